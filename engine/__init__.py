@@ -1,0 +1,1 @@
+"""Stitchboard's engine: fragments in, trajectories out."""

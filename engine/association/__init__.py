@@ -1,0 +1,1 @@
+"""Decides which fragments are one vehicle: merging, link costs and the two solvers."""

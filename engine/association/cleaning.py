@@ -1,0 +1,40 @@
+"""Cleaning: a fragment's usable samples, in order."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.errors import UnusableFragmentError
+from engine.model import Floats, Fragment
+
+MAX_SPAN = 6 * 3600.0
+"""Seconds from a fragment's first sample to its last."""
+MAX_TIME = 2.5e11
+"""The largest timestamp, in the year 9892: later ones have no calendar date."""
+MAX_POSITION = 1e9
+
+
+class Samples(NamedTuple):
+    """Finite samples in strictly rising time, in the road's own coordinates."""
+
+    t: Floats
+    x: Floats
+    y: Floats
+    confidence: Floats | None
+
+
+def clean(fragment: Fragment, min_confidence: float) -> Samples:
+    """The usable samples of `fragment`. Raises `UnusableFragmentError`, with the reason, if there are none."""
+    t, x, y, confidence = fragment.timestamp, fragment.x, fragment.y, fragment.confidence
+    keep = (np.abs(t) < MAX_TIME) & (np.abs(x) < MAX_POSITION) & (np.abs(y) < MAX_POSITION)
+    if not keep.any():
+        raise UnusableFragmentError("no sample has a finite time and position within range")
+    if confidence is not None:
+        keep &= ~(confidence < min_confidence)
+        if not keep.any():
+            raise UnusableFragmentError(f"every sample's confidence is below min_confidence ({min_confidence:g})")
+    rows = np.flatnonzero(keep)
+    rows = rows[np.unique(t[rows], return_index=True)[1]]
+    if (span := t[rows[-1]] - t[rows[0]]) > MAX_SPAN:
+        raise UnusableFragmentError(f"its samples span {span:,.0f} s, and the limit is {MAX_SPAN:,.0f} s")
+    return Samples(t[rows], x[rows], y[rows], None if confidence is None else confidence[rows])

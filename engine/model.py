@@ -1,0 +1,194 @@
+"""What goes in and what comes out: fragments, trajectories, and problems with the input.
+
+Units are feet and seconds. x is the rear centre along the road; it grows eastbound (direction 1) and falls
+westbound (direction -1).
+"""
+
+import hashlib
+import math
+import struct
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Bools: TypeAlias = NDArray[np.bool_]
+Id: TypeAlias = str | int | float | dict[str, str]
+"""An id in the form it came in: a string, a number or `{"$oid": "..."}`."""
+
+RATE = 25
+"""Samples a second in a trajectory. Tick n of the grid that all vehicles share is at n / RATE seconds."""
+
+
+def id_text(value: Id) -> str:
+    """An id as plain text, whichever form it has."""
+    return value["$oid"] if isinstance(value, dict) else str(value)
+
+
+@dataclass(slots=True, eq=False, kw_only=True)
+class Fragment:
+    """One track as the cameras reported it, before cleaning: samples may be unordered, repeated or NaN.
+
+    `key` is its identity, 16 bytes hashed from the id and the samples. A fragment with no id is named after it.
+    """
+
+    timestamp: Floats
+    x: Floats
+    y: Floats
+    id: Id = ""
+    confidence: Floats | None = None
+    length: float = math.nan
+    width: float = math.nan
+    height: float = math.nan
+    direction: int = 0
+    """1 eastbound, -1 westbound, 0 to take it from the motion."""
+    node: str | int | None = None
+    coarse_class: int = -1
+    fine_class: int = -1
+    configuration_id: Any = -1
+    local_id: Any = None
+    flags: list[Any] = field(default_factory=list)
+    road_segment_ids: list[Any] = field(default_factory=list)
+    key: bytes = b""
+
+    def __post_init__(self) -> None:
+        self.timestamp, self.x, self.y = (np.ascontiguousarray(a, np.float64) for a in (self.timestamp, self.x, self.y))
+        if self.confidence is not None:
+            self.confidence = np.ascontiguousarray(self.confidence, np.float64)
+        if any(series.ndim != 1 or series.shape != self.timestamp.shape for series in self._series()):
+            raise ValueError("timestamp, x, y and confidence must be flat series of one length")
+        if not self.key:
+            self.key = self._identity()
+        if self.id == "":
+            self.id = self.key.hex()[:24]
+
+    def _series(self) -> list[Floats]:
+        return [self.timestamp, self.x, self.y, *([] if self.confidence is None else [self.confidence])]
+
+    def _identity(self) -> bytes:
+        digest = hashlib.sha256(id_text(self.id).encode("utf-8", "replace") + b"\0")
+        digest.update(repr((float(self.length), float(self.width), float(self.height))).encode())
+        for series in self._series():
+            digest.update(series.data)
+        return digest.digest()[:16]
+
+    def to_bytes(self) -> bytes:
+        """The form in which stores keep a fragment. It is part of the store format."""
+        head = msgspec.msgpack.encode(
+            [len(self.timestamp), self.confidence is not None, *(getattr(self, name) for name in _STORED_FIELDS)]
+        )
+        padding = bytes(-(len(head) + 4) % 8)
+        return b"".join([struct.pack("<I", len(head)), head, padding, *(series.data for series in self._series())])
+
+    @classmethod
+    def from_bytes(cls, data: bytes | memoryview) -> "Fragment":
+        """The inverse of `to_bytes`. The series are read-only views of `data`."""
+        (size,) = struct.unpack_from("<I", data)
+        count, has_confidence, *values = msgspec.msgpack.decode(data[4 : 4 + size])
+        rows = 4 if has_confidence else 3
+        series = np.frombuffer(data, np.float64, rows * count, (size + 11) // 8 * 8).reshape(rows, count)
+        return cls(
+            timestamp=series[0],
+            x=series[1],
+            y=series[2],
+            confidence=series[3] if has_confidence else None,
+            **dict(zip(_STORED_FIELDS, values, strict=True)),
+        )
+
+
+_STORED_FIELDS = (
+    "key",
+    "id",
+    "length",
+    "width",
+    "height",
+    "direction",
+    "node",
+    "coarse_class",
+    "fine_class",
+    "configuration_id",
+    "local_id",
+    "flags",
+    "road_segment_ids",
+)
+
+
+class Problem(NamedTuple):
+    """Something wrong with the input, or worth knowing about it."""
+
+    kind: Literal["rejected", "skipped", "warning", "note"]
+    """`rejected` is one whole fragment; `skipped` is `rows` rows of a table."""
+    source: str
+    place: str
+    cause: str
+    id: str | None = None
+    rows: int = 0
+
+    def __str__(self) -> str:
+        where = ", ".join(part for part in (self.source, self.place, self.id and f"id {self.id}") if part)
+        return f"{where}: {self.cause}" if where else self.cause
+
+
+class Link(msgspec.Struct, frozen=True):
+    """Why a fragment is in its trajectory: it continues an earlier one (`link`) or overlaps it in time (`merge`)."""
+
+    kind: Literal["link", "merge"]
+    from_id: Id
+    to_id: Id
+    gap_s: float
+    cost: float
+    confidence: float
+
+
+@dataclass(slots=True, eq=False, kw_only=True)
+class Trajectory:
+    """One vehicle, sampled at every tick of the shared grid from `first_tick` on."""
+
+    id: Id
+    first_tick: int
+    x: Floats
+    y: Floats
+    direction: int
+    length: float
+    width: float
+    height: float
+    coarse_class: int
+    fine_class: int
+    node: str | int | None
+    configuration_id: Any
+    fragment_ids: list[Id]
+    merged_ids: list[list[list[Id]]]
+    """A list for each segment passed, and in it a list for each group that overlapped in time."""
+    local_fragment_ids: list[list[Any]]
+    flags: list[Any]
+    """The fragments' own flags, in time order."""
+    road_segment_ids: list[Any]
+    segments: list[str]
+    x_score: float
+    y_score: float
+    """Mean absolute distance from the observed samples."""
+    samples: int
+    outliers: int
+    """How many samples were observed, and how many of them were judged outliers."""
+    imputed: list[tuple[float, float]]
+    """The first and last time of each stretch that no camera saw."""
+    links: list[Link]
+    quality_flags: list[str]
+    """Our own warnings: `overlap`, `hard_braking`, `solver_fallback`, `not_rectified`."""
+    final: bool = True
+
+    @property
+    def timestamp(self) -> Floats:
+        return (self.first_tick + np.arange(len(self.x), dtype=np.float64)) / RATE
+
+    @property
+    def first_timestamp(self) -> float:
+        return self.first_tick / RATE
+
+    @property
+    def last_timestamp(self) -> float:
+        return (self.first_tick + len(self.x) - 1) / RATE

@@ -1,0 +1,1 @@
+"""The stages that every command shares, and the workers that run them."""
