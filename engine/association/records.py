@@ -12,6 +12,8 @@ import numpy as np
 
 from engine.model import Floats
 
+TRACK_VERSION = 1
+"""Raised whenever `prepare` would pack a fragment differently, so that stores prepare their tracks anew."""
 WINDOW = 20.0
 """Seconds of event time in a window. Window k is [k * WINDOW, (k + 1) * WINDOW)."""
 

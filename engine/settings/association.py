@@ -21,6 +21,12 @@ class AssociationSettings:
         "The link cost: `bridge` is ours, `cone` the paper's, and `distance` the paper's baseline.",
         choices=("bridge", "cone", "distance"),
     )
+    link_solver: str = setting(
+        "online",
+        "name",
+        "`online` is the paper's Algorithm 2; `batch` finds the same optimum with networkx, far more slowly.",
+        choices=("online", "batch"),
+    )
     max_gap: float = setting(
         20.0,
         "s",
