@@ -1,0 +1,1 @@
+"""Where live fragments come from: a watched directory or a MongoDB collection."""
