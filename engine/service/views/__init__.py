@@ -1,0 +1,1 @@
+"""Read-only questions that a console asks of a store, and their answers."""
