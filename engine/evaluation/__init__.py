@@ -1,0 +1,1 @@
+"""The experiments: simulated traffic, a simulated tracker, and measures of a result."""
