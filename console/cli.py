@@ -1,0 +1,95 @@
+"""The `stitchboard` command: gathers the subcommands, and turns every expected failure into one line."""
+
+import importlib
+import io
+import os
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from console.commands.options import warn
+from engine.errors import SettingError, StitchboardError
+from engine.pipeline.machine import pin_threads
+
+COMMAND_MODULES = (
+    "demo",
+    "run",
+    "inspect",
+    "watch",
+    "attach",
+    "control",
+    "export",
+    "simulate",
+    "degrade",
+    "evaluate",
+    "tune",
+)
+"""Each offers `register(app)`, and imports heavy libraries only inside its commands, so that `--help` is quick."""
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"stitchboard {version('stitchboard')}")
+        raise typer.Exit
+
+
+def _stitchboard(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version and exit.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Join freeway camera fragments into one smooth trajectory per vehicle. New here? Try `stitchboard demo`."""
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        name="stitchboard",
+        callback=_stitchboard,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for name in COMMAND_MODULES:
+        importlib.import_module(f"console.commands.{name}").register(app)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> NoReturn:
+    """Run one command and exit: 0 for done, 1 for failed, 2 for a wrong call, 130 after Ctrl-C."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    pin_threads()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        try:
+            status = build_app()(arguments or ["--help"], prog_name="stitchboard", standalone_mode=False)
+        finally:
+            sys.stdout.flush()
+    except typer.TyperException as error:
+        context = getattr(error, "ctx", None)
+        hint = f" See '{context.command_path} --help'." if context else ""
+        _fail(error.format_message() + hint, error.exit_code)
+    except SettingError as error:
+        _fail(error, 2)
+    except StitchboardError as error:
+        _fail(error, 1)
+    except BrokenPipeError:
+        # The reader has gone, as after `| head`. Python would complain again when it flushes on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or error, 1)
+    except MemoryError:
+        _fail("out of memory", 1)
+    except (KeyboardInterrupt, typer.Abort):
+        sys.exit(130)
+    sys.exit(status if isinstance(status, int) else 0)
+
+
+def _fail(message: object, status: int) -> NoReturn:
+    warn(message, "error")
+    sys.exit(status)

@@ -1,0 +1,7 @@
+"""The `evaluate` command."""
+
+import typer
+
+
+def register(app: typer.Typer) -> None:
+    """Add this module's commands to `app`."""

@@ -1,0 +1,27 @@
+"""What this machine offers to work with."""
+
+import math
+import os
+from pathlib import Path
+
+_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+ONE_THREAD = dict.fromkeys((*_THREAD_VARIABLES, "ARROW_IO_THREADS"), "1")
+"""The environment that keeps BLAS and Arrow to one thread. Our parallel work is done by processes."""
+MAX_DEFAULT_WORKERS = 8
+
+
+def pin_threads() -> None:
+    """Apply `ONE_THREAD` to libraries that this process has yet to import, unless the user chose otherwise."""
+    for name, value in ONE_THREAD.items():
+        os.environ.setdefault(name, value)
+
+
+def default_workers() -> int:
+    """One worker for each core that this process may use, a container's quota considered, up to eight."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    try:
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        cores = min(cores, math.ceil(int(quota) / int(period)))
+    except (OSError, ValueError):
+        pass  # There is no quota.
+    return min(cores, MAX_DEFAULT_WORKERS)
