@@ -1,0 +1,193 @@
+"""Turns chains into trajectories: rectifies their samples, and gathers what their fragments say of the vehicle."""
+
+import hashlib
+import itertools
+import math
+import statistics
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.association.cleaning import Samples, clean
+from engine.association.records import Decision
+from engine.model import RATE, Bools, Floats, Fragment, Id, Link, Trajectory, id_text
+from engine.pipeline.chain import Chain, Member
+from engine.rectification.paths import Observed, Path, Piece, nearest_tick, rectify
+from engine.settings import Settings
+
+MIN_IMPUTED = 0.6
+"""Seconds. A shorter pause within a fragment is uneven sampling, not an imputed stretch."""
+_TYPICAL_SIZES = {
+    0: (15.0, 6.0, 4.8),  # sedan
+    1: (15.5, 6.2, 5.6),  # midsize
+    2: (17.5, 6.6, 6.6),  # van
+    3: (19.0, 6.6, 6.3),  # pickup
+    4: (70.0, 8.5, 13.0),  # semi
+    5: (28.0, 8.0, 11.0),  # truck
+    6: (7.0, 3.0, 4.5),  # motorcycle
+    7: (16.0, 7.0, 5.0),  # trailer
+}
+
+
+class _Part(NamedTuple):
+    member: Member
+    samples: Samples
+    start: float
+    end: float
+
+
+class Fit(NamedTuple):
+    """A trajectory beside the samples that it was made from, fragment after fragment."""
+
+    trajectory: Trajectory
+    t: Floats
+    x: Floats
+    y: Floats
+    outlier: Bools
+
+
+def assemble(chains: Sequence[Chain]) -> list[Trajectory]:
+    """The trajectory of each chain. Each depends on its chain alone; many at a time are faster."""
+    parts = [_parts(chain) for chain in chains]
+    paths = rectify([_observed(own, chain.direction) for own, chain in zip(parts, chains, strict=True)])
+    return list(map(_trajectory, chains, parts, paths))
+
+
+def fit(chain: Chain, settings: Settings | None = None) -> Fit:
+    """One chain's trajectory with its samples. With `settings`, it is rectified by those in place of its own."""
+    parts = _parts(chain)
+    vehicle = _observed(parts, chain.direction)
+    (path,) = rectify([vehicle if settings is None else vehicle.under(settings)])
+    t, x, y = (np.concatenate([part.samples[column] for part in parts]) for column in range(3))
+    return Fit(_trajectory(chain, parts, path), t, x, y, path.outliers)
+
+
+def observed(chain: Chain) -> Observed:
+    """The cleaned samples, settings and guides from which `chain` is rectified."""
+    return _observed(_parts(chain), chain.direction)
+
+
+def warm_up() -> None:
+    """Compile every kernel that `assemble` uses, or load it from the cache."""
+    t = np.arange(12) / RATE
+    reversing = Fragment(timestamp=t, x=-t, y=t)
+    assemble([Chain([Member(reversing, "road/eb", Decision("start"), Settings())], 1)])
+
+
+def _parts(chain: Chain) -> list[_Part]:
+    """The members with their usable samples, in time order."""
+    parts = []
+    for member in chain.members:
+        samples = clean(member.fragment, member.settings.min_confidence)
+        parts.append(_Part(member, samples, float(samples.t[0]), float(samples.t[-1])))
+    return sorted(parts, key=lambda part: (part.start, part.end, part.member.fragment.key))
+
+
+def _observed(parts: list[_Part], direction: int) -> Observed:
+    pieces = [
+        Piece(samples, member.settings, member.decision.guide_rows() if member.decision.guide else None)
+        for member, samples, _, _ in parts
+    ]
+    return Observed(pieces, direction)
+
+
+def _trajectory(chain: Chain, parts: list[_Part], path: Path) -> Trajectory:
+    fragments = [part.member.fragment for part in parts]
+    first = next((part.member.fragment for part in parts if part.member.decision.kind == "start"), fragments[0])
+    passes = _passes(parts)
+    coarse_class = _most_common(fragment.coarse_class for fragment in fragments)
+    typical = _TYPICAL_SIZES.get(coarse_class, _TYPICAL_SIZES[0])
+    overlap = ["overlap"] if any(member.decision.overlap for member in chain.members) else []
+    return Trajectory(
+        id=_unique_id(first) if chain.id_taken else first.id,
+        first_tick=path.first_tick,
+        x=path.x,
+        y=path.y,
+        direction=chain.direction,
+        length=_median((fragment.length for fragment in fragments), typical[0]),
+        width=_median((fragment.width for fragment in fragments), typical[1]),
+        height=_median((fragment.height for fragment in fragments), typical[2]),
+        coarse_class=coarse_class,
+        fine_class=_most_common(fragment.fine_class for fragment in fragments),
+        node=first.node,
+        configuration_id=first.configuration_id,
+        fragment_ids=[fragment.id for fragment in fragments],
+        merged_ids=[_overlapping(own) for own in passes.values()],
+        local_fragment_ids=[
+            [part.member.fragment.local_id for part in own if part.member.fragment.local_id is not None]
+            for own in passes.values()
+        ],
+        flags=[flag for fragment in fragments for flag in fragment.flags],
+        road_segment_ids=[road for fragment in fragments for road in fragment.road_segment_ids],
+        segments=list(passes),
+        x_score=float(path.x_distances.mean()),
+        y_score=float(path.y_distances.mean()),
+        samples=len(path.outliers),
+        outliers=int(np.count_nonzero(path.outliers)),
+        imputed=_imputed(parts),
+        links=_links(parts),
+        quality_flags=overlap + path.flags,
+    )
+
+
+def _unique_id(first: Fragment) -> Id:
+    """An id for a trajectory whose first fragment shares its id with another."""
+    if isinstance(first.id, dict):
+        return {"$oid": hashlib.sha256(first.key).hexdigest()[:24]}
+    return f"{id_text(first.id)}-{first.key.hex()[:12]}"
+
+
+def _median(sizes: Iterable[float], typical: float) -> float:
+    known = [size for size in sizes if 0 < size < math.inf]
+    return float(statistics.median(known)) if known else typical
+
+
+def _most_common(classes: Iterable[int]) -> int:
+    """The most common known class, the earliest of equals, or -1."""
+    counts = Counter(value for value in classes if value >= 0)
+    return max(counts, key=counts.__getitem__, default=-1)
+
+
+def _passes(parts: list[_Part]) -> dict[str, list[_Part]]:
+    """The parts in each segment, with the segments in the order passed."""
+    passes: dict[str, list[_Part]] = {}
+    for part in parts:
+        passes.setdefault(part.member.segment, []).append(part)
+    return passes
+
+
+def _overlapping(parts: list[_Part]) -> list[list[Id]]:
+    """The ids, in groups that overlap in time."""
+    groups: list[list[Id]] = []
+    end = -math.inf
+    for part in parts:
+        if part.start > end:
+            groups.append([])
+        groups[-1].append(part.member.fragment.id)
+        end = max(end, part.end)
+    return groups
+
+
+def _imputed(parts: list[_Part]) -> list[tuple[float, float]]:
+    """The first and last tick, as times, of each gap between fragments and of each long pause within them."""
+    seen = []
+    for part in parts:
+        t = part.samples.t
+        pauses = np.flatnonzero(t[1:] - t[:-1] > MIN_IMPUTED).tolist()
+        seen += zip([part.start, *(t[i + 1] for i in pauses)], [*(t[i] for i in pauses), part.end], strict=True)
+    seen.sort()
+    ends = itertools.accumulate((end for _, end in seen), max)
+    gaps = [(nearest_tick(end) + 1, nearest_tick(start) - 1) for end, (start, _) in zip(ends, seen[1:], strict=False)]
+    return [(first / RATE, last / RATE) for first, last in gaps if first <= last]
+
+
+def _links(parts: list[_Part]) -> list[Link]:
+    by_key = {part.member.fragment.key: part for part in parts}
+    links = []
+    for (fragment, _, decision, _), _, start, _ in parts:
+        if decision.kind in ("link", "merge") and (parent := by_key.get(decision.parent)):
+            ids = parent.member.fragment.id, fragment.id
+            links.append(Link(decision.kind, *ids, round(start - parent.end, 4), decision.cost, decision.confidence))
+    return links

@@ -1,0 +1,52 @@
+"""The program that rectifies one axis of one trajectory (Wang et al., section 3, with a weight for each sample).
+
+    minimise    Σ w ((z − x − e)² + λ1 |e|) + Σ λ2 (D²x)² + Σ λ3 (D³x)²
+    subject to  Dx ≥ 0 (along the road only),  |D²x| ≤ max_acceleration,  |D³x| ≤ max_jerk
+
+D is the forward difference over one tick of 1/25 s, and w is 0 where nothing was observed. Eliminating the
+outlier term e leaves a Huber loss with its knee at λ1/2.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.model import RATE, Floats
+
+TARGET, WEIGHT, KNEE, LAMBDA2, LAMBDA3, MAX_ACCELERATION, MAX_JERK = range(7)
+TABLE_ROWS = 7
+SLACK = 1e-4
+"""By how much a solution may pass a bound, in the bound's own unit."""
+
+
+class Program(NamedTuple):
+    table: Floats
+    """Shape (TABLE_ROWS, ticks): z, w, λ1/2, λ2, λ3 and the two bounds, at each tick. z is in feet, starts near 0."""
+    forward: bool
+    """Whether speed must not be negative."""
+
+    @property
+    def ticks(self) -> int:
+        return int(self.table.shape[1])
+
+    def objective(self, x: Floats) -> float:
+        residual = np.abs(x - self.table[TARGET])
+        inlying = np.minimum(residual, self.table[KNEE])
+        total = np.sum(self.table[WEIGHT] * inlying * (2 * residual - inlying))
+        for order, row in (2, LAMBDA2), (3, LAMBDA3):
+            total += np.sum(self.table[row, :-order] * derivative(x, order) ** 2)
+        return float(total)
+
+    def violation(self, x: Floats) -> float:
+        """The most by which `x` passes a bound; infinite if `x` is not finite."""
+        if not np.isfinite(x).all():
+            return np.inf
+        worst = -derivative(x, 1).min(initial=0) if self.forward else 0.0
+        for order, row in (2, MAX_ACCELERATION), (3, MAX_JERK):
+            worst = (np.abs(derivative(x, order)) - self.table[row, :-order]).max(initial=worst)
+        return float(worst)
+
+
+def derivative(x: Floats, order: int) -> Floats:
+    """Speed, acceleration or jerk, by forward differences: `order` values fewer than `x` has."""
+    return np.diff(x, order) * float(RATE**order)

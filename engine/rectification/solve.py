@@ -1,0 +1,38 @@
+"""Solves programs with the chosen solver, and with the other one where that fails."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.model import Floats
+from engine.rectification.fast import solve_fast
+from engine.rectification.program import TARGET, WEIGHT, Program
+
+
+class Solution(NamedTuple):
+    x: Floats
+    flag: str | None = None
+    """`solver_fallback` if the other solver had to step in; `not_rectified` if x only joins up the samples."""
+
+
+def solve(programs: Sequence[Program], solvers: Sequence[str]) -> list[Solution]:
+    """A solution for each program, by the solver named for it. Each depends on its own program alone."""
+    fast = iter(solve_fast([program for program, solver in zip(programs, solvers, strict=True) if solver == "fast"]))
+    solutions = []
+    for program, solver in zip(programs, solvers, strict=True):
+        if (x := next(fast) if solver == "fast" else _solve_sparse(program)) is not None:
+            solutions.append(Solution(x))
+        elif (x := _solve_sparse(program) if solver == "fast" else solve_fast([program])[0]) is not None:
+            solutions.append(Solution(x, "solver_fallback"))
+        else:
+            seen = np.flatnonzero(program.table[WEIGHT])
+            joined = np.interp(np.arange(program.ticks), seen, program.table[TARGET, seen])
+            solutions.append(Solution(joined, "not_rectified"))
+    return solutions
+
+
+def _solve_sparse(program: Program) -> Floats | None:
+    from engine.rectification.sparse import solve_sparse  # cvxopt and scipy are slow to import
+
+    return solve_sparse(program)
