@@ -1,0 +1,1 @@
+"""Reads fragments from files (`reading`) and writes trajectories to them (`writing`)."""

@@ -1,0 +1,108 @@
+"""What the user can tell a reader, and what a reader tells about a file."""
+
+import codecs
+import difflib
+import math
+from dataclasses import dataclass
+
+from engine.errors import SettingError
+from engine.text import printable
+
+ROLES = ("id", "time", "frame", "x", "y", "length", "width", "height", "direction", "class", "node", "confidence")
+FEET = {"ft": 1.0, "m": 1 / 0.3048}
+PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+UNIT_WORDS = {
+    **{unit: unit for unit in (*FEET, *PER_SECOND)},
+    **dict.fromkeys(("feet", "foot"), "ft"),
+    **dict.fromkeys(("metre", "metres", "meter", "meters"), "m"),
+    **dict.fromkeys(("sec", "secs", "second", "seconds"), "s"),
+    **dict.fromkeys(("msec", "millis", "millisecond", "milliseconds"), "ms"),
+    **dict.fromkeys(("µs", "μs", "microseconds"), "us"),
+    "nanoseconds": "ns",
+}
+_ROLE_WORDS = {
+    **{role: role for role in ROLES},
+    **{"_id": "id", "t": "time", "timestamp": "time", "x_position": "x", "y_position": "y"},
+    **{"coarse_vehicle_class": "class", "compute_node_id": "node", "detection_confidence": "confidence"},
+}
+
+HELP = {
+    "columns": f"A table's columns, as ROLE=NAME,... (a name, or a number from 1). Roles: {', '.join(ROLES)}.",
+    "units": "The input's units: ft or m for lengths, s, ms, us or ns for times, or one of each, as in m,ms.",
+    "fps": "Frames a second, for a table that counts frames.",
+    "encoding": "The text encoding of input that is neither UTF-8 nor UTF-16, such as cp1252.",
+    "decimal": "A table's decimal mark: point or comma.",
+    "dates": "The order of a table's dates: dmy or mdy.",
+}
+"""One line for each field of `ReadOptions`, whose flag has the same name."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """Settles what a file leaves open. Each field takes its flag's text (see `HELP`); None means to find out."""
+
+    columns: str | None = None
+    units: str | None = None
+    fps: float | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    dates: str | None = None
+
+    def __post_init__(self) -> None:
+        self.roles()
+        self.unit(FEET)
+        self.unit(PER_SECOND)
+        if self.fps is not None and not (math.isfinite(self.fps) and 1e-3 <= self.fps <= 1e6):
+            raise SettingError(f"--fps must be a number from 0.001 to 1,000,000, not {self.fps:g}")
+        if self.decimal not in (None, "point", "comma", ".", ","):
+            raise SettingError(f"--decimal must be point or comma, not {printable(self.decimal, 40)!r}")
+        if self.dates not in (None, "dmy", "mdy"):
+            raise SettingError(f"--dates must be dmy or mdy, not {printable(self.dates, 40)!r}")
+        if self.encoding is not None:
+            try:
+                "".encode(self.encoding)
+                codecs.getincrementaldecoder(self.encoding)("replace").decode(b"{}  ")
+            except (LookupError, ValueError):
+                raise SettingError(f"--encoding {printable(self.encoding, 40)!r} is not a text encoding") from None
+
+    def roles(self) -> dict[str, str]:
+        """The column that `columns` names for each role."""
+        roles = {}
+        for pair in filter(str.strip, (self.columns or "").split(",")):
+            role, equals, name = (part.strip() for part in pair.partition("="))
+            if not (equals and name):
+                raise SettingError(f"--columns takes ROLE=NAME,..., as in id=car,time=t, not {printable(pair, 60)!r}")
+            if role.lower() not in _ROLE_WORDS:
+                (nearest,) = difflib.get_close_matches(role.lower(), ROLES, 1, 0)
+                raise SettingError(
+                    f"--columns has no role {printable(role, 40)!r}; did you mean {nearest}? "
+                    f"It takes ROLE=NAME, and the roles are {', '.join(ROLES)}"
+                )
+            roles[_ROLE_WORDS[role.lower()]] = name
+        return roles
+
+    def unit(self, among: dict[str, float]) -> str | None:
+        """The one of `among` (`FEET` or `PER_SECOND`) that `units` names."""
+        units = {UNIT_WORDS.get(word) for word in (self.units or "").lower().replace(",", " ").split()}
+        if None in units or len(units & among.keys()) > 1:
+            raise SettingError(
+                f"--units takes ft or m, and s, ms, us or ns, as in m,ms, not {printable(self.units, 40)!r}"
+            )
+        return next((unit for unit in among if unit in units), None)
+
+
+@dataclass(slots=True)
+class FileInfo:
+    """What a reader took a file to be, and how far it has come. The reader fills it in as it goes."""
+
+    format: str = ""
+    """Such as `I-24 documents, JSON array, gzip`."""
+    units: str = ""
+    """The file's own units, such as `feet, seconds`. Fragments are always in feet and seconds."""
+    rate: float | None = None
+    """Samples a second: the median over the first fragments."""
+    size: int | None = None
+    bytes_read: int = 0
+    """Of `size`, which is the size on disk, and None for a pipe."""
+    offset: int = 0
+    """Where `read_from` can go on without missing or repeating anything yielded so far."""

@@ -1,0 +1,61 @@
+"""Which files are input."""
+
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from engine.errors import InputError
+from engine.text import printable
+
+STDIN = "-"
+_TEMPORARY_ENDS = (
+    *(".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".download"),
+    *(".swp", ".swx", ".lock", "~", "#"),
+)
+_SYSTEM_NAMES = ("thumbs.db", "desktop.ini", "__macosx", "lost+found")
+
+
+def is_ignored(name: str) -> bool:
+    """Whether a file or folder of this name is hidden, temporary or a by-product, and so not input."""
+    name = name.lower()
+    return name.startswith((".", "~$")) or name.endswith((*_TEMPORARY_ENDS, ".metadata.json")) or name in _SYSTEM_NAMES
+
+
+def input_files(paths: Iterable[Path | str]) -> list[Path]:
+    """The files that `paths` name, each once: a file as it is, a folder's files at any depth in order of name."""
+    files: dict[str, Path] = {}
+    for path in map(Path, paths):
+        try:
+            found = list(_walk(path, set())) if str(path) != STDIN and _is_folder(path) else [path]
+        except OSError as error:
+            raise unreadable(error.filename or path, error) from None
+        if not found:
+            raise InputError(f"{printable(path)}: the folder holds no files")
+        for file in found:
+            files.setdefault(os.path.realpath(file), file)
+    return list(files.values())
+
+
+def unreadable(path: Path | str, error: OSError) -> InputError:
+    """`error` as the one line that a user sees."""
+    if isinstance(error, FileNotFoundError):
+        return InputError(f"{printable(path)}: there is no such file or folder")
+    return InputError(f"{printable(path)}: cannot be read: {(error.strerror or str(error)).lower()}")
+
+
+def _is_folder(path: Path) -> bool:
+    path.stat()
+    return path.is_dir()
+
+
+def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
+    if folder.resolve() in seen:
+        return
+    seen.add(folder.resolve())
+    for path in sorted(folder.iterdir()):
+        if is_ignored(path.name):
+            continue
+        if path.is_dir():
+            yield from _walk(path, seen)
+        elif path.is_file():
+            yield path

@@ -1,0 +1,170 @@
+"""One plain form for a document's values, whether they came as JSON, MongoDB's extended JSON or BSON."""
+
+import math
+import uuid
+from collections.abc import Mapping
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from engine.errors import UnusableFragmentError
+from engine.formats.limits import MAX_DEPTH, MAX_LABELS, MAX_SAMPLES
+from engine.model import Floats
+from engine.text import printable
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_NUMBER_WRAPPERS = ("$numberDouble", "$numberInt", "$numberLong", "$numberDecimal")
+_pack = msgspec.msgpack.Encoder().encode
+
+
+def shown(value: object) -> str:
+    """`value` for a message."""
+    if isinstance(value, Mapping | list | tuple):
+        return "an object" if isinstance(value, Mapping) else "a list"
+    return printable(repr(value), 40)
+
+
+def number(value: Any) -> float:
+    """`value` as a float: null is NaN, and a date is seconds since 1970. Raises ValueError if it is no number."""
+    if value is None:
+        return math.nan
+    if isinstance(value, dict) and len(value) == 1:
+        ((wrapper, inner),) = value.items()
+        if wrapper == "$date" and isinstance(inner, str):
+            return number(datetime.fromisoformat(inner))
+        if wrapper == "$date" and not (isinstance(inner, dict) and "$date" in inner):
+            return number(inner) / 1000
+        if wrapper in _NUMBER_WRAPPERS and not isinstance(inner, dict):
+            value = inner
+    if isinstance(value, datetime):
+        return ((value if value.tzinfo else value.replace(tzinfo=UTC)) - _EPOCH) / timedelta(seconds=1)
+    if isinstance(value, str):
+        try:
+            return float(value or "nan")
+        except ValueError:
+            return number(datetime.fromisoformat(value))
+    if type(value).__name__ == "Decimal128":
+        return float(str(value))
+    if type(value).__name__ == "DatetimeMS":
+        return int(value) / 1000
+    if isinstance(value, bool | bytes):
+        raise ValueError(value)
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
+    except TypeError:
+        raise ValueError(type(value)) from None
+
+
+def series(name: str, values: Any) -> Floats:
+    """The samples of the field `name`. All that are not finite become the one NaN, so that they hash alike."""
+    if not isinstance(values, list | tuple | np.ndarray):
+        raise UnusableFragmentError(f"{name} is {shown(values)}, not a list of numbers")
+    if len(values) > MAX_SAMPLES:
+        raise UnusableFragmentError(f"{name} has {len(values):,} samples, and the limit is {MAX_SAMPLES:,}")
+    array = _unpacked(values)
+    if array is None:
+        array = np.empty(len(values))
+        for index, value in enumerate(values):
+            try:
+                array[index] = number(value)
+            except ValueError:
+                raise UnusableFragmentError(f"{name}[{index}] is {shown(value)}, not a number") from None
+    return canonical(array)
+
+
+def canonical(array: Floats) -> Floats:
+    """`array`, changed in place to have one kind of NaN and no negative zero, which text does not always keep."""
+    finite = np.isfinite(array)
+    if np.count_nonzero(finite) < len(array):
+        array[~finite] = np.nan
+    array += 0.0
+    return array
+
+
+def _unpacked(values: Any) -> Floats | None:
+    """A list of plain numbers as an array. MessagePack checks the types and copies the floats in one fast pass."""
+    count = len(values)
+    try:
+        packed = _pack(values)
+        start = 1 if count < 16 else 3 if count < 65536 else 5
+        if count and len(packed) == start + 9 * count and packed[start::9] == b"\xcb" * count:
+            return np.ndarray(count, ">f8", packed, start + 1, (9,)).astype(np.float64)
+        return np.array(values, np.float64) if set(map(type, values)) <= {int, float, type(None)} else None
+    except (TypeError, ValueError, OverflowError, RecursionError):
+        return None
+
+
+def median(values: Floats) -> float:
+    """The median of the positive values, or NaN if there are none. Sorts `values` in place."""
+    values.sort()
+    if len(values) and not (values[0] > 0 and values[-1] > 0):
+        values = values[values > 0]
+    count = len(values)
+    return (values.item(count // 2) / 2 + values.item((count - 1) // 2) / 2) if count else math.nan
+
+
+def plain(name: str, value: Any) -> Any:
+    """The value of the field `name` in types that both JSON and MessagePack keep exactly."""
+    budget = MAX_LABELS
+
+    def convert(value: Any, depth: int) -> Any:
+        nonlocal budget
+        budget -= 1
+        if budget < 0:
+            raise UnusableFragmentError(f"{name} holds more than the limit of {MAX_LABELS:,} values")
+        if depth > MAX_DEPTH:
+            raise UnusableFragmentError(f"{name} is nested deeper than the limit of {MAX_DEPTH}")
+        if isinstance(value, list | tuple):
+            return [convert(item, depth + 1) for item in value]
+        if isinstance(value, Mapping) and (value := _unwrapped(value)) is not None and isinstance(value, Mapping):
+            return {_text(str(key)): convert(item, depth + 1) for key, item in value.items()}
+        return _scalar(value)
+
+    return convert(value, 1)
+
+
+def _unwrapped(value: Mapping[Any, Any]) -> Any:
+    """The value that one of extended JSON's wrappers stands for; any other object as it is."""
+    if len(value) != 1:
+        return value
+    ((wrapper, inner),) = value.items()
+    try:
+        if wrapper in ("$numberInt", "$numberLong") and isinstance(inner, str):
+            return int(inner)
+        if wrapper in _NUMBER_WRAPPERS or wrapper == "$date":
+            return number(value)
+        if wrapper == "$uuid":
+            return uuid.UUID(str(inner))
+        if wrapper == "$binary":
+            return msgspec.convert(inner["base64"], bytes)
+    except (ValueError, TypeError, KeyError):
+        pass
+    return value
+
+
+def _scalar(value: Any) -> Any:
+    if value is None or isinstance(value, bool):
+        return value
+    if isinstance(value, str):
+        return _text(str(value))
+    if isinstance(value, int | np.integer):
+        return int(value) if -(2**63) <= value < 2**63 else str(value)
+    if type(value).__name__ == "ObjectId":
+        return {"$oid": str(value)}
+    if isinstance(value, bytes):
+        return str(uuid.UUID(bytes=bytes(value))) if len(value) == 16 else value.hex()
+    try:
+        real = number(value)
+    except ValueError:
+        return _text(str(value))
+    if not math.isfinite(real):
+        return None
+    return int(real) if real.is_integer() and abs(real) < 2**53 else real
+
+
+def _text(text: str) -> str:
+    return text if text.isascii() else text.encode("utf-8", "backslashreplace").decode()
