@@ -18,7 +18,7 @@ CELL = 50.0
 LANE_WIDTH = 12.0
 """Feet in a cell, along the road and across it."""
 CELLS = np.dtype([("x", "<i4"), ("lane", "<i2"), ("count", "<u2"), ("total", "<f4")])
-"""A cell: floor(x / CELL), floor(|y| / LANE_WIDTH), the number of speeds seen there, and their sum in ft/s."""
+"""A cell: floor(x / CELL), floor(y / LANE_WIDTH), the number of speeds seen there, and their sum in ft/s."""
 _FASTEST = 200.0
 _LATEST = 1e12
 _LANES = 64
@@ -35,7 +35,7 @@ def record_speeds(db: sqlite3.Connection, sketches: Sequence[tuple[str, bytes]])
         return
     cells = np.empty(len(steps), CELLS)
     cells["x"] = np.floor((x[steps] + x[steps + 1]) / 2 / CELL)
-    cells["lane"] = np.minimum(np.abs(y[steps]) // LANE_WIDTH, _LANES - 1)
+    cells["lane"] = np.clip(y[steps] // LANE_WIDTH, -_LANES // 2, _LANES // 2 - 1)
     cells["count"] = 1
     cells["total"] = feet[steps] / seconds[steps]
     slots = np.floor((time[steps] + seconds[steps] / 2) / SLOT).astype(np.int64)
@@ -51,9 +51,9 @@ def record_speeds(db: sqlite3.Connection, sketches: Sequence[tuple[str, bytes]])
 
 def _summed(cells: NDArray[np.void]) -> bytes:
     """`cells` with those of one place added together."""
-    places, place = np.unique(cells["x"].astype(np.int64) * _LANES + cells["lane"], return_inverse=True)
-    summed = np.empty(len(places), CELLS)
-    summed["x"], summed["lane"] = np.divmod(places, _LANES)
+    places = cells["x"].astype(np.int64) * _LANES + cells["lane"]
+    _, firsts, place = np.unique(places, return_index=True, return_inverse=True)
+    summed = cells[firsts]
     counts = np.bincount(place, cells["count"])
     summed["count"] = np.minimum(counts, np.iinfo(np.uint16).max)
     summed["total"] = np.bincount(place, cells["total"]) * summed["count"] / counts
