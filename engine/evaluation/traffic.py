@@ -33,10 +33,10 @@ class Level(NamedTuple):
 
 
 LEVELS = {
-    "free": Level(90, 90, 2.0),
-    "busy": Level(55, 70, 1.1),
-    "waves": Level(0, 55, 1.0),
-    "jam": Level(0, 22, 1.0),
+    "free": Level(90, 90, 1.8),
+    "busy": Level(50, 70, 1.25),
+    "waves": Level(0, 60, 1.1),
+    "jam": Level(0, 25, 1.0),
 }
 
 # I-24 MOTION's coarse classes 0 to 5 (sedan, midsize, van, pickup, semi, truck): share, length, width, height.
@@ -51,6 +51,10 @@ _CLASSES = np.array(
     ]
 )
 _FIRST_HEAVY_CLASS = 4
+_PASSING_SPEED = 25.0
+"""Nobody wants to be faster than the traffic around by more than this, which keeps the lanes' waves in step."""
+_MERGING_MOOD = -0.65
+"""Around a lane change, drivers accept about a third of their usual headway, and then drop back."""
 
 
 class Ring:
@@ -65,7 +69,7 @@ class Ring:
         self.kind: Ints = kind.astype(np.int64)
         self.width, self.height = _CLASSES[self.kind, 2:].T * rng.normal(1, 0.04, (2, count))
         heavy = self.kind >= _FIRST_HEAVY_CLASS
-        self._wanted_speed = rng.normal(108, 6, count) - 12 * heavy - 2 * lane
+        self._wanted_speed = self._top_speed = rng.normal(108, 6, count) - 12 * heavy - 2 * lane
         self._eagerness = rng.uniform(2.6, 4.2, count) - 0.8 * heavy
         self._lateral_habit = rng.normal(0, 0.5, count).clip(-0.9, 0.9)
         self._weave_phase = rng.uniform(0, 2 * np.pi, count)
@@ -83,7 +87,7 @@ class Ring:
         while True:
             kind = int(np.searchsorted(_CLASSES[:-1, 0].cumsum(), rng.random()))
             length, headway = _CLASSES[kind, 1] * rng.normal(1, 0.05), rng.uniform(1.0, 1.6)
-            crest = np.clip(0.5 + 0.55 * np.sin(2 * np.pi * waves * x / self.circumference + phase), 0, 1)
+            crest = np.clip(0.8 + 0.85 * np.sin(2 * np.pi * waves * x / self.circumference + phase), 0, 1)
             speed = level.slowest + (level.fastest - level.slowest) * crest
             room = length + STANDING_GAP + speed * headway * (1 + (level.slack - 1) * rng.exponential())
             if x + room > origin + self.circumference:
@@ -95,6 +99,7 @@ class Ring:
         """Advances one second. Returns x and the distance from the median, each of shape (steps, vehicles)."""
         self._seconds += 1
         self._mood += -0.1 * self._mood + self._rng.normal(0, 0.07, len(self.x))
+        self._wanted_speed = np.minimum(self._top_speed, self._speed_around() + _PASSING_SPEED)
         self._change_lanes(1 if self._seconds % 2 else -1)
         follower, leader, _ = self._queues()
         x, progress = np.empty((2, STEPS_PER_SECOND, len(self.x)))
@@ -108,6 +113,11 @@ class Ring:
         arrived = self._progress > 1 - STEP / LANE_CHANGE_S / 2
         self._lane[arrived], self._progress[arrived] = self._target[arrived], 0
         return x, LANE_WIDTH * (lane + 1.5) + self._lateral_habit + 0.5 * np.sin(x / 130 + self._weave_phase)
+
+    def _speed_around(self) -> Floats:
+        """For each vehicle, the mean speed in all lanes of its 200 ft of road."""
+        stretch = (self.x % self.circumference // 200).astype(np.int64)
+        return np.bincount(stretch, self.speed)[stretch] / np.bincount(stretch)[stretch]
 
     def _queues(self) -> tuple[Ints, Ints, Floats]:
         """Vehicles by lane and position, the leader of each, and their sort keys. One that is changing is in both."""
@@ -128,13 +138,11 @@ class Ring:
         )
         return ahead - self.length[follower]
 
-    def _comfort(self, follower: Ints, leader: Ints, gap: Floats) -> Floats:
-        """The intelligent driver model's acceleration: a (1 − (v/v0)⁴ − (s*/s)²)."""
+    def _comfort(self, follower: Ints, leader: Ints, gap: Floats, mood: Floats | float) -> Floats:
+        """The intelligent driver model's acceleration, a (1 − (v/v0)⁴ − (s*/s)²). `mood` stretches the headway."""
         speed, eagerness = self.speed[follower], self._eagerness[follower]
         closing = (speed - self.speed[leader]) / (2 * np.sqrt(eagerness * 6.0))
-        wanted_gap = STANDING_GAP + speed * np.maximum(
-            0, self._headway[follower] * (1 + self._mood[follower]) + closing
-        )
+        wanted_gap = STANDING_GAP + speed * np.maximum(0, self._headway[follower] * (1 + mood) + closing)
         return eagerness * (1 - (speed / self._wanted_speed[follower]) ** 4 - (wanted_gap / np.maximum(gap, 0.1)) ** 2)
 
     def _safe(self, follower: Ints, leader: Ints, gap: Floats) -> Bools:
@@ -146,9 +154,8 @@ class Ring:
     def _drive(self, follower: Ints, leader: Ints) -> None:
         gap = self._gap(follower, leader)
         wish = np.full(len(self.x), np.inf)
-        np.minimum.at(
-            wish, follower, np.where(self._safe(follower, leader, gap), self._comfort(follower, leader, gap), -np.inf)
-        )
+        comfort = self._comfort(follower, leader, gap, self._mood[follower])
+        np.minimum.at(wish, follower, np.where(self._safe(follower, leader, gap), comfort, -np.inf))
         change = (0.5 * (wish - self._acceleration)).clip(-MAX_JERK * STEP, MAX_JERK * STEP)
         # Braking fades with the last of the speed, so that a stop has neither a jolt nor a roll backwards.
         self._acceleration = np.maximum(self._acceleration + change, -np.minimum(self.speed, MAX_BRAKING))
@@ -159,7 +166,7 @@ class Ring:
         """Some drivers move one lane to `side`, if that is safe and no worse. One side at a time cannot conflict."""
         vehicle, leader, place = self._queues()
         lane = self._lane + side
-        looking = self._rng.random(len(self.x)) < 0.08
+        looking = self._rng.random(len(self.x)) < 0.06
         mover = np.flatnonzero(looking & (self._target == self._lane) & (self.speed > 15))
         first, end = np.searchsorted(place, np.stack([lane[mover], lane[mover] + 1]) * self.circumference)
         occupied = end > first
@@ -168,12 +175,13 @@ class Ring:
         slot = np.where(slot > first, slot, end) - 1
         behind, ahead = vehicle[slot], leader[slot]
         gap_behind, gap_ahead = self._gap(behind, mover), self._gap(mover, ahead)
-        gain = self._comfort(mover, ahead, gap_ahead) - self._acceleration[mover]
+        gain = self._comfort(mover, ahead, gap_ahead, _MERGING_MOOD) - self._acceleration[mover]
         go = (
             (np.minimum(gap_behind, gap_ahead) > STANDING_GAP)
             & self._safe(behind, mover, gap_behind)
             & self._safe(mover, ahead, gap_ahead)
-            & (self._comfort(behind, mover, gap_behind) > -4)
-            & (gain > self._rng.uniform(-1.5, 1.0, len(mover)))
+            & (self._comfort(behind, mover, gap_behind, _MERGING_MOOD) > -3)
+            & (gain > self._rng.uniform(-1.5, 2.0, len(mover)))
         )
         self._target[mover[go]] = lane[mover[go]]
+        self._mood[mover[go]] = self._mood[behind[go]] = _MERGING_MOOD
