@@ -12,12 +12,12 @@ _ALONG, _ACROSS = "along the road", "across the road"
 
 @dataclass(frozen=True, kw_only=True)
 class RectificationSettings:
-    lambda1_x: float = setting(4.0, "ft", _OUTLIERS.format(_ALONG), low=1e-4, high=1e4)
-    lambda2_x: float = setting(0.3, "s⁴", _ACCELERATION.format(_ALONG), low=0, high=1e6)
-    lambda3_x: float = setting(1.0, "s⁶", _JERK.format(_ALONG), low=0, high=1e6)
-    lambda1_y: float = setting(1.5, "ft", _OUTLIERS.format(_ACROSS), low=1e-4, high=1e4)
-    lambda2_y: float = setting(1.0, "s⁴", _ACCELERATION.format(_ACROSS), low=0, high=1e6)
-    lambda3_y: float = setting(1.0, "s⁶", _JERK.format(_ACROSS), low=0, high=1e6)
+    lambda1_x: float = setting(6.0, "ft", _OUTLIERS.format(_ALONG), low=1e-4, high=1e4)
+    lambda2_x: float = setting(0.03, "s⁴", _ACCELERATION.format(_ALONG), low=0, high=1e6)
+    lambda3_x: float = setting(0.4, "s⁶", _JERK.format(_ALONG), low=0, high=1e6)
+    lambda1_y: float = setting(3.0, "ft", _OUTLIERS.format(_ACROSS), low=1e-4, high=1e4)
+    lambda2_y: float = setting(0.3, "s⁴", _ACCELERATION.format(_ACROSS), low=0, high=1e6)
+    lambda3_y: float = setting(0.03, "s⁶", _JERK.format(_ACROSS), low=0, high=1e6)
     max_acceleration: float = setting(
         10.0, "ft/s²", "The bound on acceleration. Raising it lets harder braking through.", low=0.1, high=100
     )
