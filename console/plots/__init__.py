@@ -1,0 +1,1 @@
+"""Plots made of characters. None needs Braille, and each reads without colour and in ASCII."""

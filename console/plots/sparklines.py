@@ -1,0 +1,44 @@
+"""Plots of one row."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from functools import cache
+
+from rich.text import Text
+
+from console.look import SPEED_LEVELS, Look
+from engine.views.messages import EMPTY
+
+FREE_FLOW = 120
+"""The speed, in ft/s, at the top of the scale unless a plot says otherwise."""
+
+
+def trend(values: Sequence[float | None], width: int, look: Look, top: float = 0.0) -> str:
+    """The last `width` values as bars from zero to the largest of them, or to `top` if that is more.
+
+    Only zero gets the lowest bar, and a missing value gets none.
+    """
+    bars = "_.-=+*#" if look.ascii_only else "▁▂▃▄▅▆▇"
+    shown = [v if v is not None and math.isfinite(v) else None for v in list(values)[max(0, len(values) - width) :]]
+    top = max([top, *(value for value in shown if value is not None)]) or 1.0
+    steps = len(bars) - 1
+    return "".join(" " if v is None else bars[math.ceil(max(v, 0) / top * steps)] for v in shown).rjust(width)
+
+
+@cache
+def speed_levels(top: int) -> bytes:
+    """A table for `bytes.translate`, from a raster's pixels to speed levels. `EMPTY` stays as it is."""
+    return bytes([*(min(speed * SPEED_LEVELS // top, SPEED_LEVELS - 1) for speed in range(EMPTY)), EMPTY])
+
+
+def speed_strip(speeds: bytes, look: Look) -> Text:
+    """A raster of one row. Slow traffic is dense as well as coloured."""
+    strip = Text(no_wrap=True, end="")
+    for level, run in itertools.groupby(speeds.translate(speed_levels(FREE_FLOW))):
+        length = len(list(run))
+        if level == EMPTY:
+            strip.append(" " * length)
+        else:
+            strip.append(look.shades[level] * length, look.speed_styles[level])
+    return strip

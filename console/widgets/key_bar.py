@@ -1,0 +1,74 @@
+"""The footer."""
+
+from rich.cells import cell_len
+from rich.style import Style
+from rich.text import Text
+from textual import events
+from textual.binding import Binding
+from textual.geometry import Size
+from textual.widget import Widget
+
+from console.look import look_of
+
+_GAP = 2
+
+
+class KeyBar(Widget):
+    """The keys that work now. It takes as many lines as they need, so that none is hidden in a narrow window."""
+
+    DEFAULT_CSS = """
+    KeyBar {
+        dock: bottom;
+        height: auto;
+        padding: 0 1;
+        background: $panel;
+    }
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._keys: list[tuple[str, Binding]] = []
+
+    def on_mount(self) -> None:
+        self.screen.bindings_updated_signal.subscribe(self, self._read_keys)
+        self._read_keys()
+
+    def _read_keys(self, _screen: object = None) -> None:
+        shown: dict[str, tuple[str, Binding]] = {}
+        active = sorted(self.screen.active_bindings.values(), key=lambda entry: entry.node is self.app)
+        for _, binding, enabled, _ in active:
+            if binding.show and enabled:
+                shown.setdefault(binding.action, (self.app.get_key_display(binding), binding))
+        if (keys := list(shown.values())) != self._keys:
+            self._keys = keys
+            self.refresh(layout=True)
+
+    def _lines(self, width: int) -> list[list[tuple[str, Binding]]]:
+        lines: list[list[tuple[str, Binding]]] = [[]]
+        used = 0
+        for key, binding in self._keys:
+            needed = cell_len(f"{key} {binding.description}")
+            if used and used + needed > width:
+                lines.append([])
+                used = 0
+            lines[-1].append((key, binding))
+            used += needed + _GAP
+        return lines
+
+    def get_content_height(self, container: Size, viewport: Size, width: int) -> int:
+        return len(self._lines(width))
+
+    def render(self) -> Text:
+        key_style = look_of(self).style("accent", bold=True)
+        lines = [
+            Text(" " * _GAP).join(
+                Text.assemble((key, key_style), f" {binding.description}", style=Style(meta={"key": binding.key}))
+                for key, binding in line
+            )
+            for line in self._lines(self.size.width)
+        ]
+        return Text("\n", no_wrap=True).join(lines)
+
+    def on_click(self, event: events.Click) -> None:
+        if key := event.style.meta.get("key"):
+            self.app.simulate_key(key)

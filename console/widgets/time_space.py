@@ -1,0 +1,39 @@
+"""The time-space plot."""
+
+from rich.segment import Segment
+
+from console.look import Look
+from console.plots.time_space import Scales, moved, raster_size, time_space_lines
+from console.widgets.plot import Plot, centred
+from engine.views.messages import Raster
+
+
+class TimeSpace(Plot):
+    """Shows a raster, stretched if it is not of the size that `pixels` asks for."""
+
+    raster: Raster | None = None
+    scales = Scales()
+    message = ""
+
+    @property
+    def pixels(self) -> tuple[int, int]:
+        return raster_size(*self.size)
+
+    def show(self, raster: Raster, scales: Scales | None = None) -> None:
+        if (raster, scales or self.scales) != (self.raster, self.scales):
+            self.raster, self.scales = raster, scales or self.scales
+            self.redraw()
+
+    def say(self, message: str) -> None:
+        """Show a message in place of a picture."""
+        if (None, message) != (self.raster, self.message):
+            self.raster, self.message = None, message
+            self.redraw()
+
+    def draw(self, width: int, height: int, look: Look) -> list[list[Segment]]:
+        raster = self.raster
+        if raster is None:
+            return centred(self.message, width, height, look)
+        if (raster.width, raster.height) != self.pixels:
+            raster = moved(raster, raster.box, *self.pixels)
+        return time_space_lines(raster, look, self.scales)
