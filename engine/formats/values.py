@@ -17,6 +17,8 @@ from engine.text import printable
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NUMBER_WRAPPERS = ("$numberDouble", "$numberInt", "$numberLong", "$numberDecimal")
 _pack = msgspec.msgpack.Encoder().encode
+to_json = msgspec.json.Encoder(enc_hook=lambda numpy_scalar: numpy_scalar.item()).encode
+"""Strict JSON with floats in full; NaN becomes null."""
 
 
 def shown(value: object) -> str:

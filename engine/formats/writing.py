@@ -1,7 +1,6 @@
 """Writes trajectories and fragments. A file appears whole or not at all, and a failure leaves the earlier one."""
 
 import contextlib
-import itertools
 import os
 import secrets
 import shutil
@@ -9,17 +8,17 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import msgspec
-
 from engine.errors import SettingError, StitchboardError
 from engine.formats.documents import document_of, raw_document_of
 from engine.formats.limits import MIB
+from engine.formats.parquet_join import join_parquet
+from engine.formats.sample_rows import write_csv
+from engine.formats.values import to_json
 from engine.model import Fragment, Trajectory
 from engine.text import printable
 
 FORMATS = (".json", ".jsonl", ".csv", ".parquet")
 FRAGMENT_FORMATS = (".json", ".jsonl")
-_encode = msgspec.json.Encoder(enc_hook=lambda value: value.item()).encode
 
 
 def output_format(path: Path | str, formats: tuple[str, ...] = FORMATS) -> str:
@@ -85,13 +84,12 @@ def write_part(part: Path | str, suffix: str, trajectories: Iterable[Trajectory]
 
 
 def join_parts(path: Path | str, parts: Iterable[Path | str]) -> None:
-    """Copy the parts, in this order, into one output. Each is done with, and left in place, before the next is asked for."""
+    """Copy the parts, in this order, into one output. The caller may remove each as the next is asked for."""
     suffix = output_format(path)
     with atomic_file(path) as file:
         if suffix == ".parquet":
-            from engine.formats.parquet_join import join_parquet
-
-            join_parquet(file, parts)
+            if not join_parquet(file, parts):
+                _write(file, suffix, (), whole=True)
             return
         if suffix == ".csv":
             _write(file, suffix, (), whole=True)
@@ -109,20 +107,20 @@ def join_parts(path: Path | str, parts: Iterable[Path | str]) -> None:
 def _write(file: BinaryIO, suffix: str, trajectories: Iterable[Trajectory], *, whole: bool) -> int:
     if suffix in FRAGMENT_FORMATS:
         return _write_documents(file, suffix, map(document_of, trajectories), whole=whole)
-    from engine.formats import sample_rows
-
     if suffix == ".csv":
-        return sample_rows.write_csv(file, trajectories, header=whole)
-    return sample_rows.write_parquet(file, trajectories)
+        return write_csv(file, trajectories, header=whole)
+    from engine.formats.parquet_output import write_parquet
+
+    return write_parquet(file, trajectories)
 
 
 def _write_documents(file: BinaryIO, suffix: str, documents: Iterable[dict[str, Any]], *, whole: bool) -> int:
     """One document a line. An array that is not `whole` lacks its closing bracket."""
     count = 0
-    for count, document in zip(itertools.count(1), documents):
+    for count, document in enumerate(documents, 1):
         if suffix == ".json":
             file.write(b"[\n" if count == 1 else b",\n")
-        file.write(_encode(document))
+        file.write(to_json(document))
         if suffix == ".jsonl":
             file.write(b"\n")
     if suffix == ".json" and whole:
