@@ -1,0 +1,1 @@
+"""The running engine, its protocol and its client."""

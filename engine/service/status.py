@@ -1,0 +1,184 @@
+"""One look at an engine or a stopped store. `status --json` prints these structures as they are."""
+
+from typing import Any, Literal
+
+from msgspec import Struct, field
+
+TREND_STEP_S = 5.0
+TREND_LENGTH = 60
+
+
+class Counts(Struct):
+    """Fragments by state. The six states add up to `received`."""
+
+    received: int = 0
+    queued: int = 0
+    """Stored, and waiting for their segment."""
+    open: int = 0
+    """Being worked on, or part of a provisional trajectory."""
+    used: int = 0
+    """Part of a final trajectory."""
+    dropped: int = 0
+    rejected: int = 0
+    duplicate: int = 0
+
+
+class SegmentStatus(Struct, kw_only=True):
+    name: str
+    direction: int
+    state: Literal["running", "paused", "silent", "rerunning"]
+    paused: bool
+    queued: int
+    rate: float = 0.0
+    """Fragments processed a second, lately."""
+    merge_ratio: float
+    """Fragments in for each chain out, over its last five minutes of event time. 0 before the first chain."""
+    lag_s: float
+    """How far its work trails its newest input, in event time."""
+    silent_s: float = 0.0
+    """Wall time since it last delivered."""
+    newest: float | None
+    x_min: float | None
+    x_max: float | None
+    fragments: Counts
+    own_settings: bool
+    """Whether its present settings differ from the general ones."""
+    queue_trend: list[int] = []
+    rate_trend: list[float] = []
+    """Readings `TREND_STEP_S` apart, oldest first."""
+
+
+class MasterStatus(Struct, kw_only=True):
+    name: str
+    direction: int
+    state: Literal["idle", "linking", "waiting"]
+    waiting_for: list[str] = []
+    """The segments that hold `final` back."""
+    stale_windows: int
+    watermark: float | None = None
+    """The event time up to which input is taken to be complete."""
+    lag_s: float = 0.0
+    """How far the watermark trails the direction's newest input."""
+
+
+class RectifierStatus(Struct, kw_only=True):
+    queued: int
+    """Changes to fragments that their trajectories do not show yet."""
+    workers: int = 0
+    rate: float = 0.0
+    """Trajectories written a second, lately."""
+    delay_median_s: float | None = None
+    delay_p99_s: float | None = None
+    """From a fragment's arrival in the store to its first trajectory, over the latest ones."""
+
+
+class SourceStatus(Struct):
+    name: str = ""
+    doing: str = "stopped"
+    lost: str = ""
+    """Why it cannot be read. Empty while it can."""
+    backlog: bool = False
+
+
+class OutputStatus(Struct):
+    name: str
+    behind: int
+    lost: str
+
+
+class DayStatus(Struct, kw_only=True):
+    """The day of the newest input, in the store's time zone."""
+
+    day: str
+    fragments: Counts
+    trajectories: int
+    merge_ratio: float
+    """Fragments for each trajectory."""
+    rate: float
+    """Fragments a second of event time, from the day's first fragment to its newest."""
+
+
+class AlertStatus(Struct):
+    kind: str
+    subject: str
+    """A segment or an output, or empty for the whole engine."""
+    severity: Literal["error", "warning"]
+    message: str
+    since: float
+
+
+class Event(Struct):
+    id: int
+    time: float
+    level: Literal["info", "warning", "error", "action"]
+    segment: str
+    text: str
+    who: str
+    """Who gave the order, for an action."""
+
+
+class Figures(Struct):
+    """What a stretch of the store holds. The scores are means over its trajectories, in feet."""
+
+    trajectories: int = 0
+    fragments: int = 0
+    merge_ratio: float = 0.0
+    x_score: float = 0.0
+    y_score: float = 0.0
+    outlier_share: float = 0.0
+
+
+class Rerun(Struct, kw_only=True):
+    id: int
+    segments: list[str]
+    """Empty for all."""
+    start: float | None
+    end: float | None
+    who: str
+    state: Literal["waiting", "running", "cancelling", "cancelled", "done"] = "waiting"
+    done: int = 0
+    total: int = 0
+    """Fragments."""
+    requested_at: float
+    finished_at: float | None = None
+    before: Figures | None = None
+    after: Figures | None = None
+
+    @property
+    def active(self) -> bool:
+        return self.state not in ("cancelled", "done")
+
+
+class Status(Struct, kw_only=True):
+    running: bool = False
+    state: Literal["starting", "catching up", "live", "draining", "stopped"] = "stopped"
+    idle: bool
+    """Nothing is unread, queued or stale, so the trajectories are those that `run` would give."""
+    pid: int | None = None
+    started_at: float | None = None
+    time: float
+    """The wall time of this look."""
+    clock: float | None
+    """The newest event time, wild timestamps aside."""
+    trajectories: int
+    provisional: int
+    fragments: Counts
+    rate: float = 0.0
+    merge_ratio: float
+    """Fragments for each trajectory."""
+    lag_s: float
+    today: DayStatus | None
+    segments: list[SegmentStatus]
+    """Westbound first, each direction in order of x."""
+    masters: list[MasterStatus]
+    rectifier: RectifierStatus
+    source: SourceStatus = field(default_factory=SourceStatus)
+    outputs: list[OutputStatus] = []
+    alerts: list[AlertStatus] = []
+    events: list[Event]
+    reruns: list[Rerun]
+    """The latest of each, oldest first."""
+    settings: dict[str, Any]
+    """The general ones."""
+    settings_version: int
+    """Rises with every `set`, also for one segment."""

@@ -1,0 +1,64 @@
+"""The lock that gives a store one engine. The system frees it when its holder ends, however that happens."""
+
+import fcntl
+import getpass
+import os
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+from engine.store.database import StoreError, holds_store
+from engine.text import printable
+
+LOCK = "engine.lock"
+_TRIES = 10
+
+
+class StoreBusyError(StoreError):
+    """Another engine has the store."""
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Hold the store, making its folder if need be. Raises `StoreBusyError`, naming the holder, if there is one."""
+    holds_store(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / LOCK).open("a+", errors="replace") as file:
+        if not _acquire(file):
+            file.seek(0)
+            holder = printable(file.read(200).strip()) or "just starting"
+            raise StoreBusyError(
+                f"an engine is already running on {folder} ({holder}); use `stitchboard attach` or `stitchboard stop`"
+            )
+        file.truncate(0)
+        since = time.strftime("%Y-%m-%d %H:%M:%S %Z")
+        file.write(f"pid {os.getpid()} on {socket.gethostname()}, started by {user_name()} at {since}\n")
+        file.flush()
+        yield
+
+
+def wait_until_free(folder: Path) -> None:
+    with (folder / LOCK).open() as file:
+        fcntl.flock(file, fcntl.LOCK_SH)
+
+
+def user_name() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return f"uid {os.getuid()}"
+
+
+def _acquire(file: IO[str]) -> bool:
+    """It takes a few tries, since `wait_until_free` holds the lock for an instant."""
+    for _ in range(_TRIES):
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            time.sleep(0.02)
+        else:
+            return True
+    return False

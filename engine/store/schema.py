@@ -1,0 +1,180 @@
+"""The tables of the store. Times named `time` or `*_at` are wall-clock; all others are event time.
+
+Large blobs lie in tables of their own, so that the rows which change stay small. A `sketch` is a path at about 1 Hz.
+"""
+
+APPLICATION_ID = 0x53544348
+FORMAT = 1
+STATES = ("queued", "open", "used", "dropped", "rejected", "duplicate")
+ALL_DAYS = ""
+"""The `day` of the tallies that cover the store's whole life."""
+NO_SEGMENT = 0
+"""The `segment` of input that was rejected before it could be placed."""
+
+SCHEMA = """
+CREATE TABLE meta (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;  -- values are JSON
+CREATE TABLE positions (name TEXT PRIMARY KEY, value BLOB NOT NULL) WITHOUT ROWID;  -- how far each source is read
+
+-- Each distinct set of association and rectification settings, as JSON.
+CREATE TABLE settings (id INTEGER PRIMARY KEY, json TEXT NOT NULL UNIQUE);
+
+CREATE TABLE segments (
+    id INTEGER PRIMARY KEY,
+    name TEXT NOT NULL UNIQUE,
+    direction INTEGER NOT NULL,
+    paused INTEGER NOT NULL,
+    settings INTEGER NOT NULL,        -- the present ones
+    x_min REAL, x_max REAL,
+    newest REAL,                      -- how far its input has come, wild timestamps aside
+    ahead TEXT NOT NULL DEFAULT '[]', -- ends far beyond `newest` that too few others confirm
+    worked_to REAL,
+    longest REAL NOT NULL DEFAULT 0,  -- the longest span of a fragment
+    heard_at REAL NOT NULL DEFAULT 0
+);
+
+-- The timeline. A fragment gets the settings of its segment's last rule with since <= end <= through, start <= until.
+CREATE TABLE rules (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    segment INTEGER NOT NULL,
+    since REAL NOT NULL, until REAL NOT NULL, through REAL NOT NULL,
+    settings INTEGER NOT NULL,
+    rerun INTEGER
+);
+CREATE INDEX rules_by_segment ON rules (segment);
+
+-- Everything received but duplicates. A document that could not be read has no segment, data or sketch.
+CREATE TABLE fragments (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    key BLOB NOT NULL,
+    name TEXT NOT NULL,               -- its id as text
+    segment INTEGER NOT NULL,
+    start REAL NOT NULL, end REAL NOT NULL,
+    day TEXT NOT NULL,
+    state TEXT NOT NULL,
+    reason TEXT,                      -- why it is rejected or dropped
+    source TEXT NOT NULL, place TEXT NOT NULL,
+    received_at REAL NOT NULL,
+    document TEXT,                    -- the MongoDB document that holds it now
+    superseded INTEGER NOT NULL DEFAULT 0,
+    settings INTEGER,                 -- those that it was processed with
+    trajectory INTEGER
+);
+CREATE UNIQUE INDEX fragments_by_key ON fragments (key) WHERE NOT superseded;
+CREATE INDEX fragments_by_time ON fragments (segment, end, start);
+CREATE INDEX fragments_queued ON fragments (segment, end) WHERE state = 'queued';
+CREATE INDEX fragments_rejected ON fragments (id) WHERE state = 'rejected';
+CREATE INDEX fragments_dropped ON fragments (id) WHERE state = 'dropped';
+CREATE INDEX fragments_by_document ON fragments (document) WHERE document IS NOT NULL;
+CREATE INDEX fragments_by_trajectory ON fragments (trajectory) WHERE trajectory IS NOT NULL;
+CREATE TABLE fragment_data (fragment INTEGER PRIMARY KEY, data BLOB NOT NULL);  -- Fragment.to_bytes
+CREATE TABLE fragment_sketches (fragment INTEGER PRIMARY KEY, sketch BLOB NOT NULL);
+CREATE TABLE speeds (slot INTEGER, segment TEXT, cells BLOB NOT NULL, PRIMARY KEY (slot, segment)) WITHOUT ROWID;
+
+-- The summary of each usable fragment, and the verdicts on it. These are the checkpoint.
+CREATE TABLE tracks (
+    fragment INTEGER PRIMARY KEY,
+    key BLOB NOT NULL UNIQUE,
+    name TEXT NOT NULL,
+    segment TEXT NOT NULL,
+    direction INTEGER NOT NULL,
+    start REAL NOT NULL, end REAL NOT NULL,
+    first_window INTEGER NOT NULL, start_window INTEGER NOT NULL,
+    close_window INTEGER NOT NULL, last_window INTEGER NOT NULL,
+    patience REAL NOT NULL
+);
+CREATE INDEX tracks_by_window ON tracks (direction, last_window - first_window, last_window);
+CREATE INDEX tracks_by_name ON tracks (name, end, key);
+CREATE TABLE track_data (fragment INTEGER PRIMARY KEY, head BLOB NOT NULL, path BLOB NOT NULL);
+CREATE TABLE decisions (
+    fragment INTEGER PRIMARY KEY,
+    kind TEXT NOT NULL,
+    parent BLOB NOT NULL,             -- a track's key
+    cost REAL NOT NULL, confidence REAL NOT NULL, reason TEXT NOT NULL, overlap INTEGER NOT NULL, guide BLOB NOT NULL
+);
+CREATE INDEX decisions_by_parent ON decisions (parent);
+CREATE TABLE held (fragment INTEGER PRIMARY KEY);  -- tracks that stay open at a blind spot
+
+-- Work to do: fragments to prepare again, windows to run, and fragments whose chain may differ from its trajectory.
+CREATE TABLE redo (fragment INTEGER PRIMARY KEY);
+CREATE TABLE stale (direction INTEGER, window INTEGER, PRIMARY KEY (direction, window)) WITHOUT ROWID;
+CREATE TABLE dirty (
+    seq INTEGER PRIMARY KEY AUTOINCREMENT,
+    fragment INTEGER NOT NULL,
+    lane INTEGER NOT NULL,            -- the direction, or 0 for a re-run's work
+    due REAL NOT NULL                 -- the chain is not worth building until the work has come this far
+);
+CREATE INDEX dirty_by_fragment ON dirty (fragment);
+CREATE INDEX dirty_by_due ON dirty (lane, due);
+
+CREATE TABLE trajectories (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    name TEXT NOT NULL,               -- its id as text
+    root INTEGER NOT NULL,            -- the fragment that it is named after
+    direction INTEGER NOT NULL,
+    start REAL NOT NULL, end REAL NOT NULL,
+    day TEXT NOT NULL,
+    fragments INTEGER NOT NULL, samples INTEGER NOT NULL, outliers INTEGER NOT NULL,
+    x_score REAL NOT NULL, y_score REAL NOT NULL,
+    confidence REAL NOT NULL,         -- of its least sure link
+    quality_flags TEXT NOT NULL,      -- separated by spaces
+    signature BLOB NOT NULL,          -- a hash of all that it was made from
+    final_after REAL NOT NULL,        -- it is final once its direction's watermark is here
+    final INTEGER NOT NULL,
+    seq INTEGER NOT NULL              -- rises with every change to any trajectory
+);
+CREATE INDEX trajectories_by_name ON trajectories (name);
+CREATE INDEX trajectories_by_start ON trajectories (start, name);
+CREATE INDEX trajectories_by_end ON trajectories (end, start);
+CREATE INDEX trajectories_by_seq ON trajectories (seq);
+CREATE INDEX trajectories_provisional ON trajectories (direction, final_after) WHERE NOT final;
+CREATE TABLE trajectory_data (trajectory INTEGER PRIMARY KEY, data BLOB NOT NULL);
+CREATE TABLE trajectory_sketches (trajectory INTEGER PRIMARY KEY, sketch BLOB NOT NULL);
+CREATE TABLE removed (seq INTEGER PRIMARY KEY, id TEXT NOT NULL, start REAL NOT NULL);  -- for outputs; id is JSON
+
+-- One trajectory's stretch in one segment.
+CREATE TABLE passes (
+    trajectory INTEGER, segment INTEGER, start REAL NOT NULL, end REAL NOT NULL, fragments INTEGER NOT NULL,
+    PRIMARY KEY (trajectory, segment)
+) WITHOUT ROWID;
+CREATE INDEX passes_by_time ON passes (segment, end, start, fragments);
+
+-- The summary of each day and segment, and with day '' of all days. It outlives pruning. `name` is a fragment state;
+-- `trajectories` (counted where they begin); `passes`, `joined` (the fragments in them); or, summed over the passes'
+-- trajectories, `x_score`, `y_score`, `samples`, `outliers`.
+CREATE TABLE tallies (
+    day TEXT, segment INTEGER, name TEXT, value NUMERIC NOT NULL, PRIMARY KEY (day, segment, name)
+) WITHOUT ROWID;
+CREATE TRIGGER count_new AFTER INSERT ON fragments BEGIN
+    INSERT INTO tallies VALUES (new.day, new.segment, new.state, 1), ('', new.segment, new.state, 1)
+    ON CONFLICT DO UPDATE SET value = value + excluded.value;
+END;
+CREATE TRIGGER count_moved AFTER UPDATE OF state, segment ON fragments
+WHEN new.state != old.state OR new.segment != old.segment BEGIN
+    INSERT INTO tallies VALUES (old.day, old.segment, old.state, -1), ('', old.segment, old.state, -1),
+                               (new.day, new.segment, new.state, 1), ('', new.segment, new.state, 1)
+    ON CONFLICT DO UPDATE SET value = value + excluded.value;
+END;
+
+-- One row a segment for each wall-clock minute (time // 60) in which it had input or a queue.
+CREATE TABLE history (
+    minute INTEGER, segment INTEGER,
+    received INTEGER NOT NULL, processed INTEGER NOT NULL, rejected INTEGER NOT NULL,
+    queued INTEGER NOT NULL, lag_s REAL NOT NULL, merge_ratio REAL NOT NULL,
+    PRIMARY KEY (minute, segment)
+) WITHOUT ROWID;
+
+-- What happened. An operator's action has the level `action` and says `who`.
+CREATE TABLE events (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    time REAL NOT NULL, level TEXT NOT NULL, segment TEXT NOT NULL, text TEXT NOT NULL, who TEXT NOT NULL
+);
+CREATE INDEX events_actions ON events (id) WHERE level = 'action';
+
+CREATE TABLE reruns (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    report TEXT NOT NULL,             -- engine.service.status.Rerun, as JSON
+    active INTEGER NOT NULL,
+    cursor REAL NOT NULL,             -- the fragments that end up to here have their new settings
+    last REAL NOT NULL                -- the last end that it covers
+);
+"""

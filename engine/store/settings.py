@@ -1,0 +1,54 @@
+"""Settings as the store keeps them."""
+
+import functools
+import json
+import sqlite3
+
+from engine.settings import Settings
+from engine.settings.model import SPECS, STAGES
+from engine.settings.timeline import Rule, settings_for
+from engine.store.database import get_meta, set_meta
+
+_SERVICE = [name for name in SPECS if STAGES[name] == "service"]
+
+
+def save_settings(db: sqlite3.Connection, settings: Settings) -> int:
+    """The number under which the store keeps those of `settings` that shape a trajectory."""
+    text = json.dumps({name: value for name, value in settings.to_dict().items() if name not in _SERVICE})
+    db.execute("INSERT OR IGNORE INTO settings (json) VALUES (?)", (text,))
+    return int(db.execute("SELECT id FROM settings WHERE json = ?", (text,)).fetchone()[0])
+
+
+def load_settings(db: sqlite3.Connection, number: int) -> Settings:
+    return _decoded(db.execute("SELECT json FROM settings WHERE id = ?", (number,)).fetchone()[0])
+
+
+def save_general_settings(db: sqlite3.Connection, settings: Settings) -> None:
+    set_meta(db, "settings", settings.to_dict())
+    set_meta(db, "settings_version", get_meta(db, "settings_version", 0) + 1)
+
+
+def general_settings(db: sqlite3.Connection) -> Settings:
+    """The present settings of the engine itself, and of every segment that has none of its own."""
+    return _decoded(json.dumps(get_meta(db, "settings", {})))
+
+
+def load_rules(db: sqlite3.Connection, segment: int) -> list[Rule]:
+    rows = db.execute("SELECT since, until, through, settings FROM rules WHERE segment = ? ORDER BY id", (segment,))
+    return [Rule(*row) for row in rows]
+
+
+def settings_in_force(db: sqlite3.Connection, segment: str | None = None, time: float | None = None) -> Settings:
+    """The settings of a segment at an event time, by default its present ones."""
+    general = general_settings(db)
+    row = db.execute("SELECT id, settings FROM segments WHERE name = ?", (segment,)).fetchone()
+    if row is None:
+        return general
+    number = row[1] if time is None else settings_for(load_rules(db, row[0]), time, time)
+    return load_settings(db, number).updated({name: getattr(general, name) for name in _SERVICE})
+
+
+@functools.lru_cache(maxsize=256)
+def _decoded(text: str) -> Settings:
+    """A store may be older than this release: a setting that is gone is left aside, and a new one has its default."""
+    return Settings(**{name: value for name, value in json.loads(text).items() if name in SPECS})

@@ -1,0 +1,98 @@
+"""Reads the store's trajectories: whole, by time and segment, or as changes."""
+
+import dataclasses
+import json
+import math
+import sqlite3
+import struct
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from engine.model import Id, Link, Trajectory
+from engine.store.database import get_meta, snapshot
+
+_HEAD_FIELDS = [field.name for field in dataclasses.fields(Trajectory) if field.name not in ("x", "y", "final")]
+
+
+def pack_trajectory(trajectory: Trajectory) -> bytes:
+    """The length of a MessagePack map of its fields, that map, and x and y as doubles. Part of the store format."""
+    head = msgspec.msgpack.encode({name: getattr(trajectory, name) for name in _HEAD_FIELDS})
+    series = (np.ascontiguousarray(values, "<f8").data for values in (trajectory.x, trajectory.y))
+    return b"".join([struct.pack("<I", len(head)), head, bytes(-(len(head) + 4) % 8), *series])
+
+
+def unpack_trajectory(data: bytes, final: bool) -> Trajectory:
+    (size,) = struct.unpack_from("<I", data)
+    fields = msgspec.msgpack.decode(data[4 : 4 + size])
+    fields["links"] = [Link(**link) for link in fields["links"]]
+    fields["imputed"] = [tuple(stretch) for stretch in fields["imputed"]]
+    x, y = np.frombuffer(data, "<f8", offset=(size + 11) // 8 * 8).reshape(2, -1)
+    return Trajectory(x=x, y=y, final=final, **fields)
+
+
+def load_trajectory(db: sqlite3.Connection, number: int) -> Trajectory | None:
+    """The trajectory in that row of `trajectories`, unless it has been replaced."""
+    row = db.execute(
+        "SELECT data, final FROM trajectories JOIN trajectory_data ON trajectory = id WHERE id = ?", (number,)
+    ).fetchone()
+    return None if row is None else unpack_trajectory(row[0], bool(row[1]))
+
+
+def select_trajectories(
+    db: sqlite3.Connection, start: float = -math.inf, end: float = math.inf, segments: Sequence[int] = ()
+) -> Iterator[int]:
+    """The rows of the trajectories that overlap a time, within `segments` if any are given, by start and id."""
+    query = "SELECT id FROM trajectories INDEXED BY trajectories_by_start WHERE start BETWEEN ?3 AND ?2 AND end >= ?1"
+    if segments:
+        query += f"""
+            AND EXISTS (SELECT 1 FROM passes AS p WHERE trajectory = id AND p.end >= ?1 AND p.start <= ?2
+                        AND segment IN ({",".join(str(int(number)) for number in segments)}))"""
+    earliest = start - get_meta(db, "longest_trajectory", 0.0)
+    return (number for (number,) in db.execute(query + " ORDER BY start, name", (start, end, earliest)))
+
+
+def read_trajectories(
+    db: sqlite3.Connection, start: float = -math.inf, end: float = math.inf, segments: Sequence[int] = ()
+) -> Iterator[Trajectory]:
+    """The whole trajectories that `select_trajectories` names, one at a time, from one snapshot."""
+    with snapshot(db):
+        for number in select_trajectories(db, start, end, segments):
+            if trajectory := load_trajectory(db, number):
+                yield trajectory
+
+
+class Change(NamedTuple):
+    """A trajectory was written, became final, or was removed. Pruning is no change."""
+
+    seq: int
+    id: Id
+    start: float
+    trajectory: Trajectory | None
+    """None if it was removed. Where it was replaced under the same id, a later change has the new one."""
+
+
+def last_change(db: sqlite3.Connection) -> int:
+    return int(get_meta(db, "seq", 0))
+
+
+def changes_complete_after(db: sqlite3.Connection) -> int:
+    """The least `after` for which `read_changes` misses no removal."""
+    return int(get_meta(db, "removals_forgotten", 0))
+
+
+def read_changes(db: sqlite3.Connection, after: int, limit: int) -> list[Change]:
+    """The next changes, in order. Applying them to a copy that stood at `after` keeps it equal to the store."""
+    with snapshot(db):
+        rows = db.execute(
+            """SELECT seq, NULL, id, start FROM removed WHERE seq > ?1
+               UNION ALL SELECT seq, id, NULL, start FROM trajectories WHERE seq > ?1 ORDER BY seq LIMIT ?2""",
+            (after, limit),
+        ).fetchall()
+        changes = []
+        for seq, number, removed, start in rows:
+            trajectory = None if removed else load_trajectory(db, number)
+            changes.append(Change(seq, trajectory.id if trajectory else json.loads(removed), start, trajectory))
+        return changes
