@@ -5,20 +5,19 @@ Each name is an annotation for a parameter whose default is None, but for `Store
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
+from engine.formats.options import HELP, ReadOptions
 from engine.settings import Settings
-from engine.settings.model import PRESETS, SPECS, parse_assignments
+from engine.settings.files import load_settings
+from engine.settings.model import PRESETS, SPECS
 from engine.sources.address import redact
 from engine.text import printable
 
-if TYPE_CHECKING:
-    from engine.formats.options import ReadOptions
-
 DEFAULT_STORE = Path("stitchboard-store")
-_SETTINGS, _TABLES = "Settings", "Reading tables"
+_SETTINGS = "Settings"
 
 Store = Annotated[Path, typer.Option("--store", metavar="DIR", envvar="STITCHBOARD_STORE", help="The store's folder.")]
 Config = Annotated[
@@ -54,23 +53,18 @@ WorkerCount = Annotated[
         "--workers", metavar="N", min=1, max=256, help="Worker processes. By default one a core, up to eight."
     ),
 ]
-Columns = Annotated[
-    str | None,
-    typer.Option(
-        "--columns",
-        metavar="ROLE=COLUMN,...",
-        help="Which column holds what, as in id=car,time=t,x=along,y=across.",
-        rich_help_panel=_TABLES,
-    ),
-]
-Units = Annotated[
-    str | None,
-    typer.Option("--units", metavar="UNITS", help="The table's units, as in m or m,ms.", rich_help_panel=_TABLES),
-]
-Fps = Annotated[
-    float | None,
-    typer.Option("--fps", metavar="N", help="Frames a second, where time is a frame number.", rich_help_panel=_TABLES),
-]
+
+
+def _reading(name: str, metavar: str) -> Any:
+    return typer.Option(f"--{name}", metavar=metavar, help=HELP[name], rich_help_panel="What a file leaves open")
+
+
+Columns = Annotated[str | None, _reading("columns", "ROLE=NAME,...")]
+Units = Annotated[str | None, _reading("units", "UNITS")]
+Fps = Annotated[float | None, _reading("fps", "N")]
+Encoding = Annotated[str | None, _reading("encoding", "NAME")]
+Decimal = Annotated[str | None, _reading("decimal", "MARK")]
+Dates = Annotated[str | None, _reading("dates", "ORDER")]
 
 
 def warn(message: object, label: str = "warning") -> None:
@@ -82,17 +76,20 @@ def settings_from(
     config: Path | None, preset: str | None, assignments: list[str] | None, solver: str | None
 ) -> Settings:
     """The settings that the options ask for: the preset, then the file, then `--solver`, then `--set`."""
-    settings = Settings.preset(preset or "default")
-    if config is not None:
-        from engine.settings.files import load_settings
-
-        settings, warnings = load_settings(config, settings)
-        for warning in warnings:
-            warn(warning)
-    return settings.updated(({"solver": solver} if solver else {}) | parse_assignments(assignments or []))
+    settings, warnings = load_settings(
+        config, preset, [*([f"solver={solver}"] if solver else []), *(assignments or [])]
+    )
+    for warning in warnings:
+        warn(warning)
+    return settings
 
 
-def read_options_from(columns: str | None, units: str | None, fps: float | None) -> "ReadOptions":
-    from engine.formats.options import ReadOptions
-
-    return ReadOptions.parse(columns, units, fps)
+def read_options_from(
+    columns: str | None,
+    units: str | None,
+    fps: float | None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    dates: str | None = None,
+) -> ReadOptions:
+    return ReadOptions(columns=columns, units=units, fps=fps, encoding=encoding, decimal=decimal, dates=dates)

@@ -1,7 +1,75 @@
-"""The `run` command."""
+"""The `run` command: reconstructs files, folders or a collection once."""
+
+import json
+import signal
+import sys
+import time
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
+from console.commands import options
+
 
 def register(app: typer.Typer) -> None:
-    """Add this module's commands to `app`."""
+    app.command()(run)
+
+
+def run(
+    inputs: Annotated[
+        list[str],
+        typer.Argument(metavar="INPUT...", help="Files, folders, - for standard input, or one mongodb:// address."),
+    ],
+    out: Annotated[
+        Path, typer.Option("--out", "-o", metavar="FILE", help="The output: .json, .jsonl, .csv or .parquet.")
+    ],
+    collection: Annotated[
+        str | None, typer.Option(metavar="DB.NAME", help="The collection to read at a MongoDB address.")
+    ] = None,
+    workers: options.WorkerCount = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster, which must see the same files.")
+    ] = None,
+    scratch: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to keep temporary files. By default beside the output.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON, with each stage's time.")] = False,
+    config: options.Config = None,
+    preset: options.Preset = None,
+    assignments: options.Assignments = None,
+    solver: options.Solver = None,
+    columns: options.Columns = None,
+    units: options.Units = None,
+    fps: options.Fps = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    dates: options.Dates = None,
+) -> None:
+    """Reconstruct files, folders or a collection once, into one file of trajectories."""
+    began = time.monotonic()
+    from console.run_display import RunDisplay, summary_fields, summary_lines
+    from engine.pipeline.batch import run as batch
+
+    request = batch.Request(
+        inputs=inputs,
+        out=out,
+        settings=options.settings_from(config, preset, assignments, solver),
+        options=options.read_options_from(columns, units, fps, encoding, decimal, dates),
+        collection=collection,
+        workers=workers,
+        scheduler=scheduler,
+        scratch=scratch,
+    )
+    _clean_up_when_ended()
+    with RunDisplay() as display:
+        report = batch.run(request, display)
+    seconds = time.monotonic() - began
+    print(json.dumps(summary_fields(report, seconds)) if as_json else "\n".join(summary_lines(report, seconds, out)))
+
+
+def _clean_up_when_ended() -> None:
+    """Let these signals unwind the job as Ctrl-C does. One that `nohup` has us ignore stays ignored."""
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, lambda received, _: sys.exit(128 + received))

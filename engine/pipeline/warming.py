@@ -1,5 +1,6 @@
 """Compiles the kernels once, in one process, so that all others find them in numba's cache."""
 
+import threading
 from collections.abc import Callable
 
 from engine.pipeline.workers import Inline, Workers
@@ -25,12 +26,15 @@ def warm_up(on_compile: Callable[[], object] = lambda: None, workers: Workers | 
 def _load_cached() -> bool:
     from numba.core import event
 
+    trying = threading.current_thread()
+
     class Refusal(event.Listener):  # type: ignore[misc]
         def on_start(self, _: object) -> None:
-            raise _NotCachedError
+            if threading.current_thread() is trying:
+                raise _NotCachedError
 
         def on_end(self, _: object) -> None:
-            """Nothing is ever compiled."""
+            """Only the start matters."""
 
     try:
         with event.install_listener("numba:compile", Refusal()):

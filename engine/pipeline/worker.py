@@ -15,7 +15,8 @@ def _end_with_parent() -> None:
     os._exit(0)
 
 
-def _answer(request: bytes) -> bytes:
+def answer(request: bytes) -> bytes:
+    """Run a pickled task. The reply is whether it succeeded, and its result or its error."""
     try:
         task, arguments = pickle.loads(request)
         return pickle.dumps((True, task(*arguments)), pickle.HIGHEST_PROTOCOL)
@@ -31,7 +32,7 @@ def main() -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     with Connection(int(sys.argv[1])) as connection, contextlib.suppress(EOFError, OSError):
         while True:
-            connection.send_bytes(_answer(connection.recv_bytes()))
+            connection.send_bytes(answer(connection.recv_bytes()))
 
 
 if __name__ == "__main__":

@@ -75,6 +75,15 @@ class Inline(Workers):
         """No task is ever left unfinished."""
 
 
+def settle(future: Future[Any], reply: Callable[[], bytes]) -> None:
+    """Give `future` the outcome in a worker's reply, or the error that came in its place."""
+    try:
+        succeeded, value = pickle.loads(reply())
+    except Exception as error:
+        succeeded, value = False, error
+    (future.set_result if succeeded else future.set_exception)(value)
+
+
 class _Process:
     """One worker: a fresh interpreter, which inherits none of our threads, locks or open files."""
 
@@ -156,11 +165,7 @@ class Pool(Workers):
         if self._closed:
             future.cancel()
         if future.set_running_or_notify_cancel():
-            try:
-                succeeded, value = pickle.loads(self._call(slot, waiting.request))
-            except Exception as error:
-                succeeded, value = False, error
-            (future.set_result if succeeded else future.set_exception)(value)
+            settle(future, lambda: self._call(slot, waiting.request))
         return True
 
     def _call(self, slot: int, request: bytes) -> bytes:

@@ -1,0 +1,86 @@
+"""The three functions of the Python API."""
+
+import os
+import pickle
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import TypeAlias
+
+from engine.formats.options import ReadOptions
+from engine.formats.paths import input_files
+from engine.formats.reading import read_file
+from engine.formats.writing import write_trajectories
+from engine.model import Fragment, Problem, Trajectory
+from engine.pipeline.batch.inputs import read_or_pass, stream_input
+from engine.pipeline.batch.job import Job
+from engine.pipeline.batch.report import Observer
+from engine.pipeline.batch.spool import scratch_folder
+from engine.pipeline.workers import start_workers
+from engine.settings import Settings
+from engine.text import printable
+
+AnyPath: TypeAlias = str | os.PathLike[str]
+
+
+class InputWarning(UserWarning):
+    """A `Problem` for which the caller gave no `on_problem`."""
+
+
+def _warn(problem: Problem) -> None:
+    warnings.warn(printable(problem), InputWarning, stacklevel=3)
+
+
+def read(
+    *paths: AnyPath, options: ReadOptions | None = None, on_problem: Callable[[Problem], object] = _warn
+) -> Iterator[Fragment]:
+    """The fragments in files and folders of any known format, as a stream.
+
+    What cannot be used goes to `on_problem`. Raises `InputError` for a named file that cannot be read at all.
+    """
+    named = [Path(path) for path in paths]
+    for file in input_files(named):
+        for item in read_or_pass(partial(read_file, file, options), file in named):
+            if isinstance(item, Problem):
+                on_problem(item)
+            else:
+                yield item
+
+
+def reconstruct(
+    fragments: Iterable[Fragment],
+    settings: Settings | None = None,
+    *,
+    workers: int = 1,
+    on_problem: Callable[[Problem], object] = _warn,
+) -> Iterator[Trajectory]:
+    """The trajectories that `stitchboard run` gives for `fragments`, which may come in any order.
+
+    All of them are taken before the first trajectory is given. They wait in temporary files, so memory stays flat.
+    A fragment with no usable sample goes to `on_problem`.
+    """
+    with scratch_folder(None) as folder:
+        with start_workers(workers) as pool:
+            job = Job(folder, settings or Settings(), pool, _Listener(on_problem))
+            job.read(stream_input(fragments))
+            parts = job.reconstruct(_pickle_part)
+        for part in parts:
+            yield from pickle.loads(part.read_bytes())
+
+
+def write(path: AnyPath, trajectories: Iterable[Trajectory]) -> int:
+    """Write a `.json`, `.jsonl`, `.csv` or `.parquet` file, whole or not at all. Returns how many it holds."""
+    return write_trajectories(Path(path), trajectories)
+
+
+class _Listener(Observer):
+    def __init__(self, on_problem: Callable[[Problem], object]) -> None:
+        self._on_problem = on_problem
+
+    def problem(self, problem: Problem) -> None:
+        self._on_problem(problem)
+
+
+def _pickle_part(path: Path, trajectories: list[Trajectory]) -> None:
+    path.write_bytes(pickle.dumps(trajectories, pickle.HIGHEST_PROTOCOL))

@@ -1,0 +1,91 @@
+"""Coordinates the three phases of a job. The work itself is done by whatever workers it is given."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from engine.pipeline.batch.inputs import Input
+from engine.pipeline.batch.linking import Linking
+from engine.pipeline.batch.parts import Batch, Batcher, Part, PartWriter, make_part
+from engine.pipeline.batch.reading import spool_input
+from engine.pipeline.batch.report import Observer, Report
+from engine.pipeline.batch.spool import Rows
+from engine.pipeline.batch.steps import Grain, Timeline
+from engine.pipeline.batch.tasks import Tasks
+from engine.pipeline.warming import warm_up
+from engine.pipeline.workers import Workers
+from engine.settings import Settings
+
+
+@dataclass
+class Job:
+    """Call `read`, then `reconstruct`. The parts are the same whatever the workers and the order of the input."""
+
+    folder: Path
+    settings: Settings
+    workers: Workers
+    observer: Observer = field(default_factory=Observer)
+    grain: Grain = field(default_factory=Grain)
+    report: Report = field(default_factory=Report)
+    _timelines: list[Timeline] = field(default_factory=list, init=False)
+
+    @property
+    def tracks(self) -> int:
+        """How many distinct, usable fragments were read."""
+        return sum(len(timeline.rows) for timeline in self._timelines)
+
+    def read(self, source: Input) -> None:
+        warm_up(self.observer.compiling, self.workers)
+        rows = spool_input(source, self.folder, self.settings, self.workers, self.report, self.observer)
+        self.report.traffic_s = _time_covered(rows)
+        self._timelines = [Timeline(rows[rows["direction"] == d], self.grain) for d in np.unique(rows["direction"])]
+
+    def reconstruct(self, write: PartWriter) -> list[Path]:
+        """Link and rectify, and return the parts that `write` made, in order of time."""
+        tasks, report = Tasks(self.workers), self.report
+        linkings = [Linking(timeline, self.folder, tasks, report) for timeline in self._timelines]
+        for linking in linkings:
+            linking.start(self.tracks / self.workers.count)
+        batches = self._batches(linkings)
+        paths: dict[tuple[int, int, int], Path] = {}
+        in_hand = 0
+
+        def take(part: Part) -> None:
+            nonlocal in_hand
+            in_hand -= 1
+            paths[part.place] = part.path
+            report.used += part.fragments
+            report.trajectories += part.trajectories
+            report.flagged += part.flagged
+            report.spent(part.seconds)
+
+        while True:
+            # Verdicts wait on disk until the workers are nearly ready for them.
+            if not tasks.any_finished() and in_hand < 3 * self.workers.count and (batch := next(batches)):
+                in_hand += 1
+                tasks.start(take, make_part, self.folder, batch, self.settings, write)
+                continue
+            self.observer.progress("link", sum(linking.linked for linking in linkings), self.tracks)
+            self.observer.progress("rectify", report.used + report.dropped.total(), self.tracks)
+            if not tasks.unhandled:
+                return [paths[place] for place in sorted(paths)]
+            tasks.handle_next()
+
+    def _batches(self, linkings: list[Linking]) -> Iterator[Batch | None]:
+        """Each batch as its verdicts come in, and None whenever there is none to be had."""
+        batchers = [Batcher(timeline, self.grain, self.report) for timeline in self._timelines]
+        while True:
+            for linking, batcher in zip(linkings, batchers, strict=True):
+                if linking.accepted:
+                    yield from batcher.batches(*linking.accepted.popleft())
+            if not any(linking.accepted for linking in linkings):
+                yield None
+
+
+def _time_covered(rows: Rows) -> float:
+    """The length of the union of the tracks' spans. `rows` are in order of end."""
+    earliest = np.minimum.accumulate(rows["start"][::-1])[::-1]
+    previous_end = np.concatenate([[-np.inf], rows["end"]])[:-1]
+    return float(np.sum(rows["end"] - np.maximum(earliest, previous_end)))
