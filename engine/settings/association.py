@@ -55,6 +55,48 @@ class AssociationSettings:
         low=1,
         high=3600,
     )
+    merge_tolerance: float = setting(
+        1.0,
+        "ratio",
+        "How far apart, in half footprints, two tracks of one vehicle may lie. Raising it merges more, and at last "
+        "fuses neighbours.",
+        low=0,
+        high=4,
+    )
+    entry_cost: float = setting(
+        9.0,
+        "nats",
+        "The price of a vehicle appearing in mid-road. Raising it makes more links and drops more short fragments.",
+        low=0,
+        high=30,
+    )
+    exit_cost: float = setting(
+        5.0,
+        "nats",
+        "The price of a vehicle vanishing in mid-road. Raising it makes more links and drops more short fragments.",
+        low=0,
+        high=30,
+    )
+    min_link_confidence: float = setting(
+        0.6,
+        "0 to 1",
+        "The least confidence of a link that is made. Raising it leaves more vehicles in pieces and mixes fewer.",
+        low=0,
+        high=1,
+    )
+    cone_alpha: float = setting(
+        16.0, "ft²", "The `cone` cost's variance at a fragment's end. Raising it forgives noise.", low=0.01, high=1e4
+    )
+    cone_beta: float = setting(
+        25.0, "ft²/s", "How fast the cone widens. Raising it forgives changes of speed.", low=0, high=1e4
+    )
+    cone_seconds: float = setting(
+        3.0,
+        "s",
+        "How much of each fragment the `cone` cost looks at. Raising it punishes any later change of speed.",
+        low=0.5,
+        high=3600,
+    )
     segment_edges: tuple[float, ...] = setting(
         (), "ft", "Where to cut input that has no node ids into segments. More edges give more segments."
     )

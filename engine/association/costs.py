@@ -1,0 +1,139 @@
+"""What a link costs, in nats: `bridge`, and the paper's `cone` and `distance`."""
+
+import math
+
+from engine.association.forecast import coast
+from engine.association.layout import FRAME, Records
+from engine.association.motion import Motion
+from engine.association.traffic import LANE, Traffic, frame_at, length_of, points_near, position_at
+from engine.compiled import kernel
+from engine.model import Floats, Ints
+
+_TYPICAL = 7.0
+"""The negative log density of an ordinary true link, taken off so that such a link costs about nothing."""
+_SIZE_ERROR = (0.12, 0.07, 0.10)
+"""Relative error of one track's length, width and height."""
+_LANE_WIDTH = 12.0
+_CONE_ASPECT = 5.0
+"""The cone is this many times narrower across the road than along it."""
+
+
+@kernel
+def unseen_cost(visible: float) -> float:
+    """-log of the chance that a lost vehicle stays lost for `visible` seconds in plain view (a log-logistic law)."""
+    return math.log(1 + (visible / 2.2) ** 2)
+
+
+@kernel
+def bridge_cost(motion: Motion, before: Records, after: Records, step: Records, extra: float, informed: bool) -> float:
+    """-log of the density of `after`'s start, given `before`'s end.
+
+    If `informed`, `step` is the forecast for `extra` seconds before that start. Otherwise only the ends count.
+    """
+    end, start = before["end"], after["start"]
+    gap = start["t"] - end["t"]
+    s, v, pss, psv, pvv = coast(motion, end, gap)
+    alone = _motion_density(motion, start, s, v, pss, psv, pvv)
+    in_lane, changing = _lateral_density(motion, end, start, max(gap, 0.0))
+    density, visible = alone * (in_lane + changing), max(gap, 0.0)
+    if informed:
+        s, v, visible = step["s"] + step["v"] * extra, step["v"], step["visible"]
+        pss, psv, pvv = step["var_s"], step["cov_sv"], step["var_v"]
+        led = _motion_density(motion, start, s, v, pss, psv, pvv)
+        loosely_led = _motion_density(motion, start, s, v, 4 * pss, 4 * psv, 4 * pvv)
+        density = in_lane * (motion.independent * alone + (1 - motion.independent) * led)
+        density += changing * (alone + loosely_led) / 2
+    waiting = 1.2 + 1.5 * unseen_cost(visible / 1.5)
+    return waiting - math.log(density + 1e-300) + _size_cost(motion, before, after) - _TYPICAL
+
+
+@kernel
+def _motion_density(motion: Motion, start: Records, s: float, v: float, pss: float, psv: float, pvv: float) -> float:
+    """Student's t density of the start's position and speed about a prediction."""
+    ds, dv = start["s"] - s, start["v"] - v
+    pss, psv, pvv = pss + start["var_s"], psv + start["cov_sv"], pvv + start["var_v"]
+    det = pss * pvv - psv * psv
+    distance = (pvv * ds * ds - 2 * psv * ds * dv + pss * dv * dv) / det
+    return math.pow(1 + distance / motion.tails, -motion.tails / 2 - 1) / (2 * math.pi * math.sqrt(det))
+
+
+@kernel
+def _lateral_density(motion: Motion, end: Records, start: Records, gap: float) -> tuple[float, float]:
+    """The density of the move across the road: by staying in the lane, and by changing it."""
+    dy = start["y"] - end["y"]
+    variance = motion.sway**2 + motion.sway_growth * gap / (1 + gap / 8)
+    in_lane = 0.375 * math.pow(1 + dy * dy / (4 * variance), -2.5) / math.sqrt(variance)
+
+    # An end that is already moving across, the way that the link goes, is in the middle of a lane change.
+    under_way = min(max(max(end["vy"], start["vy"]) if dy > 0 else -min(end["vy"], start["vy"]), 0.0) / 2, 1.0)
+    chance = min(motion.lane_changes * (gap + 0.5), 0.15) + 0.5 * under_way**3
+    furthest = min(3.5 * gap + 1.5, _LANE_WIDTH + 1.5)
+    beyond = max(abs(dy) - furthest, 0.0)
+    changing = (math.exp(-beyond * beyond / 6) + min(gap / 200, 0.05) * math.exp(-beyond / 10)) / (2 * furthest + 4)
+    return (1 - min(chance, 0.5)) * in_lane, chance * changing
+
+
+@kernel
+def _size_cost(motion: Motion, before: Records, after: Records) -> float:
+    cost = 0.0
+    for axis in range(3):
+        if before["sized"][axis] and after["sized"][axis]:
+            share = (1 / before["sized"][axis] + 1 / after["sized"][axis]) / 2 + 0.05
+            distance = (before["size"][axis] - after["size"][axis]) ** 2 / (2 * share * _SIZE_ERROR[axis] ** 2)
+            cost += 4.5 * math.log(1 + distance / 8) + 0.5 * math.log(share) - 0.6
+    return cost * motion.size_weight
+
+
+@kernel
+def collision_cost(
+    traffic: Traffic, motion: Motion, chain_of: Ints, before: Records, after: Records, path: Floats, last: int
+) -> float:
+    """The price of driving through seen vehicles on `path`, changing lane at the best moment if that is needed."""
+    end, start = before["end"], after["start"]
+    length = length_of(traffic.heads, before["tail"])
+    stay = change = 0.0
+    for n in range(1, last):
+        time = end["t"] + n * FRAME
+        frame = frame_at(time)
+        old_lane = new_lane = 0.0
+        low, high = points_near(traffic, frame, path[n] - 40, path[n] + length + 20)
+        for k in range(low, high):
+            point = traffic.points[k]
+            in_old, in_new = abs(point["y"] - end["y"]) < LANE - 1, abs(point["y"] - start["y"]) < LANE - 1
+            if not (in_old or in_new) or chain_of[point["track"]] in (before["tail"], after["tail"]):
+                continue
+            ahead = point["s"] + point["v"] * (time - frame * FRAME) - path[n]
+            depth = 1 - ahead / length if ahead > 0 else 1 + ahead / length_of(traffic.heads, point["track"])
+            hit = min(2 * depth, 1.0) * traffic.heads[point["track"]]["trust"]
+            old_lane, new_lane = max(old_lane, hit * in_old), max(new_lane, hit * in_new)
+        change = min(stay, change) + new_lane
+        stay += old_lane
+    return motion.collision * FRAME * min(stay, change)
+
+
+@kernel
+def cone_cost(traffic: Traffic, before: Records, after: Records) -> float:
+    """The paper's eq. (cost): the mean over the successor of log(σ²)/2 + miss²/(2σ²), with σ² = α + βΔt.
+
+    The miss is from a straight line through the predecessor's last `cone_seconds`.
+    """
+    tail, head = traffic.heads[before["tail"]], traffic.heads[after["head"]]
+    ended, look = tail["end"]["t"], tail["cone_seconds"]
+    back = min(look, ended - tail["start"]["t"])
+    earlier, _, _ = position_at(traffic, before["tail"], ended - back)
+    speed = (tail["end"]["s"] - earlier) / back if back > 1 else tail["end"]["v"]
+    count = int(min(look, head["end"]["t"] - head["start"]["t"]) / FRAME) + 1
+    total = 0.0
+    for n in range(count):
+        time = head["start"]["t"] + n * FRAME
+        s, _, y = position_at(traffic, after["head"], time)
+        variance = tail["cone_alpha"] + tail["cone_beta"] * max(time - ended, 0.0)
+        miss = (s - tail["end"]["s"] - speed * (time - ended)) ** 2 + (_CONE_ASPECT * (y - tail["end"]["y"])) ** 2
+        total += (math.log(variance) + miss / variance) / 2
+    return total / count
+
+
+@kernel
+def distance_cost(before: Records, after: Records) -> float:
+    """The paper's baseline: the distance between the two ends, at 20 ft a nat."""
+    return math.hypot(after["start"]["s"] - before["end"]["s"], after["start"]["y"] - before["end"]["y"]) / 20

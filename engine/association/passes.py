@@ -1,0 +1,152 @@
+"""The two passes over one window: local in each segment, then the master for the whole direction."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.association.chains import summarise_chains
+from engine.association.graph import LEFT_OUT, SCALE, Graph
+from engine.association.groups import Groups, join_all, roots
+from engine.association.layout import Records
+from engine.association.merging import merge, merge_candidates
+from engine.association.motion import Motion
+from engine.association.online import OnlineSolver
+from engine.association.traffic import Traffic
+from engine.association.transitions import Transitions, find_transitions, index_starts
+from engine.model import Bools, Floats, Ints
+
+_SURE = 12.0
+"""The margin, in nats, beyond which a link's alternatives are not searched."""
+_EDGE_COST = 3.0
+"""The price of entering where the seen road or the input begins."""
+
+
+class Scene(NamedTuple):
+    """What a window knows. Tracks are numbered in order of end time and key."""
+
+    traffic: Traffic
+    blind: Bools
+    motion: Motion
+    segment: Ints
+    fresh: Bools
+    """The tracks that are still to be decided."""
+    open: Bools
+    """The tracks that may be continued, if they are their chain's tail."""
+    horizon: float
+    """Every track that starts before this time is known."""
+
+
+class Outcome(NamedTuple):
+    """By track. Only the entries of chains' tails tell anything."""
+
+    left_out: Bools
+    hidden: Floats
+
+
+class _Links(NamedTuple):
+    before: Ints
+    after: Ints
+    cost: Floats
+    margin: Floats
+    left_out: Bools
+
+
+def associate(scene: Scene, groups: Groups) -> Outcome:
+    """Join `groups` into chains."""
+    _merge(scene, groups)
+    _local_pass(scene, groups)
+    for _ in range(int(scene.motion.rounds) - 1):
+        _master_pass(scene, groups, last=False)
+    return _master_pass(scene, groups, last=True)
+
+
+def _merge(scene: Scene, groups: Groups) -> None:
+    """Merge within segments and then across them, the closest pairs first."""
+    ones, others, scores = merge_candidates(scene.traffic, scene.fresh, scene.open[roots(groups)])
+    order = np.lexsort((scores, scene.segment[ones] != scene.segment[others]))
+    merge(scene.traffic, groups, ones[order], others[order], scores[order])
+
+
+def _local_pass(scene: Scene, groups: Groups) -> None:
+    """Make the short links that are beyond doubt. An end with a candidate in another segment is the master's."""
+    chains, found = _transitions(scene, groups, local=True)
+    exists = found.successor >= 0
+    foreign = exists & (scene.segment[chains["tail"]][:, None] != scene.segment[chains["head"]][found.successor])
+    contested = np.zeros(len(chains), bool)
+    contested[found.successor[foreign]] = True
+    half = np.full(len(chains), scene.motion.local_price / 2)
+    links = _solve(scene, chains, found, half, half)
+    ours = ~foreign.any(axis=1)[links.before] & ~contested[links.after]
+    _join(groups, chains, links, ours & (links.margin >= scene.motion.local_margin), bonus=4.0)
+
+
+def _master_pass(scene: Scene, groups: Groups, last: bool) -> Outcome:
+    """Link with the traffic in view. All rounds but the `last` make only sure links, which sharpen the next round."""
+    chains, found = _transitions(scene, groups, local=False)
+    heads = scene.traffic.heads
+    exit_cost = np.minimum(heads["exit_cost"][chains["tail"]], found.unseen)
+    links = _solve(scene, chains, found, _entry_costs(scene, chains), exit_cost)
+    if last:
+        sure = confidence_of(links.margin) >= heads["min_link_confidence"][chains["head"][links.after]]
+    else:
+        sure = links.margin >= scene.motion.master_margin
+    _join(groups, chains, links, sure)
+    outcome = Outcome(np.zeros(len(heads), bool), np.zeros(len(heads)))
+    outcome.left_out[chains["tail"]], outcome.hidden[chains["tail"]] = links.left_out, found.hidden
+    return outcome
+
+
+def confidence_of(margin: Floats) -> Floats:
+    """The chance that a link is right, from the margin in nats to the best solution without it."""
+    return 1 / (1 + np.exp(-margin))
+
+
+def _transitions(scene: Scene, groups: Groups, local: bool) -> tuple[Records, Transitions]:
+    chain_of = roots(groups)
+    tails = np.flatnonzero((chain_of == np.arange(len(chain_of))) & scene.open)
+    chains = summarise_chains(scene.traffic.heads, groups, tails, scene.motion)
+    starts = index_starts(chains)
+    return chains, find_transitions(
+        scene.traffic, scene.blind, scene.motion, chains, chain_of, starts, scene.horizon, local
+    )
+
+
+def _entry_costs(scene: Scene, chains: Records) -> Floats:
+    """Appearing is cheap where and when the cameras begin to see, and dear elsewhere."""
+    heads, start = scene.traffic.heads, chains["start"]
+    seconds_in = np.minimum(
+        (start["s"] - scene.traffic.upstream) / np.maximum(start["v"], 15), start["t"] - heads["start"]["t"].min()
+    )
+    cost: Floats = np.minimum(heads["entry_cost"][chains["head"]], _EDGE_COST + 3 * np.maximum(seconds_in, 0))
+    return cost
+
+
+def _solve(scene: Scene, chains: Records, found: Transitions, entry: Floats, exit_cost: Floats) -> _Links:
+    source, slot = np.nonzero(found.successor >= 0)
+    target, cost = found.successor[source, slot], found.cost[source, slot]
+    order = np.argsort(target, kind="stable")
+    source, target, cost = source[order], target[order], cost[order]
+    inclusion = -np.where(chains["settled"], 1e3, chains["worth"])
+    first = np.searchsorted(target, np.arange(len(chains) + 1))
+    graph = Graph(_units(entry), _units(inclusion), _units(exit_cost), first, source, _units(cost))
+
+    solver = OnlineSolver(graph)
+    solver.insert(len(chains))
+    predecessor, margin = solver.predecessors(), solver.margins(int(_SURE * SCALE)) / SCALE
+    if scene.traffic.heads["batch"][scene.fresh].any():
+        from engine.association.batch import solve_batch  # networkx is slow to import
+
+        predecessor = solve_batch(graph)
+    chosen = predecessor[target] == source
+    return _Links(source[chosen], target[chosen], cost[chosen], margin[target[chosen]], predecessor == LEFT_OUT)
+
+
+def _units(nats: Floats) -> Ints:
+    return np.rint(nats * SCALE).astype(np.int64)
+
+
+def _join(groups: Groups, chains: Records, links: _Links, accepted: Bools, bonus: float = 0.0) -> None:
+    successors = chains["head"][links.after[accepted]]
+    groups.cost[successors] = links.cost[accepted]
+    groups.confidence[successors] = confidence_of(links.margin[accepted] + bonus)
+    join_all(groups, chains["tail"][links.before[accepted]], successors)
