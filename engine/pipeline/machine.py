@@ -2,6 +2,8 @@
 
 import math
 import os
+import stat
+import tempfile
 from pathlib import Path
 
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -25,3 +27,13 @@ def default_workers() -> int:
     except (OSError, ValueError):
         pass  # There is no quota.
     return min(cores, MAX_DEFAULT_WORKERS)
+
+
+def private_folder(name: str) -> Path:
+    """A lasting folder among the temporary files, or a new one if somebody else could write to that."""
+    folder = Path(tempfile.gettempdir(), f"{name}-{os.getuid()}")
+    folder.mkdir(0o700, exist_ok=True)
+    status = folder.lstat()
+    if status.st_uid == os.getuid() and status.st_mode == stat.S_IFDIR | 0o700:
+        return folder
+    return Path(tempfile.mkdtemp(prefix=f"{name}-"))

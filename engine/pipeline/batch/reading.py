@@ -93,7 +93,7 @@ def _distinct(rows: Rows, report: Report) -> Rows:
     usable = firsts[rows["direction"][firsts] != 0]
     report.duplicate = len(rows) - len(firsts)
     report.rejected += len(firsts) - len(usable)
-    tracks = rows[usable[np.argsort(rows["end"][usable], kind="stable")]]
+    tracks: Rows = rows[usable[np.argsort(rows["end"][usable], kind="stable")]]
     tracks["id_taken"] = True
     tracks["id_taken"][np.unique(tracks["name"], return_index=True)[1]] = False
     return tracks

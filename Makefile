@@ -1,0 +1,45 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+
+.PHONY: help demo test bench lint install constraints
+
+help: ## List these targets
+	@sed -n 's/^\([a-z]*\):.*## /make \1	/p' Makefile | expand -t 18
+
+demo: $(VENV)/.installed ## Install, and open the console on simulated traffic
+	@$(BIN)/stitchboard demo $(ARGS)
+
+test: $(VENV)/.installed-dev ## Install, and run the tests
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+bench: $(VENV)/.installed-dev ## Measure speed and memory; ARGS=--help lists the choices
+	@$(BIN)/python -m benchmarks.speed $(ARGS)
+
+lint: $(VENV)/.installed-dev ## Check style, types and imports
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+install: $(VENV)/.installed ## Only install, into .venv
+
+constraints: $(VENV)/.installed-dev ## Pin the versions that are installed now
+	{ echo '# The versions that the tests last passed with. `make constraints` writes this file.'; \
+	  $(BIN)/python -m pip freeze --exclude-editable; } > constraints.txt
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+	  { echo 'Stitchboard needs Python 3.11 or later. Name one, as in: make demo PYTHON=python3.12' >&2; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo 'Installing Stitchboard into $(VENV), which takes a minute.'
+	@$(INSTALL) .
+	@touch $@
+
+$(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo 'Installing Stitchboard and its test tools into $(VENV), which takes a minute or two.'
+	@$(INSTALL) '.[cluster,dev]'
+	@touch $(VENV)/.installed $@
