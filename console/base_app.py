@@ -5,11 +5,12 @@ import signal
 from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 from textual import events
 from textual.app import App, ComposeResult, SystemCommand
 from textual.binding import Binding, BindingType
+from textual.dom import DOMNode
 from textual.filter import LineFilter
 from textual.geometry import Size
 from textual.screen import ModalScreen, Screen
@@ -143,6 +144,11 @@ class BaseApp(App[None]):
                 yield SystemCommand(title, f"key: {key}", partial(self.run_action, binding.action, node))
         for name in self.themes.palettes:
             yield SystemCommand(f"Theme: {name}", "key: t", partial(self.switch_theme, name))
+
+
+def is_read_only(node: DOMNode) -> bool:
+    """Whether the app that a screen or widget is in forbids changes."""
+    return cast(BaseApp, node.app).read_only
 
 
 def _textual_theme(palette: Palette) -> Theme:

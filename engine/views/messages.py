@@ -110,6 +110,8 @@ class Preview(Struct, frozen=True):
     start: float
     """The time from which the series count theirs."""
     samples: Series
+    residuals: Series
+    """How far each sample lies from the trajectory."""
     position: Series
     speed: Series
     acceleration: Series

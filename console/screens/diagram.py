@@ -1,0 +1,284 @@
+"""The time-space diagram."""
+
+from functools import partial
+from typing import ClassVar, NamedTuple
+
+from msgspec.structs import replace
+from rich.segment import Segment
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.screen import Screen
+
+from console.errands import Errands
+from console.look import Look
+from console.plots.axes import clock, span_text, zone_named
+from console.plots.time_space import Scales, moved, scale_top, speed_legend
+from console.plots.viewport import confined, panned, zoomed
+from console.providers import DiagramProvider
+from console.widgets.key_bar import KeyBar
+from console.widgets.plot import Plot
+from console.widgets.time_space import TimeSpace
+from console.widgets.title_bar import TitleBar
+from engine.views.messages import Box, DiagramRequest, Drawing, Extent, Layer, Raster, Road
+
+_FOLLOWED = 300.0
+"""Seconds on show when following begins."""
+_REFRESH = 2.0
+_ZOOM = 1.6
+_LONGEST_MILEPOST = 100_000
+"""Feet. A road with positions beyond this opens in miles."""
+
+
+class Spot(NamedTuple):
+    """Where to open the diagram: around this box, in the lane that holds `y`."""
+
+    direction: int
+    box: Box
+    y: float
+
+
+def road_name(road: Road) -> str:
+    return road.segment or ("eastbound" if road.direction > 0 else "westbound")
+
+
+class _Caption(Plot):
+    """What is on show, and the scale of speed."""
+
+    DEFAULT_CSS = "_Caption { height: 1; padding: 0 1; }"
+    text = ""
+    scales = Scales()
+
+    def draw(self, width: int, height: int, look: Look) -> list[list[Segment]]:
+        legend = speed_legend(look, self.scales)
+        room = width - Segment.get_line_length(legend)
+        return [[Segment(self.text[: room - 1].ljust(room), look.style("muted")), *legend]]
+
+
+class DiagramScreen(Screen[None]):
+    HELP = """
+    Time runs to the right and traffic moves up the screen, in either direction, so a steep line is a fast vehicle.
+    A stop-and-go wave is a slow band that runs down to the right, against the traffic. A level gap in the raw
+    fragments is a stretch that no camera sees.
+
+    Zoom in, or pick a lane, and the speeds give way to single vehicles. Lanes are found from where vehicles drive;
+    lane 1 is the nearest to y = 0.
+    """
+    DEFAULT_CSS = "DiagramScreen TimeSpace { height: 1fr; margin-right: 1; }"
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("left", "pan(-1, 0)", "pan", key_display="←↑↓→", tooltip="Pan to earlier times", id="diagram.earlier"),
+        Binding("right", "pan(1, 0)", "Pan to later times", show=False, id="diagram.later"),
+        Binding("up", "pan(0, 1)", "Pan downstream", show=False, id="diagram.downstream"),
+        Binding("down", "pan(0, -1)", "Pan upstream", show=False, id="diagram.upstream"),
+        Binding("plus,equals_sign", "zoom(-1, -1)", "zoom", key_display="+ -", tooltip="Zoom in", id="diagram.in"),
+        Binding("minus", "zoom(1, 1)", "Zoom out", show=False, id="diagram.out"),
+        Binding("right_square_bracket", "zoom(-1, 0)", "zoom time", key_display="] [", tooltip="Zoom in on time alone"),
+        Binding("left_square_bracket", "zoom(1, 0)", "Zoom out of time alone", show=False, id="diagram.longer"),
+        Binding("0,home", "whole", "all", tooltip="Show all of the time and the road", id="diagram.whole"),
+        Binding("f,end", "follow", "follow", tooltip="Follow the newest traffic, or stop", id="diagram.follow"),
+        Binding("l", "lane", "lane", tooltip="Pick the next lane, or all", id="diagram.lane"),
+        Binding("s", "segment(1)", "segment", tooltip="Show the next segment, or the corridor", id="diagram.segment"),
+        Binding("S", "segment(-1)", "Show the previous segment", show=False, id="diagram.previous"),
+        Binding("c", "corridor", "corridor", tooltip="Show the whole corridor", id="diagram.corridor"),
+        Binding("d", "turn", "direction", tooltip="Show the other direction", id="diagram.turn"),
+        Binding("r", "layer", "raw", tooltip="Switch between raw fragments and trajectories", id="diagram.layer"),
+        Binding("v", "drawing", "vehicles", tooltip="Switch between speeds and single vehicles", id="diagram.drawing"),
+        Binding("u", "units", "units", tooltip="Switch between feet and miles", id="diagram.units"),
+        Binding("escape,q", "dismiss", "back", tooltip="Leave the diagram", id="diagram.back"),
+    ]
+
+    def __init__(
+        self,
+        provider: DiagramProvider,
+        segment: str | None = None,
+        *,
+        layers: tuple[Layer, ...] = ("trajectories", "fragments"),
+        spot: Spot | None = None,
+        direction: int = -1,
+    ) -> None:
+        """Opens on the first of `layers`, and on `segment`, or else `spot`, or else all of `direction`."""
+        super().__init__()
+        self._provider, self._layers, self._spot = provider, layers, spot
+        self._errands = Errands(self, self._fail)
+        self._roads: list[Road] = []
+        self._extent: Extent | None = None
+        self._raster: Raster | None = None
+        self._trouble = ""
+        self._miles: bool | None = None
+        self._bar, self._plot, self._caption = TitleBar("Time-space"), TimeSpace(), _Caption()
+        self.road = Road(spot.direction if spot else direction, segment)
+        self.box: Box | None = None
+        self.lane = 0
+        """From 1, or 0 for all."""
+        self.shown_layer = layers[0]
+        self.drawing: Drawing = "auto"
+        self.following = provider.live and spot is None
+
+    def compose(self) -> ComposeResult:
+        yield from (self._bar, self._plot, self._caption, KeyBar())
+
+    def on_mount(self) -> None:
+        self._plot.say("Drawing...")
+        self._survey()
+        self.set_interval(_REFRESH, self._keep_up)
+
+    def on_resize(self) -> None:
+        self.call_after_refresh(self._draw)
+
+    def _keep_up(self) -> None:
+        if self.is_current and self._provider.live and not self._errands.busy:
+            self._survey()
+
+    def _survey(self) -> None:
+        self._errands.send("survey", partial(self._look_up, self.road), self._surveyed)
+
+    def _look_up(self, wanted: Road) -> tuple[Road, list[Road], Road, Extent | None]:
+        roads = self._provider.roads()
+        named = [road for road in roads if road.segment == wanted.segment]
+        road = wanted if wanted in roads else next(iter(named), wanted)
+        return wanted, roads, road, self._provider.extent(road) if road in roads else None
+
+    def _surveyed(self, found: tuple[Road, list[Road], Road, Extent | None]) -> None:
+        if found[0] != self.road:
+            return
+        _, self._roads, self.road, self._extent = found
+        self._trouble = ""
+        self.refresh_bindings()
+        if (extent := self._extent) is None:
+            self._plot.say(f"There is no traffic on {road_name(self.road)} yet.")
+            self._describe()
+            return
+        if self._miles is None:
+            self._miles = extent.box.x1 > _LONGEST_MILEPOST
+        if spot := self._spot:
+            self._spot, self.box = None, zoomed(spot.box, 2.5, 1.5)
+            self.lane = next((n for n, lane in enumerate(extent.lanes, 1) if lane.y0 <= spot.y < lane.y1), 0)
+        self.lane = self.lane if self.lane <= len(extent.lanes) else 0
+        self._go(self.box or extent.box)
+
+    def _go(self, box: Box) -> None:
+        if self._extent is None:
+            return
+        limits = self._extent.box
+        if self.following:
+            # The view may start before the traffic does, so that it keeps its length as that grows.
+            seconds = box.t1 - box.t0 if self.box else _FOLLOWED
+            limits = replace(limits, t0=min(limits.t0, limits.t1 - _FOLLOWED))
+            box = replace(box, t0=limits.t1 - seconds, t1=limits.t1)
+        self.box = confined(box, limits)
+        self._draw()
+
+    def _draw(self) -> None:
+        """Show at once what is known of the view, and ask for the rest."""
+        if self.box is None or self._extent is None or not self._plot.size:
+            return
+        lane = self._extent.lanes[self.lane - 1] if self.lane else None
+        request = DiagramRequest(self.road, self.box, *self._plot.pixels, self.shown_layer, lane, self.drawing)
+        self._errands.send("raster", partial(self._provider.raster, request), self._drawn)
+        self._show()
+
+    def _drawn(self, raster: Raster) -> None:
+        self._raster, self._trouble = raster, ""
+        self._show()
+
+    def _show(self) -> None:
+        if (raster := self._raster) and self.box and self._extent and raster.direction == self.road.direction:
+            scales = Scales(zone_named(self._provider.time_zone), bool(self._miles), scale_top(self._extent.top_speed))
+            self._plot.show(raster if raster.box == self.box else moved(raster, self.box, *self._plot.pixels), scales)
+            start, end = clock(self.box.t0, scales.zone, "%Y-%m-%d %H:%M:%S"), clock(self.box.t1, scales.zone)
+            self._caption.text = f"{start} to {end}, {span_text(self.box.t1 - self.box.t0)}"
+            self._caption.scales = scales
+            self._caption.redraw()
+        self._describe()
+
+    def _describe(self) -> None:
+        lanes = len(self._extent.lanes) if self._extent else 0
+        count = f"{self._raster.paths:,} " if self._raster and self._raster.paths and self._extent else ""
+        state, role = ("FOLLOWING", "success") if self.following else ("", "muted")
+        self._bar.show(
+            road_name(self.road),
+            f"lane {self.lane} of {lanes}" if self.lane else "all lanes",
+            count + ("raw fragments" if self.shown_layer == "fragments" else "trajectories"),
+            state=f"! {self._trouble}" if self._trouble else state,
+            role="error" if self._trouble else role,
+        )
+
+    def _fail(self, message: str) -> None:
+        self._trouble = message
+        if self._raster is None:
+            self._plot.say(message)
+        self._describe()
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return {
+            "follow": self._provider.live,
+            "layer": len(self._layers) > 1,
+            "segment": len(self._along()) > 2,
+            "corridor": self.road.segment is not None,
+            "turn": Road(-self.road.direction) in self._roads,
+        }.get(action, True)
+
+    def _along(self) -> list[Road]:
+        return [road for road in self._roads if road.direction == self.road.direction]
+
+    def action_pan(self, later: int, downstream: int) -> None:
+        if self.box:
+            self.following &= later >= 0
+            self._go(panned(self.box, later / 5, downstream * self.road.direction / 5))
+
+    def action_zoom(self, in_time: int, in_space: int) -> None:
+        if self.box:
+            self._go(zoomed(self.box, _ZOOM**in_time, _ZOOM**in_space))
+
+    def on_mouse_scroll_up(self) -> None:
+        self.action_zoom(-1, -1)
+
+    def on_mouse_scroll_down(self) -> None:
+        self.action_zoom(1, 1)
+
+    def action_whole(self) -> None:
+        if self._extent:
+            self.drawing = "auto"
+            self._go(self._extent.box)
+
+    def action_follow(self) -> None:
+        self.following = not self.following
+        if self.box and self.following:
+            self._go(self.box)
+        self._describe()
+
+    def action_lane(self) -> None:
+        if self._extent:
+            self.lane = (self.lane + 1) % (len(self._extent.lanes) + 1)
+            self._draw()
+
+    def action_segment(self, step: int) -> None:
+        roads = self._along()
+        self._switch(roads[(roads.index(self.road) + step) % len(roads)] if self.road in roads else roads[0])
+
+    def action_corridor(self) -> None:
+        self._switch(Road(self.road.direction))
+
+    def action_turn(self) -> None:
+        node = (self.road.segment or "").rpartition("/")[0]
+        others = [road for road in self._roads if road.direction != self.road.direction]
+        self._switch(next((road for road in others if (road.segment or "").rpartition("/")[0] == node), others[0]))
+
+    def _switch(self, road: Road) -> None:
+        """Go to all the length of another road, at the same times."""
+        self.road, self._extent = road, None
+        if self.box:
+            self.box = replace(self.box, x0=-1e12, x1=1e12)
+        self._describe()
+        self._survey()
+
+    def action_layer(self) -> None:
+        self.shown_layer = self._layers[self._layers.index(self.shown_layer) - 1]
+        self._draw()
+
+    def action_drawing(self) -> None:
+        self.drawing = "field" if self._raster and self._raster.lines else "lines"
+        self._draw()
+
+    def action_units(self) -> None:
+        self._miles = not self._miles
+        self._show()

@@ -1,0 +1,238 @@
+"""Tune λ: try settings on real vehicles, then apply them."""
+
+from functools import partial
+from typing import Any, ClassVar, Literal
+
+from textual import events
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Horizontal, Vertical
+from textual.screen import Screen
+from textual.widgets import Static
+
+from console.base_app import is_read_only
+from console.drafts import EDITABLE, LAMBDAS, PREVIEWED, Draft, previewed, value_text
+from console.errands import Errands
+from console.plots.axes import span_text
+from console.providers import TuneProvider
+from console.screens.apply import ApplyScreen
+from console.screens.prompt import PromptScreen
+from console.widgets.comparison import ComparisonCharts, ComparisonFigures
+from console.widgets.key_bar import KeyBar
+from console.widgets.lazy_table import Column, LazyTable, Row
+from console.widgets.title_bar import TitleBar
+from engine.errors import SettingError
+from engine.settings.model import SPECS
+from engine.views.messages import Change, Preview, PreviewRequest, Suggestion, Vehicle
+
+_COLUMNS = (Column("setting", 15, stretch=2), Column("old", 6, True, 1), Column("new", 7, True, 1))
+
+
+class TuneScreen(Screen[None]):
+    HELP = """
+    λ1 sets how far a sample may stray before it is an outlier, λ2 penalises acceleration and λ3 jerk; x is along the
+    road and y across it. The charts show the axis of the selected setting. The thin line is what the settings in
+    force give, and the solid one is what yours would.
+
+    Good values leave a small residual and few outliers, and an acceleration that is calm but keeps real braking.
+    Nothing changes until you apply it. The association settings, lower in the list, have no preview: they decide
+    which fragments are one vehicle, so their effect shows after a re-run.
+    """
+    DEFAULT_CSS = """
+    TuneScreen {
+        #side { width: 30%; min-width: 36; max-width: 48; }
+        LazyTable { height: 1fr; }
+        ComparisonFigures { height: 8; }
+        &.-tall ComparisonFigures { height: 15; }
+        #meaning { height: 2; padding: 0 1; color: $muted; }
+    }
+    """
+    VERTICAL_BREAKPOINTS: ClassVar[list[tuple[int, str]]] = [(0, "-short"), (36, "-tall")]  # type: ignore[misc]
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding(
+            "right,plus,equals_sign",
+            "step(True)",
+            "change",
+            key_display="← →",
+            tooltip="Raise the setting",
+            priority=True,
+        ),
+        Binding("left,minus", "step(False)", "Lower the setting", show=False, id="tune.lower", priority=True),
+        Binding("enter", "type", "type", tooltip="Type a value; a digit does so too", id="tune.type"),
+        Binding("v", "vehicle(1)", "vehicle", tooltip="Show the next vehicle", id="tune.next"),
+        Binding("V", "vehicle(-1)", "Show the previous vehicle", show=False, id="tune.previous"),
+        Binding("s", "suggest", "suggest", tooltip="Suggest λ from held-out samples", id="tune.suggest"),
+        Binding("a", "apply", "apply", tooltip="Apply the new values, from now on or with a re-run", id="tune.apply"),
+        Binding("u", "undo", "earlier values", tooltip="Go back to the earlier values", id="tune.undo"),
+        Binding("escape,q", "dismiss", "back", tooltip="Leave tuning", id="tune.back"),
+    ]
+
+    def __init__(self, provider: TuneProvider, segment: str) -> None:
+        super().__init__()
+        self._provider, self._segment = provider, segment
+        self._errands = Errands(self, self._fail)
+        self._old: tuple[PreviewRequest, Preview] | None = None
+        self._doing = "loading..."
+        self._bar, self._charts = TitleBar("Tune λ"), ComparisonCharts()
+        self._table = LazyTable(_COLUMNS, classes="panel")
+        self._figures = ComparisonFigures(classes="panel")
+        self._meaning = Static(id="meaning", markup=False)
+        self.draft: Draft | None = None
+        self.vehicles: list[Vehicle] = []
+        self.shown = 0
+        """The index of the vehicle in the charts."""
+
+    def compose(self) -> ComposeResult:
+        self._table.border_title, self._figures.border_title = "settings", "fit"
+        yield self._bar
+        yield Horizontal(Vertical(self._table, self._figures, id="side"), self._charts)
+        yield self._meaning
+        yield KeyBar()
+
+    def on_mount(self) -> None:
+        self._describe()
+        self._charts.say("Picking vehicles...")
+        self._errands.send("settings", partial(self._provider.settings, self._segment), self._start_from)
+        self._errands.send("vehicles", partial(self._provider.vehicles, self._segment), self._offer)
+
+    def _start_from(self, settings: dict[str, Any]) -> None:
+        self.draft = Draft(settings)
+        self._table.show(len(EDITABLE), partial(_row, self.draft))
+        self._update()
+
+    def _offer(self, vehicles: list[Vehicle]) -> None:
+        self.vehicles, self._doing = vehicles, ""
+        if not vehicles:
+            self._charts.say("This segment has no finished vehicle to preview yet. Settings can still be applied.")
+        self._update()
+
+    @property
+    def setting(self) -> str:
+        return EDITABLE[self._table.cursor]
+
+    def _update(self) -> None:
+        self._table.refresh()
+        self._describe()
+        if self.draft and self.vehicles:
+            axis: Literal["x", "y"] = "y" if self.setting.endswith("_y") else "x"
+            old, new = (
+                PreviewRequest(self._segment, self.vehicles[self.shown].key, previewed(settings), axis)
+                for settings in (self.draft.old, self.draft.new)
+            )
+            self._errands.send("preview", partial(self._compare, old, new), self._compared)
+
+    def _compare(self, old: PreviewRequest, new: PreviewRequest) -> tuple[str, Preview, Preview]:
+        if self._old is None or self._old[0] != old:
+            self._old = (old, self._provider.preview(old))
+        return new.axis, self._old[1], self._old[1] if new == old else self._provider.preview(new)
+
+    def _compared(self, result: tuple[str, Preview, Preview]) -> None:
+        axis, old, new = result
+        self._figures.border_title = f"fit {'along' if axis == 'x' else 'across'} the road"
+        self._figures.show(old, new, len(self.vehicles))
+        self._charts.show(old, new)
+
+    def _describe(self) -> None:
+        facts = [self._segment]
+        if self.vehicles:
+            vehicle = self.vehicles[self.shown]
+            facts += [f"vehicle {self.shown + 1}/{len(self.vehicles)}", span_text(vehicle.duration), vehicle.id]
+        count = len(self.draft.changes) if self.draft else 0
+        state = f"* {count} not applied" if count else "read-only" if is_read_only(self) else ""
+        self._bar.show(*facts, state=self._doing or state, role="warning" if count and not self._doing else "muted")
+        spec = SPECS[self.setting]
+        unseen = "" if self.setting in PREVIEWED else " (no preview)"
+        self._meaning.update(f"{self.setting}{unseen}: {spec.doc.replace('`', '')}")
+
+    def _fail(self, message: str) -> None:
+        self._doing = ""
+        self._describe()
+        if self._figures.previews is None:
+            self._charts.say(message)
+        self.app.clear_notifications()
+        self.notify(message, severity="error")
+
+    def on_lazy_table_highlighted(self) -> None:
+        self._update()
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return action != "apply" or not is_read_only(self)
+
+    def action_step(self, up: bool) -> None:
+        if self.draft:
+            try:
+                self.draft.step(self.setting, up)
+            except SettingError as error:
+                self._fail(str(error))
+            self._update()
+
+    def on_key(self, event: events.Key) -> None:
+        if event.character and event.character in "0123456789.":
+            event.stop()
+            self.action_type(event.character)
+
+    def action_type(self, typed: str = "") -> None:
+        if draft := self.draft:
+            name, spec = self.setting, SPECS[self.setting]
+            prompt = PromptScreen(
+                name,
+                f"{spec.doc.replace('`', '')} It takes {spec.allowed} ({spec.unit}).",
+                typed or value_text(getattr(draft.new, name)),
+                lambda text: draft.set({name: text}),
+                typed=bool(typed),
+            )
+            self.app.push_screen(prompt, lambda _: self._update())
+
+    def action_vehicle(self, step: int) -> None:
+        self.shown = (self.shown + step) % max(len(self.vehicles), 1)
+        self._update()
+
+    def action_suggest(self) -> None:
+        if not self._doing:
+            self._doing = "searching for λ..."
+            self._describe()
+            self._errands.send("suggest", partial(self._provider.suggest, self._segment), self._suggested)
+
+    def _suggested(self, suggestion: Suggestion) -> None:
+        self._doing = ""
+        if self.draft:
+            self.draft.set(suggestion.settings)
+        self._update()
+        self.notify(suggestion.reason, title="Suggested, and not yet applied")
+
+    def action_apply(self, title: str = "Apply these settings?") -> None:
+        if self.draft and self.draft.changes:
+            self.app.push_screen(ApplyScreen(title, self.draft, self._segment, live=self._provider.live), self._apply)
+        else:
+            self.notify("Nothing has been changed yet.")
+
+    def _apply(self, change: Change | None) -> None:
+        if change is not None:
+            self._errands.send("apply", partial(self._provider.apply, change), self._applied)
+
+    def _applied(self, message: str) -> None:
+        self.notify(message)
+        self._errands.send("settings", partial(self._provider.settings, self._segment), self._start_from)
+
+    def action_undo(self) -> None:
+        """Drop what is not applied. With nothing to drop, offer the values from before the last change."""
+        if self.draft and self.draft.changes:
+            self.draft.discard()
+            self._update()
+        else:
+            self._errands.send("earlier", partial(self._provider.earlier_settings, self._segment), self._recall)
+
+    def _recall(self, earlier: dict[str, Any] | None) -> None:
+        if self.draft and earlier:
+            self.draft.set(earlier)
+        self._update()
+        if not (self.draft and self.draft.changes):
+            self.notify("There are no earlier values to go back to.")
+        elif not is_read_only(self):
+            self.action_apply("Go back to the earlier settings?")
+
+
+def _row(draft: Draft, index: int) -> Row:
+    name = EDITABLE[index]
+    old, new = (value_text(getattr(settings, name)) or "none" for settings in (draft.old, draft.new))
+    return Row((LAMBDAS.get(name, name), old, "" if new == old else new), "foreground" if new == old else "primary")
