@@ -71,9 +71,9 @@ def observed(chain: Chain) -> Observed:
 
 def warm_up() -> None:
     """Compile every kernel that `assemble` uses, or load it from the cache."""
-    t = np.arange(12) / RATE
-    reversing = Fragment(timestamp=t, x=-t, y=t)
-    assemble([Chain([Member(reversing, "road/eb", Decision("start"), Settings())], 1)])
+    t = np.arange(4 * RATE) / RATE
+    beyond_the_bounds = Fragment(timestamp=t, x=30 * t**2, y=t)
+    assemble([Chain([Member(beyond_the_bounds, "road/eb", Decision("start"), Settings())], 1)])
 
 
 def _parts(chain: Chain) -> list[_Part]:
@@ -175,7 +175,7 @@ def _imputed(parts: list[_Part]) -> list[tuple[float, float]]:
     seen = []
     for part in parts:
         t = part.samples.t
-        pauses = np.flatnonzero(t[1:] - t[:-1] > MIN_IMPUTED).tolist()
+        pauses = (t[1:] - t[:-1] > MIN_IMPUTED).nonzero()[0].tolist()
         seen += zip([part.start, *(t[i + 1] for i in pauses)], [*(t[i] for i in pauses), part.end], strict=True)
     seen.sort()
     ends = itertools.accumulate((end for _, end in seen), max)

@@ -1,55 +1,71 @@
-"""The fast solver: Newton's method without the boxes, then an interior-point method where they do not hold."""
+"""The fast solver: a quick Newton method first, and an interior-point method for the programs that it leaves."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from engine.model import Floats
-from engine.rectification import sweeps
+from engine.rectification.interior import INTERIOR_ROWS, interior_point
 from engine.rectification.lanes import WIDTH
-from engine.rectification.program import SLACK, TABLE_ROWS, Program
+from engine.rectification.newton import NEWTON_ROWS, newton
+from engine.rectification.program import TABLE_ROWS, Program
+from engine.rectification.riccati import HEADER_ROWS, LENGTH, MIN_SPEED, SOLVED, STATE, UNBOUNDED, pack
 
+_Method: TypeAlias = Callable[[Floats, Floats], None]
+_NEWTON_STEPS = 30
 _IDLE = Program(np.empty((TABLE_ROWS, 0)), forward=False)
-TUNE = np.array([0.1, 0.15, 1.0, 0.0, 0.995, 1e-8])
 
 
 def solve_fast(programs: Sequence[Program]) -> list[Floats | None]:
     """The optimal positions for each program, or None where the solver did not converge."""
     positions = [np.zeros(program.ticks) for program in programs]
-    waiting = sorted(range(len(programs)), key=lambda i: (programs[i].forward, -programs[i].ticks))
-    waiting = _run(sweeps.newton, sweeps.NEWTON_ROWS, programs, positions, waiting)
-    failed = set(
-        _run(lambda w, h: sweeps.interior_point(w, h, TUNE), sweeps.INTERIOR_ROWS, programs, positions, waiting)
-    )
-    failed.update(i for i in waiting if programs[i].violation(positions[i]) > SLACK)
-    return [None if i in failed else x for i, x in enumerate(positions)]
+    everyone = range(len(programs))
+    hard = _run(_newton(0, _NEWTON_STEPS), NEWTON_ROWS, programs, positions, everyone)
+    for i in hard:
+        positions[i] = np.zeros(programs[i].ticks)  # Newton's method may have run far astray
+    _run(_newton(0, 1), NEWTON_ROWS, programs, positions, hard)
+    failed = _run(interior_point, INTERIOR_ROWS, programs, positions, hard)
+    return [None if i in failed else programs[i].accepted(positions[i]) for i in everyone]
+
+
+def refit(programs: Sequence[Program], guesses: Sequence[Floats]) -> list[Floats]:
+    """One step of reweighted least squares from each guess, with no constraints."""
+    positions = list(guesses)
+    _run(_newton(1, 1), NEWTON_ROWS, programs, positions, range(len(programs)))
+    return positions
+
+
+def _newton(first_step: int, last_step: int) -> _Method:
+    return lambda work, header: newton(work, header, first_step, last_step)
 
 
 def _run(
-    method: Callable[[Floats, Floats], None],
+    method: _Method,
     rows: int,
     programs: Sequence[Program],
     positions: list[Floats],
-    waiting: list[int],
-) -> list[int]:
+    waiting: Iterable[int],
+) -> set[int]:
     """Improve the `positions` of the `waiting` programs, `WIDTH` at a time. Returns those that are not yet solved."""
+    waiting = sorted(waiting, key=lambda i: (programs[i].forward, -programs[i].ticks))
     space = _aligned(max((programs[i].ticks for i in waiting), default=0), rows)
-    header = np.zeros((1, sweeps.HEADER_ROWS, WIDTH))
-    unsolved = []
+    header = np.zeros((1, HEADER_ROWS, WIDTH))
+    unsolved = set()
     for start in range(0, len(waiting), WIDTH):
         group = waiting[start : start + WIDTH]
         lanes = [programs[i] for i in group] + [_IDLE] * (WIDTH - len(group))
         guesses = [positions[i] for i in group] + [np.empty(0)] * (WIDTH - len(group))
-        header[0, sweeps.LENGTH] = [program.ticks for program in lanes]
-        header[0, sweeps.MIN_SPEED] = [0 if program.forward else -sweeps.UNBOUNDED for program in lanes]
+        header[0, LENGTH] = [program.ticks for program in lanes]
+        header[0, MIN_SPEED] = [0 if program.forward else -UNBOUNDED for program in lanes]
         work = space[: max(program.ticks for program in lanes)]
-        sweeps.pack(work, tuple(program.table for program in lanes), tuple(guesses))
+        pack(work, header, tuple(program.table for program in lanes), tuple(guesses))
         method(work, header)
-        found = work[:, sweeps.STATE].copy()
+        found = work[:, STATE].copy()
         for lane, i in enumerate(group):
             positions[i] = found[: programs[i].ticks, lane].copy()
-            if not header[0, sweeps.SOLVED, lane]:
-                unsolved.append(i)
+            if not header[0, SOLVED, lane]:
+                unsolved.add(i)
     return unsolved
 
 

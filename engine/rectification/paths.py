@@ -1,20 +1,24 @@
 """From the samples of one vehicle to its path: sets up a program for each axis, and reads the solutions."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from engine.association.cleaning import Samples
 from engine.model import RATE, Bools, Floats
+from engine.rectification.braking import brakes_too_hard
 from engine.rectification.grid import distances, snap
-from engine.rectification.program import KNEE, MAX_ACCELERATION, TABLE_ROWS, Program, derivative
+from engine.rectification.program import KNEE, TABLE_ROWS, Program
 from engine.rectification.solve import Solution, solve
 from engine.settings import Settings
 
-_GROUP = 128
+_GROUP = 64
 """Vehicles whose programs are in memory at once."""
+_FULL_CONFIDENCE = 0.3
+_DENSE, _SPARSE = 0.1, 1.0
+"""Seconds between samples."""
 
 
 class Piece(NamedTuple):
@@ -78,20 +82,24 @@ def rectify(vehicles: Sequence[Observed]) -> list[Path]:
     paths: dict[int, Path] = {}
     by_length = sorted(range(len(vehicles)), key=lambda i: -vehicles[i].ticks)
     for start in range(0, len(vehicles), _GROUP):
-        group = {i: axes_of(vehicles[i]) for i in by_length[start : start + _GROUP]}
-        programs = [axis.program for axes in group.values() for axis in axes]
-        solvers = [vehicles[i].pieces[0].settings.solver for i in group for _ in "xy"]
-        solutions = iter(solve(programs, solvers))
-        for i, axes in group.items():
-            paths[i] = _path(vehicles[i].first_tick, axes, (next(solutions), next(solutions)))
+        group = by_length[start : start + _GROUP]
+        paths.update(zip(group, _rectify_together([vehicles[i] for i in group]), strict=True))
     return [paths[i] for i in range(len(vehicles))]
+
+
+def _rectify_together(vehicles: list[Observed]) -> Iterator[Path]:
+    along, across = zip(*map(axes_of, vehicles), strict=True)
+    solvers = [vehicle.pieces[0].settings.solver for vehicle in vehicles]
+    xs, ys = (solve([axis.program for axis in axes], solvers) for axes in (along, across))
+    braking = brakes_too_hard([axis.program for axis in along], [solution.x for solution in xs])
+    return map(_path, vehicles, along, across, xs, ys, braking)
 
 
 def axes_of(vehicle: Observed) -> tuple[Axis, Axis]:
     """The programs along and across the road."""
     pieces, begin, ticks = vehicle.pieces, vehicle.first_tick / RATE, vehicle.ticks
     at = (np.concatenate([piece.samples.t for piece in pieces]) - begin) * RATE
-    weight = np.ones(len(at))
+    weight = np.concatenate([_weights(piece.samples) for piece in pieces])
     guide = np.concatenate([np.empty((0, 5)), *(piece.guide for piece in pieces if piece.guide is not None)])
     guide[:, 0] = (guide[:, 0] - begin) * RATE
     guide = guide[np.isfinite(guide).all(axis=1) & (guide[:, 0] > 0) & (guide[:, 0] < ticks - 1)]
@@ -110,10 +118,23 @@ def axes_of(vehicle: Observed) -> tuple[Axis, Axis]:
         )
         for start, settings in stretches:
             lambda1, lambda2, lambda3 = (getattr(settings, f"lambda{n}_{name}") for n in (1, 2, 3))
-            table[KNEE:, start:].T[:] = lambda1 / 2, lambda2, lambda3, settings.max_acceleration, settings.max_jerk
+            values = lambda1 / 2, lambda2, lambda3, settings.max_acceleration, settings.max_jerk
+            table[KNEE:, start:] = np.array(values)[:, None]
         return Axis(Program(table, forward=name == "x"), origin, sign, at, position)
 
     return axis("x", 1, vehicle.direction), axis("y", 2, 1)
+
+
+def _weights(samples: Samples) -> Floats:
+    """An ordinary sample weighs 1, and one that the tracker doubts less.
+
+    Below 10 Hz a sample stands for all the time to the next one, so that a thinned file is not smoothed harder.
+    """
+    spacing = float(samples.t[-1] - samples.t[0]) / max(len(samples.t) - 1, 1)
+    weight = min(max(spacing, _DENSE), _SPARSE) / _DENSE
+    if samples.confidence is None:
+        return np.full(len(samples.t), weight)
+    return np.maximum(np.fmin(samples.confidence, _FULL_CONFIDENCE), 0.01) * (weight / _FULL_CONFIDENCE)
 
 
 def _stretches(pieces: list[Piece], begin: float) -> list[tuple[int, Settings]]:
@@ -128,16 +149,13 @@ def _stretches(pieces: list[Piece], begin: float) -> list[tuple[int, Settings]]:
     return stretches
 
 
-def _path(first_tick: int, axes: tuple[Axis, Axis], solutions: tuple[Solution, Solution]) -> Path:
-    (along, across), (x, y) = axes, (solution.x for solution in solutions)
-    flags = sorted({solution.flag for solution in solutions if solution.flag})
-    if "not_rectified" not in flags and _brakes_at_the_bound(along.program, x):
+def _path(vehicle: Observed, along: Axis, across: Axis, on_x: Solution, on_y: Solution, braking: bool) -> Path:
+    x, y = on_x.x, on_y.x
+    flags = sorted({solution.flag for solution in (on_x, on_y) if solution.flag})
+    if braking and on_x.flag != "not_rectified":
         flags.append("hard_braking")
     x_distances, y_distances = distances(x, along.at, along.position), distances(y, across.at, across.position)
     nearest = np.minimum((along.at + 0.5).astype(np.int64), len(x) - 1)
     outliers = (x_distances > along.program.table[KNEE][nearest]) | (y_distances > across.program.table[KNEE][nearest])
-    return Path(first_tick, along.origin + along.sign * x, across.origin + y, x_distances, y_distances, outliers, flags)
-
-
-def _brakes_at_the_bound(program: Program, x: Floats) -> bool:
-    return bool((derivative(x, 2) < -0.999 * program.table[MAX_ACCELERATION, :-2]).any())
+    x, y = along.origin + along.sign * x, across.origin + y
+    return Path(vehicle.first_tick, x, y, x_distances, y_distances, outliers, flags)

@@ -15,7 +15,7 @@ from engine.model import RATE, Floats
 
 TARGET, WEIGHT, KNEE, LAMBDA2, LAMBDA3, MAX_ACCELERATION, MAX_JERK = range(7)
 TABLE_ROWS = 7
-SLACK = 1e-4
+SLACK = 1e-5
 """By how much a solution may pass a bound, in the bound's own unit."""
 
 
@@ -45,6 +45,17 @@ class Program(NamedTuple):
         for order, row in (2, MAX_ACCELERATION), (3, MAX_JERK):
             worst = (np.abs(derivative(x, order)) - self.table[row, :-order]).max(initial=worst)
         return float(worst)
+
+    def accepted(self, x: Floats) -> Floats | None:
+        """`x` if it is feasible, with any backward step of the size of a rounding error taken out."""
+        if self.violation(x) > SLACK:
+            return None
+        return np.maximum.accumulate(x) if self.forward else x
+
+    def joined_up(self) -> Floats:
+        """Straight lines from sample to sample."""
+        seen = np.flatnonzero(self.table[WEIGHT])
+        return np.interp(np.arange(self.ticks), seen, self.table[TARGET, seen])
 
 
 def derivative(x: Floats, order: int) -> Floats:

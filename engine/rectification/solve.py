@@ -3,11 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from engine.model import Floats
 from engine.rectification.fast import solve_fast
-from engine.rectification.program import TARGET, WEIGHT, Program
+from engine.rectification.program import Program
 
 
 class Solution(NamedTuple):
@@ -26,9 +24,7 @@ def solve(programs: Sequence[Program], solvers: Sequence[str]) -> list[Solution]
         elif (x := _solve_sparse(program) if solver == "fast" else solve_fast([program])[0]) is not None:
             solutions.append(Solution(x, "solver_fallback"))
         else:
-            seen = np.flatnonzero(program.table[WEIGHT])
-            joined = np.interp(np.arange(program.ticks), seen, program.table[TARGET, seen])
-            solutions.append(Solution(joined, "not_rectified"))
+            solutions.append(Solution(program.joined_up(), "not_rectified"))
     return solutions
 
 

@@ -11,44 +11,40 @@ from engine.rectification.program import (
     LAMBDA3,
     MAX_ACCELERATION,
     MAX_JERK,
-    SLACK,
     TARGET,
     WEIGHT,
     Program,
+    derivative,
 )
 
-_OPTIONS = {"show_progress": False, "maxiters": 60}
+_OPTIONS = {"show_progress": False, "feastol": 1e-4}
 
 
 def solve_sparse(program: Program) -> Floats | None:
-    """The optimal positions, or None if cvxopt finds no feasible ones.
+    """The optimal positions, or None if cvxopt stops far short of them.
 
-    The variables are x, less the straight lines between the samples, then e, then a bound on |e|.
+    The variables are x less a line of constant speed, the residual z − x − e, and a bound on |e|. In them the
+    objective has no constant term, which would blunt cvxopt's relative tolerance.
     """
     table, ticks = program.table, program.ticks
     seen = np.flatnonzero(table[WEIGHT])
-    base = np.interp(np.arange(ticks), seen, table[TARGET, seen])
-    if ticks == 1:
-        return base
+    line = np.linspace(table[TARGET, 0], table[TARGET, -1], ticks)
+    z = (table[TARGET] - line)[seen]
     variables = sparse.identity(ticks + 2 * len(seen), format="csr")
-    x, e, size = variables[:ticks], variables[ticks : ticks + len(seen)], variables[ticks + len(seen) :]
-    start = np.concatenate([base, np.zeros(2 * len(seen))])
+    x, residual, size = variables[:ticks], variables[ticks : ticks + len(seen)], variables[ticks + len(seen) :]
     speed = (x[1:] - x[:-1]) * RATE
     acceleration = (speed[1:] - speed[:-1]) * RATE
     jerk = (acceleration[1:] - acceleration[:-1]) * RATE
 
-    residual = x[seen] + e
     quadratic = residual.T @ sparse.diags(table[WEIGHT, seen]) @ residual
     linear = size.T @ (table[WEIGHT, seen] * table[KNEE, seen])
-    limits = [(e - size, np.zeros(len(seen))), (-e - size, np.zeros(len(seen)))]
+    limits = [(x[seen] + residual - size, z), (-x[seen] - residual - size, -z)]
     if program.forward:
-        limits.append((-speed, speed @ start))
+        limits.append((-speed, derivative(line, 1)))
     for matrix, penalty, bound in (acceleration, LAMBDA2, MAX_ACCELERATION), (jerk, LAMBDA3, MAX_JERK):
         if count := matrix.shape[0]:
-            offset = matrix @ start
             quadratic += matrix.T @ sparse.diags(table[penalty, :count]) @ matrix
-            linear += matrix.T @ (table[penalty, :count] * offset)
-            limits += [(matrix, table[bound, :count] - offset), (-matrix, table[bound, :count] + offset)]
+            limits += [(matrix, table[bound, :count]), (-matrix, table[bound, :count])]
     try:
         result = cvxopt.solvers.qp(
             _spmatrix(quadratic),
@@ -59,8 +55,9 @@ def solve_sparse(program: Program) -> Floats | None:
         )
     except (ArithmeticError, ValueError):
         return None
-    found: Floats = base + np.array(result["x"])[:ticks, 0]
-    return found if program.violation(found) <= SLACK else None
+    if result["gap"] > 1e-3 * (result["primal objective"] + 1e-3) or result["dual infeasibility"] > 1e-2:
+        return None
+    return program.accepted(line + np.array(result["x"])[:ticks, 0])
 
 
 def _spmatrix(matrix: sparse.spmatrix) -> cvxopt.spmatrix:
