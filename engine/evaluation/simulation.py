@@ -3,7 +3,7 @@
     scene = simulate(Scenario(length=2000, nodes=2, duration=60, westbound="waves", seed=1))
     scene.truth, scene.fragments, scene.key
 
-`simulate` holds a whole scene in memory; `play` streams one of any length.
+`simulate` holds a whole scene in memory; `play` and `true_vehicles` stream one of any length.
 """
 
 import itertools
@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.association.segments import BOUNDS
-from engine.evaluation.tracker import Damage, Sighting, Tracker
+from engine.evaluation.damage import Damage
+from engine.evaluation.tracker import MILE, Sighting, Tracker
 from engine.evaluation.traffic import LEVELS, STEP, STEPS_PER_SECOND, Ring
 from engine.model import Floats, Fragment, id_text
 
@@ -47,6 +48,13 @@ class Scenario:
     """How many times the same scene is played, a minute apart and under new ids."""
     seed: int = 0
 
+    def start_of(self, turn: int) -> float:
+        """When a repeat begins. Turn 0 is the first playing."""
+        return self.start + (turn * math.ceil(self.duration + REPEAT_PAUSE_S) if turn else 0)
+
+
+ROADS = {"short": Scenario(), "corridor": Scenario(length=4.2 * MILE, nodes=9, lanes=4, duration=300)}
+
 
 class Scene(NamedTuple):
     truth: list[Fragment]
@@ -58,36 +66,39 @@ class Scene(NamedTuple):
 
 
 def simulate(scenario: Scenario, damage: Damage | None = None) -> Scene:
-    scene = Scene([], [], {})
-    for event in play(scenario, damage or Damage()):
-        if isinstance(event, Sighting):
-            scene.fragments.append(event.fragment)
-            scene.key[id_text(event.fragment.id)] = event.vehicle
-        else:
-            scene.truth.append(event)
-    return scene
+    sightings = list(play(scenario, damage or Damage()))
+    key = {id_text(fragment.id): vehicle for fragment, vehicle in sightings}
+    return Scene(list(true_vehicles(scenario)), [fragment for fragment, _ in sightings], key)
 
 
-def play(scenario: Scenario, damage: Damage) -> Iterator[Fragment | Sighting]:
-    """Each true vehicle, and some time after it its sightings, which come in order of their last timestamp."""
+def true_vehicles(scenario: Scenario) -> Iterator[Fragment]:
     for turn in range(scenario.repeat):
-        start = scenario.start + (turn * math.ceil(scenario.duration + REPEAT_PAUSE_S) if turn else 0)
-        road = scenario.origin, scenario.origin + scenario.length
-        tracker = Tracker(*road, scenario.nodes, start, damage, scenario.seed)
-        carriageways = [
-            _Carriageway(scenario, direction, level, start, f"{turn + 1}-" if turn else "")
-            for direction, level in ((-1, scenario.westbound), (1, scenario.eastbound))
-            if level
-        ]
-        while carriageways:
-            # Only the direction that holds the reports back drives on, so neither runs far ahead.
-            slowest = min(carriageways, key=_Carriageway.told_until)
-            for vehicle in slowest.drive():
+        for vehicles, _ in _drive(scenario, turn):
+            yield from vehicles
+
+
+def play(scenario: Scenario, damage: Damage) -> Iterator[Sighting]:
+    """The fragments, each with its vehicle, in order of their last timestamp."""
+    road = scenario.origin, scenario.origin + scenario.length
+    for turn in range(scenario.repeat):
+        tracker = Tracker(*road, scenario.nodes, scenario.start_of(turn), damage, scenario.seed)
+        for vehicles, told_until in _drive(scenario, turn):
+            for vehicle in vehicles:
                 tracker.show(vehicle)
-                yield vehicle
-            if slowest.finished:
-                carriageways.remove(slowest)
-            yield from tracker.report(min(map(_Carriageway.told_until, carriageways), default=math.inf))
+            yield from tracker.report(told_until)
+
+
+def _drive(scenario: Scenario, turn: int) -> Iterator[tuple[list[Fragment], float]]:
+    """Whole vehicles, a few at a time, and the time before which no vehicle yet to come was on the road."""
+    levels = {-1: scenario.westbound, 1: scenario.eastbound}
+    carriageways = [_Carriageway(scenario, direction, level, turn) for direction, level in levels.items() if level]
+    while carriageways:
+        # Only the direction that holds the reports back drives on, so neither runs far ahead.
+        slowest = min(carriageways, key=_Carriageway.told_until)
+        vehicles = slowest.drive()
+        if slowest.finished:
+            carriageways.remove(slowest)
+        yield vehicles, min(map(_Carriageway.told_until, carriageways), default=math.inf)
 
 
 class _Passage(NamedTuple):
@@ -99,13 +110,14 @@ class _Passage(NamedTuple):
 class _Carriageway:
     """Cuts the laps of one ring into vehicles that cross the seen stretch once."""
 
-    def __init__(self, scenario: Scenario, direction: int, level: str, start: float, prefix: str) -> None:
-        self._scenario, self._direction, self._start = scenario, direction, start
+    def __init__(self, scenario: Scenario, direction: int, level: str, turn: int) -> None:
+        self._scenario, self._direction, self._start = scenario, direction, scenario.start_of(turn)
         circumference = max(scenario.length + _UNSEEN_ROAD, _SHORTEST_RING)
         rng = np.random.default_rng([scenario.seed, 0, direction + 1])
         self._ring = Ring(circumference, scenario.lanes, LEVELS[level], rng)
         for _ in range(_WARM_UP_S):
             self._ring.second()
+        prefix = f"{turn + 1}-" if turn else ""
         self._names = (f"{prefix}{BOUNDS[direction]}{number}" for number in itertools.count(1))
         self._passages: dict[tuple[int, int], _Passage] = {}
         self._step = 0

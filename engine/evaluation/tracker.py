@@ -5,62 +5,28 @@ a vehicle is masked, a camera is out or the tracker loses hold. Only a track's t
 shown; its samples are drawn when it is reported, so waiting tracks take almost no memory.
 """
 
+import dataclasses
 import functools
 import hashlib
 import heapq
 import itertools
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from engine.association.segments import direction_of
+from engine.errors import InputError
+from engine.evaluation.damage import Blackout, Damage
 from engine.model import Floats, Fragment, id_text
 
 MILE = 5280.0
+LONGEST_ROAD = 100 * MILE
 SHORTEST_TRACK_S = 0.25
 _DRIFT_S = 2.0
 _OUTAGE_SLOT_S = 60.0
-
-
-class Blackout(NamedTuple):
-    """A stretch of x in which nothing is seen: for ever (a mask), or between two times (an outage)."""
-
-    x_from: float
-    x_to: float
-    time_from: float = -math.inf
-    time_to: float = math.inf
-
-
-@dataclass(frozen=True, kw_only=True)
-class Damage:
-    """What the tracker gets wrong. Lengths are feet and times seconds."""
-
-    rate: float = 15.0
-    """Frames a second."""
-    missed_frames: float = 0.08
-    camera_view: float = 1200.0
-    overlap: float = 60.0
-    """How much road two neighbouring cameras share."""
-    overpasses: float = 1.0
-    """Masks of 60 to 160 ft, per mile, at seeded places."""
-    outages: float = 2.0
-    """Per camera and hour, of 3 to 30 s each, at seeded times."""
-    blackouts: tuple[Blackout, ...] = ()
-    """Further masks and outages. Their times count from the start of the scene."""
-    losses: float = 1.2
-    """Lost tracks per vehicle and minute."""
-    loss_s: float = 1.5
-    """The median time for which a lost vehicle stays unseen."""
-    noise: float = 1.0
-    """The scale of position and size errors. At 1, x is off by about 1.3 ft and y by about 0.4 ft."""
-    outliers: float = 0.01
-    """The share of samples that are far off."""
-    duplicates: float = 0.04
-    false_tracks: float = 0.04
-    """Second tracks of one vehicle, and tracks of none, per true track."""
 
 
 class Sighting(NamedTuple):
@@ -219,7 +185,9 @@ class Tracker:
             height=height,
             direction=direction_of(vehicle),
             node=plan.camera.node,
-            coarse_class=vehicle.coarse_class if rng.random() < 0.9 else int(rng.integers(4)),
+            coarse_class=vehicle.coarse_class
+            if vehicle.coarse_class < 0 or rng.random() < 0.9
+            else int(rng.integers(4)),
             local_id=plan.number,
             flags=["Exit FOV" if plan.kind == "left" else "Lost"],
         )
@@ -238,3 +206,21 @@ class Tracker:
         knots = np.arange(time[0] - self._rng.uniform(0, _DRIFT_S), time[-1] + _DRIFT_S, _DRIFT_S)
         drift = np.stack([np.interp(time, knots, row) for row in self._rng.standard_normal((2, len(knots)))])
         return (drift + 0.8 * self._rng.standard_normal((2, len(time)))) * np.array([[0.95], [0.3]])
+
+
+def degrade(truth: Sequence[Fragment], nodes: int, damage: Damage, seed: int) -> Iterator[Sighting]:
+    """What a tracker reports of `truth`, which is clean and not empty. The cameras cover all the road that it uses.
+
+    Vehicles that share an id are told apart as `7`, `7#2` and so on.
+    """
+    x_from, x_to = min(vehicle.x.min() for vehicle in truth), max(vehicle.x.max() for vehicle in truth)
+    if x_to - x_from > LONGEST_ROAD:
+        raise InputError(f"the truth spans {x_to - x_from:,.0f} ft of road, and the limit is {LONGEST_ROAD:,.0f} ft")
+    vehicles = sorted(truth, key=lambda vehicle: (vehicle.timestamp[0], vehicle.key))
+    tracker = Tracker(float(x_from), float(x_to), nodes, float(vehicles[0].timestamp[0]), damage, seed)
+    uses: Counter[str] = Counter()
+    for vehicle in vehicles:
+        yield from tracker.report(vehicle.timestamp[0])
+        uses[name := id_text(vehicle.id)] += 1
+        tracker.show(vehicle if uses[name] == 1 else dataclasses.replace(vehicle, id=f"{name}#{uses[name]}"))
+    yield from tracker.report()

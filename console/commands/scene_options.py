@@ -1,0 +1,111 @@
+"""What `simulate`, `degrade` and `evaluate` share: options, reading, writing and progress."""
+
+import signal
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+import typer
+
+from console.commands.options import warn
+from engine.errors import InputError, SettingError
+from engine.evaluation.damage import DAMAGE_SPECS
+from engine.formats.options import ReadOptions
+from engine.text import printable
+
+if TYPE_CHECKING:
+    from engine.evaluation.tracker import Sighting
+    from engine.formats.documents import Result
+    from engine.model import Fragment, Problem
+
+_T = TypeVar("_T")
+_TRACKER = "The tracker"
+_PROBLEMS_SHOWN = 10
+
+Seed = Annotated[int, typer.Option(metavar="N", min=0, help="The same seed gives the same files.")]
+KeyFile = Annotated[
+    Path | None, typer.Option("--key", metavar="FILE", help="Also write whose each fragment is (.json).")
+]
+Damages = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--damage",
+        metavar="NAME=VALUE",
+        help="Repeatable. With their defaults:\n\n"
+        + "\n\n".join(f"{name}={spec.default:g} ({spec.unit}): {spec.doc}" for name, spec in DAMAGE_SPECS.items()),
+        rich_help_panel=_TRACKER,
+    ),
+]
+Masks = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--mask", metavar="X:X", help="Road that is never seen, in feet. Repeatable.", rich_help_panel=_TRACKER
+    ),
+]
+Outages = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--outage",
+        metavar="X:X:S:S",
+        help="Road that is unseen between two times, in seconds from the start. Repeatable.",
+        rich_help_panel=_TRACKER,
+    ),
+]
+
+
+def check_outputs(out: Path | None, key: Path | None, truth: Path | None = None, inputs: Iterable[Path] = ()) -> None:
+    from engine.formats.writing import FRAGMENT_FORMATS, check_output
+
+    inputs, given = list(inputs), [path for path in (out, key, truth) if path]
+    if len({path.resolve() for path in given}) < len(given):
+        raise SettingError("each output needs a file of its own")
+    for path in given:
+        check_output(path, inputs, (".json",) if path is key else FRAGMENT_FORMATS)
+
+
+def counted(items: Iterable[_T], label: str) -> Iterator[_T]:
+    """Passes `items` on, and shows their running count if standard error is a terminal."""
+    from rich.console import Console
+    from rich.progress import Progress, TextColumn, TimeElapsedColumn
+
+    console = Console(stderr=True)
+    columns = TextColumn("{task.completed:,.0f} {task.description}", markup=False), TimeElapsedColumn()
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task(printable(label), total=None)
+        for item in items:
+            yield item
+            progress.advance(task)
+
+
+def fragments_of(sightings: Iterable["Sighting"], key: Path | None) -> Iterator["Fragment"]:
+    from engine.evaluation.key import writing_key
+
+    for sighting in counted(writing_key(key, sightings) if key else sightings, "fragments"):
+        yield sighting.fragment
+
+
+def read_trajectories(path: Path, options: ReadOptions, *, may_be_empty: bool = False) -> Iterator["Result"]:
+    """The clean trajectories of a file or folder. Its first few problems go to standard error."""
+    from engine.evaluation.loading import read_clean
+
+    problems = usable = 0
+
+    def tell(problem: "Problem") -> None:
+        nonlocal problems
+        if (problems := problems + 1) <= _PROBLEMS_SHOWN:
+            warn(problem, "note" if problem.kind == "note" else "warning")
+
+    for trajectory in counted(read_clean(path, options, tell), f"read from {path}"):
+        usable += 1
+        yield trajectory
+    if problems > _PROBLEMS_SHOWN:
+        warn(f"{path}: {problems - _PROBLEMS_SHOWN:,} more problems; `stitchboard inspect` lists them")
+    if not usable and not may_be_empty:
+        raise InputError(f"{printable(path)}: it holds no usable trajectory")
+
+
+def unwind_on_signals() -> None:
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, lambda received, _: sys.exit(128 + received))

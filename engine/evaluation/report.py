@@ -1,0 +1,98 @@
+"""Results side by side: how each compares with a truth, and what can be said of it without one."""
+
+from collections.abc import Mapping, Sequence
+
+import msgspec
+import numpy as np
+
+from engine.evaluation.distributions import Distribution, Tally, round_edges
+from engine.evaluation.key import Origin, whole_and_mixed
+from engine.evaluation.survey import Survey
+from engine.evaluation.tracking import MATCH_IOU, TrackingScores, tracking_scores
+from engine.model import Floats
+
+EDGE_FT, EDGE_S = 150.0, 2.0
+"""A trajectory that begins or ends this near the edge of its road, or of its file's time, has not broken there."""
+
+
+class Report(msgspec.Struct, kw_only=True):
+    """One file. Counts are of trajectories; lengths are feet and times seconds."""
+
+    name: str
+    trajectories: int
+    infeasible: int
+    reversing: int
+    over_acceleration: int
+    over_jerk: int
+    off_grid: int
+    overlapping: int
+    flags: dict[str, int]
+    x_residual: float | None
+    y_residual: float | None
+    """The means of `x_score` and `y_score`, if the file has them."""
+    length: Distribution
+    speed: Distribution
+    acceleration: Distribution
+    breaks: Distribution
+    """The x of each start or end in the middle of the road and of the file's time."""
+    tracking: TrackingScores | None = None
+    whole: float | None = None
+    mixed: float | None = None
+
+
+def compare(
+    results: Sequence[Survey],
+    truth: Survey | None = None,
+    key: Mapping[str, Origin] | None = None,
+    iou: float = MATCH_IOU,
+) -> list[Report]:
+    """A report for each result, and before them one for the truth if there is one. They share histogram edges."""
+    surveys = [truth, *results] if truth else list(results)
+    places = np.array([(end.first_x, end.last_x) for survey in surveys for end in survey.ends] or [(0.0, 0.0)])
+    length_edges = round_edges(0, np.abs(np.diff(places)).max(), 12)
+    road_edges = round_edges(places.min(), places.max(), 24)
+    reports = []
+    for survey in surveys:
+        reports.append(report := _describe(survey, length_edges, road_edges))
+        if truth and survey is not truth:
+            report.tracking = tracking_scores(truth.footprints, survey.footprints, iou)
+        if key is not None and survey is not truth:
+            report.whole, report.mixed = whole_and_mixed(survey.chains, key)
+    return reports
+
+
+def _describe(survey: Survey, length_edges: Floats, road_edges: Floats) -> Report:
+    x_scores, y_scores = np.array(survey.residuals).reshape(-1, 2).T
+    return Report(
+        name=survey.name,
+        trajectories=len(survey.ends),
+        infeasible=survey.faults["infeasible"],
+        reversing=survey.faults["reversing"],
+        over_acceleration=survey.faults["over_acceleration"],
+        over_jerk=survey.faults["over_jerk"],
+        off_grid=survey.faults["off_grid"],
+        overlapping=survey.overlapping(),
+        flags=dict(sorted(survey.flags.items())),
+        x_residual=_mean(x_scores),
+        y_residual=_mean(y_scores),
+        length=Tally(length_edges).add(np.array([abs(e.last_x - e.first_x) for e in survey.ends])).distribution(),
+        speed=survey.speed.distribution(),
+        acceleration=survey.acceleration.distribution(),
+        breaks=Tally(road_edges).add(_breaks(survey)).distribution(),
+    )
+
+
+def _mean(values: Floats) -> float | None:
+    known = values[np.isfinite(values)]
+    return float(known.mean()) if len(known) else None
+
+
+def _breaks(survey: Survey) -> Floats:
+    direction, start, end, first_x, last_x = np.array(survey.ends).reshape(-1, 5).T
+    found = [np.empty(0)]
+    for sign in np.unique(direction):
+        mine = direction == sign
+        entered, left = sign * first_x[mine], sign * last_x[mine]
+        found.append(sign * entered[(entered > entered.min() + EDGE_FT) & (start[mine] > start.min() + EDGE_S)])
+        found.append(sign * left[(left < left.max() - EDGE_FT) & (end[mine] < end.max() - EDGE_S)])
+    return np.concatenate(found)
