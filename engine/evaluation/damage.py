@@ -25,7 +25,7 @@ class Blackout(NamedTuple):
 class Damage:
     rate: float = setting(15.0, "Hz", "Frames a second.", low=1, high=100)
     missed_frames: float = setting(0.08, "share", "Frames that have no sample.", low=0, high=0.9)
-    camera_view: float = setting(1200.0, "ft", "The road that one camera sees.", low=100, high=1e6)
+    camera_view: float = setting(800.0, "ft", "The road that one camera sees.", low=100, high=1e6)
     overlap: float = setting(60.0, "ft", "The road that two cameras share.", low=0, high=1000)
     overpasses: float = setting(1.0, "a mile", "Masks of 60 to 160 ft, at seeded places.", low=0, high=30)
     outages: float = setting(2.0, "an hour", "Outages of 3 to 30 s, for each camera.", low=0, high=200)
