@@ -172,7 +172,7 @@ def _overlapping(parts: list[_Part]) -> list[list[Id]]:
 
 def _imputed(parts: list[_Part]) -> list[tuple[float, float]]:
     """The first and last tick, as times, of each gap between fragments and of each long pause within them."""
-    seen = []
+    seen: list[tuple[float, float]] = []
     for part in parts:
         t = part.samples.t
         pauses = (t[1:] - t[:-1] > MIN_IMPUTED).nonzero()[0].tolist()

@@ -6,10 +6,10 @@ import numpy as np
 
 from engine.model import RATE, Floats
 from engine.rectification.fast import refit
-from engine.rectification.program import KNEE, LAMBDA3, MAX_ACCELERATION, Program, derivative
+from engine.rectification.program import MAX_ACCELERATION, Lambdas, Program, derivative
 
-_PROBE = np.array([[3.0], [0.001], [0.005]])
-"""The knee, λ2 and λ3 of a fit that follows one second of braking."""
+_PROBE = Lambdas(6.0, 0.001, 0.005)
+"""A fit that follows one second of braking."""
 _OVERSHOOT = 1.1
 """By this factor the probe overstates braking that begins abruptly."""
 _NOISE_MARGIN = 5.0
@@ -26,7 +26,7 @@ def brakes_too_hard(programs: Sequence[Program], solutions: Sequence[Floats]) ->
     """
     probes = [program._replace(table=program.table.copy()) for program in programs]
     for probe in probes:
-        probe.table[KNEE : LAMBDA3 + 1] = _PROBE
+        probe.set_lambdas(_PROBE)
     return list(map(_too_hard, programs, solutions, refit(probes, solutions)))
 
 

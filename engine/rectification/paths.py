@@ -10,7 +10,7 @@ from engine.association.cleaning import Samples
 from engine.model import RATE, Bools, Floats
 from engine.rectification.braking import brakes_too_hard
 from engine.rectification.grid import distances, snap
-from engine.rectification.program import KNEE, TABLE_ROWS, Program
+from engine.rectification.program import KNEE, MAX_ACCELERATION, MAX_JERK, TABLE_ROWS, Lambdas, Program
 from engine.rectification.solve import Solution, solve
 from engine.settings import Settings
 
@@ -97,19 +97,20 @@ def _rectify_together(vehicles: list[Observed]) -> Iterator[Path]:
 
 def axes_of(vehicle: Observed) -> tuple[Axis, Axis]:
     """The programs along and across the road."""
-    pieces, begin, ticks = vehicle.pieces, vehicle.first_tick / RATE, vehicle.ticks
-    at = (np.concatenate([piece.samples.t for piece in pieces]) - begin) * RATE
+    pieces, first_tick, ticks = vehicle.pieces, vehicle.first_tick, vehicle.ticks
+    at = np.concatenate([piece.samples.t for piece in pieces]) * RATE - first_tick
     weight = np.concatenate([_weights(piece.samples) for piece in pieces])
     guide = np.concatenate([np.empty((0, 5)), *(piece.guide for piece in pieces if piece.guide is not None)])
-    guide[:, 0] = (guide[:, 0] - begin) * RATE
+    guide[:, 0] = guide[:, 0] * RATE - first_tick
     guide = guide[np.isfinite(guide).all(axis=1) & (guide[:, 0] > 0) & (guide[:, 0] < ticks - 1)]
-    stretches = _stretches(pieces, begin)
+    stretches = _stretches(pieces, first_tick)
 
     def axis(name: str, column: int, sign: int) -> Axis:
         position = np.concatenate([getattr(piece.samples, name) for piece in pieces])
         origin = float(position[0])
         position = (position - origin) * sign
         table = np.empty((TABLE_ROWS, ticks))
+        program = Program(table, forward=name == "x")
         snap(
             table,
             np.concatenate([at, guide[:, 0]]),
@@ -117,12 +118,15 @@ def axes_of(vehicle: Observed) -> tuple[Axis, Axis]:
             np.concatenate([weight, np.maximum(guide[:, column + 2], 0)]),
         )
         for start, settings in stretches:
-            lambda1, lambda2, lambda3 = (getattr(settings, f"lambda{n}_{name}") for n in (1, 2, 3))
-            values = lambda1 / 2, lambda2, lambda3, settings.max_acceleration, settings.max_jerk
-            table[KNEE:, start:] = np.array(values)[:, None]
-        return Axis(Program(table, forward=name == "x"), origin, sign, at, position)
+            program.set_lambdas(lambdas_of(settings, name), start)
+            table[MAX_ACCELERATION, start:], table[MAX_JERK, start:] = settings.max_acceleration, settings.max_jerk
+        return Axis(program, origin, sign, at, position)
 
     return axis("x", 1, vehicle.direction), axis("y", 2, 1)
+
+
+def lambdas_of(settings: Settings, axis: str) -> Lambdas:
+    return Lambdas(*(getattr(settings, f"{name}_{axis}") for name in Lambdas._fields))
 
 
 def _weights(samples: Samples) -> Floats:
@@ -137,14 +141,14 @@ def _weights(samples: Samples) -> Floats:
     return np.maximum(np.fmin(samples.confidence, _FULL_CONFIDENCE), 0.01) * (weight / _FULL_CONFIDENCE)
 
 
-def _stretches(pieces: list[Piece], begin: float) -> list[tuple[int, Settings]]:
+def _stretches(pieces: list[Piece], first_tick: int) -> list[tuple[int, Settings]]:
     """From which tick on which settings hold. They change halfway through a gap or a hand-off."""
     stretches = [(0, pieces[0].settings)]
     end = pieces[0].samples.t[-1]
     for samples, settings, _ in pieces[1:]:
         if samples.t[-1] > end:
             if settings is not stretches[-1][1]:
-                stretches.append((max(0, round(((end + samples.t[0]) / 2 - begin) * RATE)), settings))
+                stretches.append((nearest_tick((end + samples.t[0]) / 2) - first_tick, settings))
             end = samples.t[-1]
     return stretches
 

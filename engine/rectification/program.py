@@ -19,6 +19,12 @@ SLACK = 1e-5
 """By how much a solution may pass a bound, in the bound's own unit."""
 
 
+class Lambdas(NamedTuple):
+    lambda1: float
+    lambda2: float
+    lambda3: float
+
+
 class Program(NamedTuple):
     table: Floats
     """Shape (TABLE_ROWS, ticks): z, w, λ1/2, λ2, λ3 and the two bounds, at each tick. z is in feet, starts near 0."""
@@ -28,6 +34,12 @@ class Program(NamedTuple):
     @property
     def ticks(self) -> int:
         return int(self.table.shape[1])
+
+    def set_lambdas(self, lambdas: Lambdas, start: int = 0) -> None:
+        """Use `lambdas` from the tick `start` on."""
+        self.table[KNEE, start:] = lambdas.lambda1 / 2
+        self.table[LAMBDA2, start:] = lambdas.lambda2
+        self.table[LAMBDA3, start:] = lambdas.lambda3
 
     def objective(self, x: Floats) -> float:
         residual = np.abs(x - self.table[TARGET])
