@@ -1,7 +1,59 @@
-"""The `inspect` command."""
+"""The `inspect` command: a look into one file, with no engine."""
+
+import os
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
+from console.commands import appearance, options
+from engine.errors import InputError, SettingError
+
 
 def register(app: typer.Typer) -> None:
-    """Add this module's commands to `app`."""
+    app.command()(inspect)
+
+
+def inspect(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A file of fragments, or - for standard input.")],
+    plain: Annotated[bool, typer.Option("--plain", help="Print a report with a plot, as when piped.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the summary and the problems as JSON.")] = False,
+    ascii_only: appearance.Ascii = False,
+    theme: appearance.Theme = None,
+    workers: options.WorkerCount = None,
+    config: options.Config = None,
+    preset: options.Preset = None,
+    assignments: options.Assignments = None,
+    solver: options.Solver = None,
+    columns: options.Columns = None,
+    units: options.Units = None,
+    fps: options.Fps = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    dates: options.Dates = None,
+) -> None:
+    """Browse one file: what it holds, what is wrong with it, and what it would become."""
+    if plain and as_json:
+        raise SettingError("give --plain or --json, not both")
+    settings = options.settings_from(config, preset, assignments, solver)
+    read_options = options.read_options_from(columns, units, fps, encoding, decimal, dates)
+    if plain or as_json or str(file) == "-" or not _has_terminal():
+        from console.file_report import print_json, print_report, survey_file
+
+        survey = survey_file(file, read_options, settings, workers)
+        if as_json:
+            print_json(survey)
+        else:
+            print_report(survey, settings, ascii_only=ascii_only, theme=theme)
+        return
+    from console.inspect_app import InspectApp
+
+    app = InspectApp(file, read_options, settings, workers, ascii_only=ascii_only, theme=theme)
+    app.run()
+    if app.failure:
+        raise InputError(app.failure)
+    raise typer.Exit(app.return_code or 0)
+
+
+def _has_terminal() -> bool:
+    return all(os.isatty(descriptor) for descriptor in (0, 1, 2)) and os.environ.get("TERM") != "dumb"

@@ -1,34 +1,39 @@
 """A raster as characters, with its axes and its scale of speed."""
 
 import itertools
-from dataclasses import dataclass
 from datetime import UTC, tzinfo
 from functools import lru_cache
 
+from msgspec import Struct
 from rich.segment import Segment
 from rich.style import Style
 
 from console.look import SPEED_LEVELS, Look
 from console.plots.axes import FEET_PER_MILE, cell_of, clock_ticks, label_row, number_ticks
 from console.plots.sparklines import FREE_FLOW, speed_levels
-from engine.views.messages import EMPTY, Box, Raster
+from engine.views.messages import EMPTY, Box, Extent, Raster, Road
 
 GUTTER = 8
 """Columns for the axis of distance."""
+_MOST_FEET = 100_000
 _Cell = tuple[str, Style | None]
 
 
-@dataclass(frozen=True)
-class Scales:
+class Scales(Struct, frozen=True):
     zone: tzinfo = UTC
     miles: bool = False
     """Miles and mph, in place of feet and ft/s."""
     top_speed: int = FREE_FLOW
 
 
-def scale_top(speed: float) -> int:
-    """A round top for the scale, in ft/s, so that a road that is slow all over still shows its waves."""
-    return next((top for top in (30, 60, 90) if speed <= top), FREE_FLOW)
+def scales_for(extent: Extent, zone: tzinfo) -> Scales:
+    """Miles where feet would make long labels, and a top speed low enough for a slow road to show its waves."""
+    top = next((top for top in (30, 60, 90) if extent.top_speed <= top), FREE_FLOW)
+    return Scales(zone, extent.box.x1 > _MOST_FEET, top)
+
+
+def road_name(road: Road) -> str:
+    return road.segment or ("eastbound" if road.direction > 0 else "westbound")
 
 
 def raster_size(columns: int, rows: int) -> tuple[int, int]:

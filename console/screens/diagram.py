@@ -12,7 +12,7 @@ from textual.screen import Screen
 from console.errands import Errands
 from console.look import Look
 from console.plots.axes import clock, span_text, zone_named
-from console.plots.time_space import Scales, moved, scale_top, speed_legend
+from console.plots.time_space import Scales, moved, road_name, scales_for, speed_legend
 from console.plots.viewport import confined, panned, zoomed
 from console.providers import DiagramProvider
 from console.widgets.key_bar import KeyBar
@@ -25,8 +25,6 @@ _FOLLOWED = 300.0
 """Seconds on show when following begins."""
 _REFRESH = 2.0
 _ZOOM = 1.6
-_LONGEST_MILEPOST = 100_000
-"""Feet. A road with positions beyond this opens in miles."""
 
 
 class Spot(NamedTuple):
@@ -35,10 +33,6 @@ class Spot(NamedTuple):
     direction: int
     box: Box
     y: float
-
-
-def road_name(road: Road) -> str:
-    return road.segment or ("eastbound" if road.direction > 0 else "westbound")
 
 
 class _Caption(Plot):
@@ -103,7 +97,7 @@ class DiagramScreen(Screen[None]):
         self._extent: Extent | None = None
         self._raster: Raster | None = None
         self._trouble = ""
-        self._miles: bool | None = None
+        self._other_units = False
         self._bar, self._plot, self._caption = TitleBar("Time-space"), TimeSpace(), _Caption()
         self.road = Road(spot.direction if spot else direction, segment)
         self.box: Box | None = None
@@ -147,8 +141,6 @@ class DiagramScreen(Screen[None]):
             self._plot.say(f"There is no traffic on {road_name(self.road)} yet.")
             self._describe()
             return
-        if self._miles is None:
-            self._miles = extent.box.x1 > _LONGEST_MILEPOST
         if spot := self._spot:
             self._spot, self.box = None, zoomed(spot.box, 2.5, 1.5)
             self.lane = next((n for n, lane in enumerate(extent.lanes, 1) if lane.y0 <= spot.y < lane.y1), 0)
@@ -182,7 +174,8 @@ class DiagramScreen(Screen[None]):
 
     def _show(self) -> None:
         if (raster := self._raster) and self.box and self._extent and raster.direction == self.road.direction:
-            scales = Scales(zone_named(self._provider.time_zone), bool(self._miles), scale_top(self._extent.top_speed))
+            scales = scales_for(self._extent, zone_named(self._provider.time_zone))
+            scales = replace(scales, miles=scales.miles != self._other_units)
             self._plot.show(raster if raster.box == self.box else moved(raster, self.box, *self._plot.pixels), scales)
             start, end = clock(self.box.t0, scales.zone, "%Y-%m-%d %H:%M:%S"), clock(self.box.t1, scales.zone)
             self._caption.text = f"{start} to {end}, {span_text(self.box.t1 - self.box.t0)}"
@@ -280,5 +273,5 @@ class DiagramScreen(Screen[None]):
         self._draw()
 
     def action_units(self) -> None:
-        self._miles = not self._miles
+        self._other_units = not self._other_units
         self._show()

@@ -108,6 +108,10 @@ class LazyTable(ScrollView, can_focus=True):
                 self.post_message(self.HeaderClicked(self, column))
                 return
 
+    @property
+    def columns_shown(self) -> int:
+        return max(len(self._widths()), 1)
+
     def _widths(self) -> list[int]:
         spare = self.size.width - 2
         fitting = []
@@ -142,7 +146,7 @@ class LazyTable(ScrollView, can_focus=True):
         else:
             row = self.row(index)
             text = self._text(">" if index == self.cursor else " ", row.cells)
-            if index == self.cursor and self.has_focus:
+            if index == self.cursor and (self.has_focus or not self.can_focus):
                 style = self.get_component_rich_style("lazy-table--cursor")
             else:
                 style = self.rich_style + look.style(row.role)

@@ -29,6 +29,11 @@ class Paths:
         t, x, y = np.concatenate(thinned, axis=1)
         joined = np.ones(len(t), bool)
         joined[np.cumsum([path.shape[1] for path in thinned]) - 1] = False
+        return cls.packed(t, x, y, joined)
+
+    @classmethod
+    def packed(cls, t: Floats, x: Floats, y: Floats, joined: NDArray[np.bool_]) -> "Paths":
+        """From points that are thinned and flat already."""
         index = np.arange(len(t))
         before, after = index - np.roll(joined, 1), index + joined
         speed = np.abs(x[after] - x[before]) / np.maximum(t[after] - t[before], 1e-3)
@@ -39,6 +44,11 @@ class Paths:
         if len(parts) <= 1:
             return parts[0] if parts else cls.of([])
         return cls(np.concatenate([p.points for p in parts], axis=1), np.concatenate([p.joined for p in parts]))
+
+    def select(self, chosen: NDArray[np.bool_]) -> "Paths":
+        """Only some: `chosen` has an entry for each path."""
+        kept = np.repeat(chosen, np.diff(np.flatnonzero(~self.joined), prepend=-1))
+        return Paths(self.points[:, kept], self.joined[kept])
 
     def __len__(self) -> int:
         return len(self.joined) - int(np.count_nonzero(self.joined))

@@ -1,0 +1,271 @@
+"""Inspect: what is in one file, and what it would become."""
+
+import os
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from rich.style import Style
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Vertical
+from textual.screen import Screen
+
+from console.base_app import is_read_only
+from console.errands import Errands
+from console.file_facts import facts, in_order, outcome_fact, size_text
+from console.look import look_of
+from console.plots.axes import zone_named
+from console.screens.confirm import ConfirmScreen
+from console.screens.diagram import DiagramScreen, Spot
+from console.screens.prompt import PromptScreen
+from console.screens.tune import TuneScreen
+from console.widgets.file_overview import FileFacts, Thumbnails
+from console.widgets.file_tables import SortedTable, fragment_table, problem_table, trajectory_table
+from console.widgets.key_bar import KeyBar
+from console.widgets.title_bar import TitleBar
+from engine.settings import Settings
+from engine.text import printable
+from engine.views.findings import Entry, Finding, Outcome, Progress, Summary
+from engine.views.hosting import Host
+from engine.views.messages import Layer
+
+if TYPE_CHECKING:
+    from engine.formats.options import ReadOptions
+
+_POLL = 0.15
+_REDRAW = 0.8
+"""Seconds between the diagrams of a file that is still being read."""
+
+
+class InspectScreen(Screen[str]):
+    """Its result is why the file could not be read, if it could not."""
+
+    HELP = """
+    The first line says what the file was taken to be. If the format, the units or the rate is wrong, open it again
+    with --columns, --units or --fps. Rejected fragments are unusable; dropped ones were judged false when the file
+    was reconstructed. Both are listed among the problems, with their reasons.
+
+    Reconstructing and tuning happen in memory. Nothing is written until you save, and never over the file itself.
+    """
+    DEFAULT_CSS = """
+    InspectScreen {
+        Thumbnails { height: 1fr; }
+        #tables { height: 1fr; }
+        SortedTable { height: 100%; }
+    }
+    """
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("r", "reconstruct", "reconstruct", tooltip="Reconstruct the file", id="inspect.reconstruct"),
+        Binding("l", "tune", "tune λ", tooltip="Tune λ on the file's vehicles", id="inspect.tune"),
+        Binding("w", "save", "save", tooltip="Save the trajectories", id="inspect.save"),
+        Binding("d", "diagram", "diagram", tooltip="Open the time-space diagram", id="inspect.diagram"),
+        Binding("enter", "locate", "show row", tooltip="Show this row in the diagram, or in full", id="inspect.locate"),
+        Binding("tab", "table(1)", "next table", tooltip="Fragments, problems or trajectories", id="inspect.table"),
+        Binding("shift+tab", "table(-1)", show=False),
+        Binding("s", "sort", "sort", tooltip="Sort by the next column", id="inspect.sort"),
+        Binding("S", "reverse", "reverse", tooltip="Reverse the order", id="inspect.reverse"),
+        Binding("i", "open", "open", tooltip="Inspect another file", id="inspect.open"),
+        Binding("q,escape", "leave", "close", tooltip="Close the file", id="inspect.leave"),
+    ]
+
+    def __init__(
+        self,
+        path: Path,
+        options: "ReadOptions | None" = None,
+        settings: Settings | None = None,
+        workers: int | None = None,
+    ) -> None:
+        super().__init__()
+        self._options, self._settings, self._workers = options, settings or Settings(), workers
+        self._host = Host(path, self._settings, workers)
+        self._zone = zone_named(self._settings.time_zone)
+        self._errands = Errands(self, self._fail)
+        self._findings: list[Finding] = []
+        self._next: Callable[[], None] | None = None
+        """What was asked for while a job was running."""
+        self._drawn_at = 0.0
+        self._bar, self._facts, self._thumbnails = TitleBar("Inspect"), FileFacts(), Thumbnails()
+        self.fragments, self.trajectories = fragment_table(self._zone), trajectory_table(self._zone)
+        self.problems = problem_table()
+        self._tables: list[SortedTable[Any]] = [self.fragments, self.problems, self.trajectories]
+        self._frame = Vertical(*self._tables, id="tables", classes="panel")
+        self.table = self._tables[0]
+        self.path = path
+        self.doing = "reading"
+        self.summary = Summary(file=str(path))
+        self.outcome: Outcome | None = None
+
+    def compose(self) -> ComposeResult:
+        yield from (self._bar, self._facts, self._thumbnails, self._frame, KeyBar())
+
+    def on_mount(self) -> None:
+        self._show_table(self.fragments)
+        self._describe(None)
+        self._thumbnails.plots[0].say("Reading...")
+        self._errands.send("job", partial(self._host.open, self._options), lambda _: self._poll())
+        self.app.theme_changed_signal.subscribe(self, lambda _: self._draw())
+
+    def on_unmount(self) -> None:
+        self._host.close()
+
+    def on_resize(self) -> None:
+        self.call_after_refresh(self._draw)
+
+    def _poll(self) -> None:
+        self._errands.send("progress", self._host.progress, self._advance)
+
+    def _advance(self, progress: Progress) -> None:
+        was_reading = self.doing == "reading"
+        self.doing, self.summary = progress.doing, progress.summary
+        if progress.failure and was_reading and not self.summary.fragments:
+            self.dismiss(progress.failure)
+            return
+        if progress.failure and was_reading:
+            progress.findings.append(Finding("warning", "", progress.failure))
+        if progress.fragments:
+            self.fragments.fill(self.fragments.items + progress.fragments)
+        if progress.outcome:
+            self.outcome = progress.outcome
+            self.trajectories.fill(progress.outcome.trajectories)
+            self._show_table(self.trajectories)
+        if progress.findings or progress.outcome:
+            self._findings = in_order(self._findings + progress.findings)
+            self.problems.fill(self._findings + (self.outcome.dropped if self.outcome else []))
+        self._describe(progress.share)
+        if progress.outcome or (was_reading and (not self.doing or time.monotonic() > self._drawn_at + _REDRAW)):
+            self.call_after_refresh(self._draw)
+        if progress.done:
+            self.notify(progress.done)
+        if progress.failure:
+            self._fail(progress.failure)
+        if self.doing:
+            self.set_timer(_POLL, self._poll)
+        elif waiting := self._next:
+            self._next = None
+            waiting()
+
+    def _describe(self, share: float | None) -> None:
+        state = f"{self.doing}..." if self.doing else ""
+        if self.doing and share is not None:
+            state = f"{self.doing} {('█' * round(share * 12)).ljust(12, '░')} {share:4.0%}"
+        self._bar.show(self.path.name or str(self.path), size_text(self.summary.bytes), state=state, role="primary")
+        result = [outcome_fact(self.outcome)] if self.outcome else []
+        self._facts.show([*facts(self.summary, self._zone), *result], self._findings)
+        self._title_tables()
+        self.refresh_bindings()
+
+    def _title_tables(self) -> None:
+        counts = (self.summary.fragments, self.summary.problem_count, self.trajectories.row_count)
+        dropped = len(self.outcome.dropped) if self.outcome else 0
+        titles = []
+        for table, count in zip(self._tables, counts, strict=True):
+            title = f"{table.id} {count:,}" + (f", dropped {dropped:,}" if table is self.problems and dropped else "")
+            quiet = look_of(self).style("muted") + Style(bold=False)
+            titles.append(Text(f"[{title}]") if table is self.table else Text(f" {title} ", quiet))
+        self._frame.border_title = Text(" ").join(titles)
+
+    @property
+    def _layers(self) -> tuple[Layer, ...]:
+        return ("trajectories", "fragments") if self.outcome else ("fragments",)
+
+    @property
+    def _main_direction(self) -> int:
+        return -1 if self.summary.westbound >= self.summary.eastbound / 2 else 1
+
+    def _draw(self) -> None:
+        self._title_tables()
+        if self.summary.fragments:
+            self._drawn_at, layer = time.monotonic(), self._layers[0]
+            fetch = partial(self._thumbnails.fetch, self._host, self._thumbnails.size, layer, self._main_direction)
+            self._errands.send("diagram", fetch, partial(self._thumbnails.show, layer, self._zone))
+        elif not self.doing:
+            self._thumbnails.plots[0].say("There is no usable fragment to draw.")
+
+    def _fail(self, message: str) -> None:
+        self._next = None
+        self.notify(message, severity="error")
+
+    def _start(self, job: Callable[[], None]) -> None:
+        self._errands.send("job", job, lambda _: self._poll())
+
+    def _show_table(self, shown: SortedTable[Any]) -> None:
+        self.table = shown
+        for table in self._tables:
+            table.display = table is shown
+        shown.focus()
+        self._title_tables()
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        if action == "save":
+            return self.outcome is not None and not is_read_only(self)
+        return action != "reconstruct" or self.outcome is None
+
+    def action_table(self, step: int) -> None:
+        self._show_table(self._tables[(self._tables.index(self.table) + step) % len(self._tables)])
+
+    def action_sort(self) -> None:
+        self.table.sort_by_next()
+
+    def action_reverse(self) -> None:
+        self.table.reverse()
+
+    def action_reconstruct(self) -> None:
+        if self.doing == "reading":
+            self._next = self.action_reconstruct
+            self.notify("The file will be reconstructed as soon as it is read.")
+        elif not self.doing:
+            self._start(self._host.reconstruct)
+
+    def action_tune(self) -> None:
+        if self.outcome is None:
+            self.action_reconstruct()
+            self._next = self.action_tune
+        elif self.is_active:
+            entry = self.table.selected if self.table is not self.problems else self.fragments.selected
+            self.app.push_screen(TuneScreen(self._host, entry.segment if entry else ""), lambda _: self._poll())
+
+    def action_diagram(self) -> None:
+        self.app.push_screen(DiagramScreen(self._host, layers=self._layers, direction=self._main_direction))
+
+    def action_locate(self) -> None:
+        row = self.table.selected
+        if isinstance(row, Finding):
+            self.app.clear_notifications()
+            self.notify(printable(row, 900), title=row.kind, timeout=20)
+        elif isinstance(row, Entry):
+            layers = self._layers[::-1] if self.table is self.fragments else self._layers
+            self.app.push_screen(DiagramScreen(self._host, layers=layers, spot=Spot(row.direction, row.box, row.y)))
+
+    def action_save(self) -> None:
+        name = f"{self.path.name.partition('.')[0] or 'file'}.trajectories.json"
+        hint = "The name's ending picks the format: .json, .jsonl, .csv or .parquet."
+        self.app.push_screen(PromptScreen("Save the trajectories as", hint, name, self._check_target), self._save)
+
+    def _check_target(self, name: str) -> None:
+        self._host.check_target(Path(os.path.expanduser(name)))
+
+    def _save(self, name: str | None) -> None:
+        if name is None:
+            return
+        target = Path(os.path.expanduser(name))
+        save = partial(self._start, partial(self._host.save, target))
+        if target.exists():
+            question = ConfirmScreen("Replace the file?", f"{target} exists already.", "Replace")
+            self.app.push_screen(question, lambda agreed: save() if agreed else None)
+        else:
+            save()
+
+    def action_open(self) -> None:
+        from console.screens.file_picker import pick_and_inspect
+
+        pick_and_inspect(self.app, self.path.absolute().parent, self._settings, self._workers)
+
+    def action_leave(self) -> None:
+        if self.doing == "saving":
+            self._next = self.action_leave
+        elif self.is_active:
+            self.dismiss()
