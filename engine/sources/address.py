@@ -73,8 +73,12 @@ class Collection:
         secrets = {form for secret in given for form in (secret, unquote(secret), unquote_plus(secret)) if form}
         return cls(uri, parts["scheme"] + parts["hosts"], database, name, tuple(sorted(secrets, key=len, reverse=True)))
 
+    @property
+    def namespace(self) -> str:
+        return f"{self.database}.{self.name}"
+
     def __str__(self) -> str:
-        return printable(f"{self.server}/{self.database}.{self.name}")
+        return printable(f"{self.server}/{self.namespace}")
 
     def explain(self, error: BaseException) -> str:
         """A driver's error in one short line, without the password."""

@@ -1,0 +1,40 @@
+"""Makes the outputs that the flags of `watch` ask for."""
+
+import os
+from pathlib import Path
+
+from engine.errors import SettingError
+from engine.service.outputs.base import Output
+from engine.sources.address import Collection, is_address
+from engine.text import printable
+
+
+def open_outputs(
+    store: Path,
+    source: str,
+    collection: str | None = None,
+    *,
+    out_collection: str | None = None,
+    out_uri: str | None = None,
+    out_dir: Path | None = None,
+) -> list[Output]:
+    """Check the flags and make the outputs, which do nothing until they are started."""
+    outputs: list[Output] = []
+    if out_collection:
+        from engine.service.outputs.collection import CollectionOutput
+
+        if not out_uri and not is_address(source):
+            raise SettingError("--out-collection needs --out-uri, since the source is a folder")
+        target = Collection.at(out_uri or source, out_collection, "--out-collection")
+        if is_address(source) and str(target) == str(Collection.at(source, collection)):
+            raise SettingError("--out-collection is the collection that is being read; name another")
+        outputs.append(CollectionOutput(target, store))
+    if out_dir:
+        from engine.service.outputs.days import DayFilesOutput
+
+        if os.path.realpath(out_dir) == os.path.realpath(source):
+            raise SettingError("--out-dir is the folder that is being watched; name another")
+        if out_dir.exists() and not out_dir.is_dir():
+            raise SettingError(f"--out-dir {printable(out_dir)} is a file, not a folder")
+        outputs.append(DayFilesOutput(out_dir, store))
+    return outputs
