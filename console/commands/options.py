@@ -3,6 +3,7 @@
 Each name is an annotation for a parameter whose default is None, but for `Store`, whose default is `DEFAULT_STORE`.
 """
 
+import signal
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -93,3 +94,10 @@ def read_options_from(
     dates: str | None = None,
 ) -> ReadOptions:
     return ReadOptions(columns=columns, units=units, fps=fps, encoding=encoding, decimal=decimal, dates=dates)
+
+
+def unwind_on_signals() -> None:
+    """Let SIGTERM and SIGHUP unwind a command, as Ctrl-C does. Under `nohup`, a hang-up stays ignored."""
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, lambda received, _: sys.exit(128 + received))

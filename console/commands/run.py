@@ -1,8 +1,6 @@
 """The `run` command: reconstructs files, folders or a collection once."""
 
 import json
-import signal
-import sys
 import time
 from pathlib import Path
 from typing import Annotated
@@ -61,15 +59,8 @@ def run(
         scheduler=scheduler,
         scratch=scratch,
     )
-    _clean_up_when_ended()
+    options.unwind_on_signals()
     with RunDisplay() as display:
         report = batch.run(request, display)
     seconds = time.monotonic() - began
     print(json.dumps(summary_fields(report, seconds)) if as_json else "\n".join(summary_lines(report, seconds, out)))
-
-
-def _clean_up_when_ended() -> None:
-    """Let these signals unwind the job as Ctrl-C does. One that `nohup` has us ignore stays ignored."""
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(number) == signal.SIG_DFL:
-            signal.signal(number, lambda received, _: sys.exit(128 + received))
