@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from engine.errors import UnusableFragmentError
 from engine.formats.limits import MAX_TEXT
+from engine.formats.options import FEET, PER_SECOND, ReadOptions, units_in_words
 from engine.formats.values import median, number, plain, series, shown
 from engine.model import Floats, Fragment, Id, Trajectory, id_text
 
@@ -26,14 +28,28 @@ FIELDS = (
 RESULT_FIELDS = ("fragment_ids", "x_score", "y_score", "quality_flags")
 
 CLASSES = {
-    **{"sedan": 0, "midsize": 1, "van": 2, "pickup": 3, "semi": 4, "truck": 5, "motorcycle": 6, "trailer": 7},
-    **{"car": 0, "auto": 0, "suv": 1, "minivan": 2, "truck (other)": 5, "bus": 5, "motorbike": 6},
+    "sedan": 0,
+    "midsize": 1,
+    "van": 2,
+    "pickup": 3,
+    "semi": 4,
+    "truck": 5,
+    "motorcycle": 6,
+    "trailer": 7,
+    "car": 0,
+    "auto": 0,
+    "suv": 1,
+    "minivan": 2,
+    "truck (other)": 5,
+    "bus": 5,
+    "motorbike": 6,
 }
 DIRECTIONS = {
     **dict.fromkeys(("e", "eb", "east", "eastbound"), 1),
     **dict.fromkeys(("w", "wb", "west", "westbound"), -1),
 }
 _OBJECT_ID = re.compile("[0-9a-fA-F]{24}")
+_NO_OPTIONS = ReadOptions()
 
 
 class Result(Fragment):
@@ -48,14 +64,14 @@ class Result(Fragment):
     quality_flags: list[str]
 
 
-def fragment_from_document(document: Mapping[str, Any]) -> Fragment:
+def fragment_from_document(document: Mapping[str, Any], options: ReadOptions = _NO_OPTIONS) -> Fragment:
     """The fragment in a decoded JSON or BSON document. Raises `UnusableFragmentError` with the cause."""
-    return Fragment(**_fields(document))
+    return Fragment(**_fields(document, options))
 
 
-def result_from_document(document: Mapping[str, Any]) -> Result:
+def result_from_document(document: Mapping[str, Any], options: ReadOptions = _NO_OPTIONS) -> Result:
     """Like `fragment_from_document`, and keeps `RESULT_FIELDS` too."""
-    result = Result(**_fields(document))
+    result = Result(**_fields(document, options))
     result.fragment_ids = [_id(part) for part in _labels(document, "fragment_ids")] or [result.id]
     result.x_score, result.y_score = (_number_or_nan(document.get(name)) for name in ("x_score", "y_score"))
     result.quality_flags = [str(flag) for flag in _labels(document, "quality_flags")]
@@ -70,7 +86,28 @@ def document_id(document: Mapping[str, Any]) -> str | None:
         return None
 
 
-def _fields(document: Mapping[str, Any]) -> dict[str, Any]:
+def units_of(document: Mapping[str, Any], options: ReadOptions) -> str:
+    """The units that a usable document is taken to be in, in words."""
+    time_unit = _time_unit(series("timestamp", document["timestamp"]), options)
+    return units_in_words(options.unit(FEET) or "ft", time_unit)
+
+
+def epoch_unit(time: float) -> str:
+    """The unit in which `time`, counted from 1970, is a date of our age."""
+    return next((unit for unit in ("ns", "us", "ms") if time > 1e8 * PER_SECOND[unit]), "s")
+
+
+def _time_unit(t: Floats, options: ReadOptions) -> str:
+    """Seconds, unless the user says otherwise or both the size and the steps of the stamps do."""
+    if options.units and (given := options.unit(PER_SECOND)):
+        return given
+    if t.item(0) < 1e11 or not len(t := np.sort(t[t == t])):
+        return "s"
+    unit = epoch_unit(t.item(0))
+    return unit if t.item(-1) - t.item(0) >= (len(t) - 1) * PER_SECOND[unit] / 1000 else "s"
+
+
+def _fields(document: Mapping[str, Any], options: ReadOptions) -> dict[str, Any]:
     get = document.get
     if missing := [name for name in REQUIRED if get(name) is None]:
         raise UnusableFragmentError(f"it has no {' or '.join(missing)}")
@@ -81,17 +118,23 @@ def _fields(document: Mapping[str, Any]) -> dict[str, Any]:
         )
     if not len(t):
         raise UnusableFragmentError("it has no samples")
+    feet = FEET[options.unit(FEET) or "ft"] if options.units else 1.0
+    if feet != 1:
+        with np.errstate(over="ignore"):
+            x, y = x * feet, y * feet
+    if (time_unit := _time_unit(t, options)) != "s":
+        t = t / PER_SECOND[time_unit]
     return {
         "timestamp": t,
         "x": x,
         "y": y,
         "id": _id(get("_id")),
         "confidence": _confidence(get("detection_confidence"), len(t)),
-        **{name: _size(name, get(name)) for name in SIZES},
-        "direction": _direction(get("direction")),
+        **{name: _size(name, get(name)) * feet for name in SIZES},
+        "direction": direction_of(get("direction")),
         "node": _node(get("compute_node_id")),
-        "coarse_class": _class(get("coarse_vehicle_class")),
-        "fine_class": _class(get("fine_vehicle_class")),
+        "coarse_class": class_of(get("coarse_vehicle_class")),
+        "fine_class": class_of(get("fine_vehicle_class")),
         "configuration_id": _label("configuration_id", get("configuration_id", -1)),
         "local_id": _label("local_fragment_id", get("local_fragment_id")),
         "flags": _labels(document, "flags"),
@@ -125,14 +168,16 @@ def _id(value: Any) -> Id:
         value = _label("_id", value)
     if isinstance(value, dict) and isinstance(text := value.get("$oid"), str):
         return {"$oid": text.lower()} if _OBJECT_ID.fullmatch(text) else _name("_id", text)
-    if type(value) in (int, float):
-        return value  # type: ignore[no-any-return]
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return value
     return "" if value is None else _name("_id", value)
 
 
 def _node(value: Any) -> str | int | None:
     value = _label("compute_node_id", value)
-    return value if value is None or type(value) is int else _name("compute_node_id", value)
+    if value is None or type(value) is int:
+        return value
+    return unicodedata.normalize("NFC", _name("compute_node_id", value)).strip()
 
 
 def _number_or_nan(value: Any) -> float:
@@ -159,14 +204,16 @@ def _confidence(value: Any, count: int) -> Floats | None:
     return series("detection_confidence", value) if len(value) == count else None
 
 
-def _direction(value: Any) -> int:
+def direction_of(value: Any) -> int:
+    """1 or -1 from a number or a word; 0 if it is neither."""
     if isinstance(value, str) and (word := value.strip().lower()) in DIRECTIONS:
         return DIRECTIONS[word]
     sign = value if type(value) is int else _number_or_nan(value)
     return int(sign) if sign in (1, -1) else 0
 
 
-def _class(value: Any) -> int:
+def class_of(value: Any) -> int:
+    """A vehicle class from its number or its name; -1 if it is neither."""
     if isinstance(value, str) and (word := value.strip().lower()) in CLASSES:
         return CLASSES[word]
     code = value if type(value) is int else _number_or_nan(value)

@@ -2,19 +2,35 @@
 
 MIB = 1 << 20
 MAX_DOCUMENT = 64 * MIB
+MAX_VALUES = 8_000_000
+"""Values in a JSON document. A list or an object counts as four, for the memory that it takes."""
 MAX_DEPTH = 64
 MAX_SAMPLES = 1_000_000
 MAX_TEXT = 1024
 """Characters in an id or a node's name."""
 MAX_LABELS = 100_000
 """Values in a field that is passed through, such as `flags`."""
-MAX_LINE = MIB
+MAX_FAILURES = 20_000
+"""Unusable documents in a row, after which a file is given up."""
+MAX_LINE = 4 * MIB
 MAX_COLUMNS = 2000
-MAX_ROWS = 200_000_000
+MAX_ROWS = 50_000_000
 MAX_EXPANSION = 200
 FREE_EXPANSION = 256 * MIB
-"""A packed file may unpack to `FREE_EXPANSION` bytes, or to `MAX_EXPANSION` times its size if that is more."""
 MAX_PACKING = 3
 """Layers of gzip, zstd and zip around a file."""
 MAX_MEMBERS = 100_000
-MAX_SETTINGS_FILE = MIB
+MAX_SETTINGS = MIB
+
+
+class Unreadable(Exception):
+    """A file cannot be read, or read further. The message is the cause; the file's name is added later."""
+
+
+def check_unpacked(unpacked: int, packed: int) -> None:
+    """Refuse a small file that unpacks to a huge one."""
+    if unpacked > max(FREE_EXPANSION, MAX_EXPANSION * packed):
+        raise Unreadable(
+            f"it unpacks to more than the limit, which is {FREE_EXPANSION // MIB} MiB or {MAX_EXPANSION} times its "
+            "size; if you trust it, unpack it yourself"
+        )

@@ -20,10 +20,24 @@ UNIT_WORDS = {
     **dict.fromkeys(("µs", "μs", "microseconds"), "us"),
     "nanoseconds": "ns",
 }
+_UNIT_NAMES = {
+    "ft": "feet",
+    "m": "metres",
+    "s": "seconds",
+    "ms": "milliseconds",
+    "us": "microseconds",
+    "ns": "nanoseconds",
+}
 _ROLE_WORDS = {
     **{role: role for role in ROLES},
-    **{"_id": "id", "t": "time", "timestamp": "time", "x_position": "x", "y_position": "y"},
-    **{"coarse_vehicle_class": "class", "compute_node_id": "node", "detection_confidence": "confidence"},
+    "_id": "id",
+    "t": "time",
+    "timestamp": "time",
+    "x_position": "x",
+    "y_position": "y",
+    "coarse_vehicle_class": "class",
+    "compute_node_id": "node",
+    "detection_confidence": "confidence",
 }
 
 HELP = {
@@ -35,6 +49,11 @@ HELP = {
     "dates": "The order of a table's dates: dmy or mdy.",
 }
 """One line for each field of `ReadOptions`, whose flag has the same name."""
+
+
+def units_in_words(length: str, time: str) -> str:
+    """Such as `feet, milliseconds`. What is not a unit's symbol stands as it is."""
+    return ", ".join(_UNIT_NAMES.get(unit, unit) for unit in (length, time))
 
 
 @dataclass(frozen=True, kw_only=True)

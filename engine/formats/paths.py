@@ -12,13 +12,14 @@ _TEMPORARY_ENDS = (
     *(".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".download"),
     *(".swp", ".swx", ".lock", "~", "#"),
 )
-_SYSTEM_NAMES = ("thumbs.db", "desktop.ini", "__macosx", "lost+found")
+_DUMP_ENDS = (".metadata.json", ".metadata.json.gz")
+_SYSTEM_NAMES = ("thumbs.db", "desktop.ini", "__macosx", "lost+found", "prelude.json", "prelude.json.gz")
 
 
 def is_ignored(name: str) -> bool:
     """Whether a file or folder of this name is hidden, temporary or a by-product, and so not input."""
     name = name.lower()
-    return name.startswith((".", "~$")) or name.endswith((*_TEMPORARY_ENDS, ".metadata.json")) or name in _SYSTEM_NAMES
+    return name.startswith((".", "~$")) or name.endswith((*_TEMPORARY_ENDS, *_DUMP_ENDS)) or name in _SYSTEM_NAMES
 
 
 def input_files(paths: Iterable[Path | str]) -> list[Path]:

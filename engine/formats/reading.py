@@ -1,19 +1,27 @@
 """Reads fragments from a file: whole, in pieces for several processes, or as it grows."""
 
-import sys
-from collections.abc import Iterator
+import contextlib
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 from engine.errors import InputError, UnusableFragmentError
-from engine.formats.documents import Result, document_id, fragment_from_document, result_from_document
+from engine.formats.decoding import LEGACY, is_utf8
+from engine.formats.documents import Result, document_id, fragment_from_document, result_from_document, units_of
+from engine.formats.framing import CUT_SHORT, Documents
 from engine.formats.json_documents import JsonDocuments
-from engine.formats.limits import MIB
+from engine.formats.limits import MIB, Unreadable
 from engine.formats.options import FileInfo, ReadOptions
 from engine.formats.paths import STDIN, unreadable
+from engine.formats.plausibility import SAMPLE, Impression
+from engine.formats.streams import HEAD, Stream, Unpacker, name_of, open_stream
 from engine.model import Fragment, Problem
+from engine.text import printable
 
 PIECE_SIZE = 16 * MIB
+_FIRST_BYTES = 4 * HEAD
+"""Units are judged on documents that start this early, and so the first piece is always longer."""
 
 
 class Piece(NamedTuple):
@@ -33,52 +41,48 @@ def read_file(
 ) -> Iterator[Fragment | Problem]:
     """The fragments of a file (`-` is standard input), and its problems, as a stream. `info` is filled in on the way.
 
-    Raises `InputError` if the file is missing, empty, unreadable or of no known format.
+    Raises `InputError` if the file is missing, empty, unreadable, of no known format or past a limit.
     """
-    return _read(Path(path), info or FileInfo())
+    return _Reader(options or ReadOptions(), info or FileInfo()).read(Path(path))
 
 
 def read_results(
     path: Path | str, options: ReadOptions | None = None, info: FileInfo | None = None
 ) -> Iterator[Result | Problem]:
     """Like `read_file`, for finished trajectories: each fragment has its `fragment_ids` and scores too."""
-    return _read(Path(path), info or FileInfo(), make=result_from_document)  # type: ignore[return-value]
+    reader = _Reader(options or ReadOptions(), info or FileInfo(), make=result_from_document)
+    return cast(Iterator[Result | Problem], reader.read(Path(path)))
 
 
 def split(path: Path | str, options: ReadOptions | None = None, size: int = PIECE_SIZE) -> list[Piece]:
     """Pieces of about `size` bytes that, read in order, give what `read_file` gives.
 
-    A packed file, a table and standard input are one piece; read the last in the process that owns it.
+    A packed file, a table and a pipe are one piece; read standard input in the process that owns it.
     """
-    path, options = Path(path), options or ReadOptions()
-    if str(path) == STDIN:
-        return [Piece(path, options, 0, None, 0)]
-    try:
-        total, cuts = path.stat().st_size, [0]
-        with path.open("rb") as file:
-            while cuts[-1] + size < total:
-                file.seek(cuts[-1] + size)
-                cut = JsonDocuments(file.read, cuts[-1] + size).next_document(cuts[-1] + size + 1)
-                if cut >= total:
-                    break
-                cuts.append(cut)
-    except OSError as error:
-        raise unreadable(path, error) from None
+    path, options, info, cuts = Path(path), options or ReadOptions(), FileInfo(), [0]
+    with _failing_clearly(path):
+        if _is_pipe(path):
+            return [Piece(path, options, 0, None, 0)]
+        with open_stream(path, info) as stream:
+            total = info.size or 0
+            if total > size and _is_plain(stream, options) and _starts_plainly(stream):
+                while (cut := _cut_after(stream, max(cuts[-1] + size, 2 * _FIRST_BYTES), total)) < total:
+                    cuts.append(cut)
     return [Piece(path, options, a, b, (b or total) - a) for a, b in zip(cuts, [*cuts[1:], None], strict=True)]
 
 
 def read_piece(piece: Piece, info: FileInfo | None = None) -> Iterator[Fragment | Problem]:
     """The fragments and problems of one piece."""
-    return _read(piece.path, info or FileInfo(), piece.start, piece.end)
+    return _Reader(piece.options, info or FileInfo(), piece.start, piece.end).read(piece.path)
 
 
-def is_appendable(path: Path | str) -> bool:
+def is_appendable(path: Path | str, options: ReadOptions | None = None) -> bool:
     """Whether `read_from` can follow this file as it grows: plain JSON or BSON. Read any other once it lies still."""
-    try:
-        with open(path, "rb") as file:
-            return file.read(4096).lstrip()[:1] in (b"[", b"{")
-    except OSError as error:
-        raise unreadable(path, error) from None
+    with _failing_clearly(Path(path)):
+        if _is_pipe(Path(path)):
+            return False
+        with open_stream(Path(path), FileInfo()) as stream:
+            return _is_plain(stream, options or ReadOptions())
 
 
 def read_from(
@@ -90,29 +94,162 @@ def read_from(
     long, call with `growing=False` to hear of it; the offset stays before it. A file that is not `is_appendable` is
     read whole, and its offset stays 0.
     """
-    return _read(Path(path), info, offset, growing=growing)
+    return _Reader(options or ReadOptions(), info, offset, growing=growing).read(Path(path))
 
 
-def _read(path, info, start=0, end=None, growing=False, make=fragment_from_document):  # type: ignore[no-untyped-def]
+@contextlib.contextmanager
+def _failing_clearly(path: Path) -> Iterator[None]:
     try:
-        with sys.stdin.buffer if str(path) == STDIN else path.open("rb") as file:
-            if start:
-                file.seek(start)
-            info.format, info.units, info.offset = "I-24 documents, JSON", "feet, seconds", start
-            info.size = None if str(path) == STDIN else path.stat().st_size
-            if info.size == 0 and not growing:
-                raise InputError(f"{path}: the file is empty")
-            for found in JsonDocuments(file.read, start):
-                if (end is not None and found.start >= end) or (growing and found.cut_short):
-                    return
-                info.bytes_read = info.offset = found.end
-                place = f"byte {found.start:,}"
-                if found.document is None:
-                    yield Problem("warning" if found.cut_short else "rejected", str(path), place, found.cause, found.id)
-                    continue
-                try:
-                    yield make(found.document)
-                except UnusableFragmentError as error:
-                    yield Problem("rejected", str(path), place, str(error), document_id(found.document))
+        yield
     except OSError as error:
-        raise unreadable(path, error) from None
+        raise unreadable(name_of(path), error) from None
+    except Unreadable as error:
+        raise InputError(printable(f"{name_of(path)}: {error}")) from None
+    except MemoryError:
+        raise InputError(printable(f"{name_of(path)}: there is not enough memory to read it")) from None
+
+
+def _is_pipe(path: Path) -> bool:
+    return str(path) == STDIN or path.is_fifo() or path.is_char_device()
+
+
+def _is_plain(stream: Stream, options: ReadOptions) -> bool:
+    """Whether the stream holds documents whose positions are those of its file."""
+    return stream.kind in ("json", "bson") and Unpacker(FileInfo(), options.encoding).unwrapped(stream) is stream
+
+
+def _documents(stream: Stream, offset: int) -> Documents:
+    if stream.file:
+        stream.seek(offset)
+    if stream.kind == "json":
+        return JsonDocuments(stream, offset)
+    from engine.formats.bson_documents import BsonDocuments
+
+    return BsonDocuments(stream, offset)
+
+
+def _starts_plainly(stream: Stream) -> bool:
+    """Whether no object is wrapped around the documents."""
+    first = next(iter(_documents(stream, 0)), None)
+    return first is not None and (stream.kind == "bson" or b"{" not in stream.head[: first.start])
+
+
+def _cut_after(stream: Stream, position: int, total: int) -> int:
+    """The start of a document that others follow undamaged, which shows that it is not inside another."""
+    while position < total:
+        cut = _documents(stream, position).next_document(position)
+        for count, found in enumerate(_documents(stream, cut)):
+            if found.document is None:
+                position = max(found.end, cut + 1)
+                break
+            if count > 8 and found.start > cut + _FIRST_BYTES:
+                return cut
+        else:
+            return cut
+    return total
+
+
+@dataclass
+class _Reader:
+    options: ReadOptions
+    info: FileInfo
+    start: int = 0
+    end: int | None = None
+    growing: bool = False
+    make: Callable[[Mapping[str, Any], ReadOptions], Fragment] = fragment_from_document
+
+    def read(self, path: Path) -> Iterator[Fragment | Problem]:
+        self.info.offset = self.start
+        with _failing_clearly(path), open_stream(path, self.info) as stream:
+            yield from self._unpack(stream, Unpacker(self.info, self.options.encoding))
+        if self.end is None:
+            self.info.bytes_read = self.info.size or self.info.bytes_read
+
+    def _unpack(self, stream: Stream, unpacker: Unpacker) -> Iterator[Fragment | Problem]:
+        stream = unpacker.unwrapped(stream)
+        if len(stream.head) < HEAD and not stream.head.removeprefix(b"\xef\xbb\xbf").strip():
+            if self.growing and stream.file:
+                return
+            raise Unreadable("the file is empty")
+        if self.start and not (stream.file and stream.kind in ("json", "bson")):
+            raise Unreadable("it changed while it was being read")
+        if stream.kind == "zip":
+            yield from self._members(stream, unpacker)
+        elif stream.kind in ("json", "bson"):
+            yield from self._judged(stream, self._documents(stream))
+        else:
+            yield from self._judged(stream, self._table(stream))
+        if stream.damage:
+            yield Problem("warning", stream.name, "", f"{stream.damage}; what comes before that was read")
+
+    def _members(self, stream: Stream, unpacker: Unpacker) -> Iterator[Fragment | Problem]:
+        failures, any_read = [], False
+        for member in unpacker.members(stream):
+            try:
+                yield from self._unpack(member, unpacker)
+                any_read = True
+            except Unreadable as error:
+                unpacker.check()
+                failures.append(Problem("warning", member.name, "", printable(error)))
+        if not any_read:
+            cause = str(failures[0]).removeprefix(f"{stream.name}:") if failures else "the zip file holds no files"
+            raise Unreadable(cause)
+        yield from failures
+
+    def _judged(self, stream: Stream, items: Iterator[tuple[int, Fragment | Problem]]) -> Iterator[Fragment | Problem]:
+        """The items, which come with the position after them, and after the first few any doubts about their units."""
+        impression = Impression()
+        for position, item in () if self.start else items:
+            if isinstance(item, Fragment):
+                impression.add(item)
+            yield item
+            if impression.count == SAMPLE or position >= _FIRST_BYTES:
+                break
+        self.info.rate = impression.rate or self.info.rate
+        yield from (Problem("warning", stream.name, "", doubt) for doubt in impression.doubts())
+        yield from (item for _, item in items)
+
+    def _table(self, stream: Stream) -> Iterator[tuple[int, Fragment | Problem]]:
+        from engine.formats.tables.reading import read_table
+
+        in_our_units = ReadOptions()
+        for item in read_table(stream, self.options, self.info):
+            try:
+                yield 0, item if isinstance(item, Problem) else self.make(item, in_our_units)
+            except UnusableFragmentError as error:
+                yield 0, Problem("rejected", stream.name, "", str(error), document_id(cast(dict[str, Any], item)))
+
+    def _documents(self, stream: Stream) -> Iterator[tuple[int, Fragment | Problem]]:
+        documents, growing = _documents(stream, self.start), self.growing and stream.file is not None
+        self.info.format = ", ".join(["I-24 documents", documents.format, *reversed(stream.layers)])
+        self.info.units, count = "", 0
+        for found in documents:
+            position = found.start
+            if (self.end is not None and position >= self.end) or (growing and found.open_ended):
+                return
+            if not (self.start or count):
+                if found.open_ended and b"{" not in stream.head and stream.kind == "json":
+                    raise Unreadable("it is JSON, but holds no documents with timestamp, x_position and y_position")
+                if stream.kind == "json" and not is_utf8(stream.head):
+                    yield 0, Problem("warning", stream.name, "", LEGACY)
+            item: Fragment | Problem
+            if found.document is None:
+                where = stream.name, documents.place(position)
+                item = Problem("warning" if found.cause == CUT_SHORT else "rejected", *where, found.cause, found.id)
+            else:
+                try:
+                    item = self.make(found.document, self.options)
+                    self.info.units = self.info.units or units_of(found.document, self.options)
+                except UnusableFragmentError as error:
+                    place = documents.place(position)
+                    item = Problem("rejected", stream.name, place, str(error), document_id(found.document))
+            if stream.file and found.cause != CUT_SHORT:
+                self.info.offset = found.end
+            count += 1
+            documents.count(usable=isinstance(item, Fragment))
+            yield found.end, item
+        if not growing and documents.unclosed:
+            cause = "the file is cut short: its closing ] is missing; every whole document was read"
+            yield 0, Problem("warning", stream.name, "", cause)
+        elif not (growing or count or self.start):
+            yield 0, Problem("warning", stream.name, "", "it holds no documents")

@@ -22,7 +22,9 @@ VALUE_COLUMNS = {
     **dict.fromkeys(("direction", "coarse_vehicle_class", "fine_vehicle_class"), "int32"),
     **dict.fromkeys(("compute_node_id", "configuration_id"), "string"),
     **dict.fromkeys(("first_timestamp", "last_timestamp", "starting_x", "ending_x", "x_score", "y_score"), "float64"),
-    **{"final": "bool", "samples": "int32", "outliers": "int32"},
+    "final": "bool",
+    "samples": "int32",
+    "outliers": "int32",
 }
 LIST_COLUMNS = (
     *("fragment_ids", "merged_ids", "local_fragment_id", "flags", "road_segment_ids"),

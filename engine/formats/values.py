@@ -14,6 +14,8 @@ from engine.formats.limits import MAX_DEPTH, MAX_LABELS, MAX_SAMPLES
 from engine.model import Floats
 from engine.text import printable
 
+MISSING = frozenset(["", "-", "na", "n/a", "#n/a", "nan", "null", "none"])
+"""How people and programs write that there is no value."""
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NUMBER_WRAPPERS = ("$numberDouble", "$numberInt", "$numberLong", "$numberDecimal")
 _pack = msgspec.msgpack.Encoder().encode
@@ -44,7 +46,7 @@ def number(value: Any) -> float:
         return ((value if value.tzinfo else value.replace(tzinfo=UTC)) - _EPOCH) / timedelta(seconds=1)
     if isinstance(value, str):
         try:
-            return float(value or "nan")
+            return math.nan if value.strip().lower() in MISSING else float(value)
         except ValueError:
             return number(datetime.fromisoformat(value))
     if type(value).__name__ == "Decimal128":
@@ -89,6 +91,8 @@ def canonical(array: Floats) -> Floats:
 
 def _unpacked(values: Any) -> Floats | None:
     """A list of plain numbers as an array. MessagePack checks the types and copies the floats in one fast pass."""
+    if isinstance(values, np.ndarray):
+        return values.astype(np.float64) if values.ndim == 1 and values.dtype.kind in "fiu" else None
     count = len(values)
     try:
         packed = _pack(values)

@@ -1,0 +1,1 @@
+"""Reads tables of one row a sample. Everything here may import pyarrow."""

@@ -1,0 +1,173 @@
+"""Numbers and times as people and spreadsheets write them."""
+
+import contextlib
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from engine.formats.limits import Unreadable
+from engine.formats.options import PER_SECOND, ReadOptions
+from engine.formats.values import number
+from engine.model import Floats
+from engine.text import printable
+
+_OTHER_MARK = {".": ",", ",": "."}
+_NUMBER = {
+    mark: re.compile(
+        rf"[-+]?(?:[1-9]\d{{0,2}}(?:[{other} '’]\d{{2,3}})*[{other} '’]\d{{3}}|\d*)(?:[{mark}]\d*)?(?:e[-+]?\d+)?"
+    )
+    for mark, other in _OTHER_MARK.items()
+}
+_CLOCK = (
+    r"(?P<H>\d\d?):(?P<M>\d\d)(?::(?P<S>\d\d(?:[.,]\d+)?))? ?(?P<half>[ap]m)? ?(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?"
+)
+_DATE = re.compile(rf"(?P<a>\w+)(?P<mark>[-/. ]) ?(?P<b>\w+)[-/., ]+(?P<c>\d+)(?:(?:t|,? +){_CLOCK})?")
+_TIME_OF_DAY = re.compile(r"(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d+)?)")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+
+
+def is_text(cells: Any) -> bool:
+    return bool(pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type))
+
+
+def parse_number(text: str, mark: str) -> float:
+    """`text` as a number whose decimal mark is `mark`, or NaN."""
+    text = _normal(text)
+    if text.endswith("-") or (text.startswith("(") and text.endswith(")")):
+        text = "-" + text.strip("()").removesuffix("-")
+    if _NUMBER[mark].fullmatch(text):
+        with contextlib.suppress(ValueError):
+            return float(re.sub(f"[{_OTHER_MARK[mark]} '’]", "", text).replace(",", "."))
+    return math.nan
+
+
+class CellReader:
+    """Turns one table's cells into floats, NaN where it cannot. The first cells to show the table's habits fix them."""
+
+    def __init__(self, options: ReadOptions, delimiter: str) -> None:
+        self.mark = {"point": ".", "comma": ","}.get(options.decimal or "", options.decimal)
+        self.dates: str | None = None
+        """What the time column holds if not numbers, in words."""
+        self._order = options.dates
+        self._delimiter = delimiter
+
+    def learn(self, columns: dict[str, Any]) -> None:
+        """Find the decimal mark from the numeric `columns`, by role, unless it is known."""
+        if self.mark:
+            return
+        votes, open_cases = {".": 0, ",": 0}, {}
+        for role, cells in columns.items():
+            for text in _spread(cells.filter(pc.match_substring_regex(cells, "[.,]"))) if is_text(cells) else ():
+                marks = [mark for mark in votes if not math.isnan(parse_number(text, mark))]
+                if len(marks) == 1:
+                    votes[marks[0]] += 1
+                elif marks:
+                    open_cases[role] = text
+        if any(votes.values()):
+            self.mark = max(votes, key=votes.__getitem__)
+        elif small := next((open_cases[role] for role in ("y", "length", "width") if role in open_cases), None):
+            self.mark = "," if "," in small else "."  # none of these runs into thousands
+        elif open_cases:
+            text = next(iter(open_cases.values()))
+            if self._delimiter == ";" or ("," in text and self._delimiter != ","):
+                raise Unreadable(
+                    f"in {printable(text, 40)!r} the mark may stand for decimals or for thousands; "
+                    "give --decimal point or --decimal comma"
+                )
+            self.mark = "."
+
+    def numbers(self, cells: Any) -> Floats:
+        if not is_text(cells):
+            return _floats(cells.cast(pa.float64(), safe=False))
+        with contextlib.suppress(pa.ArrowInvalid):
+            if self.mark != ",":
+                return _floats(cells.cast(pa.float64()))
+            if not pc.any(pc.match_substring(cells, ".")).as_py():
+                return _floats(pc.replace_substring(cells, ",", ".").cast(pa.float64()))
+        return _each(cells, lambda text: parse_number(text, self.mark or "."))
+
+    def times(self, cells: Any) -> Floats:
+        """Like `numbers`; dates become seconds since 1970, and a time of day seconds since midnight."""
+        if pa.types.is_timestamp(cells.type) or pa.types.is_duration(cells.type) or pa.types.is_time64(cells.type):
+            self.dates = self.dates or "dates"
+            return self.numbers(cells.cast(pa.int64())) / PER_SECOND[cells.type.unit]
+        if not is_text(cells):
+            return self.numbers(cells)
+        sample = [_normal(text) for text in _spread(cells.drop_null())]
+        dates = [date for date in map(_DATE.fullmatch, sample) if date and (date["H"] or len(date["c"]) != 3)]
+        if 2 * len(dates) > len(sample):
+            self.dates = self.dates or ("dates" if dates[0]["zone"] else "dates, taken as UTC")
+            self._order = self._order or _order_of(dates)
+        elif 2 * sum(bool(_TIME_OF_DAY.fullmatch(text)) for text in sample) > len(sample):
+            self.dates = self.dates or "times of day"
+        if not self.dates:
+            return self.numbers(cells)
+        for zone in (None, "UTC"):
+            with contextlib.suppress(pa.ArrowException):
+                return self.numbers(cells.cast(pa.timestamp("us", zone)).cast(pa.int64())) / 1e6
+        return _each(cells, lambda text: _parse_time(_normal(text), self._order))
+
+
+def _normal(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).strip().replace("−", "-").lower() if len(text) < 100 else "?"
+
+
+def _spread(cells: Any) -> list[str]:
+    """Up to some hundred cells from all over."""
+    texts: list[str] = cells.take(np.arange(0, len(cells), len(cells) // 200 + 1)).to_pylist()
+    return texts
+
+
+def _floats(cells: Any) -> Floats:
+    return np.array(cells.to_numpy(zero_copy_only=False), np.float64)
+
+
+def _each(cells: Any, parse: Callable[[str], float]) -> Floats:
+    coded = cells.dictionary_encode()
+    values = np.array([*map(parse, coded.dictionary.to_pylist()), math.nan])
+    parsed: Floats = values[coded.indices.fill_null(-1).to_numpy()]
+    return parsed
+
+
+def _order_of(dates: Iterable[re.Match[str]]) -> str | None:
+    """Whether the day or the month comes first; None if no date needs to know."""
+    open_case = None
+    for date in dates:
+        if date["a"].isdecimal() and date["b"].isdecimal() and len(date["a"]) <= 2:
+            if date["mark"] == "." or int(date["a"]) > 12:
+                return "dmy"
+            if int(date["b"]) > 12:
+                return "mdy"
+            open_case = date[0] if int(date["a"]) != int(date["b"]) else open_case
+    if open_case:
+        raise Unreadable(f"in {printable(open_case)!r} the day or the month may come first; give --dates dmy or mdy")
+    return None
+
+
+def _parse_time(text: str, order: str | None) -> float:
+    if clock := _TIME_OF_DAY.fullmatch(text):
+        return int(clock[1] or 0) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
+    if not (date := _DATE.fullmatch(text)):
+        return math.nan
+    a, b, c = date.group("a", "b", "c")
+    if len(a) == 4 and a.isdecimal():
+        year, month, day = a, b, c
+    else:
+        month_first = a.isalpha() or (b.isdecimal() and (order or _order_of([date])) == "mdy")
+        year, month, day = (c, a, b) if month_first else (c, b, a)
+    hour = int(date["H"] or 0)
+    hour = hour % 12 + 12 * (date["half"] == "pm") if date["half"] else hour
+    zone = date["zone"] if (date["zone"] or "z")[0] in "+-" else "Z"
+    try:
+        month_number = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
+        calendar = f"{int(year) + 2000 * (len(year) == 2):04}-{month_number:02}-{int(day):02}"
+        return number(datetime.fromisoformat(f"{calendar}T{hour:02}:{date['M'] or '00'}:{date['S'] or '00'}{zone}"))
+    except ValueError:
+        return math.nan

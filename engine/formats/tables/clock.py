@@ -1,0 +1,84 @@
+"""Which column is a table's clock, and in which unit it runs."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.formats.documents import epoch_unit
+from engine.formats.limits import Unreadable
+from engine.formats.options import PER_SECOND, ReadOptions
+from engine.formats.tables.layouts import Plan
+from engine.formats.tables.rows import Remarks, Rows
+from engine.model import Floats
+
+_SAMPLE = 200_000
+_SERIAL_EPOCH = 25_569
+"""1 January 1970 as a spreadsheet's day number."""
+
+
+class Clock(NamedTuple):
+    seconds: Floats
+    role: str
+    unit: str
+    """A unit's symbol, or words."""
+
+
+def read_clock(
+    rows: Rows, track: Floats, x: Floats, plan: Plan, options: ReadOptions, dates: str | None, remarks: Remarks
+) -> Clock:
+    """`track` tells the vehicles apart, and `dates` is what the time column holds if not numbers."""
+    fps = options.fps or plan.layout.fps
+    if "time" in plan.columns and not (options.fps and "frame" in plan.columns and "time" not in options.roles()):
+        time = rows.take("time")
+        time[time == plan.layout.no_time] = np.nan
+        step, ruined = _steps(time, track, x)
+        if not ruined:
+            return Clock(time, "time", dates) if dates else _scaled(time, step, plan, options, remarks)
+        cause = (
+            f"{plan.title('time')} does not tell a vehicle's rows apart: it is empty or, as after a spreadsheet "
+            "has rounded it, the same in many"
+        )
+        if not (fps and "frame" in plan.columns):
+            raise Unreadable(f"{cause}; name another column with --columns time=NAME, or frame=NAME and --fps")
+        remarks.say("warning", f"{cause}; time is taken from {plan.title('frame')} at {fps:g} frames a second")
+    if not fps:
+        raise Unreadable(f"{plan.title('frame')} counts frames, so give their rate with --fps")
+    return _frames(rows.take("frame"), "frame", fps)
+
+
+def _frames(frames: Floats, role: str, fps: float) -> Clock:
+    return Clock(frames / fps, role, f"frames at {fps:g} a second")
+
+
+def _steps(time: Floats, track: Floats, x: Floats) -> tuple[float, bool]:
+    """The usual step within a vehicle's rows, and whether many have none although the vehicle moves."""
+    known = np.isfinite(time + track + x)
+    if not known.any():
+        return math.nan, bool(np.isnan(time).all())
+    if len(time) > _SAMPLE:
+        known &= track % (len(time) // _SAMPLE) == track[known.argmax()] % (len(time) // _SAMPLE)
+    time, track, x = time[known], track[known], x[known]
+    order = np.lexsort((time, track))
+    within = np.diff(track[order]) == 0
+    steps, moved = np.diff(time[order])[within], np.diff(x[order])[within] != 0
+    step = float(np.median(steps[steps > 0])) if (steps > 0).any() else math.nan
+    return step, bool(np.count_nonzero(moved & (steps == 0)) > 0.4 * np.count_nonzero(moved))
+
+
+def _scaled(time: Floats, step: float, plan: Plan, options: ReadOptions, remarks: Remarks) -> Clock:
+    unit = options.unit(PER_SECOND) or plan.units.get("time")
+    if unit is None:
+        known = time[np.isfinite(time)][:_SAMPLE]
+        usual = float(np.median(known)) if len(known) else 0.0
+        if options.fps and usual < 1e9 and (known % 1 == 0).all():
+            return _frames(time, "time", options.fps)
+        if _SERIAL_EPOCH < usual < 3 * _SERIAL_EPOCH and step < 1e-4:
+            return Clock(np.round((time - _SERIAL_EPOCH) * 86_400, 3), "time", "spreadsheet dates, taken as UTC")
+        unit = epoch_unit(usual)
+        if unit == "s" and not step < 10:
+            unit = plan.layout.time_unit if math.isnan(step) else "ms"
+            if unit != plan.layout.time_unit:
+                text = f"{plan.title('time')} goes in steps of {step:g}, so it is taken as milliseconds"
+                remarks.say("warning", f"{text}; if it is not, give --units s, us or ns, or --fps")
+    return Clock(time / PER_SECOND[unit], "time", unit)

@@ -1,0 +1,152 @@
+"""From a table's rows to one document a fragment, in our axes, reference point, units and clock."""
+
+import collections
+import contextlib
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from engine.formats.documents import SIZES, class_of, direction_of
+from engine.formats.options import FEET, ReadOptions, units_in_words
+from engine.formats.tables.cells import CellReader, parse_number
+from engine.formats.tables.clock import read_clock
+from engine.formats.tables.layouts import NGSIM, PASSED_THROUGH, Plan
+from engine.formats.tables.rows import Remarks, Rows
+from engine.formats.values import median
+from engine.model import Floats, Ints
+
+_USUAL_LENGTH = 15.0
+_CLEAR_MOTION = 10.0
+"""Feet that a vehicle must move for that to overrule NGSIM's direction."""
+_NGSIM_SOUTHBOUND = 4
+
+
+class Grouping:
+    """Sorts the usable rows by vehicle and time, and cuts them into fragments. Tells `remarks` what it skips."""
+
+    def __init__(self, rows: Rows, plan: Plan, options: ReadOptions, reader: CellReader, remarks: Remarks) -> None:
+        self._rows, self._plan, self._options, self._remarks = rows, plan, options, remarks
+        self._mark = reader.mark or "."
+        ids, x, y = rows.take("id"), rows.take("x"), rows.take("y")
+        nodes = rows.take("node") if "node" in plan.columns else None
+        track = self._tracks(ids, nodes)
+        clock = read_clock(rows, track, x, plan, options, reader.dates, remarks)
+        self.units = units_in_words(self._unit("x"), clock.unit)
+        usable = self._usable({"id": ids, clock.role: clock.seconds, "x": x, "y": y})
+        self._order = _sorted(usable, track, clock.seconds, x, y)
+        self._t = clock.seconds[self._order]
+        cuts = (np.diff(track[self._order]) != 0) | (np.diff(self._t) > plan.layout.reuse_gap)
+        starts = np.flatnonzero(np.concatenate([[len(self._t) > 0], cuts]))
+        self._spans = [slice(a, b) for a, b in zip(starts, [*starts[1:], len(self._t)], strict=False)]
+        self._fields = {"_id": self._labelled("id", ids[self._order[starts]])}
+        if nodes is not None:
+            self._fields["compute_node_id"] = self._labelled("node", nodes[self._order[starts]])
+        del ids, nodes, track, clock, usable
+        self._x, self._y = self._in_feet("x", x), self._in_feet("y", y)
+
+    def __len__(self) -> int:
+        return len(self._spans)
+
+    def documents(self) -> Iterator[dict[str, Any]]:
+        """In order of their ends."""
+        columns, fields = self._plan.columns, self._fields
+        for role in columns.keys() & SIZES:
+            sizes = self._in_feet(role, self._rows.take(role))
+            fields[role] = [median(sizes[span]) for span in self._spans]
+        for role in columns.keys() & {"direction", "class", *PASSED_THROUGH}:
+            values = self._rows.take(role)[self._order]
+            usual = np.array([_most_common(values[span]) for span in self._spans])
+            fields[role] = usual.tolist() if role.endswith("_score") else self._labelled(role, usual)
+        confidence = self._rows.take("confidence")[self._order] if "confidence" in columns else None
+        ends = [
+            (self._t[span.stop - 1], str(fields["_id"][n]), self._x[span.start]) for n, span in enumerate(self._spans)
+        ]
+        seen: collections.Counter[Any] = collections.Counter()
+        for index in sorted(range(len(ends)), key=ends.__getitem__):
+            span = self._spans[index]
+            document = {name: values[index] for name, values in fields.items() if values[index] is not None}
+            seen[name := document["_id"]] += 1
+            document["_id"] = name if seen[name] == 1 else f"{name}#{seen[name]}"
+            if confidence is not None and not np.isnan(confidence[span]).all():
+                document["detection_confidence"] = confidence[span]
+            yield self._converted(document, span)
+
+    def _tracks(self, ids: Floats, nodes: Floats | None) -> Floats:
+        """One number for each id at each site and, in NGSIM, each visit's count of frames."""
+        track = ids
+        for part in (nodes, self._rows.take("visit") if "visit" in self._plan.columns else None):
+            if part is not None:
+                codes = np.nan_to_num(part, nan=-1.0).clip(-1, 1e6) + 1
+                track = track * (codes.max() + 1) + codes
+        return track
+
+    def _usable(self, needed: dict[str, Floats]) -> Ints:
+        usable = np.ones(self._rows.count, bool)
+        lines = self._rows.take("line")
+        for role, values in needed.items():
+            if len(lacking := np.flatnonzero(usable & ~np.isfinite(values))):
+                line = int(lacking[0] + lines[lacking[0]])
+                self._remarks.skip(f"no usable {self._plan.title(role)}", line, len(lacking))
+                usable[lacking] = False
+        return np.flatnonzero(usable)
+
+    def _unit(self, role: str) -> str:
+        units = self._plan.units
+        return self._options.unit(FEET) or units.get(role) or units.get("x") or self._plan.layout.length_unit or "ft"
+
+    def _in_feet(self, role: str, column: Floats) -> Floats:
+        values = column[self._order]
+        values *= FEET[self._unit(role)]
+        return values
+
+    def _labelled(self, role: str, codes: Floats) -> list[Any]:
+        labels = self._rows.labels(role)
+        return [None if math.isnan(code) else labels[int(code)] for code in codes.tolist()]
+
+    def _converted(self, document: dict[str, Any], span: slice) -> dict[str, Any]:
+        layout, x, y = self._plan.layout, self._x[span], self._y[span]
+        for name in document.keys() & PASSED_THROUGH:
+            if isinstance(document[name], str) and document[name].startswith(("[", "{")):
+                with contextlib.suppress(ValueError, RecursionError):
+                    document[name] = msgspec.json.decode(document[name])
+        kind = class_of(self._number(document.get("class")))
+        document["coarse_vehicle_class"] = kind if layout.classes is None else layout.classes.get(kind, -1)
+        stated, travel = self._number(document.get("direction")), x.item(-1) - x.item(0)
+        direction = direction_of(stated)
+        length, width = (document.get(name, math.nan) for name in SIZES[:2])
+        if layout is NGSIM:
+            backward = travel < 0 if abs(travel) > _CLEAR_MOTION else stated == _NGSIM_SOUTHBOUND
+            direction = -1 if backward else 1
+        if layout.anchor == "front":
+            x = x - direction * (length if length > 0 else _USUAL_LENGTH)
+        elif layout.anchor == "corner":
+            speed = stated if isinstance(stated, int | float) else 0
+            direction = -1 if (travel if abs(travel) > _CLEAR_MOTION else speed or travel) < 0 else 1
+            x, y = x + (length if direction < 0 and length > 0 else 0), y + (width / 2 if width > 0 else 0)
+        return {**document, "timestamp": self._t[span], "x_position": x, "y_position": y, "direction": direction}
+
+    def _number(self, label: Any) -> Any:
+        """A label as a number if it is one."""
+        return value if isinstance(label, str) and not math.isnan(value := parse_number(label, self._mark)) else label
+
+
+def _sorted(rows: Ints, track: Floats, t: Floats, x: Floats, y: Floats) -> Ints:
+    """`rows` in an order that does not depend on the table's: by track, time and place."""
+    track, t = (track, t) if len(rows) == len(t) else (track[rows], t[rows])
+    if ((track[1:] > track[:-1]) | ((track[1:] == track[:-1]) & (t[1:] > t[:-1]))).all():
+        return rows
+    order = np.lexsort((t, track))
+    if ((np.diff(t[order]) == 0) & (np.diff(track[order]) == 0)).any():
+        order = np.lexsort((y[rows], x[rows], t, track))
+    return rows[order]
+
+
+def _most_common(values: Floats) -> float:
+    values = values[values == values]
+    if not len(values) or (values == values[0]).all():
+        return values.item(0) if len(values) else math.nan
+    distinct, first, counts = np.unique(values, return_index=True, return_counts=True)
+    return float(distinct[np.lexsort((first, -counts))[0]])

@@ -1,0 +1,57 @@
+"""Parquet tables: the cells in batches or, where a row holds a whole fragment, the documents."""
+
+from collections.abc import Iterator
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from engine.formats.documents import FIELDS, RESULT_FIELDS
+from engine.formats.limits import MAX_COLUMNS, MAX_ROWS, Unreadable, check_unpacked
+from engine.formats.options import ReadOptions
+from engine.formats.tables.layouts import PASSED_THROUGH, Plan, plan_for
+from engine.formats.tables.rows import Batch
+
+_BATCH = 1 << 17
+
+
+class ParquetTable:
+    place = "row"
+    format = "Parquet"
+    delimiter = ""
+
+    def __init__(self, file: IO[bytes], options: ReadOptions) -> None:
+        self._options = options
+        size = file.seek(0, 2)
+        metadata = pq.read_metadata(file)
+        self._schema = metadata.schema.to_arrow_schema()
+        if metadata.num_rows > MAX_ROWS or len(self._schema) > MAX_COLUMNS:
+            raise Unreadable(f"it has more than the limit of {MAX_ROWS:,} rows or {MAX_COLUMNS:,} columns")
+        groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
+        values = sum(max((g.column(i).num_values for i in range(g.num_columns)), default=0) for g in groups)
+        check_unpacked(max(sum(group.total_byte_size for group in groups), 32 * values), size)
+        texts = [field.name for field in self._schema if field.type == pa.string()]
+        self._file = pq.ParquetFile(file, metadata=metadata, read_dictionary=texts, pre_buffer=False)
+        self.holds_documents = any(f.name == "x_position" and pa.types.is_nested(f.type) for f in self._schema)
+
+    @property
+    def plan(self) -> Plan:
+        plan = plan_for(self._schema.names, self._options)
+        for role, index in list(plan.columns.items()):
+            if pa.types.is_nested(self._schema.types[index]) and role in PASSED_THROUGH:
+                del plan.columns[role]
+        return plan
+
+    def __iter__(self) -> Iterator[Batch]:
+        names = {role: self._schema.names[index] for role, index in self.plan.columns.items()}
+        row = 1
+        for batch in self._file.iter_batches(_BATCH, columns=sorted({*names.values()}), use_threads=False):
+            batch.validate(full=True)
+            yield Batch({role: batch[name] for role, name in names.items()}, np.arange(row, row + len(batch)))
+            row += len(batch)
+
+    def documents(self) -> Iterator[dict[str, Any]]:
+        names = [name for name in self._schema.names if name in (*FIELDS, *RESULT_FIELDS)]
+        for batch in self._file.iter_batches(64, columns=names, use_threads=False):
+            yield from batch.to_pylist()

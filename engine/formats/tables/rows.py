@@ -1,0 +1,128 @@
+"""A table's rows in memory. Rows come in any order, so all must be held before the first fragment is known."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterator
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from engine.formats.limits import MAX_ROWS, Unreadable
+from engine.formats.sample_rows import from_text
+from engine.formats.tables.cells import CellReader, is_text
+from engine.formats.values import MISSING
+from engine.model import Floats, Ints, Problem
+
+_NUMERIC = ("time", "frame", "x", "y", "length", "width", "height", "confidence", "visit", "x_score", "y_score")
+_WHOLE = re.compile(r"(0|-?[1-9]\d{0,17})(?:[.,]0{1,2}|[.,]0{4,})?|(-?[1-9]\d{0,2}(?:[,. \xa0\u202f'’]\d{3}){1,5})")
+
+
+class SideFile(Exception):
+    """The table describes a recording, and holds no samples."""
+
+
+class Batch(NamedTuple):
+    cells: dict[str, Any]
+    """An Arrow array for each role."""
+    lines: Ints
+
+
+class Remarks:
+    """A table's problems. Rows that are skipped for one cause are one problem, at the first of them."""
+
+    def __init__(self, source: str) -> None:
+        self._source = source
+        self._said: dict[str, Literal["warning", "note"]] = {}
+        self._skipped: dict[str, list[int]] = {}
+
+    def say(self, kind: Literal["warning", "note"], text: str) -> None:
+        self._said[text] = kind
+
+    def skip(self, lack: str, line: int, count: int = 1) -> None:
+        """`lack` is what the rows have, such as `no usable time`."""
+        self._skipped.setdefault(lack, [line, 0])[1] += count
+
+    def problems(self, place: str) -> Iterator[Problem]:
+        """`place` is what the table's lines are called."""
+        for text, kind in self._said.items():
+            yield Problem(kind, self._source, "", text)
+        for lack, (line, count) in self._skipped.items():
+            cause = f"skipped {count:,} rows with {lack}, of which this is the first"
+            cause = cause if count > 1 else f"skipped a row with {lack}"
+            yield Problem("skipped", self._source, f"{place} {line:,}", cause, rows=count)
+
+
+class Rows:
+    """Floats for each role: the value, or a label's index; NaN for none. Runs of one value are held only once."""
+
+    def __init__(self, reader: CellReader, *, escaped: bool) -> None:
+        self.count = 0
+        self._reader = reader
+        self._escaped = escaped
+        self._runs: dict[str, list[tuple[Floats, Ints | None]]] = {}
+        self._labels: dict[str, dict[str, int]] = {}
+
+    def add(self, batch: Batch) -> None:
+        if not len(batch.lines):
+            return
+        if self.count + len(batch.lines) > MAX_ROWS:
+            raise Unreadable(f"it has more than the limit of {MAX_ROWS:,} rows; split it, or use JSON, which streams")
+        numeric = {
+            role: cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
+            for role, cells in batch.cells.items()
+            if role in _NUMERIC
+        }
+        self._reader.learn(numeric)
+        self._keep("line", (batch.lines - np.arange(self.count, self.count + len(batch.lines))).astype(np.float64))
+        for role, cells in batch.cells.items():
+            if role in numeric:
+                values = (self._reader.times if role == "time" else self._reader.numbers)(numeric[role])
+                values[np.isinf(values)] = np.nan
+            else:
+                values = self._coded(role, cells)
+            self._keep(role, values)
+        self.count += len(batch.lines)
+
+    def take(self, role: str) -> Floats:
+        """The role's whole column, which is then no longer held."""
+        column, end = np.empty(self.count), self.count
+        runs = self._runs.pop(role)
+        while runs:
+            values, counts = runs.pop()
+            values = values if counts is None else np.repeat(values, counts)
+            column[end - len(values) : end] = values
+            end -= len(values)
+        return column
+
+    def labels(self, role: str) -> list[str] | list[int]:
+        """The role's labels by index: numbers if all are whole numbers, however they are written."""
+        texts = list(self._labels[role])
+        matches = [_WHOLE.fullmatch(text) for text in texts]
+        numbers = [self._whole(match) for match in matches if match]
+        return numbers if len(set(numbers)) == len(texts) else texts
+
+    def _whole(self, match: re.Match[str]) -> int:
+        text = match[1] or match[2].removesuffix(f"{self._reader.mark or '.'}000")
+        return int(re.sub(r"[^\d-]", "", text))
+
+    def _keep(self, role: str, values: Floats) -> None:
+        bits = values.view(np.int64)
+        starts = np.flatnonzero(np.concatenate([[True], bits[1:] != bits[:-1]]))
+        few = 2 * len(starts) < len(values)
+        run = (values[starts], np.diff(starts, append=len(values))) if few else (values, None)
+        self._runs.setdefault(role, []).append(run)
+
+    def _coded(self, role: str, cells: Any) -> Floats:
+        coded = cells if pa.types.is_dictionary(cells.type) else cells.dictionary_encode()
+        words = coded.dictionary if is_text(coded.dictionary) else coded.dictionary.cast(pa.string())
+        known = self._labels.setdefault(role, {})
+        codes: list[float] = []
+        for word in words.to_pylist():
+            text = unicodedata.normalize("NFC", word or "").strip(" \t\0\xa0")
+            text = from_text(text) if self._escaped else text
+            missing = text == "" or (role != "id" and text.lower() in MISSING)
+            codes.append(math.nan if missing else known.setdefault(text, len(known)))
+        values: Floats = np.array([*codes, math.nan])[coded.indices.cast(pa.int64()).fill_null(-1).to_numpy()]
+        return values
