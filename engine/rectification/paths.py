@@ -107,7 +107,7 @@ def axes_of(vehicle: Observed) -> tuple[Axis, Axis]:
 
     def axis(name: str, column: int, sign: int) -> Axis:
         position = np.concatenate([getattr(piece.samples, name) for piece in pieces])
-        origin = float(position[0])
+        origin = float(sorted([position[0], position[len(position) // 2], position[-1]])[1])  # not an outlier
         position = (position - origin) * sign
         table = np.empty((TABLE_ROWS, ticks))
         program = Program(table, forward=name == "x")

@@ -27,7 +27,7 @@ class Lambdas(NamedTuple):
 
 class Program(NamedTuple):
     table: Floats
-    """Shape (TABLE_ROWS, ticks): z, w, λ1/2, λ2, λ3 and the two bounds, at each tick. z is in feet, starts near 0."""
+    """Shape (TABLE_ROWS, ticks): z, w, λ1/2, λ2, λ3 and the two bounds, at each tick. z is in feet, from nearby."""
     forward: bool
     """Whether speed must not be negative."""
 
