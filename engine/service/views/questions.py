@@ -4,7 +4,7 @@ from typing import Annotated, Any, ClassVar, Generic, Literal, TypeAlias, TypeVa
 
 from msgspec import Meta, Struct
 
-from engine.service.status import Counts, Event, Figures
+from engine.service.status import Event, Figures
 from engine.views.messages import (
     Box,
     DiagramRequest,
@@ -94,6 +94,8 @@ class AskHistory(Question[list[Minute]], frozen=True):
 
 class SettingsRecord(Struct):
     present: dict[str, Any]
+    earlier: dict[str, Any] | None
+    """Those that the last change replaced."""
     timeline: list[tuple[float | None, float | None, bool, dict[str, Any]]]
     """Oldest first: from and to which event time, whether a re-run made it so, and the settings."""
 
@@ -136,7 +138,8 @@ class AskEvents(Question[list[Event]], frozen=True):
 
 class Day(Struct):
     day: str
-    fragments: Counts
+    fragments: dict[str, int]
+    """By state."""
     figures: Figures
 
 

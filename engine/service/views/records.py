@@ -5,7 +5,7 @@ import sqlite3
 from collections import Counter, defaultdict
 
 from engine.service.status import Event, Figures
-from engine.service.survey import counts_of, ratio
+from engine.service.survey import ratio
 from engine.service.views.places import segment_number
 from engine.service.views.questions import (
     AskCoverage,
@@ -19,7 +19,7 @@ from engine.service.views.questions import (
     Refusal,
     SettingsRecord,
 )
-from engine.store.schema import ALL_DAYS
+from engine.store.schema import ALL_DAYS, STATES
 from engine.store.settings import load_settings, settings_in_force
 
 
@@ -47,7 +47,12 @@ def settings(db: sqlite3.Connection, question: AskSettings) -> SettingsRecord:
         (_finite(since), _finite(until), rerun is not None, load_settings(db, number).to_dict())
         for since, until, rerun, number in rows
     ]
-    return SettingsRecord(settings_in_force(db, question.segment).to_dict(), timeline)
+    (earlier,) = db.execute("SELECT earlier FROM segments WHERE name = ?", (question.segment,)).fetchone() or (None,)
+    return SettingsRecord(
+        settings_in_force(db, question.segment).to_dict(),
+        None if earlier is None else load_settings(db, earlier).to_dict(),
+        timeline,
+    )
 
 
 def _finite(time: float) -> float | None:
@@ -82,8 +87,9 @@ def days(db: sqlite3.Connection, question: AskDays) -> list[Day]:
     ):
         tallies[day][name] = value
     counted = "trajectories" if question.segment is None else "passes"
-    return [Day(day, counts_of(tally), _figures(tally, tally[counted])) for day, tally in tallies.items()][
-        : question.limit
+    return [
+        Day(day, {state: tally[state] for state in STATES}, _figures(tally, tally[counted]))
+        for day, tally in list(tallies.items())[: question.limit]
     ]
 
 

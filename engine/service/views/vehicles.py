@@ -2,6 +2,7 @@
 
 import sqlite3
 
+import msgspec
 import numpy as np
 
 from engine.errors import StitchboardError
@@ -15,21 +16,23 @@ from engine.store.trajectories import load_trajectory
 MOST_POINTS = 600
 """In a series: three to a column of the widest chart."""
 _COLUMNS = """root, name, t.start, t.end, t.fragments, x_score, y_score, 1.0 * outliers / max(samples, 1),
-              confidence, quality_flags"""
+              confidence, quality_flags, final"""
 
 
 def listed(db: sqlite3.Connection, question: AskTrajectories) -> list[Listed]:
     if question.segment is None:
-        rows = db.execute(
-            f"SELECT {_COLUMNS}, final FROM trajectories AS t ORDER BY end DESC LIMIT ?", (question.limit,)
-        )
+        rows = db.execute(f"SELECT {_COLUMNS} FROM trajectories AS t ORDER BY end DESC LIMIT ?", (question.limit,))
     else:
         rows = db.execute(
-            f"""SELECT {_COLUMNS}, final FROM passes AS p JOIN trajectories AS t ON t.id = trajectory
+            f"""SELECT {_COLUMNS} FROM passes AS p JOIN trajectories AS t ON t.id = trajectory
                 WHERE segment = ? ORDER BY p.end DESC LIMIT ?""",
             (segment_number(db, question.segment), question.limit),
         )
-    return [Listed(*row[:-1], bool(row[-1])) for row in rows]  # type: ignore[call-arg]
+    return [_listed(row) for row in rows]
+
+
+def _listed(row: tuple[object, ...]) -> Listed:
+    return msgspec.convert(row, Listed, strict=False)
 
 
 def find_chain(db: sqlite3.Connection, root: int) -> tuple[int, Chain] | None:
@@ -55,7 +58,7 @@ def anatomy(db: sqlite3.Connection, question: AskAnatomy) -> Anatomy:
     speed = np.abs(np.gradient(trajectory.x)) * RATE if len(trajectory.x) > 1 else np.zeros(1)
     start = trajectory.first_timestamp
     return Anatomy(
-        listed=Listed(*row, trajectory.final),  # type: ignore[call-arg]
+        listed=_listed(row),
         direction=trajectory.direction,
         size=(trajectory.length, trajectory.width, trajectory.height),
         samples=trajectory.samples,

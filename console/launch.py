@@ -1,0 +1,50 @@
+"""Opens the console on a store, for `attach`, `watch` and `demo`."""
+
+import shlex
+import sys
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+from console.live.connection import Connection
+from engine.errors import StitchboardError
+from engine.service.views.questions import AskFirstTime
+from engine.text import printable
+
+
+def require_terminal() -> None:
+    if not (sys.stdin and sys.stdin.isatty() and sys.stderr and sys.stderr.isatty()):
+        raise StitchboardError(
+            "the console needs a terminal (over SSH, try `ssh -t`); `status` and `watch --headless` need none"
+        )
+
+
+def open_console(
+    store: Path, *, read_only: bool = False, ascii_only: bool = False, theme: str | None = None, demo: bool = False
+) -> None:
+    """Returns once the user has left or the terminal has gone. Unless it is a `demo`, it says how to come back."""
+    connection = Connection(store, read_only=read_only)
+    require_terminal()
+    threading.Thread(target=_wake_views, args=(connection,), daemon=True).start()
+    from console.app import ConsoleApp
+
+    app = ConsoleApp(connection, ascii_only=ascii_only, theme=theme, demo=demo)
+    app.run()
+    if app.return_code:
+        raise StitchboardError("the console failed; the engine is not affected")
+    if not (demo or app.hung_up):
+        print(farewell(connection))
+
+
+def _wake_views(connection: Connection) -> None:
+    """Have the engine start its reader of views now, while Textual loads. The overview reports any failure."""
+    with suppress(StitchboardError):
+        connection.ask(AskFirstTime())
+
+
+def farewell(connection: Connection) -> str:
+    store = f"--store {printable(shlex.quote(str(connection.store.absolute())))}"
+    again = f"  come back:  stitchboard attach {store}{' --read-only' * connection.read_only}"
+    if connection.reading.contact in ("stopped", "gone"):
+        return f"Detached. No engine is running.\n{again}\n  start one:  stitchboard watch SOURCE {store}"
+    return f"Detached. The engine keeps running.\n{again}\n  stop it:    stitchboard stop {store}"

@@ -1,0 +1,261 @@
+"""The first screen: is today's processing healthy, and if not, where?"""
+
+import time
+from functools import partial
+from typing import ClassVar, NamedTuple
+
+from textual import events
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Horizontal
+
+from console.errands import Errands
+from console.live.connection import Connection
+from console.live.providers import StoreDiagrams, StoreTuning
+from console.live.screen import FilteredScreen
+from console.live.segment_rows import ORDERS, table_rows
+from console.live.segment_table import SegmentTable
+from console.live.strips import EIGHTHS, field_of, window
+from console.live.summary import Headline, Notices, Pipeline, Today
+from console.look import plain
+from console.plots.time_space import Scales, scale_top
+from console.widgets.key_bar import KeyBar
+from console.widgets.time_space import TimeSpace
+from engine.service.client import Client
+from engine.service.status import SegmentStatus
+from engine.service.views.questions import AskFields, AskFirstTime
+from engine.views.messages import EMPTY, Raster
+
+PICTURE_EVERY_S = 5.0
+"""Pictures are most of the bytes that reach the terminal, so new traffic redraws them no more often than this."""
+_SPANS = (60, 150, 300, 900, 3600, 4 * 3600, 24 * 3600)
+_USUAL_SPAN = 300
+_MOST_STRIPS = 255
+_LEAST_PANELS = 8
+_GOOD_PANELS = 12
+"""Lines: without which the panels give way to a few lines of notices, and that they keep before rows grow deeper."""
+_CHANGES = {"p": "pause", "P": "pause_all", "r": "rerun"}
+
+
+class _Pictures(NamedTuple):
+    times: tuple[float, float]
+    strips: dict[str, Raster]
+    top_speed: int
+
+
+class OverviewScreen(FilteredScreen):
+    HELP = """
+    A segment is one node in one direction. QUEUE is the fragments that wait for it, FRAG/S those that it processes,
+    MERGE its fragments for each chain, and LAG how far its work trails its input. The small bars are the last two
+    minutes. A ! marks trouble, and a * settings of a segment's own.
+
+    The sparklines join into one picture of the road: time runs to the right, x grows downwards, and the shade is
+    speed. The arrow beside each master is the way its traffic moves; a stop-and-go wave slants the other way.
+    """
+    DEFAULT_CSS = """
+    OverviewScreen {
+        #panels { height: 1fr; }
+        TimeSpace { width: 11fr; height: 100%; }
+        Notices { width: 9fr; height: 100%; }
+        #panels.-cramped TimeSpace { display: none; }
+        #panels.-cramped Notices { border: none; }
+    }
+    """
+    AUTO_FOCUS = "SegmentTable"
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("p", "pause", "pause", tooltip="Pause or resume the segment"),
+        Binding("P", "pause_all", "Pause or resume all segments", show=False, id="overview.pause_all"),
+        Binding("l", "tune", "tune λ", tooltip="Tune λ and other settings on the segment"),
+        Binding("r", "rerun", "re-run", tooltip="Re-run segments, or follow a re-run"),
+        Binding("enter", "detail", "detail", tooltip="Show the segment's history, trajectories and settings"),
+        Binding("d", "diagram", "diagram", tooltip="Show the segment's time-space diagram"),
+        Binding("c", "corridor", "corridor", tooltip="Show the whole corridor's time-space diagram"),
+        Binding("e", "records('events')", "events", tooltip="List the alerts and events"),
+        Binding("a", "records('actions')", "actions", tooltip="List the log of actions"),
+        Binding("x", "records('rejected')", "rejected", tooltip="List the rejected and the dropped fragments"),
+        Binding("y", "records('days')", "days", tooltip="Show earlier days beside today"),
+        Binding("i", "inspect", "inspect", tooltip="Inspect a file"),
+        Binding("s", "sort", "sort", tooltip="Sort by the next column"),
+        Binding("slash", "filter", "filter", key_display="/", tooltip="Filter by name or state; ! is any trouble"),
+        Binding("escape", "unfilter", "clear filter", tooltip="Show all segments again"),
+        Binding("plus,equals_sign", "zoom(-1)", "span", key_display="+ -", tooltip="Show less time in the sparklines"),
+        Binding("minus", "zoom(1)", "Show more time in the sparklines", show=False, id="overview.longer"),
+    ]
+    FILTER_HINT = "name or state; ! is any trouble"
+
+    def __init__(self, connection: Connection) -> None:
+        self.table, self.panel, self.notices = SegmentTable(), TimeSpace(classes="panel"), Notices(connection)
+        super().__init__(connection, self.table)
+        self.notices.add_class("panel")
+        self.span: int | None = None
+        """Seconds in the sparklines. None is five minutes, or as much as there is."""
+        self._summaries = (Headline(connection), Today(connection), Pipeline(connection), self.notices)
+        self._panels, self._keys = Horizontal(self.panel, self.notices, id="panels"), KeyBar()
+        self._errands = Errands(self, self._fail)
+        self._times: tuple[float, float] | None = None
+        self._pictured: tuple[object, int, float] = (None, 0, 0.0)
+        """The layout and the input that the pictures were last asked for, and when."""
+
+    def compose(self) -> ComposeResult:
+        headline, today, pipeline, _ = self._summaries
+        self.notices.border_title = "alerts and events"
+        yield from (headline, today, self.table, pipeline, self._panels, self._keys)
+
+    def on_resize(self) -> None:
+        self.show_reading()
+        self.call_after_refresh(self._ask_for_panel)
+
+    def show_reading(self) -> None:
+        table, status = self.table, self.status
+        table.zone = self.zone
+        table.empty = (
+            f"No segment matches {self.wanted!r}." if status.segments else "Waiting for the first fragments..."
+        )
+        table.show(table_rows(self.connection.reading, table.order, self.wanted))
+        self._arrange_panels()
+        for summary in self._summaries:
+            summary.redraw()
+        self._ask_for_pictures()
+
+    def _arrange_panels(self) -> None:
+        """The table comes first. The panels take what is left, and where that is plenty, its rows grow deeper."""
+        (width, height), table = self.app.size, self.table
+        room = (
+            height - 3 - self._keys.get_content_height(self.size, self.size, width - 2) - (self.filter_line is not None)
+        )
+        table.depth = next((depth for depth in (4, 3, 2) if table.lines_needed(depth) <= room - _GOOD_PANELS), 1)
+        notices = len(self.status.alerts) + sum(rerun.active for rerun in self.status.reruns)
+        lines = min(table.lines_needed(table.depth), room - min(max(notices, 1), 3))
+        table.styles.height = max(lines, 3)
+        self._panels.set_class(room - lines < _LEAST_PANELS, "-cramped")
+
+    def _ask_for_pictures(self) -> None:
+        status, table = self.status, self.table
+        if status.clock is None:
+            self.panel.say("Traffic will show here.")
+            return
+        columns = table.widths(self.app.size.width)[2]
+        layout = (columns, table.depth, self.span, len(status.segments))
+        asked_for, received, asked_at = self._pictured
+        due = received != status.fragments.received and time.monotonic() - asked_at >= PICTURE_EVERY_S
+        if due or layout != asked_for:
+            self._pictured = (layout, status.fragments.received, time.monotonic())
+            draw = partial(self._draw_strips, status.segments[:_MOST_STRIPS], status.clock, columns, table.depth)
+            self._errands.send("strips", draw, self._show_strips)
+
+    def _draw_strips(self, segments: list[SegmentStatus], now: float, columns: int, depth: int) -> _Pictures:
+        span = self.span or min(now - (self.connection.ask(AskFirstTime()) or 0.0), _USUAL_SPAN)
+        times = window(now, span, columns)
+        fields = [field_of(segment, times, columns, EIGHTHS * depth, -1) for segment in segments]
+        rasters = self.connection.ask(AskFields(fields))
+        speeds = sorted(b"".join(raster.speeds[::7] for raster in rasters).replace(bytes([EMPTY]), b""))
+        strips = {segment.name: raster for segment, raster in zip(segments, rasters, strict=True)}
+        return _Pictures(times, strips, scale_top(speeds[len(speeds) * 98 // 100] if speeds else EMPTY))
+
+    def _show_strips(self, pictures: _Pictures) -> None:
+        self._times, self.table.strips, self.table.top_speed = pictures
+        self.table.redraw()
+        self._ask_for_panel()
+
+    def _ask_for_panel(self) -> None:
+        segment = self.table.selected
+        if segment and self._times and self.panel.size:
+            field = field_of(segment, self._times, *self.panel.pixels, segment.direction)
+            ask = partial(self.connection.ask, AskFields([field]))
+            self._errands.send("panel", ask, partial(self._show_panel, segment.name))
+
+    def _show_panel(self, name: str, rasters: list[Raster]) -> None:
+        title = plain(f"{name} · speed")
+        if self.panel.border_title != title.markup:
+            self.panel.border_title = title
+        self.panel.show(rasters[0], Scales(self.zone, top_speed=self.table.top_speed))
+
+    def _fail(self, message: str) -> None:
+        self._pictured = (self._pictured[0], -1, self._pictured[2])
+        self.panel.say(message)
+
+    def on_segment_table_selected(self) -> None:
+        self.refresh_bindings()
+        self._ask_for_panel()
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        if action in _CHANGES.values() and self.connection.read_only:
+            return False
+        if action in ("pause", "tune", "detail", "diagram", "corridor"):
+            return self.table.selected is not None
+        return super().check_action(action, parameters)
+
+    def on_key(self, event: events.Key) -> None:
+        if self.connection.read_only and event.key in _CHANGES and self.focused is self.table:
+            self.complain("This console is read-only.")
+
+    def action_pause(self) -> None:
+        if segment := self.table.selected:
+            self.order(partial(_toggle, [segment.name]), self._tell)
+
+    def action_pause_all(self) -> None:
+        self.order(partial(_toggle, []), self._tell)
+
+    def _tell(self, message: str) -> None:
+        self.app.clear_notifications()
+        self.notify(message, timeout=2)
+
+    def action_sort(self) -> None:
+        orders = list(ORDERS)
+        self.table.order = orders[(orders.index(self.table.order) + 1) % len(orders)]
+        self.show_reading()
+
+    def action_zoom(self, longer: int) -> None:
+        self.span = _SPANS[min(max(_SPANS.index(self.span or _USUAL_SPAN) + longer, 0), len(_SPANS) - 1)]
+        self._ask_for_pictures()
+
+    def show_filtered(self) -> None:
+        self.show_reading()
+
+    @property
+    def _segment_name(self) -> str | None:
+        return self.table.selected.name if self.table.selected else None
+
+    def action_tune(self) -> None:
+        from console.screens.tune import TuneScreen
+
+        if name := self._segment_name:
+            self.app.push_screen(TuneScreen(StoreTuning(self.connection), name))
+
+    def action_rerun(self) -> None:
+        from console.screens.rerun import RerunScreen
+
+        self.app.push_screen(RerunScreen(self.connection, self._segment_name))
+
+    def action_detail(self) -> None:
+        from console.screens.detail import DetailScreen
+
+        self.app.push_screen(DetailScreen(self.connection, self._segment_name, "history"))
+
+    def action_records(self, page: str) -> None:
+        from console.screens.detail import DetailScreen
+
+        self.app.push_screen(DetailScreen(self.connection, None, page))
+
+    def action_diagram(self) -> None:
+        self._open_diagram(self._segment_name)
+
+    def action_corridor(self) -> None:
+        self._open_diagram(None)
+
+    def _open_diagram(self, name: str | None) -> None:
+        from console.screens.diagram import DiagramScreen
+
+        if segment := self.table.selected:
+            self.app.push_screen(DiagramScreen(StoreDiagrams(self.connection), name, direction=segment.direction))
+
+    def action_inspect(self) -> None:
+        from console.screens.file_picker import pick_and_inspect
+
+        pick_and_inspect(self.app)
+
+
+def _toggle(segments: list[str], client: Client) -> str:
+    """Resume if any of the segments is paused. The engine is asked which are, since a key may outrun the screen."""
+    chosen = [segment for segment in client.status().segments if not segments or segment.name in segments]
+    return client.resume(segments) if any(segment.paused for segment in chosen) else client.pause(segments)

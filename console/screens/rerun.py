@@ -1,0 +1,212 @@
+"""Re-run: pick segments and a range, see how much that covers, and follow the work to its before and after."""
+
+from functools import partial
+from typing import ClassVar
+
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Horizontal, Vertical
+from textual.widgets import Static
+
+from console.errands import Errands
+from console.live import words
+from console.live.choices import Choices
+from console.live.connection import Connection
+from console.live.rerun_report import RerunReport
+from console.live.screen import LiveScreen
+from console.screens.confirm import ConfirmScreen
+from console.screens.prompt import PromptScreen
+from console.widgets.key_bar import KeyBar
+from console.widgets.lazy_table import Column, LazyTable, Row
+from console.widgets.title_bar import TitleBar
+from engine.errors import SettingError
+from engine.service.naming import TIME_FORMS, clock_text, parse_time
+from engine.service.status import Figures, Rerun
+from engine.service.views.questions import AskCoverage
+from engine.text import printable
+
+RANGES = ("10 min", "hour", "today", "all", "typed")
+_AGES = {"10 min": "10m", "hour": "1h", "today": "00:00"}
+_RERUN_COLUMNS = (
+    Column("#", 3, True),
+    Column("state", 15),
+    Column("segments", 14, stretch=1),
+    Column("range", 14, stretch=1),
+    Column("by", 8),
+    Column("took", 6, True),
+)
+
+
+class RerunScreen(LiveScreen):
+    HELP = """
+    A re-run applies each segment's present settings to a past range, beside the live work. It replaces the old
+    trajectories, and vehicles that cross the range's edges stay whole. Running it twice changes nothing.
+
+    Times are the fragments' own. Cancelling keeps what is done already. Tab goes to the list of re-runs, to see an
+    earlier one's before and after.
+    """
+    DEFAULT_CSS = """
+    RerunScreen {
+        #segments { width: 24; height: 100%; }
+        #range { height: 6; }
+        #covers { padding: 0 1; }
+        #reruns { height: 1fr; }
+        RerunReport { height: 8; }
+    }
+    """
+    AUTO_FOCUS = "#segments"
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("space", "pick", "pick", tooltip="Pick or leave out the segment"),
+        Binding("a", "pick_all", "all", tooltip="Pick all segments, or none"),
+        Binding("1", "range('10 min')", "range", key_display="1-4", tooltip="The last ten minutes"),
+        Binding("2", "range('hour')", "The last hour", show=False, id="rerun.hour"),
+        Binding("3", "range('today')", "Today", show=False, id="rerun.today"),
+        Binding("4", "range('all')", "All that is stored", show=False, id="rerun.all"),
+        Binding("5", "type", "type times", tooltip="Type the times to re-run from and to"),
+        Binding("enter", "start", "start", tooltip="Start the re-run"),
+        Binding("x", "cancel", "cancel it", tooltip="Cancel the selected re-run"),
+        Binding("tab", "app.focus_next", "re-runs", tooltip="Go between the segments and the re-runs"),
+        Binding("escape,q", "dismiss", "back", tooltip="Back to the overview; re-runs go on"),
+    ]
+
+    def __init__(self, connection: Connection, segment: str | None) -> None:
+        super().__init__(connection)
+        self.picked = {segment} if segment else set()
+        self.times: tuple[float | None, float | None] = (None, None)
+        self.covers: Figures | None = None
+        self.segments = LazyTable([Column("segment", 8, stretch=1)], empty="None yet.", id="segments", classes="panel")
+        self.reruns = LazyTable(_RERUN_COLUMNS, empty="No re-run yet.", id="reruns", classes="panel")
+        self.report = RerunReport(classes="panel")
+        self._listed: list[Rerun] = []
+        self._names: list[str] = []
+        self._bar, self._ranges = TitleBar("Re-run"), Choices(RANGES, RANGES[0])
+        self._covers = Static(id="covers", markup=False)
+        self._errands = Errands(self, self.complain)
+
+    def compose(self) -> ComposeResult:
+        ranges = Vertical(self._ranges, self._covers, id="range", classes="panel")
+        ranges.border_title, self.segments.border_title, self.reruns.border_title = "range", "pick", "re-runs"
+        self.report.border_title = "before and after"
+        yield from (self._bar, Horizontal(self.segments, Vertical(ranges, self.reruns, self.report)), KeyBar())
+
+    def on_mount(self) -> None:
+        self.show_reading()
+        first = next((row for row, name in enumerate(self._names) if name in self.picked), 0)
+        self.call_after_refresh(self.segments.move_to, first)
+        self.action_range(RANGES[0])
+
+    def show_reading(self) -> None:
+        verdict, role = words.health(self.connection.reading)
+        self._bar.show(words.lambdas(self.status.settings), state=verdict, role=role)
+        if (names := [segment.name for segment in self.status.segments]) != self._names:
+            self._names = names
+            self.segments.show(len(names), self._segment_row)
+        if (reruns := self.status.reruns[::-1]) != self._listed:
+            self._listed = reruns
+            self.reruns.show(len(reruns), self._rerun_row)
+            self.on_lazy_table_highlighted()
+
+    def _segment_row(self, index: int) -> Row:
+        name = self._names[index]
+        return Row([f"[x] {name}"], "primary") if name in self.picked else Row([f"[ ] {name}"])
+
+    def _rerun_row(self, index: int) -> Row:
+        rerun = self._listed[index]
+        cells = (
+            rerun.id,
+            words.progress(rerun, 10) if rerun.state == "running" else rerun.state,
+            words.names(rerun.segments),
+            words.stretch(rerun.start, rerun.end, self.zone, self.status.clock),
+            rerun.who,
+            "" if rerun.finished_at is None else words.age(rerun.finished_at - rerun.requested_at),
+        )
+        return Row(cells, "primary" if rerun.active else "foreground")
+
+    def on_lazy_table_highlighted(self) -> None:
+        rerun = self._listed[self.reruns.cursor] if self._listed else None
+        self.report.border_subtitle = f"re-run {rerun.id}" if rerun else ""
+        self.report.show(rerun)
+        self.refresh_bindings()
+
+    @property
+    def _chosen(self) -> list[str]:
+        """As the engine takes them, with none for all."""
+        return [] if self.picked >= set(self._names) else [name for name in self._names if name in self.picked]
+
+    @property
+    def _plan(self) -> str:
+        return f"{words.names(self._chosen)}, {words.stretch(*self.times, self.zone, self.status.clock)}"
+
+    def _survey(self, *, then_confirm: bool = False) -> None:
+        self.segments.refresh()
+        if not self.picked:
+            self.covers = None
+            self._covers.update("\nPick a segment with space, or all with a.")
+            return
+        question = AskCoverage(self._chosen, *self.times)
+        done = partial(self._surveyed, question, then_confirm)
+        self._errands.send("start" if then_confirm else "covers", partial(self.connection.ask, question), done)
+
+    def _surveyed(self, question: AskCoverage, then_confirm: bool, covers: Figures) -> None:
+        if not self.picked or question != AskCoverage(self._chosen, *self.times):
+            return
+        self.covers = covers
+        amount = (
+            f"{words.plural(covers.trajectories, 'trajectory', 'trajectories')} from {covers.fragments:,} fragments"
+        )
+        self._covers.update(f"\n{printable(self._plan)}\ncovers {amount}")
+        if then_confirm and self.is_active:
+            detail = f"{self._plan}.\nThis rebuilds {amount} with the present settings."
+            confirm = ConfirmScreen("Start this re-run?", detail, "Re-run")
+            self.app.push_screen(confirm, lambda yes: self._start(question) if yes else None)
+
+    def _start(self, plan: AskCoverage) -> None:
+        self.order(lambda client: client.rerun(plan.segments, plan.start, plan.end), lambda _: self.reruns.move_to(0))
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return action != "cancel" or bool(self.report.rerun and self.report.rerun.active)
+
+    def action_pick(self) -> None:
+        if self._names:
+            self.picked ^= {self._names[self.segments.cursor]}
+            self._survey()
+
+    def action_pick_all(self) -> None:
+        self.picked = set() if self.picked >= set(self._names) else set(self._names)
+        self._survey()
+
+    def action_range(self, name: str) -> None:
+        self.times = (parse_time(_AGES[name], self.zone, self.status.clock) if name in _AGES else None, None)
+        self._ranges.choose(name)
+        self._survey()
+
+    def action_type(self) -> None:
+        now = self.status.clock or 0.0
+        start, end = self.times[0] or now - 600, self.times[1] or now + 1
+        text = f"{clock_text(start, self.zone)} to {clock_text(end, self.zone)}"
+        hint = f"FROM to TO, or just FROM. Each is {TIME_FORMS}."
+        self.app.push_screen(PromptScreen("Times to re-run", hint, text, self._take_times))
+
+    def _take_times(self, text: str) -> None:
+        start, end = (
+            parse_time(part, self.zone, self.status.clock) if part.strip() else None
+            for part in f" {text} ".partition(" to ")[::2]
+        )
+        if start is not None and end is not None and start >= end:
+            raise SettingError("the range must end after it starts")
+        self.times = (start, end)
+        self._ranges.choose("typed")
+        self._survey()
+
+    def action_start(self) -> None:
+        if self.picked:
+            self._survey(then_confirm=True)
+        else:
+            self.complain("Pick a segment first.")
+
+    def action_cancel(self) -> None:
+        if rerun := self.report.rerun:
+            detail = "What it has done already stays. The rest keeps its earlier settings."
+            cancel = partial(self.order, lambda client: client.cancel_rerun(rerun.id), self.notify)
+            confirm = ConfirmScreen(f"Stop re-run {rerun.id}?", detail, "Stop it")
+            self.app.push_screen(confirm, lambda yes: cancel() if yes else None)

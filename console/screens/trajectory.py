@@ -1,0 +1,195 @@
+"""One trajectory taken apart: its fragments and links, what was imputed, and the outliers."""
+
+from collections.abc import Sequence
+from functools import partial
+from math import nan
+from typing import ClassVar
+
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Grid
+from textual.widgets import Static
+
+from console.errands import Errands
+from console.live import words
+from console.live.connection import Connection
+from console.live.listings import DOUBTFUL
+from console.live.providers import StoreDiagrams
+from console.live.screen import LiveScreen
+from console.plots.axes import span_text
+from console.plots.chart import Curve
+from console.widgets.chart import Chart
+from console.widgets.key_bar import KeyBar
+from console.widgets.lazy_table import Column, LazyTable, Row
+from console.widgets.title_bar import TitleBar
+from engine.service.views.questions import Anatomy, AskAnatomy, AskResiduals, Residuals
+from engine.views.messages import Box
+
+_TIMELINE = 24
+_COLUMNS = (
+    Column("fragment", 12, stretch=1),
+    Column("segment", 13),
+    Column("from s", 6, True),
+    Column("to s", 6, True),
+    Column("joined", 7),
+    Column("gap s", 6, True),
+    Column("cost", 7, True),
+    Column("conf.", 6, True),
+    Column("samples", 7, True),
+    Column("timeline", _TIMELINE),
+)
+
+
+class TrajectoryScreen(LiveScreen):
+    HELP = """
+    A fragment is linked to the chain across a gap, or merged with a part of it that it overlaps in time. A lower
+    cost is a better fit, and the confidence tells how much worse the best alternative was; a ! marks a doubtful one.
+
+    In the charts the selected fragment is highlighted, and a thin line is an imputed stretch, which no camera saw.
+    The residuals are the samples' distances from the trajectory along the road. Time is in seconds from its start.
+    """
+    DEFAULT_CSS = """
+    TrajectoryScreen {
+        #facts { height: 2; padding: 0 1; color: $muted; }
+        Grid { height: 2fr; grid-size: 2; grid-gutter: 0 2; padding: 0 1; }
+        LazyTable { height: 1fr; min-height: 8; }
+    }
+    """
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("right_square_bracket", "step(1)", "trajectory", key_display="[ ]", tooltip="Next in the list"),
+        Binding("left_square_bracket", "step(-1)", "Previous in the list", show=False, id="trajectory.previous"),
+        Binding("c", "charts", "other charts", tooltip="Show the other two charts"),
+        Binding("d", "diagram", "diagram", tooltip="Show the selected fragment among the traffic around it"),
+        Binding("escape,q", "dismiss", "back", tooltip="Back to the list"),
+    ]
+
+    def __init__(self, connection: Connection, roots: Sequence[int], index: int) -> None:
+        super().__init__(connection)
+        self._roots, self._index = roots, index
+        self.anatomy: Anatomy | None = None
+        self.table = LazyTable(_COLUMNS, classes="panel")
+        self.speed, self.residuals = Chart("speed, ft/s", least_range=10), Chart("residuals, ft", least_range=2)
+        self._along, self._across = Chart("x, ft"), Chart("y, ft", least_range=12)
+        self._bar, self._facts = TitleBar("Trajectory"), Static(id="facts", markup=False)
+        self._swapped = False
+        self._reading, self._solving = Errands(self, self._fail), Errands(self, self.residuals.say)
+
+    def compose(self) -> ComposeResult:
+        self.table.border_title = "fragments and links"
+        charts = Grid(self.speed, self.residuals, self._along, self._across)
+        yield from (self._bar, self._facts, charts, self.table, KeyBar())
+
+    def on_mount(self) -> None:
+        self.action_step(0)
+
+    @property
+    def _short(self) -> bool:
+        return self.app.size.height < 34
+
+    def on_resize(self) -> None:
+        self.speed.display = self.residuals.display = not (self._short and self._swapped)
+        self._along.display = self._across.display = not self._short or self._swapped
+        self.refresh_bindings()
+
+    def show_reading(self) -> None:
+        facts = [f"{self._index + 1:,} of {len(self._roots):,}"]
+        if one := self.anatomy and self.anatomy.listed:
+            facts = [one.id, "final" if one.final else "provisional", *facts]
+        verdict, role = words.health(self.connection.reading)
+        self._bar.show(*facts, state=verdict, role=role)
+
+    def action_step(self, step: int) -> None:
+        self._index = (self._index + step) % len(self._roots)
+        root = self._roots[self._index]
+        self.residuals.say("Solving...")
+        self._reading.send("anatomy", partial(self.connection.ask, AskAnatomy(root)), self._show)
+        ask = partial(self.connection.ask, AskResiduals(root))
+        self._solving.send("residuals", ask, partial(self._show_residuals, root))
+
+    def _fail(self, message: str) -> None:
+        self.anatomy = None
+        self._facts.update("")
+        self.table.show(0, self.table.row)
+        for chart in (self.speed, self._along, self._across):
+            chart.say(message)
+        self.show_reading()
+
+    def _show(self, anatomy: Anatomy) -> None:
+        self.anatomy, one = anatomy, anatomy.listed
+        imputed = [last - first for first, last in anatomy.imputed]
+        unseen = f"{span_text(sum(imputed))} imputed in {words.plural(len(imputed), 'stretch', 'stretches')}"
+        facts = [
+            *(f"! {flag}" for flag in one.flags.split()),
+            f"{words.moment(one.start, self.zone)} for {span_text(one.end - one.start)}",
+            f"{unseen}, longest {span_text(max(imputed))}" if imputed else "nothing imputed",
+            f"{words.plural(anatomy.outliers, 'outlier')} in {words.plural(anatomy.samples, 'sample')}",
+            f"residual {one.x_score:.2f} / {one.y_score:.2f} ft",
+            " × ".join(f"{feet:.1f}" for feet in anatomy.size) + " ft",
+        ]
+        self._facts.update(" · ".join(facts))
+        self.table.show(len(anatomy.pieces), partial(_row, anatomy))
+        self.table.move_to(0)
+        self.show_reading()
+
+    def _show_residuals(self, root: int, found: Residuals) -> None:
+        if root == self._roots[self._index]:
+            usual = Curve(found.usual.times, found.usual.values, "muted", "thin" if found.outliers.times else "points")
+            outliers = Curve(found.outliers.times, found.outliers.values, "error", "points", "outliers")
+            self.residuals.show([usual, outliers] if outliers.times else [usual])
+
+    def on_lazy_table_highlighted(self) -> None:
+        if anatomy := self.anatomy:
+            for chart, values in ((self.speed, anatomy.speed), (self._along, anatomy.x), (self._across, anatomy.y)):
+                chart.show(_curves(anatomy, values, self.table.cursor, labelled=chart is not self._across))
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return action != "charts" or self._short
+
+    def action_charts(self) -> None:
+        self._swapped = not self._swapped
+        self.on_resize()
+
+    def action_diagram(self) -> None:
+        from console.screens.diagram import DiagramScreen, Spot
+
+        if anatomy := self.anatomy:
+            piece, start = anatomy.pieces[self.table.cursor], anatomy.listed.start
+            inside = [n for n, time in enumerate(anatomy.times) if piece.start - 1 <= start + time <= piece.end + 1]
+            xs = [anatomy.x[n] for n in inside] or anatomy.x
+            box = Box(piece.start, piece.end, min(xs), max(xs))
+            spot = Spot(anatomy.direction, box, anatomy.y[inside[len(inside) // 2] if inside else 0])
+            self.app.push_screen(DiagramScreen(StoreDiagrams(self.connection), spot=spot))
+
+
+def _row(anatomy: Anatomy, index: int) -> Row:
+    piece, one = anatomy.pieces[index], anatomy.listed
+    start, end = piece.start - one.start, piece.end - one.start
+    doubtful = piece.kind != "start" and piece.confidence < DOUBTFUL
+    link = (
+        ("", "", "") if piece.gap_s is None else (f"{piece.gap_s:.1f}", f"{piece.cost:.2f}", f"{piece.confidence:.2f}")
+    )
+    first, last = (
+        min(max(int(time / max(one.end - one.start, 1e-3) * _TIMELINE), 0), _TIMELINE - 1) for time in (start, end)
+    )
+    cells = (
+        *(piece.id, piece.segment, f"{max(start, 0):.1f}", f"{end:.1f}", piece.kind + " !" * doubtful),
+        *link,
+        f"{piece.samples:,}",
+        ("·" * first + "■" * (last - first + 1)).ljust(_TIMELINE, "·"),
+    )
+    return Row(cells, "warning" if doubtful else "foreground")
+
+
+def _curves(anatomy: Anatomy, values: list[float], selected: int, *, labelled: bool) -> list[Curve]:
+    times, piece, start = anatomy.times, anatomy.pieces[selected], anatomy.listed.start
+    unseen = [any(first <= time <= last for first, last in anatomy.imputed) for time in times]
+    chosen = [piece.start <= start + time <= piece.end for time in times]
+
+    def where(mask: Sequence[bool]) -> list[float]:
+        return [value if shown else nan for value, shown in zip(values, mask, strict=True)]
+
+    return [
+        Curve(times, where([not hidden for hidden in unseen])),
+        Curve(times, where([own and not hidden for own, hidden in zip(chosen, unseen, strict=True)]), "accent"),
+        Curve(times, where(unseen), "warning", "thin", "imputed" * (labelled and any(unseen))),
+    ]
