@@ -117,6 +117,10 @@ class BaseApp(App[None]):
         """Show a toast. Its text is never markup, since it may quote a file."""
         super().notify("\n".join(map(printable, message.split("\n"))), **options | {"markup": False})
 
+    def get_key_display(self, binding: Binding) -> str:
+        """Enter is spelled out, since many fonts lack its sign."""
+        return self.look.spelled(super().get_key_display(binding).replace("⏎", "enter"))
+
     def switch_theme(self, name: str) -> None:
         self._dress(name)
         self.theme = name

@@ -9,8 +9,9 @@ from pathlib import Path
 import msgspec
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
-from rich.segment import Segment, Segments
+from rich.segment import Segment
 from rich.table import Table
+from rich.text import Text
 
 from console.commands.options import warn
 from console.file_facts import KIND_ROLES, facts, in_order, size_text
@@ -67,8 +68,9 @@ def print_report(survey: Survey, settings: Settings, *, ascii_only: bool, theme:
     if (more := summary.problem_count - len(listed)) > 0:
         table.add_row("", f"and {more:,} more problems")
     for line in [*console.render_lines(table, pad=False), *_plots(survey, min(console.width, 160), look, zone)]:
-        fitted = (Segment(to_ascii(text) if ascii_only else text, style) for text, style, _ in line)
-        console.print(Segments([*fitted, Segment.line()]), end="", crop=False)
+        fitted = Text.assemble(*((to_ascii(text) if ascii_only else text, style or "") for text, style, _ in line))
+        fitted.rstrip()
+        console.print(fitted, soft_wrap=True)
     if not os.path.sameopenfile(1, 2):
         _warn(survey)
 

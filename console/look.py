@@ -17,7 +17,8 @@ Depth: TypeAlias = Literal["none", "16", "full"]
 
 SPEED_LEVELS = 12
 _ASCII_SHADES = "@@##**+=-:.."
-_SHADES = "███▓▓▓▒▒▒░░░"
+_SHADES = "██▓▓▒▒░░::··"
+_WORDS = {"λ": "lambda", "←↑↓→": "arrows", "↑↓": "up down", "←": "left", "→": "right", "↑": "up", "↓": "down"}
 _SIXTEEN_SPEEDS = ("#ff0000", "#ffff00", "#00c000")
 _SIXTEEN_SAFE_SPEEDS = ("#ffff00", "#00c0c0", "#0000ff")
 
@@ -43,6 +44,12 @@ class Look:
     def style(self, role: str, *, bold: bool = False) -> Style:
         """Text in the colour of a role: foreground, muted, border, primary, accent, success, warning or error."""
         return self._styles[role] + Style(bold=True) if bold else self._styles[role]
+
+    def spelled(self, text: str) -> str:
+        """`text`, with words for the signs that a single ASCII character would not make clear."""
+        for sign, word in _WORDS.items() if self.ascii_only else ():
+            text = text.replace(sign, word)
+        return text
 
     @property
     def coloured(self) -> bool:

@@ -66,14 +66,19 @@ def chart_lines(
     *,
     time_axis: bool = True,
     zone: tzinfo | None = None,
+    span: tuple[float, float] | None = None,
     least_range: float = 0.0,
 ) -> list[list[Segment]]:
-    """The curves, later ones on top. Times read as a clock if there is a `zone`, and otherwise as numbers."""
+    """The curves, later ones on top.
+
+    Times read as a clock if there is a `zone`, and otherwise as numbers. The axis covers the curves and any `span`.
+    """
     values = [value for curve in curves for value in curve.values if math.isfinite(value)]
     columns, rows = width - GUTTER, height - time_axis
     if not values or columns < 1 or rows < 1:
         return []
-    t0, t1 = min(c.times[0] for c in curves if len(c.times)), max(c.times[-1] for c in curves if len(c.times))
+    ends = [*(span or ()), *(curve.times[end] for curve in curves if len(curve.times) for end in (0, -1))]
+    t0, t1 = min(ends), max(ends)
     low, high = min(values), max(values)
     if (lacking := (least_range or (high - low < 1e-9)) - (high - low)) > 0:
         lowest = low - lacking / 2 if low < 0 else max(low - lacking / 2, 0)
@@ -83,13 +88,13 @@ def chart_lines(
     if low < 0 < high:
         grid[cell_of(0, high, low, rows)] = [("┈" if not look.ascii_only else " ", look.style("border"))] * columns
     for curve in curves:
-        style = look.style(curve.role)
+        style = look.style(curve.role, bold=curve.stroke == "thin")
         for (column, row), character in _characters(curve, frame, look).items():
             grid[row][column] = (character, style)
     labels = {cell_of(value, high, low, rows): text for value, text in number_ticks(low, high, max(rows // 2, 2))}
     lines = [_line(labels.get(row, ""), cells, look) for row, cells in enumerate(grid)]
     if time_axis:
-        most = max(columns // 12, 2)
+        most = max(columns // (12 if zone else 7), 2)
         ticks = clock_ticks(t0, frame.t1, most, zone) if zone else number_ticks(t0, frame.t1, most)
         placed = ((GUTTER + cell_of(time, t0, frame.t1, columns), text) for time, text in ticks)
         lines.append([Segment(label_row(placed, width), look.style("muted"))])

@@ -1,6 +1,7 @@
 """A raster as characters, with its axes and its scale of speed."""
 
 import itertools
+from collections.abc import Sequence
 from datetime import UTC, tzinfo
 from functools import lru_cache
 
@@ -16,6 +17,8 @@ from engine.views.messages import EMPTY, Box, Extent, Raster, Road
 GUTTER = 8
 """Columns for the axis of distance."""
 _MOST_FEET = 100_000
+Mark = tuple[float, float, str]
+"""A time, an x, and the character to put there."""
 _Cell = tuple[str, Style | None]
 
 
@@ -28,7 +31,7 @@ class Scales(Struct, frozen=True):
 
 def scales_for(extent: Extent, zone: tzinfo) -> Scales:
     """Miles where feet would make long labels, and a top speed low enough for a slow road to show its waves."""
-    top = next((top for top in (30, 60, 90) if extent.top_speed <= top), FREE_FLOW)
+    top = next((top for top in (30, 45, 60, 90) if extent.top_speed <= top), FREE_FLOW)
     return Scales(zone, extent.box.x1 > _MOST_FEET, top)
 
 
@@ -41,7 +44,7 @@ def raster_size(columns: int, rows: int) -> tuple[int, int]:
     return max(columns - GUTTER, 1), 2 * max(rows - 1, 1)
 
 
-def time_space_lines(raster: Raster, look: Look, scales: Scales) -> list[list[Segment]]:
+def time_space_lines(raster: Raster, look: Look, scales: Scales, marks: Sequence[Mark] = ()) -> list[list[Segment]]:
     box, width, rows = raster.box, raster.width, raster.height // 2
     unit = FEET_PER_MILE if scales.miles else 1
     top, bottom = (box.x1, box.x0) if raster.direction > 0 else (box.x0, box.x1)
@@ -52,6 +55,11 @@ def time_space_lines(raster: Raster, look: Look, scales: Scales) -> list[list[Se
     muted, border = look.style("muted"), look.style("border")
     cells = _cells(look, raster.lines)
     levels = raster.speeds.translate(speed_levels(scales.top_speed))
+    marked = {
+        (cell_of(x, top, bottom, rows), cell_of(time, box.t0, box.t1, width)): character
+        for time, x, character in marks
+        if box.t0 <= time <= box.t1 and box.x0 <= x <= box.x1
+    }
     lines = []
     for row in range(rows):
         upper, lower = (levels[start : start + width] for start in (2 * row * width, (2 * row + 1) * width))
@@ -60,6 +68,9 @@ def time_space_lines(raster: Raster, look: Look, scales: Scales) -> list[list[Se
         for pair, run in itertools.groupby(zip(upper, lower, strict=True)):
             character, style = cells[pair]
             line.append(Segment(character * len(list(run)), style))
+        for (_, column), character in (item for item in marked.items() if item[0][0] == row):
+            before, _, after = Segment.divide(line, [GUTTER + column, GUTTER + column + 1, GUTTER + width])
+            line = [*before, Segment(character, look.style("foreground", bold=True) + Style(reverse=True)), *after]
         lines.append(line)
     times = clock_ticks(box.t0, box.t1, max(width // 14, 2), scales.zone)
     below = label_row(((cell_of(time, box.t0, box.t1, width) + GUTTER, text) for time, text in times), width + GUTTER)

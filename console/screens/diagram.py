@@ -28,7 +28,7 @@ _ZOOM = 1.6
 
 
 class Spot(NamedTuple):
-    """Where to open the diagram: around this box, in the lane that holds `y`."""
+    """A path to open the diagram on: the box from its start to its end, and a `y` in its lane."""
 
     direction: int
     box: Box
@@ -142,10 +142,17 @@ class DiagramScreen(Screen[None]):
             self._describe()
             return
         if spot := self._spot:
-            self._spot, self.box = None, zoomed(spot.box, 2.5, 1.5)
-            self.lane = next((n for n, lane in enumerate(extent.lanes, 1) if lane.y0 <= spot.y < lane.y1), 0)
+            self._spot = None
+            self._point_out(spot, extent)
         self.lane = self.lane if self.lane <= len(extent.lanes) else 0
         self._go(self.box or extent.box)
+
+    def _point_out(self, spot: Spot, extent: Extent) -> None:
+        box = spot.box
+        self.box = zoomed(Box(box.t0 - 8, box.t1 + 8, box.x0 - 120, box.x1 + 120), 1.2, 1.2)
+        self.lane = next((n for n, lane in enumerate(extent.lanes, 1) if lane.y0 <= spot.y < lane.y1), 0)
+        start, end = (box.x0, box.x1)[:: spot.direction]
+        self._plot.marks = ((box.t1, end, "B"), (box.t0, start, "A"))
 
     def _go(self, box: Box) -> None:
         if self._extent is None:
@@ -186,7 +193,9 @@ class DiagramScreen(Screen[None]):
     def _describe(self) -> None:
         lanes = len(self._extent.lanes) if self._extent else 0
         count = f"{self._raster.paths:,} " if self._raster and self._raster.paths and self._extent else ""
-        state, role = ("FOLLOWING", "success") if self.following else ("", "muted")
+        state, role = (
+            ("FOLLOWING", "success") if self.following else ("from A to B" if self._plot.marks else "", "muted")
+        )
         self._bar.show(
             road_name(self.road),
             f"lane {self.lane} of {lanes}" if self.lane else "all lanes",
@@ -258,7 +267,7 @@ class DiagramScreen(Screen[None]):
 
     def _switch(self, road: Road) -> None:
         """Go to all the length of another road, at the same times."""
-        self.road, self._extent = road, None
+        self.road, self._extent, self._plot.marks = road, None, ()
         if self.box:
             self.box = replace(self.box, x0=-1e12, x1=1e12)
         self._describe()

@@ -35,8 +35,8 @@ class FilePicker(ModalScreen[Path | None]):
     }
     """
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("down", "move(1)", "choose", key_display="↑ ↓"),
-        Binding("up", "move(-1)", show=False),
+        Binding("down", "move(1)", "choose", key_display="↑ ↓", priority=True),
+        Binding("up", "move(-1)", show=False, priority=True),
         Binding("pagedown", "move(10)", show=False),
         Binding("pageup", "move(-10)", show=False),
         Binding("enter", "open", "open", priority=True),

@@ -174,7 +174,7 @@ class InspectScreen(Screen[str]):
 
     @property
     def _main_direction(self) -> int:
-        return -1 if self.summary.westbound >= self.summary.eastbound / 2 else 1
+        return -1 if self.summary.westbound >= self.summary.eastbound else 1
 
     def _draw(self) -> None:
         self._title_tables()

@@ -25,14 +25,14 @@ from engine.errors import SettingError
 from engine.settings.model import SPECS
 from engine.views.messages import Change, Preview, PreviewRequest, Suggestion, Vehicle
 
-_COLUMNS = (Column("setting", 15, stretch=2), Column("old", 6, True, 1), Column("new", 7, True, 1))
+_COLUMNS = (Column("setting", 16, stretch=2), Column("old", 6, True, 1), Column("new", 6, True, 1))
 
 
 class TuneScreen(Screen[None]):
     HELP = """
     λ1 sets how far a sample may stray before it is an outlier, λ2 penalises acceleration and λ3 jerk; x is along the
     road and y across it. The charts show the axis of the selected setting. The thin line is what the settings in
-    force give, and the solid one is what yours would.
+    force give, and the solid one is what yours would. The charts open on the vehicle's hardest braking or acceleration.
 
     Good values leave a small residual and few outliers, and an acceleration that is calm but keeps real braking.
     Nothing changes until you apply it. The association settings, lower in the list, have no preview: they decide
@@ -61,6 +61,9 @@ class TuneScreen(Screen[None]):
         Binding("enter", "type", "type", tooltip="Type a value; a digit does so too", id="tune.type"),
         Binding("v", "vehicle(1)", "vehicle", tooltip="Show the next vehicle", id="tune.next"),
         Binding("V", "vehicle(-1)", "Show the previous vehicle", show=False, id="tune.previous"),
+        Binding("z", "zoom", "zoom", tooltip="Switch between a close-up and all of the vehicle", id="tune.zoom"),
+        Binding("left_square_bracket", "slide(-1)", "slide", key_display="[ ]", tooltip="Slide the close-up back"),
+        Binding("right_square_bracket", "slide(1)", "Slide the close-up on", show=False, id="tune.on"),
         Binding("s", "suggest", "suggest", tooltip="Suggest λ from held-out samples", id="tune.suggest"),
         Binding("a", "apply", "apply", tooltip="Apply the new values, from now on or with a re-run", id="tune.apply"),
         Binding("u", "undo", "earlier values", tooltip="Go back to the earlier values", id="tune.undo"),
@@ -121,16 +124,16 @@ class TuneScreen(Screen[None]):
             )
             self._errands.send("preview", partial(self._compare, old, new), self._compared)
 
-    def _compare(self, old: PreviewRequest, new: PreviewRequest) -> tuple[str, Preview, Preview]:
+    def _compare(self, old: PreviewRequest, new: PreviewRequest) -> tuple[PreviewRequest, Preview, Preview]:
         if self._old is None or self._old[0] != old:
             self._old = (old, self._provider.preview(old))
-        return new.axis, self._old[1], self._old[1] if new == old else self._provider.preview(new)
+        return new, self._old[1], self._old[1] if new == old else self._provider.preview(new)
 
-    def _compared(self, result: tuple[str, Preview, Preview]) -> None:
-        axis, old, new = result
-        self._figures.border_title = f"fit {'along' if axis == 'x' else 'across'} the road"
+    def _compared(self, result: tuple[PreviewRequest, Preview, Preview]) -> None:
+        request, old, new = result
+        self._figures.border_title = f"fit {'along' if request.axis == 'x' else 'across'} the road"
         self._figures.show(old, new, len(self.vehicles))
-        self._charts.show(old, new)
+        self._charts.show(old, new, request.vehicle, request.axis)
 
     def _describe(self) -> None:
         facts = [self._segment]
@@ -186,6 +189,12 @@ class TuneScreen(Screen[None]):
     def action_vehicle(self, step: int) -> None:
         self.shown = (self.shown + step) % max(len(self.vehicles), 1)
         self._update()
+
+    def action_zoom(self) -> None:
+        self._charts.toggle_zoom()
+
+    def action_slide(self, steps: int) -> None:
+        self._charts.slide(steps)
 
     def action_suggest(self) -> None:
         if not self._doing:

@@ -20,11 +20,14 @@ class Chart(Plot):
         self._time_axis = time_axis
         self._least_range = least_range
         self._zone: tzinfo | None = None
+        self._span: tuple[float, float] | None = None
         self._message = ""
 
-    def show(self, curves: Sequence[Curve], zone: tzinfo | None = None) -> None:
-        """Times read as a clock if there is a `zone`, and otherwise as numbers."""
-        self.curves, self._zone = curves, zone
+    def show(
+        self, curves: Sequence[Curve], zone: tzinfo | None = None, *, span: tuple[float, float] | None = None
+    ) -> None:
+        """See `chart_lines`."""
+        self.curves, self._zone, self._span = curves, zone, span
         self.redraw()
 
     def say(self, message: str) -> None:
@@ -38,6 +41,8 @@ class Chart(Plot):
             for curve in self.curves
             if curve.label
         ]
+        if len(self.title) + Segment.get_line_length(legend) > width:
+            legend = []
         title = self.title.ljust(width - Segment.get_line_length(legend))
         body = chart_lines(
             self.curves,
@@ -46,6 +51,7 @@ class Chart(Plot):
             look,
             time_axis=self._time_axis,
             zone=self._zone,
+            span=self._span,
             least_range=self._least_range,
         )
         head = [Segment(title, look.style("foreground", bold=True)), *legend]

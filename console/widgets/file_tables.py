@@ -72,7 +72,11 @@ def _number(title: str, width: int, value: Callable[[Entry], float], form: str) 
 
 def _shared_fields(zone: tzinfo) -> list[Field]:
     return [
-        Field(Column("id", 12, stretch=6), lambda entry: (len(entry.id), entry.id), lambda value: str(value[1])),
+        Field(
+            Column("id", 12, stretch=6, keep_end=True),
+            lambda entry: (len(entry.id), entry.id),
+            lambda value: str(value[1]),
+        ),
         Field(Column("segment", 13, stretch=1), lambda entry: entry.segment),
         Field(Column("start", 8, stretch=1), lambda entry: entry.box.t0, lambda time: clock(time, zone)),
         _number("seconds", 8, lambda entry: entry.box.t1 - entry.box.t0, ",.1f"),

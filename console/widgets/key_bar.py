@@ -1,16 +1,23 @@
 """The footer."""
 
+from typing import NamedTuple
+
 from rich.cells import cell_len
 from rich.style import Style
 from rich.text import Text
 from textual import events
-from textual.binding import Binding
 from textual.geometry import Size
 from textual.widget import Widget
 
 from console.look import look_of
 
 _GAP = 2
+
+
+class _Key(NamedTuple):
+    name: str
+    sign: str
+    meaning: str
 
 
 class KeyBar(Widget):
@@ -27,31 +34,34 @@ class KeyBar(Widget):
 
     def __init__(self) -> None:
         super().__init__()
-        self._keys: list[tuple[str, Binding]] = []
+        self._keys: list[_Key] = []
 
     def on_mount(self) -> None:
         self.screen.bindings_updated_signal.subscribe(self, self._read_keys)
         self._read_keys()
 
     def _read_keys(self, _screen: object = None) -> None:
-        shown: dict[str, tuple[str, Binding]] = {}
+        shown: dict[str, _Key] = {}
         active = sorted(self.screen.active_bindings.values(), key=lambda entry: entry.node is self.app)
         for _, binding, enabled, _ in active:
             if binding.show and enabled:
-                shown.setdefault(binding.action, (self.app.get_key_display(binding), binding))
+                shown.setdefault(
+                    binding.action,
+                    _Key(binding.key, self.app.get_key_display(binding), look_of(self).spelled(binding.description)),
+                )
         if (keys := list(shown.values())) != self._keys:
             self._keys = keys
             self.refresh(layout=True)
 
-    def _lines(self, width: int) -> list[list[tuple[str, Binding]]]:
-        lines: list[list[tuple[str, Binding]]] = [[]]
+    def _lines(self, width: int) -> list[list[_Key]]:
+        lines: list[list[_Key]] = [[]]
         used = 0
-        for key, binding in self._keys:
-            needed = cell_len(f"{key} {binding.description}")
+        for key in self._keys:
+            needed = cell_len(f"{key.sign} {key.meaning}")
             if used and used + needed > width:
                 lines.append([])
                 used = 0
-            lines[-1].append((key, binding))
+            lines[-1].append(key)
             used += needed + _GAP
         return lines
 
@@ -62,8 +72,8 @@ class KeyBar(Widget):
         key_style = look_of(self).style("accent", bold=True)
         lines = [
             Text(" " * _GAP).join(
-                Text.assemble((key, key_style), f" {binding.description}", style=Style(meta={"key": binding.key}))
-                for key, binding in line
+                Text.assemble((key.sign, key_style), f" {key.meaning}", style=Style(meta={"key": key.name}))
+                for key in line
             )
             for line in self._lines(self.size.width)
         ]

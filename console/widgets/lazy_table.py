@@ -24,6 +24,8 @@ class Column(NamedTuple):
     right: bool = False
     stretch: int = 0
     """Its share of the width to spare."""
+    keep_end: bool = False
+    """Whether a long cell loses its start, as suits ids, which differ most at their ends."""
 
 
 class Row(NamedTuple):
@@ -126,9 +128,10 @@ class LazyTable(ScrollView, can_focus=True):
     def _text(self, mark: str, cells: Sequence[object]) -> str:
         parts = []
         for column, width, cell in zip(self.columns, self._widths(), cells, strict=False):
-            text = printable(cell, 4 * width + 4)
+            text = printable(str(cell)[-width - 1 :] if column.keep_end else str(cell)[: width + 1])
             if (length := cell_len(text)) > width:
-                parts.append(set_cell_size(text, width - 1) + "…")
+                cut = set_cell_size(text[::-1] if column.keep_end else text, width - 1) + "…"
+                parts.append(cut[::-1] if column.keep_end else cut)
             else:
                 parts.append(" " * (width - length) + text if column.right else text + " " * (width - length))
         return set_cell_size(mark + " ".join(parts), self.size.width)

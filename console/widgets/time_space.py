@@ -3,7 +3,7 @@
 from rich.segment import Segment
 
 from console.look import Look
-from console.plots.time_space import Scales, moved, raster_size, time_space_lines
+from console.plots.time_space import Mark, Scales, moved, raster_size, time_space_lines
 from console.widgets.plot import Plot, centred
 from engine.views.messages import Raster
 
@@ -14,6 +14,7 @@ class TimeSpace(Plot):
     raster: Raster | None = None
     scales = Scales()
     message = ""
+    marks: tuple[Mark, ...] = ()
 
     @property
     def pixels(self) -> tuple[int, int]:
@@ -36,4 +37,4 @@ class TimeSpace(Plot):
             return centred(self.message, width, height, look)
         if (raster.width, raster.height) != self.pixels:
             raster = moved(raster, raster.box, *self.pixels)
-        return time_space_lines(raster, look, self.scales)
+        return time_space_lines(raster, look, self.scales, self.marks)

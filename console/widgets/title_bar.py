@@ -30,6 +30,6 @@ class TitleBar(Widget):
         facts = Text(" · ", look.style("muted")).join(
             Text(printable(fact), look.style("foreground")) for fact in self.facts if fact
         )
-        line = Text.assemble((self._title, look.style("primary", bold=True)), "  ", facts)
+        line = Text.assemble((look.spelled(self._title), look.style("primary", bold=True)), "  ", facts)
         line.truncate(max(self.size.width - state.cell_len - 1, len(self._title)), overflow="ellipsis", pad=True)
         return Text.assemble(line, " ", state, no_wrap=True)

@@ -16,8 +16,8 @@ VEHICLES = 8
 _CANDIDATES = 64
 _LONGEST = 90.0
 """Seconds of a vehicle that are previewed, give or take a fragment, so that a preview keeps up with the keys."""
-_POINTS = 400
-"""In a series: as many as the widest chart shows."""
+_POINTS = 1200
+"""The most in a series: enough to zoom in on a few seconds."""
 
 
 class Previewer:
