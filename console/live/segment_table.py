@@ -1,7 +1,6 @@
 """The overview's table: a row for each segment and each master, beside the time-space sparklines."""
 
 from collections.abc import Callable, Sequence
-from datetime import UTC, tzinfo
 from statistics import fmean
 from typing import ClassVar
 
@@ -18,7 +17,7 @@ from console.live.segment_rows import SegmentRow
 from console.live.strips import strip_lines
 from console.look import Look
 from console.plots.axes import cell_of, clock_ticks, label_row
-from console.plots.sparklines import FREE_FLOW, trend
+from console.plots.sparklines import trend
 from console.plots.time_space import Scales, speed_legend
 from engine.service.status import MasterStatus, SegmentStatus
 from engine.views.messages import Raster
@@ -59,8 +58,7 @@ class SegmentTable(LivePlot, can_focus=True):
         """Lines to a segment."""
         self.order = "road"
         self.empty = ""
-        self.zone: tzinfo = UTC
-        self.top_speed = FREE_FLOW
+        self.scales = Scales()
         self._top = 0
         self._owners: list[SegmentRow | MasterStatus] = []
         """The row on each line below the header."""
@@ -145,7 +143,7 @@ class SegmentTable(LivePlot, can_focus=True):
         )
         box = next((raster.box for raster in self.strips.values()), None)
         heading = "TIME-SPACE" + (f", {words.age(box.t1 - box.t0)}" if box else "")
-        legend = speed_legend(look, Scales(miles=True, top_speed=self.top_speed))
+        legend = speed_legend(look, self.scales)
         room = strip - Segment.get_line_length(legend)
         ending = legend if room > len(heading) else []
         return [Segment(text + heading.ljust(room), look.style("muted", bold=True)), *ending]
@@ -158,7 +156,7 @@ class SegmentTable(LivePlot, can_focus=True):
         facts += [f"lag {words.age(master.lag_s)}"] * (master.lag_s >= 1)
         axis = " " * strip
         if box := next((raster.box for raster in self.strips.values()), None):
-            ticks = clock_ticks(box.t0, box.t1, max(strip // 10, 2), self.zone)
+            ticks = clock_ticks(box.t0, box.t1, max(strip // 10, 2), self.scales.zone)
             axis = label_row(((cell_of(time, box.t0, box.t1, strip), text) for time, text in ticks), strip)
         arrow = "↓" if master.direction > 0 else "↑"
         return [
@@ -170,7 +168,7 @@ class SegmentTable(LivePlot, can_focus=True):
         ]
 
     def _segment(self, row: SegmentRow, line: int, widths: tuple[int, int, int], look: Look) -> Line:
-        name, trends, strip = widths
+        name, trends, _ = widths
         segment, selected = row.segment, self._is_selected(row)
         if line == 0:
             parts = _figures(row, name, trends, look)
@@ -183,7 +181,7 @@ class SegmentTable(LivePlot, can_focus=True):
             cursor = Style(color=colours["on_cursor"], bgcolor=colours["cursor"], bold=row.troubled)
             parts = [("".join(text for text, _ in parts), cursor)]
         raster = self.strips.get(segment.name)
-        picture = strip_lines(raster, self.top_speed, look)[line : line + 1] if raster else []
+        picture = strip_lines(raster, self.scales.top_speed, look)[line : line + 1] if raster else []
         return [*(Segment(*part) for part in parts), Segment(" "), *(picture[0] if picture else [])]
 
 

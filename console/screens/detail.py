@@ -136,8 +136,8 @@ class DetailScreen(FilteredScreen):
         self._asked_at = time.monotonic()
         page, segment, limit = self.page, self.segment, self._limit
         if listing := LISTINGS.get(page):
-            entries = partial(list, listing.entries(self.connection, segment, limit))
-            self._errands.send("page", entries, partial(self._show_entries, page, segment))
+            entries = listing.entries(self.connection, segment, limit)
+            self._errands.send("page", lambda: list(entries), partial(self._show_entries, page, segment))
         else:
             ask = partial(self.connection.ask, AskHistory(segment, self._hours * 60))
             self._errands.send("page", ask, self._show_history)

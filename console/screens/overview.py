@@ -18,13 +18,13 @@ from console.live.segment_table import SegmentTable
 from console.live.strips import EIGHTHS, field_of, window
 from console.live.summary import Headline, Notices, Pipeline, Today
 from console.look import plain
-from console.plots.time_space import Scales, scale_top
+from console.plots.time_space import Scales, scales_for
 from console.widgets.key_bar import KeyBar
 from console.widgets.time_space import TimeSpace
 from engine.service.client import Client
 from engine.service.status import SegmentStatus
 from engine.service.views.questions import AskFields, AskFirstTime
-from engine.views.messages import EMPTY, Raster
+from engine.views.messages import EMPTY, Box, Extent, Raster
 
 PICTURE_EVERY_S = 5.0
 """Pictures are most of the bytes that reach the terminal, so new traffic redraws them no more often than this."""
@@ -40,7 +40,7 @@ _CHANGES = {"p": "pause", "P": "pause_all", "r": "rerun"}
 class _Pictures(NamedTuple):
     times: tuple[float, float]
     strips: dict[str, Raster]
-    top_speed: int
+    scales: Scales
 
 
 class OverviewScreen(FilteredScreen):
@@ -107,7 +107,6 @@ class OverviewScreen(FilteredScreen):
 
     def show_reading(self) -> None:
         table, status = self.table, self.status
-        table.zone = self.zone
         table.empty = (
             f"No segment matches {self.wanted!r}." if status.segments else "Waiting for the first fragments..."
         )
@@ -135,7 +134,7 @@ class OverviewScreen(FilteredScreen):
             self.panel.say("Traffic will show here.")
             return
         columns = table.widths(self.app.size.width)[2]
-        layout = (columns, table.depth, self.span, len(status.segments))
+        layout = (columns, table.depth, self.span, len(status.segments), self.zone)
         asked_for, received, asked_at = self._pictured
         due = received != status.fragments.received and time.monotonic() - asked_at >= PICTURE_EVERY_S
         if due or layout != asked_for:
@@ -150,10 +149,12 @@ class OverviewScreen(FilteredScreen):
         rasters = self.connection.ask(AskFields(fields))
         speeds = sorted(b"".join(raster.speeds[::7] for raster in rasters).replace(bytes([EMPTY]), b""))
         strips = {segment.name: raster for segment, raster in zip(segments, rasters, strict=True)}
-        return _Pictures(times, strips, scale_top(speeds[len(speeds) * 98 // 100] if speeds else EMPTY))
+        road = Box(*times, 0, max(field.box.x1 for field in fields))
+        top_speed = speeds[len(speeds) * 98 // 100] if speeds else EMPTY
+        return _Pictures(times, strips, scales_for(Extent(road, [], top_speed), self.zone))
 
     def _show_strips(self, pictures: _Pictures) -> None:
-        self._times, self.table.strips, self.table.top_speed = pictures
+        self._times, self.table.strips, self.table.scales = pictures
         self.table.redraw()
         self._ask_for_panel()
 
@@ -168,7 +169,7 @@ class OverviewScreen(FilteredScreen):
         title = plain(f"{name} · speed")
         if self.panel.border_title != title.markup:
             self.panel.border_title = title
-        self.panel.show(rasters[0], Scales(self.zone, top_speed=self.table.top_speed))
+        self.panel.show(rasters[0], self.table.scales)
 
     def _fail(self, message: str) -> None:
         self._pictured = (self._pictured[0], -1, self._pictured[2])

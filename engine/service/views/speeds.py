@@ -105,7 +105,7 @@ def _edges(low: float, high: float, pixels: int) -> Ints:
     return np.floor(np.linspace(low, max(low, high), pixels + 1) + 1e-4).astype(np.int64)
 
 
-def _smoothed(sums: Floats) -> Floats:
+def _smoothed(sums: NDArray[np.number]) -> Floats:
     """Blended with the bins before and after, which closes the holes between one vehicle and the next."""
     padded = np.pad(sums, ((0, 0), (1, 1)))
-    return padded[:, :-2] + 2 * sums + padded[:, 2:]
+    return np.asarray(padded[:, :-2] + 2 * sums + padded[:, 2:], np.float64)
