@@ -72,4 +72,5 @@ class Program(NamedTuple):
 
 def derivative(x: Floats, order: int) -> Floats:
     """Speed, acceleration or jerk, by forward differences: `order` values fewer than `x` has."""
-    return np.diff(x, order) * float(RATE**order)
+    differences: Floats = np.diff(x, order) * float(RATE**order)
+    return differences

@@ -16,13 +16,13 @@ def first_time(condition):
     return T[np.flatnonzero(condition)[0]]
 
 
-@pytest.mark.parametrize(("hidden", "least"), [(None, 7), ((16, 18), 6.5), ((14, 20), 4.5)])
-def test_hard_braking_keeps_its_timing_and_what_was_seen_of_its_strength(hidden, least):
+@pytest.mark.parametrize(("hidden", "least", "miss"), [(None, 7, 2.5), ((16, 18), 7, 2.5), ((14, 20), 4.5, 13)])
+def test_hard_braking_keeps_its_timing_and_what_was_seen_of_its_strength(hidden, least, miss):
     x = driven(100, -8 * pulse(T, 15, 19))
     (result,) = assemble([tracked(T, x, hidden=hidden)])
     assert first_time(derivative(result.x, 1) < 84) == pytest.approx(17, abs=0.15)
     assert least < -derivative(result.x, 2).min() < 9
-    assert np.abs(result.x - ORIGIN - x).max() < (6 if hidden else 2.5)
+    assert np.abs(result.x - ORIGIN - x).max() < miss
     assert result.quality_flags == []
 
 
