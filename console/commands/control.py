@@ -1,7 +1,148 @@
-"""The `control` command."""
+"""The commands that look at an engine and give it orders."""
 
+import json
+import sys
+import time
+from typing import Annotated
+
+import msgspec
 import typer
+
+from console.commands.options import DEFAULT_STORE, Store, warn
+from console.commands.ranges import From, SegmentOptions, Segments, To, time_range
+from console.commands.status_report import rerun_outcome, status_lines
+from engine.errors import SettingError, StitchboardError
+from engine.service import protocol
+from engine.service.client import Client, NoEngineError, status_of
+from engine.service.status import DRAINED, Rerun, Status
+from engine.settings.model import parse_assignments
+from engine.store.database import reading
+from engine.store.lock import wait_until_free
+from engine.text import printable
+
+_ASK_EVERY_S = 0.1
 
 
 def register(app: typer.Typer) -> None:
-    """Add this module's commands to `app`."""
+    for command in (status, pause, resume, set_settings, rerun, stop, prune):
+        app.command("set" if command is set_settings else None)(command)
+
+
+def status(
+    store: Store = DEFAULT_STORE, as_json: Annotated[bool, typer.Option("--json", help="For scripts.")] = False
+) -> None:
+    """One look at the health of an engine, or at a stopped one's store."""
+    found = status_of(store)
+    typer.echo(json.dumps(msgspec.to_builtins(found)) if as_json else "\n".join(map(printable, status_lines(found))))
+
+
+def pause(segments: Segments = None, store: Store = DEFAULT_STORE) -> None:
+    """Stop processing segments. Their input queues in the store, and the pause survives a restart."""
+    with Client(store) as client:
+        _say(client.pause(segments or ()))
+
+
+def resume(segments: Segments = None, store: Store = DEFAULT_STORE) -> None:
+    """Go on with paused segments."""
+    with Client(store) as client:
+        _say(client.resume(segments or ()))
+
+
+def set_settings(
+    assignments: Annotated[list[str], typer.Argument(metavar="NAME=VALUE...", show_default=False)],
+    segments: SegmentOptions = None,
+    store: Store = DEFAULT_STORE,
+) -> None:
+    """Change settings for work not yet done. `rerun` applies them to the past."""
+    changes = parse_assignments(assignments)
+    with Client(store) as client:
+        _say(client.set(changes, segments or ()))
+
+
+def rerun(
+    segments: Segments = None,
+    since: From = None,
+    until: To = None,
+    wait: Annotated[bool, typer.Option("--wait", help="Return once the new trajectories are in the store.")] = False,
+    cancel: Annotated[bool, typer.Option("--cancel", help="Stop the re-runs that are under way.")] = False,
+    store: Store = DEFAULT_STORE,
+) -> None:
+    """Reprocess segments with their present settings, beside the live work. No range means everything stored."""
+    if cancel and (segments or since or until or wait):
+        raise SettingError("--cancel stops every re-run, and takes no segments, range or --wait")
+    with reading(store) as db:
+        start, end = time_range(db, since, until)
+    with Client(store, timeout=None) as client:
+        if cancel:
+            _say(client.cancel_rerun())
+            return
+        started = client.rerun(segments or (), start, end)
+        _say(f"re-run {started.id} covers {started.total:,} fragments")
+        if wait:
+            ended = _follow(client, started)
+            if ended.state == "cancelled":
+                raise StitchboardError(rerun_outcome(ended))
+            _say(rerun_outcome(ended))
+
+
+def stop(
+    drain: Annotated[
+        bool, typer.Option("--drain", help="First read the source once more and finish all work.")
+    ] = False,
+    store: Store = DEFAULT_STORE,
+) -> None:
+    """Stop the engine, keeping open work for its next start, and return once it has gone."""
+    with Client(store, timeout=None) as client:
+        pid = client.status().pid
+        client.stop(drain)
+    wait_until_free(store)
+    after = status_of(store)
+    if drain and not after.running:
+        _check_drained(after)
+    _say(f"the engine (pid {pid}) has {'drained and ' if drain else ''}stopped")
+
+
+def prune(
+    keep_days: Annotated[
+        int | None, typer.Option(metavar="N", min=1, max=36500, help="Keep this many days, the newest included.")
+    ] = None,
+    before: Annotated[str | None, typer.Option(metavar="DATE", help="Free the days before this one.")] = None,
+    store: Store = DEFAULT_STORE,
+) -> None:
+    """Free old days for good, in a running or a stopped store. Their summaries stay, and outputs keep their copies."""
+    try:
+        client = Client(store, timeout=None)
+    except NoEngineError:
+        from engine.service.upkeep import prune_stopped
+
+        _say(prune_stopped(store, keep_days, before))
+    else:
+        with client:
+            _say(client.call(protocol.Prune(keep_days, before), str))
+
+
+def _follow(client: Client, rerun: Rerun) -> Rerun:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as progress:
+        bar = progress.add_task(f"re-run {rerun.id}", total=rerun.total)
+        while rerun.active:
+            time.sleep(_ASK_EVERY_S)
+            rerun = client.rerun_status(rerun.id)
+            progress.update(bar, completed=rerun.done)
+    return rerun
+
+
+def _check_drained(after: Status) -> None:
+    last = after.events[-1]
+    if last.level == "error":
+        raise StitchboardError(f"the engine has stopped, but {last.text}")
+    if not last.text.startswith(DRAINED):
+        raise StitchboardError("the engine ended before it had drained; its open work is kept for the next start")
+    if after.fragments.queued:
+        warn(f"{after.fragments.queued:,} fragments stay queued in paused segments")
+
+
+def _say(text: str) -> None:
+    typer.echo(printable(text))

@@ -1,7 +1,70 @@
-"""The `export` command."""
+"""The commands that read a store, running or stopped: `export`, `rejected` and `dropped`."""
+
+import json
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Literal
 
 import typer
 
+from console.commands.options import DEFAULT_STORE, Store, warn
+from console.commands.ranges import From, SegmentOptions, To, chosen_segments, time_range
+from engine.service.survey import survey
+from engine.store.database import reading
+from engine.store.refusals import refusals
+from engine.text import printable
+
 
 def register(app: typer.Typer) -> None:
-    """Add this module's commands to `app`."""
+    app.command()(export)
+    app.command("rejected", help="List the fragments that were unusable, with the reasons.")(_listing("rejected"))
+    app.command("dropped", help="List the fragments that were judged false, with the reasons.")(_listing("dropped"))
+
+
+def export(
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .json, .jsonl, .csv or .parquet file.")],
+    store: Store = DEFAULT_STORE,
+    since: From = None,
+    until: To = None,
+    segments: SegmentOptions = None,
+) -> None:
+    """Write the store's present trajectories. Those that touch the range and segments come whole."""
+    from engine.formats.writing import check_output, output_format, write_trajectories
+    from engine.store.trajectories import read_trajectories
+
+    output_format(out)
+    with reading(store) as db:
+        start, end = time_range(db, since, until)
+        numbers = list(chosen_segments(db, segments).values())
+        check_output(out)
+        status = survey(db)
+        span = -math.inf if start is None else start, math.inf if end is None else end
+        count = write_trajectories(out, read_trajectories(db, *span, numbers))
+    if not status.idle:
+        warn(f"the store has unfinished work, {status.fragments.queued:,} queued fragments among it", "note")
+    typer.echo(f"wrote {count:,} {'trajectory' if count == 1 else 'trajectories'} to {printable(out)}")
+
+
+def _listing(state: Literal["rejected", "dropped"]) -> Callable[..., None]:
+    def listing(
+        store: Store = DEFAULT_STORE,
+        segments: SegmentOptions = None,
+        limit: Annotated[
+            int, typer.Option(metavar="N", min=0, max=10**12, help="How many of the latest; 0 for all.")
+        ] = 100,
+        as_json: Annotated[bool, typer.Option("--json", help="One JSON object a line.")] = False,
+    ) -> None:
+        with reading(store) as db:
+            count = 0
+            for count, one in enumerate(refusals(db, state, list(chosen_segments(db, segments)), limit), 1):  # noqa: B007
+                where = ", ".join(
+                    part for part in (one.source, one.place, one.segment, one.id and f"id {one.id}") if part
+                )
+                typer.echo(json.dumps(one._asdict()) if as_json else printable(f"{where}: {one.reason}"))
+        if not count:
+            warn(f"no fragment is {state}", "note")
+        elif count == limit:
+            warn(f"these are the latest {limit:,}; --limit 0 lists all", "note")
+
+    return listing

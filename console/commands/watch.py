@@ -1,7 +1,119 @@
-"""The `watch` command."""
+"""The `watch` command: starts the engine, in the background under a console or in the foreground with a log."""
+
+import math
+import shlex
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
+from console.commands import appearance
+from console.commands import options as shared
+from engine.errors import SettingError, StitchboardError
+from engine.service.options import EngineOptions
+from engine.settings import Settings
+from engine.settings.files import given_settings
+
+_OUTPUTS = "Outputs"
+
 
 def register(app: typer.Typer) -> None:
-    """Add this module's commands to `app`."""
+    app.command()(watch)
+
+
+def watch(
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="SOURCE",
+            envvar="STITCHBOARD_SOURCE",
+            help="A folder, a mongodb:// address, or env:NAME for the address in that variable.",
+        ),
+    ],
+    store: shared.Store = shared.DEFAULT_STORE,
+    collection: Annotated[str | None, typer.Option(metavar="DB.NAME", help="The collection to follow.")] = None,
+    headless: Annotated[bool, typer.Option("--headless", help="Stay in the foreground, with a log.")] = False,
+    exit_when_idle: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", min=0, help="Finish all work and exit once input has paused this long."),
+    ] = None,
+    poll: Annotated[
+        float, typer.Option(metavar="SECONDS", min=0, show_default=False, help="Scan the folder this often.")
+    ] = 0.0,
+    group: Annotated[str | None, typer.Option(metavar="NAME", help="A group that may control the engine too.")] = None,
+    workers: shared.WorkerCount = None,
+    ascii_only: appearance.Ascii = False,
+    theme: appearance.Theme = None,
+    out_collection: Annotated[
+        str | None, typer.Option(metavar="DB.NAME", help="A collection to keep up to date.", rich_help_panel=_OUTPUTS)
+    ] = None,
+    out_uri: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ADDRESS",
+            envvar="STITCHBOARD_OUT_URI",
+            help="That collection's server, if not the source's.",
+            rich_help_panel=_OUTPUTS,
+        ),
+    ] = None,
+    out_dir: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A folder to keep one file a day in.", rich_help_panel=_OUTPUTS)
+    ] = None,
+    config: shared.Config = None,
+    preset: shared.Preset = None,
+    assignments: shared.Assignments = None,
+    solver: shared.Solver = None,
+    columns: shared.Columns = None,
+    units: shared.Units = None,
+    fps: shared.Fps = None,
+    encoding: shared.Encoding = None,
+    decimal: shared.Decimal = None,
+    dates: shared.Dates = None,
+) -> None:
+    """Start the engine on a folder or a MongoDB collection, and open the console. The store remembers its settings."""
+    if exit_when_idle is not None and not math.isfinite(exit_when_idle):
+        raise SettingError("--exit-when-idle must be a number of seconds")
+    changes, warnings = given_settings(
+        config, preset, [*([f"solver={solver}"] if solver else []), *(assignments or [])]
+    )
+    Settings().updated(changes)
+    for warning in warnings:
+        shared.warn(warning)
+    options = EngineOptions(
+        source=source,
+        store=store,
+        collection=collection,
+        poll=poll,
+        reading=shared.read_options_from(columns, units, fps, encoding, decimal, dates),
+        changes=changes,
+        workers=workers,
+        out_collection=out_collection,
+        out_uri=out_uri,
+        out_dir=out_dir,
+        group=group,
+        exit_when_idle=exit_when_idle,
+    )
+    if headless:
+        from engine.service.process import serve
+
+        serve(options, echo=True)
+    else:
+        _under_console(options, ascii_only, theme)
+
+
+def _under_console(options: EngineOptions, ascii_only: bool, theme: str | None) -> None:
+    from console.launch import open_console, require_terminal
+    from engine.service.launch import start_engine
+
+    process = start_engine(options)
+    try:
+        require_terminal()
+    except StitchboardError:
+        store = shlex.quote(str(options.store))
+        shared.warn(
+            f"the engine runs in the background as pid {process.pid}, with no terminal for a console; "
+            f"see `stitchboard status --store {store}` and `stitchboard stop --store {store}`",
+            "note",
+        )
+    else:
+        open_console(options.store, ascii_only=ascii_only, theme=theme)

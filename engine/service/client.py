@@ -2,7 +2,7 @@
 
 import socket
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Self, TypeVar
 
@@ -12,7 +12,7 @@ from engine.errors import SettingError, StitchboardError
 from engine.service import protocol
 from engine.service.protocol import Call, Reply, Request
 from engine.service.status import Rerun, Status
-from engine.store.database import open_for_reading
+from engine.store.database import reading
 
 _T = TypeVar("_T")
 
@@ -129,5 +129,5 @@ def status_of(store: Path) -> Status:
     except NoEngineError:
         from engine.service.survey import survey
 
-        with closing(open_for_reading(store)) as db:
+        with reading(store) as db:
             return survey(db)

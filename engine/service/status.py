@@ -6,6 +6,8 @@ from msgspec import Struct, field
 
 TREND_STEP_S = 5.0
 TREND_LENGTH = 60
+DRAINED = "engine drained"
+"""How the last event of an engine that finished all its work begins."""
 
 
 class Counts(Struct):
@@ -21,6 +23,10 @@ class Counts(Struct):
     dropped: int = 0
     rejected: int = 0
     duplicate: int = 0
+
+    def __str__(self) -> str:
+        received, *states = (f"{getattr(self, name):,} {name}" for name in self.__struct_fields__)
+        return f"{received}: {', '.join(states)}"
 
 
 class SegmentStatus(Struct, kw_only=True):

@@ -43,8 +43,8 @@ def survey(db: sqlite3.Connection) -> Status:
         reruns = _reruns(db)
         segments = _segments(db, tallies, settings, reruns)
         masters = [_master(db, way) for way in MASTERS if any(segment.direction == way for segment in segments)]
-        clock = _clock(segments)
-        dirty = get_meta(db, "dirty", 0)
+        clock = newest_time(segment.newest for segment in segments)
+        (dirty,) = db.execute("SELECT count(*) FROM dirty").fetchone()
         busy = dirty or any(master.stale_windows for master in masters) or any(rerun.active for rerun in reruns)
         events = db.execute("SELECT * FROM events ORDER BY id DESC LIMIT ?", (_EVENTS,)).fetchall()
         return Status(
@@ -142,9 +142,9 @@ def _master(db: sqlite3.Connection, direction: int) -> MasterStatus:
     return MasterStatus(name=MASTERS[direction], direction=direction, state=state, stale_windows=stale)
 
 
-def _clock(segments: list[SegmentStatus]) -> float | None:
+def newest_time(newest: Iterable[float | None]) -> float | None:
     """The newest time among the segments, but for any whose clock is more than an hour ahead of most."""
-    times = sorted(segment.newest for segment in segments if segment.newest is not None)
+    times = sorted(moment for moment in newest if moment is not None)
     return max((moment for moment in times if moment <= times[len(times) // 2] + 3600), default=None)
 
 

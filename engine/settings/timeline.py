@@ -20,10 +20,6 @@ class Rule(NamedTuple):
         """The rule for every fragment that ends later than `time`."""
         return cls(math.nextafter(time, math.inf), math.inf, math.inf, settings)
 
-    def hides(self, earlier: "Rule") -> bool:
-        """Whether it applies to every fragment that `earlier` applies to."""
-        return self.since <= earlier.since and self.until >= earlier.until and self.through >= earlier.through
-
 
 def settings_for(rules: Sequence[Rule], start: float, end: float) -> int:
     """The settings of a fragment: those of the last rule that applies, or else of the first."""

@@ -17,7 +17,7 @@ _BUSY_S = 30.0
 
 
 class StoreError(StitchboardError):
-    """The store cannot be opened."""
+    """The store cannot be opened or read."""
 
 
 def holds_store(folder: Path) -> bool:
@@ -50,6 +50,16 @@ def open_for_writing(folder: Path) -> sqlite3.Connection:
         "PRAGMA wal_autocheckpoint = 4000; PRAGMA journal_size_limit = 134217728; PRAGMA secure_delete = OFF"
     )
     return db
+
+
+@contextmanager
+def reading(folder: Path) -> Iterator[sqlite3.Connection]:
+    """A read-only connection for the length of the block, which sees one state of the store."""
+    try:
+        with closing(open_for_reading(folder)) as db, snapshot(db):
+            yield db
+    except sqlite3.DatabaseError as error:
+        raise StoreError(f"cannot read the store in {folder}: {error}") from None
 
 
 @contextmanager

@@ -22,8 +22,11 @@ class StoreBusyError(StoreError):
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Hold the store, making its folder if need be. Raises `StoreBusyError`, naming the holder, if there is one."""
+def locked(folder: Path, *, for_life: bool = False) -> Iterator[None]:
+    """Hold the store, making its folder if need be. Raises `StoreBusyError`, naming the holder, if there is one.
+
+    `for_life` keeps it until the process ends, so that whoever waits for it knows that the engine has gone.
+    """
     holds_store(folder)
     folder.mkdir(parents=True, exist_ok=True)
     with (folder / LOCK).open("a+", errors="replace") as file:
@@ -37,6 +40,8 @@ def locked(folder: Path) -> Iterator[None]:
         since = time.strftime("%Y-%m-%d %H:%M:%S %Z")
         file.write(f"pid {os.getpid()} on {socket.gethostname()}, started by {user_name()} at {since}\n")
         file.flush()
+        if for_life:
+            os.dup(file.fileno())
         yield
 
 

@@ -61,7 +61,7 @@ CREATE TABLE fragments (
 );
 CREATE UNIQUE INDEX fragments_by_key ON fragments (key) WHERE NOT superseded;
 CREATE INDEX fragments_by_time ON fragments (segment, end, start);
-CREATE INDEX fragments_queued ON fragments (segment, end) WHERE state = 'queued';
+CREATE INDEX fragments_queued ON fragments (segment, end, start) WHERE state = 'queued';
 CREATE INDEX fragments_rejected ON fragments (id) WHERE state = 'rejected';
 CREATE INDEX fragments_dropped ON fragments (id) WHERE state = 'dropped';
 CREATE INDEX fragments_by_document ON fragments (document) WHERE document IS NOT NULL;
@@ -82,7 +82,7 @@ CREATE TABLE tracks (
     close_window INTEGER NOT NULL, last_window INTEGER NOT NULL,
     patience REAL NOT NULL
 );
-CREATE INDEX tracks_by_window ON tracks (direction, last_window - first_window, last_window);
+CREATE INDEX tracks_by_window ON tracks (direction, last_window, first_window, start_window, close_window);
 CREATE INDEX tracks_by_name ON tracks (name, end, key);
 CREATE TABLE track_data (fragment INTEGER PRIMARY KEY, head BLOB NOT NULL, path BLOB NOT NULL);
 CREATE TABLE decisions (
@@ -109,6 +109,7 @@ CREATE INDEX dirty_by_due ON dirty (lane, due);
 CREATE TABLE trajectories (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     name TEXT NOT NULL,               -- its id as text
+    id_json TEXT NOT NULL,
     root INTEGER NOT NULL,            -- the fragment that it is named after
     direction INTEGER NOT NULL,
     start REAL NOT NULL, end REAL NOT NULL,
@@ -169,12 +170,13 @@ CREATE TABLE events (
     time REAL NOT NULL, level TEXT NOT NULL, segment TEXT NOT NULL, text TEXT NOT NULL, who TEXT NOT NULL
 );
 CREATE INDEX events_actions ON events (id) WHERE level = 'action';
+CREATE TABLE told (problem BLOB PRIMARY KEY, time REAL NOT NULL) WITHOUT ROWID;  -- warnings that have their event
 
 CREATE TABLE reruns (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     report TEXT NOT NULL,             -- engine.service.status.Rerun, as JSON
     active INTEGER NOT NULL,
     cursor REAL NOT NULL,             -- the fragments that end up to here have their new settings
-    last REAL NOT NULL                -- the last end that it covers
+    swept INTEGER NOT NULL            -- how many those are
 );
 """

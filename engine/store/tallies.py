@@ -13,9 +13,14 @@ Changes: TypeAlias = Mapping[tuple[str, int, str], float]
 _FIRST, _LAST = -6e10, 2.5e11
 
 
+def moment_of(moment: float, zone: tzinfo) -> datetime:
+    """An event time on the calendar. One that lies beyond it gets a date at its edge."""
+    return datetime.fromtimestamp(min(max(moment, _FIRST), _LAST), zone)
+
+
 def day_of(moment: float, zone: tzinfo) -> str:
-    """The date of an event time, such as 2022-11-21. A time beyond the calendar gets a date at its edge."""
-    return datetime.fromtimestamp(min(max(moment, _FIRST), _LAST), zone).date().isoformat()
+    """The date of an event time, such as 2022-11-21."""
+    return moment_of(moment, zone).date().isoformat()
 
 
 def day_start(day: date, zone: tzinfo) -> float:

@@ -1,0 +1,96 @@
+"""The engine's work as one object that is moved on step by step."""
+
+import math
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from engine.service.core.dirty import window_end
+from engine.service.core.intake import Intake
+from engine.service.core.journal import Journal
+from engine.service.core.master import Master
+from engine.service.core.preparation import Preparation
+from engine.service.core.progress import Watermark, watermark
+from engine.service.core.pruning import Pruning
+from engine.service.core.publisher import Publisher
+from engine.service.core.rectifier import Rectifier
+from engine.service.core.reruns import Reruns
+from engine.service.core.segments import Segments
+from engine.service.core.tasks import Task
+from engine.store.database import transaction
+
+DIRECTIONS = (-1, 1)
+
+
+class Core:
+    """Use it only within `step`. If a step fails, the store is as it was, and this object must be made anew."""
+
+    def __init__(self, db: sqlite3.Connection, now: float) -> None:
+        self.db = db
+        with transaction(db):
+            journal = self.journal = Journal(db, now)
+            segments = self.segments = Segments(db)
+            masters = self.masters = {direction: Master(db, journal, direction) for direction in DIRECTIONS}
+            self.intake = Intake(db, journal, segments, masters)
+            self.preparation = Preparation(db, journal, segments, masters)
+            self.publisher = Publisher(db, journal, segments)
+            self.rectifier = Rectifier(db, masters, self.publisher)
+            self.reruns = Reruns(db, journal, segments, masters, self.preparation)
+            self.pruning = Pruning(db, journal, segments, masters, self.publisher)
+
+    @contextmanager
+    def step(self, now: float) -> Iterator[None]:
+        """One transaction, at the wall time `now`. Tasks that it hands out may be started once it has ended."""
+        self.journal.now = now
+        with transaction(self.db):
+            yield
+            self.publisher.flush()
+
+    def watermark(self, direction: int) -> Watermark:
+        return watermark(self.segments.progress(direction, self.journal.now), self.segments.general.max_wait)
+
+    def link(self, *, provisional: bool) -> bool:
+        """Run a stale window in each direction: only a settled one, unless `provisional`. False if there is none."""
+        if self.preparation.upgrading:
+            return False
+        stale = [master for master in self.masters.values() if master.stale]
+        ran = [master.run_next(math.inf if provisional else self._settled(master.direction)) for master in stale]
+        return any(ran)
+
+    def next_build(self) -> Task[Any, Any] | None:
+        return None if self.preparation.upgrading else self.rectifier.next_task(self.reruns.cursor)
+
+    def tend(self) -> bool:
+        """Finalise, re-run and prune a little. False if none of them can go on."""
+        finalised = [self._finalise(direction) for direction in DIRECTIONS]
+        return any([*finalised, self.reruns.step(), self.pruning.step(self.rectifier.busy)])
+
+    @property
+    def idle(self) -> bool:
+        """Whether all work is done, but for what paused segments have queued."""
+        return not (
+            any(master.stale for master in self.masters.values())
+            or self.reruns.active
+            or self.pruning.before is not None
+            or self.preparation.queued
+            or self.preparation.redoing
+            or self.db.execute("SELECT 1 FROM dirty").fetchone()
+        )
+
+    def drain(self) -> None:
+        """Make every trajectory final. The core must be `idle`."""
+        for direction in DIRECTIONS:
+            while self.publisher.finalise(direction, math.inf):
+                pass
+
+    def _finalise(self, direction: int) -> bool:
+        stale = self.masters[direction].stale
+        if stale and window_end(stale[0]) <= self._settled(direction):
+            return False
+        return self.publisher.finalise(direction, self.watermark(direction).time)
+
+    def _settled(self, direction: int) -> float:
+        """Input that comes in order can no longer change a window that ends by this time."""
+        own = [segment.settings for segment in self.segments if segment.direction == direction]
+        return self.watermark(direction).time - max((self.segments.settings(n).max_fragment for n in own), default=0)

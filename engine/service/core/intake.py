@@ -1,0 +1,174 @@
+"""Takes a source's deliveries into the store, each with its position, exactly once."""
+
+import math
+import sqlite3
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.association.cleaning import MAX_POSITION, MAX_TIME
+from engine.association.segments import direction_of, segment_of
+from engine.model import Fragment, Problem, id_text
+from engine.service.core.journal import Journal
+from engine.service.core.master import Master
+from engine.service.core.segments import Segment, Segments
+from engine.service.views.sketch import sketch
+from engine.service.views.speeds import record_speeds
+from engine.settings.service import zone_named
+from engine.sources.base import Delivery, Job
+from engine.store.schema import NO_SEGMENT
+from engine.store.tallies import add_tallies, day_of
+
+SUPERSEDED = "superseded: its document in MongoDB was changed"
+_TOLD = 3
+"""How many of a delivery's problems get an event of their own."""
+
+
+class Packed(NamedTuple):
+    """A fragment, ready to be stored. Its times are those of its raw samples."""
+
+    key: bytes
+    name: str
+    segment: str
+    direction: int
+    start: float
+    end: float
+    x: float
+    """A place on it; NaN if it has no usable sample."""
+    data: bytes
+    sketch: bytes
+
+
+class Batch(NamedTuple):
+    """A delivery whose fragments have been packed."""
+
+    delivery: Delivery
+    fragments: list[Packed]
+
+
+def read_batch(job: Job, edges: tuple[float, ...]) -> Batch:
+    """The part of the intake that a worker does."""
+    return pack(job.read(), edges)
+
+
+def pack(delivery: Delivery, edges: tuple[float, ...]) -> Batch:
+    return Batch(replace(delivery, fragments=[]), [_packed(fragment, edges) for fragment in delivery.fragments])
+
+
+def _packed(fragment: Fragment, edges: tuple[float, ...]) -> Packed:
+    usable = (np.abs(fragment.timestamp) < MAX_TIME) & (np.abs(fragment.x) < MAX_POSITION)
+    t, x = fragment.timestamp[usable], fragment.x[usable]
+    start, end, middle = (float(t.min()), float(t.max()), float(x[len(x) // 2])) if len(t) else (0.0, 0.0, math.nan)
+    return Packed(
+        fragment.key,
+        _storable(id_text(fragment.id)),
+        segment_of(fragment, edges),
+        direction_of(fragment),
+        start,
+        end,
+        middle,
+        fragment.to_bytes(),
+        sketch(fragment.timestamp, fragment.x, fragment.y),
+    )
+
+
+def _storable(text: str) -> str:
+    """`text` without the lone surrogates that stand for a file name's undecodable bytes."""
+    return text if text.isascii() else text.encode("utf-8", "backslashreplace").decode()
+
+
+class Intake:
+    def __init__(
+        self, db: sqlite3.Connection, journal: Journal, segments: Segments, masters: Mapping[int, Master]
+    ) -> None:
+        self._db = db
+        self._journal = journal
+        self._segments = segments
+        self._masters = masters
+
+    def save(self, batch: Batch) -> int:
+        """Queue the batch's new fragments. Returns how many fragments were received, of whatever state."""
+        delivery = batch.delivery
+        self._supersede(batch)
+        received = self._queue(batch) + self._report(delivery)
+        for name, value in delivery.positions.items():
+            if value is None:
+                self._db.execute("DELETE FROM positions WHERE name = ?", (name,))
+            else:
+                self._db.execute("INSERT OR REPLACE INTO positions VALUES (?, ?)", (name, value))
+        return received
+
+    def _supersede(self, batch: Batch) -> None:
+        """Drop each fragment whose document now holds something else, even if only in a field outside its key."""
+        data = {one.key: one.data for one in batch.fragments}
+        for document, key in batch.delivery.documents.items():
+            row = self._db.execute(
+                "SELECT id, key, segment, data FROM fragments JOIN fragment_data ON fragment = id WHERE document = ?",
+                (document,),
+            ).fetchone()
+            if row and (row[1] != key or row[3] != data.get(row[1], row[3])):
+                self._masters[self._segments[row[2]].direction].remove_track(row[0])
+                self._db.execute("DELETE FROM redo WHERE fragment = ?", row[:1])
+                self._db.execute(
+                    "UPDATE fragments SET state = 'dropped', reason = ?, superseded = 1, document = NULL WHERE id = ?",
+                    (SUPERSEDED, row[0]),
+                )
+
+    def _queue(self, batch: Batch) -> int:
+        db, delivery, now = self._db, batch.delivery, self._journal.now
+        zone, origin = zone_named(self._segments.general.time_zone), _storable(delivery.origin)
+        documents = {key: document for document, key in delivery.documents.items()}
+        duplicates: Counter[tuple[str, int, str]] = Counter()
+        new: defaultdict[Segment, list[Packed]] = defaultdict(list)
+        for one in batch.fragments:
+            segment = self._segments.named(one.segment, one.direction)
+            day, document = day_of(one.end, zone), documents.get(one.key)
+            inserted = db.execute(
+                """INSERT OR IGNORE INTO fragments
+                   (key, name, segment, start, end, day, state, source, place, received_at, document)
+                   VALUES (?, ?, ?, ?, ?, ?, 'queued', ?, '', ?, ?)""",
+                (one.key, one.name, segment.id, one.start, one.end, day, origin, now, document),
+            )
+            if inserted.rowcount:
+                number = inserted.lastrowid
+                db.execute("INSERT INTO fragment_data VALUES (?, ?)", (number, one.data))
+                db.execute("INSERT INTO fragment_sketches VALUES (?, ?)", (number, one.sketch))
+                new[segment].append(one)
+                continue
+            if document is not None:
+                db.execute("UPDATE fragments SET document = ? WHERE key = ? AND NOT superseded", (document, one.key))
+            if not delivery.reread:
+                duplicates[day, segment.id, "duplicate"] += 1
+        add_tallies(db, duplicates)
+        for segment, packed in new.items():
+            self._segments.heard(segment, [(one.start, one.end, one.x) for one in packed], now)
+        if new:
+            record_speeds(db, [(one.segment, one.sketch) for packed in new.values() for one in packed])
+        return duplicates.total() + sum(map(len, new.values()))
+
+    def _report(self, delivery: Delivery) -> int:
+        """Record the problems that are new. Returns how many of them are rejected fragments."""
+        new = [problem for key, problem in delivery.problems.items() if self._is_new(key, problem)]
+        for problem in new[:_TOLD]:
+            text = f"rejected {problem}" if problem.kind == "rejected" else str(problem)
+            self._journal.write("info" if problem.kind == "note" else "warning", text)
+        if len(new) > _TOLD:
+            self._journal.write("warning", f"{delivery.origin}: {len(new) - _TOLD:,} more problems")
+        return sum(problem.kind == "rejected" for problem in new)
+
+    def _is_new(self, key: bytes, problem: Problem) -> bool:
+        if problem.kind != "rejected":
+            return bool(self._db.execute("INSERT OR IGNORE INTO told VALUES (?, ?)", (key, self._journal.now)).rowcount)
+        known = [segment.newest for segment in self._segments if segment.newest is not None]
+        time = sorted(known)[len(known) // 2] if known else self._journal.now
+        day = day_of(time, zone_named(self._segments.general.time_zone))
+        name, cause, source, place = map(_storable, (problem.id or "", problem.cause, problem.source, problem.place))
+        inserted = self._db.execute(
+            """INSERT OR IGNORE INTO fragments (key, name, segment, start, end, day, state, reason, source, place,
+               received_at) VALUES (?, ?, ?, ?, ?, ?, 'rejected', ?, ?, ?, ?)""",
+            (key, name, NO_SEGMENT, time, time, day, cause, source, place, self._journal.now),
+        )
+        return bool(inserted.rowcount)

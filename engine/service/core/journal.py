@@ -1,0 +1,24 @@
+"""What happened and who ordered it, kept in the store and written to the log."""
+
+import logging
+import sqlite3
+from typing import Literal, TypeAlias
+
+from engine.sources.address import redact
+from engine.text import printable
+
+Level: TypeAlias = Literal["info", "warning", "error", "action"]
+log = logging.getLogger("stitchboard")
+_LOG_LEVELS = {"warning": logging.WARNING, "error": logging.ERROR}
+
+
+class Journal:
+    def __init__(self, db: sqlite3.Connection, now: float) -> None:
+        self._db = db
+        self.now = now
+        """The wall time, as whoever drives the core last told it."""
+
+    def write(self, level: Level, text: str, segment: str = "", who: str = "") -> None:
+        text = printable(redact(text), 1000)
+        self._db.execute("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)", (self.now, level, segment, text, who))
+        log.log(_LOG_LEVELS.get(level, logging.INFO), "%s", f"{text} ({who})" if who else text)

@@ -1,0 +1,159 @@
+"""Each segment's stage: turns its queued fragments into tracks, under the settings in force at their time."""
+
+import heapq
+import itertools
+import sqlite3
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from engine.association.records import TRACK_VERSION, Track
+from engine.errors import UnusableFragmentError
+from engine.service.core.dirty import RERUN, mark_dirty
+from engine.service.core.journal import Journal
+from engine.service.core.master import Master
+from engine.service.core.segments import Segment, Segments
+from engine.service.core.tasks import Failure, Task
+from engine.store.chains import load_fragment
+from engine.store.database import get_meta, reading, set_meta
+from engine.store.settings import load_settings
+
+TASK_FRAGMENTS = 1000
+
+
+class Raw(NamedTuple):
+    """A fragment to prepare, and the settings for it, by their numbers in the store."""
+
+    fragment: int
+    settings: int
+
+
+def prepare_stored(store: Path, items: list[Raw]) -> list[Track | Failure]:
+    from engine.association.tracks import prepare  # Loads numba.
+
+    results: list[Track | Failure] = []
+    with reading(store) as db:
+        settings = {number: load_settings(db, number) for number in {item.settings for item in items}}
+        for item in items:
+            try:
+                results.append(prepare(load_fragment(db, item.fragment), settings[item.settings]))
+            except UnusableFragmentError as error:
+                results.append(Failure(str(error)))
+    return results
+
+
+class Preparation:
+    def __init__(
+        self, db: sqlite3.Connection, journal: Journal, segments: Segments, masters: Mapping[int, Master]
+    ) -> None:
+        self._db = db
+        self._journal = journal
+        self._segments = segments
+        self._masters = masters
+        self.busy: set[int] = set()
+        """The fragments that are out in a task."""
+        if get_meta(db, "track_version") != TRACK_VERSION:
+            db.execute("INSERT OR IGNORE INTO redo SELECT id FROM fragments WHERE settings AND NOT superseded")
+            set_meta(db, "track_version", TRACK_VERSION)
+            set_meta(db, "upgrading", self.redoing)
+        self.upgrading: bool = get_meta(db, "upgrading")
+        """Whether the store still has tracks from an earlier release, which no window may read."""
+
+    @property
+    def redoing(self) -> bool:
+        return self._db.execute("SELECT 1 FROM redo").fetchone() is not None
+
+    @property
+    def queued(self) -> bool:
+        """Whether a segment that is not paused has a queue."""
+        return any(next(self._queue(segment), None) for segment in self._segments if not segment.paused)
+
+    def next_task(self) -> Task[Raw, Track | Failure] | None:
+        """The oldest queued fragments of the running segments, and then those to be prepared again."""
+        queues = heapq.merge(*(self._queue(segment) for segment in self._segments if not segment.paused))
+        again = self._db.execute("SELECT end, start, id, segment FROM redo CROSS JOIN fragments ON id = fragment")
+        free = (row for row in itertools.chain(queues, again) if row[2] not in self.busy)
+        items = [
+            Raw(number, self._segments[segment].settings_for(start, end))
+            for end, start, number, segment in itertools.islice(free, TASK_FRAGMENTS)
+        ]
+        self.busy.update(item.fragment for item in items)
+        return Task(prepare_stored, items, self._finish) if items else None
+
+    def reapply(self, segment: Segment, since: float, until: float, through: float) -> int:
+        """Give the timeline's settings to the processed fragments that `Rule` would cover. Returns how many."""
+        rows = self._db.execute(
+            """SELECT id, start, end, settings FROM fragments
+               WHERE segment = ? AND end BETWEEN ? AND ? AND start <= ? AND settings AND NOT superseded""",
+            (segment.id, since, min(through, until + segment.longest), until),
+        ).fetchall()
+        again, alike = [], []
+        for number, start, end, old in rows:
+            new = segment.settings_for(start, end)
+            if self._segments.link_alike(old, new):
+                alike.append((new, number, end))
+            else:
+                again.append((number,))
+        self._db.executemany("INSERT OR IGNORE INTO redo VALUES (?)", again)
+        self._db.executemany("UPDATE fragments SET settings = ? WHERE id = ?", [row[:2] for row in alike])
+        mark_dirty(self._db, [(number, RERUN, end) for _, number, end in alike])
+        return len(rows)
+
+    def _queue(self, segment: Segment) -> Iterator[tuple[float, float, int, int]]:
+        return self._db.execute(
+            """SELECT end, start, id, segment FROM fragments INDEXED BY fragments_queued
+               WHERE segment = ? AND state = 'queued' ORDER BY end""",
+            (segment.id,),
+        )
+
+    def _finish(self, items: list[Raw], results: Iterable[Track | Failure]) -> None:
+        tracks: defaultdict[tuple[int, int], list[tuple[int, str, Track]]] = defaultdict(list)
+        rejections: Counter[tuple[str, str]] = Counter()
+        worked: set[Segment] = set()
+        for (number, used), result in zip(items, results, strict=True):
+            self.busy.discard(number)
+            state, name, home, start, end, superseded = self._db.execute(
+                "SELECT state, name, segment, start, end, superseded FROM fragments WHERE id = ?", (number,)
+            ).fetchone()
+            segment, first_time = self._segments[home], state == "queued"
+            settings = segment.settings_for(start, end)
+            if superseded or (first_time and segment.paused) or not self._segments.link_alike(used, settings):
+                continue  # An order or a delivery overtook the task.
+            if not first_time:
+                self._db.execute("DELETE FROM redo WHERE fragment = ?", (number,))
+            if isinstance(result, Failure):
+                self._reject(number, segment, settings, result.reason)
+                rejections[segment.name, result.reason] += state != "rejected"
+                continue
+            segment = self._segments.named(result.segment, result.direction)
+            if segment.id != home:
+                self._segments.heard(segment, [(start, end, self._segments[home].x_min or 0.0)], self._journal.now)
+            self._accept(number, segment, settings)
+            tracks[result.direction, result.direction if first_time else RERUN].append((number, name, result))
+            segment.worked_on(end)
+            worked.add(segment)
+        for (direction, lane), own in tracks.items():
+            self._masters[direction].put_tracks(own, lane)
+        for segment in worked:
+            self._segments.save(segment)
+        for (name, reason), count in (+rejections).most_common(3):
+            self._journal.write("warning", f"{name}: {count:,} rejected: {reason}", name)
+        if self.upgrading and not self.redoing:
+            self.upgrading = False
+            set_meta(self._db, "upgrading", False)
+
+    def _accept(self, number: int, segment: Segment, settings: int) -> None:
+        self._db.execute(
+            """UPDATE fragments SET settings = ?, segment = ?,
+                   state = iif(state IN ('queued', 'rejected'), 'open', state),
+                   reason = iif(state = 'dropped', reason, NULL)
+               WHERE id = ?""",
+            (settings, segment.id, number),
+        )
+
+    def _reject(self, number: int, segment: Segment, settings: int, reason: str) -> None:
+        self._masters[segment.direction].remove_track(number)
+        self._db.execute(
+            "UPDATE fragments SET settings = ?, state = 'rejected', reason = ? WHERE id = ?", (settings, reason, number)
+        )

@@ -1,0 +1,64 @@
+"""How far input has come, in event time: for one segment, and for all those of a direction."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+STEP = 60.0
+"""One fragment moves its segment on by at most this many seconds. A leap beyond it needs witnesses."""
+WITNESSES = 3
+WITNESS_SPAN = 300.0
+"""So many fragments, ending within so many seconds, confirm a leap."""
+MOST_AHEAD = 8
+
+
+def advance(newest: float | None, ahead: Sequence[float], ends: Iterable[float]) -> tuple[float | None, list[float]]:
+    """A segment's newest time, and its unconfirmed ends, after fragments with these `ends` have arrived."""
+    ends = sorted(ends)
+    alive = newest is not None and any(newest < end <= newest + STEP for end in ends)
+    waiting: list[float] = []
+    for end in ends if alive else sorted([*ahead, *ends]):
+        waiting.append(end)
+        witnessed = len(waiting) >= WITNESSES and end - waiting[-WITNESSES] <= WITNESS_SPAN
+        if witnessed or (newest is not None and end <= newest + STEP):
+            newest = end if newest is None else max(newest, end)
+            waiting = []
+    if len(waiting) > MOST_AHEAD and len(waiting) >= len(ends):  # Traffic so sparse that nothing else ever comes.
+        newest, waiting = waiting[len(waiting) // 2], waiting[len(waiting) // 2 + 1 :]
+    return newest, waiting[:MOST_AHEAD]
+
+
+class Progress(NamedTuple):
+    """What the watermark needs to know of one segment."""
+
+    name: str
+    newest: float | None
+    silent_s: float
+    oldest_queued: float | None
+
+
+class Watermark(NamedTuple):
+    time: float
+    """Input is taken to be complete up to here."""
+    waiting_for: list[str]
+    """The segments that hold it back noticeably."""
+
+
+def watermark(segments: Sequence[Progress], max_wait: float) -> Watermark:
+    """The time of the slowest segment that is still waited for.
+
+    A segment is waited for until it trails most others by `max_wait`, or has been silent that long. What it has
+    queued, as when it is paused, is waited for without limit. A minority whose clocks run ahead moves nothing.
+    """
+    known = [(segment.newest, segment) for segment in segments if segment.newest is not None]
+    if not known:
+        return Watermark(-math.inf, [])
+    last_heard = min(segment.silent_s for _, segment in known)
+    times = sorted(newest for newest, segment in known if segment.silent_s <= last_heard + max_wait)
+    lead = times[len(times) // 2]
+    holds = {s.name: newest for newest, s in known if s.silent_s <= max_wait and newest >= lead - max_wait}
+    for segment in segments:
+        if segment.oldest_queued is not None:
+            holds[segment.name] = min(holds.get(segment.name, math.inf), segment.oldest_queued)
+    noticeable = lead - max_wait / 4
+    return Watermark(min([lead, *holds.values()]), [name for name, time in holds.items() if time < noticeable])

@@ -1,0 +1,180 @@
+"""Re-runs: each sweeps its range in order of end time, a chunk at a time, and gives it the present settings.
+
+Its rule in the timeline grows with the sweep. So at every moment, and after a cancellation, each fragment has the
+settings that the timeline says, whenever it arrived.
+"""
+
+import math
+import sqlite3
+from collections.abc import Mapping, Sequence
+
+import msgspec
+
+from engine.association.records import WINDOW
+from engine.errors import SettingError
+from engine.service.core.dirty import RERUN, last_mark
+from engine.service.core.journal import Journal
+from engine.service.core.master import Master
+from engine.service.core.preparation import Preparation
+from engine.service.core.segments import Segment, Segments
+from engine.service.status import Rerun
+from engine.settings.timeline import Rule
+from engine.store.figures import figures
+
+CHUNK_FRAGMENTS = 4000
+MOST_WAITING = 100
+_REPAIR_REACH = 7200.0
+"""A stale window that lies this many seconds after a re-run's range is taken to be other work."""
+_LOW_WATER = 2000
+"""The next chunk is swept when fewer fragments than this are left to rectify."""
+
+
+def load_rerun(db: sqlite3.Connection, number: int) -> Rerun:
+    if row := db.execute("SELECT report FROM reruns WHERE id = ?", (number,)).fetchone():
+        return msgspec.json.decode(row[0], type=Rerun)
+    raise SettingError(f"there is no re-run {number}")
+
+
+class Reruns:
+    """Runs them one after another."""
+
+    def __init__(
+        self,
+        db: sqlite3.Connection,
+        journal: Journal,
+        segments: Segments,
+        masters: Mapping[int, Master],
+        preparation: Preparation,
+    ) -> None:
+        self._db = db
+        self._journal = journal
+        self._segments = segments
+        self._masters = masters
+        self._preparation = preparation
+        rows = db.execute("SELECT report, cursor, swept FROM reruns WHERE active ORDER BY id").fetchall()
+        self.active = [msgspec.json.decode(row[0], type=Rerun) for row in rows]
+        self._cursor: float = rows[0][1] if rows else -math.inf
+        self._swept: int = rows[0][2] if rows else 0
+        self._barrier: int | None = None
+        """Once the sweep and its windows are done, the last mark that the re-run may have caused."""
+
+    @property
+    def cursor(self) -> float:
+        """Chains that reach beyond this time are about to be changed again."""
+        return self._cursor if self.active and self.active[0].state == "running" else math.inf
+
+    def request(self, segments: Sequence[str], start: float | None, end: float | None, who: str) -> Rerun:
+        if len(self.active) >= MOST_WAITING:
+            raise SettingError(f"{MOST_WAITING} re-runs are waiting already; let them finish, or cancel them")
+        (number,) = self._db.execute(
+            "INSERT INTO reruns VALUES (NULL, '', 1, ?, 0) RETURNING id", (-math.inf,)
+        ).fetchone()
+        rerun = Rerun(id=number, segments=list(segments), start=start, end=end, who=who, requested_at=self._journal.now)
+        since, until = _range(rerun)
+        for segment in self._chosen(rerun):
+            rerun.total += self._db.execute(
+                "SELECT count(*) FROM fragments WHERE segment = ? AND end BETWEEN ? AND ? AND start <= ?",
+                (segment.id, since, until + segment.longest, until),
+            ).fetchone()[0]
+        self.active.append(rerun)
+        self._save(rerun)
+        return rerun
+
+    def cancel(self, number: int | None) -> list[int]:
+        """Stop one re-run, or all, where they are. Returns the numbers of those that were still going."""
+        if number is not None:
+            load_rerun(self._db, number)
+        chosen = [one for one in self.active if number in (None, one.id) and one.state != "cancelling"]
+        for rerun in chosen:
+            if rerun.state == "waiting":
+                self._close(rerun, cancelled=True)
+            else:
+                rerun.state = "cancelling"
+                self._save(rerun)
+        return [rerun.id for rerun in chosen]
+
+    def step(self) -> bool:
+        """Move the first re-run on, if the work that it has caused allows. False if it must wait."""
+        if not self.active:
+            return False
+        rerun = self.active[0]
+        if rerun.state == "waiting":
+            self._begin(rerun)
+            return True
+        if self._preparation.redoing:
+            return False
+        if rerun.state == "running" and self._cursor < math.inf:
+            if self._stale_before(self._cursor) or self._left(self._cursor, _LOW_WATER) >= _LOW_WATER:
+                return False
+            self._sweep(rerun)
+            return True
+        if self._barrier is None and not self._stale_before(_range(rerun)[1] + _REPAIR_REACH):
+            self._barrier = last_mark(self._db)
+        if self._barrier is None or self._db.execute("SELECT 1 FROM dirty WHERE seq <= ?", (self._barrier,)).fetchone():
+            self._report_progress(rerun)
+            return False
+        rerun.after = figures(self._db, [segment.id for segment in self._chosen(rerun)], *_range(rerun))
+        self._close(rerun, cancelled=self._cursor < math.inf)
+        return True
+
+    def _begin(self, rerun: Rerun) -> None:
+        self._cursor, self._swept, self._barrier = -math.inf, 0, None
+        chosen = self._chosen(rerun)
+        rerun.state = "running"
+        rerun.before = figures(self._db, [segment.id for segment in chosen], *_range(rerun))
+        for segment in chosen:
+            self._segments.add_rule(segment, Rule(*_range(rerun), -math.inf, segment.settings), rerun.id)
+        self._save(rerun)
+
+    def _sweep(self, rerun: Rerun) -> None:
+        since, until = _range(rerun)
+        since = max(since, math.nextafter(self._cursor, math.inf))
+        chosen = self._chosen(rerun)
+        query = "SELECT end FROM fragments WHERE segment = ? AND end BETWEEN ? AND ? ORDER BY end LIMIT 1 OFFSET ?"
+        self._cursor = math.inf
+        for segment in chosen:
+            values = (segment.id, since, until + segment.longest, CHUNK_FRAGMENTS // len(chosen))
+            self._cursor = min(self._cursor, *self._db.execute(query, values).fetchone() or [math.inf])
+        for segment in chosen:
+            self._segments.extend_rule(segment, rerun.id, self._cursor)
+            self._swept += self._preparation.reapply(segment, since, until, self._cursor)
+        self._report_progress(rerun)
+        self._db.execute("UPDATE reruns SET cursor = ?, swept = ? WHERE id = ?", (self._cursor, self._swept, rerun.id))
+
+    def _report_progress(self, rerun: Rerun) -> None:
+        (again,) = self._db.execute("SELECT count(*) FROM redo").fetchone()
+        done = min(rerun.total, self._swept - again - self._left(math.inf, self._swept))
+        if done > rerun.done:
+            rerun.done = done
+            self._save(rerun)
+
+    def _close(self, rerun: Rerun, *, cancelled: bool) -> None:
+        if not cancelled:
+            rerun.done = rerun.total
+        elif rerun.state == "cancelling":
+            rerun.done = min(rerun.total, self._swept)
+        rerun.state = "cancelled" if cancelled else "done"
+        rerun.finished_at = self._journal.now
+        self.active.remove(rerun)
+        self._save(rerun)
+        self._journal.write("info", f"re-run {rerun.id} {rerun.state}: {rerun.done:,} of {rerun.total:,} fragments")
+
+    def _stale_before(self, time: float) -> bool:
+        return any(master.stale and master.stale[0] * WINDOW <= time for master in self._masters.values())
+
+    def _left(self, due: float, limit: int) -> int:
+        query = "SELECT count(*) FROM (SELECT 1 FROM dirty WHERE lane = ? AND due <= ? LIMIT ?)"
+        return int(self._db.execute(query, (RERUN, due, limit)).fetchone()[0])
+
+    def _chosen(self, rerun: Rerun) -> list[Segment]:
+        return [segment for segment in self._segments if not rerun.segments or segment.name in rerun.segments]
+
+    def _save(self, rerun: Rerun) -> None:
+        self._db.execute(
+            "UPDATE reruns SET report = ?, active = ? WHERE id = ?",
+            (msgspec.json.encode(rerun).decode(), rerun.active, rerun.id),
+        )
+
+
+def _range(rerun: Rerun) -> tuple[float, float]:
+    return -math.inf if rerun.start is None else rerun.start, math.inf if rerun.end is None else rerun.end

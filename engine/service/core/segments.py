@@ -1,0 +1,159 @@
+"""The segments: how far each has come, whether it is paused, and its timeline of settings."""
+
+import json
+import math
+import sqlite3
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from engine.association.cleaning import MAX_SPAN
+from engine.service.core.progress import Progress, advance
+from engine.settings import Settings
+from engine.settings.model import STAGES
+from engine.settings.timeline import Rule, settings_for
+from engine.store.database import get_meta
+from engine.store.settings import general_settings, load_rules, load_settings, save_general_settings, save_settings
+
+_FAR_BEHIND = 3600.0
+_DOUBT = range(100, 100_000)
+"""After so many arrivals in a row that lie far behind a segment's newest time, that time is checked."""
+_COLUMNS = ("paused", "settings", "x_min", "x_max", "newest", "worked_to", "longest", "heard_at")
+
+
+@dataclass(eq=False)
+class Segment:
+    """A row of `segments`, with its rules."""
+
+    id: int
+    name: str
+    direction: int
+    paused: bool
+    settings: int
+    x_min: float | None = None
+    x_max: float | None = None
+    newest: float | None = None
+    worked_to: float | None = None
+    longest: float = 0.0
+    heard_at: float = 0.0
+    ahead: list[float] = field(default_factory=list)
+    rules: list[Rule] = field(default_factory=list)
+    behind: int = 0
+
+    def settings_for(self, start: float, end: float) -> int:
+        return settings_for(self.rules, start, end)
+
+    def worked_on(self, end: float) -> None:
+        reached = end if self.newest is None else min(end, self.newest)
+        self.worked_to = reached if self.worked_to is None else max(self.worked_to, reached)
+
+
+class Segments:
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+        self.general = general_settings(db)
+        self._settings: dict[int, Settings] = {}
+        self._linking: dict[int, tuple[object, ...]] = {}
+        self._by_name: dict[str, Segment] = {}
+        self._by_id: dict[int, Segment] = {}
+        for *row, ahead in db.execute(f"SELECT id, name, direction, {', '.join(_COLUMNS)}, ahead FROM segments"):
+            segment = Segment(*row)
+            segment.ahead, segment.rules = json.loads(ahead), load_rules(db, segment.id)
+            self._by_name[segment.name] = self._by_id[segment.id] = segment
+
+    def __iter__(self) -> Iterator[Segment]:
+        return iter(self._by_id.values())
+
+    def __getitem__(self, number: int) -> Segment:
+        return self._by_id[number]
+
+    def named(self, name: str, direction: int) -> Segment:
+        """The segment of that name. A new one has the general settings, and is paused if all were."""
+        if name not in self._by_name:
+            paused, settings = get_meta(self._db, "paused", False), save_settings(self._db, self.general)
+            (number,) = self._db.execute(
+                "INSERT INTO segments (name, direction, paused, settings) VALUES (?, ?, ?, ?) RETURNING id",
+                (name, direction, paused, settings),
+            ).fetchone()
+            segment = self._by_name[name] = self._by_id[number] = Segment(number, name, direction, paused, settings)
+            self.add_rule(segment, Rule.after(-math.inf, settings))
+        return self._by_name[name]
+
+    def save(self, segment: Segment) -> None:
+        self._db.execute(
+            f"UPDATE segments SET {', '.join(f'{column} = ?' for column in _COLUMNS)}, ahead = ? WHERE id = ?",
+            (*(getattr(segment, column) for column in _COLUMNS), json.dumps(segment.ahead), segment.id),
+        )
+
+    def heard(self, segment: Segment, extents: Sequence[tuple[float, float, float]], now: float) -> None:
+        """Note new fragments, each given as its start, its end and an x on it."""
+        segment.heard_at = now
+        sane = [(start, end, x) for start, end, x in extents if end - start <= MAX_SPAN and math.isfinite(x)]
+        if sane:
+            segment.longest = max(segment.longest, *(end - start for start, end, _ in sane))
+            self._place(segment, sorted(x for _, _, x in sane))
+            self._advance(segment, [end for _, end, _ in sane])
+        self.save(segment)
+
+    def progress(self, direction: int, now: float) -> list[Progress]:
+        query = "SELECT min(end) FROM fragments WHERE segment = ? AND state = 'queued'"
+        return [
+            Progress(one.name, one.newest, now - one.heard_at, self._db.execute(query, (one.id,)).fetchone()[0])
+            for one in self
+            if one.direction == direction
+        ]
+
+    def settings(self, number: int) -> Settings:
+        if number not in self._settings:
+            self._settings[number] = load_settings(self._db, number)
+        return self._settings[number]
+
+    def link_alike(self, one: int, other: int) -> bool:
+        """Whether two of the store's settings differ at most in how they rectify."""
+        for number in (one, other):
+            if number not in self._linking:
+                values = self.settings(number).to_dict()
+                self._linking[number] = tuple(value for name, value in values.items() if STAGES[name] == "association")
+        return self._linking[one] == self._linking[other]
+
+    def save_general(self, settings: Settings) -> None:
+        self.general = settings
+        save_general_settings(self._db, settings)
+
+    def add_rule(self, segment: Segment, rule: Rule, rerun: int | None = None) -> None:
+        self._db.execute("INSERT INTO rules VALUES (NULL, ?, ?, ?, ?, ?, ?)", (segment.id, *rule, rerun))
+        self._tidy_rules(segment)
+
+    def extend_rule(self, segment: Segment, rerun: int, through: float) -> None:
+        self._db.execute("UPDATE rules SET through = ? WHERE segment = ? AND rerun = ?", (through, segment.id, rerun))
+        self._tidy_rules(segment)
+
+    def _tidy_rules(self, segment: Segment) -> None:
+        """Forget the rules that a later, complete one hides."""
+        self._db.execute(
+            """DELETE FROM rules AS old WHERE segment = ? AND EXISTS (
+                   SELECT 1 FROM rules AS new WHERE new.segment = old.segment AND new.id > old.id
+                   AND new.since <= old.since AND new.until >= old.until AND new.through = ?)""",
+            (segment.id, math.inf),
+        )
+        segment.rules = load_rules(self._db, segment.id)
+
+    def _place(self, segment: Segment, xs: list[float]) -> None:
+        """Widen the segment's stretch of road, but not for one stray fragment."""
+        stray = len(xs) // 50 + (len(xs) >= 3 or segment.x_min is not None)
+        if len(xs) > 2 * stray:
+            low, high = xs[stray], xs[-1 - stray]
+            segment.x_min = low if segment.x_min is None else min(segment.x_min, low)
+            segment.x_max = high if segment.x_max is None else max(segment.x_max, high)
+
+    def _advance(self, segment: Segment, ends: list[float]) -> None:
+        far_behind = segment.newest is not None and max(ends) < segment.newest - _FAR_BEHIND
+        segment.behind = segment.behind + len(ends) if far_behind else 0
+        if segment.behind in _DOUBT and self._count_after(segment, max(ends) + _FAR_BEHIND) < segment.behind:
+            segment.newest = None  # A burst of wild timestamps had confirmed itself, and is now outvoted.
+        segment.newest, segment.ahead = advance(segment.newest, segment.ahead, ends)
+        if segment.newest is not None and segment.worked_to is not None:
+            segment.worked_to = min(segment.worked_to, segment.newest)
+
+    def _count_after(self, segment: Segment, time: float) -> int:
+        query = "SELECT count(*) FROM (SELECT 1 FROM fragments WHERE segment = ? AND end > ? LIMIT ?)"
+        return int(self._db.execute(query, (segment.id, time, segment.behind)).fetchone()[0])

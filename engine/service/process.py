@@ -1,0 +1,72 @@
+"""The engine as a process: takes the store, sets everything up, answers signals, and takes everything down."""
+
+import os
+import signal
+import stat
+import sys
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+
+from engine.pipeline.workers import start_workers
+from engine.service.core.core import Core
+from engine.service.core.journal import log
+from engine.service.engine import Engine
+from engine.service.logs import start_logging
+from engine.service.options import EngineOptions
+from engine.service.protocol import Stop
+from engine.service.server import Server, group_id
+from engine.service.upkeep import apply_flags
+from engine.sources.mounts import network_file_system
+from engine.store.database import StoreError, open_for_writing, set_meta
+from engine.store.lock import locked
+
+
+def serve(options: EngineOptions, *, echo: bool, on_ready: Callable[[Engine], object] = lambda engine: None) -> None:
+    """Be the store's engine until stopped. Call it once, in the main thread; the store is held until the process ends.
+
+    With `echo` the log goes to standard error too. `on_ready` is called once the socket answers.
+    """
+    signal.signal(signal.SIGHUP, _hang_up)
+    source, outputs = options.open_source(), options.open_outputs()
+    if options.group:
+        group_id(options.group)
+    with ExitStack() as stack:
+        stack.enter_context(locked(options.store, for_life=True))
+        db = stack.enter_context(closing(open_for_writing(options.store)))
+        start_logging(options.store, echo=echo)
+        try:
+            core = Core(db, time.time())
+            with core.step(time.time()):
+                _announce(core, options, source.state.name)
+        except db.Error as error:
+            raise StoreError(f"cannot use the store in {options.store}: {error}") from None
+        workers = stack.enter_context(start_workers(options.workers))
+        engine = Engine(options, core, source, outputs, workers)
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda number, _: engine.order(Stop(), signal.Signals(number).name))
+        stack.enter_context(closing(Server(options.store, engine, options.group)))
+        stack.enter_context(closing(source))
+        source.start(dict(db.execute("SELECT name, value FROM positions")), engine.wake)
+        for output in outputs:
+            stack.enter_context(closing(output)).start()
+        on_ready(engine)
+        engine.run()
+
+
+def _announce(core: Core, options: EngineOptions, source: str) -> None:
+    core.journal.write("info", f"engine started on {source}, pid {os.getpid()}")
+    set_meta(core.db, "source", source)
+    apply_flags(core, options.changes)
+    if kind := network_file_system(options.store):
+        advice = "where SQLite's write-ahead log is unsafe; keep it on a local disk"
+        core.journal.write("warning", f"the store is on a network mount ({kind}), {advice}")
+    if paused := [segment.name for segment in core.segments if segment.paused]:
+        log.warning("still paused: %s", ", ".join(paused))
+
+
+def _hang_up(*_: object) -> None:
+    """Go on, without the terminal."""
+    for stream in (sys.stdout, sys.stderr):
+        if stat.S_ISCHR(os.fstat(stream.fileno()).st_mode):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
