@@ -60,12 +60,10 @@ def reconstruct(
     All of them are taken before the first trajectory is given. They wait in temporary files, so memory stays flat.
     A fragment with no usable sample goes to `on_problem`.
     """
-    with scratch_folder(None) as folder:
-        with start_workers(workers) as pool:
-            job = Job(folder, settings or Settings(), pool, _Listener(on_problem))
-            job.read(stream_input(fragments))
-            parts = job.reconstruct(_pickle_part)
-        for part in parts:
+    with scratch_folder(None) as folder, start_workers(workers) as pool:
+        job = Job(folder, settings or Settings(), pool, _Listener(on_problem))
+        job.read(stream_input(fragments))
+        for part in job.reconstruct(_pickle_part):
             yield from pickle.loads(part.read_bytes())
 
 

@@ -1,5 +1,6 @@
 """What this machine offers to work with."""
 
+import gc
 import math
 import os
 import stat
@@ -10,12 +11,27 @@ _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS
 ONE_THREAD = dict.fromkeys((*_THREAD_VARIABLES, "ARROW_IO_THREADS"), "1")
 """The environment that keeps BLAS and Arrow to one thread. Our parallel work is done by processes."""
 MAX_DEFAULT_WORKERS = 8
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def pin_threads() -> None:
     """Apply `ONE_THREAD` to libraries that this process has yet to import, unless the user chose otherwise."""
     for name, value in ONE_THREAD.items():
         os.environ.setdefault(name, value)
+
+
+def tune_for_work() -> None:
+    """For a process of our own that does heavy work: spend less of it on managing memory.
+
+    glibc would return each batch's arrays to the kernel and fault them in again, and Python would keep searching
+    numba's many objects for cycles.
+    """
+    import ctypes
+
+    gc.set_threshold(50_000, 10, 10)
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 64 << 20)
 
 
 def default_workers() -> int:

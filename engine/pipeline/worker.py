@@ -8,6 +8,8 @@ import threading
 import traceback
 from multiprocessing.connection import Connection
 
+from engine.pipeline.machine import tune_for_work
+
 
 def _end_with_parent() -> None:
     """Standard input is a pipe that the parent never writes to, so it ends just when the parent does."""
@@ -29,6 +31,7 @@ def answer(request: bytes) -> bytes:
 
 
 def main() -> None:
+    tune_for_work()
     threading.Thread(target=_end_with_parent, daemon=True).start()
     with Connection(int(sys.argv[1])) as connection, contextlib.suppress(EOFError, OSError):
         while True:

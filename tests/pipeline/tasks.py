@@ -2,14 +2,8 @@
 
 import os
 import signal
-import time
 
-
-def wait_until(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline, "the condition never held"
-        time.sleep(0.02)
+from tests.support.waiting import wait_until
 
 
 def die_once(marker):

@@ -14,7 +14,7 @@ from engine.pipeline.batch.report import Observer
 from engine.pipeline.batch.run import Request, run
 from engine.pipeline.batch.steps import Grain
 from engine.pipeline.cluster import Cluster
-from tests.pipeline.tasks import wait_until
+from tests.support.waiting import wait_until
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 

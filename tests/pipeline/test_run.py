@@ -11,7 +11,7 @@ import pytest
 from engine.formats.options import ReadOptions
 from engine.model import Fragment
 from engine.pipeline.batch.inputs import file_input
-from tests.pipeline.tasks import wait_until
+from tests.support.waiting import wait_until
 
 
 def names(folder):

@@ -7,7 +7,8 @@ import psutil
 import pytest
 
 from engine.pipeline.workers import Pool, WorkerDiedError, start_workers
-from tests.pipeline.tasks import die_once, hold, wait_until
+from tests.pipeline.tasks import die_once, hold
+from tests.support.waiting import wait_until
 
 
 def gone(pid):

@@ -8,9 +8,9 @@ import numpy as np
 
 from engine.pipeline.batch.inputs import Input
 from engine.pipeline.batch.linking import Linking
-from engine.pipeline.batch.parts import Batch, Batcher, Part, PartWriter, make_part
+from engine.pipeline.batch.parts import Batch, Batcher, Parts, PartWriter, make_part
 from engine.pipeline.batch.reading import spool_input
-from engine.pipeline.batch.report import Observer, Report
+from engine.pipeline.batch.report import Observer, Report, Stopwatch
 from engine.pipeline.batch.spool import Rows
 from engine.pipeline.batch.steps import Grain, Timeline
 from engine.pipeline.batch.tasks import Tasks
@@ -42,46 +42,42 @@ class Job:
         self.report.traffic_s = _time_covered(rows)
         self._timelines = [Timeline(rows[rows["direction"] == d], self.grain) for d in np.unique(rows["direction"])]
 
-    def reconstruct(self, write: PartWriter) -> list[Path]:
-        """Link and rectify, and return the parts that `write` made, in order of time."""
-        tasks, report = Tasks(self.workers), self.report
-        linkings = [Linking(timeline, self.folder, tasks, report) for timeline in self._timelines]
+    def reconstruct(self, write: PartWriter) -> Iterator[Path]:
+        """Link and rectify, and give the parts that `write` makes in order of time. Each is removed after its turn."""
+        tasks = Tasks(self.workers)
+        linkings = [Linking(timeline, self.folder, tasks, self.report) for timeline in self._timelines]
+        batchers = [Batcher(timeline, self.grain, self.report) for timeline in self._timelines]
         for linking in linkings:
             linking.start(self.tracks / self.workers.count)
-        batches = self._batches(linkings)
-        paths: dict[tuple[int, int, int], Path] = {}
-        in_hand = 0
-
-        def take(part: Part) -> None:
-            nonlocal in_hand
-            in_hand -= 1
-            paths[part.place] = part.path
-            report.used += part.fragments
-            report.trajectories += part.trajectories
-            report.flagged += part.flagged
-            report.spent(part.seconds)
-
+        batches = _batches(linkings, batchers)
+        parts = Parts(self.report)
         while True:
             # Verdicts wait on disk until the workers are nearly ready for them.
-            if not tasks.any_finished() and in_hand < 3 * self.workers.count and (batch := next(batches)):
-                in_hand += 1
-                tasks.start(take, make_part, self.folder, batch, self.settings, write)
+            if not tasks.any_finished() and parts.unmade < 3 * self.workers.count and (batch := next(batches)):
+                parts.expect(batch.place)
+                tasks.start(parts.take, make_part, self.folder, batch, self.settings, write)
                 continue
             self.observer.progress("link", sum(linking.linked for linking in linkings), self.tracks)
-            self.observer.progress("rectify", report.used + report.dropped.total(), self.tracks)
+            self.observer.progress("rectify", self.report.used + self.report.dropped.total(), self.tracks)
+            for path in parts.in_order([batcher.latest for batcher in batchers if not batcher.finished]):
+                watch = Stopwatch()
+                yield path
+                path.unlink()
+                watch.lap("join")
+                self.report.spent(watch.seconds)
             if not tasks.unhandled:
-                return [paths[place] for place in sorted(paths)]
+                return
             tasks.handle_next()
 
-    def _batches(self, linkings: list[Linking]) -> Iterator[Batch | None]:
-        """Each batch as its verdicts come in, and None whenever there is none to be had."""
-        batchers = [Batcher(timeline, self.grain, self.report) for timeline in self._timelines]
-        while True:
-            for linking, batcher in zip(linkings, batchers, strict=True):
-                if linking.accepted:
-                    yield from batcher.batches(*linking.accepted.popleft())
-            if not any(linking.accepted for linking in linkings):
-                yield None
+
+def _batches(linkings: list[Linking], batchers: list[Batcher]) -> Iterator[Batch | None]:
+    """Each batch as its verdicts come in, and None whenever there is none to be had."""
+    while True:
+        for linking, batcher in zip(linkings, batchers, strict=True):
+            if linking.accepted:
+                yield from batcher.batches(*linking.accepted.popleft())
+        if not any(linking.accepted for linking in linkings):
+            yield None
 
 
 def _time_covered(rows: Rows) -> float:

@@ -1,5 +1,6 @@
 """The third phase: complete chains are gathered in batches, and workers turn each into one part of the output."""
 
+import heapq
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -19,15 +20,23 @@ from engine.settings import Settings
 PartWriter: TypeAlias = Callable[[Path, list[Trajectory]], object]
 
 
+class Place(NamedTuple):
+    """Where a part goes in the output."""
+
+    window: float
+    """The one that completed its last chain."""
+    direction: int
+    number: int
+
+
 class Batch(NamedTuple):
-    place: tuple[int, int, int]
-    """Orders the parts: the window that completed it, its direction, and its number in that direction."""
+    place: Place
     rows: Rows
     chains: list[dict[bytes, Decision]]
 
 
 class Part(NamedTuple):
-    place: tuple[int, int, int]
+    place: Place
     path: Path
     fragments: int
     trajectories: int
@@ -47,13 +56,15 @@ class Batcher:
     """Turns the verdicts of one direction into batches, which do not depend on where its steps were cut."""
 
     def __init__(self, timeline: Timeline, grain: Grain, report: Report) -> None:
+        self.latest = Place(-math.inf, int(timeline.rows["direction"][0]), 0)
+        """Every batch to come has a later place."""
+        self.finished = False
         self._timeline = timeline
         self._grain = grain
         self._report = report
         self._collector: Collector[_Entry] = Collector()
         self._groups: list[Group[_Entry]] = []
         self._seconds = 0.0
-        self._count = 0
 
     def batches(self, step: int, verdicts: Path) -> Iterator[Batch]:
         """Those that the next step fills."""
@@ -74,13 +85,42 @@ class Batcher:
                 yield self._take()
         if last and self._groups:
             yield self._take()
+        self.finished = last
 
     def _take(self) -> Batch:
         groups, self._groups, self._seconds = self._groups, [], 0.0
         rows = self._timeline.rows[[entry.row for group in groups for entry, _ in group.members.values()]]
         chains = [{key: decision for key, (_, decision) in group.members.items()} for group in groups]
-        self._count += 1
-        return Batch((groups[-1].open_through, int(rows["direction"][0]), self._count), rows, chains)
+        self.latest = Place(groups[-1].open_through, self.latest.direction, self.latest.number + 1)
+        return Batch(self.latest, rows, chains)
+
+
+class Parts:
+    """Takes the parts as they are made, and gives them in order of place."""
+
+    def __init__(self, report: Report) -> None:
+        self._report = report
+        self._expected: list[Place] = []
+        self._made: dict[Place, Path] = {}
+
+    @property
+    def unmade(self) -> int:
+        return len(self._expected) - len(self._made)
+
+    def expect(self, place: Place) -> None:
+        heapq.heappush(self._expected, place)
+
+    def take(self, part: Part) -> None:
+        self._made[part.place] = part.path
+        self._report.used += part.fragments
+        self._report.trajectories += part.trajectories
+        self._report.flagged += part.flagged
+        self._report.spent(part.seconds)
+
+    def in_order(self, bounds: list[Place]) -> Iterator[Path]:
+        """Those whose turn it is, given that any part not yet expected comes after one of `bounds`."""
+        while self._expected and self._expected[0] in self._made and all(self._expected[0] <= b for b in bounds):
+            yield self._made.pop(heapq.heappop(self._expected))
 
 
 def make_part(folder: Path, batch: Batch, settings: Settings, write: PartWriter) -> Part:

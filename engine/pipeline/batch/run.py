@@ -1,6 +1,6 @@
 """The job behind `stitchboard run`: files, folders or a collection in, one file out."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -12,7 +12,7 @@ from engine.formats.writing import check_output, join_parts, output_format, writ
 from engine.model import Trajectory
 from engine.pipeline.batch.inputs import Input, file_input, is_pipe, stream_input
 from engine.pipeline.batch.job import Job
-from engine.pipeline.batch.report import Observer, Report, Stopwatch
+from engine.pipeline.batch.report import Observer, Report
 from engine.pipeline.batch.spool import scratch_folder
 from engine.pipeline.batch.steps import Grain
 from engine.pipeline.cluster import Cluster
@@ -46,18 +46,16 @@ def run(request: Request, observer: Observer) -> Report:
     source, files = _input(request)
     check_output(request.out, files)
     small = bool(files) and source.size is not None and source.size < SMALL_INPUT
-    with scratch_folder(request.scratch or request.out.parent) as folder:
-        with _workers(request, small, [folder, *(file for file in files if not is_pipe(file))]) as workers:
-            job = Job(folder, request.settings, workers, observer, request.grain)
-            job.read(source)
-            if not job.tracks:
-                names = ", ".join(request.inputs[:3]) + (", ..." if len(request.inputs) > 3 else "")
-                raise InputError(f"{names}: there is no usable fragment, so nothing was written")
-            parts = job.reconstruct(partial(_write_part, suffix))
-        watch = Stopwatch()
-        join_parts(request.out, _used_up(parts))
-        watch.lap("join")
-    job.report.spent(watch.seconds)
+    with (
+        scratch_folder(request.scratch or request.out.parent) as folder,
+        _workers(request, small, [folder, *(file for file in files if not is_pipe(file))]) as workers,
+    ):
+        job = Job(folder, request.settings, workers, observer, request.grain)
+        job.read(source)
+        if not job.tracks:
+            names = ", ".join(request.inputs[:3]) + (", ..." if len(request.inputs) > 3 else "")
+            raise InputError(f"{names}: there is no usable fragment, so nothing was written")
+        join_parts(request.out, job.reconstruct(partial(_write_part, suffix)))
     return job.report
 
 
@@ -85,10 +83,3 @@ def _workers(request: Request, small: bool, shared: list[Path]) -> Workers:
 
 def _write_part(suffix: str, path: Path, trajectories: list[Trajectory]) -> None:
     write_part(path, suffix, trajectories)
-
-
-def _used_up(parts: list[Path]) -> Iterator[Path]:
-    """Each part is removed once it is copied, so that the output is never on disk twice."""
-    for part in parts:
-        yield part
-        part.unlink()
