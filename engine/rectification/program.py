@@ -67,7 +67,8 @@ class Program(NamedTuple):
     def joined_up(self) -> Floats:
         """Straight lines from sample to sample."""
         seen = np.flatnonzero(self.table[WEIGHT])
-        return np.interp(np.arange(self.ticks), seen, self.table[TARGET, seen])
+        lines: Floats = np.interp(np.arange(self.ticks), seen, self.table[TARGET, seen])
+        return lines
 
 
 def derivative(x: Floats, order: int) -> Floats:
