@@ -1,0 +1,22 @@
+"""The rows that hold our two solvers against their oracles."""
+
+from collections.abc import Iterator
+
+import engine
+from benchmarks.solver import compare_solvers
+from benchmarks.speed.measuring import Row
+from benchmarks.speed.scenes import Scene
+from engine.pipeline.memory import link_fragments
+
+
+def fast_solver(scene: Scene) -> Iterator[Row]:
+    found = compare_solvers(link_fragments(engine.read(scene.raw()), engine.Settings()).chains)
+    detail = f"{found.programs} programs, objective at worst {found.worst_excess:+.0e} of cvxopt's"
+    yield Row("The fast solver against cvxopt", found.ratio, "×", ("≥", 100), detail, found.no_worse)
+
+
+def online_solver(scene: Scene) -> Iterator[Row]:
+    from benchmarks.linking import compare_linkers
+
+    found = compare_linkers(list(engine.read(scene.raw())))
+    yield Row("The online solver against networkx", found.ratio, "×", ("≥", 30))
