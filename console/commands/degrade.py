@@ -38,7 +38,7 @@ def degrade(
     damage = Damage.parse(damages or (), masks or (), outages or ())
     reading = options.read_options_from(columns, units, fps, encoding, decimal, dates)
     scene_options.check_outputs(out, key, inputs=input_files([truth]))
-    scene_options.unwind_on_signals()
+    options.unwind_on_signals()
     vehicles = list(scene_options.read_trajectories(truth, reading))
     count = write_fragments(out, scene_options.fragments_of(tracker.degrade(vehicles, nodes, damage, seed), key))
     print(f"{count:,} fragments of {len(vehicles):,} vehicles in {printable(out)}")

@@ -1,7 +1,5 @@
 """What `simulate`, `degrade` and `evaluate` share: options, reading, writing and progress."""
 
-import signal
-import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
@@ -103,9 +101,3 @@ def read_trajectories(path: Path, options: ReadOptions, *, may_be_empty: bool = 
         warn(f"{path}: {problems - _PROBLEMS_SHOWN:,} more problems; `stitchboard inspect` lists them")
     if not usable and not may_be_empty:
         raise InputError(f"{printable(path)}: it holds no usable trajectory")
-
-
-def unwind_on_signals() -> None:
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(number) == signal.SIG_DFL:
-            signal.signal(number, lambda received, _: sys.exit(128 + received))

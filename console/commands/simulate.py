@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from console.commands import scene_options
+from console.commands import options, scene_options
 from engine.errors import SettingError
 from engine.text import printable
 
@@ -109,7 +109,7 @@ def simulate(
         **changes,
     )
     scene_options.check_outputs(out, key, truth)
-    scene_options.unwind_on_signals()
+    options.unwind_on_signals()
 
     if truth:
         vehicles = write_fragments(truth, scene_options.counted(true_vehicles(scenario), "vehicles"))

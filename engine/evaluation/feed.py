@@ -24,6 +24,22 @@ class Pace(NamedTuple):
         return self.wall + (event - self.event) / self.speed - time.time()
 
 
+def deliveries(
+    fragments: Iterable[Fragment], seconds: int, pace: Pace | None, stop: threading.Event
+) -> Iterator[tuple[int, dict[object, list[Fragment]]]]:
+    """The start of each period of `seconds`, and by node the fragments that ended in it, until `stop` is set.
+
+    `fragments` are in order of their last timestamp. A period comes once it has passed at `pace`; without one, at once.
+    """
+    for period, ended in itertools.groupby(fragments, lambda f: math.floor(f.timestamp[-1] / seconds)):
+        by_node: dict[object, list[Fragment]] = defaultdict(list)
+        for fragment in ended:
+            by_node[fragment.node].append(fragment)
+        if stop.wait(max(0, pace.seconds_until((period + 1) * seconds)) if pace else 0):
+            return
+        yield period * seconds, by_node
+
+
 def feed(
     folder: Path,
     fragments: Iterable[Fragment],
@@ -31,17 +47,9 @@ def feed(
     pace: Pace | None = None,
     stop: threading.Event | None = None,
 ) -> Iterator[list[Path]]:
-    """Writes `fragments`, which are in order of their last timestamp, until `stop` is set. Yields each period's files.
-
-    A file appears whole, once its period has passed at the given `pace`; without one, at once.
-    """
-    stop = stop or threading.Event()
-    for period, ended in itertools.groupby(fragments, lambda f: math.floor(f.timestamp[-1] / file_seconds)):
-        files: dict[Path, list[Fragment]] = defaultdict(list)
-        for fragment in ended:
-            files[folder / f"{period * file_seconds}-{fragment.node}.jsonl"].append(fragment)
-        if stop.wait(max(0, pace.seconds_until((period + 1) * file_seconds)) if pace else 0):
-            return
+    """Writes the `deliveries` as files that appear whole, and yields each period's."""
+    for start, by_node in deliveries(fragments, file_seconds, pace, stop or threading.Event()):
+        files = {folder / f"{start}-{node}.jsonl": content for node, content in by_node.items()}
         for path, content in files.items():
             write_fragments(path, content)
         yield list(files)
