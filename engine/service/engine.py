@@ -56,7 +56,7 @@ class Engine:
         self._observed = (-1, -math.inf)
         """The store's count of changes, and the time, at the monitor's latest reading."""
         self._retention = (0, -math.inf)
-        self._told_change = -1
+        self._told_change = (-1, "")
         self._draining = False
         self.changes = 0
 
@@ -127,7 +127,7 @@ class Engine:
         pauses = [self._flow.turn(self._core), self._keep_days(), self._watch_for_idleness()]
         if self._core.db.total_changes != written or self._core.idle:
             self._failing, self._failing_since = "", math.inf
-        if (change := last_change(self._core.db)) != self._told_change:
+        if (change := (last_change(self._core.db), self._core.segments.general.time_zone)) != self._told_change:
             self._told_change = change
             for output in self._outputs:
                 output.notify()

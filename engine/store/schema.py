@@ -24,6 +24,7 @@ CREATE TABLE segments (
     direction INTEGER NOT NULL,
     paused INTEGER NOT NULL,
     settings INTEGER NOT NULL,        -- the present ones
+    earlier INTEGER,                  -- those that the last `set` replaced
     x_min REAL, x_max REAL,
     newest REAL,                      -- how far its input has come, wild timestamps aside
     ahead TEXT NOT NULL DEFAULT '[]', -- ends far beyond `newest` that too few others confirm
@@ -54,7 +55,7 @@ CREATE TABLE fragments (
     reason TEXT,                      -- why it is rejected or dropped
     source TEXT NOT NULL, place TEXT NOT NULL,
     received_at REAL NOT NULL,
-    document TEXT,                    -- the MongoDB document that holds it now
+    document TEXT,                    -- the document, as in MongoDB, that holds it now and may replace it
     superseded INTEGER NOT NULL DEFAULT 0,
     settings INTEGER,                 -- those that it was processed with
     trajectory INTEGER

@@ -22,7 +22,7 @@ from engine.sources.base import Delivery, Job
 from engine.store.schema import NO_SEGMENT
 from engine.store.tallies import add_tallies, day_of
 
-SUPERSEDED = "superseded: its document in MongoDB was changed"
+SUPERSEDED = "superseded by a later version of its document"
 _TOLD = 3
 """How many of a delivery's problems get an event of their own."""
 
@@ -137,10 +137,7 @@ class Intake:
                 db.execute("INSERT INTO fragment_data VALUES (?, ?)", (number, one.data))
                 db.execute("INSERT INTO fragment_sketches VALUES (?, ?)", (number, one.sketch))
                 new[segment].append(one)
-                continue
-            if document is not None:
-                db.execute("UPDATE fragments SET document = ? WHERE key = ? AND NOT superseded", (document, one.key))
-            if not delivery.reread:
+            elif not delivery.reread:
                 duplicates[day, segment.id, "duplicate"] += 1
         add_tallies(db, duplicates)
         for segment, packed in new.items():

@@ -44,7 +44,7 @@ def change_settings(core: Core, changes: Mapping[str, object], names: Sequence[s
     for segment, settings in wanted.items():
         if (number := save_settings(core.db, settings)) != segment.settings:
             rule = Rule.after(-math.inf if segment.worked_to is None else segment.worked_to, number)
-            segment.settings = number
+            segment.earlier, segment.settings = segment.settings, number
             segments.save(segment)
             segments.add_rule(segment, rule)
             core.preparation.reapply(segment, *rule[:3])  # Only fragments with a wild time lie beyond already.

@@ -7,7 +7,7 @@ from engine.service.core.journal import Journal
 from engine.service.core.master import Master
 from engine.service.core.publisher import Publisher
 from engine.service.core.segments import Segments
-from engine.service.views.speeds import SLOT
+from engine.service.views.questions import SLOT
 from engine.store.database import get_meta, set_meta
 from engine.store.schema import NO_SEGMENT
 
@@ -44,6 +44,7 @@ class Pruning:
             self.freed = 0
         self.before = before if self.before is None else max(self.before, before)
         set_meta(self._db, "pruning", self.before)
+        set_meta(self._db, "pruned_before", max(self.before, get_meta(self._db, "pruned_before", self.before)))
 
     def step(self, busy: Container[int]) -> bool:
         """Free some more, but none of the `busy` fragments. False if no pruning is under way."""

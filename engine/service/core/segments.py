@@ -17,7 +17,7 @@ from engine.store.settings import general_settings, load_rules, load_settings, s
 _FAR_BEHIND = 3600.0
 _DOUBT = range(100, 100_000)
 """After so many arrivals in a row that lie far behind a segment's newest time, that time is checked."""
-_COLUMNS = ("paused", "settings", "x_min", "x_max", "newest", "worked_to", "longest", "heard_at")
+_COLUMNS = ("paused", "settings", "earlier", "x_min", "x_max", "newest", "worked_to", "longest", "heard_at")
 
 
 @dataclass(eq=False)
@@ -29,6 +29,7 @@ class Segment:
     direction: int
     paused: bool
     settings: int
+    earlier: int | None = None
     x_min: float | None = None
     x_max: float | None = None
     newest: float | None = None
