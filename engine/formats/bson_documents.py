@@ -33,7 +33,7 @@ class BsonDocuments(Documents):
                 end = self.next_document(position + 1)
                 last = not self._reach(end + 1)
                 cause = "the document is damaged" if found.cause == CUT_SHORT and not last else found.cause
-                found = Found(position, end, cause=cause, open_ended=last)
+                found = Found(position, end, cause=cause, open_ended=last or found.cause == CUT_SHORT)
             yield found
             position = found.end
 

@@ -18,7 +18,7 @@ _SEPARATORS = re.compile(rb"(?:[\s,\[\]\x1a\x1e]++|\xef\xbb\xbf|%s[\r\n])++|%s\Z
 _NO_BRACES = re.compile(rb'(?:[^"{}]++|%s|\{\s*+"\$\w++"\s*+:\s*+%s\s*+\})*+' % (STRING, STRING))
 _OBJECT = re.compile(rb'\{\s{0,256}+"(?!\$)')
 _LINE_OF_OBJECT = re.compile(rb'\n\{(?!\s{0,256}+"\$)')
-_ID = re.compile(rb'"_id"\s*:\s*(?:\{\s*"\$\w+"\s*:\s*)?(?:"([^"\\\n]{1,200})"|(\d{1,30})\s*[,}])')
+_ID = re.compile(rb'\{[^{}]*?"_id"\s*:\s*(?:\{\s*"\$\w+"\s*:\s*)?(?:"([^"\\\n]{1,200})"|(\d{1,30})\s*[,}])')
 _ARRAY = re.compile(rb"[^\[{]*+\[\s*+(?:[{\]]|\Z)")
 _MARK = b'"x_position"'
 _BREAKS_OFF = "the document breaks off"
@@ -104,9 +104,9 @@ class JsonDocuments(Documents):
         line_end = self._find(b"\n", start, self._top)
         end = self.next_document(start + 1, or_line=True)
         last = end == self._top
-        whole_line = line_end + 1 == end and damage.cause != CUT_SHORT
+        open_ended = damage.cause == CUT_SHORT or (last and line_end + 1 != end)
         cause = _BREAKS_OFF if damage.cause == CUT_SHORT and not last else damage.cause
-        found = damage._replace(end=end, cause=cause, open_ended=last and not whole_line)
+        found = damage._replace(end=end, cause=cause, open_ended=open_ended)
         if text.startswith(b"{") or end - start > len(text):
             return [found]
         causes = [_stray(item) for item in _items(to_text(text[: end - start]))]
@@ -122,7 +122,7 @@ class JsonDocuments(Documents):
             end = self._end(start)
             return Found(position, self._base + end, decode_loosely(bytes(self._data[start:end])))
         except Damaged as damage:
-            match = _ID.search(self._data, start, start + 300)
+            match = _ID.match(self._data, start, start + 300)
             return Found(position, position, None, str(damage), match and to_text(bytes(match[1] or match[2])))
 
     def _likely_end(self, start: int) -> int | None:
@@ -149,7 +149,7 @@ class JsonDocuments(Documents):
                 raise Damaged("the document is not valid JSON: a string is not closed")
             if (len(data) if sign == b'"' else index) - start > MAX_DOCUMENT:
                 raise Damaged(TOO_LARGE)
-            if sign in (b"", b'"'):
+            if not sign or sign == b'"':
                 if self._ended:
                     raise Damaged(CUT_SHORT)
                 self._reach(self._top + max(MIB, (len(data) - index) // 2))

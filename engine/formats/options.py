@@ -1,6 +1,5 @@
 """What the user can tell a reader, and what a reader tells about a file."""
 
-import codecs
 import difflib
 import math
 from dataclasses import dataclass
@@ -80,7 +79,6 @@ class ReadOptions:
         if self.encoding is not None:
             try:
                 "".encode(self.encoding)
-                codecs.getincrementaldecoder(self.encoding)("replace").decode(b"{}  ")
             except (LookupError, ValueError):
                 raise SettingError(f"--encoding {printable(self.encoding, 40)!r} is not a text encoding") from None
 

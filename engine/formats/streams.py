@@ -166,7 +166,11 @@ class Unpacker:
                 raise Unreadable(f"it holds more than the limit of {MAX_MEMBERS:,} files")
             if {"[Content_Types].xml", "META-INF/manifest.xml"} & set(archive.namelist()):
                 raise Unreadable("it is a workbook or another Office file; save the sheet as CSV")
+            size = os.fstat(file.fileno()).st_size
+            check_unpacked(sum(member.file_size for member in archive.infolist()), size)
             for member in sorted(archive.infolist(), key=lambda member: member.filename):
+                if stream.file:
+                    self._info.bytes_read = min(size, self._info.bytes_read + member.compress_size)
                 parts = [part for part in PurePosixPath(member.filename).parts if part != ".."]
                 if not member.filename.endswith("/") and not any(map(is_ignored, parts)):
                     name = f"{stream.name}:{printable(member.filename, 200)}"
@@ -174,7 +178,7 @@ class Unpacker:
 
     def check(self) -> None:
         """Raises `Unreadable` if too much has come out."""
-        check_unpacked(self._unpacked, self._info.size or self._info.bytes_read)
+        check_unpacked(self._unpacked, self._info.bytes_read)
 
     def _layer(self, name: str, chunks: Iterator[bytes], layers: tuple[str, ...]) -> Stream:
         if len(layers) > MAX_PACKING:

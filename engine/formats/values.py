@@ -135,9 +135,9 @@ def plain(name: str, value: Any) -> Any:
 
 def _unwrapped(value: Mapping[Any, Any]) -> Any:
     """The value that one of extended JSON's wrappers stands for; any other object as it is."""
-    if len(value) != 1:
+    if len(value.keys() - {"$type"}) != 1:
         return value
-    ((wrapper, inner),) = value.items()
+    wrapper, inner = min(value.items(), key=lambda item: item[0] == "$type")
     try:
         if wrapper in ("$numberInt", "$numberLong") and isinstance(inner, str):
             return int(inner)
@@ -146,7 +146,7 @@ def _unwrapped(value: Mapping[Any, Any]) -> Any:
         if wrapper == "$uuid":
             return uuid.UUID(str(inner))
         if wrapper == "$binary":
-            return msgspec.convert(inner["base64"], bytes)
+            return msgspec.convert(inner if isinstance(inner, str) else inner["base64"], bytes)
     except (ValueError, TypeError, KeyError):
         pass
     return value

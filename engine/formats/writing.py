@@ -12,6 +12,7 @@ from engine.errors import SettingError, StitchboardError
 from engine.formats.documents import document_of, raw_document_of
 from engine.formats.limits import MIB
 from engine.formats.parquet_join import join_parquet
+from engine.formats.paths import STDIN
 from engine.formats.sample_rows import write_csv
 from engine.formats.values import to_json
 from engine.model import Fragment, Trajectory
@@ -31,11 +32,11 @@ def output_format(path: Path | str, formats: tuple[str, ...] = FORMATS) -> str:
 
 def check_output(path: Path | str, inputs: Iterable[Path | str] = (), formats: tuple[str, ...] = FORMATS) -> None:
     """Fail before any work is done if `path` has no known extension, is one of `inputs`, or cannot be written."""
-    path = Path(path)
+    path, target = Path(path), os.path.realpath(path)
     output_format(path, formats)
     for source in inputs:
         with contextlib.suppress(OSError):
-            if os.path.samestat(path.stat(), os.fstat(0) if str(source) == "-" else os.stat(source)):
+            if os.path.samestat(os.stat(target), os.fstat(0) if str(source) == STDIN else os.stat(source)):
                 raise SettingError(f"{printable(path)} is an input; write the output to another file")
     with _failing_clearly(path):
         _, probe = _places(path)

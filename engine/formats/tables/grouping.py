@@ -41,9 +41,9 @@ class Grouping:
         cuts = (np.diff(track[self._order]) != 0) | (np.diff(self._t) > plan.layout.reuse_gap)
         starts = np.flatnonzero(np.concatenate([[len(self._t) > 0], cuts]))
         self._spans = [slice(a, b) for a, b in zip(starts, [*starts[1:], len(self._t)], strict=False)]
-        self._fields = {"_id": self._labelled("id", ids[self._order[starts]])}
+        self._fields = {"_id": self._rows.labels("id", ids[self._order[starts]])}
         if nodes is not None:
-            self._fields["compute_node_id"] = self._labelled("node", nodes[self._order[starts]])
+            self._fields["compute_node_id"] = self._rows.labels("node", nodes[self._order[starts]])
         del ids, nodes, track, clock, usable
         self._x, self._y = self._in_feet("x", x), self._in_feet("y", y)
 
@@ -59,7 +59,7 @@ class Grouping:
         for role in columns.keys() & {"direction", "class", *PASSED_THROUGH}:
             values = self._rows.take(role)[self._order]
             usual = np.array([_most_common(values[span]) for span in self._spans])
-            fields[role] = usual.tolist() if role.endswith("_score") else self._labelled(role, usual)
+            fields[role] = usual.tolist() if role.endswith("_score") else self._rows.labels(role, usual)
         confidence = self._rows.take("confidence")[self._order] if "confidence" in columns else None
         ends = [
             (self._t[span.stop - 1], str(fields["_id"][n]), self._x[span.start]) for n, span in enumerate(self._spans)
@@ -101,10 +101,6 @@ class Grouping:
         values = column[self._order]
         values *= FEET[self._unit(role)]
         return values
-
-    def _labelled(self, role: str, codes: Floats) -> list[Any]:
-        labels = self._rows.labels(role)
-        return [None if math.isnan(code) else labels[int(code)] for code in codes.tolist()]
 
     def _converted(self, document: dict[str, Any], span: slice) -> dict[str, Any]:
         layout, x, y = self._plan.layout, self._x[span], self._y[span]

@@ -96,12 +96,13 @@ class Rows:
             end -= len(values)
         return column
 
-    def labels(self, role: str) -> list[str] | list[int]:
-        """The role's labels by index: numbers if all are whole numbers, however they are written."""
-        texts = list(self._labels[role])
-        matches = [_WHOLE.fullmatch(text) for text in texts]
-        numbers = [self._whole(match) for match in matches if match]
-        return numbers if len(set(numbers)) == len(texts) else texts
+    def labels(self, role: str, codes: Floats) -> list[str | int | None]:
+        """The labels that `codes` stand for: numbers if all are whole numbers, however they are written."""
+        known = list(self._labels[role])
+        texts = {code: known[int(code)] for code in codes.tolist() if not math.isnan(code)}
+        numbers = {code: self._whole(match) for code, text in texts.items() if (match := _WHOLE.fullmatch(text))}
+        labels = numbers if len(set(numbers.values())) == len(texts) else texts
+        return [labels.get(code) for code in codes.tolist()]
 
     def _whole(self, match: re.Match[str]) -> int:
         text = match[1] or match[2].removesuffix(f"{self._reader.mark or '.'}000")
