@@ -17,6 +17,7 @@ from pymongo.errors import PyMongoError
 
 from engine.errors import InputError, UnusableFragmentError
 from engine.formats.documents import FIELDS, fragment_from_document
+from engine.formats.options import ReadOptions
 from engine.model import Fragment, Problem
 from engine.sources.address import Collection
 from engine.sources.base import Delivery
@@ -81,6 +82,7 @@ class DocumentsJob:
 
     origin: str
     namespace: str
+    options: ReadOptions
     documents: list[bytes] = field(repr=False)
     positions: dict[str, bytes | None]
     reread: bool
@@ -89,7 +91,7 @@ class DocumentsJob:
         delivery = Delivery(origin=self.origin, positions=self.positions, reread=self.reread)
         latest = {}
         for raw in self.documents:
-            name, outcome = _parse(raw, self.origin)
+            name, outcome = _parse(raw, self.origin, self.options)
             latest[f"{self.namespace} {name}"] = raw, outcome
         for document, (raw, outcome) in latest.items():
             if isinstance(outcome, Problem):
@@ -107,7 +109,7 @@ class DocumentsJob:
         return delivery
 
 
-def _parse(raw: bytes, origin: str) -> tuple[str, Fragment | Problem]:
+def _parse(raw: bytes, origin: str, options: ReadOptions) -> tuple[str, Fragment | Problem]:
     """A document's `_id` as text, and what it holds."""
     try:
         document = bson.decode(raw, _PLAIN)
@@ -115,7 +117,7 @@ def _parse(raw: bytes, origin: str) -> tuple[str, Fragment | Problem]:
         return "", Problem("rejected", origin, "", f"not valid BSON: {printable(error, 100)}")
     name = json_util.dumps(document.get("_id"))
     try:
-        return name, fragment_from_document(document)
+        return name, fragment_from_document(document, options)
     except UnusableFragmentError as error:
         return name, Problem("rejected", origin, f"document {printable(name, 80)}", str(error))
 
@@ -141,8 +143,9 @@ def count_documents(collection: Collection) -> int:
         return handle.estimated_document_count()
 
 
-def read_collection(collection: Collection) -> Iterator[Fragment | Problem]:
+def read_collection(collection: Collection, options: ReadOptions | None = None) -> Iterator[Fragment | Problem]:
     """Each document that is there now, once."""
+    origin, options = str(collection), options or ReadOptions()
     with _reading(collection) as handle:
         for document in handle.find({}, PROJECTION):
-            yield _parse(bytes(document.raw), str(collection))[1]
+            yield _parse(bytes(document.raw), origin, options)[1]

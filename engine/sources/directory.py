@@ -212,7 +212,8 @@ class DirectorySource(Producer):
             self._updates = Delivery()
 
     def _offer_file(self, path: str, when: float) -> None:
-        progress = next_progress(path, self._by_path.get(path), self._by_inode.get(os.stat(path).st_ino))
+        same_inode = self._by_inode.get(os.stat(path).st_ino)
+        progress = next_progress(path, self._options, self._by_path.get(path), same_inode)
         stamp = progress.stamp
         self._unreadable.discard(path)
         if progress.stage == "done":

@@ -73,7 +73,7 @@ def saved_progress(name: str, value: bytes) -> tuple[str, Progress] | None:
     return os.fsdecode(unquote_to_bytes(name.removeprefix(_PREFIX))), msgspec.msgpack.decode(value, type=Progress)
 
 
-def next_progress(path: str, same_name: Progress | None, same_inode: Progress | None) -> Progress:
+def next_progress(path: str, options: ReadOptions, same_name: Progress | None, same_inode: Progress | None) -> Progress:
     """Where to go on with the file as it is now, given what was read before under its name and from its inode."""
     with open(path, "rb", buffering=0) as file:
         handle = file.fileno()
@@ -81,7 +81,7 @@ def next_progress(path: str, same_name: Progress | None, same_inode: Progress | 
         if same_name and same_name.stamp == stamp:
             return same_name
         tail = os.pread(handle, 16, max(0, stamp.size - 16))
-        appendable = stamp.size > 0 and is_appendable(path)
+        appendable = _is_appendable(path, options)
         # A writer may extend a JSON array by overwriting its closing bracket.
         covered = stamp.size - (len(tail) - len(tail.rstrip(b" \t\r\n]")) if appendable else 0)
         closed = tail.rstrip().endswith(b"]") or b"[" not in os.pread(handle, 16, 0).partition(b"{")[0]
@@ -91,6 +91,13 @@ def next_progress(path: str, same_name: Progress | None, same_inode: Progress | 
             if old and old.covered and old.covered <= covered and old.checksum == _checksum(handle, old.covered):
                 return _continued(old, replace(fresh, lineage=old.lineage, edition=old.edition))
         return fresh
+
+
+def _is_appendable(path: str, options: ReadOptions) -> bool:
+    try:
+        return is_appendable(path, options)
+    except InputError:
+        return False  # Reading it will tell what is wrong.
 
 
 def _continued(old: Progress, new: Progress) -> Progress:
@@ -173,14 +180,15 @@ class FileJob:
             else:
                 yield from read_file(self.path, self.options, info)
         except InputError as error:
-            yield Problem("warning", self.path, "", str(error).removeprefix(f"{printable(self.path)}: "))
+            if self.final or not self.progress.appendable:
+                yield Problem("warning", self.path, "", str(error).removeprefix(f"{printable(self.path)}: "))
 
     def _identity(self, item: Fragment | Problem, seen: Counter[object]) -> tuple[object, ...] | None:
         """What tells the item from the file's others, also after it has moved. None if it is not to be told yet."""
         name: tuple[object, ...]
         if isinstance(item, Fragment):
             name = () if self.progress.appendable else (id_text(item.id),)
-        elif self.final or item.kind == "note" or (self.progress.appendable and item.place):
+        elif self.final or self.progress.appendable or item.kind in ("note", "rejected"):
             name = (item.kind, item.id or item.place, item.cause)
         else:
             seen["withheld"] += 1

@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import bson
@@ -14,6 +15,7 @@ from bson.raw_bson import RawBSONDocument
 from pymongo.change_stream import ChangeStream
 from pymongo.errors import OperationFailure
 
+from engine.formats.options import ReadOptions
 from engine.sources.address import Collection
 from engine.sources.base import SourceState
 from engine.sources.collection import (
@@ -56,9 +58,10 @@ class _Position(msgspec.Struct, frozen=True):
 
 
 class MongoSource(Producer):
-    def __init__(self, collection: Collection) -> None:
+    def __init__(self, collection: Collection, options: ReadOptions) -> None:
         super().__init__(str(collection))
         self._collection = collection
+        self._job = partial(DocumentsJob, str(collection), collection.namespace, options)
         self._position = _Position()
         self._exists = False
         self._existed = False
@@ -211,11 +214,11 @@ class MongoSource(Producer):
     def _deliver_unseen(self, documents: list[bytes]) -> None:
         if documents:
             self._looked(self._looks_done, more=True)
-            self._offer(DocumentsJob(self._state.name, self._collection.namespace, documents, {}, reread=True))
+            self._offer(self._job(documents, {}, reread=True))
 
     def _deliver(self, documents: list[bytes], *, reread: bool) -> None:
         position: dict[str, bytes | None] = {self._state.name: msgspec.msgpack.encode(self._position)}
-        self._offer(DocumentsJob(self._state.name, self._collection.namespace, documents, position, reread))
+        self._offer(self._job(documents, position, reread))
 
     def _move(self, **changes: Any) -> None:
         self._position = msgspec.structs.replace(self._position, **changes)

@@ -26,10 +26,11 @@ def open_source(
     A folder is polled every `poll` seconds if that is given, and also on a network mount. `ignore` holds the
     engine's own folders, in case they lie inside it.
     """
+    reading = reading or ReadOptions()
     if is_address(source):
         from engine.sources.mongodb import MongoSource
 
-        return MongoSource(Collection.at(source, collection))
+        return MongoSource(Collection.at(source, collection), reading)
 
     from engine.sources.directory import POLL_S, DirectorySource
     from engine.sources.folder import Folder
@@ -49,4 +50,4 @@ def open_source(
     if not 0 <= poll < math.inf:
         raise SettingError(f"--poll must be a number of seconds, not {poll:g}")
     poll = poll or (POLL_S if network_file_system(Path(root)) else 0.0)
-    return DirectorySource(Folder(root, own), reading or ReadOptions(), poll)
+    return DirectorySource(Folder(root, own), reading, poll)

@@ -1,4 +1,5 @@
 import gzip
+import itertools
 import json
 import os
 import random
@@ -99,7 +100,7 @@ def test_a_file_that_grows_by_any_steps_gives_each_document_once(feed, watch, la
     data = lines(*names) if layout == "lines" else array
     cuts = [0, 1, *sorted(chance.sample(range(2, len(data)), 10)), len(data)]
     intake = watch()
-    for start, end in zip(cuts, cuts[1:], strict=False):
+    for start, end in itertools.pairwise(cuts):
         append(feed / "a.json", data[start:end])
         if chance.random() < 0.5:
             intake.restart()

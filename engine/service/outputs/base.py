@@ -9,7 +9,7 @@ from contextlib import closing
 from pathlib import Path
 
 from engine.service.status import OutputStatus
-from engine.store.database import open_for_reading
+from engine.store.database import get_meta, open_for_reading
 from engine.store.trajectories import changes_complete_after, last_change
 
 CHECK_S = 2.0
@@ -97,6 +97,11 @@ class Output(ABC):
 def can_resume(db: sqlite3.Connection, seq: int) -> bool:
     """Whether the store still knows all that has changed since a copy stood at `seq`."""
     return changes_complete_after(db) <= seq <= last_change(db)
+
+
+def is_pruned(db: sqlite3.Connection, slot: int) -> bool:
+    """Whether a copy may rightly hold more for that time than the store does."""
+    return bool(slot < get_meta(db, "pruned_before", -math.inf))
 
 
 def slot_of(start: float, seconds: int) -> int:

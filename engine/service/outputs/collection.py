@@ -18,7 +18,7 @@ from pymongo import DeleteOne, ReplaceOne, WriteConcern
 
 from engine.formats.documents import document_of
 from engine.model import Trajectory
-from engine.service.outputs.base import Output, can_resume, slot_of
+from engine.service.outputs.base import Output, can_resume, is_pruned, slot_of
 from engine.sources.address import Collection
 from engine.sources.collection import RawHandle, connected, incarnation
 from engine.store.database import get_meta
@@ -85,11 +85,13 @@ class CollectionOutput(Output):
         self._cleared.clear()
         inherited = handle.find_one({}, {"_id": 1}) is not None
         cursor = {"store": store, "incarnation": incarnation(handle), "seq": 0, "inherited": inherited}
-        handle.database[CURSORS].replace_one({"_id": handle.name}, RawBSONDocument(bson.encode(cursor)), upsert=True)
+        handle.database[CURSORS].replace_one({"_id": handle.name}, cursor, upsert=True)
         return cursor
 
     def _clear_inherited(self, db: sqlite3.Connection, handle: RawHandle, slots: set[int]) -> None:
         for slot in slots - self._cleared:
+            if is_pruned(db, slot):
+                continue
             span = slot, slot + _SLOT_S
             names = {
                 name for (name,) in db.execute("SELECT name FROM trajectories WHERE start >= ? AND start < ?", span)
@@ -120,8 +122,8 @@ def encoded(trajectory: Trajectory) -> RawBSONDocument:
         step = math.ceil((len(data) - rest) / (0.9 * MAX_BYTES))
         data = bson.encode(whole | {name: whole[name][::step] for name in _SAMPLES})
     if len(data) > MAX_BYTES:
-        lists = {name: [] for name, value in whole.items() if isinstance(value, list) and name != "quality_flags"}
-        data = bson.encode(whole | lists | {name: whole[name][::step] for name in _SAMPLES})
+        lists = [name for name, value in whole.items() if isinstance(value, list) and name != "quality_flags"]
+        data = bson.encode(whole | dict.fromkeys(lists, ()) | {name: whole[name][::step] for name in _SAMPLES})
     return RawBSONDocument(data)
 
 

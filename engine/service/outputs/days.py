@@ -17,7 +17,7 @@ import msgspec
 
 from engine.formats.documents import document_of
 from engine.formats.writing import atomic_file
-from engine.service.outputs.base import Output, can_resume, slot_of
+from engine.service.outputs.base import Output, can_resume, is_pruned, slot_of
 from engine.settings.service import zone_named
 from engine.store.database import snapshot
 from engine.store.settings import general_settings
@@ -105,8 +105,8 @@ class DayFilesOutput(Output):
         path, stamp, spans = self._path(day), self._stamp(day), {}
         if day not in self._spans or stamp != cursor.files.get(day):
             self._spans[day] = _find_spans(path) if stamp else {}
-        kept = {slot: span for slot, span in self._spans[day].items() if slot not in changed}
-        if not fresh and len(kept) == len(self._spans[day]):
+        kept = {slot: span for slot, span in self._spans[day].items() if slot not in changed or is_pruned(db, slot)}
+        if fresh <= kept.keys() and len(kept) == len(self._spans[day]):
             spans = kept
         else:
             with ExitStack() as stack:
