@@ -30,6 +30,6 @@ def demo(
         try:
             open_console(store, ascii_only=ascii_only, theme=theme, demo=True)
         finally:
-            # Nothing may cut the cleaning up short. It takes a few seconds at most.
-            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            # Nothing may cut the cleaning up short. A hang-up also sends SIGCONT, which Textual still handles.
+            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGCONT):
                 signal.signal(number, signal.SIG_IGN)

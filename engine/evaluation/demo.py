@@ -3,9 +3,6 @@
 import contextlib
 import dataclasses
 import math
-import os
-import signal
-import subprocess
 import tempfile
 import threading
 import time
@@ -40,9 +37,9 @@ def running_demo(seed: int, workers: int | None) -> Iterator[Path]:
         folder.mkdir()
         nodes = stack.enter_context(ThreadPoolExecutor(1, "nodes")).submit(_deliver, folder, seed, stop)
         stack.callback(stop.set)
-        stack.callback(
-            _end, start_engine(EngineOptions(source=str(folder), store=store, workers=workers), detached=False)
-        )
+        options = EngineOptions(source=str(folder), store=store, workers=workers)
+        # The store is not worth an orderly stop, and the engine's workers end with it.
+        stack.callback(stack.enter_context(start_engine(options, detached=False)).kill)
         yield store
     nodes.result()
 
@@ -60,9 +57,3 @@ def _deliver(folder: Path, seed: int, stop: threading.Event) -> None:
 
 def _file(folder: Path, node: object, when: float) -> Path:
     return folder / f"{node}-{time.strftime('%H%M', time.gmtime(when))}.jsonl"
-
-
-def _end(engine: "subprocess.Popen[bytes]") -> None:
-    """Kills the engine and its workers, which are one process group. Their store is not worth an orderly stop."""
-    with engine, contextlib.suppress(ProcessLookupError):
-        os.killpg(engine.pid, signal.SIGKILL)

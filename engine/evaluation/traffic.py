@@ -20,8 +20,8 @@ MAX_BRAKING = 9.0
 MAX_JERK = 9.0
 STANDING_GAP = 7.0
 LANE_CHANGE_S = 5.0
-WAVELENGTH = 2200.0
-"""Feet between the waves with which the road starts."""
+WAVELENGTHS = 2200.0, 5000.0
+"""Feet between the waves with which the road starts: the least, and the most, which only a long road has room for."""
 
 
 class Level(NamedTuple):
@@ -62,7 +62,8 @@ class Ring:
 
     def __init__(self, circumference: float, lanes: int, level: Level, rng: np.random.Generator) -> None:
         self.circumference, self.lanes, self._rng = circumference, lanes, rng
-        waves, phase = max(1, round(circumference / WAVELENGTH)), rng.uniform(0, 2 * np.pi)
+        wavelength = float(np.clip(circumference / 3, *WAVELENGTHS))
+        waves, phase = max(1, round(circumference / wavelength)), rng.uniform(0, 2 * np.pi)
         rows = [(lane, *row) for lane in range(lanes) for row in self._fill_lane(level, waves, phase)]
         lane, self.x, self.speed, kind, self.length, self._headway = np.array(rows).T.copy()
         count = len(rows)
