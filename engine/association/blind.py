@@ -27,9 +27,11 @@ def blind_map(traffic: Traffic) -> Bools:
     for frame in range(traffic.frames):
         for k in range(traffic.cell_start[frame * traffic.columns], traffic.cell_start[(frame + 1) * traffic.columns]):
             point = traffic.points[k]
-            reach = max(point["v"] * FRAME / 2, 4.0)
-            low = column_at(point["s"] - reach, traffic.upstream, width, bins)
-            for b in range(low, column_at(point["s"] + reach, traffic.upstream, width, bins) + 1):
+            head, reach = traffic.heads[point["track"]], max(point["v"] * FRAME / 2, 4.0)
+            low = column_at(max(point["s"] - reach, head["start"]["s"]), traffic.upstream, width, bins)
+            for b in range(
+                low, column_at(min(point["s"] + reach, head["end"]["s"]), traffic.upstream, width, bins) + 1
+            ):
                 seen[frame // _ROW_FRAMES, b] = True
 
     ends = np.zeros((rows + 1, bins + 1), np.int32)  # becomes a summed-area table

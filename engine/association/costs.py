@@ -33,14 +33,14 @@ def bridge_cost(motion: Motion, before: Records, after: Records, step: Records, 
     end, start = before["end"], after["start"]
     gap = start["t"] - end["t"]
     s, v, pss, psv, pvv = coast(motion, end, gap)
-    alone = _motion_density(motion, start, s, v, pss, psv, pvv)
+    alone = motion_density(motion, start, s, v, pss, psv, pvv)
     in_lane, changing = _lateral_density(motion, end, start, max(gap, 0.0))
     density, visible = alone * (in_lane + changing), max(gap, 0.0)
     if informed:
         s, v, visible = step["s"] + step["v"] * extra, step["v"], step["visible"]
         pss, psv, pvv = step["var_s"], step["cov_sv"], step["var_v"]
-        led = _motion_density(motion, start, s, v, pss, psv, pvv)
-        loosely_led = _motion_density(motion, start, s, v, 4 * pss, 4 * psv, 4 * pvv)
+        led = motion_density(motion, start, s, v, pss, psv, pvv)
+        loosely_led = motion_density(motion, start, s, v, 4 * pss, 4 * psv, 4 * pvv)
         density = in_lane * (motion.independent * alone + (1 - motion.independent) * led)
         density += changing * (alone + loosely_led) / 2
     waiting = 1.2 + 1.5 * unseen_cost(visible / 1.5)
@@ -48,7 +48,7 @@ def bridge_cost(motion: Motion, before: Records, after: Records, step: Records, 
 
 
 @kernel
-def _motion_density(motion: Motion, start: Records, s: float, v: float, pss: float, psv: float, pvv: float) -> float:
+def motion_density(motion: Motion, start: Records, s: float, v: float, pss: float, psv: float, pvv: float) -> float:
     """Student's t density of the start's position and speed about a prediction."""
     ds, dv = start["s"] - s, start["v"] - v
     pss, psv, pvv = pss + start["var_s"], psv + start["cov_sv"], pvv + start["var_v"]
@@ -85,30 +85,37 @@ def _size_cost(motion: Motion, before: Records, after: Records) -> float:
 
 
 @kernel
-def collision_cost(
+def passage_cost(
     traffic: Traffic, motion: Motion, chain_of: Ints, before: Records, after: Records, path: Floats, last: int
 ) -> float:
     """The price of driving through seen vehicles on `path`, changing lane at the best moment if that is needed."""
-    end, start = before["end"], after["start"]
-    length = length_of(traffic.heads, before["tail"])
+    end, start, ends = before["end"], after["start"], (before["tail"], after["head"])
     stay = change = 0.0
     for n in range(1, last):
         time = end["t"] + n * FRAME
-        frame = frame_at(time)
-        old_lane = new_lane = 0.0
-        low, high = points_near(traffic, frame, path[n] - 40, path[n] + length + 20)
-        for k in range(low, high):
-            point = traffic.points[k]
-            in_old, in_new = abs(point["y"] - end["y"]) < LANE - 1, abs(point["y"] - start["y"]) < LANE - 1
-            if not (in_old or in_new) or chain_of[point["track"]] in (before["tail"], after["tail"]):
-                continue
-            ahead = point["s"] + point["v"] * (time - frame * FRAME) - path[n]
-            depth = 1 - ahead / length if ahead > 0 else 1 + ahead / length_of(traffic.heads, point["track"])
-            hit = min(2 * depth, 1.0) * traffic.heads[point["track"]]["trust"]
-            old_lane, new_lane = max(old_lane, hit * in_old), max(new_lane, hit * in_new)
+        old_lane = new_lane = collision_cost(traffic, motion, chain_of, *ends, time, path[n], end["y"])
+        if abs(start["y"] - end["y"]) > 2:
+            new_lane = collision_cost(traffic, motion, chain_of, *ends, time, path[n], start["y"])
         change = min(stay, change) + new_lane
         stay += old_lane
-    return motion.collision * FRAME * min(stay, change)
+    return min(stay, change)
+
+
+@kernel
+def collision_cost(
+    traffic: Traffic, motion: Motion, chain_of: Ints, before: int, after: int, time: float, s: float, y: float
+) -> float:
+    """The price of spending one frame at (s, y), for a vehicle hidden between the tracks `before` and `after`."""
+    frame, length, worst = frame_at(time), length_of(traffic.heads, before), 0.0
+    low, high = points_near(traffic, frame, s - 40, s + length + 20)
+    for k in range(low, high):
+        point = traffic.points[k]
+        if abs(point["y"] - y) > LANE - 1 or chain_of[point["track"]] in (chain_of[before], chain_of[after]):
+            continue
+        ahead = point["s"] + point["v"] * (time - frame * FRAME) - s
+        depth = 1 - ahead / length if ahead > 0 else 1 + ahead / length_of(traffic.heads, point["track"])
+        worst = max(worst, min(2 * depth, 1.0) * traffic.heads[point["track"]]["trust"])
+    return motion.collision * FRAME * worst
 
 
 @kernel

@@ -14,7 +14,7 @@ from engine.association.layout import FRAME, Records
 from engine.association.motion import Motion
 from engine.association.traffic import LANE, Traffic, frame_at, points_near
 from engine.compiled import kernel
-from engine.model import Bools
+from engine.model import Bools, Floats
 
 STEP = np.dtype([(name, np.float64) for name in ("s", "v", "var_s", "cov_sv", "var_v", "keep", "visible")])
 """A forecast, every FRAME seconds from the end. `keep` is the share of a speed error that outlasts the step, and
@@ -25,23 +25,25 @@ _SEEN_LAG = 7
 
 @kernel
 def forecast(
-    traffic: Traffic, blind: Bools, motion: Motion, end: Records, count: int, patience: float, steps: Records
+    traffic: Traffic, blind: Bools, motion: Motion, end: Records, lanes: Floats, patience: float, steps: Records
 ) -> int:
-    """Fill up to `count` steps, stopping after `patience` visible seconds or past the road's end. Returns how many."""
+    """Fill a step for each y in `lanes`, but stop after `patience` visible seconds or past the road's end.
+
+    Returns how many steps it filled.
+    """
     s, v, pss, psv, pvv = end["s"], end["v"], end["var_s"], end["cov_sv"], end["var_v"]
     visible = pull = speed = acceleration = unrest = 0.0
-    for n in range(count):
+    for n in range(len(lanes)):
         time = end["t"] + n * FRAME
-        hidden = is_blind(traffic, blind, time, s)
+        hidden = is_blind(traffic, blind, time, s) or is_blind(traffic, blind, time, s - min(math.sqrt(pss), 30.0))
         if n % 2 == 0:
             reach = _LONGEST_LAG if hidden else _SEEN_LAG
             pull, speed, acceleration, unrest = _neighbours(
-                traffic, motion, time + FRAME, s + v * FRAME, end["y"], v, reach
+                traffic, motion, time + FRAME, s + v * FRAME, lanes[n], v, reach
             )
-            speed -= acceleration * FRAME / 2
         else:
             speed += acceleration * FRAME
-        keep = math.exp(-pull * motion.relaxation * FRAME)
+        keep = math.exp(-(pull**motion.p9) * motion.relaxation * FRAME)
         step = steps[n]
         step["s"], step["v"], step["var_s"], step["cov_sv"], step["var_v"] = s, v, pss, psv, pvv
         step["keep"], step["visible"] = keep, visible
@@ -49,11 +51,9 @@ def forecast(
             return n + 1
 
         moving = min(max(speed, v) / 12, 1.0)
-        following = motion.standing_agility + moving * motion.following_agility + motion.unrest * unrest
-        agility = pull * following + (1 - pull) ** 2 * motion.agility * (0.3 + 0.7 * moving)
-        faster = max(
-            speed + (v + pull * acceleration * FRAME / 2 - speed) * keep + pull * acceleration * FRAME / 2, 0.0
-        )
+        following = motion.standing_agility + moving * motion.following_agility + unrest
+        agility = pull * following + (1 - pull) ** 2 * motion.p4 * (motion.p5 + moving) / (1 + (v / motion.p6) ** 2)
+        faster = max(speed + (v + min(pull * motion.p3, 1.0) * acceleration * FRAME - speed) * keep, 0.0)
         s, v = s + (v + faster) / 2 * FRAME, faster
         lever = FRAME * (1 + keep) / 2
         pss += lever * (2 * psv + lever * pvv) + agility * FRAME**3 / 3
@@ -61,7 +61,7 @@ def forecast(
         pvv = keep * keep * pvv + agility * FRAME
         if not hidden and s < traffic.downstream:
             visible += FRAME
-    return count
+    return len(lanes)
 
 
 @kernel
@@ -69,7 +69,7 @@ def _neighbours(
     traffic: Traffic, motion: Motion, time: float, s: float, y: float, v: float, reach: int
 ) -> tuple[float, float, float, float]:
     """How strongly (0 to 1) the lane's traffic rules a vehicle here; its speed and acceleration; how unsteady it is."""
-    total = speed = square = acceleration = doubt = 0.0
+    total = speed = square = acceleration = 0.0
     doubt = 1.0
     frame = frame_at(time)
     s += v * (frame * FRAME - time)
@@ -86,11 +86,11 @@ def _neighbours(
                 if abs(early) > 0.55 or lag + side * early < 0.6:
                     continue
                 trust = traffic.heads[point["track"]]["trust"]
-                weight = trust / (lag + side * early + motion.p0) * (1.0 if side > 0 else 1.0 + motion.p1)
+                weight = trust / (lag + side * early + motion.p0) * (1.0 if side > 0 else motion.p1)
                 its_speed = max(point["v"] - point["a"] * early, 0.0)
                 total, speed, square = total + weight, speed + weight * its_speed, square + weight * its_speed**2
                 acceleration += weight * point["a"]
-                doubt *= 1 - 0.9 * trust / (1 + (lag / motion.far_lag) ** 2)
+                doubt *= 1 - trust / (1 + motion.p8) / (1 + (lag / motion.far_lag) ** 2)
                 found = found or trust > 0.5
             if found:
                 break
@@ -98,7 +98,14 @@ def _neighbours(
         return 0.0, v, 0.0, 0.0
     speed, acceleration = speed / total, acceleration / total
     pull = (1 - doubt) / (1 + (speed / motion.free_speed) ** 2)
-    return pull, speed, acceleration, max(square / total - speed**2, 0.0) + motion.p2 * acceleration**2
+    return (
+        pull,
+        speed,
+        acceleration,
+        motion.unrest * max(square / total - speed**2, 0.0)
+        + motion.p2 * acceleration**2
+        + motion.p7 * min(speed, 12.0) / total,
+    )
 
 
 @kernel
@@ -111,7 +118,7 @@ def coast(motion: Motion, end: Records, gap: float) -> tuple[float, float, float
 
 
 @kernel
-def bridge_path(steps: Records, last: int, extra: float, start: Records, path: Records) -> None:
+def bridge_path(steps: Records, last: int, extra: float, start: Records, path: Floats) -> None:
     """The forecast's s at steps 0..last, given that the vehicle is at `start` `extra` seconds after step `last`."""
     final = steps[last]
     ds, dv = start["s"] - start["v"] * extra - final["s"], start["v"] - final["v"]

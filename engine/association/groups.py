@@ -50,6 +50,14 @@ def join_all(groups: Groups, ones: Ints, others: Ints) -> None:
 
 
 @kernel
+def assign_parents(chain_of: Ints, tail_of: Ints, in_order: Ints, parent: Ints) -> None:
+    """Append the tracks `in_order` to their chains. `tail_of` is each chain's last-ending track so far, or -1."""
+    for track in in_order:
+        parent[track] = tail_of[chain_of[track]]
+        tail_of[chain_of[track]] = max(parent[track], track)
+
+
+@kernel
 def roots(groups: Groups) -> Ints:
     """Each track's root."""
     found = np.empty(len(groups.leader), np.int64)

@@ -30,7 +30,7 @@ def merge_candidates(traffic: Traffic, fresh: Bools, eligible: Bools) -> tuple[I
         for state in (heads[track]["start"], heads[track]["end"]):
             frame, found = frame_at(state["t"]), 0
             s, _, y = position_at(traffic, track, frame * FRAME)
-            reach = heads[track]["merge_tolerance"] * (length_of(heads, track) + 25)
+            reach = heads[track]["merge_tolerance"] * (length_of(heads, track) / 2 + 12)
             low, high = points_near(traffic, frame, s - reach, s + reach)
             for k in range(low, high):
                 point = traffic.points[k]
@@ -52,7 +52,7 @@ def disagreement(traffic: Traffic, one: int, other: int) -> float:
     begin, end = max(a["start"]["t"], b["start"]["t"]), min(a["end"]["t"], b["end"]["t"])
     if end < begin:
         return math.nan
-    along = max(_LEAST_ALONG, 0.3 * (length_of(traffic.heads, one) + length_of(traffic.heads, other)))
+    along = max(_LEAST_ALONG, 0.4 * min(length_of(traffic.heads, one), length_of(traffic.heads, other)))
     speed_spread = 25 * (a["end"]["var_v"] + b["end"]["var_v"]) + 100
     probes = min(int((end - begin) / FRAME) + 1, _MOST_PROBES)
     total = 0.0

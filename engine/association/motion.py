@@ -4,24 +4,24 @@ from typing import NamedTuple
 
 
 class Motion(NamedTuple):
-    wave_speed: float = 17.0
+    wave_speed: float = 18.8
     """How fast a change of speed travels upstream through dense traffic."""
-    agility: float = 10.0
+    agility: float = 6.27
     """Density of a vehicle's random acceleration, ft²/s³, when nothing is known of the traffic around it."""
-    standing_agility: float = 0.3
-    following_agility: float = 3.0
+    standing_agility: float = 0.286
+    following_agility: float = 0.997
     """The same, about what its neighbours do: in a standing queue, and in moving traffic."""
-    unrest: float = 0.1
+    unrest: float = 6.6
     """How much the neighbours' disagreement and acceleration add to that."""
-    relaxation: float = 0.5
+    relaxation: float = 3.46
     """The rate, per second, at which a vehicle in a jam takes on its neighbours' speed."""
-    free_speed: float = 45.0
+    free_speed: float = 59.6
     """The speed at which neighbours have half their influence."""
-    far_lag: float = 6.0
+    far_lag: float = 6.21
     """The wave's travel time at which a neighbour has half its influence."""
-    independent: float = 0.08
+    independent: float = 0.03
     """The share of gaps in which a vehicle ignores its neighbours."""
-    tails: float = 6.0
+    tails: float = 5.17
     """Degrees of freedom of Student's t for all errors."""
     sway: float = 0.8
     sway_growth: float = 0.25
@@ -35,7 +35,17 @@ class Motion(NamedTuple):
     local_margin: float = 3.5
     master_margin: float = 4.0
     rounds: float = 2.0
-    p0: float = 0.0
-    p1: float = 0.0
-    p2: float = 0.0
-    p3: float = 0.0
+    p0: float = 0.458
+    p1: float = 0.22
+    p2: float = 0.232
+    p3: float = 1.48
+    p4: float = 4.9
+    p5: float = 0.268
+    p6: float = 73.3
+    p7: float = 0.0978
+    p8: float = 0.111
+    p9: float = 1.31
+    p10: float = 1.0
+    p11: float = 1.0
+    p12: float = 1.0
+    p13: float = 1.0

@@ -17,6 +17,8 @@ from engine.model import Bools, Floats, Ints
 
 _SURE = 12.0
 """The margin, in nats, beyond which a link's alternatives are not searched."""
+_HIDDEN = 3.0
+"""Seconds of an end's forecast that must lie in a blind spot for it to be held open."""
 _EDGE_COST = 3.0
 """The price of entering where the seen road or the input begins."""
 
@@ -40,7 +42,10 @@ class Outcome(NamedTuple):
     """By track. Only the entries of chains' tails tell anything."""
 
     left_out: Bools
-    hidden: Floats
+    hiding: Bools
+    """It went into a blind spot, and may still come out."""
+    ended: Bools
+    """It has ended before the horizon."""
 
 
 class _Links(NamedTuple):
@@ -91,8 +96,8 @@ def _master_pass(scene: Scene, groups: Groups, last: bool) -> Outcome:
     else:
         sure = links.margin >= scene.motion.master_margin
     _join(groups, chains, links, sure)
-    outcome = Outcome(np.zeros(len(heads), bool), np.zeros(len(heads)))
-    outcome.left_out[chains["tail"]], outcome.hidden[chains["tail"]] = links.left_out, found.hidden
+    outcome = Outcome(np.zeros(len(heads), bool), np.zeros(len(heads), bool), heads["end"]["t"] <= scene.horizon)
+    outcome.left_out[chains["tail"]], outcome.hiding[chains["tail"]] = links.left_out, found.hidden >= _HIDDEN
     return outcome
 
 

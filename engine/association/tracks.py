@@ -24,6 +24,7 @@ _OFFSET = 1.3
 _SPEED_LAG = 1.6
 """Error of a long track's speed at its very end, in ft/s: the fit lags behind a change of speed."""
 _UNKNOWN_SPEED = 60.0
+_BEND_SECONDS = 1.5
 
 
 def prepare(fragment: Fragment, settings: Settings) -> Track:
@@ -76,10 +77,15 @@ def _summarise(
     # A slope over `duration` errs by the drift's change over that time and by the white noise.
     wander = 2 * _DRIFT**2 * (1 - math.exp(-duration / _DRIFT_SECONDS)) + 12 * max(scatter, 0.1) / len(t)
     var_v = min(_SPEED_LAG**2 + wander / max(duration, 1e-3) ** 2, _UNKNOWN_SPEED**2)
-    for state, i in ((head["start"], 0), (head["end"], len(t) - 1)):
-        state["t"], state["s"], state["y"] = t[i], s[0] + along[i], across[i]
-        state["v"], state["vy"] = max(speed[i], 0.0), sway[i] * min(duration / 2, 1.0)
-        state["var_s"], state["var_v"] = _DRIFT**2 + _OFFSET**2, var_v
+    for state, i, outwards in ((head["start"], 0, -1), (head["end"], len(t) - 1, 1)):
+        # A spline straightens out towards its ends. Carry on the change of speed that it shows further in.
+        inner = i
+        while 0 <= inner - outwards < len(t) and abs(t[inner] - t[i]) < _BEND_SECONDS:
+            inner -= outwards
+        bend = speed[i] - speed[inner]
+        state["t"], state["s"], state["y"] = t[i], s[0] + along[i] + 0.7 * outwards * bend, across[i]
+        state["v"], state["vy"] = max(speed[i] + 1.4 * bend, 0.0), sway[i] * min(duration / 2, 1.0)
+        state["var_s"], state["var_v"] = _DRIFT**2 + _OFFSET**2, var_v + (0.5 * bend) ** 2
 
     head["length"], head["width"], head["height"] = _size(sizes[0]), _size(sizes[1]), _size(sizes[2])
     head["worth"] = _worth(duration, along[-1] - along[0], confidence)
@@ -96,7 +102,7 @@ def _summarise(
         share = (inside - t[i]) / (t[j] - t[i]) if j > i else 0.0
         node = path[n]
         node["v"] = max(speed[i] + share * (speed[j] - speed[i]), 0.0)
-        node["s"] = along[i] + share * (along[j] - along[i]) + (time - inside) * node["v"]
+        node["s"] = s[0] - head["start"]["s"] + along[i] + share * (along[j] - along[i]) + (time - inside) * node["v"]
         node["y"] = across[i] + share * (across[j] - across[i])
         node["a"] = (speed[j] - speed[i]) / (t[j] - t[i]) if j > i else 0.0
 

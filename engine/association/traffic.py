@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from engine.association.layout import FRAME, Records
 from engine.compiled import kernel
-from engine.model import Floats, Ints
+from engine.model import Ints
 
 _CELL = 32.0
 LANE = 5.0
@@ -35,20 +35,21 @@ class Traffic(NamedTuple):
     """The least and the greatest s that was seen."""
 
 
-def index_traffic(heads: Records, nodes: Records, since: float, until: float) -> Traffic:
-    """Index the paths of tracks between two times."""
+def index_traffic(heads: Records, nodes: Records, since: float, until: float, road: tuple[float, float]) -> Traffic:
+    """Index the paths of tracks between two times, on a road that reaches from one s to another."""
     offset = np.concatenate([[0], np.cumsum(heads["frames"])])
     first_frame = math.floor(since / FRAME)
     frames = max(math.ceil(until / FRAME) - first_frame, 0) + 1
-    upstream, downstream = _road_extent(np.concatenate([heads["start"]["s"], heads["end"]["s"]]))
+    upstream, downstream = road
     cell = max(_CELL, (downstream - upstream) * frames / _MOST_CELLS)
     columns = int((downstream - upstream) / cell) + 1
     points, cell_start = _sort_into_cells(heads, nodes, offset, first_frame, frames, columns, cell, upstream)
     return Traffic(heads, nodes, offset, points, cell_start, first_frame, frames, columns, cell, upstream, downstream)
 
 
-def _road_extent(positions: Floats) -> tuple[float, float]:
-    """The least and greatest of `positions`, but for a stray few that lie miles from all the others."""
+def road_extent(heads: Records) -> tuple[float, float]:
+    """The least and greatest s of the tracks' ends, but for a stray few that lie miles from all the others."""
+    positions = np.concatenate([heads["start"]["s"], heads["end"]["s"]])
     low, high = np.quantile(positions, [0.01, 0.99], method="nearest")
     slack = high - low + 5280
     near = positions[(positions >= low - slack) & (positions <= high + slack)]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.association.costs import bridge_cost, collision_cost, cone_cost, distance_cost, unseen_cost
+from engine.association.costs import bridge_cost, cone_cost, distance_cost, passage_cost, unseen_cost
 from engine.association.forecast import STEP, bridge_path, coast, forecast
 from engine.association.layout import BRIDGE, CONE, FRAME, Records
 from engine.association.motion import Motion
@@ -79,7 +79,8 @@ def find_transitions(
         known = min(int(max(min(longest, horizon - end["t"]), 0.0) / FRAME) + 2, len(steps))
         found.unseen[i] = unseen_cost(max(horizon - end["t"], 0.0))
         if informed:
-            known = forecast(traffic, blind, motion, end, known, rules["max_gap"], steps)
+            path[:known] = end["y"]
+            known = forecast(traffic, blind, motion, end, path[:known], rules["max_gap"], steps)
             last = steps[known - 1]
             found.unseen[i] = unseen_cost(last["visible"])
             if last["s"] < traffic.downstream:
@@ -109,7 +110,7 @@ def find_transitions(
                     cost = bridge_cost(motion, before, after, steps[n], gap - n * FRAME, informed)
                     if informed and cost < limit and n > 1:
                         bridge_path(steps, n, gap - n * FRAME, after["start"], path)
-                        cost += collision_cost(traffic, motion, chain_of, before, after, path, n)
+                        cost += passage_cost(traffic, motion, chain_of, before, after, path, n)
                 else:
                     cost = cone_cost(traffic, before, after) if rules["cost"] == CONE else distance_cost(before, after)
                 if cost < limit:

@@ -6,19 +6,19 @@ from operator import attrgetter
 import numpy as np
 
 from engine.association.blind import blind_map
-from engine.association.groups import Groups, join_all, roots, single_groups
+from engine.association.groups import assign_parents, join_all, roots, single_groups
+from engine.association.guides import make_guides
 from engine.association.layout import HEAD, NODE
 from engine.association.motion import Motion
 from engine.association.passes import Scene, associate
 from engine.association.records import WINDOW, Decision, Track, Verdicts
-from engine.association.traffic import index_traffic
+from engine.association.traffic import index_traffic, road_extent
 from engine.model import Bools, Ints
 
 _CONTEXT = 20.0
 """Seconds of traffic that are indexed before the earliest open end and after the horizon."""
-_HIDDEN = 3.0
-"""Seconds of an end's forecast that must lie in a blind spot for it to be held open."""
 _FALSE = Decision("dropped", reason="too brief to stand alone, and it fits no vehicle")
+_INSIDE = Decision("dropped", reason="brief, and it lies inside another vehicle")
 MOTION = Motion()
 
 
@@ -37,11 +37,11 @@ def link_window(
         return Verdicts({}, closing)
     ordered.sort(key=attrgetter("end", "key"))
     fresh = np.array([track.start_window >= window for track in ordered])
-    groups = _settled_groups(ordered, fresh, decided)
-    earlier_roots = roots(groups)
-    is_tail = earlier_roots == np.arange(len(ordered))
-    is_open = np.zeros(len(ordered), bool)
-    for i in np.flatnonzero(is_tail).tolist():
+    parent = _decided_parents(ordered, decided, window)
+    groups = single_groups(~fresh)
+    join_all(groups, np.flatnonzero(parent >= 0), parent[parent >= 0])
+    is_open = roots(groups) == np.arange(len(ordered))
+    for i in np.flatnonzero(is_open & ~fresh).tolist():
         is_open[i] = ordered[i].close_window >= window or ordered[i].key in held
     if not is_open.any():
         return Verdicts({}, closing)
@@ -49,46 +49,54 @@ def link_window(
     scene = _scene(window, ordered, fresh, is_open)
     outcome = associate(scene, groups)
     chain_of = roots(groups)
-    tails = {int(chain_of[i]): i for i in np.flatnonzero(is_open & ~fresh).tolist()}
+    tail_of = np.full(len(ordered), -1)
+    tail_of[chain_of[is_open & ~fresh]] = np.flatnonzero(is_open & ~fresh)
+    queue = sorted(np.flatnonzero(fresh).tolist(), key=lambda i: (ordered[i].start_window, ordered[i].start, i))
+    assign_parents(chain_of, tail_of, np.array(queue, np.int64), parent)
+    due = [i for i in queue if ordered[i].start_window == window]
+    earlier = {i: guide for i in np.flatnonzero(~fresh).tolist() if (guide := decided[ordered[i].key].guide)}
+    guides = make_guides(
+        scene, outcome, chain_of, parent, groups.confidence, earlier, np.array(due, np.int64), ordered[0].direction
+    )
+
     decisions: dict[bytes, Decision] = {}
-    due = [i for i in np.flatnonzero(fresh).tolist() if ordered[i].start_window == window]
-    for i in sorted(due, key=lambda i: (ordered[i].start, ordered[i].key)):
-        track, chain = ordered[i], int(chain_of[i])
-        if outcome.left_out[chain]:
-            decisions[track.key] = _FALSE
-        elif (tail := tails.get(chain)) is None:
-            decisions[track.key], tails[chain] = Decision("start"), i
+    for i in due:
+        track, overlap = ordered[i], bool(guides.overlap[i])
+        if outcome.left_out[chain_of[i]] or guides.inside[i]:
+            decisions[track.key] = _INSIDE if guides.inside[i] else _FALSE
+        elif parent[i] < 0 or guides.blocked[i]:
+            decisions[track.key] = Decision("start", overlap=overlap)
         else:
-            parent = ordered[tail]
+            before = ordered[parent[i]]
             decisions[track.key] = Decision(
-                "link" if track.start > parent.end else "merge",
-                parent.key,
-                round(float(groups.cost[i]), 2),
+                "link" if track.start > before.end else "merge",
+                before.key,
+                round(float(groups.cost[i]), 1),
                 round(float(groups.confidence[i]), 3),
+                overlap=overlap,
+                guide=guides.rows.get(i, b""),
             )
-            tails[chain] = max(tail, i)
-    for chain, tail in tails.items():
-        if ordered[tail].key in closing and (chain != tail or outcome.hidden[tail] >= _HIDDEN):
-            closing[ordered[tail].key] = True
+
+    # An end stays open if it is hiding, or if it is to be continued by a track that the next window decides.
+    awaited = parent[[i for i in queue[len(due) :] if parent[i] >= 0]]
+    for i in [*awaited.tolist(), *np.flatnonzero(outcome.hiding & (chain_of == np.arange(len(ordered)))).tolist()]:
+        if ordered[i].key in closing:
+            closing[ordered[i].key] = True
     return Verdicts(decisions, closing)
 
 
-def _settled_groups(ordered: list[Track], fresh: Bools, decided: Mapping[bytes, Decision]) -> Groups:
-    """The chains that earlier windows made, as far as they are still in reach."""
+def _decided_parents(ordered: list[Track], decided: Mapping[bytes, Decision], window: int) -> Ints:
+    """Each track's parent as an earlier window decided it, or -1 if it has none in reach."""
     number = {track.key: i for i, track in enumerate(ordered)}
-    settled = np.flatnonzero(~fresh)
-    parents: Ints = np.array([number.get(decided[ordered[i].key].parent, i) for i in settled.tolist()], np.int64)
-    groups = single_groups(~fresh)
-    join_all(groups, settled, parents)
-    return groups
+    return np.array([number.get(decided[t.key].parent, -1) if t.start_window < window else -1 for t in ordered])
 
 
 def _scene(window: int, ordered: list[Track], fresh: Bools, is_open: Bools) -> Scene:
-    heads = np.frombuffer(b"".join([track.head for track in ordered]), HEAD)
-    nodes = np.frombuffer(b"".join([track.path for track in ordered]), NODE)
+    heads = np.frombuffer(bytearray().join([track.head for track in ordered]), HEAD)
+    nodes = np.frombuffer(bytearray().join([track.path for track in ordered]), NODE)
     horizon = min((window + 2) * WINDOW, ordered[-1].end)
     since = min(float(heads["end"]["t"][is_open].min()), window * WINDOW) - _CONTEXT
-    traffic = index_traffic(heads, nodes, since, min(horizon + _CONTEXT, ordered[-1].end))
+    traffic = index_traffic(heads, nodes, since, min(horizon + _CONTEXT, ordered[-1].end), road_extent(heads))
     names: dict[str, int] = {}
     segment = np.array([names.setdefault(track.segment, len(names)) for track in ordered])
     return Scene(traffic, blind_map(traffic), MOTION, segment, fresh, is_open, horizon)

@@ -78,7 +78,7 @@ class AssociationSettings:
         high=30,
     )
     min_link_confidence: float = setting(
-        0.6,
+        0.75,
         "0 to 1",
         "The least confidence of a link that is made. Raising it leaves more vehicles in pieces and mixes fewer.",
         low=0,
