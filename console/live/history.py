@@ -31,9 +31,13 @@ class HistoryCharts(Grid):
             times, values = [minute.time for minute in minutes], [value(minute) for minute in minutes]
             return Curve(times, values, stroke="solid" if len(minutes) > 1 else "points")
 
-        rate = [curve(lambda minute: minute.processed / 60)._replace(label="processed")]
+        def per_second(count: int, minute: Minute) -> float:
+            return count / min(now - minute.time, 60) if now - minute.time > TREND_STEP_S else nan
+
+        rate = [curve(lambda minute: per_second(minute.processed, minute))._replace(label="processed")]
         if any(abs(minute.received - minute.processed) > minute.received / 10 for minute in minutes):
-            rate.insert(0, curve(lambda minute: minute.received / 60)._replace(role="muted", stroke="thin", label="in"))
+            received = curve(lambda minute: per_second(minute.received, minute))
+            rate.insert(0, received._replace(role="muted", stroke="thin", label="received"))
         queue = [curve(lambda minute: minute.queued)]
         if len(minutes) < _FEWEST_MINUTES and any(len(segment.rate_trend) > 1 for segment in segments):
             rate = [_lately([segment.rate_trend for segment in segments], now)]

@@ -60,7 +60,7 @@ def _when(time: float, connection: Connection, *, wall: bool = False) -> Cell:
 def _trajectories(connection: Connection, segment: str | None, limit: int) -> Iterator[Entry]:
     for one in connection.ask(AskTrajectories(segment, limit)):
         marks = " ".join(["doubtful"] * (one.confidence < DOUBTFUL) + one.flags.split())
-        state = " ".join(filter(None, ("" if one.final else "provisional", marks and f"! {marks}"))) or "final"
+        state = " ".join(filter(None, (marks and f"! {marks},", "final" if one.final else "provisional")))
         when = _when(one.start, connection)
         cells = [
             _text(one.id),
@@ -86,7 +86,7 @@ def _settings(connection: Connection, segment: str | None, _limit: int) -> Itera
         unusual = "* general: " + general if value != general else "default: " + default if value != default else ""
         doc = spec.doc.replace("`", "")
         past = "" if STAGES[name] == "service" else _past(name, record, words.zone_of(status), status.clock)
-        cells = [_text(name), _text(value or "none"), _text(spec.unit), _text(unusual), _text(doc)]
+        cells = [_text(name), _text(value or "none"), _text(spec.unit), _text(f"{unusual} · {doc}" if unusual else doc)]
         yield Entry(cells, past or doc, "primary" if unusual else "foreground")
 
 
@@ -107,7 +107,9 @@ def _refusals(
     state: Literal["rejected", "dropped"], connection: Connection, segment: str | None, limit: int
 ) -> Iterator[Entry]:
     for one in connection.ask(AskRefusals(segment, state, limit)):
-        when = _when(one.received_at, connection, wall=True) if state == "rejected" else _when(one.start, connection)
+        when = (
+            _when(one.received_at, connection, wall=True) if state == "rejected" else _when(one.start or 0, connection)
+        )
         origin = ", ".join(filter(None, (one.source, one.place)))
         cells = [(when[0], when[1][-8:]), _text(one.id or "-"), _text(one.segment or "-"), _text(one.reason)]
         note = " · ".join(filter(None, (one.reason, origin, one.id and f"id {one.id}", when[1])))
@@ -187,7 +189,6 @@ LISTINGS = {
             Column("setting", 20),
             _figure("value", 12),
             Column("unit", 7),
-            Column("", 20),
             Column("meaning", 12, stretch=1),
         ),
         "",

@@ -31,6 +31,7 @@ _STATES = {
 }
 _FIXED_WIDTH = 39
 """Of the marks, the state, the four figures and the spaces between them."""
+_LONG_WAIT_S = 15
 _TREND_READINGS = 24
 _SMALL_QUEUE = 100
 """A queue's trend is drawn up to this at least, so that the coming and going of a few fragments looks flat."""
@@ -154,6 +155,7 @@ class SegmentTable(LivePlot, can_focus=True):
         facts = [f"waiting for {words.names(master.waiting_for)}" if waiting and master.waiting_for else master.state]
         facts += [words.plural(master.stale_windows, "window") + " to link"] * bool(master.stale_windows)
         facts += [f"lag {words.age(master.lag_s)}"] * (master.lag_s >= 1)
+        held = waiting and master.lag_s >= _LONG_WAIT_S
         axis = " " * strip
         if box := next((raster.box for raster in self.strips.values()), None):
             ticks = clock_ticks(box.t0, box.t1, max(strip // 10, 2), self.scales.zone)
@@ -161,9 +163,7 @@ class SegmentTable(LivePlot, can_focus=True):
         arrow = "↓" if master.direction > 0 else "↑"
         return [
             Segment(f" {arrow} {master.name:{name}} ", look.style("primary", bold=True)),
-            Segment(
-                cell(" · ".join(facts), _FIXED_WIDTH + 2 * trends - 5), look.style("warning" if waiting else "muted")
-            ),
+            Segment(cell(" · ".join(facts), _FIXED_WIDTH + 2 * trends - 5), look.style("warning" if held else "muted")),
             Segment(f" {axis}", look.style("muted")),
         ]
 
@@ -175,7 +175,7 @@ class SegmentTable(LivePlot, can_focus=True):
             parts.insert(0, (">" if selected else " ", look.style("foreground")))
         else:
             text = _footnote(segment) if line == 1 else ""
-            parts = [("   " + cell(text, _FIXED_WIDTH + name + 2 * trends - 4), look.style("muted"))]
+            parts = [("   " + cell(text, _FIXED_WIDTH + name + 2 * trends - 3), look.style("muted"))]
         if selected and line == 0:
             colours = look.palette.colours
             cursor = Style(color=colours["on_cursor"], bgcolor=colours["cursor"], bold=row.troubled)
@@ -194,7 +194,8 @@ def _figures(row: SegmentRow, name: int, trends: int, look: Look) -> list[tuple[
         return alarm if kind in row.alerts else plain
 
     queues = trend(_grouped(segment.queue_trend, trends, max), trends, look, _SMALL_QUEUE)
-    rates = trend(_grouped(segment.rate_trend, trends, fmean), trends, look)
+    lately = _grouped(segment.rate_trend, trends, fmean)
+    rates = trend(lately, trends, look, 2 * fmean(lately or [0]))
     merge = words.rate(segment.merge_ratio) if segment.merge_ratio else "-"
     lag = "-" if row.state == "silent" else words.age(segment.lag_s)
     return [

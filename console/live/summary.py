@@ -11,7 +11,7 @@ from console.live.connection import Connection
 from console.live.lines import Line, LivePlot, cell, fitted
 from console.look import Look
 from console.plots.axes import clock
-from engine.service.status import Event
+from engine.service.status import AlertStatus, Event
 from engine.text import printable
 
 EVENT_MARKS = {
@@ -32,6 +32,14 @@ def _fact(look: Look, before: str, figure: str, after: str = "", role: str = "fo
     muted = look.style("muted")
     parts = ((before, muted), (printable(figure), look.style(role, bold=role != "foreground")), (after, muted))
     return [Segment(text, style) for text, style in parts if text]
+
+
+def _announces(event: Event, alerts: list[AlertStatus]) -> bool:
+    """Whether the event only says that one of these alerts went up."""
+    return any(
+        (alert.severity, alert.subject) == (event.level, event.segment) and abs(alert.since - event.time) < 1
+        for alert in alerts
+    )
 
 
 class _Summary(LivePlot):
@@ -59,7 +67,7 @@ class Headline(_Summary):
             parts += [
                 (1, [*state, *_fact(look, " ", now)]),
                 (2, _fact(look, "", words.rate(status.rate), " frag/s")),
-                (4, _fact(look, "", f"{status.merge_ratio:.1f}", " per trajectory")),
+                (4, _fact(look, "", f"{status.merge_ratio:.1f}" if status.merge_ratio else "-", " per trajectory")),
                 (2, _fact(look, "lag ", words.age(status.lag_s))),
             ]
         elif now:
@@ -153,7 +161,7 @@ class Notices(_Summary):
             return [*lines[: height - 1], [more]]
         if lines and len(lines) + 3 < height:
             lines.append([Segment(" " + "─" * (width - 2), look.style("border"))])
-        for event in status.events[: -height - 1 : -1]:
+        for event in [event for event in reversed(status.events) if not _announces(event, status.alerts)][:height]:
             mark, role = EVENT_MARKS[event.level]
             add(event.time, mark, event_text(event), look.style(role), most)
         return lines[:height]

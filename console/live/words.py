@@ -1,5 +1,6 @@
 """Figures and states in few characters, the same way on every screen."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import tzinfo
 from typing import Any
@@ -77,10 +78,9 @@ def health(reading: Reading) -> tuple[str, str]:
         return f"! ENGINE STOPPED · {old}", "warning"
     if reading.contact != "live":
         return f"! {'ENGINE GONE' if reading.contact == 'gone' else 'NO ANSWER'} · {old} · reconnecting", "error"
-    paused = sum(segment.paused for segment in status.segments)
-    troubles = [plural(len(status.alerts), "ALERT", "ALERTS")] * bool(status.alerts) + [f"{paused} PAUSED"] * bool(
-        paused
-    )
+    troubles = [plural(len(status.alerts), "ALERT", "ALERTS")] if status.alerts else []
+    states = Counter(segment.state for segment in status.segments)
+    troubles += [f"{states[state]} {state.upper()}" for state in ("silent", "paused") if states[state]]
     if troubles:
         failing = any(alert.severity == "error" for alert in status.alerts)
         return "! " + " · ".join(troubles), "error" if failing else "warning"

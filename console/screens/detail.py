@@ -115,9 +115,9 @@ class DetailScreen(FilteredScreen):
         segment = next(iter(self._segments), None) if self.segment else None
         counts = segment.fragments if segment else self.status.fragments
         states = ", ".join(f"{getattr(counts, state):,} {state}" for state in counts.__struct_fields__[1:])
-        text = f"{counts.received:,} fragments received: {states}"
+        text = f"{counts.received:,} received: {states}"
         if segment and segment.x_min is not None:
-            text += f" · x from {segment.x_min:,.0f} to {segment.x_max:,.0f} ft"
+            text += f" · x {segment.x_min:,.0f} to {segment.x_max:,.0f} ft"
         return text
 
     def _start_page(self) -> None:

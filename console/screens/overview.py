@@ -31,6 +31,8 @@ PICTURE_EVERY_S = 5.0
 _SPANS = (60, 150, 300, 900, 3600, 4 * 3600, 24 * 3600)
 _USUAL_SPAN = 300
 _MOST_STRIPS = 255
+_AIRY = 36
+"""The height from which a blank line is worth its room."""
 _LEAST_PANELS = 8
 _GOOD_PANELS = 12
 """Lines: without which the panels give way to a few lines of notices, and that they keep before rows grow deeper."""
@@ -57,8 +59,6 @@ class OverviewScreen(FilteredScreen):
         #panels { height: 1fr; }
         TimeSpace { width: 11fr; height: 100%; }
         Notices { width: 9fr; height: 100%; }
-        #panels.-cramped TimeSpace { display: none; }
-        #panels.-cramped Notices { border: none; }
     }
     """
     AUTO_FOCUS = "SegmentTable"
@@ -68,11 +68,9 @@ class OverviewScreen(FilteredScreen):
         Binding("l", "tune", "tune λ", tooltip="Tune λ and other settings on the segment"),
         Binding("r", "rerun", "re-run", tooltip="Re-run segments, or follow a re-run"),
         Binding("enter", "detail", "detail", tooltip="Show the segment's history, trajectories and settings"),
-        Binding("d", "diagram", "diagram", tooltip="Show the segment's time-space diagram"),
-        Binding("c", "corridor", "corridor", tooltip="Show the whole corridor's time-space diagram"),
-        Binding("e", "records('events')", "events", tooltip="List the alerts and events"),
-        Binding("a", "records('actions')", "actions", tooltip="List the log of actions"),
-        Binding("x", "records('rejected')", "rejected", tooltip="List the rejected and the dropped fragments"),
+        Binding("d", "diagram", "diagram", tooltip="Show the time-space diagram of the segment or the corridor"),
+        Binding("e", "records('events')", "log", tooltip="List the alerts, events and actions"),
+        Binding("x", "records('rejected')", "rejects", tooltip="List the rejected and the dropped fragments"),
         Binding("y", "records('days')", "days", tooltip="Show earlier days beside today"),
         Binding("i", "inspect", "inspect", tooltip="Inspect a file"),
         Binding("s", "sort", "sort", tooltip="Sort by the next column"),
@@ -86,11 +84,10 @@ class OverviewScreen(FilteredScreen):
     def __init__(self, connection: Connection) -> None:
         self.table, self.panel, self.notices = SegmentTable(), TimeSpace(classes="panel"), Notices(connection)
         super().__init__(connection, self.table)
-        self.notices.add_class("panel")
         self.span: int | None = None
         """Seconds in the sparklines. None is five minutes, or as much as there is."""
         self._summaries = (Headline(connection), Today(connection), Pipeline(connection), self.notices)
-        self._panels, self._keys = Horizontal(self.panel, self.notices, id="panels"), KeyBar()
+        self._keys = KeyBar()
         self._errands = Errands(self, self._fail)
         self._times: tuple[float, float] | None = None
         self._pictured: tuple[object, int, float] = (None, 0, 0.0)
@@ -99,7 +96,14 @@ class OverviewScreen(FilteredScreen):
     def compose(self) -> ComposeResult:
         headline, today, pipeline, _ = self._summaries
         self.notices.border_title = "alerts and events"
-        yield from (headline, today, self.table, pipeline, self._panels, self._keys)
+        yield from (
+            headline,
+            today,
+            self.table,
+            pipeline,
+            Horizontal(self.panel, self.notices, id="panels"),
+            self._keys,
+        )
 
     def on_resize(self) -> None:
         self.show_reading()
@@ -119,14 +123,15 @@ class OverviewScreen(FilteredScreen):
     def _arrange_panels(self) -> None:
         """The table comes first. The panels take what is left, and where that is plenty, its rows grow deeper."""
         (width, height), table = self.app.size, self.table
-        room = (
-            height - 3 - self._keys.get_content_height(self.size, self.size, width - 2) - (self.filter_line is not None)
-        )
+        self._summaries[1].styles.height = today = 2 if height >= _AIRY else 1
+        keys = self._keys.get_content_height(self.size, self.size, width - 2)
+        room = height - 2 - today - keys - (self.filter_line is not None)
         table.depth = next((depth for depth in (4, 3, 2) if table.lines_needed(depth) <= room - _GOOD_PANELS), 1)
         notices = len(self.status.alerts) + sum(rerun.active for rerun in self.status.reruns)
         lines = min(table.lines_needed(table.depth), room - min(max(notices, 1), 3))
         table.styles.height = max(lines, 3)
-        self._panels.set_class(room - lines < _LEAST_PANELS, "-cramped")
+        self.panel.display = roomy = room - lines >= _LEAST_PANELS
+        self.notices.set_class(roomy, "panel")
 
     def _ask_for_pictures(self) -> None:
         status, table = self.status, self.table
@@ -143,7 +148,7 @@ class OverviewScreen(FilteredScreen):
             self._errands.send("strips", draw, self._show_strips)
 
     def _draw_strips(self, segments: list[SegmentStatus], now: float, columns: int, depth: int) -> _Pictures:
-        span = self.span or min(now - (self.connection.ask(AskFirstTime()) or 0.0), _USUAL_SPAN)
+        span = self.span or min(now - (self.connection.ask(AskFirstTime()) or 0.0), _USUAL_SPAN, 10 * columns)
         times = window(now, span, columns)
         fields = [field_of(segment, times, columns, EIGHTHS * depth, -1) for segment in segments]
         rasters = self.connection.ask(AskFields(fields))
@@ -160,7 +165,7 @@ class OverviewScreen(FilteredScreen):
 
     def _ask_for_panel(self) -> None:
         segment = self.table.selected
-        if segment and self._times and self.panel.size:
+        if segment and self._times and self.panel.display and self.panel.size:
             field = field_of(segment, self._times, *self.panel.pixels, segment.direction)
             ask = partial(self.connection.ask, AskFields([field]))
             self._errands.send("panel", ask, partial(self._show_panel, segment.name))
@@ -182,7 +187,7 @@ class OverviewScreen(FilteredScreen):
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         if action in _CHANGES.values() and self.connection.read_only:
             return False
-        if action in ("pause", "tune", "detail", "diagram", "corridor"):
+        if action in ("pause", "tune", "detail", "diagram"):
             return self.table.selected is not None
         return super().check_action(action, parameters)
 
@@ -239,16 +244,10 @@ class OverviewScreen(FilteredScreen):
         self.app.push_screen(DetailScreen(self.connection, None, page))
 
     def action_diagram(self) -> None:
-        self._open_diagram(self._segment_name)
-
-    def action_corridor(self) -> None:
-        self._open_diagram(None)
-
-    def _open_diagram(self, name: str | None) -> None:
         from console.screens.diagram import DiagramScreen
 
         if segment := self.table.selected:
-            self.app.push_screen(DiagramScreen(StoreDiagrams(self.connection), name, direction=segment.direction))
+            self.app.push_screen(DiagramScreen(StoreDiagrams(self.connection), segment.name))
 
     def action_inspect(self) -> None:
         from console.screens.file_picker import pick_and_inspect

@@ -50,8 +50,8 @@ class RerunScreen(LiveScreen):
         #segments { width: 24; height: 100%; }
         #range { height: 6; }
         #covers { padding: 0 1; }
-        #reruns { height: 1fr; }
-        RerunReport { height: 8; }
+        #reruns { height: 1fr; max-height: 11; }
+        RerunReport { height: 1fr; min-height: 8; }
     }
     """
     AUTO_FOCUS = "#segments"
@@ -64,8 +64,8 @@ class RerunScreen(LiveScreen):
         Binding("4", "range('all')", "All that is stored", show=False, id="rerun.all"),
         Binding("5", "type", "type times", tooltip="Type the times to re-run from and to"),
         Binding("enter", "start", "start", tooltip="Start the re-run"),
-        Binding("x", "cancel", "cancel it", tooltip="Cancel the selected re-run"),
-        Binding("tab", "app.focus_next", "re-runs", tooltip="Go between the segments and the re-runs"),
+        Binding("x", "cancel", "cancel", tooltip="Cancel the selected re-run"),
+        Binding("tab", "focus_other", "re-runs", tooltip="Go between the segments and the re-runs"),
         Binding("escape,q", "dismiss", "back", tooltip="Back to the overview; re-runs go on"),
     ]
 
@@ -165,6 +165,9 @@ class RerunScreen(LiveScreen):
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         return action != "cancel" or bool(self.report.rerun and self.report.rerun.active)
+
+    def action_focus_other(self) -> None:
+        self.focus_next()
 
     def action_pick(self) -> None:
         if self._names:

@@ -47,8 +47,8 @@ def road_extent(db: sqlite3.Connection, question: AskExtent) -> Extent | None:
     ]
     if (lately := extent(_paths(latest))) is None:
         return None
-    t0, x0 = min(starts), min(place.x_min for place in places)
-    t1, x1 = max(place.newest for place in places), max(place.x_max for place in places)
+    t0, x0 = min(starts), min(lately.box.x0, *(place.x_min for place in places))
+    t1, x1 = max(place.newest for place in places), max(lately.box.x1, *(place.x_max for place in places))
     return replace(lately, box=Box(t0, max(t1, t0 + 1), x0, max(x1, x0 + 10)))
 
 
@@ -58,7 +58,7 @@ def raster(db: sqlite3.Connection, question: AskRaster) -> Raster:
 
 def _fragments(db: sqlite3.Connection, request: DiagramRequest) -> Raster:
     box = request.box
-    places = [place for place in places_on(db, request.road) if place.x_min <= box.x1 and place.x_max >= box.x0]
+    places = [place for place in places_on(db, request.road) if place.may_reach(box.x0, box.x1)]
     sketches: list[bytes] = []
     for place in places:
         rows = db.execute(

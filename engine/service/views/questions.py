@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar, Generic, Literal, TypeAlias, TypeVa
 from msgspec import Meta, Struct
 
 from engine.service.status import Event, Figures
+from engine.store.refusals import Refusal
 from engine.views.messages import (
     Box,
     DiagramRequest,
@@ -105,23 +106,10 @@ class AskSettings(Question[SettingsRecord], frozen=True):
     segment: str | None
 
 
-class Refusal(Struct, array_like=True):
-    """A fragment that is in no trajectory."""
-
-    id: str
-    segment: str
-    received_at: float
-    start: float
-    end: float
-    reason: str
-    source: str
-    place: str
-
-
 class AskRefusals(Question[list[Refusal]], frozen=True):
     """Like every list with a `limit`, it has the newest first."""
 
-    answered_by = "records.refusals"
+    answered_by = "records.refused"
     segment: str | None
     state: Literal["rejected", "dropped"]
     limit: _Limit

@@ -16,9 +16,10 @@ from engine.service.views.questions import (
     AskSettings,
     Day,
     Minute,
-    Refusal,
     SettingsRecord,
 )
+from engine.store.figures import figures
+from engine.store.refusals import Refusal, refusals
 from engine.store.schema import ALL_DAYS, STATES
 from engine.store.settings import load_settings, settings_in_force
 
@@ -59,14 +60,8 @@ def _finite(time: float) -> float | None:
     return time if math.isfinite(time) else None
 
 
-def refusals(db: sqlite3.Connection, question: AskRefusals) -> list[Refusal]:
-    rows = db.execute(
-        f"""SELECT f.name, coalesce(s.name, ''), received_at, start, end, coalesce(reason, ''), source, place
-            FROM fragments AS f INDEXED BY fragments_{question.state} LEFT JOIN segments AS s ON s.id = segment
-            WHERE state = '{question.state}' AND (?1 IS NULL OR segment = ?1) ORDER BY f.id DESC LIMIT ?2""",
-        (_number(db, question.segment), question.limit),
-    )
-    return [Refusal(*row) for row in rows]
+def refused(db: sqlite3.Connection, question: AskRefusals) -> list[Refusal]:
+    return list(refusals(db, question.state, [] if question.segment is None else [question.segment], question.limit))
 
 
 def events(db: sqlite3.Connection, question: AskEvents) -> list[Event]:
@@ -106,8 +101,6 @@ def _figures(tally: Counter[str], trajectories: int) -> Figures:
 
 
 def coverage(db: sqlite3.Connection, question: AskCoverage) -> Figures:
-    from engine.store.figures import figures
-
     start = -math.inf if question.start is None else question.start
     end = math.inf if question.end is None else question.end
     return figures(db, [segment_number(db, name) for name in question.segments], start, end)
