@@ -15,6 +15,8 @@ RECENT_S = 300.0
 QUEUE_FLOOR = 500
 LAG_FLOOR_S = 60.0
 GROWTH = 1.25
+LASTING = 4
+"""For how many readings a running segment's queue or lag must stay high and not fall. A burst is no trouble."""
 MERGE_FACTOR = 1.6
 MERGE_SAMPLE = 200
 """The fewest fragments that give a merge ratio worth comparing."""
@@ -125,7 +127,11 @@ def _segment_warnings(segment: SegmentMeasures, past: _Past) -> Iterator[Alert]:
     name = segment.name
 
     def growing(kind: Kind, readings: Sequence[float], floor: float) -> bool:
-        return len(readings) > 1 and past(kind, name, readings[-1], max(floor, GROWTH * readings[0]))
+        if len(readings) < 2:
+            return False
+        latest = readings[-1 if segment.paused else -LASTING :]
+        high = past(kind, name, min(latest), max(floor, GROWTH * readings[0]))
+        return high and past(kind, name, latest[-1], max(latest))
 
     why = ", paused" if segment.paused else ""
     if growing("queue", segment.queued, QUEUE_FLOOR):

@@ -36,6 +36,8 @@ POLL_REST, RESCAN_REST = 10, 500
 """A large folder is scanned one part of the time in this many: when polling, and as a check on the watcher."""
 FORGET_S = 86_400.0
 """How long a missing file is remembered, in case it was only renamed or its mount was away."""
+ABANDON_S = 300.0
+"""How long a file is left alone after it has made the workers fail."""
 LEAD_S = 600.0
 """How far in event time other files may run ahead of a long one that is being read."""
 _UPDATES = 2000
@@ -57,6 +59,7 @@ class DirectorySource(Producer):
         self._reading: dict[str, tuple[float, int]] = {}
         """The event time that other files must keep near, and the inode."""
         self._waiting: dict[str, float] = {}
+        self._abandoned: dict[str, float] = {}
         self._streams: dict[str, tuple[Stamp, Iterator[Delivery], float]] = {}
         self._offered: deque[str | None] = deque()
         self._feedback: deque[Positions] = deque()
@@ -139,6 +142,8 @@ class DirectorySource(Producer):
             self._remember(self._feedback.popleft())
             if (path := self._offered.popleft()) is not None:
                 del self._reading[path]
+                if path in self._by_path and self._by_path[path].stage == "abandoned":
+                    self._abandoned[path] = time.monotonic()
                 self._scan(path)
                 if path not in self._queued:
                     self._streams.pop(path, None)
@@ -169,6 +174,9 @@ class DirectorySource(Producer):
             return
         if known and unchanged and known.stage == "unfinished" and not self._still(path, stamp, QUIET_S):
             return
+        if unchanged and time.monotonic() - self._abandoned.get(path, -math.inf) < ABANDON_S:
+            return
+        self._abandoned.pop(path, None)
         if path in self._streams:
             when = self._streams[path][2]
         else:

@@ -57,7 +57,7 @@ class Progress(msgspec.Struct, frozen=True, array_like=True, gc=False):
     """Stays while the file only grows."""
     offset: int = 0
     """Bytes of an appendable file, and items of any other."""
-    stage: Literal["reading", "unfinished", "done"] = "reading"
+    stage: Literal["reading", "unfinished", "done", "abandoned"] = "reading"
     """`unfinished` is read to an end that may yet be completed, and is to be judged once the file lies still."""
     reread: bool = False
 
@@ -145,8 +145,8 @@ class FileJob:
 
     def abandon(self, cause: str) -> Delivery:
         delivery = Delivery(origin=printable(self.path))
-        warn(delivery, self.path, f"left unread until it changes: {cause}")
-        return self._ending(delivery, replace(self.progress, stage="done"))
+        warn(delivery, self.path, f"reading failed, and is tried again later: {cause}")
+        return self._ending(delivery, replace(self.progress, stage="abandoned"))
 
     def deliveries(self, *, bounded: bool) -> Iterator[Delivery]:
         """The rest of the file. One that a change to the file has overtaken is empty, and the last."""

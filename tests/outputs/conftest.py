@@ -17,11 +17,31 @@ MIDNIGHT = 1_700_006_400
 
 def trajectory(name, start, samples=5, y=6.0):
     return Trajectory(
-        id=name, first_tick=(MIDNIGHT + start) * RATE, x=np.arange(samples) * 3.0, y=np.full(samples, y),
-        direction=1, length=15.0, width=6.0, height=5.0, coarse_class=0, fine_class=-1,
-        node="n1", configuration_id=-1, fragment_ids=[name], merged_ids=[[[name]]], flags=[],
-        local_fragment_ids=[[1]], road_segment_ids=[], segments=["n1/eb"], x_score=0.1, y_score=0.1,
-        samples=samples, outliers=0, imputed=[], links=[], quality_flags=[],
+        id=name,
+        first_tick=(MIDNIGHT + start) * RATE,
+        x=np.arange(samples) * 3.0,
+        y=np.full(samples, y),
+        direction=1,
+        length=15.0,
+        width=6.0,
+        height=5.0,
+        coarse_class=0,
+        fine_class=-1,
+        node="n1",
+        configuration_id=-1,
+        fragment_ids=[name],
+        merged_ids=[[[name]]],
+        flags=[],
+        local_fragment_ids=[[1]],
+        road_segment_ids=[],
+        segments=["n1/eb"],
+        x_score=0.1,
+        y_score=0.1,
+        samples=samples,
+        outliers=0,
+        imputed=[],
+        links=[],
+        quality_flags=[],
     )
 
 
@@ -35,8 +55,13 @@ class Store:
         with transaction(self.db):
             self.remove(name)
             row = {name: 0 for _, name, *_ in self.db.execute("PRAGMA table_info(trajectories)")} | {
-                "id": None, "name": id_text(name), "id_json": json.dumps(name), "final": 1, "seq": self._next(),
-                "start": new.first_timestamp, "end": new.last_timestamp,
+                "id": None,
+                "name": id_text(name),
+                "id_json": json.dumps(name),
+                "final": 1,
+                "seq": self._next(),
+                "start": new.first_timestamp,
+                "end": new.last_timestamp,
             }
             marks = ",".join("?" * len(row))
             number = self.db.execute(f"INSERT INTO trajectories VALUES ({marks})", [*row.values()]).lastrowid

@@ -11,8 +11,8 @@ def segment(**measures):
     ("key", "troubled", "fine"),
     [
         ("silent:n1/wb", segment(silent_s=61), segment()),
-        ("queue:n1/wb", segment(queued=[100, 400, 900]), segment(queued=[90_000, 50_000, 9000])),
-        ("lag:n1/wb", segment(lag_s=[2, 40, 86]), segment(lag_s=[2, 10, 20])),
+        ("queue:n1/wb", segment(queued=[100, 600, 700, 800, 900]), segment(queued=[0, 9000, 7000, 5000, 3000])),
+        ("lag:n1/wb", segment(lag_s=[2, 40, 86], paused=True), segment(lag_s=[2, 2, 2, 2, 300])),
         (
             "merge_ratio:n1/wb",
             segment(recent=(400, 200), usual=(48_000, 10_000)),
@@ -33,7 +33,7 @@ def test_each_alert_rises_alone_and_clears_by_itself(key, troubled, fine):
 
 
 def test_an_alert_does_not_flicker_around_its_limit():
-    hovering = Measures(**segment(queued=[0, 450]))
+    hovering = Measures(**segment(queued=[0, 450], paused=True))
     assert alerts(hovering) == []
     assert [alert.key for alert in alerts(hovering, {"queue:n1/wb"})] == ["queue:n1/wb"]
 

@@ -247,15 +247,18 @@ def test_a_deleted_file_is_forgotten_in_the_end(feed, watch, monkeypatch):
     intake.until(lambda: not intake.positions)
 
 
-def test_an_abandoned_file_is_reported_and_passed_over(feed, watch):
+def test_an_abandoned_file_is_reported_and_tried_again_after_a_restart(feed, watch):
     (feed / "a.json").write_bytes(lines("a"))
     intake = watch()
     job = intake.next_job()
     delivery = job.abandon("it kills the worker")
+    intake.positions |= delivery.positions
     intake.source.saved(job, delivery.positions)
     intake.drain()
     assert intake.ids == []
     assert "it kills the worker" in str(*delivery.problems.values())
+    intake.restart()
+    intake.expect("a")
 
 
 def test_wrong_sources_are_refused_in_words(feed):

@@ -17,12 +17,12 @@ from bson.raw_bson import RawBSONDocument
 from pymongo import DeleteOne, ReplaceOne, WriteConcern
 
 from engine.formats.documents import document_of
-from engine.model import Trajectory
+from engine.model import Id, Trajectory, id_text
 from engine.service.outputs.base import Output, can_resume, is_pruned, slot_of
 from engine.sources.address import Collection
 from engine.sources.collection import RawHandle, connected, incarnation
 from engine.store.database import get_meta
-from engine.store.trajectories import Change, last_change, read_changes
+from engine.store.trajectories import Change, last_change, load_trajectory, read_changes
 
 CURSORS = "stitchboard_outputs"
 MAX_BYTES = 16_000_000
@@ -67,7 +67,7 @@ class CollectionOutput(Output):
             if cursor["inherited"]:
                 self._clear_inherited(db, handle, {slot_of(change.start, _SLOT_S) for change in changes})
             if changes:
-                handle.bulk_write(_operations(changes), ordered=False)
+                handle.bulk_write(_operations(db, changes), ordered=False)
             cursor["seq"] = changes[-1].seq if changes else goal
             cursors.replace_one({"_id": handle.name}, cursor, upsert=True)
             self._lost = ""
@@ -102,17 +102,23 @@ class CollectionOutput(Output):
             self._cleared.add(slot)
 
 
-def _operations(changes: Iterable[Change]) -> list[Any]:
-    latest = {_as_bson(change.id): change.trajectory for change in changes}
+def _operations(db: sqlite3.Connection, changes: Iterable[Change]) -> list[Any]:
+    latest = {_as_bson(change.id): change.trajectory or _successor(db, change.id) for change in changes}
     return [
-        ReplaceOne({"_id": {"$eq": name}}, encoded(trajectory), upsert=True)
+        ReplaceOne({"_id": {"$eq": name}}, _encoded(trajectory), upsert=True)
         if trajectory
         else DeleteOne({"_id": {"$eq": name}})
         for name, trajectory in latest.items()
     ]
 
 
-def encoded(trajectory: Trajectory) -> RawBSONDocument:
+def _successor(db: sqlite3.Connection, name: Id) -> Trajectory | None:
+    """What has taken a removed trajectory's id. Writing that at once means that no reader finds the vehicle gone."""
+    rows = db.execute("SELECT id FROM trajectories WHERE name = ?", (id_text(name),)).fetchall()
+    return next((one for (number,) in rows if (one := load_trajectory(db, number)) and one.id == name), None)
+
+
+def _encoded(trajectory: Trajectory) -> RawBSONDocument:
     """The trajectory's document. One too large for MongoDB keeps every nth sample, and the flag `thinned`."""
     whole = {name: value if name in _SAMPLES else _as_bson(value) for name, value in document_of(trajectory).items()}
     data = bson.encode(whole)
