@@ -19,7 +19,7 @@ UNIT_WORDS = {
     **dict.fromkeys(("µs", "μs", "microseconds"), "us"),
     "nanoseconds": "ns",
 }
-_UNIT_NAMES = {
+UNIT_NAMES = {
     "ft": "feet",
     "m": "metres",
     "s": "seconds",
@@ -52,7 +52,7 @@ HELP = {
 
 def units_in_words(length: str, time: str) -> str:
     """Such as `feet, milliseconds`. What is not a unit's symbol stands as it is."""
-    return ", ".join(_UNIT_NAMES.get(unit, unit) for unit in (length, time))
+    return ", ".join(UNIT_NAMES.get(unit, unit) for unit in (length, time))
 
 
 @dataclass(frozen=True, kw_only=True)

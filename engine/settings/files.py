@@ -27,6 +27,7 @@ _LEAST_LAMBDA1 = 0.01
 """Below this many feet, nearly every sample is an outlier."""
 _LEAST_PENALTY = 1e-5
 """With lambda2 and lambda3 both below this, nothing is smoothed and a gap is all but undetermined."""
+_LAST_COMMA = re.compile(r",(?=\s*+[\]}])")
 _QUOTES = str.maketrans("“”„‘’−", '"""\'\'-')
 
 
@@ -83,7 +84,7 @@ def _text_of(path: Path) -> str:
 
 def _parsed(text: str) -> dict[str, Any]:
     try:
-        return dict(json.loads(text)) if text.lstrip().startswith("{") else tomllib.loads(text)
+        return dict(json.loads(_LAST_COMMA.sub("", text))) if text.lstrip().startswith("{") else tomllib.loads(text)
     except RecursionError:
         raise SettingError("it is nested too deeply to be a settings file") from None
     except ValueError as error:
@@ -131,7 +132,7 @@ def _from_authors(table: dict[str, Any], warnings: list[str]) -> dict[str, Any]:
             values[ours] = SPECS[ours].parse(f"{theirs} (our {ours})", table[theirs])
     for cause in dict.fromkeys(degenerate.values()):
         names = [name for name in degenerate if degenerate[name] == cause]
-        theirs = ", ".join(f"{name} = {table[name]:g}" for name in names)
+        theirs = ", ".join(f"{name} = {float(table[name]):g}" for name in names)
         ours = ", ".join(f"{_AUTHORS_NAMES[name]} = {values[_AUTHORS_NAMES[name]]:g}" for name in names)
         warnings.append(f"{theirs} would {cause}; using our default instead: {ours}")
     own = {name: value for name, value in table.items() if name in (*SPECS, *BOTH_AXES)}
@@ -146,7 +147,10 @@ def _degenerate(table: dict[str, Any]) -> dict[str, str]:
     """The λ that fall into the method's traps, each with what it would do."""
 
     def below(name: str, least: float) -> bool:
-        return type(table.get(name)) in (int, float) and 0 <= table[name] < least
+        try:
+            return 0 <= float(table[name]) < least
+        except (KeyError, TypeError, ValueError, OverflowError):
+            return False
 
     causes = {}
     for axis in "xy":

@@ -40,6 +40,11 @@ def test_ngsim(read, form):
     assert reading.info.format.startswith("NGSIM")
 
 
+def test_ngsim_under_a_title_and_with_its_site_in_two_spellings(read):
+    text = "Report" + "," * 24 + "\n" + table(ngsim(), header=False).replace("i-80", "I-80", 1)
+    assert read(text).stored == read(table(ngsim())).stored
+
+
 def test_ngsim_with_four_columns(read):
     reading = read(table(ngsim(), ["Vehicle_ID", "Frame_ID", "Local_X", "Local_Y"]))
     assert (reading.fragments[0].timestamp[1], reading.fragments[0].x[0]) == (10.1, 285)
@@ -50,6 +55,8 @@ def test_ngsim_clocks(read):
     assert read(table(ngsim(start=1163368300))).fragments[0].timestamp[:2].tolist() == [1163368.3, 1163368.4]
     in_seconds = [record | {"Global_Time": record["Global_Time"] / 1000} for record in ngsim()]
     assert read(table(in_seconds)).fragments[0].timestamp[1] == 1113433136.1
+    in_microseconds = read(table([r | {"Global_Time": r["Global_Time"] * 1000} for r in ngsim(start=1163368300)]))
+    assert (in_microseconds.fragments[0].timestamp[1], "microseconds" in in_microseconds.said) == (1163368.4, True)
     for header in (True, False):
         ruined = read(table([record | {"Global_Time": "1.11E+12"} for record in ngsim()], header=header))
         assert ruined.fragments[0].timestamp[:2].tolist() == [10, 10.1]

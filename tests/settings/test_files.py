@@ -40,7 +40,7 @@ def test_each_layer_wins_over_the_one_before(config):
         f"```toml\n{TOML}```\n",
         TOML.replace(" =", "\xa0=").replace('"cone"', "“Cone”"),
         '[rectification]\nLambda2 = "0.5"\n[association]\nmax-gap = 15\ncost = "cone"',
-        json.dumps(VALUES),
+        json.dumps(VALUES).replace("}", ",}"),
     ],
     ids=range(10),
 )
@@ -56,7 +56,7 @@ def test_files_as_people_save_them(config, content):
         ("\nlambda2 = 0,5", "line 2.*lambda2 = 0,5"),
         ("cost = cone", 'cost = "cone"'),
         ("max_gap = 1\n[a]\nmax_gap = 2", "set twice"),
-        ('{"time_win": 3,\n}', "not valid JSON.*line"),
+        ('{"time_win": 3\n"a": 1}', "not valid JSON.*line 2"),
         ('{"time_win": "long"}', r"time_win \(our local_gap\) must be"),
         ("a = " + "[" * 5000, "nested too deeply"),
         ("#" * (2 << 20), "limit of 1 MiB"),
@@ -88,7 +88,7 @@ def test_the_authors_values_are_carried_over(config):
 
 
 def test_the_authors_degenerate_lambdas_give_way_to_ours(config):
-    shipped = authors(lam1_x=1e-3, lam1_y=0, lam2_x=0, lam2_y=0, lam3_x=1e-7, lam3_y=1e-7)
+    shipped = authors(lam1_x="1e-3", lam1_y=0, lam2_x=0, lam2_y=0, lam3_x=1e-7, lam3_y=1e-7)
     settings, warnings = load_settings(config(shipped))
     assert settings == Settings(local_gap=15, max_gap=25, min_confidence=0.5)
     assert "lam1_x = 0.001, lam1_y = 0 would" in warnings[0]

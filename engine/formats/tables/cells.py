@@ -3,6 +3,7 @@
 import contextlib
 import math
 import re
+import statistics
 import unicodedata
 from collections.abc import Callable, Iterable
 from datetime import datetime
@@ -53,53 +54,64 @@ class CellReader:
 
     def __init__(self, options: ReadOptions, delimiter: str) -> None:
         self.mark = {"point": ".", "comma": ","}.get(options.decimal or "", options.decimal)
+        """The table's decimal mark. A column that plainly has the other one, as a pasted one may, keeps that."""
         self.dates: str | None = None
         """What the time column holds if not numbers, in words."""
+        self._marks: dict[str, str] = {}
         self._order = options.dates
         self._delimiter = delimiter
 
     def learn(self, columns: dict[str, Any]) -> None:
-        """Find the decimal mark from the numeric `columns`, by role, unless it is known."""
-        if self.mark:
-            return
-        votes, open_cases = {".": 0, ",": 0}, {}
+        """Find the decimal marks of the numeric `columns`, which are by role."""
+        open_cases = {}
         for role, cells in columns.items():
-            for text in _spread(cells.filter(pc.match_substring_regex(cells, "[.,]"))) if is_text(cells) else ():
-                marks = [mark for mark in votes if not math.isnan(parse_number(text, mark))]
+            if role in self._marks or not is_text(cells):
+                continue
+            votes = []
+            for text in _spread(cells.filter(pc.match_substring_regex(cells, "[.,]"))):
+                marks = [mark for mark in ".," if not math.isnan(parse_number(text, mark))]
                 if len(marks) == 1:
-                    votes[marks[0]] += 1
+                    votes += marks
                 elif marks:
                     open_cases[role] = text
-        if any(votes.values()):
-            self.mark = max(votes, key=votes.__getitem__)
-        elif small := next((open_cases[role] for role in ("y", "length", "width") if role in open_cases), None):
-            self.mark = "," if "," in small else "."  # none of these runs into thousands
-        elif open_cases:
-            text = next(iter(open_cases.values()))
-            if self._delimiter == ";" or ("," in text and self._delimiter != ","):
-                raise Unreadable(
-                    f"in {printable(text, 40)!r} the mark may stand for decimals or for thousands; "
-                    "give --decimal point or --decimal comma"
-                )
-            self.mark = "."
+            if votes:
+                self._marks[role] = statistics.mode(votes)
+        if not self.mark and self._marks:
+            self.mark = self._marks.get("x") or self._marks.get("y") or statistics.mode(self._marks.values())
+        elif not self.mark and open_cases:
+            self.mark = self._likely_mark(open_cases)
 
-    def numbers(self, cells: Any) -> Floats:
+    def _likely_mark(self, open_cases: dict[str, str]) -> str:
+        """For numbers such as 1,234, by role, which either mark would explain."""
+        for role in ("y", "length", "width"):  # none of these runs into thousands
+            if role in open_cases:
+                return "," if "," in open_cases[role] else "."
+        text = next(iter(open_cases.values()))
+        if self._delimiter == ";" or ("," in text and self._delimiter != ","):
+            raise Unreadable(
+                f"in {printable(text, 40)!r} the mark may stand for decimals or for thousands; "
+                "give --decimal point or --decimal comma"
+            )
+        return "."
+
+    def numbers(self, role: str, cells: Any) -> Floats:
         if not is_text(cells):
-            return _floats(cells.cast(pa.float64(), safe=False))
+            return _floats(cells)
+        mark = self._marks.get(role) or self.mark or "."
         with contextlib.suppress(pa.ArrowInvalid):
-            if self.mark != ",":
-                return _floats(cells.cast(pa.float64()))
+            if mark == ".":
+                return _floats(cells)
             if not pc.any(pc.match_substring(cells, ".")).as_py():
-                return _floats(pc.replace_substring(cells, ",", ".").cast(pa.float64()))
-        return _each(cells, lambda text: parse_number(text, self.mark or "."))
+                return _floats(pc.replace_substring(cells, ",", "."))
+        return _each(cells, lambda text: parse_number(text, mark))
 
     def times(self, cells: Any) -> Floats:
         """Like `numbers`; dates become seconds since 1970, and a time of day seconds since midnight."""
         if pa.types.is_timestamp(cells.type) or pa.types.is_duration(cells.type) or pa.types.is_time64(cells.type):
             self.dates = self.dates or "dates"
-            return self.numbers(cells.cast(pa.int64())) / PER_SECOND[cells.type.unit]
+            return _floats(cells.cast(pa.int64())) / PER_SECOND[cells.type.unit]
         if not is_text(cells):
-            return self.numbers(cells)
+            return self.numbers("time", cells)
         sample = [_normal(text) for text in _spread(cells.drop_null())]
         dates = [date for date in map(_DATE.fullmatch, sample) if date and (date["H"] or len(date["c"]) != 3)]
         if 2 * len(dates) > len(sample):
@@ -108,10 +120,10 @@ class CellReader:
         elif 2 * sum(bool(_TIME_OF_DAY.fullmatch(text)) for text in sample) > len(sample):
             self.dates = self.dates or "times of day"
         if not self.dates:
-            return self.numbers(cells)
+            return self.numbers("time", cells)
         for zone in (None, "UTC"):
             with contextlib.suppress(pa.ArrowException):
-                return self.numbers(cells.cast(pa.timestamp("us", zone)).cast(pa.int64())) / 1e6
+                return _floats(cells.cast(pa.timestamp("us", zone)).cast(pa.int64())) / 1e6
         return _each(cells, lambda text: _parse_time(_normal(text), self._order))
 
 
@@ -126,7 +138,7 @@ def _spread(cells: Any) -> list[str]:
 
 
 def _floats(cells: Any) -> Floats:
-    return np.array(cells.to_numpy(zero_copy_only=False), np.float64)
+    return np.array(cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False), np.float64)
 
 
 def _each(cells: Any, parse: Callable[[str], float]) -> Floats:

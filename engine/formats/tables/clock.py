@@ -7,12 +7,14 @@ import numpy as np
 
 from engine.formats.documents import epoch_unit
 from engine.formats.limits import Unreadable
-from engine.formats.options import PER_SECOND, ReadOptions
+from engine.formats.options import PER_SECOND, UNIT_NAMES, ReadOptions
 from engine.formats.tables.layouts import Plan
 from engine.formats.tables.rows import Remarks, Rows
 from engine.model import Floats
 
 _SAMPLE = 200_000
+_LONGEST_STEP = 10
+"""Seconds. Samples that seem further apart are in a finer unit."""
 _SERIAL_EPOCH = 25_569
 """1 January 1970 as a spreadsheet's day number."""
 
@@ -76,9 +78,10 @@ def _scaled(time: Floats, step: float, plan: Plan, options: ReadOptions, remarks
         if _SERIAL_EPOCH < usual < 3 * _SERIAL_EPOCH and step < 1e-4:
             return Clock(np.round((time - _SERIAL_EPOCH) * 86_400, 3), "time", "spreadsheet dates, taken as UTC")
         unit = epoch_unit(usual)
-        if unit == "s" and not step < 10:
-            unit = plan.layout.time_unit if math.isnan(step) else "ms"
-            if unit != plan.layout.time_unit:
-                text = f"{plan.title('time')} goes in steps of {step:g}, so it is taken as milliseconds"
-                remarks.say("warning", f"{text}; if it is not, give --units s, us or ns, or --fps")
+        if unit == "s" and (math.isnan(step) or step >= _LONGEST_STEP):
+            unit = plan.layout.time_unit
+        if step >= _LONGEST_STEP * PER_SECOND[unit]:
+            unit = next((finer for finer, count in PER_SECOND.items() if step < _LONGEST_STEP * count), "ns")
+            text = f"{plan.title('time')} goes in steps of {step:g}, so it is taken as {UNIT_NAMES[unit]}"
+            remarks.say("warning", f"{text}; if it is not, give --units s, ms, us or ns, or --fps")
     return Clock(time / PER_SECOND[unit], "time", unit)

@@ -23,6 +23,7 @@ _BLOCK = 4 * MIB
 _HEAD_LINES = 200
 _LINES_IN_A_CELL = 10
 _NUMERIC = re.compile(r"\s*[-+−(]?\.?\d[\d.,'\xa0\u202f]*(?:[eE][-+]?\d+)?[-)]?\s*")
+_SPACES = re.compile(r"[ \t]+")
 _BINARY = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
 
@@ -149,7 +150,10 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
         if index < taken or not line:
             continue
         if '"' not in line:
-            yield index, line.split(None if delimiter == " " else delimiter, MAX_COLUMNS)
+            yield (
+                index,
+                _SPACES.split(line.strip(), MAX_COLUMNS) if delimiter == " " else line.split(delimiter, MAX_COLUMNS),
+            )
             continue
         following = (f"{text.strip(' ')}\n" for text in lines[index : index + _LINES_IN_A_CELL])
         reader = csv.reader(following, delimiter=delimiter, skipinitialspace=True, strict=True)
@@ -179,8 +183,7 @@ def _find_header(lines: list[str], options: ReadOptions) -> tuple[str, int, Plan
     """The delimiter, the number of lines above the samples, and the plan."""
     tables = {delimiter: list(_rows(lines, delimiter)) for delimiter in _DELIMITERS}
     numbered = all(name.isdecimal() for name in options.roles().values()) and bool(options.roles())
-    ranked = sorted(tables, key=lambda d: -sum(_numbers(row) for _, row in tables[d] if len(row) > 3))
-    for delimiter in () if numbered else ranked:
+    for delimiter in () if numbered else tables:
         for (index, row), (next_index, below) in itertools.pairwise([*tables[delimiter], (0, [])]):
             if is_side_file(row[:50]):
                 raise SideFile
@@ -191,7 +194,8 @@ def _find_header(lines: list[str], options: ReadOptions) -> tuple[str, int, Plan
                     return delimiter, index + 1, plan_for(row, options)
                 except Unreadable:
                     continue
-    return ranked[0], *_header_by_shape(tables[ranked[0]], options)
+    likeliest = max(tables, key=lambda d: sum(_numbers(row) for _, row in tables[d] if len(row) > 3))
+    return likeliest, *_header_by_shape(tables[likeliest], options)
 
 
 def _header_by_shape(rows: list[tuple[int, list[str]]], options: ReadOptions) -> tuple[int, Plan]:
@@ -209,7 +213,7 @@ def _header_by_shape(rows: list[tuple[int, list[str]]], options: ReadOptions) ->
     above = [cells for _, cells in rows[max(0, first - 2) : first] if len(cells) >= len(_trimmed(row))]
     if len(above) == 2 and _is_units(above[1]):
         return index, plan_for(_with_units(*above), options)
-    if above and not _is_data(above[-1]):
+    if above and not _is_data(above[-1]) and 2 * sum(map(bool, above[-1])) > len(_trimmed(row)):
         return index, plan_for(above[-1], options)
     width = len(_trimmed(row))
     if width in NGSIM_HEADERS and not options.roles().keys() & {"x", "y"} and _is_ngsim(row):

@@ -47,7 +47,7 @@ def _read_rows(
     plan = table.plan
     info.format = ", ".join([plan.layout.name, table.format, *reversed(stream.layers)])
     reader = CellReader(options, table.delimiter)
-    rows = Rows(reader, escaped=isinstance(table, DelimitedTable))
+    rows = Rows(reader, plan.layout, escaped=isinstance(table, DelimitedTable))
     for batch in table:
         rows.add(batch)
     with np.errstate(over="ignore", invalid="ignore"):

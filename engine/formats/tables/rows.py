@@ -12,6 +12,7 @@ import pyarrow as pa
 from engine.formats.limits import MAX_ROWS, Unreadable
 from engine.formats.sample_rows import from_text
 from engine.formats.tables.cells import CellReader, is_text
+from engine.formats.tables.layouts import NGSIM, Layout
 from engine.formats.values import MISSING
 from engine.model import Floats, Ints, Problem
 
@@ -55,11 +56,15 @@ class Remarks:
 
 
 class Rows:
-    """Floats for each role: the value, or a label's index; NaN for none. Runs of one value are held only once."""
+    """Floats for each role: the value, or a label's index; NaN for none. Runs of one value are held only once.
 
-    def __init__(self, reader: CellReader, *, escaped: bool) -> None:
+    `escaped` says that text may have the apostrophe with which our CSV keeps it from being a formula.
+    """
+
+    def __init__(self, reader: CellReader, layout: Layout, *, escaped: bool) -> None:
         self.count = 0
         self._reader = reader
+        self._layout = layout
         self._escaped = escaped
         self._runs: dict[str, list[tuple[Floats, Ints | None]]] = {}
         self._labels: dict[str, dict[str, int]] = {}
@@ -74,11 +79,12 @@ class Rows:
             for role, cells in batch.cells.items()
             if role in _NUMERIC
         }
-        self._reader.learn(numeric)
+        reader = self._reader
+        reader.learn(numeric)
         self._keep("line", (batch.lines - np.arange(self.count, self.count + len(batch.lines))).astype(np.float64))
         for role, cells in batch.cells.items():
             if role in numeric:
-                values = (self._reader.times if role == "time" else self._reader.numbers)(numeric[role])
+                values = reader.times(numeric[role]) if role == "time" else reader.numbers(role, numeric[role])
                 values[np.isinf(values)] = np.nan
             else:
                 values = self._coded(role, cells)
@@ -123,6 +129,8 @@ class Rows:
         for word in words.to_pylist():
             text = unicodedata.normalize("NFC", word or "").strip(" \t\0\xa0")
             text = from_text(text) if self._escaped else text
+            if role == "node" and self._layout is NGSIM:
+                text = unicodedata.normalize("NFKC", text).lower().rstrip(".")
             missing = text == "" or (role != "id" and text.lower() in MISSING)
             codes.append(math.nan if missing else known.setdefault(text, len(known)))
         values: Floats = np.array([*codes, math.nan])[coded.indices.cast(pa.int64()).fill_null(-1).to_numpy()]
