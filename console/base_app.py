@@ -1,6 +1,7 @@
 """What the live console and the file browser share: themes, the terminal's limits, the palette and help."""
 
 import asyncio
+import gc
 import signal
 from collections.abc import Iterable, Sequence
 from functools import partial
@@ -42,14 +43,6 @@ class TooSmall(ModalScreen[None]):
             f"Stitchboard needs {SMALLEST.width}x{SMALLEST.height}.\nEnlarge it, or press q to leave."
         )
 
-    def on_screen_resume(self) -> None:
-        if _fits(self.app.size) and self.is_active:
-            self.dismiss()
-
-
-def _fits(size: Size) -> bool:
-    return size.width >= SMALLEST.width and size.height >= SMALLEST.height
-
 
 class BaseApp(App[None]):
     """Raises `SettingError` if `theme`, a name or a file, cannot be used."""
@@ -90,9 +83,11 @@ class BaseApp(App[None]):
 
     def on_mount(self) -> None:
         if not self.is_headless:
+            gc.freeze()  # A full collection would otherwise walk all imported code, and hold up a key.
             loop = asyncio.get_running_loop()
             loop.add_signal_handler(signal.SIGHUP, self._hang_up)
             loop.add_signal_handler(signal.SIGTERM, self.exit)
+        self.screen_change_signal.subscribe(self, lambda _: self._check_size())
         for problem in self.themes.problems:
             self.notify(problem, title="Broken theme", severity="warning", timeout=15)
 
@@ -107,10 +102,13 @@ class BaseApp(App[None]):
         self.call_later(self._check_size)
 
     def _check_size(self) -> None:
+        if not self.screen_stack:
+            return
         covered = isinstance(self.screen, TooSmall)
-        if _fits(self.size) and covered:
+        fits = self.size.width >= SMALLEST.width and self.size.height >= SMALLEST.height
+        if fits and covered:
             self.pop_screen()
-        elif not _fits(self.size) and not covered:
+        elif not fits and not covered:
             self.push_screen(TooSmall())
 
     def notify(self, message: str, **options: Any) -> None:  # type: ignore[override]
@@ -131,6 +129,10 @@ class BaseApp(App[None]):
         self.switch_theme(names[(names.index(self.theme) + 1) % len(names)])
         self.clear_notifications()
         self.notify(f"Theme: {self.theme}", timeout=2)
+
+    async def action_help_quit(self) -> None:  # type: ignore[override]
+        """Ctrl-C leaves, as in any other program."""
+        await self.run_action("quit")
 
     def action_help(self) -> None:
         from console.screens.help import HelpScreen

@@ -47,7 +47,9 @@ def inspect(
             print_report(survey, settings, ascii_only=ascii_only, theme=theme)
         return
     from console.inspect_app import InspectApp
+    from engine.formats.paths import input_files
 
+    input_files([file])
     app = InspectApp(file, read_options, settings, workers, ascii_only=ascii_only, theme=theme)
     app.run()
     if app.failure:

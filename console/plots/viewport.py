@@ -8,7 +8,8 @@ NARROWEST = 40.0
 
 
 def _within(low: float, high: float, least: float, most: float) -> tuple[float, float]:
-    span = min(high - low, most - least)
+    if (span := high - low) >= most - least - 1e-6:
+        return least, most
     low = min(max(low, least), most - span)
     return low, low + span
 

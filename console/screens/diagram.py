@@ -43,7 +43,7 @@ class _Caption(Plot):
     scales = Scales()
 
     def draw(self, width: int, height: int, look: Look) -> list[list[Segment]]:
-        legend = speed_legend(look, self.scales)
+        legend = speed_legend(look, self.scales) if self.text else []
         room = width - Segment.get_line_length(legend)
         return [[Segment(self.text[: room - 1].ljust(room), look.style("muted")), *legend]]
 
@@ -145,7 +145,8 @@ class DiagramScreen(Screen[None]):
             self._spot = None
             self._point_out(spot, extent)
         self.lane = self.lane if self.lane <= len(extent.lanes) else 0
-        self._go(self.box or extent.box)
+        self._place(self.box or extent.box, extent.box)
+        self._ask()
 
     def _point_out(self, spot: Spot, extent: Extent) -> None:
         box = spot.box
@@ -155,25 +156,29 @@ class DiagramScreen(Screen[None]):
         self._plot.marks = ((box.t1, end, "B"), (box.t0, start, "A"))
 
     def _go(self, box: Box) -> None:
-        if self._extent is None:
-            return
-        limits = self._extent.box
+        if self._extent:
+            self._place(box, self._extent.box)
+            self._draw()
+
+    def _place(self, box: Box, limits: Box) -> None:
         if self.following:
             # The view may start before the traffic does, so that it keeps its length as that grows.
             seconds = box.t1 - box.t0 if self.box else _FOLLOWED
             limits = replace(limits, t0=min(limits.t0, limits.t1 - _FOLLOWED))
             box = replace(box, t0=limits.t1 - seconds, t1=limits.t1)
         self.box = confined(box, limits)
-        self._draw()
 
     def _draw(self) -> None:
         """Show at once what is known of the view, and ask for the rest."""
+        self._ask()
+        self._show()
+
+    def _ask(self) -> None:
         if self.box is None or self._extent is None or not self._plot.size:
             return
         lane = self._extent.lanes[self.lane - 1] if self.lane else None
         request = DiagramRequest(self.road, self.box, *self._plot.pixels, self.shown_layer, lane, self.drawing)
         self._errands.send("raster", partial(self._provider.raster, request), self._drawn)
-        self._show()
 
     def _drawn(self, raster: Raster) -> None:
         self._raster, self._trouble = raster, ""

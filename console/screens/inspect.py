@@ -36,8 +36,8 @@ from engine.views.messages import Layer
 if TYPE_CHECKING:
     from engine.formats.options import ReadOptions
 
-_POLL = 0.15
-_REDRAW = 0.8
+_POLL = 0.25
+_REDRAW = 1.5
 """Seconds between the diagrams of a file that is still being read."""
 
 
@@ -88,6 +88,7 @@ class InspectScreen(Screen[str]):
         self._next: Callable[[], None] | None = None
         """What was asked for while a job was running."""
         self._drawn_at = 0.0
+        self._unreadable = ""
         self._bar, self._facts, self._thumbnails = TitleBar("Inspect"), FileFacts(), Thumbnails()
         self.fragments, self.trajectories = fragment_table(self._zone), trajectory_table(self._zone)
         self.problems = problem_table()
@@ -109,6 +110,10 @@ class InspectScreen(Screen[str]):
         self._errands.send("job", partial(self._host.open, self._options), lambda _: self._poll())
         self.app.theme_changed_signal.subscribe(self, lambda _: self._draw())
 
+    def on_screen_resume(self) -> None:
+        if self._unreadable and self.is_active:
+            self.dismiss(self._unreadable)
+
     def on_unmount(self) -> None:
         self._host.close()
 
@@ -122,7 +127,8 @@ class InspectScreen(Screen[str]):
         was_reading = self.doing == "reading"
         self.doing, self.summary = progress.doing, progress.summary
         if progress.failure and was_reading and not self.summary.fragments:
-            self.dismiss(progress.failure)
+            self._unreadable = progress.failure
+            self.on_screen_resume()
             return
         if progress.failure and was_reading:
             progress.findings.append(Finding("warning", "", progress.failure))

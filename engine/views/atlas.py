@@ -25,7 +25,8 @@ class Atlas:
         self._parts: dict[Road, list[Paths]] = {}
         self._starts: dict[Road, float] = {}
         self._joined: dict[Road, Paths] = {}
-        self._lock = threading.Lock()
+        self._extents: dict[Road, Extent | None] = {}
+        self._lock = threading.RLock()
 
     def add(self, paths: Paths, entries: Sequence[Entry]) -> None:
         """`entries` has one for each path."""
@@ -42,6 +43,7 @@ class Atlas:
                 self._starts[road] = min(self._starts.get(road, math.inf), *(entries[i].box.x0 for i in indices))
             self._offered += len(entries)
             self._joined.clear()
+            self._extents.clear()
             if self._points > self._most_points:
                 self._halve()
 
@@ -70,7 +72,10 @@ class Atlas:
             return self._joined[road]
 
     def extent(self, road: Road) -> Extent | None:
-        return extent(self._paths(road))
+        with self._lock:
+            if road not in self._extents:
+                self._extents[road] = extent(self._paths(road))
+            return self._extents[road]
 
     def raster(self, request: DiagramRequest) -> Raster:
         return draw(self._paths(request.road), request)

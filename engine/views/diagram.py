@@ -1,6 +1,7 @@
 """Draws paths as a time-space raster."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from engine.model import Floats
 from engine.views.lanes import find_lanes
@@ -13,6 +14,8 @@ _HEADWAY = 2.0
 """In a field, a vehicle stands for the traffic this many seconds before and after it."""
 _LINES_COVER = 0.55
 """Single vehicles can be told apart while they cover less than this share of the field."""
+_STEPS_A_PIXEL = 6
+"""More than this, on average, would take longer and show the same."""
 _SURVEYED = 50_000
 """Points that are enough to find lanes and the top speed."""
 
@@ -32,7 +35,8 @@ def draw(paths: Paths, request: DiagramRequest) -> Raster:
     box, direction = request.box, request.road.direction
     width, height = (min(max(size, 1), MAX_PIXELS) for size in (request.width, request.height))
     steps, count = _steps_in_view(paths, request)
-    (t, x, _, speed), (next_t, next_x, _, _) = paths.points[:, steps], paths.points[:, steps + 1]
+    steps = steps[:: len(steps) // max(_STEPS_A_PIXEL * width * height, _SURVEYED) + 1]
+    (t, x, _, speed), (next_t, next_x) = paths.points.take(steps, axis=1), paths.points[:2].take(steps + 1, axis=1)
     per_second, per_foot = width / max(box.t1 - box.t0, 1e-3), height / max(box.x1 - box.x0, 1e-3)
     time, distance = _spread(
         np.array([(t - box.t0) * per_second, (x - box.x0) * per_foot]),
@@ -52,7 +56,7 @@ def draw(paths: Paths, request: DiagramRequest) -> Raster:
     return Raster(box, direction, width, height, upright.astype(np.uint8).tobytes(), count, lines)
 
 
-def _steps_in_view(paths: Paths, request: DiagramRequest) -> tuple[np.ndarray, int]:
+def _steps_in_view(paths: Paths, request: DiagramRequest) -> tuple[NDArray[np.intp], int]:
     """The points whose step to the next one may cross the box, and the number of paths that they are of."""
     box, lane = request.box, request.lane
     t, x, y, _ = paths.points
@@ -68,7 +72,7 @@ def _steps_in_view(paths: Paths, request: DiagramRequest) -> tuple[np.ndarray, i
 def _spread(start: Floats, change: Floats, seconds: Floats, speed: Floats, shape: tuple[int, int]) -> Floats:
     """The time spent and the distance covered in each pixel. `start` and `change` are rows of column and row."""
     height, width = shape
-    pieces = np.clip(np.ceil(np.abs(change).max(axis=0)), 1, max(shape)).astype(np.intp)
+    pieces = np.clip(np.ceil(np.abs(change).max(axis=0)), 1, 4 * max(shape)).astype(np.intp)
     step = np.repeat(np.arange(len(pieces)), pieces)
     along = (np.arange(len(step)) - (np.cumsum(pieces) - pieces)[step] + 0.5) / pieces[step]
     column, row = (np.floor(start[axis][step] + along * change[axis][step]) for axis in (0, 1))

@@ -48,7 +48,7 @@ class Paths:
     def select(self, chosen: NDArray[np.bool_]) -> "Paths":
         """Only some: `chosen` has an entry for each path."""
         kept = np.repeat(chosen, np.diff(np.flatnonzero(~self.joined), prepend=-1))
-        return Paths(self.points[:, kept], self.joined[kept])
+        return Paths(self.points.compress(kept, axis=1), self.joined[kept])
 
     def __len__(self) -> int:
         return len(self.joined) - int(np.count_nonzero(self.joined))

@@ -33,8 +33,8 @@ if TYPE_CHECKING:
     from engine.views.preview import Previewer
     from engine.views.reconstruction import Reconstruction
 
-MOST_SAMPLES = 30_000_000
-"""That are held, in about 1 GB, for a reconstruction."""
+MOST_SAMPLES = 20_000_000
+"""That are held for a reconstruction, which then takes about 3 GB."""
 MOST_ENTRIES = 500_000
 """Fragments that are listed."""
 
