@@ -12,7 +12,7 @@ import numpy as np
 from engine.errors import UnusableFragmentError
 from engine.formats.limits import MAX_TEXT
 from engine.formats.options import FEET, PER_SECOND, ReadOptions, units_in_words
-from engine.formats.values import median, number, plain, series, shown
+from engine.formats.values import floats, median, number, plain, series, shown
 from engine.model import Floats, Fragment, Id, Trajectory, id_text
 
 REQUIRED = ("timestamp", "x_position", "y_position")
@@ -189,7 +189,7 @@ def _number_or_nan(value: Any) -> float:
 
 def _size(name: str, value: Any) -> float:
     if isinstance(value, list | tuple | np.ndarray):
-        return median(series(name, value))
+        return median(floats(name, value))
     try:
         size = number(value)
     except ValueError:

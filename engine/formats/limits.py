@@ -11,7 +11,7 @@ MAX_TEXT = 1024
 MAX_LABELS = 100_000
 """Values in a field that is passed through, such as `flags`."""
 MAX_FAILURES = 20_000
-"""Unusable documents in a row, after which a file is given up."""
+"""Unusable documents or lines in a row, after which a file is given up."""
 MAX_LINE = 4 * MIB
 MAX_COLUMNS = 2000
 MAX_ROWS = 50_000_000

@@ -8,10 +8,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from engine.formats.documents import SIZES
 from engine.formats.sample_rows import COLUMNS, LIST_COLUMNS, SAMPLE_COLUMNS, VALUE_COLUMNS, cells_of, sample_columns
 from engine.model import Bools, Trajectory
 
-ROW_GROUP = 250_000
+ROW_GROUP = 80_000
+"""Rows: few enough for a column to stay in the processor's cache."""
+_MAY_BE_UNKNOWN = (*SIZES, "x_score", "y_score", "compute_node_id", "configuration_id", *LIST_COLUMNS)
 
 
 def write_parquet(file: BinaryIO, trajectories: Iterable[Trajectory]) -> int:
@@ -20,14 +23,15 @@ def write_parquet(file: BinaryIO, trajectories: Iterable[Trajectory]) -> int:
     types |= dict.fromkeys(LIST_COLUMNS, "string")
     text = pa.dictionary(pa.int32(), pa.string())
     schema = pa.schema(
-        pa.field(name, text if types[name] == "string" else types[name], nullable=name not in SAMPLE_COLUMNS)
+        pa.field(name, text if types[name] == "string" else types[name], nullable=name in _MAY_BE_UNKNOWN)
         for name in COLUMNS
     )
     count = 0
     with pq.ParquetWriter(
         file,
         schema,
-        compression="snappy",
+        compression={"timestamp": "snappy"},
+        write_batch_size=8192,
         use_dictionary=[name for name in COLUMNS if name not in SAMPLE_COLUMNS],
         write_statistics=["timestamp", "x_position", "direction"],
         store_schema=False,

@@ -24,7 +24,7 @@ COUNTED_LINES = 16 * MIB
 """How far into a file lines are counted. Further on, a place is a byte alone, so that no piece reads from the start."""
 Kind = Literal["gzip", "zstd", "zip", "parquet", "bson", "json", "text"]
 _SIGNATURES: dict[Kind, re.Pattern[bytes]] = {
-    "gzip": re.compile(rb"\x1f\x8b\x08"),
+    "gzip": re.compile(rb"\x1f\x8b\x08(?!\x00[\x01-\x13]_id\x00)"),
     "zstd": re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"),
     "zip": re.compile(rb"PK\x03\x04|PK\x05\x06"),
     "parquet": re.compile(rb"PAR1[\x00-\x1f]"),
@@ -150,8 +150,8 @@ class Unpacker:
         for signature, cause in _FOREIGN.items():
             if re.match(signature, stream.head):
                 raise Unreadable(cause)
-        encoding = marked_encoding(stream.head) or (self._encoding if kind in ("json", "text") else None)
-        if kind in ("zip", "parquet") or encoding is None or codecs.lookup(encoding).name.startswith("utf-8"):
+        encoding = marked_encoding(stream.head) or self._encoding
+        if kind not in ("json", "text") or encoding is None or codecs.lookup(encoding).name.startswith("utf-8"):
             return stream
         return Stream(stream.name, _transcoded(stream, encoding), (*stream.layers, encoding.upper()))
 

@@ -64,7 +64,17 @@ def number(value: Any) -> float:
 
 
 def series(name: str, values: Any) -> Floats:
-    """The samples of the field `name`. All that are not finite become the one NaN, so that they hash alike."""
+    """The samples of the field `name`, with one kind of NaN and no negative zero, so that they always hash alike."""
+    array = floats(name, values)
+    finite = np.isfinite(array)
+    if np.count_nonzero(finite) < len(array):
+        array[~finite] = np.nan
+    array += 0.0
+    return array
+
+
+def floats(name: str, values: Any) -> Floats:
+    """The list in the field `name` as a new array."""
     if not isinstance(values, list | tuple | np.ndarray):
         raise UnusableFragmentError(f"{name} is {shown(values)}, not a list of numbers")
     if len(values) > MAX_SAMPLES:
@@ -77,15 +87,6 @@ def series(name: str, values: Any) -> Floats:
                 array[index] = number(value)
             except ValueError:
                 raise UnusableFragmentError(f"{name}[{index}] is {shown(value)}, not a number") from None
-    return canonical(array)
-
-
-def canonical(array: Floats) -> Floats:
-    """`array`, changed in place to have one kind of NaN and no negative zero, which text does not always keep."""
-    finite = np.isfinite(array)
-    if np.count_nonzero(finite) < len(array):
-        array[~finite] = np.nan
-    array += 0.0
     return array
 
 
@@ -105,10 +106,10 @@ def _unpacked(values: Any) -> Floats | None:
 
 
 def median(values: Floats) -> float:
-    """The median of the positive values, or NaN if there are none. Sorts `values` in place."""
+    """The median of the positive, finite values, or NaN if there are none. Sorts `values` in place."""
     values.sort()
-    if len(values) and not (values[0] > 0 and values[-1] > 0):
-        values = values[values > 0]
+    if len(values) and not (values.item(0) > 0 and values.item(-1) < math.inf):
+        values = values[(values > 0) & (values < math.inf)]
     count = len(values)
     return (values.item(count // 2) / 2 + values.item((count - 1) // 2) / 2) if count else math.nan
 

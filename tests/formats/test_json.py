@@ -110,6 +110,12 @@ def test_a_file_that_starts_in_mid_document(read):
     assert read(LAYOUTS["array on one line"][100:]).stored == EXPECTED[1:]
 
 
+@pytest.mark.parametrize("size", [0x017B, 0xFEFF, 0x088B1F])
+def test_a_bson_size_is_not_taken_for_another_format(read, size):
+    padding = "." * (size - len(bson.encode(document(samples=1, padding=""))))
+    assert len(read(bson.encode(document(samples=1, padding=padding))).fragments) == 1
+
+
 def test_an_empty_array_is_a_warning(read):
     assert [problem.cause for problem in read("[]").problems] == ["it holds no documents"]
 

@@ -66,6 +66,7 @@ CASES = {
     "packed over and over": (lambda: zipped({"a": gzip.compress(gzip.compress(gzip.compress(GOOD)))}), 0, "3 times"),
     "Parquet bomb": (parquet_bomb, 0, "200 times"),
     "line without end": (lambda: b"id,t,x,y\n" + b"1," * 20 * MIB, 0, "limit of 4 MiB"),
+    "lines of rubbish": (lambda: b"id,t,x,y\n" + b"1,1,1,1\n" * 200 + b"a\n" * MIB, 0, "given up after"),
     "many columns": (lambda: (b"1," * 5000 + b"\n") * 3, 0, "2,000 columns"),
 }
 

@@ -22,6 +22,7 @@ FORMS = {
     "no last line end": PLAIN.rstrip(),
     "Excel's Unicode text": PLAIN.replace(",", "\t").encode("utf-16"),
     "spaces": "id  time_s x_ft y_ft\n" + "".join(f"  {line.replace(',', '   ')} \n" for line in BODY),
+    "header as a comment": "# id time_s x_ft y_ft\n" + "\n".join(BODY).replace(",", " "),
     "bars": PLAIN.replace(",", " | "),
     "space after commas": PLAIN.replace(",", ", "),
     "all quoted": "".join('"' + line.replace(",", '", "') + '"\n' for line in [HEADER, *BODY]),
@@ -159,6 +160,10 @@ def test_unquoted_decimal_commas_are_refused(read):
 def test_ids_that_differ_stay_apart(read, names):
     text = re.sub(r"(?m)^([12]),", lambda match: names[int(match[1]) - 1] + ",", PLAIN)
     assert [fragment.id for fragment in read(text).fragments] == sorted(names)
+
+
+def test_motion_overrules_a_foreign_code_for_the_direction(read):
+    assert read(rows("id,t,x_ft,y_ft,direction", "{id},{t},-{x},{y},1")).fragments[0].direction == -1
 
 
 def test_code_pages(read):

@@ -59,7 +59,7 @@ def _steps(time: Floats, track: Floats, x: Floats) -> tuple[float, bool]:
     if not known.any():
         return math.nan, bool(np.isnan(time).all())
     if len(time) > _SAMPLE:
-        known &= track % (len(time) // _SAMPLE) == track[known.argmax()] % (len(time) // _SAMPLE)
+        known &= track <= np.quantile(track[known][::100], _SAMPLE / len(time))
     time, track, x = time[known], track[known], x[known]
     order = np.lexsort((time, track))
     within = np.diff(track[order]) == 0
@@ -84,4 +84,5 @@ def _scaled(time: Floats, step: float, plan: Plan, options: ReadOptions, remarks
             unit = next((finer for finer, count in PER_SECOND.items() if step < _LONGEST_STEP * count), "ns")
             text = f"{plan.title('time')} goes in steps of {step:g}, so it is taken as {UNIT_NAMES[unit]}"
             remarks.say("warning", f"{text}; if it is not, give --units s, ms, us or ns, or --fps")
-    return Clock(time / PER_SECOND[unit], "time", unit)
+    time /= PER_SECOND[unit]
+    return Clock(time, "time", unit)

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from engine.formats.decoding import LEGACY, is_utf8, to_text
-from engine.formats.limits import MAX_COLUMNS, MAX_LINE, MIB, Unreadable
+from engine.formats.limits import MAX_COLUMNS, MAX_FAILURES, MAX_LINE, MIB, Unreadable
 from engine.formats.options import UNIT_WORDS, ReadOptions
 from engine.formats.streams import Stream
 from engine.formats.tables.layouts import NGSIM_HEADERS, Plan, is_side_file, plan_for
@@ -38,7 +38,7 @@ class DelimitedTable:
         self._remarks = remarks
         self._blocks = self._read_blocks(stream)
         lines = next(self._blocks, b"").removeprefix(b"\xef\xbb\xbf").split(b"\n", _HEAD_LINES)
-        head = [to_text(line) for line in lines[:_HEAD_LINES]]
+        head = [to_text(line).removeprefix("# ") for line in lines[:_HEAD_LINES]]
         self.delimiter, self._skipped_lines, self.plan = _find_header(head, options)
         self.format = _DELIMITERS[self.delimiter] + ("" if self._skipped_lines else " without a header")
         self._first_block = b"\n".join(lines[self._skipped_lines :])
@@ -118,13 +118,16 @@ class DelimitedTable:
 
     def _line_by_line(self, block: bytes, first_line: int) -> Batch:
         cells: dict[str, list[Any]] = {role: [] for role in self.plan.columns}
-        lines = []
+        lines, failures = [], 0
         for index, row in _rows(block.decode("utf-8", "replace").split("\n"), self.delimiter):
             if not _trimmed(row) or (row[0].startswith(("```", "#")) and len(row) < self._least_width):
                 continue
             if len(row) < self._least_width or len(_trimmed(row)) > self._width:
                 self._remarks.skip(f"not the {self._width} cells of the other rows", first_line + index)
+                if (failures := failures + 1) > MAX_FAILURES:
+                    raise Unreadable(f"given up after {MAX_FAILURES:,} unusable lines in a row, which is the limit")
                 continue
+            failures = 0
             for role, column in self.plan.columns.items():
                 cells[role].append(row[column] or None if column < len(row) else None)
             lines.append(first_line + index)

@@ -16,11 +16,11 @@ from engine.formats.tables.clock import read_clock
 from engine.formats.tables.layouts import NGSIM, PASSED_THROUGH, Plan
 from engine.formats.tables.rows import Remarks, Rows
 from engine.formats.values import median
-from engine.model import Floats, Ints
+from engine.model import Bools, Floats, Ints
 
 _USUAL_LENGTH = 15.0
 _CLEAR_MOTION = 10.0
-"""Feet that a vehicle must move for that to overrule NGSIM's direction."""
+"""Feet that a vehicle must move for that to overrule a table's direction."""
 _NGSIM_SOUTHBOUND = 4
 
 
@@ -37,14 +37,14 @@ class Grouping:
         self.units = units_in_words(self._unit("x"), clock.unit)
         usable = self._usable({"id": ids, clock.role: clock.seconds, "x": x, "y": y})
         self._order = _sorted(usable, track, clock.seconds, x, y)
-        self._t = clock.seconds[self._order]
-        cuts = (np.diff(track[self._order]) != 0) | (np.diff(self._t) > plan.layout.reuse_gap)
+        self._t, track = clock.seconds[self._order], track[self._order]
+        cuts = (track[1:] != track[:-1]) | (np.diff(self._t) > plan.layout.reuse_gap)
         starts = np.flatnonzero(np.concatenate([[len(self._t) > 0], cuts]))
         self._spans = [slice(a, b) for a, b in zip(starts, [*starts[1:], len(self._t)], strict=False)]
-        self._fields = {"_id": self._rows.labels("id", ids[self._order[starts]])}
+        self._fields: dict[str, list[Any]] = {"_id": rows.labels("id", ids[self._order][starts])}
         if nodes is not None:
-            self._fields["compute_node_id"] = self._rows.labels("node", nodes[self._order[starts]])
-        del ids, nodes, track, clock, usable
+            self._fields["compute_node_id"] = rows.labels("node", nodes[self._order][starts])
+        del ids, nodes, track, clock  # a table may be large
         self._x, self._y = self._in_feet("x", x), self._in_feet("y", y)
 
     def __len__(self) -> int:
@@ -79,19 +79,18 @@ class Grouping:
         track = ids
         for part in (nodes, self._rows.take("visit") if "visit" in self._plan.columns else None):
             if part is not None:
-                codes = np.nan_to_num(part, nan=-1.0).clip(-1, 1e6) + 1
-                track = track * (codes.max() + 1) + codes
+                codes = np.fmax(part, -1).clip(max=1e6)
+                codes += track * (codes.max() + 2)
+                track = codes
         return track
 
-    def _usable(self, needed: dict[str, Floats]) -> Ints:
+    def _usable(self, needed: dict[str, Floats]) -> Bools:
         usable = np.ones(self._rows.count, bool)
-        lines = self._rows.take("line")
         for role, values in needed.items():
             if len(lacking := np.flatnonzero(usable & ~np.isfinite(values))):
-                line = int(lacking[0] + lines[lacking[0]])
-                self._remarks.skip(f"no usable {self._plan.title(role)}", line, len(lacking))
+                self._remarks.skip(f"no usable {self._plan.title(role)}", self._rows.line(lacking[0]), len(lacking))
                 usable[lacking] = False
-        return np.flatnonzero(usable)
+        return usable
 
     def _unit(self, role: str) -> str:
         units = self._plan.units
@@ -110,30 +109,39 @@ class Grouping:
                     document[name] = msgspec.json.decode(document[name])
         kind = class_of(self._number(document.get("class")))
         document["coarse_vehicle_class"] = kind if layout.classes is None else layout.classes.get(kind, -1)
-        stated, travel = self._number(document.get("direction")), x.item(-1) - x.item(0)
-        direction = direction_of(stated)
+        direction = self._direction(self._number(document.get("direction")), x.item(-1) - x.item(0))
         length, width = (document.get(name, math.nan) for name in SIZES[:2])
-        if layout is NGSIM:
-            backward = travel < 0 if abs(travel) > _CLEAR_MOTION else stated == _NGSIM_SOUTHBOUND
-            direction = -1 if backward else 1
         if layout.anchor == "front":
             x = x - direction * (length if length > 0 else _USUAL_LENGTH)
         elif layout.anchor == "corner":
-            speed = stated if isinstance(stated, int | float) else 0
-            direction = -1 if (travel if abs(travel) > _CLEAR_MOTION else speed or travel) < 0 else 1
             x, y = x + (length if direction < 0 and length > 0 else 0), y + (width / 2 if width > 0 else 0)
         return {**document, "timestamp": self._t[span], "x_position": x, "y_position": y, "direction": direction}
+
+    def _direction(self, stated: Any, travel: float) -> int:
+        """Other people's codes for a direction vary, so in their tables a clear motion overrules them."""
+        layout = self._plan.layout
+        if stated is None and layout.anchor == "rear":
+            return 0
+        if abs(travel) > _CLEAR_MOTION and not layout.our_directions:
+            return 1 if travel > 0 else -1
+        if layout is NGSIM:
+            return -1 if stated == _NGSIM_SOUTHBOUND else 1
+        if layout.anchor == "corner":
+            speed = stated if isinstance(stated, int | float) else 0
+            return -1 if (speed or travel) < 0 else 1
+        return direction_of(stated)
 
     def _number(self, label: Any) -> Any:
         """A label as a number if it is one."""
         return value if isinstance(label, str) and not math.isnan(value := parse_number(label, self._mark)) else label
 
 
-def _sorted(rows: Ints, track: Floats, t: Floats, x: Floats, y: Floats) -> Ints:
-    """`rows` in an order that does not depend on the table's: by track, time and place."""
-    track, t = (track, t) if len(rows) == len(t) else (track[rows], t[rows])
-    if ((track[1:] > track[:-1]) | ((track[1:] == track[:-1]) & (t[1:] > t[:-1]))).all():
-        return rows
+def _sorted(usable: Bools, track: Floats, t: Floats, x: Floats, y: Floats) -> Ints | slice:
+    """The usable rows in an order that does not depend on the table's: by track, time and place."""
+    if usable.all() and ((track[1:] > track[:-1]) | ((track[1:] == track[:-1]) & (t[1:] > t[:-1]))).all():
+        return slice(None)
+    rows = np.flatnonzero(usable)
+    track, t = track[rows], t[rows]
     order = np.lexsort((t, track))
     if ((np.diff(t[order]) == 0) & (np.diff(track[order]) == 0)).any():
         order = np.lexsort((y[rows], x[rows], t, track))

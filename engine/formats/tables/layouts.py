@@ -1,6 +1,7 @@
 """The tables that we know by their column names, and which column plays which role in any other."""
 
 import difflib
+import math
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -57,10 +58,11 @@ class Layout:
     time_unit: str = "s"
     """For when the times themselves do not tell."""
     fps: float | None = None
-    no_time: float | None = None
+    no_time: float = math.nan
     """The time that stands for none."""
     anchor: Literal["rear", "front", "corner"] = "rear"
     """The point of the vehicle that x and y give. `corner` is the one of least x and y."""
+    our_directions: bool = False
     classes: Mapping[int, int] | None = None
     reuse_gap: float = 300.0
     """An id that is absent for this many seconds returns as another fragment."""
@@ -92,11 +94,13 @@ _TRACKER = Layout(
     names={"id": "objectid id", "x": "vehrearx", "y": "vehcentery"},
     fps=30,
     no_time=-1,
+    our_directions=True,
 )
 _I24 = Layout(
     name="I-24 samples",
     signature="xposition yposition",
     names={name: name.replace("_", "") for name in PASSED_THROUGH},
+    our_directions=True,
 )
 _HIGHD = Layout(
     name="highD",

@@ -1,5 +1,6 @@
 """A table's rows in memory. Rows come in any order, so all must be held before the first fragment is known."""
 
+import bisect
 import math
 import re
 import unicodedata
@@ -67,6 +68,8 @@ class Rows:
         self._layout = layout
         self._escaped = escaped
         self._runs: dict[str, list[tuple[Floats, Ints | None]]] = {}
+        self._jumps: list[tuple[int, int]] = []
+        """The row and line wherever a line does not follow that of the row before."""
         self._labels: dict[str, dict[str, int]] = {}
 
     def add(self, batch: Batch) -> None:
@@ -81,7 +84,8 @@ class Rows:
         }
         reader = self._reader
         reader.learn(numeric)
-        self._keep("line", (batch.lines - np.arange(self.count, self.count + len(batch.lines))).astype(np.float64))
+        jumps = np.flatnonzero(np.diff(batch.lines, prepend=-1) != 1)
+        self._jumps += zip((jumps + self.count).tolist(), batch.lines[jumps].tolist(), strict=True)
         for role, cells in batch.cells.items():
             if role in numeric:
                 values = reader.times(numeric[role]) if role == "time" else reader.numbers(role, numeric[role])
@@ -101,6 +105,11 @@ class Rows:
             column[end - len(values) : end] = values
             end -= len(values)
         return column
+
+    def line(self, row: int) -> int:
+        """Where a row stands in the file."""
+        first, line = self._jumps[bisect.bisect(self._jumps, (row, math.inf)) - 1]
+        return int(line + row - first)
 
     def labels(self, role: str, codes: Floats) -> list[str | int | None]:
         """The labels that `codes` stand for: numbers if all are whole numbers, however they are written."""
