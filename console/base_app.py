@@ -111,9 +111,10 @@ class BaseApp(App[None]):
         elif not fits and not covered:
             self.push_screen(TooSmall())
 
-    def notify(self, message: str, **options: Any) -> None:  # type: ignore[override]
+    def notify(self, message: str, **options: Any) -> None:
         """Show a toast. Its text is never markup, since it may quote a file."""
-        super().notify("\n".join(map(printable, message.split("\n"))), **options | {"markup": False})
+        options["markup"] = False
+        super().notify("\n".join(map(printable, message.split("\n"))), **options)
 
     def get_key_display(self, binding: Binding) -> str:
         """Enter is spelled out, since many fonts lack its sign."""

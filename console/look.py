@@ -18,7 +18,7 @@ Depth: TypeAlias = Literal["none", "16", "full"]
 SPEED_LEVELS = 12
 _ASCII_SHADES = "@@##**+=-:.."
 _SHADES = "██▓▓▒▒░░::··"
-_WORDS = {"λ": "lambda", "←↑↓→": "arrows", "↑↓": "up down", "←": "left", "→": "right", "↑": "up", "↓": "down"}
+_WORDS = {"λ": "lambda", "←": "left", "→": "right", "↑": "up", "↓": "down"}
 _SIXTEEN_SPEEDS = ("#ff0000", "#ffff00", "#00c000")
 _SIXTEEN_SAFE_SPEEDS = ("#ffff00", "#00c0c0", "#0000ff")
 

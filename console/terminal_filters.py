@@ -67,6 +67,8 @@ class AsciiFilter(LineFilter):
 
 _BLACK, _RED, _GREEN, _YELLOW, _BLUE, _MAGENTA, _CYAN, _WHITE = range(8)
 _BRIGHT = 8
+_ON_WHITE = {_CYAN: _BLUE, _YELLOW: _MAGENTA}
+"""For the hues that are too pale to read there."""
 _HUES = ((20, _RED), (70, _YELLOW), (165, _GREEN), (215, _CYAN), (255, _BLUE), (330, _MAGENTA), (361, _RED))
 
 
@@ -124,7 +126,7 @@ class FewColoursFilter(LineFilter):
 
     def _pen(self, ink: ColorTriplet, paper: int) -> int:
         if (hue := _hue(ink)) is not None:
-            return hue + _BRIGHT if self._dark else _BLUE if hue == _CYAN else hue
+            return hue + _BRIGHT if self._dark else _ON_WHITE.get(hue, hue)
         contrast = _distance(ink, self._ground)
         if contrast <= self._quiet:
             return paper

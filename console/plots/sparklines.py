@@ -1,11 +1,8 @@
-"""Plots of one row."""
+"""Trends in one row, and the levels in which speed is shown."""
 
-import itertools
 import math
 from collections.abc import Sequence
 from functools import cache
-
-from rich.text import Text
 
 from console.look import SPEED_LEVELS, Look
 from engine.views.messages import EMPTY
@@ -30,15 +27,3 @@ def trend(values: Sequence[float | None], width: int, look: Look, top: float = 0
 def speed_levels(top: int) -> bytes:
     """A table for `bytes.translate`, from a raster's pixels to speed levels. `EMPTY` stays as it is."""
     return bytes([*(min(speed * SPEED_LEVELS // top, SPEED_LEVELS - 1) for speed in range(EMPTY)), EMPTY])
-
-
-def speed_strip(speeds: bytes, look: Look) -> Text:
-    """A raster of one row. Slow traffic is dense as well as coloured."""
-    strip = Text(no_wrap=True, end="")
-    for level, run in itertools.groupby(speeds.translate(speed_levels(FREE_FLOW))):
-        length = len(list(run))
-        if level == EMPTY:
-            strip.append(" " * length)
-        else:
-            strip.append(look.shades[level] * length, look.speed_styles[level])
-    return strip

@@ -24,7 +24,7 @@ class ApplyScreen(ModalScreen[Change | None]):
     }
     """
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("1", "choose(1)", "choose", key_display="number or ↑↓ enter"),
+        Binding("1", "choose(1)", "choose", key_display="a number, or ↑ ↓ enter"),
         *(Binding(str(number), f"choose({number})", show=False) for number in (2, 3, 4)),
         Binding("escape,n", "dismiss", "cancel"),
     ]

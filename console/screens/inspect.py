@@ -67,7 +67,7 @@ class InspectScreen(Screen[str]):
         Binding("tab", "table(1)", "next table", tooltip="Fragments, problems or trajectories", id="inspect.table"),
         Binding("shift+tab", "table(-1)", show=False),
         Binding("s", "sort", "sort", tooltip="Sort by the next column", id="inspect.sort"),
-        Binding("S", "reverse", "reverse", tooltip="Reverse the order", id="inspect.reverse"),
+        Binding("S", "reverse", "sort", tooltip="Reverse the order", id="inspect.reverse"),
         Binding("i", "open", "open", tooltip="Inspect another file", id="inspect.open"),
         Binding("q,escape", "leave", "close", tooltip="Close the file", id="inspect.leave"),
     ]

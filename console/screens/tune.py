@@ -49,24 +49,17 @@ class TuneScreen(Screen[None]):
     """
     VERTICAL_BREAKPOINTS: ClassVar[list[tuple[int, str]]] = [(0, "-short"), (36, "-tall")]  # type: ignore[misc]
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding(
-            "right,plus,equals_sign",
-            "step(True)",
-            "change",
-            key_display="← →",
-            tooltip="Raise the setting",
-            priority=True,
-        ),
-        Binding("left,minus", "step(False)", "Lower the setting", show=False, id="tune.lower", priority=True),
+        Binding("left,minus", "step(False)", "change", tooltip="Lower the setting", id="tune.lower", priority=True),
+        Binding("right,plus", "step(True)", "change", tooltip="Raise the setting", id="tune.raise", priority=True),
         Binding("enter", "type", "type", tooltip="Type a value; a digit does so too", id="tune.type"),
-        Binding("v", "vehicle(1)", "vehicle", tooltip="Show the next vehicle", id="tune.next"),
-        Binding("V", "vehicle(-1)", "Show the previous vehicle", show=False, id="tune.previous"),
-        Binding("z", "zoom", "zoom", tooltip="Switch between a close-up and all of the vehicle", id="tune.zoom"),
-        Binding("left_square_bracket", "slide(-1)", "slide", key_display="[ ]", tooltip="Slide the close-up back"),
-        Binding("right_square_bracket", "slide(1)", "Slide the close-up on", show=False, id="tune.on"),
-        Binding("s", "suggest", "suggest", tooltip="Suggest λ from held-out samples", id="tune.suggest"),
         Binding("a", "apply", "apply", tooltip="Apply the new values, from now on or with a re-run", id="tune.apply"),
         Binding("u", "undo", "earlier values", tooltip="Go back to the earlier values", id="tune.undo"),
+        Binding("s", "suggest", "suggest", tooltip="Suggest λ from held-out samples", id="tune.suggest"),
+        Binding("v", "vehicle(1)", "vehicle", tooltip="Show the next vehicle", id="tune.next"),
+        Binding("V", "vehicle(-1)", "vehicle", tooltip="Show the previous vehicle", id="tune.previous"),
+        Binding("z", "zoom", "zoom", tooltip="Switch between a close-up and all of the vehicle", id="tune.zoom"),
+        Binding("left_square_bracket", "slide(-1)", "slide", tooltip="Slide the close-up back", id="tune.earlier"),
+        Binding("right_square_bracket", "slide(1)", "slide", tooltip="Slide the close-up on", id="tune.later"),
         Binding("escape,q", "dismiss", "back", tooltip="Leave tuning", id="tune.back"),
     ]
 

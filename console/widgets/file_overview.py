@@ -28,7 +28,7 @@ Picture = tuple[Road, Extent, Raster]
 class FileFacts(Widget):
     """The summary, and under it the first warnings and notes, which nobody should have to look for."""
 
-    DEFAULT_CSS = "FileFacts { height: auto; max-height: 45%; padding: 0 1; }"
+    DEFAULT_CSS = "FileFacts { height: auto; max-height: 50%; padding: 0 1; }"
     facts: Sequence[Fact] = ()
     remarks: Sequence[Finding] = ()
 
@@ -50,7 +50,7 @@ class FileFacts(Widget):
             label = (
                 Text("note") if finding.kind == "note" else Text(f"! {finding.kind}", look.style("warning", bold=True))
             )
-            cells.append((label, Text(printable(finding, 136), style)))
+            cells.append((label, Text(printable(finding, 120 if self.screen.size.height < 30 else 300), style)))
         rows = -(-len(cells) // across)
         for row in range(rows):
             grid.add_row(*(cell for pair in cells[row::rows] for cell in pair))

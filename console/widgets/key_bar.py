@@ -21,7 +21,10 @@ class _Key(NamedTuple):
 
 
 class KeyBar(Widget):
-    """The keys that work now. It takes as many lines as they need, so that none is hidden in a narrow window."""
+    """The keys that work now. It takes as many lines as they need, so that none is hidden in a narrow window.
+
+    Actions with the same description, such as the four ways to pan, share an entry.
+    """
 
     DEFAULT_CSS = """
     KeyBar {
@@ -41,15 +44,17 @@ class KeyBar(Widget):
         self._read_keys()
 
     def _read_keys(self, _screen: object = None) -> None:
-        shown: dict[str, _Key] = {}
-        active = sorted(self.screen.active_bindings.values(), key=lambda entry: entry.node is self.app)
-        for _, binding, enabled, _ in active:
+        actions: dict[str, Binding] = {}
+        for _, binding, enabled, _ in sorted(self.screen.active_bindings.values(), key=lambda e: e.node is self.app):
             if binding.show and enabled:
-                shown.setdefault(
-                    binding.action,
-                    _Key(binding.key, self.app.get_key_display(binding), look_of(self).spelled(binding.description)),
-                )
-        if (keys := list(shown.values())) != self._keys:
+                actions.setdefault(binding.action, binding)
+        alike: dict[str, list[Binding]] = {}
+        for binding in actions.values():
+            alike.setdefault(look_of(self).spelled(binding.description), []).append(binding)
+        keys = [
+            _Key(group[0].key, " ".join(map(self.app.get_key_display, group)), text) for text, group in alike.items()
+        ]
+        if keys != self._keys:
             self._keys = keys
             self.refresh(layout=True)
 

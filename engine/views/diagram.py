@@ -11,7 +11,8 @@ from engine.views.paths import Paths
 MAX_PIXELS = 2000
 """Along either side of a raster."""
 _HEADWAY = 2.0
-"""In a field, a vehicle stands for the traffic this many seconds before and after it."""
+_SPACING = 15.0
+"""In a field, a vehicle stands for the traffic this many seconds and feet before and after it."""
 _LINES_COVER = 0.55
 """Single vehicles can be told apart while they cover less than this share of the field."""
 _STEPS_A_PIXEL = 6
@@ -50,7 +51,8 @@ def draw(paths: Paths, request: DiagramRequest) -> Raster:
     sparse = np.count_nonzero(time) < _LINES_COVER * np.count_nonzero(field_time)
     lines = request.drawing == "lines" or (request.drawing == "auto" and bool(sparse))
     if not lines:
-        time, distance = field_time, _widen(distance, reach)
+        rows = min(int(_SPACING * per_foot), height)
+        time, distance = (_widen(sums.T, rows).T for sums in (field_time, _widen(distance, reach)))
     speeds = np.where(time > 0, np.minimum(distance / np.maximum(time, 1e-12) + 0.5, EMPTY - 1), EMPTY)
     upright = speeds[::-1] if direction > 0 else speeds
     return Raster(box, direction, width, height, upright.astype(np.uint8).tobytes(), count, lines)

@@ -105,10 +105,8 @@ class Series(Struct, frozen=True):
 
 
 class Preview(Struct, frozen=True):
-    """One vehicle, rectified on one axis. Along the road, values grow in the direction of travel."""
+    """One vehicle, rectified on one axis. Times count from its start, and x in its direction of travel."""
 
-    start: float
-    """The time from which the series count theirs."""
     samples: Series
     residuals: Series
     """How far each sample lies from the trajectory."""

@@ -54,7 +54,6 @@ class Previewer:
             residuals *= vehicle.direction
         order = np.argsort(sampled, kind="stable")
         return Preview(
-            start=start,
             samples=_series(sampled[order], samples[order]),
             residuals=_series(sampled[order], residuals[order]),
             position=_series(times, position),

@@ -10,7 +10,7 @@ from rich.cells import cell_len
 from console.look import Look
 from console.plots.axes import clock_ticks, number_ticks
 from console.plots.chart import Curve, chart_lines
-from console.plots.sparklines import speed_strip, trend
+from console.plots.sparklines import trend
 from console.plots.time_space import Scales, moved, time_space_lines
 from console.terminal_filters import to_ascii
 from console.theming import shipped
@@ -33,7 +33,6 @@ def test_speed_reads_without_colour(look):
     speeds = bytes([0, 40, 70, 110, EMPTY])
     row = text(time_space_lines(Raster(Box(0, 5, 0, 10), 1, 5, 2, speeds * 2), look, Scales()))[0]
     assert len(set(row[-5:])) == 5
-    assert row[-5:] == speed_strip(speeds, look).plain
 
 
 def test_a_moved_raster_keeps_each_pixel_at_its_place():

@@ -40,7 +40,6 @@ class Source:
 
         figures = Figures(10 / swing, 0.1 / swing, swing / 3, swing / 2, swing / 4)
         return Preview(
-            start=0,
             samples=series(lambda t: 30 * t - 20 * math.cos(t / 2)),
             residuals=series(lambda t: (2 * swing - 20) * math.cos(t / 2)),
             position=series(lambda t: 30 * t - 2 * swing * math.cos(t / 2)),
