@@ -26,6 +26,7 @@ from engine.service.status import DRAINED, TREND_STEP_S, SourceStatus, Status
 from engine.service.survey import survey
 from engine.service.upkeep import shrink
 from engine.sources.base import Source
+from engine.store.database import StoreError
 from engine.store.trajectories import last_change
 
 RETRY_S = 1.0
@@ -106,11 +107,15 @@ class Engine:
 
     def _warm_up(self) -> None:
         try:
-            warm_up(lambda: log.info(COMPILING), self._workers)
+            warm_up(self._tell_of_compiling, self._workers)
         except Exception as error:  # The work itself will meet the cause again, and report it.
             log.debug("warming up failed", exc_info=error)
         self._flow.last_input = time.monotonic()
         self._flow.warm = True
+        self.wake()
+
+    def _tell_of_compiling(self) -> None:
+        self._monitor.tell("info", COMPILING)
         self.wake()
 
     def _must_stop(self) -> bool:
@@ -146,9 +151,12 @@ class Engine:
         self._failing_since = min(self._failing_since, time.monotonic())
         self._flow.forget_tasks()
         time.sleep(RETRY_S)
-        self._core = Core(self._core.db, time.time())
-        self._observed = (-1, -math.inf)
-        self._observe()
+        try:
+            self._core = Core(self._core.db, time.time())
+            self._observed = (-1, -math.inf)
+            self._observe()
+        except STORE_ERRORS as worse:
+            raise StoreError(f"the store in {self._options.store} can no longer be read: {worse}") from None
         return 0.0
 
     def _observe(self) -> float:
@@ -159,7 +167,8 @@ class Engine:
         interval = TREND_STEP_S if calm else 1.0
         if now - self._observed[1] >= interval:
             outputs = [output.state for output in self._outputs]
-            conditions = Conditions(self._source.state.lost, self._failing, outputs, self._workers.deaths)
+            lost, deaths = self._source.state.lost, self._workers.deaths
+            conditions = Conditions(lost, self._failing, outputs, deaths, starting=not self._flow.warm)
             before = self._monitor.reading.alerts
             self._monitor.observe(self._core, time.time(), conditions)
             self._observed = (written, now)

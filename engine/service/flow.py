@@ -1,32 +1,29 @@
 """Keeps the core, the source and the workers busy with each other."""
 
+import itertools
 import sqlite3
 import time
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
-from engine.pipeline.workers import Workers
-from engine.service.core.core import Core
+from engine.pipeline.workers import WorkerDiedError, Workers
+from engine.service.core.core import DIRECTIONS, Core
 from engine.service.core.intake import Batch, pack, read_batch
 from engine.service.core.journal import log
 from engine.service.core.tasks import Failure, Task
+from engine.service.rounds import Rounds
 from engine.sources.base import Job, Source
 from engine.store.database import StoreError
 
 STORE_ERRORS = (sqlite3.Error, OSError, StoreError)
-"""Failures of the disk, which pass. Any other failure of a task is taken to be the fault of one of its items."""
-PROVISIONAL_PAUSE_S = 0.5
-"""The least time between two rounds of provisional linking."""
-CATCHING_UP_S = 2.0
-"""Input that has been waiting without a break for so long is a backlog."""
-_LINKING_S = 0.3
-_PROVISIONAL_S = 1.5
-"""How long one turn may link, before orders and finished tasks get theirs."""
+_PASSING = (*STORE_ERRORS, MemoryError, ImportError, SyntaxError)
+"""Failures of the machine or the installation. The work waits until they pass."""
 _READ_ATTEMPTS = 2
+_Running: TypeAlias = dict[Future[Any], Task[Any, Any]]
 
 
 @dataclass
@@ -41,77 +38,70 @@ class Flow:
         self._store = store
         self._source = source
         self._workers = workers
+        # Linking reads the tracks that the masters keep in memory, and its kernels release the GIL.
+        self._linkers = workers if workers.count == 1 else ThreadPoolExecutor(len(DIRECTIONS), "linker")
         self._wake = wake
         self._reads: deque[_Read] = deque()
-        self._preparing: dict[Future[Any], Task[Any, Any]] = {}
-        self._building: dict[Future[Any], Task[Any, Any]] = {}
-        self._waiting_since: float | None = None
-        self._provisional_at = 0.0
+        self._preparing: _Running = {}
+        self._linking: _Running = {}
+        self._building: _Running = {}
+        self._rounds = Rounds()
+        self._most_reads = 2 * workers.count
+        self.catching_up = False
         self.reading = True
         """Whether to take more input."""
         self.warm = False
         """Until the kernels are compiled, input is only stored."""
         self.last_input = time.monotonic()
 
-    @property
-    def catching_up(self) -> bool:
-        return self._waiting_since is not None and time.monotonic() - self._waiting_since > CATCHING_UP_S
-
     def forget_tasks(self) -> None:
         """The core that handed them out is gone. Input that was read but not saved is kept."""
-        self._preparing.clear()
-        self._building.clear()
+        for running in (self._preparing, self._linking, self._building):
+            running.clear()
+        self._rounds = Rounds()
 
     def turn(self, core: Core) -> float | None:
         """Do what can be done now. Returns the seconds until more can be, or None if that takes a wake-up."""
-        more = self._take_in(core)
+        self._take_in(core)
         if not self.warm:
             return None
+        self._prepare(core)
         input_waits = (self.reading and self._source.backlog) or core.preparation.queued
-        self._waiting_since = (self._waiting_since or time.monotonic()) if input_waits else None
-        provisional = not input_waits and time.monotonic() >= self._provisional_at
+        wait = self._rounds.consider(core, time.monotonic(), behind=self.catching_up, input_waits=input_waits)
         with core.step(time.time()):
-            more |= self._link(core, provisional)
-            tasks = self._fill(core.next_build, 2 * self._workers.count - len(self._building))
-            more |= core.tend() or (core.rectifier.unfinished and not tasks and not self._building)
+            self._finish(self._linking)
+            tasks = core.next_links(provisional=self._rounds.open)
+        for task in tasks:
+            self._submit(task, self._linking)
+        with core.step(time.time()):
+            self._finish(self._building)
+            searching = core.plan_builds()
+            tasks = _some(core.rectifier.next_task, 2 * self._workers.count - len(self._building))
+            tending = core.tend()
         for task in tasks:
             self._submit(task, self._building)
-        if more:
-            return 0.0
-        if not input_waits and any(master.stale for master in core.masters.values()):
-            return None if core.preparation.upgrading else max(0.0, self._provisional_at - time.monotonic())
-        return None
+        closed = self._rounds.close(core, time.monotonic(), searching=searching)
+        return 0.0 if searching or tending or closed else wait
 
-    def _take_in(self, core: Core) -> bool:
-        """Save what the workers have finished, and give them the next input."""
+    def _take_in(self, core: Core) -> None:
+        """Save the input that has been read, and have the next read."""
         with core.step(time.time()):
             saved = self._save_reads(core)
             for note in self._source.notes():
                 core.journal.write("info", note)
-            self._finish(self._preparing)
-            self._finish(self._building)
-            room = self._workers.count - len(self._preparing) if self.warm else 0
-            tasks = self._fill(core.preparation.next_task, room)
-            more = core.tend()
         for batch in saved:
             self._source.saved(self._reads.popleft().job, batch.delivery.positions)
+        while self.reading and len(self._reads) < self._most_reads and (job := self._source.take()):
+            self._reads.append(_Read(job, self._read(job, core)))
+
+    def _prepare(self, core: Core) -> None:
+        with core.step(time.time()):
+            if not self._rounds.open:
+                self._finish(self._preparing)
+            tasks = _some(core.preparation.next_task, self._workers.count - len(self._preparing))
         for task in tasks:
             self._submit(task, self._preparing, priority=1)
-        while self.reading and len(self._reads) < 2 * self._workers.count and (job := self._source.take()):
-            self._reads.append(_Read(job, self._read(job, core)))
-        return more
-
-    def _link(self, core: Core, provisional: bool) -> bool:
-        """Returns whether its time ran out."""
-        began = time.monotonic()
-        ran = False
-        while core.link(provisional=provisional):
-            ran = True
-            if time.monotonic() - began > (_PROVISIONAL_S if provisional and self._building else _LINKING_S):
-                return True
-        if ran and provisional:
-            self._provisional_at = time.monotonic() + PROVISIONAL_PAUSE_S
-        return False
+        self.catching_up = len(self._reads) == self._most_reads or core.preparation.backlog
 
     def _read(self, job: Job, core: Core) -> Future[Batch]:
         edges = core.segments.general.segment_edges
@@ -126,6 +116,9 @@ class Flow:
                 break
             if (error := read.future.exception()) is None:
                 batch = read.future.result()
+            elif self._passes(error):
+                read.future = self._read(read.job, core)
+                raise error
             elif read.attempts < _READ_ATTEMPTS:
                 log.warning("reading failed, and is tried again", exc_info=error)
                 read.future, read.attempts = self._read(read.job, core), read.attempts + 1
@@ -137,12 +130,12 @@ class Flow:
             saved.append(batch)
         return saved
 
-    def _finish(self, running: dict[Future[Any], Task[Any, Any]]) -> None:
+    def _finish(self, running: _Running) -> None:
         for future in [future for future in running if future.done()]:
             task = running.pop(future)
             if (error := future.exception()) is None:
                 task.finish(task.items, future.result())
-            elif isinstance(error, STORE_ERRORS):
+            elif self._passes(error):
                 raise error
             elif len(task.items) > 1:
                 for half in task.halves():
@@ -151,17 +144,23 @@ class Flow:
                 log.error("a task failed", exc_info=error)
                 task.finish(task.items, [Failure(_cause(error))])
 
-    def _submit(self, task: Task[Any, Any], running: dict[Future[Any], Task[Any, Any]], priority: int = 0) -> None:
-        future = self._workers.submit(task.work, self._store, task.items, priority=priority)
+    def _passes(self, error: BaseException) -> bool:
+        """Whether a failure is not the fault of the input. Workers that die at any task at all are not."""
+        if isinstance(error, WorkerDiedError):
+            return self._workers.submit(int, priority=2).exception() is not None
+        return isinstance(error, _PASSING)
+
+    def _submit(self, task: Task[Any, Any], running: _Running, priority: int = 0) -> None:
+        if running is self._linking:
+            future = self._linkers.submit(task.work, self._store, task.items)
+        else:
+            future = self._workers.submit(task.work, self._store, task.items, priority=priority)
         running[future] = task
         future.add_done_callback(lambda _: self._wake())
 
-    @staticmethod
-    def _fill(next_task: Callable[[], Task[Any, Any] | None], room: int) -> list[Task[Any, Any]]:
-        tasks: list[Task[Any, Any]] = []
-        while len(tasks) < room and (task := next_task()):
-            tasks.append(task)
-        return tasks
+
+def _some(next_task: Callable[[], Task[Any, Any] | None], room: int) -> list[Task[Any, Any]]:
+    return list(itertools.islice(iter(next_task, None), max(room, 0)))
 
 
 def _cause(error: BaseException) -> str:

@@ -38,6 +38,8 @@ class Conditions(NamedTuple):
     store_failing: str
     outputs: Sequence[OutputStatus]
     worker_deaths: int
+    starting: bool
+    """Whether the kernels are still being loaded, so that a queue is no news."""
 
 
 class Growth:
@@ -129,7 +131,7 @@ class Monitor:
         status = survey(core.db)
         step = now - self._trend_at >= TREND_STEP_S - 0.1
         for segment in status.segments:
-            self._watch(segment, now, step)
+            self._watch(segment, now, step and not conditions.starting)
         if step:
             self._trend_at, self._unrecorded = now, status.segments
         self._observed_at = now
@@ -154,11 +156,15 @@ class Monitor:
             list(self._raised.values()),
         )
 
+    def tell(self, level: Level, text: str) -> None:
+        """Have an event recorded. Any thread may call it."""
+        self._news.append((level, text, ""))
+
     def record(self, core: Core, now: float) -> None:
         """Write the alerts that came and went, and the history, within a step of the core."""
-        for level, text, subject in self._news:
+        while self._news:
+            level, text, subject = self._news.popleft()
             core.journal.write(level, text, subject if subject in self._watches else "")
-        self._news.clear()
         for segment in self._unrecorded:
             watch, totals = self._watches[segment.name], _totals(segment)
             if totals != watch.recorded or segment.queued:
@@ -195,6 +201,7 @@ class Monitor:
         for segment in (segment for segment in status.segments if segment.name in stored):
             watch, own = self._watches[segment.name], stored[segment.name]
             fragments, chains = recent_passes(core.db, own.id, own.worked_to)
+            usual = tallies[own.id]["joined"] - fragments, tallies[own.id]["passes"] - chains
             listening = now - self._started_at > core.segments.general.silent_after
             segments.append(
                 SegmentMeasures(
@@ -204,7 +211,7 @@ class Monitor:
                     queued=[*watch.queued, segment.queued],
                     lag_s=[*watch.lags, segment.lag_s],
                     recent=(fragments, chains),
-                    usual=(tallies[own.id]["joined"] - fragments, tallies[own.id]["passes"] - chains),
+                    usual=usual if usual[0] >= fragments else (0, 0),
                 )
             )
         last = core.db.execute("SELECT reason FROM fragments WHERE state = 'rejected' ORDER BY id DESC").fetchone()

@@ -50,16 +50,20 @@ class Core:
     def watermark(self, direction: int) -> Watermark:
         return watermark(self.segments.progress(direction, self.journal.now), self.segments.general.max_wait)
 
-    def link(self, *, provisional: bool) -> bool:
-        """Run a stale window in each direction: only a settled one, unless `provisional`. False if there is none."""
-        if self.preparation.upgrading:
-            return False
-        stale = [master for master in self.masters.values() if master.stale]
-        ran = [master.run_next(math.inf if provisional else self._settled(master.direction)) for master in stale]
-        return any(ran)
+    def next_links(self, *, provisional: bool) -> list[Task[Any, Any]]:
+        """At most one stale window of each direction: only a settled one, unless `provisional`."""
+        stale = [] if self.preparation.upgrading else [master for master in self.masters.values() if master.stale]
+        tasks = (master.next_task(math.inf if provisional else self._settled(master.direction)) for master in stale)
+        return [task for task in tasks if task]
 
-    def next_build(self) -> Task[Any, Any] | None:
-        return None if self.preparation.upgrading else self.rectifier.next_task(self.reruns.cursor)
+    def unsettled(self) -> list[Master]:
+        """The masters that have provisional work: stale windows that input in order may yet change."""
+        stale = [] if self.preparation.upgrading else [master for master in self.masters.values() if master.stale]
+        return [master for master in stale if window_end(master.stale[-1]) > self._settled(master.direction)]
+
+    def plan_builds(self) -> bool:
+        """Look for chains that are ready to be rectified. True if the search should go on at once."""
+        return not self.preparation.upgrading and self.rectifier.search(self.reruns.cursor)
 
     def tend(self) -> bool:
         """Finalise, re-run and prune a little. False if none of them can go on."""

@@ -1,20 +1,16 @@
 """Takes a source's deliveries into the store, each with its position, exactly once."""
 
-import math
 import sqlite3
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from engine.association.cleaning import MAX_POSITION, MAX_TIME
 from engine.association.segments import direction_of, segment_of
 from engine.model import Fragment, Problem, id_text
 from engine.service.core.journal import Journal
 from engine.service.core.master import Master
-from engine.service.core.segments import Segment, Segments
+from engine.service.core.segments import Extent, Segment, Segments
 from engine.service.views.sketch import sketch
 from engine.service.views.speeds import record_speeds
 from engine.settings.service import zone_named
@@ -28,16 +24,13 @@ _TOLD = 3
 
 
 class Packed(NamedTuple):
-    """A fragment, ready to be stored. Its times are those of its raw samples."""
+    """A fragment, ready to be stored."""
 
     key: bytes
     name: str
     segment: str
     direction: int
-    start: float
-    end: float
-    x: float
-    """A place on it; NaN if it has no usable sample."""
+    extent: Extent
     data: bytes
     sketch: bytes
 
@@ -59,17 +52,12 @@ def pack(delivery: Delivery, edges: tuple[float, ...]) -> Batch:
 
 
 def _packed(fragment: Fragment, edges: tuple[float, ...]) -> Packed:
-    usable = (np.abs(fragment.timestamp) < MAX_TIME) & (np.abs(fragment.x) < MAX_POSITION)
-    t, x = fragment.timestamp[usable], fragment.x[usable]
-    start, end, middle = (float(t.min()), float(t.max()), float(x[len(x) // 2])) if len(t) else (0.0, 0.0, math.nan)
     return Packed(
         fragment.key,
         _storable(id_text(fragment.id)),
         segment_of(fragment, edges),
         direction_of(fragment),
-        start,
-        end,
-        middle,
+        Extent.of(fragment),
         fragment.to_bytes(),
         sketch(fragment.timestamp, fragment.x, fragment.y),
     )
@@ -125,12 +113,12 @@ class Intake:
         new: defaultdict[Segment, list[Packed]] = defaultdict(list)
         for one in batch.fragments:
             segment = self._segments.named(one.segment, one.direction)
-            day, document = day_of(one.end, zone), documents.get(one.key)
+            day, document = day_of(one.extent.end, zone), documents.get(one.key)
             inserted = db.execute(
                 """INSERT OR IGNORE INTO fragments
                    (key, name, segment, start, end, day, state, source, place, received_at, document)
                    VALUES (?, ?, ?, ?, ?, ?, 'queued', ?, '', ?, ?)""",
-                (one.key, one.name, segment.id, one.start, one.end, day, origin, now, document),
+                (one.key, one.name, segment.id, one.extent.start, one.extent.end, day, origin, now, document),
             )
             if inserted.rowcount:
                 number = inserted.lastrowid
@@ -141,7 +129,7 @@ class Intake:
                 duplicates[day, segment.id, "duplicate"] += 1
         add_tallies(db, duplicates)
         for segment, packed in new.items():
-            self._segments.heard(segment, [(one.start, one.end, one.x) for one in packed], now)
+            self._segments.heard(segment, [one.extent for one in packed], now)
         if new:
             record_speeds(db, [(one.segment, one.sketch) for packed in new.values() for one in packed])
         return duplicates.total() + sum(map(len, new.values()))

@@ -3,16 +3,19 @@
 import bisect
 import sqlite3
 from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
 
 from engine.association.records import Decision, Track, Verdicts
 from engine.service.core.dirty import mark_dirty, window_end
-from engine.service.core.journal import Journal, log
+from engine.service.core.journal import Journal
+from engine.service.core.tasks import Failure, Task
 from engine.store.chains import DECISION_COLUMNS, decision_from
 from engine.store.database import get_meta, set_meta
 
 _TRACK_COLUMNS = "key, segment, direction, start, end, first_window, start_window, close_window, last_window, patience"
 _IN_REACH = "FROM tracks WHERE direction = ?1 AND last_window BETWEEN ?2 AND ?2 + ?3 AND first_window <= ?2"
-_KEPT_RUNS = 24
+_KEPT_RUNS = 16
 """A track stays in memory until so many windows have run without it."""
 
 
@@ -25,6 +28,21 @@ class _Known:
     last_run: int = 0
 
 
+class Window(NamedTuple):
+    """All that one window's verdicts depend on."""
+
+    number: int
+    tracks: list[Track]
+    decided: dict[bytes, Decision]
+    held: set[bytes]
+
+
+def _link(_store: Path, windows: list[Window]) -> list[Verdicts]:
+    from engine.association.window import link_window  # Loads numba, which pruning a stopped store is spared.
+
+    return [link_window(*window) for window in windows]
+
+
 class Master:
     def __init__(self, db: sqlite3.Connection, journal: Journal, direction: int) -> None:
         self._db = db
@@ -32,11 +50,13 @@ class Master:
         self.direction = direction
         rows = db.execute("SELECT window FROM stale WHERE direction = ? ORDER BY window", (direction,))
         self.stale: list[int] = [window for (window,) in rows]
-        self.runs = 0
         self._reach: int = get_meta(db, f"reach/{direction}", 0)
         """The most windows that lie between a track's first and its last."""
         self._known: dict[int, _Known] = {}
-        self._newest_first = False
+        self._runs = 0
+        self._running: int | None = None
+        self._overtaken = False
+        """Whether the running window was made stale again after it was handed out."""
 
     def put_tracks(self, tracks: list[tuple[int, str, Track]], lane: int) -> None:
         """Store tracks, each with its fragment and name, in place of any that those fragments had."""
@@ -65,7 +85,6 @@ class Master:
             name, first, close, last = row
             self._mark_stale(first, last)
             mark_dirty(self._db, [(fragment, self.direction, window_end(close))])
-            self._drop_decision(fragment)
             self.forget([fragment])
             self._pass_on_id(name, least=1)
 
@@ -80,55 +99,67 @@ class Master:
         index = bisect.bisect_left(self.stale, first)
         return index < len(self.stale) and self.stale[index] <= last
 
-    def run_next(self, until: float) -> bool:
-        """Run one stale window that ends by `until`, if there is one.
+    def next_task(self, until: float) -> Task[Window, Verdicts] | None:
+        """The next stale window that ends by `until`, unless one is out already.
 
         A window may run once the one before it is not stale. The oldest and the newest stretch of stale windows
         take turns, so that a repair or a re-run does not hold up live work.
         """
-        if not self.stale or window_end(self.stale[0]) > until:
-            return False
-        self._newest_first = not self._newest_first
-        index = len(self.stale) - 1 if self._newest_first else 0
+        while self._running is None and self.stale and window_end(self.stale[0]) <= until:
+            newest = self.newest_stretch
+            window = newest if self._runs % 2 and window_end(newest) <= until else self.stale[0]
+            reach = (self.direction, window, self._reach)
+            if self._db.execute(f"SELECT 1 {_IN_REACH} AND ?2 IN (start_window, close_window)", reach).fetchone():
+                return self._task(window, [one for (one,) in self._db.execute(f"SELECT fragment {_IN_REACH}", reach)])
+            self._mark_fresh(window)
+        return None
+
+    @property
+    def newest_stretch(self) -> int:
+        """The first of the last unbroken run of stale windows. There must be one."""
+        index = len(self.stale) - 1
         while index and self.stale[index - 1] == self.stale[index] - 1:
             index -= 1
-        window = self.stale.pop(index if window_end(self.stale[index]) <= until else 0)
-        self._db.execute("DELETE FROM stale WHERE direction = ? AND window = ?", (self.direction, window))
-        reach = (self.direction, window, self._reach)
-        if self._db.execute(f"SELECT 1 {_IN_REACH} AND ?2 IN (start_window, close_window)", reach).fetchone():
-            self._run(window, [fragment for (fragment,) in self._db.execute(f"SELECT fragment {_IN_REACH}", reach)])
-        return True
+        return self.stale[index]
 
-    def _run(self, window: int, fragments: list[int]) -> None:
-        self.runs += 1
+    def _task(self, number: int, fragments: list[int]) -> Task[Window, Verdicts]:
+        self._runs += 1
+        self._running, self._overtaken = number, False
         known: dict[bytes, _Known] = {}
         for fragment in fragments:
             one = self._known.get(fragment) or self._known.setdefault(fragment, self._load(fragment))
-            one.last_run = self.runs
+            one.last_run = self._runs
             known[one.track.key] = one
-        verdicts = self._link(window, known)
-        changed = [known[key] for key, new in verdicts.decisions.items() if self._decide(known[key], new)]
-        changed += [known[key] for key, held in verdicts.held.items() if self._hold(known[key], held)]
-        if changed:
-            self._mark_stale(window + 1, max(one.track.last_window for one in changed))
-        if self.runs % 4 == 0:
-            self._known = {key: one for key, one in self._known.items() if one.last_run > self.runs - _KEPT_RUNS}
+        window = Window(
+            number,
+            [one.track for one in known.values()],
+            {key: one.decision for key, one in known.items() if one.decision and one.track.start_window < number},
+            {key for key, one in known.items() if one.held and one.track.close_window < number},
+        )
+        return Task(_link, [window], lambda _, results: self._finish(window, known, results[0]))
 
-    def _link(self, window: int, known: dict[bytes, _Known]) -> Verdicts:
-        from engine.association.window import link_window  # Loads numba, which pruning a stopped store is spared.
-
-        tracks = [one.track for one in known.values()]
-        decided = {key: one.decision for key, one in known.items() if one.decision and one.track.start_window < window}
-        held = {key for key, one in known.items() if one.held and one.track.close_window < window}
-        try:
-            return link_window(window, tracks, decided, held)
-        except Exception as error:
-            log.exception("linking failed")
-            self._journal.write("error", f"linking failed in window {window}; its fragments stay apart: {error!r}")
-            return Verdicts(
-                {track.key: Decision("start") for track in tracks if track.start_window == window},
-                {track.key: False for track in tracks if track.close_window == window},
+    def _finish(self, window: Window, known: dict[bytes, _Known], verdicts: Verdicts | Failure) -> None:
+        """Store the verdicts on the tracks that are still there. If any changed meanwhile, the window stays stale."""
+        if isinstance(verdicts, Failure):
+            self._journal.write(
+                "error", f"a window could not be linked, so its fragments stay apart: {verdicts.reason}"
             )
+            verdicts = Verdicts(
+                {t.key: Decision("start") for t in window.tracks if t.start_window == window.number}, {}
+            )
+        there = {key for key in (*verdicts.decisions, *verdicts.held) if self._is_current(known[key])}
+        changed = [key for key, new in verdicts.decisions.items() if key in there and self._decide(known[key], new)]
+        changed += [key for key, held in verdicts.held.items() if key in there and self._hold(known[key], held)]
+        if not self._overtaken:
+            self._mark_fresh(window.number)
+        self._running = None
+        if changed:
+            self._mark_stale(window.number + 1, max(known[key].track.last_window for key in changed))
+        if self._runs % 4 == 0:
+            self._known = {key: one for key, one in self._known.items() if one.last_run > self._runs - _KEPT_RUNS}
+
+    def _is_current(self, one: _Known) -> bool:
+        return self._known.get(one.fragment) is one
 
     def _decide(self, one: _Known, decision: Decision) -> bool:
         if decision == one.decision:
@@ -171,20 +202,23 @@ class Master:
         """Undo what a fragment's earlier track stood for. False if `track` is the same."""
         if not self._db.execute("SELECT 1 FROM tracks WHERE fragment = ?", (fragment,)).fetchone():
             return True
-        old = (self._known.pop(fragment, None) or self._load(fragment)).track
+        old = (self._known.get(fragment) or self._load(fragment)).track
         if old == track:
             return False
+        self._known.pop(fragment, None)
         self._mark_stale(old.first_window, old.last_window)
         if old.start_window != track.start_window:
-            self._drop_decision(fragment)
+            self._db.execute("DELETE FROM decisions WHERE fragment = ?", (fragment,))
         if old.close_window != track.close_window:
             self._db.execute("DELETE FROM held WHERE fragment = ?", (fragment,))
         return True
 
-    def _drop_decision(self, fragment: int) -> None:
-        self._db.execute("DELETE FROM decisions WHERE fragment = ?", (fragment,))
+    def _mark_fresh(self, window: int) -> None:
+        self.stale.remove(window)
+        self._db.execute("DELETE FROM stale WHERE direction = ? AND window = ?", (self.direction, window))
 
     def _mark_stale(self, first: int, last: int) -> None:
+        self._overtaken |= self._running is not None and first <= self._running <= last
         low, high = bisect.bisect_left(self.stale, first), bisect.bisect_right(self.stale, last)
         if high - low <= last - first:
             windows = range(first, last + 1)

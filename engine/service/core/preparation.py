@@ -13,13 +13,14 @@ from engine.errors import UnusableFragmentError
 from engine.service.core.dirty import RERUN, mark_dirty
 from engine.service.core.journal import Journal
 from engine.service.core.master import Master
-from engine.service.core.segments import Segment, Segments
+from engine.service.core.segments import Extent, Segment, Segments
 from engine.service.core.tasks import Failure, Task
 from engine.store.chains import load_fragment
 from engine.store.database import get_meta, reading, set_meta
 from engine.store.settings import load_settings
 
 TASK_FRAGMENTS = 1000
+_BACKLOG = 4000
 
 
 class Raw(NamedTuple):
@@ -69,6 +70,12 @@ class Preparation:
         """Whether a segment that is not paused has a queue."""
         return any(next(self._queue(segment), None) for segment in self._segments if not segment.paused)
 
+    @property
+    def backlog(self) -> bool:
+        """Whether the running segments have queued more than live input ever leaves waiting."""
+        queues = (self._queue(segment) for segment in self._segments if not segment.paused)
+        return next(itertools.islice(itertools.chain.from_iterable(queues), _BACKLOG, None), None) is not None
+
     def next_task(self) -> Task[Raw, Track | Failure] | None:
         """The oldest queued fragments of the running segments, and then those to be prepared again."""
         queues = heapq.merge(*(self._queue(segment) for segment in self._segments if not segment.paused))
@@ -84,14 +91,14 @@ class Preparation:
     def reapply(self, segment: Segment, since: float, until: float, through: float) -> int:
         """Give the timeline's settings to the processed fragments that `Rule` would cover. Returns how many."""
         rows = self._db.execute(
-            """SELECT id, start, end, settings FROM fragments
+            """SELECT id, start, end, settings, state FROM fragments
                WHERE segment = ? AND end BETWEEN ? AND ? AND start <= ? AND settings AND NOT superseded""",
             (segment.id, since, min(through, until + segment.longest), until),
         ).fetchall()
         again, alike = [], []
-        for number, start, end, old in rows:
+        for number, start, end, old, state in rows:
             new = segment.settings_for(start, end)
-            if self._segments.link_alike(old, new):
+            if state != "rejected" and self._segments.link_alike(old, new):
                 alike.append((new, number, end))
             else:
                 again.append((number,))
@@ -127,8 +134,8 @@ class Preparation:
                 rejections[segment.name, result.reason] += state != "rejected"
                 continue
             segment = self._segments.named(result.segment, result.direction)
-            if segment.id != home:
-                self._segments.heard(segment, [(start, end, self._segments[home].x_min or 0.0)], self._journal.now)
+            if segment.id != home:  # `segment_edges` has changed since it arrived.
+                self._segments.heard(segment, [Extent.of(load_fragment(self._db, number))], self._journal.now)
             self._accept(number, segment, settings)
             tracks[result.direction, result.direction if first_time else RERUN].append((number, name, result))
             segment.worked_on(end)

@@ -20,7 +20,8 @@ from engine.store.database import reading
 TASK_CHAINS = 64
 TASK_SECONDS = 8000.0
 """A task has at most so many chains, or about so many seconds of driving."""
-_EXAMINED_AT_ONCE = 4000
+_PLANNED_AHEAD = 1500
+_EXAMINED_AT_ONCE = 2000
 _PAGE = 256
 
 
@@ -52,57 +53,69 @@ class Rectifier:
         """The fragments of the pending swaps."""
         self._pending: dict[int, tuple[_Pending, Draft]] = {}
         """By the chain's first fragment."""
-        self._unassigned: deque[Draft] = deque()
-        self._turn = 0
-        self.unfinished = False
-        """Whether the last search gave up before it had seen every dirty fragment."""
+        self._live: deque[Draft] = deque()
+        self._rerun: deque[Draft] = deque()
+        """The chains of pending swaps that are in no task yet."""
+        self._blocked: set[int] = set()
+        """Fragments whose swap must wait until a pending one is published."""
+        self._searches = self._tasks = 0
 
-    def next_task(self, rerun_cursor: float) -> Task[Plan, Built] | None:
-        """More chains to rectify. Swaps that need no new trajectory are published on the way."""
-        self._search(rerun_cursor)
+    def search(self, rerun_cursor: float) -> bool:
+        """Begin the swaps that are ripe; those that need no new trajectory are published at once.
+
+        Returns whether there is more to look at, and room for it.
+        """
+        stale_from = [master.stale[0] * WINDOW for master in self._masters.values() if master.stale]
+        rerun_marks = self._marks(RERUN, -math.inf, min([rerun_cursor, *stale_from]), "ASC")
+        more = self._search(self._live_marks(), math.inf, self._live, _PLANNED_AHEAD)
+        return self._search(rerun_marks, rerun_cursor, self._rerun, 4 * TASK_CHAINS) or more
+
+    def next_task(self) -> Task[Plan, Built] | None:
+        """More chains to rectify. Live work and a re-run take turns."""
+        self._tasks += 1
+        drafts = (self._live or self._rerun) if self._tasks % 3 else (self._rerun or self._live)
         plans: list[Plan] = []
         seconds = 0.0
-        while self._unassigned and len(plans) < TASK_CHAINS and seconds < TASK_SECONDS:
-            draft = self._unassigned.popleft()
+        while drafts and len(plans) < TASK_CHAINS and seconds < TASK_SECONDS:
+            draft = drafts.popleft()
             plans.append(draft.plan)
-            seconds += _seconds(draft)
+            seconds += max(node.end for node in draft.nodes) - draft.nodes[0].start
         return Task(build_stored, plans, self._finish) if plans else None
 
-    def _search(self, rerun_cursor: float) -> None:
+    def _search(self, fragments: Iterator[int], until: float, found: deque[Draft], room: int) -> bool:
         seen: set[int] = set()
-        seconds = sum(map(_seconds, itertools.islice(self._unassigned, TASK_CHAINS)))
-        self.unfinished = True
-        for fragment, lane in self._due(rerun_cursor):
-            if len(self._unassigned) >= TASK_CHAINS or seconds >= TASK_SECONDS or len(seen) >= _EXAMINED_AT_ONCE:
-                return
-            if fragment in seen or fragment in self.busy:
-                continue
-            swap = gather(self._db, fragment)
-            if swap.fragments.isdisjoint(self.busy) and self._ripe(swap, rerun_cursor if lane == RERUN else math.inf):
-                seconds += sum(map(_seconds, self._begin(swap)))
-            seen |= swap.fragments
-        self.unfinished = False
+        for fragment in fragments:
+            if len(found) >= room or len(seen) >= _EXAMINED_AT_ONCE:
+                return len(found) < room
+            if fragment not in seen and fragment not in self.busy and fragment not in self._blocked:
+                swap = gather(self._db, fragment)
+                seen |= swap.fragments
+                if not swap.fragments.isdisjoint(self.busy):
+                    self._blocked |= swap.fragments
+                elif self._ripe(swap, until):
+                    found += self._begin(swap)
+        return False
 
-    def _due(self, rerun_cursor: float) -> Iterator[tuple[int, int]]:
+    def _live_marks(self) -> Iterator[int]:
         """The dirty fragments that no stale window is known to stand before. The queues take turns to go first."""
-        stale_from = [master.stale[0] * WINDOW for master in self._masters.values() if master.stale]
-        queues = [self._marks(RERUN, -math.inf, min([rerun_cursor, *stale_from]), "ASC")]
+        queues = []
         for direction, master in self._masters.items():
             if master.stale:
                 queues.append(self._marks(direction, -math.inf, master.stale[0] * WINDOW, "ASC"))
                 queues.append(self._marks(direction, window_end(master.stale[-1] + 1), math.inf, "DESC"))
             else:
                 queues += [self._marks(direction, -math.inf, math.inf, order) for order in ("ASC", "DESC")]
-        self._turn = (self._turn + 1) % len(queues)
-        return itertools.chain(*queues[self._turn :], *queues[: self._turn])
+        self._searches += 1
+        first = self._searches % len(queues)
+        return itertools.chain(*queues[first:], *queues[:first])
 
-    def _marks(self, lane: int, low: float, high: float, order: str) -> Iterator[tuple[int, int]]:
+    def _marks(self, lane: int, low: float, high: float, order: str) -> Iterator[int]:
         """A page at a time, since the table changes meanwhile."""
         query = f"""SELECT due, seq, fragment FROM dirty WHERE lane = ? AND due BETWEEN ? AND ?
                     AND (due, seq) {">" if order == "ASC" else "<"} (?, ?) ORDER BY due {order}, seq {order} LIMIT ?"""
         after = (low, 0) if order == "ASC" else (high, math.inf)
         while rows := self._db.execute(query, (lane, low, high, *after, _PAGE)).fetchall():
-            yield from ((fragment, lane) for _, _, fragment in rows)
+            yield from (fragment for _, _, fragment in rows)
             after = rows[-1][:2]
             low, high = (after[0], high) if order == "ASC" else (low, after[0])
 
@@ -130,7 +143,6 @@ class Rectifier:
             return []
         self.busy |= swap.fragments
         self._pending.update({draft.nodes[0].fragment: (pending, draft) for draft in new})
-        self._unassigned += new
         return new
 
     def _finish(self, plans: list[Plan], results: Iterable[Built | Failure]) -> None:
@@ -139,6 +151,7 @@ class Rectifier:
             pending.built[draft.signature] = result
             if len(pending.built) == pending.missing:
                 self.busy -= pending.swap.fragments
+                self._blocked.clear()
                 self._publish(pending)
 
     def _publish(self, pending: _Pending) -> None:
@@ -146,7 +159,3 @@ class Rectifier:
         self._db.executemany(
             "DELETE FROM dirty WHERE fragment = ? AND seq <= ?", [(one, pending.mark) for one in pending.swap.fragments]
         )
-
-
-def _seconds(draft: Draft) -> float:
-    return max(node.end for node in draft.nodes) - draft.nodes[0].start

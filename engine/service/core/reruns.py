@@ -23,7 +23,7 @@ from engine.store.figures import figures
 
 CHUNK_FRAGMENTS = 4000
 MOST_WAITING = 100
-_REPAIR_REACH = 7200.0
+_REPAIR_REACH = 1800.0
 """A stale window that lies this many seconds after a re-run's range is taken to be other work."""
 _LOW_WATER = 2000
 """The next chunk is swept when fewer fragments than this are left to rectify."""

@@ -5,8 +5,12 @@ import math
 import sqlite3
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from engine.association.cleaning import MAX_SPAN
+import numpy as np
+
+from engine.association.cleaning import MAX_POSITION, MAX_SPAN, MAX_TIME
+from engine.model import Fragment
 from engine.service.core.progress import Progress, advance
 from engine.settings import Settings
 from engine.settings.model import STAGES
@@ -17,7 +21,23 @@ from engine.store.settings import general_settings, load_rules, load_settings, s
 _FAR_BEHIND = 3600.0
 _DOUBT = range(100, 100_000)
 """After so many arrivals in a row that lie far behind a segment's newest time, that time is checked."""
+_PLACED_AT_ONCE = 12
 _COLUMNS = ("paused", "settings", "earlier", "x_min", "x_max", "newest", "worked_to", "longest", "heard_at")
+
+
+class Extent(NamedTuple):
+    """Where a fragment lies, by its raw samples."""
+
+    start: float
+    end: float
+    xs: tuple[float, ...]
+    """Its first and last x, unless it has no usable sample."""
+
+    @classmethod
+    def of(cls, fragment: Fragment) -> "Extent":
+        usable = (np.abs(fragment.timestamp) < MAX_TIME) & (np.abs(fragment.x) < MAX_POSITION)
+        t, x = fragment.timestamp[usable], fragment.x[usable]
+        return cls(float(t.min()), float(t.max()), (float(x[0]), float(x[-1]))) if len(t) else cls(0.0, 0.0, ())
 
 
 @dataclass(eq=False)
@@ -39,6 +59,8 @@ class Segment:
     ahead: list[float] = field(default_factory=list)
     rules: list[Rule] = field(default_factory=list)
     behind: int = 0
+    """How many fragments in a row have arrived far behind `newest`."""
+    unplaced: list[float] = field(default_factory=list)
 
     def settings_for(self, start: float, end: float) -> int:
         return settings_for(self.rules, start, end)
@@ -85,14 +107,13 @@ class Segments:
             (*(getattr(segment, column) for column in _COLUMNS), json.dumps(segment.ahead), segment.id),
         )
 
-    def heard(self, segment: Segment, extents: Sequence[tuple[float, float, float]], now: float) -> None:
-        """Note new fragments, each given as its start, its end and an x on it."""
+    def heard(self, segment: Segment, extents: Sequence[Extent], now: float) -> None:
+        """Note new fragments."""
         segment.heard_at = now
-        sane = [(start, end, x) for start, end, x in extents if end - start <= MAX_SPAN and math.isfinite(x)]
-        if sane:
-            segment.longest = max(segment.longest, *(end - start for start, end, _ in sane))
-            self._place(segment, sorted(x for _, _, x in sane))
-            self._advance(segment, [end for _, end, _ in sane])
+        if sane := [one for one in extents if one.end - one.start <= MAX_SPAN and one.xs]:
+            segment.longest = max(segment.longest, *(one.end - one.start for one in sane))
+            self._place(segment, [x for one in sane for x in one.xs])
+            self._advance(segment, [one.end for one in sane])
         self.save(segment)
 
     def progress(self, direction: int, now: float) -> list[Progress]:
@@ -139,12 +160,14 @@ class Segments:
         segment.rules = load_rules(self._db, segment.id)
 
     def _place(self, segment: Segment, xs: list[float]) -> None:
-        """Widen the segment's stretch of road, but not for one stray fragment."""
-        stray = len(xs) // 50 + (len(xs) >= 3 or segment.x_min is not None)
-        if len(xs) > 2 * stray:
-            low, high = xs[stray], xs[-1 - stray]
-            segment.x_min = low if segment.x_min is None else min(segment.x_min, low)
-            segment.x_max = high if segment.x_max is None else max(segment.x_max, high)
+        """Widen the segment's stretch of road, a few fragments at a time, so that one stray does not count."""
+        xs = sorted(segment.unplaced + xs)
+        segment.unplaced = xs if len(xs) < _PLACED_AT_ONCE else []
+        if segment.x_min is None or segment.x_max is None:
+            segment.x_min = segment.x_max = xs[len(xs) // 2]
+        if not segment.unplaced:
+            strays = 2 + len(xs) // 100
+            segment.x_min, segment.x_max = min(segment.x_min, xs[strays]), max(segment.x_max, xs[-1 - strays])
 
     def _advance(self, segment: Segment, ends: list[float]) -> None:
         far_behind = segment.newest is not None and max(ends) < segment.newest - _FAR_BEHIND

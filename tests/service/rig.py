@@ -1,0 +1,191 @@
+"""Drives a core by hand, with no clock, thread or worker, and says what its store should hold."""
+
+import dataclasses
+import functools
+import math
+from collections import Counter
+
+import numpy as np
+
+from engine.association.segments import segment_of
+from engine.association.tracks import prepare
+from engine.errors import UnusableFragmentError
+from engine.evaluation.simulation import START, Scenario, simulate
+from engine.model import Fragment, id_text
+from engine.pipeline.assemble import assemble
+from engine.pipeline.chain import Chain, Member
+from engine.pipeline.collector import Collector
+from engine.pipeline.memory import link_fragments
+from engine.pipeline.sweep import Known, sweep
+from engine.service.core import orders
+from engine.service.core.core import Core
+from engine.service.core.intake import pack
+from engine.service.survey import survey
+from engine.settings import Settings
+from engine.settings.timeline import settings_for
+from engine.sources.base import Delivery
+from engine.store.database import open_for_writing
+from engine.store.settings import load_rules, load_settings
+from engine.store.trajectories import read_trajectories
+
+BRIEF = {"max_fragment": 20.0, "max_gap": 6.0, "max_blind_gap": 10.0}
+"""Settings with a horizon that a small scene passes."""
+
+
+class Rig:
+    def __init__(self, store, settings=None):
+        self.store = store
+        self.now = START + 86400.0 * 400
+        self.db = None
+        self.restart()
+        if settings:
+            self.order(orders.change_settings, settings, ())
+
+    def restart(self):
+        """As after SIGKILL: all that was in memory is gone, tasks included."""
+        if self.db:
+            self.db.close()
+        self.db = open_for_writing(self.store)
+        self.core = Core(self.db, self.now)
+        self.tasks = []
+
+    def deliver(self, fragments, **fields):
+        batch = pack(
+            Delivery(origin="feed", fragments=list(fragments), **fields), self.core.segments.general.segment_edges
+        )
+        with self.core.step(self.now):
+            return self.core.intake.save(batch)
+
+    def order(self, order, *arguments, **named):
+        with self.core.step(self.now):
+            return order(self.core, *arguments, who="tester", **named)
+
+    def hand_out(self):
+        with self.core.step(self.now):
+            searching = self.core.plan_builds()
+            tasks = [task for task in (self.core.preparation.next_task(), self.core.rectifier.next_task()) if task]
+        return self._work(tasks) or searching
+
+    def _work(self, tasks):
+        self.tasks += [(task, task.work(self.store, task.items)) for task in tasks]
+        return bool(tasks)
+
+    def hand_back(self, index=0):
+        task, results = self.tasks.pop(index)
+        with self.core.step(self.now):
+            task.finish(task.items, results)
+
+    def link(self, provisional=True):
+        with self.core.step(self.now):
+            tasks = self.core.next_links(provisional=provisional)
+        return self._work(tasks)
+
+    def tend(self):
+        with self.core.step(self.now):
+            return self.core.tend()
+
+    def settle(self, provisional=True):
+        """Work until nothing moves."""
+        before = None
+        while before != self.db.total_changes:
+            before = self.db.total_changes
+            while self.hand_out() or self.tasks:
+                while self.tasks:
+                    self.hand_back()
+            while self.link(provisional):
+                while self.tasks:
+                    self.hand_back()
+            self.tend()
+        assert self.core.idle or not provisional
+
+    def drain(self):
+        self.settle()
+        with self.core.step(self.now):
+            self.core.drain()
+
+    @property
+    def status(self):
+        return survey(self.db)
+
+    @property
+    def trajectories(self):
+        return list(read_trajectories(self.db))
+
+    def by_timeline(self, fragments):
+        """The trajectories of one pass over `fragments`, each under the settings that the store's timeline gives it."""
+        rules = {name: load_rules(self.db, number) for number, name in self.db.execute("SELECT id, name FROM segments")}
+        known, tracks = {}, {}
+        for one in fragments:
+            times = np.nanmin(one.timestamp), np.nanmax(one.timestamp)
+            known[one.key] = one, load_settings(self.db, settings_for(rules[segment_of(one, ())], *times))
+            try:
+                tracks[one.key] = prepare(*known[one.key])
+            except UnusableFragmentError:
+                continue
+        owners = {id_text(known[key][0].id): key for key in sorted(tracks, key=lambda k: (tracks[k].end, k))[::-1]}
+        chains = []
+        for direction in (1, -1):
+            collector = Collector()
+            for _, verdicts in sweep([t for t in tracks.values() if t.direction == direction], Known({}, set())):
+                collector.add(verdicts, tracks)
+            for group in collector.complete(math.inf):
+                members = [Member(known[k][0], t.segment, d, known[k][1]) for k, (t, d) in group.members.items()]
+                first = members[0].fragment
+                chains.append(Chain(members, direction, owners[id_text(first.id)] != first.key))
+        return assemble(chains)
+
+
+def by_run(fragments, **settings):
+    return assemble(link_fragments(fragments, Settings().updated(settings)).chains)
+
+
+def assert_same(found, wanted):
+    """Every field but `final` is equal, and positions agree to 0.001 ft."""
+    found, wanted = (sorted(each, key=lambda one: id_text(one.id)) for each in (found, wanted))
+    assert [(one.id, one.fragment_ids) for one in found] == [(one.id, one.fragment_ids) for one in wanted]
+    for one, other in zip(found, wanted, strict=True):
+        np.testing.assert_allclose([one.x, one.y], [other.x, other.y], rtol=0, atol=1e-3)
+        for field in dataclasses.fields(one):
+            if field.name not in ("x", "y", "final"):
+                assert getattr(one, field.name) == getattr(other, field.name), field.name
+
+
+def assert_consistent(db):
+    """What must hold after every transaction, whatever work is pending."""
+    status = survey(db)
+    states = Counter(dict(db.execute("SELECT state, count(*) FROM fragments GROUP BY state")))
+    assert all(
+        getattr(status.fragments, state) == states[state] for state in ("queued", "open", "used", "dropped", "rejected")
+    )
+    rows = db.execute(
+        "SELECT name, fragments, (SELECT count(*) FROM fragments WHERE trajectory = t.id) FROM trajectories AS t"
+    ).fetchall()
+    assert status.trajectories == len(rows) == len({name for name, _, _ in rows})
+    assert all(made_from == pointing for _, made_from, pointing in rows)
+    assert not db.execute(
+        "SELECT 1 FROM fragments WHERE trajectory AND trajectory NOT IN (SELECT id FROM trajectories)"
+    ).fetchone()
+
+
+@functools.cache
+def traffic(duration=70, length=700, nodes=2, eastbound=None):
+    """A small scene's fragments, in order of end time."""
+    scenario = Scenario(length=length, nodes=nodes, lanes=1, duration=duration, westbound="busy", eastbound=eastbound)
+    return tuple(simulate(scenario).fragments)
+
+
+def car(name, start, seconds=4.0, *, node="n1", x=0.0, y=6.0, speed=60.0, **fields):
+    """One eastbound fragment at a steady speed, `start` seconds into the scenes' day."""
+    t = np.arange(0, seconds + 0.01, 0.1)
+    fields = {"direction": 1, "length": 15.0, "width": 6.0, "height": 5.0} | fields
+    return Fragment(id=name, timestamp=START + start + t, x=x + speed * t, y=np.full_like(t, y), node=node, **fields)
+
+
+def stream(first, last, node="n1", step=10, **fields):
+    """A lone car every `step` seconds."""
+    return [car(f"{node}-{start}", start, node=node, **fields) for start in range(first, last, step)]
+
+
+def changed(fragment, **fields):
+    """A copy with other fields, and the key that follows from them."""
+    return dataclasses.replace(fragment, key=b"", **fields)

@@ -1,0 +1,175 @@
+"""Whatever happens, in whatever order, the store ends up with what one pass over its fragments gives."""
+
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import Phase, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule, run_state_machine_as_test
+
+from engine.evaluation.simulation import START
+from engine.model import id_text
+from engine.service.core import orders, preparation, rectifier, reruns
+from engine.store.trajectories import last_change, read_changes
+from tests.service.rig import BRIEF, Rig, assert_consistent, assert_same, by_run, changed, traffic
+
+EXAMPLES = int(os.environ.get("STITCHBOARD_EXAMPLES", 25))
+CHANGES = [
+    {"lambda2": 5},
+    {"lambda3_x": 0.1},
+    {"max_gap": 1},
+    {"max_gap": 6},
+    {"cost": "distance"},
+    {"cost": "bridge"},
+    {"max_fragment": 2},
+    {"max_fragment": 20},
+    {"min_confidence": 0.8},
+    {"min_confidence": 0.02},
+]
+_SOME = st.integers(0, 10_000)
+_TIME = st.none() | st.integers(0, 70).map(lambda seconds: START + seconds)
+
+
+def awkward_traffic():
+    """With ids that several fragments share, a fragment that is unusable, and one with a wild time."""
+    fragments = [
+        changed(one, id=f"shared{n % 4}") if n % 5 == 0 else one for n, one in enumerate(traffic(eastbound="free"))
+    ]
+    one = fragments[7]
+    return [*fragments, changed(one, x=np.full_like(one.x, np.nan)), changed(one, timestamp=one.timestamp + 3e7)]
+
+
+class Engine(RuleBasedStateMachine):
+    def __init__(self):
+        super().__init__()
+        self.folder = Path(tempfile.mkdtemp())
+        self.rig = Rig(self.folder, BRIEF)
+        self.coming = awkward_traffic()
+        self.documents = {}
+        self.received = 0
+        self.copy, self.copied = {}, 0
+
+    def segment(self, pick):
+        """One segment, or none for all."""
+        names = [[], *([segment.name] for segment in self.rig.core.segments)]
+        return names[pick % len(names)]
+
+    @precondition(lambda self: self.coming)
+    @rule(first=st.just(0) | _SOME, count=st.integers(1, 60), stride=st.integers(1, 3))
+    def deliver(self, first, count, stride):
+        part = slice(first % len(self.coming), first % len(self.coming) + count * stride, stride)
+        fragments = self.coming[part]
+        del self.coming[part]
+        documents = {one.key.hex(): one for one in fragments}
+        self.rig.deliver(fragments, documents={name: one.key for name, one in documents.items()})
+        self.documents |= documents
+        self.received += len(fragments)
+
+    @precondition(lambda self: self.documents)
+    @rule(first=_SOME, reread=st.booleans())
+    def deliver_again(self, first, reread):
+        fragments = list(self.documents.values())[first % len(self.documents) :][:5]
+        self.rig.deliver(fragments, reread=reread)
+        self.received += 0 if reread else len(fragments)
+
+    @precondition(lambda self: self.documents)
+    @rule(pick=_SOME, what=st.sampled_from(["samples", "node", "nothing but the class", "emptied"]))
+    def change_a_document(self, pick, what):
+        name = list(self.documents)[pick % len(self.documents)]
+        old = self.documents.pop(name)
+        if what == "emptied":
+            self.rig.deliver([], documents={name: None})
+            return
+        fields = {"samples": {"y": -old.y}, "node": {"node": f"{old.node}'"}}
+        new = self.documents[name] = changed(old, **fields.get(what, {"coarse_class": old.coarse_class + 1}))
+        self.rig.deliver([new], documents={name: new.key})
+        self.received += 1
+
+    @rule(pick=_SOME, paused=st.booleans())
+    def pause_or_resume(self, pick, paused):
+        self.rig.order(orders.pause, self.segment(pick), paused=paused)
+
+    @rule(changes=st.sampled_from(CHANGES), pick=_SOME)
+    def set(self, changes, pick):
+        self.rig.order(orders.change_settings, changes, self.segment(pick))
+
+    @rule(pick=_SOME, start=_TIME, end=_TIME)
+    def rerun(self, pick, start, end):
+        start, end = sorted([start, end]) if start and end else (start, end)
+        self.rig.order(orders.rerun, self.segment(pick), start, end)
+        self.rig.tend()
+
+    @precondition(lambda self: self.rig.core.reruns.active)
+    @rule()
+    def cancel(self):
+        self.rig.order(orders.cancel, None)
+
+    @rule()
+    def restart(self):
+        self.rig.restart()
+
+    @rule(steps=st.lists(st.sampled_from("oobbbbbblLLLt"), min_size=4, max_size=60), pick=_SOME)
+    def work_a_little(self, steps, pick):
+        self.rig.now += 7
+        for step in steps:
+            if step == "o":
+                self.rig.hand_out()
+            elif step == "b" and self.rig.tasks:
+                self.rig.hand_back(pick % len(self.rig.tasks))
+            elif step in "lL":
+                self.rig.link(provisional=step == "L")
+            else:
+                self.rig.tend()
+            assert_consistent(self.rig.db)
+
+    @rule(drain=st.booleans())
+    def go_quiet(self, drain):
+        self.rig.drain() if drain else self.rig.settle()
+        queued = {key for (key,) in self.rig.db.execute("SELECT key FROM fragments WHERE state = 'queued'")}
+        fragments = [one for one in self.documents.values() if one.key not in queued]
+        trajectories = self.rig.trajectories
+        assert_same(trajectories, self.rig.by_timeline(fragments))
+        counts = self.rig.status.fragments
+        assert counts.used == sum(len(one.fragment_ids) for one in trajectories if one.final)
+        assert counts.open == sum(len(one.fragment_ids) for one in trajectories if not one.final)
+        assert not (drain and counts.open)
+
+    @invariant()
+    def nothing_is_lost(self):
+        assert self.rig.status.fragments.received == self.received
+        assert_consistent(self.rig.db)
+
+    @invariant()
+    def the_changes_keep_a_copy_equal(self):
+        for change in read_changes(self.rig.db, self.copied, 10_000):
+            self.copy.pop(id_text(change.id), None)
+            if change.trajectory:
+                self.copy[id_text(change.id)] = change.trajectory.final
+        self.copied = last_change(self.rig.db)
+        assert self.copy == dict(self.rig.db.execute("SELECT name, final FROM trajectories"))
+
+    def teardown(self):
+        try:
+            self.rig.order(orders.pause, (), paused=False)
+            self.go_quiet(drain=False)
+            settings = {name: value for change in CHANGES for name, value in change.items()} | BRIEF
+            self.rig.order(orders.change_settings, settings, ())
+            self.rig.order(orders.rerun, (), None, None)
+            self.rig.settle()
+            assert_same(self.rig.trajectories, by_run(self.documents.values(), **settings))
+        finally:
+            self.rig.db.close()
+            shutil.rmtree(self.folder)
+
+
+@pytest.mark.timeout(3600)
+def test_any_history_gives_the_one_result(monkeypatch):
+    monkeypatch.setattr(reruns, "CHUNK_FRAGMENTS", 30)
+    monkeypatch.setattr(preparation, "TASK_FRAGMENTS", 25)
+    monkeypatch.setattr(rectifier, "TASK_CHAINS", 6)
+    chosen = settings(max_examples=EXAMPLES, stateful_step_count=40, phases=[Phase.generate])
+    run_state_machine_as_test(Engine, settings=chosen)
