@@ -69,13 +69,13 @@ class Survey:
         self.atlas.add(batch.paths.select(new), entries)
         self._times = (min(self._times[0], batch.span[0]), max(self._times[1], batch.span[1]))
         for entry in entries:
-            self._segments[entry.segment] += 1
             self._counts["eastbound" if entry.direction > 0 else "westbound"] += 1
             self._counts["samples"] += entry.samples
             self._places = (min(self._places[0], entry.box.x0), max(self._places[1], entry.box.x1))
             self._speeds.append(entry.speed)
             self._durations.append(entry.box.t1 - entry.box.t0)
             self._lengths.append(entry.length)
+            self._segments[entry.segment] += 1  # Last, since `summary` may run meanwhile, and goes by it.
         return entries, list(itertools.compress(batch.fragments, new))
 
     def _first_seen(self, keys: list[int]) -> Bools:
