@@ -21,7 +21,7 @@ MERGE_FACTOR = 1.6
 MERGE_SAMPLE = 200
 """The fewest fragments that give a merge ratio worth comparing."""
 REJECTED_FLOOR = 10
-REJECTED_SHARE = 0.02
+REJECTED_SHARE = 0.005
 LOW_DISK_BYTES = 2e9
 CLEARS_AT = 0.8
 """The share of its limit under which a measure must fall for its alert to clear."""

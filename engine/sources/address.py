@@ -61,8 +61,8 @@ class Collection:
         parts = _ADDRESS.fullmatch(uri)
         if not parts:
             raise SettingError(
-                "the MongoDB address is not of the form mongodb://USER:PASSWORD@HOST:PORT/?OPTIONS; "
-                "write any : / ? @ % in a name, a password or an option as %3A %2F %3F %40 %25"
+                "the address cannot be read; write any : / ? @ % in a name, a password or an option as "
+                "%3A %2F %3F %40 %25, and give USER:PASSWORD@HOST:PORT/?OPTIONS after mongodb://"
             )
         if not collection:
             raise SettingError(f"a MongoDB address needs {flag} DB.NAME")

@@ -27,7 +27,9 @@ class Output(ABC):
         self._tried = 0
         self._urgent = False
         self._closed = False
-        self._behind = 0
+        self._latest = 0
+        self._reached = 0
+        """The store's last change, and the last that the copy has."""
         self._lost = ""
         self._thread = threading.Thread(target=self._run, name="output", daemon=True)
 
@@ -48,7 +50,7 @@ class Output(ABC):
 
     @property
     def state(self) -> OutputStatus:
-        return OutputStatus(self._name, self._behind, self._lost)
+        return OutputStatus(self._name, max(0, self._latest - self._reached), self._lost)
 
     def close(self) -> None:
         """Stop promptly. What is not written yet is written after the next start."""
@@ -75,22 +77,26 @@ class Output(ABC):
         """Let go of whatever `_update` holds on to, after a failure and at the end."""
 
     def _run(self) -> None:
+        due = -math.inf
         while not self._closed:
-            with self._changed:
-                asked, self._urgent = self._asked, False
             began = time.monotonic()
+            with self._changed:
+                asked, ready, self._urgent = self._asked, self._urgent or began >= due, False
             try:
                 with closing(open_for_reading(self._store)) as db:
-                    self._update(db)
-                self._lost, pause = "", self._pause(time.monotonic() - began)
+                    self._latest = last_change(db)
+                    if ready:
+                        self._update(db)
+                        self._lost, due = "", time.monotonic() + self._pause(time.monotonic() - began)
             except Exception as error:
-                self._lost, pause = self._explain(error), CHECK_S
+                self._lost, due = self._explain(error), time.monotonic() + CHECK_S
                 self._release()
-            if not self._closed:
+            if ready and not self._closed:
                 self._tried = asked
+            pause = min(CHECK_S, max(0.0, due - time.monotonic()))
             with self._changed:
                 self._changed.wait_for(lambda: self._closed or self._urgent, pause)
-                self._changed.wait_for(lambda: self._closed or not self.settled, max(0.0, CHECK_S - pause))
+                self._changed.wait_for(lambda: self._closed or not self.settled, CHECK_S - pause)
         self._release()
 
 

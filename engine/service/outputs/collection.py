@@ -60,7 +60,7 @@ class CollectionOutput(Output):
         cursors = handle.database.get_collection(CURSORS, write_concern=handle.write_concern)
         cursor = self._cursor(db, handle, dict(cursors.find_one({"_id": handle.name}) or {}))
         while not self._closed:
-            self._behind = last_change(db) - cursor["seq"]
+            self._reached = cursor["seq"]
             if cursor["seq"] >= goal:
                 break
             changes = read_changes(db, cursor["seq"], _BATCH)

@@ -26,7 +26,7 @@ from engine.store.trajectories import last_change, load_trajectory
 from engine.text import printable
 
 REST = 20
-"""Files are being written one part of the time in this many, at most."""
+"""Large files are being written one part of the time in this many. Small ones follow the store more closely."""
 _SLOT_S = 300
 """Every time zone's midnight is the start of a slot."""
 _COPY_BYTES = 8 << 20
@@ -54,7 +54,7 @@ class DayFilesOutput(Output):
         return printable(error, 200)
 
     def _pause(self, took: float) -> float:
-        return max(1.0, REST * took)
+        return max(1.0, took * min(REST, 1 + took))
 
     def _release(self) -> None:
         self._cursor, self._spans = None, {}
@@ -63,7 +63,7 @@ class DayFilesOutput(Output):
         cursor = self._cursor = self._cursor or self._begin()
         with snapshot(db):
             seq, zone = last_change(db), general_settings(db).time_zone
-            self._behind = max(0, seq - cursor.seq)
+            self._reached = cursor.seq
             disturbed = {day for day, stamp in cursor.files.items() if self._stamp(day) != stamp}
             if (seq, zone) == (cursor.seq, cursor.zone) and not disturbed:
                 return
@@ -78,7 +78,7 @@ class DayFilesOutput(Output):
                 if self._closed:
                     return
                 self._rewrite(db, cursor, day, by_day[day], changed)
-        cursor.seq, cursor.zone, self._behind = seq, zone, 0
+        cursor.seq, cursor.zone, self._reached = seq, zone, seq
         with atomic_file(self._cursor_path) as file:
             file.write(msgspec.json.encode(cursor))
 
