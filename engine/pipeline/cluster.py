@@ -1,6 +1,9 @@
 """Workers on an existing Dask cluster. They must have Stitchboard installed, and see our files at the same paths."""
 
+import logging
+import os
 import pickle
+import pkgutil
 from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
@@ -8,7 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
 
-from engine.errors import StitchboardError
+from engine.errors import SettingError, StitchboardError
 from engine.pipeline.worker import answer
 from engine.pipeline.workers import WorkerDiedError, Workers, settle
 
@@ -23,16 +26,23 @@ class Cluster(Workers):
     def __init__(self, address: str, shared: list[Path], patience_s: float = PATIENCE_S) -> None:
         """Connect, and make sure that every worker can use each of the `shared` paths."""
         try:
-            import distributed
+            from distributed import Client
+            from distributed.comm.addressing import resolve_address
         except ImportError:
             raise StitchboardError(
                 "--scheduler needs Dask. Install the extra `cluster`: pip install '.[cluster]' in Stitchboard's folder"
             ) from None
+        for name in ("distributed", "distributed.client"):  # They would log our errors again, with tracebacks.
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         self._address = address
         self._running: set[Any] = set()
         try:
-            self._client: Any = distributed.Client(address, timeout=patience_s, set_as_default=False)  # type: ignore[no-untyped-call]
-        except (OSError, ValueError, TypeError) as error:
+            resolve_address(address)  # A client that fails at this takes a minute to close.
+        except (OSError, ValueError) as error:
+            raise SettingError(f"--scheduler takes an address like tcp://HOST:8786, not {address!r}: {error}") from None
+        try:
+            self._client: Any = Client(address, timeout=patience_s, set_as_default=False)  # type: ignore[no-untyped-call]
+        except (OSError, TypeError) as error:
             raise StitchboardError(f"cannot reach a Dask scheduler at {address}: {error}") from None
         try:
             self._check(shared, patience_s)
@@ -46,16 +56,16 @@ class Cluster(Workers):
         except TimeoutError:
             raise StitchboardError(f"the Dask cluster at {self._address} has no workers") from None
         self.count = max(1, sum(self._client.nthreads().values()))
-        for worker, reply in self._client.run(_look_around, shared, on_error="return").items():
-            if isinstance(reply, ImportError):
-                raise StitchboardError(f"the Dask worker {worker} cannot load Stitchboard: {reply}")
-            if isinstance(reply, BaseException):
-                continue  # It is on its way out, and will be given no task.
-            theirs, unseen = reply
+        try:  # With a function of the standard library, since Dask waits for ever on one that it cannot load.
+            for run in (self._client.run_on_scheduler, self._client.run):
+                run(pkgutil.resolve_name, f"{answer.__module__}:{answer.__name__}")
+        except ImportError as error:
+            raise StitchboardError(f"install Stitchboard for the Dask scheduler and all its workers: {error}") from None
+        for worker, (theirs, unreadable) in self._client.run(_look_around, shared).items():
             if theirs != version("stitchboard"):
                 raise StitchboardError(f"the Dask worker {worker} has another version of Stitchboard, {theirs}")
-            if unseen:
-                raise StitchboardError(f"the Dask worker {worker} cannot see {unseen[0]}; it needs a shared folder")
+            if unreadable:
+                raise StitchboardError(f"the Dask worker {worker} cannot read {unreadable[0]}; it needs shared files")
 
     def submit(self, task: Callable[..., _T], /, *arguments: Any, priority: int = 0) -> Future[_T]:
         future: Future[_T] = Future()
@@ -83,11 +93,12 @@ class Cluster(Workers):
 
         if isinstance(error, KilledWorker):
             return WorkerDiedError("every Dask worker that tried one of the tasks died, perhaps for want of memory")
-        return StitchboardError(f"lost the Dask cluster at {self._address}: {error}")
+        cause = str(error).partition("\n")[0]
+        return StitchboardError(f"lost the Dask cluster at {self._address}: {cause}")
 
     def close(self) -> None:
         self._client.close()
 
 
 def _look_around(shared: list[Path]) -> tuple[str, list[Path]]:
-    return version("stitchboard"), [path for path in shared if not path.exists()]
+    return version("stitchboard"), [path for path in shared if not os.access(path, os.R_OK)]

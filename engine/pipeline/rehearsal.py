@@ -3,7 +3,7 @@
 import numpy as np
 
 from engine.model import Fragment
-from engine.pipeline.assemble import assemble
+from engine.pipeline.assemble import assemble, warm_up
 from engine.pipeline.memory import link_fragments
 from engine.settings import Settings
 
@@ -12,6 +12,7 @@ _SPANS = ((0.0, 4.0), (3.0, 7.0), (8.0, 12.0), (18.0, 24.0))
 
 
 def rehearse() -> None:
+    warm_up()
     fresh = [_fragment(lane, start, end) for lane in (1, 2) for start, end in _SPANS]
     stored = [Fragment.from_bytes(fragment.to_bytes()) for fragment in fresh]
     for fragments in (fresh, stored):

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from engine.errors import StitchboardError
+from engine.errors import SettingError, StitchboardError
 from engine.pipeline.batch.report import Observer
 from engine.pipeline.batch.run import Request, run
 from engine.pipeline.batch.steps import Grain
@@ -68,7 +68,7 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_is_killed(stitchboard
     assert sorted((tmp_path / "b.jsonl").read_text().splitlines()) == expected
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.jsonl", "b.jsonl", "dask"]
 
-    with pytest.raises(StitchboardError, match=r"cannot see .*elsewhere"):
+    with pytest.raises(StitchboardError, match=r"cannot read .*elsewhere"):
         Cluster(cluster.address, [tmp_path / "elsewhere"])
 
 
@@ -78,6 +78,11 @@ def test_an_absent_scheduler_is_named():
         address = f"tcp://127.0.0.1:{unheard.getsockname()[1]}"
         with pytest.raises(StitchboardError, match=f"cannot reach a Dask scheduler at {address}"):
             Cluster(address, [], patience_s=0.2)
+
+
+def test_a_malformed_address_is_a_wrong_call():
+    with pytest.raises(SettingError, match="tcp://HOST:8786"):
+        Cluster("tcp://127.0.0.1:port", [])
 
 
 def test_without_dask_the_message_says_what_to_install(monkeypatch):

@@ -1,5 +1,6 @@
 """`stitchboard run`, as a user calls it."""
 
+import gzip
 import json
 import signal
 import subprocess
@@ -39,13 +40,16 @@ def test_workers_and_file_boundaries_change_no_byte(stitchboard, tmp_path, raw, 
     assert "empty.json" in two.stderr
 
 
-def test_a_large_file_is_shared_among_tasks(raw, fragments):
-    source = file_input([raw], [raw], ReadOptions(), piece_size=100_000)
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_large_file_is_shared_among_tasks(tmp_path, raw, fragments, pack):
+    path = tmp_path / "large"
+    path.write_bytes(pack(raw.read_bytes() * 6))
+    source = file_input([path], [path], ReadOptions(), local=True, piece_size=100_000)
     portions = list(source.portions)
-    items = [item for portion in portions for _, item in portion.items() if isinstance(item, Fragment)]
-    assert len(portions) > 3
-    assert sum(portion.size for portion in portions) == source.size == raw.stat().st_size
-    assert [item.key for item in items] == [fragment.key for fragment in fragments]
+    items = [item for portion in portions for item, _, _ in portion if isinstance(item, Fragment)]
+    assert len(portions) > 1
+    assert sum(portion.size for portion in portions) == source.size == path.stat().st_size
+    assert [item.key for item in items] == [fragment.key for fragment in fragments] * 6
 
 
 def test_rejected_documents_are_named_and_counted(stitchboard, tmp_path, raw):

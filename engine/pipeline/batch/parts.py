@@ -80,7 +80,7 @@ class Batcher:
         last = step == len(self._timeline.steps) - 1
         for group in self._collector.complete(math.inf if last else self._timeline.steps[step].stop):
             self._groups.append(group)
-            self._seconds += group.tail[0] - min(entry.start for entry, _ in group.members.values())
+            self._seconds += max(1, group.tail[0] - min(entry.start for entry, _ in group.members.values()))
             if self._seconds >= self._grain.batch_s:
                 yield self._take()
         if last and self._groups:

@@ -69,7 +69,7 @@ def spool_portion(portion: Portion, number: int, folder: Path, settings: Setting
     unreadable = 0
     with placed(spool_path(folder, number)) as draft, draft.open("wb", buffering=1 << 20) as file:
         writer = SpoolWriter(file, number)
-        for origin, item in portion.items():
+        for item, source, end in portion:
             watch.lap("parse")
             if isinstance(item, Problem):
                 problems.append(item)
@@ -78,7 +78,8 @@ def spool_portion(portion: Portion, number: int, folder: Path, settings: Setting
             try:
                 track = prepare(item, settings)
             except UnusableFragmentError as error:
-                problems.append(Problem("rejected", origin, "", str(error), id_text(item.id)))
+                place = f"ending at byte {end:,}" if end else ""
+                problems.append(Problem("rejected", source, place, str(error), id_text(item.id)))
                 writer.add_rejected(item)
                 continue
             watch.lap("prepare")

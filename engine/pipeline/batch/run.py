@@ -67,12 +67,13 @@ def _input(request: Request) -> tuple[Input, list[Path]]:
         from engine.sources.collection import count_documents, read_collection
 
         collection = Collection.at(request.inputs[0], request.collection)
-        return stream_input(read_collection(collection), str(collection), count_documents(collection)), []
+        documents = read_collection(collection, request.options)
+        return stream_input(documents, str(collection), count_documents(collection)), []
     if request.collection:
         raise SettingError("--collection goes with a mongodb:// address as the input")
     named = [Path(name).absolute() if request.scheduler and name != STDIN else Path(name) for name in request.inputs]
     files = input_files(named)
-    return file_input(files, named, request.options), files
+    return file_input(files, named, request.options, local=not request.scheduler), files
 
 
 def _workers(request: Request, small: bool, shared: list[Path]) -> Workers:
