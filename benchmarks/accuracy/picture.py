@@ -1,6 +1,7 @@
 """The before and after picture: one lane of a scene in time and space."""
 
 import itertools
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from matplotlib.figure import Figure
 import engine
 from engine.evaluation.simulation import Scene
 from engine.evaluation.traffic import LANE_WIDTH
+from engine.model import Fragment, Trajectory
 
 _LANE, _SECONDS, _FEET = 2, (30, 150), (700, 1700)
 
@@ -19,7 +21,8 @@ def draw(scene: Scene, path: Path) -> None:
     start = min(vehicle.timestamp[0] for vehicle in scene.truth)
     figure = Figure(figsize=(12, 5), layout="constrained")
     panels = figure.subplots(1, 2, sharex=True, sharey=True)
-    for axes, title, tracks in zip(panels, ("Fragments", "Trajectories"), (scene.fragments, trajectories), strict=True):
+    shown: dict[str, Sequence[Fragment | Trajectory]] = {"Fragments": scene.fragments, "Trajectories": trajectories}
+    for axes, (title, tracks) in zip(panels, shown.items(), strict=True):
         for track, colour in zip(tracks, itertools.cycle(colormaps["tab10"](range(10)))):
             in_lane = np.abs(track.y) // LANE_WIDTH == _LANE
             axes.plot(track.timestamp - start, np.where(in_lane, track.x, np.nan), color=colour, linewidth=0.9)

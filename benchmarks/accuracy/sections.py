@@ -83,7 +83,7 @@ def confidence(bench: Bench) -> str:
         [f"{low:g} to {high:g}", f"{count:,.0f}", f"{bad:,.0f}", f"{bad / count:.2%}" if count else ""]
         for (low, high), count, bad in zip(itertools.pairwise(_CONFIDENCE_EDGES), counts, errors, strict=True)
     ]
-    table = _table(["Confidence", "Links", "Wrong", "Share wrong"], rows)
+    table = _table([f"Confidence, in {len(jobs)} scenes", "Links", "Wrong", "Share wrong"], rows)
     if not (bad := wrong.sum()):
         return table
     area = (rankdata(-level) @ wrong - bad * (bad + 1) / 2) / (bad * (len(wrong) - bad))

@@ -97,4 +97,5 @@ def overlaps_between(truth: Boxes, result: Boxes) -> Overlaps:
 
 def _ranges(start: Ints, counts: Ints) -> Ints:
     """All of range(start, start + count), one after another."""
-    return np.repeat(start - counts.cumsum() + counts, counts) + np.arange(counts.sum())
+    ranges: Ints = np.repeat(start - counts.cumsum() + counts, counts) + np.arange(counts.sum())
+    return ranges

@@ -27,12 +27,13 @@ def heaviest_matching(rows: Ints, columns: Ints, weights: Floats) -> Ints:
 def _best_rival(ends: Ints, weights: Floats) -> Floats:
     """For each edge, the weight of the heaviest other edge at the same end, or 0."""
     ends = ends - ends.min()
-    best, second = np.zeros((2, ends.max() + 1))
+    best, second = np.zeros(int(ends.max()) + 1), np.zeros(int(ends.max()) + 1)
     np.maximum.at(best, ends, weights)
     is_best = weights == best[ends]
     np.maximum.at(second, ends[~is_best], weights[~is_best])
     alone_at_the_top = is_best & (np.bincount(ends, is_best)[ends] == 1)
-    return np.where(alone_at_the_top, second[ends], best[ends])
+    rivals: Floats = np.where(alone_at_the_top, second[ends], best[ends])
+    return rivals
 
 
 def _dense(rows: Ints, columns: Ints, weights: Floats) -> Ints:

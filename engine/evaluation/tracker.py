@@ -205,7 +205,8 @@ class Tracker:
         """Shape (2, samples): a drift that lasts a few seconds, and white noise."""
         knots = np.arange(time[0] - self._rng.uniform(0, _DRIFT_S), time[-1] + _DRIFT_S, _DRIFT_S)
         drift = np.stack([np.interp(time, knots, row) for row in self._rng.standard_normal((2, len(knots)))])
-        return (drift + 0.8 * self._rng.standard_normal((2, len(time)))) * np.array([[0.95], [0.3]])
+        errors: Floats = (drift + 0.8 * self._rng.standard_normal((2, len(time)))) * np.array([[0.95], [0.3]])
+        return errors
 
 
 def degrade(truth: Sequence[Fragment], nodes: int, damage: Damage, seed: int) -> Iterator[Sighting]:

@@ -65,13 +65,16 @@ class Ring:
         wavelength = float(np.clip(circumference / 3, *WAVELENGTHS))
         waves, phase = max(1, round(circumference / wavelength)), rng.uniform(0, 2 * np.pi)
         rows = [(lane, *row) for lane in range(lanes) for row in self._fill_lane(level, waves, phase)]
-        lane, self.x, self.speed, kind, self.length, self._headway = np.array(rows).T.copy()
+        lane, x, speed, kind, length, self._headway = np.array(rows).T.copy()
+        self.x: Floats = x
+        self.speed: Floats = speed
+        self.length: Floats = length
         count = len(rows)
         self.kind: Ints = kind.astype(np.int64)
         self.width, self.height = _CLASSES[self.kind, 2:].T * rng.normal(1, 0.04, (2, count))
         heavy = self.kind >= _FIRST_HEAVY_CLASS
         self._wanted_speed = self._top_speed = rng.normal(108, 6, count) - 12 * heavy - 2 * lane
-        self._eagerness = rng.uniform(2.6, 4.2, count) - 0.8 * heavy
+        self._eagerness: Floats = rng.uniform(2.6, 4.2, count) - 0.8 * heavy
         self._lateral_habit = rng.normal(0, 0.5, count).clip(-0.9, 0.9)
         self._weave_phase = rng.uniform(0, 2 * np.pi, count)
         self._mood = np.zeros(count)
@@ -83,7 +86,8 @@ class Ring:
 
     def _fill_lane(self, level: Level, waves: int, phase: float) -> list[tuple[float, ...]]:
         """Vehicles from the ring's origin on, each at the gap that suits its speed in the first waves."""
-        rng, rows = self._rng, []
+        rng = self._rng
+        rows: list[tuple[float, ...]] = []
         x = origin = rng.uniform(0, 40)
         while True:
             kind = int(np.searchsorted(_CLASSES[:-1, 0].cumsum(), rng.random()))
@@ -118,7 +122,8 @@ class Ring:
     def _speed_around(self) -> Floats:
         """For each vehicle, the mean speed in all lanes of its 200 ft of road."""
         stretch = (self.x % self.circumference // 200).astype(np.int64)
-        return np.bincount(stretch, self.speed)[stretch] / np.bincount(stretch)[stretch]
+        speed: Floats = np.bincount(stretch, self.speed)[stretch] / np.bincount(stretch)[stretch]
+        return speed
 
     def _queues(self) -> tuple[Ints, Ints, Floats]:
         """Vehicles by lane and position, the leader of each, and their sort keys. One that is changing is in both."""
@@ -144,12 +149,13 @@ class Ring:
         speed, eagerness = self.speed[follower], self._eagerness[follower]
         closing = (speed - self.speed[leader]) / (2 * np.sqrt(eagerness * 6.0))
         wanted_gap = STANDING_GAP + speed * np.maximum(0, self._headway[follower] * (1 + mood) + closing)
-        return eagerness * (1 - (speed / self._wanted_speed[follower]) ** 4 - (wanted_gap / np.maximum(gap, 0.1)) ** 2)
+        urge: Floats = 1 - (speed / self._wanted_speed[follower]) ** 4 - (wanted_gap / np.maximum(gap, 0.1)) ** 2
+        return eagerness * urge
 
     def _safe(self, follower: Ints, leader: Ints, gap: Floats) -> Bools:
         """Whether the follower, braking a step from now, would stop behind a leader that brakes at once."""
         ramp = (self._acceleration + MAX_BRAKING) ** 2 / (2 * MAX_JERK * MAX_BRAKING)
-        stop = (self.speed + MAX_BRAKING * ramp) ** 2 / (2 * MAX_BRAKING) - MAX_BRAKING * ramp**2 / 2
+        stop: Floats = (self.speed + MAX_BRAKING * ramp) ** 2 / (2 * MAX_BRAKING) - MAX_BRAKING * ramp**2 / 2
         return gap + stop[leader] - stop[follower] > 2 + 2 * STEP * self.speed[follower]
 
     def _drive(self, follower: Ints, leader: Ints) -> None:
