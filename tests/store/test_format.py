@@ -1,0 +1,112 @@
+"""Stores of earlier releases open, and those that are newer or not ours stay untouched."""
+
+import lzma
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from engine.service.client import status_of
+from engine.service.core import orders
+from engine.store.chains import load_chain
+from engine.store.database import DATABASE, StoreError, open_for_reading, open_for_writing, reading, set_meta
+from engine.store.lock import StoreBusyError, locked
+from engine.store.schema import FORMAT
+from engine.store.settings import settings_in_force
+from engine.store.trajectories import read_trajectories, select_trajectories
+from tests.service.rig import Rig, assert_consistent, assert_same
+from tests.store.make_fixture import FOLDER, QUEUED, WORKED
+
+
+@pytest.fixture(params=range(1, FORMAT + 1))
+def old_store(request, tmp_path):
+    (tmp_path / DATABASE).write_bytes(lzma.decompress((FOLDER / f"format{request.param}.db.xz").read_bytes()))
+    return tmp_path
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_a_kept_store_can_be_read(old_store):
+    status = status_of(old_store)
+    assert (status.running, status.trajectories, status.reruns[0].state) == (False, 10, "done")
+    assert (status.fragments.received, status.fragments.queued, status.fragments.rejected) == (24, 2, 1)
+    with reading(old_store) as db:
+        first = next(read_trajectories(db))
+        assert (first.fragment_ids, first.final, settings_in_force(db, "n1/eb").lambda2_x) == (
+            ["n1-0", "n2-5"],
+            True,
+            5,
+        )
+        np.testing.assert_allclose(first.x, 60 * (first.timestamp - first.first_timestamp), atol=0.1)
+        chain = load_chain(db, next(select_trajectories(db)))
+        assert [member.fragment.key for member in chain.members] == [WORKED[0].key, WORKED[10].key]
+
+
+def test_a_kept_store_takes_up_its_open_work(old_store):
+    rig = Rig(old_store)
+    rig.order(orders.pause, (), paused=False)
+    rig.drain()
+    assert [one.id for one in rig.trajectories] == [f"n1-{start}" for start in range(0, 120, 10)]
+    assert_consistent(rig.db)
+
+
+def test_tracks_of_an_earlier_release_are_prepared_anew_before_any_is_read(old_store):
+    with closing(open_for_writing(old_store)) as db:
+        set_meta(db, "track_version", 0)
+        db.execute("UPDATE track_data SET head = x'00', path = x'00'")
+        db.execute("UPDATE trajectories SET signature = randomblob(16)")
+    rig = Rig(old_store)
+    rig.order(orders.pause, (), paused=False)
+    rig.restart()
+    assert not rig.link()
+    rig.drain()
+    assert_same(rig.trajectories, rig.by_timeline([*WORKED, *QUEUED]))
+
+
+def newer(folder):
+    with closing(open_for_writing(folder)) as db:
+        db.execute(f"PRAGMA user_version = {FORMAT + 1}")
+
+
+def another_database(folder):
+    with closing(sqlite3.connect(folder / DATABASE)) as db:
+        db.executescript("PRAGMA journal_mode = WAL; CREATE TABLE meta (name, value)")
+
+
+def no_database(folder):
+    (folder / DATABASE).write_text("my notes\n" * 50)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"), [(newer, "newer than"), (another_database, "not a Stitchboard"), (no_database, "not a Stitch")]
+)
+def test_a_newer_or_foreign_store_is_refused_untouched(tmp_path, make, message):
+    make(tmp_path)
+    before = contents(tmp_path)
+    for attempt in (open_for_reading, open_for_writing, status_of, lambda folder: locked(folder).__enter__()):
+        with pytest.raises(StoreError, match=message):
+            attempt(tmp_path)
+    assert contents(tmp_path) == before
+
+
+def test_looking_for_a_store_makes_none(tmp_path):
+    with pytest.raises(StoreError, match="there is no store"):
+        status_of(tmp_path / "absent")
+    assert not contents(tmp_path)
+
+
+def test_a_damaged_store_gives_a_clear_error(old_store):
+    with (old_store / DATABASE).open("r+b") as file:
+        file.truncate(40_000)
+    with pytest.raises(StoreError, match="malformed"):
+        status_of(old_store)
+
+
+def test_a_store_has_one_holder_at_a_time(tmp_path):
+    with locked(tmp_path), pytest.raises(StoreBusyError, match=r"pid \d+ on"), locked(tmp_path):
+        pass
+    with locked(tmp_path):
+        pass
