@@ -6,13 +6,13 @@ import numpy as np
 
 from engine.association.layout import FRAME
 from engine.association.traffic import Traffic, column_at, frame_at
-from engine.compiled import kernel
+from engine.compiled import kernel, subroutine
 from engine.model import Bools
 
 _BIN = 10.0
 _MOST_BINS = 1 << 16
 _ROW_FRAMES = 8
-_LONGEST_BINS = 70
+_LONGEST_BINS = 150
 _WITNESSES, _WITNESS_ROWS = 5, 30
 """A hole counts as blind once this many tracks have ended or begun at it, within this many rows of time."""
 
@@ -59,13 +59,13 @@ def blind_map(traffic: Traffic) -> Bools:
     return blind
 
 
-@kernel
+@subroutine
 def is_blind(traffic: Traffic, blind: Bools, time: float, s: float) -> bool:
     rows, bins = blind.shape
     row = min(max((frame_at(time) - traffic.first_frame) // _ROW_FRAMES, 0), rows - 1)
     return bool(blind[row, column_at(s, traffic.upstream, _bin_width(traffic, bins), bins)])
 
 
-@kernel
+@subroutine
 def _bin_width(traffic: Traffic, bins: int) -> float:
     return max(_BIN, math.ceil((traffic.downstream - traffic.upstream) / bins))

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from engine.association.forecast import AGILITY
 from engine.association.groups import Groups
 from engine.association.layout import STATE, Records
-from engine.association.motion import Motion
-from engine.compiled import kernel
+from engine.compiled import kernel, subroutine
 from engine.model import Ints
 
 CHAIN = np.dtype(
@@ -28,7 +28,7 @@ _MEMORY = 12.0
 
 
 @kernel
-def summarise_chains(heads: Records, groups: Groups, tails: Ints, motion: Motion) -> Records:
+def summarise_chains(heads: Records, groups: Groups, tails: Ints) -> Records:
     """One record for the group of each root in `tails`."""
     chains = np.zeros(len(tails), CHAIN)
     for n in range(len(tails)):
@@ -47,13 +47,13 @@ def summarise_chains(heads: Records, groups: Groups, tails: Ints, motion: Motion
             track = groups.ring[track]
             if track == tail:
                 break
-        _estimate_end(heads, groups.ring, tail, 1.0, motion.agility, chain["end"])
-        _estimate_end(heads, groups.ring, chain["head"], -1.0, motion.agility, chain["start"])
+        _estimate_end(heads, groups.ring, tail, 1.0, chain["end"])
+        _estimate_end(heads, groups.ring, chain["head"], -1.0, chain["start"])
     return chains
 
 
-@kernel
-def _estimate_end(heads: Records, ring: Ints, last: int, sign: float, agility: float, state: Records) -> None:
+@subroutine
+def _estimate_end(heads: Records, ring: Ints, last: int, sign: float, state: Records) -> None:
     """The state at the end (sign 1) or start (sign -1) of track `last`. A brief track borrows from the one before."""
     own = heads[last]["end"] if sign > 0 else heads[last]["start"]
     state["t"], state["s"], state["v"], state["y"], state["vy"] = own["t"], own["s"], own["v"], own["y"], own["vy"]
@@ -65,8 +65,8 @@ def _estimate_end(heads: Records, ring: Ints, last: int, sign: float, agility: f
     while track != last:
         other = heads[track]["end"] if sign > 0 else heads[track]["start"]
         apart = abs(own["t"] - other["t"])
-        if apart < _MEMORY and other["var_v"] + agility * apart < least:
-            best, least = track, other["var_v"] + agility * apart
+        if apart < _MEMORY and other["var_v"] + AGILITY * apart < least:
+            best, least = track, other["var_v"] + AGILITY * apart
         track = ring[track]
     if best == last:
         return
@@ -75,8 +75,8 @@ def _estimate_end(heads: Records, ring: Ints, last: int, sign: float, agility: f
     other = heads[best]["end"] if sign > 0 else heads[best]["start"]
     dt = own["t"] - other["t"]
     pvv = least
-    psv = dt * (other["var_v"] + agility * abs(dt) / 2)
-    pss = other["var_s"] + dt * dt * (other["var_v"] + agility * abs(dt) / 3)
+    psv = dt * (other["var_v"] + AGILITY * abs(dt) / 2)
+    pss = other["var_s"] + dt * dt * (other["var_v"] + AGILITY * abs(dt) / 3)
     ds, dv = other["s"] + other["v"] * dt - own["s"], other["v"] - own["v"]
     rs, rv = own["var_s"], own["var_v"]
     det = (pss + rs) * (pvv + rv) - psv * psv

@@ -33,8 +33,9 @@ def clean(fragment: Fragment, min_confidence: float) -> Samples:
         keep &= ~(confidence < min_confidence)
         if not keep.any():
             raise UnusableFragmentError(f"every sample's confidence is below min_confidence ({min_confidence:g})")
-    rows = np.flatnonzero(keep)
-    rows = rows[np.unique(t[rows], return_index=True)[1]]
+    (rows,) = keep.nonzero()
+    if not (t[1:] > t[:-1]).all():
+        rows = rows[np.unique(t[rows], return_index=True)[1]]
     if (span := t[rows[-1]] - t[rows[0]]) > MAX_SPAN:
         raise UnusableFragmentError(f"its samples span {span:,.0f} s, and the limit is {MAX_SPAN:,.0f} s")
     return Samples(t[rows], x[rows], y[rows], None if confidence is None else confidence[rows])

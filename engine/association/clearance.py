@@ -12,15 +12,16 @@ import numpy as np
 from engine.association.gaps import Gaps
 from engine.association.layout import FRAME, HEAD, Records
 from engine.association.traffic import Traffic, index_traffic, points_near
-from engine.compiled import kernel
+from engine.compiled import kernel, subroutine
 from engine.model import Floats, Ints
 
 _BUMPER = 3.5
 """Feet kept between two vehicles, where there is room."""
 _SIDE = 1.0
-_SIGHT = 110.0
+_SIGHT = 90.0
 """Feet from an imputed node within which another vehicle can matter to it."""
-_SWEEPS = 150
+_SWEEPS, _SWEEPS_A_SURVEY = 96, 12
+"""Only contacts that were close at the last survey are worked on."""
 
 CONTACT = np.dtype(
     [
@@ -28,8 +29,11 @@ CONTACT = np.dtype(
         *((name, np.float64) for name in ("ahead", "side", "distance")),
     ]
 )
-"""An imputed node and another vehicle in its lane, `ahead` of it by so many feet before any move. That vehicle belongs
-on `side` (1 ahead, -1 behind) with `distance` between their rears. If it is seen, `other_gap` and `other_node` are -1."""
+"""An imputed node and another vehicle in its lane, `ahead` of it by so many feet before any move.
+
+That vehicle belongs on `side` (1 ahead, -1 behind), with `distance` between the two rears. If it is seen, `other_gap`
+and `other_node` are -1.
+"""
 
 
 class Bodies(NamedTuple):
@@ -84,7 +88,7 @@ def find_contacts(seen: Traffic, unseen: Traffic, gaps: Gaps, bodies: Bodies) ->
     return contacts[:count]
 
 
-@kernel
+@subroutine
 def _take_sides(contacts: Records, gaps: Gaps, bodies: Bodies, vote: Floats) -> None:
     """Decide, for the contacts of one gap, whether each other chain is ahead or behind. `vote` is scratch, all 0."""
     for contact in contacts:
@@ -104,39 +108,44 @@ def _take_sides(contacts: Records, gaps: Gaps, bodies: Bodies, vote: Floats) -> 
 def move_apart(contacts: Records, gaps: Gaps, shift: Floats) -> Floats:
     """Change `shift`, each node's move along the road, until the contacts hold. Returns each one's overlap in feet."""
     touched = np.zeros(len(gaps.before), np.bool_)
-    overlap = np.zeros(len(contacts))
-    for sweep in range(_SWEEPS):
+    overlap, close, count = np.zeros(len(contacts)), np.zeros(len(contacts), np.int64), 0
+    for sweep in range(_SWEEPS + 1):
+        if sweep % _SWEEPS_A_SURVEY == 0:
+            count = 0
+            for k in range(len(contacts)):
+                overlap[k] = _overlap(contacts[k], shift)
+                close[count] = k
+                count += overlap[k] > -2 * _BUMPER
+        if sweep == _SWEEPS:
+            break
         bumper = _BUMPER * min(2 - 2 * sweep / _SWEEPS, 1.0)  # if there is no room, make do with less
-        worst = 0.0
-        for k in range(len(contacts)):
+        for k in close[:count]:
             contact = contacts[k]
-            node, other = contact["node"], contact["other_node"]
-            apart = contact["side"] * (contact["ahead"] - shift[node] + (shift[other] if other >= 0 else 0.0))
-            overlap[k] = contact["distance"] - apart
-            if overlap[k] + bumper > 0:
+            lack = _overlap(contact, shift) + bumper
+            if lack > 0.25:
+                node, other = contact["node"], contact["other_node"]
                 mine, theirs = gaps.freedom[node], gaps.freedom[other] if other >= 0 else 0.0
-                push = contact["side"] * (overlap[k] + bumper) / (mine + theirs + 0.5)
+                push = contact["side"] * lack / (mine + theirs + 0.5)
                 shift[node] -= push * mine
                 touched[contact["gap"]] = True
                 if theirs:
                     shift[other] += push * theirs
                     touched[contact["other_gap"]] = True
-                worst = max(worst, overlap[k] + bumper)
         for g in range(len(touched)):
             if touched[g]:
                 _smooth_shift(gaps, g, shift)
                 touched[g] = False
-        if worst < 0.5:
-            break
-    for k in range(len(contacts)):
-        contact = contacts[k]
-        other = contact["other_node"]
-        moved = (shift[other] if other >= 0 else 0.0) - shift[contact["node"]]
-        overlap[k] = contact["distance"] - contact["side"] * (contact["ahead"] + moved)
     return overlap
 
 
-@kernel
+@subroutine
+def _overlap(contact: Records, shift: Floats) -> float:
+    moved = (shift[contact["other_node"]] if contact["other_node"] >= 0 else 0.0) - shift[contact["node"]]
+    feet: float = contact["distance"] - contact["side"] * (contact["ahead"] + moved)
+    return feet
+
+
+@subroutine
 def _smooth_shift(gaps: Gaps, g: int, shift: Floats) -> None:
     """Spread a gap's moves over time, so that none reverses the vehicle or changes its speed by much."""
     begin, stop = gaps.offset[g], gaps.offset[g + 1]
@@ -161,7 +170,7 @@ def seen_overlaps(seen: Traffic, unseen: Traffic, gaps: Gaps, bodies: Bodies, tr
     for k, me in enumerate(tracks):
         head = seen.heads[me]
         frames = min(head["frames"], seen.first_frame + seen.frames - head["first_frame"])
-        for n in range(frames):
+        for n in range(0, frames, 2):
             node, hit = seen.nodes[seen.offset[me] + n], False
             s = head["start"]["s"] + node["s"]
             for imputed, traffic in enumerate((seen, unseen)):
@@ -177,5 +186,5 @@ def seen_overlaps(seen: Traffic, unseen: Traffic, gaps: Gaps, bodies: Bodies, tr
                     ):
                         continue
                     hit |= min(s + bodies.length[me], point["s"] + bodies.length[other]) - max(s, point["s"]) > 1.5
-            shares[k] += hit / frames
+            shares[k] += hit / ((frames + 1) // 2)
     return shares

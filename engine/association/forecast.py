@@ -2,7 +2,12 @@
 
 In dense traffic each driver repeats what the one ahead did a moment earlier (Newell's model), so speed is constant
 along lines that run upstream at the wave speed. The nearest seen vehicle each way along such a line tells how fast
-the hidden one is moving, even in the middle of a blind spot.
+the hidden one is moving, even in the middle of a blind spot. The hidden one's speed relaxes towards theirs,
+
+    dv = (a_neighbours - rate * (v - v_neighbours)) dt + sqrt(agility) dW,
+
+and with no neighbour this is plain random acceleration. The constants maximise the likelihood of true links in
+simulated and real freeway traffic together. Units are feet and seconds; an agility is in ft²/s³.
 """
 
 import math
@@ -11,50 +16,60 @@ import numpy as np
 
 from engine.association.blind import is_blind
 from engine.association.layout import FRAME, Records
-from engine.association.motion import Motion
 from engine.association.traffic import LANE, Traffic, frame_at, points_near
-from engine.compiled import kernel
+from engine.compiled import subroutine
 from engine.model import Bools, Floats
 
 STEP = np.dtype([(name, np.float64) for name in ("s", "v", "var_s", "cov_sv", "var_v", "keep", "visible")])
 """A forecast, every FRAME seconds from the end. `keep` is the share of a speed error that outlasts the step, and
 `visible` counts the seconds so far in which the cameras could have found the vehicle again."""
-_LONGEST_LAG = 16
-_SEEN_LAG = 7
+
+AGILITY = 6.3
+"""A vehicle's agility when nothing is known of the traffic around it."""
+_WAVE_SPEED = 18.3
+_RELAXATION = 3.4
+"""The rate, per second, at which a vehicle with near neighbours in a jam takes on their speed."""
+_CRAWL, _FREE_SPEED, _CRUISE = 12.0, 60.0, 73.0
+"""The speeds at which a vehicle counts as moving, neighbours have half their pull, and agility is halved."""
+_FAR_LAG = 6.2
+"""The wave's travel time at which a neighbour has half its pull."""
+_SEEN_LAG, _BLIND_LAG = 7, 16
+"""How many seconds of the wave's travel are searched for a neighbour, in plain view and in a blind spot."""
+_FOLLOWER_WEIGHT = 0.22
+_STANDING_AGILITY, _FOLLOWING_AGILITY, _ALONE_AGILITY = 0.29, 1.0, 4.9
+_FRAMES_A_SECOND = round(1 / FRAME)
 
 
-@kernel
-def forecast(
-    traffic: Traffic, blind: Bools, motion: Motion, end: Records, lanes: Floats, patience: float, steps: Records
-) -> int:
+@subroutine
+def forecast(traffic: Traffic, blind: Bools, end: Records, lanes: Floats, patience: float, steps: Records) -> int:
     """Fill a step for each y in `lanes`, but stop after `patience` visible seconds or past the road's end.
 
     Returns how many steps it filled.
     """
     s, v, pss, psv, pvv = end["s"], end["v"], end["var_s"], end["cov_sv"], end["var_v"]
     visible = pull = speed = acceleration = unrest = 0.0
+    keep = 1.0
     for n in range(len(lanes)):
         time = end["t"] + n * FRAME
         hidden = is_blind(traffic, blind, time, s) or is_blind(traffic, blind, time, s - min(math.sqrt(pss), 30.0))
-        if n % 2 == 0:
-            reach = _LONGEST_LAG if hidden else _SEEN_LAG
-            pull, speed, acceleration, unrest = _neighbours(
-                traffic, motion, time + FRAME, s + v * FRAME, lanes[n], v, reach
-            )
+        if n % _FRAMES_A_SECOND == 0:
+            reach = _BLIND_LAG if hidden else _SEEN_LAG
+            pull, speed, acceleration, unrest = _neighbours(traffic, time + FRAME, s + v * FRAME, lanes[n], v, reach)
+            keep = math.exp(-(pull**1.3) * _RELAXATION * FRAME)
         else:
             speed += acceleration * FRAME
-        keep = math.exp(-(pull**motion.p9) * motion.relaxation * FRAME)
         step = steps[n]
         step["s"], step["v"], step["var_s"], step["cov_sv"], step["var_v"] = s, v, pss, psv, pvv
         step["keep"], step["visible"] = keep, visible
         if visible > patience or (s - 3 * math.sqrt(pss) > traffic.downstream and n > 2):
             return n + 1
 
-        moving = min(max(speed, v) / 12, 1.0)
-        following = motion.standing_agility + moving * motion.following_agility + unrest
-        agility = pull * following + (1 - pull) ** 2 * motion.p4 * (motion.p5 + moving) / (1 + (v / motion.p6) ** 2)
-        faster = max(speed + (v + min(pull * motion.p3, 1.0) * acceleration * FRAME - speed) * keep, 0.0)
-        s, v = s + (v + faster) / 2 * FRAME, faster
+        moving = min(max(speed, v) / _CRAWL, 1.0)
+        following = _STANDING_AGILITY + moving * _FOLLOWING_AGILITY + unrest
+        alone = _ALONE_AGILITY * (0.27 + moving) / (1 + (v / _CRUISE) ** 2)
+        agility = pull * following + (1 - pull) ** 2 * alone
+        next_v = max(speed + (v + min(1.5 * pull, 1.0) * acceleration * FRAME - speed) * keep, 0.0)
+        s, v = s + (v + next_v) / 2 * FRAME, next_v
         lever = FRAME * (1 + keep) / 2
         pss += lever * (2 * psv + lever * pvv) + agility * FRAME**3 / 3
         psv = keep * (psv + lever * pvv) + agility * FRAME**2 / 2
@@ -64,60 +79,54 @@ def forecast(
     return len(lanes)
 
 
-@kernel
+@subroutine
 def _neighbours(
-    traffic: Traffic, motion: Motion, time: float, s: float, y: float, v: float, reach: int
+    traffic: Traffic, time: float, s: float, y: float, v: float, reach: int
 ) -> tuple[float, float, float, float]:
-    """How strongly (0 to 1) the lane's traffic rules a vehicle here; its speed and acceleration; how unsteady it is."""
+    """The lane's pull (0 to 1) on a vehicle here, its speed and acceleration, and the agility that its unrest adds."""
     total = speed = square = acceleration = 0.0
-    doubt = 1.0
+    freedom = 1.0
     frame = frame_at(time)
     s += v * (frame * FRAME - time)
+    span = (_WAVE_SPEED + v) * 0.6 + 8
     for side in (1, -1):  # ahead and earlier, then behind and later
         for lag in range(1, reach + 1):
-            centre, found = s + side * lag * motion.wave_speed, False
-            span = (motion.wave_speed + v) * 0.6 + 8
-            low, high = points_near(traffic, frame - side * lag * round(1 / FRAME), centre - span, centre + span)
+            centre, found = s + side * lag * _WAVE_SPEED, False
+            low, high = points_near(traffic, frame - side * lag * _FRAMES_A_SECOND, centre - span, centre + span)
             for k in range(low, high):
                 point = traffic.points[k]
                 if abs(point["y"] - y) > LANE:
                     continue
-                early = (point["s"] - centre) / (motion.wave_speed + point["v"])  # seconds since it crossed the line
-                if abs(early) > 0.55 or lag + side * early < 0.6:
+                since = (point["s"] - centre) / (_WAVE_SPEED + point["v"])  # seconds since it crossed the line
+                if abs(since) > 0.55 or lag + side * since < 0.6:
                     continue
                 trust = traffic.heads[point["track"]]["trust"]
-                weight = trust / (lag + side * early + motion.p0) * (1.0 if side > 0 else motion.p1)
-                its_speed = max(point["v"] - point["a"] * early, 0.0)
+                weight = trust / (lag + side * since + 0.5) * (1.0 if side > 0 else _FOLLOWER_WEIGHT)
+                its_speed = max(point["v"] - point["a"] * since, 0.0)
                 total, speed, square = total + weight, speed + weight * its_speed, square + weight * its_speed**2
                 acceleration += weight * point["a"]
-                doubt *= 1 - trust / (1 + motion.p8) / (1 + (lag / motion.far_lag) ** 2)
+                freedom *= 1 - 0.9 * trust / (1 + (lag / _FAR_LAG) ** 2)
                 found = found or trust > 0.5
             if found:
                 break
     if total == 0:
         return 0.0, v, 0.0, 0.0
     speed, acceleration = speed / total, acceleration / total
-    pull = (1 - doubt) / (1 + (speed / motion.free_speed) ** 2)
-    return (
-        pull,
-        speed,
-        acceleration,
-        motion.unrest * max(square / total - speed**2, 0.0)
-        + motion.p2 * acceleration**2
-        + motion.p7 * min(speed, 12.0) / total,
-    )
+    disagreement, distance = max(square / total - speed**2, 0.0), min(speed, _CRAWL) / total
+    unrest = 6.6 * disagreement + 0.23 * acceleration**2 + 0.1 * distance
+    return (1 - freedom) / (1 + (speed / _FREE_SPEED) ** 2), speed, acceleration, unrest
 
 
-@kernel
-def coast(motion: Motion, end: Records, gap: float) -> tuple[float, float, float, float, float]:
+@subroutine
+def coast(end: Records, gap: float) -> tuple[float, float, float, float, float]:
     """s, speed and their covariance `gap` seconds on, for a vehicle that accelerates at random."""
-    agility, span = motion.agility, abs(gap)
-    pss = end["var_s"] + gap * (2 * end["cov_sv"] + gap * (end["var_v"] + agility * span / 3))
-    psv = end["cov_sv"] + gap * (end["var_v"] + agility * span / 2)
-    return end["s"] + end["v"] * gap, end["v"], pss, psv, end["var_v"] + agility * span
+    spread = AGILITY * abs(gap)
+    pss = end["var_s"] + gap * (2 * end["cov_sv"] + gap * (end["var_v"] + spread / 3))
+    psv = end["cov_sv"] + gap * (end["var_v"] + spread / 2)
+    return end["s"] + end["v"] * gap, end["v"], pss, psv, end["var_v"] + spread
 
 
-@kernel
+@subroutine
 def bridge_path(steps: Records, last: int, extra: float, start: Records, path: Floats) -> None:
     """The forecast's s at steps 0..last, given that the vehicle is at `start` `extra` seconds after step `last`."""
     final = steps[last]

@@ -8,9 +8,8 @@ import numpy as np
 from engine.association.costs import collision_cost, motion_density
 from engine.association.forecast import STEP, bridge_path, forecast
 from engine.association.layout import FRAME, NODE, Records
-from engine.association.motion import Motion
 from engine.association.traffic import LANE, Traffic, frame_at
-from engine.compiled import kernel
+from engine.compiled import kernel, subroutine
 from engine.model import Bools, Floats, Ints
 
 _LATERAL_SPEED = 3.0
@@ -41,18 +40,18 @@ def blank_gaps(heads: Records, before: Ints, after: Ints, horizon: float) -> Gap
 
 
 @kernel
-def impute(traffic: Traffic, blind: Bools, motion: Motion, chain_of: Ints, gaps: Gaps, which: Ints) -> None:
+def impute(traffic: Traffic, blind: Bools, chain_of: Ints, gaps: Gaps, which: Ints) -> None:
     """Fill in the nodes of the gaps `which`."""
     for g in which:
         count = gaps.offset[g + 1] - gaps.offset[g]
         end = traffic.heads[gaps.before[g]]["end"]
         steps, path, lanes = np.zeros(count + 3, STEP), np.zeros(count + 3), np.full(count + 3, end["y"])
         if gaps.after[g] < 0:
-            known = forecast(traffic, blind, motion, end, lanes, math.inf, steps)
+            known = forecast(traffic, blind, end, lanes, math.inf, steps)
             for n in range(len(path)):
                 path[n] = steps[min(n, known - 1)]["s"]
         else:
-            _bridge(traffic, blind, motion, chain_of, gaps.before[g], gaps.after[g], steps, path, lanes)
+            _bridge(traffic, blind, chain_of, gaps.before[g], gaps.after[g], steps, path, lanes)
 
         lead = (gaps.first_frame[g] * FRAME - end["t"]) / FRAME
         for n in range(count):
@@ -64,11 +63,10 @@ def impute(traffic: Traffic, blind: Bools, motion: Motion, chain_of: Ints, gaps:
             gaps.freedom[gaps.offset[g] + n] = min((inside * FRAME) ** 2, 36.0)
 
 
-@kernel
+@subroutine
 def _bridge(
     traffic: Traffic,
     blind: Bools,
-    motion: Motion,
     chain_of: Ints,
     before: int,
     after: int,
@@ -88,18 +86,16 @@ def _bridge(
         begins = best if moment == moments else (gap - takes) * moment / (moments - 1)
         for n in range(len(lanes)):
             lanes[n] = end["y"] + dy * min(max((n * FRAME - begins) / takes, 0.0), 1.0)
-        known = forecast(traffic, blind, motion, end, lanes[: last + 1], math.inf, steps)
+        known = forecast(traffic, blind, end, lanes[: last + 1], math.inf, steps)
         bridge_path(steps, known - 1, gap - (known - 1) * FRAME, start, path)
         for n in range(known, len(path)):
             path[n] = start["s"] + start["v"] * (n * FRAME - gap)
         if moment < moments:
             step = steps[known - 1]
             s, v = step["s"] + step["v"] * extra, step["v"]
-            cost = -math.log(motion_density(motion, start, s, v, step["var_s"], step["cov_sv"], step["var_v"]) + 1e-300)
+            cost = -math.log(motion_density(start, s, v, step["var_s"], step["cov_sv"], step["var_v"]) + 1e-300)
             for n in range(1, last):
-                cost += collision_cost(
-                    traffic, motion, chain_of, before, after, end["t"] + n * FRAME, path[n], lanes[n]
-                )
+                cost += collision_cost(traffic, chain_of, before, after, end["t"] + n * FRAME, path[n], lanes[n])
             cost += 0.2 * abs(2 * moment / (moments - 1) - 1)
             cost -= 2 * math.copysign(1, dy) * ((moment == 0) * end["vy"] + (moment == moments - 1) * start["vy"])
             if cost < least:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.compiled import kernel
+from engine.compiled import kernel, subroutine
 from engine.model import Bools, Floats, Ints
 
 
@@ -20,12 +20,15 @@ class Groups(NamedTuple):
     """For each track, those of the merge or link that joined it to what came before it."""
 
 
-def single_groups(settled: Bools) -> Groups:
-    count = len(settled)
-    return Groups(np.arange(count), np.arange(count), settled.copy(), np.zeros(count), np.ones(count))
+def decided_groups(parent: Ints, settled: Bools) -> Groups:
+    """Each track joined to its parent, if it has one."""
+    count = len(parent)
+    groups = Groups(np.arange(count), np.arange(count), settled.copy(), np.zeros(count), np.ones(count))
+    join_all(groups, np.flatnonzero(parent >= 0), parent[parent >= 0])
+    return groups
 
 
-@kernel
+@subroutine
 def root_of(groups: Groups, track: int) -> int:
     leader = groups.leader
     while leader[track] != track:
@@ -34,7 +37,7 @@ def root_of(groups: Groups, track: int) -> int:
     return track
 
 
-@kernel
+@subroutine
 def join(groups: Groups, one: int, other: int) -> None:
     a, b = root_of(groups, one), root_of(groups, other)
     if a != b:
@@ -49,18 +52,17 @@ def join_all(groups: Groups, ones: Ints, others: Ints) -> None:
         join(groups, ones[k], others[k])
 
 
-@kernel
-def assign_parents(chain_of: Ints, tail_of: Ints, in_order: Ints, parent: Ints) -> None:
-    """Append the tracks `in_order` to their chains. `tail_of` is each chain's last-ending track so far, or -1."""
-    for track in in_order:
-        parent[track] = tail_of[chain_of[track]]
-        tail_of[chain_of[track]] = max(parent[track], track)
-
-
-@kernel
 def roots(groups: Groups) -> Ints:
     """Each track's root."""
-    found = np.empty(len(groups.leader), np.int64)
-    for track in range(len(found)):
-        found[track] = root_of(groups, track)
-    return found
+    found = groups.leader
+    while not np.array_equal(higher := found[found], found):
+        found = higher
+    return higher
+
+
+def assign_parents(chain_of: Ints, tails: Ints, in_order: Ints, parent: Ints) -> None:
+    """Append the tracks `in_order` to their chains, some of which begin with one of the decided `tails`."""
+    last = dict(zip(chain_of[tails].tolist(), tails.tolist(), strict=True))
+    for track, chain in zip(in_order.tolist(), chain_of[in_order].tolist(), strict=True):
+        parent[track] = before = last.get(chain, -1)
+        last[chain] = max(before, track)

@@ -17,6 +17,9 @@ _THROUGH = 7.0
 _BEYOND_DOUBT = 0.9995
 _SLIGHT = 22.0
 """The worth below which a chain that mostly lies inside another vehicle is false."""
+_WEIGHT, _TIGHT_WEIGHT = 2.0, 6.0
+"""How many samples a row of a guide counts for, and how many where it is all but touching another vehicle."""
+_ROW_BYTES = 5 * 8
 _TYPICAL = {"length": 15.0, "width": 6.0}
 
 
@@ -24,7 +27,7 @@ class Guides(NamedTuple):
     """By track, and meant for the tracks that are due."""
 
     rows: dict[int, bytes]
-    """`Decision.guide` for the gap before the track, in forward coordinates times `direction`."""
+    """`Decision.guide` for the gap before the track."""
     blocked: Bools
     """The link into the track would drive through another vehicle, and is the less sure of the two."""
     overlap: Bools
@@ -38,11 +41,11 @@ def make_guides(
     chain_of: Ints,
     parent: Ints,
     confidence: Floats,
-    earlier: dict[int, bytes],
+    earlier: list[bytes],
     due: Ints,
     direction: int,
 ) -> Guides:
-    """`parent` gives each track's predecessor or -1, and `earlier` the guides of decided tracks."""
+    """`parent` gives each track's predecessor or -1, and `earlier` its guide, if it is decided."""
     traffic, heads = scene.traffic, scene.traffic.heads
     bodies = _bodies(heads, chain_of, outcome.left_out[chain_of])
     gaps = _gaps(scene, outcome, chain_of, parent, earlier, direction)
@@ -94,9 +97,7 @@ def _bodies(heads: Records, chain_of: Ints, left_out: Bools) -> Bodies:
     return Bodies(chain_of, np.where(left_out, 0.0, sizes[0]), sizes[1])
 
 
-def _gaps(
-    scene: Scene, outcome: Outcome, chain_of: Ints, parent: Ints, earlier: dict[int, bytes], direction: int
-) -> Gaps:
+def _gaps(scene: Scene, outcome: Outcome, chain_of: Ints, parent: Ints, earlier: list[bytes], direction: int) -> Gaps:
     """The new gaps, the decided ones beside them, and the open ends at blind spots, each with its path."""
     heads = scene.traffic.heads
     begins, ends = heads["end"]["t"][parent], heads["start"]["t"]
@@ -109,8 +110,9 @@ def _gaps(
     )
 
     sizes = np.diff(gaps.offset)
-    guided = np.array([len(earlier.get(i, b"")) for i in gaps.after.tolist()]) == np.maximum(sizes, 1) * 5 * 8
-    impute(scene.traffic, scene.blind, scene.motion, chain_of, gaps, np.flatnonzero(~guided))
+    guided = np.array([len(earlier[i]) for i in gaps.after.tolist()]) == np.maximum(sizes, 1) * _ROW_BYTES
+    guided &= gaps.after >= 0
+    impute(scene.traffic, scene.blind, chain_of, gaps, np.flatnonzero(~guided))
     rows = np.frombuffer(b"".join([earlier[i] for i in gaps.after[guided].tolist()]), np.float64).reshape(-1, 5)
     nodes = np.repeat(guided, sizes)
     gaps.nodes["s"][nodes] = rows[:, 1] * direction - np.repeat(heads["end"]["s"][gaps.before], sizes)[nodes]
@@ -123,11 +125,11 @@ def _blocked(collisions: Records, sureness: Floats) -> list[int]:
     """Gaps to give up so that none of `collisions` is left, the least sure first."""
     pairs = set(zip(collisions["gap"].tolist(), collisions["other_gap"].tolist(), strict=True))
     weaker = {pair: min(pair, key=lambda gap: (sureness[gap], gap)) for pair in pairs}
-    given_up: list[int] = []
+    given_up: set[int] = set()
     for pair in sorted(pairs, key=lambda pair: (sureness[weaker[pair]], pair)):
-        if sureness[weaker[pair]] < _BEYOND_DOUBT and not any(gap in given_up for gap in pair):
-            given_up.append(weaker[pair])
-    return given_up
+        if sureness[weaker[pair]] < _BEYOND_DOUBT and given_up.isdisjoint(pair):
+            given_up.add(weaker[pair])
+    return sorted(given_up)
 
 
 def _write_rows(
@@ -140,11 +142,8 @@ def _write_rows(
     rows[:, 0] = (gaps.first_frame[gap_of] + np.arange(len(gap_of)) - gaps.offset[gap_of]) * FRAME
     rows[:, 1] = np.round((heads["end"]["s"][gaps.before][gap_of] + gaps.nodes["s"]) * 4) / 4 * direction
     rows[:, 2] = np.round(gaps.nodes["y"] * 4) / 4
-    inwards = gaps.freedom / (gaps.freedom + W[3])
-    rows[:, 3], rows[:, 4] = np.where(tight, W[1], W[0]) * inwards, W[2] * inwards
+    inwards = gaps.freedom / (gaps.freedom + 2)
+    rows[:, 3], rows[:, 4] = np.where(tight, _TIGHT_WEIGHT, _WEIGHT) * inwards, _WEIGHT * inwards
     needed = (sizes * FRAME > _SHORTEST) | (np.bincount(gap_of, tight, len(sizes)) > 0)
     for g in np.flatnonzero(wanted & needed & (heads["cost"][gaps.before] == BRIDGE)).tolist():
         into[int(gaps.after[g])] = rows[gaps.offset[g] : gaps.offset[g + 1]].tobytes()
-
-
-W = [2.0, 6.0, 2.0, 2.0]

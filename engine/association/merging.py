@@ -7,11 +7,11 @@ import numpy as np
 from engine.association.groups import Groups, join, root_of
 from engine.association.layout import FRAME
 from engine.association.traffic import Traffic, frame_at, length_of, points_near, position_at
-from engine.compiled import kernel
+from engine.compiled import kernel, subroutine
 from engine.model import Bools, Floats, Ints
 
 _ACROSS = 4.5
-_LEAST_ALONG = 9.0
+_LEAST_ALONG = 10.0
 _MOST_PARTNERS = 6
 _MOST_PROBES = 40
 _CONTRADICTION = 3.0
@@ -30,7 +30,7 @@ def merge_candidates(traffic: Traffic, fresh: Bools, eligible: Bools) -> tuple[I
         for state in (heads[track]["start"], heads[track]["end"]):
             frame, found = frame_at(state["t"]), 0
             s, _, y = position_at(traffic, track, frame * FRAME)
-            reach = heads[track]["merge_tolerance"] * (length_of(heads, track) / 2 + 12)
+            reach = heads[track]["merge_tolerance"] * (length_of(heads, track) * 0.6 + 12)
             low, high = points_near(traffic, frame, s - reach, s + reach)
             for k in range(low, high):
                 point = traffic.points[k]
@@ -45,14 +45,14 @@ def merge_candidates(traffic: Traffic, fresh: Bools, eligible: Bools) -> tuple[I
     return ones[:count], others[:count], scores[:count]
 
 
-@kernel
+@subroutine
 def disagreement(traffic: Traffic, one: int, other: int) -> float:
     """The mean squared distance of two tracks over their shared time, in half footprints. NaN if they share none."""
     a, b = traffic.heads[one], traffic.heads[other]
     begin, end = max(a["start"]["t"], b["start"]["t"]), min(a["end"]["t"], b["end"]["t"])
     if end < begin:
         return math.nan
-    along = max(_LEAST_ALONG, 0.4 * min(length_of(traffic.heads, one), length_of(traffic.heads, other)))
+    along = max(_LEAST_ALONG, 0.6 * min(length_of(traffic.heads, one), length_of(traffic.heads, other)))
     speed_spread = 25 * (a["end"]["var_v"] + b["end"]["var_v"]) + 100
     probes = min(int((end - begin) / FRAME) + 1, _MOST_PROBES)
     total = 0.0
@@ -78,7 +78,7 @@ def merge(traffic: Traffic, groups: Groups, ones: Ints, others: Ints, scores: Fl
         join(groups, a, b)
 
 
-@kernel
+@subroutine
 def _contradict(traffic: Traffic, groups: Groups, a: int, b: int) -> bool:
     one = a
     for _ in range(_MOST_PROBES):

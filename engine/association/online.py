@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engine.association.graph import LEFT_OUT, NONE, Graph
-from engine.compiled import kernel
+from engine.compiled import kernel, subroutine
 from engine.model import Ints
 
 _FAR = 1 << 60
@@ -94,7 +94,7 @@ def _insert(state: _State, begin: int, stop: int) -> None:
         _forget(state, count)
 
 
-@kernel
+@subroutine
 def _search(state: _State, origin: int, toll: Any, limit: Any) -> tuple[int, int, int, int, int]:
     """Dijkstra on reduced costs from u_origin, no further than `limit`.
 
@@ -131,7 +131,7 @@ def _search(state: _State, origin: int, toll: Any, limit: Any) -> tuple[int, int
         u, here, settled = state.holder[v], state.distance[v], settled + 1
 
 
-@kernel
+@subroutine
 def _forget(state: _State, count: int) -> None:
     for k in range(count):
         state.distance[state.reached[k]] = _FAR

@@ -4,19 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.association.calibration import Calibration
 from engine.association.chains import summarise_chains
 from engine.association.graph import LEFT_OUT, SCALE, Graph
 from engine.association.groups import Groups, join_all, roots
 from engine.association.layout import Records
 from engine.association.merging import merge, merge_candidates
-from engine.association.motion import Motion
 from engine.association.online import OnlineSolver
 from engine.association.traffic import Traffic
-from engine.association.transitions import Transitions, find_transitions, index_starts
+from engine.association.transitions import LOCAL_PRICE, Transitions, find_transitions, index_starts
 from engine.model import Bools, Floats, Ints
 
 _SURE = 12.0
 """The margin, in nats, beyond which a link's alternatives are not searched."""
+_LOCAL_MARGIN, _MASTER_MARGIN = 3.5, 4.0
+"""The margins at which the local pass, and the master's first round, make a link."""
+_UNCLAIMED = 4.0
+"""What a local link's margin lacks because the local pass prices entry and exit so low."""
 _HIDDEN = 3.0
 """Seconds of an end's forecast that must lie in a blind spot for it to be held open."""
 _EDGE_COST = 3.0
@@ -28,7 +32,7 @@ class Scene(NamedTuple):
 
     traffic: Traffic
     blind: Bools
-    motion: Motion
+    learned: Calibration
     segment: Ints
     fresh: Bools
     """The tracks that are still to be decided."""
@@ -60,8 +64,7 @@ def associate(scene: Scene, groups: Groups) -> Outcome:
     """Join `groups` into chains."""
     _merge(scene, groups)
     _local_pass(scene, groups)
-    for _ in range(int(scene.motion.rounds) - 1):
-        _master_pass(scene, groups, last=False)
+    _master_pass(scene, groups, last=False)
     return _master_pass(scene, groups, last=True)
 
 
@@ -79,14 +82,14 @@ def _local_pass(scene: Scene, groups: Groups) -> None:
     foreign = exists & (scene.segment[chains["tail"]][:, None] != scene.segment[chains["head"]][found.successor])
     contested = np.zeros(len(chains), bool)
     contested[found.successor[foreign]] = True
-    half = np.full(len(chains), scene.motion.local_price / 2)
+    half = np.full(len(chains), LOCAL_PRICE / 2)
     links = _solve(scene, chains, found, half, half)
     ours = ~foreign.any(axis=1)[links.before] & ~contested[links.after]
-    _join(groups, chains, links, ours & (links.margin >= scene.motion.local_margin), bonus=4.0)
+    _join(groups, chains, links, ours & (links.margin >= _LOCAL_MARGIN), unclaimed=_UNCLAIMED)
 
 
 def _master_pass(scene: Scene, groups: Groups, last: bool) -> Outcome:
-    """Link with the traffic in view. All rounds but the `last` make only sure links, which sharpen the next round."""
+    """Link with the traffic in view. The first round makes only sure links, which sharpen the `last`."""
     chains, found = _transitions(scene, groups, local=False)
     heads = scene.traffic.heads
     exit_cost = np.minimum(heads["exit_cost"][chains["tail"]], found.unseen)
@@ -94,7 +97,7 @@ def _master_pass(scene: Scene, groups: Groups, last: bool) -> Outcome:
     if last:
         sure = confidence_of(links.margin) >= heads["min_link_confidence"][chains["head"][links.after]]
     else:
-        sure = links.margin >= scene.motion.master_margin
+        sure = links.margin >= _MASTER_MARGIN
     _join(groups, chains, links, sure)
     outcome = Outcome(np.zeros(len(heads), bool), np.zeros(len(heads), bool), heads["end"]["t"] <= scene.horizon)
     outcome.left_out[chains["tail"]], outcome.hiding[chains["tail"]] = links.left_out, found.hidden >= _HIDDEN
@@ -109,10 +112,10 @@ def confidence_of(margin: Floats) -> Floats:
 def _transitions(scene: Scene, groups: Groups, local: bool) -> tuple[Records, Transitions]:
     chain_of = roots(groups)
     tails = np.flatnonzero((chain_of == np.arange(len(chain_of))) & scene.open)
-    chains = summarise_chains(scene.traffic.heads, groups, tails, scene.motion)
+    chains = summarise_chains(scene.traffic.heads, groups, tails)
     starts = index_starts(chains)
     return chains, find_transitions(
-        scene.traffic, scene.blind, scene.motion, chains, chain_of, starts, scene.horizon, local
+        scene.traffic, scene.blind, scene.learned, chains, chain_of, starts, scene.horizon, local
     )
 
 
@@ -150,8 +153,8 @@ def _units(nats: Floats) -> Ints:
     return np.rint(nats * SCALE).astype(np.int64)
 
 
-def _join(groups: Groups, chains: Records, links: _Links, accepted: Bools, bonus: float = 0.0) -> None:
+def _join(groups: Groups, chains: Records, links: _Links, accepted: Bools, unclaimed: float = 0.0) -> None:
     successors = chains["head"][links.after[accepted]]
     groups.cost[successors] = links.cost[accepted]
-    groups.confidence[successors] = confidence_of(links.margin[accepted] + bonus)
+    groups.confidence[successors] = confidence_of(links.margin[accepted] + unclaimed)
     join_all(groups, chains["tail"][links.before[accepted]], successors)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.compiled import kernel
+from engine.compiled import kernel, subroutine
 from engine.model import Floats
 
 _DIFFUSE = 1e5
@@ -31,7 +31,7 @@ def smooth(t: Floats, z: Floats, bandwidth: float, knee: float) -> tuple[Floats,
     return position, speed, scatter / max(count - 2, 1)
 
 
-@kernel
+@subroutine
 def _kalman_smooth(
     t: Floats, z: Floats, noise: Floats, agility: float, position: Floats, speed: Floats, work: Floats
 ) -> None:

@@ -10,7 +10,7 @@ from engine.association.layout import COSTS, FRAME, HEAD, NODE, TRACK_SETTINGS, 
 from engine.association.records import Track, window_at
 from engine.association.segments import direction_of, segment_of
 from engine.association.smoothing import smooth
-from engine.compiled import kernel
+from engine.compiled import kernel, subroutine
 from engine.model import Floats, Fragment
 from engine.settings.model import SPECS, Settings
 
@@ -24,6 +24,8 @@ _OFFSET = 1.3
 _SPEED_LAG = 1.6
 """Error of a long track's speed at its very end, in ft/s: the fit lags behind a change of speed."""
 _UNKNOWN_SPEED = 60.0
+_FASTEST, _HARDEST = 400.0, 40.0
+"""No vehicle passes this speed or acceleration. Damaged samples must not make one that does."""
 _BEND_SECONDS = 1.5
 
 
@@ -32,7 +34,7 @@ def prepare(fragment: Fragment, settings: Settings) -> Track:
     samples = clean(fragment, settings.min_confidence)
     direction = direction_of(fragment)
     start, end = float(samples.t[0]), float(samples.t[-1])
-    head = _blank_head(settings).copy()
+    head = np.frombuffer(bytearray(_blank_head(settings)), HEAD)
     path = np.empty(math.floor(end / FRAME + 0.5) - math.floor(start / FRAME + 0.5) + 1, NODE)
     confidence = math.nan if samples.confidence is None else float(samples.confidence.sum()) / len(samples.t)
     sizes = float(fragment.length), float(fragment.width), float(fragment.height)
@@ -57,13 +59,13 @@ def prepare(fragment: Fragment, settings: Settings) -> Track:
 
 
 @functools.lru_cache(maxsize=64)
-def _blank_head(settings: Settings) -> Records:
+def _blank_head(settings: Settings) -> bytes:
     head = np.zeros(1, HEAD)
     for name in TRACK_SETTINGS:
         head[name] = getattr(settings, name)
     head["cost"] = COSTS.index(settings.cost)
     head["batch"] = settings.link_solver == "batch"
-    return head
+    return head.tobytes()
 
 
 @kernel
@@ -82,9 +84,9 @@ def _summarise(
         inner = i
         while 0 <= inner - outwards < len(t) and abs(t[inner] - t[i]) < _BEND_SECONDS:
             inner -= outwards
-        bend = speed[i] - speed[inner]
+        bend = min(max(speed[i] - speed[inner], -_HARDEST), _HARDEST)
         state["t"], state["s"], state["y"] = t[i], s[0] + along[i] + 0.7 * outwards * bend, across[i]
-        state["v"], state["vy"] = max(speed[i] + 1.4 * bend, 0.0), sway[i] * min(duration / 2, 1.0)
+        state["v"], state["vy"] = _drivable(speed[i] + 1.4 * bend), sway[i] * min(duration / 2, 1.0)
         state["var_s"], state["var_v"] = _DRIFT**2 + _OFFSET**2, var_v + (0.5 * bend) ** 2
 
     head["length"], head["width"], head["height"] = _size(sizes[0]), _size(sizes[1]), _size(sizes[2])
@@ -101,18 +103,23 @@ def _summarise(
         inside = min(max(time, t[0]), t[-1])
         share = (inside - t[i]) / (t[j] - t[i]) if j > i else 0.0
         node = path[n]
-        node["v"] = max(speed[i] + share * (speed[j] - speed[i]), 0.0)
+        node["v"] = _drivable(speed[i] + share * (speed[j] - speed[i]))
         node["s"] = s[0] - head["start"]["s"] + along[i] + share * (along[j] - along[i]) + (time - inside) * node["v"]
         node["y"] = across[i] + share * (across[j] - across[i])
-        node["a"] = (speed[j] - speed[i]) / (t[j] - t[i]) if j > i else 0.0
+        node["a"] = min(max((speed[j] - speed[i]) / (t[j] - t[i]), -_HARDEST), _HARDEST) if j > i else 0.0
 
 
-@kernel
+@subroutine
+def _drivable(speed: float) -> float:
+    return min(speed, _FASTEST) if speed > 0 else 0.0
+
+
+@subroutine
 def _size(feet: float) -> float:
     return feet if 0.1 < feet < 1000 else math.nan
 
 
-@kernel
+@subroutine
 def _worth(duration: float, distance: float, confidence: float) -> float:
     """log((1 - β) / β). Shadows and reflections are brief, go nowhere and are detected with little confidence."""
     detector = min(max(10 * (confidence - 0.6), -2.5), 1.5) if math.isfinite(confidence) else 0.0

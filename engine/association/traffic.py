@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from engine.association.layout import FRAME, Records
-from engine.compiled import kernel
+from engine.compiled import kernel, subroutine
 from engine.model import Ints
 
 _CELL = 32.0
@@ -56,9 +56,10 @@ def road_extent(heads: Records) -> tuple[float, float]:
     return float(near.min()), float(near.max())
 
 
-@kernel
+@subroutine
 def column_at(s: float, upstream: float, cell: float, columns: int) -> int:
-    return int(min(max((s - upstream) / cell, 0.0), columns - 1.0))
+    cells = (s - upstream) / cell
+    return int(min(cells, columns - 1.0)) if cells > 0 else 0
 
 
 @kernel
@@ -92,12 +93,12 @@ def _sort_into_cells(
     return points, cursor
 
 
-@kernel
+@subroutine
 def frame_at(time: float) -> int:
     return math.floor(time / FRAME + 0.5)
 
 
-@kernel
+@subroutine
 def points_near(traffic: Traffic, frame: int, low: float, high: float) -> tuple[int, int]:
     """A range of `points` that holds all nodes of `frame` with s from `low` to `high`, and some beside those."""
     row = min(max(frame - traffic.first_frame, 0), traffic.frames - 1)
@@ -106,7 +107,7 @@ def points_near(traffic: Traffic, frame: int, low: float, high: float) -> tuple[
     return traffic.cell_start[left], traffic.cell_start[right if row == frame - traffic.first_frame else left]
 
 
-@kernel
+@subroutine
 def position_at(traffic: Traffic, track: int, time: float) -> tuple[float, float, float]:
     """A track's s, speed and y at `time`, carried on at constant speed beyond its ends."""
     head = traffic.heads[track]
@@ -115,7 +116,7 @@ def position_at(traffic: Traffic, track: int, time: float) -> tuple[float, float
     return head["start"]["s"] + node["s"] + node["v"] * (time - (head["first_frame"] + n) * FRAME), node["v"], node["y"]
 
 
-@kernel
+@subroutine
 def length_of(heads: Records, track: int) -> float:
     length: float = heads[track]["length"]
     return length if math.isfinite(length) else 15.0

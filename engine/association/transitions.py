@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.association.calibration import Calibration
 from engine.association.costs import bridge_cost, cone_cost, distance_cost, passage_cost, unseen_cost
 from engine.association.forecast import STEP, bridge_path, coast, forecast
 from engine.association.layout import BRIDGE, CONE, FRAME, Records
-from engine.association.motion import Motion
 from engine.association.traffic import Traffic, frame_at
-from engine.compiled import kernel
+from engine.compiled import kernel, subroutine
 from engine.model import Bools, Floats, Ints
 
+LOCAL_PRICE = 8.0
+"""Entry plus exit in the local pass: it is there for cheap links only."""
 MOST_SUCCESSORS = 12
 _LONGEST_OVERLAP = 1.5
 """Seconds by which a hand-off between cameras may overlap and still be a link, if its tracks did not merge."""
@@ -53,7 +55,7 @@ def index_starts(chains: Records) -> Starts:
 def find_transitions(
     traffic: Traffic,
     blind: Bools,
-    motion: Motion,
+    learned: Calibration,
     chains: Records,
     chain_of: Ints,
     starts: Starts,
@@ -80,16 +82,16 @@ def find_transitions(
         found.unseen[i] = unseen_cost(max(horizon - end["t"], 0.0))
         if informed:
             path[:known] = end["y"]
-            known = forecast(traffic, blind, motion, end, path[:known], rules["max_gap"], steps)
+            known = forecast(traffic, blind, end, path[:known], rules["max_gap"], steps)
             last = steps[known - 1]
             found.unseen[i] = unseen_cost(last["visible"])
             if last["s"] < traffic.downstream:
                 found.hidden[i] = (known - 1) * FRAME - last["visible"]
-        limit = motion.local_price if local else rules["entry_cost"] + rules["exit_cost"]
+        limit = LOCAL_PRICE if local else rules["entry_cost"] + rules["exit_cost"]
 
         earliest = max(frame_at(end["t"] - _LONGEST_OVERLAP), starts.first_frame)
         for frame in range(earliest, min(frame_at(end["t"]) + known, starts.first_frame + len(starts.frame_start) - 1)):
-            low, high = _gate(motion, end, steps, frame - frame_at(end["t"]), informed, rules["max_gap"])
+            low, high = _gate(end, steps, frame - frame_at(end["t"]), informed, rules["max_gap"])
             begin, stop = (
                 starts.frame_start[frame - starts.first_frame],
                 starts.frame_start[frame - starts.first_frame + 1],
@@ -107,10 +109,10 @@ def find_transitions(
                     n = min(max(frame_at(gap), 0), known - 1)
                     if informed and gap > rules["max_gap"] and n * FRAME - steps[n]["visible"] < gap - rules["max_gap"]:
                         continue
-                    cost = bridge_cost(motion, before, after, steps[n], gap - n * FRAME, informed)
+                    cost = bridge_cost(learned, before, after, steps[n], gap - n * FRAME, informed)
                     if informed and cost < limit and n > 1:
                         bridge_path(steps, n, gap - n * FRAME, after["start"], path)
-                        cost += passage_cost(traffic, motion, chain_of, before, after, path, n)
+                        cost += passage_cost(traffic, chain_of, before, after, path, n)
                 else:
                     cost = cone_cost(traffic, before, after) if rules["cost"] == CONE else distance_cost(before, after)
                 if cost < limit:
@@ -118,10 +120,10 @@ def find_transitions(
     return found
 
 
-@kernel
-def _gate(motion: Motion, end: Records, steps: Records, n: int, informed: bool, max_gap: float) -> tuple[float, float]:
+@subroutine
+def _gate(end: Records, steps: Records, n: int, informed: bool, max_gap: float) -> tuple[float, float]:
     """The stretch of road on which a successor may start, `n` frames after the end."""
-    s, _, variance, _, _ = coast(motion, end, min(n * FRAME, max_gap))
+    s, _, variance, _, _ = coast(end, min(n * FRAME, max_gap))
     slack = end["v"] * FRAME + _BACKWARDS
     low, high = s - 4 * math.sqrt(variance), s + 4 * math.sqrt(variance)
     if informed and n >= 0:
@@ -132,7 +134,7 @@ def _gate(motion: Motion, end: Records, steps: Records, n: int, informed: bool, 
     return low - slack, high + slack
 
 
-@kernel
+@subroutine
 def _bisect(values: Floats, low: int, high: int, value: float) -> int:
     while low < high:
         middle = (low + high) // 2
@@ -143,7 +145,7 @@ def _bisect(values: Floats, low: int, high: int, value: float) -> int:
     return low
 
 
-@kernel
+@subroutine
 def _keep_if_cheap(successors: Ints, costs: Floats, successor: int, cost: float) -> None:
     dearest = 0
     for k in range(len(costs)):

@@ -1,15 +1,18 @@
 """One window of association, in one direction."""
 
+import bisect
+import itertools
 from collections.abc import Collection, Container, Mapping
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from engine.association.blind import blind_map
-from engine.association.groups import assign_parents, join_all, roots, single_groups
-from engine.association.guides import make_guides
+from engine.association.calibration import calibrate
+from engine.association.groups import Groups, assign_parents, decided_groups, roots
+from engine.association.guides import Guides, make_guides
 from engine.association.layout import HEAD, NODE
-from engine.association.motion import Motion
 from engine.association.passes import Scene, associate
 from engine.association.records import WINDOW, Decision, Track, Verdicts
 from engine.association.traffic import index_traffic, road_extent
@@ -17,9 +20,22 @@ from engine.model import Bools, Ints
 
 _CONTEXT = 20.0
 """Seconds of traffic that are indexed before the earliest open end and after the horizon."""
+_MEMORY = 60.0
+"""Seconds before the earliest open end from which tracks still tell of sizes and blind spots."""
+_UNDECIDED = Decision("start")
 _FALSE = Decision("dropped", reason="too brief to stand alone, and it fits no vehicle")
 _INSIDE = Decision("dropped", reason="brief, and it lies inside another vehicle")
-MOTION = Motion()
+
+
+class _Cast(NamedTuple):
+    """The tracks that matter to a window, in order of end time and key, with what earlier windows decided."""
+
+    tracks: list[Track]
+    decisions: list[Decision]
+    fresh: Bools
+    parent: Ints
+    """-1 where there is none in reach."""
+    open: Bools
 
 
 def link_window(
@@ -31,72 +47,81 @@ def link_window(
     whose `start_window` is earlier, and `held` tells of those whose `close_window` is earlier; other entries are
     ignored. A window that is no track's `start_window` or `close_window` decides nothing and may be skipped.
     """
-    closing = {track.key: False for track in tracks if track.close_window == window}
-    ordered = [t for t in tracks if t.start_window >= window or decided[t.key].kind != "dropped"]
-    if not ordered:
-        return Verdicts({}, closing)
-    ordered.sort(key=attrgetter("end", "key"))
-    fresh = np.array([track.start_window >= window for track in ordered])
-    parent = _decided_parents(ordered, decided, window)
-    groups = single_groups(~fresh)
-    join_all(groups, np.flatnonzero(parent >= 0), parent[parent >= 0])
-    is_open = roots(groups) == np.arange(len(ordered))
-    for i in np.flatnonzero(is_open & ~fresh).tolist():
-        is_open[i] = ordered[i].close_window >= window or ordered[i].key in held
-    if not is_open.any():
-        return Verdicts({}, closing)
-
-    scene = _scene(window, ordered, fresh, is_open)
+    verdicts = Verdicts({}, {track.key: False for track in tracks if track.close_window == window})
+    cast = _cast(window, tracks, decided, held)
+    if not cast.open.any():
+        return verdicts
+    scene, groups = _scene(window, cast), decided_groups(cast.parent, ~cast.fresh)
     outcome = associate(scene, groups)
-    chain_of = roots(groups)
-    tail_of = np.full(len(ordered), -1)
-    tail_of[chain_of[is_open & ~fresh]] = np.flatnonzero(is_open & ~fresh)
-    queue = sorted(np.flatnonzero(fresh).tolist(), key=lambda i: (ordered[i].start_window, ordered[i].start, i))
-    assign_parents(chain_of, tail_of, np.array(queue, np.int64), parent)
-    due = [i for i in queue if ordered[i].start_window == window]
-    earlier = {i: guide for i in np.flatnonzero(~fresh).tolist() if (guide := decided[ordered[i].key].guide)}
-    guides = make_guides(
-        scene, outcome, chain_of, parent, groups.confidence, earlier, np.array(due, np.int64), ordered[0].direction
+
+    chain_of, parent, ordered = roots(groups), cast.parent.copy(), cast.tracks
+    fresh = np.flatnonzero(cast.fresh)
+    queue = fresh[np.lexsort((scene.traffic.heads["start"]["t"][fresh], [ordered[i].start_window for i in fresh]))]
+    assign_parents(chain_of, np.flatnonzero(cast.open & ~cast.fresh), queue, parent)
+    due, next_due = np.split(queue, [sum(ordered[i].start_window == window for i in queue)])
+    if len(due):
+        earlier = list(map(attrgetter("guide"), cast.decisions))
+        guides = make_guides(scene, outcome, chain_of, parent, groups.confidence, earlier, due, ordered[0].direction)
+        for i in due.tolist():
+            dropped = _FALSE if outcome.left_out[chain_of[i]] else _INSIDE if guides.inside[i] else None
+            verdicts.decisions[ordered[i].key] = dropped or _decision(ordered, i, parent[i], groups, guides)
+
+    # An end stays open if it is hiding, or if the next window is about to continue it.
+    hiding = np.flatnonzero(outcome.hiding & (chain_of == np.arange(len(ordered))))
+    for i in np.append(hiding, parent[next_due]).tolist():
+        if i >= 0 and ordered[i].key in verdicts.held:
+            verdicts.held[ordered[i].key] = True
+    return verdicts
+
+
+def _cast(window: int, in_reach: Collection[Track], decided: Mapping[bytes, Decision], held: Container[bytes]) -> _Cast:
+    """Tens of thousands of tracks may be in reach, so each pass over them is one of `map` or of numpy."""
+    tracks = sorted(in_reach, key=attrgetter("end", "key"))
+    keys = list(map(attrgetter("key"), tracks))
+    fresh = np.fromiter(map(attrgetter("start_window"), tracks), np.int64) >= window
+    decisions = [_UNDECIDED if new else decided[key] for key, new in zip(keys, fresh.tolist(), strict=True)]
+    number = dict(zip(keys, itertools.count()))
+    parent = np.fromiter(map(number.get, map(attrgetter("parent"), decisions), itertools.repeat(-1)), np.int64)
+    used = np.fromiter(map("dropped".__ne__, map(attrgetter("kind"), decisions)), bool)
+
+    is_open = used & (roots(decided_groups(parent, ~fresh)) == np.arange(len(tracks)))
+    for i in np.flatnonzero(is_open & ~fresh).tolist():
+        is_open[i] = tracks[i].close_window >= window or keys[i] in held
+    if is_open.any():
+        since = min(tracks[is_open.argmax()].end, window * WINDOW) - _MEMORY
+        used[: bisect.bisect_left(tracks, since, key=attrgetter("end"))] = False
+    renumbered = np.append(np.where(used, np.cumsum(used) - 1, -1), -1)
+    kept = used.tolist()
+    return _Cast(
+        list(itertools.compress(tracks, kept)),
+        list(itertools.compress(decisions, kept)),
+        fresh[used],
+        renumbered[parent[used]],
+        is_open[used],
     )
 
-    decisions: dict[bytes, Decision] = {}
-    for i in due:
-        track, overlap = ordered[i], bool(guides.overlap[i])
-        if outcome.left_out[chain_of[i]] or guides.inside[i]:
-            decisions[track.key] = _INSIDE if guides.inside[i] else _FALSE
-        elif parent[i] < 0 or guides.blocked[i]:
-            decisions[track.key] = Decision("start", overlap=overlap)
-        else:
-            before = ordered[parent[i]]
-            decisions[track.key] = Decision(
-                "link" if track.start > before.end else "merge",
-                before.key,
-                round(float(groups.cost[i]), 1),
-                round(float(groups.confidence[i]), 3),
-                overlap=overlap,
-                guide=guides.rows.get(i, b""),
-            )
 
-    # An end stays open if it is hiding, or if it is to be continued by a track that the next window decides.
-    awaited = parent[[i for i in queue[len(due) :] if parent[i] >= 0]]
-    for i in [*awaited.tolist(), *np.flatnonzero(outcome.hiding & (chain_of == np.arange(len(ordered)))).tolist()]:
-        if ordered[i].key in closing:
-            closing[ordered[i].key] = True
-    return Verdicts(decisions, closing)
+def _scene(window: int, cast: _Cast) -> Scene:
+    heads = np.frombuffer(bytearray().join(map(attrgetter("head"), cast.tracks)), HEAD)
+    nodes = np.frombuffer(bytearray().join(map(attrgetter("path"), cast.tracks)), NODE)
+    latest = cast.tracks[-1].end
+    horizon = min((window + 2) * WINDOW, latest)
+    since = min(cast.tracks[cast.open.argmax()].end, window * WINDOW) - _CONTEXT
+    traffic = index_traffic(heads, nodes, since, min(horizon + _CONTEXT, latest), road_extent(heads))
+    names = list(map(attrgetter("segment"), cast.tracks))
+    segment = np.fromiter(map(dict(zip(set(names), itertools.count())).__getitem__, names), np.int64)
+    return Scene(traffic, blind_map(traffic), calibrate(heads, cast.parent), segment, cast.fresh, cast.open, horizon)
 
 
-def _decided_parents(ordered: list[Track], decided: Mapping[bytes, Decision], window: int) -> Ints:
-    """Each track's parent as an earlier window decided it, or -1 if it has none in reach."""
-    number = {track.key: i for i, track in enumerate(ordered)}
-    return np.array([number.get(decided[t.key].parent, -1) if t.start_window < window else -1 for t in ordered])
-
-
-def _scene(window: int, ordered: list[Track], fresh: Bools, is_open: Bools) -> Scene:
-    heads = np.frombuffer(bytearray().join([track.head for track in ordered]), HEAD)
-    nodes = np.frombuffer(bytearray().join([track.path for track in ordered]), NODE)
-    horizon = min((window + 2) * WINDOW, ordered[-1].end)
-    since = min(float(heads["end"]["t"][is_open].min()), window * WINDOW) - _CONTEXT
-    traffic = index_traffic(heads, nodes, since, min(horizon + _CONTEXT, ordered[-1].end), road_extent(heads))
-    names: dict[str, int] = {}
-    segment = np.array([names.setdefault(track.segment, len(names)) for track in ordered])
-    return Scene(traffic, blind_map(traffic), MOTION, segment, fresh, is_open, horizon)
+def _decision(tracks: list[Track], i: int, parent: int, groups: Groups, guides: Guides) -> Decision:
+    overlap = bool(guides.overlap[i])
+    if parent < 0 or guides.blocked[i]:
+        return Decision("start", overlap=overlap)
+    return Decision(
+        "link" if tracks[i].start > tracks[parent].end else "merge",
+        tracks[parent].key,
+        round(float(groups.cost[i]), 1),
+        round(float(groups.confidence[i]), 3),
+        overlap=overlap,
+        guide=guides.rows.get(i, b""),
+    )
