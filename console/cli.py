@@ -10,7 +10,7 @@ import typer
 
 from console.commands.options import warn
 from engine.errors import SettingError, StitchboardError
-from engine.pipeline.machine import pin_threads, provide_kernel_cache
+from engine.pipeline.machine import pin_threads
 
 COMMAND_MODULES = (
     "demo",
@@ -66,7 +66,6 @@ def main(arguments: list[str] | None = None) -> NoReturn:
             stream.reconfigure(errors="backslashreplace")
     try:
         try:
-            provide_kernel_cache()
             status = build_app()(arguments or ["--help"], prog_name="stitchboard", standalone_mode=False)
         finally:
             sys.stdout.flush()

@@ -17,7 +17,6 @@ from engine.pipeline.batch.inputs import read_or_pass, stream_input
 from engine.pipeline.batch.job import Job
 from engine.pipeline.batch.report import Observer
 from engine.pipeline.batch.spool import scratch_folder
-from engine.pipeline.machine import provide_kernel_cache
 from engine.pipeline.workers import start_workers
 from engine.settings import Settings
 from engine.text import printable
@@ -61,7 +60,6 @@ def reconstruct(
     All of them are taken before the first trajectory is given. They wait in temporary files, so memory stays flat.
     A fragment with no usable sample goes to `on_problem`.
     """
-    provide_kernel_cache()
     with scratch_folder(None) as folder, start_workers(workers) as pool:
         job = Job(folder, settings or Settings(), pool, _Listener(on_problem))
         job.read(stream_input(fragments))

@@ -45,18 +45,7 @@ def default_workers() -> int:
     return min(cores, MAX_DEFAULT_WORKERS)
 
 
-def provide_kernel_cache() -> None:
-    """numba caches beside our code or else in the user's cache, and fails if both are read-only, as for a service."""
-    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "numba")
-    if "NUMBA_CACHE_DIR" not in os.environ and not any(map(_can_make, (Path(__file__).parent, user_cache))):
-        os.environ["NUMBA_CACHE_DIR"] = str(_private_folder("stitchboard-kernels"))
-
-
-def _can_make(folder: Path) -> bool:
-    return os.access(next(path for path in (folder, *folder.parents) if os.path.exists(path)), os.W_OK)
-
-
-def _private_folder(name: str) -> Path:
+def private_folder(name: str) -> Path:
     """A lasting folder among the temporary files, or a new one if somebody else could write to that."""
     folder = Path(tempfile.gettempdir(), f"{name}-{os.getuid()}")
     folder.mkdir(0o700, exist_ok=True)
