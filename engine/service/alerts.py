@@ -17,6 +17,8 @@ LAG_FLOOR_S = 60.0
 GROWTH = 1.25
 LASTING = 4
 """For how many readings a running segment's queue or lag must stay high and not fall. A burst is no trouble."""
+OUTLASTED = 1.25
+"""How many times longer than the whole feed a segment must have been silent to stand out."""
 MERGE_FACTOR = 1.6
 MERGE_SAMPLE = 200
 """The fewest fragments that give a merge ratio worth comparing."""
@@ -63,6 +65,8 @@ class Measures:
     """Counts are recent ones. A text says why something is failing, and is empty while it works."""
 
     segments: Sequence[SegmentMeasures] = ()
+    quiet_s: float = 0.0
+    """How long no segment has delivered."""
     received: int = 0
     rejected: int = 0
     last_rejection: str = ""
@@ -83,7 +87,7 @@ def alerts(measures: Measures, raised: AbstractSet[str] = frozenset()) -> list[A
     def past(kind: Kind, subject: str, value: float, limit: float) -> bool:
         return value >= limit * (CLEARS_AT if f"{kind}:{subject}" in raised else 1.0)
 
-    found = [*_failures(measures), *_silence(measures.segments), *_engine_warnings(measures, past)]
+    found = [*_failures(measures), *_silence(measures, raised), *_engine_warnings(measures, past)]
     for segment in measures.segments:
         found.extend(_segment_warnings(segment, past))
     return found
@@ -99,14 +103,18 @@ def _failures(measures: Measures) -> Iterator[Alert]:
             yield Alert("output", name, "error", f"cannot write to {name}, retrying: {cause}")
 
 
-def _silence(segments: Sequence[SegmentMeasures]) -> Iterator[Alert]:
-    silent = [segment for segment in segments if segment.silent_s > 0]
-    if len(silent) == len(segments) > 1:
-        quiet = _span(min(segment.silent_s for segment in silent))
-        yield Alert("silent", "", "warning", f"every segment silent for {quiet}")
-        return
+def _silence(measures: Measures, raised: AbstractSet[str]) -> Iterator[Alert]:
+    """A segment has an alert of its own if the others went on without it. A feed that stops as a whole has one."""
+    silent = [segment for segment in measures.segments if segment.silent_s > 0]
+    quiet = measures.quiet_s
+    if len(silent) == len(measures.segments) > 0:
+        quiet = min(segment.silent_s for segment in silent)
+        who = "every segment" if len(silent) > 1 else silent[0].name
+        yield Alert("silent", "", "warning", f"{who} silent for {_span(quiet)}")
     for segment in silent:
-        yield Alert("silent", segment.name, "warning", f"{segment.name} silent for {_span(segment.silent_s)}")
+        alert = Alert("silent", segment.name, "warning", f"{segment.name} silent for {_span(segment.silent_s)}")
+        if segment.silent_s > OUTLASTED * quiet or alert.key in raised:
+            yield alert
 
 
 def _engine_warnings(measures: Measures, past: _Past) -> Iterator[Alert]:

@@ -240,9 +240,13 @@ class DirectorySource(Producer):
     def _bite(self, job: FileJob, when: float) -> Job:
         """The next part of a long file that can only be read from its start, and so not by the workers in turns."""
         stamp, deliveries, _ = self._streams.pop(job.path, (None, iter(()), when))
-        if stamp != job.progress.stamp or job.progress.stage != "reading" or not (delivery := next(deliveries, None)):
-            deliveries = job.deliveries(bounded=True)
-            delivery = next(deliveries)
+        try:
+            going_on = stamp == job.progress.stamp and job.progress.stage == "reading"
+            if not (going_on and (delivery := next(deliveries, None))):
+                deliveries = job.deliveries(bounded=True)
+                delivery = next(deliveries)
+        except Exception as error:  # One file must not keep the others from being read.
+            return ReadyJob(job.abandon(printable(repr(error), 200)))
         if delivery.positions and delivery.fragments:
             reached = float(delivery.fragments[-1].timestamp[-1])
             self._streams[job.path] = job.progress.stamp, deliveries, reached if math.isfinite(reached) else when

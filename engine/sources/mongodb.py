@@ -30,6 +30,7 @@ from engine.sources.collection import (
     page_after,
 )
 from engine.sources.producer import Producer
+from engine.text import printable
 
 GATHER_S = 0.5
 """The longest that the server holds a request for changes open, and that a change waits for company."""
@@ -40,6 +41,8 @@ SWEEP_REST = 10
 """A polled collection is read through for changes at most one part of the time in this many."""
 STALL_S = 5.0
 
+_ABSENT = "waiting for the collection to be made"
+_DROPPED = "the collection was dropped or renamed; what the store has stays"
 _STANDALONE = 40573
 _CANNOT_RESUME = {136, 260, 280, 286, 10334, 40576, 40585}
 """The token is too old, unknown or past the collection's end, or an event is too large to send."""
@@ -86,7 +89,7 @@ class MongoSource(Producer):
             while True:
                 try:
                     self._follow(handle)
-                    self._note("the collection was dropped or renamed; what the store has stays")
+                    self._note(_DROPPED)
                 except OperationFailure as error:
                     if error.code == _STANDALONE:
                         self._poll(handle)
@@ -111,7 +114,7 @@ class MongoSource(Producer):
             )
         with stream:
             self._sweeper = None
-            if (found := self._find(handle)) != self._position.incarnation:
+            if (found := self._find(handle)) != self._position.incarnation or not token:
                 self._position = _Position(self._position.token, found)
             self._looked(self._looks_done, more=True)
             if self._position.scanning:
@@ -174,7 +177,7 @@ class MongoSource(Producer):
             with self._asking():
                 version = self._find(handle), _writes(handle)
             if existed and not self._exists:
-                self._note("the collection was dropped or renamed; what the store has stays")
+                self._note(_DROPPED)
             self._say("polling (standalone server)")
             if version != swept and (swept is None or look > self._looks_done or time.monotonic() >= due):
                 began = time.monotonic()
@@ -233,8 +236,10 @@ class MongoSource(Producer):
     def _say(self, doing: str) -> None:
         if self._exists:
             self._tell(doing)
-        else:
-            self._tell("waiting for the collection to be made", "the collection is gone" if self._existed else "")
+            return
+        if not self._existed and self._state.doing != _ABSENT:
+            self._note(f"there is no collection {printable(self._collection.namespace)} yet; waiting for it")
+        self._tell(_ABSENT, "the collection is gone" if self._existed else "")
 
     @contextmanager
     def _asking(self) -> Iterator[None]:

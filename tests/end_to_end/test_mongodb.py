@@ -19,7 +19,7 @@ def documents(road):
 
 
 def contents(collection):
-    return json.loads(json_util.dumps(collection.find().sort(["first_timestamp", "_id"])))
+    return json.loads(json.dumps(list(collection.find().sort(["first_timestamp", "_id"])), default=json_util.default))
 
 
 def test_the_engine_and_then_the_server_are_killed(road, documents, watch, stitchboard, tmp_path):

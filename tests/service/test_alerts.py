@@ -38,6 +38,11 @@ def test_an_alert_does_not_flicker_around_its_limit():
     assert [alert.key for alert in alerts(hovering, {"queue:n1/wb"})] == ["queue:n1/wb"]
 
 
+def test_a_segment_that_fell_silent_with_all_the_others_does_not_stand_out():
+    assert alerts(Measures(**segment(silent_s=61), quiet_s=55)) == []
+    assert len(alerts(Measures(**segment(silent_s=61), quiet_s=55), {"silent:n1/wb"})) == 1
+
+
 def test_a_feed_that_stops_altogether_is_one_alert_after_its_cause():
     segments = [SegmentMeasures(name=f"n{n}/wb", silent_s=180 + n) for n in range(9)]
     found = alerts(Measures(segments=segments, source_lost="the folder is gone"))

@@ -4,6 +4,7 @@ import json
 import os
 import random
 import shutil
+import time
 from pathlib import Path
 
 import pytest
@@ -204,6 +205,17 @@ def test_a_table_read_half_written_ends_up_with_whole_fragments_only(feed, watch
     assert (intake.duplicates, intake.kinds) == (0, [])
 
 
+def test_a_packed_file_read_half_written_is_no_damage(feed, watch):
+    first, second = gzip.compress(lines("a")), gzip.compress(lines("b", x=7))
+    (feed / "a.json.gz").write_bytes(first + second[:-40])
+    intake = watch()
+    intake.expect("a")
+    append(feed / "a.json.gz", second[-40:])
+    intake.expect("a", "b")
+    intake.drain()
+    assert (intake.duplicates, intake.kinds) == (0, [])
+
+
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_a_long_file_comes_in_bounded_parts_and_goes_on_after_a_restart(feed, watch, small_bites, pack):
     names = [f"f{n:03}" for n in range(600)]
@@ -278,3 +290,37 @@ def test_the_innermost_mount_decides_whether_a_path_is_on_the_network(tmp_path):
     mounts.write_text("a / ext4 rw\nb:/ /far\\040away nfs4 rw\nc /far\\040away/near tmpfs rw\n")
     kinds = [network_file_system(Path(path), mounts) for path in ("/far", "/far away/x", "/far away/near/x")]
     assert kinds == [None, "nfs4", None]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_whatever_is_done_to_files_while_jobs_are_out_nothing_on_disk_is_missed(feed, watch, small_bites, seed):
+    chance, numbers = random.Random(seed), itertools.count()
+    intake, taken = watch(poll=0.002), []
+    for _ in range(60):
+        path, other = (feed / f"{name}.jsonl" for name in chance.sample("abc", 2))
+        new = lines(*(f"f{next(numbers):04}" for _ in range(chance.randrange(1, 9))))
+        old = path.read_bytes() if path.exists() else b""
+        match chance.choice(["append", "append", "prepend", "replace", "rename", "delete", "restart"]):
+            case "append":
+                append(path, new)
+            case "prepend":
+                path.write_bytes(new + old)
+            case "replace":
+                put(path, chance.choice([old + new, new]))
+            case "rename" if old:
+                path.rename(other)
+            case "delete":
+                path.unlink(missing_ok=True)
+            case "restart":
+                taken.clear()
+                intake.restart()
+        time.sleep(chance.uniform(0, 0.006))  # Only to vary what the source has seen by now.
+        taken += iter(intake.source.take, None)
+        while taken and chance.random() < 0.6:
+            intake.save(taken.pop(0))
+    for job in taken:
+        intake.save(job)
+    intake.drain()
+    on_disk = {json.loads(line)["_id"] for path in feed.iterdir() for line in path.read_text().splitlines()}
+    assert on_disk <= set(intake.ids)
+    assert intake.kinds == []

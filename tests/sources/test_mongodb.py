@@ -92,6 +92,7 @@ def test_a_collection_may_be_absent_dropped_and_renamed_into_place(server, watch
     intake = watch(server.uri, database.raw)
     intake.settle()
     assert not intake.source.state.lost
+    intake.until(lambda: any("no collection" in note for note in intake.notes))
     database.raw.insert_one(document("a"))
     intake.expect("a")
     intake.drain()
