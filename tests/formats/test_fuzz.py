@@ -4,6 +4,8 @@ import gzip
 import os
 import random
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import zstandard
 
@@ -16,7 +18,7 @@ from engine.formats.writing import write_trajectories
 from engine.model import Fragment
 from engine.settings.files import load_settings
 from tests.formats import test_json, test_layouts, test_tables
-from tests.formats.samples import trajectory
+from tests.formats.samples import document, trajectory
 from tests.formats.test_packing import zipped
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -87,7 +89,8 @@ def seeds(request, tmp_path):
     own = (tmp_path / "out.csv").read_bytes()
     if request.param == "packed":
         packed = [gzip.compress(own, mtime=0), zstandard.compress(own), zipped({"a": own, "b": test_json.ARRAY})]
-        return [*packed, (tmp_path / "out.parquet").read_bytes()]
+        pq.write_table(pa.Table.from_pylist([document(0), document(1)]), tmp_path / "documents.parquet")
+        return [*packed, *(path.read_bytes() for path in sorted(tmp_path.glob("*.parquet")))]
     ngsim = [test_layouts.table(test_layouts.ngsim(), header=header) for header in (True, False)]
     dates = [test_tables.dated(form) for form in ("22/11/2022 12:00:{}", "2022-11-22T12:00:{}Z", "12:00:{}")]
     highd = "frame,id,x,y,width,height,xVelocity\n1,1,10,5,4.5,2,30\n2,1,11.2,5,4.5,2,30\n"

@@ -151,6 +151,12 @@ def test_a_number_with_the_other_decimal_mark_is_not_misread(read):
     assert (reading.fragments[0].x.tolist(), reading.problems[0].rows) == ([1200.5, 1261, 1291.25], 1)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("cell", ["inf", "1e308", "n/a"])
+def test_a_position_that_is_no_real_number_is_skipped(read, cell):
+    assert read(PLAIN.replace("1230.75", cell, 1), units="m").problems[0].rows == 1
+
+
 def test_unquoted_decimal_commas_are_refused(read):
     with pytest.raises(InputError, match="rows have 7 cells, but its header names 4"):
         read(PLAIN.replace(".", ","))

@@ -23,14 +23,14 @@ class ParquetTable:
 
     def __init__(self, file: IO[bytes], options: ReadOptions) -> None:
         self._options = options
-        size = file.seek(0, 2)
+        self._size = file.seek(0, 2)
         metadata = pq.read_metadata(file)
         self._schema = metadata.schema.to_arrow_schema()
         if metadata.num_rows > MAX_ROWS or len(self._schema) > MAX_COLUMNS:
             raise Unreadable(f"it has more than the limit of {MAX_ROWS:,} rows or {MAX_COLUMNS:,} columns")
+        # Not the columns' own metadata: where that is damaged, asking for it makes pyarrow abort the process.
         groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
-        values = sum(max((g.column(i).num_values for i in range(g.num_columns)), default=0) for g in groups)
-        check_unpacked(max(sum(group.total_byte_size for group in groups), 32 * values), size)
+        check_unpacked(sum(max(group.total_byte_size, 32 * group.num_rows) for group in groups), self._size)
         texts = [field.name for field in self._schema if field.type == pa.string()]
         self._file = pq.ParquetFile(file, metadata=metadata, read_dictionary=texts, pre_buffer=False)
         self.holds_documents = any(f.name == "x_position" and pa.types.is_nested(f.type) for f in self._schema)
@@ -53,5 +53,8 @@ class ParquetTable:
 
     def documents(self) -> Iterator[dict[str, Any]]:
         names = [name for name in self._schema.names if name in (*FIELDS, *RESULT_FIELDS)]
-        for batch in self._file.iter_batches(64, columns=names, use_threads=False):
+        unpacked = 0
+        for batch in self._file.iter_batches(16, columns=names, use_threads=False):
+            batch.validate(full=True)
+            check_unpacked(unpacked := unpacked + batch.nbytes, self._size)
             yield from batch.to_pylist()

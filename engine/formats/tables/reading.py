@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from engine.formats.limits import Unreadable
@@ -50,8 +49,7 @@ def _read_rows(
     rows = Rows(reader, plan.layout, escaped=isinstance(table, DelimitedTable))
     for batch in table:
         rows.add(batch)
-    with np.errstate(over="ignore", invalid="ignore"):
-        grouping = Grouping(rows, plan, options, reader, remarks) if rows.count else None
+    grouping = Grouping(rows, plan, options, reader, remarks) if rows.count else None
     if not grouping:
         if skipped := [problem for problem in remarks.problems(table.place) if problem.rows]:
             worst = max(skipped, key=lambda problem: problem.rows)

@@ -18,6 +18,8 @@ from engine.formats.values import MISSING
 from engine.model import Floats, Ints, Problem
 
 _NUMERIC = ("time", "frame", "x", "y", "length", "width", "height", "confidence", "visit", "x_score", "y_score")
+_LARGEST = 1e100
+"""Nothing real is larger, and no sum or change of unit overflows below it."""
 _WHOLE = re.compile(r"(0|-?[1-9]\d{0,17})(?:[.,]0{1,2}|[.,]0{4,})?|(-?[1-9]\d{0,2}(?:[,. \xa0\u202f'’]\d{3}){1,5})")
 
 
@@ -89,7 +91,7 @@ class Rows:
         for role, cells in batch.cells.items():
             if role in numeric:
                 values = reader.times(numeric[role]) if role == "time" else reader.numbers(role, numeric[role])
-                values[np.isinf(values)] = np.nan
+                values[np.abs(values) > _LARGEST] = np.nan
             else:
                 values = self._coded(role, cells)
             self._keep(role, values)
