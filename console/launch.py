@@ -1,6 +1,7 @@
 """Opens the console on a store, for `attach`, `watch` and `demo`."""
 
 import shlex
+import signal
 import sys
 import threading
 from contextlib import suppress
@@ -29,7 +30,12 @@ def open_console(
     from console.app import ConsoleApp
 
     app = ConsoleApp(connection, ascii_only=ascii_only, theme=theme, demo=demo)
-    app.run()
+    try:
+        app.run()
+    finally:
+        # Textual leaves its handlers behind. They fail without an app, and a hang-up sends SIGCONT.
+        for number in (signal.SIGCONT, signal.SIGTSTP):
+            signal.signal(number, signal.SIG_DFL)
     if app.return_code:
         raise StitchboardError("the console failed; the engine is not affected")
     if not (demo or app.hung_up):

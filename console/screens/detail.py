@@ -46,15 +46,15 @@ class DetailScreen(FilteredScreen):
     """
     AUTO_FOCUS = "LazyTable"
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("right,tab", "turn(1)", "page", key_display="← →", tooltip="Next page; 1 to 8 go to one"),
-        Binding("left,shift+tab", "turn(-1)", "Previous page", show=False, id="detail.previous"),
+        Binding("left,shift+tab", "turn(-1)", "page", key_display="←", tooltip="Previous page"),
+        Binding("right,tab", "turn(1)", "page", key_display="→", tooltip="Next page; 1 to 8 go to one"),
         *(Binding(str(number), f"page({page!r})", show=False) for number, page in enumerate(PAGES, 1)),
         Binding("enter", "open", "open", tooltip="Take the trajectory apart"),
-        Binding("right_square_bracket", "segment(1)", "segment", key_display="[ ]", tooltip="Show the next segment"),
-        Binding("left_square_bracket", "segment(-1)", "Show the previous segment", show=False, id="detail.before"),
+        Binding("left_square_bracket", "segment(-1)", "segment", tooltip="Show the previous segment"),
+        Binding("right_square_bracket", "segment(1)", "segment", tooltip="Show the next segment"),
         Binding("a", "all", "all segments", tooltip="Show all segments together"),
         Binding("s", "sort", "sort", tooltip="Sort by the next column"),
-        Binding("S", "reverse", "Reverse the order", show=False, id="detail.reverse"),
+        Binding("S", "reverse", "sort", tooltip="Reverse the order"),
         Binding("slash", "filter", "filter", key_display="/", tooltip="Show only the rows that hold a text"),
         Binding("w", "window", "time span", tooltip="Show the last hour, six hours, day or week"),
         Binding("escape", "unfilter", "clear filter", tooltip="Show all rows again"),

@@ -24,6 +24,7 @@ from console.widgets.time_space import TimeSpace
 from engine.service.client import Client
 from engine.service.status import SegmentStatus
 from engine.service.views.questions import AskFields, AskFirstTime
+from engine.settings import Settings
 from engine.views.messages import EMPTY, Box, Extent, Raster
 
 PICTURE_EVERY_S = 5.0
@@ -76,8 +77,8 @@ class OverviewScreen(FilteredScreen):
         Binding("s", "sort", "sort", tooltip="Sort by the next column"),
         Binding("slash", "filter", "filter", key_display="/", tooltip="Filter by name or state; ! is any trouble"),
         Binding("escape", "unfilter", "clear filter", tooltip="Show all segments again"),
-        Binding("plus,equals_sign", "zoom(-1)", "span", key_display="+ -", tooltip="Show less time in the sparklines"),
-        Binding("minus", "zoom(1)", "Show more time in the sparklines", show=False, id="overview.longer"),
+        Binding("plus,equals_sign", "zoom(-1)", "span", key_display="+", tooltip="Show less time in the sparklines"),
+        Binding("minus", "zoom(1)", "span", key_display="-", tooltip="Show more time in the sparklines"),
     ]
     FILTER_HINT = "name or state; ! is any trouble"
 
@@ -252,7 +253,7 @@ class OverviewScreen(FilteredScreen):
     def action_inspect(self) -> None:
         from console.screens.file_picker import pick_and_inspect
 
-        pick_and_inspect(self.app)
+        pick_and_inspect(self.app, settings=Settings().updated(self.status.settings))
 
 
 def _toggle(segments: list[str], client: Client) -> str:

@@ -56,8 +56,8 @@ class TrajectoryScreen(LiveScreen):
     }
     """
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("right_square_bracket", "step(1)", "trajectory", key_display="[ ]", tooltip="Next in the list"),
-        Binding("left_square_bracket", "step(-1)", "Previous in the list", show=False, id="trajectory.previous"),
+        Binding("left_square_bracket", "step(-1)", "trajectory", tooltip="Show the previous one in the list"),
+        Binding("right_square_bracket", "step(1)", "trajectory", tooltip="Show the next one in the list"),
         Binding("c", "charts", "other charts", tooltip="Show the other two charts"),
         Binding("d", "diagram", "diagram", tooltip="Show the selected fragment among the traffic around it"),
         Binding("escape,q", "dismiss", "back", tooltip="Back to the list"),
