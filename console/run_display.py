@@ -53,8 +53,7 @@ class RunDisplay(Observer):
     def problem(self, problem: Problem) -> None:
         self._problems[problem.kind] += 1
         if self._problems[problem.kind] <= SHOWN:
-            label = {"note": "note", "rejected": "warning: rejected"}.get(problem.kind, "warning")
-            warn(problem, label)
+            warn(problem, {"note": "note", "rejected": "warning: rejected"}.get(problem.kind, "warning"))
 
     def progress(self, phase: Phase, done: int, total: int | None) -> None:
         self._progress.start()
@@ -87,18 +86,15 @@ def summary_lines(report: Report, seconds: float, out: Path) -> list[str]:
     rows = [
         ("Fragments in", report.received, ""),
         ("  used", report.used, ""),
-        ("  dropped", report.dropped.total(), _most_common(report.dropped)),
+        ("  dropped", report.dropped.total(), ""),
+        *(("    of them", count, reason) for reason, count in report.dropped.most_common(5)),
         ("  rejected", report.rejected, ""),
         *([("  duplicate", report.duplicate, "")] if report.duplicate else []),
         *([("Rows skipped", report.skipped_rows, "")] if report.skipped_rows else []),
         ("Trajectories out", report.trajectories, f"in {out}"),
-        *([("  flags", report.flagged.total(), _most_common(report.flagged))] if report.flagged else []),
+        *(("  flagged", count, flag) for flag, count in report.flagged.most_common()),
     ]
     width = max(len(f"{count:,}") for _, count, _ in rows)
     lines = [f"{name:<17} {count:>{width},}  {printable(remark)}".rstrip() for name, count, remark in rows]
     pace = f"{report.traffic_s / seconds:,.1f} times real time"
     return [*lines, f"{report.traffic_s:,.0f} s of traffic in {seconds:,.1f} s: {pace}"]
-
-
-def _most_common(counts: Counter[str]) -> str:
-    return "; ".join(f"{count:,} {name}" for name, count in counts.most_common(3))

@@ -18,7 +18,7 @@ def register(app: typer.Typer) -> None:
 def run(
     inputs: Annotated[
         list[str],
-        typer.Argument(metavar="INPUT...", help="Files, folders, - for standard input, or one mongodb:// address."),
+        typer.Argument(metavar="INPUT", help="Files, folders, - for standard input, or one mongodb:// address."),
     ],
     out: Annotated[
         Path, typer.Option("--out", "-o", metavar="FILE", help="The output: .json, .jsonl, .csv or .parquet.")
