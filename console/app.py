@@ -64,9 +64,9 @@ class ConsoleApp(BaseApp):
             news, severity = _CONTACT_NEWS[self._shown.contact]
             self.clear_notifications()
             self.notify(news, severity=severity)
-        followed = {rerun.id for rerun in before.status.reruns if rerun.active}
+        told = {rerun.id for rerun in before.status.reruns if not rerun.active}
         for rerun in self._shown.status.reruns:
-            if rerun.id in followed and not rerun.active:
+            if not rerun.active and rerun.id not in told:
                 self.notify(_outcome(rerun), title=f"Re-run {rerun.id} {rerun.state}")
         if self.screen_stack and isinstance(self.screen, LiveScreen):
             self.screen.show_reading()

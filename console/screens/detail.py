@@ -46,8 +46,10 @@ class DetailScreen(FilteredScreen):
     """
     AUTO_FOCUS = "LazyTable"
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("left,shift+tab", "turn(-1)", "page", key_display="←", tooltip="Previous page"),
-        Binding("right,tab", "turn(1)", "page", key_display="→", tooltip="Next page; 1 to 8 go to one"),
+        Binding("left", "turn(-1)", "page", key_display="←", tooltip="Previous page"),
+        Binding("right", "turn(1)", "page", key_display="→", tooltip="Next page; 1 to 8 go to one"),
+        Binding("shift+tab", "turn(-1)", show=False),
+        Binding("tab", "turn(1)", show=False),
         *(Binding(str(number), f"page({page!r})", show=False) for number, page in enumerate(PAGES, 1)),
         Binding("enter", "open", "open", tooltip="Take the trajectory apart"),
         Binding("left_square_bracket", "segment(-1)", "segment", tooltip="Show the previous segment"),
