@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from benchmarks.speed.engines import ingest
-from benchmarks.speed.measuring import Cost, Row, cost_of, ratio, stitchboard
+from benchmarks.speed.measuring import Cost, Row, cost_of, ratio, stitchboard, time_ratio
 from benchmarks.speed.scenes import Scene, emptied
 
 _LOAD = """
@@ -47,12 +47,12 @@ class Corridor:
 
     def workers(self) -> Iterator[Row]:
         alone = run_cost(self._scene.raw(), self._work, "--workers", 1)
-        yield ratio("Two workers against one", alone.seconds, self._run.seconds, ("≥", 1.7))
+        yield time_ratio("Two workers against one", alone, self._run, ("≥", 1.7))
 
     def watch(self) -> Iterator[Row]:
         store = emptied(self._work / "store")
         watching = ingest(self._scene.feed(), store)
         on_disk = sum(file.stat().st_size for file in store.iterdir())
-        yield ratio("`watch` on the feed, against `run`", watching.seconds, self._run.seconds, ("≤", 1.5))
+        yield time_ratio("`watch` on the feed, against `run`", watching, self._run, ("≤", 1.5))
         detail = f"its store takes {on_disk / 1e6:,.0f} MB"
         yield Row("Peak memory of `watch`, all processes", watching.memory, " GB", ("≤", 1.5), detail)

@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.speed.corridor import run_cost
 from benchmarks.speed.engines import Engine, fragments_in, ingest
-from benchmarks.speed.measuring import Cost, Row, ratio, stitchboard
+from benchmarks.speed.measuring import Cost, Row, ratio, stitchboard, time_ratio
 from benchmarks.speed.scenes import Scene, deliver, emptied
 from engine import Fragment
 from engine.formats.writing import write_fragments
@@ -82,7 +82,7 @@ class Growth:
 
 
 def _tenfold(command: str, small: Cost, large: Cost) -> Iterator[Row]:
-    yield ratio(f"Ten times the input: time of {command}", large.seconds, small.seconds, ("≤", 11))
+    yield time_ratio(f"Ten times the input: time of {command}", large, small, ("≤", 11))
     detail = f"{large.memory:.2f} GB against {small.memory:.2f} GB"
     yield Row(f"Ten times the input: memory of {command}", large.memory / small.memory, "×", ("≤", 1.25), detail)
 

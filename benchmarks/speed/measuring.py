@@ -2,6 +2,7 @@
 
 import contextlib
 import operator
+import resource
 import subprocess
 import sys
 import threading
@@ -18,6 +19,7 @@ _PATIENCE_S = 900
 
 class Cost(NamedTuple):
     seconds: float
+    processor_s: float
     memory: float
     """The peak, in GB, of the resident sizes of all its processes added up. Shared pages count in each."""
     output: str
@@ -50,6 +52,12 @@ def ratio(measure: str, seconds: float, against: float, goal: Goal) -> Row:
     return Row(measure, seconds / against, goal=goal, detail=f"{seconds:.2f} s against {against:.2f} s")
 
 
+def time_ratio(measure: str, cost: Cost, against: Cost, goal: Goal) -> Row:
+    """By the clock. The processor times beside it show whether the machine had other work."""
+    row = ratio(measure, cost.seconds, against.seconds, goal)
+    return row._replace(detail=f"{row.detail} (processor: {cost.processor_s:.0f} s, {against.processor_s:.0f} s)")
+
+
 def cost_of(*command: object) -> Cost:
     """Run a command, which must succeed."""
     peak = 0
@@ -61,14 +69,19 @@ def cost_of(*command: object) -> Cost:
             with contextlib.suppress(psutil.Error):
                 peak = max(peak, sum(process.memory_info().rss for process in (root, *root.children(recursive=True))))
 
-    began = time.perf_counter()
+    began, used = time.perf_counter(), _used_by_children()
     with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as child:
         threading.Thread(target=sample, args=(psutil.Process(child.pid),), daemon=True).start()
         output, errors = child.communicate()
     ended.set()
     if child.returncode:
         raise SystemExit(f"{' '.join(map(str, command))} failed:\n{errors}")
-    return Cost(time.perf_counter() - began, peak / 1e9, output)
+    return Cost(time.perf_counter() - began, _used_by_children() - used, peak / 1e9, output)
+
+
+def _used_by_children() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def stitchboard(*arguments: object) -> Cost:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import engine
+from benchmarks.linking import compare_linkers
 from benchmarks.solver import compare_solvers
 from benchmarks.speed.measuring import Row
 from benchmarks.speed.scenes import Scene
@@ -16,7 +17,5 @@ def fast_solver(scene: Scene) -> Iterator[Row]:
 
 
 def online_solver(scene: Scene) -> Iterator[Row]:
-    from benchmarks.linking import compare_linkers
-
     found = compare_linkers(list(engine.read(scene.raw())))
-    yield Row("The online solver against networkx", found.ratio, "×", ("≥", 30))
+    yield Row("The online solver against networkx", found.ratio, "×", ("≥", 30), str(found))
