@@ -19,6 +19,8 @@ _SWAY, _SWAY_GROWTH = 0.8, 0.25
 """The lateral error between two ends in one lane, and its growth in variance per second, which levels off."""
 _COLLISION = 2.5
 """Nats for each second that a path spends inside a seen vehicle."""
+FEET_A_NAT = 20.0
+"""The scale of the `distance` cost."""
 _CONE_ASPECT = 5.0
 """The cone is this many times narrower across the road than along it."""
 
@@ -145,5 +147,5 @@ def cone_cost(traffic: Traffic, before: Records, after: Records) -> float:
 
 @subroutine
 def distance_cost(before: Records, after: Records) -> float:
-    """The paper's baseline: the distance between the two ends, at 20 ft a nat."""
-    return math.hypot(after["start"]["s"] - before["end"]["s"], after["start"]["y"] - before["end"]["y"]) / 20
+    """The paper's baseline: the distance between the two ends."""
+    return math.hypot(after["start"]["s"] - before["end"]["s"], after["start"]["y"] - before["end"]["y"]) / FEET_A_NAT

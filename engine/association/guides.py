@@ -12,8 +12,8 @@ from engine.model import Bools, Floats, Ints
 
 _SHORTEST = 2.0
 """Seconds of gap that need no guide unless another vehicle is in the way."""
-_THROUGH = 7.0
-"""Feet of overlap that cannot be put down to noise."""
+_INTO, _THROUGH = 7.0, 28.0
+"""Feet of overlap for which a link is given up, and for which even one that is beyond doubt is."""
 _BEYOND_DOUBT = 0.9995
 _SLIGHT = 22.0
 """The worth below which a chain that mostly lies inside another vehicle is false."""
@@ -69,7 +69,7 @@ def make_guides(
     for attempt in range(3):
         contacts = contacts[present[contacts["gap"]] & present[contacts["other_gap"]]]
         overlap = move_apart(contacts, gaps, shift)
-        blocked = _blocked(contacts[overlap > _THROUGH], sureness)
+        blocked = _blocked(contacts, overlap, sureness)
         if attempt == 2 or not blocked:
             break
         present[blocked] = False
@@ -121,13 +121,15 @@ def _gaps(scene: Scene, outcome: Outcome, chain_of: Ints, parent: Ints, earlier:
     return gaps
 
 
-def _blocked(collisions: Records, sureness: Floats) -> list[int]:
-    """Gaps to give up so that none of `collisions` is left, the least sure first."""
+def _blocked(contacts: Records, overlap: Floats, sureness: Floats) -> list[int]:
+    """Gaps to give up so that no vehicle drives through another, the least sure first."""
+    least = np.minimum(sureness[contacts["gap"]], sureness[contacts["other_gap"]])
+    collisions = contacts[(overlap > np.where(least < _BEYOND_DOUBT, _INTO, _THROUGH)) & (least < 1)]
     pairs = set(zip(collisions["gap"].tolist(), collisions["other_gap"].tolist(), strict=True))
     weaker = {pair: min(pair, key=lambda gap: (sureness[gap], gap)) for pair in pairs}
     given_up: set[int] = set()
     for pair in sorted(pairs, key=lambda pair: (sureness[weaker[pair]], pair)):
-        if sureness[weaker[pair]] < _BEYOND_DOUBT and given_up.isdisjoint(pair):
+        if given_up.isdisjoint(pair):
             given_up.add(weaker[pair])
     return sorted(given_up)
 

@@ -8,7 +8,7 @@ from engine.association.calibration import Calibration
 from engine.association.chains import summarise_chains
 from engine.association.graph import LEFT_OUT, SCALE, Graph
 from engine.association.groups import Groups, join_all, roots
-from engine.association.layout import Records
+from engine.association.layout import BRIDGE, Records
 from engine.association.merging import merge, merge_candidates
 from engine.association.online import OnlineSolver
 from engine.association.traffic import Traffic
@@ -23,6 +23,8 @@ _UNCLAIMED = 4.0
 """What a local link's margin lacks because the local pass prices entry and exit so low."""
 _HIDDEN = 3.0
 """Seconds of an end's forecast that must lie in a blind spot for it to be held open."""
+_FORCED = 10_000
+"""An inclusion cost that no link can outweigh."""
 _EDGE_COST = 3.0
 """The price of entering where the seen road or the input begins."""
 
@@ -95,7 +97,8 @@ def _master_pass(scene: Scene, groups: Groups, last: bool) -> Outcome:
     exit_cost = np.minimum(heads["exit_cost"][chains["tail"]], found.unseen)
     links = _solve(scene, chains, found, _entry_costs(scene, chains), exit_cost)
     if last:
-        sure = confidence_of(links.margin) >= heads["min_link_confidence"][chains["head"][links.after]]
+        rules = heads[chains["tail"][links.before]]
+        sure = (confidence_of(links.margin) >= rules["min_link_confidence"]) | (rules["cost"] != BRIDGE)
     else:
         sure = links.margin >= _MASTER_MARGIN
     _join(groups, chains, links, sure)
@@ -134,19 +137,33 @@ def _solve(scene: Scene, chains: Records, found: Transitions, entry: Floats, exi
     target, cost = found.successor[source, slot], found.cost[source, slot]
     order = np.argsort(target, kind="stable")
     source, target, cost = source[order], target[order], cost[order]
-    inclusion = -np.where(chains["settled"], 1e3, chains["worth"])
+    inclusion = -np.where(chains["settled"], _FORCED, chains["worth"])
     first = np.searchsorted(target, np.arange(len(chains) + 1))
     graph = Graph(_units(entry), _units(inclusion), _units(exit_cost), first, source, _units(cost))
 
-    solver = OnlineSolver(graph)
-    solver.insert(len(chains))
-    predecessor, margin = solver.predecessors(), solver.margins(int(_SURE * SCALE)) / SCALE
+    predecessor = _solved(graph).predecessors()
+    margin = _solved(_with_doubts_settled(graph, predecessor)).margins(int(_SURE * SCALE)) / SCALE
     if scene.traffic.heads["batch"][scene.fresh].any():
         from engine.association.batch import solve_batch  # networkx is slow to import
 
         predecessor = solve_batch(graph)
     chosen = predecessor[target] == source
     return _Links(source[chosen], target[chosen], cost[chosen], margin[target[chosen]], predecessor == LEFT_OUT)
+
+
+def _solved(graph: Graph) -> OnlineSolver:
+    solver = OnlineSolver(graph)
+    solver.insert(len(graph.entry))
+    return solver
+
+
+def _with_doubts_settled(graph: Graph, predecessor: Ints) -> Graph:
+    """Whether a brief track inside a gap is true says nothing of who is on the gap's two sides, so fix that first."""
+    inclusion = graph.inclusion.copy()
+    inclusion[predecessor == LEFT_OUT] = _FORCED * SCALE
+    continued = predecessor[predecessor >= 0]
+    inclusion[continued[predecessor[continued] >= 0]] = -_FORCED * SCALE
+    return graph._replace(inclusion=inclusion)
 
 
 def _units(nats: Floats) -> Ints:

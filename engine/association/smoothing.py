@@ -7,6 +7,8 @@ from engine.model import Floats
 
 _DIFFUSE = 1e5
 _LONGEST_SPACING = 0.5
+_SUPPLE = 6.0
+"""The first fit bends this much more readily, so that hard braking is not taken for a run of outliers."""
 
 
 @kernel
@@ -21,7 +23,7 @@ def smooth(t: Floats, z: Floats, bandwidth: float, knee: float) -> tuple[Floats,
     spacing = min((t[-1] - t[0]) / (count - 1), _LONGEST_SPACING) if count > 1 else 1.0
     agility = max(spacing, 1e-3) / bandwidth**4
     work = np.empty((count, 4))
-    _kalman_smooth(t, z, noise, agility, position, speed, work)
+    _kalman_smooth(t, z, noise, agility * _SUPPLE, position, speed, work)
     for i in range(count):
         noise[i] = 1 + ((z[i] - position[i]) / knee) ** 4
     _kalman_smooth(t, z, noise, agility, position, speed, work)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.association.calibration import Calibration
-from engine.association.costs import bridge_cost, cone_cost, distance_cost, passage_cost, unseen_cost
+from engine.association.costs import FEET_A_NAT, bridge_cost, cone_cost, distance_cost, passage_cost, unseen_cost
 from engine.association.forecast import STEP, bridge_path, coast, forecast
-from engine.association.layout import BRIDGE, CONE, FRAME, Records
+from engine.association.layout import BRIDGE, CONE, DISTANCE, FRAME, Records
 from engine.association.traffic import Traffic, frame_at
 from engine.compiled import kernel, subroutine
 from engine.model import Bools, Floats, Ints
@@ -92,6 +92,8 @@ def find_transitions(
         earliest = max(frame_at(end["t"] - _LONGEST_OVERLAP), starts.first_frame)
         for frame in range(earliest, min(frame_at(end["t"]) + known, starts.first_frame + len(starts.frame_start) - 1)):
             low, high = _gate(end, steps, frame - frame_at(end["t"]), informed, rules["max_gap"])
+            if rules["cost"] == DISTANCE:
+                low, high = end["s"] - limit * FEET_A_NAT, end["s"] + limit * FEET_A_NAT
             begin, stop = (
                 starts.frame_start[frame - starts.first_frame],
                 starts.frame_start[frame - starts.first_frame + 1],

@@ -48,6 +48,8 @@ def link_window(
     ignored. A window that is no track's `start_window` or `close_window` decides nothing and may be skipped.
     """
     verdicts = Verdicts({}, {track.key: False for track in tracks if track.close_window == window})
+    if all(track.end < window * WINDOW for track in tracks):
+        return verdicts  # Nothing is seen from here on, so nothing tells of a blind spot either.
     cast = _cast(window, tracks, decided, held)
     if not cast.open.any():
         return verdicts

@@ -80,7 +80,7 @@ class AssociationSettings:
     min_link_confidence: float = setting(
         0.75,
         "0 to 1",
-        "The least confidence of a link that is made. Raising it leaves more vehicles in pieces and mixes fewer.",
+        "The least confidence of a `bridge` link. Raising it leaves more vehicles in pieces and mixes fewer.",
         low=0,
         high=1,
     )
