@@ -141,7 +141,7 @@ class Engine:
             self._monitor.record(self._core, time.time())
         if self._desk.stop and not self._draining:
             self._begin_drain()
-        return max(0.0, min(pause for pause in pauses if pause is not None))
+        return max(0.0, min(pauses))
 
     def _fail(self, error: Exception) -> float:
         """Go back to what the store holds, and try again in a while."""
@@ -175,7 +175,7 @@ class Engine:
             self.changes += not unchanged or before != self._monitor.reading.alerts
         return self._observed[1] + interval - now
 
-    def _keep_days(self) -> float | None:
+    def _keep_days(self) -> float:
         core, days = self._core, self._core.segments.general.retention_days
         if days and (days != self._retention[0] or time.monotonic() - self._retention[1] > _RETENTION_CHECK_S):
             with core.step(time.time()):
@@ -187,13 +187,13 @@ class Engine:
             core.pruning.left_space = shrink(core)
             return 0.0
         self._desk.pruned(core)
-        return None
+        return math.inf
 
-    def _watch_for_idleness(self) -> float | None:
+    def _watch_for_idleness(self) -> float:
         """A lost source is no pause in the input, until it has been lost for a good while."""
         limit, now = self._options.exit_when_idle, time.monotonic()
         if limit is None or self._draining or not self._flow.warm:
-            return None
+            return math.inf
         if self._source.state.lost:
             self._lost_since = min(self._lost_since, now)
             due = max(self._lost_since + PATIENCE_S, self._flow.last_input) + limit

@@ -1,6 +1,8 @@
 """Keeps the core, the source and the workers busy with each other."""
 
+import functools
 import itertools
+import math
 import sqlite3
 import time
 from collections import deque
@@ -23,6 +25,8 @@ STORE_ERRORS = (sqlite3.Error, OSError, StoreError)
 _PASSING = (*STORE_ERRORS, MemoryError, ImportError, SyntaxError)
 """Failures of the machine or the installation. The work waits until they pass."""
 _READ_ATTEMPTS = 2
+_BURST_S = 1.0
+"""Input that keeps the engine fully busy for longer than this is a backlog."""
 _Running: TypeAlias = dict[Future[Any], Task[Any, Any]]
 
 
@@ -42,37 +46,34 @@ class Flow:
         self._linkers = workers if workers.count == 1 else ThreadPoolExecutor(len(DIRECTIONS), "linker")
         self._wake = wake
         self._reads: deque[_Read] = deque()
-        self._preparing: _Running = {}
+        self._preparing: dict[int, _Running] = {direction: {} for direction in DIRECTIONS}
         self._linking: _Running = {}
         self._building: _Running = {}
-        self._rounds = Rounds()
+        self._rounds = {direction: Rounds(direction) for direction in DIRECTIONS}
         self._most_reads = 2 * workers.count
-        self.catching_up = False
+        self._behind_since = math.inf
         self.reading = True
         """Whether to take more input."""
         self.warm = False
         """Until the kernels are compiled, input is only stored."""
         self.last_input = time.monotonic()
 
+    @property
+    def catching_up(self) -> bool:
+        return time.monotonic() - self._behind_since > _BURST_S
+
     def forget_tasks(self) -> None:
         """The core that handed them out is gone. Input that was read but not saved is kept."""
-        for running in (self._preparing, self._linking, self._building):
+        for running in (*self._preparing.values(), self._linking, self._building):
             running.clear()
-        self._rounds = Rounds()
 
-    def turn(self, core: Core) -> float | None:
-        """Do what can be done now. Returns the seconds until more can be, or None if that takes a wake-up."""
+    def turn(self, core: Core) -> float:
+        """Do what can be done now. Returns the seconds until more can be, unless a wake-up comes first."""
         self._take_in(core)
         if not self.warm:
-            return None
+            return math.inf
         self._prepare(core)
-        input_waits = (self.reading and self._source.backlog) or core.preparation.queued
-        wait = self._rounds.consider(core, time.monotonic(), behind=self.catching_up, input_waits=input_waits)
-        with core.step(time.time()):
-            self._finish(self._linking)
-            tasks = core.next_links(provisional=self._rounds.open)
-        for task in tasks:
-            self._submit(task, self._linking)
+        wait = self._link(core)
         with core.step(time.time()):
             self._finish(self._building)
             searching = core.plan_builds()
@@ -80,8 +81,8 @@ class Flow:
             tending = core.tend()
         for task in tasks:
             self._submit(task, self._building)
-        closed = self._rounds.close(core, time.monotonic(), searching=searching)
-        return 0.0 if searching or tending or closed else wait
+        closed = [rounds.close(core, time.monotonic(), searching=searching) for rounds in self._rounds.values()]
+        return 0.0 if searching or tending or any(closed) else wait
 
     def _take_in(self, core: Core) -> None:
         """Save the input that has been read, and have the next read."""
@@ -95,13 +96,30 @@ class Flow:
             self._reads.append(_Read(job, self._read(job, core)))
 
     def _prepare(self, core: Core) -> None:
+        for direction, running in self._preparing.items():
+            if self._rounds[direction].open:
+                continue
+            with core.step(time.time()):
+                self._finish(running)
+                room = max(self._workers.count // len(DIRECTIONS), 1) - len(running)
+                tasks = _some(functools.partial(core.preparation.next_task, direction), room)
+            for task in tasks:
+                self._submit(task, running, priority=1)
+        behind = len(self._reads) == self._most_reads or core.preparation.backlog
+        self._behind_since = min(self._behind_since, time.monotonic()) if behind else math.inf
+
+    def _link(self, core: Core) -> float:
+        """Returns the seconds until a round of provisional work is due."""
+        now, unread, waits, tasks = time.monotonic(), self.reading and self._source.backlog, [], []
         with core.step(time.time()):
-            if not self._rounds.open:
-                self._finish(self._preparing)
-            tasks = _some(core.preparation.next_task, self._workers.count - len(self._preparing))
-        for task in tasks:
-            self._submit(task, self._preparing, priority=1)
-        self.catching_up = len(self._reads) == self._most_reads or core.preparation.backlog
+            self._finish(self._linking)
+            for direction, rounds in self._rounds.items():
+                input_waits = unread or bool(self._preparing[direction])
+                waits.append(rounds.consider(core, now, behind=self.catching_up, input_waits=input_waits))
+                tasks.append(core.next_link(direction, provisional=rounds.open))
+        for task in filter(None, tasks):
+            self._submit(task, self._linking)
+        return min(waits)
 
     def _read(self, job: Job, core: Core) -> Future[Batch]:
         edges = core.segments.general.segment_edges

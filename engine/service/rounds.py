@@ -1,50 +1,59 @@
 """Decides when to do provisional work: to link windows that later input is likely to change again.
 
-It is done in rounds. While one is open, new tracks are held back, or they would keep making its first windows stale
-and it would never reach its last. None opens while the engine is behind its input.
+Each direction does it in rounds. While one is open, new tracks are held back, or they would keep making its first
+windows stale and it would never reach its last. None opens while the engine is behind its input.
 """
 
 import math
 
 from engine.service.core.core import Core
+from engine.service.core.dirty import window_end
 
 PAUSE_S = 0.3
 """The least time between two rounds."""
-GATHER_S = 1.0
+GATHER_S = 0.7
 """How long a round waits for input that is on its way."""
-LONGEST_S = 10.0
+REPAIR_S = 3.0
+"""A round that is still repairing settled windows after so long lets new tracks in: they cannot set it back."""
+PLANNING_S = 2.0
+"""How long a round stays open after its last window, for the rectifier to find its chains."""
 
 
 class Rounds:
-    def __init__(self) -> None:
-        self._first_windows: dict[int, int] | None = None
-        """For the open round, where its work begins in each direction."""
-        self._opened_at = self._closed_at = -math.inf
-        self._wanted_since: float | None = None
+    def __init__(self, direction: int) -> None:
+        self._direction = direction
+        self._first_window: int | None = None
+        self._opened_at = self._linked_at = self._closed_at = -math.inf
+        self._wanted_since = math.inf
 
     @property
     def open(self) -> bool:
-        return self._first_windows is not None
+        return self._first_window is not None
 
-    def consider(self, core: Core, now: float, *, behind: bool, input_waits: bool) -> float | None:
-        """Open a round if it is time. Otherwise returns how long until it is, if that is known."""
-        if self.open or behind or not (stale := core.unsettled()):
-            self._wanted_since = None
-            return None
-        if self._wanted_since is None:
-            self._wanted_since = now
+    def consider(self, core: Core, now: float, *, behind: bool, input_waits: bool) -> float:
+        """Open a round if it is time. Otherwise returns how long until it is, which may be unknown and so infinite."""
+        if self.open or behind or not core.unsettled(self._direction):
+            self._wanted_since = math.inf
+            return math.inf
+        self._wanted_since = min(self._wanted_since, now)
         due = max(self._closed_at + PAUSE_S, self._wanted_since + (GATHER_S if input_waits else 0.0))
         if now < due:
             return due - now
-        self._first_windows, self._opened_at = {master.direction: master.newest_stretch for master in stale}, now
-        return None
+        self._first_window, self._opened_at = core.masters[self._direction].newest_stretch, now
+        return math.inf
 
     def close(self, core: Core, now: float, *, searching: bool) -> bool:
         """End the round once its windows have run and its chains are planned. Returns whether it did."""
-        if self._first_windows is None:
+        if self._first_window is None:
             return False
-        linking = any(core.masters[way].stale[-1:] >= [first] for way, first in self._first_windows.items())
-        if (linking or searching) and now - self._opened_at < LONGEST_S:
-            return False
-        self._first_windows, self._closed_at = None, now
-        return True
+        master = core.masters[self._direction]
+        if master.stale and master.stale[-1] >= self._first_window:
+            self._linked_at = now
+            over = now - self._opened_at > REPAIR_S and window_end(master.newest_stretch) <= core.settled(
+                self._direction
+            )
+        else:
+            over = not searching or now - self._linked_at > PLANNING_S
+        if over:
+            self._first_window, self._closed_at = None, now
+        return over

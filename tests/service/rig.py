@@ -18,7 +18,7 @@ from engine.pipeline.collector import Collector
 from engine.pipeline.memory import link_fragments
 from engine.pipeline.sweep import Known, sweep
 from engine.service.core import orders
-from engine.service.core.core import Core
+from engine.service.core.core import DIRECTIONS, Core
 from engine.service.core.intake import pack
 from engine.service.survey import survey
 from engine.settings import Settings
@@ -63,12 +63,12 @@ class Rig:
     def hand_out(self):
         with self.core.step(self.now):
             searching = self.core.plan_builds()
-            tasks = [task for task in (self.core.preparation.next_task(), self.core.rectifier.next_task()) if task]
+            tasks = [*map(self.core.preparation.next_task, DIRECTIONS), self.core.rectifier.next_task()]
         return self._work(tasks) or searching
 
     def _work(self, tasks):
-        self.tasks += [(task, task.work(self.store, task.items)) for task in tasks]
-        return bool(tasks)
+        self.tasks += [(task, task.work(self.store, task.items)) for task in tasks if task]
+        return any(tasks)
 
     def hand_back(self, index=0):
         task, results = self.tasks.pop(index)
@@ -77,7 +77,7 @@ class Rig:
 
     def link(self, provisional=True):
         with self.core.step(self.now):
-            tasks = self.core.next_links(provisional=provisional)
+            tasks = [self.core.next_link(direction, provisional=provisional) for direction in DIRECTIONS]
         return self._work(tasks)
 
     def tend(self):

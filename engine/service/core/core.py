@@ -50,16 +50,16 @@ class Core:
     def watermark(self, direction: int) -> Watermark:
         return watermark(self.segments.progress(direction, self.journal.now), self.segments.general.max_wait)
 
-    def next_links(self, *, provisional: bool) -> list[Task[Any, Any]]:
-        """At most one stale window of each direction: only a settled one, unless `provisional`."""
-        stale = [] if self.preparation.upgrading else [master for master in self.masters.values() if master.stale]
-        tasks = (master.next_task(math.inf if provisional else self._settled(master.direction)) for master in stale)
-        return [task for task in tasks if task]
+    def next_link(self, direction: int, *, provisional: bool) -> Task[Any, Any] | None:
+        """The direction's next stale window: only a settled one, unless `provisional`."""
+        if self.preparation.upgrading or not self.masters[direction].stale:
+            return None
+        return self.masters[direction].next_task(math.inf if provisional else self.settled(direction))
 
-    def unsettled(self) -> list[Master]:
-        """The masters that have provisional work: stale windows that input in order may yet change."""
-        stale = [] if self.preparation.upgrading else [master for master in self.masters.values() if master.stale]
-        return [master for master in stale if window_end(master.stale[-1]) > self._settled(master.direction)]
+    def unsettled(self, direction: int) -> bool:
+        """Whether there is provisional work: a stale window that input in order may yet change."""
+        stale = self.masters[direction].stale
+        return bool(stale) and not self.preparation.upgrading and window_end(stale[-1]) > self.settled(direction)
 
     def plan_builds(self) -> bool:
         """Look for chains that are ready to be rectified. True if the search should go on at once."""
@@ -90,11 +90,11 @@ class Core:
 
     def _finalise(self, direction: int) -> bool:
         stale = self.masters[direction].stale
-        if stale and window_end(stale[0]) <= self._settled(direction):
+        if stale and window_end(stale[0]) <= self.settled(direction):
             return False
         return self.publisher.finalise(direction, self.watermark(direction).time)
 
-    def _settled(self, direction: int) -> float:
+    def settled(self, direction: int) -> float:
         """Input that comes in order can no longer change a window that ends by this time."""
         own = [segment.settings for segment in self.segments if segment.direction == direction]
         return self.watermark(direction).time - max((self.segments.settings(n).max_fragment for n in own), default=0)

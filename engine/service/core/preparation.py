@@ -76,10 +76,15 @@ class Preparation:
         queues = (self._queue(segment) for segment in self._segments if not segment.paused)
         return next(itertools.islice(itertools.chain.from_iterable(queues), _BACKLOG, None), None) is not None
 
-    def next_task(self) -> Task[Raw, Track | Failure] | None:
-        """The oldest queued fragments of the running segments, and then those to be prepared again."""
-        queues = heapq.merge(*(self._queue(segment) for segment in self._segments if not segment.paused))
-        again = self._db.execute("SELECT end, start, id, segment FROM redo CROSS JOIN fragments ON id = fragment")
+    def next_task(self, direction: int) -> Task[Raw, Track | Failure] | None:
+        """The oldest queued fragments of the direction's running segments, and then those to be prepared again."""
+        own = [segment for segment in self._segments if segment.direction == direction]
+        queues = heapq.merge(*(self._queue(segment) for segment in own if not segment.paused))
+        again = self._db.execute(
+            """SELECT end, start, f.id, segment FROM redo CROSS JOIN fragments AS f ON f.id = fragment
+               CROSS JOIN segments AS s ON s.id = segment WHERE direction = ?""",
+            (direction,),
+        )
         free = (row for row in itertools.chain(queues, again) if row[2] not in self.busy)
         items = [
             Raw(number, self._segments[segment].settings_for(start, end))
