@@ -1,21 +1,25 @@
 """Reads trajectories, or a truth, for the experiments."""
 
+import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from engine.association.cleaning import clean
-from engine.errors import UnusableFragmentError
+from engine.errors import InputError, UnusableFragmentError
 from engine.formats.documents import Result
 from engine.formats.options import ReadOptions
-from engine.formats.paths import input_files
+from engine.formats.paths import STDIN, input_files
 from engine.formats.reading import read_results
 from engine.model import Problem, id_text
 
 
 def read_clean(path: Path, options: ReadOptions, on_problem: Callable[[Problem], object]) -> Iterator[Result]:
-    """The trajectories of a file or folder, with their finite samples in time order, whatever their confidence."""
+    """The trajectories of a file or folder, with their finite samples in time order, whatever their confidence.
+
+    `options` do not apply to our own output, so that it can be compared with a truth that needs them.
+    """
     for file in input_files([path]):
-        for item in read_results(file, options):
+        for item in read_results(file, None if options != ReadOptions() and _is_our_output(file) else options):
             if isinstance(item, Problem):
                 on_problem(item)
                 continue
@@ -25,3 +29,12 @@ def read_clean(path: Path, options: ReadOptions, on_problem: Callable[[Problem],
                 on_problem(Problem("rejected", str(file), "", str(error), id_text(item.id)))
             else:
                 yield item
+
+
+def _is_our_output(file: Path) -> bool:
+    """Whether the file, read as it is, begins with a trajectory that has a score. Standard input cannot be tried."""
+    try:
+        first = None if str(file) == STDIN else next((r for r in read_results(file) if isinstance(r, Result)), None)
+    except InputError:
+        return False
+    return first is not None and math.isfinite(first.x_score)

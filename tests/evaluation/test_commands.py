@@ -70,6 +70,15 @@ def test_the_report_is_ascii_and_names_stay_text(call):
     assert "HOTA" not in alone
 
 
+def test_reading_options_apply_to_a_foreign_table_and_not_to_our_output(call):
+    rows = [f"7,{tenth / 10},{2 * tenth},5,4.5,1.8" for tenth in range(100)]
+    Path("truth.csv").write_text("\n".join(["a,b,c,d,length,width", *rows]))
+    options = engine.ReadOptions(columns="id=a,time=b,x=c,y=d", units="m")
+    engine.write("ours.csv", engine.reconstruct(engine.read("truth.csv", options=options, on_problem=lambda _: None)))
+    out = call("evaluate ours.csv truth.csv --truth truth.csv --columns id=a,time=b,x=c,y=d --units m --json")[1]
+    assert [result["tracking"]["recall"] for result in json.loads(out)["results"]] == [1, 1]
+
+
 def test_a_result_from_another_day_gets_a_warning(call):
     call(f"simulate {SMALL} --out raw.json --truth truth.json")
     call(f"simulate {SMALL} --out today.json --now")

@@ -8,6 +8,7 @@ import psutil
 import pytest
 
 from benchmarks.terminal import Terminal
+from engine.pipeline.warming import warm_up
 from engine.service.client import Client
 from tests.support.engines import alive
 from tests.support.waiting import wait_until
@@ -34,6 +35,7 @@ def demo(home):
 
 
 def test_eighteen_segments_come_alive_and_q_cleans_up(home):
+    warm_up()
     with demo(home) as terminal:
         for node in range(1, 10):
             terminal.wait_for(f"videonode{node}/wb")
