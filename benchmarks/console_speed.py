@@ -126,7 +126,9 @@ def main() -> None:
         with corridor.running():
             print(table_line("Measure", "Measured", "Goal", "Met", "From"))
             print(table_line("---", "---:", "---:", "---", "---"))
-            for row in measure(corridor, {"XDG_CONFIG_HOME": work}, min(arguments.seconds, 180)):
+            # Both programs get their bytecode cached, as they do once installed.
+            env = {"XDG_CONFIG_HOME": work, "PYTHONPYCACHEPREFIX": work, "PYTHONDONTWRITEBYTECODE": ""}
+            for row in measure(corridor, env, min(arguments.seconds, 180)):
                 print(row, flush=True)
 
 

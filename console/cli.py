@@ -8,6 +8,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from console.commands.attach import attach_at_once
 from console.commands.options import warn
 from engine.errors import SettingError, StitchboardError
 from engine.pipeline.machine import pin_threads
@@ -66,6 +67,8 @@ def main(arguments: list[str] | None = None) -> NoReturn:
             stream.reconfigure(errors="backslashreplace")
     try:
         try:
+            if arguments[:1] == ["attach"] and attach_at_once(arguments[1:]):
+                sys.exit(0)
             status = build_app()(arguments or ["--help"], prog_name="stitchboard", standalone_mode=False)
         finally:
             sys.stdout.flush()

@@ -1,10 +1,12 @@
 """Opens the console on a store, for `attach`, `watch` and `demo`."""
 
+import gc
 import shlex
 import signal
 import sys
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from console.live.connection import Connection
@@ -27,7 +29,8 @@ def open_console(
     connection = Connection(store, read_only=read_only)
     require_terminal()
     threading.Thread(target=_wake_views, args=(connection,), daemon=True).start()
-    from console.app import ConsoleApp
+    with _never_collected():
+        from console.app import ConsoleApp
 
     app = ConsoleApp(connection, ascii_only=ascii_only, theme=theme, demo=demo)
     try:
@@ -40,6 +43,17 @@ def open_console(
         raise StitchboardError("the console failed; the engine is not affected")
     if not (demo or app.hung_up):
         print(farewell(connection))
+
+
+@contextmanager
+def _never_collected() -> Iterator[None]:
+    """Modules are never garbage. Not searching them speeds up the start, and shortens every later collection."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _wake_views(connection: Connection) -> None:

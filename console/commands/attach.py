@@ -1,5 +1,8 @@
 """The `attach` command."""
 
+import argparse
+import os
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -21,3 +24,22 @@ def attach(
     from console.launch import open_console
 
     open_console(store, read_only=read_only, ascii_only=ascii_only, theme=theme)
+
+
+def attach_at_once(arguments: list[str]) -> bool:
+    """Attach without Typer, whose start takes a third of the time to the first screen.
+
+    Returns False, having done nothing, for `--help` or a wrong call, which Typer then answers.
+    """
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
+    parser.add_argument("--store", type=Path, default=os.environ.get(options.STORE_VARIABLE) or options.DEFAULT_STORE)
+    parser.add_argument("--read-only", action="store_true")
+    parser.add_argument("--ascii", action="store_true", dest="ascii_only")
+    parser.add_argument("--theme")
+    try:
+        given, others = parser.parse_known_args(arguments)
+    except argparse.ArgumentError:
+        return False
+    if not others:
+        attach(**vars(given))
+    return not others

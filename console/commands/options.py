@@ -18,9 +18,10 @@ from engine.sources.address import redact
 from engine.text import printable
 
 DEFAULT_STORE = Path("stitchboard-store")
+STORE_VARIABLE = "STITCHBOARD_STORE"
 _SETTINGS = "Settings"
 
-Store = Annotated[Path, typer.Option("--store", metavar="DIR", envvar="STITCHBOARD_STORE", help="The store's folder.")]
+Store = Annotated[Path, typer.Option("--store", metavar="DIR", envvar=STORE_VARIABLE, help="The store's folder.")]
 Config = Annotated[
     Path | None,
     typer.Option(

@@ -1,7 +1,6 @@
 """The overview's table: a row for each segment and each master, beside the time-space sparklines."""
 
 from collections.abc import Callable, Sequence
-from statistics import fmean
 from typing import ClassVar
 
 from rich.cells import cell_len
@@ -194,8 +193,8 @@ def _figures(row: SegmentRow, name: int, trends: int, look: Look) -> list[tuple[
         return alarm if kind in row.alerts else plain
 
     queues = trend(_grouped(segment.queue_trend, trends, max), trends, look, _SMALL_QUEUE)
-    lately = _grouped(segment.rate_trend, trends, fmean)
-    rates = trend(lately, trends, look, 2 * fmean(lately or [0]))
+    lately = _grouped(segment.rate_trend, trends, _mean)
+    rates = trend(lately, trends, look, 2 * _mean(lately))
     merge = words.rate(segment.merge_ratio) if segment.merge_ratio else "-"
     lag = "-" if row.state == "silent" else words.age(segment.lag_s)
     return [
@@ -208,6 +207,10 @@ def _figures(row: SegmentRow, name: int, trends: int, look: Look) -> list[tuple[
         (f"{merge:>5} ", alarm_if("merge_ratio")),
         (f"{lag:>6} ", alarm_if("lag")),
     ]
+
+
+def _mean(values: Sequence[float]) -> float:
+    return sum(values) / (len(values) or 1)
 
 
 def _grouped(readings: Sequence[float], bars: int, combine: Callable[[Sequence[float]], float]) -> list[float]:

@@ -59,7 +59,9 @@ def _cell(column: bytes, look: Look) -> tuple[str, Style | None]:
     if len(seen) < 2:
         return " ", None
     if not look.coloured or look.depth != "full" or look.ascii_only:
-        return _shaded(seen, look)
+        # With one shade for the whole segment its middle counts most, which keeps the contrast of a short wave.
+        level = _mean(seen + 2 * seen[len(seen) // 4 : len(seen) - len(seen) // 4])
+        return look.shades[level], look.speed_styles[level]
     split = max(range(1, len(seen)), key=lambda at: sum(seen[:at]) ** 2 / at + sum(seen[at:]) ** 2 / (len(seen) - at))
     above, below = seen[:split], seen[split:]
     if abs(_mean(above) - _mean(below)) < 2:
@@ -68,16 +70,6 @@ def _cell(column: bytes, look: Look) -> tuple[str, Style | None]:
     falling = _mean(above) > _mean(below)
     upper, lower = _half(above, faster=falling), _half(below, faster=not falling)
     return _LOWER_BLOCKS[EIGHTHS - round(split * EIGHTHS / len(seen))], _styles(look)[upper, lower]
-
-
-def _shaded(levels: bytes, look: Look) -> tuple[str, Style]:
-    """With one colour to a character, a wave that fills only part of it is drawn in the third where it is."""
-    slow, fast = _half(levels, faster=False), _half(levels, faster=True)
-    if fast - slow < 3 or slow >= SPEED_LEVELS // 3:
-        return look.shades[_mean(levels)], look.speed_styles[_mean(levels)]
-    slowest = [place for place, level in enumerate(levels) if level == min(levels)]
-    third = int(3 * (slowest[len(slowest) // 2] + 0.5) / len(levels))
-    return ('"~_' if look.ascii_only else "▀■▄")[third], look.speed_styles[slow]
 
 
 def _half(levels: bytes, *, faster: bool) -> int:

@@ -25,7 +25,7 @@ CELLS = np.dtype([("x", "<i4"), ("lane", "<i2"), ("count", "<u2"), ("total", "<f
 _FASTEST = 200.0
 _LATEST = 1e12
 _LANES = 64
-_SLOTS_A_PIXEL = 3
+_SLOTS_A_PIXEL = 2
 """A pixel that spans more slots than this is drawn from a sample of them, so that a day costs what an hour does."""
 
 
