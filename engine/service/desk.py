@@ -3,16 +3,19 @@
 import queue
 import time
 from concurrent.futures import Future
+from pathlib import Path
 
 from engine.errors import SettingError, StitchboardError
 from engine.service import protocol
 from engine.service.core import orders
 from engine.service.core.core import Core
 from engine.service.protocol import Order
+from engine.service.space import release_reserve
 
 
 class Desk:
-    def __init__(self) -> None:
+    def __init__(self, store: Path) -> None:
+        self._store = store
         self._waiting: queue.SimpleQueue[tuple[Order, str, Future[object]]] = queue.SimpleQueue()
         self._pruning: list[tuple[str, Future[object]]] = []
         self.stop: protocol.Stop | None = None
@@ -31,6 +34,8 @@ class Desk:
             if isinstance(order, protocol.Stop):  # It holds even if it cannot be logged.
                 self.stop = order
                 future.set_result("draining" if order.drain else "stopping")
+            elif isinstance(order, protocol.Prune):
+                release_reserve(self._store)
             try:
                 with core.step(time.time()):
                     result = _apply(core, order, who)

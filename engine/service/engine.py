@@ -13,27 +13,24 @@ from typing import Literal
 from engine.errors import StitchboardError
 from engine.pipeline.warming import COMPILING, warm_up
 from engine.pipeline.workers import Workers
-from engine.service.core import orders
 from engine.service.core.core import Core
 from engine.service.core.journal import log
 from engine.service.desk import Desk
 from engine.service.flow import STORE_ERRORS, Flow
+from engine.service.housekeeping import Housekeeping, prune_now
 from engine.service.monitor import Conditions, Monitor
 from engine.service.options import EngineOptions
 from engine.service.outputs.base import Output
 from engine.service.protocol import Order, Stop
 from engine.service.status import DRAINED, TREND_STEP_S, SourceStatus, Status
 from engine.service.survey import survey
-from engine.service.upkeep import shrink
 from engine.sources.base import Source
 from engine.store.database import StoreError
-from engine.store.trajectories import last_change
 
 RETRY_S = 1.0
 PATIENCE_S = 20.0
 """How long an engine that is to finish waits for a source, an output or a store that fails."""
 _LAST_WRITES_S = 3.0
-_RETENTION_CHECK_S = 600.0
 
 
 class Engine:
@@ -48,7 +45,7 @@ class Engine:
         self._outputs = outputs
         self._workers = workers
         self._wakes: queue.SimpleQueue[None] = queue.SimpleQueue()  # Unlike an Event, safe in a signal handler.
-        self._desk = Desk()
+        self._desk = Desk(options.store)
         self._flow = Flow(options.store.absolute(), source, workers, self.wake)
         self._started_at = time.time()
         self._monitor = Monitor(options.store, core, self._started_at)
@@ -56,8 +53,7 @@ class Engine:
         self._failing_since = self._lost_since = math.inf
         self._observed = (-1, -math.inf)
         """The store's count of changes, and the time, at the monitor's latest reading."""
-        self._retention = (0, -math.inf)
-        self._told_change = (-1, "")
+        self._housekeeping = Housekeeping(options.store, outputs)
         self._draining = False
         self.changes = 0
 
@@ -128,14 +124,15 @@ class Engine:
         self._desk.carry_out(self._core)
         if self._must_stop():
             return 0.0
+        if self._failing and self._core.pruning.before is not None:
+            prune_now(self._core)
+            self._desk.pruned(self._core)
         written = self._core.db.total_changes
-        pauses = [self._flow.turn(self._core), self._keep_days(), self._watch_for_idleness()]
+        pauses = [self._flow.turn(self._core), self._housekeeping.turn(self._core), self._watch_for_idleness()]
         if self._core.db.total_changes != written or self._core.idle:
             self._failing, self._failing_since = "", math.inf
-        if (change := (last_change(self._core.db), self._core.segments.general.time_zone)) != self._told_change:
-            self._told_change = change
-            for output in self._outputs:
-                output.notify()
+        if self._core.pruning.before is None and not self._core.pruning.left_space:
+            self._desk.pruned(self._core)
         pauses.append(self._observe())
         with self._core.step(time.time()):
             self._monitor.record(self._core, time.time())
@@ -174,20 +171,6 @@ class Engine:
             self._observed = (written, now)
             self.changes += not unchanged or before != self._monitor.reading.alerts
         return self._observed[1] + interval - now
-
-    def _keep_days(self) -> float:
-        core, days = self._core, self._core.segments.general.retention_days
-        if days and (days != self._retention[0] or time.monotonic() - self._retention[1] > _RETENTION_CHECK_S):
-            with core.step(time.time()):
-                orders.begin_pruning(core, orders.first_day_kept(core, days))
-            self._retention = (days, time.monotonic())
-        if core.pruning.before is not None:
-            return 0.0
-        if core.pruning.left_space:
-            core.pruning.left_space = shrink(core)
-            return 0.0
-        self._desk.pruned(core)
-        return math.inf
 
     def _watch_for_idleness(self) -> float:
         """A lost source is no pause in the input, until it has been lost for a good while."""

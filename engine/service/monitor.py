@@ -217,6 +217,7 @@ class Monitor:
         last = core.db.execute("SELECT reason FROM fragments WHERE state = 'rejected' ORDER BY id DESC").fetchone()
         return Measures(
             segments=segments,
+            quiet_s=min((segment.silent_s for segment in status.segments), default=0.0),
             received=self._recent["received"].amount,
             rejected=self._recent["rejected"].amount,
             last_rejection=last[0] if last else "",

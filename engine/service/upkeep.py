@@ -1,4 +1,4 @@
-"""Housekeeping on a store: the settings that `watch` was given, and giving freed space back."""
+"""Orders that do not come through the socket: the settings given to `watch`, and pruning a stopped store."""
 
 import json
 import time
@@ -9,11 +9,11 @@ from typing import Any
 
 from engine.service.core import orders
 from engine.service.core.core import Core
+from engine.service.housekeeping import prune_now
+from engine.service.space import release_reserve
 from engine.settings.model import checked
-from engine.store.database import get_meta, open_for_reading, open_for_writing, set_meta
+from engine.store.database import get_meta, holds_store, open_for_reading, open_for_writing, set_meta
 from engine.store.lock import locked, user_name
-
-_PAGES_AT_ONCE = 2000
 
 
 def apply_flags(core: Core, given: Mapping[str, Any]) -> None:
@@ -33,25 +33,14 @@ def apply_flags(core: Core, given: Mapping[str, Any]) -> None:
     core.segments.save_general(core.segments.general)
 
 
-def shrink(core: Core) -> bool:
-    """Give some free pages back to the file system, outside a step. False once there are none."""
-    if not core.db.execute("PRAGMA freelist_count").fetchone()[0]:
-        core.db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
-        return False
-    core.db.executescript(f"PRAGMA incremental_vacuum({_PAGES_AT_ONCE})")
-    return True
-
-
 def prune_stopped(store: Path, keep_days: int | None, before: str | None) -> str:
     """Prune a store that has no engine."""
+    if holds_store(store):
+        release_reserve(store)
     open_for_reading(store).close()
     with locked(store), closing(open_for_writing(store)) as db:
         core = Core(db, time.time())
         with core.step(time.time()):
             order = orders.prune(core, keep_days, before, user_name())
-        while core.pruning.before is not None:
-            with core.step(time.time()):
-                core.pruning.step(())
-        while shrink(core):
-            pass
+        prune_now(core)
         return orders.pruned(core, order)

@@ -13,7 +13,7 @@ from engine.errors import StitchboardError
 from engine.store.schema import APPLICATION_ID, FORMAT, SCHEMA
 
 DATABASE = "store.db"
-_BUSY_S = 30.0
+BUSY_S = 30.0
 
 
 class StoreError(StitchboardError):
@@ -101,7 +101,7 @@ def set_meta(db: sqlite3.Connection, name: str, value: object) -> None:
 def _connect(folder: Path, access: str) -> sqlite3.Connection:
     address = f"{(folder / DATABASE).absolute().as_uri()}?{access}"
     try:
-        db = sqlite3.connect(address, _BUSY_S, uri=True, isolation_level=None, check_same_thread=False)
+        db = sqlite3.connect(address, BUSY_S, uri=True, isolation_level=None, check_same_thread=False)
         # The header of a file that is being checkpointed may count more pages than the file has yet.
         db.execute("PRAGMA writable_schema = ON")
         application, version = (db.execute(f"PRAGMA {n}").fetchone()[0] for n in ("application_id", "user_version"))

@@ -6,7 +6,7 @@ import os
 import socket
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
@@ -28,18 +28,22 @@ def locked(folder: Path, *, for_life: bool = False) -> Iterator[None]:
     `for_life` keeps it until the process ends, so that whoever waits for it knows that the engine has gone.
     """
     holds_store(folder)
-    folder.mkdir(parents=True, exist_ok=True)
-    with (folder / LOCK).open("a+", errors="replace") as file:
+    with ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            file = stack.enter_context((folder / LOCK).open("a+b", buffering=0))
+        except OSError as error:
+            raise StoreError(f"cannot use {folder} as a store: {error.strerror}") from None
         if not _acquire(file):
             file.seek(0)
-            holder = printable(file.read(200).strip()) or "just starting"
+            holder = printable(file.read(200).decode(errors="replace").strip()) or "just starting"
             raise StoreBusyError(
                 f"an engine is already running on {folder} ({holder}); use `stitchboard attach` or `stitchboard stop`"
             )
-        file.truncate(0)
         since = time.strftime("%Y-%m-%d %H:%M:%S %Z")
-        file.write(f"pid {os.getpid()} on {socket.gethostname()}, started by {user_name()} at {since}\n")
-        file.flush()
+        with suppress(OSError):  # On a full disk, the lock holds without its note.
+            file.truncate(0)
+            file.write(f"pid {os.getpid()} on {socket.gethostname()}, started by {user_name()} at {since}\n".encode())
         if for_life:
             os.dup(file.fileno())
         yield
@@ -57,7 +61,7 @@ def user_name() -> str:
         return f"uid {os.getuid()}"
 
 
-def _acquire(file: IO[str]) -> bool:
+def _acquire(file: IO[bytes]) -> bool:
     """It takes a few tries, since `wait_until_free` holds the lock for an instant."""
     for _ in range(_TRIES):
         try:

@@ -5,7 +5,8 @@ import pytest
 from engine.errors import SettingError
 from engine.evaluation.simulation import START
 from engine.service.core import orders, reruns
-from engine.service.upkeep import apply_flags, shrink
+from engine.service.space import shrink
+from engine.service.upkeep import apply_flags
 from engine.store.settings import settings_in_force
 from engine.store.tallies import read_tallies
 from engine.store.trajectories import last_change, read_changes
@@ -177,13 +178,14 @@ def test_pruning_frees_old_days_and_keeps_their_summary_and_the_queue(rig):
     before, seq, pages = rig.status, last_change(rig.db), rig.db.execute("PRAGMA page_count").fetchone()
     rig.order(orders.prune, 1, None)
     rig.settle()
-    while shrink(rig.core):
+    while shrink(rig.db):
         pass
     assert_same(rig.trajectories, by_run(stream(DAY, DAY + 100), **BRIEF))
     assert (rig.status.trajectories, rig.status.fragments) == (10, before.fragments)
     assert sum(tally["trajectories"] for tally in read_tallies(rig.db, "2023-11-15").values()) == 300
     assert rig.db.execute("PRAGMA page_count").fetchone()[0] < pages[0] * 0.7
     assert last_change(rig.db) == seq
+    assert rig.deliver(stream(0, 3000), reread=True) == 0
     rig.order(orders.pause, (), paused=False)
     rig.settle()
     assert rig.status.trajectories == 13

@@ -8,7 +8,7 @@ from typing import Any
 
 from engine.service.core.dirty import window_end
 from engine.service.core.intake import Intake
-from engine.service.core.journal import Journal
+from engine.service.core.journal import Journal, log
 from engine.service.core.master import Master
 from engine.service.core.preparation import Preparation
 from engine.service.core.progress import Watermark, watermark
@@ -42,10 +42,12 @@ class Core:
     @contextmanager
     def step(self, now: float) -> Iterator[None]:
         """One transaction, at the wall time `now`. Tasks that it hands out may be started once it has ended."""
-        self.journal.now = now
+        self.journal.now, self.journal.uncommitted = now, []
         with transaction(self.db):
             yield
             self.publisher.flush()
+        for level, line in self.journal.uncommitted:
+            log.log(level, "%s", line)
 
     def watermark(self, direction: int) -> Watermark:
         return watermark(self.segments.progress(direction, self.journal.now), self.segments.general.max_wait)

@@ -1,5 +1,6 @@
 """Takes a source's deliveries into the store, each with its position, exactly once."""
 
+import math
 import sqlite3
 from collections import Counter, defaultdict
 from collections.abc import Mapping
@@ -15,6 +16,7 @@ from engine.service.views.sketch import sketch
 from engine.service.views.speeds import record_speeds
 from engine.settings.service import zone_named
 from engine.sources.base import Delivery, Job
+from engine.store.database import get_meta
 from engine.store.schema import NO_SEGMENT
 from engine.store.tallies import add_tallies, day_of
 
@@ -111,7 +113,10 @@ class Intake:
         documents = {key: document for document, key in delivery.documents.items()}
         duplicates: Counter[tuple[str, int, str]] = Counter()
         new: defaultdict[Segment, list[Packed]] = defaultdict(list)
+        pruned = get_meta(db, "pruned_before", -math.inf) if delivery.reread else -math.inf
         for one in batch.fragments:
+            if one.extent.end < pruned:
+                continue
             segment = self._segments.named(one.segment, one.direction)
             day, document = day_of(one.extent.end, zone), documents.get(one.key)
             inserted = db.execute(

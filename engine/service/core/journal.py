@@ -17,8 +17,10 @@ class Journal:
         self._db = db
         self.now = now
         """The wall time, as whoever drives the core last told it."""
+        self.uncommitted: list[tuple[int, str]] = []
+        """Levels and lines for the log, once what they tell of has been committed."""
 
     def write(self, level: Level, text: str, segment: str = "", who: str = "") -> None:
         text = printable(redact(text), 1000)
         self._db.execute("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)", (self.now, level, segment, text, who))
-        log.log(_LOG_LEVELS.get(level, logging.INFO), "%s", f"{text} ({who})" if who else text)
+        self.uncommitted.append((_LOG_LEVELS.get(level, logging.INFO), f"{text} ({who})" if who else text))

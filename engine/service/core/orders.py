@@ -95,8 +95,8 @@ def first_day_kept(core: Core, keep_days: int) -> date:
     return last - timedelta(min(keep_days, last.toordinal()) - 1)
 
 
-def begin_pruning(core: Core, day: date) -> None:
-    core.pruning.begin(day_start(max(day, date(2, 1, 1)), zone_named(core.segments.general.time_zone)))
+def begin_pruning(core: Core, day: date, last_change: float = math.inf) -> None:
+    core.pruning.begin(day_start(max(day, date(2, 1, 1)), zone_named(core.segments.general.time_zone)), last_change)
 
 
 def _chosen(core: Core, names: Sequence[str]) -> list[Segment]:

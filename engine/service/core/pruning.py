@@ -32,18 +32,20 @@ class Pruning:
         self._segments = segments
         self._masters = masters
         self._publisher = publisher
-        self.before: float | None = get_meta(db, "pruning")
+        before, self._last_change = get_meta(db, "pruning") or (None, 0)
+        self.before: float | None = before
         """The time before which everything is to go, until it has."""
         self.freed = 0
         """The fragments that the latest pruning has freed."""
         self.left_space = False
         """Whether the database has free pages from it, to be given back."""
 
-    def begin(self, before: float) -> None:
+    def begin(self, before: float, last_change: float) -> None:
+        """Trajectories written after `last_change` are spared, since an output may still lack them."""
         if self.before is None:
-            self.freed = 0
-        self.before = before if self.before is None else max(self.before, before)
-        set_meta(self._db, "pruning", self.before)
+            self.freed, self.before, self._last_change = 0, before, last_change
+        self.before, self._last_change = max(self.before, before), max(self._last_change, last_change)
+        set_meta(self._db, "pruning", (self.before, self._last_change))
         set_meta(self._db, "pruned_before", max(self.before, get_meta(self._db, "pruned_before", self.before)))
 
     def step(self, busy: Container[int]) -> bool:
@@ -59,7 +61,8 @@ class Pruning:
 
     def _trajectories(self, before: float, busy: Container[int]) -> bool:
         doomed = []
-        for (number,) in self._db.execute("SELECT id FROM trajectories WHERE end < ?", (before,)):
+        query = "SELECT id FROM trajectories INDEXED BY trajectories_by_end WHERE end < ? AND seq <= ?"
+        for (number,) in self._db.execute(query, (before, self._last_change)):
             members = self._db.execute(f"SELECT id, {_AT_REST} FROM fragments AS f WHERE trajectory = ?", (number,))
             rows = members.fetchall()
             if all(at_rest and fragment not in busy for fragment, at_rest in rows):

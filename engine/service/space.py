@@ -1,0 +1,48 @@
+"""Disk space: a reserve that lets a store be pruned on a full disk, and giving freed pages back."""
+
+import os
+import shutil
+import sqlite3
+from contextlib import suppress
+from pathlib import Path
+
+from engine.store.database import BUSY_S, DATABASE
+
+RESERVE = "reserve"
+_SHARE, _LEAST, _MOST = 0.05, 1 << 19, 1 << 27
+"""The reserve is a share of the database's size, within so many bytes. Deleting rows takes room in the log."""
+_PAGES_AT_ONCE = 500
+
+
+def keep_reserve(store: Path) -> None:
+    """Make the reserve or let it grow, if there is room to spare."""
+    with suppress(OSError):
+        wanted = int(min(max((store / DATABASE).stat().st_size * _SHARE, _LEAST), _MOST))
+        with (store / RESERVE).open("ab") as file:
+            if file.tell() < 0.8 * wanted and shutil.disk_usage(store).free > 4 * wanted:
+                if hasattr(os, "posix_fallocate"):
+                    os.posix_fallocate(file.fileno(), 0, wanted)
+                else:
+                    file.write(bytes(wanted - file.tell()))
+
+
+def release_reserve(store: Path) -> None:
+    with suppress(OSError):
+        (store / RESERVE).unlink()
+
+
+def empty_log(db: sqlite3.Connection) -> None:
+    """Move the write-ahead log into the database and cut it to nothing, unless a reader or a full disk forbids it."""
+    db.execute("PRAGMA busy_timeout = 100")
+    with suppress(sqlite3.OperationalError):
+        db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+    db.execute(f"PRAGMA busy_timeout = {BUSY_S * 1000:.0f}")
+
+
+def shrink(db: sqlite3.Connection) -> bool:
+    """Give some free pages back to the file system, outside a transaction. False once there are none."""
+    (free,) = db.execute("PRAGMA freelist_count").fetchone()
+    if free:
+        db.executescript(f"PRAGMA incremental_vacuum({min(_PAGES_AT_ONCE, free // 8 + 16)})")
+    empty_log(db)
+    return bool(free)
