@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.association.forecast import AGILITY
 from engine.association.groups import Groups
-from engine.association.layout import STATE, Records
+from engine.association.layout import STATE, Record, Records
 from engine.compiled import kernel, subroutine
 from engine.model import Ints
 
@@ -53,7 +53,7 @@ def summarise_chains(heads: Records, groups: Groups, tails: Ints) -> Records:
 
 
 @subroutine
-def _estimate_end(heads: Records, ring: Ints, last: int, sign: float, state: Records) -> None:
+def _estimate_end(heads: Records, ring: Ints, last: int, sign: float, state: Record) -> None:
     """The state at the end (sign 1) or start (sign -1) of track `last`. A brief track borrows from the one before."""
     own = heads[last]["end"] if sign > 0 else heads[last]["start"]
     state["t"], state["s"], state["v"], state["y"], state["vy"] = own["t"], own["s"], own["v"], own["y"], own["vy"]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.association.gaps import Gaps
-from engine.association.layout import FRAME, HEAD, Records
+from engine.association.layout import FRAME, HEAD, Record, Records
 from engine.association.traffic import Traffic, index_traffic, points_near
 from engine.compiled import kernel, subroutine
 from engine.model import Floats, Ints
@@ -139,7 +139,7 @@ def move_apart(contacts: Records, gaps: Gaps, shift: Floats) -> Floats:
 
 
 @subroutine
-def _overlap(contact: Records, shift: Floats) -> float:
+def _overlap(contact: Record, shift: Floats) -> float:
     moved = (shift[contact["other_node"]] if contact["other_node"] >= 0 else 0.0) - shift[contact["node"]]
     feet: float = contact["distance"] - contact["side"] * (contact["ahead"] + moved)
     return feet

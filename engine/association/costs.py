@@ -4,7 +4,7 @@ import math
 
 from engine.association.calibration import LANE_WIDTH, SIZE_ERROR, Calibration
 from engine.association.forecast import coast
-from engine.association.layout import FRAME, Records
+from engine.association.layout import FRAME, Record
 from engine.association.traffic import LANE, Traffic, frame_at, length_of, points_near, position_at
 from engine.compiled import subroutine
 from engine.model import Floats, Ints
@@ -33,7 +33,7 @@ def unseen_cost(visible: float) -> float:
 
 @subroutine
 def bridge_cost(
-    learned: Calibration, before: Records, after: Records, step: Records, extra: float, informed: bool
+    learned: Calibration, before: Record, after: Record, step: Record, extra: float, informed: bool
 ) -> float:
     """-log of the density of `after`'s start, given `before`'s end.
 
@@ -57,7 +57,7 @@ def bridge_cost(
 
 
 @subroutine
-def motion_density(start: Records, s: float, v: float, pss: float, psv: float, pvv: float) -> float:
+def motion_density(start: Record, s: float, v: float, pss: float, psv: float, pvv: float) -> float:
     """Student's t density of the start's position and speed about a prediction."""
     ds, dv = start["s"] - s, start["v"] - v
     pss, psv, pvv = pss + start["var_s"], psv + start["cov_sv"], pvv + start["var_v"]
@@ -67,7 +67,7 @@ def motion_density(start: Records, s: float, v: float, pss: float, psv: float, p
 
 
 @subroutine
-def _lateral_density(learned: Calibration, end: Records, start: Records, gap: float) -> tuple[float, float]:
+def _lateral_density(learned: Calibration, end: Record, start: Record, gap: float) -> tuple[float, float]:
     """The density of the move across the road: by staying in the lane, and by changing it."""
     dy = start["y"] - end["y"]
     variance = _SWAY**2 + _SWAY_GROWTH * gap / (1 + gap / 8)
@@ -83,7 +83,7 @@ def _lateral_density(learned: Calibration, end: Records, start: Records, gap: fl
 
 
 @subroutine
-def _size_cost(learned: Calibration, before: Records, after: Records) -> float:
+def _size_cost(learned: Calibration, before: Record, after: Record) -> float:
     cost = 0.0
     for axis in range(3):
         if before["sized"][axis] and after["sized"][axis]:
@@ -94,7 +94,7 @@ def _size_cost(learned: Calibration, before: Records, after: Records) -> float:
 
 
 @subroutine
-def passage_cost(traffic: Traffic, chain_of: Ints, before: Records, after: Records, path: Floats, last: int) -> float:
+def passage_cost(traffic: Traffic, chain_of: Ints, before: Record, after: Record, path: Floats, last: int) -> float:
     """The price of driving through seen vehicles on `path`, changing lane at the best moment if that is needed."""
     end, start, ends = before["end"], after["start"], (before["tail"], after["head"])
     stay = change = 0.0
@@ -124,7 +124,7 @@ def collision_cost(traffic: Traffic, chain_of: Ints, before: int, after: int, ti
 
 
 @subroutine
-def cone_cost(traffic: Traffic, before: Records, after: Records) -> float:
+def cone_cost(traffic: Traffic, before: Record, after: Record) -> float:
     """The paper's eq. (cost): the mean over the successor of log(σ²)/2 + miss²/(2σ²), with σ² = α + βΔt.
 
     The miss is from a straight line through the predecessor's last `cone_seconds`.
@@ -146,6 +146,6 @@ def cone_cost(traffic: Traffic, before: Records, after: Records) -> float:
 
 
 @subroutine
-def distance_cost(before: Records, after: Records) -> float:
+def distance_cost(before: Record, after: Record) -> float:
     """The paper's baseline: the distance between the two ends."""
     return math.hypot(after["start"]["s"] - before["end"]["s"], after["start"]["y"] - before["end"]["y"]) / FEET_A_NAT

@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from engine.association.blind import is_blind
-from engine.association.layout import FRAME, Records
+from engine.association.layout import FRAME, Record, Records
 from engine.association.traffic import LANE, Traffic, frame_at, points_near
 from engine.compiled import subroutine
 from engine.model import Bools, Floats
@@ -41,7 +41,7 @@ _FRAMES_A_SECOND = round(1 / FRAME)
 
 
 @subroutine
-def forecast(traffic: Traffic, blind: Bools, end: Records, lanes: Floats, patience: float, steps: Records) -> int:
+def forecast(traffic: Traffic, blind: Bools, end: Record, lanes: Floats, patience: float, steps: Records) -> int:
     """Fill a step for each y in `lanes`, but stop after `patience` visible seconds or past the road's end.
 
     Returns how many steps it filled.
@@ -118,7 +118,7 @@ def _neighbours(
 
 
 @subroutine
-def coast(end: Records, gap: float) -> tuple[float, float, float, float, float]:
+def coast(end: Record, gap: float) -> tuple[float, float, float, float, float]:
     """s, speed and their covariance `gap` seconds on, for a vehicle that accelerates at random."""
     spread = AGILITY * abs(gap)
     pss = end["var_s"] + gap * (2 * end["cov_sv"] + gap * (end["var_v"] + spread / 3))
@@ -127,7 +127,7 @@ def coast(end: Records, gap: float) -> tuple[float, float, float, float, float]:
 
 
 @subroutine
-def bridge_path(steps: Records, last: int, extra: float, start: Records, path: Floats) -> None:
+def bridge_path(steps: Records, last: int, extra: float, start: Record, path: Floats) -> None:
     """The forecast's s at steps 0..last, given that the vehicle is at `start` `extra` seconds after step `last`."""
     final = steps[last]
     ds, dv = start["s"] - start["v"] * extra - final["s"], start["v"] - final["v"]

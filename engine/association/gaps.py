@@ -13,6 +13,7 @@ from engine.compiled import kernel, subroutine
 from engine.model import Bools, Floats, Ints
 
 _LATERAL_SPEED = 3.0
+_END_NOISE = 3.0
 _MOMENTS = 12
 """How many moments in a gap are tried for a lane change."""
 
@@ -100,3 +101,14 @@ def _bridge(
             cost -= 2 * math.copysign(1, dy) * ((moment == 0) * end["vy"] + (moment == moments - 1) * start["vy"])
             if cost < least:
                 best, least = begins, cost
+
+    # However unlikely the link, its path must begin and end where the vehicle was seen.
+    early = _beyond_noise(end["s"] - path[0])
+    late = _beyond_noise(start["s"] - start["v"] * extra - path[last])
+    for n in range(last + 1):
+        path[n] += early + (late - early) * n / max(last, 1)
+
+
+@subroutine
+def _beyond_noise(feet: float) -> float:
+    return feet - min(max(feet, -_END_NOISE), _END_NOISE)

@@ -8,6 +8,7 @@ from engine.association.clearance import Bodies, find_contacts, index_gaps, move
 from engine.association.gaps import Gaps, blank_gaps, impute
 from engine.association.layout import BRIDGE, FRAME, Records
 from engine.association.passes import Outcome, Scene
+from engine.association.traffic import Traffic
 from engine.model import Bools, Floats, Ints
 
 _SHORTEST = 2.0
@@ -19,6 +20,7 @@ _SLIGHT = 22.0
 """The worth below which a chain that mostly lies inside another vehicle is false."""
 _WEIGHT, _TIGHT_WEIGHT = 2.0, 6.0
 """How many samples a row of a guide counts for, and how many where it is all but touching another vehicle."""
+_TIGHT = 4.5
 _ROW_BYTES = 5 * 8
 _TYPICAL = {"length": 15.0, "width": 6.0}
 
@@ -50,41 +52,51 @@ def make_guides(
     bodies = _bodies(heads, chain_of, outcome.left_out[chain_of])
     gaps = _gaps(scene, outcome, chain_of, parent, earlier, direction)
     unseen = index_gaps(traffic, gaps)
-
-    worth = np.bincount(chain_of, heads["worth"])[chain_of]
-    slight = np.flatnonzero((worth < _SLIGHT) & (np.bincount(chain_of, ~scene.fresh)[chain_of] == 0))
-    covered = np.bincount(chain_of[slight], seen_overlaps(traffic, unseen, gaps, bodies, slight), len(heads))
-    inside = (covered / np.maximum(np.bincount(chain_of, minlength=len(heads)), 1) > 0.3)[chain_of]
-    inside &= outcome.ended[chain_of]
+    inside = _slight_and_inside(scene, unseen, gaps, bodies) & outcome.ended[chain_of]
     bodies.length[inside] = 0
 
     contacts = find_contacts(traffic, unseen, gaps, bodies)
     contacts = contacts[bodies.length[gaps.before[contacts["gap"]]] > 0]
+    negotiable = scene.fresh[gaps.after] & (heads["cost"][gaps.before] == BRIDGE)
+    driven, contacts, overlap = _make_room(gaps, contacts, np.where(negotiable, confidence[gaps.after], 1.0))
+
+    result = Guides({}, np.zeros(len(heads), bool), np.zeros(len(heads), bool), inside)
+    result.blocked[gaps.after[~driven & (gaps.after >= 0)]] = True
+    result.overlap[gaps.after[contacts["gap"][overlap > 1]]] = True
+    gaps = gaps._replace(after=np.where(driven, gaps.after, -1))
+    result.overlap[due] |= seen_overlaps(traffic, index_gaps(traffic, gaps), gaps, bodies, due) > 0
+    tight = np.zeros(len(gaps.nodes), bool)
+    tight[contacts["node"][overlap > -_TIGHT]] = True
+    _write_rows(heads, gaps, tight, np.isin(gaps.after, due), direction, result.rows)
+    return result
+
+
+def _slight_and_inside(scene: Scene, unseen: Traffic, gaps: Gaps, bodies: Bodies) -> Bools:
+    """For each track, whether its chain is new, slight, and often inside another vehicle."""
+    chain, count = bodies.chain, len(bodies.chain)
+    slight = (np.bincount(chain, scene.traffic.heads["worth"]) < _SLIGHT) & (np.bincount(chain, ~scene.fresh) == 0)
+    tracks = np.flatnonzero(slight[chain])
+    covered = np.bincount(chain[tracks], seen_overlaps(scene.traffic, unseen, gaps, bodies, tracks), count)
+    inside: Bools = covered[chain] > 0.3 * np.bincount(chain)[chain]
+    return inside
+
+
+def _make_room(gaps: Gaps, contacts: Records, sureness: Floats) -> tuple[Bools, Records, Floats]:
+    """Move the gaps' nodes apart. Returns which gaps can be driven, their contacts, and each contact's overlap."""
     shift = np.zeros(len(gaps.nodes))
-    present = np.ones(len(gaps.before) + 1, bool)  # the last entry stands for seen vehicles
+    present = np.ones(len(gaps.before) + 1, bool)  # the last entry, -1, stands for seen vehicles
     if (gaps.after < 0).any():  # first leave room for the vehicles that are still hidden, as far as possible
         move_apart(contacts, gaps, shift)
         present[:-1] = gaps.after >= 0
-    sureness = np.append(np.where(scene.fresh[gaps.after], confidence[gaps.after], 1.0), 1.0)
-    for attempt in range(3):
+    for attempts_left in (2, 1, 0):
         contacts = contacts[present[contacts["gap"]] & present[contacts["other_gap"]]]
         overlap = move_apart(contacts, gaps, shift)
-        blocked = _blocked(contacts, overlap, sureness)
-        if attempt == 2 or not blocked:
+        if not attempts_left or not (blocked := _blocked(contacts, overlap, np.append(sureness, 1.0))):
             break
         present[blocked] = False
         shift[:] = 0
-
-    result = Guides({}, np.zeros(len(heads), bool), np.zeros(len(heads), bool), inside)
-    result.blocked[gaps.after[~present[:-1] & (gaps.after >= 0)]] = True
-    result.overlap[gaps.after[contacts["gap"][overlap > 1]]] = True
     gaps.nodes["s"] += shift
-    real = gaps._replace(after=np.where(present[:-1], gaps.after, -1))
-    result.overlap[due] |= seen_overlaps(traffic, index_gaps(traffic, gaps), real, bodies, due) > 0
-    tight = np.zeros(len(gaps.nodes), bool)
-    tight[contacts["node"][overlap > -4.5]] = True
-    _write_rows(heads, gaps, tight, np.isin(gaps.after, due) & present[:-1], direction, result.rows)
-    return result
+    return present[:-1], contacts, overlap
 
 
 def _bodies(heads: Records, chain_of: Ints, left_out: Bools) -> Bodies:

@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Records: TypeAlias = NDArray[Any]
+Record: TypeAlias = Any
+"""An array with a structured dtype, and one element of it."""
 
 FRAME = 0.5
 """Seconds between the nodes of a path. Frame n is at n * FRAME for every track."""

@@ -34,7 +34,7 @@ def merge_candidates(traffic: Traffic, fresh: Bools, eligible: Bools) -> tuple[I
             low, high = points_near(traffic, frame, s - reach, s + reach)
             for k in range(low, high):
                 point = traffic.points[k]
-                other = np.int64(point["track"])
+                other = point["track"] + 0  # as a 64-bit integer, like all track numbers
                 if other == track or not eligible[other] or abs(point["s"] - s) > reach:
                     continue
                 if abs(point["y"] - y) < 2 * _ACROSS * heads[track]["merge_tolerance"] and found < _MOST_PARTNERS:

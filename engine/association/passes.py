@@ -109,7 +109,8 @@ def _master_pass(scene: Scene, groups: Groups, last: bool) -> Outcome:
 
 def confidence_of(margin: Floats) -> Floats:
     """The chance that a link is right, from the margin in nats to the best solution without it."""
-    return 1 / (1 + np.exp(-margin))
+    chance: Floats = 1 / (1 + np.exp(-margin))
+    return chance
 
 
 def _transitions(scene: Scene, groups: Groups, local: bool) -> tuple[Records, Transitions]:

@@ -16,16 +16,19 @@ def smooth(t: Floats, z: Floats, bandwidth: float, knee: float) -> tuple[Floats,
     """Position and speed at each time in `t`, and the variance of the samples around them.
 
     A cubic smoothing spline that averages over about `bandwidth` seconds either way, whatever the sampling rate.
-    It is fitted twice; the second time, a sample further than `knee` from the first fit counts for less.
+    A sample further than `knee` from a first fit counts for less.
     """
     count = len(t)
     position, speed, noise = np.empty(count), np.empty(count), np.ones(count)
     spacing = min((t[-1] - t[0]) / (count - 1), _LONGEST_SPACING) if count > 1 else 1.0
     agility = max(spacing, 1e-3) / bandwidth**4
     work = np.empty((count, 4))
-    _kalman_smooth(t, z, noise, agility * _SUPPLE, position, speed, work)
-    for i in range(count):
-        noise[i] = 1 + ((z[i] - position[i]) / knee) ** 4
+    for _ in range(2):
+        _kalman_smooth(t, z, noise, agility * _SUPPLE, position, speed, work)
+        for i in range(count):
+            noise[i] = 1 + ((z[i] - position[i]) / knee) ** 4
+        if max(noise[0], noise[-1]) < 4:  # An outlier at an end drags the fit along, so that needs a second look.
+            break
     _kalman_smooth(t, z, noise, agility, position, speed, work)
     scatter = 0.0
     for i in range(count):

@@ -8,7 +8,7 @@ import numpy as np
 from engine.association.calibration import Calibration
 from engine.association.costs import FEET_A_NAT, bridge_cost, cone_cost, distance_cost, passage_cost, unseen_cost
 from engine.association.forecast import STEP, bridge_path, coast, forecast
-from engine.association.layout import BRIDGE, CONE, DISTANCE, FRAME, Records
+from engine.association.layout import BRIDGE, CONE, DISTANCE, FRAME, Record, Records
 from engine.association.traffic import Traffic, frame_at
 from engine.compiled import kernel, subroutine
 from engine.model import Bools, Floats, Ints
@@ -123,7 +123,7 @@ def find_transitions(
 
 
 @subroutine
-def _gate(end: Records, steps: Records, n: int, informed: bool, max_gap: float) -> tuple[float, float]:
+def _gate(end: Record, steps: Records, n: int, informed: bool, max_gap: float) -> tuple[float, float]:
     """The stretch of road on which a successor may start, `n` frames after the end."""
     s, _, variance, _, _ = coast(end, min(n * FRAME, max_gap))
     slack = end["v"] * FRAME + _BACKWARDS

@@ -58,9 +58,10 @@ def link_window(
 
     chain_of, parent, ordered = roots(groups), cast.parent.copy(), cast.tracks
     fresh = np.flatnonzero(cast.fresh)
-    queue = fresh[np.lexsort((scene.traffic.heads["start"]["t"][fresh], [ordered[i].start_window for i in fresh]))]
+    windows = np.array([ordered[i].start_window for i in fresh.tolist()])
+    queue = fresh[np.lexsort((scene.traffic.heads["start"]["t"][fresh], windows))]
     assign_parents(chain_of, np.flatnonzero(cast.open & ~cast.fresh), queue, parent)
-    due, next_due = np.split(queue, [sum(ordered[i].start_window == window for i in queue)])
+    due, next_due = np.split(queue, [np.count_nonzero(windows == window)])
     if len(due):
         earlier = list(map(attrgetter("guide"), cast.decisions))
         guides = make_guides(scene, outcome, chain_of, parent, groups.confidence, earlier, due, ordered[0].direction)
