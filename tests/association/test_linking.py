@@ -69,8 +69,8 @@ def test_a_brief_false_track_is_dropped_and_a_plausible_one_survives_alone():
     assert groups([passing, shadow, lone]) == [["a"], ["lone"]]
 
 
-def test_a_fragment_too_short_for_a_speed_fits_into_a_gap():
-    fragments = [fragment(f"a.{n}", *span, steady(40)) for n, span in enumerate([(0, 6), (8, 8), (10, 16)])]
+def test_a_fragment_too_brief_to_stand_alone_fits_into_a_gap():
+    fragments = [fragment(f"a.{n}", *span, steady(40)) for n, span in enumerate([(0, 6), (8, 8.4), (10, 16)])]
     assert groups(fragments) == by_vehicle(fragments)
 
 
