@@ -51,7 +51,7 @@ def test_set_and_rerun_give_what_a_run_with_that_setting_gives(road, feed, watch
     with pytest.raises(AssertionError):
         assert_same(once, road.run(), but_for=["final"])
     engine.command("rerun", "--wait")
-    assert engine.export() == once
+    assert [document | {"final": True} for document in engine.export()] == [one | {"final": True} for one in once]
 
 
 def test_a_feed_that_goes_quiet_is_worked_on_as_it_arrives(road, feed, watch):

@@ -5,7 +5,9 @@ import json
 import pytest
 from bson import json_util
 
-from engine.formats.documents import raw_document_of
+from engine.formats.documents import document_of, raw_document_of
+from engine.store.database import reading
+from engine.store.trajectories import read_trajectories
 from tests.support.engines import alert_kinds, assert_same, distinct, run
 from tests.support.mongod import running_mongod
 from tests.support.waiting import wait_until
@@ -20,6 +22,12 @@ def documents(road):
 
 def contents(collection):
     return json.loads(json.dumps(list(collection.find().sort(["first_timestamp", "_id"])), default=json_util.default))
+
+
+def stored(engine):
+    """Read afresh each time, since trajectories go on becoming final while the feed is quiet."""
+    with reading(engine.store) as db:
+        return [document_of(trajectory) for trajectory in read_trajectories(db)]
 
 
 def test_the_engine_and_then_the_server_are_killed(road, documents, watch, stitchboard, tmp_path):
@@ -48,10 +56,10 @@ def test_the_engine_and_then_the_server_are_killed(road, documents, watch, stitc
 
         exported = engine.export()
         assert_same(exported, road.run(), but_for=["final"])
-        wait_until(lambda: contents(out) == exported, "the output collection to equal the store")
+        wait_until(lambda: contents(out) == stored(engine), "the output collection to equal the store")
 
         out.drop()
-        wait_until(lambda: contents(out) == exported, "the dropped output collection to be written again")
+        wait_until(lambda: contents(out) == stored(engine), "the dropped output collection to be written again")
 
         engine.command("set", "max_gap=1")
         engine.command("rerun", "--wait")

@@ -51,7 +51,8 @@ def test_the_corridor_shuffled_with_a_late_node_and_kills_gives_what_a_run_gives
     assert exported.keys() == expected.keys()
     assert len(expected) > 2500
     for name, line in expected.items():
-        assert_same([msgspec.json.decode(exported[name])], [msgspec.json.decode(line)])
+        if line != exported[name]:
+            assert_same([msgspec.json.decode(exported[name])], [msgspec.json.decode(line)])
 
 
 def lines_by_id(path):
