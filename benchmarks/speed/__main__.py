@@ -16,6 +16,7 @@ from benchmarks.speed.growth import Growth
 from benchmarks.speed.measuring import Row, table_line
 from benchmarks.speed.scenes import Scene
 from benchmarks.speed.solvers import fast_solver, online_solver
+from console.commands.options import unwind_on_signals
 from engine.pipeline.warming import COMPILING, warm_up
 
 _SCENES = {
@@ -51,6 +52,7 @@ def main() -> None:
         if arguments[name] and not (arguments[name] / "raw.json").is_file():
             parser.error(f"there is no raw.json in {arguments[name]}")
 
+    unwind_on_signals()
     warm_up(lambda: print(COMPILING, file=sys.stderr))
     machine = f"{psutil.cpu_count()} cores of {platform.machine()}, {psutil.virtual_memory().total / 2**30:.0f} GiB"
     print(f"{machine}, Python {platform.python_version()}\n")

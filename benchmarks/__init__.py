@@ -1,0 +1,1 @@
+"""Measures of speed, memory and accuracy. Each is run with `python -m`."""
