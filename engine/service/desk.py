@@ -10,7 +10,7 @@ from engine.service import protocol
 from engine.service.core import orders
 from engine.service.core.core import Core
 from engine.service.protocol import Order
-from engine.service.space import release_reserve
+from engine.service.space import empty_log, release_reserve
 
 
 class Desk:
@@ -36,6 +36,7 @@ class Desk:
                 future.set_result("draining" if order.drain else "stopping")
             elif isinstance(order, protocol.Prune):
                 release_reserve(self._store)
+                empty_log(core.db)
             try:
                 with core.step(time.time()):
                     result = _apply(core, order, who)
@@ -50,6 +51,11 @@ class Desk:
                     self._pruning.append((str(result), future))
                 elif not future.done():
                     future.set_result(result)
+
+    def pruning_failed(self, cause: str) -> None:
+        while self._pruning:
+            advice = "the engine keeps trying, and may need some room to be made by hand"
+            self._pruning.pop()[1].set_exception(StitchboardError(f"cannot prune at present: {cause}; {advice}"))
 
     def pruned(self, core: Core) -> None:
         """Answer those who wait for a pruning."""

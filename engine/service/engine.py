@@ -22,6 +22,7 @@ from engine.service.monitor import Conditions, Monitor
 from engine.service.options import EngineOptions
 from engine.service.outputs.base import Output
 from engine.service.protocol import Order, Stop
+from engine.service.space import empty_log
 from engine.service.status import DRAINED, TREND_STEP_S, SourceStatus, Status
 from engine.service.survey import survey
 from engine.sources.base import Source
@@ -125,8 +126,7 @@ class Engine:
         if self._must_stop():
             return 0.0
         if self._failing and self._core.pruning.before is not None:
-            prune_now(self._core)
-            self._desk.pruned(self._core)
+            self._prune_first()
         written = self._core.db.total_changes
         pauses = [self._flow.turn(self._core), self._housekeeping.turn(self._core), self._watch_for_idleness()]
         if self._core.db.total_changes != written or self._core.idle:
@@ -140,6 +140,14 @@ class Engine:
             self._begin_drain()
         return max(0.0, min(pauses))
 
+    def _prune_first(self) -> None:
+        try:
+            prune_now(self._core)
+        except STORE_ERRORS as error:
+            self._desk.pruning_failed(str(error))
+            raise
+        self._desk.pruned(self._core)
+
     def _fail(self, error: Exception) -> float:
         """Go back to what the store holds, and try again in a while."""
         if str(error) != self._failing:
@@ -149,6 +157,7 @@ class Engine:
         self._flow.forget_tasks()
         time.sleep(RETRY_S)
         try:
+            empty_log(self._core.db)
             self._core = Core(self._core.db, time.time())
             self._observed = (-1, -math.inf)
             self._observe()

@@ -16,6 +16,7 @@ from engine.service.logs import start_logging
 from engine.service.options import EngineOptions
 from engine.service.protocol import Stop
 from engine.service.server import Server, group_id
+from engine.service.space import keep_reserve
 from engine.service.upkeep import apply_flags
 from engine.sources.mounts import network_file_system
 from engine.store.database import StoreError, open_for_writing, set_meta
@@ -33,6 +34,7 @@ def serve(options: EngineOptions, *, echo: bool, on_ready: Callable[[Engine], ob
         group_id(options.group)
     with ExitStack() as stack:
         stack.enter_context(locked(options.store, for_life=True))
+        stack.callback(keep_reserve, options.store)
         db = stack.enter_context(closing(open_for_writing(options.store)))
         start_logging(options.store, echo=echo)
         try:

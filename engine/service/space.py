@@ -9,17 +9,21 @@ from pathlib import Path
 from engine.store.database import BUSY_S, DATABASE
 
 RESERVE = "reserve"
-_SHARE, _LEAST, _MOST = 0.05, 1 << 19, 1 << 27
-"""The reserve is a share of the database's size, within so many bytes. Deleting rows takes room in the log."""
+_SHARE, _LEAST, _MOST = 0.05, 1 << 21, 1 << 27
+"""Deleting rows takes room in the write-ahead log: this share of the database's size, within so many bytes."""
 _PAGES_AT_ONCE = 500
 
 
 def keep_reserve(store: Path) -> None:
-    """Make the reserve or let it grow, if there is room to spare."""
+    """Fit the reserve to the store, if there is room to spare. It also covers moving the log into the database."""
     with suppress(OSError):
+        log = store / f"{DATABASE}-wal"
         wanted = int(min(max((store / DATABASE).stat().st_size * _SHARE, _LEAST), _MOST))
+        wanted += log.stat().st_size if log.exists() else 0
         with (store / RESERVE).open("ab") as file:
-            if file.tell() < 0.8 * wanted and shutil.disk_usage(store).free > 4 * wanted:
+            if file.tell() > 1.5 * wanted:
+                file.truncate(wanted)
+            elif file.tell() < wanted < shutil.disk_usage(store).free / 2:
                 if hasattr(os, "posix_fallocate"):
                     os.posix_fallocate(file.fileno(), 0, wanted)
                 else:

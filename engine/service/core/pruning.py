@@ -32,7 +32,8 @@ class Pruning:
         self._segments = segments
         self._masters = masters
         self._publisher = publisher
-        before, self._last_change = get_meta(db, "pruning") or (None, 0)
+        before, last_change = get_meta(db, "pruning") or (None, 0)
+        self._last_change: float = last_change
         self.before: float | None = before
         """The time before which everything is to go, until it has."""
         self.freed = 0
