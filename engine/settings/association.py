@@ -5,11 +5,6 @@ from dataclasses import dataclass
 from engine.settings.fields import setting
 
 
-def _pairs(values: tuple[float, ...]) -> str | None:
-    ordered = len(values) % 2 == 0 and all(a < b for a, b in zip(values[::2], values[1::2], strict=True))
-    return None if ordered else "pairs of x, each from the smaller to the larger"
-
-
 @dataclass(frozen=True, kw_only=True)
 class AssociationSettings:
     min_confidence: float = setting(

@@ -125,12 +125,15 @@ def test_an_unusable_fragment_is_refused_with_its_reason(fields, reason):
         prepare(Fragment(y=[0, 0], **fields), Settings())
 
 
-def test_an_ends_speed_survives_an_outlier_and_follows_braking():
-    braking = fragment("a", 0, 8, lambda t: 70 * t - 3 * t**2)
-    braking.x[-1] += 25
-    end = np.frombuffer(prepare(braking, Settings()).head, HEAD)[0]["end"]
-    assert end["s"] == pytest.approx(70 * 8 - 3 * 64, abs=3)
-    assert end["v"] == pytest.approx(70 - 6 * 8, abs=4)
+def test_an_end_follows_hard_braking_and_is_hardly_moved_by_a_last_outlier():
+    def end_with(outlier):
+        braking = fragment("a", 0, 8, lambda t: 70 * t - 3 * t**2)
+        braking.x[-1] += outlier
+        end = np.frombuffer(prepare(braking, Settings()).head, HEAD)[0]["end"]
+        return end["s"], end["v"]
+
+    assert end_with(0) == pytest.approx((70 * 8 - 3 * 64, 70 - 6 * 8), abs=3)
+    assert end_with(25) == pytest.approx(end_with(0), abs=2)
 
 
 def test_direction_and_segment_come_from_the_motion_and_the_edges():
