@@ -188,7 +188,7 @@ class OverviewScreen(FilteredScreen):
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         if action in _CHANGES.values() and self.connection.read_only:
             return False
-        if action in ("pause", "tune", "detail", "diagram"):
+        if action in ("pause", "pause_all", "tune", "detail", "diagram"):
             return self.table.selected is not None
         return super().check_action(action, parameters)
 
