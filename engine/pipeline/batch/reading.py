@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.errors import UnusableFragmentError
+from engine.errors import InputError, UnusableFragmentError
 from engine.model import Problem, id_text
 from engine.pipeline.batch.inputs import Input, Portion
 from engine.pipeline.batch.report import Observer, Report, Stopwatch
@@ -41,6 +41,8 @@ def spool_input(
         nonlocal done
         future, size = running.popleft()
         spooled = future.result()
+        if size == source.size and not spooled.rows.size and len(spooled.problems) == 1:
+            raise InputError(f"{spooled.problems[0]}; there is nothing to reconstruct")
         index.extend(spooled.rows.tobytes())
         report.rejected += spooled.unreadable
         report.spent(spooled.seconds)
