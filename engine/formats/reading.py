@@ -212,12 +212,14 @@ class _Reader:
     def _table(self, stream: Stream) -> Iterator[tuple[int, Fragment | Problem]]:
         from engine.formats.tables.reading import read_table
 
-        in_our_units = ReadOptions()
         for item in read_table(stream, self.options, self.info):
+            if isinstance(item, Problem):
+                yield 0, item
+                continue
             try:
-                yield 0, item if isinstance(item, Problem) else self.make(item, in_our_units)
+                yield 0, self.make(item.document, item.options)
             except UnusableFragmentError as error:
-                yield 0, Problem("rejected", stream.name, "", str(error), document_id(cast(dict[str, Any], item)))
+                yield 0, Problem("rejected", stream.name, "", str(error), document_id(item.document))
 
     def _documents(self, stream: Stream) -> Iterator[tuple[int, Fragment | Problem]]:
         documents, growing = _documents(stream, self.start), self.growing and stream.file is not None

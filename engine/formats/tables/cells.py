@@ -31,6 +31,7 @@ _CLOCK = (
 )
 _DATE = re.compile(rf"(?P<a>\w+)(?P<mark>[-/. ]) ?(?P<b>\w+)[-/., ]+(?P<c>\d+)(?:(?:t|,? +){_CLOCK})?")
 _TIME_OF_DAY = re.compile(r"(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d+)?)")
+TIMES_OF_DAY = "times of day"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
@@ -105,20 +106,27 @@ class CellReader:
                 return _floats(pc.replace_substring(cells, ",", "."))
         return _each(cells, lambda text: parse_number(text, mark))
 
-    def times(self, cells: Any) -> Floats:
-        """Like `numbers`; dates become seconds since 1970, and a time of day seconds since midnight."""
+    def times(self, cells: Any, days: Any = None) -> Floats:
+        """Like `numbers`; dates become seconds since 1970, and a time of day seconds since midnight.
+
+        `days` are the cells of a column of dates, if there is one beside the times.
+        """
         if pa.types.is_timestamp(cells.type) or pa.types.is_duration(cells.type) or pa.types.is_time64(cells.type):
             self.dates = self.dates or "dates"
             return _floats(cells.cast(pa.int64())) / PER_SECOND[cells.type.unit]
         if not is_text(cells):
             return self.numbers("time", cells)
+        if days is not None and _mostly(re.compile(_CLOCK), cells):
+            parts = (pc.utf8_trim_whitespace(part.cast(pa.string())) for part in (days, cells))
+            if _mostly(_DATE, joined := pc.binary_join_element_wise(*parts, " ")):
+                cells = joined
         sample = [_normal(text) for text in _spread(cells.drop_null())]
         dates = [date for date in map(_DATE.fullmatch, sample) if date and (date["H"] or len(date["c"]) != 3)]
         if 2 * len(dates) > len(sample):
             self.dates = self.dates or ("dates" if dates[0]["zone"] else "dates, taken as UTC")
             self._order = self._order or _order_of(dates)
-        elif 2 * sum(bool(_TIME_OF_DAY.fullmatch(text)) for text in sample) > len(sample):
-            self.dates = self.dates or "times of day"
+        elif _mostly(_TIME_OF_DAY, cells):
+            self.dates = self.dates or TIMES_OF_DAY
         if not self.dates:
             return self.numbers("time", cells)
         for zone in (None, "UTC"):
@@ -135,6 +143,11 @@ def _spread(cells: Any) -> list[str]:
     """Up to some hundred cells from all over."""
     texts: list[str] = cells.take(np.arange(0, len(cells), len(cells) // 200 + 1)).to_pylist()
     return texts
+
+
+def _mostly(form: re.Pattern[str], cells: Any) -> bool:
+    sample = _spread(cells.drop_null())
+    return 2 * sum(bool(form.fullmatch(_normal(text))) for text in sample) > len(sample)
 
 
 def _floats(cells: Any) -> Floats:

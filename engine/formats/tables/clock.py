@@ -8,6 +8,7 @@ import numpy as np
 from engine.formats.documents import epoch_unit
 from engine.formats.limits import Unreadable
 from engine.formats.options import PER_SECOND, UNIT_NAMES, ReadOptions
+from engine.formats.tables.cells import TIMES_OF_DAY
 from engine.formats.tables.layouts import Plan
 from engine.formats.tables.rows import Remarks, Rows
 from engine.model import Floats
@@ -36,6 +37,8 @@ def read_clock(
         time[time == plan.layout.no_time] = np.nan
         step, ruined = _steps(time, track, x)
         if not ruined:
+            if dates == TIMES_OF_DAY:
+                _unwrap(time, track, plan, remarks)
             return Clock(time, "time", dates) if dates else _scaled(time, step, plan, options, remarks)
         cause = (
             f"{plan.title('time')} does not tell a vehicle's rows apart: it is empty or, as after a spreadsheet "
@@ -51,6 +54,21 @@ def read_clock(
 
 def _frames(frames: Floats, role: str, fps: float) -> Clock:
     return Clock(frames / fps, role, f"frames at {fps:g} a second")
+
+
+def _unwrap(time: Floats, track: Floats, plan: Plan, remarks: Remarks) -> None:
+    """Lets times of day run on, in place, where a vehicle is seen across midnight or, in mm:ss, across the hour."""
+    known = np.unique(time[np.isfinite(time)])
+    period = 3600 if (known < 3600).all() else 86_400
+    if not np.isin(track[time < _LONGEST_STEP], track[time > period - _LONGEST_STEP]).any():
+        return
+    pauses = np.diff(known)
+    text = f"{plan.title('time')} starts again at 0 after {'an hour' if period == 3600 else 'midnight'}"
+    if pauses.max() > _LONGEST_STEP:
+        time[time <= known[pauses.argmax()]] += period
+        remarks.say("note", f"{text}, and is taken to run on")
+    else:
+        remarks.say("warning", f"{text}, so earlier and later traffic may be mixed up; save it with its dates")
 
 
 def _steps(time: Floats, track: Floats, x: Floats) -> tuple[float, bool]:
@@ -78,6 +96,9 @@ def _scaled(time: Floats, step: float, plan: Plan, options: ReadOptions, remarks
         if _SERIAL_EPOCH < usual < 3 * _SERIAL_EPOCH and step < 1e-4:
             return Clock(np.round((time - _SERIAL_EPOCH) * 86_400, 3), "time", "spreadsheet dates, taken as UTC")
         unit = epoch_unit(usual)
+        if step == 1 and usual < 1e9 and plan.layout.fps is None and (known % 1 == 0).all():
+            text = f"{plan.title('time')} counts in ones, and is taken as seconds"
+            remarks.say("warning", f"{text}; give --fps if it counts frames, or --units s")
         if unit == "s" and (math.isnan(step) or step >= _LONGEST_STEP):
             unit = plan.layout.time_unit
         if step >= _LONGEST_STEP * PER_SECOND[unit]:

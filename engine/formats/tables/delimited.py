@@ -193,12 +193,21 @@ def _find_header(lines: list[str], options: ReadOptions) -> tuple[str, int, Plan
             if 3 < len(row) <= MAX_COLUMNS and not _is_data(row):
                 if _is_units(below):
                     row, index = _with_units(row, below), next_index
+                elif index == 0 and _has_row_names(lines, tables[delimiter]):
+                    row = ["", *row]
                 try:
                     return delimiter, index + 1, plan_for(row, options)
                 except Unreadable:
                     continue
     likeliest = max(tables, key=lambda d: sum(_numbers(row) for _, row in tables[d] if len(row) > 3))
     return likeliest, *_header_by_shape(tables[likeliest], options)
+
+
+def _has_row_names(lines: list[str], rows: list[tuple[int, list[str]]]) -> bool:
+    """Whether each row begins with its own number in quotes, for which the header has no title, as R writes them."""
+    (_, header), *body = rows
+    names = {row[0] for index, row in body if re.match(r'"\d+"', lines[index]) and len(row) == len(header) + 1}
+    return len(names) == len(body) > 1
 
 
 def _header_by_shape(rows: list[tuple[int, list[str]]], options: ReadOptions) -> tuple[int, Plan]:

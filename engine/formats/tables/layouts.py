@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from engine.formats.documents import CLASSES
+from engine.formats.documents import CLASSES, SIZES
 from engine.formats.limits import Unreadable
 from engine.formats.options import FEET, PER_SECOND, UNIT_WORDS, ReadOptions
 from engine.text import printable
@@ -34,6 +34,7 @@ NGSIM_HEADERS = {
 _COMMON = {
     "id": "id vehicleid trackid objectid fragmentid trajectoryid vehid carid vehicle track",
     "time": "timestamp time t datetime",
+    "date": "date",
     "frame": "frame frameid framenumber frameno",
     "x": "xposition x positionx posx xpos",
     "y": "yposition y positiony posy ypos",
@@ -102,7 +103,7 @@ _I24 = Layout(
     names={name: name.replace("_", "") for name in PASSED_THROUGH},
     our_directions=True,
 )
-_HIGHD = Layout(
+HIGHD = Layout(
     name="highD",
     signature="frame id x y width height",
     names={"length": "width", "width": "height", "height": "", "direction": "xvelocity"},
@@ -122,7 +123,7 @@ class Plan(NamedTuple):
     columns: dict[str, int]
     """The index of each role's column."""
     units: dict[str, str]
-    """The unit that the header states, for those roles that it does."""
+    """The unit that the header states, for those roles that it does. x without one has that of the other lengths."""
 
     def title(self, role: str) -> str:
         """The role's column, for a message."""
@@ -166,15 +167,18 @@ def plan_for(header: Sequence[str], options: ReadOptions) -> Plan:
         example = ",".join(f"{role}={'NAME' if any(names) else 'NUMBER'}" for role in missing)
         raise Unreadable(f"cannot tell which column is {' or '.join(missing)}; give --columns {example}{_list(header)}")
     stated = {role: units[i] for role, i in columns.items() if units[i] in (PER_SECOND if role == "time" else FEET)}
+    lengths = {stated[role] for role in stated.keys() & {"y", *SIZES}}
+    if layout.length_unit is None and len(lengths) == 1:
+        stated.setdefault("x", *lengths)
     return Plan(layout, header, columns, stated)
 
 
 def _layout(names: Sequence[str], given: Mapping[str, int]) -> Layout:
     """A known layout holds only while the user's --columns agree with its axes."""
-    for layout in (NGSIM, _TRACKER, _I24, _HIGHD):
+    for layout in (NGSIM, _TRACKER, _I24, HIGHD):
         choices = {**_COMMON, **layout.names}
         agrees = all(names[given[role]] in choices[role].split() for role in given.keys() & {"x", "y"})
-        if layout is _HIGHD and "xvelocity" not in names and (given or {"length", "time", "timestamp"} & {*names}):
+        if layout is HIGHD and "xvelocity" not in names and (given or {"length", *_COMMON["time"].split()} & {*names}):
             continue
         if agrees and set(layout.signature.split()) <= set(names):
             return layout

@@ -1,24 +1,33 @@
 """A table as I-24 documents and problems."""
 
 from collections.abc import Iterator
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from engine.formats.limits import Unreadable
-from engine.formats.options import FEET, FileInfo, ReadOptions, units_in_words
+from engine.formats.options import FEET, PER_SECOND, FileInfo, ReadOptions, units_in_words
 from engine.formats.streams import Stream
 from engine.formats.tables.cells import CellReader
 from engine.formats.tables.delimited import DelimitedTable
 from engine.formats.tables.grouping import Grouping
+from engine.formats.tables.layouts import HIGHD
 from engine.formats.tables.parquet import ParquetTable
 from engine.formats.tables.rows import Remarks, Rows, SideFile
 from engine.model import Problem
 from engine.text import printable
 
 
-def read_table(stream: Stream, options: ReadOptions, info: FileInfo) -> Iterator[dict[str, Any] | Problem]:
-    """The table's problems, and then its documents, in feet and seconds. Raises `Unreadable`."""
+class Entry(NamedTuple):
+    """A document, with the options that say which units it is in."""
+
+    document: dict[str, Any]
+    options: ReadOptions
+
+
+def read_table(stream: Stream, options: ReadOptions, info: FileInfo) -> Iterator[Entry | Problem]:
+    """The table's problems, and then its documents. Raises `Unreadable`."""
     remarks = Remarks(stream.name)
     if stream.kind != "parquet":
         try:
@@ -31,8 +40,8 @@ def read_table(stream: Stream, options: ReadOptions, info: FileInfo) -> Iterator
             table = ParquetTable(file, options)
             if table.holds_documents:
                 info.format = ", ".join(["I-24 documents", table.format, *reversed(stream.layers)])
-                info.units = units_in_words("ft", "s")
-                yield from table.documents()
+                info.units = units_in_words(options.unit(FEET) or "ft", options.unit(PER_SECOND) or "s")
+                yield from (Entry(document, options) for document in table.documents())
             else:
                 yield from _read_rows(table, stream, options, info, remarks)
         except (pa.ArrowException, OSError, UnicodeError) as error:
@@ -42,7 +51,7 @@ def read_table(stream: Stream, options: ReadOptions, info: FileInfo) -> Iterator
 
 def _read_rows(
     table: DelimitedTable | ParquetTable, stream: Stream, options: ReadOptions, info: FileInfo, remarks: Remarks
-) -> Iterator[dict[str, Any] | Problem]:
+) -> Iterator[Entry | Problem]:
     plan = table.plan
     info.format = ", ".join([plan.layout.name, table.format, *reversed(stream.layers)])
     reader = CellReader(options, table.delimiter)
@@ -62,5 +71,12 @@ def _read_rows(
         remarks.say("note" if plan.columns.keys() & {"length", "width"} else "warning", text)
     if plan.layout.anchor == "front" and "length" not in plan.columns:
         remarks.say("note", "there is no v_Length, so each rear is taken to be a usual car's length behind the front")
+    if plan.layout is HIGHD and "direction" not in plan.columns:
+        remarks.say("note", "its columns are highD's, so x and y are a box's corner; if not, name them with --columns")
+    if plan.layout is HIGHD and stream.file and len([*Path(stream.name).parent.glob("[0-9][0-9]_tracks.csv")]) > 1:
+        remarks.say(
+            "warning", "every highD recording starts at time 0, so do not read it together with those beside it"
+        )
     yield from remarks.problems(table.place)
-    yield from grouping.documents()
+    in_our_units = ReadOptions()
+    yield from (Entry(document, in_our_units) for document in grouping.documents())

@@ -22,6 +22,9 @@ _LARGEST = 1e100
 """Nothing real is larger, and no sum or change of unit overflows below it."""
 _WHOLE = re.compile(r"(0|-?[1-9]\d{0,17})(?:[.,]0{1,2}|[.,]0{4,})?|(-?[1-9]\d{0,2}(?:[,. \xa0\u202f'’]\d{3}){1,5})")
 
+_EXPONENT = re.compile(r"-?\d\.\d{15,}e\+(?:0\d|1[0-4])")
+"""How numpy saves every number, ids too."""
+
 
 class SideFile(Exception):
     """The table describes a recording, and holds no samples."""
@@ -84,13 +87,16 @@ class Rows:
             for role, cells in batch.cells.items()
             if role in _NUMERIC
         }
-        reader = self._reader
+        if is_text(x := numeric["x"]) and re.match(r"\[[^,]+,", x[0].as_py() or ""):
+            raise Unreadable("its cells hold whole lists, but a table needs one row a sample; export it as JSON")
+        reader, cells_by_role = self._reader, dict(batch.cells)
+        days = cells_by_role.pop("date", None)
         reader.learn(numeric)
         jumps = np.flatnonzero(np.diff(batch.lines, prepend=-1) != 1)
         self._jumps += zip((jumps + self.count).tolist(), batch.lines[jumps].tolist(), strict=True)
-        for role, cells in batch.cells.items():
+        for role, cells in cells_by_role.items():
             if role in numeric:
-                values = reader.times(numeric[role]) if role == "time" else reader.numbers(role, numeric[role])
+                values = reader.times(numeric[role], days) if role == "time" else reader.numbers(role, numeric[role])
                 values[np.abs(values) > _LARGEST] = np.nan
             else:
                 values = self._coded(role, cells)
@@ -140,6 +146,7 @@ class Rows:
         for word in words.to_pylist():
             text = unicodedata.normalize("NFC", word or "").strip(" \t\0\xa0")
             text = from_text(text) if self._escaped else text
+            text = repr(float(text)) if _EXPONENT.fullmatch(text) else text
             if role == "node" and self._layout is NGSIM:
                 text = unicodedata.normalize("NFKC", text).lower().rstrip(".")
             missing = text == "" or (role != "id" and text.lower() in MISSING)
