@@ -27,6 +27,7 @@ _PASSING = (*STORE_ERRORS, MemoryError, ImportError, SyntaxError)
 _READ_ATTEMPTS = 2
 _BURST_S = 1.0
 """Input that keeps the engine fully busy for longer than this is a backlog."""
+_LULL_S = 5.0
 _Running: TypeAlias = dict[Future[Any], Task[Any, Any]]
 
 
@@ -51,16 +52,13 @@ class Flow:
         self._building: _Running = {}
         self._rounds = {direction: Rounds(direction) for direction in DIRECTIONS}
         self._most_reads = 2 * workers.count
-        self._behind_since = math.inf
+        self._busy_since, self._busy_at = math.inf, -math.inf
+        self.catching_up = True
         self.reading = True
         """Whether to take more input."""
         self.warm = False
         """Until the kernels are compiled, input is only stored."""
         self.last_input = time.monotonic()
-
-    @property
-    def catching_up(self) -> bool:
-        return time.monotonic() - self._behind_since > _BURST_S
 
     def forget_tasks(self) -> None:
         """The core that handed them out is gone. Input that was read but not saved is kept."""
@@ -70,10 +68,11 @@ class Flow:
     def turn(self, core: Core) -> float:
         """Do what can be done now. Returns the seconds until more can be, unless a wake-up comes first."""
         self._take_in(core)
+        self._judge_backlog(core)
         if not self.warm:
             return math.inf
         self._prepare(core)
-        wait = self._link(core)
+        wait = min(self._link(core), _BURST_S if self.catching_up else math.inf)
         with core.step(time.time()):
             self._finish(self._building)
             searching = core.plan_builds()
@@ -105,8 +104,16 @@ class Flow:
                 tasks = _some(functools.partial(core.preparation.next_task, direction), room)
             for task in tasks:
                 self._submit(task, running, priority=1)
-        behind = len(self._reads) == self._most_reads or core.preparation.backlog
-        self._behind_since = min(self._behind_since, time.monotonic()) if behind else math.inf
+
+    def _judge_backlog(self, core: Core) -> None:
+        """A burst is no backlog, and a backlog does not end because the source was slow for a moment."""
+        now = time.monotonic()
+        if len(self._reads) == self._most_reads or core.preparation.backlog:
+            self._busy_since, self._busy_at = min(self._busy_since, now), now
+            self.catching_up |= now - self._busy_since > _BURST_S
+        else:
+            self._busy_since = math.inf
+            self.catching_up &= self.reading and self._source.backlog and now - self._busy_at < _LULL_S
 
     def _link(self, core: Core) -> float:
         """Returns the seconds until a round of provisional work is due."""
