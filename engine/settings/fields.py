@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeVar, cast
+from typing import Any, Literal, TypeVar
 
 from engine.errors import SettingError
 from engine.text import printable
@@ -75,4 +75,4 @@ class Spec:
 
 def setting(default: _T, unit: str, doc: str, **limits: Any) -> _T:
     """Declare a field of the settings model. `limits` are the remaining fields of `Spec`."""
-    return cast(_T, field(default=default, metadata={"spec": Spec(default, unit, doc, **limits)}))
+    return field(default=default, metadata={"spec": Spec(default, unit, doc, **limits)})
