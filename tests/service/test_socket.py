@@ -151,7 +151,8 @@ def test_the_retention_setting_and_prune_free_a_running_store(tmp_path):
         write_fragments(tmp_path / "feed" / "c.jsonl", [*stream(86400, 86430), *stream(2 * 86400, 2 * 86400 + 30)])
         wait_until(lambda: (status := client.status()).idle and status.trajectories == 21)
         client.set({"retention_days": 2})
-        wait_until(lambda: client.status().trajectories == 6)
+        wait_until(lambda: any(event.text.startswith("pruned") for event in client.status().events))
+        assert client.status().trajectories == 6
         assert client.call(protocol.Prune(keep_days=1), str).endswith(": 3 fragments freed")
         assert client.status().trajectories == 3
 
