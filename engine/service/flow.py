@@ -25,8 +25,8 @@ STORE_ERRORS = (sqlite3.Error, OSError, StoreError)
 _PASSING = (*STORE_ERRORS, MemoryError, ImportError, SyntaxError)
 """Failures of the machine or the installation. The work waits until they pass."""
 _READ_ATTEMPTS = 2
-_BURST_S = 1.0
-"""Input that keeps the engine fully busy for longer than this is a backlog."""
+_BURST_S, _BURST_FRAGMENTS = 1.0, 2000
+"""Input that keeps the engine fully busy for longer than this, and with more fragments, is a backlog."""
 _LULL_S = 5.0
 _Running: TypeAlias = dict[Future[Any], Task[Any, Any]]
 
@@ -53,6 +53,7 @@ class Flow:
         self._rounds = {direction: Rounds(direction) for direction in DIRECTIONS}
         self._most_reads = 2 * workers.count
         self._busy_since, self._busy_at = math.inf, -math.inf
+        self._burst = 0
         self.catching_up = True
         self.reading = True
         """Whether to take more input."""
@@ -110,9 +111,9 @@ class Flow:
         now = time.monotonic()
         if len(self._reads) == self._most_reads or core.preparation.backlog:
             self._busy_since, self._busy_at = min(self._busy_since, now), now
-            self.catching_up |= now - self._busy_since > _BURST_S
+            self.catching_up |= now - self._busy_since > _BURST_S and self._burst > _BURST_FRAGMENTS
         else:
-            self._busy_since = math.inf
+            self._busy_since, self._burst = math.inf, 0
             self.catching_up &= self.reading and self._source.backlog and now - self._busy_at < _LULL_S
 
     def _link(self, core: Core) -> float:
@@ -152,6 +153,7 @@ class Flow:
                 batch = pack(read.job.abandon(_cause(error)), ())
             if core.intake.save(batch):
                 self.last_input = time.monotonic()
+            self._burst += len(batch.fragments)
             saved.append(batch)
         return saved
 
