@@ -41,4 +41,5 @@ def degrade(
     options.unwind_on_signals()
     vehicles = list(scene_options.read_trajectories(truth, reading))
     count = write_fragments(out, scene_options.fragments_of(tracker.degrade(vehicles, nodes, damage, seed), key))
-    print(f"{count:,} fragments of {len(vehicles):,} vehicles in {printable(out)}")
+    fragments, of = f"{count:,} fragment{'s' * (count != 1)}", f"{len(vehicles):,} vehicle{'s' * (len(vehicles) != 1)}"
+    print(f"{fragments} of {of} in {printable(out)}")

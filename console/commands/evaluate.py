@@ -8,6 +8,7 @@ import typer
 
 from console.commands import options, scene_options
 from engine.errors import SettingError
+from engine.formats.paths import STDIN
 
 
 def register(app: typer.Typer) -> None:
@@ -51,6 +52,8 @@ def evaluate(
         raise SettingError(f"--iou must be above 0 and at most 1, not {iou:g}")
     if not 0.01 <= rate <= 100:
         raise SettingError(f"--rate must be from 0.01 to 100, not {rate:g}")
+    if [*results, truth].count(Path(STDIN)) > 1:
+        raise SettingError("standard input can be read only once")
     settings = options.settings_from(config, None, assignments, None)
     reading = options.read_options_from(columns, units, fps, encoding, decimal, dates)
 

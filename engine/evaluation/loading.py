@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
+from typing import cast
 
 from engine.association.cleaning import clean
 from engine.errors import InputError, UnusableFragmentError
@@ -11,6 +13,7 @@ from engine.formats.options import ReadOptions
 from engine.formats.paths import STDIN, input_files
 from engine.formats.reading import read_results
 from engine.model import Problem, id_text
+from engine.pipeline.batch.inputs import read_or_pass
 
 
 def read_clean(path: Path, options: ReadOptions, on_problem: Callable[[Problem], object]) -> Iterator[Result]:
@@ -19,7 +22,8 @@ def read_clean(path: Path, options: ReadOptions, on_problem: Callable[[Problem],
     `options` do not apply to our own output, so that it can be compared with a truth that needs them.
     """
     for file in input_files([path]):
-        for item in read_results(file, None if options != ReadOptions() and _is_our_output(file) else options):
+        read = partial(read_results, file, None if options.flags() and _is_our_output(file) else options)
+        for item in cast(Iterator[Result | Problem], read_or_pass(read, named=file == path)):
             if isinstance(item, Problem):
                 on_problem(item)
                 continue

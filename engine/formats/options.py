@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from engine.errors import SettingError
 from engine.text import printable
@@ -81,6 +81,10 @@ class ReadOptions:
                 "".encode(self.encoding)
             except (LookupError, ValueError):
                 raise SettingError(f"--encoding {printable(self.encoding, 40)!r} is not a text encoding") from None
+
+    def flags(self) -> str:
+        """As on a command line. Empty if none is given."""
+        return " ".join(f"--{name} {value}" for name, value in asdict(self).items() if value is not None)
 
     def roles(self) -> dict[str, str]:
         """The column that `columns` names for each role."""

@@ -13,16 +13,13 @@ _TEMPORARY_ENDS = (
     *(".swp", ".swx", ".lock", "~", "#"),
 )
 _DUMP_ENDS = (".metadata.json", ".metadata.json.gz")
-_PICTURE_ENDS = (".png", ".jpg", ".jpeg")
-"""highD keeps a picture of the road beside each recording."""
 _SYSTEM_NAMES = ("thumbs.db", "desktop.ini", "__macosx", "lost+found", "prelude.json", "prelude.json.gz")
 
 
 def is_ignored(name: str) -> bool:
     """Whether a file or folder of this name is hidden, temporary or a by-product, and so not input."""
     name = name.lower()
-    ends = (*_TEMPORARY_ENDS, *_DUMP_ENDS, *_PICTURE_ENDS)
-    return name.startswith((".", "~$")) or name.endswith(ends) or name in _SYSTEM_NAMES
+    return name.startswith((".", "~$")) or name.endswith((*_TEMPORARY_ENDS, *_DUMP_ENDS)) or name in _SYSTEM_NAMES
 
 
 def input_files(paths: Iterable[Path | str]) -> list[Path]:

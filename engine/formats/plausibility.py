@@ -12,6 +12,9 @@ from engine.model import Fragment
 SAMPLE = 100
 """How many fragments are looked at."""
 
+_CLEAR_TRAVEL = 100.0
+"""Feet, which no outlier explains."""
+
 
 class Impression:
     """The rate, speeds and sizes of up to `SAMPLE` fragments."""
@@ -22,12 +25,15 @@ class Impression:
         self._motions: list[tuple[float, float, float]] = []
         self._lengths: list[float] = []
         self._widths: list[float] = []
+        self._backwards = 0
 
     def add(self, fragment: Fragment) -> None:
         self.count += 1
         if fragment.coarse_class != CLASSES["motorcycle"]:
             self._lengths += [fragment.length] * (fragment.length > 0)
             self._widths += [fragment.width] * (fragment.width > 0)
+        along, took = (series.item(-1) - series.item(0) for series in (fragment.x, fragment.timestamp))
+        self._backwards += fragment.direction * along * math.copysign(1, took) < -_CLEAR_TRAVEL
         motion = [abs(series.item(-1) - series.item(0)) for series in (fragment.timestamp, fragment.x, fragment.y)]
         if motion[0] > 0 and math.isfinite(sum(motion)):
             self._motions.append((motion[0], motion[1], motion[2]))
@@ -50,6 +56,11 @@ class Impression:
             yield f"the sizes look like metres (a typical vehicle would be {sizes}); if they are, give --units m"
         elif length > 100 or width > 15:
             yield f"a typical vehicle would be {sizes}, which is unlikely; check --units"
+        if self._backwards > self.count / 10:
+            yield (
+                "vehicles move against their direction, and would be held still; direction must be 1 where x grows "
+                "and -1 where it falls, or be left out"
+            )
         if not self._motions:
             return
         speed = statistics.median(along / duration for duration, along, _ in self._motions)

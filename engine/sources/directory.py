@@ -74,7 +74,16 @@ class DirectorySource(Producer):
             super().saved(job, positions)
 
     def _restore(self, positions: Mapping[str, bytes]) -> None:
+        """New reading options get another try at the files that were refused. What the store has stays as it is."""
         self._remember(positions)
+        flags = printable(self._options.flags())
+        earlier = {path: progress for path, progress in self._by_path.items() if flags and progress.flags != flags}
+        for path, progress in earlier.items():
+            if progress.refused:
+                del self._by_path[path]
+                self._by_inode.pop(progress.stamp.inode, None)
+        if kept := sum(not progress.refused for progress in earlier.values()):
+            self._note(f"{flags} does not apply to the files already read ({kept:,}); for that, begin a new --store")
 
     def _explain(self, error: Exception) -> str:
         if isinstance(error, FileNotFoundError):

@@ -60,6 +60,10 @@ class Progress(msgspec.Struct, frozen=True, array_like=True, gc=False):
     stage: Literal["reading", "unfinished", "done", "abandoned"] = "reading"
     """`unfinished` is read to an end that may yet be completed, and is to be judged once the file lies still."""
     reread: bool = False
+    flags: str = ""
+    """The reading options that it was last read with."""
+    refused: bool = False
+    """Whether it was read whole and gave no fragment, which other options might change."""
 
 
 def position_name(path: str) -> str:
@@ -153,7 +157,9 @@ class FileJob:
         progress, info = self.progress, FileInfo()
         delivery, size, offset = self._new_delivery(), 0, progress.offset
         seen: Counter[object] = Counter()
+        refused = not progress.appendable
         for number, item in enumerate(self._items(info), 1):
+            refused &= not isinstance(item, Fragment)
             identity = self._identity(item, seen)
             if not progress.appendable and number <= progress.offset:
                 continue
@@ -171,7 +177,7 @@ class FileJob:
             offset = offset if whole or self.final else 0
         stage: Literal["done", "unfinished"] = "done" if whole or self.final else "unfinished"
         reread = stage == "unfinished" and not progress.appendable
-        yield self._checked(delivery, replace(progress, offset=offset, stage=stage, reread=reread))
+        yield self._checked(delivery, replace(progress, offset=offset, stage=stage, reread=reread, refused=refused))
 
     def _items(self, info: FileInfo) -> Iterator[Fragment | Problem]:
         try:
@@ -222,6 +228,7 @@ class FileJob:
         return self._new_delivery()
 
     def _ending(self, delivery: Delivery, progress: Progress) -> Delivery:
+        progress = replace(progress, flags=printable(self.options.flags()))
         delivery.positions[position_name(self.path)] = msgspec.msgpack.encode(progress)
         return delivery
 

@@ -79,6 +79,15 @@ def test_reading_options_apply_to_a_foreign_table_and_not_to_our_output(call):
     assert [result["tracking"]["recall"] for result in json.loads(out)["results"]] == [1, 1]
 
 
+@pytest.mark.parametrize("line", ["degrade truth --out a.json", "evaluate truth --truth truth"])
+def test_a_stray_file_in_a_folder_is_left_out(call, line):
+    call(f"simulate {SMALL} --out raw.json --truth truth/cars.json")
+    Path("truth/README").write_text("Recorded on a Tuesday.")
+    status, _, errors = call(line)
+    assert status == 0
+    assert "README" in errors
+
+
 def test_a_result_from_another_day_gets_a_warning(call):
     call(f"simulate {SMALL} --out raw.json --truth truth.json")
     call(f"simulate {SMALL} --out today.json --now")
@@ -99,6 +108,7 @@ def test_a_result_from_another_day_gets_a_warning(call):
         ("simulate --feed car.json", 1, "car.json"),
         ("degrade car.json --out car.json", 2, "is an input"),
         ("degrade missing.json --out a.json", 1, "no such file"),
+        ("evaluate - --truth -", 2, "only once"),
         ("evaluate car.json --iou 0", 2, "--iou"),
         ("evaluate car.json --truth blank.json", 1, "no usable trajectory"),
         ("evaluate car.json --key car.json", 1, "not a key"),

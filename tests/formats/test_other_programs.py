@@ -1,11 +1,13 @@
 """Files as other programs write them, where a plain reading would be wrong."""
 
+import json
+import zipfile
+
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 from engine.errors import InputError
-from engine.formats.paths import input_files
 from tests.formats.samples import START, Reading, document, rows
 
 HIGHD = "frame,id,x,y,width,height,xVelocity\n" + "".join(f"{k},1,{100 + k},20,4.5,2,25\n" for k in range(4))
@@ -76,7 +78,19 @@ def test_a_table_like_highd(read):
 def test_a_folder_of_highd(tmp_path):
     tracks = tmp_path / "01_tracks.csv"
     tracks.write_text(HIGHD)
-    (tmp_path / "01_highway.png").write_bytes(b"\x89PNG")
-    assert (input_files([tmp_path]), Reading(tracks).problems) == ([tracks], [])
+    assert Reading(tracks).problems == []
     (tmp_path / "02_tracks.csv").write_text(HIGHD)
     assert "starts at time 0" in Reading(tracks).said
+
+
+def test_a_zip_of_highd(tmp_path):
+    for count in (1, 2):
+        with zipfile.ZipFile(tmp_path / "highD.zip", "a") as archive:
+            archive.writestr(f"data/0{count}_tracks.csv", HIGHD)
+        assert ("starts at time 0" in Reading(tmp_path / "highD.zip").said) == (count == 2)
+
+
+def test_a_direction_against_the_motion(read):
+    assert "against their direction" in read(json.dumps(document(samples=20, direction=-1))).said
+    backwards = {name: document(samples=20)[name][::-1] for name in ("timestamp", "x_position")}
+    assert read(json.dumps(document(samples=20, **backwards))).problems == []

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from engine.errors import InputError, SettingError
+from engine.formats.options import ReadOptions
 from engine.sources import directory, files
 from engine.sources.mounts import network_file_system
 from engine.sources.opening import open_source
@@ -324,3 +325,16 @@ def test_whatever_is_done_to_files_while_jobs_are_out_nothing_on_disk_is_missed(
     on_disk = {json.loads(line)["_id"] for path in feed.iterdir() for line in path.read_text().splitlines()}
     assert on_disk <= set(intake.ids)
     assert intake.kinds == []
+
+
+def test_new_reading_options_get_another_try_at_a_refused_file(feed, watch):
+    (feed / "frames.csv").write_text("id,frame,x_ft,y_ft\nb,0,0,6\nb,1,8,6\n")
+    (feed / "times.csv").write_text("id,t,x_ft,y_ft\na,0,0,6\na,0.1,8,6\n")
+    intake = watch()
+    intake.drain()
+    assert (intake.ids, intake.kinds) == (["a"], ["warning"])
+    intake.make_source = lambda: open_source(str(feed), poll=0.02, reading=ReadOptions(fps=10))
+    intake.restart()
+    intake.drain()
+    assert (intake.ids, intake.duplicates) == (["a", "b"], 0)
+    assert intake.notes == ["--fps 10 does not apply to the files already read (1); for that, begin a new --store"]

@@ -53,6 +53,10 @@ def _read_rows(
     table: DelimitedTable | ParquetTable, stream: Stream, options: ReadOptions, info: FileInfo, remarks: Remarks
 ) -> Iterator[Entry | Problem]:
     plan = table.plan
+    if plan.layout is HIGHD and _is_among_recordings(stream, info):
+        remarks.say(
+            "warning", "every highD recording starts at time 0, so do not read it together with those beside it"
+        )
     info.format = ", ".join([plan.layout.name, table.format, *reversed(stream.layers)])
     reader = CellReader(options, table.delimiter)
     rows = Rows(reader, plan.layout, escaped=isinstance(table, DelimitedTable))
@@ -73,10 +77,13 @@ def _read_rows(
         remarks.say("note", "there is no v_Length, so each rear is taken to be a usual car's length behind the front")
     if plan.layout is HIGHD and "direction" not in plan.columns:
         remarks.say("note", "its columns are highD's, so x and y are a box's corner; if not, name them with --columns")
-    if plan.layout is HIGHD and stream.file and len([*Path(stream.name).parent.glob("[0-9][0-9]_tracks.csv")]) > 1:
-        remarks.say(
-            "warning", "every highD recording starts at time 0, so do not read it together with those beside it"
-        )
     yield from remarks.problems(table.place)
     in_our_units = ReadOptions()
     yield from (Entry(document, in_our_units) for document in grouping.documents())
+
+
+def _is_among_recordings(stream: Stream, info: FileInfo) -> bool:
+    """Whether another highD recording came before this one in its zip, or lies in its folder."""
+    if "zip" in stream.layers:
+        return info.format.startswith(HIGHD.name)
+    return len([*Path(stream.name).parent.glob("[0-9][0-9]_tracks.csv*")]) > 1 and "_tracks.csv" in stream.name
