@@ -64,12 +64,13 @@ class ConsoleApp(BaseApp):
             news, severity = _CONTACT_NEWS[self._shown.contact]
             self.clear_notifications()
             self.notify(news, severity=severity)
+        top = self.screen if self.screen_stack and isinstance(self.screen, LiveScreen) else None
         told = {rerun.id for rerun in before.status.reruns if not rerun.active}
         for rerun in self._shown.status.reruns:
-            if not rerun.active and rerun.id not in told:
+            if not rerun.active and rerun.id not in told and not (top and top.SHOWS_RERUNS):
                 self.notify(_outcome(rerun), title=f"Re-run {rerun.id} {rerun.state}")
-        if self.screen_stack and isinstance(self.screen, LiveScreen):
-            self.screen.show_reading()
+        if top:
+            top.show_reading()
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         return action != "leave" or parameters == (self._demo,)

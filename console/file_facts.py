@@ -4,15 +4,12 @@ from collections.abc import Iterable
 from datetime import tzinfo
 
 from console.plots.axes import FEET_PER_MILE, clock, span_text
+from console.wording import plural
 from engine.views.findings import Finding, Outcome, Summary
 
 Fact = tuple[str, str]
 KIND_ROLES = {"warning": "warning", "note": "foreground", "skipped": "warning", "rejected": "error", "dropped": "muted"}
 """The colour of each kind of finding, in the order in which they are listed."""
-
-
-def counted(number: int, noun: str, plural: str = "") -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
 def size_text(size: int | None) -> str:
@@ -35,9 +32,9 @@ def facts(summary: Summary, zone: tzinfo) -> list[Fact]:
             _listed(
                 f"{summary.fragments:,} usable",
                 f"{summary.rejected:,} rejected",
-                summary.duplicates and counted(summary.duplicates, "duplicate"),
-                summary.skipped_rows and f"{counted(summary.skipped_rows, 'row')} skipped",
-                counted(summary.samples, "sample"),
+                summary.duplicates and plural(summary.duplicates, "duplicate"),
+                summary.skipped_rows and f"{plural(summary.skipped_rows, 'row')} skipped",
+                plural(summary.samples, "sample"),
             ),
         ),
     ]
@@ -54,7 +51,7 @@ def facts(summary: Summary, zone: tzinfo) -> list[Fact]:
             "road",
             _listed(
                 f"{round(low):,} to {round(high):,} ft",
-                counted(len(summary.segments), "segment"),
+                plural(len(summary.segments), "segment"),
                 summary.westbound and f"{summary.westbound:,} westbound",
                 summary.eastbound and f"{summary.eastbound:,} eastbound",
             ),
@@ -73,7 +70,7 @@ def facts(summary: Summary, zone: tzinfo) -> list[Fact]:
 def outcome_fact(outcome: Outcome) -> Fact:
     count = len(outcome.trajectories)
     return "result", _listed(
-        counted(count, "trajectory", "trajectories"),
+        plural(count, "trajectory", "trajectories"),
         f"merge ratio {outcome.used / max(count, 1):.1f}",
         f"residual {outcome.residual:.2f} ft",
         f"{outcome.outlier_share:.1%} outliers",

@@ -80,11 +80,12 @@ def _plots(survey: Survey, width: int, look: Look, zone: tzinfo) -> list[list[Se
     for road in survey.atlas.roads():
         if road.segment is None and (extent := survey.atlas.extent(road)):
             own = scales_for(extent, zone)
-            sample = f", 1 fragment in {survey.atlas.one_in}" if survey.atlas.one_in > 1 else ""
+            part = f", 1 fragment in {survey.atlas.one_in}" if survey.atlas.one_in > 1 else ""
+            part += ", strays left out" if extent.bulk else ""
             raster = survey.atlas.raster(
-                DiagramRequest(road, extent.box, *raster_size(width, _PLOT_ROWS), drawing="field")
+                DiagramRequest(road, extent.overview, *raster_size(width, _PLOT_ROWS), drawing="field")
             )
-            lines += [[], [Segment(f"{road_name(road)}{sample}, by speed:  "), *speed_legend(look, own)]]
+            lines += [[], [Segment(f"{road_name(road)}{part}, by speed:  "), *speed_legend(look, own)]]
             lines += time_space_lines(raster, look, own)
     return lines
 

@@ -25,7 +25,7 @@ class StoreDiagrams:
 
     @property
     def live(self) -> bool:
-        return self._connection.reading.contact != "stopped"
+        return self._connection.reading.contact == "live"
 
     @property
     def time_zone(self) -> str:

@@ -20,6 +20,9 @@ _T = TypeVar("_T")
 class LiveScreen(Screen[None]):
     """A screen that follows the connection's readings while it is on top."""
 
+    SHOWS_RERUNS: ClassVar[bool] = False
+    """Whether it shows how re-runs end, so that a toast would only cover that."""
+
     def __init__(self, connection: Connection) -> None:
         super().__init__()
         self.connection = connection

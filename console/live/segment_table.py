@@ -18,6 +18,7 @@ from console.look import Look
 from console.plots.axes import cell_of, clock_ticks, label_row
 from console.plots.sparklines import trend
 from console.plots.time_space import Scales, speed_legend
+from console.wording import plural
 from engine.service.status import MasterStatus, SegmentStatus
 from engine.views.messages import Raster
 
@@ -152,7 +153,7 @@ class SegmentTable(LivePlot, can_focus=True):
         name, trends, strip = widths
         waiting = master.state == "waiting"
         facts = [f"waiting for {words.names(master.waiting_for)}" if waiting and master.waiting_for else master.state]
-        facts += [words.plural(master.stale_windows, "window") + " to link"] * bool(master.stale_windows)
+        facts += [plural(master.stale_windows, "window") + " to link"] * bool(master.stale_windows)
         facts += [f"lag {words.age(master.lag_s)}"] * (master.lag_s >= 1)
         held = waiting and master.lag_s >= _LONG_WAIT_S
         axis = " " * strip

@@ -7,6 +7,7 @@ from typing import Any
 
 from console.live.connection import Reading
 from console.plots.axes import clock, zone_named
+from console.wording import plural, progress_bar
 from engine.service.status import Rerun, Status
 
 
@@ -19,10 +20,6 @@ def count(number: float) -> str:
 
 def rate(number: float) -> str:
     return f"{number:.1f}" if number < 99.95 else count(number)
-
-
-def plural(number: int, one: str, many: str = "") -> str:
-    return f"{number:,} {one if number == 1 else many or one + 's'}"
 
 
 def age(seconds: float) -> str:
@@ -66,9 +63,7 @@ def stretch(start: float | None, end: float | None, zone: tzinfo, today: float |
 
 
 def progress(rerun: Rerun, width: int) -> str:
-    """A bar and a percentage."""
-    share = 1.0 if rerun.state == "done" else min(rerun.done / (rerun.total or 1), 0.99)
-    return f"{'█' * round(share * width):░<{width}} {share:4.0%}"
+    return progress_bar(1.0 if rerun.state == "done" else min(rerun.done / (rerun.total or 1), 0.99), width)
 
 
 def health(reading: Reading) -> tuple[str, str]:

@@ -11,16 +11,16 @@ FREE_FLOW = 120
 """The speed, in ft/s, at the top of the scale unless a plot says otherwise."""
 
 
-def trend(values: Sequence[float | None], width: int, look: Look, top: float = 0.0) -> str:
+def trend(values: Sequence[float], width: int, look: Look, top: float = 0.0) -> str:
     """The last `width` values as bars from zero to the largest of them, or to `top` if that is more.
 
-    Only zero gets the lowest bar, and a missing value gets none.
+    Only zero gets the lowest bar. Fewer values start at the left, beside the figure that they are the trend of.
     """
     bars = "_.-=+*#" if look.ascii_only else "▁▂▃▄▅▆▇"
-    shown = [v if v is not None and math.isfinite(v) else None for v in list(values)[max(0, len(values) - width) :]]
-    top = max([top, *(value for value in shown if value is not None)]) or 1.0
+    shown = values[-width:]
+    top = max([top, *shown]) or 1.0
     steps = len(bars) - 1
-    return "".join(" " if v is None else bars[math.ceil(max(v, 0) / top * steps)] for v in shown).rjust(width)
+    return "".join(bars[math.ceil(max(value, 0) / top * steps)] for value in shown).ljust(width)
 
 
 @cache

@@ -32,7 +32,7 @@ class Scales(Struct, frozen=True):
 def scales_for(extent: Extent, zone: tzinfo) -> Scales:
     """Miles where feet would make long labels, and a top speed low enough for a slow road to show its waves."""
     top = next((top for top in (30, 45, 60, 90) if extent.top_speed <= top), FREE_FLOW)
-    return Scales(zone, extent.box.x1 > _MOST_FEET, top)
+    return Scales(zone, extent.overview.x1 > _MOST_FEET, top)
 
 
 def road_name(road: Road) -> str:

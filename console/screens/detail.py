@@ -18,6 +18,7 @@ from console.live.screen import FilteredScreen
 from console.widgets.key_bar import KeyBar
 from console.widgets.lazy_table import LazyTable, Row
 from console.widgets.title_bar import TitleBar
+from console.wording import plural
 from engine.service.status import SegmentStatus
 from engine.service.views.questions import MOST_ROWS, AskHistory, Minute
 from engine.text import printable
@@ -102,9 +103,7 @@ class DetailScreen(FilteredScreen):
             facts.append(f"up to {words.age(self._hours * 3600 - 1)}")
         elif self._fetched:
             part = f"{len(self.entries):,} of " if self.wanted else ""
-            facts.append(
-                part + "newest " * (len(self._fetched) >= self._limit) + words.plural(len(self._fetched), "row")
-            )
+            facts.append(part + "newest " * (len(self._fetched) >= self._limit) + plural(len(self._fetched), "row"))
         verdict, role = words.health(self.connection.reading)
         self._bar.show(*facts, state=verdict, role=role)
         note = (

@@ -97,7 +97,7 @@ class DiagramScreen(Screen[None]):
         self._extent: Extent | None = None
         self._raster: Raster | None = None
         self._trouble = ""
-        self._other_units = False
+        self._other_units = self._new_road = False
         self._bar, self._plot, self._caption = TitleBar("Time-space"), TimeSpace(), _Caption()
         self.road = Road(spot.direction if spot else direction, segment)
         self.box: Box | None = None
@@ -119,8 +119,10 @@ class DiagramScreen(Screen[None]):
         self.call_after_refresh(self._draw)
 
     def _keep_up(self) -> None:
-        if self.is_current and self._provider.live and not self._errands.busy:
-            self._survey()
+        if self.is_current and not self._errands.busy:
+            self._describe()
+            if self._provider.live:
+                self._survey()
 
     def _survey(self) -> None:
         self._errands.send("survey", partial(self._look_up, self.road), self._surveyed)
@@ -145,7 +147,10 @@ class DiagramScreen(Screen[None]):
             self._spot = None
             self._point_out(spot, extent)
         self.lane = self.lane if self.lane <= len(extent.lanes) else 0
-        self._place(self.box or extent.box, extent.box)
+        if self.box and self._new_road:
+            self.box = replace(self.box, x0=extent.overview.x0, x1=extent.overview.x1)
+        self._new_road = False
+        self._place(self.box or extent.overview, extent.box)
         self._ask()
 
     def _point_out(self, spot: Spot, extent: Extent) -> None:
@@ -198,15 +203,16 @@ class DiagramScreen(Screen[None]):
     def _describe(self) -> None:
         lanes = len(self._extent.lanes) if self._extent else 0
         count = f"{self._raster.paths:,} " if self._raster and self._raster.paths and self._extent else ""
-        state, role = (
-            ("FOLLOWING", "success") if self.following else ("from A to B" if self._plot.marks else "", "muted")
-        )
+        strays = "strays left out" if self._extent and self.box and self.box == self._extent.bulk else ""
+        remark = "from A to B" if self._plot.marks else strays
+        state, role = ("FOLLOWING", "success") if self.following else (remark, "muted")
+        trouble = self._trouble or ("NO ENGINE to follow" if self.following and not self._provider.live else "")
         self._bar.show(
             road_name(self.road),
             f"lane {self.lane} of {lanes}" if self.lane else "all lanes",
             count + ("raw fragments" if self.shown_layer == "fragments" else "trajectories"),
-            state=f"! {self._trouble}" if self._trouble else state,
-            role="error" if self._trouble else role,
+            state=f"! {trouble}" if trouble else state,
+            role="error" if trouble else role,
         )
 
     def _fail(self, message: str) -> None:
@@ -217,7 +223,7 @@ class DiagramScreen(Screen[None]):
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         return {
-            "follow": self._provider.live,
+            "follow": self._provider.live or self.following,
             "layer": len(self._layers) > 1,
             "segment": len(self._along()) > 2,
             "corridor": self.road.segment is not None,
@@ -243,9 +249,10 @@ class DiagramScreen(Screen[None]):
         self.action_zoom(1, 1)
 
     def action_whole(self) -> None:
+        """Where a few paths lie far from the rest, it takes a second press to include them."""
         if self._extent:
             self.drawing = "auto"
-            self._go(self._extent.box)
+            self._go(self._extent.box if self.box == self._extent.overview else self._extent.overview)
 
     def action_follow(self) -> None:
         self.following = not self.following
@@ -273,8 +280,7 @@ class DiagramScreen(Screen[None]):
     def _switch(self, road: Road) -> None:
         """Go to all the length of another road, at the same times."""
         self.road, self._extent, self._plot.marks = road, None, ()
-        if self.box:
-            self.box = replace(self.box, x0=-1e12, x1=1e12)
+        self._new_road = True
         self._describe()
         self._survey()
 

@@ -27,6 +27,7 @@ from console.widgets.file_overview import FileFacts, Thumbnails
 from console.widgets.file_tables import SortedTable, fragment_table, problem_table, trajectory_table
 from console.widgets.key_bar import KeyBar
 from console.widgets.title_bar import TitleBar
+from console.wording import progress_bar
 from engine.settings import Settings
 from engine.text import printable
 from engine.views.findings import Entry, Finding, Outcome, Progress, Summary
@@ -157,7 +158,7 @@ class InspectScreen(Screen[str]):
     def _describe(self, share: float | None) -> None:
         state = f"{self.doing}..." if self.doing else ""
         if self.doing and share is not None:
-            state = f"{self.doing} {('█' * round(share * 12)).ljust(12, '░')} {share:4.0%}"
+            state = f"{self.doing} {progress_bar(share, 12)}"
         self._bar.show(self.path.name or str(self.path), size_text(self.summary.bytes), state=state, role="primary")
         result = [outcome_fact(self.outcome)] if self.outcome else []
         self._facts.show([*facts(self.summary, self._zone), *result], self._findings)

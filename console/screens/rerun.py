@@ -19,6 +19,7 @@ from console.screens.prompt import PromptScreen
 from console.widgets.key_bar import KeyBar
 from console.widgets.lazy_table import Column, LazyTable, Row
 from console.widgets.title_bar import TitleBar
+from console.wording import plural
 from engine.errors import SettingError
 from engine.service.naming import TIME_FORMS, clock_text, parse_time
 from engine.service.status import Figures, Rerun
@@ -55,6 +56,7 @@ class RerunScreen(LiveScreen):
     }
     """
     AUTO_FOCUS = "#segments"
+    SHOWS_RERUNS = True
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("space", "pick", "pick", tooltip="Pick or leave out the segment"),
         Binding("a", "pick_all", "all", tooltip="Pick all segments, or none"),
@@ -97,7 +99,9 @@ class RerunScreen(LiveScreen):
 
     def show_reading(self) -> None:
         verdict, role = words.health(self.connection.reading)
-        self._bar.show(words.lambdas(self.status.settings), state=verdict, role=role)
+        own = [segment.name for segment in self.status.segments if segment.own_settings]
+        exceptions = f"own settings on {words.names(own)}" if own else ""
+        self._bar.show(words.lambdas(self.status.settings), exceptions, state=verdict, role=role)
         if (names := [segment.name for segment in self.status.segments]) != self._names:
             self._names = names
             self.segments.show(len(names), self._segment_row)
@@ -152,7 +156,7 @@ class RerunScreen(LiveScreen):
             return
         self.covers = covers
         amount = (
-            f"{words.plural(covers.trajectories, 'trajectory', 'trajectories')} from {covers.fragments:,} fragments"
+            f"{plural(covers.trajectories, 'trajectory', 'trajectories')} from {plural(covers.fragments, 'fragment')}"
         )
         self._covers.update(f"\n{printable(self._plan)}\ncovers {amount}")
         if then_confirm and self.is_active:

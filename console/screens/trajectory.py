@@ -22,6 +22,7 @@ from console.widgets.chart import Chart
 from console.widgets.key_bar import KeyBar
 from console.widgets.lazy_table import Column, LazyTable, Row
 from console.widgets.title_bar import TitleBar
+from console.wording import plural
 from engine.service.views.questions import Anatomy, AskAnatomy, AskResiduals, Residuals
 from engine.views.messages import Box
 
@@ -117,12 +118,12 @@ class TrajectoryScreen(LiveScreen):
     def _show(self, anatomy: Anatomy) -> None:
         self.anatomy, one = anatomy, anatomy.listed
         imputed = [last - first for first, last in anatomy.imputed]
-        unseen = f"{span_text(sum(imputed))} imputed in {words.plural(len(imputed), 'stretch', 'stretches')}"
+        unseen = f"{span_text(sum(imputed))} imputed in {plural(len(imputed), 'stretch', 'stretches')}"
         facts = [
             *(f"! {flag}" for flag in one.flags.split()),
             f"{words.moment(one.start, self.zone)} for {span_text(one.end - one.start)}",
             f"{unseen}, longest {span_text(max(imputed))}" if imputed else "nothing imputed",
-            f"{words.plural(anatomy.outliers, 'outlier')} in {words.plural(anatomy.samples, 'sample')}",
+            f"{plural(anatomy.outliers, 'outlier')} in {plural(anatomy.samples, 'sample')}",
             f"residual {one.x_score:.2f} / {one.y_score:.2f} ft",
             " × ".join(f"{feet:.1f}" for feet in anatomy.size) + " ft",
         ]

@@ -26,6 +26,7 @@ from engine.settings.model import SPECS
 from engine.views.messages import Change, Preview, PreviewRequest, Suggestion, Vehicle
 
 _COLUMNS = (Column("setting", 16, stretch=2), Column("old", 6, True, 1), Column("new", 6, True, 1))
+_SEARCHING = "searching for λ..."
 
 
 class TuneScreen(Screen[None]):
@@ -49,8 +50,8 @@ class TuneScreen(Screen[None]):
     """
     VERTICAL_BREAKPOINTS: ClassVar[list[tuple[int, str]]] = [(0, "-short"), (36, "-tall")]  # type: ignore[misc]
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("left,minus", "step(False)", "change", tooltip="Lower the setting", id="tune.lower", priority=True),
-        Binding("right,plus", "step(True)", "change", tooltip="Raise the setting", id="tune.raise", priority=True),
+        Binding("left,minus", "step(False)", "change", tooltip="Lower the setting", id="tune.lower"),
+        Binding("right,plus", "step(True)", "change", tooltip="Raise the setting", id="tune.raise"),
         Binding("enter", "type", "type", tooltip="Type a value; a digit does so too", id="tune.type"),
         Binding("a", "apply", "apply", tooltip="Apply the new values, from now on or with a re-run", id="tune.apply"),
         Binding("u", "undo", "earlier values", tooltip="Go back to the earlier values", id="tune.undo"),
@@ -97,7 +98,9 @@ class TuneScreen(Screen[None]):
         self._update()
 
     def _offer(self, vehicles: list[Vehicle]) -> None:
-        self.vehicles, self._doing = vehicles, ""
+        self.vehicles = vehicles
+        if self._doing != _SEARCHING:
+            self._doing = ""
         if not vehicles:
             self._charts.say("This segment has no finished vehicle to preview yet. Settings can still be applied.")
         self._update()
@@ -190,8 +193,8 @@ class TuneScreen(Screen[None]):
         self._charts.slide(steps)
 
     def action_suggest(self) -> None:
-        if not self._doing:
-            self._doing = "searching for λ..."
+        if self._doing != _SEARCHING:
+            self._doing = _SEARCHING
             self._describe()
             self._errands.send("suggest", partial(self._provider.suggest, self._segment), self._suggested)
 
@@ -204,6 +207,7 @@ class TuneScreen(Screen[None]):
 
     def action_apply(self, title: str = "Apply these settings?") -> None:
         if self.draft and self.draft.changes:
+            self.app.clear_notifications()
             self.app.push_screen(ApplyScreen(title, self.draft, self._segment, live=self._provider.live), self._apply)
         else:
             self.notify("Nothing has been changed yet.")

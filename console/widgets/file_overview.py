@@ -75,7 +75,7 @@ class Thumbnails(Horizontal):
         roads = roads[: 2 if size[0] >= _TWO_PLOTS else 1]
         pixels = raster_size(size[0] // max(len(roads), 1) - 2, size[1] - 2)
         return [
-            (road, extent, provider.raster(DiagramRequest(road, extent.box, *pixels, layer)))
+            (road, extent, provider.raster(DiagramRequest(road, extent.overview, *pixels, layer)))
             for road in roads
             if (extent := provider.extent(road))
         ]
@@ -84,7 +84,8 @@ class Thumbnails(Horizontal):
         self.plots[1].display = len(pictures) > 1
         for plot, (road, extent, raster) in zip(self.plots, pictures, strict=False):
             scales = scales_for(extent, zone)
-            plot.border_title = f"{road_name(road)} · {'raw fragments' if layer == 'fragments' else layer}"
+            what = "raw fragments" if layer == "fragments" else layer
+            plot.border_title = f"{road_name(road)} · {what}" + (" · strays left out" if extent.bulk else "")
             legend = speed_legend(look_of(self), scales)
             plot.border_subtitle = Text.assemble(*((text, style or "") for text, style, _ in legend))
             plot.show(raster, scales)

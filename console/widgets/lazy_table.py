@@ -34,7 +34,7 @@ class Row(NamedTuple):
     role: str = "foreground"
 
 
-class LazyTable(ScrollView, can_focus=True):
+class LazyTable(ScrollView, can_focus=True, inherit_bindings=False):
     DEFAULT_CSS = """
     LazyTable {
         overflow-x: hidden;

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.model import Floats
+from engine.model import Bools, Floats
 from engine.views.lanes import find_lanes
 from engine.views.messages import EMPTY, Box, DiagramRequest, Extent, Raster
 from engine.views.paths import Paths
@@ -19,6 +19,9 @@ _STEPS_A_PIXEL = 6
 """More than this, on average, would take longer and show the same."""
 _SURVEYED = 50_000
 """Points that are enough to find lanes and the top speed."""
+_NEAR_SECONDS = 600.0
+_NEAR_FEET = 25_000.0
+"""A point this close to the bulk of the traffic is never a stray."""
 
 
 def extent(paths: Paths) -> Extent | None:
@@ -26,9 +29,21 @@ def extent(paths: Paths) -> Extent | None:
         return None
     t, x = paths.points[:2]
     y, speed = paths.points[2:, :: len(t) // _SURVEYED + 1]
+    near = _near_the_rest(t, _NEAR_SECONDS) & _near_the_rest(x, _NEAR_FEET)
+    bulk = None if near.all() else _box_around(t[near], x[near])
+    return Extent(_box_around(t, x), find_lanes(y), float(np.quantile(speed, 0.98)), bulk)
+
+
+def _near_the_rest(values: Floats, least_reach: float) -> Bools:
+    """Which lie within three of its own lengths of the range that holds the middle four fifths."""
+    low, high = np.quantile(values[:: len(values) // _SURVEYED + 1], (0.1, 0.9))
+    reach = max(3 * float(high - low), least_reach)
+    return (values >= float(low) - reach) & (values <= float(high) + reach)
+
+
+def _box_around(t: Floats, x: Floats) -> Box:
     t0, x0 = float(t.min()), float(x.min())
-    box = Box(t0, max(float(t.max()), t0 + 1), x0, max(float(x.max()), x0 + 10))
-    return Extent(box, find_lanes(y), float(np.quantile(speed, 0.98)))
+    return Box(t0, max(float(t.max()), t0 + 1), x0, max(float(x.max()), x0 + 10))
 
 
 def draw(paths: Paths, request: DiagramRequest) -> Raster:

@@ -43,6 +43,13 @@ class Extent(Struct, frozen=True):
     """Lane 1, nearest to y = 0, comes first."""
     top_speed: float
     """The speed, in ft/s, that nearly all of its traffic stays under."""
+    bulk: Box | None = None
+    """Where most of the traffic is, if a few paths lie so far from it that `box` would show nothing."""
+
+    @property
+    def overview(self) -> Box:
+        """The box to show first."""
+        return self.bulk or self.box
 
 
 class DiagramRequest(Struct, frozen=True):

@@ -11,6 +11,7 @@ async def test_a_trajectory_is_found_and_taken_apart(engine):
         await press(pilot, "enter", "right")
         listing = pilot.app.screen
         assert (listing.segment, listing.page) == ("north/wb", "trajectories")
+        assert "← → page" in picture(pilot.app)
         assert column(listing, 0) == [*(f"w{number:02}a" for number in range(29, -1, -1)), "old-w00a"]
         await press(pilot, "s")
         assert column(listing, 0)[:2] == ["old-w00a", "w00a"]

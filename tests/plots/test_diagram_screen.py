@@ -9,6 +9,7 @@ from engine.settings import Settings
 from engine.views.messages import Road
 from engine.views.survey import Survey
 from tests.plots.driving import SIZES, picture, press, showing, until
+from tests.views.traffic import documents, write
 
 
 class Source:
@@ -50,6 +51,30 @@ async def test_pan_and_zoom_stay_within_the_traffic(traffic_file):
         assert source.asked.box.x0 < near.x0, "up is downstream, which is to smaller x when westbound"
         await press(pilot, "0")
         assert source.asked.box == whole
+
+
+@pytest.mark.parametrize("series", ["timestamp", "x_position"])
+async def test_a_stray_fragment_does_not_stretch_the_diagram(tmp_path, series):
+    usual = documents()
+    stray = usual[0] | {"_id": "stray", series: [value + 1e6 for value in usual[0][series]]}
+    source = Source(write(tmp_path / "stray.jsonl", [*usual, stray]))
+    async with showing(DiagramScreen(source)) as pilot:
+        first = source.asked.box
+        assert first == Source(write(tmp_path / "usual.jsonl", usual)).extent(Road(-1)).box
+        assert "strays left out" in picture(pilot.app)
+        await press(pilot, "0")
+        assert source.asked.box == source.extent(Road(-1)).box != first
+        await press(pilot, "0", "d", "d")
+        assert source.asked.box.x1 == first.x1
+
+
+async def test_following_says_so_when_there_is_no_engine(traffic_file):
+    source = Source(traffic_file, live=True)
+    async with showing(DiagramScreen(source)) as pilot:
+        source.live = False
+        await until(pilot, "NO ENGINE")
+        source.live = True
+        await until(pilot, "FOLLOWING")
 
 
 async def test_lane_layer_drawing_units_and_road_each_have_a_key(traffic_file):

@@ -24,8 +24,8 @@ def text(lines):
 
 
 def test_a_trend_tells_zero_from_little_and_from_nothing():
-    assert trend([99, 0, 1, None, 50, 100], 5, COLOUR) == "▁▂ ▄▇"
-    assert trend([0, 6], 4, ASCII) == "  _#"
+    assert trend([999, 0, 1, 50, 100], 4, COLOUR) == "▁▂▄▇"
+    assert trend([0, 6], 4, ASCII) == "_#  "
 
 
 @pytest.mark.parametrize("look", [ASCII, Look(shipped("dark"), depth="none"), Look(shipped("monochrome"))])

@@ -49,7 +49,7 @@ def road_extent(db: sqlite3.Connection, question: AskExtent) -> Extent | None:
         return None
     t0, x0 = min(starts), min(lately.box.x0, *(place.x_min for place in places))
     t1, x1 = max(place.newest for place in places), max(lately.box.x1, *(place.x_max for place in places))
-    return replace(lately, box=Box(t0, max(t1, t0 + 1), x0, max(x1, x0 + 10)))
+    return replace(lately, box=Box(t0, max(t1, t0 + 1), x0, max(x1, x0 + 10)), bulk=None)
 
 
 def raster(db: sqlite3.Connection, question: AskRaster) -> Raster:
