@@ -11,6 +11,7 @@ from textual.widget import Widget
 from engine.errors import StitchboardError
 
 _T = TypeVar("_T")
+_Failed = Callable[[str], None]
 
 
 async def off_thread(call: Callable[[], _T]) -> _T:
@@ -38,15 +39,17 @@ async def off_thread(call: Callable[[], _T]) -> _T:
 class Errands:
     """A widget's blocking calls, made one at a time. A newer one replaces a waiting one of the same name."""
 
-    def __init__(self, owner: Widget, failed: Callable[[str], None]) -> None:
+    def __init__(self, owner: Widget, failed: _Failed) -> None:
         self._owner = owner
         self._failed = failed
-        self._waiting: dict[str, tuple[Callable[[], Any], Callable[[Any], None]]] = {}
+        self._waiting: dict[str, tuple[Callable[[], Any], Callable[[Any], None], _Failed]] = {}
         self.busy = False
 
-    def send(self, name: str, call: Callable[[], _T], done: Callable[[_T], None]) -> None:
-        """`done` gets the result on the UI thread. After a `StitchboardError`, `failed` gets its message instead."""
-        self._waiting[name] = (call, done)
+    def send(
+        self, name: str, call: Callable[[], _T], done: Callable[[_T], None], failed: _Failed | None = None
+    ) -> None:
+        """`done` gets the result on the UI thread. A `StitchboardError` is told to `failed`, or the usual one."""
+        self._waiting[name] = (call, done, failed or self._failed)
         if not self.busy:
             self.busy = True
             self._owner.run_worker(self._work, group="errands")  # type: ignore[arg-type]
@@ -54,12 +57,12 @@ class Errands:
     async def _work(self) -> None:
         try:
             while self._waiting:
-                call, done = self._waiting.pop(next(iter(self._waiting)))
+                call, done, failed = self._waiting.pop(next(iter(self._waiting)))
                 try:
                     result = await off_thread(call)
                 except StitchboardError as error:
                     if self._owner.is_running:
-                        self._failed(str(error))
+                        failed(str(error))
                 else:
                     if self._owner.is_running:
                         done(result)

@@ -196,9 +196,6 @@ class InspectScreen(Screen[str]):
         self._next = None
         self.notify(message, severity="error")
 
-    def _start(self, job: Callable[[], None]) -> None:
-        self._errands.send("job", job, lambda _: self._poll())
-
     def _show_table(self, shown: SortedTable[Any]) -> None:
         self.table = shown
         for table in self._tables:
@@ -225,7 +222,7 @@ class InspectScreen(Screen[str]):
             self._next = self.action_reconstruct
             self.notify("The file will be reconstructed as soon as it is read.")
         elif not self.doing:
-            self._start(self._host.reconstruct)
+            self._errands.send("job", self._host.reconstruct, lambda _: self._poll())
 
     def action_tune(self) -> None:
         if self.outcome is None:
@@ -259,12 +256,22 @@ class InspectScreen(Screen[str]):
         if name is None:
             return
         target = Path(os.path.expanduser(name))
-        save = partial(self._start, partial(self._host.save, target))
+        save = partial(self._start_saving, target)
         if target.exists():
             question = ConfirmScreen("Replace the file?", f"{target} exists already.", "Replace")
             self.app.push_screen(question, lambda agreed: save() if agreed else None)
         else:
             save()
+
+    def _start_saving(self, target: Path) -> None:
+        """It counts as saving at once, so that leaving waits for it."""
+        self.doing = "saving"
+        self._errands.send("job", partial(self._host.save, target), lambda _: self._poll(), self._not_saved)
+
+    def _not_saved(self, message: str) -> None:
+        self.doing = ""
+        self._fail(message)
+        self._poll()
 
     def action_open(self) -> None:
         from console.screens.file_picker import pick_and_inspect

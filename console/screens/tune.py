@@ -61,7 +61,7 @@ class TuneScreen(Screen[None]):
         Binding("z", "zoom", "zoom", tooltip="Switch between a close-up and all of the vehicle", id="tune.zoom"),
         Binding("left_square_bracket", "slide(-1)", "slide", tooltip="Slide the close-up back", id="tune.earlier"),
         Binding("right_square_bracket", "slide(1)", "slide", tooltip="Slide the close-up on", id="tune.later"),
-        Binding("escape,q", "dismiss", "back", tooltip="Leave tuning", id="tune.back"),
+        Binding("escape,q", "leave", "back", tooltip="Leave tuning", id="tune.back"),
     ]
 
     def __init__(self, provider: TuneProvider, segment: str) -> None:
@@ -70,6 +70,7 @@ class TuneScreen(Screen[None]):
         self._errands = Errands(self, self._fail)
         self._old: tuple[PreviewRequest, Preview] | None = None
         self._doing = "loading..."
+        self._applying = self._leaving = False
         self._bar, self._charts = TitleBar("Tune λ"), ComparisonCharts()
         self._table = LazyTable(_COLUMNS, classes="panel")
         self._figures = ComparisonFigures(classes="panel")
@@ -138,7 +139,8 @@ class TuneScreen(Screen[None]):
             facts += [f"vehicle {self.shown + 1}/{len(self.vehicles)}", span_text(vehicle.duration), vehicle.id]
         count = len(self.draft.changes) if self.draft else 0
         state = f"* {count} not applied" if count else "read-only" if is_read_only(self) else ""
-        self._bar.show(*facts, state=self._doing or state, role="warning" if count and not self._doing else "muted")
+        doing = "applying..." if self._applying else self._doing
+        self._bar.show(*facts, state=doing or state, role="warning" if count and not doing else "muted")
         spec = SPECS[self.setting]
         unseen = "" if self.setting in PREVIEWED else " (no preview)"
         self._meaning.update(f"{self.setting}{unseen}: {spec.doc.replace('`', '')}")
@@ -206,7 +208,9 @@ class TuneScreen(Screen[None]):
         self.notify(suggestion.reason, title="Suggested, and not yet applied")
 
     def action_apply(self, title: str = "Apply these settings?") -> None:
-        if self.draft and self.draft.changes:
+        if self._applying:
+            self.notify("The last change is still being applied.")
+        elif self.draft and self.draft.changes:
             self.app.clear_notifications()
             self.app.push_screen(ApplyScreen(title, self.draft, self._segment, live=self._provider.live), self._apply)
         else:
@@ -214,11 +218,29 @@ class TuneScreen(Screen[None]):
 
     def _apply(self, change: Change | None) -> None:
         if change is not None:
-            self._errands.send("apply", partial(self._provider.apply, change), self._applied)
+            self._applying = True
+            self._describe()
+            self._errands.send("apply", partial(self._provider.apply, change), self._applied, self._refused)
 
     def _applied(self, message: str) -> None:
+        self._applying = False
         self.notify(message)
-        self._errands.send("settings", partial(self._provider.settings, self._segment), self._start_from)
+        if self._leaving and self.is_active:
+            self.dismiss()
+        else:
+            self._leaving = False
+            self._errands.send("settings", partial(self._provider.settings, self._segment), self._start_from)
+
+    def _refused(self, message: str) -> None:
+        self._applying = self._leaving = False
+        self._fail(message)
+
+    def action_leave(self) -> None:
+        """A confirmed change may still wait its turn, and would be lost with the screen."""
+        if self._applying:
+            self._leaving = True
+        elif self.is_active:
+            self.dismiss()
 
     def action_undo(self) -> None:
         """Drop what is not applied. With nothing to drop, offer the values from before the last change."""

@@ -1,4 +1,5 @@
 import math
+import threading
 
 import pytest
 
@@ -101,6 +102,19 @@ async def test_it_applies_in_four_ways(key, segment, rerun):
         await press(pilot, "right", "a", key)
         await until(pilot, lambda: screen.draft.old.lambda1_x == 1.5)
         assert source.applied == [Change({"lambda1_x": 1.5}, segment, rerun)]
+
+
+async def test_a_confirmed_change_is_not_lost_by_leaving_at_once():
+    source, found = Source(), threading.Event()
+    source.suggest = lambda segment: found.wait(120) and Suggestion({}, "Nothing is better.")
+    async with showing(screen := TuneScreen(source, "a/wb")) as pilot:
+        await press(pilot, "right")
+        await pilot.press("s", "a", "1")
+        await until(pilot, "applying...")
+        await pilot.press("escape")
+        found.set()
+        await until(pilot, lambda: pilot.app.screen is not screen)
+        assert source.applied == [Change({"lambda1_x": 1.5}, "a/wb", False)]
 
 
 async def test_an_association_setting_is_applied_and_taken_back():
