@@ -11,8 +11,8 @@ from engine.service.core.dirty import window_end
 
 PAUSE_S = 0.3
 """The least time between two rounds."""
-GATHER_S = 0.7
-"""How long a round waits for input that is on its way."""
+GATHER_S, LAST_OF_BACKLOG_S = 0.7, 4.0
+"""How long a round waits for input that is on its way: live input, and the last of a backlog."""
 REPAIR_S = 3.0
 """A round that is still repairing settled windows after so long lets new tracks in: they cannot set it back."""
 PLANNING_S = 2.0
@@ -25,6 +25,7 @@ class Rounds:
         self._first_window: int | None = None
         self._opened_at = self._linked_at = self._closed_at = -math.inf
         self._wanted_since = math.inf
+        self._gather_s = GATHER_S
 
     @property
     def open(self) -> bool:
@@ -32,14 +33,17 @@ class Rounds:
 
     def consider(self, core: Core, now: float, *, behind: bool, input_waits: bool) -> float:
         """Open a round if it is time. Otherwise returns how long until it is, which may be unknown and so infinite."""
+        if behind:
+            self._gather_s = LAST_OF_BACKLOG_S
         if self.open or behind or not core.unsettled(self._direction):
             self._wanted_since = math.inf
             return math.inf
         self._wanted_since = min(self._wanted_since, now)
-        due = max(self._closed_at + PAUSE_S, self._wanted_since + (GATHER_S if input_waits else 0.0))
+        due = max(self._closed_at + PAUSE_S, self._wanted_since + (self._gather_s if input_waits else 0.0))
         if now < due:
             return due - now
         self._first_window, self._opened_at = core.masters[self._direction].newest_stretch, now
+        self._gather_s = GATHER_S
         return math.inf
 
     def close(self, core: Core, now: float, *, searching: bool) -> bool:
