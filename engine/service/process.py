@@ -8,7 +8,6 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 
-from engine.pipeline.machine import tune_for_work
 from engine.pipeline.workers import start_workers
 from engine.service.core.core import Core
 from engine.service.core.journal import log
@@ -23,9 +22,6 @@ from engine.sources.mounts import network_file_system
 from engine.store.database import StoreError, open_for_writing, set_meta
 from engine.store.lock import locked
 
-_SWITCH_S = 0.0005
-"""Each SQLite call lets go of the GIL, and may wait this long to get it back from a thread that is linking."""
-
 
 def serve(options: EngineOptions, *, echo: bool, on_ready: Callable[[Engine], object] = lambda engine: None) -> None:
     """Be the store's engine until stopped. Call it once, in the main thread; the store is held until the process ends.
@@ -33,8 +29,6 @@ def serve(options: EngineOptions, *, echo: bool, on_ready: Callable[[Engine], ob
     With `echo` the log goes to standard error too. `on_ready` is called once the socket answers.
     """
     signal.signal(signal.SIGHUP, _hang_up)
-    tune_for_work()
-    sys.setswitchinterval(_SWITCH_S)
     source, outputs = options.open_source(), options.open_outputs()
     if options.group:
         group_id(options.group)
