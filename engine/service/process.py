@@ -57,7 +57,8 @@ def serve(options: EngineOptions, *, echo: bool, on_ready: Callable[[Engine], ob
 
 
 def _announce(core: Core, options: EngineOptions, source: str) -> None:
-    core.journal.write("info", f"engine started on {source}, pid {os.getpid()}")
+    log.info("the source is %s", source)
+    core.journal.write("info", f"engine started, pid {os.getpid()}")
     set_meta(core.db, "source", source)
     apply_flags(core, options.changes)
     if kind := network_file_system(options.store):
