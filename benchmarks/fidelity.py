@@ -9,11 +9,11 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 import engine
-from engine.association.cleaning import clean
-from engine.evaluation.simulation import Scenario, Scene, simulate
 from engine.model import Floats, id_text
 from engine.pipeline.assemble import assemble
-from engine.pipeline.memory import link_fragments
+from engine.pipeline.in_memory import link_fragments
+from engine.preparation.cleaning import clean
+from engine.simulation.scenes import Scenario, Scene, simulate
 
 _STEP = 0.4
 """Seconds between the positions from which speed and acceleration are taken."""

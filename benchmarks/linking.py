@@ -4,12 +4,12 @@ import time
 from typing import NamedTuple
 from unittest import mock
 
-from engine.association import passes
-from engine.association.batch import solve_batch
-from engine.association.graph import Graph
-from engine.association.online import OnlineSolver
+from engine.association.linking import passes
+from engine.association.solvers.graph import Graph
+from engine.association.solvers.network_simplex import solve_batch
+from engine.association.solvers.online import OnlineSolver
 from engine.model import Fragment
-from engine.pipeline.memory import link_fragments
+from engine.pipeline.in_memory import link_fragments
 from engine.settings import Settings
 
 _GRAPHS = 6

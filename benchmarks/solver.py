@@ -10,15 +10,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 import engine
-from engine.evaluation.simulation import Scenario, simulate
-from engine.evaluation.tuning import spread
 from engine.pipeline.assemble import observed, warm_up
 from engine.pipeline.chain import Chain
-from engine.pipeline.machine import pin_threads
-from engine.pipeline.memory import link_fragments
+from engine.pipeline.in_memory import link_fragments
+from engine.rectification.cvxopt_solver import solve_sparse
 from engine.rectification.fast import solve_fast
-from engine.rectification.paths import axes_of
-from engine.rectification.sparse import solve_sparse
+from engine.rectification.rectify import axes_of
+from engine.runtime.machine import pin_threads
+from engine.simulation.scenes import Scenario, simulate
+from engine.tuning.search import spread
 
 _REPEATS = 5
 """The fast solver is too quick to time in one go."""

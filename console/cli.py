@@ -11,7 +11,7 @@ import typer
 from console.commands.attach import attach_at_once
 from console.commands.options import warn
 from engine.errors import SettingError, StitchboardError
-from engine.pipeline.machine import pin_threads
+from engine.runtime.machine import pin_threads
 
 COMMAND_MODULES = (
     "demo",

@@ -8,16 +8,16 @@ from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
+from engine.batch.inputs import read_or_pass, stream_input
+from engine.batch.job import Job
+from engine.batch.report import Observer
+from engine.batch.spool import scratch_folder
+from engine.formats.input_files import input_files
 from engine.formats.options import ReadOptions
-from engine.formats.paths import input_files
 from engine.formats.reading import read_file
 from engine.formats.writing import write_trajectories
 from engine.model import Fragment, Problem, Trajectory
-from engine.pipeline.batch.inputs import read_or_pass, stream_input
-from engine.pipeline.batch.job import Job
-from engine.pipeline.batch.report import Observer
-from engine.pipeline.batch.spool import scratch_folder
-from engine.pipeline.workers import start_workers
+from engine.runtime.workers import start_workers
 from engine.settings import Settings
 from engine.text import printable
 

@@ -7,8 +7,8 @@ import sys
 import pytest
 from hypothesis import HealthCheck, settings
 
-from engine.pipeline.machine import pin_threads
-from engine.pipeline.warming import COMPILING, warm_up
+from engine.pipeline.warm_up import COMPILING, warm_up
+from engine.runtime.machine import pin_threads
 
 pin_threads()
 os.environ.pop("STITCHBOARD_STORE", None)

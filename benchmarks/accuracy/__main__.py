@@ -9,7 +9,7 @@ from pathlib import Path
 from benchmarks.accuracy import floors
 from benchmarks.accuracy.scenes import ROOT, SMALL_SCENES, TOOL_SCENES, Bench
 from benchmarks.accuracy.sections import SECTIONS, WITHOUT_TOOLS
-from engine.pipeline.warming import warm_up
+from engine.pipeline.warm_up import warm_up
 
 PAGE = ROOT / "docs" / "accuracy.md"
 

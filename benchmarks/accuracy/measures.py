@@ -13,15 +13,15 @@ import numpy as np
 import engine
 from benchmarks import fidelity
 from benchmarks.accuracy.scenes import STITCHBOARD, Bench, call, load
-from engine.association.cleaning import clean
-from engine.association.records import Decision
-from engine.association.segments import direction_of, segment_of
+from engine.association.verdicts import Decision
 from engine.errors import UnusableFragmentError
 from engine.model import Fragment, id_text
 from engine.pipeline.assemble import assemble
 from engine.pipeline.chain import Chain, Member
-from engine.pipeline.memory import link_fragments
-from engine.pipeline.warming import warm_up
+from engine.pipeline.in_memory import link_fragments
+from engine.pipeline.warm_up import warm_up
+from engine.preparation.cleaning import clean
+from engine.preparation.segments import direction_of, segment_of
 
 RAW, REVERSED = "Raw fragments", "Rectify, then link"
 VARIANTS = {

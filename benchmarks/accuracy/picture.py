@@ -9,9 +9,9 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 import engine
-from engine.evaluation.simulation import Scene
-from engine.evaluation.traffic import LANE_WIDTH
 from engine.model import Fragment, Trajectory
+from engine.simulation.scenes import Scene
+from engine.simulation.traffic import LANE_WIDTH
 
 _LANE, _SECONDS, _FEET = 2, (30, 150), (700, 1700)
 

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import engine
-from engine.evaluation.key import read_key
-from engine.evaluation.simulation import Scene
+from engine.evaluation.answer_key import read_key
+from engine.simulation.scenes import Scene
 
 ROOT = Path(__file__).parents[2]
 SMALL_SCENES = ("closure", "ngsim", "waves")

@@ -17,7 +17,7 @@ from benchmarks.speed.measuring import Row, table_line
 from benchmarks.speed.scenes import Scene
 from benchmarks.speed.solvers import fast_solver, online_solver
 from console.commands.options import unwind_on_signals
-from engine.pipeline.warming import COMPILING, warm_up
+from engine.pipeline.warm_up import COMPILING, warm_up
 
 _SCENES = {
     "scene": ("the corridor", "--road corridor"),

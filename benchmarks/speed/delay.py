@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.speed.engines import Engine, fragments_in
 from benchmarks.speed.measuring import Row, seconds_until
 from benchmarks.speed.scenes import Scene, deliver, emptied
-from engine.service.client import Client
+from engine.service.control.client import Client
 from engine.store.database import open_for_reading
 from engine.store.trajectories import last_change
 

@@ -7,7 +7,7 @@ from benchmarks.linking import compare_linkers
 from benchmarks.solver import compare_solvers
 from benchmarks.speed.measuring import Row
 from benchmarks.speed.scenes import Scene
-from engine.pipeline.memory import link_fragments
+from engine.pipeline.in_memory import link_fragments
 
 
 def fast_solver(scene: Scene) -> Iterator[Row]:

@@ -21,7 +21,7 @@ def attach(
     theme: appearance.Theme = None,
 ) -> None:
     """Open the console on a running engine, or on a stopped one's store."""
-    from console.launch import open_console
+    from console.apps.launch import open_console
 
     open_console(store, read_only=read_only, ascii_only=ascii_only, theme=theme)
 

@@ -10,11 +10,11 @@ import typer
 
 from console.commands.options import DEFAULT_STORE, Store, warn
 from console.commands.ranges import From, SegmentOptions, Segments, To, time_range
-from console.commands.status_report import rerun_outcome, status_lines
+from console.reports.status import rerun_outcome, status_lines
 from engine.errors import SettingError, StitchboardError
-from engine.service import protocol
-from engine.service.client import Client, NoEngineError, status_of
-from engine.service.status import DRAINED, Rerun, Status
+from engine.protocol import calls as protocol
+from engine.protocol.status import DRAINED, Rerun, Status
+from engine.service.control.client import Client, NoEngineError, status_of
 from engine.settings.model import parse_assignments
 from engine.store.database import reading
 from engine.store.lock import wait_until_free

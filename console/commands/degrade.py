@@ -30,10 +30,10 @@ def degrade(
     dates: options.Dates = None,
 ) -> None:
     """Break true trajectories into fragments: masks, overlapping cameras, outages, noise, outliers, false tracks."""
-    from engine.evaluation import tracker
-    from engine.evaluation.damage import Damage
-    from engine.formats.paths import input_files
+    from engine.formats.input_files import input_files
     from engine.formats.writing import write_fragments
+    from engine.simulation import tracker
+    from engine.simulation.damage import Damage
 
     damage = Damage.parse(damages or (), masks or (), outages or ())
     reading = options.read_options_from(columns, units, fps, encoding, decimal, dates)

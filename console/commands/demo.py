@@ -20,8 +20,8 @@ def demo(
     theme: appearance.Theme = None,
 ) -> None:
     """Watch the engine work on a simulated nine-node corridor. q ends it and cleans up."""
-    from console.launch import open_console, require_terminal
-    from engine.evaluation.demo import running_demo
+    from console.apps.launch import open_console, require_terminal
+    from engine.simulation.demo import running_demo
 
     require_terminal()
     options.unwind_on_signals()

@@ -8,7 +8,7 @@ import typer
 
 from console.commands import options, scene_options
 from engine.errors import SettingError
-from engine.formats.paths import STDIN
+from engine.formats.input_files import STDIN
 
 
 def register(app: typer.Typer) -> None:
@@ -43,10 +43,10 @@ def evaluate(
     dates: options.Dates = None,
 ) -> None:
     """Measure results: feasibility, overlaps, breaks and motion, and with a truth the tracking metrics."""
-    from console.evaluation_display import show_reports
-    from engine.evaluation.key import read_key
+    from console.reports.evaluation import show_reports
+    from engine.evaluation.answer_key import read_key
     from engine.evaluation.report import compare
-    from engine.evaluation.survey import USUAL_LENGTH, USUAL_WIDTH, Survey
+    from engine.evaluation.result_scan import USUAL_LENGTH, USUAL_WIDTH, Survey
 
     if not 0 < iou <= 1:
         raise SettingError(f"--iou must be above 0 and at most 1, not {iou:g}")

@@ -10,9 +10,9 @@ import typer
 
 from console.commands.options import DEFAULT_STORE, Store, warn
 from console.commands.ranges import From, SegmentOptions, To, chosen_segments, time_range
-from engine.service.survey import survey
 from engine.store.database import reading
 from engine.store.refusals import refusals
+from engine.store.status import survey
 from engine.text import printable
 
 

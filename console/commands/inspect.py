@@ -38,7 +38,7 @@ def inspect(
     settings = options.settings_from(config, preset, assignments, solver)
     read_options = options.read_options_from(columns, units, fps, encoding, decimal, dates)
     if plain or as_json or str(file) == "-" or not _has_terminal():
-        from console.file_report import print_json, print_report, survey_file
+        from console.reports.file import print_json, print_report, survey_file
 
         survey = survey_file(file, read_options, settings, workers)
         if as_json:
@@ -46,8 +46,8 @@ def inspect(
         else:
             print_report(survey, settings, ascii_only=ascii_only, theme=theme)
         return
-    from console.inspect_app import InspectApp
-    from engine.formats.paths import input_files
+    from console.apps.inspect import InspectApp
+    from engine.formats.input_files import input_files
 
     input_files([file])
     app = InspectApp(file, read_options, settings, workers, ascii_only=ascii_only, theme=theme)

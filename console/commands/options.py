@@ -14,7 +14,7 @@ from engine.formats.options import HELP, ReadOptions
 from engine.settings import Settings
 from engine.settings.files import load_settings
 from engine.settings.model import PRESETS, SPECS
-from engine.sources.address import redact
+from engine.sources.mongodb.address import redact
 from engine.text import printable
 
 DEFAULT_STORE = Path("stitchboard-store")

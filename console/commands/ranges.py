@@ -8,9 +8,9 @@ import typer
 
 from engine.errors import SettingError
 from engine.service.naming import TIME_FORMS, known_segments, parse_time
-from engine.service.survey import newest_time
 from engine.settings.service import zone_named
 from engine.store.settings import general_settings
+from engine.store.status import newest_time
 
 _WHICH = "A segment such as videonode3/wb, a node, or wb or eb. None means all."
 Segments = Annotated[list[str] | None, typer.Argument(metavar="[SEGMENT]...", help=_WHICH, show_default=False)]

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from console.commands import options
-from engine.pipeline.machine import tune_for_work
+from engine.runtime.machine import tune_for_work
 
 
 def register(app: typer.Typer) -> None:
@@ -48,8 +48,8 @@ def run(
     """Reconstruct files, folders or a collection once, into one file of trajectories."""
     began = time.monotonic()
     tune_for_work()
-    from console.run_display import RunDisplay, summary_fields, summary_lines
-    from engine.pipeline.batch import run as batch
+    from console.reports.run import RunDisplay, summary_fields, summary_lines
+    from engine.batch import run as batch
 
     request = batch.Request(
         inputs=inputs,

@@ -8,14 +8,14 @@ import typer
 
 from console.commands.options import warn
 from engine.errors import InputError, SettingError
-from engine.evaluation.damage import DAMAGE_SPECS
 from engine.formats.options import ReadOptions
+from engine.simulation.damage import DAMAGE_SPECS
 from engine.text import printable
 
 if TYPE_CHECKING:
-    from engine.evaluation.tracker import Sighting
-    from engine.formats.documents import Result
+    from engine.formats.documents.fields import Result
     from engine.model import Fragment, Problem
+    from engine.simulation.tracker import Sighting
 
 _T = TypeVar("_T")
 _TRACKER = "The tracker"
@@ -77,7 +77,7 @@ def counted(items: Iterable[_T], label: str) -> Iterator[_T]:
 
 
 def fragments_of(sightings: Iterable["Sighting"], key: Path | None) -> Iterator["Fragment"]:
-    from engine.evaluation.key import writing_key
+    from engine.evaluation.answer_key import writing_key
 
     for sighting in counted(writing_key(key, sightings) if key else sightings, "fragments"):
         yield sighting.fragment

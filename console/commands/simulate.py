@@ -86,10 +86,10 @@ def simulate(
     outages: scene_options.Outages = None,
 ) -> None:
     """Simulate traffic and a tracker's fragments of it, into one file or fed into a folder."""
-    from engine.evaluation.damage import Damage
-    from engine.evaluation.feed import Pace, feed
-    from engine.evaluation.simulation import ROADS, play, true_vehicles
     from engine.formats.writing import write_fragments
+    from engine.simulation.damage import Damage
+    from engine.simulation.feed import Pace, feed
+    from engine.simulation.scenes import ROADS, play, true_vehicles
 
     if (out is None) == (folder is None):
         raise SettingError("give either --out FILE or --feed DIR")

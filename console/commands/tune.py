@@ -14,7 +14,7 @@ from engine.settings import Settings
 from engine.text import printable
 
 if TYPE_CHECKING:
-    from engine.evaluation.tuning import Tuning
+    from engine.tuning.search import Tuning
 
 _AXES = {"x": "along the road", "y": "across the road"}
 
@@ -50,15 +50,15 @@ def tune(
     """Search for the λ that suit the input, and write them to a settings file."""
     from rich.console import Console
 
-    from console.run_display import RunDisplay
+    from console.reports.run import RunDisplay
     from engine.api import read
     from engine.evaluation.loading import read_clean
-    from engine.evaluation.tuning import spread, suggest
-    from engine.formats.paths import input_files
+    from engine.formats.input_files import input_files
     from engine.formats.writing import check_output
-    from engine.pipeline.memory import link_fragments
-    from engine.pipeline.warming import warm_up
+    from engine.pipeline.in_memory import link_fragments
+    from engine.pipeline.warm_up import warm_up
     from engine.settings.files import save_settings
+    from engine.tuning.search import spread, suggest
 
     settings = options.settings_from(config, preset, assignments, None)
     reading = options.read_options_from(columns, units, fps, encoding, decimal, dates)

@@ -102,7 +102,7 @@ def watch(
 
 
 def _under_console(options: EngineOptions, ascii_only: bool, theme: str | None) -> None:
-    from console.launch import open_console, require_terminal
+    from console.apps.launch import open_console, require_terminal
     from engine.service.launch import start_engine
 
     process = start_engine(options)

@@ -9,8 +9,8 @@ from typing import Literal, NamedTuple
 from rich.segment import Segment
 from rich.style import Style
 
-from console.look import Look
 from console.plots.axes import cell_of, clock_ticks, label_row, number_ticks
+from console.style.look import Look
 
 GUTTER = 7
 Stroke = Literal["solid", "thin", "points"]

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from functools import cache
 
-from console.look import SPEED_LEVELS, Look
-from engine.views.messages import EMPTY
+from console.style.look import SPEED_LEVELS, Look
+from engine.protocol.pictures import EMPTY
 
 FREE_FLOW = 120
 """The speed, in ft/s, at the top of the scale unless a plot says otherwise."""

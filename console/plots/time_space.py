@@ -9,10 +9,10 @@ from msgspec import Struct
 from rich.segment import Segment
 from rich.style import Style
 
-from console.look import SPEED_LEVELS, Look
 from console.plots.axes import FEET_PER_MILE, cell_of, clock_ticks, label_row, number_ticks
 from console.plots.sparklines import FREE_FLOW, speed_levels
-from engine.views.messages import EMPTY, Box, Extent, Raster, Road
+from console.style.look import SPEED_LEVELS, Look
+from engine.protocol.pictures import EMPTY, Box, Extent, Raster, Road
 
 GUTTER = 8
 """Columns for the axis of distance."""

@@ -1,6 +1,6 @@
 """Pans and zooms a box within the limits of the traffic."""
 
-from engine.views.messages import Box
+from engine.protocol.pictures import Box
 
 SHORTEST = 2.0
 NARROWEST = 40.0

@@ -8,10 +8,10 @@ from textual.containers import Vertical
 from textual.screen import ModalScreen
 from textual.widgets import OptionList, Static
 
-from console.drafts import Draft, value_text
-from console.look import plain
+from console.data.settings_draft import Draft, value_text
+from console.style.look import plain
 from console.widgets.key_bar import KeyBar
-from engine.views.messages import Change
+from engine.protocol.pictures import Change
 
 
 class ApplyScreen(ModalScreen[Change | None]):

@@ -8,7 +8,7 @@ from textual.containers import Horizontal, Vertical
 from textual.screen import ModalScreen
 from textual.widgets import Button, Static
 
-from console.look import plain
+from console.style.look import plain
 from console.widgets.key_bar import KeyBar
 from engine.text import printable
 

@@ -8,19 +8,19 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.widgets import Static
 
-from console.errands import Errands
-from console.live import words
-from console.live.choices import Choices
-from console.live.connection import Connection
-from console.live.history import HistoryCharts
-from console.live.listings import LISTINGS, Entry
-from console.live.screen import FilteredScreen
+from console.data.background_calls import Errands
+from console.data.connection import Connection
+from console.screens.live_base import FilteredScreen
 from console.widgets.key_bar import KeyBar
 from console.widgets.lazy_table import LazyTable, Row
+from console.widgets.live.choices import Choices
+from console.widgets.live.history import HistoryCharts
+from console.widgets.live.listings import LISTINGS, Entry
 from console.widgets.title_bar import TitleBar
-from console.wording import plural
-from engine.service.status import SegmentStatus
-from engine.service.views.questions import MOST_ROWS, AskHistory, Minute
+from console.wording import words
+from console.wording.figures import plural
+from engine.protocol.questions import MOST_ROWS, AskHistory, Minute
+from engine.protocol.status import SegmentStatus
 from engine.text import printable
 
 PAGES = ("history", *LISTINGS)

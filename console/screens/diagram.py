@@ -9,17 +9,17 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.screen import Screen
 
-from console.errands import Errands
-from console.look import Look
+from console.data.background_calls import Errands
+from console.data.providers import DiagramProvider
 from console.plots.axes import clock, span_text, zone_named
 from console.plots.time_space import Scales, moved, road_name, scales_for, speed_legend
 from console.plots.viewport import confined, panned, zoomed
-from console.providers import DiagramProvider
+from console.style.look import Look
 from console.widgets.key_bar import KeyBar
 from console.widgets.plot import Plot
 from console.widgets.time_space import TimeSpace
 from console.widgets.title_bar import TitleBar
-from engine.views.messages import Box, DiagramRequest, Drawing, Extent, Layer, Raster, Road
+from engine.protocol.pictures import Box, DiagramRequest, Drawing, Extent, Layer, Raster, Road
 
 _FOLLOWED = 300.0
 """Seconds on show when following begins."""

@@ -11,11 +11,11 @@ from textual.containers import Vertical
 from textual.screen import ModalScreen
 from textual.widgets import Input
 
-from console.file_facts import size_text
-from console.look import plain
 from console.screens.inspect import InspectScreen
+from console.style.look import plain
 from console.widgets.key_bar import KeyBar
 from console.widgets.lazy_table import Column, LazyTable, Row
+from console.wording.file_facts import size_text
 from engine.settings import Settings
 
 

@@ -10,7 +10,7 @@ from textual.containers import VerticalScroll
 from textual.screen import ModalScreen, Screen
 from textual.widgets import Static
 
-from console.look import look_of
+from console.style.look import look_of
 from console.widgets.key_bar import KeyBar
 
 

@@ -14,25 +14,25 @@ from textual.binding import Binding, BindingType
 from textual.containers import Vertical
 from textual.screen import Screen
 
-from console.base_app import is_read_only
-from console.errands import Errands
-from console.file_facts import facts, in_order, outcome_fact, size_text
-from console.look import look_of
+from console.apps.base import is_read_only
+from console.data.background_calls import Errands
 from console.plots.axes import zone_named
 from console.screens.confirm import ConfirmScreen
 from console.screens.diagram import DiagramScreen, Spot
 from console.screens.prompt import PromptScreen
 from console.screens.tune import TuneScreen
+from console.style.look import look_of
 from console.widgets.file_overview import FileFacts, Thumbnails
 from console.widgets.file_tables import SortedTable, fragment_table, problem_table, trajectory_table
 from console.widgets.key_bar import KeyBar
 from console.widgets.title_bar import TitleBar
-from console.wording import progress_bar
+from console.wording.figures import progress_bar
+from console.wording.file_facts import facts, in_order, outcome_fact, size_text
+from engine.inspection.findings import Entry, Finding, Outcome, Progress, Summary
+from engine.inspection.remote_file import Host
+from engine.protocol.pictures import Layer
 from engine.settings import Settings
 from engine.text import printable
-from engine.views.findings import Entry, Finding, Outcome, Progress, Summary
-from engine.views.hosting import Host
-from engine.views.messages import Layer
 
 if TYPE_CHECKING:
     from engine.formats.options import ReadOptions

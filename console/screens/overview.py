@@ -9,23 +9,23 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Horizontal
 
-from console.errands import Errands
-from console.live.connection import Connection
-from console.live.providers import StoreDiagrams, StoreTuning
-from console.live.screen import FilteredScreen
-from console.live.segment_rows import ORDERS, table_rows
-from console.live.segment_table import SegmentTable
-from console.live.strips import EIGHTHS, field_of, window
-from console.live.summary import Headline, Notices, Pipeline, Today
-from console.look import plain
+from console.data.background_calls import Errands
+from console.data.connection import Connection
+from console.data.store_providers import StoreDiagrams, StoreTuning
 from console.plots.time_space import Scales, scales_for
+from console.screens.live_base import FilteredScreen
+from console.style.look import plain
 from console.widgets.key_bar import KeyBar
+from console.widgets.live.segment_rows import ORDERS, table_rows
+from console.widgets.live.segment_table import SegmentTable
+from console.widgets.live.strips import EIGHTHS, field_of, window
+from console.widgets.live.summary import Headline, Notices, Pipeline, Today
 from console.widgets.time_space import TimeSpace
-from engine.service.client import Client
-from engine.service.status import SegmentStatus
-from engine.service.views.questions import AskFields, AskFirstTime
+from engine.protocol.pictures import EMPTY, Box, Extent, Raster
+from engine.protocol.questions import AskFields, AskFirstTime
+from engine.protocol.status import SegmentStatus
+from engine.service.control.client import Client
 from engine.settings import Settings
-from engine.views.messages import EMPTY, Box, Extent, Raster
 
 PICTURE_EVERY_S = 5.0
 """Pictures are most of the bytes that reach the terminal, so new traffic redraws them no more often than this."""

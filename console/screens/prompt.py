@@ -9,7 +9,7 @@ from textual.containers import Vertical
 from textual.screen import ModalScreen
 from textual.widgets import Input, Static
 
-from console.look import plain
+from console.style.look import plain
 from console.widgets.key_bar import KeyBar
 from engine.errors import StitchboardError
 from engine.text import printable

@@ -8,22 +8,22 @@ from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical
 from textual.widgets import Static
 
-from console.errands import Errands
-from console.live import words
-from console.live.choices import Choices
-from console.live.connection import Connection
-from console.live.rerun_report import RerunReport
-from console.live.screen import LiveScreen
+from console.data.background_calls import Errands
+from console.data.connection import Connection
 from console.screens.confirm import ConfirmScreen
+from console.screens.live_base import LiveScreen
 from console.screens.prompt import PromptScreen
 from console.widgets.key_bar import KeyBar
 from console.widgets.lazy_table import Column, LazyTable, Row
+from console.widgets.live.choices import Choices
+from console.widgets.live.rerun_report import RerunReport
 from console.widgets.title_bar import TitleBar
-from console.wording import plural
+from console.wording import words
+from console.wording.figures import plural
 from engine.errors import SettingError
+from engine.protocol.questions import AskCoverage
+from engine.protocol.status import Figures, Rerun
 from engine.service.naming import TIME_FORMS, clock_text, parse_time
-from engine.service.status import Figures, Rerun
-from engine.service.views.questions import AskCoverage
 from engine.text import printable
 
 RANGES = ("10 min", "hour", "today", "all", "typed")

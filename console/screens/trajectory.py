@@ -10,21 +10,21 @@ from textual.binding import Binding, BindingType
 from textual.containers import Grid
 from textual.widgets import Static
 
-from console.errands import Errands
-from console.live import words
-from console.live.connection import Connection
-from console.live.listings import DOUBTFUL
-from console.live.providers import StoreDiagrams
-from console.live.screen import LiveScreen
+from console.data.background_calls import Errands
+from console.data.connection import Connection
+from console.data.store_providers import StoreDiagrams
 from console.plots.axes import span_text
 from console.plots.chart import Curve
+from console.screens.live_base import LiveScreen
 from console.widgets.chart import Chart
 from console.widgets.key_bar import KeyBar
 from console.widgets.lazy_table import Column, LazyTable, Row
+from console.widgets.live.listings import DOUBTFUL
 from console.widgets.title_bar import TitleBar
-from console.wording import plural
-from engine.service.views.questions import Anatomy, AskAnatomy, AskResiduals, Residuals
-from engine.views.messages import Box
+from console.wording import words
+from console.wording.figures import plural
+from engine.protocol.pictures import Box
+from engine.protocol.questions import Anatomy, AskAnatomy, AskResiduals, Residuals
 
 _TIMELINE = 24
 _COLUMNS = (

@@ -10,11 +10,11 @@ from textual.containers import Horizontal, Vertical
 from textual.screen import Screen
 from textual.widgets import Static
 
-from console.base_app import is_read_only
-from console.drafts import EDITABLE, LAMBDAS, PREVIEWED, Draft, previewed, value_text
-from console.errands import Errands
+from console.apps.base import is_read_only
+from console.data.background_calls import Errands
+from console.data.providers import TuneProvider
+from console.data.settings_draft import EDITABLE, LAMBDAS, PREVIEWED, Draft, previewed, value_text
 from console.plots.axes import span_text
-from console.providers import TuneProvider
 from console.screens.apply import ApplyScreen
 from console.screens.prompt import PromptScreen
 from console.widgets.comparison import ComparisonCharts, ComparisonFigures
@@ -22,8 +22,8 @@ from console.widgets.key_bar import KeyBar
 from console.widgets.lazy_table import Column, LazyTable, Row
 from console.widgets.title_bar import TitleBar
 from engine.errors import SettingError
+from engine.protocol.pictures import Change, Preview, PreviewRequest, Suggestion, Vehicle
 from engine.settings.model import SPECS
-from engine.views.messages import Change, Preview, PreviewRequest, Suggestion, Vehicle
 
 _COLUMNS = (Column("setting", 16, stretch=2), Column("old", 6, True, 1), Column("new", 6, True, 1))
 _SEARCHING = "searching for λ..."

@@ -5,8 +5,8 @@ from datetime import tzinfo
 
 from rich.segment import Segment
 
-from console.look import Look
 from console.plots.chart import Curve, chart_lines, marker
+from console.style.look import Look
 from console.widgets.plot import Plot, centred
 
 

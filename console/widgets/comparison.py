@@ -5,11 +5,11 @@ import bisect
 from rich.segment import Segment
 from textual.containers import Vertical
 
-from console.look import Look
 from console.plots.chart import Curve, Stroke
+from console.style.look import Look
 from console.widgets.chart import Chart
 from console.widgets.plot import Plot
-from engine.views.messages import Figures, Preview, Series
+from engine.protocol.pictures import Figures, Preview, Series
 
 _ROOM_FOR_RESIDUALS = 32
 """Rows from which a fourth chart fits."""

@@ -8,14 +8,14 @@ from rich.text import Text
 from textual.containers import Horizontal
 from textual.widget import Widget
 
-from console.file_facts import Fact
-from console.look import look_of
+from console.data.providers import DiagramProvider
 from console.plots.time_space import raster_size, road_name, scales_for, speed_legend
-from console.providers import DiagramProvider
+from console.style.look import look_of
 from console.widgets.time_space import TimeSpace
+from console.wording.file_facts import Fact
+from engine.inspection.findings import Finding
+from engine.protocol.pictures import DiagramRequest, Extent, Layer, Raster, Road
 from engine.text import printable
-from engine.views.findings import Finding
-from engine.views.messages import DiagramRequest, Extent, Layer, Raster, Road
 
 _TWO_COLUMNS = 160
 _TWO_PLOTS = 120

@@ -10,7 +10,7 @@ from textual.binding import Binding
 from textual.geometry import Size
 from textual.widget import Widget
 
-from console.look import look_of
+from console.style.look import look_of
 
 _GAP = 2
 

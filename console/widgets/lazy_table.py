@@ -13,7 +13,7 @@ from textual.message import Message
 from textual.scroll_view import ScrollView
 from textual.strip import Strip
 
-from console.look import look_of
+from console.style.look import look_of
 from engine.text import printable
 
 

@@ -6,7 +6,7 @@ from rich.segment import Segment
 from textual.strip import Strip
 from textual.widget import Widget
 
-from console.look import Look, look_of
+from console.style.look import Look, look_of
 
 
 class Plot(Widget):

@@ -2,10 +2,10 @@
 
 from rich.segment import Segment
 
-from console.look import Look
 from console.plots.time_space import Mark, Scales, moved, raster_size, time_space_lines
+from console.style.look import Look
 from console.widgets.plot import Plot, centred
-from engine.views.messages import Raster
+from engine.protocol.pictures import Raster
 
 
 class TimeSpace(Plot):

@@ -3,7 +3,7 @@
 from rich.text import Text
 from textual.widget import Widget
 
-from console.look import look_of
+from console.style.look import look_of
 from engine.text import printable
 
 

@@ -8,15 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.association.blind import blind_map
-from engine.association.calibration import calibrate
-from engine.association.groups import Groups, assign_parents, decided_groups, roots
-from engine.association.guides import Guides, make_guides
-from engine.association.layout import HEAD, NODE
-from engine.association.passes import Scene, associate
-from engine.association.records import WINDOW, Decision, Track, Verdicts
-from engine.association.traffic import index_traffic, road_extent
+from engine.association.gaps.guides import Guides, make_guides
+from engine.association.linking.groups import Groups, assign_parents, decided_groups, roots
+from engine.association.linking.passes import Scene, associate
+from engine.association.traffic.blind_spots import blind_map
+from engine.association.traffic.index import index_traffic, road_extent
+from engine.association.traffic.priors import calibrate
+from engine.association.verdicts import Decision, Verdicts
 from engine.model import Bools, Ints
+from engine.preparation.packing import HEAD, NODE
+from engine.preparation.track import WINDOW, Track
 
 _CONTEXT = 20.0
 """Seconds of traffic that are indexed before the earliest open end and after the horizon."""

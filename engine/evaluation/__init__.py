@@ -1,1 +1,1 @@
-"""The experiments: simulated traffic, a simulated tracker, and measures of a result."""
+"""Measures of a result, with or without its truth."""

@@ -6,14 +6,14 @@ from functools import partial
 from pathlib import Path
 from typing import cast
 
-from engine.association.cleaning import clean
+from engine.batch.inputs import read_or_pass
 from engine.errors import InputError, UnusableFragmentError
-from engine.formats.documents import Result
+from engine.formats.documents.fields import Result
+from engine.formats.input_files import STDIN, input_files
 from engine.formats.options import ReadOptions
-from engine.formats.paths import STDIN, input_files
 from engine.formats.reading import read_results
 from engine.model import Problem, id_text
-from engine.pipeline.batch.inputs import read_or_pass
+from engine.preparation.cleaning import clean
 
 
 def read_clean(path: Path, options: ReadOptions, on_problem: Callable[[Problem], object]) -> Iterator[Result]:

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 import msgspec
 import numpy as np
 
+from engine.evaluation.answer_key import Origin, whole_and_mixed
 from engine.evaluation.distributions import Distribution, Tally, round_edges
-from engine.evaluation.key import Origin, whole_and_mixed
-from engine.evaluation.survey import Survey
-from engine.evaluation.tracking import MATCH_IOU, TrackingScores, tracking_scores
+from engine.evaluation.mot_metrics import MATCH_IOU, TrackingScores, tracking_scores
+from engine.evaluation.result_scan import Survey
 from engine.model import Floats
 
 EDGE_FT, EDGE_S = 150.0, 2.0

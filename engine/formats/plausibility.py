@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from engine.formats.documents import CLASSES
+from engine.formats.documents.fields import CLASSES
 from engine.model import Fragment
 
 SAMPLE = 100

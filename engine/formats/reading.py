@@ -8,12 +8,12 @@ from typing import Any, NamedTuple, cast
 
 from engine.errors import InputError, UnusableFragmentError
 from engine.formats.decoding import LEGACY, is_utf8
-from engine.formats.documents import Result, document_id, fragment_from_document, result_from_document, units_of
-from engine.formats.framing import CUT_SHORT, Documents
-from engine.formats.json_documents import JsonDocuments
+from engine.formats.documents.fields import Result, document_id, fragment_from_document, result_from_document, units_of
+from engine.formats.documents.framing import CUT_SHORT, Documents
+from engine.formats.documents.json_documents import JsonDocuments
+from engine.formats.input_files import STDIN, unreadable
 from engine.formats.limits import MIB, Unreadable
 from engine.formats.options import FileInfo, ReadOptions
-from engine.formats.paths import STDIN, unreadable
 from engine.formats.plausibility import SAMPLE, Impression
 from engine.formats.streams import HEAD, Stream, Unpacker, name_of, open_stream
 from engine.model import Fragment, Problem
@@ -123,7 +123,7 @@ def _documents(stream: Stream, offset: int) -> Documents:
         stream.seek(offset)
     if stream.kind == "json":
         return JsonDocuments(stream, offset)
-    from engine.formats.bson_documents import BsonDocuments
+    from engine.formats.documents.bson_documents import BsonDocuments
 
     return BsonDocuments(stream, offset)
 

@@ -14,9 +14,9 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any, Literal
 
 from engine.formats.decoding import marked_encoding
+from engine.formats.input_files import STDIN, is_ignored
 from engine.formats.limits import MAX_MEMBERS, MAX_PACKING, MIB, Unreadable, check_unpacked
 from engine.formats.options import FileInfo
-from engine.formats.paths import STDIN, is_ignored
 from engine.text import printable
 
 HEAD = 1 << 16

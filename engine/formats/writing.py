@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from engine.errors import SettingError, StitchboardError
-from engine.formats.documents import document_of, raw_document_of
+from engine.formats.documents.fields import document_of, raw_document_of
+from engine.formats.documents.values import to_json
+from engine.formats.input_files import STDIN
 from engine.formats.limits import MIB
-from engine.formats.parquet_join import join_parquet
-from engine.formats.paths import STDIN
-from engine.formats.sample_rows import write_csv
-from engine.formats.values import to_json
+from engine.formats.output.parquet_join import join_parquet
+from engine.formats.output.sample_rows import write_csv
 from engine.model import Fragment, Trajectory
 from engine.text import printable
 
@@ -110,7 +110,7 @@ def _write(file: BinaryIO, suffix: str, trajectories: Iterable[Trajectory], *, w
         return _write_documents(file, suffix, map(document_of, trajectories), whole=whole)
     if suffix == ".csv":
         return write_csv(file, trajectories, header=whole)
-    from engine.formats.parquet_output import write_parquet
+    from engine.formats.output.parquet_output import write_parquet
 
     return write_parquet(file, trajectories)
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.association.cleaning import Samples, clean
-from engine.association.records import Decision
+from engine.association.verdicts import Decision
 from engine.model import RATE, Bools, Floats, Fragment, Id, Link, Trajectory, id_text
 from engine.pipeline.chain import Chain, Member
-from engine.rectification.paths import Observed, Path, Piece, nearest_tick, rectify
+from engine.preparation.cleaning import Samples, clean
+from engine.rectification.rectify import Observed, Path, Piece, nearest_tick, rectify
 from engine.settings import Settings
 
 MIN_IMPUTED = 0.6

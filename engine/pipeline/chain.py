@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from engine.association.records import Decision
+from engine.association.verdicts import Decision
 from engine.model import Fragment
 from engine.settings import Settings
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Generic, Protocol, TypeVar
 
-from engine.association.records import Decision, Verdicts
+from engine.association.verdicts import Decision, Verdicts
 
 
 class Timed(Protocol):

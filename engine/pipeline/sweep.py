@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from engine.association.records import Decision, Track, Verdicts
+from engine.association.verdicts import Decision, Verdicts
+from engine.preparation.track import Track
 
 
 class Known(NamedTuple):

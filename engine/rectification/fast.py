@@ -7,10 +7,10 @@ import numpy as np
 
 from engine.model import Floats
 from engine.rectification.interior import INTERIOR_ROWS, interior_point
-from engine.rectification.lanes import WIDTH
 from engine.rectification.newton import NEWTON_ROWS, newton
 from engine.rectification.program import TABLE_ROWS, Program
 from engine.rectification.riccati import HEADER_ROWS, LENGTH, MIN_SPEED, SOLVED, STATE, UNBOUNDED, pack
+from engine.rectification.simd import WIDTH
 
 _Method: TypeAlias = Callable[[Floats, Floats], None]
 _NEWTON_STEPS = 30

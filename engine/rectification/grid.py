@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from engine.compiled import kernel
 from engine.model import RATE, Floats
 from engine.rectification.program import TARGET, WEIGHT
+from engine.runtime.kernels import kernel
 
 _CHORD = RATE // 2
 """The local speed is that of the chord from this many ticks before a sample to as many after it."""

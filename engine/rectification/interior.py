@@ -6,9 +6,7 @@ feasible. For position it is the residual clipped at the knee, and the multiplie
 part of the outlier term.
 """
 
-from engine.compiled import kernel
 from engine.model import Floats
-from engine.rectification.lanes import Lanes, Tick, any_lane, every, inlined, tick_at, where
 from engine.rectification.program import KNEE, LAMBDA2, MAX_ACCELERATION, TARGET, WEIGHT
 from engine.rectification.riccati import (
     LENGTH,
@@ -26,6 +24,8 @@ from engine.rectification.riccati import (
     step_back,
     with_jerk,
 )
+from engine.rectification.simd import Lanes, Tick, any_lane, every, inlined, tick_at, where
+from engine.runtime.kernels import kernel
 
 INSIDE, UPPER, LOWER, PREDICTED, INTERIOR_ROWS = range(OWN_ROWS, OWN_ROWS + 20, 4)
 _PREDICT, _MEASURE, _ADVANCE = range(3)

@@ -8,9 +8,7 @@ and each tick keeps its own slack and multiplier positive, which saves the searc
 that this converges; but a whole step that no tick had to cut short, with a small duality gap, proves the optimum.
 """
 
-from engine.compiled import kernel
 from engine.model import Floats
-from engine.rectification.lanes import Lanes, Tick, any_lane, every, inlined, tick_at, where
 from engine.rectification.program import KNEE, LAMBDA2, LAMBDA3, MAX_ACCELERATION, MAX_JERK, TARGET, WEIGHT
 from engine.rectification.riccati import (
     LENGTH,
@@ -27,6 +25,8 @@ from engine.rectification.riccati import (
     step_back,
     with_jerk,
 )
+from engine.rectification.simd import Lanes, Tick, any_lane, every, inlined, tick_at, where
+from engine.runtime.kernels import kernel
 
 SLACK, MULTIPLIER, NEWTON_ROWS = range(OWN_ROWS, OWN_ROWS + 3)
 _FIRST_AIM, _FIRST_SLACK = 0.1, 0.2

@@ -9,10 +9,10 @@ numba renews a cached kernel only when the kernel's own file changes: after an e
 
 from typing import TypeAlias
 
-from engine.compiled import kernel
 from engine.model import RATE, Floats
-from engine.rectification.lanes import WIDTH, Lanes, Tick, every, inlined, tick_at, where
 from engine.rectification.program import KNEE, LAMBDA2, LAMBDA3, TABLE_ROWS, TARGET, WEIGHT
+from engine.rectification.simd import WIDTH, Lanes, Tick, every, inlined, tick_at, where
+from engine.runtime.kernels import kernel
 
 # After the program's table come groups of four rows, one for each order: position, speed, acceleration and jerk.
 STATE, GAIN, OWN_ROWS = range(TABLE_ROWS, TABLE_ROWS + 12, 4)

@@ -29,6 +29,6 @@ def solve(programs: Sequence[Program], solvers: Sequence[str]) -> list[Solution]
 
 
 def _solve_sparse(program: Program) -> Floats | None:
-    from engine.rectification.sparse import solve_sparse  # cvxopt and scipy are slow to import
+    from engine.rectification.cvxopt_solver import solve_sparse  # cvxopt and scipy are slow to import
 
     return solve_sparse(program)

@@ -7,10 +7,10 @@ import threading
 from contextlib import suppress
 
 from engine.errors import StitchboardError
+from engine.protocol.calls import Stop
 from engine.service.core.journal import log
 from engine.service.engine import Engine
 from engine.service.process import serve
-from engine.service.protocol import Stop
 
 
 def main() -> int:

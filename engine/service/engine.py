@@ -11,22 +11,22 @@ from contextlib import suppress
 from typing import Literal
 
 from engine.errors import StitchboardError
-from engine.pipeline.warming import COMPILING, warm_up
-from engine.pipeline.workers import Workers
+from engine.pipeline.warm_up import COMPILING, warm_up
+from engine.protocol.calls import Order, Stop
+from engine.protocol.status import DRAINED, TREND_STEP_S, SourceStatus, Status
+from engine.runtime.workers import Workers
+from engine.service.control.order_queue import Desk
 from engine.service.core.core import Core
 from engine.service.core.journal import log
-from engine.service.desk import Desk
-from engine.service.flow import STORE_ERRORS, Flow
+from engine.service.health.monitor import Conditions, Monitor
 from engine.service.housekeeping import Housekeeping, prune_now
-from engine.service.monitor import Conditions, Monitor
 from engine.service.options import EngineOptions
 from engine.service.outputs.base import Output
-from engine.service.protocol import Order, Stop
-from engine.service.space import empty_log
-from engine.service.status import DRAINED, TREND_STEP_S, SourceStatus, Status
-from engine.service.survey import survey
+from engine.service.scheduler import STORE_ERRORS, Flow
 from engine.sources.base import Source
 from engine.store.database import StoreError
+from engine.store.disk_space import empty_log
+from engine.store.status import survey
 
 RETRY_S = 1.0
 PATIENCE_S = 20.0

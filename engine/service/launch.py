@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 from engine.errors import StitchboardError
-from engine.pipeline.machine import ONE_THREAD
+from engine.runtime.machine import ONE_THREAD
 from engine.service.options import EngineOptions
 
 

@@ -5,7 +5,7 @@ import logging.handlers
 from pathlib import Path
 
 from engine.service.core.journal import log
-from engine.sources.address import redact
+from engine.sources.mongodb.address import redact
 from engine.text import printable
 
 LOG = "engine.log"

@@ -8,18 +8,18 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 
-from engine.pipeline.workers import start_workers
+from engine.protocol.calls import Stop
+from engine.runtime.workers import start_workers
+from engine.service.control.server import Server, group_id
 from engine.service.core.core import Core
 from engine.service.core.journal import log
 from engine.service.engine import Engine
 from engine.service.logs import start_logging
 from engine.service.options import EngineOptions
-from engine.service.protocol import Stop
-from engine.service.server import Server, group_id
-from engine.service.space import keep_reserve
 from engine.service.upkeep import apply_flags
-from engine.sources.mounts import network_file_system
+from engine.sources.folder.mounts import network_file_system
 from engine.store.database import StoreError, open_for_writing, set_meta
+from engine.store.disk_space import keep_reserve
 from engine.store.lock import locked
 
 

@@ -11,9 +11,9 @@ from typing import Any
 from engine.service.core import orders
 from engine.service.core.core import Core
 from engine.service.housekeeping import prune_now
-from engine.service.space import release_reserve
 from engine.settings.model import checked
 from engine.store.database import StoreError, get_meta, holds_store, open_for_reading, open_for_writing, set_meta
+from engine.store.disk_space import release_reserve
 from engine.store.lock import locked, user_name
 
 

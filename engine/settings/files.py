@@ -10,8 +10,8 @@ from typing import Any
 
 from engine.errors import SettingError
 from engine.formats.decoding import marked_encoding, to_text
+from engine.formats.input_files import unreadable
 from engine.formats.limits import MAX_SETTINGS, MIB
-from engine.formats.paths import unreadable
 from engine.settings.model import BOTH_AXES, PRESETS, SPECS, Settings, checked, parse_assignments
 from engine.text import printable
 

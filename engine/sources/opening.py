@@ -7,9 +7,9 @@ from pathlib import Path
 
 from engine.errors import InputError, SettingError
 from engine.formats.options import ReadOptions
-from engine.sources.address import Collection, is_address, redact, resolve
 from engine.sources.base import Source
-from engine.sources.mounts import network_file_system
+from engine.sources.folder.mounts import network_file_system
+from engine.sources.mongodb.address import Collection, is_address, redact, resolve
 from engine.text import printable
 
 
@@ -28,12 +28,12 @@ def open_source(
     """
     reading = reading or ReadOptions()
     if is_address(source):
-        from engine.sources.mongodb import MongoSource
+        from engine.sources.mongodb.source import MongoSource
 
         return MongoSource(Collection.at(source, collection), reading)
 
-    from engine.sources.directory import POLL_S, DirectorySource
-    from engine.sources.folder import Folder
+    from engine.sources.folder.scanning import Folder
+    from engine.sources.folder.source import POLL_S, DirectorySource
 
     shown, root = printable(redact(resolve(source))), os.path.realpath(resolve(source))
     own = [os.path.realpath(path) for path in ignore]

@@ -4,7 +4,7 @@ import sqlite3
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from engine.association.records import Decision
+from engine.association.verdicts import Decision
 from engine.model import Fragment
 from engine.pipeline.chain import Chain, Member
 from engine.store.database import snapshot

@@ -5,7 +5,7 @@ import math
 import sqlite3
 from collections.abc import Sequence
 
-from engine.service.status import Figures
+from engine.protocol.status import Figures
 from engine.store.database import get_meta, snapshot
 
 

@@ -175,7 +175,7 @@ CREATE TABLE told (problem BLOB PRIMARY KEY, time REAL NOT NULL) WITHOUT ROWID; 
 
 CREATE TABLE reruns (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
-    report TEXT NOT NULL,             -- engine.service.status.Rerun, as JSON
+    report TEXT NOT NULL,             -- engine.protocol.status.Rerun, as JSON
     active INTEGER NOT NULL,
     cursor REAL NOT NULL,             -- the fragments that end up to here have their new settings
     swept INTEGER NOT NULL            -- how many those are

@@ -5,7 +5,7 @@ import zlib
 import numpy as np
 
 from engine.model import Fragment
-from engine.pipeline.memory import link_fragments
+from engine.pipeline.in_memory import link_fragments
 from engine.settings import Settings
 
 EPOCH = 1_700_000_000.0

@@ -2,9 +2,9 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from engine.association.batch import solve_batch
-from engine.association.graph import LEFT_OUT, NONE, Graph
-from engine.association.online import OnlineSolver
+from engine.association.solvers.graph import LEFT_OUT, NONE, Graph
+from engine.association.solvers.network_simplex import solve_batch
+from engine.association.solvers.online import OnlineSolver
 
 
 def graph_of(nodes, transitions):

@@ -8,16 +8,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from engine.association.cleaning import clean
-from engine.association.layout import HEAD
-from engine.association.records import window_at
-from engine.association.segments import direction_of, segment_of
-from engine.association.tracks import prepare
 from engine.association.window import link_window
 from engine.errors import UnusableFragmentError
-from engine.evaluation.simulation import Scenario, simulate
 from engine.model import Fragment
+from engine.preparation.cleaning import clean
+from engine.preparation.packing import HEAD
+from engine.preparation.prepare import prepare
+from engine.preparation.segments import direction_of, segment_of
+from engine.preparation.track import window_at
 from engine.settings import Settings
+from engine.simulation.scenes import Scenario, simulate
 from tests.association.roads import fragment, steady
 
 

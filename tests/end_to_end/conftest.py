@@ -5,8 +5,8 @@ from collections import defaultdict
 
 import pytest
 
-from engine.evaluation.simulation import START, Scenario, simulate
 from engine.formats.writing import write_fragments
+from engine.simulation.scenes import START, Scenario, simulate
 from tests.support.engines import Engine, run
 
 SCENARIO = Scenario(length=1200, nodes=3, lanes=1, duration=480, westbound="waves", eastbound="free", seed=3)

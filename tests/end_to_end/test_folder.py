@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from engine.association.records import WINDOW
+from engine.preparation.track import WINDOW
 from engine.settings.model import Settings
 from tests.support.engines import assert_same, deliver_with_kills, distinct
 

@@ -5,7 +5,7 @@ import json
 import pytest
 from bson import json_util
 
-from engine.formats.documents import document_of, raw_document_of
+from engine.formats.documents.fields import document_of, raw_document_of
 from engine.store.database import reading
 from engine.store.trajectories import read_trajectories
 from tests.support.engines import alert_kinds, assert_same, distinct, run

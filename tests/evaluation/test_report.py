@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from engine.evaluation.key import Origin, whole_and_mixed
+from engine.evaluation.answer_key import Origin, whole_and_mixed
 from engine.evaluation.report import compare
-from engine.evaluation.survey import Survey
-from engine.formats.documents import result_from_document
+from engine.evaluation.result_scan import Survey
+from engine.formats.documents.fields import result_from_document
 from engine.settings import Settings
 
 EPOCH = 1_700_000_000

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from engine.errors import UnusableFragmentError
-from engine.formats.documents import fragment_from_document, raw_document_of
+from engine.formats.documents.fields import fragment_from_document, raw_document_of
 from engine.formats.options import ReadOptions
 from engine.model import Fragment
 from tests.formats.samples import START, document

@@ -10,10 +10,10 @@ import pytest
 import zstandard
 
 from engine.errors import StitchboardError
-from engine.formats.documents import raw_document_of
+from engine.formats.documents.fields import raw_document_of
+from engine.formats.documents.values import to_json
 from engine.formats.options import ReadOptions
 from engine.formats.reading import read_results
-from engine.formats.values import to_json
 from engine.formats.writing import write_trajectories
 from engine.model import Fragment
 from engine.settings.files import load_settings

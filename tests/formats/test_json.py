@@ -8,7 +8,7 @@ import pytest
 from bson import json_util
 
 from engine.errors import InputError
-from engine.formats.documents import fragment_from_document
+from engine.formats.documents.fields import fragment_from_document
 from tests.formats.samples import as_lines, document
 
 DOCUMENTS = [document(n, note='a } brace {" and \\', gaps={"timestamp": [1], "of": [{"a": 1}]}) for n in range(3)]

@@ -20,7 +20,7 @@ READER = """
 import resource, sys
 resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
 resource.setrlimit(resource.RLIMIT_DATA, (900 << 20, 900 << 20))
-from engine.association.cleaning import clean
+from engine.preparation.cleaning import clean
 from engine.errors import StitchboardError
 from engine.formats.reading import read_file
 from engine.model import Fragment

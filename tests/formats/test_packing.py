@@ -11,7 +11,7 @@ import pytest
 import zstandard
 
 from engine.errors import InputError
-from engine.formats.paths import input_files
+from engine.formats.input_files import input_files
 from engine.formats.reading import read_file, split
 from engine.formats.writing import write_trajectories
 from tests.formats.samples import Reading, as_lines, document, rows, trajectory

@@ -9,10 +9,10 @@ import pyarrow.parquet as pq
 import pytest
 
 from engine.errors import SettingError, StitchboardError
-from engine.formats import parquet_output
-from engine.formats.documents import fragment_from_document
+from engine.formats.documents.fields import fragment_from_document
+from engine.formats.output import parquet_output
+from engine.formats.output.sample_rows import SAMPLE_COLUMNS, sample_columns
 from engine.formats.reading import read_results
-from engine.formats.sample_rows import SAMPLE_COLUMNS, sample_columns
 from engine.formats.writing import FORMATS, check_output, join_parts, write_fragments, write_part, write_trajectories
 from engine.model import Problem, id_text
 from tests.formats.samples import Reading, document, trajectory

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks.terminal import Terminal
-from engine.pipeline.warming import COMPILING
+from engine.pipeline.warm_up import COMPILING
 
 ROOT = Path(__file__).parents[2]
 AS_A_USER = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"] if os.getuid() == 0 else []

@@ -1,6 +1,6 @@
 from types import SimpleNamespace
 
-from engine.association.records import Decision, Verdicts
+from engine.association.verdicts import Decision, Verdicts
 from engine.pipeline.collector import Collector
 
 TRACKS = {

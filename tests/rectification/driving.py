@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.association.records import Decision
+from engine.association.verdicts import Decision
 from engine.model import RATE, Fragment
 from engine.pipeline.chain import Chain, Member
 from engine.settings import Settings

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from benchmarks.fidelity import errors
-from engine.evaluation.simulation import Scenario, simulate
 from engine.pipeline.assemble import assemble
 from engine.rectification.program import derivative
+from engine.simulation.scenes import Scenario, simulate
 from tests.rectification.driving import ORIGIN, assert_feasible, chain_of, clock, driven, fragment, pulse, tracked
 
 T = clock(40)

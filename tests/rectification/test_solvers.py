@@ -4,12 +4,12 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from engine.association.cleaning import Samples
+from engine.preparation.cleaning import Samples
 from engine.rectification import solve as solving
+from engine.rectification.cvxopt_solver import solve_sparse
 from engine.rectification.fast import solve_fast
-from engine.rectification.paths import Observed, Piece, axes_of
 from engine.rectification.program import SLACK, Lambdas, derivative
-from engine.rectification.sparse import solve_sparse
+from engine.rectification.rectify import Observed, Piece, axes_of
 from engine.settings import Settings
 
 VARIANTS = [

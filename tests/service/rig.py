@@ -7,25 +7,25 @@ from collections import Counter
 
 import numpy as np
 
-from engine.association.segments import segment_of
-from engine.association.tracks import prepare
 from engine.errors import UnusableFragmentError
-from engine.evaluation.simulation import START, Scenario, simulate
 from engine.model import Fragment, id_text
 from engine.pipeline.assemble import assemble
 from engine.pipeline.chain import Chain, Member
 from engine.pipeline.collector import Collector
-from engine.pipeline.memory import link_fragments
+from engine.pipeline.in_memory import link_fragments
 from engine.pipeline.sweep import Known, sweep
+from engine.preparation.prepare import prepare
+from engine.preparation.segments import segment_of
 from engine.service.core import orders
 from engine.service.core.core import DIRECTIONS, Core
 from engine.service.core.intake import pack
-from engine.service.survey import survey
 from engine.settings import Settings
 from engine.settings.timeline import settings_for
+from engine.simulation.scenes import START, Scenario, simulate
 from engine.sources.base import Delivery
 from engine.store.database import open_for_writing
 from engine.store.settings import load_rules, load_settings
+from engine.store.status import survey
 from engine.store.trajectories import read_trajectories
 
 BRIEF = {"max_fragment": 20.0, "max_gap": 6.0, "max_blind_gap": 10.0}

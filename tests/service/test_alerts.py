@@ -1,6 +1,6 @@
 import pytest
 
-from engine.service.alerts import Measures, SegmentMeasures, alerts
+from engine.service.health.alerts import Measures, SegmentMeasures, alerts
 
 
 def segment(**measures):

@@ -2,9 +2,9 @@
 
 import pytest
 
-from engine.evaluation.simulation import START
 from engine.service.core import orders
 from engine.service.core.core import Core
+from engine.simulation.scenes import START
 from engine.store.trajectories import read_trajectories
 from tests.service.rig import BRIEF, Rig, car, stream
 

@@ -6,10 +6,10 @@ from types import SimpleNamespace
 
 import pytest
 
+from engine.protocol.status import OutputStatus
 from engine.service.core import orders
 from engine.service.housekeeping import Housekeeping
-from engine.service.space import RESERVE
-from engine.service.status import OutputStatus
+from engine.store.disk_space import RESERVE
 from tests.service.rig import stream
 
 

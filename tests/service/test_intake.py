@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from engine.model import Problem
+from engine.protocol.status import Counts
 from engine.service.core.tasks import Failure
-from engine.service.status import Counts
 from engine.store.refusals import refusals
 from tests.service.rig import BRIEF, assert_consistent, assert_same, by_run, car, changed, stream
 

@@ -4,7 +4,7 @@ import pytest
 
 from engine.model import Problem
 from engine.service.core import orders
-from engine.service.monitor import Conditions, Monitor
+from engine.service.health.monitor import Conditions, Monitor
 from tests.service.rig import stream
 
 WELL = Conditions("", "", (), 0, starting=False)
@@ -13,7 +13,7 @@ WELL = Conditions("", "", (), 0, starting=False)
 @pytest.fixture
 def look(rig, monkeypatch):
     """Lets seconds pass, and gives the status as the engine would."""
-    monkeypatch.setattr("engine.service.survey.time.time", lambda: rig.now)
+    monkeypatch.setattr("engine.store.status.time.time", lambda: rig.now)
     monitor = Monitor(rig.store, rig.core, rig.now)
 
     def after(seconds, conditions=WELL):

@@ -11,9 +11,10 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule, run_state_machine_as_test
 
-from engine.evaluation.simulation import START
 from engine.model import id_text
-from engine.service.core import orders, preparation, rectifier, reruns
+from engine.service.core import builder as rectifier
+from engine.service.core import orders, preparation, reruns
+from engine.simulation.scenes import START
 from engine.store.trajectories import last_change, read_changes
 from tests.service.rig import BRIEF, Rig, assert_consistent, assert_same, by_run, changed, traffic
 

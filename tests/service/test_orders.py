@@ -3,10 +3,10 @@
 import pytest
 
 from engine.errors import SettingError
-from engine.evaluation.simulation import START
 from engine.service.core import orders, reruns
-from engine.service.space import shrink
 from engine.service.upkeep import apply_flags
+from engine.simulation.scenes import START
+from engine.store.disk_space import shrink
 from engine.store.settings import settings_in_force
 from engine.store.tallies import read_tallies
 from engine.store.trajectories import last_change, read_changes

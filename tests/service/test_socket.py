@@ -12,13 +12,13 @@ import psutil
 import pytest
 
 from engine.errors import SettingError, StitchboardError
-from engine.evaluation.simulation import START
 from engine.formats.writing import write_fragments
-from engine.service import protocol
-from engine.service.client import Client, status_of
+from engine.protocol import calls as protocol
+from engine.service.control.client import Client, status_of
 from engine.service.launch import start_engine
 from engine.service.options import EngineOptions
 from engine.settings.model import SPECS
+from engine.simulation.scenes import START
 from engine.store.lock import user_name
 from tests.service.rig import stream
 from tests.support.waiting import wait_until

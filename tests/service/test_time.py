@@ -4,9 +4,9 @@ import math
 
 import pytest
 
-from engine.evaluation.simulation import START
 from engine.service.core import orders
-from engine.service.core.progress import Progress, advance, watermark
+from engine.service.core.watermark import Progress, advance, watermark
+from engine.simulation.scenes import START
 from tests.service.rig import BRIEF, assert_same, by_run, car, stream, traffic
 
 YEAR = 3.15e7

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from engine.errors import InputError
-from engine.formats.documents import document_of
-from engine.formats.sample_rows import COLUMNS
+from engine.formats.documents.fields import document_of
+from engine.formats.output.sample_rows import COLUMNS
 from tests.formats.samples import Reading, trajectory
 
 REAL = Path(__file__).parents[3] / "shared" / "real"

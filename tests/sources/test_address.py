@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from engine.errors import SettingError
-from engine.sources.address import Collection, is_address, redact
+from engine.sources.mongodb.address import Collection, is_address, redact
 
 passwords = st.lists(st.sampled_from(["SECRET", *"/?@:#%&=, 1[", "%2F"]), min_size=1, max_size=6).map("".join)
 

@@ -6,9 +6,10 @@ from bson import ObjectId
 
 from engine.errors import InputError
 from engine.model import Problem
-from engine.sources import collection, mongodb
-from engine.sources.address import Collection
-from engine.sources.collection import count_documents, read_collection
+from engine.sources.mongodb import pages as collection
+from engine.sources.mongodb import source as mongodb
+from engine.sources.mongodb.address import Collection
+from engine.sources.mongodb.pages import count_documents, read_collection
 from engine.sources.opening import open_source
 from tests.sources.intake import Intake, document
 from tests.support.mongod import running_mongod

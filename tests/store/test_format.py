@@ -7,7 +7,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from engine.service.client import status_of
+from engine.service.control.client import status_of
 from engine.service.core import orders
 from engine.store.chains import load_chain
 from engine.store.database import DATABASE, StoreError, open_for_reading, open_for_writing, reading, set_meta

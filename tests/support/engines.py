@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 
 from engine.errors import StitchboardError
-from engine.service.client import Client
+from engine.service.control.client import Client
 from engine.store.schema import STATES
 from tests.support.waiting import wait_until
 

@@ -13,9 +13,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from engine.formats.documents.values import number
 from engine.formats.limits import Unreadable
 from engine.formats.options import PER_SECOND, ReadOptions
-from engine.formats.values import number
 from engine.model import Floats
 from engine.text import printable
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.formats.documents import epoch_unit
+from engine.formats.documents.fields import epoch_unit
 from engine.formats.limits import Unreadable
 from engine.formats.options import PER_SECOND, UNIT_NAMES, ReadOptions
 from engine.formats.tables.cells import TIMES_OF_DAY

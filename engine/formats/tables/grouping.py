@@ -9,13 +9,13 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from engine.formats.documents import SIZES, class_of, direction_of
+from engine.formats.documents.fields import SIZES, class_of, direction_of
+from engine.formats.documents.values import median
 from engine.formats.options import FEET, ReadOptions, units_in_words
 from engine.formats.tables.cells import CellReader, parse_number
 from engine.formats.tables.clock import read_clock
 from engine.formats.tables.layouts import NGSIM, PASSED_THROUGH, Plan
 from engine.formats.tables.rows import Remarks, Rows
-from engine.formats.values import median
 from engine.model import Bools, Floats, Ints
 
 _USUAL_LENGTH = 15.0

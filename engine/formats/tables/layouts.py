@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from engine.formats.documents import CLASSES, SIZES
+from engine.formats.documents.fields import CLASSES, SIZES
 from engine.formats.limits import Unreadable
 from engine.formats.options import FEET, PER_SECOND, UNIT_WORDS, ReadOptions
 from engine.text import printable

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from engine.formats.documents import FIELDS, RESULT_FIELDS
+from engine.formats.documents.fields import FIELDS, RESULT_FIELDS
 from engine.formats.limits import MAX_COLUMNS, MAX_ROWS, Unreadable, check_unpacked
 from engine.formats.options import ReadOptions
 from engine.formats.tables.layouts import PASSED_THROUGH, Plan, plan_for

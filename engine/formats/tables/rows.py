@@ -10,11 +10,11 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from engine.formats.documents.values import MISSING
 from engine.formats.limits import MAX_ROWS, Unreadable
-from engine.formats.sample_rows import from_text
+from engine.formats.output.sample_rows import from_text
 from engine.formats.tables.cells import CellReader, is_text
 from engine.formats.tables.layouts import NGSIM, Layout
-from engine.formats.values import MISSING
 from engine.model import Floats, Ints, Problem
 
 _NUMERIC = ("time", "frame", "x", "y", "length", "width", "height", "confidence", "visit", "x_score", "y_score")

@@ -6,18 +6,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from engine.service.core.builder import Rectifier
 from engine.service.core.dirty import window_end
 from engine.service.core.intake import Intake
 from engine.service.core.journal import Journal, log
-from engine.service.core.master import Master
+from engine.service.core.linker import Master
 from engine.service.core.preparation import Preparation
-from engine.service.core.progress import Watermark, watermark
 from engine.service.core.pruning import Pruning
 from engine.service.core.publisher import Publisher
-from engine.service.core.rectifier import Rectifier
 from engine.service.core.reruns import Reruns
 from engine.service.core.segments import Segments
 from engine.service.core.tasks import Task
+from engine.service.core.watermark import Watermark, watermark
 from engine.store.database import transaction
 
 DIRECTIONS = (-1, 1)

@@ -3,7 +3,7 @@
 import sqlite3
 from collections.abc import Iterable
 
-from engine.association.records import WINDOW
+from engine.preparation.track import WINDOW
 
 RERUN = 0
 """The lane of a re-run's work. Live work has its direction as its lane."""

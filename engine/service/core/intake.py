@@ -7,17 +7,17 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from engine.association.segments import direction_of, segment_of
 from engine.model import Fragment, Problem, id_text
+from engine.preparation.segments import direction_of, segment_of
 from engine.service.core.journal import Journal
-from engine.service.core.master import Master
+from engine.service.core.linker import Master
 from engine.service.core.segments import Extent, Segment, Segments
-from engine.service.views.sketch import sketch
-from engine.service.views.speeds import record_speeds
 from engine.settings.service import zone_named
 from engine.sources.base import Delivery, Job
 from engine.store.database import get_meta
 from engine.store.schema import NO_SEGMENT
+from engine.store.sketches import sketch
+from engine.store.speed_field import record_speeds
 from engine.store.tallies import add_tallies, day_of
 
 SUPERSEDED = "superseded by a later version of its document"

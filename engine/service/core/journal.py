@@ -4,7 +4,7 @@ import logging
 import sqlite3
 from typing import Literal, TypeAlias
 
-from engine.sources.address import redact
+from engine.sources.mongodb.address import redact
 from engine.text import printable
 
 Level: TypeAlias = Literal["info", "warning", "error", "action"]

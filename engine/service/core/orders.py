@@ -5,16 +5,16 @@ from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 
 from engine.errors import SettingError
+from engine.protocol.status import Rerun
 from engine.service.core.core import Core
 from engine.service.core.segments import Segment
 from engine.service.naming import clock_text, known_segments
-from engine.service.status import Rerun
-from engine.service.survey import newest_time
 from engine.settings.model import STAGES, checked
 from engine.settings.service import zone_named
 from engine.settings.timeline import Rule
 from engine.store.database import set_meta
 from engine.store.settings import save_settings
+from engine.store.status import newest_time
 from engine.store.tallies import day_of, day_start
 from engine.text import printable
 

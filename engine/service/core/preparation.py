@@ -8,11 +8,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from engine.association.records import TRACK_VERSION, Track
 from engine.errors import UnusableFragmentError
+from engine.preparation.track import TRACK_VERSION, Track
 from engine.service.core.dirty import RERUN, mark_dirty
 from engine.service.core.journal import Journal
-from engine.service.core.master import Master
+from engine.service.core.linker import Master
 from engine.service.core.segments import Extent, Segment, Segments
 from engine.service.core.tasks import Failure, Task
 from engine.store.chains import load_fragment
@@ -31,7 +31,7 @@ class Raw(NamedTuple):
 
 
 def prepare_stored(store: Path, items: list[Raw]) -> list[Track | Failure]:
-    from engine.association.tracks import prepare  # Loads numba.
+    from engine.preparation.prepare import prepare  # Loads numba.
 
     results: list[Track | Failure] = []
     with reading(store) as db:

@@ -3,11 +3,11 @@
 import sqlite3
 from collections.abc import Container, Mapping
 
+from engine.protocol.questions import SLOT
 from engine.service.core.journal import Journal
-from engine.service.core.master import Master
+from engine.service.core.linker import Master
 from engine.service.core.publisher import Publisher
 from engine.service.core.segments import Segments
-from engine.service.views.questions import SLOT
 from engine.store.database import get_meta, set_meta
 from engine.store.schema import NO_SEGMENT
 

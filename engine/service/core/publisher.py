@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 from engine.model import Trajectory, id_text
 from engine.service.core.journal import Journal
+from engine.service.core.replacements import Draft, Node, Swap
 from engine.service.core.segments import Segments
-from engine.service.core.swaps import Draft, Node, Swap
 from engine.service.core.tasks import Failure
-from engine.service.views.sketch import sketch
 from engine.settings.service import zone_named
 from engine.store.database import get_meta, set_meta
+from engine.store.sketches import sketch
 from engine.store.tallies import add_tallies, day_of
 from engine.store.trajectories import last_change, pack_trajectory
 

@@ -10,14 +10,14 @@ from collections.abc import Mapping, Sequence
 
 import msgspec
 
-from engine.association.records import WINDOW
 from engine.errors import SettingError
+from engine.preparation.track import WINDOW
+from engine.protocol.status import Rerun
 from engine.service.core.dirty import RERUN, last_mark
 from engine.service.core.journal import Journal
-from engine.service.core.master import Master
+from engine.service.core.linker import Master
 from engine.service.core.preparation import Preparation
 from engine.service.core.segments import Segment, Segments
-from engine.service.status import Rerun
 from engine.settings.timeline import Rule
 from engine.store.figures import figures
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.association.cleaning import MAX_POSITION, MAX_SPAN, MAX_TIME
 from engine.model import Fragment
-from engine.service.core.progress import Progress, advance
+from engine.preparation.cleaning import MAX_POSITION, MAX_SPAN, MAX_TIME
+from engine.service.core.watermark import Progress, advance
 from engine.settings import Settings
 from engine.settings.model import STAGES
 from engine.settings.timeline import Rule, settings_for

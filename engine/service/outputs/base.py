@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from contextlib import closing
 from pathlib import Path
 
-from engine.service.status import OutputStatus
+from engine.protocol.status import OutputStatus
 from engine.store.database import get_meta, open_for_reading
 from engine.store.trajectories import changes_complete_after, last_change
 

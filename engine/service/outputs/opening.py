@@ -5,7 +5,7 @@ from pathlib import Path
 
 from engine.errors import SettingError
 from engine.service.outputs.base import Output
-from engine.sources.address import Collection, is_address
+from engine.sources.mongodb.address import Collection, is_address
 from engine.text import printable
 
 
@@ -21,7 +21,7 @@ def open_outputs(
     """Check the flags and make the outputs, which do nothing until they are started."""
     outputs: list[Output] = []
     if out_collection:
-        from engine.service.outputs.collection import CollectionOutput
+        from engine.service.outputs.mongodb import CollectionOutput
 
         if not out_uri and not is_address(source):
             raise SettingError("--out-collection needs --out-uri, since the source is a folder")
@@ -30,7 +30,7 @@ def open_outputs(
             raise SettingError("--out-collection is the collection that is being read; name another")
         outputs.append(CollectionOutput(target, store))
     if out_dir:
-        from engine.service.outputs.days import DayFilesOutput
+        from engine.service.outputs.day_files import DayFilesOutput
 
         if os.path.realpath(out_dir) == os.path.realpath(source):
             raise SettingError("--out-dir is the folder that is being watched; name another")

@@ -1,0 +1,185 @@
+"""What the live console and the file browser share: themes, the terminal's limits, the palette and help."""
+
+import asyncio
+import gc
+import signal
+from collections.abc import Iterable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar, cast
+
+from textual import events
+from textual.app import App, ComposeResult, SystemCommand
+from textual.binding import Binding, BindingType
+from textual.dom import DOMNode
+from textual.filter import LineFilter
+from textual.geometry import Size
+from textual.screen import ModalScreen, Screen
+from textual.theme import BUILTIN_THEMES, Theme
+from textual.widgets import Static
+
+from console.style.look import Look
+from console.style.terminal import HangUpDriver, abandon_terminal, colour_depth, speaks_utf8
+from console.style.terminal_filters import filters_for
+from console.style.theming import Palette, Themes
+from engine.text import printable
+
+SMALLEST = Size(80, 24)
+
+
+class TooSmall(ModalScreen[None]):
+    """Covers the other screens for as long as the window is too small for them."""
+
+    DEFAULT_CSS = "TooSmall > Static { height: 100%; content-align: center middle; text-align: center; }"
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("q", "app.quit", "quit")]
+
+    def compose(self) -> ComposeResult:
+        self.styles.background = self.app.current_theme.background
+        yield Static(markup=False)
+
+    def on_resize(self, event: events.Resize) -> None:
+        self.query_one(Static).update(
+            f"The window is too small: {event.size.width}x{event.size.height}.\n"
+            f"Stitchboard needs {SMALLEST.width}x{SMALLEST.height}.\nEnlarge it, or press q to leave."
+        )
+
+
+class BaseApp(App[None]):
+    """Raises `SettingError` if `theme`, a name or a file, cannot be used."""
+
+    CSS = Path(__file__).with_name("base.tcss").read_text("utf-8")
+    TITLE = "stitchboard"
+    ALLOW_SELECT = False
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("t", "next_theme", "theme", tooltip="Switch to the next theme", id="theme"),
+        Binding("colon", "command_palette", "commands", key_display=":", tooltip="Search all commands", id="palette"),
+        Binding("question_mark", "help", "help", key_display="?", tooltip="Show all keys", id="help"),
+    ]
+
+    def __init__(self, *, ascii_only: bool = False, theme: str | None = None, read_only: bool = False) -> None:
+        self.themes = Themes(theme)
+        super().__init__(driver_class=HangUpDriver)
+        self.read_only = read_only
+        self.hung_up = False
+        """Whether the terminal went away, so that there is nobody to say goodbye to."""
+        self.animation_level = "none"
+        self._ascii_only = ascii_only or not speaks_utf8()
+        self._dress(self.themes.first)
+        for palette in self.themes.palettes.values():
+            self.register_theme(_textual_theme(palette))
+        self.theme = self.themes.first
+        for name in BUILTIN_THEMES.keys() - self.themes.palettes.keys():
+            self.unregister_theme(name)
+
+    def _dress(self, theme: str) -> None:
+        self.look = Look(self.themes.palettes[theme], ascii_only=self._ascii_only, depth=colour_depth(self.console))
+        self._line_filters = filters_for(self.look)
+
+    def get_line_filters(self) -> Sequence[LineFilter]:
+        return self._line_filters
+
+    def get_theme_variable_defaults(self) -> dict[str, str]:
+        return {"muted": "#808080", "frame": "#808080"}
+
+    def on_mount(self) -> None:
+        if not self.is_headless:
+            gc.freeze()  # A full collection would otherwise walk all imported code, and hold up a key.
+            loop = asyncio.get_running_loop()
+            loop.add_signal_handler(signal.SIGHUP, self._hang_up)
+            loop.add_signal_handler(signal.SIGTERM, self.exit)
+        self.screen_change_signal.subscribe(self, lambda _: self._check_size())
+        for problem in self.themes.problems:
+            self.notify(problem, title="Broken theme", severity="warning", timeout=15)
+
+    def _hang_up(self) -> None:
+        asyncio.get_running_loop().remove_signal_handler(signal.SIGHUP)
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+        self.hung_up = True
+        abandon_terminal()
+        self.exit()
+
+    def on_resize(self) -> None:
+        self.call_later(self._check_size)
+
+    def _check_size(self) -> None:
+        if not self.screen_stack:
+            return
+        covered = isinstance(self.screen, TooSmall)
+        fits = self.size.width >= SMALLEST.width and self.size.height >= SMALLEST.height
+        if fits and covered:
+            self.pop_screen()
+        elif not fits and not covered:
+            self.push_screen(TooSmall())
+
+    def notify(self, message: str, **options: Any) -> None:
+        """Show a toast. Its text is never markup, since it may quote a file."""
+        options["markup"] = False
+        super().notify("\n".join(map(printable, message.split("\n"))), **options)
+
+    def get_key_display(self, binding: Binding) -> str:
+        """Enter is spelled out, since many fonts lack its sign."""
+        return self.look.spelled(super().get_key_display(binding).replace("⏎", "enter"))
+
+    def switch_theme(self, name: str) -> None:
+        self._dress(name)
+        self.theme = name
+        self.themes.remember(name)
+
+    def action_next_theme(self) -> None:
+        names = list(self.themes.palettes)
+        self.switch_theme(names[(names.index(self.theme) + 1) % len(names)])
+        self.clear_notifications()
+        self.notify(f"Theme: {self.theme}", timeout=2)
+
+    async def action_help_quit(self) -> None:  # type: ignore[override]
+        """Ctrl-C leaves, as in any other program."""
+        await self.run_action("quit")
+
+    def action_help(self) -> None:
+        from console.screens.help import HelpScreen
+
+        self.push_screen(HelpScreen())
+
+    def get_system_commands(self, screen: Screen[Any]) -> Iterable[SystemCommand]:
+        """Every action of the screen that has a key, and the themes."""
+        listed = {"command_palette"}
+        for node, binding, enabled, _ in screen.active_bindings.values():
+            if enabled and binding.action not in listed and binding.description and (binding.show or binding.id):
+                listed.add(binding.action)
+                title = binding.tooltip or binding.description
+                key = self.get_key_display(binding)
+                yield SystemCommand(title, f"key: {key}", partial(self.run_action, binding.action, node))
+        for name in self.themes.palettes:
+            yield SystemCommand(f"Theme: {name}", "key: t", partial(self.switch_theme, name))
+
+
+def is_read_only(node: DOMNode) -> bool:
+    """Whether the app that a screen or widget is in forbids changes."""
+    return cast(BaseApp, node.app).read_only
+
+
+def _textual_theme(palette: Palette) -> Theme:
+    colours = palette.colours
+    variables = {
+        "foreground": ("text",),
+        "muted": ("muted", "text-muted", "foreground-muted", "scrollbar-hover", "scrollbar-active"),
+        "border": ("frame", "border-blurred", "scrollbar"),
+        "background": ("scrollbar-background",),
+        "cursor": ("block-cursor-background", "block-cursor-blurred-background", "input-selection-background"),
+        "on_cursor": ("block-cursor-foreground", "block-cursor-blurred-foreground", "input-selection-foreground"),
+    }
+    return Theme(
+        name=palette.name,
+        dark=palette.dark,
+        primary=colours["primary"],
+        secondary=colours["primary"],
+        accent=colours["accent"],
+        success=colours["success"],
+        warning=colours["warning"],
+        error=colours["error"],
+        foreground=colours["foreground"],
+        background=colours["background"],
+        surface=colours["surface"],
+        panel=colours["panel"],
+        variables={name: colours[role] for role, names in variables.items() for name in names},
+    )

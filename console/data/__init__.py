@@ -1,0 +1,1 @@
+"""Where screens get their data, off the UI thread."""

@@ -1,0 +1,109 @@
+"""The console's one way to a store: through its engine while that runs, and directly while it does not."""
+
+import threading
+import time
+from collections.abc import Callable
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Literal, NamedTuple, TypeVar, cast
+
+import msgspec
+
+from engine.errors import StitchboardError
+from engine.protocol.calls import HEARTBEAT_S
+from engine.protocol.questions import Question
+from engine.protocol.status import Status
+from engine.service.control.client import Client, NoEngineError, status_of
+
+_T = TypeVar("_T")
+_RETRY_S = 0.5
+_PATIENCE_S = 2 * HEARTBEAT_S
+
+
+class Reading(NamedTuple):
+    """The latest that is known."""
+
+    status: Status
+    contact: Literal["live", "stopped", "gone", "mute"]
+    """`stopped` if there has been no engine since attaching, `gone` if it went away, `mute` if it does not answer."""
+    as_of: float
+    """The wall time at which the engine was last heard of."""
+
+    @property
+    def age(self) -> float:
+        return max(time.time() - self.as_of, 0.0)
+
+
+class Connection:
+    """Raises `StitchboardError` if there is no store. Any thread may use it; all that asks or orders blocks."""
+
+    def __init__(self, store: Path, *, read_only: bool = False) -> None:
+        self.store = store
+        self.read_only = read_only
+        self.on_change: Callable[[], object] = lambda: None
+        """Called from the connection's thread after each new reading, and regularly while there is no engine."""
+        status = status_of(store)
+        self.reading = Reading(status, "live" if status.running else "stopped", _last_sign_of_life(status))
+        self._closed = threading.Event()
+        self._listening: Client | None = None
+
+    def open(self) -> None:
+        threading.Thread(target=self._listen, name="connection", daemon=True).start()
+
+    def close(self) -> None:
+        self._closed.set()
+        if client := self._listening:
+            client.close()
+
+    def ask(self, question: Question[_T]) -> _T:
+        name, params = type(question).__name__, msgspec.msgpack.encode(question)
+        try:
+            with Client(self.store) as client:
+                reply = client.view(name, params)
+        except NoEngineError:
+            from engine.queries.answers import answer
+
+            reply = answer(self.store, name, params)
+        return cast(_T, msgspec.msgpack.decode(reply, type=question.answer_type()))
+
+    def order(self, give: Callable[[Client], _T]) -> _T:
+        """Every change goes through here."""
+        if self.read_only:
+            raise StitchboardError("this console is read-only")
+        with Client(self.store) as client:
+            return give(client)
+
+    def _listen(self) -> None:
+        while not self._closed.is_set():
+            try:
+                with closing(Client(self.store, _PATIENCE_S)) as self._listening:
+                    for status in self._listening.subscribe():
+                        self._note(Reading(status, "live", time.time()))
+                        if self._closed.is_set():
+                            return
+            except NoEngineError:
+                self._note(self._without_engine())
+            except StitchboardError:
+                self._note(self.reading._replace(contact="mute"))
+            self._closed.wait(_RETRY_S)
+
+    def _without_engine(self) -> Reading:
+        """The store holds a little more than the engine last told, so it is read once."""
+        status, contact, as_of = self.reading
+        if contact in ("stopped", "gone") or self._closed.is_set():
+            return self.reading
+        with suppress(StitchboardError):
+            status = status_of(self.store)
+        return Reading(status, "gone", as_of)
+
+    def _note(self, reading: Reading) -> None:
+        self.reading = reading
+        if not self._closed.is_set():
+            self.on_change()
+
+
+def _last_sign_of_life(status: Status) -> float:
+    if status.running:
+        return time.time()
+    deliveries = (status.time - segment.silent_s for segment in status.segments)
+    return max([*deliveries, *(event.time for event in status.events)], default=status.time)

@@ -1,0 +1,100 @@
+"""`inspect` without the browser: a report with a plot, or JSON."""
+
+import json
+import os
+import sys
+from datetime import tzinfo
+from pathlib import Path
+
+import msgspec
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+from rich.segment import Segment
+from rich.table import Table
+from rich.text import Text
+
+from console.commands.options import warn
+from console.plots.axes import zone_named
+from console.plots.time_space import raster_size, road_name, scales_for, speed_legend, time_space_lines
+from console.style.look import Look, plain
+from console.style.terminal import colour_depth, speaks_utf8
+from console.style.terminal_filters import to_ascii
+from console.style.theming import Themes
+from console.wording.file_facts import KIND_ROLES, facts, in_order, size_text
+from engine.formats.options import ReadOptions
+from engine.inspection.summary import Survey
+from engine.protocol.pictures import DiagramRequest
+from engine.settings import Settings
+from engine.text import printable
+
+_LISTED = 20
+"""Problems that the report and the warnings name."""
+_PLOT_ROWS = 13
+_PLOT_POINTS = 300_000
+
+
+def survey_file(path: Path, options: ReadOptions, settings: Settings, workers: int | None) -> Survey:
+    """Reads it all, with a progress bar if someone is watching."""
+    survey, errors = Survey(path, _PLOT_POINTS), Console(stderr=True)
+    columns = (TextColumn("reading"), *([BarColumn()] if speaks_utf8() else []), TaskProgressColumn())
+    with Progress(*columns, console=errors, transient=True, disable=not sys.stderr.isatty()) as bar:
+        task = bar.add_task("", total=1)
+        for _ in survey.read(options, settings, workers):
+            bar.update(task, completed=survey.share)
+    return survey
+
+
+def print_json(survey: Survey) -> None:
+    fields = msgspec.to_builtins(survey.summary()) | {"problems": msgspec.to_builtins(in_order(survey.findings))}
+    print(json.dumps(fields, indent=2))
+    _warn(survey)
+
+
+def print_report(survey: Survey, settings: Settings, *, ascii_only: bool, theme: str | None) -> None:
+    console = Console(highlight=False, markup=False, emoji=False, width=None if sys.stdout.isatty() else 100)
+    ascii_only = ascii_only or not speaks_utf8()
+    themes = Themes(theme)
+    look = Look(themes.palettes[themes.first], ascii_only=ascii_only, depth=colour_depth(console))
+    summary, zone = survey.summary(), zone_named(settings.time_zone)
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="bold", no_wrap=True)
+    table.add_column(overflow="fold")
+    name = ", ".join(filter(None, (summary.file, size_text(summary.bytes))))
+    for label, text in [("file", name), *facts(summary, zone)]:
+        table.add_row(label, printable(text))
+    listed = in_order(survey.findings)[:_LISTED]
+    for finding in listed:
+        table.add_row(plain(finding.kind, style=look.style(KIND_ROLES[finding.kind])), printable(finding))
+    if (more := summary.problem_count - len(listed)) > 0:
+        table.add_row("", f"and {more:,} more problems")
+    for line in [*console.render_lines(table, pad=False), *_plots(survey, min(console.width, 160), look, zone)]:
+        fitted = Text.assemble(*((to_ascii(text) if ascii_only else text, style or "") for text, style, _ in line))
+        fitted.rstrip()
+        console.print(fitted, soft_wrap=True)
+    if not os.path.sameopenfile(1, 2):
+        _warn(survey)
+
+
+def _plots(survey: Survey, width: int, look: Look, zone: tzinfo) -> list[list[Segment]]:
+    lines: list[list[Segment]] = []
+    for road in survey.atlas.roads():
+        if road.segment is None and (extent := survey.atlas.extent(road)):
+            own = scales_for(extent, zone)
+            part = f", 1 fragment in {survey.atlas.one_in}" if survey.atlas.one_in > 1 else ""
+            part += ", strays left out" if extent.bulk else ""
+            raster = survey.atlas.raster(
+                DiagramRequest(road, extent.overview, *raster_size(width, _PLOT_ROWS), drawing="field")
+            )
+            lines += [[], [Segment(f"{road_name(road)}{part}, by speed:  "), *speed_legend(look, own)]]
+            lines += time_space_lines(raster, look, own)
+    return lines
+
+
+def _warn(survey: Survey) -> None:
+    listed = in_order(survey.findings)[:_LISTED]
+    for finding in listed:
+        warn(
+            f"{survey.path}{', ' if finding.place else ': '}{finding}", "note" if finding.kind == "note" else "warning"
+        )
+    if (more := survey.summary().problem_count - len(listed)) > 0:
+        warn(f"{survey.path}: {more:,} more problems")

@@ -1,0 +1,100 @@
+"""What `run` shows: progress and problems on standard error, and then a summary."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any, Self
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+from console.commands.options import warn
+from engine.batch.report import Observer, Phase, Report
+from engine.model import Problem
+from engine.pipeline.warm_up import COMPILING
+from engine.text import printable
+
+SHOWN = 10
+"""Problems of one kind that are spelled out. The rest are counted."""
+_BARS: dict[Phase, str] = {"read": "Reading", "link": "Linking", "rectify": "Rectifying"}
+_MORE = {"rejected": "rejected fragments", "skipped": "reports of skipped rows", "warning": "warnings", "note": "notes"}
+
+
+class RunDisplay(Observer):
+    """The bars appear only on a terminal, and vanish when the job ends."""
+
+    def __init__(self) -> None:
+        console = Console(stderr=True, soft_wrap=True)
+        self._progress = Progress(
+            TextColumn("{task.description}"),
+            BarColumn(),
+            TaskProgressColumn(),
+            TimeElapsedColumn(),
+            console=console,
+            transient=True,
+            refresh_per_second=4,
+            disable=not console.is_interactive,
+        )
+        self._bars = {phase: self._progress.add_task(name, start=False, total=1) for phase, name in _BARS.items()}
+        self._problems: Counter[str] = Counter()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._progress.live.is_started:
+            self._progress.stop()
+        for kind, count in self._problems.items():
+            if count > SHOWN:
+                warn(f"and {count - SHOWN:,} more {_MORE[kind]}; `stitchboard inspect` lists a file's problems")
+
+    def compiling(self) -> None:
+        warn(COMPILING, "note")
+
+    def problem(self, problem: Problem) -> None:
+        self._problems[problem.kind] += 1
+        if self._problems[problem.kind] <= SHOWN:
+            warn(problem, {"note": "note", "rejected": "warning: rejected"}.get(problem.kind, "warning"))
+
+    def progress(self, phase: Phase, done: int, total: int | None) -> None:
+        self._progress.start()
+        bar = self._bars[phase]
+        self._progress.start_task(bar)
+        self._progress.tasks[bar].total = total  # `update` cannot make a total unknown.
+        self._progress.update(bar, completed=done)
+
+
+def summary_fields(report: Report, seconds: float) -> dict[str, Any]:
+    return {
+        "fragments": {
+            "received": report.received,
+            "used": report.used,
+            "dropped": report.dropped.total(),
+            "rejected": report.rejected,
+            "duplicate": report.duplicate,
+        },
+        "skipped_rows": report.skipped_rows,
+        "trajectories": report.trajectories,
+        "flagged": report.flagged,
+        "traffic_s": round(report.traffic_s, 3),
+        "elapsed_s": round(seconds, 3),
+        "times_real_time": round(report.traffic_s / seconds, 2),
+        "stage_s": {stage: round(spent, 3) for stage, spent in report.stage_s.items()},
+    }
+
+
+def summary_lines(report: Report, seconds: float, out: Path) -> list[str]:
+    rows = [
+        ("Fragments in", report.received, ""),
+        ("  used", report.used, ""),
+        ("  dropped", report.dropped.total(), ""),
+        *(("    of them", count, reason) for reason, count in report.dropped.most_common(5)),
+        ("  rejected", report.rejected, ""),
+        *([("  duplicate", report.duplicate, "")] if report.duplicate else []),
+        *([("Rows skipped", report.skipped_rows, "")] if report.skipped_rows else []),
+        ("Trajectories out", report.trajectories, f"in {out}"),
+        *(("  flagged", count, flag) for flag, count in report.flagged.most_common()),
+    ]
+    width = max(len(f"{count:,}") for _, count, _ in rows)
+    lines = [f"{name:<17} {count:>{width},}  {printable(remark)}".rstrip() for name, count, remark in rows]
+    pace = f"{report.traffic_s / seconds:,.1f} times real time"
+    return [*lines, f"{report.traffic_s:,.0f} s of traffic in {seconds:,.1f} s: {pace}"]

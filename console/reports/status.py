@@ -1,0 +1,65 @@
+"""The status as plain lines of text."""
+
+from collections.abc import Iterator, Sequence
+
+from engine.protocol.status import Rerun, Status
+from engine.service.naming import clock_text
+from engine.settings.service import zone_named
+
+_EVENTS = 5
+
+
+def status_lines(status: Status) -> Iterator[str]:
+    zone = zone_named(status.settings["time_zone"])
+    engine = f"running, {status.state}, pid {status.pid}" if status.running else "stopped"
+    rows = [("engine", f"{engine}; {'all work is done' if status.idle else 'there is work to do'}")]
+    if status.source.name:
+        rows.append(("source", f"{status.source.name}: {status.source.lost or status.source.doing}"))
+    rows += [("output", f"{one.name}: {one.lost or f'{one.behind:,} changes behind'}") for one in status.outputs]
+    if status.clock is not None:
+        rows.append(("newest input", f"{clock_text(status.clock, zone)} {status.settings['time_zone']}"))
+    rows.append(("fragments", str(status.fragments) + (f"; {status.rate:g} a second" if status.running else "")))
+    trajectories = f"{status.trajectories:,}, {status.provisional:,} of them provisional"
+    rows.append(("trajectories", f"{trajectories}; {status.merge_ratio:.1f} fragments each"))
+    rows += [(one.name, f"waiting for {', '.join(one.waiting_for)}") for one in status.masters if one.waiting_for]
+    rows += [("re-run", _progress(rerun)) for rerun in status.reruns if rerun.active]
+    rows += [("ALERT", alert.message) for alert in status.alerts]
+    yield from (f"{label:<13}{text}" for label, text in rows)
+    if status.segments:
+        yield ""
+        yield from _table(
+            ("SEGMENT", "STATE", "QUEUED", "FRAG/S", "MERGE", "LAG"),
+            *(
+                (s.name, s.state, f"{s.queued:,}", f"{s.rate:.1f}", f"{s.merge_ratio:.1f}", f"{s.lag_s:,.0f} s")
+                for s in status.segments
+            ),
+        )
+    if status.events:
+        yield ""
+    for event in status.events[-_EVENTS:]:
+        yield f"{clock_text(event.time, zone)}  {event.text}{f' ({event.who})' if event.who else ''}"
+
+
+def rerun_outcome(rerun: Rerun) -> str:
+    before, after = rerun.before, rerun.after
+    if rerun.state != "done" or not before or not after:
+        return f"re-run {_progress(rerun)}"
+    return (
+        f"re-run {rerun.id} done: trajectories {before.trajectories:,} -> {after.trajectories:,}, "
+        f"merge ratio {before.merge_ratio:.2f} -> {after.merge_ratio:.2f}, "
+        f"x residual {before.x_score:.2f} -> {after.x_score:.2f} ft, y {before.y_score:.2f} -> {after.y_score:.2f} ft"
+    )
+
+
+def _progress(rerun: Rerun) -> str:
+    return f"{rerun.id} {rerun.state}, {rerun.done:,} of {rerun.total:,} fragments"
+
+
+def _table(*rows: Sequence[str]) -> Iterator[str]:
+    """Two columns of words, and then figures."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        yield "  ".join(
+            cell.ljust(width) if column < 2 else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )

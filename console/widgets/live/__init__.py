@@ -1,0 +1,1 @@
+"""The parts of the live console's overview and detail screens."""

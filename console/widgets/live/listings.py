@@ -1,0 +1,210 @@
+"""The lists of the detail screen: their columns, and their rows as asked of the store."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from datetime import date, tzinfo
+from functools import partial
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+from console.data.connection import Connection
+from console.data.settings_draft import value_text
+from console.widgets.lazy_table import Column
+from console.widgets.live.summary import EVENT_MARKS, event_text
+from console.wording import words
+from engine.protocol.questions import (
+    AskDays,
+    AskEvents,
+    AskRefusals,
+    AskSettings,
+    AskTrajectories,
+    SettingsRecord,
+)
+from engine.settings.model import SPECS, STAGES
+
+DOUBTFUL = 0.8
+"""A link with less confidence than this is marked."""
+Cell: TypeAlias = tuple[Any, str]
+"""What it sorts by, and what it shows."""
+
+
+class Entry(NamedTuple):
+    cells: list[Cell]
+    note: str = ""
+    """What stands below the list while the row is selected: all that its columns have no room for."""
+    role: str = "foreground"
+    root: int | None = None
+    """The trajectory that it opens."""
+
+
+class Listing(NamedTuple):
+    columns: tuple[Column, ...]
+    empty: str
+    entries: Callable[[Connection, str | None, int], Iterator[Entry]]
+    """From a segment, or None for all, and a limit. It blocks."""
+
+
+def _text(value: str) -> Cell:
+    return value, value
+
+
+def _number(value: float, form: str = ",") -> Cell:
+    return value, format(value, form)
+
+
+def _when(time: float, connection: Connection, *, wall: bool = False) -> Cell:
+    """Without the date where that is today's, by the wall clock or by the traffic's."""
+    status = connection.reading.status
+    return time, words.moment(time, words.zone_of(status), status.time if wall else status.clock)
+
+
+def _trajectories(connection: Connection, segment: str | None, limit: int) -> Iterator[Entry]:
+    for one in connection.ask(AskTrajectories(segment, limit)):
+        marks = " ".join(["doubtful"] * (one.confidence < DOUBTFUL) + one.flags.split())
+        state = " ".join(filter(None, (marks and f"! {marks},", "final" if one.final else "provisional")))
+        when = _when(one.start, connection)
+        cells = [
+            _text(one.id),
+            (one.start, when[1][-8:]),
+            _number(one.end - one.start, ",.0f"),
+            _number(one.fragments),
+            _number(one.confidence, ".2f") if one.fragments > 1 else (1.0, "-"),
+            _number(one.x_score, ".2f"),
+            _number(one.outlier_share, ".1%"),
+            _text(state),
+            _number(one.y_score, ".2f"),
+        ]
+        note = f"{one.id} · from {when[1]} · {state} · residual {one.x_score:.2f} ft along, {one.y_score:.2f} ft across"
+        yield Entry(cells, note, "warning" if marks else "foreground", one.root)
+
+
+def _settings(connection: Connection, segment: str | None, _limit: int) -> Iterator[Entry]:
+    record, status = connection.ask(AskSettings(segment)), connection.reading.status
+    stages = ("rectification", "association", "service")
+    for name in sorted(record.present.keys() & SPECS.keys(), key=lambda n: (stages.index(STAGES[n]), n)):
+        spec = SPECS[name]
+        value, general, default = map(value_text, (record.present[name], status.settings[name], spec.default))
+        unusual = "* general: " + general if value != general else "default: " + default if value != default else ""
+        doc = spec.doc.replace("`", "")
+        past = "" if STAGES[name] == "service" else _past(name, record, words.zone_of(status), status.clock)
+        cells = [_text(name), _text(value or "none"), _text(spec.unit), _text(f"{unusual} · {doc}" if unusual else doc)]
+        yield Entry(cells, past or doc, "primary" if unusual else "foreground")
+
+
+def _past(name: str, record: SettingsRecord, zone: tzinfo, today: float | None) -> str:
+    """The values that the setting has had, if more than one."""
+    rules = [next(run) for _, run in itertools.groupby(record.timeline, lambda rule: (rule[3][name], rule[1]))]
+    if len({value_text(values[name]) for *_, values in rules}) < 2:
+        return ""
+    told = (
+        f"{value_text(values[name])} {words.stretch(start, end, zone, today) if number else 'at first'}"
+        + " (re-run)" * rerun
+        for number, (start, end, rerun, values) in enumerate(rules)
+    )
+    return f"{name} in force: " + "; ".join(list(told)[-4:])
+
+
+def _refusals(
+    state: Literal["rejected", "dropped"], connection: Connection, segment: str | None, limit: int
+) -> Iterator[Entry]:
+    for one in connection.ask(AskRefusals(segment, state, limit)):
+        when = (
+            _when(one.received_at, connection, wall=True) if state == "rejected" else _when(one.start or 0, connection)
+        )
+        origin = ", ".join(filter(None, (one.source, one.place)))
+        cells = [(when[0], when[1][-8:]), _text(one.id or "-"), _text(one.segment or "-"), _text(one.reason)]
+        note = " · ".join(filter(None, (one.reason, origin, one.id and f"id {one.id}", when[1])))
+        yield Entry([*cells, _text(origin)], note)
+
+
+def _actions(connection: Connection, segment: str | None, limit: int) -> Iterator[Entry]:
+    zone = words.zone_of(connection.reading.status)
+    for event in connection.ask(AskEvents(segment, True, limit)):
+        yield Entry([(event.id, words.moment(event.time, zone)), _text(event.who), _text(event.text)], event.text)
+
+
+def _events(connection: Connection, segment: str | None, limit: int) -> Iterator[Entry]:
+    status = connection.reading.status
+    zone = words.zone_of(status)
+    for alert in status.alerts:
+        if segment is None or alert.subject in (segment, ""):
+            cells = [(alert.since, words.moment(alert.since, zone)), _text("! ALERT"), _text(alert.message)]
+            yield Entry(cells, alert.message, alert.severity)
+    for event in connection.ask(AskEvents(segment, False, limit)):
+        cells = [(event.time, words.moment(event.time, zone)), _text(event.level), _text(event_text(event))]
+        yield Entry(cells, event_text(event), EVENT_MARKS[event.level][1])
+
+
+def _days(connection: Connection, segment: str | None, limit: int) -> Iterator[Entry]:
+    today = connection.reading.status.today
+    days = connection.ask(AskDays(segment, limit))
+    busiest = max((sum(day.fragments.values()) for day in days), default=0) or 1
+    for day in days:
+        received, figures = sum(day.fragments.values()), day.figures
+        is_today = today is not None and day.day == today.day
+        cells = [
+            (day.day, f"{day.day} {'today' if is_today else date.fromisoformat(day.day).strftime('%a')}"),
+            _number(received),
+            _number(figures.trajectories),
+            _number(figures.merge_ratio, ".1f"),
+            _number(day.fragments["dropped"] / (received or 1), ".1%"),
+            _number(day.fragments["rejected"]),
+            _number(figures.x_score, ".2f"),
+            _number(figures.outlier_share, ".1%"),
+            (received, "█" * round(16 * received / busiest)),
+        ]
+        states = ", ".join(f"{count:,} {state}" for state, count in day.fragments.items())
+        note = f"{states} · {figures.outlier_share:.1%} of samples are outliers"
+        yield Entry(cells, note, "primary" if is_today else "foreground")
+
+
+def _figure(title: str, width: int = 0) -> Column:
+    return Column(title, max(width, len(title) + 1), right=True)
+
+
+def _refusal_columns(time: str) -> tuple[Column, ...]:
+    return (
+        Column(time, 9),
+        Column("id", 16, stretch=2),
+        Column("segment", 14),
+        Column("reason", 34, stretch=4),
+        Column("from", 24, stretch=3),
+    )
+
+
+_WHEN = Column("time", 20)
+LISTINGS = {
+    "trajectories": Listing(
+        (
+            Column("id", 12, stretch=1),
+            Column("start", 8),
+            *map(_figure, ("secs", "frags", "conf.", "resid.", "outliers")),
+            Column("state", 14, stretch=1),
+            _figure("resid. y"),
+        ),
+        "No trajectory yet.",
+        _trajectories,
+    ),
+    "settings": Listing(
+        (
+            Column("setting", 20),
+            _figure("value", 12),
+            Column("unit", 7),
+            Column("meaning", 12, stretch=1),
+        ),
+        "",
+        _settings,
+    ),
+    "rejected": Listing(_refusal_columns("received"), "No fragment was rejected.", partial(_refusals, "rejected")),
+    "dropped": Listing(_refusal_columns("start"), "No fragment was dropped.", partial(_refusals, "dropped")),
+    "actions": Listing((_WHEN, Column("who", 12), Column("what", 30, stretch=1)), "No action yet.", _actions),
+    "events": Listing((_WHEN, Column("level", 8), Column("what", 30, stretch=1)), "No event yet.", _events),
+    "days": Listing(
+        (
+            Column("day", 16),
+            *map(_figure, ("fragments", "traject.", "merge", "dropped", "rejected", "resid.", "outliers")),
+            Column("traffic", 16),
+        ),
+        "No day yet.",
+        _days,
+    ),
+}

@@ -1,0 +1,167 @@
+"""The overview's lines about the whole engine: its health, the day so far, the pipeline, alerts and events."""
+
+import textwrap
+from pathlib import PurePath
+
+from rich.segment import Segment
+from rich.style import Style
+
+from console.data.connection import Connection
+from console.plots.axes import clock
+from console.style.look import Look
+from console.widgets.live.lines import Line, LivePlot, cell, fitted
+from console.wording import words
+from engine.protocol.status import AlertStatus, Event
+from engine.text import printable
+
+EVENT_MARKS = {
+    "info": (" ", "foreground"),
+    "action": (">", "accent"),
+    "warning": ("!", "warning"),
+    "error": ("!", "error"),
+}
+_GAP = Segment("   ")
+
+
+def event_text(event: Event) -> str:
+    return f"{event.text} ({event.who})" if event.who else event.text
+
+
+def _fact(look: Look, before: str, figure: str, after: str = "", role: str = "foreground") -> Line:
+    """A figure that stands out from the words around it."""
+    muted = look.style("muted")
+    parts = ((before, muted), (printable(figure), look.style(role, bold=role != "foreground")), (after, muted))
+    return [Segment(text, style) for text, style in parts if text]
+
+
+def _announces(event: Event, alerts: list[AlertStatus]) -> bool:
+    """Whether the event only says that one of these alerts went up."""
+    return any(
+        (alert.severity, alert.subject) == (event.level, event.segment) and abs(alert.since - event.time) < 1
+        for alert in alerts
+    )
+
+
+class _Summary(LivePlot):
+    def __init__(self, connection: Connection) -> None:
+        super().__init__()
+        self._connection = connection
+
+
+class Headline(_Summary):
+    """Now, and the verdict."""
+
+    DEFAULT_CLASSES = "bar"
+
+    def draw(self, width: int, height: int, look: Look) -> list[Line]:
+        reading = self._connection.reading
+        status = reading.status
+        verdict, role = words.health(reading)
+        badge = Segment(f" {verdict} ", look.style(role, bold=True) + Style(reverse=True))
+        now = "" if status.clock is None else clock(status.clock, words.zone_of(status))
+        parts = [(3, [Segment("stitchboard", look.style("primary", bold=True))])]
+        if self._connection.read_only:
+            parts.append((0, _fact(look, "", "read-only", role="accent")))
+        if reading.contact == "live":
+            state = _fact(look, "", status.state.upper(), role="success" if status.state == "live" else "primary")
+            parts += [
+                (1, [*state, *_fact(look, " ", now)]),
+                (2, _fact(look, "", words.rate(status.rate), " frag/s")),
+                (4, _fact(look, "", f"{status.merge_ratio:.1f}" if status.merge_ratio else "-", " per trajectory")),
+                (2, _fact(look, "lag ", words.age(status.lag_s))),
+            ]
+        elif now:
+            parts.append((1, _fact(look, "up to ", now)))
+        parts.append((5, _fact(look, "λ ", words.lambdas(status.settings)[2:])))
+        return [[*fitted(parts, width - badge.cell_length - 1, _GAP), Segment(" "), badge]]
+
+
+class Today(_Summary):
+    DEFAULT_CSS = "Today { height: 1; padding: 0 1; }"
+
+    def draw(self, width: int, height: int, look: Look) -> list[Line]:
+        status = self._connection.reading.status
+        if (today := status.today) is None:
+            rejected = status.fragments.rejected
+            return (
+                [_fact(look, "no usable fragment yet, ", f"{rejected:,}", " rejected", "warning")] if rejected else []
+            )
+        counts = today.fragments
+        rejected = counts.rejected
+        parts = [
+            (0, _fact(look, "", today.day)),
+            (0, _fact(look, "", f"{counts.received:,}", " fragments")),
+            (1, _fact(look, "mean ", words.rate(today.rate), "/s")),
+            (0, _fact(look, "", f"{today.trajectories:,}", " trajectories")),
+            (3, _fact(look, "", f"{status.provisional:,}", " provisional")),
+            (2, _fact(look, "", f"{counts.dropped:,}", " dropped")),
+            (1 if rejected else 4, _fact(look, "", f"{rejected:,}", " rejected")),
+            (5, _fact(look, "", f"{counts.duplicate:,}", " duplicate")),
+        ]
+        return [fitted(parts, width, _GAP)]
+
+
+class Pipeline(_Summary):
+    """What comes before the segments, and what after the masters."""
+
+    DEFAULT_CSS = "Pipeline { height: 1; padding: 0 1; }"
+
+    def draw(self, width: int, height: int, look: Look) -> list[Line]:
+        status = self._connection.reading.status
+        source, rectifier = status.source, status.rectifier
+        name = source.name if "://" in source.name else PurePath(source.name).name
+        doing = (
+            _fact(look, "", " LOST", role="error")
+            if source.lost
+            else _fact(look, f" {cell(source.doing, 28).rstrip()}", "")
+        )
+        parts = [
+            (0, [*_fact(look, "source ", cell(name, width // 4).rstrip()), *doing]),
+            (0, _fact(look, "rectifier ", words.count(rectifier.queued), " queued")),
+        ]
+        if status.running:
+            parts += [
+                (2, _fact(look, "", str(rectifier.workers), " worker" + "s" * (rectifier.workers != 1))),
+                (3, _fact(look, "", words.rate(rectifier.rate), " trajectories/s")),
+            ]
+        if rectifier.delay_median_s is not None:
+            parts.append((4, _fact(look, "delay ", words.age(rectifier.delay_median_s))))
+        for output in status.outputs:
+            label = f"output {cell(PurePath(output.name).name, 20).rstrip()} "
+            state = ("LOST", "", "error") if output.lost else (words.count(output.behind), " behind", "foreground")
+            parts.append((1, _fact(look, label, *state)))
+        return [fitted(parts, width, _GAP)]
+
+
+class Notices(_Summary):
+    """Alerts first, then re-runs under way, then events from the newest."""
+
+    def draw(self, width: int, height: int, look: Look) -> list[Line]:
+        status = self._connection.reading.status
+        zone = words.zone_of(status)
+        lines: list[Line] = []
+
+        def add(time: float, mark: str, text: str, style: Style, most: int) -> None:
+            room = max(width - 12, 8)
+            rows = textwrap.wrap(printable(text, 400), room, max_lines=most, placeholder="…") if most > 1 else [text]
+            for number, row in enumerate(rows):
+                lead = f" {clock(time, zone)} " if number == 0 else " " * 10
+                lines.append([Segment(lead, look.style("muted")), Segment(f"{mark} {cell(row, room)}", style)])
+                mark = " "
+
+        most = 2 if height > 2 * len(status.alerts) + 2 else 1
+        for alert in status.alerts:
+            add(alert.since, "!", alert.message, look.style(alert.severity, bold=True), most)
+        for rerun in status.reruns:
+            if rerun.active:
+                text = f"re-run {rerun.id} {words.progress(rerun, 10)} {words.names(rerun.segments)}"
+                add(rerun.requested_at, " ", text, look.style("primary"), 1)
+        if len(lines) > height > 1:
+            more = Segment(f"{'':12}and {len(lines) - height + 1} more: press e", look.style("warning"))
+            return [*lines[: height - 1], [more]]
+        if lines and len(lines) + 3 < height:
+            lines.append([Segment(" " + "─" * (width - 2), look.style("border"))])
+        for event in [event for event in reversed(status.events) if not _announces(event, status.alerts)][:height]:
+            mark, role = EVENT_MARKS[event.level]
+            add(event.time, mark, event_text(event), look.style(role), most)
+        return lines[:height]

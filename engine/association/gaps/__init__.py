@@ -1,0 +1,1 @@
+"""Paths through the gaps of a chain, kept clear of other vehicles."""

@@ -1,0 +1,190 @@
+"""Keeps imputed paths out of other vehicles, seen or imputed, and finds the overlaps that remain.
+
+Two vehicles that share a lane for a while keep their order, which the best-known moments tell. That gives, frame
+by frame, a least distance between the two. The nodes are then moved until those hold, each in proportion to its
+freedom, without reversing and without a sudden change of speed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.association.gaps.imputing import Gaps
+from engine.association.traffic.index import Traffic, index_traffic, points_near
+from engine.model import Floats, Ints
+from engine.preparation.packing import FRAME, HEAD, Record, Records
+from engine.runtime.kernels import kernel, subroutine
+
+_BUMPER = 3.5
+"""Feet kept between two vehicles, where there is room."""
+_SIDE = 1.0
+_SIGHT = 90.0
+"""Feet from an imputed node within which another vehicle can matter to it."""
+_SWEEPS, _SWEEPS_A_SURVEY = 96, 12
+"""Only contacts that were close at the last survey are worked on."""
+
+CONTACT = np.dtype(
+    [
+        *((name, np.int64) for name in ("gap", "node", "other_gap", "other_node", "other_track")),
+        *((name, np.float64) for name in ("ahead", "side", "distance")),
+    ]
+)
+"""An imputed node and another vehicle in its lane, `ahead` of it by so many feet before any move.
+
+That vehicle belongs on `side` (1 ahead, -1 behind), with `distance` between the two rears. If it is seen, `other_gap`
+and `other_node` are -1.
+"""
+
+
+class Bodies(NamedTuple):
+    """For each track: its chain, and that chain's size. A chain that is left out has the length 0."""
+
+    chain: Ints
+    length: Floats
+    width: Floats
+
+
+def index_gaps(seen: Traffic, gaps: Gaps) -> Traffic:
+    """The gaps' paths, indexed as if they were tracks."""
+    heads = np.zeros(len(gaps.before), HEAD)
+    heads["start"]["s"] = seen.heads["end"]["s"][gaps.before]
+    heads["first_frame"], heads["frames"] = gaps.first_frame, np.diff(gaps.offset)
+    since = seen.first_frame * FRAME
+    return index_traffic(heads, gaps.nodes, since, since + (seen.frames - 1) * FRAME, (seen.upstream, seen.downstream))
+
+
+@kernel
+def find_contacts(seen: Traffic, unseen: Traffic, gaps: Gaps, bodies: Bodies) -> Records:
+    """Every moment at which a movable node shares its lane with a near vehicle."""
+    contacts, count = np.empty(4 * len(gaps.nodes) + 1024, CONTACT), 0
+    vote = np.zeros(len(bodies.chain))
+    for g in range(len(gaps.before)):
+        me, begin = gaps.before[g], count
+        for node in range(gaps.offset[g], gaps.offset[g + 1]):
+            if gaps.freedom[node] == 0:
+                break
+            if count + 256 > len(contacts):
+                larger = np.empty(2 * len(contacts), CONTACT)
+                for k in range(count):
+                    larger[k] = contacts[k]
+                contacts = larger
+            frame, room = gaps.first_frame[g] + node - gaps.offset[g], count + 256
+            s, y = seen.heads[me]["end"]["s"] + gaps.nodes[node]["s"], gaps.nodes[node]["y"]
+            for imputed, traffic in enumerate((seen, unseen)):
+                low, high = points_near(traffic, frame, s - _SIGHT, s + _SIGHT)
+                for k in range(low, high):
+                    point = traffic.points[k]
+                    other = gaps.before[point["track"]] if imputed else point["track"]
+                    beside = abs(point["y"] - y) > (bodies.width[me] + bodies.width[other]) / 2 + _SIDE
+                    if beside or bodies.chain[other] == bodies.chain[me] or not bodies.length[other] or count == room:
+                        continue
+                    contact, count = contacts[count], count + 1
+                    contact["gap"], contact["node"], contact["other_track"] = g, node, other
+                    contact["ahead"], contact["other_gap"], contact["other_node"] = point["s"] - s, -1, -1
+                    if imputed:
+                        contact["other_gap"] = point["track"]
+                        contact["other_node"] = gaps.offset[point["track"]] + frame - gaps.first_frame[point["track"]]
+        _take_sides(contacts[begin:count], gaps, bodies, vote)
+    return contacts[:count]
+
+
+@subroutine
+def _take_sides(contacts: Records, gaps: Gaps, bodies: Bodies, vote: Floats) -> None:
+    """Decide, for the contacts of one gap, whether each other chain is ahead or behind. `vote` is scratch, all 0."""
+    for contact in contacts:
+        doubt = 1 + gaps.freedom[contact["node"]]
+        if contact["other_node"] >= 0:
+            doubt += gaps.freedom[contact["other_node"]]
+        vote[bodies.chain[contact["other_track"]]] += min(max(contact["ahead"], -15.0), 15.0) / doubt**2
+    for contact in contacts:
+        ahead = vote[bodies.chain[contact["other_track"]]] > 0
+        contact["side"] = 1.0 if ahead else -1.0
+        contact["distance"] = bodies.length[gaps.before[contact["gap"]] if ahead else contact["other_track"]]
+    for contact in contacts:
+        vote[bodies.chain[contact["other_track"]]] = 0.0
+
+
+@kernel
+def move_apart(contacts: Records, gaps: Gaps, shift: Floats) -> Floats:
+    """Change `shift`, each node's move along the road, until the contacts hold. Returns each one's overlap in feet."""
+    touched = np.zeros(len(gaps.before), np.bool_)
+    overlap, close, count = np.zeros(len(contacts)), np.zeros(len(contacts), np.int64), 0
+    for sweep in range(_SWEEPS + 1):
+        if sweep % _SWEEPS_A_SURVEY == 0:
+            count = 0
+            for k in range(len(contacts)):
+                overlap[k] = _overlap(contacts[k], shift)
+                close[count] = k
+                count += overlap[k] > -2 * _BUMPER
+        if sweep == _SWEEPS:
+            break
+        bumper = _BUMPER * min(2 - 2 * sweep / _SWEEPS, 1.0)  # if there is no room, make do with less
+        for k in close[:count]:
+            contact = contacts[k]
+            lack = _overlap(contact, shift) + bumper
+            if lack > 0.25:
+                node, other = contact["node"], contact["other_node"]
+                mine, theirs = gaps.freedom[node], gaps.freedom[other] if other >= 0 else 0.0
+                push = contact["side"] * lack / (mine + theirs + 0.5)
+                shift[node] -= push * mine
+                touched[contact["gap"]] = True
+                if theirs:
+                    shift[other] += push * theirs
+                    touched[contact["other_gap"]] = True
+        for g in range(len(touched)):
+            if touched[g]:
+                _smooth_shift(gaps, g, shift)
+                touched[g] = False
+    return overlap
+
+
+@subroutine
+def _overlap(contact: Record, shift: Floats) -> float:
+    moved = (shift[contact["other_node"]] if contact["other_node"] >= 0 else 0.0) - shift[contact["node"]]
+    feet: float = contact["distance"] - contact["side"] * (contact["ahead"] + moved)
+    return feet
+
+
+@subroutine
+def _smooth_shift(gaps: Gaps, g: int, shift: Floats) -> None:
+    """Spread a gap's moves over time, so that none reverses the vehicle or changes its speed by much."""
+    begin, stop = gaps.offset[g], gaps.offset[g + 1]
+    for k in range(2 * (stop - begin - 1)):
+        n = begin + k if k < stop - begin - 1 else 2 * stop - begin - 3 - k  # there and back
+        stride = gaps.nodes[n + 1]["s"] - gaps.nodes[n]["s"]
+        leeway = (2.5 + 0.3 * gaps.nodes[n]["v"]) * FRAME
+        change = shift[n + 1] - shift[n]
+        excess = change - min(max(change, -min(leeway, max(stride, 0.0))), leeway)
+        share = gaps.freedom[n] / (gaps.freedom[n] + gaps.freedom[n + 1])
+        shift[n] += excess * share
+        shift[n + 1] -= excess * (1 - share)
+    shift[begin] = min(max(shift[begin], -2.0), 2.0)
+    if gaps.after[g] >= 0:
+        shift[stop - 1] = min(max(shift[stop - 1], -2.0), 2.0)
+
+
+@kernel
+def seen_overlaps(seen: Traffic, unseen: Traffic, gaps: Gaps, bodies: Bodies, tracks: Ints) -> Floats:
+    """For each of `tracks`, the share of its indexed frames in which its footprint overlaps another vehicle's."""
+    shares = np.zeros(len(tracks))
+    for k, me in enumerate(tracks):
+        head = seen.heads[me]
+        frames = min(head["frames"], seen.first_frame + seen.frames - head["first_frame"])
+        for n in range(0, frames, 2):
+            node, hit = seen.nodes[seen.offset[me] + n], False
+            s = head["start"]["s"] + node["s"]
+            for imputed, traffic in enumerate((seen, unseen)):
+                low, high = points_near(traffic, head["first_frame"] + n, s - 75, s + bodies.length[me])
+                for p in range(low, high):
+                    point = traffic.points[p]
+                    other = gaps.before[point["track"]] if imputed else point["track"]
+                    across = (bodies.width[me] + bodies.width[other]) / 2 - abs(point["y"] - node["y"])
+                    if (
+                        across < 0.5
+                        or bodies.chain[other] == bodies.chain[me]
+                        or (imputed and gaps.after[point["track"]] < 0)
+                    ):
+                        continue
+                    hit |= min(s + bodies.length[me], point["s"] + bodies.length[other]) - max(s, point["s"]) > 1.5
+            shares[k] += hit / ((frames + 1) // 2)
+    return shares

@@ -1,0 +1,114 @@
+"""The likeliest path through each gap, one gap at a time. `clearance` then keeps these paths apart."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.association.linking.costs import collision_cost, motion_density
+from engine.association.traffic.forecast import STEP, bridge_path, forecast
+from engine.association.traffic.index import LANE, Traffic, frame_at
+from engine.model import Bools, Floats, Ints
+from engine.preparation.packing import FRAME, NODE, Records
+from engine.runtime.kernels import kernel, subroutine
+
+_LATERAL_SPEED = 3.0
+_END_NOISE = 3.0
+_MOMENTS = 12
+"""How many moments in a gap are tried for a lane change."""
+
+
+class Gaps(NamedTuple):
+    """Unseen stretches. Gap g has a node at each frame from `first_frame[g]`, in rows offset[g]:offset[g + 1]."""
+
+    before: Ints
+    after: Ints
+    """The tracks at its two ends. `after` is -1 for a vehicle that is still hidden."""
+    first_frame: Ints
+    offset: Ints
+    nodes: Records
+    """Their s counts from the end of track `before`."""
+    freedom: Floats
+    """For each node, roughly the variance of its s. It is 0 where an earlier window has fixed the path."""
+
+
+def blank_gaps(heads: Records, before: Ints, after: Ints, horizon: float) -> Gaps:
+    """Gaps with room for a node at each frame that lies strictly inside them."""
+    first = np.floor(heads["end"]["t"][before] / FRAME).astype(np.int64) + 1
+    until = np.where(after >= 0, heads["start"]["t"][after], horizon)
+    offset = np.concatenate([[0], np.cumsum(np.maximum(np.ceil(until / FRAME).astype(np.int64) - first, 0))])
+    return Gaps(before, after, first, offset, np.zeros(offset[-1], NODE), np.zeros(offset[-1]))
+
+
+@kernel
+def impute(traffic: Traffic, blind: Bools, chain_of: Ints, gaps: Gaps, which: Ints) -> None:
+    """Fill in the nodes of the gaps `which`."""
+    for g in which:
+        count = gaps.offset[g + 1] - gaps.offset[g]
+        end = traffic.heads[gaps.before[g]]["end"]
+        steps, path, lanes = np.zeros(count + 3, STEP), np.zeros(count + 3), np.full(count + 3, end["y"])
+        if gaps.after[g] < 0:
+            known = forecast(traffic, blind, end, lanes, math.inf, steps)
+            for n in range(len(path)):
+                path[n] = steps[min(n, known - 1)]["s"]
+        else:
+            _bridge(traffic, blind, chain_of, gaps.before[g], gaps.after[g], steps, path, lanes)
+
+        lead = (gaps.first_frame[g] * FRAME - end["t"]) / FRAME
+        for n in range(count):
+            node = gaps.nodes[gaps.offset[g] + n]
+            node["s"] = path[n] + lead * (path[n + 1] - path[n]) - end["s"]
+            node["y"] = lanes[n] + lead * (lanes[n + 1] - lanes[n])
+            node["v"] = max(path[n + 1] - path[n], 0.0) / FRAME
+            inside = n + 1 if gaps.after[g] < 0 else min(n + 1, count - n)
+            gaps.freedom[gaps.offset[g] + n] = min((inside * FRAME) ** 2, 36.0)
+
+
+@subroutine
+def _bridge(
+    traffic: Traffic,
+    blind: Bools,
+    chain_of: Ints,
+    before: int,
+    after: int,
+    steps: Records,
+    path: Floats,
+    lanes: Floats,
+) -> None:
+    """s and y every FRAME seconds from the end of `before`, changing lane when that fits the traffic best."""
+    end, start = traffic.heads[before]["end"], traffic.heads[after]["start"]
+    gap, dy = start["t"] - end["t"], start["y"] - end["y"]
+    last = frame_at(gap)
+    extra = gap - last * FRAME
+    takes = min(abs(dy) / _LATERAL_SPEED, gap) if abs(dy) > LANE else gap
+    moments = 0 if takes == gap else min(int(gap - takes) + 2, _MOMENTS)
+    best, least = 0.0, math.inf
+    for moment in range(moments + 1):  # the last round is with the best moment
+        begins = best if moment == moments else (gap - takes) * moment / (moments - 1)
+        for n in range(len(lanes)):
+            lanes[n] = end["y"] + dy * min(max((n * FRAME - begins) / takes, 0.0), 1.0)
+        known = forecast(traffic, blind, end, lanes[: last + 1], math.inf, steps)
+        bridge_path(steps, known - 1, gap - (known - 1) * FRAME, start, path)
+        for n in range(known, len(path)):
+            path[n] = start["s"] + start["v"] * (n * FRAME - gap)
+        if moment < moments:
+            step = steps[known - 1]
+            s, v = step["s"] + step["v"] * extra, step["v"]
+            cost = -math.log(motion_density(start, s, v, step["var_s"], step["cov_sv"], step["var_v"]) + 1e-300)
+            for n in range(1, last):
+                cost += collision_cost(traffic, chain_of, before, after, end["t"] + n * FRAME, path[n], lanes[n])
+            cost += 0.2 * abs(2 * moment / (moments - 1) - 1)
+            cost -= 2 * math.copysign(1, dy) * ((moment == 0) * end["vy"] + (moment == moments - 1) * start["vy"])
+            if cost < least:
+                best, least = begins, cost
+
+    # However unlikely the link, its path must begin and end where the vehicle was seen.
+    early = _beyond_noise(end["s"] - path[0])
+    late = _beyond_noise(start["s"] - start["v"] * extra - path[last])
+    for n in range(last + 1):
+        path[n] += early + (late - early) * n / max(last, 1)
+
+
+@subroutine
+def _beyond_noise(feet: float) -> float:
+    return feet - min(max(feet, -_END_NOISE), _END_NOISE)

@@ -1,0 +1,1 @@
+"""Which tracks are one vehicle: merges, link costs, and the passes that make links."""

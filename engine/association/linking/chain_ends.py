@@ -1,0 +1,88 @@
+"""Summaries of the chains that can still be linked: their two ends and their size."""
+
+import math
+
+import numpy as np
+
+from engine.association.linking.groups import Groups
+from engine.association.traffic.forecast import AGILITY
+from engine.model import Ints
+from engine.preparation.packing import STATE, Record, Records
+from engine.runtime.kernels import kernel, subroutine
+
+CHAIN = np.dtype(
+    [
+        ("start", STATE),
+        ("end", STATE),
+        ("size", np.float64, (3,)),
+        ("sized", np.float64, (3,)),
+        ("worth", np.float64),
+        ("head", np.int64),
+        ("tail", np.int64),
+        ("settled", np.int64),
+    ]
+)
+"""`size` is the mean log length, width and height of `sized` tracks. `head` starts first and `tail` ends last."""
+_MEMORY = 12.0
+"""Seconds of a chain that tell about its end."""
+
+
+@kernel
+def summarise_chains(heads: Records, groups: Groups, tails: Ints) -> Records:
+    """One record for the group of each root in `tails`."""
+    chains = np.zeros(len(tails), CHAIN)
+    for n in range(len(tails)):
+        chain, tail = chains[n], tails[n]
+        chain["tail"], chain["head"], chain["settled"] = tail, tail, groups.settled[tail]
+        track = tail
+        while True:
+            head = heads[track]
+            if head["start"]["t"] < heads[chain["head"]]["start"]["t"]:
+                chain["head"] = track
+            chain["worth"] += head["worth"]
+            for axis, feet in enumerate((head["length"], head["width"], head["height"])):
+                if math.isfinite(feet):
+                    chain["sized"][axis] += 1
+                    chain["size"][axis] += (math.log(feet) - chain["size"][axis]) / chain["sized"][axis]
+            track = groups.ring[track]
+            if track == tail:
+                break
+        _estimate_end(heads, groups.ring, tail, 1.0, chain["end"])
+        _estimate_end(heads, groups.ring, chain["head"], -1.0, chain["start"])
+    return chains
+
+
+@subroutine
+def _estimate_end(heads: Records, ring: Ints, last: int, sign: float, state: Record) -> None:
+    """The state at the end (sign 1) or start (sign -1) of track `last`. A brief track borrows from the one before."""
+    own = heads[last]["end"] if sign > 0 else heads[last]["start"]
+    state["t"], state["s"], state["v"], state["y"], state["vy"] = own["t"], own["s"], own["v"], own["y"], own["vy"]
+    state["var_s"], state["var_v"] = own["var_s"], own["var_v"]
+    if heads[last]["end"]["t"] - heads[last]["start"]["t"] > 2.5:
+        return
+
+    best, least, track = last, math.inf, ring[last]
+    while track != last:
+        other = heads[track]["end"] if sign > 0 else heads[track]["start"]
+        apart = abs(own["t"] - other["t"])
+        if apart < _MEMORY and other["var_v"] + AGILITY * apart < least:
+            best, least = track, other["var_v"] + AGILITY * apart
+        track = ring[track]
+    if best == last:
+        return
+
+    # One Kalman step: carry the other end over to this one, and weigh the two.
+    other = heads[best]["end"] if sign > 0 else heads[best]["start"]
+    dt = own["t"] - other["t"]
+    pvv = least
+    psv = dt * (other["var_v"] + AGILITY * abs(dt) / 2)
+    pss = other["var_s"] + dt * dt * (other["var_v"] + AGILITY * abs(dt) / 3)
+    ds, dv = other["s"] + other["v"] * dt - own["s"], other["v"] - own["v"]
+    rs, rv = own["var_s"], own["var_v"]
+    det = (pss + rs) * (pvv + rv) - psv * psv
+    iss, isv, ivv = (pvv + rv) / det, -psv / det, (pss + rs) / det
+    state["s"] += rs * (iss * ds + isv * dv)
+    state["v"] = max(state["v"] + rv * (isv * ds + ivv * dv), 0.0)
+    state["var_s"], state["cov_sv"], state["var_v"] = rs - rs * rs * iss, -rs * rv * isv, rv - rv * rv * ivv
+    if abs(other["y"] - own["y"]) < 4:
+        state["y"] += (other["y"] - own["y"]) * 0.5 * (1 - heads[last]["trust"])

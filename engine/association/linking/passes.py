@@ -1,0 +1,178 @@
+"""The two passes over one window: local in each segment, then the master for the whole direction."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.association.linking.chain_ends import summarise_chains
+from engine.association.linking.groups import Groups, join_all, roots
+from engine.association.linking.merging import merge, merge_candidates
+from engine.association.linking.transitions import LOCAL_PRICE, Transitions, find_transitions, index_starts
+from engine.association.solvers.graph import LEFT_OUT, SCALE, Graph
+from engine.association.solvers.online import OnlineSolver
+from engine.association.traffic.index import Traffic
+from engine.association.traffic.priors import Calibration
+from engine.model import Bools, Floats, Ints
+from engine.preparation.packing import BRIDGE, Records
+
+_SURE = 12.0
+"""The margin, in nats, beyond which a link's alternatives are not searched."""
+_LOCAL_MARGIN, _MASTER_MARGIN = 3.5, 4.0
+"""The margins at which the local pass, and the master's first round, make a link."""
+_UNCLAIMED = 4.0
+"""What a local link's margin lacks because the local pass prices entry and exit so low."""
+_HIDDEN = 3.0
+"""Seconds of an end's forecast that must lie in a blind spot for it to be held open."""
+_FORCED = 10_000
+"""An inclusion cost that no link can outweigh."""
+_EDGE_COST = 3.0
+"""The price of entering where the seen road or the input begins."""
+
+
+class Scene(NamedTuple):
+    """What a window knows. Tracks are numbered in order of end time and key."""
+
+    traffic: Traffic
+    blind: Bools
+    learned: Calibration
+    segment: Ints
+    fresh: Bools
+    """The tracks that are still to be decided."""
+    open: Bools
+    """The tracks that may be continued, if they are their chain's tail."""
+    horizon: float
+    """Every track that starts before this time is known."""
+
+
+class Outcome(NamedTuple):
+    """By track. Only the entries of chains' tails tell anything."""
+
+    left_out: Bools
+    hiding: Bools
+    """It went into a blind spot, and may still come out."""
+    ended: Bools
+    """It has ended before the horizon."""
+
+
+class _Links(NamedTuple):
+    before: Ints
+    after: Ints
+    cost: Floats
+    margin: Floats
+    left_out: Bools
+
+
+def associate(scene: Scene, groups: Groups) -> Outcome:
+    """Join `groups` into chains."""
+    _merge(scene, groups)
+    _local_pass(scene, groups)
+    _master_pass(scene, groups, last=False)
+    return _master_pass(scene, groups, last=True)
+
+
+def _merge(scene: Scene, groups: Groups) -> None:
+    """Merge within segments and then across them, the closest pairs first."""
+    ones, others, scores = merge_candidates(scene.traffic, scene.fresh, scene.open[roots(groups)])
+    order = np.lexsort((scores, scene.segment[ones] != scene.segment[others]))
+    merge(scene.traffic, groups, ones[order], others[order], scores[order])
+
+
+def _local_pass(scene: Scene, groups: Groups) -> None:
+    """Make the short links that are beyond doubt. An end with a candidate in another segment is the master's."""
+    chains, found = _transitions(scene, groups, local=True)
+    exists = found.successor >= 0
+    foreign = exists & (scene.segment[chains["tail"]][:, None] != scene.segment[chains["head"]][found.successor])
+    contested = np.zeros(len(chains), bool)
+    contested[found.successor[foreign]] = True
+    half = np.full(len(chains), LOCAL_PRICE / 2)
+    links = _solve(scene, chains, found, half, half)
+    ours = ~foreign.any(axis=1)[links.before] & ~contested[links.after]
+    _join(groups, chains, links, ours & (links.margin >= _LOCAL_MARGIN), unclaimed=_UNCLAIMED)
+
+
+def _master_pass(scene: Scene, groups: Groups, last: bool) -> Outcome:
+    """Link with the traffic in view. The first round makes only sure links, which sharpen the `last`."""
+    chains, found = _transitions(scene, groups, local=False)
+    heads = scene.traffic.heads
+    exit_cost = np.minimum(heads["exit_cost"][chains["tail"]], found.unseen)
+    links = _solve(scene, chains, found, _entry_costs(scene, chains), exit_cost)
+    if last:
+        rules = heads[chains["tail"][links.before]]
+        sure = (confidence_of(links.margin) >= rules["min_link_confidence"]) | (rules["cost"] != BRIDGE)
+    else:
+        sure = links.margin >= _MASTER_MARGIN
+    _join(groups, chains, links, sure)
+    outcome = Outcome(np.zeros(len(heads), bool), np.zeros(len(heads), bool), heads["end"]["t"] <= scene.horizon)
+    outcome.left_out[chains["tail"]], outcome.hiding[chains["tail"]] = links.left_out, found.hidden >= _HIDDEN
+    return outcome
+
+
+def confidence_of(margin: Floats) -> Floats:
+    """The chance that a link is right, from the margin in nats to the best solution without it."""
+    chance: Floats = 1 / (1 + np.exp(-margin))
+    return chance
+
+
+def _transitions(scene: Scene, groups: Groups, local: bool) -> tuple[Records, Transitions]:
+    chain_of = roots(groups)
+    tails = np.flatnonzero((chain_of == np.arange(len(chain_of))) & scene.open)
+    chains = summarise_chains(scene.traffic.heads, groups, tails)
+    starts = index_starts(chains)
+    return chains, find_transitions(
+        scene.traffic, scene.blind, scene.learned, chains, chain_of, starts, scene.horizon, local
+    )
+
+
+def _entry_costs(scene: Scene, chains: Records) -> Floats:
+    """Appearing is cheap where and when the cameras begin to see, and dear elsewhere."""
+    heads, start = scene.traffic.heads, chains["start"]
+    seconds_in = np.minimum(
+        (start["s"] - scene.traffic.upstream) / np.maximum(start["v"], 15), start["t"] - heads["start"]["t"].min()
+    )
+    cost: Floats = np.minimum(heads["entry_cost"][chains["head"]], _EDGE_COST + 3 * np.maximum(seconds_in, 0))
+    return cost
+
+
+def _solve(scene: Scene, chains: Records, found: Transitions, entry: Floats, exit_cost: Floats) -> _Links:
+    source, slot = np.nonzero(found.successor >= 0)
+    target, cost = found.successor[source, slot], found.cost[source, slot]
+    order = np.argsort(target, kind="stable")
+    source, target, cost = source[order], target[order], cost[order]
+    inclusion = -np.where(chains["settled"], _FORCED, chains["worth"])
+    first = np.searchsorted(target, np.arange(len(chains) + 1))
+    graph = Graph(_units(entry), _units(inclusion), _units(exit_cost), first, source, _units(cost))
+
+    predecessor = _solved(graph).predecessors()
+    margin = _solved(_with_doubts_settled(graph, predecessor)).margins(int(_SURE * SCALE)) / SCALE
+    if scene.traffic.heads["batch"][scene.fresh].any():
+        from engine.association.solvers.network_simplex import solve_batch  # networkx is slow to import
+
+        predecessor = solve_batch(graph)
+    chosen = predecessor[target] == source
+    return _Links(source[chosen], target[chosen], cost[chosen], margin[target[chosen]], predecessor == LEFT_OUT)
+
+
+def _solved(graph: Graph) -> OnlineSolver:
+    solver = OnlineSolver(graph)
+    solver.insert(len(graph.entry))
+    return solver
+
+
+def _with_doubts_settled(graph: Graph, predecessor: Ints) -> Graph:
+    """Whether a brief track inside a gap is true says nothing of who is on the gap's two sides, so fix that first."""
+    inclusion = graph.inclusion.copy()
+    inclusion[predecessor == LEFT_OUT] = _FORCED * SCALE
+    continued = predecessor[predecessor >= 0]
+    inclusion[continued[predecessor[continued] >= 0]] = -_FORCED * SCALE
+    return graph._replace(inclusion=inclusion)
+
+
+def _units(nats: Floats) -> Ints:
+    return np.rint(nats * SCALE).astype(np.int64)
+
+
+def _join(groups: Groups, chains: Records, links: _Links, accepted: Bools, unclaimed: float = 0.0) -> None:
+    successors = chains["head"][links.after[accepted]]
+    groups.cost[successors] = links.cost[accepted]
+    groups.confidence[successors] = confidence_of(links.margin[accepted] + unclaimed)
+    join_all(groups, chains["tail"][links.before[accepted]], successors)

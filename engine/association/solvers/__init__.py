@@ -1,0 +1,1 @@
+"""The min-cost circulation, and its two solvers."""

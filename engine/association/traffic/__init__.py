@@ -1,0 +1,1 @@
+"""What a window sees: the indexed traffic, and what is learned from it."""

@@ -1,0 +1,71 @@
+"""Blind spots, learned from the traffic in reach: stretches that nothing is seen on, at which tracks end and begin."""
+
+import math
+
+import numpy as np
+
+from engine.association.traffic.index import Traffic, column_at, frame_at
+from engine.model import Bools
+from engine.preparation.packing import FRAME
+from engine.runtime.kernels import kernel, subroutine
+
+_BIN = 10.0
+_MOST_BINS = 1 << 16
+_ROW_FRAMES = 8
+_LONGEST_BINS = 150
+_WITNESSES, _WITNESS_ROWS = 5, 30
+"""A hole counts as blind once this many tracks have ended or begun at it, within this many rows of time."""
+
+
+@kernel
+def blind_map(traffic: Traffic) -> Bools:
+    """For each few seconds and each few feet of road, whether the cameras were blind there."""
+    rows = traffic.frames // _ROW_FRAMES + 1
+    bins = min(int((traffic.downstream - traffic.upstream) / _BIN) + 1, _MOST_BINS)
+    width = _bin_width(traffic, bins)
+    seen = np.zeros((rows, bins), np.bool_)
+    for frame in range(traffic.frames):
+        for k in range(traffic.cell_start[frame * traffic.columns], traffic.cell_start[(frame + 1) * traffic.columns]):
+            point = traffic.points[k]
+            head, reach = traffic.heads[point["track"]], max(point["v"] * FRAME / 2, 4.0)
+            low = column_at(max(point["s"] - reach, head["start"]["s"]), traffic.upstream, width, bins)
+            for b in range(
+                low, column_at(min(point["s"] + reach, head["end"]["s"]), traffic.upstream, width, bins) + 1
+            ):
+                seen[frame // _ROW_FRAMES, b] = True
+
+    ends = np.zeros((rows + 1, bins + 1), np.int32)  # becomes a summed-area table
+    for head in traffic.heads:
+        for state in (head["start"], head["end"]):
+            row = (frame_at(state["t"]) - traffic.first_frame) // _ROW_FRAMES
+            if row < rows:
+                ends[max(row, 0) + 1, column_at(state["s"], traffic.upstream, width, bins) + 1] += 1
+    for row in range(1, rows + 1):
+        for b in range(1, bins + 1):
+            ends[row, b] += ends[row - 1, b] + ends[row, b - 1] - ends[row - 1, b - 1]
+
+    blind = np.zeros((rows, bins), np.bool_)
+    for row in range(rows):
+        early, late, begin = max(row - _WITNESS_ROWS, 0), min(row + _WITNESS_ROWS, rows), 0
+        for b in range(bins):
+            if not (seen[row, b] or seen[min(row + 1, rows - 1), b]):
+                continue
+            if 2 <= b - begin <= _LONGEST_BINS:
+                left, right = max(begin - 2, 0), min(b + 2, bins)
+                if ends[late, right] - ends[late, left] - ends[early, right] + ends[early, left] >= _WITNESSES:
+                    for hidden in range(max(begin - 1, 0), b + 1):
+                        blind[row, hidden] = True
+            begin = b + 1
+    return blind
+
+
+@subroutine
+def is_blind(traffic: Traffic, blind: Bools, time: float, s: float) -> bool:
+    rows, bins = blind.shape
+    row = min(max((frame_at(time) - traffic.first_frame) // _ROW_FRAMES, 0), rows - 1)
+    return bool(blind[row, column_at(s, traffic.upstream, _bin_width(traffic, bins), bins)])
+
+
+@subroutine
+def _bin_width(traffic: Traffic, bins: int) -> float:
+    return max(_BIN, math.ceil((traffic.downstream - traffic.upstream) / bins))

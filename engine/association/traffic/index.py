@@ -1,0 +1,122 @@
+"""The traffic that one window sees, indexed by time and place."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.model import Ints
+from engine.preparation.packing import FRAME, Records
+from engine.runtime.kernels import kernel, subroutine
+
+_CELL = 32.0
+LANE = 5.0
+"""Feet across the road within which another vehicle is in one's own lane."""
+_MOST_CELLS = 1 << 22
+POINT = np.dtype([("s", np.float64), ("v", np.float32), ("a", np.float32), ("y", np.float32), ("track", np.int32)])
+
+
+class Traffic(NamedTuple):
+    heads: Records
+    nodes: Records
+    offset: Ints
+    """Track i's path is nodes[offset[i]:offset[i + 1]]."""
+    points: Records
+    cell_start: NDArray[np.int32]
+    """All nodes again, ordered by frame and cell."""
+    first_frame: int
+    frames: int
+    columns: int
+    cell: float
+    """Feet of road in a cell."""
+    upstream: float
+    downstream: float
+    """The least and the greatest s that was seen."""
+
+
+def index_traffic(heads: Records, nodes: Records, since: float, until: float, road: tuple[float, float]) -> Traffic:
+    """Index the paths of tracks between two times, on a road that reaches from one s to another."""
+    offset = np.concatenate([[0], np.cumsum(heads["frames"])])
+    first_frame = math.floor(since / FRAME)
+    frames = max(math.ceil(until / FRAME) - first_frame, 0) + 1
+    upstream, downstream = road
+    cell = max(_CELL, (downstream - upstream) * frames / _MOST_CELLS)
+    columns = int((downstream - upstream) / cell) + 1
+    points, cell_start = _sort_into_cells(heads, nodes, offset, first_frame, frames, columns, cell, upstream)
+    return Traffic(heads, nodes, offset, points, cell_start, first_frame, frames, columns, cell, upstream, downstream)
+
+
+def road_extent(heads: Records) -> tuple[float, float]:
+    """The least and greatest s of the tracks' ends, but for a stray few that lie miles from all the others."""
+    positions = np.concatenate([heads["start"]["s"], heads["end"]["s"]])
+    low, high = np.quantile(positions, [0.01, 0.99], method="nearest")
+    slack = high - low + 5280
+    near = positions[(positions >= low - slack) & (positions <= high + slack)]
+    return float(near.min()), float(near.max())
+
+
+@subroutine
+def column_at(s: float, upstream: float, cell: float, columns: int) -> int:
+    cells = (s - upstream) / cell
+    return int(min(cells, columns - 1.0)) if cells > 0 else 0
+
+
+@kernel
+def _sort_into_cells(
+    heads: Records,
+    nodes: Records,
+    offset: Ints,
+    first_frame: int,
+    frames: int,
+    columns: int,
+    width: float,
+    upstream: float,
+) -> tuple[Records, NDArray[np.int32]]:
+    cursor = np.zeros(frames * columns + 2, np.int32)
+    points = np.empty(0, POINT)
+    for placing in range(2):  # a counting sort: count, then place
+        for track in range(len(heads)):
+            origin, shift = heads[track]["start"]["s"], heads[track]["first_frame"] - first_frame
+            for n in range(max(0, -shift), min(heads[track]["frames"], frames - shift)):
+                node = nodes[offset[track] + n]
+                cell = (shift + n) * columns + column_at(origin + node["s"], upstream, width, columns)
+                if placing:
+                    point = points[cursor[cell + 1]]
+                    point["s"], point["v"], point["a"] = origin + node["s"], node["v"], node["a"]
+                    point["y"], point["track"] = node["y"], track
+                cursor[cell + 2 - placing] += 1
+        if not placing:
+            for cell in range(1, len(cursor)):
+                cursor[cell] += cursor[cell - 1]
+            points = np.empty(cursor[-1], POINT)
+    return points, cursor
+
+
+@subroutine
+def frame_at(time: float) -> int:
+    return math.floor(time / FRAME + 0.5)
+
+
+@subroutine
+def points_near(traffic: Traffic, frame: int, low: float, high: float) -> tuple[int, int]:
+    """A range of `points` that holds all nodes of `frame` with s from `low` to `high`, and some beside those."""
+    row = min(max(frame - traffic.first_frame, 0), traffic.frames - 1)
+    left = row * traffic.columns + column_at(low, traffic.upstream, traffic.cell, traffic.columns)
+    right = row * traffic.columns + column_at(high, traffic.upstream, traffic.cell, traffic.columns) + 1
+    return traffic.cell_start[left], traffic.cell_start[right if row == frame - traffic.first_frame else left]
+
+
+@subroutine
+def position_at(traffic: Traffic, track: int, time: float) -> tuple[float, float, float]:
+    """A track's s, speed and y at `time`, carried on at constant speed beyond its ends."""
+    head = traffic.heads[track]
+    n = min(max(frame_at(time) - head["first_frame"], 0), head["frames"] - 1)
+    node = traffic.nodes[traffic.offset[track] + n]
+    return head["start"]["s"] + node["s"] + node["v"] * (time - (head["first_frame"] + n) * FRAME), node["v"], node["y"]
+
+
+@subroutine
+def length_of(heads: Records, track: int) -> float:
+    length: float = heads[track]["length"]
+    return length if math.isfinite(length) else 15.0

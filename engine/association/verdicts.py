@@ -1,0 +1,40 @@
+"""What association gives. These are plain values: light to import, to pickle and to store.
+
+The verdicts of one window, in one direction, depend only on the tracks in reach of it and on what earlier windows
+decided about them. So a change to a track or to a verdict can alter no window after that track's `last_window`,
+unless it alters another verdict first.
+"""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from engine.model import Floats
+
+
+class Decision(NamedTuple):
+    """What became of one fragment. Following `parent` leads to the `start` of its chain."""
+
+    kind: Literal["start", "link", "merge", "dropped"]
+    parent: bytes = b""
+    """For `link` and `merge`, the key of the chain's last-ending fragment so far. It is decided no later."""
+    cost: float = 0.0
+    confidence: float = 1.0
+    reason: str = ""
+    """Why it was dropped."""
+    overlap: bool = False
+    """Whether another vehicle's footprint overlaps this fragment or the gap before it."""
+    guide: bytes = b""
+
+    def guide_rows(self) -> Floats:
+        """Where the traffic around says the vehicle was in the gap: rows of time, x, y, x's weight, y's weight."""
+        return np.frombuffer(self.guide, np.float64).reshape(-1, 5)
+
+
+class Verdicts(NamedTuple):
+    """All that one window decides."""
+
+    decisions: dict[bytes, Decision]
+    """One for each track whose `start_window` it is, parents before their children."""
+    held: dict[bytes, bool]
+    """For each track whose `close_window` it is, whether it stays open at a blind spot."""

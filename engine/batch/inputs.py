@@ -1,0 +1,133 @@
+"""Cuts a job's input into portions, one for each task: pieces of files that workers read, or chunks of a stream."""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+from engine.errors import InputError
+from engine.formats.input_files import STDIN
+from engine.formats.options import FileInfo, ReadOptions
+from engine.formats.reading import PIECE_SIZE, Piece, read_file, read_piece, split
+from engine.formats.streams import name_of
+from engine.model import Fragment, Problem
+
+Item: TypeAlias = Fragment | Problem
+_CHUNK_ITEMS, _CHUNK_SAMPLES = 1000, 200_000
+
+
+class Found(NamedTuple):
+    item: Item
+    source: str
+    end: int = 0
+    """The byte at which its document ends, if that is known."""
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Items that have been read already."""
+
+    read: list[Found]
+    size: int
+
+    def __iter__(self) -> Iterator[Found]:
+        return iter(self.read)
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """Pieces of files, each with whether the user named its file."""
+
+    pieces: list[tuple[Piece, bool]]
+    size: int
+
+    def __iter__(self) -> Iterator[Found]:
+        for piece, named in self.pieces:
+            info, source = FileInfo(), name_of(piece.path)
+            for item in read_or_pass(partial(read_piece, piece, info), named):
+                yield Found(item, source, info.offset)
+
+
+Portion: TypeAlias = Chunk | Pieces
+
+
+class Input(NamedTuple):
+    portions: Iterable[Portion]
+    size: int | None
+    """What the portions' sizes add up to, if that is known: bytes of files, or items of a stream."""
+
+
+def stream_input(items: Iterable[Item], source: str = "", count: int | None = None) -> Input:
+    return Input((Chunk(read, len(read)) for read in _chunks(items, source)), count)
+
+
+def file_input(
+    files: Sequence[Path], named: Iterable[Path], options: ReadOptions, *, local: bool, piece_size: int = PIECE_SIZE
+) -> Input:
+    """A file that cannot be read fails the job if it is `named`. One that merely lay in a folder gets a warning.
+
+    One large file that cannot be split is read here, so that `local` workers can share the rest of the work on it.
+    """
+    required = set(named)
+    pipes = [_streamed(path, options) for path in files if is_pipe(path)]
+    pieces = [
+        (piece, path in required) for path in files if not is_pipe(path) for piece in _split(path, options, piece_size)
+    ]
+    size = sum(piece.size for piece, _ in pieces)
+    alone = local and len(pieces) == 1 and size > piece_size
+    portions = _streamed(pieces[0][0].path, options) if alone else _bundled(pieces, piece_size)
+    return Input(itertools.chain(portions, *pipes), None if pipes else size)
+
+
+def is_pipe(path: Path) -> bool:
+    """Whether only this process can read it."""
+    return str(path) == STDIN or str(path).startswith(("/dev/stdin", "/dev/fd/", "/proc/self/")) or not path.is_file()
+
+
+def read_or_pass(read: Callable[[], Iterable[Item]], named: bool) -> Iterator[Item]:
+    """What `read` gives. Failing to read is an error if the file was `named`, and otherwise a warning."""
+    try:
+        yield from read()
+    except InputError as error:
+        if named:
+            raise
+        yield Problem("warning", "", "", f"{error}; the file is left out")
+
+
+def _split(path: Path, options: ReadOptions, size: int) -> list[Piece]:
+    try:
+        return split(path, options, size)
+    except InputError:
+        return [Piece(path, options, 0, None, 0)]  # Reading it fails in the same way, and is reported in its turn.
+
+
+def _bundled(pieces: list[tuple[Piece, bool]], piece_size: int) -> Iterator[Portion]:
+    """Small files share a task."""
+    first = size = 0
+    for stop, (piece, _) in enumerate(pieces, 1):
+        size += piece.size
+        if 2 * size >= piece_size or stop == len(pieces):
+            yield Pieces(pieces[first:stop], size)
+            first, size = stop, 0
+
+
+def _streamed(path: Path, options: ReadOptions) -> Iterator[Portion]:
+    info, before = FileInfo(), 0
+    for read in _chunks(read_file(path, options, info), name_of(path)):
+        yield Chunk(read, info.bytes_read - before)
+        before = info.bytes_read
+
+
+def _chunks(items: Iterable[Item], source: str) -> Iterator[list[Found]]:
+    read: list[Found] = []
+    samples = 0
+    for item in items:
+        read.append(Found(item, source))
+        samples += len(item.timestamp) if isinstance(item, Fragment) else 0
+        if len(read) >= _CHUNK_ITEMS or samples >= _CHUNK_SAMPLES:
+            yield read
+            read, samples = [], 0
+    if read:
+        yield read

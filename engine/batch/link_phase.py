@@ -1,0 +1,49 @@
+"""The second phase: links one direction, in stretches side by side, with exactly the result of a single sweep.
+
+A step's verdicts are a function of what is known as it begins. So results are filed under the step and the name of
+that knowledge, and the true line of steps takes a stretch's work from the first step at which the two agree. Until
+then it does the steps itself.
+"""
+
+from collections import deque
+from functools import partial
+from pathlib import Path
+
+from engine.batch.in_flight import Tasks
+from engine.batch.report import Report
+from engine.batch.steps import NOTHING, Stepped, Timeline, link_step
+
+
+class Linking:
+    def __init__(self, timeline: Timeline, folder: Path, tasks: Tasks, report: Report) -> None:
+        self.accepted: deque[tuple[int, Path]] = deque()
+        """The true verdicts of each step, in order, for the caller to take."""
+        self.linked = 0
+        """How many tracks have their true verdicts."""
+        self._timeline = timeline
+        self._folder = folder
+        self._tasks = tasks
+        self._report = report
+        self._results: dict[tuple[int, str], Stepped | None] = {}
+        self._next = (0, NOTHING)
+
+    def start(self, tracks_each: float) -> None:
+        """Begin all stretches, of about `tracks_each` tracks."""
+        for steps, known in self._timeline.stretches(tracks_each):
+            self._run(steps.start, known, steps.stop)
+
+    def _run(self, step: int, known: str, stop: int) -> None:
+        if self._next[0] <= step < stop and (step, known) not in self._results:
+            self._results[step, known] = None
+            arguments = self._folder, self._timeline.in_reach(step), self._timeline.steps[step], known
+            self._tasks.start(partial(self._finished, step, known, stop), link_step, *arguments, priority=1)
+
+    def _finished(self, step: int, known: str, stop: int, result: Stepped) -> None:
+        self._report.spent(result.seconds)
+        self._results[step, known] = result
+        while true := self._results.get(self._next):
+            self.accepted.append((self._next[0], true.verdicts))
+            self.linked = self._timeline.starting(self._next[0]).stop
+            self._next = (self._next[0] + 1, true.known)
+        self._run(step + 1, result.known, stop)
+        self._run(*self._next, min(self._next[0] + 1, len(self._timeline.steps)))

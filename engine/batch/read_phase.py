@@ -1,0 +1,102 @@
+"""The first phase: workers parse and prepare portions of the input, and spool them."""
+
+from collections import deque
+from concurrent.futures import Future
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.batch.inputs import Input, Portion
+from engine.batch.report import Observer, Report, Stopwatch
+from engine.batch.spool import ROW, Rows, SpoolWriter, placed, spool_path
+from engine.errors import InputError, UnusableFragmentError
+from engine.model import Problem, id_text
+from engine.runtime.workers import Workers
+from engine.settings import Settings
+
+
+class Spooled(NamedTuple):
+    rows: Rows
+    problems: list[Problem]
+    unreadable: int
+    """How many documents were rejected before they were fragments."""
+    seconds: dict[str, float]
+
+
+def spool_input(
+    source: Input,
+    folder: Path,
+    settings: Settings,
+    workers: Workers,
+    report: Report,
+    observer: Observer,
+) -> Rows:
+    """Spool all of `source`, and return the index of its distinct, usable tracks."""
+    index = bytearray()
+    running: deque[tuple[Future[Spooled], int]] = deque()
+    done = 0
+
+    def take_first() -> None:
+        nonlocal done
+        future, size = running.popleft()
+        spooled = future.result()
+        if size == source.size and not spooled.rows.size and len(spooled.problems) == 1:
+            raise InputError(f"{spooled.problems[0]}; there is nothing to reconstruct")
+        index.extend(spooled.rows.tobytes())
+        report.rejected += spooled.unreadable
+        report.spent(spooled.seconds)
+        for problem in spooled.problems:
+            report.skipped_rows += problem.rows if problem.kind == "skipped" else 0
+            observer.problem(problem)
+        done += size
+        observer.progress("read", done, source.size)
+
+    observer.progress("read", 0, source.size)
+    for number, portion in enumerate(source.portions):
+        running.append((workers.submit(spool_portion, portion, number, folder, settings), portion.size))
+        while running and (running[0][0].done() or len(running) > 4 * workers.count):
+            take_first()
+    while running:
+        take_first()
+    observer.progress("read", done, done)
+    return _distinct(np.frombuffer(index, ROW), report)
+
+
+def spool_portion(portion: Portion, number: int, folder: Path, settings: Settings) -> Spooled:
+    from engine.preparation.prepare import prepare
+
+    watch = Stopwatch()
+    problems: list[Problem] = []
+    unreadable = 0
+    with placed(spool_path(folder, number)) as draft, draft.open("wb", buffering=1 << 20) as file:
+        writer = SpoolWriter(file, number)
+        for item, source, end in portion:
+            watch.lap("parse")
+            if isinstance(item, Problem):
+                problems.append(item)
+                unreadable += item.kind == "rejected"
+                continue
+            try:
+                track = prepare(item, settings)
+            except UnusableFragmentError as error:
+                place = f"ending at byte {end:,}" if end else ""
+                problems.append(Problem("rejected", source, place, str(error), id_text(item.id)))
+                writer.add_rejected(item)
+                continue
+            watch.lap("prepare")
+            writer.add(item, track)
+            watch.lap("spool")
+    return Spooled(writer.rows(), problems, unreadable, watch.seconds)
+
+
+def _distinct(rows: Rows, report: Report) -> Rows:
+    """The first delivery of each usable fragment, in order of end and key, with `id_taken` filled in."""
+    firsts = np.unique(rows["key"], return_index=True)[1]
+    usable = firsts[rows["direction"][firsts] != 0]
+    report.duplicate = len(rows) - len(firsts)
+    report.rejected += len(firsts) - len(usable)
+    tracks: Rows = rows[usable[np.argsort(rows["end"][usable], kind="stable")]]
+    tracks["id_taken"] = True
+    tracks["id_taken"][np.unique(tracks["name"], return_index=True)[1]] = False
+    return tracks

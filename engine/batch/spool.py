@@ -1,0 +1,113 @@
+"""The scratch folder of a job, where fragments and tracks wait, and the index that finds them.
+
+The process that coordinates a job holds only the index. Workers, on any machine that sees the folder, read the rest.
+"""
+
+import hashlib
+import os
+import secrets
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, TypeAlias
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.errors import StitchboardError
+from engine.model import Fragment, id_text
+from engine.preparation.track import Track
+
+Rows: TypeAlias = NDArray[np.void]
+ROW = np.dtype(
+    [
+        ("key", "V16"),
+        ("name", "u8"),  # A hash of the id.
+        ("file", "u4"),
+        ("offset", "u8"),  # The track is there, and the fragment follows it.
+        ("track_size", "u4"),
+        ("fragment_size", "u4"),
+        ("direction", "i1"),  # 0 marks a rejected fragment, of which only the key is kept.
+        ("id_taken", "?"),
+        ("start", "f8"),
+        ("end", "f8"),
+        ("first_window", "i8"),
+        ("start_window", "i8"),
+        ("close_window", "i8"),
+        ("last_window", "i8"),
+    ]
+)
+_TRACK = msgspec.msgpack.Decoder(Track)
+
+
+@contextmanager
+def scratch_folder(parent: Path | None) -> Iterator[Path]:
+    """A new hidden folder in `parent`, or among the system's temporary files, which is removed afterwards."""
+    try:
+        folder = Path(tempfile.mkdtemp(prefix=".stitchboard-", dir=parent)).absolute()
+    except OSError as error:
+        raise StitchboardError(f"cannot write in {parent or 'the temporary folder'}: {error.strerror}") from error
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def placed(path: Path) -> Iterator[Path]:
+    """A name to write to, which then becomes `path`. So a task that is run twice never shows half a file."""
+    draft = path.with_name(f"{secrets.token_hex(8)}-{path.name}")
+    yield draft
+    draft.replace(path)
+
+
+def spool_path(folder: Path, number: int) -> Path:
+    return folder / f"spool-{number}"
+
+
+class SpoolWriter:
+    """Appends to one spool file, and keeps its part of the index."""
+
+    def __init__(self, file: BinaryIO, number: int) -> None:
+        self._file = file
+        self._number = number
+        self._offset = 0
+        self._rows = bytearray()
+
+    def add(self, fragment: Fragment, track: Track) -> None:
+        name = hashlib.blake2b(id_text(fragment.id).encode("utf-8", "surrogatepass"), digest_size=8).digest()
+        sizes = self._file.write(msgspec.msgpack.encode(track)), self._file.write(fragment.to_bytes())
+        place = (self._number, self._offset, *sizes)
+        windows = (track.first_window, track.start_window, track.close_window, track.last_window)
+        row = (track.key, int.from_bytes(name), *place, track.direction, False, track.start, track.end, *windows)
+        self._rows += np.array(row, ROW).tobytes()
+        self._offset += sum(sizes)
+
+    def add_rejected(self, fragment: Fragment) -> None:
+        self._rows += fragment.key.ljust(ROW.itemsize, b"\0")
+
+    def rows(self) -> Rows:
+        return np.frombuffer(self._rows, ROW)
+
+
+def read_tracks(folder: Path, rows: Rows) -> list[Track]:
+    return [_TRACK.decode(data) for data in _read(folder, rows["file"], rows["offset"], rows["track_size"])]
+
+
+def read_fragments(folder: Path, rows: Rows) -> list[Fragment]:
+    offsets = rows["offset"] + rows["track_size"]
+    return [Fragment.from_bytes(data) for data in _read(folder, rows["file"], offsets, rows["fragment_size"])]
+
+
+def _read(
+    folder: Path, files: NDArray[np.uint32], offsets: NDArray[np.uint64], sizes: NDArray[np.uint32]
+) -> Iterator[bytes]:
+    """The given ranges, in the order in which they lie on disk."""
+    for number in np.unique(files):
+        here = files == number
+        with spool_path(folder, number).open("rb", buffering=0) as file:
+            for offset, size in sorted(zip(offsets[here].tolist(), sizes[here].tolist(), strict=True)):
+                yield os.pread(file.fileno(), size, offset)

@@ -1,0 +1,132 @@
+"""Cuts the windows of one direction into steps, each of which is one task, and the steps into stretches."""
+
+import bisect
+import hashlib
+import itertools
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from engine.association.verdicts import Decision, Verdicts
+from engine.batch.report import Stopwatch
+from engine.batch.spool import Rows, placed, read_tracks
+from engine.pipeline.sweep import Known, sweep
+
+NOTHING, GUESS = "nothing", "guess"
+"""Names for what is known as a step begins: no track is under way, or each one is taken to start a chain.
+
+Anything else that is known is in a file, named after a hash of its content. So equal names mean equal verdicts.
+"""
+
+
+class Grain(NamedTuple):
+    """How finely a job is cut into tasks. It changes no trajectory."""
+
+    step_tracks: int = 4000
+    step_windows: int = 8
+    """The least that a step decides, so that it pays for loading the tracks in reach."""
+    stretch_ratio: float = 3.0
+    """How many times as long as its warm-up a stretch must be."""
+    batch_s: float = 10_000.0
+    """Seconds of trajectories in a part of the output."""
+
+
+class Timeline:
+    """The tracks of one direction, and its steps."""
+
+    def __init__(self, rows: Rows, grain: Grain) -> None:
+        self.rows = rows[np.argsort(rows["start_window"], kind="stable")]
+        self._grain = grain
+        self._starts = np.ascontiguousarray(self.rows["start_window"])
+        self._reach = np.maximum.accumulate(self.rows["last_window"])
+        self._lead = int((rows["start_window"] - rows["first_window"]).max())
+        cuts, taken = [int(self._starts[0])], 0
+        for window, before in zip(*(a.tolist() for a in np.unique(self._starts, return_index=True)), strict=True):
+            full = before - taken >= grain.step_tracks and window - cuts[-1] >= grain.step_windows
+            if before and (full or self._reach[before - 1] < window):
+                cuts.append(window)
+                taken = before
+        self.steps = [range(a, b) for a, b in itertools.pairwise([*cuts, int(self._reach[-1]) + 1])]
+
+    def starting(self, step: int) -> range:
+        """The rows that `step` decides."""
+        return range(*np.searchsorted(self._starts, [self.steps[step].start, self.steps[step].stop]).tolist())
+
+    def in_reach(self, step: int) -> Rows:
+        windows = self.steps[step]
+        near = self.rows[self._oldest(windows.start) : np.searchsorted(self._starts, windows.stop + self._lead)]
+        return near[(near["first_window"] < windows.stop) & (near["last_window"] >= windows.start)]
+
+    def stretches(self, tracks_each: float) -> list[tuple[range, str]]:
+        """Runs of steps that can be worked on side by side, each with what it knows as it begins.
+
+        One begins wherever nothing is under way, as on each new day. A longer one is cut after `tracks_each` tracks;
+        the next then begins with a guess, early enough to have forgotten it by the cut.
+        """
+        days = [step for step, windows in enumerate(self.steps) if self._warm_up(windows.start) == 0]
+        stretches = []
+        for first, stop in itertools.pairwise([*days, len(self.steps)]):
+            begin, known, cut = first, NOTHING, first
+            for step in range(first + 1, stop):
+                window, row = self.steps[step].start, self.starting(step).start
+                warm_up = self._warm_up(window)
+                tracks = min(row - self.starting(cut).start, 2 * (self.starting(stop - 1).stop - row))
+                length = min(window - self.steps[cut].start, self.steps[stop - 1].stop - window)
+                if tracks >= tracks_each and length >= self._grain.stretch_ratio * warm_up:
+                    stretches.append((range(begin, step), known))
+                    begin = max(first, bisect.bisect(self.steps, window - warm_up, key=lambda w: w.start) - 1)
+                    known, cut = NOTHING if begin == first else GUESS, step
+            stretches.append((range(begin, stop), known))
+        return stretches
+
+    def _oldest(self, window: int) -> int:
+        """The first row that `window` or a later one sees."""
+        return int(np.searchsorted(self._reach, window))
+
+    def _warm_up(self, window: int) -> int:
+        """Windows enough to decide the tracks under way at `window`, and before them the tracks that those saw."""
+        return 2 * (window - int(self._starts[self._oldest(window)]))
+
+
+class Stepped(NamedTuple):
+    verdicts: Path
+    known: str
+    """What the next step begins with."""
+    seconds: dict[str, float]
+
+
+def link_step(folder: Path, rows: Rows, windows: range, known_name: str) -> Stepped:
+    watch = Stopwatch()
+    tracks = read_tracks(folder, rows)
+    if known_name in (NOTHING, GUESS):
+        known = Known({track.key: Decision("start") for track in tracks if track.start_window < windows.start}, set())
+    else:
+        decided, held = _KNOWN.decode((folder / known_name).read_bytes())
+        known = Known(dict(decided), set(held))
+    watch.lap("spool")
+    verdicts = list(sweep(tracks, known, windows))
+    watch.lap("link")
+    under_way = sorted(track.key for track in tracks if track.start_window < windows.stop <= track.last_window)
+    carried = [(key, known.decided[key]) for key in under_way], [key for key in under_way if key in known.held]
+    name = _keep(folder, carried) if under_way else NOTHING
+    path = folder / _keep(folder, verdicts)
+    watch.lap("spool")
+    return Stepped(path, name, watch.seconds)
+
+
+def read_verdicts(path: Path) -> list[tuple[int, Verdicts]]:
+    return _VERDICTS.decode(path.read_bytes())
+
+
+def _keep(folder: Path, value: object) -> str:
+    data = msgspec.msgpack.encode(value)
+    name = hashlib.sha256(data).hexdigest()
+    with placed(folder / name) as draft:
+        draft.write_bytes(data)
+    return name
+
+
+_KNOWN = msgspec.msgpack.Decoder(tuple[list[tuple[bytes, Decision]], list[bytes]])
+_VERDICTS = msgspec.msgpack.Decoder(list[tuple[int, Verdicts]])

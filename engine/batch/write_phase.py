@@ -1,0 +1,152 @@
+"""The third phase: complete chains are gathered in batches, and workers turn each into one part of the output."""
+
+import heapq
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+from engine.association.verdicts import Decision
+from engine.batch.report import Report, Stopwatch
+from engine.batch.spool import Rows, placed, read_fragments
+from engine.batch.steps import Grain, Timeline, read_verdicts
+from engine.model import Trajectory
+from engine.pipeline.chain import Chain, Member
+from engine.pipeline.collector import Collector, Group
+from engine.preparation.segments import segment_of
+from engine.settings import Settings
+
+PartWriter: TypeAlias = Callable[[Path, list[Trajectory]], object]
+
+
+class Place(NamedTuple):
+    """Where a part goes in the output."""
+
+    window: float
+    """The one that completed its last chain."""
+    direction: int
+    number: int
+
+
+class Batch(NamedTuple):
+    place: Place
+    rows: Rows
+    chains: list[dict[bytes, Decision]]
+
+
+class Part(NamedTuple):
+    place: Place
+    path: Path
+    fragments: int
+    trajectories: int
+    flagged: Counter[str]
+    seconds: dict[str, float]
+
+
+class _Entry(NamedTuple):
+    row: int
+    start: float
+    end: float
+    close_window: int
+    last_window: int
+
+
+class Batcher:
+    """Turns the verdicts of one direction into batches, which do not depend on where its steps were cut."""
+
+    def __init__(self, timeline: Timeline, grain: Grain, report: Report) -> None:
+        self.latest = Place(-math.inf, int(timeline.rows["direction"][0]), 0)
+        """Every batch to come has a later place."""
+        self.finished = False
+        self._timeline = timeline
+        self._grain = grain
+        self._report = report
+        self._collector: Collector[_Entry] = Collector()
+        self._groups: list[Group[_Entry]] = []
+        self._seconds = 0.0
+
+    def batches(self, step: int, verdicts: Path) -> Iterator[Batch]:
+        """Those that the next step fills."""
+        numbers = self._timeline.starting(step)
+        rows = self._timeline.rows[numbers.start : numbers.stop]
+        entries = map(_Entry, numbers, *(rows[name].tolist() for name in _Entry._fields[1:]))
+        by_key = dict(zip(rows["key"].tolist(), entries, strict=True))
+        for _, window in read_verdicts(verdicts):
+            self._collector.add(window, by_key)
+        self._report.dropped.update(reason for _, reason in self._collector.dropped)
+        self._collector.dropped.clear()
+
+        last = step == len(self._timeline.steps) - 1
+        for group in self._collector.complete(math.inf if last else self._timeline.steps[step].stop):
+            self._groups.append(group)
+            self._seconds += max(1, group.tail[0] - min(entry.start for entry, _ in group.members.values()))
+            if self._seconds >= self._grain.batch_s:
+                yield self._take()
+        if last and self._groups:
+            yield self._take()
+        self.finished = last
+
+    def _take(self) -> Batch:
+        groups, self._groups, self._seconds = self._groups, [], 0.0
+        rows = self._timeline.rows[[entry.row for group in groups for entry, _ in group.members.values()]]
+        chains = [{key: decision for key, (_, decision) in group.members.items()} for group in groups]
+        self.latest = Place(groups[-1].open_through, self.latest.direction, self.latest.number + 1)
+        return Batch(self.latest, rows, chains)
+
+
+class Parts:
+    """Takes the parts as they are made, and gives them in order of place."""
+
+    def __init__(self, report: Report) -> None:
+        self._report = report
+        self._expected: list[Place] = []
+        self._made: dict[Place, Path] = {}
+
+    @property
+    def unmade(self) -> int:
+        return len(self._expected) - len(self._made)
+
+    def expect(self, place: Place) -> None:
+        heapq.heappush(self._expected, place)
+
+    def take(self, part: Part) -> None:
+        self._made[part.place] = part.path
+        self._report.used += part.fragments
+        self._report.trajectories += part.trajectories
+        self._report.flagged += part.flagged
+        self._report.spent(part.seconds)
+
+    def in_order(self, bounds: list[Place]) -> Iterator[Path]:
+        """Those whose turn it is, given that any part not yet expected comes after one of `bounds`."""
+        while self._expected and self._expected[0] in self._made and all(self._expected[0] <= b for b in bounds):
+            yield self._made.pop(heapq.heappop(self._expected))
+
+
+def make_part(folder: Path, batch: Batch, settings: Settings, write: PartWriter) -> Part:
+    from engine.pipeline.assemble import assemble
+
+    watch = Stopwatch()
+    _, direction, number = batch.place
+    fragments = {fragment.key: fragment for fragment in read_fragments(folder, batch.rows)}
+    taken = set(batch.rows["key"][batch.rows["id_taken"]].tolist())
+    chains = [
+        Chain(
+            [
+                Member(fragments[key], segment_of(fragments[key], settings.segment_edges), decision, settings)
+                for key, decision in decisions.items()
+            ],
+            direction,
+            id_taken=next(iter(decisions)) in taken,
+        )
+        for decisions in batch.chains
+    ]
+    watch.lap("spool")
+    trajectories = assemble(chains)
+    watch.lap("rectify")
+    path = folder / f"part{direction:+}-{number}"
+    with placed(path) as draft:
+        write(draft, trajectories)
+    watch.lap("write")
+    flagged = Counter(flag for trajectory in trajectories for flag in trajectory.quality_flags)
+    return Part(batch.place, path, len(fragments), len(trajectories), flagged, watch.seconds)

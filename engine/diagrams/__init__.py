@@ -1,0 +1,1 @@
+"""Time-space rasters, computed without a UI."""

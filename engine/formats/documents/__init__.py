@@ -1,0 +1,1 @@
+"""Reads I-24 MOTION documents, as JSON or BSON."""

@@ -1,0 +1,1 @@
+"""Writes trajectories as tables: CSV and Parquet."""

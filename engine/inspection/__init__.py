@@ -1,0 +1,1 @@
+"""`inspect`: one file, summarised and reconstructed in memory."""

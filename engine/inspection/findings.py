@@ -1,0 +1,93 @@
+"""What there is to tell about a file. These are plain values, and need no numpy."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from engine.protocol.pictures import Box
+
+
+class Summary(Struct, kw_only=True):
+    """Its fields are those of `inspect --json`."""
+
+    file: str
+    bytes: int | None = None
+    format: str = ""
+    units: str = ""
+    """The file's own. All figures here are in feet and seconds."""
+    rate_hz: float | None = None
+    fragments: int = 0
+    """Usable ones, each counted once."""
+    rejected: int = 0
+    duplicates: int = 0
+    skipped_rows: int = 0
+    samples: int = 0
+    eastbound: int = 0
+    westbound: int = 0
+    segments: dict[str, int] = {}
+    """The fragments in each, in order of x."""
+    first_timestamp: float | None = None
+    last_timestamp: float | None = None
+    duration_s: float = 0.0
+    x_min: float | None = None
+    x_max: float | None = None
+    median_speed: float | None = None
+    """Over the fragments, of each one's unsigned speed from end to end."""
+    median_fragment_s: float | None = None
+    median_length: float | None = None
+    problem_count: int = 0
+
+
+class Finding(Struct, frozen=True):
+    """A problem with the file, or a fragment that was dropped."""
+
+    kind: Literal["warning", "note", "skipped", "rejected", "dropped"]
+    place: str
+    cause: str
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.cause}" if self.place else self.cause
+
+
+class Entry(Struct, frozen=True, gc=False):
+    """A fragment or a trajectory, as a row of a table."""
+
+    id: str
+    segment: str
+    direction: int
+    box: Box
+    y: float
+    speed: float
+    """NaN if it has a single sample."""
+    length: float
+    samples: int
+    fragments: int = 1
+    residual: float = 0.0
+    outliers: int = 0
+    flags: str = ""
+
+
+class Outcome(Struct, frozen=True):
+    """Of a reconstruction."""
+
+    trajectories: list[Entry]
+    dropped: list[Finding]
+    used: int
+    """Fragments."""
+    residual: float
+    outlier_share: float
+
+
+class Progress(Struct, kw_only=True):
+    """How a workbench stands, with what is new since it was last asked."""
+
+    doing: str
+    """Empty when it is idle."""
+    share: float | None
+    summary: Summary
+    fragments: list[Entry]
+    findings: list[Finding]
+    outcome: Outcome | None = None
+    done: str = ""
+    """What the last job has to say of its success."""
+    failure: str = ""

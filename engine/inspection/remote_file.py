@@ -1,0 +1,67 @@
+"""Keeps a workbench in a process of its own.
+
+Parsing and linking hold the GIL, so in the console's process they would hold up its keys. This way the console also
+needs neither numba nor pyarrow, and gets all the memory back when the file is closed.
+"""
+
+import itertools
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from engine.errors import StitchboardError
+from engine.runtime.workers import Inline, Pool
+from engine.settings import Settings
+
+if TYPE_CHECKING:
+    from engine.formats.options import ReadOptions
+    from engine.inspection.open_file import Workbench
+
+_SWITCH_INTERVAL = 0.0005
+"""Seconds. A request waits this long for the GIL after each array operation, while a job runs beside it."""
+_numbers = itertools.count()
+_open: dict[int, "Workbench"] = {}
+
+
+def _create(number: int, path: Path, options: "ReadOptions | None", settings: Settings, workers: int | None) -> None:
+    from engine.formats.options import ReadOptions
+    from engine.inspection.open_file import Workbench
+
+    sys.setswitchinterval(_SWITCH_INTERVAL)
+    _open[number] = Workbench(path, options or ReadOptions(), settings, workers)
+
+
+def _call(number: int, method: str, arguments: tuple[Any, ...]) -> Any:
+    if number not in _open:
+        raise StitchboardError("the process that held the file has ended, perhaps for want of memory; open it again")
+    return getattr(_open[number], method)(*arguments)
+
+
+class Host:
+    """Has the methods of a `Workbench`, which makes it a provider for the diagram and for tuning."""
+
+    live = False
+
+    def __init__(self, path: Path, settings: Settings, workers: int | None = None) -> None:
+        self.time_zone = settings.time_zone
+        self._number = next(_numbers)
+        self._arguments = (path, settings, workers)
+        is_pipe = path.exists() and not (path.is_file() or path.is_dir())
+        self._workers = Inline() if workers == 1 or is_pipe else Pool(1)
+
+    def open(self, options: "ReadOptions | None") -> None:
+        """Start reading. It blocks until the readers are loaded."""
+        path, settings, workers = self._arguments
+        self._run(_create, self._number, path, options, settings, workers)
+
+    def close(self) -> None:
+        self._workers.close()
+        if bench := _open.pop(self._number, None):
+            bench.close()
+
+    def _run(self, task: Callable[..., Any], *arguments: Any) -> Any:
+        return self._workers.submit(task, *arguments).result()
+
+    def __getattr__(self, method: str) -> Callable[..., Any]:
+        return lambda *arguments: self._run(_call, self._number, method, arguments)

@@ -1,0 +1,124 @@
+"""Reads a file as batches of what `inspect` shows: in order, and in several processes if the file is large."""
+
+import itertools
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from engine.diagrams.polylines import Paths
+from engine.errors import UnusableFragmentError
+from engine.formats.options import FileInfo, ReadOptions
+from engine.formats.reading import Piece, read_piece, split
+from engine.inspection.findings import Entry
+from engine.model import Floats, Fragment, Problem, id_text
+from engine.preparation.cleaning import MAX_TIME, Samples, clean
+from engine.preparation.segments import direction_of, segment_of
+from engine.protocol.pictures import Box
+from engine.runtime.machine import default_workers
+from engine.runtime.workers import Pool
+from engine.settings import Settings
+
+_BATCH = 256
+_PIECES_FOR_A_POOL = 5
+"""With fewer, starting the workers takes longer than they save."""
+
+
+@dataclass(slots=True)
+class Batch:
+    """`keys`, `entries`, `paths` and, if they are kept, `fragments` have an item for each usable fragment."""
+
+    keys: list[int]
+    entries: list[Entry]
+    paths: Paths
+    fragments: list[Fragment]
+    problems: list[Problem]
+    span: tuple[float, float]
+    """The first and the last stamp, whatever their confidence."""
+    info: FileInfo
+
+
+def read_batches(
+    path: Path, options: ReadOptions, settings: Settings, workers: int | None, *, keep: bool
+) -> Iterator[Batch]:
+    """The last batch may be empty. With `keep`, the batches hold the fragments themselves too."""
+    pieces = split(path, options)
+    count = workers or default_workers()
+    if count == 1 or len(pieces) < _PIECES_FOR_A_POOL:
+        for piece in pieces:
+            yield from _batches(piece, settings, keep)
+        return
+    with Pool(count) as pool:
+        tasks = (pool.submit(_all_batches, piece, settings, keep) for piece in pieces[1:])
+        pending: deque[Future[list[Batch]]] = deque(itertools.islice(tasks, count + 1))
+        yield from _batches(pieces[0], settings, keep)
+        while pending:
+            batches = pending.popleft().result()
+            pending.extend(itertools.islice(tasks, 1))
+            yield from batches
+
+
+def _all_batches(piece: Piece, settings: Settings, keep: bool) -> list[Batch]:
+    return list(_batches(piece, settings, keep))
+
+
+def _batches(piece: Piece, settings: Settings, keep: bool) -> Iterator[Batch]:
+    info = FileInfo()
+    items = read_piece(piece, info)
+    while True:
+        taken = list(itertools.islice(items, _BATCH))
+        yield _batch(taken, str(piece.path), settings, keep, replace(info))
+        if len(taken) < _BATCH:
+            return
+
+
+def _batch(items: Iterable[Fragment | Problem], source: str, settings: Settings, keep: bool, info: FileInfo) -> Batch:
+    usable: list[tuple[Fragment, Samples]] = []
+    problems = []
+    for item in items:
+        if isinstance(item, Problem):
+            problems.append(item)
+            continue
+        try:
+            usable.append((item, clean(item, settings.min_confidence)))
+        except UnusableFragmentError as error:
+            problems.append(Problem("rejected", source, "", str(error), id_text(item.id)))
+    stamps = np.concatenate([[], *(fragment.timestamp for fragment, _ in usable)])
+    stamps = stamps[np.abs(stamps) < MAX_TIME]
+    return Batch(
+        keys=[int.from_bytes(fragment.key[:8]) for fragment, _ in usable],
+        entries=[_entry(fragment, samples, settings) for fragment, samples in usable],
+        paths=Paths.of((samples.t, samples.x, samples.y) for _, samples in usable),
+        fragments=[fragment for fragment, _ in usable] if keep else [],
+        problems=problems,
+        span=(float(stamps.min(initial=math.inf)), float(stamps.max(initial=-math.inf))),
+        info=info,
+    )
+
+
+def _entry(fragment: Fragment, samples: Samples, settings: Settings) -> Entry:
+    box = box_of(samples.t, samples.x)
+    return Entry(
+        id=id_text(fragment.id),
+        segment=segment_of(fragment, settings.segment_edges),
+        direction=direction_of(fragment),
+        box=box,
+        y=float(samples.y[len(samples.y) // 2]),
+        speed=speed_in(box),
+        length=float(fragment.length),
+        samples=len(samples.t),
+    )
+
+
+def box_of(t: Floats, x: Floats) -> Box:
+    """The box from a path's first point to its last."""
+    x0, x1 = sorted((float(x[0]), float(x[-1])))
+    return Box(float(t[0]), float(t[-1]), x0, x1)
+
+
+def speed_in(box: Box) -> float:
+    return (box.x1 - box.x0) / (box.t1 - box.t0) if box.t1 > box.t0 else math.nan

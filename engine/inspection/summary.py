@@ -1,0 +1,130 @@
+"""A file's summary, problems and diagram, gathered as it is read, in a few bytes for each fragment."""
+
+import itertools
+import math
+import os
+from array import array
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from engine.errors import InputError
+from engine.formats.input_files import input_files
+from engine.formats.options import FileInfo, ReadOptions
+from engine.inspection.findings import Entry, Finding, Summary
+from engine.inspection.path_sample import MOST_POINTS, Atlas
+from engine.inspection.scanning import Batch, read_batches
+from engine.model import Bools, Fragment, Problem
+from engine.settings import Settings
+
+MOST_FINDINGS = 2000
+"""Of each kind. All are counted."""
+
+
+class Survey:
+    """Of a file, or of all the files in a folder."""
+
+    def __init__(self, path: Path, most_points: int = MOST_POINTS) -> None:
+        self.path = path
+        self.files: list[Path] = []
+        self.atlas = Atlas(most_points)
+        self.findings: list[Finding] = []
+        self.share: float | None = None
+        """How much has been read, if that can be known."""
+        self._size = 0
+        self._infos: dict[Path, FileInfo] = {}
+        self._keys = np.empty(0, np.uint64)
+        self._counts: Counter[str] = Counter()
+        self._kinds: Counter[str] = Counter()
+        self._segments: Counter[str] = Counter()
+        self._speeds, self._durations, self._lengths = array("f"), array("f"), array("f")
+        self._times = self._places = (math.inf, -math.inf)
+
+    def read(
+        self, options: ReadOptions, settings: Settings, workers: int | None, *, keep: bool = False
+    ) -> Iterator[tuple[list[Entry], list[Fragment]]]:
+        """Reads on, and yields what is new: the entries and, with `keep`, the fragments."""
+        self.files = input_files([self.path])
+        sizes = [os.path.getsize(file) if file.is_file() else 0 for file in self.files]
+        self._size = sum(sizes)
+        for file, before in zip(self.files, itertools.accumulate(sizes, initial=0), strict=False):
+            try:
+                for batch in read_batches(file, options, settings, workers, keep=keep):
+                    self._infos.setdefault(file, batch.info)
+                    self.share = min((before + batch.info.bytes_read) / self._size, 1) if self._size else None
+                    yield self._add(batch)
+            except InputError as error:
+                if len(self.files) == 1:
+                    raise
+                self._note(Problem("warning", "", "", str(error)))
+
+    def _add(self, batch: Batch) -> tuple[list[Entry], list[Fragment]]:
+        for problem in batch.problems:
+            self._note(problem)
+        new = self._first_seen(batch.keys)
+        entries = list(itertools.compress(batch.entries, new))
+        self._counts["duplicates"] += len(new) - len(entries)
+        self.atlas.add(batch.paths.select(new), entries)
+        self._times = (min(self._times[0], batch.span[0]), max(self._times[1], batch.span[1]))
+        for entry in entries:
+            self._counts["eastbound" if entry.direction > 0 else "westbound"] += 1
+            self._counts["samples"] += entry.samples
+            self._places = (min(self._places[0], entry.box.x0), max(self._places[1], entry.box.x1))
+            self._speeds.append(entry.speed)
+            self._durations.append(entry.box.t1 - entry.box.t0)
+            self._lengths.append(entry.length)
+            self._segments[entry.segment] += 1  # Last, since `summary` may run meanwhile, and goes by it.
+        return entries, list(itertools.compress(batch.fragments, new))
+
+    def _first_seen(self, keys: list[int]) -> Bools:
+        unique, first = np.unique(np.array(keys, np.uint64), return_index=True)
+        at = np.searchsorted(self._keys, unique)
+        unknown = at == np.searchsorted(self._keys, unique, "right")
+        self._keys = np.insert(self._keys, at[unknown], unique[unknown])
+        return np.isin(np.arange(len(keys)), first[unknown])
+
+    def _note(self, problem: Problem) -> None:
+        source = "" if problem.source == str(self.path) else problem.source
+        place = ", ".join(filter(None, (source, problem.place, problem.id and f"id {problem.id}")))
+        finding = Finding(problem.kind, place, problem.cause)
+        if problem.kind in ("note", "warning") and not problem.place and finding in self.findings:
+            return  # Each piece of a large file may say the same.
+        self._counts["skipped_rows"] += problem.rows if problem.kind == "skipped" else 0
+        self._kinds[problem.kind] += 1
+        if self._kinds[problem.kind] <= MOST_FINDINGS:
+            self.findings.append(finding)
+
+    def summary(self) -> Summary:
+        infos, counts, found = list(self._infos.values()), self._counts, bool(self._segments)
+        return Summary(
+            file=str(self.path),
+            bytes=self._size or None,
+            format="; ".join(dict.fromkeys(info.format for info in infos if info.format)),
+            units="; ".join(dict.fromkeys(info.units for info in infos if info.units)),
+            rate_hz=_median(array("f", [info.rate for info in infos if info.rate])),
+            fragments=self._segments.total(),
+            rejected=self._kinds["rejected"],
+            duplicates=counts["duplicates"],
+            skipped_rows=counts["skipped_rows"],
+            samples=counts["samples"],
+            eastbound=counts["eastbound"],
+            westbound=counts["westbound"],
+            segments={road.segment: self._segments[road.segment] for road in self.atlas.roads() if road.segment},
+            first_timestamp=self._times[0] if found else None,
+            last_timestamp=self._times[1] if found else None,
+            duration_s=round(self._times[1] - self._times[0], 6) if found else 0.0,
+            x_min=self._places[0] if found else None,
+            x_max=self._places[1] if found else None,
+            median_speed=_median(self._speeds),
+            median_fragment_s=_median(self._durations),
+            median_length=_median(self._lengths),
+            problem_count=self._kinds.total(),
+        )
+
+
+def _median(values: "array[float]") -> float | None:
+    numbers = np.frombuffer(values.tobytes(), np.float32)
+    numbers = numbers[np.isfinite(numbers)]
+    return round(float(np.median(numbers)), 3) if len(numbers) else None

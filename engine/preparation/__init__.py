@@ -1,0 +1,1 @@
+"""Step 1: from a fragment to its tracks."""

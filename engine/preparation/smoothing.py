@@ -1,0 +1,68 @@
+"""A quick robust smoother for one axis of one fragment. Association needs no more than this of a path."""
+
+import numpy as np
+
+from engine.model import Floats
+from engine.runtime.kernels import kernel, subroutine
+
+_DIFFUSE = 1e5
+_LONGEST_SPACING = 0.5
+_SUPPLE = 6.0
+"""The first fit bends this much more readily, so that hard braking is not taken for a run of outliers."""
+
+
+@kernel
+def smooth(t: Floats, z: Floats, bandwidth: float, knee: float) -> tuple[Floats, Floats, float]:
+    """Position and speed at each time in `t`, and the variance of the samples around them.
+
+    A cubic smoothing spline that averages over about `bandwidth` seconds either way, whatever the sampling rate.
+    A sample further than `knee` from a first fit counts for less.
+    """
+    count = len(t)
+    position, speed, noise = np.empty(count), np.empty(count), np.ones(count)
+    spacing = min((t[-1] - t[0]) / (count - 1), _LONGEST_SPACING) if count > 1 else 1.0
+    agility = max(spacing, 1e-3) / bandwidth**4
+    work = np.empty((count, 4))
+    for _ in range(2):
+        _kalman_smooth(t, z, noise, agility * _SUPPLE, position, speed, work)
+        for i in range(count):
+            noise[i] = 1 + ((z[i] - position[i]) / knee) ** 4
+        if max(noise[0], noise[-1]) < 4:  # An outlier at an end drags the fit along, so that needs a second look.
+            break
+    _kalman_smooth(t, z, noise, agility, position, speed, work)
+    scatter = 0.0
+    for i in range(count):
+        scatter += min((z[i] - position[i]) ** 2, knee**2)
+    return position, speed, scatter / max(count - 2, 1)
+
+
+@subroutine
+def _kalman_smooth(
+    t: Floats, z: Floats, noise: Floats, agility: float, position: Floats, speed: Floats, work: Floats
+) -> None:
+    """A Kalman filter under white acceleration of density `agility`, then the Bryson-Frazier backward pass."""
+    x, v, pxx, pxv, pvv = z[0], 0.0, _DIFFUSE, 0.0, _DIFFUSE * 10
+    for i in range(len(t)):
+        if i:
+            dt = t[i] - t[i - 1]
+            x += v * dt
+            pxx += dt * (2 * pxv + dt * (pvv + agility * dt / 3))
+            pxv += dt * (pvv + agility * dt / 2)
+            pvv += agility * dt
+        scale = 1 / (pxx + noise[i])
+        position[i], speed[i] = x, v
+        work[i, 0], work[i, 1], work[i, 2], work[i, 3] = pxx, pxv, pvv, scale
+        surprise = (z[i] - x) * scale
+        x += pxx * surprise
+        v += pxv * surprise
+        pvv -= pxv * pxv * scale
+        pxv *= noise[i] * scale
+        pxx *= noise[i] * scale
+    pull_x = pull_v = 0.0
+    for i in range(len(t) - 1, -1, -1):
+        pxx, pxv, pvv, scale = work[i, 0], work[i, 1], work[i, 2], work[i, 3]
+        pull_x = (z[i] - position[i] + noise[i] * pull_x - pxv * pull_v) * scale
+        position[i] += pxx * pull_x + pxv * pull_v
+        speed[i] += pxv * pull_x + pvv * pull_v
+        if i:
+            pull_v += (t[i] - t[i - 1]) * pull_x

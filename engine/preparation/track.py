@@ -1,0 +1,40 @@
+"""A track, and the windows of event time that see it. These are plain values: light to import, pickle and store."""
+
+import math
+from typing import NamedTuple
+
+TRACK_VERSION = 1
+"""Raised whenever `prepare` would pack a fragment differently, so that stores prepare their tracks anew."""
+WINDOW = 20.0
+"""Seconds of event time in a window. Window k is [k * WINDOW, (k + 1) * WINDOW)."""
+
+
+def window_at(time: float) -> int:
+    return math.floor(time / WINDOW)
+
+
+class Track(NamedTuple):
+    """A cleaned fragment's summary: a function of the fragment and its association settings alone."""
+
+    key: bytes
+    segment: str
+    direction: int
+    start: float
+    end: float
+    first_window: int
+    """The first window that sees it."""
+    start_window: int
+    """The window that gives its `Decision`."""
+    close_window: int
+    """The last window that may continue it, unless that window holds it open at a blind spot."""
+    last_window: int
+    """The last window that sees it, and that may continue it if it is held."""
+    patience: float
+    """Its `max_fragment`. With input in order, window k is settled once input reaches (k + 1) * WINDOW + patience."""
+    head: bytes
+    path: bytes
+    """Packed arrays that only association reads."""
+
+    def open_through(self, held: bool) -> int:
+        """The last window that may add to a chain which ends with this track."""
+        return self.last_window if held else self.close_window

@@ -1,0 +1,1 @@
+"""What work runs on: compiled kernels, this machine, worker processes and Dask."""

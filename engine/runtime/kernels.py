@@ -1,0 +1,50 @@
+"""The one way in which hot loops are compiled: by numba, once, with the result cached on disk."""
+
+import functools
+import hashlib
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import register_jitable
+
+from engine.runtime.machine import private_folder
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_PACKAGE = Path(__file__).parents[1]
+_IMPORT = re.compile(r"^from engine\.(?!runtime|settings|errors|text)([\w.]+) import", re.MULTILINE)
+"""An import from which a kernel may take code or constants. The packages that it skips hold none."""
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile `function` on its first call. It releases the GIL, and dividing by zero gives inf or NaN."""
+    # numba notices a change to a kernel's own file, but not to the files of what it calls. The cache goes by name.
+    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename))
+    compile_ = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    try:
+        return cast(_Function, compile_(function))
+    except RuntimeError:  # Neither the package's folder nor the user's cache can be written to.
+        numba.config.CACHE_DIR = str(private_folder("stitchboard-kernels"))
+        return cast(_Function, compile_(function))
+
+
+def subroutine(function: _Function) -> _Function:
+    """For a function that only kernels call, and that makes no array. It compiles faster and counts no references."""
+    return cast(_Function, register_jitable(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function))
+
+
+@functools.cache
+def _digest(module: Path) -> str:
+    """A hash of the source of `module`, and of every module of ours that it imports, directly or not."""
+    found = [module]
+    for path in found:
+        found += [other for other in _imports(path) if other not in found]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in found)).hexdigest()[:8]
+
+
+@functools.cache
+def _imports(module: Path) -> list[Path]:
+    names = dict.fromkeys(_IMPORT.findall(module.read_text("utf-8")))
+    return [path for name in names if (path := _PACKAGE.joinpath(*name.split(".")).with_suffix(".py")).exists()]

@@ -1,0 +1,1 @@
+"""What the running engine measures of itself, and the alerts that follow."""

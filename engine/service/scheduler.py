@@ -1,0 +1,194 @@
+"""Keeps the core, the source and the workers busy with each other."""
+
+import functools
+import itertools
+import math
+import sqlite3
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from engine.runtime.workers import WorkerDiedError, Workers
+from engine.service.core.core import DIRECTIONS, Core
+from engine.service.core.intake import Batch, pack, read_batch
+from engine.service.core.journal import log
+from engine.service.core.tasks import Failure, Task
+from engine.service.provisional import Rounds
+from engine.sources.base import Job, Source
+from engine.store.database import StoreError
+
+STORE_ERRORS = (sqlite3.Error, OSError, StoreError)
+_PASSING = (*STORE_ERRORS, MemoryError, ImportError, SyntaxError)
+"""Failures of the machine or the installation. The work waits until they pass."""
+_READ_ATTEMPTS = 2
+_BURST_S, _BURST_FRAGMENTS = 1.0, 2000
+"""Input that keeps the engine fully busy for longer than this, and with more fragments, is a backlog."""
+_LULL_S = 5.0
+_Running: TypeAlias = dict[Future[Any], Task[Any, Any]]
+
+
+@dataclass
+class _Read:
+    job: Job
+    future: Future[Batch]
+    attempts: int = 1
+
+
+class Flow:
+    def __init__(self, store: Path, source: Source, workers: Workers, wake: Callable[[], None]) -> None:
+        self._store = store
+        self._source = source
+        self._workers = workers
+        # Linking reads the tracks that the masters keep in memory, and its kernels release the GIL.
+        self._linkers = workers if workers.count == 1 else ThreadPoolExecutor(len(DIRECTIONS), "linker")
+        self._wake = wake
+        self._reads: deque[_Read] = deque()
+        self._preparing: dict[int, _Running] = {direction: {} for direction in DIRECTIONS}
+        self._linking: _Running = {}
+        self._building: _Running = {}
+        self._rounds = {direction: Rounds(direction) for direction in DIRECTIONS}
+        self._most_reads = 2 * workers.count
+        self._busy_since, self._busy_at = math.inf, -math.inf
+        self._burst = 0
+        self.catching_up = True
+        self.reading = True
+        """Whether to take more input."""
+        self.warm = False
+        """Until the kernels are compiled, input is only stored."""
+        self.last_input = time.monotonic()
+
+    def forget_tasks(self) -> None:
+        """The core that handed them out is gone. Input that was read but not saved is kept."""
+        for running in (*self._preparing.values(), self._linking, self._building):
+            running.clear()
+
+    def turn(self, core: Core) -> float:
+        """Do what can be done now. Returns the seconds until more can be, unless a wake-up comes first."""
+        self._take_in(core)
+        self._judge_backlog(core)
+        if not self.warm:
+            return math.inf
+        self._prepare(core)
+        wait = min(self._link(core), _BURST_S if self.catching_up else math.inf)
+        with core.step(time.time()):
+            self._finish(self._building)
+            searching = core.plan_builds()
+            tasks = _some(core.rectifier.next_task, 2 * self._workers.count - len(self._building))
+            tending = core.tend()
+        for task in tasks:
+            self._submit(task, self._building)
+        closed = [rounds.close(core, time.monotonic(), searching=searching) for rounds in self._rounds.values()]
+        return 0.0 if searching or tending or any(closed) else wait
+
+    def _take_in(self, core: Core) -> None:
+        """Save the input that has been read, and have the next read."""
+        with core.step(time.time()):
+            saved = self._save_reads(core)
+            for note in self._source.notes():
+                core.journal.write("info", note)
+        for batch in saved:
+            self._source.saved(self._reads.popleft().job, batch.delivery.positions)
+        while self.reading and len(self._reads) < self._most_reads and (job := self._source.take()):
+            self._reads.append(_Read(job, self._read(job, core)))
+
+    def _prepare(self, core: Core) -> None:
+        for direction, running in self._preparing.items():
+            if self._rounds[direction].open:
+                continue
+            with core.step(time.time()):
+                self._finish(running)
+                room = max(self._workers.count // len(DIRECTIONS), 1) - len(running)
+                tasks = _some(functools.partial(core.preparation.next_task, direction), room)
+            for task in tasks:
+                self._submit(task, running, priority=1)
+
+    def _judge_backlog(self, core: Core) -> None:
+        """A burst is no backlog, and a backlog does not end because the source was slow for a moment."""
+        now = time.monotonic()
+        if len(self._reads) == self._most_reads or core.preparation.backlog:
+            self._busy_since, self._busy_at = min(self._busy_since, now), now
+            self.catching_up |= now - self._busy_since > _BURST_S and self._burst > _BURST_FRAGMENTS
+        else:
+            self._busy_since, self._burst = math.inf, 0
+            self.catching_up &= self.reading and self._source.backlog and now - self._busy_at < _LULL_S
+
+    def _link(self, core: Core) -> float:
+        """Returns the seconds until a round of provisional work is due."""
+        now, unread, waits, tasks = time.monotonic(), self.reading and self._source.backlog, [], []
+        with core.step(time.time()):
+            self._finish(self._linking)
+            for direction, rounds in self._rounds.items():
+                input_waits = unread or bool(self._preparing[direction])
+                waits.append(rounds.consider(core, now, behind=self.catching_up, input_waits=input_waits))
+                tasks.append(core.next_link(direction, provisional=rounds.open))
+        for task in filter(None, tasks):
+            self._submit(task, self._linking)
+        return min(waits)
+
+    def _read(self, job: Job, core: Core) -> Future[Batch]:
+        edges = core.segments.general.segment_edges
+        future = self._workers.submit(read_batch, job, edges, priority=0 if self.catching_up else 1)
+        future.add_done_callback(lambda _: self._wake())
+        return future
+
+    def _save_reads(self, core: Core) -> list[Batch]:
+        saved = []
+        for read in self._reads:
+            if not read.future.done():
+                break
+            if (error := read.future.exception()) is None:
+                batch = read.future.result()
+            elif self._passes(error):
+                read.future = self._read(read.job, core)
+                raise error
+            elif read.attempts < _READ_ATTEMPTS:
+                log.warning("reading failed, and is tried again", exc_info=error)
+                read.future, read.attempts = self._read(read.job, core), read.attempts + 1
+                break
+            else:
+                batch = pack(read.job.abandon(_cause(error)), ())
+            if core.intake.save(batch):
+                self.last_input = time.monotonic()
+            self._burst += len(batch.fragments)
+            saved.append(batch)
+        return saved
+
+    def _finish(self, running: _Running) -> None:
+        for future in [future for future in running if future.done()]:
+            task = running.pop(future)
+            if (error := future.exception()) is None:
+                task.finish(task.items, future.result())
+            elif self._passes(error):
+                raise error
+            elif len(task.items) > 1:
+                for half in task.halves():
+                    self._submit(half, running)
+            else:
+                log.error("a task failed", exc_info=error)
+                task.finish(task.items, [Failure(_cause(error))])
+
+    def _passes(self, error: BaseException) -> bool:
+        """Whether a failure is not the fault of the input. Workers that die at any task at all are not."""
+        if isinstance(error, WorkerDiedError):
+            return self._workers.submit(int, priority=2).exception() is not None
+        return isinstance(error, _PASSING)
+
+    def _submit(self, task: Task[Any, Any], running: _Running, priority: int = 0) -> None:
+        if running is self._linking:
+            future = self._linkers.submit(task.work, self._store, task.items)
+        else:
+            future = self._workers.submit(task.work, self._store, task.items, priority=priority)
+        running[future] = task
+        future.add_done_callback(lambda _: self._wake())
+
+
+def _some(next_task: Callable[[], Task[Any, Any] | None], room: int) -> list[Task[Any, Any]]:
+    return list(itertools.islice(iter(next_task, None), max(room, 0)))
+
+
+def _cause(error: BaseException) -> str:
+    return str(error) or type(error).__name__

@@ -1,0 +1,1 @@
+"""Simulated traffic, and the fragments that a tracker would make of it."""

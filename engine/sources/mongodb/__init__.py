@@ -1,0 +1,1 @@
+"""Live input from a MongoDB collection."""

@@ -1,0 +1,151 @@
+"""Reads fragments from a MongoDB collection: the connection, pages of raw documents, and their parsing."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import bson
+import pymongo
+from bson import json_util
+from bson.codec_options import CodecOptions, DatetimeConversion
+from bson.errors import BSONError
+from bson.raw_bson import RawBSONDocument
+from pymongo.collection import Collection as Handle
+from pymongo.errors import PyMongoError
+
+from engine.errors import InputError, UnusableFragmentError
+from engine.formats.documents.fields import FIELDS, fragment_from_document
+from engine.formats.options import ReadOptions
+from engine.model import Fragment, Problem
+from engine.sources.base import Delivery
+from engine.sources.mongodb.address import Collection
+from engine.text import printable
+
+RawHandle: TypeAlias = Handle[RawBSONDocument]
+PAGE_DOCUMENTS = 500
+PAGE_BYTES = 4 << 20
+PROJECTION = dict.fromkeys(FIELDS, 1)
+_PATIENCE = {"serverSelectionTimeoutMS": 5_000, "connectTimeoutMS": 5_000, "socketTimeoutMS": 20_000}
+"""Without a socket timeout the driver waits for ever on a frozen server. An address may set its own."""
+_PLAIN: CodecOptions[dict[str, Any]] = CodecOptions(
+    datetime_conversion=DatetimeConversion.DATETIME_AUTO, unicode_decode_error_handler="replace"
+)
+_RAW = _PLAIN.with_options(document_class=RawBSONDocument)
+
+
+@contextmanager
+def connected(collection: Collection) -> Iterator[RawHandle]:
+    """The collection, giving its documents undecoded."""
+    patience: dict[str, Any] = {
+        name: ms for name, ms in _PATIENCE.items() if name.lower() not in collection.uri.lower()
+    }
+    warnings.filterwarnings("ignore", module="pymongo")  # Its warnings quote the address's options.
+    with pymongo.MongoClient[Any](collection.uri, **patience) as client:
+        yield client.get_database(collection.database, _RAW)[collection.name]
+
+
+def incarnation(handle: RawHandle) -> bytes | None:
+    """What tells this collection from an earlier one of its name, or None if it does not exist."""
+    for entry in handle.database.list_collections(filter={"name": handle.name}):
+        return bytes(entry["info"].get("uuid", b""))
+    return None
+
+
+def page_after(handle: RawHandle, last: bytes | None) -> list[bytes]:
+    """The next documents in the order of `_id`, after the one that `bookmark` gave `last` for."""
+    cursor = handle.find({}, PROJECTION, limit=PAGE_DOCUMENTS).hint([("_id", 1)])
+    if last is not None:
+        # An index bound, unlike $gt, runs on through ids of other types, and never reads an id as an operator.
+        cursor = cursor.min([("_id", bson.decode(last, _RAW)["_id"])])
+    page: list[bytes] = []
+    size = 0
+    with cursor:
+        for number, document in enumerate(cursor):
+            raw = bytes(document.raw)
+            if number == 0 and last is not None and bookmark(raw) == last:
+                continue
+            page.append(raw)
+            if (size := size + len(raw)) >= PAGE_BYTES:
+                break
+    return page
+
+
+def bookmark(document: bytes) -> bytes:
+    return bson.encode({"_id": bson.decode(document, _RAW)["_id"]})
+
+
+@dataclass(frozen=True)
+class DocumentsJob:
+    """Raw documents in the order of their changes, and the position that follows them."""
+
+    origin: str
+    namespace: str
+    options: ReadOptions
+    documents: list[bytes] = field(repr=False)
+    positions: dict[str, bytes | None]
+    reread: bool
+
+    def read(self) -> Delivery:
+        delivery = Delivery(origin=self.origin, positions=self.positions, reread=self.reread)
+        latest = {}
+        for raw in self.documents:
+            name, outcome = _parse(raw, self.origin, self.options)
+            latest[f"{self.namespace} {name}"] = raw, outcome
+        for document, (raw, outcome) in latest.items():
+            if isinstance(outcome, Problem):
+                delivery.report(outcome, self.namespace, raw)
+                delivery.documents[document] = None
+            else:
+                delivery.fragments.append(outcome)
+                delivery.documents[document] = outcome.key
+        return delivery
+
+    def abandon(self, cause: str) -> Delivery:
+        delivery = Delivery(origin=self.origin, positions=self.positions)
+        for raw in self.documents:
+            delivery.report(Problem("rejected", self.origin, f"document {_name(raw)}", cause), self.namespace, raw)
+        return delivery
+
+
+def _parse(raw: bytes, origin: str, options: ReadOptions) -> tuple[str, Fragment | Problem]:
+    """A document's `_id` as text, and what it holds."""
+    try:
+        document = bson.decode(raw, _PLAIN)
+    except BSONError as error:
+        return "", Problem("rejected", origin, "", f"not valid BSON: {printable(error, 100)}")
+    name = json_util.dumps(document.get("_id"))
+    try:
+        return name, fragment_from_document(document, options)
+    except UnusableFragmentError as error:
+        return name, Problem("rejected", origin, f"document {printable(name, 80)}", str(error))
+
+
+def _name(raw: bytes) -> str:
+    return printable(json_util.dumps(bson.decode(raw, _RAW).get("_id")), 80)
+
+
+@contextmanager
+def _reading(collection: Collection) -> Iterator[RawHandle]:
+    try:
+        with connected(collection) as handle:
+            if incarnation(handle) is None:
+                raise InputError(f"{collection}: there is no such collection")
+            yield handle
+    except (PyMongoError, ValueError, OSError) as error:
+        raise InputError(f"{collection}: {collection.explain(error)}") from None
+
+
+def count_documents(collection: Collection) -> int:
+    """About how many documents `read_collection` will read."""
+    with _reading(collection) as handle:
+        return handle.estimated_document_count()
+
+
+def read_collection(collection: Collection, options: ReadOptions | None = None) -> Iterator[Fragment | Problem]:
+    """Each document that is there now, once."""
+    origin, options = str(collection), options or ReadOptions()
+    with _reading(collection) as handle:
+        for document in handle.find({}, PROJECTION):
+            yield _parse(bytes(document.raw), origin, options)[1]

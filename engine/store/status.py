@@ -1,0 +1,166 @@
+"""The part of the status that the store alone can tell. It costs the same however much the store holds."""
+
+import math
+import sqlite3
+import time
+from collections import Counter
+from collections.abc import Iterable
+from datetime import date
+from typing import Literal
+
+import msgspec
+
+from engine.protocol.status import (
+    Counts,
+    DayStatus,
+    Event,
+    MasterStatus,
+    RectifierStatus,
+    Rerun,
+    SegmentStatus,
+    SourceStatus,
+    Status,
+)
+from engine.settings import Settings
+from engine.settings.service import zone_named
+from engine.store.database import get_meta, snapshot
+from engine.store.schema import STATES
+from engine.store.settings import general_settings, settings_in_force
+from engine.store.tallies import day_of, day_start, read_tallies
+
+MERGE_SPAN = 300.0
+"""The seconds of event time over which a segment's merge ratio is taken."""
+MASTERS = {-1: "master/wb", 1: "master/eb"}
+_EVENTS = 30
+_RERUNS = 8
+
+
+def survey(db: sqlite3.Connection) -> Status:
+    with snapshot(db):
+        settings = general_settings(db)
+        tallies = read_tallies(db)
+        total = _summed(tallies.values())
+        reruns = _reruns(db)
+        segments = _segments(db, tallies, settings, reruns)
+        masters = [_master(db, way) for way in MASTERS if any(segment.direction == way for segment in segments)]
+        clock = newest_time(segment.newest for segment in segments)
+        (dirty,) = db.execute("SELECT count(*) FROM dirty").fetchone()
+        busy = dirty or any(master.stale_windows for master in masters) or any(rerun.active for rerun in reruns)
+        events = db.execute("SELECT * FROM events ORDER BY id DESC LIMIT ?", (_EVENTS,)).fetchall()
+        return Status(
+            idle=not (busy or total["queued"] or db.execute("SELECT 1 FROM redo").fetchone()),
+            time=time.time(),
+            clock=clock,
+            trajectories=total["trajectories"] - get_meta(db, "pruned_trajectories", 0),
+            provisional=db.execute("SELECT count(*) FROM trajectories WHERE NOT final").fetchone()[0],
+            fragments=_counts(total),
+            merge_ratio=ratio(total["joined"], total["trajectories"]),
+            lag_s=max((segment.lag_s for segment in segments), default=0.0),
+            today=None if clock is None else _today(db, clock, settings),
+            segments=segments,
+            masters=masters,
+            rectifier=RectifierStatus(queued=dirty),
+            source=SourceStatus(get_meta(db, "source", "")),
+            events=[Event(*row) for row in reversed(events)],
+            reruns=reruns,
+            settings=settings.to_dict(),
+            settings_version=get_meta(db, "settings_version", 0),
+        )
+
+
+def ratio(part: float, whole: float) -> float:
+    return round(part / whole, 2) if whole else 0.0
+
+
+def recent_passes(db: sqlite3.Connection, segment: int, until: float | None) -> tuple[int, int]:
+    """Fragments in and chains out, over the `MERGE_SPAN` before `until`."""
+    fragments, chains = db.execute(
+        "SELECT total(fragments), count(*) FROM passes WHERE segment = ? AND end >= ?",
+        (segment, (until or 0.0) - MERGE_SPAN),
+    ).fetchone()
+    return int(fragments), chains
+
+
+def _summed(tallies: Iterable[Counter[str]]) -> Counter[str]:
+    total: Counter[str] = Counter()
+    for tally in tallies:
+        total.update(tally)
+    return total
+
+
+def _counts(tally: Counter[str]) -> Counts:
+    return Counts(sum(tally[state] for state in STATES), **{state: tally[state] for state in STATES})
+
+
+def _reruns(db: sqlite3.Connection) -> list[Rerun]:
+    rows = db.execute(
+        "SELECT report FROM reruns WHERE active OR id > (SELECT max(id) FROM reruns) - ? ORDER BY id", (_RERUNS,)
+    )
+    return [msgspec.json.decode(report, type=Rerun) for (report,) in rows]
+
+
+def _segments(
+    db: sqlite3.Connection, tallies: dict[int, Counter[str]], general: Settings, reruns: list[Rerun]
+) -> list[SegmentStatus]:
+    rows = db.execute(
+        """SELECT id, name, direction, paused, x_min, x_max, newest, worked_to, heard_at,
+                  (SELECT min(end) FROM fragments WHERE segment = s.id AND state = 'queued')
+           FROM segments AS s ORDER BY direction, x_min + x_max, name"""
+    ).fetchall()
+    segments = []
+    for number, name, direction, paused, x_min, x_max, newest, worked_to, heard_at, oldest_queued in rows:
+        silent_s = max(0.0, time.time() - heard_at)
+        state: Literal["running", "paused", "silent", "rerunning"] = "running"
+        if any(rerun.active and (not rerun.segments or name in rerun.segments) for rerun in reruns):
+            state = "rerunning"
+        elif silent_s > general.silent_after and oldest_queued is None:
+            state = "silent"
+        waiting = newest is not None and oldest_queued is not None
+        segments.append(
+            SegmentStatus(
+                name=name,
+                direction=direction,
+                state="paused" if paused else state,
+                paused=bool(paused),
+                queued=tallies[number]["queued"],
+                merge_ratio=ratio(*recent_passes(db, number, worked_to)),
+                lag_s=round(max(0.0, newest - oldest_queued), 1) if waiting else 0.0,
+                silent_s=round(silent_s, 1),
+                newest=newest,
+                x_min=x_min,
+                x_max=x_max,
+                fragments=_counts(tallies[number]),
+                own_settings=settings_in_force(db, name) != general,
+            )
+        )
+    return segments
+
+
+def _master(db: sqlite3.Connection, direction: int) -> MasterStatus:
+    (stale,) = db.execute("SELECT count(*) FROM stale WHERE direction = ?", (direction,)).fetchone()
+    state: Literal["linking", "idle"] = "linking" if stale else "idle"
+    return MasterStatus(name=MASTERS[direction], direction=direction, state=state, stale_windows=stale)
+
+
+def newest_time(newest: Iterable[float | None]) -> float | None:
+    """The newest time among the segments, but for any whose clock is more than an hour ahead of most."""
+    times = sorted(moment for moment in newest if moment is not None)
+    return max((moment for moment in times if moment <= times[len(times) // 2] + 3600), default=None)
+
+
+def _today(db: sqlite3.Connection, clock: float, settings: Settings) -> DayStatus:
+    zone = zone_named(settings.time_zone)
+    day = day_of(clock, zone)
+    total = _summed(read_tallies(db, day).values())
+    (first,) = db.execute(
+        "SELECT min((SELECT min(end) FROM fragments WHERE segment = s.id AND end >= ?)) FROM segments AS s",
+        (day_start(date.fromisoformat(day), zone),),
+    ).fetchone()
+    counts = _counts(total)
+    return DayStatus(
+        day=day,
+        fragments=counts,
+        trajectories=total["trajectories"],
+        merge_ratio=ratio(total["joined"], total["trajectories"]),
+        rate=ratio(counts.received, math.inf if first is None else max(clock - first, 1.0)),
+    )

@@ -1,0 +1,1 @@
+"""Choosing λ: a search for it, and a preview of its effect."""

@@ -1,1 +1,0 @@
-"""What the console draws, computed without a UI: diagrams, previews of λ and summaries of files."""

@@ -1,0 +1,91 @@
+"""A real Dask scheduler and two real workers, on loopback."""
+
+import json
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack
+from types import SimpleNamespace
+
+import pytest
+
+from engine.batch.report import Observer
+from engine.batch.run import Request, run
+from engine.batch.steps import Grain
+from engine.errors import SettingError, StitchboardError
+from engine.runtime.cluster import Cluster
+from tests.support.waiting import wait_until
+
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    from distributed import Client
+
+    def start(*arguments):
+        command = [sys.executable, "-m", "dask", *map(str, arguments), *LOOPBACK]
+        process = stack.enter_context(subprocess.Popen(command, cwd=home))
+        stack.callback(process.kill)
+        return process
+
+    home = tmp_path / "dask"
+    home.mkdir()
+    card = home / "scheduler.json"
+    with ExitStack() as stack:
+        start("scheduler", "--port", 0, "--scheduler-file", card)
+        options = ["--scheduler-file", card, "--nthreads", 1, "--no-nanny", "--local-directory", home]
+        workers = [start("worker", *options) for _ in range(2)]
+        wait_until(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
+        address = json.loads(card.read_text())["address"]
+        with Client(address, timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield SimpleNamespace(address=address, workers=workers)
+
+
+class Assassin(Observer):
+    """Kills a worker once the first part of the output is made."""
+
+    def __init__(self, victim):
+        self.victim = victim
+        self.left = None
+
+    def progress(self, phase, done, total):
+        if phase == "rectify" and done > total / 5 and self.left is None:
+            self.victim.kill()
+            self.left = total - done
+
+
+def test_a_cluster_gives_the_local_result_even_if_a_worker_is_killed(stitchboard, cluster, tmp_path, raw, expected):
+    done = stitchboard("run", raw.name, "--out", tmp_path / "a.jsonl", "--scheduler", cluster.address, cwd=raw.parent)
+    assert done.returncode == 0, done.stderr
+    assert sorted((tmp_path / "a.jsonl").read_text().splitlines()) == expected
+
+    assassin = Assassin(cluster.workers[0])
+    grain = Grain(step_tracks=1, step_windows=1, batch_s=50)
+    run(Request(inputs=[str(raw)], out=tmp_path / "b.jsonl", scheduler=cluster.address, grain=grain), assassin)
+    assert assassin.left > 0
+    assert sorted((tmp_path / "b.jsonl").read_text().splitlines()) == expected
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.jsonl", "b.jsonl", "dask"]
+
+    with pytest.raises(StitchboardError, match=r"cannot read .*elsewhere"):
+        Cluster(cluster.address, [tmp_path / "elsewhere"])
+
+
+def test_an_absent_scheduler_is_named():
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unheard.getsockname()[1]}"
+        with pytest.raises(StitchboardError, match=f"cannot reach a Dask scheduler at {address}"):
+            Cluster(address, [], patience_s=0.2)
+
+
+def test_a_malformed_address_is_a_wrong_call():
+    with pytest.raises(SettingError, match="tcp://HOST:8786"):
+        Cluster("tcp://127.0.0.1:port", [])
+
+
+def test_without_dask_the_message_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(StitchboardError, match=r"pip install .*\[cluster\]"):
+        Cluster("tcp://127.0.0.1:0", [])

@@ -1,0 +1,115 @@
+"""However a job is cut up, it gives what one sweep in memory gives."""
+
+import dataclasses
+import pickle
+import random
+from functools import partial
+
+import numpy as np
+import pytest
+
+from engine.api import _pickle_part
+from engine.association import window
+from engine.association.verdicts import Decision, Verdicts
+from engine.batch.inputs import stream_input
+from engine.batch.job import Job
+from engine.batch.steps import GUESS, NOTHING, Grain, link_step
+from engine.model import Fragment
+from engine.pipeline.assemble import assemble
+from engine.pipeline.in_memory import link_fragments
+from engine.runtime.workers import Inline
+from engine.settings import Settings
+from engine.simulation.scenes import Scenario, simulate
+
+FINE = Grain(step_tracks=1, step_windows=1, stretch_ratio=1, batch_s=100)
+SHORT_SIGHTED = Settings(max_gap=8, max_blind_gap=8, max_fragment=20)
+
+
+class Crowd(Inline):
+    """Claims to be many, so that the job cuts stretches, and notes how each step began."""
+
+    count = 4
+
+    def __init__(self):
+        self.steps = []
+
+    def submit(self, task, /, *arguments, priority=0):
+        if task is link_step:
+            self.steps.append((arguments[2].start, arguments[3]))
+        return super().submit(task, *arguments)
+
+
+def do_job(folder, fragments, settings=None, workers=None, grain=FINE):
+    folder.mkdir(exist_ok=True)
+    job = Job(folder, settings or Settings(), workers or Inline(), grain=grain)
+    job.read(stream_input(fragments))
+    return [trajectory for part in job.reconstruct(_pickle_part) for trajectory in pickle.loads(part.read_bytes())], job
+
+
+def straight(start, seconds=5.0, y=6.0, **fields):
+    t = np.arange(start, start + seconds, 0.2)
+    return Fragment(timestamp=t, x=60 * (t - start), y=np.full_like(t, y), **fields)
+
+
+@pytest.fixture(scope="module")
+def long_road():
+    return simulate(Scenario(length=600, nodes=2, lanes=1, duration=1400, westbound=None, eastbound="free")).fragments
+
+
+def test_neither_the_order_of_input_nor_the_steps_change_the_output(tmp_path, fragments, as_lines, expected):
+    shuffled = random.Random(0).sample(fragments, len(fragments))
+    fine, job = do_job(tmp_path / "fine", shuffled + fragments[:7])
+    coarse, _ = do_job(tmp_path / "coarse", fragments, grain=Grain(batch_s=FINE.batch_s))
+    assert as_lines(fine) == expected
+    assert [trajectory.id for trajectory in fine] == [trajectory.id for trajectory in coarse]
+    assert len(fine) < len(fragments) / 2
+    assert (job.report.received, job.report.duplicate) == (len(fragments) + 7, 7)
+    assert job.report.used == sum(len(trajectory.fragment_ids) for trajectory in fine)
+
+
+def test_stretches_begin_with_a_guess_and_end_with_the_true_result(tmp_path, long_road, as_lines):
+    crowd = Crowd()
+    trajectories, _ = do_job(tmp_path, long_road, SHORT_SIGHTED, crowd)
+    assert as_lines(trajectories) == as_lines(assemble(link_fragments(long_road, SHORT_SIGHTED).chains))
+    assert sum(known == GUESS for _, known in crowd.steps) >= 2
+    assert len(crowd.steps) < 1.6 * len({start for start, _ in crowd.steps}), "the guessed stretches were of no use"
+
+
+def never_forgetting(number, tracks, decided, held, linker):
+    """Verdicts that carry a count of all windows so far, so that no guess ever comes to agree with the truth."""
+    verdicts = linker(number, tracks, decided, held)
+    count = 1 + max((decided[track.key].cost for track in tracks if track.start_window < number), default=0)
+    return Verdicts({key: Decision(*d[:2], count, *d[3:]) for key, d in verdicts.decisions.items()}, verdicts.held)
+
+
+def test_a_stretch_that_never_agrees_is_done_again(tmp_path, long_road, as_lines, monkeypatch):
+    monkeypatch.setattr(window, "link_window", partial(never_forgetting, linker=window.link_window))
+    crowd = Crowd()
+    trajectories, _ = do_job(tmp_path, long_road, SHORT_SIGHTED, crowd)
+    assert as_lines(trajectories) == as_lines(assemble(link_fragments(long_road, SHORT_SIGHTED).chains))
+    assert len(crowd.steps) > 1.6 * len({start for start, _ in crowd.steps})
+
+
+def test_days_are_linked_apart_and_the_nights_cost_nothing(tmp_path):
+    crowd = Crowd()
+    trajectories, job = do_job(tmp_path, [straight(day * 86_400.0) for day in (5000, 0, 1)], workers=crowd)
+    assert [trajectory.first_timestamp for trajectory in trajectories] == [0, 86_400, 5000 * 86_400]
+    assert [known for _, known in crowd.steps] == [NOTHING] * 3
+    assert job.report.traffic_s == pytest.approx(3 * 4.8)
+
+
+def test_a_reused_id_stays_with_the_earliest_fragment(tmp_path, as_lines):
+    namesakes = [straight(1000, id=7), straight(0, id=7), straight(2000, id="7")]
+    trajectories, _ = do_job(tmp_path, namesakes)
+    assert trajectories[0].id == 7
+    assert len({str(trajectory.id) for trajectory in trajectories}) == 3
+    assert as_lines(trajectories) == as_lines(assemble(link_fragments(namesakes, Settings()).chains))
+
+
+def test_an_unusable_fragment_is_rejected_once(tmp_path):
+    good = straight(0)
+    bad = dataclasses.replace(good, x=good.x * np.nan, key=b"")
+    _, job = do_job(tmp_path, [bad, good, bad])
+    linked = link_fragments([bad, good, bad], Settings())
+    assert (job.report.used, job.report.rejected, job.report.duplicate) == (1, 1, 1)
+    assert (len(linked.chains), len(linked.rejected), linked.duplicates) == (1, 1, 1)
