@@ -15,6 +15,9 @@ from engine.store.schema import APPLICATION_ID, FORMAT, SCHEMA
 DATABASE = "store.db"
 BUSY_S = 30.0
 
+Database = sqlite3.Connection  # what code outside the store holds, and passes to the store's functions
+DatabaseError = sqlite3.Error  # what those functions raise when SQLite fails
+
 
 class StoreError(StitchboardError):
     """The store cannot be opened or read."""
@@ -31,7 +34,7 @@ def holds_store(folder: Path) -> bool:
         return True
 
 
-def open_for_reading(folder: Path) -> sqlite3.Connection:
+def open_for_reading(folder: Path) -> Database:
     """A read-only connection, whether an engine is running or not. Use `snapshot` around queries that must agree."""
     if not holds_store(folder):
         raise StoreError(f"there is no store in {folder}; `stitchboard watch` makes one, and --store names another")
@@ -40,7 +43,7 @@ def open_for_reading(folder: Path) -> sqlite3.Connection:
     return _connect(folder, "immutable=1" if frozen else "mode=ro")
 
 
-def open_for_writing(folder: Path) -> sqlite3.Connection:
+def open_for_writing(folder: Path) -> Database:
     """The one writing connection, for the holder of the store's lock. Makes the database if there is none."""
     if not holds_store(folder):
         _create(folder)
@@ -53,7 +56,7 @@ def open_for_writing(folder: Path) -> sqlite3.Connection:
 
 
 @contextmanager
-def reading(folder: Path) -> Iterator[sqlite3.Connection]:
+def reading(folder: Path) -> Iterator[Database]:
     """A read-only connection for the length of the block, which sees one state of the store."""
     try:
         with closing(open_for_reading(folder)) as db, snapshot(db):
@@ -63,7 +66,7 @@ def reading(folder: Path) -> Iterator[sqlite3.Connection]:
 
 
 @contextmanager
-def snapshot(db: sqlite3.Connection) -> Iterator[None]:
+def snapshot(db: Database) -> Iterator[None]:
     """Within this, all queries see one state of the store. It may be nested."""
     if db.in_transaction:
         yield
@@ -76,7 +79,7 @@ def snapshot(db: sqlite3.Connection) -> Iterator[None]:
 
 
 @contextmanager
-def transaction(db: sqlite3.Connection) -> Iterator[None]:
+def transaction(db: Database) -> Iterator[None]:
     """All of the changes within, or none. It may be nested."""
     if db.in_transaction:
         yield
@@ -89,16 +92,16 @@ def transaction(db: sqlite3.Connection) -> Iterator[None]:
         db.rollback()
 
 
-def get_meta(db: sqlite3.Connection, name: str, default: Any = None) -> Any:
+def get_meta(db: Database, name: str, default: Any = None) -> Any:
     row = db.execute("SELECT value FROM meta WHERE name = ?", (name,)).fetchone()
     return json.loads(row[0]) if row else default
 
 
-def set_meta(db: sqlite3.Connection, name: str, value: object) -> None:
+def set_meta(db: Database, name: str, value: object) -> None:
     db.execute("INSERT OR REPLACE INTO meta VALUES (?, ?)", (name, json.dumps(value)))
 
 
-def _connect(folder: Path, access: str) -> sqlite3.Connection:
+def _connect(folder: Path, access: str) -> Database:
     address = f"{(folder / DATABASE).absolute().as_uri()}?{access}"
     try:
         db = sqlite3.connect(address, BUSY_S, uri=True, isolation_level=None, check_same_thread=False)
