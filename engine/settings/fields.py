@@ -76,3 +76,12 @@ class Spec:
 def setting(default: _T, unit: str, doc: str, **limits: Any) -> _T:
     """Declare a field of the settings model. `limits` are the remaining fields of `Spec`."""
     return field(default=default, metadata={"spec": Spec(default, unit, doc, **limits)})
+
+
+def value_text(value: object) -> str:
+    """A setting's value as one would type it."""
+    if isinstance(value, tuple | list):
+        return ",".join(map(value_text, value))
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,73 @@
+"""Event times on the calendar: zones, days, and times as an operator types and reads them."""
+
+import math
+import re
+import zoneinfo
+from datetime import UTC, date, datetime, time, tzinfo
+
+from engine.errors import SettingError
+from engine.text import printable
+
+FIRST_TIME, LAST_TIME = -6e10, 2.5e11
+"""Epoch seconds in the years 68 and 9892. Every time between them has a date in every zone."""
+TIME_FORMS = "epoch seconds, 2022-11-21T06:30, a clock time such as 06:30 on the newest day, or an age such as 10m"
+_AGE = re.compile(r"-?(\d+(?:\.\d+)?) ?(s|m|min|h|d)")
+_SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+
+
+def zone_named(name: str) -> tzinfo:
+    """The zone of that name, from the system's database or else from the tzdata package."""
+    return UTC if name.upper() == "UTC" else zoneinfo.ZoneInfo(name)
+
+
+def is_zone(name: str) -> bool:
+    try:
+        zone_named(name)
+    except (KeyError, ValueError, OSError):
+        return False
+    return True
+
+
+def moment_of(moment: float, zone: tzinfo) -> datetime:
+    """An event time on the calendar. One that lies beyond the calendar gets a date at its edge."""
+    return datetime.fromtimestamp(min(max(moment, FIRST_TIME), LAST_TIME), zone)
+
+
+def day_of(moment: float, zone: tzinfo) -> str:
+    """The date of an event time, such as 2022-11-21."""
+    return moment_of(moment, zone).date().isoformat()
+
+
+def day_start(day: date, zone: tzinfo) -> float:
+    return datetime.combine(day, time(), zone).timestamp()
+
+
+def clock(moment: float, zone: tzinfo, pattern: str = "%H:%M:%S") -> str:
+    """The time of day, such as 06:30:00."""
+    return moment_of(moment, zone).strftime(pattern)
+
+
+def clock_text(moment: float, zone: tzinfo) -> str:
+    """The date and the time of day, in a form that `parse_time` reads."""
+    return clock(moment, zone, "%Y-%m-%d %H:%M:%S")
+
+
+def parse_time(text: str, zone: tzinfo, newest: float | None) -> float:
+    """The event time that `text` names, in one of the `TIME_FORMS`. A time with no zone is in `zone`."""
+    text = text.strip()
+    try:
+        if age := _AGE.fullmatch(text):
+            moment = (newest or 0.0) - float(age[1]) * _SECONDS[age[2]]
+        elif re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", text):
+            moment = float(text)
+        elif re.fullmatch(r"\d\d?:[\d:.]+", text):
+            day = moment_of(newest or 0.0, zone).date()
+            moment = datetime.combine(day, time.fromisoformat(text if text[1] != ":" else f"0{text}"), zone).timestamp()
+        else:
+            given = datetime.fromisoformat(text)
+            moment = given.replace(tzinfo=given.tzinfo or zone).timestamp()
+    except (ValueError, OverflowError):
+        moment = math.nan
+    if not abs(moment) < LAST_TIME:
+        raise SettingError(f"{printable(text, 60)!r} is not a time; give {TIME_FORMS}")
+    return moment
