@@ -7,8 +7,8 @@ import threading
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.speed.engines import Engine, fragments_in
 from benchmarks.speed.measuring import stitchboard
+from benchmarks.speed.running_engine import RunningEngine, fragments_in
 
 _FILE_SECONDS = 2
 _PAST_S = 300
@@ -25,7 +25,7 @@ class BusyCorridor:
         files = sorted(scene.glob("*.jsonl"))
         self._periods = (list(period) for _, period in itertools.groupby(files, lambda file: file.name.split("-")[0]))
         self._delivered = 0
-        self.engine = Engine(work / "feed", work / "store")
+        self.engine = RunningEngine(work / "feed", work / "store")
         self.engine.source.mkdir()
 
     @contextlib.contextmanager

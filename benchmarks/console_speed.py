@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.busy_corridor import BusyCorridor
-from benchmarks.speed.measuring import STITCHBOARD, Row, ratio, table_line
+from benchmarks.speed.measuring import STITCHBOARD, TableRow, ratio, table_line
 from benchmarks.terminal import Terminal
 
 _EMPTY_APP = """
@@ -50,12 +50,12 @@ def _answer(terminal: Terminal, key: str, pattern: bytes) -> float:
     return 1000 * _seconds_until(terminal, pattern, began, offset)
 
 
-def _percentile_row(measure: str, times: list[float], goal: float) -> Row:
+def _percentile_row(measure: str, times: list[float], goal: float) -> TableRow:
     detail = f"median {statistics.median(times):.0f} ms, of {len(times)} keys"
-    return Row(measure, statistics.quantiles(times, n=20)[-1], " ms", ("≤", goal), detail)
+    return TableRow(measure, statistics.quantiles(times, n=20)[-1], " ms", ("≤", goal), detail)
 
 
-def _keys(terminal: Terminal, segments: list[str]) -> Row:
+def _keys(terminal: Terminal, segments: list[str]) -> TableRow:
     times = []
     for _ in range(3):
         for key, names in ((_DOWN, segments[1:]), (_UP, segments[-2::-1])):
@@ -63,7 +63,7 @@ def _keys(terminal: Terminal, segments: list[str]) -> Row:
     return _percentile_row("A key to its redraw, 95th percentile", times, 50)
 
 
-def _previews(terminal: Terminal) -> Row:
+def _previews(terminal: Terminal) -> TableRow:
     terminal.type("l")
     terminal.wait_for("acceleration")
     terminal.wait_for("vehicle 1/")
@@ -75,29 +75,29 @@ def _previews(terminal: Terminal) -> Row:
     return _percentile_row("A λ change to its new preview, 95th percentile", times, 100)
 
 
-def _live(terminal: Terminal, seconds: float) -> Iterator[Row]:
+def _live(terminal: Terminal, seconds: float) -> Iterator[TableRow]:
     console = psutil.Process(terminal.process.pid)
     sent = terminal.read_for(seconds / 2)
     halfway = console.memory_info().rss / 1e6
     sent += terminal.read_for(seconds / 2)
     end = console.memory_info().rss / 1e6
-    yield Row(
+    yield TableRow(
         "Bytes to the terminal, live overview at 120×40", sent / seconds / 1e3, " kB/s", ("≤", 20), "24-bit colour"
     )
     detail = f"{halfway:.1f} MB after {seconds / 2:.0f} s, {end:.1f} MB after {seconds:.0f} s"
-    yield Row("Memory while attached, later against earlier", end / halfway, goal=("≤", 1.05), detail=detail)
+    yield TableRow("Memory while attached, later against earlier", end / halfway, goal=("≤", 1.05), detail=detail)
 
 
-def _idle(terminal: Terminal, seconds: float = 20) -> Row:
+def _idle(terminal: Terminal, seconds: float = 20) -> TableRow:
     console = psutil.Process(terminal.process.pid)
     terminal.read_for(6)
     before = sum(console.cpu_times()[:2])
     terminal.read_for(seconds)
     share = 100 * (sum(console.cpu_times()[:2]) - before) / seconds
-    return Row("CPU with no input arriving", share, " %", ("≤", 2), f"of one core, over {seconds:.0f} s")
+    return TableRow("CPU with no input arriving", share, " %", ("≤", 2), f"of one core, over {seconds:.0f} s")
 
 
-def measure(corridor: BusyCorridor, env: dict[str, str], seconds: float) -> Iterator[Row]:
+def measure(corridor: BusyCorridor, env: dict[str, str], seconds: float) -> Iterator[TableRow]:
     attach: list[object] = [*STITCHBOARD, "attach", "--store", corridor.engine.store]
     with corridor.feeding():
         starts = [

@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.accuracy import floors
-from benchmarks.accuracy.scenes import ROOT, SMALL_SCENES, TOOL_SCENES, Bench
+from benchmarks.accuracy.bench import ROOT, SMALL_SCENES, TOOL_SCENES, Bench
 from benchmarks.accuracy.sections import SECTIONS, WITHOUT_TOOLS
 from engine.pipeline.warm_up import warm_up
 

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from benchmarks.accuracy import measures
-from benchmarks.accuracy.scenes import Bench, Job
+from benchmarks.accuracy.bench import Bench, Measurement
 
 FLOORS = Path(__file__).with_name("floors.json")
 MEASURES = {"whole": 0.012, "mixed": 0.008, "idf1": 0.008, "mota": 0.008, "overlaps": 0.01, "accel_rmse": 0.03}
@@ -28,7 +28,9 @@ def shortfall(measure: str, value: float, bound: float) -> float:
 
 
 def first_seeds(bench: Bench) -> Scores:
-    return dict(zip(bench.scenes, bench.measure([Job(measures.score, scene) for scene in bench.scenes]), strict=True))
+    return dict(
+        zip(bench.scenes, bench.measure([Measurement(measures.score, scene) for scene in bench.scenes]), strict=True)
+    )
 
 
 def floors_for(scores: Scores) -> Scores:

@@ -12,7 +12,7 @@ import numpy as np
 
 import engine
 from benchmarks import fidelity
-from benchmarks.accuracy.scenes import STITCHBOARD, Bench, call, load
+from benchmarks.accuracy.bench import STITCHBOARD, Bench, call, load
 from engine.association.verdicts import Decision
 from engine.errors import UnusableFragmentError
 from engine.model import Fragment, id_text

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.stats import rankdata
 
 from benchmarks.accuracy import measures
+from benchmarks.accuracy.bench import OUR_SCENES, ROOT, Bench, Measurement, load
 from benchmarks.accuracy.floors import FAULTS, GOALS, MEASURES, shortfall
 from benchmarks.accuracy.picture import draw
-from benchmarks.accuracy.scenes import OUR_SCENES, ROOT, Bench, Job, load
 
 _CONFIDENCE_EDGES = (0, 0.5, 0.8, 0.9, 0.99, 1)
 _EVALUATED = {
@@ -29,7 +29,11 @@ def _table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def scores(bench: Bench) -> str:
-    jobs = [Job(measures.score, s, seed) for s in bench.scenes for seed in range(1 if s == "corridor" else bench.seeds)]
+    jobs = [
+        Measurement(measures.score, s, seed)
+        for s in bench.scenes
+        for seed in range(1 if s == "corridor" else bench.seeds)
+    ]
     results, rows = list(zip(jobs, bench.measure(jobs), strict=True)), []
     for scene in bench.scenes:
         runs = [result for job, result in results if job.scene == scene]
@@ -46,7 +50,9 @@ def scores(bench: Bench) -> str:
 
 def ablation(bench: Bench) -> str:
     variants = measures.RAW, *measures.VARIANTS
-    jobs = [Job(measures.evaluate, scene, 0, (variant,)) for scene in bench.small_scenes for variant in variants]
+    jobs = [
+        Measurement(measures.evaluate, scene, 0, (variant,)) for scene in bench.small_scenes for variant in variants
+    ]
     rows = [
         [f"`{job.scene}`" * (job.arguments[0] == measures.RAW), *job.arguments, *_evaluated(report)]
         for job, report in zip(jobs, bench.measure(jobs), strict=True)
@@ -55,7 +61,7 @@ def ablation(bench: Bench) -> str:
 
 
 def simulated(bench: Bench) -> str:
-    reports = bench.measure([Job(measures.evaluate, scene, 0, (measures.DEFAULT,)) for scene in OUR_SCENES])
+    reports = bench.measure([Measurement(measures.evaluate, scene, 0, (measures.DEFAULT,)) for scene in OUR_SCENES])
     rows = [[s, f"`{flags}`", *_evaluated(r)] for (s, flags), r in zip(OUR_SCENES.items(), reports, strict=True)]
     return _table(["Scene", "Arguments", *_EVALUATED], rows)
 
@@ -66,7 +72,7 @@ def _evaluated(report: dict[str, float]) -> list[str]:
 
 def solvers(bench: Bench) -> str:
     found = bench.measure(
-        [Job(measures.solve, s, 0, (name,)) for s in bench.small_scenes for name in ("online", "batch")]
+        [Measurement(measures.solve, s, 0, (name,)) for s in bench.small_scenes for name in ("online", "batch")]
     )
     rows = []
     for scene, online, batch in zip(bench.small_scenes, found[::2], found[1::2], strict=True):
@@ -76,7 +82,9 @@ def solvers(bench: Bench) -> str:
 
 
 def confidence(bench: Bench) -> str:
-    jobs = [Job(measures.links, scene, seed) for scene in bench.small_scenes for seed in range(min(bench.seeds, 3))]
+    jobs = [
+        Measurement(measures.links, scene, seed) for scene in bench.small_scenes for seed in range(min(bench.seeds, 3))
+    ]
     level, wrong = np.array(list(itertools.chain.from_iterable(bench.measure(jobs)))).T
     counts, errors = (np.histogram(level, _CONFIDENCE_EDGES, weights=w)[0] for w in (np.ones(len(level)), wrong))
     rows = [
@@ -91,7 +99,7 @@ def confidence(bench: Bench) -> str:
 
 
 def motion(bench: Bench) -> str:
-    found = bench.measure([Job(measures.motion, scene) for scene in bench.small_scenes])
+    found = bench.measure([Measurement(measures.motion, scene) for scene in bench.small_scenes])
     rows = [
         [
             f"`{scene}`",

@@ -12,10 +12,10 @@ import psutil
 
 from benchmarks.speed.corridor import Corridor
 from benchmarks.speed.delay import live_delay
-from benchmarks.speed.growth import Growth
-from benchmarks.speed.measuring import Row, table_line
-from benchmarks.speed.scenes import Scene
-from benchmarks.speed.solvers import fast_solver, online_solver
+from benchmarks.speed.measuring import TableRow, table_line
+from benchmarks.speed.solver_rows import fast_solver, online_solver
+from benchmarks.speed.tenfold import Tenfold
+from benchmarks.speed.workloads import Workload
 from console.commands.options import unwind_on_signals
 from engine.pipeline.warm_up import COMPILING, warm_up
 
@@ -27,8 +27,10 @@ _SCENES = {
 _GROUPS = ("run", "workers", "watch", "solver", "linker", "run-x10", "watch-x10", "store-x10", "extremes", "delay")
 
 
-def _groups(scene: Scene, small: Scene, large: Scene, work: Path) -> dict[str, Callable[[], Iterator[Row]]]:
-    corridor, growth = Corridor(scene, work), Growth(small, large, work)
+def _groups(
+    scene: Workload, small: Workload, large: Workload, work: Path
+) -> dict[str, Callable[[], Iterator[TableRow]]]:
+    corridor, growth = Corridor(scene, work), Tenfold(small, large, work)
     measures = (
         *(corridor.run, corridor.workers, corridor.watch),
         *(partial(fast_solver, small), partial(online_solver, small)),
@@ -61,7 +63,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory(prefix="stitchboard-bench-") as temporary:
         work = Path(temporary)
         scene, small, large = (
-            Scene(
+            Workload(
                 (arguments["keep"] or work) / f"{name}-{'given' if arguments[name] else 'made'}", arguments[name], how
             )
             for name, (_, how) in _SCENES.items()

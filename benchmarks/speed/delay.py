@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.speed.engines import Engine, fragments_in
-from benchmarks.speed.measuring import Row, seconds_until
-from benchmarks.speed.scenes import Scene, deliver, emptied
+from benchmarks.speed.measuring import TableRow, seconds_until
+from benchmarks.speed.running_engine import RunningEngine, fragments_in
+from benchmarks.speed.workloads import Workload, deliver, emptied
 from engine.service.control.client import Client
 from engine.store.database import open_for_reading
 from engine.store.trajectories import last_change
@@ -25,12 +25,12 @@ _PUBLISHED = """
     SELECT t.seq, f.id, f.source FROM trajectories AS t JOIN fragments AS f ON f.trajectory = t.id WHERE t.seq > ?"""
 
 
-def live_delay(scene: Scene, work: Path) -> Iterator[Row]:
+def live_delay(scene: Workload, work: Path) -> Iterator[TableRow]:
     by_second = defaultdict(list)
     for file in sorted(scene.feed(1).iterdir()):
         by_second[file.name.partition("-")[0]].append(file)
     seconds = list(by_second.values())
-    with Engine(emptied(work / "feed"), emptied(work / "store")) as engine:
+    with RunningEngine(emptied(work / "feed"), emptied(work / "store")) as engine:
         backlog = [file for files in seconds[: round(_PHASES[0][3] * len(seconds))] for file in files]
         for file in backlog:
             deliver(file, engine.source)
@@ -38,11 +38,11 @@ def live_delay(scene: Scene, work: Path) -> Iterator[Row]:
         for name, speed, rerunning, begin, end in _PHASES:
             delays = _feed(engine, seconds[round(begin * len(seconds)) : round(end * len(seconds))], speed, rerunning)
             median, worst = np.percentile(delays, [50, 99])
-            yield Row(f"Live delay {name}: median", median, " s", detail=f"{len(delays):,} fragments")
-            yield Row(f"Live delay {name}: 99th percentile", worst, " s")
+            yield TableRow(f"Live delay {name}: median", median, " s", detail=f"{len(delays):,} fragments")
+            yield TableRow(f"Live delay {name}: 99th percentile", worst, " s")
 
 
-def _feed(engine: Engine, seconds: list[list[Path]], speed: int, rerunning: bool) -> list[float]:
+def _feed(engine: RunningEngine, seconds: list[list[Path]], speed: int, rerunning: bool) -> list[float]:
     """Deliver each second's files in its turn. Returns the delay of each of their fragments that was used."""
     arrivals: dict[str, float] = {}
     delays: dict[int, float] = {}

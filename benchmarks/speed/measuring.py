@@ -25,7 +25,7 @@ class Cost(NamedTuple):
     output: str
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
     measure: str
     value: float
     unit: str = "×"
@@ -48,11 +48,11 @@ def table_line(measure: str, value: str, goal: str, met: str, detail: str) -> st
     return f"| {measure:<56} | {value:>8} | {goal:>8} | {met:<3} | {detail} |"
 
 
-def ratio(measure: str, seconds: float, against: float, goal: Goal) -> Row:
-    return Row(measure, seconds / against, goal=goal, detail=f"{seconds:.2f} s against {against:.2f} s")
+def ratio(measure: str, seconds: float, against: float, goal: Goal) -> TableRow:
+    return TableRow(measure, seconds / against, goal=goal, detail=f"{seconds:.2f} s against {against:.2f} s")
 
 
-def time_ratio(measure: str, cost: Cost, against: Cost, goal: Goal) -> Row:
+def time_ratio(measure: str, cost: Cost, against: Cost, goal: Goal) -> TableRow:
     """By the clock. The processor times beside it show whether the machine had other work."""
     row = ratio(measure, cost.seconds, against.seconds, goal)
     return row._replace(detail=f"{row.detail} (processor: {cost.processor_s:.0f} s, {against.processor_s:.0f} s)")

@@ -45,8 +45,8 @@ def evaluate(
     """Measure results: feasibility, overlaps, breaks and motion, and with a truth the tracking metrics."""
     from console.reports.evaluation import show_reports
     from engine.evaluation.answer_key import read_key
-    from engine.evaluation.report import compare
-    from engine.evaluation.result_scan import USUAL_LENGTH, USUAL_WIDTH, Survey
+    from engine.evaluation.result_scan import USUAL_LENGTH, USUAL_WIDTH, ResultScan
+    from engine.evaluation.side_by_side import compare
 
     if not 0 < iou <= 1:
         raise SettingError(f"--iou must be above 0 and at most 1, not {iou:g}")
@@ -57,8 +57,8 @@ def evaluate(
     settings = options.settings_from(config, None, assignments, None)
     reading = options.read_options_from(columns, units, fps, encoding, decimal, dates)
 
-    def survey(path: Path, *, may_be_empty: bool) -> Survey:
-        found = Survey(
+    def scan(path: Path, *, may_be_empty: bool) -> ResultScan:
+        found = ResultScan(
             str(path), scene_options.read_trajectories(path, reading, may_be_empty=may_be_empty), settings, rate
         )
         if unsized := found.faults["unsized"]:
@@ -66,11 +66,11 @@ def evaluate(
         return found
 
     origins = read_key(key) if key else None
-    true = survey(truth, may_be_empty=False) if truth else None
-    surveys = [survey(path, may_be_empty=True) for path in results]
-    reports = compare(surveys, true, origins, iou)
+    true = scan(truth, may_be_empty=False) if truth else None
+    scans = [scan(path, may_be_empty=True) for path in results]
+    reports = compare(scans, true, origins, iou)
     measured = reports[-len(results) :]
-    for found, report in zip(surveys, measured, strict=True):
+    for found, report in zip(scans, measured, strict=True):
         if report.tracking and not report.tracking.true_positives:
             options.warn(f"{report.name}: nothing matches the truth; do they share a clock, units and coordinates?")
         if origins is not None and not any(name in origins for chain in found.chains for name in chain):

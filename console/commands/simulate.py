@@ -16,12 +16,12 @@ from engine.text import printable
 _ROAD, _OUTPUT = "The road", "Output"
 
 
-class Road(StrEnum):
+class RoadChoice(StrEnum):
     short = "short"
     corridor = "corridor"
 
 
-class Traffic(StrEnum):
+class TrafficChoice(StrEnum):
     none = "none"
     free = "free"
     busy = "busy"
@@ -64,19 +64,19 @@ def simulate(
     key: scene_options.KeyFile = None,
     seed: scene_options.Seed = 0,
     road: Annotated[
-        Road,
+        RoadChoice,
         typer.Option(
             help="What the options below start from. short: 2,000 ft, two nodes, three lanes, 60 s. "
             "corridor: 4.2 miles, nine nodes, four lanes, 300 s. Both have waves westbound and free flow eastbound.",
             rich_help_panel=_ROAD,
         ),
-    ] = Road.short,
+    ] = RoadChoice.short,
     seconds: Annotated[float | None, _number(_ROAD, "S", 1, 604_800, "How long the scene lasts.")] = None,
     length: Annotated[float | None, _number(_ROAD, "FEET", 200, 528_000, "The road that the cameras see.")] = None,
     nodes: Annotated[int | None, _number(_ROAD, "N", 1, 1000, "Compute nodes along the road.")] = None,
     lanes: Annotated[int | None, _number(_ROAD, "N", 1, 8, "Lanes in each direction.")] = None,
-    westbound: Annotated[Traffic, typer.Option(help="Its traffic.", rich_help_panel=_ROAD)] = Traffic.waves,
-    eastbound: Annotated[Traffic, typer.Option(help="Its traffic.", rich_help_panel=_ROAD)] = Traffic.free,
+    westbound: Annotated[TrafficChoice, typer.Option(help="Its traffic.", rich_help_panel=_ROAD)] = TrafficChoice.waves,
+    eastbound: Annotated[TrafficChoice, typer.Option(help="Its traffic.", rich_help_panel=_ROAD)] = TrafficChoice.free,
     repeat: Annotated[int, _number(_ROAD, "N", 1, 10_000, "Play the scene N times, a minute apart.")] = 1,
     now: Annotated[
         bool, typer.Option("--now", help="Begin at the present time, not on 2023-11-15.", rich_help_panel=_ROAD)
@@ -93,7 +93,7 @@ def simulate(
 
     if (out is None) == (folder is None):
         raise SettingError("give either --out FILE or --feed DIR")
-    if westbound == eastbound == Traffic.none:
+    if westbound == eastbound == TrafficChoice.none:
         raise SettingError("with no traffic in either direction there is nothing to simulate")
     if folder and any(path and folder.resolve() in path.resolve().parents for path in (truth, key)):
         raise SettingError("keep --truth and --key out of the --feed folder, where they would be read as fragments")
@@ -102,8 +102,8 @@ def simulate(
     changes: dict[str, Any] = {name: value for name, value in given.items() if value}
     scenario = dataclasses.replace(
         ROADS[road],
-        westbound=None if westbound == Traffic.none else westbound,
-        eastbound=None if eastbound == Traffic.none else eastbound,
+        westbound=None if westbound == TrafficChoice.none else westbound,
+        eastbound=None if eastbound == TrafficChoice.none else eastbound,
         repeat=repeat,
         seed=seed,
         **changes,

@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from engine.evaluation.distributions import Distribution
-from engine.evaluation.report import Report
+from engine.evaluation.side_by_side import Evaluation
 from engine.text import printable
 
 _LABEL_WIDTH = 24
@@ -37,7 +37,7 @@ _COUNTS = {
 _MOTION = {"Length (ft)": "length", "Speed (ft/s)": "speed", "Acceleration (ft/s^2)": "acceleration"}
 
 
-def show_reports(reports: Sequence[Report], *, has_truth: bool, matching: str) -> None:
+def show_reports(reports: Sequence[Evaluation], *, has_truth: bool, matching: str) -> None:
     console = Console(highlight=False, markup=False, emoji=False)
     console.width = max(console.width, _LABEL_WIDTH + 14 * len(reports))
     width = min((console.width - _LABEL_WIDTH) // len(reports) - 2, 36)
@@ -68,8 +68,8 @@ def _tail(name: str, width: int) -> str:
     return name if len(name) <= width else "..." + name[3 - width :]
 
 
-def _measures(reports: Sequence[Report]) -> Iterator[Sequence[str]]:
-    def row(label: str, value: Callable[[Report], float | None], form: str) -> Iterator[list[str]]:
+def _measures(reports: Sequence[Evaluation]) -> Iterator[Sequence[str]]:
+    def row(label: str, value: Callable[[Evaluation], float | None], form: str) -> Iterator[list[str]]:
         values = [value(report) for report in reports]
         if any(found is not None for found in values):
             yield [label, *(_shown(found, form) for found in values)]
@@ -87,7 +87,7 @@ def _measures(reports: Sequence[Report]) -> Iterator[Sequence[str]]:
     yield from row("Residual in y (ft)", attrgetter("y_residual"), ".2f")
 
 
-def _statistics(reports: Sequence[Report]) -> Iterator[Sequence[str]]:
+def _statistics(reports: Sequence[Evaluation]) -> Iterator[Sequence[str]]:
     for title, field in _MOTION.items():
         yield [title]
         for name in ("min", "max", "mean", "stdev"):

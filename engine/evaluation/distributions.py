@@ -19,12 +19,12 @@ class Distribution(msgspec.Struct):
     """One count more than there are edges: below the first, from each edge to the next, and from the last on."""
 
 
-class Tally:
+class RunningHistogram:
     def __init__(self, edges: Floats) -> None:
         self._edges, self._histogram = edges, np.zeros(len(edges) + 1, np.int64)
         self._low, self._high, self._sum, self._squares = math.inf, -math.inf, 0.0, 0.0
 
-    def add(self, values: Floats) -> "Tally":
+    def add(self, values: Floats) -> "RunningHistogram":
         if len(values):
             self._histogram += np.bincount(
                 np.searchsorted(self._edges, values, "right"), minlength=len(self._histogram)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.evaluation.distributions import Tally
+from engine.evaluation.distributions import RunningHistogram
 from engine.evaluation.footprints import Footprints, Outline, overlaps_within
 from engine.formats.documents.fields import Result
 from engine.model import RATE, Floats, id_text
@@ -32,13 +32,13 @@ class Ends(NamedTuple):
     last_x: float
 
 
-class Survey:
+class ResultScan:
     """Takes clean trajectories, with x at the rear bumper. Their footprints are kept at `rate` frames a second."""
 
     def __init__(self, name: str, trajectories: Iterable[Result], settings: Settings, rate: float = FRAME_RATE) -> None:
         self.name, self._settings, self._rate = name, settings, rate
-        self.speed = Tally(np.arange(10.0, 121, 10))
-        self.acceleration = Tally(np.arange(-11.0, 12, 2))
+        self.speed = RunningHistogram(np.arange(10.0, 121, 10))
+        self.acceleration = RunningHistogram(np.arange(-11.0, 12, 2))
         self.ends: list[Ends] = []
         self.chains: list[list[str]] = []
         self.residuals: list[tuple[float, float]] = []

@@ -43,7 +43,7 @@ class _Camera(NamedTuple):
     phase: float
 
 
-class _Plan(NamedTuple):
+class _PlannedTrack(NamedTuple):
     end: float
     number: int
     start: float
@@ -76,7 +76,7 @@ class Tracker:
         self._blackouts += [
             b._replace(time_from=start + b.time_from, time_to=start + b.time_to) for b in damage.blackouts
         ]
-        self._plans: list[_Plan] = []
+        self._plans: list[_PlannedTrack] = []
         self._numbers = itertools.count()
         self._outages_in = functools.lru_cache(maxsize=256)(self._draw_outages)
 
@@ -151,9 +151,9 @@ class Tracker:
         first, last = math.ceil((start - clock) * rate), math.floor((end - clock) * rate)
         if last > first:
             times = round(clock + last / rate, 4), next(self._numbers), clock + first / rate
-            heapq.heappush(self._plans, _Plan(*times, vehicle, camera, kind))
+            heapq.heappush(self._plans, _PlannedTrack(*times, vehicle, camera, kind))
 
-    def _draw(self, plan: _Plan) -> Fragment:
+    def _draw(self, plan: _PlannedTrack) -> Fragment:
         rng, damage, vehicle = self._rng, self._damage, plan.vehicle
         time = self._frames(plan)
         position = np.stack([np.interp(time, vehicle.timestamp, series) for series in (vehicle.x, vehicle.y)])
@@ -192,7 +192,7 @@ class Tracker:
             flags=["Exit FOV" if plan.kind == "left" else "Lost"],
         )
 
-    def _frames(self, plan: _Plan) -> Floats:
+    def _frames(self, plan: _PlannedTrack) -> Floats:
         """Uneven times: frames jitter, and some are missed. The first and the last are as planned."""
         count = round((plan.end - plan.start) * self._damage.rate) + 1
         frame = np.arange(count) + self._rng.uniform(-0.2, 0.2, count)

@@ -6,16 +6,16 @@ import msgspec
 import numpy as np
 
 from engine.evaluation.answer_key import Origin, whole_and_mixed
-from engine.evaluation.distributions import Distribution, Tally, round_edges
+from engine.evaluation.distributions import Distribution, RunningHistogram, round_edges
 from engine.evaluation.mot_metrics import MATCH_IOU, TrackingScores, tracking_scores
-from engine.evaluation.result_scan import Survey
+from engine.evaluation.result_scan import ResultScan
 from engine.model import Floats
 
 EDGE_FT, EDGE_S = 150.0, 2.0
 """A trajectory that begins or ends this near the edge of its road, or of its file's time, has not broken there."""
 
 
-class Report(msgspec.Struct, kw_only=True):
+class Evaluation(msgspec.Struct, kw_only=True):
     """One file. Counts are of trajectories; lengths are feet and times seconds."""
 
     name: str
@@ -41,44 +41,46 @@ class Report(msgspec.Struct, kw_only=True):
 
 
 def compare(
-    results: Sequence[Survey],
-    truth: Survey | None = None,
+    results: Sequence[ResultScan],
+    truth: ResultScan | None = None,
     key: Mapping[str, Origin] | None = None,
     iou: float = MATCH_IOU,
-) -> list[Report]:
+) -> list[Evaluation]:
     """A report for each result, and before them one for the truth if there is one. They share histogram edges."""
-    surveys = [truth, *results] if truth else list(results)
-    places = np.array([(end.first_x, end.last_x) for survey in surveys for end in survey.ends] or [(0.0, 0.0)])
+    scans = [truth, *results] if truth else list(results)
+    places = np.array([(end.first_x, end.last_x) for scan in scans for end in scan.ends] or [(0.0, 0.0)])
     length_edges = round_edges(0, np.abs(np.diff(places)).max(), 12)
     road_edges = round_edges(places.min(), places.max(), 24)
     reports = []
-    for survey in surveys:
-        reports.append(report := _describe(survey, length_edges, road_edges))
-        if truth and survey is not truth:
-            report.tracking = tracking_scores(truth.footprints, survey.footprints, iou)
-        if key is not None and survey is not truth:
-            report.whole, report.mixed = whole_and_mixed(survey.chains, key)
+    for scan in scans:
+        reports.append(report := _describe(scan, length_edges, road_edges))
+        if truth and scan is not truth:
+            report.tracking = tracking_scores(truth.footprints, scan.footprints, iou)
+        if key is not None and scan is not truth:
+            report.whole, report.mixed = whole_and_mixed(scan.chains, key)
     return reports
 
 
-def _describe(survey: Survey, length_edges: Floats, road_edges: Floats) -> Report:
-    x_scores, y_scores = np.array(survey.residuals).reshape(-1, 2).T
-    return Report(
-        name=survey.name,
-        trajectories=len(survey.ends),
-        infeasible=survey.faults["infeasible"],
-        reversing=survey.faults["reversing"],
-        over_acceleration=survey.faults["over_acceleration"],
-        over_jerk=survey.faults["over_jerk"],
-        off_grid=survey.faults["off_grid"],
-        overlapping=survey.overlapping(),
-        flags=dict(sorted(survey.flags.items())),
+def _describe(scan: ResultScan, length_edges: Floats, road_edges: Floats) -> Evaluation:
+    x_scores, y_scores = np.array(scan.residuals).reshape(-1, 2).T
+    return Evaluation(
+        name=scan.name,
+        trajectories=len(scan.ends),
+        infeasible=scan.faults["infeasible"],
+        reversing=scan.faults["reversing"],
+        over_acceleration=scan.faults["over_acceleration"],
+        over_jerk=scan.faults["over_jerk"],
+        off_grid=scan.faults["off_grid"],
+        overlapping=scan.overlapping(),
+        flags=dict(sorted(scan.flags.items())),
         x_residual=_mean(x_scores),
         y_residual=_mean(y_scores),
-        length=Tally(length_edges).add(np.array([abs(e.last_x - e.first_x) for e in survey.ends])).distribution(),
-        speed=survey.speed.distribution(),
-        acceleration=survey.acceleration.distribution(),
-        breaks=Tally(road_edges).add(_breaks(survey)).distribution(),
+        length=RunningHistogram(length_edges)
+        .add(np.array([abs(e.last_x - e.first_x) for e in scan.ends]))
+        .distribution(),
+        speed=scan.speed.distribution(),
+        acceleration=scan.acceleration.distribution(),
+        breaks=RunningHistogram(road_edges).add(_breaks(scan)).distribution(),
     )
 
 
@@ -87,8 +89,8 @@ def _mean(values: Floats) -> float | None:
     return float(known.mean()) if len(known) else None
 
 
-def _breaks(survey: Survey) -> Floats:
-    direction, start, end, first_x, last_x = np.array(survey.ends).reshape(-1, 5).T
+def _breaks(scan: ResultScan) -> Floats:
+    direction, start, end, first_x, last_x = np.array(scan.ends).reshape(-1, 5).T
     found = [np.empty(0)]
     for sign in np.unique(direction):
         mine = direction == sign

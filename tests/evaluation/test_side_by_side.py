@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from engine.evaluation.answer_key import Origin, whole_and_mixed
-from engine.evaluation.report import compare
-from engine.evaluation.result_scan import Survey
+from engine.evaluation.result_scan import ResultScan
+from engine.evaluation.side_by_side import compare
 from engine.formats.documents.fields import result_from_document
 from engine.settings import Settings
 
@@ -16,12 +16,12 @@ def car(x, y=lambda t: 0 * t, start=0, end=20, rate=25, **fields):
     return result_from_document(document | fields)
 
 
-def survey(*cars):
-    return Survey("cars", cars, Settings())
+def scan(*cars):
+    return ResultScan("cars", cars, Settings())
 
 
 def report(*cars):
-    return compare([survey(*cars)])[0]
+    return compare([scan(*cars)])[0]
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def test_a_split_vehicle_shows_as_breaks_and_one_switch():
     def path(t):
         return 50 * t
 
-    truth, result = compare([survey(car(path, end=9), car(path, start=11))], survey(car(path)))
+    truth, result = compare([scan(car(path, end=9), car(path, start=11))], scan(car(path)))
     assert truth.breaks.count == 0
     assert (result.breaks.min, result.breaks.max) == (450, 550)
     assert (result.tracking.switches, result.tracking.misses, result.tracking.precision) == (1, 9, 1)

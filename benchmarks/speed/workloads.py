@@ -12,7 +12,7 @@ FILE_SECONDS = 10
 
 
 @dataclass(frozen=True)
-class Scene:
+class Workload:
     made: Path
     """The folder for what has to be made."""
     given: Path | None

@@ -35,7 +35,7 @@ OUR_SCENES = {
 STITCHBOARD = (sys.executable, "-m", "console")
 
 
-class Job(NamedTuple):
+class Measurement(NamedTuple):
     """`measure(bench, folder, *arguments)` on one scene. It returns plain JSON values."""
 
     measure: Callable[..., Any]
@@ -57,7 +57,7 @@ class Bench:
     def small_scenes(self) -> list[str]:
         return [scene for scene in self.scenes if scene in SMALL_SCENES] or list(SMALL_SCENES)
 
-    def measure(self, jobs: Sequence[Job]) -> list[Any]:
+    def measure(self, jobs: Sequence[Measurement]) -> list[Any]:
         """The jobs' results, each computed once for as long as the code stays the same."""
         scenes = list(dict.fromkeys((job.scene, job.seed) for job in jobs))
         with ProcessPoolExecutor(self.processes) as pool:
@@ -87,7 +87,7 @@ class Bench:
             raise SystemExit("these scenes need --tools, the folder that holds `scene` and `score`")
         return self.tools.resolve() / name
 
-    def _cached(self, job: Job) -> Any:
+    def _cached(self, job: Measurement) -> Any:
         name = " ".join([job.measure.__name__, job.scene, str(job.seed), *job.arguments])
         path = self.scratch / _version() / f"{name}.json"
         if not path.exists():

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.speed.corridor import run_cost
-from benchmarks.speed.engines import Engine, fragments_in, ingest
-from benchmarks.speed.measuring import Cost, Row, ratio, stitchboard, time_ratio
-from benchmarks.speed.scenes import Scene, deliver, emptied
+from benchmarks.speed.measuring import Cost, TableRow, ratio, stitchboard, time_ratio
+from benchmarks.speed.running_engine import RunningEngine, fragments_in, ingest
+from benchmarks.speed.workloads import Workload, deliver, emptied
 from engine import Fragment
 from engine.formats.writing import write_fragments
 
@@ -23,10 +23,10 @@ _LATE = slice(10, 10 + 4 * _TRIALS, 4)
 class _Store:
     """A store that has taken in a scene's feed, but for the late files."""
 
-    def __init__(self, scene: Scene, folder: Path) -> None:
+    def __init__(self, scene: Workload, folder: Path) -> None:
         files = sorted(scene.feed().iterdir())
         self.late = files[_LATE]
-        self.engine = Engine(emptied(folder / "feed"), emptied(folder / "store"))
+        self.engine = RunningEngine(emptied(folder / "feed"), emptied(folder / "store"))
         for file in set(files) - set(self.late):
             deliver(file, self.engine.source)
         self.cost = ingest(self.engine.source, self.engine.store)
@@ -50,8 +50,8 @@ class _Store:
         return seconds
 
 
-class Growth:
-    def __init__(self, small: Scene, large: Scene, work: Path) -> None:
+class Tenfold:
+    def __init__(self, small: Workload, large: Workload, work: Path) -> None:
         self._scenes = small, large
         self._work = work
 
@@ -59,18 +59,18 @@ class Growth:
     def _stores(self) -> list[_Store]:
         return [_Store(scene, self._work / f"growth-{number}") for number, scene in enumerate(self._scenes)]
 
-    def run(self) -> Iterator[Row]:
+    def run(self) -> Iterator[TableRow]:
         yield from _tenfold("`run`", *(run_cost(scene.raw(), self._work) for scene in self._scenes))
 
-    def watch(self) -> Iterator[Row]:
+    def watch(self) -> Iterator[TableRow]:
         yield from _tenfold("`watch`", *(store.cost for store in self._stores))
 
-    def store(self) -> Iterator[Row]:
+    def store(self) -> Iterator[TableRow]:
         small, large = (store.timings() for store in self._stores)
         for name in small:
             yield ratio(f"Ten times the store: {name}", large[name], small[name], ("≤", 1.5))
 
-    def extremes(self) -> Iterator[Row]:
+    def extremes(self) -> Iterator[TableRow]:
         """Work that grew with the square of either would take a hundred times as long."""
         for name, make in (("one fragment's length", _crawler), ("the open ends in a jam", _jam)):
             seconds = []
@@ -81,10 +81,10 @@ class Growth:
             yield ratio(f"Ten times {name}", seconds[1], seconds[0], None)
 
 
-def _tenfold(command: str, small: Cost, large: Cost) -> Iterator[Row]:
+def _tenfold(command: str, small: Cost, large: Cost) -> Iterator[TableRow]:
     yield time_ratio(f"Ten times the input: time of {command}", large, small, ("≤", 11))
     detail = f"{large.memory:.2f} GB against {small.memory:.2f} GB"
-    yield Row(f"Ten times the input: memory of {command}", large.memory / small.memory, "×", ("≤", 1.25), detail)
+    yield TableRow(f"Ten times the input: memory of {command}", large.memory / small.memory, "×", ("≤", 1.25), detail)
 
 
 def _crawler(scale: int) -> Iterator[Fragment]:

@@ -1,20 +1,14 @@
-"""The demo's world: simulated nodes that feed a temporary folder, and a real engine that watches it."""
+"""The demo's road: nine simulated nodes that deliver their fragments to a folder in real time."""
 
-import contextlib
 import dataclasses
 import math
-import tempfile
 import threading
 import time
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import msgspec
 
 from engine.formats.documents.fields import raw_document_of
-from engine.service.launch import start_engine
-from engine.service.options import EngineOptions
 from engine.simulation.damage import Damage
 from engine.simulation.feed import Pace, deliveries
 from engine.simulation.scenes import Scenario, play
@@ -28,23 +22,7 @@ _KEPT_S = 1200
 """Older files are removed. The store has long since taken their fragments."""
 
 
-@contextlib.contextmanager
-def running_demo(seed: int, workers: int | None) -> Iterator[Path]:
-    """Gives the store of an engine on live traffic. Leaving the block ends every process and removes every file."""
-    with contextlib.ExitStack() as stack:
-        home = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="stitchboard-demo-")))
-        folder, store, stop = home / "feed", home / "store", threading.Event()
-        folder.mkdir()
-        nodes = stack.enter_context(ThreadPoolExecutor(1, "nodes")).submit(_deliver, folder, seed, stop)
-        stack.callback(stop.set)
-        options = EngineOptions(source=str(folder), store=store, workers=workers)
-        # The store is not worth an orderly stop, and the engine's workers end with it.
-        stack.callback(stack.enter_context(start_engine(options, detached=False)).kill)
-        yield store
-    nodes.result()
-
-
-def _deliver(folder: Path, seed: int, stop: threading.Event) -> None:
+def deliver(folder: Path, seed: int, stop: threading.Event) -> None:
     """Each node appends to one file a minute. Thousands of small files would make leaving slow."""
     now = time.time()
     sightings = play(dataclasses.replace(_ROAD, start=int(now) - HISTORY_S, seed=seed), _DAMAGE)

@@ -17,7 +17,7 @@ def ingest(source: Path, store: Path) -> Cost:
     return stitchboard("watch", source, "--store", store, "--headless", "--exit-when-idle", IDLE_S)
 
 
-class Engine:
+class RunningEngine:
     def __init__(self, source: Path, store: Path) -> None:
         self.source = source
         self.store = store
