@@ -51,7 +51,7 @@ HELP = {
 
 
 def units_in_words(length: str, time: str) -> str:
-    """Such as `feet, milliseconds`. What is not a unit's symbol stands as it is."""
+    """Such as `feet, milliseconds` for `ft` and `ms`. Other text, such as `dates`, is kept as it is."""
     return ", ".join(UNIT_NAMES.get(unit, unit) for unit in (length, time))
 
 
@@ -123,7 +123,8 @@ class FileInfo:
     rate: float | None = None
     """Samples a second: the median over the first fragments."""
     size: int | None = None
+    """Bytes on disk; None for a pipe."""
     bytes_read: int = 0
-    """Of `size`, which is the size on disk, and None for a pipe."""
+    """How much of `size` has been read."""
     offset: int = 0
     """Where `read_from` can go on without missing or repeating anything yielded so far."""

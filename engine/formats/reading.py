@@ -14,14 +14,14 @@ from engine.formats.documents.json_documents import JsonDocuments
 from engine.formats.input_files import STDIN, unreadable
 from engine.formats.limits import MIB, Unreadable
 from engine.formats.options import FileInfo, ReadOptions
-from engine.formats.plausibility import SAMPLE, Impression
 from engine.formats.streams import HEAD, Stream, Unpacker, name_of, open_stream
+from engine.formats.unit_check import SAMPLE, UnitCheck
 from engine.model import Fragment, Problem
 from engine.text import printable
 
 PIECE_SIZE = 16 * MIB
 _FIRST_BYTES = 4 * HEAD
-"""Units are judged on documents that start this early, and so the first piece is always longer."""
+"""The unit check sees only documents that start before this byte. `split` never cuts there, so all see the same."""
 
 
 class Piece(NamedTuple):
@@ -114,7 +114,7 @@ def _is_pipe(path: Path) -> bool:
 
 
 def _is_plain(stream: Stream, options: ReadOptions) -> bool:
-    """Whether the stream holds documents whose positions are those of its file."""
+    """Whether this is unpacked JSON in UTF-8, or BSON, so that an offset in the stream is one in the file."""
     return stream.kind in ("json", "bson") and Unpacker(FileInfo(), options.encoding).unwrapped(stream) is stream
 
 
@@ -129,13 +129,13 @@ def _documents(stream: Stream, offset: int) -> Documents:
 
 
 def _starts_plainly(stream: Stream) -> bool:
-    """Whether no object is wrapped around the documents."""
+    """Whether the documents stand at the top level, and not inside an object such as `{"fragments": [...]}`."""
     first = next(iter(_documents(stream, 0)), None)
     return first is not None and (stream.kind == "bson" or b"{" not in stream.head[: first.start])
 
 
 def _cut_after(stream: Stream, position: int, total: int) -> int:
-    """The start of a document that others follow undamaged, which shows that it is not inside another."""
+    """Where to cut, at or after `position`: at a document that many whole ones follow, so it is not a nested one."""
     while position < total:
         cut = _documents(stream, position).next_document(position)
         for count, found in enumerate(_documents(stream, cut)):
@@ -176,9 +176,9 @@ class _Reader:
         if stream.kind == "zip":
             yield from self._members(stream, unpacker)
         elif stream.kind in ("json", "bson"):
-            yield from self._judged(stream, self._documents(stream))
+            yield from self._unit_checked(stream, self._documents(stream))
         else:
-            yield from self._judged(stream, self._table(stream))
+            yield from self._unit_checked(stream, self._table(stream))
         if stream.damage:
             yield Problem("warning", stream.name, "", f"{stream.damage}; what comes before that was read")
 
@@ -196,21 +196,23 @@ class _Reader:
             raise Unreadable(cause)
         yield from failures
 
-    def _judged(self, stream: Stream, items: Iterator[tuple[int, Fragment | Problem]]) -> Iterator[Fragment | Problem]:
-        """The items, which come with the position after them, and after the first few any doubts about their units."""
-        impression = Impression()
+    def _unit_checked(
+        self, stream: Stream, items: Iterator[tuple[int, Fragment | Problem]]
+    ) -> Iterator[Fragment | Problem]:
+        """The items, each of which comes with its end offset, and after the first few the unit check's warnings."""
+        check = UnitCheck()
         for position, item in () if self.start else items:
             if isinstance(item, Fragment):
-                impression.add(item)
+                check.add(item)
             yield item
-            if impression.count == SAMPLE or position >= _FIRST_BYTES:
+            if check.count == SAMPLE or position >= _FIRST_BYTES:
                 break
-        self.info.rate = impression.rate or self.info.rate
-        yield from (Problem("warning", stream.name, "", doubt) for doubt in impression.doubts())
+        self.info.rate = check.rate or self.info.rate
+        yield from (Problem("warning", stream.name, "", doubt) for doubt in check.doubts())
         yield from (item for _, item in items)
 
     def _table(self, stream: Stream) -> Iterator[tuple[int, Fragment | Problem]]:
-        from engine.formats.tables.reading import read_table
+        from engine.formats.tables.table_documents import read_table
 
         for item in read_table(stream, self.options, self.info):
             if isinstance(item, Problem):

@@ -52,7 +52,7 @@ class Stream:
         self.layers = layers
         """What was taken off, outermost first, such as `gzip` and `UTF-16`."""
         self.file = file
-        """The regular file whose very bytes these are, if there is one."""
+        """The file on disk, if the stream is its bytes unchanged; None for a pipe and for unpacked bytes."""
         self.damage: str | None = None
         """Why the bytes ended early, if they did."""
         self._chunks = chunks
@@ -134,7 +134,7 @@ def name_of(path: Path) -> str:
 
 
 class Unpacker:
-    """Takes the layers off one file, and holds all that comes out of it to the limits."""
+    """Unpacks and transcodes one file, and counts all its output against the limit on unpacked size."""
 
     def __init__(self, info: FileInfo, encoding: str | None) -> None:
         self._info = info
@@ -193,7 +193,7 @@ class Unpacker:
 
 
 def _decompressed(stream: Stream, kind: str) -> Iterator[bytes]:
-    """Input goes in by small slices, which bounds what one step can put out and what damage takes with it."""
+    """Feeds the decompressor small slices, so that no one call returns a huge output, and damage loses little."""
     import zstandard
 
     step = 4096 if kind == "gzip" else 512

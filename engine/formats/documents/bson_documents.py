@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import bson
 from bson.codec_options import CodecOptions, DatetimeConversion
 
-from engine.formats.documents.framing import CUT_SHORT, TOO_LARGE, Documents, Found
+from engine.formats.documents.framing import CUT_SHORT, TOO_LARGE, Documents, FoundDocument
 from engine.formats.limits import MAX_DOCUMENT, MIB
 
 _FIRST_FIELD = re.compile(rb"[\x00-\x04][\x01-\x13](?:_id|timestamp)\x00")
-"""From the last byte of a document's size on."""
+"""How a document starts: the high byte of its size, the type of its first field, and that field's name."""
 _OPTIONS: CodecOptions[dict[str, object]] = CodecOptions(
     unicode_decode_error_handler="replace", datetime_conversion=DatetimeConversion.DATETIME_AUTO
 )
@@ -24,7 +24,7 @@ class BsonDocuments(Documents):
     def place(self, position: int) -> str:
         return f"byte {position:,}"
 
-    def __iter__(self) -> Iterator[Found]:
+    def __iter__(self) -> Iterator[FoundDocument]:
         position = self._base
         while self._reach(position + 1):
             self._forget(position)
@@ -33,7 +33,7 @@ class BsonDocuments(Documents):
                 end = self.next_document(position + 1)
                 last = not self._reach(end + 1)
                 cause = "the document is damaged" if found.cause == CUT_SHORT and not last else found.cause
-                found = Found(position, end, cause=cause, open_ended=last or found.cause == CUT_SHORT)
+                found = FoundDocument(position, end, cause=cause, open_ended=last or found.cause == CUT_SHORT)
             yield found
             position = found.end
 
@@ -52,17 +52,17 @@ class BsonDocuments(Documents):
             else:
                 return self._top
 
-    def _at(self, position: int) -> Found:
+    def _at(self, position: int) -> FoundDocument:
         start = position - self._base
         if not self._reach(position + 5):
-            return Found(position, position, cause=CUT_SHORT)
+            return FoundDocument(position, position, cause=CUT_SHORT)
         size = int.from_bytes(self._data[start : start + 4], "little")
         if size > MAX_DOCUMENT:
-            return Found(position, position, cause=f"{TOO_LARGE}, or damaged")
+            return FoundDocument(position, position, cause=f"{TOO_LARGE}, or damaged")
         if not self._reach(position + size):
-            return Found(position, position, cause=CUT_SHORT)
+            return FoundDocument(position, position, cause=CUT_SHORT)
         try:
             with memoryview(self._data) as window, window[start : start + size] as data:
-                return Found(position, position + size, bson.decode(data, _OPTIONS))
+                return FoundDocument(position, position + size, bson.decode(data, _OPTIONS))
         except (bson.InvalidBSON, RecursionError):
-            return Found(position, position, cause="the document is damaged, or nested too deeply")
+            return FoundDocument(position, position, cause="the document is damaged, or nested too deeply")

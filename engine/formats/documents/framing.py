@@ -15,8 +15,8 @@ CUT_SHORT = "the file is cut short inside a document"
 TOO_LARGE = f"the document is larger than the limit of {MAX_DOCUMENT // MIB} MiB"
 
 
-class Found(NamedTuple):
-    """A document, or a stretch that is none, with the cause. `end` is where reading can go on."""
+class FoundDocument(NamedTuple):
+    """A document or, with a `cause`, a stretch of bytes that is not one. Reading can go on at `end`."""
 
     start: int
     end: int
@@ -38,7 +38,7 @@ class Documents(ABC):
         self._failures = 0
 
     @abstractmethod
-    def __iter__(self) -> Iterator[Found]: ...
+    def __iter__(self) -> Iterator[FoundDocument]: ...
 
     @abstractmethod
     def next_document(self, position: int) -> int:
@@ -55,7 +55,7 @@ class Documents(ABC):
 
     @property
     def unclosed(self) -> bool:
-        """Whether, after the last document, the stream lacks an end that its start calls for."""
+        """Whether the stream opened an array and, after the last document, never closed it."""
         return False
 
     def count(self, *, usable: bool) -> None:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 
 from engine.formats.decoding import to_text
-from engine.formats.documents.framing import CUT_SHORT, TOO_LARGE, Documents, Found
+from engine.formats.documents.framing import CUT_SHORT, TOO_LARGE, Documents, FoundDocument
 from engine.formats.documents.json_decoding import STRING, TOO_DEEP, Damaged, decode_loosely, decode_strictly
 from engine.formats.limits import MAX_DEPTH, MAX_DOCUMENT, MIB
 from engine.formats.streams import Stream
@@ -43,7 +43,7 @@ class JsonDocuments(Documents):
         line = self._stream.line_at(position)
         return f"line {line:,}, byte {position:,}" if line else f"byte {position:,}"
 
-    def __iter__(self) -> Iterator[Found]:
+    def __iter__(self) -> Iterator[FoundDocument]:
         position, wrapped_until = self._base, 0
         while (position := self._skip_separators(position)) < self._top:
             found = self._at(position)
@@ -97,7 +97,7 @@ class JsonDocuments(Documents):
             self._unclosed = self._unclosed and b"]" not in match[0]
             position = self._base + match.end()
 
-    def _recover(self, damage: Found) -> list[Found]:
+    def _recover(self, damage: FoundDocument) -> list[FoundDocument]:
         """The stretch from `damage` to the next document, as one finding for each thing that it seems to hold."""
         start = damage.start
         text = bytes(self._data[start - self._base : start - self._base + _LOOKAHEAD])
@@ -112,18 +112,18 @@ class JsonDocuments(Documents):
         causes = [_stray(item) for item in _items(to_text(text[: end - start]))]
         return [found._replace(end=start, cause=cause) for cause in causes[:-1]] + [found._replace(cause=causes[-1])]
 
-    def _at(self, position: int) -> Found:
+    def _at(self, position: int) -> FoundDocument:
         start = position - self._base
         if self._data[start] != ord("{"):
-            return Found(position, position, cause=_stray(to_text(bytes(self._data[start : start + 80]))))
+            return FoundDocument(position, position, cause=_stray(to_text(bytes(self._data[start : start + 80]))))
         if (end := self._likely_end(start)) and (document := decode_strictly(self._data[start:end])) is not None:
-            return Found(position, self._base + end, document)
+            return FoundDocument(position, self._base + end, document)
         try:
             end = self._end(start)
-            return Found(position, self._base + end, decode_loosely(bytes(self._data[start:end])))
+            return FoundDocument(position, self._base + end, decode_loosely(bytes(self._data[start:end])))
         except Damaged as damage:
             match = _ID.match(self._data, start, start + 300)
-            return Found(position, position, None, str(damage), match and to_text(bytes(match[1] or match[2])))
+            return FoundDocument(position, position, None, str(damage), match and to_text(bytes(match[1] or match[2])))
 
     def _likely_end(self, start: int) -> int | None:
         """Where the object ends if it is small and has no brace inside a string, which decoding will show."""

@@ -51,7 +51,7 @@ def parse_number(text: str, mark: str) -> float:
 
 
 class CellReader:
-    """Turns one table's cells into floats, NaN where it cannot. The first cells to show the table's habits fix them."""
+    """Turns one table's cells into floats, or NaN. It learns the decimal mark and the order of dates as it goes."""
 
     def __init__(self, options: ReadOptions, delimiter: str) -> None:
         self.mark = {"point": ".", "comma": ","}.get(options.decimal or "", options.decimal)
@@ -83,7 +83,7 @@ class CellReader:
             self.mark = self._likely_mark(open_cases)
 
     def _likely_mark(self, open_cases: dict[str, str]) -> str:
-        """For numbers such as 1,234, by role, which either mark would explain."""
+        """The decimal mark, given for each role only a number such as 1,234, which either mark would explain."""
         for role in ("y", "length", "width"):  # none of these runs into thousands
             if role in open_cases:
                 return "," if "," in open_cases[role] else "."
@@ -140,7 +140,7 @@ def _normal(text: str) -> str:
 
 
 def _spread(cells: Any) -> list[str]:
-    """Up to some hundred cells from all over."""
+    """Up to 200 cells, evenly spaced."""
     texts: list[str] = cells.take(np.arange(0, len(cells), len(cells) // 200 + 1)).to_pylist()
     return texts
 

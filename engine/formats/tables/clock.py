@@ -9,7 +9,7 @@ from engine.formats.documents.fields import epoch_unit
 from engine.formats.limits import Unreadable
 from engine.formats.options import PER_SECOND, UNIT_NAMES, ReadOptions
 from engine.formats.tables.cells import TIMES_OF_DAY
-from engine.formats.tables.layouts import Plan
+from engine.formats.tables.layouts import TablePlan
 from engine.formats.tables.rows import Remarks, Rows
 from engine.model import Floats
 
@@ -28,7 +28,7 @@ class Clock(NamedTuple):
 
 
 def read_clock(
-    rows: Rows, track: Floats, x: Floats, plan: Plan, options: ReadOptions, dates: str | None, remarks: Remarks
+    rows: Rows, track: Floats, x: Floats, plan: TablePlan, options: ReadOptions, dates: str | None, remarks: Remarks
 ) -> Clock:
     """`track` tells the vehicles apart, and `dates` is what the time column holds if not numbers."""
     fps = options.fps or plan.layout.fps
@@ -56,7 +56,7 @@ def _frames(frames: Floats, role: str, fps: float) -> Clock:
     return Clock(frames / fps, role, f"frames at {fps:g} a second")
 
 
-def _unwrap(time: Floats, track: Floats, plan: Plan, remarks: Remarks) -> None:
+def _unwrap(time: Floats, track: Floats, plan: TablePlan, remarks: Remarks) -> None:
     """Lets times of day run on, in place, where a vehicle is seen across midnight or, in mm:ss, across the hour."""
     known = np.unique(time[np.isfinite(time)])
     period = 3600 if (known < 3600).all() else 86_400
@@ -72,7 +72,7 @@ def _unwrap(time: Floats, track: Floats, plan: Plan, remarks: Remarks) -> None:
 
 
 def _steps(time: Floats, track: Floats, x: Floats) -> tuple[float, bool]:
-    """The usual step within a vehicle's rows, and whether many have none although the vehicle moves."""
+    """The median time between a vehicle's rows, and whether the column is ruined: it often stands while x moves."""
     known = np.isfinite(time + track + x)
     if not known.any():
         return math.nan, bool(np.isnan(time).all())
@@ -86,7 +86,7 @@ def _steps(time: Floats, track: Floats, x: Floats) -> tuple[float, bool]:
     return step, bool(np.count_nonzero(moved & (steps == 0)) > 0.4 * np.count_nonzero(moved))
 
 
-def _scaled(time: Floats, step: float, plan: Plan, options: ReadOptions, remarks: Remarks) -> Clock:
+def _scaled(time: Floats, step: float, plan: TablePlan, options: ReadOptions, remarks: Remarks) -> Clock:
     unit = options.unit(PER_SECOND) or plan.units.get("time")
     if unit is None:
         known = time[np.isfinite(time)][:_SAMPLE]

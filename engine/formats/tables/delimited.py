@@ -15,8 +15,8 @@ from engine.formats.decoding import LEGACY, is_utf8, to_text
 from engine.formats.limits import MAX_COLUMNS, MAX_FAILURES, MAX_LINE, MIB, Unreadable
 from engine.formats.options import UNIT_WORDS, ReadOptions
 from engine.formats.streams import Stream
-from engine.formats.tables.layouts import NGSIM_HEADERS, Plan, is_side_file, plan_for
-from engine.formats.tables.rows import Batch, Remarks, SideFile
+from engine.formats.tables.layouts import NGSIM_HEADERS, TablePlan, is_side_file, plan_for
+from engine.formats.tables.rows import CellBatch, Remarks, SideFile
 
 _DELIMITERS = {",": "CSV", ";": "CSV with semicolons", "\t": "TSV", "|": "text with bars", " ": "space-separated text"}
 _BLOCK = 4 * MIB
@@ -28,7 +28,7 @@ _BINARY = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
 
 class DelimitedTable:
-    """Blocks that are regular go to pyarrow. Any other is read line by line, so that each odd line is accounted for."""
+    """pyarrow parses each block whose rows all have the same cells. Others go line by line, to report each odd line."""
 
     place = "line"
 
@@ -44,7 +44,7 @@ class DelimitedTable:
         self._first_block = b"\n".join(lines[self._skipped_lines :])
         self._width, self._least_width = self._widths(head[self._skipped_lines :])
 
-    def __iter__(self) -> Iterator[Batch]:
+    def __iter__(self) -> Iterator[CellBatch]:
         line = self._skipped_lines + 1
         for block in itertools.chain([self._first_block], self._blocks):
             count = block.count(b"\n")
@@ -92,7 +92,7 @@ class DelimitedTable:
         width = max(width, len(self.plan.header)) if width < named else width
         return width, width if self.delimiter == " " else filled[0]
 
-    def _regular(self, block: bytes, line: int, count: int) -> Batch | None:
+    def _regular(self, block: bytes, line: int, count: int) -> CellBatch | None:
         names = [str(index) for index in range(self._width)]
         used = sorted({str(index) for index in self.plan.columns.values()})
         if self.delimiter != " " and b'"' in block and self.delimiter.encode() + b' "' in block:
@@ -114,9 +114,9 @@ class DelimitedTable:
         cells = {role: table[str(index)].combine_chunks() for role, index in self.plan.columns.items()}
         if table.num_rows != count or cells["x"].null_count:
             return None
-        return Batch(cells, np.arange(line, line + count))
+        return CellBatch(cells, np.arange(line, line + count))
 
-    def _line_by_line(self, block: bytes, first_line: int) -> Batch:
+    def _line_by_line(self, block: bytes, first_line: int) -> CellBatch:
         cells: dict[str, list[Any]] = {role: [] for role in self.plan.columns}
         lines, failures = [], 0
         for index, row in _rows(block.decode("utf-8", "replace").split("\n"), self.delimiter):
@@ -131,7 +131,9 @@ class DelimitedTable:
             for role, column in self.plan.columns.items():
                 cells[role].append(row[column] or None if column < len(row) else None)
             lines.append(first_line + index)
-        return Batch({role: pa.array(texts, pa.string()) for role, texts in cells.items()}, np.array(lines, np.int64))
+        return CellBatch(
+            {role: pa.array(texts, pa.string()) for role, texts in cells.items()}, np.array(lines, np.int64)
+        )
 
 
 def _last_row_end(data: bytes) -> int:
@@ -182,7 +184,7 @@ def _is_data(row: Sequence[str]) -> bool:
     return len(row) > 3 and _numbers(row) >= 2
 
 
-def _find_header(lines: list[str], options: ReadOptions) -> tuple[str, int, Plan]:
+def _find_header(lines: list[str], options: ReadOptions) -> tuple[str, int, TablePlan]:
     """The delimiter, the number of lines above the samples, and the plan."""
     tables = {delimiter: list(_rows(lines, delimiter)) for delimiter in _DELIMITERS}
     numbered = all(name.isdecimal() for name in options.roles().values()) and bool(options.roles())
@@ -210,7 +212,7 @@ def _has_row_names(lines: list[str], rows: list[tuple[int, list[str]]]) -> bool:
     return len(names) == len(body) > 1
 
 
-def _header_by_shape(rows: list[tuple[int, list[str]]], options: ReadOptions) -> tuple[int, Plan]:
+def _header_by_shape(rows: list[tuple[int, list[str]]], options: ReadOptions) -> tuple[int, TablePlan]:
     """When no line names what we need: the header is the line above the numbers, if there is one."""
     rows = [(index, row) for index, row in rows if _trimmed(row)]
     widths = collections.Counter(len(row) for _, row in rows if _numbers(row) >= max(2, len(row[:50]) / 8)).most_common(
@@ -234,7 +236,7 @@ def _header_by_shape(rows: list[tuple[int, list[str]]], options: ReadOptions) ->
 
 
 def _is_ngsim(row: list[str]) -> bool:
-    """Three counts, a clock of many digits, and further on a class from 1 to 3."""
+    """Whether a row starts as NGSIM's do: id, frame, total frames and a long timestamp, with a class of 1 to 3."""
     cells = [re.sub(r"[.,]0*$", "", cell.strip()) for cell in row]
     clock = sum(map(str.isdecimal, cells[3])) > 8 or "e+" in cells[3].lower()
     return _numbers(cells[:3]) == 3 and clock and cells[10] in ("1", "2", "3")

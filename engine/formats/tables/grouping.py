@@ -14,7 +14,7 @@ from engine.formats.documents.values import median
 from engine.formats.options import FEET, ReadOptions, units_in_words
 from engine.formats.tables.cells import CellReader, parse_number
 from engine.formats.tables.clock import read_clock
-from engine.formats.tables.layouts import NGSIM, PASSED_THROUGH, Plan
+from engine.formats.tables.layouts import NGSIM, PASSED_THROUGH, TablePlan
 from engine.formats.tables.rows import Remarks, Rows
 from engine.model import Bools, Floats, Ints
 
@@ -27,7 +27,7 @@ _NGSIM_SOUTHBOUND = 4
 class Grouping:
     """Sorts the usable rows by vehicle and time, and cuts them into fragments. Tells `remarks` what it skips."""
 
-    def __init__(self, rows: Rows, plan: Plan, options: ReadOptions, reader: CellReader, remarks: Remarks) -> None:
+    def __init__(self, rows: Rows, plan: TablePlan, options: ReadOptions, reader: CellReader, remarks: Remarks) -> None:
         self._rows, self._plan, self._options, self._remarks = rows, plan, options, remarks
         self._mark = reader.mark or "."
         ids, x, y = rows.take("id"), rows.take("x"), rows.take("y")
@@ -75,7 +75,7 @@ class Grouping:
             yield self._converted(document, span)
 
     def _tracks(self, ids: Floats, nodes: Floats | None) -> Floats:
-        """One number for each id at each site and, in NGSIM, each visit's count of frames."""
+        """A number for each row that tells vehicles apart: by id, by node and, in NGSIM, by `Total_Frames`."""
         track = ids
         for part in (nodes, self._rows.take("visit") if "visit" in self._plan.columns else None):
             if part is not None:

@@ -115,7 +115,7 @@ _OTHER = Layout(name="table", signature="", length_unit=None)
 _SIDE_FILES = ({"initialframe", "finalframe", "numframes"}, {"framerate", "locationid", "numvehicles"})
 
 
-class Plan(NamedTuple):
+class TablePlan(NamedTuple):
     """How to read one table."""
 
     layout: Layout
@@ -146,7 +146,7 @@ def is_side_file(header: Sequence[str]) -> bool:
     return any(signature <= names for signature in _SIDE_FILES)
 
 
-def plan_for(header: Sequence[str], options: ReadOptions) -> Plan:
+def plan_for(header: Sequence[str], options: ReadOptions) -> TablePlan:
     """Raises `Unreadable`, naming the flag that settles it, if a role that is needed has no column."""
     names, units = zip(*map(simplified, header), strict=True) if header else ((), ())
     given = {role: _named(name, header, names) for role, name in options.roles().items()}
@@ -170,7 +170,7 @@ def plan_for(header: Sequence[str], options: ReadOptions) -> Plan:
     lengths = {stated[role] for role in stated.keys() & {"y", *SIZES}}
     if layout.length_unit is None and len(lengths) == 1:
         stated.setdefault("x", *lengths)
-    return Plan(layout, header, columns, stated)
+    return TablePlan(layout, header, columns, stated)
 
 
 def _layout(names: Sequence[str], given: Mapping[str, int]) -> Layout:

@@ -10,8 +10,8 @@ import pyarrow.parquet as pq
 from engine.formats.documents.fields import FIELDS, RESULT_FIELDS
 from engine.formats.limits import MAX_COLUMNS, MAX_ROWS, Unreadable, check_unpacked
 from engine.formats.options import ReadOptions
-from engine.formats.tables.layouts import PASSED_THROUGH, Plan, plan_for
-from engine.formats.tables.rows import Batch
+from engine.formats.tables.layouts import PASSED_THROUGH, TablePlan, plan_for
+from engine.formats.tables.rows import CellBatch
 
 _BATCH = 1 << 17
 
@@ -36,19 +36,19 @@ class ParquetTable:
         self.holds_documents = any(f.name == "x_position" and pa.types.is_nested(f.type) for f in self._schema)
 
     @property
-    def plan(self) -> Plan:
+    def plan(self) -> TablePlan:
         plan = plan_for(self._schema.names, self._options)
         for role, index in list(plan.columns.items()):
             if pa.types.is_nested(self._schema.types[index]) and role in PASSED_THROUGH:
                 del plan.columns[role]
         return plan
 
-    def __iter__(self) -> Iterator[Batch]:
+    def __iter__(self) -> Iterator[CellBatch]:
         names = {role: self._schema.names[index] for role, index in self.plan.columns.items()}
         row = 1
         for batch in self._file.iter_batches(_BATCH, columns=sorted({*names.values()}), use_threads=False):
             batch.validate(full=True)
-            yield Batch({role: batch[name] for role, name in names.items()}, np.arange(row, row + len(batch)))
+            yield CellBatch({role: batch[name] for role, name in names.items()}, np.arange(row, row + len(batch)))
             row += len(batch)
 
     def documents(self) -> Iterator[dict[str, Any]]:

@@ -23,14 +23,14 @@ _LARGEST = 1e100
 _WHOLE = re.compile(r"(0|-?[1-9]\d{0,17})(?:[.,]0{1,2}|[.,]0{4,})?|(-?[1-9]\d{0,2}(?:[,. \xa0\u202f'’]\d{3}){1,5})")
 
 _EXPONENT = re.compile(r"-?\d\.\d{15,}e\+(?:0\d|1[0-4])")
-"""How numpy saves every number, ids too."""
+"""A whole number as `numpy.savetxt` writes it, such as 1.200000000000000000e+01."""
 
 
 class SideFile(Exception):
     """The table describes a recording, and holds no samples."""
 
 
-class Batch(NamedTuple):
+class CellBatch(NamedTuple):
     cells: dict[str, Any]
     """An Arrow array for each role."""
     lines: Ints
@@ -62,7 +62,9 @@ class Remarks:
 
 
 class Rows:
-    """Floats for each role: the value, or a label's index; NaN for none. Runs of one value are held only once.
+    """A column of floats for each role: numbers as they are, text as an index into its labels, and NaN for no value.
+
+    Runs of one value are held only once, to save memory.
 
     `escaped` says that text may have the apostrophe with which our CSV keeps it from being a formula.
     """
@@ -74,10 +76,10 @@ class Rows:
         self._escaped = escaped
         self._runs: dict[str, list[tuple[Floats, Ints | None]]] = {}
         self._jumps: list[tuple[int, int]] = []
-        """The row and line wherever a line does not follow that of the row before."""
+        """(row, line in the file) for each row whose line is not the next after the previous row's."""
         self._labels: dict[str, dict[str, int]] = {}
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: CellBatch) -> None:
         if not len(batch.lines):
             return
         if self.count + len(batch.lines) > MAX_ROWS:

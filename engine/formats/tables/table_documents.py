@@ -19,14 +19,14 @@ from engine.model import Problem
 from engine.text import printable
 
 
-class Entry(NamedTuple):
+class TableDocument(NamedTuple):
     """A document, with the options that say which units it is in."""
 
     document: dict[str, Any]
     options: ReadOptions
 
 
-def read_table(stream: Stream, options: ReadOptions, info: FileInfo) -> Iterator[Entry | Problem]:
+def read_table(stream: Stream, options: ReadOptions, info: FileInfo) -> Iterator[TableDocument | Problem]:
     """The table's problems, and then its documents. Raises `Unreadable`."""
     remarks = Remarks(stream.name)
     if stream.kind != "parquet":
@@ -41,7 +41,7 @@ def read_table(stream: Stream, options: ReadOptions, info: FileInfo) -> Iterator
             if table.holds_documents:
                 info.format = ", ".join(["I-24 documents", table.format, *reversed(stream.layers)])
                 info.units = units_in_words(options.unit(FEET) or "ft", options.unit(PER_SECOND) or "s")
-                yield from (Entry(document, options) for document in table.documents())
+                yield from (TableDocument(document, options) for document in table.documents())
             else:
                 yield from _read_rows(table, stream, options, info, remarks)
         except (pa.ArrowException, OSError, UnicodeError) as error:
@@ -51,7 +51,7 @@ def read_table(stream: Stream, options: ReadOptions, info: FileInfo) -> Iterator
 
 def _read_rows(
     table: DelimitedTable | ParquetTable, stream: Stream, options: ReadOptions, info: FileInfo, remarks: Remarks
-) -> Iterator[Entry | Problem]:
+) -> Iterator[TableDocument | Problem]:
     plan = table.plan
     if plan.layout is HIGHD and _is_among_recordings(stream, info):
         remarks.say(
@@ -79,7 +79,7 @@ def _read_rows(
         remarks.say("note", "its columns are highD's, so x and y are a box's corner; if not, name them with --columns")
     yield from remarks.problems(table.place)
     in_our_units = ReadOptions()
-    yield from (Entry(document, in_our_units) for document in grouping.documents())
+    yield from (TableDocument(document, in_our_units) for document in grouping.documents())
 
 
 def _is_among_recordings(stream: Stream, info: FileInfo) -> bool:

@@ -13,10 +13,10 @@ SAMPLE = 100
 """How many fragments are looked at."""
 
 _CLEAR_TRAVEL = 100.0
-"""Feet, which no outlier explains."""
+"""Feet. A vehicle that goes this far against its direction really does so; noise and outliers are smaller."""
 
 
-class Impression:
+class UnitCheck:
     """The rate, speeds and sizes of up to `SAMPLE` fragments."""
 
     def __init__(self) -> None:
