@@ -22,7 +22,7 @@ from console.style.terminal_filters import to_ascii
 from console.style.theming import Themes
 from console.wording.file_facts import KIND_ROLES, facts, in_order, size_text
 from engine.formats.options import ReadOptions
-from engine.inspection.summary import Survey
+from engine.inspection.summary import FileScan
 from engine.protocol.pictures import DiagramRequest
 from engine.settings import Settings
 from engine.text import printable
@@ -33,56 +33,56 @@ _PLOT_ROWS = 13
 _PLOT_POINTS = 300_000
 
 
-def survey_file(path: Path, options: ReadOptions, settings: Settings, workers: int | None) -> Survey:
+def survey_file(path: Path, options: ReadOptions, settings: Settings, workers: int | None) -> FileScan:
     """Reads it all, with a progress bar if someone is watching."""
-    survey, errors = Survey(path, _PLOT_POINTS), Console(stderr=True)
+    scan, errors = FileScan(path, _PLOT_POINTS), Console(stderr=True)
     columns = (TextColumn("reading"), *([BarColumn()] if speaks_utf8() else []), TaskProgressColumn())
     with Progress(*columns, console=errors, transient=True, disable=not sys.stderr.isatty()) as bar:
         task = bar.add_task("", total=1)
-        for _ in survey.read(options, settings, workers):
-            bar.update(task, completed=survey.share)
-    return survey
+        for _ in scan.read(options, settings, workers):
+            bar.update(task, completed=scan.share)
+    return scan
 
 
-def print_json(survey: Survey) -> None:
-    fields = msgspec.to_builtins(survey.summary()) | {"problems": msgspec.to_builtins(in_order(survey.findings))}
+def print_json(scan: FileScan) -> None:
+    fields = msgspec.to_builtins(scan.summary()) | {"problems": msgspec.to_builtins(in_order(scan.findings))}
     print(json.dumps(fields, indent=2))
-    _warn(survey)
+    _warn(scan)
 
 
-def print_report(survey: Survey, settings: Settings, *, ascii_only: bool, theme: str | None) -> None:
+def print_report(scan: FileScan, settings: Settings, *, ascii_only: bool, theme: str | None) -> None:
     console = Console(highlight=False, markup=False, emoji=False, width=None if sys.stdout.isatty() else 100)
     ascii_only = ascii_only or not speaks_utf8()
     themes = Themes(theme)
     look = Look(themes.palettes[themes.first], ascii_only=ascii_only, depth=colour_depth(console))
-    summary, zone = survey.summary(), zone_named(settings.time_zone)
+    summary, zone = scan.summary(), zone_named(settings.time_zone)
     table = Table.grid(padding=(0, 2))
     table.add_column(style="bold", no_wrap=True)
     table.add_column(overflow="fold")
     name = ", ".join(filter(None, (summary.file, size_text(summary.bytes))))
     for label, text in [("file", name), *facts(summary, zone)]:
         table.add_row(label, printable(text))
-    listed = in_order(survey.findings)[:_LISTED]
+    listed = in_order(scan.findings)[:_LISTED]
     for finding in listed:
         table.add_row(plain(finding.kind, style=look.style(KIND_ROLES[finding.kind])), printable(finding))
     if (more := summary.problem_count - len(listed)) > 0:
         table.add_row("", f"and {more:,} more problems")
-    for line in [*console.render_lines(table, pad=False), *_plots(survey, min(console.width, 160), look, zone)]:
+    for line in [*console.render_lines(table, pad=False), *_plots(scan, min(console.width, 160), look, zone)]:
         fitted = Text.assemble(*((to_ascii(text) if ascii_only else text, style or "") for text, style, _ in line))
         fitted.rstrip()
         console.print(fitted, soft_wrap=True)
     if not os.path.sameopenfile(1, 2):
-        _warn(survey)
+        _warn(scan)
 
 
-def _plots(survey: Survey, width: int, look: Look, zone: tzinfo) -> list[list[Segment]]:
+def _plots(scan: FileScan, width: int, look: Look, zone: tzinfo) -> list[list[Segment]]:
     lines: list[list[Segment]] = []
-    for road in survey.atlas.roads():
-        if road.segment is None and (extent := survey.atlas.extent(road)):
+    for road in scan.path_sample.roads():
+        if road.segment is None and (extent := scan.path_sample.extent(road)):
             own = scales_for(extent, zone)
-            part = f", 1 fragment in {survey.atlas.one_in}" if survey.atlas.one_in > 1 else ""
+            part = f", 1 fragment in {scan.path_sample.one_in}" if scan.path_sample.one_in > 1 else ""
             part += ", strays left out" if extent.bulk else ""
-            raster = survey.atlas.raster(
+            raster = scan.path_sample.raster(
                 DiagramRequest(road, extent.overview, *raster_size(width, _PLOT_ROWS), drawing="field")
             )
             lines += [[], [Segment(f"{road_name(road)}{part}, by speed:  "), *speed_legend(look, own)]]
@@ -90,11 +90,9 @@ def _plots(survey: Survey, width: int, look: Look, zone: tzinfo) -> list[list[Se
     return lines
 
 
-def _warn(survey: Survey) -> None:
-    listed = in_order(survey.findings)[:_LISTED]
+def _warn(scan: FileScan) -> None:
+    listed = in_order(scan.findings)[:_LISTED]
     for finding in listed:
-        warn(
-            f"{survey.path}{', ' if finding.place else ': '}{finding}", "note" if finding.kind == "note" else "warning"
-        )
-    if (more := survey.summary().problem_count - len(listed)) > 0:
-        warn(f"{survey.path}: {more:,} more problems")
+        warn(f"{scan.path}{', ' if finding.place else ': '}{finding}", "note" if finding.kind == "note" else "warning")
+    if (more := scan.summary().problem_count - len(listed)) > 0:
+        warn(f"{scan.path}: {more:,} more problems")

@@ -28,8 +28,8 @@ from console.widgets.key_bar import KeyBar
 from console.widgets.title_bar import TitleBar
 from console.wording.figures import progress_bar
 from console.wording.file_facts import facts, in_order, outcome_fact, size_text
-from engine.inspection.findings import Entry, Finding, Outcome, Progress, Summary
-from engine.inspection.remote_file import Host
+from engine.inspection.findings import FileUpdate, Finding, PathFacts, ReconstructionFacts, Summary
+from engine.inspection.remote_file import RemoteFile
 from engine.protocol.pictures import Layer
 from engine.settings import Settings
 from engine.text import printable
@@ -82,7 +82,7 @@ class InspectScreen(Screen[str]):
     ) -> None:
         super().__init__()
         self._options, self._settings, self._workers = options, settings or Settings(), workers
-        self._host = Host(path, self._settings, workers)
+        self._file = RemoteFile(path, self._settings, workers)
         self._zone = zone_named(self._settings.time_zone)
         self._errands = Errands(self, self._fail)
         self._findings: list[Finding] = []
@@ -99,7 +99,7 @@ class InspectScreen(Screen[str]):
         self.path = path
         self.doing = "reading"
         self.summary = Summary(file=str(path))
-        self.outcome: Outcome | None = None
+        self.outcome: ReconstructionFacts | None = None
 
     def compose(self) -> ComposeResult:
         yield from (self._bar, self._facts, self._thumbnails, self._frame, KeyBar())
@@ -108,7 +108,7 @@ class InspectScreen(Screen[str]):
         self._show_table(self.fragments)
         self._describe(None)
         self._thumbnails.plots[0].say("Reading...")
-        self._errands.send("job", partial(self._host.open, self._options), lambda _: self._poll())
+        self._errands.send("job", partial(self._file.open, self._options), lambda _: self._poll())
         self.app.theme_changed_signal.subscribe(self, lambda _: self._draw())
 
     def on_screen_resume(self) -> None:
@@ -116,15 +116,15 @@ class InspectScreen(Screen[str]):
             self.dismiss(self._unreadable)
 
     def on_unmount(self) -> None:
-        self._host.close()
+        self._file.close()
 
     def on_resize(self) -> None:
         self.call_after_refresh(self._draw)
 
     def _poll(self) -> None:
-        self._errands.send("progress", self._host.progress, self._advance)
+        self._errands.send("progress", self._file.progress, self._advance)
 
-    def _advance(self, progress: Progress) -> None:
+    def _advance(self, progress: FileUpdate) -> None:
         was_reading = self.doing == "reading"
         self.doing, self.summary = progress.doing, progress.summary
         if progress.failure and was_reading and not self.summary.fragments:
@@ -187,7 +187,7 @@ class InspectScreen(Screen[str]):
         self._title_tables()
         if self.summary.fragments:
             self._drawn_at, layer = time.monotonic(), self._layers[0]
-            fetch = partial(self._thumbnails.fetch, self._host, self._thumbnails.size, layer, self._main_direction)
+            fetch = partial(self._thumbnails.fetch, self._file, self._thumbnails.size, layer, self._main_direction)
             self._errands.send("diagram", fetch, partial(self._thumbnails.show, layer, self._zone))
         elif not self.doing:
             self._thumbnails.plots[0].say("There is no usable fragment to draw.")
@@ -222,7 +222,7 @@ class InspectScreen(Screen[str]):
             self._next = self.action_reconstruct
             self.notify("The file will be reconstructed as soon as it is read.")
         elif not self.doing:
-            self._errands.send("job", self._host.reconstruct, lambda _: self._poll())
+            self._errands.send("job", self._file.reconstruct, lambda _: self._poll())
 
     def action_tune(self) -> None:
         if self.outcome is None:
@@ -230,19 +230,19 @@ class InspectScreen(Screen[str]):
             self._next = self.action_tune
         elif self.is_active:
             entry = self.table.selected if self.table is not self.problems else self.fragments.selected
-            self.app.push_screen(TuneScreen(self._host, entry.segment if entry else ""), lambda _: self._poll())
+            self.app.push_screen(TuneScreen(self._file, entry.segment if entry else ""), lambda _: self._poll())
 
     def action_diagram(self) -> None:
-        self.app.push_screen(DiagramScreen(self._host, layers=self._layers, direction=self._main_direction))
+        self.app.push_screen(DiagramScreen(self._file, layers=self._layers, direction=self._main_direction))
 
     def action_locate(self) -> None:
         row = self.table.selected
         if isinstance(row, Finding):
             self.app.clear_notifications()
             self.notify(printable(row, 900), title=row.kind, timeout=20)
-        elif isinstance(row, Entry):
+        elif isinstance(row, PathFacts):
             layers = self._layers[::-1] if self.table is self.fragments else self._layers
-            self.app.push_screen(DiagramScreen(self._host, layers=layers, spot=Spot(row.direction, row.box, row.y)))
+            self.app.push_screen(DiagramScreen(self._file, layers=layers, spot=Spot(row.direction, row.box, row.y)))
 
     def action_save(self) -> None:
         name = f"{self.path.name.partition('.')[0] or 'file'}.trajectories.json"
@@ -250,7 +250,7 @@ class InspectScreen(Screen[str]):
         self.app.push_screen(PromptScreen("Save the trajectories as", hint, name, self._check_target), self._save)
 
     def _check_target(self, name: str) -> None:
-        self._host.check_target(Path(os.path.expanduser(name)))
+        self._file.check_target(Path(os.path.expanduser(name)))
 
     def _save(self, name: str | None) -> None:
         if name is None:
@@ -266,7 +266,7 @@ class InspectScreen(Screen[str]):
     def _start_saving(self, target: Path) -> None:
         """It counts as saving at once, so that leaving waits for it."""
         self.doing = "saving"
-        self._errands.send("job", partial(self._host.save, target), lambda _: self._poll(), self._not_saved)
+        self._errands.send("job", partial(self._file.save, target), lambda _: self._poll(), self._not_saved)
 
     def _not_saved(self, message: str) -> None:
         self.doing = ""

@@ -8,7 +8,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from console.plots.axes import clock
 from console.widgets.lazy_table import Column, LazyTable, Row
 from console.wording.file_facts import KIND_ROLES
-from engine.inspection.findings import Entry, Finding
+from engine.inspection.findings import Finding, PathFacts
 
 _T = TypeVar("_T")
 
@@ -61,7 +61,7 @@ class SortedTable(LazyTable, Generic[_T]):
         return Row([field.text(field.value(item)) for field in self._fields], self._role(item))
 
 
-def _number(title: str, width: int, value: Callable[[Entry], float], form: str) -> Field:
+def _number(title: str, width: int, value: Callable[[PathFacts], float], form: str) -> Field:
     """A value that is missing sorts first, and shows as a dash."""
     return Field(
         Column(title, width, right=True, stretch=1),
@@ -93,12 +93,12 @@ def _place_fields() -> list[Field]:
     ]
 
 
-def fragment_table(zone: tzinfo) -> SortedTable[Entry]:
+def fragment_table(zone: tzinfo) -> SortedTable[PathFacts]:
     fields = [*_shared_fields(zone), _number("samples", 8, lambda entry: entry.samples, ","), *_place_fields()]
     return SortedTable("fragments", fields, lambda _: "foreground", 2, "No usable fragment so far.")
 
 
-def trajectory_table(zone: tzinfo) -> SortedTable[Entry]:
+def trajectory_table(zone: tzinfo) -> SortedTable[PathFacts]:
     fields = [
         *_shared_fields(zone),
         _number("fragments", 10, lambda entry: entry.fragments, ","),

@@ -5,7 +5,7 @@ from datetime import tzinfo
 
 from console.plots.axes import FEET_PER_MILE, clock, span_text
 from console.wording.figures import plural
-from engine.inspection.findings import Finding, Outcome, Summary
+from engine.inspection.findings import Finding, ReconstructionFacts, Summary
 
 Fact = tuple[str, str]
 KIND_ROLES = {"warning": "warning", "note": "foreground", "skipped": "warning", "rejected": "error", "dropped": "muted"}
@@ -67,7 +67,7 @@ def facts(summary: Summary, zone: tzinfo) -> list[Fact]:
     ]
 
 
-def outcome_fact(outcome: Outcome) -> Fact:
+def outcome_fact(outcome: ReconstructionFacts) -> Fact:
     count = len(outcome.trajectories)
     return "result", _listed(
         plural(count, "trajectory", "trajectories"),

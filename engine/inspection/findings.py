@@ -49,7 +49,7 @@ class Finding(Struct, frozen=True):
         return f"{self.place}: {self.cause}" if self.place else self.cause
 
 
-class Entry(Struct, frozen=True, gc=False):
+class PathFacts(Struct, frozen=True, gc=False):
     """A fragment or a trajectory, as a row of a table."""
 
     id: str
@@ -67,10 +67,10 @@ class Entry(Struct, frozen=True, gc=False):
     flags: str = ""
 
 
-class Outcome(Struct, frozen=True):
+class ReconstructionFacts(Struct, frozen=True):
     """Of a reconstruction."""
 
-    trajectories: list[Entry]
+    trajectories: list[PathFacts]
     dropped: list[Finding]
     used: int
     """Fragments."""
@@ -78,16 +78,16 @@ class Outcome(Struct, frozen=True):
     outlier_share: float
 
 
-class Progress(Struct, kw_only=True):
-    """How a workbench stands, with what is new since it was last asked."""
+class FileUpdate(Struct, kw_only=True):
+    """How an open file stands, with what is new since it was last asked."""
 
     doing: str
     """Empty when it is idle."""
     share: float | None
     summary: Summary
-    fragments: list[Entry]
+    fragments: list[PathFacts]
     findings: list[Finding]
-    outcome: Outcome | None = None
+    outcome: ReconstructionFacts | None = None
     done: str = ""
     """What the last job has to say of its success."""
     failure: str = ""

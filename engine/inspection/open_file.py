@@ -13,8 +13,8 @@ from msgspec.structs import replace
 from engine.errors import StitchboardError
 from engine.formats.options import ReadOptions
 from engine.formats.writing import check_output, write_trajectories
-from engine.inspection.findings import Entry, Outcome, Progress
-from engine.inspection.summary import Survey
+from engine.inspection.findings import FileUpdate, PathFacts, ReconstructionFacts
+from engine.inspection.summary import FileScan
 from engine.model import Fragment
 from engine.protocol.pictures import (
     Change,
@@ -43,11 +43,11 @@ class _ClosedError(Exception):
     """Unwinds a job that nobody waits for any more."""
 
 
-class Workbench:
+class OpenFile:
     """No method takes long. Reading, reconstructing and saving are jobs: one at a time, in a thread of its own."""
 
     def __init__(self, path: Path, options: ReadOptions, settings: Settings, workers: int | None) -> None:
-        self._survey = Survey(path)
+        self._scan = FileScan(path)
         self._settings = settings
         self._earlier: Settings | None = None
         self._fragments: list[Fragment] | None = []
@@ -56,22 +56,22 @@ class Workbench:
         self._lock = threading.Lock()
         self._closed = False
         self._doing: tuple[str, float | None] = ("", None)
-        self._entries: list[Entry] = []
+        self._entries: list[PathFacts] = []
         self._findings_told = 0
-        self._outcome: Outcome | None = None
+        self._outcome: ReconstructionFacts | None = None
         self._done = self._failure = ""
         self._start("reading", partial(self._read, options, workers))
 
     def close(self) -> None:
         self._closed = True
 
-    def progress(self) -> Progress:
+    def progress(self) -> FileUpdate:
         with self._lock:
-            findings = self._survey.findings[self._findings_told :]
-            progress = Progress(
+            findings = self._scan.findings[self._findings_told :]
+            progress = FileUpdate(
                 doing=self._doing[0],
                 share=self._doing[1],
-                summary=self._survey.summary(),
+                summary=self._scan.summary(),
                 fragments=self._entries,
                 findings=findings,
                 outcome=self._outcome,
@@ -109,8 +109,8 @@ class Workbench:
 
     def _read(self, options: ReadOptions, workers: int | None) -> str:
         listed = samples = 0
-        for entries, fragments in self._survey.read(options, self._settings, workers, keep=True):
-            self._report("reading", self._survey.share)
+        for entries, fragments in self._scan.read(options, self._settings, workers, keep=True):
+            self._report("reading", self._scan.share)
             with self._lock:
                 self._entries += entries[: max(MOST_ENTRIES - listed, 0)]
             listed += len(entries)
@@ -146,7 +146,7 @@ class Workbench:
 
     def check_target(self, path: Path) -> None:
         """Raises if the result cannot be saved there. It is never saved over the input."""
-        check_output(path, self._survey.files)
+        check_output(path, self._scan.files)
 
     def save(self, path: Path) -> None:
         trajectories = self._result().trajectories
@@ -154,15 +154,15 @@ class Workbench:
         self._start("saving", lambda: f"Saved {write_trajectories(path, trajectories):,} trajectories to {path}.")
 
     def roads(self) -> list[Road]:
-        return self._survey.atlas.roads()
+        return self._scan.path_sample.roads()
 
     def extent(self, road: Road) -> Extent | None:
-        return self._survey.atlas.extent(road)
+        return self._scan.path_sample.extent(road)
 
     def raster(self, request: DiagramRequest) -> Raster:
         if request.layer == "fragments":
-            return self._survey.atlas.raster(request)
-        return self._result().atlas.raster(replace(request, road=Road(request.road.direction)))
+            return self._scan.path_sample.raster(request)
+        return self._result().path_sample.raster(replace(request, road=Road(request.road.direction)))
 
     def settings(self, segment: str) -> dict[str, Any]:
         return self._settings.to_dict()

@@ -8,13 +8,13 @@ import numpy as np
 
 from engine.diagrams.drawing import draw, extent
 from engine.diagrams.polylines import Paths
-from engine.inspection.findings import Entry
+from engine.inspection.findings import PathFacts
 from engine.protocol.pictures import DiagramRequest, Extent, Raster, Road
 
 MOST_POINTS = 2_000_000
 
 
-class Atlas:
+class PathSample:
     """Past `most_points` it keeps every second path, then every fourth, and so on. Any thread may use it."""
 
     def __init__(self, most_points: int = MOST_POINTS) -> None:
@@ -28,7 +28,7 @@ class Atlas:
         self._extents: dict[Road, Extent | None] = {}
         self._lock = threading.RLock()
 
-    def add(self, paths: Paths, entries: Sequence[Entry]) -> None:
+    def add(self, paths: Paths, entries: Sequence[PathFacts]) -> None:
         """`entries` has one for each path."""
         members: dict[Road, list[int]] = {}
         for index, entry in enumerate(entries):

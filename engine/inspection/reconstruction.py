@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 
 from engine.diagrams.polylines import Paths
-from engine.inspection.findings import Entry, Finding, Outcome
-from engine.inspection.path_sample import Atlas
+from engine.inspection.findings import Finding, PathFacts, ReconstructionFacts
+from engine.inspection.path_sample import PathSample
 from engine.inspection.scanning import box_of, speed_in
 from engine.model import Fragment, Trajectory, id_text
 from engine.pipeline.assemble import assemble
@@ -30,10 +30,10 @@ class Reconstruction:
             self.trajectories += assemble(self.chains[start : start + _GROUP])
         self.trajectories.sort(key=lambda trajectory: (trajectory.first_tick, id_text(trajectory.id)))
         entries = [_entry(trajectory) for trajectory in self.trajectories]
-        self.atlas = Atlas()
-        self.atlas.add(Paths.of((t.timestamp, t.x, t.y) for t in self.trajectories), entries)
+        self.path_sample = PathSample()
+        self.path_sample.add(Paths.of((t.timestamp, t.x, t.y) for t in self.trajectories), entries)
         samples = sum(entry.samples for entry in entries) or 1
-        self.outcome = Outcome(
+        self.outcome = ReconstructionFacts(
             trajectories=entries,
             dropped=[Finding("dropped", f"id {id_text(f.id)}", why) for f, why in linked.dropped + linked.rejected],
             used=sum(entry.fragments for entry in entries),
@@ -42,9 +42,9 @@ class Reconstruction:
         )
 
 
-def _entry(trajectory: Trajectory) -> Entry:
+def _entry(trajectory: Trajectory) -> PathFacts:
     box = box_of(trajectory.timestamp, trajectory.x)
-    return Entry(
+    return PathFacts(
         id=id_text(trajectory.id),
         segment=trajectory.segments[0],
         direction=trajectory.direction,

@@ -1,4 +1,4 @@
-"""Keeps a workbench in a process of its own.
+"""Keeps an `OpenFile` in a process of its own.
 
 Parsing and linking hold the GIL, so in the console's process they would hold up its keys. This way the console also
 needs neither numba nor pyarrow, and gets all the memory back when the file is closed.
@@ -16,20 +16,20 @@ from engine.settings import Settings
 
 if TYPE_CHECKING:
     from engine.formats.options import ReadOptions
-    from engine.inspection.open_file import Workbench
+    from engine.inspection.open_file import OpenFile
 
 _SWITCH_INTERVAL = 0.0005
 """Seconds. A request waits this long for the GIL after each array operation, while a job runs beside it."""
 _numbers = itertools.count()
-_open: dict[int, "Workbench"] = {}
+_open: dict[int, "OpenFile"] = {}
 
 
 def _create(number: int, path: Path, options: "ReadOptions | None", settings: Settings, workers: int | None) -> None:
     from engine.formats.options import ReadOptions
-    from engine.inspection.open_file import Workbench
+    from engine.inspection.open_file import OpenFile
 
     sys.setswitchinterval(_SWITCH_INTERVAL)
-    _open[number] = Workbench(path, options or ReadOptions(), settings, workers)
+    _open[number] = OpenFile(path, options or ReadOptions(), settings, workers)
 
 
 def _call(number: int, method: str, arguments: tuple[Any, ...]) -> Any:
@@ -38,8 +38,8 @@ def _call(number: int, method: str, arguments: tuple[Any, ...]) -> Any:
     return getattr(_open[number], method)(*arguments)
 
 
-class Host:
-    """Has the methods of a `Workbench`, which makes it a provider for the diagram and for tuning."""
+class RemoteFile:
+    """Has the methods of an `OpenFile`, which makes it a provider for the diagram and for tuning."""
 
     live = False
 
@@ -57,8 +57,8 @@ class Host:
 
     def close(self) -> None:
         self._workers.close()
-        if bench := _open.pop(self._number, None):
-            bench.close()
+        if file := _open.pop(self._number, None):
+            file.close()
 
     def _run(self, task: Callable[..., Any], *arguments: Any) -> Any:
         return self._workers.submit(task, *arguments).result()

@@ -1,4 +1,4 @@
-"""Reads a file as batches of what `inspect` shows: in order, and in several processes if the file is large."""
+"""Reads a file as chunks of what `inspect` shows: in order, and in several processes if the file is large."""
 
 import itertools
 import math
@@ -14,7 +14,7 @@ from engine.diagrams.polylines import Paths
 from engine.errors import UnusableFragmentError
 from engine.formats.options import FileInfo, ReadOptions
 from engine.formats.reading import Piece, read_piece, split
-from engine.inspection.findings import Entry
+from engine.inspection.findings import PathFacts
 from engine.model import Floats, Fragment, Problem, id_text
 from engine.preparation.cleaning import MAX_TIME, Samples, clean
 from engine.preparation.segments import direction_of, segment_of
@@ -23,17 +23,17 @@ from engine.runtime.machine import default_workers
 from engine.runtime.workers import Pool
 from engine.settings import Settings
 
-_BATCH = 256
+_CHUNK_FRAGMENTS = 256
 _PIECES_FOR_A_POOL = 5
 """With fewer, starting the workers takes longer than they save."""
 
 
 @dataclass(slots=True)
-class Batch:
+class ScannedChunk:
     """`keys`, `entries`, `paths` and, if they are kept, `fragments` have an item for each usable fragment."""
 
     keys: list[int]
-    entries: list[Entry]
+    entries: list[PathFacts]
     paths: Paths
     fragments: list[Fragment]
     problems: list[Problem]
@@ -42,41 +42,43 @@ class Batch:
     info: FileInfo
 
 
-def read_batches(
+def read_chunks(
     path: Path, options: ReadOptions, settings: Settings, workers: int | None, *, keep: bool
-) -> Iterator[Batch]:
-    """The last batch may be empty. With `keep`, the batches hold the fragments themselves too."""
+) -> Iterator[ScannedChunk]:
+    """The last chunk may be empty. With `keep`, the chunks hold the fragments themselves too."""
     pieces = split(path, options)
     count = workers or default_workers()
     if count == 1 or len(pieces) < _PIECES_FOR_A_POOL:
         for piece in pieces:
-            yield from _batches(piece, settings, keep)
+            yield from _chunks(piece, settings, keep)
         return
     with Pool(count) as pool:
-        tasks = (pool.submit(_all_batches, piece, settings, keep) for piece in pieces[1:])
-        pending: deque[Future[list[Batch]]] = deque(itertools.islice(tasks, count + 1))
-        yield from _batches(pieces[0], settings, keep)
+        tasks = (pool.submit(_all_chunks, piece, settings, keep) for piece in pieces[1:])
+        pending: deque[Future[list[ScannedChunk]]] = deque(itertools.islice(tasks, count + 1))
+        yield from _chunks(pieces[0], settings, keep)
         while pending:
-            batches = pending.popleft().result()
+            chunks = pending.popleft().result()
             pending.extend(itertools.islice(tasks, 1))
-            yield from batches
+            yield from chunks
 
 
-def _all_batches(piece: Piece, settings: Settings, keep: bool) -> list[Batch]:
-    return list(_batches(piece, settings, keep))
+def _all_chunks(piece: Piece, settings: Settings, keep: bool) -> list[ScannedChunk]:
+    return list(_chunks(piece, settings, keep))
 
 
-def _batches(piece: Piece, settings: Settings, keep: bool) -> Iterator[Batch]:
+def _chunks(piece: Piece, settings: Settings, keep: bool) -> Iterator[ScannedChunk]:
     info = FileInfo()
     items = read_piece(piece, info)
     while True:
-        taken = list(itertools.islice(items, _BATCH))
-        yield _batch(taken, str(piece.path), settings, keep, replace(info))
-        if len(taken) < _BATCH:
+        taken = list(itertools.islice(items, _CHUNK_FRAGMENTS))
+        yield _chunk(taken, str(piece.path), settings, keep, replace(info))
+        if len(taken) < _CHUNK_FRAGMENTS:
             return
 
 
-def _batch(items: Iterable[Fragment | Problem], source: str, settings: Settings, keep: bool, info: FileInfo) -> Batch:
+def _chunk(
+    items: Iterable[Fragment | Problem], source: str, settings: Settings, keep: bool, info: FileInfo
+) -> ScannedChunk:
     usable: list[tuple[Fragment, Samples]] = []
     problems = []
     for item in items:
@@ -89,7 +91,7 @@ def _batch(items: Iterable[Fragment | Problem], source: str, settings: Settings,
             problems.append(Problem("rejected", source, "", str(error), id_text(item.id)))
     stamps = np.concatenate([[], *(fragment.timestamp for fragment, _ in usable)])
     stamps = stamps[np.abs(stamps) < MAX_TIME]
-    return Batch(
+    return ScannedChunk(
         keys=[int.from_bytes(fragment.key[:8]) for fragment, _ in usable],
         entries=[_entry(fragment, samples, settings) for fragment, samples in usable],
         paths=Paths.of((samples.t, samples.x, samples.y) for _, samples in usable),
@@ -100,9 +102,9 @@ def _batch(items: Iterable[Fragment | Problem], source: str, settings: Settings,
     )
 
 
-def _entry(fragment: Fragment, samples: Samples, settings: Settings) -> Entry:
+def _entry(fragment: Fragment, samples: Samples, settings: Settings) -> PathFacts:
     box = box_of(samples.t, samples.x)
-    return Entry(
+    return PathFacts(
         id=id_text(fragment.id),
         segment=segment_of(fragment, settings.segment_edges),
         direction=direction_of(fragment),

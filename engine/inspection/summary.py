@@ -13,9 +13,9 @@ import numpy as np
 from engine.errors import InputError
 from engine.formats.input_files import input_files
 from engine.formats.options import FileInfo, ReadOptions
-from engine.inspection.findings import Entry, Finding, Summary
-from engine.inspection.path_sample import MOST_POINTS, Atlas
-from engine.inspection.scanning import Batch, read_batches
+from engine.inspection.findings import Finding, PathFacts, Summary
+from engine.inspection.path_sample import MOST_POINTS, PathSample
+from engine.inspection.scanning import ScannedChunk, read_chunks
 from engine.model import Bools, Fragment, Problem
 from engine.settings import Settings
 
@@ -23,13 +23,13 @@ MOST_FINDINGS = 2000
 """Of each kind. All are counted."""
 
 
-class Survey:
+class FileScan:
     """Of a file, or of all the files in a folder."""
 
     def __init__(self, path: Path, most_points: int = MOST_POINTS) -> None:
         self.path = path
         self.files: list[Path] = []
-        self.atlas = Atlas(most_points)
+        self.path_sample = PathSample(most_points)
         self.findings: list[Finding] = []
         self.share: float | None = None
         """How much has been read, if that can be known."""
@@ -44,30 +44,30 @@ class Survey:
 
     def read(
         self, options: ReadOptions, settings: Settings, workers: int | None, *, keep: bool = False
-    ) -> Iterator[tuple[list[Entry], list[Fragment]]]:
+    ) -> Iterator[tuple[list[PathFacts], list[Fragment]]]:
         """Reads on, and yields what is new: the entries and, with `keep`, the fragments."""
         self.files = input_files([self.path])
         sizes = [os.path.getsize(file) if file.is_file() else 0 for file in self.files]
         self._size = sum(sizes)
         for file, before in zip(self.files, itertools.accumulate(sizes, initial=0), strict=False):
             try:
-                for batch in read_batches(file, options, settings, workers, keep=keep):
-                    self._infos.setdefault(file, batch.info)
-                    self.share = min((before + batch.info.bytes_read) / self._size, 1) if self._size else None
-                    yield self._add(batch)
+                for chunk in read_chunks(file, options, settings, workers, keep=keep):
+                    self._infos.setdefault(file, chunk.info)
+                    self.share = min((before + chunk.info.bytes_read) / self._size, 1) if self._size else None
+                    yield self._add(chunk)
             except InputError as error:
                 if len(self.files) == 1:
                     raise
                 self._note(Problem("warning", "", "", str(error)))
 
-    def _add(self, batch: Batch) -> tuple[list[Entry], list[Fragment]]:
-        for problem in batch.problems:
+    def _add(self, chunk: ScannedChunk) -> tuple[list[PathFacts], list[Fragment]]:
+        for problem in chunk.problems:
             self._note(problem)
-        new = self._first_seen(batch.keys)
-        entries = list(itertools.compress(batch.entries, new))
+        new = self._first_seen(chunk.keys)
+        entries = list(itertools.compress(chunk.entries, new))
         self._counts["duplicates"] += len(new) - len(entries)
-        self.atlas.add(batch.paths.select(new), entries)
-        self._times = (min(self._times[0], batch.span[0]), max(self._times[1], batch.span[1]))
+        self.path_sample.add(chunk.paths.select(new), entries)
+        self._times = (min(self._times[0], chunk.span[0]), max(self._times[1], chunk.span[1]))
         for entry in entries:
             self._counts["eastbound" if entry.direction > 0 else "westbound"] += 1
             self._counts["samples"] += entry.samples
@@ -76,7 +76,7 @@ class Survey:
             self._durations.append(entry.box.t1 - entry.box.t0)
             self._lengths.append(entry.length)
             self._segments[entry.segment] += 1  # Last, since `summary` may run meanwhile, and goes by it.
-        return entries, list(itertools.compress(batch.fragments, new))
+        return entries, list(itertools.compress(chunk.fragments, new))
 
     def _first_seen(self, keys: list[int]) -> Bools:
         unique, first = np.unique(np.array(keys, np.uint64), return_index=True)
@@ -111,7 +111,7 @@ class Survey:
             samples=counts["samples"],
             eastbound=counts["eastbound"],
             westbound=counts["westbound"],
-            segments={road.segment: self._segments[road.segment] for road in self.atlas.roads() if road.segment},
+            segments={road.segment: self._segments[road.segment] for road in self.path_sample.roads() if road.segment},
             first_timestamp=self._times[0] if found else None,
             last_timestamp=self._times[1] if found else None,
             duration_s=round(self._times[1] - self._times[0], 6) if found else 0.0,

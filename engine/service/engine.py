@@ -15,14 +15,14 @@ from engine.pipeline.warm_up import COMPILING, warm_up
 from engine.protocol.calls import Order, Stop
 from engine.protocol.status import DRAINED, TREND_STEP_S, SourceStatus, Status
 from engine.runtime.workers import Workers
-from engine.service.control.order_queue import Desk
+from engine.service.control.order_queue import OrderQueue
 from engine.service.core.core import Core
 from engine.service.core.journal import log
 from engine.service.health.monitor import Conditions, Monitor
 from engine.service.housekeeping import Housekeeping, prune_now
 from engine.service.options import EngineOptions
 from engine.service.outputs.base import Output
-from engine.service.scheduler import STORE_ERRORS, Flow
+from engine.service.scheduler import STORE_ERRORS, Scheduler
 from engine.sources.base import Source
 from engine.store.database import StoreError
 from engine.store.disk_space import empty_log
@@ -46,8 +46,8 @@ class Engine:
         self._outputs = outputs
         self._workers = workers
         self._wakes: queue.SimpleQueue[None] = queue.SimpleQueue()  # Unlike an Event, safe in a signal handler.
-        self._desk = Desk(options.store)
-        self._flow = Flow(options.store.absolute(), source, workers, self.wake)
+        self._orders = OrderQueue(options.store)
+        self._scheduler = Scheduler(options.store.absolute(), source, workers, self.wake)
         self._started_at = time.time()
         self._monitor = Monitor(options.store, core, self._started_at)
         self._failing = ""
@@ -62,7 +62,7 @@ class Engine:
         self._wakes.put(None)
 
     def order(self, order: Order, who: str) -> Future[object]:
-        future = self._desk.put(order, who)
+        future = self._orders.put(order, who)
         self.wake()
         return future
 
@@ -98,17 +98,17 @@ class Engine:
     def _state(self) -> Literal["starting", "draining", "catching up", "live"]:
         if self._draining:
             return "draining"
-        if not self._flow.warm:
+        if not self._scheduler.warm:
             return "starting"
-        return "catching up" if self._flow.catching_up else "live"
+        return "catching up" if self._scheduler.catching_up else "live"
 
     def _warm_up(self) -> None:
         try:
             warm_up(self._tell_of_compiling, self._workers)
         except Exception as error:  # The work itself will meet the cause again, and report it.
             log.debug("warming up failed", exc_info=error)
-        self._flow.last_input = time.monotonic()
-        self._flow.warm = True
+        self._scheduler.last_input = time.monotonic()
+        self._scheduler.warm = True
         self.wake()
 
     def _tell_of_compiling(self) -> None:
@@ -116,27 +116,27 @@ class Engine:
         self.wake()
 
     def _must_stop(self) -> bool:
-        if self._draining and time.monotonic() - self._failing_since > PATIENCE_S and self._desk.stop:
+        if self._draining and time.monotonic() - self._failing_since > PATIENCE_S and self._orders.stop:
             raise StitchboardError(f"stopped without draining, since the store cannot be written: {self._failing}")
-        return self._desk.stop is not None and not self._desk.stop.drain
+        return self._orders.stop is not None and not self._orders.stop.drain
 
     def _turn(self) -> float:
         """Returns how long to wait for a wake-up."""
-        self._desk.carry_out(self._core)
+        self._orders.carry_out(self._core)
         if self._must_stop():
             return 0.0
         if self._failing and self._core.pruning.before is not None:
             self._prune_first()
         written = self._core.db.total_changes
-        pauses = [self._flow.turn(self._core), self._housekeeping.turn(self._core), self._watch_for_idleness()]
+        pauses = [self._scheduler.turn(self._core), self._housekeeping.turn(self._core), self._watch_for_idleness()]
         if self._core.db.total_changes != written or self._core.idle:
             self._failing, self._failing_since = "", math.inf
         if self._core.pruning.before is None and not self._core.pruning.left_space:
-            self._desk.pruned(self._core)
+            self._orders.pruned(self._core)
         pauses.append(self._observe())
         with self._core.step(time.time()):
             self._monitor.record(self._core, time.time())
-        if self._desk.stop and not self._draining:
+        if self._orders.stop and not self._draining:
             self._begin_drain()
         return max(0.0, min(pauses))
 
@@ -144,9 +144,9 @@ class Engine:
         try:
             prune_now(self._core)
         except STORE_ERRORS as error:
-            self._desk.pruning_failed(str(error))
+            self._orders.pruning_failed(str(error))
             raise
-        self._desk.pruned(self._core)
+        self._orders.pruned(self._core)
 
     def _fail(self, error: Exception) -> float:
         """Go back to what the store holds, and try again in a while."""
@@ -154,7 +154,7 @@ class Engine:
             log.error("cannot go on at present: %s", error, exc_info=not isinstance(error, STORE_ERRORS))
         self._failing = str(error) or type(error).__name__
         self._failing_since = min(self._failing_since, time.monotonic())
-        self._flow.forget_tasks()
+        self._scheduler.forget_tasks()
         time.sleep(RETRY_S)
         try:
             empty_log(self._core.db)
@@ -174,7 +174,7 @@ class Engine:
         if now - self._observed[1] >= interval:
             outputs = [output.state for output in self._outputs]
             lost, deaths = self._source.state.lost, self._workers.deaths
-            conditions = Conditions(lost, self._failing, outputs, deaths, starting=not self._flow.warm)
+            conditions = Conditions(lost, self._failing, outputs, deaths, starting=not self._scheduler.warm)
             before = self._monitor.reading.alerts
             self._monitor.observe(self._core, time.time(), conditions)
             self._observed = (written, now)
@@ -184,15 +184,15 @@ class Engine:
     def _watch_for_idleness(self) -> float:
         """A lost source is no pause in the input, until it has been lost for a good while."""
         limit, now = self._options.exit_when_idle, time.monotonic()
-        if limit is None or self._draining or not self._flow.warm:
+        if limit is None or self._draining or not self._scheduler.warm:
             return math.inf
         if self._source.state.lost:
             self._lost_since = min(self._lost_since, now)
-            due = max(self._lost_since + PATIENCE_S, self._flow.last_input) + limit
+            due = max(self._lost_since + PATIENCE_S, self._scheduler.last_input) + limit
         else:
             if self._lost_since < math.inf:
-                self._lost_since, self._flow.last_input = math.inf, now
-            due = self._flow.last_input + limit
+                self._lost_since, self._scheduler.last_input = math.inf, now
+            due = self._scheduler.last_input + limit
         if now >= due and not self._source.backlog:
             log.info("no input for %g s: finishing", limit)
             self._begin_drain()
@@ -203,10 +203,10 @@ class Engine:
         self._source.read_once_more()
 
     def _drained(self) -> bool:
-        if self._flow.reading and not self._source.backlog:
-            self._flow.reading = False
+        if self._scheduler.reading and not self._source.backlog:
+            self._scheduler.reading = False
             self.wake()
-        if self._flow.reading or not self._core.idle:
+        if self._scheduler.reading or not self._core.idle:
             return False
         with self._core.step(time.time()):
             self._core.drain()
@@ -242,5 +242,5 @@ class Engine:
 
     def _told_to_stop(self) -> bool:
         with suppress(*STORE_ERRORS):
-            self._desk.carry_out(self._core)
-        return self._desk.stop == Stop(drain=False)
+            self._orders.carry_out(self._core)
+        return self._orders.stop == Stop(drain=False)

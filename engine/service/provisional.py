@@ -19,7 +19,7 @@ PLANNING_S = 2.0
 """How long a round stays open after its last window, for the rectifier to find its chains."""
 
 
-class Rounds:
+class ProvisionalRounds:
     def __init__(self, direction: int) -> None:
         self._direction = direction
         self._first_window: int | None = None

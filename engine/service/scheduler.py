@@ -17,7 +17,7 @@ from engine.service.core.core import DIRECTIONS, Core
 from engine.service.core.intake import Batch, pack, read_batch
 from engine.service.core.journal import log
 from engine.service.core.tasks import Failure, Task
-from engine.service.provisional import Rounds
+from engine.service.provisional import ProvisionalRounds
 from engine.sources.base import Job, Source
 from engine.store.database import StoreError
 
@@ -38,7 +38,7 @@ class _Read:
     attempts: int = 1
 
 
-class Flow:
+class Scheduler:
     def __init__(self, store: Path, source: Source, workers: Workers, wake: Callable[[], None]) -> None:
         self._store = store
         self._source = source
@@ -50,7 +50,7 @@ class Flow:
         self._preparing: dict[int, _Running] = {direction: {} for direction in DIRECTIONS}
         self._linking: _Running = {}
         self._building: _Running = {}
-        self._rounds = {direction: Rounds(direction) for direction in DIRECTIONS}
+        self._rounds = {direction: ProvisionalRounds(direction) for direction in DIRECTIONS}
         self._most_reads = 2 * workers.count
         self._busy_since, self._busy_at = math.inf, -math.inf
         self._burst = 0

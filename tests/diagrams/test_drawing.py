@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from engine.diagrams.drawing import draw, extent
 from engine.diagrams.lane_finding import find_lanes
 from engine.diagrams.polylines import Paths
-from engine.inspection.findings import Entry
-from engine.inspection.path_sample import Atlas
+from engine.inspection.findings import PathFacts
+from engine.inspection.path_sample import PathSample
 from engine.protocol.pictures import EMPTY, Box, DiagramRequest, Lane, Road
 
 
@@ -82,11 +82,11 @@ def test_lanes_are_found_and_counted_from_the_middle_of_the_road(side):
 
 
 def test_an_atlas_stays_within_its_memory_and_keeps_the_picture():
-    atlas = Atlas(most_points=3000)
+    path_sample = PathSample(most_points=3000)
     for batch in range(20):
         paths = [steady(50 * batch + n, 30) for n in range(50)]
-        atlas.add(Paths.of(paths), [Entry("", "a/eb", 1, Box(0, 1, 0, 1), 0, 0, 0, 0)] * 50)
-    raster = atlas.raster(DiagramRequest(Road(1), Box(0, 1000, 0, 300), 20, 4))
-    assert atlas.one_in == 8
+        path_sample.add(Paths.of(paths), [PathFacts("", "a/eb", 1, Box(0, 1, 0, 1), 0, 0, 0, 0)] * 50)
+    raster = path_sample.raster(DiagramRequest(Road(1), Box(0, 1000, 0, 300), 20, 4))
+    assert path_sample.one_in == 8
     assert raster.paths * 21 <= 3000
     assert set(raster.speeds) == {30}

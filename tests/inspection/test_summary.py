@@ -6,16 +6,16 @@ import pytest
 from engine.formats.options import ReadOptions
 from engine.formats.reading import split
 from engine.inspection import scanning as batches
-from engine.inspection.summary import Survey
+from engine.inspection.summary import FileScan
 from engine.settings import Settings
 from tests.diagrams.traffic import documents, write
 
 
 def surveyed(path, workers=1):
-    survey = Survey(path)
-    for _ in survey.read(ReadOptions(), Settings(), workers):
+    scan = FileScan(path)
+    for _ in scan.read(ReadOptions(), Settings(), workers):
         pass
-    return survey
+    return scan
 
 
 def fragment(name, start, speed, **more):
@@ -27,13 +27,13 @@ def fragment(name, start, speed, **more):
 def test_the_summary_counts_each_fragment_in_one_way(tmp_path):
     good = [fragment("a", 100, 30), fragment("b", 110, -50), fragment("c", 128, -90)]
     unsure = fragment("d", 500, 10, detection_confidence=[0] * 21)
-    survey = surveyed(write(tmp_path / "f.jsonl", [*good, good[0], {"_id": "e", "timestamp": [1]}, unsure]))
-    summary = survey.summary()
+    scan = surveyed(write(tmp_path / "f.jsonl", [*good, good[0], {"_id": "e", "timestamp": [1]}, unsure]))
+    summary = scan.summary()
     assert (summary.fragments, summary.duplicates, summary.rejected) == (3, 1, 2)
     assert (summary.eastbound, summary.westbound, summary.samples) == (1, 2, 63)
     assert summary.duration_s == pytest.approx(30)
     assert summary.median_speed == pytest.approx(50)
-    assert [finding.place.rpartition("id ")[2] for finding in survey.findings] == ["e", "d"]
+    assert [finding.place.rpartition("id ")[2] for finding in scan.findings] == ["e", "d"]
 
 
 def test_workers_and_pieces_change_nothing(tmp_path, monkeypatch):
@@ -48,9 +48,9 @@ def test_workers_and_pieces_change_nothing(tmp_path, monkeypatch):
 def test_one_bad_file_does_not_hide_the_rest_of_a_folder(tmp_path):
     write(tmp_path / "a.jsonl", [fragment("a", 100, 30)])
     (tmp_path / "b.json").write_bytes(b"")
-    survey = surveyed(tmp_path)
-    assert survey.summary().fragments == 1
-    assert "b.json" in str(survey.findings[0])
+    scan = surveyed(tmp_path)
+    assert scan.summary().fragments == 1
+    assert "b.json" in str(scan.findings[0])
 
 
 def test_json_has_the_numbers_for_scripts_and_warns_on_stderr(stitchboard, tmp_path):

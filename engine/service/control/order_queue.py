@@ -13,7 +13,7 @@ from engine.service.core.core import Core
 from engine.store.disk_space import empty_log, release_reserve
 
 
-class Desk:
+class OrderQueue:
     def __init__(self, store: Path) -> None:
         self._store = store
         self._waiting: queue.SimpleQueue[tuple[Order, str, Future[object]]] = queue.SimpleQueue()

@@ -5,7 +5,7 @@ from console.screens import diagram
 from console.screens.diagram import DiagramScreen
 from engine.errors import StitchboardError
 from engine.formats.options import ReadOptions
-from engine.inspection.summary import Survey
+from engine.inspection.summary import FileScan
 from engine.protocol.pictures import Road
 from engine.settings import Settings
 from tests.console.files.driving import SIZES, picture, press, showing, until
@@ -18,23 +18,23 @@ class Source:
     time_zone = "America/Chicago"
 
     def __init__(self, path, live=False):
-        survey = Survey(path)
-        list(survey.read(ReadOptions(), Settings(), 1))
-        self.atlas, self.live = survey.atlas, live
+        scan = FileScan(path)
+        list(scan.read(ReadOptions(), Settings(), 1))
+        self.path_sample, self.live = scan.path_sample, live
         self.grown, self.gone, self.asked = 0, False, None
 
     def roads(self):
         if self.gone:
             raise StitchboardError("the engine has gone")
-        return self.atlas.roads()
+        return self.path_sample.roads()
 
     def extent(self, road):
-        extent = self.atlas.extent(road)
+        extent = self.path_sample.extent(road)
         return replace(extent, box=replace(extent.box, t1=extent.box.t1 + self.grown))
 
     def raster(self, request):
         self.asked = request
-        return self.atlas.raster(request)
+        return self.path_sample.raster(request)
 
 
 async def test_pan_and_zoom_stay_within_the_traffic(traffic_file):

@@ -9,7 +9,7 @@ from console.apps.inspect import InspectApp
 from console.screens.confirm import ConfirmScreen
 from console.screens.tune import TuneScreen
 from engine.formats.options import ReadOptions
-from engine.inspection import open_file as workbench
+from engine.inspection import open_file
 from engine.inspection import scanning as batches
 from engine.inspection import summary as survey
 from engine.settings import Settings
@@ -45,7 +45,7 @@ async def test_the_first_screen_does_not_wait_for_the_file(traffic_file, monkeyp
             go_on.wait()
 
     monkeypatch.setattr(batches, "_BATCH", 10)
-    monkeypatch.setattr(survey, "read_batches", partial(slowly, survey.read_batches))
+    monkeypatch.setattr(survey, "read_chunks", partial(slowly, survey.read_chunks))
     app = InspectApp(traffic_file, ReadOptions(), Settings(), 1)
     async with app.run_test() as pilot:
         screen = app.screen
@@ -102,7 +102,7 @@ async def test_saving_never_overwrites_the_input_and_asks_before_any_other_file(
 
 
 async def test_a_file_too_large_to_hold_is_still_shown(traffic_file, monkeypatch):
-    monkeypatch.setattr(workbench, "MOST_SAMPLES", 100)
+    monkeypatch.setattr(open_file, "MOST_SAMPLES", 100)
     async with inspecting(traffic_file) as (pilot, screen):
         await press(pilot, "r")
         await until(pilot, "stitchboard run")
