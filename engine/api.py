@@ -8,11 +8,11 @@ from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
-from engine.batch.inputs import read_or_pass, stream_input
+from engine.batch.inputs import stream_input
 from engine.batch.job import Job
 from engine.batch.report import Observer
 from engine.batch.spool import scratch_folder
-from engine.formats.input_files import input_files
+from engine.formats.input_files import input_files, read_or_pass
 from engine.formats.options import ReadOptions
 from engine.formats.reading import read_file
 from engine.formats.writing import write_trajectories

@@ -6,10 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import cast
 
-from engine.batch.inputs import read_or_pass
 from engine.errors import InputError, UnusableFragmentError
 from engine.formats.documents.fields import Result
-from engine.formats.input_files import STDIN, input_files
+from engine.formats.input_files import STDIN, input_files, read_or_pass
 from engine.formats.options import ReadOptions
 from engine.formats.reading import read_results
 from engine.model import Problem, id_text

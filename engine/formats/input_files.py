@@ -1,12 +1,17 @@
 """Which files are input."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
 
 from engine.errors import InputError
 from engine.text import printable
 
+if TYPE_CHECKING:
+    from engine.model import Problem
+
+_T = TypeVar("_T")
 STDIN = "-"
 _TEMPORARY_ENDS = (
     *(".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".download"),
@@ -35,6 +40,24 @@ def input_files(paths: Iterable[Path | str]) -> list[Path]:
         for file in found:
             files.setdefault(os.path.realpath(file), file)
     return list(files.values())
+
+
+def is_pipe(path: Path) -> bool:
+    """Whether it can be read only once, or only by this process: standard input, a pipe or a device."""
+    own = str(path) == STDIN or str(path).startswith(("/dev/stdin", "/dev/fd/", "/proc/self/"))
+    return own or path.is_fifo() or path.is_char_device()
+
+
+def read_or_pass(read: Callable[[], Iterable[_T]], named: bool) -> "Iterator[_T | Problem]":
+    """What `read` gives. Failing to read is an error if the user `named` the file, and otherwise a warning."""
+    from engine.model import Problem  # Loads numpy, which the command line must start without.
+
+    try:
+        yield from read()
+    except InputError as error:
+        if named:
+            raise
+        yield Problem("warning", "", "", f"{error}; the file is left out")
 
 
 def unreadable(path: Path | str, error: OSError) -> InputError:

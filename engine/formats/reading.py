@@ -11,7 +11,7 @@ from engine.formats.decoding import LEGACY, is_utf8
 from engine.formats.documents.fields import Result, document_id, fragment_from_document, result_from_document, units_of
 from engine.formats.documents.framing import CUT_SHORT, Documents
 from engine.formats.documents.json_documents import JsonDocuments
-from engine.formats.input_files import STDIN, unreadable
+from engine.formats.input_files import is_pipe, unreadable
 from engine.formats.limits import MIB, Unreadable
 from engine.formats.options import FileInfo, ReadOptions
 from engine.formats.streams import HEAD, Stream, Unpacker, name_of, open_stream
@@ -61,7 +61,7 @@ def split(path: Path | str, options: ReadOptions | None = None, size: int = PIEC
     """
     path, options, info, cuts = Path(path), options or ReadOptions(), FileInfo(), [0]
     with _failing_clearly(path):
-        if _is_pipe(path):
+        if is_pipe(path):
             return [Piece(path, options, 0, None, 0)]
         with open_stream(path, info) as stream:
             total = info.size or 0
@@ -79,7 +79,7 @@ def read_piece(piece: Piece, info: FileInfo | None = None) -> Iterator[Fragment 
 def is_appendable(path: Path | str, options: ReadOptions | None = None) -> bool:
     """Whether `read_from` can follow this file as it grows: plain JSON or BSON. Read any other once it lies still."""
     with _failing_clearly(Path(path)):
-        if _is_pipe(Path(path)):
+        if is_pipe(Path(path)):
             return False
         with open_stream(Path(path), FileInfo()) as stream:
             return _is_plain(stream, options or ReadOptions())
@@ -107,10 +107,6 @@ def _failing_clearly(path: Path) -> Iterator[None]:
         raise InputError(printable(f"{name_of(path)}: {error}")) from None
     except MemoryError:
         raise InputError(printable(f"{name_of(path)}: there is not enough memory to read it")) from None
-
-
-def _is_pipe(path: Path) -> bool:
-    return str(path) == STDIN or path.is_fifo() or path.is_char_device()
 
 
 def _is_plain(stream: Stream, options: ReadOptions) -> bool:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from engine.errors import StitchboardError
+from engine.formats.input_files import is_pipe
 from engine.runtime.workers import Inline, Pool
 from engine.settings import Settings
 
@@ -47,8 +48,7 @@ class RemoteFile:
         self.time_zone = settings.time_zone
         self._number = next(_numbers)
         self._arguments = (path, settings, workers)
-        is_pipe = path.exists() and not (path.is_file() or path.is_dir())
-        self._workers = Inline() if workers == 1 or is_pipe else Pool(1)
+        self._workers = Inline() if workers == 1 or is_pipe(path) else Pool(1)
 
     def open(self, options: "ReadOptions | None") -> None:
         """Start reading. It blocks until the readers are loaded."""

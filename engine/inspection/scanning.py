@@ -2,9 +2,7 @@
 
 import itertools
 import math
-from collections import deque
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -53,13 +51,9 @@ def read_chunks(
             yield from _chunks(piece, settings, keep)
         return
     with Pool(count) as pool:
-        tasks = (pool.submit(_all_chunks, piece, settings, keep) for piece in pieces[1:])
-        pending: deque[Future[list[ScannedChunk]]] = deque(itertools.islice(tasks, count + 1))
-        yield from _chunks(pieces[0], settings, keep)
-        while pending:
-            chunks = pending.popleft().result()
-            pending.extend(itertools.islice(tasks, 1))
-            yield from chunks
+        later = pool.map_ordered(_all_chunks, ((piece, settings, keep) for piece in pieces[1:]), count + 1)
+        yield from _chunks(pieces[0], settings, keep)  # Read here, while the workers start.
+        yield from itertools.chain.from_iterable(later)
 
 
 def _all_chunks(piece: Piece, settings: Settings, keep: bool) -> list[ScannedChunk]:

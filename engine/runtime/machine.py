@@ -4,20 +4,34 @@ import gc
 import math
 import os
 import stat
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 ONE_THREAD = dict.fromkeys((*_THREAD_VARIABLES, "ARROW_IO_THREADS"), "1")
 """The environment that keeps BLAS and Arrow to one thread. Our parallel work is done by processes."""
 MAX_DEFAULT_WORKERS = 8
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+"""The numbers of two options of glibc's `mallopt`."""
 
 
 def pin_threads() -> None:
     """Apply `ONE_THREAD` to libraries that this process has yet to import, unless the user chose otherwise."""
     for name, value in ONE_THREAD.items():
         os.environ.setdefault(name, value)
+
+
+def start_module(module: str, argument: str, **options: Any) -> "subprocess.Popen[bytes]":
+    """Run `module` in a fresh interpreter that imports what this one does. `options` are those of `Popen`.
+
+    Its standard input is a pipe from this process, by whose end it can tell that we are gone.
+    """
+    environment = ONE_THREAD | os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    command = [sys.executable, "-P", "-m", module, argument]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, env=environment, **options)
 
 
 def tune_for_work() -> None:

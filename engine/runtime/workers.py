@@ -6,20 +6,18 @@ to run twice, since it is retried when its worker dies.
 
 import itertools
 import math
-import os
 import pickle
 import queue
-import subprocess
-import sys
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from multiprocessing import Pipe
 from typing import Any, NamedTuple, Self, TypeVar
 
 from engine.errors import StitchboardError
-from engine.runtime.machine import ONE_THREAD, default_workers
+from engine.runtime.machine import default_workers, start_module
 
 _T = TypeVar("_T")
 ATTEMPTS = 3
@@ -44,6 +42,24 @@ class Workers(ABC):
     @abstractmethod
     def close(self) -> None:
         """Abandon all unfinished tasks, and return once none of them is running."""
+
+    def map_ordered(self, task: Callable[..., _T], arguments: Iterable[tuple[Any, ...]], ahead: int) -> Iterator[_T]:
+        """The result of `task` for each of `arguments`, in order, with at most `ahead` results waiting to be taken.
+
+        The workers begin at once, before the first result is asked for.
+        """
+        futures = (self.submit(task, *own) for own in arguments)
+        running = deque(itertools.islice(futures, min(self.count, ahead)))
+
+        def results() -> Iterator[_T]:
+            for future in futures:
+                running.append(future)
+                if running[0].done() or len(running) > ahead:
+                    yield running.popleft().result()
+            while running:
+                yield running.popleft().result()
+
+        return results()
 
     def __enter__(self) -> Self:
         return self
@@ -90,12 +106,11 @@ class _Process:
     def __init__(self) -> None:
         self._connection, theirs = Pipe()
         with theirs:
-            self.child = subprocess.Popen(
-                [sys.executable, "-P", "-m", "engine.runtime.worker_process", str(theirs.fileno())],
-                stdin=subprocess.PIPE,
+            self.child = start_module(
+                "engine.runtime.worker_process",
+                str(theirs.fileno()),
                 pass_fds=[theirs.fileno()],
                 process_group=0,  # Ctrl-C is for the parent to handle.
-                env=ONE_THREAD | os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
             )
 
     def call(self, request: bytes) -> bytes:
@@ -109,6 +124,7 @@ class _Process:
 
 class _Waiting(NamedTuple):
     rank: float
+    """The lowest goes first."""
     number: int
     future: Future[Any] | None
     """None tells a thread to end."""

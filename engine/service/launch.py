@@ -1,12 +1,10 @@
 """Starts an engine in the background. Its options go through a pipe, so that no password is on a command line."""
 
-import os
 import pickle
 import subprocess
-import sys
 
 from engine.errors import StitchboardError
-from engine.runtime.machine import ONE_THREAD
+from engine.runtime.machine import start_module
 from engine.service.options import EngineOptions
 
 
@@ -15,13 +13,12 @@ def start_engine(options: EngineOptions, *, detached: bool = True) -> "subproces
 
     An engine that is not `detached` stops when this process ends.
     """
-    process = subprocess.Popen(
-        [sys.executable, "-P", "-m", "engine.service", str(options.store.absolute())],
-        stdin=subprocess.PIPE,
+    process = start_module(
+        "engine.service",
+        str(options.store.absolute()),
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
         start_new_session=True,
-        env=ONE_THREAD | os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
     )
     assert process.stdin and process.stdout
     try:

@@ -1,7 +1,8 @@
 """Decides when to do provisional work: to link windows that later input is likely to change again.
 
-Each direction does it in rounds. While one is open, new tracks are held back, or they would keep making its first
-windows stale and it would never reach its last. None opens while the engine is behind its input.
+Each direction does it in rounds, each of which links all such windows once. During a round new tracks are held
+back: they would keep making its first windows stale, and it would never reach the last. No round opens while the
+engine is behind its input.
 """
 
 import math
