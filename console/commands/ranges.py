@@ -1,6 +1,5 @@
 """The options that pick segments and a range of event time in a store."""
 
-import sqlite3
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -9,8 +8,10 @@ import typer
 from engine.errors import SettingError
 from engine.service.naming import TIME_FORMS, known_segments, parse_time
 from engine.settings.service import zone_named
+from engine.store.database import Database
+from engine.store.listings import segment_numbers
 from engine.store.settings import general_settings
-from engine.store.status import newest_time
+from engine.store.status import store_clock
 
 _WHICH = "A segment such as videonode3/wb, a node, or wb or eb. None means all."
 Segments = Annotated[list[str] | None, typer.Argument(metavar="[SEGMENT]...", help=_WHICH, show_default=False)]
@@ -19,16 +20,16 @@ From = Annotated[str | None, typer.Option("--from", metavar="TIME", help=f"The r
 To = Annotated[str | None, typer.Option("--to", metavar="TIME", help="The range's end, in the same forms.")]
 
 
-def time_range(db: sqlite3.Connection, since: str | None, until: str | None) -> tuple[float | None, float | None]:
+def time_range(db: Database, since: str | None, until: str | None) -> tuple[float | None, float | None]:
     zone = zone_named(general_settings(db).time_zone)
-    newest = newest_time(time for (time,) in db.execute("SELECT newest FROM segments"))
+    newest = store_clock(db)
     start, end = (None if text is None else parse_time(text, zone, newest) for text in (since, until))
     if start is not None and end is not None and start > end:
         raise SettingError("--from is later than --to")
     return start, end
 
 
-def chosen_segments(db: sqlite3.Connection, names: Sequence[str] | None) -> dict[str, int]:
+def chosen_segments(db: Database, names: Sequence[str] | None) -> dict[str, int]:
     """The named segments, with their numbers in the store."""
-    numbers = dict(db.execute("SELECT name, id FROM segments"))
+    numbers = segment_numbers(db)
     return {name: numbers[name] for name in known_segments(names or (), list(numbers))}

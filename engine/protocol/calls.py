@@ -29,7 +29,7 @@ _Number: TypeAlias = Annotated[int, Meta(ge=0, le=2**62)]
 
 
 class _Request(Struct, tag_field="op", tag=str.lower, forbid_unknown_fields=True):
-    """Where one has `segments`, none means all."""
+    """In a request that has `segments`, an empty list means all of them."""
 
 
 class GetStatus(_Request, tag="status"):
@@ -41,7 +41,7 @@ class Subscribe(_Request):
 
 
 class View(_Request):
-    """Gives the result of a read-only query in `engine.service.views`. It and `params` are MessagePack."""
+    """Gives the result of a read-only query in `engine.queries`. The result and `params` are MessagePack."""
 
     name: str
     params: bytes = b""

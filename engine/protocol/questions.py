@@ -1,6 +1,6 @@
 """What a console may ask, and the form of each answer. Both cross the socket, and neither needs numpy."""
 
-from typing import Annotated, Any, ClassVar, Generic, Literal, TypeAlias, TypeVar, get_args
+from typing import Annotated, Any, ClassVar, Generic, Literal, NamedTuple, TypeAlias, TypeVar, get_args
 
 from msgspec import Meta, Struct
 
@@ -17,7 +17,6 @@ from engine.protocol.pictures import (
     Vehicle,
 )
 from engine.protocol.status import Event, Figures
-from engine.store.refusals import Refusal
 
 SLOT = 2.0
 """The finest step of time in the speed field. Slot n is [n * SLOT, (n + 1) * SLOT)."""
@@ -35,7 +34,7 @@ class Question(Struct, Generic[_Answer], frozen=True):
     """Its class's name is the view's name. Where one has a `segment` that may be None, that means all."""
 
     answered_by: ClassVar[str]
-    """`module.function` in this package, which takes a connection and the question."""
+    """`module.function` in `engine.queries`, which takes a connection and the question."""
     solves: ClassVar[bool] = False
     """Whether the answer needs the solver, and so may take long."""
 
@@ -104,6 +103,20 @@ class SettingsRecord(Struct):
 class AskSettings(Question[SettingsRecord], frozen=True):
     answered_by = "lists.settings"
     segment: str | None
+
+
+class Refusal(NamedTuple):
+    """A fragment that is in no trajectory, and why."""
+
+    id: str
+    segment: str | None
+    start: float | None
+    end: float | None
+    """The segment and the times are None for a document that could not be read."""
+    reason: str
+    source: str
+    place: str
+    received_at: float
 
 
 class AskRefusals(Question[list[Refusal]], frozen=True):

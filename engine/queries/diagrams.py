@@ -1,7 +1,6 @@
 """Time-space pictures of what is stored. A long stretch of time is drawn from sums or from a sample."""
 
 import math
-import sqlite3
 
 import numpy as np
 from msgspec.structs import replace
@@ -10,8 +9,15 @@ from engine.diagrams.drawing import MAX_PIXELS, draw, extent
 from engine.diagrams.polylines import Paths
 from engine.protocol.pictures import Box, DiagramRequest, Extent, Raster
 from engine.protocol.questions import AskExtent, AskFields, AskFirstTime, AskRaster, Field
-from engine.store.database import get_meta
-from engine.store.segments import places_on
+from engine.store.database import Database
+from engine.store.drawing_data import (
+    first_stored_time,
+    fragment_sketches,
+    latest_fragment_sketches,
+    seconds_driven,
+    segments_on,
+    trajectory_sketches,
+)
 from engine.store.sketches import unpack
 from engine.store.speed_field import draw_field
 
@@ -21,71 +27,50 @@ _MOST_SECONDS = 800_000
 """With more seconds of trajectories in view, an even sample of them stands in for all."""
 _SURVEYED = 600
 """Fragments that are enough to find a road's lanes."""
-_FIRST_START = "SELECT start FROM fragments WHERE segment = {} AND state != 'rejected' ORDER BY end LIMIT 1"
 
 
-def fields(db: sqlite3.Connection, question: AskFields) -> list[Raster]:
+def fields(db: Database, question: AskFields) -> list[Raster]:
     return [draw_field(db, field) for field in question.fields]
 
 
-def first_time(db: sqlite3.Connection, _question: AskFirstTime) -> float | None:
-    first: float | None = db.execute(f"SELECT min(({_FIRST_START.format('s.id')})) FROM segments AS s").fetchone()[0]
-    return first
+def first_time(db: Database, _question: AskFirstTime) -> float | None:
+    return first_stored_time(db)
 
 
-def road_extent(db: sqlite3.Connection, question: AskExtent) -> Extent | None:
-    places = places_on(db, question.road)
-    starts = [start for place in places for (start,) in db.execute(_FIRST_START.format("?"), (place.number,))]
+def road_extent(db: Database, question: AskExtent) -> Extent | None:
+    segments = segments_on(db, question.road)
     latest = [
-        sketch
-        for place in places
-        for (sketch,) in db.execute(
-            """SELECT sketch FROM fragments JOIN fragment_sketches ON fragment = id
-               WHERE segment = ? AND state != 'rejected' ORDER BY end DESC LIMIT ?""",
-            (place.number, _SURVEYED // len(places) + 1),
-        )
+        sketch for one in segments for sketch in latest_fragment_sketches(db, one, _SURVEYED // len(segments) + 1)
     ]
     if (lately := extent(_paths(latest))) is None:
         return None
-    t0, x0 = min(starts), min(lately.box.x0, *(place.x_min for place in places))
-    t1, x1 = max(place.newest for place in places), max(lately.box.x1, *(place.x_max for place in places))
+    t0 = min(one.first for one in segments if one.first is not None)
+    x0 = min(lately.box.x0, *(one.x_min for one in segments))
+    t1, x1 = max(one.newest for one in segments), max(lately.box.x1, *(one.x_max for one in segments))
     return replace(lately, box=Box(t0, max(t1, t0 + 1), x0, max(x1, x0 + 10)), bulk=None)
 
 
-def raster(db: sqlite3.Connection, question: AskRaster) -> Raster:
+def raster(db: Database, question: AskRaster) -> Raster:
     return (_fragments if question.request.layer == "fragments" else _trajectories)(db, question.request)
 
 
-def _fragments(db: sqlite3.Connection, request: DiagramRequest) -> Raster:
+def _fragments(db: Database, request: DiagramRequest) -> Raster:
     box = request.box
-    places = [place for place in places_on(db, request.road) if place.may_reach(box.x0, box.x1)]
+    segments = [one for one in segments_on(db, request.road) if one.may_reach(box.x0, box.x1)]
     sketches: list[bytes] = []
-    for place in places:
-        rows = db.execute(
-            """SELECT sketch FROM fragments JOIN fragment_sketches ON fragment = id
-               WHERE segment = ?1 AND end BETWEEN ?2 AND ?3 + ?4 AND start <= ?3
-                     AND state != 'rejected' AND NOT superseded LIMIT ?5""",
-            (place.number, box.t0, box.t1, place.longest, _MOST_FRAGMENTS + 1 - len(sketches)),
-        )
-        sketches += (sketch for (sketch,) in rows)
+    for one in segments:
+        sketches += fragment_sketches(db, one, box.t0, box.t1, _MOST_FRAGMENTS + 1 - len(sketches))
     if len(sketches) <= _MOST_FRAGMENTS:
         return draw(_paths(sketches), request)
     width, height = (min(max(size, 1), MAX_PIXELS) for size in (request.width, request.height))
-    field = Field([place.name for place in places], request.road.direction, box, width, height)
+    field = Field([one.name for one in segments], request.road.direction, box, width, height)
     return draw_field(db, field, request.lane)
 
 
-def _trajectories(db: sqlite3.Connection, request: DiagramRequest) -> Raster:
-    in_time = "trajectories AS t INDEXED BY trajectories_by_end WHERE end BETWEEN ?1 AND ?2 + ?3 AND start <= ?2"
-    times = request.box.t0, request.box.t1, get_meta(db, "longest_trajectory", 0.0)
-    (seconds,) = db.execute(f"SELECT total(end - start) FROM {in_time}", times).fetchone()
-    stride = max(math.ceil(seconds / _MOST_SECONDS), 1)
-    rows = db.execute(
-        f"""SELECT (SELECT sketch FROM trajectory_sketches WHERE trajectory = t.id) FROM {in_time}
-            AND id % ?4 = 0 AND direction = ?5""",
-        (*times, stride, 1 if request.road.direction > 0 else -1),
-    )
-    paths = _paths([sketch for (sketch,) in rows])
+def _trajectories(db: Database, request: DiagramRequest) -> Raster:
+    box = request.box
+    stride = max(math.ceil(seconds_driven(db, box.t0, box.t1) / _MOST_SECONDS), 1)
+    paths = _paths(trajectory_sketches(db, request.road.direction, box.t0, box.t1, stride))
     return draw(paths, request) if stride == 1 else replace(draw(paths, replace(request, drawing="field")), paths=0)
 
 

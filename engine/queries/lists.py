@@ -1,8 +1,7 @@
 """Lists from the store: history, settings, refused fragments, events and days."""
 
 import math
-import sqlite3
-from collections import Counter, defaultdict
+from collections import Counter
 
 from engine.protocol.questions import (
     AskCoverage,
@@ -13,42 +12,36 @@ from engine.protocol.questions import (
     AskSettings,
     Day,
     Minute,
+    Refusal,
     SettingsRecord,
 )
 from engine.protocol.status import Event, Figures
+from engine.store.database import Database
 from engine.store.figures import figures
-from engine.store.refusals import Refusal, refusals
-from engine.store.schema import ALL_DAYS, STATES
+from engine.store.history import read_history
+from engine.store.listings import latest_events, replaced_settings, settings_periods, tallies_by_day
+from engine.store.refusals import refusals
+from engine.store.schema import STATES
 from engine.store.segments import segment_number
 from engine.store.settings import load_settings, settings_in_force
 from engine.store.status import ratio
 
 
-def _number(db: sqlite3.Connection, segment: str | None) -> int | None:
+def _number(db: Database, segment: str | None) -> int | None:
     return None if segment is None else segment_number(db, segment)
 
 
-def history(db: sqlite3.Connection, question: AskHistory) -> list[Minute]:
-    rows = db.execute(
-        """SELECT minute * 60.0, sum(received), sum(processed), sum(rejected), sum(queued), max(lag_s),
-                  coalesce(avg(nullif(merge_ratio, 0)), 0)
-           FROM history WHERE minute > (SELECT max(minute) FROM history) - ?2 AND (?1 IS NULL OR segment = ?1)
-           GROUP BY minute ORDER BY minute""",
-        (_number(db, question.segment), question.minutes),
-    )
-    return [Minute(*row) for row in rows]
+def history(db: Database, question: AskHistory) -> list[Minute]:
+    return read_history(db, _number(db, question.segment), question.minutes)
 
 
-def settings(db: sqlite3.Connection, question: AskSettings) -> SettingsRecord:
-    rows = db.execute(
-        "SELECT since, min(until, through), rerun, settings FROM rules WHERE segment = ? ORDER BY id",
-        (_number(db, question.segment),),
-    ).fetchall()
+def settings(db: Database, question: AskSettings) -> SettingsRecord:
+    segment = _number(db, question.segment)
     timeline = [
-        (_finite(since), _finite(until), rerun is not None, load_settings(db, number).to_dict())
-        for since, until, rerun, number in rows
+        (_finite(one.since), _finite(one.until), bool(one.by_rerun), load_settings(db, one.settings).to_dict())
+        for one in settings_periods(db, segment)
     ]
-    (earlier,) = db.execute("SELECT earlier FROM segments WHERE name = ?", (question.segment,)).fetchone() or (None,)
+    earlier = replaced_settings(db, segment)
     return SettingsRecord(
         settings_in_force(db, question.segment).to_dict(),
         None if earlier is None else load_settings(db, earlier).to_dict(),
@@ -60,27 +53,16 @@ def _finite(time: float) -> float | None:
     return time if math.isfinite(time) else None
 
 
-def refused(db: sqlite3.Connection, question: AskRefusals) -> list[Refusal]:
+def refused(db: Database, question: AskRefusals) -> list[Refusal]:
     return list(refusals(db, question.state, [] if question.segment is None else [question.segment], question.limit))
 
 
-def events(db: sqlite3.Connection, question: AskEvents) -> list[Event]:
-    kind = "level = 'action' AND" if question.only_actions else ""
-    rows = db.execute(
-        f"SELECT * FROM events WHERE {kind} (?1 IS NULL OR segment IN (?1, '')) ORDER BY id DESC LIMIT ?2",
-        (question.segment, question.limit),
-    )
-    return [Event(*row) for row in rows]
+def events(db: Database, question: AskEvents) -> list[Event]:
+    return latest_events(db, question.limit, question.segment, only_actions=question.only_actions)
 
 
-def days(db: sqlite3.Connection, question: AskDays) -> list[Day]:
-    tallies: defaultdict[str, Counter[str]] = defaultdict(Counter)
-    for day, name, value in db.execute(
-        """SELECT day, name, sum(value) FROM tallies WHERE day != ?2 AND (?1 IS NULL OR segment = ?1)
-           GROUP BY day, name ORDER BY day DESC""",
-        (_number(db, question.segment), ALL_DAYS),
-    ):
-        tallies[day][name] = value
+def days(db: Database, question: AskDays) -> list[Day]:
+    tallies = tallies_by_day(db, _number(db, question.segment))
     counted = "trajectories" if question.segment is None else "passes"
     return [
         Day(day, {state: tally[state] for state in STATES}, _figures(tally, tally[counted]))
@@ -100,7 +82,7 @@ def _figures(tally: Counter[str], trajectories: int) -> Figures:
     )
 
 
-def coverage(db: sqlite3.Connection, question: AskCoverage) -> Figures:
+def coverage(db: Database, question: AskCoverage) -> Figures:
     start = -math.inf if question.start is None else question.start
     end = math.inf if question.end is None else question.end
     return figures(db, [segment_number(db, name) for name in question.segments], start, end)

@@ -1,6 +1,4 @@
-"""The views that need the solver: a trajectory's outliers, and what other λ would make of a segment's vehicles."""
-
-import sqlite3
+"""The answers that need the solver: a trajectory's outliers, and what other λ would make of a segment's vehicles."""
 
 import numpy as np
 
@@ -9,7 +7,8 @@ from engine.pipeline.assemble import fit
 from engine.protocol.pictures import Preview, Series, Suggestion
 from engine.protocol.questions import AskOffer, AskPreview, AskResiduals, AskSuggestion, Offer, Residuals
 from engine.queries.vehicles import MOST_POINTS, chain_of, find_chain
-from engine.store.database import get_meta
+from engine.store.database import Database, store_id
+from engine.store.listings import latest_trajectories
 from engine.store.segments import segment_number
 from engine.store.settings import settings_in_force
 from engine.tuning.preview import Previewer
@@ -22,7 +21,7 @@ _previewers: dict[tuple[str, tuple[int, ...]], Previewer] = {}
 """The latest few, by store and roots: loading their chains takes longer than solving them."""
 
 
-def residuals(db: sqlite3.Connection, question: AskResiduals) -> Residuals:
+def residuals(db: Database, question: AskResiduals) -> Residuals:
     _, chain = chain_of(db, question.root)
     trajectory, t, x, _, outlier = fit(chain)
     misses = (x - np.interp(t, trajectory.timestamp, trajectory.x)) * chain.direction
@@ -35,26 +34,22 @@ def residuals(db: sqlite3.Connection, question: AskResiduals) -> Residuals:
     return Residuals(series(~outlier), series(outlier))
 
 
-def offer(db: sqlite3.Connection, question: AskOffer) -> Offer:
-    recent = db.execute(
-        """SELECT root FROM passes AS p JOIN trajectories AS t ON t.id = trajectory
-           WHERE segment = ? ORDER BY p.end DESC LIMIT ?""",
-        (segment_number(db, question.segment), _RECENT),
-    ).fetchall()
-    roots = tuple(root for (root,) in recent[:: len(recent) // _CANDIDATES + 1])
+def offer(db: Database, question: AskOffer) -> Offer:
+    recent = latest_trajectories(db, segment_number(db, question.segment), _RECENT)
+    roots = tuple(one.root for one in recent[:: len(recent) // _CANDIDATES + 1])
     return Offer(roots, _previewer(db, roots, anew=True).vehicles())
 
 
-def preview(db: sqlite3.Connection, question: AskPreview) -> Preview:
+def preview(db: Database, question: AskPreview) -> Preview:
     return _previewer(db, question.roots).preview(question.request)
 
 
-def suggestion(db: sqlite3.Connection, question: AskSuggestion) -> Suggestion:
+def suggestion(db: Database, question: AskSuggestion) -> Suggestion:
     return _previewer(db, question.roots).suggest(settings_in_force(db, question.segment).to_dict())
 
 
-def _previewer(db: sqlite3.Connection, roots: tuple[int, ...], *, anew: bool = False) -> Previewer:
-    key = get_meta(db, "uuid"), roots
+def _previewer(db: Database, roots: tuple[int, ...], *, anew: bool = False) -> Previewer:
+    key = store_id(db), roots
     known = _previewers.pop(key, None)
     if known is None or anew:
         known = Previewer([found[1] for root in roots if (found := find_chain(db, root))])

@@ -1,8 +1,5 @@
 """Stored trajectories: in a list, and one at a time taken apart."""
 
-import sqlite3
-
-import msgspec
 import numpy as np
 
 from engine.errors import StitchboardError
@@ -10,55 +7,44 @@ from engine.model import RATE, Floats, id_text
 from engine.pipeline.chain import Chain, Member
 from engine.protocol.questions import Anatomy, AskAnatomy, AskTrajectories, Listed, Piece
 from engine.store.chains import load_chain
+from engine.store.database import Database
+from engine.store.listings import latest_trajectories, listed_trajectory, trajectory_holding
 from engine.store.segments import segment_number
 from engine.store.trajectories import load_trajectory
 
 MOST_POINTS = 600
-"""In a series: three to a column of the widest chart."""
-_COLUMNS = """root, name, t.start, t.end, t.fragments, x_score, y_score, 1.0 * outliers / max(samples, 1),
-              confidence, quality_flags, final"""
+"""The most points in a series that is sent to a console: three for each column of the widest chart."""
 
 
-def listed(db: sqlite3.Connection, question: AskTrajectories) -> list[Listed]:
-    if question.segment is None:
-        rows = db.execute(f"SELECT {_COLUMNS} FROM trajectories AS t ORDER BY end DESC LIMIT ?", (question.limit,))
-    else:
-        rows = db.execute(
-            f"""SELECT {_COLUMNS} FROM passes AS p JOIN trajectories AS t ON t.id = trajectory
-                WHERE segment = ? ORDER BY p.end DESC LIMIT ?""",
-            (segment_number(db, question.segment), question.limit),
-        )
-    return [_listed(row) for row in rows]
+def listed(db: Database, question: AskTrajectories) -> list[Listed]:
+    segment = None if question.segment is None else segment_number(db, question.segment)
+    return latest_trajectories(db, segment, question.limit)
 
 
-def _listed(row: tuple[object, ...]) -> Listed:
-    return msgspec.convert(row, Listed, strict=False)
-
-
-def find_chain(db: sqlite3.Connection, root: int) -> tuple[int, Chain] | None:
+def find_chain(db: Database, root: int) -> tuple[int, Chain] | None:
     """The number and the chain of the trajectory that holds that fragment now."""
-    row = db.execute("SELECT trajectory FROM fragments WHERE id = ? AND trajectory IS NOT NULL", (root,)).fetchone()
-    chain = None if row is None else load_chain(db, row[0])
-    return None if chain is None else (row[0], chain)
+    number = trajectory_holding(db, root)
+    if number is None or (chain := load_chain(db, number)) is None:
+        return None
+    return number, chain
 
 
-def chain_of(db: sqlite3.Connection, root: int) -> tuple[int, Chain]:
+def chain_of(db: Database, root: int) -> tuple[int, Chain]:
     if (found := find_chain(db, root)) is None:
         raise StitchboardError("this trajectory is being rebuilt, or is gone")
     return found
 
 
-def anatomy(db: sqlite3.Connection, question: AskAnatomy) -> Anatomy:
+def anatomy(db: Database, question: AskAnatomy) -> Anatomy:
     number, chain = chain_of(db, question.root)
     trajectory = load_trajectory(db, number)
     assert trajectory is not None
-    row = db.execute(f"SELECT {_COLUMNS} FROM trajectories AS t WHERE id = ?", (number,)).fetchone()
     spans = {member.fragment.key: _span(member.fragment.timestamp) for member in chain.members}
     step = len(trajectory.x) // MOST_POINTS + 1
     speed = np.abs(np.gradient(trajectory.x)) * RATE if len(trajectory.x) > 1 else np.zeros(1)
     start = trajectory.first_timestamp
     return Anatomy(
-        listed=_listed(row),
+        listed=listed_trajectory(db, number),
         direction=trajectory.direction,
         size=(trajectory.length, trajectory.width, trajectory.height),
         samples=trajectory.samples,

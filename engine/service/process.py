@@ -18,8 +18,9 @@ from engine.service.logs import start_logging
 from engine.service.options import EngineOptions
 from engine.service.upkeep import apply_flags
 from engine.sources.folder.mounts import network_file_system
-from engine.store.database import StoreError, open_for_writing, set_meta
+from engine.store.database import DatabaseError, StoreError, open_for_writing, set_meta
 from engine.store.disk_space import keep_reserve
+from engine.store.listings import source_positions
 from engine.store.lock import locked
 
 
@@ -41,7 +42,7 @@ def serve(options: EngineOptions, *, echo: bool, on_ready: Callable[[Engine], ob
             core = Core(db, time.time())
             with core.step(time.time()):
                 _announce(core, options, source.state.name)
-        except db.Error as error:
+        except DatabaseError as error:
             raise StoreError(f"cannot use the store in {options.store}: {error}") from None
         workers = stack.enter_context(start_workers(options.workers))
         engine = Engine(options, core, source, outputs, workers)
@@ -49,7 +50,7 @@ def serve(options: EngineOptions, *, echo: bool, on_ready: Callable[[Engine], ob
             signal.signal(number, lambda number, _: engine.order(Stop(), signal.Signals(number).name))
         stack.enter_context(closing(Server(options.store, engine, options.group)))
         stack.enter_context(closing(source))
-        source.start(dict(db.execute("SELECT name, value FROM positions")), engine.wake)
+        source.start(source_positions(db), engine.wake)
         for output in outputs:
             stack.enter_context(closing(output)).start()
         on_ready(engine)

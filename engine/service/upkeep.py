@@ -1,7 +1,6 @@
 """Orders that do not come through the socket: the settings given to `watch`, and pruning a stopped store."""
 
 import json
-import sqlite3
 import time
 from collections.abc import Mapping
 from contextlib import closing
@@ -12,7 +11,15 @@ from engine.service.core import orders
 from engine.service.core.core import Core
 from engine.service.housekeeping import prune_now
 from engine.settings.model import checked
-from engine.store.database import StoreError, get_meta, holds_store, open_for_reading, open_for_writing, set_meta
+from engine.store.database import (
+    DatabaseError,
+    StoreError,
+    get_meta,
+    holds_store,
+    open_for_reading,
+    open_for_writing,
+    set_meta,
+)
 from engine.store.disk_space import release_reserve
 from engine.store.lock import locked, user_name
 
@@ -45,6 +52,6 @@ def prune_stopped(store: Path, keep_days: int | None, before: str | None) -> str
             with core.step(time.time()):
                 order = orders.prune(core, keep_days, before, user_name())
             prune_now(core)
-        except sqlite3.Error as error:
+        except DatabaseError as error:
             raise StoreError(f"cannot prune the store in {store}: {error}") from None
         return orders.pruned(core, order)

@@ -4,10 +4,10 @@ import json
 import os
 import sqlite3
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from engine.errors import StitchboardError
 from engine.store.schema import APPLICATION_ID, FORMAT, SCHEMA
@@ -17,6 +17,7 @@ BUSY_S = 30.0
 
 Database = sqlite3.Connection  # what code outside the store holds, and passes to the store's functions
 DatabaseError = sqlite3.Error  # what those functions raise when SQLite fails
+_Row = TypeVar("_Row")
 
 
 class StoreError(StitchboardError):
@@ -92,6 +93,13 @@ def transaction(db: Database) -> Iterator[None]:
         db.rollback()
 
 
+def select(db: Database, kind: Callable[..., _Row], query: str, *parameters: object) -> Iterator[_Row]:
+    """The query's rows, each made by passing its columns to `kind` under their names."""
+    rows = db.execute(query, parameters)
+    names = [column[0] for column in rows.description]
+    return (kind(**dict(zip(names, row, strict=True))) for row in rows)
+
+
 def get_meta(db: Database, name: str, default: Any = None) -> Any:
     row = db.execute("SELECT value FROM meta WHERE name = ?", (name,)).fetchone()
     return json.loads(row[0]) if row else default
@@ -99,6 +107,11 @@ def get_meta(db: Database, name: str, default: Any = None) -> Any:
 
 def set_meta(db: Database, name: str, value: object) -> None:
     db.execute("INSERT OR REPLACE INTO meta VALUES (?, ?)", (name, json.dumps(value)))
+
+
+def store_id(db: Database) -> str:
+    """What tells this store from all others."""
+    return str(get_meta(db, "uuid"))
 
 
 def _connect(folder: Path, access: str) -> Database:

@@ -6,7 +6,7 @@ import sqlite3
 from contextlib import suppress
 from pathlib import Path
 
-from engine.store.database import BUSY_S, DATABASE
+from engine.store.database import BUSY_S, DATABASE, Database
 
 RESERVE = "reserve"
 _SHARE, _LEAST, _MOST = 0.05, 1 << 21, 1 << 27
@@ -35,7 +35,7 @@ def release_reserve(store: Path) -> None:
         (store / RESERVE).unlink()
 
 
-def empty_log(db: sqlite3.Connection) -> None:
+def empty_log(db: Database) -> None:
     """Move the write-ahead log into the database and cut it to nothing, unless a reader or a full disk forbids it."""
     db.execute("PRAGMA busy_timeout = 100")
     with suppress(sqlite3.OperationalError):
@@ -43,7 +43,7 @@ def empty_log(db: sqlite3.Connection) -> None:
     db.execute(f"PRAGMA busy_timeout = {BUSY_S * 1000:.0f}")
 
 
-def shrink(db: sqlite3.Connection) -> bool:
+def shrink(db: Database) -> bool:
     """Give some free pages back to the file system, outside a transaction. False once there are none."""
     (free,) = db.execute("PRAGMA freelist_count").fetchone()
     if free:

@@ -2,16 +2,13 @@
 
 import json
 import math
-import sqlite3
 from collections.abc import Sequence
 
 from engine.protocol.status import Figures
-from engine.store.database import get_meta, snapshot
+from engine.store.database import Database, get_meta, snapshot
 
 
-def figures(
-    db: sqlite3.Connection, segments: Sequence[int] = (), start: float = -math.inf, end: float = math.inf
-) -> Figures:
+def figures(db: Database, segments: Sequence[int] = (), start: float = -math.inf, end: float = math.inf) -> Figures:
     """Of the trajectories that pass `segments` (none means all) between two times. Its cost goes by that stretch."""
     chosen = "SELECT value FROM json_each(?1)" if segments else "SELECT id FROM segments"
     with snapshot(db):

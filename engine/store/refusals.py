@@ -1,34 +1,22 @@
 """Lists the fragments that are in no trajectory, with the reasons."""
 
-import sqlite3
 from collections.abc import Iterator, Sequence
-from typing import Literal, NamedTuple
+from typing import Literal
 
-
-class Refusal(NamedTuple):
-    id: str
-    segment: str | None
-    start: float | None
-    end: float | None
-    """The last three are None for a document that could not be read."""
-    reason: str
-    source: str
-    place: str
-    received_at: float
+from engine.protocol.questions import Refusal
+from engine.store.database import Database, select
 
 
 def refusals(
-    db: sqlite3.Connection,
+    db: Database,
     state: Literal["rejected", "dropped"],
     segments: Sequence[str] = (),
     limit: int | None = None,
 ) -> Iterator[Refusal]:
     """The latest first."""
     only = f"AND s.name IN ({', '.join('?' * len(segments))})" if segments else ""
-    rows = db.execute(
-        f"""SELECT f.name, s.name, iif(s.id, start, NULL), iif(s.id, end, NULL), reason, source, place, received_at
-            FROM fragments AS f INDEXED BY fragments_{state} LEFT JOIN segments AS s ON s.id = segment
-            WHERE state = '{state}' {only} ORDER BY f.id DESC LIMIT ?""",
-        (*segments, limit or -1),
-    )
-    return map(Refusal._make, rows)
+    query = f"""SELECT f.name AS id, s.name AS segment, iif(s.id, start, NULL) AS start, iif(s.id, end, NULL) AS end,
+                       reason, source, place, received_at
+                FROM fragments AS f INDEXED BY fragments_{state} LEFT JOIN segments AS s ON s.id = f.segment
+                WHERE state = '{state}' {only} ORDER BY f.id DESC LIMIT ?"""
+    return select(db, Refusal, query, *segments, limit or -1)

@@ -6,7 +6,6 @@ segment's cells for one slot of time.
 
 import json
 import math
-import sqlite3
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,6 +14,7 @@ from numpy.typing import NDArray
 from engine.model import Floats, Ints
 from engine.protocol.pictures import EMPTY, Lane, Raster
 from engine.protocol.questions import SLOT, Field
+from engine.store.database import Database
 from engine.store.sketches import unpack
 
 CELL = 50.0
@@ -29,7 +29,7 @@ _SLOTS_A_PIXEL = 2
 """A pixel that spans more slots than this is drawn from a sample of them, so that a day costs what an hour does."""
 
 
-def record_speeds(db: sqlite3.Connection, sketches: Sequence[tuple[str, bytes]]) -> None:
+def record_speeds(db: Database, sketches: Sequence[tuple[str, bytes]]) -> None:
     """Add new fragments, each given as its segment and its sketch, to the field."""
     names = sorted({segment for segment, _ in sketches})
     numbers = {name: number for number, name in enumerate(names)}
@@ -65,7 +65,7 @@ def _summed(cells: NDArray[np.void]) -> bytes:
     return summed.tobytes()
 
 
-def draw_field(db: sqlite3.Connection, field: Field, lane: Lane | None = None) -> Raster:
+def draw_field(db: Database, field: Field, lane: Lane | None = None) -> Raster:
     """Each pixel is the mean of the speeds seen in it."""
     box = field.box
     slot_edges = _edges(box.t0 / SLOT, box.t1 / SLOT, field.width)

@@ -1,7 +1,6 @@
 """The part of the status that the store alone can tell. It costs the same however much the store holds."""
 
 import math
-import sqlite3
 import time
 from collections import Counter
 from collections.abc import Iterable
@@ -13,7 +12,6 @@ import msgspec
 from engine.protocol.status import (
     Counts,
     DayStatus,
-    Event,
     MasterStatus,
     RectifierStatus,
     Rerun,
@@ -23,7 +21,8 @@ from engine.protocol.status import (
 )
 from engine.settings import Settings
 from engine.settings.service import zone_named
-from engine.store.database import get_meta, snapshot
+from engine.store.database import Database, get_meta, snapshot
+from engine.store.listings import latest_events
 from engine.store.schema import STATES
 from engine.store.settings import general_settings, settings_in_force
 from engine.store.tallies import day_of, day_start, read_tallies
@@ -35,7 +34,7 @@ _EVENTS = 30
 _RERUNS = 8
 
 
-def survey(db: sqlite3.Connection) -> Status:
+def survey(db: Database) -> Status:
     with snapshot(db):
         settings = general_settings(db)
         tallies = read_tallies(db)
@@ -46,7 +45,6 @@ def survey(db: sqlite3.Connection) -> Status:
         clock = newest_time(segment.newest for segment in segments)
         (dirty,) = db.execute("SELECT count(*) FROM dirty").fetchone()
         busy = dirty or any(master.stale_windows for master in masters) or any(rerun.active for rerun in reruns)
-        events = db.execute("SELECT * FROM events ORDER BY id DESC LIMIT ?", (_EVENTS,)).fetchall()
         return Status(
             idle=not (busy or total["queued"] or db.execute("SELECT 1 FROM redo").fetchone()),
             time=time.time(),
@@ -61,7 +59,7 @@ def survey(db: sqlite3.Connection) -> Status:
             masters=masters,
             rectifier=RectifierStatus(queued=dirty),
             source=SourceStatus(get_meta(db, "source", "")),
-            events=[Event(*row) for row in reversed(events)],
+            events=latest_events(db, _EVENTS)[::-1],
             reruns=reruns,
             settings=settings.to_dict(),
             settings_version=get_meta(db, "settings_version", 0),
@@ -72,7 +70,7 @@ def ratio(part: float, whole: float) -> float:
     return round(part / whole, 2) if whole else 0.0
 
 
-def recent_passes(db: sqlite3.Connection, segment: int, until: float | None) -> tuple[int, int]:
+def recent_passes(db: Database, segment: int, until: float | None) -> tuple[int, int]:
     """Fragments in and chains out, over the `MERGE_SPAN` before `until`."""
     fragments, chains = db.execute(
         "SELECT total(fragments), count(*) FROM passes WHERE segment = ? AND end >= ?",
@@ -92,7 +90,7 @@ def _counts(tally: Counter[str]) -> Counts:
     return Counts(sum(tally[state] for state in STATES), **{state: tally[state] for state in STATES})
 
 
-def _reruns(db: sqlite3.Connection) -> list[Rerun]:
+def _reruns(db: Database) -> list[Rerun]:
     rows = db.execute(
         "SELECT report FROM reruns WHERE active OR id > (SELECT max(id) FROM reruns) - ? ORDER BY id", (_RERUNS,)
     )
@@ -100,7 +98,7 @@ def _reruns(db: sqlite3.Connection) -> list[Rerun]:
 
 
 def _segments(
-    db: sqlite3.Connection, tallies: dict[int, Counter[str]], general: Settings, reruns: list[Rerun]
+    db: Database, tallies: dict[int, Counter[str]], general: Settings, reruns: list[Rerun]
 ) -> list[SegmentStatus]:
     rows = db.execute(
         """SELECT id, name, direction, paused, x_min, x_max, newest, worked_to, heard_at,
@@ -136,7 +134,7 @@ def _segments(
     return segments
 
 
-def _master(db: sqlite3.Connection, direction: int) -> MasterStatus:
+def _master(db: Database, direction: int) -> MasterStatus:
     (stale,) = db.execute("SELECT count(*) FROM stale WHERE direction = ?", (direction,)).fetchone()
     state: Literal["linking", "idle"] = "linking" if stale else "idle"
     return MasterStatus(name=MASTERS[direction], direction=direction, state=state, stale_windows=stale)
@@ -148,7 +146,12 @@ def newest_time(newest: Iterable[float | None]) -> float | None:
     return max((moment for moment in times if moment <= times[len(times) // 2] + 3600), default=None)
 
 
-def _today(db: sqlite3.Connection, clock: float, settings: Settings) -> DayStatus:
+def store_clock(db: Database) -> float | None:
+    """The newest event time in the store, as `newest_time` judges it."""
+    return newest_time(newest for (newest,) in db.execute("SELECT newest FROM segments"))
+
+
+def _today(db: Database, clock: float, settings: Settings) -> DayStatus:
     zone = zone_named(settings.time_zone)
     day = day_of(clock, zone)
     total = _summed(read_tallies(db, day).values())

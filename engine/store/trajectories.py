@@ -1,17 +1,15 @@
 """Reads the store's trajectories: whole, by time and segment, or as changes."""
 
 import dataclasses
-import json
 import math
 import sqlite3
 import struct
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
-from engine.model import Id, Link, Trajectory
+from engine.model import Link, Trajectory
 from engine.store.database import get_meta, snapshot
 
 _HEAD_FIELDS = [field.name for field in dataclasses.fields(Trajectory) if field.name not in ("x", "y", "final")]
@@ -64,35 +62,5 @@ def read_trajectories(
                 yield trajectory
 
 
-class Change(NamedTuple):
-    """A trajectory was written, became final, or was removed. Pruning is no change."""
-
-    seq: int
-    id: Id
-    start: float
-    trajectory: Trajectory | None
-    """None if it was removed. Where it was replaced under the same id, a later change has the new one."""
-
-
 def last_change(db: sqlite3.Connection) -> int:
     return int(get_meta(db, "seq", 0))
-
-
-def changes_complete_after(db: sqlite3.Connection) -> int:
-    """The least `after` for which `read_changes` misses no removal."""
-    return int(get_meta(db, "removals_forgotten", 0))
-
-
-def read_changes(db: sqlite3.Connection, after: int, limit: int) -> list[Change]:
-    """The next changes, in order. Applying them to a copy that stood at `after` keeps it equal to the store."""
-    with snapshot(db):
-        rows = db.execute(
-            """SELECT seq, NULL, id, start FROM removed WHERE seq > ?1
-               UNION ALL SELECT seq, id, NULL, start FROM trajectories WHERE seq > ?1 ORDER BY seq LIMIT ?2""",
-            (after, limit),
-        ).fetchall()
-        changes = []
-        for seq, number, removed, start in rows:
-            trajectory = None if removed else load_trajectory(db, number)
-            changes.append(Change(seq, trajectory.id if trajectory else json.loads(removed), start, trajectory))
-        return changes

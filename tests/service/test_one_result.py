@@ -15,7 +15,8 @@ from engine.model import id_text
 from engine.service.core import builder as rectifier
 from engine.service.core import orders, preparation, reruns
 from engine.simulation.scenes import START
-from engine.store.trajectories import last_change, read_changes
+from engine.store.changes import read_changes
+from engine.store.trajectories import last_change
 from tests.service.rig import BRIEF, Rig, assert_consistent, assert_same, by_run, changed, traffic
 
 EXAMPLES = int(os.environ.get("STITCHBOARD_EXAMPLES", 25))

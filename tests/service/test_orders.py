@@ -6,10 +6,11 @@ from engine.errors import SettingError
 from engine.service.core import orders, reruns
 from engine.service.upkeep import apply_flags
 from engine.simulation.scenes import START
+from engine.store.changes import read_changes
 from engine.store.disk_space import shrink
 from engine.store.settings import settings_in_force
 from engine.store.tallies import read_tallies
-from engine.store.trajectories import last_change, read_changes
+from engine.store.trajectories import last_change
 from tests.service.rig import BRIEF, assert_consistent, assert_same, by_run, car, changed, stream, traffic
 
 DAY = 86400

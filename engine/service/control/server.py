@@ -5,7 +5,6 @@ import grp
 import os
 import pwd
 import socket
-import sqlite3
 import struct
 import threading
 import time
@@ -23,7 +22,7 @@ from engine.protocol.status import Status
 from engine.queries.runner import ViewRunner
 from engine.service.core.journal import log
 from engine.service.core.reruns import load_rerun
-from engine.store.database import open_for_reading
+from engine.store.database import Database, open_for_reading
 from engine.store.lock import user_name
 from engine.text import printable
 
@@ -42,7 +41,7 @@ class Served(Protocol):
     def changes(self) -> int:
         """Rises whenever the status may have changed."""
 
-    def status(self, db: sqlite3.Connection) -> Status: ...
+    def status(self, db: Database) -> Status: ...
 
     def order(self, order: Order, who: str) -> Future[object]: ...
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from engine.protocol.questions import Minute
 from engine.protocol.status import (
     TREND_LENGTH,
     TREND_STEP_S,
@@ -24,6 +25,8 @@ from engine.service.core.core import Core
 from engine.service.core.journal import Level
 from engine.service.core.watermark import Watermark
 from engine.service.health.alerts import RECENT_S, Measures, SegmentMeasures, alerts
+from engine.store.history import add_history
+from engine.store.refusals import refusals
 from engine.store.status import recent_passes, survey
 from engine.store.tallies import read_tallies
 from engine.text import printable
@@ -168,14 +171,11 @@ class Monitor:
         for segment in self._unrecorded:
             watch, totals = self._watches[segment.name], _totals(segment)
             if totals != watch.recorded or segment.queued:
-                added = (max(0, new - old) for new, old in zip(totals, watch.recorded, strict=True))
-                core.db.execute(
-                    """INSERT INTO history SELECT ?, id, ?, ?, ?, ?, ?, ? FROM segments WHERE name = ?
-                       ON CONFLICT DO UPDATE SET received = received + excluded.received,
-                           processed = processed + excluded.processed, rejected = rejected + excluded.rejected,
-                           queued = excluded.queued, lag_s = excluded.lag_s, merge_ratio = excluded.merge_ratio""",
-                    (int(now // 60), *added, segment.queued, segment.lag_s, segment.merge_ratio, segment.name),
+                received, processed, rejected = (
+                    max(0, new - old) for new, old in zip(totals, watch.recorded, strict=True)
                 )
+                minute = Minute(now, received, processed, rejected, segment.queued, segment.lag_s, segment.merge_ratio)
+                add_history(core.db, segment.name, minute)
                 watch.recorded = totals
         self._unrecorded = []
 
@@ -214,13 +214,13 @@ class Monitor:
                     usual=usual if usual[0] >= fragments else (0, 0),
                 )
             )
-        last = core.db.execute("SELECT reason FROM fragments WHERE state = 'rejected' ORDER BY id DESC").fetchone()
+        last = next(refusals(core.db, "rejected", limit=1), None)
         return Measures(
             segments=segments,
             quiet_s=min((segment.silent_s for segment in status.segments), default=0.0),
             received=self._recent["received"].amount,
             rejected=self._recent["rejected"].amount,
-            last_rejection=last[0] if last else "",
+            last_rejection=last.reason if last else "",
             fallbacks=self._recent["fallbacks"].amount,
             dead_workers=self._recent["deaths"].amount,
             source_lost=conditions.source_lost,

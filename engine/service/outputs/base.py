@@ -1,7 +1,6 @@
 """What the outputs share: a thread that follows the store's changes, and tries again for as long as it fails."""
 
 import math
-import sqlite3
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -9,8 +8,8 @@ from contextlib import closing
 from pathlib import Path
 
 from engine.protocol.status import OutputStatus
-from engine.store.database import get_meta, open_for_reading
-from engine.store.trajectories import changes_complete_after, last_change
+from engine.store.database import Database, open_for_reading
+from engine.store.trajectories import last_change
 
 CHECK_S = 2.0
 """How often an output is checked while the store does not change, and tried again while it fails."""
@@ -61,7 +60,7 @@ class Output(ABC):
             self._thread.join(timeout=1.0)  # It may be stuck on a frozen server or mount.
 
     @abstractmethod
-    def _update(self, db: sqlite3.Connection) -> None:
+    def _update(self, db: Database) -> None:
         """Bring the copy up to what the store held when this was called, at least."""
 
     @abstractmethod
@@ -98,16 +97,6 @@ class Output(ABC):
                 self._changed.wait_for(lambda: self._closed or self._urgent, pause)
                 self._changed.wait_for(lambda: self._closed or not self.settled, CHECK_S - pause)
         self._release()
-
-
-def can_resume(db: sqlite3.Connection, seq: int) -> bool:
-    """Whether the store still knows all that has changed since a copy stood at `seq`."""
-    return changes_complete_after(db) <= seq <= last_change(db)
-
-
-def is_pruned(db: sqlite3.Connection, slot: int) -> bool:
-    """Whether a copy may rightly hold more for that time than the store does."""
-    return bool(slot < get_meta(db, "pruned_before", -math.inf))
 
 
 def slot_of(start: float, seconds: int) -> int:

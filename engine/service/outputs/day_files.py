@@ -6,7 +6,6 @@ again; the rest is copied from the file before, which also keeps what the store 
 
 import hashlib
 import re
-import sqlite3
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -17,9 +16,10 @@ import msgspec
 
 from engine.formats.documents.fields import document_of
 from engine.formats.writing import atomic_file
-from engine.service.outputs.base import Output, can_resume, is_pruned, slot_of
+from engine.service.outputs.base import Output, slot_of
 from engine.settings.service import zone_named
-from engine.store.database import snapshot
+from engine.store.changes import can_resume, changed_starts, is_pruned, starting_between
+from engine.store.database import Database, snapshot
 from engine.store.settings import general_settings
 from engine.store.tallies import day_of
 from engine.store.trajectories import last_change, load_trajectory
@@ -59,7 +59,7 @@ class DayFilesOutput(Output):
     def _release(self) -> None:
         self._cursor, self._spans = None, {}
 
-    def _update(self, db: sqlite3.Connection) -> None:
+    def _update(self, db: Database) -> None:
         cursor = self._cursor = self._cursor or self._begin()
         with snapshot(db):
             seq, zone = last_change(db), general_settings(db).time_zone
@@ -100,7 +100,7 @@ class DayFilesOutput(Output):
             return None
         return status.st_size, status.st_mtime_ns
 
-    def _rewrite(self, db: sqlite3.Connection, cursor: _Cursor, day: str, fresh: set[int], changed: set[int]) -> None:
+    def _rewrite(self, db: Database, cursor: _Cursor, day: str, fresh: set[int], changed: set[int]) -> None:
         """Write the day's `fresh` slots from the store, and keep those of its others that have not `changed`."""
         path, stamp, spans = self._path(day), self._stamp(day), {}
         if day not in self._spans or stamp != cursor.files.get(day):
@@ -129,19 +129,15 @@ class DayFilesOutput(Output):
             cursor.files[day] = stamp
 
 
-def _changed_slots(db: sqlite3.Connection, after: int, zone: str) -> defaultdict[str, set[int]]:
-    starts = db.execute(
-        "SELECT start FROM removed WHERE seq > ?1 UNION ALL SELECT start FROM trajectories WHERE seq > ?1", (after,)
-    )
+def _changed_slots(db: Database, after: int, zone: str) -> defaultdict[str, set[int]]:
     by_day = defaultdict(set)
-    for slot in {slot_of(start, _SLOT_S) for (start,) in starts}:
+    for slot in {slot_of(start, _SLOT_S) for start in changed_starts(db, after)}:
         by_day[day_of(slot, zone_named(zone))].add(slot)
     return by_day
 
 
-def _encoded(db: sqlite3.Connection, slot: int) -> Iterator[bytes]:
-    query = "SELECT id FROM trajectories WHERE start >= ? AND start < ? ORDER BY start, name"
-    for count, (number,) in enumerate(db.execute(query, (float(slot), float(slot + _SLOT_S))).fetchall()):
+def _encoded(db: Database, slot: int) -> Iterator[bytes]:
+    for count, number in enumerate(starting_between(db, slot, slot + _SLOT_S).values()):
         if trajectory := load_trajectory(db, number):
             yield (b",\n" if count else b"") + msgspec.json.encode(document_of(trajectory))
 

@@ -6,7 +6,6 @@ very minutes that this one covers. So neither pruning nor a new store empties an
 """
 
 import math
-import sqlite3
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
@@ -17,12 +16,13 @@ from bson.raw_bson import RawBSONDocument
 from pymongo import DeleteOne, ReplaceOne, WriteConcern
 
 from engine.formats.documents.fields import document_of
-from engine.model import Id, Trajectory, id_text
-from engine.service.outputs.base import Output, can_resume, is_pruned, slot_of
+from engine.model import Trajectory
+from engine.service.outputs.base import Output, slot_of
 from engine.sources.mongodb.address import Collection
 from engine.sources.mongodb.pages import RawHandle, connected, incarnation
-from engine.store.database import get_meta
-from engine.store.trajectories import Change, last_change, load_trajectory, read_changes
+from engine.store.changes import Change, can_resume, is_pruned, read_changes, starting_between, trajectory_with_id
+from engine.store.database import Database, store_id
+from engine.store.trajectories import last_change
 
 CURSORS = "stitchboard_outputs"
 MAX_BYTES = 16_000_000
@@ -51,7 +51,7 @@ class CollectionOutput(Output):
         self._handle, self._count = None, 0
         self._connection.close()
 
-    def _update(self, db: sqlite3.Connection) -> None:
+    def _update(self, db: Database) -> None:
         if self._handle is None:
             self._handle = self._connection.enter_context(connected(self._collection))
             if self._handle.write_concern.is_server_default:
@@ -75,9 +75,9 @@ class CollectionOutput(Output):
         if incarnation(handle) != cursor["incarnation"]:
             self._update(db)
 
-    def _cursor(self, db: sqlite3.Connection, handle: RawHandle, saved: dict[str, Any]) -> dict[str, Any]:
+    def _cursor(self, db: Database, handle: RawHandle, saved: dict[str, Any]) -> dict[str, Any]:
         """Where to go on from: the start, if the collection is new, has been emptied or is another store's."""
-        store = get_meta(db, "uuid")
+        store = store_id(db)
         ours = saved.get("store") == store and saved.get("incarnation") == incarnation(handle)
         if ours and can_resume(db, saved["seq"]) and handle.estimated_document_count() >= self._count:
             return saved
@@ -88,34 +88,27 @@ class CollectionOutput(Output):
         handle.database[CURSORS].replace_one({"_id": handle.name}, cursor, upsert=True)
         return cursor
 
-    def _clear_inherited(self, db: sqlite3.Connection, handle: RawHandle, slots: set[int]) -> None:
+    def _clear_inherited(self, db: Database, handle: RawHandle, slots: set[int]) -> None:
         for slot in slots - self._cleared:
             if is_pruned(db, slot):
                 continue
             span = slot, slot + _SLOT_S
-            names = {
-                name for (name,) in db.execute("SELECT name FROM trajectories WHERE start >= ? AND start < ?", span)
-            }
+            names = starting_between(db, *span)
             written = {"first_timestamp": {"$gte": span[0], "$lt": span[1]}, "quality_flags": {"$exists": True}}
             if stale := [row["_id"] for row in handle.find(written, {"_id": 1}) if str(row["_id"]) not in names]:
                 handle.bulk_write([DeleteOne({"_id": {"$eq": name}}) for name in stale], ordered=False)
             self._cleared.add(slot)
 
 
-def _operations(db: sqlite3.Connection, changes: Iterable[Change]) -> list[Any]:
-    latest = {_as_bson(change.id): change.trajectory or _successor(db, change.id) for change in changes}
+def _operations(db: Database, changes: Iterable[Change]) -> list[Any]:
+    """A removed trajectory whose id another has taken is replaced at once, so that no reader finds the vehicle gone."""
+    latest = {_as_bson(change.id): change.trajectory or trajectory_with_id(db, change.id) for change in changes}
     return [
         ReplaceOne({"_id": {"$eq": name}}, _encoded(trajectory), upsert=True)
         if trajectory
         else DeleteOne({"_id": {"$eq": name}})
         for name, trajectory in latest.items()
     ]
-
-
-def _successor(db: sqlite3.Connection, name: Id) -> Trajectory | None:
-    """What has taken a removed trajectory's id. Writing that at once means that no reader finds the vehicle gone."""
-    rows = db.execute("SELECT id FROM trajectories WHERE name = ?", (id_text(name),)).fetchall()
-    return next((one for (number,) in rows if (one := load_trajectory(db, number)) and one.id == name), None)
 
 
 def _encoded(trajectory: Trajectory) -> RawBSONDocument:
