@@ -9,24 +9,49 @@ from typing import Annotated, NoReturn
 import typer
 
 from console.commands.attach import attach_at_once
-from console.commands.options import warn
+from console.reports.warnings import warn
 from engine.errors import SettingError, StitchboardError
 from engine.runtime.machine import pin_threads
 
-COMMAND_MODULES = (
-    "demo",
-    "run",
-    "inspect",
-    "watch",
-    "attach",
-    "control",
-    "export",
-    "simulate",
-    "degrade",
-    "evaluate",
-    "tune",
-)
-"""Each offers `register(app)`, and imports heavy libraries only inside its commands, so that `--help` is quick."""
+COMMANDS = {
+    "Get started": {
+        "demo": "demo.demo",
+        "inspect": "inspect.inspect",
+    },
+    "Reconstruct": {
+        "run": "run.run",
+        "watch": "watch.watch",
+    },
+    "Look at an engine or a store": {
+        "attach": "attach.attach",
+        "status": "control.status",
+        "rejected": "export.rejected",
+        "dropped": "export.dropped",
+    },
+    "Steer an engine": {
+        "pause": "control.pause",
+        "resume": "control.resume",
+        "set": "control.set_settings",
+        "rerun": "control.rerun",
+        "stop": "control.stop",
+    },
+    "Use the results": {
+        "export": "export.export",
+    },
+    "Look after a store": {
+        "prune": "control.prune",
+    },
+    "Test and tune the method": {
+        "simulate": "simulate.simulate",
+        "degrade": "degrade.degrade",
+        "evaluate": "evaluate.evaluate",
+        "tune": "tune.tune",
+    },
+}
+"""By their heading in `--help`, each with its module and function in `console.commands`.
+
+`--help` imports all these modules, so they import heavy libraries only inside their functions.
+"""
 
 
 def _show_version(wanted: bool) -> None:
@@ -45,7 +70,8 @@ def _stitchboard(
     """Join freeway camera fragments into one smooth trajectory per vehicle. New here? Try `stitchboard demo`."""
 
 
-def build_app() -> typer.Typer:
+def build_app(called: str = "") -> typer.Typer:
+    """If `called` is a command, only that one is loaded, which makes it start sooner."""
     app = typer.Typer(
         name="stitchboard",
         callback=_stitchboard,
@@ -53,23 +79,27 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    for name in COMMAND_MODULES:
-        importlib.import_module(f"console.commands.{name}").register(app)
+    every = {name: (heading, home) for heading, group in COMMANDS.items() for name, home in group.items()}
+    for name in [called] if called in every else every:
+        heading, home = every[name]
+        module, function = home.split(".")
+        command = getattr(importlib.import_module(f"console.commands.{module}"), function)
+        app.command(name, rich_help_panel=heading)(command)
     return app
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:
     """Run one command and exit: 0 for done, 1 for failed, 2 for a wrong call, 130 after Ctrl-C."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    arguments = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
     pin_threads()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
         try:
-            if arguments[:1] == ["attach"] and attach_at_once(arguments[1:]):
+            if arguments[0] == "attach" and attach_at_once(arguments[1:]):
                 sys.exit(0)
-            status = build_app()(arguments or ["--help"], prog_name="stitchboard", standalone_mode=False)
+            status = build_app(arguments[0])(arguments, prog_name="stitchboard", standalone_mode=False)
         finally:
             sys.stdout.flush()
     except typer.TyperException as error:

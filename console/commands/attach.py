@@ -1,17 +1,14 @@
 """The `attach` command."""
 
 import argparse
+import inspect
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, get_args
 
 import typer
 
 from console.commands import appearance, options
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(attach)
 
 
 def attach(
@@ -27,15 +24,20 @@ def attach(
 
 
 def attach_at_once(arguments: list[str]) -> bool:
-    """Attach without Typer, whose start takes a third of the time to the first screen.
+    """Attach without Typer's parser, which loads pydantic and so takes a third of the time to the first screen.
 
-    Returns False, having done nothing, for `--help` or a wrong call, which Typer then answers.
+    The options are read from `attach`'s signature, and must be flags, texts or paths. For `--help` or a wrong call
+    it returns False, having done nothing, and Typer then answers.
     """
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
-    parser.add_argument("--store", type=Path, default=os.environ.get(options.STORE_VARIABLE) or options.DEFAULT_STORE)
-    parser.add_argument("--read-only", action="store_true")
-    parser.add_argument("--ascii", action="store_true", dest="ascii_only")
-    parser.add_argument("--theme")
+    for name, parameter in inspect.signature(attach).parameters.items():
+        kind, option = get_args(parameter.annotation)
+        flag = option.default  # Inside `Annotated`, an option's first argument is its flag.
+        if kind is bool:
+            parser.add_argument(flag, dest=name, action="store_true")
+        else:
+            default = os.environ.get(option.envvar or "") or parameter.default
+            parser.add_argument(flag, dest=name, default=default, type=Path if kind is Path else str)
     try:
         given, others = parser.parse_known_args(arguments)
     except argparse.ArgumentError:

@@ -8,9 +8,10 @@ from typing import Annotated
 import msgspec
 import typer
 
-from console.commands.options import DEFAULT_STORE, Store, warn
+from console.commands.options import DEFAULT_STORE, Store
 from console.commands.ranges import From, SegmentOptions, Segments, To, time_range
 from console.reports.status import rerun_outcome, status_lines
+from console.reports.warnings import warn
 from engine.errors import SettingError, StitchboardError
 from engine.protocol import calls as protocol
 from engine.protocol.status import DRAINED, Rerun, Status
@@ -21,11 +22,6 @@ from engine.store.lock import wait_until_free
 from engine.text import printable
 
 _ASK_EVERY_S = 0.1
-
-
-def register(app: typer.Typer) -> None:
-    for command in (status, pause, resume, set_settings, rerun, stop, prune):
-        app.command("set" if command is set_settings else None)(command)
 
 
 def status(

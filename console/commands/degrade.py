@@ -9,10 +9,6 @@ from console.commands import options, scene_options
 from engine.text import printable
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(degrade)
-
-
 def degrade(
     truth: Annotated[Path, typer.Argument(metavar="TRUTH", help="Whole vehicles, in any format that `run` reads.")],
     out: Annotated[Path, typer.Option("--out", "-o", metavar="FILE", help="The fragments: .json or .jsonl.")],

@@ -14,10 +14,6 @@ import typer
 from console.commands import appearance, options
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(demo)
-
-
 def demo(
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="Another seed gives other traffic.")] = 0,
     workers: options.WorkerCount = None,

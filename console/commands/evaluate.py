@@ -7,12 +7,9 @@ import msgspec
 import typer
 
 from console.commands import options, scene_options
+from console.reports.warnings import warn
 from engine.errors import SettingError
 from engine.formats.input_files import STDIN
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(evaluate)
 
 
 def evaluate(
@@ -62,7 +59,7 @@ def evaluate(
             str(path), scene_options.read_trajectories(path, reading, may_be_empty=may_be_empty), settings, rate
         )
         if unsized := found.faults["unsized"]:
-            options.warn(f"{path}: {unsized:,} have no size, and are taken as {USUAL_LENGTH:g} by {USUAL_WIDTH:g} ft")
+            warn(f"{path}: {unsized:,} have no size, and are taken as {USUAL_LENGTH:g} by {USUAL_WIDTH:g} ft")
         return found
 
     origins = read_key(key) if key else None
@@ -72,9 +69,9 @@ def evaluate(
     measured = reports[-len(results) :]
     for found, report in zip(scans, measured, strict=True):
         if report.tracking and not report.tracking.true_positives:
-            options.warn(f"{report.name}: nothing matches the truth; do they share a clock, units and coordinates?")
+            warn(f"{report.name}: nothing matches the truth; do they share a clock, units and coordinates?")
         if origins is not None and not any(name in origins for chain in found.chains for name in chain):
-            options.warn(f"{report.name}: none of its fragment ids is in {key}")
+            warn(f"{report.name}: none of its fragment ids is in {key}")
     if as_json:
         document = {"iou": iou, "rate": rate, "truth": reports[0] if truth else None, "results": measured}
         print(msgspec.json.format(msgspec.json.encode(document)).decode())

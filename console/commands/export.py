@@ -8,18 +8,13 @@ from typing import Annotated, Literal
 
 import typer
 
-from console.commands.options import DEFAULT_STORE, Store, warn
+from console.commands.options import DEFAULT_STORE, Store
 from console.commands.ranges import From, SegmentOptions, To, chosen_segments, time_range
+from console.reports.warnings import warn
 from engine.store.database import reading
 from engine.store.refusals import refusals
 from engine.store.status import survey
 from engine.text import printable
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(export)
-    app.command("rejected", help="List the fragments that were unusable, with the reasons.")(_listing("rejected"))
-    app.command("dropped", help="List the fragments that were judged false, with the reasons.")(_listing("dropped"))
 
 
 def export(
@@ -46,7 +41,7 @@ def export(
     typer.echo(f"wrote {count:,} {'trajectory' if count == 1 else 'trajectories'} to {printable(out)}")
 
 
-def _listing(state: Literal["rejected", "dropped"]) -> Callable[..., None]:
+def _listing(state: Literal["rejected", "dropped"], summary: str) -> Callable[..., None]:
     def listing(
         store: Store = DEFAULT_STORE,
         segments: SegmentOptions = None,
@@ -67,4 +62,9 @@ def _listing(state: Literal["rejected", "dropped"]) -> Callable[..., None]:
         elif count == limit:
             warn(f"these are the latest {limit:,}; --limit 0 lists all", "note")
 
+    listing.__doc__ = summary
     return listing
+
+
+rejected = _listing("rejected", "List the fragments that were unusable, with the reasons.")
+dropped = _listing("dropped", "List the fragments that were judged false, with the reasons.")

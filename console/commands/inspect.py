@@ -10,10 +10,6 @@ from console.commands import appearance, options
 from engine.errors import InputError, SettingError
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(inspect)
-
-
 def inspect(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A file of fragments, or - for standard input.")],
     plain: Annotated[bool, typer.Option("--plain", help="Print a report with a plot, as when piped.")] = False,

@@ -10,18 +10,16 @@ from typing import Annotated, Any
 
 import typer
 
+from console.reports.warnings import warn
 from engine.formats.options import HELP, ReadOptions
 from engine.settings import Settings
 from engine.settings.files import load_settings
 from engine.settings.model import PRESETS, SPECS
-from engine.sources.mongodb.address import redact
-from engine.text import printable
 
 DEFAULT_STORE = Path("stitchboard-store")
-STORE_VARIABLE = "STITCHBOARD_STORE"
 _SETTINGS = "Settings"
 
-Store = Annotated[Path, typer.Option("--store", metavar="DIR", envvar=STORE_VARIABLE, help="The store's folder.")]
+Store = Annotated[Path, typer.Option("--store", metavar="DIR", envvar="STITCHBOARD_STORE", help="The store's folder.")]
 Config = Annotated[
     Path | None,
     typer.Option(
@@ -67,11 +65,6 @@ Fps = Annotated[float | None, _reading("fps", "N")]
 Encoding = Annotated[str | None, _reading("encoding", "NAME")]
 Decimal = Annotated[str | None, _reading("decimal", "MARK")]
 Dates = Annotated[str | None, _reading("dates", "ORDER")]
-
-
-def warn(message: object, label: str = "warning") -> None:
-    """One harmless line on standard error."""
-    print(f"{label}: {printable(redact(str(message)))}", file=sys.stderr)
 
 
 def settings_from(

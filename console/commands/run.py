@@ -11,10 +11,6 @@ from console.commands import options
 from engine.runtime.machine import tune_for_work
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(run)
-
-
 def run(
     inputs: Annotated[
         list[str],

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
-from console.commands.options import warn
+from console.reports.warnings import warn
 from engine.errors import InputError, SettingError
 from engine.formats.options import ReadOptions
 from engine.simulation.damage import DAMAGE_SPECS

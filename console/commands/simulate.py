@@ -29,10 +29,6 @@ class TrafficChoice(StrEnum):
     jam = "jam"
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(simulate)
-
-
 def _finite(value: float | None) -> float | None:
     if value is not None and math.isnan(value):
         raise typer.BadParameter("it must be a number.")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from console.commands import options
+from console.reports.warnings import warn
 from engine.errors import InputError
 from engine.settings import Settings
 from engine.text import printable
@@ -17,10 +18,6 @@ if TYPE_CHECKING:
     from engine.tuning.search import Tuning
 
 _AXES = {"x": "along the road", "y": "across the road"}
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(tune)
 
 
 def tune(
@@ -67,7 +64,7 @@ def tune(
         stream = read(*inputs, options=reading, on_problem=display.problem)
         fragments = list(itertools.islice(stream, max_fragments))
         if next(stream, None):
-            options.warn(f"only the first {max_fragments:,} fragments are used; --max-fragments takes more", "note")
+            warn(f"only the first {max_fragments:,} fragments are used; --max-fragments takes more", "note")
         warm_up(display.compiling)
         status.update("Linking")
         chains = spread(link_fragments(fragments, settings).chains, vehicles)

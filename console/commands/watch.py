@@ -17,10 +17,6 @@ from engine.settings.files import given_settings
 _OUTPUTS = "Outputs"
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(watch)
-
-
 def watch(
     source: Annotated[
         str,

@@ -7,7 +7,7 @@ from typing import Any, Self
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from console.commands.options import warn
+from console.reports.warnings import warn
 from engine.batch.report import Observer, Phase, Report
 from engine.model import Problem
 from engine.pipeline.warm_up import COMPILING

@@ -15,8 +15,16 @@ def test_help_lists_every_command_and_loads_no_heavy_library(stitchboard):
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert done.returncode == 0
     assert set(COMMANDS.split()) <= set(done.stdout.split())
+    assert "Steer an engine" in done.stdout
     assert "typer" in imported
     assert not imported & HEAVY
+
+
+def test_a_command_loads_no_other(stitchboard):
+    done = stitchboard("export", "--help", env={"PYTHONPROFILEIMPORTTIME": "1"})
+    assert "--out" in done.stdout
+    assert "console.commands.ranges" in done.stderr
+    assert "console.commands.scene_options" not in done.stderr
 
 
 @pytest.mark.parametrize(

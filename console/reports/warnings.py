@@ -1,0 +1,11 @@
+"""Warnings, notes and errors of the command line."""
+
+import sys
+
+from engine.sources.mongodb.address import redact
+from engine.text import printable
+
+
+def warn(message: object, label: str = "warning") -> None:
+    """One harmless line on standard error."""
+    print(f"{label}: {printable(redact(str(message)))}", file=sys.stderr)
