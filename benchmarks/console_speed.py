@@ -12,7 +12,8 @@ from pathlib import Path
 import psutil
 
 from benchmarks.busy_corridor import BusyCorridor
-from benchmarks.speed.measuring import STITCHBOARD, TableRow, ratio, table_line
+from benchmarks.pages import write_section
+from benchmarks.speed.measuring import PAGE, STITCHBOARD, TableRow, markdown, ratio
 from benchmarks.terminal import Terminal
 
 _EMPTY_APP = """
@@ -50,9 +51,9 @@ def _answer(terminal: Terminal, key: str, pattern: bytes) -> float:
     return 1000 * _seconds_until(terminal, pattern, began, offset)
 
 
-def _percentile_row(measure: str, times: list[float], goal: float) -> TableRow:
+def _percentile_row(measure: str, times: list[float]) -> TableRow:
     detail = f"median {statistics.median(times):.0f} ms, of {len(times)} keys"
-    return TableRow(measure, statistics.quantiles(times, n=20)[-1], " ms", ("≤", goal), detail)
+    return TableRow(measure, statistics.quantiles(times, n=20)[-1], " ms", detail)
 
 
 def _keys(terminal: Terminal, segments: list[str]) -> TableRow:
@@ -60,7 +61,7 @@ def _keys(terminal: Terminal, segments: list[str]) -> TableRow:
     for _ in range(3):
         for key, names in ((_DOWN, segments[1:]), (_UP, segments[-2::-1])):
             times += [_answer(terminal, key, b">[ !] " + name.encode()) for name in names]
-    return _percentile_row("A key to its redraw, 95th percentile", times, 50)
+    return _percentile_row("A key to its redraw, 95th percentile", times)
 
 
 def _previews(terminal: Terminal) -> TableRow:
@@ -72,7 +73,7 @@ def _previews(terminal: Terminal) -> TableRow:
     times = [_answer(terminal, key, b"acceleration") for key in ([_RIGHT] * 5 + [_LEFT] * 5) * 4]
     terminal.type("q")
     terminal.wait_for("TIME-SPACE")
-    return _percentile_row("A λ change to its new preview, 95th percentile", times, 100)
+    return _percentile_row("A λ change to its new preview, 95th percentile", times)
 
 
 def _live(terminal: Terminal, seconds: float) -> Iterator[TableRow]:
@@ -81,11 +82,9 @@ def _live(terminal: Terminal, seconds: float) -> Iterator[TableRow]:
     halfway = console.memory_info().rss / 1e6
     sent += terminal.read_for(seconds / 2)
     end = console.memory_info().rss / 1e6
-    yield TableRow(
-        "Bytes to the terminal, live overview at 120×40", sent / seconds / 1e3, " kB/s", ("≤", 20), "24-bit colour"
-    )
+    yield TableRow("Bytes to the terminal, live overview at 120×40", sent / seconds / 1e3, " kB/s", "24-bit colour")
     detail = f"{halfway:.1f} MB after {seconds / 2:.0f} s, {end:.1f} MB after {seconds:.0f} s"
-    yield TableRow("Memory while attached, later against earlier", end / halfway, goal=("≤", 1.05), detail=detail)
+    yield TableRow("Memory while attached, later against earlier", end / halfway, detail=detail)
 
 
 def _idle(terminal: Terminal, seconds: float = 20) -> TableRow:
@@ -94,7 +93,7 @@ def _idle(terminal: Terminal, seconds: float = 20) -> TableRow:
     before = sum(console.cpu_times()[:2])
     terminal.read_for(seconds)
     share = 100 * (sum(console.cpu_times()[:2]) - before) / seconds
-    return TableRow("CPU with no input arriving", share, " %", ("≤", 2), f"of one core, over {seconds:.0f} s")
+    return TableRow("CPU with no input arriving", share, " %", f"of one core, over {seconds:.0f} s")
 
 
 def measure(corridor: BusyCorridor, env: dict[str, str], seconds: float) -> Iterator[TableRow]:
@@ -105,7 +104,7 @@ def measure(corridor: BusyCorridor, env: dict[str, str], seconds: float) -> Iter
             for _ in range(_STARTS)
         ]
     ours, empty = (statistics.median(times) for times in zip(*starts, strict=True))
-    yield ratio("`attach` to its first full screen, against an empty app", ours, empty, ("≤", 2))
+    yield ratio("`attach` to its first full screen, against an empty app", ours, empty)
     with Terminal(attach, env=env) as terminal:
         with corridor.feeding():
             terminal.wait_for("· speed")
@@ -120,16 +119,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.console_speed", description=__doc__)
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the simulated files here, for next time")
     parser.add_argument("--seconds", type=float, default=120, help="how long to watch the live overview; 180 at most")
+    parser.add_argument("--write", action="store_true", help="also put the table into docs/performance.md")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="stitchboard-bench-") as work:
         corridor = BusyCorridor(arguments.keep or Path(work, "scene"), Path(work))
         with corridor.running():
-            print(table_line("Measure", "Measured", "Goal", "Met", "From"))
-            print(table_line("---", "---:", "---:", "---", "---"))
             # Both programs get their bytecode cached, as they do once installed.
             env = {"XDG_CONFIG_HOME": work, "PYTHONPYCACHEPREFIX": work, "PYTHONDONTWRITEBYTECODE": ""}
-            for row in measure(corridor, env, min(arguments.seconds, 180)):
-                print(row, flush=True)
+            text = markdown(measure(corridor, env, min(arguments.seconds, 180)))
+    print(text)
+    if arguments.write:
+        write_section(PAGE, "console", text)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The goals for the tools' scenes, and the committed floors below which a score must not fall."""
+"""The committed floors below which a score must not fall."""
 
 import json
 from pathlib import Path
@@ -11,12 +11,6 @@ MEASURES = {"whole": 0.012, "mixed": 0.008, "idf1": 0.008, "mota": 0.008, "overl
 """Each with how far its floor lies from the score that was accepted."""
 FAULTS = ("infeasible", "off_grid", "bad_ids")
 _HIGHER_IS_BETTER = ("whole", "idf1", "mota")
-GOALS = {
-    "closure": {"whole": 0.94, "mixed": 0.02, "idf1": 0.91, "mota": 0.90, "overlaps": 0.01, "accel_rmse": 0.65},
-    "ngsim": {"whole": 0.97, "mixed": 0.02, "idf1": 0.97, "mota": 0.95, "overlaps": 0.09},
-    "waves": {"whole": 0.96, "mixed": 0.015, "idf1": 0.965, "mota": 0.95, "overlaps": 0.03, "accel_rmse": 0.65},
-    "corridor": {"whole": 0.92, "mixed": 0.03, "idf1": 0.96, "mota": 0.96, "overlaps": 0.02, "accel_rmse": 0.65},
-}
 
 Scores = dict[str, dict[str, float]]
 """By scene, then by measure."""

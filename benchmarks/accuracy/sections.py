@@ -9,7 +9,7 @@ from scipy.stats import rankdata
 
 from benchmarks.accuracy import measures
 from benchmarks.accuracy.bench import OUR_SCENES, ROOT, Bench, Measurement, load
-from benchmarks.accuracy.floors import FAULTS, GOALS, MEASURES, shortfall
+from benchmarks.accuracy.floors import FAULTS, MEASURES
 from benchmarks.accuracy.picture import draw
 
 _CONFIDENCE_EDGES = (0, 0.5, 0.8, 0.9, 0.99, 1)
@@ -37,13 +37,7 @@ def scores(bench: Bench) -> str:
     results, rows = list(zip(jobs, bench.measure(jobs), strict=True)), []
     for scene in bench.scenes:
         runs = [result for job, result in results if job.scene == scene]
-        cells = []
-        for name in MEASURES:
-            value, goal = mean(run[name] for run in runs), GOALS[scene].get(name)
-            missed = goal is not None and shortfall(name, value, goal) > 0
-            cells.append(
-                f"{value:.3f}" + ("" if goal is None else f" (**misses {goal:g}**)" if missed else f" ({goal:g})")
-            )
+        cells = [f"{mean(run[name] for run in runs):.3f}" for name in MEASURES]
         rows.append([f"`{scene}`", len(runs), *cells, sum(run[name] for run in runs for name in FAULTS)])
     return _table(["Scene", "Seeds", *(f"`{name}`" for name in MEASURES), "Faults"], rows)
 

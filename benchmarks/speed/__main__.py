@@ -1,18 +1,20 @@
-"""Prints the speed table, in Markdown, row by row as it is measured."""
+"""Prints the speed table, in Markdown. Each row goes to standard error as it is measured."""
 
 import argparse
 import platform
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
 import psutil
 
-from benchmarks.speed.corridor import Corridor
+from benchmarks.pages import write_section
+from benchmarks.speed.corridor import Corridor, compiling
 from benchmarks.speed.delay import live_delay
-from benchmarks.speed.measuring import TableRow, table_line
+from benchmarks.speed.measuring import PAGE, TableRow, markdown, median_row
 from benchmarks.speed.solver_rows import fast_solver, online_solver
 from benchmarks.speed.tenfold import Tenfold
 from benchmarks.speed.workloads import Workload
@@ -24,20 +26,39 @@ _SCENES = {
     "small": ("a short road", "--seconds 240 --lanes 4 --repeat 2"),
     "large": ("ten times as much of it", "--seconds 240 --lanes 4 --repeat 20"),
 }
-_GROUPS = ("run", "workers", "watch", "solver", "linker", "run-x10", "watch-x10", "store-x10", "extremes", "delay")
+_REPEATED = ("run", "workers", "watch", "compiling", "delay")
+"""The groups of which each row is a median of trials. The others take long, or make trials of their own."""
+_GROUPS = (*_REPEATED, "solver", "linker", "run-x10", "watch-x10", "store-x10", "extremes")
 
 
-def _groups(
-    scene: Workload, small: Workload, large: Workload, work: Path
-) -> dict[str, Callable[[], Iterator[TableRow]]]:
-    corridor, growth = Corridor(scene, work), Tenfold(small, large, work)
-    measures = (
-        *(corridor.run, corridor.workers, corridor.watch),
-        *(partial(fast_solver, small), partial(online_solver, small)),
-        *(growth.run, growth.watch, growth.store, growth.extremes),
-        partial(live_delay, scene, work),
-    )
-    return dict(zip(_GROUPS, measures, strict=True))
+def _groups(workloads: dict[str, Workload], work: Path) -> dict[str, Callable[[], Iterator[TableRow]]]:
+    scene, small = workloads["scene"], workloads["small"]
+    corridor, tenfold = Corridor(scene, work), Tenfold(small, workloads["large"], work)
+    return {
+        "run": corridor.run,
+        "workers": corridor.workers,
+        "watch": corridor.watch,
+        "compiling": partial(compiling, work),
+        "delay": partial(live_delay, scene, work),
+        "solver": partial(fast_solver, small),
+        "linker": partial(online_solver, small),
+        "run-x10": tenfold.run,
+        "watch-x10": tenfold.watch,
+        "store-x10": tenfold.store,
+        "extremes": tenfold.extremes,
+    }
+
+
+def _measure(names: Sequence[str], trials: int, workloads: dict[str, Workload], work: Path) -> list[TableRow]:
+    """Trials take turns, so that a slow quarter of an hour does not fall on one row alone."""
+    found: dict[str, list[TableRow]] = defaultdict(list)
+    for trial in range(trials):
+        groups = _groups(workloads, work)
+        for name in (name for name in names if trial == 0 or name in _REPEATED):
+            for row in groups[name]():
+                print(f"trial {trial + 1}: {row.measure}: {row.figure()}", file=sys.stderr, flush=True)
+                found[row.measure].append(row)
+    return [median_row(rows) for rows in found.values()]
 
 
 def main() -> None:
@@ -47,6 +68,8 @@ def main() -> None:
         text = f"a folder with the raw.json, and perhaps the feed/, of {what}; by default `simulate {simulation}`"
         parser.add_argument(f"--{name}", type=Path, metavar="DIR", help=text)
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the inputs that are made here, for next time")
+    parser.add_argument("--trials", type=int, choices=(1, 3, 5), default=3, help=f"of {', '.join(_REPEATED)}; 3")
+    parser.add_argument("--write", action="store_true", help="also put the table into docs/performance.md")
     arguments = vars(parser.parse_args())
     for group in set(arguments["groups"]) - set(_GROUPS):
         parser.error(f"there is no group {group}; the groups are {', '.join(_GROUPS)}")
@@ -56,22 +79,18 @@ def main() -> None:
 
     unwind_on_signals()
     warm_up(lambda: print(COMPILING, file=sys.stderr))
-    machine = f"{psutil.cpu_count()} cores of {platform.machine()}, {psutil.virtual_memory().total / 2**30:.0f} GiB"
-    print(f"{machine}, Python {platform.python_version()}\n")
-    print(table_line("Measure", "Measured", "Goal", "Met", "From"))
-    print(table_line("---", "---:", "---:", "---", "---"), flush=True)
     with tempfile.TemporaryDirectory(prefix="stitchboard-bench-") as temporary:
-        work = Path(temporary)
-        scene, small, large = (
-            Workload(
-                (arguments["keep"] or work) / f"{name}-{'given' if arguments[name] else 'made'}", arguments[name], how
-            )
-            for name, (_, how) in _SCENES.items()
-        )
-        groups = _groups(scene, small, large, work)
-        for group in arguments["groups"] or _GROUPS:
-            for row in groups[group]():
-                print(row, flush=True)
+        kept = arguments["keep"] or Path(temporary)
+        workloads = {
+            name: Workload(kept / f"{name}-{'given' if arguments[name] else 'made'}", arguments[name], simulation)
+            for name, (_, simulation) in _SCENES.items()
+        }
+        rows = _measure(arguments["groups"] or _GROUPS, arguments["trials"], workloads, Path(temporary))
+    machine = f"{psutil.cpu_count()} cores of {platform.machine()}, {psutil.virtual_memory().total / 2**30:.0f} GiB"
+    text = f"On {machine} and Python {platform.python_version()}:\n\n{markdown(rows)}"
+    print(text)
+    if arguments["write"]:
+        write_section(PAGE, "speed", text)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.speed.measuring import TableRow, seconds_until
+from benchmarks.speed.measuring import TableRow, ratio, seconds_until
 from benchmarks.speed.running_engine import RunningEngine, fragments_in
 from benchmarks.speed.workloads import Workload, deliver, emptied
 from engine.service.control.client import Client
@@ -40,12 +40,15 @@ def live_delay(scene: Workload, work: Path) -> Iterator[TableRow]:
             median, worst = np.percentile(delays, [50, 99])
             yield TableRow(f"Live delay {name}: median", median, " s", detail=f"{len(delays):,} fragments")
             yield TableRow(f"Live delay {name}: 99th percentile", worst, " s")
+            if speed > 1:
+                first, _, last = (float(np.median(third)) for third in np.array_split(delays, 3))
+                yield ratio(f"Live delay {name}: the last third against the first", last, first)
 
 
 def _feed(engine: RunningEngine, seconds: list[list[Path]], speed: int, rerunning: bool) -> list[float]:
-    """Deliver each second's files in its turn. Returns the delay of each of their fragments that was used."""
+    """Deliver each second's files in its turn. Returns the delay of each used fragment, in order of arrival."""
     arrivals: dict[str, float] = {}
-    delays: dict[int, float] = {}
+    delays: dict[int, tuple[float, float]] = {}
     expected = engine.status().fragments.received + sum(map(fragments_in, seconds))
     with closing(open_for_reading(engine.store)) as db, Client(engine.store) as client:
         seen = last_change(db)
@@ -56,7 +59,7 @@ def _feed(engine: RunningEngine, seconds: list[list[Path]], speed: int, rerunnin
             for seq, fragment, source in rows:
                 seen = max(seen, seq)
                 if arrival := arrivals.get(source.rpartition("/")[2]):
-                    delays.setdefault(fragment, now - arrival)
+                    delays.setdefault(fragment, (arrival, now - arrival))
             return now
 
         def settled() -> bool:
@@ -75,4 +78,4 @@ def _feed(engine: RunningEngine, seconds: list[list[Path]], speed: int, rerunnin
                 client.set({"lambda2": 1 + number / 100})
                 client.rerun()
         seconds_until(settled, 0.1)
-    return list(delays.values())
+    return [delay for _, delay in sorted(delays.values())]

@@ -1,19 +1,20 @@
-"""Times whole commands, watches their memory, and holds what was found against a goal."""
+"""Times whole commands and watches their memory."""
 
 import contextlib
-import operator
 import resource
 import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable
-from typing import Literal, NamedTuple, TypeAlias
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import psutil
 
+from benchmarks.pages import ROOT, table
+
+PAGE = ROOT / "docs" / "performance.md"
 STITCHBOARD = (sys.executable, "-m", "console")
-Goal: TypeAlias = tuple[Literal["≤", "≥"], float] | None
 _PATIENCE_S = 900
 
 
@@ -29,32 +30,30 @@ class TableRow(NamedTuple):
     measure: str
     value: float
     unit: str = "×"
-    goal: Goal = None
     detail: str = ""
-    sound: bool = True
-    """False if a condition of the measure did not hold."""
 
-    def __str__(self) -> str:
-        goal = met = ""
-        if self.goal:
-            sign, bound = self.goal
-            goal = f"{sign} {bound:g}{self.unit}"
-            met = "yes" if self.sound and {"≤": operator.le, "≥": operator.ge}[sign](self.value, bound) else "NO"
-        value = f"{self.value:.{0 if self.value >= 30 or self.unit == '%' else 2}f}{self.unit}"
-        return table_line(self.measure, value, goal, met, self.detail)
+    def figure(self) -> str:
+        return f"{self.value:,.{0 if self.value >= 30 or self.unit == '%' else 2}f}{self.unit}"
 
 
-def table_line(measure: str, value: str, goal: str, met: str, detail: str) -> str:
-    return f"| {measure:<56} | {value:>8} | {goal:>8} | {met:<3} | {detail} |"
+def markdown(rows: Iterable[TableRow]) -> str:
+    return table(("Measure", "Measured", "From"), ((row.measure, row.figure(), row.detail) for row in rows))
 
 
-def ratio(measure: str, seconds: float, against: float, goal: Goal) -> TableRow:
-    return TableRow(measure, seconds / against, goal=goal, detail=f"{seconds:.2f} s against {against:.2f} s")
+def median_row(trials: Sequence[TableRow]) -> TableRow:
+    """The middle one of several trials of a measure, with their range."""
+    ranked = sorted(trials, key=lambda row: row.value)
+    middle, spread = ranked[len(ranked) // 2], f"trials from {ranked[0].figure()} to {ranked[-1].figure()}"
+    return middle._replace(detail="; ".join(filter(None, (middle.detail, spread)))) if len(ranked) > 1 else middle
 
 
-def time_ratio(measure: str, cost: Cost, against: Cost, goal: Goal) -> TableRow:
+def ratio(measure: str, seconds: float, against: float) -> TableRow:
+    return TableRow(measure, seconds / against, detail=f"{seconds:.2f} s against {against:.2f} s")
+
+
+def time_ratio(measure: str, cost: Cost, against: Cost) -> TableRow:
     """By the clock. The processor times beside it show whether the machine had other work."""
-    row = ratio(measure, cost.seconds, against.seconds, goal)
+    row = ratio(measure, cost.seconds, against.seconds)
     return row._replace(detail=f"{row.detail} (processor: {cost.processor_s:.0f} s, {against.processor_s:.0f} s)")
 
 

@@ -12,10 +12,12 @@ from engine.pipeline.in_memory import link_fragments
 
 def fast_solver(scene: Workload) -> Iterator[TableRow]:
     found = compare_solvers(link_fragments(engine.read(scene.raw()), engine.Settings()).chains)
+    if not found.no_worse:
+        raise SystemExit(f"the fast solver found a worse optimum than cvxopt: {found}")
     detail = f"{found.programs} programs, objective at worst {found.worst_excess:+.0e} of cvxopt's"
-    yield TableRow("The fast solver against cvxopt", found.ratio, "×", ("≥", 100), detail, found.no_worse)
+    yield TableRow("The fast solver against cvxopt", found.ratio, "×", detail)
 
 
 def online_solver(scene: Workload) -> Iterator[TableRow]:
     found = compare_linkers(list(engine.read(scene.raw())))
-    yield TableRow("The online solver against networkx", found.ratio, "×", ("≥", 30), str(found))
+    yield TableRow("The online solver against networkx", found.ratio, "×", str(found))

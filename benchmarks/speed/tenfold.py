@@ -68,7 +68,7 @@ class Tenfold:
     def store(self) -> Iterator[TableRow]:
         small, large = (store.timings() for store in self._stores)
         for name in small:
-            yield ratio(f"Ten times the store: {name}", large[name], small[name], ("≤", 1.5))
+            yield ratio(f"Ten times the store: {name}", large[name], small[name])
 
     def extremes(self) -> Iterator[TableRow]:
         """Work that grew with the square of either would take a hundred times as long."""
@@ -78,13 +78,13 @@ class Tenfold:
                 write_fragments(self._work / "extreme.jsonl", make(scale))
                 summary = json.loads(run_cost(self._work / "extreme.jsonl", self._work, "--workers", 1).output)
                 seconds.append(sum(summary["stage_s"].values()))
-            yield ratio(f"Ten times {name}", seconds[1], seconds[0], None)
+            yield ratio(f"Ten times {name}", seconds[1], seconds[0])
 
 
 def _tenfold(command: str, small: Cost, large: Cost) -> Iterator[TableRow]:
-    yield time_ratio(f"Ten times the input: time of {command}", large, small, ("≤", 11))
+    yield time_ratio(f"Ten times the input: time of {command}", large, small)
     detail = f"{large.memory:.2f} GB against {small.memory:.2f} GB"
-    yield TableRow(f"Ten times the input: memory of {command}", large.memory / small.memory, "×", ("≤", 1.25), detail)
+    yield TableRow(f"Ten times the input: memory of {command}", large.memory / small.memory, "×", detail)
 
 
 def _crawler(scale: int) -> Iterator[Fragment]:
