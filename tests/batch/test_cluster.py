@@ -1,11 +1,7 @@
 """A real Dask scheduler and two real workers, on loopback."""
 
-import json
 import socket
-import subprocess
 import sys
-from contextlib import ExitStack
-from types import SimpleNamespace
 
 import pytest
 
@@ -14,33 +10,17 @@ from engine.batch.run import Request, run
 from engine.batch.steps import Grain
 from engine.errors import SettingError, StitchboardError
 from engine.runtime.cluster import Cluster
-from tests.support.waiting import wait_until
-
-LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+from tests.support.dask_cluster import running_dask
 
 
 @pytest.fixture
 def cluster(tmp_path):
     from distributed import Client
 
-    def start(*arguments):
-        command = [sys.executable, "-m", "dask", *map(str, arguments), *LOOPBACK]
-        process = stack.enter_context(subprocess.Popen(command, cwd=home))
-        stack.callback(process.kill)
-        return process
-
-    home = tmp_path / "dask"
-    home.mkdir()
-    card = home / "scheduler.json"
-    with ExitStack() as stack:
-        start("scheduler", "--port", 0, "--scheduler-file", card)
-        options = ["--scheduler-file", card, "--nthreads", 1, "--no-nanny", "--local-directory", home]
-        workers = [start("worker", *options) for _ in range(2)]
-        wait_until(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
-        address = json.loads(card.read_text())["address"]
-        with Client(address, timeout=120, set_as_default=False) as client:
+    with running_dask(tmp_path / "dask", 2) as cluster:
+        with Client(cluster.address, timeout=120, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
-        yield SimpleNamespace(address=address, workers=workers)
+        yield cluster
 
 
 class Assassin(Observer):

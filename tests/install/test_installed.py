@@ -2,34 +2,18 @@
 
 import json
 import os
-import subprocess
 import sys
 import zipfile
-from pathlib import Path
 
 import pytest
 
 from benchmarks.terminal import Terminal
 from engine.pipeline.warm_up import COMPILING
+from tests.install.commands import call
 
-ROOT = Path(__file__).parents[2]
 AS_A_USER = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"] if os.getuid() == 0 else []
 """Root could write to a read-only folder, so it gives that right up."""
 pytestmark = pytest.mark.timeout(1800)
-
-
-def call(*command, **options):
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done
-
-
-@pytest.fixture(scope="module")
-def clone(tmp_path_factory):
-    """What is committed, and nothing else."""
-    folder = tmp_path_factory.mktemp("clone")
-    call("git", "clone", ROOT, folder)
-    return folder
 
 
 def wheel(clone):
