@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from console.commands import options, scene_options
-from engine.text import printable
+from engine.text import plural, printable
 
 
 def degrade(
@@ -37,5 +37,5 @@ def degrade(
     options.unwind_on_signals()
     vehicles = list(scene_options.read_trajectories(truth, reading))
     count = write_fragments(out, scene_options.fragments_of(tracker.degrade(vehicles, nodes, damage, seed), key))
-    fragments, of = f"{count:,} fragment{'s' * (count != 1)}", f"{len(vehicles):,} vehicle{'s' * (len(vehicles) != 1)}"
+    fragments, of = plural(count, "fragment"), plural(len(vehicles), "vehicle")
     print(f"{fragments} of {of} in {printable(out)}")

@@ -14,7 +14,7 @@ from console.reports.warnings import warn
 from engine.store.database import reading
 from engine.store.refusals import refusals
 from engine.store.status import survey
-from engine.text import printable
+from engine.text import plural, printable
 
 
 def export(
@@ -38,7 +38,7 @@ def export(
         count = write_trajectories(out, read_trajectories(db, *span, numbers))
     if not status.idle:
         warn(f"the store has unfinished work, {status.fragments.queued:,} queued fragments among it", "note")
-    typer.echo(f"wrote {count:,} {'trajectory' if count == 1 else 'trajectories'} to {printable(out)}")
+    typer.echo(f"wrote {plural(count, 'trajectory', 'trajectories')} to {printable(out)}")
 
 
 def _listing(state: Literal["rejected", "dropped"], summary: str) -> Callable[..., None]:

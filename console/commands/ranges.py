@@ -6,12 +6,12 @@ from typing import Annotated
 import typer
 
 from engine.errors import SettingError
-from engine.service.naming import TIME_FORMS, known_segments, parse_time
-from engine.settings.service import zone_named
+from engine.service.naming import known_segments
 from engine.store.database import Database
 from engine.store.listings import segment_numbers
 from engine.store.settings import general_settings
 from engine.store.status import store_clock
+from engine.times import TIME_FORMS, parse_time, zone_named
 
 _WHICH = "A segment such as videonode3/wb, a node, or wb or eb. None means all."
 Segments = Annotated[list[str] | None, typer.Argument(metavar="[SEGMENT]...", help=_WHICH, show_default=False)]

@@ -12,7 +12,7 @@ from console.commands import options
 from console.reports.warnings import warn
 from engine.errors import InputError
 from engine.settings import Settings
-from engine.text import printable
+from engine.text import plural, printable
 
 if TYPE_CHECKING:
     from engine.tuning.search import Tuning
@@ -74,7 +74,7 @@ def tune(
         tuning = suggest(chains, settings, read_clean(truth, reading, display.problem) if truth else None)
 
     method = "against the truth" if truth else "on held-out samples"
-    heading = f"Tuned {method}, with {tuning.vehicles:,} vehicle{'s' * (tuning.vehicles != 1)}"
+    heading = f"Tuned {method}, with {plural(tuning.vehicles, 'vehicle')}"
     defaults = Settings().to_dict()
     kept = {name: value for name, value in settings.to_dict().items() if value != defaults[name]}
     save_settings(out, kept | tuning.changes, f"{heading}.")

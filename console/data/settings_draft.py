@@ -22,13 +22,6 @@ _LADDER = [0.0, *(float(f"{digits}e{power}") for power in range(-9, 7) for digit
 """Six round values to each power of ten."""
 
 
-def value_text(value: object) -> str:
-    """A setting's value as one would type it."""
-    if isinstance(value, tuple | list):
-        return ", ".join(map(value_text, value))
-    return f"{value:.10g}" if isinstance(value, float) else str(value).lower()
-
-
 class Draft:
     """Always valid: a wrong value raises `SettingError`, and changes nothing."""
 

@@ -2,27 +2,14 @@
 
 import math
 from collections.abc import Iterable
-from datetime import UTC, datetime, tzinfo
-from zoneinfo import ZoneInfo
+from datetime import tzinfo
+
+from engine.times import clock, moment_of
 
 FEET_PER_MILE = 5280
 _CLOCK_STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
-_CALENDAR = (-6e10, 2.5e11)
-"""The times that have a date."""
 
 Tick = tuple[float, str]
-
-
-def zone_named(name: str) -> tzinfo:
-    return UTC if name == "UTC" else ZoneInfo(name)
-
-
-def _moment(time: float, zone: tzinfo) -> datetime:
-    return datetime.fromtimestamp(min(max(time, _CALENDAR[0]), _CALENDAR[1]), zone)
-
-
-def clock(time: float, zone: tzinfo, pattern: str = "%H:%M:%S") -> str:
-    return _moment(time, zone).strftime(pattern)
 
 
 def _multiples(low: float, high: float, step: float) -> list[float]:
@@ -48,7 +35,7 @@ def clock_ticks(t0: float, t1: float, most: int, zone: tzinfo) -> list[Tick]:
     least = (t1 - t0) / max(most, 1)
     step = next((step for step in _CLOCK_STEPS if step >= least), 0) or 86400 * round_step(least / 86400)
     pattern = "%H:%M:%S" if step < 60 else "%H:%M" if step < 86400 else "%Y-%m-%d"
-    shift = offset.total_seconds() if (offset := _moment(t0, zone).utcoffset()) else 0
+    shift = offset.total_seconds() if (offset := moment_of(t0, zone).utcoffset()) else 0
     return [(time - shift, clock(time - shift, zone, pattern)) for time in _multiples(t0 + shift, t1 + shift, step)]
 
 
@@ -65,15 +52,3 @@ def label_row(labels: Iterable[tuple[int, str]], width: int) -> str:
         if start >= len(row) + bool(row) and start + len(label) <= width:
             row = row.ljust(start) + label
     return row.ljust(width)
-
-
-def span_text(seconds: float) -> str:
-    """A length of time in the one or two units that suit it."""
-    if seconds < 59.95:
-        return f"{seconds:.1f} s"
-    whole = round(seconds)
-    for large, small, large_name, small_name in ((86400, 3600, "d", "h"), (3600, 60, "h", "min"), (60, 1, "min", "s")):
-        if whole >= large:
-            rest = whole % large // small
-            return f"{whole // large:,} {large_name}" + (f" {rest} {small_name}" if rest else "")
-    return "1 min"

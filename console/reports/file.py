@@ -13,9 +13,8 @@ from rich.segment import Segment
 from rich.table import Table
 from rich.text import Text
 
-from console.commands.options import warn
-from console.plots.axes import zone_named
 from console.plots.time_space import raster_size, road_name, scales_for, speed_legend, time_space_lines
+from console.reports.warnings import warn
 from console.style.look import Look, plain
 from console.style.terminal import colour_depth, speaks_utf8
 from console.style.terminal_filters import to_ascii
@@ -26,6 +25,7 @@ from engine.inspection.summary import FileScan
 from engine.protocol.pictures import DiagramRequest
 from engine.settings import Settings
 from engine.text import printable
+from engine.times import zone_named
 
 _LISTED = 20
 """Problems that the report and the warnings name."""

@@ -3,8 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from engine.protocol.status import Rerun, Status
-from engine.service.naming import clock_text
-from engine.settings.service import zone_named
+from engine.times import clock_text, zone_named
 
 _EVENTS = 5
 

@@ -8,10 +8,11 @@ from textual.containers import Vertical
 from textual.screen import ModalScreen
 from textual.widgets import OptionList, Static
 
-from console.data.settings_draft import Draft, value_text
+from console.data.settings_draft import Draft
 from console.style.look import plain
 from console.widgets.key_bar import KeyBar
 from engine.protocol.pictures import Change
+from engine.settings.fields import value_text
 
 
 class ApplyScreen(ModalScreen[Change | None]):

@@ -18,10 +18,9 @@ from console.widgets.live.history import HistoryCharts
 from console.widgets.live.listings import LISTINGS, Entry
 from console.widgets.title_bar import TitleBar
 from console.wording import words
-from console.wording.figures import plural
 from engine.protocol.questions import MOST_ROWS, AskHistory, Minute
 from engine.protocol.status import SegmentStatus
-from engine.text import printable
+from engine.text import plural, printable, short_span
 
 PAGES = ("history", *LISTINGS)
 _FIRST_ROWS = 500
@@ -100,7 +99,7 @@ class DetailScreen(FilteredScreen):
         if self.segment and self.status.running:
             facts += [segment.state for segment in self._segments]
         if self.page == "history":
-            facts.append(f"up to {words.age(self._hours * 3600 - 1)}")
+            facts.append(f"up to {short_span(self._hours * 3600 - 1)}")
         elif self._fetched:
             part = f"{len(self.entries):,} of " if self.wanted else ""
             facts.append(part + "newest " * (len(self._fetched) >= self._limit) + plural(len(self._fetched), "row"))

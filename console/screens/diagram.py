@@ -11,7 +11,6 @@ from textual.screen import Screen
 
 from console.data.background_calls import Errands
 from console.data.providers import DiagramProvider
-from console.plots.axes import clock, span_text, zone_named
 from console.plots.time_space import Scales, moved, road_name, scales_for, speed_legend
 from console.plots.viewport import confined, panned, zoomed
 from console.style.look import Look
@@ -20,6 +19,8 @@ from console.widgets.plot import Plot
 from console.widgets.time_space import TimeSpace
 from console.widgets.title_bar import TitleBar
 from engine.protocol.pictures import Box, DiagramRequest, Drawing, Extent, Layer, Raster, Road
+from engine.text import span_text
+from engine.times import clock, zone_named
 
 _FOLLOWED = 300.0
 """Seconds on show when following begins."""

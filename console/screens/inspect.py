@@ -16,7 +16,6 @@ from textual.screen import Screen
 
 from console.apps.base import is_read_only
 from console.data.background_calls import Errands
-from console.plots.axes import zone_named
 from console.screens.confirm import ConfirmScreen
 from console.screens.diagram import DiagramScreen, Spot
 from console.screens.prompt import PromptScreen
@@ -33,6 +32,7 @@ from engine.inspection.remote_file import RemoteFile
 from engine.protocol.pictures import Layer
 from engine.settings import Settings
 from engine.text import printable
+from engine.times import zone_named
 
 if TYPE_CHECKING:
     from engine.formats.options import ReadOptions

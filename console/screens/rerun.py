@@ -19,12 +19,11 @@ from console.widgets.live.choices import Choices
 from console.widgets.live.rerun_report import RerunReport
 from console.widgets.title_bar import TitleBar
 from console.wording import words
-from console.wording.figures import plural
 from engine.errors import SettingError
 from engine.protocol.questions import AskCoverage
 from engine.protocol.status import Figures, Rerun
-from engine.service.naming import TIME_FORMS, clock_text, parse_time
-from engine.text import printable
+from engine.text import plural, printable, short_span
+from engine.times import TIME_FORMS, clock_text, parse_time
 
 RANGES = ("10 min", "hour", "today", "all", "typed")
 _AGES = {"10 min": "10m", "hour": "1h", "today": "00:00"}
@@ -122,7 +121,7 @@ class RerunScreen(LiveScreen):
             words.names(rerun.segments),
             words.stretch(rerun.start, rerun.end, self.zone, self.status.clock),
             rerun.who,
-            "" if rerun.finished_at is None else words.age(rerun.finished_at - rerun.requested_at),
+            "" if rerun.finished_at is None else short_span(rerun.finished_at - rerun.requested_at),
         )
         return Row(cells, "primary" if rerun.active else "foreground")
 

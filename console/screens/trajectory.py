@@ -13,7 +13,6 @@ from textual.widgets import Static
 from console.data.background_calls import Errands
 from console.data.connection import Connection
 from console.data.store_providers import StoreDiagrams
-from console.plots.axes import span_text
 from console.plots.chart import Curve
 from console.screens.live_base import LiveScreen
 from console.widgets.chart import Chart
@@ -22,9 +21,9 @@ from console.widgets.lazy_table import Column, LazyTable, Row
 from console.widgets.live.listings import DOUBTFUL
 from console.widgets.title_bar import TitleBar
 from console.wording import words
-from console.wording.figures import plural
 from engine.protocol.pictures import Box
 from engine.protocol.questions import Anatomy, AskAnatomy, AskResiduals, Residuals
+from engine.text import plural, span_text
 
 _TIMELINE = 24
 _COLUMNS = (

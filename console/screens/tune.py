@@ -13,8 +13,7 @@ from textual.widgets import Static
 from console.apps.base import is_read_only
 from console.data.background_calls import Errands
 from console.data.providers import TuneProvider
-from console.data.settings_draft import EDITABLE, LAMBDAS, PREVIEWED, Draft, previewed, value_text
-from console.plots.axes import span_text
+from console.data.settings_draft import EDITABLE, LAMBDAS, PREVIEWED, Draft, previewed
 from console.screens.apply import ApplyScreen
 from console.screens.prompt import PromptScreen
 from console.widgets.comparison import ComparisonCharts, ComparisonFigures
@@ -23,7 +22,9 @@ from console.widgets.lazy_table import Column, LazyTable, Row
 from console.widgets.title_bar import TitleBar
 from engine.errors import SettingError
 from engine.protocol.pictures import Change, Preview, PreviewRequest, Suggestion, Vehicle
+from engine.settings.fields import value_text
 from engine.settings.model import SPECS
+from engine.text import span_text
 
 _COLUMNS = (Column("setting", 16, stretch=2), Column("old", 6, True, 1), Column("new", 6, True, 1))
 _SEARCHING = "searching for λ..."

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from datetime import tzinfo
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from console.plots.axes import clock
 from console.widgets.lazy_table import Column, LazyTable, Row
 from console.wording.file_facts import KIND_ROLES
 from engine.inspection.findings import Finding, PathFacts
+from engine.times import clock
 
 _T = TypeVar("_T")
 

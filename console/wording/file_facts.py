@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 from datetime import tzinfo
 
-from console.plots.axes import FEET_PER_MILE, clock, span_text
-from console.wording.figures import plural
+from console.plots.axes import FEET_PER_MILE
 from engine.inspection.findings import Finding, ReconstructionFacts, Summary
+from engine.text import plural, span_text
+from engine.times import clock
 
 Fact = tuple[str, str]
 KIND_ROLES = {"warning": "warning", "note": "foreground", "skipped": "warning", "rejected": "error", "dropped": "muted"}

@@ -6,9 +6,10 @@ from datetime import tzinfo
 from typing import Any
 
 from console.data.connection import Reading
-from console.plots.axes import clock, zone_named
-from console.wording.figures import plural, progress_bar
+from console.wording.figures import progress_bar
 from engine.protocol.status import Rerun, Status
+from engine.text import plural, short_span
+from engine.times import clock, zone_named
 
 
 def count(number: float) -> str:
@@ -20,14 +21,6 @@ def count(number: float) -> str:
 
 def rate(number: float) -> str:
     return f"{number:.1f}" if number < 99.95 else count(number)
-
-
-def age(seconds: float) -> str:
-    """A length of time in one unit, and in six characters at most."""
-    for below, unit, name in ((120, 1, "s"), (99 * 60, 60, "min"), (48 * 3600, 3600, "h"), (999 * 86400, 86400, "d")):
-        if seconds < below:
-            return f"{seconds / unit:.0f} {name}"
-    return "years"
 
 
 def names(segments: Sequence[str]) -> str:
@@ -68,7 +61,7 @@ def progress(rerun: Rerun, width: int) -> str:
 
 def health(reading: Reading) -> tuple[str, str]:
     """The verdict that stands at the top right of every live screen, and the role to show it in."""
-    status, old = reading.status, f"data {age(reading.age)} old"
+    status, old = reading.status, f"data {short_span(reading.age)} old"
     if reading.contact == "stopped":
         return f"! ENGINE STOPPED · {old}", "warning"
     if reading.contact != "live":

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from datetime import date, datetime, time, tzinfo
 
 from engine.errors import SettingError
-from engine.store.tallies import day_of, moment_of
 from engine.text import printable
+from engine.times import day_of, moment_of
 
 TIME_FORMS = "epoch seconds, 2022-11-21T06:30, a clock time such as 06:30 on the newest day, or an age such as 10m"
 _AGE = re.compile(r"-?(\d+(?:\.\d+)?) ?(s|m|min|h|d)")

@@ -1,23 +1,13 @@
 """Settings of the running engine. None of them changes a trajectory."""
 
-import zoneinfo
 from dataclasses import dataclass
-from datetime import UTC, tzinfo
 
 from engine.settings.fields import setting
-
-
-def zone_named(name: str) -> tzinfo:
-    """The time zone of that name. UTC needs no zone database."""
-    return UTC if name.upper() == "UTC" else zoneinfo.ZoneInfo(name)
+from engine.times import is_zone, zone_named  # noqa: F401
 
 
 def _known_zone(name: str) -> str | None:
-    try:
-        zone_named(name)
-    except (KeyError, ValueError, OSError):
-        return "the name of a time zone, such as America/Chicago"
-    return None
+    return None if is_zone(name) else "the name of a time zone, such as America/Chicago"
 
 
 @dataclass(frozen=True, kw_only=True)

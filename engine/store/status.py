@@ -20,12 +20,12 @@ from engine.protocol.status import (
     Status,
 )
 from engine.settings import Settings
-from engine.settings.service import zone_named
 from engine.store.database import Database, get_meta, snapshot
 from engine.store.listings import latest_events
 from engine.store.schema import STATES
 from engine.store.settings import general_settings, settings_in_force
-from engine.store.tallies import day_of, day_start, read_tallies
+from engine.store.tallies import read_tallies
+from engine.times import day_of, day_start, zone_named
 
 MERGE_SPAN = 300.0
 """The seconds of event time over which a segment's merge ratio is taken."""

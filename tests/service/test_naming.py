@@ -4,7 +4,8 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from engine.errors import SettingError
-from engine.service.naming import known_segments, parse_time
+from engine.service.naming import known_segments
+from engine.times import parse_time
 
 ZONE = ZoneInfo("America/Chicago")
 SIX = datetime(2023, 11, 15, 6, tzinfo=ZONE).timestamp()

@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from console.data.connection import Connection
-from console.data.settings_draft import value_text
 from console.widgets.lazy_table import Column
 from console.widgets.live.summary import EVENT_MARKS, event_text
 from console.wording import words
@@ -19,6 +18,7 @@ from engine.protocol.questions import (
     AskTrajectories,
     SettingsRecord,
 )
+from engine.settings.fields import value_text
 from engine.settings.model import SPECS, STAGES
 
 DOUBTFUL = 0.8

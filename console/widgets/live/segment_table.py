@@ -18,9 +18,9 @@ from console.widgets.live.lines import Line, LivePlot, cell
 from console.widgets.live.segment_rows import SegmentRow
 from console.widgets.live.strips import strip_lines
 from console.wording import words
-from console.wording.figures import plural
 from engine.protocol.pictures import Raster
 from engine.protocol.status import MasterStatus, SegmentStatus
+from engine.text import plural, short_span
 
 _STATES = {
     "running": ("running", "success"),
@@ -143,7 +143,7 @@ class SegmentTable(LivePlot, can_focus=True):
             f"{title('LAG', 'lag'):>6}  "
         )
         box = next((raster.box for raster in self.strips.values()), None)
-        heading = "TIME-SPACE" + (f", {words.age(box.t1 - box.t0)}" if box else "")
+        heading = "TIME-SPACE" + (f", {short_span(box.t1 - box.t0)}" if box else "")
         legend = speed_legend(look, self.scales)
         room = strip - Segment.get_line_length(legend)
         ending = legend if room > len(heading) else []
@@ -154,7 +154,7 @@ class SegmentTable(LivePlot, can_focus=True):
         waiting = master.state == "waiting"
         facts = [f"waiting for {words.names(master.waiting_for)}" if waiting and master.waiting_for else master.state]
         facts += [plural(master.stale_windows, "window") + " to link"] * bool(master.stale_windows)
-        facts += [f"lag {words.age(master.lag_s)}"] * (master.lag_s >= 1)
+        facts += [f"lag {short_span(master.lag_s)}"] * (master.lag_s >= 1)
         held = waiting and master.lag_s >= _LONG_WAIT_S
         axis = " " * strip
         if box := next((raster.box for raster in self.strips.values()), None):
@@ -197,7 +197,7 @@ def _figures(row: SegmentRow, name: int, trends: int, look: Look) -> list[tuple[
     lately = _grouped(segment.rate_trend, trends, _mean)
     rates = trend(lately, trends, look, 2 * _mean(lately))
     merge = words.rate(segment.merge_ratio) if segment.merge_ratio else "-"
-    lag = "-" if row.state == "silent" else words.age(segment.lag_s)
+    lag = "-" if row.state == "silent" else short_span(segment.lag_s)
     return [
         (f"{'!' if row.troubled else ' '} {cell(segment.name, name)}", alarm if row.troubled else plain),
         (f"{'*' if segment.own_settings else ' '}{state:7} ", look.style(role, bold=state.isupper())),

@@ -7,12 +7,12 @@ from rich.segment import Segment
 from rich.style import Style
 
 from console.data.connection import Connection
-from console.plots.axes import clock
 from console.style.look import Look
 from console.widgets.live.lines import Line, LivePlot, cell, fitted
 from console.wording import words
 from engine.protocol.status import AlertStatus, Event
-from engine.text import printable
+from engine.text import printable, short_span
+from engine.times import clock
 
 EVENT_MARKS = {
     "info": (" ", "foreground"),
@@ -68,7 +68,7 @@ class Headline(_Summary):
                 (1, [*state, *_fact(look, " ", now)]),
                 (2, _fact(look, "", words.rate(status.rate), " frag/s")),
                 (4, _fact(look, "", f"{status.merge_ratio:.1f}" if status.merge_ratio else "-", " per trajectory")),
-                (2, _fact(look, "lag ", words.age(status.lag_s))),
+                (2, _fact(look, "lag ", short_span(status.lag_s))),
             ]
         elif now:
             parts.append((1, _fact(look, "up to ", now)))
@@ -125,7 +125,7 @@ class Pipeline(_Summary):
                 (3, _fact(look, "", words.rate(rectifier.rate), " trajectories/s")),
             ]
         if rectifier.delay_median_s is not None:
-            parts.append((4, _fact(look, "delay ", words.age(rectifier.delay_median_s))))
+            parts.append((4, _fact(look, "delay ", short_span(rectifier.delay_median_s))))
         for output in status.outputs:
             label = f"output {cell(PurePath(output.name).name, 20).rstrip()} "
             state = ("LOST", "", "error") if output.lost else (words.count(output.behind), " behind", "foreground")

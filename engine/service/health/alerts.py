@@ -10,6 +10,8 @@ from typing import Literal, TypeAlias
 
 import msgspec
 
+from engine.text import plural, short_span
+
 RECENT_S = 300.0
 """The span of wall time that counts as recent."""
 QUEUE_FLOOR = 500
@@ -110,16 +112,16 @@ def _silence(measures: Measures, raised: AbstractSet[str]) -> Iterator[Alert]:
     if len(silent) == len(measures.segments) > 0:
         quiet = min(segment.silent_s for segment in silent)
         who = "every segment" if len(silent) > 1 else silent[0].name
-        yield Alert("silent", "", "warning", f"{who} silent for {_span(quiet)}")
+        yield Alert("silent", "", "warning", f"{who} silent for {short_span(quiet)}")
     for segment in silent:
-        alert = Alert("silent", segment.name, "warning", f"{segment.name} silent for {_span(segment.silent_s)}")
+        alert = Alert("silent", segment.name, "warning", f"{segment.name} silent for {short_span(segment.silent_s)}")
         if segment.silent_s > OUTLASTED * quiet or alert.key in raised:
             yield alert
 
 
 def _engine_warnings(measures: Measures, past: _Past) -> Iterator[Alert]:
     if measures.dead_workers:
-        died = _count(measures.dead_workers, "worker", "workers")
+        died = plural(measures.dead_workers, "worker")
         yield Alert("worker", "", "warning", f"{died} died; the work was started again")
     if past("disk", "", LOW_DISK_BYTES, measures.free_bytes):
         yield Alert("disk", "", "warning", f"low disk: {measures.free_bytes / 1e6:,.0f} MB free for the store")
@@ -127,7 +129,7 @@ def _engine_warnings(measures: Measures, past: _Past) -> Iterator[Alert]:
         last = f", the last one for: {measures.last_rejection}" if measures.last_rejection else ""
         yield Alert("rejections", "", "warning", f"{measures.rejected:,} fragments rejected lately{last}")
     if measures.fallbacks:
-        solved = _count(measures.fallbacks, "trajectory", "trajectories")
+        solved = plural(measures.fallbacks, "trajectory", "trajectories")
         yield Alert("fallbacks", "", "warning", f"{solved} needed the fallback solver lately")
 
 
@@ -145,19 +147,9 @@ def _segment_warnings(segment: SegmentMeasures, past: _Past) -> Iterator[Alert]:
     if growing("queue", segment.queued, QUEUE_FLOOR):
         yield Alert("queue", name, "warning", f"{name} queue growing: {segment.queued[-1]:,.0f} fragments{why}")
     elif growing("lag", segment.lag_s, LAG_FLOOR_S):
-        yield Alert("lag", name, "warning", f"{name} lag growing: {_span(segment.lag_s[-1])}{why}")
+        yield Alert("lag", name, "warning", f"{name} lag growing: {short_span(segment.lag_s[-1])}{why}")
 
     if all(fragments >= MERGE_SAMPLE and chains for fragments, chains in (segment.recent, segment.usual)):
         now, usual = (fragments / chains for fragments, chains in (segment.recent, segment.usual))
         if past("merge_ratio", name, max(now / usual, usual / now), MERGE_FACTOR):
             yield Alert("merge_ratio", name, "warning", f"{name} merge ratio {now:.1f}, usually {usual:.1f}")
-
-
-def _span(seconds: float) -> str:
-    if seconds < 120:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
-
-
-def _count(number: int, one: str, many: str) -> str:
-    return f"{number:,} {one if number == 1 else many}"

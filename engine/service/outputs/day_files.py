@@ -17,13 +17,12 @@ import msgspec
 from engine.formats.documents.fields import document_of
 from engine.formats.writing import atomic_file
 from engine.service.outputs.base import Output, slot_of
-from engine.settings.service import zone_named
 from engine.store.changes import can_resume, changed_starts, is_pruned, starting_between
 from engine.store.database import Database, snapshot
 from engine.store.settings import general_settings
-from engine.store.tallies import day_of
 from engine.store.trajectories import last_change, load_trajectory
 from engine.text import printable
+from engine.times import day_of, zone_named
 
 REST = 20
 """Large files are being written one part of the time in this many. Small ones follow the store more closely."""
