@@ -6,12 +6,11 @@ import signal
 from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar
 
 from textual import events
 from textual.app import App, ComposeResult, SystemCommand
 from textual.binding import Binding, BindingType
-from textual.dom import DOMNode
 from textual.filter import LineFilter
 from textual.geometry import Size
 from textual.screen import ModalScreen, Screen
@@ -64,14 +63,14 @@ class BaseApp(App[None]):
         """Whether the terminal went away, so that there is nobody to say goodbye to."""
         self.animation_level = "none"
         self._ascii_only = ascii_only or not speaks_utf8()
-        self._dress(self.themes.first)
+        self._adopt_theme(self.themes.first)
         for palette in self.themes.palettes.values():
             self.register_theme(_textual_theme(palette))
         self.theme = self.themes.first
         for name in BUILTIN_THEMES.keys() - self.themes.palettes.keys():
             self.unregister_theme(name)
 
-    def _dress(self, theme: str) -> None:
+    def _adopt_theme(self, theme: str) -> None:
         self.look = Look(self.themes.palettes[theme], ascii_only=self._ascii_only, depth=colour_depth(self.console))
         self._line_filters = filters_for(self.look)
 
@@ -121,7 +120,7 @@ class BaseApp(App[None]):
         return self.look.spelled(super().get_key_display(binding).replace("⏎", "enter"))
 
     def switch_theme(self, name: str) -> None:
-        self._dress(name)
+        self._adopt_theme(name)
         self.theme = name
         self.themes.remember(name)
 
@@ -151,11 +150,6 @@ class BaseApp(App[None]):
                 yield SystemCommand(title, f"key: {key}", partial(self.run_action, binding.action, node))
         for name in self.themes.palettes:
             yield SystemCommand(f"Theme: {name}", "key: t", partial(self.switch_theme, name))
-
-
-def is_read_only(node: DOMNode) -> bool:
-    """Whether the app that a screen or widget is in forbids changes."""
-    return cast(BaseApp, node.app).read_only
 
 
 def _textual_theme(palette: Palette) -> Theme:

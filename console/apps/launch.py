@@ -28,8 +28,8 @@ def open_console(
     """Returns once the user has left or the terminal has gone. Unless it is a `demo`, it says how to come back."""
     connection = Connection(store, read_only=read_only)
     require_terminal()
-    threading.Thread(target=_wake_views, args=(connection,), daemon=True).start()
-    with _never_collected():
+    threading.Thread(target=_start_queries, args=(connection,), daemon=True).start()
+    with _without_collection():
         from console.apps.live import ConsoleApp
 
     app = ConsoleApp(connection, ascii_only=ascii_only, theme=theme, demo=demo)
@@ -46,8 +46,8 @@ def open_console(
 
 
 @contextmanager
-def _never_collected() -> Iterator[None]:
-    """Modules are never garbage. Not searching them speeds up the start, and shortens every later collection."""
+def _without_collection() -> Iterator[None]:
+    """Hides what is imported inside it from the garbage collector, which speeds up the start and each collection."""
     gc.disable()
     try:
         yield
@@ -56,8 +56,8 @@ def _never_collected() -> Iterator[None]:
         gc.enable()
 
 
-def _wake_views(connection: Connection) -> None:
-    """Have the engine start its reader of views now, while Textual loads. The overview reports any failure."""
+def _start_queries(connection: Connection) -> None:
+    """A first question makes the engine start its query process, while Textual loads. A failure shows later."""
     with suppress(StitchboardError):
         connection.ask(AskFirstTime())
 

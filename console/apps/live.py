@@ -9,7 +9,7 @@ from console.apps.base import BaseApp
 from console.data.connection import Connection
 from console.screens.live_base import LiveScreen
 from console.screens.overview import OverviewScreen
-from console.wording import words
+from console.wording import phrases
 from engine.protocol.status import Rerun
 
 _CONTACT_NEWS = {
@@ -80,7 +80,7 @@ class ConsoleApp(BaseApp):
 
 
 def _outcome(rerun: Rerun) -> str:
-    text = words.names(rerun.segments)
+    text = phrases.names(rerun.segments)
     if rerun.before and rerun.after:
         text += f": {rerun.before.trajectories:,} trajectories before, {rerun.after.trajectories:,} after"
     return text

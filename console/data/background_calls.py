@@ -36,7 +36,7 @@ async def off_thread(call: Callable[[], _T]) -> _T:
     return await future
 
 
-class Errands:
+class BackgroundCalls:
     """A widget's blocking calls, made one at a time. A newer one replaces a waiting one of the same name."""
 
     def __init__(self, owner: Widget, failed: _Failed) -> None:
@@ -52,7 +52,7 @@ class Errands:
         self._waiting[name] = (call, done, failed or self._failed)
         if not self.busy:
             self.busy = True
-            self._owner.run_worker(self._work, group="errands")  # type: ignore[arg-type]
+            self._owner.run_worker(self._work, group="calls")  # type: ignore[arg-type]
 
     async def _work(self) -> None:
         try:

@@ -22,7 +22,7 @@ _LADDER = [0.0, *(float(f"{digits}e{power}") for power in range(-9, 7) for digit
 """Six round values to each power of ten."""
 
 
-class Draft:
+class SettingsDraft:
     """Always valid: a wrong value raises `SettingError`, and changes nothing."""
 
     def __init__(self, in_force: Mapping[str, Any]) -> None:

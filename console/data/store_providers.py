@@ -3,7 +3,7 @@
 from typing import Any
 
 from console.data.connection import Connection
-from console.wording.words import names
+from console.wording.phrases import names
 from engine.protocol.pictures import (
     Change,
     DiagramRequest,

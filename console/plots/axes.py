@@ -6,7 +6,6 @@ from datetime import tzinfo
 
 from engine.times import clock, moment_of
 
-FEET_PER_MILE = 5280
 _CLOCK_STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
 
 Tick = tuple[float, str]

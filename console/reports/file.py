@@ -13,7 +13,7 @@ from rich.segment import Segment
 from rich.table import Table
 from rich.text import Text
 
-from console.plots.time_space import raster_size, road_name, scales_for, speed_legend, time_space_lines
+from console.plots.rasters import raster_size, road_name, scales_for, speed_legend, time_space_lines
 from console.reports.warnings import warn
 from console.style.look import Look, plain
 from console.style.terminal import colour_depth, speaks_utf8

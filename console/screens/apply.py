@@ -8,7 +8,7 @@ from textual.containers import Vertical
 from textual.screen import ModalScreen
 from textual.widgets import OptionList, Static
 
-from console.data.settings_draft import Draft
+from console.data.settings_draft import SettingsDraft
 from console.style.look import plain
 from console.widgets.key_bar import KeyBar
 from engine.protocol.pictures import Change
@@ -30,7 +30,7 @@ class ApplyScreen(ModalScreen[Change | None]):
         Binding("escape,n", "dismiss", "cancel"),
     ]
 
-    def __init__(self, title: str, draft: Draft, segment: str, *, live: bool) -> None:
+    def __init__(self, title: str, draft: SettingsDraft, segment: str, *, live: bool) -> None:
         super().__init__()
         self._question, self._draft = title, draft
         changes = draft.changes

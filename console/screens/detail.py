@@ -8,16 +8,16 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.widgets import Static
 
-from console.data.background_calls import Errands
+from console.data.background_calls import BackgroundCalls
 from console.data.connection import Connection
 from console.screens.live_base import FilteredScreen
 from console.widgets.key_bar import KeyBar
 from console.widgets.lazy_table import LazyTable, Row
 from console.widgets.live.choices import Choices
+from console.widgets.live.health import health
 from console.widgets.live.history import HistoryCharts
-from console.widgets.live.listings import LISTINGS, Entry
+from console.widgets.live.listings import LISTINGS, ListedRow
 from console.widgets.title_bar import TitleBar
-from console.wording import words
 from engine.protocol.questions import MOST_ROWS, AskHistory, Minute
 from engine.protocol.status import SegmentStatus
 from engine.text import plural, printable, short_span
@@ -68,14 +68,14 @@ class DetailScreen(FilteredScreen):
         self.table = LazyTable(())
         super().__init__(connection, self.table)
         self.segment, self.page = segment, page
-        self.entries: list[Entry] = []
+        self.entries: list[ListedRow] = []
         """The rows on show: those fetched, filtered and sorted."""
         self.charts = HistoryCharts()
-        self._fetched: list[Entry] = []
+        self._fetched: list[ListedRow] = []
         self._limit, self._hours, self._asked_at = _FIRST_ROWS, _HOURS[1], 0.0
         self._bar, self._pages = TitleBar("Detail"), Choices(PAGES, page)
         self._note = Static(id="note", markup=False)
-        self._errands = Errands(self, self._fail)
+        self._calls = BackgroundCalls(self, self._fail)
 
     def compose(self) -> ComposeResult:
         yield from (self._bar, self._pages, self.charts, self.table, self._note, KeyBar())
@@ -103,7 +103,7 @@ class DetailScreen(FilteredScreen):
         elif self._fetched:
             part = f"{len(self.entries):,} of " if self.wanted else ""
             facts.append(part + "newest " * (len(self._fetched) >= self._limit) + plural(len(self._fetched), "row"))
-        verdict, role = words.health(self.connection.reading)
+        verdict, role = health(self.connection.reading)
         self._bar.show(*facts, state=verdict, role=role)
         note = (
             self._totals() if self.page == "history" else self.entries[self.table.cursor].note if self.entries else ""
@@ -137,15 +137,15 @@ class DetailScreen(FilteredScreen):
         page, segment, limit = self.page, self.segment, self._limit
         if listing := LISTINGS.get(page):
             entries = listing.entries(self.connection, segment, limit)
-            self._errands.send("page", lambda: list(entries), partial(self._show_entries, page, segment))
+            self._calls.send("page", lambda: list(entries), partial(self._show_entries, page, segment))
         else:
             ask = partial(self.connection.ask, AskHistory(segment, self._hours * 60))
-            self._errands.send("page", ask, self._show_history)
+            self._calls.send("page", ask, self._show_history)
 
     def _show_history(self, minutes: list[Minute]) -> None:
         self.charts.show(minutes, self._segments, self.status.time, self.zone)
 
-    def _show_entries(self, page: str, segment: str | None, entries: list[Entry]) -> None:
+    def _show_entries(self, page: str, segment: str | None, entries: list[ListedRow]) -> None:
         if (page, segment) == (self.page, self.segment) and (entries != self._fetched or not entries):
             self._fetched, self.table.empty = entries, "No row matches." if entries else LISTINGS[page].empty
             self._arrange_entries()

@@ -9,9 +9,9 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.screen import Screen
 
-from console.data.background_calls import Errands
+from console.data.background_calls import BackgroundCalls
 from console.data.providers import DiagramProvider
-from console.plots.time_space import Scales, moved, road_name, scales_for, speed_legend
+from console.plots.rasters import Scales, moved, road_name, scales_for, speed_legend
 from console.plots.viewport import confined, panned, zoomed
 from console.style.look import Look
 from console.widgets.key_bar import KeyBar
@@ -93,7 +93,7 @@ class DiagramScreen(Screen[None]):
         """Opens on the first of `layers`, and on `segment`, or else `spot`, or else all of `direction`."""
         super().__init__()
         self._provider, self._layers, self._spot = provider, layers, spot
-        self._errands = Errands(self, self._fail)
+        self._calls = BackgroundCalls(self, self._fail)
         self._roads: list[Road] = []
         self._extent: Extent | None = None
         self._raster: Raster | None = None
@@ -113,20 +113,20 @@ class DiagramScreen(Screen[None]):
 
     def on_mount(self) -> None:
         self._plot.say("Drawing...")
-        self._survey()
+        self._ask_extent()
         self.set_interval(_REFRESH, self._keep_up)
 
     def on_resize(self) -> None:
         self.call_after_refresh(self._draw)
 
     def _keep_up(self) -> None:
-        if self.is_current and not self._errands.busy:
+        if self.is_current and not self._calls.busy:
             self._describe()
             if self._provider.live:
-                self._survey()
+                self._ask_extent()
 
-    def _survey(self) -> None:
-        self._errands.send("survey", partial(self._look_up, self.road), self._surveyed)
+    def _ask_extent(self) -> None:
+        self._calls.send("extent", partial(self._look_up, self.road), self._take_extent)
 
     def _look_up(self, wanted: Road) -> tuple[Road, list[Road], Road, Extent | None]:
         roads = self._provider.roads()
@@ -134,7 +134,7 @@ class DiagramScreen(Screen[None]):
         road = wanted if wanted in roads else next(iter(named), wanted)
         return wanted, roads, road, self._provider.extent(road) if road in roads else None
 
-    def _surveyed(self, found: tuple[Road, list[Road], Road, Extent | None]) -> None:
+    def _take_extent(self, found: tuple[Road, list[Road], Road, Extent | None]) -> None:
         if found[0] != self.road:
             return
         _, self._roads, self.road, self._extent = found
@@ -184,7 +184,7 @@ class DiagramScreen(Screen[None]):
             return
         lane = self._extent.lanes[self.lane - 1] if self.lane else None
         request = DiagramRequest(self.road, self.box, *self._plot.pixels, self.shown_layer, lane, self.drawing)
-        self._errands.send("raster", partial(self._provider.raster, request), self._drawn)
+        self._calls.send("raster", partial(self._provider.raster, request), self._drawn)
 
     def _drawn(self, raster: Raster) -> None:
         self._raster, self._trouble = raster, ""
@@ -283,7 +283,7 @@ class DiagramScreen(Screen[None]):
         self.road, self._extent, self._plot.marks = road, None, ()
         self._new_road = True
         self._describe()
-        self._survey()
+        self._ask_extent()
 
     def action_layer(self) -> None:
         self.shown_layer = self._layers[self._layers.index(self.shown_layer) - 1]

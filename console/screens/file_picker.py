@@ -2,21 +2,19 @@
 
 import os
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 from textual import events
-from textual.app import App, ComposeResult
+from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Vertical
 from textual.screen import ModalScreen
 from textual.widgets import Input
 
-from console.screens.inspect import InspectScreen
 from console.style.look import plain
 from console.widgets.key_bar import KeyBar
 from console.widgets.lazy_table import Column, LazyTable, Row
 from console.wording.file_facts import size_text
-from engine.settings import Settings
 
 
 class _Item(NamedTuple):
@@ -120,19 +118,3 @@ def _matches(folder: Path, part: str) -> list[_Item]:
     if part in ("", "..") and folder != folder.parent:
         items.append(_Item("..", True))
     return sorted(items, key=lambda item: (item.name not in (part, ".."), not item.is_folder, item.name.lower()))
-
-
-def pick_and_inspect(
-    app: App[Any], folder: Path | None = None, settings: Settings | None = None, workers: int | None = None
-) -> None:
-    """Ask for a file, starting in `folder` or else the working directory, and show it above the present screen."""
-
-    def closed(failure: str | None) -> None:
-        if failure:
-            app.notify(failure, title="It cannot be read", severity="error", timeout=15)
-
-    def picked(path: Path | None) -> None:
-        if path is not None:
-            app.push_screen(InspectScreen(path, None, settings, workers), closed)
-
-    app.push_screen(FilePicker(folder or Path()), picked)

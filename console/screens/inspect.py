@@ -9,24 +9,25 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from rich.style import Style
 from rich.text import Text
-from textual.app import ComposeResult
+from textual.app import App, ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Vertical
 from textual.screen import Screen
 
-from console.apps.base import is_read_only
-from console.data.background_calls import Errands
+from console.data.background_calls import BackgroundCalls
 from console.screens.confirm import ConfirmScreen
 from console.screens.diagram import DiagramScreen, Spot
+from console.screens.file_picker import FilePicker
 from console.screens.prompt import PromptScreen
+from console.screens.read_only import is_read_only
 from console.screens.tune import TuneScreen
 from console.style.look import look_of
 from console.widgets.file_overview import FileFacts, Thumbnails
 from console.widgets.file_tables import SortedTable, fragment_table, problem_table, trajectory_table
 from console.widgets.key_bar import KeyBar
 from console.widgets.title_bar import TitleBar
-from console.wording.figures import progress_bar
 from console.wording.file_facts import facts, in_order, outcome_fact, size_text
+from console.wording.phrases import progress_bar
 from engine.inspection.findings import FileUpdate, Finding, PathFacts, ReconstructionFacts, Summary
 from engine.inspection.remote_file import RemoteFile
 from engine.protocol.pictures import Layer
@@ -84,7 +85,7 @@ class InspectScreen(Screen[str]):
         self._options, self._settings, self._workers = options, settings or Settings(), workers
         self._file = RemoteFile(path, self._settings, workers)
         self._zone = zone_named(self._settings.time_zone)
-        self._errands = Errands(self, self._fail)
+        self._calls = BackgroundCalls(self, self._fail)
         self._findings: list[Finding] = []
         self._next: Callable[[], None] | None = None
         """What was asked for while a job was running."""
@@ -108,7 +109,7 @@ class InspectScreen(Screen[str]):
         self._show_table(self.fragments)
         self._describe(None)
         self._thumbnails.plots[0].say("Reading...")
-        self._errands.send("job", partial(self._file.open, self._options), lambda _: self._poll())
+        self._calls.send("job", partial(self._file.open, self._options), lambda _: self._poll())
         self.app.theme_changed_signal.subscribe(self, lambda _: self._draw())
 
     def on_screen_resume(self) -> None:
@@ -122,7 +123,7 @@ class InspectScreen(Screen[str]):
         self.call_after_refresh(self._draw)
 
     def _poll(self) -> None:
-        self._errands.send("progress", self._file.progress, self._advance)
+        self._calls.send("progress", self._file.progress, self._advance)
 
     def _advance(self, progress: FileUpdate) -> None:
         was_reading = self.doing == "reading"
@@ -188,7 +189,7 @@ class InspectScreen(Screen[str]):
         if self.summary.fragments:
             self._drawn_at, layer = time.monotonic(), self._layers[0]
             fetch = partial(self._thumbnails.fetch, self._file, self._thumbnails.size, layer, self._main_direction)
-            self._errands.send("diagram", fetch, partial(self._thumbnails.show, layer, self._zone))
+            self._calls.send("diagram", fetch, partial(self._thumbnails.show, layer, self._zone))
         elif not self.doing:
             self._thumbnails.plots[0].say("There is no usable fragment to draw.")
 
@@ -222,7 +223,7 @@ class InspectScreen(Screen[str]):
             self._next = self.action_reconstruct
             self.notify("The file will be reconstructed as soon as it is read.")
         elif not self.doing:
-            self._errands.send("job", self._file.reconstruct, lambda _: self._poll())
+            self._calls.send("job", self._file.reconstruct, lambda _: self._poll())
 
     def action_tune(self) -> None:
         if self.outcome is None:
@@ -266,7 +267,7 @@ class InspectScreen(Screen[str]):
     def _start_saving(self, target: Path) -> None:
         """It counts as saving at once, so that leaving waits for it."""
         self.doing = "saving"
-        self._errands.send("job", partial(self._file.save, target), lambda _: self._poll(), self._not_saved)
+        self._calls.send("job", partial(self._file.save, target), lambda _: self._poll(), self._not_saved)
 
     def _not_saved(self, message: str) -> None:
         self.doing = ""
@@ -274,8 +275,6 @@ class InspectScreen(Screen[str]):
         self._poll()
 
     def action_open(self) -> None:
-        from console.screens.file_picker import pick_and_inspect
-
         pick_and_inspect(self.app, self.path.absolute().parent, self._settings, self._workers)
 
     def action_leave(self) -> None:
@@ -283,3 +282,19 @@ class InspectScreen(Screen[str]):
             self._next = self.action_leave
         elif self.is_active:
             self.dismiss()
+
+
+def pick_and_inspect(
+    app: App[Any], folder: Path | None = None, settings: Settings | None = None, workers: int | None = None
+) -> None:
+    """Ask for a file, starting in `folder` or else the working directory, and show it above the present screen."""
+
+    def closed(failure: str | None) -> None:
+        if failure:
+            app.notify(failure, title="It cannot be read", severity="error", timeout=15)
+
+    def picked(path: Path | None) -> None:
+        if path is not None:
+            app.push_screen(InspectScreen(path, None, settings, workers), closed)
+
+    app.push_screen(FilePicker(folder or Path()), picked)

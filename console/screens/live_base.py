@@ -8,9 +8,9 @@ from typing import ClassVar, TypeVar
 from textual.screen import Screen
 from textual.widget import Widget
 
-from console.data.background_calls import Errands
+from console.data.background_calls import BackgroundCalls
 from console.data.connection import Connection
-from console.wording.words import zone_of
+from console.wording.phrases import zone_of
 from engine.protocol.status import Status
 from engine.service.control.client import Client
 
@@ -26,7 +26,7 @@ class LiveScreen(Screen[None]):
     def __init__(self, connection: Connection) -> None:
         super().__init__()
         self.connection = connection
-        self._orders = Errands(self, self.complain)
+        self._orders = BackgroundCalls(self, self.complain)
         self._orders_given = 0
 
     @property

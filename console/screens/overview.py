@@ -9,17 +9,17 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Horizontal
 
-from console.data.background_calls import Errands
+from console.data.background_calls import BackgroundCalls
 from console.data.connection import Connection
 from console.data.store_providers import StoreDiagrams, StoreTuning
-from console.plots.time_space import Scales, scales_for
+from console.plots.rasters import Scales, scales_for
 from console.screens.live_base import FilteredScreen
 from console.style.look import plain
 from console.widgets.key_bar import KeyBar
+from console.widgets.live.overview_lines import Headline, Notices, Pipeline, Today
 from console.widgets.live.segment_rows import ORDERS, table_rows
 from console.widgets.live.segment_table import SegmentTable
 from console.widgets.live.strips import EIGHTHS, field_of, window
-from console.widgets.live.summary import Headline, Notices, Pipeline, Today
 from console.widgets.time_space import TimeSpace
 from engine.protocol.pictures import EMPTY, Box, Extent, Raster
 from engine.protocol.questions import AskFields, AskFirstTime
@@ -32,11 +32,12 @@ PICTURE_EVERY_S = 5.0
 _SPANS = (60, 150, 300, 900, 3600, 4 * 3600, 24 * 3600)
 _USUAL_SPAN = 300
 _MOST_STRIPS = 255
-_AIRY = 36
-"""The height from which a blank line is worth its room."""
+_TALL = 36
+"""The window height from which a blank line stands above the table."""
 _LEAST_PANELS = 8
+"""The height below which the panels give way to a few lines of notices."""
 _GOOD_PANELS = 12
-"""Lines: without which the panels give way to a few lines of notices, and that they keep before rows grow deeper."""
+"""The height that the panels keep before the table's rows get more lines."""
 _CHANGES = {"p": "pause", "P": "pause_all", "r": "rerun"}
 
 
@@ -87,15 +88,15 @@ class OverviewScreen(FilteredScreen):
         super().__init__(connection, self.table)
         self.span: int | None = None
         """Seconds in the sparklines. None is five minutes, or as much as there is."""
-        self._summaries = (Headline(connection), Today(connection), Pipeline(connection), self.notices)
+        self._status_lines = (Headline(connection), Today(connection), Pipeline(connection), self.notices)
         self._keys = KeyBar()
-        self._errands = Errands(self, self._fail)
+        self._calls = BackgroundCalls(self, self._fail)
         self._times: tuple[float, float] | None = None
-        self._pictured: tuple[object, int, float] = (None, 0, 0.0)
+        self._last_asked: tuple[object, int, float] = (None, 0, 0.0)
         """The layout and the input that the pictures were last asked for, and when."""
 
     def compose(self) -> ComposeResult:
-        headline, today, pipeline, _ = self._summaries
+        headline, today, pipeline, _ = self._status_lines
         self.notices.border_title = "alerts and events"
         yield from (
             headline,
@@ -117,14 +118,14 @@ class OverviewScreen(FilteredScreen):
         )
         table.show(table_rows(self.connection.reading, table.order, self.wanted))
         self._arrange_panels()
-        for summary in self._summaries:
+        for summary in self._status_lines:
             summary.redraw()
         self._ask_for_pictures()
 
     def _arrange_panels(self) -> None:
         """The table comes first. The panels take what is left, and where that is plenty, its rows grow deeper."""
         (width, height), table = self.app.size, self.table
-        self._summaries[1].styles.height = today = 2 if height >= _AIRY else 1
+        self._status_lines[1].styles.height = today = 2 if height >= _TALL else 1
         keys = self._keys.get_content_height(self.size, self.size, width - 2)
         room = height - 2 - today - keys - (self.filter_line is not None)
         table.depth = next((depth for depth in (4, 3, 2) if table.lines_needed(depth) <= room - _GOOD_PANELS), 1)
@@ -141,12 +142,12 @@ class OverviewScreen(FilteredScreen):
             return
         columns = table.widths(self.app.size.width)[2]
         layout = (columns, table.depth, self.span, len(status.segments), self.zone)
-        asked_for, received, asked_at = self._pictured
+        asked_for, received, asked_at = self._last_asked
         due = received != status.fragments.received and time.monotonic() - asked_at >= PICTURE_EVERY_S
         if due or layout != asked_for:
-            self._pictured = (layout, status.fragments.received, time.monotonic())
+            self._last_asked = (layout, status.fragments.received, time.monotonic())
             draw = partial(self._draw_strips, status.segments[:_MOST_STRIPS], status.clock, columns, table.depth)
-            self._errands.send("strips", draw, self._show_strips)
+            self._calls.send("strips", draw, self._show_strips)
 
     def _draw_strips(self, segments: list[SegmentStatus], now: float, columns: int, depth: int) -> _Pictures:
         span = self.span or min(now - (self.connection.ask(AskFirstTime()) or 0.0), _USUAL_SPAN, 10 * columns)
@@ -169,7 +170,7 @@ class OverviewScreen(FilteredScreen):
         if segment and self._times and self.panel.display and self.panel.size:
             field = field_of(segment, self._times, *self.panel.pixels, segment.direction)
             ask = partial(self.connection.ask, AskFields([field]))
-            self._errands.send("panel", ask, partial(self._show_panel, segment.name))
+            self._calls.send("panel", ask, partial(self._show_panel, segment.name))
 
     def _show_panel(self, name: str, rasters: list[Raster]) -> None:
         title = plain(f"{name} · speed")
@@ -178,7 +179,7 @@ class OverviewScreen(FilteredScreen):
         self.panel.show(rasters[0], self.table.scales)
 
     def _fail(self, message: str) -> None:
-        self._pictured = (self._pictured[0], -1, self._pictured[2])
+        self._last_asked = (self._last_asked[0], -1, self._last_asked[2])
         self.panel.say(message)
 
     def on_segment_table_selected(self) -> None:
@@ -251,7 +252,7 @@ class OverviewScreen(FilteredScreen):
             self.app.push_screen(DiagramScreen(StoreDiagrams(self.connection), segment.name))
 
     def action_inspect(self) -> None:
-        from console.screens.file_picker import pick_and_inspect
+        from console.screens.inspect import pick_and_inspect
 
         pick_and_inspect(self.app, settings=Settings().updated(self.status.settings))
 

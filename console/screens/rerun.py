@@ -8,7 +8,7 @@ from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical
 from textual.widgets import Static
 
-from console.data.background_calls import Errands
+from console.data.background_calls import BackgroundCalls
 from console.data.connection import Connection
 from console.screens.confirm import ConfirmScreen
 from console.screens.live_base import LiveScreen
@@ -16,9 +16,10 @@ from console.screens.prompt import PromptScreen
 from console.widgets.key_bar import KeyBar
 from console.widgets.lazy_table import Column, LazyTable, Row
 from console.widgets.live.choices import Choices
+from console.widgets.live.health import health
 from console.widgets.live.rerun_report import RerunReport
 from console.widgets.title_bar import TitleBar
-from console.wording import words
+from console.wording import phrases
 from engine.errors import SettingError
 from engine.protocol.questions import AskCoverage
 from engine.protocol.status import Figures, Rerun
@@ -82,7 +83,7 @@ class RerunScreen(LiveScreen):
         self._names: list[str] = []
         self._bar, self._ranges = TitleBar("Re-run"), Choices(RANGES, RANGES[0])
         self._covers = Static(id="covers", markup=False)
-        self._errands = Errands(self, self.complain)
+        self._calls = BackgroundCalls(self, self.complain)
 
     def compose(self) -> ComposeResult:
         ranges = Vertical(self._ranges, self._covers, id="range", classes="panel")
@@ -97,10 +98,10 @@ class RerunScreen(LiveScreen):
         self.action_range(RANGES[0])
 
     def show_reading(self) -> None:
-        verdict, role = words.health(self.connection.reading)
+        verdict, role = health(self.connection.reading)
         own = [segment.name for segment in self.status.segments if segment.own_settings]
-        exceptions = f"own settings on {words.names(own)}" if own else ""
-        self._bar.show(words.lambdas(self.status.settings), exceptions, state=verdict, role=role)
+        exceptions = f"own settings on {phrases.names(own)}" if own else ""
+        self._bar.show(phrases.lambdas(self.status.settings), exceptions, state=verdict, role=role)
         if (names := [segment.name for segment in self.status.segments]) != self._names:
             self._names = names
             self.segments.show(len(names), self._segment_row)
@@ -117,9 +118,9 @@ class RerunScreen(LiveScreen):
         rerun = self._listed[index]
         cells = (
             rerun.id,
-            words.progress(rerun, 10) if rerun.state == "running" else rerun.state,
-            words.names(rerun.segments),
-            words.stretch(rerun.start, rerun.end, self.zone, self.status.clock),
+            phrases.progress(rerun, 10) if rerun.state == "running" else rerun.state,
+            phrases.names(rerun.segments),
+            phrases.stretch(rerun.start, rerun.end, self.zone, self.status.clock),
             rerun.who,
             "" if rerun.finished_at is None else short_span(rerun.finished_at - rerun.requested_at),
         )
@@ -138,7 +139,7 @@ class RerunScreen(LiveScreen):
 
     @property
     def _plan(self) -> str:
-        return f"{words.names(self._chosen)}, {words.stretch(*self.times, self.zone, self.status.clock)}"
+        return f"{phrases.names(self._chosen)}, {phrases.stretch(*self.times, self.zone, self.status.clock)}"
 
     def _survey(self, *, then_confirm: bool = False) -> None:
         self.segments.refresh()
@@ -148,7 +149,7 @@ class RerunScreen(LiveScreen):
             return
         question = AskCoverage(self._chosen, *self.times)
         done = partial(self._surveyed, question, then_confirm)
-        self._errands.send("start" if then_confirm else "covers", partial(self.connection.ask, question), done)
+        self._calls.send("start" if then_confirm else "covers", partial(self.connection.ask, question), done)
 
     def _surveyed(self, question: AskCoverage, then_confirm: bool, covers: Figures) -> None:
         if not self.picked or question != AskCoverage(self._chosen, *self.times):

@@ -10,17 +10,18 @@ from textual.binding import Binding, BindingType
 from textual.containers import Grid
 from textual.widgets import Static
 
-from console.data.background_calls import Errands
+from console.data.background_calls import BackgroundCalls
 from console.data.connection import Connection
 from console.data.store_providers import StoreDiagrams
-from console.plots.chart import Curve
+from console.plots.curves import Curve
 from console.screens.live_base import LiveScreen
 from console.widgets.chart import Chart
 from console.widgets.key_bar import KeyBar
 from console.widgets.lazy_table import Column, LazyTable, Row
+from console.widgets.live.health import health
 from console.widgets.live.listings import DOUBTFUL
 from console.widgets.title_bar import TitleBar
-from console.wording import words
+from console.wording import phrases
 from engine.protocol.pictures import Box
 from engine.protocol.questions import Anatomy, AskAnatomy, AskResiduals, Residuals
 from engine.text import plural, span_text
@@ -72,7 +73,7 @@ class TrajectoryScreen(LiveScreen):
         self._along, self._across = Chart("x, ft"), Chart("y, ft", least_range=12)
         self._bar, self._facts = TitleBar("Trajectory"), Static(id="facts", markup=False)
         self._swapped = False
-        self._reading, self._solving = Errands(self, self._fail), Errands(self, self.residuals.say)
+        self._reading, self._solving = BackgroundCalls(self, self._fail), BackgroundCalls(self, self.residuals.say)
 
     def compose(self) -> ComposeResult:
         self.table.border_title = "fragments and links"
@@ -95,7 +96,7 @@ class TrajectoryScreen(LiveScreen):
         facts = [f"{self._index + 1:,} of {len(self._roots):,}"]
         if one := self.anatomy and self.anatomy.listed:
             facts = [one.id, "final" if one.final else "provisional", *facts]
-        verdict, role = words.health(self.connection.reading)
+        verdict, role = health(self.connection.reading)
         self._bar.show(*facts, state=verdict, role=role)
 
     def action_step(self, step: int) -> None:
@@ -120,7 +121,7 @@ class TrajectoryScreen(LiveScreen):
         unseen = f"{span_text(sum(imputed))} imputed in {plural(len(imputed), 'stretch', 'stretches')}"
         facts = [
             *(f"! {flag}" for flag in one.flags.split()),
-            f"{words.moment(one.start, self.zone)} for {span_text(one.end - one.start)}",
+            f"{phrases.moment(one.start, self.zone)} for {span_text(one.end - one.start)}",
             f"{unseen}, longest {span_text(max(imputed))}" if imputed else "nothing imputed",
             f"{plural(anatomy.outliers, 'outlier')} in {plural(anatomy.samples, 'sample')}",
             f"residual {one.x_score:.2f} / {one.y_score:.2f} ft",

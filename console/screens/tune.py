@@ -10,12 +10,12 @@ from textual.containers import Horizontal, Vertical
 from textual.screen import Screen
 from textual.widgets import Static
 
-from console.apps.base import is_read_only
-from console.data.background_calls import Errands
+from console.data.background_calls import BackgroundCalls
 from console.data.providers import TuneProvider
-from console.data.settings_draft import EDITABLE, LAMBDAS, PREVIEWED, Draft, previewed
+from console.data.settings_draft import EDITABLE, LAMBDAS, PREVIEWED, SettingsDraft, previewed
 from console.screens.apply import ApplyScreen
 from console.screens.prompt import PromptScreen
+from console.screens.read_only import is_read_only
 from console.widgets.comparison import ComparisonCharts, ComparisonFigures
 from console.widgets.key_bar import KeyBar
 from console.widgets.lazy_table import Column, LazyTable, Row
@@ -68,7 +68,7 @@ class TuneScreen(Screen[None]):
     def __init__(self, provider: TuneProvider, segment: str) -> None:
         super().__init__()
         self._provider, self._segment = provider, segment
-        self._errands = Errands(self, self._fail)
+        self._calls = BackgroundCalls(self, self._fail)
         self._old: tuple[PreviewRequest, Preview] | None = None
         self._doing = "loading..."
         self._applying = self._leaving = False
@@ -76,7 +76,7 @@ class TuneScreen(Screen[None]):
         self._table = LazyTable(_COLUMNS, classes="panel")
         self._figures = ComparisonFigures(classes="panel")
         self._meaning = Static(id="meaning", markup=False)
-        self.draft: Draft | None = None
+        self.draft: SettingsDraft | None = None
         self.vehicles: list[Vehicle] = []
         self.shown = 0
         """The index of the vehicle in the charts."""
@@ -91,11 +91,11 @@ class TuneScreen(Screen[None]):
     def on_mount(self) -> None:
         self._describe()
         self._charts.say("Picking vehicles...")
-        self._errands.send("settings", partial(self._provider.settings, self._segment), self._start_from)
-        self._errands.send("vehicles", partial(self._provider.vehicles, self._segment), self._offer)
+        self._calls.send("settings", partial(self._provider.settings, self._segment), self._start_from)
+        self._calls.send("vehicles", partial(self._provider.vehicles, self._segment), self._offer)
 
     def _start_from(self, settings: dict[str, Any]) -> None:
-        self.draft = Draft(settings)
+        self.draft = SettingsDraft(settings)
         self._table.show(len(EDITABLE), partial(_row, self.draft))
         self._update()
 
@@ -120,7 +120,7 @@ class TuneScreen(Screen[None]):
                 PreviewRequest(self._segment, self.vehicles[self.shown].key, previewed(settings), axis)
                 for settings in (self.draft.old, self.draft.new)
             )
-            self._errands.send("preview", partial(self._compare, old, new), self._compared)
+            self._calls.send("preview", partial(self._compare, old, new), self._compared)
 
     def _compare(self, old: PreviewRequest, new: PreviewRequest) -> tuple[PreviewRequest, Preview, Preview]:
         if self._old is None or self._old[0] != old:
@@ -199,7 +199,7 @@ class TuneScreen(Screen[None]):
         if self._doing != _SEARCHING:
             self._doing = _SEARCHING
             self._describe()
-            self._errands.send("suggest", partial(self._provider.suggest, self._segment), self._suggested)
+            self._calls.send("suggest", partial(self._provider.suggest, self._segment), self._suggested)
 
     def _suggested(self, suggestion: Suggestion) -> None:
         self._doing = ""
@@ -221,7 +221,7 @@ class TuneScreen(Screen[None]):
         if change is not None:
             self._applying = True
             self._describe()
-            self._errands.send("apply", partial(self._provider.apply, change), self._applied, self._refused)
+            self._calls.send("apply", partial(self._provider.apply, change), self._applied, self._refused)
 
     def _applied(self, message: str) -> None:
         self._applying = False
@@ -230,7 +230,7 @@ class TuneScreen(Screen[None]):
             self.dismiss()
         else:
             self._leaving = False
-            self._errands.send("settings", partial(self._provider.settings, self._segment), self._start_from)
+            self._calls.send("settings", partial(self._provider.settings, self._segment), self._start_from)
 
     def _refused(self, message: str) -> None:
         self._applying = self._leaving = False
@@ -249,7 +249,7 @@ class TuneScreen(Screen[None]):
             self.draft.discard()
             self._update()
         else:
-            self._errands.send("earlier", partial(self._provider.earlier_settings, self._segment), self._recall)
+            self._calls.send("earlier", partial(self._provider.earlier_settings, self._segment), self._recall)
 
     def _recall(self, earlier: dict[str, Any] | None) -> None:
         if self.draft and earlier:
@@ -261,7 +261,7 @@ class TuneScreen(Screen[None]):
             self.action_apply("Go back to the earlier settings?")
 
 
-def _row(draft: Draft, index: int) -> Row:
+def _row(draft: SettingsDraft, index: int) -> Row:
     name = EDITABLE[index]
     old, new = (value_text(getattr(settings, name)) or "none" for settings in (draft.old, draft.new))
     return Row((LAMBDAS.get(name, name), old, "" if new == old else new), "foreground" if new == old else "primary")

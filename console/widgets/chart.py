@@ -5,7 +5,7 @@ from datetime import tzinfo
 
 from rich.segment import Segment
 
-from console.plots.chart import Curve, chart_lines, marker
+from console.plots.curves import Curve, chart_lines, marker
 from console.style.look import Look
 from console.widgets.plot import Plot, centred
 

@@ -5,7 +5,7 @@ import bisect
 from rich.segment import Segment
 from textual.containers import Vertical
 
-from console.plots.chart import Curve, Stroke
+from console.plots.curves import Curve, Stroke
 from console.style.look import Look
 from console.widgets.chart import Chart
 from console.widgets.plot import Plot

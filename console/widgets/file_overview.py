@@ -9,7 +9,7 @@ from textual.containers import Horizontal
 from textual.widget import Widget
 
 from console.data.providers import DiagramProvider
-from console.plots.time_space import raster_size, road_name, scales_for, speed_legend
+from console.plots.rasters import raster_size, road_name, scales_for, speed_legend
 from console.style.look import look_of
 from console.widgets.time_space import TimeSpace
 from console.wording.file_facts import Fact

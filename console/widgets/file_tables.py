@@ -13,7 +13,7 @@ from engine.times import clock
 _T = TypeVar("_T")
 
 
-class Field(NamedTuple):
+class SortColumn(NamedTuple):
     column: Column
     value: Callable[[Any], Any]
     text: Callable[[Any], str] = str
@@ -21,7 +21,9 @@ class Field(NamedTuple):
 
 
 class SortedTable(LazyTable, Generic[_T]):
-    def __init__(self, name: str, fields: Sequence[Field], role: Callable[[_T], str], first: int, empty: str) -> None:
+    def __init__(
+        self, name: str, fields: Sequence[SortColumn], role: Callable[[_T], str], first: int, empty: str
+    ) -> None:
         """It opens sorted by the field with the index `first`."""
         super().__init__([field.column for field in fields], empty=empty, id=name)
         self.items: list[_T] = []
@@ -61,30 +63,30 @@ class SortedTable(LazyTable, Generic[_T]):
         return Row([field.text(field.value(item)) for field in self._fields], self._role(item))
 
 
-def _number(title: str, width: int, value: Callable[[PathFacts], float], form: str) -> Field:
+def _number(title: str, width: int, value: Callable[[PathFacts], float], form: str) -> SortColumn:
     """A value that is missing sorts first, and shows as a dash."""
-    return Field(
+    return SortColumn(
         Column(title, width, right=True, stretch=1),
         lambda entry: number if (number := value(entry)) == number else -math.inf,
         lambda number: format(number, form) if math.isfinite(number) else "-",
     )
 
 
-def _shared_fields(zone: tzinfo) -> list[Field]:
+def _shared_fields(zone: tzinfo) -> list[SortColumn]:
     return [
-        Field(
+        SortColumn(
             Column("id", 12, stretch=6, keep_end=True),
             lambda entry: (len(entry.id), entry.id),
             lambda value: str(value[1]),
         ),
-        Field(Column("segment", 13, stretch=1), lambda entry: entry.segment),
-        Field(Column("start", 8, stretch=1), lambda entry: entry.box.t0, lambda time: clock(time, zone)),
+        SortColumn(Column("segment", 13, stretch=1), lambda entry: entry.segment),
+        SortColumn(Column("start", 8, stretch=1), lambda entry: entry.box.t0, lambda time: clock(time, zone)),
         _number("seconds", 8, lambda entry: entry.box.t1 - entry.box.t0, ",.1f"),
         _number("ft/s", 5, lambda entry: entry.speed, ".0f"),
     ]
 
 
-def _place_fields() -> list[Field]:
+def _place_fields() -> list[SortColumn]:
     return [
         _number("from x", 8, lambda entry: entry.box.x0 if entry.direction > 0 else entry.box.x1, "z,.0f"),
         _number("to x", 8, lambda entry: entry.box.x1 if entry.direction > 0 else entry.box.x0, "z,.0f"),
@@ -105,7 +107,7 @@ def trajectory_table(zone: tzinfo) -> SortedTable[PathFacts]:
         _number("residual", 9, lambda entry: entry.residual, ".2f"),
         _number("outliers", 9, lambda entry: entry.outliers, ","),
         *_place_fields(),
-        Field(Column(" flags", 14, stretch=2), lambda entry: entry.flags, lambda flags: f" {flags}"),
+        SortColumn(Column(" flags", 14, stretch=2), lambda entry: entry.flags, lambda flags: f" {flags}"),
     ]
     return SortedTable("trajectories", fields, lambda _: "foreground", 2, "Press r to reconstruct the file.")
 
@@ -113,8 +115,8 @@ def trajectory_table(zone: tzinfo) -> SortedTable[PathFacts]:
 def problem_table() -> SortedTable[Finding]:
     kinds = list(KIND_ROLES)
     fields = [
-        Field(Column("kind", 8), lambda finding: kinds.index(finding.kind), lambda index: kinds[index]),
-        Field(Column("where", 14, stretch=1), lambda finding: finding.place),
-        Field(Column("cause", 30, stretch=3), lambda finding: finding.cause),
+        SortColumn(Column("kind", 8), lambda finding: kinds.index(finding.kind), lambda index: kinds[index]),
+        SortColumn(Column("where", 14, stretch=1), lambda finding: finding.place),
+        SortColumn(Column("cause", 30, stretch=3), lambda finding: finding.cause),
     ]
     return SortedTable("problems", fields, lambda finding: KIND_ROLES[finding.kind], 0, "Nothing is wrong with it.")

@@ -2,7 +2,7 @@
 
 from rich.segment import Segment
 
-from console.plots.time_space import Mark, Scales, moved, raster_size, time_space_lines
+from console.plots.rasters import Mark, Scales, moved, raster_size, time_space_lines
 from console.style.look import Look
 from console.widgets.plot import Plot, centred
 from engine.protocol.pictures import Raster

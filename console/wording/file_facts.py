@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from datetime import tzinfo
 
-from console.plots.axes import FEET_PER_MILE
+from console.wording.phrases import FEET_PER_MILE
 from engine.inspection.findings import Finding, ReconstructionFacts, Summary
 from engine.text import plural, span_text
 from engine.times import clock

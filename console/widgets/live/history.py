@@ -7,7 +7,7 @@ from math import nan
 
 from textual.containers import Grid
 
-from console.plots.chart import Curve
+from console.plots.curves import Curve
 from console.widgets.chart import Chart
 from engine.protocol.questions import Minute
 from engine.protocol.status import TREND_STEP_S, SegmentStatus

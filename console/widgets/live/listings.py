@@ -8,8 +8,8 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 from console.data.connection import Connection
 from console.widgets.lazy_table import Column
-from console.widgets.live.summary import EVENT_MARKS, event_text
-from console.wording import words
+from console.widgets.live.overview_lines import EVENT_MARKS, event_text
+from console.wording import phrases
 from engine.protocol.questions import (
     AskDays,
     AskEvents,
@@ -27,7 +27,7 @@ Cell: TypeAlias = tuple[Any, str]
 """What it sorts by, and what it shows."""
 
 
-class Entry(NamedTuple):
+class ListedRow(NamedTuple):
     cells: list[Cell]
     note: str = ""
     """What stands below the list while the row is selected: all that its columns have no room for."""
@@ -39,7 +39,7 @@ class Entry(NamedTuple):
 class Listing(NamedTuple):
     columns: tuple[Column, ...]
     empty: str
-    entries: Callable[[Connection, str | None, int], Iterator[Entry]]
+    entries: Callable[[Connection, str | None, int], Iterator[ListedRow]]
     """From a segment, or None for all, and a limit. It blocks."""
 
 
@@ -54,10 +54,10 @@ def _number(value: float, form: str = ",") -> Cell:
 def _when(time: float, connection: Connection, *, wall: bool = False) -> Cell:
     """Without the date where that is today's, by the wall clock or by the traffic's."""
     status = connection.reading.status
-    return time, words.moment(time, words.zone_of(status), status.time if wall else status.clock)
+    return time, phrases.moment(time, phrases.zone_of(status), status.time if wall else status.clock)
 
 
-def _trajectories(connection: Connection, segment: str | None, limit: int) -> Iterator[Entry]:
+def _trajectories(connection: Connection, segment: str | None, limit: int) -> Iterator[ListedRow]:
     for one in connection.ask(AskTrajectories(segment, limit)):
         marks = " ".join(["doubtful"] * (one.confidence < DOUBTFUL) + one.flags.split())
         state = " ".join(filter(None, (marks and f"! {marks},", "final" if one.final else "provisional")))
@@ -74,10 +74,10 @@ def _trajectories(connection: Connection, segment: str | None, limit: int) -> It
             _number(one.y_score, ".2f"),
         ]
         note = f"{one.id} · from {when[1]} · {state} · residual {one.x_score:.2f} ft along, {one.y_score:.2f} ft across"
-        yield Entry(cells, note, "warning" if marks else "foreground", one.root)
+        yield ListedRow(cells, note, "warning" if marks else "foreground", one.root)
 
 
-def _settings(connection: Connection, segment: str | None, _limit: int) -> Iterator[Entry]:
+def _settings(connection: Connection, segment: str | None, _limit: int) -> Iterator[ListedRow]:
     record, status = connection.ask(AskSettings(segment)), connection.reading.status
     stages = ("rectification", "association", "service")
     for name in sorted(record.present.keys() & SPECS.keys(), key=lambda n: (stages.index(STAGES[n]), n)):
@@ -85,9 +85,9 @@ def _settings(connection: Connection, segment: str | None, _limit: int) -> Itera
         value, general, default = map(value_text, (record.present[name], status.settings[name], spec.default))
         unusual = "* general: " + general if value != general else "default: " + default if value != default else ""
         doc = spec.doc.replace("`", "")
-        past = "" if STAGES[name] == "service" else _past(name, record, words.zone_of(status), status.clock)
+        past = "" if STAGES[name] == "service" else _past(name, record, phrases.zone_of(status), status.clock)
         cells = [_text(name), _text(value or "none"), _text(spec.unit), _text(f"{unusual} · {doc}" if unusual else doc)]
-        yield Entry(cells, past or doc, "primary" if unusual else "foreground")
+        yield ListedRow(cells, past or doc, "primary" if unusual else "foreground")
 
 
 def _past(name: str, record: SettingsRecord, zone: tzinfo, today: float | None) -> str:
@@ -96,7 +96,7 @@ def _past(name: str, record: SettingsRecord, zone: tzinfo, today: float | None) 
     if len({value_text(values[name]) for *_, values in rules}) < 2:
         return ""
     told = (
-        f"{value_text(values[name])} {words.stretch(start, end, zone, today) if number else 'at first'}"
+        f"{value_text(values[name])} {phrases.stretch(start, end, zone, today) if number else 'at first'}"
         + " (re-run)" * rerun
         for number, (start, end, rerun, values) in enumerate(rules)
     )
@@ -105,7 +105,7 @@ def _past(name: str, record: SettingsRecord, zone: tzinfo, today: float | None) 
 
 def _refusals(
     state: Literal["rejected", "dropped"], connection: Connection, segment: str | None, limit: int
-) -> Iterator[Entry]:
+) -> Iterator[ListedRow]:
     for one in connection.ask(AskRefusals(segment, state, limit)):
         when = (
             _when(one.received_at, connection, wall=True) if state == "rejected" else _when(one.start or 0, connection)
@@ -113,28 +113,28 @@ def _refusals(
         origin = ", ".join(filter(None, (one.source, one.place)))
         cells = [(when[0], when[1][-8:]), _text(one.id or "-"), _text(one.segment or "-"), _text(one.reason)]
         note = " · ".join(filter(None, (one.reason, origin, one.id and f"id {one.id}", when[1])))
-        yield Entry([*cells, _text(origin)], note)
+        yield ListedRow([*cells, _text(origin)], note)
 
 
-def _actions(connection: Connection, segment: str | None, limit: int) -> Iterator[Entry]:
-    zone = words.zone_of(connection.reading.status)
+def _actions(connection: Connection, segment: str | None, limit: int) -> Iterator[ListedRow]:
+    zone = phrases.zone_of(connection.reading.status)
     for event in connection.ask(AskEvents(segment, True, limit)):
-        yield Entry([(event.id, words.moment(event.time, zone)), _text(event.who), _text(event.text)], event.text)
+        yield ListedRow([(event.id, phrases.moment(event.time, zone)), _text(event.who), _text(event.text)], event.text)
 
 
-def _events(connection: Connection, segment: str | None, limit: int) -> Iterator[Entry]:
+def _events(connection: Connection, segment: str | None, limit: int) -> Iterator[ListedRow]:
     status = connection.reading.status
-    zone = words.zone_of(status)
+    zone = phrases.zone_of(status)
     for alert in status.alerts:
         if segment is None or alert.subject in (segment, ""):
-            cells = [(alert.since, words.moment(alert.since, zone)), _text("! ALERT"), _text(alert.message)]
-            yield Entry(cells, alert.message, alert.severity)
+            cells = [(alert.since, phrases.moment(alert.since, zone)), _text("! ALERT"), _text(alert.message)]
+            yield ListedRow(cells, alert.message, alert.severity)
     for event in connection.ask(AskEvents(segment, False, limit)):
-        cells = [(event.time, words.moment(event.time, zone)), _text(event.level), _text(event_text(event))]
-        yield Entry(cells, event_text(event), EVENT_MARKS[event.level][1])
+        cells = [(event.time, phrases.moment(event.time, zone)), _text(event.level), _text(event_text(event))]
+        yield ListedRow(cells, event_text(event), EVENT_MARKS[event.level][1])
 
 
-def _days(connection: Connection, segment: str | None, limit: int) -> Iterator[Entry]:
+def _days(connection: Connection, segment: str | None, limit: int) -> Iterator[ListedRow]:
     today = connection.reading.status.today
     days = connection.ask(AskDays(segment, limit))
     busiest = max((sum(day.fragments.values()) for day in days), default=0) or 1
@@ -154,7 +154,7 @@ def _days(connection: Connection, segment: str | None, limit: int) -> Iterator[E
         ]
         states = ", ".join(f"{count:,} {state}" for state, count in day.fragments.items())
         note = f"{states} · {figures.outlier_share:.1%} of samples are outliers"
-        yield Entry(cells, note, "primary" if is_today else "foreground")
+        yield ListedRow(cells, note, "primary" if is_today else "foreground")
 
 
 def _figure(title: str, width: int = 0) -> Column:

@@ -11,13 +11,13 @@ from textual.binding import Binding, BindingType
 from textual.message import Message
 
 from console.plots.axes import cell_of, clock_ticks, label_row
+from console.plots.rasters import Scales, speed_legend
 from console.plots.sparklines import trend
-from console.plots.time_space import Scales, speed_legend
 from console.style.look import Look
 from console.widgets.live.lines import Line, LivePlot, cell
 from console.widgets.live.segment_rows import SegmentRow
 from console.widgets.live.strips import strip_lines
-from console.wording import words
+from console.wording import phrases
 from engine.protocol.pictures import Raster
 from engine.protocol.status import MasterStatus, SegmentStatus
 from engine.text import plural, short_span
@@ -118,7 +118,7 @@ class SegmentTable(LivePlot, can_focus=True):
             for row, line in shown
         ]
         if len(shown) < len(lines):
-            body.append(_beyond(lines[: self._top], lines[self._top + room :], look))
+            body.append(_hidden_rows(lines[: self._top], lines[self._top + room :], look))
         return [
             self._header(widths, look),
             *(body or [[Segment(f"   {cell(self.empty, width)}", look.style("muted"))]]),
@@ -152,7 +152,7 @@ class SegmentTable(LivePlot, can_focus=True):
     def _master(self, master: MasterStatus, widths: tuple[int, int, int], look: Look) -> Line:
         name, trends, strip = widths
         waiting = master.state == "waiting"
-        facts = [f"waiting for {words.names(master.waiting_for)}" if waiting and master.waiting_for else master.state]
+        facts = [f"waiting for {phrases.names(master.waiting_for)}" if waiting and master.waiting_for else master.state]
         facts += [plural(master.stale_windows, "window") + " to link"] * bool(master.stale_windows)
         facts += [f"lag {short_span(master.lag_s)}"] * (master.lag_s >= 1)
         held = waiting and master.lag_s >= _LONG_WAIT_S
@@ -196,14 +196,14 @@ def _figures(row: SegmentRow, name: int, trends: int, look: Look) -> list[tuple[
     queues = trend(_grouped(segment.queue_trend, trends, max), trends, look, _SMALL_QUEUE)
     lately = _grouped(segment.rate_trend, trends, _mean)
     rates = trend(lately, trends, look, 2 * _mean(lately))
-    merge = words.rate(segment.merge_ratio) if segment.merge_ratio else "-"
+    merge = phrases.rate(segment.merge_ratio) if segment.merge_ratio else "-"
     lag = "-" if row.state == "silent" else short_span(segment.lag_s)
     return [
         (f"{'!' if row.troubled else ' '} {cell(segment.name, name)}", alarm if row.troubled else plain),
         (f"{'*' if segment.own_settings else ' '}{state:7} ", look.style(role, bold=state.isupper())),
-        (f"{words.count(segment.queued):>6} ", alarm_if("queue")),
+        (f"{phrases.count(segment.queued):>6} ", alarm_if("queue")),
         (queues, alarm if "queue" in row.alerts else look.style("muted")),
-        (f"{words.rate(segment.rate):>6} ", plain),
+        (f"{phrases.rate(segment.rate):>6} ", plain),
         (rates, look.style("primary")),
         (f"{merge:>5} ", alarm_if("merge_ratio")),
         (f"{lag:>6} ", alarm_if("lag")),
@@ -227,7 +227,7 @@ def _footnote(segment: SegmentStatus) -> str:
     return f"{where}{counts.received:,} in · {counts.dropped:,} dropped · {counts.rejected:,} rejected"
 
 
-def _beyond(
+def _hidden_rows(
     above: list[tuple[SegmentRow | MasterStatus, int]], below: list[tuple[SegmentRow | MasterStatus, int]], look: Look
 ) -> Line:
     """Says what has scrolled out of sight, so that no trouble hides there."""

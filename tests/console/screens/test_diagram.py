@@ -8,7 +8,7 @@ from engine.formats.options import ReadOptions
 from engine.inspection.summary import FileScan
 from engine.protocol.pictures import Road
 from engine.settings import Settings
-from tests.console.files.driving import SIZES, picture, press, showing, until
+from tests.console.driving import SIZES, picture, press, showing, until
 from tests.diagrams.traffic import documents, write
 
 

@@ -8,9 +8,8 @@ from console.widgets.live.strips import EIGHTHS
 from engine.errors import StitchboardError
 from engine.protocol.pictures import EMPTY
 from engine.service.control.client import Client
-from tests.console.files.driving import picture, press, until
-from tests.console.live import scene
-from tests.console.live.driving import attached, states, status_of
+from tests.console.driving import attached, picture, press, states, status_of, until
+from tests.support import small_road
 
 
 def names(pilot):
@@ -20,14 +19,14 @@ def names(pilot):
 async def test_pausing_shows_a_queue_that_sorting_and_filtering_find(engine):
     async with attached(engine.store) as pilot:
         table = pilot.app.screen.table
-        assert names(pilot) == scene.SEGMENTS
+        assert names(pilot) == small_road.SEGMENTS
         assert "HEALTHY" in picture(pilot.app)
 
         await press(pilot, "down", "p")
         await until(pilot, ">! south/wb  PAUSED")
         assert "! 1 PAUSED" in picture(pilot.app)
-        scene.write(engine.feed / "more.jsonl", scene.documents(scene.START + 200, "new-"))
-        await until(pilot, lambda: table.selected.queued == 2 * scene.VEHICLES[-1])
+        small_road.write(engine.feed / "more.jsonl", small_road.documents(small_road.START + 200, "new-"))
+        await until(pilot, lambda: table.selected.queued == 2 * small_road.VEHICLES[-1])
         await until(pilot, "paused south/wb")
 
         await press(pilot, "s", "s")
@@ -59,10 +58,10 @@ async def test_the_sparklines_show_the_wave_travelling_upstream(store):
 
 
 async def test_all_of_eighteen_segments_show_and_a_small_window_tells_of_hidden_trouble(engine):
-    nodes = [f"videonode{number}" for number in range(1, 7)] + [scene.HOSTILE]
-    cars = [one for one in scene.documents() if one["_id"] in ("w00a", "e00a")]
+    nodes = [f"videonode{number}" for number in range(1, 7)] + [small_road.HOSTILE]
+    cars = [one for one in small_road.documents() if one["_id"] in ("w00a", "e00a")]
     more = [car | {"_id": node + car["_id"], "compute_node_id": node} for node in nodes for car in cars]
-    scene.write(engine.feed / "more.jsonl", more)
+    small_road.write(engine.feed / "more.jsonl", more)
     last = engine.until(lambda status: len(status.segments) == 18).segments[-1].name
     with Client(engine.store) as client:
         client.pause([last])

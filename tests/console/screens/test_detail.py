@@ -1,9 +1,8 @@
 import pytest
 
 from console.screens import detail
-from tests.console.files.driving import picture, press, until
-from tests.console.live import scene
-from tests.console.live.driving import attached, column
+from tests.console.driving import attached, column, picture, press, until
+from tests.support import small_road
 
 
 async def test_a_trajectory_is_found_and_taken_apart(engine):
@@ -36,7 +35,7 @@ async def test_the_lists_of_a_stopped_store(store):
     async with attached(store) as pilot:
         await press(pilot, "x")
         screen = pilot.app.screen
-        assert column(screen, 1) == [scene.HOSTILE]
+        assert column(screen, 1) == [small_road.HOSTILE]
         assert "[bold red]x\\x1b[2J" in picture(pilot.app) and "all.jsonl" in screen.entries[0].note
         await press(pilot, "right")
         assert "No fragment was dropped." in picture(pilot.app)
@@ -55,4 +54,4 @@ async def test_going_to_the_end_of_a_list_fetches_more(store, monkeypatch):
         await press(pilot, "enter", "2")
         assert "newest 12 rows" in picture(pilot.app)
         await press(pilot, "end", "end")
-        assert len(pilot.app.screen.entries) == scene.VEHICLES[-1] + 1
+        assert len(pilot.app.screen.entries) == small_road.VEHICLES[-1] + 1

@@ -13,7 +13,7 @@ from engine.inspection import open_file
 from engine.inspection import scanning as batches
 from engine.inspection import summary as survey
 from engine.settings import Settings
-from tests.console.files.driving import SIZES, inspecting, picture, press, until
+from tests.console.driving import SIZES, inspecting, picture, press, until
 
 
 async def save_as(pilot, name):

@@ -3,13 +3,13 @@ import threading
 
 import pytest
 
-from console.data.settings_draft import LAMBDAS, Draft
+from console.data.settings_draft import LAMBDAS, SettingsDraft
 from console.screens import tune
 from console.screens.tune import TuneScreen
 from engine.errors import SettingError
 from engine.protocol.pictures import Change, Figures, Preview, Series, Suggestion, Vehicle
 from engine.settings import Settings
-from tests.console.files.driving import SIZES, picture, press, showing, until
+from tests.console.driving import SIZES, picture, press, showing, until
 
 IN_FORCE = dict.fromkeys(LAMBDAS, 1.0) | {"max_gap": 20.0}
 
@@ -60,7 +60,7 @@ class Source:
 
 
 def test_steps_are_round_stay_in_range_and_come_back_to_the_value_in_force():
-    draft = Draft({"lambda2_x": 0.42, "lambda3_x": 0, "min_confidence": 1})
+    draft = SettingsDraft({"lambda2_x": 0.42, "lambda3_x": 0, "min_confidence": 1})
     for up, expected in ((True, 0.5), (True, 0.7), (False, 0.5), (False, 0.42), (False, 0.3)):
         draft.step("lambda2_x", up)
         assert draft.new.lambda2_x == expected

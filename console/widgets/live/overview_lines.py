@@ -8,8 +8,9 @@ from rich.style import Style
 
 from console.data.connection import Connection
 from console.style.look import Look
+from console.widgets.live.health import health
 from console.widgets.live.lines import Line, LivePlot, cell, fitted
-from console.wording import words
+from console.wording import phrases
 from engine.protocol.status import AlertStatus, Event
 from engine.text import printable, short_span
 from engine.times import clock
@@ -42,13 +43,13 @@ def _announces(event: Event, alerts: list[AlertStatus]) -> bool:
     )
 
 
-class _Summary(LivePlot):
+class _StatusLines(LivePlot):
     def __init__(self, connection: Connection) -> None:
         super().__init__()
         self._connection = connection
 
 
-class Headline(_Summary):
+class Headline(_StatusLines):
     """Now, and the verdict."""
 
     DEFAULT_CLASSES = "bar"
@@ -56,9 +57,9 @@ class Headline(_Summary):
     def draw(self, width: int, height: int, look: Look) -> list[Line]:
         reading = self._connection.reading
         status = reading.status
-        verdict, role = words.health(reading)
+        verdict, role = health(reading)
         badge = Segment(f" {verdict} ", look.style(role, bold=True) + Style(reverse=True))
-        now = "" if status.clock is None else clock(status.clock, words.zone_of(status))
+        now = "" if status.clock is None else clock(status.clock, phrases.zone_of(status))
         parts = [(3, [Segment("stitchboard", look.style("primary", bold=True))])]
         if self._connection.read_only:
             parts.append((0, _fact(look, "", "read-only", role="accent")))
@@ -66,17 +67,17 @@ class Headline(_Summary):
             state = _fact(look, "", status.state.upper(), role="success" if status.state == "live" else "primary")
             parts += [
                 (1, [*state, *_fact(look, " ", now)]),
-                (2, _fact(look, "", words.rate(status.rate), " frag/s")),
+                (2, _fact(look, "", phrases.rate(status.rate), " frag/s")),
                 (4, _fact(look, "", f"{status.merge_ratio:.1f}" if status.merge_ratio else "-", " per trajectory")),
                 (2, _fact(look, "lag ", short_span(status.lag_s))),
             ]
         elif now:
             parts.append((1, _fact(look, "up to ", now)))
-        parts.append((5, _fact(look, "λ ", words.lambdas(status.settings)[2:])))
+        parts.append((5, _fact(look, "λ ", phrases.lambdas(status.settings)[2:])))
         return [[*fitted(parts, width - badge.cell_length - 1, _GAP), Segment(" "), badge]]
 
 
-class Today(_Summary):
+class Today(_StatusLines):
     DEFAULT_CSS = "Today { height: 1; padding: 0 1; }"
 
     def draw(self, width: int, height: int, look: Look) -> list[Line]:
@@ -91,7 +92,7 @@ class Today(_Summary):
         parts = [
             (0, _fact(look, "", today.day)),
             (0, _fact(look, "", f"{counts.received:,}", " fragments")),
-            (1, _fact(look, "mean ", words.rate(today.rate), "/s")),
+            (1, _fact(look, "mean ", phrases.rate(today.rate), "/s")),
             (0, _fact(look, "", f"{today.trajectories:,}", " trajectories")),
             (3, _fact(look, "", f"{status.provisional:,}", " provisional")),
             (2, _fact(look, "", f"{counts.dropped:,}", " dropped")),
@@ -101,7 +102,7 @@ class Today(_Summary):
         return [fitted(parts, width, _GAP)]
 
 
-class Pipeline(_Summary):
+class Pipeline(_StatusLines):
     """What comes before the segments, and what after the masters."""
 
     DEFAULT_CSS = "Pipeline { height: 1; padding: 0 1; }"
@@ -117,28 +118,28 @@ class Pipeline(_Summary):
         )
         parts = [
             (0, [*_fact(look, "source ", cell(name, width // 4).rstrip()), *doing]),
-            (0, _fact(look, "rectifier ", words.count(rectifier.queued), " queued")),
+            (0, _fact(look, "rectifier ", phrases.count(rectifier.queued), " queued")),
         ]
         if status.running:
             parts += [
                 (2, _fact(look, "", str(rectifier.workers), " worker" + "s" * (rectifier.workers != 1))),
-                (3, _fact(look, "", words.rate(rectifier.rate), " trajectories/s")),
+                (3, _fact(look, "", phrases.rate(rectifier.rate), " trajectories/s")),
             ]
         if rectifier.delay_median_s is not None:
             parts.append((4, _fact(look, "delay ", short_span(rectifier.delay_median_s))))
         for output in status.outputs:
             label = f"output {cell(PurePath(output.name).name, 20).rstrip()} "
-            state = ("LOST", "", "error") if output.lost else (words.count(output.behind), " behind", "foreground")
+            state = ("LOST", "", "error") if output.lost else (phrases.count(output.behind), " behind", "foreground")
             parts.append((1, _fact(look, label, *state)))
         return [fitted(parts, width, _GAP)]
 
 
-class Notices(_Summary):
+class Notices(_StatusLines):
     """Alerts first, then re-runs under way, then events from the newest."""
 
     def draw(self, width: int, height: int, look: Look) -> list[Line]:
         status = self._connection.reading.status
-        zone = words.zone_of(status)
+        zone = phrases.zone_of(status)
         lines: list[Line] = []
 
         def add(time: float, mark: str, text: str, style: Style, most: int) -> None:
@@ -154,7 +155,7 @@ class Notices(_Summary):
             add(alert.since, "!", alert.message, look.style(alert.severity, bold=True), most)
         for rerun in status.reruns:
             if rerun.active:
-                text = f"re-run {rerun.id} {words.progress(rerun, 10)} {words.names(rerun.segments)}"
+                text = f"re-run {rerun.id} {phrases.progress(rerun, 10)} {phrases.names(rerun.segments)}"
                 add(rerun.requested_at, " ", text, look.style("primary"), 1)
         if len(lines) > height > 1:
             more = Segment(f"{'':12}and {len(lines) - height + 1} more: press e", look.style("warning"))

@@ -12,7 +12,7 @@ from console.apps.base import BaseApp, TooSmall
 from console.style.look import rgb
 from console.style.theming import SHIPPED, Themes, config_folder, shipped
 from engine.errors import SettingError
-from tests.console.files.driving import inspecting, picture, press, strips, until
+from tests.console.driving import inspecting, picture, press, strips, until
 
 
 def luminance(colour):
@@ -121,7 +121,7 @@ async def test_the_palette_and_the_footer_run_the_screens_actions(traffic_file):
 
 def test_the_base_app_and_the_live_screens_need_no_numerics():
     modules = "console.apps.base, console.plots.sparklines, console.screens.diagram, console.screens.tune"
-    code = f"import sys, {modules}, console.screens.file_picker; print(*sys.modules)"
+    code = f"import sys, {modules}, console.screens.inspect; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"numpy", "numba", "scipy", "pyarrow"} & set(loaded)
 

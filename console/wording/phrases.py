@@ -1,15 +1,13 @@
 """Figures and states in few characters, the same way on every screen."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import tzinfo
 from typing import Any
 
-from console.data.connection import Reading
-from console.wording.figures import progress_bar
 from engine.protocol.status import Rerun, Status
-from engine.text import plural, short_span
 from engine.times import clock, zone_named
+
+FEET_PER_MILE = 5280
 
 
 def count(number: float) -> str:
@@ -59,17 +57,6 @@ def progress(rerun: Rerun, width: int) -> str:
     return progress_bar(1.0 if rerun.state == "done" else min(rerun.done / (rerun.total or 1), 0.99), width)
 
 
-def health(reading: Reading) -> tuple[str, str]:
-    """The verdict that stands at the top right of every live screen, and the role to show it in."""
-    status, old = reading.status, f"data {short_span(reading.age)} old"
-    if reading.contact == "stopped":
-        return f"! ENGINE STOPPED · {old}", "warning"
-    if reading.contact != "live":
-        return f"! {'ENGINE GONE' if reading.contact == 'gone' else 'NO ANSWER'} · {old} · reconnecting", "error"
-    troubles = [plural(len(status.alerts), "ALERT", "ALERTS")] if status.alerts else []
-    states = Counter(segment.state for segment in status.segments)
-    troubles += [f"{states[state]} {state.upper()}" for state in ("silent", "paused") if states[state]]
-    if troubles:
-        failing = any(alert.severity == "error" for alert in status.alerts)
-        return "! " + " · ".join(troubles), "error" if failing else "warning"
-    return "HEALTHY", "success"
+def progress_bar(share: float, width: int) -> str:
+    """A bar of `width` characters, and a percentage."""
+    return f"{'█' * round(share * width):░<{width}} {share:4.0%}"

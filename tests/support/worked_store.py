@@ -1,9 +1,10 @@
+"""Fixtures: a store in which a real engine has finished the small road."""
+
 import shutil
 
 import pytest
 
-from tests.console.files.conftest import terminal  # noqa: F401
-from tests.console.live import scene
+from tests.support import small_road
 from tests.support.engines import Engine
 
 SETTINGS = ("lambda1=4", "lambda2=0.3", "lambda3=1", "silent_after=3600")
@@ -20,9 +21,9 @@ def worked(stitchboard, tmp_path_factory):
     """A folder in which a real engine has finished the scene, one vehicle of the day before, and a broken document."""
     folder = tmp_path_factory.mktemp("worked")
     (folder / "feed").mkdir()
-    yesterday = list(scene.documents(scene.START - 86400, "old-"))[:3]
-    broken = {"_id": scene.HOSTILE, "timestamp": [scene.START]}
-    scene.write(folder / "feed" / "all.jsonl", [*yesterday, *scene.documents(), broken])
+    yesterday = list(small_road.documents(small_road.START - 86400, "old-"))[:3]
+    broken = {"_id": small_road.HOSTILE, "timestamp": [small_road.START]}
+    small_road.write(folder / "feed" / "all.jsonl", [*yesterday, *small_road.documents(), broken])
     engine = _engine(stitchboard, folder).start("--exit-when-idle", "0.2")
     assert engine.exit_status() == 0, engine.output.read_text()
     return folder

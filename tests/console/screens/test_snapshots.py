@@ -11,11 +11,10 @@ from syrupy.extensions.single_file import SingleFileSnapshotExtension, WriteMode
 
 from console.data.connection import Connection, Reading
 from engine.protocol.status import AlertStatus, Figures, Rerun, SourceStatus
-from tests.console.files.driving import picture, press
-from tests.console.live import scene
-from tests.console.live.driving import attached
+from tests.console.driving import attached, picture, press
+from tests.support import small_road
 
-NOW = scene.START + 600
+NOW = small_road.START + 600
 SCREENS = {
     "overview": ([], "! south/wb  PAUSED"),
     "help": (["question_mark"], "Pause or resume the segment"),
@@ -41,7 +40,7 @@ def frozen(store, monkeypatch):
     """The real engine's store, with all that depends on the wall clock or on tuning made the same on every run."""
     monkeypatch.setattr(time, "time", lambda: NOW)
     before, after = Figures(30, 30, 1.0, 0.41, 0.0, 0.004), Figures(30, 30, 1.0, 0.52, 0.0, 0.006)
-    rerun = Rerun(id=1, segments=["north/wb"], start=scene.START, end=None, who="ops", requested_at=NOW - 70)
+    rerun = Rerun(id=1, segments=["north/wb"], start=small_road.START, end=None, who="ops", requested_at=NOW - 70)
     rerun = replace(rerun, state="done", finished_at=NOW - 62, before=before, after=after)
     with closing(sqlite3.connect(store / "store.db")) as db, db:
         db.executescript(

@@ -3,7 +3,7 @@
 import sys
 
 from benchmarks.terminal import Terminal
-from tests.console.live import scene
+from tests.support import small_road
 from tests.support.waiting import wait_until
 
 STITCHBOARD = (sys.executable, "-m", "console")
@@ -36,8 +36,8 @@ def test_an_operator_pauses_retunes_reruns_and_is_hung_up_on(engine):
     status = engine.status()
     assert [(segment.paused, segment.own_settings) for segment in status.segments[:2]] == [(False, True), (True, False)]
     assert status.reruns[0].after.x_score > status.reruns[0].before.x_score
-    scene.write(engine.feed / "more.jsonl", scene.documents(scene.START + 200, "new-"))
-    engine.until(lambda later: later.fragments.received == status.fragments.received + scene.FRAGMENTS)
+    small_road.write(engine.feed / "more.jsonl", small_road.documents(small_road.START + 200, "new-"))
+    engine.until(lambda later: later.fragments.received == status.fragments.received + small_road.FRAGMENTS)
 
     with Terminal(attach, (80, 24), {"LC_ALL": "C"}) as terminal:
         terminal.wait_for("south/wb  PAUSED")

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from rich.cells import cell_len
 
 from console.plots.axes import clock_ticks, number_ticks
-from console.plots.chart import Curve, chart_lines
+from console.plots.curves import Curve, chart_lines
+from console.plots.rasters import Scales, moved, time_space_lines
 from console.plots.sparklines import trend
-from console.plots.time_space import Scales, moved, time_space_lines
 from console.style.look import Look
 from console.style.terminal_filters import to_ascii
 from console.style.theming import shipped

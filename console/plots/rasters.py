@@ -9,9 +9,10 @@ from msgspec import Struct
 from rich.segment import Segment
 from rich.style import Style
 
-from console.plots.axes import FEET_PER_MILE, cell_of, clock_ticks, label_row, number_ticks
+from console.plots.axes import cell_of, clock_ticks, label_row, number_ticks
 from console.plots.sparklines import FREE_FLOW, speed_levels
 from console.style.look import SPEED_LEVELS, Look
+from console.wording.phrases import FEET_PER_MILE
 from engine.protocol.pictures import EMPTY, Box, Extent, Raster, Road
 
 GUTTER = 8

@@ -1,8 +1,7 @@
 from console.screens.confirm import ConfirmScreen
 from engine.service.control.client import Client
-from tests.console.files.driving import picture, press, until
-from tests.console.live import scene
-from tests.console.live.driving import attached, column, status_of
+from tests.console.driving import attached, column, picture, press, status_of, until
+from tests.support import small_road
 
 
 async def test_a_rerun_is_planned_confirmed_and_compared(engine):
@@ -11,17 +10,17 @@ async def test_a_rerun_is_planned_confirmed_and_compared(engine):
     async with attached(engine.store) as pilot:
         await press(pilot, "r")
         screen = pilot.app.screen
-        assert (screen.picked, screen.covers.trajectories) == ({"north/wb"}, scene.VEHICLES[-1])
+        assert (screen.picked, screen.covers.trajectories) == ({"north/wb"}, small_road.VEHICLES[-1])
         await press(pilot, "a", "4")
-        assert screen.covers.trajectories == sum(scene.VEHICLES.values()) + 1
+        assert screen.covers.trajectories == sum(small_road.VEHICLES.values()) + 1
         await press(pilot, "a", "enter")
         await until(pilot, "Pick a segment first.")
 
         await press(pilot, "space", "5", "x", "enter")
         await until(pilot, "'x' is not a time")
         await press(pilot, "backspace", *"12:00 to 12:01", "enter")
-        assert screen.times == (scene.START, scene.START + 60)
-        assert 0 < screen.covers.trajectories < scene.VEHICLES[-1]
+        assert screen.times == (small_road.START, small_road.START + 60)
+        assert 0 < screen.covers.trajectories < small_road.VEHICLES[-1]
 
         await press(pilot, "enter")
         assert isinstance(pilot.app.screen, ConfirmScreen) and pilot.app.focused.id == "cancel"
@@ -31,7 +30,7 @@ async def test_a_rerun_is_planned_confirmed_and_compared(engine):
         await press(pilot, "enter", "y")
         await until(pilot, lambda: screen.report.rerun and screen.report.rerun.state == "done")
         rerun = screen.report.rerun
-        assert (rerun.segments, rerun.start, rerun.before) == (["north/wb"], scene.START, screen.covers)
+        assert (rerun.segments, rerun.start, rerun.before) == (["north/wb"], small_road.START, screen.covers)
         assert rerun.after.x_score > rerun.before.x_score
         await until(pilot, f"{rerun.after.x_score - rerun.before.x_score:+.3f}")
 

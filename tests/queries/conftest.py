@@ -1,0 +1,1 @@
+from tests.support.worked_store import store, worked  # noqa: F401
