@@ -68,6 +68,6 @@ def prune_now(core: Core) -> None:
     while core.pruning.before is not None:
         empty_log(core.db)
         with core.step(time.time()):
-            core.pruning.step(core.rectifier.busy)
+            core.pruning.step(core.builder.busy)
     while shrink(core.db):
         pass

@@ -17,7 +17,7 @@ GATHER_S, LAST_OF_BACKLOG_S = 0.7, 4.0
 REPAIR_S = 3.0
 """A round that is still repairing settled windows after so long lets new tracks in: they cannot set it back."""
 PLANNING_S = 2.0
-"""How long a round stays open after its last window, for the rectifier to find its chains."""
+"""How long a round stays open after its last window, for the builder to find its chains."""
 
 
 class ProvisionalRounds:
@@ -43,7 +43,7 @@ class ProvisionalRounds:
         due = max(self._closed_at + PAUSE_S, self._wanted_since + (self._gather_s if input_waits else 0.0))
         if now < due:
             return due - now
-        self._first_window, self._opened_at = core.masters[self._direction].newest_stretch, now
+        self._first_window, self._opened_at = core.linkers[self._direction].newest_stretch, now
         self._gather_s = GATHER_S
         return math.inf
 
@@ -51,10 +51,10 @@ class ProvisionalRounds:
         """End the round once its windows have run and its chains are planned. Returns whether it did."""
         if self._first_window is None:
             return False
-        master = core.masters[self._direction]
-        if master.stale and master.stale[-1] >= self._first_window:
+        linker = core.linkers[self._direction]
+        if linker.stale and linker.stale[-1] >= self._first_window:
             self._linked_at = now
-            over = now - self._opened_at > REPAIR_S and window_end(master.newest_stretch) <= core.settled(
+            over = now - self._opened_at > REPAIR_S and window_end(linker.newest_stretch) <= core.settled(
                 self._direction
             )
         else:

@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 
 from engine.runtime.workers import WorkerDiedError, Workers
 from engine.service.core.core import DIRECTIONS, Core
-from engine.service.core.intake import Batch, pack, read_batch
+from engine.service.core.intake import PackedDelivery, pack, read_and_pack
 from engine.service.core.journal import log
 from engine.service.core.tasks import Failure, Task
 from engine.service.provisional import ProvisionalRounds
@@ -34,7 +34,7 @@ _Running: TypeAlias = dict[Future[Any], Task[Any, Any]]
 @dataclass
 class _Read:
     job: Job
-    future: Future[Batch]
+    future: Future[PackedDelivery]
     attempts: int = 1
 
 
@@ -43,7 +43,7 @@ class Scheduler:
         self._store = store
         self._source = source
         self._workers = workers
-        # Linking reads the tracks that the masters keep in memory, and its kernels release the GIL.
+        # Linking reads the tracks that the linkers keep in memory, and its kernels release the GIL.
         self._linkers = workers if workers.count == 1 else ThreadPoolExecutor(len(DIRECTIONS), "linker")
         self._wake = wake
         self._reads: deque[_Read] = deque()
@@ -77,7 +77,7 @@ class Scheduler:
         with core.step(time.time()):
             self._finish(self._building)
             searching = core.plan_builds()
-            tasks = _some(core.rectifier.next_task, 2 * self._workers.count - len(self._building))
+            tasks = _some(core.builder.next_task, 2 * self._workers.count - len(self._building))
             tending = core.tend()
         for task in tasks:
             self._submit(task, self._building)
@@ -90,8 +90,8 @@ class Scheduler:
             saved = self._save_reads(core)
             for note in self._source.notes():
                 core.journal.write("info", note)
-        for batch in saved:
-            self._source.saved(self._reads.popleft().job, batch.delivery.positions)
+        for packed in saved:
+            self._source.saved(self._reads.popleft().job, packed.delivery.positions)
         while self.reading and len(self._reads) < self._most_reads and (job := self._source.take()):
             self._reads.append(_Read(job, self._read(job, core)))
 
@@ -129,19 +129,19 @@ class Scheduler:
             self._submit(task, self._linking)
         return min(waits)
 
-    def _read(self, job: Job, core: Core) -> Future[Batch]:
+    def _read(self, job: Job, core: Core) -> Future[PackedDelivery]:
         edges = core.segments.general.segment_edges
-        future = self._workers.submit(read_batch, job, edges, priority=0 if self.catching_up else 1)
+        future = self._workers.submit(read_and_pack, job, edges, priority=0 if self.catching_up else 1)
         future.add_done_callback(lambda _: self._wake())
         return future
 
-    def _save_reads(self, core: Core) -> list[Batch]:
+    def _save_reads(self, core: Core) -> list[PackedDelivery]:
         saved = []
         for read in self._reads:
             if not read.future.done():
                 break
             if (error := read.future.exception()) is None:
-                batch = read.future.result()
+                packed = read.future.result()
             elif self._passes(error):
                 read.future = self._read(read.job, core)
                 raise error
@@ -150,11 +150,11 @@ class Scheduler:
                 read.future, read.attempts = self._read(read.job, core), read.attempts + 1
                 break
             else:
-                batch = pack(read.job.abandon(_cause(error)), ())
-            if core.intake.save(batch):
+                packed = pack(read.job.abandon(_cause(error)), ())
+            if core.intake.save(packed):
                 self.last_input = time.monotonic()
-            self._burst += len(batch.fragments)
-            saved.append(batch)
+            self._burst += len(packed.fragments)
+            saved.append(packed)
         return saved
 
     def _finish(self, running: _Running) -> None:

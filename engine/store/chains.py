@@ -1,13 +1,12 @@
 """Reads stored fragments, alone or as the chain that a trajectory is made from."""
 
-import sqlite3
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from engine.association.verdicts import Decision
 from engine.model import Fragment
 from engine.pipeline.chain import Chain, Member
-from engine.store.database import snapshot
+from engine.store.database import Database, snapshot
 from engine.store.settings import load_settings
 
 DECISION_COLUMNS = "kind, parent, cost, confidence, decisions.reason, overlap, guide"
@@ -18,7 +17,7 @@ def decision_from(row: Sequence[Any]) -> Decision:
     return Decision(kind, parent, cost, confidence, reason, bool(overlap), guide)
 
 
-class Part(NamedTuple):
+class PlannedMember(NamedTuple):
     """A chain's member, with its fragment and its settings given by their numbers in the store."""
 
     fragment: int
@@ -27,26 +26,26 @@ class Part(NamedTuple):
     settings: int
 
 
-class Plan(NamedTuple):
+class ChainPlan(NamedTuple):
     """A chain without its samples. The first part is its start."""
 
-    parts: list[Part]
+    parts: list[PlannedMember]
     direction: int
     id_taken: bool
 
 
-def load_fragment(db: sqlite3.Connection, number: int) -> Fragment:
+def load_fragment(db: Database, number: int) -> Fragment:
     """The fragment in that row of `fragments`, as it arrived."""
     return Fragment.from_bytes(db.execute("SELECT data FROM fragment_data WHERE fragment = ?", (number,)).fetchone()[0])
 
 
-def fill_chain(db: sqlite3.Connection, plan: Plan) -> Chain:
+def fill_chain(db: Database, plan: ChainPlan) -> Chain:
     settings = {number: load_settings(db, number) for number in {part.settings for part in plan.parts}}
     members = [Member(load_fragment(db, p.fragment), p.segment, p.decision, settings[p.settings]) for p in plan.parts]
     return Chain(members, plan.direction, plan.id_taken)
 
 
-def load_chain(db: sqlite3.Connection, trajectory: int) -> Chain | None:
+def load_chain(db: Database, trajectory: int) -> Chain | None:
     """The chain behind that row of `trajectories`. None if it is gone, or has changed and awaits its rebuilding."""
     with snapshot(db):
         rows = db.execute(
@@ -55,9 +54,9 @@ def load_chain(db: sqlite3.Connection, trajectory: int) -> Chain | None:
                 WHERE trajectory = ? ORDER BY kind != 'start'""",
             (trajectory,),
         ).fetchall()
-        parts = [Part(row[0], row[2], decision_from(row[6:]), row[3]) for row in rows]
+        parts = [PlannedMember(row[0], row[2], decision_from(row[6:]), row[3]) for row in rows]
         keys = {row[1] for row in rows}
         if not parts or parts[0].decision.kind != "start" or any(p.decision.parent not in keys for p in parts[1:]):
             return None
         (name,) = db.execute("SELECT name FROM trajectories WHERE id = ?", (trajectory,)).fetchone()
-        return fill_chain(db, Plan(parts, rows[0][4], name != rows[0][5]))
+        return fill_chain(db, ChainPlan(parts, rows[0][4], name != rows[0][5]))

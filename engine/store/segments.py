@@ -1,12 +1,11 @@
 """Finds segments by name."""
 
-import sqlite3
-
 from engine.errors import SettingError
+from engine.store.database import Database
 from engine.text import printable
 
 
-def segment_number(db: sqlite3.Connection, name: str) -> int:
+def segment_number(db: Database, name: str) -> int:
     row = db.execute("SELECT id FROM segments WHERE name = ?", (name,)).fetchone()
     if row is None:
         raise SettingError(f"there is no segment {printable(name, 100)!r}")

@@ -2,43 +2,42 @@
 
 import functools
 import json
-import sqlite3
 
 from engine.settings import Settings
 from engine.settings.model import SPECS, STAGES
 from engine.settings.timeline import Rule, settings_for
-from engine.store.database import get_meta, set_meta
+from engine.store.database import Database, get_meta, set_meta
 
 _SERVICE = [name for name in SPECS if STAGES[name] == "service"]
 
 
-def save_settings(db: sqlite3.Connection, settings: Settings) -> int:
+def save_settings(db: Database, settings: Settings) -> int:
     """The number under which the store keeps those of `settings` that shape a trajectory."""
     text = json.dumps({name: value for name, value in settings.to_dict().items() if name not in _SERVICE})
     db.execute("INSERT OR IGNORE INTO settings (json) VALUES (?)", (text,))
     return int(db.execute("SELECT id FROM settings WHERE json = ?", (text,)).fetchone()[0])
 
 
-def load_settings(db: sqlite3.Connection, number: int) -> Settings:
+def load_settings(db: Database, number: int) -> Settings:
     return _decoded(db.execute("SELECT json FROM settings WHERE id = ?", (number,)).fetchone()[0])
 
 
-def save_general_settings(db: sqlite3.Connection, settings: Settings) -> None:
+def save_general_settings(db: Database, settings: Settings) -> None:
     set_meta(db, "settings", settings.to_dict())
     set_meta(db, "settings_version", get_meta(db, "settings_version", 0) + 1)
 
 
-def general_settings(db: sqlite3.Connection) -> Settings:
+def general_settings(db: Database) -> Settings:
     """The present settings of the engine itself, and of every segment that has none of its own."""
     return _decoded(json.dumps(get_meta(db, "settings", {})))
 
 
-def load_rules(db: sqlite3.Connection, segment: int) -> list[Rule]:
+def load_rules(db: Database, segment: int) -> list[Rule]:
     rows = db.execute("SELECT since, until, through, settings FROM rules WHERE segment = ? ORDER BY id", (segment,))
     return [Rule(*row) for row in rows]
 
 
-def settings_in_force(db: sqlite3.Connection, segment: str | None = None, time: float | None = None) -> Settings:
+def settings_in_force(db: Database, segment: str | None = None, time: float | None = None) -> Settings:
     """The settings of a segment at an event time, by default its present ones."""
     general = general_settings(db)
     row = db.execute("SELECT id, settings FROM segments WHERE name = ?", (segment,)).fetchone()

@@ -1,11 +1,11 @@
 """The running totals of each day and segment."""
 
-import sqlite3
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from datetime import date, datetime, time, tzinfo
 from typing import TypeAlias
 
+from engine.store.database import Database
 from engine.store.schema import ALL_DAYS
 
 Changes: TypeAlias = Mapping[tuple[str, int, str], float]
@@ -27,14 +27,14 @@ def day_start(day: date, zone: tzinfo) -> float:
     return datetime.combine(day, time(), zone).timestamp()
 
 
-def add_tallies(db: sqlite3.Connection, changes: Changes) -> None:
+def add_tallies(db: Database, changes: Changes) -> None:
     db.executemany(
         "INSERT INTO tallies VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE SET value = value + excluded.value",
         [(each, segment, name, value) for (day, segment, name), value in changes.items() for each in (day, ALL_DAYS)],
     )
 
 
-def read_tallies(db: sqlite3.Connection, day: str = ALL_DAYS) -> defaultdict[int, Counter[str]]:
+def read_tallies(db: Database, day: str = ALL_DAYS) -> defaultdict[int, Counter[str]]:
     """One day's totals, by segment and name."""
     tallies: defaultdict[int, Counter[str]] = defaultdict(Counter)
     for segment, name, value in db.execute("SELECT segment, name, value FROM tallies WHERE day = ?", (day,)):

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import sqlite3
 import struct
 from collections.abc import Iterator, Sequence
 
@@ -10,7 +9,7 @@ import msgspec
 import numpy as np
 
 from engine.model import Link, Trajectory
-from engine.store.database import get_meta, snapshot
+from engine.store.database import Database, get_meta, snapshot
 
 _HEAD_FIELDS = [field.name for field in dataclasses.fields(Trajectory) if field.name not in ("x", "y", "final")]
 
@@ -31,7 +30,7 @@ def unpack_trajectory(data: bytes, final: bool) -> Trajectory:
     return Trajectory(x=x, y=y, final=final, **fields)
 
 
-def load_trajectory(db: sqlite3.Connection, number: int) -> Trajectory | None:
+def load_trajectory(db: Database, number: int) -> Trajectory | None:
     """The trajectory in that row of `trajectories`, unless it has been replaced."""
     row = db.execute(
         "SELECT data, final FROM trajectories JOIN trajectory_data ON trajectory = id WHERE id = ?", (number,)
@@ -40,7 +39,7 @@ def load_trajectory(db: sqlite3.Connection, number: int) -> Trajectory | None:
 
 
 def select_trajectories(
-    db: sqlite3.Connection, start: float = -math.inf, end: float = math.inf, segments: Sequence[int] = ()
+    db: Database, start: float = -math.inf, end: float = math.inf, segments: Sequence[int] = ()
 ) -> Iterator[int]:
     """The rows of the trajectories that overlap a time, within `segments` if any are given, by start and id."""
     query = "SELECT id FROM trajectories INDEXED BY trajectories_by_start WHERE start BETWEEN ?3 AND ?2 AND end >= ?1"
@@ -53,7 +52,7 @@ def select_trajectories(
 
 
 def read_trajectories(
-    db: sqlite3.Connection, start: float = -math.inf, end: float = math.inf, segments: Sequence[int] = ()
+    db: Database, start: float = -math.inf, end: float = math.inf, segments: Sequence[int] = ()
 ) -> Iterator[Trajectory]:
     """The whole trajectories that `select_trajectories` names, one at a time, from one snapshot."""
     with snapshot(db):
@@ -62,5 +61,5 @@ def read_trajectories(
                 yield trajectory
 
 
-def last_change(db: sqlite3.Connection) -> int:
+def last_change(db: Database) -> int:
     return int(get_meta(db, "seq", 0))

@@ -63,7 +63,7 @@ class Rig:
     def hand_out(self):
         with self.core.step(self.now):
             searching = self.core.plan_builds()
-            tasks = [*map(self.core.preparation.next_task, DIRECTIONS), self.core.rectifier.next_task()]
+            tasks = [*map(self.core.preparation.next_task, DIRECTIONS), self.core.builder.next_task()]
         return self._work(tasks) or searching
 
     def _work(self, tasks):

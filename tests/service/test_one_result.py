@@ -12,8 +12,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule, run_state_machine_as_test
 
 from engine.model import id_text
-from engine.service.core import builder as rectifier
-from engine.service.core import orders, preparation, reruns
+from engine.service.core import builder, orders, preparation, reruns
 from engine.simulation.scenes import START
 from engine.store.changes import read_changes
 from engine.store.trajectories import last_change
@@ -172,6 +171,6 @@ class Engine(RuleBasedStateMachine):
 def test_any_history_gives_the_one_result(monkeypatch):
     monkeypatch.setattr(reruns, "CHUNK_FRAGMENTS", 30)
     monkeypatch.setattr(preparation, "TASK_FRAGMENTS", 25)
-    monkeypatch.setattr(rectifier, "TASK_CHAINS", 6)
+    monkeypatch.setattr(builder, "TASK_CHAINS", 6)
     chosen = settings(max_examples=EXAMPLES, stateful_step_count=40, phases=[Phase.generate])
     run_state_machine_as_test(Engine, settings=chosen)

@@ -50,7 +50,7 @@ def test_a_change_of_lambda_solves_again_without_linking_and_twice_changes_nothi
     while rig.core.reruns.active:
         rig.tend()
         rig.hand_out()
-        assert not any(master.stale for master in rig.core.masters.values())
+        assert not any(linker.stale for linker in rig.core.linkers.values())
         while rig.tasks:
             rig.hand_back()
     assert_same(rig.trajectories, by_run(fragments, **BRIEF, lambda2=5))

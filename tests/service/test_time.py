@@ -1,11 +1,11 @@
-"""Progress goes by the fragments' own time."""
+"""SegmentProgress goes by the fragments' own time."""
 
 import math
 
 import pytest
 
 from engine.service.core import orders
-from engine.service.core.watermark import Progress, advance, watermark
+from engine.service.core.watermark import SegmentProgress, advance, watermark
 from engine.simulation.scenes import START
 from tests.service.rig import BRIEF, assert_same, by_run, car, stream, traffic
 
@@ -36,16 +36,19 @@ def test_a_leap_in_time_needs_witnesses(newest, ahead, ends, wanted):
 @pytest.mark.parametrize(
     ("third", "wanted"),
     [
-        (Progress("c", 960, 1, None), (960, ["c"])),
-        (Progress("c", 900, 1, None), (1000, [])),
-        (Progress("c", 960, 70, None), (1000, [])),
-        (Progress("c", 1000, 500, 200), (200, ["c"])),
-        (Progress("c", YEAR, 1, None), (1000, [])),
+        (SegmentProgress("c", 960, 1, None), (960, ["c"])),
+        (SegmentProgress("c", 900, 1, None), (1000, [])),
+        (SegmentProgress("c", 960, 70, None), (1000, [])),
+        (SegmentProgress("c", 1000, 500, 200), (200, ["c"])),
+        (SegmentProgress("c", YEAR, 1, None), (1000, [])),
     ],
     ids=["late", "too late", "silent", "paused", "ahead"],
 )
 def test_the_watermark_waits_for_a_bounded_while(third, wanted):
-    assert watermark([Progress("a", 1000, 1, None), Progress("b", 1001, 1, None), third], max_wait=60) == wanted
+    assert (
+        watermark([SegmentProgress("a", 1000, 1, None), SegmentProgress("b", 1001, 1, None), third], max_wait=60)
+        == wanted
+    )
 
 
 def test_a_quiet_feed_gives_the_run_and_is_final_past_the_horizon(rig):

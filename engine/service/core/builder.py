@@ -1,8 +1,7 @@
-"""Picks the dirty chains that are worth building, has them rectified, and publishes them swap by swap."""
+"""Picks the dirty chains that are worth building, has them rectified, and publishes them replacement by replacement."""
 
 import itertools
 import math
-import sqlite3
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -10,12 +9,12 @@ from pathlib import Path
 
 from engine.preparation.track import WINDOW
 from engine.service.core.dirty import RERUN, last_mark, window_end
-from engine.service.core.linker import Master
+from engine.service.core.linker import Linker
 from engine.service.core.publisher import Built, Publisher
-from engine.service.core.replacements import Draft, Swap, gather
+from engine.service.core.replacements import Draft, Replacement, gather
 from engine.service.core.tasks import Failure, Task
-from engine.store.chains import Plan, fill_chain
-from engine.store.database import reading
+from engine.store.chains import ChainPlan, fill_chain
+from engine.store.database import Database, reading
 
 TASK_CHAINS = 64
 TASK_SECONDS = 8000.0
@@ -25,7 +24,7 @@ _EXAMINED_AT_ONCE = 2000
 _PAGE = 256
 
 
-def build_stored(store: Path, plans: list[Plan]) -> list[Built]:
+def build_stored(store: Path, plans: list[ChainPlan]) -> list[Built]:
     from engine.pipeline.assemble import assemble  # Loads numba.
 
     with reading(store) as db:
@@ -35,46 +34,46 @@ def build_stored(store: Path, plans: list[Plan]) -> list[Built]:
 
 @dataclass(eq=False)
 class _Pending:
-    """A swap whose new trajectories are being made."""
+    """A replacement whose new trajectories are being made."""
 
-    swap: Swap
+    replacement: Replacement
     drafts: list[Draft]
     mark: int
     missing: int
     built: dict[bytes, Built | Failure] = field(default_factory=dict)
 
 
-class Rectifier:
-    def __init__(self, db: sqlite3.Connection, masters: Mapping[int, Master], publisher: Publisher) -> None:
+class Builder:
+    def __init__(self, db: Database, linkers: Mapping[int, Linker], publisher: Publisher) -> None:
         self._db = db
-        self._masters = masters
+        self._linkers = linkers
         self._publisher = publisher
         self.busy: set[int] = set()
-        """The fragments of the pending swaps."""
+        """The fragments of the pending replacements."""
         self._pending: dict[int, tuple[_Pending, Draft]] = {}
         """By the chain's first fragment."""
         self._live: deque[Draft] = deque()
         self._rerun: deque[Draft] = deque()
-        """The chains of pending swaps that are in no task yet."""
+        """The chains of pending replacements that are in no task yet."""
         self._blocked: set[int] = set()
-        """Fragments whose swap must wait until a pending one is published."""
+        """Fragments whose replacement must wait until a pending one is published."""
         self._searches = self._tasks = 0
 
     def search(self, rerun_cursor: float) -> bool:
-        """Begin the swaps that are ripe; those that need no new trajectory are published at once.
+        """Begin the replacements that are ripe; those that need no new trajectory are published at once.
 
         Returns whether there is more to look at, and room for it.
         """
-        stale_from = [master.stale[0] * WINDOW for master in self._masters.values() if master.stale]
+        stale_from = [linker.stale[0] * WINDOW for linker in self._linkers.values() if linker.stale]
         rerun_marks = self._marks(RERUN, -math.inf, min([rerun_cursor, *stale_from]), "ASC")
         more = self._search(self._live_marks(), math.inf, self._live, _PLANNED_AHEAD)
         return self._search(rerun_marks, rerun_cursor, self._rerun, 4 * TASK_CHAINS) or more
 
-    def next_task(self) -> Task[Plan, Built] | None:
+    def next_task(self) -> Task[ChainPlan, Built] | None:
         """More chains to rectify. Live work and a re-run take turns."""
         self._tasks += 1
         drafts = (self._live or self._rerun) if self._tasks % 3 else (self._rerun or self._live)
-        plans: list[Plan] = []
+        plans: list[ChainPlan] = []
         seconds = 0.0
         while drafts and len(plans) < TASK_CHAINS and seconds < TASK_SECONDS:
             draft = drafts.popleft()
@@ -88,21 +87,21 @@ class Rectifier:
             if len(found) >= room or len(seen) >= _EXAMINED_AT_ONCE:
                 return len(found) < room
             if fragment not in seen and fragment not in self.busy and fragment not in self._blocked:
-                swap = gather(self._db, fragment)
-                seen |= swap.fragments
-                if not swap.fragments.isdisjoint(self.busy):
-                    self._blocked |= swap.fragments
-                elif self._ripe(swap, until):
-                    found += self._begin(swap)
+                replacement = gather(self._db, fragment)
+                seen |= replacement.fragments
+                if not replacement.fragments.isdisjoint(self.busy):
+                    self._blocked |= replacement.fragments
+                elif self._ripe(replacement, until):
+                    found += self._begin(replacement)
         return False
 
     def _live_marks(self) -> Iterator[int]:
         """The dirty fragments that no stale window is known to stand before. The queues take turns to go first."""
         queues = []
-        for direction, master in self._masters.items():
-            if master.stale:
-                queues.append(self._marks(direction, -math.inf, master.stale[0] * WINDOW, "ASC"))
-                queues.append(self._marks(direction, window_end(master.stale[-1] + 1), math.inf, "DESC"))
+        for direction, linker in self._linkers.items():
+            if linker.stale:
+                queues.append(self._marks(direction, -math.inf, linker.stale[0] * WINDOW, "ASC"))
+                queues.append(self._marks(direction, window_end(linker.stale[-1] + 1), math.inf, "DESC"))
             else:
                 queues += [self._marks(direction, -math.inf, math.inf, order) for order in ("ASC", "DESC")]
         self._searches += 1
@@ -119,43 +118,45 @@ class Rectifier:
             after = rows[-1][:2]
             low, high = (after[0], high) if order == "ASC" else (low, after[0])
 
-    def _ripe(self, swap: Swap, until: float) -> bool:
+    def _ripe(self, replacement: Replacement, until: float) -> bool:
         """Whether no stale window, and no re-run beyond `until`, is about to change it. If one is, it is put off."""
         due = -math.inf
-        for direction, master in self._masters.items():
-            if nodes := [node for node in swap.nodes if node.direction == direction]:
+        for direction, linker in self._linkers.items():
+            if nodes := [node for node in replacement.nodes if node.direction == direction]:
                 first, last = min(node.start_window for node in nodes), max(node.open_through for node in nodes)
-                if master.any_stale(first, last) or window_end(last) > until:
+                if linker.any_stale(first, last) or window_end(last) > until:
                     due = max(due, window_end(last))
         if due > -math.inf:
             self._db.executemany(
-                "UPDATE dirty SET due = ?1 WHERE fragment = ?2 AND due != ?1", [(due, one) for one in swap.fragments]
+                "UPDATE dirty SET due = ?1 WHERE fragment = ?2 AND due != ?1",
+                [(due, one) for one in replacement.fragments],
             )
         return due == -math.inf
 
-    def _begin(self, swap: Swap) -> list[Draft]:
+    def _begin(self, replacement: Replacement) -> list[Draft]:
         """Returns the drafts that need rectifying."""
-        drafts = swap.drafts()
-        new = [draft for draft in drafts if draft.signature not in swap.old]
-        pending = _Pending(swap, drafts, last_mark(self._db), len(new))
+        drafts = replacement.drafts()
+        new = [draft for draft in drafts if draft.signature not in replacement.old]
+        pending = _Pending(replacement, drafts, last_mark(self._db), len(new))
         if not new:
             self._publish(pending)
             return []
-        self.busy |= swap.fragments
+        self.busy |= replacement.fragments
         self._pending.update({draft.nodes[0].fragment: (pending, draft) for draft in new})
         return new
 
-    def _finish(self, plans: list[Plan], results: Iterable[Built | Failure]) -> None:
+    def _finish(self, plans: list[ChainPlan], results: Iterable[Built | Failure]) -> None:
         for plan, result in zip(plans, results, strict=True):
             pending, draft = self._pending.pop(plan.parts[0].fragment)
             pending.built[draft.signature] = result
             if len(pending.built) == pending.missing:
-                self.busy -= pending.swap.fragments
+                self.busy -= pending.replacement.fragments
                 self._blocked.clear()
                 self._publish(pending)
 
     def _publish(self, pending: _Pending) -> None:
-        self._publisher.swap(pending.swap, pending.drafts, pending.built)
+        self._publisher.replace(pending.replacement, pending.drafts, pending.built)
         self._db.executemany(
-            "DELETE FROM dirty WHERE fragment = ? AND seq <= ?", [(one, pending.mark) for one in pending.swap.fragments]
+            "DELETE FROM dirty WHERE fragment = ? AND seq <= ?",
+            [(one, pending.mark) for one in pending.replacement.fragments],
         )

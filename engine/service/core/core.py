@@ -1,16 +1,15 @@
 """The engine's work as one object that is moved on step by step."""
 
 import math
-import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from engine.service.core.builder import Rectifier
+from engine.service.core.builder import Builder
 from engine.service.core.dirty import window_end
 from engine.service.core.intake import Intake
 from engine.service.core.journal import Journal, log
-from engine.service.core.linker import Master
+from engine.service.core.linker import Linker
 from engine.service.core.preparation import Preparation
 from engine.service.core.pruning import Pruning
 from engine.service.core.publisher import Publisher
@@ -18,7 +17,7 @@ from engine.service.core.reruns import Reruns
 from engine.service.core.segments import Segments
 from engine.service.core.tasks import Task
 from engine.service.core.watermark import Watermark, watermark
-from engine.store.database import transaction
+from engine.store.database import Database, transaction
 
 DIRECTIONS = (-1, 1)
 
@@ -26,18 +25,18 @@ DIRECTIONS = (-1, 1)
 class Core:
     """Use it only within `step`. If a step fails, the store is as it was, and this object must be made anew."""
 
-    def __init__(self, db: sqlite3.Connection, now: float) -> None:
+    def __init__(self, db: Database, now: float) -> None:
         self.db = db
         with transaction(db):
             journal = self.journal = Journal(db, now)
             segments = self.segments = Segments(db)
-            masters = self.masters = {direction: Master(db, journal, direction) for direction in DIRECTIONS}
-            self.intake = Intake(db, journal, segments, masters)
-            self.preparation = Preparation(db, journal, segments, masters)
+            linkers = self.linkers = {direction: Linker(db, journal, direction) for direction in DIRECTIONS}
+            self.intake = Intake(db, journal, segments, linkers)
+            self.preparation = Preparation(db, journal, segments, linkers)
             self.publisher = Publisher(db, journal, segments)
-            self.rectifier = Rectifier(db, masters, self.publisher)
-            self.reruns = Reruns(db, journal, segments, masters, self.preparation)
-            self.pruning = Pruning(db, journal, segments, masters, self.publisher)
+            self.builder = Builder(db, linkers, self.publisher)
+            self.reruns = Reruns(db, journal, segments, linkers, self.preparation)
+            self.pruning = Pruning(db, journal, segments, linkers, self.publisher)
 
     @contextmanager
     def step(self, now: float) -> Iterator[None]:
@@ -54,29 +53,29 @@ class Core:
 
     def next_link(self, direction: int, *, provisional: bool) -> Task[Any, Any] | None:
         """The direction's next stale window: only a settled one, unless `provisional`."""
-        if self.preparation.upgrading or not self.masters[direction].stale:
+        if self.preparation.upgrading or not self.linkers[direction].stale:
             return None
-        return self.masters[direction].next_task(math.inf if provisional else self.settled(direction))
+        return self.linkers[direction].next_task(math.inf if provisional else self.settled(direction))
 
     def unsettled(self, direction: int) -> bool:
         """Whether there is provisional work: a stale window that input in order may yet change."""
-        stale = self.masters[direction].stale
+        stale = self.linkers[direction].stale
         return bool(stale) and not self.preparation.upgrading and window_end(stale[-1]) > self.settled(direction)
 
     def plan_builds(self) -> bool:
         """Look for chains that are ready to be rectified. True if the search should go on at once."""
-        return not self.preparation.upgrading and self.rectifier.search(self.reruns.cursor)
+        return not self.preparation.upgrading and self.builder.search(self.reruns.cursor)
 
     def tend(self) -> bool:
         """Finalise, re-run and prune a little. False if none of them can go on."""
         finalised = [self._finalise(direction) for direction in DIRECTIONS]
-        return any([*finalised, self.reruns.step(), self.pruning.step(self.rectifier.busy)])
+        return any([*finalised, self.reruns.step(), self.pruning.step(self.builder.busy)])
 
     @property
     def idle(self) -> bool:
         """Whether all work is done, but for what paused segments have queued."""
         return not (
-            any(master.stale for master in self.masters.values())
+            any(linker.stale for linker in self.linkers.values())
             or self.reruns.active
             or self.pruning.before is not None
             or self.preparation.queued
@@ -91,7 +90,7 @@ class Core:
                 pass
 
     def _finalise(self, direction: int) -> bool:
-        stale = self.masters[direction].stale
+        stale = self.linkers[direction].stale
         if stale and window_end(stale[0]) <= self.settled(direction):
             return False
         return self.publisher.finalise(direction, self.watermark(direction).time)

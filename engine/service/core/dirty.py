@@ -1,9 +1,9 @@
 """The fragments whose chain may differ from their trajectory."""
 
-import sqlite3
 from collections.abc import Iterable
 
 from engine.preparation.track import WINDOW
+from engine.store.database import Database
 
 RERUN = 0
 """The lane of a re-run's work. Live work has its direction as its lane."""
@@ -13,7 +13,7 @@ def window_end(window: int) -> float:
     return (window + 1) * WINDOW
 
 
-def mark_dirty(db: sqlite3.Connection, fragments: Iterable[tuple[int, int, float]]) -> None:
+def mark_dirty(db: Database, fragments: Iterable[tuple[int, int, float]]) -> None:
     """Each is a fragment, a lane, and the event time at which it is due. One that a re-run waits for stays its work."""
     db.executemany(
         f"""INSERT INTO dirty (fragment, lane, due) VALUES (?1,
@@ -23,6 +23,6 @@ def mark_dirty(db: sqlite3.Connection, fragments: Iterable[tuple[int, int, float
     )
 
 
-def last_mark(db: sqlite3.Connection) -> int:
+def last_mark(db: Database) -> int:
     """Marks made from now on have a higher `seq` than this."""
     return int(db.execute("SELECT coalesce(max(seq), 0) FROM dirty").fetchone()[0])

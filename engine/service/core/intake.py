@@ -1,7 +1,6 @@
 """Takes a source's deliveries into the store, each with its position, exactly once."""
 
 import math
-import sqlite3
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,11 +9,11 @@ from typing import NamedTuple
 from engine.model import Fragment, Problem, id_text
 from engine.preparation.segments import direction_of, segment_of
 from engine.service.core.journal import Journal
-from engine.service.core.linker import Master
-from engine.service.core.segments import Extent, Segment, Segments
+from engine.service.core.linker import Linker
+from engine.service.core.segments import FragmentBounds, Segment, Segments
 from engine.settings.service import zone_named
 from engine.sources.base import Delivery, Job
-from engine.store.database import get_meta
+from engine.store.database import Database, get_meta
 from engine.store.schema import NO_SEGMENT
 from engine.store.sketches import sketch
 from engine.store.speed_field import record_speeds
@@ -25,41 +24,43 @@ _TOLD = 3
 """How many of a delivery's problems get an event of their own."""
 
 
-class Packed(NamedTuple):
+class PackedFragment(NamedTuple):
     """A fragment, ready to be stored."""
 
     key: bytes
     name: str
     segment: str
     direction: int
-    extent: Extent
+    bounds: FragmentBounds
     data: bytes
     sketch: bytes
 
 
-class Batch(NamedTuple):
+class PackedDelivery(NamedTuple):
     """A delivery whose fragments have been packed."""
 
     delivery: Delivery
-    fragments: list[Packed]
+    fragments: list[PackedFragment]
 
 
-def read_batch(job: Job, edges: tuple[float, ...]) -> Batch:
+def read_and_pack(job: Job, edges: tuple[float, ...]) -> PackedDelivery:
     """The part of the intake that a worker does."""
     return pack(job.read(), edges)
 
 
-def pack(delivery: Delivery, edges: tuple[float, ...]) -> Batch:
-    return Batch(replace(delivery, fragments=[]), [_packed(fragment, edges) for fragment in delivery.fragments])
+def pack(delivery: Delivery, edges: tuple[float, ...]) -> PackedDelivery:
+    return PackedDelivery(
+        replace(delivery, fragments=[]), [_packed(fragment, edges) for fragment in delivery.fragments]
+    )
 
 
-def _packed(fragment: Fragment, edges: tuple[float, ...]) -> Packed:
-    return Packed(
+def _packed(fragment: Fragment, edges: tuple[float, ...]) -> PackedFragment:
+    return PackedFragment(
         fragment.key,
         _storable(id_text(fragment.id)),
         segment_of(fragment, edges),
         direction_of(fragment),
-        Extent.of(fragment),
+        FragmentBounds.of(fragment),
         fragment.to_bytes(),
         sketch(fragment.timestamp, fragment.x, fragment.y),
     )
@@ -71,19 +72,17 @@ def _storable(text: str) -> str:
 
 
 class Intake:
-    def __init__(
-        self, db: sqlite3.Connection, journal: Journal, segments: Segments, masters: Mapping[int, Master]
-    ) -> None:
+    def __init__(self, db: Database, journal: Journal, segments: Segments, linkers: Mapping[int, Linker]) -> None:
         self._db = db
         self._journal = journal
         self._segments = segments
-        self._masters = masters
+        self._linkers = linkers
 
-    def save(self, batch: Batch) -> int:
-        """Queue the batch's new fragments. Returns how many fragments were received, of whatever state."""
-        delivery = batch.delivery
-        self._supersede(batch)
-        received = self._queue(batch) + self._report(delivery)
+    def save(self, packed: PackedDelivery) -> int:
+        """Queue the packed's new fragments. Returns how many fragments were received, of whatever state."""
+        delivery = packed.delivery
+        self._supersede(packed)
+        received = self._queue(packed) + self._report(delivery)
         for name, value in delivery.positions.items():
             if value is None:
                 self._db.execute("DELETE FROM positions WHERE name = ?", (name,))
@@ -91,39 +90,39 @@ class Intake:
                 self._db.execute("INSERT OR REPLACE INTO positions VALUES (?, ?)", (name, value))
         return received
 
-    def _supersede(self, batch: Batch) -> None:
+    def _supersede(self, packed: PackedDelivery) -> None:
         """Drop each fragment whose document now holds something else, even if only in a field outside its key."""
-        data = {one.key: one.data for one in batch.fragments}
-        for document, key in batch.delivery.documents.items():
+        data = {one.key: one.data for one in packed.fragments}
+        for document, key in packed.delivery.documents.items():
             row = self._db.execute(
                 "SELECT id, key, segment, data FROM fragments JOIN fragment_data ON fragment = id WHERE document = ?",
                 (document,),
             ).fetchone()
             if row and (row[1] != key or row[3] != data.get(row[1], row[3])):
-                self._masters[self._segments[row[2]].direction].remove_track(row[0])
+                self._linkers[self._segments[row[2]].direction].remove_track(row[0])
                 self._db.execute("DELETE FROM redo WHERE fragment = ?", row[:1])
                 self._db.execute(
                     "UPDATE fragments SET state = 'dropped', reason = ?, superseded = 1, document = NULL WHERE id = ?",
                     (SUPERSEDED, row[0]),
                 )
 
-    def _queue(self, batch: Batch) -> int:
-        db, delivery, now = self._db, batch.delivery, self._journal.now
+    def _queue(self, packed: PackedDelivery) -> int:
+        db, delivery, now = self._db, packed.delivery, self._journal.now
         zone, origin = zone_named(self._segments.general.time_zone), _storable(delivery.origin)
         documents = {key: document for document, key in delivery.documents.items()}
         duplicates: Counter[tuple[str, int, str]] = Counter()
-        new: defaultdict[Segment, list[Packed]] = defaultdict(list)
+        new: defaultdict[Segment, list[PackedFragment]] = defaultdict(list)
         pruned = get_meta(db, "pruned_before", -math.inf) if delivery.reread else -math.inf
-        for one in batch.fragments:
-            if one.extent.end < pruned:
+        for one in packed.fragments:
+            if one.bounds.end < pruned:
                 continue
             segment = self._segments.named(one.segment, one.direction)
-            day, document = day_of(one.extent.end, zone), documents.get(one.key)
+            day, document = day_of(one.bounds.end, zone), documents.get(one.key)
             inserted = db.execute(
                 """INSERT OR IGNORE INTO fragments
                    (key, name, segment, start, end, day, state, source, place, received_at, document)
                    VALUES (?, ?, ?, ?, ?, ?, 'queued', ?, '', ?, ?)""",
-                (one.key, one.name, segment.id, one.extent.start, one.extent.end, day, origin, now, document),
+                (one.key, one.name, segment.id, one.bounds.start, one.bounds.end, day, origin, now, document),
             )
             if inserted.rowcount:
                 number = inserted.lastrowid
@@ -133,10 +132,10 @@ class Intake:
             elif not delivery.reread:
                 duplicates[day, segment.id, "duplicate"] += 1
         add_tallies(db, duplicates)
-        for segment, packed in new.items():
-            self._segments.heard(segment, [one.extent for one in packed], now)
+        for segment, own in new.items():
+            self._segments.heard(segment, [one.bounds for one in own], now)
         if new:
-            record_speeds(db, [(one.segment, one.sketch) for packed in new.values() for one in packed])
+            record_speeds(db, [(one.segment, one.sketch) for own in new.values() for one in own])
         return duplicates.total() + sum(map(len, new.values()))
 
     def _report(self, delivery: Delivery) -> int:

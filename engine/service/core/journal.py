@@ -1,10 +1,10 @@
 """What happened and who ordered it, kept in the store and written to the log."""
 
 import logging
-import sqlite3
 from typing import Literal, TypeAlias
 
 from engine.sources.mongodb.address import redact
+from engine.store.database import Database
 from engine.text import printable
 
 Level: TypeAlias = Literal["info", "warning", "error", "action"]
@@ -13,7 +13,7 @@ _LOG_LEVELS = {"warning": logging.WARNING, "error": logging.ERROR}
 
 
 class Journal:
-    def __init__(self, db: sqlite3.Connection, now: float) -> None:
+    def __init__(self, db: Database, now: float) -> None:
         self._db = db
         self.now = now
         """The wall time, as whoever drives the core last told it."""

@@ -1,7 +1,6 @@
-"""One direction's master: keeps its tracks, and runs stale windows until the stored verdicts agree with them."""
+"""One direction's linker: keeps its tracks, and runs stale windows until the stored verdicts agree with them."""
 
 import bisect
-import sqlite3
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +11,7 @@ from engine.service.core.dirty import mark_dirty, window_end
 from engine.service.core.journal import Journal
 from engine.service.core.tasks import Failure, Task
 from engine.store.chains import DECISION_COLUMNS, decision_from
-from engine.store.database import get_meta, set_meta
+from engine.store.database import Database, get_meta, set_meta
 
 _TRACK_COLUMNS = "key, segment, direction, start, end, first_window, start_window, close_window, last_window, patience"
 _IN_REACH = "FROM tracks WHERE direction = ?1 AND last_window BETWEEN ?2 AND ?2 + ?3 AND first_window <= ?2"
@@ -29,7 +28,7 @@ class _Known:
     last_run: int = 0
 
 
-class Window(NamedTuple):
+class WindowInput(NamedTuple):
     """All that one window's verdicts depend on."""
 
     number: int
@@ -38,14 +37,14 @@ class Window(NamedTuple):
     held: set[bytes]
 
 
-def _link(_store: Path, windows: list[Window]) -> list[Verdicts]:
+def _link(_store: Path, windows: list[WindowInput]) -> list[Verdicts]:
     from engine.association.window import link_window  # Loads numba, which pruning a stopped store is spared.
 
     return [link_window(*window) for window in windows]
 
 
-class Master:
-    def __init__(self, db: sqlite3.Connection, journal: Journal, direction: int) -> None:
+class Linker:
+    def __init__(self, db: Database, journal: Journal, direction: int) -> None:
         self._db = db
         self._journal = journal
         self.direction = direction
@@ -100,7 +99,7 @@ class Master:
         index = bisect.bisect_left(self.stale, first)
         return index < len(self.stale) and self.stale[index] <= last
 
-    def next_task(self, until: float) -> Task[Window, Verdicts] | None:
+    def next_task(self, until: float) -> Task[WindowInput, Verdicts] | None:
         """The next stale window that ends by `until`, unless one is out already.
 
         A window may run once the one before it is not stale. The oldest and the newest stretch of stale windows
@@ -123,7 +122,7 @@ class Master:
             index -= 1
         return self.stale[index]
 
-    def _task(self, number: int, fragments: list[int]) -> Task[Window, Verdicts]:
+    def _task(self, number: int, fragments: list[int]) -> Task[WindowInput, Verdicts]:
         self._runs += 1
         self._running, self._overtaken = number, False
         known: dict[bytes, _Known] = {}
@@ -131,7 +130,7 @@ class Master:
             one = self._known.get(fragment) or self._known.setdefault(fragment, self._load(fragment))
             one.last_run = self._runs
             known[one.track.key] = one
-        window = Window(
+        window = WindowInput(
             number,
             [one.track for one in known.values()],
             {key: one.decision for key, one in known.items() if one.decision and one.track.start_window < number},
@@ -139,7 +138,7 @@ class Master:
         )
         return Task(_link, [window], lambda _, results: self._finish(window, known, results[0]))
 
-    def _finish(self, window: Window, known: dict[bytes, _Known], verdicts: Verdicts | Failure) -> None:
+    def _finish(self, window: WindowInput, known: dict[bytes, _Known], verdicts: Verdicts | Failure) -> None:
         """Store the verdicts on the tracks that are still there. If any changed meanwhile, the window stays stale."""
         if isinstance(verdicts, Failure):
             self._journal.write(

@@ -2,7 +2,6 @@
 
 import heapq
 import itertools
-import sqlite3
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -12,25 +11,25 @@ from engine.errors import UnusableFragmentError
 from engine.preparation.track import TRACK_VERSION, Track
 from engine.service.core.dirty import RERUN, mark_dirty
 from engine.service.core.journal import Journal
-from engine.service.core.linker import Master
-from engine.service.core.segments import Extent, Segment, Segments
+from engine.service.core.linker import Linker
+from engine.service.core.segments import FragmentBounds, Segment, Segments
 from engine.service.core.tasks import Failure, Task
 from engine.store.chains import load_fragment
-from engine.store.database import get_meta, reading, set_meta
+from engine.store.database import Database, get_meta, reading, set_meta
 from engine.store.settings import load_settings
 
 TASK_FRAGMENTS = 1000
 _BACKLOG = 4000
 
 
-class Raw(NamedTuple):
+class ToPrepare(NamedTuple):
     """A fragment to prepare, and the settings for it, by their numbers in the store."""
 
     fragment: int
     settings: int
 
 
-def prepare_stored(store: Path, items: list[Raw]) -> list[Track | Failure]:
+def prepare_stored(store: Path, items: list[ToPrepare]) -> list[Track | Failure]:
     from engine.preparation.prepare import prepare  # Loads numba.
 
     results: list[Track | Failure] = []
@@ -45,13 +44,11 @@ def prepare_stored(store: Path, items: list[Raw]) -> list[Track | Failure]:
 
 
 class Preparation:
-    def __init__(
-        self, db: sqlite3.Connection, journal: Journal, segments: Segments, masters: Mapping[int, Master]
-    ) -> None:
+    def __init__(self, db: Database, journal: Journal, segments: Segments, linkers: Mapping[int, Linker]) -> None:
         self._db = db
         self._journal = journal
         self._segments = segments
-        self._masters = masters
+        self._linkers = linkers
         self.busy: set[int] = set()
         """The fragments that are out in a task."""
         if get_meta(db, "track_version") != TRACK_VERSION:
@@ -76,7 +73,7 @@ class Preparation:
         queues = (self._queue(segment) for segment in self._segments if not segment.paused)
         return next(itertools.islice(itertools.chain.from_iterable(queues), _BACKLOG, None), None) is not None
 
-    def next_task(self, direction: int) -> Task[Raw, Track | Failure] | None:
+    def next_task(self, direction: int) -> Task[ToPrepare, Track | Failure] | None:
         """The oldest queued fragments of the direction's running segments, and then those to be prepared again."""
         own = [segment for segment in self._segments if segment.direction == direction]
         queues = heapq.merge(*(self._queue(segment) for segment in own if not segment.paused))
@@ -87,7 +84,7 @@ class Preparation:
         )
         free = (row for row in itertools.chain(queues, again) if row[2] not in self.busy)
         items = [
-            Raw(number, self._segments[segment].settings_for(start, end))
+            ToPrepare(number, self._segments[segment].settings_for(start, end))
             for end, start, number, segment in itertools.islice(free, TASK_FRAGMENTS)
         ]
         self.busy.update(item.fragment for item in items)
@@ -119,7 +116,7 @@ class Preparation:
             (segment.id,),
         )
 
-    def _finish(self, items: list[Raw], results: Iterable[Track | Failure]) -> None:
+    def _finish(self, items: list[ToPrepare], results: Iterable[Track | Failure]) -> None:
         tracks: defaultdict[tuple[int, int], list[tuple[int, str, Track]]] = defaultdict(list)
         rejections: Counter[tuple[str, str]] = Counter()
         worked: set[Segment] = set()
@@ -140,13 +137,13 @@ class Preparation:
                 continue
             segment = self._segments.named(result.segment, result.direction)
             if segment.id != home:  # `segment_edges` has changed since it arrived.
-                self._segments.heard(segment, [Extent.of(load_fragment(self._db, number))], self._journal.now)
+                self._segments.heard(segment, [FragmentBounds.of(load_fragment(self._db, number))], self._journal.now)
             self._accept(number, segment, settings)
             tracks[result.direction, result.direction if first_time else RERUN].append((number, name, result))
             segment.worked_on(end)
             worked.add(segment)
         for (direction, lane), own in tracks.items():
-            self._masters[direction].put_tracks(own, lane)
+            self._linkers[direction].put_tracks(own, lane)
         for segment in worked:
             self._segments.save(segment)
         for (name, reason), count in (+rejections).most_common(3):
@@ -165,7 +162,7 @@ class Preparation:
         )
 
     def _reject(self, number: int, segment: Segment, settings: int, reason: str) -> None:
-        self._masters[segment.direction].remove_track(number)
+        self._linkers[segment.direction].remove_track(number)
         self._db.execute(
             "UPDATE fragments SET settings = ?, state = 'rejected', reason = ? WHERE id = ?", (settings, reason, number)
         )

@@ -1,14 +1,13 @@
 """Frees old days, a little at a time. The days' summaries and the log of actions stay."""
 
-import sqlite3
 from collections.abc import Container, Mapping
 
 from engine.protocol.questions import SLOT
 from engine.service.core.journal import Journal
-from engine.service.core.linker import Master
+from engine.service.core.linker import Linker
 from engine.service.core.publisher import Publisher
 from engine.service.core.segments import Segments
-from engine.store.database import get_meta, set_meta
+from engine.store.database import Database, get_meta, set_meta
 from engine.store.schema import NO_SEGMENT
 
 _AT_ONCE = 200
@@ -21,16 +20,16 @@ class Pruning:
 
     def __init__(
         self,
-        db: sqlite3.Connection,
+        db: Database,
         journal: Journal,
         segments: Segments,
-        masters: Mapping[int, Master],
+        linkers: Mapping[int, Linker],
         publisher: Publisher,
     ) -> None:
         self._db = db
         self._journal = journal
         self._segments = segments
-        self._masters = masters
+        self._linkers = linkers
         self._publisher = publisher
         before, last_change = get_meta(db, "pruning") or (None, 0)
         self._last_change: float = last_change
@@ -100,8 +99,8 @@ class Pruning:
 
     def _delete(self, fragments: list[int]) -> None:
         rows = [(fragment,) for fragment in fragments]
-        for master in self._masters.values():
-            master.forget(fragments)
+        for linker in self._linkers.values():
+            linker.forget(fragments)
         self._db.executemany("DELETE FROM fragments WHERE id = ?", rows)
         for table in ("fragment_data", "fragment_sketches"):
             self._db.executemany(f"DELETE FROM {table} WHERE fragment = ?", rows)

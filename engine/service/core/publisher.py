@@ -2,18 +2,17 @@
 
 import json
 import math
-import sqlite3
 from collections import defaultdict, deque
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from engine.model import Trajectory, id_text
 from engine.service.core.journal import Journal
-from engine.service.core.replacements import Draft, Node, Swap
+from engine.service.core.replacements import Draft, JudgedTrack, Replacement
 from engine.service.core.segments import Segments
 from engine.service.core.tasks import Failure
 from engine.settings.service import zone_named
-from engine.store.database import get_meta, set_meta
+from engine.store.database import Database, get_meta, set_meta
 from engine.store.sketches import sketch
 from engine.store.tallies import add_tallies, day_of
 from engine.store.trajectories import last_change, pack_trajectory
@@ -61,7 +60,7 @@ class Built(NamedTuple):
 
 
 class Publisher:
-    def __init__(self, db: sqlite3.Connection, journal: Journal, segments: Segments) -> None:
+    def __init__(self, db: Database, journal: Journal, segments: Segments) -> None:
         self._db = db
         self._journal = journal
         self._segments = segments
@@ -74,25 +73,25 @@ class Publisher:
         self.delays: deque[float] = deque(maxlen=_LATEST_DELAYS)
         """For the latest fragments, the wall time from their arrival to their first trajectory."""
 
-    def swap(self, swap: Swap, drafts: list[Draft], built: Mapping[bytes, Built | Failure]) -> None:
-        """Put `drafts` in place of the swap's trajectories. `built` has, by signature, those that are new."""
+    def replace(self, replacement: Replacement, drafts: list[Draft], built: Mapping[bytes, Built | Failure]) -> None:
+        """Put `drafts` in place of the replacement's trajectories. `built` has, by signature, those that are new."""
         kept = {draft.signature for draft in drafts}
-        for signature, number in swap.old.items():
+        for signature, number in replacement.old.items():
             if signature not in kept:
                 self._remove(number)
-        left = dict.fromkeys(swap.fragments, "")
-        left.update({node.fragment: node.decision.reason for node in swap.nodes if node.decision})
+        left = dict.fromkeys(replacement.fragments, "")
+        left.update({node.fragment: node.decision.reason for node in replacement.nodes if node.decision})
         for draft in drafts:
             result = built.get(draft.signature)
             if isinstance(result, Failure):
                 left.update({node.fragment: f"could not be rectified: {result.reason}" for node in draft.nodes})
                 self._journal.write("error", f"{draft.nodes[0].name} could not be rectified: {result.reason}")
                 continue
-            self._place(draft, result or swap.old[draft.signature])
+            self._place(draft, result or replacement.old[draft.signature])
             for node in draft.nodes:
                 del left[node.fragment]
         self._db.executemany("UPDATE fragments SET trajectory = NULL WHERE id = ?", [(number,) for number in left])
-        decided = [(left[node.fragment], node.fragment) for node in swap.nodes if node.fragment in left]
+        decided = [(left[node.fragment], node.fragment) for node in replacement.nodes if node.fragment in left]
         self._db.executemany(
             """UPDATE fragments SET state = 'dropped', reason = ?
                WHERE id = ? AND state != 'rejected' AND NOT superseded""",
@@ -174,7 +173,7 @@ class Publisher:
         assert number is not None
         self._db.execute("INSERT INTO trajectory_data VALUES (?, ?)", (number, built.data))
         self._db.execute("INSERT INTO trajectory_sketches VALUES (?, ?)", (number, built.sketch))
-        passes: defaultdict[int, list[Node]] = defaultdict(list)
+        passes: defaultdict[int, list[JudgedTrack]] = defaultdict(list)
         for node in draft.nodes:
             passes[self._segments.named(node.segment, node.direction).id].append(node)
         self._db.executemany(

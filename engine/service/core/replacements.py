@@ -1,7 +1,6 @@
 """Finds what must be replaced at once, so that no snapshot has a fragment in two trajectories or loses a vehicle."""
 
 import hashlib
-import sqlite3
 from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -10,7 +9,8 @@ import msgspec
 
 from engine.association.verdicts import Decision
 from engine.service.core.dirty import window_end
-from engine.store.chains import DECISION_COLUMNS, Part, Plan, decision_from
+from engine.store.chains import DECISION_COLUMNS, ChainPlan, PlannedMember, decision_from
+from engine.store.database import Database
 
 _NODE = f"""
     SELECT trajectory, f.settings, t.key, t.name, t.segment, t.direction, t.start, t.end, start_window,
@@ -20,7 +20,7 @@ _NODE = f"""
 _NEIGHBOURS = "SELECT fragment FROM decisions WHERE parent = ? UNION ALL SELECT fragment FROM tracks WHERE key = ?"
 
 
-class Node(NamedTuple):
+class JudgedTrack(NamedTuple):
     """A fragment that has a track."""
 
     fragment: int
@@ -40,18 +40,18 @@ class Node(NamedTuple):
 class Draft(NamedTuple):
     """A chain as the verdicts have it now."""
 
-    plan: Plan
-    nodes: list[Node]
+    plan: ChainPlan
+    nodes: list[JudgedTrack]
     signature: bytes
     final_after: float
 
 
 @dataclass(eq=False)
-class Swap:
+class Replacement:
     """Fragments that are connected by their chains, by their present trajectories, or by a contested id."""
 
     fragments: set[int] = field(default_factory=set)
-    nodes: list[Node] = field(default_factory=list)
+    nodes: list[JudgedTrack] = field(default_factory=list)
     old: dict[bytes, int] = field(default_factory=dict)
     """Their trajectories, by signature."""
     contested: set[bytes] = field(default_factory=set)
@@ -59,7 +59,7 @@ class Swap:
 
     def drafts(self) -> list[Draft]:
         joined = {node.key: node for node in self.nodes if node.decision and node.decision.kind != "dropped"}
-        children: defaultdict[bytes, list[Node]] = defaultdict(list)
+        children: defaultdict[bytes, list[JudgedTrack]] = defaultdict(list)
         for node in joined.values():
             assert node.decision
             children[node.decision.parent if node.decision.parent in joined else b""].append(node)
@@ -72,23 +72,25 @@ class Swap:
             drafts.append(self._draft(nodes))
         return drafts
 
-    def _draft(self, nodes: list[Node]) -> Draft:
-        parts = [Part(node.fragment, node.segment, node.decision, node.settings) for node in nodes if node.decision]
-        plan = Plan(parts, nodes[0].direction, nodes[0].key in self.contested)
+    def _draft(self, nodes: list[JudgedTrack]) -> Draft:
+        parts = [
+            PlannedMember(node.fragment, node.segment, node.decision, node.settings) for node in nodes if node.decision
+        ]
+        plan = ChainPlan(parts, nodes[0].direction, nodes[0].key in self.contested)
         tail = max(nodes, key=lambda node: (node.end, node.key))
         signature = hashlib.sha256(msgspec.msgpack.encode(plan, enc_hook=float)).digest()[:16]
         return Draft(plan, nodes, signature, window_end(tail.open_through) + tail.patience)
 
 
-def gather(db: sqlite3.Connection, seed: int) -> Swap:
-    """The swap that the fragment `seed` belongs to."""
-    swap = Swap({seed})
+def gather(db: Database, seed: int) -> Replacement:
+    """The replacement that the fragment `seed` belongs to."""
+    replacement = Replacement({seed})
     waiting = [seed]
     seen: set[int] = set()
 
     def reach(query: str, *values: object) -> None:
-        found = {fragment for (fragment,) in db.execute(query, values)} - swap.fragments
-        swap.fragments |= found
+        found = {fragment for (fragment,) in db.execute(query, values)} - replacement.fragments
+        replacement.fragments |= found
         waiting.extend(found)
 
     while waiting:
@@ -97,17 +99,17 @@ def gather(db: sqlite3.Connection, seed: int) -> Swap:
         if trajectory is not None and trajectory not in seen:
             seen.add(trajectory)
             (signature,) = db.execute("SELECT signature FROM trajectories WHERE id = ?", (trajectory,)).fetchone()
-            swap.old[signature] = trajectory
+            replacement.old[signature] = trajectory
             reach("SELECT id FROM fragments WHERE trajectory = ?", trajectory)
         if row[1] is None:
             continue
-        node = Node._make([fragment, *row[:10], decision_from(row[10:]) if row[10] else None])
-        swap.nodes.append(node)
+        node = JudgedTrack._make([fragment, *row[:10], decision_from(row[10:]) if row[10] else None])
+        replacement.nodes.append(node)
         reach(_NEIGHBOURS, node.key, node.decision.parent if node.decision else b"")
         if node.decision and node.decision.kind == "start":
             query = "SELECT fragment FROM tracks WHERE name = ? ORDER BY end, key LIMIT 1"
             if db.execute(query, (node.name,)).fetchone()[0] == fragment:
                 reach("SELECT root FROM trajectories WHERE name = ?", node.name)
             else:
-                swap.contested.add(node.key)
-    return swap
+                replacement.contested.add(node.key)
+    return replacement

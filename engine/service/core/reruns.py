@@ -5,7 +5,6 @@ settings that the timeline says, whenever it arrived.
 """
 
 import math
-import sqlite3
 from collections.abc import Mapping, Sequence
 
 import msgspec
@@ -15,10 +14,11 @@ from engine.preparation.track import WINDOW
 from engine.protocol.status import Rerun
 from engine.service.core.dirty import RERUN, last_mark
 from engine.service.core.journal import Journal
-from engine.service.core.linker import Master
+from engine.service.core.linker import Linker
 from engine.service.core.preparation import Preparation
 from engine.service.core.segments import Segment, Segments
 from engine.settings.timeline import Rule
+from engine.store.database import Database
 from engine.store.figures import figures
 
 CHUNK_FRAGMENTS = 4000
@@ -29,7 +29,7 @@ _LOW_WATER = 2000
 """The next chunk is swept when fewer fragments than this are left to rectify."""
 
 
-def load_rerun(db: sqlite3.Connection, number: int) -> Rerun:
+def load_rerun(db: Database, number: int) -> Rerun:
     if row := db.execute("SELECT report FROM reruns WHERE id = ?", (number,)).fetchone():
         return msgspec.json.decode(row[0], type=Rerun)
     raise SettingError(f"there is no re-run {number}")
@@ -40,16 +40,16 @@ class Reruns:
 
     def __init__(
         self,
-        db: sqlite3.Connection,
+        db: Database,
         journal: Journal,
         segments: Segments,
-        masters: Mapping[int, Master],
+        linkers: Mapping[int, Linker],
         preparation: Preparation,
     ) -> None:
         self._db = db
         self._journal = journal
         self._segments = segments
-        self._masters = masters
+        self._linkers = linkers
         self._preparation = preparation
         rows = db.execute("SELECT report, cursor, swept FROM reruns WHERE active ORDER BY id").fetchall()
         self.active = [msgspec.json.decode(row[0], type=Rerun) for row in rows]
@@ -160,7 +160,7 @@ class Reruns:
         self._journal.write("info", f"re-run {rerun.id} {rerun.state}: {rerun.done:,} of {rerun.total:,} fragments")
 
     def _stale_before(self, time: float) -> bool:
-        return any(master.stale and master.stale[0] * WINDOW <= time for master in self._masters.values())
+        return any(linker.stale and linker.stale[0] * WINDOW <= time for linker in self._linkers.values())
 
     def _left(self, due: float, limit: int) -> int:
         query = "SELECT count(*) FROM (SELECT 1 FROM dirty WHERE lane = ? AND due <= ? LIMIT ?)"

@@ -2,7 +2,6 @@
 
 import json
 import math
-import sqlite3
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -11,11 +10,11 @@ import numpy as np
 
 from engine.model import Fragment
 from engine.preparation.cleaning import MAX_POSITION, MAX_SPAN, MAX_TIME
-from engine.service.core.watermark import Progress, advance
+from engine.service.core.watermark import SegmentProgress, advance
 from engine.settings import Settings
 from engine.settings.model import STAGES
 from engine.settings.timeline import Rule, settings_for
-from engine.store.database import get_meta
+from engine.store.database import Database, get_meta
 from engine.store.settings import general_settings, load_rules, load_settings, save_general_settings, save_settings
 
 _FAR_BEHIND = 3600.0
@@ -25,7 +24,7 @@ _PLACED_AT_ONCE = 12
 _COLUMNS = ("paused", "settings", "earlier", "x_min", "x_max", "newest", "worked_to", "longest", "heard_at")
 
 
-class Extent(NamedTuple):
+class FragmentBounds(NamedTuple):
     """Where a fragment lies, by its raw samples."""
 
     start: float
@@ -34,7 +33,7 @@ class Extent(NamedTuple):
     """Its first and last x, unless it has no usable sample."""
 
     @classmethod
-    def of(cls, fragment: Fragment) -> "Extent":
+    def of(cls, fragment: Fragment) -> "FragmentBounds":
         usable = (np.abs(fragment.timestamp) < MAX_TIME) & (np.abs(fragment.x) < MAX_POSITION)
         t, x = fragment.timestamp[usable], fragment.x[usable]
         return cls(float(t.min()), float(t.max()), (float(x[0]), float(x[-1]))) if len(t) else cls(0.0, 0.0, ())
@@ -71,7 +70,7 @@ class Segment:
 
 
 class Segments:
-    def __init__(self, db: sqlite3.Connection) -> None:
+    def __init__(self, db: Database) -> None:
         self._db = db
         self.general = general_settings(db)
         self._settings: dict[int, Settings] = {}
@@ -107,19 +106,19 @@ class Segments:
             (*(getattr(segment, column) for column in _COLUMNS), json.dumps(segment.ahead), segment.id),
         )
 
-    def heard(self, segment: Segment, extents: Sequence[Extent], now: float) -> None:
+    def heard(self, segment: Segment, bounds: Sequence[FragmentBounds], now: float) -> None:
         """Note new fragments."""
         segment.heard_at = now
-        if sane := [one for one in extents if one.end - one.start <= MAX_SPAN and one.xs]:
+        if sane := [one for one in bounds if one.end - one.start <= MAX_SPAN and one.xs]:
             segment.longest = max(segment.longest, *(one.end - one.start for one in sane))
             self._place(segment, [x for one in sane for x in one.xs])
             self._advance(segment, [one.end for one in sane])
         self.save(segment)
 
-    def progress(self, direction: int, now: float) -> list[Progress]:
+    def progress(self, direction: int, now: float) -> list[SegmentProgress]:
         query = "SELECT min(end) FROM fragments WHERE segment = ? AND state = 'queued'"
         return [
-            Progress(one.name, one.newest, now - one.heard_at, self._db.execute(query, (one.id,)).fetchone()[0])
+            SegmentProgress(one.name, one.newest, now - one.heard_at, self._db.execute(query, (one.id,)).fetchone()[0])
             for one in self
             if one.direction == direction
         ]

@@ -28,7 +28,7 @@ def advance(newest: float | None, ahead: Sequence[float], ends: Iterable[float])
     return newest, waiting[:MOST_AHEAD]
 
 
-class Progress(NamedTuple):
+class SegmentProgress(NamedTuple):
     """What the watermark needs to know of one segment."""
 
     name: str
@@ -44,7 +44,7 @@ class Watermark(NamedTuple):
     """The segments that hold it back noticeably."""
 
 
-def watermark(segments: Sequence[Progress], max_wait: float) -> Watermark:
+def watermark(segments: Sequence[SegmentProgress], max_wait: float) -> Watermark:
     """The time of the slowest segment that is still waited for.
 
     A segment is waited for until it trails most others by `max_wait`, or has been silent that long. What it has

@@ -151,7 +151,7 @@ class Monitor:
         delays = sorted(core.publisher.delays)
         self.reading = Reading(
             {name: (one.processed.rate, list(one.queued), list(one.rates)) for name, one in self._watches.items()},
-            {direction: core.watermark(direction) for direction in core.masters},
+            {direction: core.watermark(direction) for direction in core.linkers},
             self._written.rate,
             (round(statistics.median(delays), 2), round(delays[len(delays) * 99 // 100], 2))
             if delays
