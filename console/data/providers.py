@@ -7,13 +7,13 @@ with a message that is fit to show.
 from typing import Any, Protocol
 
 from engine.protocol.pictures import (
-    Change,
     DiagramRequest,
     Extent,
     Preview,
     PreviewRequest,
     Raster,
     Road,
+    SettingsChange,
     Suggestion,
     Vehicle,
 )
@@ -55,5 +55,5 @@ class TuneProvider(Protocol):
 
     def suggest(self, segment: str) -> Suggestion: ...
 
-    def apply(self, change: Change) -> str:
+    def apply(self, change: SettingsChange) -> str:
         """Makes the change, without waiting for a re-run, and says in a sentence what was done."""

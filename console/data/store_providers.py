@@ -5,13 +5,13 @@ from typing import Any
 from console.data.connection import Connection
 from console.wording.phrases import names
 from engine.protocol.pictures import (
-    Change,
     DiagramRequest,
     Extent,
     Preview,
     PreviewRequest,
     Raster,
     Road,
+    SettingsChange,
     Suggestion,
     Vehicle,
 )
@@ -66,7 +66,7 @@ class StoreTuning:
     def suggest(self, segment: str) -> Suggestion:
         return self._connection.ask(AskSuggestion(self._roots, segment))
 
-    def apply(self, change: Change) -> str:
+    def apply(self, change: SettingsChange) -> str:
         segments = [change.segment] if change.segment else []
 
         def give(client: Client) -> str:

@@ -11,11 +11,11 @@ from textual.widgets import OptionList, Static
 from console.data.settings_draft import SettingsDraft
 from console.style.look import plain
 from console.widgets.key_bar import KeyBar
-from engine.protocol.pictures import Change
+from engine.protocol.pictures import SettingsChange
 from engine.settings.fields import value_text
 
 
-class ApplyScreen(ModalScreen[Change | None]):
+class ApplyScreen(ModalScreen[SettingsChange | None]):
     """Opens on Cancel. Unless the source is `live`, the only way is to reconstruct everything again."""
 
     DEFAULT_CSS = """
@@ -34,13 +34,13 @@ class ApplyScreen(ModalScreen[Change | None]):
         super().__init__()
         self._question, self._draft = title, draft
         changes = draft.changes
-        self._ways = {"Reconstruct the file with them": Change(changes, None, True)}
+        self._ways = {"Reconstruct the file with them": SettingsChange(changes, None, True)}
         if live:
             self._ways = {
-                f"From now on, for {segment}": Change(changes, segment, False),
-                "From now on, for all segments": Change(changes, None, False),
-                f"With a re-run of all that is stored, for {segment}": Change(changes, segment, True),
-                "With a re-run of all that is stored, for all segments": Change(changes, None, True),
+                f"From now on, for {segment}": SettingsChange(changes, segment, False),
+                "From now on, for all segments": SettingsChange(changes, None, False),
+                f"With a re-run of all that is stored, for {segment}": SettingsChange(changes, segment, True),
+                "With a re-run of all that is stored, for all segments": SettingsChange(changes, None, True),
             }
 
     def compose(self) -> ComposeResult:

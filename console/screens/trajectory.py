@@ -23,7 +23,7 @@ from console.widgets.live.listings import DOUBTFUL
 from console.widgets.title_bar import TitleBar
 from console.wording import phrases
 from engine.protocol.pictures import Box
-from engine.protocol.questions import Anatomy, AskAnatomy, AskResiduals, Residuals
+from engine.protocol.questions import AskAnatomy, AskResiduals, Residuals, TrajectoryDetail
 from engine.text import plural, span_text
 
 _TIMELINE = 24
@@ -67,7 +67,7 @@ class TrajectoryScreen(LiveScreen):
     def __init__(self, connection: Connection, roots: Sequence[int], index: int) -> None:
         super().__init__(connection)
         self._roots, self._index = roots, index
-        self.anatomy: Anatomy | None = None
+        self.anatomy: TrajectoryDetail | None = None
         self.table = LazyTable(_COLUMNS, classes="panel")
         self.speed, self.residuals = Chart("speed, ft/s", least_range=10), Chart("residuals, ft", least_range=2)
         self._along, self._across = Chart("x, ft"), Chart("y, ft", least_range=12)
@@ -115,7 +115,7 @@ class TrajectoryScreen(LiveScreen):
             chart.say(message)
         self.show_reading()
 
-    def _show(self, anatomy: Anatomy) -> None:
+    def _show(self, anatomy: TrajectoryDetail) -> None:
         self.anatomy, one = anatomy, anatomy.listed
         imputed = [last - first for first, last in anatomy.imputed]
         unseen = f"{span_text(sum(imputed))} imputed in {plural(len(imputed), 'stretch', 'stretches')}"
@@ -162,7 +162,7 @@ class TrajectoryScreen(LiveScreen):
             self.app.push_screen(DiagramScreen(StoreDiagrams(self.connection), spot=spot))
 
 
-def _row(anatomy: Anatomy, index: int) -> Row:
+def _row(anatomy: TrajectoryDetail, index: int) -> Row:
     piece, one = anatomy.pieces[index], anatomy.listed
     start, end = piece.start - one.start, piece.end - one.start
     doubtful = piece.kind != "start" and piece.confidence < DOUBTFUL
@@ -181,7 +181,7 @@ def _row(anatomy: Anatomy, index: int) -> Row:
     return Row(cells, "warning" if doubtful else "foreground")
 
 
-def _curves(anatomy: Anatomy, values: list[float], selected: int, *, labelled: bool) -> list[Curve]:
+def _curves(anatomy: TrajectoryDetail, values: list[float], selected: int, *, labelled: bool) -> list[Curve]:
     times, piece, start = anatomy.times, anatomy.pieces[selected], anatomy.listed.start
     unseen = [any(first <= time <= last for first, last in anatomy.imputed) for time in times]
     chosen = [piece.start <= start + time <= piece.end for time in times]

@@ -21,7 +21,7 @@ from console.widgets.key_bar import KeyBar
 from console.widgets.lazy_table import Column, LazyTable, Row
 from console.widgets.title_bar import TitleBar
 from engine.errors import SettingError
-from engine.protocol.pictures import Change, Preview, PreviewRequest, Suggestion, Vehicle
+from engine.protocol.pictures import Preview, PreviewRequest, SettingsChange, Suggestion, Vehicle
 from engine.settings.fields import value_text
 from engine.settings.model import SPECS
 from engine.text import span_text
@@ -217,7 +217,7 @@ class TuneScreen(Screen[None]):
         else:
             self.notify("Nothing has been changed yet.")
 
-    def _apply(self, change: Change | None) -> None:
+    def _apply(self, change: SettingsChange | None) -> None:
         if change is not None:
             self._applying = True
             self._describe()

@@ -9,7 +9,7 @@ from console.plots.curves import Curve, Stroke
 from console.style.look import Look
 from console.widgets.chart import Chart
 from console.widgets.plot import Plot
-from engine.protocol.pictures import Figures, Preview, Series
+from engine.protocol.pictures import FitFigures, Preview, Series
 
 _ROOM_FOR_RESIDUALS = 32
 """Rows from which a fourth chart fits."""
@@ -129,7 +129,7 @@ def _less_steady_motion(curves: list[Curve]) -> list[Curve]:
     ]
 
 
-def _table(title: str, old: Figures, new: Figures, width: int, look: Look) -> list[list[Segment]]:
+def _table(title: str, old: FitFigures, new: FitFigures, width: int, look: Look) -> list[list[Segment]]:
     rows = [
         ("residual, ft", f"{old.residual:.2f}", f"{new.residual:.2f}"),
         ("outliers", f"{old.outlier_share:.1%}", f"{new.outlier_share:.1%}"),

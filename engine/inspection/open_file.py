@@ -17,13 +17,13 @@ from engine.inspection.findings import FileUpdate, PathFacts, ReconstructionFact
 from engine.inspection.summary import FileScan
 from engine.model import Fragment
 from engine.protocol.pictures import (
-    Change,
     DiagramRequest,
     Extent,
     Preview,
     PreviewRequest,
     Raster,
     Road,
+    SettingsChange,
     Suggestion,
     Vehicle,
 )
@@ -188,7 +188,7 @@ class OpenFile:
     def suggest(self, segment: str) -> Suggestion:
         return self._picked().suggest(self._settings.to_dict())
 
-    def apply(self, change: Change) -> str:
+    def apply(self, change: SettingsChange) -> str:
         settings = self._settings.updated(change.settings)
         self._reconstruct_with(settings)
         self._earlier, self._settings = self._settings, settings

@@ -95,7 +95,7 @@ class PreviewRequest(Struct, frozen=True):
     axis: Literal["x", "y"] = "x"
 
 
-class Figures(Struct, frozen=True):
+class FitFigures(Struct, frozen=True):
     """How well trajectories fit their samples, and how smooth they are, on one axis."""
 
     residual: float
@@ -120,8 +120,8 @@ class Preview(Struct, frozen=True):
     position: Series
     speed: Series
     acceleration: Series
-    vehicle: Figures
-    overall: Figures
+    vehicle: FitFigures
+    overall: FitFigures
     """Over all the vehicles on offer."""
 
 
@@ -130,7 +130,7 @@ class Suggestion(Struct, frozen=True):
     reason: str
 
 
-class Change(Struct, frozen=True):
+class SettingsChange(Struct, frozen=True):
     """New settings to apply."""
 
     settings: dict[str, Any]

@@ -43,7 +43,7 @@ class Question(Struct, Generic[_Answer], frozen=True):
         return get_args(cls.__orig_bases__[0])[0]  # type: ignore[attr-defined]
 
 
-class Field(Struct, frozen=True):
+class SpeedField(Struct, frozen=True):
     """A picture of the speeds that the cameras saw."""
 
     segments: Annotated[list[str], Meta(max_length=1000)]
@@ -55,7 +55,7 @@ class Field(Struct, frozen=True):
 
 class AskFields(Question[list[Raster]], frozen=True):
     answered_by = "diagrams.fields"
-    fields: Annotated[list[Field], Meta(max_length=256)]
+    fields: Annotated[list[SpeedField], Meta(max_length=256)]
 
 
 class AskFirstTime(Question[float | None], frozen=True):
@@ -182,7 +182,7 @@ class AskTrajectories(Question[list[Listed]], frozen=True):
     limit: _Limit
 
 
-class Piece(Struct):
+class ListedFragment(Struct):
     """One of a trajectory's fragments, and why it is there."""
 
     id: str
@@ -196,7 +196,7 @@ class Piece(Struct):
     confidence: float
 
 
-class Anatomy(Struct):
+class TrajectoryDetail(Struct):
     """One trajectory taken apart. The series count time from its start."""
 
     listed: Listed
@@ -204,7 +204,7 @@ class Anatomy(Struct):
     size: tuple[float, float, float]
     samples: int
     outliers: int
-    pieces: list[Piece]
+    pieces: list[ListedFragment]
     imputed: list[tuple[float, float]]
     times: list[float]
     x: list[float]
@@ -212,8 +212,8 @@ class Anatomy(Struct):
     speed: list[float]
 
 
-class AskAnatomy(Question[Anatomy], frozen=True):
-    answered_by = "vehicles.anatomy"
+class AskAnatomy(Question[TrajectoryDetail], frozen=True):
+    answered_by = "vehicles.detail"
     root: _Number
 
 

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from engine.diagrams.drawing import MAX_PIXELS, draw, extent
 from engine.diagrams.polylines import Paths
 from engine.protocol.pictures import Box, DiagramRequest, Extent, Raster
-from engine.protocol.questions import AskExtent, AskFields, AskFirstTime, AskRaster, Field
+from engine.protocol.questions import AskExtent, AskFields, AskFirstTime, AskRaster, SpeedField
 from engine.store.database import Database
 from engine.store.drawing_data import (
     first_stored_time,
@@ -63,7 +63,7 @@ def _fragments(db: Database, request: DiagramRequest) -> Raster:
     if len(sketches) <= _MOST_FRAGMENTS:
         return draw(_paths(sketches), request)
     width, height = (min(max(size, 1), MAX_PIXELS) for size in (request.width, request.height))
-    field = Field([one.name for one in segments], request.road.direction, box, width, height)
+    field = SpeedField([one.name for one in segments], request.road.direction, box, width, height)
     return draw_field(db, field, request.lane)
 
 

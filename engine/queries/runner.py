@@ -7,7 +7,7 @@ from engine.queries.answers import answer, question_kind
 from engine.runtime.workers import Pool
 
 
-class ViewRunner:
+class QueryRunner:
     """One process reads, and another solves, so that a long solve holds up no overview. Each starts on first use."""
 
     def __init__(self, store: Path) -> None:

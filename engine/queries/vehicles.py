@@ -5,7 +5,7 @@ import numpy as np
 from engine.errors import StitchboardError
 from engine.model import RATE, Floats, id_text
 from engine.pipeline.chain import Chain, Member
-from engine.protocol.questions import Anatomy, AskAnatomy, AskTrajectories, Listed, Piece
+from engine.protocol.questions import AskAnatomy, AskTrajectories, Listed, ListedFragment, TrajectoryDetail
 from engine.store.chains import load_chain
 from engine.store.database import Database
 from engine.store.listings import latest_trajectories, listed_trajectory, trajectory_holding
@@ -35,7 +35,7 @@ def chain_of(db: Database, root: int) -> tuple[int, Chain]:
     return found
 
 
-def anatomy(db: Database, question: AskAnatomy) -> Anatomy:
+def detail(db: Database, question: AskAnatomy) -> TrajectoryDetail:
     number, chain = chain_of(db, question.root)
     trajectory = load_trajectory(db, number)
     assert trajectory is not None
@@ -43,7 +43,7 @@ def anatomy(db: Database, question: AskAnatomy) -> Anatomy:
     step = len(trajectory.x) // MOST_POINTS + 1
     speed = np.abs(np.gradient(trajectory.x)) * RATE if len(trajectory.x) > 1 else np.zeros(1)
     start = trajectory.first_timestamp
-    return Anatomy(
+    return TrajectoryDetail(
         listed=listed_trajectory(db, number),
         direction=trajectory.direction,
         size=(trajectory.length, trajectory.width, trajectory.height),
@@ -63,10 +63,10 @@ def _span(timestamp: Floats) -> tuple[float, float]:
     return float(known.min()), float(known.max())
 
 
-def _piece(member: Member, spans: dict[bytes, tuple[float, float]]) -> Piece:
+def _piece(member: Member, spans: dict[bytes, tuple[float, float]]) -> ListedFragment:
     fragment, decision = member.fragment, member.decision
     start, end = spans[fragment.key]
-    return Piece(
+    return ListedFragment(
         id=id_text(fragment.id),
         segment=member.segment,
         start=start,

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from engine.model import Floats, Ints
 from engine.protocol.pictures import EMPTY, Lane, Raster
-from engine.protocol.questions import SLOT, Field
+from engine.protocol.questions import SLOT, SpeedField
 from engine.store.database import Database
 from engine.store.sketches import unpack
 
@@ -65,7 +65,7 @@ def _summed(cells: NDArray[np.void]) -> bytes:
     return summed.tobytes()
 
 
-def draw_field(db: Database, field: Field, lane: Lane | None = None) -> Raster:
+def draw_field(db: Database, field: SpeedField, lane: Lane | None = None) -> Raster:
     """Each pixel is the mean of the speeds seen in it."""
     box = field.box
     slot_edges = _edges(box.t0 / SLOT, box.t1 / SLOT, field.width)

@@ -9,7 +9,7 @@ from engine.errors import StitchboardError
 from engine.model import RATE, Floats, id_text
 from engine.pipeline.assemble import observed
 from engine.pipeline.chain import Chain
-from engine.protocol.pictures import Figures, Preview, PreviewRequest, Series, Suggestion, Vehicle
+from engine.protocol.pictures import FitFigures, Preview, PreviewRequest, Series, Suggestion, Vehicle
 from engine.rectification.rectify import Observed, Path, rectify
 
 VEHICLES = 8
@@ -97,9 +97,9 @@ def _series(times: Floats, values: Floats) -> Series:
     return Series(times[::step].round(3).tolist(), values[::step].round(3).tolist())
 
 
-def _figures(paths: list[Path], axis: str) -> Figures:
+def _figures(paths: list[Path], axis: str) -> FitFigures:
     acceleration, jerk = (np.concatenate([_derivative(getattr(p, axis), order) for p in paths]) for order in (2, 3))
-    return Figures(
+    return FitFigures(
         residual=float(np.concatenate([getattr(path, f"{axis}_distances") for path in paths]).mean()),
         outlier_share=float(np.concatenate([path.outliers for path in paths]).mean()),
         rms_acceleration=_rms(acceleration),

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from engine.protocol.pictures import EMPTY, Box, Lane
-from engine.protocol.questions import Field
+from engine.protocol.questions import SpeedField
 from engine.store.sketches import sketch, unpack
 from engine.store.speed_field import draw_field, record_speeds
 from tests.support import small_road
@@ -31,7 +31,7 @@ def test_no_samples_break_the_speed_field(fragments):
     db = field_store()
     with np.errstate(all="raise", under="ignore"):
         record_speeds(db, [("road/eb", sketch(*np.array(rows).reshape(-1, 3).T)) for rows in fragments])
-    assert len(draw_field(db, Field(["road/eb"], 1, Box(-10, 10, -100, 100), 7, 5)).speeds) == 35
+    assert len(draw_field(db, SpeedField(["road/eb"], 1, Box(-10, 10, -100, 100), 7, 5)).speeds) == 35
 
 
 def test_the_speed_field_tells_lanes_apart_however_fragments_are_batched():
@@ -41,7 +41,7 @@ def test_the_speed_field_tells_lanes_apart_however_fragments_are_batched():
     record_speeds(together, cars)
     for car in cars:
         record_speeds(apart, [car])
-    field = Field(["road/eb"], 1, Box(0, 20, 0, 1800), 10, 12)
+    field = SpeedField(["road/eb"], 1, Box(0, 20, 0, 1800), 10, 12)
     assert draw_field(together, field) == draw_field(apart, field)
     fast = draw_field(together, field, Lane(-24, -12)).speeds
     assert set(fast) == {90, EMPTY} and fast[9] == fast[110] == 90

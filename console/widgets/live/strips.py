@@ -15,7 +15,7 @@ from console.plots.sparklines import speed_levels
 from console.style.look import SPEED_LEVELS, Look
 from console.widgets.live.lines import Line
 from engine.protocol.pictures import EMPTY, Box, Raster
-from engine.protocol.questions import Field
+from engine.protocol.questions import SpeedField
 from engine.protocol.status import SegmentStatus
 
 EIGHTHS = 8
@@ -31,10 +31,10 @@ def window(now: float, seconds: float, columns: int) -> tuple[float, float]:
     return end - step * columns, end
 
 
-def field_of(segment: SegmentStatus, times: tuple[float, float], width: int, height: int, direction: int) -> Field:
+def field_of(segment: SegmentStatus, times: tuple[float, float], width: int, height: int, direction: int) -> SpeedField:
     x_min = segment.x_min or 0.0
     box = Box(*times, x_min, max(segment.x_max or 0.0, x_min + 1))
-    return Field([segment.name], direction, box, width, height)
+    return SpeedField([segment.name], direction, box, width, height)
 
 
 @lru_cache(512)

@@ -19,7 +19,7 @@ from engine.errors import SettingError, StitchboardError
 from engine.protocol import calls as protocol
 from engine.protocol.calls import Call, Order, Reply, Request, encoded, frame
 from engine.protocol.status import Status
-from engine.queries.runner import ViewRunner
+from engine.queries.runner import QueryRunner
 from engine.service.core.journal import log
 from engine.service.core.reruns import load_rerun
 from engine.store.database import Database, open_for_reading
@@ -61,7 +61,7 @@ class Server:
         self._engine = engine
         self._listener = _listen(store, group)
         self._db = open_for_reading(store)
-        self._views = ViewRunner(store)
+        self._views = QueryRunner(store)
         self._clients: set[asyncio.Task[None]] = set()
         self._pushed = (-1, 0.0, b"")
         """The engine's `changes` and the time at the latest status for subscribers, and that status."""

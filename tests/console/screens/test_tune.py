@@ -7,7 +7,7 @@ from console.data.settings_draft import LAMBDAS, SettingsDraft
 from console.screens import tune
 from console.screens.tune import TuneScreen
 from engine.errors import SettingError
-from engine.protocol.pictures import Change, Figures, Preview, Series, Suggestion, Vehicle
+from engine.protocol.pictures import FitFigures, Preview, Series, SettingsChange, Suggestion, Vehicle
 from engine.settings import Settings
 from tests.console.driving import SIZES, picture, press, showing, until
 
@@ -39,7 +39,7 @@ class Source:
         def series(value):
             return Series(times, [round(value(time), 3) for time in times])
 
-        figures = Figures(10 / swing, 0.1 / swing, swing / 3, swing / 2, swing / 4)
+        figures = FitFigures(10 / swing, 0.1 / swing, swing / 3, swing / 2, swing / 4)
         return Preview(
             samples=series(lambda t: 30 * t - 20 * math.cos(t / 2)),
             residuals=series(lambda t: (2 * swing - 20) * math.cos(t / 2)),
@@ -101,7 +101,7 @@ async def test_it_applies_in_four_ways(key, segment, rerun):
     async with showing(screen := TuneScreen(source := Source(), "a/wb")) as pilot:
         await press(pilot, "right", "a", key)
         await until(pilot, lambda: screen.draft.old.lambda1_x == 1.5)
-        assert source.applied == [Change({"lambda1_x": 1.5}, segment, rerun)]
+        assert source.applied == [SettingsChange({"lambda1_x": 1.5}, segment, rerun)]
 
 
 async def test_a_confirmed_change_is_not_lost_by_leaving_at_once():
@@ -114,7 +114,7 @@ async def test_a_confirmed_change_is_not_lost_by_leaving_at_once():
         await pilot.press("escape")
         found.set()
         await until(pilot, lambda: pilot.app.screen is not screen)
-        assert source.applied == [Change({"lambda1_x": 1.5}, "a/wb", False)]
+        assert source.applied == [SettingsChange({"lambda1_x": 1.5}, "a/wb", False)]
 
 
 async def test_an_association_setting_is_applied_and_taken_back():
