@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from engine.errors import SettingError
-from engine.service.naming import known_segments
 from engine.store.database import Database
 from engine.store.listings import segment_numbers
+from engine.store.segments import known_segments
 from engine.store.settings import general_settings
 from engine.store.status import store_clock
 from engine.times import TIME_FORMS, parse_time, zone_named

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from engine.association.verdicts import Decision
-from engine.model import Fragment
 from engine.pipeline.chain import Chain, Member
 from engine.store.database import Database, snapshot
+from engine.store.fragments import load_fragment
 from engine.store.settings import load_settings
 
 DECISION_COLUMNS = "kind, parent, cost, confidence, decisions.reason, overlap, guide"
@@ -32,11 +32,6 @@ class ChainPlan(NamedTuple):
     parts: list[PlannedMember]
     direction: int
     id_taken: bool
-
-
-def load_fragment(db: Database, number: int) -> Fragment:
-    """The fragment in that row of `fragments`, as it arrived."""
-    return Fragment.from_bytes(db.execute("SELECT data FROM fragment_data WHERE fragment = ?", (number,)).fetchone()[0])
 
 
 def fill_chain(db: Database, plan: ChainPlan) -> Chain:

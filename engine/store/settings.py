@@ -2,11 +2,12 @@
 
 import functools
 import json
+import math
 
 from engine.settings import Settings
 from engine.settings.model import SPECS, STAGES
 from engine.settings.timeline import Rule, settings_for
-from engine.store.database import Database, get_meta, set_meta
+from engine.store.database import Database, get_meta, select, set_meta
 
 _SERVICE = [name for name in SPECS if STAGES[name] == "service"]
 
@@ -33,8 +34,29 @@ def general_settings(db: Database) -> Settings:
 
 
 def load_rules(db: Database, segment: int) -> list[Rule]:
-    rows = db.execute("SELECT since, until, through, settings FROM rules WHERE segment = ? ORDER BY id", (segment,))
-    return [Rule(*row) for row in rows]
+    query = "SELECT since, until, through, settings FROM rules WHERE segment = ? ORDER BY id"
+    return list(select(db, Rule, query, segment))
+
+
+def add_rule(db: Database, segment: int, rule: Rule, rerun: int | None) -> None:
+    query = "INSERT INTO rules (segment, since, until, through, settings, rerun) VALUES (?, ?, ?, ?, ?, ?)"
+    db.execute(query, (segment, rule.since, rule.until, rule.through, rule.settings, rerun))
+    _forget_hidden_rules(db, segment)
+
+
+def extend_rule(db: Database, segment: int, rerun: int, through: float) -> None:
+    db.execute("UPDATE rules SET through = ? WHERE segment = ? AND rerun = ?", (through, segment, rerun))
+    _forget_hidden_rules(db, segment)
+
+
+def _forget_hidden_rules(db: Database, segment: int) -> None:
+    """A rule is hidden by a later, complete one that covers its time."""
+    db.execute(
+        """DELETE FROM rules AS old WHERE segment = ? AND EXISTS (
+               SELECT 1 FROM rules AS new WHERE new.segment = old.segment AND new.id > old.id
+               AND new.since <= old.since AND new.until >= old.until AND new.through = ?)""",
+        (segment, math.inf),
+    )
 
 
 def settings_in_force(db: Database, segment: str | None = None, time: float | None = None) -> Settings:
@@ -43,7 +65,8 @@ def settings_in_force(db: Database, segment: str | None = None, time: float | No
     row = db.execute("SELECT id, settings FROM segments WHERE name = ?", (segment,)).fetchone()
     if row is None:
         return general
-    number = row[1] if time is None else settings_for(load_rules(db, row[0]), time, time)
+    segment_id, present = row
+    number = present if time is None else settings_for(load_rules(db, segment_id), time, time)
     return load_settings(db, number).updated({name: getattr(general, name) for name in _SERVICE})
 
 

@@ -21,9 +21,9 @@ from engine.protocol.calls import Call, Order, Reply, Request, encoded, frame
 from engine.protocol.status import Status
 from engine.queries.runner import QueryRunner
 from engine.service.core.journal import log
-from engine.service.core.reruns import load_rerun
 from engine.store.database import Database, open_for_reading
 from engine.store.lock import user_name
+from engine.store.reruns import load_rerun
 from engine.text import printable
 
 MAX_CLIENTS = 200

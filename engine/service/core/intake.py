@@ -11,15 +11,15 @@ from engine.preparation.segments import direction_of, segment_of
 from engine.service.core.journal import Journal
 from engine.service.core.linker import Linker
 from engine.service.core.segments import FragmentBounds, Segment, Segments
-from engine.settings.service import zone_named
 from engine.sources.base import Delivery, Job
 from engine.store.database import Database, get_meta
-from engine.store.schema import NO_SEGMENT
+from engine.store.events import first_telling
+from engine.store.fragments import Receipt, add_fragment, add_unreadable, save_positions, supersede, version_of
 from engine.store.sketches import sketch
 from engine.store.speed_field import record_speeds
-from engine.store.tallies import add_tallies, day_of
+from engine.store.tallies import add_tallies
+from engine.times import day_of, zone_named
 
-SUPERSEDED = "superseded by a later version of its document"
 _TOLD = 3
 """How many of a delivery's problems get an event of their own."""
 
@@ -83,28 +83,17 @@ class Intake:
         delivery = packed.delivery
         self._supersede(packed)
         received = self._queue(packed) + self._report(delivery)
-        for name, value in delivery.positions.items():
-            if value is None:
-                self._db.execute("DELETE FROM positions WHERE name = ?", (name,))
-            else:
-                self._db.execute("INSERT OR REPLACE INTO positions VALUES (?, ?)", (name, value))
+        save_positions(self._db, delivery.positions)
         return received
 
     def _supersede(self, packed: PackedDelivery) -> None:
         """Drop each fragment whose document now holds something else, even if only in a field outside its key."""
         data = {one.key: one.data for one in packed.fragments}
         for document, key in packed.delivery.documents.items():
-            row = self._db.execute(
-                "SELECT id, key, segment, data FROM fragments JOIN fragment_data ON fragment = id WHERE document = ?",
-                (document,),
-            ).fetchone()
-            if row and (row[1] != key or row[3] != data.get(row[1], row[3])):
-                self._linkers[self._segments[row[2]].direction].remove_track(row[0])
-                self._db.execute("DELETE FROM redo WHERE fragment = ?", row[:1])
-                self._db.execute(
-                    "UPDATE fragments SET state = 'dropped', reason = ?, superseded = 1, document = NULL WHERE id = ?",
-                    (SUPERSEDED, row[0]),
-                )
+            old = version_of(self._db, document)
+            if old and (old.key != key or old.data != data.get(old.key, old.data)):
+                self._linkers[self._segments[old.segment].direction].remove_track(old.id)
+                supersede(self._db, old.id)
 
     def _queue(self, packed: PackedDelivery) -> int:
         db, delivery, now = self._db, packed.delivery, self._journal.now
@@ -118,16 +107,9 @@ class Intake:
                 continue
             segment = self._segments.named(one.segment, one.direction)
             day, document = day_of(one.bounds.end, zone), documents.get(one.key)
-            inserted = db.execute(
-                """INSERT OR IGNORE INTO fragments
-                   (key, name, segment, start, end, day, state, source, place, received_at, document)
-                   VALUES (?, ?, ?, ?, ?, ?, 'queued', ?, '', ?, ?)""",
-                (one.key, one.name, segment.id, one.bounds.start, one.bounds.end, day, origin, now, document),
-            )
-            if inserted.rowcount:
-                number = inserted.lastrowid
-                db.execute("INSERT INTO fragment_data VALUES (?, ?)", (number, one.data))
-                db.execute("INSERT INTO fragment_sketches VALUES (?, ?)", (number, one.sketch))
+            start, end, _ = one.bounds
+            receipt = Receipt(one.key, one.name, start, end, day, origin, now, segment.id, document)
+            if add_fragment(db, receipt, one.data, one.sketch):
                 new[segment].append(one)
             elif not delivery.reread:
                 duplicates[day, segment.id, "duplicate"] += 1
@@ -150,14 +132,10 @@ class Intake:
 
     def _is_new(self, key: bytes, problem: Problem) -> bool:
         if problem.kind != "rejected":
-            return bool(self._db.execute("INSERT OR IGNORE INTO told VALUES (?, ?)", (key, self._journal.now)).rowcount)
+            return first_telling(self._db, key, self._journal.now)
+        # An unreadable document has no time of its own, so it is filed under that of most segments.
         known = [segment.newest for segment in self._segments if segment.newest is not None]
         time = sorted(known)[len(known) // 2] if known else self._journal.now
         day = day_of(time, zone_named(self._segments.general.time_zone))
         name, cause, source, place = map(_storable, (problem.id or "", problem.cause, problem.source, problem.place))
-        inserted = self._db.execute(
-            """INSERT OR IGNORE INTO fragments (key, name, segment, start, end, day, state, reason, source, place,
-               received_at) VALUES (?, ?, ?, ?, ?, ?, 'rejected', ?, ?, ?, ?)""",
-            (key, name, NO_SEGMENT, time, time, day, cause, source, place, self._journal.now),
-        )
-        return bool(inserted.rowcount)
+        return add_unreadable(self._db, Receipt(key, name, time, time, day, source, self._journal.now), cause, place)

@@ -5,6 +5,7 @@ from typing import Literal, TypeAlias
 
 from engine.sources.mongodb.address import redact
 from engine.store.database import Database
+from engine.store.events import add_event
 from engine.text import printable
 
 Level: TypeAlias = Literal["info", "warning", "error", "action"]
@@ -22,5 +23,5 @@ class Journal:
 
     def write(self, level: Level, text: str, segment: str = "", who: str = "") -> None:
         text = printable(redact(text), 1000)
-        self._db.execute("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)", (self.now, level, segment, text, who))
+        add_event(self._db, self.now, level, text, segment=segment, who=who)
         self.uncommitted.append((_LOG_LEVELS.get(level, logging.INFO), f"{text} ({who})" if who else text))

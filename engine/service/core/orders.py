@@ -8,15 +8,15 @@ from engine.errors import SettingError
 from engine.protocol.status import Rerun
 from engine.service.core.core import Core
 from engine.service.core.segments import Segment
-from engine.service.naming import clock_text, known_segments
+from engine.settings.fields import value_text
 from engine.settings.model import STAGES, checked
-from engine.settings.service import zone_named
 from engine.settings.timeline import Rule
 from engine.store.database import set_meta
+from engine.store.segments import known_segments
 from engine.store.settings import save_settings
 from engine.store.status import newest_time
-from engine.store.tallies import day_of, day_start
 from engine.text import printable
+from engine.times import clock_text, day_of, day_start, zone_named
 
 
 def pause(core: Core, names: Sequence[str], who: str, *, paused: bool = True) -> str:
@@ -48,7 +48,7 @@ def change_settings(core: Core, changes: Mapping[str, object], names: Sequence[s
             segments.save(segment)
             segments.add_rule(segment, rule)
             core.preparation.reapply(segment, *rule[:3])  # Only fragments with a wild time lie beyond already.
-    assignments = ", ".join(f"{name}={_plain(value)}" for name, value in values.items())
+    assignments = ", ".join(f"{name}={value_text(value)}" for name, value in values.items())
     return _logged(core, f"set {assignments} for {_listed(names, list(wanted))}", names, who)
 
 
@@ -106,12 +106,6 @@ def _chosen(core: Core, names: Sequence[str]) -> list[Segment]:
 
 def _listed(names: Sequence[str], chosen: list[Segment]) -> str:
     return ", ".join(segment.name for segment in chosen) if names else "all segments"
-
-
-def _plain(value: object) -> str:
-    if isinstance(value, tuple):
-        return ",".join(map(_plain, value))
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def _logged(core: Core, text: str, names: Sequence[str], who: str) -> str:

@@ -14,8 +14,8 @@ from engine.service.core.journal import Journal
 from engine.service.core.linker import Linker
 from engine.service.core.segments import FragmentBounds, Segment, Segments
 from engine.service.core.tasks import Failure, Task
-from engine.store.chains import load_fragment
 from engine.store.database import Database, get_meta, reading, set_meta
+from engine.store.fragments import load_fragment
 from engine.store.settings import load_settings
 
 TASK_FRAGMENTS = 1000

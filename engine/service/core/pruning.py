@@ -8,6 +8,7 @@ from engine.service.core.linker import Linker
 from engine.service.core.publisher import Publisher
 from engine.service.core.segments import Segments
 from engine.store.database import Database, get_meta, set_meta
+from engine.store.events import prune_events
 from engine.store.schema import NO_SEGMENT
 
 _AT_ONCE = 200
@@ -92,9 +93,7 @@ class Pruning:
         if first is not None and first < before // SLOT:
             self._db.execute("DELETE FROM speeds WHERE slot < ?", (min(first + _AT_ONCE, before // SLOT),))
             return True
-        self._db.execute("DELETE FROM history WHERE minute < ?", (before // 60,))
-        self._db.execute("DELETE FROM events WHERE time < ? AND level != 'action'", (before,))
-        self._db.execute("DELETE FROM told WHERE time < ?", (before,))
+        prune_events(self._db, before)
         return False
 
     def _delete(self, fragments: list[int]) -> None:

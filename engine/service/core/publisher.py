@@ -11,11 +11,11 @@ from engine.service.core.journal import Journal
 from engine.service.core.replacements import Draft, JudgedTrack, Replacement
 from engine.service.core.segments import Segments
 from engine.service.core.tasks import Failure
-from engine.settings.service import zone_named
 from engine.store.database import Database, get_meta, set_meta
 from engine.store.sketches import sketch
-from engine.store.tallies import add_tallies, day_of
+from engine.store.tallies import add_tallies
 from engine.store.trajectories import last_change, pack_trajectory
+from engine.times import day_of, zone_named
 
 KEPT_REMOVALS = 500_000
 """For so many changes, an output that was away can catch up without comparing everything."""

@@ -7,8 +7,6 @@ settings that the timeline says, whenever it arrived.
 import math
 from collections.abc import Mapping, Sequence
 
-import msgspec
-
 from engine.errors import SettingError
 from engine.preparation.track import WINDOW
 from engine.protocol.status import Rerun
@@ -20,6 +18,8 @@ from engine.service.core.segments import Segment, Segments
 from engine.settings.timeline import Rule
 from engine.store.database import Database
 from engine.store.figures import figures
+from engine.store.fragments import count_fragments, nth_end
+from engine.store.reruns import Sweep, active_reruns, add_rerun, load_rerun, load_sweep, save_rerun, save_sweep
 
 CHUNK_FRAGMENTS = 4000
 MOST_WAITING = 100
@@ -27,12 +27,6 @@ _REPAIR_REACH = 1800.0
 """A stale window that lies this many seconds after a re-run's range is taken to be other work."""
 _LOW_WATER = 2000
 """The next chunk is swept when fewer fragments than this are left to rectify."""
-
-
-def load_rerun(db: Database, number: int) -> Rerun:
-    if row := db.execute("SELECT report FROM reruns WHERE id = ?", (number,)).fetchone():
-        return msgspec.json.decode(row[0], type=Rerun)
-    raise SettingError(f"there is no re-run {number}")
 
 
 class Reruns:
@@ -51,10 +45,8 @@ class Reruns:
         self._segments = segments
         self._linkers = linkers
         self._preparation = preparation
-        rows = db.execute("SELECT report, cursor, swept FROM reruns WHERE active ORDER BY id").fetchall()
-        self.active = [msgspec.json.decode(row[0], type=Rerun) for row in rows]
-        self._cursor: float = rows[0][1] if rows else -math.inf
-        self._swept: int = rows[0][2] if rows else 0
+        self.active = active_reruns(db)
+        self._cursor, self._swept = load_sweep(db, self.active[0].id) if self.active else Sweep()
         self._barrier: int | None = None
         """Once the sweep and its windows are done, the last mark that the re-run may have caused."""
 
@@ -66,18 +58,13 @@ class Reruns:
     def request(self, segments: Sequence[str], start: float | None, end: float | None, who: str) -> Rerun:
         if len(self.active) >= MOST_WAITING:
             raise SettingError(f"{MOST_WAITING} re-runs are waiting already; let them finish, or cancel them")
-        (number,) = self._db.execute(
-            "INSERT INTO reruns VALUES (NULL, '', 1, ?, 0) RETURNING id", (-math.inf,)
-        ).fetchone()
+        number = add_rerun(self._db)
         rerun = Rerun(id=number, segments=list(segments), start=start, end=end, who=who, requested_at=self._journal.now)
         since, until = _range(rerun)
         for segment in self._chosen(rerun):
-            rerun.total += self._db.execute(
-                "SELECT count(*) FROM fragments WHERE segment = ? AND end BETWEEN ? AND ? AND start <= ?",
-                (segment.id, since, until + segment.longest, until),
-            ).fetchone()[0]
+            rerun.total += count_fragments(self._db, segment.id, (since, until + segment.longest), until)
         self.active.append(rerun)
-        self._save(rerun)
+        save_rerun(self._db, rerun)
         return rerun
 
     def cancel(self, number: int | None) -> list[int]:
@@ -90,7 +77,7 @@ class Reruns:
                 self._close(rerun, cancelled=True)
             else:
                 rerun.state = "cancelling"
-                self._save(rerun)
+                save_rerun(self._db, rerun)
         return [rerun.id for rerun in chosen]
 
     def step(self) -> bool:
@@ -124,29 +111,27 @@ class Reruns:
         rerun.before = figures(self._db, [segment.id for segment in chosen], *_range(rerun))
         for segment in chosen:
             self._segments.add_rule(segment, Rule(*_range(rerun), -math.inf, segment.settings), rerun.id)
-        self._save(rerun)
+        save_rerun(self._db, rerun)
 
     def _sweep(self, rerun: Rerun) -> None:
         since, until = _range(rerun)
         since = max(since, math.nextafter(self._cursor, math.inf))
         chosen = self._chosen(rerun)
-        query = "SELECT end FROM fragments WHERE segment = ? AND end BETWEEN ? AND ? ORDER BY end LIMIT 1 OFFSET ?"
-        self._cursor = math.inf
-        for segment in chosen:
-            values = (segment.id, since, until + segment.longest, CHUNK_FRAGMENTS // len(chosen))
-            self._cursor = min(self._cursor, *self._db.execute(query, values).fetchone() or [math.inf])
+        share = CHUNK_FRAGMENTS // max(len(chosen), 1)
+        ends = [nth_end(self._db, segment.id, (since, until + segment.longest), share) for segment in chosen]
+        self._cursor = min((end for end in ends if end is not None), default=math.inf)
         for segment in chosen:
             self._segments.extend_rule(segment, rerun.id, self._cursor)
             self._swept += self._preparation.reapply(segment, since, until, self._cursor)
         self._report_progress(rerun)
-        self._db.execute("UPDATE reruns SET cursor = ?, swept = ? WHERE id = ?", (self._cursor, self._swept, rerun.id))
+        save_sweep(self._db, rerun.id, Sweep(self._cursor, self._swept))
 
     def _report_progress(self, rerun: Rerun) -> None:
         (again,) = self._db.execute("SELECT count(*) FROM redo").fetchone()
         done = min(rerun.total, self._swept - again - self._left(math.inf, self._swept))
         if done > rerun.done:
             rerun.done = done
-            self._save(rerun)
+            save_rerun(self._db, rerun)
 
     def _close(self, rerun: Rerun, *, cancelled: bool) -> None:
         if not cancelled:
@@ -156,7 +141,7 @@ class Reruns:
         rerun.state = "cancelled" if cancelled else "done"
         rerun.finished_at = self._journal.now
         self.active.remove(rerun)
-        self._save(rerun)
+        save_rerun(self._db, rerun)
         self._journal.write("info", f"re-run {rerun.id} {rerun.state}: {rerun.done:,} of {rerun.total:,} fragments")
 
     def _stale_before(self, time: float) -> bool:
@@ -168,12 +153,6 @@ class Reruns:
 
     def _chosen(self, rerun: Rerun) -> list[Segment]:
         return [segment for segment in self._segments if not rerun.segments or segment.name in rerun.segments]
-
-    def _save(self, rerun: Rerun) -> None:
-        self._db.execute(
-            "UPDATE reruns SET report = ?, active = ? WHERE id = ?",
-            (msgspec.json.encode(rerun).decode(), rerun.active, rerun.id),
-        )
 
 
 def _range(rerun: Rerun) -> tuple[float, float]:

@@ -1,6 +1,5 @@
 """The segments: how far each has come, whether it is paused, and its timeline of settings."""
 
-import json
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -15,13 +14,23 @@ from engine.settings import Settings
 from engine.settings.model import STAGES
 from engine.settings.timeline import Rule, settings_for
 from engine.store.database import Database, get_meta
-from engine.store.settings import general_settings, load_rules, load_settings, save_general_settings, save_settings
+from engine.store.fragments import count_ending_after, oldest_queued
+from engine.store.segments import SegmentRow, add_segment, load_segments, save_segment
+from engine.store.settings import (
+    add_rule,
+    extend_rule,
+    general_settings,
+    load_rules,
+    load_settings,
+    save_general_settings,
+    save_settings,
+)
 
 _FAR_BEHIND = 3600.0
 _DOUBT = range(100, 100_000)
 """After so many arrivals in a row that lie far behind a segment's newest time, that time is checked."""
 _PLACED_AT_ONCE = 12
-_COLUMNS = ("paused", "settings", "earlier", "x_min", "x_max", "newest", "worked_to", "longest", "heard_at")
+"""A segment's stretch of road is widened once so many ends of fragments have gathered, so that strays stand out."""
 
 
 class FragmentBounds(NamedTuple):
@@ -40,26 +49,14 @@ class FragmentBounds(NamedTuple):
 
 
 @dataclass(eq=False)
-class Segment:
-    """A row of `segments`, with its rules."""
+class Segment(SegmentRow):
+    """A segment's row, with its rules and what is kept only in memory."""
 
-    id: int
-    name: str
-    direction: int
-    paused: bool
-    settings: int
-    earlier: int | None = None
-    x_min: float | None = None
-    x_max: float | None = None
-    newest: float | None = None
-    worked_to: float | None = None
-    longest: float = 0.0
-    heard_at: float = 0.0
-    ahead: list[float] = field(default_factory=list)
     rules: list[Rule] = field(default_factory=list)
     behind: int = 0
     """How many fragments in a row have arrived far behind `newest`."""
     unplaced: list[float] = field(default_factory=list)
+    """The first and last x of the fragments that have not yet widened its stretch of road."""
 
     def settings_for(self, start: float, end: float) -> int:
         return settings_for(self.rules, start, end)
@@ -77,9 +74,8 @@ class Segments:
         self._linking: dict[int, tuple[object, ...]] = {}
         self._by_name: dict[str, Segment] = {}
         self._by_id: dict[int, Segment] = {}
-        for *row, ahead in db.execute(f"SELECT id, name, direction, {', '.join(_COLUMNS)}, ahead FROM segments"):
-            segment = Segment(*row)
-            segment.ahead, segment.rules = json.loads(ahead), load_rules(db, segment.id)
+        for row in load_segments(db):
+            segment = Segment(**vars(row), rules=load_rules(db, row.id))
             self._by_name[segment.name] = self._by_id[segment.id] = segment
 
     def __iter__(self) -> Iterator[Segment]:
@@ -92,19 +88,13 @@ class Segments:
         """The segment of that name. A new one has the general settings, and is paused if all were."""
         if name not in self._by_name:
             paused, settings = get_meta(self._db, "paused", False), save_settings(self._db, self.general)
-            (number,) = self._db.execute(
-                "INSERT INTO segments (name, direction, paused, settings) VALUES (?, ?, ?, ?) RETURNING id",
-                (name, direction, paused, settings),
-            ).fetchone()
-            segment = self._by_name[name] = self._by_id[number] = Segment(number, name, direction, paused, settings)
+            row = add_segment(self._db, name, direction, paused=paused, settings=settings)
+            segment = self._by_name[name] = self._by_id[row.id] = Segment(**vars(row))
             self.add_rule(segment, Rule.after(-math.inf, settings))
         return self._by_name[name]
 
     def save(self, segment: Segment) -> None:
-        self._db.execute(
-            f"UPDATE segments SET {', '.join(f'{column} = ?' for column in _COLUMNS)}, ahead = ? WHERE id = ?",
-            (*(getattr(segment, column) for column in _COLUMNS), json.dumps(segment.ahead), segment.id),
-        )
+        save_segment(self._db, segment)
 
     def heard(self, segment: Segment, bounds: Sequence[FragmentBounds], now: float) -> None:
         """Note new fragments."""
@@ -116,9 +106,8 @@ class Segments:
         self.save(segment)
 
     def progress(self, direction: int, now: float) -> list[SegmentProgress]:
-        query = "SELECT min(end) FROM fragments WHERE segment = ? AND state = 'queued'"
         return [
-            SegmentProgress(one.name, one.newest, now - one.heard_at, self._db.execute(query, (one.id,)).fetchone()[0])
+            SegmentProgress(one.name, one.newest, now - one.heard_at, oldest_queued(self._db, one.id))
             for one in self
             if one.direction == direction
         ]
@@ -141,21 +130,11 @@ class Segments:
         save_general_settings(self._db, settings)
 
     def add_rule(self, segment: Segment, rule: Rule, rerun: int | None = None) -> None:
-        self._db.execute("INSERT INTO rules VALUES (NULL, ?, ?, ?, ?, ?, ?)", (segment.id, *rule, rerun))
-        self._tidy_rules(segment)
+        add_rule(self._db, segment.id, rule, rerun)
+        segment.rules = load_rules(self._db, segment.id)
 
     def extend_rule(self, segment: Segment, rerun: int, through: float) -> None:
-        self._db.execute("UPDATE rules SET through = ? WHERE segment = ? AND rerun = ?", (through, segment.id, rerun))
-        self._tidy_rules(segment)
-
-    def _tidy_rules(self, segment: Segment) -> None:
-        """Forget the rules that a later, complete one hides."""
-        self._db.execute(
-            """DELETE FROM rules AS old WHERE segment = ? AND EXISTS (
-                   SELECT 1 FROM rules AS new WHERE new.segment = old.segment AND new.id > old.id
-                   AND new.since <= old.since AND new.until >= old.until AND new.through = ?)""",
-            (segment.id, math.inf),
-        )
+        extend_rule(self._db, segment.id, rerun, through)
         segment.rules = load_rules(self._db, segment.id)
 
     def _place(self, segment: Segment, xs: list[float]) -> None:
@@ -171,12 +150,10 @@ class Segments:
     def _advance(self, segment: Segment, ends: list[float]) -> None:
         far_behind = segment.newest is not None and max(ends) < segment.newest - _FAR_BEHIND
         segment.behind = segment.behind + len(ends) if far_behind else 0
-        if segment.behind in _DOUBT and self._count_after(segment, max(ends) + _FAR_BEHIND) < segment.behind:
-            segment.newest = None  # A burst of wild timestamps had confirmed itself, and is now outvoted.
+        if segment.behind in _DOUBT:
+            supporters = count_ending_after(self._db, segment.id, max(ends) + _FAR_BEHIND, segment.behind)
+            if supporters < segment.behind:
+                segment.newest = None  # It came from a burst of wild timestamps, which these now outnumber.
         segment.newest, segment.ahead = advance(segment.newest, segment.ahead, ends)
         if segment.newest is not None and segment.worked_to is not None:
             segment.worked_to = min(segment.worked_to, segment.newest)
-
-    def _count_after(self, segment: Segment, time: float) -> int:
-        query = "SELECT count(*) FROM (SELECT 1 FROM fragments WHERE segment = ? AND end > ? LIMIT ?)"
-        return int(self._db.execute(query, (segment.id, time, segment.behind)).fetchone()[0])

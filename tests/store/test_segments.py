@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from engine.errors import SettingError
-from engine.service.naming import known_segments
+from engine.store.segments import known_segments
 from engine.times import parse_time
 
 ZONE = ZoneInfo("America/Chicago")

@@ -1,0 +1,171 @@
+"""Everything that was received: the fragments as they came, their states, and how far the sources have been read."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from engine.model import Fragment
+from engine.store.database import Database, select
+from engine.store.schema import NO_SEGMENT
+
+SUPERSEDED = "superseded by a later version of its document"
+
+
+class Receipt(NamedTuple):
+    """The row of a fragment as it arrives."""
+
+    key: bytes
+    name: str
+    start: float
+    end: float
+    day: str
+    source: str
+    received_at: float
+    segment: int = NO_SEGMENT
+    document: str | None = None
+    state: str = "queued"
+    reason: str | None = None
+    place: str = ""
+
+
+class StoredFragment(NamedTuple):
+    """What the work needs to know of a fragment, without its samples."""
+
+    end: float
+    """It comes first, so that these sort in the order in which they are prepared."""
+    start: float
+    id: int
+    key: bytes
+    name: str
+    segment: int
+    state: str
+    superseded: bool
+    settings: int | None
+    """Those that it was last prepared with, or None if it never was."""
+
+
+class Version(NamedTuple):
+    """The fragment that a document held when it was last read."""
+
+    id: int
+    key: bytes
+    segment: int
+    data: bytes
+
+
+COLUMNS = ", ".join(f"f.{name}" for name in StoredFragment._fields)
+_INSERT = f"""INSERT OR IGNORE INTO fragments ({", ".join(Receipt._fields)})
+              VALUES ({", ".join("?" * len(Receipt._fields))})"""
+
+
+def add_fragment(db: Database, receipt: Receipt, data: bytes, sketch: bytes) -> int | None:
+    """Queue a fragment and return its number, or None if the store has it already."""
+    inserted = db.execute(_INSERT, receipt)
+    if not inserted.rowcount:
+        return None
+    db.execute("INSERT INTO fragment_data (fragment, data) VALUES (?, ?)", (inserted.lastrowid, data))
+    db.execute("INSERT INTO fragment_sketches (fragment, sketch) VALUES (?, ?)", (inserted.lastrowid, sketch))
+    return inserted.lastrowid
+
+
+def add_unreadable(db: Database, receipt: Receipt, reason: str, place: str) -> bool:
+    """Record a document that could not be read as a fragment. False if the store has it already."""
+    return bool(db.execute(_INSERT, receipt._replace(state="rejected", reason=reason, place=place)).rowcount)
+
+
+def save_positions(db: Database, positions: Mapping[str, bytes | None]) -> None:
+    """Note how far the sources have been read. A position of None is forgotten."""
+    for name, value in positions.items():
+        if value is None:
+            db.execute("DELETE FROM positions WHERE name = ?", (name,))
+        else:
+            db.execute("INSERT OR REPLACE INTO positions VALUES (?, ?)", (name, value))
+
+
+def version_of(db: Database, document: str) -> Version | None:
+    query = "SELECT id, key, segment, data FROM fragments JOIN fragment_data ON fragment = id WHERE document = ?"
+    return next(select(db, Version, query, document), None)
+
+
+def supersede(db: Database, number: int) -> None:
+    db.execute("DELETE FROM redo WHERE fragment = ?", (number,))
+    db.execute(
+        "UPDATE fragments SET state = 'dropped', reason = ?, superseded = 1, document = NULL WHERE id = ?",
+        (SUPERSEDED, number),
+    )
+
+
+def accept(db: Database, number: int, segment: int, settings: int) -> None:
+    """Note that a fragment was prepared. One that was used or dropped stays so until its tracks are published."""
+    db.execute(
+        """UPDATE fragments SET settings = ?, segment = ?, state = iif(state IN ('queued', 'rejected'), 'open', state),
+               reason = iif(state = 'dropped', reason, NULL)
+           WHERE id = ?""",
+        (settings, segment, number),
+    )
+
+
+def reject(db: Database, number: int, settings: int, reason: str) -> None:
+    query = "UPDATE fragments SET settings = ?, state = 'rejected', reason = ? WHERE id = ?"
+    db.execute(query, (settings, reason, number))
+
+
+def give_settings(db: Database, settings: Mapping[int, int]) -> None:
+    """Give each of these fragments other settings, under which its tracks stay as they are."""
+    db.executemany("UPDATE fragments SET settings = ?2 WHERE id = ?1", settings.items())
+
+
+def load_fragment(db: Database, number: int) -> Fragment:
+    """The fragment in that row of `fragments`, as it arrived."""
+    return Fragment.from_bytes(db.execute("SELECT data FROM fragment_data WHERE fragment = ?", (number,)).fetchone()[0])
+
+
+def stored_fragment(db: Database, number: int) -> StoredFragment:
+    return next(select(db, StoredFragment, f"SELECT {COLUMNS} FROM fragments AS f WHERE id = ?", number))
+
+
+def queued_fragments(db: Database, segment: int) -> Iterator[StoredFragment]:
+    """A segment's queue, in order of end time."""
+    query = f"""SELECT {COLUMNS} FROM fragments AS f INDEXED BY fragments_queued
+                WHERE segment = ? AND state = 'queued' ORDER BY end"""
+    return select(db, StoredFragment, query, segment)
+
+
+def count_queued(db: Database, segment: int, limit: int) -> int:
+    """The length of a segment's queue, or `limit` if that is less."""
+    query = "SELECT count(*) FROM (SELECT 1 FROM fragments WHERE segment = ? AND state = 'queued' LIMIT ?)"
+    return int(db.execute(query, (segment, limit)).fetchone()[0])
+
+
+def oldest_queued(db: Database, segment: int) -> float | None:
+    """The earliest end in a segment's queue."""
+    query = "SELECT min(end) FROM fragments WHERE segment = ? AND state = 'queued'"
+    end: float | None = db.execute(query, (segment,)).fetchone()[0]
+    return end
+
+
+def prepared_fragments(
+    db: Database, segment: int, ends: tuple[float, float], started_by: float
+) -> list[StoredFragment]:
+    """Those of a segment that have been prepared, end between two times, and start no later than a third."""
+    query = f"""SELECT {COLUMNS} FROM fragments AS f
+                WHERE segment = ? AND end BETWEEN ? AND ? AND start <= ? AND settings AND NOT superseded"""
+    return list(select(db, StoredFragment, query, segment, *ends, started_by))
+
+
+def count_fragments(db: Database, segment: int, ends: tuple[float, float], started_by: float) -> int:
+    """As `prepared_fragments`, but only their number, and in any state."""
+    query = "SELECT count(*) FROM fragments WHERE segment = ? AND end BETWEEN ? AND ? AND start <= ?"
+    return int(db.execute(query, (segment, *ends, started_by)).fetchone()[0])
+
+
+def count_ending_after(db: Database, segment: int, time: float, limit: int) -> int:
+    """How many of a segment's fragments end after `time`, or `limit` if that is less."""
+    query = "SELECT count(*) FROM (SELECT 1 FROM fragments WHERE segment = ? AND end > ? LIMIT ?)"
+    return int(db.execute(query, (segment, time, limit)).fetchone()[0])
+
+
+def nth_end(db: Database, segment: int, ends: tuple[float, float], skipped: int) -> float | None:
+    """Of the segment's ends between two times, the one that follows the first `skipped`."""
+    query = "SELECT (SELECT end FROM fragments WHERE segment = ? AND end BETWEEN ? AND ? ORDER BY end LIMIT 1 OFFSET ?)"
+    end: float | None = db.execute(query, (segment, *ends, skipped)).fetchone()[0]
+    return end
