@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 import engine
-from engine.pipeline.assemble import observed, warm_up
+from engine.pipeline.assemble import observed
 from engine.pipeline.chain import Chain
 from engine.pipeline.in_memory import link_fragments
+from engine.pipeline.warm_up_job import rehearse_rectifying
 from engine.rectification.cvxopt_solver import solve_sparse
 from engine.rectification.fast import solve_fast
 from engine.rectification.rectify import axes_of
@@ -61,7 +62,7 @@ def compare_solvers(chains: Sequence[Chain], vehicles: int = 64) -> SolverCompar
             cvxopt_s += time.thread_time() - began
             programs.append(program)
             objectives.append(program.objective(x))
-    warm_up()
+    rehearse_rectifying()
     began = time.thread_time()
     for _ in range(_REPEATS):
         solutions = solve_fast(programs)

@@ -22,6 +22,22 @@ Id: TypeAlias = str | int | float | dict[str, str]
 
 RATE = 25
 """Samples a second in a trajectory. Tick n of the grid that all vehicles share is at n / RATE seconds."""
+MAX_SPAN = 6 * 3600.0
+"""Seconds from a fragment's first sample to its last."""
+MAX_TIME = 2.5e11
+"""The largest timestamp, in the year 9892: later ones have no calendar date."""
+MAX_POSITION = 1e9
+TYPICAL_SIZES = {
+    0: (15.0, 6.0, 4.8),  # sedan
+    1: (15.5, 6.2, 5.6),  # midsize
+    2: (17.5, 6.6, 6.6),  # van
+    3: (19.0, 6.6, 6.3),  # pickup
+    4: (70.0, 8.5, 13.0),  # semi
+    5: (28.0, 8.0, 11.0),  # truck
+    6: (7.0, 3.0, 4.5),  # motorcycle
+    7: (16.0, 7.0, 5.0),  # trailer
+}
+"""The length, width and height of each coarse class."""
 
 
 def id_text(value: Id) -> str:
@@ -54,6 +70,9 @@ class Fragment:
     flags: list[Any] = field(default_factory=list)
     road_segment_ids: list[Any] = field(default_factory=list)
     key: bytes = b""
+    lengths: Floats | None = None
+    widths: Floats | None = None
+    """The size at each sample, where the tracker gives one. They show where a track changes vehicle."""
 
     def __post_init__(self) -> None:
         self.timestamp, self.x, self.y = (np.ascontiguousarray(a, np.float64) for a in (self.timestamp, self.x, self.y))
@@ -61,6 +80,7 @@ class Fragment:
             self.confidence = np.ascontiguousarray(self.confidence, np.float64)
         if any(series.ndim != 1 or series.shape != self.timestamp.shape for series in self._series()):
             raise ValueError("timestamp, x, y and confidence must be flat series of one length")
+        self.lengths, self.widths = self._size_series(self.lengths), self._size_series(self.widths)
         if not self.key:
             self.key = self._identity()
         if self.id == "":
@@ -68,6 +88,14 @@ class Fragment:
 
     def _series(self) -> list[Floats]:
         return [self.timestamp, self.x, self.y, *([] if self.confidence is None else [self.confidence])]
+
+    def _size_series(self, sizes: Floats | None) -> Floats | None:
+        """To an eighth of a foot, which is finer than any tracker measures and packs well."""
+        if sizes is None:
+            return None
+        if np.shape(sizes) != self.timestamp.shape:
+            raise ValueError("lengths and widths must have one value for each timestamp")
+        return np.rint(np.clip(np.asarray(sizes, np.float64), 0, 1e4) * 8) / 8
 
     def _identity(self) -> bytes:
         digest = hashlib.sha256(id_text(self.id).encode("utf-8", "replace") + b"\0")
@@ -82,7 +110,10 @@ class Fragment:
             [len(self.timestamp), self.confidence is not None, *(getattr(self, name) for name in _STORED_FIELDS)]
         )
         padding = bytes(-(len(head) + 4) % 8)
-        return b"".join([struct.pack("<I", len(head)), head, padding, *(series.data for series in self._series())])
+        series = self._series()
+        if self.lengths is not None or self.widths is not None:
+            series += [np.full(len(self.x), np.nan) if one is None else one for one in (self.lengths, self.widths)]
+        return b"".join([struct.pack("<I", len(head)), head, padding, *(one.data for one in series)])
 
     @classmethod
     def from_bytes(cls, data: bytes | memoryview) -> "Fragment":
@@ -90,12 +121,15 @@ class Fragment:
         (size,) = struct.unpack_from("<I", data)
         count, has_confidence, *values = msgspec.msgpack.decode(data[4 : 4 + size])
         rows = 4 if has_confidence else 3
-        series = np.frombuffer(data, np.float64, rows * count, (size + 11) // 8 * 8).reshape(rows, count)
+        series = np.frombuffer(data, np.float64, offset=(size + 11) // 8 * 8).reshape(-1 if count else rows, count)
+        lengths, widths = [None if np.isnan(one).all() else one for one in series[rows:]] or (None, None)
         return cls(
             timestamp=series[0],
             x=series[1],
             y=series[2],
             confidence=series[3] if has_confidence else None,
+            lengths=lengths,
+            widths=widths,
             **dict(zip(_STORED_FIELDS, values, strict=True)),
         )
 
@@ -115,6 +149,19 @@ _STORED_FIELDS = (
     "flags",
     "road_segment_ids",
 )
+
+
+class Samples(NamedTuple):
+    """Finite samples in strictly rising time, in the road's own coordinates."""
+
+    t: Floats
+    x: Floats
+    y: Floats
+    confidence: Floats | None
+
+    def part(self, rows: slice) -> "Samples":
+        confidence = None if self.confidence is None else self.confidence[rows]
+        return Samples(self.t[rows], self.x[rows], self.y[rows], confidence)
 
 
 class Problem(NamedTuple):

@@ -64,7 +64,10 @@ def _each_rectified(fragments: list[Fragment]) -> list[Fragment]:
         except UnusableFragmentError:
             continue
         chains.append(
-            Chain([Member(fragment, segment_of(fragment, ()), Decision("start"), settings)], direction_of(fragment))
+            Chain(
+                [Member(fragment, segment_of(fragment, ()), Decision("start"), settings, fragment.key)],
+                direction_of(fragment),
+            )
         )
     rectified = []
     for chain, alone in zip(chains, assemble(chains), strict=True):

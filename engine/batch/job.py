@@ -33,7 +33,7 @@ class Job:
 
     @property
     def tracks(self) -> int:
-        """How many distinct, usable fragments were read."""
+        """How many tracks the distinct, usable fragments have."""
         return sum(len(timeline.rows) for timeline in self._timelines)
 
     def read(self, source: Input) -> None:
@@ -58,7 +58,7 @@ class Job:
                 tasks.start(parts.take, make_part, self.folder, batch, self.settings, write)
                 continue
             self.observer.progress("link", sum(linking.linked for linking in linkings), self.tracks)
-            self.observer.progress("rectify", self.report.used + self.report.dropped.total(), self.tracks)
+            self.observer.progress("rectify", self.report.finished_tracks, self.tracks)
             for path in parts.in_order([batcher.latest for batcher in batchers if not batcher.finished]):
                 watch = Stopwatch()
                 yield path

@@ -78,24 +78,26 @@ def spool_portion(portion: Portion, number: int, folder: Path, settings: Setting
                 unreadable += item.kind == "rejected"
                 continue
             try:
-                track = prepare(item, settings)
+                tracks = prepare(item, settings)
             except UnusableFragmentError as error:
                 place = f"ending at byte {end:,}" if end else ""
                 problems.append(Problem("rejected", source, place, str(error), id_text(item.id)))
                 writer.add_rejected(item)
                 continue
             watch.lap("prepare")
-            writer.add(item, track)
+            writer.add(item, tracks)
             watch.lap("spool")
     return Spooled(writer.rows(), problems, unreadable, watch.seconds)
 
 
 def _distinct(rows: Rows, report: Report) -> Rows:
-    """The first delivery of each usable fragment, in order of end and key, with `id_taken` filled in."""
+    """The tracks of each usable fragment's first delivery, in order of end and key, with `id_taken` filled in."""
     firsts = np.unique(rows["key"], return_index=True)[1]
     usable = firsts[rows["direction"][firsts] != 0]
-    report.duplicate = len(rows) - len(firsts)
+    deliveries = round(float((1 / np.maximum(rows["pieces"], 1)).sum()))
+    report.usable = len(np.unique(rows["fragment"][usable]))
     report.rejected += len(firsts) - len(usable)
+    report.duplicate = deliveries - report.usable - (len(firsts) - len(usable))
     tracks: Rows = rows[usable[np.argsort(rows["end"][usable], kind="stable")]]
     tracks["id_taken"] = True
     tracks["id_taken"][np.unique(tracks["name"], return_index=True)[1]] = False

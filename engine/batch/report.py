@@ -42,9 +42,14 @@ class Stopwatch:
 class Report:
     """Every fragment received was used, dropped, rejected or a duplicate."""
 
-    used: int = 0
+    usable: int = 0
     dropped: Counter[str] = field(default_factory=Counter)
-    """By reason."""
+    """The usable fragments that are in no trajectory, by reason."""
+    cuts: Counter[str] = field(default_factory=Counter)
+    """How often a trajectory begins to hold a fragment in the middle of it, by reason."""
+    trimmed: Counter[str] = field(default_factory=Counter)
+    """The pieces that are left out of fragments which are otherwise used, by reason."""
+    finished_tracks: int = 0
     rejected: int = 0
     duplicate: int = 0
     skipped_rows: int = 0
@@ -55,6 +60,22 @@ class Report:
     """The event time during which any fragment was in view."""
     stage_s: dict[str, float] = field(default_factory=lambda: dict.fromkeys(STAGES, 0.0))
     """Processor seconds, over all workers."""
+    _left_out: dict[bytes, list[tuple[float, str]]] = field(default_factory=dict, repr=False, compare=False)
+
+    def leave_out(self, fragment: bytes, pieces: int, start: float, reason: str) -> None:
+        """Count a dropped track of a fragment with so many `pieces`. Once all are, the first gives the reason."""
+        self.finished_tracks += 1
+        gone = [*self._left_out.pop(fragment, ()), (start, reason)]
+        if len(gone) < pieces:
+            self._left_out[fragment] = gone
+            self.trimmed[reason] += 1
+        else:
+            self.dropped[min(gone)[1]] += 1
+            self.trimmed -= Counter(earlier for _, earlier in gone[:-1])
+
+    @property
+    def used(self) -> int:
+        return self.usable - self.dropped.total()
 
     @property
     def received(self) -> int:

@@ -25,10 +25,13 @@ Rows: TypeAlias = NDArray[np.void]
 ROW = np.dtype(
     [
         ("key", "V16"),
+        ("fragment", "V16"),
+        ("pieces", "u4"),  # How many tracks its fragment has.
         ("name", "u8"),  # A hash of the id.
         ("file", "u4"),
-        ("offset", "u8"),  # The track is there, and the fragment follows it.
+        ("track_offset", "u8"),
         ("track_size", "u4"),
+        ("fragment_offset", "u8"),
         ("fragment_size", "u4"),
         ("direction", "i1"),  # 0 marks a rejected fragment, of which only the key is kept.
         ("id_taken", "?"),
@@ -77,29 +80,37 @@ class SpoolWriter:
         self._offset = 0
         self._rows = bytearray()
 
-    def add(self, fragment: Fragment, track: Track) -> None:
+    def add(self, fragment: Fragment, tracks: list[Track]) -> None:
         name = hashlib.blake2b(id_text(fragment.id).encode("utf-8", "surrogatepass"), digest_size=8).digest()
-        sizes = self._file.write(msgspec.msgpack.encode(track)), self._file.write(fragment.to_bytes())
-        place = (self._number, self._offset, *sizes)
-        windows = (track.first_window, track.start_window, track.close_window, track.last_window)
-        row = (track.key, int.from_bytes(name), *place, track.direction, False, track.start, track.end, *windows)
-        self._rows += np.array(row, ROW).tobytes()
-        self._offset += sum(sizes)
+        identity = fragment.key, len(tracks), int.from_bytes(name), self._number
+        samples = self._append(fragment.to_bytes())
+        for track in tracks:
+            summary = self._append(msgspec.msgpack.encode(track))
+            windows = (track.first_window, track.start_window, track.close_window, track.last_window)
+            row = (track.key, *identity, *summary, *samples, track.direction, False, track.start, track.end, *windows)
+            self._rows += np.array(row, ROW).tobytes()
+
+    def _append(self, data: bytes) -> tuple[int, int]:
+        """Returns the offset and size of `data` in the file."""
+        self._offset += self._file.write(data)
+        return self._offset - len(data), len(data)
 
     def add_rejected(self, fragment: Fragment) -> None:
-        self._rows += fragment.key.ljust(ROW.itemsize, b"\0")
+        self._rows += (2 * fragment.key).ljust(ROW.itemsize, b"\0")
 
     def rows(self) -> Rows:
         return np.frombuffer(self._rows, ROW)
 
 
 def read_tracks(folder: Path, rows: Rows) -> list[Track]:
-    return [_TRACK.decode(data) for data in _read(folder, rows["file"], rows["offset"], rows["track_size"])]
+    return [_TRACK.decode(data) for data in _read(folder, rows["file"], rows["track_offset"], rows["track_size"])]
 
 
 def read_fragments(folder: Path, rows: Rows) -> list[Fragment]:
-    offsets = rows["offset"] + rows["track_size"]
-    return [Fragment.from_bytes(data) for data in _read(folder, rows["file"], offsets, rows["fragment_size"])]
+    """Each once, however many of its tracks are among `rows`."""
+    rows = rows[np.unique(rows["fragment"], return_index=True)[1]]
+    stored = _read(folder, rows["file"], rows["fragment_offset"], rows["fragment_size"])
+    return [Fragment.from_bytes(data) for data in stored]
 
 
 def _read(

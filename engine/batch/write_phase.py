@@ -9,12 +9,11 @@ from typing import NamedTuple, TypeAlias
 
 from engine.association.verdicts import Decision
 from engine.batch.report import Report, Stopwatch
-from engine.batch.spool import Rows, placed, read_fragments
+from engine.batch.spool import Rows, placed, read_fragments, read_tracks
 from engine.batch.steps import Grain, Timeline, read_verdicts
 from engine.model import Trajectory
-from engine.pipeline.chain import Chain, Member
+from engine.pipeline.chain import build_chain
 from engine.pipeline.collector import Collector, Group
-from engine.preparation.segments import segment_of
 from engine.settings import Settings
 
 PartWriter: TypeAlias = Callable[[Path, list[Trajectory]], object]
@@ -38,7 +37,8 @@ class Batch(NamedTuple):
 class Part(NamedTuple):
     place: Place
     path: Path
-    fragments: int
+    tracks: int
+    cuts: Counter[str]
     trajectories: int
     flagged: Counter[str]
     seconds: dict[str, float]
@@ -74,7 +74,9 @@ class Batcher:
         by_key = dict(zip(rows["key"].tolist(), entries, strict=True))
         for _, window in read_verdicts(verdicts):
             self._collector.add(window, by_key)
-        self._report.dropped.update(reason for _, reason in self._collector.dropped)
+        for entry, reason in self._collector.dropped:
+            row = self._timeline.rows[entry.row]
+            self._report.leave_out(row["fragment"].tobytes(), int(row["pieces"]), entry.start, reason)
         self._collector.dropped.clear()
 
         last = step == len(self._timeline.steps) - 1
@@ -112,7 +114,8 @@ class Parts:
 
     def take(self, part: Part) -> None:
         self._made[part.place] = part.path
-        self._report.used += part.fragments
+        self._report.finished_tracks += part.tracks
+        self._report.cuts += part.cuts
         self._report.trajectories += part.trajectories
         self._report.flagged += part.flagged
         self._report.spent(part.seconds)
@@ -124,20 +127,18 @@ class Parts:
 
 
 def make_part(folder: Path, batch: Batch, settings: Settings, write: PartWriter) -> Part:
-    from engine.pipeline.assemble import assemble
+    from engine.pipeline.assemble import assemble, standing_cuts
 
     watch = Stopwatch()
     _, direction, number = batch.place
     fragments = {fragment.key: fragment for fragment in read_fragments(folder, batch.rows)}
     taken = set(batch.rows["key"][batch.rows["id_taken"]].tolist())
+    tracks = {track.key: track for track in read_tracks(folder, batch.rows)}
     chains = [
-        Chain(
-            [
-                Member(fragments[key], segment_of(fragments[key], settings.segment_edges), decision, settings)
-                for key, decision in decisions.items()
-            ],
-            direction,
-            id_taken=next(iter(decisions)) in taken,
+        build_chain(
+            [(tracks[key], decision) for key, decision in decisions.items()],
+            lambda track: (fragments[track.fragment], settings),
+            lambda track: track.key not in taken,
         )
         for decisions in batch.chains
     ]
@@ -148,5 +149,6 @@ def make_part(folder: Path, batch: Batch, settings: Settings, write: PartWriter)
     with placed(path) as draft:
         write(draft, trajectories)
     watch.lap("write")
+    cuts = Counter(reason for chain in chains for reason in standing_cuts(chain))
     flagged = Counter(flag for trajectory in trajectories for flag in trajectory.quality_flags)
-    return Part(batch.place, path, len(fragments), len(trajectories), flagged, watch.seconds)
+    return Part(batch.place, path, len(tracks), cuts, len(trajectories), flagged, watch.seconds)

@@ -13,8 +13,8 @@ from engine.errors import UnusableFragmentError
 from engine.formats.options import FileInfo, ReadOptions
 from engine.formats.reading import Piece, read_piece, split
 from engine.inspection.findings import PathFacts
-from engine.model import Floats, Fragment, Problem, id_text
-from engine.preparation.cleaning import MAX_TIME, Samples, clean
+from engine.model import MAX_TIME, Floats, Fragment, Problem, Samples, id_text
+from engine.preparation.cleaning import clean
 from engine.preparation.segments import direction_of, segment_of
 from engine.protocol.pictures import Box
 from engine.runtime.machine import default_workers

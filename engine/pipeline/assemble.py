@@ -10,25 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.association.verdicts import Decision
-from engine.model import RATE, Bools, Floats, Fragment, Id, Link, Trajectory, id_text
+from engine.model import RATE, TYPICAL_SIZES, Bools, Floats, Fragment, Id, Link, Samples, Trajectory, id_text
 from engine.pipeline.chain import Chain, Member
-from engine.preparation.cleaning import Samples, clean
-from engine.rectification.rectify import Observed, Path, Piece, nearest_tick, rectify
+from engine.preparation.piece import Piece
+from engine.rectification.rectify import Observed, Rectified, Sighting, nearest_tick, rectify
 from engine.settings import Settings
 
 MIN_IMPUTED = 0.6
 """Seconds. A shorter pause within a fragment is uneven sampling, not an imputed stretch."""
-_TYPICAL_SIZES = {
-    0: (15.0, 6.0, 4.8),  # sedan
-    1: (15.5, 6.2, 5.6),  # midsize
-    2: (17.5, 6.6, 6.6),  # van
-    3: (19.0, 6.6, 6.3),  # pickup
-    4: (70.0, 8.5, 13.0),  # semi
-    5: (28.0, 8.0, 11.0),  # truck
-    6: (7.0, 3.0, 4.5),  # motorcycle
-    7: (16.0, 7.0, 5.0),  # trailer
-}
 
 
 class _Part(NamedTuple):
@@ -69,36 +58,36 @@ def observed(chain: Chain) -> Observed:
     return _observed(_parts(chain), chain.direction)
 
 
-def warm_up() -> None:
-    """Compile every kernel that `assemble` uses, or load it from the cache."""
-    t = np.arange(4 * RATE) / RATE
-    beyond_the_bounds = Fragment(timestamp=t, x=30 * t**2, y=t)
-    assemble([Chain([Member(beyond_the_bounds, "road/eb", Decision("start"), Settings())], 1)])
+def standing_cuts(chain: Chain) -> list[str]:
+    """The reason for each cut that the chain does not mend: it holds the piece after it, but not the one before."""
+    pieces = [(member.fragment.key, Piece.from_bytes(member.piece)) for member in chain.members if member.piece]
+    held = {(key, piece.number) for key, piece in pieces}
+    return [piece.cut for key, piece in pieces if piece.number and (key, piece.number - 1) not in held]
 
 
 def _parts(chain: Chain) -> list[_Part]:
     """The members with their usable samples, in time order."""
     parts = []
     for member in chain.members:
-        samples = clean(member.fragment, member.settings.min_confidence)
+        samples = Piece.from_bytes(member.piece).samples(member.fragment, member.settings)
         parts.append(_Part(member, samples, float(samples.t[0]), float(samples.t[-1])))
-    return sorted(parts, key=lambda part: (part.start, part.end, part.member.fragment.key))
+    return sorted(parts, key=lambda part: (part.start, part.end, part.member.key))
 
 
 def _observed(parts: list[_Part], direction: int) -> Observed:
-    pieces = [
-        Piece(samples, member.settings, member.decision.guide_rows() if member.decision.guide else None)
+    sightings = [
+        Sighting(samples, member.settings, member.decision.guide_rows() if member.decision.guide else None)
         for member, samples, _, _ in parts
     ]
-    return Observed(pieces, direction)
+    return Observed(sightings, direction)
 
 
-def _trajectory(chain: Chain, parts: list[_Part], path: Path) -> Trajectory:
+def _trajectory(chain: Chain, parts: list[_Part], path: Rectified) -> Trajectory:
     fragments = [part.member.fragment for part in parts]
     first = next((part.member.fragment for part in parts if part.member.decision.kind == "start"), fragments[0])
     passes = _passes(parts)
     coarse_class = _most_common(fragment.coarse_class for fragment in fragments)
-    typical = _TYPICAL_SIZES.get(coarse_class, _TYPICAL_SIZES[0])
+    typical = TYPICAL_SIZES.get(coarse_class, TYPICAL_SIZES[0])
     overlap = ["overlap"] if any(member.decision.overlap for member in chain.members) else []
     return Trajectory(
         id=_unique_id(first) if chain.id_taken else first.id,
@@ -184,9 +173,9 @@ def _imputed(parts: list[_Part]) -> list[tuple[float, float]]:
 
 
 def _links(parts: list[_Part]) -> list[Link]:
-    by_key = {part.member.fragment.key: part for part in parts}
+    by_key = {part.member.key: part for part in parts}
     links = []
-    for (fragment, _, decision, _), _, start, _ in parts:
+    for (fragment, _, decision, *_), _, start, _ in parts:
         if decision.kind in ("link", "merge") and (parent := by_key.get(decision.parent)):
             ids = parent.member.fragment.id, fragment.id
             links.append(Link(decision.kind, *ids, round(start - parent.end, 4), decision.cost, decision.confidence))

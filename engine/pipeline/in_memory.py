@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from engine.errors import UnusableFragmentError
 from engine.model import Fragment, id_text
-from engine.pipeline.chain import Chain, Member
+from engine.pipeline.chain import Chain, build_chain
 from engine.pipeline.collector import Collector
 from engine.pipeline.sweep import Known, sweep
 from engine.preparation.prepare import prepare
@@ -22,6 +22,8 @@ class Linked:
     dropped: list[tuple[Fragment, str]] = field(default_factory=list)
     rejected: list[tuple[Fragment, str]] = field(default_factory=list)
     """Each with its reason."""
+    trimmed: list[tuple[Fragment, Track, str]] = field(default_factory=list)
+    """The tracks that are left out of fragments which are otherwise used."""
     duplicates: int = 0
 
 
@@ -38,24 +40,32 @@ def link_fragments(
             continue
         received[fragment.key] = fragment
         try:
-            tracks[fragment.key] = prepare(fragment, settings)
+            tracks |= {track.key: track for track in prepare(fragment, settings)}
         except UnusableFragmentError as error:
             linked.rejected.append((fragment, str(error)))
 
-    owners: dict[str, bytes] = {}
-    for track in sorted(tracks.values(), key=lambda track: (track.end, track.key)):
-        owners.setdefault(id_text(received[track.key].id), track.key)
+    names = {track.key: id_text(received[track.fragment].id) for track in tracks.values()}
+    latest_first = sorted(tracks.values(), key=lambda track: (track.end, track.key), reverse=True)
+    owners = set({names[track.key]: track.key for track in latest_first}.values())
 
     decided = 0
+    left_out: list[tuple[Track, str]] = []
     for direction in (1, -1):
         collector: Collector[Track] = Collector()
         for _, verdicts in sweep((t for t in tracks.values() if t.direction == direction), Known({}, set())):
             collector.add(verdicts, tracks)
             decided += len(verdicts.decisions)
             on_progress(decided / len(tracks))
-        linked.dropped += [(received[track.key], reason) for track, reason in collector.dropped]
-        for group in collector.complete(math.inf):
-            members = [Member(received[t.key], t.segment, decision, settings) for t, decision in group.members.values()]
-            first = members[0].fragment
-            linked.chains.append(Chain(members, direction, id_taken=owners[id_text(first.id)] != first.key))
+        left_out += collector.dropped
+        linked.chains += [
+            build_chain(group.members.values(), lambda t: (received[t.fragment], settings), lambda t: t.key in owners)
+            for group in collector.complete(math.inf)
+        ]
+
+    accounted = {member.fragment.key for chain in linked.chains for member in chain.members}
+    linked.trimmed = [(received[t.fragment], t, reason) for t, reason in left_out if t.fragment in accounted]
+    for track, reason in sorted(left_out, key=lambda pair: pair[0].start):
+        if track.fragment not in accounted:
+            accounted.add(track.fragment)
+            linked.dropped.append((received[track.fragment], reason))
     return linked

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from engine.model import Fragment
-from engine.pipeline.assemble import assemble, warm_up
+from engine.association.verdicts import Decision
+from engine.model import RATE, Fragment
+from engine.pipeline.assemble import assemble
+from engine.pipeline.chain import Chain, Member
 from engine.pipeline.in_memory import link_fragments
 from engine.settings import Settings
 
@@ -12,11 +14,17 @@ _SPANS = ((0.0, 4.0), (3.0, 7.0), (8.0, 12.0), (18.0, 24.0))
 
 
 def rehearse() -> None:
-    warm_up()
+    rehearse_rectifying()
     fresh = [_fragment(lane, start, end) for lane in (1, 2) for start, end in _SPANS]
     stored = [Fragment.from_bytes(fragment.to_bytes()) for fragment in fresh]
     for fragments in (fresh, stored):
         assemble(link_fragments(fragments, Settings()).chains)
+
+
+def rehearse_rectifying() -> None:
+    t = np.arange(4 * RATE) / RATE
+    beyond_the_bounds = Fragment(timestamp=t, x=30 * t**2, y=t)
+    assemble([Chain([Member(beyond_the_bounds, "road/eb", Decision("start"), Settings(), b"")], 1)])
 
 
 def _fragment(lane: int, start: float, end: float) -> Fragment:

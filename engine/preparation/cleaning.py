@@ -1,26 +1,9 @@
 """Cleaning: a fragment's usable samples, in order."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from engine.errors import UnusableFragmentError
-from engine.model import Floats, Fragment
-
-MAX_SPAN = 6 * 3600.0
-"""Seconds from a fragment's first sample to its last."""
-MAX_TIME = 2.5e11
-"""The largest timestamp, in the year 9892: later ones have no calendar date."""
-MAX_POSITION = 1e9
-
-
-class Samples(NamedTuple):
-    """Finite samples in strictly rising time, in the road's own coordinates."""
-
-    t: Floats
-    x: Floats
-    y: Floats
-    confidence: Floats | None
+from engine.model import MAX_POSITION, MAX_SPAN, MAX_TIME, Fragment, Samples
 
 
 def clean(fragment: Fragment, min_confidence: float) -> Samples:

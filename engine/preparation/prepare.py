@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from engine.model import Floats, Fragment
-from engine.preparation.cleaning import clean
+from engine.model import Floats, Fragment, Samples
 from engine.preparation.packing import COSTS, FRAME, HEAD, NODE, TRACK_SETTINGS, Records
+from engine.preparation.piece import Context, Piece
 from engine.preparation.segments import direction_of, segment_of
 from engine.preparation.smoothing import smooth
 from engine.preparation.track import Track, window_at
@@ -27,12 +27,17 @@ _UNKNOWN_SPEED = 60.0
 _FASTEST, _HARDEST = 400.0, 40.0
 """No vehicle passes this speed or acceleration. Damaged samples must not make one that does."""
 _BEND_SECONDS = 1.5
+_NO_CONTEXT = Context()
 
 
-def prepare(fragment: Fragment, settings: Settings) -> Track:
-    """The summary of `fragment`. Raises `UnusableFragmentError`, with the reason, if it must be rejected."""
-    samples = clean(fragment, settings.min_confidence)
-    direction = direction_of(fragment)
+def prepare(fragment: Fragment, settings: Settings, context: Context = _NO_CONTEXT) -> list[Track]:
+    """The tracks of `fragment`, in order. Raises `UnusableFragmentError`, with the reason, if it is rejected."""
+    piece = Piece(adjustment=context.adjustment)
+    return [_track(fragment, settings, piece, piece.samples(fragment, settings))]
+
+
+def _track(fragment: Fragment, settings: Settings, piece: Piece, samples: Samples) -> Track:
+    direction = piece.adjustment.direction or direction_of(fragment)
     start, end = float(samples.t[0]), float(samples.t[-1])
     head = np.frombuffer(bytearray(_blank_head(settings)), HEAD)
     path = np.empty(math.floor(end / FRAME + 0.5) - math.floor(start / FRAME + 0.5) + 1, NODE)
@@ -44,7 +49,7 @@ def prepare(fragment: Fragment, settings: Settings) -> Track:
     start_window = max(window_at(start), arrival_window)
     return Track(
         key=fragment.key,
-        segment=segment_of(fragment, settings.segment_edges),
+        segment=segment_of(fragment, settings.segment_edges, direction),
         direction=direction,
         start=start,
         end=end,
@@ -55,6 +60,8 @@ def prepare(fragment: Fragment, settings: Settings) -> Track:
         patience=settings.max_fragment,
         head=head.tobytes(),
         path=path.tobytes(),
+        fragment=fragment.key,
+        piece=piece.to_bytes(),
     )
 
 

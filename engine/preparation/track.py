@@ -14,9 +14,10 @@ def window_at(time: float) -> int:
 
 
 class Track(NamedTuple):
-    """A cleaned fragment's summary: a function of the fragment and its association settings alone."""
+    """The summary of one piece of a fragment: a function of the fragment, its settings and its context alone."""
 
     key: bytes
+    """The fragment's own, if that is not cut."""
     segment: str
     direction: int
     start: float
@@ -34,6 +35,10 @@ class Track(NamedTuple):
     head: bytes
     path: bytes
     """Packed arrays that only association reads."""
+    fragment: bytes = b""
+    """Its fragment's key."""
+    piece: bytes = b""
+    """Its `Piece`, packed. It is empty for a whole fragment as it came."""
 
     def open_through(self, held: bool) -> int:
         """The last window that may add to a chain which ends with this track."""

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.model import RATE, Bools, Floats
-from engine.preparation.cleaning import Samples
+from engine.model import RATE, Bools, Floats, Samples
 from engine.rectification.braking import brakes_too_hard
 from engine.rectification.grid import distances, snap
 from engine.rectification.program import KNEE, MAX_ACCELERATION, MAX_JERK, TABLE_ROWS, Lambdas, Program
@@ -21,7 +20,7 @@ _DENSE, _SPARSE = 0.1, 1.0
 """Seconds between samples."""
 
 
-class Piece(NamedTuple):
+class Sighting(NamedTuple):
     """What one fragment gives its vehicle's path."""
 
     samples: Samples
@@ -33,25 +32,25 @@ class Piece(NamedTuple):
 class Observed(NamedTuple):
     """All that is known of one vehicle."""
 
-    pieces: list[Piece]
+    sightings: list[Sighting]
     """In order of their first samples."""
     direction: int
 
     @property
     def first_tick(self) -> int:
-        return nearest_tick(self.pieces[0].samples.t[0])
+        return nearest_tick(self.sightings[0].samples.t[0])
 
     @property
     def ticks(self) -> int:
-        return nearest_tick(max(piece.samples.t[-1] for piece in self.pieces)) - self.first_tick + 1
+        return nearest_tick(max(sighting.samples.t[-1] for sighting in self.sightings)) - self.first_tick + 1
 
     def under(self, settings: Settings) -> "Observed":
         """The same samples, to be rectified by `settings` throughout."""
-        return self._replace(pieces=[piece._replace(settings=settings) for piece in self.pieces])
+        return self._replace(sightings=[sighting._replace(settings=settings) for sighting in self.sightings])
 
 
-class Path(NamedTuple):
-    """A vehicle's position at each tick from `first_tick` on, and how it fits the samples, piece after piece."""
+class Rectified(NamedTuple):
+    """A vehicle's position at each tick from `first_tick` on, and how it fits the samples, sighting after sighting."""
 
     first_tick: int
     x: Floats
@@ -77,9 +76,9 @@ def nearest_tick(time: float) -> int:
     return math.floor(time * RATE + 0.5)
 
 
-def rectify(vehicles: Sequence[Observed]) -> list[Path]:
+def rectify(vehicles: Sequence[Observed]) -> list[Rectified]:
     """The path of each vehicle. Each depends on its own samples alone; many at a time fill the vector lanes."""
-    paths: dict[int, Path] = {}
+    paths: dict[int, Rectified] = {}
     by_length = sorted(range(len(vehicles)), key=lambda i: -vehicles[i].ticks)
     for start in range(0, len(vehicles), _GROUP):
         group = by_length[start : start + _GROUP]
@@ -87,9 +86,9 @@ def rectify(vehicles: Sequence[Observed]) -> list[Path]:
     return [paths[i] for i in range(len(vehicles))]
 
 
-def _rectify_together(vehicles: list[Observed]) -> Iterator[Path]:
+def _rectify_together(vehicles: list[Observed]) -> Iterator[Rectified]:
     along, across = zip(*map(axes_of, vehicles), strict=True)
-    solvers = [vehicle.pieces[0].settings.solver for vehicle in vehicles]
+    solvers = [vehicle.sightings[0].settings.solver for vehicle in vehicles]
     xs, ys = (solve([axis.program for axis in axes], solvers) for axes in (along, across))
     braking = brakes_too_hard([axis.program for axis in along], [solution.x for solution in xs])
     return map(_path, vehicles, along, across, xs, ys, braking)
@@ -97,16 +96,18 @@ def _rectify_together(vehicles: list[Observed]) -> Iterator[Path]:
 
 def axes_of(vehicle: Observed) -> tuple[Axis, Axis]:
     """The programs along and across the road."""
-    pieces, first_tick, ticks = vehicle.pieces, vehicle.first_tick, vehicle.ticks
-    at = np.concatenate([piece.samples.t for piece in pieces]) * RATE - first_tick
-    weight = np.concatenate([_weights(piece.samples) for piece in pieces])
-    guide = np.concatenate([np.empty((0, 5)), *(piece.guide for piece in pieces if piece.guide is not None)])
+    sightings, first_tick, ticks = vehicle.sightings, vehicle.first_tick, vehicle.ticks
+    at = np.concatenate([sighting.samples.t for sighting in sightings]) * RATE - first_tick
+    weight = np.concatenate([_weights(sighting.samples) for sighting in sightings])
+    guide = np.concatenate(
+        [np.empty((0, 5)), *(sighting.guide for sighting in sightings if sighting.guide is not None)]
+    )
     guide[:, 0] = guide[:, 0] * RATE - first_tick
     guide = guide[np.isfinite(guide).all(axis=1) & (guide[:, 0] > 0) & (guide[:, 0] < ticks - 1)]
-    stretches = _stretches(pieces, first_tick)
+    stretches = _stretches(sightings, first_tick)
 
     def axis(name: str, column: int, sign: int) -> Axis:
-        position = np.concatenate([getattr(piece.samples, name) for piece in pieces])
+        position = np.concatenate([getattr(sighting.samples, name) for sighting in sightings])
         origin = float(sorted([position[0], position[len(position) // 2], position[-1]])[1])  # not an outlier
         position = (position - origin) * sign
         table = np.empty((TABLE_ROWS, ticks))
@@ -141,11 +142,11 @@ def _weights(samples: Samples) -> Floats:
     return np.maximum(np.fmin(samples.confidence, _FULL_CONFIDENCE), 0.01) * (weight / _FULL_CONFIDENCE)
 
 
-def _stretches(pieces: list[Piece], first_tick: int) -> list[tuple[int, Settings]]:
+def _stretches(sightings: list[Sighting], first_tick: int) -> list[tuple[int, Settings]]:
     """From which tick on which settings hold. They change halfway through a gap or a hand-off."""
-    stretches = [(0, pieces[0].settings)]
-    end = pieces[0].samples.t[-1]
-    for samples, settings, _ in pieces[1:]:
+    stretches = [(0, sightings[0].settings)]
+    end = sightings[0].samples.t[-1]
+    for samples, settings, _ in sightings[1:]:
         if samples.t[-1] > end:
             if settings is not stretches[-1][1]:
                 stretches.append((nearest_tick((end + samples.t[0]) / 2) - first_tick, settings))
@@ -153,7 +154,7 @@ def _stretches(pieces: list[Piece], first_tick: int) -> list[tuple[int, Settings
     return stretches
 
 
-def _path(vehicle: Observed, along: Axis, across: Axis, on_x: Solution, on_y: Solution, braking: bool) -> Path:
+def _path(vehicle: Observed, along: Axis, across: Axis, on_x: Solution, on_y: Solution, braking: bool) -> Rectified:
     x, y = on_x.x, on_y.x
     flags = sorted({solution.flag for solution in (on_x, on_y) if solution.flag})
     if braking and on_x.flag != "not_rectified":
@@ -162,4 +163,4 @@ def _path(vehicle: Observed, along: Axis, across: Axis, on_x: Solution, on_y: So
     nearest = np.minimum((along.at + 0.5).astype(np.int64), len(x) - 1)
     outliers = (x_distances > along.program.table[KNEE][nearest]) | (y_distances > across.program.table[KNEE][nearest])
     x, y = along.origin + along.sign * x, across.origin + y
-    return Path(vehicle.first_tick, x, y, x_distances, y_distances, outliers, flags)
+    return Rectified(vehicle.first_tick, x, y, x_distances, y_distances, outliers, flags)

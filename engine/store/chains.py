@@ -36,7 +36,8 @@ class ChainPlan(NamedTuple):
 
 def fill_chain(db: Database, plan: ChainPlan) -> Chain:
     settings = {number: load_settings(db, number) for number in {part.settings for part in plan.parts}}
-    members = [Member(load_fragment(db, p.fragment), p.segment, p.decision, settings[p.settings]) for p in plan.parts]
+    loaded = [(load_fragment(db, part.fragment), part) for part in plan.parts]
+    members = [Member(one, p.segment, p.decision, settings[p.settings], one.key) for one, p in loaded]
     return Chain(members, plan.direction, plan.id_taken)
 
 

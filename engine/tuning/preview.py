@@ -10,7 +10,7 @@ from engine.model import RATE, Floats, id_text
 from engine.pipeline.assemble import observed
 from engine.pipeline.chain import Chain
 from engine.protocol.pictures import FitFigures, Preview, PreviewRequest, Series, Suggestion, Vehicle
-from engine.rectification.rectify import Observed, Path, rectify
+from engine.rectification.rectify import Observed, Rectified, rectify
 
 VEHICLES = 8
 _CANDIDATES = 64
@@ -97,7 +97,7 @@ def _series(times: Floats, values: Floats) -> Series:
     return Series(times[::step].round(3).tolist(), values[::step].round(3).tolist())
 
 
-def _figures(paths: list[Path], axis: str) -> FitFigures:
+def _figures(paths: list[Rectified], axis: str) -> FitFigures:
     acceleration, jerk = (np.concatenate([_derivative(getattr(p, axis), order) for p in paths]) for order in (2, 3))
     return FitFigures(
         residual=float(np.concatenate([getattr(path, f"{axis}_distances") for path in paths]).mean()),

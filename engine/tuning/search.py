@@ -157,7 +157,7 @@ def _true_vehicles(vehicles: list[Observed], truth: Iterable[Fragment]) -> list[
     """For each chain, the true vehicle that it follows throughout, if there is one. `truth` is read once."""
     probes = np.empty((3, len(vehicles), _PROBES))
     for n, vehicle in enumerate(vehicles):
-        samples = np.concatenate([np.stack(piece.samples[:3]) for piece in vehicle.pieces], axis=1)
+        samples = np.concatenate([np.stack(one.samples[:3]) for one in vehicle.sightings], axis=1)
         probes[:, n] = samples[:, np.linspace(0, samples.shape[1] - 1, _PROBES).astype(int)]
     t, x, y = probes
     nearest, found = np.ones(len(vehicles)), dict[int, Fragment]()

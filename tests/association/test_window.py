@@ -51,7 +51,7 @@ def assert_sound(tracks, decided, held):
 @pytest.fixture(scope="module")
 def tracks():
     scenario = Scenario(length=1600, nodes=2, duration=100, westbound="waves", eastbound=None, seed=3)
-    return [prepare(f, Settings()) for f in simulate(scenario).fragments]
+    return [track for f in simulate(scenario).fragments for track in prepare(f, Settings())]
 
 
 def test_the_order_of_tracks_changes_nothing(tracks):
@@ -74,7 +74,7 @@ def test_verdicts_of_this_window_and_later_ones_are_ignored(tracks):
 
 @pytest.mark.parametrize("seconds", [1, 30, 299, 300, 301, 2000])
 def test_a_fragment_is_seen_only_by_windows_that_wait_for_it(seconds):
-    track = prepare(fragment("a", 7, 7 + seconds, steady(1)), Settings())
+    (track,) = prepare(fragment("a", 7, 7 + seconds, steady(1)), Settings())
     assert window_at(track.end - track.patience) <= track.first_window <= track.start_window
     assert track.start_window <= track.close_window <= track.last_window
 
@@ -95,7 +95,7 @@ def test_any_fragments_get_sound_verdicts(damaged, cost, hasty):
     tracks = {}
     for f in damaged:
         try:
-            tracks[f.key] = prepare(f, chosen)
+            tracks |= {track.key: track for track in prepare(f, chosen)}
         except UnusableFragmentError as reason:
             assert str(reason)
     assert_sound(tracks.values(), *sweep(list(tracks.values())))
@@ -129,7 +129,7 @@ def test_an_end_follows_hard_braking_and_is_hardly_moved_by_a_last_outlier():
     def end_with(outlier):
         braking = fragment("a", 0, 8, lambda t: 70 * t - 3 * t**2)
         braking.x[-1] += outlier
-        end = np.frombuffer(prepare(braking, Settings()).head, HEAD)[0]["end"]
+        end = np.frombuffer(prepare(braking, Settings())[0].head, HEAD)[0]["end"]
         return end["s"], end["v"]
 
     assert end_with(0) == pytest.approx((70 * 8 - 3 * 64, 70 - 6 * 8), abs=3)

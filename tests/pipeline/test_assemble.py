@@ -42,7 +42,9 @@ def journey():
     c = stretch(7, 8, id="c", length=40, coarse_class=3, node="n1", local_id=9)
     d = stretch(9.6, 14, id="d", node="n2", local_id=1, flags=["Exit FOV"], road_segment_ids=[6])
     decisions = Decision("start"), Decision("link", a.key, 2.5, 0.9), Decision("merge", b.key), Decision("merge", b.key)
-    members = [Member(own, f"{own.node}/eb", how, DEFAULTS) for own, how in zip((a, b, c, d), decisions, strict=True)]
+    members = [
+        Member(own, f"{own.node}/eb", how, DEFAULTS, own.key) for own, how in zip((a, b, c, d), decisions, strict=True)
+    ]
     return Chain(members, 1)
 
 
@@ -192,9 +194,9 @@ def test_a_chain_can_be_fitted_again_with_other_settings():
 def test_warming_up_loads_every_kernel_and_not_cvxopt():
     script = """
 import sys
-from engine.pipeline.assemble import warm_up
+from engine.pipeline.warm_up_job import rehearse_rectifying
 from engine.rectification import fast, grid
-warm_up()
+rehearse_rectifying()
 assert all(kernel.signatures for kernel in (fast.pack, fast.newton, fast.interior_point, grid.snap, grid.distances))
 assert "cvxopt" not in sys.modules and "scipy.sparse" not in sys.modules
 """

@@ -35,7 +35,7 @@ def fragment(t, x, y=18.0, **fields):
 def chain_of(*fragments, settings=DEFAULTS, direction=1):
     """The fragments, each linked to the one before."""
     decisions = [Decision("start"), *(Decision("link", before.key) for before in fragments[:-1])]
-    members = [Member(own, "node/eb", how, settings) for own, how in zip(fragments, decisions, strict=True)]
+    members = [Member(own, "node/eb", how, settings, own.key) for own, how in zip(fragments, decisions, strict=True)]
     return Chain(members, direction)
 
 

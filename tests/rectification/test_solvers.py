@@ -4,12 +4,12 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from engine.preparation.cleaning import Samples
+from engine.model import Samples
 from engine.rectification import solve as solving
 from engine.rectification.cvxopt_solver import solve_sparse
 from engine.rectification.fast import solve_fast
 from engine.rectification.program import SLACK, Lambdas, derivative
-from engine.rectification.rectify import Observed, Piece, axes_of
+from engine.rectification.rectify import Observed, Sighting, axes_of
 from engine.settings import Settings
 
 VARIANTS = [
@@ -29,7 +29,7 @@ def program_of(seed, samples=200, gap=0, speed=30, swing=40, outliers=0.02, vari
     t[(samples + 1) // 2 :] += gap
     speeds = np.maximum(speed + swing * np.sin(t / 3 + rng.uniform(0, 6)), 0)
     x = np.cumsum(speeds * np.diff(t, prepend=0)) + rng.normal(0, np.where(rng.random(samples) < outliers, 50, 1))
-    along, _ = axes_of(Observed([Piece(Samples(t, x, x, None), VARIANTS[variant])], 1))
+    along, _ = axes_of(Observed([Sighting(Samples(t, x, x, None), VARIANTS[variant])], 1))
     return along.program._replace(forward=forward)
 
 

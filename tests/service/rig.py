@@ -119,7 +119,7 @@ class Rig:
             times = np.nanmin(one.timestamp), np.nanmax(one.timestamp)
             known[one.key] = one, load_settings(self.db, settings_for(rules[segment_of(one, ())], *times))
             try:
-                tracks[one.key] = prepare(*known[one.key])
+                tracks[one.key] = prepare(*known[one.key])[0]
             except UnusableFragmentError:
                 continue
         owners = {id_text(known[key][0].id): key for key in sorted(tracks, key=lambda k: (tracks[k].end, k))[::-1]}
@@ -129,7 +129,7 @@ class Rig:
             for _, verdicts in sweep([t for t in tracks.values() if t.direction == direction], Known({}, set())):
                 collector.add(verdicts, tracks)
             for group in collector.complete(math.inf):
-                members = [Member(known[k][0], t.segment, d, known[k][1]) for k, (t, d) in group.members.items()]
+                members = [Member(known[k][0], t.segment, d, known[k][1], k) for k, (t, d) in group.members.items()]
                 first = members[0].fragment
                 chains.append(Chain(members, direction, owners[id_text(first.id)] != first.key))
         return assemble(chains)

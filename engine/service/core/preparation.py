@@ -37,7 +37,7 @@ def prepare_stored(store: Path, items: list[ToPrepare]) -> list[Track | Failure]
         settings = {number: load_settings(db, number) for number in {item.settings for item in items}}
         for item in items:
             try:
-                results.append(prepare(load_fragment(db, item.fragment), settings[item.settings]))
+                results.append(prepare(load_fragment(db, item.fragment), settings[item.settings])[0])
             except UnusableFragmentError as error:
                 results.append(Failure(str(error)))
     return results

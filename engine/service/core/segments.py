@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.model import Fragment
-from engine.preparation.cleaning import MAX_POSITION, MAX_SPAN, MAX_TIME
+from engine.model import MAX_POSITION, MAX_SPAN, MAX_TIME, Fragment
 from engine.service.core.watermark import SegmentProgress, advance
 from engine.settings import Settings
 from engine.settings.model import STAGES

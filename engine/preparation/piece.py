@@ -1,0 +1,64 @@
+"""The part of a fragment that one track follows, and what is known of a fragment from outside it."""
+
+import math
+from typing import Literal, NamedTuple
+
+import msgspec
+
+from engine.model import Fragment, Samples
+from engine.preparation.calibration.adjustment import Adjustment
+from engine.preparation.cleaning import clean
+from engine.settings import Settings
+
+
+class Edit(msgspec.Struct, frozen=True):
+    """What an operator's correction says of one fragment's samples with since <= t < until, by their own stamps."""
+
+    number: int
+    """The correction's. It relates the edits of different fragments."""
+    kind: Literal["drop", "join", "before", "after"]
+    """All that one number `join`s is one vehicle. What it puts `before` a split never joins what it puts `after`."""
+    since: float = -math.inf
+    until: float = math.inf
+
+
+class Context(NamedTuple):
+    """With its settings, all that a fragment's tracks depend on besides the fragment."""
+
+    adjustment: Adjustment = Adjustment()
+    edits: tuple[Edit, ...] = ()
+
+
+class Piece(msgspec.Struct, frozen=True, omit_defaults=True):
+    """A fragment's samples with since <= t <= until, by their own stamps. By default that is all, as they came."""
+
+    since: float = -math.inf
+    until: float = math.inf
+    number: int = 0
+    """Its place among the fragment's pieces. Samples may lie between one piece and the next."""
+    cut: str = ""
+    """Why the fragment is cut before it."""
+    adjustment: Adjustment = Adjustment()
+    edits: tuple[Edit, ...] = ()
+    """Those that cover it."""
+
+    @property
+    def whole(self) -> bool:
+        return self.since == -math.inf and self.until == math.inf
+
+    def to_bytes(self) -> bytes:
+        return b"" if self == _WHOLE else msgspec.msgpack.encode(self)
+
+    @staticmethod
+    def from_bytes(data: bytes) -> "Piece":
+        return _DECODER.decode(data) if data else _WHOLE
+
+    def samples(self, fragment: Fragment, settings: Settings) -> Samples:
+        """Its usable samples, corrected."""
+        samples = clean(fragment, settings.min_confidence)
+        rows = slice(samples.t.searchsorted(self.since), samples.t.searchsorted(self.until, "right"))
+        return self.adjustment.apply(samples if self.whole else samples.part(rows))
+
+
+_WHOLE = Piece()
+_DECODER = msgspec.msgpack.Decoder(Piece)
