@@ -1,4 +1,4 @@
-"""Cuts a job's input into portions, one for each task: pieces of files that workers read, or chunks of a stream."""
+"""Cuts a job's input into portions, one for each task: sections of files that workers read, or chunks of a stream."""
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 from engine.errors import InputError
 from engine.formats.input_files import STDIN
 from engine.formats.options import FileInfo, ReadOptions
-from engine.formats.reading import PIECE_SIZE, Piece, read_file, read_piece, split
+from engine.formats.reading import SECTION_SIZE, FileSection, read_file, read_section, split
 from engine.formats.streams import name_of
 from engine.model import Fragment, Problem
 
@@ -37,20 +37,20 @@ class Chunk:
 
 
 @dataclass(frozen=True)
-class Pieces:
-    """Pieces of files, each with whether the user named its file."""
+class FileSections:
+    """Sections of files, each with whether the user named its file."""
 
-    pieces: list[tuple[Piece, bool]]
+    sections: list[tuple[FileSection, bool]]
     size: int
 
     def __iter__(self) -> Iterator[Found]:
-        for piece, named in self.pieces:
-            info, source = FileInfo(), name_of(piece.path)
-            for item in read_or_pass(partial(read_piece, piece, info), named):
+        for section, named in self.sections:
+            info, source = FileInfo(), name_of(section.path)
+            for item in read_or_pass(partial(read_section, section, info), named):
                 yield Found(item, source, info.offset)
 
 
-Portion: TypeAlias = Chunk | Pieces
+Portion: TypeAlias = Chunk | FileSections
 
 
 class Input(NamedTuple):
@@ -64,7 +64,7 @@ def stream_input(items: Iterable[Item], source: str = "", count: int | None = No
 
 
 def file_input(
-    files: Sequence[Path], named: Iterable[Path], options: ReadOptions, *, local: bool, piece_size: int = PIECE_SIZE
+    files: Sequence[Path], named: Iterable[Path], options: ReadOptions, *, local: bool, section_size: int = SECTION_SIZE
 ) -> Input:
     """A file that cannot be read fails the job if it is `named`. One that merely lay in a folder gets a warning.
 
@@ -72,12 +72,15 @@ def file_input(
     """
     required = set(named)
     pipes = [_streamed(path, options) for path in files if is_pipe(path)]
-    pieces = [
-        (piece, path in required) for path in files if not is_pipe(path) for piece in _split(path, options, piece_size)
+    sections = [
+        (section, path in required)
+        for path in files
+        if not is_pipe(path)
+        for section in _split(path, options, section_size)
     ]
-    size = sum(piece.size for piece, _ in pieces)
-    alone = local and len(pieces) == 1 and size > piece_size
-    portions = _streamed(pieces[0][0].path, options) if alone else _bundled(pieces, piece_size)
+    size = sum(section.size for section, _ in sections)
+    alone = local and len(sections) == 1 and size > section_size
+    portions = _streamed(sections[0][0].path, options) if alone else _bundled(sections, section_size)
     return Input(itertools.chain(portions, *pipes), None if pipes else size)
 
 
@@ -96,20 +99,21 @@ def read_or_pass(read: Callable[[], Iterable[Item]], named: bool) -> Iterator[It
         yield Problem("warning", "", "", f"{error}; the file is left out")
 
 
-def _split(path: Path, options: ReadOptions, size: int) -> list[Piece]:
+def _split(path: Path, options: ReadOptions, size: int) -> list[FileSection]:
     try:
         return split(path, options, size)
     except InputError:
-        return [Piece(path, options, 0, None, 0)]  # Reading it fails in the same way, and is reported in its turn.
+        # Reading it fails in the same way, and is reported in its turn.
+        return [FileSection(path, options, 0, None, 0)]
 
 
-def _bundled(pieces: list[tuple[Piece, bool]], piece_size: int) -> Iterator[Portion]:
+def _bundled(sections: list[tuple[FileSection, bool]], section_size: int) -> Iterator[Portion]:
     """Small files share a task."""
     first = size = 0
-    for stop, (piece, _) in enumerate(pieces, 1):
-        size += piece.size
-        if 2 * size >= piece_size or stop == len(pieces):
-            yield Pieces(pieces[first:stop], size)
+    for stop, (section, _) in enumerate(sections, 1):
+        size += section.size
+        if 2 * size >= section_size or stop == len(sections):
+            yield FileSections(sections[first:stop], size)
             first, size = stop, 0
 
 

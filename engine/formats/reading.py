@@ -1,4 +1,4 @@
-"""Reads fragments from a file: whole, in pieces for several processes, or as it grows."""
+"""Reads fragments from a file: whole, in sections for several processes, or as it grows."""
 
 import contextlib
 from collections.abc import Callable, Iterator, Mapping
@@ -19,19 +19,19 @@ from engine.formats.unit_check import SAMPLE, UnitCheck
 from engine.model import Fragment, Problem
 from engine.text import printable
 
-PIECE_SIZE = 16 * MIB
+SECTION_SIZE = 16 * MIB
 _FIRST_BYTES = 4 * HEAD
 """The unit check sees only documents that start before this byte. `split` never cuts there, so all see the same."""
 
 
-class Piece(NamedTuple):
+class FileSection(NamedTuple):
     """The documents of a file that start from byte `start` up to byte `end`."""
 
     path: Path
     options: ReadOptions
     start: int
     end: int | None
-    """None for the last piece."""
+    """None for the last section."""
     size: int
     """Bytes on disk, for progress."""
 
@@ -54,26 +54,26 @@ def read_results(
     return cast(Iterator[Result | Problem], reader.read(Path(path)))
 
 
-def split(path: Path | str, options: ReadOptions | None = None, size: int = PIECE_SIZE) -> list[Piece]:
-    """Pieces of about `size` bytes that, read in order, give what `read_file` gives.
+def split(path: Path | str, options: ReadOptions | None = None, size: int = SECTION_SIZE) -> list[FileSection]:
+    """Sections of about `size` bytes that, read in order, give what `read_file` gives.
 
-    A packed file, a table and a pipe are one piece; read standard input in the process that owns it.
+    A packed file, a table and a pipe are one section; read standard input in the process that owns it.
     """
     path, options, info, cuts = Path(path), options or ReadOptions(), FileInfo(), [0]
     with _failing_clearly(path):
         if is_pipe(path):
-            return [Piece(path, options, 0, None, 0)]
+            return [FileSection(path, options, 0, None, 0)]
         with open_stream(path, info) as stream:
             total = info.size or 0
             if total > size and _is_plain(stream, options) and _starts_plainly(stream):
                 while (cut := _cut_after(stream, max(cuts[-1] + size, 2 * _FIRST_BYTES), total)) < total:
                     cuts.append(cut)
-    return [Piece(path, options, a, b, (b or total) - a) for a, b in zip(cuts, [*cuts[1:], None], strict=True)]
+    return [FileSection(path, options, a, b, (b or total) - a) for a, b in zip(cuts, [*cuts[1:], None], strict=True)]
 
 
-def read_piece(piece: Piece, info: FileInfo | None = None) -> Iterator[Fragment | Problem]:
-    """The fragments and problems of one piece."""
-    return _Reader(piece.options, info or FileInfo(), piece.start, piece.end).read(piece.path)
+def read_section(section: FileSection, info: FileInfo | None = None) -> Iterator[Fragment | Problem]:
+    """The fragments and problems of one section."""
+    return _Reader(section.options, info or FileInfo(), section.start, section.end).read(section.path)
 
 
 def is_appendable(path: Path | str, options: ReadOptions | None = None) -> bool:

@@ -21,7 +21,7 @@ from engine.text import printable
 
 HEAD = 1 << 16
 COUNTED_LINES = 16 * MIB
-"""How far into a file lines are counted. Further on, a place is a byte alone, so that no piece reads from the start."""
+"""How far into a file lines are counted. Further on, a place is only a byte, so no section reads from the start."""
 Kind = Literal["gzip", "zstd", "zip", "parquet", "bson", "json", "text"]
 _SIGNATURES: dict[Kind, re.Pattern[bytes]] = {
     "gzip": re.compile(rb"\x1f\x8b\x08(?!\x00[\x01-\x13]_id\x00)"),

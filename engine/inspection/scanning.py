@@ -11,7 +11,7 @@ import numpy as np
 from engine.diagrams.polylines import Paths
 from engine.errors import UnusableFragmentError
 from engine.formats.options import FileInfo, ReadOptions
-from engine.formats.reading import Piece, read_piece, split
+from engine.formats.reading import FileSection, read_section, split
 from engine.inspection.findings import PathFacts
 from engine.model import MAX_TIME, Floats, Fragment, Problem, Samples, id_text
 from engine.preparation.cleaning import clean
@@ -22,7 +22,7 @@ from engine.runtime.workers import Pool
 from engine.settings import Settings
 
 _CHUNK_FRAGMENTS = 256
-_PIECES_FOR_A_POOL = 5
+_SECTIONS_FOR_A_POOL = 5
 """With fewer, starting the workers takes longer than they save."""
 
 
@@ -44,28 +44,28 @@ def read_chunks(
     path: Path, options: ReadOptions, settings: Settings, workers: int | None, *, keep: bool
 ) -> Iterator[ScannedChunk]:
     """The last chunk may be empty. With `keep`, the chunks hold the fragments themselves too."""
-    pieces = split(path, options)
+    sections = split(path, options)
     count = workers or default_workers()
-    if count == 1 or len(pieces) < _PIECES_FOR_A_POOL:
-        for piece in pieces:
-            yield from _chunks(piece, settings, keep)
+    if count == 1 or len(sections) < _SECTIONS_FOR_A_POOL:
+        for section in sections:
+            yield from _chunks(section, settings, keep)
         return
     with Pool(count) as pool:
-        later = pool.map_ordered(_all_chunks, ((piece, settings, keep) for piece in pieces[1:]), count + 1)
-        yield from _chunks(pieces[0], settings, keep)  # Read here, while the workers start.
+        later = pool.map_ordered(_all_chunks, ((section, settings, keep) for section in sections[1:]), count + 1)
+        yield from _chunks(sections[0], settings, keep)  # Read here, while the workers start.
         yield from itertools.chain.from_iterable(later)
 
 
-def _all_chunks(piece: Piece, settings: Settings, keep: bool) -> list[ScannedChunk]:
-    return list(_chunks(piece, settings, keep))
+def _all_chunks(section: FileSection, settings: Settings, keep: bool) -> list[ScannedChunk]:
+    return list(_chunks(section, settings, keep))
 
 
-def _chunks(piece: Piece, settings: Settings, keep: bool) -> Iterator[ScannedChunk]:
+def _chunks(section: FileSection, settings: Settings, keep: bool) -> Iterator[ScannedChunk]:
     info = FileInfo()
-    items = read_piece(piece, info)
+    items = read_section(section, info)
     while True:
         taken = list(itertools.islice(items, _CHUNK_FRAGMENTS))
-        yield _chunk(taken, str(piece.path), settings, keep, replace(info))
+        yield _chunk(taken, str(section.path), settings, keep, replace(info))
         if len(taken) < _CHUNK_FRAGMENTS:
             return
 

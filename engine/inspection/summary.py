@@ -90,7 +90,7 @@ class FileScan:
         place = ", ".join(filter(None, (source, problem.place, problem.id and f"id {problem.id}")))
         finding = Finding(problem.kind, place, problem.cause)
         if problem.kind in ("note", "warning") and not problem.place and finding in self.findings:
-            return  # Each piece of a large file may say the same.
+            return  # Each section of a large file may say the same.
         self._counts["skipped_rows"] += problem.rows if problem.kind == "skipped" else 0
         self._kinds[problem.kind] += 1
         if self._kinds[problem.kind] <= MOST_FINDINGS:

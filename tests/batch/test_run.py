@@ -44,7 +44,7 @@ def test_workers_and_file_boundaries_change_no_byte(stitchboard, tmp_path, raw, 
 def test_a_large_file_is_shared_among_tasks(tmp_path, raw, fragments, pack):
     path = tmp_path / "large"
     path.write_bytes(pack(raw.read_bytes() * 6))
-    source = file_input([path], [path], ReadOptions(), local=True, piece_size=100_000)
+    source = file_input([path], [path], ReadOptions(), local=True, section_size=100_000)
     portions = list(source.portions)
     items = [item for portion in portions for item, _, _ in portion if isinstance(item, Fragment)]
     assert len(portions) > 1

@@ -36,7 +36,7 @@ def test_the_summary_counts_each_fragment_in_one_way(tmp_path):
     assert [finding.place.rpartition("id ")[2] for finding in scan.findings] == ["e", "d"]
 
 
-def test_workers_and_pieces_change_nothing(tmp_path, monkeypatch):
+def test_workers_and_sections_change_nothing(tmp_path, monkeypatch):
     path = write(tmp_path / "f.jsonl", documents() * 2)
     whole = surveyed(path).summary()
     monkeypatch.setattr(batches, "split", partial(split, size=20_000))

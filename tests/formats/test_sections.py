@@ -1,4 +1,4 @@
-"""A file read in pieces, or as it grows, is the file read whole."""
+"""A file read in sections, or as it grows, is the file read whole."""
 
 import json
 import pickle
@@ -8,7 +8,7 @@ import bson
 import pytest
 
 from engine.formats.options import FileInfo
-from engine.formats.reading import is_appendable, read_file, read_from, read_piece, split
+from engine.formats.reading import is_appendable, read_file, read_from, read_section, split
 from engine.model import Fragment
 from tests.formats.samples import as_lines, comparable, document, rows
 
@@ -31,7 +31,7 @@ def documents(count, padding=0):
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("damage", [0, 3])
-def test_pieces_give_what_the_whole_gives(tmp_path, layout, damage):
+def test_sections_give_what_the_whole_gives(tmp_path, layout, damage):
     rng = random.Random(damage)
     data = bytearray(LAYOUTS[layout]([each | {"width": 1.8} for each in documents(400, padding=6000)]))
     for _ in range(damage):
@@ -41,10 +41,10 @@ def test_pieces_give_what_the_whole_gives(tmp_path, layout, damage):
     path.write_bytes(data[: -500 if damage else None])
     whole = comparable(read_file(path))
     assert len(whole) > 390
-    pieces = pickle.loads(pickle.dumps(split(path, size=150_000)))
-    assert len(pieces) > 5
-    assert sum(piece.size for piece in pieces) == path.stat().st_size
-    assert [item for piece in pieces for item in comparable(read_piece(piece))] == whole
+    sections = pickle.loads(pickle.dumps(split(path, size=150_000)))
+    assert len(sections) > 5
+    assert sum(section.size for section in sections) == path.stat().st_size
+    assert [item for section in sections for item in comparable(read_section(section))] == whole
 
 
 @pytest.mark.parametrize(
@@ -55,7 +55,7 @@ def test_pieces_give_what_the_whole_gives(tmp_path, layout, damage):
         lambda many: rows().encode() * 5000,
     ],
 )
-def test_other_files_are_one_piece(tmp_path, make):
+def test_other_files_are_one_section(tmp_path, make):
     (tmp_path / "input").write_bytes(make(documents(200, padding=5000)))
     assert len(split(tmp_path / "input", size=100_000)) == 1
 
