@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from engine.settings.fields import setting
-from engine.times import is_zone, zone_named  # noqa: F401
+from engine.times import is_zone
 
 
 def _known_zone(name: str) -> str | None:

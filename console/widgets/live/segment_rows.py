@@ -7,7 +7,7 @@ from console.data.connection import Reading
 from engine.protocol.status import MasterStatus, SegmentStatus
 
 
-class SegmentRow(NamedTuple):
+class SegmentLine(NamedTuple):
     segment: SegmentStatus
     state: str
     alerts: frozenset[str]
@@ -18,7 +18,7 @@ class SegmentRow(NamedTuple):
         return bool(self.alerts) or self.state in ("paused", "silent")
 
 
-ORDERS: dict[str, Callable[[SegmentRow], Any] | None] = {
+ORDERS: dict[str, Callable[[SegmentLine], Any] | None] = {
     "road": None,
     "state": lambda row: (not row.troubled, row.state == "running"),
     "queue": lambda row: -row.segment.queued,
@@ -29,14 +29,14 @@ ORDERS: dict[str, Callable[[SegmentRow], Any] | None] = {
 }
 
 
-def table_rows(reading: Reading, order: str, wanted: str) -> list[SegmentRow | MasterStatus]:
+def table_rows(reading: Reading, order: str, wanted: str) -> list[SegmentLine | MasterStatus]:
     """In road order each master heads its segments; in any other the masters come last.
 
     A segment is shown if each word of `wanted` is in its name or its state, or is `!` and it is in trouble.
     """
     status = reading.status
     rows = [
-        SegmentRow(
+        SegmentLine(
             segment,
             segment.state if status.running or segment.paused else "stopped",
             frozenset(alert.kind for alert in status.alerts if alert.subject == segment.name),
@@ -48,11 +48,11 @@ def table_rows(reading: Reading, order: str, wanted: str) -> list[SegmentRow | M
     masters = [master for master in status.masters if any(row.segment.direction == master.direction for row in rows)]
     if key := ORDERS[order]:
         return [*sorted(rows, key=key), *masters]
-    grouped: list[SegmentRow | MasterStatus] = []
+    grouped: list[SegmentLine | MasterStatus] = []
     for master in masters:
         grouped += [master, *(row for row in rows if row.segment.direction == master.direction)]
     return grouped
 
 
-def _description(row: SegmentRow) -> str:
+def _description(row: SegmentLine) -> str:
     return f"{row.segment.name} {row.state} {'!' * row.troubled}".casefold()

@@ -15,7 +15,7 @@ from console.plots.rasters import Scales, speed_legend
 from console.plots.sparklines import trend
 from console.style.look import Look
 from console.widgets.live.lines import Line, LivePlot, cell
-from console.widgets.live.segment_rows import SegmentRow
+from console.widgets.live.segment_rows import SegmentLine
 from console.widgets.live.strips import strip_lines
 from console.wording import phrases
 from engine.protocol.pictures import Raster
@@ -52,7 +52,7 @@ class SegmentTable(LivePlot, can_focus=True):
 
     def __init__(self) -> None:
         super().__init__()
-        self.rows: list[SegmentRow | MasterStatus] = []
+        self.rows: list[SegmentLine | MasterStatus] = []
         self.selected: SegmentStatus | None = None
         self.strips: dict[str, Raster] = {}
         self.depth = 1
@@ -61,14 +61,14 @@ class SegmentTable(LivePlot, can_focus=True):
         self.empty = ""
         self.scales = Scales()
         self._top = 0
-        self._owners: list[SegmentRow | MasterStatus] = []
+        self._owners: list[SegmentLine | MasterStatus] = []
         """The row on each line below the header."""
 
     @property
     def segments(self) -> list[SegmentStatus]:
-        return [row.segment for row in self.rows if isinstance(row, SegmentRow)]
+        return [row.segment for row in self.rows if isinstance(row, SegmentLine)]
 
-    def show(self, rows: list[SegmentRow | MasterStatus]) -> None:
+    def show(self, rows: list[SegmentLine | MasterStatus]) -> None:
         """The cursor stays on its segment, wherever that goes."""
         self.rows, name = rows, self.selected and self.selected.name
         segments = self.segments
@@ -92,7 +92,7 @@ class SegmentTable(LivePlot, can_focus=True):
         self.action_move(-1)
 
     def on_click(self, event: events.Click) -> None:
-        if 0 < event.y <= len(self._owners) and isinstance(row := self._owners[event.y - 1], SegmentRow):
+        if 0 < event.y <= len(self._owners) and isinstance(row := self._owners[event.y - 1], SegmentLine):
             self._select(row.segment)
             if event.chain == 2:
                 self.app.simulate_key("enter")
@@ -108,13 +108,13 @@ class SegmentTable(LivePlot, can_focus=True):
 
     def draw(self, width: int, height: int, look: Look) -> list[Line]:
         widths = self.widths(width)
-        lines = [(row, line) for row in self.rows for line in range(self.depth if isinstance(row, SegmentRow) else 1)]
+        lines = [(row, line) for row in self.rows for line in range(self.depth if isinstance(row, SegmentLine) else 1)]
         room = height - 1 - (len(lines) >= height)
         self._scroll_to_cursor(lines, room)
         shown = lines[self._top : self._top + room]
         self._owners = [row for row, _ in shown]
         body = [
-            self._segment(row, line, widths, look) if isinstance(row, SegmentRow) else self._master(row, widths, look)
+            self._segment(row, line, widths, look) if isinstance(row, SegmentLine) else self._master(row, widths, look)
             for row, line in shown
         ]
         if len(shown) < len(lines):
@@ -124,12 +124,12 @@ class SegmentTable(LivePlot, can_focus=True):
             *(body or [[Segment(f"   {cell(self.empty, width)}", look.style("muted"))]]),
         ]
 
-    def _scroll_to_cursor(self, lines: list[tuple[SegmentRow | MasterStatus, int]], room: int) -> None:
+    def _scroll_to_cursor(self, lines: list[tuple[SegmentLine | MasterStatus, int]], room: int) -> None:
         cursor = next((n for n, (row, _) in enumerate(lines) if self._is_selected(row)), 0)
         self._top = max(min(max(self._top, cursor + self.depth - room), cursor - 1, len(lines) - room), 0)
 
-    def _is_selected(self, row: SegmentRow | MasterStatus) -> bool:
-        return isinstance(row, SegmentRow) and row.segment is self.selected
+    def _is_selected(self, row: SegmentLine | MasterStatus) -> bool:
+        return isinstance(row, SegmentLine) and row.segment is self.selected
 
     def _header(self, widths: tuple[int, int, int], look: Look) -> Line:
         name, trends, strip = widths
@@ -167,7 +167,7 @@ class SegmentTable(LivePlot, can_focus=True):
             Segment(f" {axis}", look.style("muted")),
         ]
 
-    def _segment(self, row: SegmentRow, line: int, widths: tuple[int, int, int], look: Look) -> Line:
+    def _segment(self, row: SegmentLine, line: int, widths: tuple[int, int, int], look: Look) -> Line:
         name, trends, _ = widths
         segment, selected = row.segment, self._is_selected(row)
         if line == 0:
@@ -185,7 +185,7 @@ class SegmentTable(LivePlot, can_focus=True):
         return [*(Segment(*part) for part in parts), Segment(" "), *(picture[0] if picture else [])]
 
 
-def _figures(row: SegmentRow, name: int, trends: int, look: Look) -> list[tuple[str, Style]]:
+def _figures(row: SegmentLine, name: int, trends: int, look: Look) -> list[tuple[str, Style]]:
     segment = row.segment
     state, role = _STATES[row.state]
     plain, alarm = look.style("foreground"), look.style("error" if row.state == "silent" else "warning", bold=True)
@@ -228,12 +228,12 @@ def _footnote(segment: SegmentStatus) -> str:
 
 
 def _hidden_rows(
-    above: list[tuple[SegmentRow | MasterStatus, int]], below: list[tuple[SegmentRow | MasterStatus, int]], look: Look
+    above: list[tuple[SegmentLine | MasterStatus, int]], below: list[tuple[SegmentLine | MasterStatus, int]], look: Look
 ) -> Line:
     """Says what has scrolled out of sight, so that no trouble hides there."""
     line = []
     for arrow, lines in (("↑", above), ("↓", below)):
-        if rows := [row for row, _ in lines if isinstance(row, SegmentRow)]:
+        if rows := [row for row, _ in lines if isinstance(row, SegmentLine)]:
             line.append(Segment(f"   {arrow} {len(rows)} more", look.style("muted")))
             if troubled := sum(row.troubled for row in rows):
                 line.append(Segment(f", {troubled} in trouble !", look.style("warning", bold=True)))

@@ -78,7 +78,7 @@ class _Watch:
     """The totals of received, processed and rejected that the history has."""
 
 
-class Reading(NamedTuple):
+class Measured(NamedTuple):
     """The monitor's findings. It never changes, so any thread may use it."""
 
     segments: dict[str, tuple[float, list[int], list[float]]]
@@ -118,7 +118,7 @@ class Monitor:
         self._raised: dict[str, AlertStatus] = {}
         self._news: deque[tuple[Level, str, str]] = deque(maxlen=200)
         self._unrecorded: list[SegmentStatus] = []
-        self.reading = Reading({}, {})
+        self.reading = Measured({}, {})
         for segment in survey(core.db).segments:
             watch = self._watches[segment.name]
             watch.recorded = _totals(segment)
@@ -149,7 +149,7 @@ class Monitor:
             growth.note(now, total)
         self._raise(self._measures(core, status, now, conditions), now)
         delays = sorted(core.publisher.delays)
-        self.reading = Reading(
+        self.reading = Measured(
             {name: (one.processed.rate, list(one.queued), list(one.rates)) for name, one in self._watches.items()},
             {direction: core.watermark(direction) for direction in core.linkers},
             self._written.rate,

@@ -9,8 +9,7 @@ from console.apps.inspect import InspectApp
 from console.screens.confirm import ConfirmScreen
 from console.screens.tune import TuneScreen
 from engine.formats.options import ReadOptions
-from engine.inspection import open_file
-from engine.inspection import scanning as batches
+from engine.inspection import open_file, scanning
 from engine.inspection import summary as survey
 from engine.settings import Settings
 from tests.console.driving import SIZES, inspecting, picture, press, until
@@ -44,7 +43,7 @@ async def test_the_first_screen_does_not_wait_for_the_file(traffic_file, monkeyp
             yield batch
             go_on.wait()
 
-    monkeypatch.setattr(batches, "_BATCH", 10)
+    monkeypatch.setattr(scanning, "_CHUNK_FRAGMENTS", 10)
     monkeypatch.setattr(survey, "read_chunks", partial(slowly, survey.read_chunks))
     app = InspectApp(traffic_file, ReadOptions(), Settings(), 1)
     async with app.run_test() as pilot:
