@@ -1,0 +1,47 @@
+"""What calibration has found of the instrument. Each error is the reported value less the true one."""
+
+from msgspec import Struct
+
+
+class ClockEstimate(Struct, frozen=True, kw_only=True):
+    """One node's clock, against the median node's."""
+
+    node: str
+    late_s: float | None
+    """None if its vehicles line up with no neighbour's, so that the error is not known."""
+    from_ft: float
+    to_ft: float
+    """The stretch of road that the node sees."""
+    far_off: bool = False
+    """Whether the error is large enough for an alert."""
+    correctable: bool = True
+    """False for an error that is unknown, or too large to correct, such as an hour or a year."""
+    since: float | None = None
+    """The event time from which it has been far off."""
+
+
+class PlaceEstimate(Struct, frozen=True, kw_only=True):
+    """A stretch of road on which positions are far off. Sound stretches have no estimate."""
+
+    from_ft: float
+    to_ft: float
+    dx: float
+    dy: float
+    direction: int = 0
+    """The direction whose traffic shows it, or 0 for both."""
+    correctable: bool = True
+    """False for a lone step, from `from_ft` to `to_ft`, of which it is not known which side is wrong."""
+    since: float | None = None
+    """The event time from which it has been far off."""
+
+
+class Estimates(Struct, frozen=True, kw_only=True):
+    """Its fields are those of `calibration --json`. Both lists are in order of x."""
+
+    time: float | None = None
+    """The event time of the newest traffic that they rest on. None if nothing has been measured."""
+    applied: bool = False
+    """Whether what is `correctable` is being corrected, which takes `calibrate=on`."""
+    clocks: list[ClockEstimate] = []
+    """One for each node that hands vehicles to another, and for each that is far off."""
+    places: list[PlaceEstimate] = []
