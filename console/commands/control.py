@@ -111,7 +111,7 @@ def prune(
     except NoEngineError:
         from engine.service.upkeep import prune_stopped
 
-        _say(prune_stopped(store, keep_days, before))
+        _say(prune_stopped(store, keep_days, before, lambda news: warn(news, "note")))
     else:
         with client:
             _say(client.call(protocol.Prune(keep_days, before), str))

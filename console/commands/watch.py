@@ -101,7 +101,7 @@ def _under_console(options: EngineOptions, ascii_only: bool, theme: str | None) 
     from console.apps.launch import open_console, require_terminal
     from engine.service.launch import start_engine
 
-    process = start_engine(options)
+    process = start_engine(options, on_news=lambda news: shared.warn(news, "note"))
     try:
         require_terminal()
     except StitchboardError:

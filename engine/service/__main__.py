@@ -18,9 +18,10 @@ def main() -> int:
     with open(os.dup(1), "wb", buffering=0) as report:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
 
-        def tell(error: Exception | None) -> None:
+        def tell(news: str | Exception | None) -> None:
+            """Any number of lines on the start's progress, and then its error or None."""
             with suppress(OSError):  # Whoever started us may have gone.
-                report.write(pickle.dumps(error))
+                report.write(pickle.dumps(news))
 
         def ready(engine: Engine) -> None:
             tell(None)
@@ -28,7 +29,7 @@ def main() -> int:
                 threading.Thread(target=_stop_with_parent, args=(engine,), daemon=True).start()
 
         try:
-            serve(options, echo=False, on_ready=ready)
+            serve(options, echo=False, on_ready=ready, on_news=tell)
         except (StitchboardError, OSError) as error:
             log.error("%s", error)
             tell(error)

@@ -2,16 +2,19 @@
 
 import pickle
 import subprocess
+from collections.abc import Callable
 
 from engine.errors import StitchboardError
 from engine.runtime.machine import start_module
 from engine.service.options import EngineOptions
 
 
-def start_engine(options: EngineOptions, *, detached: bool = True) -> "subprocess.Popen[bytes]":
+def start_engine(
+    options: EngineOptions, *, detached: bool = True, on_news: Callable[[str], object] = lambda news: None
+) -> "subprocess.Popen[bytes]":
     """Returns once its socket answers, or raises what kept it from starting.
 
-    An engine that is not `detached` stops when this process ends.
+    An engine that is not `detached` stops when this process ends. `on_news` hears how an upgrade of the store is going.
     """
     process = start_module(
         "engine.service",
@@ -25,7 +28,8 @@ def start_engine(options: EngineOptions, *, detached: bool = True) -> "subproces
         with process.stdout:
             pickle.dump((options, detached), process.stdin)
             process.stdin.flush()
-            error = pickle.load(process.stdout)
+            while isinstance(error := pickle.load(process.stdout), str):
+                on_news(error)
     except (OSError, EOFError):
         error = StitchboardError("the engine ended as it started; `watch --headless` shows why")
     except KeyboardInterrupt:

@@ -24,20 +24,32 @@ from engine.store.listings import source_positions
 from engine.store.lock import locked
 
 
-def serve(options: EngineOptions, *, echo: bool, on_ready: Callable[[Engine], object] = lambda engine: None) -> None:
+def serve(
+    options: EngineOptions,
+    *,
+    echo: bool,
+    on_ready: Callable[[Engine], object] = lambda engine: None,
+    on_news: Callable[[str], object] = lambda news: None,
+) -> None:
     """Be the store's engine until stopped. Call it once, in the main thread; the store is held until the process ends.
 
-    With `echo` the log goes to standard error too. `on_ready` is called once the socket answers.
+    With `echo` the log goes to standard error too. `on_ready` is called once the socket answers, and until
+    then `on_news` hears how an upgrade of the store is going.
     """
     signal.signal(signal.SIGHUP, _hang_up)
     source, outputs = options.open_source(), options.open_outputs()
     if options.group:
         group_id(options.group)
+
+    def tell(news: str) -> None:
+        log.info("%s", news)
+        on_news(news)
+
     with ExitStack() as stack:
         stack.enter_context(locked(options.store, for_life=True))
         stack.callback(keep_reserve, options.store)
-        db = stack.enter_context(closing(open_for_writing(options.store)))
         start_logging(options.store, echo=echo)
+        db = stack.enter_context(closing(open_for_writing(options.store, tell)))
         try:
             core = Core(db, time.time())
             with core.step(time.time()):

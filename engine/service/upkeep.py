@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -41,12 +41,14 @@ def apply_flags(core: Core, given: Mapping[str, Any]) -> None:
     core.segments.save_general(core.segments.general)
 
 
-def prune_stopped(store: Path, keep_days: int | None, before: str | None) -> str:
-    """Prune a store that has no engine."""
+def prune_stopped(
+    store: Path, keep_days: int | None, before: str | None, on_news: Callable[[str], object] = lambda news: None
+) -> str:
+    """Prune a store that has no engine. One of an earlier format is upgraded first, and `on_news` hears of that."""
     if holds_store(store):
         release_reserve(store)
     open_for_reading(store).close()
-    with locked(store), closing(open_for_writing(store)) as db:
+    with locked(store), closing(open_for_writing(store, on_news)) as db:
         try:
             core = Core(db, time.time())
             with core.step(time.time()):

@@ -5,19 +5,26 @@ import os
 import sqlite3
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from engine.errors import StitchboardError
+from engine.store.migrations import EarlierStore
+from engine.store.rebuilding import fill_draft, require_room, start_draft
 from engine.store.schema import APPLICATION_ID, FORMAT, SCHEMA
 
 DATABASE = "store.db"
+DRAFT = f"{DATABASE}.new"
 BUSY_S = 30.0
+_UPGRADE_ROOM = 1.25
+"""An upgrade holds the new database twice, and that is a third to three fifths the size of one in format 1."""
 
 Database = sqlite3.Connection  # what code outside the store holds, and passes to the store's functions
 DatabaseError = sqlite3.Error  # what those functions raise when SQLite fails
 _Row = TypeVar("_Row")
+_Kind = TypeVar("_Kind", bound=Database)
 
 
 class StoreError(StitchboardError):
@@ -36,19 +43,37 @@ def holds_store(folder: Path) -> bool:
 
 
 def open_for_reading(folder: Path) -> Database:
-    """A read-only connection, whether an engine is running or not. Use `snapshot` around queries that must agree."""
+    """A read-only connection, whether an engine is running or not. Use `snapshot` around queries that must agree.
+
+    A store of an earlier format appears in the present one, and as it was when it was opened.
+    """
     if not holds_store(folder):
         raise StoreError(f"there is no store in {folder}; `stitchboard watch` makes one, and --store names another")
     # SQLite keeps an index of the log beside the database. Where it cannot, no engine has the store open.
     frozen = not os.access(folder, os.W_OK) and not (folder / f"{DATABASE}-wal").exists()
-    return _connect(folder, "immutable=1" if frozen else "mode=ro")
+    access = "immutable=1" if frozen else "mode=ro"
+    db = _connect(folder, access)
+    if _format_of(db) == FORMAT:
+        return db
+    db.close()
+    earlier = _connect(folder, access, EarlierStore)
+    earlier.executescript("PRAGMA temp_store = MEMORY; BEGIN")
+    if (version := _format_of(earlier)) < FORMAT:
+        earlier.show_as_present(version)
+    return earlier
 
 
-def open_for_writing(folder: Path) -> Database:
-    """The one writing connection, for the holder of the store's lock. Makes the database if there is none."""
+def open_for_writing(folder: Path, tell: Callable[[str], object] = lambda news: None) -> Database:
+    """The one writing connection, for the holder of the store's lock.
+
+    It makes the database if there is none, and upgrades one of an earlier format. `tell` hears how that goes.
+    """
     if not holds_store(folder):
         _create(folder)
+    (folder / DRAFT).unlink(missing_ok=True)
     db = _connect(folder, "mode=rw")
+    if _format_of(db) < FORMAT:
+        _upgrade(folder, db, tell)
     db.executescript(
         "PRAGMA synchronous = NORMAL; PRAGMA cache_size = -32000; PRAGMA temp_store = MEMORY;"
         "PRAGMA wal_autocheckpoint = 4000; PRAGMA journal_size_limit = 134217728; PRAGMA secure_delete = OFF"
@@ -114,10 +139,44 @@ def store_id(db: Database) -> str:
     return str(get_meta(db, "uuid"))
 
 
-def _connect(folder: Path, access: str) -> Database:
+def _format_of(db: Database) -> int:
+    return int(db.execute("PRAGMA user_version").fetchone()[0])
+
+
+def _upgrade(folder: Path, db: Database, tell: Callable[[str], object]) -> None:
+    doing = f"upgrading the store from format {_format_of(db)} to {FORMAT}"
+    try:
+        with closing(open_for_reading(folder)) as old, closing(start_draft(folder / DRAFT)) as draft:
+            size, bulk = old.execute(
+                """SELECT (page_count - freelist_count) * page_size,
+                          (SELECT count(*) FROM main.fragments) + (SELECT count(*) FROM main.trajectories)
+                   FROM pragma_page_count, pragma_freelist_count, pragma_page_size"""
+            ).fetchone()
+            require_room(folder, int(_UPGRADE_ROOM * size))
+            tell(f"{doing}: {size / 1e6:,.0f} MB")
+            fill_draft(draft, partial(_all_rows, old), bulk, lambda percent: tell(f"{doing}: {percent}%"))
+            old.rollback()
+            tell(f"{doing}: saving")
+            draft.backup(db)
+    except (sqlite3.Error, OSError) as error:
+        db.close()
+        advice = "Its format is unchanged, and `status`, `export`, `attach` and `check` still read it"
+        raise StoreError(f"cannot upgrade the store in {folder}: {error}. {advice}") from None
+    finally:
+        (folder / DRAFT).unlink(missing_ok=True)
+    with suppress(sqlite3.OperationalError):  # The log holds the result until a later checkpoint succeeds.
+        db.execute("PRAGMA wal_checkpoint").fetchall()
+    tell(f"{doing}: done")
+
+
+def _all_rows(db: Database, table: str) -> sqlite3.Cursor:
+    return db.execute(f"SELECT * FROM {table}")
+
+
+def _connect(folder: Path, access: str, kind: type[_Kind] = Database) -> _Kind:  # type: ignore[assignment]
     address = f"{(folder / DATABASE).absolute().as_uri()}?{access}"
     try:
-        db = sqlite3.connect(address, BUSY_S, uri=True, isolation_level=None, check_same_thread=False)
+        db = sqlite3.connect(address, BUSY_S, uri=True, isolation_level=None, check_same_thread=False, factory=kind)
         # The header of a file that is being checkpointed may count more pages than the file has yet.
         db.execute("PRAGMA writable_schema = ON")
         application, version = (db.execute(f"PRAGMA {n}").fetchone()[0] for n in ("application_id", "user_version"))
@@ -136,17 +195,12 @@ def _connect(folder: Path, access: str) -> Database:
 def _create(folder: Path) -> None:
     """Build the database under another name, so that nobody ever sees half of one."""
     folder.mkdir(parents=True, exist_ok=True)
-    draft = folder / f"{DATABASE}.new"
-    draft.unlink(missing_ok=True)
     try:
-        db = sqlite3.connect(draft, isolation_level=None)
-        db.executescript(
-            "PRAGMA page_size = 16384; PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = OFF;"
-            f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT}; BEGIN; {SCHEMA} COMMIT;"
-        )
+        db = start_draft(folder / DRAFT)
+        db.executescript(f"BEGIN; {SCHEMA} COMMIT;")
         set_meta(db, "uuid", uuid.uuid4().hex)
         db.execute("PRAGMA journal_mode = WAL")
         db.close()
     except sqlite3.Error as error:
         raise StoreError(f"cannot make a store in {folder}: {error}") from None
-    draft.replace(folder / DATABASE)
+    (folder / DRAFT).replace(folder / DATABASE)

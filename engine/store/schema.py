@@ -4,7 +4,7 @@ Large blobs lie in tables of their own, so that the rows which change stay small
 """
 
 APPLICATION_ID = 0x53544348
-FORMAT = 1
+FORMAT = 2
 STATES = ("queued", "open", "used", "dropped", "rejected", "duplicate")
 ALL_DAYS = ""
 """The `day` of the tallies that cover the store's whole life."""

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from engine.model import Floats, Ints
 from engine.protocol.pictures import EMPTY, Lane, Raster
 from engine.protocol.questions import SLOT, SpeedField
+from engine.store.checksums import contents, seal
 from engine.store.database import Database
 from engine.store.sketches import unpack
 
@@ -50,19 +51,19 @@ def record_speeds(db: Database, sketches: Sequence[tuple[str, bytes]]) -> None:
     for key, new in zip(keys.tolist(), np.split(cells[order], firsts[1:]), strict=True):
         slot, segment = key // len(names), names[key % len(names)]
         known = db.execute("SELECT cells FROM speeds WHERE slot = ? AND segment = ?", (slot, segment)).fetchone()
-        merged = _summed(np.frombuffer((known[0] if known else b"") + new.tobytes(), CELLS))
+        merged = _summed(np.frombuffer((contents(known[0]) if known else b"") + new.tobytes(), CELLS))
         db.execute("INSERT OR REPLACE INTO speeds (slot, segment, cells) VALUES (?, ?, ?)", (slot, segment, merged))
 
 
 def _summed(cells: NDArray[np.void]) -> bytes:
-    """`cells` with those of one place added together."""
+    """`cells` with those of one place added together, as a blob."""
     places = cells["x"].astype(np.int64) * _LANES + cells["lane"]
     _, firsts, place = np.unique(places, return_index=True, return_inverse=True)
     summed = cells[firsts]
     counts = np.bincount(place, cells["count"])
     summed["count"] = np.minimum(counts, np.iinfo(np.uint16).max)
     summed["total"] = np.bincount(place, cells["total"]) * summed["count"] / counts
-    return summed.tobytes()
+    return seal(summed.tobytes())
 
 
 def draw_field(db: Database, field: SpeedField, lane: Lane | None = None) -> Raster:
@@ -75,11 +76,12 @@ def draw_field(db: Database, field: SpeedField, lane: Lane | None = None) -> Ras
     cell_bins, rows = np.unique(cell_edges[:-1], return_inverse=True)
     spans = np.maximum(np.diff(slot_bins, append=slot_edges[-1]), 1)
     slots = np.unique(slot_bins + spans * np.arange(_SLOTS_A_PIXEL)[:, None] // _SLOTS_A_PIXEL)
-    found = db.execute(
+    stored = db.execute(
         """SELECT slot, cells FROM speeds
            WHERE slot IN (SELECT value FROM json_each(?)) AND segment IN (SELECT value FROM json_each(?))""",
         (json.dumps(slots.tolist()), json.dumps(field.segments)),
-    ).fetchall()
+    )
+    found = [(slot, contents(blob)) for slot, blob in stored]
     cells = np.frombuffer(b"".join(data for _, data in found), CELLS)
     column = np.repeat(
         np.searchsorted(slot_bins, [slot for slot, _ in found], "right") - 1,

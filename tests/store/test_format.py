@@ -19,9 +19,9 @@ from tests.service.rig import Rig, assert_consistent, assert_same
 from tests.store.make_fixture import FOLDER, QUEUED, WORKED
 
 
-@pytest.fixture(params=range(1, FORMAT + 1))
+@pytest.fixture(params=sorted(FOLDER.glob("*.db.xz")), ids=lambda path: path.name)
 def old_store(request, tmp_path):
-    (tmp_path / DATABASE).write_bytes(lzma.decompress((FOLDER / f"format{request.param}.db.xz").read_bytes()))
+    (tmp_path / DATABASE).write_bytes(lzma.decompress(request.param.read_bytes()))
     return tmp_path
 
 

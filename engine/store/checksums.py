@@ -1,0 +1,32 @@
+"""The checksum that every stored blob carries."""
+
+import zlib
+
+from engine.errors import StitchboardError
+
+_SIZE = 4
+
+
+class DamageError(StitchboardError):
+    """Something in the store is not as it was written."""
+
+
+def seal(data: bytes) -> bytes:
+    """`data`, followed by its CRC-32."""
+    return data + zlib.crc32(data).to_bytes(_SIZE, "little")
+
+
+def is_sound(blob: object) -> bool:
+    return isinstance(blob, bytes) and blob[-_SIZE:] == zlib.crc32(memoryview(blob)[:-_SIZE]).to_bytes(_SIZE, "little")
+
+
+def unseal(blob: bytes, kind: str) -> bytes:
+    """The inverse of `seal`. `kind` says what the blob holds, for the error."""
+    if not is_sound(blob):
+        raise DamageError(f"a stored {kind} is damaged")
+    return blob[:-_SIZE]
+
+
+def contents(blob: bytes) -> bytes:
+    """As `unseal`, for a blob that can be done without: a damaged one is empty."""
+    return blob[:-_SIZE] if is_sound(blob) else b""

@@ -1,0 +1,166 @@
+"""Stores that a release left when it was killed are read as they are, and upgraded without loss."""
+
+import json
+import os
+import shutil
+import sqlite3
+import subprocess
+import sys
+import tarfile
+from contextlib import closing
+
+import pytest
+
+import engine
+from engine.protocol.pictures import Box, DiagramRequest, Road
+from engine.protocol.questions import AskAnatomy, AskRaster, AskTrajectories
+from engine.queries import diagrams, vehicles
+from engine.service.core import orders
+from engine.store.database import DATABASE, DRAFT, StoreError, open_for_writing, reading
+from engine.store.fragments import load_fragment
+from engine.store.migrations import present_layout
+from engine.store.schema import FORMAT
+from tests.service.rig import Rig, assert_consistent, assert_same, by_run
+from tests.store.make_killed_fixture import FOLDER, PAUSED
+
+
+def extracted(archive, folder):
+    with tarfile.open(archive) as files:
+        for member in files:
+            (folder / member.name).parent.mkdir(exist_ok=True)
+            (folder / member.name).write_bytes(files.extractfile(member).read())
+    return folder / "store"
+
+
+@pytest.fixture(params=sorted(FOLDER.glob("*_killed.tar.xz")), ids=lambda path: path.name)
+def killed(request, tmp_path):
+    return extracted(request.param, tmp_path)
+
+
+@pytest.fixture
+def format1(tmp_path):
+    return extracted(FOLDER / "format1_killed.tar.xz", tmp_path)
+
+
+def plainly(store):
+    """As another program would open it."""
+    return closing(sqlite3.connect(f"{(store / DATABASE).as_uri()}?mode=ro", uri=True))
+
+
+def format_of(store):
+    with plainly(store) as db:
+        return db.execute("PRAGMA user_version").fetchone()[0]
+
+
+def all_rows(store):
+    with reading(store) as db:
+        return {table: db.execute(f"SELECT * FROM {table}").fetchall() for table in present_layout().columns}
+
+
+def fed(store):
+    return list(engine.read(store.parent / "feed", on_problem=lambda problem: None))
+
+
+def test_commands_give_what_the_release_gave_and_change_nothing(killed, stitchboard):
+    files = [killed / DATABASE, killed / f"{DATABASE}-wal"]
+    before = [path.read_bytes() for path in files]
+    assert stitchboard("export", "--store", killed, "--out", killed.parent / "now.json").returncode == 0
+    then, now = (json.loads((killed.parent / name).read_text()) for name in ("export.json", "now.json"))
+    assert [{name: one[name] for name in then[0]} for one in now] == [{n: one[n] for n in then[0]} for one in then]
+    then = json.loads((killed.parent / "status.json").read_text())
+    now = json.loads(stitchboard("status", "--store", killed, "--json").stdout)
+    assert all(now[name] == then[name] for name in ("idle", "fragments", "trajectories", "provisional", "events"))
+    assert [path.read_bytes() for path in files] == before
+
+
+def test_the_console_gets_its_answers_without_an_upgrade(format1):
+    with reading(format1) as db:
+        first = vehicles.listed(db, AskTrajectories(None, 100))[-1]
+        detail = vehicles.detail(db, AskAnatomy(first.root))
+        assert len(detail.pieces) == first.fragments
+        box = Box(first.start, first.end, min(detail.x), max(detail.x))
+        for layer in ("fragments", "trajectories"):
+            assert diagrams.raster(db, AskRaster(DiagramRequest(Road(detail.direction), box, 40, 20, layer))).paths
+    assert format_of(format1) == 1
+
+
+def test_an_upgrade_keeps_every_sample_and_every_plain_column(format1):
+    with plainly(format1) as db:
+        queries = []
+        for (table,) in db.execute("SELECT name FROM sqlite_master WHERE type = 'table'"):
+            plain = db.execute("SELECT name FROM pragma_table_info(?) WHERE type != 'BLOB'", (table,))
+            queries.append(f"SELECT {', '.join(name for (name,) in plain)} FROM {table}")
+        before = [set(db.execute(query)) for query in queries]
+    news = []
+    with closing(open_for_writing(format1, news.append)) as db:
+        assert all(rows <= set(db.execute(query)) for query, rows in zip(queries, before, strict=True))
+        stored = [load_fragment(db, number) for (number,) in db.execute("SELECT fragment FROM fragment_data")]
+    samples = [
+        {one.key: (one.timestamp.tobytes(), one.x.tobytes(), one.y.tobytes()) for one in each}
+        for each in (stored, fed(format1))
+    ]
+    assert samples[0] == samples[1]
+    assert (format_of(format1), news[0].endswith("MB"), news[-1].endswith("done")) == (FORMAT, True, True)
+
+
+def test_the_open_work_is_taken_up_and_a_rerun_gives_what_run_gives(killed):
+    rig = Rig(killed)
+    rig.settle()
+    assert [one.name for one in rig.status.segments if one.paused and one.queued] == [PAUSED]
+    rig.order(orders.pause, (), paused=False)
+    rig.drain()
+    assert_consistent(rig.db)
+    assert (rig.status.fragments.queued, rig.status.fragments.open) == (0, 0)
+    rig.order(orders.rerun, (), None, None)
+    rig.drain()
+    stored = [load_fragment(rig.db, number) for (number,) in rig.db.execute("SELECT fragment FROM fragment_data")]
+    assert_same(rig.trajectories, by_run(stored, max_fragment=10, max_gap=4, max_blind_gap=5))
+
+
+_KILLED_AT = """
+import os, sqlite3, sys
+from pathlib import Path
+from engine.store import database, rebuilding
+
+def die(*_):
+    os.kill(os.getpid(), 9)
+
+class Slow(sqlite3.Connection):
+    def backup(self, target):
+        target.execute("PRAGMA cache_size = 2")
+        super().backup(target, pages=40, progress=die)
+
+if sys.argv[2] == "mid-copy":
+    connect = sqlite3.connect
+    sqlite3.connect = lambda *arguments, **named: connect(*arguments, **{"factory": Slow} | named)
+rebuilding._TELL_EVERY_S = 0
+database.open_for_writing(Path(sys.argv[1]), lambda news: sys.argv[2] in news and die())
+"""
+
+
+@pytest.mark.parametrize("moment", ["%", "saving", "mid-copy", "done"])
+def test_a_kill_during_an_upgrade_loses_nothing(format1, moment):
+    before = all_rows(format1)
+    child = subprocess.run([sys.executable, "-c", _KILLED_AT, format1, moment], env=os.environ)
+    assert (child.returncode, format_of(format1)) == (-9, FORMAT if moment == "done" else 1)
+    assert all_rows(format1) == before
+    open_for_writing(format1).close()
+    assert (format_of(format1), (format1 / DRAFT).exists()) == (FORMAT, False)
+    assert all_rows(format1) == before
+
+
+def test_a_reader_is_not_disturbed_by_an_upgrade(format1):
+    with reading(format1) as db:
+        before = load_fragment(db, 1).x.tobytes()
+        open_for_writing(format1).close()
+        assert load_fragment(db, 1).x.tobytes() == before
+    assert format_of(format1) == FORMAT
+
+
+def test_a_disk_that_is_too_small_is_named_before_any_work(format1, monkeypatch):
+    usage = shutil.disk_usage(format1)._replace(free=100_000)
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: usage)
+    news = []
+    with pytest.raises(StoreError, match=r"needs \d+ MB of free disk space .* which has 0 MB"):
+        open_for_writing(format1, news.append)
+    assert (format_of(format1), news, (format1 / DRAFT).exists()) == (1, [], False)
