@@ -18,7 +18,7 @@ from engine.model import Trajectory
 from engine.runtime.cluster import Cluster
 from engine.runtime.workers import Workers, start_workers
 from engine.settings import Settings
-from engine.sources.mongodb.address import Collection, is_address
+from engine.sources.mongodb.address import CollectionAddress, is_address
 
 SMALL_INPUT = 4 << 20
 """Bytes that are done sooner than a worker has started."""
@@ -66,7 +66,7 @@ def _input(request: Request) -> tuple[Input, list[Path]]:
             raise SettingError("a MongoDB address must be the only input")
         from engine.sources.mongodb.pages import count_documents, read_collection
 
-        collection = Collection.at(request.inputs[0], request.collection)
+        collection = CollectionAddress.at(request.inputs[0], request.collection)
         documents = read_collection(collection, request.options)
         return stream_input(documents, str(collection), count_documents(collection)), []
     if request.collection:

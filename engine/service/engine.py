@@ -21,7 +21,7 @@ from engine.service.core.journal import log
 from engine.service.health.monitor import Conditions, Monitor
 from engine.service.housekeeping import Housekeeping, prune_now
 from engine.service.options import EngineOptions
-from engine.service.outputs.base import Output
+from engine.service.outputs.output import Output
 from engine.service.scheduler import STORE_ERRORS, Scheduler
 from engine.sources.base import Source
 from engine.store.database import StoreError

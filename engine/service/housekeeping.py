@@ -6,7 +6,7 @@ from pathlib import Path
 
 from engine.service.core import orders
 from engine.service.core.core import Core
-from engine.service.outputs.base import Output
+from engine.service.outputs.output import Output
 from engine.store.disk_space import empty_log, keep_reserve, shrink
 from engine.store.trajectories import last_change
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from engine.formats.options import ReadOptions
 
 if TYPE_CHECKING:
-    from engine.service.outputs.base import Output
+    from engine.service.outputs.output import Output
     from engine.sources.base import Source
 
 
@@ -30,13 +30,13 @@ class EngineOptions:
     exit_when_idle: float | None = None
 
     def open_source(self) -> "Source":
-        from engine.sources.opening import open_source
+        from engine.sources.open_source import open_source
 
         own = [folder for folder in (self.store, self.out_dir) if folder]
         return open_source(self.source, self.collection, poll=self.poll, reading=self.reading, ignore=own)
 
     def open_outputs(self) -> "list[Output]":
-        from engine.service.outputs.opening import open_outputs
+        from engine.service.outputs.open_outputs import open_outputs
 
         return open_outputs(
             self.store,

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from engine.errors import SettingError
-from engine.sources.mongodb.address import Collection, is_address, redact
+from engine.sources.mongodb.address import CollectionAddress, is_address, redact
 
 passwords = st.lists(st.sampled_from(["SECRET", *"/?@:#%&=, 1[", "%2F"]), min_size=1, max_size=6).map("".join)
 
@@ -13,7 +13,7 @@ def test_no_password_shows_however_badly_it_is_escaped(password):
     uri = f"mongodb://user:{password}@localhost:1/admin?tlsCertificateKeyFilePassword=SECRET"
     assert "SECRET" not in redact(f"cannot open {uri} today")
     try:
-        collection = Collection.at(uri, "db.raw")
+        collection = CollectionAddress.at(uri, "db.raw")
     except SettingError as error:
         assert "SECRET" not in str(error)
     else:
@@ -31,19 +31,19 @@ def test_no_password_shows_however_badly_it_is_escaped(password):
     ],
 )
 def test_ordinary_addresses_are_taken(uri, server):
-    assert str(Collection.at(uri, "db.raw.today")) == f"{server}/db.raw.today"
+    assert str(CollectionAddress.at(uri, "db.raw.today")) == f"{server}/db.raw.today"
 
 
 @pytest.mark.parametrize("name", [None, "raw", "db.", ".raw", "db.$cmd", "d b.raw"])
 def test_a_collection_must_be_named_in_full(name):
     with pytest.raises(SettingError, match=r"--collection .*DB\.NAME"):
-        Collection.at("mongodb://localhost", name)
+        CollectionAddress.at("mongodb://localhost", name)
 
 
 def test_an_address_may_come_from_the_environment(monkeypatch):
     monkeypatch.setenv("RAW", "mongodb://u:p@localhost")
     assert is_address("env:RAW")
-    assert Collection.at("env:RAW", "db.raw").uri == "mongodb://u:p@localhost"
+    assert CollectionAddress.at("env:RAW", "db.raw").uri == "mongodb://u:p@localhost"
     monkeypatch.delenv("RAW")
     with pytest.raises(SettingError, match="RAW is not set"):
         is_address("env:RAW")

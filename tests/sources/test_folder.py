@@ -14,7 +14,7 @@ from engine.formats.options import ReadOptions
 from engine.sources.folder import progress as files
 from engine.sources.folder import source as directory
 from engine.sources.folder.mounts import network_file_system
-from engine.sources.opening import open_source
+from engine.sources.open_source import open_source
 from tests.sources.intake import Intake, document, lines
 
 
@@ -39,9 +39,9 @@ def watch(feed, monkeypatch):
 
 
 @pytest.fixture
-def small_bites(monkeypatch):
+def small_chunks(monkeypatch):
     for module in (files, directory):
-        monkeypatch.setattr(module, "BITE_BYTES", 4000)
+        monkeypatch.setattr(module, "CHUNK_BYTES", 4000)
 
 
 def append(path, data):
@@ -219,7 +219,7 @@ def test_a_packed_file_read_half_written_is_no_damage(feed, watch):
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
-def test_a_long_file_comes_in_bounded_parts_and_goes_on_after_a_restart(feed, watch, small_bites, pack):
+def test_a_long_file_comes_in_bounded_parts_and_goes_on_after_a_restart(feed, watch, small_chunks, pack):
     names = [f"f{n:03}" for n in range(600)]
     (feed / "a.json").write_bytes(pack(b"".join(lines(name, x=random.Random(name).random()) for name in names)))
     intake = watch()
@@ -295,7 +295,7 @@ def test_the_innermost_mount_decides_whether_a_path_is_on_the_network(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_whatever_is_done_to_files_while_jobs_are_out_nothing_on_disk_is_missed(feed, watch, small_bites, seed):
+def test_whatever_is_done_to_files_while_jobs_are_out_nothing_on_disk_is_missed(feed, watch, small_chunks, seed):
     chance, numbers = random.Random(seed), itertools.count()
     intake, taken = watch(poll=0.002), []
     for _ in range(60):

@@ -8,9 +8,9 @@ from engine.errors import InputError
 from engine.model import Problem
 from engine.sources.mongodb import pages as collection
 from engine.sources.mongodb import source as mongodb
-from engine.sources.mongodb.address import Collection
+from engine.sources.mongodb.address import CollectionAddress
 from engine.sources.mongodb.pages import count_documents, read_collection
-from engine.sources.opening import open_source
+from engine.sources.open_source import open_source
 from tests.sources.intake import Intake, document
 from tests.support.mongod import running_mongod
 from tests.support.waiting import wait_until
@@ -161,17 +161,17 @@ def test_a_refused_login_is_told_without_the_password(standalone, watch):
     intake.settle()
     assert "Authentication failed" in intake.source.state.lost
     with pytest.raises(InputError, match="Authentication failed") as caught:
-        list(read_collection(Collection.at(uri, "db.raw")))
+        list(read_collection(CollectionAddress.at(uri, "db.raw")))
     assert "hunter2" not in f"{intake.source.state} {intake.positions} {caught.value}"
 
 
 def test_a_collection_can_be_read_once(standalone):
     raw, name = standalone.new_database().raw, ObjectId()
     raw.insert_many([document(name), {"_id": "bad"}])
-    source = Collection.at(standalone.uri, raw.full_name)
+    source = CollectionAddress.at(standalone.uri, raw.full_name)
     fragment, problem = read_collection(source)
     assert (count_documents(source), fragment.id) == (2, {"$oid": str(name)})
     assert isinstance(problem, Problem)
     assert '"bad"' in problem.place
     with pytest.raises(InputError, match="no such collection"):
-        list(read_collection(Collection.at(standalone.uri, raw.full_name + "_typo")))
+        list(read_collection(CollectionAddress.at(standalone.uri, raw.full_name + "_typo")))

@@ -16,7 +16,7 @@ import msgspec
 
 from engine.formats.documents.fields import document_of
 from engine.formats.writing import atomic_file
-from engine.service.outputs.base import Output, slot_of
+from engine.service.outputs.output import Output, slot_of
 from engine.store.changes import can_resume, changed_starts, is_pruned, starting_between
 from engine.store.database import Database, snapshot
 from engine.store.settings import general_settings

@@ -17,8 +17,8 @@ from pymongo import DeleteOne, ReplaceOne, WriteConcern
 
 from engine.formats.documents.fields import document_of
 from engine.model import Trajectory
-from engine.service.outputs.base import Output, slot_of
-from engine.sources.mongodb.address import Collection
+from engine.service.outputs.output import Output, slot_of
+from engine.sources.mongodb.address import CollectionAddress
 from engine.sources.mongodb.pages import RawHandle, connected, incarnation
 from engine.store.changes import Change, can_resume, is_pruned, read_changes, starting_between, trajectory_with_id
 from engine.store.database import Database, store_id
@@ -33,7 +33,7 @@ _SLOT_S = 60
 
 
 class CollectionOutput(Output):
-    def __init__(self, collection: Collection, store: Path) -> None:
+    def __init__(self, collection: CollectionAddress, store: Path) -> None:
         super().__init__(str(collection), store)
         self._collection = collection
         self._connection = ExitStack()

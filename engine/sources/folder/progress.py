@@ -20,7 +20,7 @@ from engine.model import Fragment, Problem, id_text
 from engine.sources.base import Delivery
 from engine.text import printable
 
-BITE_BYTES = 8 << 20
+CHUNK_BYTES = 8 << 20
 """About how much of a file makes one delivery."""
 _BLOCK, _BLOCKS = 32 << 10, 256
 """A file is known by a checksum of this many blocks of it, which for a small file is all of it."""
@@ -28,7 +28,7 @@ _PREFIX = "file:"
 _TIME = re.compile(rb'timestamp"\s*:\s*\[?\s*(?:\{\s*"\$\w+"\s*:\s*")?(\d{1,12}(?:\.\d+)?(?:[eE]\+?\d{1,2})?)')
 
 
-class Stamp(NamedTuple):
+class FileStamp(NamedTuple):
     """What a scan sees of a file. Any change to the file changes it."""
 
     size: int
@@ -37,14 +37,14 @@ class Stamp(NamedTuple):
     changed_ns: int
 
     @classmethod
-    def of(cls, status: os.stat_result) -> "Stamp":
+    def of(cls, status: os.stat_result) -> "FileStamp":
         return cls(status.st_size, status.st_mtime_ns, status.st_ino, status.st_ctime_ns)
 
 
-class Progress(msgspec.Struct, frozen=True, array_like=True, gc=False):
+class FileProgress(msgspec.Struct, frozen=True, array_like=True, gc=False):
     """How far one version of a file has been read. Its encoding is part of the store format."""
 
-    stamp: Stamp
+    stamp: FileStamp
     covered: int
     checksum: int
     """Of the first `covered` bytes, taken before they were read. While it holds, the file has only grown."""
@@ -70,18 +70,20 @@ def position_name(path: str) -> str:
     return _PREFIX + quote_from_bytes(os.fsencode(path))
 
 
-def saved_progress(name: str, value: bytes) -> tuple[str, Progress] | None:
+def saved_progress(name: str, value: bytes) -> tuple[str, FileProgress] | None:
     """The file and its progress, if the position is a file's."""
     if not name.startswith(_PREFIX):
         return None
-    return os.fsdecode(unquote_to_bytes(name.removeprefix(_PREFIX))), msgspec.msgpack.decode(value, type=Progress)
+    return os.fsdecode(unquote_to_bytes(name.removeprefix(_PREFIX))), msgspec.msgpack.decode(value, type=FileProgress)
 
 
-def next_progress(path: str, options: ReadOptions, same_name: Progress | None, same_inode: Progress | None) -> Progress:
+def next_progress(
+    path: str, options: ReadOptions, same_name: FileProgress | None, same_inode: FileProgress | None
+) -> FileProgress:
     """Where to go on with the file as it is now, given what was read before under its name and from its inode."""
     with open(path, "rb", buffering=0) as file:
         handle = file.fileno()
-        stamp = Stamp.of(os.fstat(handle))
+        stamp = FileStamp.of(os.fstat(handle))
         if same_name and same_name.stamp == stamp:
             return same_name
         tail = os.pread(handle, 16, max(0, stamp.size - 16))
@@ -90,7 +92,9 @@ def next_progress(path: str, options: ReadOptions, same_name: Progress | None, s
         covered = stamp.size - (len(tail) - len(tail.rstrip(b" \t\r\n]")) if appendable else 0)
         closed = tail.rstrip().endswith(b"]") or b"[" not in os.pread(handle, 16, 0).partition(b"{")[0]
         lineage = same_name.lineage if same_name else position_name(path)
-        fresh = Progress(stamp, covered, _checksum(handle, covered), appendable, closed, lineage, secrets.token_hex(8))
+        fresh = FileProgress(
+            stamp, covered, _checksum(handle, covered), appendable, closed, lineage, secrets.token_hex(8)
+        )
         for old in (same_inode, same_name):
             if old and old.covered and old.covered <= covered and old.checksum == _checksum(handle, old.covered):
                 return _continued(old, replace(fresh, lineage=old.lineage, edition=old.edition))
@@ -104,7 +108,7 @@ def _is_appendable(path: str, options: ReadOptions) -> bool:
         return False  # Reading it will tell what is wrong.
 
 
-def _continued(old: Progress, new: Progress) -> Progress:
+def _continued(old: FileProgress, new: FileProgress) -> FileProgress:
     """`new` begins as `old` did, as far as the checksum can tell."""
     exact = old.covered <= _BLOCK * _BLOCKS
     if new.stamp.size == old.stamp.size and new.covered == old.covered and (exact or new.stamp[:3] == old.stamp[:3]):
@@ -141,7 +145,7 @@ class FileJob:
 
     path: str
     options: ReadOptions
-    progress: Progress
+    progress: FileProgress
     final: bool
 
     def read(self) -> Delivery:
@@ -166,7 +170,7 @@ class FileJob:
             self._add(delivery, item, identity)
             size += 64 * len(item.timestamp) if isinstance(item, Fragment) else 4096
             offset = max(offset, info.offset) if progress.appendable else number
-            if bounded and size >= BITE_BYTES:
+            if bounded and size >= CHUNK_BYTES:
                 yield self._checked(delivery, replace(progress, offset=offset, stage="reading"))
                 delivery, size = self._new_delivery(), 0
         if progress.appendable:
@@ -214,11 +218,11 @@ class FileJob:
     def _new_delivery(self) -> Delivery:
         return Delivery(origin=printable(self.path), reread=self.progress.reread)
 
-    def _checked(self, delivery: Delivery, progress: Progress) -> Delivery:
+    def _checked(self, delivery: Delivery, progress: FileProgress) -> Delivery:
         """The delivery, unless the file was rewritten or taken away while it was read."""
         try:
             with open(self.path, "rb", buffering=0) as file:
-                untouched = Stamp.of(os.fstat(file.fileno())) == progress.stamp
+                untouched = FileStamp.of(os.fstat(file.fileno())) == progress.stamp
                 if untouched or (
                     progress.appendable and _checksum(file.fileno(), progress.covered) == progress.checksum
                 ):
@@ -227,7 +231,7 @@ class FileJob:
             pass
         return self._new_delivery()
 
-    def _ending(self, delivery: Delivery, progress: Progress) -> Delivery:
+    def _ending(self, delivery: Delivery, progress: FileProgress) -> Delivery:
         progress = replace(progress, flags=printable(self.options.flags()))
         delivery.positions[position_name(self.path)] = msgspec.msgpack.encode(progress)
         return delivery

@@ -12,18 +12,18 @@ import msgspec
 from engine.formats.options import ReadOptions
 from engine.sources.base import Delivery, Job, Positions
 from engine.sources.folder.progress import (
-    BITE_BYTES,
+    CHUNK_BYTES,
     FileJob,
-    Progress,
+    FileProgress,
+    FileStamp,
     ReadyJob,
-    Stamp,
     next_progress,
     peek_time,
     position_name,
     saved_progress,
     warn,
 )
-from engine.sources.folder.scanning import Folder, Watcher
+from engine.sources.folder.watching import Folder, Watcher
 from engine.sources.producer import READY_JOBS, Producer
 from engine.text import printable
 
@@ -43,7 +43,7 @@ LEAD_S = 600.0
 _UPDATES = 2000
 
 
-class DirectorySource(Producer):
+class FolderSource(Producer):
     """Each file is at rest, or in one of `_queued`, `_reading` and `_waiting`. Only the source's thread moves it."""
 
     def __init__(self, folder: Folder, options: ReadOptions, poll: float = 0.0) -> None:
@@ -51,8 +51,8 @@ class DirectorySource(Producer):
         self._folder = folder
         self._options = options
         self._poll = poll
-        self._by_path: dict[str, Progress] = {}
-        self._by_inode: dict[int, Progress] = {}
+        self._by_path: dict[str, FileProgress] = {}
+        self._by_inode: dict[int, FileProgress] = {}
         self._missing_since: dict[str, float] = {}
         self._queue: list[tuple[float, str, int]] = []
         self._queued: set[str] = set()
@@ -60,7 +60,7 @@ class DirectorySource(Producer):
         """The event time that other files must keep near, and the inode."""
         self._waiting: dict[str, float] = {}
         self._abandoned: dict[str, float] = {}
-        self._streams: dict[str, tuple[Stamp, Iterator[Delivery], float]] = {}
+        self._streams: dict[str, tuple[FileStamp, Iterator[Delivery], float]] = {}
         self._offered: deque[str | None] = deque()
         self._feedback: deque[Positions] = deque()
         self._hints: set[str] = set()
@@ -176,7 +176,7 @@ class DirectorySource(Producer):
         if not (self._queue or self._reading) and len(self._by_inode) > len(self._by_path):
             self._by_inode = {progress.stamp.inode: progress for progress in self._by_path.values()}
 
-    def _consider(self, path: str, stamp: Stamp) -> None:
+    def _consider(self, path: str, stamp: FileStamp) -> None:
         known = self._by_path.get(path)
         unchanged = known is not None and known.stamp == stamp
         if (known and unchanged and known.stage == "done") or path in self._queued or path in self._reading:
@@ -194,14 +194,14 @@ class DirectorySource(Producer):
         heapq.heappush(self._queue, (when, path, stamp.inode))
         self._queued.add(path)
 
-    def _still(self, path: str, stamp: Stamp, seconds: float) -> bool:
+    def _still(self, path: str, stamp: FileStamp, seconds: float) -> bool:
         """Whether the file has been left alone for so long. If not, it is looked at again by then."""
         if self._final or self._age(stamp) >= seconds:
             return True
         self._waiting[path] = time.time() + seconds - self._age(stamp)
         return False
 
-    def _age(self, stamp: Stamp) -> float:
+    def _age(self, stamp: FileStamp) -> float:
         """Seconds since it was written. A time in the future, from another machine's clock, counts as past."""
         return abs(time.time() - stamp.modified_ns / 1e9)
 
@@ -240,13 +240,13 @@ class DirectorySource(Producer):
         if not progress.appendable and not self._still(path, stamp, SETTLE_S if stamp.size else QUIET_S):
             return
         file_job = FileJob(path, self._options, progress, final=self._final or self._age(stamp) >= QUIET_S)
-        long = stamp.size - (progress.offset if progress.appendable else 0) > BITE_BYTES
-        job = self._bite(file_job, when) if long and not progress.appendable else file_job
+        long = stamp.size - (progress.offset if progress.appendable else 0) > CHUNK_BYTES
+        job = self._next_chunk(file_job, when) if long and not progress.appendable else file_job
         self._reading[path] = when if long else math.inf, stamp.inode
         self._offered.append(path)
         self._offer(job)
 
-    def _bite(self, job: FileJob, when: float) -> Job:
+    def _next_chunk(self, job: FileJob, when: float) -> Job:
         """The next part of a long file that can only be read from its start, and so not by the workers in turns."""
         stamp, deliveries, _ = self._streams.pop(job.path, (None, iter(()), when))
         try:

@@ -45,7 +45,7 @@ def redact(text: str) -> str:
 
 
 @dataclass(frozen=True)
-class Collection:
+class CollectionAddress:
     """One collection on one server. Its `str` and `repr` are safe to show."""
 
     uri: str = field(repr=False)
@@ -55,7 +55,7 @@ class Collection:
     secrets: tuple[str, ...] = field(repr=False)
 
     @classmethod
-    def at(cls, address: str, collection: str | None, flag: str = "--collection") -> "Collection":
+    def at(cls, address: str, collection: str | None, flag: str = "--collection") -> "CollectionAddress":
         """Check an address and the DB.NAME that was given with `flag`."""
         uri = resolve(address).strip()
         parts = _ADDRESS.fullmatch(uri)

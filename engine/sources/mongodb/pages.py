@@ -12,7 +12,7 @@ from bson import json_util
 from bson.codec_options import CodecOptions, DatetimeConversion
 from bson.errors import BSONError
 from bson.raw_bson import RawBSONDocument
-from pymongo.collection import Collection as Handle
+from pymongo.collection import Collection
 from pymongo.errors import PyMongoError
 
 from engine.errors import InputError, UnusableFragmentError
@@ -20,10 +20,10 @@ from engine.formats.documents.fields import FIELDS, fragment_from_document
 from engine.formats.options import ReadOptions
 from engine.model import Fragment, Problem
 from engine.sources.base import Delivery
-from engine.sources.mongodb.address import Collection
+from engine.sources.mongodb.address import CollectionAddress
 from engine.text import printable
 
-RawHandle: TypeAlias = Handle[RawBSONDocument]
+RawHandle: TypeAlias = Collection[RawBSONDocument]
 PAGE_DOCUMENTS = 500
 PAGE_BYTES = 4 << 20
 PROJECTION = dict.fromkeys(FIELDS, 1)
@@ -36,7 +36,7 @@ _RAW = _PLAIN.with_options(document_class=RawBSONDocument)
 
 
 @contextmanager
-def connected(collection: Collection) -> Iterator[RawHandle]:
+def connected(collection: CollectionAddress) -> Iterator[RawHandle]:
     """The collection, giving its documents undecoded."""
     patience: dict[str, Any] = {
         name: ms for name, ms in _PATIENCE.items() if name.lower() not in collection.uri.lower()
@@ -127,7 +127,7 @@ def _name(raw: bytes) -> str:
 
 
 @contextmanager
-def _reading(collection: Collection) -> Iterator[RawHandle]:
+def _reading(collection: CollectionAddress) -> Iterator[RawHandle]:
     try:
         with connected(collection) as handle:
             if incarnation(handle) is None:
@@ -137,13 +137,13 @@ def _reading(collection: Collection) -> Iterator[RawHandle]:
         raise InputError(f"{collection}: {collection.explain(error)}") from None
 
 
-def count_documents(collection: Collection) -> int:
+def count_documents(collection: CollectionAddress) -> int:
     """About how many documents `read_collection` will read."""
     with _reading(collection) as handle:
         return handle.estimated_document_count()
 
 
-def read_collection(collection: Collection, options: ReadOptions | None = None) -> Iterator[Fragment | Problem]:
+def read_collection(collection: CollectionAddress, options: ReadOptions | None = None) -> Iterator[Fragment | Problem]:
     """Each document that is there now, once."""
     origin, options = str(collection), options or ReadOptions()
     with _reading(collection) as handle:

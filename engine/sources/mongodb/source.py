@@ -17,7 +17,7 @@ from pymongo.errors import OperationFailure
 
 from engine.formats.options import ReadOptions
 from engine.sources.base import SourceState
-from engine.sources.mongodb.address import Collection
+from engine.sources.mongodb.address import CollectionAddress
 from engine.sources.mongodb.pages import (
     PAGE_BYTES,
     PAGE_DOCUMENTS,
@@ -61,7 +61,7 @@ class _Position(msgspec.Struct, frozen=True):
 
 
 class MongoSource(Producer):
-    def __init__(self, collection: Collection, options: ReadOptions) -> None:
+    def __init__(self, collection: CollectionAddress, options: ReadOptions) -> None:
         super().__init__(str(collection))
         self._collection = collection
         self._job = partial(DocumentsJob, str(collection), collection.namespace, options)

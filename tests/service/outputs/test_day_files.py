@@ -5,7 +5,7 @@ import pytest
 
 from engine.errors import SettingError
 from engine.service.outputs.day_files import DayFilesOutput
-from engine.service.outputs.opening import open_outputs
+from engine.service.outputs.open_outputs import open_outputs
 from engine.settings.model import Settings
 from engine.store.settings import save_general_settings
 

@@ -4,7 +4,7 @@ import pytest
 from bson import ObjectId, json_util
 
 from engine.service.outputs.mongodb import CollectionOutput
-from engine.sources.mongodb.address import Collection
+from engine.sources.mongodb.address import CollectionAddress
 from engine.store.database import set_meta
 from engine.store.trajectories import last_change
 from tests.support.mongod import running_mongod
@@ -25,7 +25,7 @@ def out(server):
 
 @pytest.fixture
 def output_of(server, out):
-    return lambda store: CollectionOutput(Collection.at(server.uri, out.full_name), store.folder)
+    return lambda store: CollectionOutput(CollectionAddress.at(server.uri, out.full_name), store.folder)
 
 
 def contents(out):

@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 
 from engine.errors import SettingError
-from engine.service.outputs.base import Output
-from engine.sources.mongodb.address import Collection, is_address
+from engine.service.outputs.output import Output
+from engine.sources.mongodb.address import CollectionAddress, is_address
 from engine.text import printable
 
 
@@ -25,8 +25,8 @@ def open_outputs(
 
         if not out_uri and not is_address(source):
             raise SettingError("--out-collection needs --out-uri, since the source is a folder")
-        target = Collection.at(out_uri or source, out_collection, "--out-collection")
-        if is_address(source) and str(target) == str(Collection.at(source, collection)):
+        target = CollectionAddress.at(out_uri or source, out_collection, "--out-collection")
+        if is_address(source) and str(target) == str(CollectionAddress.at(source, collection)):
             raise SettingError("--out-collection is the collection that is being read; name another")
         outputs.append(CollectionOutput(target, store))
     if out_dir:

@@ -13,7 +13,7 @@ from collections.abc import Callable, Collection, Iterator
 import watchfiles
 
 from engine.formats.input_files import is_ignored
-from engine.sources.folder.progress import Stamp
+from engine.sources.folder.progress import FileStamp
 
 FLOOD = 1000
 """With this many events at once, some may have been dropped."""
@@ -39,7 +39,7 @@ class Folder:
             path = parent
         return True
 
-    def scan(self, top: str, failed: Callable[[str, OSError], None]) -> Iterator[tuple[str, Stamp]]:
+    def scan(self, top: str, failed: Callable[[str, OSError], None]) -> Iterator[tuple[str, FileStamp]]:
         """The input files at or under `top`. Links are followed, but no folder is entered twice."""
         entered = set()
         paths = [top]
@@ -48,7 +48,7 @@ class Folder:
             try:
                 status = os.stat(path)
                 if stat.S_ISREG(status.st_mode):
-                    yield path, Stamp.of(status)
+                    yield path, FileStamp.of(status)
                 elif stat.S_ISDIR(status.st_mode) and (status.st_dev, status.st_ino) not in entered:
                     entered.add((status.st_dev, status.st_ino))
                     with os.scandir(path) as entries:

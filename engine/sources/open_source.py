@@ -9,7 +9,7 @@ from engine.errors import InputError, SettingError
 from engine.formats.options import ReadOptions
 from engine.sources.base import Source
 from engine.sources.folder.mounts import network_file_system
-from engine.sources.mongodb.address import Collection, is_address, redact, resolve
+from engine.sources.mongodb.address import CollectionAddress, is_address, redact, resolve
 from engine.text import printable
 
 
@@ -30,10 +30,10 @@ def open_source(
     if is_address(source):
         from engine.sources.mongodb.source import MongoSource
 
-        return MongoSource(Collection.at(source, collection), reading)
+        return MongoSource(CollectionAddress.at(source, collection), reading)
 
-    from engine.sources.folder.scanning import Folder
-    from engine.sources.folder.source import POLL_S, DirectorySource
+    from engine.sources.folder.source import POLL_S, FolderSource
+    from engine.sources.folder.watching import Folder
 
     shown, root = printable(redact(resolve(source))), os.path.realpath(resolve(source))
     own = [os.path.realpath(path) for path in ignore]
@@ -50,4 +50,4 @@ def open_source(
     if not 0 <= poll < math.inf:
         raise SettingError(f"--poll must be a number of seconds, not {poll:g}")
     poll = poll or (POLL_S if network_file_system(Path(root)) else 0.0)
-    return DirectorySource(Folder(root, own), reading, poll)
+    return FolderSource(Folder(root, own), reading, poll)
