@@ -1,10 +1,10 @@
 """What the sources share: a thread that looks for input, and the hand-over of jobs to the engine."""
 
-import threading
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections import deque
 from collections.abc import Callable, Mapping
 
+from engine.runtime.retrying import RetryingThread
 from engine.sources.base import Job, Positions, SourceState
 
 READY_JOBS = 8
@@ -12,25 +12,23 @@ READY_JOBS = 8
 RETRY_S = 1.0
 
 
-class ClosedError(Exception):
-    """Unwinds the thread of a source that has been closed."""
+class Producer(RetryingThread):
+    """A `Source` whose `_work` offers jobs for as long as the source can be read.
 
-
-class Producer(ABC):
-    """A `Source` whose `_produce` runs in a thread of its own, and is started again whenever it fails."""
+    The start, and each `read_once_more`, asks for a *look*: that all input which exists at that moment be offered.
+    Looks are numbered, and the source has a backlog until the last one asked for is done.
+    """
 
     def __init__(self, name: str) -> None:
+        super().__init__("source")
         self._state = SourceState(name, "starting")
-        self._changed = threading.Condition()
         self._ready: deque[Job] = deque()
         self._notes: deque[str] = deque(maxlen=100)
         self._unsaved = 0
         self._looks_asked = 1
         self._looks_done = 0
         self._more = False
-        self._closed = False
         self._wake: Callable[[], None] = lambda: None
-        self._thread = threading.Thread(target=self._run, name="source", daemon=True)
 
     def start(self, positions: Mapping[str, bytes], wake: Callable[[], None]) -> None:
         self._restore(positions)
@@ -66,38 +64,18 @@ class Producer(ABC):
     def notes(self) -> list[str]:
         return [self._notes.popleft() for _ in range(len(self._notes))]
 
-    def close(self) -> None:
-        with self._changed:
-            self._closed = True
-            self._changed.notify_all()
-        if self._thread.is_alive():
-            self._thread.join(timeout=1.0)  # It may be stuck on a frozen server or mount.
-
     @abstractmethod
     def _restore(self, positions: Mapping[str, bytes]) -> None:
         """Take up the saved positions."""
 
     @abstractmethod
-    def _produce(self) -> None:
-        """Offer jobs for as long as the source can be read."""
-
-    @abstractmethod
     def _explain(self, error: Exception) -> str:
-        """Why `_produce` failed, fit to show."""
+        """Why `_work` failed, fit to show."""
 
-    def _run(self) -> None:
-        try:
-            while True:
-                try:
-                    self._produce()
-                except ClosedError:
-                    raise
-                except Exception as error:
-                    self._tell("retrying", lost=self._explain(error))
-                    self._looked(self._looks_asked, more=False)
-                    self._rest(RETRY_S)
-        except ClosedError:
-            return
+    def _recover(self, error: Exception) -> None:
+        self._tell("retrying", lost=self._explain(error))
+        self._looked(self._looks_asked, more=False)
+        self._rest(RETRY_S)
 
     def _offer(self, job: Job) -> None:
         """Hand a job over, once there is room for it."""
@@ -108,18 +86,12 @@ class Producer(ABC):
         self._wake()
 
     def _looked(self, look: int, *, more: bool) -> None:
-        """All that was there when `_looks_asked` stood at `look` has been offered, but for the `more` to come."""
+        """Record that the look with this number is done. `more` says that input is known of and not yet offered."""
         with self._changed:
             news = (self._looks_done, self._more) != (look, more)
             self._looks_done, self._more = look, more
         if news:
             self._wake()
-
-    def _wait(self, until: Callable[[], object], seconds: float | None = None) -> None:
-        with self._changed:
-            self._changed.wait_for(lambda: self._closed or until(), seconds)
-            if self._closed:
-                raise ClosedError
 
     def _rest(self, seconds: float) -> None:
         """Wait, unless the engine asks for a look."""

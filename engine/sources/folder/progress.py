@@ -52,13 +52,13 @@ class FileProgress(msgspec.Struct, frozen=True, array_like=True, gc=False):
     closed: bool
     """Whether its last bytes are those of a finished file."""
     lineage: str
-    """Stays through renaming and rewriting, so that a damaged document is reported once."""
+    """Names the file through renaming and rewriting, so that a damaged document in it is reported once."""
     edition: str
-    """Stays while the file only grows."""
+    """Names the file for as long as it only grows, so that a completed fragment replaces its first half."""
     offset: int = 0
     """Bytes of an appendable file, and items of any other."""
     stage: Literal["reading", "unfinished", "done", "abandoned"] = "reading"
-    """`unfinished` is read to an end that may yet be completed, and is to be judged once the file lies still."""
+    """`unfinished`: its last document is cut short, which counts as damage only once the file has lain still."""
     reread: bool = False
     flags: str = ""
     """The reading options that it was last read with."""
@@ -157,7 +157,7 @@ class FileJob:
         return self._ending(delivery, replace(self.progress, stage="abandoned"))
 
     def deliveries(self, *, bounded: bool) -> Iterator[Delivery]:
-        """The rest of the file. One that a change to the file has overtaken is empty, and the last."""
+        """The rest of the file. If the file is rewritten meanwhile, the delivery is empty and the caller stops."""
         progress, info = self.progress, FileInfo()
         delivery, size, offset = self._new_delivery(), 0, progress.offset
         seen: Counter[object] = Counter()
@@ -194,7 +194,7 @@ class FileJob:
                 yield Problem("warning", self.path, "", str(error).removeprefix(f"{printable(self.path)}: "))
 
     def _identity(self, item: Fragment | Problem, seen: Counter[object]) -> tuple[object, ...] | None:
-        """What tells the item from the file's others, also after it has moved. None if it is not to be told yet."""
+        """A name for the item that holds if it moves in the file. None for a problem that is not yet reported."""
         name: tuple[object, ...]
         if isinstance(item, Fragment):
             name = () if self.progress.appendable else (id_text(item.id),)

@@ -32,8 +32,8 @@ SETTLE_S = 1.0
 QUIET_S = 30.0
 """How long a file must lie still before an unfinished end counts as damage."""
 POLL_S = 2.0
-POLL_REST, RESCAN_REST = 10, 500
-"""A large folder is scanned one part of the time in this many: when polling, and as a check on the watcher."""
+POLL_SHARE, RESCAN_SHARE = 0.1, 0.002
+"""The largest share of the time that is spent on scanning: when polling, and as a check on the watcher."""
 FORGET_S = 86_400.0
 """How long a missing file is remembered, in case it was only renamed or its mount was away."""
 ABANDON_S = 300.0
@@ -41,6 +41,7 @@ ABANDON_S = 300.0
 LEAD_S = 600.0
 """How far in event time other files may run ahead of a long one that is being read."""
 _UPDATES = 2000
+"""The most positions that are saved in one transaction."""
 
 
 class FolderSource(Producer):
@@ -57,16 +58,22 @@ class FolderSource(Producer):
         self._queue: list[tuple[float, str, int]] = []
         self._queued: set[str] = set()
         self._reading: dict[str, tuple[float, int]] = {}
-        """The event time that other files must keep near, and the inode."""
+        """The files that have a job out: the event time that a long one has reached (else infinity), and the inode."""
         self._waiting: dict[str, float] = {}
+        """When to look again at each file that must first lie still."""
         self._abandoned: dict[str, float] = {}
         self._streams: dict[str, tuple[FileStamp, Iterator[Delivery], float]] = {}
+        """For a long file that is read here in chunks: its stamp, its other chunks, and the event time reached."""
         self._offered: deque[str | None] = deque()
+        """The file of each job that is out, in order. None for a job that only holds `_updates`."""
         self._feedback: deque[Positions] = deque()
+        """The positions of the jobs that the engine has saved, in the same order."""
         self._hints: set[str] = set()
         self._unreadable: set[str] = set()
         self._updates = Delivery()
+        """Positions and warnings that need no file to be read."""
         self._final = False
+        """Whether a drain has asked for unfinished files to be taken as they are."""
 
     def saved(self, job: Job, positions: Positions) -> None:
         with self._changed:
@@ -95,7 +102,7 @@ class FolderSource(Producer):
             self._hints |= paths
             self._changed.notify_all()
 
-    def _produce(self) -> None:
+    def _work(self) -> None:
         identity = self._folder.identity()
         watcher = None if self._poll else Watcher(self._folder, self._hint)
         try:
@@ -111,7 +118,7 @@ class FolderSource(Producer):
             with self._changed:
                 look, hints, self._hints = self._looks_asked, self._hints, set()
             polling = watcher is None or bool(watcher.failure)
-            interval = max(self._poll or POLL_S, scan_took * (POLL_REST if polling else RESCAN_REST))
+            interval = max(self._poll or POLL_S, scan_took / (POLL_SHARE if polling else RESCAN_SHARE))
             self._final |= look > max(1, self._looks_done)
             self._collect()
             if look > self._looks_done or self._folder.root in hints or time.monotonic() >= scanned_at + interval:
@@ -247,7 +254,7 @@ class FolderSource(Producer):
         self._offer(job)
 
     def _next_chunk(self, job: FileJob, when: float) -> Job:
-        """The next part of a long file that can only be read from its start, and so not by the workers in turns."""
+        """The next chunk of a long file that can only be read from its start. This thread keeps the reader open."""
         stamp, deliveries, _ = self._streams.pop(job.path, (None, iter(()), when))
         try:
             going_on = stamp == job.progress.stamp and job.progress.stage == "reading"

@@ -7,12 +7,12 @@ moved in, and goes deaf when its own folder is made anew. A scan is the truth.
 import logging
 import os
 import stat
-import threading
 from collections.abc import Callable, Collection, Iterator
 
 import watchfiles
 
 from engine.formats.input_files import is_ignored
+from engine.runtime.retrying import RetryingThread
 from engine.sources.folder.progress import FileStamp
 
 FLOOD = 1000
@@ -59,39 +59,34 @@ class Folder:
                 failed(path, error)
 
 
-class Watcher:
+class Watcher(RetryingThread):
     """Calls `hint` with the paths that may have changed. The folder's own path stands for all of them."""
 
     def __init__(self, folder: Folder, hint: Callable[[set[str]], None]) -> None:
+        super().__init__("watcher")
         self.failure = ""
         """Why the folder cannot be watched, such as the system's limit on watches. Empty while it can."""
         self._folder = folder
         self._hint = hint
-        self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="watcher", daemon=True)
         logging.getLogger("watchfiles.main").setLevel(logging.WARNING)
         self._thread.start()
 
-    def close(self) -> None:
-        self._stop.set()
-        self._thread.join(timeout=1.0)
+    def is_set(self) -> bool:
+        """Lets watchfiles use this object as its stop event."""
+        return self._closed
 
-    def _run(self) -> None:
-        while not self._stop.is_set():
-            try:
-                self._watch()
-            except Exception as error:  # A name that is not UTF-8 ends it too, and then it is simply begun again.
-                self.failure = str(error) or type(error).__name__
-                self._stop.wait(1.0)
+    def _recover(self, error: Exception) -> None:
+        self.failure = str(error) or type(error).__name__  # A file name that is not UTF-8 is enough to cause one.
+        self._wait(seconds=1.0)
 
-    def _watch(self) -> None:
+    def _work(self) -> None:
         root, first = self._folder.root, True
         for changes in watchfiles.watch(
             root,
             watch_filter=None,
             debounce=300,
             step=100,
-            stop_event=self._stop,
+            stop_event=self,
             rust_timeout=500,
             yield_on_timeout=True,
             force_polling=False,

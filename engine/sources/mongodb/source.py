@@ -33,13 +33,14 @@ from engine.sources.producer import Producer
 from engine.text import printable
 
 GATHER_S = 0.5
-"""The longest that the server holds a request for changes open, and that a change waits for company."""
+"""How long the server holds a request for changes open, and how long changes are gathered into one job."""
 IDLE_TOKEN_S = 60.0
 """How often the token of a quiet stream is saved, so that it does not grow too old."""
 POLL_S = 1.0
-SWEEP_REST = 10
-"""A polled collection is read through for changes at most one part of the time in this many."""
+SWEEP_SHARE = 0.1
+"""The largest share of the time that is spent on reading a polled collection through for changes."""
 STALL_S = 5.0
+"""A server that leaves a request unanswered for this long counts as lost."""
 
 _ABSENT = "waiting for the collection to be made"
 _DROPPED = "the collection was dropped or renamed; what the store has stays"
@@ -84,7 +85,7 @@ class MongoSource(Producer):
     def _explain(self, error: Exception) -> str:
         return self._collection.explain(error)
 
-    def _produce(self) -> None:
+    def _work(self) -> None:
         with connected(self._collection) as handle:
             while True:
                 try:
@@ -134,7 +135,7 @@ class MongoSource(Producer):
         saved_at = -math.inf
         look, look_time = 0, None
         while stream.alive:
-            self._wait(lambda: True)
+            self._stop_if_closed()
             if not self._exists:
                 self._move(incarnation=self._find(handle))
             self._say("following the change stream")
@@ -183,7 +184,7 @@ class MongoSource(Producer):
                 began = time.monotonic()
                 self._sweep(handle, sweeper)
                 swept = tailed = version
-                due = began + SWEEP_REST * (time.monotonic() - began)
+                due = began + (time.monotonic() - began) / SWEEP_SHARE
             elif version != tailed:
                 self._tail(handle, sweeper)
                 tailed = version
@@ -206,7 +207,7 @@ class MongoSource(Producer):
 
     def _pages(self, handle: RawHandle, last: bytes | None) -> Iterator[list[bytes]]:
         while True:
-            self._wait(lambda: True)
+            self._stop_if_closed()
             with self._asking():
                 page = page_after(handle, last)
             if not page:
