@@ -3,7 +3,6 @@
 import math
 import os
 import queue
-import sqlite3
 import threading
 import time
 from concurrent.futures import Future
@@ -24,7 +23,7 @@ from engine.service.options import EngineOptions
 from engine.service.outputs.output import Output
 from engine.service.scheduler import STORE_ERRORS, Scheduler
 from engine.sources.base import Source
-from engine.store.database import StoreError
+from engine.store.database import Database, StoreError
 from engine.store.disk_space import empty_log
 from engine.store.status import survey
 
@@ -66,7 +65,7 @@ class Engine:
         self.wake()
         return future
 
-    def status(self, db: sqlite3.Connection) -> Status:
+    def status(self, db: Database) -> Status:
         backlog = self._source.backlog  # Before the survey, so that no input can slip between the two.
         status = survey(db)
         self._monitor.reading.complete(status)

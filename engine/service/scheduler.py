@@ -3,7 +3,6 @@
 import functools
 import itertools
 import math
-import sqlite3
 import time
 from collections import deque
 from collections.abc import Callable
@@ -19,9 +18,9 @@ from engine.service.core.journal import log
 from engine.service.core.tasks import Failure, Task
 from engine.service.provisional import ProvisionalRounds
 from engine.sources.base import Job, Source
-from engine.store.database import StoreError
+from engine.store.database import DatabaseError, StoreError
 
-STORE_ERRORS = (sqlite3.Error, OSError, StoreError)
+STORE_ERRORS = (DatabaseError, OSError, StoreError)
 _PASSING = (*STORE_ERRORS, MemoryError, ImportError, SyntaxError)
 """Failures of the machine or the installation. The work waits until they pass."""
 _READ_ATTEMPTS = 2
