@@ -17,6 +17,8 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
+Records: TypeAlias = NDArray[Any]
+"""An array with a structured dtype."""
 Id: TypeAlias = str | int | float | dict[str, str]
 """An id in the form it came in: a string, a number or `{"$oid": "..."}`."""
 
@@ -38,6 +40,10 @@ TYPICAL_SIZES = {
     7: (16.0, 7.0, 5.0),  # trailer
 }
 """The length, width and height of each coarse class."""
+
+
+GUIDE = np.dtype([(name, np.float64) for name in ("t", "x", "y", "x_weight", "y_weight")])
+"""A place that the traffic around says a vehicle was at, and how many samples that counts for on each axis."""
 
 
 def id_text(value: Id) -> str:

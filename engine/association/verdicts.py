@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from engine.model import Floats
+from engine.model import GUIDE, Records
 
 
 class Decision(NamedTuple):
@@ -26,9 +26,9 @@ class Decision(NamedTuple):
     """Whether another vehicle's footprint overlaps this fragment or the gap before it."""
     guide: bytes = b""
 
-    def guide_rows(self) -> Floats:
-        """Where the traffic around says the vehicle was in the gap: rows of time, x, y, x's weight, y's weight."""
-        return np.frombuffer(self.guide, np.float64).reshape(-1, 5)
+    def guide_rows(self) -> Records:
+        """Where the traffic around says the vehicle was in the gap."""
+        return np.frombuffer(self.guide, GUIDE)
 
 
 class Verdicts(NamedTuple):

@@ -10,10 +10,10 @@ import numpy as np
 
 from engine.association.gaps.guides import Guides, make_guides
 from engine.association.linking.groups import Groups, assign_parents, decided_groups, roots
-from engine.association.linking.passes import Scene, associate
+from engine.association.linking.passes import Situation, associate
 from engine.association.traffic.blind_spots import blind_map
 from engine.association.traffic.index import index_traffic, road_extent
-from engine.association.traffic.priors import calibrate
+from engine.association.traffic.priors import learn_priors
 from engine.association.verdicts import Decision, Verdicts
 from engine.model import Bools, Ints
 from engine.preparation.packing import HEAD, NODE
@@ -28,7 +28,7 @@ _FALSE = Decision("dropped", reason="too brief to stand alone, and it fits no ve
 _INSIDE = Decision("dropped", reason="brief, and it lies inside another vehicle")
 
 
-class _Cast(NamedTuple):
+class _Relevant(NamedTuple):
     """The tracks that matter to a window, in order of end time and key, with what earlier windows decided."""
 
     tracks: list[Track]
@@ -51,34 +51,36 @@ def link_window(
     verdicts = Verdicts({}, {track.key: False for track in tracks if track.close_window == window})
     if all(track.end < window * WINDOW for track in tracks):
         return verdicts  # Nothing is seen from here on, so nothing tells of a blind spot either.
-    cast = _cast(window, tracks, decided, held)
-    if not cast.open.any():
+    relevant = _relevant(window, tracks, decided, held)
+    if not relevant.open.any():
         return verdicts
-    scene, groups = _scene(window, cast), decided_groups(cast.parent, ~cast.fresh)
-    outcome = associate(scene, groups)
+    situation, groups = _situation(window, relevant), decided_groups(relevant.parent, ~relevant.fresh)
+    fates = associate(situation, groups)
 
-    chain_of, parent, ordered = roots(groups), cast.parent.copy(), cast.tracks
-    fresh = np.flatnonzero(cast.fresh)
+    chain_of, parent, ordered = roots(groups), relevant.parent.copy(), relevant.tracks
+    fresh = np.flatnonzero(relevant.fresh)
     windows = np.array([ordered[i].start_window for i in fresh.tolist()])
-    queue = fresh[np.lexsort((scene.traffic.heads["start"]["t"][fresh], windows))]
-    assign_parents(chain_of, np.flatnonzero(cast.open & ~cast.fresh), queue, parent)
+    queue = fresh[np.lexsort((situation.traffic.heads["start"]["t"][fresh], windows))]
+    assign_parents(chain_of, np.flatnonzero(relevant.open & ~relevant.fresh), queue, parent)
     due, next_due = np.split(queue, [np.count_nonzero(windows == window)])
     if len(due):
-        earlier = list(map(attrgetter("guide"), cast.decisions))
-        guides = make_guides(scene, outcome, chain_of, parent, groups.confidence, earlier, due, ordered[0].direction)
+        earlier = list(map(attrgetter("guide"), relevant.decisions))
+        guides = make_guides(situation, fates, chain_of, parent, groups.confidence, earlier, due, ordered[0].direction)
         for i in due.tolist():
-            dropped = _FALSE if outcome.left_out[chain_of[i]] else _INSIDE if guides.inside[i] else None
+            dropped = _FALSE if fates.left_out[chain_of[i]] else _INSIDE if guides.inside[i] else None
             verdicts.decisions[ordered[i].key] = dropped or _decision(ordered, i, parent[i], groups, guides)
 
     # An end stays open if it is hiding, or if the next window is about to continue it.
-    hiding = np.flatnonzero(outcome.hiding & (chain_of == np.arange(len(ordered))))
+    hiding = np.flatnonzero(fates.hiding & (chain_of == np.arange(len(ordered))))
     for i in np.append(hiding, parent[next_due]).tolist():
         if i >= 0 and ordered[i].key in verdicts.held:
             verdicts.held[ordered[i].key] = True
     return verdicts
 
 
-def _cast(window: int, in_reach: Collection[Track], decided: Mapping[bytes, Decision], held: Container[bytes]) -> _Cast:
+def _relevant(
+    window: int, in_reach: Collection[Track], decided: Mapping[bytes, Decision], held: Container[bytes]
+) -> _Relevant:
     """Tens of thousands of tracks may be in reach, so each pass over them is one of `map` or of numpy."""
     tracks = sorted(in_reach, key=attrgetter("end", "key"))
     keys = list(map(attrgetter("key"), tracks))
@@ -96,7 +98,7 @@ def _cast(window: int, in_reach: Collection[Track], decided: Mapping[bytes, Deci
         used[: bisect.bisect_left(tracks, since, key=attrgetter("end"))] = False
     renumbered = np.append(np.where(used, np.cumsum(used) - 1, -1), -1)
     kept = used.tolist()
-    return _Cast(
+    return _Relevant(
         list(itertools.compress(tracks, kept)),
         list(itertools.compress(decisions, kept)),
         fresh[used],
@@ -105,16 +107,24 @@ def _cast(window: int, in_reach: Collection[Track], decided: Mapping[bytes, Deci
     )
 
 
-def _scene(window: int, cast: _Cast) -> Scene:
-    heads = np.frombuffer(bytearray().join(map(attrgetter("head"), cast.tracks)), HEAD)
-    nodes = np.frombuffer(bytearray().join(map(attrgetter("path"), cast.tracks)), NODE)
-    latest = cast.tracks[-1].end
+def _situation(window: int, relevant: _Relevant) -> Situation:
+    heads = np.frombuffer(bytearray().join(map(attrgetter("head"), relevant.tracks)), HEAD)
+    nodes = np.frombuffer(bytearray().join(map(attrgetter("path"), relevant.tracks)), NODE)
+    latest = relevant.tracks[-1].end
     horizon = min((window + 2) * WINDOW, latest)
-    since = min(cast.tracks[cast.open.argmax()].end, window * WINDOW) - _CONTEXT
+    since = min(relevant.tracks[relevant.open.argmax()].end, window * WINDOW) - _CONTEXT
     traffic = index_traffic(heads, nodes, since, min(horizon + _CONTEXT, latest), road_extent(heads))
-    names = list(map(attrgetter("segment"), cast.tracks))
+    names = list(map(attrgetter("segment"), relevant.tracks))
     segment = np.fromiter(map(dict(zip(set(names), itertools.count())).__getitem__, names), np.int64)
-    return Scene(traffic, blind_map(traffic), calibrate(heads, cast.parent), segment, cast.fresh, cast.open, horizon)
+    return Situation(
+        traffic,
+        blind_map(traffic),
+        learn_priors(heads, relevant.parent),
+        segment,
+        relevant.fresh,
+        relevant.open,
+        horizon,
+    )
 
 
 def _decision(tracks: list[Track], i: int, parent: int, groups: Groups, guides: Guides) -> Decision:

@@ -6,11 +6,9 @@ Association works in forward coordinates: s is x times the direction, so that al
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-Records: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any
-"""An array with a structured dtype, and one element of it."""
+"""One element of an array with a structured dtype."""
 
 FRAME = 0.5
 """Seconds between the nodes of a path. Frame n is at n * FRAME for every track."""
@@ -36,12 +34,13 @@ HEAD = np.dtype(
     [
         ("start", STATE),
         ("end", STATE),
-        *((name, np.float64) for name in ("length", "width", "height", "worth", "trust")),
+        *((name, np.float64) for name in ("length", "width", "height", "log_odds_real", "trust")),
         *((name, np.float64) for name in TRACK_SETTINGS),
         *((name, np.int64) for name in ("cost", "batch", "first_frame", "frames")),
     ]
 )
-"""`worth` is log((1 - β) / β), with β the chance that the fragment is false. `trust` is 0 to 1. Sizes may be NaN."""
+"""`log_odds_real` is log((1 - β) / β), with β the chance that the fragment is false.
+`trust` is 0 to 1. Sizes may be NaN."""
 
 NODE = np.dtype([(name, np.float32) for name in ("s", "v", "a", "y")])
 """One frame of a path. Its s counts from the track's start."""

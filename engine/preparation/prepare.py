@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from engine.model import Floats, Fragment, Samples
-from engine.preparation.packing import COSTS, FRAME, HEAD, NODE, TRACK_SETTINGS, Records
+from engine.model import Floats, Fragment, Records, Samples
+from engine.preparation.packing import COSTS, FRAME, HEAD, NODE, TRACK_SETTINGS
 from engine.preparation.piece import Context, Piece
 from engine.preparation.segments import direction_of, segment_of
 from engine.preparation.smoothing import smooth
@@ -97,7 +97,7 @@ def _summarise(
         state["var_s"], state["var_v"] = _DRIFT**2 + _OFFSET**2, var_v + (0.5 * bend) ** 2
 
     head["length"], head["width"], head["height"] = _size(sizes[0]), _size(sizes[1]), _size(sizes[2])
-    head["worth"] = _worth(duration, along[-1] - along[0], confidence)
+    head["log_odds_real"] = _log_odds_real(duration, along[-1] - along[0], confidence)
     head["trust"] = min(max(duration / 1.5 - 0.4, 0.1), 1.0)
     head["first_frame"], head["frames"] = math.floor(t[0] / FRAME + 0.5), len(path)
 
@@ -127,7 +127,7 @@ def _size(feet: float) -> float:
 
 
 @subroutine
-def _worth(duration: float, distance: float, confidence: float) -> float:
+def _log_odds_real(duration: float, distance: float, confidence: float) -> float:
     """log((1 - β) / β). Shadows and reflections are brief, go nowhere and are detected with little confidence."""
     detector = min(max(10 * (confidence - 0.6), -2.5), 1.5) if math.isfinite(confidence) else 0.0
     return min(3 + 7 * duration + 0.02 * max(distance, 0.0) + detector, 80.0)

@@ -21,15 +21,15 @@ def smooth(t: Floats, z: Floats, bandwidth: float, knee: float) -> tuple[Floats,
     count = len(t)
     position, speed, noise = np.empty(count), np.empty(count), np.ones(count)
     spacing = min((t[-1] - t[0]) / (count - 1), _LONGEST_SPACING) if count > 1 else 1.0
-    agility = max(spacing, 1e-3) / bandwidth**4
+    density = max(spacing, 1e-3) / bandwidth**4
     work = np.empty((count, 4))
     for _ in range(2):
-        _kalman_smooth(t, z, noise, agility * _SUPPLE, position, speed, work)
+        _kalman_smooth(t, z, noise, density * _SUPPLE, position, speed, work)
         for i in range(count):
             noise[i] = 1 + ((z[i] - position[i]) / knee) ** 4
         if max(noise[0], noise[-1]) < 4:  # An outlier at an end drags the fit along, so that needs a second look.
             break
-    _kalman_smooth(t, z, noise, agility, position, speed, work)
+    _kalman_smooth(t, z, noise, density, position, speed, work)
     scatter = 0.0
     for i in range(count):
         scatter += min((z[i] - position[i]) ** 2, knee**2)
@@ -38,17 +38,17 @@ def smooth(t: Floats, z: Floats, bandwidth: float, knee: float) -> tuple[Floats,
 
 @subroutine
 def _kalman_smooth(
-    t: Floats, z: Floats, noise: Floats, agility: float, position: Floats, speed: Floats, work: Floats
+    t: Floats, z: Floats, noise: Floats, density: float, position: Floats, speed: Floats, work: Floats
 ) -> None:
-    """A Kalman filter under white acceleration of density `agility`, then the Bryson-Frazier backward pass."""
+    """A Kalman filter under white acceleration of that `density`, then the Bryson-Frazier backward pass."""
     x, v, pxx, pxv, pvv = z[0], 0.0, _DIFFUSE, 0.0, _DIFFUSE * 10
     for i in range(len(t)):
         if i:
             dt = t[i] - t[i - 1]
             x += v * dt
-            pxx += dt * (2 * pxv + dt * (pvv + agility * dt / 3))
-            pxv += dt * (pvv + agility * dt / 2)
-            pvv += agility * dt
+            pxx += dt * (2 * pxv + dt * (pvv + density * dt / 3))
+            pxv += dt * (pvv + density * dt / 2)
+            pvv += density * dt
         scale = 1 / (pxx + noise[i])
         position[i], speed[i] = x, v
         work[i, 0], work[i, 1], work[i, 2], work[i, 3] = pxx, pxv, pvv, scale

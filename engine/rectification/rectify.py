@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.model import RATE, Bools, Floats, Samples
+from engine.model import GUIDE, RATE, Bools, Floats, Records, Samples
 from engine.rectification.braking import brakes_too_hard
 from engine.rectification.grid import distances, snap
 from engine.rectification.program import KNEE, MAX_ACCELERATION, MAX_JERK, TABLE_ROWS, Lambdas, Program
@@ -25,8 +25,8 @@ class Sighting(NamedTuple):
 
     samples: Samples
     settings: Settings
-    guide: Floats | None = None
-    """Pseudo-observations in the gap before it: rows of time, x, y, x's weight, y's weight."""
+    guide: Records | None = None
+    """Pseudo-observations in the gap before it, as `GUIDE` rows."""
 
 
 class Observed(NamedTuple):
@@ -99,14 +99,13 @@ def axes_of(vehicle: Observed) -> tuple[Axis, Axis]:
     sightings, first_tick, ticks = vehicle.sightings, vehicle.first_tick, vehicle.ticks
     at = np.concatenate([sighting.samples.t for sighting in sightings]) * RATE - first_tick
     weight = np.concatenate([_weights(sighting.samples) for sighting in sightings])
-    guide = np.concatenate(
-        [np.empty((0, 5)), *(sighting.guide for sighting in sightings if sighting.guide is not None)]
-    )
-    guide[:, 0] = guide[:, 0] * RATE - first_tick
-    guide = guide[np.isfinite(guide).all(axis=1) & (guide[:, 0] > 0) & (guide[:, 0] < ticks - 1)]
+    guide = np.concatenate([np.empty(0, GUIDE), *(one.guide for one in sightings if one.guide is not None)])
+    guide["t"] = guide["t"] * RATE - first_tick
+    finite = np.isfinite(guide.view(np.float64).reshape(-1, len(GUIDE))).all(axis=1)
+    guide = guide[finite & (guide["t"] > 0) & (guide["t"] < ticks - 1)]
     stretches = _stretches(sightings, first_tick)
 
-    def axis(name: str, column: int, sign: int) -> Axis:
+    def axis(name: str, sign: int) -> Axis:
         position = np.concatenate([getattr(sighting.samples, name) for sighting in sightings])
         origin = float(sorted([position[0], position[len(position) // 2], position[-1]])[1])  # not an outlier
         position = (position - origin) * sign
@@ -114,16 +113,16 @@ def axes_of(vehicle: Observed) -> tuple[Axis, Axis]:
         program = Program(table, forward=name == "x")
         snap(
             table,
-            np.concatenate([at, guide[:, 0]]),
-            np.concatenate([position, (guide[:, column] - origin) * sign]),
-            np.concatenate([weight, np.maximum(guide[:, column + 2], 0)]),
+            np.concatenate([at, guide["t"]]),
+            np.concatenate([position, (guide[name] - origin) * sign]),
+            np.concatenate([weight, np.maximum(guide[f"{name}_weight"], 0)]),
         )
         for start, settings in stretches:
             program.set_lambdas(lambdas_of(settings, name), start)
             table[MAX_ACCELERATION, start:], table[MAX_JERK, start:] = settings.max_acceleration, settings.max_jerk
         return Axis(program, origin, sign, at, position)
 
-    return axis("x", 1, vehicle.direction), axis("y", 2, 1)
+    return axis("x", vehicle.direction), axis("y", 1)
 
 
 def lambdas_of(settings: Settings, axis: str) -> Lambdas:

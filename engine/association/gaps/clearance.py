@@ -11,17 +11,33 @@ import numpy as np
 
 from engine.association.gaps.imputing import Gaps
 from engine.association.traffic.index import Traffic, index_traffic, points_near
-from engine.model import Floats, Ints
-from engine.preparation.packing import FRAME, HEAD, Record, Records
+from engine.model import Floats, Ints, Records
+from engine.preparation.packing import FRAME, HEAD, Record
 from engine.runtime.kernels import kernel, subroutine
 
 _BUMPER = 3.5
 """Feet kept between two vehicles, where there is room."""
 _SIDE = 1.0
+"""Feet between the flanks of two vehicles within which they share a lane."""
 _SIGHT = 90.0
-"""Feet from an imputed node within which another vehicle can matter to it."""
+"""Feet from an imputed node within which another vehicle can matter to it: more than the longest truck."""
 _SWEEPS, _SWEEPS_A_SURVEY = 96, 12
-"""Only contacts that were close at the last survey are worked on."""
+"""How often all contacts are relaxed, which settles a queue. Only those close at the last survey are worked on."""
+_MOST_CONTACTS = 256
+"""For one node. Only damaged input has more."""
+_CLEAR_ORDER = 15.0
+"""Feet of distance beyond which the order of two vehicles gets no clearer."""
+_CLOSE_ENOUGH = 0.25
+"""Feet of lacking room that are not worth a move."""
+_STIFFNESS = 0.5
+"""Square feet added to the freedom of a pair, so that nodes next to a seen end hardly move."""
+_LEEWAY, _LEEWAY_SHARE = 2.5, 0.3
+"""A move may change a speed by so many ft/s, and by that share of it. Chosen by trial."""
+_END_MOVE = 2.0
+"""Feet by which the first and last node of a gap may move."""
+_LONGEST_VEHICLE = 75.0
+_GRAZE_ALONG, _GRAZE_ACROSS = 1.5, 0.5
+"""Feet of overlap that are within the noise of two smoothed tracks."""
 
 CONTACT = np.dtype(
     [
@@ -56,19 +72,19 @@ def index_gaps(seen: Traffic, gaps: Gaps) -> Traffic:
 @kernel
 def find_contacts(seen: Traffic, unseen: Traffic, gaps: Gaps, bodies: Bodies) -> Records:
     """Every moment at which a movable node shares its lane with a near vehicle."""
-    contacts, count = np.empty(4 * len(gaps.nodes) + 1024, CONTACT), 0
+    contacts, count = np.empty(4 * len(gaps.nodes) + _MOST_CONTACTS, CONTACT), 0
     vote = np.zeros(len(bodies.chain))
     for g in range(len(gaps.before)):
         me, begin = gaps.before[g], count
         for node in range(gaps.offset[g], gaps.offset[g + 1]):
             if gaps.freedom[node] == 0:
                 break
-            if count + 256 > len(contacts):
+            if count + _MOST_CONTACTS > len(contacts):
                 larger = np.empty(2 * len(contacts), CONTACT)
                 for k in range(count):
                     larger[k] = contacts[k]
                 contacts = larger
-            frame, room = gaps.first_frame[g] + node - gaps.offset[g], count + 256
+            frame, room = gaps.first_frame[g] + node - gaps.offset[g], count + _MOST_CONTACTS
             s, y = seen.heads[me]["end"]["s"] + gaps.nodes[node]["s"], gaps.nodes[node]["y"]
             for imputed, traffic in enumerate((seen, unseen)):
                 low, high = points_near(traffic, frame, s - _SIGHT, s + _SIGHT)
@@ -95,7 +111,7 @@ def _take_sides(contacts: Records, gaps: Gaps, bodies: Bodies, vote: Floats) -> 
         doubt = 1 + gaps.freedom[contact["node"]]
         if contact["other_node"] >= 0:
             doubt += gaps.freedom[contact["other_node"]]
-        vote[bodies.chain[contact["other_track"]]] += min(max(contact["ahead"], -15.0), 15.0) / doubt**2
+        vote[bodies.chain[contact["other_track"]]] += min(max(contact["ahead"], -_CLEAR_ORDER), _CLEAR_ORDER) / doubt**2
     for contact in contacts:
         ahead = vote[bodies.chain[contact["other_track"]]] > 0
         contact["side"] = 1.0 if ahead else -1.0
@@ -122,10 +138,10 @@ def move_apart(contacts: Records, gaps: Gaps, shift: Floats) -> Floats:
         for k in close[:count]:
             contact = contacts[k]
             lack = _overlap(contact, shift) + bumper
-            if lack > 0.25:
+            if lack > _CLOSE_ENOUGH:
                 node, other = contact["node"], contact["other_node"]
                 mine, theirs = gaps.freedom[node], gaps.freedom[other] if other >= 0 else 0.0
-                push = contact["side"] * lack / (mine + theirs + 0.5)
+                push = contact["side"] * lack / (mine + theirs + _STIFFNESS)
                 shift[node] -= push * mine
                 touched[contact["gap"]] = True
                 if theirs:
@@ -152,15 +168,15 @@ def _smooth_shift(gaps: Gaps, g: int, shift: Floats) -> None:
     for k in range(2 * (stop - begin - 1)):
         n = begin + k if k < stop - begin - 1 else 2 * stop - begin - 3 - k  # there and back
         stride = gaps.nodes[n + 1]["s"] - gaps.nodes[n]["s"]
-        leeway = (2.5 + 0.3 * gaps.nodes[n]["v"]) * FRAME
+        leeway = (_LEEWAY + _LEEWAY_SHARE * gaps.nodes[n]["v"]) * FRAME
         change = shift[n + 1] - shift[n]
         excess = change - min(max(change, -min(leeway, max(stride, 0.0))), leeway)
         share = gaps.freedom[n] / (gaps.freedom[n] + gaps.freedom[n + 1])
         shift[n] += excess * share
         shift[n + 1] -= excess * (1 - share)
-    shift[begin] = min(max(shift[begin], -2.0), 2.0)
+    shift[begin] = min(max(shift[begin], -_END_MOVE), _END_MOVE)
     if gaps.after[g] >= 0:
-        shift[stop - 1] = min(max(shift[stop - 1], -2.0), 2.0)
+        shift[stop - 1] = min(max(shift[stop - 1], -_END_MOVE), _END_MOVE)
 
 
 @kernel
@@ -174,17 +190,20 @@ def seen_overlaps(seen: Traffic, unseen: Traffic, gaps: Gaps, bodies: Bodies, tr
             node, hit = seen.nodes[seen.offset[me] + n], False
             s = head["start"]["s"] + node["s"]
             for imputed, traffic in enumerate((seen, unseen)):
-                low, high = points_near(traffic, head["first_frame"] + n, s - 75, s + bodies.length[me])
+                low, high = points_near(traffic, head["first_frame"] + n, s - _LONGEST_VEHICLE, s + bodies.length[me])
                 for p in range(low, high):
                     point = traffic.points[p]
                     other = gaps.before[point["track"]] if imputed else point["track"]
                     across = (bodies.width[me] + bodies.width[other]) / 2 - abs(point["y"] - node["y"])
                     if (
-                        across < 0.5
+                        across < _GRAZE_ACROSS
                         or bodies.chain[other] == bodies.chain[me]
                         or (imputed and gaps.after[point["track"]] < 0)
                     ):
                         continue
-                    hit |= min(s + bodies.length[me], point["s"] + bodies.length[other]) - max(s, point["s"]) > 1.5
+                    hit |= (
+                        min(s + bodies.length[me], point["s"] + bodies.length[other]) - max(s, point["s"])
+                        > _GRAZE_ALONG
+                    )
             shares[k] += hit / ((frames + 1) // 2)
     return shares

@@ -6,23 +6,27 @@ import numpy as np
 
 from engine.association.gaps.clearance import Bodies, find_contacts, index_gaps, move_apart, seen_overlaps
 from engine.association.gaps.imputing import Gaps, blank_gaps, impute
-from engine.association.linking.passes import Outcome, Scene
-from engine.association.traffic.index import Traffic
-from engine.model import Bools, Floats, Ints
-from engine.preparation.packing import BRIDGE, FRAME, Records
+from engine.association.linking.passes import Fates, Situation
+from engine.association.traffic.index import CAR_LENGTH, CAR_WIDTH, Traffic
+from engine.model import GUIDE, Bools, Floats, Ints, Records
+from engine.preparation.packing import BRIDGE, FRAME
 
 _SHORTEST = 2.0
 """Seconds of gap that need no guide unless another vehicle is in the way."""
-_INTO, _THROUGH = 7.0, 28.0
-"""Feet of overlap for which a link is given up, and for which even one that is beyond doubt is."""
-_BEYOND_DOUBT = 0.9995
-_SLIGHT = 22.0
-"""The worth below which a chain that mostly lies inside another vehicle is false."""
+_INTO, _THROUGH, _BEYOND_DOUBT = 7.0, 28.0, 0.9995
+"""A link is given up for half a car's length of overlap, or for two cars' if it is that confident."""
+_SLIGHT, _OFTEN = 22.0, 0.3
+"""A chain with lesser `log_odds_real`, about 3 s, is false if it lies inside another vehicle for that share of them."""
 _WEIGHT, _TIGHT_WEIGHT = 2.0, 6.0
 """How many samples a row of a guide counts for, and how many where it is all but touching another vehicle."""
 _TIGHT = 4.5
-_ROW_BYTES = 5 * 8
-_TYPICAL = {"length": 15.0, "width": 6.0}
+"""Feet between two bumpers that count as all but touching."""
+_HALF_WEIGHT = 2.0
+"""The freedom, in square feet, at which a row has half its weight. Near a gap's ends the samples know better."""
+_TOUCH = 1.0
+"""Feet of overlap that are worth a flag."""
+_STEPS_A_FOOT = 4
+_TYPICAL = {"length": CAR_LENGTH, "width": CAR_WIDTH}
 
 
 class Guides(NamedTuple):
@@ -38,8 +42,8 @@ class Guides(NamedTuple):
 
 
 def make_guides(
-    scene: Scene,
-    outcome: Outcome,
+    situation: Situation,
+    fates: Fates,
     chain_of: Ints,
     parent: Ints,
     confidence: Floats,
@@ -48,21 +52,21 @@ def make_guides(
     direction: int,
 ) -> Guides:
     """`parent` gives each track's predecessor or -1, and `earlier` its guide, if it is decided."""
-    traffic, heads = scene.traffic, scene.traffic.heads
-    bodies = _bodies(heads, chain_of, outcome.left_out[chain_of])
-    gaps = _gaps(scene, outcome, chain_of, parent, earlier, direction)
+    traffic, heads = situation.traffic, situation.traffic.heads
+    bodies = _bodies(heads, chain_of, fates.left_out[chain_of])
+    gaps = _gaps(situation, fates, chain_of, parent, earlier, direction)
     unseen = index_gaps(traffic, gaps)
-    inside = _slight_and_inside(scene, unseen, gaps, bodies) & outcome.ended[chain_of]
+    inside = _slight_and_inside(situation, unseen, gaps, bodies) & fates.ended[chain_of]
     bodies.length[inside] = 0
 
     contacts = find_contacts(traffic, unseen, gaps, bodies)
     contacts = contacts[bodies.length[gaps.before[contacts["gap"]]] > 0]
-    negotiable = scene.fresh[gaps.after] & (heads["cost"][gaps.before] == BRIDGE)
+    negotiable = situation.fresh[gaps.after] & (heads["cost"][gaps.before] == BRIDGE)
     driven, contacts, overlap = _make_room(gaps, contacts, np.where(negotiable, confidence[gaps.after], 1.0))
 
     result = Guides({}, np.zeros(len(heads), bool), np.zeros(len(heads), bool), inside)
     result.blocked[gaps.after[~driven & (gaps.after >= 0)]] = True
-    result.overlap[gaps.after[contacts["gap"][overlap > 1]]] = True
+    result.overlap[gaps.after[contacts["gap"][overlap > _TOUCH]]] = True
     gaps = gaps._replace(after=np.where(driven, gaps.after, -1))
     result.overlap[due] |= seen_overlaps(traffic, index_gaps(traffic, gaps), gaps, bodies, due) > 0
     tight = np.zeros(len(gaps.nodes), bool)
@@ -71,13 +75,15 @@ def make_guides(
     return result
 
 
-def _slight_and_inside(scene: Scene, unseen: Traffic, gaps: Gaps, bodies: Bodies) -> Bools:
+def _slight_and_inside(situation: Situation, unseen: Traffic, gaps: Gaps, bodies: Bodies) -> Bools:
     """For each track, whether its chain is new, slight, and often inside another vehicle."""
     chain, count = bodies.chain, len(bodies.chain)
-    slight = (np.bincount(chain, scene.traffic.heads["worth"]) < _SLIGHT) & (np.bincount(chain, ~scene.fresh) == 0)
+    slight = (np.bincount(chain, situation.traffic.heads["log_odds_real"]) < _SLIGHT) & (
+        np.bincount(chain, ~situation.fresh) == 0
+    )
     tracks = np.flatnonzero(slight[chain])
-    covered = np.bincount(chain[tracks], seen_overlaps(scene.traffic, unseen, gaps, bodies, tracks), count)
-    inside: Bools = covered[chain] > 0.3 * np.bincount(chain)[chain]
+    covered = np.bincount(chain[tracks], seen_overlaps(situation.traffic, unseen, gaps, bodies, tracks), count)
+    inside: Bools = covered[chain] > _OFTEN * np.bincount(chain)[chain]
     return inside
 
 
@@ -109,27 +115,29 @@ def _bodies(heads: Records, chain_of: Ints, left_out: Bools) -> Bodies:
     return Bodies(chain_of, np.where(left_out, 0.0, sizes[0]), sizes[1])
 
 
-def _gaps(scene: Scene, outcome: Outcome, chain_of: Ints, parent: Ints, earlier: list[bytes], direction: int) -> Gaps:
+def _gaps(
+    situation: Situation, fates: Fates, chain_of: Ints, parent: Ints, earlier: list[bytes], direction: int
+) -> Gaps:
     """The new gaps, the decided ones beside them, and the open ends at blind spots, each with its path."""
-    heads = scene.traffic.heads
+    heads = situation.traffic.heads
     begins, ends = heads["end"]["t"][parent], heads["start"]["t"]
-    linked = (parent >= 0) & (ends > begins) & ~outcome.left_out[chain_of]
-    since = begins[linked & scene.fresh].min(initial=scene.horizon)
+    linked = (parent >= 0) & (ends > begins) & ~fates.left_out[chain_of]
+    since = begins[linked & situation.fresh].min(initial=situation.horizon)
     after = np.flatnonzero(linked & (ends > since))
-    hidden = np.flatnonzero(outcome.hiding & (chain_of == np.arange(len(heads))) & ~outcome.left_out)
+    hidden = np.flatnonzero(fates.hiding & (chain_of == np.arange(len(heads))) & ~fates.left_out)
     gaps = blank_gaps(
-        heads, np.append(parent[after], hidden), np.append(after, np.full(len(hidden), -1)), scene.horizon
+        heads, np.append(parent[after], hidden), np.append(after, np.full(len(hidden), -1)), situation.horizon
     )
 
     sizes = np.diff(gaps.offset)
-    guided = np.array([len(earlier[i]) for i in gaps.after.tolist()]) == np.maximum(sizes, 1) * _ROW_BYTES
+    guided = np.array([len(earlier[i]) for i in gaps.after.tolist()]) == np.maximum(sizes, 1) * GUIDE.itemsize
     guided &= gaps.after >= 0
-    impute(scene.traffic, scene.blind, chain_of, gaps, np.flatnonzero(~guided))
-    rows = np.frombuffer(b"".join([earlier[i] for i in gaps.after[guided].tolist()]), np.float64).reshape(-1, 5)
+    impute(situation.traffic, situation.blind, chain_of, gaps, np.flatnonzero(~guided))
+    rows = np.frombuffer(b"".join([earlier[i] for i in gaps.after[guided].tolist()]), GUIDE)
     nodes = np.repeat(guided, sizes)
-    gaps.nodes["s"][nodes] = rows[:, 1] * direction - np.repeat(heads["end"]["s"][gaps.before], sizes)[nodes]
-    gaps.nodes["y"][nodes] = rows[:, 2]
-    gaps.freedom[np.repeat((gaps.after >= 0) & ~scene.fresh[gaps.after], sizes)] = 0
+    gaps.nodes["s"][nodes] = rows["x"] * direction - np.repeat(heads["end"]["s"][gaps.before], sizes)[nodes]
+    gaps.nodes["y"][nodes] = rows["y"]
+    gaps.freedom[np.repeat((gaps.after >= 0) & ~situation.fresh[gaps.after], sizes)] = 0
     return gaps
 
 
@@ -152,12 +160,14 @@ def _write_rows(
     """Positions are rounded, so that a slight change in the traffic around does not change a stored guide."""
     sizes = np.diff(gaps.offset)
     gap_of = np.repeat(np.arange(len(sizes)), sizes)
-    rows = np.empty((len(gap_of), 5))
-    rows[:, 0] = (gaps.first_frame[gap_of] + np.arange(len(gap_of)) - gaps.offset[gap_of]) * FRAME
-    rows[:, 1] = np.round((heads["end"]["s"][gaps.before][gap_of] + gaps.nodes["s"]) * 4) / 4 * direction
-    rows[:, 2] = np.round(gaps.nodes["y"] * 4) / 4
-    inwards = gaps.freedom / (gaps.freedom + 2)
-    rows[:, 3], rows[:, 4] = np.where(tight, _TIGHT_WEIGHT, _WEIGHT) * inwards, _WEIGHT * inwards
+    rows = np.empty(len(gap_of), GUIDE)
+    rows["t"] = (gaps.first_frame[gap_of] + np.arange(len(gap_of)) - gaps.offset[gap_of]) * FRAME
+    rows["x"] = (
+        np.round((heads["end"]["s"][gaps.before][gap_of] + gaps.nodes["s"]) * _STEPS_A_FOOT) / _STEPS_A_FOOT * direction
+    )
+    rows["y"] = np.round(gaps.nodes["y"] * _STEPS_A_FOOT) / _STEPS_A_FOOT
+    inwards = gaps.freedom / (gaps.freedom + _HALF_WEIGHT)
+    rows["x_weight"], rows["y_weight"] = np.where(tight, _TIGHT_WEIGHT, _WEIGHT) * inwards, _WEIGHT * inwards
     needed = (sizes * FRAME > _SHORTEST) | (np.bincount(gap_of, tight, len(sizes)) > 0)
     for g in np.flatnonzero(wanted & needed & (heads["cost"][gaps.before] == BRIDGE)).tolist():
         into[int(gaps.after[g])] = rows[gaps.offset[g] : gaps.offset[g + 1]].tobytes()

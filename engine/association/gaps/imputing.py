@@ -8,14 +8,20 @@ import numpy as np
 from engine.association.linking.costs import collision_cost, motion_density
 from engine.association.traffic.forecast import STEP, bridge_path, forecast
 from engine.association.traffic.index import LANE, Traffic, frame_at
-from engine.model import Bools, Floats, Ints
-from engine.preparation.packing import FRAME, NODE, Records
+from engine.model import Bools, Floats, Ints, Records
+from engine.preparation.packing import FRAME, NODE
 from engine.runtime.kernels import kernel, subroutine
 
 _LATERAL_SPEED = 3.0
+"""Feet a second across the road: a lane change takes about 4 s."""
 _END_NOISE = 3.0
+"""Feet by which a path may miss the end of a track, which is itself that unsure."""
 _MOMENTS = 12
 """How many moments in a gap are tried for a lane change."""
+_OFF_CENTRE, _UNDER_WAY = 0.2, 2.0
+"""Nats against a lane change at a gap's edge, and in favour of it for each ft/s that the track there moves across."""
+_MOST_FREEDOM = 36.0
+"""Square feet. Deep in a gap, all nodes give way alike."""
 
 
 class Gaps(NamedTuple):
@@ -30,6 +36,14 @@ class Gaps(NamedTuple):
     """Their s counts from the end of track `before`."""
     freedom: Floats
     """For each node, roughly the variance of its s. It is 0 where an earlier window has fixed the path."""
+
+
+class _Route(NamedTuple):
+    """Every FRAME seconds from the beginning of a gap: the forecast, s and y."""
+
+    steps: Records
+    path: Floats
+    lanes: Floats
 
 
 def blank_gaps(heads: Records, before: Ints, after: Ints, horizon: float) -> Gaps:
@@ -52,7 +66,7 @@ def impute(traffic: Traffic, blind: Bools, chain_of: Ints, gaps: Gaps, which: In
             for n in range(len(path)):
                 path[n] = steps[min(n, known - 1)]["s"]
         else:
-            _bridge(traffic, blind, chain_of, gaps.before[g], gaps.after[g], steps, path, lanes)
+            _bridge(traffic, blind, chain_of, (gaps.before[g], gaps.after[g]), _Route(steps, path, lanes))
 
         lead = (gaps.first_frame[g] * FRAME - end["t"]) / FRAME
         for n in range(count):
@@ -61,21 +75,13 @@ def impute(traffic: Traffic, blind: Bools, chain_of: Ints, gaps: Gaps, which: In
             node["y"] = lanes[n] + lead * (lanes[n + 1] - lanes[n])
             node["v"] = max(path[n + 1] - path[n], 0.0) / FRAME
             inside = n + 1 if gaps.after[g] < 0 else min(n + 1, count - n)
-            gaps.freedom[gaps.offset[g] + n] = min((inside * FRAME) ** 2, 36.0)
+            gaps.freedom[gaps.offset[g] + n] = min((inside * FRAME) ** 2, _MOST_FREEDOM)
 
 
 @subroutine
-def _bridge(
-    traffic: Traffic,
-    blind: Bools,
-    chain_of: Ints,
-    before: int,
-    after: int,
-    steps: Records,
-    path: Floats,
-    lanes: Floats,
-) -> None:
-    """s and y every FRAME seconds from the end of `before`, changing lane when that fits the traffic best."""
+def _bridge(traffic: Traffic, blind: Bools, chain_of: Ints, ends: tuple[int, int], route: _Route) -> None:
+    """Fill in the route between two tracks, changing lane when that fits the traffic best."""
+    (before, after), (steps, path, lanes) = ends, route
     end, start = traffic.heads[before]["end"], traffic.heads[after]["start"]
     gap, dy = start["t"] - end["t"], start["y"] - end["y"]
     last = frame_at(gap)
@@ -96,9 +102,11 @@ def _bridge(
             s, v = step["s"] + step["v"] * extra, step["v"]
             cost = -math.log(motion_density(start, s, v, step["var_s"], step["cov_sv"], step["var_v"]) + 1e-300)
             for n in range(1, last):
-                cost += collision_cost(traffic, chain_of, before, after, end["t"] + n * FRAME, path[n], lanes[n])
-            cost += 0.2 * abs(2 * moment / (moments - 1) - 1)
-            cost -= 2 * math.copysign(1, dy) * ((moment == 0) * end["vy"] + (moment == moments - 1) * start["vy"])
+                cost += collision_cost(traffic, chain_of, ends, end["t"] + n * FRAME, path[n], lanes[n])
+            cost += _OFF_CENTRE * abs(2 * moment / (moments - 1) - 1)
+            cost -= (
+                _UNDER_WAY * math.copysign(1, dy) * ((moment == 0) * end["vy"] + (moment == moments - 1) * start["vy"])
+            )
             if cost < least:
                 best, least = begins, cost
 

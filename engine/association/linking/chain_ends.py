@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from engine.association.linking.groups import Groups
-from engine.association.traffic.forecast import AGILITY
-from engine.model import Ints
-from engine.preparation.packing import STATE, Record, Records
+from engine.association.traffic.forecast import ACCELERATION_NOISE
+from engine.model import Ints, Records
+from engine.preparation.packing import STATE, Record
 from engine.runtime.kernels import kernel, subroutine
 
 CHAIN = np.dtype(
@@ -16,7 +16,7 @@ CHAIN = np.dtype(
         ("end", STATE),
         ("size", np.float64, (3,)),
         ("sized", np.float64, (3,)),
-        ("worth", np.float64),
+        ("log_odds_real", np.float64),
         ("head", np.int64),
         ("tail", np.int64),
         ("settled", np.int64),
@@ -39,7 +39,7 @@ def summarise_chains(heads: Records, groups: Groups, tails: Ints) -> Records:
             head = heads[track]
             if head["start"]["t"] < heads[chain["head"]]["start"]["t"]:
                 chain["head"] = track
-            chain["worth"] += head["worth"]
+            chain["log_odds_real"] += head["log_odds_real"]
             for axis, feet in enumerate((head["length"], head["width"], head["height"])):
                 if math.isfinite(feet):
                     chain["sized"][axis] += 1
@@ -65,8 +65,8 @@ def _estimate_end(heads: Records, ring: Ints, last: int, sign: float, state: Rec
     while track != last:
         other = heads[track]["end"] if sign > 0 else heads[track]["start"]
         apart = abs(own["t"] - other["t"])
-        if apart < _MEMORY and other["var_v"] + AGILITY * apart < least:
-            best, least = track, other["var_v"] + AGILITY * apart
+        if apart < _MEMORY and other["var_v"] + ACCELERATION_NOISE * apart < least:
+            best, least = track, other["var_v"] + ACCELERATION_NOISE * apart
         track = ring[track]
     if best == last:
         return
@@ -75,8 +75,8 @@ def _estimate_end(heads: Records, ring: Ints, last: int, sign: float, state: Rec
     other = heads[best]["end"] if sign > 0 else heads[best]["start"]
     dt = own["t"] - other["t"]
     pvv = least
-    psv = dt * (other["var_v"] + AGILITY * abs(dt) / 2)
-    pss = other["var_s"] + dt * dt * (other["var_v"] + AGILITY * abs(dt) / 3)
+    psv = dt * (other["var_v"] + ACCELERATION_NOISE * abs(dt) / 2)
+    pss = other["var_s"] + dt * dt * (other["var_v"] + ACCELERATION_NOISE * abs(dt) / 3)
     ds, dv = other["s"] + other["v"] * dt - own["s"], other["v"] - own["v"]
     rs, rv = own["var_s"], own["var_v"]
     det = (pss + rs) * (pvv + rv) - psv * psv

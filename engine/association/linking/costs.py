@@ -4,7 +4,7 @@ import math
 
 from engine.association.traffic.forecast import coast
 from engine.association.traffic.index import LANE, Traffic, frame_at, length_of, points_near, position_at
-from engine.association.traffic.priors import LANE_WIDTH, SIZE_ERROR, Calibration
+from engine.association.traffic.priors import LANE_WIDTH, SIZE_ERROR, Priors
 from engine.model import Floats, Ints
 from engine.preparation.packing import FRAME, Record
 from engine.runtime.kernels import subroutine
@@ -32,9 +32,7 @@ def unseen_cost(visible: float) -> float:
 
 
 @subroutine
-def bridge_cost(
-    learned: Calibration, before: Record, after: Record, step: Record, extra: float, informed: bool
-) -> float:
+def bridge_cost(priors: Priors, before: Record, after: Record, step: Record, extra: float, informed: bool) -> float:
     """-log of the density of `after`'s start, given `before`'s end.
 
     If `informed`, `step` is the forecast for `extra` seconds before that start. Otherwise only the ends count.
@@ -43,7 +41,7 @@ def bridge_cost(
     gap = start["t"] - end["t"]
     s, v, pss, psv, pvv = coast(end, gap)
     alone = motion_density(start, s, v, pss, psv, pvv)
-    in_lane, changing = _lateral_density(learned, end, start, max(gap, 0.0))
+    in_lane, changing = _lateral_density(priors, end, start, max(gap, 0.0))
     density, visible = alone * (in_lane + changing), max(gap, 0.0)
     if informed:
         s, v, visible = step["s"] + step["v"] * extra, step["v"], step["visible"]
@@ -53,7 +51,7 @@ def bridge_cost(
         density = in_lane * (_INDEPENDENT * alone + (1 - _INDEPENDENT) * led)
         density += changing * (alone + loosely_led) / 2
     waiting = 1.2 + 1.5 * unseen_cost(visible / 1.5)
-    return waiting - math.log(density + 1e-300) + _size_cost(learned, before, after) - _TYPICAL
+    return waiting - math.log(density + 1e-300) + _size_cost(priors, before, after) - _TYPICAL
 
 
 @subroutine
@@ -67,7 +65,7 @@ def motion_density(start: Record, s: float, v: float, pss: float, psv: float, pv
 
 
 @subroutine
-def _lateral_density(learned: Calibration, end: Record, start: Record, gap: float) -> tuple[float, float]:
+def _lateral_density(priors: Priors, end: Record, start: Record, gap: float) -> tuple[float, float]:
     """The density of the move across the road: by staying in the lane, and by changing it."""
     dy = start["y"] - end["y"]
     variance = _SWAY**2 + _SWAY_GROWTH * gap / (1 + gap / 8)
@@ -75,7 +73,7 @@ def _lateral_density(learned: Calibration, end: Record, start: Record, gap: floa
 
     # An end that is already moving across, the way that the link goes, is in the middle of a lane change.
     under_way = min(max(max(end["vy"], start["vy"]) if dy > 0 else -min(end["vy"], start["vy"]), 0.0) / 2, 1.0)
-    chance = min(learned.lane_changes * (gap + 0.5), 0.25) + 0.5 * under_way**3
+    chance = min(priors.lane_changes * (gap + 0.5), 0.25) + 0.5 * under_way**3
     furthest = min(3.5 * gap + 1.5, LANE_WIDTH + 1.5)
     beyond = max(abs(dy) - furthest, 0.0)
     changing = (math.exp(-beyond * beyond / 6) + min(gap / 200, 0.05) * math.exp(-beyond / 10)) / (2 * furthest + 4)
@@ -83,11 +81,11 @@ def _lateral_density(learned: Calibration, end: Record, start: Record, gap: floa
 
 
 @subroutine
-def _size_cost(learned: Calibration, before: Record, after: Record) -> float:
+def _size_cost(priors: Priors, before: Record, after: Record) -> float:
     cost = 0.0
     for axis in range(3):
         if before["sized"][axis] and after["sized"][axis]:
-            share = ((1 / before["sized"][axis] + 1 / after["sized"][axis]) / 2 + 0.05) * learned.size_noise**2
+            share = ((1 / before["sized"][axis] + 1 / after["sized"][axis]) / 2 + 0.05) * priors.size_noise**2
             distance = (before["size"][axis] - after["size"][axis]) ** 2 / (2 * share * SIZE_ERROR[axis] ** 2)
             cost += 4.5 * math.log(1 + distance / 8) + 0.5 * math.log(share) - 0.6
     return cost
@@ -100,17 +98,18 @@ def passage_cost(traffic: Traffic, chain_of: Ints, before: Record, after: Record
     stay = change = 0.0
     for n in range(1, last):
         time = end["t"] + n * FRAME
-        old_lane = new_lane = collision_cost(traffic, chain_of, *ends, time, path[n], end["y"])
+        old_lane = new_lane = collision_cost(traffic, chain_of, ends, time, path[n], end["y"])
         if abs(start["y"] - end["y"]) > 2:
-            new_lane = collision_cost(traffic, chain_of, *ends, time, path[n], start["y"])
+            new_lane = collision_cost(traffic, chain_of, ends, time, path[n], start["y"])
         change = min(stay, change) + new_lane
         stay += old_lane
     return min(stay, change)
 
 
 @subroutine
-def collision_cost(traffic: Traffic, chain_of: Ints, before: int, after: int, time: float, s: float, y: float) -> float:
-    """The price of spending one frame at (s, y), for a vehicle hidden between the tracks `before` and `after`."""
+def collision_cost(traffic: Traffic, chain_of: Ints, ends: tuple[int, int], time: float, s: float, y: float) -> float:
+    """The price of spending one frame at (s, y), for a vehicle hidden between two tracks."""
+    before, after = ends
     frame, length, worst = frame_at(time), length_of(traffic.heads, before), 0.0
     low, high = points_near(traffic, frame, s - 40, s + length + 20)
     for k in range(low, high):

@@ -11,9 +11,9 @@ from engine.association.linking.transitions import LOCAL_PRICE, Transitions, fin
 from engine.association.solvers.graph import LEFT_OUT, SCALE, Graph
 from engine.association.solvers.online import OnlineSolver
 from engine.association.traffic.index import Traffic
-from engine.association.traffic.priors import Calibration
-from engine.model import Bools, Floats, Ints
-from engine.preparation.packing import BRIDGE, Records
+from engine.association.traffic.priors import Priors
+from engine.model import Bools, Floats, Ints, Records
+from engine.preparation.packing import BRIDGE
 
 _SURE = 12.0
 """The margin, in nats, beyond which a link's alternatives are not searched."""
@@ -29,12 +29,12 @@ _EDGE_COST = 3.0
 """The price of entering where the seen road or the input begins."""
 
 
-class Scene(NamedTuple):
+class Situation(NamedTuple):
     """What a window knows. Tracks are numbered in order of end time and key."""
 
     traffic: Traffic
     blind: Bools
-    learned: Calibration
+    priors: Priors
     segment: Ints
     fresh: Bools
     """The tracks that are still to be decided."""
@@ -44,7 +44,7 @@ class Scene(NamedTuple):
     """Every track that starts before this time is known."""
 
 
-class Outcome(NamedTuple):
+class Fates(NamedTuple):
     """By track. Only the entries of chains' tails tell anything."""
 
     left_out: Bools
@@ -62,49 +62,51 @@ class _Links(NamedTuple):
     left_out: Bools
 
 
-def associate(scene: Scene, groups: Groups) -> Outcome:
+def associate(situation: Situation, groups: Groups) -> Fates:
     """Join `groups` into chains."""
-    _merge(scene, groups)
-    _local_pass(scene, groups)
-    _master_pass(scene, groups, last=False)
-    return _master_pass(scene, groups, last=True)
+    _merge(situation, groups)
+    _local_pass(situation, groups)
+    _master_pass(situation, groups, last=False)
+    return _master_pass(situation, groups, last=True)
 
 
-def _merge(scene: Scene, groups: Groups) -> None:
+def _merge(situation: Situation, groups: Groups) -> None:
     """Merge within segments and then across them, the closest pairs first."""
-    ones, others, scores = merge_candidates(scene.traffic, scene.fresh, scene.open[roots(groups)])
-    order = np.lexsort((scores, scene.segment[ones] != scene.segment[others]))
-    merge(scene.traffic, groups, ones[order], others[order], scores[order])
+    ones, others, scores = merge_candidates(situation.traffic, situation.fresh, situation.open[roots(groups)])
+    order = np.lexsort((scores, situation.segment[ones] != situation.segment[others]))
+    merge(situation.traffic, groups, ones[order], others[order], scores[order])
 
 
-def _local_pass(scene: Scene, groups: Groups) -> None:
+def _local_pass(situation: Situation, groups: Groups) -> None:
     """Make the short links that are beyond doubt. An end with a candidate in another segment is the master's."""
-    chains, found = _transitions(scene, groups, local=True)
+    chains, found = _transitions(situation, groups, local=True)
     exists = found.successor >= 0
-    foreign = exists & (scene.segment[chains["tail"]][:, None] != scene.segment[chains["head"]][found.successor])
+    foreign = exists & (
+        situation.segment[chains["tail"]][:, None] != situation.segment[chains["head"]][found.successor]
+    )
     contested = np.zeros(len(chains), bool)
     contested[found.successor[foreign]] = True
     half = np.full(len(chains), LOCAL_PRICE / 2)
-    links = _solve(scene, chains, found, half, half)
+    links = _solve(situation, chains, found, half, half)
     ours = ~foreign.any(axis=1)[links.before] & ~contested[links.after]
     _join(groups, chains, links, ours & (links.margin >= _LOCAL_MARGIN), unclaimed=_UNCLAIMED)
 
 
-def _master_pass(scene: Scene, groups: Groups, last: bool) -> Outcome:
+def _master_pass(situation: Situation, groups: Groups, last: bool) -> Fates:
     """Link with the traffic in view. The first round makes only sure links, which sharpen the `last`."""
-    chains, found = _transitions(scene, groups, local=False)
-    heads = scene.traffic.heads
+    chains, found = _transitions(situation, groups, local=False)
+    heads = situation.traffic.heads
     exit_cost = np.minimum(heads["exit_cost"][chains["tail"]], found.unseen)
-    links = _solve(scene, chains, found, _entry_costs(scene, chains), exit_cost)
+    links = _solve(situation, chains, found, _entry_costs(situation, chains), exit_cost)
     if last:
         rules = heads[chains["tail"][links.before]]
         sure = (confidence_of(links.margin) >= rules["min_link_confidence"]) | (rules["cost"] != BRIDGE)
     else:
         sure = links.margin >= _MASTER_MARGIN
     _join(groups, chains, links, sure)
-    outcome = Outcome(np.zeros(len(heads), bool), np.zeros(len(heads), bool), heads["end"]["t"] <= scene.horizon)
-    outcome.left_out[chains["tail"]], outcome.hiding[chains["tail"]] = links.left_out, found.hidden >= _HIDDEN
-    return outcome
+    fates = Fates(np.zeros(len(heads), bool), np.zeros(len(heads), bool), heads["end"]["t"] <= situation.horizon)
+    fates.left_out[chains["tail"]], fates.hiding[chains["tail"]] = links.left_out, found.hidden >= _HIDDEN
+    return fates
 
 
 def confidence_of(margin: Floats) -> Floats:
@@ -113,38 +115,38 @@ def confidence_of(margin: Floats) -> Floats:
     return chance
 
 
-def _transitions(scene: Scene, groups: Groups, local: bool) -> tuple[Records, Transitions]:
+def _transitions(situation: Situation, groups: Groups, local: bool) -> tuple[Records, Transitions]:
     chain_of = roots(groups)
-    tails = np.flatnonzero((chain_of == np.arange(len(chain_of))) & scene.open)
-    chains = summarise_chains(scene.traffic.heads, groups, tails)
+    tails = np.flatnonzero((chain_of == np.arange(len(chain_of))) & situation.open)
+    chains = summarise_chains(situation.traffic.heads, groups, tails)
     starts = index_starts(chains)
     return chains, find_transitions(
-        scene.traffic, scene.blind, scene.learned, chains, chain_of, starts, scene.horizon, local
+        situation.traffic, situation.blind, situation.priors, chains, chain_of, starts, situation.horizon, local
     )
 
 
-def _entry_costs(scene: Scene, chains: Records) -> Floats:
+def _entry_costs(situation: Situation, chains: Records) -> Floats:
     """Appearing is cheap where and when the cameras begin to see, and dear elsewhere."""
-    heads, start = scene.traffic.heads, chains["start"]
+    heads, start = situation.traffic.heads, chains["start"]
     seconds_in = np.minimum(
-        (start["s"] - scene.traffic.upstream) / np.maximum(start["v"], 15), start["t"] - heads["start"]["t"].min()
+        (start["s"] - situation.traffic.upstream) / np.maximum(start["v"], 15), start["t"] - heads["start"]["t"].min()
     )
     cost: Floats = np.minimum(heads["entry_cost"][chains["head"]], _EDGE_COST + 3 * np.maximum(seconds_in, 0))
     return cost
 
 
-def _solve(scene: Scene, chains: Records, found: Transitions, entry: Floats, exit_cost: Floats) -> _Links:
+def _solve(situation: Situation, chains: Records, found: Transitions, entry: Floats, exit_cost: Floats) -> _Links:
     source, slot = np.nonzero(found.successor >= 0)
     target, cost = found.successor[source, slot], found.cost[source, slot]
     order = np.argsort(target, kind="stable")
     source, target, cost = source[order], target[order], cost[order]
-    inclusion = -np.where(chains["settled"], _FORCED, chains["worth"])
+    inclusion = -np.where(chains["settled"], _FORCED, chains["log_odds_real"])
     first = np.searchsorted(target, np.arange(len(chains) + 1))
     graph = Graph(_units(entry), _units(inclusion), _units(exit_cost), first, source, _units(cost))
 
     predecessor = _solved(graph).predecessors()
     margin = _solved(_with_doubts_settled(graph, predecessor)).margins(int(_SURE * SCALE)) / SCALE
-    if scene.traffic.heads["batch"][scene.fresh].any():
+    if situation.traffic.heads["batch"][situation.fresh].any():
         from engine.association.solvers.network_simplex import solve_batch  # networkx is slow to import
 
         predecessor = solve_batch(graph)

@@ -15,9 +15,9 @@ from engine.association.linking.costs import (
 )
 from engine.association.traffic.forecast import STEP, bridge_path, coast, forecast
 from engine.association.traffic.index import Traffic, frame_at
-from engine.association.traffic.priors import Calibration
-from engine.model import Bools, Floats, Ints
-from engine.preparation.packing import BRIDGE, CONE, DISTANCE, FRAME, Record, Records
+from engine.association.traffic.priors import Priors
+from engine.model import Bools, Floats, Ints, Records
+from engine.preparation.packing import BRIDGE, CONE, DISTANCE, FRAME, Record
 from engine.runtime.kernels import kernel, subroutine
 
 LOCAL_PRICE = 8.0
@@ -62,7 +62,7 @@ def index_starts(chains: Records) -> Starts:
 def find_transitions(
     traffic: Traffic,
     blind: Bools,
-    learned: Calibration,
+    priors: Priors,
     chains: Records,
     chain_of: Ints,
     starts: Starts,
@@ -118,7 +118,7 @@ def find_transitions(
                     n = min(max(frame_at(gap), 0), known - 1)
                     if informed and gap > rules["max_gap"] and n * FRAME - steps[n]["visible"] < gap - rules["max_gap"]:
                         continue
-                    cost = bridge_cost(learned, before, after, steps[n], gap - n * FRAME, informed)
+                    cost = bridge_cost(priors, before, after, steps[n], gap - n * FRAME, informed)
                     if informed and cost < limit and n > 1:
                         bridge_path(steps, n, gap - n * FRAME, after["start"], path)
                         cost += passage_cost(traffic, chain_of, before, after, path, n)

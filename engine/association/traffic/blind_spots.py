@@ -10,11 +10,17 @@ from engine.preparation.packing import FRAME
 from engine.runtime.kernels import kernel, subroutine
 
 _BIN = 10.0
+"""Feet of road in a cell of the map: a little less than a car."""
 _MOST_BINS = 1 << 16
+"""Bounds the map's memory. On a longer road the cells grow."""
 _ROW_FRAMES = 8
-_LONGEST_BINS = 150
-_WITNESSES, _WITNESS_ROWS = 5, 30
-"""A hole counts as blind once this many tracks have ended or begun at it, within this many rows of time."""
+"""Frames in a row of the map: 4 s, in which dense traffic passes every place."""
+_SHORTEST_BINS, _LONGEST_BINS = 2, 150
+"""The size of a hole that can be a blind spot: from 20 ft to a failed node's 1,500 ft."""
+_WITNESSES, _WITNESS_ROWS, _WITNESS_BINS = 5, 30, 2
+"""A hole is blind once this many tracks have ended or begun at it, within two minutes and 20 ft. Chosen by trial."""
+_LEAST_COVER = 4.0
+"""Feet either way that a standing vehicle shows to be in view."""
 
 
 @kernel
@@ -27,7 +33,7 @@ def blind_map(traffic: Traffic) -> Bools:
     for frame in range(traffic.frames):
         for k in range(traffic.cell_start[frame * traffic.columns], traffic.cell_start[(frame + 1) * traffic.columns]):
             point = traffic.points[k]
-            head, reach = traffic.heads[point["track"]], max(point["v"] * FRAME / 2, 4.0)
+            head, reach = traffic.heads[point["track"]], max(point["v"] * FRAME / 2, _LEAST_COVER)
             low = column_at(max(point["s"] - reach, head["start"]["s"]), traffic.upstream, width, bins)
             for b in range(
                 low, column_at(min(point["s"] + reach, head["end"]["s"]), traffic.upstream, width, bins) + 1
@@ -50,8 +56,8 @@ def blind_map(traffic: Traffic) -> Bools:
         for b in range(bins):
             if not (seen[row, b] or seen[min(row + 1, rows - 1), b]):
                 continue
-            if 2 <= b - begin <= _LONGEST_BINS:
-                left, right = max(begin - 2, 0), min(b + 2, bins)
+            if _SHORTEST_BINS <= b - begin <= _LONGEST_BINS:
+                left, right = max(begin - _WITNESS_BINS, 0), min(b + _WITNESS_BINS, bins)
                 if ends[late, right] - ends[late, left] - ends[early, right] + ends[early, left] >= _WITNESSES:
                     for hidden in range(max(begin - 1, 0), b + 1):
                         blind[row, hidden] = True

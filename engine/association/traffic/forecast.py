@@ -4,10 +4,11 @@ In dense traffic each driver repeats what the one ahead did a moment earlier (Ne
 along lines that run upstream at the wave speed. The nearest seen vehicle each way along such a line tells how fast
 the hidden one is moving, even in the middle of a blind spot. The hidden one's speed relaxes towards theirs,
 
-    dv = (a_neighbours - rate * (v - v_neighbours)) dt + sqrt(agility) dW,
+    dv = (a_neighbours - rate * (v - v_neighbours)) dt + sqrt(noise) dW,
 
-and with no neighbour this is plain random acceleration. The constants maximise the likelihood of true links in
-simulated and real freeway traffic together. Units are feet and seconds; an agility is in ft²/s³.
+and with no neighbour this is plain random acceleration. Units are feet and seconds; an acceleration noise, the density
+of that random acceleration, is in ft²/s³. The first group of constants maximises the likelihood of true links in
+simulated and real freeway traffic together.
 """
 
 import math
@@ -16,27 +17,50 @@ import numpy as np
 
 from engine.association.traffic.blind_spots import is_blind
 from engine.association.traffic.index import LANE, Traffic, frame_at, points_near
-from engine.model import Bools, Floats
-from engine.preparation.packing import FRAME, Record, Records
+from engine.model import Bools, Floats, Records
+from engine.preparation.packing import FRAME, Record
 from engine.runtime.kernels import subroutine
 
 STEP = np.dtype([(name, np.float64) for name in ("s", "v", "var_s", "cov_sv", "var_v", "keep", "visible")])
 """A forecast, every FRAME seconds from the end. `keep` is the share of a speed error that outlasts the step, and
 `visible` counts the seconds so far in which the cameras could have found the vehicle again."""
 
-AGILITY = 6.3
-"""A vehicle's agility when nothing is known of the traffic around it."""
+ACCELERATION_NOISE = 6.3
+"""That of a vehicle when nothing is known of the traffic around it."""
+_STANDING_NOISE, _FOLLOWING_NOISE, _ALONE_NOISE = 0.29, 1.0, 4.9
+"""That of one which stands in a queue, the extra of one which moves with it, and that of one with no neighbour."""
+_ALONE_AT_REST = 0.27
+"""The share of `_ALONE_NOISE` that remains at rest."""
+_DISAGREEMENT_NOISE, _BRAKING_NOISE, _DISTANCE_NOISE = 6.6, 0.23, 0.1
+"""The noise added by the variance of the neighbours' speeds, their squared acceleration, and their remoteness."""
 _WAVE_SPEED = 18.3
-_RELAXATION = 3.4
-"""The rate, per second, at which a vehicle with near neighbours in a jam takes on their speed."""
+"""How fast a change of speed travels upstream, in ft/s."""
+_RELAXATION, _RELAXATION_POWER = 3.4, 1.3
+"""The rate a second at which a vehicle in a jam takes on its neighbours' speed, and how it falls with their pull."""
+_ACCELERATION_PULL = 1.5
+"""A vehicle copies its neighbours' acceleration in full from a pull of one over this."""
 _CRAWL, _FREE_SPEED, _CRUISE = 12.0, 60.0, 73.0
-"""The speeds at which a vehicle counts as moving, neighbours have half their pull, and agility is halved."""
-_FAR_LAG = 6.2
-"""The wave's travel time at which a neighbour has half its pull."""
+"""The speeds at which a vehicle counts as moving, neighbours have half their pull, and the noise is halved."""
+_NEAR_PULL, _FAR_LAG = 0.9, 6.2
+"""The pull of a near neighbour, and the wave's travel time at which it is halved."""
+_FOLLOWER_WEIGHT = 0.22
+"""What the vehicle behind tells, beside the one ahead."""
+
+# These bound the search, and are set by reasoning.
 _SEEN_LAG, _BLIND_LAG = 7, 16
 """How many seconds of the wave's travel are searched for a neighbour, in plain view and in a blind spot."""
-_FOLLOWER_WEIGHT = 0.22
-_STANDING_AGILITY, _FOLLOWING_AGILITY, _ALONE_AGILITY = 0.29, 1.0, 4.9
+_HALF_STEP, _SEARCH_STEP, _SEARCH_FEET = 0.55, 0.6, 8.0
+"""The search goes second by second, so each step takes a little over half a second either way, and 8 ft more."""
+_OWN_LAG = 0.6
+"""Seconds of lag below which a track is the vehicle itself, and no neighbour."""
+_LAG_FLOOR = 0.5
+"""Seconds added to a lag, so that the nearest neighbour's weight is bounded."""
+_TRUSTED = 0.5
+"""The `trust` of a neighbour that ends the search."""
+_TRAILING = 30.0
+"""The most feet that a vehicle is taken to trail its forecast, when asking whether it may still be hidden."""
+_SURELY_PAST = 3.0
+"""Standard deviations past the road's end at which a forecast stops."""
 _FRAMES_A_SECOND = round(1 / FRAME)
 
 
@@ -51,29 +75,29 @@ def forecast(traffic: Traffic, blind: Bools, end: Record, lanes: Floats, patienc
     keep = 1.0
     for n in range(len(lanes)):
         time = end["t"] + n * FRAME
-        hidden = is_blind(traffic, blind, time, s) or is_blind(traffic, blind, time, s - min(math.sqrt(pss), 30.0))
+        hidden = is_blind(traffic, blind, time, s) or is_blind(traffic, blind, time, s - min(math.sqrt(pss), _TRAILING))
         if n % _FRAMES_A_SECOND == 0:
             reach = _BLIND_LAG if hidden else _SEEN_LAG
             pull, speed, acceleration, unrest = _neighbours(traffic, time + FRAME, s + v * FRAME, lanes[n], v, reach)
-            keep = math.exp(-(pull**1.3) * _RELAXATION * FRAME)
+            keep = math.exp(-(pull**_RELAXATION_POWER) * _RELAXATION * FRAME)
         else:
             speed += acceleration * FRAME
         step = steps[n]
         step["s"], step["v"], step["var_s"], step["cov_sv"], step["var_v"] = s, v, pss, psv, pvv
         step["keep"], step["visible"] = keep, visible
-        if visible > patience or (s - 3 * math.sqrt(pss) > traffic.downstream and n > 2):
+        if visible > patience or (s - _SURELY_PAST * math.sqrt(pss) > traffic.downstream and n > 2):
             return n + 1
 
         moving = min(max(speed, v) / _CRAWL, 1.0)
-        following = _STANDING_AGILITY + moving * _FOLLOWING_AGILITY + unrest
-        alone = _ALONE_AGILITY * (0.27 + moving) / (1 + (v / _CRUISE) ** 2)
-        agility = pull * following + (1 - pull) ** 2 * alone
-        next_v = max(speed + (v + min(1.5 * pull, 1.0) * acceleration * FRAME - speed) * keep, 0.0)
+        following = _STANDING_NOISE + moving * _FOLLOWING_NOISE + unrest
+        alone = _ALONE_NOISE * (_ALONE_AT_REST + moving) / (1 + (v / _CRUISE) ** 2)
+        noise = pull * following + (1 - pull) ** 2 * alone
+        next_v = max(speed + (v + min(_ACCELERATION_PULL * pull, 1.0) * acceleration * FRAME - speed) * keep, 0.0)
         s, v = s + (v + next_v) / 2 * FRAME, next_v
         lever = FRAME * (1 + keep) / 2
-        pss += lever * (2 * psv + lever * pvv) + agility * FRAME**3 / 3
-        psv = keep * (psv + lever * pvv) + agility * FRAME**2 / 2
-        pvv = keep * keep * pvv + agility * FRAME
+        pss += lever * (2 * psv + lever * pvv) + noise * FRAME**3 / 3
+        psv = keep * (psv + lever * pvv) + noise * FRAME**2 / 2
+        pvv = keep * keep * pvv + noise * FRAME
         if not hidden and s < traffic.downstream:
             visible += FRAME
     return len(lanes)
@@ -83,12 +107,12 @@ def forecast(traffic: Traffic, blind: Bools, end: Record, lanes: Floats, patienc
 def _neighbours(
     traffic: Traffic, time: float, s: float, y: float, v: float, reach: int
 ) -> tuple[float, float, float, float]:
-    """The lane's pull (0 to 1) on a vehicle here, its speed and acceleration, and the agility that its unrest adds."""
+    """The lane's pull (0 to 1) on a vehicle here, its speed and acceleration, and the noise that its unrest adds."""
     total = speed = square = acceleration = 0.0
     freedom = 1.0
     frame = frame_at(time)
     s += v * (frame * FRAME - time)
-    span = (_WAVE_SPEED + v) * 0.6 + 8
+    span = (_WAVE_SPEED + v) * _SEARCH_STEP + _SEARCH_FEET
     for side in (1, -1):  # ahead and earlier, then behind and later
         for lag in range(1, reach + 1):
             centre, found = s + side * lag * _WAVE_SPEED, False
@@ -98,29 +122,29 @@ def _neighbours(
                 if abs(point["y"] - y) > LANE:
                     continue
                 since = (point["s"] - centre) / (_WAVE_SPEED + point["v"])  # seconds since it crossed the line
-                if abs(since) > 0.55 or lag + side * since < 0.6:
+                if abs(since) > _HALF_STEP or lag + side * since < _OWN_LAG:
                     continue
                 trust = traffic.heads[point["track"]]["trust"]
-                weight = trust / (lag + side * since + 0.5) * (1.0 if side > 0 else _FOLLOWER_WEIGHT)
+                weight = trust / (lag + side * since + _LAG_FLOOR) * (1.0 if side > 0 else _FOLLOWER_WEIGHT)
                 its_speed = max(point["v"] - point["a"] * since, 0.0)
                 total, speed, square = total + weight, speed + weight * its_speed, square + weight * its_speed**2
                 acceleration += weight * point["a"]
-                freedom *= 1 - 0.9 * trust / (1 + (lag / _FAR_LAG) ** 2)
-                found = found or trust > 0.5
+                freedom *= 1 - _NEAR_PULL * trust / (1 + (lag / _FAR_LAG) ** 2)
+                found = found or trust > _TRUSTED
             if found:
                 break
     if total == 0:
         return 0.0, v, 0.0, 0.0
     speed, acceleration = speed / total, acceleration / total
     disagreement, distance = max(square / total - speed**2, 0.0), min(speed, _CRAWL) / total
-    unrest = 6.6 * disagreement + 0.23 * acceleration**2 + 0.1 * distance
+    unrest = _DISAGREEMENT_NOISE * disagreement + _BRAKING_NOISE * acceleration**2 + _DISTANCE_NOISE * distance
     return (1 - freedom) / (1 + (speed / _FREE_SPEED) ** 2), speed, acceleration, unrest
 
 
 @subroutine
 def coast(end: Record, gap: float) -> tuple[float, float, float, float, float]:
     """s, speed and their covariance `gap` seconds on, for a vehicle that accelerates at random."""
-    spread = AGILITY * abs(gap)
+    spread = ACCELERATION_NOISE * abs(gap)
     pss = end["var_s"] + gap * (2 * end["cov_sv"] + gap * (end["var_v"] + spread / 3))
     psv = end["cov_sv"] + gap * (end["var_v"] + spread / 2)
     return end["s"] + end["v"] * gap, end["v"], pss, psv, end["var_v"] + spread

@@ -6,14 +6,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.model import Ints
-from engine.preparation.packing import FRAME, Records
+from engine.model import TYPICAL_SIZES, Ints, Records
+from engine.preparation.packing import FRAME
 from engine.runtime.kernels import kernel, subroutine
 
 _CELL = 32.0
+"""Feet of road in a cell of the index: about two cars."""
 LANE = 5.0
 """Feet across the road within which another vehicle is in one's own lane."""
 _MOST_CELLS = 1 << 22
+"""Bounds the index's memory. On a longer road the cells grow."""
+_STRAY_SHARE, _MILE = 0.01, 5280.0
+CAR_LENGTH, CAR_WIDTH, _ = TYPICAL_SIZES[0]
+"""Feet, for a track that gives no size."""
 POINT = np.dtype([("s", np.float64), ("v", np.float32), ("a", np.float32), ("y", np.float32), ("track", np.int32)])
 
 
@@ -43,15 +48,16 @@ def index_traffic(heads: Records, nodes: Records, since: float, until: float, ro
     upstream, downstream = road
     cell = max(_CELL, (downstream - upstream) * frames / _MOST_CELLS)
     columns = int((downstream - upstream) / cell) + 1
-    points, cell_start = _sort_into_cells(heads, nodes, offset, first_frame, frames, columns, cell, upstream)
-    return Traffic(heads, nodes, offset, points, cell_start, first_frame, frames, columns, cell, upstream, downstream)
+    blank = np.empty(0, POINT), np.zeros(frames * columns + 2, np.int32)
+    traffic = Traffic(heads, nodes, offset, *blank, first_frame, frames, columns, cell, upstream, downstream)
+    return traffic._replace(points=_sort_into_cells(traffic))
 
 
 def road_extent(heads: Records) -> tuple[float, float]:
     """The least and greatest s of the tracks' ends, but for a stray few that lie miles from all the others."""
     positions = np.concatenate([heads["start"]["s"], heads["end"]["s"]])
-    low, high = np.quantile(positions, [0.01, 0.99], method="nearest")
-    slack = high - low + 5280
+    low, high = np.quantile(positions, [_STRAY_SHARE, 1 - _STRAY_SHARE], method="nearest")
+    slack = high - low + _MILE
     near = positions[(positions >= low - slack) & (positions <= high + slack)]
     return float(near.min()), float(near.max())
 
@@ -63,17 +69,9 @@ def column_at(s: float, upstream: float, cell: float, columns: int) -> int:
 
 
 @kernel
-def _sort_into_cells(
-    heads: Records,
-    nodes: Records,
-    offset: Ints,
-    first_frame: int,
-    frames: int,
-    columns: int,
-    width: float,
-    upstream: float,
-) -> tuple[Records, NDArray[np.int32]]:
-    cursor = np.zeros(frames * columns + 2, np.int32)
+def _sort_into_cells(traffic: Traffic) -> Records:
+    """Fills in `cell_start`, and returns the `points`."""
+    heads, nodes, offset, _, cursor, first_frame, frames, columns, width, upstream, _ = traffic
     points = np.empty(0, POINT)
     for placing in range(2):  # a counting sort: count, then place
         for track in range(len(heads)):
@@ -90,7 +88,7 @@ def _sort_into_cells(
             for cell in range(1, len(cursor)):
                 cursor[cell] += cursor[cell - 1]
             points = np.empty(cursor[-1], POINT)
-    return points, cursor
+    return points
 
 
 @subroutine
@@ -119,4 +117,4 @@ def position_at(traffic: Traffic, track: int, time: float) -> tuple[float, float
 @subroutine
 def length_of(heads: Records, track: int) -> float:
     length: float = heads[track]["length"]
-    return length if math.isfinite(length) else 15.0
+    return length if math.isfinite(length) else CAR_LENGTH

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.model import Ints
-from engine.preparation.packing import Records
+from engine.model import Ints, Records
 
 SIZE_ERROR = (0.12, 0.07, 0.10)
 """The usual relative error of one track's length, width and height."""
@@ -22,14 +21,14 @@ _LEAST_PAIRS = 60
 _MAD_TO_SIGMA = 1.4826
 
 
-class Calibration(NamedTuple):
+class Priors(NamedTuple):
     lane_changes: float
     """For each vehicle and second."""
     size_noise: float
     """A multiple of SIZE_ERROR."""
 
 
-def calibrate(heads: Records, parent: Ints) -> Calibration:
+def learn_priors(heads: Records, parent: Ints) -> Priors:
     """Learn from these tracks, and from the links that earlier windows made between them."""
     across = np.abs(heads["end"]["y"] - heads["start"]["y"])
     changes = np.minimum(across[across > LANE_WIDTH / 3] / LANE_WIDTH, 1).sum() + _LANE_CHANGES * _PRIOR_SECONDS
@@ -41,7 +40,7 @@ def calibrate(heads: Records, parent: Ints) -> Calibration:
     noise = 1.0
     if len(errors) >= _LEAST_PAIRS:
         noise = float(np.median(errors)) * _MAD_TO_SIGMA / math.sqrt(2) / SIZE_ERROR[0]
-    return Calibration(_rounded(max(rate, _LANE_CHANGES / 2), 1), _rounded(min(max(noise, 0.5), 3), 2))
+    return Priors(_rounded(max(rate, _LANE_CHANGES / 2), 1), _rounded(min(max(noise, 0.5), 3), 2))
 
 
 def _rounded(value: float, steps_an_octave: int) -> float:
