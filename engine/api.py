@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from engine.batch.inputs import stream_input
-from engine.batch.job import Job
+from engine.batch.job import BatchJob
 from engine.batch.report import Observer
 from engine.batch.spool import scratch_folder
 from engine.formats.input_files import input_files, read_or_pass
@@ -61,7 +61,7 @@ def reconstruct(
     A fragment with no usable sample goes to `on_problem`.
     """
     with scratch_folder(None) as folder, start_workers(workers) as pool:
-        job = Job(folder, settings or Settings(), pool, _Listener(on_problem))
+        job = BatchJob(folder, settings or Settings(), pool, _Listener(on_problem))
         job.read(stream_input(fragments))
         for part in job.reconstruct(_pickle_part):
             yield from pickle.loads(part.read_bytes())

@@ -18,7 +18,7 @@ Item: TypeAlias = Fragment | Problem
 _CHUNK_ITEMS, _CHUNK_SAMPLES = 1000, 200_000
 
 
-class Found(NamedTuple):
+class SourcedItem(NamedTuple):
     item: Item
     source: str
     end: int = 0
@@ -29,10 +29,10 @@ class Found(NamedTuple):
 class Chunk:
     """Items that have been read already."""
 
-    read: list[Found]
+    read: list[SourcedItem]
     size: int
 
-    def __iter__(self) -> Iterator[Found]:
+    def __iter__(self) -> Iterator[SourcedItem]:
         return iter(self.read)
 
 
@@ -43,11 +43,11 @@ class FileSections:
     sections: list[tuple[FileSection, bool]]
     size: int
 
-    def __iter__(self) -> Iterator[Found]:
+    def __iter__(self) -> Iterator[SourcedItem]:
         for section, named in self.sections:
             info, source = FileInfo(), name_of(section.path)
             for item in read_or_pass(partial(read_section, section, info), named):
-                yield Found(item, source, info.offset)
+                yield SourcedItem(item, source, info.offset)
 
 
 Portion: TypeAlias = Chunk | FileSections
@@ -124,11 +124,11 @@ def _streamed(path: Path, options: ReadOptions) -> Iterator[Portion]:
         before = info.bytes_read
 
 
-def _chunks(items: Iterable[Item], source: str) -> Iterator[list[Found]]:
-    read: list[Found] = []
+def _chunks(items: Iterable[Item], source: str) -> Iterator[list[SourcedItem]]:
+    read: list[SourcedItem] = []
     samples = 0
     for item in items:
-        read.append(Found(item, source))
+        read.append(SourcedItem(item, source))
         samples += len(item.timestamp) if isinstance(item, Fragment) else 0
         if len(read) >= _CHUNK_ITEMS or samples >= _CHUNK_SAMPLES:
             yield read

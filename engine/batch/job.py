@@ -12,22 +12,22 @@ from engine.batch.link_phase import Linking
 from engine.batch.read_phase import spool_input
 from engine.batch.report import Observer, Report, Stopwatch
 from engine.batch.spool import Rows
-from engine.batch.steps import Grain, Timeline
-from engine.batch.write_phase import Batch, Batcher, Parts, PartWriter, make_part
+from engine.batch.steps import TaskSizes, Timeline
+from engine.batch.write_phase import PartPlan, PartPlanner, PartQueue, PartWriter, make_part
 from engine.pipeline.warm_up import warm_up
 from engine.runtime.workers import Workers
 from engine.settings import Settings
 
 
 @dataclass
-class Job:
+class BatchJob:
     """Call `read`, then `reconstruct`. The parts are the same whatever the workers and the order of the input."""
 
     folder: Path
     settings: Settings
     workers: Workers
     observer: Observer = field(default_factory=Observer)
-    grain: Grain = field(default_factory=Grain)
+    sizes: TaskSizes = field(default_factory=TaskSizes)
     report: Report = field(default_factory=Report)
     _timelines: list[Timeline] = field(default_factory=list, init=False)
 
@@ -40,26 +40,26 @@ class Job:
         warm_up(self.observer.compiling, self.workers)
         rows = spool_input(source, self.folder, self.settings, self.workers, self.report, self.observer)
         self.report.traffic_s = _time_covered(rows)
-        self._timelines = [Timeline(rows[rows["direction"] == d], self.grain) for d in np.unique(rows["direction"])]
+        self._timelines = [Timeline(rows[rows["direction"] == d], self.sizes) for d in np.unique(rows["direction"])]
 
     def reconstruct(self, write: PartWriter) -> Iterator[Path]:
         """Link and rectify, and give the parts that `write` makes in order of time. Each is removed after its turn."""
         tasks = Tasks(self.workers)
         linkings = [Linking(timeline, self.folder, tasks, self.report) for timeline in self._timelines]
-        batchers = [Batcher(timeline, self.grain, self.report) for timeline in self._timelines]
+        planners = [PartPlanner(timeline, self.sizes, self.report) for timeline in self._timelines]
         for linking in linkings:
             linking.start(self.tracks / self.workers.count)
-        batches = _batches(linkings, batchers)
-        parts = Parts(self.report)
+        plans = _plans(linkings, planners)
+        parts = PartQueue(self.report)
         while True:
             # Verdicts wait on disk until the workers are nearly ready for them.
-            if not tasks.any_finished() and parts.unmade < 3 * self.workers.count and (batch := next(batches)):
-                parts.expect(batch.place)
-                tasks.start(parts.take, make_part, self.folder, batch, self.settings, write)
+            if not tasks.any_finished() and parts.unmade < 3 * self.workers.count and (plan := next(plans)):
+                parts.expect(plan.order)
+                tasks.start(parts.take, make_part, self.folder, plan, self.settings, write)
                 continue
             self.observer.progress("link", sum(linking.linked for linking in linkings), self.tracks)
             self.observer.progress("rectify", self.report.finished_tracks, self.tracks)
-            for path in parts.in_order([batcher.latest for batcher in batchers if not batcher.finished]):
+            for path in parts.in_order([planner.latest for planner in planners if not planner.finished]):
                 watch = Stopwatch()
                 yield path
                 path.unlink()
@@ -70,12 +70,12 @@ class Job:
             tasks.handle_next()
 
 
-def _batches(linkings: list[Linking], batchers: list[Batcher]) -> Iterator[Batch | None]:
-    """Each batch as its verdicts come in, and None whenever there is none to be had."""
+def _plans(linkings: list[Linking], planners: list[PartPlanner]) -> Iterator[PartPlan | None]:
+    """Each plan as its verdicts come in, and None whenever there is none to be had."""
     while True:
-        for linking, batcher in zip(linkings, batchers, strict=True):
+        for linking, planner in zip(linkings, planners, strict=True):
             if linking.accepted:
-                yield from batcher.batches(*linking.accepted.popleft())
+                yield from planner.plans(*linking.accepted.popleft())
         if not any(linking.accepted for linking in linkings):
             yield None
 

@@ -1,8 +1,8 @@
 """The second phase: links one direction, in stretches side by side, with exactly the result of a single sweep.
 
-A step's verdicts are a function of what is known as it begins. So results are filed under the step and the name of
-that knowledge, and the true line of steps takes a stretch's work from the first step at which the two agree. Until
-then it does the steps itself.
+A step's verdicts depend only on the earlier verdicts that it is given, so each result is filed under the step and the
+name of those. Results are accepted in order from the first step on. A stretch that began with a guess has its work
+accepted from the step at which it was given the true verdicts; any steps before that are done again.
 """
 
 from collections import deque

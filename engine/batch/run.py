@@ -6,10 +6,10 @@ from functools import partial
 from pathlib import Path
 
 from engine.batch.inputs import Input, file_input, is_pipe, stream_input
-from engine.batch.job import Job
+from engine.batch.job import BatchJob
 from engine.batch.report import Observer, Report
 from engine.batch.spool import scratch_folder
-from engine.batch.steps import Grain
+from engine.batch.steps import TaskSizes
 from engine.errors import InputError, SettingError
 from engine.formats.input_files import STDIN, input_files
 from engine.formats.options import ReadOptions
@@ -35,7 +35,7 @@ class Request:
     scheduler: str | None = None
     scratch: Path | None = None
     """Where the scratch folder goes. By default that is beside the output, where a cluster's workers see it too."""
-    grain: Grain = field(default_factory=Grain)
+    sizes: TaskSizes = field(default_factory=TaskSizes)
 
 
 def run(request: Request, observer: Observer) -> Report:
@@ -50,7 +50,7 @@ def run(request: Request, observer: Observer) -> Report:
         scratch_folder(request.scratch or request.out.parent) as folder,
         _workers(request, small, [folder, *(file for file in files if not is_pipe(file))]) as workers,
     ):
-        job = Job(folder, request.settings, workers, observer, request.grain)
+        job = BatchJob(folder, request.settings, workers, observer, request.sizes)
         job.read(source)
         if not job.tracks:
             names = ", ".join(request.inputs[:3]) + (", ..." if len(request.inputs) > 3 else "")

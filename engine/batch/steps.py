@@ -1,4 +1,4 @@
-"""Cuts the windows of one direction into steps, each of which is one task, and the steps into stretches."""
+"""Divides the linking of one direction. A step is the windows of one task, and a stretch the steps of one worker."""
 
 import bisect
 import hashlib
@@ -15,13 +15,14 @@ from engine.batch.spool import Rows, placed, read_tracks
 from engine.pipeline.sweep import Known, sweep
 
 NOTHING, GUESS = "nothing", "guess"
-"""Names for what is known as a step begins: no track is under way, or each one is taken to start a chain.
+"""A step needs the earlier verdicts on the tracks still in reach, and is told them by name.
 
-Anything else that is known is in a file, named after a hash of its content. So equal names mean equal verdicts.
+`NOTHING` says that no track is in reach, and `GUESS` that each is taken to start a chain. Any other name is that of a
+file with the verdicts, and a hash of its content. So two steps that are given the same name have the same result.
 """
 
 
-class Grain(NamedTuple):
+class TaskSizes(NamedTuple):
     """How finely a job is cut into tasks. It changes no trajectory."""
 
     step_tracks: int = 4000
@@ -29,22 +30,22 @@ class Grain(NamedTuple):
     """The least that a step decides, so that it pays for loading the tracks in reach."""
     stretch_ratio: float = 3.0
     """How many times as long as its warm-up a stretch must be."""
-    batch_s: float = 10_000.0
+    part_s: float = 10_000.0
     """Seconds of trajectories in a part of the output."""
 
 
 class Timeline:
     """The tracks of one direction, and its steps."""
 
-    def __init__(self, rows: Rows, grain: Grain) -> None:
+    def __init__(self, rows: Rows, sizes: TaskSizes) -> None:
         self.rows = rows[np.argsort(rows["start_window"], kind="stable")]
-        self._grain = grain
+        self._sizes = sizes
         self._starts = np.ascontiguousarray(self.rows["start_window"])
         self._reach = np.maximum.accumulate(self.rows["last_window"])
         self._lead = int((rows["start_window"] - rows["first_window"]).max())
         cuts, taken = [int(self._starts[0])], 0
         for window, before in zip(*(a.tolist() for a in np.unique(self._starts, return_index=True)), strict=True):
-            full = before - taken >= grain.step_tracks and window - cuts[-1] >= grain.step_windows
+            full = before - taken >= sizes.step_tracks and window - cuts[-1] >= sizes.step_windows
             if before and (full or self._reach[before - 1] < window):
                 cuts.append(window)
                 taken = before
@@ -63,7 +64,7 @@ class Timeline:
         """Runs of steps that can be worked on side by side, each with what it knows as it begins.
 
         One begins wherever nothing is under way, as on each new day. A longer one is cut after `tracks_each` tracks;
-        the next then begins with a guess, early enough to have forgotten it by the cut.
+        the next begins with a guess, so long before the cut that its verdicts should be the true ones by then.
         """
         days = [step for step, windows in enumerate(self.steps) if self._warm_up(windows.start) == 0]
         stretches = []
@@ -74,7 +75,7 @@ class Timeline:
                 warm_up = self._warm_up(window)
                 tracks = min(row - self.starting(cut).start, 2 * (self.starting(stop - 1).stop - row))
                 length = min(window - self.steps[cut].start, self.steps[stop - 1].stop - window)
-                if tracks >= tracks_each and length >= self._grain.stretch_ratio * warm_up:
+                if tracks >= tracks_each and length >= self._sizes.stretch_ratio * warm_up:
                     stretches.append((range(begin, step), known))
                     begin = max(first, bisect.bisect(self.steps, window - warm_up, key=lambda w: w.start) - 1)
                     known, cut = NOTHING if begin == first else GUESS, step

@@ -7,7 +7,7 @@ import pytest
 
 from engine.batch.report import Observer
 from engine.batch.run import Request, run
-from engine.batch.steps import Grain
+from engine.batch.steps import TaskSizes
 from engine.errors import SettingError, StitchboardError
 from engine.runtime.cluster import Cluster
 from tests.support.dask_cluster import running_dask
@@ -42,8 +42,8 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_is_killed(stitchboard
     assert sorted((tmp_path / "a.jsonl").read_text().splitlines()) == expected
 
     assassin = Assassin(cluster.workers[0])
-    grain = Grain(step_tracks=1, step_windows=1, batch_s=50)
-    run(Request(inputs=[str(raw)], out=tmp_path / "b.jsonl", scheduler=cluster.address, grain=grain), assassin)
+    sizes = TaskSizes(step_tracks=1, step_windows=1, part_s=50)
+    run(Request(inputs=[str(raw)], out=tmp_path / "b.jsonl", scheduler=cluster.address, sizes=sizes), assassin)
     assert assassin.left > 0
     assert sorted((tmp_path / "b.jsonl").read_text().splitlines()) == expected
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.jsonl", "b.jsonl", "dask"]

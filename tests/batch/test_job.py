@@ -12,8 +12,8 @@ from engine.api import _pickle_part
 from engine.association import window
 from engine.association.verdicts import Decision, Verdicts
 from engine.batch.inputs import stream_input
-from engine.batch.job import Job
-from engine.batch.steps import GUESS, NOTHING, Grain, link_step
+from engine.batch.job import BatchJob
+from engine.batch.steps import GUESS, NOTHING, TaskSizes, link_step
 from engine.model import Fragment
 from engine.pipeline.assemble import assemble
 from engine.pipeline.in_memory import link_fragments
@@ -21,7 +21,7 @@ from engine.runtime.workers import Inline
 from engine.settings import Settings
 from engine.simulation.scenes import Scenario, simulate
 
-FINE = Grain(step_tracks=1, step_windows=1, stretch_ratio=1, batch_s=100)
+FINE = TaskSizes(step_tracks=1, step_windows=1, stretch_ratio=1, part_s=100)
 SHORT_SIGHTED = Settings(max_gap=8, max_blind_gap=8, max_fragment=20)
 
 
@@ -39,9 +39,9 @@ class Crowd(Inline):
         return super().submit(task, *arguments)
 
 
-def do_job(folder, fragments, settings=None, workers=None, grain=FINE):
+def do_job(folder, fragments, settings=None, workers=None, sizes=FINE):
     folder.mkdir(exist_ok=True)
-    job = Job(folder, settings or Settings(), workers or Inline(), grain=grain)
+    job = BatchJob(folder, settings or Settings(), workers or Inline(), sizes=sizes)
     job.read(stream_input(fragments))
     return [trajectory for part in job.reconstruct(_pickle_part) for trajectory in pickle.loads(part.read_bytes())], job
 
@@ -59,7 +59,7 @@ def long_road():
 def test_neither_the_order_of_input_nor_the_steps_change_the_output(tmp_path, fragments, as_lines, expected):
     shuffled = random.Random(0).sample(fragments, len(fragments))
     fine, job = do_job(tmp_path / "fine", shuffled + fragments[:7])
-    coarse, _ = do_job(tmp_path / "coarse", fragments, grain=Grain(batch_s=FINE.batch_s))
+    coarse, _ = do_job(tmp_path / "coarse", fragments, sizes=TaskSizes(part_s=FINE.part_s))
     assert as_lines(fine) == expected
     assert [trajectory.id for trajectory in fine] == [trajectory.id for trajectory in coarse]
     assert len(fine) < len(fragments) / 2
