@@ -109,7 +109,7 @@ def prune(
     try:
         client = Client(store, timeout=None)
     except NoEngineError:
-        from engine.service.upkeep import prune_stopped
+        from engine.service.housekeeping import prune_stopped
 
         _say(prune_stopped(store, keep_days, before, lambda news: warn(news, "note")))
     else:

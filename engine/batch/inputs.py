@@ -1,14 +1,14 @@
 """Cuts a job's input into portions, one for each task: sections of files that workers read, or chunks of a stream."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from engine.errors import InputError
-from engine.formats.input_files import STDIN
+from engine.formats.input_files import is_pipe, read_or_pass
 from engine.formats.options import FileInfo, ReadOptions
 from engine.formats.reading import SECTION_SIZE, FileSection, read_file, read_section, split
 from engine.formats.streams import name_of
@@ -82,21 +82,6 @@ def file_input(
     alone = local and len(sections) == 1 and size > section_size
     portions = _streamed(sections[0][0].path, options) if alone else _bundled(sections, section_size)
     return Input(itertools.chain(portions, *pipes), None if pipes else size)
-
-
-def is_pipe(path: Path) -> bool:
-    """Whether only this process can read it."""
-    return str(path) == STDIN or str(path).startswith(("/dev/stdin", "/dev/fd/", "/proc/self/")) or not path.is_file()
-
-
-def read_or_pass(read: Callable[[], Iterable[Item]], named: bool) -> Iterator[Item]:
-    """What `read` gives. Failing to read is an error if the file was `named`, and otherwise a warning."""
-    try:
-        yield from read()
-    except InputError as error:
-        if named:
-            raise
-        yield Problem("warning", "", "", f"{error}; the file is left out")
 
 
 def _split(path: Path, options: ReadOptions, size: int) -> list[FileSection]:

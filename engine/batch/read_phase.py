@@ -1,7 +1,5 @@
 """The first phase: workers parse and prepare portions of the input, and spool them."""
 
-from collections import deque
-from concurrent.futures import Future
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +15,8 @@ from engine.settings import Settings
 
 
 class Spooled(NamedTuple):
+    size: int
+    """That of its portion."""
     rows: Rows
     problems: list[Problem]
     unreadable: int
@@ -34,14 +34,11 @@ def spool_input(
 ) -> Rows:
     """Spool all of `source`, and return the index of its distinct, usable tracks."""
     index = bytearray()
-    running: deque[tuple[Future[Spooled], int]] = deque()
     done = 0
-
-    def take_first() -> None:
-        nonlocal done
-        future, size = running.popleft()
-        spooled = future.result()
-        if size == source.size and not spooled.rows.size and len(spooled.problems) == 1:
+    observer.progress("read", 0, source.size)
+    arguments = ((portion, number, folder, settings) for number, portion in enumerate(source.portions))
+    for spooled in workers.map_ordered(spool_portion, arguments, 4 * workers.count):
+        if spooled.size == source.size and not spooled.rows.size and len(spooled.problems) == 1:
             raise InputError(f"{spooled.problems[0]}; there is nothing to reconstruct")
         index.extend(spooled.rows.tobytes())
         report.rejected += spooled.unreadable
@@ -49,16 +46,8 @@ def spool_input(
         for problem in spooled.problems:
             report.skipped_rows += problem.rows if problem.kind == "skipped" else 0
             observer.problem(problem)
-        done += size
+        done += spooled.size
         observer.progress("read", done, source.size)
-
-    observer.progress("read", 0, source.size)
-    for number, portion in enumerate(source.portions):
-        running.append((workers.submit(spool_portion, portion, number, folder, settings), portion.size))
-        while running and (running[0][0].done() or len(running) > 4 * workers.count):
-            take_first()
-    while running:
-        take_first()
     observer.progress("read", done, done)
     return _distinct(np.frombuffer(index, ROW), report)
 
@@ -87,7 +76,7 @@ def spool_portion(portion: Portion, number: int, folder: Path, settings: Setting
             watch.lap("prepare")
             writer.add(item, tracks)
             watch.lap("spool")
-    return Spooled(writer.rows(), problems, unreadable, watch.seconds)
+    return Spooled(portion.size, writer.rows(), problems, unreadable, watch.seconds)
 
 
 def _distinct(rows: Rows, report: Report) -> Rows:

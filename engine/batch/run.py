@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from engine.batch.inputs import Input, file_input, is_pipe, stream_input
+from engine.batch.inputs import Input, file_input, stream_input
 from engine.batch.job import BatchJob
 from engine.batch.report import Observer, Report
 from engine.batch.spool import scratch_folder
 from engine.batch.steps import TaskSizes
 from engine.errors import InputError, SettingError
-from engine.formats.input_files import STDIN, input_files
+from engine.formats.input_files import STDIN, input_files, is_pipe
 from engine.formats.options import ReadOptions
 from engine.formats.writing import check_output, join_parts, output_format, write_part
 from engine.model import Trajectory

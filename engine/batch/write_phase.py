@@ -132,7 +132,7 @@ def make_part(folder: Path, plan: PartPlan, settings: Settings, write: PartWrite
     watch = Stopwatch()
     _, direction, number = plan.order
     fragments = {fragment.key: fragment for fragment in read_fragments(folder, plan.rows)}
-    taken = set(plan.rows["key"][batch.rows["id_taken"]].tolist())
+    taken = set(plan.rows["key"][plan.rows["id_taken"]].tolist())
     tracks = {track.key: track for track in read_tracks(folder, plan.rows)}
     chains = [
         build_chain(

@@ -1,13 +1,23 @@
-"""The running engine's chores: telling the outputs of changes, retention, and disk space."""
+"""Chores: telling the outputs of changes, retention and disk space, and pruning a store that has no engine."""
 
 import math
 import time
+from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
 
 from engine.service.core import orders
 from engine.service.core.core import Core
 from engine.service.outputs.output import Output
-from engine.store.disk_space import empty_log, keep_reserve, shrink
+from engine.store.database import (
+    DatabaseError,
+    StoreError,
+    holds_store,
+    open_for_reading,
+    open_for_writing,
+)
+from engine.store.disk_space import empty_log, keep_reserve, release_reserve, shrink
+from engine.store.lock import locked, user_name
 from engine.store.trajectories import last_change
 
 RETENTION_CHECK_S = 600.0
@@ -71,3 +81,21 @@ def prune_now(core: Core) -> None:
             core.pruning.step(core.builder.busy)
     while shrink(core.db):
         pass
+
+
+def prune_stopped(
+    store: Path, keep_days: int | None, before: str | None, on_news: Callable[[str], object] = lambda news: None
+) -> str:
+    """Prune a store that has no engine. One of an earlier format is upgraded first, and `on_news` hears of that."""
+    if holds_store(store):
+        release_reserve(store)
+    open_for_reading(store).close()
+    with locked(store), closing(open_for_writing(store, on_news)) as db:
+        try:
+            core = Core(db, time.time())
+            with core.step(time.time()):
+                order = orders.prune(core, keep_days, before, user_name())
+            prune_now(core)
+        except DatabaseError as error:
+            raise StoreError(f"cannot prune the store in {store}: {error}") from None
+        return orders.pruned(core, order)

@@ -1,27 +1,36 @@
 """The engine as a process: takes the store, sets everything up, answers signals, and takes everything down."""
 
+import json
 import os
 import signal
 import stat
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
+from typing import Any
 
 from engine.protocol.calls import Stop
 from engine.runtime.workers import start_workers
 from engine.service.control.server import Server, group_id
+from engine.service.core import orders
 from engine.service.core.core import Core
 from engine.service.core.journal import log
 from engine.service.engine import Engine
 from engine.service.logs import start_logging
 from engine.service.options import EngineOptions
-from engine.service.upkeep import apply_flags
+from engine.settings.model import checked
 from engine.sources.folder.mounts import network_file_system
-from engine.store.database import DatabaseError, StoreError, open_for_writing, set_meta
+from engine.store.database import (
+    DatabaseError,
+    StoreError,
+    get_meta,
+    open_for_writing,
+    set_meta,
+)
 from engine.store.disk_space import keep_reserve
 from engine.store.listings import source_positions
-from engine.store.lock import locked
+from engine.store.lock import locked, user_name
 
 
 def serve(
@@ -86,3 +95,20 @@ def _hang_up(*_: object) -> None:
     for stream in (sys.stdout, sys.stderr):
         if stat.S_ISCHR(os.fstat(stream.fileno()).st_mode):
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def apply_flags(core: Core, given: Mapping[str, Any]) -> None:
+    """Settings given to `watch` act as `set`, unless the last start was given the same.
+
+    So the same command, run again by hand or by systemd, does not undo what an operator has set since.
+    """
+    flags = checked(given)
+    last = get_meta(core.db, "flags", {})
+    new = {name: value for name, value in flags.items() if json.dumps(value) != json.dumps(last.get(name))}
+    if new:
+        orders.change_settings(core, new, (), user_name())
+    for name, value in flags.items():
+        if (present := getattr(core.segments.general, name)) != value:
+            core.journal.write("warning", f"{name} stays {present}, as set since the last start; `set` changes it")
+    set_meta(core.db, "flags", flags)
+    core.segments.save_general(core.segments.general)

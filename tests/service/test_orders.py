@@ -4,7 +4,7 @@ import pytest
 
 from engine.errors import SettingError
 from engine.service.core import orders, reruns
-from engine.service.upkeep import apply_flags
+from engine.service.process import apply_flags
 from engine.simulation.scenes import START
 from engine.store.changes import read_changes
 from engine.store.disk_space import shrink
