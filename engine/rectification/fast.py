@@ -54,23 +54,23 @@ def _run(
     unsolved = set()
     for start in range(0, len(waiting), WIDTH):
         group = waiting[start : start + WIDTH]
-        lanes = [programs[i] for i in group] + [_IDLE] * (WIDTH - len(group))
+        members = [programs[i] for i in group] + [_IDLE] * (WIDTH - len(group))
         guesses = [positions[i] for i in group] + [np.empty(0)] * (WIDTH - len(group))
-        header[0, LENGTH] = [program.ticks for program in lanes]
-        header[0, MIN_SPEED] = [0 if program.forward else -UNBOUNDED for program in lanes]
-        work = space[: max(program.ticks for program in lanes)]
-        pack(work, header, tuple(program.table for program in lanes), tuple(guesses))
+        header[0, LENGTH] = [program.ticks for program in members]
+        header[0, MIN_SPEED] = [0 if program.forward else -UNBOUNDED for program in members]
+        work = space[: max(program.ticks for program in members)]
+        pack(work, header, tuple(program.table for program in members), tuple(guesses))
         method(work, header)
         found = work[:, STATE].copy()
-        for lane, i in enumerate(group):
-            positions[i] = found[: programs[i].ticks, lane].copy()
-            if not header[0, SOLVED, lane]:
+        for slot, i in enumerate(group):
+            positions[i] = found[: programs[i].ticks, slot].copy()
+            if not header[0, SOLVED, slot]:
                 unsolved.add(i)
     return unsolved
 
 
 def _aligned(ticks: int, rows: int) -> Floats:
-    """A workspace in which each row of lanes is one cache line."""
+    """A workspace in which each vector is one cache line."""
     size = ticks * rows * WIDTH
     memory = np.empty(size + WIDTH)
     skip = -memory.ctypes.data // memory.itemsize % WIDTH

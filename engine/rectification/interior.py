@@ -24,7 +24,7 @@ from engine.rectification.riccati import (
     step_back,
     with_jerk,
 )
-from engine.rectification.simd import Lanes, Tick, any_lane, every, inlined, tick_at, where
+from engine.rectification.simd import Tick, Vector, any_slot, every, inlined, tick_at, where
 from engine.runtime.kernels import kernel
 
 INSIDE, UPPER, LOWER, PREDICTED, INTERIOR_ROWS = range(OWN_ROWS, OWN_ROWS + 20, 4)
@@ -37,7 +37,7 @@ _TO_THE_SIDE = 0.98
 
 
 @inlined
-def _box(tick: Tick, order: int, left: Lanes, min_speed: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def _box(tick: Tick, order: int, left: Vector, min_speed: Vector) -> tuple[Vector, Vector, Vector]:
     """The lower and upper side of a box, and whether the program has that box at this tick."""
     if order == 0:
         return -tick[KNEE], tick[KNEE], tick[WEIGHT] > 0.0
@@ -48,7 +48,9 @@ def _box(tick: Tick, order: int, left: Lanes, min_speed: Lanes) -> tuple[Lanes, 
 
 
 @inlined
-def _linearise(tick: Tick, order: int, left: Lanes, min_speed: Lanes, aim: Lanes, correct: bool) -> tuple[Lanes, ...]:
+def _linearise(
+    tick: Tick, order: int, left: Vector, min_speed: Vector, aim: Vector, correct: bool
+) -> tuple[Vector, ...]:
     """One box's Newton equations: the value inside it changes by `follow` × (the state's change) + `drift`.
 
     Each product of slack and multiplier aims at `aim`, with Mehrotra's second-order term if `correct`, or else at 0.
@@ -72,7 +74,9 @@ def _linearise(tick: Tick, order: int, left: Lanes, min_speed: Lanes, aim: Lanes
 
 
 @inlined
-def _quadratic(tick: Tick, order: int, left: Lanes, min_speed: Lanes, aim: Lanes, correct: bool) -> tuple[Lanes, Lanes]:
+def _quadratic(
+    tick: Tick, order: int, left: Vector, min_speed: Vector, aim: Vector, correct: bool
+) -> tuple[Vector, Vector]:
     """The curvature and slope that one order gives the Newton step."""
     follow, drift, stiffness, up, down, _, _, _, _ = _linearise(tick, order, left, min_speed, aim, correct)
     if order == 0:
@@ -85,7 +89,7 @@ def _quadratic(tick: Tick, order: int, left: Lanes, min_speed: Lanes, aim: Lanes
 
 
 @inlined
-def _backward(work: Floats, head: Tick, aim: Lanes, correct: bool) -> Four:
+def _backward(work: Floats, head: Tick, aim: Vector, correct: bool) -> Four:
     value = nothing_to_go()
     for i in range(len(work) - 1, -1, -1):
         tick, left, min_speed = tick_at(work, i), head[LENGTH] - i, head[MIN_SPEED]
@@ -99,8 +103,8 @@ def _backward(work: Floats, head: Tick, aim: Lanes, correct: bool) -> Four:
 
 @inlined
 def _follow(
-    tick: Tick, order: int, left: Lanes, min_speed: Lanes, aim: Lanes, stage: int, change: Lanes, length: Lanes
-) -> tuple[Lanes, Lanes]:
+    tick: Tick, order: int, left: Vector, min_speed: Vector, aim: Vector, stage: int, change: Vector, length: Vector
+) -> tuple[Vector, Vector]:
     """Carry the state's change over to one box. See `_forward`."""
     follow, drift, _, up, down, by_above, by_below, above, below = _linearise(
         tick, order, left, min_speed, aim, stage != _PREDICT
@@ -121,7 +125,7 @@ def _follow(
 
 
 @inlined
-def _forward(work: Floats, head: Tick, aim: Lanes, stage: int, change: Four, length: Lanes) -> tuple[Lanes, ...]:
+def _forward(work: Floats, head: Tick, aim: Vector, stage: int, change: Four, length: Vector) -> tuple[Vector, ...]:
     """Roll the step out, and return three figures, of which each stage gives its own.
 
     `_PREDICT` and `_MEASURE` give 1 / (the longest step that stays inside). `_PREDICT` also gives the second-order
@@ -144,7 +148,7 @@ def _forward(work: Floats, head: Tick, aim: Lanes, stage: int, change: Four, len
 
 
 @inlined
-def _start_inside(work: Floats, head: Tick) -> tuple[Lanes, Lanes]:
+def _start_inside(work: Floats, head: Tick) -> tuple[Vector, Vector]:
     """Put each value well inside its box, near the guess. Returns the number of sides and the duality gap."""
     sides = gap = every(0.0)
     for i in range(len(work)):
@@ -165,7 +169,7 @@ def _start_inside(work: Floats, head: Tick) -> tuple[Lanes, Lanes]:
 
 @kernel
 def interior_point(work: Floats, header: Floats) -> None:
-    """Solve the whole program by Mehrotra's predictor-corrector method. A lane that converges is `SOLVED`."""
+    """Solve the whole program by Mehrotra's predictor-corrector method. A slot that converges is `SOLVED`."""
     head = tick_at(header, 0)
     zero = every(0.0)
     running, head[SOLVED] = head[LENGTH] > 0.0, zero
@@ -184,5 +188,5 @@ def interior_point(work: Floats, header: Floats) -> None:
         converged = running * (gap < TOLERANCE * (objective + 1e-6)) * (unmet < 1e-6)
         head[SOLVED] += converged
         running = (running - converged) * (gap > 0.0)
-        if not any_lane(running):
+        if not any_slot(running):
             return

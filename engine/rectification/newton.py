@@ -3,7 +3,7 @@
 It is Newton's method on the Huber loss. Step 0 is plain least squares. From then on an outlier has a share of the
 curvature that reweighted least squares would give it: all of it at first, which is safe, and then next to none.
 
-Once a lane's vehicle reverses, a primal-dual barrier holds its speed above 0. The state always takes the whole step,
+Once a slot's vehicle reverses, a primal-dual barrier holds its speed above 0. The state always takes the whole step,
 and each tick keeps its own slack and multiplier positive, which saves the search for a step length. Nothing promises
 that this converges; but a whole step that no tick had to cut short, with a small duality gap, proves the optimum.
 """
@@ -25,7 +25,7 @@ from engine.rectification.riccati import (
     step_back,
     with_jerk,
 )
-from engine.rectification.simd import Lanes, Tick, any_lane, every, inlined, tick_at, where
+from engine.rectification.simd import Tick, Vector, any_slot, every, inlined, tick_at, where
 from engine.runtime.kernels import kernel
 
 SLACK, MULTIPLIER, NEWTON_ROWS = range(OWN_ROWS, OWN_ROWS + 3)
@@ -38,7 +38,7 @@ _ROUNDING = 1e-9
 
 
 @inlined
-def _backward(work: Floats, head: Tick, step: int, barrier: Lanes, aim: Lanes) -> Four:
+def _backward(work: Floats, head: Tick, step: int, barrier: Vector, aim: Vector) -> Four:
     reach, share = (1e30 if step == 0 else 1.0), (1.0 if step < 2 else 0.01)
     value = nothing_to_go()
     for i in range(len(work) - 1, -1, -1):
@@ -55,7 +55,7 @@ def _backward(work: Floats, head: Tick, step: int, barrier: Lanes, aim: Lanes) -
 
 
 @inlined
-def _follow_speed(tick: Tick, held: Lanes, aim: Lanes) -> tuple[Lanes, Lanes]:
+def _follow_speed(tick: Tick, held: Vector, aim: Vector) -> tuple[Vector, Vector]:
     """Renew the barrier's slack and multiplier. Returns their product, and whether either was cut short."""
     speed, slack, multiplier = tick[STATE + 1], tick[SLACK], tick[MULTIPLIER]
     slack = where(held, slack, max(speed, _FIRST_SLACK))
@@ -68,7 +68,7 @@ def _follow_speed(tick: Tick, held: Lanes, aim: Lanes) -> tuple[Lanes, Lanes]:
 
 @kernel
 def newton(work: Floats, header: Floats, first_step: int, last_step: int) -> None:
-    """Take the steps from `first_step` to `last_step`. A lane is `SOLVED` if it reaches the program's optimum."""
+    """Take the steps from `first_step` to `last_step`. A slot is `SOLVED` if it reaches the program's optimum."""
     head = tick_at(header, 0)
     zero = every(0.0)
     running, head[SOLVED] = head[LENGTH] > 0.0, zero
@@ -93,7 +93,7 @@ def newton(work: Floats, header: Floats, first_step: int, last_step: int) -> Non
             hopeless = max((objective > previous) * (1.0 - barrier), excess > 1.0)
             head[SOLVED] += converged * (excess < _ROUNDING)
             running *= 1.0 - max(converged, hopeless)
-        if not any_lane(running):
+        if not any_slot(running):
             return
         aim = where(barrier, _SHRINK * max(gap, enough) / head[LENGTH], aim)
         previous, barrier = objective, max(barrier, reverse > _ROUNDING)

@@ -1,17 +1,16 @@
-"""The Newton step that both of the fast solver's methods take, for `WIDTH` programs at once, one in each lane.
+"""The Newton step that both of the fast solver's methods take, for `WIDTH` programs at once, one in each slot.
 
 With the state (x, v, a) and jerk as the control, every cost of the program is diagonal and every constraint is a
 box. So a step is one 3×3 Riccati sweep backward and one roll-out forward: O(N), and stable across long gaps.
 
-A workspace has the shape (ticks, rows, WIDTH). A lane is padded past its program's end with ticks that cost nothing.
-numba renews a cached kernel only when the kernel's own file changes: after an edit here, touch the files that use it.
+A workspace has the shape (ticks, rows, WIDTH). A slot is padded past its program's end with ticks that cost nothing.
 """
 
 from typing import TypeAlias
 
 from engine.model import RATE, Floats
 from engine.rectification.program import KNEE, LAMBDA2, LAMBDA3, TABLE_ROWS, TARGET, WEIGHT
-from engine.rectification.simd import WIDTH, Lanes, Tick, every, inlined, tick_at, where
+from engine.rectification.simd import WIDTH, Tick, Vector, every, inlined, tick_at, where
 from engine.runtime.kernels import kernel
 
 # After the program's table come groups of four rows, one for each order: position, speed, acceleration and jerk.
@@ -27,24 +26,24 @@ _STEP = 1 / RATE
 _BLOCK = 256
 """Ticks that fit the second-level cache."""
 
-Four: TypeAlias = tuple[Lanes, Lanes, Lanes, Lanes]
-_Value: TypeAlias = tuple[Lanes, ...]
+Four: TypeAlias = tuple[Vector, Vector, Vector, Vector]
+_Value: TypeAlias = tuple[Vector, ...]
 """The cost to go, ½ sᵀPs + pᵀs for a change s of the state: P's upper triangle by rows, then p."""
 
 
 @kernel
 def pack(work: Floats, header: Floats, tables: tuple[Floats, ...], guesses: tuple[Floats, ...]) -> None:
-    """Lay `WIDTH` programs into the lanes, each starting from the positions in its guess."""
+    """Lay `WIDTH` programs into the slots, each starting from the positions in its guess."""
     length = tick_at(header, 0)[LENGTH]
     x = v = a = every(0.0)
     for end in range(len(work), 0, -_BLOCK):
         start = max(end - _BLOCK, 0)
-        for lane in range(WIDTH):
-            table, guess = tables[lane], guesses[lane]
+        for slot in range(WIDTH):
+            table, guess = tables[slot], guesses[slot]
             for i in range(start, min(end, len(guess))):
                 for row in range(TABLE_ROWS):
-                    work[i, row, lane] = table[row, i]
-                work[i, STATE, lane] = guess[i]
+                    work[i, row, slot] = table[row, i]
+                work[i, STATE, slot] = guess[i]
         for i in range(end - 1, start - 1, -1):
             tick, left = tick_at(work, i), length - i
             for row in range(STATE + 1):
@@ -115,7 +114,7 @@ def next_change(change: Four) -> Four:
 
 
 @inlined
-def move(tick: Tick, change: Four, length: Lanes) -> Lanes:
+def move(tick: Tick, change: Four, length: Vector) -> Vector:
     """Take a step of `length` along `change`, and return the tick's share of the objective."""
     for order in range(4):
         tick[STATE + order] += where(length, length * change[order], 0.0)
