@@ -9,11 +9,18 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast
 
-import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    lower_cast,
+    models,
+    register_jitable,
+    register_model,
+    type_callable,
+)
 
 WIDTH = 8
 Vector: TypeAlias = Any
@@ -28,8 +35,9 @@ _ZERO, _ONE = ir.Constant(_DOUBLES, [0.0] * WIDTH), ir.Constant(_DOUBLES, [1.0] 
 
 def inlined(function: _Function) -> _Function:
     """Compile `function` as a part of the kernels that call it."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return cast(_Function, numba.njit(**options)(function))
+    # Unlike `njit`, this compiles it once, and not anew for each constant that it is called with.
+    compile_ = register_jitable(forceinline=True, no_cfunc_wrapper=True, error_model="numpy", _nrt=False)
+    return cast(_Function, compile_(function))
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
