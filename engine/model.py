@@ -111,7 +111,7 @@ class Fragment:
         return digest.digest()[:16]
 
     def to_bytes(self) -> bytes:
-        """The form in which stores keep a fragment. It is part of the store format."""
+        """A form that is quick to write and to read, as for a scratch file."""
         head = msgspec.msgpack.encode(
             [len(self.timestamp), self.confidence is not None, *(getattr(self, name) for name in _STORED_FIELDS)]
         )

@@ -29,7 +29,7 @@ from engine.store.database import (
     set_meta,
 )
 from engine.store.disk_space import keep_reserve
-from engine.store.listings import source_positions
+from engine.store.fragments import source_positions
 from engine.store.lock import locked, user_name
 
 

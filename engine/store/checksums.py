@@ -23,7 +23,7 @@ def is_sound(blob: object) -> bool:
 def unseal(blob: bytes, kind: str) -> bytes:
     """The inverse of `seal`. `kind` says what the blob holds, for the error."""
     if not is_sound(blob):
-        raise DamageError(f"a stored {kind} is damaged")
+        raise DamageError(f"a stored {kind} is damaged; `stitchboard check` tells more")
     return blob[:-_SIZE]
 
 

@@ -4,7 +4,9 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from engine.model import Fragment
+from engine.store.checksums import seal, unseal
 from engine.store.database import Database, select
+from engine.store.encodings import unpack_fragment
 from engine.store.schema import NO_SEGMENT
 
 SUPERSEDED = "superseded by a later version of its document"
@@ -72,13 +74,20 @@ def add_unreadable(db: Database, receipt: Receipt, reason: str, place: str) -> b
     return bool(db.execute(_INSERT, receipt._replace(state="rejected", reason=reason, place=place)).rowcount)
 
 
+def source_positions(db: Database) -> dict[str, bytes]:
+    """How far the sources have been read, as they noted it."""
+    return {
+        name: unseal(value, "position in a source") for name, value in db.execute("SELECT name, value FROM positions")
+    }
+
+
 def save_positions(db: Database, positions: Mapping[str, bytes | None]) -> None:
     """Note how far the sources have been read. A position of None is forgotten."""
     for name, value in positions.items():
         if value is None:
             db.execute("DELETE FROM positions WHERE name = ?", (name,))
         else:
-            db.execute("INSERT OR REPLACE INTO positions VALUES (?, ?)", (name, value))
+            db.execute("INSERT OR REPLACE INTO positions VALUES (?, ?)", (name, seal(value)))
 
 
 def version_of(db: Database, document: str) -> Version | None:
@@ -116,7 +125,7 @@ def give_settings(db: Database, settings: Mapping[int, int]) -> None:
 
 def load_fragment(db: Database, number: int) -> Fragment:
     """The fragment in that row of `fragments`, as it arrived."""
-    return Fragment.from_bytes(db.execute("SELECT data FROM fragment_data WHERE fragment = ?", (number,)).fetchone()[0])
+    return unpack_fragment(db.execute("SELECT data FROM fragment_data WHERE fragment = ?", (number,)).fetchone()[0])
 
 
 def stored_fragment(db: Database, number: int) -> StoredFragment:

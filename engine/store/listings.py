@@ -82,8 +82,3 @@ def replaced_settings(db: Database, segment: int | None) -> int | None:
     """The number of the settings that the segment's last `set` replaced."""
     number: int | None = db.execute("SELECT (SELECT earlier FROM segments WHERE id = ?)", (segment,)).fetchone()[0]
     return number
-
-
-def source_positions(db: Database) -> dict[str, bytes]:
-    """How far the sources have been read, as they noted it."""
-    return dict(db.execute("SELECT name, value FROM positions"))

@@ -17,6 +17,9 @@ from engine.store.schema import FORMAT, SCHEMA
 
 MIGRATIONS: dict[int, dict[str, dict[str, str]]] = {
     2: {
+        "positions": {"value": "sealed(value)"},
+        "fragment_data": {"data": "repacked_fragment(data)"},
+        "trajectory_data": {"data": "repacked_trajectory(data)"},
         "fragment_sketches": {"sketch": "sealed(sketch)"},
         "trajectory_sketches": {"sketch": "sealed(sketch)"},
         "speeds": {"cells": "sealed(cells)"},

@@ -67,7 +67,7 @@ CREATE INDEX fragments_rejected ON fragments (id) WHERE state = 'rejected';
 CREATE INDEX fragments_dropped ON fragments (id) WHERE state = 'dropped';
 CREATE INDEX fragments_by_document ON fragments (document) WHERE document IS NOT NULL;
 CREATE INDEX fragments_by_trajectory ON fragments (trajectory) WHERE trajectory IS NOT NULL;
-CREATE TABLE fragment_data (fragment INTEGER PRIMARY KEY, data BLOB NOT NULL);  -- Fragment.to_bytes
+CREATE TABLE fragment_data (fragment INTEGER PRIMARY KEY, data BLOB NOT NULL);
 CREATE TABLE fragment_sketches (fragment INTEGER PRIMARY KEY, sketch BLOB NOT NULL);
 CREATE TABLE speeds (slot INTEGER, segment TEXT, cells BLOB NOT NULL, PRIMARY KEY (slot, segment)) WITHOUT ROWID;
 

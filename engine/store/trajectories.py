@@ -1,33 +1,11 @@
-"""Reads the store's trajectories: whole, by time and segment, or as changes."""
+"""Reads the store's trajectories, one by one or by time and segment."""
 
-import dataclasses
 import math
-import struct
 from collections.abc import Iterator, Sequence
 
-import msgspec
-import numpy as np
-
-from engine.model import Link, Trajectory
+from engine.model import Trajectory
 from engine.store.database import Database, get_meta, snapshot
-
-_HEAD_FIELDS = [field.name for field in dataclasses.fields(Trajectory) if field.name not in ("x", "y", "final")]
-
-
-def pack_trajectory(trajectory: Trajectory) -> bytes:
-    """The length of a MessagePack map of its fields, that map, and x and y as doubles. Part of the store format."""
-    head = msgspec.msgpack.encode({name: getattr(trajectory, name) for name in _HEAD_FIELDS})
-    series = (np.ascontiguousarray(values, "<f8").data for values in (trajectory.x, trajectory.y))
-    return b"".join([struct.pack("<I", len(head)), head, bytes(-(len(head) + 4) % 8), *series])
-
-
-def unpack_trajectory(data: bytes, final: bool) -> Trajectory:
-    (size,) = struct.unpack_from("<I", data)
-    fields = msgspec.msgpack.decode(data[4 : 4 + size])
-    fields["links"] = [Link(**link) for link in fields["links"]]
-    fields["imputed"] = [tuple(stretch) for stretch in fields["imputed"]]
-    x, y = np.frombuffer(data, "<f8", offset=(size + 11) // 8 * 8).reshape(2, -1)
-    return Trajectory(x=x, y=y, final=final, **fields)
+from engine.store.encodings import unpack_trajectory
 
 
 def load_trajectory(db: Database, number: int) -> Trajectory | None:

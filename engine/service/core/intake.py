@@ -13,6 +13,7 @@ from engine.service.core.linker import Linker
 from engine.service.core.segments import FragmentBounds, Segment, Segments
 from engine.sources.base import Delivery, Job
 from engine.store.database import Database, get_meta
+from engine.store.encodings import pack_fragment, same_fragment
 from engine.store.events import first_telling
 from engine.store.fragments import Receipt, add_fragment, add_unreadable, save_positions, supersede, version_of
 from engine.store.sketches import sketch
@@ -61,7 +62,7 @@ def _packed(fragment: Fragment, edges: tuple[float, ...]) -> PackedFragment:
         segment_of(fragment, edges),
         direction_of(fragment),
         FragmentBounds.of(fragment),
-        fragment.to_bytes(),
+        pack_fragment(fragment),
         sketch(fragment.timestamp, fragment.x, fragment.y),
     )
 
@@ -91,7 +92,7 @@ class Intake:
         data = {one.key: one.data for one in packed.fragments}
         for document, key in packed.delivery.documents.items():
             old = version_of(self._db, document)
-            if old and (old.key != key or old.data != data.get(old.key, old.data)):
+            if old and (old.key != key or not same_fragment(old.data, data.get(old.key, old.data))):
                 self._linkers[self._segments[old.segment].direction].remove_track(old.id)
                 supersede(self._db, old.id)
 

@@ -12,9 +12,10 @@ from engine.service.core.replacements import Draft, JudgedTrack, Replacement
 from engine.service.core.segments import Segments
 from engine.service.core.tasks import Failure
 from engine.store.database import Database, get_meta, set_meta
+from engine.store.encodings import pack_trajectory
 from engine.store.sketches import sketch
 from engine.store.tallies import add_tallies
-from engine.store.trajectories import last_change, pack_trajectory
+from engine.store.trajectories import last_change
 from engine.times import day_of, zone_named
 
 KEPT_REMOVALS = 500_000

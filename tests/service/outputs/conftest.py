@@ -8,7 +8,8 @@ import pytest
 from engine.formats.documents.fields import document_of
 from engine.model import RATE, Trajectory, id_text
 from engine.store.database import open_for_writing, set_meta, transaction
-from engine.store.trajectories import last_change, pack_trajectory, read_trajectories
+from engine.store.encodings import pack_trajectory
+from engine.store.trajectories import last_change, read_trajectories
 from tests.support.waiting import wait_until
 
 MIDNIGHT = 1_700_006_400
