@@ -3,14 +3,18 @@
 import math
 from typing import NamedTuple
 
-TRACK_VERSION = 1
-"""Raised whenever `prepare` would pack a fragment differently, so that stores prepare their tracks anew."""
+METHOD = 2
+"""The version of the method. A release raises it if it packs tracks, links them or rectifies them differently."""
 WINDOW = 20.0
 """Seconds of event time in a window. Window k is [k * WINDOW, (k + 1) * WINDOW)."""
 
 
 def window_at(time: float) -> int:
     return math.floor(time / WINDOW)
+
+
+def window_end(window: int) -> float:
+    return (window + 1) * WINDOW
 
 
 class Track(NamedTuple):

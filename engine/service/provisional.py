@@ -7,8 +7,8 @@ engine is behind its input.
 
 import math
 
+from engine.preparation.track import window_end
 from engine.service.core.core import Core
-from engine.service.core.dirty import window_end
 
 PAUSE_S = 0.3
 """The least time between two rounds."""
@@ -52,7 +52,9 @@ class ProvisionalRounds:
         if self._first_window is None:
             return False
         linker = core.linkers[self._direction]
-        if linker.stale and linker.stale[-1] >= self._first_window:
+        if core.upgrading:  # Windows wait for tracks that an open round would hold back.
+            over = True
+        elif linker.stale and linker.stale[-1] >= self._first_window:
             self._linked_at = now
             over = now - self._opened_at > REPAIR_S and window_end(linker.newest_stretch) <= core.settled(
                 self._direction

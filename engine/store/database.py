@@ -120,9 +120,13 @@ def transaction(db: Database) -> Iterator[None]:
 
 def select(db: Database, kind: Callable[..., _Row], query: str, *parameters: object) -> Iterator[_Row]:
     """The query's rows, each made by passing its columns to `kind` under their names."""
+    return (kind(**row) for row in select_dicts(db, query, *parameters))
+
+
+def select_dicts(db: Database, query: str, *parameters: object) -> Iterator[dict[str, Any]]:
     rows = db.execute(query, parameters)
     names = [column[0] for column in rows.description]
-    return (kind(**dict(zip(names, row, strict=True))) for row in rows)
+    return (dict(zip(names, row, strict=True)) for row in rows)
 
 
 def get_meta(db: Database, name: str, default: Any = None) -> Any:

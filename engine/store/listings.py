@@ -11,7 +11,7 @@ from engine.protocol.status import Event
 from engine.store.database import Database, select
 from engine.store.schema import ALL_DAYS
 
-_LISTED = """root, name AS id, t.start, t.end, t.fragments, x_score, y_score,
+_LISTED = """root_track AS root, name AS id, t.start, t.end, t.fragments, x_score, y_score,
              1.0 * outliers / max(samples, 1) AS outlier_share, confidence, quality_flags AS flags, final"""
 
 
@@ -32,9 +32,9 @@ def _listed(final: int, **columns: Any) -> Listed:
     return Listed(final=bool(final), **columns)
 
 
-def trajectory_holding(db: Database, fragment: int) -> int | None:
-    """The row of the trajectory that holds that fragment now."""
-    number: int | None = db.execute("SELECT (SELECT trajectory FROM fragments WHERE id = ?)", (fragment,)).fetchone()[0]
+def trajectory_holding(db: Database, track: int) -> int | None:
+    """The row of the trajectory that holds that track now."""
+    number: int | None = db.execute("SELECT (SELECT trajectory FROM outcomes WHERE track = ?)", (track,)).fetchone()[0]
     return number
 
 

@@ -12,6 +12,8 @@ from collections.abc import Callable
 from contextlib import closing
 from typing import Any, NamedTuple
 
+import msgspec
+
 from engine.store.checksums import seal
 from engine.store.schema import FORMAT, SCHEMA
 
@@ -23,9 +25,22 @@ MIGRATIONS: dict[int, dict[str, dict[str, str]]] = {
         "fragment_sketches": {"sketch": "sealed(sketch)"},
         "trajectory_sketches": {"sketch": "sealed(sketch)"},
         "speeds": {"cells": "sealed(cells)"},
+        "tracks": {"id": "fragment"},
+        "track_data": {"track": "fragment", "data": "sealed(x'')"},  # No later method could read them.
+        "decisions": {"track": "fragment", "data": "packed_guide(guide)"},
+        "held": {"track": "fragment"},
+        "dirty": {"track": "fragment"},
+        "trajectories": {"root_track": "root", "method": "1"},
     },
 }
 """By format, table and column: the SQL that gives the column from a row of that table in the format before."""
+NEW_ROWS: dict[int, dict[str, str]] = {
+    2: {
+        "outcomes": """SELECT id AS track, id AS fragment, trajectory, iif(trajectory, NULL, reason) AS reason
+                       FROM main.fragments WHERE trajectory IS NOT NULL OR state = 'dropped' AND NOT superseded""",
+    },
+}
+"""By format and table: the query that gives all of its rows, for a new table that does not start empty."""
 
 
 class Layout(NamedTuple):
@@ -58,6 +73,7 @@ class EarlierStore(sqlite3.Connection):
         """The views fit only that `version`, so call this within the transaction that found it."""
         self.through_views = True
         self.create_function("sealed", 1, _unless_damaged(seal))
+        self.create_function("packed_guide", 1, lambda guide: seal(msgspec.msgpack.encode({"guide": guide})))
         for kind in ("fragment", "trajectory"):
             self.create_function(f"repacked_{kind}", 1, _unless_damaged(functools.partial(_repacked, kind)))
         for table, wanted in present_layout().columns.items():
@@ -70,6 +86,9 @@ class EarlierStore(sqlite3.Connection):
         return super().execute(re.sub(r"INDEXED BY \w+", "", sql) if self.through_views else sql, parameters)
 
     def _rows_of(self, table: str, wanted: dict[str, str], version: int) -> str:
+        for number in range(FORMAT, version, -1):
+            if query := NEW_ROWS.get(number, {}).get(table):
+                return query
         if not (columns := list(_columns(self, table))):
             return f"SELECT {_listed(wanted)} WHERE 0"
         rows = f"main.{table}"

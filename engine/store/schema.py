@@ -51,14 +51,14 @@ CREATE TABLE fragments (
     segment INTEGER NOT NULL,
     start REAL NOT NULL, end REAL NOT NULL,
     day TEXT NOT NULL,
-    state TEXT NOT NULL,
+    state TEXT NOT NULL,              -- once it has tracks, derived from their outcomes
     reason TEXT,                      -- why it is rejected or dropped
     source TEXT NOT NULL, place TEXT NOT NULL,
     received_at REAL NOT NULL,
     document TEXT,                    -- the document, as in MongoDB, that holds it now and may replace it
     superseded INTEGER NOT NULL DEFAULT 0,
     settings INTEGER,                 -- those that it was processed with
-    trajectory INTEGER
+    trajectory INTEGER                -- of its first track that is in one; `outcomes` has them all
 );
 CREATE UNIQUE INDEX fragments_by_key ON fragments (key) WHERE NOT superseded;
 CREATE INDEX fragments_by_time ON fragments (segment, end, start);
@@ -71,37 +71,57 @@ CREATE TABLE fragment_data (fragment INTEGER PRIMARY KEY, data BLOB NOT NULL);
 CREATE TABLE fragment_sketches (fragment INTEGER PRIMARY KEY, sketch BLOB NOT NULL);
 CREATE TABLE speeds (slot INTEGER, segment TEXT, cells BLOB NOT NULL, PRIMARY KEY (slot, segment)) WITHOUT ROWID;
 
--- The summary of each usable fragment, and the verdicts on it. These are the checkpoint.
+-- The summary of each piece of a usable fragment, and the verdicts on it. These are the checkpoint. The tracks up to
+-- the meta `last_earlier_track` come from an earlier method, and may share their key with one of the present method.
 CREATE TABLE tracks (
-    fragment INTEGER PRIMARY KEY,
-    key BLOB NOT NULL UNIQUE,
-    name TEXT NOT NULL,
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    fragment INTEGER NOT NULL,
+    key BLOB NOT NULL,
+    name TEXT NOT NULL,               -- its fragment's
     segment TEXT NOT NULL,
     direction INTEGER NOT NULL,
     start REAL NOT NULL, end REAL NOT NULL,
     first_window INTEGER NOT NULL, start_window INTEGER NOT NULL,
     close_window INTEGER NOT NULL, last_window INTEGER NOT NULL,
-    patience REAL NOT NULL
+    patience REAL NOT NULL,
+    piece BLOB NOT NULL DEFAULT x''
 );
+CREATE INDEX tracks_by_fragment ON tracks (fragment);
+CREATE INDEX tracks_by_key ON tracks (key);
 CREATE INDEX tracks_by_window ON tracks (direction, last_window, first_window, start_window, close_window);
 CREATE INDEX tracks_by_name ON tracks (name, end, key);
-CREATE TABLE track_data (fragment INTEGER PRIMARY KEY, head BLOB NOT NULL, path BLOB NOT NULL);
+CREATE TABLE track_data (track INTEGER PRIMARY KEY, fragment INTEGER NOT NULL, data BLOB NOT NULL);
 CREATE TABLE decisions (
-    fragment INTEGER PRIMARY KEY,
+    track INTEGER PRIMARY KEY,
+    fragment INTEGER NOT NULL,
     kind TEXT NOT NULL,
     parent BLOB NOT NULL,             -- a track's key
-    cost REAL NOT NULL, confidence REAL NOT NULL, reason TEXT NOT NULL, overlap INTEGER NOT NULL, guide BLOB NOT NULL
+    cost REAL NOT NULL, confidence REAL NOT NULL, reason TEXT NOT NULL, overlap INTEGER NOT NULL DEFAULT 0,
+    data BLOB NOT NULL                -- its other fields
 );
 CREATE INDEX decisions_by_parent ON decisions (parent);
-CREATE TABLE held (fragment INTEGER PRIMARY KEY);  -- tracks that stay open at a blind spot
+CREATE TABLE held (track INTEGER PRIMARY KEY, fragment INTEGER NOT NULL);  -- tracks that stay open at a blind spot
 
--- Work to do: fragments to prepare again, windows to run, and fragments whose chain may differ from its trajectory.
-CREATE TABLE redo (fragment INTEGER PRIMARY KEY);
+-- What was last published of each track. The row of a deleted track stays until its trajectory is rebuilt.
+CREATE TABLE outcomes (
+    track INTEGER PRIMARY KEY,
+    fragment INTEGER NOT NULL,
+    trajectory INTEGER,
+    reason TEXT                       -- why it is in none
+);
+CREATE INDEX outcomes_by_fragment ON outcomes (fragment);
+CREATE INDEX outcomes_by_trajectory ON outcomes (trajectory, fragment);
+
+-- Work to do: fragments to prepare again, windows to run, and tracks whose chain may differ from their trajectory.
+CREATE TABLE redo (
+    fragment INTEGER PRIMARY KEY, for_rerun INTEGER NOT NULL DEFAULT 1, reopen INTEGER NOT NULL DEFAULT 1
+);
 CREATE TABLE stale (direction INTEGER, window INTEGER, PRIMARY KEY (direction, window)) WITHOUT ROWID;
 CREATE TABLE dirty (
     seq INTEGER PRIMARY KEY AUTOINCREMENT,
+    track INTEGER NOT NULL,
     fragment INTEGER NOT NULL,
-    lane INTEGER NOT NULL,            -- the direction, or 0 for a re-run's work
+    lane INTEGER NOT NULL,            -- its queue: the direction, or 0 for a re-run's work
     due REAL NOT NULL                 -- the chain is not worth building until the work has come this far
 );
 CREATE INDEX dirty_by_fragment ON dirty (fragment);
@@ -122,7 +142,9 @@ CREATE TABLE trajectories (
     signature BLOB NOT NULL,          -- a hash of all that it was made from
     final_after REAL NOT NULL,        -- it is final once its direction's watermark is here
     final INTEGER NOT NULL,
-    seq INTEGER NOT NULL              -- rises with every change to any trajectory
+    seq INTEGER NOT NULL,             -- rises with every change to any trajectory
+    root_track INTEGER NOT NULL,      -- the track of `root` that starts it
+    method INTEGER NOT NULL           -- the version of the method that made it
 );
 CREATE INDEX trajectories_by_name ON trajectories (name);
 CREATE INDEX trajectories_by_start ON trajectories (start, name);
@@ -148,13 +170,13 @@ CREATE TABLE tallies (
 ) WITHOUT ROWID;
 CREATE TRIGGER count_new AFTER INSERT ON fragments BEGIN
     INSERT INTO tallies VALUES (new.day, new.segment, new.state, 1), ('', new.segment, new.state, 1)
-    ON CONFLICT DO UPDATE SET value = value + excluded.value;
+    ON CONFLICT (day, segment, name) DO UPDATE SET value = value + excluded.value;
 END;
 CREATE TRIGGER count_moved AFTER UPDATE OF state, segment ON fragments
 WHEN new.state != old.state OR new.segment != old.segment BEGIN
     INSERT INTO tallies VALUES (old.day, old.segment, old.state, -1), ('', old.segment, old.state, -1),
                                (new.day, new.segment, new.state, 1), ('', new.segment, new.state, 1)
-    ON CONFLICT DO UPDATE SET value = value + excluded.value;
+    ON CONFLICT (day, segment, name) DO UPDATE SET value = value + excluded.value;
 END;
 
 -- One row a segment for each wall-clock minute (time // 60) in which it had input or a queue.

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 
 from engine.errors import SettingError
-from engine.store.database import Database, select
+from engine.store.database import Database, select_dicts
 from engine.text import printable
 
 
@@ -34,7 +34,7 @@ _CHANGING = [name for name in _COLUMNS if name not in ("id", "name", "direction"
 
 
 def load_segments(db: Database) -> list[SegmentRow]:
-    rows = select(db, dict, f"SELECT {', '.join(_COLUMNS)} FROM segments ORDER BY id")
+    rows = select_dicts(db, f"SELECT {', '.join(_COLUMNS)} FROM segments ORDER BY id")
     return [SegmentRow(**row | {"ahead": json.loads(row["ahead"])}) for row in rows]
 
 

@@ -25,6 +25,7 @@ from engine.store.listings import latest_events
 from engine.store.schema import STATES
 from engine.store.settings import general_settings, settings_in_force
 from engine.store.tallies import read_tallies
+from engine.store.work import work_left
 from engine.times import day_of, day_start, zone_named
 
 MERGE_SPAN = 300.0
@@ -44,9 +45,8 @@ def survey(db: Database) -> Status:
         masters = [_master(db, way) for way in MASTERS if any(segment.direction == way for segment in segments)]
         clock = newest_time(segment.newest for segment in segments)
         (dirty,) = db.execute("SELECT count(*) FROM dirty").fetchone()
-        busy = dirty or any(master.stale_windows for master in masters) or any(rerun.active for rerun in reruns)
         return Status(
-            idle=not (busy or total["queued"] or db.execute("SELECT 1 FROM redo").fetchone()),
+            idle=not work_left(db, paused_too=True),
             time=time.time(),
             clock=clock,
             trajectories=total["trajectories"] - get_meta(db, "pruned_trajectories", 0),

@@ -4,17 +4,18 @@ import dataclasses
 import functools
 import math
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 
 from engine.errors import UnusableFragmentError
 from engine.model import Fragment, id_text
 from engine.pipeline.assemble import assemble
-from engine.pipeline.chain import Chain, Member
+from engine.pipeline.chain import build_chain
 from engine.pipeline.collector import Collector
 from engine.pipeline.in_memory import link_fragments
 from engine.pipeline.sweep import Known, sweep
-from engine.preparation.prepare import prepare
+from engine.preparation import prepare as preparing
 from engine.preparation.segments import segment_of
 from engine.service.core import orders
 from engine.service.core.core import DIRECTIONS, Core
@@ -118,20 +119,19 @@ class Rig:
         for one in fragments:
             times = np.nanmin(one.timestamp), np.nanmax(one.timestamp)
             known[one.key] = one, load_settings(self.db, settings_for(rules[segment_of(one, ())], *times))
-            try:
-                tracks[one.key] = prepare(*known[one.key])[0]
-            except UnusableFragmentError:
-                continue
-        owners = {id_text(known[key][0].id): key for key in sorted(tracks, key=lambda k: (tracks[k].end, k))[::-1]}
+            with suppress(UnusableFragmentError):
+                tracks |= {track.key: track for track in preparing.prepare(*known[one.key])}
+        latest_first = sorted(tracks.values(), key=lambda track: (track.end, track.key), reverse=True)
+        owners = set({id_text(known[track.fragment][0].id): track.key for track in latest_first}.values())
         chains = []
         for direction in (1, -1):
             collector = Collector()
             for _, verdicts in sweep([t for t in tracks.values() if t.direction == direction], Known({}, set())):
                 collector.add(verdicts, tracks)
             for group in collector.complete(math.inf):
-                members = [Member(known[k][0], t.segment, d, known[k][1], k) for k, (t, d) in group.members.items()]
-                first = members[0].fragment
-                chains.append(Chain(members, direction, owners[id_text(first.id)] != first.key))
+                chains.append(
+                    build_chain(group.members.values(), lambda t: known[t.fragment], lambda t: t.key in owners)
+                )
         return assemble(chains)
 
 
@@ -158,13 +158,14 @@ def assert_consistent(db):
         getattr(status.fragments, state) == states[state] for state in ("queued", "open", "used", "dropped", "rejected")
     )
     rows = db.execute(
-        "SELECT name, fragments, (SELECT count(*) FROM fragments WHERE trajectory = t.id) FROM trajectories AS t"
+        """SELECT name, fragments, (SELECT count(DISTINCT fragment) FROM outcomes WHERE trajectory = t.id)
+           FROM trajectories AS t"""
     ).fetchall()
     assert status.trajectories == len(rows) == len({name for name, _, _ in rows})
     assert all(made_from == pointing for _, made_from, pointing in rows)
-    assert not db.execute(
-        "SELECT 1 FROM fragments WHERE trajectory AND trajectory NOT IN (SELECT id FROM trajectories)"
-    ).fetchone()
+    for table in ("fragments", "outcomes"):
+        query = f"SELECT 1 FROM {table} WHERE trajectory AND trajectory NOT IN (SELECT id FROM trajectories)"
+        assert not db.execute(query).fetchone()
 
 
 @functools.cache

@@ -11,7 +11,11 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule, run_state_machine_as_test
 
+from engine.errors import UnusableFragmentError
 from engine.model import id_text
+from engine.pipeline import in_memory
+from engine.preparation import prepare
+from engine.preparation.piece import Piece
 from engine.service.core import builder, orders, preparation, reruns
 from engine.simulation.scenes import START
 from engine.store.changes import read_changes
@@ -42,6 +46,36 @@ def awkward_traffic():
     ]
     one = fragments[7]
     return [*fragments, changed(one, x=np.full_like(one.x, np.nan)), changed(one, timestamp=one.timestamp + 3e7)]
+
+
+def cutting_more(prepare):
+    """Also cuts a third of the fragments in two. Where it cuts, and the second part's direction, go by the settings."""
+
+    def cutting(fragment, settings, *context):
+        tracks = prepare(fragment, settings, *context)
+        if len(tracks) > 1 or fragment.key[0] % 3 or tracks[0].end - tracks[0].start < 2 or settings.max_fragment == 2:
+            return tracks
+        t = fragment.timestamp
+        at = tracks[0].start + (tracks[0].end - tracks[0].start) * (0.5 if settings.max_gap > 1 else 0.3)
+        turn = -1 if settings.cost == "distance" and fragment.key[1] % 2 else 1
+        pieces = []
+        for number, (rows, direction) in enumerate(
+            [(t <= at, tracks[0].direction), (t > at, tracks[0].direction * turn)]
+        ):
+            series = {
+                name: value[rows]
+                for name in fragment.__slots__
+                if isinstance(value := getattr(fragment, name), np.ndarray)
+            }
+            try:
+                part = prepare(changed(fragment, direction=direction, **series), settings)
+            except UnusableFragmentError:
+                return tracks
+            piece = Piece(float(t[rows].min()), float(t[rows].max()), number).to_bytes()
+            pieces.append(part[0]._replace(fragment=fragment.key, piece=piece))
+        return pieces
+
+    return cutting
 
 
 class Engine(RuleBasedStateMachine):
@@ -109,6 +143,11 @@ class Engine(RuleBasedStateMachine):
     def cancel(self):
         self.rig.order(orders.cancel, None)
 
+    @rule(start=st.integers(0, 70), seconds=st.integers(0, 30))
+    def prepare_again(self, start, seconds):
+        with self.rig.core.step(self.rig.now):
+            self.rig.core.preparation.again_between(START + start, START + start + seconds)
+
     @rule()
     def restart(self):
         self.rig.restart()
@@ -135,8 +174,10 @@ class Engine(RuleBasedStateMachine):
         trajectories = self.rig.trajectories
         assert_same(trajectories, self.rig.by_timeline(fragments))
         counts = self.rig.status.fragments
-        assert counts.used == sum(len(one.fragment_ids) for one in trajectories if one.final)
-        assert counts.open == sum(len(one.fragment_ids) for one in trajectories if not one.final)
+        finals = self.rig.db.execute(
+            "SELECT max(final) FROM outcomes JOIN trajectories ON id = trajectory GROUP BY fragment"
+        ).fetchall()
+        assert (counts.used, counts.open) == (finals.count((1,)), finals.count((0,)))
         assert not (drain and counts.open)
 
     @invariant()
@@ -172,5 +213,8 @@ def test_any_history_gives_the_one_result(monkeypatch):
     monkeypatch.setattr(reruns, "CHUNK_FRAGMENTS", 30)
     monkeypatch.setattr(preparation, "TASK_FRAGMENTS", 25)
     monkeypatch.setattr(builder, "TASK_CHAINS", 6)
+    cutting = cutting_more(prepare.prepare)
+    monkeypatch.setattr(prepare, "prepare", cutting)
+    monkeypatch.setattr(in_memory, "prepare", cutting)
     chosen = settings(max_examples=EXAMPLES, stateful_step_count=40, phases=[Phase.generate])
     run_state_machine_as_test(Engine, settings=chosen)

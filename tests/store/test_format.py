@@ -10,13 +10,13 @@ import pytest
 from engine.service.control.client import status_of
 from engine.service.core import orders
 from engine.store.chains import load_chain
-from engine.store.database import DATABASE, StoreError, open_for_reading, open_for_writing, reading, set_meta
+from engine.store.database import DATABASE, StoreError, open_for_reading, open_for_writing, reading
 from engine.store.lock import StoreBusyError, locked
 from engine.store.schema import FORMAT
 from engine.store.settings import settings_in_force
 from engine.store.trajectories import read_trajectories, select_trajectories
-from tests.service.rig import Rig, assert_consistent, assert_same
-from tests.store.make_fixture import FOLDER, QUEUED, WORKED
+from tests.service.rig import Rig, assert_consistent
+from tests.store.make_fixture import FOLDER, WORKED
 
 
 @pytest.fixture(params=sorted(FOLDER.glob("*.db.xz")), ids=lambda path: path.name)
@@ -51,19 +51,6 @@ def test_a_kept_store_takes_up_its_open_work(old_store):
     rig.drain()
     assert [one.id for one in rig.trajectories] == [f"n1-{start}" for start in range(0, 120, 10)]
     assert_consistent(rig.db)
-
-
-def test_tracks_of_an_earlier_release_are_prepared_anew_before_any_is_read(old_store):
-    with closing(open_for_writing(old_store)) as db:
-        set_meta(db, "track_version", 0)
-        db.execute("UPDATE track_data SET head = x'00', path = x'00'")
-        db.execute("UPDATE trajectories SET signature = randomblob(16)")
-    rig = Rig(old_store)
-    rig.order(orders.pause, (), paused=False)
-    rig.restart()
-    assert not rig.link()
-    rig.drain()
-    assert_same(rig.trajectories, rig.by_timeline([*WORKED, *QUEUED]))
 
 
 def newer(folder):

@@ -1,4 +1,4 @@
-"""Picks the dirty chains that are worth building, has them rectified, and publishes them replacement by replacement."""
+"""Picks the dirty chains that are worth building, has them rectified, and has each replacement published whole."""
 
 import itertools
 import math
@@ -7,28 +7,31 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from engine.preparation.track import WINDOW
-from engine.service.core.dirty import RERUN, last_mark, window_end
+from engine.preparation.track import WINDOW, window_end
 from engine.service.core.linker import Linker
-from engine.service.core.publisher import Built, Publisher
-from engine.service.core.replacements import Draft, Replacement, gather
+from engine.service.core.publisher import Publisher
+from engine.service.core.replacements import Draft, Replacement
 from engine.service.core.tasks import Failure, Task
-from engine.store.chains import ChainPlan, fill_chain
+from engine.store.chains import ChainPlan, fill_chains
 from engine.store.database import Database, reading
+from engine.store.publishing import Built
+from engine.store.tracks import TrackRef
+from engine.store.work import RERUN, Redo, clear_marks, dirty_tracks, last_mark, postpone, redo_fragments
 
 TASK_CHAINS = 64
 TASK_SECONDS = 8000.0
 """A task has at most so many chains, or about so many seconds of driving."""
 _PLANNED_AHEAD = 1500
+"""The most live chains that wait for a task."""
 _EXAMINED_AT_ONCE = 2000
-_PAGE = 256
+"""The most tracks that one search looks at, which keeps its transaction short."""
 
 
 def build_stored(store: Path, plans: list[ChainPlan]) -> list[Built]:
     from engine.pipeline.assemble import assemble  # Loads numba.
 
     with reading(store) as db:
-        chains = [fill_chain(db, plan) for plan in plans]
+        chains = fill_chains(db, plans)
     return [Built.of(trajectory) for trajectory in assemble(chains)]
 
 
@@ -38,8 +41,9 @@ class _Pending:
 
     replacement: Replacement
     drafts: list[Draft]
-    mark: int
-    missing: int
+    last_mark: int
+    """The marks up to this one are dealt with once it is published."""
+    needed: int
     built: dict[bytes, Built | Failure] = field(default_factory=dict)
 
 
@@ -48,15 +52,17 @@ class Builder:
         self._db = db
         self._linkers = linkers
         self._publisher = publisher
-        self.busy: set[int] = set()
-        """The fragments of the pending replacements."""
+        self.busy: set[TrackRef] = set()
+        """The tracks of the pending replacements."""
+        self._busy_ids: set[str] = set()
+        """The ids that they own."""
         self._pending: dict[int, tuple[_Pending, Draft]] = {}
-        """By the chain's first fragment."""
+        """By the `id` of the draft's plan."""
         self._live: deque[Draft] = deque()
         self._rerun: deque[Draft] = deque()
         """The chains of pending replacements that are in no task yet."""
-        self._blocked: set[int] = set()
-        """Fragments whose replacement must wait until a pending one is published."""
+        self._blocked: set[TrackRef] = set()
+        """Tracks whose replacement must wait until a pending one is published."""
         self._searches = self._tasks = 0
 
     def search(self, rerun_cursor: float) -> bool:
@@ -65,12 +71,12 @@ class Builder:
         Returns whether there is more to look at, and room for it.
         """
         stale_from = [linker.stale[0] * WINDOW for linker in self._linkers.values() if linker.stale]
-        rerun_marks = self._marks(RERUN, -math.inf, min([rerun_cursor, *stale_from]), "ASC")
-        more = self._search(self._live_marks(), math.inf, self._live, _PLANNED_AHEAD)
-        return self._search(rerun_marks, rerun_cursor, self._rerun, 4 * TASK_CHAINS) or more
+        for_rerun = dirty_tracks(self._db, RERUN, -math.inf, min([rerun_cursor, *stale_from]))
+        more = self._search(self._dirty_live(), math.inf, self._live, _PLANNED_AHEAD)
+        return self._search(for_rerun, rerun_cursor, self._rerun, 4 * TASK_CHAINS) or more
 
     def next_task(self) -> Task[ChainPlan, Built] | None:
-        """More chains to rectify. Live work and a re-run take turns."""
+        """More chains to rectify. Live work gets two turns for each of a re-run's."""
         self._tasks += 1
         drafts = (self._live or self._rerun) if self._tasks % 3 else (self._rerun or self._live)
         plans: list[ChainPlan] = []
@@ -78,60 +84,54 @@ class Builder:
         while drafts and len(plans) < TASK_CHAINS and seconds < TASK_SECONDS:
             draft = drafts.popleft()
             plans.append(draft.plan)
-            seconds += max(node.end for node in draft.nodes) - draft.nodes[0].start
+            seconds += max(track.end for track in draft.tracks) - draft.tracks[0].start
         return Task(build_stored, plans, self._finish) if plans else None
 
-    def _search(self, fragments: Iterator[int], until: float, found: deque[Draft], room: int) -> bool:
-        seen: set[int] = set()
-        for fragment in fragments:
+    def _search(self, dirty: Iterator[TrackRef], until: float, found: deque[Draft], room: int) -> bool:
+        seen: set[TrackRef] = set()
+        reopened = False
+        for ref in dirty:
             if len(found) >= room or len(seen) >= _EXAMINED_AT_ONCE:
                 return len(found) < room
-            if fragment not in seen and fragment not in self.busy and fragment not in self._blocked:
-                replacement = gather(self._db, fragment)
-                seen |= replacement.fragments
-                if not replacement.fragments.isdisjoint(self.busy):
-                    self._blocked |= replacement.fragments
-                elif self._ripe(replacement, until):
-                    found += self._begin(replacement)
-        return False
-
-    def _live_marks(self) -> Iterator[int]:
-        """The dirty fragments that no stale window is known to stand before. The queues take turns to go first."""
-        queues = []
-        for direction, linker in self._linkers.items():
-            if linker.stale:
-                queues.append(self._marks(direction, -math.inf, linker.stale[0] * WINDOW, "ASC"))
-                queues.append(self._marks(direction, window_end(linker.stale[-1] + 1), math.inf, "DESC"))
+            if ref in seen or ref in self.busy or ref in self._blocked:
+                continue
+            replacement = Replacement(self._db, ref)
+            seen |= replacement.refs
+            if not (self.busy.isdisjoint(replacement.refs) and self._busy_ids.isdisjoint(replacement.owners)):
+                self._blocked |= replacement.refs
+            elif (due := self._settles_at(replacement, until)) is not None:
+                postpone(self._db, replacement.refs, due)
+            elif kept := replacement.to_reopen():
+                redo_fragments(self._db, kept, Redo())
+                reopened = True
             else:
-                queues += [self._marks(direction, -math.inf, math.inf, order) for order in ("ASC", "DESC")]
-        self._searches += 1
-        first = self._searches % len(queues)
-        return itertools.chain(*queues[first:], *queues[:first])
+                found += self._begin(replacement)
+        return reopened
 
-    def _marks(self, lane: int, low: float, high: float, order: str) -> Iterator[int]:
-        """A page at a time, since the table changes meanwhile."""
-        query = f"""SELECT due, seq, fragment FROM dirty WHERE lane = ? AND due BETWEEN ? AND ?
-                    AND (due, seq) {">" if order == "ASC" else "<"} (?, ?) ORDER BY due {order}, seq {order} LIMIT ?"""
-        after = (low, 0) if order == "ASC" else (high, math.inf)
-        while rows := self._db.execute(query, (lane, low, high, *after, _PAGE)).fetchall():
-            yield from (fragment for _, _, fragment in rows)
-            after = rows[-1][:2]
-            low, high = (after[0], high) if order == "ASC" else (low, after[0])
+    def _dirty_live(self) -> Iterator[TrackRef]:
+        """The dirty tracks that are due before a direction's stale windows, or after them.
 
-    def _ripe(self, replacement: Replacement, until: float) -> bool:
-        """Whether no stale window, and no re-run beyond `until`, is about to change it. If one is, it is put off."""
-        due = -math.inf
+        Those are four lists, which take turns to go first, so that a long one starves none of the others.
+        """
+        lists = []
         for direction, linker in self._linkers.items():
-            if nodes := [node for node in replacement.nodes if node.direction == direction]:
-                first, last = min(node.start_window for node in nodes), max(node.open_through for node in nodes)
+            before = linker.stale[0] * WINDOW if linker.stale else math.inf
+            after = window_end(linker.stale[-1] + 1) if linker.stale else -math.inf
+            lists.append(dirty_tracks(self._db, direction, -math.inf, before))
+            lists.append(dirty_tracks(self._db, direction, after, math.inf, latest_first=True))
+        self._searches += 1
+        first = self._searches % len(lists)
+        return itertools.chain(*lists[first:], *lists[:first])
+
+    def _settles_at(self, replacement: Replacement, until: float) -> float | None:
+        """When to look at it again, if a stale window or a re-run that has come to `until` may yet change it."""
+        dues = []
+        for direction, linker in self._linkers.items():
+            if tracks := [track for track in replacement.tracks if track.direction == direction]:
+                first, last = min(one.start_window for one in tracks), max(one.open_through for one in tracks)
                 if linker.any_stale(first, last) or window_end(last) > until:
-                    due = max(due, window_end(last))
-        if due > -math.inf:
-            self._db.executemany(
-                "UPDATE dirty SET due = ?1 WHERE fragment = ?2 AND due != ?1",
-                [(due, one) for one in replacement.fragments],
-            )
-        return due == -math.inf
+                    dues.append(window_end(last))
+        return max(dues, default=None)
 
     def _begin(self, replacement: Replacement) -> list[Draft]:
         """Returns the drafts that need rectifying."""
@@ -141,22 +141,21 @@ class Builder:
         if not new:
             self._publish(pending)
             return []
-        self.busy |= replacement.fragments
-        self._pending.update({draft.nodes[0].fragment: (pending, draft) for draft in new})
+        self.busy |= replacement.refs
+        self._busy_ids.update(replacement.owners)
+        self._pending.update({id(draft.plan): (pending, draft) for draft in new})
         return new
 
     def _finish(self, plans: list[ChainPlan], results: Iterable[Built | Failure]) -> None:
         for plan, result in zip(plans, results, strict=True):
-            pending, draft = self._pending.pop(plan.parts[0].fragment)
+            pending, draft = self._pending.pop(id(plan))
             pending.built[draft.signature] = result
-            if len(pending.built) == pending.missing:
-                self.busy -= pending.replacement.fragments
+            if len(pending.built) == pending.needed:
+                self.busy -= pending.replacement.refs
+                self._busy_ids.difference_update(pending.replacement.owners)
                 self._blocked.clear()
                 self._publish(pending)
 
     def _publish(self, pending: _Pending) -> None:
         self._publisher.replace(pending.replacement, pending.drafts, pending.built)
-        self._db.executemany(
-            "DELETE FROM dirty WHERE fragment = ? AND seq <= ?",
-            [(one, pending.mark) for one in pending.replacement.fragments],
-        )
+        clear_marks(self._db, pending.replacement.refs, pending.last_mark)

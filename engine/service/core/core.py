@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from engine.preparation.track import window_end
 from engine.service.core.builder import Builder
-from engine.service.core.dirty import window_end
+from engine.service.core.contexts import Contexts
 from engine.service.core.intake import Intake
 from engine.service.core.journal import Journal, log
 from engine.service.core.linker import Linker
@@ -16,8 +17,11 @@ from engine.service.core.publisher import Publisher
 from engine.service.core.reruns import Reruns
 from engine.service.core.segments import Segments
 from engine.service.core.tasks import Task
+from engine.service.core.track_keeper import TrackKeeper
 from engine.service.core.watermark import Watermark, watermark
 from engine.store.database import Database, transaction
+from engine.store.methods import adopt_method, awaits_kept
+from engine.store.work import work_left
 
 DIRECTIONS = (-1, 1)
 
@@ -28,15 +32,18 @@ class Core:
     def __init__(self, db: Database, now: float) -> None:
         self.db = db
         with transaction(db):
+            adopt_method(db)
             journal = self.journal = Journal(db, now)
             segments = self.segments = Segments(db)
             linkers = self.linkers = {direction: Linker(db, journal, direction) for direction in DIRECTIONS}
-            self.intake = Intake(db, journal, segments, linkers)
-            self.preparation = Preparation(db, journal, segments, linkers)
+            keeper = TrackKeeper(db, linkers)
+            self.contexts = Contexts(db)
+            self.intake = Intake(db, journal, segments, keeper)
+            self.preparation = Preparation(db, journal, segments, self.contexts, keeper)
             self.publisher = Publisher(db, journal, segments)
             self.builder = Builder(db, linkers, self.publisher)
             self.reruns = Reruns(db, journal, segments, linkers, self.preparation)
-            self.pruning = Pruning(db, journal, segments, linkers, self.publisher)
+            self.pruning = Pruning(db, journal, segments, keeper)
 
     @contextmanager
     def step(self, now: float) -> Iterator[None]:
@@ -53,18 +60,18 @@ class Core:
 
     def next_link(self, direction: int, *, provisional: bool) -> Task[Any, Any] | None:
         """The direction's next stale window: only a settled one, unless `provisional`."""
-        if self.preparation.upgrading or not self.linkers[direction].stale:
+        if not self.linkers[direction].stale or self.upgrading:
             return None
         return self.linkers[direction].next_task(math.inf if provisional else self.settled(direction))
 
     def unsettled(self, direction: int) -> bool:
         """Whether there is provisional work: a stale window that input in order may yet change."""
         stale = self.linkers[direction].stale
-        return bool(stale) and not self.preparation.upgrading and window_end(stale[-1]) > self.settled(direction)
+        return bool(stale) and not self.upgrading and window_end(stale[-1]) > self.settled(direction)
 
     def plan_builds(self) -> bool:
         """Look for chains that are ready to be rectified. True if the search should go on at once."""
-        return not self.preparation.upgrading and self.builder.search(self.reruns.cursor)
+        return not self.upgrading and self.builder.search(self.reruns.cursor)
 
     def tend(self) -> bool:
         """Finalise, re-run and prune a little. False if none of them can go on."""
@@ -74,14 +81,12 @@ class Core:
     @property
     def idle(self) -> bool:
         """Whether all work is done, but for what paused segments have queued."""
-        return not (
-            any(linker.stale for linker in self.linkers.values())
-            or self.reruns.active
-            or self.pruning.before is not None
-            or self.preparation.queued
-            or self.preparation.redoing
-            or self.db.execute("SELECT 1 FROM dirty").fetchone()
-        )
+        return self.pruning.before is None and not work_left(self.db, paused_too=False)
+
+    @property
+    def upgrading(self) -> bool:
+        """Whether fragments of an earlier method are being prepared anew. Linking and building wait for them."""
+        return awaits_kept(self.db)
 
     def drain(self) -> None:
         """Make every trajectory final. The core must be `idle`."""
@@ -91,7 +96,7 @@ class Core:
 
     def _finalise(self, direction: int) -> bool:
         stale = self.linkers[direction].stale
-        if stale and window_end(stale[0]) <= self.settled(direction):
+        if self.upgrading or (stale and window_end(stale[0]) <= self.settled(direction)):
             return False
         return self.publisher.finalise(direction, self.watermark(direction).time)
 

@@ -2,20 +2,27 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 from engine.model import Fragment, Problem, id_text
 from engine.preparation.segments import direction_of, segment_of
 from engine.service.core.journal import Journal
-from engine.service.core.linker import Linker
 from engine.service.core.segments import FragmentBounds, Segment, Segments
+from engine.service.core.track_keeper import TrackKeeper
 from engine.sources.base import Delivery, Job
 from engine.store.database import Database, get_meta
 from engine.store.encodings import pack_fragment, same_fragment
 from engine.store.events import first_telling
-from engine.store.fragments import Receipt, add_fragment, add_unreadable, save_positions, supersede, version_of
+from engine.store.fragments import (
+    Receipt,
+    add_fragment,
+    add_unreadable,
+    save_positions,
+    stored_fragment,
+    supersede,
+    version_of,
+)
 from engine.store.sketches import sketch
 from engine.store.speed_field import record_speeds
 from engine.store.tallies import add_tallies
@@ -73,11 +80,11 @@ def _storable(text: str) -> str:
 
 
 class Intake:
-    def __init__(self, db: Database, journal: Journal, segments: Segments, linkers: Mapping[int, Linker]) -> None:
+    def __init__(self, db: Database, journal: Journal, segments: Segments, keeper: TrackKeeper) -> None:
         self._db = db
         self._journal = journal
         self._segments = segments
-        self._linkers = linkers
+        self._keeper = keeper
 
     def save(self, packed: PackedDelivery) -> int:
         """Queue the packed's new fragments. Returns how many fragments were received, of whatever state."""
@@ -93,7 +100,7 @@ class Intake:
         for document, key in packed.delivery.documents.items():
             old = version_of(self._db, document)
             if old and (old.key != key or not same_fragment(old.data, data.get(old.key, old.data))):
-                self._linkers[self._segments[old.segment].direction].remove_track(old.id)
+                self._keeper.withdraw(stored_fragment(self._db, old.id))
                 supersede(self._db, old.id)
 
     def _queue(self, packed: PackedDelivery) -> int:

@@ -2,167 +2,168 @@
 
 import heapq
 import itertools
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 from engine.errors import UnusableFragmentError
-from engine.preparation.track import TRACK_VERSION, Track
-from engine.service.core.dirty import RERUN, mark_dirty
+from engine.preparation.piece import Context
+from engine.preparation.segments import segment_of
+from engine.preparation.track import Track
+from engine.service.core.contexts import Contexts
 from engine.service.core.journal import Journal
-from engine.service.core.linker import Linker
 from engine.service.core.segments import FragmentBounds, Segment, Segments
 from engine.service.core.tasks import Failure, Task
-from engine.store.database import Database, get_meta, reading, set_meta
-from engine.store.fragments import load_fragment
+from engine.service.core.track_keeper import NewTracks, TrackKeeper, marks_on
+from engine.store.database import Database, reading
+from engine.store.fragments import (
+    StoredFragment,
+    accept,
+    count_queued,
+    give_settings,
+    load_fragment,
+    prepared_fragments,
+    queued_fragments,
+    reject,
+    stored_fragment,
+)
 from engine.store.settings import load_settings
+from engine.store.tracks import tracks_of
+from engine.store.work import Redo, fragments_to_redo, mark_dirty, redo_ends, redo_fragments, redo_keys, take_redo
 
 TASK_FRAGMENTS = 1000
 _BACKLOG = 4000
+"""Live input never leaves more fragments than this waiting."""
 
 
 class ToPrepare(NamedTuple):
-    """A fragment to prepare, and the settings for it, by their numbers in the store."""
+    """A fragment and its settings, by their numbers in the store."""
 
     fragment: int
     settings: int
+    context: Context
 
 
-def prepare_stored(store: Path, items: list[ToPrepare]) -> list[Track | Failure]:
+class Prepared(NamedTuple):
+    tracks: list[Track]
+    segment: str
+    """The fragment's, under these settings. Its tracks may lie in others."""
+
+
+def prepare_stored(store: Path, items: list[ToPrepare]) -> list[Prepared | Failure]:
     from engine.preparation.prepare import prepare  # Loads numba.
 
-    results: list[Track | Failure] = []
+    results: list[Prepared | Failure] = []
     with reading(store) as db:
-        settings = {number: load_settings(db, number) for number in {item.settings for item in items}}
+        known = {number: load_settings(db, number) for number in {item.settings for item in items}}
         for item in items:
+            fragment, settings = load_fragment(db, item.fragment), known[item.settings]
             try:
-                results.append(prepare(load_fragment(db, item.fragment), settings[item.settings])[0])
+                tracks = prepare(fragment, settings, item.context)
+                results.append(Prepared(tracks, segment_of(fragment, settings.segment_edges)))
             except UnusableFragmentError as error:
                 results.append(Failure(str(error)))
     return results
 
 
 class Preparation:
-    def __init__(self, db: Database, journal: Journal, segments: Segments, linkers: Mapping[int, Linker]) -> None:
+    def __init__(
+        self, db: Database, journal: Journal, segments: Segments, contexts: Contexts, keeper: TrackKeeper
+    ) -> None:
         self._db = db
         self._journal = journal
         self._segments = segments
-        self._linkers = linkers
+        self._contexts = contexts
+        self._keeper = keeper
         self.busy: set[int] = set()
         """The fragments that are out in a task."""
-        if get_meta(db, "track_version") != TRACK_VERSION:
-            db.execute("INSERT OR IGNORE INTO redo SELECT id FROM fragments WHERE settings AND NOT superseded")
-            set_meta(db, "track_version", TRACK_VERSION)
-            set_meta(db, "upgrading", self.redoing)
-        self.upgrading: bool = get_meta(db, "upgrading")
-        """Whether the store still has tracks from an earlier release, which no window may read."""
-
-    @property
-    def redoing(self) -> bool:
-        return self._db.execute("SELECT 1 FROM redo").fetchone() is not None
-
-    @property
-    def queued(self) -> bool:
-        """Whether a segment that is not paused has a queue."""
-        return any(next(self._queue(segment), None) for segment in self._segments if not segment.paused)
 
     @property
     def backlog(self) -> bool:
         """Whether the running segments have queued more than live input ever leaves waiting."""
-        queues = (self._queue(segment) for segment in self._segments if not segment.paused)
-        return next(itertools.islice(itertools.chain.from_iterable(queues), _BACKLOG, None), None) is not None
+        return sum(count_queued(self._db, one.id, _BACKLOG + 1) for one in self._segments if not one.paused) > _BACKLOG
 
-    def next_task(self, direction: int) -> Task[ToPrepare, Track | Failure] | None:
+    def next_task(self, direction: int) -> Task[ToPrepare, Prepared | Failure] | None:
         """The oldest queued fragments of the direction's running segments, and then those to be prepared again."""
-        own = [segment for segment in self._segments if segment.direction == direction]
-        queues = heapq.merge(*(self._queue(segment) for segment in own if not segment.paused))
-        again = self._db.execute(
-            """SELECT end, start, f.id, segment FROM redo CROSS JOIN fragments AS f ON f.id = fragment
-               CROSS JOIN segments AS s ON s.id = segment WHERE direction = ?""",
-            (direction,),
-        )
-        free = (row for row in itertools.chain(queues, again) if row[2] not in self.busy)
-        items = [
-            ToPrepare(number, self._segments[segment].settings_for(start, end))
-            for end, start, number, segment in itertools.islice(free, TASK_FRAGMENTS)
-        ]
+        running = [segment for segment in self._segments if segment.direction == direction and not segment.paused]
+        queued = heapq.merge(*(queued_fragments(self._db, segment.id) for segment in running))
+        waiting = itertools.chain(queued, fragments_to_redo(self._db, direction))
+        free = itertools.islice((fragment for fragment in waiting if fragment.id not in self.busy), TASK_FRAGMENTS)
+        items = [ToPrepare(fragment.id, self._settings_for(fragment), self._contexts.of(fragment)) for fragment in free]
         self.busy.update(item.fragment for item in items)
         return Task(prepare_stored, items, self._finish) if items else None
 
+    def again_between(self, since: float, until: float, segments: Iterable[Segment] | None = None) -> None:
+        """The context may have changed for the fragments that end between these times, by their own stamps.
+
+        The finished history of an earlier method stays as it is.
+        """
+        for segment in self._segments if segments is None else segments:
+            redo_ends(self._db, segment.id, since, until)
+
+    def again_by_key(self, keys: Iterable[bytes]) -> None:
+        """The context of these fragments has changed. A trajectory of an earlier method that holds one is made anew."""
+        redo_keys(self._db, keys)
+
     def reapply(self, segment: Segment, since: float, until: float, through: float) -> int:
-        """Give the timeline's settings to the processed fragments that `Rule` would cover. Returns how many."""
-        rows = self._db.execute(
-            """SELECT id, start, end, settings, state FROM fragments
-               WHERE segment = ? AND end BETWEEN ? AND ? AND start <= ? AND settings AND NOT superseded""",
-            (segment.id, since, min(through, until + segment.longest), until),
-        ).fetchall()
-        again, alike = [], []
-        for number, start, end, old, state in rows:
-            new = segment.settings_for(start, end)
-            if state != "rejected" and self._segments.link_alike(old, new):
-                alike.append((new, number, end))
+        """Give the timeline's settings to the prepared fragments that such a `Rule` would cover. Returns how many."""
+        fragments = prepared_fragments(self._db, segment.id, (since, min(through, until + segment.longest)), until)
+        again, alike, marks = [], {}, []
+        for fragment in fragments:
+            settings, tracks = self._settings_for(fragment), tracks_of(self._db, fragment.id)
+            current = tracks and not any(track.earlier for track in tracks)
+            if current and fragment.settings and self._segments.link_alike(fragment.settings, settings):
+                alike[fragment.id] = settings
+                marks += [mark._replace(due=fragment.end) for mark in marks_on(tracks, for_rerun=True)]
             else:
-                again.append((number,))
-        self._db.executemany("INSERT OR IGNORE INTO redo VALUES (?)", again)
-        self._db.executemany("UPDATE fragments SET settings = ? WHERE id = ?", [row[:2] for row in alike])
-        mark_dirty(self._db, [(number, RERUN, end) for _, number, end in alike])
-        return len(rows)
+                again.append(fragment.id)
+        redo_fragments(self._db, again, Redo(for_rerun=True))
+        give_settings(self._db, alike)
+        mark_dirty(self._db, marks)
+        return len(fragments)
 
-    def _queue(self, segment: Segment) -> Iterator[tuple[float, float, int, int]]:
-        return self._db.execute(
-            """SELECT end, start, id, segment FROM fragments INDEXED BY fragments_queued
-               WHERE segment = ? AND state = 'queued' ORDER BY end""",
-            (segment.id,),
-        )
+    def _settings_for(self, fragment: StoredFragment) -> int:
+        return self._segments[fragment.segment].settings_for(fragment.start, fragment.end)
 
-    def _finish(self, items: list[ToPrepare], results: Iterable[Track | Failure]) -> None:
-        tracks: defaultdict[tuple[int, int], list[tuple[int, str, Track]]] = defaultdict(list)
+    def _finish(self, items: list[ToPrepare], results: Iterable[Prepared | Failure]) -> None:
+        changes: list[NewTracks] = []
         rejections: Counter[tuple[str, str]] = Counter()
         worked: set[Segment] = set()
-        for (number, used), result in zip(items, results, strict=True):
-            self.busy.discard(number)
-            state, name, home, start, end, superseded = self._db.execute(
-                "SELECT state, name, segment, start, end, superseded FROM fragments WHERE id = ?", (number,)
-            ).fetchone()
-            segment, first_time = self._segments[home], state == "queued"
-            settings = segment.settings_for(start, end)
-            if superseded or (first_time and segment.paused) or not self._segments.link_alike(used, settings):
-                continue  # An order or a delivery overtook the task.
-            if not first_time:
-                self._db.execute("DELETE FROM redo WHERE fragment = ?", (number,))
-            if isinstance(result, Failure):
-                self._reject(number, segment, settings, result.reason)
-                rejections[segment.name, result.reason] += state != "rejected"
+        for item, result in zip(items, results, strict=True):
+            self.busy.discard(item.fragment)
+            fragment = stored_fragment(self._db, item.fragment)
+            if self._overtaken(item, fragment):
                 continue
-            segment = self._segments.named(result.segment, result.direction)
-            if segment.id != home:  # `segment_edges` has changed since it arrived.
-                self._segments.heard(segment, [FragmentBounds.of(load_fragment(self._db, number))], self._journal.now)
-            self._accept(number, segment, settings)
-            tracks[result.direction, result.direction if first_time else RERUN].append((number, name, result))
-            segment.worked_on(end)
-            worked.add(segment)
-        for (direction, lane), own in tracks.items():
-            self._linkers[direction].put_tracks(own, lane)
+            why = Redo() if fragment.state == "queued" else take_redo(self._db, fragment.id)
+            kept = not why.reopen and any(track.earlier for track in tracks_of(self._db, fragment.id))
+            changes.append(NewTracks(fragment, [] if isinstance(result, Failure) else result.tracks, why, kept))
+            if kept:
+                continue
+            if isinstance(result, Failure):
+                reject(self._db, fragment.id, self._settings_for(fragment), result.reason)
+                rejections[self._segments[fragment.segment].name, result.reason] += fragment.state != "rejected"
+            else:
+                worked.add(self._accept(fragment, result.segment))
+        self._keeper.put(changes)
         for segment in worked:
             self._segments.save(segment)
         for (name, reason), count in (+rejections).most_common(3):
             self._journal.write("warning", f"{name}: {count:,} rejected: {reason}", name)
-        if self.upgrading and not self.redoing:
-            self.upgrading = False
-            set_meta(self._db, "upgrading", False)
 
-    def _accept(self, number: int, segment: Segment, settings: int) -> None:
-        self._db.execute(
-            """UPDATE fragments SET settings = ?, segment = ?,
-                   state = iif(state IN ('queued', 'rejected'), 'open', state),
-                   reason = iif(state = 'dropped', reason, NULL)
-               WHERE id = ?""",
-            (settings, segment.id, number),
+    def _overtaken(self, item: ToPrepare, fragment: StoredFragment) -> bool:
+        """Whether an order or a delivery came while the task was out, and made its result for this fragment void."""
+        return (
+            fragment.superseded
+            or (fragment.state == "queued" and self._segments[fragment.segment].paused)
+            or not self._segments.link_alike(item.settings, self._settings_for(fragment))
+            or item.context != self._contexts.of(fragment)
         )
 
-    def _reject(self, number: int, segment: Segment, settings: int, reason: str) -> None:
-        self._linkers[segment.direction].remove_track(number)
-        self._db.execute(
-            "UPDATE fragments SET settings = ?, state = 'rejected', reason = ? WHERE id = ?", (settings, reason, number)
-        )
+    def _accept(self, fragment: StoredFragment, segment_name: str) -> Segment:
+        segment = self._segments.named(segment_name, self._segments[fragment.segment].direction)
+        if segment.id != fragment.segment:  # `segment_edges` has changed since it arrived.
+            self._segments.heard(segment, [FragmentBounds.of(load_fragment(self._db, fragment.id))], self._journal.now)
+        accept(self._db, fragment.id, segment.id, self._settings_for(fragment))
+        segment.worked_on(fragment.end)
+        return segment

@@ -1,115 +1,97 @@
-"""Finds what must be replaced at once, so that no snapshot has a fragment in two trajectories or loses a vehicle."""
+"""Finds what must be replaced at once, so that no snapshot has a sample in two trajectories or loses a vehicle."""
 
 import hashlib
 from collections import defaultdict
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import msgspec
 
 from engine.association.verdicts import Decision
-from engine.service.core.dirty import window_end
-from engine.store.chains import DECISION_COLUMNS, ChainPlan, PlannedMember, decision_from
+from engine.preparation.track import METHOD, window_end
+from engine.store.chains import ChainPlan, Connected, JudgedTrack, PlannedMember, add_connected, root_of_named
 from engine.store.database import Database
-
-_NODE = f"""
-    SELECT trajectory, f.settings, t.key, t.name, t.segment, t.direction, t.start, t.end, start_window,
-           iif(held.fragment, last_window, close_window), patience, {DECISION_COLUMNS}
-    FROM fragments AS f LEFT JOIN tracks AS t ON t.fragment = f.id LEFT JOIN held ON held.fragment = f.id
-    LEFT JOIN decisions ON decisions.fragment = f.id WHERE f.id = ?"""
-_NEIGHBOURS = "SELECT fragment FROM decisions WHERE parent = ? UNION ALL SELECT fragment FROM tracks WHERE key = ?"
-
-
-class JudgedTrack(NamedTuple):
-    """A fragment that has a track."""
-
-    fragment: int
-    settings: int
-    key: bytes
-    name: str
-    segment: str
-    direction: int
-    start: float
-    end: float
-    start_window: int
-    open_through: int
-    patience: float
-    decision: Decision | None
+from engine.store.tracks import TrackRef, id_claimants, id_holders
 
 
 class Draft(NamedTuple):
     """A chain as the verdicts have it now."""
 
     plan: ChainPlan
-    nodes: list[JudgedTrack]
+    tracks: list[JudgedTrack]
     signature: bytes
+    """A hash of all that its trajectory is made from."""
     final_after: float
 
 
-@dataclass(eq=False)
 class Replacement:
-    """Fragments that are connected by their chains, by their present trajectories, or by a contested id."""
+    """The tracks that are connected with one: by their chains, their present trajectories, or a contested id."""
 
-    fragments: set[int] = field(default_factory=set)
-    nodes: list[JudgedTrack] = field(default_factory=list)
-    old: dict[bytes, int] = field(default_factory=dict)
-    """Their trajectories, by signature."""
-    contested: set[bytes] = field(default_factory=set)
-    """The keys of the chains' starts that do not own their id."""
+    def __init__(self, db: Database, seed: TrackRef) -> None:
+        self._found = found = Connected(set(), [], set(), set(), {})
+        self.refs, self.tracks, self.old = found.refs, found.judged, found.trajectories
+        self.owners: dict[str, bytes] = {}
+        """By id, the key of the track that owns it, where that track may start a chain."""
+        add_connected(db, seed, found)
+        keys = {track.key for track in self.tracks if not track.kept}
+        for track in self.tracks:  # It grows meanwhile.
+            if track.decision and track.decision.parent not in keys and self._owns_id(db, track):
+                self.owners[track.name] = track.key
+                if (holder := root_of_named(db, track.name)) and holder not in self.refs:
+                    add_connected(db, holder, found)
+
+    @property
+    def to_publish(self) -> set[TrackRef]:
+        return {ref for ref in self.refs if ref.fragment not in self._found.kept}
+
+    def to_reopen(self) -> set[int]:
+        """The kept fragments without which it cannot be published.
+
+        They are those of a trajectory that it replaces, and those that new input joins directly.
+        """
+        by_key = {track.key: track for track in self.tracks} if self._found.kept else {}
+        pairs = [(one, by_key.get(one.decision.parent)) for one in by_key.values() if one.decision]
+        return self._found.earlier | {
+            old.ref.fragment
+            for child, parent in pairs
+            if parent
+            for old, new in ((child, parent), (parent, child))
+            if old.kept and new.unpublished and not new.kept
+        }
 
     def drafts(self) -> list[Draft]:
-        joined = {node.key: node for node in self.nodes if node.decision and node.decision.kind != "dropped"}
+        decisions = {one.key: one.decision for one in self.tracks if one.decision and one.decision.kind != "dropped"}
+        kept = {track.key for track in self.tracks if track.kept}
         children: defaultdict[bytes, list[JudgedTrack]] = defaultdict(list)
-        for node in joined.values():
-            assert node.decision
-            children[node.decision.parent if node.decision.parent in joined else b""].append(node)
+        for track in self.tracks:
+            if track.key in decisions and not track.kept:
+                decision = decisions[track.key]
+                while decision.parent in kept and decision.parent in decisions:  # The chain closes over it.
+                    decision = decision._replace(parent=decisions[decision.parent].parent, guide=b"")
+                if decision.kind != "start" and decision.parent not in decisions:  # Its parent is pruned or kept.
+                    decision = Decision("start")
+                children[decision.parent].append(track._replace(decision=decision))
         drafts = []
         for root in children[b""]:
-            # A start is its own decision, unless pruning took its parent.
-            nodes = [root if root.decision and not root.decision.parent else root._replace(decision=Decision("start"))]
-            for node in nodes:
-                nodes += sorted(children.get(node.key, ()), key=lambda child: child.key)
-            drafts.append(self._draft(nodes))
+            tracks = [root]
+            for track in tracks:
+                tracks += sorted(children.get(track.key, ()), key=lambda child: child.key)
+            drafts.append(self._draft(tracks))
         return drafts
 
-    def _draft(self, nodes: list[JudgedTrack]) -> Draft:
-        parts = [
-            PlannedMember(node.fragment, node.segment, node.decision, node.settings) for node in nodes if node.decision
+    def _draft(self, tracks: list[JudgedTrack]) -> Draft:
+        members = [
+            PlannedMember(one.ref.fragment, one.settings, one.key, one.piece, one.segment, one.direction, one.decision)
+            for one in tracks
+            if one.decision
         ]
-        plan = ChainPlan(parts, nodes[0].direction, nodes[0].key in self.contested)
-        tail = max(nodes, key=lambda node: (node.end, node.key))
-        signature = hashlib.sha256(msgspec.msgpack.encode(plan, enc_hook=float)).digest()[:16]
-        return Draft(plan, nodes, signature, window_end(tail.open_through) + tail.patience)
+        plan = ChainPlan(members, self.owners.get(tracks[0].name) == tracks[0].key)
+        tail = max(tracks, key=lambda track: (track.end, track.key))
+        signature = hashlib.sha256(msgspec.msgpack.encode((METHOD, plan), enc_hook=float)).digest()[:16]
+        return Draft(plan, tracks, signature, window_end(tail.open_through) + tail.patience)
 
-
-def gather(db: Database, seed: int) -> Replacement:
-    """The replacement that the fragment `seed` belongs to."""
-    replacement = Replacement({seed})
-    waiting = [seed]
-    seen: set[int] = set()
-
-    def reach(query: str, *values: object) -> None:
-        found = {fragment for (fragment,) in db.execute(query, values)} - replacement.fragments
-        replacement.fragments |= found
-        waiting.extend(found)
-
-    while waiting:
-        fragment = waiting.pop()
-        trajectory, *row = db.execute(_NODE, (fragment,)).fetchone()
-        if trajectory is not None and trajectory not in seen:
-            seen.add(trajectory)
-            (signature,) = db.execute("SELECT signature FROM trajectories WHERE id = ?", (trajectory,)).fetchone()
-            replacement.old[signature] = trajectory
-            reach("SELECT id FROM fragments WHERE trajectory = ?", trajectory)
-        if row[1] is None:
-            continue
-        node = JudgedTrack._make([fragment, *row[:10], decision_from(row[10:]) if row[10] else None])
-        replacement.nodes.append(node)
-        reach(_NEIGHBOURS, node.key, node.decision.parent if node.decision else b"")
-        if node.decision and node.decision.kind == "start":
-            query = "SELECT fragment FROM tracks WHERE name = ? ORDER BY end, key LIMIT 1"
-            if db.execute(query, (node.name,)).fetchone()[0] == fragment:
-                reach("SELECT root FROM trajectories WHERE name = ?", node.name)
-            else:
-                replacement.contested.add(node.key)
-    return replacement
+    @staticmethod
+    def _owns_id(db: Database, track: JudgedTrack) -> bool:
+        """A kept trajectory does not give up its id."""
+        if track.kept or next(id_claimants(db, track.name)).ref != track.ref:
+            return False
+        return not any(holder.earlier for holder in id_holders(db, track.name))

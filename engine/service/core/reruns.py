@@ -10,7 +10,6 @@ from collections.abc import Mapping, Sequence
 from engine.errors import SettingError
 from engine.preparation.track import WINDOW
 from engine.protocol.status import Rerun
-from engine.service.core.dirty import RERUN, last_mark
 from engine.service.core.journal import Journal
 from engine.service.core.linker import Linker
 from engine.service.core.preparation import Preparation
@@ -20,6 +19,7 @@ from engine.store.database import Database
 from engine.store.figures import figures
 from engine.store.fragments import count_fragments, nth_end
 from engine.store.reruns import Sweep, active_reruns, add_rerun, load_rerun, load_sweep, save_rerun, save_sweep
+from engine.store.work import any_mark_through, count_rerun_marks, count_rerun_redo, last_mark
 
 CHUNK_FRAGMENTS = 4000
 MOST_WAITING = 100
@@ -88,16 +88,16 @@ class Reruns:
         if rerun.state == "waiting":
             self._begin(rerun)
             return True
-        if self._preparation.redoing:
+        if count_rerun_redo(self._db):
             return False
         if rerun.state == "running" and self._cursor < math.inf:
-            if self._stale_before(self._cursor) or self._left(self._cursor, _LOW_WATER) >= _LOW_WATER:
+            if self._stale_before(self._cursor) or count_rerun_marks(self._db, self._cursor, _LOW_WATER) >= _LOW_WATER:
                 return False
             self._sweep(rerun)
             return True
         if self._barrier is None and not self._stale_before(_range(rerun)[1] + _REPAIR_REACH):
             self._barrier = last_mark(self._db)
-        if self._barrier is None or self._db.execute("SELECT 1 FROM dirty WHERE seq <= ?", (self._barrier,)).fetchone():
+        if self._barrier is None or any_mark_through(self._db, self._barrier):
             self._report_progress(rerun)
             return False
         rerun.after = figures(self._db, [segment.id for segment in self._chosen(rerun)], *_range(rerun))
@@ -127,8 +127,8 @@ class Reruns:
         save_sweep(self._db, rerun.id, Sweep(self._cursor, self._swept))
 
     def _report_progress(self, rerun: Rerun) -> None:
-        (again,) = self._db.execute("SELECT count(*) FROM redo").fetchone()
-        done = min(rerun.total, self._swept - again - self._left(math.inf, self._swept))
+        left = count_rerun_redo(self._db) + count_rerun_marks(self._db, math.inf, self._swept)
+        done = min(rerun.total, self._swept - left)
         if done > rerun.done:
             rerun.done = done
             save_rerun(self._db, rerun)
@@ -146,10 +146,6 @@ class Reruns:
 
     def _stale_before(self, time: float) -> bool:
         return any(linker.stale and linker.stale[0] * WINDOW <= time for linker in self._linkers.values())
-
-    def _left(self, due: float, limit: int) -> int:
-        query = "SELECT count(*) FROM (SELECT 1 FROM dirty WHERE lane = ? AND due <= ? LIMIT ?)"
-        return int(self._db.execute(query, (RERUN, due, limit)).fetchone()[0])
 
     def _chosen(self, rerun: Rerun) -> list[Segment]:
         return [segment for segment in self._segments if not rerun.segments or segment.name in rerun.segments]

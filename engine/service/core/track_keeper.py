@@ -1,0 +1,111 @@
+"""Puts tracks into the store and takes them out, and records the work that follows from it."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from engine.preparation.track import Track, window_end
+from engine.service.core.linker import Linker
+from engine.store.database import Database
+from engine.store.fragments import StoredFragment
+from engine.store.methods import any_kept, redo_kept_in_reach
+from engine.store.tracks import (
+    TrackRow,
+    add_track,
+    contested_ids,
+    delete_tracks,
+    id_claimants,
+    id_holders,
+    load_tracks,
+    tracks_of,
+)
+from engine.store.work import RERUN, Mark, Redo, mark_dirty
+
+
+class NewTracks(NamedTuple):
+    """All the tracks that a fragment is to have from now on."""
+
+    fragment: StoredFragment
+    tracks: Sequence[Track]
+    why: Redo
+    kept: bool = False
+    """Whether its tracks of an earlier method stay, so that these only serve windows as context."""
+
+
+class TrackKeeper:
+    def __init__(self, db: Database, linkers: Mapping[int, Linker]) -> None:
+        self._db = db
+        self._linkers = linkers
+
+    def put(self, changes: Sequence[NewTracks]) -> None:
+        marks: list[Mark] = []
+        added: set[int] = set()
+        names: set[str] = set()
+        for fragment, tracks, why, kept in changes:
+            old = [] if fragment.state == "queued" else tracks_of(self._db, fragment.id)
+            numbers = {(row.key, row.direction): row.track for row in old if not row.earlier}
+            stored = {one.track: one.ref for one in load_tracks(self._db, numbers.values())} if numbers else {}
+            same = {stored[track] for track in tracks if track in stored}
+            if gone := [row for row in old if row.ref not in same and not (kept and row.earlier)]:
+                marks += self._remove(gone, for_rerun=why.for_rerun)
+                names.add(fragment.name)
+            for track in tracks:
+                if (ref := stored.get(track)) is None:
+                    number = numbers.get((track.key, track.direction))
+                    ref = add_track(self._db, fragment.id, fragment.name, track, number)
+                    self._linkers[track.direction].track_added(ref, track)
+                    added.add(ref.track)
+                marks.append(Mark(ref, RERUN if why.for_rerun else track.direction, window_end(track.close_window)))
+        for name in names | contested_ids(self._db, added):
+            marks += self._id_marks(name, added)
+        mark_dirty(self._db, marks)
+        if any_kept(self._db):
+            self._ask_for_context(changes)
+
+    def withdraw(self, fragment: StoredFragment) -> None:
+        """Take a fragment out of association, and have its trajectories rebuilt without it."""
+        self.put([NewTracks(fragment, [], Redo())])
+
+    def forget(self, numbers: Sequence[int]) -> None:
+        """Delete tracks, and repair nothing."""
+        delete_tracks(self._db, numbers)
+        for linker in self._linkers.values():
+            linker.forget(numbers)
+
+    def _remove(self, rows: list[TrackRow], *, for_rerun: bool) -> list[Mark]:
+        self.forget([row.track for row in rows])
+        for row in rows:
+            if not row.earlier:
+                self._linkers[row.direction].mark_stale(row.first_window, row.last_window)
+        return marks_on(rows, for_rerun=for_rerun)
+
+    def _id_marks(self, name: str, added: set[int]) -> list[Mark]:
+        """The owner of this id may have changed. The `added` tracks, which are dirty anyway, may have taken it."""
+        others = (row for row in id_claimants(self._db, name) if row.track not in added)
+        rows = {*itertools.islice(others, 1), *id_holders(self._db, name)}
+        return marks_on([row for row in rows if not row.earlier], for_rerun=False)
+
+    def _ask_for_context(self, changes: Sequence[NewTracks]) -> None:
+        spans: defaultdict[tuple[int, bool], set[tuple[int, int]]] = defaultdict(set)
+        for change in changes:
+            for track in () if change.kept else change.tracks:
+                spans[track.direction, change.why.for_rerun].add((track.first_window, track.last_window))
+        for (direction, for_rerun), own in spans.items():
+            for windows in _stretches(own):
+                redo_kept_in_reach(self._db, direction, windows, self._linkers[direction].reach, for_rerun=for_rerun)
+
+
+def marks_on(rows: Iterable[TrackRow], *, for_rerun: bool) -> list[Mark]:
+    return [Mark(row.ref, RERUN if for_rerun else row.direction, window_end(row.close_window)) for row in rows]
+
+
+def _stretches(spans: Iterable[tuple[int, int]]) -> list[range]:
+    """The unbroken runs of windows that these first and last windows cover."""
+    stretches: list[range] = []
+    for first, last in sorted(spans):
+        if stretches and first <= stretches[-1].stop:
+            stretches[-1] = range(stretches[-1].start, max(stretches[-1].stop, last + 1))
+        else:
+            stretches.append(range(first, last + 1))
+    return stretches

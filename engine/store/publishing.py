@@ -1,0 +1,194 @@
+"""Writes trajectories and the outcomes of tracks, and derives the fragments' states from them."""
+
+import json
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+from engine.model import Trajectory, id_text
+from engine.preparation.track import METHOD
+from engine.store.database import Database, select, set_meta
+from engine.store.encodings import pack_trajectory
+from engine.store.sketches import sketch
+from engine.store.tracks import TrackRef
+
+KEPT_REMOVALS = 500_000
+"""For so many changes, an output that was away can catch up without comparing everything."""
+
+
+class Built(NamedTuple):
+    """A trajectory, ready to be stored: the columns that follow from it alone, and its blobs."""
+
+    id_json: str
+    name: str
+    direction: int
+    start: float
+    end: float
+    samples: int
+    outliers: int
+    x_score: float
+    y_score: float
+    confidence: float
+    quality_flags: str
+    data: bytes
+    sketch: bytes
+
+    @classmethod
+    def of(cls, trajectory: Trajectory) -> "Built":
+        return cls(
+            id_json=json.dumps(trajectory.id),
+            name=id_text(trajectory.id),
+            direction=trajectory.direction,
+            start=trajectory.first_timestamp,
+            end=trajectory.last_timestamp,
+            samples=trajectory.samples,
+            outliers=trajectory.outliers,
+            x_score=trajectory.x_score,
+            y_score=trajectory.y_score,
+            confidence=min((link.confidence for link in trajectory.links), default=1.0),
+            quality_flags=" ".join(trajectory.quality_flags),
+            data=pack_trajectory(trajectory),
+            sketch=sketch(trajectory.timestamp, trajectory.x, trajectory.y),
+        )
+
+
+class Filing(NamedTuple):
+    """The other columns of a trajectory."""
+
+    root: int
+    root_track: int
+    fragments: int
+    day: str
+    signature: bytes
+    final_after: float
+    final: bool
+    seq: int
+    method: int = METHOD
+
+
+class Pass(NamedTuple):
+    """One trajectory's stretch in one segment."""
+
+    segment: int
+    start: float
+    end: float
+    fragments: int
+
+
+class Counted(NamedTuple):
+    """What one pass adds to the tallies of its day and segment, besides itself."""
+
+    day: str
+    segment: int
+    joined: int
+    samples: int
+    outliers: int
+    x_score: float
+    y_score: float
+
+
+def add_trajectory(db: Database, built: Built, filing: Filing, passes: Iterable[Pass]) -> int:
+    row = built._asdict() | filing._asdict()
+    blobs = row.pop("data"), row.pop("sketch")
+    query = f"INSERT INTO trajectories ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})"
+    number = db.execute(query, list(row.values())).lastrowid
+    assert number is not None
+    db.execute("INSERT INTO trajectory_data (trajectory, data) VALUES (?, ?)", (number, blobs[0]))
+    db.execute("INSERT INTO trajectory_sketches (trajectory, sketch) VALUES (?, ?)", (number, blobs[1]))
+    db.executemany("INSERT INTO passes VALUES (?, ?, ?, ?, ?)", [(number, *one) for one in passes])
+    return number
+
+
+def keep_trajectory(db: Database, number: int, root_track: int, final_after: float) -> None:
+    """Update a trajectory whose chain has turned out the same."""
+    query = "UPDATE trajectories SET root_track = ?, final_after = ? WHERE id = ?"
+    db.execute(query, (root_track, final_after, number))
+
+
+def note_removal(db: Database, number: int, seq: int) -> None:
+    """Tell the outputs that a trajectory is about to be deleted."""
+    db.execute("INSERT INTO removed SELECT ?, id_json, start FROM trajectories WHERE id = ?", (seq, number))
+
+
+def delete_trajectory(db: Database, number: int) -> None:
+    """Its tracks' outcomes are left to the caller."""
+    db.execute(
+        """UPDATE meta SET value = value - 1
+           WHERE name = 'earlier_trajectories' AND (SELECT method FROM trajectories WHERE id = ?) != ?""",
+        (number, METHOD),
+    )
+    db.execute("DELETE FROM trajectories WHERE id = ?", (number,))
+    for table in ("trajectory_data", "trajectory_sketches", "passes"):
+        db.execute(f"DELETE FROM {table} WHERE trajectory = ?", (number,))
+
+
+def counted_passes(db: Database, number: int) -> list[Counted]:
+    """In the order in which the vehicle made them."""
+    query = """SELECT day, segment, p.fragments AS joined, samples, outliers, x_score, y_score
+               FROM trajectories JOIN passes AS p ON trajectory = id WHERE id = ? ORDER BY p.start, segment"""
+    return list(select(db, Counted, query, number))
+
+
+def save_last_change(db: Database, seq: int) -> None:
+    set_meta(db, "seq", seq)
+    if db.execute("DELETE FROM removed WHERE seq <= ?", (seq - KEPT_REMOVALS,)).rowcount:
+        set_meta(db, "removals_forgotten", seq - KEPT_REMOVALS)
+
+
+def finality(db: Database, tracks: Collection[TrackRef]) -> dict[TrackRef, bool | None]:
+    """For those of the tracks that have an outcome, whether their trajectory is final. None for a dropped one."""
+    query = """SELECT track, fragment, final FROM json_each(?) AS wanted CROSS JOIN outcomes ON track = wanted.value
+               LEFT JOIN trajectories AS t ON t.id = trajectory"""
+    rows = db.execute(query, (json.dumps([ref.track for ref in tracks]),))
+    return {TrackRef(track, fragment): None if final is None else bool(final) for track, fragment, final in rows}
+
+
+def save_outcomes(db: Database, tracks: Collection[TrackRef], outcomes: Mapping[TrackRef, int | str]) -> None:
+    """Give each of `tracks` its trajectory, or the reason why it has none, or no outcome if `outcomes` lacks it."""
+    db.executemany("DELETE FROM outcomes WHERE track = ?", [(ref.track,) for ref in tracks if ref not in outcomes])
+    db.executemany(
+        """INSERT INTO outcomes (track, fragment, trajectory, reason) VALUES (?, ?, ?, ?)
+           ON CONFLICT (track) DO UPDATE SET trajectory = excluded.trajectory, reason = excluded.reason""",
+        [(*ref, None, one) if isinstance(one, str) else (*ref, one, None) for ref, one in outcomes.items()],
+    )
+    derive_states(db, {ref.fragment for ref in tracks})
+
+
+FIRST_TRAJECTORY = """(SELECT trajectory FROM outcomes WHERE fragment = fragments.id AND trajectory IS NOT NULL
+                       ORDER BY track LIMIT 1)"""
+_STATE = """coalesce(
+    (SELECT iif(max(final), 'used', 'open') FROM outcomes CROSS JOIN trajectories AS t ON t.id = outcomes.trajectory
+     WHERE fragment = fragments.id GROUP BY fragment),
+    (SELECT 'open' FROM tracks AS t WHERE fragment = fragments.id
+     AND NOT EXISTS (SELECT 1 FROM outcomes WHERE track = t.id)),
+    'dropped')"""
+_REASON = """(SELECT reason FROM outcomes AS o JOIN tracks AS t ON t.id = track WHERE o.fragment = fragments.id
+              ORDER BY t.start LIMIT 1)"""
+
+
+def derive_states(db: Database, fragments: Collection[int]) -> None:
+    """A fragment is `used` if any of its tracks is, and `dropped`, for its first track's reason, if all are."""
+    db.execute(
+        f"""UPDATE fragments SET (trajectory, state, reason) = (
+                SELECT {FIRST_TRAJECTORY}, iif(fixed, state, derived),
+                       CASE WHEN fixed THEN reason WHEN derived = 'dropped' THEN coalesce({_REASON}, '') END
+                FROM (SELECT superseded OR state = 'rejected' AS fixed, {_STATE} AS derived LIMIT 1))
+            WHERE id IN (SELECT value FROM json_each(?))""",
+        (json.dumps(list(fragments)),),
+    )
+
+
+def due_to_be_final(db: Database, direction: int, through: float, limit: int) -> list[int]:
+    """The provisional trajectories that are due by that time and have no change pending."""
+    query = """SELECT id FROM trajectories AS t WHERE direction = ? AND NOT final AND final_after <= ? AND NOT EXISTS (
+                   SELECT 1 FROM outcomes AS o CROSS JOIN dirty ON dirty.fragment = o.fragment AND dirty.track = o.track
+                   WHERE trajectory = t.id) LIMIT ?"""
+    return [number for (number,) in db.execute(query, (direction, through, limit))]
+
+
+def make_final(db: Database, numbers: list[int], seqs: Iterator[int]) -> None:
+    db.executemany("UPDATE trajectories SET final = 1, seq = ? WHERE id = ?", [(next(seqs), one) for one in numbers])
+    db.executemany(
+        """UPDATE fragments SET state = 'used'
+           WHERE id IN (SELECT fragment FROM outcomes WHERE trajectory = ?) AND state = 'open'""",
+        [(number,) for number in numbers],
+    )

@@ -1,0 +1,55 @@
+"""Finds and deletes what is old enough to be pruned."""
+
+from collections.abc import Collection, Iterator
+
+from engine.protocol.questions import SLOT
+from engine.store.database import Database
+from engine.store.publishing import FIRST_TRAJECTORY, delete_trajectory
+from engine.store.tracks import TrackRef
+
+_AT_REST = """NOT EXISTS (SELECT 1 FROM dirty WHERE dirty.fragment = {0})
+              AND NOT EXISTS (SELECT 1 FROM redo WHERE redo.fragment = {0})"""
+
+
+def trajectories_at_rest(db: Database, before: float, last_change: float) -> Iterator[tuple[int, list[TrackRef]]]:
+    """Those that ended before a time, are no newer than a change and have no work pending, each with its tracks."""
+    old = "SELECT id FROM trajectories INDEXED BY trajectories_by_end WHERE end < ? AND seq <= ?"
+    members = f"SELECT track, fragment, {_AT_REST.format('o.fragment')} FROM outcomes AS o WHERE trajectory = ?"
+    for (number,) in db.execute(old, (before, last_change)):
+        rows = db.execute(members, (number,)).fetchall()
+        if all(at_rest for _, _, at_rest in rows):
+            yield number, [TrackRef(track, fragment) for track, fragment, _ in rows]
+
+
+def unused_at_rest(db: Database, segment: int, before: float, limit: int) -> list[int]:
+    """A segment's dropped and rejected fragments that ended before a time and have no work pending."""
+    query = f"""SELECT id FROM fragments AS f INDEXED BY fragments_by_time WHERE segment = ? AND end < ?
+                AND trajectory IS NULL AND state IN ('dropped', 'rejected') AND {_AT_REST.format("f.id")} LIMIT ?"""
+    return [number for (number,) in db.execute(query, (segment, before, limit))]
+
+
+def prune_trajectory(db: Database, number: int, fragments: Collection[int]) -> list[int]:
+    """Delete a trajectory, and return those of its `fragments` that no other trajectory holds a piece of."""
+    delete_trajectory(db, number)
+    db.execute("DELETE FROM outcomes WHERE trajectory = ?", (number,))
+    rows = [(fragment,) for fragment in fragments]
+    db.executemany(f"UPDATE fragments SET trajectory = {FIRST_TRAJECTORY} WHERE id = ?", rows)
+    query = "SELECT id FROM fragments WHERE id = ? AND trajectory IS NULL"
+    return [fragment for row in rows for (fragment,) in db.execute(query, row)]
+
+
+def delete_fragments(db: Database, fragments: Collection[int]) -> None:
+    """Their tracks are left to the caller, and their tallies stay."""
+    rows = [(fragment,) for fragment in fragments]
+    db.executemany("DELETE FROM fragments WHERE id = ?", rows)
+    for table in ("fragment_data", "fragment_sketches", "outcomes"):
+        db.executemany(f"DELETE FROM {table} WHERE fragment = ?", rows)
+
+
+def prune_speeds(db: Database, before: float, most_slots: int) -> bool:
+    """Delete the oldest slots of the speed field from before a time. False if there are none."""
+    (first,) = db.execute("SELECT min(slot) FROM speeds").fetchone()
+    if first is None or first >= before // SLOT:
+        return False
+    db.execute("DELETE FROM speeds WHERE slot < ?", (min(first + most_slots, before // SLOT),))
+    return True

@@ -1,0 +1,140 @@
+"""The work that is left: fragments to prepare again, stale windows, and dirty tracks."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from engine.store.database import Database, select
+from engine.store.fragments import COLUMNS, StoredFragment
+from engine.store.tracks import LAST_EARLIER, TrackRef
+
+RERUN = 0
+"""The queue of a re-run's marks. Live work has its direction as its queue."""
+_PAGE = 256
+ADD_REDO = """INSERT INTO redo (fragment, for_rerun, reopen) {rows} ON CONFLICT (fragment) DO UPDATE
+              SET for_rerun = max(for_rerun, excluded.for_rerun), reopen = max(reopen, excluded.reopen)"""
+
+
+def work_left(db: Database, *, paused_too: bool) -> bool:
+    """Whether the trajectories may still change with no more input. A paused segment's queue counts if asked."""
+    query = """SELECT EXISTS (SELECT 1 FROM stale) OR EXISTS (SELECT 1 FROM dirty) OR EXISTS (SELECT 1 FROM redo)
+               OR EXISTS (SELECT 1 FROM reruns WHERE active)
+               OR EXISTS (SELECT 1 FROM segments AS s WHERE (? OR NOT paused)
+                          AND EXISTS (SELECT 1 FROM fragments WHERE segment = s.id AND state = 'queued'))"""
+    return bool(db.execute(query, (paused_too,)).fetchone()[0])
+
+
+class Redo(NamedTuple):
+    """Why a fragment is prepared again."""
+
+    for_rerun: bool = False
+    """Whether rebuilding its trajectory is a re-run's work, which waits for that re-run's sweep."""
+    reopen: bool = True
+    """Whether it leaves the finished history of an earlier method, if it is part of that."""
+
+
+def redo_fragments(db: Database, fragments: Iterable[int], why: Redo) -> None:
+    db.executemany(ADD_REDO.format(rows="VALUES (?, ?, ?)"), [(fragment, *why) for fragment in fragments])
+
+
+def redo_keys(db: Database, keys: Iterable[bytes]) -> None:
+    """Have the fragments with these keys prepared again, if they have been prepared at all."""
+    rows = "SELECT id, 0, 1 FROM fragments WHERE key = ? AND NOT superseded AND settings"
+    db.executemany(ADD_REDO.format(rows=rows), [(key,) for key in keys])
+
+
+def redo_ends(db: Database, segment: int, since: float, until: float) -> None:
+    """Likewise for a segment's fragments that end between two times, if the present method has tracks of them."""
+    rows = f"""SELECT id, 0, 0 FROM fragments AS f WHERE segment = ? AND end BETWEEN ? AND ?
+               AND EXISTS (SELECT 1 FROM tracks AS t WHERE t.fragment = f.id AND +t.id > {LAST_EARLIER})"""
+    db.execute(ADD_REDO.format(rows=rows), (segment, since, until))
+
+
+def fragments_to_redo(db: Database, direction: int) -> Iterator[StoredFragment]:
+    query = f"""SELECT {COLUMNS} FROM redo CROSS JOIN fragments AS f ON f.id = redo.fragment
+                CROSS JOIN segments AS s ON s.id = f.segment WHERE direction = ?"""
+    return select(db, StoredFragment, query, direction)
+
+
+def take_redo(db: Database, fragment: int) -> Redo:
+    """Strike a fragment off, and say why it was to be prepared again."""
+    why = next(select(db, Redo, "SELECT for_rerun, reopen FROM redo WHERE fragment = ?", fragment))
+    db.execute("DELETE FROM redo WHERE fragment = ?", (fragment,))
+    return why
+
+
+def count_rerun_redo(db: Database) -> int:
+    """How many fragments a re-run has yet to have prepared."""
+    return int(db.execute("SELECT count(*) FROM redo WHERE for_rerun").fetchone()[0])
+
+
+def stale_windows(db: Database, direction: int) -> list[int]:
+    rows = db.execute("SELECT window FROM stale WHERE direction = ? ORDER BY window", (direction,))
+    return [window for (window,) in rows]
+
+
+def add_stale(db: Database, direction: int, windows: Iterable[int]) -> None:
+    db.executemany("INSERT OR IGNORE INTO stale VALUES (?, ?)", [(direction, window) for window in windows])
+
+
+def remove_stale(db: Database, direction: int, window: int) -> None:
+    db.execute("DELETE FROM stale WHERE direction = ? AND window = ?", (direction, window))
+
+
+class Mark(NamedTuple):
+    """Says that a track is dirty: its chain may differ from its trajectory."""
+
+    ref: TrackRef
+    queue: int
+    due: float
+    """The chain is not worth building until the work has come to this event time."""
+
+
+def mark_dirty(db: Database, marks: Iterable[Mark]) -> None:
+    """A track that a re-run waits for stays in that re-run's queue."""
+    db.executemany(
+        f"""INSERT INTO dirty (track, fragment, lane, due) VALUES (?1, ?2, iif(EXISTS (
+                SELECT 1 FROM dirty INDEXED BY dirty_by_fragment WHERE track = ?1 AND fragment = ?2 AND lane = {RERUN}
+            ), {RERUN}, ?3), ?4)""",
+        [(*mark.ref, mark.queue, mark.due) for mark in marks],
+    )
+
+
+def dirty_tracks(
+    db: Database, queue: int, low: float, high: float, *, latest_first: bool = False
+) -> Iterator[TrackRef]:
+    """Those of a queue that are due between two times. The marks may be changed while this is read."""
+    beyond, order = ("<", "DESC") if latest_first else (">", "ASC")
+    query = f"""SELECT due, seq, track, fragment FROM dirty WHERE lane = ? AND due BETWEEN ? AND ?
+                AND (due, seq) {beyond} (?, ?) ORDER BY due {order}, seq {order} LIMIT {_PAGE}"""
+    due, seq = (high, math.inf) if latest_first else (low, 0)
+    while rows := db.execute(query, (queue, low, high, due, seq)).fetchall():
+        for due, seq, track, fragment in rows:  # noqa: B007 - the last row's due and seq start the next page
+            yield TrackRef(track, fragment)
+        low, high = (low, due) if latest_first else (due, high)
+
+
+def postpone(db: Database, tracks: Iterable[TrackRef], due: float) -> None:
+    query = "UPDATE dirty SET due = ?3 WHERE track = ?1 AND fragment = ?2 AND due != ?3"
+    db.executemany(query, [(*ref, due) for ref in tracks])
+
+
+def last_mark(db: Database) -> int:
+    """Marks made from now on have a higher number than this."""
+    return int(db.execute("SELECT coalesce(max(seq), 0) FROM dirty").fetchone()[0])
+
+
+def clear_marks(db: Database, tracks: Iterable[TrackRef], through: int) -> None:
+    """Remove those of the tracks' marks whose number is at most `through`."""
+    query = "DELETE FROM dirty INDEXED BY dirty_by_fragment WHERE track = ? AND fragment = ? AND seq <= ?"
+    db.executemany(query, [(*ref, through) for ref in tracks])
+
+
+def any_mark_through(db: Database, number: int) -> bool:
+    return db.execute("SELECT 1 FROM dirty WHERE seq <= ?", (number,)).fetchone() is not None
+
+
+def count_rerun_marks(db: Database, due: float, limit: int) -> int:
+    """How many of a re-run's marks are due by that time, or `limit` if that is less."""
+    query = "SELECT count(*) FROM (SELECT 1 FROM dirty WHERE lane = ? AND due <= ? LIMIT ?)"
+    return int(db.execute(query, (RERUN, due, limit)).fetchone()[0])
