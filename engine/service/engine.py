@@ -22,7 +22,7 @@ from engine.service.housekeeping import Housekeeping, prune_now
 from engine.service.options import EngineOptions
 from engine.service.outputs.output import Output
 from engine.service.scheduler import STORE_ERRORS, Scheduler
-from engine.sources.base import Source
+from engine.sources.interface import Source
 from engine.store.database import Database, StoreError
 from engine.store.disk_space import empty_log
 from engine.store.status import survey

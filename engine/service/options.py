@@ -8,7 +8,7 @@ from engine.formats.options import ReadOptions
 
 if TYPE_CHECKING:
     from engine.service.outputs.output import Output
-    from engine.sources.base import Source
+    from engine.sources.interface import Source
 
 
 @dataclass(frozen=True, kw_only=True)

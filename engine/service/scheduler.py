@@ -17,7 +17,7 @@ from engine.service.core.intake import PackedDelivery, pack, read_and_pack
 from engine.service.core.journal import log
 from engine.service.core.tasks import Failure, Task
 from engine.service.provisional import ProvisionalRounds
-from engine.sources.base import Job, Source
+from engine.sources.interface import Source, SourceJob
 from engine.store.database import DatabaseError, StoreError
 
 STORE_ERRORS = (DatabaseError, OSError, StoreError)
@@ -32,7 +32,7 @@ _Running: TypeAlias = dict[Future[Any], Task[Any, Any]]
 
 @dataclass
 class _Read:
-    job: Job
+    job: SourceJob
     future: Future[PackedDelivery]
     attempts: int = 1
 
@@ -128,7 +128,7 @@ class Scheduler:
             self._submit(task, self._linking)
         return min(waits)
 
-    def _read(self, job: Job, core: Core) -> Future[PackedDelivery]:
+    def _read(self, job: SourceJob, core: Core) -> Future[PackedDelivery]:
         edges = core.segments.general.segment_edges
         future = self._workers.submit(read_and_pack, job, edges, priority=0 if self.catching_up else 1)
         future.add_done_callback(lambda _: self._wake())

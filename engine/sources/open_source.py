@@ -7,8 +7,8 @@ from pathlib import Path
 
 from engine.errors import InputError, SettingError
 from engine.formats.options import ReadOptions
-from engine.sources.base import Source
 from engine.sources.folder.mounts import network_file_system
+from engine.sources.interface import Source
 from engine.sources.mongodb.address import CollectionAddress, is_address, redact, resolve
 from engine.text import printable
 

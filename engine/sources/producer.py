@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Mapping
 
 from engine.runtime.retrying import RetryingThread
-from engine.sources.base import Job, Positions, SourceState
+from engine.sources.interface import Positions, SourceJob, SourceState
 
 READY_JOBS = 8
 """How many jobs may wait to be taken. The rest of a backlog stays in the source."""
@@ -22,7 +22,7 @@ class Producer(RetryingThread):
     def __init__(self, name: str) -> None:
         super().__init__("source")
         self._state = SourceState(name, "starting")
-        self._ready: deque[Job] = deque()
+        self._ready: deque[SourceJob] = deque()
         self._notes: deque[str] = deque(maxlen=100)
         self._unsaved = 0
         self._looks_asked = 1
@@ -35,14 +35,14 @@ class Producer(RetryingThread):
         self._wake = wake
         self._thread.start()
 
-    def take(self) -> Job | None:
+    def take(self) -> SourceJob | None:
         with self._changed:
             if not self._ready:
                 return None
             self._changed.notify_all()
             return self._ready.popleft()
 
-    def saved(self, job: Job, positions: Positions) -> None:
+    def saved(self, job: SourceJob, positions: Positions) -> None:
         with self._changed:
             self._unsaved -= 1
             self._changed.notify_all()
@@ -77,7 +77,7 @@ class Producer(RetryingThread):
         self._looked(self._looks_asked, more=False)
         self._rest(RETRY_S)
 
-    def _offer(self, job: Job) -> None:
+    def _offer(self, job: SourceJob) -> None:
         """Hand a job over, once there is room for it."""
         with self._changed:
             self._wait(lambda: len(self._ready) < READY_JOBS)

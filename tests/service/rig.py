@@ -23,7 +23,7 @@ from engine.service.core.intake import pack
 from engine.settings import Settings
 from engine.settings.timeline import settings_for
 from engine.simulation.scenes import START, Scenario, simulate
-from engine.sources.base import Delivery
+from engine.sources.interface import Delivery
 from engine.store.database import open_for_writing
 from engine.store.settings import load_rules, load_settings
 from engine.store.status import survey

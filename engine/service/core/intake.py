@@ -10,7 +10,7 @@ from engine.preparation.segments import direction_of, segment_of
 from engine.service.core.journal import Journal
 from engine.service.core.segments import FragmentBounds, Segment, Segments
 from engine.service.core.track_keeper import TrackKeeper
-from engine.sources.base import Delivery, Job
+from engine.sources.interface import Delivery, SourceJob
 from engine.store.database import Database, get_meta
 from engine.store.encodings import pack_fragment, same_fragment
 from engine.store.events import first_telling
@@ -51,7 +51,7 @@ class PackedDelivery(NamedTuple):
     fragments: list[PackedFragment]
 
 
-def read_and_pack(job: Job, edges: tuple[float, ...]) -> PackedDelivery:
+def read_and_pack(job: SourceJob, edges: tuple[float, ...]) -> PackedDelivery:
     """The part of the intake that a worker does."""
     return pack(job.read(), edges)
 

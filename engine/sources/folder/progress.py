@@ -17,7 +17,7 @@ from engine.errors import InputError
 from engine.formats.options import FileInfo, ReadOptions
 from engine.formats.reading import is_appendable, read_file, read_from
 from engine.model import Fragment, Problem, id_text
-from engine.sources.base import Delivery
+from engine.sources.interface import Delivery
 from engine.text import printable
 
 CHUNK_BYTES = 8 << 20

@@ -10,7 +10,6 @@ from collections.abc import Iterator, Mapping
 import msgspec
 
 from engine.formats.options import ReadOptions
-from engine.sources.base import Delivery, Job, Positions
 from engine.sources.folder.progress import (
     CHUNK_BYTES,
     FileJob,
@@ -24,6 +23,7 @@ from engine.sources.folder.progress import (
     warn,
 )
 from engine.sources.folder.watching import Folder, Watcher
+from engine.sources.interface import Delivery, Positions, SourceJob
 from engine.sources.producer import READY_JOBS, Producer
 from engine.text import printable
 
@@ -75,7 +75,7 @@ class FolderSource(Producer):
         self._final = False
         """Whether a drain has asked for unfinished files to be taken as they are."""
 
-    def saved(self, job: Job, positions: Positions) -> None:
+    def saved(self, job: SourceJob, positions: Positions) -> None:
         with self._changed:
             self._feedback.append(positions)
             super().saved(job, positions)
@@ -253,7 +253,7 @@ class FolderSource(Producer):
         self._offered.append(path)
         self._offer(job)
 
-    def _next_chunk(self, job: FileJob, when: float) -> Job:
+    def _next_chunk(self, job: FileJob, when: float) -> SourceJob:
         """The next chunk of a long file that can only be read from its start. This thread keeps the reader open."""
         stamp, deliveries, _ = self._streams.pop(job.path, (None, iter(()), when))
         try:

@@ -19,7 +19,7 @@ from engine.errors import InputError, UnusableFragmentError
 from engine.formats.documents.fields import FIELDS, fragment_from_document
 from engine.formats.options import ReadOptions
 from engine.model import Fragment, Problem
-from engine.sources.base import Delivery
+from engine.sources.interface import Delivery
 from engine.sources.mongodb.address import CollectionAddress
 from engine.text import printable
 

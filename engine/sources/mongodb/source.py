@@ -16,7 +16,7 @@ from pymongo.change_stream import ChangeStream
 from pymongo.errors import OperationFailure
 
 from engine.formats.options import ReadOptions
-from engine.sources.base import SourceState
+from engine.sources.interface import SourceState
 from engine.sources.mongodb.address import CollectionAddress
 from engine.sources.mongodb.pages import (
     PAGE_BYTES,

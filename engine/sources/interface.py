@@ -42,7 +42,7 @@ class Delivery:
         self.problems[hashlib.sha256(ascii(identity).encode()).digest()[:16]] = problem
 
 
-class Job(Protocol):
+class SourceJob(Protocol):
     """Input that is yet to be parsed. It can be pickled, and reading it changes nothing."""
 
     def read(self) -> Delivery:
@@ -67,10 +67,10 @@ class Source(Protocol):
     def start(self, positions: Mapping[str, bytes], wake: Callable[[], None]) -> None:
         """Go on from `positions`. `wake` is called, from any thread, when a job, a note or a new state is ready."""
 
-    def take(self) -> Job | None:
+    def take(self) -> SourceJob | None:
         """The next job, if one is ready. While catching up, jobs come roughly in order of event time."""
 
-    def saved(self, job: Job, positions: Positions) -> None:
+    def saved(self, job: SourceJob, positions: Positions) -> None:
         """The job's delivery, which had these `positions`, is committed."""
 
     def read_once_more(self) -> None:
