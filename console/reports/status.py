@@ -20,6 +20,8 @@ def status_lines(status: Status) -> Iterator[str]:
     rows.append(("fragments", str(status.fragments) + (f"; {status.rate:g} a second" if status.running else "")))
     trajectories = f"{status.trajectories:,}, {status.provisional:,} of them provisional"
     rows.append(("trajectories", f"{trajectories}; {status.merge_ratio:.1f} fragments each"))
+    if status.earlier_method:
+        rows.append(("", f"{status.earlier_method:,} from an earlier method; `stitchboard rerun` makes them anew"))
     rows += [(one.name, f"waiting for {', '.join(one.waiting_for)}") for one in status.masters if one.waiting_for]
     rows += [("re-run", _progress(rerun)) for rerun in status.reruns if rerun.active]
     rows += [("ALERT", alert.message) for alert in status.alerts]

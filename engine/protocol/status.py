@@ -159,7 +159,7 @@ class Status(Struct, kw_only=True):
     running: bool = False
     state: Literal["starting", "catching up", "live", "draining", "stopped"] = "stopped"
     idle: bool
-    """Nothing is unread, queued or stale, so the trajectories are those that `run` would give."""
+    """Nothing is unread, queued or stale, so the present method's trajectories are those that `run` would give."""
     pid: int | None = None
     started_at: float | None = None
     time: float
@@ -168,6 +168,8 @@ class Status(Struct, kw_only=True):
     """The newest event time, wild timestamps aside."""
     trajectories: int
     provisional: int
+    earlier_method: int = 0
+    """How many trajectories were made by an earlier release's method. They stay so until a re-run covers them."""
     fragments: Counts
     rate: float = 0.0
     merge_ratio: float

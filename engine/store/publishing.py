@@ -62,7 +62,6 @@ class Filing(NamedTuple):
     final_after: float
     final: bool
     seq: int
-    method: int = METHOD
 
 
 class Pass(NamedTuple):
@@ -87,7 +86,7 @@ class Counted(NamedTuple):
 
 
 def add_trajectory(db: Database, built: Built, filing: Filing, passes: Iterable[Pass]) -> int:
-    row = built._asdict() | filing._asdict()
+    row = built._asdict() | filing._asdict() | {"method": METHOD}
     blobs = row.pop("data"), row.pop("sketch")
     query = f"INSERT INTO trajectories ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})"
     number = db.execute(query, list(row.values())).lastrowid

@@ -1,10 +1,12 @@
-"""Lists the fragments that are in no trajectory, with the reasons."""
+"""Lists the fragments, and the pieces of fragments, that are in no trajectory, with the reasons."""
 
+import heapq
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import Literal
 
 from engine.protocol.questions import Refusal
-from engine.store.database import Database, select
+from engine.store.database import Database, select_dicts
 
 
 def refusals(
@@ -13,10 +15,18 @@ def refusals(
     segments: Sequence[str] = (),
     limit: int | None = None,
 ) -> Iterator[Refusal]:
-    """The latest first."""
+    """The latest first. A dropped piece of a fragment that is otherwise used is listed with its own times."""
     only = f"AND s.name IN ({', '.join('?' * len(segments))})" if segments else ""
-    query = f"""SELECT f.name AS id, s.name AS segment, iif(s.id, start, NULL) AS start, iif(s.id, end, NULL) AS end,
-                       reason, source, place, received_at
+    whole = f"""SELECT f.id AS number, f.name AS id, s.name AS segment, iif(s.id, start, NULL) AS start,
+                       iif(s.id, end, NULL) AS end, reason, source, place, received_at
                 FROM fragments AS f INDEXED BY fragments_{state} LEFT JOIN segments AS s ON s.id = f.segment
-                WHERE state = '{state}' {only} ORDER BY f.id DESC LIMIT ?"""
-    return select(db, Refusal, query, *segments, limit or -1)
+                WHERE state = '{state}' {only} ORDER BY f.id DESC"""
+    pieces = f"""SELECT f.id AS number, f.name AS id, s.name AS segment, t.start, t.end,
+                        'in part: ' || o.reason AS reason, source, place, received_at
+                 FROM outcomes AS o INDEXED BY outcomes_by_trajectory CROSS JOIN fragments AS f ON f.id = o.fragment
+                 CROSS JOIN tracks AS t ON t.id = o.track CROSS JOIN segments AS s ON s.id = f.segment
+                 WHERE o.trajectory IS NULL AND f.trajectory IS NOT NULL {only} ORDER BY o.fragment DESC"""
+    found = [select_dicts(db, query, *segments) for query in ([whole, pieces] if state == "dropped" else [whole])]
+    rows = heapq.merge(*found, key=lambda row: -row["number"])
+    for row in itertools.islice(rows, limit or None):
+        yield Refusal(**{name: value for name, value in row.items() if name != "number"})

@@ -22,6 +22,7 @@ from engine.protocol.status import (
 from engine.settings import Settings
 from engine.store.database import Database, get_meta, snapshot
 from engine.store.listings import latest_events
+from engine.store.methods import count_earlier
 from engine.store.schema import STATES
 from engine.store.settings import general_settings, settings_in_force
 from engine.store.tallies import read_tallies
@@ -51,6 +52,7 @@ def survey(db: Database) -> Status:
             clock=clock,
             trajectories=total["trajectories"] - get_meta(db, "pruned_trajectories", 0),
             provisional=db.execute("SELECT count(*) FROM trajectories WHERE NOT final").fetchone()[0],
+            earlier_method=count_earlier(db),
             fragments=_counts(total),
             merge_ratio=ratio(total["joined"], total["trajectories"]),
             lag_s=max((segment.lag_s for segment in segments), default=0.0),

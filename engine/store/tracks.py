@@ -28,8 +28,8 @@ class _Encoding(Generic[_Record]):
         self.columns = [name for name in columns.split() if name in kind._fields]
         others = [name for name in kind._fields if name not in self.columns]
         types, defaults = get_type_hints(kind), kind._field_defaults
-        fields: Any = [(name, types[name], defaults.get(name, msgspec.NODEFAULT)) for name in others]
-        self._blob = msgspec.defstruct("Blob", fields, kw_only=True, omit_defaults=True)
+        specs: Any = [(name, types[name], defaults.get(name, msgspec.NODEFAULT)) for name in others]
+        self._blob = msgspec.defstruct("Blob", specs, kw_only=True, omit_defaults=True)
         self._decode = msgspec.msgpack.Decoder(self._blob).decode
 
     def values(self, record: _Record) -> list[Any]:

@@ -17,13 +17,14 @@ from engine.pipeline.in_memory import link_fragments
 from engine.pipeline.sweep import Known, sweep
 from engine.preparation import prepare as preparing
 from engine.preparation.segments import segment_of
-from engine.service.core import orders
+from engine.service.core import orders, replacements
 from engine.service.core.core import DIRECTIONS, Core
 from engine.service.core.intake import pack
 from engine.settings import Settings
 from engine.settings.timeline import settings_for
 from engine.simulation.scenes import START, Scenario, simulate
 from engine.sources.interface import Delivery
+from engine.store import methods, publishing
 from engine.store.database import open_for_writing
 from engine.store.settings import load_rules, load_settings
 from engine.store.status import survey
@@ -135,6 +136,13 @@ class Rig:
         return assemble(chains)
 
 
+def raise_method(monkeypatch):
+    """As a release does whose method differs. It takes effect when the rig restarts."""
+    later = methods.METHOD + 1
+    for module in (methods, publishing, replacements):
+        monkeypatch.setattr(module, "METHOD", later)
+
+
 def by_run(fragments, **settings):
     return assemble(link_fragments(fragments, Settings().updated(settings)).chains)
 
@@ -162,6 +170,8 @@ def assert_consistent(db):
            FROM trajectories AS t"""
     ).fetchall()
     assert status.trajectories == len(rows) == len({name for name, _, _ in rows})
+    earlier = db.execute("SELECT count(*) FROM trajectories WHERE method != ?", (methods.METHOD,)).fetchone()[0]
+    assert status.earlier_method == earlier
     assert all(made_from == pointing for _, made_from, pointing in rows)
     for table in ("fragments", "outcomes"):
         query = f"SELECT 1 FROM {table} WHERE trajectory AND trajectory NOT IN (SELECT id FROM trajectories)"

@@ -20,7 +20,7 @@ from engine.service.core import builder, orders, preparation, reruns
 from engine.simulation.scenes import START
 from engine.store.changes import read_changes
 from engine.store.trajectories import last_change
-from tests.service.rig import BRIEF, Rig, assert_consistent, assert_same, by_run, changed, traffic
+from tests.service.rig import BRIEF, Rig, assert_consistent, assert_same, by_run, changed, raise_method, traffic
 
 EXAMPLES = int(os.environ.get("STITCHBOARD_EXAMPLES", 25))
 CHANGES = [
@@ -87,6 +87,7 @@ class Engine(RuleBasedStateMachine):
         self.documents = {}
         self.received = 0
         self.copy, self.copied = {}, 0
+        self.release, self.upgraded = pytest.MonkeyPatch(), False
 
     def segment(self, pick):
         """One segment, or none for all."""
@@ -148,6 +149,13 @@ class Engine(RuleBasedStateMachine):
         with self.rig.core.step(self.rig.now):
             self.rig.core.preparation.again_between(START + start, START + start + seconds)
 
+    @precondition(lambda self: len(self.coming) < 60)
+    @rule()
+    def upgrade(self):
+        raise_method(self.release)
+        self.upgraded = True
+        self.rig.restart()
+
     @rule()
     def restart(self):
         self.rig.restart()
@@ -172,7 +180,8 @@ class Engine(RuleBasedStateMachine):
         queued = {key for (key,) in self.rig.db.execute("SELECT key FROM fragments WHERE state = 'queued'")}
         fragments = [one for one in self.documents.values() if one.key not in queued]
         trajectories = self.rig.trajectories
-        assert_same(trajectories, self.rig.by_timeline(fragments))
+        if not self.upgraded:  # Otherwise only a re-run, as in `teardown`, brings everything up to date.
+            assert_same(trajectories, self.rig.by_timeline(fragments))
         counts = self.rig.status.fragments
         finals = self.rig.db.execute(
             "SELECT max(final) FROM outcomes JOIN trajectories ON id = trajectory GROUP BY fragment"
@@ -203,7 +212,9 @@ class Engine(RuleBasedStateMachine):
             self.rig.order(orders.rerun, (), None, None)
             self.rig.settle()
             assert_same(self.rig.trajectories, by_run(self.documents.values(), **settings))
+            assert not self.rig.status.earlier_method
         finally:
+            self.release.undo()
             self.rig.db.close()
             shutil.rmtree(self.folder)
 

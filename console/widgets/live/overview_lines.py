@@ -12,7 +12,7 @@ from console.widgets.live.health import health
 from console.widgets.live.lines import Line, LivePlot, cell, fitted
 from console.wording import phrases
 from engine.protocol.status import AlertStatus, Event
-from engine.text import printable, short_span
+from engine.text import plural, printable, short_span
 from engine.times import clock
 
 EVENT_MARKS = {
@@ -135,7 +135,7 @@ class Pipeline(_StatusLines):
 
 
 class Notices(_StatusLines):
-    """Alerts first, then re-runs under way, then events from the newest."""
+    """Alerts first, then re-runs under way or called for, then events from the newest."""
 
     def draw(self, width: int, height: int, look: Look) -> list[Line]:
         status = self._connection.reading.status
@@ -157,6 +157,9 @@ class Notices(_StatusLines):
             if rerun.active:
                 text = f"re-run {rerun.id} {phrases.progress(rerun, 10)} {phrases.names(rerun.segments)}"
                 add(rerun.requested_at, " ", text, look.style("primary"), 1)
+        if status.earlier_method:
+            text = f"{plural(status.earlier_method, 'trajectory', 'trajectories')} from an earlier method: r re-runs"
+            lines.append([Segment(f"{'':12}{cell(text, max(width - 12, 8))}", look.style("primary"))])
         if len(lines) > height > 1:
             more = Segment(f"{'':12}and {len(lines) - height + 1} more: press e", look.style("warning"))
             return [*lines[: height - 1], [more]]
