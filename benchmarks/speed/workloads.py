@@ -34,7 +34,7 @@ class Workload:
         folder = self.made / f"feed-{file_seconds}"
         if not folder.exists():
             draft = emptied(self.made / "draft")
-            for _ in feed(draft, engine.read(self.raw()), file_seconds):
+            for _ in feed(draft, ((f.timestamp[-1], f) for f in engine.read(self.raw())), file_seconds):
                 pass
             draft.rename(folder)
         return folder

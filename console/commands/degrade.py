@@ -15,9 +15,12 @@ def degrade(
     key: scene_options.KeyFile = None,
     seed: scene_options.Seed = 0,
     nodes: Annotated[int, typer.Option(metavar="N", min=1, max=1000, help="Compute nodes along the road.")] = 2,
+    faults: scene_options.Faults = scene_options.FaultsChoice.none,
     damages: scene_options.Damages = None,
     masks: scene_options.Masks = None,
     outages: scene_options.Outages = None,
+    clocks: scene_options.Clocks = None,
+    cameras: scene_options.Cameras = None,
     columns: options.Columns = None,
     units: options.Units = None,
     fps: options.Fps = None,
@@ -25,17 +28,20 @@ def degrade(
     decimal: options.Decimal = None,
     dates: options.Dates = None,
 ) -> None:
-    """Break true trajectories into fragments: masks, overlapping cameras, outages, noise, outliers, false tracks."""
+    """Break true trajectories into fragments: masks, noise, lost and swapped tracks, wrong clocks and cameras."""
     from engine.formats.input_files import input_files
     from engine.formats.writing import write_fragments
     from engine.simulation import tracker
+    from engine.simulation.cameras import errors_in_words
     from engine.simulation.damage import Damage
 
-    damage = Damage.parse(damages or (), masks or (), outages or ())
+    damage = Damage.parse(damages or (), masks or (), outages or (), clocks or (), cameras or (), faults)
     reading = options.read_options_from(columns, units, fps, encoding, decimal, dates)
     scene_options.check_outputs(out, key, inputs=input_files([truth]))
     options.unwind_on_signals()
     vehicles = list(scene_options.read_trajectories(truth, reading))
-    count = write_fragments(out, scene_options.fragments_of(tracker.degrade(vehicles, nodes, damage, seed), key))
-    fragments, of = plural(count, "fragment"), plural(len(vehicles), "vehicle")
-    print(f"{fragments} of {of} in {printable(out)}")
+    for error in errors_in_words(tracker.road_of(vehicles), nodes, damage, seed):
+        print(error)
+    sightings = scene_options.keyed(tracker.degrade(vehicles, nodes, damage, seed), key)
+    count = write_fragments(out, (sighting.fragment for sighting in sightings))
+    print(f"{plural(count, 'fragment')} of {plural(len(vehicles), 'vehicle')} in {printable(out)}")

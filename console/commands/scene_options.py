@@ -1,6 +1,7 @@
 """What `simulate`, `degrade` and `evaluate` share: options, reading, writing and progress."""
 
 from collections.abc import Iterable, Iterator
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
@@ -9,13 +10,13 @@ import typer
 from console.reports.warnings import warn
 from engine.errors import InputError, SettingError
 from engine.formats.options import ReadOptions
-from engine.simulation.damage import DAMAGE_SPECS
+from engine.simulation.damage import DAMAGE_SPECS, FAULTS
 from engine.text import printable
 
 if TYPE_CHECKING:
     from engine.formats.documents.fields import Result
-    from engine.model import Fragment, Problem
-    from engine.simulation.tracker import Sighting
+    from engine.model import Problem
+    from engine.simulation.sampling import Sighting
 
 _T = TypeVar("_T")
 _TRACKER = "The tracker"
@@ -24,6 +25,27 @@ _PROBLEMS_SHOWN = 10
 Seed = Annotated[int, typer.Option(metavar="N", min=0, help="The same seed gives the same files.")]
 KeyFile = Annotated[
     Path | None, typer.Option("--key", metavar="FILE", help="Also write whose each fragment is (.json).")
+]
+
+
+class FaultsChoice(StrEnum):
+    none = "none"
+    tracker = "tracker"
+    all = "all"
+
+
+def _changes(faults: str, since: str) -> str:
+    values = {name: getattr(FAULTS[faults], name) for name in DAMAGE_SPECS}
+    return ", ".join(f"{name}={value:g}" for name, value in values.items() if value != getattr(FAULTS[since], name))
+
+
+Faults = Annotated[
+    FaultsChoice,
+    typer.Option(
+        help=f"What --damage starts from. tracker has a deployed one's mistakes: {_changes('tracker', 'none')}. "
+        f"all adds {_changes('all', 'tracker')}.",
+        rich_help_panel=_TRACKER,
+    ),
 ]
 Damages = Annotated[
     list[str] | None,
@@ -47,6 +69,24 @@ Outages = Annotated[
         "--outage",
         metavar="X:X:S:S",
         help="Road that is unseen between two times, in seconds from the start. Repeatable.",
+        rich_help_panel=_TRACKER,
+    ),
+]
+Clocks = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--clock",
+        metavar="NODE:S[:S]",
+        help="A node's number, the seconds that its clock adds, and the time at which it jumps to that. Repeatable.",
+        rich_help_panel=_TRACKER,
+    ),
+]
+Cameras = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--camera",
+        metavar="X:DX:DY[:S:S]",
+        help="A place, the feet that its camera adds to x and y, and the times between which it drifts. Repeatable.",
         rich_help_panel=_TRACKER,
     ),
 ]
@@ -76,11 +116,11 @@ def counted(items: Iterable[_T], label: str) -> Iterator[_T]:
             progress.advance(task)
 
 
-def fragments_of(sightings: Iterable["Sighting"], key: Path | None) -> Iterator["Fragment"]:
+def keyed(sightings: Iterable["Sighting"], key: Path | None) -> Iterator["Sighting"]:
+    """Passes `sightings` on, with their running count, and writes their key if one is wanted."""
     from engine.evaluation.answer_key import writing_key
 
-    for sighting in counted(writing_key(key, sightings) if key else sightings, "fragments"):
-        yield sighting.fragment
+    return counted(writing_key(key, sightings) if key else sightings, "fragments")
 
 
 def read_trajectories(path: Path, options: ReadOptions, *, may_be_empty: bool = False) -> Iterator["Result"]:

@@ -73,18 +73,26 @@ def simulate(
     lanes: Annotated[int | None, _number(_ROAD, "N", 1, 8, "Lanes in each direction.")] = None,
     westbound: Annotated[TrafficChoice, typer.Option(help="Its traffic.", rich_help_panel=_ROAD)] = TrafficChoice.waves,
     eastbound: Annotated[TrafficChoice, typer.Option(help="Its traffic.", rich_help_panel=_ROAD)] = TrafficChoice.free,
+    ramps: Annotated[
+        float, _number(_ROAD, "SHARE", 0, 1, "Of the outer lane, those that enter and those that leave by a ramp.")
+    ] = 0,
     repeat: Annotated[int, _number(_ROAD, "N", 1, 10_000, "Play the scene N times, a minute apart.")] = 1,
     now: Annotated[
         bool, typer.Option("--now", help="Begin at the present time, not on 2023-11-15.", rich_help_panel=_ROAD)
     ] = False,
+    faults: scene_options.Faults = scene_options.FaultsChoice.none,
     damages: scene_options.Damages = None,
     masks: scene_options.Masks = None,
     outages: scene_options.Outages = None,
+    clocks: scene_options.Clocks = None,
+    cameras: scene_options.Cameras = None,
 ) -> None:
     """Simulate traffic and a tracker's fragments of it, into one file or fed into a folder."""
     from engine.formats.writing import write_fragments
+    from engine.simulation.cameras import errors_in_words
     from engine.simulation.damage import Damage
     from engine.simulation.feed import Pace, feed
+    from engine.simulation.ramps import SHORTEST_ROAD
     from engine.simulation.scenes import ROADS, play, true_vehicles
 
     if (out is None) == (folder is None):
@@ -93,27 +101,33 @@ def simulate(
         raise SettingError("with no traffic in either direction there is nothing to simulate")
     if folder and any(path and folder.resolve() in path.resolve().parents for path in (truth, key)):
         raise SettingError("keep --truth and --key out of the --feed folder, where they would be read as fragments")
-    damage = Damage.parse(damages or (), masks or (), outages or ())
+    damage = Damage.parse(damages or (), masks or (), outages or (), clocks or (), cameras or (), faults)
     given = {"duration": seconds, "length": length, "nodes": nodes, "lanes": lanes, "start": now and int(time.time())}
     changes: dict[str, Any] = {name: value for name, value in given.items() if value}
     scenario = dataclasses.replace(
         ROADS[road],
         westbound=None if westbound == TrafficChoice.none else westbound,
         eastbound=None if eastbound == TrafficChoice.none else eastbound,
+        ramps=ramps,
         repeat=repeat,
         seed=seed,
         **changes,
     )
+    if ramps and scenario.length < SHORTEST_ROAD:
+        raise SettingError(f"--ramps needs a --length of {SHORTEST_ROAD:,.0f} ft or more")
     scene_options.check_outputs(out, key, truth)
+    for error in errors_in_words(scenario.road, scenario.nodes, damage, seed):
+        print(error)
     options.unwind_on_signals()
 
     if truth:
         vehicles = write_fragments(truth, scene_options.counted(true_vehicles(scenario), "vehicles"))
         print(f"{vehicles:,} vehicles in {printable(truth)}")
-    fragments = scene_options.fragments_of(play(scenario, damage), key)
+    sightings = scene_options.keyed(play(scenario, damage), key)
     if out:
-        print(f"{write_fragments(out, fragments):,} fragments in {printable(out)}")
+        print(f"{write_fragments(out, (s.fragment for s in sightings)):,} fragments in {printable(out)}")
     elif folder:
         folder.mkdir(parents=True, exist_ok=True)
         pace = Pace(scenario.start, time.time(), speed) if speed else None
-        print(f"{sum(map(len, feed(folder, fragments, file_seconds, pace))):,} files in {printable(folder)}")
+        periods = feed(folder, ((s.ended, s.fragment) for s in sightings), file_seconds, pace)
+        print(f"{sum(map(len, periods)):,} files in {printable(folder)}")

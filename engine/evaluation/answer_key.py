@@ -10,7 +10,7 @@ from engine.errors import InputError
 from engine.formats.input_files import unreadable
 from engine.formats.writing import atomic_file
 from engine.model import id_text
-from engine.simulation.tracker import Sighting
+from engine.simulation.sampling import Sighting
 from engine.text import printable
 
 NEGLIGIBLE_S = 1.0

@@ -26,7 +26,7 @@ def deliver(folder: Path, seed: int, stop: threading.Event) -> None:
     """Each node appends to one file a minute. Thousands of small files would make leaving slow."""
     now = time.time()
     sightings = play(dataclasses.replace(_ROAD, start=int(now) - HISTORY_S, seed=seed), _DAMAGE)
-    for start, by_node in deliveries((s.fragment for s in sightings), _DELIVERY_S, Pace(now, now, 1), stop):
+    for start, by_node in deliveries(((s.ended, s.fragment) for s in sightings), _DELIVERY_S, Pace(now, now, 1), stop):
         for node, fragments in by_node.items():
             with _file(folder, node, start).open("ab") as file:
                 file.write(msgspec.json.Encoder().encode_lines(map(raw_document_of, fragments)))

@@ -7,10 +7,13 @@ import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from engine.formats.writing import write_fragments
 from engine.model import Fragment
+
+Ended: TypeAlias = tuple[float, Fragment]
+"""A fragment, after the true time of its end. Its own stamps may be wrong."""
 
 
 class Pace(NamedTuple):
@@ -25,15 +28,15 @@ class Pace(NamedTuple):
 
 
 def deliveries(
-    fragments: Iterable[Fragment], seconds: int, pace: Pace | None, stop: threading.Event
+    fragments: Iterable[Ended], seconds: int, pace: Pace | None, stop: threading.Event
 ) -> Iterator[tuple[int, dict[object, list[Fragment]]]]:
     """The start of each period of `seconds`, and by node the fragments that ended in it, until `stop` is set.
 
-    `fragments` are in order of their last timestamp. A period comes once it has passed at `pace`; without one, at once.
+    `fragments` are in order of their end. A period comes once it has passed at `pace`; without one, at once.
     """
-    for period, ended in itertools.groupby(fragments, lambda f: math.floor(f.timestamp[-1] / seconds)):
+    for period, ended in itertools.groupby(fragments, lambda one: math.floor(one[0] / seconds)):
         by_node: dict[object, list[Fragment]] = defaultdict(list)
-        for fragment in ended:
+        for _, fragment in ended:
             by_node[fragment.node].append(fragment)
         if stop.wait(max(0, pace.seconds_until((period + 1) * seconds)) if pace else 0):
             return
@@ -42,7 +45,7 @@ def deliveries(
 
 def feed(
     folder: Path,
-    fragments: Iterable[Fragment],
+    fragments: Iterable[Ended],
     file_seconds: int,
     pace: Pace | None = None,
     stop: threading.Event | None = None,

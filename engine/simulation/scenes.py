@@ -17,7 +17,9 @@ import numpy as np
 from engine.model import Floats, Fragment, id_text
 from engine.preparation.segments import BOUNDS
 from engine.simulation.damage import Damage
-from engine.simulation.tracker import MILE, Sighting, Tracker
+from engine.simulation.ramps import by_the_ramps
+from engine.simulation.sampling import Sighting
+from engine.simulation.tracker import MILE, Tracker
 from engine.simulation.traffic import LEVELS, STEP, STEPS_PER_SECOND, Ring
 
 START = 1_700_049_600.0
@@ -41,12 +43,18 @@ class Scenario:
     westbound: str | None = "waves"
     eastbound: str | None = "free"
     """Each one of `traffic.LEVELS`, or None for an empty road."""
+    ramps: float = 0.0
+    """The share of the outer lane's vehicles that enter by an on-ramp, and that leave by an off-ramp."""
     start: float = START
     origin: float = 0.0
     """The x at which the road begins."""
     repeat: int = 1
     """How many times the same scene is played, a minute apart and under new ids."""
     seed: int = 0
+
+    @property
+    def road(self) -> tuple[float, float]:
+        return self.origin, self.origin + self.length
 
     def start_of(self, turn: int) -> float:
         """When a repeat begins. Turn 0 is the first playing."""
@@ -60,15 +68,15 @@ class Scene(NamedTuple):
     truth: list[Fragment]
     """One for each vehicle, without error, at 5 Hz."""
     fragments: list[Fragment]
-    """In order of their last timestamp."""
+    """In the order in which they truly end."""
     key: dict[str, str | None]
-    """For each fragment's id, its vehicle's id, or None for a false track."""
+    """For each fragment's id, the id of the vehicle that it follows longest, or None for a false track."""
 
 
 def simulate(scenario: Scenario, damage: Damage | None = None) -> Scene:
     sightings = list(play(scenario, damage or Damage()))
-    key = {id_text(fragment.id): vehicle for fragment, vehicle in sightings}
-    return Scene(list(true_vehicles(scenario)), [fragment for fragment, _ in sightings], key)
+    key = {id_text(sighting.fragment.id): sighting.vehicle for sighting in sightings}
+    return Scene(list(true_vehicles(scenario)), [sighting.fragment for sighting in sightings], key)
 
 
 def true_vehicles(scenario: Scenario) -> Iterator[Fragment]:
@@ -78,10 +86,9 @@ def true_vehicles(scenario: Scenario) -> Iterator[Fragment]:
 
 
 def play(scenario: Scenario, damage: Damage) -> Iterator[Sighting]:
-    """The fragments, each with its vehicle, in order of their last timestamp."""
-    road = scenario.origin, scenario.origin + scenario.length
+    """The fragments, each with its vehicles, in the order in which they truly end."""
     for turn in range(scenario.repeat):
-        tracker = Tracker(*road, scenario.nodes, scenario.start_of(turn), damage, scenario.seed)
+        tracker = Tracker(*scenario.road, scenario.nodes, scenario.start_of(turn), damage, scenario.seed)
         for vehicles, told_until in _drive(scenario, turn):
             for vehicle in vehicles:
                 tracker.show(vehicle)
@@ -115,6 +122,7 @@ class _Carriageway:
         circumference = max(scenario.length + _UNSEEN_ROAD, _SHORTEST_RING)
         rng = np.random.default_rng([scenario.seed, 0, direction + 1])
         self._ring = Ring(circumference, scenario.lanes, LEVELS[level], rng)
+        self._ramps_rng = np.random.default_rng([scenario.seed, 7, direction + 1])
         for _ in range(_WARM_UP_S):
             self._ring.second()
         prefix = f"{turn + 1}-" if turn else ""
@@ -156,7 +164,7 @@ class _Carriageway:
         ring, scenario = self._ring, self._scenario
         travelled, across = np.concatenate(passage.pieces, axis=1)
         x = scenario.origin + (travelled if self._direction > 0 else scenario.length - travelled)
-        return Fragment(
+        vehicle = Fragment(
             id=passage.name,
             timestamp=(self._start + STEP * (passage.first_step + np.arange(len(x)))).round(4),
             x=x.round(3),
@@ -167,3 +175,6 @@ class _Carriageway:
             direction=self._direction,
             coarse_class=int(ring.kind[car]),
         )
+        if not scenario.ramps:
+            return vehicle
+        return by_the_ramps(vehicle, scenario.road, scenario.lanes, scenario.ramps, self._ramps_rng)

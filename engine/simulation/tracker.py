@@ -7,49 +7,28 @@ shown; its samples are drawn when it is reported, so waiting tracks take almost 
 
 import dataclasses
 import functools
-import hashlib
-import heapq
 import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import Literal, NamedTuple
 
 import numpy as np
 
 from engine.errors import InputError
-from engine.model import Floats, Fragment, id_text
+from engine.model import Fragment, id_text
 from engine.preparation.segments import direction_of
+from engine.simulation.cameras import Camera, camera_row
 from engine.simulation.damage import Blackout, Damage
+from engine.simulation.mistakes import LONGEST_PAUSE_S, SEMI_FT, Mistakes
+from engine.simulation.planned_tracks import Ending, Leg, TrackQueue
+from engine.simulation.sampling import Sampler, Sighting
 
 MILE = 5280.0
 LONGEST_ROAD = 100 * MILE
 SHORTEST_TRACK_S = 0.25
-_DRIFT_S = 2.0
 _OUTAGE_SLOT_S = 60.0
-
-
-class Sighting(NamedTuple):
-    fragment: Fragment
-    vehicle: str | None
-    """The true vehicle's id, or None for a false track."""
-
-
-class _Camera(NamedTuple):
-    node: str
-    x_from: float
-    x_to: float
-    bias: Floats
-    phase: float
-
-
-class _PlannedTrack(NamedTuple):
-    end: float
-    number: int
-    start: float
-    vehicle: Fragment
-    camera: _Camera
-    kind: Literal["left", "lost", "false"]
+_COAST_S = 0.5, 3.0
+_CAB_FT = 18.0
 
 
 class Tracker:
@@ -58,27 +37,20 @@ class Tracker:
     def __init__(self, x_from: float, x_to: float, nodes: int, start: float, damage: Damage, seed: int) -> None:
         self._start, self._damage, self._seed = start, damage, seed
         self._rng = rng = np.random.default_rng([seed, 1])
-        per_node = max(1, round((x_to - x_from) / nodes / damage.camera_view))
-        edges = np.linspace(x_from, x_to, nodes * per_node + 1)
-        self._cameras = [
-            _Camera(
-                f"videonode{index // per_node + 1}",
-                low - damage.overlap / 2,
-                high + damage.overlap / 2,
-                rng.normal(0, (0.7, 0.2)) * damage.noise,
-                rng.random(),
-            )
-            for index, (low, high) in enumerate(itertools.pairwise(edges.tolist()))
-        ]
+        self._faults_rng = np.random.default_rng([seed, 6])
+        self._cameras = camera_row((x_from, x_to), nodes, start, damage, rng, seed)
         bridges = round(damage.overpasses * (x_to - x_from) / MILE)
         places = x_from + (np.arange(bridges) + rng.uniform(0.2, 0.8, bridges)) * (x_to - x_from) / max(bridges, 1)
         self._blackouts = [Blackout(x, x + rng.uniform(60, 160)) for x in places.tolist()]
         self._blackouts += [
             b._replace(time_from=start + b.time_from, time_to=start + b.time_to) for b in damage.blackouts
         ]
-        self._plans: list[_PlannedTrack] = []
-        self._numbers = itertools.count()
         self._outages_in = functools.lru_cache(maxsize=256)(self._draw_outages)
+        self._queue, self._sampler = TrackQueue(), Sampler(damage, rng, seed, start)
+        marks = math.ceil(damage.marks * (x_to - x_from) / MILE)
+        self._mistakes = Mistakes(self._queue, self._cameras, marks, damage, seed)
+        self._second = start
+        """The time up to which the mistakes have been made."""
 
     def show(self, vehicle: Fragment) -> None:
         """Plans the tracks of one whole vehicle, whose samples are finite and in time order."""
@@ -105,10 +77,16 @@ class Tracker:
             self._plan(vehicle, camera, start, leave, "left")
 
     def report(self, until: float = math.inf) -> Iterator[Sighting]:
-        """The planned tracks that end by `until`, in order of their last timestamp."""
-        while self._plans and self._plans[0].end <= until:
-            plan = heapq.heappop(self._plans)
-            yield Sighting(self._draw(plan), None if plan.kind == "false" else id_text(plan.vehicle.id))
+        """The tracks that are over, in order of their end. No vehicle yet to be shown was there before `until`."""
+        if not Mistakes.any_in(self._damage):
+            yield from map(self._sampler.draw, self._queue.ended_by(until))
+            return
+        known = until - LONGEST_PAUSE_S
+        while self._queue and self._second + 1 <= known:
+            first_start = min((track.legs[0].start for track in self._queue), default=self._second)
+            self._second = max(self._second + 1, min(first_start, known))
+            self._mistakes.make(self._second)
+            yield from map(self._sampler.draw, self._queue.ended_by(self._second))
 
     def _slot(self, time: float) -> int:
         return int((time - self._start) // _OUTAGE_SLOT_S)
@@ -129,84 +107,34 @@ class Tracker:
         end = start + self._damage.loss_s * self._rng.lognormal(0, 0.8, count)
         return list(zip(start.tolist(), end.tolist(), strict=True))
 
-    def _plan(
-        self, vehicle: Fragment, camera: _Camera, start: float, end: float, kind: Literal["left", "lost"]
-    ) -> None:
+    def _plan(self, vehicle: Fragment, camera: Camera, start: float, end: float, ending: Ending) -> None:
         if end - start < SHORTEST_TRACK_S:
             return
-        rng = self._rng
-        self._queue(vehicle, camera, start, end, kind)
-        if rng.random() < self._damage.duplicates:
+        rng, faults_rng, damage = self._rng, self._faults_rng, self._damage
+        split = vehicle.length > SEMI_FT and faults_rng.random() < damage.split_trucks
+        for part in _cab_and_trailer(vehicle) if split else (vehicle,):
+            coast_s = faults_rng.uniform(*_COAST_S) if faults_rng.random() < damage.coasting else 0
+            self._queue.add(camera, [Leg(part, start, end)], ending, coast_s)
+        if rng.random() < damage.duplicates:
             begin = rng.uniform(start, end)
-            self._queue(vehicle, camera, begin, min(end, begin + rng.uniform(0.5, 5)), "lost")
-        if rng.random() < self._damage.false_tracks:
+            self._queue.add(camera, [Leg(vehicle, begin, min(end, begin + rng.uniform(0.5, 5)))], "lost")
+        if rng.random() < damage.false_tracks:
             begin = rng.uniform(start, end)
-            self._queue(vehicle, camera, begin, min(end, begin + 0.3 + rng.exponential(0.5)), "false")
+            self._queue.add(camera, [Leg(vehicle, begin, min(end, begin + 0.3 + rng.exponential(0.5)))], "ghost")
 
-    def _queue(
-        self, vehicle: Fragment, camera: _Camera, start: float, end: float, kind: Literal["left", "lost", "false"]
-    ) -> None:
-        """Keeps a track for `report`, cut to its camera's frames."""
-        rate, clock = self._damage.rate, self._start + camera.phase / self._damage.rate
-        first, last = math.ceil((start - clock) * rate), math.floor((end - clock) * rate)
-        if last > first:
-            times = round(clock + last / rate, 4), next(self._numbers), clock + first / rate
-            heapq.heappush(self._plans, _PlannedTrack(*times, vehicle, camera, kind))
 
-    def _draw(self, plan: _PlannedTrack) -> Fragment:
-        rng, damage, vehicle = self._rng, self._damage, plan.vehicle
-        time = self._frames(plan)
-        position = np.stack([np.interp(time, vehicle.timestamp, series) for series in (vehicle.x, vehicle.y)])
-        confidence = rng.normal(rng.uniform(0.6, 0.9), 0.07, len(time))
-        size = np.array([vehicle.length, vehicle.width, vehicle.height]) * rng.lognormal(0, 0.05 * damage.noise, 3)
-        if plan.kind == "false":
-            away = rng.choice((-1, 1), 2) * rng.uniform((25, 4), (90, 14))
-            position += away[:, None] + rng.normal(0, (12, 1.5))[:, None] * (time - time[0])
-            confidence *= 0.5
-        elif plan.kind == "lost":
-            coasting = np.maximum(0, time - plan.end + min(rng.uniform(0, 0.5), (plan.end - plan.start) / 3))
-            position += rng.normal(0, (4, 1))[:, None] * coasting * damage.noise
-            confidence *= np.exp(-12 * coasting)
-        position += plan.camera.bias[:, None] + self._errors(time) * damage.noise
-        wild = np.flatnonzero(rng.random(len(time)) < damage.outliers)
-        position[:, wild] += rng.normal(0, (12, 3), (len(wild), 2)).T
-        confidence[wild] *= rng.uniform(0.4, 1, len(wild))
-        x, y = position.round(2)
-        length, width, height = size.round(2).tolist()
-        name = hashlib.sha256(f"{self._seed} {self._start} {plan.number}".encode()).hexdigest()[:24]
-        return Fragment(
-            id=name,
-            timestamp=time,
-            x=x,
-            y=y,
-            confidence=confidence.clip(0, 1).round(2),
-            length=length,
-            width=width,
-            height=height,
-            direction=direction_of(vehicle),
-            node=plan.camera.node,
-            coarse_class=vehicle.coarse_class
-            if vehicle.coarse_class < 0 or rng.random() < 0.9
-            else int(rng.integers(4)),
-            local_id=plan.number,
-            flags=["Exit FOV" if plan.kind == "left" else "Lost"],
-        )
+def _cab_and_trailer(semi: Fragment) -> tuple[Fragment, Fragment]:
+    trailer_ft = semi.length - _CAB_FT
+    cab = dataclasses.replace(semi, x=semi.x + direction_of(semi) * trailer_ft, length=_CAB_FT)
+    return cab, dataclasses.replace(semi, length=trailer_ft)
 
-    def _frames(self, plan: _PlannedTrack) -> Floats:
-        """Uneven times: frames jitter, and some are missed. The first and the last are as planned."""
-        count = round((plan.end - plan.start) * self._damage.rate) + 1
-        frame = np.arange(count) + self._rng.uniform(-0.2, 0.2, count)
-        time = (plan.start + frame / self._damage.rate).round(4)
-        seen = self._rng.random(count) >= self._damage.missed_frames
-        time[0], time[-1], seen[0], seen[-1] = round(plan.start, 4), plan.end, True, True
-        return time[seen]
 
-    def _errors(self, time: Floats) -> Floats:
-        """Shape (2, samples): a drift that lasts a few seconds, and white noise."""
-        knots = np.arange(time[0] - self._rng.uniform(0, _DRIFT_S), time[-1] + _DRIFT_S, _DRIFT_S)
-        drift = np.stack([np.interp(time, knots, row) for row in self._rng.standard_normal((2, len(knots)))])
-        errors: Floats = (drift + 0.8 * self._rng.standard_normal((2, len(time)))) * np.array([[0.95], [0.3]])
-        return errors
+def road_of(truth: Sequence[Fragment]) -> tuple[float, float]:
+    """The least and the greatest x of vehicles that are clean, and at least one."""
+    x_from, x_to = float(min(vehicle.x.min() for vehicle in truth)), float(max(vehicle.x.max() for vehicle in truth))
+    if x_to - x_from > LONGEST_ROAD:
+        raise InputError(f"the truth spans {x_to - x_from:,.0f} ft of road, and the limit is {LONGEST_ROAD:,.0f} ft")
+    return x_from, x_to
 
 
 def degrade(truth: Sequence[Fragment], nodes: int, damage: Damage, seed: int) -> Iterator[Sighting]:
@@ -214,11 +142,8 @@ def degrade(truth: Sequence[Fragment], nodes: int, damage: Damage, seed: int) ->
 
     Vehicles that share an id are told apart as `7`, `7#2` and so on.
     """
-    x_from, x_to = min(vehicle.x.min() for vehicle in truth), max(vehicle.x.max() for vehicle in truth)
-    if x_to - x_from > LONGEST_ROAD:
-        raise InputError(f"the truth spans {x_to - x_from:,.0f} ft of road, and the limit is {LONGEST_ROAD:,.0f} ft")
     vehicles = sorted(truth, key=lambda vehicle: (vehicle.timestamp[0], vehicle.key))
-    tracker = Tracker(float(x_from), float(x_to), nodes, float(vehicles[0].timestamp[0]), damage, seed)
+    tracker = Tracker(*road_of(truth), nodes, float(vehicles[0].timestamp[0]), damage, seed)
     uses: Counter[str] = Counter()
     for vehicle in vehicles:
         yield from tracker.report(vehicle.timestamp[0])

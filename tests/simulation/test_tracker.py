@@ -19,7 +19,8 @@ def truth():
 
 
 def track(truth, nodes=1, **damage):
-    return list(degrade(list(truth.values()), nodes, dataclasses.replace(FLAWLESS, **damage), seed=0))
+    sightings = degrade(list(truth.values()), nodes, dataclasses.replace(FLAWLESS, **damage), seed=0)
+    return [(sighting.fragment, sighting.vehicle) for sighting in sightings]
 
 
 def errors(truth, sightings):
@@ -78,7 +79,7 @@ def test_duplicates_have_a_vehicle_and_false_tracks_have_none(truth):
 def test_vehicles_that_share_an_id_stay_apart():
     time = np.arange(50) / 5
     cars = [Fragment(id=7, timestamp=time + start, x=50 * time, y=0 * time) for start in (0, 600)]
-    assert [name for _, name in degrade(cars, 1, FLAWLESS, 0)] == ["7", "7#2"]
+    assert [sighting.vehicle for sighting in degrade(cars, 1, FLAWLESS, 0)] == ["7", "7#2"]
 
 
 def test_an_absurdly_long_road_is_refused():
