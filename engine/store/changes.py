@@ -51,10 +51,18 @@ def changed_starts(db: Database, after: int) -> Iterator[float]:
     return (start for (start,) in db.execute(query, (after,)))
 
 
-def starting_between(db: Database, since: float, before: float) -> dict[str, int]:
-    """The rows of the trajectories that start in that time, by their ids as text, in order of start and id."""
-    query = "SELECT name, id FROM trajectories WHERE start >= ? AND start < ? ORDER BY start, name"
-    return dict(db.execute(query, (float(since), float(before))))
+class Written(NamedTuple):
+    """A stored trajectory's row, its first time, and the last change to it."""
+
+    number: int
+    start: float
+    seq: int
+
+
+def starting_between(db: Database, since: float, before: float) -> dict[str, Written]:
+    """The trajectories that start in that time, by their ids as text."""
+    query = "SELECT name, id, start, seq FROM trajectories WHERE start >= ? AND start < ?"
+    return {name: Written(*row) for name, *row in db.execute(query, (float(since), float(before)))}
 
 
 def trajectory_with_id(db: Database, wanted: Id) -> Trajectory | None:

@@ -1,21 +1,20 @@
 """Keeps one JSON file a day, named like 2022-11-21.json, with the trajectories that start on that day.
 
-A file is replaced whole, so a reader never sees half of one. Only the few minutes that have changed are encoded
-again; the rest is copied from the file before, which also keeps what the store has pruned or never had.
+Each stretch of a few minutes in which the store has changed is compared with the file, and only the documents that
+differ are encoded. The others stay, and so does what the store has pruned or never had.
 """
 
 import hashlib
-import re
+import time
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
-from typing import BinaryIO, TypeAlias
 
 import msgspec
 
 from engine.formats.documents.fields import document_of
 from engine.formats.writing import atomic_file
+from engine.service.outputs.array_file import ArrayFile
 from engine.service.outputs.output import Output, slot_of
 from engine.store.changes import can_resume, changed_starts, is_pruned, starting_between
 from engine.store.database import Database, snapshot
@@ -28,10 +27,8 @@ REST = 20
 """Large files are being written one part of the time in this many. Small ones follow the store more closely."""
 _SLOT_S = 300
 """Every time zone's midnight is the start of a slot."""
-_COPY_BYTES = 8 << 20
-_START = re.compile(rb',"first_timestamp":(-?[\d.e+]+),')
-_Spans: TypeAlias = dict[int, tuple[int, int]]
-"""The bytes of a file that hold each slot's documents."""
+_IDLE_S = 600.0
+"""A file that has not changed for so long gives up its spare, and is read again if it does change."""
 
 
 class _Cursor(msgspec.Struct):
@@ -47,7 +44,8 @@ class DayFilesOutput(Output):
         super().__init__(printable(self._folder), store)
         self._cursor_path = store / f"out-dir-{hashlib.sha256(bytes(self._folder)).hexdigest()[:12]}.json"
         self._cursor: _Cursor | None = None
-        self._spans: dict[str, _Spans] = {}
+        self._open: dict[str, tuple[ArrayFile, float]] = {}
+        """By day: its file, and when that last changed."""
 
     def _explain(self, error: Exception) -> str:
         return printable(error, 200)
@@ -56,17 +54,23 @@ class DayFilesOutput(Output):
         return max(1.0, took * min(REST, 1 + took))
 
     def _release(self) -> None:
-        self._cursor, self._spans = None, {}
+        self._cursor = None
+        for day in list(self._open):
+            self._close(day)
 
     def _update(self, db: Database) -> None:
         cursor = self._cursor = self._cursor or self._begin()
+        for day, (_, changed_at) in list(self._open.items()):
+            if time.monotonic() - changed_at > _IDLE_S:
+                self._close(day)
         with snapshot(db):
             seq, zone = last_change(db), general_settings(db).time_zone
             self._reached = cursor.seq
             disturbed = {day for day, stamp in cursor.files.items() if self._stamp(day) != stamp}
             if (seq, zone) == (cursor.seq, cursor.zone) and not disturbed:
                 return
-            by_day = _changed_slots(db, cursor.seq if zone == cursor.zone and can_resume(db, cursor.seq) else 0, zone)
+            after = cursor.seq if zone == cursor.zone and can_resume(db, cursor.seq) else 0
+            by_day = _changed_slots(db, after, zone)
             if disturbed:
                 for day, slots in _changed_slots(db, 0, zone).items():
                     if day in disturbed:
@@ -76,7 +80,12 @@ class DayFilesOutput(Output):
             for day in sorted({*by_day, *disturbed, *moved}):
                 if self._closed:
                     return
-                self._rewrite(db, cursor, day, by_day[day], changed)
+                if day in disturbed:
+                    self._close(day)
+                self._bring_up(db, day, by_day[day], changed, 0 if day in disturbed else after)
+                cursor.files.pop(day, None)
+                if stamp := self._stamp(day):
+                    cursor.files[day] = stamp
         cursor.seq, cursor.zone, self._reached = seq, zone, seq
         with atomic_file(self._cursor_path) as file:
             file.write(msgspec.json.encode(cursor))
@@ -99,33 +108,29 @@ class DayFilesOutput(Output):
             return None
         return status.st_size, status.st_mtime_ns
 
-    def _rewrite(self, db: Database, cursor: _Cursor, day: str, fresh: set[int], changed: set[int]) -> None:
-        """Write the day's `fresh` slots from the store, and keep those of its others that have not `changed`."""
-        path, stamp, spans = self._path(day), self._stamp(day), {}
-        if day not in self._spans or stamp != cursor.files.get(day):
-            self._spans[day] = _find_spans(path) if stamp else {}
-        kept = {slot: span for slot, span in self._spans[day].items() if slot not in changed or is_pruned(db, slot)}
-        if fresh <= kept.keys() and len(kept) == len(self._spans[day]):
-            spans = kept
-        else:
-            with ExitStack() as stack:
-                old = stack.enter_context(path.open("rb")) if kept else None
-                file = stack.enter_context(atomic_file(path))
-                for slot in sorted({*fresh, *kept}):
-                    pieces = _copied(old, *kept[slot]) if old and slot in kept else _encoded(db, slot)
-                    if first := next(pieces, None):
-                        file.write(b",\n" if spans else b"[\n")
-                        start = file.tell()
-                        file.write(first)
-                        file.writelines(pieces)
-                        spans[slot] = start, file.tell()
-                file.write(b"\n]\n")
-            if not spans:
-                path.unlink()
-        self._spans[day] = spans
-        cursor.files.pop(day, None)
-        if stamp := self._stamp(day):
-            cursor.files[day] = stamp
+    def _close(self, day: str) -> None:
+        if day in self._open:
+            self._open.pop(day)[0].close()
+
+    def _bring_up(self, db: Database, day: str, own: set[int], changed: set[int], after: int) -> None:
+        """Make a file that has the changes up to `after` equal to the store in the `changed` slots.
+
+        Only `own` are slots of its day. One that the store has pruned stays as it is, if the file has it.
+        """
+        file = self._open[day][0] if day in self._open else ArrayFile(self._path(day))
+        self._open[day] = file, time.monotonic()
+        present = {key: slot for key in file.documents if (slot := slot_of(key[0], _SLOT_S)) in changed}
+        archived = {slot for slot in set(present.values()) if is_pruned(db, slot)}
+        removed = {key for key, slot in present.items() if slot not in archived}
+        added = {}
+        for slot in own - archived:
+            for name, written in starting_between(db, slot, slot + _SLOT_S).items():
+                if written.seq <= after and (written.start, name) in present:
+                    removed.remove((written.start, name))
+                else:
+                    added[written.start, name] = partial(_encoded, db, written.number)
+        if removed or added:
+            file.update(removed, added)
 
 
 def _changed_slots(db: Database, after: int, zone: str) -> defaultdict[str, set[int]]:
@@ -135,33 +140,7 @@ def _changed_slots(db: Database, after: int, zone: str) -> defaultdict[str, set[
     return by_day
 
 
-def _encoded(db: Database, slot: int) -> Iterator[bytes]:
-    for count, number in enumerate(starting_between(db, slot, slot + _SLOT_S).values()):
-        if trajectory := load_trajectory(db, number):
-            yield (b",\n" if count else b"") + msgspec.json.encode(document_of(trajectory))
-
-
-def _copied(file: BinaryIO, start: int, end: int) -> Iterator[bytes]:
-    file.seek(start)
-    for at in range(start, end, _COPY_BYTES):
-        yield file.read(min(_COPY_BYTES, end - at))
-
-
-def _find_spans(path: Path) -> _Spans:
-    """The slots of a file that was written here before. Any other file, or a damaged one, has none."""
-    spans: _Spans = {}
-    with path.open("rb") as file:
-        if file.read(2) != b"[\n":
-            return {}
-        at = 2
-        for line in file:
-            if line == b"]\n":
-                return spans
-            if not (start := _START.search(line)):
-                return {}
-            slot = slot_of(float(start[1]), _SLOT_S)
-            if slot < next(reversed(spans), slot):
-                return {}
-            spans[slot] = spans.get(slot, (at,))[0], at + len(line.rstrip(b",\n"))
-            at += len(line)
-    return {}
+def _encoded(db: Database, number: int) -> bytes:
+    trajectory = load_trajectory(db, number)
+    assert trajectory is not None  # Its row was seen in the same snapshot.
+    return msgspec.json.encode(document_of(trajectory))

@@ -1,9 +1,12 @@
 import json
 import random
+import sys
 
+import psutil
 import pytest
 
 from engine.errors import SettingError
+from engine.service.outputs import array_file
 from engine.service.outputs.day_files import DayFilesOutput
 from engine.service.outputs.open_outputs import open_outputs
 from engine.settings.model import Settings
@@ -36,6 +39,57 @@ def test_the_files_equal_the_store_through_any_changes_and_restarts(store, out, 
             output = DayFilesOutput(out, store.folder)
         assert update(output) == ""
         assert [one for path in sorted(out.iterdir()) for one in json.loads(path.read_text())] == store.documents()
+
+
+@pytest.fixture
+def large(monkeypatch):
+    """Files of a few documents count as large."""
+    monkeypatch.setattr(array_file, "SMALL", 2000)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_large_files_hold_what_the_store_holds_and_few_spaces(store, out, update, large, seed):
+    chance, output = random.Random(seed), DayFilesOutput(out, store.folder)
+    for name in range(40):
+        store.put(name, chance.randrange(900))
+    for _ in range(40):
+        for name in chance.sample(range(60), chance.choice([1, 1, 2, 12])):
+            if chance.random() < 0.3:
+                store.remove(name)
+            else:
+                store.put(name, chance.randrange(900), samples=chance.randrange(1, 50))
+        if chance.random() < 0.1:
+            output.close()
+            output = DayFilesOutput(out, store.folder)
+        assert update(output) == ""
+        text = (out / "2023-11-15.json").read_text()
+        found = sorted(json.loads(text), key=lambda one: (one["first_timestamp"], str(one["_id"])))
+        assert found == store.documents()
+        assert text.count(" ") < len(text) / 6
+    output.close()
+    assert [path.name for path in out.iterdir()] == ["2023-11-15.json"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells whether a file is open")
+def test_an_update_writes_what_changed_and_never_under_a_reader(store, out, update, large):
+    output, path = DayFilesOutput(out, store.folder), out / "2023-11-15.json"
+    for name in range(200):
+        store.put(name, name, samples=200)
+
+    def written_for(name):
+        store.put(name, name, samples=200, y=7.0)
+        before = psutil.Process().io_counters().write_chars
+        assert update(output) == ""
+        return psutil.Process().io_counters().write_chars - before
+
+    costs = [written_for(name) for name in (1, 2, 3, 100, 199)]
+    assert max(costs[2:]) < path.stat().st_size / 20
+    with path.open("rb") as reader:
+        opened = path.read_bytes()
+        for name in (5, 6, 7):
+            written_for(name)
+        assert reader.read() == opened
+    assert sorted(one["_id"] for one in json.loads(path.read_text())) == list(range(200))
 
 
 def test_days_begin_in_the_time_zone_that_is_set(store, out, update):
@@ -86,6 +140,15 @@ def test_a_folder_that_cannot_be_written_is_tried_again(store, out, update):
     out.unlink()
     assert update(output) == ""
     assert ids(out) == {"2023-11-15.json": ["a"]}
+
+
+@pytest.mark.parametrize("text", ["my notes", '[\n{"_id":1,"timestamp":[1],"first_timestamp":1,"x_position":[2]}\n]\n'])
+def test_a_file_of_the_same_name_that_is_not_ours_stays(store, out, update, text):
+    out.mkdir()
+    (out / "2023-11-15.json").write_text(text)
+    store.put("a", 0)
+    assert "was not written by Stitchboard" in update(DayFilesOutput(out, store.folder))
+    assert (out / "2023-11-15.json").read_text() == text
 
 
 def test_an_output_is_never_the_input(tmp_path):
