@@ -45,6 +45,11 @@ def read_changes(db: Database, after: int, limit: int) -> list[Change]:
         return changes
 
 
+def count_unchanged_since(db: Database, seq: int) -> int:
+    """How many of the store's trajectories a copy that stands at `seq` must hold."""
+    return int(db.execute("SELECT count(*) FROM trajectories WHERE seq <= ?", (seq,)).fetchone()[0])
+
+
 def changed_starts(db: Database, after: int) -> Iterator[float]:
     """The first time of each trajectory that was written or removed since the change `after`."""
     query = "SELECT start FROM removed WHERE seq > ?1 UNION ALL SELECT start FROM trajectories WHERE seq > ?1"

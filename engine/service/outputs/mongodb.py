@@ -5,133 +5,206 @@ Documents that the store knows nothing of are left alone, but for trajectories t
 very minutes that this one covers. So neither pruning nor a new store empties an archive.
 """
 
-import math
-from collections.abc import Iterable
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import bson
-from bson.raw_bson import RawBSONDocument
-from pymongo import DeleteOne, ReplaceOne, WriteConcern
+import msgspec
+from pymongo import ReadPreference, WriteConcern
+from pymongo.errors import BulkWriteError, CollectionInvalid, PyMongoError, WriteConcernError
 
-from engine.formats.documents.fields import document_of
-from engine.model import Trajectory
+from engine.errors import SettingError, StitchboardError
+from engine.service.core.journal import log
+from engine.service.outputs.collection_writes import Removal, delete_all_but, write
 from engine.service.outputs.output import Output, slot_of
 from engine.sources.mongodb.address import CollectionAddress
 from engine.sources.mongodb.pages import RawHandle, connected, incarnation
-from engine.store.changes import Change, can_resume, is_pruned, read_changes, starting_between, trajectory_with_id
+from engine.store.changes import (
+    Change,
+    can_resume,
+    count_unchanged_since,
+    is_pruned,
+    read_changes,
+    starting_between,
+    trajectory_with_id,
+)
 from engine.store.database import Database, store_id
 from engine.store.trajectories import last_change
+from engine.text import plural, printable
 
-CURSORS = "stitchboard_outputs"
-MAX_BYTES = 16_000_000
-"""A little under the server's limit for one document."""
-_SAMPLES = ("timestamp", "x_position", "y_position")
+BOOKMARKS = "stitchboard_outputs"
+IS_THE_SOURCE = "--out-collection is the collection that is being read; name another"
+MAJORITY_WAIT_MS = 5_000
+_WRITE_CONCERN_TIMEOUT = 64
 _BATCH = 100
 _SLOT_S = 60
+_SAMPLED = 200
+"""How many documents at each end of a collection are looked at to tell whether it holds raw fragments."""
+
+
+class _Bookmark(msgspec.Struct):
+    """A collection's document in `BOOKMARKS`."""
+
+    store: str = ""
+    incarnation: bytes | None = None
+    seq: int = 0
+    """The last of the store's changes that the collection has."""
+    inherited: bool = False
+    """Whether the collection held documents when the copy was begun."""
+    begun_at: int = 0
+    """The store's last change at that time."""
+    count: int | None = None
+    """How many documents it should hold. None in a bookmark of the first release."""
 
 
 class CollectionOutput(Output):
-    def __init__(self, collection: CollectionAddress, store: Path) -> None:
-        super().__init__(str(collection), store)
-        self._collection = collection
+    def __init__(self, address: CollectionAddress, store: Path, source: CollectionAddress | None = None) -> None:
+        super().__init__(str(address), store)
+        self._address = address
+        self._source = source
         self._connection = ExitStack()
         self._handle: RawHandle | None = None
-        self._count = 0
         self._cleared: set[int] = set()
 
+    def check(self) -> None:
+        """Raise `SettingError` if the collection is input. If that cannot be told yet, it is before the first write."""
+        try:
+            with _writable(self._address) as handle:
+                self._refuse_the_source(handle)
+                if not _is_vetted(handle, _load(handle)):
+                    _refuse_raw_fragments(handle)
+        except SettingError:
+            raise
+        except Exception as error:  # The thread will meet it again, and raise an alert.
+            log.debug("cannot check %s yet: %s", self._name, self._explain(error))
+
+    def _refuse_the_source(self, handle: RawHandle) -> None:
+        """One server has many addresses, so only a collection's UUID tells which it is."""
+        if self._source is None or self._source.namespace != self._address.namespace:
+            return
+        with suppress(CollectionInvalid):  # It exists already.
+            handle.database.create_collection(handle.name)
+        try:
+            with connected(self._source) as source:
+                same = incarnation(source) == incarnation(handle)
+        except PyMongoError as error:
+            raise StitchboardError(f"cannot tell whether it is the source: {self._source.explain(error)}") from None
+        if same:
+            raise SettingError(IS_THE_SOURCE)
+        self._source = None
+
     def _explain(self, error: Exception) -> str:
-        return self._collection.explain(error)
+        causes: Sequence[Any] = []
+        if isinstance(error, BulkWriteError):
+            causes = error.details["writeConcernErrors"] or error.details["writeErrors"]
+        elif isinstance(error, WriteConcernError):
+            causes = [error.details or {}]
+        if causes and causes[0].get("code") == _WRITE_CONCERN_TIMEOUT:
+            return "no majority of the replica set confirms the writes; restore a member, or add w=1 to the address"
+        return self._address.explain(Exception(causes[0].get("errmsg", "")) if causes else error)
 
     def _pause(self, took: float) -> float:
         return 0.5
 
     def _release(self) -> None:
-        self._handle, self._count = None, 0
+        self._handle = None
         self._connection.close()
 
     def _update(self, db: Database) -> None:
+        reconnected = self._handle is None
         if self._handle is None:
-            self._handle = self._connection.enter_context(connected(self._collection))
-            if self._handle.write_concern.is_server_default:
-                self._handle = self._handle.with_options(write_concern=WriteConcern(w="majority", j=True))
+            self._handle = self._connection.enter_context(_writable(self._address))
         handle, goal = self._handle, last_change(db)
-        cursors = handle.database.get_collection(CURSORS, write_concern=handle.write_concern)
-        cursor = self._cursor(db, handle, dict(cursors.find_one({"_id": handle.name}) or {}))
-        while not self._closed:
-            self._reached = cursor["seq"]
-            if cursor["seq"] >= goal:
-                break
-            changes = read_changes(db, cursor["seq"], _BATCH)
-            if cursor["inherited"]:
-                self._clear_inherited(db, handle, {slot_of(change.start, _SLOT_S) for change in changes})
-            if changes:
-                handle.bulk_write(_operations(db, changes), ordered=False)
-            cursor["seq"] = changes[-1].seq if changes else goal
-            cursors.replace_one({"_id": handle.name}, cursor, upsert=True)
-            self._lost = ""
-        self._count = handle.estimated_document_count()
-        if incarnation(handle) != cursor["incarnation"]:
+        self._refuse_the_source(handle)
+        saved = _load(handle)
+        bookmark = _resumed(db, handle, saved) or self._begin(db, handle, saved)
+        self._reached = bookmark.seq
+        if reconnected or bookmark != saved:  # After a failure, only a write shows that the last ones have a majority.
+            _save(handle, bookmark)
+        while bookmark.seq < goal and not self._closed:
+            changes = read_changes(db, bookmark.seq, _BATCH)
+            bookmark.count = (bookmark.count or 0) + self._apply(db, handle, bookmark, changes)
+            bookmark.seq = changes[-1].seq if changes else goal
+            _save(handle, bookmark)
+            self._reached, self._lost = bookmark.seq, ""
+        if incarnation(handle) != bookmark.incarnation:
             self._update(db)
 
-    def _cursor(self, db: Database, handle: RawHandle, saved: dict[str, Any]) -> dict[str, Any]:
-        """Where to go on from: the start, if the collection is new, has been emptied or is another store's."""
-        store = store_id(db)
-        ours = saved.get("store") == store and saved.get("incarnation") == incarnation(handle)
-        if ours and can_resume(db, saved["seq"]) and handle.estimated_document_count() >= self._count:
-            return saved
-        handle.create_index("first_timestamp")
+    def _begin(self, db: Database, handle: RawHandle, saved: _Bookmark) -> _Bookmark:
+        """Get ready to write the whole store."""
+        if not _is_vetted(handle, saved):
+            _refuse_raw_fragments(handle)
+        # By default an index is only built once every voting member has it, so one that is down would hold us up.
+        quorum: dict[str, Any] = {"commitQuorum": 1} if "setName" in handle.database.command("hello") else {}
+        handle.create_index("first_timestamp", **quorum)
         self._cleared.clear()
-        inherited = handle.find_one({}, {"_id": 1}) is not None
-        cursor = {"store": store, "incarnation": incarnation(handle), "seq": 0, "inherited": inherited}
-        handle.database[CURSORS].replace_one({"_id": handle.name}, cursor, upsert=True)
-        return cursor
+        inherited, count = handle.find_one({}, {"_id": 1}) is not None, handle.estimated_document_count()
+        return _Bookmark(store_id(db), incarnation(handle), 0, inherited, last_change(db), count)
 
-    def _clear_inherited(self, db: Database, handle: RawHandle, slots: set[int]) -> None:
-        for slot in slots - self._cleared:
-            if is_pruned(db, slot):
-                continue
-            span = slot, slot + _SLOT_S
-            names = starting_between(db, *span)
-            written = {"first_timestamp": {"$gte": span[0], "$lt": span[1]}, "quality_flags": {"$exists": True}}
-            if stale := [row["_id"] for row in handle.find(written, {"_id": 1}) if str(row["_id"]) not in names]:
-                handle.bulk_write([DeleteOne({"_id": {"$eq": name}}) for name in stale], ordered=False)
-            self._cleared.add(slot)
-
-
-def _operations(db: Database, changes: Iterable[Change]) -> list[Any]:
-    """A removed trajectory whose id another has taken is replaced at once, so that no reader finds the vehicle gone."""
-    latest = {_as_bson(change.id): change.trajectory or trajectory_with_id(db, change.id) for change in changes}
-    return [
-        ReplaceOne({"_id": {"$eq": name}}, _encoded(trajectory), upsert=True)
-        if trajectory
-        else DeleteOne({"_id": {"$eq": name}})
-        for name, trajectory in latest.items()
-    ]
+    def _apply(self, db: Database, handle: RawHandle, bookmark: _Bookmark, changes: list[Change]) -> int:
+        """Returns by how many documents the collection grew."""
+        deleted = 0
+        for slot in {slot_of(change.start, _SLOT_S) for change in changes if bookmark.inherited} - self._cleared:
+            if not is_pruned(db, slot):
+                deleted += delete_all_but(handle, starting_between(db, slot, slot + _SLOT_S), slot, slot + _SLOT_S)
+                self._cleared.add(slot)
+        removals = [
+            Removal(change.id, change.start, trajectory_with_id(db, change.id))
+            for change in changes
+            # What replaced it may have been pruned since, and then the collection has the only copy.
+            if not change.trajectory and not (change.seq <= bookmark.begun_at and is_pruned(db, change.start))
+        ]
+        growth, spare_ids = write(handle, [change.trajectory for change in changes if change.trajectory], removals)
+        if spare_ids:
+            taken, example = plural(len(spare_ids), "id"), printable(spare_ids[0], 80)
+            log.warning("other documents in %s have %s of ours; writing ids like %s", self._name, taken, example)
+        return growth - deleted
 
 
-def _encoded(trajectory: Trajectory) -> RawBSONDocument:
-    """The trajectory's document. One too large for MongoDB keeps every nth sample, and the flag `thinned`."""
-    whole = {name: value if name in _SAMPLES else _as_bson(value) for name, value in document_of(trajectory).items()}
-    data = bson.encode(whole)
-    if len(data) > MAX_BYTES:
-        whole["quality_flags"] = [*whole["quality_flags"], "thinned"]
-        rest = len(bson.encode({name: value for name, value in whole.items() if name not in _SAMPLES}))
-        step = math.ceil((len(data) - rest) / (0.9 * MAX_BYTES))
-        data = bson.encode(whole | {name: whole[name][::step] for name in _SAMPLES})
-    if len(data) > MAX_BYTES:
-        lists = [name for name, value in whole.items() if isinstance(value, list) and name != "quality_flags"]
-        data = bson.encode(whole | dict.fromkeys(lists, ()) | {name: whole[name][::step] for name in _SAMPLES})
-    return RawBSONDocument(data)
+@contextmanager
+def _writable(address: CollectionAddress) -> Iterator[RawHandle]:
+    """Writes wait for a majority, but not for ever, unless the address says otherwise. They are always answered."""
+    with connected(address) as handle:
+        concern: dict[str, Any] = {"w": "majority", "j": True, "wtimeout": MAJORITY_WAIT_MS}
+        concern |= handle.write_concern.document
+        concern["w"] = concern["w"] or 1
+        database = handle.database.with_options(
+            write_concern=WriteConcern(**concern), read_preference=ReadPreference.PRIMARY
+        )
+        yield database[handle.name]
 
 
-def _as_bson(value: Any) -> Any:
-    """`value` with its object ids made real, and with no key that the server could take for an operator."""
-    if isinstance(value, list):
-        return [_as_bson(item) for item in value]
-    if isinstance(value, dict):
-        if value.keys() == {"$oid"} and bson.ObjectId.is_valid(value["$oid"]):
-            return bson.ObjectId(value["$oid"])
-        return {key.replace("$", "_").replace("\0", "_"): _as_bson(item) for key, item in value.items()}
-    return str(value) if isinstance(value, int) and not -(2**63) <= value < 2**63 else value
+def _load(handle: RawHandle) -> _Bookmark:
+    return msgspec.convert(dict(handle.database[BOOKMARKS].find_one({"_id": handle.name}) or {}), _Bookmark)
+
+
+def _save(handle: RawHandle, bookmark: _Bookmark) -> None:
+    handle.database[BOOKMARKS].replace_one({"_id": handle.name}, msgspec.structs.asdict(bookmark), upsert=True)
+
+
+def _resumed(db: Database, handle: RawHandle, saved: _Bookmark) -> _Bookmark | None:
+    """Where to go on from. None if the collection is new, has lost documents or is another store's."""
+    if (saved.store, saved.incarnation) != (store_id(db), incarnation(handle)) or not can_resume(db, saved.seq):
+        return None
+    least, count = saved.count, handle.estimated_document_count()
+    if least is None:
+        _refuse_raw_fragments(handle)
+        least = count_unchanged_since(db, saved.seq)
+    return msgspec.structs.replace(saved, count=count) if count >= least else None
+
+
+def _is_vetted(handle: RawHandle, saved: _Bookmark) -> bool:
+    """Whether the collection has been taken as an output before, and held no raw fragments then."""
+    return saved.count is not None and saved.incarnation == incarnation(handle)
+
+
+def _refuse_raw_fragments(handle: RawHandle) -> None:
+    raw = {"timestamp": {"$exists": True}, "x_position": {"$exists": True}, "x_score": {"$exists": False}}
+    for order in (1, -1):
+        sample: list[dict[str, Any]] = [{"$sort": {"_id": order}}, {"$limit": _SAMPLED}, {"$match": raw}]
+        for found in handle.aggregate([*sample, {"$limit": 1}, {"$project": {"_id": 1}}]):
+            raise SettingError(
+                f"--out-collection {printable(handle.full_name)} holds raw fragments, such as the document "
+                f"{printable(found['_id'], 60)}; name another"
+            )

@@ -18,17 +18,22 @@ def open_outputs(
     out_uri: str | None = None,
     out_dir: Path | None = None,
 ) -> list[Output]:
-    """Check the flags and make the outputs, which do nothing until they are started."""
+    """Check the flags and make the outputs, which write nothing until they are started."""
     outputs: list[Output] = []
     if out_collection:
-        from engine.service.outputs.mongodb import CollectionOutput
+        from engine.service.outputs.mongodb import BOOKMARKS, IS_THE_SOURCE, CollectionOutput
 
         if not out_uri and not is_address(source):
             raise SettingError("--out-collection needs --out-uri, since the source is a folder")
         target = CollectionAddress.at(out_uri or source, out_collection, "--out-collection")
-        if is_address(source) and str(target) == str(CollectionAddress.at(source, collection)):
-            raise SettingError("--out-collection is the collection that is being read; name another")
-        outputs.append(CollectionOutput(target, store))
+        origin = CollectionAddress.at(source, collection) if is_address(source) else None
+        if str(target) == str(origin):
+            raise SettingError(IS_THE_SOURCE)
+        if target.name == BOOKMARKS:
+            raise SettingError(f"{BOOKMARKS} is where the outputs note how far they have come; name another collection")
+        output = CollectionOutput(target, store, origin)
+        output.check()
+        outputs.append(output)
     if out_dir:
         from engine.service.outputs.day_files import DayFilesOutput
 
