@@ -15,7 +15,7 @@ from engine.text import printable
 
 SHOWN = 10
 """Problems of one kind that are spelled out. The rest are counted."""
-_BARS: dict[Phase, str] = {"read": "Reading", "link": "Linking", "rectify": "Rectifying"}
+_BARS: dict[Phase, str] = {"read": "Reading", "link": "Linking", "rectify": "Rectifying", "write": "Writing"}
 _MORE = {"rejected": "rejected fragments", "skipped": "reports of skipped rows", "warning": "warnings", "note": "notes"}
 
 

@@ -13,6 +13,8 @@ _T = TypeVar("_T")
 class Tasks:
     def __init__(self, workers: Workers) -> None:
         self.unhandled = 0
+        self.room = 3 * workers.count
+        """So many tasks in flight keep the workers busy."""
         self._workers = workers
         self._finished: queue.SimpleQueue[tuple[Callable[[Any], None], Future[Any]]] = queue.SimpleQueue()
 
@@ -29,3 +31,8 @@ class Tasks:
         then, future = self._finished.get()
         self.unhandled -= 1
         then(future.result())
+
+    def handle_until(self, left: int) -> None:
+        """Handle tasks until no more than so many are in flight."""
+        while self.unhandled > left:
+            self.handle_next()

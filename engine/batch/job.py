@@ -1,4 +1,4 @@
-"""Coordinates the three phases of a job. The work itself is done by whatever workers it is given."""
+"""Coordinates the four phases of a job. The work itself is done by whatever workers it is given."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -10,10 +10,11 @@ from engine.batch.in_flight import Tasks
 from engine.batch.inputs import Input
 from engine.batch.link_phase import Linking
 from engine.batch.read_phase import spool_input
-from engine.batch.report import Observer, Report, Stopwatch
+from engine.batch.rectify_phase import PartPlan, PartPlanner, Rectified, RectifiedPart, rectify_part
+from engine.batch.report import Observer, Report
 from engine.batch.spool import Rows
 from engine.batch.steps import TaskSizes, Timeline
-from engine.batch.write_phase import PartPlan, PartPlanner, PartQueue, PartWriter, make_part
+from engine.batch.write_phase import PartWriter, write_parts
 from engine.pipeline.warm_up import warm_up
 from engine.runtime.workers import Workers
 from engine.settings import Settings
@@ -45,28 +46,34 @@ class BatchJob:
     def reconstruct(self, write: PartWriter) -> Iterator[Path]:
         """Link and rectify, and give the parts that `write` makes in order of time. Each is removed after its turn."""
         tasks = Tasks(self.workers)
+        yield from write_parts(self._rectify(tasks), write, tasks, self.report, self.observer)
+
+    def _rectify(self, tasks: Tasks) -> list[RectifiedPart]:
         linkings = [Linking(timeline, self.folder, tasks, self.report) for timeline in self._timelines]
         planners = [PartPlanner(timeline, self.sizes, self.report) for timeline in self._timelines]
         for linking in linkings:
             linking.start(self.tracks / self.workers.count)
         plans = _plans(linkings, planners)
-        parts = PartQueue(self.report)
+        parts: list[RectifiedPart] = []
+        planned = 0
+
+        def take(result: Rectified) -> None:
+            parts.append(result.part)
+            self.report.finished_tracks += result.tracks
+            self.report.cuts += result.cuts
+            self.report.trajectories += result.trajectories
+            self.report.spent(result.seconds)
+
         while True:
             # Verdicts wait on disk until the workers are nearly ready for them.
-            if not tasks.any_finished() and parts.unmade < 3 * self.workers.count and (plan := next(plans)):
-                parts.expect(plan.order)
-                tasks.start(parts.take, make_part, self.folder, plan, self.settings, write)
+            if not tasks.any_finished() and planned - len(parts) < tasks.room and (plan := next(plans)):
+                planned += 1
+                tasks.start(take, rectify_part, self.folder, plan, self.settings)
                 continue
             self.observer.progress("link", sum(linking.linked for linking in linkings), self.tracks)
             self.observer.progress("rectify", self.report.finished_tracks, self.tracks)
-            for path in parts.in_order([planner.latest for planner in planners if not planner.finished]):
-                watch = Stopwatch()
-                yield path
-                path.unlink()
-                watch.lap("join")
-                self.report.spent(watch.seconds)
             if not tasks.unhandled:
-                return
+                return parts
             tasks.handle_next()
 
 

@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 
 from engine.model import Problem
 
-Phase: TypeAlias = Literal["read", "link", "rectify"]
+Phase: TypeAlias = Literal["read", "link", "rectify", "write"]
 STAGES = ("parse", "prepare", "spool", "link", "rectify", "write", "join")
 
 

@@ -1,154 +1,92 @@
-"""The third phase: complete chains are gathered into plans, and workers turn each plan into a part of the output."""
+"""The last phase: the rectified parts are compared for overlaps, and then written in the order of the output."""
 
-import heapq
-import math
-from collections import Counter
+import pickle
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
-from engine.association.verdicts import Decision
-from engine.batch.report import Report, Stopwatch
-from engine.batch.spool import Rows, placed, read_fragments, read_tracks
-from engine.batch.steps import TaskSizes, Timeline, read_verdicts
+from engine.batch.in_flight import Tasks
+from engine.batch.rectify_phase import PERIOD_FRAMES, VEHICLES_A_PART, RectifiedPart
+from engine.batch.report import Observer, Report, Stopwatch
+from engine.batch.spool import placed
 from engine.model import Trajectory
-from engine.pipeline.chain import build_chain
-from engine.pipeline.collector import Collector, Group
-from engine.settings import Settings
+from engine.pipeline.overlaps import colliding, with_flag
 
 PartWriter: TypeAlias = Callable[[Path, list[Trajectory]], object]
 
 
-class PartOrder(NamedTuple):
-    """Where a part goes in the output."""
-
-    window: float
-    """The one that completed its last chain."""
-    direction: int
-    number: int
-
-
-class PartPlan(NamedTuple):
-    order: PartOrder
-    rows: Rows
-    chains: list[dict[bytes, Decision]]
-
-
 class WrittenPart(NamedTuple):
-    order: PartOrder
     path: Path
-    tracks: int
-    cuts: Counter[str]
-    trajectories: int
     flagged: Counter[str]
     seconds: dict[str, float]
 
 
-class _TrackRow(NamedTuple):
-    row: int
-    start: float
-    end: float
-    close_window: int
-    last_window: int
+def find_overlapping(parts: list[RectifiedPart], tasks: Tasks, report: Report) -> dict[tuple[int, int], set[int]]:
+    """By the direction and number of a part, the places in it of the trajectories that overlap another."""
+    traces: defaultdict[tuple[int, int], list[Path]] = defaultdict(list)
+    for part in parts:
+        for period in part.periods:
+            traces[part.order.direction, period].append(part.traces)
+    found: defaultdict[tuple[int, int], set[int]] = defaultdict(set)
+
+    def take(direction: int, result: tuple[set[int], dict[str, float]]) -> None:
+        vehicles, seconds = result
+        report.spent(seconds)
+        for vehicle in vehicles:
+            found[direction, vehicle // VEHICLES_A_PART].add(vehicle % VEHICLES_A_PART)
+
+    for (direction, period), files in traces.items():
+        tasks.start(partial(take, direction), check_period, files, period)
+        tasks.handle_until(tasks.room)
+    tasks.handle_until(0)
+    return found
 
 
-class PartPlanner:
-    """Turns the verdicts of one direction into plans, which do not depend on where its steps were cut."""
-
-    def __init__(self, timeline: Timeline, sizes: TaskSizes, report: Report) -> None:
-        self.latest = PartOrder(-math.inf, int(timeline.rows["direction"][0]), 0)
-        """Every plan to come goes later in the output."""
-        self.finished = False
-        self._timeline = timeline
-        self._sizes = sizes
-        self._report = report
-        self._collector: Collector[_TrackRow] = Collector()
-        self._groups: list[Group[_TrackRow]] = []
-        self._seconds = 0.0
-
-    def plans(self, step: int, verdicts: Path) -> Iterator[PartPlan]:
-        """The plans that the verdicts of the next step complete."""
-        numbers = self._timeline.starting(step)
-        rows = self._timeline.rows[numbers.start : numbers.stop]
-        tracks = map(_TrackRow, numbers, *(rows[name].tolist() for name in _TrackRow._fields[1:]))
-        by_key = dict(zip(rows["key"].tolist(), tracks, strict=True))
-        for _, window in read_verdicts(verdicts):
-            self._collector.add(window, by_key)
-        for track, reason in self._collector.dropped:
-            row = self._timeline.rows[track.row]
-            self._report.leave_out(row["fragment"].tobytes(), int(row["pieces"]), track.start, reason)
-        self._collector.dropped.clear()
-
-        last = step == len(self._timeline.steps) - 1
-        for group in self._collector.complete(math.inf if last else self._timeline.steps[step].stop):
-            self._groups.append(group)
-            self._seconds += max(1, group.tail[0] - min(track.start for track, _ in group.members.values()))
-            if self._seconds >= self._sizes.part_s:
-                yield self._take()
-        if last and self._groups:
-            yield self._take()
-        self.finished = last
-
-    def _take(self) -> PartPlan:
-        groups, self._groups, self._seconds = self._groups, [], 0.0
-        rows = self._timeline.rows[[track.row for group in groups for track, _ in group.members.values()]]
-        chains = [{key: decision for key, (_, decision) in group.members.items()} for group in groups]
-        self.latest = PartOrder(groups[-1].open_through, self.latest.direction, self.latest.number + 1)
-        return PartPlan(self.latest, rows, chains)
-
-
-class PartQueue:
-    """Takes the parts as they are made, and gives them in the order of the output."""
-
-    def __init__(self, report: Report) -> None:
-        self._report = report
-        self._expected: list[PartOrder] = []
-        self._made: dict[PartOrder, Path] = {}
-
-    @property
-    def unmade(self) -> int:
-        return len(self._expected) - len(self._made)
-
-    def expect(self, order: PartOrder) -> None:
-        heapq.heappush(self._expected, order)
-
-    def take(self, part: WrittenPart) -> None:
-        self._made[part.order] = part.path
-        self._report.finished_tracks += part.tracks
-        self._report.cuts += part.cuts
-        self._report.trajectories += part.trajectories
-        self._report.flagged += part.flagged
-        self._report.spent(part.seconds)
-
-    def in_order(self, bounds: list[PartOrder]) -> Iterator[Path]:
-        """The parts whose turn has come. `bounds` has the `latest` of each planner that is still at work."""
-        while self._expected and self._expected[0] in self._made and all(self._expected[0] <= b for b in bounds):
-            yield self._made.pop(heapq.heappop(self._expected))
-
-
-def make_part(folder: Path, plan: PartPlan, settings: Settings, write: PartWriter) -> WrittenPart:
-    from engine.pipeline.assemble import assemble, standing_cuts
-
+def check_period(files: list[Path], period: int) -> tuple[set[int], dict[str, float]]:
     watch = Stopwatch()
-    _, direction, number = plan.order
-    fragments = {fragment.key: fragment for fragment in read_fragments(folder, plan.rows)}
-    taken = set(plan.rows["key"][plan.rows["id_taken"]].tolist())
-    tracks = {track.key: track for track in read_tracks(folder, plan.rows)}
-    chains = [
-        build_chain(
-            [(tracks[key], decision) for key, decision in decisions.items()],
-            lambda track: (fragments[track.fragment], settings),
-            lambda track: track.key not in taken,
-        )
-        for decisions in plan.chains
-    ]
-    watch.lap("spool")
-    trajectories = assemble(chains)
+    frames = period * PERIOD_FRAMES, (period + 1) * PERIOD_FRAMES
+    clipped = (trace.between(*frames) for file in files for trace in pickle.loads(file.read_bytes()))
+    vehicles = colliding(trace._replace(x=trace.x.copy(), y=trace.y.copy()) for trace in clipped if len(trace.x))
     watch.lap("rectify")
-    path = folder / f"part{direction:+}-{number}"
+    return vehicles, watch.seconds
+
+
+def write_parts(
+    parts: list[RectifiedPart], write: PartWriter, tasks: Tasks, report: Report, observer: Observer
+) -> Iterator[Path]:
+    """What `write` makes of each part, in order. Each file is removed after its turn."""
+    observer.progress("write", 0, len(parts))
+    overlapping = find_overlapping(parts, tasks, report)
+    parts = sorted(parts, key=lambda part: part.order)
+    written: dict[int, WrittenPart] = {}
+    started = 0
+    for turn, part in enumerate(parts):
+        for later in parts[started : turn + tasks.room]:
+            flagged = overlapping.get((later.order.direction, later.order.number), set())
+            tasks.start(partial(written.__setitem__, started), write_part, later.trajectories, flagged, write)
+            started += 1
+        while turn not in written:
+            tasks.handle_next()
+        result, watch = written.pop(turn), Stopwatch()
+        yield result.path
+        for file in (result.path, part.trajectories, part.traces):
+            file.unlink()
+        watch.lap("join")
+        report.flagged += result.flagged
+        report.spent(result.seconds | watch.seconds)
+        observer.progress("write", turn + 1, len(parts))
+
+
+def write_part(rectified: Path, overlapping: set[int], write: PartWriter) -> WrittenPart:
+    watch = Stopwatch()
+    trajectories: list[Trajectory] = pickle.loads(rectified.read_bytes())
+    for place, trajectory in enumerate(trajectories):
+        trajectory.quality_flags = with_flag(trajectory.quality_flags, place in overlapping)
+    watch.lap("spool")
+    path = rectified.with_suffix(".written")
     with placed(path) as draft:
         write(draft, trajectories)
     watch.lap("write")
-    cuts = Counter(reason for chain in chains for reason in standing_cuts(chain))
-    flagged = Counter(flag for trajectory in trajectories for flag in trajectory.quality_flags)
-    return WrittenPart(plan.order, path, len(tracks), cuts, len(trajectories), flagged, watch.seconds)
+    return WrittenPart(path, Counter(flag for one in trajectories for flag in one.quality_flags), watch.seconds)

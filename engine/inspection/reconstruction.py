@@ -9,6 +9,7 @@ from engine.inspection.scanning import box_of, speed_in
 from engine.model import Fragment, Trajectory, id_text
 from engine.pipeline.assemble import assemble
 from engine.pipeline.in_memory import link_fragments
+from engine.pipeline.overlaps import flag_overlaps
 from engine.pipeline.warm_up import warm_up
 from engine.settings import Settings
 
@@ -28,6 +29,7 @@ class Reconstruction:
         for start in range(0, len(self.chains), _GROUP):
             report("rectifying", start / len(self.chains))
             self.trajectories += assemble(self.chains[start : start + _GROUP])
+        flag_overlaps(self.trajectories)
         self.trajectories.sort(key=lambda trajectory: (trajectory.first_tick, id_text(trajectory.id)))
         entries = [_entry(trajectory) for trajectory in self.trajectories]
         self.path_sample = PathSample()

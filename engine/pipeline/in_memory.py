@@ -16,7 +16,7 @@ from engine.settings import Settings
 
 @dataclass
 class Linked:
-    """What became of each fragment. `assemble(chains)` gives the trajectories that `run` gives."""
+    """What became of each fragment. `flag_overlaps(assemble(chains))` gives the trajectories that `run` gives."""
 
     chains: list[Chain] = field(default_factory=list)
     dropped: list[tuple[Fragment, str]] = field(default_factory=list)

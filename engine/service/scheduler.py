@@ -19,6 +19,7 @@ from engine.service.core.tasks import Failure, Task
 from engine.service.provisional import ProvisionalRounds
 from engine.sources.interface import Source, SourceJob
 from engine.store.database import DatabaseError, StoreError
+from engine.store.overlaps import any_unchecked
 
 STORE_ERRORS = (DatabaseError, OSError, StoreError)
 _PASSING = (*STORE_ERRORS, MemoryError, ImportError, SyntaxError)
@@ -27,6 +28,10 @@ _READ_ATTEMPTS = 2
 _BURST_S, _BURST_FRAGMENTS = 1.0, 2000
 """Input that keeps the engine fully busy for longer than this, and with more fragments, is a backlog."""
 _LULL_S = 5.0
+_CHECK_REST = 20.0
+"""While input flows, a check for overlaps is followed by a rest so many times as long as it took."""
+_QUIET_S = 1.2
+"""After so long without input there is time for all work."""
 _Running: TypeAlias = dict[Future[Any], Task[Any, Any]]
 
 
@@ -49,6 +54,8 @@ class Scheduler:
         self._preparing: dict[int, _Running] = {direction: {} for direction in DIRECTIONS}
         self._linking: _Running = {}
         self._building: _Running = {}
+        self._checking: _Running = {}
+        self._check_began = self._check_due = -math.inf
         self._rounds = {direction: ProvisionalRounds(direction) for direction in DIRECTIONS}
         self._most_reads = 2 * workers.count
         self._busy_since, self._busy_at = math.inf, -math.inf
@@ -62,7 +69,7 @@ class Scheduler:
 
     def forget_tasks(self) -> None:
         """The core that handed them out is gone. Input that was read but not saved is kept."""
-        for running in (*self._preparing.values(), self._linking, self._building):
+        for running in (*self._preparing.values(), self._linking, self._building, self._checking):
             running.clear()
 
     def turn(self, core: Core) -> float:
@@ -80,6 +87,7 @@ class Scheduler:
             tending = core.tend()
         for task in tasks:
             self._submit(task, self._building)
+        wait = min(wait, self._check(core))
         closed = [rounds.close(core, time.monotonic(), searching=searching) for rounds in self._rounds.values()]
         return 0.0 if searching or tending or any(closed) else wait
 
@@ -127,6 +135,23 @@ class Scheduler:
         for task in filter(None, tasks):
             self._submit(task, self._linking)
         return min(waits)
+
+    def _check(self, core: Core) -> float:
+        """Have trajectories checked for overlaps. Returns the seconds until the next check is due."""
+        now = time.monotonic()
+        if self._checking:
+            with core.step(time.time()):
+                self._finish(self._checking)
+            self._check_due = now + _CHECK_REST * (now - self._check_began)
+        if self._checking or not any_unchecked(core.db):
+            return math.inf
+        due = self._check_due if self._building else min(self._check_due, self.last_input + _QUIET_S)
+        if now < due:
+            return due - now
+        self._check_began = now
+        for task in core.overlaps.next_tasks():
+            self._submit(task, self._checking)
+        return math.inf
 
     def _read(self, job: SourceJob, core: Core) -> Future[PackedDelivery]:
         edges = core.segments.general.segment_edges

@@ -8,6 +8,7 @@ from engine.model import Trajectory, id_text
 from engine.preparation.track import METHOD
 from engine.store.database import Database, select, set_meta
 from engine.store.encodings import pack_trajectory
+from engine.store.overlaps import delete_overlaps
 from engine.store.sketches import sketch
 from engine.store.tracks import TrackRef
 
@@ -86,7 +87,7 @@ class Counted(NamedTuple):
 
 
 def add_trajectory(db: Database, built: Built, filing: Filing, passes: Iterable[Pass]) -> int:
-    row = built._asdict() | filing._asdict() | {"method": METHOD}
+    row = built._asdict() | filing._asdict() | {"method": METHOD, "checked": False}
     blobs = row.pop("data"), row.pop("sketch")
     query = f"INSERT INTO trajectories ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})"
     number = db.execute(query, list(row.values())).lastrowid
@@ -115,6 +116,7 @@ def delete_trajectory(db: Database, number: int) -> None:
            WHERE name = 'earlier_trajectories' AND (SELECT method FROM trajectories WHERE id = ?) != ?""",
         (number, METHOD),
     )
+    delete_overlaps(db, number)
     db.execute("DELETE FROM trajectories WHERE id = ?", (number,))
     for table in ("trajectory_data", "trajectory_sketches", "passes"):
         db.execute(f"DELETE FROM {table} WHERE trajectory = ?", (number,))

@@ -144,16 +144,24 @@ CREATE TABLE trajectories (
     final INTEGER NOT NULL,
     seq INTEGER NOT NULL,             -- rises with every change to any trajectory
     root_track INTEGER NOT NULL,      -- the track of `root` that starts it
-    method INTEGER NOT NULL           -- the version of the method that made it
+    method INTEGER NOT NULL,          -- the version of the method that made it
+    checked INTEGER NOT NULL DEFAULT 1  -- whether it has been compared with its neighbours for the flag `overlap`
 );
 CREATE INDEX trajectories_by_name ON trajectories (name);
 CREATE INDEX trajectories_by_start ON trajectories (start, name);
 CREATE INDEX trajectories_by_end ON trajectories (end, start);
 CREATE INDEX trajectories_by_seq ON trajectories (seq);
 CREATE INDEX trajectories_provisional ON trajectories (direction, final_after) WHERE NOT final;
+CREATE INDEX trajectories_unchecked ON trajectories (start) WHERE NOT checked;
 CREATE TABLE trajectory_data (trajectory INTEGER PRIMARY KEY, data BLOB NOT NULL);
 CREATE TABLE trajectory_sketches (trajectory INTEGER PRIMARY KEY, sketch BLOB NOT NULL);
 CREATE TABLE removed (seq INTEGER PRIMARY KEY, id TEXT NOT NULL, start REAL NOT NULL);  -- for outputs; id is JSON
+
+-- Each pair of trajectories that overlap, both ways round, with a time and place at which they begin to.
+CREATE TABLE overlaps (
+    trajectory INTEGER, other INTEGER, time REAL NOT NULL, x REAL NOT NULL, y REAL NOT NULL,
+    PRIMARY KEY (trajectory, other)
+) WITHOUT ROWID;
 
 -- One trajectory's stretch in one segment.
 CREATE TABLE passes (

@@ -4,16 +4,21 @@ import math
 from collections.abc import Iterator, Sequence
 
 from engine.model import Trajectory
+from engine.pipeline.overlaps import FLAG, with_flag
 from engine.store.database import Database, get_meta, snapshot
 from engine.store.encodings import unpack_trajectory
 
 
 def load_trajectory(db: Database, number: int) -> Trajectory | None:
     """The trajectory in that row of `trajectories`, unless it has been replaced."""
-    row = db.execute(
-        "SELECT data, final FROM trajectories JOIN trajectory_data ON trajectory = id WHERE id = ?", (number,)
-    ).fetchone()
-    return None if row is None else unpack_trajectory(row[0], bool(row[1]))
+    query = "SELECT data, final, quality_flags FROM trajectories JOIN trajectory_data ON trajectory = id WHERE id = ?"
+    for data, final, flags in db.execute(query, (number,)):
+        trajectory = unpack_trajectory(data, bool(final))
+        trajectory.quality_flags = with_flag(
+            trajectory.quality_flags, FLAG in flags.split()
+        )  # Set since it was packed.
+        return trajectory
+    return None
 
 
 def select_trajectories(

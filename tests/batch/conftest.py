@@ -3,6 +3,7 @@ import pytest
 from engine.formats.writing import write_fragments, write_trajectories
 from engine.pipeline.assemble import assemble
 from engine.pipeline.in_memory import link_fragments
+from engine.pipeline.overlaps import flag_overlaps
 from engine.settings import Settings
 from engine.simulation.scenes import Scenario, simulate
 
@@ -35,4 +36,4 @@ def as_lines(tmp_path_factory):
 @pytest.fixture(scope="session")
 def expected(fragments, as_lines):
     """What one sweep in memory makes of them."""
-    return as_lines(assemble(link_fragments(fragments, Settings()).chains))
+    return as_lines(flag_overlaps(assemble(link_fragments(fragments, Settings()).chains)))

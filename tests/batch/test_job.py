@@ -17,6 +17,7 @@ from engine.batch.steps import GUESS, NOTHING, TaskSizes, link_step
 from engine.model import Fragment
 from engine.pipeline.assemble import assemble
 from engine.pipeline.in_memory import link_fragments
+from engine.pipeline.overlaps import flag_overlaps
 from engine.runtime.workers import Inline
 from engine.settings import Settings
 from engine.simulation.scenes import Scenario, simulate
@@ -70,7 +71,7 @@ def test_neither_the_order_of_input_nor_the_steps_change_the_output(tmp_path, fr
 def test_stretches_begin_with_a_guess_and_end_with_the_true_result(tmp_path, long_road, as_lines):
     crowd = Crowd()
     trajectories, _ = do_job(tmp_path, long_road, SHORT_SIGHTED, crowd)
-    assert as_lines(trajectories) == as_lines(assemble(link_fragments(long_road, SHORT_SIGHTED).chains))
+    assert as_lines(trajectories) == as_lines(flag_overlaps(assemble(link_fragments(long_road, SHORT_SIGHTED).chains)))
     assert sum(known == GUESS for _, known in crowd.steps) >= 2
     assert len(crowd.steps) < 1.6 * len({start for start, _ in crowd.steps}), "the guessed stretches were of no use"
 
@@ -86,7 +87,7 @@ def test_a_stretch_that_never_agrees_is_done_again(tmp_path, long_road, as_lines
     monkeypatch.setattr(window, "link_window", partial(never_forgetting, linker=window.link_window))
     crowd = Crowd()
     trajectories, _ = do_job(tmp_path, long_road, SHORT_SIGHTED, crowd)
-    assert as_lines(trajectories) == as_lines(assemble(link_fragments(long_road, SHORT_SIGHTED).chains))
+    assert as_lines(trajectories) == as_lines(flag_overlaps(assemble(link_fragments(long_road, SHORT_SIGHTED).chains)))
     assert len(crowd.steps) > 1.6 * len({start for start, _ in crowd.steps})
 
 
@@ -103,7 +104,7 @@ def test_a_reused_id_stays_with_the_earliest_fragment(tmp_path, as_lines):
     trajectories, _ = do_job(tmp_path, namesakes)
     assert trajectories[0].id == 7
     assert len({str(trajectory.id) for trajectory in trajectories}) == 3
-    assert as_lines(trajectories) == as_lines(assemble(link_fragments(namesakes, Settings()).chains))
+    assert as_lines(trajectories) == as_lines(flag_overlaps(assemble(link_fragments(namesakes, Settings()).chains)))
 
 
 def test_an_unusable_fragment_is_rejected_once(tmp_path):

@@ -14,6 +14,7 @@ from engine.pipeline.assemble import assemble
 from engine.pipeline.chain import build_chain
 from engine.pipeline.collector import Collector
 from engine.pipeline.in_memory import link_fragments
+from engine.pipeline.overlaps import flag_overlaps
 from engine.pipeline.sweep import Known, sweep
 from engine.preparation import prepare as preparing
 from engine.preparation.segments import segment_of
@@ -24,7 +25,7 @@ from engine.settings import Settings
 from engine.settings.timeline import settings_for
 from engine.simulation.scenes import START, Scenario, simulate
 from engine.sources.interface import Delivery
-from engine.store import methods, publishing
+from engine.store import methods, overlaps, publishing
 from engine.store.database import open_for_writing
 from engine.store.settings import load_rules, load_settings
 from engine.store.status import survey
@@ -66,6 +67,7 @@ class Rig:
         with self.core.step(self.now):
             searching = self.core.plan_builds()
             tasks = [*map(self.core.preparation.next_task, DIRECTIONS), self.core.builder.next_task()]
+            tasks += self.core.overlaps.next_tasks()
         return self._work(tasks) or searching
 
     def _work(self, tasks):
@@ -133,18 +135,18 @@ class Rig:
                 chains.append(
                     build_chain(group.members.values(), lambda t: known[t.fragment], lambda t: t.key in owners)
                 )
-        return assemble(chains)
+        return flag_overlaps(assemble(chains))
 
 
 def raise_method(monkeypatch):
     """As a release does whose method differs. It takes effect when the rig restarts."""
     later = methods.METHOD + 1
-    for module in (methods, publishing, replacements):
+    for module in (methods, overlaps, publishing, replacements):
         monkeypatch.setattr(module, "METHOD", later)
 
 
 def by_run(fragments, **settings):
-    return assemble(link_fragments(fragments, Settings().updated(settings)).chains)
+    return flag_overlaps(assemble(link_fragments(fragments, Settings().updated(settings)).chains))
 
 
 def assert_same(found, wanted):

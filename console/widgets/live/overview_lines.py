@@ -158,8 +158,9 @@ class Notices(_StatusLines):
                 text = f"re-run {rerun.id} {phrases.progress(rerun, 10)} {phrases.names(rerun.segments)}"
                 add(rerun.requested_at, " ", text, look.style("primary"), 1)
         if status.earlier_method:
-            text = f"{plural(status.earlier_method, 'trajectory', 'trajectories')} from an earlier method: r re-runs"
-            lines.append([Segment(f"{'':12}{cell(text, max(width - 12, 8))}", look.style("primary"))])
+            count = plural(status.earlier_method, "trajectory", "trajectories")
+            rows = textwrap.wrap(f"{count} from an earlier method, until a re-run", max(width - 2, 8), max_lines=2)
+            lines += [[Segment(f" {row}", look.style("primary"))] for row in rows]
         if len(lines) > height > 1:
             more = Segment(f"{'':12}and {len(lines) - height + 1} more: press e", look.style("warning"))
             return [*lines[: height - 1], [more]]

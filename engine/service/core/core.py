@@ -11,6 +11,7 @@ from engine.service.core.contexts import Contexts
 from engine.service.core.intake import Intake
 from engine.service.core.journal import Journal, log
 from engine.service.core.linker import Linker
+from engine.service.core.overlap_checker import OverlapChecker
 from engine.service.core.preparation import Preparation
 from engine.service.core.pruning import Pruning
 from engine.service.core.publisher import Publisher
@@ -42,6 +43,7 @@ class Core:
             self.preparation = Preparation(db, journal, segments, self.contexts, keeper)
             self.publisher = Publisher(db, journal, segments)
             self.builder = Builder(db, linkers, self.publisher)
+            self.overlaps = OverlapChecker(db, journal, self.publisher)
             self.reruns = Reruns(db, journal, segments, linkers, self.preparation)
             self.pruning = Pruning(db, journal, segments, keeper)
 

@@ -4,12 +4,14 @@ import math
 from collections import defaultdict, deque
 from collections.abc import Mapping
 
+from engine.pipeline.overlaps import Collision, with_flag
 from engine.service.core.journal import Journal
 from engine.service.core.replacements import Draft, Replacement
 from engine.service.core.segments import Segments
 from engine.service.core.tasks import Failure
 from engine.store.chains import JudgedTrack
 from engine.store.database import Database, get_meta, set_meta
+from engine.store.overlaps import flagged_ids, recheck_partners, save_check
 from engine.store.publishing import (
     Built,
     Filing,
@@ -51,7 +53,7 @@ class Publisher:
     def replace(self, replacement: Replacement, drafts: list[Draft], built: Mapping[bytes, Built | Failure]) -> None:
         """Put `drafts` in place of the replacement's trajectories. `built` has, by signature, those that are new."""
         refs = replacement.to_publish
-        before = finality(self._db, refs)
+        before, flagged = finality(self._db, refs), flagged_ids(self._db, replacement.old.values())
         for signature in replacement.old.keys() - {draft.signature for draft in drafts}:
             self._remove(replacement.old[signature])
         outcomes: dict[TrackRef, int | str] = {
@@ -66,7 +68,9 @@ class Publisher:
                 outcome = f"could not be rectified: {result.reason}"
                 self._journal.write("error", f"{draft.tracks[0].name} {outcome}")
             else:
-                outcome = self._insert(draft, result, final=self._is_final(draft, before))
+                # Until it is checked, it has the flag of the one that it replaces, so that the flag does not flicker.
+                flags = " ".join(with_flag(result.quality_flags.split(), result.name in flagged))
+                outcome = self._insert(draft, result._replace(quality_flags=flags), final=self._is_final(draft, before))
             outcomes.update({track.ref: outcome for track in draft.tracks})
             self.delays.extend(self._journal.now - track.received_at for track in draft.tracks if track.unpublished)
         save_outcomes(self._db, refs, outcomes)
@@ -78,6 +82,9 @@ class Publisher:
         due = due_to_be_final(self._db, direction, through, _FINALISED_AT_ONCE)
         make_final(self._db, due, iter(self._next_seq, None))
         return bool(due)
+
+    def flag_overlaps(self, checked: list[int], found: list[Collision]) -> None:
+        save_check(self._db, checked, found, iter(self._next_seq, None))
 
     def flush(self) -> None:
         """Write the totals. It must end every transaction that changed a trajectory."""
@@ -122,6 +129,7 @@ class Publisher:
     def _remove(self, number: int) -> None:
         self._count(number, -1)
         note_removal(self._db, number, self._next_seq())
+        recheck_partners(self._db, number)
         delete_trajectory(self._db, number)
 
     def _count(self, number: int, sign: int) -> None:

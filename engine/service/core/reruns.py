@@ -18,7 +18,9 @@ from engine.settings.timeline import Rule
 from engine.store.database import Database
 from engine.store.figures import figures
 from engine.store.fragments import count_fragments, nth_end
+from engine.store.overlaps import any_unchecked
 from engine.store.reruns import Sweep, active_reruns, add_rerun, load_rerun, load_sweep, save_rerun, save_sweep
+from engine.store.trajectories import last_change
 from engine.store.work import any_mark_through, count_rerun_marks, count_rerun_redo, last_mark
 
 CHUNK_FRAGMENTS = 4000
@@ -49,6 +51,8 @@ class Reruns:
         self._cursor, self._swept = load_sweep(db, self.active[0].id) if self.active else Sweep()
         self._barrier: int | None = None
         """Once the sweep and its windows are done, the last mark that the re-run may have caused."""
+        self._written = math.inf
+        """Once those marks are gone too, the last change. Its trajectories must yet be checked for overlaps."""
 
     @property
     def cursor(self) -> float:
@@ -100,12 +104,15 @@ class Reruns:
         if self._barrier is None or any_mark_through(self._db, self._barrier):
             self._report_progress(rerun)
             return False
+        self._written = min(self._written, last_change(self._db))
+        if any_unchecked(self._db, self._written):
+            return False
         rerun.after = figures(self._db, [segment.id for segment in self._chosen(rerun)], *_range(rerun))
         self._close(rerun, cancelled=self._cursor < math.inf)
         return True
 
     def _begin(self, rerun: Rerun) -> None:
-        self._cursor, self._swept, self._barrier = -math.inf, 0, None
+        self._cursor, self._swept, self._barrier, self._written = -math.inf, 0, None, math.inf
         chosen = self._chosen(rerun)
         rerun.state = "running"
         rerun.before = figures(self._db, [segment.id for segment in chosen], *_range(rerun))

@@ -1,0 +1,139 @@
+"""The third phase: complete chains are gathered into plans, and workers rectify each plan into a part on disk."""
+
+import math
+import pickle
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from engine.association.verdicts import Decision
+from engine.batch.report import Report, Stopwatch
+from engine.batch.spool import Rows, placed, read_fragments, read_tracks
+from engine.batch.steps import TaskSizes, Timeline, read_verdicts
+from engine.pipeline.chain import build_chain
+from engine.pipeline.collector import Collector, Group
+from engine.pipeline.overlaps import FRAME_RATE, Trace
+from engine.settings import Settings
+
+PERIOD_FRAMES = 120 * FRAME_RATE
+"""One task looks for the overlaps in a period of so many frames."""
+VEHICLES_A_PART = 1 << 32
+"""A vehicle's number is its part's number times this, plus its place in the part."""
+
+
+class PartOrder(NamedTuple):
+    """Where a part goes in the output."""
+
+    window: float
+    """The one that completed its last chain."""
+    direction: int
+    number: int
+
+
+class PartPlan(NamedTuple):
+    order: PartOrder
+    rows: Rows
+    chains: list[dict[bytes, Decision]]
+
+
+class RectifiedPart(NamedTuple):
+    """Its trajectories wait on disk, since any later part may hold a vehicle that overlaps one of them."""
+
+    order: PartOrder
+    trajectories: Path
+    traces: Path
+    periods: set[int]
+    """Those in which it has a vehicle on the road."""
+
+
+class Rectified(NamedTuple):
+    part: RectifiedPart
+    tracks: int
+    cuts: Counter[str]
+    trajectories: int
+    seconds: dict[str, float]
+
+
+class _TrackRow(NamedTuple):
+    row: int
+    start: float
+    end: float
+    close_window: int
+    last_window: int
+
+
+class PartPlanner:
+    """Turns the verdicts of one direction into plans, which do not depend on where its steps were cut."""
+
+    def __init__(self, timeline: Timeline, sizes: TaskSizes, report: Report) -> None:
+        self._direction = int(timeline.rows["direction"][0])
+        self._planned = 0
+        self._timeline = timeline
+        self._sizes = sizes
+        self._report = report
+        self._collector: Collector[_TrackRow] = Collector()
+        self._groups: list[Group[_TrackRow]] = []
+        self._seconds = 0.0
+
+    def plans(self, step: int, verdicts: Path) -> Iterator[PartPlan]:
+        """The plans that the verdicts of the next step complete."""
+        numbers = self._timeline.starting(step)
+        rows = self._timeline.rows[numbers.start : numbers.stop]
+        tracks = map(_TrackRow, numbers, *(rows[name].tolist() for name in _TrackRow._fields[1:]))
+        by_key = dict(zip(rows["key"].tolist(), tracks, strict=True))
+        for _, window in read_verdicts(verdicts):
+            self._collector.add(window, by_key)
+        for track, reason in self._collector.dropped:
+            row = self._timeline.rows[track.row]
+            self._report.leave_out(row["fragment"].tobytes(), int(row["pieces"]), track.start, reason)
+        self._collector.dropped.clear()
+
+        last = step == len(self._timeline.steps) - 1
+        for group in self._collector.complete(math.inf if last else self._timeline.steps[step].stop):
+            self._groups.append(group)
+            self._seconds += max(1, group.tail[0] - min(track.start for track, _ in group.members.values()))
+            if self._seconds >= self._sizes.part_s:
+                yield self._take()
+        if last and self._groups:
+            yield self._take()
+
+    def _take(self) -> PartPlan:
+        groups, self._groups, self._seconds = self._groups, [], 0.0
+        rows = self._timeline.rows[[track.row for group in groups for track, _ in group.members.values()]]
+        chains = [{key: decision for key, (_, decision) in group.members.items()} for group in groups]
+        self._planned += 1
+        return PartPlan(PartOrder(groups[-1].open_through, self._direction, self._planned), rows, chains)
+
+
+def rectify_part(folder: Path, plan: PartPlan, settings: Settings) -> Rectified:
+    from engine.pipeline.assemble import assemble, standing_cuts
+
+    watch = Stopwatch()
+    _, direction, number = plan.order
+    fragments = {fragment.key: fragment for fragment in read_fragments(folder, plan.rows)}
+    taken = set(plan.rows["key"][plan.rows["id_taken"]].tolist())
+    tracks = {track.key: track for track in read_tracks(folder, plan.rows)}
+    chains = [
+        build_chain(
+            [(tracks[key], decision) for key, decision in decisions.items()],
+            lambda track: (fragments[track.fragment], settings),
+            lambda track: track.key not in taken,
+        )
+        for decisions in plan.chains
+    ]
+    watch.lap("spool")
+    trajectories = assemble(chains)
+    traces = [Trace.of(number * VEHICLES_A_PART + place, one) for place, one in enumerate(trajectories)]
+    periods = {
+        n for one in traces for n in range(one.first_frame // PERIOD_FRAMES, one.stop_frame // PERIOD_FRAMES + 1)
+    }
+    watch.lap("rectify")
+    name = f"{direction:+}-{number}"
+    part = RectifiedPart(plan.order, folder / f"part{name}", folder / f"traces{name}", periods)
+    for path, content in ((part.trajectories, trajectories), (part.traces, traces)):
+        with placed(path) as draft, draft.open("wb") as file:
+            pickle.dump(content, file, pickle.HIGHEST_PROTOCOL)
+    watch.lap("spool")
+    cuts = Counter(reason for chain in chains for reason in standing_cuts(chain))
+    return Rectified(part, len(tracks), cuts, len(trajectories), watch.seconds)
