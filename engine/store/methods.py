@@ -12,7 +12,7 @@ import math
 
 from engine.preparation.track import METHOD
 from engine.store.database import Database, get_meta, set_meta
-from engine.store.schema import ALL_DAYS
+from engine.store.outstanding import count_earlier
 from engine.store.tracks import LAST_EARLIER
 from engine.store.work import ADD_REDO
 
@@ -45,14 +45,6 @@ def _finished_through(db: Database) -> float:
         return math.inf
     query = "SELECT end FROM trajectories INDEXED BY trajectories_by_end WHERE final ORDER BY end DESC LIMIT 1"
     return max((end for (end,) in db.execute(query)), default=-math.inf)
-
-
-def count_earlier(db: Database) -> int:
-    """How many trajectories come from an earlier method."""
-    if get_meta(db, "track_version") == METHOD:
-        return int(get_meta(db, "earlier_trajectories", 0))
-    query = "SELECT total(value) FROM tallies WHERE day = ? AND name = 'trajectories'"
-    return int(db.execute(query, (ALL_DAYS,)).fetchone()[0] - get_meta(db, "pruned_trajectories", 0))
 
 
 def any_kept(db: Database) -> bool:

@@ -22,11 +22,10 @@ from engine.protocol.status import (
 from engine.settings import Settings
 from engine.store.database import Database, get_meta, snapshot
 from engine.store.listings import latest_events
-from engine.store.methods import count_earlier
+from engine.store.outstanding import count_earlier, work_left
 from engine.store.schema import STATES
 from engine.store.settings import general_settings, settings_in_force
 from engine.store.tallies import read_tallies
-from engine.store.work import work_left
 from engine.times import day_of, day_start, zone_named
 
 MERGE_SPAN = 300.0

@@ -15,15 +15,6 @@ ADD_REDO = """INSERT INTO redo (fragment, for_rerun, reopen) {rows} ON CONFLICT 
               SET for_rerun = max(for_rerun, excluded.for_rerun), reopen = max(reopen, excluded.reopen)"""
 
 
-def work_left(db: Database, *, paused_too: bool) -> bool:
-    """Whether the trajectories may still change with no more input. A paused segment's queue counts if asked."""
-    query = """SELECT EXISTS (SELECT 1 FROM stale) OR EXISTS (SELECT 1 FROM dirty) OR EXISTS (SELECT 1 FROM redo)
-               OR EXISTS (SELECT 1 FROM reruns WHERE active) OR EXISTS (SELECT 1 FROM trajectories WHERE NOT checked)
-               OR EXISTS (SELECT 1 FROM segments AS s WHERE (? OR NOT paused)
-                          AND EXISTS (SELECT 1 FROM fragments WHERE segment = s.id AND state = 'queued'))"""
-    return bool(db.execute(query, (paused_too,)).fetchone()[0])
-
-
 class Redo(NamedTuple):
     """Why a fragment is prepared again."""
 

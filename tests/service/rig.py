@@ -25,7 +25,7 @@ from engine.settings import Settings
 from engine.settings.timeline import settings_for
 from engine.simulation.scenes import START, Scenario, simulate
 from engine.sources.interface import Delivery
-from engine.store import methods, overlaps, publishing
+from engine.store import methods, outstanding, overlaps, publishing
 from engine.store.database import open_for_writing
 from engine.store.settings import load_rules, load_settings
 from engine.store.status import survey
@@ -141,7 +141,7 @@ class Rig:
 def raise_method(monkeypatch):
     """As a release does whose method differs. It takes effect when the rig restarts."""
     later = methods.METHOD + 1
-    for module in (methods, overlaps, publishing, replacements):
+    for module in (methods, outstanding, overlaps, publishing, replacements):
         monkeypatch.setattr(module, "METHOD", later)
 
 

@@ -22,7 +22,7 @@ from engine.service.core.track_keeper import TrackKeeper
 from engine.service.core.watermark import Watermark, watermark
 from engine.store.database import Database, transaction
 from engine.store.methods import adopt_method, awaits_kept
-from engine.store.work import work_left
+from engine.store.outstanding import work_left
 
 DIRECTIONS = (-1, 1)
 
