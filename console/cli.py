@@ -37,6 +37,8 @@ COMMANDS = {
     },
     "Use the results": {
         "export": "export.export",
+        "plot": "plot.plot",
+        "traffic": "traffic.traffic",
     },
     "Look after a store": {
         "prune": "control.prune",

@@ -17,9 +17,10 @@ from engine.settings.files import load_settings
 from engine.settings.model import PRESETS, SPECS
 
 DEFAULT_STORE = Path("stitchboard-store")
+STORE_VARIABLE = "STITCHBOARD_STORE"
 _SETTINGS = "Settings"
 
-Store = Annotated[Path, typer.Option("--store", metavar="DIR", envvar="STITCHBOARD_STORE", help="The store's folder.")]
+Store = Annotated[Path, typer.Option("--store", metavar="DIR", envvar=STORE_VARIABLE, help="The store's folder.")]
 Config = Annotated[
     Path | None,
     typer.Option(

@@ -1,6 +1,7 @@
 """What `simulate`, `degrade` and `evaluate` share: options, reading, writing and progress."""
 
-from collections.abc import Iterable, Iterator
+import contextlib
+from collections.abc import Callable, Iterable, Iterator
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
@@ -123,21 +124,29 @@ def keyed(sightings: Iterable["Sighting"], key: Path | None) -> Iterator["Sighti
     return counted(writing_key(key, sightings) if key else sightings, "fragments")
 
 
-def read_trajectories(path: Path, options: ReadOptions, *, may_be_empty: bool = False) -> Iterator["Result"]:
-    """The clean trajectories of a file or folder. Its first few problems go to standard error."""
-    from engine.evaluation.loading import read_clean
-
-    problems = usable = 0
+@contextlib.contextmanager
+def told_problems(path: Path) -> Iterator[Callable[["Problem"], None]]:
+    """Gives what takes the problems of a file or folder. The first few go to standard error, and then their count."""
+    problems = 0
 
     def tell(problem: "Problem") -> None:
         nonlocal problems
         if (problems := problems + 1) <= _PROBLEMS_SHOWN:
             warn(problem, "note" if problem.kind == "note" else "warning")
 
-    for trajectory in counted(read_clean(path, options, tell), f"read from {path}"):
-        usable += 1
-        yield trajectory
+    yield tell
     if problems > _PROBLEMS_SHOWN:
         warn(f"{path}: {problems - _PROBLEMS_SHOWN:,} more problems; `stitchboard inspect` lists them")
+
+
+def read_trajectories(path: Path, options: ReadOptions, *, may_be_empty: bool = False) -> Iterator["Result"]:
+    """The clean trajectories of a file or folder."""
+    from engine.evaluation.loading import read_clean
+
+    usable = 0
+    with told_problems(path) as tell:
+        for trajectory in counted(read_clean(path, options, tell), f"read from {path}"):
+            usable += 1
+            yield trajectory
     if not usable and not may_be_empty:
         raise InputError(f"{printable(path)}: it holds no usable trajectory")

@@ -4,24 +4,9 @@ from pathlib import Path
 import pytest
 
 import engine
-from console.cli import main
 
 SAMPLES = Path(__file__).parents[3] / "sample_data"
 SMALL = "--seconds 20 --length 800"
-
-
-@pytest.fixture
-def call(capsys, monkeypatch, tmp_path):
-    """Runs a command line in this process and in an empty folder. Gives its status, output and errors."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("signal.signal", lambda *_: None)
-
-    def run(line, *more):
-        with pytest.raises(SystemExit) as ended:
-            main([*line.split(), *map(str, more)])
-        return ended.value.code, *capsys.readouterr()
-
-    return run
 
 
 def test_a_feed_holds_the_fragments_of_the_one_file(call):

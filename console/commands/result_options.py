@@ -1,0 +1,116 @@
+"""What `plot` and `traffic` share: the choice of files or a store, and of a time and a stretch of road in it."""
+
+import contextlib
+import math
+import os
+import tempfile
+from collections.abc import Iterable, Iterator
+from datetime import tzinfo
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, NamedTuple
+
+import typer
+
+from console.commands.options import DEFAULT_STORE, STORE_VARIABLE
+from console.commands.scene_options import counted, told_problems
+from engine.errors import InputError, SettingError
+from engine.formats.options import ReadOptions
+from engine.protocol.pictures import Box
+from engine.store.database import Database, reading
+from engine.store.settings import general_settings
+from engine.store.status import store_clock
+from engine.text import printable
+from engine.times import clock_text, is_zone, parse_time, zone_named
+
+if TYPE_CHECKING:
+    from engine.analysis.path_spool import Driven, SpooledTraffic
+
+Inputs = Annotated[
+    list[Path] | None,
+    typer.Argument(metavar="[INPUT]...", help="Files or folders of trajectories. Without any, the store is read."),
+]
+Store = Annotated[
+    Path | None, typer.Option("--store", metavar="DIR", help=f"The store's folder. By default ${STORE_VARIABLE}.")
+]
+Stretch = Annotated[str | None, typer.Option(metavar="X:X", help="Only this stretch of road, in feet.")]
+Zone = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="The time zone, such as America/Chicago. By default the store's, or UTC."),
+]
+
+
+class Selection(NamedTuple):
+    inputs: list[Path]
+    store: Path | None
+    since: str | None
+    until: str | None
+    stretch: str | None
+    zone: str | None
+    reading: ReadOptions
+
+
+class Chosen(NamedTuple):
+    traffic: dict[int, "SpooledTraffic"]
+    """By direction; at least one."""
+    limits: Box
+    zone: tzinfo
+    db: Database | None
+
+
+def read_paths(inputs: Iterable[Path], options: ReadOptions) -> Iterator["Driven"]:
+    from engine.analysis.path_sources import paths_in_files
+
+    for path in inputs:
+        with told_problems(path) as tell:
+            yield from counted(paths_in_files(path, options, tell), f"read from {path}")
+
+
+@contextlib.contextmanager
+def chosen_traffic(selection: Selection, out: Path | None) -> Iterator[Chosen]:
+    """Reads the traffic into a temporary file, which lies beside `out` if there is one."""
+    from engine.analysis.path_sources import stored_trajectories
+    from engine.analysis.path_spool import Spool
+
+    if selection.inputs and selection.store:
+        raise SettingError("give either files or --store, not both")
+    if selection.zone and not is_zone(selection.zone):
+        raise SettingError(f"--zone must be a zone such as America/Chicago, not {printable(selection.zone, 60)!r}")
+    x0, x1 = _stretch(selection.stretch)
+    store = selection.store or Path(os.environ.get(STORE_VARIABLE) or DEFAULT_STORE)
+    with contextlib.ExitStack() as stack:
+        file = stack.enter_context(tempfile.TemporaryFile(dir=out.resolve().parent if out else None))
+        db = None if selection.inputs else stack.enter_context(reading(store))
+        zone = zone_named(selection.zone or (general_settings(db).time_zone if db else "UTC"))
+        # In files, "06:30" and "10m" mean something only once the newest time is known. A typo need not wait for that.
+        limits = Box(*_times(selection, zone, store_clock(db) if db else None), x0, x1)
+        if db:
+            spool = Spool(counted(stored_trajectories(db, limits), "trajectories read"), file)
+        else:
+            spool = Spool(read_paths(selection.inputs, selection.reading), file)
+            limits = Box(*_times(selection, zone, spool.newest), x0, x1)
+        if limits.t0 >= limits.t1:
+            raise SettingError("--from must be earlier than --to")
+        if not (traffic := spool.traffic(limits)):
+            newest = store_clock(db) if db else spool.newest
+            hint = "" if newest is None else f" at that time and place; the newest is at {clock_text(newest, zone)}"
+            raise InputError(f"there is no traffic{hint}")
+        yield Chosen(traffic, limits, zone, db)
+
+
+def _times(selection: Selection, zone: tzinfo, newest: float | None) -> tuple[float, float]:
+    since, until = selection.since, selection.until
+    return parse_time(since, zone, newest) if since else -math.inf, parse_time(
+        until, zone, newest
+    ) if until else math.inf
+
+
+def _stretch(text: str | None) -> tuple[float, float]:
+    if text is None:
+        return -math.inf, math.inf
+    try:
+        low, high = sorted(map(float, text.split(":")))
+    except ValueError:
+        low = high = 0
+    if not 0 < high - low < math.inf:
+        raise SettingError(f"--stretch is written like 800:1500, not {printable(text, 60)!r}")
+    return low, high

@@ -1,0 +1,52 @@
+"""The `traffic` command: flow, density and speed in cells of road and time."""
+
+import itertools
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from console.commands import options, result_options
+from console.commands.ranges import From, To
+from console.commands.scene_options import counted
+from engine.text import plural, printable
+
+
+def traffic(
+    inputs: result_options.Inputs = None,
+    cell: Annotated[str, typer.Option(metavar="FEET,SECONDS", help="The size of a cell.")] = "200,10",
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "-o", metavar="FILE", help="A .csv or .parquet. Without it, the diagram is drawn."),
+    ] = None,
+    by_lane: Annotated[bool, typer.Option("--lanes", help="Each lane apart; 1 is nearest to y = 0.")] = False,
+    store: result_options.Store = None,
+    since: From = None,
+    until: To = None,
+    stretch: result_options.Stretch = None,
+    zone: result_options.Zone = None,
+    columns: options.Columns = None,
+    units: options.Units = None,
+    fps: options.Fps = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    dates: options.Dates = None,
+) -> None:
+    """Work out flow, density and speed in cells, into a table or as the fundamental diagram."""
+    from console.reports.fundamental_diagram import show_fundamental_diagram
+    from engine.analysis.traffic_cells import FORMATS, CellSize, cells, write_cells
+    from engine.formats.writing import check_output
+
+    size = CellSize.parse(cell)
+    if out:
+        check_output(out, inputs or (), FORMATS)
+    reading = options.read_options_from(columns, units, fps, encoding, decimal, dates)
+    options.unwind_on_signals()
+    selection = result_options.Selection(inputs or [], store, since, until, stretch, zone, reading)
+    with result_options.chosen_traffic(selection, out) as chosen:
+        each = (cells(one, size, chosen.limits, by_lane=by_lane) for one in chosen.traffic.values())
+        tables = counted(itertools.chain.from_iterable(each), "batches of cells")
+        if out:
+            print(f"wrote {plural(write_cells(out, tables), 'cell')} to {printable(out)}")
+        else:
+            show_fundamental_diagram(tables, size)

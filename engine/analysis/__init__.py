@@ -1,0 +1,1 @@
+"""What is made from finished trajectories: time-space pictures, and flow, density and speed."""
