@@ -55,7 +55,7 @@ def plot(
     dates: options.Dates = None,
 ) -> None:
     """Draw the time-space diagram, coloured by speed, into a picture."""
-    from engine.analysis import figure
+    from engine.analysis import PICTURE_FORMATS, figure
     from engine.analysis.panels import panel_of, views_of
     from engine.analysis.path_sources import stored_fragments
     from engine.analysis.path_spool import Spool
@@ -65,7 +65,7 @@ def plot(
         raise SettingError("--stored-raw is for a store; with files, name the fragments with --raw")
     inches = _inches(size)
     figure.colour_map(colours)
-    check_output(out, [*(inputs or ()), *(raw or ())], figure.FORMATS)
+    check_output(out, [*(inputs or ()), *(raw or ())], PICTURE_FORMATS)
     reading = options.read_options_from(columns, units, fps, encoding, decimal, dates)
     options.unwind_on_signals()
     selection = result_options.Selection(inputs or [], store, since, until, stretch, zone, reading)

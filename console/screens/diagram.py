@@ -13,6 +13,7 @@ from console.data.background_calls import BackgroundCalls
 from console.data.providers import DiagramProvider
 from console.plots.rasters import Scales, moved, road_name, scales_for, speed_legend
 from console.plots.viewport import confined, panned, zoomed
+from console.screens.diagram_picture import offer_picture
 from console.style.look import Look
 from console.widgets.key_bar import KeyBar
 from console.widgets.plot import Plot
@@ -78,6 +79,7 @@ class DiagramScreen(Screen[None]):
         Binding("r", "layer", "raw", tooltip="Switch between raw fragments and trajectories", id="diagram.layer"),
         Binding("v", "drawing", "vehicles", tooltip="Switch between speeds and single vehicles", id="diagram.drawing"),
         Binding("u", "units", "units", tooltip="Switch between feet and miles", id="diagram.units"),
+        Binding("w", "save", "save", tooltip="Save the view as a picture for print", id="diagram.save"),
         Binding("escape,q", "dismiss", "back", tooltip="Leave the diagram", id="diagram.back"),
     ]
 
@@ -96,6 +98,7 @@ class DiagramScreen(Screen[None]):
         self._calls = BackgroundCalls(self, self._fail)
         self._roads: list[Road] = []
         self._extent: Extent | None = None
+        self._request: DiagramRequest | None = None
         self._raster: Raster | None = None
         self._trouble = ""
         self._other_units = self._new_road = False
@@ -183,8 +186,8 @@ class DiagramScreen(Screen[None]):
         if self.box is None or self._extent is None or not self._plot.size:
             return
         lane = self._extent.lanes[self.lane - 1] if self.lane else None
-        request = DiagramRequest(self.road, self.box, *self._plot.pixels, self.shown_layer, lane, self.drawing)
-        self._calls.send("raster", partial(self._provider.raster, request), self._drawn)
+        self._request = DiagramRequest(self.road, self.box, *self._plot.pixels, self.shown_layer, lane, self.drawing)
+        self._calls.send("raster", partial(self._provider.raster, self._request), self._drawn)
 
     def _drawn(self, raster: Raster) -> None:
         self._raster, self._trouble = raster, ""
@@ -292,6 +295,10 @@ class DiagramScreen(Screen[None]):
     def action_drawing(self) -> None:
         self.drawing = "field" if self._raster and self._raster.lines else "lines"
         self._draw()
+
+    def action_save(self) -> None:
+        if self._request and self._raster:
+            offer_picture(self.app, self._provider, self._request, self.lane, self._caption.scales)
 
     def action_units(self) -> None:
         self._other_units = not self._other_units

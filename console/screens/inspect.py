@@ -1,6 +1,5 @@
 """Inspect: what is in one file, and what it would become."""
 
-import os
 import time
 from collections.abc import Callable
 from functools import partial
@@ -15,11 +14,10 @@ from textual.containers import Vertical
 from textual.screen import Screen
 
 from console.data.background_calls import BackgroundCalls
-from console.screens.confirm import ConfirmScreen
 from console.screens.diagram import DiagramScreen, Spot
 from console.screens.file_picker import FilePicker
-from console.screens.prompt import PromptScreen
 from console.screens.read_only import is_read_only
+from console.screens.save_prompt import ask_where_to_save
 from console.screens.tune import TuneScreen
 from console.style.look import look_of
 from console.widgets.file_overview import FileFacts, Thumbnails
@@ -247,22 +245,8 @@ class InspectScreen(Screen[str]):
 
     def action_save(self) -> None:
         name = f"{self.path.name.partition('.')[0] or 'file'}.trajectories.json"
-        hint = "The name's ending picks the format: .json, .jsonl, .csv or .parquet."
-        self.app.push_screen(PromptScreen("Save the trajectories as", hint, name, self._check_target), self._save)
-
-    def _check_target(self, name: str) -> None:
-        self._file.check_target(Path(os.path.expanduser(name)))
-
-    def _save(self, name: str | None) -> None:
-        if name is None:
-            return
-        target = Path(os.path.expanduser(name))
-        save = partial(self._start_saving, target)
-        if target.exists():
-            question = ConfirmScreen("Replace the file?", f"{target} exists already.", "Replace")
-            self.app.push_screen(question, lambda agreed: save() if agreed else None)
-        else:
-            save()
+        endings = ".json, .jsonl, .csv or .parquet"
+        ask_where_to_save(self.app, "the trajectories", endings, name, self._file.check_target, self._start_saving)
 
     def _start_saving(self, target: Path) -> None:
         """It counts as saving at once, so that leaving waits for it."""

@@ -15,6 +15,7 @@ from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MultipleLocator, StrMethodFormatter
 
+from engine.analysis import PICTURE_FORMATS
 from engine.analysis.panels import Panel
 from engine.analysis.path_spool import Steps
 from engine.errors import SettingError
@@ -22,7 +23,6 @@ from engine.formats.writing import atomic_file, output_format
 from engine.text import printable
 from engine.times import clock, moment_of
 
-FORMATS = (".png", ".svg", ".pdf")
 DPI = 300
 _MILE, _MPH = 5280.0, 3600 / 5280
 _RED_TO_GREEN = LinearSegmentedColormap.from_list(
@@ -63,7 +63,7 @@ def colour_map(name: str | None) -> Colormap:
 
 def save_picture(path: Path, rows: Sequence[Sequence[Panel]], style: PictureStyle) -> None:
     """The panels of a row share their x, and all share their time and one scale of speed."""
-    suffix = output_format(path, FORMATS)
+    suffix = output_format(path, PICTURE_FORMATS)
     scale = ScalarMappable(Normalize(0, 10 * max(math.ceil(style.top_speed * _MPH / 10), 1)), colour_map(style.colours))
     inches = style.inches or (7.0 if len(rows[0]) == 1 else 10.0, 0.9 + (2.6 if len(rows) < 3 else 1.6) * len(rows))
     miles = max(row[0].box.x1 for row in rows) > 2 * _MILE if style.miles is None else style.miles

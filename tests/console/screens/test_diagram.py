@@ -122,3 +122,12 @@ async def test_snapshot(traffic_file, size, snapshot):
     async with showing(DiagramScreen(Source(traffic_file)), size, theme="monochrome") as pilot:
         await press(pilot, "l", "plus")
         assert picture(pilot.app) == snapshot
+
+
+async def test_w_saves_the_view_as_a_picture(traffic_file, tmp_path):
+    async with showing(DiagramScreen(Source(traffic_file))) as pilot:
+        await press(pilot, "l", "w", *"a.jpg", "enter")
+        assert "must end in" in picture(pilot.app)
+        await press(pilot, *["backspace"] * 3, *"svg", "enter")
+        await until(pilot, "Saved a.svg")
+    assert all(text in (tmp_path / "a.svg").read_text() for text in ("Westbound, lane 1: trajectories", "(CST)"))
