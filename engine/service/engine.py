@@ -55,6 +55,8 @@ class Engine:
         """The store's count of changes, and the time, at the monitor's latest reading."""
         self._housekeeping = Housekeeping(options.store, outputs)
         self._draining = False
+        self._unread = ""
+        """Why the source was lost when a drain stopped reading it. That it comes back afterwards is too late."""
         self.changes = 0
 
     def wake(self) -> None:
@@ -67,12 +69,14 @@ class Engine:
 
     def status(self, db: Database) -> Status:
         backlog = self._source.backlog  # Before the survey, so that no input can slip between the two.
+        source = self._source.state
+        backlog |= source.withheld
         status = survey(db)
         self._monitor.reading.complete(status)
         status.running, status.state = True, self._state
         status.pid, status.started_at = os.getpid(), self._started_at
         status.idle &= not backlog
-        status.source = SourceStatus(*self._source.state, backlog)
+        status.source = SourceStatus(source.name, source.doing, source.lost, backlog)
         status.outputs = [output.state for output in self._outputs]
         status.rectifier.workers = self._workers.count
         return status
@@ -203,7 +207,7 @@ class Engine:
 
     def _drained(self) -> bool:
         if self._scheduler.reading and not self._source.backlog:
-            self._scheduler.reading = False
+            self._scheduler.reading, self._unread = False, self._source.state.lost
             self.wake()
         if self._scheduler.reading or not self._core.idle:
             return False
@@ -214,8 +218,8 @@ class Engine:
     def _finish(self) -> None:
         drained = self._draining and not self._must_stop()
         problems = self._settle_outputs(PATIENCE_S if drained else 0.0)
-        if drained and self._source.state.lost:
-            problems.append(f"the source could not be read to its end: {self._source.state.lost}")
+        if drained and self._unread:
+            problems.append(f"the source could not be read to its end: {self._unread}")
         with suppress(*STORE_ERRORS), self._core.step(time.time()):
             self._monitor.close(self._core, time.time())
             status = survey(self._core.db)

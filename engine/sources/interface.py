@@ -13,12 +13,14 @@ left out. No method of a source waits for a disk or a server: it has a thread fo
 import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 from engine.model import Fragment, Problem
 
 Positions: TypeAlias = Mapping[str, bytes | None]
 """How far the source has been read, as changes to a table of opaque values. None removes the entry."""
+Arrival: TypeAlias = Literal["edited", "inserted", "found"]
+"""How a document came. One that was `found`, by reading the whole collection, may be either of the others."""
 
 
 @dataclass(slots=True, kw_only=True)
@@ -33,6 +35,9 @@ class Delivery:
     documents: dict[str, bytes | None] = field(default_factory=dict)
     """For MongoDB, the key of the fragment that each document now holds, or None if it is unusable. Any other
     fragment that the document held before is superseded, and one that it holds again comes back."""
+    arrivals: dict[str, Arrival] = field(default_factory=dict)
+    """By document; `edited` where it is left out. A collection may be emptied and its ids used again, so a document
+    that is not known to be edited supersedes only a fragment of its own time."""
     reread: bool = False
     """The source looked again of its own accord, so fragments that the store has do not count as duplicates."""
     positions: dict[str, bytes | None] = field(default_factory=dict)
@@ -61,6 +66,8 @@ class SourceState(NamedTuple):
     """Such as `watching`, `polling`, `catching up, 212 files to go` or `reconnecting`."""
     lost: str = ""
     """Why it cannot be read at present. Empty while it can."""
+    withheld: bool = False
+    """Whether it is lost, and yet known to hold writes that have not been read."""
 
 
 class Source(Protocol):

@@ -97,8 +97,10 @@ class Producer(RetryingThread):
         """Wait, unless the engine asks for a look."""
         self._wait(lambda: self._looks_done < self._looks_asked, seconds)
 
-    def _tell(self, doing: str, lost: str = "") -> None:
-        state = self._state._replace(doing=doing, lost=lost)
+    def _tell(self, doing: str, lost: str = "", *, withheld: bool = False) -> None:
+        state = self._state._replace(doing=doing, lost=lost, withheld=withheld)
+        if self._state.lost and not lost:
+            self._looked(self._looks_done, more=True)  # Input may have come while it was lost.
         if state != self._state:
             self._state = state
             self._wake()

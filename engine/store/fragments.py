@@ -95,6 +95,12 @@ def version_of(db: Database, document: str) -> Version | None:
     return next(select(db, Version, query, document), None)
 
 
+def assign_document(db: Database, key: bytes, document: str | None) -> None:
+    """Note which document holds the fragment with that key now, if any does."""
+    query = "UPDATE fragments SET document = ?2 WHERE key = ?1 AND NOT superseded AND document IS NOT ?2"
+    db.execute(query, (key, document))
+
+
 def supersede(db: Database, number: int) -> None:
     db.execute("DELETE FROM redo WHERE fragment = ?", (number,))
     db.execute(

@@ -6,6 +6,7 @@ from bson import ObjectId
 
 from engine.errors import InputError
 from engine.model import Problem
+from engine.sources.mongodb import change_stream
 from engine.sources.mongodb import pages as collection
 from engine.sources.mongodb import source as mongodb
 from engine.sources.mongodb.address import CollectionAddress
@@ -39,8 +40,8 @@ def server(request):
 
 @pytest.fixture
 def watch(monkeypatch):
-    for name in ("GATHER_S", "POLL_S"):
-        monkeypatch.setattr(mongodb, name, 0.05)
+    monkeypatch.setattr(change_stream, "GATHER_S", 0.05)
+    monkeypatch.setattr(mongodb, "POLL_S", 0.05)
     started = []
 
     def start(uri, raw):

@@ -10,14 +10,16 @@ from engine.preparation.segments import direction_of, segment_of
 from engine.service.core.journal import Journal
 from engine.service.core.segments import FragmentBounds, Segment, Segments
 from engine.service.core.track_keeper import TrackKeeper
-from engine.sources.interface import Delivery, SourceJob
+from engine.sources.interface import Arrival, Delivery, SourceJob
 from engine.store.database import Database, get_meta
 from engine.store.encodings import pack_fragment, same_fragment
 from engine.store.events import first_telling
 from engine.store.fragments import (
     Receipt,
+    StoredFragment,
     add_fragment,
     add_unreadable,
+    assign_document,
     save_positions,
     stored_fragment,
     supersede,
@@ -30,6 +32,8 @@ from engine.times import day_of, zone_named
 
 _TOLD = 3
 """How many of a delivery's problems get an event of their own."""
+_SAME_TIME_S = 60.0
+"""How far apart two versions of a fragment may lie, as after a node's clock was put right."""
 
 
 class PackedFragment(NamedTuple):
@@ -79,6 +83,13 @@ def _storable(text: str) -> str:
     return text if text.isascii() else text.encode("utf-8", "backslashreplace").decode()
 
 
+def _is_new_version(old: StoredFragment, new: PackedFragment | None, arrival: Arrival) -> bool:
+    """Whether a document that held `old` now holds a version of it, and not another vehicle under a reused id."""
+    if arrival == "edited" or new is None:
+        return arrival != "inserted"
+    return new.bounds.start <= old.end + _SAME_TIME_S and old.start <= new.bounds.end + _SAME_TIME_S
+
+
 class Intake:
     def __init__(self, db: Database, journal: Journal, segments: Segments, keeper: TrackKeeper) -> None:
         self._db = db
@@ -96,12 +107,17 @@ class Intake:
 
     def _supersede(self, packed: PackedDelivery) -> None:
         """Drop each fragment whose document now holds something else, even if only in a field outside its key."""
-        data = {one.key: one.data for one in packed.fragments}
+        by_key = {one.key: one for one in packed.fragments}
         for document, key in packed.delivery.documents.items():
-            old = version_of(self._db, document)
-            if old and (old.key != key or not same_fragment(old.data, data.get(old.key, old.data))):
-                self._keeper.withdraw(stored_fragment(self._db, old.id))
+            old, new = version_of(self._db, document), by_key.get(key or b"")
+            if not old or (old.key == key and (not new or same_fragment(old.data, new.data))):
+                continue
+            stored = stored_fragment(self._db, old.id)
+            if _is_new_version(stored, new, packed.delivery.arrivals.get(document, "edited")):
+                self._keeper.withdraw(stored)
                 supersede(self._db, old.id)
+            else:
+                assign_document(self._db, old.key, None)
 
     def _queue(self, packed: PackedDelivery) -> int:
         db, delivery, now = self._db, packed.delivery, self._journal.now
@@ -119,7 +135,10 @@ class Intake:
             receipt = Receipt(one.key, one.name, start, end, day, origin, now, segment.id, document)
             if add_fragment(db, receipt, one.data, one.sketch):
                 new[segment].append(one)
-            elif not delivery.reread:
+                continue
+            if document in delivery.arrivals:  # The collection may be a copy, in which it is edited from now on.
+                assign_document(db, one.key, document)
+            if not delivery.reread:
                 duplicates[day, segment.id, "duplicate"] += 1
         add_tallies(db, duplicates)
         for segment, own in new.items():

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import bson
 import pymongo
@@ -19,7 +19,7 @@ from engine.errors import InputError, UnusableFragmentError
 from engine.formats.documents.fields import FIELDS, fragment_from_document
 from engine.formats.options import ReadOptions
 from engine.model import Fragment, Problem
-from engine.sources.interface import Delivery
+from engine.sources.interface import Arrival, Delivery
 from engine.sources.mongodb.address import CollectionAddress
 from engine.text import printable
 
@@ -76,23 +76,31 @@ def bookmark(document: bytes) -> bytes:
     return bson.encode({"_id": bson.decode(document, _RAW)["_id"]})
 
 
+class RawDocument(NamedTuple):
+    data: bytes
+    arrival: Arrival
+
+
 @dataclass(frozen=True)
 class DocumentsJob:
     """Raw documents in the order of their changes, and the position that follows them."""
 
     origin: str
     namespace: str
+    prefix: str
+    """With a document's `_id`, it makes the name by which the store knows the document."""
     options: ReadOptions
-    documents: list[bytes] = field(repr=False)
+    documents: list[RawDocument] = field(repr=False)
     positions: dict[str, bytes | None]
     reread: bool
 
     def read(self) -> Delivery:
         delivery = Delivery(origin=self.origin, positions=self.positions, reread=self.reread)
         latest = {}
-        for raw in self.documents:
+        for raw, arrival in self.documents:
             name, outcome = _parse(raw, self.origin, self.options)
-            latest[f"{self.namespace} {name}"] = raw, outcome
+            latest[f"{self.prefix} {name}"] = raw, outcome
+            delivery.arrivals.setdefault(f"{self.prefix} {name}", arrival)
         for document, (raw, outcome) in latest.items():
             if isinstance(outcome, Problem):
                 delivery.report(outcome, self.namespace, raw)
@@ -104,7 +112,7 @@ class DocumentsJob:
 
     def abandon(self, cause: str) -> Delivery:
         delivery = Delivery(origin=self.origin, positions=self.positions)
-        for raw in self.documents:
+        for raw, _ in self.documents:
             delivery.report(Problem("rejected", self.origin, f"document {_name(raw)}", cause), self.namespace, raw)
         return delivery
 

@@ -1,61 +1,52 @@
 """A MongoDB collection as a live source: its change stream, or polling where the server has none."""
 
-import hashlib
 import math
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from functools import partial
+from contextlib import closing, contextmanager
 from typing import Any
 
-import bson
 import msgspec
-import numpy as np
-from bson.raw_bson import RawBSONDocument
-from pymongo.change_stream import ChangeStream
+from pymongo import ReadPreference
 from pymongo.errors import OperationFailure
 
 from engine.formats.options import ReadOptions
 from engine.sources.interface import SourceState
 from engine.sources.mongodb.address import CollectionAddress
+from engine.sources.mongodb.change_stream import CANNOT_RESUME, ChangeStream
 from engine.sources.mongodb.pages import (
-    PAGE_BYTES,
-    PAGE_DOCUMENTS,
-    PROJECTION,
     DocumentsJob,
+    RawDocument,
     RawHandle,
     bookmark,
     connected,
     incarnation,
     page_after,
 )
+from engine.sources.mongodb.sweeping import Sweeper, write_count
 from engine.sources.producer import Producer
 from engine.text import printable
 
-GATHER_S = 0.5
-"""How long the server holds a request for changes open, and how long changes are gathered into one job."""
 IDLE_TOKEN_S = 60.0
 """How often the token of a quiet stream is saved, so that it does not grow too old."""
 POLL_S = 1.0
 SWEEP_SHARE = 0.1
 """The largest share of the time that is spent on reading a polled collection through for changes."""
 STALL_S = 5.0
-"""A server that leaves a request unanswered for this long counts as lost."""
+"""A server that leaves a request unanswered, or its change stream standing, for this long counts as lost."""
+SHARDED_STALL_S = 30.0
+"""The stream of a sharded cluster moves only as often as its quietest shard writes, which is every 10 s."""
 
 _ABSENT = "waiting for the collection to be made"
 _DROPPED = "the collection was dropped or renamed; what the store has stays"
+_NO_MAJORITY = "waiting for a majority of the replica set, without which the newest writes cannot be read"
 _STANDALONE = 40573
-_CANNOT_RESUME = {136, 260, 280, 286, 10334, 40576, 40585}
-"""The token is too old, unknown or past the collection's end, or an event is too large to send."""
-_PIPELINE: list[dict[str, Any]] = [
-    {"$match": {"operationType": {"$in": ["insert", "replace", "update", "invalidate"]}}},
-    {"$project": {"clusterTime": 1, **{f"fullDocument.{name}": 1 for name in PROJECTION}}},
-]
 
 
 class _Position(msgspec.Struct, frozen=True):
     token: bytes | None = None
     incarnation: bytes | None = None
+    """The collection that the token follows. Another may have taken its name since."""
     scanning: bool = True
     """Whether the documents that were there before the token are still being read."""
     scanned: bytes | None = None
@@ -65,12 +56,15 @@ class MongoSource(Producer):
     def __init__(self, collection: CollectionAddress, options: ReadOptions) -> None:
         super().__init__(str(collection))
         self._collection = collection
-        self._job = partial(DocumentsJob, str(collection), collection.namespace, options)
+        self._options = options
+        self._first_name = f"collection:{collection.namespace}"
+        self._first: bytes | None = None
+        """The first collection of this name that the store read. Its position is saved under `_first_name`."""
         self._position = _Position()
         self._exists = False
         self._existed = False
         self._asked_at = math.inf
-        self._sweeper: _Sweeper | None = None
+        self._sweeper: Sweeper | None = None
 
     @property
     def state(self) -> SourceState:
@@ -81,6 +75,10 @@ class MongoSource(Producer):
     def _restore(self, positions: Mapping[str, bytes]) -> None:
         if saved := positions.get(self._state.name):
             self._position = msgspec.msgpack.decode(saved, type=_Position)
+        self._first = positions.get(self._first_name)
+        for name, saved in positions.items():  # The first release saved it only as part of an address's position.
+            if not self._first and name.startswith("mongodb") and name.endswith(f"/{self._collection.namespace}"):
+                self._first = msgspec.msgpack.decode(saved, type=_Position).incarnation
 
     def _explain(self, error: Exception) -> str:
         return self._collection.explain(error)
@@ -94,7 +92,7 @@ class MongoSource(Producer):
                 except OperationFailure as error:
                     if error.code == _STANDALONE:
                         self._poll(handle)
-                    if error.code not in _CANNOT_RESUME or self._position.token is None:
+                    if error.code not in CANNOT_RESUME or self._position.token is None:
                         raise
                     self._note(
                         f"the change stream cannot resume, so the collection is read again: {self._explain(error)}"
@@ -104,94 +102,91 @@ class MongoSource(Producer):
 
     def _follow(self, handle: RawHandle) -> None:
         """Read the stream, and whatever was there before it, until the collection goes away."""
-        token = self._position.token and bson.decode(self._position.token)
-        with self._asking():
-            stream = handle.watch(
-                _PIPELINE,
-                "updateLookup",
-                start_after=token or None,
-                max_await_time_ms=int(GATHER_S * 1000),
-                batch_size=PAGE_DOCUMENTS,
-            )
-        with stream:
-            self._sweeper = None
-            if (found := self._find(handle)) != self._position.incarnation or not token:
+        with closing(ChangeStream(handle, self._position.token, self._asking)) as stream:
+            self._sweeper, found = None, self._find(handle)
+            if not self._position.token or (found and not self._position.incarnation):
                 self._position = _Position(self._position.token, found)
             self._looked(self._looks_done, more=True)
-            if self._position.scanning:
-                self._move(token=_token_of(stream) or self._position.token)
+            replaced = found != self._position.incarnation
+            if self._position.scanning and not replaced:
+                self._move(token=stream.token or self._position.token)
                 self._scan(handle)
-            self._read_stream(handle, stream)
+            self._read_stream(handle, stream, replaced=replaced)
 
     def _scan(self, handle: RawHandle) -> None:
         self._tell("reading the documents already there")
+        primary = handle.with_options(read_preference=ReadPreference.PRIMARY)  # A secondary may trail the stream.
         while self._position.scanning:
             with self._asking():
-                page = page_after(handle, self._position.scanned)
+                page = page_after(primary, self._position.scanned)
             self._move(scanning=bool(page), scanned=bookmark(page[-1]) if page else None)
-            self._deliver(page, reread=True)
+            self._deliver([RawDocument(data, "found") for data in page], reread=True)
 
-    def _read_stream(self, handle: RawHandle, stream: ChangeStream[RawBSONDocument]) -> None:
-        saved_at = -math.inf
-        look, look_time = 0, None
+    def _read_stream(self, handle: RawHandle, stream: ChangeStream, *, replaced: bool) -> None:
+        """Each round notes the server's time, and has caught up once the stream has passed it.
+
+        If the collection has been `replaced`, what remains of the old one's stream is read first.
+        """
+        sharded = handle.database.client.is_mongos
+        saved_at, moved_at = -math.inf, time.monotonic()
+        look, goal, caught_up = 0, None, False
         while stream.alive:
             self._stop_if_closed()
-            if not self._exists:
-                self._move(incarnation=self._find(handle))
-            self._say("following the change stream")
-            if look < self._looks_asked:
+            if goal is None or look < self._looks_asked or (caught_up and not sharded):
                 look = self._looks_asked
                 with self._asking():
-                    look_time = handle.database.command("ping")["operationTime"]
-            documents, reached = self._gather(stream)
+                    goal = handle.database.command("ping")["operationTime"]
+            before = self._position.token
+            pages, full, ran_dry = stream.gather()
+            if not self._position.incarnation:
+                self._move(incarnation=self._find(handle))
+            if replaced:  # An edit comes with the document that has the `_id` now, which may be the new collection's.
+                pages = [[RawDocument(one.data, "inserted") for one in page] for page in pages]
+            for page in pages[:-1]:
+                self._deliver(page, reread=False)
             if stream.alive:
-                self._move(token=_token_of(stream) or self._position.token)
-            if documents or time.monotonic() - saved_at > IDLE_TOKEN_S:
-                self._deliver(documents, reread=False)
+                self._move(token=stream.token or before)
+            if pages[-1] or time.monotonic() - saved_at > IDLE_TOKEN_S:
+                self._deliver(pages[-1], reread=False)
                 saved_at = time.monotonic()
-            if stream.alive and (reached is None or reached >= look_time):
-                self._looked(look, more=_full(len(documents), sum(map(len, documents))))
-
-    def _gather(self, stream: ChangeStream[RawBSONDocument]) -> tuple[list[bytes], Any]:
-        """The next changed documents, and the server's time of the last one unless the stream has no more."""
-        documents: list[bytes] = []
-        size, reached, until = 0, None, math.inf
-        while stream.alive and not _full(len(documents), size) and time.monotonic() < until:
-            with self._asking():
-                event = stream.try_next()
-            if event is None:
-                return documents, None
-            reached, until = event["clusterTime"], min(until, time.monotonic() + GATHER_S)
-            if (document := event.get("fullDocument")) is not None:
-                documents.append(bytes(document.raw))
-                size += len(documents[-1])
-        return documents, reached
+            caught_up = stream.has_passed(goal, ran_dry=ran_dry)
+            if not stream.alive or (caught_up and replaced):
+                return
+            if caught_up or self._position.token != before:
+                moved_at = time.monotonic()
+            if time.monotonic() - moved_at > (SHARDED_STALL_S if sharded else STALL_S):
+                self._tell("waiting for a majority", _NO_MAJORITY, withheld=True)
+                self._looked(look, more=False)
+            else:
+                self._say("following the change stream")
+                self._looked(look if caught_up else self._looks_done, more=full or not caught_up)
 
     def _poll(self, handle: RawHandle) -> None:
         """Read new ids at once, and go through the whole collection for other changes if it has been written to."""
         if self._sweeper is None:
             self._note("the server is standalone and so has no change stream; polling it instead")
-            self._sweeper = _Sweeper()
-        sweeper, swept, tailed, due = self._sweeper, None, None, 0.0
+        swept, tailed, due = None, None, 0.0
         while True:
             look, existed = self._looks_asked, self._exists
             with self._asking():
-                version = self._find(handle), _writes(handle)
+                version = self._find(handle), write_count(handle)
+            if self._sweeper is None or version[0] != self._position.incarnation:
+                self._sweeper, self._position, swept = Sweeper(), _Position(None, version[0]), None
             if existed and not self._exists:
                 self._note(_DROPPED)
             self._say("polling (standalone server)")
             if version != swept and (swept is None or look > self._looks_done or time.monotonic() >= due):
                 began = time.monotonic()
-                self._sweep(handle, sweeper)
+                self._sweep(handle, self._sweeper)
                 swept = tailed = version
                 due = began + (time.monotonic() - began) / SWEEP_SHARE
             elif version != tailed:
-                self._tail(handle, sweeper)
+                self._tail(handle, self._sweeper)
                 tailed = version
             self._looked(look, more=False)
             self._rest(POLL_S)
 
-    def _sweep(self, handle: RawHandle, sweeper: "_Sweeper") -> None:
+    def _sweep(self, handle: RawHandle, sweeper: Sweeper) -> None:
         last, tailed_at = None, time.monotonic()
         for page in self._pages(handle, None):
             self._deliver_unseen(sweeper.swept(page))
@@ -201,7 +196,7 @@ class MongoSource(Producer):
                 tailed_at = time.monotonic()
         sweeper.finish(last)
 
-    def _tail(self, handle: RawHandle, sweeper: "_Sweeper") -> None:
+    def _tail(self, handle: RawHandle, sweeper: Sweeper) -> None:
         for page in self._pages(handle, sweeper.highest):
             self._deliver_unseen(sweeper.appended(page))
 
@@ -218,11 +213,15 @@ class MongoSource(Producer):
     def _deliver_unseen(self, documents: list[bytes]) -> None:
         if documents:
             self._looked(self._looks_done, more=True)
-            self._offer(self._job(documents, {}, reread=True))
+            self._deliver([RawDocument(data, "found") for data in documents], reread=True)
 
-    def _deliver(self, documents: list[bytes], *, reread: bool) -> None:
-        position: dict[str, bytes | None] = {self._state.name: msgspec.msgpack.encode(self._position)}
-        self._offer(self._job(documents, position, reread))
+    def _deliver(self, documents: list[RawDocument], *, reread: bool) -> None:
+        """An `_id` is unique only in one collection, so the names of a later one's documents hold its UUID too."""
+        uuid, namespace = self._position.incarnation, self._collection.namespace
+        self._first = self._first or uuid
+        prefix = f"{namespace} {uuid.hex()}" if uuid and uuid != self._first else namespace
+        positions = {self._state.name: msgspec.msgpack.encode(self._position), self._first_name: self._first}
+        self._offer(DocumentsJob(self._state.name, namespace, prefix, self._options, documents, positions, reread))
 
     def _move(self, **changes: Any) -> None:
         self._position = msgspec.structs.replace(self._position, **changes)
@@ -249,50 +248,3 @@ class MongoSource(Producer):
             yield
         finally:
             self._asked_at = math.inf
-
-
-class _Sweeper:
-    """Knows the documents of a polled collection by a digest each, so that only changed ones are delivered."""
-
-    def __init__(self) -> None:
-        self.highest: bytes | None = None
-        self._known = np.zeros(1, np.int64)
-        self._appended: set[int] = set()
-        self._sweep = [self._known]
-
-    def swept(self, page: list[bytes]) -> list[bytes]:
-        digests = np.array([_digest(document) for document in page], np.int64)
-        self._sweep.append(digests)
-        known = self._known[np.searchsorted(self._known, digests, "right") - 1] == digests
-        return [page[n] for n in np.flatnonzero(~known) if int(digests[n]) not in self._appended]
-
-    def appended(self, page: list[bytes]) -> list[bytes]:
-        self._appended.update(map(_digest, page))
-        self.highest = bookmark(page[-1])
-        return page
-
-    def finish(self, highest: bytes | None) -> None:
-        self._known = np.unique(np.concatenate(self._sweep))
-        self.highest, self._appended, self._sweep = highest, set(), self._sweep[:1]
-
-
-def _digest(document: bytes) -> int:
-    return int.from_bytes(hashlib.sha256(document).digest()[:8], signed=True)
-
-
-def _writes(handle: RawHandle) -> object:
-    """A value that changes with each write to the collection. Where the server does not say, it always changes."""
-    try:
-        return [
-            row["latencyStats"]["writes"]["ops"] for row in handle.aggregate([{"$collStats": {"latencyStats": {}}}])
-        ]
-    except OperationFailure:
-        return object()
-
-
-def _token_of(stream: ChangeStream[RawBSONDocument]) -> bytes | None:
-    return bson.encode(stream.resume_token) if stream.resume_token else None
-
-
-def _full(documents: int, size: int) -> bool:
-    return documents >= PAGE_DOCUMENTS or size >= PAGE_BYTES
