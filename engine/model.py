@@ -18,7 +18,8 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 Records: TypeAlias = NDArray[Any]
-"""An array with a structured dtype."""
+Record: TypeAlias = Any
+"""An array with a structured dtype, and one element of it."""
 Id: TypeAlias = str | int | float | dict[str, str]
 """An id in the form it came in: a string, a number or `{"$oid": "..."}`."""
 
@@ -231,8 +232,10 @@ class Trajectory:
     """The first and last time of each stretch that no camera saw."""
     links: list[Link]
     quality_flags: list[str]
-    """Our own warnings: `overlap`, `hard_braking`, `solver_fallback`, `not_rectified`."""
+    """Our own warnings: `doubtful`, `overlap`, `hard_braking`, `solver_fallback`, `not_rectified`."""
     final: bool = True
+    pieces: list[dict[str, Any]] = field(default_factory=list)
+    """For each stretch of a fragment that it holds only in part: the `id`, and the times `from` and `to`."""
 
     @property
     def timestamp(self) -> Floats:

@@ -73,6 +73,9 @@ def summary_fields(report: Report, seconds: float) -> dict[str, Any]:
             "duplicate": report.duplicate,
         },
         "skipped_rows": report.skipped_rows,
+        "cuts": report.cuts,
+        "dropped": report.dropped,
+        "trimmed": report.trimmed,
         "trajectories": report.trajectories,
         "flagged": report.flagged,
         "traffic_s": round(report.traffic_s, 3),
@@ -82,14 +85,21 @@ def summary_fields(report: Report, seconds: float) -> dict[str, Any]:
     }
 
 
+def _by_reason(name: str, counts: Counter[str]) -> list[tuple[str, int, str]]:
+    rows = [("    of them", count, reason) for reason, count in counts.most_common()]
+    return [(name, counts.total(), ""), *rows] if rows else []
+
+
 def summary_lines(report: Report, seconds: float, out: Path) -> list[str]:
     rows = [
         ("Fragments in", report.received, ""),
         ("  used", report.used, ""),
         ("  dropped", report.dropped.total(), ""),
-        *(("    of them", count, reason) for reason, count in report.dropped.most_common(5)),
+        *(("    of them", count, reason) for reason, count in report.dropped.most_common()),
         ("  rejected", report.rejected, ""),
         *([("  duplicate", report.duplicate, "")] if report.duplicate else []),
+        *_by_reason("Cuts", report.cuts),
+        *_by_reason("Pieces left out", report.trimmed),
         *([("Rows skipped", report.skipped_rows, "")] if report.skipped_rows else []),
         ("Trajectories out", report.trajectories, f"in {out}"),
         *(("  flagged", count, flag) for flag, count in report.flagged.most_common()),

@@ -13,11 +13,11 @@ from engine.model import GUIDE, Records
 
 
 class Decision(NamedTuple):
-    """What became of one fragment. Following `parent` leads to the `start` of its chain."""
+    """What became of one track. Following `parent` leads to the `start` of its chain."""
 
     kind: Literal["start", "link", "merge", "dropped"]
     parent: bytes = b""
-    """For `link` and `merge`, the key of the chain's last-ending fragment so far. It is decided no later."""
+    """For `link` and `merge`, the key of the chain's last-ending track so far. It is decided no later."""
     cost: float = 0.0
     confidence: float = 1.0
     reason: str = ""
@@ -25,6 +25,10 @@ class Decision(NamedTuple):
     overlap: bool = False
     """Whether another vehicle's footprint overlaps this fragment or the gap before it."""
     guide: bytes = b""
+    doubt: float = 0.0
+    """The chance that it is a mistake: that a join mixes two vehicles, or that a start is a break or no vehicle."""
+    rival: bytes = b""
+    """The key of the best predecessor that it did not get, where there is any doubt."""
 
     def guide_rows(self) -> Records:
         """Where the traffic around says the vehicle was in the gap."""

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.association.gaps.guides import Guides, make_guides
+from engine.association.linking.corrections import Corrections
 from engine.association.linking.groups import Groups, assign_parents, decided_groups, roots
 from engine.association.linking.passes import Situation, associate
 from engine.association.traffic.blind_spots import blind_map
 from engine.association.traffic.index import index_traffic, road_extent
-from engine.association.traffic.priors import learn_priors
+from engine.association.traffic.priors import learn_priors, with_noise
 from engine.association.verdicts import Decision, Verdicts
 from engine.model import Bools, Ints
 from engine.preparation.packing import HEAD, NODE
@@ -23,6 +24,7 @@ _CONTEXT = 20.0
 """Seconds of traffic that are indexed before the earliest open end and after the horizon."""
 _MEMORY = 60.0
 """Seconds before the earliest open end from which tracks still tell of sizes and blind spots."""
+_BLOCKED_DOUBT = 0.5
 _UNDECIDED = Decision("start")
 _FALSE = Decision("dropped", reason="too brief to stand alone, and it fits no vehicle")
 _INSIDE = Decision("dropped", reason="brief, and it lies inside another vehicle")
@@ -49,12 +51,20 @@ def link_window(
     ignored. A window that is no track's `start_window` or `close_window` decides nothing and may be skipped.
     """
     verdicts = Verdicts({}, {track.key: False for track in tracks if track.close_window == window})
-    if all(track.end < window * WINDOW for track in tracks):
+    verdicts.decisions.update(
+        (track.key, Decision("dropped", reason=track.void))
+        for track in sorted(filter(attrgetter("void"), tracks))
+        if track.start_window == window
+    )
+    tracks = list(itertools.filterfalse(attrgetter("void"), tracks))
+    if all(track.end < window * WINDOW and track.start_window < window for track in tracks):
         return verdicts  # Nothing is seen from here on, so nothing tells of a blind spot either.
     relevant = _relevant(window, tracks, decided, held)
     if not relevant.open.any():
         return verdicts
     situation, groups = _situation(window, relevant), decided_groups(relevant.parent, ~relevant.fresh)
+    corrections = Corrections(relevant.tracks, situation.traffic.heads)
+    corrections.join(groups, relevant.open)
     fates = associate(situation, groups)
 
     chain_of, parent, ordered = roots(groups), relevant.parent.copy(), relevant.tracks
@@ -62,17 +72,20 @@ def link_window(
     windows = np.array([ordered[i].start_window for i in fresh.tolist()])
     queue = fresh[np.lexsort((situation.traffic.heads["start"]["t"][fresh], windows))]
     assign_parents(chain_of, np.flatnonzero(relevant.open & ~relevant.fresh), queue, parent)
+    corrections.split(parent, relevant.fresh, queue)
     due, next_due = np.split(queue, [np.count_nonzero(windows == window)])
     if len(due):
         earlier = list(map(attrgetter("guide"), relevant.decisions))
         guides = make_guides(situation, fates, chain_of, parent, groups.confidence, earlier, due, ordered[0].direction)
         for i in due.tolist():
             dropped = _FALSE if fates.left_out[chain_of[i]] else _INSIDE if guides.inside[i] else None
-            verdicts.decisions[ordered[i].key] = dropped or _decision(ordered, i, parent[i], groups, guides)
+            verdicts.decisions[ordered[i].key] = dropped or _decision(
+                ordered, i, parent[i], groups, guides, parent[i] < 0 and i in corrections.after_split
+            )
 
     # An end stays open if it is hiding, or if the next window is about to continue it.
     hiding = np.flatnonzero(fates.hiding & (chain_of == np.arange(len(ordered))))
-    for i in np.append(hiding, parent[next_due]).tolist():
+    for i in [*hiding.tolist(), *parent[next_due].tolist(), *corrections.joined]:
         if i >= 0 and ordered[i].key in verdicts.held:
             verdicts.held[ordered[i].key] = True
     return verdicts
@@ -116,26 +129,26 @@ def _situation(window: int, relevant: _Relevant) -> Situation:
     traffic = index_traffic(heads, nodes, since, min(horizon + _CONTEXT, latest), road_extent(heads))
     names = list(map(attrgetter("segment"), relevant.tracks))
     segment = np.fromiter(map(dict(zip(set(names), itertools.count())).__getitem__, names), np.int64)
-    return Situation(
-        traffic,
-        blind_map(traffic),
-        learn_priors(heads, relevant.parent),
-        segment,
-        relevant.fresh,
-        relevant.open,
-        horizon,
-    )
+    priors = learn_priors(traffic)
+    traffic = traffic._replace(heads=with_noise(heads, priors, traffic.fitted))
+    return Situation(traffic, blind_map(traffic), priors, segment, relevant.fresh, relevant.open, horizon)
 
 
-def _decision(tracks: list[Track], i: int, parent: int, groups: Groups, guides: Guides) -> Decision:
-    overlap = bool(guides.overlap[i])
-    if parent < 0 or guides.blocked[i]:
-        return Decision("start", overlap=overlap)
+def _decision(tracks: list[Track], i: int, parent: int, groups: Groups, guides: Guides, corrected: bool) -> Decision:
+    overlap, confidence = bool(guides.overlap[i]), round(float(groups.confidence[i]), 3)
+    starts, rival = parent < 0 or guides.blocked[i], parent if guides.blocked[i] else groups.rival[i]
+    doubt = round(_BLOCKED_DOUBT if guides.blocked[i] else float(groups.missed[i]) if starts else 1 - confidence, 2)
+    doubt = 0.0 if corrected else doubt
+    rival_key = tracks[rival].key if doubt and rival >= 0 else b""
+    if starts:
+        return Decision("start", overlap=overlap, doubt=doubt, rival=rival_key)
     return Decision(
         "link" if tracks[i].start > tracks[parent].end else "merge",
         tracks[parent].key,
         round(float(groups.cost[i]), 1),
-        round(float(groups.confidence[i]), 3),
+        confidence,
         overlap=overlap,
         guide=guides.rows.get(i, b""),
+        doubt=doubt,
+        rival=rival_key,
     )

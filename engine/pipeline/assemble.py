@@ -6,11 +6,11 @@ import math
 import statistics
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.model import RATE, TYPICAL_SIZES, Bools, Floats, Fragment, Id, Link, Samples, Trajectory, id_text
+from engine.model import RATE, TYPICAL_SIZES, Bools, Floats, Id, Link, Samples, Trajectory, id_text
 from engine.pipeline.chain import Chain, Member
 from engine.preparation.piece import Piece
 from engine.rectification.rectify import Observed, Rectified, Sighting, nearest_tick, rectify
@@ -25,6 +25,7 @@ class _Part(NamedTuple):
     samples: Samples
     start: float
     end: float
+    piece: Piece
 
 
 class Fit(NamedTuple):
@@ -69,34 +70,37 @@ def _parts(chain: Chain) -> list[_Part]:
     """The members with their usable samples, in time order."""
     parts = []
     for member in chain.members:
-        samples = Piece.from_bytes(member.piece).samples(member.fragment, member.settings)
-        parts.append(_Part(member, samples, float(samples.t[0]), float(samples.t[-1])))
+        piece = Piece.from_bytes(member.piece)
+        samples = piece.samples(member.fragment, member.settings)
+        parts.append(_Part(member, samples, float(samples.t[0]), float(samples.t[-1]), piece))
     return sorted(parts, key=lambda part: (part.start, part.end, part.member.key))
 
 
 def _observed(parts: list[_Part], direction: int) -> Observed:
     sightings = [
         Sighting(samples, member.settings, member.decision.guide_rows() if member.decision.guide else None)
-        for member, samples, _, _ in parts
+        for member, samples, *_ in parts
     ]
     return Observed(sightings, direction)
 
 
 def _trajectory(chain: Chain, parts: list[_Part], path: Rectified) -> Trajectory:
-    fragments = [part.member.fragment for part in parts]
-    first = next((part.member.fragment for part in parts if part.member.decision.kind == "start"), fragments[0])
-    passes = _passes(parts)
+    earliest = list({part.member.fragment.key: part for part in reversed(parts)}.values())
+    once = sorted(earliest, key=lambda part: (part.start, part.end, part.member.key))
+    fragments = [part.member.fragment for part in once]
+    starter = next((part.member for part in parts if part.member.decision.kind == "start"), parts[0].member)
+    first, passes = starter.fragment, _passes(once)
     coarse_class = _most_common(fragment.coarse_class for fragment in fragments)
     typical = TYPICAL_SIZES.get(coarse_class, TYPICAL_SIZES[0])
     overlap = ["overlap"] if any(member.decision.overlap for member in chain.members) else []
     return Trajectory(
-        id=_unique_id(first) if chain.id_taken else first.id,
+        id=_unique_id(starter) if chain.id_taken else first.id,
         first_tick=path.first_tick,
         x=path.x,
         y=path.y,
         direction=chain.direction,
-        length=_median((fragment.length for fragment in fragments), typical[0]),
-        width=_median((fragment.width for fragment in fragments), typical[1]),
+        length=_median((part.piece.length or part.member.fragment.length for part in parts), typical[0]),
+        width=_median((part.piece.width or part.member.fragment.width for part in parts), typical[1]),
         height=_median((fragment.height for fragment in fragments), typical[2]),
         coarse_class=coarse_class,
         fine_class=_most_common(fragment.fine_class for fragment in fragments),
@@ -118,14 +122,32 @@ def _trajectory(chain: Chain, parts: list[_Part], path: Rectified) -> Trajectory
         imputed=_imputed(parts),
         links=_links(parts),
         quality_flags=overlap + path.flags,
+        pieces=_pieces(parts),
     )
 
 
-def _unique_id(first: Fragment) -> Id:
+def _pieces(parts: list[_Part]) -> list[dict[str, Any]]:
+    """The stretches that the chain holds of the fragments that it does not hold whole. Rejoined pieces are one."""
+    runs: list[list[_Part]] = []
+    open_runs: dict[tuple[bytes, int], list[_Part]] = {}
+    for part in parts:
+        if not part.piece.whole:
+            key, number = part.member.fragment.key, part.piece.number
+            run = open_runs[key, number + 1] = open_runs.pop((key, number), [])
+            runs += [] if run else [run]
+            run.append(part)
+    return [
+        {"id": run[0].member.fragment.id, "from": run[0].start, "to": run[-1].end}
+        for run in runs
+        if run[0].piece.number or run[-1].piece.until < math.inf
+    ]
+
+
+def _unique_id(first: Member) -> Id:
     """An id for a trajectory whose first fragment shares its id with another."""
-    if isinstance(first.id, dict):
+    if isinstance(first.fragment.id, dict):
         return {"$oid": hashlib.sha256(first.key).hexdigest()[:24]}
-    return f"{id_text(first.id)}-{first.key.hex()[:12]}"
+    return f"{id_text(first.fragment.id)}-{first.key.hex()[:12]}"
 
 
 def _median(sizes: Iterable[float], typical: float) -> float:
@@ -175,8 +197,11 @@ def _imputed(parts: list[_Part]) -> list[tuple[float, float]]:
 def _links(parts: list[_Part]) -> list[Link]:
     by_key = {part.member.key: part for part in parts}
     links = []
-    for (fragment, _, decision, *_), _, start, _ in parts:
+    for (fragment, _, decision, *_), _, start, *_ in parts:
         if decision.kind in ("link", "merge") and (parent := by_key.get(decision.parent)):
             ids = parent.member.fragment.id, fragment.id
-            links.append(Link(decision.kind, *ids, round(start - parent.end, 4), decision.cost, decision.confidence))
+            if parent.member.fragment.key != fragment.key:
+                links.append(
+                    Link(decision.kind, *ids, round(start - parent.end, 4), decision.cost, decision.confidence)
+                )
     return links

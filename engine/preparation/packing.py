@@ -1,22 +1,20 @@
-"""How a track's `head` and `path` are packed. Changing either needs a new `TRACK_VERSION`.
+"""How a track's `head` and `path` are packed. Changing either needs a new `METHOD`.
 
 Association works in forward coordinates: s is x times the direction, so that all traffic moves towards larger s.
 """
 
-from typing import Any, TypeAlias
-
 import numpy as np
-
-Record: TypeAlias = Any
-"""One element of an array with a structured dtype."""
 
 FRAME = 0.5
 """Seconds between the nodes of a path. Frame n is at n * FRAME for every track."""
 COSTS = ("bridge", "cone", "distance")
 BRIDGE, CONE, DISTANCE = range(3)
 
-STATE = np.dtype([(name, np.float64) for name in ("t", "s", "v", "y", "vy", "var_s", "cov_sv", "var_v")])
-"""One end of a track or chain: its time, position and speed, and how sure those are."""
+STATE = np.dtype([(name, np.float64) for name in ("t", "s", "v", "y", "vy", "bend", "var_s", "cov_sv", "var_v")])
+"""One end of a track or chain: its time, position and speed, and how sure those are.
+
+`bend` is by how much the speed at the end exceeds that further in. A spline straightens out towards its ends, so a
+window carries that change on."""
 
 TRACK_SETTINGS = (
     "max_gap",
@@ -34,13 +32,33 @@ HEAD = np.dtype(
     [
         ("start", STATE),
         ("end", STATE),
-        *((name, np.float64) for name in ("length", "width", "height", "log_odds_real", "trust")),
+        *(
+            (name, np.float64)
+            for name in ("origin", "length", "width", "height", "log_odds_real", "trust", "step", "size_odds")
+        ),
         *((name, np.float64) for name in TRACK_SETTINGS),
-        *((name, np.int64) for name in ("cost", "batch", "first_frame", "frames")),
+        *(
+            (name, np.int64)
+            for name in (
+                "cost",
+                "batch",
+                "first_frame",
+                "frames",
+                "fragment",
+                "piece",
+                "edited",
+                "before_split",
+                "after_split",
+            )
+        ),
     ]
 )
 """`log_odds_real` is log((1 - β) / β), with β the chance that the fragment is false.
-`trust` is 0 to 1. Sizes may be NaN."""
+`trust` is 0 to 1. Sizes may be NaN.
+
+The pieces of a cut fragment share a `fragment`, which is otherwise 0. `step` is the sum of the measures of the step in
+place and speed before the piece, and `size_odds` is that step's. An `edited` track is covered by a
+correction; it has the number of the latest split that it lies before, and of the latest that it lies after."""
 
 NODE = np.dtype([(name, np.float32) for name in ("s", "v", "a", "y")])
-"""One frame of a path. Its s counts from the track's start."""
+"""One frame of a path. Its s counts from the head's `origin`."""

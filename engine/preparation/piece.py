@@ -38,6 +38,9 @@ class Piece(msgspec.Struct, frozen=True, omit_defaults=True):
     """Its place among the fragment's pieces. Samples may lie between one piece and the next."""
     cut: str = ""
     """Why the fragment is cut before it."""
+    length: float = 0.0
+    width: float = 0.0
+    """Its own, or 0 where it has only its fragment's."""
     adjustment: Adjustment = Adjustment()
     edits: tuple[Edit, ...] = ()
     """Those that cover it."""
@@ -55,9 +58,11 @@ class Piece(msgspec.Struct, frozen=True, omit_defaults=True):
 
     def samples(self, fragment: Fragment, settings: Settings) -> Samples:
         """Its usable samples, corrected."""
-        samples = clean(fragment, settings.min_confidence)
-        rows = slice(samples.t.searchsorted(self.since), samples.t.searchsorted(self.until, "right"))
-        return self.adjustment.apply(samples if self.whole else samples.part(rows))
+        raw = clean(fragment, settings.min_confidence)
+        samples = self.adjustment.apply(raw)
+        if self.whole:
+            return samples
+        return samples.part(slice(raw.t.searchsorted(self.since), raw.t.searchsorted(self.until, "right")))
 
 
 _WHOLE = Piece()

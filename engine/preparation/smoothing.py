@@ -66,3 +66,22 @@ def _kalman_smooth(
         speed[i] += pxv * pull_x + pvv * pull_v
         if i:
             pull_v += (t[i] - t[i - 1]) * pull_x
+
+
+@subroutine
+def quantile(values: Floats, share: float) -> float:
+    """By selection, which reorders `values`. numba takes seconds to compile numpy's own."""
+    rank, low, high = int(share * (len(values) - 1) + 0.5), 0, len(values) - 1
+    while low < high:
+        pivot, i, j = values[(low + high) // 2], low, high
+        while i <= j:
+            while values[i] < pivot:
+                i += 1
+            while values[j] > pivot:
+                j -= 1
+            if i <= j:
+                values[i], values[j] = values[j], values[i]
+                i, j = i + 1, j - 1
+        low, high = (i if rank >= i else low if rank <= j else high), (j if rank <= j else high)
+    found: float = values[rank]
+    return found

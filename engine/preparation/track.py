@@ -21,7 +21,7 @@ class Track(NamedTuple):
     """The summary of one piece of a fragment: a function of the fragment, its settings and its context alone."""
 
     key: bytes
-    """The fragment's own, if that is not cut."""
+    """The fragment's own, for its first or only piece."""
     segment: str
     direction: int
     start: float
@@ -43,6 +43,8 @@ class Track(NamedTuple):
     """Its fragment's key."""
     piece: bytes = b""
     """Its `Piece`, packed. It is empty for a whole fragment as it came."""
+    void: str = ""
+    """Why it follows no vehicle, if that is known without association."""
 
     def open_through(self, held: bool) -> int:
         """The last window that may add to a chain which ends with this track."""

@@ -101,7 +101,7 @@ def axes_of(vehicle: Observed) -> tuple[Axis, Axis]:
     weight = np.concatenate([_weights(sighting.samples) for sighting in sightings])
     guide = np.concatenate([np.empty(0, GUIDE), *(one.guide for one in sightings if one.guide is not None)])
     guide["t"] = guide["t"] * RATE - first_tick
-    finite = np.isfinite(guide.view(np.float64).reshape(-1, len(GUIDE))).all(axis=1)
+    finite = np.isfinite(guide.view(np.float64).reshape(-1, GUIDE.itemsize // 8)).all(axis=1)
     guide = guide[finite & (guide["t"] > 0) & (guide["t"] < ticks - 1)]
     stretches = _stretches(sightings, first_tick)
 

@@ -10,6 +10,12 @@ class AssociationSettings:
     min_confidence: float = setting(
         0.02, "0 to 1", "The least confidence of a usable sample. Raising it discards more samples.", low=0, high=1
     )
+    cut: str = setting(
+        "on",
+        "name",
+        "`on` cuts a fragment where it may change vehicle, and trims a coasted tail; `off` keeps each one whole.",
+        choices=("on", "off"),
+    )
     cost: str = setting(
         "bridge",
         "name",

@@ -43,8 +43,8 @@ class Previewer:
         paths = rectify([vehicle.under(settings) for vehicle in self._observed.values()])
         vehicle, path = self._observed[request.vehicle], paths[list(self._observed).index(request.vehicle)]
         start, axis = path.first_tick / RATE, request.axis
-        sampled = np.concatenate([piece.samples.t for piece in vehicle.pieces]) - start
-        samples = np.concatenate([getattr(piece.samples, axis) for piece in vehicle.pieces])
+        sampled = np.concatenate([one.samples.t for one in vehicle.sightings]) - start
+        samples = np.concatenate([getattr(one.samples, axis) for one in vehicle.sightings])
         position = getattr(path, axis)
         times = np.arange(len(position)) / RATE
         residuals = samples - np.interp(sampled, times, position)
@@ -82,7 +82,7 @@ def _shortened(chain: Chain) -> Chain:
 
 def _liveliness(vehicle: Observed) -> float:
     """The range of its speed over two seconds at a time, plus a little for being seen for long."""
-    speeds = [np.diff(np.interp(np.arange(s.t[0], s.t[-1], 2.0), s.t, s.x)) / 2 for s, _, _ in vehicle.pieces]
+    speeds = [np.diff(np.interp(np.arange(s.t[0], s.t[-1], 2.0), s.t, s.x)) / 2 for s, _, _ in vehicle.sightings]
     speed = np.concatenate(speeds)
     return float(np.ptp(speed) if len(speed) else 0) + min(vehicle.ticks / RATE, 30)
 

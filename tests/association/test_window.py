@@ -8,6 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from engine.association.fitted import FITTED
+from engine.association.traffic.priors import Priors, with_noise
 from engine.association.window import link_window
 from engine.errors import UnusableFragmentError
 from engine.model import Fragment
@@ -38,7 +40,7 @@ def assert_sound(tracks, decided, held):
     for key, decision in decided.items():
         assert math.isfinite(decision.cost)
         assert 0 <= decision.confidence <= 1
-        assert np.isfinite(decision.guide_rows()).all()
+        assert np.isfinite(np.frombuffer(decision.guide)).all()
         if decision.kind == "start":
             root[key] = tail[key] = key
         elif decision.kind != "dropped":
@@ -129,7 +131,8 @@ def test_an_end_follows_hard_braking_and_is_hardly_moved_by_a_last_outlier():
     def end_with(outlier):
         braking = fragment("a", 0, 8, lambda t: 70 * t - 3 * t**2)
         braking.x[-1] += outlier
-        end = np.frombuffer(prepare(braking, Settings())[0].head, HEAD)[0]["end"]
+        (track,) = prepare(braking, Settings())
+        end = with_noise(np.frombuffer(track.head, HEAD), Priors(0, 1, 1, 1, 1), FITTED)[0]["end"]
         return end["s"], end["v"]
 
     assert end_with(0) == pytest.approx((70 * 8 - 3 * 64, 70 - 6 * 8), abs=3)

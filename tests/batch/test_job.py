@@ -65,7 +65,7 @@ def test_neither_the_order_of_input_nor_the_steps_change_the_output(tmp_path, fr
     assert [trajectory.id for trajectory in fine] == [trajectory.id for trajectory in coarse]
     assert len(fine) < len(fragments) / 2
     assert (job.report.received, job.report.duplicate) == (len(fragments) + 7, 7)
-    assert job.report.used == sum(len(trajectory.fragment_ids) for trajectory in fine)
+    assert job.report.used == len({str(name) for trajectory in fine for name in trajectory.fragment_ids})
 
 
 def test_stretches_begin_with_a_guess_and_end_with_the_true_result(tmp_path, long_road, as_lines):

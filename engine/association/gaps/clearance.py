@@ -11,8 +11,8 @@ import numpy as np
 
 from engine.association.gaps.imputing import Gaps
 from engine.association.traffic.index import Traffic, index_traffic, points_near
-from engine.model import Floats, Ints, Records
-from engine.preparation.packing import FRAME, HEAD, Record
+from engine.model import Floats, Ints, Record, Records
+from engine.preparation.packing import FRAME, HEAD
 from engine.runtime.kernels import kernel, subroutine
 
 _BUMPER = 3.5
@@ -63,7 +63,7 @@ class Bodies(NamedTuple):
 def index_gaps(seen: Traffic, gaps: Gaps) -> Traffic:
     """The gaps' paths, indexed as if they were tracks."""
     heads = np.zeros(len(gaps.before), HEAD)
-    heads["start"]["s"] = seen.heads["end"]["s"][gaps.before]
+    heads["origin"] = seen.heads["end"]["s"][gaps.before]
     heads["first_frame"], heads["frames"] = gaps.first_frame, np.diff(gaps.offset)
     since = seen.first_frame * FRAME
     return index_traffic(heads, gaps.nodes, since, since + (seen.frames - 1) * FRAME, (seen.upstream, seen.downstream))
@@ -188,7 +188,7 @@ def seen_overlaps(seen: Traffic, unseen: Traffic, gaps: Gaps, bodies: Bodies, tr
         frames = min(head["frames"], seen.first_frame + seen.frames - head["first_frame"])
         for n in range(0, frames, 2):
             node, hit = seen.nodes[seen.offset[me] + n], False
-            s = head["start"]["s"] + node["s"]
+            s = head["origin"] + node["s"]
             for imputed, traffic in enumerate((seen, unseen)):
                 low, high = points_near(traffic, head["first_frame"] + n, s - _LONGEST_VEHICLE, s + bodies.length[me])
                 for p in range(low, high):

@@ -100,7 +100,8 @@ def _bridge(traffic: Traffic, blind: Bools, chain_of: Ints, ends: tuple[int, int
         if moment < moments:
             step = steps[known - 1]
             s, v = step["s"] + step["v"] * extra, step["v"]
-            cost = -math.log(motion_density(start, s, v, step["var_s"], step["cov_sv"], step["var_v"]) + 1e-300)
+            density = motion_density(traffic.fitted[0], start, s, v, (step["var_s"], step["cov_sv"], step["var_v"]))
+            cost = -math.log(density + 1e-300)
             for n in range(1, last):
                 cost += collision_cost(traffic, chain_of, ends, end["t"] + n * FRAME, path[n], lanes[n])
             cost += _OFF_CENTRE * abs(2 * moment / (moments - 1) - 1)

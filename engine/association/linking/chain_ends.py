@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from engine.association.linking.groups import Groups
-from engine.association.traffic.forecast import ACCELERATION_NOISE
-from engine.model import Ints, Records
-from engine.preparation.packing import STATE, Record
+from engine.association.traffic.index import LANE, Traffic
+from engine.model import Ints, Record, Records
+from engine.preparation.packing import STATE
 from engine.runtime.kernels import kernel, subroutine
 
 CHAIN = np.dtype(
@@ -25,12 +25,14 @@ CHAIN = np.dtype(
 """`size` is the mean log length, width and height of `sized` tracks. `head` starts first and `tail` ends last."""
 _MEMORY = 12.0
 """Seconds of a chain that tell about its end."""
+_BRIEF = 2.5
+"""Seconds. A longer track knows its own speed better than its neighbour in the chain does."""
 
 
 @kernel
-def summarise_chains(heads: Records, groups: Groups, tails: Ints) -> Records:
+def summarise_chains(traffic: Traffic, groups: Groups, tails: Ints) -> Records:
     """One record for the group of each root in `tails`."""
-    chains = np.zeros(len(tails), CHAIN)
+    heads, chains = traffic.heads, np.zeros(len(tails), CHAIN)
     for n in range(len(tails)):
         chain, tail = chains[n], tails[n]
         chain["tail"], chain["head"], chain["settled"] = tail, tail, groups.settled[tail]
@@ -47,26 +49,27 @@ def summarise_chains(heads: Records, groups: Groups, tails: Ints) -> Records:
             track = groups.ring[track]
             if track == tail:
                 break
-        _estimate_end(heads, groups.ring, tail, 1.0, chain["end"])
-        _estimate_end(heads, groups.ring, chain["head"], -1.0, chain["start"])
+        _estimate_end(traffic, groups.ring, tail, 1.0, chain["end"])
+        _estimate_end(traffic, groups.ring, chain["head"], -1.0, chain["start"])
     return chains
 
 
 @subroutine
-def _estimate_end(heads: Records, ring: Ints, last: int, sign: float, state: Record) -> None:
+def _estimate_end(traffic: Traffic, ring: Ints, last: int, sign: float, state: Record) -> None:
     """The state at the end (sign 1) or start (sign -1) of track `last`. A brief track borrows from the one before."""
+    heads, noise = traffic.heads, traffic.fitted[0]["acceleration_noise"]
     own = heads[last]["end"] if sign > 0 else heads[last]["start"]
     state["t"], state["s"], state["v"], state["y"], state["vy"] = own["t"], own["s"], own["v"], own["y"], own["vy"]
     state["var_s"], state["var_v"] = own["var_s"], own["var_v"]
-    if heads[last]["end"]["t"] - heads[last]["start"]["t"] > 2.5:
+    if heads[last]["end"]["t"] - heads[last]["start"]["t"] > _BRIEF:
         return
 
     best, least, track = last, math.inf, ring[last]
     while track != last:
         other = heads[track]["end"] if sign > 0 else heads[track]["start"]
         apart = abs(own["t"] - other["t"])
-        if apart < _MEMORY and other["var_v"] + ACCELERATION_NOISE * apart < least:
-            best, least = track, other["var_v"] + ACCELERATION_NOISE * apart
+        if apart < _MEMORY and other["var_v"] + noise * apart < least:
+            best, least = track, other["var_v"] + noise * apart
         track = ring[track]
     if best == last:
         return
@@ -75,8 +78,8 @@ def _estimate_end(heads: Records, ring: Ints, last: int, sign: float, state: Rec
     other = heads[best]["end"] if sign > 0 else heads[best]["start"]
     dt = own["t"] - other["t"]
     pvv = least
-    psv = dt * (other["var_v"] + ACCELERATION_NOISE * abs(dt) / 2)
-    pss = other["var_s"] + dt * dt * (other["var_v"] + ACCELERATION_NOISE * abs(dt) / 3)
+    psv = dt * (other["var_v"] + noise * abs(dt) / 2)
+    pss = other["var_s"] + dt * dt * (other["var_v"] + noise * abs(dt) / 3)
     ds, dv = other["s"] + other["v"] * dt - own["s"], other["v"] - own["v"]
     rs, rv = own["var_s"], own["var_v"]
     det = (pss + rs) * (pvv + rv) - psv * psv
@@ -84,5 +87,5 @@ def _estimate_end(heads: Records, ring: Ints, last: int, sign: float, state: Rec
     state["s"] += rs * (iss * ds + isv * dv)
     state["v"] = max(state["v"] + rv * (isv * ds + ivv * dv), 0.0)
     state["var_s"], state["cov_sv"], state["var_v"] = rs - rs * rs * iss, -rs * rv * isv, rv - rv * rv * ivv
-    if abs(other["y"] - own["y"]) < 4:
+    if abs(other["y"] - own["y"]) < LANE:
         state["y"] += (other["y"] - own["y"]) * 0.5 * (1 - heads[last]["trust"])

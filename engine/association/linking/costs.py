@@ -2,23 +2,30 @@
 
 import math
 
-from engine.association.traffic.forecast import coast
+from engine.association.traffic.forecast import carry_on
 from engine.association.traffic.index import LANE, Traffic, frame_at, length_of, points_near, position_at
 from engine.association.traffic.priors import LANE_WIDTH, SIZE_ERROR, Priors
-from engine.model import Floats, Ints
-from engine.preparation.packing import FRAME, Record
+from engine.model import Floats, Ints, Record
+from engine.preparation.packing import FRAME
 from engine.runtime.kernels import subroutine
 
-_TYPICAL = 7.0
-"""The negative log density of an ordinary true link, taken off so that such a link costs about nothing."""
-_INDEPENDENT = 0.03
-"""The share of gaps in which a vehicle ignores its neighbours."""
-_TAILS = 5.0
-"""Degrees of freedom of Student's t for position and speed."""
-_SWAY, _SWAY_GROWTH = 0.8, 0.25
-"""The lateral error between two ends in one lane, and its growth in variance per second, which levels off."""
-_COLLISION = 2.5
-"""Nats for each second that a path spends inside a seen vehicle."""
+_LOOSELY = 4.0
+"""How many times the forecast's variance a vehicle has that leaves its lane, and with it the neighbours that led it."""
+_MOST_CHANGES = 0.25
+"""The chance of a lane change in a gap, however long, unless one is under way."""
+_CHANGE_SLACK = 1.5
+"""Feet across the road that noise and a vehicle's place in its lane add to a lane change."""
+_CHANGE_SPREAD, _SECOND_LANE_FEET = 6.0, 10.0
+"""How the density falls off beyond one lane: quickly, in square feet, or slowly, for a second lane change."""
+_SECOND_LANE, _SECOND_LANE_SECONDS = 0.05, 10.0
+"""The most weight of a second lane change, and the gap from which it has that."""
+_SIZE_TAILS, _SIZE_FLOOR, _TYPICAL_SIZE = 8.0, 0.05, 0.6
+"""For a size: degrees of freedom, the share of its error that averaging never removes, and a true link's usual nats."""
+_SHIFTED = 2.0
+"""Feet across the road between two ends from which their path may collide in either lane."""
+_LOOK_BEHIND, _LOOK_AHEAD = 40.0, 20.0
+"""Feet around a hidden vehicle in which others are looked for: half a truck, and a frame's drive."""
+_NO_DENSITY = 1e-300
 FEET_A_NAT = 20.0
 """The scale of the `distance` cost."""
 _CONE_ASPECT = 5.0
@@ -26,57 +33,79 @@ _CONE_ASPECT = 5.0
 
 
 @subroutine
-def unseen_cost(visible: float) -> float:
+def unseen_cost(fit: Record, visible: float) -> float:
     """-log of the chance that a lost vehicle stays lost for `visible` seconds in plain view (a log-logistic law)."""
-    return math.log(1 + (visible / 2.2) ** 2)
+    return math.log(1 + (visible / fit["half_found"]) ** 2)
 
 
 @subroutine
-def bridge_cost(priors: Priors, before: Record, after: Record, step: Record, extra: float, informed: bool) -> float:
+def bridge_cost(fit: Record, priors: Priors, before: Record, after: Record, step: Record, extra: float) -> float:
     """-log of the density of `after`'s start, given `before`'s end.
 
-    If `informed`, `step` is the forecast for `extra` seconds before that start. Otherwise only the ends count.
+    `step` is the forecast for `extra` seconds before that start. If `extra` is NaN, only the two ends count.
     """
     end, start = before["end"], after["start"]
     gap = start["t"] - end["t"]
-    s, v, pss, psv, pvv = coast(end, gap)
-    alone = motion_density(start, s, v, pss, psv, pvv)
-    in_lane, changing = _lateral_density(priors, end, start, max(gap, 0.0))
+    s, v, pss, psv, pvv = carry_on(fit, end, gap)
+    alone = motion_density(fit, start, s, v, (pss, psv, pvv))
+    in_lane, changing = _lateral_density(fit, priors, end, start, max(gap, 0.0))
     density, visible = alone * (in_lane + changing), max(gap, 0.0)
-    if informed:
+    if not math.isnan(extra):
         s, v, visible = step["s"] + step["v"] * extra, step["v"], step["visible"]
         pss, psv, pvv = step["var_s"], step["cov_sv"], step["var_v"]
-        led = motion_density(start, s, v, pss, psv, pvv)
-        loosely_led = motion_density(start, s, v, 4 * pss, 4 * psv, 4 * pvv)
-        density = in_lane * (_INDEPENDENT * alone + (1 - _INDEPENDENT) * led)
+        led = motion_density(fit, start, s, v, (pss, psv, pvv))
+        loosely_led = motion_density(fit, start, s, v, (_LOOSELY * pss, _LOOSELY * psv, _LOOSELY * pvv))
+        density = in_lane * (fit["independent"] * alone + (1 - fit["independent"]) * led)
         density += changing * (alone + loosely_led) / 2
-    waiting = 1.2 + 1.5 * unseen_cost(visible / 1.5)
-    return waiting - math.log(density + 1e-300) + _size_cost(priors, before, after) - _TYPICAL
+    waiting = fit["waiting_scale"] * unseen_cost(fit, visible / fit["waiting_scale"])
+    cost: float = waiting - math.log(density + _NO_DENSITY) + _size_cost(priors, before, after) - fit["typical_link"]
+    return cost
 
 
 @subroutine
-def motion_density(start: Record, s: float, v: float, pss: float, psv: float, pvv: float) -> float:
+def split_apart(one: Record, other: Record) -> bool:
+    """Whether the operator has put these tracks on the two sides of a split."""
+    return bool(one["before_split"] and one["before_split"] == other["after_split"])
+
+
+@subroutine
+def rejoin_cost(fit: Record, piece: Record, cost: float) -> float:
+    """The price of joining a piece to the one before it, where two strangers in their places would pay `cost`."""
+    sizes = min(max(fit["size_weight"] * piece["size_odds"], -fit["most_size_odds"]), fit["most_size_odds"])
+    step = fit["step_weight"] * math.log(1 + piece["step"] / fit["step_scale"])
+    price: float = min(cost, step) + sizes - fit["same_fragment"]
+    return price
+
+
+@subroutine
+def motion_density(fit: Record, start: Record, s: float, v: float, covariance: tuple[float, float, float]) -> float:
     """Student's t density of the start's position and speed about a prediction."""
     ds, dv = start["s"] - s, start["v"] - v
-    pss, psv, pvv = pss + start["var_s"], psv + start["cov_sv"], pvv + start["var_v"]
+    pss, psv, pvv = covariance[0] + start["var_s"], covariance[1] + start["cov_sv"], covariance[2] + start["var_v"]
     det = pss * pvv - psv * psv
     distance = (pvv * ds * ds - 2 * psv * ds * dv + pss * dv * dv) / det
-    return math.pow(1 + distance / _TAILS, -_TAILS / 2 - 1) / (2 * math.pi * math.sqrt(det))
+    return math.pow(1 + distance / fit["tails"], -fit["tails"] / 2 - 1) / (2 * math.pi * math.sqrt(det))
 
 
 @subroutine
-def _lateral_density(priors: Priors, end: Record, start: Record, gap: float) -> tuple[float, float]:
+def _lateral_density(fit: Record, priors: Priors, end: Record, start: Record, gap: float) -> tuple[float, float]:
     """The density of the move across the road: by staying in the lane, and by changing it."""
     dy = start["y"] - end["y"]
-    variance = _SWAY**2 + _SWAY_GROWTH * gap / (1 + gap / 8)
-    in_lane = 0.375 * math.pow(1 + dy * dy / (4 * variance), -2.5) / math.sqrt(variance)
+    variance = 2 * (fit["sway_noise"] * priors.sway) ** 2 + fit["sway_growth"] * gap / (1 + gap / fit["sway_seconds"])
+    in_lane = (
+        3 / 8 * math.pow(1 + dy * dy / (4 * variance), -5 / 2) / math.sqrt(variance)
+    )  # Student's t, with 4 degrees
 
     # An end that is already moving across, the way that the link goes, is in the middle of a lane change.
-    under_way = min(max(max(end["vy"], start["vy"]) if dy > 0 else -min(end["vy"], start["vy"]), 0.0) / 2, 1.0)
-    chance = min(priors.lane_changes * (gap + 0.5), 0.25) + 0.5 * under_way**3
-    furthest = min(3.5 * gap + 1.5, LANE_WIDTH + 1.5)
+    towards = max(end["vy"], start["vy"]) if dy > 0 else -min(end["vy"], start["vy"])
+    under_way = min(max(towards, 0.0) / fit["under_way_speed"], 1.0)
+    chance = min(priors.lane_changes * (gap + FRAME), _MOST_CHANGES) + under_way**3 / 2
+    furthest = min(fit["lateral_speed"] * gap, LANE_WIDTH) + _CHANGE_SLACK
     beyond = max(abs(dy) - furthest, 0.0)
-    changing = (math.exp(-beyond * beyond / 6) + min(gap / 200, 0.05) * math.exp(-beyond / 10)) / (2 * furthest + 4)
+    second = _SECOND_LANE * min(gap / _SECOND_LANE_SECONDS, 1.0) * math.exp(-beyond / _SECOND_LANE_FEET)
+    changing = (math.exp(-beyond * beyond / _CHANGE_SPREAD) + second) / (
+        2 * furthest + math.sqrt(math.pi * _CHANGE_SPREAD)
+    )
     return (1 - min(chance, 0.5)) * in_lane, chance * changing
 
 
@@ -85,9 +114,9 @@ def _size_cost(priors: Priors, before: Record, after: Record) -> float:
     cost = 0.0
     for axis in range(3):
         if before["sized"][axis] and after["sized"][axis]:
-            share = ((1 / before["sized"][axis] + 1 / after["sized"][axis]) / 2 + 0.05) * priors.size_noise**2
+            share = ((1 / before["sized"][axis] + 1 / after["sized"][axis]) / 2 + _SIZE_FLOOR) * priors.size_noise**2
             distance = (before["size"][axis] - after["size"][axis]) ** 2 / (2 * share * SIZE_ERROR[axis] ** 2)
-            cost += 4.5 * math.log(1 + distance / 8) + 0.5 * math.log(share) - 0.6
+            cost += ((_SIZE_TAILS + 1) * math.log(1 + distance / _SIZE_TAILS) + math.log(share)) / 2 - _TYPICAL_SIZE
     return cost
 
 
@@ -99,7 +128,7 @@ def passage_cost(traffic: Traffic, chain_of: Ints, before: Record, after: Record
     for n in range(1, last):
         time = end["t"] + n * FRAME
         old_lane = new_lane = collision_cost(traffic, chain_of, ends, time, path[n], end["y"])
-        if abs(start["y"] - end["y"]) > 2:
+        if abs(start["y"] - end["y"]) > _SHIFTED:
             new_lane = collision_cost(traffic, chain_of, ends, time, path[n], start["y"])
         change = min(stay, change) + new_lane
         stay += old_lane
@@ -111,7 +140,7 @@ def collision_cost(traffic: Traffic, chain_of: Ints, ends: tuple[int, int], time
     """The price of spending one frame at (s, y), for a vehicle hidden between two tracks."""
     before, after = ends
     frame, length, worst = frame_at(time), length_of(traffic.heads, before), 0.0
-    low, high = points_near(traffic, frame, s - 40, s + length + 20)
+    low, high = points_near(traffic, frame, s - _LOOK_BEHIND, s + length + _LOOK_AHEAD)
     for k in range(low, high):
         point = traffic.points[k]
         if abs(point["y"] - y) > LANE - 1 or chain_of[point["track"]] in (chain_of[before], chain_of[after]):
@@ -119,7 +148,8 @@ def collision_cost(traffic: Traffic, chain_of: Ints, ends: tuple[int, int], time
         ahead = point["s"] + point["v"] * (time - frame * FRAME) - s
         depth = 1 - ahead / length if ahead > 0 else 1 + ahead / length_of(traffic.heads, point["track"])
         worst = max(worst, min(2 * depth, 1.0) * traffic.heads[point["track"]]["trust"])
-    return _COLLISION * FRAME * worst
+    cost: float = traffic.fitted[0]["collision"] * FRAME * worst
+    return cost
 
 
 @subroutine

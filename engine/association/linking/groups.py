@@ -18,12 +18,24 @@ class Groups(NamedTuple):
     cost: Floats
     confidence: Floats
     """For each track, those of the merge or link that joined it to what came before it."""
+    rival: Ints
+    """For each track, the best predecessor that it did not get, or -1."""
+    missed: Floats
+    """For the first track of a chain, the chance that it continues that rival all the same."""
 
 
 def decided_groups(parent: Ints, settled: Bools) -> Groups:
     """Each track joined to its parent, if it has one."""
     count = len(parent)
-    groups = Groups(np.arange(count), np.arange(count), settled.copy(), np.zeros(count), np.ones(count))
+    groups = Groups(
+        np.arange(count),
+        np.arange(count),
+        settled.copy(),
+        np.zeros(count),
+        np.ones(count),
+        np.full(count, -1),
+        np.zeros(count),
+    )
     join_all(groups, np.flatnonzero(parent >= 0), parent[parent >= 0])
     return groups
 

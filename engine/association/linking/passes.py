@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.association.fitted import FITTED
 from engine.association.linking.chain_ends import summarise_chains
 from engine.association.linking.groups import Groups, join_all, roots
 from engine.association.linking.merging import merge, merge_candidates
@@ -17,16 +18,14 @@ from engine.preparation.packing import BRIDGE
 
 _SURE = 12.0
 """The margin, in nats, beyond which a link's alternatives are not searched."""
-_LOCAL_MARGIN, _MASTER_MARGIN = 3.5, 4.0
-"""The margins at which the local pass, and the master's first round, make a link."""
 _UNCLAIMED = 4.0
 """What a local link's margin lacks because the local pass prices entry and exit so low."""
 _HIDDEN = 3.0
 """Seconds of an end's forecast that must lie in a blind spot for it to be held open."""
 _FORCED = 10_000
 """An inclusion cost that no link can outweigh."""
-_EDGE_COST = 3.0
-"""The price of entering where the seen road or the input begins."""
+_ENTRY_SPEED = 15.0
+"""The least speed, in ft/s, by which a distance from the road's beginning is turned into a time."""
 
 
 class Situation(NamedTuple):
@@ -60,6 +59,8 @@ class _Links(NamedTuple):
     cost: Floats
     margin: Floats
     left_out: Bools
+    rival: Ints
+    """For each chain, its cheapest predecessor but the one that it got, or -1."""
 
 
 def associate(situation: Situation, groups: Groups) -> Fates:
@@ -89,7 +90,7 @@ def _local_pass(situation: Situation, groups: Groups) -> None:
     half = np.full(len(chains), LOCAL_PRICE / 2)
     links = _solve(situation, chains, found, half, half)
     ours = ~foreign.any(axis=1)[links.before] & ~contested[links.after]
-    _join(groups, chains, links, ours & (links.margin >= _LOCAL_MARGIN), unclaimed=_UNCLAIMED)
+    _join(groups, chains, links, ours & (links.margin >= FITTED["local_margin"]), unclaimed=_UNCLAIMED)
 
 
 def _master_pass(situation: Situation, groups: Groups, last: bool) -> Fates:
@@ -102,7 +103,7 @@ def _master_pass(situation: Situation, groups: Groups, last: bool) -> Fates:
         rules = heads[chains["tail"][links.before]]
         sure = (confidence_of(links.margin) >= rules["min_link_confidence"]) | (rules["cost"] != BRIDGE)
     else:
-        sure = links.margin >= _MASTER_MARGIN
+        sure = links.margin >= FITTED["master_margin"]
     _join(groups, chains, links, sure)
     fates = Fates(np.zeros(len(heads), bool), np.zeros(len(heads), bool), heads["end"]["t"] <= situation.horizon)
     fates.left_out[chains["tail"]], fates.hiding[chains["tail"]] = links.left_out, found.hidden >= _HIDDEN
@@ -118,8 +119,8 @@ def confidence_of(margin: Floats) -> Floats:
 def _transitions(situation: Situation, groups: Groups, local: bool) -> tuple[Records, Transitions]:
     chain_of = roots(groups)
     tails = np.flatnonzero((chain_of == np.arange(len(chain_of))) & situation.open)
-    chains = summarise_chains(situation.traffic.heads, groups, tails)
-    starts = index_starts(chains)
+    chains = summarise_chains(situation.traffic, groups, tails)
+    starts = index_starts(situation.traffic.heads, chains)
     return chains, find_transitions(
         situation.traffic, situation.blind, situation.priors, chains, chain_of, starts, situation.horizon, local
     )
@@ -129,9 +130,12 @@ def _entry_costs(situation: Situation, chains: Records) -> Floats:
     """Appearing is cheap where and when the cameras begin to see, and dear elsewhere."""
     heads, start = situation.traffic.heads, chains["start"]
     seconds_in = np.minimum(
-        (start["s"] - situation.traffic.upstream) / np.maximum(start["v"], 15), start["t"] - heads["start"]["t"].min()
+        (start["s"] - situation.traffic.upstream) / np.maximum(start["v"], _ENTRY_SPEED),
+        start["t"] - heads["start"]["t"].min(),
     )
-    cost: Floats = np.minimum(heads["entry_cost"][chains["head"]], _EDGE_COST + 3 * np.maximum(seconds_in, 0))
+    cost: Floats = np.minimum(
+        heads["entry_cost"][chains["head"]], FITTED["edge_cost"] + FITTED["edge_growth"] * np.maximum(seconds_in, 0)
+    )
     return cost
 
 
@@ -151,7 +155,10 @@ def _solve(situation: Situation, chains: Records, found: Transitions, entry: Flo
 
         predecessor = solve_batch(graph)
     chosen = predecessor[target] == source
-    return _Links(source[chosen], target[chosen], cost[chosen], margin[target[chosen]], predecessor == LEFT_OUT)
+    rival, others = np.full(len(chains), -1), np.flatnonzero(~chosen)
+    others = others[np.argsort(-cost[others], kind="stable")]
+    rival[target[others]] = source[others]
+    return _Links(source[chosen], target[chosen], cost[chosen], margin[target[chosen]], predecessor == LEFT_OUT, rival)
 
 
 def _solved(graph: Graph) -> OnlineSolver:
@@ -177,4 +184,9 @@ def _join(groups: Groups, chains: Records, links: _Links, accepted: Bools, uncla
     successors = chains["head"][links.after[accepted]]
     groups.cost[successors] = links.cost[accepted]
     groups.confidence[successors] = confidence_of(links.margin[accepted] + unclaimed)
+    groups.rival[chains["head"]] = np.where(links.rival >= 0, chains["tail"][links.rival], -1)
+    refused = chains["head"][links.after[~accepted]]
+    groups.rival[refused] = chains["tail"][links.before[~accepted]]
+    groups.missed[chains["head"]] = 0
+    groups.missed[refused] = confidence_of(links.margin[~accepted])
     join_all(groups, chains["tail"][links.before[accepted]], successors)

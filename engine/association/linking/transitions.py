@@ -11,13 +11,15 @@ from engine.association.linking.costs import (
     cone_cost,
     distance_cost,
     passage_cost,
+    rejoin_cost,
+    split_apart,
     unseen_cost,
 )
-from engine.association.traffic.forecast import STEP, bridge_path, coast, forecast
+from engine.association.traffic.forecast import STEP, bridge_path, carry_on, forecast
 from engine.association.traffic.index import Traffic, frame_at
 from engine.association.traffic.priors import Priors
-from engine.model import Bools, Floats, Ints, Records
-from engine.preparation.packing import BRIDGE, CONE, DISTANCE, FRAME, Record
+from engine.model import Bools, Floats, Ints, Record, Records
+from engine.preparation.packing import BRIDGE, CONE, DISTANCE, FRAME
 from engine.runtime.kernels import kernel, subroutine
 
 LOCAL_PRICE = 8.0
@@ -28,6 +30,9 @@ _LONGEST_OVERLAP = 1.5
 _BACKWARDS = 15.0
 """Feet by which a successor may seem to start behind its predecessor's end."""
 _MOST_TRIED = 64
+"""Starts in one frame of one gate. Only damaged input has more."""
+_GATE, _LED_GATE = 4.0, 6.0
+"""Standard deviations around the plain forecast, and around the narrower one that neighbours lead."""
 
 
 class Starts(NamedTuple):
@@ -37,6 +42,8 @@ class Starts(NamedTuple):
     s: Floats
     first_frame: int
     frame_start: Ints
+    next_piece: Ints
+    """For each chain, the one that starts with the next piece of its last fragment, or -1."""
 
 
 class Transitions(NamedTuple):
@@ -49,13 +56,20 @@ class Transitions(NamedTuple):
     """For each chain, the seconds of its forecast that lie in blind spots."""
 
 
-def index_starts(chains: Records) -> Starts:
+def index_starts(heads: Records, chains: Records) -> Starts:
     which = np.flatnonzero(chains["settled"] == 0)
     start = chains["start"][which]
     frame = np.floor(start["t"] / FRAME + 0.5).astype(np.int64)
     order = np.lexsort((start["s"], frame))
     first, last = (int(frame.min()), int(frame.max())) if len(which) else (0, 0)
-    return Starts(which[order], start["s"][order], first, np.searchsorted(frame[order], np.arange(first, last + 2)))
+    frame_start = np.searchsorted(frame[order], np.arange(first, last + 2))
+
+    pieces = heads[["fragment", "piece"]]
+    later = which[heads["piece"][chains["head"][which]] > 0]
+    begins = dict(zip(pieces[chains["head"][later]].tolist(), later.tolist(), strict=True))
+    next_piece, cut = np.full(len(chains), -1), np.flatnonzero(heads["fragment"][chains["tail"]])
+    next_piece[cut] = [begins.get((fragment, n + 1), -1) for fragment, n in pieces[chains["tail"][cut]].tolist()]
+    return Starts(which[order], start["s"][order], first, frame_start, next_piece)
 
 
 @kernel
@@ -70,7 +84,7 @@ def find_transitions(
     local: bool,
 ) -> Transitions:
     """The transitions among `chains` up to the time `horizon`. The `local` pass sees no further than the two ends."""
-    count = len(chains)
+    count, fit = len(chains), traffic.fitted[0]
     found = Transitions(
         np.full((count, MOST_SUCCESSORS), -1),
         np.full((count, MOST_SUCCESSORS), np.inf),
@@ -86,19 +100,19 @@ def find_transitions(
         if informed:
             longest = max(longest, rules["max_blind_gap"])
         known = min(int(max(min(longest, horizon - end["t"]), 0.0) / FRAME) + 2, len(steps))
-        found.unseen[i] = unseen_cost(max(horizon - end["t"], 0.0))
+        found.unseen[i] = unseen_cost(fit, max(horizon - end["t"], 0.0))
         if informed:
             path[:known] = end["y"]
             known = forecast(traffic, blind, end, path[:known], rules["max_gap"], steps)
             last = steps[known - 1]
-            found.unseen[i] = unseen_cost(last["visible"])
+            found.unseen[i] = unseen_cost(fit, last["visible"])
             if last["s"] < traffic.downstream:
                 found.hidden[i] = (known - 1) * FRAME - last["visible"]
         limit = LOCAL_PRICE if local else rules["entry_cost"] + rules["exit_cost"]
 
         earliest = max(frame_at(end["t"] - _LONGEST_OVERLAP), starts.first_frame)
         for frame in range(earliest, min(frame_at(end["t"]) + known, starts.first_frame + len(starts.frame_start) - 1)):
-            low, high = _gate(end, steps, frame - frame_at(end["t"]), informed, rules["max_gap"])
+            low, high = _gate(fit, end, steps, frame - frame_at(end["t"]), informed, rules["max_gap"])
             if rules["cost"] == DISTANCE:
                 low, high = end["s"] - limit * FEET_A_NAT, end["s"] + limit * FEET_A_NAT
             begin, stop = (
@@ -118,25 +132,38 @@ def find_transitions(
                     n = min(max(frame_at(gap), 0), known - 1)
                     if informed and gap > rules["max_gap"] and n * FRAME - steps[n]["visible"] < gap - rules["max_gap"]:
                         continue
-                    cost = bridge_cost(priors, before, after, steps[n], gap - n * FRAME, informed)
+                    cost = bridge_cost(fit, priors, before, after, steps[n], gap - n * FRAME if informed else math.nan)
                     if informed and cost < limit and n > 1:
                         bridge_path(steps, n, gap - n * FRAME, after["start"], path)
                         cost += passage_cost(traffic, chain_of, before, after, path, n)
                 else:
                     cost = cone_cost(traffic, before, after) if rules["cost"] == CONE else distance_cost(before, after)
-                if cost < limit:
+                if cost < limit and not split_apart(rules, traffic.heads[after["head"]]):
                     _keep_if_cheap(found.successor[i], found.cost[i], j, cost)
+        rest = starts.next_piece[i]
+        piece = traffic.heads[chains[rest]["head"]]
+        if rest > i and not split_apart(rules, piece):
+            _offer_rejoin(fit, piece, found.successor[i], found.cost[i], rest)
     return found
 
 
 @subroutine
-def _gate(end: Record, steps: Records, n: int, informed: bool, max_gap: float) -> tuple[float, float]:
+def _offer_rejoin(fit: Record, piece: Record, successors: Ints, costs: Floats, successor: int) -> None:
+    cost = math.inf
+    for k in range(len(costs)):
+        if successors[k] == successor:
+            cost, successors[k], costs[k] = costs[k], -1, math.inf
+    _keep_if_cheap(successors, costs, successor, rejoin_cost(fit, piece, cost))
+
+
+@subroutine
+def _gate(fit: Record, end: Record, steps: Records, n: int, informed: bool, max_gap: float) -> tuple[float, float]:
     """The stretch of road on which a successor may start, `n` frames after the end."""
-    s, _, variance, _, _ = coast(end, min(n * FRAME, max_gap))
+    s, _, variance, _, _ = carry_on(fit, end, min(n * FRAME, max_gap))
     slack = end["v"] * FRAME + _BACKWARDS
-    low, high = s - 4 * math.sqrt(variance), s + 4 * math.sqrt(variance)
+    low, high = s - _GATE * math.sqrt(variance), s + _GATE * math.sqrt(variance)
     if informed and n >= 0:
-        spread = 6 * math.sqrt(steps[n]["var_s"])
+        spread = _LED_GATE * math.sqrt(steps[n]["var_s"])
         low, high = min(low, steps[n]["s"] - spread), max(high, steps[n]["s"] + spread)
     if n >= 0:
         low = max(low, end["s"])

@@ -6,9 +6,8 @@ the hidden one is moving, even in the middle of a blind spot. The hidden one's s
 
     dv = (a_neighbours - rate * (v - v_neighbours)) dt + sqrt(noise) dW,
 
-and with no neighbour this is plain random acceleration. Units are feet and seconds; an acceleration noise, the density
-of that random acceleration, is in ft²/s³. The first group of constants maximises the likelihood of true links in
-simulated and real freeway traffic together.
+and with no neighbour this is plain random acceleration.
+The numbers are in `fitted.toml`; those here only bound the search.
 """
 
 import math
@@ -17,36 +16,16 @@ import numpy as np
 
 from engine.association.traffic.blind_spots import is_blind
 from engine.association.traffic.index import LANE, Traffic, frame_at, points_near
-from engine.model import Bools, Floats, Records
-from engine.preparation.packing import FRAME, Record
+from engine.model import Bools, Floats, Record, Records
+from engine.preparation.packing import FRAME
 from engine.runtime.kernels import subroutine
 
 STEP = np.dtype([(name, np.float64) for name in ("s", "v", "var_s", "cov_sv", "var_v", "keep", "visible")])
 """A forecast, every FRAME seconds from the end. `keep` is the share of a speed error that outlasts the step, and
 `visible` counts the seconds so far in which the cameras could have found the vehicle again."""
 
-ACCELERATION_NOISE = 6.3
-"""That of a vehicle when nothing is known of the traffic around it."""
-_STANDING_NOISE, _FOLLOWING_NOISE, _ALONE_NOISE = 0.29, 1.0, 4.9
-"""That of one which stands in a queue, the extra of one which moves with it, and that of one with no neighbour."""
-_ALONE_AT_REST = 0.27
-"""The share of `_ALONE_NOISE` that remains at rest."""
-_DISAGREEMENT_NOISE, _BRAKING_NOISE, _DISTANCE_NOISE = 6.6, 0.23, 0.1
-"""The noise added by the variance of the neighbours' speeds, their squared acceleration, and their remoteness."""
-_WAVE_SPEED = 18.3
-"""How fast a change of speed travels upstream, in ft/s."""
-_RELAXATION, _RELAXATION_POWER = 3.4, 1.3
-"""The rate a second at which a vehicle in a jam takes on its neighbours' speed, and how it falls with their pull."""
-_ACCELERATION_PULL = 1.5
-"""A vehicle copies its neighbours' acceleration in full from a pull of one over this."""
-_CRAWL, _FREE_SPEED, _CRUISE = 12.0, 60.0, 73.0
-"""The speeds at which a vehicle counts as moving, neighbours have half their pull, and the noise is halved."""
-_NEAR_PULL, _FAR_LAG = 0.9, 6.2
-"""The pull of a near neighbour, and the wave's travel time at which it is halved."""
-_FOLLOWER_WEIGHT = 0.22
-"""What the vehicle behind tells, beside the one ahead."""
-
-# These bound the search, and are set by reasoning.
+_NEAR_PULL = 0.9
+"""The pull of the nearest neighbour: even a close follower has a mind of its own."""
 _SEEN_LAG, _BLIND_LAG = 7, 16
 """How many seconds of the wave's travel are searched for a neighbour, in plain view and in a blind spot."""
 _HALF_STEP, _SEARCH_STEP, _SEARCH_FEET = 0.55, 0.6, 8.0
@@ -72,14 +51,14 @@ def forecast(traffic: Traffic, blind: Bools, end: Record, lanes: Floats, patienc
     """
     s, v, pss, psv, pvv = end["s"], end["v"], end["var_s"], end["cov_sv"], end["var_v"]
     visible = pull = speed = acceleration = unrest = 0.0
-    keep = 1.0
+    keep, fit = 1.0, traffic.fitted[0]
     for n in range(len(lanes)):
         time = end["t"] + n * FRAME
         hidden = is_blind(traffic, blind, time, s) or is_blind(traffic, blind, time, s - min(math.sqrt(pss), _TRAILING))
         if n % _FRAMES_A_SECOND == 0:
             reach = _BLIND_LAG if hidden else _SEEN_LAG
             pull, speed, acceleration, unrest = _neighbours(traffic, time + FRAME, s + v * FRAME, lanes[n], v, reach)
-            keep = math.exp(-(pull**_RELAXATION_POWER) * _RELAXATION * FRAME)
+            keep = math.exp(-(pull ** fit["relaxation_power"]) * fit["relaxation"] * FRAME)
         else:
             speed += acceleration * FRAME
         step = steps[n]
@@ -88,11 +67,11 @@ def forecast(traffic: Traffic, blind: Bools, end: Record, lanes: Floats, patienc
         if visible > patience or (s - _SURELY_PAST * math.sqrt(pss) > traffic.downstream and n > 2):
             return n + 1
 
-        moving = min(max(speed, v) / _CRAWL, 1.0)
-        following = _STANDING_NOISE + moving * _FOLLOWING_NOISE + unrest
-        alone = _ALONE_NOISE * (_ALONE_AT_REST + moving) / (1 + (v / _CRUISE) ** 2)
+        moving = min(max(speed, v) / fit["crawl_speed"], 1.0)
+        following = fit["standing_noise"] + moving * fit["following_noise"] + unrest
+        alone = fit["alone_noise"] * (fit["alone_at_rest"] + moving) / (1 + (v / fit["cruise_speed"]) ** 2)
         noise = pull * following + (1 - pull) ** 2 * alone
-        next_v = max(speed + (v + min(_ACCELERATION_PULL * pull, 1.0) * acceleration * FRAME - speed) * keep, 0.0)
+        next_v = max(speed + (v + min(fit["acceleration_pull"] * pull, 1.0) * acceleration * FRAME - speed) * keep, 0.0)
         s, v = s + (v + next_v) / 2 * FRAME, next_v
         lever = FRAME * (1 + keep) / 2
         pss += lever * (2 * psv + lever * pvv) + noise * FRAME**3 / 3
@@ -109,42 +88,46 @@ def _neighbours(
 ) -> tuple[float, float, float, float]:
     """The lane's pull (0 to 1) on a vehicle here, its speed and acceleration, and the noise that its unrest adds."""
     total = speed = square = acceleration = 0.0
-    freedom = 1.0
+    freedom, fit = 1.0, traffic.fitted[0]
     frame = frame_at(time)
     s += v * (frame * FRAME - time)
-    span = (_WAVE_SPEED + v) * _SEARCH_STEP + _SEARCH_FEET
+    span = (fit["wave_speed"] + v) * _SEARCH_STEP + _SEARCH_FEET
     for side in (1, -1):  # ahead and earlier, then behind and later
         for lag in range(1, reach + 1):
-            centre, found = s + side * lag * _WAVE_SPEED, False
+            centre, found = s + side * lag * fit["wave_speed"], False
             low, high = points_near(traffic, frame - side * lag * _FRAMES_A_SECOND, centre - span, centre + span)
             for k in range(low, high):
                 point = traffic.points[k]
                 if abs(point["y"] - y) > LANE:
                     continue
-                since = (point["s"] - centre) / (_WAVE_SPEED + point["v"])  # seconds since it crossed the line
+                since = (point["s"] - centre) / (fit["wave_speed"] + point["v"])  # seconds since it crossed the line
                 if abs(since) > _HALF_STEP or lag + side * since < _OWN_LAG:
                     continue
                 trust = traffic.heads[point["track"]]["trust"]
-                weight = trust / (lag + side * since + _LAG_FLOOR) * (1.0 if side > 0 else _FOLLOWER_WEIGHT)
+                weight = trust / (lag + side * since + _LAG_FLOOR) * (1.0 if side > 0 else fit["follower_weight"])
                 its_speed = max(point["v"] - point["a"] * since, 0.0)
                 total, speed, square = total + weight, speed + weight * its_speed, square + weight * its_speed**2
                 acceleration += weight * point["a"]
-                freedom *= 1 - _NEAR_PULL * trust / (1 + (lag / _FAR_LAG) ** 2)
+                freedom *= 1 - _NEAR_PULL * trust / (1 + (lag / fit["far_lag"]) ** 2)
                 found = found or trust > _TRUSTED
             if found:
                 break
     if total == 0:
         return 0.0, v, 0.0, 0.0
     speed, acceleration = speed / total, acceleration / total
-    disagreement, distance = max(square / total - speed**2, 0.0), min(speed, _CRAWL) / total
-    unrest = _DISAGREEMENT_NOISE * disagreement + _BRAKING_NOISE * acceleration**2 + _DISTANCE_NOISE * distance
-    return (1 - freedom) / (1 + (speed / _FREE_SPEED) ** 2), speed, acceleration, unrest
+    disagreement, distance = max(square / total - speed**2, 0.0), min(speed, fit["crawl_speed"]) / total
+    unrest = (
+        fit["disagreement_noise"] * disagreement
+        + fit["braking_noise"] * acceleration**2
+        + fit["distance_noise"] * distance
+    )
+    return (1 - freedom) / (1 + (speed / fit["free_speed"]) ** 2), speed, acceleration, unrest
 
 
 @subroutine
-def coast(end: Record, gap: float) -> tuple[float, float, float, float, float]:
+def carry_on(fit: Record, end: Record, gap: float) -> tuple[float, float, float, float, float]:
     """s, speed and their covariance `gap` seconds on, for a vehicle that accelerates at random."""
-    spread = ACCELERATION_NOISE * abs(gap)
+    spread = fit["acceleration_noise"] * abs(gap)
     pss = end["var_s"] + gap * (2 * end["cov_sv"] + gap * (end["var_v"] + spread / 3))
     psv = end["cov_sv"] + gap * (end["var_v"] + spread / 2)
     return end["s"] + end["v"] * gap, end["v"], pss, psv, end["var_v"] + spread

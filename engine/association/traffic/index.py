@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from engine.association.fitted import FITTED
 from engine.model import TYPICAL_SIZES, Ints, Records
 from engine.preparation.packing import FRAME
 from engine.runtime.kernels import kernel, subroutine
@@ -38,6 +39,7 @@ class Traffic(NamedTuple):
     upstream: float
     downstream: float
     """The least and the greatest s that was seen."""
+    fitted: Records
 
 
 def index_traffic(heads: Records, nodes: Records, since: float, until: float, road: tuple[float, float]) -> Traffic:
@@ -49,7 +51,7 @@ def index_traffic(heads: Records, nodes: Records, since: float, until: float, ro
     cell = max(_CELL, (downstream - upstream) * frames / _MOST_CELLS)
     columns = int((downstream - upstream) / cell) + 1
     blank = np.empty(0, POINT), np.zeros(frames * columns + 2, np.int32)
-    traffic = Traffic(heads, nodes, offset, *blank, first_frame, frames, columns, cell, upstream, downstream)
+    traffic = Traffic(heads, nodes, offset, *blank, first_frame, frames, columns, cell, upstream, downstream, FITTED)
     return traffic._replace(points=_sort_into_cells(traffic))
 
 
@@ -71,11 +73,11 @@ def column_at(s: float, upstream: float, cell: float, columns: int) -> int:
 @kernel
 def _sort_into_cells(traffic: Traffic) -> Records:
     """Fills in `cell_start`, and returns the `points`."""
-    heads, nodes, offset, _, cursor, first_frame, frames, columns, width, upstream, _ = traffic
+    heads, nodes, offset, _, cursor, first_frame, frames, columns, width, upstream, _, _ = traffic
     points = np.empty(0, POINT)
     for placing in range(2):  # a counting sort: count, then place
         for track in range(len(heads)):
-            origin, shift = heads[track]["start"]["s"], heads[track]["first_frame"] - first_frame
+            origin, shift = heads[track]["origin"], heads[track]["first_frame"] - first_frame
             for n in range(max(0, -shift), min(heads[track]["frames"], frames - shift)):
                 node = nodes[offset[track] + n]
                 cell = (shift + n) * columns + column_at(origin + node["s"], upstream, width, columns)
@@ -111,7 +113,7 @@ def position_at(traffic: Traffic, track: int, time: float) -> tuple[float, float
     head = traffic.heads[track]
     n = min(max(frame_at(time) - head["first_frame"], 0), head["frames"] - 1)
     node = traffic.nodes[traffic.offset[track] + n]
-    return head["start"]["s"] + node["s"] + node["v"] * (time - (head["first_frame"] + n) * FRAME), node["v"], node["y"]
+    return head["origin"] + node["s"] + node["v"] * (time - (head["first_frame"] + n) * FRAME), node["v"], node["y"]
 
 
 @subroutine

@@ -260,6 +260,7 @@ def summary_of(trajectory: Trajectory) -> dict[str, Any]:
             for link in trajectory.links
         ],
         "quality_flags": trajectory.quality_flags,
+        "pieces": trajectory.pieces,
     }
 
 

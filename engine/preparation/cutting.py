@@ -1,0 +1,125 @@
+"""Cuts a fragment wherever it may stop following its vehicle.
+
+A cut is a hypothesis: association joins its two sides again unless they fit other vehicles better.
+"""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.model import Floats, Fragment, Record, Samples
+from engine.preparation.coasting import coasted_runs
+from engine.preparation.piece import Context, Edit, Piece
+from engine.preparation.steps import LEAST_SAMPLES, STEP, find_steps
+from engine.settings import Settings
+
+COASTING = "the tracker ran on after it had lost the vehicle"
+BY_OPERATOR = "cut by a correction"
+DROPPED_BY_OPERATOR = "dropped by a correction"
+_PAUSE = "the track pauses"
+_REASONS = {
+    "across": "the track jumps across the road",
+    "along": "the track jumps along the road",
+    "speed": "the track's speed jumps",
+    "size": "the vehicle's size jumps",
+}
+_PAUSE_SECONDS, _PAUSE_SAMPLES = 1.5, 4
+"""A pause is at least so long, and so many of the fragment's usual steps."""
+_NO_STEP = np.zeros(1, STEP)[0]
+
+
+class Cut(NamedTuple):
+    """One piece of a fragment, with its corrected samples."""
+
+    piece: Piece
+    samples: Samples
+    step: Record
+    """The `STEP` before it."""
+    void: str = ""
+    """Why it follows no vehicle, if that is known already."""
+
+
+class _Seam(NamedTuple):
+    """Lies between the samples `last` and `next`."""
+
+    last: int
+    next: int
+    reason: str
+    step: Record = _NO_STEP
+
+
+def cut(fragment: Fragment, raw: Samples, settings: Settings, context: Context) -> list[Cut]:
+    """The pieces of a fragment whose usable samples are `raw`, in order of time."""
+    samples, count = context.adjustment.apply(raw), len(raw.t)
+    sizes = _sizes(fragment, raw.t)
+    seams = _seams(samples, sizes, settings.max_gap) if settings.cut == "on" and count >= LEAST_SAMPLES else []
+    seams = _with_edits(seams, raw.t, context.edits)
+    coasts_from = next((seam.next for seam in seams if seam.reason == COASTING), count)
+    cuts: list[Cut] = []
+    for before, after in pairwise([_Seam(-1, 0, ""), *seams, _Seam(count - 1, count, "")]):
+        rows = slice(before.next, after.last + 1)
+        edits = tuple(edit for edit in context.edits if edit.since <= raw.t[before.next] < edit.until)
+        length, width = (_median(series[rows]) for series in sizes) if seams else (0.0, 0.0)
+        piece = Piece(
+            since=float(raw.t[before.next]) if cuts else -math.inf,
+            until=float(raw.t[after.last]) if after.reason else math.inf,
+            number=len(cuts),
+            cut=before.reason,
+            length=length,
+            width=width,
+            adjustment=context.adjustment,
+            edits=edits,
+        )
+        dropped = any(edit.kind == "drop" for edit in edits)
+        void = DROPPED_BY_OPERATOR if dropped else COASTING if before.next >= coasts_from else ""
+        cuts.append(Cut(piece, samples.part(rows) if seams else samples, before.step, void))
+    return cuts
+
+
+def _seams(samples: Samples, sizes: Floats, max_gap: float) -> list[_Seam]:
+    t, x, y = (np.array(series) for series in samples[:3])  # Writable, so that the kernels are compiled once.
+    rows, logs, tail = np.arange(len(t)), np.log(np.maximum(sizes, 1.0)), []
+    if len(runs := coasted_runs(t, x, y)):
+        seen = np.ones(len(t), bool)
+        for first, stop in runs.tolist():
+            seen[first:stop] = False
+        if not seen[-1]:
+            tail = [_Seam(first - 1, first, COASTING)]
+        rows = rows[seen]
+        t, x, y, logs = t[rows], x[rows], y[rows], np.ascontiguousarray(logs[:, rows])
+    if len(rows) < LEAST_SAMPLES:
+        return tail
+
+    # A longer pause than any link crosses is cut only if the vehicle cannot have driven through it.
+    pauses = max(_PAUSE_SECONDS, _PAUSE_SAMPLES * float(t[-1] - t[0]) / len(t)), max_gap
+    seams = []
+    for step in find_steps(t, x, y, logs, pauses):
+        paused = t[step["last"] + 1] - t[step["last"]] >= pauses[0]
+        reason = _PAUSE if paused else _REASONS[max(_REASONS, key=step.__getitem__)]
+        seams.append(_Seam(int(rows[step["last"]]), int(rows[step["next"]]), reason, step))
+    return [*sorted(seams, key=lambda seam: seam.last), *tail]
+
+
+def _with_edits(seams: list[_Seam], t: Floats, edits: tuple[Edit, ...]) -> list[_Seam]:
+    """`seams`, and one more wherever an edit begins or ends between two samples of one piece."""
+    for time in sorted({time for edit in edits for time in (edit.since, edit.until)}):
+        row = int(t.searchsorted(time))
+        if 0 < row < len(t) and not any(seam.last < row <= seam.next for seam in seams):
+            seams = sorted([*seams, _Seam(row - 1, row, BY_OPERATOR)], key=lambda seam: seam.last)
+    return seams
+
+
+def _sizes(fragment: Fragment, t: Floats) -> Floats:
+    """A row of lengths and a row of widths at the stamps `t`. They are 0 if the fragment has no such series."""
+    sizes = np.zeros((2, len(t)))
+    for row, series in enumerate((fragment.lengths, fragment.widths)):
+        if series is not None and (known := (series > 0) & np.isfinite(fragment.timestamp)).any():
+            order = np.argsort(fragment.timestamp[known], kind="stable")
+            sizes[row] = np.interp(t, fragment.timestamp[known][order], series[known][order])
+    return sizes
+
+
+def _median(values: Floats) -> float:
+    return float(np.sort(values)[len(values) // 2])
