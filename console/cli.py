@@ -42,6 +42,8 @@ COMMANDS = {
     },
     "Look after a store": {
         "prune": "control.prune",
+        "check": "maintenance.check",
+        "backup": "maintenance.backup",
     },
     "Test and tune the method": {
         "simulate": "simulate.simulate",

@@ -4,11 +4,16 @@ import zlib
 
 from engine.errors import StitchboardError
 
+SEALED_NAMES = ("data", "sketch", "cells", "value")
+"""A BLOB column of such a name holds sealed blobs, which `check` tests. Other blobs are keys and hashes."""
 _SIZE = 4
 
 
 class DamageError(StitchboardError):
     """Something in the store is not as it was written."""
+
+    def __str__(self) -> str:
+        return f"{super().__str__()}; see `stitchboard check`"
 
 
 def seal(data: bytes) -> bytes:
@@ -23,7 +28,7 @@ def is_sound(blob: object) -> bool:
 def unseal(blob: bytes, kind: str) -> bytes:
     """The inverse of `seal`. `kind` says what the blob holds, for the error."""
     if not is_sound(blob):
-        raise DamageError(f"a stored {kind} is damaged; `stitchboard check` tells more")
+        raise DamageError(f"a stored {kind} is damaged")
     return blob[:-_SIZE]
 
 

@@ -4,7 +4,7 @@ import json
 import os
 import sqlite3
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -14,12 +14,16 @@ from engine.errors import StitchboardError
 from engine.store.migrations import EarlierStore
 from engine.store.rebuilding import fill_draft, require_room, start_draft
 from engine.store.schema import APPLICATION_ID, FORMAT, SCHEMA
+from engine.text import printable
 
 DATABASE = "store.db"
 DRAFT = f"{DATABASE}.new"
 BUSY_S = 30.0
 _UPGRADE_ROOM = 1.25
 """An upgrade holds the new database twice, and that is a third to three fifths the size of one in format 1."""
+JSON_COLUMNS = {"meta.value", "settings.json", "segments.ahead", "trajectories.id_json", "removed.id", "reruns.report"}
+_TRUSTED = ("meta", "settings", "segments", "rules", "reruns", "tallies", "events")
+"""The small tables that nearly every reader takes on trust. Damage to them can show as any kind of error."""
 
 Database = sqlite3.Connection  # what code outside the store holds, and passes to the store's functions
 DatabaseError = sqlite3.Error  # what those functions raise when SQLite fails
@@ -71,9 +75,11 @@ def open_for_writing(folder: Path, tell: Callable[[str], object] = lambda news: 
     if not holds_store(folder):
         _create(folder)
     (folder / DRAFT).unlink(missing_ok=True)
+    with closing(_connect(folder, "mode=rw")) as db:
+        version = _format_of(db)
+    if version < FORMAT:
+        _upgrade(folder, f"upgrading the store from format {version} to {FORMAT}", tell)
     db = _connect(folder, "mode=rw")
-    if _format_of(db) < FORMAT:
-        _upgrade(folder, db, tell)
     db.executescript(
         "PRAGMA synchronous = NORMAL; PRAGMA cache_size = -32000; PRAGMA temp_store = MEMORY;"
         "PRAGMA wal_autocheckpoint = 4000; PRAGMA journal_size_limit = 134217728; PRAGMA secure_delete = OFF"
@@ -86,9 +92,30 @@ def reading(folder: Path) -> Iterator[Database]:
     """A read-only connection for the length of the block, which sees one state of the store."""
     try:
         with closing(open_for_reading(folder)) as db, snapshot(db):
-            yield db
+            try:
+                yield db
+            except (ValueError, TypeError, LookupError, ArithmeticError, MemoryError) as error:
+                if isinstance(error, StitchboardError) or are_sound(db, _TRUSTED):
+                    raise
+                raise sqlite3.DatabaseError("it is damaged") from None
     except sqlite3.DatabaseError as error:
-        raise StoreError(f"cannot read the store in {folder}: {error}") from None
+        raise StoreError(
+            f"cannot read the store in {folder}: {printable(error, 200)}; see `stitchboard check`"
+        ) from None
+
+
+@contextmanager
+def rewriting(folder: Path) -> Iterator[Database]:
+    """An empty draft, for the holder of the store's lock. If the block ends well, it replaces the whole database."""
+    try:
+        with closing(start_draft(folder / DRAFT)) as draft:
+            yield draft
+            with closing(_connect(folder, "mode=rw")) as db:
+                draft.backup(db)
+                with suppress(sqlite3.OperationalError):  # The log holds the result until a checkpoint succeeds.
+                    db.execute("PRAGMA wal_checkpoint").fetchall()
+    finally:
+        (folder / DRAFT).unlink(missing_ok=True)
 
 
 @contextmanager
@@ -147,10 +174,9 @@ def _format_of(db: Database) -> int:
     return int(db.execute("PRAGMA user_version").fetchone()[0])
 
 
-def _upgrade(folder: Path, db: Database, tell: Callable[[str], object]) -> None:
-    doing = f"upgrading the store from format {_format_of(db)} to {FORMAT}"
+def _upgrade(folder: Path, doing: str, tell: Callable[[str], object]) -> None:
     try:
-        with closing(open_for_reading(folder)) as old, closing(start_draft(folder / DRAFT)) as draft:
+        with rewriting(folder) as draft, closing(open_for_reading(folder)) as old:
             size, bulk = old.execute(
                 """SELECT (page_count - freelist_count) * page_size,
                           (SELECT count(*) FROM main.fragments) + (SELECT count(*) FROM main.trajectories)
@@ -159,18 +185,25 @@ def _upgrade(folder: Path, db: Database, tell: Callable[[str], object]) -> None:
             require_room(folder, int(_UPGRADE_ROOM * size))
             tell(f"{doing}: {size / 1e6:,.0f} MB")
             fill_draft(draft, partial(_all_rows, old), bulk, lambda percent: tell(f"{doing}: {percent}%"))
-            old.rollback()
             tell(f"{doing}: saving")
-            draft.backup(db)
     except (sqlite3.Error, OSError) as error:
-        db.close()
         advice = "Its format is unchanged, and `status`, `export`, `attach` and `check` still read it"
         raise StoreError(f"cannot upgrade the store in {folder}: {error}. {advice}") from None
-    finally:
-        (folder / DRAFT).unlink(missing_ok=True)
-    with suppress(sqlite3.OperationalError):  # The log holds the result until a later checkpoint succeeds.
-        db.execute("PRAGMA wal_checkpoint").fetchall()
     tell(f"{doing}: done")
+
+
+def are_sound(db: Database, tables: Iterable[str]) -> bool:
+    """Whether some small tables pass SQLite's own check, and their JSON can be read."""
+    try:
+        for table in tables:
+            if db.execute(f"PRAGMA main.integrity_check({table})").fetchall() != [("ok",)]:
+                return False
+            for row in select_dicts(db, f"SELECT * FROM {table}"):
+                for name in row.keys() & {column.removeprefix(f"{table}.") for column in JSON_COLUMNS}:
+                    json.loads(row[name])
+    except (sqlite3.DatabaseError, ValueError, TypeError, MemoryError):
+        return False
+    return True
 
 
 def _all_rows(db: Database, table: str) -> sqlite3.Cursor:

@@ -16,7 +16,7 @@ from engine.store.migrations import present_layout
 from engine.store.schema import APPLICATION_ID, FORMAT
 
 Rows: TypeAlias = Callable[[str], Iterable[tuple[Any, ...]]]
-"""Gives the rows of the table of that name, with its present columns."""
+"""Gives the rows of the table of that name, with its present columns. A row that comes twice counts once."""
 _ROWS_AT_ONCE = 200
 _BULK = ("fragment_data", "trajectory_data")
 """The tables that take nearly all of the time."""
@@ -49,7 +49,7 @@ def fill_draft(draft: sqlite3.Connection, rows: Rows, bulk: int, tell: Callable[
     for table, columns in layout.columns.items():
         remaining = iter(rows(table))
         while some := list(itertools.islice(remaining, _ROWS_AT_ONCE)):
-            draft.executemany(f"INSERT INTO {table} VALUES ({', '.join('?' * len(columns))})", some)
+            draft.executemany(f"INSERT OR IGNORE INTO {table} VALUES ({', '.join('?' * len(columns))})", some)
             done += len(some) * (table in _BULK)
             if time.monotonic() - told_at >= _TELL_EVERY_S:
                 tell(min(99, 100 * done // max(bulk, 1)))

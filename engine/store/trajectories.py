@@ -3,21 +3,26 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from engine.model import Trajectory
+from engine.model import Trajectory, id_text
 from engine.pipeline.overlaps import FLAG, with_flag
-from engine.store.database import Database, get_meta, snapshot
+from engine.store.checksums import DamageError, is_sound
+from engine.store.database import Database, are_sound, get_meta, snapshot
 from engine.store.encodings import unpack_trajectory
+from engine.text import printable
 
 
 def load_trajectory(db: Database, number: int) -> Trajectory | None:
     """The trajectory in that row of `trajectories`, unless it has been replaced."""
-    query = "SELECT data, final, quality_flags FROM trajectories JOIN trajectory_data ON trajectory = id WHERE id = ?"
-    for data, final, flags in db.execute(query, (number,)):
-        trajectory = unpack_trajectory(data, bool(final))
-        trajectory.quality_flags = with_flag(
-            trajectory.quality_flags, FLAG in flags.split()
-        )  # Set since it was packed.
-        return trajectory
+    query = """SELECT name, start, end, final, quality_flags, (SELECT data FROM trajectory_data WHERE trajectory = id)
+               FROM trajectories WHERE id = ?"""
+    for name, start, end, final, flag_text, blob in db.execute(query, (number,)):
+        if is_sound(blob):
+            one, flags = unpack_trajectory(blob, bool(final)), str(flag_text).split()
+            one.quality_flags = with_flag(one.quality_flags, FLAG in flags)  # It is set after the blob is packed.
+            wanted = id_text(one.id), one.first_timestamp, one.last_timestamp, one.final, set(one.quality_flags)
+            if (name, start, end, final, set(flags)) == wanted:
+                return one
+        raise DamageError(f"the stored trajectory {printable(name, 60)} is damaged")
     return None
 
 
@@ -37,11 +42,32 @@ def select_trajectories(
 def read_trajectories(
     db: Database, start: float = -math.inf, end: float = math.inf, segments: Sequence[int] = ()
 ) -> Iterator[Trajectory]:
-    """The whole trajectories that `select_trajectories` names, one at a time, from one snapshot."""
+    """The whole trajectories that `select_trajectories` names, one at a time, from one snapshot.
+
+    It raises `DamageError` sooner than leave one out or give a wrong one.
+    """
     with snapshot(db):
+        if not are_sound(db, ("meta", "segments")):  # Times and segments are chosen by them.
+            raise DamageError("the store's table of segments or of settings is damaged")
+        count = total = 0
         for number in select_trajectories(db, start, end, segments):
             if trajectory := load_trajectory(db, number):
+                count, total = count + 1, total + number
                 yield trajectory
+        if (count, total) != _count_and_sum(db, start, end, segments):
+            raise DamageError("an index of the trajectories is damaged")
+
+
+def _count_and_sum(db: Database, start: float, end: float, segments: Sequence[int]) -> tuple[int, int]:
+    """Of the rows that `select_trajectories` should name. It goes by other indexes, so that damage to either shows."""
+    query = """SELECT count(*), coalesce(sum(id), 0) FROM trajectories INDEXED BY trajectories_by_end
+               WHERE end >= ?1 AND start <= ?2"""
+    if segments:
+        query += f"""
+            AND +id IN (SELECT trajectory FROM passes INDEXED BY passes_by_time WHERE end >= ?1 AND start <= ?2
+                        AND segment IN ({",".join(str(int(number)) for number in segments)}))"""
+    count, total = db.execute(query, (start, end)).fetchone()
+    return count, total
 
 
 def last_change(db: Database) -> int:

@@ -60,6 +60,7 @@ class Store:
                 "name": id_text(name),
                 "id_json": json.dumps(name),
                 "final": 1,
+                "quality_flags": "",
                 "seq": self._next(),
                 "start": new.first_timestamp,
                 "end": new.last_timestamp,

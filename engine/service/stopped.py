@@ -1,0 +1,36 @@
+"""Does the work that a store holds while it has no engine: with the engine's scheduler, but no source or socket."""
+
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from types import SimpleNamespace
+from typing import cast
+
+from engine.pipeline.warm_up import COMPILING, warm_up
+from engine.runtime.workers import start_workers
+from engine.service.core.core import Core
+from engine.service.scheduler import Scheduler
+from engine.sources.interface import Source
+
+_NO_SOURCE = cast(Source, SimpleNamespace(notes=list))
+"""All that a scheduler asks of a source which it does not read."""
+_LONGEST_WAIT_S = 1.0
+
+
+def work_until(
+    done: Callable[[], bool], core: Core, store: Path, tell: Callable[[str], object], workers: int | None = 1
+) -> None:
+    """For the holder of the store's lock. `done` is asked after each turn, and at least once a second."""
+    if done():
+        return
+    woken = threading.Event()
+    with start_workers(workers) as pool:
+        warm_up(lambda: tell(COMPILING), pool)
+        scheduler = Scheduler(store, _NO_SOURCE, pool, woken.set)
+        scheduler.warm, scheduler.reading = True, False
+        while True:
+            woken.clear()
+            pause = scheduler.turn(core)
+            if done():
+                return
+            woken.wait(min(pause, _LONGEST_WAIT_S))
