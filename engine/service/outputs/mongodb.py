@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
-from pymongo import ReadPreference, WriteConcern
+from pymongo import IndexModel, ReadPreference, WriteConcern
 from pymongo.errors import BulkWriteError, CollectionInvalid, PyMongoError, WriteConcernError
 
 from engine.errors import SettingError, StitchboardError
@@ -137,7 +137,7 @@ class CollectionOutput(Output):
             _refuse_raw_fragments(handle)
         # By default an index is only built once every voting member has it, so one that is down would hold us up.
         quorum: dict[str, Any] = {"commitQuorum": 1} if "setName" in handle.database.command("hello") else {}
-        handle.create_index("first_timestamp", **quorum)
+        handle.create_indexes([IndexModel("first_timestamp")], **quorum)
         self._cleared.clear()
         inherited, count = handle.find_one({}, {"_id": 1}) is not None, handle.estimated_document_count()
         return _Bookmark(store_id(db), incarnation(handle), 0, inherited, last_change(db), count)
