@@ -236,6 +236,8 @@ class Trajectory:
     final: bool = True
     pieces: list[dict[str, Any]] = field(default_factory=list)
     """For each stretch of a fragment that it holds only in part: the `id`, and the times `from` and `to`."""
+    corrected: bool = False
+    """Whether an operator's correction has shaped it."""
 
     @property
     def timestamp(self) -> Floats:

@@ -47,6 +47,11 @@ def clock(moment: float, zone: tzinfo, pattern: str = "%H:%M:%S") -> str:
     return moment_of(moment, zone).strftime(pattern)
 
 
+def fine_clock(moment: float, zone: tzinfo) -> str:
+    """The time of day to a tenth of a second, such as 06:30:00.4."""
+    return clock(moment + 0.05, zone, "%H:%M:%S.%f")[:-5]
+
+
 def clock_text(moment: float, zone: tzinfo) -> str:
     """The date and the time of day, in a form that `parse_time` reads."""
     return clock(moment, zone, "%Y-%m-%d %H:%M:%S")

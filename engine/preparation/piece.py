@@ -1,7 +1,8 @@
 """The part of a fragment that one track follows, and what is known of a fragment from outside it."""
 
 import math
-from typing import Literal, NamedTuple
+from collections.abc import Mapping
+from typing import Literal, NamedTuple, TypeAlias
 
 import msgspec
 
@@ -16,10 +17,17 @@ class Edit(msgspec.Struct, frozen=True):
 
     number: int
     """The correction's. It relates the edits of different fragments."""
-    kind: Literal["drop", "join", "before", "after"]
-    """All that one number `join`s is one vehicle. What it puts `before` a split never joins what it puts `after`."""
+    kind: Literal["drop", "join", "before", "after", "mark"]
+    """All that one number `join`s is one vehicle. What it puts `before` a split never joins what it puts `after`.
+    A `mark` is on what is left of a vehicle that has lost a part."""
     since: float = -math.inf
     until: float = math.inf
+    confirms: bool = False
+    """Whether it only holds on to what association had found, so that nothing counts as corrected by it."""
+
+
+Edits: TypeAlias = Mapping[bytes, tuple[Edit, ...]]
+"""By the fragment's key."""
 
 
 class Context(NamedTuple):
