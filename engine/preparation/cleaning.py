@@ -1,24 +1,87 @@
 """Cleaning: a fragment's usable samples, in order."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from engine.errors import UnusableFragmentError
-from engine.model import MAX_POSITION, MAX_SPAN, MAX_TIME, Fragment, Samples
+from engine.model import MAX_POSITION, MAX_SPAN, MAX_TIME, Bools, Fragment, Ints, Samples
+from engine.preparation.strays import find_strays, is_tame
+from engine.text import plural
+
+_ELSEWHERE = 45.0
+"""Feet between two samples with one stamp, beyond which they are not the same vehicle seen twice."""
+_FEW_TWINS = 20
+_SERIES = ("timestamp", "x", "y", "confidence", "lengths", "widths")
 
 
 def clean(fragment: Fragment, min_confidence: float) -> Samples:
     """The usable samples of `fragment`. Raises `UnusableFragmentError`, with the reason, if there are none."""
     t, x, y, confidence = fragment.timestamp, fragment.x, fragment.y, fragment.confidence
-    keep = (np.abs(t) < MAX_TIME) & (np.abs(x) < MAX_POSITION) & (np.abs(y) < MAX_POSITION)
-    if not keep.any():
-        raise UnusableFragmentError("no sample has a finite time and position within range")
+    sound = _is_sound(fragment)
+    keep = np.ones(len(t), bool) if sound else _sift(fragment)[0]
     if confidence is not None:
         keep &= ~(confidence < min_confidence)
         if not keep.any():
             raise UnusableFragmentError(f"every sample's confidence is below min_confidence ({min_confidence:g})")
     (rows,) = keep.nonzero()
-    if not (t[1:] > t[:-1]).all():
+    if not sound:
         rows = rows[np.unique(t[rows], return_index=True)[1]]
     if (span := t[rows[-1]] - t[rows[0]]) > MAX_SPAN:
         raise UnusableFragmentError(f"its samples span {span:,.0f} s, and the limit is {MAX_SPAN:,.0f} s")
     return Samples(t[rows], x[rows], y[rows], None if confidence is None else confidence[rows])
+
+
+def without_strays(fragment: Fragment) -> tuple[Fragment, str]:
+    """The fragment, under its own key, less the stray samples that `clean` leaves out; and the warning, if any."""
+    try:
+        keep, slips = (None, []) if _is_sound(fragment) else _sift(fragment)
+    except UnusableFragmentError:
+        return fragment, ""
+    if not slips:
+        return fragment, ""
+    count = sum(count for count, _ in slips)
+    series = {name: values[keep] for name in _SERIES if (values := getattr(fragment, name)) is not None}
+    warning = f"left out {plural(count, 'stray sample')}: {'in the first, ' * (count > 1)}{slips[0][1]}"
+    return replace(fragment, **series), warning
+
+
+def _is_sound(fragment: Fragment) -> bool:
+    t, x, y = fragment.timestamp, fragment.x, fragment.y
+    return is_tame(t, x, y) and abs(t.item(0)) < MAX_TIME / 2 and abs(x.item(0)) + abs(y.item(0)) < MAX_POSITION / 2
+
+
+def _sift(fragment: Fragment) -> tuple[Bools, list[tuple[int, str]]]:
+    """Which samples are finite and no strays; and for each slip, how many samples it cost and what it was."""
+    t, x, y = fragment.timestamp, fragment.x, fragment.y
+    keep, slips = np.isfinite(t) & np.isfinite(x) & np.isfinite(y), []
+    for name, values, limit in (("its time", t, MAX_TIME), ("x", x, MAX_POSITION), ("y", y, MAX_POSITION)):
+        if len(beyond := np.flatnonzero(keep & (np.abs(values) >= limit))):
+            slips.append((len(beyond), f"{name} is {values[beyond[0]]:.13g}, which is out of range"))
+            keep[beyond] = False
+    if not len(rows := np.flatnonzero(keep)):
+        raise UnusableFragmentError("no sample has a finite time and position within range")
+    _, firsts, stamps = np.unique(t[rows], return_index=True, return_inverse=True)
+    firsts = rows[firsts]
+    apart = np.hypot(x[rows] - x[firsts[stamps]], y[rows] - y[firsts[stamps]])
+    if len(elsewhere := rows[apart > _ELSEWHERE]):
+        leaps = np.hypot(np.diff(x[firsts]), np.diff(y[firsts])) > _ELSEWHERE + 150 * np.diff(t[firsts])
+        if len(elsewhere) > len(rows) / 5 and np.count_nonzero(leaps) >= 3:
+            raise UnusableFragmentError("it is in several places at once, so it follows no one vehicle")
+        if len(elsewhere) <= _FEW_TWINS:  # Either of two may be the stray: the one nearer to its neighbours stays.
+            for row in elsewhere:
+                stamp = stamps[rows.searchsorted(row)]
+                around = firsts[max(0, stamp - 2) : stamp + 3]
+                if _distance(fragment, row, around) < _distance(fragment, firsts[stamp], around):
+                    firsts[stamp] = row
+            elsewhere = rows[np.hypot(x[rows] - x[firsts[stamps]], y[rows] - y[firsts[stamps]]) > _ELSEWHERE]
+        slips.append((len(elsewhere), f"its time, {t[elsewhere[0]]:.13g}, is also that of a sample far away"))
+        keep[elsewhere] = False
+    for run, fault in find_strays(t[firsts], x[firsts], y[firsts]):
+        slips.append((len(run), fault))
+        keep[rows[(stamps >= run.start) & (stamps < run.stop)]] = False
+    return keep, slips
+
+
+def _distance(fragment: Fragment, row: int, others: Ints) -> float:
+    return float(np.median(np.hypot(fragment.x[others] - fragment.x[row], fragment.y[others] - fragment.y[row])))
