@@ -15,6 +15,7 @@ from engine.batch.spool import scratch_folder
 from engine.formats.input_files import input_files, read_or_pass
 from engine.formats.options import ReadOptions
 from engine.formats.reading import read_file
+from engine.formats.roads.finding import with_road
 from engine.formats.writing import write_trajectories
 from engine.model import Fragment, Problem, Trajectory
 from engine.runtime.workers import start_workers
@@ -40,7 +41,9 @@ def read(
     What cannot be used goes to `on_problem`. Raises `InputError` for a named file that cannot be read at all.
     """
     named = [Path(path) for path in paths]
-    for file in input_files(named):
+    files = input_files(named)
+    options = with_road(options or ReadOptions(), files)
+    for file in files:
         for item in read_or_pass(partial(read_file, file, options), file in named):
             if isinstance(item, Problem):
                 on_problem(item)

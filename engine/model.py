@@ -14,6 +14,8 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from engine.map_frame import unpack_frame
+
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
@@ -80,6 +82,8 @@ class Fragment:
     lengths: Floats | None = None
     widths: Floats | None = None
     """The size at each sample, where the tracker gives one. They show where a track changes vehicle."""
+    road: bytes = b""
+    """The `MapFrame` in which x and y were measured, packed, if the input was on a map."""
 
     def __post_init__(self) -> None:
         self.timestamp, self.x, self.y = (np.ascontiguousarray(a, np.float64) for a in (self.timestamp, self.x, self.y))
@@ -238,10 +242,20 @@ class Trajectory:
     """For each stretch of a fragment that it holds only in part: the `id`, and the times `from` and `to`."""
     corrected: bool = False
     """Whether an operator's correction has shaped it."""
+    road: bytes = b""
+    """That of its fragments."""
 
     @property
     def timestamp(self) -> Floats:
         return (self.first_tick + np.arange(len(self.x), dtype=np.float64)) / RATE
+
+    @property
+    def map_position(self) -> dict[str, Floats]:
+        """`map_x` and `map_y`, or `longitude` and `latitude`, in the input's coordinates. Empty without a road."""
+        if not self.road:
+            return {}
+        frame = unpack_frame(self.road)
+        return dict(zip(frame.names, frame.on_map(self.x, self.y), strict=True))
 
     @property
     def first_timestamp(self) -> float:

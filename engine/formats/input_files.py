@@ -1,9 +1,11 @@
 """Which files are input."""
 
+import itertools
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
+from urllib.parse import unquote
 
 from engine.errors import InputError
 from engine.text import printable
@@ -18,13 +20,26 @@ _TEMPORARY_ENDS = (
     *(".swp", ".swx", ".lock", "~", "#"),
 )
 _DUMP_ENDS = (".metadata.json", ".metadata.json.gz")
+_MARKER_STARTS = ("_started_", "_committed_")
+_MARKERS = ("_success", "_metadata", "_common_metadata", "_temporary", "_spark_metadata", "_delta_log")
+"""What Spark, Dask and their kin leave beside the data."""
 _SYSTEM_NAMES = ("thumbs.db", "desktop.ini", "__macosx", "lost+found", "prelude.json", "prelude.json.gz")
 
 
 def is_ignored(name: str) -> bool:
     """Whether a file or folder of this name is hidden, temporary or a by-product, and so not input."""
     name = name.lower()
-    return name.startswith((".", "~$")) or name.endswith((*_TEMPORARY_ENDS, *_DUMP_ENDS)) or name in _SYSTEM_NAMES
+    by_ends = name.startswith((".", "~$", *_MARKER_STARTS)) or name.endswith((*_TEMPORARY_ENDS, *_DUMP_ENDS))
+    return by_ends or name in (*_SYSTEM_NAMES, *_MARKERS)
+
+
+def folder_columns(folders: Sequence[str]) -> dict[str, str | None]:
+    """The columns that a partitioned table keeps in the names of its innermost folders, as in `direction=1`."""
+    columns: dict[str, str | None] = {}
+    for folder in itertools.takewhile(lambda name: "=" in name[1:], reversed(folders)):
+        name, _, value = folder.encode("utf-8", "replace").decode().partition("=")
+        columns.setdefault(unquote(name), None if value in ("__HIVE_DEFAULT_PARTITION__", "NULL") else unquote(value))
+    return columns
 
 
 def input_files(paths: Iterable[Path | str]) -> list[Path]:

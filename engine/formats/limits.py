@@ -13,6 +13,8 @@ MAX_LABELS = 100_000
 MAX_FAILURES = 20_000
 """Unusable documents or lines in a row, after which a file is given up."""
 MAX_LINE = 4 * MIB
+MAX_TAG = 8 * MIB
+"""One tag or comment in XML."""
 MAX_COLUMNS = 2000
 MAX_ROWS = 50_000_000
 MAX_EXPANSION = 200
@@ -21,6 +23,11 @@ MAX_PACKING = 3
 """Layers of gzip, zstd and zip around a file."""
 MAX_MEMBERS = 100_000
 MAX_SETTINGS = MIB
+MAX_LINE_FILE = 16 * MIB
+"""A road's centre line."""
+MAX_SHEET_ROWS = 1 << 20
+MAX_WORKBOOK_PART = 64 * MIB
+"""What is held in memory whole, such as a workbook's shared text. Sheets stream."""
 
 
 class Unreadable(Exception):

@@ -2,12 +2,21 @@
 
 import difflib
 import math
-from dataclasses import asdict, dataclass
+import os
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING
 
 from engine.errors import SettingError
 from engine.text import printable
 
-ROLES = ("id", "time", "frame", "x", "y", "length", "width", "height", "direction", "class", "node", "confidence")
+if TYPE_CHECKING:
+    from engine.formats.centre_line import CentreLine
+
+AUTO = "auto"
+ROLES = (
+    *("id", "time", "frame", "x", "y", "length", "width", "height"),
+    *("direction", "class", "node", "confidence", "clip"),
+)
 FEET = {"ft": 1.0, "m": 1 / 0.3048}
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 UNIT_WORDS = {
@@ -34,6 +43,8 @@ _ROLE_WORDS = {
     "timestamp": "time",
     "x_position": "x",
     "y_position": "y",
+    **dict.fromkeys(("longitude", "lon"), "x"),
+    **dict.fromkeys(("latitude", "lat"), "y"),
     "coarse_vehicle_class": "class",
     "compute_node_id": "node",
     "detection_confidence": "confidence",
@@ -46,6 +57,7 @@ HELP = {
     "encoding": "The text encoding of input that is neither UTF-8 nor UTF-16, such as cp1252.",
     "decimal": "A table's decimal mark: point or comma.",
     "dates": "The order of a table's dates: dmy or mdy.",
+    "road": "For positions on a map: the road's centre line as CSV or GeoJSON, or auto to find it from the traffic.",
 }
 """One line for each field of `ReadOptions`, whose flag has the same name."""
 
@@ -65,6 +77,7 @@ class ReadOptions:
     encoding: str | None = None
     decimal: str | None = None
     dates: str | None = None
+    road: "str | os.PathLike[str] | CentreLine | None" = None
 
     def __post_init__(self) -> None:
         self.roles()
@@ -84,7 +97,8 @@ class ReadOptions:
 
     def flags(self) -> str:
         """As on a command line. Empty if none is given."""
-        return " ".join(f"--{name} {value}" for name, value in asdict(self).items() if value is not None)
+        given = ((field.name, getattr(self, field.name)) for field in fields(self))
+        return " ".join(f"--{name} {value}" for name, value in given if value is not None)
 
     def roles(self) -> dict[str, str]:
         """The column that `columns` names for each role."""

@@ -1,10 +1,12 @@
 """Reads fragments from a file: whole, in sections for several processes, or as it grows."""
 
 import contextlib
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import Any, Literal, NamedTuple, cast
 
 from engine.errors import InputError, UnusableFragmentError
 from engine.formats.decoding import LEGACY, is_utf8
@@ -16,10 +18,11 @@ from engine.formats.limits import MIB, Unreadable
 from engine.formats.options import FileInfo, ReadOptions
 from engine.formats.streams import HEAD, Stream, Unpacker, name_of, open_stream
 from engine.formats.unit_check import SAMPLE, UnitCheck
-from engine.model import Fragment, Problem
+from engine.model import Fragment, Problem, id_text
 from engine.text import printable
 
 SECTION_SIZE = 16 * MIB
+_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _FIRST_BYTES = 4 * HEAD
 """The unit check sees only documents that start before this byte. `split` never cuts there, so all see the same."""
 
@@ -152,7 +155,7 @@ class _Reader:
     start: int = 0
     end: int | None = None
     growing: bool = False
-    make: Callable[[Mapping[str, Any], ReadOptions], Fragment] = fragment_from_document
+    make: Callable[[Mapping[str, Any], ReadOptions, list[str]], Fragment] = fragment_from_document
 
     def read(self, path: Path) -> Iterator[Fragment | Problem]:
         self.info.offset = self.start
@@ -186,9 +189,14 @@ class _Reader:
                 any_read = True
             except Unreadable as error:
                 unpacker.check()
-                failures.append(Problem("warning", member.name, "", printable(error)))
+                kind: Literal["note", "warning"] = "note" if "workbook" in member.layers else "warning"
+                failures.append(Problem(kind, member.name, "", printable(error)))
         if not any_read:
-            cause = str(failures[0]).removeprefix(f"{stream.name}:") if failures else "the zip file holds no files"
+            cause = (
+                str(failures[0]).removeprefix(f"{stream.name}:")
+                if failures
+                else "the zip file holds no files, or the workbook no rows"
+            )
             raise Unreadable(cause)
         yield from failures
 
@@ -214,14 +222,28 @@ class _Reader:
             if isinstance(item, Problem):
                 yield 0, item
                 continue
-            try:
-                yield 0, self.make(item.document, item.options)
-            except UnusableFragmentError as error:
-                yield 0, Problem("rejected", stream.name, "", str(error), document_id(item.document))
+            *slips, made = self._made(stream, item.document, item.options, str)
+            if item.road and isinstance(made, Fragment):
+                made.road = item.road
+            yield from ((0, each) for each in (*slips, made))
+
+    def _made(
+        self, stream: Stream, document: dict[str, Any], options: ReadOptions, place: Callable[[], str]
+    ) -> list[Fragment | Problem]:
+        """The warnings about a document, and last its fragment or why it has none."""
+        if stream.folder_columns:
+            named = stream.folder_columns.items()
+            document = {name: int(text) if text and _WHOLE.fullmatch(text) else text for name, text in named} | document
+        slips: list[str] = []
+        try:
+            fragment = self.make(document, options, slips)
+        except UnusableFragmentError as error:
+            return [Problem("rejected", stream.name, place(), str(error), document_id(document))]
+        return [*(Problem("warning", stream.name, place(), slip, id_text(fragment.id)) for slip in slips), fragment]
 
     def _documents(self, stream: Stream) -> Iterator[tuple[int, Fragment | Problem]]:
         documents, growing = _documents(stream, self.start), self.growing and stream.file is not None
-        self.info.format = ", ".join(["I-24 documents", documents.format, *reversed(stream.layers)])
+        self.info.format = stream.described("I-24 documents", documents.format)
         self.info.units, count = "", 0
         for found in documents:
             position = found.start
@@ -237,18 +259,16 @@ class _Reader:
                 where = stream.name, documents.place(position)
                 item = Problem("warning" if found.cause == CUT_SHORT else "rejected", *where, found.cause, found.id)
             else:
-                try:
-                    item = self.make(found.document, self.options)
+                *slips, item = self._made(stream, found.document, self.options, partial(documents.place, position))
+                yield from ((position, slip) for slip in slips)
+                if isinstance(item, Fragment):
                     self.info.units = self.info.units or units_of(found.document, self.options)
-                except UnusableFragmentError as error:
-                    place = documents.place(position)
-                    item = Problem("rejected", stream.name, place, str(error), document_id(found.document))
             if stream.file and found.cause != CUT_SHORT:
                 self.info.offset = found.end
             count += 1
             documents.count(usable=isinstance(item, Fragment))
             yield found.end, item
-        if not growing and documents.unclosed:
+        if not growing and documents.unclosed and (count or self.start):
             cause = "the file is cut short: its closing ] is missing; every whole document was read"
             yield 0, Problem("warning", stream.name, "", cause)
         elif not (growing or count or self.start):

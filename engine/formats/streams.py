@@ -14,7 +14,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any, Literal
 
 from engine.formats.decoding import marked_encoding
-from engine.formats.input_files import STDIN, is_ignored
+from engine.formats.input_files import STDIN, folder_columns, is_ignored
 from engine.formats.limits import MAX_MEMBERS, MAX_PACKING, MIB, Unreadable, check_unpacked
 from engine.formats.options import FileInfo
 from engine.text import printable
@@ -22,13 +22,14 @@ from engine.text import printable
 HEAD = 1 << 16
 COUNTED_LINES = 16 * MIB
 """How far into a file lines are counted. Further on, a place is only a byte, so no section reads from the start."""
-Kind = Literal["gzip", "zstd", "zip", "parquet", "bson", "json", "text"]
+Kind = Literal["gzip", "zstd", "zip", "parquet", "bson", "json", "xml", "text"]
 _SIGNATURES: dict[Kind, re.Pattern[bytes]] = {
     "gzip": re.compile(rb"\x1f\x8b\x08(?!\x00[\x01-\x13]_id\x00)"),
     "zstd": re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"),
     "zip": re.compile(rb"PK\x03\x04|PK\x05\x06"),
     "parquet": re.compile(rb"PAR1[\x00-\x1f]"),
     "bson": re.compile(rb"...[\x00-\x04][\x01-\x13][ -~]{2,100}\x00|.{0,4000}\x04timestamp\x00", re.DOTALL),
+    "xml": re.compile(rb"(?:\xef\xbb\xbf)?\s*+<(?:\?xml|!--|!DOCTYPE|fcd-export)"),
     "json": re.compile(
         rb'(?:\xef\xbb\xbf)?(?:[\s\x1e]|(?://|```).*+)*+(?:\{|\[\s*+(?:[\[\]{"\d-]|null|\Z))|(?s:.*?)"x_position"\s*:'
     ),
@@ -37,7 +38,7 @@ _FOREIGN = {
     rb"BZh[1-9]1AY|\xfd7zXZ\x00|7z\xbc\xaf|Rar!\x1a|(?s:.{257})ustar[ \x00]": (
         "it is a tar, bzip2, xz, 7z or rar archive; unpack it first, or use gzip, zstd or zip"
     ),
-    rb"\xd0\xcf\x11\xe0": "it is a workbook or another Office file; save the sheet as CSV",
+    rb"\xd0\xcf\x11\xe0": "it is an .xls or encrypted workbook, or another Office file; save it as .xlsx or CSV",
     rb"\x6d\xe2\x99\x81": "it is a mongodump --archive; dump without --archive, and give the .bson file",
 }
 
@@ -46,9 +47,18 @@ class Stream:
     """Bytes in chunks, of which the first can be looked at beforehand."""
 
     def __init__(
-        self, name: str, chunks: Iterator[bytes], layers: tuple[str, ...] = (), file: IO[bytes] | None = None
+        self,
+        name: str,
+        chunks: Iterator[bytes],
+        folders: tuple[str, ...],
+        layers: tuple[str, ...] = (),
+        file: IO[bytes] | None = None,
     ) -> None:
         self.name = name
+        self.folders = folders
+        """Those that it lies in, outermost first."""
+        self.folder_columns = folder_columns(folders)
+        self.transcoded = False
         self.layers = layers
         """What was taken off, outermost first, such as `gzip` and `UTF-16`."""
         self.file = file
@@ -63,6 +73,10 @@ class Stream:
             self._unread += chunk
         self.head = self._unread[:HEAD]
         self.kind: Kind = next((kind for kind, mark in _SIGNATURES.items() if mark.match(self.head)), "text")
+
+    def described(self, *contents: str) -> str:
+        """Its format in words, from the inside out."""
+        return ", ".join([*contents, *reversed(self.layers)]).replace("CSV, workbook", "workbook")
 
     def read(self) -> bytes:
         """The next chunk; empty at the end."""
@@ -125,7 +139,12 @@ def open_stream(path: Path, info: FileInfo) -> Iterator[Stream]:
             info.bytes_read = info.bytes_read + len(chunk) if info.size is None else file.tell()
             return chunk
 
-        yield Stream(name_of(path), iter(read, None), file=None if info.size is None else file)
+        yield Stream(
+            name_of(path),
+            iter(read, None),
+            () if piped else path.absolute().parent.parts,
+            file=None if info.size is None else file,
+        )
 
 
 def name_of(path: Path) -> str:
@@ -144,19 +163,21 @@ class Unpacker:
     def unwrapped(self, stream: Stream) -> Stream:
         """`stream` with no gzip or zstd around it, and in UTF-8 if it is text."""
         while (kind := stream.kind) in ("gzip", "zstd"):
-            stream = self._layer(stream.name, _decompressed(stream, kind), (*stream.layers, kind))
+            stream = self._layer(stream, kind, _decompressed(stream, kind))
         if not stream.head and stream.damage:
             raise Unreadable(stream.damage)
         for signature, cause in _FOREIGN.items():
             if re.match(signature, stream.head):
                 raise Unreadable(cause)
-        encoding = marked_encoding(stream.head) or self._encoding
-        if kind not in ("json", "text") or encoding is None or codecs.lookup(encoding).name.startswith("utf-8"):
+        encoding = None if "workbook" in stream.layers else marked_encoding(stream.head) or self._encoding
+        if kind not in ("json", "xml", "text") or encoding is None or codecs.lookup(encoding).name.startswith("utf-8"):
             return stream
-        return Stream(stream.name, _transcoded(stream, encoding), (*stream.layers, encoding.upper()))
+        text = Stream(stream.name, _transcoded(stream, encoding), stream.folders, (*stream.layers, encoding.upper()))
+        text.transcoded = True
+        return text
 
     def members(self, stream: Stream) -> Iterator[Stream]:
-        """The files in a zip, in order of name, but for hidden and temporary ones."""
+        """The files in a zip, in order of name, but for hidden and temporary ones; or a workbook's sheets."""
         with stream.seekable() as file:
             try:
                 archive = zipfile.ZipFile(file)
@@ -164,26 +185,33 @@ class Unpacker:
                 raise Unreadable("the zip file is cut short or damaged") from None
             if len(archive.infolist()) > MAX_MEMBERS:
                 raise Unreadable(f"it holds more than the limit of {MAX_MEMBERS:,} files")
-            if {"[Content_Types].xml", "META-INF/manifest.xml"} & set(archive.namelist()):
-                raise Unreadable("it is a workbook or another Office file; save the sheet as CSV")
             size = os.fstat(file.fileno()).st_size
             check_unpacked(sum(member.file_size for member in archive.infolist()), size)
+            if "xl/workbook.xml" in archive.namelist():
+                from engine.formats.workbook import sheets
+
+                for title, lines in sheets(archive, file):
+                    yield self._layer(stream, "workbook", lines, title.replace("/", " "))
+                return
+            if {"[Content_Types].xml", "META-INF/manifest.xml"} & set(archive.namelist()):
+                raise Unreadable("it is an Office file, but not an .xlsx workbook; save the sheet as CSV or .xlsx")
             for member in sorted(archive.infolist(), key=lambda member: member.filename):
                 if stream.file:
                     self._info.bytes_read = min(size, self._info.bytes_read + member.compress_size)
                 parts = [part for part in PurePosixPath(member.filename).parts if part != ".."]
                 if not member.filename.endswith("/") and not any(map(is_ignored, parts)):
-                    name = f"{stream.name}:{printable(member.filename, 200)}"
-                    yield self._layer(name, _extracted(archive, member), (*stream.layers, "zip"))
+                    yield self._layer(stream, "zip", _extracted(archive, member), member.filename)
 
     def check(self) -> None:
         """Raises `Unreadable` if too much has come out."""
         check_unpacked(self._unpacked, self._info.bytes_read)
 
-    def _layer(self, name: str, chunks: Iterator[bytes], layers: tuple[str, ...]) -> Stream:
-        if len(layers) > MAX_PACKING:
+    def _layer(self, outer: Stream, layer: str, chunks: Iterator[bytes], member: str = "") -> Stream:
+        if len(outer.layers) >= MAX_PACKING:
             raise Unreadable(f"it is packed more than the limit of {MAX_PACKING} times over")
-        return Stream(name, self._counted(chunks), layers)
+        name = f"{outer.name}:{printable(member, 200)}" if member else outer.name
+        folders = (*outer.folders, *PurePosixPath(member).parent.parts)
+        return Stream(name, self._counted(chunks), folders, (*outer.layers, layer))
 
     def _counted(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
         for chunk in chunks:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from engine.formats.documents.fields import CLASSES
+from engine.formats.motion import travel
 from engine.model import Fragment
 
 SAMPLE = 100
@@ -14,6 +15,9 @@ SAMPLE = 100
 
 _CLEAR_TRAVEL = 100.0
 """Feet. A vehicle that goes this far against its direction really does so; noise and outliers are smaller."""
+_ROAD = "give --road auto, or --road FILE with the road's centre line"
+_ONE_PLACE = (15.0, 4.0)
+"""Feet along and across, within which two vehicles cannot both be."""
 
 
 class UnitCheck:
@@ -23,24 +27,31 @@ class UnitCheck:
         self.count = 0
         self._steps: list[float] = []
         self._motions: list[tuple[float, float, float]] = []
+        """Each one's duration, and how far it goes along x and ranges across it."""
+        self._starts: list[tuple[float, float, float]] = []
         self._lengths: list[float] = []
         self._widths: list[float] = []
         self._backwards = 0
+        self._on_road = False
 
     def add(self, fragment: Fragment) -> None:
         self.count += 1
+        self._on_road = bool(fragment.road)
         if fragment.coarse_class != CLASSES["motorcycle"]:
             self._lengths += [fragment.length] * (fragment.length > 0)
             self._widths += [fragment.width] * (fragment.width > 0)
-        along, took = (series.item(-1) - series.item(0) for series in (fragment.x, fragment.timestamp))
-        self._backwards += fragment.direction * along * math.copysign(1, took) < -_CLEAR_TRAVEL
-        motion = [abs(series.item(-1) - series.item(0)) for series in (fragment.timestamp, fragment.x, fragment.y)]
-        if motion[0] > 0 and math.isfinite(sum(motion)):
-            self._motions.append((motion[0], motion[1], motion[2]))
-            with np.errstate(over="ignore"):
-                steps = np.diff(np.sort(fragment.timestamp[:200]))
-            steps = np.sort(steps[steps > 0])
-            self._steps += steps[len(steps) // 2 :][:1].tolist()
+        series = np.array([fragment.timestamp, fragment.x, fragment.y])
+        series = series[:, (np.abs(series) < 1e100).all(axis=0)]
+        t, x, y = series[:, np.argsort(series[0], kind="stable")]
+        if len(t) < 2 or t[-1] == t[0]:
+            return
+        along, spare = travel(x), len(y) // 8
+        self._backwards += fragment.direction * along < -_CLEAR_TRAVEL
+        across = max(abs(travel(y)), float(np.ptp(np.sort(y)[spare : len(y) - spare])) if spare else 0)
+        self._motions.append((travel(t) or t[-1] - t[0], abs(along), across))
+        self._starts.append((t[0], x[0], y[0]))
+        steps = np.sort(np.diff(t[:200]))
+        self._steps += steps[steps > 0][np.count_nonzero(steps) // 2 :][:1].tolist()
 
     @property
     def rate(self) -> float | None:
@@ -65,11 +76,34 @@ class UnitCheck:
             return
         speed = statistics.median(along / duration for duration, along, _ in self._motions)
         duration, along, across = (statistics.median(column) for column in zip(*self._motions, strict=True))
+        if self._start_on_each_other():
+            yield (
+                "nearly all vehicles start at one time and on top of each other, so the clock seems to start again "
+                "for each; name the common clock with --columns time=NAME, or frame=NAME and --fps"
+            )
         if across > max(50, 3 * along):
-            yield "vehicles move along y, but x must be along the road; for a table, swap them with --columns"
+            yield f"vehicles move along y, but x must be along the road; swap them with --columns, or {_ROAD}"
+        elif self._leave_their_lanes():
+            yield f"vehicles drift in y as they go, so the road seems to bend or to lie askew on a map; {_ROAD}"
         elif speed > 200 and along > 100:
             yield f"a typical vehicle would move at {speed:,.0f} ft/s, which is unlikely; check --units and --fps"
         elif self.rate and not 0.15 < self.rate < 500:
             yield f"there would be {self.rate:g} samples a second, which is unlikely; check --units and --fps"
         elif duration > 2 and len(self._motions) > 2 and max(along for _, along, _ in self._motions) < 0.5:
-            yield "no vehicle moves as much as a foot; positions must be in feet or metres along the road"
+            yield f"no vehicle moves as much as a foot; if the positions are longitudes and latitudes, {_ROAD}"
+
+    def _leave_their_lanes(self) -> bool:
+        """Whether many go further sideways than a change of lane or two explains."""
+        moving = [(along, across) for _, along, across in self._motions if along + across > 30]
+        drifting = sum(across > 40 or (across > 18 and across > 0.08 * along) for along, across in moving)
+        slanted = sum(across > 0.12 * along for along, across in moving)
+        return not self._on_road and (
+            drifting > max(0.3 * len(moving), len(moving) > 1) or slanted > 0.7 * len(moving) > 2
+        )
+
+    def _start_on_each_other(self) -> bool:
+        t, x, y = np.array(self._starts).T
+        together = np.abs(t - np.median(t)) < 0.5
+        near = (np.abs(x[:, None] - x) < _ONE_PLACE[0]) & (np.abs(y[:, None] - y) < _ONE_PLACE[1]) & together
+        covered = np.count_nonzero(np.tril(near, -1).any(axis=1) & together)
+        return bool(together.mean() >= 0.8 and covered >= max(3, len(t) / 2))

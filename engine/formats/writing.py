@@ -92,24 +92,27 @@ def join_parts(path: Path | str, parts: Iterable[Path | str]) -> None:
             if not join_parquet(file, parts):
                 _write(file, suffix, (), whole=True)
             return
-        if suffix == ".csv":
-            _write(file, suffix, (), whole=True)
         empty = True
         for part in parts:
             with open(part, "rb") as source:
                 if suffix == ".json" and source.read(1):
                     file.write(b"[" if empty else b",")
                     empty = False
+                elif suffix == ".csv" and (header := source.readline()) and source.peek(1) and empty:
+                    file.write(header)
+                    empty = False
                 shutil.copyfileobj(source, file, MIB)
         if suffix == ".json":
             file.write(b"[]\n" if empty else b"\n]\n")
+        elif empty:
+            _write(file, suffix, (), whole=True)
 
 
 def _write(file: BinaryIO, suffix: str, trajectories: Iterable[Trajectory], *, whole: bool) -> int:
     if suffix in FRAGMENT_FORMATS:
         return _write_documents(file, suffix, map(document_of, trajectories), whole=whole)
     if suffix == ".csv":
-        return write_csv(file, trajectories, header=whole)
+        return write_csv(file, trajectories)
     from engine.formats.output.parquet_output import write_parquet
 
     return write_parquet(file, trajectories)

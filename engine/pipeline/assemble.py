@@ -123,6 +123,7 @@ def _trajectory(chain: Chain, parts: list[_Part], path: Rectified) -> Trajectory
         links=_links(parts),
         quality_flags=overlap + path.flags,
         pieces=_pieces(parts),
+        road=first.road,
         corrected=any(not edit.confirms for part in parts for edit in part.piece.edits),
     )
 

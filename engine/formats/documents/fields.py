@@ -7,16 +7,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import msgspec
-import numpy as np
 
 from engine.errors import UnusableFragmentError
-from engine.formats.documents.values import floats, median, number, plain, series, shown
+from engine.formats.documents.measurements import REQUIRED, SIZES, measurements, number_or_nan, time_unit
+from engine.formats.documents.values import plain, series
 from engine.formats.limits import MAX_TEXT
-from engine.formats.options import FEET, PER_SECOND, ReadOptions, units_in_words
+from engine.formats.options import FEET, ReadOptions, units_in_words
 from engine.model import Floats, Fragment, Id, Trajectory, id_text
 
-REQUIRED = ("timestamp", "x_position", "y_position")
-SIZES = ("length", "width", "height")
 SERIES = (*REQUIRED, "detection_confidence", *SIZES)
 FIELDS = (
     "_id",
@@ -64,16 +62,23 @@ class Result(Fragment):
     quality_flags: list[str]
 
 
-def fragment_from_document(document: Mapping[str, Any], options: ReadOptions = _NO_OPTIONS) -> Fragment:
-    """The fragment in a decoded JSON or BSON document. Raises `UnusableFragmentError` with the cause."""
-    return Fragment(**_fields(document, options))
+def fragment_from_document(
+    document: Mapping[str, Any], options: ReadOptions = _NO_OPTIONS, slips: list[str] | None = None
+) -> Fragment:
+    """The fragment in a decoded JSON or BSON document. Raises `UnusableFragmentError` with the cause.
+
+    A warning for each value that had to be left out is added to `slips`.
+    """
+    return Fragment(**_fields(document, options, slips))
 
 
-def result_from_document(document: Mapping[str, Any], options: ReadOptions = _NO_OPTIONS) -> Result:
+def result_from_document(
+    document: Mapping[str, Any], options: ReadOptions = _NO_OPTIONS, slips: list[str] | None = None
+) -> Result:
     """Like `fragment_from_document`, and keeps `RESULT_FIELDS` too."""
-    result = Result(**_fields(document, options))
+    result = Result(**_fields(document, options, slips))
     result.fragment_ids = [_id(part) for part in _labels(document, "fragment_ids")] or [result.id]
-    result.x_score, result.y_score = (_number_or_nan(document.get(name)) for name in ("x_score", "y_score"))
+    result.x_score, result.y_score = (number_or_nan(document.get(name)) for name in ("x_score", "y_score"))
     result.quality_flags = [str(flag) for flag in _labels(document, "quality_flags")]
     return result
 
@@ -88,49 +93,14 @@ def document_id(document: Mapping[str, Any]) -> str | None:
 
 def units_of(document: Mapping[str, Any], options: ReadOptions) -> str:
     """The units that a usable document is taken to be in, in words."""
-    time_unit = _time_unit(series("timestamp", document["timestamp"]), options)
-    return units_in_words(options.unit(FEET) or "ft", time_unit)
+    lengths = "degrees" if getattr(options.road, "degrees", False) else options.unit(FEET) or "ft"
+    return units_in_words(lengths, time_unit(series("timestamp", document["timestamp"], []), options))
 
 
-def epoch_unit(time: float) -> str:
-    """The unit in which `time`, counted from 1970, is a date of our age."""
-    return next((unit for unit in ("ns", "us", "ms") if time > 1e8 * PER_SECOND[unit]), "s")
-
-
-def _time_unit(t: Floats, options: ReadOptions) -> str:
-    """Seconds, unless the user says otherwise or both the size and the steps of the stamps do."""
-    if options.units and (given := options.unit(PER_SECOND)):
-        return given
-    if t.item(0) < 1e11 or not len(t := np.sort(t[t == t])):
-        return "s"
-    unit = epoch_unit(t.item(0))
-    return unit if t.item(-1) - t.item(0) >= (len(t) - 1) * PER_SECOND[unit] / 1000 else "s"
-
-
-def _fields(document: Mapping[str, Any], options: ReadOptions) -> dict[str, Any]:
-    get = document.get
-    if missing := [name for name in REQUIRED if get(name) is None]:
-        raise UnusableFragmentError(f"it has no {' or '.join(missing)}")
-    t, x, y = (series(name, document[name]) for name in REQUIRED)
-    if not len(t) == len(x) == len(y):
-        raise UnusableFragmentError(
-            f"timestamp, x_position and y_position differ in length ({len(t)}, {len(x)} and {len(y)})"
-        )
-    if not len(t):
-        raise UnusableFragmentError("it has no samples")
-    feet = FEET[options.unit(FEET) or "ft"] if options.units else 1.0
-    if feet != 1:
-        with np.errstate(over="ignore"):
-            x, y = x * feet, y * feet
-    if (time_unit := _time_unit(t, options)) != "s":
-        t = t / PER_SECOND[time_unit]
+def _fields(document: Mapping[str, Any], options: ReadOptions, slips: list[str] | None) -> dict[str, Any]:
+    get, measured = document.get, measurements(document, options, [] if slips is None else slips)
     return {
-        "timestamp": t,
-        "x": x,
-        "y": y,
         "id": _id(get("_id")),
-        "confidence": _confidence(get("detection_confidence"), len(t)),
-        **{name: _size(name, get(name)) * feet for name in SIZES},
         "direction": direction_of(get("direction")),
         "node": _node(get("compute_node_id")),
         "coarse_class": class_of(get("coarse_vehicle_class")),
@@ -139,6 +109,7 @@ def _fields(document: Mapping[str, Any], options: ReadOptions) -> dict[str, Any]
         "local_id": _label("local_fragment_id", get("local_fragment_id")),
         "flags": _labels(document, "flags"),
         "road_segment_ids": _labels(document, "road_segment_ids"),
+        **measured,
     }
 
 
@@ -149,7 +120,7 @@ def _label(name: str, value: Any) -> Any:
 
 def _labels(document: Mapping[str, Any], name: str) -> list[Any]:
     values = document.get(name)
-    if type(values) is list and len(values) == 1:
+    if type(values) is list and len(values) == 1 and type(values[0]) in (int, str):
         return [_label(name, values[0])]
     values = plain(name, values)
     return values if isinstance(values, list) else [] if values is None else [values]
@@ -180,35 +151,11 @@ def _node(value: Any) -> str | int | None:
     return unicodedata.normalize("NFC", _name("compute_node_id", value)).strip()
 
 
-def _number_or_nan(value: Any) -> float:
-    try:
-        return number(value)
-    except ValueError:
-        return math.nan
-
-
-def _size(name: str, value: Any) -> float:
-    if isinstance(value, list | tuple | np.ndarray):
-        return median(floats(name, value))
-    try:
-        size = number(value)
-    except ValueError:
-        raise UnusableFragmentError(f"{name} is {shown(value)}, not a number") from None
-    return size if 0 < size < math.inf else math.nan
-
-
-def _confidence(value: Any, count: int) -> Floats | None:
-    """Confidences that do not pair off with the samples say nothing of any one sample, and are left out."""
-    if not isinstance(value, list | tuple | np.ndarray):
-        return np.full(count, level) if math.isfinite(level := _number_or_nan(value)) else None
-    return series("detection_confidence", value) if len(value) == count else None
-
-
 def direction_of(value: Any) -> int:
     """1 or -1 from a number or a word; 0 if it is neither."""
     if isinstance(value, str) and (word := value.strip().lower()) in DIRECTIONS:
         return DIRECTIONS[word]
-    sign = value if type(value) is int else _number_or_nan(value)
+    sign = value if type(value) is int else number_or_nan(value)
     return int(sign) if sign in (1, -1) else 0
 
 
@@ -216,7 +163,7 @@ def class_of(value: Any) -> int:
     """A vehicle class from its number or its name; -1 if it is neither."""
     if isinstance(value, str) and (word := value.strip().lower()) in CLASSES:
         return CLASSES[word]
-    code = value if type(value) is int else _number_or_nan(value)
+    code = value if type(value) is int else number_or_nan(value)
     return int(code) if 0 <= code < 2**31 else -1
 
 
@@ -271,6 +218,7 @@ def document_of(trajectory: Trajectory) -> dict[str, Any]:
         "timestamp": trajectory.timestamp.tolist(),
         "x_position": trajectory.x.tolist(),
         "y_position": trajectory.y.tolist(),
+        **{name: values.tolist() for name, values in trajectory.map_position.items()},
         **summary_of(trajectory),
     }
 
@@ -283,7 +231,9 @@ def raw_document_of(fragment: Fragment) -> dict[str, Any]:
         "x_position": fragment.x.tolist(),
         "y_position": fragment.y.tolist(),
         "detection_confidence": None if fragment.confidence is None else fragment.confidence.tolist(),
-        **{name: _finite(getattr(fragment, name)) for name in SIZES},
+        "length": _sizes(fragment.length, fragment.lengths),
+        "width": _sizes(fragment.width, fragment.widths),
+        "height": _finite(fragment.height),
         "direction": int(fragment.direction) or None,
         "compute_node_id": fragment.node,
         "coarse_vehicle_class": int(fragment.coarse_class),
@@ -297,6 +247,15 @@ def raw_document_of(fragment: Fragment) -> dict[str, Any]:
         document["first_timestamp"], document["last_timestamp"] = map(_finite, fragment.timestamp[[0, -1]])
         document["starting_x"], document["ending_x"] = map(_finite, fragment.x[[0, -1]])
     return {name: value for name, value in document.items() if value is not None}
+
+
+def _sizes(size: float, each: Floats | None) -> float | list[float | None] | None:
+    """The series, if there is one. Values that are `size`, rounded, become `size`, which keeps the median exact."""
+    return (
+        _finite(size)
+        if each is None
+        else [size if abs(one - size) <= 1 / 16 else _finite(one) for one in each.tolist()]
+    )
 
 
 def _finite(value: float) -> float | None:

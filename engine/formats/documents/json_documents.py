@@ -19,7 +19,7 @@ _NO_BRACES = re.compile(rb'(?:[^"{}]++|%s|\{\s*+"\$\w++"\s*+:\s*+%s\s*+\})*+' % 
 _OBJECT = re.compile(rb'\{\s{0,256}+"(?!\$)')
 _LINE_OF_OBJECT = re.compile(rb'\n\{(?!\s{0,256}+"\$)')
 _ID = re.compile(rb'\{[^{}]*?"_id"\s*:\s*(?:\{\s*"\$\w+"\s*:\s*)?(?:"([^"\\\n]{1,200})"|(\d{1,30})\s*[,}])')
-_ARRAY = re.compile(rb"[^\[{]*+\[\s*+(?:[{\]]|\Z)")
+_ARRAY = re.compile(rb"(?:\xef\xbb\xbf)?(?:\s|%s[\r\n])*+\[|[^\[{]*+\[[\s,]*+(?:[{\]]|\Z)" % _COMMENT)
 _MARK = b'"x_position"'
 _BREAKS_OFF = "the document breaks off"
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from engine.errors import UnusableFragmentError
 from engine.formats.limits import MAX_DEPTH, MAX_LABELS, MAX_SAMPLES
-from engine.model import Floats
+from engine.model import Bools, Floats
 from engine.text import printable
 
 MISSING = frozenset(["", "-", "na", "n/a", "#n/a", "nan", "null", "none"])
@@ -63,31 +63,45 @@ def number(value: Any) -> float:
         raise ValueError(type(value)) from None
 
 
-def series(name: str, values: Any) -> Floats:
+def series(name: str, values: Any, slips: list[str]) -> Floats:
     """The samples of the field `name`, with one kind of NaN and no negative zero, so that they always hash alike."""
     array = floats(name, values)
     finite = np.isfinite(array)
     if np.count_nonzero(finite) < len(array):
         array[~finite] = np.nan
+        if finite.any():
+            slips.append(slip(name, values, ~finite, "not a number"))
     array += 0.0
     return array
 
 
 def floats(name: str, values: Any) -> Floats:
-    """The list in the field `name` as a new array."""
+    """The list in the field `name` as a new array. A few values that are no numbers become infinite."""
     if not isinstance(values, list | tuple | np.ndarray):
         raise UnusableFragmentError(f"{name} is {shown(values)}, not a list of numbers")
     if len(values) > MAX_SAMPLES:
         raise UnusableFragmentError(f"{name} has {len(values):,} samples, and the limit is {MAX_SAMPLES:,}")
     array = _unpacked(values)
     if array is None:
-        array = np.empty(len(values))
+        array, failures = np.full(len(values), np.inf), []
         for index, value in enumerate(values):
             try:
                 array[index] = number(value)
             except ValueError:
-                raise UnusableFragmentError(f"{name}[{index}] is {shown(value)}, not a number") from None
+                failures.append(index)
+                if 2 * len(failures) > len(values):
+                    raise UnusableFragmentError(
+                        f"{name}[{failures[0]}] is {shown(values[failures[0]])}, not a number"
+                    ) from None
     return array
+
+
+def slip(name: str, values: Any, wrong: Bools, why: str) -> str:
+    """The warning that the `wrong` ones of a field's values are not used."""
+    first, count = int(wrong.argmax()), int(np.count_nonzero(wrong))
+    value = values[first].item() if isinstance(values, np.ndarray) else values[first]
+    more = f", like {count - 1:,} more" if count > 1 else ""
+    return f"{name}[{first}] is {'null' if value is None else shown(value)}, {why}, and is left out{more}"
 
 
 def _unpacked(values: Any) -> Floats | None:
@@ -116,20 +130,21 @@ def median(values: Floats) -> float:
 
 def plain(name: str, value: Any) -> Any:
     """The value of the field `name` in types that both JSON and MessagePack keep exactly."""
-    budget = MAX_LABELS
+    budget = MAX_LABELS + 1  # The field itself is not one of the values in it.
 
     def convert(value: Any, depth: int) -> Any:
         nonlocal budget
         budget -= 1
         if budget < 0:
             raise UnusableFragmentError(f"{name} holds more than the limit of {MAX_LABELS:,} values")
+        value = _unwrapped(value) if isinstance(value, Mapping) else value
+        if not isinstance(value, list | tuple | Mapping):
+            return _scalar(value)
         if depth > MAX_DEPTH:
             raise UnusableFragmentError(f"{name} is nested deeper than the limit of {MAX_DEPTH}")
-        if isinstance(value, list | tuple):
-            return [convert(item, depth + 1) for item in value]
-        if isinstance(value, Mapping) and (value := _unwrapped(value)) is not None and isinstance(value, Mapping):
+        if isinstance(value, Mapping):
             return {_text(str(key)): convert(item, depth + 1) for key, item in value.items()}
-        return _scalar(value)
+        return [convert(item, depth + 1) for item in value]
 
     return convert(value, 1)
 

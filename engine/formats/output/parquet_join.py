@@ -32,9 +32,10 @@ def join_parquet(file: BinaryIO, parts: Iterable[Path | str]) -> bool:
         if not footer:
             file.write(_MAGIC)
         shift = file.tell() - len(_MAGIC)
-        footer = _copy_row_groups(part, file)
-        rows += footer[_FILE_ROWS][1]
-        groups += [_encode(_STRUCT, _moved(group, shift)) for group in footer[_FILE_ROW_GROUPS][1][1]]
+        own = _copy_row_groups(part, file)
+        footer = own if own[_FILE_ROWS][1] or not footer else footer  # An empty part may lack the map's columns.
+        rows += own[_FILE_ROWS][1]
+        groups += [_encode(_STRUCT, _moved(group, shift)) for group in own[_FILE_ROW_GROUPS][1][1]]
     if footer:
         data = _encode(_STRUCT, {**footer, _FILE_ROWS: [_I64, rows], _FILE_ROW_GROUPS: [_LIST, (_STRUCT, groups)]})
         file.write(data + len(data).to_bytes(4, "little") + _MAGIC)

@@ -8,14 +8,16 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from engine.formats.documents.fields import SIZES
+from engine.formats.documents.measurements import SIZES
 from engine.formats.output.sample_rows import (
-    COLUMNS,
     LIST_COLUMNS,
     SAMPLE_COLUMNS,
     VALUE_COLUMNS,
     cells_of,
+    columns_with,
+    map_columns,
     sample_columns,
+    with_map_names,
 )
 from engine.model import Bools, Trajectory
 
@@ -26,12 +28,14 @@ _MAY_BE_UNKNOWN = (*SIZES, "x_score", "y_score", "compute_node_id", "configurati
 
 def write_parquet(file: BinaryIO, trajectories: Iterable[Trajectory]) -> int:
     """Write a whole Parquet file, in row groups of whole trajectories."""
-    types = {"_id": "string", **dict.fromkeys(SAMPLE_COLUMNS, "float64"), "imputed": "bool", **VALUE_COLUMNS}
+    trajectories, on_map = with_map_names(trajectories)
+    columns, series = columns_with(on_map), (*SAMPLE_COLUMNS, *on_map)
+    types = {"_id": "string", **dict.fromkeys(series, "float64"), "imputed": "bool", **VALUE_COLUMNS}
     types |= dict.fromkeys(LIST_COLUMNS, "string")
     text = pa.dictionary(pa.int32(), pa.string())
     schema = pa.schema(
         pa.field(name, text if types[name] == "string" else types[name], nullable=name in _MAY_BE_UNKNOWN)
-        for name in COLUMNS
+        for name in columns
     )
     count = 0
     with pq.ParquetWriter(
@@ -39,12 +43,14 @@ def write_parquet(file: BinaryIO, trajectories: Iterable[Trajectory]) -> int:
         schema,
         compression={"timestamp": "snappy"},
         write_batch_size=8192,
-        use_dictionary=[name for name in COLUMNS if name not in SAMPLE_COLUMNS],
+        use_dictionary=[name for name in columns if name not in series],
         write_statistics=["timestamp", "x_position", "direction"],
         store_schema=False,
     ) as writer:
         for group in _row_groups(trajectories):
-            writer.write_table(pa.Table.from_arrays(list(_arrays(group)), schema=schema), row_group_size=1 << 26)
+            writer.write_table(
+                pa.Table.from_arrays(list(_arrays(group, on_map)), schema=schema), row_group_size=1 << 26
+            )
             count += len(group)
     return count
 
@@ -61,8 +67,8 @@ def _row_groups(trajectories: Iterable[Trajectory]) -> Iterator[list[Trajectory]
         yield group
 
 
-def _arrays(group: list[Trajectory]) -> Iterator[Any]:
-    """The Arrow arrays of `COLUMNS`."""
+def _arrays(group: list[Trajectory], on_map: list[str]) -> Iterator[Any]:
+    """The Arrow arrays of the columns."""
     cells = [cells_of(trajectory) for trajectory in group]
     counts = np.array([len(trajectory.x) for trajectory in group])
     later_row = np.ones(counts.sum(), bool)
@@ -79,7 +85,7 @@ def _arrays(group: list[Trajectory]) -> Iterator[Any]:
         return pa.DictionaryArray.from_arrays(_array(np.repeat(indices, counts), hidden), _strings(codes), safe=False)
 
     yield repeated("_id", "string")
-    for column in zip(*map(sample_columns, group), strict=True):
+    for column in zip(*([*sample_columns(one), *map_columns(one, on_map)] for one in group), strict=True):
         yield _array(np.concatenate(column))
     for name, kind in VALUE_COLUMNS.items():
         yield repeated(name, kind)

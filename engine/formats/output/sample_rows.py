@@ -5,8 +5,9 @@ A trajectory's single values are on each of its rows. Its lists, as JSON text, a
 
 import csv
 import io
+import itertools
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 
 from engine.formats.documents.fields import summary_of
 from engine.formats.documents.values import to_json
-from engine.model import RATE, Trajectory, id_text
+from engine.model import RATE, Floats, Trajectory, id_text
 
 SAMPLE_COLUMNS = ("timestamp", "x_position", "y_position", "speed", "acceleration", "heading", "imputed")
 VALUE_COLUMNS = {
@@ -61,6 +62,24 @@ def sample_columns(trajectory: Trajectory) -> list[NDArray[Any]]:
     return [t, x, y, speed, acceleration, heading, imputed]
 
 
+def map_columns(trajectory: Trajectory, names: Sequence[str]) -> list[Floats]:
+    """The map positions of these names; NaN if it has none."""
+    position = trajectory.map_position if names else {}
+    return [position.get(name, np.full(len(trajectory.x), np.nan)) for name in names]
+
+
+def with_map_names(trajectories: Iterable[Trajectory]) -> tuple[Iterable[Trajectory], list[str]]:
+    """The trajectories, and the names of the map positions in their table, which are the first one's."""
+    rest = iter(trajectories)
+    first = next(rest, None)
+    return (rest, []) if first is None else (itertools.chain([first], rest), list(first.map_position))
+
+
+def columns_with(on_map: Sequence[str]) -> list[str]:
+    """`COLUMNS`, with these after the `SAMPLE_COLUMNS`."""
+    return [*COLUMNS[: len(SAMPLE_COLUMNS) + 1], *on_map, *COLUMNS[len(SAMPLE_COLUMNS) + 1 :]]
+
+
 def cells_of(trajectory: Trajectory) -> dict[str, Any]:
     """The value of every column but the `SAMPLE_COLUMNS`."""
     cells = summary_of(trajectory)
@@ -85,10 +104,10 @@ def _is_formula(cell: str) -> bool:
     return bool(_FORMULA.match(cell)) and not _NEGATIVE.fullmatch(cell)
 
 
-def write_csv(file: BinaryIO, trajectories: Iterable[Trajectory], *, header: bool) -> int:
+def write_csv(file: BinaryIO, trajectories: Iterable[Trajectory]) -> int:
     """Write UTF-8 rows. Only the samples are formatted row by row; the rest of a row is formatted once."""
-    if header:
-        file.write(_csv(COLUMNS) + b"\n")
+    trajectories, on_map = with_map_names(trajectories)
+    file.write(_csv(columns_with(on_map)) + b"\n")
     count = 0
     for trajectory in trajectories:
         cells = cells_of(trajectory)
@@ -96,7 +115,8 @@ def write_csv(file: BinaryIO, trajectories: Iterable[Trajectory], *, header: boo
         values = _csv([None, *(cells[name] for name in VALUE_COLUMNS)])
         first_end = values + _csv([None, *(cells[name] for name in LIST_COLUMNS)]) + b"\n"
         end = values + b"," * len(LIST_COLUMNS) + b"\n"
-        samples = list(zip(*(column.tolist() for column in sample_columns(trajectory)), strict=True))
+        columns = [*sample_columns(trajectory), *map_columns(trajectory, on_map)]
+        samples = list(zip(*(column.tolist() for column in columns), strict=True))
         first, *others = to_json(samples)[2:-2].replace(b"null", b"").split(b"],[")
         file.write(start + first + first_end)
         if others:

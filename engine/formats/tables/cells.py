@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from engine.formats.documents.values import number
+from engine.formats.documents.values import number, plain
 from engine.formats.limits import Unreadable
 from engine.formats.options import PER_SECOND, ReadOptions
 from engine.model import Floats
@@ -37,6 +37,29 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 
 def is_text(cells: Any) -> bool:
     return bool(pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type))
+
+
+def plain_cells(cells: Any) -> Any:
+    """Cells as their underlying type: a UUID's are 16 bytes, and `{"$oid": ...}` is its one field."""
+    cells = getattr(cells, "storage", cells)
+    if pa.types.is_struct(cells.type) and cells.type.num_fields == 1:
+        return cells.flatten()[0]
+    return cells.cast(pa.string()) if pa.types.is_string_view(cells.type) else cells
+
+
+def as_labels(cells: Any) -> Any:
+    """Cells of any single value as text. Bytes that are not text are written as a UUID, or in hexadecimal."""
+    cells = plain_cells(cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells)
+    if "binary" not in str(cells.type):
+        return cells if is_text(cells) else cells.cast(pa.string())
+
+    def text(value: bytes | None) -> str | None:
+        is_uuid = cells.type == pa.binary(16)
+        if value is not None and not is_uuid and (decoded := value.decode("utf-8", "surrogateescape")).isprintable():
+            return decoded
+        return (value and plain("a label", value)) or None
+
+    return pa.array(map(text, cells.to_pylist()), pa.string())
 
 
 def parse_number(text: str, mark: str) -> float:
@@ -111,7 +134,8 @@ class CellReader:
 
         `days` are the cells of a column of dates, if there is one beside the times.
         """
-        if pa.types.is_timestamp(cells.type) or pa.types.is_duration(cells.type) or pa.types.is_time64(cells.type):
+        if pa.types.is_timestamp(cells.type) or pa.types.is_duration(cells.type) or pa.types.is_time(cells.type):
+            cells = cells.cast(pa.time64("us")) if pa.types.is_time32(cells.type) else cells
             self.dates = self.dates or "dates"
             return _floats(cells.cast(pa.int64())) / PER_SECOND[cells.type.unit]
         if not is_text(cells):

@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.formats.documents.fields import epoch_unit
 from engine.formats.limits import Unreadable
 from engine.formats.options import PER_SECOND, UNIT_NAMES, ReadOptions
 from engine.formats.tables.cells import TIMES_OF_DAY
 from engine.formats.tables.layouts import TablePlan
-from engine.formats.tables.rows import Remarks, Rows
+from engine.formats.tables.remarks import Remarks
+from engine.formats.tables.rows import Rows
+from engine.formats.time_units import epoch_unit, to_one_unit, usual_stamp
 from engine.model import Floats
+from engine.text import plural
 
 _SAMPLE = 200_000
 _LONGEST_STEP = 10
@@ -26,26 +28,46 @@ class Clock(NamedTuple):
     unit: str
     """A unit's symbol, or words."""
 
+    @property
+    def relative(self) -> bool:
+        """Whether it counts from the start of a recording, and so not from a date or from midnight."""
+        return "date" not in self.unit and self.unit != TIMES_OF_DAY and usual_stamp(self.seconds) < 1e6
+
 
 def read_clock(
-    rows: Rows, track: Floats, x: Floats, plan: TablePlan, options: ReadOptions, dates: str | None, remarks: Remarks
+    rows: Rows, track: Floats, ids: Floats, x: Floats, plan: TablePlan, options: ReadOptions, remarks: Remarks
 ) -> Clock:
-    """`track` tells the vehicles apart, and `dates` is what the time column holds if not numbers."""
-    fps = options.fps or plan.layout.fps
+    """`track` tells the vehicles apart."""
+    fps, dates = options.fps or plan.layout.fps, rows.reader.dates
     if "time" in plan.columns and not (options.fps and "frame" in plan.columns and "time" not in options.roles()):
         time = rows.take("time")
         time[time == plan.layout.no_time] = np.nan
+        for which, how in to_one_unit(time):
+            codes, firsts, counts = np.unique(ids[which], return_index=True, return_counts=True)
+            for code, row, count in zip(codes, np.flatnonzero(which)[firsts], counts, strict=True):
+                text = f"{plan.title('time')} is {how} in {plural(count, 'row')}, and is converted"
+                remarks.warn(text, rows.line(row), rows.word("id", code))
         step, ruined = _steps(time, track, x)
         if not ruined:
             if dates == TIMES_OF_DAY:
                 _unwrap(time, track, plan, remarks)
-            return Clock(time, "time", dates) if dates else _scaled(time, step, plan, options, remarks)
+            clock = Clock(time, "time", dates) if dates else _scaled(time, step, plan, options, remarks)
+            if "frame" in plan.columns and "time" not in options.roles():
+                frames = rows.take("frame")
+                if rate := _rate_if_time_restarts(clock.seconds, frames, track):
+                    text = f"{plan.title('time')} starts again for each vehicle, so the clock is {plan.title('frame')}"
+                    remarks.say("note", f"{text}, at {rate:g} frames a second; to keep it, give --columns time=NAME")
+                    return _frames(frames, "frame", rate)
+            return clock
         cause = (
             f"{plan.title('time')} does not tell a vehicle's rows apart: it is empty or, as after a spreadsheet "
             "has rounded it, the same in many"
         )
         if not (fps and "frame" in plan.columns):
-            raise Unreadable(f"{cause}; name another column with --columns time=NAME, or frame=NAME and --fps")
+            raise Unreadable(
+                f"{cause}; name another column with --columns time=NAME, or frame=NAME and --fps; "
+                "if ids start again in each clip or camera, give --columns clip=NAME or node=NAME"
+            )
         remarks.say("warning", f"{cause}; time is taken from {plan.title('frame')} at {fps:g} frames a second")
     if not fps:
         raise Unreadable(f"{plan.title('frame')} counts frames, so give their rate with --fps")
@@ -54,6 +76,23 @@ def read_clock(
 
 def _frames(frames: Floats, role: str, fps: float) -> Clock:
     return Clock(frames / fps, role, f"frames at {fps:g} a second")
+
+
+def _rate_if_time_restarts(seconds: Floats, frames: Floats, track: Floats) -> float | None:
+    """Frames a second, if the vehicles all start at one time although they start in different frames."""
+    rows = np.flatnonzero(np.isfinite(seconds + frames + track))
+    if len(rows) > _SAMPLE:
+        rows = rows[track[rows] <= np.quantile(track[rows][::100], _SAMPLE / len(rows))]
+    rows = rows[np.lexsort((frames[rows], track[rows]))]
+    edges = np.flatnonzero(np.diff(track[rows], prepend=-np.inf, append=np.inf))
+    first, last = rows[edges[:-1]], rows[edges[1:] - 1]
+    moving = (seconds[last] > seconds[first]) & (frames[last] > frames[first])
+    if np.count_nonzero(moving) < 2:
+        return None
+    rate = float(np.median((frames[last] - frames[first])[moving] / (seconds[last] - seconds[first])[moving]))
+    together = np.abs(seconds[first] - np.median(seconds[first])) < 0.5
+    apart = np.abs(frames[first] - np.median(frames[first])) > 0.5 * rate
+    return float(f"{rate:.4g}") if together.mean() >= 0.8 and apart.mean() >= 0.5 else None
 
 
 def _unwrap(time: Floats, track: Floats, plan: TablePlan, remarks: Remarks) -> None:
@@ -72,7 +111,10 @@ def _unwrap(time: Floats, track: Floats, plan: TablePlan, remarks: Remarks) -> N
 
 
 def _steps(time: Floats, track: Floats, x: Floats) -> tuple[float, bool]:
-    """The median time between a vehicle's rows, and whether the column is ruined: it often stands while x moves."""
+    """The median time between a vehicle's rows, and whether the column is ruined: it often stands while x moves.
+
+    One id that is in many places at once does not show that, so most vehicles must have such rows.
+    """
     known = np.isfinite(time + track + x)
     if not known.any():
         return math.nan, bool(np.isnan(time).all())
@@ -83,7 +125,9 @@ def _steps(time: Floats, track: Floats, x: Floats) -> tuple[float, bool]:
     within = np.diff(track[order]) == 0
     steps, moved = np.diff(time[order])[within], np.diff(x[order])[within] != 0
     step = float(np.median(steps[steps > 0])) if (steps > 0).any() else math.nan
-    return step, bool(np.count_nonzero(moved & (steps == 0)) > 0.4 * np.count_nonzero(moved))
+    stands, owner = moved & (steps == 0), track[order][1:][within]
+    widespread = 2 * len(np.unique(owner[stands])) > len(np.unique(owner[moved]))
+    return step, bool(widespread and np.count_nonzero(stands) > 0.4 * np.count_nonzero(moved))
 
 
 def _scaled(time: Floats, step: float, plan: TablePlan, options: ReadOptions, remarks: Remarks) -> Clock:

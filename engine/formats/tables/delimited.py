@@ -4,7 +4,7 @@ import collections
 import csv
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,9 @@ from engine.formats.decoding import LEGACY, is_utf8, to_text
 from engine.formats.limits import MAX_COLUMNS, MAX_FAILURES, MAX_LINE, MIB, Unreadable
 from engine.formats.options import UNIT_WORDS, ReadOptions
 from engine.formats.streams import Stream
-from engine.formats.tables.layouts import NGSIM_HEADERS, TablePlan, is_side_file, plan_for
-from engine.formats.tables.rows import CellBatch, Remarks, SideFile
+from engine.formats.tables.layouts import NGSIM_HEADERS, SUMO_NAME, TablePlan, is_side_file, plan_for
+from engine.formats.tables.remarks import Remarks
+from engine.formats.tables.rows import GIVEN_UP, CellBatch
 
 _DELIMITERS = {",": "CSV", ";": "CSV with semicolons", "\t": "TSV", "|": "text with bars", " ": "space-separated text"}
 _BLOCK = 4 * MIB
@@ -25,6 +26,10 @@ _LINES_IN_A_CELL = 10
 _NUMERIC = re.compile(r"\s*[-+−(]?\.?\d[\d.,'\xa0\u202f]*(?:[eE][-+]?\d+)?[-)]?\s*")
 _SPACES = re.compile(r"[ \t]+")
 _BINARY = re.compile(rb"[\x00-\x08\x0e-\x19]")
+
+
+class SideFile(Exception):
+    """The table describes a recording, and holds no samples."""
 
 
 class DelimitedTable:
@@ -36,10 +41,11 @@ class DelimitedTable:
         if len(_BINARY.findall(stream.head, 0, 1024)) > max(2, len(stream.head[:1024]) // 50):
             raise Unreadable("it is not in a known format: JSON, BSON, Parquet or a text table, packed or not")
         self._remarks = remarks
+        self._failures = 0
         self._blocks = self._read_blocks(stream)
         lines = next(self._blocks, b"").removeprefix(b"\xef\xbb\xbf").split(b"\n", _HEAD_LINES)
         head = [to_text(line).removeprefix("# ") for line in lines[:_HEAD_LINES]]
-        self.delimiter, self._skipped_lines, self.plan = _find_header(head, options)
+        self.delimiter, self._skipped_lines, self.plan = _find_header(head, options, stream.folder_columns)
         self.format = _DELIMITERS[self.delimiter] + ("" if self._skipped_lines else " without a header")
         self._first_block = b"\n".join(lines[self._skipped_lines :])
         self._width, self._least_width = self._widths(head[self._skipped_lines :])
@@ -70,7 +76,7 @@ class DelimitedTable:
                 data = data.rstrip(b"\n\x1a") + b"\n"
             end = _last_row_end(data) if not ended else data.rfind(b"\n") + 1
             block, data = data[:end], data[end:]
-            if max(len(data), block.find(b"\n")) > MAX_LINE:
+            if len(data.removesuffix(b"\r")) > MAX_LINE or _has_long_line(block):
                 raise Unreadable(f"a line is longer than the limit of {MAX_LINE // MIB} MiB")
             if not is_utf8(block):
                 self._remarks.say("warning", LEGACY)
@@ -94,7 +100,7 @@ class DelimitedTable:
 
     def _regular(self, block: bytes, line: int, count: int) -> CellBatch | None:
         names = [str(index) for index in range(self._width)]
-        used = sorted({str(index) for index in self.plan.columns.values()})
+        used = sorted({str(index) for index in self.plan.own_columns.values()})
         if self.delimiter != " " and b'"' in block and self.delimiter.encode() + b' "' in block:
             return None
         try:
@@ -111,29 +117,39 @@ class DelimitedTable:
             )
         except pa.ArrowException:
             return None
-        cells = {role: table[str(index)].combine_chunks() for role, index in self.plan.columns.items()}
-        if table.num_rows != count or cells["x"].null_count:
+        cells = {role: table[str(index)].combine_chunks() for role, index in self.plan.own_columns.items()}
+        if table.num_rows != count or (cells["x"].null_count and self.plan.layout.name != SUMO_NAME):
             return None
+        self._failures = 0
         return CellBatch(cells, np.arange(line, line + count))
 
     def _line_by_line(self, block: bytes, first_line: int) -> CellBatch:
-        cells: dict[str, list[Any]] = {role: [] for role in self.plan.columns}
-        lines, failures = [], 0
+        columns, lines = self.plan.own_columns, []
+        cells: dict[str, list[Any]] = {role: [] for role in columns}
         for index, row in _rows(block.decode("utf-8", "replace").split("\n"), self.delimiter):
             if not _trimmed(row) or (row[0].startswith(("```", "#")) and len(row) < self._least_width):
                 continue
             if len(row) < self._least_width or len(_trimmed(row)) > self._width:
                 self._remarks.skip(f"not the {self._width} cells of the other rows", first_line + index)
-                if (failures := failures + 1) > MAX_FAILURES:
-                    raise Unreadable(f"given up after {MAX_FAILURES:,} unusable lines in a row, which is the limit")
+                self._failures += 1
+                if self._failures > MAX_FAILURES:
+                    raise Unreadable(GIVEN_UP)
                 continue
-            failures = 0
-            for role, column in self.plan.columns.items():
+            self._failures = 0
+            for role, column in columns.items():
                 cells[role].append(row[column] or None if column < len(row) else None)
             lines.append(first_line + index)
         return CellBatch(
             {role: pa.array(texts, pa.string()) for role, texts in cells.items()}, np.array(lines, np.int64)
         )
+
+
+def _has_long_line(block: bytes) -> bool:
+    start = 0
+    while len(block) - start > MAX_LINE:
+        if not (start := block.rfind(b"\n", start, start + MAX_LINE + 1) + 1):
+            return True
+    return False
 
 
 def _last_row_end(data: bytes) -> int:
@@ -184,7 +200,9 @@ def _is_data(row: Sequence[str]) -> bool:
     return len(row) > 3 and _numbers(row) >= 2
 
 
-def _find_header(lines: list[str], options: ReadOptions) -> tuple[str, int, TablePlan]:
+def _find_header(
+    lines: list[str], options: ReadOptions, folders: Mapping[str, str | None]
+) -> tuple[str, int, TablePlan]:
     """The delimiter, the number of lines above the samples, and the plan."""
     tables = {delimiter: list(_rows(lines, delimiter)) for delimiter in _DELIMITERS}
     numbered = all(name.isdecimal() for name in options.roles().values()) and bool(options.roles())
@@ -192,13 +210,13 @@ def _find_header(lines: list[str], options: ReadOptions) -> tuple[str, int, Tabl
         for (index, row), (next_index, below) in itertools.pairwise([*tables[delimiter], (0, [])]):
             if is_side_file(row[:50]):
                 raise SideFile
-            if 3 < len(row) <= MAX_COLUMNS and not _is_data(row):
+            if 3 - min(2, len(folders)) < len(row) <= MAX_COLUMNS and not _is_data(row):
                 if _is_units(below):
                     row, index = _with_units(row, below), next_index
                 elif index == 0 and _has_row_names(lines, tables[delimiter]):
                     row = ["", *row]
                 try:
-                    return delimiter, index + 1, plan_for(row, options)
+                    return delimiter, index + 1, plan_for(row, options, folders)
                 except Unreadable:
                     continue
     likeliest = max(tables, key=lambda d: sum(_numbers(row) for _, row in tables[d] if len(row) > 3))
@@ -223,6 +241,12 @@ def _header_by_shape(rows: list[tuple[int, list[str]]], options: ReadOptions) ->
     if widths[0][0] > MAX_COLUMNS:
         raise Unreadable(f"it has more than the limit of {MAX_COLUMNS:,} columns")
     first = next(n for n, (_, row) in enumerate(rows) if len(row) == widths[0][0] and _numbers(row) >= 2)
+    while (
+        first > 1
+        and len(rows[first - 1][1]) == widths[0][0]
+        and _numbers(rows[first - 1][1]) == len(_trimmed(rows[first - 1][1]))
+    ):
+        first -= 1  # Such as a time at which there is no vehicle yet.
     index, row = rows[first]
     above = [cells for _, cells in rows[max(0, first - 2) : first] if len(cells) >= len(_trimmed(row))]
     if len(above) == 2 and _is_units(above[1]):

@@ -1,156 +1,173 @@
-"""From a table's rows to one document a fragment, in our axes, reference point, units and clock."""
+"""Sorts a table's rows by vehicle and time, and cuts them into fragments."""
 
-import collections
-import contextlib
 import math
-from collections.abc import Iterator
 from typing import Any
 
-import msgspec
 import numpy as np
 
-from engine.formats.documents.fields import SIZES, class_of, direction_of
-from engine.formats.documents.values import median
-from engine.formats.options import FEET, ReadOptions, units_in_words
-from engine.formats.tables.cells import CellReader, parse_number
-from engine.formats.tables.clock import read_clock
-from engine.formats.tables.layouts import NGSIM, PASSED_THROUGH, TablePlan
-from engine.formats.tables.rows import Remarks, Rows
+from engine.formats.options import ReadOptions, units_in_words
+from engine.formats.tables import clips as clipping
+from engine.formats.tables.clock import Clock, read_clock
+from engine.formats.tables.identities import Sorted, no_track_ids, shared_ids, splinters, visits
+from engine.formats.tables.layouts import SUMO_NAME
+from engine.formats.tables.positions import Positions
+from engine.formats.tables.remarks import Remarks
+from engine.formats.tables.rows import Rows
 from engine.model import Bools, Floats, Ints
-
-_USUAL_LENGTH = 15.0
-_CLEAR_MOTION = 10.0
-"""Feet that a vehicle must move for that to overrule a table's direction."""
-_NGSIM_SOUTHBOUND = 4
+from engine.text import plural, printable
 
 
 class Grouping:
-    """Sorts the usable rows by vehicle and time, and cuts them into fragments. Tells `remarks` what it skips."""
+    """`order` picks the usable rows, which `sorted` holds, and each of `spans` is a fragment among those.
 
-    def __init__(self, rows: Rows, plan: TablePlan, options: ReadOptions, reader: CellReader, remarks: Remarks) -> None:
-        self._rows, self._plan, self._options, self._remarks = rows, plan, options, remarks
-        self._mark = reader.mark or "."
-        ids, x, y = rows.take("id"), rows.take("x"), rows.take("y")
-        nodes = rows.take("node") if "node" in plan.columns else None
-        track = self._tracks(ids, nodes)
-        clock = read_clock(rows, track, x, plan, options, reader.dates, remarks)
-        self.units = units_in_words(self._unit("x"), clock.unit)
-        usable = self._usable({"id": ids, clock.role: clock.seconds, "x": x, "y": y})
-        self._order = _sorted(usable, track, clock.seconds, x, y)
-        self._t, track = clock.seconds[self._order], track[self._order]
-        cuts = (track[1:] != track[:-1]) | (np.diff(self._t) > plan.layout.reuse_gap)
-        starts = np.flatnonzero(np.concatenate([[len(self._t) > 0], cuts]))
-        self._spans = [slice(a, b) for a, b in zip(starts, [*starts[1:], len(self._t)], strict=False)]
-        self._fields: dict[str, list[Any]] = {"_id": rows.labels("id", ids[self._order][starts])}
-        if nodes is not None:
-            self._fields["compute_node_id"] = rows.labels("node", nodes[self._order][starts])
-        del ids, nodes, track, clock  # a table may be large
-        self._x, self._y = self._in_feet("x", x), self._in_feet("y", y)
+    It tells `remarks` what it leaves out.
+    """
 
-    def __len__(self) -> int:
-        return len(self._spans)
+    def __init__(self, rows: Rows, positions: Positions, options: ReadOptions, remarks: Remarks) -> None:
+        self._rows, self._plan, self._remarks = rows, positions.plan, remarks
+        self._ids = rows.take("id")
+        self._nodes = rows.take("node") if "node" in self._plan.columns else None
+        x, y = positions.take()
+        usable = self._vehicle_rows()
+        track = _paired(_paired(self._ids, self._nodes), rows.take("visit") if "visit" in self._plan.columns else None)
+        clips = self._clips(track, x, y)
+        clock = read_clock(rows, _paired(track, clips), self._ids, x, self._plan, options, remarks)
+        self.units = units_in_words(positions.unit, clock.unit)
+        self._skip_lacking(usable, {"id": self._ids, clock.role: clock.seconds, "x": x, "y": y})
+        unsorted = Sorted(track, clock.seconds, x, y)
+        if clips is not None and usable.any():
+            unsorted = self._with_clips(unsorted, clips, usable, clock)
+        self.order = _order(usable, unsorted)
+        self.sorted = Sorted(*(column[self.order] for column in unsorted))
+        del unsorted, track, clock, x, y  # a table may be large
+        if len(self.sorted.t):
+            self._separate_shared_ids()
+        self.spans = visits(self.sorted, self._plan.layout.reuse_gap)
+        self._leave_out_splinters()
 
-    def documents(self) -> Iterator[dict[str, Any]]:
-        """In order of their ends."""
-        columns, fields = self._plan.columns, self._fields
-        for role in columns.keys() & SIZES:
-            sizes = self._in_feet(role, self._rows.take(role))
-            fields[role] = [median(sizes[span]) for span in self._spans]
-        for role in columns.keys() & {"direction", "class", *PASSED_THROUGH}:
-            values = self._rows.take(role)[self._order]
-            usual = np.array([_most_common(values[span]) for span in self._spans])
-            fields[role] = usual.tolist() if role.endswith("_score") else self._rows.labels(role, usual)
-        confidence = self._rows.take("confidence")[self._order] if "confidence" in columns else None
-        ends = [
-            (self._t[span.stop - 1], str(fields["_id"][n]), self._x[span.start]) for n, span in enumerate(self._spans)
-        ]
-        seen: collections.Counter[Any] = collections.Counter()
-        for index in sorted(range(len(ends)), key=ends.__getitem__):
-            span = self._spans[index]
-            document = {name: values[index] for name, values in fields.items() if values[index] is not None}
-            seen[name := document["_id"]] += 1
-            document["_id"] = name if seen[name] == 1 else f"{name}#{seen[name]}"
-            if confidence is not None and not np.isnan(confidence[span]).all():
-                document["detection_confidence"] = confidence[span]
-            yield self._converted(document, span)
+    def names(self) -> dict[str, list[Any]]:
+        """The id and the node of each span, as a document's fields."""
+        firsts = self._in_table([span.start for span in self.spans])
+        names = {"_id": self._rows.labels("id", self._ids[firsts])}
+        if self._nodes is not None:
+            names["compute_node_id"] = self._rows.labels("node", self._nodes[firsts])
+        return names
 
-    def _tracks(self, ids: Floats, nodes: Floats | None) -> Floats:
-        """A number for each row that tells vehicles apart: by id, by node and, in NGSIM, by `Total_Frames`."""
-        track = ids
-        for part in (nodes, self._rows.take("visit") if "visit" in self._plan.columns else None):
-            if part is not None:
-                codes = np.fmax(part, -1).clip(max=1e6)
-                codes += track * (codes.max() + 2)
-                track = codes
-        return track
+    def _in_table(self, rows: Any) -> Any:
+        """Where sorted rows are among the table's."""
+        return np.asarray(rows, np.int64) if isinstance(self.order, slice) else self.order[np.asarray(rows, np.int64)]
 
-    def _usable(self, needed: dict[str, Floats]) -> Bools:
-        usable = np.ones(self._rows.count, bool)
+    def _vehicle_rows(self) -> Bools:
+        """All but those whose id says that they have no track, and SUMO's empty steps and people."""
+        rows, ids, others = self._rows, self._ids, np.zeros(self._rows.count, bool)
+        if self._plan.layout.name == SUMO_NAME:
+            others = np.isnan(ids)
+            if "lane" in self._plan.columns and not (off_lane := np.isnan(rows.take("lane"))).all():
+                others |= off_lane
+        elif "fragment_ids" not in self._plan.columns:  # In our own output, every id is a vehicle's.
+            for code in no_track_ids(rows.words("id")):
+                others |= ids == code
+                self._skip_untracked(np.flatnonzero(ids == code), "which means that they have no track")
+        ids[others] = np.nan
+        return ~others
+
+    def _skip_untracked(self, rows: Ints, why: str) -> None:
+        name = printable(self._rows.word("id", self._ids[rows[0]]), 40)
+        self._remarks.skip(f"the id {name}, {why}", self._rows.line(rows.min()), len(rows))
+
+    def _skip_lacking(self, usable: Bools, needed: dict[str, Floats]) -> None:
         for role, values in needed.items():
             if len(lacking := np.flatnonzero(usable & ~np.isfinite(values))):
-                self._remarks.skip(f"no usable {self._plan.title(role)}", self._rows.line(lacking[0]), len(lacking))
+                vehicle = self._rows.word("id", self._ids[lacking[0]])
+                line = self._rows.line(lacking[0])
+                self._remarks.skip(f"no usable {self._plan.title(role)}", line, len(lacking), vehicle)
                 usable[lacking] = False
-        return usable
 
-    def _unit(self, role: str) -> str:
-        units = self._plan.units
-        return self._options.unit(FEET) or units.get(role) or units.get("x") or self._plan.layout.length_unit or "ft"
+    def _clips(self, track: Floats, x: Floats, y: Floats) -> Floats | None:
+        rows, columns = self._rows, self._plan.columns
+        if "clip" in columns and 1 < len(rows.words("clip")) <= max(2, rows.count / clipping.LEAST_ROWS):
+            return clipping.in_order_of_name(rows.take("clip"), rows.words("clip"))
+        columns.pop("clip", None)
+        return clipping.from_row_order(track, rows.column("time" if "time" in columns else "frame"), x, y)
 
-    def _in_feet(self, role: str, column: Floats) -> Floats:
-        values = column[self._order]
-        values *= FEET[self._unit(role)]
-        return values
+    def _with_clips(self, rows: Sorted, clips: Floats, usable: Bools, clock: Clock) -> Sorted:
+        """The rows on one clock, and with a track of its own for each vehicle that an id stands for."""
+        column = self._plan.title("clip") if "clip" in self._plan.columns else ""
+        which = f"each {column}" if column else f"each of the {clips.max() + 1:,.0f} clips that follow each other in it"
+        if clock.relative and "cam" not in column.lower():  # Cameras run side by side.
+            shifts = clipping.lay_end_to_end(Sorted(*(values[usable] for values in rows)), clips[usable])
+            if any(shifts.values()):
+                rows.t[usable] += np.interp(clips[usable], list(shifts), list(shifts.values()))
+                added = ", ".join(f"{shift:.10g}" for shift in list(shifts.values())[:6]) + ", ..." * (len(shifts) > 6)
+                text = f"the clock starts again in {which}, so they are put one after another by adding {added} s"
+                advice = f"; if they were filmed at the same time, give --columns node={column}" if column else ""
+                self._remarks.say("note" if column else "warning", text + advice)
+        order = _order(usable, rows)
+        in_order = Sorted(*(values[order] for values in rows))
+        if not clipping.ids_start_again(in_order, clips[order], self._plan.layout.reuse_gap if column else math.inf):
+            return rows
+        self._remarks.say("note", f"ids start again in {which}, so one that returns is another fragment, as in 7#2")
+        return rows._replace(track=_paired(rows.track, clips))
 
-    def _converted(self, document: dict[str, Any], span: slice) -> dict[str, Any]:
-        layout, x, y = self._plan.layout, self._x[span], self._y[span]
-        for name in document.keys() & PASSED_THROUGH:
-            if isinstance(document[name], str) and document[name].startswith(("[", "{")):
-                with contextlib.suppress(ValueError, RecursionError):
-                    document[name] = msgspec.json.decode(document[name])
-        kind = class_of(self._number(document.get("class")))
-        document["coarse_vehicle_class"] = kind if layout.classes is None else layout.classes.get(kind, -1)
-        direction = self._direction(self._number(document.get("direction")), x.item(-1) - x.item(0))
-        length, width = (document.get(name, math.nan) for name in SIZES[:2])
-        if layout.anchor == "front":
-            x = x - direction * (length if length > 0 else _USUAL_LENGTH)
-        elif layout.anchor == "corner":
-            x, y = x + (length if direction < 0 and length > 0 else 0), y + (width / 2 if width > 0 else 0)
-        return {**document, "timestamp": self._t[span], "x_position": x, "y_position": y, "direction": direction}
+    def _separate_shared_ids(self) -> None:
+        def id_at(row: int) -> str:
+            return self._rows.word("id", self._ids[self._in_table(row)]) or ""
 
-    def _direction(self, stated: Any, travel: float) -> int:
-        """Other people's codes for a direction vary, so in their tables a clear motion overrules them."""
-        layout = self._plan.layout
-        if stated is None and layout.anchor == "rear":
-            return 0
-        if abs(travel) > _CLEAR_MOTION and not layout.our_directions:
-            return 1 if travel > 0 else -1
-        if layout is NGSIM:
-            return -1 if stated == _NGSIM_SOUTHBOUND else 1
-        if layout.anchor == "corner":
-            speed = stated if isinstance(stated, int | float) else 0
-            return -1 if (speed or travel) < 0 else 1
-        return direction_of(stated)
+        shared = list(shared_ids(self.sorted, id_at))
+        if not shared:
+            return
+        track, unused = self.sorted.track.copy(), self.sorted.track.max() + 1
+        for span, vehicles in shared:
+            track[span] = np.nan
+            for own in vehicles:
+                track[own], unused = unused, unused + 1
+            if len(left := span.start + np.flatnonzero(np.isnan(track[span]))):
+                self._skip_untracked(self._in_table(left), "which is in many places and follows no one vehicle")
+            if vehicles:
+                text = f"the id is in several places at once, so it is read as {len(vehicles):,} fragments"
+                self._remarks.warn(text, self._rows.line(self._in_table(span.start)), id_at(span.start))
+        if sum(bool(vehicles) for _, vehicles in shared) > 1:
+            text = (
+                "several ids are in two places at once; if the table holds several clips, whose traffic is then mixed"
+            )
+            self._remarks.say("warning", f"{text}, give --columns clip=NAME, or for several cameras node=NAME")
+        rows = self.sorted._replace(track=track)
+        order = np.arange(len(track))[_order(np.isfinite(track), rows)]
+        self.order, self.sorted = self._in_table(order), Sorted(*(column[order] for column in rows))
 
-    def _number(self, label: Any) -> Any:
-        """A label as a number if it is one."""
-        return value if isinstance(label, str) and not math.isnan(value := parse_number(label, self._mark)) else label
+    def _leave_out_splinters(self) -> None:
+        firsts = self._in_table([span.start for span in self.spans])
+        nodes = np.zeros(len(firsts)) if self._nodes is None else self._nodes[firsts]
+        strays = dict(splinters(self.sorted, self.spans, self._ids[firsts], nodes))
+        for index, other in strays.items():
+            span, own = self.spans[index], self.spans[other]
+            if self.sorted.track[span.start] == self.sorted.track[own.start]:
+                fault = f"its time, {self.sorted.t[span.start]:.13g}, is far from those of the vehicle's other rows"
+            else:
+                titles = [self._plan.title(role) for role in ("node", "visit", "clip") if role in self._plan.columns]
+                fault = f"its {' or '.join(titles) or 'place'} is not that of the vehicle's other rows"
+            text = f"left out {plural(span.stop - span.start, 'stray sample')}: {fault}"
+            self._remarks.warn(text, self._rows.line(firsts[index]), self._rows.word("id", self._ids[firsts[index]]))
+        self.spans = [span for index, span in enumerate(self.spans) if index not in strays]
 
 
-def _sorted(usable: Bools, track: Floats, t: Floats, x: Floats, y: Floats) -> Ints | slice:
+def _paired(track: Floats, part: Floats | None) -> Floats:
+    """One number for each pair of a track and a value of `part`."""
+    if part is None:
+        return track
+    codes: Floats = np.fmax(part, -1).clip(max=1e6) + 1
+    codes += track * (codes.max() + 1)
+    return codes
+
+
+def _order(usable: Bools, rows: Sorted) -> Ints | slice:
     """The usable rows in an order that does not depend on the table's: by track, time and place."""
+    track, t, x, y = rows
     if usable.all() and ((track[1:] > track[:-1]) | ((track[1:] == track[:-1]) & (t[1:] > t[:-1]))).all():
         return slice(None)
-    rows = np.flatnonzero(usable)
-    track, t = track[rows], t[rows]
+    kept = np.flatnonzero(usable)
+    track, t = track[kept], t[kept]
     order = np.lexsort((t, track))
     if ((np.diff(t[order]) == 0) & (np.diff(track[order]) == 0)).any():
-        order = np.lexsort((y[rows], x[rows], t, track))
-    return rows[order]
-
-
-def _most_common(values: Floats) -> float:
-    values = values[values == values]
-    if not len(values) or (values == values[0]).all():
-        return values.item(0) if len(values) else math.nan
-    distinct, first, counts = np.unique(values, return_index=True, return_counts=True)
-    return float(distinct[np.lexsort((first, -counts))[0]])
+        order = np.lexsort((y[kept], x[kept], t, track))
+    return kept[order]

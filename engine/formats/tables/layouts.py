@@ -8,7 +8,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from engine.formats.documents.fields import CLASSES, SIZES
+from engine.formats.documents.fields import CLASSES
+from engine.formats.documents.measurements import SIZES
 from engine.formats.limits import Unreadable
 from engine.formats.options import FEET, PER_SECOND, UNIT_WORDS, ReadOptions
 from engine.text import printable
@@ -45,6 +46,20 @@ _COMMON = {
     "class": "coarsevehicleclass class vehicleclass objectclass vehicletype",
     "node": "computenodeid node",
     "confidence": "detectionconfidence confidence",
+    "clip": "clip clipid clipname clipno video videoid videoname videofile recording recordingid sequence sequenceid "
+    "sequencename scene sceneid file filename camera cameraid",
+}
+_RARE = {
+    "id": "trackerid trackingid trkid objid targetid agentid actorid trajid tid vehicleno vehiclenumber trackno uuid",
+    "time": "simtime simulationtime globaltime unixtime epoch epochtime utctime gpstime timeutc timestamputc ts",
+    "frame": "framenum frameidx frameindex",
+    "x": "xloc locx locationx xlocation xcoord coordx xcoordinate worldx xworld globalx mapx utmx xutm easting east",
+    "y": "yloc locy locationy ylocation ycoord coordy ycoordinate worldy yworld globaly mapy utmy yutm northing north",
+}
+"""Looked for only when a role that is needed has none of the common names."""
+_DEGREES = {
+    "x": "longitude lon lng long longitudedeg londeg gpslon gpslongitude",
+    "y": "latitude lat latitudedeg latdeg gpslat gpslatitude",
 }
 
 
@@ -61,7 +76,7 @@ class Layout:
     fps: float | None = None
     no_time: float = math.nan
     """The time that stands for none."""
-    anchor: Literal["rear", "front", "corner"] = "rear"
+    anchor: Literal["rear", "front", "centre", "corner"] = "rear"
     """The point of the vehicle that x and y give. `corner` is the one of least x and y."""
     our_directions: bool = False
     classes: Mapping[int, int] | None = None
@@ -111,7 +126,29 @@ HIGHD = Layout(
     fps=25,
     anchor="corner",
 )
-_OTHER = Layout(name="table", signature="", length_unit=None)
+SUMO_NAME = "SUMO floating car data"
+_SUMO, _PLAIN_SUMO = (
+    Layout(
+        name=SUMO_NAME,
+        signature=signature,
+        names={"time": "timesteptime time", "class": f"{prefix}type", "bearing": f"{prefix}angle"}
+        | {role: prefix + role for role in ("id", "x", "y", "lane")},
+        length_unit="m",
+        anchor="front",
+    )
+    for prefix, signature in (
+        ("vehicle", "timesteptime vehicleid vehiclex vehicley"),
+        ("", "time id x y angle pos lane slope"),
+    )
+)
+CENTRES = Layout(
+    name="table of centres",
+    signature="",
+    names={"x": "xcenter xcentre centerx centrex", "y": "ycenter ycentre centery centrey"},
+    length_unit=None,
+    anchor="centre",
+)
+OTHER = Layout(name="table", signature="", length_unit=None)
 _SIDE_FILES = ({"initialframe", "finalframe", "numframes"}, {"framerate", "locationid", "numvehicles"})
 
 
@@ -124,11 +161,19 @@ class TablePlan(NamedTuple):
     """The index of each role's column."""
     units: dict[str, str]
     """The unit that the header states, for those roles that it does. x without one has that of the other lengths."""
+    constants: dict[str, tuple[str, str | None]]
+    """The name and value of each role that is not in the file, but in the name of a folder around it."""
+
+    @property
+    def own_columns(self) -> dict[str, int]:
+        """Those that the file itself has."""
+        return {role: index for role, index in self.columns.items() if role not in self.constants}
 
     def title(self, role: str) -> str:
         """The role's column, for a message."""
         index = self.columns[role]
-        return printable(self.header[index].strip(), 40) or f"column {index + 1}"
+        name = self.header[index] if index < len(self.header) else self.constants[role][0]
+        return printable(name.strip(), 40) or f"column {index + 1}"
 
 
 def simplified(title: str) -> tuple[str, str | None]:
@@ -146,19 +191,51 @@ def is_side_file(header: Sequence[str]) -> bool:
     return any(signature <= names for signature in _SIDE_FILES)
 
 
-def plan_for(header: Sequence[str], options: ReadOptions) -> TablePlan:
-    """Raises `Unreadable`, naming the flag that settles it, if a role that is needed has no column."""
+def degree_axis(title: str) -> str | None:
+    """`x` for a column of longitudes, `y` for one of latitudes."""
+    return next((role for role, names in _DEGREES.items() if simplified(title)[0] in names.split()), None)
+
+
+def position_columns(header: Sequence[str]) -> tuple[int, int, bool] | None:
+    """The columns of x and y in a table of points, and whether they are named as degrees."""
+    names = [simplified(title)[0] for title in header]
+    for choices in (_COMMON, _RARE, _DEGREES, CENTRES.names, _SUMO.names, {"x": "localx", "y": "localy"}):
+        x, y = (_first_of(choices[role], names) for role in "xy")
+        if x and y:
+            return names.index(x), names.index(y), choices is _DEGREES
+    return None
+
+
+def _first_of(choices: str, names: Sequence[str]) -> str | None:
+    return next((name for name in choices.split() if name in names), None)
+
+
+def plan_for(
+    own_header: Sequence[str], options: ReadOptions, folders: Mapping[str, str | None] | None = None
+) -> TablePlan:
+    """`folders` are the columns in the names of the file's folders.
+
+    Raises `Unreadable`, naming the flag that settles it, if a role that is needed has no column.
+    """
+    own = {simplified(title)[0] for title in own_header}
+    beyond = [(title, value) for title, value in (folders or {}).items() if simplified(title)[0] not in own]
+    header = [*own_header, *(title for title, _ in beyond)]
     names, units = zip(*map(simplified, header), strict=True) if header else ((), ())
     given = {role: _named(name, header, names) for role, name in options.roles().items()}
     layout = _layout(names, given)
-    columns = {}
-    for role, choices in {**_COMMON, **layout.names}.items():
-        name = next((name for name in choices.split() if name in names), None)
-        if name and role not in given and names.index(name) not in given.values():
-            if names.count(name) > 1 and role in ("id", "time", "x", "y"):
-                raise Unreadable(f"two columns are named {name}; give the right one's number, as in --columns {role}=2")
-            columns[role] = names.index(name)
-    columns |= given
+    columns = dict(given)
+    degrees_first = [_DEGREES] if getattr(options.road, "degrees", False) else []
+    for known in (*degrees_first, {**_COMMON, **layout.names}, _RARE, _DEGREES):
+        for role, choices in known.items():
+            name = _first_of(choices, names)
+            settled = role in columns or (known is _RARE and role in ("time", "frame") and "time" in columns)
+            if name and not settled and names.index(name) not in given.values():
+                if names.count(name) > 1 and role in ("id", "time", "x", "y"):
+                    raise Unreadable(
+                        f"two columns are named {name}; give the right one's number, as in --columns {role}=2"
+                    )
+                if not (known is _RARE and role == "time" and "frame" in columns and (options.fps or layout.fps)):
+                    columns[role] = names.index(name)
     if "frame" in given and "time" not in given:
         columns.pop("time", None)
     if missing := [
@@ -170,19 +247,25 @@ def plan_for(header: Sequence[str], options: ReadOptions) -> TablePlan:
     lengths = {stated[role] for role in stated.keys() & {"y", *SIZES}}
     if layout.length_unit is None and len(lengths) == 1:
         stated.setdefault("x", *lengths)
-    return TablePlan(layout, header, columns, stated)
+    if layout.name == SUMO_NAME:
+        stated.setdefault("time", "s")
+    constants = {role: beyond[i - len(own_header)] for role, i in columns.items() if i >= len(own_header)}
+    if constants.keys() & {"x", "y"}:
+        raise Unreadable("x and y must be columns of the file itself, not names of its folders")
+    return TablePlan(layout, own_header, columns, stated, constants)
 
 
 def _layout(names: Sequence[str], given: Mapping[str, int]) -> Layout:
     """A known layout holds only while the user's --columns agree with its axes."""
-    for layout in (NGSIM, _TRACKER, _I24, HIGHD):
+    for layout in (NGSIM, _TRACKER, _I24, _SUMO, _PLAIN_SUMO, HIGHD):
         choices = {**_COMMON, **layout.names}
         agrees = all(names[given[role]] in choices[role].split() for role in given.keys() & {"x", "y"})
         if layout is HIGHD and "xvelocity" not in names and (given or {"length", *_COMMON["time"].split()} & {*names}):
             continue
         if agrees and set(layout.signature.split()) <= set(names):
             return layout
-    return _OTHER
+    plain = "x" in given or _first_of(_COMMON["x"], names)
+    return CENTRES if not plain and _first_of(CENTRES.names["x"], names) else OTHER
 
 
 def _named(name: str, header: Sequence[str], names: Sequence[str]) -> int:

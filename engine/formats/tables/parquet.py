@@ -1,6 +1,6 @@
 """Parquet tables: the cells in batches or, where a row holds a whole fragment, the documents."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import IO, Any
 
 import numpy as np
@@ -21,8 +21,8 @@ class ParquetTable:
     format = "Parquet"
     delimiter = ""
 
-    def __init__(self, file: IO[bytes], options: ReadOptions) -> None:
-        self._options = options
+    def __init__(self, file: IO[bytes], options: ReadOptions, folders: Mapping[str, str | None]) -> None:
+        self._options, self._folders = options, folders
         self._size = file.seek(0, 2)
         metadata = pq.read_metadata(file)
         self._schema = metadata.schema.to_arrow_schema()
@@ -37,14 +37,14 @@ class ParquetTable:
 
     @property
     def plan(self) -> TablePlan:
-        plan = plan_for(self._schema.names, self._options)
-        for role, index in list(plan.columns.items()):
-            if pa.types.is_nested(self._schema.types[index]) and role in PASSED_THROUGH:
+        plan = plan_for(self._schema.names, self._options, self._folders)
+        for role, index in plan.own_columns.items():
+            if pa.types.is_nested(self._schema.types[index]) and role in (*PASSED_THROUGH, "clip"):
                 del plan.columns[role]
         return plan
 
     def __iter__(self) -> Iterator[CellBatch]:
-        names = {role: self._schema.names[index] for role, index in self.plan.columns.items()}
+        names = {role: self._schema.names[index] for role, index in self.plan.own_columns.items()}
         row = 1
         for batch in self._file.iter_batches(_BATCH, columns=sorted({*names.values()}), use_threads=False):
             batch.validate(full=True)

@@ -4,20 +4,37 @@ import bisect
 import math
 import re
 import unicodedata
-from collections.abc import Iterator
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from engine.formats.documents.measurements import SIZES
 from engine.formats.documents.values import MISSING
-from engine.formats.limits import MAX_ROWS, Unreadable
+from engine.formats.limits import MAX_FAILURES, MAX_ROWS, Unreadable
 from engine.formats.output.sample_rows import from_text
-from engine.formats.tables.cells import CellReader, is_text
-from engine.formats.tables.layouts import NGSIM, Layout
-from engine.model import Floats, Ints, Problem
+from engine.formats.tables.cells import CellReader, as_labels, is_text, plain_cells
+from engine.formats.tables.layouts import NGSIM, TablePlan
+from engine.formats.tables.remarks import Remarks
+from engine.model import Bools, Floats, Ints
+from engine.text import printable
 
-_NUMERIC = ("time", "frame", "x", "y", "length", "width", "height", "confidence", "visit", "x_score", "y_score")
+_NUMERIC = (
+    "time",
+    "frame",
+    "x",
+    "y",
+    "length",
+    "width",
+    "height",
+    "confidence",
+    "visit",
+    "bearing",
+    "x_score",
+    "y_score",
+)
+GIVEN_UP = f"given up after {MAX_FAILURES:,} unusable lines in a row, which is the limit"
 _LARGEST = 1e100
 """Nothing real is larger, and no sum or change of unit overflows below it."""
 _WHOLE = re.compile(r"(0|-?[1-9]\d{0,17})(?:[.,]0{1,2}|[.,]0{4,})?|(-?[1-9]\d{0,2}(?:[,. \xa0\u202f'’]\d{3}){1,5})")
@@ -26,39 +43,10 @@ _EXPONENT = re.compile(r"-?\d\.\d{15,}e\+(?:0\d|1[0-4])")
 """A whole number as `numpy.savetxt` writes it, such as 1.200000000000000000e+01."""
 
 
-class SideFile(Exception):
-    """The table describes a recording, and holds no samples."""
-
-
 class CellBatch(NamedTuple):
     cells: dict[str, Any]
     """An Arrow array for each role."""
     lines: Ints
-
-
-class Remarks:
-    """A table's problems. Rows that are skipped for one cause are one problem, at the first of them."""
-
-    def __init__(self, source: str) -> None:
-        self._source = source
-        self._said: dict[str, Literal["warning", "note"]] = {}
-        self._skipped: dict[str, list[int]] = {}
-
-    def say(self, kind: Literal["warning", "note"], text: str) -> None:
-        self._said[text] = kind
-
-    def skip(self, lack: str, line: int, count: int = 1) -> None:
-        """`lack` is what the rows have, such as `no usable time`."""
-        self._skipped.setdefault(lack, [line, 0])[1] += count
-
-    def problems(self, place: str) -> Iterator[Problem]:
-        """`place` is what the table's lines are called."""
-        for text, kind in self._said.items():
-            yield Problem(kind, self._source, "", text)
-        for lack, (line, count) in self._skipped.items():
-            cause = f"skipped {count:,} rows with {lack}, of which this is the first"
-            cause = cause if count > 1 else f"skipped a row with {lack}"
-            yield Problem("skipped", self._source, f"{place} {line:,}", cause, rows=count)
 
 
 class Rows:
@@ -69,10 +57,12 @@ class Rows:
     `escaped` says that text may have the apostrophe with which our CSV keeps it from being a formula.
     """
 
-    def __init__(self, reader: CellReader, layout: Layout, *, escaped: bool) -> None:
+    def __init__(self, reader: CellReader, plan: TablePlan, remarks: Remarks, *, escaped: bool) -> None:
         self.count = 0
-        self._reader = reader
-        self._layout = layout
+        self.reader = reader
+        self._plan, self._remarks = plan, remarks
+        self._garbled_in_a_row = 0
+        self._words: dict[str, list[str]] = {}
         self._escaped = escaped
         self._runs: dict[str, list[tuple[Floats, Ints | None]]] = {}
         self._jumps: list[tuple[int, int]] = []
@@ -84,14 +74,19 @@ class Rows:
             return
         if self.count + len(batch.lines) > MAX_ROWS:
             raise Unreadable(f"it has more than the limit of {MAX_ROWS:,} rows; split it, or use JSON, which streams")
+        count = len(batch.lines)
+        constants = {
+            role: pa.repeat(pa.scalar(text, pa.string()), count) for role, (_, text) in self._plan.constants.items()
+        }
+        cells_by_role = batch.cells | constants
         numeric = {
             role: cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
-            for role, cells in batch.cells.items()
+            for role, cells in cells_by_role.items()
             if role in _NUMERIC
         }
         if is_text(x := numeric["x"]) and re.match(r"\[[^,]+,", x[0].as_py() or ""):
             raise Unreadable("its cells hold whole lists, but a table needs one row a sample; export it as JSON")
-        reader, cells_by_role = self._reader, dict(batch.cells)
+        reader, garbled = self.reader, {}
         days = cells_by_role.pop("date", None)
         reader.learn(numeric)
         jumps = np.flatnonzero(np.diff(batch.lines, prepend=-1) != 1)
@@ -100,13 +95,35 @@ class Rows:
             if role in numeric:
                 values = reader.times(numeric[role], days) if role == "time" else reader.numbers(role, numeric[role])
                 values[np.abs(values) > _LARGEST] = np.nan
+                garbled[role] = _garbled(numeric[role], values)
             else:
                 values = self._coded(role, cells)
             self._keep(role, values)
-        self.count += len(batch.lines)
+        self._account_for(garbled, batch.lines, cells_by_role["id"])
+        self.count += count
+
+    def _account_for(self, garbled: dict[str, Bools], lines: Ints, ids: Any) -> None:
+        """Warns of text in place of an optional number, and gives up on a table that is all such text."""
+        for role in sorted(garbled.keys() & {*SIZES, "confidence"}):
+            if count := int(np.count_nonzero(garbled[role])):
+                first, title = garbled[role].argmax(), self._plan.title(role)
+                text = f"{title} is not a number, and is left out" + f", like {count - 1:,} more" * (count > 1)
+                self._remarks.warn(text, lines[first], as_labels(ids[first : first + 1])[0].as_py())
+        needed = [garbled[role] for role in ("x", "y", "frame" if "frame" in garbled else "time")]
+        runs = (
+            np.diff(np.flatnonzero(~np.any(needed, axis=0)), prepend=-1 - self._garbled_in_a_row, append=len(lines)) - 1
+        )
+        self._garbled_in_a_row = int(runs[-1])
+        if runs.max() > MAX_FAILURES:
+            raise Unreadable(GIVEN_UP + "; check --columns and --decimal")
+
+    def column(self, role: str) -> Floats:
+        """The role's whole column."""
+        runs = self._runs[role]
+        return np.concatenate([values if counts is None else np.repeat(values, counts) for values, counts in runs])
 
     def take(self, role: str) -> Floats:
-        """The role's whole column, which is then no longer held."""
+        """Like `column`, which is then no longer held."""
         column, end = np.empty(self.count), self.count
         runs = self._runs.pop(role)
         while runs:
@@ -121,16 +138,25 @@ class Rows:
         first, line = self._jumps[bisect.bisect(self._jumps, (row, math.inf)) - 1]
         return int(line + row - first)
 
+    def words(self, role: str) -> list[str]:
+        """The role's labels as they are written, by code. Only once all rows are in."""
+        if role not in self._words:
+            self._words[role] = list(self._labels[role])
+        return self._words[role]
+
+    def word(self, role: str, code: float) -> str | None:
+        return None if math.isnan(code) else self.words(role)[int(code)]
+
     def labels(self, role: str, codes: Floats) -> list[str | int | None]:
         """The labels that `codes` stand for: numbers if all are whole numbers, however they are written."""
-        known = list(self._labels[role])
+        known = self.words(role)
         texts = {code: known[int(code)] for code in codes.tolist() if not math.isnan(code)}
         numbers = {code: self._whole(match) for code, text in texts.items() if (match := _WHOLE.fullmatch(text))}
         labels = numbers if len(set(numbers.values())) == len(texts) else texts
         return [labels.get(code) for code in codes.tolist()]
 
     def _whole(self, match: re.Match[str]) -> int:
-        text = match[1] or match[2].removesuffix(f"{self._reader.mark or '.'}000")
+        text = match[1] or match[2].removesuffix(f"{self.reader.mark or '.'}000")
         return int(re.sub(r"[^\d-]", "", text))
 
     def _keep(self, role: str, values: Floats) -> None:
@@ -141,17 +167,31 @@ class Rows:
         self._runs.setdefault(role, []).append(run)
 
     def _coded(self, role: str, cells: Any) -> Floats:
-        coded = cells if pa.types.is_dictionary(cells.type) else cells.dictionary_encode()
-        words = coded.dictionary if is_text(coded.dictionary) else coded.dictionary.cast(pa.string())
+        try:
+            coded = cells if pa.types.is_dictionary(cells.type) else plain_cells(cells).dictionary_encode()
+            words = as_labels(coded.dictionary)
+        except pa.ArrowNotImplementedError:
+            kind = printable(cells.type, 60)
+            raise Unreadable(f"{self._plan.title(role)} holds {kind}, not text or numbers; check --columns") from None
         known = self._labels.setdefault(role, {})
         codes: list[float] = []
         for word in words.to_pylist():
             text = unicodedata.normalize("NFC", word or "").strip(" \t\0\xa0")
             text = from_text(text) if self._escaped else text
             text = repr(float(text)) if _EXPONENT.fullmatch(text) else text
-            if role == "node" and self._layout is NGSIM:
+            if role == "node" and self._plan.layout is NGSIM:
                 text = unicodedata.normalize("NFKC", text).lower().rstrip(".")
             missing = text == "" or (role != "id" and text.lower() in MISSING)
             codes.append(math.nan if missing else known.setdefault(text, len(known)))
         values: Floats = np.array([*codes, math.nan])[coded.indices.cast(pa.int64()).fill_null(-1).to_numpy()]
         return values
+
+
+def _garbled(cells: Any, values: Floats) -> Bools:
+    """Which cells hold text that is neither a number nor a way to say that there is none."""
+    garbled = np.isnan(values)
+    if not (is_text(cells) and garbled.any()):
+        return np.zeros(len(values), bool)
+    texts = pc.utf8_lower(pc.utf8_trim_whitespace(cells.filter(garbled).fill_null("")))
+    garbled[garbled.copy()] = ~pc.is_in(texts, pa.array(sorted(MISSING), texts.type)).to_numpy(zero_copy_only=False)
+    return garbled

@@ -1,22 +1,30 @@
 """A table as I-24 documents and problems."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from engine.errors import UnusableFragmentError
 from engine.formats.limits import Unreadable
 from engine.formats.options import FEET, PER_SECOND, FileInfo, ReadOptions, units_in_words
 from engine.formats.streams import Stream
 from engine.formats.tables.cells import CellReader
-from engine.formats.tables.delimited import DelimitedTable
+from engine.formats.tables.conversion import documents, in_our_axes
+from engine.formats.tables.delimited import DelimitedTable, SideFile
 from engine.formats.tables.grouping import Grouping
-from engine.formats.tables.layouts import HIGHD
+from engine.formats.tables.layouts import CENTRES, HIGHD, NGSIM
 from engine.formats.tables.parquet import ParquetTable
-from engine.formats.tables.rows import Remarks, Rows, SideFile
+from engine.formats.tables.positions import Positions
+from engine.formats.tables.remarks import Remarks
+from engine.formats.tables.rows import Rows
+from engine.formats.tables.sumo_xml import SumoXmlTable
 from engine.model import Problem
 from engine.text import printable
+
+_Table = DelimitedTable | ParquetTable | SumoXmlTable
 
 
 class TableDocument(NamedTuple):
@@ -24,12 +32,18 @@ class TableDocument(NamedTuple):
 
     document: dict[str, Any]
     options: ReadOptions
+    road: bytes = b""
+    """The road along which it has been measured already."""
 
 
 def read_table(stream: Stream, options: ReadOptions, info: FileInfo) -> Iterator[TableDocument | Problem]:
     """The table's problems, and then its documents. Raises `Unreadable`."""
     remarks = Remarks(stream.name)
+    if stream.kind == "xml":
+        yield from _read_rows(SumoXmlTable(stream, options, remarks), stream, options, info, remarks)
+        return
     if stream.kind != "parquet":
+        options = replace(options, decimal=options.decimal or "point") if "workbook" in stream.layers else options
         try:
             yield from _read_rows(DelimitedTable(stream, options, remarks), stream, options, info, remarks)
         except SideFile:
@@ -37,9 +51,9 @@ def read_table(stream: Stream, options: ReadOptions, info: FileInfo) -> Iterator
         return
     with stream.seekable() as file:
         try:
-            table = ParquetTable(file, options)
+            table = ParquetTable(file, options, stream.folder_columns)
             if table.holds_documents:
-                info.format = ", ".join(["I-24 documents", table.format, *reversed(stream.layers)])
+                info.format = stream.described("I-24 documents", table.format)
                 info.units = units_in_words(options.unit(FEET) or "ft", options.unit(PER_SECOND) or "s")
                 yield from (TableDocument(document, options) for document in table.documents())
             else:
@@ -50,36 +64,49 @@ def read_table(stream: Stream, options: ReadOptions, info: FileInfo) -> Iterator
 
 
 def _read_rows(
-    table: DelimitedTable | ParquetTable, stream: Stream, options: ReadOptions, info: FileInfo, remarks: Remarks
+    table: _Table, stream: Stream, options: ReadOptions, info: FileInfo, remarks: Remarks
 ) -> Iterator[TableDocument | Problem]:
     plan = table.plan
     if plan.layout is HIGHD and _is_among_recordings(stream, info):
         remarks.say(
             "warning", "every highD recording starts at time 0, so do not read it together with those beside it"
         )
-    info.format = ", ".join([plan.layout.name, table.format, *reversed(stream.layers)])
-    reader = CellReader(options, table.delimiter)
-    rows = Rows(reader, plan.layout, escaped=isinstance(table, DelimitedTable))
+    info.format = stream.described(plan.layout.name, table.format)
+    rows = Rows(CellReader(options, table.delimiter), plan, remarks, escaped=isinstance(table, DelimitedTable))
     for batch in table:
         rows.add(batch)
-    grouping = Grouping(rows, plan, options, reader, remarks) if rows.count else None
-    if not grouping:
+    positions = Positions(rows, plan, options) if rows.count else None
+    grouping = positions and Grouping(rows, positions, options, remarks)
+    if not (positions and grouping and grouping.spans):
         if skipped := [problem for problem in remarks.problems(table.place) if problem.rows]:
             worst = max(skipped, key=lambda problem: problem.rows)
             raise Unreadable(f"no row is usable; {worst.place}: {worst.cause}; check --columns and --decimal")
+        yield from remarks.problems(table.place)
         yield Problem("warning", stream.name, "", "the table has a header, but no rows")
         return
-    info.units = grouping.units
-    if not (plan.layout.length_unit or options.unit(FEET) or "x" in plan.units):
+    info.format, info.units = stream.described(positions.plan.layout.name, table.format), grouping.units
+    _say_assumptions(positions, options, remarks)
+    yield from remarks.problems(table.place)
+    in_our_units, road = ReadOptions(), positions.frame.packed if positions.frame else b""
+    for document in documents(rows, grouping, positions):
+        try:
+            yield TableDocument(in_our_axes(document, positions), in_our_units, road)
+        except UnusableFragmentError as error:
+            yield Problem("rejected", stream.name, "", str(error), str(document["_id"]))
+
+
+def _say_assumptions(positions: Positions, options: ReadOptions, remarks: Remarks) -> None:
+    plan, sized = positions.plan, bool(positions.plan.columns.keys() & {"length", "width"})
+    if not (plan.layout.length_unit or options.unit(FEET) or "x" in plan.units) and (sized or positions.unit in FEET):
         text = "the table names no unit, so lengths are taken as feet; give --units m or --units ft"
-        remarks.say("note" if plan.columns.keys() & {"length", "width"} else "warning", text)
+        remarks.say("note" if sized else "warning", text)
     if plan.layout.anchor == "front" and "length" not in plan.columns:
-        remarks.say("note", "there is no v_Length, so each rear is taken to be a usual car's length behind the front")
+        column = "v_Length" if plan.layout is NGSIM else "length"
+        remarks.say("note", f"there is no {column}, so each rear is taken to be a usual length behind the front")
+    if plan.layout is CENTRES:
+        remarks.say("note", f"{plan.title('x')} is taken as the vehicle's centre, half a length ahead of its rear")
     if plan.layout is HIGHD and "direction" not in plan.columns:
         remarks.say("note", "its columns are highD's, so x and y are a box's corner; if not, name them with --columns")
-    yield from remarks.problems(table.place)
-    in_our_units = ReadOptions()
-    yield from (TableDocument(document, in_our_units) for document in grouping.documents())
 
 
 def _is_among_recordings(stream: Stream, info: FileInfo) -> bool:
