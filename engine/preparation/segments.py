@@ -20,11 +20,16 @@ def direction_of(fragment: Fragment) -> int:
     return -1 if len(x) and np.median(x[-part:]) < np.median(x[:part]) else 1
 
 
+def node_name(fragment: Fragment) -> str:
+    """Empty if it names no node."""
+    return "" if fragment.node is None else printable(fragment.node, 80)
+
+
 def segment_of(fragment: Fragment, edges: tuple[float, ...], direction: int = 0) -> str:
     """The segment's name, such as `videonode3/wb`. Without a node id, the road is cut at `edges`."""
     bound = BOUNDS[direction or direction_of(fragment)]
-    if fragment.node is not None and fragment.node != "":
-        return f"{printable(fragment.node, 80)}/{bound}"
+    if node := node_name(fragment):
+        return f"{node}/{bound}"
     x = fragment.x[np.isfinite(fragment.x)]
     if not edges or not len(x):
         return f"road/{bound}"

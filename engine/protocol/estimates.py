@@ -2,6 +2,8 @@
 
 from msgspec import Struct
 
+from engine.text import span_text
+
 
 class ClockEstimate(Struct, frozen=True, kw_only=True):
     """One node's clock, against the median node's."""
@@ -19,6 +21,13 @@ class ClockEstimate(Struct, frozen=True, kw_only=True):
     since: float | None = None
     """The event time from which it has been far off."""
 
+    def __str__(self) -> str:
+        who = f"the clock of {self.node} (x {self.from_ft:,.0f} to {self.to_ft:,.0f} ft)"
+        if self.late_s is None:
+            return f"{who} is off by an unknown amount: its vehicles do not line up with its neighbour's"
+        amount = f"{abs(self.late_s):.2f} s" if self.correctable else span_text(abs(self.late_s))
+        return f"{who} is {amount} {'ahead' if self.late_s > 0 else 'behind'}"
+
 
 class PlaceEstimate(Struct, frozen=True, kw_only=True):
     """A stretch of road on which positions are far off. Sound stretches have no estimate."""
@@ -34,6 +43,13 @@ class PlaceEstimate(Struct, frozen=True, kw_only=True):
     since: float | None = None
     """The event time from which it has been far off."""
 
+    def __str__(self) -> str:
+        side = {1: " eastbound", -1: " westbound", 0: ""}[self.direction]
+        amount = f"{self.dx:+.1f} ft along the road and {self.dy:+.1f} ft across"
+        if not self.correctable:
+            return f"positions{side} jump by {amount} at x {(self.from_ft + self.to_ft) / 2:,.0f} ft"
+        return f"positions{side} from x {self.from_ft:,.0f} to {self.to_ft:,.0f} ft are off by {amount}"
+
 
 class Estimates(Struct, frozen=True, kw_only=True):
     """Its fields are those of `calibration --json`. Both lists are in order of x."""
@@ -45,3 +61,14 @@ class Estimates(Struct, frozen=True, kw_only=True):
     clocks: list[ClockEstimate] = []
     """One for each node that hands vehicles to another, and for each that is far off."""
     places: list[PlaceEstimate] = []
+
+    @property
+    def faults(self) -> list[ClockEstimate | PlaceEstimate]:
+        """All that is far off."""
+        return [*(clock for clock in self.clocks if clock.far_off), *self.places]
+
+    def sentence(self, fault: ClockEstimate | PlaceEstimate) -> str:
+        """One of `faults` in words, with what is done about it."""
+        if not fault.correctable:
+            return f"{fault}; this cannot be corrected"
+        return f"{fault}; {'corrected' if self.applied else 'not corrected, since calibrate is not on'}"

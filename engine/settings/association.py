@@ -16,6 +16,12 @@ class AssociationSettings:
         "`on` cuts a fragment where it may change vehicle, and trims a coasted tail; `off` keeps each one whole.",
         choices=("on", "off"),
     )
+    calibrate: str = setting(
+        "on",
+        "name",
+        "`on` measures wrong clocks and cameras from the traffic and corrects them; `report` only measures and alerts.",
+        choices=("on", "report", "off"),
+    )
     cost: str = setting(
         "bridge",
         "name",

@@ -1,0 +1,149 @@
+"""Finds the cameras' edges: places at which most vehicles of a direction make the same jump.
+
+The jump shows as a step within a track, or between a track that ends there and the one that continues it.
+"""
+
+import bisect
+import math
+
+import msgspec
+import numpy as np
+
+from engine.model import Floats, Ints, Records
+from engine.preparation.calibration.evidence import MOVING
+from engine.preparation.calibration.pairing import pair_up
+
+USUAL_DS, USUAL_DY = 3.2, 1.05
+"""Feet by which two sound cameras disagree at their common edge, along the road and across it."""
+_HALF_WIDTH = 25.0
+"""Feet around an edge within which its jumps land. It crosses the lanes aslant, and frames come at intervals."""
+_AROUND = 6
+"""Tracks also break at random. How often is judged over so many times that width."""
+_VEHICLES = 80
+"""An edge is measured from so many, the newest first."""
+_LEAST_VEHICLES, _LEAST_SHARE = 6, 0.35
+"""So many of them, and such a share, must agree."""
+_WORTH_A_LOOK = 0.15
+"""The share that must jump or begin at a place over all the evidence, of which the edge may be only in the newest."""
+_LONGEST_OVERLAP, _LONGEST_GAP, _LONGEST_S = 250.0, 160.0, 8.0
+"""Feet and seconds between the views of two cameras."""
+_LARGEST = 60.0
+"""Feet along the road. Beyond that a vehicle is too easily taken for the next."""
+_AGREE_DS, _AGREE_DY = 4.0, 1.3
+"""Feet by which the jumps of two vehicles at one edge typically differ."""
+_TRIED = 50
+"""So many of the likeliest jumps are tried as the one that the others agree with."""
+_LEAST_SIZE = 1.9
+"""An edge is kept if its jump is so many times the usual one."""
+_ONWARD = 10.0
+"""Feet by which a continuation must reach beyond the track that it continues. Less makes it a duplicate."""
+
+
+class Edge(msgspec.Struct, frozen=True, array_like=True):
+    direction: int
+    before: float
+    after: float
+    """The s at which one camera's view ends, and that at which the next one's begins, each as it is reported."""
+    ds: float
+    dy: float
+    """The next camera's error less this one's."""
+
+
+def find_edges(rows: Records, late: Floats) -> list[Edge]:
+    """In order of direction and s. `late` is the error of each row's clock, and NaN where that is not known."""
+    edges = []
+    for direction in (-1, 1):
+        chosen = (rows["direction"] == direction) & rows["measured"] & ~rows["standing"] & np.isfinite(late)
+        own = rows[chosen]
+        own["end"] -= late[chosen]
+        road = _Carriageway(own, direction)
+        found: list[Edge] = []
+        for place in road.suspects():
+            if edge := road.edge_at(place):
+                found.append(edge)
+        # Where two meet, the sharper is the edge, and the other a hand-off that lies across it.
+        found.sort(key=lambda edge: abs(edge.after - edge.before - edge.ds))
+        found = [edge for n, edge in enumerate(found) if not any(_meet(edge, other) for other in found[:n])]
+        edges += sorted(found, key=lambda edge: edge.before + edge.after)
+    return edges
+
+
+def _meet(one: Edge, other: Edge) -> bool:
+    (a, b), (c, d) = sorted((one.before, one.after)), sorted((other.before, other.after))
+    return a < d + _HALF_WIDTH and c < b + _HALF_WIDTH
+
+
+class _Carriageway:
+    """The evidence of one direction."""
+
+    def __init__(self, rows: Records, direction: int) -> None:
+        self._rows, self._direction = rows, direction
+        self._low, self._high = rows["low"].astype(float), rows["high"].astype(float)
+        self._arrives, self._leaves = rows["first"]["v"] >= MOVING, rows["last"]["v"] >= MOVING
+        self._stepped, number = np.nonzero(rows["steps"][:, :, 1])
+        self._steps = rows["steps"][self._stepped, number]
+
+    def suspects(self) -> list[float]:
+        """The places at which tracks begin or jump more often than they do nearby."""
+        large = np.hypot(self._steps[:, 1] / USUAL_DS, self._steps[:, 2] / USUAL_DY) >= _LEAST_SIZE
+        places = np.sort(np.concatenate([self._low[self._arrives], self._steps[large, 0]]))
+        grid = np.unique(np.round(places / 5)) * 5
+
+        def within(reach: float) -> Ints:
+            count: Ints = places.searchsorted(grid + reach) - places.searchsorted(grid - reach)
+            return count
+
+        here, close = within(_HALF_WIDTH), within(_HALF_WIDTH / 3)
+        usual = (within(_AROUND * _HALF_WIDTH) - here) / (_AROUND - 1)
+        beyond = grid + _HALF_WIDTH
+        passing = np.sort(self._low).searchsorted(beyond) - np.sort(self._high).searchsorted(beyond)
+        stands_out = here - usual > np.maximum(_WORTH_A_LOOK * passing, 2.5 * np.sqrt(usual))
+        chosen = np.flatnonzero(stands_out & (here >= _LEAST_VEHICLES) & (5 * close >= here))
+        taken: list[float] = []
+        for place in grid[chosen[np.argsort(-close[chosen], kind="stable")]].tolist():
+            index = bisect.bisect(taken, place)
+            if all(abs(place - other) > _HALF_WIDTH for other in taken[max(index - 1, 0) : index + 1]):
+                taken.insert(index, place)
+        return taken
+
+    def edge_at(self, place: float) -> Edge | None:
+        moves = self._arrives | self._leaves
+        sides = (place - 2 * _HALF_WIDTH, place + _HALF_WIDTH, place + 2 * _HALF_WIDTH)
+        passing = [np.flatnonzero((self._low < s) & (self._high >= s) & moves) for s in sides]
+        count = int(passing[1][:_VEHICLES][-1]) + 1 if len(passing[1]) else 0
+        # Where two cameras overlap, each vehicle passes twice. So they are counted on the side that has fewer.
+        passed = [int(rows.searchsorted(count)) for rows in passing]
+        needed = max(_LEAST_VEHICLES, _LEAST_SHARE * max(min(passed), passed[1] / 2))
+        vehicle, weight, jumps = self._jumps(place, count)
+        while len(vehicle) >= needed:
+            ds, dy = jumps[:, 2] / _AGREE_DS, jumps[:, 3] / _AGREE_DY
+            apart = np.subtract.outer(ds[:_TRIED], ds) ** 2 + np.subtract.outer(dy[:_TRIED], dy) ** 2
+            agree = apart[np.argmax(np.exp(-apart / 2) @ weight)] < 4
+            if len(np.unique(vehicle[agree])) < needed:
+                break
+            before, after, along, across = np.median(jumps[agree], axis=0).tolist()
+            if math.hypot(along / USUAL_DS, across / USUAL_DY) >= _LEAST_SIZE:
+                return Edge(self._direction, round(before), round(after), round(along, 1), round(across, 1))
+            # These vehicles go on smoothly, as at a sound hand-off. An edge beside it would show in the others.
+            rest = ~np.isin(vehicle, vehicle[agree])
+            vehicle, weight, jumps = vehicle[rest], weight[rest], jumps[rest]
+        return None
+
+    def _jumps(self, place: float, count: int) -> tuple[Ints, Floats, Floats]:
+        """The jumps near `place` of the first `count` rows: the row, weight, and before, after, ds and dy of each."""
+        low, high = self._low, self._high
+        starts = np.flatnonzero(self._arrives[:count] & (np.abs(low[:count] - place) < _HALF_WIDTH))[: 3 * _VEHICLES]
+        ends = np.flatnonzero(self._leaves & (high > place - _LONGEST_GAP) & (high < place + _LONGEST_OVERLAP))
+        pairs = pair_up(self._rows, ends, starts, 0.0, _LARGEST / MOVING)
+        onward = (high[pairs.later] > high[pairs.earlier] + _ONWARD) & (low[pairs.later] > low[pairs.earlier] + _ONWARD)
+        pairs = pairs.where(
+            onward & (np.abs(pairs.ds) < _LARGEST) & (pairs.seconds < _LONGEST_S) & (pairs.likeness > 0.05)
+        )
+        here = (self._stepped < count) & (np.abs(self._steps[:, 0] - place) < _HALF_WIDTH)
+        steps = self._steps[here][: 3 * _VEHICLES]
+        between = np.column_stack([high[pairs.earlier], low[pairs.later], pairs.ds, pairs.dy])
+        within = np.column_stack([steps[:, 0] - steps[:, 1], steps])
+        vehicle = np.concatenate([pairs.later, self._stepped[here][: len(steps)]])
+        weight = np.concatenate([pairs.likeness, np.ones(len(steps))])
+        kept = np.argsort(-weight, kind="stable")[: 4 * _VEHICLES]
+        return vehicle[kept], weight[kept], np.concatenate([between, within])[kept]

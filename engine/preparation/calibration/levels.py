@@ -1,0 +1,138 @@
+"""From differences to errors: the hand-offs give each node's clock, and the edges each stretch's shift.
+
+Only differences can be measured. The reference is that most nodes and most of the road are right.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.preparation.calibration.edges import USUAL_DS, USUAL_DY, Edge
+from engine.preparation.calibration.hand_offs import HandOff
+
+_SOUND_S, _SOUND_ERRORS = 0.05, 3.0
+"""Clocks are left alone unless two differ by more than this, and by so many times the measurement's error."""
+_USUAL_LATE = 0.12
+"""Seconds by which a working clock is off. Thin evidence is shrunk towards that."""
+_LEAST_LATE = 0.025
+"""Seconds. A smaller error moves a vehicle by less than a tracker's noise."""
+_SAME_CLOCK = 0.25
+"""Seconds. The middle two of an even number of clocks share the reference if they are this close."""
+
+_LEAST_DS, _LEAST_DY = 7.0, 2.4
+"""Feet. A stretch that is off by less is within what sound cameras are."""
+_FAULT, _RETURN, _UNEXPLAINED = 6.0, 0.5, 13.0
+"""Prices in nats: of a camera being bad, of the road being right again after it, and at most of a lone step."""
+_CAMERA_FEET, _LONGER = 300.0, 4.0
+"""A fault that is longer than one camera's view costs so many nats for each factor of e."""
+_STRETCHED = 12.0
+"""A camera that is far off is also stretched: by about the square root of 1 / this of its shift."""
+_ACCOUNTS = 24
+"""How many of the best accounts of the road so far are carried on to the next edge."""
+
+
+def clocks_from(hand_offs: Sequence[HandOff]) -> dict[str, float]:
+    """How late each node's clock is against the median of those that it is linked with, directly or not."""
+    groups: list[list[HandOff]] = []
+    for new in (one for one in hand_offs if one.late_s is not None):
+        linked = [group for group in groups if any(set(old.nodes) & set(new.nodes) for old in group)]
+        groups = [*(group for group in groups if group not in linked), [*(old for g in linked for old in g), new]]
+    return {node: late for group in groups for node, late in _solve(group).items()}
+
+
+def _solve(hand_offs: list[HandOff]) -> dict[str, float]:
+    nodes = sorted({node for one in hand_offs for node in one.nodes})
+    measured = np.array([one.late_s for one in hand_offs], float)
+    error = np.array([max(one.error_s, 0.002) for one in hand_offs])
+    if (np.abs(measured) < np.maximum(_SOUND_S, _SOUND_ERRORS * error)).all():
+        return dict.fromkeys(nodes, 0.0)
+    design = np.zeros((len(hand_offs), len(nodes)))
+    for row, one in zip(design, hand_offs, strict=True):
+        row[[nodes.index(node) for node in one.nodes]] = -1, 1
+    weighted, late = design.T / error**2, np.full(len(nodes), 100.0)
+    for _ in range(2):  # The first round shows which clocks are far off, and the second shrinks only the others.
+        prior = np.diag(1 / (_USUAL_LATE**2 + (2 * late) ** 2))
+        late = np.linalg.solve(weighted @ design + prior, weighted @ measured)
+        late -= _reference(late.tolist())
+    return {node: round(s, 2) if abs(s) >= _LEAST_LATE else 0.0 for node, s in zip(nodes, late.tolist(), strict=True)}
+
+
+def _reference(clocks: list[float]) -> float:
+    """The median. Where two clocks far apart share the middle, it is the one of the first node by name."""
+    ordered = sorted(clocks)
+    low, high = ordered[(len(clocks) - 1) // 2], ordered[len(clocks) // 2]
+    return (low + high) / 2 if high - low < _SAME_CLOCK else min((low, high), key=clocks.index)
+
+
+class Level(NamedTuple):
+    """The error of a stretch's positions."""
+
+    ds: float = 0.0
+    dy: float = 0.0
+
+
+class _Account(NamedTuple):
+    """One way to explain the edges so far."""
+
+    cost: float
+    levels: tuple[Level, ...]
+    """Before the first edge, and after each."""
+    steps: int = 0
+    """How many edges have been added up since the road was last right."""
+    since: float = 0.0
+    """The s at which the present fault began."""
+
+
+def levels_from(edges: Sequence[Edge], start: float, stop: float) -> list[Level]:
+    """The error before the first of one direction's `edges` and after each, on a road from s = `start` to `stop`.
+
+    It is the cheapest account of them, in which each edge is either a sound one or leads into or out of a fault.
+    """
+    accounts = [_Account(0.0, (Level(),))]
+    for number, edge in enumerate(edges):
+        # The road may also begin in a fault, which then ends here.
+        cost = _FAULT + _length_cost(edge.before - start) + sum(map(_as_sound, edges[:number]))
+        first = _Account(cost, (*[Level(-edge.ds, -edge.dy)] * (number + 1), Level()))
+        accounts = sorted([first, *(new for old in accounts for new in _across(old, edge))])[:_ACCOUNTS]
+    best = min(accounts, key=lambda one: one.cost + (_length_cost(stop - one.since) if one.steps else 0))
+    return [_rounded(level) for level in best.levels]
+
+
+def is_lone(edge: Edge) -> bool:
+    """Whether the edge is too large for two sound cameras, even if no fault accounts for it."""
+    return _as_sound(edge) >= _UNEXPLAINED
+
+
+def _nats(ds: float, dy: float) -> float:
+    return ((ds / USUAL_DS) ** 2 + (dy / USUAL_DY) ** 2) / 2
+
+
+def _as_sound(edge: Edge) -> float:
+    return min(_nats(edge.ds, edge.dy), _UNEXPLAINED)
+
+
+def _length_cost(feet: float) -> float:
+    return _LONGER * math.log(max(feet / _CAMERA_FEET, 1))
+
+
+def _across(account: _Account, edge: Edge) -> list[_Account]:
+    cost, levels, steps, since = account
+    ds, dy = levels[-1].ds + edge.ds, levels[-1].dy + edge.dy
+    so_far = _length_cost(edge.before - since) if steps else 0.0
+    ways = [
+        _Account(cost + _as_sound(edge), (*levels, levels[-1]), steps, since),
+        _Account(cost + so_far + _FAULT, (*levels, Level(ds, dy)), steps + 1, edge.after),
+    ]
+    if steps:  # What the steps in and out fail to add up to is the error of the cameras on either side: share it.
+        first = len(levels) - levels[::-1].index(Level())
+        shared = (Level(level.ds - ds / 2, level.dy - dy / 2) for level in levels[first:])
+        misfit = _nats(ds, dy) / (steps + 1 + _nats(*levels[-1]) / _STRETCHED)
+        ways.append(_Account(cost + so_far + _RETURN + misfit, (*levels[:first], *shared, Level())))
+    return ways
+
+
+def _rounded(level: Level) -> Level:
+    far_off = math.hypot(level.ds / _LEAST_DS, level.dy / _LEAST_DY) >= 1
+    return Level(round(level.ds * 2) / 2, round(level.dy * 4) / 4) if far_off else Level()

@@ -1,0 +1,76 @@
+"""Pairs the fragments that begin at one place with those that they may continue."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.model import Bools, Floats, Ints, Records
+
+_LANE = 8.0
+"""Feet across the road between the two sides of a pair, at most. A bad camera is off by half of that."""
+_MOST_ENDS = 3000
+"""Bounds the work where a great many fragments end at one place."""
+_ACROSS, _LENGTH_RATIO = 3.5, 0.2
+"""How far two views of one vehicle typically differ: in feet across the road, and in the log of its length."""
+_SPEED, _SPEED_SHARE, _ACCELERATION = 3.0, 0.05, 1.5
+"""And in speed: by so many ft/s, that share of it, and so many ft/s² over the time between them."""
+
+
+class Pairs(NamedTuple):
+    """Candidates: a fragment may be in several. Each field has an entry for each pair."""
+
+    earlier: Ints
+    later: Ints
+    """Rows of the evidence."""
+    ds: Floats
+    dy: Floats
+    """Where the later fragment is, less where the earlier one says it should be, by their own stamps."""
+    speed: Floats
+    seconds: Floats
+    """How long the vehicle takes between the two views. The longer, the less exact `ds` is."""
+    likeness: Floats
+    """From 0 to 1, by lane, speed and length. It takes no account of time."""
+
+    def where(self, chosen: Bools | Ints) -> "Pairs":
+        return Pairs._make(column[chosen] for column in self)
+
+    @staticmethod
+    def together(parts: "list[Pairs]") -> "Pairs":
+        return Pairs._make(map(np.concatenate, zip(*parts, strict=True)))
+
+    def best(self, score: Floats) -> Ints:
+        """For each later fragment, the index of its pair with the highest `score`, in the order of the evidence."""
+        order = np.lexsort((-score, self.later))
+        chosen: Ints = order[np.diff(self.later[order], prepend=-1) > 0]
+        return chosen
+
+
+def pair_up(rows: Records, ends: Ints, starts: Ints, late: float, within: float) -> Pairs:
+    """The pairs of one lane whose later fragment is stamped between `late - within` and `late + within` s late.
+
+    `ends` and `starts` are rows of one direction, whose vehicles move there.
+    """
+    ends = ends[:_MOST_ENDS]
+    last, first = rows["last"][ends], rows["first"][starts]
+    left, came = rows["end"][ends] + last["t"], rows["end"][starts] + first["t"]
+    travel = 0.0
+    if len(ends) and len(starts):  # At most this long lies between the two views of a vehicle.
+        farthest = max(first["s"].max() - last["s"].min(), last["s"].max() - first["s"].min())
+        travel = 2 * float(farthest) / float(first["v"].min() + last["v"].min())
+    order = np.argsort(left, kind="stable")
+    low, high = (left[order].searchsorted(came - late + side * (within + travel)) for side in (-1, 1))
+    b = np.repeat(np.arange(len(starts)), high - low)
+    a = order[np.arange(len(b)) + np.repeat(high - np.cumsum(high - low), high - low)]
+    near = (np.abs(first["y"][b] - last["y"][a]) < _LANE) & (ends[a] != starts[b])
+    a, b = a[near], b[near]
+
+    before, after = last[a], first[b]
+    speed = (before["v"] + after["v"]).astype(float) / 2
+    distance = after["s"].astype(float) - before["s"]
+    ds, dy = distance - speed * (came[b] - left[a]), after["y"].astype(float) - before["y"]
+    seconds = np.abs(distance) / speed
+    unlike = (dy / _ACROSS) ** 2
+    unlike += ((after["v"] - before["v"]) / (_SPEED + _SPEED_SHARE * speed + _ACCELERATION * seconds)) ** 2
+    unlike += np.fmax((np.log(rows["length"][starts][b] / rows["length"][ends][a]) / _LENGTH_RATIO) ** 2, 0)
+    pairs = Pairs(ends[a], starts[b], ds, dy, speed, seconds, np.exp(-unlike / 2))
+    return pairs.where(np.abs(ds / speed + late) <= within)
