@@ -1,4 +1,4 @@
-"""Coordinates the four phases of a job. The work itself is done by whatever workers it is given."""
+"""Coordinates the phases of a job. The work itself is done by whatever workers it is given."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -6,15 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
+from engine.batch.calibrate_phase import Calibrating
 from engine.batch.in_flight import Tasks
 from engine.batch.inputs import Input
 from engine.batch.link_phase import Linking
-from engine.batch.read_phase import spool_input
+from engine.batch.read_phase import in_order, spool_input
 from engine.batch.rectify_phase import PartPlan, PartPlanner, Rectified, RectifiedPart, rectify_part
 from engine.batch.report import Observer, Report
 from engine.batch.spool import Rows
 from engine.batch.steps import TaskSizes, Timeline
 from engine.batch.write_phase import PartWriter, write_parts
+from engine.model import Problem
 from engine.pipeline.warm_up import warm_up
 from engine.runtime.workers import Workers
 from engine.settings import Settings
@@ -39,7 +41,14 @@ class BatchJob:
 
     def read(self, source: Input) -> None:
         warm_up(self.observer.compiling, self.workers)
-        rows = spool_input(source, self.folder, self.settings, self.workers, self.report, self.observer)
+        rows, blocks = spool_input(source, self.folder, self.settings, self.workers, self.report, self.observer)
+        calibrating = Calibrating(self.folder, rows, blocks, self.workers, self.report)
+        history = calibrating.measure()
+        estimates = self.report.estimates = history.newest()
+        for fault in estimates.faults:
+            if not (estimates.applied and fault.correctable):
+                self.observer.problem(Problem("warning", "", "", estimates.sentence(fault)))
+        rows = in_order(calibrating.correct(history, self.settings))
         self.report.traffic_s = _time_covered(rows)
         self._timelines = [Timeline(rows[rows["direction"] == d], self.sizes) for d in np.unique(rows["direction"])]
 

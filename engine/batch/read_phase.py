@@ -1,5 +1,6 @@
 """The first phase: workers parse and prepare portions of the input, and spool them."""
 
+from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
@@ -7,9 +8,10 @@ import numpy as np
 
 from engine.batch.inputs import Input, Portion
 from engine.batch.report import Observer, Report, Stopwatch
-from engine.batch.spool import ROW, Rows, SpoolWriter, placed, spool_path
+from engine.batch.spool import ROW, Block, Rows, SpoolWriter, placed, spool_path
 from engine.errors import InputError, UnusableFragmentError
 from engine.model import Problem, id_text
+from engine.preparation.calibration.evidence import epoch_of
 from engine.runtime.workers import Workers
 from engine.settings import Settings
 
@@ -18,6 +20,7 @@ class Spooled(NamedTuple):
     size: int
     """That of its portion."""
     rows: Rows
+    blocks: list[Block]
     problems: list[Problem]
     unreadable: int
     """How many documents were rejected before they were fragments."""
@@ -31,9 +34,10 @@ def spool_input(
     workers: Workers,
     report: Report,
     observer: Observer,
-) -> Rows:
-    """Spool all of `source`, and return the index of its distinct, usable tracks."""
+) -> tuple[Rows, list[Block]]:
+    """Spool all of `source`. Returns the index of its distinct, usable tracks, and where their evidence is."""
     index = bytearray()
+    blocks: list[Block] = []
     done = 0
     observer.progress("read", 0, source.size)
     arguments = ((portion, number, folder, settings) for number, portion in enumerate(source.portions))
@@ -41,6 +45,7 @@ def spool_input(
         if spooled.size == source.size and not spooled.rows.size and len(spooled.problems) == 1:
             raise InputError(f"{spooled.problems[0]}; there is nothing to reconstruct")
         index.extend(spooled.rows.tobytes())
+        blocks += spooled.blocks
         report.rejected += spooled.unreadable
         report.spent(spooled.seconds)
         for problem in spooled.problems:
@@ -49,14 +54,16 @@ def spool_input(
         done += spooled.size
         observer.progress("read", done, source.size)
     observer.progress("read", done, done)
-    return _distinct(np.frombuffer(index, ROW), report)
+    return _distinct(np.frombuffer(index, ROW), report), blocks
 
 
 def spool_portion(portion: Portion, number: int, folder: Path, settings: Settings) -> Spooled:
+    from engine.preparation.calibration.gathering import gather
     from engine.preparation.prepare import prepare
 
     watch = Stopwatch()
     problems: list[Problem] = []
+    evidence: dict[int, list[bytes]] = defaultdict(list)
     unreadable = 0
     with placed(spool_path(folder, number)) as draft, draft.open("wb", buffering=1 << 20) as file:
         writer = SpoolWriter(file, number)
@@ -74,20 +81,30 @@ def spool_portion(portion: Portion, number: int, folder: Path, settings: Setting
                 writer.add_rejected(item)
                 continue
             watch.lap("prepare")
-            writer.add(item, tracks)
+            own = gather(item, settings)
+            evidence[epoch := epoch_of(own)].append(own)
+            watch.lap("calibrate")
+            writer.add(item, tracks, epoch)
             watch.lap("spool")
-    return Spooled(portion.size, writer.rows(), problems, unreadable, watch.seconds)
+        blocks = writer.add_evidence(evidence)
+    return Spooled(portion.size, writer.rows(), blocks, problems, unreadable, watch.seconds)
 
 
 def _distinct(rows: Rows, report: Report) -> Rows:
-    """The tracks of each usable fragment's first delivery, in order of end and key, with `id_taken` filled in."""
+    """The tracks of each usable fragment's first delivery."""
     firsts = np.unique(rows["key"], return_index=True)[1]
     usable = firsts[rows["direction"][firsts] != 0]
     deliveries = round(float((1 / np.maximum(rows["pieces"], 1)).sum()))
     report.usable = len(np.unique(rows["fragment"][usable]))
     report.rejected += len(firsts) - len(usable)
     report.duplicate = deliveries - report.usable - (len(firsts) - len(usable))
-    tracks: Rows = rows[usable[np.argsort(rows["end"][usable], kind="stable")]]
+    tracks: Rows = rows[usable]
+    return tracks
+
+
+def in_order(rows: Rows) -> Rows:
+    """The tracks in order of end and key, with `id_taken` filled in."""
+    tracks: Rows = rows[np.lexsort((rows["key"].view("S16"), rows["end"]))]
     tracks["id_taken"] = True
     tracks["id_taken"][np.unique(tracks["name"], return_index=True)[1]] = False
     return tracks

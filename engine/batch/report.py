@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 from engine.model import Problem
+from engine.protocol.estimates import Estimates
 
 Phase: TypeAlias = Literal["read", "link", "rectify", "write"]
-STAGES = ("parse", "prepare", "spool", "link", "rectify", "write", "join")
+STAGES = ("parse", "prepare", "calibrate", "spool", "link", "rectify", "write", "join")
 
 
 class Observer:
@@ -56,6 +57,8 @@ class Report:
     trajectories: int = 0
     flagged: Counter[str] = field(default_factory=Counter)
     """How many trajectories have each quality flag."""
+    estimates: Estimates = field(default_factory=Estimates)
+    """What calibration has found."""
     traffic_s: float = 0.0
     """The event time during which any fragment was in view."""
     stage_s: dict[str, float] = field(default_factory=lambda: dict.fromkeys(STAGES, 0.0))

@@ -8,10 +8,10 @@ import os
 import secrets
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, TypeAlias
+from typing import BinaryIO, NamedTuple, TypeAlias
 
 import msgspec
 import numpy as np
@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from engine.errors import StitchboardError
 from engine.model import Fragment, id_text
+from engine.preparation.calibration.evidence import key_of
 from engine.preparation.track import Track
 
 Rows: TypeAlias = NDArray[np.void]
@@ -35,6 +36,7 @@ ROW = np.dtype(
         ("fragment_size", "u4"),
         ("direction", "i1"),  # 0 marks a rejected fragment, of which only the key is kept.
         ("id_taken", "?"),
+        ("epoch", "i8"),  # That of its fragment's evidence.
         ("start", "f8"),
         ("end", "f8"),
         ("first_window", "i8"),
@@ -44,6 +46,15 @@ ROW = np.dtype(
     ]
 )
 _TRACK = msgspec.msgpack.Decoder(Track)
+
+
+class Block(NamedTuple):
+    """Where one spool file has the evidence of its fragments in one epoch."""
+
+    epoch: int
+    file: int
+    offset: int
+    size: int
 
 
 @contextmanager
@@ -80,15 +91,19 @@ class SpoolWriter:
         self._offset = 0
         self._rows = bytearray()
 
-    def add(self, fragment: Fragment, tracks: list[Track]) -> None:
+    def add(self, fragment: Fragment, tracks: list[Track], epoch: int) -> None:
         name = hashlib.blake2b(id_text(fragment.id).encode("utf-8", "surrogatepass"), digest_size=8).digest()
         identity = fragment.key, len(tracks), int.from_bytes(name), self._number
         samples = self._append(fragment.to_bytes())
         for track in tracks:
             summary = self._append(msgspec.msgpack.encode(track))
             windows = (track.first_window, track.start_window, track.close_window, track.last_window)
-            row = (track.key, *identity, *summary, *samples, track.direction, False, track.start, track.end, *windows)
+            times = (epoch, track.start, track.end, *windows)
+            row = (track.key, *identity, *summary, *samples, track.direction, False, *times)
             self._rows += np.array(row, ROW).tobytes()
+
+    def add_evidence(self, by_epoch: Mapping[int, list[bytes]]) -> list[Block]:
+        return [Block(k, self._number, *self._append(msgspec.msgpack.encode(own))) for k, own in by_epoch.items()]
 
     def _append(self, data: bytes) -> tuple[int, int]:
         """Returns the offset and size of `data` in the file."""
@@ -111,6 +126,13 @@ def read_fragments(folder: Path, rows: Rows) -> list[Fragment]:
     rows = rows[np.unique(rows["fragment"], return_index=True)[1]]
     stored = _read(folder, rows["file"], rows["fragment_offset"], rows["fragment_size"])
     return [Fragment.from_bytes(data) for data in stored]
+
+
+def read_evidence(folder: Path, blocks: list[Block]) -> list[bytes]:
+    """That of each fragment's first delivery."""
+    _, files, offsets, sizes = np.array(blocks).T
+    evidence = [one for data in _read(folder, files, offsets, sizes) for one in msgspec.msgpack.decode(data)]
+    return list({key_of(one): one for one in reversed(evidence)}.values())
 
 
 def _read(

@@ -9,8 +9,12 @@ from engine.model import Fragment, id_text
 from engine.pipeline.chain import Chain, build_chain
 from engine.pipeline.collector import Collector
 from engine.pipeline.sweep import Known, sweep
+from engine.preparation.calibration.gathering import gather
+from engine.preparation.calibration.history import History
+from engine.preparation.piece import Context
 from engine.preparation.prepare import prepare
 from engine.preparation.track import Track
+from engine.protocol.estimates import Estimates
 from engine.settings import Settings
 
 
@@ -25,6 +29,9 @@ class Linked:
     trimmed: list[tuple[Fragment, Track, str]] = field(default_factory=list)
     """The tracks that are left out of fragments which are otherwise used."""
     duplicates: int = 0
+    estimates: Estimates = field(default_factory=Estimates)
+    estimates_by_minute: list[Estimates] = field(default_factory=list)
+    """What calibration has found: by the end, and at each minute."""
 
 
 def link_fragments(
@@ -33,17 +40,25 @@ def link_fragments(
     """Associate `fragments`. After each window `on_progress` gets the share decided; it may raise to give up."""
     linked = Linked()
     received: dict[bytes, Fragment] = {}
-    tracks: dict[bytes, Track] = {}
+    evidence: dict[bytes, bytes] = {}
     for fragment in fragments:
         if fragment.key in received:
             linked.duplicates += 1
             continue
         received[fragment.key] = fragment
         try:
-            tracks |= {track.key: track for track in prepare(fragment, settings)}
+            evidence[fragment.key] = gather(fragment, settings)
         except UnusableFragmentError as error:
             linked.rejected.append((fragment, str(error)))
 
+    history = History.of(evidence.values())
+    linked.estimates = history.newest()
+    linked.estimates_by_minute = [one for one in history.estimates.values() if one.time is not None]
+    tracks = {
+        track.key: track
+        for key, own in evidence.items()
+        for track in prepare(received[key], settings, Context(history.adjustment(own)))
+    }
     names = {track.key: id_text(received[track.fragment].id) for track in tracks.values()}
     latest_first = sorted(tracks.values(), key=lambda track: (track.end, track.key), reverse=True)
     owners = set({names[track.key]: track.key for track in latest_first}.values())

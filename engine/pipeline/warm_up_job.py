@@ -7,6 +7,8 @@ from engine.model import RATE, Fragment
 from engine.pipeline.assemble import assemble
 from engine.pipeline.chain import Chain, Member
 from engine.pipeline.in_memory import link_fragments
+from engine.preparation.calibration.adjustment import Adjustment, Border
+from engine.preparation.cleaning import clean
 from engine.settings import Settings
 
 _SPANS = ((0.0, 4.0), (3.0, 7.0), (8.0, 12.0), (18.0, 24.0))
@@ -19,6 +21,7 @@ def rehearse() -> None:
     stored = [Fragment.from_bytes(fragment.to_bytes()) for fragment in fresh]
     for fragments in (fresh, stored):
         assemble(link_fragments(fragments, Settings()).chains)
+    Adjustment(borders=(Border(1, 100.0, 110.0, 10.0, 0.0),)).apply(clean(stored[0], 0.0))
 
 
 def rehearse_rectifying() -> None:

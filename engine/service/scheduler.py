@@ -18,6 +18,7 @@ from engine.service.core.journal import log
 from engine.service.core.tasks import Failure, Task
 from engine.service.provisional import ProvisionalRounds
 from engine.sources.interface import Source, SourceJob
+from engine.store.calibration import stale_epochs
 from engine.store.database import DatabaseError, StoreError
 from engine.store.overlaps import any_unchecked
 
@@ -30,6 +31,8 @@ _BURST_S, _BURST_FRAGMENTS = 1.0, 2000
 _LULL_S = 5.0
 _CHECK_REST = 20.0
 """While input flows, a check for overlaps is followed by a rest so many times as long as it took."""
+_CALIBRATION_REST, _LONGEST_REST_S = 40.0, 15.0
+"""Likewise for measuring the newest epochs, which more input is about to change."""
 _QUIET_S = 1.2
 """After so long without input there is time for all work."""
 _Running: TypeAlias = dict[Future[Any], Task[Any, Any]]
@@ -55,6 +58,8 @@ class Scheduler:
         self._linking: _Running = {}
         self._building: _Running = {}
         self._checking: _Running = {}
+        self._calibrating: _Running = {}
+        self._calibration_began = self._calibration_due = -math.inf
         self._check_began = self._check_due = -math.inf
         self._rounds = {direction: ProvisionalRounds(direction) for direction in DIRECTIONS}
         self._most_reads = 2 * workers.count
@@ -69,7 +74,7 @@ class Scheduler:
 
     def forget_tasks(self) -> None:
         """The core that handed them out is gone. Input that was read but not saved is kept."""
-        for running in (*self._preparing.values(), self._linking, self._building, self._checking):
+        for running in (*self._preparing.values(), self._linking, self._building, self._checking, self._calibrating):
             running.clear()
 
     def turn(self, core: Core) -> float:
@@ -79,7 +84,7 @@ class Scheduler:
         if not self.warm:
             return math.inf
         self._prepare(core)
-        wait = min(self._link(core), _BURST_S if self.catching_up else math.inf)
+        wait = min(self._calibrate(core), self._link(core), _BURST_S if self.catching_up else math.inf)
         with core.step(time.time()):
             self._finish(self._building)
             searching = core.plan_builds()
@@ -135,6 +140,21 @@ class Scheduler:
         for task in filter(None, tasks):
             self._submit(task, self._linking)
         return min(waits)
+
+    def _calibrate(self, core: Core) -> float:
+        """Have stale epochs measured. Returns the seconds until the newest are due."""
+        now = time.monotonic()
+        if self._calibrating:
+            with core.step(time.time()):
+                self._finish(self._calibrating)
+            self._calibration_due = now + min(_CALIBRATION_REST * (now - self._calibration_began), _LONGEST_REST_S)
+        if self._calibrating or not stale_epochs(core.db, 1):
+            return math.inf
+        due = min(self._calibration_due, self.last_input + _QUIET_S if self.reading else now)
+        if task := core.next_calibration(provisional=now >= due and not self.catching_up):
+            self._calibration_began = now
+            self._submit(task, self._calibrating, priority=1)
+        return due - now if now < due else math.inf
 
     def _check(self, core: Core) -> float:
         """Have trajectories checked for overlaps. Returns the seconds until the next check is due."""

@@ -9,6 +9,7 @@ def work_left(db: Database, *, paused_too: bool) -> bool:
     """Whether the trajectories may still change with no more input. A paused segment's queue counts if asked."""
     query = """SELECT EXISTS (SELECT 1 FROM stale) OR EXISTS (SELECT 1 FROM dirty) OR EXISTS (SELECT 1 FROM redo)
                OR EXISTS (SELECT 1 FROM reruns WHERE active) OR EXISTS (SELECT 1 FROM trajectories WHERE NOT checked)
+               OR EXISTS (SELECT 1 FROM epochs WHERE stale)
                OR EXISTS (SELECT 1 FROM segments AS s WHERE (? OR NOT paused)
                           AND EXISTS (SELECT 1 FROM fragments WHERE segment = s.id AND state = 'queued'))"""
     return bool(db.execute(query, (paused_too,)).fetchone()[0])

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 
 from engine.protocol.questions import SLOT
+from engine.store.calibration import forget_evidence
 from engine.store.database import Database
 from engine.store.publishing import FIRST_TRAJECTORY, delete_trajectory
 from engine.store.tracks import TrackRef
@@ -44,6 +45,7 @@ def delete_fragments(db: Database, fragments: Collection[int]) -> None:
     db.executemany("DELETE FROM fragments WHERE id = ?", rows)
     for table in ("fragment_data", "fragment_sketches", "outcomes"):
         db.executemany(f"DELETE FROM {table} WHERE fragment = ?", rows)
+    forget_evidence(db, fragments)
 
 
 def prune_speeds(db: Database, before: float, most_slots: int) -> bool:

@@ -112,6 +112,19 @@ CREATE TABLE outcomes (
 CREATE INDEX outcomes_by_fragment ON outcomes (fragment);
 CREATE INDEX outcomes_by_trajectory ON outcomes (trajectory, fragment);
 
+-- Calibration: what each usable fragment shows, and what is measured of each minute. `time` is its newest stamp.
+CREATE TABLE evidence (fragment INTEGER PRIMARY KEY, epoch INTEGER NOT NULL, data BLOB NOT NULL);
+CREATE INDEX evidence_by_epoch ON evidence (epoch);
+CREATE TABLE epochs (
+    epoch INTEGER PRIMARY KEY,
+    fragments INTEGER NOT NULL,
+    stale INTEGER NOT NULL DEFAULT 0,      -- how often it has been marked to be measured again
+    for_rerun INTEGER NOT NULL DEFAULT 0,  -- the latest of those marks that a re-run waits for
+    method INTEGER, time REAL, estimates BLOB, measurement BLOB
+);
+CREATE INDEX epochs_stale ON epochs (epoch) WHERE stale;
+CREATE INDEX epochs_by_time ON epochs (time);
+
 -- Work to do: fragments to prepare again, windows to run, and tracks whose chain may differ from their trajectory.
 CREATE TABLE redo (
     fragment INTEGER PRIMARY KEY, for_rerun INTEGER NOT NULL DEFAULT 1, reopen INTEGER NOT NULL DEFAULT 1

@@ -54,6 +54,11 @@ def take_redo(db: Database, fragment: int) -> Redo:
     return why
 
 
+def any_live_redo(db: Database) -> bool:
+    """Whether a fragment is to be prepared again, other than for a re-run."""
+    return db.execute("SELECT 1 FROM redo WHERE NOT for_rerun").fetchone() is not None
+
+
 def count_rerun_redo(db: Database) -> int:
     """How many fragments a re-run has yet to have prepared."""
     return int(db.execute("SELECT count(*) FROM redo WHERE for_rerun").fetchone()[0])

@@ -17,6 +17,9 @@ from engine.pipeline.in_memory import link_fragments
 from engine.pipeline.overlaps import flag_overlaps
 from engine.pipeline.sweep import Known, sweep
 from engine.preparation import prepare as preparing
+from engine.preparation.calibration.gathering import gather
+from engine.preparation.calibration.history import History
+from engine.preparation.piece import Context
 from engine.preparation.segments import segment_of
 from engine.service.core import orders, replacements
 from engine.service.core.core import DIRECTIONS, Core
@@ -67,7 +70,7 @@ class Rig:
         with self.core.step(self.now):
             searching = self.core.plan_builds()
             tasks = [*map(self.core.preparation.next_task, DIRECTIONS), self.core.builder.next_task()]
-            tasks += self.core.overlaps.next_tasks()
+            tasks += [*self.core.overlaps.next_tasks(), self.core.next_calibration(provisional=True)]
         return self._work(tasks) or searching
 
     def _work(self, tasks):
@@ -118,12 +121,15 @@ class Rig:
     def by_timeline(self, fragments):
         """The trajectories of one pass over `fragments`, each under the settings that the store's timeline gives it."""
         rules = {name: load_rules(self.db, number) for number, name in self.db.execute("SELECT id, name FROM segments")}
-        known, tracks = {}, {}
+        known, evidence, tracks = {}, {}, {}
         for one in fragments:
             times = np.nanmin(one.timestamp), np.nanmax(one.timestamp)
             known[one.key] = one, load_settings(self.db, settings_for(rules[segment_of(one, ())], *times))
             with suppress(UnusableFragmentError):
-                tracks |= {track.key: track for track in preparing.prepare(*known[one.key])}
+                evidence[one.key] = gather(*known[one.key])
+        history = History.of(evidence.values())
+        for key, own in evidence.items():
+            tracks |= {track.key: track for track in preparing.prepare(*known[key], Context(history.adjustment(own)))}
         latest_first = sorted(tracks.values(), key=lambda track: (track.end, track.key), reverse=True)
         owners = set({id_text(known[track.fragment][0].id): track.key for track in latest_first}.values())
         chains = []

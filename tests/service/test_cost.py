@@ -8,7 +8,8 @@ from engine.simulation.scenes import START
 from engine.store.trajectories import read_trajectories
 from tests.service.rig import BRIEF, Rig, car, stream
 
-SPAN = 1500
+SPAN = 2500
+"""Seconds. Even the small store reaches further than late input can change the calibration."""
 
 
 def restart(rig, end):
@@ -42,7 +43,7 @@ def export(rig, end):
 
 @pytest.fixture(scope="module")
 def rigs(tmp_path_factory):
-    made = {end: Rig(tmp_path_factory.mktemp("store"), BRIEF) for end in (SPAN, 10 * SPAN)}
+    made = {end: Rig(tmp_path_factory.mktemp("store"), BRIEF) for end in (SPAN, 6 * SPAN)}
     for end, rig in made.items():
         rig.deliver(stream(0, end))
         rig.settle()
@@ -58,6 +59,6 @@ def steps(operation, rig, end):
 
 
 @pytest.mark.parametrize("operation", [status, restart, rerun, late_input, live_input, export])
-def test_a_store_ten_times_as_large_costs_the_same(rigs, operation):
+def test_a_store_six_times_as_large_costs_the_same(rigs, operation):
     small, large = (steps(operation, rig, end) for end, rig in rigs.items())
     assert large <= 1.2 * small

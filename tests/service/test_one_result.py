@@ -17,6 +17,7 @@ from engine.pipeline import in_memory
 from engine.preparation import prepare
 from engine.preparation.piece import Piece
 from engine.service.core import builder, orders, preparation, reruns
+from engine.settings import Settings
 from engine.simulation.scenes import START
 from engine.store.changes import read_changes
 from engine.store.trajectories import last_change
@@ -34,16 +35,26 @@ CHANGES = [
     {"max_fragment": 20},
     {"min_confidence": 0.8},
     {"min_confidence": 0.02},
+    {"calibrate": "off"},
+    {"calibrate": "report"},
+    {"calibrate": "on"},
 ]
 _SOME = st.integers(0, 10_000)
 _TIME = st.none() | st.integers(0, 70).map(lambda seconds: START + seconds)
 
 
+def miscalibrated(fragment):
+    """The second node's clock is late, a camera is off, and some slow fragments state no direction."""
+    late, seen = 0.7 * fragment.node.endswith("2"), (fragment.x > 100) & (fragment.x < 250)
+    if fragment.key[2] % 16:
+        return changed(fragment, timestamp=fragment.timestamp + late, x=fragment.x + 13 * seen, y=fragment.y + 3 * seen)
+    return changed(fragment, x=fragment.x[0] + np.sin(fragment.timestamp), direction=0)
+
+
 def awkward_traffic():
     """With ids that several fragments share, a fragment that is unusable, and one with a wild time."""
-    fragments = [
-        changed(one, id=f"shared{n % 4}") if n % 5 == 0 else one for n, one in enumerate(traffic(eastbound="free"))
-    ]
+    fragments = map(miscalibrated, traffic(eastbound="free"))
+    fragments = [changed(one, id=f"shared{n % 4}") if n % 5 == 0 else one for n, one in enumerate(fragments)]
     one = fragments[7]
     return [*fragments, changed(one, x=np.full_like(one.x, np.nan)), changed(one, timestamp=one.timestamp + 3e7)]
 
@@ -217,6 +228,12 @@ class Engine(RuleBasedStateMachine):
             self.release.undo()
             self.rig.db.close()
             shutil.rmtree(self.folder)
+
+
+def test_the_traffic_of_these_histories_needs_calibrating():
+    linked = in_memory.link_fragments(awkward_traffic(), Settings())
+    adjustments = [Piece.from_bytes(member.piece).adjustment for chain in linked.chains for member in chain.members]
+    assert all(any(getattr(one, name) for one in adjustments) for name in ("late_s", "borders", "direction"))
 
 
 @pytest.mark.timeout(3600)

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from engine.preparation.calibration.evidence import OPEN_S
 from engine.preparation.track import window_end
 from engine.service.core.builder import Builder
+from engine.service.core.calibrator import Calibrator
 from engine.service.core.contexts import Contexts
 from engine.service.core.intake import Intake
 from engine.service.core.journal import Journal, log
@@ -37,7 +39,8 @@ class Core:
             journal = self.journal = Journal(db, now)
             segments = self.segments = Segments(db)
             linkers = self.linkers = {direction: Linker(db, journal, direction) for direction in DIRECTIONS}
-            keeper = TrackKeeper(db, linkers)
+            self.calibrator = Calibrator(db, journal, segments)
+            keeper = TrackKeeper(db, linkers, self.calibrator)
             self.contexts = Contexts(db)
             self.intake = Intake(db, journal, segments, keeper)
             self.preparation = Preparation(db, journal, segments, self.contexts, keeper)
@@ -65,6 +68,11 @@ class Core:
         if not self.linkers[direction].stale or self.upgrading:
             return None
         return self.linkers[direction].next_task(math.inf if provisional else self.settled(direction))
+
+    def next_calibration(self, *, provisional: bool) -> Task[Any, Any] | None:
+        """The oldest stale epochs: only those that input in order can no longer change, unless `provisional`."""
+        times = [time for direction in DIRECTIONS if (time := self.watermark(direction).time) > -math.inf]
+        return self.calibrator.next_task(math.inf if provisional else min(times, default=-math.inf) - OPEN_S)
 
     def unsettled(self, direction: int) -> bool:
         """Whether there is provisional work: a stale window that input in order may yet change."""
@@ -97,12 +105,13 @@ class Core:
                 pass
 
     def _finalise(self, direction: int) -> bool:
-        stale = self.linkers[direction].stale
-        if self.upgrading or (stale and window_end(stale[0]) <= self.settled(direction)):
+        stale, settled = self.linkers[direction].stale, self.settled(direction)
+        if self.upgrading or (stale and window_end(stale[0]) <= settled) or self.calibrator.pending_since <= settled:
             return False
         return self.publisher.finalise(direction, self.watermark(direction).time)
 
     def settled(self, direction: int) -> float:
         """Input that comes in order can no longer change a window that ends by this time."""
         own = [segment.settings for segment in self.segments if segment.direction == direction]
-        return self.watermark(direction).time - max((self.segments.settings(n).max_fragment for n in own), default=0)
+        longest = max((self.segments.settings(n).max_fragment for n in own), default=0)
+        return min(self.watermark(direction).time - longest, self.calibrator.pending_since)

@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from engine.errors import UnusableFragmentError
+from engine.preparation.calibration.adjustment import Adjustment
 from engine.preparation.piece import Context
 from engine.preparation.segments import segment_of
 from engine.preparation.track import Track
+from engine.service.core.calibrator import Adjuster
 from engine.service.core.contexts import Contexts
 from engine.service.core.journal import Journal
 from engine.service.core.segments import FragmentBounds, Segment, Segments
@@ -43,25 +45,31 @@ class ToPrepare(NamedTuple):
     fragment: int
     settings: int
     context: Context
+    """But for the adjustment, which the task finds from the fragment's evidence."""
 
 
 class Prepared(NamedTuple):
     tracks: list[Track]
     segment: str
     """The fragment's, under these settings. Its tracks may lie in others."""
+    evidence: bytes
+    adjustment: Adjustment
 
 
 def prepare_stored(store: Path, items: list[ToPrepare]) -> list[Prepared | Failure]:
-    from engine.preparation.prepare import prepare  # Loads numba.
+    from engine.preparation.calibration.gathering import gather  # Loads numba.
+    from engine.preparation.prepare import prepare
 
     results: list[Prepared | Failure] = []
     with reading(store) as db:
         known = {number: load_settings(db, number) for number in {item.settings for item in items}}
+        adjustment_for = Adjuster(db)
         for item in items:
             fragment, settings = load_fragment(db, item.fragment), known[item.settings]
             try:
-                tracks = prepare(fragment, settings, item.context)
-                results.append(Prepared(tracks, segment_of(fragment, settings.segment_edges)))
+                adjustment = adjustment_for(evidence := gather(fragment, settings))
+                tracks = prepare(fragment, settings, item.context._replace(adjustment=adjustment))
+                results.append(Prepared(tracks, segment_of(fragment, settings.segment_edges), evidence, adjustment))
             except UnusableFragmentError as error:
                 results.append(Failure(str(error)))
     return results
@@ -130,14 +138,17 @@ class Preparation:
         changes: list[NewTracks] = []
         rejections: Counter[tuple[str, str]] = Counter()
         worked: set[Segment] = set()
+        adjustment_for = Adjuster(self._db)
         for item, result in zip(items, results, strict=True):
             self.busy.discard(item.fragment)
             fragment = stored_fragment(self._db, item.fragment)
-            if self._overtaken(item, fragment):
+            recalibrated = isinstance(result, Prepared) and result.adjustment != adjustment_for(result.evidence)
+            if recalibrated or self._overtaken(item, fragment):
                 continue
             why = Redo() if fragment.state == "queued" else take_redo(self._db, fragment.id)
             kept = not why.reopen and any(track.earlier for track in tracks_of(self._db, fragment.id))
-            changes.append(NewTracks(fragment, [] if isinstance(result, Failure) else result.tracks, why, kept))
+            tracks, evidence = ([], b"") if isinstance(result, Failure) else (result.tracks, result.evidence)
+            changes.append(NewTracks(fragment, tracks, why, kept, evidence))
             if kept:
                 continue
             if isinstance(result, Failure):

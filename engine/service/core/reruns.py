@@ -15,6 +15,7 @@ from engine.service.core.linker import Linker
 from engine.service.core.preparation import Preparation
 from engine.service.core.segments import Segment, Segments
 from engine.settings.timeline import Rule
+from engine.store.calibration import rerun_awaits_epochs
 from engine.store.database import Database
 from engine.store.figures import figures
 from engine.store.fragments import count_fragments, nth_end
@@ -92,7 +93,7 @@ class Reruns:
         if rerun.state == "waiting":
             self._begin(rerun)
             return True
-        if count_rerun_redo(self._db):
+        if count_rerun_redo(self._db) or rerun_awaits_epochs(self._db):
             return False
         if rerun.state == "running" and self._cursor < math.inf:
             if self._stale_before(self._cursor) or count_rerun_marks(self._db, self._cursor, _LOW_WATER) >= _LOW_WATER:

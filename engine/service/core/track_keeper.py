@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from engine.preparation.track import Track, window_end
+from engine.service.core.calibrator import Calibrator
 from engine.service.core.linker import Linker
 from engine.store.database import Database
 from engine.store.fragments import StoredFragment
@@ -31,18 +32,21 @@ class NewTracks(NamedTuple):
     why: Redo
     kept: bool = False
     """Whether its tracks of an earlier method stay, so that these only serve windows as context."""
+    evidence: bytes = b""
+    """What it shows to calibration, unless it has no tracks."""
 
 
 class TrackKeeper:
-    def __init__(self, db: Database, linkers: Mapping[int, Linker]) -> None:
+    def __init__(self, db: Database, linkers: Mapping[int, Linker], calibrator: Calibrator) -> None:
         self._db = db
         self._linkers = linkers
+        self._calibrator = calibrator
 
     def put(self, changes: Sequence[NewTracks]) -> None:
         marks: list[Mark] = []
         added: set[int] = set()
         names: set[str] = set()
-        for fragment, tracks, why, kept in changes:
+        for fragment, tracks, why, kept, _ in changes:
             old = [] if fragment.state == "queued" else tracks_of(self._db, fragment.id)
             numbers = {(row.key, row.direction): row.track for row in old if not row.earlier}
             stored = {one.track: one.ref for one in load_tracks(self._db, numbers.values())} if numbers else {}
@@ -60,6 +64,10 @@ class TrackKeeper:
         for name in names | contested_ids(self._db, added):
             marks += self._id_marks(name, added)
         mark_dirty(self._db, marks)
+        for for_rerun in {change.why.for_rerun for change in changes}:
+            evidence = {one.fragment.id: one.evidence for one in changes if one.why.for_rerun == for_rerun}
+            self._calibrator.put(evidence, for_rerun=for_rerun)
+        self._calibrator.heard(one.evidence for one in changes if one.evidence and one.fragment.state == "queued")
         if any_kept(self._db):
             self._ask_for_context(changes)
 
