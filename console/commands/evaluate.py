@@ -18,7 +18,8 @@ def evaluate(
         typer.Argument(metavar="RESULT...", help="Trajectories or raw fragments. Several are shown side by side."),
     ],
     truth: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The true vehicles. Adds the tracking metrics.")
+        Path | None,
+        typer.Option(metavar="FILE", help="The true vehicles. Adds followed vehicles and tracking metrics."),
     ] = None,
     key: Annotated[
         Path | None,
@@ -39,7 +40,7 @@ def evaluate(
     decimal: options.Decimal = None,
     dates: options.Dates = None,
 ) -> None:
-    """Measure results: feasibility, overlaps, breaks and motion, and with a truth the tracking metrics."""
+    """Measure results: feasibility, overlaps, breaks and motion, and with a truth how well they follow it."""
     from console.reports.evaluation import show_reports
     from engine.evaluation.answer_key import read_key
     from engine.evaluation.result_scan import USUAL_LENGTH, USUAL_WIDTH, ResultScan

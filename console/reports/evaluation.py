@@ -24,6 +24,13 @@ _TRACKING = {
     "IDF1": "idf1",
     "HOTA": "hota",
 }
+_FOLLOWING = {
+    "Followed vehicles": "followed",
+    "Confused, per vehicle": "confused",
+    "Phantoms, per vehicle": "phantoms",
+    "Wrong and not flagged": "unflagged",
+    "Right but flagged": "flagged",
+}
 _COUNTS = {
     "Trajectories": "trajectories",
     "Infeasible": "infeasible",
@@ -74,9 +81,10 @@ def _measures(reports: Sequence[Evaluation]) -> Iterator[Sequence[str]]:
         if any(found is not None for found in values):
             yield [label, *(_shown(found, form) for found in values)]
 
-    for label, field in _TRACKING.items():
-        if any(report.tracking for report in reports):
-            yield [label, *(_shown(getattr(report.tracking, field, None), ".3f") for report in reports)]
+    for group, fields in (("following", _FOLLOWING), ("tracking", _TRACKING)):
+        scores = [getattr(report, group) for report in reports]
+        for label, field in fields.items() if any(scores) else ():
+            yield [label, *(_shown(getattr(found, field, None), ".3f") for found in scores)]
     yield from row("Whole vehicles", attrgetter("whole"), ".3f")
     yield from row("Mixed, per vehicle", attrgetter("mixed"), ".3f")
     for label, field in _COUNTS.items():

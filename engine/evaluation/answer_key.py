@@ -1,8 +1,10 @@
 """A scene's key says whose each fragment is. With it, association is judged apart from position."""
 
+import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import msgspec
 
@@ -10,22 +12,36 @@ from engine.errors import InputError
 from engine.formats.input_files import unreadable
 from engine.formats.writing import atomic_file
 from engine.model import id_text
-from engine.simulation.sampling import Sighting
+from engine.simulation.sampling import Followed, Sighting
 from engine.text import printable
 
 NEGLIGIBLE_S = 1.0
-"""A vehicle is whole without its fragments that are shorter than this."""
+"""A vehicle is whole without its fragments that are shorter than this, and without this much of a cut one."""
+
+Held: TypeAlias = dict[str, list[tuple[float, float]]]
+"""A trajectory's fragments by id, each with the times of the pieces that it holds, or with none if it holds all."""
 
 
 class Origin(msgspec.Struct, frozen=True):
     vehicle: str | int | None
-    """None for a false track."""
+    """The one that the fragment follows longest, or None for a false track."""
     seconds: float
+    follows: list[Followed] | None = None
+    """None in a key that gives no times, whose fragments each follow one vehicle."""
+
+    def shares(self, pieces: Sequence[tuple[float, float]]) -> Iterator[tuple[str, float, float]]:
+        """For each vehicle that it follows in turn: for how many seconds, and how many of them lie in `pieces`."""
+        if self.follows is None and self.vehicle is not None:
+            yield str(self.vehicle), self.seconds, sum(b - a for a, b in pieces) if pieces else self.seconds
+        for one in self.follows or ():
+            seconds = round(one.end - one.start, 2)
+            shared = sum(max(min(b, one.end) - max(a, one.start), 0) for a, b in pieces)
+            yield one.vehicle, seconds, shared if pieces else seconds
 
 
 def origin_of(sighting: Sighting) -> Origin:
     time = sighting.fragment.timestamp
-    return Origin(sighting.vehicle, round(float(time[-1] - time[0]), 2))
+    return Origin(sighting.vehicle, round(float(time[-1] - time[0]), 2), sighting.follows)
 
 
 def writing_key(path: Path, sightings: Iterable[Sighting]) -> Iterator[Sighting]:
@@ -48,17 +64,28 @@ def read_key(path: Path) -> dict[str, Origin]:
         raise InputError(f"{printable(path)}: not a key as `simulate --key` writes one: {error}") from None
 
 
-def whole_and_mixed(chains: Iterable[Iterable[str]], key: Mapping[str, Origin]) -> tuple[float, float]:
-    """From each trajectory's fragment ids: the share of vehicles that lie in one trajectory with no other vehicle,
-    and the trajectories that hold several vehicles, per vehicle."""
-    needed = Counter(origin.vehicle for origin in key.values() if origin.seconds >= NEGLIGIBLE_S)
-    del needed[None]
+def seen_times(key: Mapping[str, Origin]) -> dict[str, tuple[float, float]] | None:
+    """The true times of each vehicle's first and last sighting that is not negligible, if the key gives times."""
+    if any(origin.follows is None for origin in key.values()):
+        return None
+    seen: dict[str, tuple[float, float]] = {}
+    for one in (one for origin in key.values() for one in origin.follows or () if one.end - one.start >= NEGLIGIBLE_S):
+        first, last = seen.get(one.vehicle, (math.inf, -math.inf))
+        seen[one.vehicle] = min(first, one.start - one.late_s), max(last, one.end - one.late_s)
+    return seen
+
+
+def whole_and_mixed(chains: Iterable[Held], key: Mapping[str, Origin]) -> tuple[float, float]:
+    """The share of vehicles that lie in one trajectory with no other, and the trajectories of several, per vehicle."""
+    shares = (share for origin in key.values() for share in origin.shares(()))
+    needed = Counter(vehicle for vehicle, seconds, _ in shares if seconds >= NEGLIGIBLE_S)
     whole, mixed = set(), 0
     for chain in chains:
-        held: dict[str | int | None, int] = defaultdict(int)
-        for origin in (key[name] for name in set(chain) if name in key):
-            held[origin.vehicle] += origin.seconds >= NEGLIGIBLE_S
-        held.pop(None, None)
+        held: dict[str, int] = defaultdict(int)
+        for name in chain.keys() & key.keys():
+            for vehicle, seconds, shared in key[name].shares(chain[name]):
+                if shared >= min(seconds, NEGLIGIBLE_S):
+                    held[vehicle] += seconds >= NEGLIGIBLE_S and shared > seconds - NEGLIGIBLE_S
         mixed += len(held) > 1
         whole |= {vehicle for vehicle, count in held.items() if len(held) == 1 and 0 < count == needed[vehicle]}
     return len(whole) / max(len(needed), 1), mixed / max(len(needed), 1)

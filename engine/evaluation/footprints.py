@@ -1,5 +1,6 @@
 """Vehicles as rectangles on the road, frame by frame, and which of them overlap."""
 
+import copy
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ class Outline(NamedTuple):
     y: Floats
     length: float
     width: float
+    direction: int = 1
 
 
 class Boxes(NamedTuple):
@@ -41,6 +43,8 @@ class Footprints:
         self._first = np.array([outline.first_frame for outline in outlines], np.int64)
         self._offset = self._counts.cumsum() - self._counts - self._first
         self._half = np.array([(outline.length, outline.width) for outline in outlines]).reshape(-1, 2).T / 2
+        self._direction = np.array([outline.direction for outline in outlines])
+        self._shift = np.zeros_like(self._half)
         self._centre = np.empty((2, self._counts.sum()))
         if outlines:
             np.concatenate([outline.x for outline in outlines], out=self._centre[0])
@@ -56,6 +60,18 @@ class Footprints:
         start = np.maximum(self._first[order], np.append(np.iinfo(np.int64).min, end[:-1]))
         return _ranges(start, end - start)
 
+    def frames_with(self, others: "Footprints") -> Ints:
+        """Those in which there is any vehicle of either, from our first to our last."""
+        ours, theirs = self.frames(), others.frames()
+        return np.union1d(ours, theirs[(theirs >= ours[0]) & (theirs <= ours[-1])]) if len(ours) else ours
+
+    def around_rears(self, length: float, width: float) -> "Footprints":
+        """Boxes of one size, centred on the rear bumpers. Two of them overlap where those are nearer than that."""
+        boxes = copy.copy(self)
+        boxes._shift = np.stack([-self._direction * self._half[0], np.zeros(len(self))])
+        boxes._half = np.repeat([[length / 2], [width / 2]], len(self), axis=1)
+        return boxes
+
     def play(self, frames: Ints) -> Iterator[Boxes]:
         """The boxes in each of `frames`, which rise."""
         end = self._first + self._counts
@@ -63,8 +79,8 @@ class Footprints:
             near = np.flatnonzero((self._first <= chunk[-1]) & (end > chunk[0]))
             for frame in chunk:
                 vehicle = near[(self._first[near] <= frame) & (end[near] > frame)]
-                centre, half = self._centre[:, self._offset[vehicle] + frame], self._half[:, vehicle]
-                yield Boxes(vehicle, centre - half, centre + half)
+                centre = self._centre[:, self._offset[vehicle] + frame] + self._shift[:, vehicle]
+                yield Boxes(vehicle, centre - self._half[:, vehicle], centre + self._half[:, vehicle])
 
 
 def overlaps_within(boxes: Boxes) -> Overlaps:

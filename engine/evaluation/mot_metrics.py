@@ -74,9 +74,7 @@ def tracking_scores(truth: Footprints, result: Footprints, iou: float = MATCH_IO
 
 
 def _contacts(truth: Footprints, result: Footprints) -> _Contacts:
-    frames, others = truth.frames(), result.frames()
-    if len(frames):
-        frames = np.union1d(frames, others[(others >= frames[0]) & (others <= frames[-1])])
+    frames = truth.frames_with(result)
     truth_frames, result_frames = np.zeros(len(truth), np.int64), np.zeros(len(result), np.int64)
     slices, codes, ious, count = [], [np.empty(0, np.int64)], [np.empty(0)], 0
     for true_boxes, boxes in zip(truth.play(frames), result.play(frames), strict=True):

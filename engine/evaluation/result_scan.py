@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.evaluation.answer_key import Held
 from engine.evaluation.distributions import RunningHistogram
 from engine.evaluation.footprints import Footprints, Outline, overlaps_within
 from engine.formats.documents.fields import Result
@@ -36,15 +37,25 @@ class ResultScan:
     """Takes clean trajectories, with x at the rear bumper. Their footprints are kept at `rate` frames a second."""
 
     def __init__(self, name: str, trajectories: Iterable[Result], settings: Settings, rate: float = FRAME_RATE) -> None:
-        self.name, self._settings, self._rate = name, settings, rate
+        self.name, self._settings, self.rate = name, settings, rate
         self.speed = RunningHistogram(np.arange(10.0, 121, 10))
         self.acceleration = RunningHistogram(np.arange(-11.0, 12, 2))
         self.ends: list[Ends] = []
-        self.chains: list[list[str]] = []
+        self._ids: list[str] = []
+        self.chains: list[Held] = []
+        self.flagged: list[bool] = []
         self.residuals: list[tuple[float, float]] = []
         self.faults: Counter[str] = Counter()
         self.flags: Counter[str] = Counter()
         self.footprints = Footprints([self._take(trajectory) for trajectory in trajectories])
+
+    def names(self) -> list[str]:
+        """The ids, with those that repeat told apart as `degrade` does: `7`, then `7#2`."""
+        names, uses = list(self._ids), Counter[str]()
+        for index in sorted(range(len(names)), key=lambda index: self.ends[index].start):
+            uses[name := names[index]] += 1
+            names[index] = name if uses[name] == 1 else f"{name}#{uses[name]}"
+        return names
 
     def overlapping(self) -> int:
         """How many trajectories overlap another in some frame."""
@@ -57,7 +68,11 @@ class ResultScan:
     def _take(self, trajectory: Result) -> Outline:
         time, direction = trajectory.timestamp, direction_of(trajectory)
         self.ends.append(Ends(direction, *time[[0, -1]].tolist(), *trajectory.x[[0, -1]].tolist()))
-        self.chains.append([id_text(name) for name in trajectory.fragment_ids])
+        self._ids.append(id_text(trajectory.id))
+        self.chains.append(held := {id_text(name): [] for name in trajectory.fragment_ids})
+        for name, since, until in trajectory.pieces:
+            held.setdefault(id_text(name), []).append((since, until))
+        self.flagged.append(bool(trajectory.quality_flags))
         self.residuals.append((trajectory.x_score, trajectory.y_score))
         self.flags.update(set(trajectory.quality_flags))
 
@@ -76,10 +91,10 @@ class ResultScan:
         length = trajectory.length if trajectory.length > 0 else USUAL_LENGTH
         width = trajectory.width if trajectory.width > 0 else USUAL_WIDTH
         self.faults["unsized"] += not (trajectory.length > 0 and trajectory.width > 0)
-        first = math.ceil((time[0] - _CLOCK_ROUNDING) * self._rate)
-        frames = np.arange(first, math.floor((time[-1] + _CLOCK_ROUNDING) * self._rate) + 1) / self._rate
+        first = math.ceil((time[0] - _CLOCK_ROUNDING) * self.rate)
+        frames = np.arange(first, math.floor((time[-1] + _CLOCK_ROUNDING) * self.rate) + 1) / self.rate
         x, y = np.interp(frames, time, trajectory.x), np.interp(frames, time, trajectory.y)
-        return Outline(first, x + direction * length / 2, y, length, width)
+        return Outline(first, x + direction * length / 2, y, length, width, direction)
 
 
 def derivatives(time: Floats, position: Floats) -> list[Floats]:

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 import msgspec
 import numpy as np
 
-from engine.evaluation.answer_key import Origin, whole_and_mixed
+from engine.evaluation.answer_key import Origin, seen_times, whole_and_mixed
 from engine.evaluation.distributions import Distribution, RunningHistogram, round_edges
+from engine.evaluation.following import Following, following
 from engine.evaluation.mot_metrics import MATCH_IOU, TrackingScores, tracking_scores
 from engine.evaluation.result_scan import ResultScan
 from engine.model import Floats
@@ -36,6 +37,7 @@ class Evaluation(msgspec.Struct, kw_only=True):
     breaks: Distribution
     """The x of each start or end in the middle of the road and of the file's time."""
     tracking: TrackingScores | None = None
+    following: Following | None = None
     whole: float | None = None
     mixed: float | None = None
 
@@ -51,11 +53,13 @@ def compare(
     places = np.array([(end.first_x, end.last_x) for scan in scans for end in scan.ends] or [(0.0, 0.0)])
     length_edges = round_edges(0, np.abs(np.diff(places)).max(), 12)
     road_edges = round_edges(places.min(), places.max(), 24)
+    seen = seen_times(key) if key else None
     reports = []
     for scan in scans:
         reports.append(report := _describe(scan, length_edges, road_edges))
         if truth and scan is not truth:
             report.tracking = tracking_scores(truth.footprints, scan.footprints, iou)
+            report.following = following(truth, scan, seen)
         if key is not None and scan is not truth:
             report.whole, report.mixed = whole_and_mixed(scan.chains, key)
     return reports

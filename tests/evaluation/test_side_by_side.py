@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
 
-from engine.evaluation.answer_key import Origin, whole_and_mixed
+from engine.evaluation.answer_key import Origin, read_key, whole_and_mixed
+from engine.evaluation.following import Following
 from engine.evaluation.result_scan import ResultScan
 from engine.evaluation.side_by_side import compare
 from engine.formats.documents.fields import result_from_document
 from engine.settings import Settings
+from engine.simulation.sampling import Followed
 
 EPOCH = 1_700_000_000
 
@@ -82,4 +84,63 @@ def test_nothing_and_a_single_sample_can_be_reported():
 def test_whole_vehicles_may_lack_scraps_but_hold_no_other_vehicle():
     key = {name: Origin(name[0], 5) for name in ("a1", "a2", "b1", "b2", "c1", "d1")}
     key |= {"a3": Origin("a", 0.5), "d2": Origin("d", 0.5), "false": Origin(None, 2)}
-    assert whole_and_mixed([["a1", "a2", "false"], ["b1"], ["b2"], ["c1", "d2"], ["d1"]], key) == (2 / 4, 1 / 4)
+    chains = [["a1", "a2", "false"], ["b1"], ["b2"], ["c1", "d2"], ["d1"]]
+    assert whole_and_mixed([{name: [] for name in chain} for chain in chains], key) == (2 / 4, 1 / 4)
+
+
+def test_a_key_without_times_loads_and_asks_for_all_of_a_vehicle(tmp_path):
+    (tmp_path / "key.json").write_text('{"f": {"vehicle": "a", "seconds": 9.0}, "g": {"vehicle": null, "seconds": 1}}')
+    result = scan(car(lambda t: 50 * t, end=9, _id="f"))
+    found = compare([result], scan(car(lambda t: 50 * t, _id="a")), read_key(tmp_path / "key.json"))[1]
+    assert (found.whole, found.following.followed) == (1, 0)
+
+
+def lane(y):
+    return lambda t: y + 0 * t
+
+
+def swerve(y_before, y_after):
+    return lambda t: np.where(t < 10, y_before, y_after)
+
+
+def cruise(t):
+    return 50 * t
+
+
+SWAPPED = {
+    name: Origin(first, 20, [Followed(first, EPOCH, EPOCH + 10), Followed(second, EPOCH + 10, EPOCH + 20)])
+    for name, first, second in ("fab", "gba")
+}
+ABREAST = scan(car(cruise, lane(0), _id="a"), car(cruise, lane(12), _id="b"))
+
+
+def test_a_swap_that_is_left_in_confuses_both_trajectories():
+    result = scan(car(cruise, swerve(0, 12), _id="f", quality_flags=["doubtful"]), car(cruise, swerve(12, 0), _id="g"))
+    found = compare([result], ABREAST, SWAPPED)[1]
+    assert found.following == Following(followed=0, confused=1, phantoms=0, unflagged=0.5, flagged=0)
+    assert (found.whole, found.mixed) == (0, 1)
+
+
+def test_a_swap_that_is_cut_near_its_place_leaves_both_vehicles_whole():
+    def mended(y, first, second):
+        pieces = [
+            {"id": first, "from": EPOCH, "to": EPOCH + 10.4},
+            {"id": second, "from": EPOCH + 10.5, "to": EPOCH + 20},
+        ]
+        return car(cruise, lane(y), fragment_ids=[first, second], pieces=pieces, quality_flags=["overlap"] * (y > 0))
+
+    found = compare([scan(mended(0, "f", "g"), mended(12, "g", "f"))], ABREAST, SWAPPED)[1]
+    assert found.following == Following(followed=1, confused=0, phantoms=0, unflagged=0, flagged=0.5)
+    assert (found.whole, found.mixed) == (1, 0)
+
+
+def test_a_mark_and_a_double_are_phantoms_and_half_a_vehicle_is_not_followed():
+    cars = car(cruise), car(lambda t: cruise(t) + 9), car(lambda t: 300 + 0 * t), car(cruise, lane(12), end=9)
+    found = compare([scan(*cars)], ABREAST)[1].following
+    assert (found.followed, found.confused, found.phantoms) == (0.5, 0, 1)
+
+
+def test_a_vehicle_is_to_be_followed_only_while_it_was_seen():
+    key = {"f": Origin("a", 9, [Followed("a", EPOCH + 3600, EPOCH + 3609, late_s=3600)])}
+    assert compare([scan(car(cruise, end=9))], ABREAST, key)[1].following.followed == 1
+    assert compare([scan()], ABREAST, key)[1].following.followed == 0

@@ -23,7 +23,7 @@ FIELDS = (
     *("configuration_id", "local_fragment_id", "flags", "road_segment_ids"),
 )
 """The fields that make a fragment. All others are skipped."""
-RESULT_FIELDS = ("fragment_ids", "x_score", "y_score", "quality_flags")
+RESULT_FIELDS = ("fragment_ids", "x_score", "y_score", "quality_flags", "pieces")
 
 CLASSES = {
     "sedan": 0,
@@ -53,13 +53,15 @@ _NO_OPTIONS = ReadOptions()
 class Result(Fragment):
     """A fragment that is itself a finished trajectory, with what its file says of its making."""
 
-    __slots__ = ("fragment_ids", "quality_flags", "x_score", "y_score")
+    __slots__ = ("fragment_ids", "pieces", "quality_flags", "x_score", "y_score")
     fragment_ids: list[Id]
     """Its own id alone, if the file names none."""
     x_score: float
     y_score: float
     """NaN if the file has none."""
     quality_flags: list[str]
+    pieces: list[tuple[Id, float, float]]
+    """The id, and the first and last time, of each part of a cut fragment that it holds."""
 
 
 def fragment_from_document(
@@ -80,6 +82,11 @@ def result_from_document(
     result.fragment_ids = [_id(part) for part in _labels(document, "fragment_ids")] or [result.id]
     result.x_score, result.y_score = (number_or_nan(document.get(name)) for name in ("x_score", "y_score"))
     result.quality_flags = [str(flag) for flag in _labels(document, "quality_flags")]
+    result.pieces = [
+        (_id(piece.get("id")), number_or_nan(piece.get("from")), number_or_nan(piece.get("to")))
+        for piece in _labels(document, "pieces")
+        if isinstance(piece, dict)
+    ]
     return result
 
 

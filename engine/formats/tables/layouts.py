@@ -16,7 +16,7 @@ from engine.text import printable
 
 PASSED_THROUGH = (
     *("fine_vehicle_class", "configuration_id", "local_fragment_id", "flags", "road_segment_ids"),
-    *("fragment_ids", "x_score", "y_score", "quality_flags"),
+    *("fragment_ids", "x_score", "y_score", "quality_flags", "pieces"),
 )
 """Columns of our own output that become the document's fields of the same name."""
 NGSIM_COLUMNS = [
