@@ -7,7 +7,7 @@ import sys
 import pytest
 from hypothesis import HealthCheck, settings
 
-from engine.pipeline.warm_up import COMPILING, warm_up
+from engine.pipeline.warm_up import warm_up
 from engine.runtime.machine import pin_threads
 
 pin_threads()
@@ -20,7 +20,7 @@ settings.load_profile("seeded")
 def pytest_sessionstart(session):
     """Compile before the parallel test processes start, or each of them would."""
     if session.config.getoption("numprocesses", None):
-        warm_up(lambda: print(COMPILING, flush=True))
+        warm_up(lambda news: print(news, flush=True))
 
 
 @pytest.fixture(scope="session")

@@ -19,7 +19,7 @@ from benchmarks.speed.solver_rows import fast_solver, online_solver
 from benchmarks.speed.tenfold import Tenfold
 from benchmarks.speed.workloads import Workload
 from console.commands.options import unwind_on_signals
-from engine.pipeline.warm_up import COMPILING, warm_up
+from engine.pipeline.warm_up import warm_up
 
 _SCENES = {
     "scene": ("the corridor", "--road corridor"),
@@ -78,7 +78,7 @@ def main() -> None:
             parser.error(f"there is no raw.json in {arguments[name]}")
 
     unwind_on_signals()
-    warm_up(lambda: print(COMPILING, file=sys.stderr))
+    warm_up(lambda news: print(news, file=sys.stderr))
     with tempfile.TemporaryDirectory(prefix="stitchboard-bench-") as temporary:
         kept = arguments["keep"] or Path(temporary)
         workloads = {

@@ -10,7 +10,6 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from console.reports.warnings import warn
 from engine.batch.report import Observer, Phase, Report
 from engine.model import Problem
-from engine.pipeline.warm_up import COMPILING
 from engine.text import printable
 
 SHOWN = 10
@@ -47,8 +46,8 @@ class RunDisplay(Observer):
             if count > SHOWN:
                 warn(f"and {count - SHOWN:,} more {_MORE[kind]}; `stitchboard inspect` lists a file's problems")
 
-    def compiling(self) -> None:
-        warn(COMPILING, "note")
+    def compiling(self, news: str) -> None:
+        warn(news, "note")
 
     def problem(self, problem: Problem) -> None:
         self._problems[problem.kind] += 1

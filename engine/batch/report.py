@@ -15,7 +15,7 @@ STAGES = ("parse", "prepare", "calibrate", "spool", "link", "rectify", "write", 
 class Observer:
     """Hears how a job is going. This one ignores it."""
 
-    def compiling(self) -> None:
+    def compiling(self, news: str) -> None:
         """The kernels are being compiled, which takes a while."""
 
     def problem(self, problem: Problem) -> None:

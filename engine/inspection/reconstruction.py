@@ -10,7 +10,7 @@ from engine.model import Fragment, Trajectory, id_text
 from engine.pipeline.assemble import assemble
 from engine.pipeline.in_memory import link_fragments
 from engine.pipeline.overlaps import flag_overlaps
-from engine.pipeline.warm_up import warm_up
+from engine.pipeline.warm_up import COMPILING, warm_up
 from engine.settings import Settings
 
 _GROUP = 128
@@ -22,7 +22,7 @@ class Reconstruction:
     def __init__(
         self, fragments: Sequence[Fragment], settings: Settings, report: Callable[[str, float | None], None]
     ) -> None:
-        warm_up(lambda: report("compiling for this machine, only once", None))
+        warm_up(lambda news: report("compiling for this machine, only once" if news == COMPILING else news, None))
         linked = link_fragments(fragments, settings, lambda share: report("linking", share))
         self.chains = linked.chains
         self.trajectories: list[Trajectory] = []

@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
+from engine.runtime import signatures
 from engine.runtime.machine import private_folder
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -20,6 +21,8 @@ _IMPORT = re.compile(r"^from engine\.(?!runtime|settings|errors|text)([\w.]+) im
 
 def kernel(function: _Function) -> _Function:
     """Compile `function` on its first call. It releases the GIL, and dividing by zero gives inf or NaN."""
+    if signatures.noted is not None:
+        return cast(_Function, signatures.noting(function))
     # numba notices a change to a kernel's own file, but not to the files of what it calls. The cache goes by name.
     function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename))
     compile_ = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)

@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Literal
 
 from engine.errors import StitchboardError
-from engine.pipeline.warm_up import COMPILING, warm_up
+from engine.pipeline.warm_up import warm_up
 from engine.protocol.calls import Order, Stop
 from engine.protocol.status import DRAINED, TREND_STEP_S, SourceStatus, Status
 from engine.runtime.workers import Workers
@@ -114,8 +114,8 @@ class Engine:
         self._scheduler.warm = True
         self.wake()
 
-    def _tell_of_compiling(self) -> None:
-        self._monitor.tell("info", COMPILING)
+    def _tell_of_compiling(self, news: str) -> None:
+        self._monitor.tell("info", news)
         self.wake()
 
     def _must_stop(self) -> bool:

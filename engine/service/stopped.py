@@ -6,7 +6,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import cast
 
-from engine.pipeline.warm_up import COMPILING, warm_up
+from engine.pipeline.warm_up import warm_up
 from engine.runtime.workers import start_workers
 from engine.service.core.core import Core
 from engine.service.scheduler import Scheduler
@@ -25,7 +25,7 @@ def work_until(
         return
     woken = threading.Event()
     with start_workers(workers) as pool:
-        warm_up(lambda: tell(COMPILING), pool)
+        warm_up(tell, pool)
         scheduler = Scheduler(store, _NO_SOURCE, pool, woken.set)
         scheduler.warm, scheduler.reading = True, False
         while True:
