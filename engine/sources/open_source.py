@@ -36,7 +36,7 @@ def open_source(
     from engine.sources.folder.watching import Folder
 
     shown, root = printable(redact(resolve(source))), os.path.realpath(resolve(source))
-    own = [os.path.realpath(path) for path in ignore]
+    own = [str(path.absolute()) for path in ignore]
     if "://" in shown and not os.path.exists(root):
         raise SettingError("the source must be a folder, or an address that begins with mongodb://")
     if collection:
@@ -45,9 +45,9 @@ def open_source(
         raise InputError(f"{shown}: there is no such folder")
     if not os.path.isdir(root):
         raise SettingError(f"{shown} is a file; `watch` takes a folder, and `run` or `inspect` a file")
-    if root in own:
+    if root in map(os.path.realpath, own):
         raise SettingError(f"{shown} cannot be both the watched folder and the store or --out-dir")
     if not 0 <= poll < math.inf:
         raise SettingError(f"--poll must be a number of seconds, not {poll:g}")
     poll = poll or (POLL_S if network_file_system(Path(root)) else 0.0)
-    return FolderSource(Folder(root, own), reading, poll)
+    return FolderSource(Folder(str(Path(resolve(source)).absolute()), own), reading, poll)

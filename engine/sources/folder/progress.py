@@ -66,8 +66,8 @@ class FileProgress(msgspec.Struct, frozen=True, array_like=True, gc=False):
     """Whether it was read whole and gave no fragment, which other options might change."""
 
 
-def position_name(path: str) -> str:
-    return _PREFIX + quote_from_bytes(os.fsencode(path))
+def position_name(path: str, kind: str = _PREFIX) -> str:
+    return kind + quote_from_bytes(os.fsencode(path))
 
 
 def saved_progress(name: str, value: bytes) -> tuple[str, FileProgress] | None:

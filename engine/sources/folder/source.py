@@ -50,6 +50,8 @@ class FolderSource(Producer):
     def __init__(self, folder: Folder, options: ReadOptions, poll: float = 0.0) -> None:
         super().__init__(printable(folder.root))
         self._folder = folder
+        self._roots_name = position_name(folder.path, "roots:")
+        self._saved_roots = [folder.path]
         self._options = options
         self._poll = poll
         self._by_path: dict[str, FileProgress] = {}
@@ -83,6 +85,9 @@ class FolderSource(Producer):
     def _restore(self, positions: Mapping[str, bytes]) -> None:
         """New reading options get another try at the files that were refused. What the store has stays as it is."""
         self._remember(positions)
+        if saved := positions.get(self._roots_name):
+            self._saved_roots = [os.fsdecode(root) for root in msgspec.msgpack.decode(saved, type=list[bytes])]
+            self._folder.add_former(self._saved_roots)
         flags = printable(self._options.flags())
         earlier = {path: progress for path, progress in self._by_path.items() if flags and progress.flags != flags}
         for path, progress in earlier.items():
@@ -103,7 +108,14 @@ class FolderSource(Producer):
             self._changed.notify_all()
 
     def _work(self) -> None:
+        left = self._folder.root
+        self._folder.follow_links()
         identity = self._folder.identity()
+        if identity[0] != self._folder.root:  # The link has just moved once more.
+            return
+        if self._folder.root != left:
+            self._state = self._state._replace(name=printable(self._folder.root))
+            self._note(f"{printable(self._folder.path)} now leads to {self._state.name}")
         watcher = None if self._poll else Watcher(self._folder, self._hint)
         try:
             self._follow(identity, watcher)
@@ -111,7 +123,7 @@ class FolderSource(Producer):
             if watcher:
                 watcher.close()
 
-    def _follow(self, identity: tuple[int, int], watcher: Watcher | None) -> None:
+    def _follow(self, identity: tuple[str, int, int], watcher: Watcher | None) -> None:
         """Read the folder until another takes its place."""
         scanned_at, scan_took = -math.inf, 0.0
         while self._folder.identity() == identity:
@@ -172,9 +184,15 @@ class FolderSource(Producer):
     def _scan_all(self) -> None:
         missing, now = set(self._by_path), time.monotonic()
         self._waiting.clear()
-        for path, stamp in self._folder.scan(self._folder.root, self._cannot_read):
-            missing.discard(path)
-            self._consider(path, stamp)
+        for root in self._folder.roots:
+            for path, stamp in self._folder.scan(root, self._cannot_read):
+                missing.discard(path)
+                self._consider(path, stamp)
+        if not (self._queue or self._reading):
+            self._folder.drop_quiet_roots()
+        if self._folder.roots != self._saved_roots:  # So that a link which moves during a stop leaves nothing unread.
+            self._saved_roots = self._folder.roots
+            self._updates.positions[self._roots_name] = msgspec.msgpack.encode([*map(os.fsencode, self._saved_roots)])
         self._missing_since = {path: self._missing_since.get(path, now) for path in missing}
         for path, since in self._missing_since.items():
             if now - since > FORGET_S:
@@ -200,6 +218,7 @@ class FolderSource(Producer):
             when = peek_time(path, offset) or stamp.modified_ns / 1e9
         heapq.heappush(self._queue, (when, path, stamp.inode))
         self._queued.add(path)
+        self._folder.note_input(path)
 
     def _still(self, path: str, stamp: FileStamp, seconds: float) -> bool:
         """Whether the file has been left alone for so long. If not, it is looked at again by then."""
