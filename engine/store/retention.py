@@ -29,6 +29,22 @@ def unused_at_rest(db: Database, segment: int, before: float, limit: int) -> lis
     return [number for (number,) in db.execute(query, (segment, before, limit))]
 
 
+def retire_id(db: Database, number: int) -> None:
+    """Keep a trajectory's id from other vehicles. An object id is unique by design, unless it has been seen twice."""
+    db.execute(
+        """INSERT OR IGNORE INTO retired_ids SELECT t.name, t.key
+           FROM trajectories AS old CROSS JOIN tracks AS t ON t.id = old.root_track
+           WHERE old.id = ? AND old.name = t.name
+             AND (old.id_json NOT LIKE '{%' OR EXISTS (SELECT 1 FROM tracks WHERE name = t.name AND id != t.id))""",
+        (number,),
+    )
+
+
+def is_id_retired(db: Database, name: str, track: bytes) -> bool:
+    """Whether a pruned trajectory had that id from another track than the one with this key."""
+    return bool(db.execute("SELECT 1 FROM retired_ids WHERE name = ? AND track != ?", (name, track)).fetchone())
+
+
 def prune_trajectory(db: Database, number: int, fragments: Collection[int]) -> list[int]:
     """Delete a trajectory, and return those of its `fragments` that no other trajectory holds a piece of."""
     delete_trajectory(db, number)

@@ -169,6 +169,8 @@ CREATE INDEX trajectories_unchecked ON trajectories (start) WHERE NOT checked;
 CREATE TABLE trajectory_data (trajectory INTEGER PRIMARY KEY, data BLOB NOT NULL);
 CREATE TABLE trajectory_sketches (trajectory INTEGER PRIMARY KEY, sketch BLOB NOT NULL);
 CREATE TABLE removed (seq INTEGER PRIMARY KEY, id TEXT NOT NULL, start REAL NOT NULL);  -- for outputs; id is JSON
+-- The ids of pruned trajectories, which stay taken since the outputs still have them, and the tracks that owned them.
+CREATE TABLE retired_ids (name TEXT PRIMARY KEY, track BLOB NOT NULL) WITHOUT ROWID;
 
 -- Each pair of trajectories that overlap, both ways round, with a time and place at which they begin to.
 CREATE TABLE overlaps (

@@ -12,6 +12,7 @@ from engine.store.retention import (
     delete_fragments,
     prune_speeds,
     prune_trajectory,
+    retire_id,
     trajectories_at_rest,
     unused_at_rest,
 )
@@ -66,6 +67,7 @@ class Pruning:
         free = ((number, refs) for number, refs in at_rest if not any(ref.fragment in busy for ref in refs))
         doomed = list(itertools.islice(free, _AT_ONCE))
         for number, refs in doomed:
+            retire_id(self._db, number)
             self._keeper.forget([ref.track for ref in refs])
             self._delete(prune_trajectory(self._db, number, {ref.fragment for ref in refs}))
         set_meta(self._db, "pruned_trajectories", get_meta(self._db, "pruned_trajectories", 0) + len(doomed))

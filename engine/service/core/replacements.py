@@ -10,6 +10,7 @@ from engine.association.verdicts import Decision
 from engine.preparation.track import METHOD, window_end
 from engine.store.chains import ChainPlan, Connected, JudgedTrack, PlannedMember, add_connected, root_of_named
 from engine.store.database import Database
+from engine.store.retention import is_id_retired
 from engine.store.tracks import TrackRef, id_claimants, id_holders
 
 
@@ -91,7 +92,9 @@ class Replacement:
 
     @staticmethod
     def _owns_id(db: Database, track: JudgedTrack) -> bool:
-        """A kept trajectory does not give up its id."""
+        """A kept or pruned trajectory does not give up its id."""
         if track.kept or next(id_claimants(db, track.name)).ref != track.ref:
+            return False
+        if is_id_retired(db, track.name, track.key):
             return False
         return not any(holder.earlier for holder in id_holders(db, track.name))
