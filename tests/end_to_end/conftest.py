@@ -7,6 +7,7 @@ import pytest
 
 from engine.formats.writing import write_fragments
 from engine.simulation.scenes import START, Scenario, simulate
+from tests.end_to_end.documents import documents_of
 from tests.support.engines import Engine, run
 
 SCENARIO = Scenario(length=1200, nodes=3, lanes=1, duration=480, westbound="waves", eastbound="free", seed=3)
@@ -42,6 +43,11 @@ class Road:
 @pytest.fixture(scope="session")
 def road(stitchboard, tmp_path_factory):
     return Road(stitchboard, tmp_path_factory.mktemp("road"))
+
+
+@pytest.fixture
+def documents(road):
+    return documents_of(road.fragments)
 
 
 @pytest.fixture

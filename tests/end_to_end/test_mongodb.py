@@ -1,27 +1,14 @@
 """From a change stream to an output collection, whatever happens to the engine or the server."""
 
-import json
-
-import pytest
-from bson import json_util
-
-from engine.formats.documents.fields import document_of, raw_document_of
+from engine.formats.documents.fields import document_of
 from engine.store.database import reading
 from engine.store.trajectories import read_trajectories
+from tests.end_to_end.documents import contents
 from tests.support.engines import alert_kinds, assert_same, distinct, run
 from tests.support.mongod import running_mongod
 from tests.support.waiting import wait_until
 
 PASSWORD = "pa55-w0rd"
-
-
-@pytest.fixture
-def documents(road):
-    return [json_util.loads(json.dumps(raw_document_of(fragment))) for fragment in road.fragments]
-
-
-def contents(collection):
-    return json.loads(json.dumps(list(collection.find().sort(["first_timestamp", "_id"])), default=json_util.default))
 
 
 def stored(engine):

@@ -6,42 +6,17 @@ from bson import ObjectId
 
 from engine.errors import InputError
 from engine.model import Problem
-from engine.sources.mongodb import change_stream
 from engine.sources.mongodb import pages as collection
 from engine.sources.mongodb import source as mongodb
 from engine.sources.mongodb.address import CollectionAddress
 from engine.sources.mongodb.pages import count_documents, read_collection
 from engine.sources.open_source import open_source
 from tests.sources.intake import Intake, document
-from tests.support.mongod import running_mongod
 from tests.support.waiting import wait_until
 
 
-@pytest.fixture(scope="module")
-def replica_set():
-    with running_mongod("--oplogSize", "1", "--syncdelay", "1") as server:
-        yield server
-
-
-@pytest.fixture(scope="module")
-def standalone():
-    with running_mongod("--auth", replica_set=False) as server:
-        server.client.admin.command("createUser", "root", pwd="root", roles=["root"])
-        server.client = type(server.client)(server.uri, username="root", password="root")
-        server.client.admin.command("createUser", "reader", pwd="s3cr/t", roles=["readAnyDatabase"])
-        server.uri = f"mongodb://reader:s3cr%2Ft@{server.host}"
-        yield server
-
-
-@pytest.fixture(params=["replica_set", "standalone"])
-def server(request):
-    return request.getfixturevalue(request.param)
-
-
 @pytest.fixture
-def watch(monkeypatch):
-    monkeypatch.setattr(change_stream, "GATHER_S", 0.05)
-    monkeypatch.setattr(mongodb, "POLL_S", 0.05)
+def watch():
     started = []
 
     def start(uri, raw):

@@ -56,7 +56,9 @@ class ChangeStream:
     def token(self) -> bytes | None:
         return bson.encode(self._stream.resume_token) if self._stream.resume_token else None
 
-    def gather(self) -> Gathered:
+    def gather(self, *, replaced: bool) -> Gathered:
+        """An update comes with the document that has its `_id` now: another, if the collection was `replaced`."""
+        edits = ("replace",) if replaced else ("replace", "update")
         pages: list[list[RawDocument]] = [[]]
         ids: set[bytes] = set()
         count, size, until = 0, 0, math.inf
@@ -68,7 +70,7 @@ class ChangeStream:
             until = min(until, time.monotonic() + GATHER_S)
             if (document := event.get("fullDocument")) is None:
                 continue
-            name, inserted = bytes(event["documentKey"].raw), event["operationType"] == "insert"
+            name, inserted = bytes(event["documentKey"].raw), event["operationType"] not in edits
             if inserted and name in ids:
                 pages.append([])
                 ids.clear()

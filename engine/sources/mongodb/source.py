@@ -137,11 +137,9 @@ class MongoSource(Producer):
                 with self._asking():
                     goal = handle.database.command("ping")["operationTime"]
             before = self._position.token
-            pages, full, ran_dry = stream.gather()
+            pages, full, ran_dry = stream.gather(replaced=replaced)
             if not self._position.incarnation:
                 self._move(incarnation=self._find(handle))
-            if replaced:  # An edit comes with the document that has the `_id` now, which may be the new collection's.
-                pages = [[RawDocument(one.data, "inserted") for one in page] for page in pages]
             for page in pages[:-1]:
                 self._deliver(page, reread=False)
             if stream.alive:
