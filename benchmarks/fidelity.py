@@ -12,7 +12,7 @@ import engine
 from engine.model import Floats, id_text
 from engine.pipeline.assemble import assemble
 from engine.pipeline.in_memory import link_fragments
-from engine.preparation.cleaning import clean
+from engine.preparation.piece import Piece
 from engine.simulation.scenes import Scenario, Scene, simulate
 
 _STEP = 0.4
@@ -32,7 +32,7 @@ def errors(scene: Scene) -> dict[str, Floats]:
         for member in chain.members:
             if (owner := scene.key[id_text(member.fragment.id)]) is None:
                 continue
-            true, samples = truth[owner], clean(member.fragment, settings.min_confidence)
+            true, samples = truth[owner], Piece.from_bytes(member.piece).samples(member.fragment, settings)
             t = np.arange(samples.t[0] + _STEP / 2, samples.t[-1] - _STEP / 2, _STEP)
             wanted = CubicSpline(true.timestamp, np.stack([true.x, true.y]), axis=1)(t)
             for name, times, path in ("raw", samples.t, samples), ("rectified", trajectory.timestamp, trajectory):

@@ -1,5 +1,6 @@
 """Scenes on disk, and a cache of what was measured on them."""
 
+import fcntl
 import functools
 import hashlib
 import json
@@ -14,29 +15,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import engine
+from benchmarks.accuracy.recipes import LABELLED_FILES, OUR_ROAD, OUR_SCENES, RECIPES, SLOW_SCENES
+from benchmarks.pages import ROOT
 from engine.evaluation.answer_key import read_key
 from engine.simulation.scenes import Scene
 
-ROOT = Path(__file__).parents[2]
-SMALL_SCENES = ("closure", "ngsim", "waves")
-TOOL_SCENES = (*SMALL_SCENES, "corridor")
-_OUR_ROAD = "--length 2400 --nodes 3 --seconds 180"
-OUR_SCENES = {
-    "free flow": "--westbound busy",
-    "stop and go": "--eastbound none",
-    "jam": "--westbound jam --eastbound none",
-    "lost tracks": "--eastbound none --damage losses=4 --damage loss_s=2.5",
-    "overpasses": "--eastbound none --damage overpasses=6",
-    "outages": "--eastbound none --damage outages=40",
-    "triple noise": "--eastbound none --damage noise=3 --damage outliers=0.05",
-    "2 Hz": "--eastbound none --damage rate=2",
-}
-"""Arguments of `stitchboard simulate`."""
 STITCHBOARD = (sys.executable, "-m", "console")
 
 
 class Measurement(NamedTuple):
-    """`measure(bench, folder, *arguments)` on one scene. It returns plain JSON values."""
+    """`measure(bench, scene, seed, *arguments)`. It returns plain JSON values."""
 
     measure: Callable[..., Any]
     scene: str
@@ -47,53 +35,65 @@ class Measurement(NamedTuple):
 @dataclass(frozen=True)
 class Bench:
     tools: Path | None
-    """The folder of `scene` and `score`."""
+    """The folder of the independent tools."""
     scratch: Path
+    ready: Path | None
+    """A folder of their scenes that is only read."""
     scenes: tuple[str, ...]
     seeds: int
     processes: int
 
-    @property
-    def small_scenes(self) -> list[str]:
-        return [scene for scene in self.scenes if scene in SMALL_SCENES] or list(SMALL_SCENES)
+    def chosen(self, scenes: Sequence[str]) -> list[str]:
+        return [scene for scene in scenes if scene in self.scenes]
+
+    def seeds_of(self, scene: str) -> range:
+        return range(1 if scene in (*SLOW_SCENES, *LABELLED_FILES) else self.seeds)
 
     def measure(self, jobs: Sequence[Measurement]) -> list[Any]:
         """The jobs' results, each computed once for as long as the code stays the same."""
-        scenes = list(dict.fromkeys((job.scene, job.seed) for job in jobs))
         with ProcessPoolExecutor(self.processes) as pool:
-            list(pool.map(self.folder, *zip(*scenes, strict=True)))
-            futures = {job: pool.submit(self._cached, job) for job in sorted(jobs, key=lambda j: j.scene != "corridor")}
-            return [futures[job].result() for job in jobs]
+            futures = {
+                job: pool.submit(self._cached, job) for job in sorted(jobs, key=lambda j: j.scene not in SLOW_SCENES)
+            }
+            try:
+                return [futures[job].result() for job in jobs]
+            finally:
+                pool.shutdown(cancel_futures=True)
 
     def folder(self, scene: str, seed: int) -> Path:
-        """Where a scene's raw.json, truth.json and key.json are. Makes them if need be."""
-        folder = self.scratch / (f"{scene}{seed}" if scene in TOOL_SCENES else f"{_version()}/{scene} {seed}")
-        if not folder.exists():
-            folder.parent.mkdir(parents=True, exist_ok=True)
-            unfinished = Path(tempfile.mkdtemp(dir=folder.parent))
-            if scene in TOOL_SCENES:
-                call(self.tool("scene"), scene, unfinished, "--seed", seed)
-            else:
-                files = [
-                    f"--{flag}={unfinished / name}.json"
-                    for flag, name in (("out", "raw"), ("truth", "truth"), ("key", "key"))
-                ]
-                call(*STITCHBOARD, "simulate", *f"{_OUR_ROAD} {OUR_SCENES[scene]} --seed {seed}".split(), *files)
-            unfinished.rename(folder)
+        """Where a scene's raw.json, truth.json and key.json are. Makes them if need be, in one process at a time."""
+        if self.ready and scene in RECIPES and (self.ready / f"{scene}{seed}" / "key.json").exists():
+            return self.ready / f"{scene}{seed}"
+        folder = self.scratch / (f"{scene}{seed}" if scene in RECIPES else f"{_version()}/{scene} {seed}")
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        with open(f"{folder}.lock", "w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not folder.exists():
+                self._make(scene, seed, unfinished := Path(tempfile.mkdtemp(dir=folder.parent)))
+                unfinished.rename(folder)
         return folder
 
     def tool(self, name: str) -> Path:
         if self.tools is None:
-            raise SystemExit("these scenes need --tools, the folder that holds `scene` and `score`")
+            raise SystemExit("these scenes need --tools, the folder of the independent tools")
         return self.tools.resolve() / name
+
+    def _make(self, scene: str, seed: int, folder: Path) -> None:
+        if scene in OUR_SCENES:
+            files = f"--out={folder}/raw.json", f"--truth={folder}/truth.json", f"--key={folder}/key.json"
+            call(*STITCHBOARD, "simulate", *f"{OUR_ROAD} {OUR_SCENES[scene]} --seed {seed}".split(), *files)
+        else:
+            tool, arguments, base = RECIPES[scene]
+            words = [self.folder(base, seed), folder, *arguments.split()] if base else [*arguments.split(), folder]
+            call(self.tool(tool), *words, "--seed", seed)
 
     def _cached(self, job: Measurement) -> Any:
         name = " ".join([job.measure.__name__, job.scene, str(job.seed), *job.arguments])
         path = self.scratch / _version() / f"{name}.json"
         if not path.exists():
             print(name, file=sys.stderr, flush=True)
-            path.parent.mkdir(exist_ok=True)
-            path.write_text(json.dumps(job.measure(self, self.folder(job.scene, job.seed), *job.arguments)))
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(json.dumps(job.measure(self, job.scene, job.seed, *job.arguments)))
         return json.loads(path.read_text())
 
 

@@ -1,64 +1,76 @@
-"""The committed floors below which a score must not fall."""
+"""The committed floors below which a score on seed 0 must not fall."""
 
 import json
+import math
 from pathlib import Path
 
-from benchmarks.accuracy import measures
 from benchmarks.accuracy.bench import Bench, Measurement
+from benchmarks.accuracy.recipes import SMALL_CASES
+from benchmarks.accuracy.scoring import score
 
 FLOORS = Path(__file__).with_name("floors.json")
-MEASURES = {"whole": 0.012, "mixed": 0.008, "idf1": 0.008, "mota": 0.008, "overlaps": 0.01, "accel_rmse": 0.03}
-"""Each with how far its floor lies from the score that was accepted."""
+_SLACK = {
+    "followed": -0.01,
+    "confused": 0.006,
+    "phantoms": 0.006,
+    "overlaps": 0.01,
+    "unflagged": 0.006,
+    "flagged": 0.015,
+    "whole": -0.005,
+    "mixed": 0.005,
+    "idf1": -0.008,
+    "mota": -0.008,
+    "accel_rmse": 0.03,
+    "clock_error_s": 0.03,
+    "camera_error_ft": 1.0,
+    "joined": -0.004,
+    "false_joins": 0.0,
+}
+"""How far each floor lies from the score that was accepted: below it where more is better."""
 FAULTS = ("infeasible", "off_grid", "bad_ids")
-_HIGHER_IS_BETTER = ("whole", "idf1", "mota")
 
 Scores = dict[str, dict[str, float]]
-"""By scene, then by measure."""
-
-
-def shortfall(measure: str, value: float, bound: float) -> float:
-    """Positive if `value` is worse than `bound`."""
-    return bound - value if measure in _HIGHER_IS_BETTER else value - bound
-
-
-def first_seeds(bench: Bench) -> Scores:
-    return dict(
-        zip(bench.scenes, bench.measure([Measurement(measures.score, scene) for scene in bench.scenes]), strict=True)
-    )
+"""By scene, then by measure. The small cases' measures are their files."""
 
 
 def floors_for(scores: Scores) -> Scores:
     """Bounds a little worse than `scores`. No fault is ever allowed."""
     return {
-        scene: {
-            name: round(found[name] + (-slack if name in _HIGHER_IS_BETTER else slack), 3)
-            for name, slack in MEASURES.items()
-        }
-        | dict.fromkeys(FAULTS, 0)
+        scene: found
+        if scene == SMALL_CASES
+        else {name: round(found[name] + slack, 4) for name, slack in _SLACK.items() if name in found}
+        | {name: 0 for name in FAULTS if name in found}
         for scene, found in scores.items()
     }
 
 
 def failures(scores: Scores, floors: Scores) -> list[str]:
-    return [
-        f"{scene}: {name} is {found[name]:.3f}, and its floor is {bound:g}"
-        for scene, found in scores.items()
-        for name, bound in floors[scene].items()
-        if not shortfall(name, found[name], bound) <= 0
-    ]
+    fallen = []
+    for scene, found in scores.items():
+        for name, bound in floors[scene].items():
+            value = found.get(name, math.nan)
+            if not (value >= bound if _SLACK.get(name, 0) < 0 else value <= bound):
+                fallen.append(f"{scene}: {name} is {value:.3f}, and its floor is {bound:g}")
+    return fallen
+
+
+def _measured(bench: Bench) -> Scores:
+    found = bench.measure([Measurement(score, scene) for scene in bench.scenes])
+    scores = dict(zip(bench.scenes, found, strict=True))
+    for scene, names in floors_for(scores).items():
+        print(f"{scene:14}", "  ".join(f"{name} {scores[scene][name]:.3g}" for name in names))
+    return scores
 
 
 def accept(bench: Bench) -> None:
-    floors = json.loads(FLOORS.read_text()) | floors_for(first_seeds(bench))
-    FLOORS.write_text(json.dumps(floors, indent=2) + "\n")
+    floors = json.loads(FLOORS.read_text()) | floors_for(_measured(bench))
+    lines = (f"  {json.dumps(scene)}: {json.dumps(bounds)}" for scene, bounds in floors.items())
+    FLOORS.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 def check(bench: Bench) -> None:
     floors = json.loads(FLOORS.read_text())
     if missing := [scene for scene in bench.scenes if scene not in floors]:
         raise SystemExit(f"{FLOORS.name} has no floors for {', '.join(missing)}; write them with --accept")
-    scores = first_seeds(bench)
-    for scene, found in scores.items():
-        print(f"{scene:9}", "  ".join(f"{name} {found[name]:.3f}" for name in MEASURES))
-    if fallen := failures(scores, floors):
+    if fallen := failures(_measured(bench), floors):
         raise SystemExit("\n".join(fallen))

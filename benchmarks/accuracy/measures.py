@@ -1,4 +1,4 @@
-"""What is measured on one scene's folder. Each function runs in a worker process and returns plain values."""
+"""What our own code measures on one scene. Each function runs in a worker process and returns plain values."""
 
 import dataclasses
 import hashlib
@@ -15,7 +15,7 @@ from benchmarks import fidelity
 from benchmarks.accuracy.bench import STITCHBOARD, Bench, call, load
 from engine.association.verdicts import Decision
 from engine.errors import UnusableFragmentError
-from engine.model import Fragment, id_text
+from engine.model import Fragment
 from engine.pipeline.assemble import assemble
 from engine.pipeline.chain import Chain, Member
 from engine.pipeline.in_memory import link_fragments
@@ -34,26 +34,19 @@ VARIANTS = {
 DEFAULT = next(iter(VARIANTS))
 
 
-def score(bench: Bench, folder: Path) -> Any:
-    """`stitchboard run` with default settings, judged by the tools' scorer."""
-    with tempfile.TemporaryDirectory(dir=bench.scratch) as scratch:
-        result = Path(scratch, "result.json")
-        call(*STITCHBOARD, "run", folder / "raw.json", "--out", result, "--workers", 1)
-        return json.loads(call(bench.tool("score"), folder, result))
-
-
-def evaluate(bench: Bench, folder: Path, variant: str) -> dict[str, Any]:
+def evaluate(bench: Bench, scene: str, seed: int, variant: str) -> dict[str, Any]:
     """One of `VARIANTS`, or `RAW`, judged by `stitchboard evaluate`."""
+    folder = bench.folder(scene, seed)
     with tempfile.TemporaryDirectory(dir=bench.scratch) as scratch:
         result = folder / "raw.json"
         if variant != RAW:
             fragments = list(engine.read(result))
             result = Path(scratch, "result.parquet")
             given = _each_rectified(fragments) if variant == REVERSED else fragments
-            engine.write(result, assemble(link_fragments(given, VARIANTS[variant]).chains))
+            engine.write(result, engine.reconstruct(given, VARIANTS[variant], on_problem=lambda _: None))
         files = "--truth", folder / "truth.json", "--key", folder / "key.json"
         (report,) = json.loads(call(*STITCHBOARD, "evaluate", result, *files, "--json"))["results"]
-    return {**report, **report["tracking"]}
+    return {**report, **report["tracking"], **report["following"]}
 
 
 def _each_rectified(fragments: list[Fragment]) -> list[Fragment]:
@@ -79,27 +72,15 @@ def _each_rectified(fragments: list[Fragment]) -> list[Fragment]:
     return rectified
 
 
-def solve(bench: Bench, folder: Path, solver: str) -> dict[str, Any]:
+def solve(bench: Bench, scene: str, seed: int, solver: str) -> dict[str, Any]:
     """The chains that one link solver finds, each as a short hash of its fragments, and the CPU time of association."""
     warm_up()
-    fragments, began = list(engine.read(folder / "raw.json")), time.process_time()
+    fragments, began = list(engine.read(bench.folder(scene, seed) / "raw.json")), time.process_time()
     chains = link_fragments(fragments, engine.Settings(link_solver=solver)).chains
     seconds = time.process_time() - began
     keys = [b"".join(sorted(member.fragment.key for member in chain.members)) for chain in chains]
     return {"seconds": seconds, "chains": [hashlib.sha256(key).hexdigest()[:16] for key in keys]}
 
 
-def links(bench: Bench, folder: Path) -> list[tuple[float, bool]]:
-    """For each link between fragments of real vehicles: its confidence, and whether it joins two of them."""
-    scene = load(folder)
-    found = []
-    for trajectory in engine.reconstruct(scene.fragments, on_problem=lambda _: None):
-        for link in trajectory.links:
-            before, after = scene.key[id_text(link.from_id)], scene.key[id_text(link.to_id)]
-            if link.kind == "link" and before is not None and after is not None:
-                found.append((link.confidence, before != after))
-    return found
-
-
-def motion(bench: Bench, folder: Path) -> dict[str, Any]:
-    return {name: errors.tolist() for name, errors in fidelity.errors(load(folder)).items()}
+def motion(bench: Bench, scene: str, seed: int) -> dict[str, Any]:
+    return {name: errors.tolist() for name, errors in fidelity.errors(load(bench.folder(scene, seed))).items()}

@@ -1,117 +1,133 @@
-"""The generated parts of docs/accuracy.md. Each function gives the Markdown between one pair of markers."""
+"""The measured parts of README.md and docs/accuracy.md. Each function gives the Markdown between two markers."""
 
-import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from statistics import mean
 
-import numpy as np
-from scipy.stats import rankdata
+from benchmarks.accuracy import measures, recipes
+from benchmarks.accuracy.bench import STITCHBOARD, Bench, Measurement, call
+from benchmarks.accuracy.confidence import confidence
+from benchmarks.accuracy.floors import FAULTS
+from benchmarks.accuracy.scoring import score
+from benchmarks.pages import ROOT, table
 
-from benchmarks.accuracy import measures
-from benchmarks.accuracy.bench import OUR_SCENES, ROOT, Bench, Measurement, load
-from benchmarks.accuracy.floors import FAULTS, MEASURES
-from benchmarks.accuracy.picture import draw
-
-_CONFIDENCE_EDGES = (0, 0.5, 0.8, 0.9, 0.99, 1)
-_EVALUATED = {
-    "Whole": "whole",
-    "Mixed": "mixed",
-    "IDF1": "idf1",
-    "MOTA": "mota",
-    "HOTA": "hota",
-    "Fgmt/GT": "fgmt_per_gt",
-    "Sw/GT": "sw_per_gt",
-}
+_FOLLOWING = {"Followed": "followed", "Confused": "confused", "Phantoms": "phantoms"}
+_TRACKING = {"IDF1": "idf1", "MOTA": "mota", "HOTA": "hota", "Fgmt/GT": "fgmt_per_gt", "Sw/GT": "sw_per_gt"}
+_BY_IDS = {"Whole": "whole", "Mixed": "mixed"}
+_VIEW = "--direction wb --lane 2 --from 12:00:30 --to 12:02:30 --stretch 700:1900 --size 7,2.6"
 
 
-def _table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in (head, ["---"] * len(head), *rows))
+def page_of(section: str) -> Path:
+    return ROOT / ("README.md" if section == "headline" else "docs/accuracy.md")
 
 
-def scores(bench: Bench) -> str:
-    jobs = [
-        Measurement(measures.score, s, seed)
-        for s in bench.scenes
-        for seed in range(1 if s == "corridor" else bench.seeds)
-    ]
-    results, rows = list(zip(jobs, bench.measure(jobs), strict=True)), []
-    for scene in bench.scenes:
-        runs = [result for job, result in results if job.scene == scene]
-        cells = [f"{mean(run[name] for run in runs):.3f}" for name in MEASURES]
-        rows.append([f"`{scene}`", len(runs), *cells, sum(run[name] for run in runs for name in FAULTS)])
-    return _table(["Scene", "Seeds", *(f"`{name}`" for name in MEASURES), "Faults"], rows)
+def _cells(found: dict[str, float], columns: dict[str, str]) -> list[str]:
+    return [f"{found[name]:.3f}" for name in columns.values()]
 
 
-def ablation(bench: Bench) -> str:
-    variants = measures.RAW, *measures.VARIANTS
-    jobs = [
-        Measurement(measures.evaluate, scene, 0, (variant,)) for scene in bench.small_scenes for variant in variants
-    ]
+def _runs(bench: Bench, scenes: Sequence[str]) -> dict[str, list[dict[str, float]]]:
+    """The independent scores of each scene, seed by seed."""
+    jobs = [Measurement(score, scene, seed) for scene in bench.chosen(scenes) for seed in bench.seeds_of(scene)]
+    runs: dict[str, list[dict[str, float]]] = {}
+    for job, found in zip(jobs, bench.measure(jobs), strict=True):
+        runs.setdefault(job.scene, []).append(found)
+    return runs
+
+
+def _means(runs: list[dict[str, float]], columns: dict[str, str]) -> list[str]:
+    return _cells({name: mean(run[name] for run in runs) for name in columns.values()}, columns)
+
+
+def headline(bench: Bench) -> str:
+    scenes, variants = recipes.HEADLINE_SCENES, (measures.RAW, measures.DEFAULT)
+    found = bench.measure([Measurement(measures.evaluate, s, 0, (variant,)) for s in scenes for variant in variants])
     rows = [
-        [f"`{job.scene}`" * (job.arguments[0] == measures.RAW), *job.arguments, *_evaluated(report)]
-        for job, report in zip(jobs, bench.measure(jobs), strict=True)
+        [scene, f"`{flags}`", *map(" → ".join, zip(_cells(raw, _FOLLOWING), _cells(result, _FOLLOWING), strict=True))]
+        for (scene, flags), raw, result in zip(scenes.items(), found[::2], found[1::2], strict=True)
     ]
-    return _table(["Scene", "Method", *_EVALUATED], rows)
+    return table(["The tracker's faults", "With", *_FOLLOWING], rows)
 
 
 def simulated(bench: Bench) -> str:
-    reports = bench.measure([Measurement(measures.evaluate, scene, 0, (measures.DEFAULT,)) for scene in OUR_SCENES])
-    rows = [[s, f"`{flags}`", *_evaluated(r)] for (s, flags), r in zip(OUR_SCENES.items(), reports, strict=True)]
-    return _table(["Scene", "Arguments", *_EVALUATED], rows)
-
-
-def _evaluated(report: dict[str, float]) -> list[str]:
-    return [f"{report[name]:.3f}" for name in _EVALUATED.values()]
-
-
-def solvers(bench: Bench) -> str:
-    found = bench.measure(
-        [Measurement(measures.solve, s, 0, (name,)) for s in bench.small_scenes for name in ("online", "batch")]
-    )
-    rows = []
-    for scene, online, batch in zip(bench.small_scenes, found[::2], found[1::2], strict=True):
-        counts = len(online["chains"]), len(batch["chains"]), len(set(online["chains"]) & set(batch["chains"]))
-        rows.append([f"`{scene}`", *(f"{count:,}" for count in counts), f"{batch['seconds'] / online['seconds']:.1f}×"])
-    return _table(["Scene", "Chains, online", "Chains, batch", "The same in both", "CPU time, batch over online"], rows)
-
-
-def confidence(bench: Bench) -> str:
-    jobs = [
-        Measurement(measures.links, scene, seed) for scene in bench.small_scenes for seed in range(min(bench.seeds, 3))
-    ]
-    level, wrong = np.array(list(itertools.chain.from_iterable(bench.measure(jobs)))).T
-    counts, errors = (np.histogram(level, _CONFIDENCE_EDGES, weights=w)[0] for w in (np.ones(len(level)), wrong))
+    scenes, columns = recipes.HARDSHIPS, _FOLLOWING | {"IDF1": "idf1", "HOTA": "hota"}
+    found = bench.measure([Measurement(measures.evaluate, scene, 0, (measures.DEFAULT,)) for scene in scenes])
     rows = [
-        [f"{low:g} to {high:g}", f"{count:,.0f}", f"{bad:,.0f}", f"{bad / count:.2%}" if count else ""]
-        for (low, high), count, bad in zip(itertools.pairwise(_CONFIDENCE_EDGES), counts, errors, strict=True)
+        [scene, f"`{flags}`", *_cells(one, columns)] for (scene, flags), one in zip(scenes.items(), found, strict=True)
     ]
-    table = _table([f"Confidence, in {len(jobs)} scenes", "Links", "Wrong", "Share wrong"], rows)
-    if not (bad := wrong.sum()):
-        return table
-    area = (rankdata(-level) @ wrong - bad * (bad + 1) / 2) / (bad * (len(wrong) - bad))
-    return f"{table}\n\nA wrong link has less confidence than a right one in {area:.1%} of pairs (the ROC area)."
-
-
-def motion(bench: Bench) -> str:
-    found = bench.measure([Measurement(measures.motion, scene) for scene in bench.small_scenes])
-    rows = [
-        [
-            f"`{scene}`",
-            axis,
-            *(f"{a:.2f} → {b:.2f}" for a, b in zip(errors["raw"][row], errors["rectified"][row], strict=True)),
-        ]
-        for scene, errors in zip(bench.small_scenes, found, strict=True)
-        for row, axis in enumerate("xy")
-    ]
-    return _table(["Scene", "Axis", "Position, ft", "Speed, ft/s", "Acceleration, ft/s²"], rows)
+    return table(["Scene", "Arguments", *columns], rows)
 
 
 def picture(bench: Bench) -> str:
-    draw(load(bench.folder("overpasses", 0)), ROOT / "docs" / "before-after.png")
-    return "![One lane of simulated stop-and-go traffic, as fragments and as trajectories](before-after.png)"
+    raw, result = bench.folder("overpasses", 0) / "raw.json", bench.scratch / "picture.parquet"
+    call(*STITCHBOARD, "run", raw, "--out", result)
+    call(*STITCHBOARD, "plot", result, "--raw", raw, *_VIEW.split(), "--out", ROOT / "docs" / "before-after.png")
+    return "![One lane of the `overpasses` scene, as fragments and as trajectories](before-after.png)"
 
 
+def scores(bench: Bench) -> str:
+    columns = _FOLLOWING | {"Overlapping": "overlaps", "Wrong, not flagged": "unflagged", "Right, flagged": "flagged"}
+    rows = [
+        [f"`{scene}`", len(runs), *_means(runs, columns), sum(run[name] for run in runs for name in FAULTS)]
+        for scene, runs in _runs(bench, recipes.TOOL_SCENES).items()
+    ]
+    return table(["Scene", "Seeds", *columns, "Faults"], rows)
+
+
+def tracking(bench: Bench) -> str:
+    columns = _BY_IDS | {"IDF1": "idf1", "MOTA": "mota", "Error of acceleration, ft/s²": "accel_rmse"}
+    runs = _runs(bench, [scene for scene in recipes.TOOL_SCENES if not recipes.RECIPES[scene].base])
+    return table(["Scene", *columns], ([f"`{scene}`", *_means(own, columns)] for scene, own in runs.items()))
+
+
+def calibration(bench: Bench) -> str:
+    def worst(runs: list[dict[str, float]], name: str, unit: str) -> str:
+        return f"{max(errors):.2f} {unit}" if (errors := [run[name] for run in runs if name in run]) else ""
+
+    rows = [
+        [f"`{scene}`", worst(runs, "clock_error_s", "s"), worst(runs, "camera_error_ft", "ft")]
+        for scene, runs in _runs(bench, recipes.MISCALIBRATED_SCENES).items()
+    ]
+    return table(["Scene", "Worst clock", "Worst bad camera"], rows)
+
+
+def labels(bench: Bench) -> str:
+    columns = {"Pairs of one vehicle that are joined": "joined", "Pairs of two that are joined": "false_joins"}
+    rows = [[scene, *_means(runs, columns)] for scene, runs in _runs(bench, recipes.LABELLED_FILES).items()]
+    return table(["Scene", *columns], rows)
+
+
+def ablation(bench: Bench) -> str:
+    scenes, variants = bench.chosen(recipes.SMALL_SCENES), (measures.RAW, *measures.VARIANTS)
+    jobs = [Measurement(measures.evaluate, scene, 0, (variant,)) for scene in scenes for variant in variants]
+    rows = [
+        [f"`{job.scene}`" * (job.arguments[0] == measures.RAW), *job.arguments, *_cells(found, _BY_IDS | _TRACKING)]
+        for job, found in zip(jobs, bench.measure(jobs), strict=True)
+    ]
+    return table(["Scene", "Method", *_BY_IDS, *_TRACKING], rows)
+
+
+def solvers(bench: Bench) -> str:
+    scenes, rows = bench.chosen(recipes.SMALL_SCENES), []
+    found = bench.measure([Measurement(measures.solve, s, 0, (name,)) for s in scenes for name in ("online", "batch")])
+    for scene, online, batch in zip(scenes, found[::2], found[1::2], strict=True):
+        counts = len(online["chains"]), len(batch["chains"]), len(set(online["chains"]) & set(batch["chains"]))
+        rows.append([f"`{scene}`", *(f"{count:,}" for count in counts), f"{batch['seconds'] / online['seconds']:.1f}×"])
+    return table(["Scene", "Chains, online", "Chains, batch", "The same in both", "CPU time, batch over online"], rows)
+
+
+def motion(bench: Bench) -> str:
+    scenes = bench.chosen(recipes.SMALL_SCENES)
+    rows = [
+        [f"`{scene}`", axis, *(f"{a:.2f} → {b:.2f}" for a, b in zip(raw, rectified, strict=True))]
+        for scene, errors in zip(scenes, bench.measure([Measurement(measures.motion, s) for s in scenes]), strict=True)
+        for axis, raw, rectified in zip("xy", errors["raw"], errors["rectified"], strict=True)
+    ]
+    return table(["Scene", "Axis", "Position, ft", "Speed, ft/s", "Acceleration, ft/s²"], rows)
+
+
+_OURS = headline, simulated, picture
 SECTIONS: dict[str, Callable[[Bench], str]] = {
-    section.__name__: section for section in (scores, ablation, solvers, confidence, motion, simulated, picture)
+    section.__name__: section
+    for section in (*_OURS, scores, tracking, calibration, labels, confidence, ablation, solvers, motion)
 }
-WITHOUT_TOOLS = ("simulated", "picture")
+WITHOUT_TOOLS = tuple(section.__name__ for section in _OURS)

@@ -23,10 +23,11 @@ from engine.pipeline.warm_up import warm_up
 
 _SCENES = {
     "scene": ("the corridor", "--road corridor"),
+    "rough": ("the corridor with all faults", "--road corridor --faults all"),
     "small": ("a short road", "--seconds 240 --lanes 4 --repeat 2"),
     "large": ("ten times as much of it", "--seconds 240 --lanes 4 --repeat 20"),
 }
-_REPEATED = ("run", "workers", "watch", "compiling", "delay")
+_REPEATED = ("run", "rough", "workers", "watch", "compiling", "delay")
 """The groups of which each row is a median of trials. The others take long, or make trials of their own."""
 _GROUPS = (*_REPEATED, "solver", "linker", "run-x10", "watch-x10", "store-x10", "extremes")
 
@@ -36,6 +37,7 @@ def _groups(workloads: dict[str, Workload], work: Path) -> dict[str, Callable[[]
     corridor, tenfold = Corridor(scene, work), Tenfold(small, workloads["large"], work)
     return {
         "run": corridor.run,
+        "rough": partial(corridor.rough, workloads["rough"]),
         "workers": corridor.workers,
         "watch": corridor.watch,
         "compiling": partial(compiling, work),

@@ -50,6 +50,10 @@ class Corridor:
             share = 100 * seconds / sum(summary["stage_s"].values())
             yield TableRow(f"Share of `run`: {stage}", share, "%", detail=f"{seconds:.1f} s of processor time")
 
+    def rough(self, rough: Workload) -> Iterator[TableRow]:
+        cost = run_cost(rough.raw(), self._work, "--workers", 2)
+        yield time_ratio("`run` on the corridor with all faults, against the clean one", cost, self._run)
+
     def workers(self) -> Iterator[TableRow]:
         alone = run_cost(self._scene.raw(), self._work, "--workers", 1)
         yield time_ratio("Two workers against one", alone, self._run)

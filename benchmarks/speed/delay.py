@@ -22,7 +22,8 @@ _PHASES = (
 )
 """Name, speed, whether re-runs go on, and from which share of the scene to which. What comes before is a backlog."""
 _PUBLISHED = """
-    SELECT t.seq, f.id, f.source FROM trajectories AS t JOIN fragments AS f ON f.trajectory = t.id WHERE t.seq > ?"""
+    SELECT t.seq, f.id, f.source FROM trajectories AS t
+    JOIN outcomes AS o ON o.trajectory = t.id JOIN fragments AS f ON f.id = o.fragment WHERE t.seq > ?"""
 
 
 def live_delay(scene: Workload, work: Path) -> Iterator[TableRow]:
