@@ -11,7 +11,7 @@ import pytest
 from engine.errors import SettingError, StitchboardError
 from engine.formats.documents.fields import fragment_from_document
 from engine.formats.output import parquet_output
-from engine.formats.output.sample_rows import SAMPLE_COLUMNS, sample_columns
+from engine.formats.output.sample_rows import LIST_COLUMNS, SAMPLE_COLUMNS, cells_of, sample_columns
 from engine.formats.reading import read_results
 from engine.formats.writing import FORMATS, check_output, join_parts, write_fragments, write_part, write_trajectories
 from engine.model import Problem, id_text
@@ -58,6 +58,26 @@ def test_the_tables_have_every_field_of_the_document(tmp_path):
     for text, typed in zip(text_rows, typed_rows, strict=True):
         assert (float(text["speed"]), text["links"] or None) == (typed["speed"], typed["links"])
         assert (text["imputed"], text["final"]) == (str(typed["imputed"]).lower(), "true")
+
+
+@pytest.mark.parametrize(("count", "apart"), [(1, 0), (3, 7), (300, 1), (40, 10_000)])
+def test_pyarrow_finds_every_cell_and_the_bounds_in_our_parquet(tmp_path, count, apart):
+    first = trajectory().first_tick
+    written = [
+        trajectory(n, first_tick=first + n * apart, node=None if n % 3 else f"nœud {n}", direction=n % 2 * 2 - 1)
+        for n in range(count)
+    ]
+    write_trajectories(tmp_path / "out.parquet", written)
+    wanted = [
+        cells_of(one) | dict.fromkeys(LIST_COLUMNS if row else ()) | dict(zip(SAMPLE_COLUMNS, samples, strict=True))
+        for one in written
+        for row, samples in enumerate(zip(*sample_columns(one), strict=True))
+    ]
+    file = pq.ParquetFile(tmp_path / "out.parquet")
+    assert file.read().to_pylist() == wanted
+    for name in ("timestamp", "x_position", "direction"):
+        bounds = file.metadata.row_group(0).column(file.schema.names.index(name)).statistics
+        assert (bounds.min, bounds.max) == (min(row[name] for row in wanted), max(row[name] for row in wanted))
 
 
 @pytest.mark.parametrize("direction", [1, -1])

@@ -1,14 +1,12 @@
 """Writes the table of `sample_rows` as Parquet."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
-from numpy.typing import NDArray
 
 from engine.formats.documents.measurements import SIZES
+from engine.formats.output.parquet_pages import Chunk, Column, TableWriter, dictionary_chunk, plain_chunk, runs_chunk
 from engine.formats.output.sample_rows import (
     LIST_COLUMNS,
     SAMPLE_COLUMNS,
@@ -19,10 +17,12 @@ from engine.formats.output.sample_rows import (
     sample_columns,
     with_map_names,
 )
-from engine.model import Bools, Trajectory
+from engine.model import RATE, Trajectory
 
-ROW_GROUP = 80_000
-"""Rows: few enough for a column to stay in the processor's cache."""
+ROW_GROUP = 300_000
+"""Rows: about as many as a part of the output of `run` has."""
+_WITH_BOUNDS = ("timestamp", "x_position", "direction")
+"""A reader can pass over row groups by the least and greatest value of these."""
 _MAY_BE_UNKNOWN = (*SIZES, "x_score", "y_score", "compute_node_id", "configuration_id", *LIST_COLUMNS)
 
 
@@ -32,26 +32,12 @@ def write_parquet(file: BinaryIO, trajectories: Iterable[Trajectory]) -> int:
     columns, series = columns_with(on_map), (*SAMPLE_COLUMNS, *on_map)
     types = {"_id": "string", **dict.fromkeys(series, "float64"), "imputed": "bool", **VALUE_COLUMNS}
     types |= dict.fromkeys(LIST_COLUMNS, "string")
-    text = pa.dictionary(pa.int32(), pa.string())
-    schema = pa.schema(
-        pa.field(name, text if types[name] == "string" else types[name], nullable=name in _MAY_BE_UNKNOWN)
-        for name in columns
-    )
-    count = 0
-    with pq.ParquetWriter(
-        file,
-        schema,
-        compression={"timestamp": "snappy"},
-        write_batch_size=8192,
-        use_dictionary=[name for name in columns if name not in series],
-        write_statistics=["timestamp", "x_position", "direction"],
-        store_schema=False,
-    ) as writer:
-        for group in _row_groups(trajectories):
-            writer.write_table(
-                pa.Table.from_arrays(list(_arrays(group, on_map)), schema=schema), row_group_size=1 << 26
-            )
-            count += len(group)
+    table = [Column(name, types[name], name in _MAY_BE_UNKNOWN, name in _WITH_BOUNDS) for name in columns]
+    writer, count = TableWriter(file, table), 0
+    for group in _row_groups(trajectories):
+        writer.add_group(sum(len(one.x) for one in group), _chunks(group, table, on_map))
+        count += len(group)
+    writer.finish()
     return count
 
 
@@ -67,40 +53,32 @@ def _row_groups(trajectories: Iterable[Trajectory]) -> Iterator[list[Trajectory]
         yield group
 
 
-def _arrays(group: list[Trajectory], on_map: list[str]) -> Iterator[Any]:
-    """The Arrow arrays of the columns."""
+def _chunks(group: list[Trajectory], table: list[Column], on_map: list[str]) -> Iterator[Chunk]:
     cells = [cells_of(trajectory) for trajectory in group]
-    counts = np.array([len(trajectory.x) for trajectory in group])
-    later_row = np.ones(counts.sum(), bool)
-    later_row[np.cumsum(counts) - counts] = False
-
-    def repeated(name: str, kind: str, hidden: Bools | None = None) -> Any:
-        values = [row[name] for row in cells]
-        if None in values:
-            hidden = np.repeat([value is None for value in values], counts)
-        if kind != "string":
-            return _array(np.repeat(np.array([value or 0 for value in values], kind), counts), hidden)
-        codes: dict[str, int] = {}
-        indices = np.array([codes.setdefault(value or "", len(codes)) for value in values], np.int32)
-        return pa.DictionaryArray.from_arrays(_array(np.repeat(indices, counts), hidden), _strings(codes), safe=False)
-
-    yield repeated("_id", "string")
-    for column in zip(*([*sample_columns(one), *map_columns(one, on_map)] for one in group), strict=True):
-        yield _array(np.concatenate(column))
-    for name, kind in VALUE_COLUMNS.items():
-        yield repeated(name, kind)
-    for name in LIST_COLUMNS:
-        yield repeated(name, "string", later_row)
+    counts = [len(trajectory.x) for trajectory in group]
+    each = ([*sample_columns(one), *map_columns(one, on_map)] for one in group)
+    series = dict(zip((*SAMPLE_COLUMNS, *on_map), zip(*each, strict=True), strict=True))
+    for column in table:
+        if column.name == "timestamp" and (chunk := _shared_ticks(column, group)):
+            yield chunk
+        elif column.name in series:
+            yield plain_chunk(column, np.concatenate(series[column.name]))
+        elif column.kind == "bool":
+            yield plain_chunk(column, np.repeat([row[column.name] for row in cells], counts))
+        elif column.name in LIST_COLUMNS:
+            values = (row[column.name] for row in cells)
+            runs = [run for value, count in zip(values, counts, strict=True) for run in ((value, 1), (None, count - 1))]
+            yield runs_chunk(column, runs)
+        else:
+            yield runs_chunk(column, [(row[column.name], count) for row, count in zip(cells, counts, strict=True)])
 
 
-def _array(values: NDArray[Any], hidden: Bools | None = None) -> Any:
-    """Like `pyarrow.array`, which would spend a worker's time on importing pandas, where that is installed."""
-    valid = None if hidden is None else pa.py_buffer(np.packbits(~hidden, bitorder="little"))
-    data = np.packbits(values, bitorder="little") if values.dtype == bool else values
-    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [valid, pa.py_buffer(data)])
-
-
-def _strings(words: Iterable[str]) -> Any:
-    encoded = [word.encode("utf-8", "backslashreplace") for word in words]
-    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
-    return pa.StringArray.from_buffers(len(encoded), pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded)))
+def _shared_ticks(column: Column, group: list[Trajectory]) -> Chunk | None:
+    """Vehicles on the road together have the same timestamps, so each is stored once, if that saves space."""
+    first = min(one.first_tick for one in group)
+    span = max(one.first_tick + len(one.x) for one in group) - first
+    if span > min(1 << 16, sum(len(one.x) for one in group) // 2):
+        return None
+    places = np.arange(span, dtype="<u2")
+    indices = np.concatenate([places[one.first_tick - first :][: len(one.x)] for one in group])
+    return dictionary_chunk(column, (first + np.arange(span, dtype=np.float64)) / RATE, indices)
