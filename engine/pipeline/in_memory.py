@@ -2,20 +2,24 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
 
+from engine.association.verdicts import Decision, Verdicts
 from engine.errors import UnusableFragmentError
 from engine.model import Fragment, id_text
 from engine.pipeline.chain import Chain, build_chain
 from engine.pipeline.collector import Collector
-from engine.pipeline.sweep import Known, sweep
+from engine.pipeline.sweep import sweep_again
 from engine.preparation.calibration.gathering import gather
 from engine.preparation.calibration.history import History
-from engine.preparation.piece import Context
+from engine.preparation.piece import Context, Edits
 from engine.preparation.prepare import prepare
 from engine.preparation.track import Track
 from engine.protocol.estimates import Estimates
 from engine.settings import Settings
+
+_Progress: TypeAlias = Callable[[float], object]
 
 
 @dataclass
@@ -32,20 +36,29 @@ class Linked:
     estimates: Estimates = field(default_factory=Estimates)
     estimates_by_minute: list[Estimates] = field(default_factory=list)
     """What calibration has found: by the end, and at each minute."""
+    fragments: dict[bytes, Fragment] = field(default_factory=dict)
+    contexts: dict[bytes, Context] = field(default_factory=dict)
+    tracks: dict[bytes, Track] = field(default_factory=dict)
+    decisions: dict[bytes, Decision] = field(default_factory=dict)
+    """All by key."""
+    verdicts: dict[int, dict[int, Verdicts]] = field(default_factory=dict)
+    """By direction and window."""
 
 
 def link_fragments(
-    fragments: Iterable[Fragment], settings: Settings, on_progress: Callable[[float], object] = lambda share: None
+    fragments: Iterable[Fragment],
+    settings: Settings,
+    on_progress: _Progress = lambda share: None,
+    edits: Edits | None = None,
 ) -> Linked:
     """Associate `fragments`. After each window `on_progress` gets the share decided; it may raise to give up."""
     linked = Linked()
-    received: dict[bytes, Fragment] = {}
     evidence: dict[bytes, bytes] = {}
     for fragment in fragments:
-        if fragment.key in received:
+        if fragment.key in linked.fragments:
             linked.duplicates += 1
             continue
-        received[fragment.key] = fragment
+        linked.fragments[fragment.key] = fragment
         try:
             evidence[fragment.key] = gather(fragment, settings)
         except UnusableFragmentError as error:
@@ -54,23 +67,38 @@ def link_fragments(
     history = History.of(evidence.values())
     linked.estimates = history.newest()
     linked.estimates_by_minute = [one for one in history.estimates.values() if one.time is not None]
-    tracks = {
-        track.key: track
-        for key, own in evidence.items()
-        for track in prepare(received[key], settings, Context(history.adjustment(own)))
-    }
+    contexts = {key: Context(history.adjustment(own), (edits or {}).get(key, ())) for key, own in evidence.items()}
+    return _with_contexts(linked, contexts, settings, on_progress)
+
+
+def link_again(linked: Linked, settings: Settings, edits: Edits) -> Linked:
+    """What `link_fragments` gives with other edits, at the cost of what they change. `linked` stays as it is."""
+    contexts = {key: context._replace(edits=edits.get(key, ())) for key, context in linked.contexts.items()}
+    return _with_contexts(linked, contexts, settings, lambda share: None)
+
+
+def _with_contexts(old: Linked, contexts: dict[bytes, Context], settings: Settings, on_progress: _Progress) -> Linked:
+    changed = {key: context for key, context in contexts.items() if context != old.contexts.get(key)}
+    new = [track for key, context in changed.items() for track in prepare(old.fragments[key], settings, context)]
+    gone = [track for track in old.tracks.values() if track.fragment in changed]
+    tracks = {track.key: track for track in (*(t for t in old.tracks.values() if t.fragment not in changed), *new)}
+    linked = replace(old, chains=[], dropped=[], contexts=contexts, tracks=tracks, decisions={}, verdicts={})
+    received = linked.fragments
     names = {track.key: id_text(received[track.fragment].id) for track in tracks.values()}
     latest_first = sorted(tracks.values(), key=lambda track: (track.end, track.key), reverse=True)
     owners = set({names[track.key]: track.key for track in latest_first}.values())
 
-    decided = 0
     left_out: list[tuple[Track, str]] = []
     for direction in (1, -1):
         collector: Collector[Track] = Collector()
-        for _, verdicts in sweep((t for t in tracks.values() if t.direction == direction), Known({}, set())):
+        own = {key: track for key, track in tracks.items() if track.direction == direction}
+        causes = [track for track in (*new, *gone) if track.direction == direction]
+        linked.verdicts[direction] = {}
+        for window, verdicts in sweep_again(own, old.verdicts.get(direction, {}), causes):
             collector.add(verdicts, tracks)
-            decided += len(verdicts.decisions)
-            on_progress(decided / len(tracks))
+            linked.verdicts[direction][window] = verdicts
+            linked.decisions |= verdicts.decisions
+            on_progress(len(linked.decisions) / len(tracks))
         left_out += collector.dropped
         linked.chains += [
             build_chain(group.members.values(), lambda t: (received[t.fragment], settings), lambda t: t.key in owners)

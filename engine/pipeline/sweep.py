@@ -1,6 +1,7 @@
 """Runs the windows of one direction in order."""
 
-from collections.abc import Iterable, Iterator
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from engine.association.verdicts import Decision, Verdicts
@@ -12,6 +13,10 @@ class Known(NamedTuple):
 
     decided: dict[bytes, Decision]
     held: set[bytes]
+
+    def add(self, verdicts: Verdicts) -> None:
+        self.decided.update(verdicts.decisions)
+        self.held.update(key for key, held in verdicts.held.items() if held)
 
 
 def sweep(tracks: Iterable[Track], known: Known, windows: range | None = None) -> Iterator[tuple[int, Verdicts]]:
@@ -26,6 +31,28 @@ def sweep(tracks: Iterable[Track], known: Known, windows: range | None = None) -
             in_reach.append(waiting.pop())
         in_reach = [track for track in in_reach if track.last_window >= window]
         verdicts = link_window(window, in_reach, known.decided, known.held)
-        known.decided.update(verdicts.decisions)
-        known.held.update(key for key, held in verdicts.held.items() if held)
+        known.add(verdicts)
         yield window, verdicts
+
+
+def sweep_again(
+    tracks: Mapping[bytes, Track], earlier: Mapping[int, Verdicts], changed: Sequence[Track]
+) -> Iterator[tuple[int, Verdicts]]:
+    """What a sweep gives, from the `earlier` one's verdicts and the tracks that have come or gone since.
+
+    Only stale windows run: those that see such a track, or one whose verdict has changed.
+    """
+    first = min((track.first_window for track in changed), default=sys.maxsize)
+    last = max((track.last_window for track in changed), default=first)
+    known = Known({}, set())
+    for window in sorted(window for window in earlier if window < first):
+        known.add(earlier[window])
+        yield window, earlier[window]
+    for window, verdicts in sweep(tracks.values(), known, range(first, sys.maxsize)):
+        yield window, verdicts
+        old = earlier.get(window, Verdicts({}, {}))
+        differing = (verdicts.decisions.items() - old.decisions.items()) | (verdicts.held.items() - old.held.items())
+        last = max([last, *(tracks[key].last_window for key, _ in differing)])
+        if window >= last:
+            yield from ((later, earlier[later]) for later in sorted(earlier) if later > window)
+            return
