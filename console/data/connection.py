@@ -5,18 +5,21 @@ import time
 from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import Literal, NamedTuple, TypeVar, cast
+from typing import Literal, NamedTuple, TypeVar
 
 import msgspec
 
 from engine.errors import StitchboardError
-from engine.protocol.calls import HEARTBEAT_S
+from engine.protocol.calls import HEARTBEAT_S, Correct
+from engine.protocol.corrections import Effect
 from engine.protocol.questions import Question
 from engine.protocol.status import Status
 from engine.service.control.client import Client, NoEngineError, status_of
 
 _T = TypeVar("_T")
 _RETRY_S = 0.5
+_AROUND_S = 0.5
+"""How long a correction waits for the traffic around it, once its own trajectories are stored."""
 _PATIENCE_S = 2 * HEARTBEAT_S
 
 
@@ -64,14 +67,24 @@ class Connection:
             from engine.queries.answers import answer
 
             reply = answer(self.store, name, params)
-        return cast(_T, msgspec.msgpack.decode(reply, type=question.answer_type()))
+        return question.decoded(reply)
 
     def order(self, give: Callable[[Client], _T]) -> _T:
-        """Every change goes through here."""
-        if self.read_only:
-            raise StitchboardError("this console is read-only")
+        """Every change goes through here, or through `correct`."""
+        self._allow_change()
         with Client(self.store) as client:
             return give(client)
+
+    def correct(self, order: Correct) -> Effect:
+        """Unlike other orders, it needs no engine."""
+        from engine.service.control.correcting import correct
+
+        self._allow_change()
+        return correct(self.store, order, around_s=_AROUND_S)
+
+    def _allow_change(self) -> None:
+        if self.read_only:
+            raise StitchboardError("this console is read-only")
 
     def _listen(self) -> None:
         while not self._closed.is_set():

@@ -90,7 +90,39 @@ class Stop(_Request):
     drain: bool = False
 
 
-Order: TypeAlias = Pause | Resume | Set | StartRerun | CancelRerun | Prune | Stop
+class Split(_Request):
+    """An `id` is a trajectory's, or that of a fragment in it."""
+
+    id: str
+    at: _Time
+
+
+class Join(_Request):
+    id: str
+    other: str
+
+
+class Drop(_Request):
+    id: str
+
+
+class Judge(_Request):
+    """Settles a `Doubt`, provided that its track still has this `parent` and this `rival`."""
+
+    track: bytes
+    parent: bytes
+    rival: bytes
+    choice: Literal["accept", "alternative", "split", "drop"]
+
+
+class Undo(_Request):
+    number: _Number | None = None
+    """None is the last correction that is in force."""
+
+
+Correct: TypeAlias = Split | Join | Drop | Judge | Undo
+"""Each gives the correction's number once it is logged. `AskProgress` follows the work from there."""
+Order: TypeAlias = Pause | Resume | Set | StartRerun | CancelRerun | Prune | Stop | Correct
 """The requests that change something. Unless it says otherwise, each gives a sentence on what was done."""
 Request: TypeAlias = GetStatus | Subscribe | View | GetRerun | Order
 

@@ -1,8 +1,8 @@
 """What a console may ask, and the form of each answer. Both cross the socket, and neither needs numpy."""
 
-from typing import Annotated, Any, ClassVar, Generic, Literal, NamedTuple, TypeAlias, TypeVar, get_args
+from typing import Annotated, Any, ClassVar, Generic, Literal, NamedTuple, TypeAlias, TypeVar, cast, get_args
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, msgpack
 
 from engine.protocol.pictures import (
     Box,
@@ -28,6 +28,8 @@ _Number: TypeAlias = Annotated[int, Meta(ge=0, le=2**62)]
 _Limit: TypeAlias = Annotated[int, Meta(ge=1, le=MOST_ROWS)]
 _Pixels: TypeAlias = Annotated[int, Meta(ge=1, le=2000)]
 _Roots: TypeAlias = Annotated[tuple[_Number, ...], Meta(max_length=64)]
+QUESTIONS: dict[str, "type[Question[Any]]"] = {}
+"""By name, those of every module that has been imported."""
 
 
 class Question(Struct, Generic[_Answer], frozen=True):
@@ -38,9 +40,16 @@ class Question(Struct, Generic[_Answer], frozen=True):
     solves: ClassVar[bool] = False
     """Whether the answer needs the solver, and so may take long."""
 
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        QUESTIONS[cls.__name__] = cls
+
     @classmethod
     def answer_type(cls) -> Any:
         return get_args(cls.__orig_bases__[0])[0]  # type: ignore[attr-defined]
+
+    def decoded(self, answer: bytes) -> _Answer:
+        return cast(_Answer, msgpack.decode(answer, type=self.answer_type()))
 
 
 class SpeedField(Struct, frozen=True):
@@ -255,6 +264,3 @@ class AskSuggestion(Question[Suggestion], frozen=True):
     solves = True
     roots: _Roots
     segment: str
-
-
-QUESTIONS: dict[str, type[Question[Any]]] = {kind.__name__: kind for kind in Question.__subclasses__()}

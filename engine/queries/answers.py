@@ -7,6 +7,7 @@ from typing import Any
 import msgspec
 
 from engine.errors import SettingError
+from engine.protocol import review  # noqa: F401 - it adds its questions
 from engine.protocol.questions import QUESTIONS, Question
 from engine.store.database import reading
 from engine.text import printable

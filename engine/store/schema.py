@@ -43,6 +43,9 @@ CREATE TABLE rules (
 );
 CREATE INDEX rules_by_segment ON rules (segment);
 
+-- The operators' corrections, each an engine.protocol.corrections.Correction. They are input, and outlive pruning.
+CREATE TABLE corrections (number INTEGER PRIMARY KEY, data BLOB NOT NULL);
+
 -- Everything received but duplicates. A document that could not be read has no segment, data or sketch.
 CREATE TABLE fragments (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
@@ -97,9 +100,11 @@ CREATE TABLE decisions (
     kind TEXT NOT NULL,
     parent BLOB NOT NULL,             -- a track's key
     cost REAL NOT NULL, confidence REAL NOT NULL, reason TEXT NOT NULL, overlap INTEGER NOT NULL DEFAULT 0,
+    doubt REAL NOT NULL DEFAULT 0,
     data BLOB NOT NULL                -- its other fields
 );
 CREATE INDEX decisions_by_parent ON decisions (parent);
+CREATE INDEX decisions_by_doubt ON decisions (doubt) WHERE doubt > 0;
 CREATE TABLE held (track INTEGER PRIMARY KEY, fragment INTEGER NOT NULL);  -- tracks that stay open at a blind spot
 
 -- What was last published of each track. The row of a deleted track stays until its trajectory is rebuilt.

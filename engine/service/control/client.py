@@ -11,6 +11,7 @@ import msgspec
 from engine.errors import SettingError, StitchboardError
 from engine.protocol import calls as protocol
 from engine.protocol.calls import Call, Reply, Request
+from engine.protocol.questions import Question
 from engine.protocol.status import Rerun, Status
 from engine.store.database import reading
 
@@ -61,6 +62,9 @@ class Client:
 
     def view(self, name: str, params: bytes = b"") -> bytes:
         return self.call(protocol.View(name, params), bytes)
+
+    def ask(self, question: Question[_T]) -> _T:
+        return question.decoded(self.view(type(question).__name__, msgspec.msgpack.encode(question)))
 
     def pause(self, segments: Sequence[str] = ()) -> str:
         return self.call(protocol.Pause(list(segments)), str)

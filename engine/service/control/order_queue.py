@@ -10,6 +10,7 @@ from engine.protocol import calls as protocol
 from engine.protocol.calls import Order
 from engine.service.core import orders
 from engine.service.core.core import Core
+from engine.service.core.correcting import correct
 from engine.store.disk_space import empty_log, release_reserve
 
 
@@ -76,6 +77,8 @@ def _apply(core: Core, order: Order, who: str) -> object:
             return orders.cancel(core, order.id, who)
         case protocol.Prune():
             return orders.prune(core, order.keep_days, order.before, who)
+        case protocol.Split() | protocol.Join() | protocol.Drop() | protocol.Judge() | protocol.Undo():
+            return correct(core, order, who)
         case protocol.Stop():
             core.journal.write("action", "stop, after a drain" if order.drain else "stop", who=who)
             return None

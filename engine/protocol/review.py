@@ -1,0 +1,148 @@
+"""What is asked to find a vehicle and to review a doubt. A store and an inspected file answer alike."""
+
+from typing import Annotated, Literal, TypeAlias
+
+from msgspec import Meta, Struct
+
+from engine.protocol.corrections import Effect, Logged, Progress
+from engine.protocol.pictures import Lane
+from engine.protocol.questions import Question
+
+_Real: TypeAlias = Annotated[float, Meta(ge=-1e12, le=1e12)]
+_Size: TypeAlias = Annotated[float, Meta(ge=1e-3, le=1e9)]
+_Limit: TypeAlias = Annotated[int, Meta(ge=1, le=5000)]
+_Number: TypeAlias = Annotated[int, Meta(ge=0, le=2**62)]
+_ANSWER = "review.answer"
+
+
+class FoundTrajectory(Struct):
+    id: str
+    root: int
+    """As in `Listed`. It is 0 in a file."""
+    direction: int
+    start: float
+    end: float
+    from_ft: float
+    to_ft: float
+    y: float
+    segments: list[str]
+    fragment_ids: list[str]
+    quality_flags: list[str]
+    corrected: bool
+    final: bool
+    path: list[tuple[float, float]]
+    """Enough of its times and places to draw it."""
+
+
+class FoundPiece(Struct):
+    """All or a part of a fragment, and what became of it."""
+
+    id: str
+    state: Literal["used", "dropped", "rejected", "waiting"]
+    trajectory: str | None
+    reason: str
+    """Why it is in no trajectory."""
+    segment: str | None = None
+    start: float | None = None
+    end: float | None = None
+
+
+class Found(Struct):
+    trajectories: list[FoundTrajectory]
+    pieces: list[FoundPiece] = []
+    more: bool = False
+    """Whether more ids begin with what was asked for."""
+
+
+class AskById(Question[Found], frozen=True):
+    """The trajectory and the fragments with this id, or else with ids that begin so."""
+
+    answered_by = _ANSWER
+    text: str
+    limit: _Limit = 20
+
+
+class AskByPlace(Question[Found], frozen=True):
+    """The trajectories that come within `seconds` and `feet` of a point, the nearest first."""
+
+    answered_by = _ANSWER
+    time: _Real
+    x: _Real
+    direction: int = 0
+    """0 for both."""
+    lane: Lane | None = None
+    seconds: _Size = 2.0
+    feet: _Size = 150.0
+    limit: _Limit = 20
+
+
+class Doubt(Struct):
+    """The verdict on one track of a trajectory."""
+
+    track: bytes
+    parent: bytes
+    rival: bytes
+    """The keys of the track, of the one that it follows, and of the best other one. The last two may be empty."""
+    doubt: float
+    """The chance that the verdict is a mistake."""
+    kind: str
+    time: float
+    segment: str
+    fragment: str
+    trajectory: str
+    """Empty in the `Case` of a track that has been dropped."""
+
+
+class AskDoubts(Question[list[Doubt]], frozen=True):
+    """The likeliest mistake first. For one `trajectory`, every verdict in it, in order of time."""
+
+    answered_by = _ANSWER
+    segment: str | None = None
+    trajectory: str | None = None
+    limit: _Limit = 500
+
+
+class Trace(Struct):
+    """A path near a doubt. Times count from the doubt's, and NaN breaks the line."""
+
+    role: Literal["own", "before", "rival", "after rival", "neighbour"]
+    """`own` begins with the doubted track, and `before` is what that now follows."""
+    times: list[float]
+    ahead: list[float]
+    """Feet ahead of a point that moves along with the vehicle at a steady speed."""
+    y: list[float]
+
+
+class Case(Struct):
+    """All that there is to see of a doubt."""
+
+    doubt: Doubt
+    present: str
+    alternative: str
+    """The two choices, in words."""
+    direction: int
+    x: float
+    y: float
+    speed: float
+    traces: list[Trace]
+
+
+class AskCase(Question[Case], frozen=True):
+    answered_by = _ANSWER
+    track: bytes
+
+
+class AskCorrections(Question[list[Logged]], frozen=True):
+    """The newest last."""
+
+    answered_by = _ANSWER
+
+
+class AskEffect(Question[Effect], frozen=True):
+    answered_by = _ANSWER
+    number: _Number
+
+
+class AskProgress(Question[Progress], frozen=True):
+    answered_by = "review.progress"
+    number: _Number

@@ -1,0 +1,47 @@
+"""Corrects a store that has no engine, and does the work that follows."""
+
+import time
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+from engine.corrections.log import effect
+from engine.corrections.results import RebuildingError
+from engine.protocol.calls import Correct
+from engine.protocol.corrections import Effect, Progress
+from engine.service.core.core import Core
+from engine.service.core.correcting import correct
+from engine.service.stopped import work_until
+from engine.store.corrections import all_final, progress_of
+from engine.store.database import DatabaseError, StoreError, open_for_reading, open_for_writing
+from engine.store.lock import locked, user_name
+from engine.store.stored_results import StoredResults
+
+_DONE = Progress(preparing=False, marks=None, nearby=False)
+
+
+def correct_stopped(store: Path, order: Correct, tell: Callable[[str], object]) -> Effect:
+    """A store of an earlier format is upgraded first, and one that was drained is left drained."""
+    open_for_reading(store).close()
+    with locked(store), closing(open_for_writing(store, tell)) as db:
+        try:
+            core = Core(db, time.time())
+            drained = core.idle and all_final(db)
+            try:
+                number = _log(core, order)
+            except RebuildingError:
+                tell("finishing the work that the engine has left")
+                work_until(lambda: core.idle, core, store, tell)
+                number = _log(core, order)
+            work_until(lambda: core.idle or (not drained and progress_of(db, number) == _DONE), core, store, tell)
+            if drained:
+                with core.step(time.time()):
+                    core.drain()
+            return effect(StoredResults(db), number)
+        except DatabaseError as error:
+            raise StoreError(f"cannot correct the store in {store}: {error}") from None
+
+
+def _log(core: Core, order: Correct) -> int:
+    with core.step(time.time()):
+        return correct(core, order, user_name())
