@@ -12,7 +12,7 @@ from console.screens.prompt import PromptScreen
 
 
 def ask_where_to_save(
-    app: App[Any], what: str, endings: str, name: str, check: Callable[[Path], object], save: Callable[[Path], object]
+    app: App[Any], what: str, endings: str, name: str, check: Callable[[Path], object], save: Callable[[Path], None]
 ) -> None:
     """`check` raises `StitchboardError` for a file that will not do. `save` is called only if the user goes through."""
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from datetime import tzinfo
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -34,7 +34,7 @@ _MOST_VECTORS = 20_000
 """With more lines, an SVG or a PDF holds them as an image, so that it stays quick to open."""
 _EARLIEST_DATE = 1e8
 """Smaller times count from the start of a recording, not from 1970."""
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     "font.size": 8,
     "axes.titlesize": 9,
     "axes.linewidth": 0.6,

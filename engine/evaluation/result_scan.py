@@ -69,7 +69,8 @@ class ResultScan:
         time, direction = trajectory.timestamp, direction_of(trajectory)
         self.ends.append(Ends(direction, *time[[0, -1]].tolist(), *trajectory.x[[0, -1]].tolist()))
         self._ids.append(id_text(trajectory.id))
-        self.chains.append(held := {id_text(name): [] for name in trajectory.fragment_ids})
+        held: Held = {id_text(name): [] for name in trajectory.fragment_ids}
+        self.chains.append(held)
         for name, since, until in trajectory.pieces:
             held.setdefault(id_text(name), []).append((since, until))
         self.flagged.append(bool(trajectory.quality_flags))

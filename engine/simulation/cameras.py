@@ -45,7 +45,7 @@ class Camera(NamedTuple):
             if shift.time_from < shift.time_to:
                 grown = np.interp(time, (shift.time_from, shift.time_to), (0, 1))
             else:
-                grown = 1.0 * (time >= shift.time_to)
+                grown = np.where(time >= shift.time_to, 1.0, 0.0)
             error += np.outer((shift.dx, shift.dy), grown)
         return error
 
