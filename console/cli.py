@@ -25,6 +25,7 @@ COMMANDS = {
     "Look at an engine or a store": {
         "attach": "attach.attach",
         "status": "control.status",
+        "calibration": "calibration.calibration",
         "rejected": "export.rejected",
         "dropped": "export.dropped",
     },

@@ -236,10 +236,12 @@ class Trajectory:
     """The first and last time of each stretch that no camera saw."""
     links: list[Link]
     quality_flags: list[str]
-    """Our own warnings: `doubtful`, `overlap`, `hard_braking`, `solver_fallback`, `not_rectified`."""
+    """Our own warnings: `doubtful`, `overlap`, `clock`, `hard_braking`, `solver_fallback`, `not_rectified`."""
     final: bool = True
     pieces: list[dict[str, Any]] = field(default_factory=list)
     """For each stretch of a fragment that it holds only in part: the `id`, and the times `from` and `to`."""
+    calibration: list[dict[str, Any]] = field(default_factory=list)
+    """For each stretch of a fragment that was corrected: its `id`, `from` and `to`, and `late_s`, `dx` and `dy`."""
     corrected: bool = False
     """Whether an operator's correction has shaped it."""
     road: bytes = b""

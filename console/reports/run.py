@@ -4,6 +4,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any, Self
 
+import msgspec
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
@@ -77,6 +78,7 @@ def summary_fields(report: Report, seconds: float) -> dict[str, Any]:
         "trimmed": report.trimmed,
         "trajectories": report.trajectories,
         "flagged": report.flagged,
+        "calibration": msgspec.to_builtins(report.estimates),
         "traffic_s": round(report.traffic_s, 3),
         "elapsed_s": round(seconds, 3),
         "times_real_time": round(report.traffic_s / seconds, 2),
@@ -105,5 +107,7 @@ def summary_lines(report: Report, seconds: float, out: Path) -> list[str]:
     ]
     width = max(len(f"{count:,}") for _, count, _ in rows)
     lines = [f"{name:<17} {count:>{width},}  {printable(remark)}".rstrip() for name, count, remark in rows]
+    if report.estimates.applied:
+        lines += [f"Corrected: {fault}" for fault in report.estimates.faults if fault.correctable]
     pace = f"{report.traffic_s / seconds:,.1f} times real time"
     return [*lines, f"{report.traffic_s:,.0f} s of traffic in {seconds:,.1f} s: {pace}"]

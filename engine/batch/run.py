@@ -4,9 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
+from engine.batch.calibrate_phase import Calibrating
 from engine.batch.inputs import Input, file_input, stream_input
 from engine.batch.job import BatchJob
+from engine.batch.read_phase import spool_input
 from engine.batch.report import Observer, Report
 from engine.batch.spool import scratch_folder
 from engine.batch.steps import TaskSizes
@@ -15,6 +18,8 @@ from engine.formats.input_files import STDIN, input_files, is_pipe
 from engine.formats.options import ReadOptions
 from engine.formats.writing import check_output, join_parts, output_format, write_part
 from engine.model import Trajectory
+from engine.pipeline.warm_up import warm_up
+from engine.protocol.estimates import Estimates
 from engine.runtime.cluster import Cluster
 from engine.runtime.workers import Workers, start_workers
 from engine.settings import Settings
@@ -38,42 +43,64 @@ class Request:
     sizes: TaskSizes = field(default_factory=TaskSizes)
 
 
+class Given(NamedTuple):
+    """The input that a user named."""
+
+    source: Input
+    files: list[Path]
+    names: str
+
+    @property
+    def small(self) -> bool:
+        return bool(self.files) and self.source.size is not None and self.source.size < SMALL_INPUT
+
+
 def run(request: Request, observer: Observer) -> Report:
     """Do the job. If it fails, any earlier output stays as it was."""
     suffix = output_format(request.out)
     if request.scheduler and request.workers:
         raise SettingError("--workers does not go with --scheduler: the cluster has its own workers")
-    source, files = _input(request)
-    check_output(request.out, files)
-    small = bool(files) and source.size is not None and source.size < SMALL_INPUT
+    given = open_input(request.inputs, request.collection, request.options, local=not request.scheduler)
+    check_output(request.out, given.files)
     with (
         scratch_folder(request.scratch or request.out.parent) as folder,
-        _workers(request, small, [folder, *(file for file in files if not is_pipe(file))]) as workers,
+        _workers(request, given.small, [folder, *(file for file in given.files if not is_pipe(file))]) as workers,
     ):
         job = BatchJob(folder, request.settings, workers, observer, request.sizes)
-        job.read(source)
+        job.read(given.source)
         if not job.tracks:
-            names = ", ".join(request.inputs[:3]) + (", ..." if len(request.inputs) > 3 else "")
-            raise InputError(f"{names}: there is no usable fragment, so nothing was written")
+            raise InputError(f"{given.names}: there is no usable fragment, so nothing was written")
         join_parts(request.out, job.reconstruct(partial(_write_part, suffix)))
     return job.report
 
 
-def _input(request: Request) -> tuple[Input, list[Path]]:
-    """The input, and the files among it."""
-    if any(map(is_address, request.inputs)):
-        if len(request.inputs) > 1:
+def estimate(given: Given, settings: Settings, workers: int | None, observer: Observer) -> Estimates:
+    """What calibration finds in the input, even with `calibrate=off`. Nothing is reconstructed."""
+    settings, report = settings.updated({"calibrate": "on" if settings.calibrate == "on" else "report"}), Report()
+    with scratch_folder(None) as folder, start_workers(workers or (1 if given.small else None)) as pool:
+        warm_up(observer.compiling, pool)
+        rows, blocks = spool_input(given.source, folder, settings, pool, report, observer)
+        if not len(rows):
+            raise InputError(f"{given.names}: there is no usable fragment")
+        return Calibrating(folder, rows, blocks, pool, report).measure().newest()
+
+
+def open_input(inputs: Sequence[str], collection: str | None, options: ReadOptions, *, local: bool = True) -> Given:
+    """Unless it is `local`, other machines read the files."""
+    names = ", ".join(inputs[:3]) + (", ..." if len(inputs) > 3 else "")
+    if any(map(is_address, inputs)):
+        if len(inputs) > 1:
             raise SettingError("a MongoDB address must be the only input")
         from engine.sources.mongodb.pages import count_documents, read_collection
 
-        collection = CollectionAddress.at(request.inputs[0], request.collection)
-        documents = read_collection(collection, request.options)
-        return stream_input(documents, str(collection), count_documents(collection)), []
-    if request.collection:
+        address = CollectionAddress.at(inputs[0], collection)
+        documents = read_collection(address, options)
+        return Given(stream_input(documents, str(address), count_documents(address)), [], str(address))
+    if collection:
         raise SettingError("--collection goes with a mongodb:// address as the input")
-    named = [Path(name).absolute() if request.scheduler and name != STDIN else Path(name) for name in request.inputs]
+    named = [Path(name) if local or name == STDIN else Path(name).absolute() for name in inputs]
     files = input_files(named)
-    return file_input(files, named, request.options, local=not request.scheduler), files
+    return Given(file_input(files, named, options, local=local), files, names)
 
 
 def _workers(request: Request, small: bool, shared: list[Path]) -> Workers:

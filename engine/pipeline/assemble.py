@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engine.model import RATE, TYPICAL_SIZES, Bools, Floats, Id, Link, Samples, Trajectory, id_text
+from engine.pipeline.calibrated import applied, crosses_unmatched_clocks
 from engine.pipeline.chain import Chain, Member
 from engine.preparation.piece import Piece
 from engine.rectification.rectify import Observed, Rectified, Sighting, nearest_tick, rectify
@@ -93,6 +94,7 @@ def _trajectory(chain: Chain, parts: list[_Part], path: Rectified) -> Trajectory
     coarse_class = _most_common(fragment.coarse_class for fragment in fragments)
     typical = TYPICAL_SIZES.get(coarse_class, TYPICAL_SIZES[0])
     overlap = ["overlap"] if any(member.decision.overlap for member in chain.members) else []
+    held = [(part.member, part.piece) for part in parts]
     return Trajectory(
         id=_unique_id(starter) if chain.id_taken else first.id,
         first_tick=path.first_tick,
@@ -121,8 +123,9 @@ def _trajectory(chain: Chain, parts: list[_Part], path: Rectified) -> Trajectory
         outliers=int(np.count_nonzero(path.outliers)),
         imputed=_imputed(parts),
         links=_links(parts),
-        quality_flags=overlap + path.flags,
+        quality_flags=overlap + path.flags + (["clock"] if crosses_unmatched_clocks(held) else []),
         pieces=_pieces(parts),
+        calibration=applied(held),
         road=first.road,
         corrected=any(not edit.confirms for part in parts for edit in part.piece.edits),
     )

@@ -42,7 +42,7 @@ from engine.times import day_of, zone_named
 ORIGINAL = f"{DATABASE}.damaged"
 _WORK = {
     *("tracks", "decisions", "held", "outcomes", "redo", "stale", "dirty"),
-    *("trajectories", "passes", "overlaps", "removed"),
+    *("trajectories", "passes", "overlaps", "removed", "evidence", "epochs"),
 }
 """The tables that are derived from the fragments, and have plain columns that steer the work."""
 _STEERS_WORK = {"meta", "sqlite_sequence", "reruns"}

@@ -29,7 +29,7 @@ VALUE_COLUMNS = {
 }
 LIST_COLUMNS = (
     *("fragment_ids", "merged_ids", "local_fragment_id", "flags", "road_segment_ids"),
-    *("segments", "links", "quality_flags", "pieces"),
+    *("segments", "links", "quality_flags", "pieces", "calibration"),
 )
 COLUMNS = ("_id", *SAMPLE_COLUMNS, *VALUE_COLUMNS, *LIST_COLUMNS)
 

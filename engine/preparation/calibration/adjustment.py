@@ -45,9 +45,14 @@ class Adjustment(msgspec.Struct, frozen=True, omit_defaults=True):
     def __bool__(self) -> bool:
         return any(msgspec.structs.astuple(self))
 
+    @property
+    def moves(self) -> bool:
+        """Whether it may change a position."""
+        return bool(self.dx or self.dy or self.borders)
+
     def apply(self, samples: Samples) -> Samples:
         """All of a fragment's usable samples, corrected: one for each that is given, in the same order."""
-        if self.dx or self.dy or self.borders:
+        if self.moves:
             x, y = samples.x.copy(), samples.y.copy()
             for rows, dx, dy in self.shifts(samples):
                 x[rows] -= dx

@@ -10,7 +10,7 @@ from engine.preparation.calibration.evidence import EPOCH
 from engine.preparation.calibration.levels import is_lone
 from engine.protocol.estimates import ClockEstimate, Estimates, PlaceEstimate
 
-FAR_OFF_S = 0.35
+FAR_OFF_S = 0.3
 """A clock that is off by this much moves a vehicle at freeway speed by two lengths of a car."""
 _STAYS = 0.8
 """The share of that down to which a clock that was far off still counts as such."""
