@@ -36,6 +36,14 @@ COMMANDS = {
         "rerun": "control.rerun",
         "stop": "control.stop",
     },
+    "Review and correct": {
+        "find": "corrections.find",
+        "split": "corrections.split",
+        "join": "corrections.join",
+        "drop": "corrections.drop",
+        "undo": "corrections.undo",
+        "corrections": "corrections.corrections",
+    },
     "Use the results": {
         "export": "export.export",
         "plot": "plot.plot",
