@@ -215,6 +215,7 @@ def summary_of(trajectory: Trajectory) -> dict[str, Any]:
         ],
         "quality_flags": trajectory.quality_flags,
         "pieces": trajectory.pieces,
+        "corrected": bool(trajectory.corrected),
         "calibration": trajectory.calibration,
     }
 

@@ -8,6 +8,7 @@ import numpy as np
 from engine.formats.documents.measurements import SIZES
 from engine.formats.output.parquet_pages import Chunk, Column, TableWriter, dictionary_chunk, plain_chunk, runs_chunk
 from engine.formats.output.sample_rows import (
+    LAST_COLUMNS,
     LIST_COLUMNS,
     SAMPLE_COLUMNS,
     VALUE_COLUMNS,
@@ -31,7 +32,7 @@ def write_parquet(file: BinaryIO, trajectories: Iterable[Trajectory]) -> int:
     trajectories, on_map = with_map_names(trajectories)
     columns, series = columns_with(on_map), (*SAMPLE_COLUMNS, *on_map)
     types = {"_id": "string", **dict.fromkeys(series, "float64"), "imputed": "bool", **VALUE_COLUMNS}
-    types |= dict.fromkeys(LIST_COLUMNS, "string")
+    types |= dict.fromkeys(LIST_COLUMNS, "string") | LAST_COLUMNS
     table = [Column(name, types[name], name in _MAY_BE_UNKNOWN, name in _WITH_BOUNDS) for name in columns]
     writer, count = TableWriter(file, table), 0
     for group in _row_groups(trajectories):

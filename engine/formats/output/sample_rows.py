@@ -31,7 +31,9 @@ LIST_COLUMNS = (
     *("fragment_ids", "merged_ids", "local_fragment_id", "flags", "road_segment_ids"),
     *("segments", "links", "quality_flags", "pieces", "calibration"),
 )
-COLUMNS = ("_id", *SAMPLE_COLUMNS, *VALUE_COLUMNS, *LIST_COLUMNS)
+LAST_COLUMNS = {"corrected": "bool"}
+"""More single values. They follow the lists, so that no earlier column moves."""
+COLUMNS = ("_id", *SAMPLE_COLUMNS, *VALUE_COLUMNS, *LIST_COLUMNS, *LAST_COLUMNS)
 
 AT_REST, MOVING = 1.0, 3.0
 """Speeds in ft/s between which the heading fades in."""
@@ -113,8 +115,9 @@ def write_csv(file: BinaryIO, trajectories: Iterable[Trajectory]) -> int:
         cells = cells_of(trajectory)
         start = _csv([cells["_id"], None])
         values = _csv([None, *(cells[name] for name in VALUE_COLUMNS)])
-        first_end = values + _csv([None, *(cells[name] for name in LIST_COLUMNS)]) + b"\n"
-        end = values + b"," * len(LIST_COLUMNS) + b"\n"
+        last = _csv([None, *(cells[name] for name in LAST_COLUMNS)]) + b"\n"
+        first_end = values + _csv([None, *(cells[name] for name in LIST_COLUMNS)]) + last
+        end = values + b"," * len(LIST_COLUMNS) + last
         columns = [*sample_columns(trajectory), *map_columns(trajectory, on_map)]
         samples = list(zip(*(column.tolist() for column in columns), strict=True))
         first, *others = to_json(samples)[2:-2].replace(b"null", b"").split(b"],[")
