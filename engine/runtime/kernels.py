@@ -4,6 +4,7 @@ import functools
 import hashlib
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -11,6 +12,7 @@ import numba
 from numba.extending import register_jitable
 
 from engine.runtime import signatures
+from engine.runtime.kernel_cache import KernelCache
 from engine.runtime.machine import private_folder
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -25,12 +27,18 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, signatures.noting(function))
     # numba notices a change to a kernel's own file, but not to the files of what it calls. The cache goes by name.
     function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename))
-    compile_ = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    with suppress(RuntimeError, OSError):  # With no folder to write to, each process compiles for itself.
+        dispatcher._cache = _cache_for(function)
+    return cast(_Function, dispatcher)
+
+
+def _cache_for(function: Callable[..., Any]) -> KernelCache:
     try:
-        return cast(_Function, compile_(function))
+        return KernelCache(function)
     except RuntimeError:  # Neither the package's folder nor the user's cache can be written to.
         numba.config.CACHE_DIR = str(private_folder("stitchboard-kernels"))
-        return cast(_Function, compile_(function))
+        return KernelCache(function)
 
 
 def subroutine(function: _Function) -> _Function:
