@@ -1,13 +1,17 @@
 """Workers on an existing Dask cluster. They must have Stitchboard installed, and see our files at the same paths."""
 
+import hashlib
 import logging
 import os
 import pickle
 import pkgutil
+import threading
+import time
+import warnings
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from functools import partial
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,7 +21,7 @@ from engine.runtime.workers import WorkerDiedError, Workers, settle
 
 _T = TypeVar("_T")
 PATIENCE_S = 30
-"""How long to wait for the scheduler, and for its first worker."""
+"""How long to wait for the scheduler, and for its first worker. Workers that are all lost get twice as long."""
 
 
 class Cluster(Workers):
@@ -34,8 +38,11 @@ class Cluster(Workers):
             ) from None
         for name in ("distributed", "distributed.client"):  # They would log our errors again, with tracebacks.
             logging.getLogger(name).setLevel(logging.CRITICAL)
+        warnings.filterwarnings("ignore", "Sending large graph")  # That is a piece of standard input or MongoDB.
         self._address = address
         self._running: set[Any] = set()
+        self._closed = threading.Event()
+        self._deserted = False
         try:
             resolve_address(address)  # A client that fails at this takes a minute to close.
         except (OSError, ValueError) as error:
@@ -49,6 +56,7 @@ class Cluster(Workers):
         except BaseException:
             self.close()
             raise
+        threading.Thread(target=self._watch_workers, args=(2 * patience_s,), daemon=True).start()
 
     def _check(self, shared: list[Path], patience_s: float) -> None:
         try:
@@ -57,15 +65,38 @@ class Cluster(Workers):
             raise StitchboardError(f"the Dask cluster at {self._address} has no workers") from None
         self.count = max(1, sum(self._client.nthreads().values()))
         try:  # With a function of the standard library, since Dask waits for ever on one that it cannot load.
-            for run in (self._client.run_on_scheduler, self._client.run):
-                run(pkgutil.resolve_name, f"{answer.__module__}:{answer.__name__}")
-        except ImportError as error:
+            name = f"{__name__}:{_look_around.__name__}"
+            self._client.run_on_scheduler(pkgutil.resolve_name, name)
+            self._on_each_worker(pkgutil.resolve_name, name)
+            seen = self._on_each_worker(_look_around, shared)
+        except (ImportError, AttributeError) as error:
             raise StitchboardError(f"install Stitchboard for the Dask scheduler and all its workers: {error}") from None
-        for worker, (theirs, unreadable) in self._client.run(_look_around, shared).items():
-            if theirs != version("stitchboard"):
-                raise StitchboardError(f"the Dask worker {worker} has another version of Stitchboard, {theirs}")
+        except OSError as error:
+            raise self._explain(error) from None
+        for worker, (theirs, unreadable) in seen.items():
+            if theirs != _code_digest():
+                raise StitchboardError(f"the Dask worker {worker} has another version of Stitchboard")
             if unreadable:
                 raise StitchboardError(f"the Dask worker {worker} cannot read {unreadable[0]}; it needs shared files")
+
+    def _on_each_worker(self, function: Callable[..., _T], *arguments: Any) -> dict[str, _T]:
+        """A worker that is lost meanwhile is left out."""
+        replies = self._client.run(function, *arguments, on_error="return")
+        for reply in replies.values():
+            if isinstance(reply, Exception) and not isinstance(reply, OSError):
+                raise reply
+        return {worker: reply for worker, reply in replies.items() if not isinstance(reply, OSError)}
+
+    def _watch_workers(self, patience_s: float) -> None:
+        """Dask keeps tasks waiting for ever when no worker is left."""
+        seen_at = time.monotonic()
+        while not self._closed.wait(patience_s / 10):
+            with suppress(Exception):  # If it is the scheduler that is lost, the tasks say so themselves.
+                if self._client.nthreads():
+                    seen_at = time.monotonic()
+                elif time.monotonic() - seen_at > patience_s:
+                    self._deserted = True
+                    self._client.cancel(list(self._running))
 
     def submit(self, task: Callable[..., _T], /, *arguments: Any, priority: int = 0) -> Future[_T]:
         future: Future[_T] = Future()
@@ -93,12 +124,21 @@ class Cluster(Workers):
 
         if isinstance(error, KilledWorker):
             return WorkerDiedError("every Dask worker that tried one of the tasks died, perhaps for want of memory")
+        if self._deserted:
+            return StitchboardError(f"the Dask cluster at {self._address} has lost all its workers")
         cause = str(error).partition("\n")[0]
         return StitchboardError(f"lost the Dask cluster at {self._address}: {cause}")
 
     def close(self) -> None:
+        self._closed.set()
         self._client.close()
 
 
 def _look_around(shared: list[Path]) -> tuple[str, list[Path]]:
-    return version("stitchboard"), [path for path in shared if not os.access(path, os.R_OK)]
+    return _code_digest(), [path for path in shared if not os.access(path, os.R_OK)]
+
+
+def _code_digest() -> str:
+    """Unlike the version number, this tells any two commits apart that could give different results."""
+    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
