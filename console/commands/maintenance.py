@@ -26,6 +26,7 @@ _LOSSES = {
     "events": "events",
     "history": "minutes of the history",
     "corrections": "corrections",
+    "retired_ids": "ids of pruned trajectories, which later ones may then take",
 }
 """By table, what cannot be derived again."""
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from engine.errors import StitchboardError
 from engine.store.migrations import EarlierStore
@@ -19,6 +19,7 @@ from engine.text import printable
 DATABASE = "store.db"
 DRAFT = f"{DATABASE}.new"
 BUSY_S = 30.0
+_OLDEST_SQLITE = (3, 34)
 _UPGRADE_ROOM = 1.25
 """An upgrade holds the new database twice, and that is a third to three fifths the size of one in format 1."""
 JSON_COLUMNS = {"meta.value", "settings.json", "segments.ahead", "trajectories.id_json", "removed.id", "reruns.report"}
@@ -28,7 +29,6 @@ _TRUSTED = ("meta", "settings", "segments", "rules", "reruns", "tallies", "event
 Database = sqlite3.Connection  # what code outside the store holds, and passes to the store's functions
 DatabaseError = sqlite3.Error  # what those functions raise when SQLite fails
 _Row = TypeVar("_Row")
-_Kind = TypeVar("_Kind", bound=Database)
 
 
 class StoreError(StitchboardError):
@@ -37,6 +37,8 @@ class StoreError(StitchboardError):
 
 def holds_store(folder: Path) -> bool:
     """Whether `folder` has a database of our format. Raises `StoreError`, touching nothing, if it has another."""
+    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        raise StoreError(f"a store needs SQLite 3.34 or later, and this Python has {sqlite3.sqlite_version}")
     if folder.exists() and not folder.is_dir():
         raise StoreError(f"{folder} is a file, and a store is a folder")
     if not (folder / DATABASE).exists():
@@ -60,7 +62,7 @@ def open_for_reading(folder: Path) -> Database:
     if _format_of(db) == FORMAT:
         return db
     db.close()
-    earlier = _connect(folder, access, EarlierStore)
+    earlier = cast(EarlierStore, _connect(folder, access, EarlierStore))
     earlier.executescript("PRAGMA temp_store = MEMORY; BEGIN")
     if (version := _format_of(earlier)) < FORMAT:
         earlier.show_as_present(version)
@@ -210,7 +212,7 @@ def _all_rows(db: Database, table: str) -> sqlite3.Cursor:
     return db.execute(f"SELECT * FROM {table}")
 
 
-def _connect(folder: Path, access: str, kind: type[_Kind] = Database) -> _Kind:  # type: ignore[assignment]
+def _connect(folder: Path, access: str, kind: type[Database] = Database) -> Database:
     address = f"{(folder / DATABASE).absolute().as_uri()}?{access}"
     try:
         db = sqlite3.connect(address, BUSY_S, uri=True, isolation_level=None, check_same_thread=False, factory=kind)

@@ -32,7 +32,7 @@ def pack_trajectory(trajectory: Trajectory) -> bytes:
 
 
 def unpack_trajectory(blob: bytes, final: bool) -> Trajectory:
-    fields = _unpack(unseal(blob, "trajectory")) | {"final": final}
+    fields: dict[str, Any] = _unpack(unseal(blob, "trajectory")) | {"final": final}
     fields["links"] = [Link(**link) for link in fields["links"]]
     fields["imputed"] = [tuple(stretch) for stretch in fields["imputed"]]
     return Trajectory(**fields)
@@ -51,7 +51,9 @@ def same_fragment(stored: bytes, new: bytes) -> bool:
 def repack_fragment(format1: bytes) -> bytes:
     (count, has_confidence, *values), numbers = _split_format1(format1)
     series = zip(("timestamp", "x", "y", "confidence"), numbers.reshape(3 + has_confidence, count), strict=False)
-    return pack_fragment(Fragment(**dict(zip(_FORMAT1_FRAGMENT.split(), values, strict=True)), **dict(series)))
+    fields: dict[str, Any] = dict(zip(_FORMAT1_FRAGMENT.split(), values, strict=True))
+    fields.update(series)
+    return pack_fragment(Fragment(**fields))
 
 
 def repack_trajectory(format1: bytes) -> bytes:

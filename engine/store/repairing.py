@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from engine.model import Fragment
+from engine.store.calibration import mark_epochs, put_evidence
 from engine.store.checking import BROKEN_REFERENCES, Findings
 from engine.store.database import (
     DATABASE,
@@ -45,8 +46,8 @@ _WORK = {
     *("trajectories", "passes", "overlaps", "removed", "evidence", "epochs"),
 }
 """The tables that are derived from the fragments, and have plain columns that steer the work."""
-_STEERS_WORK = {"meta", "sqlite_sequence", "reruns"}
-"""Damage to these leaves it unknown how far the work had come."""
+_STEERS_WORK = {"meta", "sqlite_sequence", "reruns", "corrections"}
+"""Damage to these leaves it unknown what the work was done with, or how far it had come."""
 _PAGE = 1000
 
 
@@ -116,7 +117,9 @@ def _make_consistent(db: Database, findings: Findings, *, all_anew: bool) -> boo
 
 def _start_over(db: Database) -> None:
     """Forget how far the work had come. The outputs take it for a new store, and compare everything."""
-    db.execute("DELETE FROM meta WHERE name IN ('track_version', 'last_earlier_track', 'earlier_trajectories')")
+    db.execute(
+        "DELETE FROM meta WHERE name IN ('track_version', 'last_earlier_track', 'earlier_trajectories', 'estimates')"
+    )
     (made,) = db.execute("SELECT total(seq) FROM sqlite_sequence WHERE name = 'trajectories'").fetchone()
     seq = max(last_change(db), 1000 * int(made)) + 1  # Beyond any that an output has seen, even if the last is lost.
     for name, value in {"uuid": uuid.uuid4().hex, "seq": seq, "removals_forgotten": seq}.items():
@@ -155,6 +158,8 @@ def _undo_broken_work(db: Database) -> None:
     derive_states(db, fragments)
     redo_fragments(db, fragments, Redo())
     db.execute("DELETE FROM redo WHERE fragment IN (SELECT id FROM fragments WHERE superseded)")
+    unfounded = db.execute("SELECT fragment FROM evidence WHERE fragment NOT IN (SELECT id FROM fragments)")
+    mark_epochs(db, put_evidence(db, {number: None for (number,) in unfounded}), for_rerun=False)
     for table, columns in present_layout().columns.items():
         for column, owners in (("fragment", "fragments"), ("trajectory", "trajectories")):
             if column in columns and table not in ("fragments", "fragment_data"):

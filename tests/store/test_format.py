@@ -1,14 +1,17 @@
 """Stores of earlier releases open, and those that are newer or not ours stay untouched."""
 
 import lzma
+import re
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from engine.service.control.client import status_of
 from engine.service.core import orders
+from engine.store import database
 from engine.store.chains import load_chain
 from engine.store.database import DATABASE, StoreError, open_for_reading, open_for_writing, reading
 from engine.store.lock import StoreBusyError, locked
@@ -97,3 +100,18 @@ def test_a_store_has_one_holder_at_a_time(tmp_path):
         pass
     with locked(tmp_path):
         pass
+
+
+def test_no_statement_uses_syntax_that_sqlite_3_34_lacks():
+    newer = re.compile(
+        r"RETURNING|ON CONFLICT\s+DO|DROP COLUMN|MATERIALIZED|\bSTRICT\b|->>|(FULL|RIGHT)( OUTER)? JOIN|IS (NOT )?DISTINCT"
+    )
+    sources = list(Path(database.__file__).parent.glob("*.py"))
+    assert len(sources) > 10
+    assert [(path.name, found[0]) for path in sources if (found := newer.search(path.read_text()))] == []
+
+
+def test_an_older_sqlite_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 31, 1))
+    with pytest.raises(StoreError, match=r"needs SQLite 3\.34 or later"):
+        open_for_writing(tmp_path)
