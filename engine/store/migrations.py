@@ -72,6 +72,11 @@ class EarlierStore(sqlite3.Connection):
     def show_as_present(self, version: int) -> None:
         """The views fit only that `version`, so call this within the transaction that found it."""
         self.through_views = True
+        if sqlite3.sqlite_version_info < (3, 35):  # It cannot parse format 1's triggers. This makes it pass over them.
+            self.execute("PRAGMA writable_schema = ON")
+        for (table,) in self.execute("SELECT name FROM main.sqlite_master WHERE type = 'table'").fetchall():
+            if not _columns(self, table):
+                raise sqlite3.DatabaseError(f"the definition of the table {table} is damaged")
         self.create_function("sealed", 1, _unless_damaged(seal))
         self.create_function("packed_guide", 1, lambda guide: seal(msgspec.msgpack.encode({"guide": guide})))
         for kind in ("fragment", "trajectory"):

@@ -104,7 +104,8 @@ def test_a_store_has_one_holder_at_a_time(tmp_path):
 
 def test_no_statement_uses_syntax_that_sqlite_3_34_lacks():
     newer = re.compile(
-        r"RETURNING|ON CONFLICT\s+DO|DROP COLUMN|MATERIALIZED|\bSTRICT\b|->>|(FULL|RIGHT)( OUTER)? JOIN|IS (NOT )?DISTINCT"
+        r"RETURNING|ON CONFLICT\s+DO|DROP COLUMN|MATERIALIZED|\bSTRICT\b|->>|"
+        r"(FULL|RIGHT)( OUTER)? JOIN|IS (NOT )?DISTINCT"
     )
     sources = list(Path(database.__file__).parent.glob("*.py"))
     assert len(sources) > 10

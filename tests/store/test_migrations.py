@@ -86,6 +86,7 @@ def test_the_console_gets_its_answers_without_an_upgrade(format1):
 
 def test_an_upgrade_keeps_every_sample_and_every_plain_column(format1):
     with plainly(format1) as db:
+        db.execute("PRAGMA writable_schema = ON")  # For SQLite 3.34, which cannot parse the triggers.
         queries = []
         for (table,) in db.execute("SELECT name FROM sqlite_master WHERE type = 'table'"):
             plain = db.execute("SELECT name FROM pragma_table_info(?) WHERE type != 'BLOB'", (table,))
