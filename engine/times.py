@@ -1,9 +1,10 @@
 """Event times on the calendar: zones, days, and times as an operator types and reads them."""
 
+import bisect
 import math
 import re
 import zoneinfo
-from datetime import UTC, date, datetime, time, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 
 from engine.errors import SettingError
 from engine.text import printable
@@ -53,8 +54,32 @@ def fine_clock(moment: float, zone: tzinfo) -> str:
 
 
 def clock_text(moment: float, zone: tzinfo) -> str:
-    """The date and the time of day, in a form that `parse_time` reads."""
-    return clock(moment, zone, "%Y-%m-%d %H:%M:%S")
+    """The date and the time of day as `parse_time` reads them, with the offset in an hour that comes twice."""
+    local = moment_of(moment, zone)
+    twice = local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset()
+    return (local if twice else local.replace(tzinfo=None)).isoformat(" ", "seconds")
+
+
+def round_times(since: float, until: float, step: float, zone: tzinfo) -> list[float]:
+    """The times in a range at which the zone's clocks show a multiple of `step` seconds, also if they are changed."""
+    found = []
+    for offset in {_offset(since + (until - since) * part / 8, zone) for part in range(9)}:
+        counts = range(math.ceil((since + offset) / step - 1e-9), math.floor((until + offset) / step + 1e-9) + 1)
+        found += [moment for count in counts if _offset(moment := count * step - offset, zone) == offset]
+    return sorted(found)
+
+
+def _offset(moment: float, zone: tzinfo) -> float:
+    return (moment_of(moment, zone).utcoffset() or timedelta()).total_seconds()
+
+
+def _timestamp(given: datetime, zone: tzinfo) -> float:
+    """A time that the clocks show twice is the first. One that they skip is the moment at which they jump."""
+    first, second = (given.replace(tzinfo=given.tzinfo or zone, fold=fold).timestamp() for fold in (0, 1))
+    if first <= second:
+        return first
+    seconds = range(math.floor(second), math.ceil(first) + 1)
+    return seconds[bisect.bisect_left(seconds, _offset(first, zone), key=lambda moment: _offset(moment, zone))]
 
 
 def parse_time(text: str, zone: tzinfo, newest: float | None) -> float:
@@ -65,12 +90,11 @@ def parse_time(text: str, zone: tzinfo, newest: float | None) -> float:
             moment = (newest or 0.0) - float(age[1]) * _SECONDS[age[2]]
         elif re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", text):
             moment = float(text)
-        elif re.fullmatch(r"\d\d?:[\d:.]+", text):
+        elif re.fullmatch(r"\d\d?:[\d:.]+([-+][\d:]+|Z)?", text):
             day = moment_of(newest or 0.0, zone).date()
-            moment = datetime.combine(day, time.fromisoformat(text if text[1] != ":" else f"0{text}"), zone).timestamp()
+            moment = _timestamp(datetime.combine(day, time.fromisoformat(text if text[1] != ":" else f"0{text}")), zone)
         else:
-            given = datetime.fromisoformat(text)
-            moment = given.replace(tzinfo=given.tzinfo or zone).timestamp()
+            moment = _timestamp(datetime.fromisoformat(text), zone)
     except (ValueError, OverflowError):
         moment = math.nan
     if not abs(moment) < LAST_TIME:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from datetime import tzinfo
 
-from engine.times import clock, moment_of
+from engine.times import clock, round_times
 
 _CLOCK_STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
 
@@ -34,8 +34,7 @@ def clock_ticks(t0: float, t1: float, most: int, zone: tzinfo) -> list[Tick]:
     least = (t1 - t0) / max(most, 1)
     step = next((step for step in _CLOCK_STEPS if step >= least), 0) or 86400 * round_step(least / 86400)
     pattern = "%H:%M:%S" if step < 60 else "%H:%M" if step < 86400 else "%Y-%m-%d"
-    shift = offset.total_seconds() if (offset := moment_of(t0, zone).utcoffset()) else 0
-    return [(time - shift, clock(time - shift, zone, pattern)) for time in _multiples(t0 + shift, t1 + shift, step)]
+    return [(time, clock(time, zone, pattern)) for time in round_times(t0, t1, step, zone)]
 
 
 def cell_of(value: float, low: float, high: float, cells: int) -> int:

@@ -21,7 +21,7 @@ from engine.analysis.path_spool import Steps
 from engine.errors import SettingError
 from engine.formats.writing import atomic_file, output_format
 from engine.text import printable
-from engine.times import clock, moment_of
+from engine.times import clock, round_times
 
 DPI = 300
 _MILE, _MPH = 5280.0, 3600 / 5280
@@ -111,7 +111,6 @@ def _label_time(axes: Axes, panel: Panel, zone: tzinfo, ticks: int) -> None:
         axes.set_xlabel("Time (s)")
         return
     pattern = "%H:%M:%S" if step < 60 else "%H:%M" if step < 86400 else "%m-%d"
-    shift = offset.total_seconds() if (offset := moment_of(start, zone).utcoffset()) else 0
-    axes.xaxis.set_major_locator(MultipleLocator(step, offset=-(start + shift) % step))
+    axes.set_xticks([time - start for time in round_times(start, panel.box.t1, step, zone)])
     axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: clock(round(start + seconds), zone, pattern)))
     axes.set_xlabel(clock(start, zone, "Time on %Y-%m-%d (%Z)"))

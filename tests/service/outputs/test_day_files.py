@@ -11,6 +11,7 @@ from engine.service.outputs.day_files import DayFilesOutput
 from engine.service.outputs.open_outputs import open_outputs
 from engine.settings.model import Settings
 from engine.store.settings import save_general_settings
+from tests.service.outputs.conftest import MIDNIGHT
 
 HOUR = 3600
 
@@ -158,3 +159,15 @@ def test_an_output_is_never_the_input(tmp_path):
         open_outputs(tmp_path, "mongodb://localhost", "db.raw", out_collection="db.raw")
     with pytest.raises(SettingError, match="needs --out-uri"):
         open_outputs(tmp_path / "store", str(tmp_path), out_collection="db.out")
+
+
+@pytest.mark.parametrize(
+    ("day", "begins", "hours"), [("2023-03-12", 1_678_600_800, 23), ("2023-11-05", 1_699_160_400, 25)]
+)
+def test_a_day_on_which_the_clocks_change_has_all_its_hours(store, out, update, day, begins, hours):
+    save_general_settings(store.db, Settings().updated({"time_zone": "America/Chicago"}))
+    for name, start in enumerate([-1, *range(0, hours * HOUR, HOUR), hours * HOUR - 1, hours * HOUR]):
+        store.put(name, begins - MIDNIGHT + start)
+    assert update(DayFilesOutput(out, store.folder)) == ""
+    assert sorted(ids(out).values()) == [[0], list(range(1, hours + 2)), [hours + 2]]
+    assert len(ids(out)[f"{day}.json"]) == hours + 1
