@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: help demo test bench lint install constraints mongod
+.PHONY: help demo test bench lint install constraints mongod prometheus
 
 help: ## List these targets
 	@sed -n 's/^\([a-z]*\):.*## /make \1	/p' Makefile | expand -t 18
@@ -40,6 +40,9 @@ endef
 
 mongod: | $(BIN)/pip
 	$(call provide,mongod,$(STITCHBOARD_MONGOD),mongodb)
+
+prometheus: | $(BIN)/pip
+	$(call provide,prometheus,$(STITCHBOARD_PROMETHEUS),prometheus)
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
