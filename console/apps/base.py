@@ -17,6 +17,8 @@ from textual.screen import ModalScreen, Screen
 from textual.theme import BUILTIN_THEMES, Theme
 from textual.widgets import Static
 
+from console.apps import vehicles
+from console.screens.requests import OpenReview, OpenVehicle, reviews_of
 from console.style.look import Look
 from console.style.terminal import HangUpDriver, abandon_terminal, colour_depth, speaks_utf8
 from console.style.terminal_filters import filters_for
@@ -50,6 +52,9 @@ class BaseApp(App[None]):
     TITLE = "stitchboard"
     ALLOW_SELECT = False
     BINDINGS: ClassVar[list[BindingType]] = [
+        # It has priority, so that an id typed right after it cannot reach the screen beneath as keys.
+        Binding("g", "find", "find", tooltip="Find a vehicle by id, or by time and place", id="find", priority=True),
+        Binding("y", "copy_id", "copy id", tooltip="Copy the selected id, also over SSH", id="copy"),
         Binding("t", "next_theme", "theme", tooltip="Switch to the next theme", id="theme"),
         Binding("colon", "command_palette", "commands", key_display=":", tooltip="Search all commands", id="palette"),
         Binding("question_mark", "help", "help", key_display="?", tooltip="Show all keys", id="help"),
@@ -133,6 +138,28 @@ class BaseApp(App[None]):
     async def action_help_quit(self) -> None:  # type: ignore[override]
         """Ctrl-C leaves, as in any other program."""
         await self.run_action("quit")
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        """A screen offers an id to copy as its `selected_id`."""
+        if action == "copy_id":
+            return bool(getattr(self.screen, "selected_id", None))
+        return action != "find" or (reviews_of(self) is not None and not self.screen.is_modal)
+
+    def action_copy_id(self) -> None:
+        """It goes through the terminal (OSC 52), and is shown whole for one that ignores that."""
+        name = printable(getattr(self.screen, "selected_id", ""))
+        self.copy_to_clipboard(name)
+        self.clear_notifications()
+        self.notify(name, title="Copied", timeout=8)
+
+    async def action_find(self) -> None:
+        await vehicles.open_find(self)
+
+    def on_open_review(self, message: OpenReview) -> None:
+        vehicles.open_review(self, message.segment, message.trajectory)
+
+    def on_open_vehicle(self, message: OpenVehicle) -> None:
+        vehicles.open_vehicle(self, message.vehicle)
 
     def action_help(self) -> None:
         from console.screens.help import HelpScreen

@@ -73,7 +73,7 @@ class ConsoleApp(BaseApp):
             top.show_reading()
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        return action != "leave" or parameters == (self._demo,)
+        return parameters == (self._demo,) if action == "leave" else super().check_action(action, parameters)
 
     def action_leave(self, _ends_demo: bool) -> None:
         self.exit()

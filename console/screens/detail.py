@@ -11,6 +11,7 @@ from textual.widgets import Static
 from console.data.background_calls import BackgroundCalls
 from console.data.connection import Connection
 from console.screens.live_base import FilteredScreen
+from console.screens.requests import OpenReview
 from console.widgets.key_bar import KeyBar
 from console.widgets.lazy_table import LazyTable, Row
 from console.widgets.live.choices import Choices
@@ -52,6 +53,7 @@ class DetailScreen(FilteredScreen):
         Binding("tab", "turn(1)", show=False),
         *(Binding(str(number), f"page({page!r})", show=False) for number, page in enumerate(PAGES, 1)),
         Binding("enter", "open", "open", tooltip="Take the trajectory apart"),
+        Binding("v", "review", "review", tooltip="Review the segment's doubts"),
         Binding("left_square_bracket", "segment(-1)", "segment", tooltip="Show the previous segment"),
         Binding("right_square_bracket", "segment(1)", "segment", tooltip="Show the next segment"),
         Binding("a", "all", "all segments", tooltip="Show all segments together"),
@@ -86,6 +88,10 @@ class DetailScreen(FilteredScreen):
     @property
     def _segments(self) -> list[SegmentStatus]:
         return [segment for segment in self.status.segments if self.segment in (None, segment.name)]
+
+    @property
+    def selected_id(self) -> str | None:
+        return self.entries[self.table.cursor].id if self.entries else None
 
     def show_reading(self) -> None:
         self._describe()
@@ -170,6 +176,7 @@ class DetailScreen(FilteredScreen):
             column, falling = self.table.sorted_by
             entries.sort(key=lambda entry: entry.cells[column][0], reverse=falling)
         self.table.show(len(entries), lambda row: Row([text for _, text in entries[row].cells], entries[row].role))
+        self.refresh_bindings()
         self._describe()
 
     def on_lazy_table_highlighted(self) -> None:
@@ -188,6 +195,7 @@ class DetailScreen(FilteredScreen):
         listed = self.page != "history"
         return {
             "open": self.page == "trajectories",
+            "review": self.page == "trajectories",
             "segment": bool(self.status.segments),
             "all": self.segment is not None,
             "sort": listed,
@@ -230,6 +238,9 @@ class DetailScreen(FilteredScreen):
         if self.table.sorted_by:
             self.table.sorted_by = (self.table.sorted_by[0], not self.table.sorted_by[1])
             self.show_filtered()
+
+    def action_review(self) -> None:
+        self.post_message(OpenReview(self.segment))
 
     def action_open(self) -> None:
         from console.screens.trajectory import TrajectoryScreen

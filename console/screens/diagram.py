@@ -4,20 +4,19 @@ from functools import partial
 from typing import ClassVar, NamedTuple
 
 from msgspec.structs import replace
-from rich.segment import Segment
+from textual import events
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.screen import Screen
 
 from console.data.background_calls import BackgroundCalls
 from console.data.providers import DiagramProvider
-from console.plots.rasters import Scales, moved, road_name, scales_for, speed_legend
+from console.plots.rasters import moved, road_name, scales_for
 from console.plots.viewport import confined, panned, zoomed
 from console.screens.diagram_picture import offer_picture
-from console.style.look import Look
+from console.screens.picking import Picker
 from console.widgets.key_bar import KeyBar
-from console.widgets.plot import Plot
-from console.widgets.time_space import TimeSpace
+from console.widgets.time_space import Caption, TimeSpace
 from console.widgets.title_bar import TitleBar
 from engine.protocol.pictures import Box, DiagramRequest, Drawing, Extent, Layer, Raster, Road
 from engine.text import span_text
@@ -37,19 +36,6 @@ class Spot(NamedTuple):
     y: float
 
 
-class _Caption(Plot):
-    """What is on show, and the scale of speed."""
-
-    DEFAULT_CSS = "_Caption { height: 1; padding: 0 1; }"
-    text = ""
-    scales = Scales()
-
-    def draw(self, width: int, height: int, look: Look) -> list[list[Segment]]:
-        legend = speed_legend(look, self.scales) if self.text else []
-        room = width - Segment.get_line_length(legend)
-        return [[Segment(self.text[: room - 1].ljust(room), look.style("muted")), *legend]]
-
-
 class DiagramScreen(Screen[None]):
     HELP = """
     Time runs to the right and traffic moves up the screen, in either direction, so a steep line is a fast vehicle.
@@ -59,6 +45,7 @@ class DiagramScreen(Screen[None]):
     Zoom in, or pick a lane, and the speeds give way to single vehicles. Lanes are found from where vehicles drive;
     lane 1 is the nearest to y = 0.
     """
+    AUTO_FOCUS = ""
     DEFAULT_CSS = "DiagramScreen TimeSpace { height: 1fr; margin-right: 1; }"
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("left", "pan(-1, 0)", "pan", tooltip="Pan to earlier times", id="diagram.earlier"),
@@ -79,6 +66,7 @@ class DiagramScreen(Screen[None]):
         Binding("r", "layer", "raw", tooltip="Switch between raw fragments and trajectories", id="diagram.layer"),
         Binding("v", "drawing", "vehicles", tooltip="Switch between speeds and single vehicles", id="diagram.drawing"),
         Binding("u", "units", "units", tooltip="Switch between feet and miles", id="diagram.units"),
+        Binding("p,enter", "pick", "pick", tooltip="Pick a vehicle with a cursor, and open it", id="diagram.pick"),
         Binding("w", "save", "save", tooltip="Save the view as a picture for print", id="diagram.save"),
         Binding("escape,q", "dismiss", "back", tooltip="Leave the diagram", id="diagram.back"),
     ]
@@ -102,7 +90,8 @@ class DiagramScreen(Screen[None]):
         self._raster: Raster | None = None
         self._trouble = ""
         self._other_units = self._new_road = False
-        self._bar, self._plot, self._caption = TitleBar("Time-space"), TimeSpace(), _Caption()
+        self._bar, self._plot, self._caption = TitleBar("Time-space"), TimeSpace(), Caption()
+        self.picker = Picker(self._plot, lambda: self._request and self._request.lane)
         self.road = Road(spot.direction if spot else direction, segment)
         self.box: Box | None = None
         self.lane = 0
@@ -112,7 +101,11 @@ class DiagramScreen(Screen[None]):
         self.following = provider.live and spot is None
 
     def compose(self) -> ComposeResult:
-        yield from (self._bar, self._plot, self._caption, KeyBar())
+        yield from (self._bar, self._plot, self._caption, self.picker, KeyBar())
+
+    @property
+    def selected_id(self) -> str | None:
+        return self.picker.picked and self.picker.picked.id
 
     def on_mount(self) -> None:
         self._plot.say("Drawing...")
@@ -121,6 +114,11 @@ class DiagramScreen(Screen[None]):
 
     def on_resize(self) -> None:
         self.call_after_refresh(self._draw)
+
+    def on_screen_resume(self) -> None:
+        """A correction may have been made meanwhile."""
+        self.picker.forget()
+        self._ask()
 
     def _keep_up(self) -> None:
         if self.is_current and not self._calls.busy:
@@ -202,6 +200,7 @@ class DiagramScreen(Screen[None]):
             self._caption.text = f"{start} to {end}, {span_text(self.box.t1 - self.box.t0)}"
             self._caption.scales = scales
             self._caption.redraw()
+            self.picker.look()
         self._describe()
 
     def _describe(self) -> None:
@@ -299,6 +298,15 @@ class DiagramScreen(Screen[None]):
     def action_save(self) -> None:
         if self._request and self._raster:
             offer_picture(self.app, self._provider, self._request, self.lane, self._caption.scales)
+
+    def action_pick(self, cell: tuple[int, int] | None = None) -> None:
+        self.following = False
+        self.picker.begin(cell)
+        self.call_after_refresh(self._draw)
+
+    def on_click(self, event: events.Click) -> None:
+        if event.widget is self._plot:
+            self.action_pick(event.get_content_offset(self._plot))
 
     def action_units(self) -> None:
         self._other_units = not self._other_units

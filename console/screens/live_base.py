@@ -10,6 +10,7 @@ from textual.widget import Widget
 
 from console.data.background_calls import BackgroundCalls
 from console.data.connection import Connection
+from console.data.reviews import StoreReviews
 from console.wording.phrases import zone_of
 from engine.protocol.status import Status
 from engine.service.control.client import Client
@@ -26,6 +27,7 @@ class LiveScreen(Screen[None]):
     def __init__(self, connection: Connection) -> None:
         super().__init__()
         self.connection = connection
+        self.reviews = StoreReviews(connection)
         self._orders = BackgroundCalls(self, self.complain)
         self._orders_given = 0
 

@@ -14,6 +14,7 @@ from console.data.connection import Connection
 from console.data.store_providers import StoreDiagrams, StoreTuning
 from console.plots.rasters import Scales, scales_for
 from console.screens.live_base import FilteredScreen
+from console.screens.requests import OpenReview
 from console.style.look import plain
 from console.widgets.key_bar import KeyBar
 from console.widgets.live.overview_lines import Headline, Notices, Pipeline, Today
@@ -71,6 +72,7 @@ class OverviewScreen(FilteredScreen):
         Binding("r", "rerun", "re-run", tooltip="Re-run segments, or follow a re-run"),
         Binding("enter", "detail", "detail", tooltip="Show the segment's history, trajectories and settings"),
         Binding("d", "diagram", "diagram", tooltip="Show the time-space diagram of the segment or the corridor"),
+        Binding("v", "review", "review", tooltip="Review the doubts, the likeliest mistake first"),
         Binding("e", "records('events')", "log", tooltip="List the alerts, events and actions"),
         Binding("x", "records('rejected')", "rejects", tooltip="List the rejected and the dropped fragments"),
         Binding("y", "records('days')", "days", tooltip="Show earlier days beside today"),
@@ -250,6 +252,9 @@ class OverviewScreen(FilteredScreen):
 
         if segment := self.table.selected:
             self.app.push_screen(DiagramScreen(StoreDiagrams(self.connection), segment.name))
+
+    def action_review(self) -> None:
+        self.post_message(OpenReview())
 
     def action_inspect(self) -> None:
         from console.screens.inspect import pick_and_inspect

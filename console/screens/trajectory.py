@@ -15,6 +15,7 @@ from console.data.connection import Connection
 from console.data.store_providers import StoreDiagrams
 from console.plots.curves import Curve
 from console.screens.live_base import LiveScreen
+from console.screens.requests import OpenReview
 from console.widgets.chart import Chart
 from console.widgets.key_bar import KeyBar
 from console.widgets.lazy_table import Column, LazyTable, Row
@@ -61,6 +62,7 @@ class TrajectoryScreen(LiveScreen):
         Binding("right_square_bracket", "step(1)", "trajectory", tooltip="Show the next one in the list"),
         Binding("c", "charts", "other charts", tooltip="Show the other two charts"),
         Binding("d", "diagram", "diagram", tooltip="Show the selected fragment among the traffic around it"),
+        Binding("v", "review", "review", tooltip="Review its links, and split, join or drop it"),
         Binding("escape,q", "dismiss", "back", tooltip="Back to the list"),
     ]
 
@@ -72,7 +74,7 @@ class TrajectoryScreen(LiveScreen):
         self.speed, self.residuals = Chart("speed, ft/s", least_range=10), Chart("residuals, ft", least_range=2)
         self._along, self._across = Chart("x, ft"), Chart("y, ft", least_range=12)
         self._bar, self._facts = TitleBar("Trajectory"), Static(id="facts", markup=False)
-        self._swapped = False
+        self._swapped = self._reviewed = False
         self._reading, self._solving = BackgroundCalls(self, self._fail), BackgroundCalls(self, self.residuals.say)
 
     def compose(self) -> ComposeResult:
@@ -86,6 +88,10 @@ class TrajectoryScreen(LiveScreen):
     @property
     def _short(self) -> bool:
         return self.app.size.height < 34
+
+    @property
+    def selected_id(self) -> str | None:
+        return self.anatomy and self.anatomy.listed.id
 
     def on_resize(self) -> None:
         self.speed.display = self.residuals.display = not (self._short and self._swapped)
@@ -121,6 +127,7 @@ class TrajectoryScreen(LiveScreen):
         unseen = f"{span_text(sum(imputed))} imputed in {plural(len(imputed), 'stretch', 'stretches')}"
         facts = [
             *(f"! {flag}" for flag in one.flags.split()),
+            *["corrected"] * anatomy.corrected,
             f"{phrases.moment(one.start, self.zone)} for {span_text(one.end - one.start)}",
             f"{unseen}, longest {span_text(max(imputed))}" if imputed else "nothing imputed",
             f"{plural(anatomy.outliers, 'outlier')} in {plural(anatomy.samples, 'sample')}",
@@ -130,6 +137,7 @@ class TrajectoryScreen(LiveScreen):
         self._facts.update(" · ".join(facts))
         self.table.show(len(anatomy.pieces), partial(_row, anatomy))
         self.table.move_to(0)
+        self.refresh_bindings()
         self.show_reading()
 
     def _show_residuals(self, root: int, found: Residuals) -> None:
@@ -149,6 +157,16 @@ class TrajectoryScreen(LiveScreen):
     def action_charts(self) -> None:
         self._swapped = not self._swapped
         self.on_resize()
+
+    def action_review(self) -> None:
+        if self.anatomy:
+            self.post_message(OpenReview(trajectory=self.anatomy.listed.id))
+            self._reviewed = True
+
+    def on_screen_resume(self) -> None:
+        if self._reviewed:
+            self._reviewed = False
+            self.action_step(0)
 
     def action_diagram(self) -> None:
         from console.screens.diagram import DiagramScreen, Spot

@@ -1,8 +1,8 @@
-"""The time-space plot."""
+"""The time-space plot, and its caption."""
 
 from rich.segment import Segment
 
-from console.plots.rasters import Mark, Scales, moved, raster_size, time_space_lines
+from console.plots.rasters import Mark, Scales, moved, raster_size, speed_legend, time_space_lines
 from console.style.look import Look
 from console.widgets.plot import Plot, centred
 from engine.protocol.pictures import Raster
@@ -15,6 +15,7 @@ class TimeSpace(Plot):
     scales = Scales()
     message = ""
     marks: tuple[Mark, ...] = ()
+    _pointed: tuple[Mark, ...] = ()
 
     @property
     def pixels(self) -> tuple[int, int]:
@@ -23,6 +24,12 @@ class TimeSpace(Plot):
     def show(self, raster: Raster, scales: Scales | None = None) -> None:
         if (raster, scales or self.scales) != (self.raster, self.scales):
             self.raster, self.scales = raster, scales or self.scales
+            self.redraw()
+
+    def point_at(self, marks: tuple[Mark, ...]) -> None:
+        """Show a cursor, over the other marks."""
+        if marks != self._pointed:
+            self._pointed = marks
             self.redraw()
 
     def say(self, message: str) -> None:
@@ -37,4 +44,17 @@ class TimeSpace(Plot):
             return centred(self.message, width, height, look)
         if (raster.width, raster.height) != self.pixels:
             raster = moved(raster, raster.box, *self.pixels)
-        return time_space_lines(raster, look, self.scales, self.marks)
+        return time_space_lines(raster, look, self.scales, self.marks + self._pointed)
+
+
+class Caption(Plot):
+    """What is on show, and the scale of speed."""
+
+    DEFAULT_CSS = "Caption { height: 1; padding: 0 1; }"
+    text = ""
+    scales = Scales()
+
+    def draw(self, width: int, height: int, look: Look) -> list[list[Segment]]:
+        legend = speed_legend(look, self.scales) if self.text else []
+        room = width - Segment.get_line_length(legend)
+        return [[Segment(self.text[: room - 1].ljust(room), look.style("muted")), *legend]]

@@ -19,7 +19,7 @@ def trajectory_text(one: FoundTrajectory, zone: tzinfo) -> str:
     return ", ".join(
         [
             times_text(one.start, one.end, zone),
-            f"{'eastbound' if one.direction > 0 else 'westbound'} from {one.from_ft:,.0f} to {one.to_ft:,.0f} ft",
+            f"{'eastbound' if one.direction > 0 else 'westbound'} from {one.from_ft:z,.0f} to {one.to_ft:z,.0f} ft",
             plural(len(one.fragment_ids), "fragment"),
             *marks_of(one),
         ]

@@ -219,6 +219,7 @@ class TrajectoryDetail(Struct):
     x: list[float]
     y: list[float]
     speed: list[float]
+    corrected: bool = False
 
 
 class AskAnatomy(Question[TrajectoryDetail], frozen=True):

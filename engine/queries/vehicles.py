@@ -55,6 +55,7 @@ def detail(db: Database, question: AskAnatomy) -> TrajectoryDetail:
         x=trajectory.x[::step].tolist(),
         y=trajectory.y[::step].tolist(),
         speed=speed[::step].tolist(),
+        corrected=trajectory.corrected,
     )
 
 

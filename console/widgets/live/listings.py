@@ -34,6 +34,7 @@ class ListedRow(NamedTuple):
     role: str = "foreground"
     root: int | None = None
     """The trajectory that it opens."""
+    id: str | None = None
 
 
 class Listing(NamedTuple):
@@ -74,7 +75,7 @@ def _trajectories(connection: Connection, segment: str | None, limit: int) -> It
             _number(one.y_score, ".2f"),
         ]
         note = f"{one.id} · from {when[1]} · {state} · residual {one.x_score:.2f} ft along, {one.y_score:.2f} ft across"
-        yield ListedRow(cells, note, "warning" if marks else "foreground", one.root)
+        yield ListedRow(cells, note, "warning" if marks else "foreground", one.root, one.id)
 
 
 def _settings(connection: Connection, segment: str | None, _limit: int) -> Iterator[ListedRow]:
@@ -113,7 +114,7 @@ def _refusals(
         origin = ", ".join(filter(None, (one.source, one.place)))
         cells = [(when[0], when[1][-8:]), _text(one.id or "-"), _text(one.segment or "-"), _text(one.reason)]
         note = " · ".join(filter(None, (one.reason, origin, one.id and f"id {one.id}", when[1])))
-        yield ListedRow([*cells, _text(origin)], note)
+        yield ListedRow([*cells, _text(origin)], note, id=one.id)
 
 
 def _actions(connection: Connection, segment: str | None, limit: int) -> Iterator[ListedRow]:

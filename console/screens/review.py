@@ -1,0 +1,270 @@
+"""Review: the verdicts that may be mistakes, one at a time, and the keys that settle them."""
+
+from functools import partial
+from pathlib import Path
+from typing import ClassVar, Literal
+
+from rich.text import Text
+from textual import events
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Horizontal
+from textual.screen import Screen
+from textual.widgets import Static
+
+from console.data.background_calls import BackgroundCalls
+from console.data.reviews import FileReviews, ReviewProvider
+from console.screens.confirm import ConfirmScreen
+from console.screens.diagram import DiagramScreen, Spot
+from console.screens.prompt import PromptScreen
+from console.screens.read_only import is_read_only
+from console.screens.requests import OpenVehicle
+from console.screens.save_prompt import ask_where_to_save
+from console.style.look import look_of
+from console.widgets.case_panel import CasePanel
+from console.widgets.doubt_table import DoubtTable
+from console.widgets.key_bar import KeyBar
+from console.widgets.title_bar import TitleBar
+from engine.protocol import calls
+from engine.protocol.corrections import Effect, Logged
+from engine.protocol.pictures import Box
+from engine.protocol.review import AskById, AskCase, AskCorrections, AskDoubts, Case, Doubt, Found
+from engine.text import plural, printable
+from engine.times import clock, parse_time, zone_named
+
+_CHANGES = ("judge", "undo", "split_at", "join", "save")
+
+
+class ReviewScreen(Screen[None]):
+    HELP = """
+    Each row is a verdict on one track: that it starts a vehicle, is linked to one across a gap, or merges with one.
+    The doubt is the chance that this is a mistake. The left panel draws the present choice, and the right one the
+    best alternative.
+
+    The solid line is the vehicle as that choice has it, the dots are the other vehicle in question, and the thin
+    lines are neighbours. Time is in seconds from the track's start. The upper chart moves along with the vehicle, so
+    a steady speed is level and a jump stands out; the lower one is across the road.
+
+    Every correction is logged with your name, and can be undone. A file's corrections are lost unless you save them.
+    """
+    DEFAULT_CSS = """
+    ReviewScreen {
+        DoubtTable { height: 20%; max-height: 12; }
+        Horizontal { height: 1fr; }
+        #news { height: auto; min-height: 1; max-height: 3; padding: 0 1; }
+    }
+    """
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("a", "judge('accept')", "accept", tooltip="Accept the present choice, and go on to the next doubt"),
+        Binding("o", "judge('alternative')", "other", tooltip="Take the alternative"),
+        Binding("s", "judge('split')", "split", tooltip="Split the trajectory here"),
+        Binding("x", "judge('drop')", "drop", tooltip="Drop this track, or the whole vehicle if it starts one"),
+        Binding("u", "undo", "undo", tooltip="Undo the last correction"),
+        Binding("S", "split_at", "Split the trajectory at a time", show=False, id="review.split_at"),
+        Binding("J", "join", "Join the trajectory with another, by its id", show=False, id="review.join"),
+        Binding("w", "save", "save", tooltip="Save the corrections, for run --corrections"),
+        Binding("enter", "open", "open", tooltip="Open the trajectory"),
+        Binding("d", "diagram", "diagram", tooltip="Show this place in the time-space diagram"),
+        Binding("left_square_bracket", "segment(-1)", "segment", tooltip="Review the previous segment"),
+        Binding("right_square_bracket", "segment(1)", "segment", tooltip="Review the next segment, or the whole road"),
+        Binding("r", "reload", "Read the list again", show=False, id="review.reload"),
+        Binding("escape,q", "dismiss", "back", tooltip="Leave the review"),
+    ]
+
+    def __init__(self, reviews: ReviewProvider, segment: str | None = None, trajectory: str | None = None) -> None:
+        """With a `trajectory` it lists every verdict in that one, doubtful or not."""
+        super().__init__()
+        self._reviews, self._zone = reviews, zone_named(reviews.diagrams.time_zone)
+        self.asked = AskDoubts(segment, trajectory)
+        self.table, self._left, self._right = DoubtTable(self._zone), CasePanel(), CasePanel()
+        self._bar, self._news = TitleBar("Review"), Static(id="news", markup=False)
+        self._calls = BackgroundCalls(self, self._refused)
+        self.case: Case | None = None
+        self.correcting = False
+        self._made: list[int] = []
+        """The numbers of the corrections that were made here."""
+
+    def compose(self) -> ComposeResult:
+        yield from (self._bar, self.table, Horizontal(self._left, self._right), self._news, KeyBar())
+
+    def on_screen_resume(self) -> None:
+        self.action_reload()
+
+    @property
+    def selected_id(self) -> str | None:
+        return self.table.selected.trajectory if self.table.selected else None
+
+    def action_reload(self) -> None:
+        self._describe()
+        self._calls.send("list", partial(self._reviews.ask, self.asked), self._show_list, self._no_list)
+
+    def _show_list(self, doubts: list[Doubt]) -> None:
+        gone = self.asked.trajectory is not None
+        self.table.fill(doubts, "That trajectory is no more." if gone else "Nothing is in doubt.")
+        if not self.table.selected:
+            self._show_nothing("")
+        self._describe()
+
+    def _no_list(self, message: str) -> None:
+        self._show_list([])
+        self.table.empty = ""
+        self._refused(message)
+
+    def _describe(self) -> None:
+        count, noun = self.table.waiting, "doubt" if self.asked.trajectory is None else "track"
+        unsaved = isinstance(self._reviews, FileReviews) and self._reviews.unsaved
+        state = "READ-ONLY" if is_read_only(self) else "correcting..." if self.correcting else "not saved" * unsaved
+        facts = self.asked.trajectory or self.asked.segment or "the whole road", plural(count, noun)
+        self._bar.show(facts[0], "the first " * (count >= self.asked.limit) + facts[1], state=state, role="primary")
+        self.refresh_bindings()
+
+    def on_lazy_table_highlighted(self) -> None:
+        if (doubt := self.table.selected) and not self.table.mended:
+            ask = partial(self._reviews.ask, AskCase(doubt.track))
+            self._calls.send("case", ask, self._show_case, self._show_nothing)
+        self._describe()
+
+    def _show_case(self, case: Case) -> None:
+        if self.table.selected and self.table.selected.track == case.doubt.track:
+            self.case = case
+            self._left.show("now", case, "present")
+            self._right.show("alternative", case, "alternative")
+            self.refresh_bindings()
+
+    def _show_nothing(self, message: str) -> None:
+        self.case = None
+        self._left.say(message)
+        self._right.say("")
+
+    def _show_result(self, before: Case, after: Case) -> None:
+        if self.table.mended:
+            self._left.show("before", before, "present")
+            self._right.show("result", after, "present")
+
+    def _tell(self, text: str, role: str = "success") -> None:
+        self._news.update(Text(printable(text, 600), look_of(self).style(role)))
+
+    def _refused(self, message: str) -> None:
+        self._tell(f"! {message}", "error")
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        doubt = self.table.selected
+        if action in _CHANGES and is_read_only(self):
+            return False
+        if action == "judge":
+            return doubt is not None and not self.table.mended and (parameters != ("split",) or bool(doubt.parent))
+        if action in ("open", "diagram", "split_at", "join"):
+            in_file = isinstance(self._reviews, FileReviews)
+            return doubt is not None and not (action == "open" and in_file and self.asked.trajectory is not None)
+        return {"save": isinstance(self._reviews, FileReviews), "segment": self.asked.trajectory is None}.get(
+            action, True
+        )
+
+    def on_key(self, event: events.Key) -> None:
+        if is_read_only(self) and event.key in ("a", "o", "s", "x", "u", "S", "J"):
+            self._refused("This console is read-only.")
+
+    def action_judge(self, choice: Literal["accept", "alternative", "split", "drop"]) -> None:
+        """Only what has been drawn is judged, however fast the keys come."""
+        if (case := self.case) and self.table.selected and self.table.selected.track == case.doubt.track:
+            doubt = case.doubt
+            self._correct(
+                calls.Judge(doubt.track, doubt.parent, doubt.rival, choice), None if choice == "accept" else case
+            )
+
+    def _correct(self, order: calls.Correct, mended: Case | None = None) -> None:
+        if not self.correcting:
+            self.correcting = True
+            done = partial(self._corrected, order, mended)
+            self._calls.send("correct", partial(self._reviews.correct, order), done, self._not_corrected)
+            self._describe()
+
+    def _not_corrected(self, message: str) -> None:
+        self.correcting = False
+        self._refused(message)
+        self.action_reload()
+
+    def _corrected(self, order: calls.Correct, mended: Case | None, effect: Effect) -> None:
+        self.correcting, self.case = False, None
+        if isinstance(order, calls.Undo):
+            self._made = [number for number in self._made if number != effect.number]
+            self.table.undone(effect.number)
+        else:
+            self._made.append(effect.number)
+        if isinstance(order, calls.Judge):
+            self.table.judged(order.track, effect.number, stays=mended is not None)
+        if mended:
+            ask = partial(self._reviews.ask, AskCase(mended.doubt.track))
+            self._calls.send("case", ask, partial(self._show_result, mended), self._show_nothing)
+        if self.asked.trajectory not in (None, *effect.trajectories) and effect.trajectories:
+            self.asked = AskDoubts(trajectory=effect.trajectories[0])
+        self._tell(effect.text if effect.holds else f"! {effect.text}", "success" if effect.holds else "error")
+        self.action_reload()
+
+    def action_undo(self) -> None:
+        if self._made:
+            self._correct(calls.Undo(self._made[-1]))
+        else:
+            self._calls.send("log", partial(self._reviews.ask, AskCorrections()), self._offer_undo)
+
+    def _offer_undo(self, entries: list[Logged]) -> None:
+        """One that was made elsewhere may be someone else's."""
+        last = next((entry.correction for entry in reversed(entries) if entry.state == "in force"), None)
+        if last is None:
+            self._refused("No correction is in force.")
+            return
+        question = ConfirmScreen(f"Undo correction {last.number}?", f"{last.who}: {last.text}", "Undo")
+        self.app.push_screen(question, lambda agreed: self._correct(calls.Undo(last.number)) if agreed else None)
+
+    def action_split_at(self) -> None:
+        if doubt := self.table.selected:
+            time_of = partial(parse_time, zone=self._zone, newest=doubt.time)
+            hint = "When the second vehicle begins."
+            self.app.push_screen(
+                PromptScreen(f"Split {doubt.trajectory} at", hint, clock(doubt.time, self._zone), time_of, typed=True),
+                lambda text: self._correct(calls.Split(doubt.trajectory, time_of(text))) if text else None,
+            )
+
+    def action_join(self) -> None:
+        if doubt := self.table.selected:
+            hint = "The id of the other trajectory, or of any fragment in it."
+            self.app.push_screen(
+                PromptScreen(f"Join {doubt.trajectory} with", hint, "", str),
+                lambda text: self._correct(calls.Join(doubt.trajectory, text)) if text else None,
+            )
+
+    def action_save(self) -> None:
+        if isinstance(file := self._reviews, FileReviews):
+
+            def save(path: Path) -> None:
+                self._calls.send("save", partial(file.save, path), self._saved)
+
+            name = f"{file.path.name.partition('.')[0] or 'file'}.corrections.json"
+            ask_where_to_save(self.app, "the corrections", ".json", name, file.check_target, save)
+
+    def _saved(self, text: str) -> None:
+        self._tell(text)
+        self._describe()
+
+    def action_open(self) -> None:
+        if doubt := self.table.selected:
+            self._calls.send("open", partial(self._reviews.ask, AskById(doubt.trajectory)), self._open)
+
+    def _open(self, found: Found) -> None:
+        for vehicle in found.trajectories[:1]:
+            self.post_message(OpenVehicle(vehicle))
+
+    def action_diagram(self) -> None:
+        if case := self.case:
+            spot = Spot(case.direction, Box(case.doubt.time, case.doubt.time, case.x, case.x), case.y)
+            self.app.push_screen(DiagramScreen(self._reviews.diagrams, spot=spot, layers=("fragments", "trajectories")))
+
+    def action_segment(self, step: int) -> None:
+        def turn(roads: list[str | None]) -> None:
+            index = roads.index(self.asked.segment) if self.asked.segment in roads else 0
+            self.asked = AskDoubts(roads[(index + step) % len(roads)])
+            self.table.forget()
+            self.action_reload()
+
+        roads = self._reviews.diagrams.roads
+        self._calls.send("roads", lambda: list(dict.fromkeys([None, *(road.segment for road in roads())])), turn)
