@@ -159,6 +159,7 @@ _STORED_FIELDS = (
     "local_id",
     "flags",
     "road_segment_ids",
+    "road",
 )
 
 

@@ -27,16 +27,24 @@ def inspect(
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
     dates: options.Dates = None,
+    road: options.Road = None,
+    save_road: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the line of --road as .csv or .geojson, and report.")
+    ] = None,
 ) -> None:
     """Browse one file: what it holds, what is wrong with it, and what it would become."""
     if plain and as_json:
         raise SettingError("give --plain or --json, not both")
+    if save_road and not road:
+        raise SettingError("--save-road needs --road auto, or --road FILE")
     settings = options.settings_from(config, preset, assignments, solver)
-    read_options = options.read_options_from(columns, units, fps, encoding, decimal, dates)
-    if plain or as_json or str(file) == "-" or not _has_terminal():
+    read_options = options.read_options_from(columns, units, fps, encoding, decimal, dates, road)
+    if plain or as_json or save_road or str(file) == "-" or not _has_terminal():
         from console.reports.file import print_json, print_report, survey_file
 
         survey = survey_file(file, read_options, settings, workers)
+        if save_road:
+            survey.save_line(save_road)
         if as_json:
             print_json(survey)
         else:

@@ -66,6 +66,7 @@ Fps = Annotated[float | None, _reading("fps", "N")]
 Encoding = Annotated[str | None, _reading("encoding", "NAME")]
 Decimal = Annotated[str | None, _reading("decimal", "MARK")]
 Dates = Annotated[str | None, _reading("dates", "ORDER")]
+Road = Annotated[str | None, _reading("road", "FILE|auto")]
 
 
 def settings_from(
@@ -87,8 +88,11 @@ def read_options_from(
     encoding: str | None = None,
     decimal: str | None = None,
     dates: str | None = None,
+    road: str | None = None,
 ) -> ReadOptions:
-    return ReadOptions(columns=columns, units=units, fps=fps, encoding=encoding, decimal=decimal, dates=dates)
+    return ReadOptions(
+        columns=columns, units=units, fps=fps, encoding=encoding, decimal=decimal, dates=dates, road=road
+    )
 
 
 def unwind_on_signals() -> None:

@@ -40,6 +40,7 @@ def run(
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
     dates: options.Dates = None,
+    road: options.Road = None,
 ) -> None:
     """Reconstruct files, folders or a collection once, into one file of trajectories."""
     began = time.monotonic()
@@ -51,7 +52,7 @@ def run(
         inputs=inputs,
         out=out,
         settings=options.settings_from(config, preset, assignments, solver),
-        options=options.read_options_from(columns, units, fps, encoding, decimal, dates),
+        options=options.read_options_from(columns, units, fps, encoding, decimal, dates, road),
         collection=collection,
         workers=workers,
         scheduler=scheduler,

@@ -10,7 +10,7 @@ import typer
 
 from console.commands import options
 from console.reports.warnings import warn
-from engine.errors import InputError
+from engine.errors import InputError, SettingError
 from engine.settings import Settings
 from engine.text import plural, printable
 
@@ -43,6 +43,7 @@ def tune(
     encoding: options.Encoding = None,
     decimal: options.Decimal = None,
     dates: options.Dates = None,
+    road: options.Road = None,
 ) -> None:
     """Search for the λ that suit the input, and write them to a settings file."""
     from rich.console import Console
@@ -58,7 +59,9 @@ def tune(
     from engine.tuning.search import spread, suggest
 
     settings = options.settings_from(config, preset, assignments, None)
-    reading = options.read_options_from(columns, units, fps, encoding, decimal, dates)
+    reading = options.read_options_from(columns, units, fps, encoding, decimal, dates, road)
+    if road and truth:
+        raise SettingError("--road does not go with --truth")
     check_output(out, input_files([*inputs, *([truth] if truth else [])]), (".toml",))
     with RunDisplay() as display, Console(file=sys.stderr).status("Reading") as status:
         stream = read(*inputs, options=reading, on_problem=display.problem)

@@ -10,6 +10,7 @@ import typer
 from console.commands import appearance
 from console.commands import options as shared
 from engine.errors import SettingError, StitchboardError
+from engine.formats.options import AUTO
 from engine.service.options import EngineOptions
 from engine.settings import Settings
 from engine.settings.files import given_settings
@@ -65,6 +66,7 @@ def watch(
     encoding: shared.Encoding = None,
     decimal: shared.Decimal = None,
     dates: shared.Dates = None,
+    road: shared.Road = None,
 ) -> None:
     """Start the engine on a folder or a MongoDB collection, and open the console. The store remembers its settings."""
     if exit_when_idle is not None and not math.isfinite(exit_when_idle):
@@ -75,12 +77,22 @@ def watch(
     Settings().updated(changes)
     for warning in warnings:
         shared.warn(warning)
+    reading = shared.read_options_from(columns, units, fps, encoding, decimal, dates, road)
+    if road == AUTO:
+        raise SettingError(
+            "watch needs a line that never changes; save one from a file of its input with "
+            "`stitchboard inspect FILE --road auto --save-road road.csv`, and give --road road.csv"
+        )
+    if road:
+        from engine.formats.roads.finding import with_road
+
+        reading = with_road(reading, [])
     options = EngineOptions(
         source=source,
         store=store,
         collection=collection,
         poll=poll,
-        reading=shared.read_options_from(columns, units, fps, encoding, decimal, dates),
+        reading=reading,
         changes=changes,
         workers=workers,
         out_collection=out_collection,

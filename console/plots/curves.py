@@ -67,11 +67,13 @@ def chart_lines(
     time_axis: bool = True,
     zone: tzinfo | None = None,
     span: tuple[float, float] | None = None,
+    value_span: tuple[float, float] | None = None,
     least_range: float = 0.0,
 ) -> list[list[Segment]]:
     """The curves, later ones on top.
 
     Times read as a clock if there is a `zone`, and otherwise as numbers. The axis covers the curves and any `span`.
+    A `value_span` must hold all the values.
     """
     values = [value for curve in curves for value in curve.values if math.isfinite(value)]
     columns, rows = width - GUTTER, height - time_axis
@@ -79,13 +81,13 @@ def chart_lines(
         return []
     ends = [*(span or ()), *(curve.times[end] for curve in curves if len(curve.times) for end in (0, -1))]
     t0, t1 = min(ends), max(ends)
-    low, high = min(values), max(values)
+    low, high = value_span or (min(values), max(values))
     if (lacking := (least_range or (high - low < 1e-9)) - (high - low)) > 0:
         lowest = low - lacking / 2 if low < 0 else max(low - lacking / 2, 0)
         low, high = lowest, lowest + high - low + lacking
     frame = _Frame(t0, max(t1, t0 + 1e-3), low, high, columns, rows)
     grid: _Grid = [[(" ", None)] * columns for _ in range(rows)]
-    if low < 0 < high:
+    if low < 0 < high and not value_span:
         grid[cell_of(0, high, low, rows)] = [("┈" if not look.ascii_only else " ", look.style("border"))] * columns
     for curve in curves:
         style = look.style(curve.role, bold=curve.stroke == "thin")

@@ -14,6 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from console.plots.rasters import raster_size, road_name, scales_for, speed_legend, time_space_lines
+from console.plots.road_map import map_lines
 from console.reports.warnings import warn
 from console.style.look import Look, plain
 from console.style.terminal import colour_depth, speaks_utf8
@@ -29,7 +30,7 @@ from engine.times import zone_named
 
 _LISTED = 20
 """Problems that the report and the warnings name."""
-_PLOT_ROWS = 13
+_PLOT_ROWS, _MAP_ROWS = 13, 22
 _PLOT_POINTS = 300_000
 
 
@@ -77,6 +78,8 @@ def print_report(scan: FileScan, settings: Settings, *, ascii_only: bool, theme:
 
 def _plots(scan: FileScan, width: int, look: Look, zone: tzinfo) -> list[list[Segment]]:
     lines: list[list[Segment]] = []
+    if road_map := scan.road_map():
+        lines += [[], *map_lines(road_map, width, _MAP_ROWS, look)]
     for road in scan.path_sample.roads():
         if road.segment is None and (extent := scan.path_sample.extent(road)):
             own = scales_for(extent, zone)

@@ -35,7 +35,8 @@ class RunDisplay(Observer):
             disable=not console.is_interactive,
         )
         self._bars = {phase: self._progress.add_task(name, start=False, total=1) for phase, name in _BARS.items()}
-        self._problems: Counter[str] = Counter()
+        self._problems: Counter[tuple[str, bool]] = Counter()
+        """By kind, and whether they are of one fragment: many of those must not hide one about the whole input."""
 
     def __enter__(self) -> Self:
         return self
@@ -43,7 +44,7 @@ class RunDisplay(Observer):
     def __exit__(self, *_: object) -> None:
         if self._progress.live.is_started:
             self._progress.stop()
-        for kind, count in self._problems.items():
+        for (kind, _of_one), count in self._problems.items():
             if count > SHOWN:
                 warn(f"and {count - SHOWN:,} more {_MORE[kind]}; `stitchboard inspect` lists a file's problems")
 
@@ -51,8 +52,9 @@ class RunDisplay(Observer):
         warn(news, "note")
 
     def problem(self, problem: Problem) -> None:
-        self._problems[problem.kind] += 1
-        if self._problems[problem.kind] <= SHOWN:
+        group = problem.kind, problem.kind == "warning" and bool(problem.id or problem.place)
+        self._problems[group] += 1
+        if self._problems[group] <= SHOWN:
             warn(problem, {"note": "note", "rejected": "warning: rejected"}.get(problem.kind, "warning"))
 
     def progress(self, phase: Phase, done: int, total: int | None) -> None:

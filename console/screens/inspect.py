@@ -17,6 +17,7 @@ from console.data.background_calls import BackgroundCalls
 from console.screens.diagram import DiagramScreen, Spot
 from console.screens.file_picker import FilePicker
 from console.screens.read_only import is_read_only
+from console.screens.road_map import RoadMapScreen
 from console.screens.save_prompt import ask_where_to_save
 from console.screens.tune import TuneScreen
 from console.style.look import look_of
@@ -63,6 +64,7 @@ class InspectScreen(Screen[str]):
         Binding("l", "tune", "tune λ", tooltip="Tune λ on the file's vehicles", id="inspect.tune"),
         Binding("w", "save", "save", tooltip="Save the trajectories", id="inspect.save"),
         Binding("d", "diagram", "diagram", tooltip="Open the time-space diagram", id="inspect.diagram"),
+        Binding("m", "map", "map", tooltip="Show or save the centre line of --road", id="inspect.map"),
         Binding("enter", "locate", "show row", tooltip="Show this row in the diagram, or in full", id="inspect.locate"),
         Binding("tab", "table(1)", "next table", tooltip="Fragments, problems or trajectories", id="inspect.table"),
         Binding("shift+tab", "table(-1)", show=False),
@@ -203,6 +205,8 @@ class InspectScreen(Screen[str]):
         self._title_tables()
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        if action == "map":
+            return self.summary.centre_line is not None
         if action == "save":
             return self.outcome is not None and not is_read_only(self)
         return action != "reconstruct" or self.outcome is None
@@ -233,6 +237,10 @@ class InspectScreen(Screen[str]):
 
     def action_diagram(self) -> None:
         self.app.push_screen(DiagramScreen(self._file, layers=self._layers, direction=self._main_direction))
+
+    def action_map(self) -> None:
+        if self.summary.centre_line:
+            self.app.push_screen(RoadMapScreen(self._file, self.path, self.summary.centre_line))
 
     def action_locate(self) -> None:
         row = self.table.selected

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import tzinfo
 
 from console.wording.phrases import FEET_PER_MILE
-from engine.inspection.findings import Finding, ReconstructionFacts, Summary
+from engine.inspection.findings import Finding, LineFacts, ReconstructionFacts, Summary
 from engine.text import plural, span_text
 from engine.times import clock
 
@@ -39,6 +39,8 @@ def facts(summary: Summary, zone: tzinfo) -> list[Fact]:
             ),
         ),
     ]
+    if summary.centre_line:
+        lines.append(("line", line_text(summary.centre_line)))
     first, last, low, high = summary.first_timestamp, summary.last_timestamp, summary.x_min, summary.x_max
     if first is None or last is None or low is None or high is None:
         return lines
@@ -66,6 +68,12 @@ def facts(summary: Summary, zone: tzinfo) -> list[Fact]:
             ),
         ),
     ]
+
+
+def line_text(line: LineFacts) -> str:
+    source = "found from the traffic" if line.source == "auto" else f"from {line.source}"
+    start, end = (f"({x:.8g}, {y:.8g})" for x, y in (line.start, line.end))
+    return f"{line.length_ft:,.0f} ft, {source}, {start} to {end}"
 
 
 def outcome_fact(outcome: ReconstructionFacts) -> Fact:

@@ -17,6 +17,7 @@ from engine.batch.spool import Rows
 from engine.batch.steps import TaskSizes, Timeline
 from engine.batch.write_phase import PartWriter, write_parts
 from engine.model import Problem
+from engine.pipeline.misreadings import unlikely_result
 from engine.pipeline.warm_up import warm_up
 from engine.runtime.workers import Workers
 from engine.settings import Settings
@@ -56,6 +57,14 @@ class BatchJob:
         """Link and rectify, and give the parts that `write` makes in order of time. Each is removed after its turn."""
         tasks = Tasks(self.workers)
         yield from write_parts(self._rectify(tasks), write, tasks, self.report, self.observer)
+        report = self.report
+        firsts = (
+            line.rows["start"][np.unique(line.rows["fragment"], return_index=True)[1]] for line in self._timelines
+        )
+        for warning in unlikely_result(
+            np.concatenate([[], *firsts]), report.dropped.total(), report.trajectories, report.flagged
+        ):
+            self.observer.problem(Problem("warning", "", "", warning))
 
     def _rectify(self, tasks: Tasks) -> list[RectifiedPart]:
         linkings = [Linking(timeline, self.folder, tasks, self.report) for timeline in self._timelines]

@@ -11,7 +11,9 @@ from engine.batch.report import Observer, Report, Stopwatch
 from engine.batch.spool import ROW, Block, Rows, SpoolWriter, placed, spool_path
 from engine.errors import InputError, UnusableFragmentError
 from engine.model import Problem, id_text
+from engine.pipeline.misreadings import MOST_USES, IdUse, id_uses, mixed_clips
 from engine.preparation.calibration.evidence import epoch_of
+from engine.preparation.cleaning import without_strays
 from engine.runtime.workers import Workers
 from engine.settings import Settings
 
@@ -22,6 +24,7 @@ class Spooled(NamedTuple):
     rows: Rows
     blocks: list[Block]
     problems: list[Problem]
+    uses: list[IdUse]
     unreadable: int
     """How many documents were rejected before they were fragments."""
     seconds: dict[str, float]
@@ -38,6 +41,7 @@ def spool_input(
     """Spool all of `source`. Returns the index of its distinct, usable tracks, and where their evidence is."""
     index = bytearray()
     blocks: list[Block] = []
+    uses: list[IdUse] = []
     done = 0
     observer.progress("read", 0, source.size)
     arguments = ((portion, number, folder, settings) for number, portion in enumerate(source.portions))
@@ -46,6 +50,7 @@ def spool_input(
             raise InputError(f"{spooled.problems[0]}; there is nothing to reconstruct")
         index.extend(spooled.rows.tobytes())
         blocks += spooled.blocks
+        uses += spooled.uses if len(uses) < 4 * MOST_USES else []
         report.rejected += spooled.unreadable
         report.spent(spooled.seconds)
         for problem in spooled.problems:
@@ -54,6 +59,8 @@ def spool_input(
         done += spooled.size
         observer.progress("read", done, source.size)
     observer.progress("read", done, done)
+    for warning in mixed_clips(uses):
+        observer.problem(Problem("warning", "", "", warning))
     return _distinct(np.frombuffer(index, ROW), report), blocks
 
 
@@ -64,6 +71,7 @@ def spool_portion(portion: Portion, number: int, folder: Path, settings: Setting
     watch = Stopwatch()
     problems: list[Problem] = []
     evidence: dict[int, list[bytes]] = defaultdict(list)
+    uses: list[IdUse] = []
     unreadable = 0
     with placed(spool_path(folder, number)) as draft, draft.open("wb", buffering=1 << 20) as file:
         writer = SpoolWriter(file, number)
@@ -73,13 +81,17 @@ def spool_portion(portion: Portion, number: int, folder: Path, settings: Setting
                 problems.append(item)
                 unreadable += item.kind == "rejected"
                 continue
+            place = f"ending at byte {end:,}" if end else ""
             try:
                 tracks = prepare(item, settings)
             except UnusableFragmentError as error:
-                place = f"ending at byte {end:,}" if end else ""
                 problems.append(Problem("rejected", source, place, str(error), id_text(item.id)))
                 writer.add_rejected(item)
                 continue
+            sound, warning = without_strays(item)
+            if warning:
+                problems.append(Problem("warning", source, place, warning, id_text(item.id)))
+            uses += id_uses(sound) if len(uses) < MOST_USES else []
             watch.lap("prepare")
             own = gather(item, settings)
             evidence[epoch := epoch_of(own)].append(own)
@@ -87,7 +99,7 @@ def spool_portion(portion: Portion, number: int, folder: Path, settings: Setting
             writer.add(item, tracks, epoch)
             watch.lap("spool")
         blocks = writer.add_evidence(evidence)
-    return Spooled(portion.size, writer.rows(), blocks, problems, unreadable, watch.seconds)
+    return Spooled(portion.size, writer.rows(), blocks, problems, uses, unreadable, watch.seconds)
 
 
 def _distinct(rows: Rows, report: Report) -> Rows:

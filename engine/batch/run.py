@@ -16,6 +16,7 @@ from engine.batch.steps import TaskSizes
 from engine.errors import InputError, SettingError
 from engine.formats.input_files import STDIN, input_files, is_pipe
 from engine.formats.options import ReadOptions
+from engine.formats.roads.finding import with_road, with_road_from
 from engine.formats.writing import check_output, join_parts, output_format, write_part
 from engine.model import Trajectory
 from engine.pipeline.warm_up import warm_up
@@ -94,13 +95,13 @@ def open_input(inputs: Sequence[str], collection: str | None, options: ReadOptio
         from engine.sources.mongodb.pages import count_documents, read_collection
 
         address = CollectionAddress.at(inputs[0], collection)
-        documents = read_collection(address, options)
+        documents = read_collection(address, with_road_from(options, partial(read_collection, address), str(address)))
         return Given(stream_input(documents, str(address), count_documents(address)), [], str(address))
     if collection:
         raise SettingError("--collection goes with a mongodb:// address as the input")
     named = [Path(name) if local or name == STDIN else Path(name).absolute() for name in inputs]
     files = input_files(named)
-    return Given(file_input(files, named, options, local=local), files, names)
+    return Given(file_input(files, named, with_road(options, files), local=local), files, names)
 
 
 def _workers(request: Request, small: bool, shared: list[Path]) -> Workers:

@@ -38,21 +38,19 @@ class CentreLine:
 
     def frame(self, unit: str) -> MapFrame:
         """The road on a map in `unit`, unless the line is in degrees."""
-        unit = DEGREES if self.degrees else unit
-        if unit not in self._frames:
-            plane = Plane(unit, self.x[len(self.x) // 2], self.y[len(self.y) // 2])
-            points = plane.points(np.array(self.x), np.array(self.y))
-            if not 2 * _STEP <= (length := np.abs(np.diff(points)).sum()) <= MAX_LENGTH:
-                raise InputError(
-                    f"{printable(self.name)}: the centre line is {length:,.0f} ft long, "
-                    f"but must be from {2 * _STEP:g} to {MAX_LENGTH:,.0f} ft"
-                )
-            self._frames[unit] = map_frame(plane, curve_through(points))
-        return self._frames[unit]
+        return _frame(self, DEGREES if self.degrees else unit)
 
-    @functools.cached_property
-    def _frames(self) -> dict[str, MapFrame]:
-        return {}
+
+@functools.lru_cache(maxsize=4)
+def _frame(line: CentreLine, unit: str) -> MapFrame:
+    plane = Plane(unit, line.x[len(line.x) // 2], line.y[len(line.y) // 2])
+    points = plane.points(np.array(line.x), np.array(line.y))
+    if not 2 * _STEP <= (length := np.abs(np.diff(points)).sum()) <= MAX_LENGTH:
+        raise InputError(
+            f"{printable(line.name)}: the centre line is {length:,.0f} ft long, "
+            f"but must be from {2 * _STEP:g} to {MAX_LENGTH:,.0f} ft"
+        )
+    return map_frame(plane, curve_through(points))
 
 
 def are_degrees(x: Floats, y: Floats) -> bool:

@@ -7,6 +7,24 @@ from msgspec import Struct
 from engine.protocol.pictures import Box
 
 
+class LineFacts(Struct, frozen=True):
+    """Of the centre line that `--road` gave or found."""
+
+    source: str
+    """Its file, or `auto`."""
+    length_ft: float
+    start: tuple[float, float]
+    end: tuple[float, float]
+    """On the map, in the data's own coordinates."""
+
+
+class RoadMap(Struct, frozen=True):
+    """Points in feet east and north of the line's start."""
+
+    line: list[tuple[float, float]]
+    traffic: list[tuple[float, float]]
+
+
 class Summary(Struct, kw_only=True):
     """Its fields are those of `inspect --json`."""
 
@@ -36,6 +54,7 @@ class Summary(Struct, kw_only=True):
     median_fragment_s: float | None = None
     median_length: float | None = None
     problem_count: int = 0
+    centre_line: LineFacts | None = None
 
 
 class Finding(Struct, frozen=True):

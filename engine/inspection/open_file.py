@@ -13,9 +13,9 @@ from msgspec.structs import replace
 from engine.errors import StitchboardError
 from engine.formats.options import ReadOptions
 from engine.formats.writing import check_output, write_trajectories
-from engine.inspection.findings import FileUpdate, PathFacts, ReconstructionFacts
+from engine.inspection.findings import FileUpdate, PathFacts, ReconstructionFacts, RoadMap
 from engine.inspection.summary import FileScan
-from engine.model import Fragment
+from engine.model import Fragment, Problem
 from engine.protocol.pictures import (
     DiagramRequest,
     Extent,
@@ -137,6 +137,8 @@ class OpenFile:
         made = Reconstruction(fragments, settings, self._report)
         with self._lock:
             self._made, self._outcome = made, made.outcome
+            for warning in made.warnings:
+                self._scan.note(Problem("warning", "", "", warning))
         return ""
 
     def _result(self) -> "Reconstruction":
@@ -152,6 +154,15 @@ class OpenFile:
         trajectories = self._result().trajectories
         self.check_target(path)
         self._start("saving", lambda: f"Saved {write_trajectories(path, trajectories):,} trajectories to {path}.")
+
+    def road_map(self) -> RoadMap | None:
+        return self._scan.road_map()
+
+    def check_line_target(self, path: Path) -> None:
+        self._scan.check_line_target(path)
+
+    def save_line(self, path: Path) -> None:
+        self._scan.save_line(path)
 
     def roads(self) -> list[Road]:
         return self._scan.path_sample.roads()

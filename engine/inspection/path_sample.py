@@ -9,6 +9,7 @@ import numpy as np
 from engine.diagrams.drawing import draw, extent
 from engine.diagrams.polylines import Paths
 from engine.inspection.findings import PathFacts
+from engine.model import Floats
 from engine.protocol.pictures import DiagramRequest, Extent, Raster, Road
 
 MOST_POINTS = 2_000_000
@@ -63,6 +64,12 @@ class PathSample:
             if along := [road for road in segments if road.direction == direction]:
                 roads += [Road(direction), *along]
         return roads
+
+    def points(self, most: int) -> Floats:
+        """Up to `most` from all over, as in `Paths.points`."""
+        with self._lock:
+            points = Paths.together([part for parts in self._parts.values() for part in parts]).points
+        return points[:, :: points.shape[1] // most + 1]
 
     def _paths(self, road: Road) -> Paths:
         with self._lock:

@@ -1,6 +1,9 @@
 """A file's trajectories, made and held in memory."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
+
+import numpy as np
 
 from engine.diagrams.polylines import Paths
 from engine.inspection.findings import Finding, PathFacts, ReconstructionFacts
@@ -9,6 +12,7 @@ from engine.inspection.scanning import box_of, speed_in
 from engine.model import Fragment, Trajectory, id_text
 from engine.pipeline.assemble import assemble
 from engine.pipeline.in_memory import link_fragments
+from engine.pipeline.misreadings import unlikely_result
 from engine.pipeline.overlaps import flag_overlaps
 from engine.pipeline.warm_up import COMPILING, warm_up
 from engine.settings import Settings
@@ -34,6 +38,9 @@ class Reconstruction:
         entries = [_entry(trajectory) for trajectory in self.trajectories]
         self.path_sample = PathSample()
         self.path_sample.add(Paths.of((t.timestamp, t.x, t.y) for t in self.trajectories), entries)
+        flagged = Counter(flag for trajectory in self.trajectories for flag in trajectory.quality_flags)
+        starts = [float(np.nanmin(fragment.timestamp)) for fragment in fragments]
+        self.warnings = list(unlikely_result(starts, len(linked.dropped), len(entries), flagged))
         samples = sum(entry.samples for entry in entries) or 1
         self.outcome = ReconstructionFacts(
             trajectories=entries,

@@ -14,7 +14,8 @@ from engine.formats.options import FileInfo, ReadOptions
 from engine.formats.reading import FileSection, read_section, split
 from engine.inspection.findings import PathFacts
 from engine.model import MAX_TIME, Floats, Fragment, Problem, Samples, id_text
-from engine.preparation.cleaning import clean
+from engine.pipeline.misreadings import IdUse, id_uses
+from engine.preparation.cleaning import clean, without_strays
 from engine.preparation.segments import direction_of, segment_of
 from engine.protocol.pictures import Box
 from engine.runtime.machine import default_workers
@@ -38,6 +39,8 @@ class ScannedChunk:
     span: tuple[float, float]
     """The first and the last stamp, whatever their confidence."""
     info: FileInfo
+    uses: list[IdUse]
+    road: bytes
 
 
 def read_chunks(
@@ -74,7 +77,7 @@ def _chunk(
     items: Iterable[Fragment | Problem], source: str, settings: Settings, keep: bool, info: FileInfo
 ) -> ScannedChunk:
     usable: list[tuple[Fragment, Samples]] = []
-    problems = []
+    problems, sounds = [], []
     for item in items:
         if isinstance(item, Problem):
             problems.append(item)
@@ -83,7 +86,12 @@ def _chunk(
             usable.append((item, clean(item, settings.min_confidence)))
         except UnusableFragmentError as error:
             problems.append(Problem("rejected", source, "", str(error), id_text(item.id)))
-    stamps = np.concatenate([[], *(fragment.timestamp for fragment, _ in usable)])
+            continue
+        sound, warning = without_strays(item)
+        sounds.append(sound)
+        if warning:
+            problems.append(Problem("warning", source, "", warning, id_text(item.id)))
+    stamps = np.concatenate([[], *(fragment.timestamp for fragment in sounds)])
     stamps = stamps[np.abs(stamps) < MAX_TIME]
     return ScannedChunk(
         keys=[int.from_bytes(fragment.key[:8]) for fragment, _ in usable],
@@ -93,6 +101,8 @@ def _chunk(
         problems=problems,
         span=(float(stamps.min(initial=math.inf)), float(stamps.max(initial=-math.inf))),
         info=info,
+        uses=[use for fragment in sounds for use in id_uses(fragment)],
+        road=sounds[0].road if sounds else b"",
     )
 
 

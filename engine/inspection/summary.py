@@ -11,16 +11,22 @@ from pathlib import Path
 import numpy as np
 
 from engine.errors import InputError
+from engine.formats.centre_line import CentreLine
 from engine.formats.input_files import input_files
 from engine.formats.options import FileInfo, ReadOptions
-from engine.inspection.findings import Finding, PathFacts, Summary
+from engine.formats.roads.finding import with_road
+from engine.formats.writing import check_output
+from engine.inspection.findings import Finding, LineFacts, PathFacts, RoadMap, Summary
 from engine.inspection.path_sample import MOST_POINTS, PathSample
 from engine.inspection.scanning import ScannedChunk, read_chunks
+from engine.map_frame import MapFrame, unpack_frame
 from engine.model import Bools, Fragment, Problem
+from engine.pipeline.misreadings import MOST_USES, IdUse, mixed_clips
 from engine.settings import Settings
 
 MOST_FINDINGS = 2000
 """Of each kind. All are counted."""
+_MAP_POINTS = 8000
 
 
 class FileScan:
@@ -33,6 +39,9 @@ class FileScan:
         self.findings: list[Finding] = []
         self.share: float | None = None
         """How much has been read, if that can be known."""
+        self._options = ReadOptions()
+        self._frame: MapFrame | None = None
+        self._uses: list[IdUse] = []
         self._size = 0
         self._infos: dict[Path, FileInfo] = {}
         self._keys = np.empty(0, np.uint64)
@@ -47,6 +56,7 @@ class FileScan:
     ) -> Iterator[tuple[list[PathFacts], list[Fragment]]]:
         """Reads on, and yields what is new: the entries and, with `keep`, the fragments."""
         self.files = input_files([self.path])
+        self._options = options = with_road(options, self.files)
         sizes = [os.path.getsize(file) if file.is_file() else 0 for file in self.files]
         self._size = sum(sizes)
         for file, before in zip(self.files, itertools.accumulate(sizes, initial=0), strict=False):
@@ -58,11 +68,44 @@ class FileScan:
             except InputError as error:
                 if len(self.files) == 1:
                     raise
-                self._note(Problem("warning", "", "", str(error)))
+                self.note(Problem("warning", "", "", str(error)))
+        for warning in mixed_clips(self._uses):
+            self.note(Problem("warning", "", "", warning))
+
+    def road_map(self) -> RoadMap | None:
+        """None unless fragments have been measured along a line."""
+        if not (self._frame and (curve := self._frame.curve)):
+            return None
+        _, x, y, _ = self.path_sample.points(_MAP_POINTS)
+        line = curve.at(np.linspace(0, curve.length, _MAP_POINTS // 10))[0]
+        return RoadMap(
+            *([(p.real, p.imag) for p in (points - line[0]).tolist()] for points in (line, curve.place(x, y)))
+        )
+
+    def check_line_target(self, path: Path) -> None:
+        from engine.formats.roads.line_files import LINE_FORMATS
+
+        check_output(path, self.files, LINE_FORMATS)
+
+    def save_line(self, path: Path) -> None:
+        from engine.formats.roads.line_files import write_line
+
+        assert isinstance(self._options.road, CentreLine)
+        self.check_line_target(path)
+        write_line(path, self._options.road)
+
+    def _line_facts(self) -> LineFacts | None:
+        if not (self._frame and self._frame.curve and isinstance(line := self._options.road, CentreLine)):
+            return None
+        return LineFacts(
+            line.name, round(self._frame.curve.length, 1), (line.x[0], line.y[0]), (line.x[-1], line.y[-1])
+        )
 
     def _add(self, chunk: ScannedChunk) -> tuple[list[PathFacts], list[Fragment]]:
         for problem in chunk.problems:
-            self._note(problem)
+            self.note(problem)
+        self._frame = unpack_frame(chunk.road) if chunk.road else self._frame
+        self._uses += chunk.uses[: MOST_USES - len(self._uses)]
         new = self._first_seen(chunk.keys)
         entries = list(itertools.compress(chunk.entries, new))
         self._counts["duplicates"] += len(new) - len(entries)
@@ -85,7 +128,7 @@ class FileScan:
         self._keys = np.insert(self._keys, at[unknown], unique[unknown])
         return np.isin(np.arange(len(keys)), first[unknown])
 
-    def _note(self, problem: Problem) -> None:
+    def note(self, problem: Problem) -> None:
         source = "" if problem.source == str(self.path) else problem.source
         place = ", ".join(filter(None, (source, problem.place, problem.id and f"id {problem.id}")))
         finding = Finding(problem.kind, place, problem.cause)
@@ -121,6 +164,7 @@ class FileScan:
             median_fragment_s=_median(self._durations),
             median_length=_median(self._lengths),
             problem_count=self._kinds.total(),
+            centre_line=self._line_facts(),
         )
 
 

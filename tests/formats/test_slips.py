@@ -57,7 +57,9 @@ COLUMNS = f"{HEADER},node,length"
 
 
 @pytest.mark.parametrize("row", [0, 7, 19])
-@pytest.mark.parametrize(("column", "value"), [(1, 0), (1, START + 3600), (1, 1e20), (4, ""), (4, "nroth")])
+@pytest.mark.parametrize(
+    ("column", "value"), [(1, 0), (1, START + 3600), (1, 1e20), (4, ""), (4, "nroth"), (0, "Car.")]
+)
 def test_a_stray_cell_does_not_split_a_vehicle(read, row, column, value):
     cells = [list(line) for line in CAR]
     cells[row][column] = value

@@ -11,7 +11,7 @@ import numpy as np
 from engine.errors import InputError, SettingError
 from engine.formats.centre_line import CentreLine, are_degrees
 from engine.formats.input_files import is_pipe, read_or_pass
-from engine.formats.options import AUTO, ReadOptions
+from engine.formats.options import AUTO, FEET, ReadOptions
 from engine.formats.reading import read_file
 from engine.map_frame import DEGREES, Plane, Points, unpack_frame
 from engine.model import Floats, Fragment, Problem
@@ -50,7 +50,9 @@ def with_road_from(
     if options.road != AUTO:
         from engine.formats.roads.line_files import read_line
 
-        return replace(options, road=read_line(Path(options.road)))
+        line = read_line(Path(options.road))
+        line.frame(options.unit(FEET) or "ft")  # A line that is no use fails now, and not at every file.
+        return replace(options, road=line)
     fragments = (item for item in read(options) if isinstance(item, Fragment))
     sample = {fragment.key: fragment for fragment in heapq.nsmallest(_SAMPLE, fragments, key=lambda one: one.key)}
     return replace(options, road=_find_line(list(sample.values()), printable(source)))

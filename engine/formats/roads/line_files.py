@@ -118,7 +118,7 @@ def _points(rows: list[list[str]], start: int, x: int, y: int) -> list[_Point]:
     pairs = {
         number: [row[column] if column < len(row) else "" for column in (x, y)]
         for number, row in enumerate(rows[start:], start + 1)
-        if any(character.isdecimal() for cell in row for character in cell) and not row[0].startswith("#")
+        if any(character.isdecimal() for cell in row for character in cell) and not row[0].startswith(("# ", "##"))
     }
     mark = _mark([cell for pair in list(pairs.values())[:200] for cell in pair])
     points = []

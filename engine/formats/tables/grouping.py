@@ -138,16 +138,18 @@ class Grouping:
     def _leave_out_splinters(self) -> None:
         firsts = self._in_table([span.start for span in self.spans])
         nodes = np.zeros(len(firsts)) if self._nodes is None else self._nodes[firsts]
-        strays = dict(splinters(self.sorted, self.spans, self._ids[firsts], nodes))
+        ids = [self._rows.word("id", code) or "" for code in self._ids[firsts].tolist()]
+        strays = dict(splinters(self.sorted, self.spans, ids, nodes))
         for index, other in strays.items():
             span, own = self.spans[index], self.spans[other]
             if self.sorted.track[span.start] == self.sorted.track[own.start]:
                 fault = f"its time, {self.sorted.t[span.start]:.13g}, is far from those of the vehicle's other rows"
             else:
-                titles = [self._plan.title(role) for role in ("node", "visit", "clip") if role in self._plan.columns]
+                roles = ("node", "visit", "clip") if ids[index] == ids[other] else ("id",)
+                titles = [self._plan.title(role) for role in roles if role in self._plan.columns]
                 fault = f"its {' or '.join(titles) or 'place'} is not that of the vehicle's other rows"
             text = f"left out {plural(span.stop - span.start, 'stray sample')}: {fault}"
-            self._remarks.warn(text, self._rows.line(firsts[index]), self._rows.word("id", self._ids[firsts[index]]))
+            self._remarks.warn(text, self._rows.line(firsts[index]), ids[other])
         self.spans = [span for index, span in enumerate(self.spans) if index not in strays]
 
 

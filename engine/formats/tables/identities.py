@@ -1,7 +1,7 @@
 """Which rows of a table are one vehicle, where the ids alone do not tell."""
 
-import math
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -147,19 +147,20 @@ def _threads(rows: Sorted, span: slice) -> list[list[int]]:
     return [sorted(thread.rows) for thread in threads]
 
 
-def splinters(rows: Sorted, spans: list[slice], ids: Floats, nodes: Floats) -> Iterator[tuple[int, int]]:
+def splinters(rows: Sorted, spans: list[slice], ids: Sequence[str], nodes: Floats) -> Iterator[tuple[int, int]]:
     """Each span of a few rows that a stray cell has split off a vehicle's span, with that one.
 
-    Such rows fill a hole in the vehicle's path, or lie at a time when nothing else happens. `ids` and `nodes` have a
-    code for each span.
+    Such rows fill a hole in the vehicle's path, or lie at a time when nothing else happens. `ids` and `nodes` are by
+    span. Ids that differ only in case, spacing or punctuation may be one.
     """
     sizes = np.array([span.stop - span.start for span in spans])
     large = np.flatnonzero(sizes > FEW)
-    by_id: dict[float, list[int]] = defaultdict(list)
-    for index in large[np.isin(ids[large], ids[sizes <= FEW])].tolist():
-        by_id[ids[index]].append(index)
-    if not by_id:
+    if len(large) in (0, len(spans)):
         return
+    ids = [re.sub(r"\W", "", unicodedata.normalize("NFKC", name).casefold()) for name in ids]
+    by_id: dict[str, list[int]] = defaultdict(list)
+    for index in large.tolist():
+        by_id[ids[index]].append(index)
     first, last = min(rows.t[spans[n].start] for n in large), max(rows.t[spans[n].stop - 1] for n in large)
     real_nodes = set(nodes[large].tolist())
     for index in np.flatnonzero(sizes <= FEW).tolist():
@@ -170,7 +171,8 @@ def splinters(rows: Sorted, spans: list[slice], ids: Floats, nodes: Floats) -> I
             if rows.track[spans[index].start] == rows.track[spans[other].start]:
                 stray = not first - 3600 < time < last + 3600 or _fills_hole(rows, spans[index], spans[other], step)
             else:
-                margin = 0 if nodes[index] in real_nodes and not math.isnan(nodes[index]) else (FEW + 1) * step
+                handed_over = nodes[index] in real_nodes and abs(nodes[index] - nodes[other]) > 0
+                margin = 0 if handed_over else (FEW + 1) * step
                 vacant = times[0] - margin < time < times[-1] + margin and np.abs(times - time).min() > step / 2
                 stray = vacant and _fills_hole(rows, spans[index], spans[other], step)
             if stray:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from engine.model import Fragment, Problem, id_text
+from engine.preparation.cleaning import without_strays
 from engine.preparation.segments import direction_of, segment_of
 from engine.service.core.journal import Journal
 from engine.service.core.segments import FragmentBounds, Segment, Segments
@@ -61,19 +62,24 @@ def read_and_pack(job: SourceJob, edges: tuple[float, ...]) -> PackedDelivery:
 
 
 def pack(delivery: Delivery, edges: tuple[float, ...]) -> PackedDelivery:
-    return PackedDelivery(
-        replace(delivery, fragments=[]), [_packed(fragment, edges) for fragment in delivery.fragments]
-    )
+    rest, packed = replace(delivery, fragments=[], problems=dict(delivery.problems)), []
+    for fragment in delivery.fragments:
+        sound, warning = without_strays(fragment)
+        if warning:
+            rest.report(Problem("warning", delivery.origin, "", warning, _storable(id_text(fragment.id))), fragment.key)
+        packed.append(_packed(sound, pack_fragment(fragment), edges))
+    return PackedDelivery(rest, packed)
 
 
-def _packed(fragment: Fragment, edges: tuple[float, ...]) -> PackedFragment:
+def _packed(fragment: Fragment, data: bytes, edges: tuple[float, ...]) -> PackedFragment:
+    """`data` is the fragment as it came, and `fragment` lacks its strays, which must not move a segment's clock."""
     return PackedFragment(
         fragment.key,
         _storable(id_text(fragment.id)),
         segment_of(fragment, edges),
         direction_of(fragment),
         FragmentBounds.of(fragment),
-        pack_fragment(fragment),
+        data,
         sketch(fragment.timestamp, fragment.x, fragment.y),
     )
 

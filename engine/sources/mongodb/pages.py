@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import bson
 import pymongo
@@ -98,7 +98,9 @@ class DocumentsJob:
         delivery = Delivery(origin=self.origin, positions=self.positions, reread=self.reread)
         latest = {}
         for raw, arrival in self.documents:
-            name, outcome = _parse(raw, self.origin, self.options)
+            name, (*slips, outcome) = _parse(raw, self.origin, self.options)
+            for slip in slips:
+                delivery.report(cast(Problem, slip), self.namespace, raw, slip)
             latest[f"{self.prefix} {name}"] = raw, outcome
             delivery.arrivals.setdefault(f"{self.prefix} {name}", arrival)
         for document, (raw, outcome) in latest.items():
@@ -117,17 +119,19 @@ class DocumentsJob:
         return delivery
 
 
-def _parse(raw: bytes, origin: str, options: ReadOptions) -> tuple[str, Fragment | Problem]:
-    """A document's `_id` as text, and what it holds."""
+def _parse(raw: bytes, origin: str, options: ReadOptions) -> tuple[str, list[Fragment | Problem]]:
+    """A document's `_id` as text; and any warnings about it, followed by its fragment or why it has none."""
     try:
         document = bson.decode(raw, _PLAIN)
     except BSONError as error:
-        return "", Problem("rejected", origin, "", f"not valid BSON: {printable(error, 100)}")
+        return "", [Problem("rejected", origin, "", f"not valid BSON: {printable(error, 100)}")]
     name = json_util.dumps(document.get("_id"))
+    place, slips = f"document {printable(name, 80)}", list[str]()
     try:
-        return name, fragment_from_document(document, options)
+        fragment = fragment_from_document(document, options, slips)
     except UnusableFragmentError as error:
-        return name, Problem("rejected", origin, f"document {printable(name, 80)}", str(error))
+        return name, [Problem("rejected", origin, place, str(error))]
+    return name, [*(Problem("warning", origin, place, slip) for slip in slips), fragment]
 
 
 def _name(raw: bytes) -> str:
@@ -156,4 +160,4 @@ def read_collection(collection: CollectionAddress, options: ReadOptions | None =
     origin, options = str(collection), options or ReadOptions()
     with _reading(collection) as handle:
         for document in handle.find({}, PROJECTION):
-            yield _parse(bytes(document.raw), origin, options)[1]
+            yield from _parse(bytes(document.raw), origin, options)[1]
