@@ -64,7 +64,7 @@ class Adjustment(msgspec.Struct, frozen=True, omit_defaults=True):
         """Divides all of a fragment's uncorrected `samples` among the cameras that saw them."""
         shifts, start, dx, dy = [], 0, self.dx, self.dy
         for border in self.borders:
-            from engine.preparation.calibration.crossing import first_beyond  # Loads numba.
+            from engine.preparation.calibration.switching import first_beyond  # Loads numba.
 
             s, step = samples.x * border.direction, ((border.dx - dx) * border.direction, border.dy - dy)
             stop = max(

@@ -43,7 +43,7 @@ class Calibration:
         changed = {one.nodes: one for one in own.hand_offs if not _same_hand_off(before.get(one.nodes), one)}
         self.hand_offs = [one for _, one in sorted((before | changed).items())] if own.nodes else []
         self.clocks = clocks_from(self.hand_offs)
-        self._jump = min((one.since for one in changed.values() if one.nodes in before), default=-math.inf)
+        self._jump = min((one.since for one in changed.values() if one.since > -math.inf), default=-math.inf)
         self._clocks_before = (
             clocks_from([one for _, one in sorted((changed | before).items())]) if changed else self.clocks
         )

@@ -5,12 +5,14 @@ The jump shows as a step within a track, or between a track that ends there and 
 
 import bisect
 import math
+from collections.abc import Mapping, Sequence
 
 import msgspec
 import numpy as np
 
 from engine.model import Floats, Ints, Records
-from engine.preparation.calibration.evidence import MOVING
+from engine.preparation.calibration.evidence import MOVING, Sightings
+from engine.preparation.calibration.hand_offs import HandOff
 from engine.preparation.calibration.pairing import pair_up
 
 USUAL_DS, USUAL_DY = 3.2, 1.05
@@ -49,14 +51,15 @@ class Edge(msgspec.Struct, frozen=True, array_like=True):
     """The next camera's error less this one's."""
 
 
-def find_edges(rows: Records, late: Floats) -> list[Edge]:
-    """In order of direction and s. `late` is the error of each row's clock, and NaN where that is not known."""
+def find_edges(seen: Sightings, clocks: Mapping[str, float], hand_offs: Sequence[HandOff]) -> list[Edge]:
+    """In order of direction and s. Two nodes' tracks are compared only since their clocks are known to line up."""
+    numbers = {name: number for number, name in enumerate(seen.names)}
+    since = {(numbers[one.nodes[0]], numbers[one.nodes[1]]): one.since for one in hand_offs if one.late_s is not None}
+    late = np.array([clocks.get(name, 0.0) for name in seen.names])
     edges = []
     for direction in (-1, 1):
-        chosen = (rows["direction"] == direction) & rows["measured"] & ~rows["standing"] & np.isfinite(late)
-        own = rows[chosen]
-        own["end"] -= late[chosen]
-        road = _Carriageway(own, direction)
+        chosen = np.flatnonzero((seen.rows["direction"] == direction) & seen.rows["measured"] & ~seen.rows["standing"])
+        road = _Carriageway(seen.rows.take(chosen), seen.node[chosen], late, since, direction)
         found: list[Edge] = []
         for place in road.suspects():
             if edge := road.edge_at(place):
@@ -76,8 +79,12 @@ def _meet(one: Edge, other: Edge) -> bool:
 class _Carriageway:
     """The evidence of one direction."""
 
-    def __init__(self, rows: Records, direction: int) -> None:
-        self._rows, self._direction = rows, direction
+    def __init__(
+        self, rows: Records, node: Ints, late: Floats, since: Mapping[tuple[int, int], float], direction: int
+    ) -> None:
+        self._rows, self._node, self._since, self._direction = rows, node, since, direction
+        self._stamp = rows["end"] - rows["duration"]
+        rows["end"] -= late[node]
         self._low, self._high = rows["low"].astype(float), rows["high"].astype(float)
         self._arrives, self._leaves = rows["first"]["v"] >= MOVING, rows["last"]["v"] >= MOVING
         self._stepped, number = np.nonzero(rows["steps"][:, :, 1])
@@ -136,8 +143,12 @@ class _Carriageway:
         ends = np.flatnonzero(self._leaves & (high > place - _LONGEST_GAP) & (high < place + _LONGEST_OVERLAP))
         pairs = pair_up(self._rows, ends, starts, 0.0, _LARGEST / MOVING)
         onward = (high[pairs.later] > high[pairs.earlier] + _ONWARD) & (low[pairs.later] > low[pairs.earlier] + _ONWARD)
+        first, second = np.sort([self._node[pairs.earlier], self._node[pairs.later]], axis=0)
+        comparable = first == second
+        for (a, b), time in self._since.items() if not comparable.all() else ():
+            comparable |= (first == a) & (second == b) & (self._stamp[pairs.later] >= time)
         pairs = pairs.where(
-            onward & (np.abs(pairs.ds) < _LARGEST) & (pairs.seconds < _LONGEST_S) & (pairs.likeness > 0.05)
+            onward & comparable & (np.abs(pairs.ds) < _LARGEST) & (pairs.seconds < _LONGEST_S) & (pairs.likeness > 0.05)
         )
         here = (self._stepped < count) & (np.abs(self._steps[:, 0] - place) < _HALF_WIDTH)
         steps = self._steps[here][: 3 * _VEHICLES]

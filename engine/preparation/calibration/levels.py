@@ -3,8 +3,9 @@
 Only differences can be measured. The reference is that most nodes and most of the road are right.
 """
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,12 +24,16 @@ _SAME_CLOCK = 0.25
 
 _LEAST_DS, _LEAST_DY = 7.0, 2.4
 """Feet. A stretch that is off by less is within what sound cameras are."""
-_FAULT, _RETURN, _UNEXPLAINED = 6.0, 0.5, 13.0
+_FAULT, _RETURN, _UNEXPLAINED = 7.5, 0.5, 14.0
 """Prices in nats: of a camera being bad, of the road being right again after it, and at most of a lone step."""
-_CAMERA_FEET, _LONGER = 300.0, 4.0
+_AT_AN_END = 3.0
+"""Nats off for a fault at an end of the road, where only one edge can speak for it."""
+_CAMERA_FEET, _LONGER = 350.0, 4.0
 """A fault that is longer than one camera's view costs so many nats for each factor of e."""
 _STRETCHED = 12.0
 """A camera that is far off is also stretched: by about the square root of 1 / this of its shift."""
+_OF_NEIGHBOUR = 0.2
+"""Of a sound step, a little under half is one camera's error, and that camera is one of a fault's two neighbours."""
 _ACCOUNTS = 24
 """How many of the best accounts of the road so far are carried on to the next edge."""
 
@@ -93,11 +98,25 @@ def levels_from(edges: Sequence[Edge], start: float, stop: float) -> list[Level]
     accounts = [_Account(0.0, (Level(),))]
     for number, edge in enumerate(edges):
         # The road may also begin in a fault, which then ends here.
-        cost = _FAULT + _length_cost(edge.before - start) + sum(map(_as_sound, edges[:number]))
+        cost = _FAULT - _AT_AN_END + _length_cost(edge.before - start) + sum(map(_as_sound, edges[:number]))
         first = _Account(cost, (*[Level(-edge.ds, -edge.dy)] * (number + 1), Level()))
         accounts = sorted([first, *(new for old in accounts for new in _across(old, edge))])[:_ACCOUNTS]
-    best = min(accounts, key=lambda one: one.cost + (_length_cost(stop - one.since) if one.steps else 0))
-    return [_rounded(level) for level in best.levels]
+    best = min(accounts, key=lambda one: one.cost + (_length_cost(stop - one.since) - _AT_AN_END if one.steps else 0))
+    return [_rounded(level) for level in _against_the_road(best.levels, edges)]
+
+
+def _against_the_road(levels: Sequence[Level], edges: Sequence[Edge]) -> Iterator[Level]:
+    """Each fault was measured against the cameras beside it. Their other edges tell how far off those are."""
+    place = 0
+    for faulty, group in itertools.groupby(levels, key=any):
+        run = list(group)
+        ds = dy = 0.0
+        for own, other, side in ((place - 1, place - 2, 1), (place + len(run) - 1, place + len(run), -1)):
+            sound = faulty and 0 <= other < len(edges) and not any(levels[other] + levels[other + 1])
+            if sound and abs(edges[other].after - edges[own].after) < 1.3 * _CAMERA_FEET and not is_lone(edges[other]):
+                ds, dy = ds + side * _OF_NEIGHBOUR * edges[other].ds, dy + side * _OF_NEIGHBOUR * edges[other].dy
+        yield from (Level(level.ds + ds, level.dy + dy) for level in run)
+        place += len(run)
 
 
 def is_lone(edge: Edge) -> bool:

@@ -5,13 +5,17 @@ from collections.abc import Sequence
 import msgspec
 import numpy as np
 
+from engine.model import Records
+from engine.preparation.calibration.crossings import Crossing, crowded_edge, find_crossings
 from engine.preparation.calibration.edges import Edge, find_edges
-from engine.preparation.calibration.evidence import EPOCH, Sightings
-from engine.preparation.calibration.hand_offs import HandOff, find_hand_offs
+from engine.preparation.calibration.evidence import EDGE_MARGIN, EPOCH, Sightings
+from engine.preparation.calibration.hand_offs import HandOff, measure_hand_off
 from engine.preparation.calibration.headings import find_headings
 from engine.preparation.calibration.levels import clocks_from
 
 _ROUNDED_FT = 10
+_LEAST_HINT = 9.0
+"""Feet. Sound cameras seldom disagree by more."""
 
 
 class NodeView(msgspec.Struct, frozen=True, array_like=True):
@@ -42,13 +46,32 @@ def measure(epoch: int, evidence: Sequence[bytes]) -> Measurement:
     rows, headings = seen.rows, find_headings(seen.rows)
     if not len(rows) or not rows["measured"][0]:
         return Measurement(headings=headings)
-    hand_offs = find_hand_offs(seen)
-    clocks = clocks_from(hand_offs)
-    late = np.array([clocks.get(name, 0.0) for name in seen.names])[seen.node]
-    edges = find_edges(rows, late)
+    crossings = find_crossings(seen)
+    hand_offs = [found for nodes in sorted(crossings) if (found := measure_hand_off(rows, nodes, crossings[nodes]))]
+    edges = find_edges(seen, clocks_from(hand_offs), hand_offs)
+    if (hinted := [_with_hint(rows, one, crossings[one.nodes], edges) for one in hand_offs]) != hand_offs:
+        hand_offs, edges = hinted, find_edges(seen, clocks_from(hinted), hinted)
     return Measurement(
         hand_offs, edges, headings, _views(epoch, seen), float(rows["end"][0]), bool(rows["corrected"][0])
     )
+
+
+def _with_hint(rows: Records, hand_off: HandOff, crossings: list[Crossing], edges: list[Edge]) -> HandOff:
+    """Traffic that goes only one way can hardly tell a clock's error from a camera's at the same place.
+
+    But a camera's fault that begins inside a node must also end. If it does so here, the clocks agree better.
+    """
+    if hand_off.late_s is None or len({one.direction for one in crossings}) > 1:
+        return hand_off
+    best, crossing = hand_off, crossings[0]
+    own = [edge for edge in edges if edge.direction == crossing.direction]
+    for middle, border in zip(crossing.middles, crossing.borders, strict=True):
+        reach = abs(border - middle) - 2 * EDGE_MARGIN
+        step = -sum(edge.ds for edge in own if abs((edge.before + edge.after) / 2 - middle) < reach)
+        other = measure_hand_off(rows, hand_off.nodes, crossings, step) if abs(step) >= _LEAST_HINT else None
+        if other and other.late_s is not None and abs(other.late_s) < abs(best.late_s or 0.0):
+            best = other
+    return best
 
 
 def _views(epoch: int, seen: Sightings) -> dict[str, NodeView]:
@@ -57,7 +80,7 @@ def _views(epoch: int, seen: Sightings) -> dict[str, NodeView]:
     order = np.argsort(seen.node, kind="stable")
     views = {}
     for name, rows in zip(seen.names, np.split(order, np.flatnonzero(np.diff(seen.node[order])) + 1), strict=True):
-        places, strays = np.sort(xs[:, rows[:1000]], axis=None), len(rows[:1000]) // 100
-        low, high = (round(places[i] / _ROUNDED_FT) * _ROUNDED_FT for i in (strays, -1 - strays))
+        places = xs[:, rows[:1000]].ravel()
+        low, high = (round(side * crowded_edge(side * places) / _ROUNDED_FT) * _ROUNDED_FT for side in (1, -1))
         views[name] = NodeView(low, high, int(np.count_nonzero(own[rows])), float(seen.rows["end"][rows[0]]))
     return views

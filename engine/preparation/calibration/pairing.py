@@ -6,6 +6,8 @@ import numpy as np
 
 from engine.model import Bools, Floats, Ints, Records
 
+MISS, _MISS_S = 8.0, 2.0
+"""Feet by which one vehicle's two views may miss each other, and the seconds between them that add as much again."""
 _LANE = 8.0
 """Feet across the road between the two sides of a pair, at most. A bad camera is off by half of that."""
 _MOST_ENDS = 3000
@@ -30,6 +32,11 @@ class Pairs(NamedTuple):
     """How long the vehicle takes between the two views. The longer, the less exact `ds` is."""
     likeness: Floats
     """From 0 to 1, by lane, speed and length. It takes no account of time."""
+
+    @property
+    def noise(self) -> Floats:
+        """How much noisier each pair's `ds` is than if its two views were of the same moment."""
+        return np.hypot(1.0, self.seconds / _MISS_S)
 
     def where(self, chosen: Bools | Ints) -> "Pairs":
         return Pairs._make(column[chosen] for column in self)

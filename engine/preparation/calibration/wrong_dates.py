@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from engine.preparation.calibration.calibration import Calibration
 from engine.preparation.calibration.evidence import epoch_at
 from engine.preparation.calibration.findings import along_the_road
-from engine.preparation.calibration.hand_offs import MOST_LATE
+from engine.preparation.calibration.lining_up import MOST_LATE
 from engine.protocol.estimates import ClockEstimate, Estimates
 
 APART_S = 600.0
