@@ -91,7 +91,7 @@ class DiagramScreen(Screen[None]):
         self._trouble = ""
         self._other_units = self._new_road = False
         self._bar, self._plot, self._caption = TitleBar("Time-space"), TimeSpace(), Caption()
-        self.picker = Picker(self._plot, lambda: self._request and self._request.lane)
+        self.picker = Picker(self._plot, lambda: self._request.lane if self._request else None)
         self.road = Road(spot.direction if spot else direction, segment)
         self.box: Box | None = None
         self.lane = 0
@@ -105,7 +105,7 @@ class DiagramScreen(Screen[None]):
 
     @property
     def selected_id(self) -> str | None:
-        return self.picker.picked and self.picker.picked.id
+        return self.picker.picked.id if self.picker.picked else None
 
     def on_mount(self) -> None:
         self._plot.say("Drawing...")

@@ -91,7 +91,7 @@ class TrajectoryScreen(LiveScreen):
 
     @property
     def selected_id(self) -> str | None:
-        return self.anatomy and self.anatomy.listed.id
+        return self.anatomy.listed.id if self.anatomy else None
 
     def on_resize(self) -> None:
         self.speed.display = self.residuals.display = not (self._short and self._swapped)
