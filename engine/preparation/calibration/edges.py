@@ -29,6 +29,8 @@ _WORTH_A_LOOK = 0.15
 """The share that must jump or begin at a place over all the evidence, of which the edge may be only in the newest."""
 _LONGEST_OVERLAP, _LONGEST_GAP, _LONGEST_S = 250.0, 160.0, 8.0
 """Feet and seconds between the views of two cameras."""
+_UNSEEN_S = 3.0
+"""Seconds, where no camera sees the vehicle. Over longer, what all traffic does there would pass for a jump."""
 _LARGEST = 60.0
 """Feet along the road. Beyond that a vehicle is too easily taken for the next."""
 _AGREE_DS, _AGREE_DY = 4.0, 1.3
@@ -143,12 +145,13 @@ class _Carriageway:
         ends = np.flatnonzero(self._leaves & (high > place - _LONGEST_GAP) & (high < place + _LONGEST_OVERLAP))
         pairs = pair_up(self._rows, ends, starts, 0.0, _LARGEST / MOVING)
         onward = (high[pairs.later] > high[pairs.earlier] + _ONWARD) & (low[pairs.later] > low[pairs.earlier] + _ONWARD)
+        longest = np.where(low[pairs.later] > high[pairs.earlier] + 2 * _HALF_WIDTH, _UNSEEN_S, _LONGEST_S)
         first, second = np.sort([self._node[pairs.earlier], self._node[pairs.later]], axis=0)
         comparable = first == second
         for (a, b), time in self._since.items() if not comparable.all() else ():
             comparable |= (first == a) & (second == b) & (self._stamp[pairs.later] >= time)
         pairs = pairs.where(
-            onward & comparable & (np.abs(pairs.ds) < _LARGEST) & (pairs.seconds < _LONGEST_S) & (pairs.likeness > 0.05)
+            onward & comparable & (np.abs(pairs.ds) < _LARGEST) & (pairs.seconds < longest) & (pairs.likeness > 0.05)
         )
         here = (self._stepped < count) & (np.abs(self._steps[:, 0] - place) < _HALF_WIDTH)
         steps = self._steps[here][: 3 * _VEHICLES]

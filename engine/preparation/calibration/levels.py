@@ -58,7 +58,7 @@ def _solve(hand_offs: list[HandOff]) -> dict[str, float]:
         row[[nodes.index(node) for node in one.nodes]] = -1, 1
     weighted, late = design.T / error**2, np.full(len(nodes), 100.0)
     for _ in range(2):  # The first round shows which clocks are far off, and the second shrinks only the others.
-        prior = np.diag(1 / (_USUAL_LATE**2 + (2 * late) ** 2))
+        prior = np.diag(1 / (_USUAL_LATE**2 + late**2))
         late = np.linalg.solve(weighted @ design + prior, weighted @ measured)
         late -= _reference(late.tolist())
     return {node: round(s, 2) if abs(s) >= _LEAST_LATE else 0.0 for node, s in zip(nodes, late.tolist(), strict=True)}
