@@ -9,7 +9,15 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from engine.model import GUIDE, Records
+from engine.model import GUIDE, Floats, Records
+
+STEPS_A_FOOT = 4
+"""Guides and nudges are rounded, so that a slight change in the traffic around does not change a stored one."""
+
+MARK = "a mark on the road: it stands where vehicles drive through"
+UNLINKED = "too brief to stand alone, and it fits no vehicle"
+INSIDE = "brief, and it lies inside another vehicle"
+SHADOW = "brief, and it runs beside another vehicle"
 
 
 class Decision(NamedTuple):
@@ -22,13 +30,16 @@ class Decision(NamedTuple):
     confidence: float = 1.0
     reason: str = ""
     """Why it was dropped."""
-    overlap: bool = False
-    """Whether another vehicle's footprint overlaps this fragment or the gap before it."""
     guide: bytes = b""
     doubt: float = 0.0
     """The chance that it is a mistake: that a join mixes two vehicles, or that a start is a break or no vehicle."""
     rival: bytes = b""
     """The key of the best predecessor that it did not get, where there is any doubt."""
+    nudge: bytes = b""
+
+    def nudge_feet(self) -> Floats:
+        """How far forward the track is moved at each frame of its path, to keep it out of other vehicles."""
+        return np.frombuffer(self.nudge, np.int8) / STEPS_A_FOOT
 
     def guide_rows(self) -> Records:
         """Where the traffic around says the vehicle was in the gap."""

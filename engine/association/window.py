@@ -8,15 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.association.gaps.guides import Guides, make_guides
+from engine.association.gaps.guides import Chained, Guides, make_guides
 from engine.association.linking.corrections import Corrections
+from engine.association.linking.false_chains import false_chains
 from engine.association.linking.groups import Groups, assign_parents, decided_groups, roots
 from engine.association.linking.passes import Situation, associate
 from engine.association.traffic.blind_spots import blind_map
-from engine.association.traffic.index import index_traffic, road_extent
+from engine.association.traffic.index import index_traffic, reindexed, road_extent
+from engine.association.traffic.lane_ends import count_passages
+from engine.association.traffic.marks import find_marks, stands
 from engine.association.traffic.priors import learn_priors, with_noise
-from engine.association.verdicts import Decision, Verdicts
-from engine.model import Bools, Ints
+from engine.association.verdicts import INSIDE, MARK, UNLINKED, Decision, Verdicts
+from engine.model import Bools, Ints, Records
 from engine.preparation.packing import HEAD, NODE
 from engine.preparation.track import WINDOW, Track
 
@@ -24,10 +27,9 @@ _CONTEXT = 20.0
 """Seconds of traffic that are indexed before the earliest open end and after the horizon."""
 _MEMORY = 60.0
 """Seconds before the earliest open end from which tracks still tell of sizes and blind spots."""
-_BLOCKED_DOUBT = 0.5
+_BLOCKED_DOUBT = 0.7
+"""Of a start whose link was given up. It is a break, or else the link that blocked it is wrong."""
 _UNDECIDED = Decision("start")
-_FALSE = Decision("dropped", reason="too brief to stand alone, and it fits no vehicle")
-_INSIDE = Decision("dropped", reason="brief, and it lies inside another vehicle")
 
 
 class _Relevant(NamedTuple):
@@ -62,26 +64,35 @@ def link_window(
     relevant = _relevant(window, tracks, decided, held)
     if not relevant.open.any():
         return verdicts
-    situation, groups = _situation(window, relevant), decided_groups(relevant.parent, ~relevant.fresh)
-    corrections = Corrections(relevant.tracks, situation.traffic.heads)
+    earlier_marks = [t.head for t in tracks if t.start_window < window and decided[t.key].reason == MARK]
+    situation, marks = _situation(window, relevant, np.frombuffer(b"".join(earlier_marks), HEAD))
+    seen, groups = situation.traffic.heads, decided_groups(relevant.parent, ~relevant.fresh)
+    corrections = Corrections(relevant.tracks, seen)
     corrections.join(groups, relevant.open)
-    fates = associate(situation, groups)
+    fates, traffic = associate(situation, groups)
+    situation = situation._replace(traffic=traffic)
 
     chain_of, parent, ordered = roots(groups), relevant.parent.copy(), relevant.tracks
+    false = dict.fromkeys(np.flatnonzero(fates.left_out).tolist(), UNLINKED)
+    false |= dict.fromkeys(np.flatnonzero(marks).tolist(), MARK) | false_chains(situation, fates, chain_of)
+    fates.left_out[list(false)] = True
     fresh = np.flatnonzero(relevant.fresh)
     windows = np.array([ordered[i].start_window for i in fresh.tolist()])
-    queue = fresh[np.lexsort((situation.traffic.heads["start"]["t"][fresh], windows))]
+    queue = fresh[np.lexsort((seen["start"]["t"][fresh], windows))]
     assign_parents(chain_of, np.flatnonzero(relevant.open & ~relevant.fresh), queue, parent)
     corrections.split(parent, relevant.fresh, queue)
+    groups.missed[list(corrections.after_split)] = 0
     due, next_due = np.split(queue, [np.count_nonzero(windows == window)])
     if len(due):
-        earlier = list(map(attrgetter("guide"), relevant.decisions))
-        guides = make_guides(situation, fates, chain_of, parent, groups.confidence, earlier, due, ordered[0].direction)
+        offset = seen["origin"] - traffic.heads["origin"]
+        chained = Chained(chain_of, parent, groups.confidence, relevant.decisions, offset, ordered[0].direction)
+        guides = make_guides(situation, fates, chained, due)
         for i in due.tolist():
-            dropped = _FALSE if fates.left_out[chain_of[i]] else _INSIDE if guides.inside[i] else None
-            verdicts.decisions[ordered[i].key] = dropped or _decision(
-                ordered, i, parent[i], groups, guides, parent[i] < 0 and i in corrections.after_split
+            reason = false.get(chain_of[i]) or (INSIDE if guides.inside[i] else "")
+            decision = (
+                Decision("dropped", reason=reason) if reason else _decision(ordered, i, parent[i], groups, guides)
             )
+            verdicts.decisions[ordered[i].key] = decision
 
     # An end stays open if it is hiding, or if the next window is about to continue it.
     hiding = np.flatnonzero(fates.hiding & (chain_of == np.arange(len(ordered))))
@@ -120,7 +131,8 @@ def _relevant(
     )
 
 
-def _situation(window: int, relevant: _Relevant) -> Situation:
+def _situation(window: int, relevant: _Relevant, earlier_marks: Records) -> tuple[Situation, Bools]:
+    """What the window knows, and which of its new tracks are marks on the road. Those take no further part."""
     heads = np.frombuffer(bytearray().join(map(attrgetter("head"), relevant.tracks)), HEAD)
     nodes = np.frombuffer(bytearray().join(map(attrgetter("path"), relevant.tracks)), NODE)
     latest = relevant.tracks[-1].end
@@ -130,25 +142,29 @@ def _situation(window: int, relevant: _Relevant) -> Situation:
     names = list(map(attrgetter("segment"), relevant.tracks))
     segment = np.fromiter(map(dict(zip(set(names), itertools.count())).__getitem__, names), np.int64)
     priors = learn_priors(traffic)
+    marks = find_marks(traffic, relevant.fresh, earlier_marks)
     traffic = traffic._replace(heads=with_noise(heads, priors, traffic.fitted))
-    return Situation(traffic, blind_map(traffic), priors, segment, relevant.fresh, relevant.open, horizon)
+    if marks.any():
+        traffic.heads["trust"][marks] = -1
+        traffic = reindexed(traffic)
+    learned = blind_map(traffic), count_passages(traffic, ~stands(heads)), priors
+    return Situation(traffic, *learned, segment, relevant.fresh & ~marks, relevant.open & ~marks, horizon), marks
 
 
-def _decision(tracks: list[Track], i: int, parent: int, groups: Groups, guides: Guides, corrected: bool) -> Decision:
-    overlap, confidence = bool(guides.overlap[i]), round(float(groups.confidence[i]), 3)
+def _decision(tracks: list[Track], i: int, parent: int, groups: Groups, guides: Guides) -> Decision:
+    confidence, nudge = round(float(groups.confidence[i]), 3), guides.nudges.get(i, b"")
     starts, rival = parent < 0 or guides.blocked[i], parent if guides.blocked[i] else groups.rival[i]
     doubt = round(_BLOCKED_DOUBT if guides.blocked[i] else float(groups.missed[i]) if starts else 1 - confidence, 2)
-    doubt = 0.0 if corrected else doubt
     rival_key = tracks[rival].key if doubt and rival >= 0 else b""
     if starts:
-        return Decision("start", overlap=overlap, doubt=doubt, rival=rival_key)
+        return Decision("start", doubt=doubt, rival=rival_key, nudge=nudge)
     return Decision(
         "link" if tracks[i].start > tracks[parent].end else "merge",
         tracks[parent].key,
         round(float(groups.cost[i]), 1),
         confidence,
-        overlap=overlap,
         guide=guides.rows.get(i, b""),
         doubt=doubt,
         rival=rival_key,
+        nudge=nudge,
     )

@@ -10,23 +10,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.model import RATE, TYPICAL_SIZES, Bools, Floats, Id, Link, Samples, Trajectory, id_text
+from engine.model import RATE, TYPICAL_SIZES, Bools, Floats, Id, Link, Trajectory, id_text
 from engine.pipeline.calibrated import applied, crosses_unmatched_clocks
 from engine.pipeline.chain import Chain, Member
+from engine.pipeline.sightings import Seen, observe, seen_in
 from engine.preparation.piece import Piece
-from engine.rectification.rectify import Observed, Rectified, Sighting, nearest_tick, rectify
+from engine.rectification.rectify import Observed, Rectified, nearest_tick, rectify
 from engine.settings import Settings
 
 MIN_IMPUTED = 0.6
 """Seconds. A shorter pause within a fragment is uneven sampling, not an imputed stretch."""
-
-
-class _Part(NamedTuple):
-    member: Member
-    samples: Samples
-    start: float
-    end: float
-    piece: Piece
+DOUBTFUL = 0.2
+"""The chance of any mistake among a chain's verdicts from which its trajectory is flagged."""
 
 
 class Fit(NamedTuple):
@@ -41,23 +36,24 @@ class Fit(NamedTuple):
 
 def assemble(chains: Sequence[Chain]) -> list[Trajectory]:
     """The trajectory of each chain. Each depends on its chain alone; many at a time are faster."""
-    parts = [_parts(chain) for chain in chains]
-    paths = rectify([_observed(own, chain.direction) for own, chain in zip(parts, chains, strict=True)])
-    return list(map(_trajectory, chains, parts, paths))
+    parts = [seen_in(chain) for chain in chains]
+    observations = [observe(own, chain.direction) for own, chain in zip(parts, chains, strict=True)]
+    paths = rectify([vehicle for vehicle, _ in observations])
+    return list(map(_trajectory, chains, parts, paths, (length for _, length in observations)))
 
 
 def fit(chain: Chain, settings: Settings | None = None) -> Fit:
     """One chain's trajectory with its samples. With `settings`, it is rectified by those in place of its own."""
-    parts = _parts(chain)
-    vehicle = _observed(parts, chain.direction)
+    parts = seen_in(chain)
+    vehicle, length = observe(parts, chain.direction)
     (path,) = rectify([vehicle if settings is None else vehicle.under(settings)])
-    t, x, y = (np.concatenate([part.samples[column] for part in parts]) for column in range(3))
-    return Fit(_trajectory(chain, parts, path), t, x, y, path.outliers)
+    t, x, y = (np.concatenate([one.samples[column] for one in vehicle.sightings]) for column in range(3))
+    return Fit(_trajectory(chain, parts, path, length), t, x, y, path.outliers)
 
 
 def observed(chain: Chain) -> Observed:
     """The cleaned samples, settings and guides from which `chain` is rectified."""
-    return _observed(_parts(chain), chain.direction)
+    return observe(seen_in(chain), chain.direction)[0]
 
 
 def standing_cuts(chain: Chain) -> list[str]:
@@ -67,25 +63,7 @@ def standing_cuts(chain: Chain) -> list[str]:
     return [piece.cut for key, piece in pieces if piece.number and (key, piece.number - 1) not in held]
 
 
-def _parts(chain: Chain) -> list[_Part]:
-    """The members with their usable samples, in time order."""
-    parts = []
-    for member in chain.members:
-        piece = Piece.from_bytes(member.piece)
-        samples = piece.samples(member.fragment, member.settings)
-        parts.append(_Part(member, samples, float(samples.t[0]), float(samples.t[-1]), piece))
-    return sorted(parts, key=lambda part: (part.start, part.end, part.member.key))
-
-
-def _observed(parts: list[_Part], direction: int) -> Observed:
-    sightings = [
-        Sighting(samples, member.settings, member.decision.guide_rows() if member.decision.guide else None)
-        for member, samples, *_ in parts
-    ]
-    return Observed(sightings, direction)
-
-
-def _trajectory(chain: Chain, parts: list[_Part], path: Rectified) -> Trajectory:
+def _trajectory(chain: Chain, parts: list[Seen], path: Rectified, whole_length: float) -> Trajectory:
     earliest = list({part.member.fragment.key: part for part in reversed(parts)}.values())
     once = sorted(earliest, key=lambda part: (part.start, part.end, part.member.key))
     fragments = [part.member.fragment for part in once]
@@ -93,16 +71,17 @@ def _trajectory(chain: Chain, parts: list[_Part], path: Rectified) -> Trajectory
     first, passes = starter.fragment, _passes(once)
     coarse_class = _most_common(fragment.coarse_class for fragment in fragments)
     typical = TYPICAL_SIZES.get(coarse_class, TYPICAL_SIZES[0])
-    overlap = ["overlap"] if any(member.decision.overlap for member in chain.members) else []
     held = [(part.member, part.piece) for part in parts]
+    lengths = [whole_length] if math.isfinite(whole_length) else [part.length for part in parts]
+    doubtful = 1 - math.prod(1 - member.decision.doubt for member in chain.members) >= DOUBTFUL
     return Trajectory(
         id=_unique_id(starter) if chain.id_taken else first.id,
         first_tick=path.first_tick,
         x=path.x,
         y=path.y,
         direction=chain.direction,
-        length=_median((part.piece.length or part.member.fragment.length for part in parts), typical[0]),
-        width=_median((part.piece.width or part.member.fragment.width for part in parts), typical[1]),
+        length=_median(lengths, typical[0]),
+        width=_median((part.width for part in parts), typical[1]),
         height=_median((fragment.height for fragment in fragments), typical[2]),
         coarse_class=coarse_class,
         fine_class=_most_common(fragment.fine_class for fragment in fragments),
@@ -123,7 +102,7 @@ def _trajectory(chain: Chain, parts: list[_Part], path: Rectified) -> Trajectory
         outliers=int(np.count_nonzero(path.outliers)),
         imputed=_imputed(parts),
         links=_links(parts),
-        quality_flags=overlap + path.flags + (["clock"] if crosses_unmatched_clocks(held) else []),
+        quality_flags=["doubtful"] * doubtful + path.flags + ["clock"] * crosses_unmatched_clocks(held),
         pieces=_pieces(parts),
         calibration=applied(held),
         road=first.road,
@@ -131,10 +110,10 @@ def _trajectory(chain: Chain, parts: list[_Part], path: Rectified) -> Trajectory
     )
 
 
-def _pieces(parts: list[_Part]) -> list[dict[str, Any]]:
+def _pieces(parts: list[Seen]) -> list[dict[str, Any]]:
     """The stretches that the chain holds of the fragments that it does not hold whole. Rejoined pieces are one."""
-    runs: list[list[_Part]] = []
-    open_runs: dict[tuple[bytes, int], list[_Part]] = {}
+    runs: list[list[Seen]] = []
+    open_runs: dict[tuple[bytes, int], list[Seen]] = {}
     for part in parts:
         if not part.piece.whole:
             key, number = part.member.fragment.key, part.piece.number
@@ -166,15 +145,15 @@ def _most_common(classes: Iterable[int]) -> int:
     return max(counts, key=counts.__getitem__, default=-1)
 
 
-def _passes(parts: list[_Part]) -> dict[str, list[_Part]]:
+def _passes(parts: list[Seen]) -> dict[str, list[Seen]]:
     """The parts in each segment, with the segments in the order passed."""
-    passes: dict[str, list[_Part]] = {}
+    passes: dict[str, list[Seen]] = {}
     for part in parts:
         passes.setdefault(part.member.segment, []).append(part)
     return passes
 
 
-def _overlapping(parts: list[_Part]) -> list[list[Id]]:
+def _overlapping(parts: list[Seen]) -> list[list[Id]]:
     """The ids, in groups that overlap in time."""
     groups: list[list[Id]] = []
     end = -math.inf
@@ -186,7 +165,7 @@ def _overlapping(parts: list[_Part]) -> list[list[Id]]:
     return groups
 
 
-def _imputed(parts: list[_Part]) -> list[tuple[float, float]]:
+def _imputed(parts: list[Seen]) -> list[tuple[float, float]]:
     """The first and last tick, as times, of each gap between fragments and of each long pause within them."""
     seen: list[tuple[float, float]] = []
     for part in parts:
@@ -199,7 +178,7 @@ def _imputed(parts: list[_Part]) -> list[tuple[float, float]]:
     return [(first / RATE, last / RATE) for first, last in gaps if first <= last]
 
 
-def _links(parts: list[_Part]) -> list[Link]:
+def _links(parts: list[Seen]) -> list[Link]:
     by_key = {part.member.key: part for part in parts}
     links = []
     for (fragment, _, decision, *_), _, start, *_ in parts:

@@ -27,6 +27,8 @@ class Sighting(NamedTuple):
     settings: Settings
     guide: Records | None = None
     """Pseudo-observations in the gap before it, as `GUIDE` rows."""
+    nudge: Floats | None = None
+    """How far forward to aim of each sample, to keep the vehicle out of others."""
 
 
 class Observed(NamedTuple):
@@ -103,6 +105,7 @@ def axes_of(vehicle: Observed) -> tuple[Axis, Axis]:
     guide["t"] = guide["t"] * RATE - first_tick
     finite = np.isfinite(guide.view(np.float64).reshape(-1, GUIDE.itemsize // 8)).all(axis=1)
     guide = guide[finite & (guide["t"] > 0) & (guide["t"] < ticks - 1)]
+    nudge = np.concatenate([np.zeros(len(one.samples.t)) if one.nudge is None else one.nudge for one in sightings])
     stretches = _stretches(sightings, first_tick)
 
     def axis(name: str, sign: int) -> Axis:
@@ -114,7 +117,7 @@ def axes_of(vehicle: Observed) -> tuple[Axis, Axis]:
         snap(
             table,
             np.concatenate([at, guide["t"]]),
-            np.concatenate([position, (guide[name] - origin) * sign]),
+            np.concatenate([position + (nudge if name == "x" else 0), (guide[name] - origin) * sign]),
             np.concatenate([weight, np.maximum(guide[f"{name}_weight"], 0)]),
         )
         for start, settings in stretches:
@@ -145,7 +148,7 @@ def _stretches(sightings: list[Sighting], first_tick: int) -> list[tuple[int, Se
     """From which tick on which settings hold. They change halfway through a gap or a hand-off."""
     stretches = [(0, sightings[0].settings)]
     end = sightings[0].samples.t[-1]
-    for samples, settings, _ in sightings[1:]:
+    for samples, settings, *_ in sightings[1:]:
         if samples.t[-1] > end:
             if settings is not stretches[-1][1]:
                 stretches.append((nearest_tick((end + samples.t[0]) / 2) - first_tick, settings))

@@ -82,7 +82,7 @@ def _shortened(chain: Chain) -> Chain:
 
 def _liveliness(vehicle: Observed) -> float:
     """The range of its speed over two seconds at a time, plus a little for being seen for long."""
-    speeds = [np.diff(np.interp(np.arange(s.t[0], s.t[-1], 2.0), s.t, s.x)) / 2 for s, _, _ in vehicle.sightings]
+    speeds = [np.diff(np.interp(np.arange(s.t[0], s.t[-1], 2.0), s.t, s.x)) / 2 for s, *_ in vehicle.sightings]
     speed = np.concatenate(speeds)
     return float(np.ptp(speed) if len(speed) else 0) + min(vehicle.ticks / RATE, 30)
 

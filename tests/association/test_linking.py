@@ -128,8 +128,3 @@ def test_no_link_drives_through_a_standing_vehicle():
     approach, beyond = fragment("a", 0, 5, steady(30)), fragment("b", 9, 14, steady(30))
     assert groups([approach, beyond]) == [["a", "b"]]
     assert len(groups([approach, beyond, fragment("truck", 0, 14, 180.0, length=60)])) == 3
-
-
-def test_seen_vehicles_that_overlap_are_flagged():
-    fragments = [fragment("a", 0, 20, steady(30)), fragment("b", 1, 20, steady(40, -100)), fragment("c", 0, 20, 0, 30)]
-    assert {name for name, decision in decisions(fragments).items() if decision.overlap} == {"a", "b"}

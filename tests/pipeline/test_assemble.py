@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from engine.association.verdicts import Decision
 from engine.model import RATE, Link
-from engine.pipeline.assemble import assemble, fit
+from engine.pipeline.assemble import DOUBTFUL, assemble, fit
 from engine.pipeline.chain import Chain, Member
 from engine.rectification import solve
 from engine.rectification.program import derivative
@@ -67,9 +67,12 @@ def test_the_fields_come_from_the_fragments(journey):
     assert (result.samples, result.outliers, result.quality_flags) == (339, 0, [])
 
 
-def test_an_overlap_of_any_member_is_flagged(journey):
-    overlapping = with_member(journey, 2, decision=journey.members[2].decision._replace(overlap=True))
-    assert assemble([overlapping])[0].quality_flags == ["overlap"]
+def test_doubts_about_several_verdicts_add_up_to_a_flag(journey):
+    chain, flags = journey, []
+    for number in (1, 2):
+        chain = with_member(chain, number, decision=chain.members[number].decision._replace(doubt=0.7 * DOUBTFUL))
+        flags.append(assemble([chain])[0].quality_flags)
+    assert flags == [[], ["doubtful"]]
 
 
 def test_unknown_sizes_are_typical_of_the_class():

@@ -33,8 +33,10 @@ _STIFFNESS = 0.5
 """Square feet added to the freedom of a pair, so that nodes next to a seen end hardly move."""
 _LEEWAY, _LEEWAY_SHARE = 2.5, 0.3
 """A move may change a speed by so many ft/s, and by that share of it. Chosen by trial."""
+_NUDGE_SPEED = 2.0
+"""The most, in ft/s, that a move changes the speed of a seen track: about its error."""
 _END_MOVE = 2.0
-"""Feet by which the first and last node of a gap may move."""
+"""Feet by which the first and last node of a gap may move from the track beside it."""
 _LONGEST_VEHICLE = 75.0
 _GRAZE_ALONG, _GRAZE_ACROSS = 1.5, 0.5
 """Feet of overlap that are within the noise of two smoothed tracks."""
@@ -58,6 +60,18 @@ class Bodies(NamedTuple):
     chain: Ints
     length: Floats
     width: Floats
+    movable: Ints
+    """The gap that stands for the track itself, or -1 if it stays as it was seen."""
+
+
+class Limits(NamedTuple):
+    """For each gap, how its moves are tied down."""
+
+    first: Ints
+    last: Ints
+    """The nodes of the movable tracks at its two ends, or -1."""
+    most: Floats
+    """Feet, for a gap that stands for a seen track."""
 
 
 def index_gaps(seen: Traffic, gaps: Gaps) -> Traffic:
@@ -94,6 +108,12 @@ def find_contacts(seen: Traffic, unseen: Traffic, gaps: Gaps, bodies: Bodies) ->
                     beside = abs(point["y"] - y) > (bodies.width[me] + bodies.width[other]) / 2 + _SIDE
                     if beside or bodies.chain[other] == bodies.chain[me] or not bodies.length[other] or count == room:
                         continue
+                    if not imputed and bodies.movable[other] >= 0:
+                        continue
+                    if gaps.after[g] == me and (imputed and gaps.after[point["track"]] != other):
+                        continue  # The other one's gap has this contact.
+                    if gaps.after[g] == me and not _nearly_touch(bodies, me, other, point["s"] - s, point["y"] - y):
+                        continue
                     contact, count = contacts[count], count + 1
                     contact["gap"], contact["node"], contact["other_track"] = g, node, other
                     contact["ahead"], contact["other_gap"], contact["other_node"] = point["s"] - s, -1, -1
@@ -102,6 +122,13 @@ def find_contacts(seen: Traffic, unseen: Traffic, gaps: Gaps, bodies: Bodies) ->
                         contact["other_node"] = gaps.offset[point["track"]] + frame - gaps.first_frame[point["track"]]
         _take_sides(contacts[begin:count], gaps, bodies, vote)
     return contacts[:count]
+
+
+@subroutine
+def _nearly_touch(bodies: Bodies, me: int, other: int, ahead: float, across: float) -> bool:
+    """For two seen vehicles. One that passes close beside another is left alone."""
+    bumpers = ahead - bodies.length[me] if ahead > 0 else -ahead - bodies.length[other]
+    return bool(bumpers < 3 * _BUMPER and abs(across) < (bodies.width[me] + bodies.width[other]) / 2 - _GRAZE_ACROSS)
 
 
 @subroutine
@@ -121,7 +148,7 @@ def _take_sides(contacts: Records, gaps: Gaps, bodies: Bodies, vote: Floats) -> 
 
 
 @kernel
-def move_apart(contacts: Records, gaps: Gaps, shift: Floats) -> Floats:
+def move_apart(contacts: Records, gaps: Gaps, limits: Limits, shift: Floats) -> Floats:
     """Change `shift`, each node's move along the road, until the contacts hold. Returns each one's overlap in feet."""
     touched = np.zeros(len(gaps.before), np.bool_)
     overlap, close, count = np.zeros(len(contacts)), np.zeros(len(contacts), np.int64), 0
@@ -149,7 +176,7 @@ def move_apart(contacts: Records, gaps: Gaps, shift: Floats) -> Floats:
                     touched[contact["other_gap"]] = True
         for g in range(len(touched)):
             if touched[g]:
-                _smooth_shift(gaps, g, shift)
+                _smooth_shift(gaps, limits, g, shift)
                 touched[g] = False
     return overlap
 
@@ -162,21 +189,28 @@ def _overlap(contact: Record, shift: Floats) -> float:
 
 
 @subroutine
-def _smooth_shift(gaps: Gaps, g: int, shift: Floats) -> None:
+def _smooth_shift(gaps: Gaps, limits: Limits, g: int, shift: Floats) -> None:
     """Spread a gap's moves over time, so that none reverses the vehicle or changes its speed by much."""
-    begin, stop = gaps.offset[g], gaps.offset[g + 1]
+    begin, stop, seen = gaps.offset[g], gaps.offset[g + 1], gaps.before[g] == gaps.after[g]
     for k in range(2 * (stop - begin - 1)):
         n = begin + k if k < stop - begin - 1 else 2 * stop - begin - 3 - k  # there and back
         stride = gaps.nodes[n + 1]["s"] - gaps.nodes[n]["s"]
         leeway = (_LEEWAY + _LEEWAY_SHARE * gaps.nodes[n]["v"]) * FRAME
-        change = shift[n + 1] - shift[n]
-        excess = change - min(max(change, -min(leeway, max(stride, 0.0))), leeway)
+        back, change = min(leeway, max(stride, 0.0)), shift[n + 1] - shift[n]
+        if seen:
+            back = leeway = _NUDGE_SPEED * FRAME
+        excess = change - min(max(change, -back), leeway)
         share = gaps.freedom[n] / (gaps.freedom[n] + gaps.freedom[n + 1])
         shift[n] += excess * share
         shift[n + 1] -= excess * (1 - share)
-    shift[begin] = min(max(shift[begin], -_END_MOVE), _END_MOVE)
-    if gaps.after[g] >= 0:
-        shift[stop - 1] = min(max(shift[stop - 1], -_END_MOVE), _END_MOVE)
+    if seen:
+        for n in range(begin, stop):
+            shift[n] = min(max(shift[n], -limits.most[g]), limits.most[g])
+        return
+    for node, beside in ((begin, limits.first[g]), (stop - 1, limits.last[g])):
+        if node == begin or gaps.after[g] >= 0:
+            centre = shift[beside] if beside >= 0 else 0.0
+            shift[node] = min(max(shift[node], centre - _END_MOVE), centre + _END_MOVE)
 
 
 @kernel
@@ -198,7 +232,7 @@ def seen_overlaps(seen: Traffic, unseen: Traffic, gaps: Gaps, bodies: Bodies, tr
                     if (
                         across < _GRAZE_ACROSS
                         or bodies.chain[other] == bodies.chain[me]
-                        or (imputed and gaps.after[point["track"]] < 0)
+                        or (imputed and gaps.after[point["track"]] in (-1, other))
                     ):
                         continue
                     hit |= (

@@ -25,11 +25,13 @@ _MOST_FREEDOM = 36.0
 
 
 class Gaps(NamedTuple):
-    """Unseen stretches. Gap g has a node at each frame from `first_frame[g]`, in rows offset[g]:offset[g + 1]."""
+    """Stretches of paths that can move. Gap g has a node at each frame from `first_frame[g]`, in its `offset` rows."""
 
     before: Ints
     after: Ints
-    """The tracks at its two ends. `after` is -1 for a vehicle that is still hidden."""
+    """The tracks at its two ends. `after` is -1 for a vehicle that is still hidden.
+
+    Where both are one track, the stretch is that track itself, which noise may have put into another vehicle."""
     first_frame: Ints
     offset: Ints
     nodes: Records

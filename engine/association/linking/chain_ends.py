@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from engine.association.linking.groups import Groups
-from engine.association.traffic.index import LANE, Traffic
+from engine.association.traffic.index import LANE, Traffic, length_of
 from engine.model import Ints, Record, Records
 from engine.preparation.packing import STATE
 from engine.runtime.kernels import kernel, subroutine
@@ -17,6 +17,7 @@ CHAIN = np.dtype(
         ("size", np.float64, (3,)),
         ("sized", np.float64, (3,)),
         ("log_odds_real", np.float64),
+        *((name, np.float64) for name in ("longest", "first_length", "last_length")),
         ("head", np.int64),
         ("tail", np.int64),
         ("settled", np.int64),
@@ -42,6 +43,8 @@ def summarise_chains(traffic: Traffic, groups: Groups, tails: Ints) -> Records:
             if head["start"]["t"] < heads[chain["head"]]["start"]["t"]:
                 chain["head"] = track
             chain["log_odds_real"] += head["log_odds_real"]
+            if head["length"] > chain["longest"]:
+                chain["longest"] = head["length"]
             for axis, feet in enumerate((head["length"], head["width"], head["height"])):
                 if math.isfinite(feet):
                     chain["sized"][axis] += 1
@@ -49,6 +52,7 @@ def summarise_chains(traffic: Traffic, groups: Groups, tails: Ints) -> Records:
             track = groups.ring[track]
             if track == tail:
                 break
+        chain["first_length"], chain["last_length"] = length_of(heads, chain["head"]), length_of(heads, tail)
         _estimate_end(traffic, groups.ring, tail, 1.0, chain["end"])
         _estimate_end(traffic, groups.ring, chain["head"], -1.0, chain["start"])
     return chains

@@ -2,6 +2,7 @@
 
 import math
 
+from engine.association.linking.long_vehicles import LONG
 from engine.association.traffic.forecast import carry_on
 from engine.association.traffic.index import LANE, Traffic, frame_at, length_of, points_near, position_at
 from engine.association.traffic.priors import LANE_WIDTH, SIZE_ERROR, Priors
@@ -25,6 +26,8 @@ _SHIFTED = 2.0
 """Feet across the road between two ends from which their path may collide in either lane."""
 _LOOK_BEHIND, _LOOK_AHEAD = 40.0, 20.0
 """Feet around a hidden vehicle in which others are looked for: half a truck, and a frame's drive."""
+_PART_ERROR = 0.16
+"""How far apart the fronts of two tracks of one long vehicle lie, as a share of its length."""
 _NO_DENSITY = 1e-300
 FEET_A_NAT = 20.0
 """The scale of the `distance` cost."""
@@ -46,19 +49,26 @@ def bridge_cost(fit: Record, priors: Priors, before: Record, after: Record, step
     """
     end, start = before["end"], after["start"]
     gap = start["t"] - end["t"]
-    s, v, pss, psv, pvv = carry_on(fit, end, gap)
-    alone = motion_density(fit, start, s, v, (pss, psv, pvv))
     in_lane, changing = _lateral_density(fit, priors, end, start, max(gap, 0.0))
-    density, visible = alone * (in_lane + changing), max(gap, 0.0)
-    if not math.isnan(extra):
-        s, v, visible = step["s"] + step["v"] * extra, step["v"], step["visible"]
-        pss, psv, pvv = step["var_s"], step["cov_sv"], step["var_v"]
-        led = motion_density(fit, start, s, v, (pss, psv, pvv))
-        loosely_led = motion_density(fit, start, s, v, (_LOOSELY * pss, _LOOSELY * psv, _LOOSELY * pvv))
-        density = in_lane * (fit["independent"] * alone + (1 - fit["independent"]) * led)
-        density += changing * (alone + loosely_led) / 2
+    longest, density = max(before["longest"], after["longest"]), 0.0
+    for as_parts in range(1 + (longest >= LONG)):
+        # Where one of two tracks may be the front of a long vehicle, their fronts agree and their rears need not.
+        shift = as_parts * (before["last_length"] - after["first_length"])
+        loose = as_parts * (_PART_ERROR * longest) ** 2
+        s, v, pss, psv, pvv = carry_on(fit, end, gap)
+        alone = motion_density(fit, start, s + shift, v, (pss + loose, psv, pvv))
+        moves = alone * (in_lane + changing)
+        if not math.isnan(extra):
+            s, v = step["s"] + step["v"] * extra + shift, step["v"]
+            pss, psv, pvv = step["var_s"], step["cov_sv"], step["var_v"]
+            led = motion_density(fit, start, s, v, (pss + loose, psv, pvv))
+            loosely_led = motion_density(fit, start, s, v, (_LOOSELY * pss + loose, _LOOSELY * psv, _LOOSELY * pvv))
+            moves = in_lane * (fit["independent"] * alone + (1 - fit["independent"]) * led)
+            moves += changing * (alone + loosely_led) / 2
+        density += moves * math.exp(-_size_cost(fit, priors, before, after, as_parts) - as_parts * fit["part_link"])
+    visible = max(gap, 0.0) if math.isnan(extra) else step["visible"]
     waiting = fit["waiting_scale"] * unseen_cost(fit, visible / fit["waiting_scale"])
-    cost: float = waiting - math.log(density + _NO_DENSITY) + _size_cost(priors, before, after) - fit["typical_link"]
+    cost: float = waiting - math.log(density + _NO_DENSITY) - fit["typical_link"]
     return cost
 
 
@@ -110,11 +120,14 @@ def _lateral_density(fit: Record, priors: Priors, end: Record, start: Record, ga
 
 
 @subroutine
-def _size_cost(priors: Priors, before: Record, after: Record) -> float:
-    cost = 0.0
-    for axis in range(3):
+def _size_cost(fit: Record, priors: Priors, before: Record, after: Record, first_axis: int) -> float:
+    """Over length, width and height from `first_axis` on. The length of a part says nothing."""
+    both_long = min(before["longest"], after["longest"]) >= LONG
+    noise = priors.size_noise * (fit["long_size_error"] if both_long else 1.0)
+    cost = -fit["long_pair"] if both_long else 0.0
+    for axis in range(first_axis, 3):
         if before["sized"][axis] and after["sized"][axis]:
-            share = ((1 / before["sized"][axis] + 1 / after["sized"][axis]) / 2 + _SIZE_FLOOR) * priors.size_noise**2
+            share = ((1 / before["sized"][axis] + 1 / after["sized"][axis]) / 2 + _SIZE_FLOOR) * noise**2
             distance = (before["size"][axis] - after["size"][axis]) ** 2 / (2 * share * SIZE_ERROR[axis] ** 2)
             cost += ((_SIZE_TAILS + 1) * math.log(1 + distance / _SIZE_TAILS) + math.log(share)) / 2 - _TYPICAL_SIZE
     return cost

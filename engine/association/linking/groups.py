@@ -21,7 +21,7 @@ class Groups(NamedTuple):
     rival: Ints
     """For each track, the best predecessor that it did not get, or -1."""
     missed: Floats
-    """For the first track of a chain, the chance that it continues that rival all the same."""
+    """For the first track of a chain, the chance that it should continue another."""
 
 
 def decided_groups(parent: Ints, settled: Bools) -> Groups:

@@ -1,45 +1,63 @@
-"""Merging: tracks that show one vehicle at the same time."""
+"""Merging: tracks that show one vehicle at the same time, whole or in parts."""
 
 import math
 
 import numpy as np
 
+from engine.association.linking.costs import split_apart
 from engine.association.linking.groups import Groups, join, root_of
+from engine.association.linking.long_vehicles import LONG, LONGEST
 from engine.association.traffic.index import Traffic, frame_at, length_of, points_near, position_at
-from engine.model import Bools, Floats, Ints
+from engine.association.traffic.priors import SIZE_ERROR
+from engine.model import TYPICAL_SIZES, Bools, Floats, Ints, Record
 from engine.preparation.packing import FRAME
 from engine.runtime.kernels import kernel, subroutine
 
-_ACROSS = 4.5
-_LEAST_ALONG = 10.0
-_MOST_PARTNERS = 6
-_MOST_PROBES = 40
-_CONTRADICTION = 3.0
-"""Two tracks that disagree by this much are two vehicles, whatever a third says."""
+_ALONG_SHARE = 0.6
+"""The half footprint along the road, as a share of the length, where that is more than the fitted least."""
+_SPEED_SIGMAS, _LEAST_SPEED = 5.0, 10.0
+"""Speeds count only when they differ by far more than their errors, and by more than so many ft/s."""
+_MOST_PARTNERS, _MOST_PROBES = 6, 40
+"""Bound the work on damaged input: partners at one end of a track, and moments or members that are compared."""
+_STANDSTILL, _HEADWAY = 6.0, 0.5
+"""The least usual gap between two vehicles: feet, and seconds at their speed."""
+_CAR_WIDTH, _CAR_HEIGHT = TYPICAL_SIZES[1][1:]
+_MOST_SHAPE = 5.0
+"""The most nats that width and height say about whether a part belongs to a long vehicle or is a car."""
+_TOGETHER_SECONDS, _TOGETHER = 0.3, 1.5
+"""Nats in favour of parts that are found and lost at the same moments, as one vehicle's are."""
+_NATS_A_SCORE = 6.0
+"""Turns the log odds against two parts into a score, on which 1 stands for even odds."""
 
 
 @kernel
-def merge_candidates(traffic: Traffic, fresh: Bools, eligible: Bools) -> tuple[Ints, Ints, Floats]:
-    """Pairs of a `fresh` track and an `eligible` one that agree at the fresh one's start or end, and their scores."""
+def merge_candidates(traffic: Traffic, fresh: Bools, eligible: Bools, limit: float) -> tuple[Ints, Ints, Floats]:
+    """Pairs of a `fresh` track and an `eligible` one that meet at the fresh one's start or end, within `limit`."""
     heads = traffic.heads
     room = 2 * _MOST_PARTNERS * np.count_nonzero(fresh)
     ones, others, scores, count = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room), 0
     for track in range(len(heads)):
         if not fresh[track]:
             continue
+        tolerance, length = heads[track]["merge_tolerance"], length_of(heads, track)
         for state in (heads[track]["start"], heads[track]["end"]):
             frame, found = frame_at(state["t"]), 0
             s, _, y = position_at(traffic, track, frame * FRAME)
-            reach = heads[track]["merge_tolerance"] * (length_of(heads, track) * 0.6 + 12)
-            low, high = points_near(traffic, frame, s - reach, s + reach)
+            low, high = points_near(traffic, frame, s - LONGEST, s + LONGEST)
             for k in range(low, high):
                 point = traffic.points[k]
                 other = point["track"] + 0  # as a 64-bit integer, like all track numbers
-                if other == track or not eligible[other] or abs(point["s"] - s) > reach:
+                if other == track or not eligible[other] or found == _MOST_PARTNERS:
                     continue
-                if abs(point["y"] - y) < 2 * _ACROSS * heads[track]["merge_tolerance"] and found < _MOST_PARTNERS:
+                reach = tolerance * (max(length, length_of(heads, other)) + LONG / 2)
+                if (
+                    abs(point["s"] - s) < reach
+                    and abs(point["y"] - y) < 2 * traffic.fitted[0]["merge_across"] * tolerance
+                ):
                     score = disagreement(traffic, track, other)
-                    if score < 1:
+                    if score < limit and not (
+                        split_apart(heads[track], heads[other]) or split_apart(heads[other], heads[track])
+                    ):
                         ones[count], others[count], scores[count] = track, other, score
                         count, found = count + 1, found + 1
     return ones[:count], others[:count], scores[:count]
@@ -48,43 +66,73 @@ def merge_candidates(traffic: Traffic, fresh: Bools, eligible: Bools) -> tuple[I
 @subroutine
 def disagreement(traffic: Traffic, one: int, other: int) -> float:
     """The mean squared distance of two tracks over their shared time, in half footprints. NaN if they share none."""
-    a, b = traffic.heads[one], traffic.heads[other]
+    a, b, fit = traffic.heads[one], traffic.heads[other], traffic.fitted[0]
     begin, end = max(a["start"]["t"], b["start"]["t"]), min(a["end"]["t"], b["end"]["t"])
     if end < begin:
         return math.nan
-    along = max(_LEAST_ALONG, 0.6 * min(length_of(traffic.heads, one), length_of(traffic.heads, other)))
-    speed_spread = 25 * (a["end"]["var_v"] + b["end"]["var_v"]) + 100
     probes = min(int((end - begin) / FRAME) + 1, _MOST_PROBES)
-    total = 0.0
+    ahead = along = across = faster = speed = 0.0
     for n in range(probes):
         time = begin + (end - begin) * (n + 0.5) / probes
         s_a, v_a, y_a = position_at(traffic, one, time)
         s_b, v_b, y_b = position_at(traffic, other, time)
-        total += ((s_a - s_b) / along) ** 2 + ((y_a - y_b) / _ACROSS) ** 2 + (v_a - v_b) ** 2 / speed_spread
-    score: float = total / probes / max(a["merge_tolerance"], b["merge_tolerance"], 1e-9) ** 2
-    return score
+        ahead, along, speed = ahead + (s_b - s_a) / probes, along + (s_b - s_a) ** 2 / probes, speed + v_a / probes
+        across, faster = across + (y_a - y_b) ** 2 / probes, faster + (v_a - v_b) ** 2 / probes
+    half = max(fit["merge_along"], _ALONG_SHARE * min(length_of(traffic.heads, one), length_of(traffic.heads, other)))
+    score = along / half**2
+    rear, front = (a, b) if ahead > 0 else (b, a)
+    if rear["length"] >= LONG:
+        against = _odds_against_parts(fit, rear, front, abs(ahead), speed)
+        score = min(score, max(1 + against / _NATS_A_SCORE, 0.0) + (along - ahead * ahead) / (2 * half**2))
+    score += across / fit["merge_across"] ** 2
+    score += faster / (_SPEED_SIGMAS**2 * (a["end"]["var_v"] + b["end"]["var_v"]) + _LEAST_SPEED**2)
+    scaled: float = score / max(a["merge_tolerance"], b["merge_tolerance"], 1e-9) ** 2
+    return scaled
+
+
+@subroutine
+def _odds_against_parts(fit: Record, rear: Record, front: Record, ahead: float, speed: float) -> float:
+    """The log odds that `front`, which is `ahead` of the long track `rear`, is another vehicle and not its cab."""
+    variance = fit["part_noise"] ** 2 + (SIZE_ERROR[0] * rear["length"]) ** 2
+    too_far = max(ahead - rear["length"], 0.0)
+    too_long = max(ahead + (front["length"] if math.isfinite(front["length"]) else 0.0) - LONGEST, 0.0)
+    too_close = max(rear["length"] + _STANDSTILL + _HEADWAY * speed - ahead, 0.0)
+    shape = 0.0
+    for own, long, car, error in (
+        (front["width"], rear["width"], _CAR_WIDTH, SIZE_ERROR[1]),
+        (front["height"], rear["height"], _CAR_HEIGHT, 2 * SIZE_ERROR[2]),
+    ):
+        if math.isfinite(own) and math.isfinite(long):
+            shape += (math.log(own / long) ** 2 - math.log(own / car) ** 2) / (4 * error**2)
+    apart = max(abs(rear["start"]["t"] - front["start"]["t"]), abs(rear["end"]["t"] - front["end"]["t"]))
+    odds = (too_far**2 + too_long**2 - too_close**2) / (2 * variance) + min(max(shape, -_MOST_SHAPE), _MOST_SHAPE)
+    against: float = odds + fit["part_prior"] - _TOGETHER * (apart < _TOGETHER_SECONDS)
+    return against
 
 
 @kernel
 def merge(traffic: Traffic, groups: Groups, ones: Ints, others: Ints, scores: Floats) -> None:
     """Join the pairs in the given order, except where that would put two vehicles in one group."""
+    fit = traffic.fitted[0]
     for k in range(len(ones)):
         one, other = ones[k], others[k]
         a, b = root_of(groups, one), root_of(groups, other)
         if a == b or (groups.settled[a] and groups.settled[b]) or _contradict(traffic, groups, a, b):
             continue
         later = one if traffic.heads[one]["start"]["t"] >= traffic.heads[other]["start"]["t"] else other
-        groups.cost[later], groups.confidence[later] = scores[k], 1 / (1 + math.exp(8 * (scores[k] - 1)))
+        groups.cost[later] = scores[k]
+        groups.confidence[later] = 1 / (1 + math.exp(fit["merge_slope"] * (scores[k] - fit["merge_even"])))
         join(groups, a, b)
 
 
 @subroutine
 def _contradict(traffic: Traffic, groups: Groups, a: int, b: int) -> bool:
+    """Whether two tracks disagree so much that they are two vehicles, whatever a third says."""
     one = a
     for _ in range(_MOST_PROBES):
         other = b
         for _ in range(_MOST_PROBES):
-            if disagreement(traffic, one, other) > _CONTRADICTION:
+            if disagreement(traffic, one, other) > traffic.fitted[0]["contradiction"]:
                 return True
             other = groups.ring[other]
             if other == b:

@@ -9,9 +9,11 @@ from engine.association.linking.chain_ends import summarise_chains
 from engine.association.linking.groups import Groups, join_all, roots
 from engine.association.linking.merging import merge, merge_candidates
 from engine.association.linking.transitions import LOCAL_PRICE, Transitions, find_transitions, index_starts
+from engine.association.linking.whole_vehicles import made_whole
 from engine.association.solvers.graph import LEFT_OUT, SCALE, Graph
 from engine.association.solvers.online import OnlineSolver
 from engine.association.traffic.index import Traffic
+from engine.association.traffic.lane_ends import Passages, lane_room
 from engine.association.traffic.priors import Priors
 from engine.model import Bools, Floats, Ints, Records
 from engine.preparation.packing import BRIDGE
@@ -24,6 +26,8 @@ _HIDDEN = 3.0
 """Seconds of an end's forecast that must lie in a blind spot for it to be held open."""
 _FORCED = 10_000
 """An inclusion cost that no link can outweigh."""
+_BROKEN = 0.5
+"""The chance that a chain which begins in mid-road, with no link in sight, is a mistake all the same."""
 _ENTRY_SPEED = 15.0
 """The least speed, in ft/s, by which a distance from the road's beginning is turned into a time."""
 
@@ -33,6 +37,7 @@ class Situation(NamedTuple):
 
     traffic: Traffic
     blind: Bools
+    passages: Passages
     priors: Priors
     segment: Ints
     fresh: Bools
@@ -63,17 +68,24 @@ class _Links(NamedTuple):
     """For each chain, its cheapest predecessor but the one that it got, or -1."""
 
 
-def associate(situation: Situation, groups: Groups) -> Fates:
-    """Join `groups` into chains."""
-    _merge(situation, groups)
-    _local_pass(situation, groups)
-    _master_pass(situation, groups, last=False)
-    return _master_pass(situation, groups, last=True)
+def associate(situation: Situation, groups: Groups) -> tuple[Fates, Traffic]:
+    """Join `groups` into chains. Also returns the traffic with each long vehicle whole."""
+    seen = situation.traffic
+
+    def so_far() -> Situation:
+        return situation._replace(traffic=made_whole(seen, roots(groups)))
+
+    _merge(situation, groups, FITTED["early_merge"][0])
+    whole = so_far()
+    _local_pass(whole, groups)
+    _master_pass(whole, groups, last=False)
+    _merge(situation, groups, FITTED["late_merge"][0])
+    return _master_pass(so_far(), groups, last=True), so_far().traffic
 
 
-def _merge(situation: Situation, groups: Groups) -> None:
+def _merge(situation: Situation, groups: Groups, limit: float) -> None:
     """Merge within segments and then across them, the closest pairs first."""
-    ones, others, scores = merge_candidates(situation.traffic, situation.fresh, situation.open[roots(groups)])
+    ones, others, scores = merge_candidates(situation.traffic, situation.fresh, situation.open[roots(groups)], limit)
     order = np.lexsort((scores, situation.segment[ones] != situation.segment[others]))
     merge(situation.traffic, groups, ones[order], others[order], scores[order])
 
@@ -97,14 +109,19 @@ def _master_pass(situation: Situation, groups: Groups, last: bool) -> Fates:
     """Link with the traffic in view. The first round makes only sure links, which sharpen the `last`."""
     chains, found = _transitions(situation, groups, local=False)
     heads = situation.traffic.heads
-    exit_cost = np.minimum(heads["exit_cost"][chains["tail"]], found.unseen)
-    links = _solve(situation, chains, found, _entry_costs(situation, chains), exit_cost)
+    before, after = lane_room(situation.passages, chains)
+    lane_left = np.log1p((after / np.maximum(chains["end"]["v"], _ENTRY_SPEED) / FITTED["half_found"]) ** 2)
+    exit_cost = np.minimum(heads["exit_cost"][chains["tail"]], np.minimum(found.unseen, lane_left))
+    entry_cost = _entry_costs(situation, chains, before)
+    links = _solve(situation, chains, found, entry_cost, exit_cost)
     if last:
         rules = heads[chains["tail"][links.before]]
         sure = (confidence_of(links.margin) >= rules["min_link_confidence"]) | (rules["cost"] != BRIDGE)
     else:
         sure = links.margin >= FITTED["master_margin"]
     _join(groups, chains, links, sure)
+    in_mid_road = chains["head"][entry_cost >= heads["entry_cost"][chains["head"]]]
+    groups.missed[in_mid_road] = 1 - (1 - _BROKEN) * (1 - groups.missed[in_mid_road])
     fates = Fates(np.zeros(len(heads), bool), np.zeros(len(heads), bool), heads["end"]["t"] <= situation.horizon)
     fates.left_out[chains["tail"]], fates.hiding[chains["tail"]] = links.left_out, found.hidden >= _HIDDEN
     return fates
@@ -126,11 +143,11 @@ def _transitions(situation: Situation, groups: Groups, local: bool) -> tuple[Rec
     )
 
 
-def _entry_costs(situation: Situation, chains: Records) -> Floats:
-    """Appearing is cheap where and when the cameras begin to see, and dear elsewhere."""
+def _entry_costs(situation: Situation, chains: Records, lane_before: Floats) -> Floats:
+    """Appearing is cheap where and when the cameras begin to see, and where a lane begins, and dear elsewhere."""
     heads, start = situation.traffic.heads, chains["start"]
     seconds_in = np.minimum(
-        (start["s"] - situation.traffic.upstream) / np.maximum(start["v"], _ENTRY_SPEED),
+        np.minimum(start["s"] - situation.traffic.upstream, lane_before) / np.maximum(start["v"], _ENTRY_SPEED),
         start["t"] - heads["start"]["t"].min(),
     )
     cost: Floats = np.minimum(

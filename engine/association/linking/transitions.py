@@ -15,6 +15,7 @@ from engine.association.linking.costs import (
     split_apart,
     unseen_cost,
 )
+from engine.association.linking.long_vehicles import LONG, LONGEST
 from engine.association.traffic.forecast import STEP, bridge_path, carry_on, forecast
 from engine.association.traffic.index import Traffic, frame_at
 from engine.association.traffic.priors import Priors
@@ -29,6 +30,8 @@ _LONGEST_OVERLAP = 1.5
 """Seconds by which a hand-off between cameras may overlap and still be a link, if its tracks did not merge."""
 _BACKWARDS = 15.0
 """Feet by which a successor may seem to start behind its predecessor's end."""
+_WIDE = 7.3
+"""Feet. A wider track may be the cab of a long vehicle."""
 _MOST_TRIED = 64
 """Starts in one frame of one gate. Only damaged input has more."""
 _GATE, _LED_GATE = 4.0, 6.0
@@ -110,9 +113,11 @@ def find_transitions(
                 found.hidden[i] = (known - 1) * FRAME - last["visible"]
         limit = LOCAL_PRICE if local else rules["entry_cost"] + rules["exit_cost"]
 
+        for_parts = LONGEST / 2 if before["longest"] >= LONG or rules["width"] > _WIDE else 0.0
         earliest = max(frame_at(end["t"] - _LONGEST_OVERLAP), starts.first_frame)
         for frame in range(earliest, min(frame_at(end["t"]) + known, starts.first_frame + len(starts.frame_start) - 1)):
             low, high = _gate(fit, end, steps, frame - frame_at(end["t"]), informed, rules["max_gap"])
+            low, high = low - for_parts, high + for_parts
             if rules["cost"] == DISTANCE:
                 low, high = end["s"] - limit * FEET_A_NAT, end["s"] + limit * FEET_A_NAT
             begin, stop = (

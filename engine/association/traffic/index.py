@@ -30,7 +30,7 @@ class Traffic(NamedTuple):
     """Track i's path is nodes[offset[i]:offset[i + 1]]."""
     points: Records
     cell_start: NDArray[np.int32]
-    """All nodes again, ordered by frame and cell."""
+    """All nodes again, ordered by frame and cell. A track with a negative `trust` is no vehicle, and is left out."""
     first_frame: int
     frames: int
     columns: int
@@ -51,7 +51,12 @@ def index_traffic(heads: Records, nodes: Records, since: float, until: float, ro
     cell = max(_CELL, (downstream - upstream) * frames / _MOST_CELLS)
     columns = int((downstream - upstream) / cell) + 1
     blank = np.empty(0, POINT), np.zeros(frames * columns + 2, np.int32)
-    traffic = Traffic(heads, nodes, offset, *blank, first_frame, frames, columns, cell, upstream, downstream, FITTED)
+    return reindexed(Traffic(heads, nodes, offset, *blank, first_frame, frames, columns, cell, *road, FITTED))
+
+
+def reindexed(traffic: Traffic) -> Traffic:
+    """The same, for `heads` or `nodes` that have changed."""
+    traffic = traffic._replace(cell_start=np.zeros_like(traffic.cell_start))
     return traffic._replace(points=_sort_into_cells(traffic))
 
 
@@ -77,6 +82,8 @@ def _sort_into_cells(traffic: Traffic) -> Records:
     points = np.empty(0, POINT)
     for placing in range(2):  # a counting sort: count, then place
         for track in range(len(heads)):
+            if heads[track]["trust"] < 0:
+                continue
             origin, shift = heads[track]["origin"], heads[track]["first_frame"] - first_frame
             for n in range(max(0, -shift), min(heads[track]["frames"], frames - shift)):
                 node = nodes[offset[track] + n]

@@ -25,6 +25,7 @@ _HAND_OVER = 2.0
 """Seconds from an end to a start within which little but noise sets them apart."""
 _NEAR_ALONG, _NEAR_ACROSS, _NEAR_SPEED = 18.0, 5.0, 15.0
 """Feet and ft/s within which a start is taken for the same vehicle: less than the distance to the next in a queue."""
+_LONGEST_CAR = 20.0
 _SURE_TRUST = 0.9
 _USUAL_NOISE, _PRIOR_PAIRS = np.array([2.5, 2.0, 0.6, SIZE_ERROR[0]]), 8
 """An unsmoothed tracker's errors in place, speed, place across and log length, and how many pairs they count for."""
@@ -94,9 +95,10 @@ def _hand_overs(traffic: Traffic, ended: Ints) -> Floats:
 def with_noise(heads: Records, priors: Priors, fitted: Records) -> Records:
     """`heads`, whose ends have the errors that were learned, and carry on their change of speed."""
     heads, fit = heads.copy(), fitted[0]
+    longer = np.fmax(heads["length"] / _LONGEST_CAR, 1) ** (2 * fit["long_noise"])
     for state, outwards in ((heads["start"], -1), (heads["end"], 1)):
-        state["var_s"] = (fit["place_noise"] * priors.place) ** 2
-        state["var_v"] += max(fit["speed_noise"] * priors.speed, fit["speed_lag"]) ** 2
+        state["var_s"] = (fit["place_noise"] * priors.place) ** 2 * longer
+        state["var_v"] += max(fit["speed_noise"] * priors.speed, fit["speed_lag"]) ** 2 * longer
         state["var_v"] += (fit["bend_doubt"] * state["bend"]) ** 2
         state["s"] += fit["bend_feet"] * outwards * state["bend"]
         state["v"] = np.maximum(state["v"] + fit["bend_speed"] * state["bend"], 0)

@@ -1,0 +1,49 @@
+"""New chains that the solver kept, but that are no vehicle when they are looked at whole."""
+
+import numpy as np
+
+from engine.association.linking.passes import Fates, Situation
+from engine.association.traffic.index import Traffic, frame_at, points_near
+from engine.association.traffic.lane_ends import is_travelled
+from engine.association.traffic.marks import stands
+from engine.association.verdicts import MARK, SHADOW
+from engine.model import Bools, Ints
+from engine.runtime.kernels import kernel
+
+_BRIEF = 1.2
+"""Seconds. Shadows and reflections are tracked for less, and a vehicle that is seen for no longer tells nothing."""
+_BESIDE_ALONG, _BESIDE_ACROSS = 80.0, 16.0
+"""Feet from a vehicle within which its shadow or reflection lies."""
+_ALREADY_THERE = 3.0
+"""Seconds from the beginning of the input within which a standing vehicle needs no arrival."""
+
+
+def false_chains(situation: Situation, fates: Fates, chain_of: Ints) -> dict[int, str]:
+    """The reason for each, by its root."""
+    heads, count = situation.traffic.heads, len(chain_of)
+    members = np.bincount(chain_of, minlength=count)
+    kept = ~situation.fresh | (heads["edited"] > 0)
+    new = (members > 0) & (np.bincount(chain_of, kept, count) == 0) & fates.ended & ~fates.left_out
+    seconds = heads["end"]["t"] - heads["start"]["t"]
+
+    brief = np.flatnonzero(new & (np.bincount(chain_of, seconds, count) < _BRIEF))
+    reasons = dict.fromkeys(brief[_beside_another(situation.traffic, brief)].tolist(), SHADOW)
+
+    # A vehicle cannot appear in a lane, stand there and vanish.
+    late = heads["start"]["t"] > heads["start"]["t"].min() + _ALREADY_THERE
+    standing = stands(heads) & late & is_travelled(situation.passages, heads["start"])
+    moves = np.bincount(chain_of, ~standing & (seconds >= _BRIEF), count)
+    marks = new & (np.bincount(chain_of, standing, count) > 0) & (moves == 0)
+    return reasons | dict.fromkeys(np.flatnonzero(marks).tolist(), MARK)
+
+
+@kernel
+def _beside_another(traffic: Traffic, tracks: Ints) -> Bools:
+    found = np.zeros(len(tracks), np.bool_)
+    for k in range(len(tracks)):
+        start = traffic.heads[tracks[k]]["start"]
+        low, high = points_near(traffic, frame_at(start["t"]), start["s"] - _BESIDE_ALONG, start["s"] + _BESIDE_ALONG)
+        for n in range(low, high):
+            point = traffic.points[n]
+            found[k] |= point["track"] != tracks[k] and abs(point["y"] - start["y"]) < _BESIDE_ACROSS
+    return found

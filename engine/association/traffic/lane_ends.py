@@ -1,0 +1,90 @@
+"""Where lanes begin and end, as at ramps: places that one lane's traffic never passes, while that of others does."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.association.traffic.index import Traffic, column_at
+from engine.model import Bools, Floats, Record, Records
+from engine.runtime.kernels import kernel, subroutine
+
+_CELL_ALONG, _CELL_ACROSS = 25.0, 3.0
+_MOST_COLUMNS, _ROWS = 1 << 13, 128
+"""Bound the map's memory: it covers 39 miles at that size, and 384 ft across before it wraps round."""
+_HALF_LANE = 2
+"""Cells either way across the road that count as one lane."""
+_EXPECTED, _DESERTED = 5.0, 0.1
+"""A lane is deserted where it has under this share of its usual traffic, if that would be at least so many vehicles."""
+_DESERTED_CELLS, _OWN_CELLS = 2, 3
+"""So many cells in a row must be deserted. A lane's usual traffic is also taken from a few on the other side."""
+_FURTHEST = 600.0
+"""Feet that are searched. A vehicle is seldom lost for longer."""
+
+
+class Passages(NamedTuple):
+    """How many tracks pass each place along the road: in each lane, and in all."""
+
+    lane: NDArray[np.int32]
+    road: NDArray[np.int32]
+    upstream: float
+    cell: float
+
+
+@kernel
+def count_passages(traffic: Traffic, moving: Bools) -> Passages:
+    cell = max(_CELL_ALONG, (traffic.downstream - traffic.upstream) / _MOST_COLUMNS)
+    columns = int((traffic.downstream - traffic.upstream) / cell) + 1
+    counts = Passages(np.zeros((columns, _ROWS), np.int32), np.zeros(columns, np.int32), traffic.upstream, cell)
+    for track in range(len(traffic.heads)):
+        if not moving[track]:
+            continue
+        origin = traffic.heads[track]["origin"]
+        reached = column_at(origin, traffic.upstream, cell, columns)
+        for n in range(traffic.offset[track], traffic.offset[track + 1]):
+            node = traffic.nodes[n]
+            while reached < column_at(origin + node["s"], traffic.upstream, cell, columns):
+                reached += 1
+                counts.road[reached] += 1
+                for row in range(-_HALF_LANE, _HALF_LANE + 1):
+                    counts.lane[reached, (_row(node["y"]) + row) % _ROWS] += 1
+    return counts
+
+
+@kernel
+def lane_room(counts: Passages, chains: Records) -> tuple[Floats, Floats]:
+    """For each chain, the feet of its lane before its start and after its end. Infinite if the lane goes on."""
+    before, after = np.empty(len(chains)), np.empty(len(chains))
+    for k in range(len(chains)):
+        before[k], after[k] = _room(counts, chains[k]["start"], -1), _room(counts, chains[k]["end"], 1)
+    return before, after
+
+
+def is_travelled(counts: Passages, states: Records) -> Bools:
+    """Whether several vehicles pass the place of each state, in its lane."""
+    column = np.clip((states["s"] - counts.upstream) / counts.cell, 0, len(counts.road) - 1).astype(np.int64)
+    passed: Bools = counts.lane[column, np.floor(states["y"] / _CELL_ACROSS).astype(np.int64) % _ROWS] > 1
+    return passed
+
+
+@subroutine
+def _room(counts: Passages, state: Record, way: int) -> float:
+    own, row = column_at(state["s"], counts.upstream, counts.cell, len(counts.road)), _row(state["y"]) % _ROWS
+    usual, deserted = 0.0, 0
+    for step in range(-_OWN_CELLS, int(_FURTHEST / counts.cell)):
+        column = own + way * step
+        if not (0 <= column < len(counts.road) and counts.road[column]):
+            continue
+        expected = usual * counts.road[column]
+        deserted = deserted + 1 if expected >= _EXPECTED and counts.lane[column, row] < _DESERTED * expected else 0
+        if deserted >= _DESERTED_CELLS:
+            return max(step - _DESERTED_CELLS, 0) * counts.cell
+        if step <= _OWN_CELLS:
+            usual = max(usual, counts.lane[column, row] / (counts.road[column] + _EXPECTED))
+    return math.inf
+
+
+@subroutine
+def _row(y: float) -> int:
+    return math.floor(y / _CELL_ACROSS)
