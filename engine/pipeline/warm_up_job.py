@@ -37,7 +37,7 @@ def _fragment(lane: int, start: float, end: float) -> Fragment:
         x=50 * t + 0.2 * np.sin(7 * t),
         y=np.full_like(t, 12.0 * lane),
         confidence=np.ones_like(t) if lane == 1 else None,
-        length=15.0,
+        length=15.0 if lane == 1 else 60.0,
         width=6.0,
         height=5.0,
     )

@@ -93,13 +93,14 @@ def find_steps(t: Floats, x: Floats, y: Floats, sizes: Floats, pauses: tuple[flo
 
 @subroutine
 def _running_sums(t: Floats, x: Floats, y: Floats, sizes: Floats, sums: Floats) -> None:
-    """Of the samples' medians of three, so that one outlier is no step."""
-    for i in range(len(t)):
-        a, b = max(i - 1, 0), min(i + 1, len(t) - 1)
+    """Of the samples' medians of three, so that one outlier is no step. Those at the ends stand twice."""
+    for row in range(len(t)):
+        i = min(max(row, 1), len(t) - 2)
+        a, b = i - 1, i + 1
         time, along, across = t[i] - t[0], _middle(x[a], x[i], x[b]) - x[0], _middle(y[a], y[i], y[b])
         length, width = _middle(sizes[0, a], sizes[0, i], sizes[0, b]), _middle(sizes[1, a], sizes[1, i], sizes[1, b])
         for column, value in enumerate((time, along, across, time * time, time * along, time * across, length, width)):
-            sums[i + 1, column] = sums[i, column] + value
+            sums[row + 1, column] = sums[row, column] + value
 
 
 @subroutine

@@ -103,7 +103,7 @@ def _with_seen(traffic: Traffic, gaps: Gaps, tracks: Ints, gap_of: Ints) -> tupl
     freedom = np.repeat(FITTED["seen_freedom"] * heads["end"]["var_s"], sizes)
     more = tracks, tracks, heads["first_frame"], gaps.offset[-1] + stops, nodes, freedom
     most = np.append(np.zeros(len(gaps.before)), FITTED["most_nudge"] * np.sqrt(heads["end"]["var_s"]))
-    gaps = Gaps(*(np.concatenate(pair) for pair in zip(gaps, more, strict=True)))
+    gaps = Gaps._make(np.concatenate(pair) for pair in zip(gaps, more, strict=True))
     before, after = gap_of[gaps.before], gap_of[gaps.after]
     first, last = np.where(before >= 0, gaps.offset[before + 1] - 1, -1), np.where(after >= 0, gaps.offset[after], -1)
     return gaps, Limits(first, last, most)
