@@ -141,7 +141,7 @@ class Fragment:
             confidence=series[3] if has_confidence else None,
             lengths=lengths,
             widths=widths,
-            **dict(zip(_STORED_FIELDS, values, strict=True)),
+            **dict(zip(_STORED_FIELDS, values, strict=False)),  # Earlier releases stored fewer.
         )
 
 
