@@ -85,16 +85,16 @@ class Scheduler:
             return math.inf
         self._prepare(core)
         wait = min(self._calibrate(core), self._link(core), _BURST_S if self.catching_up else math.inf)
+        until_quiet = self._quiet_at - time.monotonic()
         with core.step(time.time()):
             self._finish(self._building)
-            searching = core.plan_builds()
+            searching = core.plan_builds(at_leisure=until_quiet <= 0)
             tasks = _some(core.builder.next_task, 2 * self._workers.count - len(self._building))
             tending = core.tend()
         for task in tasks:
             self._submit(task, self._building)
-        wait = min(wait, self._check(core))
-        closed = [rounds.close(core, time.monotonic(), searching=searching) for rounds in self._rounds.values()]
-        return 0.0 if searching or tending or any(closed) else wait
+        wait = min(wait, self._check(core), until_quiet if until_quiet > 0 else math.inf)
+        return 0.0 if searching or tending else wait
 
     def _take_in(self, core: Core) -> None:
         """Save the input that has been read, and have the next read."""
@@ -128,18 +128,24 @@ class Scheduler:
             self._busy_since, self._burst = math.inf, 0
             self.catching_up &= self.reading and self._source.backlog and now - self._busy_at < _LULL_S
 
+    @property
+    def _quiet_at(self) -> float:
+        """From when on there is time for all work, unless more input comes."""
+        return self.last_input + _QUIET_S if self.reading else -math.inf
+
     def _link(self, core: Core) -> float:
-        """Returns the seconds until a round of provisional work is due."""
-        now, unread, waits, tasks = time.monotonic(), self.reading and self._source.backlog, [], []
+        """Returns the seconds until provisional work is due."""
+        now, unread, tasks = time.monotonic(), self.reading and self._source.backlog, []
         with core.step(time.time()):
             self._finish(self._linking)
             for direction, rounds in self._rounds.items():
-                input_waits = unread or bool(self._preparing[direction])
-                waits.append(rounds.consider(core, now, behind=self.catching_up, input_waits=input_waits))
-                tasks.append(core.next_link(direction, provisional=rounds.open))
+                waits = unread or bool(self._preparing[direction])
+                tasks.append(
+                    rounds.next_task(core, now, behind=self.catching_up, input_waits=waits, quiet_at=self._quiet_at)
+                )
         for task in filter(None, tasks):
             self._submit(task, self._linking)
-        return min(waits)
+        return min(rounds.due for rounds in self._rounds.values()) - now
 
     def _calibrate(self, core: Core) -> float:
         """Have stale epochs measured. Returns the seconds until the newest are due."""
@@ -150,7 +156,7 @@ class Scheduler:
             self._calibration_due = now + min(_CALIBRATION_REST * (now - self._calibration_began), _LONGEST_REST_S)
         if self._calibrating or not stale_epochs(core.db, 1):
             return math.inf
-        due = min(self._calibration_due, self.last_input + _QUIET_S if self.reading else now)
+        due = min(self._calibration_due, self._quiet_at)
         if task := core.next_calibration(provisional=now >= due and not self.catching_up):
             self._calibration_began = now
             self._submit(task, self._calibrating, priority=1)
@@ -165,7 +171,7 @@ class Scheduler:
             self._check_due = now + _CHECK_REST * (now - self._check_began)
         if self._checking or not any_unchecked(core.db):
             return math.inf
-        due = self._check_due if self._building else min(self._check_due, self.last_input + _QUIET_S)
+        due = self._check_due if self._building else min(self._check_due, self._quiet_at)
         if now < due:
             return due - now
         self._check_began = now

@@ -94,8 +94,8 @@ class TrackState(NamedTuple):
 
 _ROW = f"""t.id AS track, t.fragment, t.key, t.direction, first_window, close_window, last_window,
            t.id <= {LAST_EARLIER} AS earlier"""
-_IN_REACH = f"""FROM tracks INDEXED BY tracks_by_window WHERE direction = ?1 AND last_window BETWEEN ?2 AND ?2 + ?3
-                AND first_window <= ?2 AND id > {LAST_EARLIER}"""
+_IN_REACH = f"""FROM tracks INDEXED BY tracks_by_window WHERE direction = ?1 AND last_window BETWEEN ?2 AND ?3 + ?4
+                AND first_window <= ?3 AND id > {LAST_EARLIER}"""
 _ADD_TRACK = f"""INSERT INTO tracks (id, fragment, name, {", ".join(_TRACK.columns)})
                  VALUES (?, ?, ?{", ?" * len(_TRACK.columns)})"""
 _PUT_DECISION = f"""INSERT OR REPLACE INTO decisions (track, fragment, {", ".join(_DECISION.columns)}, data)
@@ -134,14 +134,16 @@ def load_tracks(db: Database, numbers: Collection[int]) -> Iterator[TrackState]:
         yield TrackState(TrackRef(row["id"], row["fragment"]), track, decision_in(row), bool(row["held"]))
 
 
-def tracks_in_reach(db: Database, direction: int, window: int, reach: int) -> list[int]:
-    """The tracks that a window sees. `reach` is the most windows that lie between any track's first and last."""
-    return [number for (number,) in db.execute(f"SELECT id {_IN_REACH}", (direction, window, reach))]
+def tracks_in_reach(db: Database, direction: int, windows: range, reach: int) -> list[int]:
+    """The tracks that these windows see. `reach` is the most windows that lie between any track's first and last."""
+    query = f"SELECT json_group_array(id) {_IN_REACH}"  # One row is far quicker than tens of thousands.
+    (numbers,) = db.execute(query, (direction, windows[0], windows[-1], reach)).fetchone()
+    return list(json.loads(numbers))
 
 
 def decides_anything(db: Database, direction: int, window: int, reach: int) -> bool:
     query = f"SELECT 1 {_IN_REACH} AND ?2 IN (start_window, close_window)"
-    return db.execute(query, (direction, window, reach)).fetchone() is not None
+    return db.execute(query, (direction, window, window, reach)).fetchone() is not None
 
 
 def put_decisions(db: Database, decisions: Iterable[tuple[TrackRef, Decision]]) -> None:

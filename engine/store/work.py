@@ -77,6 +77,11 @@ def remove_stale(db: Database, direction: int, window: int) -> None:
     db.execute("DELETE FROM stale WHERE direction = ? AND window = ?", (direction, window))
 
 
+def revisions(direction: int) -> int:
+    """The queue for changes that leave a chain's members as they are. They can wait while the chain is open."""
+    return 2 * direction
+
+
 class Mark(NamedTuple):
     """Says that a track is dirty: its chain may differ from its trajectory."""
 
@@ -96,18 +101,14 @@ def mark_dirty(db: Database, marks: Iterable[Mark]) -> None:
     )
 
 
-def dirty_tracks(
-    db: Database, queue: int, low: float, high: float, *, latest_first: bool = False
-) -> Iterator[TrackRef]:
-    """Those of a queue that are due between two times. The marks may be changed while this is read."""
-    beyond, order = ("<", "DESC") if latest_first else (">", "ASC")
-    query = f"""SELECT due, seq, track, fragment FROM dirty WHERE lane = ? AND due BETWEEN ? AND ?
-                AND (due, seq) {beyond} (?, ?) ORDER BY due {order}, seq {order} LIMIT {_PAGE}"""
-    due, seq = (high, math.inf) if latest_first else (low, 0)
-    while rows := db.execute(query, (queue, low, high, due, seq)).fetchall():
-        for due, seq, track, fragment in rows:  # noqa: B007 - the last row's due and seq start the next page
-            yield TrackRef(track, fragment)
-        low, high = (low, due) if latest_first else (due, high)
+def dirty_tracks(db: Database, queue: int, since: float, until: float) -> Iterator[TrackRef]:
+    """Those of a queue that are due between two times, in order. The marks may be changed while this is read."""
+    query = f"""SELECT due, seq, track, fragment FROM dirty WHERE lane = ?1 AND due BETWEEN ?2 AND ?3
+                AND (due, seq) > (?2, ?4) ORDER BY due, seq LIMIT {_PAGE}"""
+    seq = 0
+    while rows := db.execute(query, (queue, since, until, seq)).fetchall():
+        yield from (TrackRef(track, fragment) for _, _, track, fragment in rows)
+        since, seq, _, _ = rows[-1]
 
 
 def postpone(db: Database, tracks: Iterable[TrackRef], due: float) -> None:
@@ -126,8 +127,10 @@ def clear_marks(db: Database, tracks: Iterable[TrackRef], through: int) -> None:
     db.executemany(query, [(*ref, through) for ref in tracks])
 
 
-def any_mark_through(db: Database, number: int) -> bool:
-    return db.execute("SELECT 1 FROM dirty WHERE seq <= ?", (number,)).fetchone() is not None
+def any_mark_through(db: Database, number: int, since: float = -math.inf, until: float = math.inf) -> bool:
+    """Whether a mark up to that number is left, among those that are due between two times."""
+    query = "SELECT 1 FROM dirty WHERE seq <= ? AND due BETWEEN ? AND ?"
+    return db.execute(query, (number, since, until)).fetchone() is not None
 
 
 def count_rerun_marks(db: Database, due: float, limit: int) -> int:

@@ -87,6 +87,11 @@ class Rig:
             tasks = [self.core.next_link(direction, provisional=provisional) for direction in DIRECTIONS]
         return self._work(tasks)
 
+    def guess(self):
+        with self.core.step(self.now):
+            tasks = [linker.guess_task() for linker in self.core.linkers.values()]
+        return self._work(tasks)
+
     def tend(self):
         with self.core.step(self.now):
             return self.core.tend()

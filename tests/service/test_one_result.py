@@ -171,7 +171,7 @@ class Engine(RuleBasedStateMachine):
     def restart(self):
         self.rig.restart()
 
-    @rule(steps=st.lists(st.sampled_from("oobbbbbblLLLt"), min_size=4, max_size=60), pick=_SOME)
+    @rule(steps=st.lists(st.sampled_from("oobbbbbbglLLLt"), min_size=4, max_size=60), pick=_SOME)
     def work_a_little(self, steps, pick):
         self.rig.now += 7
         for step in steps:
@@ -179,6 +179,8 @@ class Engine(RuleBasedStateMachine):
                 self.rig.hand_out()
             elif step == "b" and self.rig.tasks:
                 self.rig.hand_back(pick % len(self.rig.tasks))
+            elif step == "g":
+                self.rig.guess()
             elif step in "lL":
                 self.rig.link(provisional=step == "L")
             else:

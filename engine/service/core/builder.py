@@ -16,13 +16,15 @@ from engine.store.chains import ChainPlan, fill_chains
 from engine.store.database import Database, reading
 from engine.store.publishing import Built
 from engine.store.tracks import TrackRef
-from engine.store.work import RERUN, Redo, clear_marks, dirty_tracks, last_mark, postpone, redo_fragments
+from engine.store.work import RERUN, Redo, clear_marks, dirty_tracks, last_mark, postpone, redo_fragments, revisions
 
 TASK_CHAINS = 64
 TASK_SECONDS = 8000.0
 """A task has at most so many chains, or about so many seconds of driving."""
-_PLANNED_AHEAD = 1500
-"""The most live chains that wait for a task."""
+_PLANNED_TASKS = 4
+"""Chains are planned only so many tasks ahead, so that each is built with its latest tracks."""
+_STRETCHES = 4
+"""Dirty tracks are looked for around so many stretches of stale windows, at either end."""
 _EXAMINED_AT_ONCE = 2000
 """The most tracks that one search looks at, which keeps its transaction short."""
 
@@ -59,26 +61,34 @@ class Builder:
         self._pending: dict[int, tuple[_Pending, Draft]] = {}
         """By the `id` of the draft's plan."""
         self._live: deque[Draft] = deque()
-        self._rerun: deque[Draft] = deque()
-        """The chains of pending replacements that are in no task yet."""
+        self._background: deque[Draft] = deque()
+        """The chains of pending replacements that are in no task yet. Revisions and re-runs are background."""
         self._blocked: set[TrackRef] = set()
         """Tracks whose replacement must wait until a pending one is published."""
         self._searches = self._tasks = 0
 
-    def search(self, rerun_cursor: float) -> bool:
+    def search(self, rerun_cursor: float, settled: Mapping[int, float], *, all_revisions: bool) -> bool:
         """Begin the replacements that are ripe; those that need no new trajectory are published at once.
 
-        Returns whether there is more to look at, and room for it.
+        Revisions wait until their direction has `settled` so far, unless told otherwise. Returns whether there is more
+        to look at, and room for it.
         """
-        stale_from = [linker.stale[0] * WINDOW for linker in self._linkers.values() if linker.stale]
-        for_rerun = dirty_tracks(self._db, RERUN, -math.inf, min([rerun_cursor, *stale_from]))
-        more = self._search(self._dirty_live(), math.inf, self._live, _PLANNED_AHEAD)
-        return self._search(for_rerun, rerun_cursor, self._rerun, 4 * TASK_CHAINS) or more
+        live, revised = [], []
+        for direction, linker in self._linkers.items():
+            time, unripe = settled[direction], linker.unripe
+            live += self._lists(direction, unripe, -math.inf, time) + self._lists(direction, unripe, time, math.inf)
+            revised += self._lists(revisions(direction), unripe, -math.inf, math.inf if all_revisions else time)
+        either = sorted((one for linker in self._linkers.values() for one in linker.unripe), key=lambda one: one.start)
+        for_rerun = self._lists(RERUN, either, -math.inf, rerun_cursor)
+        self._searches += 1
+        more = self._search(live, math.inf, self._live)
+        more |= self._search(revised, math.inf, self._background)
+        return self._search(for_rerun, rerun_cursor, self._background) or more
 
     def next_task(self) -> Task[ChainPlan, Built] | None:
-        """More chains to rectify. Live work gets two turns for each of a re-run's."""
+        """More chains to rectify. Live work gets two turns for each of the background's."""
         self._tasks += 1
-        drafts = (self._live or self._rerun) if self._tasks % 3 else (self._rerun or self._live)
+        drafts = (self._live or self._background) if self._tasks % 3 else (self._background or self._live)
         plans: list[ChainPlan] = []
         seconds = 0.0
         while drafts and len(plans) < TASK_CHAINS and seconds < TASK_SECONDS:
@@ -87,13 +97,18 @@ class Builder:
             seconds += max(track.end for track in draft.tracks) - draft.tracks[0].start
         return Task(build_stored, plans, self._finish) if plans else None
 
-    def _search(self, dirty: Iterator[TrackRef], until: float, found: deque[Draft], room: int) -> bool:
+    def _search(self, lists: list[Iterator[TrackRef]], until: float, found: deque[Draft]) -> bool:
+        """The lists take turns to go first, so that a long one starves no other."""
+        first = self._searches % max(len(lists), 1)
+        room = _PLANNED_TASKS * TASK_CHAINS
         seen: set[TrackRef] = set()
         reopened = False
-        for ref in dirty:
+        for ref in itertools.chain(*lists[first:], *lists[:first]):
             if len(found) >= room or len(seen) >= _EXAMINED_AT_ONCE:
                 return len(found) < room
             if ref in seen or ref in self.busy or ref in self._blocked:
+                continue
+            if any(linker.is_undecided(ref) for linker in self._linkers.values()):
                 continue
             replacement = Replacement(self._db, ref)
             seen |= replacement.refs
@@ -108,28 +123,26 @@ class Builder:
                 found += self._begin(replacement)
         return reopened
 
-    def _dirty_live(self) -> Iterator[TrackRef]:
-        """The dirty tracks that are due before a direction's stale windows, or after them.
-
-        Those are four lists, which take turns to go first, so that a long one starves none of the others.
-        """
-        lists = []
-        for direction, linker in self._linkers.items():
-            before = linker.stale[0] * WINDOW if linker.stale else math.inf
-            after = window_end(linker.stale[-1] + 1) if linker.stale else -math.inf
-            lists.append(dirty_tracks(self._db, direction, -math.inf, before))
-            lists.append(dirty_tracks(self._db, direction, after, math.inf, latest_first=True))
-        self._searches += 1
-        first = self._searches % len(lists)
-        return itertools.chain(*lists[first:], *lists[:first])
+    def _lists(self, queue: int, unripe: list[range], since: float, until: float) -> list[Iterator[TrackRef]]:
+        """A queue's dirty tracks that are due between two times, as one list for each gap between unripe stretches."""
+        if middle := unripe[_STRETCHES:-_STRETCHES]:
+            whole = range(middle[0].start, max(stretch.stop for stretch in middle))
+            unripe = [*unripe[:_STRETCHES], whole, *unripe[-_STRETCHES:]]
+        lows = itertools.accumulate((window_end(stretch.stop) for stretch in unripe), max, initial=since)
+        highs = [*(min(stretch.start * WINDOW, until) for stretch in unripe), until]
+        return [dirty_tracks(self._db, queue, low, high) for low, high in zip(lows, highs, strict=True) if low <= high]
 
     def _settles_at(self, replacement: Replacement, until: float) -> float | None:
-        """When to look at it again, if a stale window or a re-run that has come to `until` may yet change it."""
+        """When to look at it again, if a window or a re-run that has come to `until` is about to change it."""
         dues = []
         for direction, linker in self._linkers.items():
             if tracks := [track for track in replacement.tracks if track.direction == direction]:
                 first, last = min(one.start_window for one in tracks), max(one.open_through for one in tracks)
-                if linker.any_stale(first, last) or window_end(last) > until:
+                if (
+                    not all(one.decision for one in tracks)
+                    or not linker.is_ripe(first, last)
+                    or window_end(last) > until
+                ):
                     dues.append(window_end(last))
         return max(dues, default=None)
 

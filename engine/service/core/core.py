@@ -77,11 +77,16 @@ class Core:
     def unsettled(self, direction: int) -> bool:
         """Whether there is provisional work: a stale window that input in order may yet change."""
         stale = self.linkers[direction].stale
-        return bool(stale) and not self.upgrading and window_end(stale[-1]) > self.settled(direction)
+        return bool(stale) and not self.upgrading and window_end(stale.last) > self.settled(direction)
 
-    def plan_builds(self) -> bool:
-        """Look for chains that are ready to be rectified. True if the search should go on at once."""
-        return not self.upgrading and self.builder.search(self.reruns.cursor)
+    def plan_builds(self, *, at_leisure: bool = True) -> bool:
+        """Look for chains that are ready to be rectified. True if the search should go on at once.
+
+        Unless `at_leisure`, a mere revision waits until it is settled or its chain is rebuilt anyway.
+        """
+        settled = {direction: self.settled(direction) for direction in DIRECTIONS}
+        all_revisions = at_leisure or self.reruns.finishing
+        return not self.upgrading and self.builder.search(self.reruns.cursor, settled, all_revisions=all_revisions)
 
     def tend(self) -> bool:
         """Finalise, re-run and prune a little. False if none of them can go on."""
@@ -106,7 +111,7 @@ class Core:
 
     def _finalise(self, direction: int) -> bool:
         stale, settled = self.linkers[direction].stale, self.settled(direction)
-        if self.upgrading or (stale and window_end(stale[0]) <= settled) or self.calibrator.pending_since <= settled:
+        if self.upgrading or (stale and window_end(stale.first) <= settled) or self.calibrator.pending_since <= settled:
             return False
         return self.publisher.finalise(direction, self.watermark(direction).time)
 

@@ -86,6 +86,7 @@ class Preparation:
         self._keeper = keeper
         self.busy: set[int] = set()
         """The fragments that are out in a task."""
+        self._redo_first = {-1: True, 1: True}
 
     @property
     def backlog(self) -> bool:
@@ -93,11 +94,14 @@ class Preparation:
         return sum(count_queued(self._db, one.id, _BACKLOG + 1) for one in self._segments if not one.paused) > _BACKLOG
 
     def next_task(self, direction: int) -> Task[ToPrepare, Prepared | Failure] | None:
-        """The oldest queued fragments of the direction's running segments, and then those to be prepared again."""
+        """The oldest queued fragments of the direction's running segments take turns with those to prepare again."""
         running = [segment for segment in self._segments if segment.direction == direction and not segment.paused]
         queued = heapq.merge(*(queued_fragments(self._db, segment.id) for segment in running))
-        waiting = itertools.chain(queued, fragments_to_redo(self._db, direction))
-        free = itertools.islice((fragment for fragment in waiting if fragment.id not in self.busy), TASK_FRAGMENTS)
+        lists = [queued, fragments_to_redo(self._db, direction)]
+        self._redo_first[direction] ^= True
+        for waiting in reversed(lists) if self._redo_first[direction] else lists:
+            if free := list(itertools.islice((one for one in waiting if one.id not in self.busy), TASK_FRAGMENTS)):
+                break
         items = [ToPrepare(fragment.id, self._settings_for(fragment), self._contexts.of(fragment)) for fragment in free]
         self.busy.update(item.fragment for item in items)
         return Task(prepare_stored, items, self._finish) if items else None

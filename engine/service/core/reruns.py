@@ -27,7 +27,7 @@ from engine.store.work import any_mark_through, count_rerun_marks, count_rerun_r
 CHUNK_FRAGMENTS = 4000
 MOST_WAITING = 100
 _REPAIR_REACH = 1800.0
-"""A stale window that lies this many seconds after a re-run's range is taken to be other work."""
+"""Work that lies this many seconds outside a re-run's range is taken to be none of its business."""
 _LOW_WATER = 2000
 """The next chunk is swept when fewer fragments than this are left to rectify."""
 
@@ -52,6 +52,8 @@ class Reruns:
         self._cursor, self._swept = load_sweep(db, self.active[0].id) if self.active else Sweep()
         self._barrier: int | None = None
         """Once the sweep and its windows are done, the last mark that the re-run may have caused."""
+        self._horizon = self._worked_to()
+        """How far the work had come when the re-run began. It does not wait for a backlog that lies beyond."""
         self._written = math.inf
         """Once those marks are gone too, the last change. Its trajectories must yet be checked for overlaps."""
 
@@ -59,6 +61,11 @@ class Reruns:
     def cursor(self) -> float:
         """Chains that reach beyond this time are about to be changed again."""
         return self._cursor if self.active and self.active[0].state == "running" else math.inf
+
+    @property
+    def finishing(self) -> bool:
+        """Whether a re-run waits only for the last of its trajectories."""
+        return bool(self.active) and self._barrier is not None
 
     def request(self, segments: Sequence[str], start: float | None, end: float | None, who: str) -> Rerun:
         if len(self.active) >= MOST_WAITING:
@@ -95,14 +102,18 @@ class Reruns:
             return True
         if count_rerun_redo(self._db) or rerun_awaits_epochs(self._db):
             return False
+        since, until = _range(rerun)[0] - _REPAIR_REACH, min(_range(rerun)[1], self._horizon) + _REPAIR_REACH
         if rerun.state == "running" and self._cursor < math.inf:
-            if self._stale_before(self._cursor) or count_rerun_marks(self._db, self._cursor, _LOW_WATER) >= _LOW_WATER:
+            if (
+                self._any_stale(since, min(self._cursor, self._horizon))
+                or count_rerun_marks(self._db, self._cursor, _LOW_WATER) >= _LOW_WATER
+            ):
                 return False
             self._sweep(rerun)
             return True
-        if self._barrier is None and not self._stale_before(_range(rerun)[1] + _REPAIR_REACH):
+        if self._barrier is None and not self._any_stale(since, until):
             self._barrier = last_mark(self._db)
-        if self._barrier is None or any_mark_through(self._db, self._barrier):
+        if self._barrier is None or any_mark_through(self._db, self._barrier, since, until):
             self._report_progress(rerun)
             return False
         self._written = min(self._written, last_change(self._db))
@@ -114,6 +125,7 @@ class Reruns:
 
     def _begin(self, rerun: Rerun) -> None:
         self._cursor, self._swept, self._barrier, self._written = -math.inf, 0, None, math.inf
+        self._horizon = self._worked_to()
         chosen = self._chosen(rerun)
         rerun.state = "running"
         rerun.before = figures(self._db, [segment.id for segment in chosen], *_range(rerun))
@@ -152,8 +164,11 @@ class Reruns:
         save_rerun(self._db, rerun)
         self._journal.write("info", f"re-run {rerun.id} {rerun.state}: {rerun.done:,} of {rerun.total:,} fragments")
 
-    def _stale_before(self, time: float) -> bool:
-        return any(linker.stale and linker.stale[0] * WINDOW <= time for linker in self._linkers.values())
+    def _any_stale(self, since: float, until: float) -> bool:
+        return any(linker.stale.any_between(since / WINDOW, until / WINDOW) for linker in self._linkers.values())
+
+    def _worked_to(self) -> float:
+        return max((segment.worked_to for segment in self._segments if segment.worked_to is not None), default=math.inf)
 
     def _chosen(self, rerun: Rerun) -> list[Segment]:
         return [segment for segment in self._segments if not rerun.segments or segment.name in rerun.segments]

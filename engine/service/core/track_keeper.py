@@ -85,7 +85,7 @@ class TrackKeeper:
         self.forget([row.track for row in rows])
         for row in rows:
             if not row.earlier:
-                self._linkers[row.direction].mark_stale(row.first_window, row.last_window)
+                self._linkers[row.direction].track_removed(row.first_window, row.last_window)
         return marks_on(rows, for_rerun=for_rerun)
 
     def _id_marks(self, name: str, added: set[int]) -> list[Mark]:
