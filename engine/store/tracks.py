@@ -49,7 +49,7 @@ def _packed(fields: object) -> bytes:
 _TRACK = _Encoding(
     Track, "key segment direction start end first_window start_window close_window last_window patience piece"
 )
-_DECISION = _Encoding(Decision, "kind parent cost confidence reason overlap")
+_DECISION = _Encoding(Decision, "kind parent cost confidence reason overlap doubt")
 DECISION_COLUMNS = ", ".join([*(f"d.{name}" for name in _DECISION.columns), "d.data AS decision_data"])
 """What `decision_in` needs a query to select from `decisions AS d`."""
 
