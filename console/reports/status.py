@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from engine.protocol.status import Rerun, Status
+from console.wording.road_facts import COUNTS, quality_text, residual, share
+from engine.protocol.status import Rerun, SegmentStatus, Status
 from engine.times import clock_text, zone_named
 
 _EVENTS = 5
@@ -12,6 +13,7 @@ def status_lines(status: Status) -> Iterator[str]:
     zone = zone_named(status.settings["time_zone"])
     engine = f"running, {status.state}, pid {status.pid}" if status.running else "stopped"
     rows = [("engine", f"{engine}; {'all work is done' if status.idle else 'there is work to do'}")]
+    rows.append(("verdict", status.verdict))
     if status.source.name:
         rows.append(("source", f"{status.source.name}: {status.source.lost or status.source.doing}"))
     rows += [("output", f"{one.name}: {one.lost or f'{one.behind:,} changes behind'}") for one in status.outputs]
@@ -22,6 +24,8 @@ def status_lines(status: Status) -> Iterator[str]:
     rows.append(("trajectories", f"{trajectories}; {status.merge_ratio:.1f} fragments each"))
     if status.earlier_method:
         rows.append(("", f"{status.earlier_method:,} from an earlier method; `stitchboard rerun` makes them anew"))
+    if status.today:
+        rows += [("quality now", quality_text(status.quality)), ("  today", quality_text(status.today.quality))]
     rows += [(one.name, f"waiting for {', '.join(one.waiting_for)}") for one in status.masters if one.waiting_for]
     rows += [("re-run", _progress(rerun)) for rerun in status.reruns if rerun.active]
     rows += [("ALERT", alert.message) for alert in status.alerts]
@@ -29,11 +33,8 @@ def status_lines(status: Status) -> Iterator[str]:
     if status.segments:
         yield ""
         yield from _table(
-            ("SEGMENT", "STATE", "QUEUED", "FRAG/S", "MERGE", "LAG"),
-            *(
-                (s.name, s.state, f"{s.queued:,}", f"{s.rate:.1f}", f"{s.merge_ratio:.1f}", f"{s.lag_s:,.0f} s")
-                for s in status.segments
-            ),
+            ("SEGMENT", "STATE", "QUEUED", "FRAG/S", "MERGE", "LAG", "BREAKS", "CUTS", "FLAGGED", "RESID."),
+            *map(_segment_cells, status.segments),
         )
     if status.events:
         yield ""
@@ -50,6 +51,11 @@ def rerun_outcome(rerun: Rerun) -> str:
         f"merge ratio {before.merge_ratio:.2f} -> {after.merge_ratio:.2f}, "
         f"x residual {before.x_score:.2f} -> {after.x_score:.2f} ft, y {before.y_score:.2f} -> {after.y_score:.2f} ft"
     )
+
+
+def _segment_cells(one: SegmentStatus) -> tuple[str, ...]:
+    flow = f"{one.queued:,}", f"{one.rate:.1f}", f"{one.merge_ratio:.1f}", f"{one.lag_s:,.0f} s"
+    return one.name, one.state, *flow, *(share(one.quality, field) for field in COUNTS), residual(one.quality)
 
 
 def _progress(rerun: Rerun) -> str:

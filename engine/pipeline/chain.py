@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 from engine.association.verdicts import Decision
 from engine.model import Fragment
+from engine.preparation.piece import Piece
 from engine.settings import Settings
 
 
@@ -58,3 +59,10 @@ def build_chain(
         members.append(Member(fragment, track.segment, decision, settings, track.key, track.piece))
     first = tracks[0][0]
     return Chain(members, first.direction, not owns_id(first))
+
+
+def cuts_in(chain: Chain) -> list[tuple[Member, Piece, bool]]:
+    """The members that begin at a cut, each with its piece and whether the chain also holds the piece before."""
+    pieces = [(member, Piece.from_bytes(member.piece)) for member in chain.members]
+    held = {(member.fragment.key, piece.number) for member, piece in pieces}
+    return [(member, piece, (member.fragment.key, piece.number - 1) in held) for member, piece in pieces if piece.cut]

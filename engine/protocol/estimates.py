@@ -1,5 +1,7 @@
 """What calibration has found of the instrument. Each error is the reported value less the true one."""
 
+from typing import Literal
+
 from msgspec import Struct
 
 from engine.text import span_text
@@ -66,6 +68,10 @@ class Estimates(Struct, frozen=True, kw_only=True):
     def faults(self) -> list[ClockEstimate | PlaceEstimate]:
         """All that is far off."""
         return [*(clock for clock in self.clocks if clock.far_off), *self.places]
+
+    def severity(self, fault: ClockEstimate | PlaceEstimate) -> Literal["error", "warning"]:
+        """A fault that is being corrected leaves the output sound."""
+        return "warning" if fault.correctable and self.applied else "error"
 
     def sentence(self, fault: ClockEstimate | PlaceEstimate) -> str:
         """One of `faults` in words, with what is done about it."""

@@ -1,11 +1,17 @@
 """One look at an engine or a stopped store. `status --json` prints these structures as they are."""
 
+from collections import Counter
+from collections.abc import Iterable
 from typing import Any, Literal
 
 from msgspec import Struct, field
+from msgspec.structs import replace
+
+from engine.text import plural
 
 TREND_STEP_S = 5.0
 TREND_LENGTH = 60
+HEALTHY = "HEALTHY"
 DRAINED = "engine drained"
 """How the last event of an engine that finished all its work begins."""
 
@@ -29,6 +35,32 @@ class Counts(Struct):
         return f"{received}: {', '.join(states)}"
 
 
+class Quality(Struct):
+    """How good some output is, by what needs no truth. A vehicle counts once in each segment that it passes."""
+
+    vehicles: int = 0
+    breaks: int = 0
+    """Trajectories that end in mid-road, where another begins."""
+    cuts: int = 0
+    """Cuts in fragments whose two sides were not joined again."""
+    flagged: int = 0
+    """Trajectories with a quality flag, each counted where its trouble is."""
+    residual_ft: float = 0.0
+    """The mean distance of a trajectory from its samples, along the road."""
+
+    @classmethod
+    def of(cls, parts: Iterable["Quality"]) -> "Quality":
+        """All of them together."""
+        each = list(parts)
+        vehicles, *counts = (sum(getattr(one, name) for one in each) for name in cls.__struct_fields__[:-1])
+        residual = round(sum(one.residual_ft * one.vehicles for one in each) / (vehicles or 1), 2)
+        return replace(cls(vehicles, *counts), residual_ft=residual)
+
+    def level(self, name: str) -> float:
+        """One of the counts for each vehicle, or the residual as it is."""
+        return self.residual_ft if name == "residual_ft" else float(getattr(self, name) / (self.vehicles or 1))
+
+
 class SegmentStatus(Struct, kw_only=True):
     name: str
     direction: int
@@ -49,6 +81,8 @@ class SegmentStatus(Struct, kw_only=True):
     fragments: Counts
     own_settings: bool
     """Whether its present settings differ from the general ones."""
+    quality: Quality = field(default_factory=Quality)
+    """Over its last five minutes of event time."""
     queue_trend: list[int] = []
     rate_trend: list[float] = []
     """Readings `TREND_STEP_S` apart, oldest first."""
@@ -102,15 +136,18 @@ class DayStatus(Struct, kw_only=True):
     """Fragments for each trajectory."""
     rate: float
     """Fragments a second of event time, from the day's first fragment to its newest."""
+    quality: Quality = field(default_factory=Quality)
 
 
 class AlertStatus(Struct):
     kind: str
     subject: str
-    """A segment or an output, or empty for the whole engine."""
+    """A segment, a node, a place or an output, or empty for the whole engine."""
     severity: Literal["error", "warning"]
     message: str
     since: float
+    segments: list[str] = []
+    """Those that a `clock`, `camera` or `quality` alert bears on."""
 
 
 class Event(Struct):
@@ -175,6 +212,10 @@ class Status(Struct, kw_only=True):
     merge_ratio: float
     """Fragments for each trajectory."""
     lag_s: float
+    quality: Quality = field(default_factory=Quality)
+    """That of all the segments together."""
+    verdict: str = HEALTHY
+    """`HEALTHY`, or what is wrong."""
     today: DayStatus | None
     segments: list[SegmentStatus]
     """Westbound first, each direction in order of x."""
@@ -190,3 +231,14 @@ class Status(Struct, kw_only=True):
     """The general ones."""
     settings_version: int
     """Rises with every `set`, also for one segment."""
+
+    def troubles(self) -> list[str]:
+        """What is wrong, in a few words each. Without an engine, silence is no news."""
+        found = ["POOR OUTPUT"] * any(alert.kind == "quality" for alert in self.alerts)
+        found += [plural(len(self.alerts), "ALERT", "ALERTS")] * bool(self.alerts)
+        states = Counter(segment.state for segment in self.segments)
+        told: tuple[Literal["silent", "paused"], ...] = ("silent", "paused") if self.running else ("paused",)
+        return found + [f"{states[state]} {state.upper()}" for state in told if states[state]]
+
+    def give_verdict(self) -> None:
+        self.verdict = ", ".join(self.troubles()) or HEALTHY

@@ -79,6 +79,7 @@ class Engine:
         status.source = SourceStatus(source.name, source.doing, source.lost, backlog)
         status.outputs = [output.state for output in self._outputs]
         status.rectifier.workers = self._workers.count
+        status.give_verdict()
         return status
 
     def run(self) -> None:
@@ -177,7 +178,9 @@ class Engine:
         if now - self._observed[1] >= interval:
             outputs = [output.state for output in self._outputs]
             lost, deaths = self._source.state.lost, self._workers.deaths
-            conditions = Conditions(lost, self._failing, outputs, deaths, starting=not self._scheduler.warm)
+            conditions = Conditions(
+                lost, self._failing, outputs, deaths, not self._scheduler.warm, self._source.backlog
+            )
             before = self._monitor.reading.alerts
             self._monitor.observe(self._core, time.time(), conditions)
             self._observed = (written, now)

@@ -5,9 +5,12 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from engine.model import Trajectory, id_text
+from engine.pipeline.chain import Chain
+from engine.pipeline.incidents import Incident, incidents_of
 from engine.preparation.track import METHOD
 from engine.store.database import Database, select, set_meta
 from engine.store.encodings import pack_trajectory
+from engine.store.incidents import add_incidents
 from engine.store.overlaps import delete_overlaps
 from engine.store.sketches import sketch
 from engine.store.tracks import TrackRef
@@ -17,7 +20,7 @@ KEPT_REMOVALS = 500_000
 
 
 class Built(NamedTuple):
-    """A trajectory, ready to be stored: the columns that follow from it alone, and its blobs."""
+    """A trajectory, ready to be stored: the columns that follow from it alone, its blobs and its incidents."""
 
     id_json: str
     name: str
@@ -32,9 +35,10 @@ class Built(NamedTuple):
     quality_flags: str
     data: bytes
     sketch: bytes
+    incidents: list[Incident]
 
     @classmethod
-    def of(cls, trajectory: Trajectory) -> "Built":
+    def of(cls, chain: Chain, trajectory: Trajectory) -> "Built":
         return cls(
             id_json=json.dumps(trajectory.id),
             name=id_text(trajectory.id),
@@ -49,6 +53,7 @@ class Built(NamedTuple):
             quality_flags=" ".join(trajectory.quality_flags),
             data=pack_trajectory(trajectory),
             sketch=sketch(trajectory.timestamp, trajectory.x, trajectory.y),
+            incidents=incidents_of(chain, trajectory),
         )
 
 
@@ -84,17 +89,20 @@ class Counted(NamedTuple):
     outliers: int
     x_score: float
     y_score: float
+    judged: int
 
 
 def add_trajectory(db: Database, built: Built, filing: Filing, passes: Iterable[Pass]) -> int:
     row = built._asdict() | filing._asdict() | {"method": METHOD, "checked": False}
     blobs = row.pop("data"), row.pop("sketch")
+    del row["incidents"]
     query = f"INSERT INTO trajectories ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})"
     number = db.execute(query, list(row.values())).lastrowid
     assert number is not None
     db.execute("INSERT INTO trajectory_data (trajectory, data) VALUES (?, ?)", (number, blobs[0]))
     db.execute("INSERT INTO trajectory_sketches (trajectory, sketch) VALUES (?, ?)", (number, blobs[1]))
     db.executemany("INSERT INTO passes VALUES (?, ?, ?, ?, ?)", [(number, *one) for one in passes])
+    add_incidents(db, number, built.incidents)
     return number
 
 
@@ -118,13 +126,14 @@ def delete_trajectory(db: Database, number: int) -> None:
     )
     delete_overlaps(db, number)
     db.execute("DELETE FROM trajectories WHERE id = ?", (number,))
-    for table in ("trajectory_data", "trajectory_sketches", "passes"):
+    for table in ("trajectory_data", "trajectory_sketches", "passes", "incidents"):
         db.execute(f"DELETE FROM {table} WHERE trajectory = ?", (number,))
 
 
 def counted_passes(db: Database, number: int) -> list[Counted]:
     """In the order in which the vehicle made them."""
-    query = """SELECT day, segment, p.fragments AS joined, samples, outliers, x_score, y_score
+    query = """SELECT day, segment, p.fragments AS joined, samples, outliers, x_score, y_score,
+                      EXISTS (SELECT 1 FROM incidents WHERE trajectory = id) AS judged
                FROM trajectories JOIN passes AS p ON trajectory = id WHERE id = ? ORDER BY p.start, segment"""
     return list(select(db, Counted, query, number))
 

@@ -26,6 +26,7 @@ from engine.store.database import (
     transaction,
 )
 from engine.store.encodings import unpack_fragment, unpack_trajectory
+from engine.store.incidents import remove_incidents
 from engine.store.migrations import present_layout
 from engine.store.overlaps import recheck_partners
 from engine.store.publishing import delete_trajectory, derive_states, note_removal
@@ -43,7 +44,7 @@ from engine.times import day_of, zone_named
 ORIGINAL = f"{DATABASE}.damaged"
 _WORK = {
     *("tracks", "decisions", "held", "outcomes", "redo", "stale", "dirty"),
-    *("trajectories", "passes", "overlaps", "removed", "evidence", "epochs"),
+    *("trajectories", "passes", "overlaps", "incidents", "removed", "evidence", "epochs"),
 }
 """The tables that are derived from the fragments, and have plain columns that steer the work."""
 _STEERS_WORK = {"meta", "sqlite_sequence", "reruns", "corrections"}
@@ -153,6 +154,7 @@ def _undo_broken_work(db: Database) -> None:
         set_meta(db, "seq", last_change(db) + 1)
         note_removal(db, number, last_change(db))
         recheck_partners(db, number)
+        remove_incidents(db, number)
         delete_trajectory(db, number)
         db.execute("DELETE FROM outcomes WHERE trajectory = ?", (number,))
     derive_states(db, fragments)
@@ -200,11 +202,14 @@ def _recount(db: Database) -> None:
         (first,) = db.execute("SELECT min(?, coalesce(min(day), ?1)) FROM trajectories", (first,)).fetchone()
     db.execute("DELETE FROM tallies WHERE day = ? OR day >= ? AND name != 'duplicate'", (ALL_DAYS, first))
     passes = "FROM trajectories AS t JOIN passes AS p ON trajectory = t.id"
-    sums = {"passes": "1", "joined": "p.fragments"} | {
+    judged = "EXISTS (SELECT 1 FROM incidents WHERE trajectory = t.id)"
+    sums = {"passes": "1", "joined": "p.fragments", "judged": judged} | {
         name: name for name in ("samples", "outliers", "x_score", "y_score")
     }
     for rows in (
         "SELECT day, segment, state AS name, 1 AS value FROM fragments",
+        """SELECT day, segment, kind AS name, 1 AS value FROM incidents JOIN trajectories ON id = trajectory
+           WHERE kind NOT IN ('start', 'end')""",
         f"SELECT day, segment, 'trajectories' AS name, 1 AS value, min(p.start) {passes} GROUP BY t.id",
         *(f"SELECT day, segment, '{name}' AS name, {value} AS value {passes}" for name, value in sums.items()),
     ):

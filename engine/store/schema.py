@@ -183,6 +183,15 @@ CREATE TABLE overlaps (
     PRIMARY KEY (trajectory, other)
 ) WITHOUT ROWID;
 
+-- Where and when each trajectory begins, ends or is in doubt. The kinds are in engine.pipeline.incidents.
+CREATE TABLE incidents (
+    trajectory INTEGER, kind TEXT, time REAL,
+    segment INTEGER NOT NULL, x REAL NOT NULL, y REAL NOT NULL, velocity REAL NOT NULL,
+    PRIMARY KEY (trajectory, kind, time)
+) WITHOUT ROWID;
+CREATE INDEX incidents_ends ON incidents (kind, time, x) WHERE kind IN ('start', 'end');
+CREATE INDEX incidents_troubles ON incidents (segment, time, x) WHERE kind NOT IN ('start', 'end');
+
 -- One trajectory's stretch in one segment.
 CREATE TABLE passes (
     trajectory INTEGER, segment INTEGER, start REAL NOT NULL, end REAL NOT NULL, fragments INTEGER NOT NULL,
@@ -192,7 +201,8 @@ CREATE INDEX passes_by_time ON passes (segment, end, start, fragments);
 
 -- The summary of each day and segment, and with day '' of all days. It outlives pruning. `name` is a fragment state;
 -- `trajectories` (counted where they begin); `passes`, `joined` (the fragments in them); or, summed over the passes'
--- trajectories, `x_score`, `y_score`, `samples`, `outliers`.
+-- trajectories, `x_score`, `y_score`, `samples`, `outliers`; or a kind of incident, and `judged` for the passes
+-- of trajectories that have incidents.
 CREATE TABLE tallies (
     day TEXT, segment INTEGER, name TEXT, value NUMERIC NOT NULL, PRIMARY KEY (day, segment, name)
 ) WITHOUT ROWID;

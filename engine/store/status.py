@@ -23,6 +23,7 @@ from engine.settings import Settings
 from engine.store.database import Database, get_meta, snapshot
 from engine.store.listings import latest_events
 from engine.store.outstanding import count_earlier, work_left
+from engine.store.quality import tallied_quality
 from engine.store.schema import STATES
 from engine.store.settings import general_settings, settings_in_force
 from engine.store.tallies import read_tallies
@@ -167,4 +168,5 @@ def _today(db: Database, clock: float, settings: Settings) -> DayStatus:
         trajectories=total["trajectories"],
         merge_ratio=ratio(total["joined"], total["trajectories"]),
         rate=ratio(counts.received, math.inf if first is None else max(clock - first, 1.0)),
+        quality=tallied_quality(total),
     )

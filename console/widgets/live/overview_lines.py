@@ -11,6 +11,7 @@ from console.style.look import Look
 from console.widgets.live.health import health
 from console.widgets.live.lines import Line, LivePlot, cell, fitted
 from console.wording import phrases
+from console.wording.road_facts import share
 from engine.protocol.status import AlertStatus, Event
 from engine.text import plural, printable, short_span
 from engine.times import clock
@@ -38,7 +39,7 @@ def _fact(look: Look, before: str, figure: str, after: str = "", role: str = "fo
 def _announces(event: Event, alerts: list[AlertStatus]) -> bool:
     """Whether the event only says that one of these alerts went up."""
     return any(
-        (alert.severity, alert.subject) == (event.level, event.segment) and abs(alert.since - event.time) < 1
+        alert.severity == event.level and event.segment in (alert.subject, "") and abs(alert.since - event.time) < 1
         for alert in alerts
     )
 
@@ -92,8 +93,10 @@ class Today(_StatusLines):
         parts = [
             (0, _fact(look, "", today.day)),
             (0, _fact(look, "", f"{counts.received:,}", " fragments")),
-            (1, _fact(look, "mean ", phrases.rate(today.rate), "/s")),
+            (2, _fact(look, "mean ", phrases.rate(today.rate), "/s")),
             (0, _fact(look, "", f"{today.trajectories:,}", " trajectories")),
+            (0, _fact(look, "", share(today.quality, "breaks"), " breaks")),
+            (1, _fact(look, "", share(today.quality, "flagged"), " flagged")),
             (3, _fact(look, "", f"{status.provisional:,}", " provisional")),
             (2, _fact(look, "", f"{counts.dropped:,}", " dropped")),
             (1 if rejected else 4, _fact(look, "", f"{rejected:,}", " rejected")),

@@ -25,6 +25,7 @@ ORDERS: dict[str, Callable[[SegmentLine], Any] | None] = {
     "rate": lambda row: -row.segment.rate,
     "merge": lambda row: -row.segment.merge_ratio,
     "lag": lambda row: -row.segment.lag_s,
+    "breaks": lambda row: -row.segment.quality.level("breaks"),
     "name": lambda row: row.segment.name,
 }
 
@@ -39,7 +40,7 @@ def table_rows(reading: Reading, order: str, wanted: str) -> list[SegmentLine | 
         SegmentLine(
             segment,
             segment.state if status.running or segment.paused else "stopped",
-            frozenset(alert.kind for alert in status.alerts if alert.subject == segment.name),
+            frozenset(alert.kind for alert in status.alerts if segment.name in (alert.subject, *alert.segments)),
         )
         for segment in status.segments
     ]

@@ -1,7 +1,7 @@
 """The overview's table: a row for each segment and each master, beside the time-space sparklines."""
 
 from collections.abc import Callable, Sequence
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from rich.cells import cell_len
 from rich.segment import Segment
@@ -18,6 +18,7 @@ from console.widgets.live.lines import Line, LivePlot, cell
 from console.widgets.live.segment_rows import SegmentLine
 from console.widgets.live.strips import strip_lines
 from console.wording import phrases
+from console.wording.road_facts import residual, share
 from engine.protocol.pictures import Raster
 from engine.protocol.status import MasterStatus, SegmentStatus
 from engine.text import plural, short_span
@@ -30,11 +31,27 @@ _STATES = {
     "stopped": ("stopped", "muted"),
 }
 _FIXED_WIDTH = 39
-"""Of the marks, the state, the four figures and the spaces between them."""
+"""Of the marks, the state, the four figures of flow and the spaces between them."""
+_QUALITY = {"breaks": "BREAKS", "flagged": "FLAGS", "cuts": "CUTS", "residual_ft": "RESID"}
+"""The figures of quality and their titles. A narrow window shows only the first, or the first two."""
+_QUALITY_WIDTH = 6
 _LONG_WAIT_S = 15
 _TREND_READINGS = 24
 _SMALL_QUEUE = 100
 """A queue's trend is drawn up to this at least, so that the coming and going of a few fragments looks flat."""
+
+
+class Widths(NamedTuple):
+    name: int
+    trend: int
+    strip: int
+    qualities: int
+    """How many figures of quality there is room for."""
+
+    @property
+    def figures(self) -> int:
+        """Of all that stands between the name and the strip, and of the marks before the name."""
+        return _FIXED_WIDTH + 2 * self.trend + self.qualities * _QUALITY_WIDTH + 1
 
 
 class SegmentTable(LivePlot, can_focus=True):
@@ -100,11 +117,11 @@ class SegmentTable(LivePlot, can_focus=True):
     def lines_needed(self, depth: int) -> int:
         return 1 + max(len(self.rows) + (depth - 1) * len(self.segments), 1)
 
-    def widths(self, width: int) -> tuple[int, int, int]:
-        """Of a name, of a trend and of a sparkline."""
+    def widths(self, width: int) -> Widths:
         longest = max((cell_len(segment.name) for segment in self.segments), default=0)
         name, trends = min(max(longest, len("master/wb")), width // 5), 4 if width < 100 else 6 if width < 160 else 12
-        return name, trends, max(width - _FIXED_WIDTH - name - 2 * trends - 1, 1)
+        widths = Widths(name, trends, 0, 1 if width < 100 else 2 if width < 130 else len(_QUALITY))
+        return widths._replace(strip=max(width - name - widths.figures - 1, 1))
 
     def draw(self, width: int, height: int, look: Look) -> list[Line]:
         widths = self.widths(width)
@@ -131,8 +148,8 @@ class SegmentTable(LivePlot, can_focus=True):
     def _is_selected(self, row: SegmentLine | MasterStatus) -> bool:
         return isinstance(row, SegmentLine) and row.segment is self.selected
 
-    def _header(self, widths: tuple[int, int, int], look: Look) -> Line:
-        name, trends, strip = widths
+    def _header(self, widths: Widths, look: Look) -> Line:
+        name, trends, strip, qualities = widths
 
         def title(text: str, order: str) -> str:
             return text + "▼" * (self.order == order)
@@ -140,8 +157,12 @@ class SegmentTable(LivePlot, can_focus=True):
         text = (
             f"   {title('SEGMENT', 'name'):{name}} {title('STATE', 'state'):7} {title('QUEUE', 'queue'):>6} "
             f"{'':{trends - 1}}{title('FRAG/S', 'rate'):>7} {'':{trends - 1}}{title('MERGE', 'merge'):>6} "
-            f"{title('LAG', 'lag'):>6}  "
+            f"{title('LAG', 'lag'):>6} "
         )
+        titles = "".join(
+            f"{title(label, field):>{_QUALITY_WIDTH}}" for field, label in list(_QUALITY.items())[:qualities]
+        )
+        text += titles.ljust(qualities * _QUALITY_WIDTH + 2)
         box = next((raster.box for raster in self.strips.values()), None)
         heading = "TIME-SPACE" + (f", {short_span(box.t1 - box.t0)}" if box else "")
         legend = speed_legend(look, self.scales)
@@ -149,8 +170,8 @@ class SegmentTable(LivePlot, can_focus=True):
         ending = legend if room > len(heading) else []
         return [Segment(text + heading.ljust(room), look.style("muted", bold=True)), *ending]
 
-    def _master(self, master: MasterStatus, widths: tuple[int, int, int], look: Look) -> Line:
-        name, trends, strip = widths
+    def _master(self, master: MasterStatus, widths: Widths, look: Look) -> Line:
+        name, strip = widths.name, widths.strip
         waiting = master.state == "waiting"
         facts = [f"waiting for {phrases.names(master.waiting_for)}" if waiting and master.waiting_for else master.state]
         facts += [plural(master.stale_windows, "window") + " to link"] * bool(master.stale_windows)
@@ -163,19 +184,18 @@ class SegmentTable(LivePlot, can_focus=True):
         arrow = "↓" if master.direction > 0 else "↑"
         return [
             Segment(f" {arrow} {master.name:{name}} ", look.style("primary", bold=True)),
-            Segment(cell(" · ".join(facts), _FIXED_WIDTH + 2 * trends - 5), look.style("warning" if held else "muted")),
+            Segment(cell(" · ".join(facts), widths.figures - 5), look.style("warning" if held else "muted")),
             Segment(f" {axis}", look.style("muted")),
         ]
 
-    def _segment(self, row: SegmentLine, line: int, widths: tuple[int, int, int], look: Look) -> Line:
-        name, trends, _ = widths
+    def _segment(self, row: SegmentLine, line: int, widths: Widths, look: Look) -> Line:
         segment, selected = row.segment, self._is_selected(row)
         if line == 0:
-            parts = _figures(row, name, trends, look)
+            parts = _figures(row, widths, look)
             parts.insert(0, (">" if selected else " ", look.style("foreground")))
         else:
             text = _footnote(segment) if line == 1 else ""
-            parts = [("   " + cell(text, _FIXED_WIDTH + name + 2 * trends - 3), look.style("muted"))]
+            parts = [("   " + cell(text, widths.name + widths.figures - 3), look.style("muted"))]
         if selected and line == 0:
             colours = look.palette.colours
             cursor = Style(color=colours["on_cursor"], bgcolor=colours["cursor"], bold=row.troubled)
@@ -185,8 +205,8 @@ class SegmentTable(LivePlot, can_focus=True):
         return [*(Segment(*part) for part in parts), Segment(" "), *(picture[0] if picture else [])]
 
 
-def _figures(row: SegmentLine, name: int, trends: int, look: Look) -> list[tuple[str, Style]]:
-    segment = row.segment
+def _figures(row: SegmentLine, widths: Widths, look: Look) -> list[tuple[str, Style]]:
+    segment, name, trends = row.segment, widths.name, widths.trend
     state, role = _STATES[row.state]
     plain, alarm = look.style("foreground"), look.style("error" if row.state == "silent" else "warning", bold=True)
 
@@ -198,6 +218,7 @@ def _figures(row: SegmentLine, name: int, trends: int, look: Look) -> list[tuple
     rates = trend(lately, trends, look, 2 * _mean(lately))
     merge = phrases.rate(segment.merge_ratio) if segment.merge_ratio else "-"
     lag = "-" if row.state == "silent" else short_span(segment.lag_s)
+    qualities = [residual(segment.quality) if f == "residual_ft" else share(segment.quality, f) for f in _QUALITY]
     return [
         (f"{'!' if row.troubled else ' '} {cell(segment.name, name)}", alarm if row.troubled else plain),
         (f"{'*' if segment.own_settings else ' '}{state:7} ", look.style(role, bold=state.isupper())),
@@ -207,6 +228,7 @@ def _figures(row: SegmentLine, name: int, trends: int, look: Look) -> list[tuple
         (rates, look.style("primary")),
         (f"{merge:>5} ", alarm_if("merge_ratio")),
         (f"{lag:>6} ", alarm_if("lag")),
+        ("".join(text.rjust(_QUALITY_WIDTH) for text in qualities[: widths.qualities]) + " ", alarm_if("quality")),
     ]
 
 

@@ -131,7 +131,7 @@ def status_of(store: Path) -> Status:
         with Client(store, timeout=20.0) as client:
             return client.status()
     except NoEngineError:
-        from engine.store.status import survey
+        from engine.service.health.output_alerts import stopped_status
 
         with reading(store) as db:
-            return survey(db)
+            return stopped_status(db)

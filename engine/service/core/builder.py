@@ -34,7 +34,7 @@ def build_stored(store: Path, plans: list[ChainPlan]) -> list[Built]:
 
     with reading(store) as db:
         chains = fill_chains(db, plans)
-    return [Built.of(trajectory) for trajectory in assemble(chains)]
+    return list(map(Built.of, chains, assemble(chains)))
 
 
 @dataclass(eq=False)

@@ -11,6 +11,7 @@ from engine.service.core.segments import Segments
 from engine.service.core.tasks import Failure
 from engine.store.chains import JudgedTrack
 from engine.store.database import Database, get_meta, set_meta
+from engine.store.incidents import refile_overlaps, remove_incidents
 from engine.store.overlaps import flagged_ids, recheck_partners, save_check
 from engine.store.publishing import (
     Built,
@@ -85,6 +86,7 @@ class Publisher:
 
     def flag_overlaps(self, checked: list[int], found: list[Collision]) -> None:
         save_check(self._db, checked, found, iter(self._next_seq, None))
+        refile_overlaps(self._db, {*checked, *(number for one in found for number in (one.vehicle, one.other))})
 
     def flush(self) -> None:
         """Write the totals. It must end every transaction that changed a trajectory."""
@@ -130,6 +132,7 @@ class Publisher:
         self._count(number, -1)
         note_removal(self._db, number, self._next_seq())
         recheck_partners(self._db, number)
+        remove_incidents(self._db, number)
         delete_trajectory(self._db, number)
 
     def _count(self, number: int, sign: int) -> None:
@@ -137,7 +140,7 @@ class Publisher:
         self._tallies[passes[0].day, passes[0].segment, "trajectories"] += sign
         for one in passes:
             self._tallies[one.day, one.segment, "passes"] += sign
-            for name in ("joined", "samples", "outliers", "x_score", "y_score"):
+            for name in ("joined", "samples", "outliers", "x_score", "y_score", "judged"):
                 self._tallies[one.day, one.segment, name] += sign * getattr(one, name)
 
     def _next_seq(self) -> int:

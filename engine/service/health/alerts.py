@@ -10,7 +10,8 @@ from typing import Literal, TypeAlias
 
 import msgspec
 
-from engine.text import plural, short_span
+from engine.protocol.status import AlertStatus
+from engine.text import plural, printable, short_span
 
 RECENT_S = 300.0
 """The span of wall time that counts as recent."""
@@ -31,21 +32,42 @@ CLEARS_AT = 0.8
 """The share of its limit under which a measure must fall for its alert to clear."""
 
 Kind: TypeAlias = Literal[
-    "source", "store", "worker", "output", "disk", "silent", "queue", "lag", "merge_ratio", "rejections", "fallbacks"
+    "source",
+    "store",
+    "worker",
+    "output",
+    "disk",
+    "silent",
+    "queue",
+    "lag",
+    "merge_ratio",
+    "rejections",
+    "fallbacks",
+    "clock",
+    "camera",
+    "quality",
 ]
 
 
 class Alert(msgspec.Struct, frozen=True):
     kind: Kind
     subject: str
-    """The segment or output that it is about, or empty if it is about the whole engine."""
+    """The segment, node, place or output that it is about, or empty if it is about the whole engine."""
     severity: Literal["error", "warning"]
     message: str
+    segments: tuple[str, ...] = ()
 
     @property
     def key(self) -> str:
         """The same for as long as the trouble lasts, while the figures in the message move."""
         return f"{self.kind}:{self.subject}"
+
+    def rank(self) -> bool:
+        """Sorts errors first."""
+        return self.severity != "error"
+
+    def status(self, since: float) -> AlertStatus:
+        return AlertStatus(self.kind, self.subject, self.severity, printable(self.message), since, list(self.segments))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,6 +3,7 @@
 import math
 import shutil
 import statistics
+import time
 from collections import defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -24,14 +25,16 @@ from engine.protocol.status import (
 from engine.service.core.core import Core
 from engine.service.core.journal import Level
 from engine.service.core.watermark import Watermark
-from engine.service.health.alerts import RECENT_S, Measures, SegmentMeasures, alerts
+from engine.service.health.alerts import RECENT_S, Alert, Measures, SegmentMeasures, alerts
+from engine.service.health.output_alerts import OutputHealth, judge_output
 from engine.store.history import add_history
 from engine.store.refusals import refusals
 from engine.store.status import recent_passes, survey
 from engine.store.tallies import read_tallies
-from engine.text import printable
 
 RATE_SPAN_S = 15.0
+_REST_FACTOR, _LONGEST_REST_S = 100, 10.0
+"""Judging the output reads five minutes of trajectories. It then rests a hundred times as long, up to this limit."""
 
 
 class Conditions(NamedTuple):
@@ -43,6 +46,7 @@ class Conditions(NamedTuple):
     worker_deaths: int
     starting: bool
     """Whether the kernels are still being loaded, so that a queue is no news."""
+    catching_up: bool = False
 
 
 class Growth:
@@ -86,6 +90,7 @@ class Measured(NamedTuple):
     written_rate: float = 0.0
     delays: tuple[float, float] | tuple[None, None] = (None, None)
     alerts: Sequence[AlertStatus] = ()
+    output: OutputHealth = OutputHealth({}, [])
 
     def complete(self, status: Status) -> None:
         """Add them to a survey."""
@@ -96,6 +101,7 @@ class Measured(NamedTuple):
         status.rectifier.rate = self.written_rate
         status.rectifier.delay_median_s, status.rectifier.delay_p99_s = self.delays
         status.alerts = list(self.alerts)
+        self.output.add_qualities(status)
 
     def _master(self, master: MasterStatus, segments: list[SegmentStatus]) -> MasterStatus:
         mark = self.watermarks.get(master.direction)
@@ -117,6 +123,8 @@ class Monitor:
         self._written = Growth(RATE_SPAN_S)
         self._raised: dict[str, AlertStatus] = {}
         self._news: deque[tuple[Level, str, str]] = deque(maxlen=200)
+        self._output = OutputHealth({}, [])
+        self._judge_at = -math.inf
         self._unrecorded: list[SegmentStatus] = []
         self.reading = Measured({}, {})
         for segment in survey(core.db).segments:
@@ -147,6 +155,7 @@ class Monitor:
         )
         for growth, total in zip(self._recent.values(), totals, strict=True):
             growth.note(now, total)
+        self._judge_output(core, status, now, conditions)
         self._raise(self._measures(core, status, now, conditions), now)
         delays = sorted(core.publisher.delays)
         self.reading = Measured(
@@ -157,6 +166,7 @@ class Monitor:
             if delays
             else (None, None),
             list(self._raised.values()),
+            self._output,
         )
 
     def tell(self, level: Level, text: str) -> None:
@@ -183,6 +193,12 @@ class Monitor:
         """Record the last of the history."""
         self._unrecorded = survey(core.db).segments
         self.record(core, now)
+
+    def _judge_output(self, core: Core, status: Status, now: float, conditions: Conditions) -> None:
+        if now >= self._judge_at:
+            began = time.thread_time()
+            self._output = judge_output(core.db, status, self._raised.keys(), catching_up=conditions.catching_up)
+            self._judge_at = now + min(_REST_FACTOR * (time.thread_time() - began), _LONGEST_REST_S)
 
     def _watch(self, segment: SegmentStatus, now: float, step: bool) -> None:
         if segment.name not in self._watches:
@@ -231,13 +247,11 @@ class Monitor:
 
     def _raise(self, measures: Measures, now: float) -> None:
         before, self._raised = self._raised, {}
-        for alert in alerts(measures, before.keys()):
+        for alert in sorted([*alerts(measures, before.keys()), *self._output.alerts], key=Alert.rank):
             old = before.pop(alert.key, None)
-            message = printable(alert.message)
-            since = old.since if old else now
-            self._raised[alert.key] = AlertStatus(alert.kind, alert.subject, alert.severity, message, since)
+            self._raised[alert.key] = raised = alert.status(old.since if old else now)
             if not old:
-                self._news.append((alert.severity, message, alert.subject))
+                self._news.append((alert.severity, raised.message, alert.subject))
         self._news.extend(("info", f"cleared: {old.message}", old.subject) for old in before.values())
 
 

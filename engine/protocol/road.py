@@ -1,0 +1,59 @@
+"""The instrument laid out along x, with the places where it does badly. It crosses the socket, and needs no numpy."""
+
+from typing import Literal, TypeAlias
+
+from msgspec import Struct
+
+from engine.protocol.estimates import Estimates
+from engine.protocol.pictures import Box
+from engine.protocol.status import Quality
+
+Symptom: TypeAlias = Literal["break", "cut", "overlap"]
+SYMPTOMS: tuple[Symptom, ...] = ("break", "cut", "overlap")
+
+
+class NodeReach(Struct):
+    node: str
+    from_ft: float
+    to_ft: float
+
+
+class Carriageway(Struct):
+    """One direction of the road."""
+
+    direction: int
+    vehicles: int
+    """Those that passed its busiest segment."""
+    quality: Quality
+    counts: dict[Symptom, list[int]]
+    """In equal steps of x, across the survey's box."""
+
+
+class Site(Struct, kw_only=True):
+    """A place that is worth a look."""
+
+    kind: Literal["clock", "camera", "break", "cut", "overlap", "mark", "blind"]
+    direction: int
+    """0 for both."""
+    from_ft: float
+    to_ft: float
+    text: str
+    """What is wrong there, and by how much."""
+    severity: Literal["error", "warning", "note"]
+    since: float | None = None
+    time: float | None = None
+    """When it was last seen, which is where the diagram should open."""
+    trend: list[float | None] = []
+    """Its size in equal steps of time, across the survey's box. None where that is not known."""
+    unit: str = ""
+
+
+class RoadSurvey(Struct):
+    box: Box
+    nodes: list[NodeReach]
+    """In order of x."""
+    estimates: Estimates
+    """The newest."""
+    carriageways: list[Carriageway]
+    sites: list[Site]
+    """The worst first."""

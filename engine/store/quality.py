@@ -1,0 +1,39 @@
+"""Reads how good the output is, from the trajectories' incidents."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+
+from engine.protocol.status import Quality
+from engine.store.database import Database
+
+_TROUBLES = """incidents INDEXED BY incidents_troubles
+               WHERE kind NOT IN ('start', 'end') AND segment = ?1 AND time BETWEEN ?2 AND ?3"""
+_JUDGED_PASSES = """passes AS p INDEXED BY passes_by_time CROSS JOIN trajectories AS t ON id = trajectory
+                    WHERE segment = ?1 AND p.end BETWEEN ?2 AND ?3
+                    AND trajectory >= (SELECT min(trajectory) FROM incidents)"""
+"""A trajectory from a store of format 1 has no incidents, and is left out."""
+
+
+def tallied_quality(tally: Counter[str]) -> Quality:
+    return _quality(tally["judged"], tally, tally["x_score"] / (tally["passes"] or 1))
+
+
+def quality_between(db: Database, segment: int, since: float, until: float) -> Quality:
+    """Its cost goes by that stretch of time."""
+    where = segment, since, until
+    vehicles, residual = db.execute(f"SELECT count(*), avg(x_score) FROM {_JUDGED_PASSES}", where).fetchone()
+    counts = dict(db.execute(f"SELECT kind, count(*) FROM {_TROUBLES} GROUP BY kind", where))
+    return _quality(vehicles, counts, residual or 0.0)
+
+
+def _quality(vehicles: int, counts: Mapping[str, int], residual: float) -> Quality:
+    breaks, cuts, flagged = (counts.get(kind, 0) for kind in ("break", "cut", "flagged"))
+    return Quality(vehicles, breaks, cuts, flagged, round(residual, 2))
+
+
+def troubles_between(db: Database, segment: int, since: float, until: float) -> dict[str, list[tuple[float, float]]]:
+    """By kind, the time and x of each incident that is no mere start or end."""
+    found: defaultdict[str, list[tuple[float, float]]] = defaultdict(list)
+    for kind, time, x in db.execute(f"SELECT kind, time, x FROM {_TROUBLES}", (segment, since, until)):
+        found[kind].append((time, x))
+    return found
