@@ -4,6 +4,9 @@ import numpy as np
 
 from engine.model import Floats
 
+_CLEAR_TRAVEL = 60.0
+"""Feet. A vehicle that goes this far really does so; noise and outliers are smaller."""
+
 
 def travel(positions: Floats) -> float:
     """The last position less the first, without the steps that are far larger than most."""
@@ -12,3 +15,16 @@ def travel(positions: Floats) -> float:
     if len(steps) < 3 or sizes[-1] < 30:
         return positions.item(-1) - positions.item(0)
     return float(steps[np.abs(steps) <= 30 + 4 * sizes[len(sizes) // 2]].sum())
+
+
+def only_moves_against(direction: int, t: Floats, x: Floats) -> bool:
+    """Whether a vehicle goes far the other way, and never that way, as it would if its id had gone to another."""
+    if not direction * (x.item(-1) - x.item(0)) * (t.item(-1) - t.item(0)) < 0:
+        return False
+    known = np.flatnonzero((np.abs(t) < 1e100) & (np.abs(x) < 1e100))
+    ahead = direction * x[known[np.argsort(t[known], kind="stable")]]
+    return (
+        len(ahead) > 1
+        and travel(ahead) < -_CLEAR_TRAVEL
+        and (ahead - np.minimum.accumulate(ahead)).max() < _CLEAR_TRAVEL
+    )

@@ -13,8 +13,6 @@ from engine.model import Fragment
 SAMPLE = 100
 """How many fragments are looked at."""
 
-_CLEAR_TRAVEL = 100.0
-"""Feet. A vehicle that goes this far against its direction really does so; noise and outliers are smaller."""
 _ROAD = "give --road auto, or --road FILE with the road's centre line"
 _ONE_PLACE = (15.0, 4.0)
 """Feet along and across, within which two vehicles cannot both be."""
@@ -31,7 +29,6 @@ class UnitCheck:
         self._starts: list[tuple[float, float, float]] = []
         self._lengths: list[float] = []
         self._widths: list[float] = []
-        self._backwards = 0
         self._on_road = False
 
     def add(self, fragment: Fragment) -> None:
@@ -46,7 +43,6 @@ class UnitCheck:
         if len(t) < 2 or t[-1] == t[0]:
             return
         along, spare = travel(x), len(y) // 8
-        self._backwards += fragment.direction * along < -_CLEAR_TRAVEL
         across = max(abs(travel(y)), float(np.ptp(np.sort(y)[spare : len(y) - spare])) if spare else 0)
         self._motions.append((travel(t) or t[-1] - t[0], abs(along), across))
         self._starts.append((t[0], x[0], y[0]))
@@ -67,11 +63,6 @@ class UnitCheck:
             yield f"the sizes look like metres (a typical vehicle would be {sizes}); if they are, give --units m"
         elif length > 100 or width > 15:
             yield f"a typical vehicle would be {sizes}, which is unlikely; check --units"
-        if self._backwards > self.count / 10:
-            yield (
-                "vehicles move against their direction, and would be held still; direction must be 1 where x grows "
-                "and -1 where it falls, or be left out"
-            )
         if not self._motions:
             return
         speed = statistics.median(along / duration for duration, along, _ in self._motions)

@@ -14,10 +14,13 @@ from engine.formats.documents.fields import raw_document_of
 from engine.formats.documents.values import to_json
 from engine.formats.options import ReadOptions
 from engine.formats.reading import read_results
+from engine.formats.roads.finding import with_road
 from engine.formats.writing import write_trajectories
 from engine.model import Fragment
+from engine.preparation.cleaning import without_strays
 from engine.settings.files import load_settings
-from tests.formats import test_json, test_layouts, test_tables
+from tests.formats import test_identities, test_json, test_layouts, test_sumo, test_tables, test_workbooks
+from tests.formats.map_traffic import Road, in_degrees, table
 from tests.formats.samples import document, trajectory
 from tests.formats.test_packing import zipped
 
@@ -55,6 +58,7 @@ OPTIONS = [
     ReadOptions(units="m,ms", decimal="comma", dates="dmy"),
     ReadOptions(columns="id=1,time=2,x=3,y=4,class=1,confidence=2,length=3,node=4", fps=0.001),
     ReadOptions(encoding="utf-16"),
+    ReadOptions(road="auto"),
 ]
 SETTINGS = [
     'lambda2 = 0.5\n[link]\ncost = "cone"\nsegment_edges = [1, 2.5]\ntime_zone = "UTC"\n',
@@ -80,10 +84,18 @@ def mangled(rng, content):
     return bytes(data)
 
 
-@pytest.fixture(params=["documents", "tables", "packed"])
+@pytest.fixture(params=["documents", "tables", "packed", "others"])
 def seeds(request, tmp_path):
     if request.param == "documents":
         return list(test_json.LAYOUTS.values())
+    if request.param == "others":
+        clips = test_identities.clips((0, 0), "clip")
+        untracked = test_identities.by_time([*clips[0], *((0, *row[1:]) for row in clips[1][::3])])
+        tables = [test_identities.text(rows, "id,t,x,y,clip") for rows in ([*clips[0], *clips[1]], untracked)]
+        traffic = Road("askew").traffic(3, rate=1)
+        maps = [table(traffic), table(traffic, "id,t,lon,lat", in_degrees)]
+        sumo = [test_sumo.XML, (test_sumo.FOLDER / "fcd.csv").read_text()]
+        return [*tables, *maps, *sumo, test_workbooks.workbook(a=test_workbooks.FORMS["dates"])]
     for suffix in (".csv", ".parquet"):
         write_trajectories(tmp_path / f"out{suffix}", [trajectory(n, samples=3) for n in range(2)])
     own = (tmp_path / "out.csv").read_bytes()
@@ -103,9 +115,9 @@ def test_readers(tmp_path, seeds):
         rng = random.Random(number)
         path.write_bytes(mangled(rng, rng.choice(seeds)))
         try:
-            for item in read_results(path, rng.choice(OPTIONS)):
+            for item in read_results(path, with_road(rng.choice(OPTIONS), [path])):
                 if isinstance(item, Fragment):
-                    fragments += bool(item.to_bytes() and to_json(raw_document_of(item)))
+                    fragments += bool(without_strays(item)[0].to_bytes() and to_json(raw_document_of(item)))
                 else:
                     assert item.cause.isprintable(), number
         except StitchboardError as error:

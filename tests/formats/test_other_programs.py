@@ -91,6 +91,9 @@ def test_a_zip_of_highd(tmp_path):
 
 
 def test_a_direction_against_the_motion(read):
-    assert "against their direction" in read(json.dumps(document(samples=20, direction=-1))).said
+    reading = read(json.dumps(document(samples=20, direction=-1)))
+    assert (reading.fragments[0].direction, "against its direction" in reading.said) == (0, True)
+    there_and_back = [100.0 + 20 * k for k in range(7)] + [220.0 - 20 * k for k in range(13)]
+    assert read(json.dumps(document(samples=20, x_position=there_and_back))).fragments[0].direction == 1
     backwards = {name: document(samples=20)[name][::-1] for name in ("timestamp", "x_position")}
     assert read(json.dumps(document(samples=20, **backwards))).problems == []

@@ -12,6 +12,7 @@ from engine.errors import UnusableFragmentError
 from engine.formats.documents.measurements import REQUIRED, SIZES, measurements, number_or_nan, time_unit
 from engine.formats.documents.values import plain, series
 from engine.formats.limits import MAX_TEXT
+from engine.formats.motion import only_moves_against
 from engine.formats.options import FEET, ReadOptions, units_in_words
 from engine.model import Floats, Fragment, Id, Trajectory, id_text
 
@@ -105,10 +106,15 @@ def units_of(document: Mapping[str, Any], options: ReadOptions) -> str:
 
 
 def _fields(document: Mapping[str, Any], options: ReadOptions, slips: list[str] | None) -> dict[str, Any]:
-    get, measured = document.get, measurements(document, options, [] if slips is None else slips)
+    get, slips = document.get, [] if slips is None else slips
+    measured = measurements(document, options, slips)
+    direction = 0 if "road" in measured else direction_of(get("direction"))  # One on a map is not along the line.
+    if only_moves_against(direction, measured["timestamp"], measured["x"]):
+        slips.append(f"it moves against its direction, {direction}, which is left out; 1 means that x grows")
+        direction = 0
     return {
         "id": _id(get("_id")),
-        "direction": direction_of(get("direction")),
+        "direction": direction,
         "node": _node(get("compute_node_id")),
         "coarse_class": class_of(get("coarse_vehicle_class")),
         "fine_class": class_of(get("fine_vehicle_class")),

@@ -39,7 +39,7 @@ def measurements(document: Mapping[str, Any], options: ReadOptions, slips: list[
     fields: dict[str, Any] = {}
     if frame := frame_for(options, unit):
         x, y = along_road(frame, frame.plane.points(x, y))
-        fields |= {"road": frame.packed, "direction": 0}  # A stated direction is the map's, not the line's.
+        fields["road"] = frame.packed
     elif unit != "ft":
         with np.errstate(over="ignore"):
             x, y = x * FEET[unit], y * FEET[unit]
