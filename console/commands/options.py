@@ -48,6 +48,10 @@ Solver = Annotated[
         rich_help_panel=_SETTINGS,
     ),
 ]
+Corrections = Annotated[
+    Path | None,
+    typer.Option("--corrections", metavar="FILE", help="Corrections, as `corrections --out` or `inspect` saves them."),
+]
 WorkerCount = Annotated[
     int | None,
     typer.Option(

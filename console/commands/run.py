@@ -22,6 +22,7 @@ def run(
     collection: Annotated[
         str | None, typer.Option(metavar="DB.NAME", help="The collection to read at a MongoDB address.")
     ] = None,
+    corrections: options.Corrections = None,
     workers: options.WorkerCount = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster, which must see the same files.")
@@ -54,6 +55,7 @@ def run(
         settings=options.settings_from(config, preset, assignments, solver),
         options=options.read_options_from(columns, units, fps, encoding, decimal, dates, road),
         collection=collection,
+        corrections=corrections,
         workers=workers,
         scheduler=scheduler,
         scratch=scratch,

@@ -12,7 +12,7 @@ from engine.preparation.calibration.calibration import Calibration
 from engine.preparation.calibration.evidence import key_of, sources_of
 from engine.preparation.calibration.history import History
 from engine.preparation.calibration.measurement import Measurement, measure
-from engine.preparation.piece import Context
+from engine.preparation.piece import Context, Edits
 from engine.runtime.workers import Workers
 from engine.settings import Settings
 
@@ -42,7 +42,7 @@ class Calibrating:
             self._report.spent(seconds)
         return History(measurements)
 
-    def correct(self, history: History, settings: Settings) -> Rows:
+    def correct(self, history: History, settings: Settings, edits: Edits) -> Rows:
         """The index, with the new tracks of each fragment that has an adjustment in place of its old ones."""
         needed = [k for k, one in history.calibrations.items() if not one.empty]
         order = np.argsort(self._rows["epoch"], kind="stable")
@@ -53,7 +53,7 @@ class Calibrating:
             for number, group in enumerate(self._grouped(needed), first_file):
                 rows = self._rows[order[epochs.searchsorted(group[0]) : epochs.searchsorted(group[-1], "right")]]
                 calibrations = {k: history.calibrations[k] for k in group}
-                yield self._folder, number, calibrations, self._blocks_of(group), rows, settings
+                yield self._folder, number, calibrations, self._blocks_of(group), rows, settings, edits
 
         parts = [self._rows[:0]]
         for rows, seconds in self._workers.map_ordered(correct_epochs, arguments(), 4 * self._workers.count):
@@ -96,6 +96,7 @@ def correct_epochs(
     blocks: Mapping[int, list[Block]],
     rows: Rows,
     settings: Settings,
+    edits: Edits,
 ) -> tuple[Rows, dict[str, float]]:
     from engine.preparation.prepare import prepare
 
@@ -111,6 +112,7 @@ def correct_epochs(
         writer = SpoolWriter(file, number)
         for fragment in read_fragments(folder, rows[[key in adjusted for key in rows["fragment"].tolist()]]):
             epoch, adjustment = adjusted[fragment.key]
-            writer.add(fragment, prepare(fragment, settings, Context(adjustment)), epoch)
+            context = Context(adjustment, edits.get(fragment.key, ()))
+            writer.add(fragment, prepare(fragment, settings, context), epoch)
     watch.lap("prepare")
     return writer.rows(), watch.seconds

@@ -1,6 +1,6 @@
 """Coordinates the phases of a job. The work itself is done by whatever workers it is given."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,9 +16,11 @@ from engine.batch.report import Observer, Report
 from engine.batch.spool import Rows
 from engine.batch.steps import TaskSizes, Timeline
 from engine.batch.write_phase import PartWriter, write_parts
+from engine.corrections.edits import edits_of, unmatched
 from engine.model import Problem
 from engine.pipeline.misreadings import unlikely_result
 from engine.pipeline.warm_up import warm_up
+from engine.protocol.corrections import Correction
 from engine.runtime.workers import Workers
 from engine.settings import Settings
 
@@ -40,16 +42,21 @@ class BatchJob:
         """How many tracks the distinct, usable fragments have."""
         return sum(len(timeline.rows) for timeline in self._timelines)
 
-    def read(self, source: Input) -> None:
+    def read(self, source: Input, corrections: Sequence[Correction] = ()) -> None:
+        edits = edits_of(corrections)
         warm_up(self.observer.compiling, self.workers)
-        rows, blocks = spool_input(source, self.folder, self.settings, self.workers, self.report, self.observer)
+        rows, blocks = spool_input(source, self.folder, self.settings, self.workers, self.report, self.observer, edits)
+        if corrections:
+            found = np.isin(rows["fragment"].view("S16"), np.array(list(edits), "S16"))
+            for warning in unmatched(corrections, set(rows["fragment"][found].tolist())):
+                self.observer.problem(Problem("warning", "", "", warning))
         calibrating = Calibrating(self.folder, rows, blocks, self.workers, self.report)
         history = calibrating.measure()
         estimates = self.report.estimates = history.newest()
         for fault in estimates.faults:
             if not (estimates.applied and fault.correctable):
                 self.observer.problem(Problem("warning", "", "", estimates.sentence(fault)))
-        rows = in_order(calibrating.correct(history, self.settings))
+        rows = in_order(calibrating.correct(history, self.settings, edits))
         self.report.traffic_s = _time_covered(rows)
         self._timelines = [Timeline(rows[rows["direction"] == d], self.sizes) for d in np.unique(rows["direction"])]
 

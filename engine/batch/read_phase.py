@@ -14,6 +14,7 @@ from engine.model import Problem, id_text
 from engine.pipeline.misreadings import MOST_USES, IdUse, id_uses, mixed_clips
 from engine.preparation.calibration.evidence import epoch_of
 from engine.preparation.cleaning import without_strays
+from engine.preparation.piece import Context, Edits
 from engine.runtime.workers import Workers
 from engine.settings import Settings
 
@@ -37,6 +38,7 @@ def spool_input(
     workers: Workers,
     report: Report,
     observer: Observer,
+    edits: Edits,
 ) -> tuple[Rows, list[Block]]:
     """Spool all of `source`. Returns the index of its distinct, usable tracks, and where their evidence is."""
     index = bytearray()
@@ -44,7 +46,7 @@ def spool_input(
     uses: list[IdUse] = []
     done = 0
     observer.progress("read", 0, source.size)
-    arguments = ((portion, number, folder, settings) for number, portion in enumerate(source.portions))
+    arguments = ((portion, number, folder, settings, edits) for number, portion in enumerate(source.portions))
     for spooled in workers.map_ordered(spool_portion, arguments, 4 * workers.count):
         if spooled.size == source.size and not spooled.rows.size and len(spooled.problems) == 1:
             raise InputError(f"{spooled.problems[0]}; there is nothing to reconstruct")
@@ -64,7 +66,7 @@ def spool_input(
     return _distinct(np.frombuffer(index, ROW), report), blocks
 
 
-def spool_portion(portion: Portion, number: int, folder: Path, settings: Settings) -> Spooled:
+def spool_portion(portion: Portion, number: int, folder: Path, settings: Settings, edits: Edits) -> Spooled:
     from engine.preparation.calibration.gathering import gather
     from engine.preparation.prepare import prepare
 
@@ -83,7 +85,7 @@ def spool_portion(portion: Portion, number: int, folder: Path, settings: Setting
                 continue
             place = f"ending at byte {end:,}" if end else ""
             try:
-                tracks = prepare(item, settings)
+                tracks = prepare(item, settings, Context(edits=edits.get(item.key, ())))
             except UnusableFragmentError as error:
                 problems.append(Problem("rejected", source, place, str(error), id_text(item.id)))
                 writer.add_rejected(item)

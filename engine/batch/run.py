@@ -13,6 +13,7 @@ from engine.batch.read_phase import spool_input
 from engine.batch.report import Observer, Report
 from engine.batch.spool import scratch_folder
 from engine.batch.steps import TaskSizes
+from engine.corrections.files import read_corrections
 from engine.errors import InputError, SettingError
 from engine.formats.input_files import STDIN, input_files, is_pipe
 from engine.formats.options import ReadOptions
@@ -37,6 +38,7 @@ class Request:
     settings: Settings = field(default_factory=Settings)
     options: ReadOptions = field(default_factory=ReadOptions)
     collection: str | None = None
+    corrections: Path | None = None
     workers: int | None = None
     scheduler: str | None = None
     scratch: Path | None = None
@@ -61,14 +63,15 @@ def run(request: Request, observer: Observer) -> Report:
     suffix = output_format(request.out)
     if request.scheduler and request.workers:
         raise SettingError("--workers does not go with --scheduler: the cluster has its own workers")
+    corrections = read_corrections(request.corrections) if request.corrections else []
     given = open_input(request.inputs, request.collection, request.options, local=not request.scheduler)
-    check_output(request.out, given.files)
+    check_output(request.out, [*given.files, *filter(None, [request.corrections])])
     with (
         scratch_folder(request.scratch or request.out.parent) as folder,
         _workers(request, given.small, [folder, *(file for file in given.files if not is_pipe(file))]) as workers,
     ):
         job = BatchJob(folder, request.settings, workers, observer, request.sizes)
-        job.read(given.source)
+        job.read(given.source, corrections)
         if not job.tracks:
             raise InputError(f"{given.names}: there is no usable fragment, so nothing was written")
         join_parts(request.out, job.reconstruct(partial(_write_part, suffix)))
@@ -80,7 +83,7 @@ def estimate(given: Given, settings: Settings, workers: int | None, observer: Ob
     settings, report = settings.updated({"calibrate": "on" if settings.calibrate == "on" else "report"}), Report()
     with scratch_folder(None) as folder, start_workers(workers or (1 if given.small else None)) as pool:
         warm_up(observer.compiling, pool)
-        rows, blocks = spool_input(given.source, folder, settings, pool, report, observer)
+        rows, blocks = spool_input(given.source, folder, settings, pool, report, observer, {})
         if not len(rows):
             raise InputError(f"{given.names}: there is no usable fragment")
         return Calibrating(folder, rows, blocks, pool, report).measure().newest()

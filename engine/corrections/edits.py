@@ -1,13 +1,14 @@
 """From the log of corrections to what each fragment's preparation is told. It depends on the log alone."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
 from msgspec.structs import replace
 
 from engine.preparation.piece import Edit, Edits
 from engine.protocol.corrections import Correction, Span
+from engine.text import plural, printable
 
 _KINDS: dict[str, tuple[Literal["drop", "join", "before", "after"], ...]] = {
     "drop": ("drop", "drop"),
@@ -47,6 +48,17 @@ def edits_of(log: Iterable[Correction]) -> Edits:
         for key, edit in _edits(correction):
             edits[key].append(edit)
     return {key: tuple(own) for key, own in edits.items()}
+
+
+def unmatched(log: Iterable[Correction], present: Container[bytes]) -> list[str]:
+    """A warning for each correction in force that names fragments which are not `present` in some input."""
+    return [
+        f"correction {one.number} ({printable(one.text, 200)}) names {plural(len(lacking), 'fragment')} that the "
+        f"input lacks or reads differently, so it holds {'only in part' if lacking < named else 'nothing'}"
+        for one in standing(log).in_force.values()
+        if (named := {span.key for side in one.sides for span in side})
+        if (lacking := {key for key in named if key not in present})
+    ]
 
 
 def _edits(one: Correction) -> Iterator[tuple[bytes, Edit]]:
