@@ -1,10 +1,12 @@
 """The file browser as an app of its own."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from console.apps.base import BaseApp
 from console.screens.inspect import InspectScreen
 from engine.formats.options import ReadOptions
+from engine.protocol.corrections import Correction
 from engine.settings import Settings
 
 
@@ -15,12 +17,13 @@ class InspectApp(BaseApp):
         options: ReadOptions,
         settings: Settings,
         workers: int | None,
+        corrections: Sequence[Correction] = (),
         *,
         ascii_only: bool = False,
         theme: str | None = None,
     ) -> None:
         super().__init__(ascii_only=ascii_only, theme=theme)
-        self._first = InspectScreen(path, options, settings, workers)
+        self._first = InspectScreen(path, options, settings, workers, corrections)
         self.failure = ""
         """Why the file could not be read."""
 

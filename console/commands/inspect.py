@@ -16,6 +16,7 @@ def inspect(
     as_json: Annotated[bool, typer.Option("--json", help="Print the summary and the problems as JSON.")] = False,
     ascii_only: appearance.Ascii = False,
     theme: appearance.Theme = None,
+    corrections: options.Corrections = None,
     workers: options.WorkerCount = None,
     config: options.Config = None,
     preset: options.Preset = None,
@@ -40,6 +41,8 @@ def inspect(
     settings = options.settings_from(config, preset, assignments, solver)
     read_options = options.read_options_from(columns, units, fps, encoding, decimal, dates, road)
     if plain or as_json or save_road or str(file) == "-" or not _has_terminal():
+        if corrections:
+            raise SettingError("--corrections is for the browser, since a report reconstructs nothing; use `run`")
         from console.reports.file import print_json, print_report, survey_file
 
         survey = survey_file(file, read_options, settings, workers)
@@ -51,10 +54,12 @@ def inspect(
             print_report(survey, settings, ascii_only=ascii_only, theme=theme)
         return
     from console.apps.inspect import InspectApp
+    from engine.corrections.files import read_corrections
     from engine.formats.input_files import input_files
 
     input_files([file])
-    app = InspectApp(file, read_options, settings, workers, ascii_only=ascii_only, theme=theme)
+    log = read_corrections(corrections) if corrections else []
+    app = InspectApp(file, read_options, settings, workers, log, ascii_only=ascii_only, theme=theme)
     app.run()
     if app.failure:
         raise InputError(app.failure)

@@ -1,7 +1,7 @@
 """Inspect: what is in one file, and what it would become."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -14,9 +14,12 @@ from textual.containers import Vertical
 from textual.screen import Screen
 
 from console.data.background_calls import BackgroundCalls
+from console.data.reviews import FileReviews
+from console.screens.confirm import ConfirmScreen
 from console.screens.diagram import DiagramScreen, Spot
 from console.screens.file_picker import FilePicker
 from console.screens.read_only import is_read_only
+from console.screens.requests import OpenReview
 from console.screens.road_map import RoadMapScreen
 from console.screens.save_prompt import ask_where_to_save
 from console.screens.tune import TuneScreen
@@ -29,6 +32,7 @@ from console.wording.file_facts import facts, in_order, outcome_fact, size_text
 from console.wording.phrases import progress_bar
 from engine.inspection.findings import FileUpdate, Finding, PathFacts, ReconstructionFacts, Summary
 from engine.inspection.remote_file import RemoteFile
+from engine.protocol.corrections import Correction
 from engine.protocol.pictures import Layer
 from engine.settings import Settings
 from engine.text import printable
@@ -62,6 +66,7 @@ class InspectScreen(Screen[str]):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("r", "reconstruct", "reconstruct", tooltip="Reconstruct the file", id="inspect.reconstruct"),
         Binding("l", "tune", "tune λ", tooltip="Tune λ on the file's vehicles", id="inspect.tune"),
+        Binding("v", "review", "review", tooltip="Review the doubts, and correct them", id="inspect.review"),
         Binding("w", "save", "save", tooltip="Save the trajectories", id="inspect.save"),
         Binding("d", "diagram", "diagram", tooltip="Open the time-space diagram", id="inspect.diagram"),
         Binding("m", "map", "map", tooltip="Show or save the centre line of --road", id="inspect.map"),
@@ -80,10 +85,13 @@ class InspectScreen(Screen[str]):
         options: "ReadOptions | None" = None,
         settings: Settings | None = None,
         workers: int | None = None,
+        corrections: Sequence[Correction] = (),
     ) -> None:
         super().__init__()
-        self._options, self._settings, self._workers = options, settings or Settings(), workers
+        self._settings, self._workers = settings or Settings(), workers
         self._file = RemoteFile(path, self._settings, workers)
+        self._open = partial(self._file.open, options, corrections)
+        self.reviews = FileReviews(self._file, path, lambda: self.summary.last_timestamp)
         self._zone = zone_named(self._settings.time_zone)
         self._calls = BackgroundCalls(self, self._fail)
         self._findings: list[Finding] = []
@@ -109,12 +117,18 @@ class InspectScreen(Screen[str]):
         self._show_table(self.fragments)
         self._describe(None)
         self._thumbnails.plots[0].say("Reading...")
-        self._calls.send("job", partial(self._file.open, self._options), lambda _: self._poll())
+        self._calls.send("job", self._open, lambda _: self._poll())
         self.app.theme_changed_signal.subscribe(self, lambda _: self._draw())
 
     def on_screen_resume(self) -> None:
         if self._unreadable and self.is_active:
             self.dismiss(self._unreadable)
+        elif not self.doing:  # Finding and reviewing may have reconstructed the file.
+            self._poll()
+
+    @property
+    def selected_id(self) -> str | None:
+        return row.id if isinstance(row := self.table.selected, PathFacts) else None
 
     def on_unmount(self) -> None:
         self._file.close()
@@ -202,6 +216,7 @@ class InspectScreen(Screen[str]):
         for table in self._tables:
             table.display = table is shown
         shown.focus()
+        self.refresh_bindings()
         self._title_tables()
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
@@ -234,6 +249,9 @@ class InspectScreen(Screen[str]):
         elif self.is_active:
             entry = self.table.selected if self.table is not self.problems else self.fragments.selected
             self.app.push_screen(TuneScreen(self._file, entry.segment if entry else ""), lambda _: self._poll())
+
+    def action_review(self) -> None:
+        self.post_message(OpenReview())
 
     def action_diagram(self) -> None:
         self.app.push_screen(DiagramScreen(self._file, layers=self._layers, direction=self._main_direction))
@@ -272,8 +290,17 @@ class InspectScreen(Screen[str]):
     def action_leave(self) -> None:
         if self.doing == "saving":
             self._next = self.action_leave
+        elif self.is_active and self.reviews.unsaved:
+            question = ConfirmScreen(
+                "Close the file?", "Its corrections are not saved. v and then w saves them.", "Close"
+            )
+            self.app.push_screen(question, self._close_if)
         elif self.is_active:
             self.dismiss()
+
+    def _close_if(self, agreed: bool | None) -> None:
+        if agreed:
+            self.call_later(self.dismiss)
 
 
 def pick_and_inspect(

@@ -142,6 +142,7 @@ class ReviewScreen(Screen[None]):
             self._right.show("result", after, "present")
 
     def _tell(self, text: str, role: str = "success") -> None:
+        self.app.clear_notifications()
         self._news.update(Text(printable(text, 600), look_of(self).style(role)))
 
     def _refused(self, message: str) -> None:

@@ -3,19 +3,25 @@
 import contextlib
 import logging
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from msgspec.structs import replace
 
+from engine.corrections import files
+from engine.corrections.answers import answer
+from engine.corrections.making import entry_for
 from engine.errors import StitchboardError
 from engine.formats.options import ReadOptions
 from engine.formats.writing import check_output, write_trajectories
 from engine.inspection.findings import FileUpdate, PathFacts, ReconstructionFacts, RoadMap
 from engine.inspection.summary import FileScan
 from engine.model import Fragment, Problem
+from engine.protocol.calls import Correct
+from engine.protocol.corrections import Correction
 from engine.protocol.pictures import (
     DiagramRequest,
     Extent,
@@ -27,12 +33,16 @@ from engine.protocol.pictures import (
     Suggestion,
     Vehicle,
 )
+from engine.protocol.questions import Question
 from engine.settings import Settings
+from engine.store.lock import user_name
+from engine.text import plural
 
 if TYPE_CHECKING:
     from engine.inspection.reconstruction import Reconstruction
     from engine.tuning.preview import Previewer
 
+_T = TypeVar("_T")
 MOST_SAMPLES = 20_000_000
 """That are held for a reconstruction, which then takes about 3 GB."""
 MOST_ENTRIES = 500_000
@@ -44,9 +54,12 @@ class _ClosedError(Exception):
 
 
 class OpenFile:
-    """No method takes long. Reading, reconstructing and saving are jobs: one at a time, in a thread of its own."""
+    """No method but `correct` takes long. Reading, reconstructing and saving are jobs: one at a time, in a thread."""
 
-    def __init__(self, path: Path, options: ReadOptions, settings: Settings, workers: int | None) -> None:
+    def __init__(
+        self, path: Path, options: ReadOptions, settings: Settings, workers: int | None, log: Sequence[Correction] = ()
+    ) -> None:
+        self._log = list(log)
         self._scan = FileScan(path)
         self._settings = settings
         self._earlier: Settings | None = None
@@ -59,7 +72,7 @@ class OpenFile:
         self._entries: list[PathFacts] = []
         self._findings_told = 0
         self._outcome: ReconstructionFacts | None = None
-        self._done = self._failure = ""
+        self._done = self._failure = self._why_no_result = ""
         self._start("reading", partial(self._read, options, workers))
 
     def close(self) -> None:
@@ -101,6 +114,7 @@ class OpenFile:
             failure = f"{self._doing[0]} failed unexpectedly: {error!r}"
         with self._lock:
             self._doing, self._done, self._failure = ("", None), done, failure
+            self._why_no_result = failure
 
     def _report(self, doing: str, share: float | None) -> None:
         if self._closed:
@@ -134,7 +148,7 @@ class OpenFile:
     def _reconstruct(self, fragments: list[Fragment], settings: Settings) -> str:
         from engine.inspection.reconstruction import Reconstruction
 
-        made = Reconstruction(fragments, settings, self._report)
+        made = Reconstruction.of(fragments, settings, self._log, self._report)
         with self._lock:
             self._made, self._outcome = made, made.outcome
             for warning in made.warnings:
@@ -145,6 +159,37 @@ class OpenFile:
         if self._made is None:
             raise StitchboardError("the file has not been reconstructed yet")
         return self._made
+
+    def has_result(self) -> bool:
+        """Whether there is a reconstruction to ask about. If there is none and no job is running, one is begun."""
+        if self._doing[0] or self._made:
+            return not self._doing[0]
+        if why := self._why_no_result:
+            self._why_no_result = ""
+            raise StitchboardError(why)
+        self.reconstruct()
+        return False
+
+    def ask(self, question: Question[_T]) -> _T:
+        return answer(self._result().results, question)
+
+    def correct(self, order: Correct) -> int:
+        """Returns the correction's number, once the reconstruction has it."""
+        number = max((one.number for one in self._log), default=0) + 1
+        entry = entry_for(self._result().results, order, number, user_name(), time.time())
+        log = sorted([*(one for one in self._log if one.number != entry.number), entry], key=lambda one: one.number)
+        made = self._result().corrected(log)
+        with self._lock:
+            self._log, self._made, self._outcome = log, made, made.outcome
+        return entry.number
+
+    def check_corrections_target(self, path: Path) -> None:
+        files.check_target(path, self._scan.files)
+
+    def save_corrections(self, path: Path) -> str:
+        self.check_corrections_target(path)
+        files.write_corrections(path, self._log)
+        return f"Saved {plural(len(self._log), 'correction')} to {path}, for run --corrections."
 
     def check_target(self, path: Path) -> None:
         """Raises if the result cannot be saved there. It is never saved over the input."""

@@ -1,46 +1,69 @@
 """A file's trajectories, made and held in memory."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
+from engine.corrections.edits import edits_of, unmatched
 from engine.diagrams.polylines import Paths
 from engine.inspection.findings import Finding, PathFacts, ReconstructionFacts
+from engine.inspection.held_results import HeldResults
 from engine.inspection.path_sample import PathSample
 from engine.inspection.scanning import box_of, speed_in
 from engine.model import Fragment, Trajectory, id_text
 from engine.pipeline.assemble import assemble
-from engine.pipeline.in_memory import link_fragments
+from engine.pipeline.chain import Chain
+from engine.pipeline.in_memory import Linked, link_again, link_fragments
 from engine.pipeline.misreadings import unlikely_result
 from engine.pipeline.overlaps import flag_overlaps
 from engine.pipeline.warm_up import COMPILING, warm_up
+from engine.protocol.corrections import Correction
 from engine.settings import Settings
 
 _GROUP = 128
+_Report: TypeAlias = Callable[[str, float | None], None]
 
 
 class Reconstruction:
     """`report` hears what is being done, and the share of that which is finished. It may raise to give up."""
 
-    def __init__(
-        self, fragments: Sequence[Fragment], settings: Settings, report: Callable[[str, float | None], None]
-    ) -> None:
+    @classmethod
+    def of(
+        cls, fragments: Sequence[Fragment], settings: Settings, log: list[Correction], report: _Report
+    ) -> "Reconstruction":
         warm_up(lambda news: report("compiling for this machine, only once" if news == COMPILING else news, None))
-        linked = link_fragments(fragments, settings, lambda share: report("linking", share))
-        self.chains = linked.chains
-        self.trajectories: list[Trajectory] = []
-        for start in range(0, len(self.chains), _GROUP):
-            report("rectifying", start / len(self.chains))
-            self.trajectories += assemble(self.chains[start : start + _GROUP])
+        linked = link_fragments(fragments, settings, lambda share: report("linking", share), edits_of(log))
+        return cls(linked, settings, log, {}, report)
+
+    def corrected(self, log: list[Correction]) -> "Reconstruction":
+        """The same with other corrections. Only what they change is made again."""
+        linked = link_again(self._linked, self._settings, edits_of(log))
+        return Reconstruction(linked, self._settings, log, self._assembled, lambda doing, share: None)
+
+    def __init__(
+        self,
+        linked: Linked,
+        settings: Settings,
+        log: list[Correction],
+        known: Mapping[Hashable, Trajectory],
+        report: _Report,
+    ) -> None:
+        self._linked, self._settings, self.chains = linked, settings, linked.chains
+        self._assembled = _assemble(linked.chains, known, report)
+        self.trajectories = [replace(one) for one in self._assembled.values()]
         flag_overlaps(self.trajectories)
+        self.results = HeldResults(linked, self.trajectories, settings, log)
         self.trajectories.sort(key=lambda trajectory: (trajectory.first_tick, id_text(trajectory.id)))
         entries = [_entry(trajectory) for trajectory in self.trajectories]
         self.path_sample = PathSample()
         self.path_sample.add(Paths.of((t.timestamp, t.x, t.y) for t in self.trajectories), entries)
         flagged = Counter(flag for trajectory in self.trajectories for flag in trajectory.quality_flags)
-        starts = [float(np.nanmin(fragment.timestamp)) for fragment in fragments]
+        starts = [float(np.nanmin(fragment.timestamp)) for fragment in linked.fragments.values()]
         self.warnings = list(unlikely_result(starts, len(linked.dropped), len(entries), flagged))
+        self.warnings += unmatched(log, linked.fragments)
         samples = sum(entry.samples for entry in entries) or 1
         self.outcome = ReconstructionFacts(
             trajectories=entries,
@@ -49,6 +72,19 @@ class Reconstruction:
             residual=sum(entry.residual * entry.samples for entry in entries) / samples,
             outlier_share=sum(entry.outliers for entry in entries) / samples,
         )
+
+
+def _assemble(chains: list[Chain], known: Mapping[Hashable, Trajectory], report: _Report) -> dict[Hashable, Trajectory]:
+    """Each chain's trajectory, in order, under what it is made from. Those that are `known` are not made again."""
+    keyed: dict[Hashable, Chain] = {
+        (chain.id_taken, *((one.key, one.piece, one.decision) for one in chain.members)): chain for chain in chains
+    }
+    made, new = dict(known), [key for key in keyed if key not in known]
+    for start in range(0, len(new), _GROUP):
+        report("rectifying", start / len(new))
+        group = new[start : start + _GROUP]
+        made.update(zip(group, assemble([keyed[key] for key in group]), strict=True))
+    return {key: made[key] for key in keyed}
 
 
 def _entry(trajectory: Trajectory) -> PathFacts:
@@ -65,5 +101,5 @@ def _entry(trajectory: Trajectory) -> PathFacts:
         fragments=len(trajectory.fragment_ids),
         residual=trajectory.x_score,
         outliers=trajectory.outliers,
-        flags=" ".join(trajectory.quality_flags),
+        flags=" ".join(trajectory.quality_flags + ["corrected"] * trajectory.corrected),
     )

@@ -6,12 +6,13 @@ needs neither numba nor pyarrow, and gets all the memory back when the file is c
 
 import itertools
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from engine.errors import StitchboardError
 from engine.formats.input_files import is_pipe
+from engine.protocol.corrections import Correction
 from engine.runtime.workers import Inline, Pool
 from engine.settings import Settings
 
@@ -25,12 +26,19 @@ _numbers = itertools.count()
 _open: dict[int, "OpenFile"] = {}
 
 
-def _create(number: int, path: Path, options: "ReadOptions | None", settings: Settings, workers: int | None) -> None:
+def _create(
+    number: int,
+    path: Path,
+    options: "ReadOptions | None",
+    settings: Settings,
+    workers: int | None,
+    log: list[Correction],
+) -> None:
     from engine.formats.options import ReadOptions
     from engine.inspection.open_file import OpenFile
 
     sys.setswitchinterval(_SWITCH_INTERVAL)
-    _open[number] = OpenFile(path, options or ReadOptions(), settings, workers)
+    _open[number] = OpenFile(path, options or ReadOptions(), settings, workers, log)
 
 
 def _call(number: int, method: str, arguments: tuple[Any, ...]) -> Any:
@@ -50,10 +58,10 @@ class RemoteFile:
         self._arguments = (path, settings, workers)
         self._workers = Inline() if workers == 1 or is_pipe(path) else Pool(1)
 
-    def open(self, options: "ReadOptions | None") -> None:
+    def open(self, options: "ReadOptions | None", corrections: Sequence[Correction] = ()) -> None:
         """Start reading. It blocks until the readers are loaded."""
         path, settings, workers = self._arguments
-        self._run(_create, self._number, path, options, settings, workers)
+        self._run(_create, self._number, path, options, settings, workers, list(corrections))
 
     def close(self) -> None:
         self._workers.close()
