@@ -77,7 +77,7 @@ def save_picture(path: Path, rows: Sequence[Sequence[Panel]], style: PictureStyl
             if not miles:
                 row[0].yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
         for axes in grid[-1]:
-            _label_time(axes, rows[0][0], style.zone, ticks=max(int(inches[0] / len(rows[0]) / 0.85), 2))
+            _label_time(axes, rows[0][0], style.zone, ticks=max(int((inches[0] - 1.5) / len(rows[0]) / 0.8), 2))
         figure.colorbar(scale, ax=grid, label="Speed (mph)", aspect=8 * inches[1], pad=0.015)
         undated = {".png": {"Software": None}, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
         with atomic_file(path) as file:

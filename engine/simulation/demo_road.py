@@ -9,14 +9,21 @@ from pathlib import Path
 import msgspec
 
 from engine.formats.documents.fields import raw_document_of
-from engine.simulation.damage import Damage
+from engine.simulation.damage import FAULTS, WrongCamera, WrongClock
 from engine.simulation.feed import Pace, deliveries
 from engine.simulation.scenes import Scenario, play
 
 HISTORY_S = 300
 """Traffic from before the demo began. It is delivered at once, so that the first screen already shows waves."""
 _ROAD = Scenario(length=4500, nodes=9, lanes=2, duration=math.inf, eastbound="busy")
-_DAMAGE = Damage(rate=10, outages=0)
+_DAMAGE = dataclasses.replace(
+    FAULTS["tracker"],
+    rate=10,
+    outages=0,
+    wrong_clocks=(WrongClock(node=3, late_s=0.7, since=HISTORY_S + 5),),
+    wrong_cameras=(WrongCamera(x=3250, dx=14, dy=2, time_from=HISTORY_S, time_to=HISTORY_S + 15),),
+)
+"""The clock and the camera go wrong just after the start, so that a newcomer sees them found and corrected."""
 _DELIVERY_S = 1
 _KEPT_S = 1200
 """Older files are removed. The store has long since taken their fragments."""
