@@ -5,6 +5,7 @@ import grp
 import os
 import pwd
 import socket
+import stat
 import struct
 import threading
 import time
@@ -21,8 +22,8 @@ from engine.protocol.calls import Call, Order, Reply, Request, encoded, frame
 from engine.protocol.status import Status
 from engine.queries.runner import QueryRunner
 from engine.service.core.journal import log
-from engine.store.database import Database, open_for_reading
-from engine.store.lock import user_name
+from engine.store.database import DATABASE, Database, open_for_reading
+from engine.store.lock import LOCK, user_name
 from engine.store.reruns import load_rerun
 from engine.text import printable
 
@@ -163,15 +164,23 @@ def _listen(store: Path, group: str | None) -> socket.socket:
         path.chmod(0o660 if group else 0o600)
         if group:
             os.chown(path, -1, group_id(group))
-            if not store.stat().st_mode & 0o001:
-                os.chown(store, -1, group_id(group))
-                store.chmod(store.stat().st_mode | 0o010)
+            _open_to_group(store, group_id(group), stat.S_IXGRP)
+            for name in (DATABASE, f"{DATABASE}-wal", f"{DATABASE}-shm", LOCK):  # `stop` and `export` read them.
+                _open_to_group(store / name, group_id(group), stat.S_IRGRP)
     except OSError as error:
         listener.close()
         for_whom = f" for the group {printable(group)}" if group else ""
         raise StitchboardError(f"cannot make the socket {path}{for_whom}: {error.strerror or error}") from None
     listener.listen(MAX_CLIENTS)
     return listener
+
+
+def _open_to_group(path: Path, group: int, permission: int) -> None:
+    """Give the group a permission, unless everyone has it."""
+    with suppress(FileNotFoundError):
+        if not (mode := path.stat().st_mode) & permission >> 3:
+            os.chown(path, -1, group)
+            path.chmod(mode | permission)
 
 
 def _peer(connection: socket.socket) -> str:
