@@ -16,6 +16,7 @@ from engine.settings import Settings
 from engine.settings.files import given_settings
 
 _OUTPUTS = "Outputs"
+_MONITORING = "Monitoring"
 
 
 def watch(
@@ -55,6 +56,22 @@ def watch(
     ] = None,
     out_dir: Annotated[
         Path | None, typer.Option(metavar="DIR", help="A folder to keep one file a day in.", rich_help_panel=_OUTPUTS)
+    ] = None,
+    metrics: Annotated[
+        str | None,
+        typer.Option(
+            metavar="[HOST:]PORT",
+            help="Serve Prometheus metrics at /metrics, on loopback unless a host is given.",
+            rich_help_panel=_MONITORING,
+        ),
+    ] = None,
+    on_alert: Annotated[
+        str | None,
+        typer.Option(
+            metavar="PROGRAM",
+            help="Run this when an alert is raised or clears, with the alert as JSON on its standard input.",
+            rich_help_panel=_MONITORING,
+        ),
     ] = None,
     config: shared.Config = None,
     preset: shared.Preset = None,
@@ -100,6 +117,8 @@ def watch(
         out_dir=out_dir,
         group=group,
         exit_when_idle=exit_when_idle,
+        metrics=metrics,
+        on_alert=on_alert,
     )
     if headless:
         from engine.service.process import serve

@@ -17,6 +17,7 @@ from engine.runtime.workers import Workers
 from engine.service.control.order_queue import OrderQueue
 from engine.service.core.core import Core
 from engine.service.core.journal import log
+from engine.service.health.alert_program import AlertProgram
 from engine.service.health.monitor import Conditions, Monitor
 from engine.service.housekeeping import Housekeeping, prune_now
 from engine.service.options import EngineOptions
@@ -37,13 +38,20 @@ class Engine:
     """`run` works in the calling thread. `status`, `order` and `changes` are for any thread."""
 
     def __init__(
-        self, options: EngineOptions, core: Core, source: Source, outputs: list[Output], workers: Workers
+        self,
+        options: EngineOptions,
+        core: Core,
+        source: Source,
+        outputs: list[Output],
+        workers: Workers,
+        alert_program: AlertProgram | None = None,
     ) -> None:
         self._options = options
         self._core = core
         self._source = source
         self._outputs = outputs
         self._workers = workers
+        self._alert_program = alert_program
         self._wakes: queue.SimpleQueue[None] = queue.SimpleQueue()  # Unlike an Event, safe in a signal handler.
         self._orders = OrderQueue(options.store)
         self._scheduler = Scheduler(options.store.absolute(), source, workers, self.wake)
@@ -178,11 +186,14 @@ class Engine:
         if now - self._observed[1] >= interval:
             outputs = [output.state for output in self._outputs]
             lost, deaths = self._source.state.lost, self._workers.deaths
+            unheard = self._alert_program.failure if self._alert_program else ""
             conditions = Conditions(
-                lost, self._failing, outputs, deaths, not self._scheduler.warm, self._source.backlog
+                lost, self._failing, outputs, deaths, not self._scheduler.warm, self._source.backlog, unheard
             )
             before = self._monitor.reading.alerts
             self._monitor.observe(self._core, time.time(), conditions)
+            if self._alert_program:
+                self._alert_program.tell(self._monitor.reading.alerts)
             self._observed = (written, now)
             self.changes += not unchanged or before != self._monitor.reading.alerts
         return self._observed[1] + interval - now

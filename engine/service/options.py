@@ -1,14 +1,19 @@
 """All that `watch` is told."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from engine.errors import SettingError
 from engine.formats.options import ReadOptions
+from engine.text import printable
 
 if TYPE_CHECKING:
     from engine.service.outputs.output import Output
     from engine.sources.interface import Source
+
+_ADDRESS = re.compile(r"(?:(?:\[(?P<ipv6>[^\]]+)\]|(?P<host>[^:\[\]]+)):)?(?P<port>[0-9]{1,5})")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +33,9 @@ class EngineOptions:
     group: str | None = None
     """The group whose members may use the socket, besides its owner."""
     exit_when_idle: float | None = None
+    metrics: str | None = None
+    """PORT or HOST:PORT."""
+    on_alert: str | None = None
 
     def open_source(self) -> "Source":
         from engine.sources.open_source import open_source
@@ -46,3 +54,12 @@ class EngineOptions:
             out_uri=self.out_uri,
             out_dir=self.out_dir,
         )
+
+
+def listening_address(text: str) -> tuple[str, int]:
+    parts = _ADDRESS.fullmatch(text)
+    if not parts or not 0 < int(parts["port"]) < 1 << 16:
+        raise SettingError(
+            f"--metrics takes PORT or HOST:PORT, with a port from 1 to 65535, not {printable(text, 60)!r}"
+        )
+    return parts["ipv6"] or parts["host"] or "127.0.0.1", int(parts["port"])

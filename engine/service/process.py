@@ -17,8 +17,9 @@ from engine.service.core import orders
 from engine.service.core.core import Core
 from engine.service.core.journal import log
 from engine.service.engine import Engine
+from engine.service.health.alert_program import AlertProgram, find_program
 from engine.service.logs import start_logging
-from engine.service.options import EngineOptions
+from engine.service.options import EngineOptions, listening_address
 from engine.settings.model import checked
 from engine.sources.folder.mounts import network_file_system
 from engine.store.database import (
@@ -49,6 +50,8 @@ def serve(
     source, outputs = options.open_source(), options.open_outputs()
     if options.group:
         group_id(options.group)
+    metrics = None if options.metrics is None else listening_address(options.metrics)
+    program = None if options.on_alert is None else find_program(options.on_alert)
 
     def tell(news: str) -> None:
         log.info("%s", news)
@@ -66,7 +69,12 @@ def serve(
         except DatabaseError as error:
             raise StoreError(f"cannot use the store in {options.store}: {error}") from None
         workers = stack.enter_context(start_workers(options.workers))
-        engine = Engine(options, core, source, outputs, workers)
+        alert_program = stack.enter_context(closing(AlertProgram(program, options.store))) if program else None
+        engine = Engine(options, core, source, outputs, workers, alert_program)
+        if metrics:
+            from engine.service.health.metrics_server import MetricsServer
+
+            stack.enter_context(closing(MetricsServer(metrics, options.store, engine.status)))
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda number, _: engine.order(Stop(), signal.Signals(number).name))
         stack.enter_context(closing(Server(options.store, engine, options.group)))

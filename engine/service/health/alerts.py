@@ -43,6 +43,7 @@ Kind: TypeAlias = Literal[
     "merge_ratio",
     "rejections",
     "fallbacks",
+    "on_alert",
     "clock",
     "camera",
     "quality",
@@ -98,6 +99,7 @@ class Measures:
     dead_workers: int = 0
     source_lost: str = ""
     store_failing: str = ""
+    alert_program_failing: str = ""
     outputs_failing: Mapping[str, str] = field(default_factory=dict)
     free_bytes: float = float("inf")
 
@@ -145,6 +147,8 @@ def _engine_warnings(measures: Measures, past: _Past) -> Iterator[Alert]:
     if measures.dead_workers:
         died = plural(measures.dead_workers, "worker")
         yield Alert("worker", "", "warning", f"{died} died; the work was started again")
+    if measures.alert_program_failing:
+        yield Alert("on_alert", "", "warning", f"the --on-alert program failed: {measures.alert_program_failing}")
     if past("disk", "", LOW_DISK_BYTES, measures.free_bytes):
         yield Alert("disk", "", "warning", f"low disk: {measures.free_bytes / 1e6:,.0f} MB free for the store")
     if past("rejections", "", measures.rejected, max(REJECTED_FLOOR, REJECTED_SHARE * measures.received)):

@@ -47,6 +47,7 @@ class Conditions(NamedTuple):
     starting: bool
     """Whether the kernels are still being loaded, so that a queue is no news."""
     catching_up: bool = False
+    alert_program_failing: str = ""
 
 
 class Growth:
@@ -241,6 +242,7 @@ class Monitor:
             dead_workers=self._recent["deaths"].amount,
             source_lost=conditions.source_lost,
             store_failing=conditions.store_failing,
+            alert_program_failing=conditions.alert_program_failing,
             outputs_failing={output.name: output.lost for output in conditions.outputs},
             free_bytes=shutil.disk_usage(self._store).free,
         )
