@@ -25,7 +25,7 @@ from engine.store.overlaps import any_unchecked
 STORE_ERRORS = (DatabaseError, OSError, StoreError)
 _PASSING = (*STORE_ERRORS, MemoryError, ImportError, SyntaxError)
 """Failures of the machine or the installation. The work waits until they pass."""
-_READ_ATTEMPTS = 2
+_READ_ATTEMPTS = 3
 _BURST_S, _BURST_FRAGMENTS = 1.0, 2000
 """Input that keeps the engine fully busy for longer than this, and with more fragments, is a backlog."""
 _LULL_S = 5.0
@@ -105,7 +105,7 @@ class Scheduler:
         for packed in saved:
             self._source.saved(self._reads.popleft().job, packed.delivery.positions)
         while self.reading and len(self._reads) < self._most_reads and (job := self._source.take()):
-            self._reads.append(_Read(job, self._read(job, core)))
+            self._reads.append(_Read(job, self._read(job, core, preparing=self.warm)))
 
     def _prepare(self, core: Core) -> None:
         for direction, running in self._preparing.items():
@@ -113,6 +113,7 @@ class Scheduler:
                 continue
             with core.step(time.time()):
                 self._finish(running)
+                core.preparation.take_offers(direction)
                 room = max(self._workers.count // len(DIRECTIONS), 1) - len(running)
                 tasks = _some(functools.partial(core.preparation.next_task, direction), room)
             for task in tasks:
@@ -179,9 +180,14 @@ class Scheduler:
             self._submit(task, self._checking)
         return math.inf
 
-    def _read(self, job: SourceJob, core: Core) -> Future[PackedDelivery]:
-        edges = core.segments.general.segment_edges
-        future = self._workers.submit(read_and_pack, job, edges, priority=0 if self.catching_up else 1)
+    def _read(self, job: SourceJob, core: Core, *, preparing: bool = False) -> Future[PackedDelivery]:
+        """Only a first attempt also prepares, so that a fragment which cannot be prepared never costs its file."""
+        arguments = (
+            core.segments.general.segment_edges,
+            self._store,
+            core.preparation.present_settings if preparing else {},
+        )
+        future = self._workers.submit(read_and_pack, job, *arguments, priority=0 if self.catching_up else 1)
         future.add_done_callback(lambda _: self._wake())
         return future
 

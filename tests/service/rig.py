@@ -23,10 +23,11 @@ from engine.preparation.piece import Context
 from engine.preparation.segments import segment_of
 from engine.service.core import orders, replacements
 from engine.service.core.core import DIRECTIONS, Core
-from engine.service.core.intake import pack
+from engine.service.core.intake import read_and_pack
 from engine.settings import Settings
 from engine.settings.timeline import settings_for
 from engine.simulation.scenes import START, Scenario, simulate
+from engine.sources.folder.progress import ReadyJob
 from engine.sources.interface import Delivery
 from engine.store import methods, outstanding, overlaps, publishing
 from engine.store.database import open_for_writing
@@ -55,12 +56,12 @@ class Rig:
         self.core = Core(self.db, self.now)
         self.tasks = []
 
-    def deliver(self, fragments, **fields):
-        batch = pack(
-            Delivery(origin="feed", fragments=list(fragments), **fields), self.core.segments.general.segment_edges
-        )
+    def deliver(self, fragments, *, preparing=False, **fields):
+        job = ReadyJob(Delivery(origin="feed", fragments=list(fragments), **fields))
+        present = self.core.preparation.present_settings if preparing else {}
+        packed = read_and_pack(job, self.core.segments.general.segment_edges, self.store, present)
         with self.core.step(self.now):
-            return self.core.intake.save(batch)
+            return self.core.intake.save(packed)
 
     def order(self, order, *arguments, **named):
         with self.core.step(self.now):
@@ -68,6 +69,8 @@ class Rig:
 
     def hand_out(self):
         with self.core.step(self.now):
+            for direction in DIRECTIONS:
+                self.core.preparation.take_offers(direction)
             searching = self.core.plan_builds()
             tasks = [*map(self.core.preparation.next_task, DIRECTIONS), self.core.builder.next_task()]
             tasks += [*self.core.overlaps.next_tasks(), self.core.next_calibration(provisional=True)]

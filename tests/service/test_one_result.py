@@ -106,13 +106,13 @@ class Engine(RuleBasedStateMachine):
         return names[pick % len(names)]
 
     @precondition(lambda self: self.coming)
-    @rule(first=st.just(0) | _SOME, count=st.integers(1, 60), stride=st.integers(1, 3))
-    def deliver(self, first, count, stride):
+    @rule(first=st.just(0) | _SOME, count=st.integers(1, 60), stride=st.integers(1, 3), preparing=st.booleans())
+    def deliver(self, first, count, stride, preparing):
         part = slice(first % len(self.coming), first % len(self.coming) + count * stride, stride)
         fragments = self.coming[part]
         del self.coming[part]
         documents = {one.key.hex(): one for one in fragments}
-        self.rig.deliver(fragments, documents={name: one.key for name, one in documents.items()})
+        self.rig.deliver(fragments, preparing=preparing, documents={name: one.key for name, one in documents.items()})
         self.documents |= documents
         self.received += len(fragments)
 

@@ -2,13 +2,17 @@
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 from engine.model import Fragment, Problem, id_text
 from engine.preparation.cleaning import without_strays
 from engine.preparation.segments import direction_of, segment_of
 from engine.service.core.journal import Journal
+from engine.service.core.preparation import Preparation
+from engine.service.core.preparing import Early, prepare_parsed
 from engine.service.core.segments import FragmentBounds, Segment, Segments
 from engine.service.core.track_keeper import TrackKeeper
 from engine.sources.interface import Arrival, Delivery, SourceJob
@@ -47,6 +51,7 @@ class PackedFragment(NamedTuple):
     bounds: FragmentBounds
     data: bytes
     sketch: bytes
+    early: Early | None = None
 
 
 class PackedDelivery(NamedTuple):
@@ -56,9 +61,16 @@ class PackedDelivery(NamedTuple):
     fragments: list[PackedFragment]
 
 
-def read_and_pack(job: SourceJob, edges: tuple[float, ...]) -> PackedDelivery:
-    """The part of the intake that a worker does."""
-    return pack(job.read(), edges)
+def read_and_pack(job: SourceJob, edges: tuple[float, ...], store: Path, present: Mapping[str, int]) -> PackedDelivery:
+    """The part of the intake that a worker does. It also prepares the fragments of the segments in `present`."""
+    delivery = job.read()
+    packed = pack(delivery, edges)
+    if not present or not delivery.fragments or delivery.reread:
+        return packed
+    early = prepare_parsed(store, present, delivery.fragments, [one.segment for one in packed.fragments])
+    return packed._replace(
+        fragments=[one._replace(early=own) for one, own in zip(packed.fragments, early, strict=True)]
+    )
 
 
 def pack(delivery: Delivery, edges: tuple[float, ...]) -> PackedDelivery:
@@ -97,14 +109,17 @@ def _is_new_version(old: StoredFragment, new: PackedFragment | None, arrival: Ar
 
 
 class Intake:
-    def __init__(self, db: Database, journal: Journal, segments: Segments, keeper: TrackKeeper) -> None:
+    def __init__(
+        self, db: Database, journal: Journal, segments: Segments, keeper: TrackKeeper, preparation: Preparation
+    ) -> None:
         self._db = db
         self._journal = journal
         self._segments = segments
         self._keeper = keeper
+        self._preparation = preparation
 
     def save(self, packed: PackedDelivery) -> int:
-        """Queue the packed's new fragments. Returns how many fragments were received, of whatever state."""
+        """Queue the delivery's new fragments. Returns how many fragments were received, of whatever state."""
         delivery = packed.delivery
         self._supersede(packed)
         received = self._queue(packed) + self._report(delivery)
@@ -139,7 +154,9 @@ class Intake:
             day, document = day_of(one.bounds.end, zone), documents.get(one.key)
             start, end, _ = one.bounds
             receipt = Receipt(one.key, one.name, start, end, day, origin, now, segment.id, document)
-            if add_fragment(db, receipt, one.data, one.sketch):
+            if number := add_fragment(db, receipt, one.data, one.sketch):
+                if one.early:
+                    self._preparation.offer(number, segment.direction, one.early)
                 new[segment].append(one)
                 continue
             if document in delivery.arrivals:  # The collection may be a copy, in which it is edited from now on.

@@ -25,8 +25,9 @@ from engine.store.tracks import (
 )
 from engine.store.work import Mark, mark_dirty, revisions
 
-_BEARING = attrgetter("kind", "parent", "guide")
-"""All that later windows read of a decision."""
+_FIGURES = ("cost", "confidence", "doubt", "rival")
+_BEARING = attrgetter(*(name for name in Decision._fields if name not in _FIGURES))
+"""All that later windows may read of a decision: everything but those figures."""
 _OLD_STRETCHES = 3
 """So many of the oldest stretches of stale windows share their turn."""
 _KEPT_RUNS = 16

@@ -4,21 +4,16 @@ import heapq
 import itertools
 from collections import Counter
 from collections.abc import Iterable
-from pathlib import Path
-from typing import NamedTuple
 
-from engine.errors import UnusableFragmentError
-from engine.preparation.calibration.adjustment import Adjustment
 from engine.preparation.piece import Context
-from engine.preparation.segments import segment_of
-from engine.preparation.track import Track
 from engine.service.core.calibrator import Adjuster
 from engine.service.core.contexts import Contexts
 from engine.service.core.journal import Journal
+from engine.service.core.preparing import Early, Prepared, ToPrepare, prepare_stored
 from engine.service.core.segments import FragmentBounds, Segment, Segments
 from engine.service.core.tasks import Failure, Task
 from engine.service.core.track_keeper import NewTracks, TrackKeeper, marks_on
-from engine.store.database import Database, reading
+from engine.store.database import Database
 from engine.store.fragments import (
     StoredFragment,
     accept,
@@ -30,49 +25,12 @@ from engine.store.fragments import (
     reject,
     stored_fragment,
 )
-from engine.store.settings import load_settings
 from engine.store.tracks import tracks_of
 from engine.store.work import Redo, fragments_to_redo, mark_dirty, redo_ends, redo_fragments, redo_keys, take_redo
 
 TASK_FRAGMENTS = 1000
 _BACKLOG = 4000
 """Live input never leaves more fragments than this waiting."""
-
-
-class ToPrepare(NamedTuple):
-    """A fragment and its settings, by their numbers in the store."""
-
-    fragment: int
-    settings: int
-    context: Context
-    """But for the adjustment, which the task finds from the fragment's evidence."""
-
-
-class Prepared(NamedTuple):
-    tracks: list[Track]
-    segment: str
-    """The fragment's, under these settings. Its tracks may lie in others."""
-    evidence: bytes
-    adjustment: Adjustment
-
-
-def prepare_stored(store: Path, items: list[ToPrepare]) -> list[Prepared | Failure]:
-    from engine.preparation.calibration.gathering import gather  # Loads numba.
-    from engine.preparation.prepare import prepare
-
-    results: list[Prepared | Failure] = []
-    with reading(store) as db:
-        known = {number: load_settings(db, number) for number in {item.settings for item in items}}
-        adjustment_for = Adjuster(db)
-        for item in items:
-            fragment, settings = load_fragment(db, item.fragment), known[item.settings]
-            try:
-                adjustment = adjustment_for(evidence := gather(fragment, settings))
-                tracks = prepare(fragment, settings, item.context._replace(adjustment=adjustment))
-                results.append(Prepared(tracks, segment_of(fragment, settings.segment_edges), evidence, adjustment))
-            except UnusableFragmentError as error:
-                results.append(Failure(str(error)))
-    return results
 
 
 class Preparation:
@@ -85,13 +43,31 @@ class Preparation:
         self._contexts = contexts
         self._keeper = keeper
         self.busy: set[int] = set()
-        """The fragments that are out in a task."""
+        """The fragments that are out in a task, or whose tracks came with them and wait to be taken in."""
+        self._early: dict[int, dict[ToPrepare, Prepared | Failure]] = {-1: {}, 1: {}}
         self._redo_first = {-1: True, 1: True}
 
     @property
     def backlog(self) -> bool:
         """Whether the running segments have queued more than live input ever leaves waiting."""
         return sum(count_queued(self._db, one.id, _BACKLOG + 1) for one in self._segments if not one.paused) > _BACKLOG
+
+    @property
+    def present_settings(self) -> dict[str, int]:
+        """Those of each running segment, by its name."""
+        return {segment.name: segment.settings for segment in self._segments if not segment.paused}
+
+    def offer(self, fragment: int, direction: int, early: Early) -> None:
+        """A fragment that has just been queued was prepared as it was parsed."""
+        settings, result = early
+        self.busy.add(fragment)
+        self._early[direction][ToPrepare(fragment, settings, Context())] = result
+
+    def take_offers(self, direction: int) -> None:
+        """They are checked like any task's results, and a fragment whose offer does not hold stays queued."""
+        if offers := self._early[direction]:
+            self._early[direction] = {}
+            self._finish(list(offers), offers.values())
 
     def next_task(self, direction: int) -> Task[ToPrepare, Prepared | Failure] | None:
         """The oldest queued fragments of the direction's running segments take turns with those to prepare again."""
