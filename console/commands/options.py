@@ -20,7 +20,9 @@ DEFAULT_STORE = Path("stitchboard-store")
 STORE_VARIABLE = "STITCHBOARD_STORE"
 _SETTINGS = "Settings"
 
-Store = Annotated[Path, typer.Option("--store", metavar="DIR", envvar=STORE_VARIABLE, help="The store's folder.")]
+Store = Annotated[
+    Path, typer.Option("--store", metavar="DIR", envvar=STORE_VARIABLE, readable=False, help="The store's folder.")
+]
 Config = Annotated[
     Path | None,
     typer.Option(
