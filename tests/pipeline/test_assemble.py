@@ -8,9 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from engine.association.verdicts import Decision
+from engine.errors import UnusableFragmentError
 from engine.model import RATE, Link
 from engine.pipeline.assemble import DOUBTFUL, assemble, fit
 from engine.pipeline.chain import Chain, Member
+from engine.preparation import cleaning
 from engine.rectification import solve
 from engine.rectification.program import derivative
 from engine.settings import Settings
@@ -113,7 +115,8 @@ def test_uneven_samples_are_shifted_to_the_grid_at_their_speed(direction):
 
 @pytest.mark.parametrize("index", [0, 100, -1])
 @pytest.mark.parametrize("error", [40, -ORIGIN, 5e8])
-def test_a_wild_sample_is_an_outlier_and_barely_moves_the_path(index, error):
+def test_a_wild_sample_that_cleaning_misses_is_an_outlier_and_barely_moves_the_path(index, error, monkeypatch):
+    monkeypatch.setattr(cleaning, "find_strays", lambda t, x, y: [])
     t = clock(10)
     x = 60 * t
     x[index] += error
@@ -174,7 +177,11 @@ penalties = st.sampled_from([1e-7, 1e-3, 1, 1e3, 1e6])
 )
 def test_any_samples_give_a_feasible_trajectory(samples, direction, lambdas, solver):
     chosen = Settings(solver=solver).updated(lambdas)
-    (result,) = assemble([chain_of(fragment(*np.transpose(samples)), settings=chosen, direction=direction)])
+    try:
+        (result,) = assemble([chain_of(fragment(*np.transpose(samples)), settings=chosen, direction=direction)])
+    except UnusableFragmentError as error:
+        assert "several places at once" in str(error)
+        return
     assert "not_rectified" not in result.quality_flags
     assert_feasible(result)
 
