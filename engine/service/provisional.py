@@ -17,6 +17,7 @@ PAUSE_S = 0.3
 """The least time between two rounds."""
 ROUND_REST, GUESS_REST = 10.0, 1.5
 """While input flows, a round or a guess is followed by a rest so many times as long as it took."""
+LONGEST_REST_S = 20.0
 GUESS_FROM_S = 0.7
 """A rest that ends within this time is waited out without a guess."""
 GATHER_S, LAST_OF_BACKLOG_S = 0.4, 4.0
@@ -52,7 +53,7 @@ class ProvisionalRounds:
         if behind:
             self._gather_s = LAST_OF_BACKLOG_S
         if self.open and self._is_over(core, now):
-            self._rested_at = now + ROUND_REST * (now - self._opened_at)
+            self._rested_at = now + min(ROUND_REST * (now - self._opened_at), LONGEST_REST_S)
             self._first_window, self._closed_at, self.due = None, now, now
         if self.open:
             return self._next_of_round(core, now)

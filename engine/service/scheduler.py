@@ -33,6 +33,8 @@ _CHECK_REST = 20.0
 """While input flows, a check for overlaps is followed by a rest so many times as long as it took."""
 _CALIBRATION_REST, _LONGEST_REST_S = 40.0, 15.0
 """Likewise for measuring the newest epochs, which more input is about to change."""
+_LIVE_SHARE = 0.375
+"""Of a full task of chains. Fewer would leave the solver's vectors part empty."""
 _QUIET_S = 1.2
 """After so long without input there is time for all work."""
 _Running: TypeAlias = dict[Future[Any], Task[Any, Any]]
@@ -89,7 +91,7 @@ class Scheduler:
         with core.step(time.time()):
             self._finish(self._building)
             searching = core.plan_builds(at_leisure=until_quiet <= 0)
-            tasks = _some(core.builder.next_task, 2 * self._workers.count - len(self._building))
+            tasks = self._next_builds(core)
             tending = core.tend()
         for task in tasks:
             self._submit(task, self._building)
@@ -118,6 +120,14 @@ class Scheduler:
                 tasks = _some(functools.partial(core.preparation.next_task, direction), room)
             for task in tasks:
                 self._submit(task, running, priority=1)
+
+    def _next_builds(self, core: Core) -> list[Task[Any, Any]]:
+        """A task cannot be interrupted. So while input flows they are short, and leave a worker for reading it."""
+        count = self._workers.count
+        if self.catching_up or time.monotonic() >= self._quiet_at:
+            return _some(core.builder.next_task, 2 * count - len(self._building))
+        most = max(count - 1, 1) if self._reads else count + 1
+        return _some(functools.partial(core.builder.next_task, _LIVE_SHARE), most - len(self._building))
 
     def _judge_backlog(self, core: Core) -> None:
         """A burst is no backlog, and a backlog does not end because the source was slow for a moment."""

@@ -85,13 +85,13 @@ class Builder:
         more |= self._search(revised, math.inf, self._background)
         return self._search(for_rerun, rerun_cursor, self._background) or more
 
-    def next_task(self) -> Task[ChainPlan, Built] | None:
-        """More chains to rectify. Live work gets two turns for each of the background's."""
+    def next_task(self, share: float = 1.0) -> Task[ChainPlan, Built] | None:
+        """More chains to rectify, a `share` of a full task. Live work gets two turns for each of the background's."""
         self._tasks += 1
         drafts = (self._live or self._background) if self._tasks % 3 else (self._background or self._live)
         plans: list[ChainPlan] = []
         seconds = 0.0
-        while drafts and len(plans) < TASK_CHAINS and seconds < TASK_SECONDS:
+        while drafts and len(plans) < share * TASK_CHAINS and seconds < share * TASK_SECONDS:
             draft = drafts.popleft()
             plans.append(draft.plan)
             seconds += max(track.end for track in draft.tracks) - draft.tracks[0].start
@@ -101,6 +101,8 @@ class Builder:
         """The lists take turns to go first, so that a long one starves no other."""
         first = self._searches % max(len(lists), 1)
         room = _PLANNED_TASKS * TASK_CHAINS
+        if 2 * len(found) > room:  # A search first passes over all the marks that are in hand, so it must be worth it.
+            return False
         seen: set[TrackRef] = set()
         reopened = False
         for ref in itertools.chain(*lists[first:], *lists[:first]):
