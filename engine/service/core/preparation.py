@@ -5,6 +5,7 @@ import itertools
 from collections import Counter
 from collections.abc import Iterable
 
+from engine.preparation.cleaning import without_strays
 from engine.preparation.piece import Context
 from engine.service.core.calibrator import Adjuster
 from engine.service.core.contexts import Contexts
@@ -154,7 +155,8 @@ class Preparation:
     def _accept(self, fragment: StoredFragment, segment_name: str) -> Segment:
         segment = self._segments.named(segment_name, self._segments[fragment.segment].direction)
         if segment.id != fragment.segment:  # `segment_edges` has changed since it arrived.
-            self._segments.heard(segment, [FragmentBounds.of(load_fragment(self._db, fragment.id))], self._journal.now)
+            sound, _ = without_strays(load_fragment(self._db, fragment.id))
+            self._segments.heard(segment, [FragmentBounds.of(sound)], self._journal.now)
         accept(self._db, fragment.id, segment.id, self._settings_for(fragment))
         segment.worked_on(fragment.end)
         return segment
