@@ -4,11 +4,11 @@ import math
 from typing import NamedTuple
 
 from engine.preparation.calibration.adjustment import Adjustment, Border
-from engine.preparation.calibration.edges import Edge
+from engine.preparation.calibration.edges import Edge, meet
 from engine.preparation.calibration.evidence import EDGE_MARGIN, fields_of, node_of
 from engine.preparation.calibration.hand_offs import HandOff
 from engine.preparation.calibration.headings import heading_at
-from engine.preparation.calibration.levels import Level, clocks_from, levels_from
+from engine.preparation.calibration.levels import Level, clocks_from, is_large, levels_from
 from engine.preparation.calibration.measurement import Measurement
 
 _SAME_S, _SAME_ERRORS = 0.03, 2.5
@@ -50,6 +50,9 @@ class Calibration:
 
         known = earlier.edges if earlier else []
         edges = [next((old for old in known if _same_edge(old, edge)), edge) for edge in own.edges]
+        # A large edge that one measurement misses would leave a fault without its end, so it counts for an epoch more.
+        edges += [old for old in known if own.nodes and is_large(old) and not any(meet(old, edge) for edge in edges)]
+        edges.sort(key=lambda edge: edge.before + edge.after)
         xs = [x for view in own.nodes.values() for x in (view.from_ft, view.to_ft)] or [0.0]
         self.carriageways: list[Carriageway] = []
         for direction in (-1, 1):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.model import Floats, Ints
+from engine.model import Bools, Floats, Ints
 from engine.preparation.calibration.evidence import Sightings
 
 _CRAWLING = 5.0
@@ -15,7 +15,7 @@ _INSIDE, _OUTSIDE = 60.0, 40.0
 _BEYOND = 10.0
 _WIDEST_GAP = 400.0
 """Feet of unseen road across which two nodes are still neighbours."""
-_CROWD_FEET, _CROWD_SHARE = 40.0, 0.4
+_CROWD_FEET, _CROWD_SHARE = 40.0, 0.3
 """A node's edge is the outermost stretch of this length that has such a share of the ends that the fullest has."""
 
 
@@ -63,8 +63,8 @@ def find_crossings(seen: Sightings) -> dict[tuple[str, str], list[Crossing]]:
             ends = ending[earlier][_at_the_edge(leaving[earlier] - high[ending[earlier]])]
             starts = starting[later][_at_the_edge(low[starting[later]] - entry[later])]
             # A scrap that lies wholly where both nodes see may be on the far side of a camera's edge there.
-            ends = ends[low[ends] < max(entry[later] - _BEYOND, middle[earlier])]
-            starts = starts[high[starts] > min(leaving[earlier] + _BEYOND, middle[later])]
+            ends = _unless_few(ends, low[ends] < max(entry[later] - _BEYOND, middle[earlier]))
+            starts = _unless_few(starts, high[starts] > min(leaving[earlier] + _BEYOND, middle[later]))
             places = (middle[earlier], middle[later]), (leaving[earlier], entry[later])
             names = seen.names[min(earlier, later)], seen.names[max(earlier, later)]
             crossings[names].append(Crossing(ends, starts, 1 if earlier < later else -1, direction, *places))
@@ -79,6 +79,10 @@ def crowded_edge(places: Floats) -> float:
     first = int(np.argmax(crowds >= _CROWD_SHARE * crowds.max()))
     first += int(np.argmax(crowds[first : max(stops[first], first + 1)]))
     return float(places[(first + max(stops[first] - 1, first)) // 2])
+
+
+def _unless_few(rows: Ints, chosen: Bools) -> Ints:
+    return rows[chosen] if 4 * np.count_nonzero(chosen) >= len(rows) else rows
 
 
 def _at_the_edge(inside: Floats) -> Ints:

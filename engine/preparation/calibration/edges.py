@@ -6,6 +6,7 @@ The jump shows as a step within a track, or between a track that ends there and 
 import bisect
 import math
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -33,6 +34,8 @@ _UNSEEN_S = 3.0
 """Seconds, where no camera sees the vehicle. Over longer, what all traffic does there would pass for a jump."""
 _LARGEST = 60.0
 """Feet along the road. Beyond that a vehicle is too easily taken for the next."""
+_A_SPACING = 20.0
+"""A jump of more feet than this could be that to the next vehicle."""
 _AGREE_DS, _AGREE_DY = 4.0, 1.3
 """Feet by which the jumps of two vehicles at one edge typically differ."""
 _TRIED = 50
@@ -68,14 +71,25 @@ def find_edges(seen: Sightings, clocks: Mapping[str, float], hand_offs: Sequence
                 found.append(edge)
         # Where two meet, the sharper is the edge, and the other a hand-off that lies across it.
         found.sort(key=lambda edge: abs(edge.after - edge.before - edge.ds))
-        found = [edge for n, edge in enumerate(found) if not any(_meet(edge, other) for other in found[:n])]
+        found = [edge for n, edge in enumerate(found) if not any(meet(edge, other) for other in found[:n])]
         edges += sorted(found, key=lambda edge: edge.before + edge.after)
     return edges
 
 
-def _meet(one: Edge, other: Edge) -> bool:
+def meet(one: Edge, other: Edge) -> bool:
     (a, b), (c, d) = sorted((one.before, one.after)), sorted((other.before, other.after))
-    return a < d + _HALF_WIDTH and c < b + _HALF_WIDTH
+    return one.direction == other.direction and a < d + _HALF_WIDTH and c < b + _HALF_WIDTH
+
+
+class _Jumps(NamedTuple):
+    """The candidates at one place, the likeliest first."""
+
+    vehicle: Ints
+    weight: Floats
+    sizes: Floats
+    """Rows of an `Edge`'s before, after, ds and dy."""
+    smooth: int
+    """How many pairs there show no jump, duplicates included."""
 
 
 class _Carriageway:
@@ -123,7 +137,7 @@ class _Carriageway:
         # Where two cameras overlap, each vehicle passes twice. So they are counted on the side that has fewer.
         passed = [int(rows.searchsorted(count)) for rows in passing]
         needed = max(_LEAST_VEHICLES, _LEAST_SHARE * max(min(passed), passed[1] / 2))
-        vehicle, weight, jumps = self._jumps(place, count)
+        vehicle, weight, jumps, smooth = self._jumps(place, count)
         while len(vehicle) >= needed:
             ds, dy = jumps[:, 2] / _AGREE_DS, jumps[:, 3] / _AGREE_DY
             apart = np.subtract.outer(ds[:_TRIED], ds) ** 2 + np.subtract.outer(dy[:_TRIED], dy) ** 2
@@ -131,6 +145,9 @@ class _Carriageway:
             if len(np.unique(vehicle[agree])) < needed:
                 break
             before, after, along, across = np.median(jumps[agree], axis=0).tolist()
+            # In a queue the next vehicle is about as far ahead of each, which looks like a large jump.
+            if abs(along) > _A_SPACING and np.count_nonzero(agree) <= smooth:
+                break
             if math.hypot(along / USUAL_DS, across / USUAL_DY) >= _LEAST_SIZE:
                 return Edge(self._direction, round(before), round(after), round(along, 1), round(across, 1))
             # These vehicles go on smoothly, as at a sound hand-off. An edge beside it would show in the others.
@@ -138,21 +155,23 @@ class _Carriageway:
             vehicle, weight, jumps = vehicle[rest], weight[rest], jumps[rest]
         return None
 
-    def _jumps(self, place: float, count: int) -> tuple[Ints, Floats, Floats]:
-        """The jumps near `place` of the first `count` rows: the row, weight, and before, after, ds and dy of each."""
+    def _jumps(self, place: float, count: int) -> _Jumps:
+        """Those near `place` of the first `count` rows."""
         low, high = self._low, self._high
         starts = np.flatnonzero(self._arrives[:count] & (np.abs(low[:count] - place) < _HALF_WIDTH))[: 3 * _VEHICLES]
         ends = np.flatnonzero(self._leaves & (high > place - _LONGEST_GAP) & (high < place + _LONGEST_OVERLAP))
         pairs = pair_up(self._rows, ends, starts, 0.0, _LARGEST / MOVING)
-        onward = (high[pairs.later] > high[pairs.earlier] + _ONWARD) & (low[pairs.later] > low[pairs.earlier] + _ONWARD)
         longest = np.where(low[pairs.later] > high[pairs.earlier] + 2 * _HALF_WIDTH, _UNSEEN_S, _LONGEST_S)
         first, second = np.sort([self._node[pairs.earlier], self._node[pairs.later]], axis=0)
         comparable = first == second
         for (a, b), time in self._since.items() if not comparable.all() else ():
             comparable |= (first == a) & (second == b) & (self._stamp[pairs.later] >= time)
         pairs = pairs.where(
-            onward & comparable & (np.abs(pairs.ds) < _LARGEST) & (pairs.seconds < longest) & (pairs.likeness > 0.05)
+            comparable & (np.abs(pairs.ds) < _LARGEST) & (pairs.seconds < longest) & (pairs.likeness > 0.05)
         )
+        smooth = int(np.count_nonzero(np.hypot(pairs.ds / _AGREE_DS, pairs.dy / _AGREE_DY) < 2))
+        onward = (high[pairs.later] > high[pairs.earlier] + _ONWARD) & (low[pairs.later] > low[pairs.earlier] + _ONWARD)
+        pairs = pairs.where(onward)
         here = (self._stepped < count) & (np.abs(self._steps[:, 0] - place) < _HALF_WIDTH)
         steps = self._steps[here][: 3 * _VEHICLES]
         between = np.column_stack([high[pairs.earlier], low[pairs.later], pairs.ds, pairs.dy])
@@ -160,4 +179,4 @@ class _Carriageway:
         vehicle = np.concatenate([pairs.later, self._stepped[here][: len(steps)]])
         weight = np.concatenate([pairs.likeness, np.ones(len(steps))])
         kept = np.argsort(-weight, kind="stable")[: 4 * _VEHICLES]
-        return vehicle[kept], weight[kept], np.concatenate([between, within])[kept]
+        return _Jumps(vehicle[kept], weight[kept], np.concatenate([between, within])[kept], smooth)

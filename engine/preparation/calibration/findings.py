@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from engine.preparation.calibration.calibration import Calibration, Carriageway
 from engine.preparation.calibration.evidence import EPOCH
-from engine.preparation.calibration.levels import is_lone
+from engine.preparation.calibration.levels import is_large
 from engine.protocol.estimates import ClockEstimate, Estimates, PlaceEstimate
 
 FAR_OFF_S = 0.3
@@ -65,7 +65,7 @@ def _places(way: Carriageway) -> Iterator[PlaceEstimate]:
             if any(old):
                 yield place(start, edge.before - old.ds, *old, True)
             start = edge.after - new.ds
-        elif is_lone(edge):
+        elif is_large(edge):
             yield place(edge.before, edge.after, edge.ds, edge.dy, False)
     if any(way.levels[-1]):
         yield place(start, way.stop, *way.levels[-1], True)

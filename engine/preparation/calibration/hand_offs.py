@@ -4,6 +4,7 @@ Two directions, or a spread of speeds, tell the clocks' difference from that of 
 """
 
 import math
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -56,19 +57,28 @@ def measure_hand_off(
     newest = newest[np.argsort(-_stamps(rows, newest), kind="stable")[:_NEWEST]]
     recent = _pairs(rows, _only(crossings, newest), 0.0, MOST_LATE, step)
     guess = line_up(*recent)
-    guess = guess if guess and guess.clearness >= _CLEAR else None
+    guess, jumped = guess if guess and guess.clearness >= _CLEAR else None, False
     if not guess or guess.step or abs(guess.late_s) > _PLAIN_S:
         # So few vehicles may mislead. They overrule the rest only if they do not suit what those show.
-        pairs, signed = _pairs(
-            rows, [one._replace(starts=one.starts[:_MANY]) for one in crossings], 0.0, MOST_LATE, step
-        )
+        many = [one._replace(starts=one.starts[:_MANY]) for one in crossings]
+        pairs, signed = _pairs(rows, many, 0.0, MOST_LATE, step)
         usual = line_up(pairs, signed)
-        if usual and not (guess and len(_suiting(*recent, guess)) > _CLEAR * len(_suiting(*recent, usual))):
-            guess = usual
-        if not guess:
-            telling = len(np.unique(pairs.later[pairs.seconds < _BRIEF_S]))
+        jumped = guess is not None and (
+            not usual or len(_suiting(*recent, guess)) > _CLEAR * len(_suiting(*recent, usual))
+        )
+        if not (guess := guess if jumped else usual):
+            brief = pairs.where(pairs.seconds < _BRIEF_S)
+            telling = min(len(np.unique(brief.earlier)), len(np.unique(brief.later)))
             return HandOff(nodes, None) if telling >= _ENOUGH_TO_FAIL else None
-    return _fit(rows, nodes, crossings, guess, step)
+
+    pairs, signed = _pairs(rows, crossings, guess.late_s, _NEAR_S + abs(guess.step) / MISS, step)
+    fit = _fit(pairs, signed, guess, hinted=bool(step))
+    matched = _suiting(pairs, signed, fit.guess if fit and not jumped else guess)
+    since = max(_jump(rows, one.starts, matched) for one in crossings)
+    if since > -math.inf:
+        later = _stamps(rows, pairs.later) >= since
+        fit = _fit(pairs.where(later), signed[later], guess, hinted=bool(step))
+    return HandOff(nodes, round(fit.guess.late_s, 3), round(fit.error_s, 3), since) if fit else None
 
 
 def _suiting(pairs: Pairs, signed: Floats, guess: Guess) -> Ints:
@@ -94,13 +104,13 @@ def _pairs(rows: Records, crossings: list[Crossing], late: float, within: float,
     return pairs._replace(ds=pairs.ds - step), signed
 
 
-def _fit(rows: Records, nodes: tuple[str, str], crossings: list[Crossing], guess: Guess, step: float) -> HandOff | None:
-    """Fits the clock and the cameras' step together, to the vehicles that line up near `guess`."""
-    pairs, signed = _pairs(rows, crossings, guess.late_s, _NEAR_S + abs(guess.step) / MISS, step)
-    since = max(_jump(rows, one.starts, _suiting(pairs, signed, guess)) for one in crossings)
-    recent = _stamps(rows, pairs.later) >= since
-    pairs, signed = pairs.where(recent), signed[recent]
+class _Fit(NamedTuple):
+    guess: Guess
+    error_s: float
 
+
+def _fit(pairs: Pairs, signed: Floats, guess: Guess, *, hinted: bool) -> _Fit | None:
+    """Fits the clock and the cameras' step together, to the vehicles that line up near `guess`."""
     noise = pairs.noise
     design = np.column_stack([-signed, np.ones(len(signed)), signed > 0, signed < 0])
     fitted, scatter = np.array([guess.late_s, guess.step, 0.0, 0.0]), MISS
@@ -114,11 +124,11 @@ def _fit(rows: Records, nodes: tuple[str, str], crossings: list[Crossing], guess
         weight = 1 / (1 + (miss[best] / (2 * scatter)) ** 2) / (scatter * noise[best]) ** 2
         weighted = design[best].T * weight / (1 + _BIAS**2 * weight.sum())
         # The step is held near the expected one, but less so the larger it shows, or the larger that across the road.
-        sideways = 0.0 if step else float(np.median((pairs.dy * np.sign(signed))[best]))
+        sideways = 0.0 if hinted else float(np.median((pairs.dy * np.sign(signed))[best]))
         spread = math.hypot(_USUAL_STEP, _STEP_PER_DY * sideways, fitted[1])
         covariance = np.linalg.inv(weighted @ design[best] + np.diag([1e-6, spread**-2, _OWN_STEP**-2, _OWN_STEP**-2]))
         fitted = covariance @ weighted @ pairs.ds[best]
-    return HandOff(nodes, round(float(fitted[0]), 3), round(math.sqrt(covariance[0, 0]), 3), since)
+    return _Fit(guess._replace(late_s=float(fitted[0]), step=float(fitted[1])), math.sqrt(covariance[0, 0]))
 
 
 def _jump(rows: Records, starts: Ints, matched: Ints) -> float:

@@ -113,14 +113,14 @@ def _against_the_road(levels: Sequence[Level], edges: Sequence[Edge]) -> Iterato
         ds = dy = 0.0
         for own, other, side in ((place - 1, place - 2, 1), (place + len(run) - 1, place + len(run), -1)):
             sound = faulty and 0 <= other < len(edges) and not any(levels[other] + levels[other + 1])
-            if sound and abs(edges[other].after - edges[own].after) < 1.3 * _CAMERA_FEET and not is_lone(edges[other]):
+            if sound and abs(edges[other].after - edges[own].after) < 1.3 * _CAMERA_FEET and not is_large(edges[other]):
                 ds, dy = ds + side * _OF_NEIGHBOUR * edges[other].ds, dy + side * _OF_NEIGHBOUR * edges[other].dy
         yield from (Level(level.ds + ds, level.dy + dy) for level in run)
         place += len(run)
 
 
-def is_lone(edge: Edge) -> bool:
-    """Whether the edge is too large for two sound cameras, even if no fault accounts for it."""
+def is_large(edge: Edge) -> bool:
+    """Whether the edge is too large for two sound cameras."""
     return _as_sound(edge) >= _UNEXPLAINED
 
 

@@ -16,6 +16,8 @@ MOST_LATE = 45.0
 LEAST_MATCHED = 6
 _LEAST_SHARE, _LEAST_DEVIATIONS = 0.3, 5.0
 """A shift is believed if it lines up so many vehicles, such a share of all, and so far more than chance does."""
+_LEAST_CLEARNESS = 1.3
+"""A large shift needs this much, since in a jam each vehicle drives as the one ahead did a few seconds before."""
 _VOTE = 0.4
 """The typical vote of a false pair, which gives the spread of chance."""
 _BIN = 0.05
@@ -53,5 +55,8 @@ def line_up(pairs: Pairs, signed: Floats) -> Guess | None:
         return None
     if votes[peak] - chance <= _LEAST_DEVIATIONS * math.sqrt(_VOTE * chance):
         return None
+    clearness = float(votes[peak] / max(votes[away > _SAME_S].max(), 1e-9))
+    if abs(_SHIFTS[peak]) > _SAME_S and clearness < _LEAST_CLEARNESS:
+        return None
     late = float(np.average(wanted[step][near], weights=(pairs.likeness / slack)[near]))
-    return Guess(late, float(_STEPS[step]), float(votes[peak] / max(votes[away > _SAME_S].max(), 1e-9)))
+    return Guess(late, float(_STEPS[step]), clearness)

@@ -8,11 +8,11 @@ from engine.model import Bools, Floats, Ints, Records
 
 MISS, _MISS_S = 8.0, 2.0
 """Feet by which one vehicle's two views may miss each other, and the seconds between them that add as much again."""
-_LANE = 8.0
-"""Feet across the road between the two sides of a pair, at most. A bad camera is off by half of that."""
+_LANE = 9.5
+"""Feet across the road between the two sides of a pair, at most: a little less than a lane."""
 _MOST_ENDS = 3000
 """Bounds the work where a great many fragments end at one place."""
-_ACROSS, _LENGTH_RATIO = 3.5, 0.2
+_ACROSS, _LENGTH_RATIO = 5.0, 0.2
 """How far two views of one vehicle typically differ: in feet across the road, and in the log of its length."""
 _SPEED, _SPEED_SHARE, _ACCELERATION = 3.0, 0.05, 1.5
 """And in speed: by so many ft/s, that share of it, and so many ft/s² over the time between them."""
