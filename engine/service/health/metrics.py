@@ -28,18 +28,18 @@ def metrics_of(status: Status, estimates: Estimates, free_bytes: int) -> Iterato
 
 def _engine(status: Status) -> Iterator[Metric]:
     states = [(state, state == status.state) for state in _ENGINE_STATES]
-    yield _each("engine_state", "1 for the state that the engine is in.", "state", states)
+    yield _each("engine_state", "Whether the engine is in this state.", "state", states)
     yield _one("start_time_seconds", "When the engine started.", status.started_at)
-    yield _one("healthy", "1 if no alert is up and no segment is silent or paused.", status.verdict == HEALTHY)
-    yield _one("idle", "1 if nothing is unread, queued or stale.", status.idle)
+    yield _one("healthy", "Whether no alert is up and no segment is silent or paused.", status.verdict == HEALTHY)
+    yield _one("idle", "Whether nothing is unread, queued or stale.", status.idle)
     yield _one("settings_version", "Rises with every change of settings.", status.settings_version)
-    yield _one("source_up", "1 while the source can be read.", not status.source.lost)
-    yield _one("source_backlog", "1 while the source holds input that is not stored yet.", status.source.backlog)
+    yield _one("source_up", "Whether the source can be read.", not status.source.lost)
+    yield _one("source_backlog", "Whether the source holds input that is not stored yet.", status.source.backlog)
     outputs = status.outputs
-    yield _each("output_up", "1 while the output can be written.", "output", [(o.name, not o.lost) for o in outputs])
+    yield _each("output_up", "Whether the output can be written.", "output", [(o.name, not o.lost) for o in outputs])
     yield _each("output_pending_changes", "Changes that it lacks.", "output", [(o.name, o.behind) for o in outputs])
     alerts = [(alert.kind, alert.subject, alert.severity, 1) for alert in status.alerts]
-    yield _each("alert_active", "1 for each alert that is up.", "kind subject severity", alerts)
+    yield _each("alert_active", "An alert that is up.", "kind subject severity", alerts)
     counts = [(kind, sum(alert.kind == kind for alert in status.alerts)) for kind in get_args(Kind)]
     yield _each("alerts", "How many alerts of each kind are up.", "kind", counts)
 
@@ -58,7 +58,7 @@ def _segments(status: Status) -> Iterator[Metric]:
         ("lag_seconds", "lag_s", "How far the segment's work trails its newest input, in event time."),
         ("silence_seconds", "silent_s", "Time since the segment last delivered."),
         ("newest_input_timestamp_seconds", "newest", "The event time of the segment's newest input."),
-        ("paused", "paused", "1 while the segment is paused."),
+        ("paused", "paused", "Whether the segment is paused."),
         ("merge_ratio", "merge_ratio", "Fragments in for each chain out, over five minutes."),
     ):
         yield _each(name, text, "segment", [(one.name, getattr(one, field)) for one in status.segments])
@@ -70,7 +70,9 @@ def _work(status: Status) -> Iterator[Metric]:
         ("watermark_timestamp_seconds", "watermark", "The event time up to which input is taken to be complete."),
         ("watermark_lag_seconds", "lag_s", "How far the watermark trails the direction's newest input."),
     ):
-        yield _each(name, text, "direction", [(one.name, getattr(one, field)) for one in status.masters])
+        yield _each(
+            name, text, "direction", [(one.name.removeprefix("master/"), getattr(one, field)) for one in status.masters]
+        )
     trajectories = [("final", status.trajectories - status.provisional), ("provisional", status.provisional)]
     yield _each("trajectories", "Trajectories by state.", "state", trajectories)
     yield _one("earlier_method_trajectories", "Those made by an earlier release's method.", status.earlier_method)
