@@ -73,14 +73,13 @@ def _tell_damage(findings: Findings) -> None:
 
 def _repair(store: Path, findings: Findings) -> None:
     from engine.service.repair import repair
-    from engine.store.repairing import ORIGINAL
 
     mended = repair(store, findings, lambda news: warn(news, "note"))
     derived = "every trajectory was derived again" if mended.all_anew else "what followed from it was derived again"
     typer.echo(f"repaired: all that was sound is kept, and {derived}")
     if findings.fragments:
         typer.echo(f"gone: {_named(findings.fragments, 'fragment', 'fragments')}")
-        typer.echo(f"the damaged file is kept as {printable(store / ORIGINAL)}")
+        typer.echo(f"the damaged file is kept as {printable(mended.original)}")
     losses = [_LOSSES[table] for table in findings.tables if table in _LOSSES]
     for loss in losses:
         typer.echo(f"may be gone: {loss}")

@@ -12,8 +12,7 @@ from engine.sources.interface import Delivery
 from engine.store.checking import Findings
 from engine.store.database import DatabaseError, StoreError, open_for_writing
 from engine.store.lock import user_name
-from engine.store.repairing import Mended, mend, take_unlisted
-from engine.text import plural
+from engine.store.repairing import Mended, mend, take_unlisted, work_waiting
 
 _TELL_EVERY_S = 5.0
 
@@ -51,7 +50,7 @@ def _derive(core: Core, store: Path, tell: Callable[[str], object], workers: int
         nonlocal told_at
         if time.monotonic() - told_at > _TELL_EVERY_S:
             told_at = time.monotonic()
-            tell(f"deriving again: {plural(core.publisher.written, 'trajectory', 'trajectories')} so far")
+            tell("still to derive: {:,} fragments, {:,} windows, {:,} tracks".format(*work_waiting(core.db)))
         return core.idle
 
     work_until(done, core, store, tell, workers)

@@ -82,6 +82,9 @@ def open_for_writing(folder: Path, tell: Callable[[str], object] = lambda news: 
     if version < FORMAT:
         _upgrade(folder, f"upgrading the store from format {version} to {FORMAT}", tell)
     db = _connect(folder, "mode=rw")
+    if not are_sound(db, ("meta", "settings", "segments", "rules", "reruns")):
+        db.close()
+        raise StoreError(f"the store in {folder} is damaged; see `stitchboard check`")
     db.executescript(
         "PRAGMA synchronous = NORMAL; PRAGMA cache_size = -32000; PRAGMA temp_store = MEMORY;"
         "PRAGMA wal_autocheckpoint = 4000; PRAGMA journal_size_limit = 134217728; PRAGMA secure_delete = OFF"

@@ -6,6 +6,7 @@ damage to a table of work no row of those tables is trusted, and all is derived 
 
 import math
 import shutil
+import time
 import uuid
 from collections.abc import Callable, Iterable
 from contextlib import closing
@@ -41,7 +42,6 @@ from engine.store.trajectories import last_change
 from engine.store.work import Redo, add_stale, redo_fragments
 from engine.times import day_of, zone_named
 
-ORIGINAL = f"{DATABASE}.damaged"
 _WORK = {
     *("tracks", "decisions", "held", "outcomes", "redo", "stale", "dirty"),
     *("trajectories", "passes", "overlaps", "incidents", "removed", "evidence", "epochs"),
@@ -59,16 +59,18 @@ class Mended(NamedTuple):
     """Whether every trajectory was final."""
     rereads: bool
     """Whether the source will be read again from its start."""
+    original: Path | None
 
 
 def mend(folder: Path, findings: Findings, tell: Callable[[int], object]) -> Mended:
-    """For the holder of the store's lock. Where fragments are gone, the damaged file is kept as `ORIGINAL`."""
+    """For the holder of the store's lock. Where fragments are gone, the damaged file is kept beside the new one."""
     all_anew = not (_WORK | _STEERS_WORK).isdisjoint(findings.tables)
     size = (folder / DATABASE).stat().st_size
     require_room(folder, size * (2 + bool(findings.fragments)))
+    original = folder / f"{DATABASE}.damaged-{time.strftime('%Y%m%d-%H%M%S')}" if findings.fragments else None
     with rewriting(folder) as draft, closing(open_for_reading(folder)) as old, snapshot(old):
-        if findings.fragments and not (folder / ORIGINAL).exists():
-            shutil.copyfile(folder / DATABASE, folder / ORIGINAL)
+        if original:
+            shutil.copyfile(folder / DATABASE, original)
 
         def rows(table: str) -> Iterable[tuple[Any, ...]]:
             return () if all_anew and table in _WORK else Salvage(old).rows(table)
@@ -79,7 +81,14 @@ def mend(folder: Path, findings: Findings, tell: Callable[[int], object]) -> Men
         fill_draft(draft, rows, bulk, tell)
         with transaction(draft):
             rereads = _make_consistent(draft, findings, all_anew=all_anew)
-    return Mended(all_anew, finished, rereads)
+    return Mended(all_anew, finished, rereads, original)
+
+
+def work_waiting(db: Database) -> tuple[int, int, int]:
+    """How many fragments are to be prepared again, windows to be linked, and tracks to be published."""
+    query = "SELECT (SELECT count(*) FROM redo), (SELECT count(*) FROM stale), (SELECT count(*) FROM dirty)"
+    fragments, windows, tracks = db.execute(query).fetchone()
+    return fragments, windows, tracks
 
 
 def take_unlisted(db: Database) -> list[Fragment]:

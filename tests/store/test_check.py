@@ -9,11 +9,11 @@ import pytest
 
 from engine.errors import StitchboardError
 from engine.formats.documents.fields import document_of
+from engine.formats.writing import write_fragments
 from engine.service.core import orders
 from engine.service.repair import repair
 from engine.store.checking import examine
 from engine.store.database import DATABASE, reading
-from engine.store.repairing import ORIGINAL
 from engine.store.status import survey
 from engine.store.trajectories import read_trajectories
 from tests.service.rig import BRIEF, Rig, assert_consistent, assert_same, by_run, traffic
@@ -71,7 +71,7 @@ def assert_survives(folder, wanted, fragments):
             assert_consistent(db)
             status, repaired = survey(db), list(read_trajectories(db))
         assert status.idle and not status.provisional
-        assert (folder / ORIGINAL).exists() == bool(findings.fragments)
+        assert any(folder.glob("*.damaged-*")) == bool(findings.fragments)
         if findings.fragments:
             left = [one for one in fragments if one.id not in findings.fragments]
             assert_same(repaired, by_run(left, **BRIEF))
@@ -122,6 +122,20 @@ def test_the_commands_name_a_damaged_trajectory_and_bring_it_back(sound, tmp_pat
     assert (repaired.returncode, "nothing is gone" in repaired.stdout) == (0, True)
     assert stitchboard("check", "--store", folder).returncode == 0
     assert exported(folder) == exported(sound)
+
+
+def test_an_engine_takes_back_from_its_source_what_a_repair_found_gone(tmp_path, stitchboard):
+    folder, feed = tmp_path / "store", tmp_path / "feed"
+    write_fragments(feed / "all.json", traffic(40))
+    watch = "watch", feed, "--store", folder, "--headless", "--exit-when-idle", 0, "--workers", 1
+    assert stitchboard(*watch).returncode == 0
+    wanted = exported(folder)
+    with closing(sqlite3.connect(folder / DATABASE)) as db, db:
+        db.execute("UPDATE fragment_data SET data = zeroblob(512) WHERE fragment = 3")
+    assert repair(folder, examine(folder), lambda news: None, workers=1).rereads
+    assert exported(folder) != wanted
+    assert stitchboard(*watch).returncode == 0
+    assert exported(folder) == wanted
 
 
 def test_a_sound_store_passes(sound):
