@@ -49,6 +49,11 @@ GUIDE = np.dtype([(name, np.float64) for name in ("t", "x", "y", "x_weight", "y_
 """A place that the traffic around says a vehicle was at, and how many samples that counts for on each axis."""
 
 
+def extremes(values: Floats) -> tuple[float, float]:
+    """The least and the greatest; NaN if any is, or if there are none. On few values it beats `min` and `max`."""
+    return (values.item(values.argmin()), values.item(values.argmax())) if len(values) else (math.nan, math.nan)
+
+
 def id_text(value: Id) -> str:
     """An id as plain text, whichever form it has."""
     return value["$oid"] if isinstance(value, dict) else str(value)
@@ -106,7 +111,8 @@ class Fragment:
             return None
         if np.shape(sizes) != self.timestamp.shape:
             raise ValueError("lengths and widths must have one value for each timestamp")
-        return np.rint(np.clip(np.asarray(sizes, np.float64), 0, 1e4) * 8) / 8
+        least, most = extremes(sizes := np.asarray(sizes, np.float64))
+        return np.rint((sizes if 0 < least <= most <= 1e4 else np.clip(sizes, 0, 1e4)) * 8) / 8
 
     def _identity(self) -> bytes:
         digest = hashlib.sha256(id_text(self.id).encode("utf-8", "replace") + b"\0")
@@ -133,16 +139,17 @@ class Fragment:
         count, has_confidence, *values = msgspec.msgpack.decode(data[4 : 4 + size])
         rows = 4 if has_confidence else 3
         series = np.frombuffer(data, np.float64, offset=(size + 11) // 8 * 8).reshape(-1 if count else rows, count)
-        lengths, widths = [None if np.isnan(one).all() else one for one in series[rows:]] or (None, None)
-        return cls(
+        fragment = cls(
             timestamp=series[0],
             x=series[1],
             y=series[2],
             confidence=series[3] if has_confidence else None,
-            lengths=lengths,
-            widths=widths,
             **dict(zip(_STORED_FIELDS, values, strict=False)),  # Earlier releases stored fewer.
         )
+        if count and len(series) > rows:  # They are rounded already.
+            sizes = (None if math.isnan(one[0]) and np.isnan(one).all() else one for one in series[rows:])
+            fragment.lengths, fragment.widths = sizes
+        return fragment
 
 
 _STORED_FIELDS = (

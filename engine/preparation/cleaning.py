@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from engine.errors import UnusableFragmentError
-from engine.model import MAX_POSITION, MAX_SPAN, MAX_TIME, Bools, Fragment, Ints, Samples
+from engine.model import MAX_POSITION, MAX_SPAN, MAX_TIME, Bools, Fragment, Ints, Samples, extremes
 from engine.preparation.strays import find_strays, is_tame
 from engine.text import plural
 
@@ -19,6 +19,8 @@ def clean(fragment: Fragment, min_confidence: float) -> Samples:
     """The usable samples of `fragment`. Raises `UnusableFragmentError`, with the reason, if there are none."""
     t, x, y, confidence = fragment.timestamp, fragment.x, fragment.y, fragment.confidence
     sound = _is_sound(fragment)
+    if sound and t[-1] - t[0] <= MAX_SPAN and (confidence is None or extremes(confidence)[0] >= min_confidence):
+        return Samples(t.copy(), x.copy(), y.copy(), None if confidence is None else confidence.copy())
     keep = np.ones(len(t), bool) if sound else _sift(fragment)[0]
     if confidence is not None:
         keep &= ~(confidence < min_confidence)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.model import Floats
+from engine.model import Floats, extremes
 from engine.text import span_text
 
 _WILD = np.array([45.0, 15.0])
@@ -34,10 +34,12 @@ def is_tame(t: Floats, x: Floats, y: Floats) -> bool:
     """A quick look: true only if the samples are in order, and there is no NaN or stray between them."""
     if len(t) < 2:
         return False
-    pauses = t[1:] - t[:-1]
     along, across, longest = _TAME_STEP
-    in_order = pauses.min() > 0 and pauses.max() < longest
-    return bool(in_order and np.abs(x[1:] - x[:-1]).max() < along and np.abs(y[1:] - y[:-1]).max() < across)
+    for values, low, high in ((t, 0.0, longest), (x, -along, along), (y, -across, across)):
+        least, most = extremes(values[1:] - values[:-1])
+        if not low < least <= most < high:
+            return False
+    return True
 
 
 def find_strays(t: Floats, x: Floats, y: Floats) -> list[tuple[range, str]]:

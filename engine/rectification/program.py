@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.model import RATE, Floats
+from engine.model import RATE, Floats, extremes
 
 TARGET, WEIGHT, KNEE, LAMBDA2, LAMBDA3, MAX_ACCELERATION, MAX_JERK = range(7)
 TABLE_ROWS = 7
@@ -53,9 +53,11 @@ class Program(NamedTuple):
         """The most by which `x` passes a bound; infinite if `x` is not finite."""
         if not np.isfinite(x).all():
             return np.inf
-        worst = -derivative(x, 1).min(initial=0) if self.forward else 0.0
+        steps = x[1:] - x[:-1]
+        worst = max(0.0, -extremes(steps)[0] * RATE) if self.forward else 0.0
         for order, row in (2, MAX_ACCELERATION), (3, MAX_JERK):
-            worst = (np.abs(derivative(x, order)) - self.table[row, :-order]).max(initial=worst)
+            steps = steps[1:] - steps[:-1]
+            worst = max(worst, extremes(np.abs(steps) * float(RATE**order) - self.table[row, :-order])[1])
         return float(worst)
 
     def accepted(self, x: Floats) -> Floats | None:
@@ -73,5 +75,6 @@ class Program(NamedTuple):
 
 def derivative(x: Floats, order: int) -> Floats:
     """Speed, acceleration or jerk, by forward differences: `order` values fewer than `x` has."""
-    differences: Floats = np.diff(x, order) * float(RATE**order)
-    return differences
+    for _ in range(order):
+        x = x[1:] - x[:-1]
+    return x * float(RATE**order)

@@ -23,7 +23,11 @@ def pack_fragment(fragment: Fragment) -> bytes:
 
 
 def unpack_fragment(blob: bytes) -> Fragment:
-    return Fragment(**_unpack(unseal(blob, "fragment")))
+    fields = _unpack(unseal(blob, "fragment"))
+    sizes = fields.pop("lengths", None), fields.pop("widths", None)
+    fragment = Fragment(**fields)
+    fragment.lengths, fragment.widths = sizes  # They are rounded already.
+    return fragment
 
 
 def pack_trajectory(trajectory: Trajectory) -> bytes:

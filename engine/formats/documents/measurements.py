@@ -11,7 +11,7 @@ from engine.formats.documents.values import floats, median, number, series, show
 from engine.formats.measuring import along_road, frame_for
 from engine.formats.options import FEET, PER_SECOND, ReadOptions
 from engine.formats.time_units import epoch_unit, to_one_unit, usual_stamp
-from engine.model import Floats
+from engine.model import Floats, extremes
 
 REQUIRED = ("timestamp", "x_position", "y_position")
 SIZES = ("length", "width", "height")
@@ -31,7 +31,7 @@ def measurements(document: Mapping[str, Any], options: ReadOptions, slips: list[
         )
     if not len(t):
         raise UnusableFragmentError("it has no samples")
-    if not t.max() < 1e11:
+    if not extremes(t)[1] < 1e11:
         slips += [f"{which.sum():,} of its stamps are {how}, and are converted" for which, how in to_one_unit(t)]
     if (unit := time_unit(t, options)) != "s":
         t = t / PER_SECOND[unit]
@@ -47,7 +47,7 @@ def measurements(document: Mapping[str, Any], options: ReadOptions, slips: list[
         size, each = _size(name, document.get(name), slips)
         fields[name] = size * FEET[unit]
         if each is not None and len(each) == len(t) and name != "height":
-            fields[f"{name}s"] = each * FEET[unit]
+            fields[f"{name}s"] = each if unit == "ft" else each * FEET[unit]
     confidence = _confidence(document.get("detection_confidence"), len(t), slips)
     return fields | {"timestamp": t, "x": x, "y": y, "confidence": confidence}
 
@@ -56,7 +56,7 @@ def time_unit(t: Floats, options: ReadOptions) -> str:
     """Seconds, unless the user says otherwise or both the size and the steps of the stamps do."""
     if options.units and (given := options.unit(PER_SECOND)):
         return given
-    if t.max() < 1e11 or (unit := epoch_unit(usual := usual_stamp(t))) == "s":
+    if extremes(t)[1] < 1e11 or (unit := epoch_unit(usual := usual_stamp(t))) == "s":
         return "s"
     t = t[np.abs(t - usual) < usual / 2]
     return unit if np.ptp(t) >= (len(t) - 1) * PER_SECOND[unit] / 1000 else "s"
@@ -102,7 +102,8 @@ def _confidence(value: Any, count: int, slips: list[str]) -> Floats | None:
     except UnusableFragmentError as error:
         slips.append(f"{error}, so the confidences are left out")
         return None
-    if not (levels.min() >= 0 and levels.max() <= 100):
+    least, most = extremes(levels)
+    if not 0 <= least <= most <= 100:
         wild = (levels < -1) | (levels > 100)
         if 0 < 2 * np.count_nonzero(wild) < count:
             slips.append(slip("detection_confidence", value, wild, "which is no confidence"))
