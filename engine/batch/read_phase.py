@@ -1,5 +1,6 @@
 """The first phase: workers parse and prepare portions of the input, and spool them."""
 
+import itertools
 from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
@@ -10,13 +11,17 @@ from engine.batch.inputs import Input, Portion
 from engine.batch.report import Observer, Report, Stopwatch
 from engine.batch.spool import ROW, Block, Rows, SpoolWriter, placed, spool_path
 from engine.errors import InputError, UnusableFragmentError
-from engine.model import Problem, id_text
+from engine.model import Fragment, Problem, id_text
 from engine.pipeline.misreadings import MOST_USES, IdUse, id_uses, mixed_clips
 from engine.preparation.calibration.evidence import epoch_of
 from engine.preparation.cleaning import without_strays
 from engine.preparation.piece import Context, Edits
+from engine.preparation.track import Track
 from engine.runtime.workers import Workers
 from engine.settings import Settings
+
+_AT_ONCE = 32
+"""Fragments that go through each stage together, so that its code stays in the processor's caches."""
 
 
 class Spooled(NamedTuple):
@@ -77,28 +82,32 @@ def spool_portion(portion: Portion, number: int, folder: Path, settings: Setting
     unreadable = 0
     with placed(spool_path(folder, number)) as draft, draft.open("wb", buffering=1 << 20) as file:
         writer = SpoolWriter(file, number)
-        for item, source, end in portion:
+        items = iter(portion)
+        while some := list(itertools.islice(items, _AT_ONCE)):
             watch.lap("parse")
-            if isinstance(item, Problem):
-                problems.append(item)
-                unreadable += item.kind == "rejected"
-                continue
-            place = f"ending at byte {end:,}" if end else ""
-            try:
-                tracks = prepare(item, settings, Context(edits=edits.get(item.key, ())))
-            except UnusableFragmentError as error:
-                problems.append(Problem("rejected", source, place, str(error), id_text(item.id)))
-                writer.add_rejected(item)
-                continue
-            sound, warning = without_strays(item)
-            if warning:
-                problems.append(Problem("warning", source, place, warning, id_text(item.id)))
-            uses += id_uses(sound) if len(uses) < MOST_USES else []
+            usable: list[tuple[Fragment, list[Track]]] = []
+            for item, source, end in some:
+                if isinstance(item, Problem):
+                    problems.append(item)
+                    unreadable += item.kind == "rejected"
+                    continue
+                place = f"ending at byte {end:,}" if end else ""
+                try:
+                    usable.append((item, prepare(item, settings, Context(edits=edits.get(item.key, ())))))
+                except UnusableFragmentError as error:
+                    problems.append(Problem("rejected", source, place, str(error), id_text(item.id)))
+                    writer.add_rejected(item)
+                    continue
+                sound, warning = without_strays(item)
+                if warning:
+                    problems.append(Problem("warning", source, place, warning, id_text(item.id)))
+                uses += id_uses(sound) if len(uses) < MOST_USES else []
             watch.lap("prepare")
-            own = gather(item, settings)
-            evidence[epoch := epoch_of(own)].append(own)
+            gathered = [gather(fragment, settings) for fragment, _ in usable]
             watch.lap("calibrate")
-            writer.add(item, tracks, epoch)
+            for (fragment, tracks), own in zip(usable, gathered, strict=True):
+                evidence[epoch := epoch_of(own)].append(own)
+                writer.add(fragment, tracks, epoch)
             watch.lap("spool")
         blocks = writer.add_evidence(evidence)
     return Spooled(portion.size, writer.rows(), blocks, problems, uses, unreadable, watch.seconds)

@@ -10,6 +10,9 @@ from engine.store.database import Database, are_sound, get_meta, snapshot
 from engine.store.encodings import unpack_trajectory
 from engine.text import printable
 
+_PASS_MARGIN = 1.0
+"""Seconds. A pass has its samples' times, which may lie a little beyond the trajectory's ticks."""
+
 
 def load_trajectory(db: Database, number: int) -> Trajectory | None:
     """The trajectory in that row of `trajectories`, unless it has been replaced."""
@@ -61,12 +64,13 @@ def read_trajectories(
 def _count_and_sum(db: Database, start: float, end: float, segments: Sequence[int]) -> tuple[int, int]:
     """Of the rows that `select_trajectories` should name. It goes by other indexes, so that damage to either shows."""
     query = """SELECT count(*), coalesce(sum(id), 0) FROM trajectories INDEXED BY trajectories_by_end
-               WHERE end >= ?1 AND start <= ?2"""
+               WHERE end BETWEEN ?1 AND ?2 + ?3 AND start <= ?2"""
     if segments:
         query += f"""
-            AND +id IN (SELECT trajectory FROM passes INDEXED BY passes_by_time WHERE end >= ?1 AND start <= ?2
+            AND +id IN (SELECT trajectory FROM passes INDEXED BY passes_by_time
+                        WHERE end BETWEEN ?1 AND ?2 + ?3 AND start <= ?2
                         AND segment IN ({",".join(str(int(number)) for number in segments)}))"""
-    count, total = db.execute(query, (start, end)).fetchone()
+    count, total = db.execute(query, (start, end, get_meta(db, "longest_trajectory", 0.0) + _PASS_MARGIN)).fetchone()
     return count, total
 
 
