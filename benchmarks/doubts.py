@@ -1,0 +1,66 @@
+"""How many of the first doubts in the review are real mistakes.
+
+    python -m benchmarks.doubts SCENE...
+
+A scene is a folder with `raw.json`, and a `key.json` that says when each fragment has `seen` each vehicle.
+"""
+
+import argparse
+import json
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+
+import engine
+from engine.corrections.making import sides_of
+from engine.corrections.results import PlacedTrack, Results
+from engine.inspection.reconstruction import Reconstruction
+from engine.model import id_text
+
+
+class Referee:
+    def __init__(self, results: Results, key: dict[str, dict[str, dict[str, list[float]]]], names: list[str]) -> None:
+        self._results, self._key = results, key
+        self._first: dict[str, PlacedTrack] = {}
+        for track in sorted(track for name in names for track in results.members(name)):
+            if vehicle := self.vehicle([track]):
+                self._first.setdefault(vehicle, track)
+
+    def vehicle(self, tracks: Iterable[PlacedTrack]) -> str | None:
+        """The one that the first of the tracks to follow any follows for half of its time."""
+        for track in tracks:
+            since, until = (time + track.piece.adjustment.late_s for time in (track.start, track.end))
+            for vehicle, (first, last) in self._key[track.name]["seen"].items():
+                if min(last, until) - max(first, since) >= (until - since) / 2:
+                    return vehicle
+        return None
+
+    def verdict(self, track: PlacedTrack) -> str:
+        before, own = sides_of(track, self._results.members(str(track.trajectory)))
+        vehicle = self.vehicle(own)
+        if before:
+            earlier = self.vehicle(sorted(before, key=lambda one: -one.end))
+            return "joins two vehicles" if vehicle and earlier and vehicle != earlier else "right"
+        if vehicle is None:
+            return "is no vehicle"
+        return "right" if self._first[vehicle].trajectory == track.trajectory else "breaks a vehicle"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("scenes", type=Path, nargs="+")
+    parser.add_argument("--first", type=int, default=30)
+    arguments = parser.parse_args()
+    for scene in arguments.scenes:
+        fragments = list(engine.read(scene / "raw.json", on_problem=lambda problem: None))
+        made = Reconstruction.of(fragments, engine.Settings(), [], lambda doing, share: None)
+        names = [id_text(one.id) for one in made.trajectories]
+        referee = Referee(made.results, json.loads((scene / "key.json").read_bytes()), names)
+        doubts = made.results.doubted(None, arguments.first)
+        verdicts = Counter(map(referee.verdict, doubts))
+        kinds = ", ".join(f"{count} {kind}" for kind, count in verdicts.most_common())
+        print(f"{scene.name}: {len(doubts) - verdicts['right']} of the first {len(doubts)} are mistakes ({kinds})")
+
+
+if __name__ == "__main__":
+    main()
