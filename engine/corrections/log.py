@@ -52,14 +52,15 @@ def effect(results: Results, number: int) -> Effect:
     log = results.log()
     if (one := next((one for one in log if one.number == number), None)) is None:
         raise SettingError(f"there is no correction {number}")
-    first, second = (_holders(results, side) for side in one.sides)
+    in_force = standing(log).in_force
+    first, second = (_holders(results, side) for side in in_force.get(number, one).sides)
     names = list(dict.fromkeys(first + second))
     now = f"now {' and '.join(printable(name, 80) for name in names)}" if len(names) < 4 else f"now {len(names)} apart"
     text = one.headline + (f"; {now}" if names and not one.confirms else "")
     if one.undone_at is not None:
         return Effect(number, text, names)
     holds = {"drop": not names, "split": not set(first) & set(second), "join": len(names) == 1 and first == second}
-    if holds[one.kind] or number not in standing(log).in_force:
+    if holds[one.kind] or number not in in_force:
         return Effect(number, text, names)
     return Effect(number, f"{text}. It is logged, but association could not honour it; undo it", names, holds=False)
 

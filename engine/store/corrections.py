@@ -10,7 +10,7 @@ from engine.preparation.track import window_at
 from engine.protocol.corrections import Correction, Progress
 from engine.store.checksums import is_sound, seal, unseal
 from engine.store.database import Database
-from engine.store.work import RERUN
+from engine.store.work import RERUN, revisions
 
 _NEARBY = 120.0
 """Seconds around a correction's fragments within which other trajectories may change with it."""
@@ -46,10 +46,10 @@ def progress_of(db: Database, number: int) -> Progress:
 
 
 def _progress(db: Database, keys: Collection[bytes]) -> Progress:
-    query = """SELECT start, end, direction, EXISTS (SELECT 1 FROM redo WHERE fragment = f.id),
-                      (SELECT min(+seq) FROM dirty WHERE fragment = f.id),
-                      (SELECT max(+seq) FROM dirty WHERE fragment = f.id)
-               FROM fragments AS f CROSS JOIN segments AS s ON s.id = f.segment WHERE key = ? AND NOT superseded"""
+    own_marks = f"dirty WHERE fragment = f.id AND +lane NOT IN ({revisions(1)}, {revisions(-1)})"
+    query = f"""SELECT start, end, direction, EXISTS (SELECT 1 FROM redo WHERE fragment = f.id),
+                       (SELECT min(+seq) FROM {own_marks}), (SELECT max(+seq) FROM {own_marks})
+                FROM fragments AS f CROSS JOIN segments AS s ON s.id = f.segment WHERE key = ? AND NOT superseded"""
     since, until, directions, preparing, marks = math.inf, -math.inf, set(), False, []
     for key in keys:
         for start, end, direction, redone, *own in db.execute(query, (key,)):
@@ -63,7 +63,8 @@ def _progress(db: Database, keys: Collection[bytes]) -> Progress:
 
 def _work_between(db: Database, direction: int, since: float, until: float) -> bool:
     query = f"""SELECT EXISTS (SELECT 1 FROM stale WHERE direction = ?1 AND window BETWEEN ?2 AND ?3)
-                OR EXISTS (SELECT 1 FROM dirty WHERE lane IN (?1, {RERUN}) AND due BETWEEN ?4 AND ?5)
+                OR EXISTS (SELECT 1 FROM dirty WHERE lane IN (?1, {revisions(direction)}, {RERUN})
+                           AND due BETWEEN ?4 AND ?5)
                 OR EXISTS (SELECT 1 FROM redo CROSS JOIN fragments ON id = fragment WHERE end BETWEEN ?4 AND ?5)
                 OR EXISTS (SELECT 1 FROM trajectories WHERE NOT checked AND start <= ?5 AND end >= ?4)"""
     return bool(db.execute(query, (direction, window_at(since), window_at(until), since, until)).fetchone()[0])

@@ -8,6 +8,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from engine.corrections.edits import edits_of
 from engine.errors import UnusableFragmentError
 from engine.model import Fragment, id_text
 from engine.pipeline.assemble import assemble
@@ -30,6 +31,7 @@ from engine.simulation.scenes import START, Scenario, simulate
 from engine.sources.folder.progress import ReadyJob
 from engine.sources.interface import Delivery
 from engine.store import methods, outstanding, overlaps, publishing
+from engine.store.corrections import load_corrections
 from engine.store.database import open_for_writing
 from engine.store.settings import load_rules, load_settings
 from engine.store.status import survey
@@ -126,6 +128,10 @@ class Rig:
     def trajectories(self):
         return list(read_trajectories(self.db))
 
+    @property
+    def edits(self):
+        return edits_of(load_corrections(self.db))
+
     def by_timeline(self, fragments):
         """The trajectories of one pass over `fragments`, each under the settings that the store's timeline gives it."""
         rules = {name: load_rules(self.db, number) for number, name in self.db.execute("SELECT id, name FROM segments")}
@@ -135,9 +141,10 @@ class Rig:
             known[one.key] = one, load_settings(self.db, settings_for(rules[segment_of(one, ())], *times))
             with suppress(UnusableFragmentError):
                 evidence[one.key] = gather(*known[one.key])
-        history = History.of(evidence.values())
+        history, edits = History.of(evidence.values()), self.edits
         for key, own in evidence.items():
-            tracks |= {track.key: track for track in preparing.prepare(*known[key], Context(history.adjustment(own)))}
+            context = Context(history.adjustment(own), edits.get(key, ()))
+            tracks |= {track.key: track for track in preparing.prepare(*known[key], context)}
         latest_first = sorted(tracks.values(), key=lambda track: (track.end, track.key), reverse=True)
         owners = set({id_text(known[track.fragment][0].id): track.key for track in latest_first}.values())
         chains = []
@@ -159,8 +166,8 @@ def raise_method(monkeypatch):
         monkeypatch.setattr(module, "METHOD", later)
 
 
-def by_run(fragments, **settings):
-    return flag_overlaps(assemble(link_fragments(fragments, Settings().updated(settings)).chains))
+def by_run(fragments, edits=None, **settings):
+    return flag_overlaps(assemble(link_fragments(fragments, Settings().updated(settings), edits=edits).chains))
 
 
 def assert_same(found, wanted):

@@ -2,20 +2,14 @@
 
 import pytest
 
-from engine.corrections.edits import edits_of
 from engine.errors import SettingError
-from engine.pipeline.assemble import assemble
-from engine.pipeline.in_memory import link_fragments
-from engine.pipeline.overlaps import flag_overlaps
 from engine.protocol.calls import Drop, Join, Split, Undo
 from engine.protocol.review import AskById, AskByPlace, AskCorrections, AskEffect
 from engine.queries.review import answer
 from engine.service.core import orders
 from engine.service.core.correcting import correct
-from engine.settings import Settings
 from engine.simulation.scenes import START
-from engine.store.corrections import load_corrections
-from tests.service.rig import Rig, assert_same, car, changed, raise_method
+from tests.service.rig import Rig, assert_same, by_run, car, changed, raise_method
 
 SETTINGS = {"max_gap": 3.0, "max_blind_gap": 30.0}
 ROAD = [
@@ -62,9 +56,7 @@ def make(rig, *given):
 
 
 def assert_as_run(rig, fragments=ROAD):
-    edits = edits_of(load_corrections(rig.db))
-    linked = link_fragments(fragments, Settings().updated(SETTINGS), edits=edits)
-    assert_same(rig.trajectories, flag_overlaps(assemble(linked.chains)))
+    assert_same(rig.trajectories, by_run(fragments, rig.edits, **SETTINGS))
 
 
 @pytest.mark.parametrize(

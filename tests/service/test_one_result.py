@@ -1,8 +1,10 @@
 """Whatever happens, in whatever order, the store ends up with what one pass over its fragments gives."""
 
 import os
+import random
 import shutil
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +13,17 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule, run_state_machine_as_test
 
-from engine.errors import UnusableFragmentError
+from engine.corrections.results import RebuildingError
+from engine.errors import SettingError, UnusableFragmentError
 from engine.model import id_text
 from engine.pipeline import in_memory
 from engine.preparation import prepare
 from engine.preparation.piece import Piece
+from engine.protocol import calls
+from engine.protocol.review import AskCorrections, AskDoubts, AskEffect
+from engine.queries.review import answer
 from engine.service.core import builder, orders, preparation, reruns
+from engine.service.core.correcting import correct
 from engine.settings import Settings
 from engine.simulation.scenes import START
 from engine.store.changes import read_changes
@@ -39,6 +46,7 @@ CHANGES = [
     {"calibrate": "report"},
     {"calibrate": "on"},
 ]
+KINDS = ["split", "join", "drop", "undo", "accept", "alternative"]
 _SOME = st.integers(0, 10_000)
 _TIME = st.none() | st.integers(0, 70).map(lambda seconds: START + seconds)
 
@@ -64,6 +72,8 @@ def cutting_more(prepare):
 
     def cutting(fragment, settings, *context):
         tracks = prepare(fragment, settings, *context)
+        if context and context[0].edits:
+            return tracks
         if len(tracks) > 1 or fragment.key[0] % 3 or tracks[0].end - tracks[0].start < 2 or settings.max_fragment == 2:
             return tracks
         t = fragment.timestamp
@@ -160,6 +170,37 @@ class Engine(RuleBasedStateMachine):
         with self.rig.core.step(self.rig.now):
             self.rig.core.preparation.again_between(START + start, START + start + seconds)
 
+    @precondition(lambda self: self.documents)
+    @rule(kinds=st.lists(st.sampled_from(KINDS), min_size=1, max_size=3), pick=_SOME)
+    def correct(self, kinds, pick):
+        if pick % 3:  # Otherwise it meets whatever work is under way.
+            self.rig.settle()
+        for kind in kinds:
+            for order in self.corrections(kind, pick):
+                with suppress(SettingError):
+                    self.rig.order(correct, order)
+                    break
+
+    def corrections(self, kind, pick):
+        """Orders of one kind, of which the first that is not refused is wanted."""
+        if kind == "undo":
+            yield calls.Undo(pick % 4 or None)
+            return
+        trajectories = self.rig.trajectories
+        for one in trajectories[pick % (len(trajectories) or 1) :]:
+            name = id_text(one.id)
+            if kind == "split":
+                yield calls.Split(name, float(one.timestamp[pick % len(one.x)]))
+            elif kind == "drop":
+                yield calls.Drop(name)
+            elif kind == "join":
+                near = (other for other in trajectories if abs(other.first_timestamp - one.last_timestamp) < 10)
+                yield from (calls.Join(name, id_text(other.id)) for other in near)
+            else:
+                with suppress(RebuildingError):
+                    doubt = max(answer(self.rig.db, AskDoubts(trajectory=name)), key=lambda one: one.rival + one.parent)
+                    yield calls.Judge(doubt.track, doubt.parent, doubt.rival, kind)
+
     @precondition(lambda self: len(self.coming) < 60)
     @rule()
     def upgrade(self):
@@ -195,6 +236,9 @@ class Engine(RuleBasedStateMachine):
         trajectories = self.rig.trajectories
         if not self.upgraded:  # Otherwise only a re-run, as in `teardown`, brings everything up to date.
             assert_same(trajectories, self.rig.by_timeline(fragments))
+        for entry in answer(self.rig.db, AskCorrections()):
+            if entry.correction.kind != "join":  # A join gives way to a max_blind_gap or a direction that has changed.
+                assert answer(self.rig.db, AskEffect(entry.correction.number)).holds
         counts = self.rig.status.fragments
         finals = self.rig.db.execute(
             "SELECT max(final) FROM outcomes JOIN trajectories ON id = trajectory GROUP BY fragment"
@@ -219,12 +263,14 @@ class Engine(RuleBasedStateMachine):
     def teardown(self):
         try:
             self.rig.order(orders.pause, (), paused=False)
+            if self.received % 2:
+                self.correct(random.Random(self.received).sample(KINDS, 3), pick=3 * self.received + 1)
             self.go_quiet(drain=False)
             settings = {name: value for change in CHANGES for name, value in change.items()} | BRIEF
             self.rig.order(orders.change_settings, settings, ())
             self.rig.order(orders.rerun, (), None, None)
             self.rig.settle()
-            assert_same(self.rig.trajectories, by_run(self.documents.values(), **settings))
+            assert_same(self.rig.trajectories, by_run(self.documents.values(), self.rig.edits, **settings))
             assert not self.rig.status.earlier_method
         finally:
             self.release.undo()
