@@ -7,6 +7,7 @@ import sys
 import tomllib
 from types import SimpleNamespace
 
+import openpyxl
 import pyarrow.parquet
 import pytest
 from bson import json_util
@@ -19,6 +20,7 @@ from tests.install.commands import ROOT, call
 from tests.support.dask_cluster import running_dask
 from tests.support.engines import assert_same, run
 from tests.support.mongod import running_mongod
+from tests.support.ports import fetch, free_port
 
 SAMPLE = ROOT / "sample_data/fragments.json"
 PLAIN_ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.startswith(("PYTHON", "NUMBA"))}
@@ -83,6 +85,17 @@ def test_run(oldest, expected, tmp_path):
     assert groups(json.loads((tmp_path / "slow.json").read_text())) == groups(expected)
 
 
+def test_a_workbook_and_a_picture(oldest, tmp_path):
+    book = openpyxl.Workbook()
+    for row in [("id", "time", "x", "y"), *((car, n / 10, 6.0 * n, 12.0 * car) for car in (1, 2) for n in range(50))]:
+        book.active.append(row)
+    book.save(tmp_path / "cars.xlsx")
+    oldest.call("run", tmp_path / "cars.xlsx", "--out", tmp_path / "out.json")
+    assert [len(one["fragment_ids"]) for one in json.loads((tmp_path / "out.json").read_text())] == [1, 1]
+    oldest.call("plot", tmp_path / "out.json", "--out", tmp_path / "road.png")
+    assert (tmp_path / "road.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_run_on_dask(oldest, expected, tmp_path):
     with running_dask(tmp_path / "dask", 1, oldest.python, PLAIN_ENVIRONMENT) as cluster:
         oldest.call("run", SAMPLE, "--out", tmp_path / "out.json", "--scheduler", cluster.address)
@@ -93,12 +106,14 @@ def test_watch_a_folder_with_the_console(oldest, expected, tmp_path):
     feed, store = tmp_path / "feed", ("--store", tmp_path / "store")
     feed.mkdir()
     oldest.call("watch", feed, *store, "--headless", "--exit-when-idle", 0)
+    port = free_port()
     unset = [word for name in os.environ.keys() - PLAIN_ENVIRONMENT.keys() for word in ("-u", name)]
     try:
-        with Terminal(["env", *unset, oldest.command, "watch", feed, *store]) as terminal:
+        with Terminal(["env", *unset, oldest.command, "watch", feed, *store, "--metrics", port]) as terminal:
             terminal.wait_for(feed.name)
             shutil.copy(SAMPLE, feed)
             terminal.wait_for(expected[0]["segments"][0])
+            assert "stitchboard_queued_fragments{" in fetch(f"127.0.0.1:{port}/metrics")
     finally:
         oldest.call("stop", "--drain", *store)
     oldest.call("export", "--out", tmp_path / "out.json", *store)

@@ -1,6 +1,5 @@
 import re
 import socket
-import urllib.request
 from contextlib import closing
 from pathlib import Path
 
@@ -17,7 +16,7 @@ from engine.service.health.metrics_server import MetricsServer
 from engine.service.options import listening_address
 from engine.store.status import survey
 from tests.service.rig import stream
-from tests.support.ports import free_port
+from tests.support.ports import fetch, free_port
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -38,8 +37,7 @@ def test_a_scrape_gives_the_stores_figures(rig):
     rig.deliver(stream(30, 70))
     port = free_port()
     with closing(MetricsServer(listening_address(str(port)), rig.store, survey)):
-        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        found = values(text_string_to_metric_families(opener.open(f"http://127.0.0.1:{port}/metrics").read().decode()))
+        found = values(text_string_to_metric_families(fetch(f"127.0.0.1:{port}/metrics")))
     expected = {
         ("queued_fragments", "n1/eb"): 4,
         ("queued_fragments", f"{odd}/eb"): 0,

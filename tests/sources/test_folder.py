@@ -4,6 +4,8 @@ import json
 import os
 import random
 import shutil
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -339,3 +341,25 @@ def test_new_reading_options_get_another_try_at_a_refused_file(feed, watch):
     intake.drain()
     assert (intake.ids, intake.duplicates) == (["a", "b"], 0)
     assert intake.notes == ["--fps 10 does not apply to the files already read (1); for that, begin a new --store"]
+
+
+WATCHING = """
+import sys
+from engine.sources.open_source import open_source
+from tests.sources.intake import Intake
+
+intake = Intake(lambda: open_source(sys.argv[1]))
+intake.until(lambda: "cannot be watched" in intake.source.state.doing and intake.ids)
+print(intake.source.state.doing, intake.ids)
+intake.close()
+"""
+
+
+def test_a_folder_that_cannot_be_watched_whole_is_polled_and_says_so(feed):
+    (feed / "locked").mkdir(0)
+    (feed / "a.jsonl").write_bytes(lines("a"))
+    rights = "-dac_override,-dac_read_search"  # With these, root could read any folder.
+    as_a_user = ["setpriv", f"--bounding-set={rights}", f"--inh-caps={rights}"] if os.getuid() == 0 else []
+    said = subprocess.check_output([*as_a_user, sys.executable, "-c", WATCHING, feed], cwd=Path(__file__).parents[2])
+    (feed / "locked").rmdir()
+    assert said.startswith(b"polling, since it cannot be watched: ") and said.endswith(b" ['a']\n")

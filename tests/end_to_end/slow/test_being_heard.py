@@ -4,7 +4,6 @@ import contextlib
 import json
 import re
 import subprocess
-import urllib.request
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -12,7 +11,7 @@ import psutil
 import pytest
 
 from tests.support.engines import alert_kinds
-from tests.support.ports import free_port
+from tests.support.ports import fetch, free_port
 from tests.support.programs import find_program
 from tests.support.waiting import wait_until
 
@@ -24,9 +23,8 @@ class Prometheus:
         self.address, self.target_port = f"127.0.0.1:{free_port()}", free_port()
 
     def ask(self, path, **parameters):
-        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         with contextlib.suppress(OSError):  # It is still starting.
-            return json.load(opener.open(f"http://{self.address}/api/v1/{path}?{urlencode(parameters)}"))["data"]
+            return json.loads(fetch(f"{self.address}/api/v1/{path}?{urlencode(parameters)}"))["data"]
         return {}
 
     def value(self, query):
