@@ -55,7 +55,7 @@ class BaseApp(App[None]):
         # It has priority, so that an id typed right after it cannot reach the screen beneath as keys.
         Binding("g", "find", "find", tooltip="Find a vehicle by id, or by time and place", id="find", priority=True),
         Binding("y", "copy_id", "copy id", tooltip="Copy the selected id, also over SSH", id="copy"),
-        Binding("t", "next_theme", "theme", tooltip="Switch to the next theme", id="theme"),
+        Binding("t", "next_theme", "theme", tooltip="Switch to the next theme", id="theme", show=False),
         Binding("colon", "command_palette", "commands", key_display=":", tooltip="Search all commands", id="palette"),
         Binding("question_mark", "help", "help", key_display="?", tooltip="Show all keys", id="help"),
     ]

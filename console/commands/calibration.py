@@ -9,6 +9,7 @@ import typer
 
 from console.commands import options
 from engine.errors import SettingError
+from engine.times import zone_named
 
 
 def calibration(
@@ -39,6 +40,7 @@ def calibration(
     """Show how far off each node's clock is, and where a camera misplaces the traffic."""
     from console.reports.estimates import estimate_lines
 
+    survey = None
     if inputs:
         if store:
             raise SettingError("give input or --store, not both")
@@ -54,10 +56,22 @@ def calibration(
     else:
         if config or preset or assignments:
             raise SettingError("settings go with input; a store has its own, which `set` changes")
+        from engine.protocol.questions import AskRoad
+        from engine.queries.road import survey_store
         from engine.store.calibration import newest_estimates
         from engine.store.database import reading
         from engine.store.settings import general_settings
 
         with reading(store or Path(os.environ.get(options.STORE_VARIABLE) or options.DEFAULT_STORE)) as db:
             estimates, settings = newest_estimates(db), general_settings(db)
-    print(msgspec.json.encode(estimates).decode() if as_json else "\n".join(estimate_lines(estimates, settings)))
+            survey = None if as_json else survey_store(db, AskRoad(None))
+    if as_json:
+        print(msgspec.json.encode(estimates).decode())
+        return
+    from console.reports.printer import Printer
+    from console.reports.road import print_road
+    from engine.diagrams.road_survey import survey_instrument
+
+    print("\n".join(estimate_lines(estimates, settings)), flush=True)
+    if survey := survey or survey_instrument(estimates):
+        print_road(survey, zone_named(settings.time_zone), Printer())

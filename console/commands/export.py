@@ -2,19 +2,26 @@
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Iterable
+from datetime import tzinfo
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
 from console.commands.options import DEFAULT_STORE, Store
 from console.commands.ranges import From, SegmentOptions, To, chosen_segments, time_range
 from console.reports.warnings import warn
+from engine.protocol.questions import Refusal
 from engine.store.database import reading
-from engine.store.refusals import refusals
+from engine.store.refusals import cuts, refusals
+from engine.store.settings import general_settings
 from engine.store.status import survey
 from engine.text import plural, printable
+from engine.times import clock, zone_named
+
+_Limit = Annotated[int, typer.Option(metavar="N", min=0, max=10**12, help="How many of the latest; 0 for all.")]
+_Json = Annotated[bool, typer.Option("--json", help="One JSON object a line.")]
 
 
 def export(
@@ -41,30 +48,36 @@ def export(
     typer.echo(f"wrote {plural(count, 'trajectory', 'trajectories')} to {printable(out)}")
 
 
-def _listing(state: Literal["rejected", "dropped"], summary: str) -> Callable[..., None]:
-    def listing(
-        store: Store = DEFAULT_STORE,
-        segments: SegmentOptions = None,
-        limit: Annotated[
-            int, typer.Option(metavar="N", min=0, max=10**12, help="How many of the latest; 0 for all.")
-        ] = 100,
-        as_json: Annotated[bool, typer.Option("--json", help="One JSON object a line.")] = False,
-    ) -> None:
-        with reading(store) as db:
-            count = 0
-            for count, one in enumerate(refusals(db, state, list(chosen_segments(db, segments)), limit), 1):  # noqa: B007
-                where = ", ".join(
-                    part for part in (one.source, one.place, one.segment, one.id and f"id {one.id}") if part
-                )
-                typer.echo(json.dumps(one._asdict()) if as_json else printable(f"{where}: {one.reason}"))
-        if not count:
-            warn(f"no fragment is {state}", "note")
-        elif count == limit:
-            warn(f"these are the latest {limit:,}; --limit 0 lists all", "note")
-
-    listing.__doc__ = summary
-    return listing
+def rejected(
+    store: Store = DEFAULT_STORE, segments: SegmentOptions = None, limit: _Limit = 100, as_json: _Json = False
+) -> None:
+    """List the fragments that were unusable, with the reasons."""
+    with reading(store) as db:
+        _list(refusals(db, "rejected", list(chosen_segments(db, segments)), limit), "rejected", limit, as_json)
 
 
-rejected = _listing("rejected", "List the fragments that were unusable, with the reasons.")
-dropped = _listing("dropped", "List the fragments that were judged false, with the reasons.")
+def dropped(
+    store: Store = DEFAULT_STORE,
+    segments: SegmentOptions = None,
+    limit: _Limit = 100,
+    as_json: _Json = False,
+    only_cuts: Annotated[bool, typer.Option("--cuts", help="List where fragments were cut, and why.")] = False,
+) -> None:
+    """List the fragments, and parts of fragments, that were judged false, with the reasons."""
+    with reading(store) as db:
+        names, zone = list(chosen_segments(db, segments)), zone_named(general_settings(db).time_zone)
+        found = cuts(db, names, limit) if only_cuts else refusals(db, "dropped", names, limit)
+        _list(found, "cut" if only_cuts else "dropped", limit, as_json, zone)
+
+
+def _list(found: Iterable[Refusal], state: str, limit: int, as_json: bool, zone: tzinfo | None = None) -> None:
+    """With a `zone`, each line says when the fragment or its piece begins."""
+    count = 0
+    for count, one in enumerate(found, 1):  # noqa: B007
+        when = f"at {clock(one.start, zone, '%H:%M:%S.%f')[:-5]}" if zone and one.start is not None else ""
+        where = ", ".join(filter(None, (one.source, one.place, one.segment, when, one.id and f"id {one.id}")))
+        typer.echo(json.dumps(one._asdict()) if as_json else printable(f"{where}: {one.reason}"))
+    if not count:
+        warn(f"no fragment is {state}", "note")
+    elif count == limit:
+        warn(f"these are the latest {limit:,}; --limit 0 lists all", "note")

@@ -1,4 +1,4 @@
-"""What the diagram and the tuning screen need from their source: a running engine, a store or a file.
+"""What the diagram, the road and the tuning screen need from their source: a running engine, a store or a file.
 
 The methods block, and are called off the UI thread, one at a time for each screen. They raise `StitchboardError`
 with a message that is fit to show.
@@ -17,6 +17,7 @@ from engine.protocol.pictures import (
     Suggestion,
     Vehicle,
 )
+from engine.protocol.road import RoadSurvey
 
 
 class DiagramProvider(Protocol):
@@ -35,6 +36,11 @@ class DiagramProvider(Protocol):
         """All of the road's time and length, or None while it has no traffic. Asked again and again while following."""
 
     def raster(self, request: DiagramRequest) -> Raster: ...
+
+
+class RoadProvider(DiagramProvider, Protocol):
+    def survey(self, seconds: float | None) -> RoadSurvey | None:
+        """Over the last `seconds`, or else the newest day. A file gives all of its time. None without traffic."""
 
 
 class TuneProvider(Protocol):

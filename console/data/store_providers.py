@@ -1,4 +1,4 @@
-"""What the diagram and the tuning screen need, from a store."""
+"""What the diagram, the road and the tuning screen need, from a store."""
 
 from typing import Any
 
@@ -15,7 +15,8 @@ from engine.protocol.pictures import (
     Suggestion,
     Vehicle,
 )
-from engine.protocol.questions import AskExtent, AskOffer, AskPreview, AskRaster, AskSettings, AskSuggestion
+from engine.protocol.questions import AskExtent, AskOffer, AskPreview, AskRaster, AskRoad, AskSettings, AskSuggestion
+from engine.protocol.road import RoadSurvey
 from engine.service.control.client import Client
 
 
@@ -40,6 +41,9 @@ class StoreDiagrams:
 
     def raster(self, request: DiagramRequest) -> Raster:
         return self._connection.ask(AskRaster(request))
+
+    def survey(self, seconds: float | None) -> RoadSurvey | None:
+        return self._connection.ask(AskRoad(seconds))
 
 
 class StoreTuning:

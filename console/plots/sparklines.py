@@ -11,12 +11,17 @@ FREE_FLOW = 120
 """The speed, in ft/s, at the top of the scale unless a plot says otherwise."""
 
 
+def bar_steps(look: Look) -> str:
+    """From the lowest bar to the highest."""
+    return "_.-=+*#" if look.ascii_only else "▁▂▃▄▅▆▇"
+
+
 def trend(values: Sequence[float], width: int, look: Look, top: float = 0.0) -> str:
     """The last `width` values as bars from zero to the largest of them, or to `top` if that is more.
 
     Only zero gets the lowest bar. Fewer values start at the left, beside the figure that they are the trend of.
     """
-    bars = "_.-=+*#" if look.ascii_only else "▁▂▃▄▅▆▇"
+    bars = bar_steps(look)
     shown = values[-width:]
     top = max([top, *shown]) or 1.0
     steps = len(bars) - 1

@@ -1,5 +1,6 @@
 """What `calibration` prints: a table of clocks and one of places."""
 
+from collections.abc import Sequence
 from datetime import tzinfo
 
 from engine.protocol.estimates import ClockEstimate, Estimates, PlaceEstimate
@@ -50,7 +51,7 @@ def _remark(one: ClockEstimate | PlaceEstimate, estimates: Estimates, zone: tzin
     return f"{what}{since}, {done}"
 
 
-def _table(titles: tuple[str, ...], sides: str, rows: list[tuple[str, ...]]) -> list[str]:
+def _table(titles: tuple[str, ...], sides: str, rows: Sequence[tuple[str, ...]]) -> list[str]:
     """No lines if there are no rows. `sides` aligns each column."""
     widths = [max(map(len, column)) for column in zip(titles, *rows, strict=True)]
     lines = (zip(row, sides, widths, strict=True) for row in (titles, *rows))

@@ -11,15 +11,13 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 from rich.segment import Segment
 from rich.table import Table
-from rich.text import Text
 
 from console.plots.rasters import raster_size, road_name, scales_for, speed_legend, time_space_lines
 from console.plots.road_map import map_lines
+from console.reports.printer import Printer
 from console.reports.warnings import warn
 from console.style.look import Look, plain
-from console.style.terminal import colour_depth, speaks_utf8
-from console.style.terminal_filters import to_ascii
-from console.style.theming import Themes
+from console.style.terminal import speaks_utf8
 from console.wording.file_facts import KIND_ROLES, facts, in_order, size_text
 from engine.formats.options import ReadOptions
 from engine.inspection.summary import FileScan
@@ -52,10 +50,8 @@ def print_json(scan: FileScan) -> None:
 
 
 def print_report(scan: FileScan, settings: Settings, *, ascii_only: bool, theme: str | None) -> None:
-    console = Console(highlight=False, markup=False, emoji=False, width=None if sys.stdout.isatty() else 100)
-    ascii_only = ascii_only or not speaks_utf8()
-    themes = Themes(theme)
-    look = Look(themes.palettes[themes.first], ascii_only=ascii_only, depth=colour_depth(console))
+    printer = Printer(ascii_only=ascii_only, theme=theme)
+    look = printer.look
     summary, zone = scan.summary(), zone_named(settings.time_zone)
     table = Table.grid(padding=(0, 2))
     table.add_column(style="bold", no_wrap=True)
@@ -68,10 +64,7 @@ def print_report(scan: FileScan, settings: Settings, *, ascii_only: bool, theme:
         table.add_row(plain(finding.kind, style=look.style(KIND_ROLES[finding.kind])), printable(finding))
     if (more := summary.problem_count - len(listed)) > 0:
         table.add_row("", f"and {more:,} more problems")
-    for line in [*console.render_lines(table, pad=False), *_plots(scan, min(console.width, 160), look, zone)]:
-        fitted = Text.assemble(*((to_ascii(text) if ascii_only else text, style or "") for text, style, _ in line))
-        fitted.rstrip()
-        console.print(fitted, soft_wrap=True)
+    printer.print([*printer.console.render_lines(table, pad=False), *_plots(scan, printer.width, look, zone)])
     if not os.path.sameopenfile(1, 2):
         _warn(scan)
 

@@ -79,8 +79,9 @@ class DiagramScreen(Screen[None]):
         layers: tuple[Layer, ...] = ("trajectories", "fragments"),
         spot: Spot | None = None,
         direction: int = -1,
+        box: Box | None = None,
     ) -> None:
-        """Opens on the first of `layers`, and on `segment`, or else `spot`, or else all of `direction`."""
+        """Opens on the first of `layers`, and on `segment`, or else `spot`, or else `box` or all of `direction`."""
         super().__init__()
         self._provider, self._layers, self._spot = provider, layers, spot
         self._calls = BackgroundCalls(self, self._fail)
@@ -93,12 +94,12 @@ class DiagramScreen(Screen[None]):
         self._bar, self._plot, self._caption = TitleBar("Time-space"), TimeSpace(), Caption()
         self.picker = Picker(self._plot, lambda: self._request.lane if self._request else None)
         self.road = Road(spot.direction if spot else direction, segment)
-        self.box: Box | None = None
+        self.box = box
         self.lane = 0
         """From 1, or 0 for all."""
         self.shown_layer = layers[0]
         self.drawing: Drawing = "auto"
-        self.following = provider.live and spot is None
+        self.following = provider.live and spot is None and box is None
 
     def compose(self) -> ComposeResult:
         yield from (self._bar, self._plot, self._caption, self.picker, KeyBar())

@@ -48,11 +48,20 @@ class _Pictures(NamedTuple):
     scales: Scales
 
 
+def _in_help(keys: str, action: str, meaning: str) -> Binding:
+    """A key that the help and the palette list, and the footer does not."""
+    return Binding(keys, action, meaning, show=False, id=f"overview.{action}")
+
+
 class OverviewScreen(FilteredScreen):
     HELP = """
     A segment is one node in one direction. QUEUE is the fragments that wait for it, FRAG/S those that it processes,
     MERGE its fragments for each chain, and LAG how far its work trails its input. The small bars are the last two
     minutes. A ! marks trouble, and a * settings of a segment's own.
+
+    The next columns tell how good its last five minutes of output are. Of its vehicles, BREAKS end in mid-road where
+    another trajectory begins, FLAGS have a quality flag, and CUTS have a track that was cut. RESID is the mean
+    distance of a trajectory from its samples, in feet. A narrow window shows only the first of them.
 
     The sparklines join into one picture of the road: time runs to the right, x grows downwards, and the shade is
     speed. The arrow beside each master is the way its traffic moves; a stop-and-go wave slants the other way.
@@ -66,22 +75,23 @@ class OverviewScreen(FilteredScreen):
     """
     AUTO_FOCUS = "SegmentTable"
     BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("enter", "detail", "detail", tooltip="Show the segment's history, trajectories and settings"),
+        Binding("o", "road", "road", tooltip="Show the road: its clocks and cameras, and where tracks break"),
+        Binding("v", "review", "review", tooltip="Review the doubts, the likeliest mistake first"),
+        Binding("d", "diagram", "diagram", tooltip="Show the time-space diagram of the segment or the corridor"),
         Binding("p", "pause", "pause", tooltip="Pause or resume the segment"),
-        Binding("P", "pause_all", "Pause or resume all segments", show=False, id="overview.pause_all"),
         Binding("l", "tune", "tune λ", tooltip="Tune λ and other settings on the segment"),
         Binding("r", "rerun", "re-run", tooltip="Re-run segments, or follow a re-run"),
-        Binding("enter", "detail", "detail", tooltip="Show the segment's history, trajectories and settings"),
-        Binding("d", "diagram", "diagram", tooltip="Show the time-space diagram of the segment or the corridor"),
-        Binding("v", "review", "review", tooltip="Review the doubts, the likeliest mistake first"),
-        Binding("e", "records('events')", "log", tooltip="List the alerts, events and actions"),
-        Binding("x", "records('rejected')", "rejects", tooltip="List the rejected and the dropped fragments"),
-        Binding("y", "records('days')", "days", tooltip="Show earlier days beside today"),
-        Binding("i", "inspect", "inspect", tooltip="Inspect a file"),
-        Binding("s", "sort", "sort", tooltip="Sort by the next column"),
-        Binding("slash", "filter", "filter", key_display="/", tooltip="Filter by name or state; ! is any trouble"),
         Binding("escape", "unfilter", "clear filter", tooltip="Show all segments again"),
-        Binding("plus,equals_sign", "zoom(-1)", "span", key_display="+", tooltip="Show less time in the sparklines"),
-        Binding("minus", "zoom(1)", "span", key_display="-", tooltip="Show more time in the sparklines"),
+        _in_help("P", "pause_all", "Pause or resume all segments"),
+        _in_help("e", "records('events')", "List the alerts, events and actions"),
+        _in_help("x", "records('rejected')", "List the rejected and the dropped fragments"),
+        _in_help("y", "records('days')", "Show earlier days beside today"),
+        _in_help("i", "inspect", "Inspect a file"),
+        _in_help("s", "sort", "Sort by the next column"),
+        _in_help("slash", "filter", "Filter by name or state; ! is any trouble"),
+        _in_help("plus,equals_sign", "zoom(-1)", "Show less time in the sparklines"),
+        _in_help("minus", "zoom(1)", "Show more time in the sparklines"),
     ]
     FILTER_HINT = "name or state; ! is any trouble"
 
@@ -142,7 +152,7 @@ class OverviewScreen(FilteredScreen):
         if status.clock is None:
             self.panel.say("Traffic will show here.")
             return
-        columns = table.widths(self.app.size.width)[2]
+        columns = table.widths(self.app.size.width).strip
         layout = (columns, table.depth, self.span, len(status.segments), self.zone)
         asked_for, received, asked_at = self._last_asked
         due = received != status.fragments.received and time.monotonic() - asked_at >= PICTURE_EVERY_S
@@ -255,6 +265,11 @@ class OverviewScreen(FilteredScreen):
 
     def action_review(self) -> None:
         self.post_message(OpenReview())
+
+    def action_road(self) -> None:
+        from console.screens.road import RoadScreen
+
+        self.app.push_screen(RoadScreen(StoreDiagrams(self.connection)))
 
     def action_inspect(self) -> None:
         from console.screens.inspect import pick_and_inspect

@@ -25,7 +25,7 @@ from console.widgets.title_bar import TitleBar
 from console.wording import phrases
 from engine.protocol.pictures import Box
 from engine.protocol.questions import AskAnatomy, AskResiduals, Residuals, TrajectoryDetail
-from engine.text import plural, span_text
+from engine.text import plural, printable, span_text
 
 _TIMELINE = 24
 _COLUMNS = (
@@ -33,12 +33,13 @@ _COLUMNS = (
     Column("segment", 13),
     Column("from s", 6, True),
     Column("to s", 6, True),
-    Column("joined", 7),
+    Column("joined", 8),
     Column("gap s", 6, True),
     Column("cost", 7, True),
     Column("conf.", 6, True),
     Column("samples", 7, True),
     Column("timeline", _TIMELINE),
+    Column("cuts", 20, stretch=3),
 )
 
 
@@ -46,13 +47,14 @@ class TrajectoryScreen(LiveScreen):
     HELP = """
     A fragment is linked to the chain across a gap, or merged with a part of it that it overlaps in time. A lower
     cost is a better fit, and the confidence tells how much worse the best alternative was; a ! marks a doubtful one.
+    A * marks a piece of a fragment that was cut. Select it to read why, and what became of the rest.
 
     In the charts the selected fragment is highlighted, and a thin line is an imputed stretch, which no camera saw.
     The residuals are the samples' distances from the trajectory along the road. Time is in seconds from its start.
     """
     DEFAULT_CSS = """
     TrajectoryScreen {
-        #facts { height: 2; padding: 0 1; color: $muted; }
+        #facts, #cuts { height: 2; padding: 0 1; color: $muted; }
         Grid { height: 2fr; grid-size: 2; grid-gutter: 0 2; padding: 0 1; }
         LazyTable { height: 1fr; min-height: 8; }
     }
@@ -74,13 +76,15 @@ class TrajectoryScreen(LiveScreen):
         self.speed, self.residuals = Chart("speed, ft/s", least_range=10), Chart("residuals, ft", least_range=2)
         self._along, self._across = Chart("x, ft"), Chart("y, ft", least_range=12)
         self._bar, self._facts = TitleBar("Trajectory"), Static(id="facts", markup=False)
+        self._cuts = Static(id="cuts", markup=False)
+        self._cuts.display = False
         self._swapped = self._reviewed = False
         self._reading, self._solving = BackgroundCalls(self, self._fail), BackgroundCalls(self, self.residuals.say)
 
     def compose(self) -> ComposeResult:
         self.table.border_title = "fragments and links"
         charts = Grid(self.speed, self.residuals, self._along, self._across)
-        yield from (self._bar, self._facts, charts, self.table, KeyBar())
+        yield from (self._bar, self._facts, charts, self.table, self._cuts, KeyBar())
 
     def on_mount(self) -> None:
         self.action_step(0)
@@ -116,6 +120,7 @@ class TrajectoryScreen(LiveScreen):
     def _fail(self, message: str) -> None:
         self.anatomy = None
         self._facts.update("")
+        self._cuts.display = False
         self.table.show(0, self.table.row)
         for chart in (self.speed, self._along, self._across):
             chart.say(message)
@@ -135,6 +140,7 @@ class TrajectoryScreen(LiveScreen):
             " × ".join(f"{feet:.1f}" for feet in anatomy.size) + " ft",
         ]
         self._facts.update(" · ".join(facts))
+        self._cuts.display = any(piece.cuts for piece in anatomy.pieces)
         self.table.show(len(anatomy.pieces), partial(_row, anatomy))
         self.table.move_to(0)
         self.refresh_bindings()
@@ -148,6 +154,7 @@ class TrajectoryScreen(LiveScreen):
 
     def on_lazy_table_highlighted(self) -> None:
         if anatomy := self.anatomy:
+            self._cuts.update(printable("; ".join(anatomy.pieces[self.table.cursor].cuts) or "not cut", 600))
             for chart, values in ((self.speed, anatomy.speed), (self._along, anatomy.x), (self._across, anatomy.y)):
                 chart.show(_curves(anatomy, values, self.table.cursor, labelled=chart is not self._across))
 
@@ -191,10 +198,17 @@ def _row(anatomy: TrajectoryDetail, index: int) -> Row:
         min(max(int(time / max(one.end - one.start, 1e-3) * _TIMELINE), 0), _TIMELINE - 1) for time in (start, end)
     )
     cells = (
-        *(piece.id, piece.segment, f"{max(start, 0):.1f}", f"{end:.1f}", piece.kind + " !" * doubtful),
+        *(
+            piece.id,
+            piece.segment,
+            f"{max(start, 0):.1f}",
+            f"{end:.1f}",
+            piece.kind + "*" * bool(piece.cuts) + " !" * doubtful,
+        ),
         *link,
         f"{piece.samples:,}",
         ("·" * first + "■" * (last - first + 1)).ljust(_TIMELINE, "·"),
+        "; ".join(piece.cuts),
     )
     return Row(cells, "warning" if doubtful else "foreground")
 

@@ -16,7 +16,8 @@ from engine.protocol.pictures import (
     Suggestion,
     Vehicle,
 )
-from engine.protocol.status import Event, Figures
+from engine.protocol.road import RoadSurvey
+from engine.protocol.status import Event, Figures, Quality
 
 SLOT = 2.0
 """The finest step of time in the speed field. Slot n is [n * SLOT, (n + 1) * SLOT)."""
@@ -81,6 +82,13 @@ class AskExtent(Question[Extent | None], frozen=True):
 class AskRaster(Question[Raster], frozen=True):
     answered_by = "diagrams.raster"
     request: DiagramRequest
+
+
+class AskRoad(Question[RoadSurvey | None], frozen=True):
+    """Over the last `seconds` of traffic, or with None over its newest day. The answer is None without traffic."""
+
+    answered_by = "road.survey_store"
+    seconds: Annotated[float, Meta(ge=1, le=86400)] | None
 
 
 class Minute(Struct, array_like=True):
@@ -151,6 +159,7 @@ class Day(Struct):
     fragments: dict[str, int]
     """By state."""
     figures: Figures
+    quality: Quality
 
 
 class AskDays(Question[list[Day]], frozen=True):
@@ -192,7 +201,7 @@ class AskTrajectories(Question[list[Listed]], frozen=True):
 
 
 class ListedFragment(Struct):
-    """One of a trajectory's fragments, and why it is there."""
+    """One of a trajectory's fragments, or a piece of one, and why it is there."""
 
     id: str
     segment: str
@@ -203,6 +212,8 @@ class ListedFragment(Struct):
     gap_s: float | None
     cost: float
     confidence: float
+    cuts: list[str] = []
+    """Why its fragment is cut at either end of it, and what became of the other side."""
 
 
 class TrajectoryDetail(Struct):

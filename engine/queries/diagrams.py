@@ -42,7 +42,7 @@ def road_extent(db: Database, question: AskExtent) -> Extent | None:
     latest = [
         sketch for one in segments for sketch in latest_fragment_sketches(db, one, _SURVEYED // len(segments) + 1)
     ]
-    if (lately := extent(_paths(latest))) is None:
+    if (lately := extent(paths_of(latest))) is None:
         return None
     t0 = min(one.first for one in segments if one.first is not None)
     x0 = min(lately.box.x0, *(one.x_min for one in segments))
@@ -61,7 +61,7 @@ def _fragments(db: Database, request: DiagramRequest) -> Raster:
     for one in segments:
         sketches += fragment_sketches(db, one, box.t0, box.t1, _MOST_FRAGMENTS + 1 - len(sketches))
     if len(sketches) <= _MOST_FRAGMENTS:
-        return draw(_paths(sketches), request)
+        return draw(paths_of(sketches), request)
     width, height = (min(max(size, 1), MAX_PIXELS) for size in (request.width, request.height))
     field = SpeedField([one.name for one in segments], request.road.direction, box, width, height)
     return draw_field(db, field, request.lane)
@@ -70,10 +70,10 @@ def _fragments(db: Database, request: DiagramRequest) -> Raster:
 def _trajectories(db: Database, request: DiagramRequest) -> Raster:
     box = request.box
     stride = max(math.ceil(seconds_driven(db, box.t0, box.t1) / _MOST_SECONDS), 1)
-    paths = _paths(trajectory_sketches(db, request.road.direction, box.t0, box.t1, stride))
+    paths = paths_of(trajectory_sketches(db, request.road.direction, box.t0, box.t1, stride))
     return draw(paths, request) if stride == 1 else replace(draw(paths, replace(request, drawing="field")), paths=0)
 
 
-def _paths(sketches: list[bytes]) -> Paths:
+def paths_of(sketches: list[bytes]) -> Paths:
     time, x, y, owner = unpack(sketches)
     return Paths.packed(time, x, y, np.diff(owner, append=-1) == 0)

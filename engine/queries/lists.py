@@ -20,6 +20,7 @@ from engine.store.database import Database
 from engine.store.figures import figures
 from engine.store.history import read_history
 from engine.store.listings import latest_events, replaced_settings, settings_periods, tallies_by_day
+from engine.store.quality import tallied_quality
 from engine.store.refusals import refusals
 from engine.store.schema import STATES
 from engine.store.segments import segment_number
@@ -65,7 +66,7 @@ def days(db: Database, question: AskDays) -> list[Day]:
     tallies = tallies_by_day(db, _number(db, question.segment))
     counted = "trajectories" if question.segment is None else "passes"
     return [
-        Day(day, {state: tally[state] for state in STATES}, _figures(tally, tally[counted]))
+        Day(day, {state: tally[state] for state in STATES}, _figures(tally, tally[counted]), tallied_quality(tally))
         for day, tally in list(tallies.items())[: question.limit]
     ]
 

@@ -1,16 +1,20 @@
 """Stored trajectories: in a list, and one at a time taken apart."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from engine.errors import StitchboardError
 from engine.model import RATE, Floats, id_text
 from engine.pipeline.chain import Chain, Member
+from engine.preparation.piece import Piece
 from engine.protocol.questions import AskAnatomy, AskTrajectories, Listed, ListedFragment, TrajectoryDetail
 from engine.store.chains import load_chain
 from engine.store.database import Database
-from engine.store.listings import latest_trajectories, listed_trajectory, trajectory_holding
+from engine.store.listings import PieceFate, fates_beside, latest_trajectories, listed_trajectory, trajectory_holding
 from engine.store.segments import segment_number
 from engine.store.trajectories import load_trajectory
+from engine.text import span_text
 
 MOST_POINTS = 600
 """The most points in a series that is sent to a console: three for each column of the widest chart."""
@@ -39,7 +43,8 @@ def detail(db: Database, question: AskAnatomy) -> TrajectoryDetail:
     number, chain = chain_of(db, question.root)
     trajectory = load_trajectory(db, number)
     assert trajectory is not None
-    spans = {member.fragment.key: _span(member.fragment.timestamp) for member in chain.members}
+    stamps = {one.key: Piece.from_bytes(one.piece).samples(one.fragment, one.settings).t for one in chain.members}
+    pieces = [_listed(member, stamps, _cuts(db, member, id_text(trajectory.id))) for member in chain.members]
     step = len(trajectory.x) // MOST_POINTS + 1
     speed = np.abs(np.gradient(trajectory.x)) * RATE if len(trajectory.x) > 1 else np.zeros(1)
     start = trajectory.first_timestamp
@@ -49,7 +54,7 @@ def detail(db: Database, question: AskAnatomy) -> TrajectoryDetail:
         size=(trajectory.length, trajectory.width, trajectory.height),
         samples=trajectory.samples,
         outliers=trajectory.outliers,
-        pieces=sorted((_piece(member, spans) for member in chain.members), key=lambda piece: piece.start),
+        pieces=sorted(pieces, key=lambda piece: piece.start),
         imputed=[(first - start, last - start) for first, last in trajectory.imputed],
         times=(np.arange(0, len(trajectory.x), step) / RATE).tolist(),
         x=trajectory.x[::step].tolist(),
@@ -59,22 +64,38 @@ def detail(db: Database, question: AskAnatomy) -> TrajectoryDetail:
     )
 
 
-def _span(timestamp: Floats) -> tuple[float, float]:
-    known = timestamp[np.isfinite(timestamp)]
-    return float(known.min()), float(known.max())
-
-
-def _piece(member: Member, spans: dict[bytes, tuple[float, float]]) -> ListedFragment:
-    fragment, decision = member.fragment, member.decision
-    start, end = spans[fragment.key]
+def _listed(member: Member, stamps: dict[bytes, Floats], cuts: Iterator[str]) -> ListedFragment:
+    decision, own = member.decision, stamps[member.key]
     return ListedFragment(
-        id=id_text(fragment.id),
+        id=id_text(member.fragment.id),
         segment=member.segment,
-        start=start,
-        end=end,
-        samples=len(fragment.timestamp),
+        start=float(own[0]),
+        end=float(own[-1]),
+        samples=len(own),
         kind=decision.kind,
-        gap_s=start - spans[decision.parent][1] if decision.parent in spans else None,
+        gap_s=float(own[0] - stamps[decision.parent][-1]) if decision.parent in stamps else None,
         cost=decision.cost,
         confidence=decision.confidence,
+        cuts=list(cuts),
     )
+
+
+def _cuts(db: Database, member: Member, trajectory: str) -> Iterator[str]:
+    if (piece := Piece.from_bytes(member.piece)).whole:
+        return
+    fates = {Piece.from_bytes(fate.piece).number: fate for fate in fates_beside(db, member.key)}
+    if before := fates.get(piece.number - 1):
+        fate = "joined again" if before.trajectory == trajectory else _fate(before, "before", piece.cut)
+        yield f"cut at its start ({piece.cut}): {fate}"
+    if (after := fates.get(piece.number + 1)) and after.trajectory != trajectory:
+        cut = Piece.from_bytes(after.piece).cut
+        yield f"cut at its end ({cut}): {_fate(after, 'after', cut)}"
+
+
+def _fate(fate: PieceFate, side: str, cut: str) -> str:
+    part = f"the {span_text(fate.seconds)} {side}"
+    if fate.trajectory is not None:
+        return f"{part} went to trajectory {fate.trajectory}"
+    if fate.reason is None:
+        return f"{part} are being worked on"
+    return f"{part} are trimmed" + ("" if fate.reason == cut else f" ({fate.reason})")

@@ -80,3 +80,11 @@ def trajectory_sketches(db: Database, direction: int, since: float, until: float
         (since, until, get_meta(db, "longest_trajectory", 0.0), stride, 1 if direction > 0 else -1),
     )
     return [sketch for (sketch,) in rows]
+
+
+def dropped_sketches(db: Database, reason: str, among_latest: int) -> list[tuple[int, bytes]]:
+    """The segment and the sketch of each fragment that was dropped for that reason, oldest first."""
+    query = """SELECT segment, sketch FROM (SELECT id, segment, reason FROM fragments INDEXED BY fragments_dropped
+                                            WHERE state = 'dropped' ORDER BY id DESC LIMIT ?)
+               CROSS JOIN fragment_sketches ON fragment = id WHERE reason = ? ORDER BY id"""
+    return db.execute(query, (among_latest, reason)).fetchall()

@@ -82,3 +82,22 @@ def replaced_settings(db: Database, segment: int | None) -> int | None:
     """The number of the settings that the segment's last `set` replaced."""
     number: int | None = db.execute("SELECT (SELECT earlier FROM segments WHERE id = ?)", (segment,)).fetchone()[0]
     return number
+
+
+class PieceFate(NamedTuple):
+    """What became of one of a fragment's tracks."""
+
+    piece: bytes
+    seconds: float
+    trajectory: str | None
+    """Its id."""
+    reason: str | None
+    """Why it is in none. Both are None while it is being worked on."""
+
+
+def fates_beside(db: Database, track_key: bytes) -> list[PieceFate]:
+    """Those of all the tracks of that track's fragment."""
+    query = """SELECT t.piece, t.end - t.start AS seconds, whole.name AS trajectory, o.reason FROM tracks AS t
+               LEFT JOIN outcomes AS o ON o.track = t.id LEFT JOIN trajectories AS whole ON whole.id = o.trajectory
+               WHERE t.fragment = (SELECT fragment FROM tracks WHERE key = ? ORDER BY id DESC)"""
+    return list(select(db, PieceFate, query, track_key))

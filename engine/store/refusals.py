@@ -30,3 +30,15 @@ def refusals(
     rows = heapq.merge(*found, key=lambda row: -row["number"])
     for row in itertools.islice(rows, limit or None):
         yield Refusal(**{name: value for name, value in row.items() if name != "number"})
+
+
+def cuts(db: Database, segments: Sequence[str] = (), limit: int | None = None) -> Iterator[Refusal]:
+    """The cuts in fragments, the latest first, each with the times of the piece that begins there."""
+    from engine.preparation.piece import Piece  # It loads numpy, which `status` does not need.
+
+    only = f"AND t.segment IN ({', '.join('?' * len(segments))})" if segments else ""
+    query = f"""SELECT f.name AS id, t.segment, t.start, t.end, piece, source, place, received_at
+                FROM tracks AS t CROSS JOIN fragments AS f ON f.id = t.fragment
+                WHERE piece != x'' {only} ORDER BY t.id DESC"""
+    rows = ((Piece.from_bytes(row.pop("piece")).cut, row) for row in select_dicts(db, query, *segments))
+    return itertools.islice((Refusal(reason=f"cut: {why}", **row) for why, row in rows if why), limit or None)

@@ -52,7 +52,7 @@ def test_breaks_raise_an_alert_that_says_where_and_since_when_and_then_clears(tm
 
 
 def test_what_is_tolerable_but_much_worse_than_usual_raises_it_too(tmp_path):
-    lately = [one for n, time in enumerate(range(1200, 1500, 3)) for one in through([time], lost=n % 7 == 0)]
+    lately = [one for n, time in enumerate(range(1200, 1500, 3)) for one in through([time], lost=n % 8 == 0)]
     rig = settled(tmp_path, lately)
     assert stopped_status(rig.db).alerts == []
     rig.deliver(through(range(0, 1200, 3)))

@@ -10,6 +10,7 @@ from console.data.connection import Connection
 from console.widgets.lazy_table import Column
 from console.widgets.live.overview_lines import EVENT_MARKS, event_text
 from console.wording import phrases
+from console.wording.road_facts import quality_text, share
 from engine.protocol.questions import (
     AskDays,
     AskEvents,
@@ -127,7 +128,7 @@ def _events(connection: Connection, segment: str | None, limit: int) -> Iterator
     status = connection.reading.status
     zone = phrases.zone_of(status)
     for alert in status.alerts:
-        if segment is None or alert.subject in (segment, ""):
+        if segment is None or alert.subject in (segment, "") or segment in alert.segments:
             cells = [(alert.since, phrases.moment(alert.since, zone)), _text("! ALERT"), _text(alert.message)]
             yield ListedRow(cells, alert.message, alert.severity)
     for event in connection.ask(AskEvents(segment, False, limit)):
@@ -147,6 +148,7 @@ def _days(connection: Connection, segment: str | None, limit: int) -> Iterator[L
             _number(received),
             _number(figures.trajectories),
             _number(figures.merge_ratio, ".1f"),
+            *((day.quality.level(field), share(day.quality, field)) for field in ("breaks", "flagged")),
             _number(day.fragments["dropped"] / (received or 1), ".1%"),
             _number(day.fragments["rejected"]),
             _number(figures.x_score, ".2f"),
@@ -154,7 +156,7 @@ def _days(connection: Connection, segment: str | None, limit: int) -> Iterator[L
             (received, "█" * round(16 * received / busiest)),
         ]
         states = ", ".join(f"{count:,} {state}" for state, count in day.fragments.items())
-        note = f"{states} · {figures.outlier_share:.1%} of samples are outliers"
+        note = f"{quality_text(day.quality)} · {states} · {figures.outlier_share:.1%} of samples are outliers"
         yield ListedRow(cells, note, "primary" if is_today else "foreground")
 
 
@@ -202,7 +204,10 @@ LISTINGS = {
     "days": Listing(
         (
             Column("day", 16),
-            *map(_figure, ("fragments", "traject.", "merge", "dropped", "rejected", "resid.", "outliers")),
+            *map(
+                _figure,
+                ("fragments", "traject.", "merge", "breaks", "flagged", "dropped", "rejected", "resid.", "outliers"),
+            ),
             Column("traffic", 16),
         ),
         "No day yet.",

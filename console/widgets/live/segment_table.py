@@ -120,7 +120,7 @@ class SegmentTable(LivePlot, can_focus=True):
     def widths(self, width: int) -> Widths:
         longest = max((cell_len(segment.name) for segment in self.segments), default=0)
         name, trends = min(max(longest, len("master/wb")), width // 5), 4 if width < 100 else 6 if width < 160 else 12
-        widths = Widths(name, trends, 0, 1 if width < 100 else 2 if width < 130 else len(_QUALITY))
+        widths = Widths(name, trends, 0, 1 if width < 100 else 2 if width < 150 else len(_QUALITY))
         return widths._replace(strip=max(width - name - widths.figures - 1, 1))
 
     def draw(self, width: int, height: int, look: Look) -> list[Line]:
@@ -164,7 +164,7 @@ class SegmentTable(LivePlot, can_focus=True):
         )
         text += titles.ljust(qualities * _QUALITY_WIDTH + 2)
         box = next((raster.box for raster in self.strips.values()), None)
-        heading = "TIME-SPACE" + (f", {short_span(box.t1 - box.t0)}" if box else "")
+        heading = "TIME-SPACE" + (f", {short_span(box.t1 - box.t0)}" if box and strip >= 18 else "")
         legend = speed_legend(look, self.scales)
         room = strip - Segment.get_line_length(legend)
         ending = legend if room > len(heading) else []
@@ -245,7 +245,7 @@ def _grouped(readings: Sequence[float], bars: int, combine: Callable[[Sequence[f
 
 def _footnote(segment: SegmentStatus) -> str:
     counts = segment.fragments
-    where = "" if segment.x_min is None else f"{segment.x_min:,.0f} to {segment.x_max:,.0f} ft · "
+    where = "" if segment.x_min is None else f"{segment.x_min:z,.0f} to {segment.x_max:z,.0f} ft · "
     return f"{where}{counts.received:,} in · {counts.dropped:,} dropped · {counts.rejected:,} rejected"
 
 
