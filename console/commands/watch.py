@@ -9,6 +9,7 @@ import typer
 
 from console.commands import appearance
 from console.commands import options as shared
+from console.reports.warnings import warn
 from engine.errors import SettingError, StitchboardError
 from engine.formats.options import AUTO
 from engine.service.options import EngineOptions
@@ -93,7 +94,7 @@ def watch(
     )
     Settings().updated(changes)
     for warning in warnings:
-        shared.warn(warning)
+        warn(warning)
     reading = shared.read_options_from(columns, units, fps, encoding, decimal, dates, road)
     if road == AUTO:
         raise SettingError(
@@ -132,12 +133,12 @@ def _under_console(options: EngineOptions, ascii_only: bool, theme: str | None) 
     from console.apps.launch import open_console, require_terminal
     from engine.service.launch import start_engine
 
-    process = start_engine(options, on_news=lambda news: shared.warn(news, "note"))
+    process = start_engine(options, on_news=lambda news: warn(news, "note"))
     try:
         require_terminal()
     except StitchboardError:
         store = shlex.quote(str(options.store))
-        shared.warn(
+        warn(
             f"the engine runs in the background as pid {process.pid}, with no terminal for a console; "
             f"see `stitchboard status --store {store}` and `stitchboard stop --store {store}`",
             "note",

@@ -20,6 +20,7 @@ from console.screens.diagram import DiagramScreen, Spot
 from console.screens.file_picker import FilePicker
 from console.screens.read_only import is_read_only
 from console.screens.requests import OpenReview
+from console.screens.road import RoadScreen
 from console.screens.road_map import RoadMapScreen
 from console.screens.save_prompt import ask_where_to_save
 from console.screens.tune import TuneScreen
@@ -52,7 +53,7 @@ class InspectScreen(Screen[str]):
     HELP = """
     The first line says what the file was taken to be. If the format, the units or the rate is wrong, open it again
     with --columns, --units or --fps. Rejected fragments are unusable; dropped ones were judged false when the file
-    was reconstructed. Both are listed among the problems, with their reasons.
+    was reconstructed, and trimmed ones in part. They and the cuts are listed among the problems, with their reasons.
 
     Reconstructing and tuning happen in memory. Nothing is written until you save, and never over the file itself.
     """
@@ -68,6 +69,7 @@ class InspectScreen(Screen[str]):
         Binding("l", "tune", "tune λ", tooltip="Tune λ on the file's vehicles", id="inspect.tune"),
         Binding("v", "review", "review", tooltip="Review the doubts, and correct them", id="inspect.review"),
         Binding("w", "save", "save", tooltip="Save the trajectories", id="inspect.save"),
+        Binding("o", "road", "road", tooltip="Show the clocks, cameras and breaks along the road", id="inspect.road"),
         Binding("d", "diagram", "diagram", tooltip="Open the time-space diagram", id="inspect.diagram"),
         Binding("m", "map", "map", tooltip="Show or save the centre line of --road", id="inspect.map"),
         Binding("enter", "locate", "show row", tooltip="Show this row in the diagram, or in full", id="inspect.locate"),
@@ -185,7 +187,9 @@ class InspectScreen(Screen[str]):
         dropped = len(self.outcome.dropped) if self.outcome else 0
         titles = []
         for table, count in zip(self._tables, counts, strict=True):
-            title = f"{table.id} {count:,}" + (f", dropped {dropped:,}" if table is self.problems and dropped else "")
+            title = f"{table.id} {count:,}" + (
+                f", dropped or cut {dropped:,}" if table is self.problems and dropped else ""
+            )
             quiet = look_of(self).style("muted") + Style(bold=False)
             titles.append(Text(f"[{title}]") if table is self.table else Text(f" {title} ", quiet))
         self._frame.border_title = Text(" ").join(titles)
@@ -252,6 +256,13 @@ class InspectScreen(Screen[str]):
 
     def action_review(self) -> None:
         self.post_message(OpenReview())
+
+    def action_road(self) -> None:
+        if self.outcome is None:
+            self.action_reconstruct()
+            self._next = self.action_road
+        elif self.is_active:
+            self.app.push_screen(RoadScreen(self._file, spans=False))
 
     def action_diagram(self) -> None:
         self.app.push_screen(DiagramScreen(self._file, layers=self._layers, direction=self._main_direction))

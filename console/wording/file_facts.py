@@ -1,5 +1,6 @@
 """A file's summary in words, for the screen and for the plain report alike."""
 
+from collections import Counter
 from collections.abc import Iterable
 from datetime import tzinfo
 
@@ -9,7 +10,15 @@ from engine.text import plural, span_text
 from engine.times import clock
 
 Fact = tuple[str, str]
-KIND_ROLES = {"warning": "warning", "note": "foreground", "skipped": "warning", "rejected": "error", "dropped": "muted"}
+KIND_ROLES = {
+    "warning": "warning",
+    "note": "foreground",
+    "skipped": "warning",
+    "rejected": "error",
+    "dropped": "muted",
+    "trimmed": "muted",
+    "cut": "muted",
+}
 """The colour of each kind of finding, in the order in which they are listed."""
 
 
@@ -77,12 +86,14 @@ def line_text(line: LineFacts) -> str:
 
 
 def outcome_fact(outcome: ReconstructionFacts) -> Fact:
-    count = len(outcome.trajectories)
+    count, kinds = len(outcome.trajectories), Counter(finding.kind for finding in outcome.dropped)
     return "result", _listed(
         plural(count, "trajectory", "trajectories"),
         f"merge ratio {outcome.used / max(count, 1):.1f}",
         f"residual {outcome.residual:.2f} ft",
         f"{outcome.outlier_share:.1%} outliers",
+        kinds["cut"] and plural(kinds["cut"], "cut"),
+        kinds["trimmed"] and f"{kinds['trimmed']:,} trimmed",
     )
 
 

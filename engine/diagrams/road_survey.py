@@ -133,7 +133,9 @@ def _camera_sites(newest: Estimates, estimates: Sequence[Estimates], box: Box) -
         place, time = latest_first[0]
         latest_first = [pair for pair in latest_first[1:] if not _same_camera(place, pair[0])]
         now = place in newest.places
-        trend = [next((p.dx for p in one.places if _same_camera(place, p)), 0.0) for one in _history(estimates, box)]
+        trend: list[float | None] = [
+            next((p.dx for p in one.places if _same_camera(place, p)), 0.0) for one in _history(estimates, box)
+        ]
         yield Site(
             kind="camera",
             direction=place.direction,

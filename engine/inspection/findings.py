@@ -58,9 +58,9 @@ class Summary(Struct, kw_only=True):
 
 
 class Finding(Struct, frozen=True):
-    """A problem with the file, or a fragment that was dropped."""
+    """A problem with the file, or a fragment that was dropped, trimmed or cut."""
 
-    kind: Literal["warning", "note", "skipped", "rejected", "dropped"]
+    kind: Literal["warning", "note", "skipped", "rejected", "dropped", "trimmed", "cut"]
     place: str
     cause: str
 
@@ -91,6 +91,7 @@ class ReconstructionFacts(Struct, frozen=True):
 
     trajectories: list[PathFacts]
     dropped: list[Finding]
+    """And those that were trimmed or cut."""
     used: int
     """Fragments."""
     residual: float

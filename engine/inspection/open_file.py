@@ -34,6 +34,7 @@ from engine.protocol.pictures import (
     Vehicle,
 )
 from engine.protocol.questions import Question
+from engine.protocol.road import RoadSurvey
 from engine.settings import Settings
 from engine.store.lock import user_name
 from engine.text import plural
@@ -219,6 +220,9 @@ class OpenFile:
         if request.layer == "fragments":
             return self._scan.path_sample.raster(request)
         return self._result().path_sample.raster(replace(request, road=Road(request.road.direction)))
+
+    def survey(self, seconds: float | None) -> RoadSurvey | None:
+        return self._result().survey(self._scan.path_sample)
 
     def settings(self, segment: str) -> dict[str, Any]:
         return self._settings.to_dict()

@@ -1,7 +1,7 @@
 """A file's trajectories, made and held in memory."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -9,19 +9,22 @@ import numpy as np
 
 from engine.corrections.edits import edits_of, unmatched
 from engine.diagrams.polylines import Paths
+from engine.inspection.file_road import survey_file
 from engine.inspection.findings import Finding, PathFacts, ReconstructionFacts
 from engine.inspection.held_results import HeldResults
 from engine.inspection.path_sample import PathSample
 from engine.inspection.scanning import box_of, speed_in
 from engine.model import Fragment, Trajectory, id_text
 from engine.pipeline.assemble import assemble
-from engine.pipeline.chain import Chain
+from engine.pipeline.chain import Chain, cuts_in
 from engine.pipeline.in_memory import Linked, link_again, link_fragments
 from engine.pipeline.misreadings import unlikely_result
 from engine.pipeline.overlaps import flag_overlaps
 from engine.pipeline.warm_up import COMPILING, warm_up
 from engine.protocol.corrections import Correction
+from engine.protocol.road import RoadSurvey
 from engine.settings import Settings
+from engine.text import span_text
 
 _GROUP = 128
 _Report: TypeAlias = Callable[[str, float | None], None]
@@ -56,6 +59,7 @@ class Reconstruction:
         self.trajectories = [replace(one) for one in self._assembled.values()]
         flag_overlaps(self.trajectories)
         self.results = HeldResults(linked, self.trajectories, settings, log)
+        self._by_chain = list(self.trajectories)
         self.trajectories.sort(key=lambda trajectory: (trajectory.first_tick, id_text(trajectory.id)))
         entries = [_entry(trajectory) for trajectory in self.trajectories]
         self.path_sample = PathSample()
@@ -67,11 +71,14 @@ class Reconstruction:
         samples = sum(entry.samples for entry in entries) or 1
         self.outcome = ReconstructionFacts(
             trajectories=entries,
-            dropped=[Finding("dropped", f"id {id_text(f.id)}", why) for f, why in linked.dropped + linked.rejected],
+            dropped=list(_findings(linked)),
             used=sum(entry.fragments for entry in entries),
             residual=sum(entry.residual * entry.samples for entry in entries) / samples,
             outlier_share=sum(entry.outliers for entry in entries) / samples,
         )
+
+    def survey(self, fragments: PathSample) -> RoadSurvey | None:
+        return survey_file(self._linked, self._by_chain, fragments)
 
 
 def _assemble(chains: list[Chain], known: Mapping[Hashable, Trajectory], report: _Report) -> dict[Hashable, Trajectory]:
@@ -103,3 +110,15 @@ def _entry(trajectory: Trajectory) -> PathFacts:
         outliers=trajectory.outliers,
         flags=" ".join(trajectory.quality_flags + ["corrected"] * trajectory.corrected),
     )
+
+
+def _findings(linked: Linked) -> Iterator[Finding]:
+    for fragment, reason in linked.dropped + linked.rejected:
+        yield Finding("dropped", f"id {id_text(fragment.id)}", reason)
+    for fragment, track, reason in linked.trimmed:
+        yield Finding("trimmed", f"id {id_text(fragment.id)}", f"{span_text(track.end - track.start)}: {reason}")
+    for chain in linked.chains:
+        for member, piece, joined in cuts_in(chain):
+            when = span_text(piece.since - np.nanmin(member.fragment.timestamp))
+            outcome = "joined again" if joined else "kept apart"
+            yield Finding("cut", f"id {id_text(member.fragment.id)}", f"after {when}, {outcome}: {piece.cut}")

@@ -25,6 +25,7 @@ SCREENS = {
     "rejected": (["x"], "x_position"),
     "events": (["e"], "! ALERT"),
     "days": (["y"], "2023-11-14 Tue"),
+    "road": (["o"], "no camera sees these"),
     "rerun": (["r"], "covers 30 trajectories"),
     "confirm": (["r", "enter"], "Start this re-run?"),
 }
