@@ -2,10 +2,11 @@
 
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 from engine.corrections.log import effect
+from engine.corrections.making import entry_for
 from engine.corrections.results import RebuildingError
 from engine.protocol.calls import Correct
 from engine.protocol.corrections import Effect, Progress
@@ -13,7 +14,7 @@ from engine.service.core.core import Core
 from engine.service.core.correcting import correct
 from engine.service.stopped import work_until
 from engine.store.corrections import all_final, progress_of
-from engine.store.database import DatabaseError, StoreError, open_for_reading, open_for_writing
+from engine.store.database import DatabaseError, StoreError, open_for_writing, reading
 from engine.store.lock import locked, user_name
 from engine.store.stored_results import StoredResults
 
@@ -22,7 +23,8 @@ _DONE = Progress(preparing=False, marks=None, nearby=False)
 
 def correct_stopped(store: Path, order: Correct, tell: Callable[[str], object]) -> Effect:
     """A store of an earlier format is upgraded first, and one that was drained is left drained."""
-    open_for_reading(store).close()
+    with reading(store) as db, suppress(RebuildingError):  # What is refused must not even upgrade the store.
+        entry_for(StoredResults(db), order, 1, "", 0.0)
     with locked(store), closing(open_for_writing(store, tell)) as db:
         try:
             core = Core(db, time.time())
