@@ -17,6 +17,7 @@ from engine.service.core.intake import PackedDelivery, pack, read_and_pack
 from engine.service.core.journal import log
 from engine.service.core.tasks import Failure, Task
 from engine.service.provisional import ProvisionalRounds
+from engine.service.recalling import Recall
 from engine.sources.interface import Source, SourceJob
 from engine.store.calibration import stale_epochs
 from engine.store.database import DatabaseError, StoreError
@@ -64,6 +65,7 @@ class Scheduler:
         self._calibration_began = self._calibration_due = -math.inf
         self._check_began = self._check_due = -math.inf
         self._rounds = {direction: ProvisionalRounds(direction) for direction in DIRECTIONS}
+        self._recall = Recall(source, wake)
         self._most_reads = 2 * workers.count
         self._busy_since, self._busy_at = math.inf, -math.inf
         self._burst = 0
@@ -78,6 +80,7 @@ class Scheduler:
         """The core that handed them out is gone. Input that was read but not saved is kept."""
         for running in (*self._preparing.values(), self._linking, self._building, self._checking, self._calibrating):
             running.clear()
+        self._recall.forget()
 
     def turn(self, core: Core) -> float:
         """Do what can be done now. Returns the seconds until more can be, unless a wake-up comes first."""
@@ -92,6 +95,7 @@ class Scheduler:
             self._finish(self._building)
             searching = core.plan_builds(at_leisure=until_quiet <= 0)
             tasks = self._next_builds(core)
+            self._recall.step(core)
             tending = core.tend()
         for task in tasks:
             self._submit(task, self._building)

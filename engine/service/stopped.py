@@ -12,7 +12,7 @@ from engine.service.core.core import Core
 from engine.service.scheduler import Scheduler
 from engine.sources.interface import Source
 
-_NO_SOURCE = cast(Source, SimpleNamespace(notes=list))
+_NO_SOURCE = cast(Source, SimpleNamespace(notes=list, recall=lambda origins: iter(())))
 """All that a scheduler asks of a source which it does not read."""
 _LONGEST_WAIT_S = 1.0
 

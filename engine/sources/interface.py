@@ -7,11 +7,11 @@
         source.saved(job, delivery.positions)
 
 Jobs may be read side by side, but their deliveries are saved in the order in which they were taken, and none is
-left out. No method of a source waits for a disk or a server: it has a thread for that.
+left out. Apart from `recall`, no method of a source waits for a disk or a server: it has a thread for that.
 """
 
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Protocol, TypeAlias
 
@@ -82,6 +82,9 @@ class Source(Protocol):
 
     def read_once_more(self) -> None:
         """Look at the source afresh and take unfinished files as they are. `backlog` holds until that is saved."""
+
+    def recall(self, origins: Sequence[str]) -> Iterator[Fragment]:
+        """What is still there of the deliveries with these origins. It moves no position, and may wait and raise."""
 
     @property
     def backlog(self) -> bool:

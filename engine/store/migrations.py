@@ -25,6 +25,7 @@ MIGRATIONS: dict[int, dict[str, dict[str, str]]] = {
         "fragment_sketches": {"sketch": "sealed(sketch)"},
         "trajectory_sketches": {"sketch": "sealed(sketch)"},
         "speeds": {"cells": "sealed(cells)"},
+        "fragments": {"bare": "state != 'rejected'"},
         "tracks": {"id": "fragment"},
         "track_data": {"track": "fragment", "data": "sealed(x'')"},  # No later method could read them.
         "decisions": {"track": "fragment", "data": "packed_guide(guide)"},

@@ -60,12 +60,14 @@ CREATE TABLE fragments (
     received_at REAL NOT NULL,
     document TEXT,                    -- the document, as in MongoDB, that holds it now and may replace it
     superseded INTEGER NOT NULL DEFAULT 0,
+    bare INTEGER NOT NULL DEFAULT 0,  -- it comes from format 1, which kept no size for each sample
     settings INTEGER,                 -- those that it was processed with
     trajectory INTEGER                -- of its first track that is in one; `outcomes` has them all
 );
 CREATE UNIQUE INDEX fragments_by_key ON fragments (key) WHERE NOT superseded;
 CREATE INDEX fragments_by_time ON fragments (segment, end, start);
 CREATE INDEX fragments_queued ON fragments (segment, end, start) WHERE state = 'queued';
+CREATE INDEX fragments_bare ON fragments (segment, end) WHERE bare;
 CREATE INDEX fragments_rejected ON fragments (id) WHERE state = 'rejected';
 CREATE INDEX fragments_dropped ON fragments (id) WHERE state = 'dropped';
 CREATE INDEX fragments_by_document ON fragments (document) WHERE document IS NOT NULL;

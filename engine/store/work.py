@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from engine.store.database import Database, select
 from engine.store.fragments import COLUMNS, StoredFragment
-from engine.store.tracks import LAST_EARLIER, TrackRef
+from engine.store.tracks import TrackRef
 
 RERUN = 0
 """The queue of a re-run's marks. Live work has its direction as its queue."""
@@ -32,13 +32,6 @@ def redo_keys(db: Database, keys: Iterable[bytes]) -> None:
     """Have the fragments with these keys prepared again, if they have been prepared at all."""
     rows = "SELECT id, 0, 1 FROM fragments WHERE key = ? AND NOT superseded AND settings"
     db.executemany(ADD_REDO.format(rows=rows), [(key,) for key in keys])
-
-
-def redo_ends(db: Database, segment: int, since: float, until: float) -> None:
-    """Likewise for a segment's fragments that end between two times, if the present method has tracks of them."""
-    rows = f"""SELECT id, 0, 0 FROM fragments AS f WHERE segment = ? AND end BETWEEN ? AND ?
-               AND EXISTS (SELECT 1 FROM tracks AS t WHERE t.fragment = f.id AND +t.id > {LAST_EARLIER})"""
-    db.execute(ADD_REDO.format(rows=rows), (segment, since, until))
 
 
 def fragments_to_redo(db: Database, direction: int) -> Iterator[StoredFragment]:

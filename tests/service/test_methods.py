@@ -1,14 +1,20 @@
 """An upgrade of the method leaves finished days alone, and a re-run then gives what `run` gives."""
 
+import json
 import lzma
+import threading
 
 import pytest
 
 from console.reports.status import status_lines
+from engine.formats.options import ReadOptions
 from engine.service.core import orders
+from engine.service.recalling import Recall
 from engine.simulation.scenes import START
+from engine.sources.open_source import open_source
 from engine.store.chains import load_chain
 from engine.store.database import DATABASE, reading
+from engine.store.fragments import load_fragment
 from engine.store.status import survey
 from engine.store.trajectories import select_trajectories
 from tests.service.rig import BRIEF, Rig, assert_consistent, assert_same, by_run, car, raise_method, stream
@@ -112,10 +118,40 @@ def test_a_rerun_of_a_range_leaves_the_rest(upgraded):
     assert upgraded.status.earlier_method == len(DAY) - 10
 
 
-def test_a_new_context_for_a_time_spares_finished_days_and_one_for_a_fragment_does_not(upgraded):
+def test_a_new_context_for_a_fragment_reopens_its_trajectory(upgraded):
     with upgraded.core.step(upgraded.now):
-        upgraded.core.preparation.again_between(START, START + 4000)
-        assert upgraded.core.idle
         upgraded.core.preparation.again_by_key([DAY[50].key])
     upgraded.settle()
     assert upgraded.status.earlier_method == len(DAY) - 1
+
+
+def with_sizes(fragment):
+    """Its document, with a length at each sample. Their median is the length that it has."""
+    series = {"timestamp": fragment.timestamp, "x_position": fragment.x, "y_position": fragment.y}
+    sizes = {"length": [16.0] + [15.0] * (len(fragment.x) - 1), "width": 6.0, "height": 5.0}
+    names = {"_id": fragment.id, "compute_node_id": fragment.node, "direction": 1}
+    return {name: values.tolist() for name, values in series.items()} | sizes | names
+
+
+@pytest.mark.parametrize("file_kept", [True, False])
+def test_a_rerun_first_reads_back_the_sizes_that_format_1_did_not_keep(released, tmp_path_factory, file_kept):
+    feed = tmp_path_factory.mktemp("feed")
+    if file_kept:
+        (feed / "all.json").write_text(json.dumps([with_sizes(one) for one in WORKED]))
+    rig = Rig(released)
+    rig.db.execute("UPDATE fragments SET source = ?", (str(feed / "all.json"),))
+    rig.order(orders.rerun, (), None, START + 95)
+    woken = threading.Semaphore(0)
+    recall = Recall(open_source(str(feed), None, poll=1, reading=ReadOptions(), ignore=[]), woken.release)
+    while True:
+        with rig.core.step(rig.now):
+            recall.step(rig.core)
+            rig.core.tend()
+        if not rig.core.reruns.up_next:
+            break
+        assert woken.acquire(timeout=60)
+    rig.settle()
+    stored = [load_fragment(rig.db, number) for number in range(1, len(WORKED) + 1)]
+    assert [one.lengths is not None for one in stored] == [file_kept] * len(WORKED)
+    assert any("no longer be found" in event.text for event in rig.status.events) != file_kept
+    assert (rig.status.reruns[-1].state, rig.status.earlier_method, rig.status.fragments.received) == ("done", 0, 24)

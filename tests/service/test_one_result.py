@@ -165,11 +165,6 @@ class Engine(RuleBasedStateMachine):
     def cancel(self):
         self.rig.order(orders.cancel, None)
 
-    @rule(start=st.integers(0, 70), seconds=st.integers(0, 30))
-    def prepare_again(self, start, seconds):
-        with self.rig.core.step(self.rig.now):
-            self.rig.core.preparation.again_between(START + start, START + start + seconds)
-
     @precondition(lambda self: self.documents)
     @rule(kinds=st.lists(st.sampled_from(KINDS), min_size=1, max_size=3), pick=_SOME)
     def correct(self, kinds, pick):

@@ -8,7 +8,7 @@ from engine.store.fragments import StoredFragment
 
 
 class Contexts:
-    """Whoever changes what `of` gives for a fragment must call `Preparation.again_between` or `again_by_key`."""
+    """Whoever changes what `of` gives for a fragment must call `Preparation.again_by_key`."""
 
     def __init__(self, db: Database) -> None:
         self._db = db

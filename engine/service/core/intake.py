@@ -30,6 +30,7 @@ from engine.store.fragments import (
     supersede,
     version_of,
 )
+from engine.store.sizes import restore_sizes
 from engine.store.sketches import sketch
 from engine.store.speed_field import record_speeds
 from engine.store.tallies import add_tallies
@@ -159,6 +160,7 @@ class Intake:
                     self._preparation.offer(number, segment.direction, one.early)
                 new[segment].append(one)
                 continue
+            restore_sizes(db, one.key, one.data)
             if document in delivery.arrivals:  # The collection may be a copy, in which it is edited from now on.
                 assign_document(db, one.key, document)
             if not delivery.reread:

@@ -27,7 +27,7 @@ from engine.store.fragments import (
     stored_fragment,
 )
 from engine.store.tracks import tracks_of
-from engine.store.work import Redo, fragments_to_redo, mark_dirty, redo_ends, redo_fragments, redo_keys, take_redo
+from engine.store.work import Redo, fragments_to_redo, mark_dirty, redo_fragments, redo_keys, take_redo
 
 TASK_FRAGMENTS = 1000
 _BACKLOG = 4000
@@ -82,14 +82,6 @@ class Preparation:
         items = [ToPrepare(fragment.id, self._settings_for(fragment), self._contexts.of(fragment)) for fragment in free]
         self.busy.update(item.fragment for item in items)
         return Task(prepare_stored, items, self._finish) if items else None
-
-    def again_between(self, since: float, until: float, segments: Iterable[Segment] | None = None) -> None:
-        """The context may have changed for the fragments that end between these times, by their own stamps.
-
-        The finished history of an earlier method stays as it is.
-        """
-        for segment in self._segments if segments is None else segments:
-            redo_ends(self._db, segment.id, since, until)
 
     def again_by_key(self, keys: Iterable[bytes]) -> None:
         """The context of these fragments has changed. A trajectory of an earlier method that holds one is made anew."""

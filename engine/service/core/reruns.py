@@ -5,6 +5,7 @@ settings that the timeline says, whenever it arrived.
 """
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from engine.errors import SettingError
@@ -21,6 +22,7 @@ from engine.store.figures import figures
 from engine.store.fragments import count_fragments, nth_end
 from engine.store.overlaps import any_unchecked
 from engine.store.reruns import Sweep, active_reruns, add_rerun, load_rerun, load_sweep, save_rerun, save_sweep
+from engine.store.sizes import sources_of_bare
 from engine.store.trajectories import last_change
 from engine.store.work import any_mark_through, count_rerun_marks, count_rerun_redo, last_mark
 
@@ -50,6 +52,8 @@ class Reruns:
         self._preparation = preparation
         self.active = active_reruns(db)
         self._cursor, self._swept = load_sweep(db, self.active[0].id) if self.active else Sweep()
+        self.held = False
+        """Whether the re-run that is up next must not begin yet."""
         self._barrier: int | None = None
         """Once the sweep and its windows are done, the last mark that the re-run may have caused."""
         self._horizon = self._worked_to()
@@ -66,6 +70,19 @@ class Reruns:
     def finishing(self) -> bool:
         """Whether a re-run waits only for the last of its trajectories."""
         return bool(self.active) and self._barrier is not None
+
+    @property
+    def up_next(self) -> Rerun | None:
+        """The re-run whose turn has come, until it begins."""
+        return self.active[0] if self.active and self.active[0].state == "waiting" else None
+
+    def sources_of_bare(self, rerun: Rerun) -> Counter[str]:
+        """By source, how many of its fragments come from format 1 and have not been seen in the source since."""
+        since, until = _range(rerun)
+        counts: Counter[str] = Counter()
+        for segment in self._chosen(rerun):
+            counts.update(sources_of_bare(self._db, segment.id, since, until + segment.longest))
+        return counts
 
     def request(self, segments: Sequence[str], start: float | None, end: float | None, who: str) -> Rerun:
         if len(self.active) >= MOST_WAITING:
@@ -98,8 +115,9 @@ class Reruns:
             return False
         rerun = self.active[0]
         if rerun.state == "waiting":
-            self._begin(rerun)
-            return True
+            if not self.held:
+                self._begin(rerun)
+            return not self.held
         if count_rerun_redo(self._db) or rerun_awaits_epochs(self._db):
             return False
         since, until = _range(rerun)[0] - _REPAIR_REACH, min(_range(rerun)[1], self._horizon) + _REPAIR_REACH

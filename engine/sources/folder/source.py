@@ -5,11 +5,15 @@ import math
 import os
 import time
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 
 import msgspec
 
+from engine.errors import InputError
 from engine.formats.options import ReadOptions
+from engine.formats.reading import read_file
+from engine.model import Fragment
 from engine.sources.folder.progress import (
     CHUNK_BYTES,
     FileJob,
@@ -81,6 +85,11 @@ class FolderSource(Producer):
         with self._changed:
             self._feedback.append(positions)
             super().saved(job, positions)
+
+    def recall(self, origins: Sequence[str]) -> Iterator[Fragment]:
+        for path in filter(os.path.isfile, origins):
+            with suppress(InputError, OSError):
+                yield from (item for item in read_file(path, self._options) if isinstance(item, Fragment))
 
     def _restore(self, positions: Mapping[str, bytes]) -> None:
         """New reading options get another try at the files that were refused. What the store has stays as it is."""

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from typing import Any
 
@@ -11,6 +11,7 @@ from pymongo import ReadPreference
 from pymongo.errors import OperationFailure
 
 from engine.formats.options import ReadOptions
+from engine.model import Fragment
 from engine.sources.interface import SourceState
 from engine.sources.mongodb.address import CollectionAddress
 from engine.sources.mongodb.change_stream import CANNOT_RESUME, ChangeStream
@@ -22,6 +23,7 @@ from engine.sources.mongodb.pages import (
     connected,
     incarnation,
     page_after,
+    read_collection,
 )
 from engine.sources.mongodb.sweeping import Sweeper, write_count
 from engine.sources.producer import Producer
@@ -71,6 +73,9 @@ class MongoSource(Producer):
         if not self._state.lost and time.monotonic() - self._asked_at > STALL_S:
             return self._state._replace(doing="waiting for the server", lost="the server does not answer")
         return self._state
+
+    def recall(self, origins: Sequence[str]) -> Iterator[Fragment]:
+        yield from (item for item in read_collection(self._collection, self._options) if isinstance(item, Fragment))
 
     def _restore(self, positions: Mapping[str, bytes]) -> None:
         if saved := positions.get(self._state.name):
