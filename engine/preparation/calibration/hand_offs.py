@@ -54,7 +54,7 @@ def measure_hand_off(
     crossings = [one._replace(starts=one.starts[:_MOST]) for one in crossings]
     starts = np.concatenate([one.starts for one in crossings])
     newest = np.sort(starts)[: 2 * _NEWEST]
-    newest = newest[np.argsort(-_stamps(rows, newest), kind="stable")[:_NEWEST]]
+    newest = newest[np.argsort(-first_stamps(rows, newest), kind="stable")[:_NEWEST]]
     recent = _pairs(rows, _only(crossings, newest), 0.0, MOST_LATE, step)
     guess = line_up(*recent)
     guess, jumped = guess if guess and guess.clearness >= _CLEAR else None, False
@@ -76,7 +76,7 @@ def measure_hand_off(
     matched = _suiting(pairs, signed, fit.guess if fit and not jumped else guess)
     since = max(_jump(rows, one.starts, matched) for one in crossings)
     if since > -math.inf:
-        later = _stamps(rows, pairs.later) >= since
+        later = first_stamps(rows, pairs.later) >= since
         fit = _fit(pairs.where(later), signed[later], guess, hinted=bool(step))
     return HandOff(nodes, round(fit.guess.late_s, 3), round(fit.error_s, 3), since) if fit else None
 
@@ -87,7 +87,7 @@ def _suiting(pairs: Pairs, signed: Floats, guess: Guess) -> Ints:
     return np.unique(pairs.later[close & (pairs.likeness > 0.1)])
 
 
-def _stamps(rows: Records, starts: Ints) -> Floats:
+def first_stamps(rows: Records, starts: Ints) -> Floats:
     stamps: Floats = rows["end"][starts] - rows["duration"][starts]
     return stamps
 
@@ -133,8 +133,8 @@ def _fit(pairs: Pairs, signed: Floats, guess: Guess, *, hinted: bool) -> _Fit | 
 
 def _jump(rows: Records, starts: Ints, matched: Ints) -> float:
     """The stamp that divides `starts` that are mostly `matched` from earlier ones that are not, if there is one."""
-    starts = starts[np.argsort(-_stamps(rows, starts), kind="stable")]
+    starts = starts[np.argsort(-first_stamps(rows, starts), kind="stable")]
     lead = np.cumsum(np.isin(starts, matched) - _MATCHED_SHARE)
     if not len(lead) or lead.max() < _JUMP_VEHICLES or lead.max() - lead[-1] < _JUMP_VEHICLES:
         return -math.inf
-    return math.floor(_stamps(rows, starts)[np.argmax(lead)] * 10) / 10
+    return math.floor(first_stamps(rows, starts)[np.argmax(lead)] * 10) / 10

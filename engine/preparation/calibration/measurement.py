@@ -1,5 +1,6 @@
 """What one epoch's evidence shows: a pure function of it, with nothing carried over from other epochs."""
 
+import math
 from collections.abc import Sequence
 
 import msgspec
@@ -9,11 +10,13 @@ from engine.model import Records
 from engine.preparation.calibration.crossings import Crossing, crowded_edge, find_crossings
 from engine.preparation.calibration.edges import Edge, find_edges
 from engine.preparation.calibration.evidence import EDGE_MARGIN, EPOCH, Sightings
-from engine.preparation.calibration.hand_offs import HandOff, measure_hand_off
+from engine.preparation.calibration.hand_offs import HandOff, first_stamps, measure_hand_off
 from engine.preparation.calibration.headings import find_headings
 from engine.preparation.calibration.levels import clocks_from
 
 _ROUNDED_FT = 10
+_AGREE_S = 0.12
+"""Seconds within which one-way traffic shows two sound clocks to agree."""
 _LEAST_HINT = 9.0
 """Feet. Sound cameras seldom disagree by more."""
 
@@ -48,6 +51,7 @@ def measure(epoch: int, evidence: Sequence[bytes]) -> Measurement:
         return Measurement(headings=headings)
     crossings = find_crossings(seen)
     hand_offs = [found for nodes in sorted(crossings) if (found := measure_hand_off(rows, nodes, crossings[nodes]))]
+    hand_offs = [_after_jump(rows, one, crossings[one.nodes], hand_offs) for one in hand_offs]
     edges = find_edges(seen, clocks_from(hand_offs), hand_offs)
     if (hinted := [_with_hint(rows, one, crossings[one.nodes], edges) for one in hand_offs]) != hand_offs:
         hand_offs, edges = hinted, find_edges(seen, clocks_from(hinted), hinted)
@@ -56,12 +60,24 @@ def measure(epoch: int, evidence: Sequence[bytes]) -> Measurement:
     )
 
 
+def _after_jump(rows: Records, hand_off: HandOff, crossings: list[Crossing], all_of_them: list[HandOff]) -> HandOff:
+    """A clock's jump shows at both edges of its node. Once one tells when it was, the other needs fewer vehicles."""
+    since = max(other.since for other in all_of_them if set(other.nodes) & set(hand_off.nodes))
+    if hand_off.since > -math.inf or since == -math.inf:
+        return hand_off
+    later = [one._replace(starts=one.starts[first_stamps(rows, one.starts) >= since]) for one in crossings]
+    new = measure_hand_off(rows, hand_off.nodes, later)
+    if new is None or new.late_s is None or abs(new.late_s - (hand_off.late_s or 0.0)) < 2 * _AGREE_S:
+        return hand_off
+    return msgspec.structs.replace(new, since=since)
+
+
 def _with_hint(rows: Records, hand_off: HandOff, crossings: list[Crossing], edges: list[Edge]) -> HandOff:
     """Traffic that goes only one way can hardly tell a clock's error from a camera's at the same place.
 
-    But a camera's fault that begins inside a node must also end. If it does so here, the clocks agree better.
+    But a camera's fault that begins inside a node must also end. It is taken to end here if the clocks then agree.
     """
-    if hand_off.late_s is None or len({one.direction for one in crossings}) > 1:
+    if abs(hand_off.late_s or 0.0) < _AGREE_S or len({one.direction for one in crossings}) > 1:
         return hand_off
     best, crossing = hand_off, crossings[0]
     own = [edge for edge in edges if edge.direction == crossing.direction]
@@ -69,7 +85,7 @@ def _with_hint(rows: Records, hand_off: HandOff, crossings: list[Crossing], edge
         reach = abs(border - middle) - 2 * EDGE_MARGIN
         step = -sum(edge.ds for edge in own if abs((edge.before + edge.after) / 2 - middle) < reach)
         other = measure_hand_off(rows, hand_off.nodes, crossings, step) if abs(step) >= _LEAST_HINT else None
-        if other and other.late_s is not None and abs(other.late_s) < abs(best.late_s or 0.0):
+        if other and other.late_s is not None and abs(other.late_s) < abs(best.late_s or 0.0) / 2:
             best = other
     return best
 
