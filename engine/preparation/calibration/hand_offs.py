@@ -74,7 +74,7 @@ def measure_hand_off(
     pairs, signed = _pairs(rows, crossings, guess.late_s, _NEAR_S + abs(guess.step) / MISS, step)
     fit = _fit(pairs, signed, guess, hinted=bool(step))
     matched = _suiting(pairs, signed, fit.guess if fit and not jumped else guess)
-    since = max(_jump(rows, one.starts, matched) for one in crossings)
+    since = max(_jump(rows, one, matched) for one in crossings)
     if since > -math.inf:
         later = first_stamps(rows, pairs.later) >= since
         fit = _fit(pairs.where(later), signed[later], guess, hinted=bool(step))
@@ -131,8 +131,10 @@ def _fit(pairs: Pairs, signed: Floats, guess: Guess, *, hinted: bool) -> _Fit | 
     return _Fit(guess._replace(late_s=float(fitted[0]), step=float(fitted[1])), math.sqrt(covariance[0, 0]))
 
 
-def _jump(rows: Records, starts: Ints, matched: Ints) -> float:
-    """The stamp that divides `starts` that are mostly `matched` from earlier ones that are not, if there is one."""
+def _jump(rows: Records, crossing: Crossing, matched: Ints) -> float:
+    """The stamp that divides starts that are mostly `matched` from earlier ones that are not, if there is one."""
+    # The oldest have nothing to match, since what they continue ended before the evidence begins.
+    starts = crossing.starts[first_stamps(rows, crossing.starts) > rows["end"][crossing.ends].min(initial=math.inf)]
     starts = starts[np.argsort(-first_stamps(rows, starts), kind="stable")]
     lead = np.cumsum(np.isin(starts, matched) - _MATCHED_SHARE)
     if not len(lead) or lead.max() < _JUMP_VEHICLES or lead.max() - lead[-1] < _JUMP_VEHICLES:

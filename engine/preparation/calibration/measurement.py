@@ -1,6 +1,5 @@
 """What one epoch's evidence shows: a pure function of it, with nothing carried over from other epochs."""
 
-import math
 from collections.abc import Sequence
 
 import msgspec
@@ -15,6 +14,7 @@ from engine.preparation.calibration.headings import find_headings
 from engine.preparation.calibration.levels import clocks_from
 
 _ROUNDED_FT = 10
+_SAME_JUMP_S = 10.0
 _AGREE_S = 0.12
 """Seconds within which one-way traffic shows two sound clocks to agree."""
 _LEAST_HINT = 9.0
@@ -63,7 +63,7 @@ def measure(epoch: int, evidence: Sequence[bytes]) -> Measurement:
 def _after_jump(rows: Records, hand_off: HandOff, crossings: list[Crossing], all_of_them: list[HandOff]) -> HandOff:
     """A clock's jump shows at both edges of its node. Once one tells when it was, the other needs fewer vehicles."""
     since = max(other.since for other in all_of_them if set(other.nodes) & set(hand_off.nodes))
-    if hand_off.since > -math.inf or since == -math.inf:
+    if since <= hand_off.since + _SAME_JUMP_S:
         return hand_off
     later = [one._replace(starts=one.starts[first_stamps(rows, one.starts) >= since]) for one in crossings]
     new = measure_hand_off(rows, hand_off.nodes, later)
