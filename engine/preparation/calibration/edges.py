@@ -99,7 +99,7 @@ class _Carriageway:
         self, rows: Records, node: Ints, late: Floats, since: Mapping[tuple[int, int], float], direction: int
     ) -> None:
         self._rows, self._node, self._since, self._direction = rows, node, since, direction
-        self._stamp = rows["end"] - rows["duration"]
+        self._stamp, self._end = rows["end"] - rows["duration"], rows["end"].copy()
         rows["end"] -= late[node]
         self._low, self._high = rows["low"].astype(float), rows["high"].astype(float)
         self._arrives, self._leaves = rows["first"]["v"] >= MOVING, rows["last"]["v"] >= MOVING
@@ -134,6 +134,10 @@ class _Carriageway:
         sides = (place - 2 * _HALF_WIDTH, place + _HALF_WIDTH, place + 2 * _HALF_WIDTH)
         passing = [np.flatnonzero((self._low < s) & (self._high >= s) & moves) for s in sides]
         count = int(passing[1][:_VEHICLES][-1]) + 1 if len(passing[1]) else 0
+        if count:  # Vehicles from before a clock's jump can show nothing, so they are not counted.
+            nodes = set(self._node[passing[1][:_VEHICLES]].tolist())
+            jump = max((time for pair, time in self._since.items() if not nodes.isdisjoint(pair)), default=-math.inf)
+            count = min(count, int(np.argmax(np.append(self._end[:count] < jump, True))))
         # Where two cameras overlap, each vehicle passes twice. So they are counted on the side that has fewer.
         passed = [int(rows.searchsorted(count)) for rows in passing]
         needed = max(_LEAST_VEHICLES, _LEAST_SHARE * max(min(passed), passed[1] / 2))

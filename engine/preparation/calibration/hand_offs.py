@@ -139,4 +139,5 @@ def _jump(rows: Records, crossing: Crossing, matched: Ints) -> float:
     lead = np.cumsum(np.isin(starts, matched) - _MATCHED_SHARE)
     if not len(lead) or lead.max() < _JUMP_VEHICLES or lead.max() - lead[-1] < _JUMP_VEHICLES:
         return -math.inf
-    return math.floor(first_stamps(rows, starts)[np.argmax(lead)] * 10) / 10
+    oldest = int(np.argmax(lead))
+    return round(float(first_stamps(rows, starts[oldest : oldest + 2]).mean()), 1)
