@@ -275,7 +275,7 @@ class Engine(RuleBasedStateMachine):
 
 def test_the_traffic_of_these_histories_needs_calibrating():
     linked = in_memory.link_fragments(awkward_traffic(), Settings())
-    adjustments = [Piece.from_bytes(member.piece).adjustment for chain in linked.chains for member in chain.members]
+    adjustments = [context.adjustment for context in linked.contexts.values()]
     assert all(any(getattr(one, name) for one in adjustments) for name in ("late_s", "borders", "direction"))
 
 
