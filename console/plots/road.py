@@ -79,7 +79,7 @@ def _instrument(survey: RoadSurvey, width: int, look: Look) -> list[list[Segment
         role = estimates.severity(clock) if clock and clock.far_off else "foreground"
         name = "".join(c if c.isascii() else "?" for c in printable(reach.node, 60))  # One cell for each character.
         nodes.fill(start, start, "├" if start == edges[0] else "┼", "border")
-        nodes.write(start, end, [f" {name} ", *(name[cut:] for cut in range(len(name)))], role)
+        nodes.write(start, end, [f" {name} ", name, *(f"…{name[cut:]}" for cut in range(2, len(name)))], role)
         if clock:
             clocks.write(start, end, _clock_texts(clock), role if clock.far_off else "muted")
     nodes.fill(edges[-1], edges[-1], "┤", "border")

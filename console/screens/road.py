@@ -56,8 +56,8 @@ class RoadPlot(Plot):
 
 class RoadScreen(Screen[None]):
     HELP = f"""
-    x runs to the right. Each node has its clock's error beneath it, and a shaded stretch under shifts is a camera
-    whose positions are off, by so many feet along and across the road. A ! marks what is far off.
+    x runs to the right. Each node has its clock's error beneath it, + for ahead. A shaded stretch under shifts is a
+    camera whose positions are off, by so many feet along and across the road. A ! marks what is far off.
 
     Each direction has its road ({ROAD_LEGEND}) with the number of vehicles, and then bars. At a break one trajectory
     ends and another begins just beyond it. A cut is a track that was taken apart, mostly because the tracker had

@@ -20,7 +20,6 @@ from console.widgets.chart import Chart
 from console.widgets.key_bar import KeyBar
 from console.widgets.lazy_table import Column, LazyTable, Row
 from console.widgets.live.health import health
-from console.widgets.live.listings import DOUBTFUL
 from console.widgets.title_bar import TitleBar
 from console.wording import phrases
 from engine.protocol.pictures import Box
@@ -28,6 +27,8 @@ from engine.protocol.questions import AskAnatomy, AskResiduals, Residuals, Traje
 from engine.text import plural, printable, span_text
 
 _TIMELINE = 24
+_DOUBTFUL = 0.8
+"""A link with less confidence than this is marked."""
 _COLUMNS = (
     Column("fragment", 12, stretch=1),
     Column("segment", 13),
@@ -190,7 +191,7 @@ class TrajectoryScreen(LiveScreen):
 def _row(anatomy: TrajectoryDetail, index: int) -> Row:
     piece, one = anatomy.pieces[index], anatomy.listed
     start, end = piece.start - one.start, piece.end - one.start
-    doubtful = piece.kind != "start" and piece.confidence < DOUBTFUL
+    doubtful = piece.kind != "start" and piece.confidence < _DOUBTFUL
     link = (
         ("", "", "") if piece.gap_s is None else (f"{piece.gap_s:.1f}", f"{piece.cost:.2f}", f"{piece.confidence:.2f}")
     )

@@ -17,7 +17,8 @@ _X_STEPS = 480
 _SITE_FT = 150.0
 """The length of road within which incidents count as one place."""
 _LEAST_COUNT, _NOTED_SHARE, _BAD_SHARE = 5, 0.02, 0.1
-"""A place is listed from so many incidents and this share of the vehicles, and is a warning from the second share."""
+"""A place is listed from so many incidents and this share of the vehicles, and is a warning from the second share.
+Cuts never are, since they are repairs."""
 _MOST_SITES = 12
 """Of one kind, in one direction."""
 _MARK_FT, _MARK_TRACKS = 12.0, 3
@@ -122,7 +123,7 @@ def _clock_sites(newest: Estimates, estimates: Sequence[Estimates], box: Box) ->
             since=clock.since,
             time=max((one.time or box.t1 for one in estimates if clock in one.clocks), default=None),
             trend=trend,
-            unit="s late",
+            unit="s ahead",
         )
 
 
@@ -172,7 +173,7 @@ def _crowded_sites(kind: Symptom, side: Carriageway, time: Floats, x: Floats, bo
             from_ft=float(x[rows][0]),
             to_ft=float(x[rows][-1]),
             text=f"{plural(count, 'vehicle')} ({share:.0%}) {_HAPPENS[kind]}",
-            severity="warning" if share >= _BAD_SHARE else "note",
+            severity="warning" if share >= _BAD_SHARE and kind != "cut" else "note",
             since=float(time[rows].min()),
             time=float(time[rows].max()),
             trend=_trend(time[rows], box),

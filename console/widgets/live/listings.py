@@ -22,8 +22,6 @@ from engine.protocol.questions import (
 from engine.settings.fields import value_text
 from engine.settings.model import SPECS, STAGES
 
-DOUBTFUL = 0.8
-"""A link with less confidence than this is marked."""
 Cell: TypeAlias = tuple[Any, str]
 """What it sorts by, and what it shows."""
 
@@ -61,8 +59,7 @@ def _when(time: float, connection: Connection, *, wall: bool = False) -> Cell:
 
 def _trajectories(connection: Connection, segment: str | None, limit: int) -> Iterator[ListedRow]:
     for one in connection.ask(AskTrajectories(segment, limit)):
-        marks = " ".join(["doubtful"] * (one.confidence < DOUBTFUL) + one.flags.split())
-        state = " ".join(filter(None, (marks and f"! {marks},", "final" if one.final else "provisional")))
+        state = " ".join(filter(None, (one.flags and f"! {one.flags},", "final" if one.final else "provisional")))
         when = _when(one.start, connection)
         cells = [
             _text(one.id),
@@ -76,7 +73,7 @@ def _trajectories(connection: Connection, segment: str | None, limit: int) -> It
             _number(one.y_score, ".2f"),
         ]
         note = f"{one.id} · from {when[1]} · {state} · residual {one.x_score:.2f} ft along, {one.y_score:.2f} ft across"
-        yield ListedRow(cells, note, "warning" if marks else "foreground", one.root, one.id)
+        yield ListedRow(cells, note, "warning" if one.flags else "foreground", one.root, one.id)
 
 
 def _settings(connection: Connection, segment: str | None, _limit: int) -> Iterator[ListedRow]:

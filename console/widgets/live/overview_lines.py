@@ -153,7 +153,7 @@ class Notices(_StatusLines):
                 lines.append([Segment(lead, look.style("muted")), Segment(f"{mark} {cell(row, room)}", style)])
                 mark = " "
 
-        most = 2 if height > 2 * len(status.alerts) + 2 else 1
+        most = min(max((height - 3) // max(len(status.alerts), 1), 1), 3)
         for alert in status.alerts:
             add(alert.since, "!", alert.message, look.style(alert.severity, bold=True), most)
         for rerun in status.reruns:
@@ -171,5 +171,5 @@ class Notices(_StatusLines):
             lines.append([Segment(" " + "─" * (width - 2), look.style("border"))])
         for event in [event for event in reversed(status.events) if not _announces(event, status.alerts)][:height]:
             mark, role = EVENT_MARKS[event.level]
-            add(event.time, mark, event_text(event), look.style(role), most)
+            add(event.time, mark, event_text(event), look.style(role), min(most, 2))
         return lines[:height]

@@ -119,7 +119,8 @@ def _fault_alert(
 def _sees(segment: SegmentStatus, place: PlaceEstimate) -> bool:
     if segment.x_min is None or segment.x_max is None or place.direction == -segment.direction:
         return False
-    return segment.x_min <= place.to_ft and segment.x_max >= place.from_ft
+    margin = (place.to_ft - place.from_ft) / 4  # Neighbouring nodes overlap a little.
+    return segment.x_min <= place.to_ft - margin and segment.x_max >= place.from_ft + margin
 
 
 def _camera_name(place: PlaceEstimate, raised: AbstractSet[str]) -> str:
