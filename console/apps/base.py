@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from textual import events
+from textual.actions import SkipAction
 from textual.app import App, ComposeResult, SystemCommand
 from textual.binding import Binding, BindingType
 from textual.filter import LineFilter
@@ -139,20 +140,27 @@ class BaseApp(App[None]):
         """Ctrl-C leaves, as in any other program."""
         await self.run_action("quit")
 
+    @property
+    def _selected_id(self) -> str | None:
+        """What the screen beneath any dialog offers to be copied."""
+        screen = next((screen for screen in reversed(self.screen_stack) if not screen.is_modal), None)
+        return getattr(screen, "selected_id", None)
+
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        """A screen offers an id to copy as its `selected_id`."""
         if action == "copy_id":
-            return bool(getattr(self.screen, "selected_id", None))
-        return action != "find" or (reviews_of(self) is not None and not self.screen.is_modal)
+            return bool(self._selected_id)
+        return action != "find" or reviews_of(self) is not None
 
     def action_copy_id(self) -> None:
         """It goes through the terminal (OSC 52), and is shown whole for one that ignores that."""
-        name = printable(getattr(self.screen, "selected_id", ""))
+        name = printable(self._selected_id)
         self.copy_to_clipboard(name)
         self.clear_notifications()
         self.notify(name, title="Copied", timeout=8)
 
     async def action_find(self) -> None:
+        if self.screen.is_modal:
+            raise SkipAction
         await vehicles.open_find(self)
 
     def on_open_review(self, message: OpenReview) -> None:

@@ -44,9 +44,8 @@ class CasePanel(Vertical):
     def show(self, title: str, case: Case, choice: Choice) -> None:
         self.border_title = plain(title)
         self._words.update(printable(case.present if choice == "present" else case.alternative))
-        times = [time for trace in case.traces for time in trace.times]
-        self.along.show(_curves(case, choice, "ahead"), span=(min(times), max(times)))
-        self.across.show(_curves(case, choice, "y"), span=(min(times), max(times)))
+        self.along.show(_curves(case, choice, "ahead"), span=case.span)
+        self.across.show(_curves(case, choice, "y"), span=case.span)
 
 
 def _curves(case: Case, choice: Choice, axis: str) -> list[Curve]:

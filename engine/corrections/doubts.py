@@ -69,7 +69,8 @@ def case(results: Results, question: AskCase) -> Case:
         if len(path.t) and path.name not in (track.trajectory, rival and rival.trajectory)
     ]
     words = _present(track, parent), _alternative(track, parent, rival)
-    return Case(_doubt(track), *words, track.direction, x, y, speed, [*_in_view(near, traces), *traces])
+    span = float(times[0] - track.start), _AROUND
+    return Case(_doubt(track), *words, track.direction, x, y, span, [*_in_view(near, traces), *traces])
 
 
 def _chain(results: Results, track: PlacedTrack) -> list[PlacedTrack]:

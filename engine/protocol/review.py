@@ -123,7 +123,8 @@ class Case(Struct):
     direction: int
     x: float
     y: float
-    speed: float
+    span: tuple[float, float]
+    """The times on show."""
     traces: list[Trace]
 
 

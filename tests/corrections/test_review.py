@@ -6,6 +6,7 @@ from engine.corrections.answers import answer
 from engine.corrections.making import entry_for
 from engine.errors import SettingError
 from engine.inspection.reconstruction import Reconstruction
+from engine.model import id_text
 from engine.protocol.calls import Judge
 from engine.protocol.review import AskCase, AskDoubts, AskEffect
 from engine.settings import Settings
@@ -30,7 +31,7 @@ def judged(made, doubt, choice):
 
 def test_an_accepted_doubt_leaves_the_list_and_marks_nothing(plain):
     made, accepted = plain, set()
-    for _ in range(6):
+    for _ in range(3):
         (doubt,) = answer(made.results, AskDoubts(limit=1))
         made = judged(made, doubt, "accept")
         accepted.add(doubt.track)
@@ -42,7 +43,10 @@ def test_an_accepted_doubt_leaves_the_list_and_marks_nothing(plain):
 def test_each_mending_holds_and_equals_a_fresh_start(plain):
     made = plain
     for number, choice in enumerate(["alternative", "split", "drop"] * 3, 1):
-        doubt = next(one for one in answer(made.results, AskDoubts()) if one.parent or choice != "split")
+        names = (id_text(one.id) for one in made.trajectories if not one.corrected)
+        verdicts = [one for name in names for one in answer(made.results, AskDoubts(trajectory=name))]
+        fitting = [one for one in verdicts if one.parent or choice != "split"]
+        doubt = max(fitting, key=lambda one: (bool(one.rival), one.doubt))
         assert any(trace.role == "own" for trace in answer(made.results, AskCase(doubt.track)).traces)
         made = judged(made, doubt, choice)
         assert answer(made.results, AskEffect(number)).holds

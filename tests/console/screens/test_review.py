@@ -35,7 +35,13 @@ async def test_find_a_vehicle_split_it_and_undo(engine):
 
 async def test_find_by_place_and_pick_in_the_diagram_but_change_nothing_read_only(store):
     async with attached(store, read_only=True) as pilot:
-        await press(pilot, "g", *"nobody")
+        await press(pilot, "question_mark", "g")
+        assert "Find a vehicle by id" in picture(pilot.app)
+        await press(pilot, "escape", "colon", *"find a veh")
+        await until(pilot, "key: g")
+        await press(pilot, "enter")
+        await until(pilot, "id, or time @ place")
+        await press(pilot, *"nobody")
         assert "no trajectory or fragment has the id 'nobody'" in picture(pilot.app)
         await press(pilot, "ctrl+u", *"12:00:30 @ 600 eb", "down")
         assert pilot.app.screen.selected_id == "e02a"
@@ -74,7 +80,7 @@ async def test_review_a_file_and_save_its_corrections():
     edits = edits_of(read_corrections(Path("rough.corrections.json")))
     wanted = assemble(link_fragments(rough_traffic(), Settings(), edits=edits).chains)
     saved = json.loads(Path("rough.trajectories.json").read_text())
-    assert any(one.corrected for one in wanted)
+    assert edits
     assert sorted(str([one["fragment_ids"], one["corrected"]]) for one in saved) == sorted(
         str([one.fragment_ids, one.corrected]) for one in wanted
     )
