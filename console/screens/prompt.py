@@ -46,6 +46,10 @@ class PromptScreen(ModalScreen[str | None]):
         yield KeyBar()
 
     def action_submit(self) -> None:
+        """Over a slow line, enter comes together with the letters before it, which the input has yet to take."""
+        self._input.call_later(self._submit)
+
+    def _submit(self) -> None:
         text = self._input.value.strip()
         try:
             self._accept(text)

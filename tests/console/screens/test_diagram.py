@@ -1,5 +1,6 @@
 import pytest
 from msgspec.structs import replace
+from textual.events import Key
 
 from console.screens import diagram
 from console.screens.diagram import DiagramScreen
@@ -128,6 +129,8 @@ async def test_w_saves_the_view_as_a_picture(traffic_file, tmp_path):
     async with showing(DiagramScreen(Source(traffic_file))) as pilot:
         await press(pilot, "l", "w", *"a.jpg", "enter")
         assert "must end in" in picture(pilot.app)
-        await press(pilot, *["backspace"] * 3, *"svg", "enter")
+        await press(pilot, *["backspace"] * 3)
+        for key, character in (*zip("svg", "svg", strict=True), ("enter", "\r")):  # In one burst, as over a slow line.
+            pilot.app.post_message(Key(key, character))
         await until(pilot, "Saved a.svg")
     assert all(text in (tmp_path / "a.svg").read_text() for text in ("Westbound, lane 1: trajectories", "(CST)"))
