@@ -9,7 +9,7 @@ from textual.app import App
 
 from console.data.background_calls import off_thread
 from console.data.providers import DiagramProvider
-from console.plots.rasters import Scales, road_name
+from console.plots.rasters import Scales
 from console.screens.save_prompt import ask_where_to_save
 from engine.analysis import PICTURE_FORMATS
 from engine.errors import StitchboardError
@@ -49,6 +49,6 @@ def _draw(provider: DiagramProvider, request: DiagramRequest, lane: int, scales:
     from engine.analysis.panels import panel_from_raster, view_name
 
     raster = provider.raster(replace(request, width=_PIXELS[0], height=_PIXELS[1]))
-    segment = f" at {road_name(request.road)}" if request.road.segment else ""
+    segment = f" at {request.road.segment.rpartition('/')[0]}" if request.road.segment else ""
     panel = panel_from_raster(f"{view_name(request.road.direction, lane)}{segment}: {request.layer}", raster)
     save_picture(target, [[panel]], PictureStyle(scales.zone, scales.top_speed, scales.miles))

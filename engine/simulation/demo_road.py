@@ -20,6 +20,7 @@ _DAMAGE = dataclasses.replace(
     FAULTS["tracker"],
     rate=10,
     outages=0,
+    outliers=0.001,
     wrong_clocks=(WrongClock(node=3, late_s=0.7, since=HISTORY_S + 5),),
     wrong_cameras=(WrongCamera(x=3250, dx=14, dy=2, time_from=HISTORY_S, time_to=HISTORY_S + 15),),
 )
