@@ -34,7 +34,7 @@ class _Encoding(Generic[_Record]):
 
     def values(self, record: _Record) -> list[Any]:
         """Those of the columns, and then the blob."""
-        fields = record._asdict()
+        fields: dict[str, Any] = record._asdict()
         return [*(fields.pop(name) for name in self.columns), _packed(self._blob(**fields))]
 
     def record(self, row: dict[str, Any], blob: bytes) -> _Record:

@@ -67,15 +67,15 @@ class Builder:
         """Tracks whose replacement must wait until a pending one is published."""
         self._searches = self._tasks = 0
 
-    def search(self, rerun_cursor: float, settled: Mapping[int, float], *, all_revisions: bool) -> bool:
+    def search(self, rerun_cursor: float, recent: Mapping[int, float], *, all_revisions: bool) -> bool:
         """Begin the replacements that are ripe; those that need no new trajectory are published at once.
 
-        Revisions wait until their direction has `settled` so far, unless told otherwise. Returns whether there is more
-        to look at, and room for it.
+        What is due after its direction's time in `recent` has turns of its own, and revisions there wait unless told
+        otherwise. Returns whether there is more to look at, and room for it.
         """
         live, revised = [], []
         for direction, linker in self._linkers.items():
-            time, unripe = settled[direction], linker.unripe
+            time, unripe = recent[direction], linker.unripe
             live += self._lists(direction, unripe, -math.inf, time) + self._lists(direction, unripe, time, math.inf)
             revised += self._lists(revisions(direction), unripe, -math.inf, math.inf if all_revisions else time)
         either = sorted((one for linker in self._linkers.values() for one in linker.unripe), key=lambda one: one.start)

@@ -27,6 +27,8 @@ from engine.store.methods import adopt_method, awaits_kept
 from engine.store.outstanding import work_left
 
 DIRECTIONS = (-1, 1)
+_RECENT_S = 60.0
+"""Nearly all that input in order changes lies within so many seconds of the watermark."""
 
 
 class Core:
@@ -82,11 +84,11 @@ class Core:
     def plan_builds(self, *, at_leisure: bool = True) -> bool:
         """Look for chains that are ready to be rectified. True if the search should go on at once.
 
-        Unless `at_leisure`, a mere revision waits until it is settled or its chain is rebuilt anyway.
+        Unless `at_leisure`, a mere revision waits until input has moved well past it, or its chain is rebuilt anyway.
         """
-        settled = {direction: self.settled(direction) for direction in DIRECTIONS}
+        recent = {way: max(self.settled(way), self.watermark(way).time - _RECENT_S) for way in DIRECTIONS}
         all_revisions = at_leisure or self.reruns.finishing
-        return not self.upgrading and self.builder.search(self.reruns.cursor, settled, all_revisions=all_revisions)
+        return not self.upgrading and self.builder.search(self.reruns.cursor, recent, all_revisions=all_revisions)
 
     def tend(self) -> bool:
         """Finalise, re-run and prune a little. False if none of them can go on."""
