@@ -6,11 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from rich.style import Style
-from rich.text import Text
 from textual.app import App, ComposeResult
 from textual.binding import Binding, BindingType
-from textual.containers import Vertical
 from textual.screen import Screen
 
 from console.data.background_calls import BackgroundCalls
@@ -24,9 +21,8 @@ from console.screens.road import RoadScreen
 from console.screens.road_map import RoadMapScreen
 from console.screens.save_prompt import ask_where_to_save
 from console.screens.tune import TuneScreen
-from console.style.look import look_of
 from console.widgets.file_overview import FileFacts, Thumbnails
-from console.widgets.file_tables import SortedTable, fragment_table, problem_table, trajectory_table
+from console.widgets.file_tables import FileTables
 from console.widgets.key_bar import KeyBar
 from console.widgets.title_bar import TitleBar
 from console.wording.file_facts import facts, in_order, outcome_fact, size_text
@@ -60,8 +56,6 @@ class InspectScreen(Screen[str]):
     DEFAULT_CSS = """
     InspectScreen {
         Thumbnails { height: 1fr; }
-        #tables { height: 1fr; }
-        SortedTable { height: 100%; }
     }
     """
     BINDINGS: ClassVar[list[BindingType]] = [
@@ -102,21 +96,17 @@ class InspectScreen(Screen[str]):
         self._drawn_at = 0.0
         self._unreadable = ""
         self._bar, self._facts, self._thumbnails = TitleBar("Inspect"), FileFacts(), Thumbnails()
-        self.fragments, self.trajectories = fragment_table(self._zone), trajectory_table(self._zone)
-        self.problems = problem_table()
-        self._tables: list[SortedTable[Any]] = [self.fragments, self.problems, self.trajectories]
-        self._frame = Vertical(*self._tables, id="tables", classes="panel")
-        self.table = self._tables[0]
+        self.tables = FileTables(self._zone)
         self.path = path
         self.doing = "reading"
         self.summary = Summary(file=str(path))
         self.outcome: ReconstructionFacts | None = None
 
     def compose(self) -> ComposeResult:
-        yield from (self._bar, self._facts, self._thumbnails, self._frame, KeyBar())
+        yield from (self._bar, self._facts, self._thumbnails, self.tables, KeyBar())
 
     def on_mount(self) -> None:
-        self._show_table(self.fragments)
+        self.tables.choose(self.tables.fragments)
         self._describe(None)
         self._thumbnails.plots[0].say("Reading...")
         self._calls.send("job", self._open, lambda _: self._poll())
@@ -130,7 +120,7 @@ class InspectScreen(Screen[str]):
 
     @property
     def selected_id(self) -> str | None:
-        return row.id if isinstance(row := self.table.selected, PathFacts) else None
+        return row.id if isinstance(row := self.tables.shown.selected, PathFacts) else None
 
     def on_unmount(self) -> None:
         self._file.close()
@@ -151,14 +141,14 @@ class InspectScreen(Screen[str]):
         if progress.failure and was_reading:
             progress.findings.append(Finding("warning", "", progress.failure))
         if progress.fragments:
-            self.fragments.fill(self.fragments.items + progress.fragments)
+            self.tables.fragments.fill(self.tables.fragments.items + progress.fragments)
         if progress.outcome:
             self.outcome = progress.outcome
-            self.trajectories.fill(progress.outcome.trajectories)
-            self._show_table(self.trajectories)
+            self.tables.trajectories.fill(progress.outcome.trajectories)
+            self.tables.choose(self.tables.trajectories)
         if progress.findings or progress.outcome:
             self._findings = in_order(self._findings + progress.findings)
-            self.problems.fill(self._findings + (self.outcome.dropped if self.outcome else []))
+            self.tables.problems.fill(self._findings + (self.outcome.dropped if self.outcome else []))
         self._describe(progress.share)
         if progress.outcome or (was_reading and (not self.doing or time.monotonic() > self._drawn_at + _REDRAW)):
             self.call_after_refresh(self._draw)
@@ -179,20 +169,8 @@ class InspectScreen(Screen[str]):
         self._bar.show(self.path.name or str(self.path), size_text(self.summary.bytes), state=state, role="primary")
         result = [outcome_fact(self.outcome)] if self.outcome else []
         self._facts.show([*facts(self.summary, self._zone), *result], self._findings)
-        self._title_tables()
+        self.tables.count(self.summary, len(self.outcome.dropped) if self.outcome else 0)
         self.refresh_bindings()
-
-    def _title_tables(self) -> None:
-        counts = (self.summary.fragments, self.summary.problem_count, self.trajectories.row_count)
-        dropped = len(self.outcome.dropped) if self.outcome else 0
-        titles = []
-        for table, count in zip(self._tables, counts, strict=True):
-            title = f"{table.id} {count:,}" + (
-                f", dropped or cut {dropped:,}" if table is self.problems and dropped else ""
-            )
-            quiet = look_of(self).style("muted") + Style(bold=False)
-            titles.append(Text(f"[{title}]") if table is self.table else Text(f" {title} ", quiet))
-        self._frame.border_title = Text(" ").join(titles)
 
     @property
     def _layers(self) -> tuple[Layer, ...]:
@@ -203,7 +181,7 @@ class InspectScreen(Screen[str]):
         return -1 if self.summary.westbound >= self.summary.eastbound else 1
 
     def _draw(self) -> None:
-        self._title_tables()
+        self.tables.retitle()
         if self.summary.fragments:
             self._drawn_at, layer = time.monotonic(), self._layers[0]
             fetch = partial(self._thumbnails.fetch, self._file, self._thumbnails.size, layer, self._main_direction)
@@ -215,14 +193,6 @@ class InspectScreen(Screen[str]):
         self._next = None
         self.notify(message, severity="error")
 
-    def _show_table(self, shown: SortedTable[Any]) -> None:
-        self.table = shown
-        for table in self._tables:
-            table.display = table is shown
-        shown.focus()
-        self.refresh_bindings()
-        self._title_tables()
-
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         if action == "map":
             return self.summary.centre_line is not None
@@ -231,13 +201,13 @@ class InspectScreen(Screen[str]):
         return action != "reconstruct" or self.outcome is None
 
     def action_table(self, step: int) -> None:
-        self._show_table(self._tables[(self._tables.index(self.table) + step) % len(self._tables)])
+        self.tables.turn(step)
 
     def action_sort(self) -> None:
-        self.table.sort_by_next()
+        self.tables.shown.sort_by_next()
 
     def action_reverse(self) -> None:
-        self.table.reverse()
+        self.tables.shown.reverse()
 
     def action_reconstruct(self) -> None:
         if self.doing == "reading":
@@ -251,7 +221,8 @@ class InspectScreen(Screen[str]):
             self.action_reconstruct()
             self._next = self.action_tune
         elif self.is_active:
-            entry = self.table.selected if self.table is not self.problems else self.fragments.selected
+            tables = self.tables
+            entry = (tables.fragments if tables.shown is tables.problems else tables.shown).selected
             self.app.push_screen(TuneScreen(self._file, entry.segment if entry else ""), lambda _: self._poll())
 
     def action_review(self) -> None:
@@ -272,12 +243,12 @@ class InspectScreen(Screen[str]):
             self.app.push_screen(RoadMapScreen(self._file, self.path, self.summary.centre_line))
 
     def action_locate(self) -> None:
-        row = self.table.selected
+        row = self.tables.shown.selected
         if isinstance(row, Finding):
             self.app.clear_notifications()
             self.notify(printable(row, 900), title=row.kind, timeout=20)
         elif isinstance(row, PathFacts):
-            layers = self._layers[::-1] if self.table is self.fragments else self._layers
+            layers = self._layers[::-1] if self.tables.shown is self.tables.fragments else self._layers
             self.app.push_screen(DiagramScreen(self._file, layers=layers, spot=Spot(row.direction, row.box, row.y)))
 
     def action_save(self) -> None:

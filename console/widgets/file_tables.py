@@ -5,9 +5,14 @@ from collections.abc import Callable, Sequence
 from datetime import tzinfo
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from rich.style import Style
+from rich.text import Text
+from textual.containers import Vertical
+
+from console.style.look import look_of
 from console.widgets.lazy_table import Column, LazyTable, Row
 from console.wording.file_facts import KIND_ROLES
-from engine.inspection.findings import Finding, PathFacts
+from engine.inspection.findings import Finding, PathFacts, Summary
 from engine.times import clock
 
 _T = TypeVar("_T")
@@ -120,3 +125,40 @@ def problem_table() -> SortedTable[Finding]:
         SortColumn(Column("cause", 30, stretch=3), lambda finding: finding.cause),
     ]
     return SortedTable("problems", fields, lambda finding: KIND_ROLES[finding.kind], 0, "Nothing is wrong with it.")
+
+
+class FileTables(Vertical):
+    """The three tables in one frame, whose title names them. One shows at a time."""
+
+    DEFAULT_CLASSES = "panel"
+    DEFAULT_CSS = "FileTables { height: 1fr; SortedTable { height: 100%; } }"
+
+    def __init__(self, zone: tzinfo) -> None:
+        self.fragments, self.problems, self.trajectories = fragment_table(zone), problem_table(), trajectory_table(zone)
+        self._tables: list[SortedTable[Any]] = [self.fragments, self.problems, self.trajectories]
+        super().__init__(*self._tables)
+        self.shown = self._tables[0]
+        self._counts = ["0"] * len(self._tables)
+
+    def choose(self, shown: SortedTable[Any]) -> None:
+        self.shown = shown
+        for table in self._tables:
+            table.display = table is shown
+        shown.focus()
+        self.refresh_bindings()
+        self.retitle()
+
+    def turn(self, step: int) -> None:
+        self.choose(self._tables[(self._tables.index(self.shown) + step) % len(self._tables)])
+
+    def count(self, summary: Summary, dropped: int) -> None:
+        problems = f"{summary.problem_count:,}" + (f", dropped or cut {dropped:,}" if dropped else "")
+        self._counts = [f"{summary.fragments:,}", problems, f"{self.trajectories.row_count:,}"]
+        self.retitle()
+
+    def retitle(self) -> None:
+        quiet = look_of(self).style("muted") + Style(bold=False)
+        self.border_title = Text(" ").join(
+            Text(f"[{table.id} {count}]") if table is self.shown else Text(f" {table.id} {count} ", quiet)
+            for table, count in zip(self._tables, self._counts, strict=True)
+        )

@@ -113,7 +113,7 @@ async def test_the_palette_and_the_footer_run_the_screens_actions(traffic_file):
         await pilot.press(":", *"reverse")
         await until(pilot, lambda: "Reverse the order" in picture(pilot.app) and "Theme" not in picture(pilot.app))
         await pilot.press("enter")
-        await until(pilot, lambda: screen.fragments.sorted_by == (2, True) and pilot.app.screen is screen)
+        await until(pilot, lambda: screen.tables.fragments.sorted_by == (2, True) and pilot.app.screen is screen)
         row, line = next((n, line) for n, line in enumerate(picture(pilot.app).split("\n")) if "d diagram" in line)
         await pilot.click(offset=(line.index("d diagram"), row))
         await until(pilot, "Time-space")

@@ -25,9 +25,9 @@ async def test_the_tables_sort_and_show_file_text_as_it_is(traffic_file):
     async with inspecting(traffic_file) as (pilot, screen):
         assert (screen.summary.fragments, screen.summary.rejected) == (50, 1)
         await press(pilot, "s", "s", "S")
-        assert {entry.id for entry in screen.fragments.items[:2]} == {"fast0", "fast1"}
+        assert {entry.id for entry in screen.tables.fragments.items[:2]} == {"fast0", "fast1"}
         await press(pilot, "end")
-        assert screen.fragments.selected.speed == min(entry.speed for entry in screen.fragments.items)
+        assert screen.tables.fragments.selected.speed == min(entry.speed for entry in screen.tables.fragments.items)
         await press(pilot, "enter")
         await until(pilot, "from A to B")
         assert pilot.app.screen.lane > 0
@@ -49,7 +49,7 @@ async def test_the_first_screen_does_not_wait_for_the_file(traffic_file, monkeyp
     async with app.run_test() as pilot:
         screen = app.screen
         await until(pilot, "10 usable")
-        assert "reading" in picture(app) and screen.fragments.row_count == 10
+        assert "reading" in picture(app) and screen.tables.fragments.row_count == 10
         await pilot.press("r")
         go_on.set()
         await until(pilot, lambda: screen.outcome)

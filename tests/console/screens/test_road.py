@@ -66,7 +66,7 @@ async def test_a_file_has_the_same_road_as_its_store_and_lists_its_cuts(broken):
             Connection(broken).ask(AskRoad(None)).carriageways,
         )
         assert (in_file.quality, in_file.quality.breaks, in_file.quality.cuts) == (in_store.quality, 25, 2)
-        (cut,) = [one for one in screen.problems.items if (one.kind, one.place) == ("cut", "id jumper")]
+        (cut,) = [one for one in screen.tables.problems.items if (one.kind, one.place) == ("cut", "id jumper")]
         assert cut.cause == "after 4.0 s, kept apart: the track jumps across the road"
 
 
