@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from engine.preparation.calibration.adjustment import Adjustment, Border
-from engine.preparation.calibration.edges import USUAL_DS, USUAL_DY, Edge, meet
+from engine.preparation.calibration.edges import Edge, meet
 from engine.preparation.calibration.evidence import EDGE_MARGIN, fields_of, node_of
 from engine.preparation.calibration.hand_offs import HandOff
 from engine.preparation.calibration.headings import heading_at
@@ -15,8 +15,6 @@ _SAME_S, _SAME_ERRORS = 0.03, 2.5
 """A hand-off has not changed if it moved by less than this, or than so many times the measurements' error."""
 _SAME_PLACE, _SAME_DS, _SAME_DY = 25.0, 2.0, 0.7
 """Nor has an edge that moved by less than so many feet."""
-_CLEAR = 3.0
-"""An edge whose jump is so many times the usual one is no accident of measuring."""
 _NONE = Adjustment()
 
 
@@ -53,7 +51,7 @@ class Calibration:
         known = earlier.edges if earlier else []
         edges = [next((old for old in known if _same_edge(old, edge)), edge) for edge in own.edges]
         # A clear edge that one measurement misses would leave a fault without its end, so it counts for an epoch more.
-        edges += [old for old in known if own.nodes and _is_clear(old) and not any(meet(old, edge) for edge in edges)]
+        edges += [old for old in known if own.nodes and old.clear and not any(meet(old, edge) for edge in edges)]
         edges.sort(key=lambda edge: edge.before + edge.after)
         xs = [x for view in own.nodes.values() for x in (view.from_ft, view.to_ft)] or [0.0]
         self.carriageways: list[Carriageway] = []
@@ -106,10 +104,6 @@ def _same_hand_off(old: HandOff | None, new: HandOff) -> bool:
     if old is None or old.late_s is None or new.late_s is None:
         return old is not None and old.late_s == new.late_s
     return abs(old.late_s - new.late_s) <= max(_SAME_S, _SAME_ERRORS * new.error_s)
-
-
-def _is_clear(edge: Edge) -> bool:
-    return math.hypot(edge.ds / USUAL_DS, edge.dy / USUAL_DY) >= _CLEAR
 
 
 def _same_edge(old: Edge, new: Edge) -> bool:

@@ -40,8 +40,8 @@ _AGREE_DS, _AGREE_DY = 4.0, 1.3
 """Feet by which the jumps of two vehicles at one edge typically differ."""
 _TRIED = 50
 """So many of the likeliest jumps are tried as the one that the others agree with."""
-_LEAST_SIZE = 1.9
-"""An edge is kept if its jump is so many times the usual one."""
+_LEAST_SIZE, _CLEAR_SIZE = 1.9, 3.0
+"""An edge is kept if its jump is so many times the usual one, and clear if so many."""
 _ONWARD = 10.0
 """Feet by which a continuation must reach beyond the track that it continues. Less makes it a duplicate."""
 
@@ -55,25 +55,29 @@ class Edge(msgspec.Struct, frozen=True, array_like=True):
     dy: float
     """The next camera's error less this one's."""
 
+    @property
+    def clear(self) -> bool:
+        """Whether its jump is too large to be an accident of measuring."""
+        return math.hypot(self.ds / USUAL_DS, self.dy / USUAL_DY) >= _CLEAR_SIZE
+
 
 def find_edges(seen: Sightings, clocks: Mapping[str, float], hand_offs: Sequence[HandOff]) -> list[Edge]:
     """In order of direction and s. Two nodes' tracks are compared only since their clocks are known to line up."""
     numbers = {name: number for number, name in enumerate(seen.names)}
     since = {(numbers[one.nodes[0]], numbers[one.nodes[1]]): one.since for one in hand_offs if one.late_s is not None}
     late = np.array([clocks.get(name, 0.0) for name in seen.names])
-    edges = []
+    roads = {}
     for direction in (-1, 1):
         chosen = np.flatnonzero((seen.rows["direction"] == direction) & seen.rows["measured"] & ~seen.rows["standing"])
-        road = _Carriageway(seen.rows.take(chosen), seen.node[chosen], late, since, direction)
-        found: list[Edge] = []
-        for place in road.suspects():
-            if edge := road.edge_at(place):
-                found.append(edge)
-        # Where two meet, the sharper is the edge, and the other a hand-off that lies across it.
-        found.sort(key=lambda edge: abs(edge.after - edge.before - edge.ds))
-        found = [edge for n, edge in enumerate(found) if not any(meet(edge, other) for other in found[:n])]
-        edges += sorted(found, key=lambda edge: edge.before + edge.after)
-    return edges
+        roads[direction] = _RoadEvidence(seen.rows.take(chosen), seen.node[chosen], late, since, direction)
+    found = [edge for road in roads.values() for place in road.suspects() if (edge := road.edge_at(place))]
+    # Where two meet, the sharper is the edge, and the other a hand-off that lies across it.
+    found.sort(key=lambda edge: abs(edge.after - edge.before - edge.ds))
+    edges = [edge for n, edge in enumerate(found) if not any(meet(edge, other) for other in found[:n])]
+    # One pole usually sees both directions. So where one cannot tell, as in a jam under a bridge, the other does.
+    mirrored = [Edge(-one.direction, -one.after, -one.before, one.ds, -one.dy) for one in edges if one.clear]
+    edges += [one for one in mirrored if not any(meet(one, edge) for edge in edges) and roads[one.direction].hides(one)]
+    return sorted(edges, key=lambda edge: (edge.direction, edge.before + edge.after))
 
 
 def meet(one: Edge, other: Edge) -> bool:
@@ -92,7 +96,7 @@ class _Jumps(NamedTuple):
     """How many pairs there show no jump, duplicates included."""
 
 
-class _Carriageway:
+class _RoadEvidence:
     """The evidence of one direction."""
 
     def __init__(
@@ -158,6 +162,15 @@ class _Carriageway:
             rest = ~np.isin(vehicle, vehicle[agree])
             vehicle, weight, jumps = vehicle[rest], weight[rest], jumps[rest]
         return None
+
+    def hides(self, edge: Edge) -> bool:
+        """Whether the traffic that passes there could make that jump unseen."""
+        first, last = min(edge.before, edge.after) - _HALF_WIDTH, max(edge.before, edge.after) + _HALF_WIDTH
+        passing = np.flatnonzero((self._low < last + _HALF_WIDTH) & (self._high >= last + _HALF_WIDTH))[:_VEHICLES]
+        if len(passing) < _LEAST_VEHICLES:
+            return False
+        unbroken = np.count_nonzero(self._low[passing] < first)
+        return bool(unbroken + self._jumps(edge.after, int(passing[-1]) + 1).smooth < _LEAST_SHARE * len(passing))
 
     def _jumps(self, place: float, count: int) -> _Jumps:
         """Those near `place` of the first `count` rows."""
