@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.association.fitted import FITTED
 from engine.association.gaps.guides import Chained, Guides, make_guides
 from engine.association.linking.corrections import Corrections
 from engine.association.linking.false_chains import false_chains
@@ -27,8 +28,6 @@ _CONTEXT = 20.0
 """Seconds of traffic that are indexed before the earliest open end and after the horizon."""
 _MEMORY = 60.0
 """Seconds before the earliest open end from which tracks still tell of sizes and blind spots."""
-_BLOCKED_DOUBT = 0.7
-"""Of a start whose link was given up. It is a break, or else the link that blocked it is wrong."""
 _UNDECIDED = Decision("start")
 
 
@@ -154,7 +153,8 @@ def _situation(window: int, relevant: _Relevant, earlier_marks: Records) -> tupl
 def _decision(tracks: list[Track], i: int, parent: int, groups: Groups, guides: Guides) -> Decision:
     confidence, nudge = round(float(groups.confidence[i]), 3), guides.nudges.get(i, b"")
     starts, rival = parent < 0 or guides.blocked[i], parent if guides.blocked[i] else groups.rival[i]
-    doubt = round(_BLOCKED_DOUBT if guides.blocked[i] else float(groups.missed[i]) if starts else 1 - confidence, 2)
+    unlinked = FITTED["blocked_doubt"][0] if guides.blocked[i] else groups.missed[i]
+    doubt = round(float(unlinked) if starts else 1 - confidence, 2)
     rival_key = tracks[rival].key if doubt and rival >= 0 else b""
     if starts:
         return Decision("start", doubt=doubt, rival=rival_key, nudge=nudge)

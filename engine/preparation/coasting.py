@@ -8,7 +8,7 @@ from engine.runtime.kernels import kernel
 
 _ROUGH_SHARE, _ROUGH_SIGMAS = 0.8, 1.28
 """The quantile of the samples' roughness that measures their noise, even if half of them coast, and its z value."""
-_LEAST_NOISE = 0.05
+_LEAST_NOISE = 0.09
 """Feet. A fragment that is smoother than this has been filtered, and is straight everywhere."""
 _STRAIGHT = 0.25
 """A sample within this share of the noise from the line through its neighbours is straight: one in ten by chance."""
@@ -25,14 +25,17 @@ def coasted_runs(t: Floats, x: Floats, y: Floats) -> Ints:
     runs, found = np.empty((count // _LEAST_SAMPLES + 1, 2), np.int64), 0
     if count < 2 * _LEAST_SAMPLES:
         return runs[:0]
-    roughness = np.empty(count - 2)
+    roughness, zigzag, before = np.empty(count - 2), 0, 0.0
     for i in range(1, count - 1):
         share = (t[i] - t[i - 1]) / (t[i + 1] - t[i - 1])
         along = x[i] - x[i - 1] - share * (x[i + 1] - x[i - 1])
         across = y[i] - y[i - 1] - share * (y[i + 1] - y[i - 1])
         roughness[i - 1] = max(abs(along), abs(across))
+        if min(abs(along), abs(before)) > _LEAST_NOISE / 4:
+            zigzag += 1 if along * before < 0 else -1
+        before = along
     noise = quantile(roughness.copy(), _ROUGH_SHARE) / _ROUGH_SIGMAS
-    if noise < _LEAST_NOISE:
+    if noise < _LEAST_NOISE or zigzag <= 0:  # Noise bends a path to and fro, and driving bends it one way at a time.
         return runs[:0]
     first = 1
     for i in range(1, count):

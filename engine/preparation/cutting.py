@@ -114,8 +114,11 @@ def _with_edits(seams: list[_Seam], t: Floats, edits: tuple[Edit, ...]) -> list[
 def _sizes(fragment: Fragment, t: Floats) -> Floats:
     """A row of lengths and a row of widths at the stamps `t`. They are 0 if the fragment has no such series."""
     sizes = np.zeros((2, len(t)))
+    as_stamped = np.array_equal(t, fragment.timestamp)
     for row, series in enumerate((fragment.lengths, fragment.widths)):
-        if series is not None and (known := (series > 0) & np.isfinite(fragment.timestamp)).any():
+        if series is not None and as_stamped and series.min() > 0:
+            sizes[row] = series
+        elif series is not None and (known := (series > 0) & np.isfinite(fragment.timestamp)).any():
             order = np.argsort(fragment.timestamp[known], kind="stable")
             sizes[row] = np.interp(t, fragment.timestamp[known][order], series[known][order])
     return sizes

@@ -80,8 +80,9 @@ def find_steps(t: Floats, x: Floats, y: Floats, sizes: Floats, pauses: tuple[flo
                     end += 1
                 trial["last"], trial["next"] = last, after
                 total = _measure(t, sums, size_noise, (first, end), trial)
-                if pauses[0] <= t[last + 1] - t[last] <= pauses[1] and after == last + 1:
-                    total += 2 * _LEAST_STEP
+                pause = t[last + 1] - t[last]
+                if after == last + 1 and pause >= pauses[0] and (pause <= pauses[1] or total > _LEAST_STEP):
+                    total = math.inf  # Pauses go first: a line that is fitted across one says little.
                 if total > best:
                     best, steps[found] = total, trial
         if best > _LEAST_STEP:

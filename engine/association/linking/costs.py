@@ -82,7 +82,7 @@ def split_apart(one: Record, other: Record) -> bool:
 def rejoin_cost(fit: Record, piece: Record, cost: float) -> float:
     """The price of joining a piece to the one before it, where two strangers in their places would pay `cost`."""
     sizes = min(max(fit["size_weight"] * piece["size_odds"], -fit["most_size_odds"]), fit["most_size_odds"])
-    step = fit["step_weight"] * math.log(1 + piece["step"] / fit["step_scale"])
+    step = fit["step_weight"] * math.log(1 + piece["step"] / fit["step_scale"]) + piece["step"] / fit["wild_step"]
     price: float = min(cost, step) + sizes - fit["same_fragment"]
     return price
 

@@ -26,8 +26,6 @@ _HIDDEN = 3.0
 """Seconds of an end's forecast that must lie in a blind spot for it to be held open."""
 _FORCED = 10_000
 """An inclusion cost that no link can outweigh."""
-_BROKEN = 0.5
-"""The chance that a chain which begins in mid-road, with no link in sight, is a mistake all the same."""
 _ENTRY_SPEED = 15.0
 """The least speed, in ft/s, by which a distance from the road's beginning is turned into a time."""
 
@@ -113,15 +111,18 @@ def _master_pass(situation: Situation, groups: Groups, last: bool) -> Fates:
     lane_left = np.log1p((after / np.maximum(chains["end"]["v"], _ENTRY_SPEED) / FITTED["half_found"]) ** 2)
     exit_cost = np.minimum(heads["exit_cost"][chains["tail"]], np.minimum(found.unseen, lane_left))
     entry_cost = _entry_costs(situation, chains, before)
-    links = _solve(situation, chains, found, entry_cost, exit_cost)
+    links = _solve(situation, chains, found, FITTED["mid_road"] * entry_cost, FITTED["mid_road"] * exit_cost)
     if last:
         rules = heads[chains["tail"][links.before]]
         sure = (confidence_of(links.margin) >= rules["min_link_confidence"]) | (rules["cost"] != BRIDGE)
     else:
         sure = links.margin >= FITTED["master_margin"]
     _join(groups, chains, links, sure)
-    in_mid_road = chains["head"][entry_cost >= heads["entry_cost"][chains["head"]]]
-    groups.missed[in_mid_road] = 1 - (1 - _BROKEN) * (1 - groups.missed[in_mid_road])
+    continued = np.isin(np.arange(len(chains)), links.before[sure])
+    near_loose_end = np.isin(np.arange(len(chains)), found.successor[~continued & ~links.left_out])
+    in_mid_road = entry_cost >= heads["entry_cost"][chains["head"]]
+    sound = 1 - in_mid_road * np.where(near_loose_end, FITTED["broken"], FITTED["unexplained"])
+    groups.missed[chains["head"]] = 1 - sound * (1 - groups.missed[chains["head"]])
     fates = Fates(np.zeros(len(heads), bool), np.zeros(len(heads), bool), heads["end"]["t"] <= situation.horizon)
     fates.left_out[chains["tail"]], fates.hiding[chains["tail"]] = links.left_out, found.hidden >= _HIDDEN
     return fates
@@ -129,7 +130,7 @@ def _master_pass(situation: Situation, groups: Groups, last: bool) -> Fates:
 
 def confidence_of(margin: Floats) -> Floats:
     """The chance that a link is right, from the margin in nats to the best solution without it."""
-    chance: Floats = 1 / (1 + np.exp(-margin))
+    chance: Floats = 1 / (1 + np.exp(-FITTED["confidence_slope"] * margin))
     return chance
 
 

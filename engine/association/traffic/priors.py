@@ -26,6 +26,9 @@ _HAND_OVER = 2.0
 _NEAR_ALONG, _NEAR_ACROSS, _NEAR_SPEED = 18.0, 5.0, 15.0
 """Feet and ft/s within which a start is taken for the same vehicle: less than the distance to the next in a queue."""
 _LONGEST_CAR = 20.0
+"""Feet. The place of a longer vehicle is less sure, since a camera seldom sees all of it."""
+_GOOD_PLACE = 2.0
+"""Feet: the error of place for which a track's own `var_v` is worked out."""
 _SURE_TRUST = 0.9
 _USUAL_NOISE, _PRIOR_PAIRS = np.array([2.5, 2.0, 0.6, SIZE_ERROR[0]]), 8
 """An unsmoothed tracker's errors in place, speed, place across and log length, and how many pairs they count for."""
@@ -98,6 +101,7 @@ def with_noise(heads: Records, priors: Priors, fitted: Records) -> Records:
     longer = np.fmax(heads["length"] / _LONGEST_CAR, 1) ** (2 * fit["long_noise"])
     for state, outwards in ((heads["start"], -1), (heads["end"], 1)):
         state["var_s"] = (fit["place_noise"] * priors.place) ** 2 * longer
+        state["var_v"] *= max(fit["brief_speed"] * priors.place / _GOOD_PLACE, 1) ** 2
         state["var_v"] += max(fit["speed_noise"] * priors.speed, fit["speed_lag"]) ** 2 * longer
         state["var_v"] += (fit["bend_doubt"] * state["bend"]) ** 2
         state["s"] += fit["bend_feet"] * outwards * state["bend"]

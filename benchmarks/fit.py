@@ -1,0 +1,160 @@
+"""Fits the numbers in engine/association/fitted.toml again, to scenes whose true vehicles are known.
+
+    python -m benchmarks.fit                       # on simulated scenes
+    python -m benchmarks.fit FOLDER... --write     # on folders with raw.json and truth.json; rewrites the file
+
+Each number in turn is raised and lowered by a factor for as long as the loss falls. The loss counts the mistaken
+verdicts, a mix of two vehicles double, and adds the log loss of their `doubt`, which makes that mean what it says.
+"""
+
+import argparse
+import json
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+import engine
+from engine.association.fitted import FILE, FITTED
+from engine.association.verdicts import Decision
+from engine.model import Fragment, id_text
+from engine.pipeline.in_memory import link_fragments
+from engine.pipeline.sweep import Known, sweep
+from engine.preparation.piece import Piece
+from engine.simulation.damage import FAULTS
+from engine.simulation.scenes import Scenario, simulate
+
+_STEP_S, _ALONG, _ACROSS = 0.25, 12.0, 4.5
+"""A track is compared with the truth this often, and is on a vehicle within so many feet."""
+_LEAST_SECONDS = 1.0
+"""A briefer track is not judged."""
+_LOG_LOSS, _LEAST_DOUBT = 0.25, 0.002
+_LEAST_GAIN = 1.5
+"""A smaller fall of the loss, in mistakes, is taken for chance."""
+
+
+class KnownScene:
+    """Tracks, each with the vehicle that it follows."""
+
+    def __init__(self, fragments: Iterable[Fragment], truth: list[Fragment], key: dict[str, Any] | None = None) -> None:
+        """`key` narrows down each fragment's vehicles, which in a dense queue the positions leave in doubt."""
+        self.settings = engine.Settings()
+        linked = link_fragments(fragments, self.settings)
+        self.tracks = sorted(linked.tracks.values(), key=lambda track: track.start)
+        bodies = np.concatenate([_body(vehicle, number) for number, vehicle in enumerate(truth)])
+        tree, numbers = KDTree(bodies[:, :3]), {id_text(vehicle.id): n for n, vehicle in enumerate(truth)}
+        self.vehicle: dict[bytes, int] = {}
+        for track in self.tracks:
+            if track.end - track.start >= _LEAST_SECONDS and not track.void:
+                samples = Piece.from_bytes(track.piece).samples(linked.fragments[track.fragment], self.settings)
+                distance, nearest = tree.query(_points(*samples[:3]), k=4, distance_upper_bound=2)
+                near = np.append(bodies[:, 3].astype(int), -1)[nearest]
+                origin = (key or {}).get(id_text(linked.fragments[track.fragment].id))
+                if isinstance(origin, dict):
+                    own = [numbers[name] for name in origin.get("seen", [origin.get("vehicle")]) if name is not None]
+                    near[~np.isin(near, own)] = -1
+                found = near[np.arange(len(near)), (near >= 0).argmax(axis=1)]
+                votes = Counter(found.tolist()).most_common(1)
+                self.vehicle[track.key] = votes[0][0] if votes and 2 * votes[0][1] > len(distance) else -1
+
+    def verdicts(self) -> Iterator[tuple[float, float]]:
+        """For each judged track that is kept: how bad a mistake its verdict is, and the doubt that it has."""
+        decided: dict[bytes, Decision] = {}
+        for direction in (1, -1):
+            known = Known({}, set())
+            list(sweep((track for track in self.tracks if track.direction == direction), known))
+            decided |= known.decided
+        first: dict[bytes, bytes] = {}
+        for key, decision in decided.items():
+            first[key] = first.get(decision.parent, key)
+        follows: dict[bytes, int] = {}
+        sure: defaultdict[bytes, float] = defaultdict(lambda: 1.0)
+        seen: set[int] = set()
+        for track in self.tracks:
+            chain, decision, vehicle = first[track.key], decided[track.key], self.vehicle.get(track.key)
+            sure[chain] *= 1 - decision.doubt
+            if vehicle is None or (vehicle < 0 and (chain in follows or decision.kind == "dropped")):
+                continue
+            if decision.kind == "dropped":
+                yield min((track.end - track.start) / 10, 1.0), math.nan
+                continue
+            mixed, broken = follows.get(chain, -1) not in (vehicle, -1), vehicle in seen or vehicle < 0
+            yield 2.0 * mixed if chain in follows else float(broken), 1 - sure.pop(chain)
+            follows[chain] = vehicle
+            seen.add(vehicle)
+
+
+def _points(t: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    frames = np.arange(math.ceil(t[0] / _STEP_S), t[-1] / _STEP_S)
+    x, y = (np.interp(frames * _STEP_S, t, axis) for axis in (x, y))
+    return np.column_stack([frames * 10, x / _ALONG, y / _ACROSS])
+
+
+def _body(vehicle: Fragment, number: int) -> np.ndarray:
+    """Its rear and, for a long vehicle, the places at which the rear of a part may lie."""
+    way = vehicle.direction or 1
+    feet = np.arange(0, max(np.nan_to_num(vehicle.length) - 15, 1), _ALONG)
+    points = np.concatenate([_points(vehicle.timestamp, vehicle.x + way * ahead, vehicle.y) for ahead in feet])
+    return np.column_stack([points, np.full(len(points), number)])
+
+
+def loss(scene: KnownScene) -> float:
+    mistake, doubt = np.array(list(scene.verdicts())).T
+    chance = np.clip(np.where(mistake > 0, doubt, 1 - doubt), _LEAST_DOUBT, 1)
+    return float(mistake.sum() - _LOG_LOSS * np.nansum(np.log(chance)))
+
+
+def fit(scenes: list[KnownScene], names: Iterable[str], factor: float) -> None:
+    """Change `FITTED` in place."""
+    least = sum(map(loss, scenes))
+    print(f"loss {least:.1f}", flush=True)
+    for name in names:
+        began = FITTED[name][0]
+        for step in (factor, 1 / factor):
+            while True:
+                kept = FITTED[name][0]
+                FITTED[name] = float(f"{kept * step:.3g}")
+                if (total := sum(map(loss, scenes))) > least - _LEAST_GAIN:
+                    FITTED[name] = kept
+                    break
+                least = total
+            if FITTED[name][0] != began:
+                break
+        print(f"{name} = {FITTED[name][0]:g} (was {began:g}), loss {least:.1f}", flush=True)
+
+
+def from_folder(folder: Path) -> KnownScene:
+    key = json.loads((folder / "key.json").read_text()) if (folder / "key.json").exists() else None
+    return KnownScene(engine.read(folder / "raw.json"), list(engine.read(folder / "truth.json")), key)
+
+
+def _simulated() -> list[KnownScene]:
+    roads = Scenario(length=2400, nodes=4, duration=120, seed=7), Scenario(duration=120, ramps=0.3, seed=8)
+    scenes = [simulate(road, FAULTS[faults]) for road in roads for faults in ("none", "tracker")]
+    return [KnownScene(scene.fragments, scene.truth) for scene in scenes]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folders", nargs="*", type=Path)
+    parser.add_argument("--only", nargs="+", choices=FITTED.dtype.names, metavar="NAME", help="by default, all")
+    parser.add_argument("--factor", type=float, default=1.4)
+    parser.add_argument("--write", action="store_true")
+    arguments = parser.parse_args()
+    names = arguments.only or FITTED.dtype.names or ()
+    given = [from_folder(folder) for folder in arguments.folders]
+    fit(given or _simulated(), names, arguments.factor)
+    if arguments.write:
+        text = FILE.read_text("utf-8")
+        for name in names:
+            text = re.sub(rf"^{name} = \S+", f"{name} = {FITTED[name][0]}", text, flags=re.MULTILINE)
+        FILE.write_text(text, "utf-8")
+
+
+if __name__ == "__main__":
+    main()
