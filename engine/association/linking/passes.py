@@ -98,7 +98,7 @@ def _local_pass(situation: Situation, groups: Groups) -> None:
     contested = np.zeros(len(chains), bool)
     contested[found.successor[foreign]] = True
     half = np.full(len(chains), LOCAL_PRICE / 2)
-    links = _solve(situation, chains, found, half, half)
+    links = _solve(situation, chains, found, half, half, 1.0)
     ours = ~foreign.any(axis=1)[links.before] & ~contested[links.after]
     _join(groups, chains, links, ours & (links.margin >= FITTED["local_margin"]), unclaimed=_UNCLAIMED)
 
@@ -111,7 +111,7 @@ def _master_pass(situation: Situation, groups: Groups, last: bool) -> Fates:
     lane_left = np.log1p((after / np.maximum(chains["end"]["v"], _ENTRY_SPEED) / FITTED["half_found"]) ** 2)
     exit_cost = np.minimum(heads["exit_cost"][chains["tail"]], np.minimum(found.unseen, lane_left))
     entry_cost = _entry_costs(situation, chains, before)
-    links = _solve(situation, chains, found, FITTED["mid_road"] * entry_cost, FITTED["mid_road"] * exit_cost)
+    links = _solve(situation, chains, found, entry_cost, exit_cost, FITTED["mid_road"][0])
     if last:
         rules = heads[chains["tail"][links.before]]
         sure = (confidence_of(links.margin) >= rules["min_link_confidence"]) | (rules["cost"] != BRIDGE)
@@ -157,14 +157,17 @@ def _entry_costs(situation: Situation, chains: Records, lane_before: Floats) -> 
     return cost
 
 
-def _solve(situation: Situation, chains: Records, found: Transitions, entry: Floats, exit_cost: Floats) -> _Links:
+def _solve(
+    situation: Situation, chains: Records, found: Transitions, entry: Floats, exit_cost: Floats, weight: float
+) -> _Links:
+    """`weight` multiplies every cost but those of the links."""
     source, slot = np.nonzero(found.successor >= 0)
     target, cost = found.successor[source, slot], found.cost[source, slot]
     order = np.argsort(target, kind="stable")
     source, target, cost = source[order], target[order], cost[order]
-    inclusion = -np.where(chains["settled"], _FORCED, chains["log_odds_real"])
+    inclusion = -np.where(chains["settled"], _FORCED, weight * chains["log_odds_real"])
     first = np.searchsorted(target, np.arange(len(chains) + 1))
-    graph = Graph(_units(entry), _units(inclusion), _units(exit_cost), first, source, _units(cost))
+    graph = Graph(_units(weight * entry), _units(inclusion), _units(weight * exit_cost), first, source, _units(cost))
 
     predecessor = _solved(graph).predecessors()
     margin = _solved(_with_doubts_settled(graph, predecessor)).margins(int(_SURE * SCALE)) / SCALE
