@@ -76,7 +76,7 @@ class OverviewScreen(FilteredScreen):
     AUTO_FOCUS = "SegmentTable"
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("enter", "detail", "detail", tooltip="Show the segment's history, trajectories and settings"),
-        Binding("o", "road", "road", tooltip="Show the road: its clocks and cameras, and where tracks break"),
+        Binding("o", "road", "road", tooltip="Show the clocks, cameras and breaks along the road"),
         Binding("v", "review", "review", tooltip="Review the doubts, the likeliest mistake first"),
         Binding("d", "diagram", "diagram", tooltip="Show the time-space diagram of the segment or the corridor"),
         Binding("p", "pause", "pause", tooltip="Pause or resume the segment"),

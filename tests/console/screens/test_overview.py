@@ -113,7 +113,8 @@ async def test_every_key_is_in_the_help_and_the_palette(store, demo, word):
     async with attached(store, (120, 60), demo=demo) as pilot:
         app = pilot.app
         assert word in picture(app) and "ENGINE STOPPED" in picture(app)
-        meanings = {e.binding.tooltip for e in app.screen.active_bindings.values() if e.binding.show}
+        keys = [entry.binding for entry in app.screen.active_bindings.values()]
+        meanings = {key.tooltip or key.description for key in keys if key.show or key.id}
         assert meanings - {command.title for command in app.get_system_commands(app.screen)} == {"Search all commands"}
         await press(pilot, "question_mark")
         assert all(meaning in picture(app) for meaning in meanings)
