@@ -54,7 +54,7 @@ class Plane(NamedTuple):
         return degree * np.cos(np.radians(latitude)), degree * (1 - _ECCENTRICITY_SQUARED) / flatness
 
 
-class Curve:
+class Spline:
     """A cubic spline through `points`, which lie `along` feet from its start. It runs straight on past both ends."""
 
     def __init__(self, along: _Floats, points: Points) -> None:
@@ -125,7 +125,7 @@ class MapFrame(NamedTuple):
     """A road on its map. While the road is still being looked for there is no curve, and along is east."""
 
     plane: Plane
-    curve: Curve | None
+    curve: Spline | None
     packed: bytes
     """What a fragment and its trajectory carry as `road`. It is part of the store format."""
 
@@ -141,7 +141,7 @@ class MapFrame(NamedTuple):
         return ("longitude", "latitude") if self.plane.unit == DEGREES else ("map_x", "map_y")
 
 
-def map_frame(plane: Plane, curve: Curve | None = None) -> MapFrame:
+def map_frame(plane: Plane, curve: Spline | None = None) -> MapFrame:
     """The frame with its curve rounded as it is stored, so that input and output use the very same one."""
     knots = [curve.along, curve.points.real, curve.points.imag] if curve else []
     return unpack_frame(_HEAD.pack(plane.unit.encode(), plane.x, plane.y) + np.array(knots, "<f4").tobytes())
@@ -151,5 +151,5 @@ def map_frame(plane: Plane, curve: Curve | None = None) -> MapFrame:
 def unpack_frame(packed: bytes) -> MapFrame:
     unit, x, y = _HEAD.unpack_from(packed)
     along, east, north = np.frombuffer(packed[_HEAD.size :], "<f4").astype(np.float64).reshape(3, -1)
-    curve = Curve(along, east + 1j * north) if len(along) else None
+    curve = Spline(along, east + 1j * north) if len(along) else None
     return MapFrame(Plane(unit.rstrip(b"\0").decode(), x, y), curve, packed)

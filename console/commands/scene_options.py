@@ -17,7 +17,7 @@ from engine.text import printable
 if TYPE_CHECKING:
     from engine.formats.documents.fields import Result
     from engine.model import Problem
-    from engine.simulation.sampling import Sighting
+    from engine.simulation.sampling import SimulatedFragment
 
 _T = TypeVar("_T")
 _TRACKER = "The tracker"
@@ -117,7 +117,7 @@ def counted(items: Iterable[_T], label: str) -> Iterator[_T]:
             progress.advance(task)
 
 
-def keyed(sightings: Iterable["Sighting"], key: Path | None) -> Iterator["Sighting"]:
+def keyed(sightings: Iterable["SimulatedFragment"], key: Path | None) -> Iterator["SimulatedFragment"]:
     """Passes `sightings` on, with their running count, and writes their key if one is wanted."""
     from engine.evaluation.answer_key import writing_key
 

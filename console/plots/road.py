@@ -10,7 +10,7 @@ from console.plots.axes import cell_of, label_row, number_ticks
 from console.plots.sparklines import bar_steps
 from console.style.look import Look
 from engine.protocol.estimates import ClockEstimate
-from engine.protocol.road import Carriageway, RoadSurvey, Site, Symptom
+from engine.protocol.road import RoadSide, RoadSurvey, Site, Symptom
 from engine.text import printable, short_span
 
 SITE_ROLES = {"error": "error", "warning": "warning", "note": "foreground"}
@@ -107,7 +107,7 @@ def _clock_texts(clock: ClockEstimate) -> list[str]:
     return [f"{mark} {late:+z.2f} s".lstrip(), f"{mark}{late:+z.2f}", f"{mark}{late:+z.1f}", mark]
 
 
-def _carriageway(survey: RoadSurvey, side: Carriageway, width: int, look: Look) -> list[list[Segment]]:
+def _carriageway(survey: RoadSurvey, side: RoadSide, width: int, look: Look) -> list[list[Segment]]:
     road = _Strip(survey, width, "═")
     own = [site for site in survey.sites if site.direction == side.direction]
     for kind, character, role in (("blind", "░", "muted"), ("mark", "■", "accent")):

@@ -9,7 +9,7 @@ from textual.widgets import Static
 from console.plots.curves import Curve
 from console.style.look import plain
 from console.widgets.chart import Chart
-from engine.protocol.review import Case, Trace
+from engine.protocol.review import Case, NearbyPath
 from engine.text import printable
 
 Choice: TypeAlias = Literal["present", "alternative"]
@@ -67,7 +67,7 @@ def _curves(case: Case, choice: Choice, axis: str) -> list[Curve]:
     return [*neighbours, *others, *_gap([one for one in case.traces if one.role in vehicle], axis), *own]
 
 
-def _gap(traces: list[Trace], axis: str) -> list[Curve]:
+def _gap(traces: list[NearbyPath], axis: str) -> list[Curve]:
     """The line across the gap that the choice closes, if there is one."""
     last = max((one for one in traces if one.role != "own"), key=lambda one: one.times[-1], default=None)
     first = min((one for one in traces if one.role == "own"), key=lambda one: one.times[0], default=None)

@@ -27,7 +27,7 @@ class Panel(NamedTuple):
     """Lines, or speeds in ft/s by time and x, with NaN where there is no traffic."""
 
 
-class View(NamedTuple):
+class PanelSubject(NamedTuple):
     """A direction, or one lane of it."""
 
     direction: int
@@ -40,16 +40,18 @@ def view_name(direction: int, lane: int) -> str:
     return ("Eastbound" if direction > 0 else "Westbound") + (f", lane {lane}" if lane else "")
 
 
-def views_of(traffic: Iterable[SpooledTraffic], lane: int | None, *, by_lane: bool) -> list[View]:
+def views_of(traffic: Iterable[SpooledTraffic], lane: int | None, *, by_lane: bool) -> list[PanelSubject]:
     found = [(one.direction, one.lanes()) for one in traffic]
     if lane is None:
-        return [View(d, lanes, n) for d, lanes in found for n in (range(1, len(lanes) + 1) if by_lane else (0,))]
+        return [
+            PanelSubject(d, lanes, n) for d, lanes in found for n in (range(1, len(lanes) + 1) if by_lane else (0,))
+        ]
     if lane > (most := max(len(lanes) for _, lanes in found)):
         raise SettingError(f"there is no lane {lane}; the traffic shows {plural(most, 'lane')}")
-    return [View(direction, lanes, lane) for direction, lanes in found if lane <= len(lanes)]
+    return [PanelSubject(direction, lanes, lane) for direction, lanes in found if lane <= len(lanes)]
 
 
-def panel_of(view: View, remark: str, traffic: SpooledTraffic | None, box: Box) -> Panel:
+def panel_of(view: PanelSubject, remark: str, traffic: SpooledTraffic | None, box: Box) -> Panel:
     title, pixel = (
         view_name(view.direction, view.lane) + remark,
         ((box.t1 - box.t0) / _PIXELS[0], (box.x1 - box.x0) / _PIXELS[1]),

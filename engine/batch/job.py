@@ -11,7 +11,7 @@ from engine.batch.in_flight import Tasks
 from engine.batch.inputs import Input
 from engine.batch.link_phase import Linking
 from engine.batch.read_phase import in_order, spool_input
-from engine.batch.rectify_phase import PartPlan, PartPlanner, Rectified, RectifiedPart, rectify_part
+from engine.batch.rectify_phase import PartPlan, PartPlanner, RectifiedPart, RectifyResult, rectify_part
 from engine.batch.report import Observer, Report
 from engine.batch.spool import Rows
 from engine.batch.steps import TaskSizes, Timeline
@@ -82,7 +82,7 @@ class BatchJob:
         parts: list[RectifiedPart] = []
         planned = 0
 
-        def take(result: Rectified) -> None:
+        def take(result: RectifyResult) -> None:
             parts.append(result.part)
             self.report.finished_tracks += result.tracks
             self.report.cuts += result.cuts

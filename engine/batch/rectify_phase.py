@@ -47,7 +47,7 @@ class RectifiedPart(NamedTuple):
     """Those in which it has a vehicle on the road."""
 
 
-class Rectified(NamedTuple):
+class RectifyResult(NamedTuple):
     part: RectifiedPart
     tracks: int
     cuts: Counter[str]
@@ -106,7 +106,7 @@ class PartPlanner:
         return PartPlan(PartOrder(groups[-1].open_through, self._direction, self._planned), rows, chains)
 
 
-def rectify_part(folder: Path, plan: PartPlan, settings: Settings) -> Rectified:
+def rectify_part(folder: Path, plan: PartPlan, settings: Settings) -> RectifyResult:
     from engine.pipeline.assemble import assemble, standing_cuts
 
     watch = Stopwatch()
@@ -136,4 +136,4 @@ def rectify_part(folder: Path, plan: PartPlan, settings: Settings) -> Rectified:
             pickle.dump(content, file, pickle.HIGHEST_PROTOCOL)
     watch.lap("spool")
     cuts = Counter(reason for chain in chains for reason in standing_cuts(chain))
-    return Rectified(part, len(tracks), cuts, len(trajectories), watch.seconds)
+    return RectifyResult(part, len(tracks), cuts, len(trajectories), watch.seconds)

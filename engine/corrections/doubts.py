@@ -8,7 +8,7 @@ import numpy as np
 from engine.corrections.making import sides_of
 from engine.corrections.results import PlacedTrack, RebuildingError, Results
 from engine.model import Floats
-from engine.protocol.review import AskCase, AskDoubts, Case, Doubt, Trace
+from engine.protocol.review import AskCase, AskDoubts, Case, Doubt, NearbyPath
 from engine.text import printable, span_text
 
 _AROUND = 5.0
@@ -58,9 +58,9 @@ def case(results: Results, question: AskCase) -> Case:
     ]
     speed = _speed([path for path in paths if path[0] in ("own", "before")], track)
 
-    def trace(role: Any, t: Floats, along: Floats, across: Floats) -> Trace:
+    def trace(role: Any, t: Floats, along: Floats, across: Floats) -> NearbyPath:
         ahead = (along - x) * track.direction - speed * (t - track.start)
-        return Trace(role, (t - track.start).tolist(), ahead.tolist(), across.tolist())
+        return NearbyPath(role, (t - track.start).tolist(), ahead.tolist(), across.tolist())
 
     traces = [trace(*path) for path in paths]
     near = [
@@ -90,7 +90,7 @@ def _speed(paths: list[tuple[str, Floats, Floats, Floats]], track: PlacedTrack) 
     return max(float(x[t.argmax()] - x[t.argmin()]) * track.direction / seconds, 0.0) if seconds > 0.2 else 0.0
 
 
-def _in_view(neighbours: list[Trace], shown: list[Trace]) -> Iterator[Trace]:
+def _in_view(neighbours: list[NearbyPath], shown: list[NearbyPath]) -> Iterator[NearbyPath]:
     """The neighbours' parts that lie close by. Only those in the same lanes are shown along the road."""
     ahead, y = np.concatenate([one.ahead for one in shown]), np.concatenate([one.y for one in shown])
     for one in neighbours:
@@ -99,7 +99,7 @@ def _in_view(neighbours: list[Trace], shown: list[Trace]) -> Iterator[Trace]:
         along, across = (beyond < _MARGIN) & (aside < _SAME_LANE), (beyond < _MARGIN / 2) & (aside < _NEXT_LANE)
         if along.any() or across.any():
             masked = np.where(along, one.ahead, np.nan).tolist(), np.where(across, one.y, np.nan).tolist()
-            yield Trace(one.role, one.times, *masked)
+            yield NearbyPath(one.role, one.times, *masked)
 
 
 def _present(track: PlacedTrack, parent: PlacedTrack | None) -> str:

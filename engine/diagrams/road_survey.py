@@ -9,7 +9,7 @@ import numpy as np
 from engine.model import Floats, Ints
 from engine.protocol.estimates import Estimates, PlaceEstimate
 from engine.protocol.pictures import EMPTY, Box, DiagramRequest, Raster, Road
-from engine.protocol.road import SYMPTOMS, Carriageway, NodeReach, RoadSurvey, Site, Symptom
+from engine.protocol.road import SYMPTOMS, NodeReach, RoadSide, RoadSurvey, Site, Symptom
 from engine.protocol.status import Quality
 from engine.text import plural
 
@@ -54,7 +54,7 @@ def survey_road(
     for direction in (-1, 1):
         if not (own := [one for one in segments if one.direction == direction]):
             continue
-        side = Carriageway(direction, max(one.quality.vehicles for one in own), Quality.of(o.quality for o in own), {})
+        side = RoadSide(direction, max(one.quality.vehicles for one in own), Quality.of(o.quality for o in own), {})
         for kind in SYMPTOMS:
             time, x = np.array([row for one in own for row in one.incidents.get(kind, ())]).reshape(-1, 2).T
             side.counts[kind] = _counted(x, box.x0, box.x1, _X_STEPS).tolist()
@@ -156,7 +156,7 @@ def _same_camera(a: PlaceEstimate, b: PlaceEstimate) -> bool:
     return a.direction * b.direction >= 0 and shared >= min(a.to_ft - a.from_ft, b.to_ft - b.from_ft) / 2
 
 
-def _crowded_sites(kind: Symptom, side: Carriageway, time: Floats, x: Floats, box: Box) -> Iterator[Site]:
+def _crowded_sites(kind: Symptom, side: RoadSide, time: Floats, x: Floats, box: Box) -> Iterator[Site]:
     """The most crowded stretch, then the most crowded of what is left, and so on."""
     order = x.argsort()
     time, x = time[order], x[order]

@@ -12,7 +12,7 @@ from engine.errors import InputError
 from engine.formats.input_files import unreadable
 from engine.formats.writing import atomic_file
 from engine.model import id_text
-from engine.simulation.sampling import Followed, Sighting
+from engine.simulation.sampling import Followed, SimulatedFragment
 from engine.text import printable
 
 NEGLIGIBLE_S = 1.0
@@ -39,12 +39,12 @@ class Origin(msgspec.Struct, frozen=True):
             yield one.vehicle, seconds, shared if pieces else seconds
 
 
-def origin_of(sighting: Sighting) -> Origin:
+def origin_of(sighting: SimulatedFragment) -> Origin:
     time = sighting.fragment.timestamp
     return Origin(sighting.vehicle, round(float(time[-1] - time[0]), 2), sighting.follows)
 
 
-def writing_key(path: Path, sightings: Iterable[Sighting]) -> Iterator[Sighting]:
+def writing_key(path: Path, sightings: Iterable[SimulatedFragment]) -> Iterator[SimulatedFragment]:
     """Passes `sightings` on, and writes their key to `path` on the way."""
     with atomic_file(path) as file:
         file.write(b"{")

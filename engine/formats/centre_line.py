@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.errors import InputError
-from engine.map_frame import DEGREES, Curve, MapFrame, Plane, Points, map_frame
+from engine.map_frame import DEGREES, MapFrame, Plane, Points, Spline, map_frame
 from engine.model import Floats
 from engine.text import printable
 
@@ -62,7 +62,7 @@ def are_degrees(x: Floats, y: Floats) -> bool:
     return bool((np.abs([low, high]) <= [180, 90]).all() and 0 < (high - low).max() < 2)
 
 
-def curve_through(points: Points) -> Curve:
+def curve_through(points: Points) -> Spline:
     """A smooth curve along the points, measured by its own length, with as few knots as will do."""
     from scipy.interpolate import Akima1DInterpolator
     from scipy.ndimage import gaussian_filter1d
@@ -74,7 +74,7 @@ def curve_through(points: Points) -> Curve:
         axes = Akima1DInterpolator(along, np.column_stack([points.real, points.imag]), method="makima")(even)
         points = axes[:, 0] + 1j * axes[:, 1]
     else:
-        points = Curve(along, points).at(even)[0]
+        points = Spline(along, points).at(even)[0]
 
     def blurred(values: Points) -> Points:
         margin = int(4 * _SMOOTHING / _STEP)
@@ -105,10 +105,10 @@ def _with_straights(points: Points) -> Points:
     return np.concatenate([*pieces, points[-1:]])
 
 
-def _thinned(along: Floats, points: Points) -> Curve:
+def _thinned(along: Floats, points: Points) -> Spline:
     knots = np.array([0, len(points) - 1])
     while True:
-        curve = Curve(along[knots], points[knots])
+        curve = Spline(along[knots], points[knots])
         misses = np.abs(curve.at(along)[0] - points)
         wide = (np.maximum.reduceat(misses, knots[:-1]) > _TOLERANCE) & (np.diff(knots) > 1)
         if not wide.any():

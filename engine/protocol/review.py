@@ -102,7 +102,7 @@ class AskDoubts(Question[list[Doubt]], frozen=True):
     limit: _Limit = 500
 
 
-class Trace(Struct):
+class NearbyPath(Struct):
     """A path near a doubt. Times count from the doubt's, and NaN breaks the line."""
 
     role: Literal["own", "before", "rival", "after rival", "neighbour"]
@@ -125,7 +125,7 @@ class Case(Struct):
     y: float
     span: tuple[float, float]
     """The times on show."""
-    traces: list[Trace]
+    traces: list[NearbyPath]
 
 
 class AskCase(Question[Case], frozen=True):

@@ -18,7 +18,7 @@ class NodeReach(Struct):
     to_ft: float
 
 
-class Carriageway(Struct):
+class RoadSide(Struct):
     """One direction of the road."""
 
     direction: int
@@ -54,6 +54,6 @@ class RoadSurvey(Struct):
     """In order of x."""
     estimates: Estimates
     """The newest."""
-    carriageways: list[Carriageway]
+    carriageways: list[RoadSide]
     sites: list[Site]
     """The worst first."""

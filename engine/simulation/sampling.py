@@ -28,7 +28,7 @@ class Followed(msgspec.Struct, frozen=True, omit_defaults=True, rename={"start":
     """By how much the last of those stamps is greater than the true time."""
 
 
-class Sighting(NamedTuple):
+class SimulatedFragment(NamedTuple):
     fragment: Fragment
     follows: list[Followed]
     """In order of time. A false track follows none."""
@@ -48,7 +48,7 @@ class Sampler:
         self._damage, self._rng, self._name = damage, rng, f"{seed} {start}"
         self._faults_rng = np.random.default_rng([seed, 5])
 
-    def draw(self, track: PlannedTrack) -> Sighting:
+    def draw(self, track: PlannedTrack) -> SimulatedFragment:
         rng, damage, camera = self._rng, self._damage, track.camera
         vehicle = max(track.legs, key=lambda leg: leg.end - leg.start).vehicle
         time = self._frames(track)
@@ -102,7 +102,7 @@ class Sampler:
             span = np.array([leg.start, leg.end])
             start, end = (span + (late := camera.late_s(span))).round(4).tolist()
             follows.append(Followed(id_text(leg.vehicle.id), start, end, float(late[1]) or 0.0))
-        return Sighting(fragment, follows, track.end)
+        return SimulatedFragment(fragment, follows, track.end)
 
     def _frames(self, track: PlannedTrack) -> Floats:
         """Uneven times: frames jitter, and some are missed. The first and the last are as planned."""

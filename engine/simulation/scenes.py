@@ -18,7 +18,7 @@ from engine.model import Floats, Fragment, id_text
 from engine.preparation.segments import BOUNDS
 from engine.simulation.damage import Damage
 from engine.simulation.ramps import by_the_ramps
-from engine.simulation.sampling import Sighting
+from engine.simulation.sampling import SimulatedFragment
 from engine.simulation.tracker import MILE, Tracker
 from engine.simulation.traffic import LEVELS, STEP, STEPS_PER_SECOND, Ring
 
@@ -85,7 +85,7 @@ def true_vehicles(scenario: Scenario) -> Iterator[Fragment]:
             yield from vehicles
 
 
-def play(scenario: Scenario, damage: Damage) -> Iterator[Sighting]:
+def play(scenario: Scenario, damage: Damage) -> Iterator[SimulatedFragment]:
     """The fragments, each with its vehicles, in the order in which they truly end."""
     for turn in range(scenario.repeat):
         tracker = Tracker(*scenario.road, scenario.nodes, scenario.start_of(turn), damage, scenario.seed)
@@ -98,14 +98,14 @@ def play(scenario: Scenario, damage: Damage) -> Iterator[Sighting]:
 def _drive(scenario: Scenario, turn: int) -> Iterator[tuple[list[Fragment], float]]:
     """Whole vehicles, a few at a time, and the time before which no vehicle yet to come was on the road."""
     levels = {-1: scenario.westbound, 1: scenario.eastbound}
-    carriageways = [_Carriageway(scenario, direction, level, turn) for direction, level in levels.items() if level]
+    carriageways = [_RingLaps(scenario, direction, level, turn) for direction, level in levels.items() if level]
     while carriageways:
         # Only the direction that holds the reports back drives on, so neither runs far ahead.
-        slowest = min(carriageways, key=_Carriageway.told_until)
+        slowest = min(carriageways, key=_RingLaps.told_until)
         vehicles = slowest.drive()
         if slowest.finished:
             carriageways.remove(slowest)
-        yield vehicles, min(map(_Carriageway.told_until, carriageways), default=math.inf)
+        yield vehicles, min(map(_RingLaps.told_until, carriageways), default=math.inf)
 
 
 class _Passage(NamedTuple):
@@ -114,7 +114,7 @@ class _Passage(NamedTuple):
     pieces: list[Floats]
 
 
-class _Carriageway:
+class _RingLaps:
     """Cuts the laps of one ring into vehicles that cross the seen stretch once."""
 
     def __init__(self, scenario: Scenario, direction: int, level: str, turn: int) -> None:

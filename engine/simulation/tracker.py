@@ -21,7 +21,7 @@ from engine.simulation.cameras import Camera, camera_row
 from engine.simulation.damage import Blackout, Damage
 from engine.simulation.mistakes import LONGEST_PAUSE_S, SEMI_FT, Mistakes
 from engine.simulation.planned_tracks import Ending, Leg, TrackQueue
-from engine.simulation.sampling import Sampler, Sighting
+from engine.simulation.sampling import Sampler, SimulatedFragment
 
 MILE = 5280.0
 LONGEST_ROAD = 100 * MILE
@@ -76,7 +76,7 @@ class Tracker:
                     start = appear
             self._plan(vehicle, camera, start, leave, "left")
 
-    def report(self, until: float = math.inf) -> Iterator[Sighting]:
+    def report(self, until: float = math.inf) -> Iterator[SimulatedFragment]:
         """The tracks that are over, in order of their end. No vehicle yet to be shown was there before `until`."""
         if not Mistakes.any_in(self._damage):
             yield from map(self._sampler.draw, self._queue.ended_by(until))
@@ -137,7 +137,7 @@ def road_of(truth: Sequence[Fragment]) -> tuple[float, float]:
     return x_from, x_to
 
 
-def degrade(truth: Sequence[Fragment], nodes: int, damage: Damage, seed: int) -> Iterator[Sighting]:
+def degrade(truth: Sequence[Fragment], nodes: int, damage: Damage, seed: int) -> Iterator[SimulatedFragment]:
     """What a tracker reports of `truth`, which is clean and not empty. The cameras cover all the road that it uses.
 
     Vehicles that share an id are told apart as `7`, `7#2` and so on.

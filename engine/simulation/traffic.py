@@ -24,7 +24,7 @@ WAVELENGTHS = 2200.0, 5000.0
 """Feet between the waves with which the road starts: the least, and the most, which only a long road has room for."""
 
 
-class Level(NamedTuple):
+class TrafficLevel(NamedTuple):
     slowest: float
     fastest: float
     """The speeds, in ft/s, at the bottom and the top of the first waves. They set the density."""
@@ -33,10 +33,10 @@ class Level(NamedTuple):
 
 
 LEVELS = {
-    "free": Level(90, 90, 1.8),
-    "busy": Level(50, 70, 1.25),
-    "waves": Level(0, 60, 1.1),
-    "jam": Level(0, 25, 1.0),
+    "free": TrafficLevel(90, 90, 1.8),
+    "busy": TrafficLevel(50, 70, 1.25),
+    "waves": TrafficLevel(0, 60, 1.1),
+    "jam": TrafficLevel(0, 25, 1.0),
 }
 
 # I-24 MOTION's coarse classes 0 to 5 (sedan, midsize, van, pickup, semi, truck): share, length, width, height.
@@ -60,7 +60,7 @@ _MERGING_MOOD = -0.65
 class Ring:
     """One direction of the road. `x` is each vehicle's rear, in feet travelled; it is never wrapped."""
 
-    def __init__(self, circumference: float, lanes: int, level: Level, rng: np.random.Generator) -> None:
+    def __init__(self, circumference: float, lanes: int, level: TrafficLevel, rng: np.random.Generator) -> None:
         self.circumference, self.lanes, self._rng = circumference, lanes, rng
         wavelength = float(np.clip(circumference / 3, *WAVELENGTHS))
         waves, phase = max(1, round(circumference / wavelength)), rng.uniform(0, 2 * np.pi)
@@ -84,7 +84,7 @@ class Ring:
         self._progress = np.zeros(count)
         self._seconds = 0
 
-    def _fill_lane(self, level: Level, waves: int, phase: float) -> list[tuple[float, ...]]:
+    def _fill_lane(self, level: TrafficLevel, waves: int, phase: float) -> list[tuple[float, ...]]:
         """Vehicles from the ring's origin on, each at the gap that suits its speed in the first waves."""
         rng = self._rng
         rows: list[tuple[float, ...]] = []

@@ -44,7 +44,7 @@ NEW_ROWS: dict[int, dict[str, str]] = {
 """By format and table: the query that gives all of its rows, for a new table that does not start empty."""
 
 
-class Layout(NamedTuple):
+class SchemaParts(NamedTuple):
     """The present schema, taken apart."""
 
     columns: dict[str, dict[str, str]]
@@ -54,8 +54,8 @@ class Layout(NamedTuple):
 
 
 @functools.cache
-def present_layout() -> Layout:
-    layout = Layout({}, {"table": [], "index": [], "trigger": [], "view": []})
+def present_layout() -> SchemaParts:
+    layout = SchemaParts({}, {"table": [], "index": [], "trigger": [], "view": []})
     with closing(sqlite3.connect(":memory:")) as db:
         db.executescript(SCHEMA)
         for kind, name, sql in db.execute("SELECT type, name, sql FROM sqlite_master WHERE name NOT GLOB 'sqlite_*'"):

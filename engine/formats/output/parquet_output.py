@@ -6,7 +6,14 @@ from typing import BinaryIO
 import numpy as np
 
 from engine.formats.documents.measurements import SIZES
-from engine.formats.output.parquet_pages import Chunk, Column, TableWriter, dictionary_chunk, plain_chunk, runs_chunk
+from engine.formats.output.parquet_pages import (
+    ColumnChunk,
+    ParquetColumn,
+    TableWriter,
+    dictionary_chunk,
+    plain_chunk,
+    runs_chunk,
+)
 from engine.formats.output.sample_rows import (
     LAST_COLUMNS,
     LIST_COLUMNS,
@@ -33,7 +40,7 @@ def write_parquet(file: BinaryIO, trajectories: Iterable[Trajectory]) -> int:
     columns, series = columns_with(on_map), (*SAMPLE_COLUMNS, *on_map)
     types = {"_id": "string", **dict.fromkeys(series, "float64"), "imputed": "bool", **VALUE_COLUMNS}
     types |= dict.fromkeys(LIST_COLUMNS, "string") | LAST_COLUMNS
-    table = [Column(name, types[name], name in _MAY_BE_UNKNOWN, name in _WITH_BOUNDS) for name in columns]
+    table = [ParquetColumn(name, types[name], name in _MAY_BE_UNKNOWN, name in _WITH_BOUNDS) for name in columns]
     writer, count = TableWriter(file, table), 0
     for group in _row_groups(trajectories):
         writer.add_group(sum(len(one.x) for one in group), _chunks(group, table, on_map))
@@ -54,7 +61,7 @@ def _row_groups(trajectories: Iterable[Trajectory]) -> Iterator[list[Trajectory]
         yield group
 
 
-def _chunks(group: list[Trajectory], table: list[Column], on_map: list[str]) -> Iterator[Chunk]:
+def _chunks(group: list[Trajectory], table: list[ParquetColumn], on_map: list[str]) -> Iterator[ColumnChunk]:
     cells = [cells_of(trajectory) for trajectory in group]
     counts = [len(trajectory.x) for trajectory in group]
     each = ([*sample_columns(one), *map_columns(one, on_map)] for one in group)
@@ -74,7 +81,7 @@ def _chunks(group: list[Trajectory], table: list[Column], on_map: list[str]) -> 
             yield runs_chunk(column, [(row[column.name], count) for row, count in zip(cells, counts, strict=True)])
 
 
-def _shared_ticks(column: Column, group: list[Trajectory]) -> Chunk | None:
+def _shared_ticks(column: ParquetColumn, group: list[Trajectory]) -> ColumnChunk | None:
     """Vehicles on the road together have the same timestamps, so each is stored once, if that saves space."""
     first = min(one.first_tick for one in group)
     span = max(one.first_tick + len(one.x) for one in group) - first

@@ -22,7 +22,7 @@ _PLAIN, _RUNS, _DICTIONARY = 0, 3, 8
 _DATA_PAGE, _DICTIONARY_PAGE = 0, 2
 
 
-class Column(NamedTuple):
+class ParquetColumn(NamedTuple):
     name: str
     kind: str
     """bool, int32, float64 or string."""
@@ -31,7 +31,7 @@ class Column(NamedTuple):
     """Whether each chunk states its least and greatest value. Only for numbers that are never missing."""
 
 
-class Chunk(NamedTuple):
+class ColumnChunk(NamedTuple):
     """One column of one row group."""
 
     data: list[bytes | memoryview]
@@ -40,21 +40,21 @@ class Chunk(NamedTuple):
     entries: int = 0
 
 
-def plain_chunk(column: Column, values: NDArray[Any]) -> Chunk:
+def plain_chunk(column: ParquetColumn, values: NDArray[Any]) -> ColumnChunk:
     """For doubles or truth values, none of them missing."""
     data = np.packbits(values, bitorder="little") if column.kind == "bool" else values.astype("<f8", copy=False)
-    return Chunk([data.data.cast("B")], (values.min(), values.max()) if column.bounded else None)
+    return ColumnChunk([data.data.cast("B")], (values.min(), values.max()) if column.bounded else None)
 
 
-def dictionary_chunk(column: Column, values: Floats, indices: NDArray[np.uint16]) -> Chunk:
+def dictionary_chunk(column: ParquetColumn, values: Floats, indices: NDArray[np.uint16]) -> ColumnChunk:
     """For rows that each have one of `values`, among which the least and the greatest are used."""
     eights = -(-len(indices) // 8)
     head, padding = bytes([16]) + varint(eights << 1 | 1), bytes(2 * (8 * eights - len(indices)))
     bounds = (values.min(), values.max()) if column.bounded else None
-    return Chunk([head, indices.data.cast("B"), padding], bounds, values.astype("<f8").tobytes(), len(values))
+    return ColumnChunk([head, indices.data.cast("B"), padding], bounds, values.astype("<f8").tobytes(), len(values))
 
 
-def runs_chunk(column: Column, runs: Iterable[tuple[Any, int]]) -> Chunk:
+def runs_chunk(column: ParquetColumn, runs: Iterable[tuple[Any, int]]) -> ColumnChunk:
     """For numbers or text, given as each value, or None, with how many rows in a row have it."""
     headed = [(value, varint(count << 1)) for value, count in runs if count]
     pack = _NUMBERS.get(column.kind, _text)
@@ -66,7 +66,7 @@ def runs_chunk(column: Column, runs: Iterable[tuple[Any, int]]) -> Chunk:
         present = b"".join(run + (b"\0" if value is None else b"\1") for value, run in headed)
         data = len(present).to_bytes(4, "little") + present + data
     bounds = (min(value for value, _ in headed), max(value for value, _ in headed)) if column.bounded else None
-    return Chunk([data], bounds, b"".join(codes), len(codes))
+    return ColumnChunk([data], bounds, b"".join(codes), len(codes))
 
 
 def _text(text: str) -> bytes:
@@ -75,14 +75,14 @@ def _text(text: str) -> bytes:
 
 
 class TableWriter:
-    def __init__(self, file: BinaryIO, columns: Sequence[Column]) -> None:
+    def __init__(self, file: BinaryIO, columns: Sequence[ParquetColumn]) -> None:
         self._file = file
         self._columns = columns
         self._groups: list[bytes] = []
         self._rows = 0
         self._offset = file.write(MAGIC)
 
-    def add_group(self, rows: int, chunks: Iterable[Chunk]) -> None:
+    def add_group(self, rows: int, chunks: Iterable[ColumnChunk]) -> None:
         start = self._offset
         written = [self._write(column, chunk, rows) for column, chunk in zip(self._columns, chunks, strict=True)]
         size = [I64, self._offset - start]
@@ -107,7 +107,7 @@ class TableWriter:
         }
         self._file.write(footer_bytes(footer))
 
-    def _write(self, column: Column, chunk: Chunk, rows: int) -> Fields:
+    def _write(self, column: ParquetColumn, chunk: ColumnChunk, rows: int) -> Fields:
         """Returns what the footer says of it."""
         start, encoding = self._offset, _PLAIN if chunk.dictionary is None else _DICTIONARY
         if chunk.dictionary is not None:

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import spsolve
 from scipy.spatial import KDTree
 
 from engine.formats.centre_line import lengths_along
-from engine.map_frame import Curve, Points
+from engine.map_frame import Points, Spline
 from engine.model import Bools, Floats
 
 STEP = 15.0
@@ -48,7 +48,7 @@ class Placed(NamedTuple):
     on_road: Bools
 
 
-def fit_curve(moves: Moves) -> Curve:
+def fit_curve(moves: Moves) -> Spline:
     """The road that most of the moves lie on, down the middle of its traffic."""
     curve = _evenly(_Tracer(moves).trace())
     for _ in range(4):
@@ -57,7 +57,7 @@ def fit_curve(moves: Moves) -> Curve:
     return curve
 
 
-def place_moves(curve: Curve, moves: Moves) -> Placed:
+def place_moves(curve: Spline, moves: Moves) -> Placed:
     """Each move goes to the stretch that is nearest in place and heading, so a road may pass under itself."""
 
     def features(places: Points, headings: Points) -> Floats:
@@ -77,10 +77,10 @@ def place_moves(curve: Curve, moves: Moves) -> Placed:
     return Placed(along, steps.real > 0, on_road)
 
 
-def _evenly(points: Points) -> Curve:
-    curve = Curve(lengths_along(points), points)
+def _evenly(points: Points) -> Spline:
+    curve = Spline(lengths_along(points), points)
     points = curve.at(np.linspace(0, curve.length, max(4, round(curve.length / STEP) + 1)))[0]
-    return Curve(lengths_along(points), points)
+    return Spline(lengths_along(points), points)
 
 
 class _Tracer:
@@ -144,7 +144,7 @@ class _Tracer:
         return self._places[near[best]], heading * turns[best]
 
 
-def _parallel(curve: Curve, moves: Moves, near: Floats) -> Points:
+def _parallel(curve: Spline, moves: Moves, near: Floats) -> Points:
     """The curve's points, each moved sideways so that vehicles which keep their lane keep their distance from it.
 
     It is least squares, weighted again and again so that changes of lane count for little.

@@ -34,7 +34,7 @@ Key: TypeAlias = tuple[float, str]
 """A trajectory's first time, and its id as text."""
 
 
-class Span(NamedTuple):
+class ByteRange(NamedTuple):
     offset: int
     size: int
 
@@ -49,7 +49,7 @@ class ArrayFile:
         self._spare = self._path.with_name(f".{self._path.name}.spare.tmp")
         self.documents = _find_documents(self._path)
         """Where each lies, without the separator after it, in the file's order."""
-        self._spare_lacks: list[Span] | None = None
+        self._spare_lacks: list[ByteRange] | None = None
         """Where the spare differs from the file, or None if there is no spare."""
 
     def update(self, removed: set[Key], added: Mapping[Key, Callable[[], bytes]]) -> None:
@@ -62,15 +62,15 @@ class ArrayFile:
             self.close()
             return
         kept = _end_of(self.documents)
-        blanks = [Span(hole.offset, hole.size + len(_SEPARATOR)) for hole in holes if hole.offset < kept]
+        blanks = [ByteRange(hole.offset, hole.size + len(_SEPARATOR)) for hole in holes if hole.offset < kept]
         self._path.parent.mkdir(parents=True, exist_ok=True)
         with contextlib.ExitStack() as stack:
             old = stack.enter_context(self._path.open("rb") if old_end else io.BytesIO())
-            new, lacks = self._open_spare(Span(0, kept))
+            new, lacks = self._open_spare(ByteRange(0, kept))
             stack.enter_context(new)
             for span in lacks:
                 new.seek(span.offset)
-                _copy(old, Span(span.offset, min(span.end, kept) - span.offset), new)
+                _copy(old, ByteRange(span.offset, min(span.end, kept) - span.offset), new)
             for blank in blanks:
                 new.seek(blank.offset)
                 new.write(b"\n".rjust(blank.size))
@@ -82,11 +82,11 @@ class ArrayFile:
                     _copy(old, moved[key], new)
                 else:
                     new.write(added[key]())
-                self.documents[key] = Span(offset, new.tell() - offset)
+                self.documents[key] = ByteRange(offset, new.tell() - offset)
             new.write(_CLOSING)
             size = new.truncate()
             os.fsync(new.fileno())
-        self._spare_lacks = [*blanks, Span(kept, size - kept)] if self._swap(keep_old=size > SMALL) else None
+        self._spare_lacks = [*blanks, ByteRange(kept, size - kept)] if self._swap(keep_old=size > SMALL) else None
 
     def close(self) -> None:
         """Free the spare's space."""
@@ -94,7 +94,7 @@ class ArrayFile:
         with contextlib.suppress(OSError):
             self._spare.unlink()
 
-    def _take_end(self, end: int) -> dict[Key, Span]:
+    def _take_end(self, end: int) -> dict[Key, ByteRange]:
         """Take out of `documents` those that are to be written anew."""
         count = used = 0
         for number, span in enumerate(reversed(self.documents.values()), 1):
@@ -103,7 +103,7 @@ class ArrayFile:
                 count = number
         return dict(self.documents.popitem() for _ in range(count))
 
-    def _open_spare(self, whole: Span) -> tuple[BinaryIO, list[Span]]:
+    def _open_spare(self, whole: ByteRange) -> tuple[BinaryIO, list[ByteRange]]:
         """The spare and what it lacks. One that a reader still has open is left to that reader, for a new one."""
         if self._spare_lacks is not None:
             with contextlib.suppress(OSError):
@@ -147,11 +147,11 @@ def _is_ours_alone(file: BinaryIO) -> bool:
     return os.fstat(file.fileno()).st_nlink == 1
 
 
-def _end_of(documents: dict[Key, Span]) -> int:
-    return next(reversed(documents.values()), Span(0, 0)).end
+def _end_of(documents: dict[Key, ByteRange]) -> int:
+    return next(reversed(documents.values()), ByteRange(0, 0)).end
 
 
-def _copy(source: BinaryIO, span: Span, target: BinaryIO) -> None:
+def _copy(source: BinaryIO, span: ByteRange, target: BinaryIO) -> None:
     source.seek(span.offset)
     for at in range(span.offset, span.end, _CHUNK):
         target.write(source.read(min(_CHUNK, span.end - at)))
@@ -165,9 +165,9 @@ def _begins_like_ours(file: BinaryIO) -> bool:
     return b'"quality_flags":' in first or not first.endswith((b"\n", b"]"))
 
 
-def _find_documents(path: Path) -> dict[Key, Span]:
+def _find_documents(path: Path) -> dict[Key, ByteRange]:
     """Those of a file that was written here before. One that is damaged has none."""
-    documents: dict[Key, Span] = {}
+    documents: dict[Key, ByteRange] = {}
     with contextlib.suppress(FileNotFoundError, msgspec.DecodeError), path.open("rb", _CHUNK) as file:
         if not _begins_like_ours(file):
             raise StitchboardError(f"{path} was not written by Stitchboard; move it, or choose another --out-dir")
@@ -179,7 +179,7 @@ def _find_documents(path: Path) -> dict[Key, Span]:
                 key = float(start[1]), id_text(msgspec.json.decode(name[1]))
                 if key in documents:
                     return {}
-                documents[key] = Span(offset, len(line.rstrip(_SEPARATOR)))
+                documents[key] = ByteRange(offset, len(line.rstrip(_SEPARATOR)))
             elif not line.isspace():
                 return {}
             offset += len(line)

@@ -35,13 +35,13 @@ class Removal(NamedTuple):
     """What has that id now. It is written in the same go, so that no reader finds the vehicle gone."""
 
 
-class Written(NamedTuple):
+class WriteOutcome(NamedTuple):
     growth: int
     """By how many documents the collection grew."""
     spare_ids: list[str]
 
 
-def write(handle: RawHandle, trajectories: Sequence[Trajectory], removals: Sequence[Removal]) -> Written:
+def write(handle: RawHandle, trajectories: Sequence[Trajectory], removals: Sequence[Removal]) -> WriteOutcome:
     successors = (removal.successor for removal in removals if removal.successor)
     present = list({_spare_id(one.id, one.first_timestamp): one for one in (*successors, *trajectories)}.values())
     spares = [_spare_id(one.id, one.first_timestamp) for one in present]
@@ -52,7 +52,7 @@ def write(handle: RawHandle, trajectories: Sequence[Trajectory], removals: Seque
     spare_growth, refused = _put(handle, left, spare=True)
     if refused:
         raise StitchboardError(f"other documents have taken the id of the trajectory {id_text(refused[0].id)}")
-    return Written(growth + regrowth + spare_growth, [_spare_id(one.id, one.first_timestamp) for one in left])
+    return WriteOutcome(growth + regrowth + spare_growth, [_spare_id(one.id, one.first_timestamp) for one in left])
 
 
 def delete_all_but(handle: RawHandle, names: Container[str], since: float, before: float) -> int:
