@@ -117,6 +117,6 @@ async def test_every_key_is_in_the_help_and_the_palette(store, demo, word):
         meanings = {key.tooltip or key.description for key in keys if key.show or key.id}
         assert meanings - {command.title for command in app.get_system_commands(app.screen)} == {"Search all commands"}
         await press(pilot, "question_mark")
-        assert all(meaning in picture(app) for meaning in meanings)
+        assert [meaning for meaning in meanings if meaning not in picture(app)] == []
         await press(pilot, "escape", "q")
     assert app.return_code == 0
