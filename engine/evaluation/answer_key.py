@@ -65,13 +65,13 @@ def read_key(path: Path) -> dict[str, Origin]:
 
 
 def seen_times(key: Mapping[str, Origin]) -> dict[str, tuple[float, float]] | None:
-    """The true times of each vehicle's first and last sighting that is not negligible, if the key gives times."""
+    """The times of each vehicle's first and last sighting that is not negligible, if the key gives times."""
     if any(origin.follows is None for origin in key.values()):
         return None
     seen: dict[str, tuple[float, float]] = {}
     for one in (one for origin in key.values() for one in origin.follows or () if one.end - one.start >= NEGLIGIBLE_S):
         first, last = seen.get(one.vehicle, (math.inf, -math.inf))
-        seen[one.vehicle] = min(first, one.start - one.late_s), max(last, one.end - one.late_s)
+        seen[one.vehicle] = min(first, one.start), max(last, one.end)
     return seen
 
 

@@ -18,14 +18,12 @@ _LONGEST_SLIDE_S = 0.7
 """The time that a track takes to move over to another vehicle."""
 
 
-class Followed(msgspec.Struct, frozen=True, omit_defaults=True, rename={"start": "from", "end": "to"}):
-    """A true vehicle, and the stamps between which a fragment follows it."""
+class Followed(msgspec.Struct, frozen=True, rename={"start": "from", "end": "to"}):
+    """A true vehicle, and the true times between which a fragment follows it."""
 
     vehicle: str
     start: float
     end: float
-    late_s: float = 0.0
-    """By how much the last of those stamps is greater than the true time."""
 
 
 class SimulatedFragment(NamedTuple):
@@ -97,11 +95,8 @@ class Sampler:
             local_id=track.number,
             flags=["Exit FOV" if track.ending == "left" else "Lost"],
         )
-        follows = []
-        for leg in track.legs if track.real else ():
-            span = np.array([leg.start, leg.end])
-            start, end = (span + (late := camera.late_s(span))).round(4).tolist()
-            follows.append(Followed(id_text(leg.vehicle.id), start, end, float(late[1]) or 0.0))
+        legs = track.legs if track.real else []
+        follows = [Followed(id_text(leg.vehicle.id), round(leg.start, 4), round(leg.end, 4)) for leg in legs]
         return SimulatedFragment(fragment, follows, track.end)
 
     def _frames(self, track: PlannedTrack) -> Floats:

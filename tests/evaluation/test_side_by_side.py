@@ -141,6 +141,6 @@ def test_a_mark_and_a_double_are_phantoms_and_half_a_vehicle_is_not_followed():
 
 
 def test_a_vehicle_is_to_be_followed_only_while_it_was_seen():
-    key = {"f": Origin("a", 9, [Followed("a", EPOCH + 3600, EPOCH + 3609, late_s=3600)])}
+    key = {"f": Origin("a", 9, [Followed("a", EPOCH, EPOCH + 9)])}
     assert compare([scan(car(cruise, end=9))], ABREAST, key)[1].following.followed == 1
     assert compare([scan()], ABREAST, key)[1].following.followed == 0
