@@ -8,6 +8,8 @@ from engine.runtime.kernels import kernel
 
 _ROUGH_SHARE, _ROUGH_SIGMAS = 0.8, 1.28
 """The quantile of the samples' roughness that measures their noise, even if half of them coast, and its z value."""
+_ROUGHNESS_A_SIGMA = 1.5**0.5
+"""A sample's distance from the line through its neighbours has their errors too."""
 _LEAST_NOISE = 0.09
 """Feet. A fragment that is smoother than this has been filtered, and is straight everywhere."""
 _STRAIGHT = 0.25
@@ -19,12 +21,12 @@ _MOST_SECONDS = 5.0
 
 
 @kernel
-def coasted_runs(t: Floats, x: Floats, y: Floats) -> Ints:
-    """Rows of the first coasted sample of each run, and the first sample after it."""
+def coasted_runs(t: Floats, x: Floats, y: Floats) -> tuple[Ints, float]:
+    """Rows of the first coasted sample of each run and the first sample after it, and the error of a seen sample."""
     count = len(t)
     runs, found = np.empty((count // _LEAST_SAMPLES + 1, 2), np.int64), 0
     if count < 2 * _LEAST_SAMPLES:
-        return runs[:0]
+        return runs[:0], 0.0
     roughness, zigzag, before = np.empty(count - 2), 0, 0.0
     for i in range(1, count - 1):
         share = (t[i] - t[i - 1]) / (t[i + 1] - t[i - 1])
@@ -36,7 +38,7 @@ def coasted_runs(t: Floats, x: Floats, y: Floats) -> Ints:
         before = along
     noise = quantile(roughness.copy(), _ROUGH_SHARE) / _ROUGH_SIGMAS
     if noise < _LEAST_NOISE or zigzag <= 0:  # Noise bends a path to and fro, and driving bends it one way at a time.
-        return runs[:0]
+        return runs[:0], 0.0
     first = 1
     for i in range(1, count):
         if i < count - 1 and roughness[i - 1] < _STRAIGHT * noise:
@@ -46,4 +48,4 @@ def coasted_runs(t: Floats, x: Floats, y: Floats) -> Ints:
             runs[found, 0], runs[found, 1] = first, i + 1
             found += 1
         first = i + 1
-    return runs[:found]
+    return runs[:found], noise / _ROUGHNESS_A_SIGMA

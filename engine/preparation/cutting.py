@@ -25,7 +25,7 @@ _REASONS = {
     "speed": "the track's speed jumps",
     "size": "the vehicle's size jumps",
 }
-_PAUSE_SECONDS, _PAUSE_SAMPLES = 1.5, 4
+_PAUSE_SECONDS, _PAUSE_SAMPLES = 1.2, 4
 """A pause is at least so long, and so many of the fragment's usual steps."""
 _NO_STEP = np.zeros(1, STEP)[0]
 
@@ -81,7 +81,8 @@ def cut(fragment: Fragment, raw: Samples, settings: Settings, context: Context) 
 def _seams(samples: Samples, sizes: Floats, max_gap: float) -> list[_Seam]:
     t, x, y = (np.array(series) for series in samples[:3])  # Writable, so that the kernels are compiled once.
     rows, logs, tail = np.arange(len(t)), np.log(np.maximum(sizes, 1.0)), []
-    if len(runs := coasted_runs(t, x, y)):
+    runs, white = coasted_runs(t, x, y)
+    if len(runs):
         seen = np.ones(len(t), bool)
         for first, stop in runs.tolist():
             seen[first:stop] = False
@@ -95,7 +96,7 @@ def _seams(samples: Samples, sizes: Floats, max_gap: float) -> list[_Seam]:
     # A longer pause than any link crosses is cut only if the vehicle cannot have driven through it.
     pauses = max(_PAUSE_SECONDS, _PAUSE_SAMPLES * float(t[-1] - t[0]) / len(t)), max_gap
     seams = []
-    for step in find_steps(t, x, y, logs, pauses):
+    for step in find_steps(t, x, y, logs, pauses, white):
         paused = t[step["last"] + 1] - t[step["last"]] >= pauses[0]
         reason = _PAUSE if paused else _REASONS[max(_REASONS, key=step.__getitem__)]
         seams.append(_Seam(int(rows[step["last"]]), int(rows[step["next"]]), reason, step))

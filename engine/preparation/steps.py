@@ -33,7 +33,11 @@ _SLIDE_SECONDS = 0.7
 _SPEED, _BRAKING = 4.0, 4.0
 """The usual difference of the two lines' speeds in ft/s, and what is added for each second between them."""
 _WHITE = 1.0
-"""Feet of error in one sample, which counts where a side has few."""
+"""The least feet of error in one sample, which counts where a side has few."""
+_WANDER_A_WHITE = 2.4
+"""A tracker with a large error in each sample also wanders more: its usual step is so many times that error."""
+_UNMEASURED = 200.0
+"""The measure of a pause with too few samples beside it: its two sides are joined only as strangers would be."""
 _LEAST_SIZE_STEP = 0.015
 """The least standard deviation of a step in the log of a size."""
 _OTHER_SIZE = (0.2, 0.11)
@@ -48,48 +52,76 @@ _LAG = 4
 """Samples. Sizes this far apart tell a wandering error from a white one."""
 
 _T, _X, _Y, _TT, _TX, _TY, _LENGTH, _WIDTH = range(8)
+_PLACE = 2
+"""The row of a fragment's noise, after those of its two sizes, with the white error of x and its usual step."""
 
 
 @kernel
-def find_steps(t: Floats, x: Floats, y: Floats, sizes: Floats, pauses: tuple[float, float]) -> Records:
+def find_steps(t: Floats, x: Floats, y: Floats, sizes: Floats, pauses: tuple[float, float], white: float) -> Records:
     """The steps of `LEAST_SAMPLES` or more samples, in no order. `sizes` has two rows of logs, 0 where unknown.
 
-    A pause whose length lies between the two `pauses` is a step in any case.
+    A pause whose length lies between the two `pauses` is a step in any case. `white` is the error of one x.
     """
     count = len(t)
-    sums, scratch, size_noise = np.zeros((count + 1, 8)), np.empty(count), np.empty((2, 2))
+    sums, scratch, noise = np.zeros((count + 1, 8)), np.empty(count), np.empty((3, 2))
     _running_sums(t, x, y, sizes, sums)
     for axis in range(2):
-        size_noise[axis, 0], size_noise[axis, 1] = _size_noise(sizes[axis], scratch)
+        noise[axis, 0], noise[axis, 1] = _size_noise(sizes[axis], scratch)
+    noise[_PLACE, 0], noise[_PLACE, 1] = max(white, _WHITE), max(_WANDER_A_WHITE * white, _ALONG)
 
-    steps, found = np.zeros(count // _SIDE_SAMPLES + 2, STEP), 0
-    trial = steps[len(steps) - 1]
-    waiting, depth = np.empty((len(steps), 2), np.int64), 1
+    steps, found = np.zeros(count + 1, STEP), 0
+    waiting, depth = np.empty((count + 1, 2), np.int64), 1
     waiting[0, 0], waiting[0, 1] = 0, count
     while depth:
         depth -= 1
-        begin, stop, best = waiting[depth, 0], waiting[depth, 1], _LEAST_STEP
-        for slide in _SLIDES:
-            first = after = end = begin
-            for last in range(begin + _SIDE_SAMPLES - 1, stop - _SIDE_SAMPLES):
-                while t[first] < t[last] - _SIDE_SECONDS and first < last + 1 - _SIDE_SAMPLES:
-                    first += 1
-                while after <= last or (after < stop - _SIDE_SAMPLES and t[after] < t[last] + slide):
-                    after += 1
-                while end < after + _SIDE_SAMPLES or (end < stop and t[end] <= t[after] + _SIDE_SECONDS):
-                    end += 1
-                trial["last"], trial["next"] = last, after
-                total = _measure(t, sums, size_noise, (first, end), trial)
-                pause = t[last + 1] - t[last]
-                if after == last + 1 and pause >= pauses[0] and (pause <= pauses[1] or total > _LEAST_STEP):
-                    total = math.inf  # Pauses go first: a line that is fitted across one says little.
-                if total > best:
-                    best, steps[found] = total, trial
-        if best > _LEAST_STEP:
-            waiting[depth, 0], waiting[depth, 1] = begin, steps[found]["last"] + 1
-            waiting[depth + 1, 0], waiting[depth + 1, 1] = steps[found]["next"], stop
+        rows, step = (waiting[depth, 0], waiting[depth, 1]), steps[found]
+        if _find_pause(t, sums, noise, rows, pauses, step) or _find_largest(t, sums, noise, rows, step, steps[count]):
+            waiting[depth, 1] = step["last"] + 1
+            waiting[depth + 1, 0], waiting[depth + 1, 1] = step["next"], rows[1]
             depth, found = depth + 2, found + 1
     return steps[:found]
+
+
+@subroutine
+def _find_pause(
+    t: Floats, sums: Floats, noise: Floats, rows: tuple[int, int], pauses: tuple[float, float], step: Record
+) -> bool:
+    """Pauses go first, since a line that is fitted across one says little."""
+    begin, stop = rows
+    for last in range(begin, stop - 1):
+        if t[last + 1] - t[last] < pauses[0]:
+            continue
+        first, end = last, last + 2
+        while first > begin and t[first - 1] >= t[last] - max(_SIDE_SECONDS, pauses[0]):
+            first -= 1
+        while end < stop and t[end] <= t[last + 1] + max(_SIDE_SECONDS, pauses[0]):
+            end += 1
+        step["last"], step["next"] = last, last + 1
+        total = _measure(t, sums, noise, (first, end), step)
+        if min(last + 1 - first, end - last - 1) < _SIDE_SAMPLES:
+            total, step["along"], step["size_odds"] = 0.0, _UNMEASURED, 0.0
+        if t[last + 1] - t[last] <= pauses[1] or total > _LEAST_STEP:
+            return True
+    return False
+
+
+@subroutine
+def _find_largest(t: Floats, sums: Floats, noise: Floats, rows: tuple[int, int], step: Record, trial: Record) -> bool:
+    (begin, stop), best, outer = rows, _LEAST_STEP, rows
+    for slide in _SLIDES:
+        first = after = end = begin
+        for last in range(begin + _SIDE_SAMPLES - 1, stop - _SIDE_SAMPLES):
+            while t[first] < t[last] - _SIDE_SECONDS and first < last + 1 - _SIDE_SAMPLES:
+                first += 1
+            while after <= last or (after < stop - _SIDE_SAMPLES and t[after] < t[last] + slide):
+                after += 1
+            while end < after + _SIDE_SAMPLES or (end < stop and t[end] <= t[after] + _SIDE_SECONDS):
+                end += 1
+            trial["last"], trial["next"] = last, after
+            total = _measure(t, sums, noise, (first, end), trial)
+            if total > best:
+                best, outer, step["last"], step["next"] = total, (first, end), last, after
+    return best > _LEAST_STEP and _measure(t, sums, noise, outer, step) > 0
 
 
 @subroutine
@@ -122,22 +154,22 @@ def _size_noise(sizes: Floats, scratch: Floats) -> tuple[float, float]:
 
 
 @subroutine
-def _measure(t: Floats, sums: Floats, size_noise: Floats, outer: tuple[int, int], step: Record) -> float:
+def _measure(t: Floats, sums: Floats, noise: Floats, outer: tuple[int, int], step: Record) -> float:
     """Fill in the measures of `step`, whose sides reach from one `outer` sample to the other. Returns their sum."""
     last, after = step["last"], step["next"]
     n0, t0, x0, y0, tt0, tx0, ty0 = _line(sums, outer[0], last + 1)
     n1, t1, x1, y1, tt1, tx1, ty1 = _line(sums, after, outer[1])
     apart = t1 - t0
     slack = 1 + ((t[after] - t[last]) / _SLIDE_SECONDS) ** 2
-    few = _WHITE**2 * (1 / n0 + 1 / n1 + apart * apart / (tt0 + tt1))
-    step["along"] = (x1 - x0 - (tx0 + tx1) / (tt0 + tt1) * apart) ** 2 / (_ALONG**2 * slack + few)
+    few, (white, along) = 1 / n0 + 1 / n1 + apart * apart / (tt0 + tt1), (noise[_PLACE, 0], noise[_PLACE, 1])
+    step["along"] = (x1 - x0 - (tx0 + tx1) / (tt0 + tt1) * apart) ** 2 / (along**2 * slack + white**2 * few)
     step["across"] = (y1 - y0 - (ty0 + ty1) / (tt0 + tt1) * apart) ** 2 / (_ACROSS**2 * (slack + few / 2))
     step["speed"] = (tx1 / tt1 - tx0 / tt0) ** 2 / (
-        _SPEED**2 + (_BRAKING * apart) ** 2 + (2 * _WHITE) ** 2 * (1 / tt0 + 1 / tt1)
+        (_SPEED * along / _ALONG) ** 2 + (_BRAKING * apart) ** 2 + (2 * white) ** 2 * (1 / tt0 + 1 / tt1)
     )
     step["size"] = step["size_odds"] = 0.0
     for axis in range(2):
-        white, wander = size_noise[axis, 0], size_noise[axis, 1]
+        white, wander = noise[axis, 0], noise[axis, 1]
         n = max(min(int(math.sqrt(3 * white / (wander + 1e-12))), int(min(n0, n1))), 1)  # the best number to average
         column = _LENGTH + axis
         change = (

@@ -116,7 +116,11 @@ def _lateral_density(fit: Record, priors: Priors, end: Record, start: Record, ga
     changing = (math.exp(-beyond * beyond / _CHANGE_SPREAD) + second) / (
         2 * furthest + math.sqrt(math.pi * _CHANGE_SPREAD)
     )
-    return (1 - min(chance, 0.5)) * in_lane, chance * changing
+
+    # One that moves out before the gap and in after it has more likely left by a ramp, and another has entered.
+    turn = min(abs(end["vy"]), abs(start["vy"])) if end["vy"] * start["vy"] < 0 else 0.0
+    straight = 1 / (1 + (turn / fit["turn_speed"]) ** 4)
+    return straight * (1 - min(chance, 0.5)) * in_lane, straight * chance * changing
 
 
 @subroutine
