@@ -19,8 +19,8 @@ _USUAL_LATE = 0.12
 """Seconds by which a working clock is off. Thin evidence is shrunk towards that."""
 _LEAST_LATE = 0.025
 """Seconds. A smaller error moves a vehicle by less than a tracker's noise."""
-_SAME_CLOCK = 0.25
-"""Seconds. The middle two of an even number of clocks share the reference if they are this close."""
+_SAME_CLOCK, _SAME_AMONG_MORE = 0.25, 0.5
+"""Seconds. Two clocks share the reference if they are this close, and so do the middle two of four or more."""
 
 _LEAST_DS, _LEAST_DY = 7.0, 2.4
 """Feet. A stretch that is off by less is within what sound cameras are."""
@@ -68,7 +68,8 @@ def _reference(clocks: list[float]) -> float:
     """The median. Where two clocks far apart share the middle, it is the one of the first node by name."""
     ordered = sorted(clocks)
     low, high = ordered[(len(clocks) - 1) // 2], ordered[len(clocks) // 2]
-    return (low + high) / 2 if high - low < _SAME_CLOCK else min((low, high), key=clocks.index)
+    same = _SAME_CLOCK if len(clocks) == 2 else _SAME_AMONG_MORE
+    return (low + high) / 2 if high - low < same else min((low, high), key=clocks.index)
 
 
 class Level(NamedTuple):
