@@ -11,7 +11,7 @@ import numpy as np
 from engine.association.fitted import FITTED
 from engine.association.gaps.guides import Chained, Guides, make_guides
 from engine.association.linking.corrections import Corrections
-from engine.association.linking.false_chains import false_chains
+from engine.association.linking.false_chains import all_brief, false_chains
 from engine.association.linking.groups import Groups, assign_parents, decided_groups, roots
 from engine.association.linking.passes import Situation, associate
 from engine.association.traffic.blind_spots import blind_map
@@ -80,6 +80,7 @@ def link_window(
     queue = fresh[np.lexsort((seen["start"]["t"][fresh], windows))]
     assign_parents(chain_of, np.flatnonzero(relevant.open & ~relevant.fresh), queue, parent)
     corrections.split(parent, relevant.fresh, queue)
+    groups.missed[:] = np.maximum(groups.missed, FITTED["brief_doubt"] * all_brief(seen, chain_of))
     groups.missed[list(corrections.after_split)] = 0
     due, next_due = np.split(queue, [np.count_nonzero(windows == window)])
     if len(due):

@@ -7,7 +7,7 @@ from engine.association.traffic.index import Traffic, frame_at, points_near
 from engine.association.traffic.lane_ends import is_travelled
 from engine.association.traffic.marks import stands
 from engine.association.verdicts import MARK, SHADOW
-from engine.model import Bools, Ints
+from engine.model import Bools, Ints, Records
 from engine.runtime.kernels import kernel
 
 _BRIEF = 1.2
@@ -35,6 +35,13 @@ def false_chains(situation: Situation, fates: Fates, chain_of: Ints) -> dict[int
     moves = np.bincount(chain_of, ~standing & (seconds >= _BRIEF), count)
     marks = new & (np.bincount(chain_of, standing, count) > 0) & (moves == 0)
     return reasons | dict.fromkeys(np.flatnonzero(marks).tolist(), MARK)
+
+
+def all_brief(heads: Records, chain_of: Ints) -> Bools:
+    """For each track, whether its chain has none but brief ones, as when two shadows happen to line up."""
+    lasting = np.bincount(chain_of, heads["end"]["t"] - heads["start"]["t"] >= _BRIEF)
+    brief: Bools = lasting[chain_of] == 0
+    return brief
 
 
 @kernel

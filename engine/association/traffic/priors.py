@@ -1,6 +1,6 @@
 """What a window learns from the tracks in its reach: how noisy the tracker is, and how often vehicles change lane.
 
-Noise shows where one track hands over to the next. Everything is rounded coarsely: one more track then seldom changes
+Noise shows where a vehicle is lost and soon found again. Everything is rounded coarsely: one more track then seldom changes
 it, and with it every cost in the window.
 """
 
@@ -21,8 +21,10 @@ _LANE_CHANGES, _PRIOR_SECONDS = 0.006, 600.0
 """The usual rate of lane changes on a freeway, per second, and how many seconds of tracks it counts for."""
 _UNSEEN_CHANGES = 1.5
 """Tracks show only their net move, and a lane change often breaks one."""
-_HAND_OVER = 2.0
+_HAND_OVER = 2.5
 """Seconds from an end to a start within which little but noise sets them apart."""
+_FOUND_AGAIN = 0.3
+"""Sooner than this, the same box may just have been carried on under a new id, which says nothing of its error."""
 _NEAR_ALONG, _NEAR_ACROSS, _NEAR_SPEED = 18.0, 5.0, 15.0
 """Feet and ft/s within which a start is taken for the same vehicle: less than the distance to the next in a queue."""
 _LONGEST_CAR = 20.0
@@ -92,6 +94,9 @@ def _hand_overs(traffic: Traffic, ended: Ints) -> Floats:
             if distance < least and other != track and heads[other]["trust"] >= _SURE_TRUST:
                 least, misses[track, 0], misses[track, 1], misses[track, 2] = distance, ds, dv, dy
                 misses[track, 3] = abs(math.log(head["length"] / heads[other]["length"]))
+                if start["t"] - end["t"] < _FOUND_AGAIN:
+                    for column in range(len(_USUAL_NOISE)):
+                        misses[track, column] = math.nan
     return misses
 
 
