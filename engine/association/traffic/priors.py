@@ -1,7 +1,7 @@
 """What a window learns from the tracks in its reach: how noisy the tracker is, and how often vehicles change lane.
 
-Noise shows where a vehicle is lost and soon found again. Everything is rounded coarsely: one more track then seldom changes
-it, and with it every cost in the window.
+Noise shows where a vehicle is lost and soon found again. Everything is rounded coarsely: one more track then seldom
+changes it, and with it every cost in the window.
 """
 
 import math
