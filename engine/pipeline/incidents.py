@@ -16,6 +16,8 @@ _ACROSS_FT = 8.0
 """Less than a lane, and more than a bad camera's shift."""
 _ALONG_FT, _ALONG_SHARE = 60.0, 0.2
 """How far the start may lie from where the vehicle should be: a truck's length, and a share of the distance driven."""
+_TURN = 5.0
+"""Ft/s across the road, which is more than a change of lane takes."""
 _FASTEST = 130.0
 REACH_FT = _ALONG_FT + (1 + _ALONG_SHARE) * _FASTEST * LATE_S
 """No start continues an end that is further away."""
@@ -29,18 +31,21 @@ class Incident(NamedTuple):
     y: float
     velocity: float
     """In ft/s along x, so that its sign is the direction."""
+    drift: float
+    """In ft/s along y."""
 
 
 def continues(end: Incident, start: Incident) -> bool:
     """Whether one trajectory starts about where the vehicle of another, which has ended, would be.
 
-    At a ramp or at the road's end nothing follows an end, and nothing comes before a start.
+    At the road's end nothing follows. At an exit an entry may, but there one vehicle veers out and the other veers in.
     """
     seconds = start.time - end.time
     driven = end.velocity * seconds
     return (
         -EARLY_S < seconds < LATE_S
         and abs(start.y - end.y) < _ACROSS_FT
+        and abs(start.drift - end.drift) < _TURN
         and abs(start.x - end.x - driven) < _ALONG_FT + _ALONG_SHARE * abs(driven)
     )
 
@@ -61,7 +66,7 @@ def incidents_of(chain: Chain, trajectory: Trajectory) -> list[Incident]:
 
 def of_overlap(segment: str, time: float, x: float, y: float, *, other_flags: bool) -> list[Incident]:
     """Those of a trajectory's first overlap. With `other_flags` it counts as flagged already."""
-    overlap = Incident("overlap", segment, time, x, y, 0.0)
+    overlap = Incident("overlap", segment, time, x, y, 0.0, 0.0)
     return [overlap] if other_flags else [overlap, overlap._replace(kind="flagged")]
 
 
@@ -70,11 +75,11 @@ def _start_of(member: Member) -> float:
 
 
 def _at(kind: IncidentKind, segment: str, time: float, trajectory: Trajectory) -> Incident:
-    """The velocity is that of the second before."""
-    x = trajectory.x
+    """The velocities are those of the second before, or of the trajectory's first."""
+    x, y = trajectory.x, trajectory.y
     tick = min(max(round(time * RATE) - trajectory.first_tick, 0), len(x) - 1)
-    before = max(tick - RATE, 0)
-    velocity = min(max(float(x[tick] - x[before]) * RATE / max(tick - before, 1), -_FASTEST), _FASTEST)
-    return Incident(
-        kind, segment, (trajectory.first_tick + tick) / RATE, float(x[tick]), float(trajectory.y[tick]), velocity
-    )
+    first = max(tick - RATE, 0)
+    last = min(first + RATE, len(x) - 1)
+    along, across = (float(series[last] - series[first]) * RATE / max(last - first, 1) for series in (x, y))
+    place = (trajectory.first_tick + tick) / RATE, float(x[tick]), float(y[tick])
+    return Incident(kind, segment, *place, min(max(along, -_FASTEST), _FASTEST), across)

@@ -9,7 +9,7 @@ from engine.pipeline.overlaps import FLAG
 from engine.store.database import Database
 from engine.store.tallies import add_tallies
 
-_COLUMNS = "kind, (SELECT name FROM segments WHERE id = segment), time, x, y, velocity"
+_COLUMNS = "kind, (SELECT name FROM segments WHERE id = segment), time, x, y, velocity, drift"
 
 
 def add_incidents(db: Database, trajectory: int, incidents: Collection[Incident]) -> None:
@@ -71,8 +71,8 @@ def _near(db: Database, kind: str, since: float, until: float, x: float) -> list
 def _add(db: Database, trajectory: int, incidents: Iterable[Incident]) -> None:
     distinct = {(one.kind, one.time): one for one in incidents}
     db.executemany(
-        """INSERT INTO incidents (trajectory, kind, segment, time, x, y, velocity)
-           VALUES (?, ?, (SELECT id FROM segments WHERE name = ?), ?, ?, ?, ?)""",
+        """INSERT INTO incidents (trajectory, kind, segment, time, x, y, velocity, drift)
+           VALUES (?, ?, (SELECT id FROM segments WHERE name = ?), ?, ?, ?, ?, ?)""",
         [(trajectory, *one) for one in distinct.values()],
     )
     _tally(db, trajectory, {kind for kind, _ in distinct}, 1)

@@ -188,7 +188,7 @@ CREATE TABLE overlaps (
 -- Where and when each trajectory begins, ends or is in doubt. The kinds are in engine.pipeline.incidents.
 CREATE TABLE incidents (
     trajectory INTEGER, kind TEXT, time REAL,
-    segment INTEGER NOT NULL, x REAL NOT NULL, y REAL NOT NULL, velocity REAL NOT NULL,
+    segment INTEGER NOT NULL, x REAL NOT NULL, y REAL NOT NULL, velocity REAL NOT NULL, drift REAL NOT NULL,
     PRIMARY KEY (trajectory, kind, time)
 ) WITHOUT ROWID;
 CREATE INDEX incidents_ends ON incidents (kind, time, x) WHERE kind IN ('start', 'end');

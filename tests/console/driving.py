@@ -50,9 +50,9 @@ async def showing(screen, size=(80, 24), **options):
 
 
 @contextlib.asynccontextmanager
-async def inspecting(path, size=(80, 24), workers=1, **options):
+async def inspecting(path, size=(80, 24), workers=1, settings=None, **options):
     """Gives the pilot and the inspect screen, once the file has been read."""
-    app = InspectApp(path, ReadOptions(), Settings(), workers, **options)
+    app = InspectApp(path, ReadOptions(), Settings().updated(settings or {}), workers, **options)
     async with app.run_test(size=size, notifications=True) as pilot:
         screen = app.screen
         await until(pilot, lambda: not screen.doing)

@@ -39,6 +39,8 @@ from engine.store.trajectories import read_trajectories
 
 BRIEF = {"max_fragment": 20.0, "max_gap": 6.0, "max_blind_gap": 10.0}
 """Settings with a horizon that a small scene passes."""
+SHORT_LINKS = {"local_gap": 2.0, "max_gap": 2.0, "max_blind_gap": 2.0}
+"""Settings under which a gap of three seconds breaks a trajectory, whatever a link would cost."""
 
 
 class Rig:

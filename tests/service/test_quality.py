@@ -1,5 +1,6 @@
 """The output's quality is judged from the output alone, and alerts say where it is poor."""
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -9,16 +10,16 @@ from engine.service.core import orders
 from engine.service.health.output_alerts import judge_output, stopped_status
 from engine.simulation.scenes import START
 from engine.store.calibration import save_newest_estimates
-from tests.service.rig import BRIEF, Rig, car, changed
+from tests.service.rig import BRIEF, SHORT_LINKS, Rig, car, changed
 
-OFF = BRIEF | {"calibrate": "off"}
+OFF = BRIEF | SHORT_LINKS | {"calibrate": "off"}
 
 
 def through(times, *, lost=False):
-    """Vehicles that pass from node n1 to n2 at x = 240 ft. A `lost` one reappears at a speed that no link allows."""
+    """Vehicles that pass from node n1 to n2 at x = 240 ft. A `lost` one is unseen for longer than any link."""
     for time in times:
         yield car(f"a{time}", time)
-        yield car(f"b{time}", time + 4.1, node="n2", x=276.0 if lost else 246.0, speed=110.0 if lost else 60.0)
+        yield car(f"b{time}", time + (7.0 if lost else 4.1), node="n2", x=420.0 if lost else 246.0)
 
 
 def settled(folder, fragments, settings=OFF):
@@ -29,8 +30,10 @@ def settled(folder, fragments, settings=OFF):
 
 
 def test_ramps_are_no_breaks(tmp_path):
-    leaving = [car(f"off{time}", time, 2.0, y=18.0) for time in range(0, 280, 7)]
-    entering = [car(f"on{time}", time, 2.0, node="n2", x=360.0, y=30.0) for time in range(3, 280, 7)]
+    """One vehicle enters just where and when another, which has left, would have been."""
+    outwards = np.linspace(18, 30, 21)
+    leaving = [changed(car(f"off{time}", time, 2.0), y=outwards) for time in range(0, 280, 7)]
+    entering = [changed(car(f"on{t}", t, 2.0, node="n2", x=300.0), y=outwards[::-1]) for t in range(5, 280, 7)]
     status = stopped_status(settled(tmp_path, [*through(range(0, 280, 7)), *leaving, *entering]).db)
     assert (status.trajectories, status.quality.vehicles, status.quality.breaks) == (120, 160, 0)
     assert (status.verdict, status.alerts) == ("HEALTHY", [])
@@ -52,7 +55,7 @@ def test_breaks_raise_an_alert_that_says_where_and_since_when_and_then_clears(tm
 
 
 def test_what_is_tolerable_but_much_worse_than_usual_raises_it_too(tmp_path):
-    lately = [one for n, time in enumerate(range(1200, 1500, 3)) for one in through([time], lost=n % 8 == 0)]
+    lately = [one for n, time in enumerate(range(1200, 1500, 2)) for one in through([time], lost=n % 11 == 0)]
     rig = settled(tmp_path, lately)
     assert stopped_status(rig.db).alerts == []
     rig.deliver(through(range(0, 1200, 3)))

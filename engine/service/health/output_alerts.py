@@ -42,13 +42,13 @@ class _Measure(NamedTuple):
 
 
 _MEASURES = (
-    _Measure("breaks", "break", "{:.0%} of vehicles break in mid-road", 0.15, 0.08),
-    _Measure("flagged", "flagged", "{:.0%} of vehicles are flagged", 0.45, 0.2),
+    _Measure("breaks", "break", "{:.0%} of vehicles break in mid-road", 0.12, 0.06),
+    _Measure("flagged", "flagged", "{:.0%} of vehicles are flagged", 0.35, 0.15),
     _Measure("cuts", "cut", "{:.0%} of vehicles have a track cut", math.inf, 0.3),
     _Measure("residual_ft", "", "samples lie {:.1f} ft from their trajectories", 8.0, 3.0),
 )
-"""With a deployed tracker's usual faults, up to 7% of a segment's vehicles break and a third are flagged. A wrong clock
-makes that 17% and a half, or more. Cuts are repairs, so no number of them is intolerable."""
+"""With a deployed tracker's usual faults, up to 7% of a segment's vehicles break and 13% are flagged. Wrong clocks
+make 16% or more break in some segment. Cuts are repairs, so no number of them is intolerable."""
 
 
 class OutputHealth(NamedTuple):

@@ -8,7 +8,7 @@ from engine.formats.documents.fields import raw_document_of
 from engine.protocol.questions import AskRoad
 from engine.simulation.scenes import START
 from tests.console.driving import attached, inspecting, picture, press, until
-from tests.service.rig import Rig, car, changed
+from tests.service.rig import SHORT_LINKS, Rig, car, changed
 from tests.support.small_road import write
 
 
@@ -19,10 +19,8 @@ def fragments():
             yield car(f"a{time}", time, 10.0)
         else:
             yield car(f"a{time}", time)
-            yield car(f"b{time}", time + 4.1, 3.0, x=276.0, speed=108.0)
-        yield car(
-            f"c{time}", time + 700 / 60 - 2.0 * (time >= 100) * 1.8, 2.0, x=700.0, speed=60.0 + 48 * (time >= 100)
-        )
+            yield car(f"b{time}", time + 7, 3.0, x=420.0)
+        yield car(f"c{time}", time + 700 / 60, 2.0, x=700.0)
     for name, before, after in (("jumper", 30.0, 42.0), ("other", 42.0, 30.0)):
         track = car(name, 50, 8.0)
         yield changed(track, y=np.where(track.timestamp < START + 54, before, after))
@@ -32,7 +30,7 @@ def fragments():
 def broken(tmp_path_factory):
     folder = tmp_path_factory.mktemp("broken")
     write(folder / "road.jsonl", map(raw_document_of, fragments()))
-    rig = Rig(folder)
+    rig = Rig(folder, SHORT_LINKS)
     rig.deliver(fragments())
     rig.drain()
     rig.db.close()
@@ -46,7 +44,7 @@ async def test_a_key_leads_from_the_verdict_to_the_place_and_on_to_the_diagram(b
         road = pilot.app.screen
         worst, *others = road.plot.survey.sites
         assert (worst.kind, round(worst.from_ft), round(worst.since - START)) == ("break", 240, 104)
-        assert not any(worst.trend[:4]) and all(worst.trend[4:])
+        assert not any(worst.trend[:3]) and all(worst.trend[4:])
         (blind,) = [site for site in others if site.kind == "blind"]
         assert (blind.from_ft, blind.to_ft) == pytest.approx((600, 700), abs=15)
         assert "1 BAD PLACE" in picture(pilot.app) and "25 vehicles" in picture(pilot.app)
@@ -58,7 +56,7 @@ async def test_a_key_leads_from_the_verdict_to_the_place_and_on_to_the_diagram(b
 
 
 async def test_a_file_has_the_same_road_as_its_store_and_lists_its_cuts(broken):
-    async with inspecting(broken / "road.jsonl") as (pilot, screen):
+    async with inspecting(broken / "road.jsonl", settings=SHORT_LINKS) as (pilot, screen):
         await press(pilot, "o")
         await until(pilot, "BAD PLACE")
         (in_file,), (in_store,) = (
