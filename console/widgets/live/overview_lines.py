@@ -171,5 +171,6 @@ class Notices(_StatusLines):
             lines.append([Segment(" " + "─" * (width - 2), look.style("border"))])
         for event in [event for event in reversed(status.events) if not _announces(event, status.alerts)][:height]:
             mark, role = EVENT_MARKS[event.level]
-            add(event.time, mark, event_text(event), look.style(role), min(most, 2))
+            text = event_text(event).removeprefix(f"{status.source.name}/")  # The folder would crowd out the cause.
+            add(event.time, mark, text, look.style(role), min(most, 2))
         return lines[:height]
