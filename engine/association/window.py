@@ -80,8 +80,7 @@ def link_window(
     queue = fresh[np.lexsort((seen["start"]["t"][fresh], windows))]
     assign_parents(chain_of, np.flatnonzero(relevant.open & ~relevant.fresh), queue, parent)
     corrections.split(parent, relevant.fresh, queue)
-    groups.missed[:] = np.maximum(groups.missed, FITTED["brief_doubt"] * all_brief(seen, chain_of))
-    groups.missed[list(corrections.after_split)] = 0
+    _weigh_starts(groups, fates.left_out[chain_of], all_brief(seen, chain_of), corrections)
     due, next_due = np.split(queue, [np.count_nonzero(windows == window)])
     if len(due):
         offset = seen["origin"] - traffic.heads["origin"]
@@ -141,7 +140,7 @@ def _situation(window: int, relevant: _Relevant, earlier_marks: Records) -> tupl
     traffic = index_traffic(heads, nodes, since, min(horizon + _CONTEXT, latest), road_extent(heads))
     names = list(map(attrgetter("segment"), relevant.tracks))
     segment = np.fromiter(map(dict(zip(set(names), itertools.count())).__getitem__, names), np.int64)
-    priors = learn_priors(traffic)
+    priors = learn_priors(traffic, horizon)
     marks = find_marks(traffic, relevant.fresh, earlier_marks)
     traffic = traffic._replace(heads=with_noise(heads, priors, traffic.fitted))
     if marks.any():
@@ -149,6 +148,15 @@ def _situation(window: int, relevant: _Relevant, earlier_marks: Records) -> tupl
         traffic = reindexed(traffic)
     learned = blind_map(traffic), count_passages(traffic, ~stands(heads)), priors
     return Situation(traffic, *learned, segment, relevant.fresh & ~marks, relevant.open & ~marks, horizon), marks
+
+
+def _weigh_starts(groups: Groups, left_out: Bools, brief: Bools, corrections: Corrections) -> None:
+    """Bring the doubts about the chains' starts up to date, now that it is known which chains are vehicles."""
+    false_rival = (groups.rival >= 0) & left_out[groups.rival]
+    groups.missed[false_rival] = groups.missed[false_rival] * FITTED["unexplained"]
+    groups.rival[false_rival] = -1
+    groups.missed[brief] = np.maximum(groups.missed[brief], FITTED["brief_doubt"])
+    groups.missed[list(corrections.after_split)] = 0
 
 
 def _decision(tracks: list[Track], i: int, parent: int, groups: Groups, guides: Guides) -> Decision:

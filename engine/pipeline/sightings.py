@@ -81,7 +81,8 @@ def _offsets(seen: list[Seen], direction: int) -> tuple[list[float], float]:
         miss[k], concurrent[k] = direction * (x1 - x0 - (v0 + v1) / 2 * gap), after.start < before.end
         speeds = _SPEED_ERROR**2 / 2 + FITTED["acceleration_noise"][0] * gap / 12
         variance[k] = 2 * _PLACE_ERROR**2 + speeds * gap * gap
-    offsets, whole = part_offsets(Parts(np.array([0, len(seen)]), lengths, miss, variance, concurrent))
+    widths = np.array([one.width if 0 < one.width < math.inf else math.nan for one in seen])
+    offsets, whole = part_offsets(Parts(np.array([0, len(seen)]), lengths, widths, miss, variance, concurrent))
     return offsets.tolist(), float(whole[0])
 
 

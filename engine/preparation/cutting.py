@@ -115,7 +115,7 @@ def _with_edits(seams: list[_Seam], t: Floats, edits: tuple[Edit, ...]) -> list[
 def _sizes(fragment: Fragment, t: Floats) -> Floats:
     """A row of lengths and a row of widths at the stamps `t`. They are 0 if the fragment has no such series."""
     sizes = np.zeros((2, len(t)))
-    as_stamped = np.array_equal(t, fragment.timestamp)
+    as_stamped = len(t) == len(fragment.timestamp) and t.tobytes() == fragment.timestamp.tobytes()
     for row, series in enumerate((fragment.lengths, fragment.widths)):
         if series is not None and as_stamped and series.min() > 0:
             sizes[row] = series

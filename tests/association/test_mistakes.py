@@ -142,6 +142,17 @@ def test_a_track_of_only_the_front_is_moved_back_to_the_rear():
     assert trajectories[0].length == pytest.approx(69, abs=3)
 
 
+def test_one_false_long_track_does_not_make_a_truck_of_a_car():
+    own = [fragment(f"car.{n}", 6 * n, 6 * n + 5, steady(4)) for n in range(4)]
+    (car,) = result([*own, truck("false", 8, 8.8, steady(4, -30), 65)])
+    assert car.length == 15
+    assert_follow([car], [(steady(4), 6, 0, 23)])
+
+
+def test_two_box_trucks_in_a_queue_are_two():
+    assert len(groups([truck("a", 0, 10, steady(2), 28), truck("b", 0, 10, steady(2, 34), 28)])) == 2
+
+
 def passing(count, y=6.0):
     return [fragment(f"car{n}", 4 * n, 4 * n + 10, steady(80, -320 * n), y) for n in range(count)]
 

@@ -17,6 +17,9 @@ from engine.runtime.kernels import kernel, subroutine
 
 _BUMPER = 3.5
 """Feet kept between two vehicles, where there is room."""
+_NEAR = 8.0
+"""Feet between two seen vehicles from which no move will bring them too close."""
+_WIDEST = 9.0
 _SIDE = 1.0
 """Feet between the flanks of two vehicles within which they share a lane."""
 _SIGHT = 90.0
@@ -35,6 +38,8 @@ _LEEWAY, _LEEWAY_SHARE = 2.5, 0.3
 """A move may change a speed by so many ft/s, and by that share of it. Chosen by trial."""
 _NUDGE_SPEED = 2.0
 """The most, in ft/s, that a move changes the speed of a seen track: about its error."""
+_NUDGE_FRAMES = 10
+"""At that speed, a seen track's move has died out after so many frames."""
 _END_MOVE = 2.0
 """Feet by which the first and last node of a gap may move from the track beside it."""
 _LONGEST_VEHICLE = 75.0
@@ -90,6 +95,7 @@ def find_contacts(seen: Traffic, unseen: Traffic, gaps: Gaps, bodies: Bodies) ->
     vote = np.zeros(len(bodies.chain))
     for g in range(len(gaps.before)):
         me, begin = gaps.before[g], count
+        seen_track, reach = gaps.after[g] == me, bodies.length[me] + _NEAR
         for node in range(gaps.offset[g], gaps.offset[g + 1]):
             if gaps.freedom[node] == 0:
                 break
@@ -101,18 +107,22 @@ def find_contacts(seen: Traffic, unseen: Traffic, gaps: Gaps, bodies: Bodies) ->
             frame, room = gaps.first_frame[g] + node - gaps.offset[g], count + _MOST_CONTACTS
             s, y = seen.heads[me]["end"]["s"] + gaps.nodes[node]["s"], gaps.nodes[node]["y"]
             for imputed, traffic in enumerate((seen, unseen)):
-                low, high = points_near(traffic, frame, s - _SIGHT, s + _SIGHT)
+                # A gap has its contacts with seen tracks. Of two seen tracks that can move, the one behind has it.
+                behind, ahead = 0.0 if seen_track and imputed else _SIGHT, reach if seen_track else _SIGHT
+                low, high = points_near(traffic, frame, s - behind, s + ahead)
                 for k in range(low, high):
                     point = traffic.points[k]
+                    if abs(point["y"] - y) > _WIDEST + _SIDE:
+                        continue
                     other = gaps.before[point["track"]] if imputed else point["track"]
                     beside = abs(point["y"] - y) > (bodies.width[me] + bodies.width[other]) / 2 + _SIDE
                     if beside or bodies.chain[other] == bodies.chain[me] or not bodies.length[other] or count == room:
                         continue
                     if not imputed and bodies.movable[other] >= 0:
                         continue
-                    if gaps.after[g] == me and (imputed and gaps.after[point["track"]] != other):
-                        continue  # The other one's gap has this contact.
-                    if gaps.after[g] == me and not _nearly_touch(bodies, me, other, point["s"] - s, point["y"] - y):
+                    if seen_track and imputed and (gaps.after[point["track"]] != other or point["s"] < s):
+                        continue
+                    if seen_track and not _nearly_touch(bodies, me, other, point["s"] - s, point["y"] - y):
                         continue
                     contact, count = contacts[count], count + 1
                     contact["gap"], contact["node"], contact["other_track"] = g, node, other
@@ -128,7 +138,7 @@ def find_contacts(seen: Traffic, unseen: Traffic, gaps: Gaps, bodies: Bodies) ->
 def _nearly_touch(bodies: Bodies, me: int, other: int, ahead: float, across: float) -> bool:
     """For two seen vehicles. One that passes close beside another is left alone."""
     bumpers = ahead - bodies.length[me] if ahead > 0 else -ahead - bodies.length[other]
-    return bool(bumpers < 3 * _BUMPER and abs(across) < (bodies.width[me] + bodies.width[other]) / 2 - _GRAZE_ACROSS)
+    return bool(bumpers < _NEAR and abs(across) < (bodies.width[me] + bodies.width[other]) / 2 - _GRAZE_ACROSS)
 
 
 @subroutine
@@ -150,7 +160,7 @@ def _take_sides(contacts: Records, gaps: Gaps, bodies: Bodies, vote: Floats) -> 
 @kernel
 def move_apart(contacts: Records, gaps: Gaps, limits: Limits, shift: Floats) -> Floats:
     """Change `shift`, each node's move along the road, until the contacts hold. Returns each one's overlap in feet."""
-    touched = np.zeros(len(gaps.before), np.bool_)
+    touched = np.full((len(gaps.before), 2), -1)  # each gap's first and last node that this sweep has moved
     overlap, close, count = np.zeros(len(contacts)), np.zeros(len(contacts), np.int64), 0
     for sweep in range(_SWEEPS + 1):
         if sweep % _SWEEPS_A_SURVEY == 0:
@@ -170,15 +180,20 @@ def move_apart(contacts: Records, gaps: Gaps, limits: Limits, shift: Floats) -> 
                 mine, theirs = gaps.freedom[node], gaps.freedom[other] if other >= 0 else 0.0
                 push = contact["side"] * lack / (mine + theirs + _STIFFNESS)
                 shift[node] -= push * mine
-                touched[contact["gap"]] = True
+                _touch(touched[contact["gap"]], node)
                 if theirs:
                     shift[other] += push * theirs
-                    touched[contact["other_gap"]] = True
+                    _touch(touched[contact["other_gap"]], other)
         for g in range(len(touched)):
-            if touched[g]:
-                _smooth_shift(gaps, limits, g, shift)
-                touched[g] = False
+            if touched[g, 0] >= 0:
+                _smooth_shift(gaps, limits, g, touched[g], shift)
+                touched[g, 0] = touched[g, 1] = -1
     return overlap
+
+
+@subroutine
+def _touch(moved: Ints, node: int) -> None:
+    moved[0], moved[1] = node if moved[0] < 0 else min(moved[0], node), max(moved[1], node)
 
 
 @subroutine
@@ -189,9 +204,11 @@ def _overlap(contact: Record, shift: Floats) -> float:
 
 
 @subroutine
-def _smooth_shift(gaps: Gaps, limits: Limits, g: int, shift: Floats) -> None:
+def _smooth_shift(gaps: Gaps, limits: Limits, g: int, moved: Ints, shift: Floats) -> None:
     """Spread a gap's moves over time, so that none reverses the vehicle or changes its speed by much."""
     begin, stop, seen = gaps.offset[g], gaps.offset[g + 1], gaps.before[g] == gaps.after[g]
+    if seen:
+        begin, stop = max(begin, moved[0] - _NUDGE_FRAMES), min(stop, moved[1] + _NUDGE_FRAMES + 1)
     for k in range(2 * (stop - begin - 1)):
         n = begin + k if k < stop - begin - 1 else 2 * stop - begin - 3 - k  # there and back
         stride = gaps.nodes[n + 1]["s"] - gaps.nodes[n]["s"]

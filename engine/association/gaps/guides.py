@@ -8,7 +8,7 @@ from engine.association.fitted import FITTED
 from engine.association.gaps.clearance import Bodies, Limits, find_contacts, index_gaps, move_apart, seen_overlaps
 from engine.association.gaps.imputing import Gaps, blank_gaps, impute
 from engine.association.linking.passes import Fates, Situation
-from engine.association.traffic.index import CAR_LENGTH, CAR_WIDTH, Traffic, reindexed
+from engine.association.traffic.index import CAR_LENGTH, CAR_WIDTH, Traffic, copied, reindexed
 from engine.association.verdicts import STEPS_A_FOOT, Decision
 from engine.model import GUIDE, Bools, Floats, Ints, Records
 from engine.preparation.packing import BRIDGE, FRAME
@@ -87,7 +87,7 @@ def make_guides(situation: Situation, fates: Fates, chained: Chained, due: Ints)
 
 def _nudged(traffic: Traffic, earlier: list[Decision]) -> Traffic:
     """The traffic as earlier windows have moved it."""
-    nodes = traffic.nodes.copy()
+    nodes = copied(traffic.nodes)
     for track, decision in enumerate(earlier):
         if decision.nudge and len(decision.nudge) == traffic.heads["frames"][track]:
             nodes["s"][traffic.offset[track] : traffic.offset[track + 1]] += decision.nudge_feet()

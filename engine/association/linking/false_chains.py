@@ -39,7 +39,9 @@ def false_chains(situation: Situation, fates: Fates, chain_of: Ints) -> dict[int
 
 def all_brief(heads: Records, chain_of: Ints) -> Bools:
     """For each track, whether its chain has none but brief ones, as when two shadows happen to line up."""
-    lasting = np.bincount(chain_of, heads["end"]["t"] - heads["start"]["t"] >= _BRIEF)
+    start, end = heads["start"]["t"], heads["end"]["t"]
+    cut_short = (start < start.min() + _BRIEF / 4) | (end > end.max() - _BRIEF / 4)  # by the input's own ends
+    lasting = np.bincount(chain_of, (end - start >= _BRIEF) | cut_short)
     brief: Bools = lasting[chain_of] == 0
     return brief
 

@@ -17,14 +17,19 @@ LONGEST = 85.0
 """Feet: a semi with a long trailer, measured generously."""
 _LENGTH_ERROR = 0.13
 """The relative error of one track's length."""
-_LENGTHS_TRIED = 16
+_SHORTEST, _LENGTHS_TRIED = 14.0, 22
+"""The lengths that are tried begin at a car's, since one long track among its own may be a false one."""
+_FALSE_LENGTH = 6.0
+"""The most nats that such a track costs."""
+_WIDTH_ERROR, _NARROW_COST = 0.11, 4.0
+"""A part is as wide as its vehicle, within this relative error. A narrower one costs up to so many nats."""
 _TAILS = 6.0
 """Degrees of freedom of Student's t, for lengths and for misses."""
 _PART_COST, _SHORT_REAR_COST = 3.2, 4.5
 """Nats for taking a track as a front part, or as a rear part with no cab: about one in ten is, of any length."""
 _LARGEST_PART = 0.85
 """A track with more of its vehicle's length than this share is no part."""
-_TOWED = 0.7
+TOWED = 0.7
 """A track is a trailer if another of its vehicle is ahead of it by this share of its length, at the same time."""
 _SWEEPS = 8
 _REAR, _FRONT = range(2)
@@ -35,7 +40,8 @@ class Parts(NamedTuple):
 
     first: Ints
     length: Floats
-    """NaN where it is unknown."""
+    width: Floats
+    """NaN where they are unknown."""
     miss: Floats
     variance: Floats
     """How far each starts ahead of where the one before it is by then, and how well that is known."""
@@ -52,7 +58,7 @@ def part_offsets(parts: Parts) -> tuple[Floats, Floats]:
     for chain in range(chains):
         rows, best, least = (parts.first[chain], parts.first[chain + 1]), LONG, math.inf
         for n in range(_LENGTHS_TRIED):
-            length = LONG * (LONGEST / LONG) ** (n / (_LENGTHS_TRIED - 1))
+            length = _SHORTEST * (LONGEST / _SHORTEST) ** (n / (_LENGTHS_TRIED - 1))
             cost = _assign_roles(parts, rows, length, came_from, role)
             if cost < least:
                 best, least = length, cost
@@ -65,7 +71,11 @@ def part_offsets(parts: Parts) -> tuple[Floats, Floats]:
 def _assign_roles(parts: Parts, rows: tuple[int, int], whole: float, came_from: Ints, role: Ints) -> float:
     """By the Viterbi algorithm, whether each track has the vehicle's rear or only its front. Returns the cost."""
     begin, stop = rows
-    totals = (0.0, 0.0)
+    totals, width, long = (0.0, 0.0), 0.0, 0
+    for i in range(begin, stop):
+        if parts.length[i] >= LONG and math.isfinite(parts.width[i]):
+            long += 1
+            width += (parts.width[i] - width) / long
     for i in range(begin, stop):
         rear = front = math.inf
         for before in (_REAR, _FRONT):
@@ -80,7 +90,9 @@ def _assign_roles(parts: Parts, rows: tuple[int, int], whole: float, came_from: 
         if math.isfinite(parts.length[i]):
             part = _surprise(max(math.log(parts.length[i] / (_LARGEST_PART * whole)), 0.0) ** 2 / _LENGTH_ERROR**2)
             entire = _surprise(math.log(parts.length[i] / whole) ** 2 / _LENGTH_ERROR**2)
-            rear += part if _is_trailer(parts, rows, i) else min(entire, part + _SHORT_REAR_COST)
+            rear += part if _is_trailer(parts, rows, i) else min(entire, part + _SHORT_REAR_COST, _FALSE_LENGTH)
+            if parts.width[i] < width:
+                part += min(math.log(parts.width[i] / width) ** 2 / (2 * _WIDTH_ERROR**2), _NARROW_COST)
             totals = (rear, front + part + _PART_COST)
         else:
             totals = (rear, math.inf)
@@ -92,8 +104,8 @@ def _assign_roles(parts: Parts, rows: tuple[int, int], whole: float, came_from: 
 
 @subroutine
 def _is_trailer(parts: Parts, rows: tuple[int, int], i: int) -> bool:
-    behind_last = i > rows[0] and parts.concurrent[i] and -parts.miss[i] > _TOWED * parts.length[i]
-    behind_next = i + 1 < rows[1] and parts.concurrent[i + 1] and parts.miss[i + 1] > _TOWED * parts.length[i]
+    behind_last = i > rows[0] and parts.concurrent[i] and -parts.miss[i] > TOWED * parts.length[i]
+    behind_next = i + 1 < rows[1] and parts.concurrent[i + 1] and parts.miss[i + 1] > TOWED * parts.length[i]
     return bool(behind_last or behind_next)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.association.linking.costs import split_apart
 from engine.association.linking.groups import Groups, join, root_of
-from engine.association.linking.long_vehicles import LONG, LONGEST
+from engine.association.linking.long_vehicles import LONG, LONGEST, TOWED
 from engine.association.traffic.index import Traffic, frame_at, length_of, points_near, position_at
 from engine.association.traffic.priors import SIZE_ERROR
 from engine.model import TYPICAL_SIZES, Bools, Floats, Ints, Record
@@ -22,12 +22,14 @@ _MOST_PARTNERS, _MOST_PROBES = 6, 40
 _STANDSTILL, _HEADWAY = 6.0, 0.5
 """The least usual gap between two vehicles: feet, and seconds at their speed."""
 _CAR_WIDTH, _CAR_HEIGHT = TYPICAL_SIZES[1][1:]
-_MOST_SHAPE = 5.0
-"""The most nats that width and height say about whether a part belongs to a long vehicle or is a car."""
+_SHAPE_RANGE = (-2.3, 5.0)
+"""The nats that width and height can give against a part. One vehicle in ten is a truck, which bounds them below."""
+_SHORTEST_TRAILER, _LONGEST_CAB, _NOT_A_SEMI = 36.0, 27.0, 3.0
+"""Feet, and the nats against each of two tracks, one before the other, that is too short or too long for its role."""
 _TOGETHER_SECONDS, _TOGETHER = 0.3, 1.5
 """Nats in favour of parts that are found and lost at the same moments, as one vehicle's are."""
-_NATS_A_SCORE = 6.0
-"""Turns the log odds against two parts into a score, on which 1 stands for even odds."""
+_NATS_A_SCORE = (6.0, 2.0)
+"""Turn the log odds against two parts into a score, below and above 1, which stands for even odds."""
 
 
 @kernel
@@ -81,9 +83,11 @@ def disagreement(traffic: Traffic, one: int, other: int) -> float:
     half = max(fit["merge_along"], _ALONG_SHARE * min(length_of(traffic.heads, one), length_of(traffic.heads, other)))
     score = along / half**2
     rear, front = (a, b) if ahead > 0 else (b, a)
-    if rear["length"] >= LONG:
+    if rear["length"] >= LONG and rear["trust"] >= front["trust"] / 2:  # A truck's shadow has no parts.
         against = _odds_against_parts(fit, rear, front, abs(ahead), speed)
-        score = min(score, max(1 + against / _NATS_A_SCORE, 0.0) + (along - ahead * ahead) / (2 * half**2))
+        score = min(
+            score, max(1 + against / _NATS_A_SCORE[int(against > 0)], 0.0) + (along - ahead * ahead) / (2 * half**2)
+        )
     score += across / fit["merge_across"] ** 2
     score += faster / (_SPEED_SIGMAS**2 * (a["end"]["var_v"] + b["end"]["var_v"]) + _LEAST_SPEED**2)
     scaled: float = score / max(a["merge_tolerance"], b["merge_tolerance"], 1e-9) ** 2
@@ -105,7 +109,11 @@ def _odds_against_parts(fit: Record, rear: Record, front: Record, ahead: float, 
         if math.isfinite(own) and math.isfinite(long):
             shape += (math.log(own / long) ** 2 - math.log(own / car) ** 2) / (4 * error**2)
     apart = max(abs(rear["start"]["t"] - front["start"]["t"]), abs(rear["end"]["t"] - front["end"]["t"]))
-    odds = (too_far**2 + too_long**2 - too_close**2) / (2 * variance) + min(max(shape, -_MOST_SHAPE), _MOST_SHAPE)
+    odds = (too_far**2 + too_long**2 - too_close**2) / (2 * variance) + min(
+        max(shape, _SHAPE_RANGE[0]), _SHAPE_RANGE[1]
+    )
+    if ahead > TOWED * rear["length"]:
+        odds += _NOT_A_SEMI * (rear["length"] < _SHORTEST_TRAILER) + _NOT_A_SEMI * (front["length"] > _LONGEST_CAB)
     against: float = odds + fit["part_prior"] - _TOGETHER * (apart < _TOGETHER_SECONDS)
     return against
 

@@ -12,7 +12,7 @@ from engine.association.linking.transitions import LOCAL_PRICE, Transitions, fin
 from engine.association.linking.whole_vehicles import made_whole
 from engine.association.solvers.graph import LEFT_OUT, SCALE, Graph
 from engine.association.solvers.online import OnlineSolver
-from engine.association.traffic.index import Traffic
+from engine.association.traffic.index import Traffic, reindexed
 from engine.association.traffic.lane_ends import Passages, lane_room
 from engine.association.traffic.priors import Priors
 from engine.model import Bools, Floats, Ints, Records
@@ -26,6 +26,8 @@ _HIDDEN = 3.0
 """Seconds of an end's forecast that must lie in a blind spot for it to be held open."""
 _FORCED = 10_000
 """An inclusion cost that no link can outweigh."""
+_LOST_AT_FIRST = 8.0
+"""Seconds from the beginning of the input within which a vehicle that was lost just then is found."""
 _ENTRY_SPEED = 15.0
 """The least speed, in ft/s, by which a distance from the road's beginning is turned into a time."""
 
@@ -67,18 +69,19 @@ class _Links(NamedTuple):
 
 
 def associate(situation: Situation, groups: Groups) -> tuple[Fates, Traffic]:
-    """Join `groups` into chains. Also returns the traffic with each long vehicle whole."""
+    """Join `groups` into chains. Also returns the traffic with each long vehicle whole, as `made_whole` does."""
     seen = situation.traffic
 
     def so_far() -> Situation:
-        return situation._replace(traffic=made_whole(seen, roots(groups)))
+        traffic = made_whole(seen, roots(groups))
+        return situation if traffic is seen else situation._replace(traffic=reindexed(traffic))
 
     _merge(situation, groups, FITTED["early_merge"][0])
     whole = so_far()
     _local_pass(whole, groups)
     _master_pass(whole, groups, last=False)
     _merge(situation, groups, FITTED["late_merge"][0])
-    return _master_pass(so_far(), groups, last=True), so_far().traffic
+    return _master_pass(so_far(), groups, last=True), made_whole(seen, roots(groups))
 
 
 def _merge(situation: Situation, groups: Groups, limit: float) -> None:
@@ -121,6 +124,7 @@ def _master_pass(situation: Situation, groups: Groups, last: bool) -> Fates:
     continued = np.isin(np.arange(len(chains)), links.before[sure])
     near_loose_end = np.isin(np.arange(len(chains)), found.successor[~continued & ~links.left_out])
     in_mid_road = entry_cost >= heads["entry_cost"][chains["head"]]
+    in_mid_road &= near_loose_end | (chains["start"]["t"] > heads["start"]["t"].min() + _LOST_AT_FIRST)
     sound = 1 - in_mid_road * np.where(near_loose_end, FITTED["broken"], FITTED["unexplained"])
     groups.missed[chains["head"]] = 1 - sound * (1 - groups.missed[chains["head"]])
     fates = Fates(np.zeros(len(heads), bool), np.zeros(len(heads), bool), heads["end"]["t"] <= situation.horizon)

@@ -3,13 +3,13 @@
 import numpy as np
 
 from engine.association.linking.long_vehicles import LONG, Parts, part_offsets
-from engine.association.traffic.index import Traffic, position_at, reindexed
-from engine.model import Floats, Ints, Records
+from engine.association.traffic.index import Traffic, copied, position_at
+from engine.model import Floats, Ints
 from engine.runtime.kernels import kernel
 
 
 def made_whole(seen: Traffic, chain_of: Ints) -> Traffic:
-    """The traffic `seen`, given the chain of each track so far."""
+    """The traffic `seen`, given the chain of each track so far. If it is another, it needs indexing again."""
     heads = seen.heads
     long = np.zeros(len(heads), bool)
     long[chain_of[heads["length"] >= LONG]] = True
@@ -20,19 +20,17 @@ def made_whole(seen: Traffic, chain_of: Ints) -> Traffic:
         return seen
     miss, variance = _misses(seen, tracks)
     concurrent = heads["start"]["t"][tracks] < heads["end"]["t"][np.roll(tracks, 1)]
-    offset, whole = part_offsets(Parts(first, heads["length"][tracks], miss, variance, concurrent))
+    offset, whole = part_offsets(
+        Parts(first, heads["length"][tracks], heads["width"][tracks], miss, variance, concurrent)
+    )
     length = np.repeat(whole, np.diff(first))
     if not (in_parts := np.isfinite(length)).any():
         return seen
-    heads = heads.copy()
+    heads = copied(heads)
     heads["length"][tracks[in_parts]] = length[in_parts]
-    move_back(heads, tracks, offset)
-    return reindexed(seen._replace(heads=heads))
-
-
-def move_back(heads: Records, tracks: Ints, feet: Floats) -> None:
     for place in (heads["origin"], heads["start"]["s"], heads["end"]["s"]):
-        place[tracks] -= feet
+        place[tracks] -= offset
+    return seen._replace(heads=heads)
 
 
 @kernel

@@ -60,6 +60,11 @@ def reindexed(traffic: Traffic) -> Traffic:
     return traffic._replace(points=_sort_into_cells(traffic))
 
 
+def copied(records: Records) -> Records:
+    """Many times faster than `copy`, which goes field by field."""
+    return np.frombuffer(bytearray(records.view(np.uint8).data), records.dtype)
+
+
 def road_extent(heads: Records) -> tuple[float, float]:
     """The least and greatest s of the tracks' ends, but for a stray few that lie miles from all the others."""
     positions = np.concatenate([heads["start"]["s"], heads["end"]["s"]])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.association.traffic.index import Traffic, frame_at, points_near, position_at
+from engine.association.traffic.index import Traffic, copied, frame_at, points_near, position_at
 from engine.model import Floats, Ints, Records
 from engine.preparation.packing import FRAME
 from engine.runtime.kernels import kernel
@@ -31,6 +31,8 @@ _LONGEST_CAR = 20.0
 """Feet. The place of a longer vehicle is less sure, since a camera seldom sees all of it."""
 _GOOD_PLACE = 2.0
 """Feet: the error of place for which a track's own `var_v` is worked out."""
+_MOST_TRACKS = 3000
+"""The latest so many tell the noise well enough."""
 _SURE_TRUST = 0.9
 _USUAL_NOISE, _PRIOR_PAIRS = np.array([2.5, 2.0, 0.6, SIZE_ERROR[0]]), 8
 """An unsmoothed tracker's errors in place, speed, place across and log length, and how many pairs they count for."""
@@ -51,16 +53,18 @@ class Priors(NamedTuple):
     """A multiple of SIZE_ERROR."""
 
 
-def learn_priors(traffic: Traffic) -> Priors:
+def learn_priors(traffic: Traffic, horizon: float) -> Priors:
     heads = traffic.heads
     across = np.abs(heads["end"]["y"] - heads["start"]["y"])
     changes = np.minimum(across[across > LANE_WIDTH / 3] / LANE_WIDTH, 1).sum() + _LANE_CHANGES * _PRIOR_SECONDS
     rate = _UNSEEN_CHANGES * changes / ((heads["end"]["t"] - heads["start"]["t"]).sum() + _PRIOR_SECONDS)
 
-    ended = np.searchsorted(heads["end"]["t"], heads["start"]["t"][:, None] - np.array([_HAND_OVER, 0]))
+    ends = np.ascontiguousarray(heads["end"]["t"])
+    tracks = np.arange(len(heads))[max(int(ends.searchsorted(horizon)) - _MOST_TRACKS, 0) :][:_MOST_TRACKS]
+    ended = ends.searchsorted(heads["start"]["t"][tracks, None] - np.array([_HAND_OVER, 0]))
     noise = []
     for misses, usual, least, most in zip(
-        _hand_overs(traffic, ended).T, _USUAL_NOISE, _LEAST_NOISE, _MOST_NOISE, strict=True
+        _hand_overs(traffic, tracks, ended).T, _USUAL_NOISE, _LEAST_NOISE, _MOST_NOISE, strict=True
     ):
         known = misses[np.isfinite(misses)]
         seen = min(max(float(np.median(known)) * _MEDIAN_TO_SIGMA, least), most) if len(known) else usual
@@ -69,21 +73,21 @@ def learn_priors(traffic: Traffic) -> Priors:
 
 
 @kernel
-def _hand_overs(traffic: Traffic, ended: Ints) -> Floats:
-    """For each track, by how much its start misses the nearest other track, as in `_USUAL_NOISE`, or NaN.
+def _hand_overs(traffic: Traffic, tracks: Ints, ended: Ints) -> Floats:
+    """For each of `tracks`, by how much its start misses the nearest other track, as in `_USUAL_NOISE`, or NaN.
 
     That one is under way, or among the range `ended` of those that have just ended.
     """
     heads = traffic.heads
-    misses = np.full((len(heads), len(_USUAL_NOISE)), np.nan)
-    for track in range(len(heads)):
+    misses = np.full((len(tracks), len(_USUAL_NOISE)), np.nan)
+    for n, track in enumerate(tracks):
         head, start, least = heads[track], heads[track]["start"], 1.0
         if head["trust"] < _SURE_TRUST or head["piece"]:
             continue
         reach = _NEAR_ALONG + start["v"] * FRAME
         low, high = points_near(traffic, frame_at(start["t"]), start["s"] - reach, start["s"] + reach)
-        for k in range(low - (ended[track, 1] - ended[track, 0]), high):
-            other = traffic.points[k]["track"] + 0 if k >= low else ended[track, 1] - (low - k)
+        for k in range(low - (ended[n, 1] - ended[n, 0]), high):
+            other = traffic.points[k]["track"] + 0 if k >= low else ended[n, 1] - (low - k)
             end = heads[other]["end"]
             if end["t"] < start["t"]:
                 s, v, y = end["s"] + (end["v"] + start["v"]) / 2 * (start["t"] - end["t"]), end["v"], end["y"]
@@ -92,17 +96,17 @@ def _hand_overs(traffic: Traffic, ended: Ints) -> Floats:
             ds, dv, dy = abs(s - start["s"]), abs(v - start["v"]), abs(y - start["y"])
             distance = max(ds / _NEAR_ALONG, dv / _NEAR_SPEED, dy / _NEAR_ACROSS)
             if distance < least and other != track and heads[other]["trust"] >= _SURE_TRUST:
-                least, misses[track, 0], misses[track, 1], misses[track, 2] = distance, ds, dv, dy
-                misses[track, 3] = abs(math.log(head["length"] / heads[other]["length"]))
+                least, misses[n, 0], misses[n, 1], misses[n, 2] = distance, ds, dv, dy
+                misses[n, 3] = abs(math.log(head["length"] / heads[other]["length"]))
                 if start["t"] - end["t"] < _FOUND_AGAIN:
                     for column in range(len(_USUAL_NOISE)):
-                        misses[track, column] = math.nan
+                        misses[n, column] = math.nan
     return misses
 
 
 def with_noise(heads: Records, priors: Priors, fitted: Records) -> Records:
     """`heads`, whose ends have the errors that were learned, and carry on their change of speed."""
-    heads, fit = heads.copy(), fitted[0]
+    heads, fit = copied(heads), fitted[0]
     longer = np.fmax(heads["length"] / _LONGEST_CAR, 1) ** (2 * fit["long_noise"])
     for state, outwards in ((heads["start"], -1), (heads["end"], 1)):
         state["var_s"] = (fit["place_noise"] * priors.place) ** 2 * longer
