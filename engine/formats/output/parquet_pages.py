@@ -95,7 +95,7 @@ class TableWriter:
         schema: list[Fields] = [{4: [BINARY, binary(b"schema")], 5: [I32, len(self._columns)]}]
         for column in self._columns:
             name = [BINARY, binary(column.name.encode())]
-            text = {6: [I32, 0], 10: [STRUCT, {1: [STRUCT, {}]}]} if column.kind == "string" else {}
+            text: Fields = {6: [I32, 0], 10: [STRUCT, {1: [STRUCT, {}]}]} if column.kind == "string" else {}
             schema.append({1: [I32, _TYPES[column.kind]], 3: [I32, int(column.optional)], 4: name, **text})
         footer: Fields = {
             1: [I32, 2],

@@ -151,7 +151,7 @@ def _end_of(documents: dict[Key, ByteRange]) -> int:
     return next(reversed(documents.values()), ByteRange(0, 0)).end
 
 
-def _copy(source: BinaryIO, span: ByteRange, target: BinaryIO) -> None:
+def _copy(source: io.BufferedIOBase, span: ByteRange, target: BinaryIO) -> None:
     source.seek(span.offset)
     for at in range(span.offset, span.end, _CHUNK):
         target.write(source.read(min(_CHUNK, span.end - at)))
