@@ -20,6 +20,7 @@ _BUMPER = 3.5
 _NEAR = 8.0
 """Feet between two seen vehicles from which no move will bring them too close."""
 _WIDEST = 9.0
+"""Feet. No vehicle is wider, so none that is further across needs looking at."""
 _SIDE = 1.0
 """Feet between the flanks of two vehicles within which they share a lane."""
 _SIGHT = 90.0
@@ -43,6 +44,7 @@ _NUDGE_FRAMES = 10
 _END_MOVE = 2.0
 """Feet by which the first and last node of a gap may move from the track beside it."""
 _LONGEST_VEHICLE = 75.0
+"""Feet behind a track within which the rear of one that overlaps it lies."""
 _GRAZE_ALONG, _GRAZE_ACROSS = 1.5, 0.5
 """Feet of overlap that are within the noise of two smoothed tracks."""
 

@@ -25,6 +25,7 @@ _TIGHT = 4.5
 """Feet between two bumpers that count as all but touching."""
 _HALF_WEIGHT = 2.0
 """The freedom, in square feet, at which a row has half its weight. Near a gap's ends the samples know better."""
+_MOST_STEPS = np.iinfo(np.int8).max
 _LEAST_NUDGE = 1.0
 """Feet. A track that would move less stays as it was seen."""
 _TYPICAL = {"length": CAR_LENGTH, "width": CAR_WIDTH}
@@ -78,7 +79,7 @@ def make_guides(situation: Situation, fates: Fates, chained: Chained, due: Ints)
     result.blocked[gaps.after[~driven & (gaps.after >= 0)]] = True
     wanted = driven & np.isin(gaps.after, due) & (heads["cost"][gaps.before] == BRIDGE)
     _write_rows(heads, gaps, tight, wanted & (gaps.after != gaps.before), chained, result.rows)
-    steps = np.rint(np.clip(shift * STEPS_A_FOOT, -127, 127)).astype(np.int8)
+    steps = np.rint(np.clip(shift * STEPS_A_FOOT, -_MOST_STEPS, _MOST_STEPS)).astype(np.int8)
     moved = np.bincount(np.repeat(np.arange(len(wanted)), np.diff(gaps.offset)), abs(shift) > _LEAST_NUDGE, len(wanted))
     for g in np.flatnonzero(wanted & (gaps.after == gaps.before) & (moved > 0)).tolist():
         result.nudges[int(gaps.after[g])] = steps[gaps.offset[g] : gaps.offset[g + 1]].tobytes()

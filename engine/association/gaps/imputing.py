@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.association.linking.costs import collision_cost, motion_density
+from engine.association.linking.costs import NO_DENSITY, collision_cost, motion_density
 from engine.association.traffic.forecast import STEP, bridge_path, forecast
 from engine.association.traffic.index import LANE, Traffic, frame_at
 from engine.model import Bools, Floats, Ints, Records
@@ -103,7 +103,7 @@ def _bridge(traffic: Traffic, blind: Bools, chain_of: Ints, ends: tuple[int, int
             step = steps[known - 1]
             s, v = step["s"] + step["v"] * extra, step["v"]
             density = motion_density(traffic.fitted[0], start, s, v, (step["var_s"], step["cov_sv"], step["var_v"]))
-            cost = -math.log(density + 1e-300)
+            cost = -math.log(density + NO_DENSITY)
             for n in range(1, last):
                 cost += collision_cost(traffic, chain_of, ends, end["t"] + n * FRAME, path[n], lanes[n])
             cost += _OFF_CENTRE * abs(2 * moment / (moments - 1) - 1)

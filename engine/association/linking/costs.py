@@ -28,7 +28,8 @@ _LOOK_BEHIND, _LOOK_AHEAD = 40.0, 20.0
 """Feet around a hidden vehicle in which others are looked for: half a truck, and a frame's drive."""
 _PART_ERROR = 0.16
 """How far apart the fronts of two tracks of one long vehicle lie, as a share of its length."""
-_NO_DENSITY = 1e-300
+NO_DENSITY = 1e-300
+"""Keeps the log of an impossible link finite."""
 FEET_A_NAT = 20.0
 """The scale of the `distance` cost."""
 _CONE_ASPECT = 5.0
@@ -68,7 +69,7 @@ def bridge_cost(fit: Record, priors: Priors, before: Record, after: Record, step
         density += moves * math.exp(-_size_cost(fit, priors, before, after, as_parts) - as_parts * fit["part_link"])
     visible = max(gap, 0.0) if math.isnan(extra) else step["visible"]
     waiting = fit["waiting_scale"] * unseen_cost(fit, visible / fit["waiting_scale"])
-    cost: float = waiting - math.log(density + _NO_DENSITY) - fit["typical_link"]
+    cost: float = waiting - math.log(density + NO_DENSITY) - fit["typical_link"]
     return cost
 
 

@@ -8,7 +8,7 @@ from engine.association.fitted import FITTED
 from engine.association.linking.chain_ends import summarise_chains
 from engine.association.linking.groups import Groups, join_all, roots
 from engine.association.linking.merging import merge, merge_candidates
-from engine.association.linking.transitions import LOCAL_PRICE, Transitions, find_transitions, index_starts
+from engine.association.linking.transitions import LOCAL_PRICE, OpenChains, Transitions, find_transitions, index_starts
 from engine.association.linking.whole_vehicles import made_whole
 from engine.association.solvers.graph import LEFT_OUT, SCALE, Graph
 from engine.association.solvers.online import OnlineSolver
@@ -142,9 +142,9 @@ def _transitions(situation: Situation, groups: Groups, local: bool) -> tuple[Rec
     chain_of = roots(groups)
     tails = np.flatnonzero((chain_of == np.arange(len(chain_of))) & situation.open)
     chains = summarise_chains(situation.traffic, groups, tails)
-    starts = index_starts(situation.traffic.heads, chains)
+    among = OpenChains(chains, chain_of, index_starts(situation.traffic.heads, chains))
     return chains, find_transitions(
-        situation.traffic, situation.blind, situation.priors, chains, chain_of, starts, situation.horizon, local
+        situation.traffic, situation.blind, situation.priors, among, situation.horizon, local
     )
 
 

@@ -49,6 +49,13 @@ class Starts(NamedTuple):
     """For each chain, the one that starts with the next piece of its last fragment, or -1."""
 
 
+class OpenChains(NamedTuple):
+    chains: Records
+    chain_of: Ints
+    """The root of each track's chain."""
+    starts: Starts
+
+
 class Transitions(NamedTuple):
     successor: Ints
     cost: Floats
@@ -77,16 +84,10 @@ def index_starts(heads: Records, chains: Records) -> Starts:
 
 @kernel
 def find_transitions(
-    traffic: Traffic,
-    blind: Bools,
-    priors: Priors,
-    chains: Records,
-    chain_of: Ints,
-    starts: Starts,
-    horizon: float,
-    local: bool,
+    traffic: Traffic, blind: Bools, priors: Priors, among: OpenChains, horizon: float, local: bool
 ) -> Transitions:
-    """The transitions among `chains` up to the time `horizon`. The `local` pass sees no further than the two ends."""
+    """The transitions `among` chains up to the time `horizon`. The `local` pass sees no further than the two ends."""
+    chains, chain_of, starts = among
     count, fit = len(chains), traffic.fitted[0]
     found = Transitions(
         np.full((count, MOST_SUCCESSORS), -1),

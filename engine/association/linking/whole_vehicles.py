@@ -41,6 +41,7 @@ def _misses(traffic: Traffic, tracks: Ints) -> tuple[Floats, Floats]:
         end, start = traffic.heads[tracks[k - 1]]["end"], traffic.heads[tracks[k]]["start"]
         gap = max(start["t"] - end["t"], 0.0)
         s = end["s"] + (end["v"] + start["v"]) / 2 * gap if gap else position_at(traffic, tracks[k - 1], start["t"])[0]
+        # Driving at the mean of two speeds errs by their mean error, and by a Brownian bridge's gap³ / 12.
         speeds = (end["var_v"] + start["var_v"]) / 4 + traffic.fitted[0]["acceleration_noise"] * gap / 12
         miss[k], variance[k] = start["s"] - s, end["var_s"] + start["var_s"] + speeds * gap * gap
     return miss, variance
