@@ -170,7 +170,7 @@ def _decision(tracks: list[Track], i: int, parent: int, groups: Groups, guides: 
     return Decision(
         "link" if tracks[i].start > tracks[parent].end else "merge",
         tracks[parent].key,
-        round(float(groups.cost[i]), 1),
+        round(float(groups.cost[i]), 1) + 0.0,  # A store keeps no -0.0.
         confidence,
         guide=guides.rows.get(i, b""),
         doubt=doubt,
