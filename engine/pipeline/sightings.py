@@ -9,6 +9,7 @@ from engine.association.fitted import FITTED
 from engine.association.linking.long_vehicles import LONG, Parts, part_offsets
 from engine.model import Floats, Samples
 from engine.pipeline.chain import Chain, Member
+from engine.preparation.cleaning import clean
 from engine.preparation.packing import FRAME
 from engine.preparation.piece import Piece
 from engine.rectification.rectify import Observed, Sighting
@@ -40,9 +41,13 @@ class Seen(NamedTuple):
 def seen_in(chain: Chain) -> list[Seen]:
     """In order of time."""
     seen = []
+    wholes: dict[bytes, tuple[Samples, Samples]] = {}  # A long fragment may be in thousands of pieces.
     for member in chain.members:
         piece = Piece.from_bytes(member.piece)
-        samples = piece.samples(member.fragment, member.settings)
+        if member.fragment.key not in wholes:
+            raw = clean(member.fragment, member.settings.min_confidence)
+            wholes[member.fragment.key] = raw, piece.adjustment.apply(raw)
+        samples = piece.among(*wholes[member.fragment.key])
         seen.append(Seen(member, samples, float(samples.t[0]), float(samples.t[-1]), piece))
     return sorted(seen, key=lambda one: (one.start, one.end, one.member.key))
 

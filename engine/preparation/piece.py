@@ -67,10 +67,13 @@ class Piece(msgspec.Struct, frozen=True, omit_defaults=True):
     def samples(self, fragment: Fragment, settings: Settings) -> Samples:
         """Its usable samples, corrected."""
         raw = clean(fragment, settings.min_confidence)
-        samples = self.adjustment.apply(raw)
+        return self.among(raw, self.adjustment.apply(raw))
+
+    def among(self, raw: Samples, corrected: Samples) -> Samples:
+        """The same, given all of its fragment's."""
         if self.whole:
-            return samples
-        return samples.part(slice(raw.t.searchsorted(self.since), raw.t.searchsorted(self.until, "right")))
+            return corrected
+        return corrected.part(slice(raw.t.searchsorted(self.since), raw.t.searchsorted(self.until, "right")))
 
 
 _WHOLE = Piece()

@@ -4,6 +4,7 @@ import functools
 import hashlib
 import math
 import struct
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,11 +25,19 @@ _CLEAR_MOVE = 30.0
 _NO_CONTEXT = Context()
 
 
+class _Whole(NamedTuple):
+    fragment: Fragment
+    end: float
+    longest_piece: int
+
+
 def prepare(fragment: Fragment, settings: Settings, context: Context = _NO_CONTEXT) -> list[Track]:
     """The tracks of `fragment`, in order. Raises `UnusableFragmentError`, with the reason, if it is rejected."""
     cuts = cut(fragment, clean(fragment, settings.min_confidence), settings, context)
     directions = _directions(cuts, context.adjustment.direction or direction_of(fragment), bool(fragment.direction))
-    return [_track(fragment, settings, one, way, cuts) for one, way in zip(cuts, directions, strict=True)]
+    longest = max(cuts, key=lambda one: len(one.samples.t))
+    whole = _Whole(fragment, float(cuts[-1].samples.t[-1]), longest.piece.number)
+    return [_track(whole, settings, one, way) for one, way in zip(cuts, directions, strict=True)]
 
 
 def _directions(cuts: list[Cut], usual: int, stated: bool) -> list[int]:
@@ -43,17 +52,17 @@ def _directions(cuts: list[Cut], usual: int, stated: bool) -> list[int]:
     return [way or usual for way in shown]
 
 
-def _track(fragment: Fragment, settings: Settings, own: Cut, direction: int, cuts: list[Cut]) -> Track:
-    piece, samples = own.piece, own.samples
+def _track(whole: _Whole, settings: Settings, own: Cut, direction: int) -> Track:
+    fragment, piece, samples = whole.fragment, own.piece, own.samples
     start, end = float(samples.t[0]), float(samples.t[-1])
     heads = np.frombuffer(bytearray(_blank_head(settings)), HEAD)
     head = heads[0]
     # What a fragment says once of its vehicle is true of its longest piece, and perhaps of no other.
-    longest = own is max(cuts, key=lambda one: len(one.samples.t))
+    longest = piece.number == whole.longest_piece
     head["length"] = piece.length or (fragment.length if longest else math.nan)
     head["width"] = piece.width or (fragment.width if longest else math.nan)
     head["height"] = fragment.height if longest else math.nan
-    if len(cuts) > 1:
+    if not piece.whole:
         head["fragment"], head["piece"] = int.from_bytes(fragment.key[:7]) + 1, piece.number
         head["step"] = own.step["along"] + own.step["across"] + own.step["speed"]
         head["size_odds"] = own.step["size_odds"]
@@ -66,7 +75,7 @@ def _track(fragment: Fragment, settings: Settings, own: Cut, direction: int, cut
             head[f"{edit.kind}_split"] = edit.number
 
     # A piece arrives with its fragment, so no window before that one's arrival may wait for it.
-    arrival_window = window_at(float(cuts[-1].samples.t[-1]) - settings.max_fragment)
+    arrival_window = window_at(whole.end - settings.max_fragment)
     start_window = max(window_at(start), arrival_window)
     return Track(
         key=_key(fragment, own),
