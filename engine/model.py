@@ -91,10 +91,11 @@ class Fragment:
     """The `MapFrame` in which x and y were measured, packed, if the input was on a map."""
 
     def __post_init__(self) -> None:
-        self.timestamp, self.x, self.y = (np.ascontiguousarray(a, np.float64) for a in (self.timestamp, self.x, self.y))
+        self.timestamp = np.ascontiguousarray(self.timestamp, np.float64)
+        self.x, self.y = np.ascontiguousarray(self.x, np.float64), np.ascontiguousarray(self.y, np.float64)
         if self.confidence is not None:
             self.confidence = np.ascontiguousarray(self.confidence, np.float64)
-        if any(series.ndim != 1 or series.shape != self.timestamp.shape for series in self._series()):
+        if {series.shape for series in self._series()} != {(len(self.timestamp),)}:
             raise ValueError("timestamp, x, y and confidence must be flat series of one length")
         self.lengths, self.widths = self._size_series(self.lengths), self._size_series(self.widths)
         if not self.key:
@@ -109,16 +110,16 @@ class Fragment:
         """To an eighth of a foot, which is finer than any tracker measures and packs well."""
         if sizes is None:
             return None
-        if np.shape(sizes) != self.timestamp.shape:
+        if (sizes := np.asarray(sizes, np.float64)).shape != self.timestamp.shape:
             raise ValueError("lengths and widths must have one value for each timestamp")
-        least, most = extremes(sizes := np.asarray(sizes, np.float64))
-        return np.rint((sizes if 0 < least <= most <= 1e4 else np.clip(sizes, 0, 1e4)) * 8) / 8
+        least, most = extremes(sizes)
+        return np.rint((sizes if 0 < least <= most <= 1e4 else np.clip(sizes, 0, 1e4)) * 8.0) * 0.125
 
     def _identity(self) -> bytes:
         digest = hashlib.sha256(id_text(self.id).encode("utf-8", "replace") + b"\0")
         digest.update(repr((float(self.length), float(self.width), float(self.height))).encode())
         for series in self._series():
-            digest.update(series.data)
+            digest.update(series)
         return digest.digest()[:16]
 
     def to_bytes(self) -> bytes:
@@ -130,7 +131,7 @@ class Fragment:
         series = self._series()
         if self.lengths is not None or self.widths is not None:
             series += [np.full(len(self.x), np.nan) if one is None else one for one in (self.lengths, self.widths)]
-        return b"".join([struct.pack("<I", len(head)), head, padding, *(one.data for one in series)])
+        return b"".join([struct.pack("<I", len(head)), head, padding, *series])
 
     @classmethod
     def from_bytes(cls, data: bytes | memoryview) -> "Fragment":

@@ -14,9 +14,8 @@ from engine.errors import InputError, UnusableFragmentError
 from engine.model import Fragment, Problem, id_text
 from engine.pipeline.misreadings import MOST_USES, IdUse, id_uses, mixed_clips
 from engine.preparation.calibration.evidence import epoch_of
-from engine.preparation.cleaning import without_strays
+from engine.preparation.cleaning import Usable, usable_of
 from engine.preparation.piece import Context, Edits
-from engine.preparation.track import Track
 from engine.runtime.workers import Workers
 from engine.settings import Settings
 
@@ -85,32 +84,36 @@ def spool_portion(portion: Portion, number: int, folder: Path, settings: Setting
         items = iter(portion)
         while some := list(itertools.islice(items, _AT_ONCE)):
             watch.lap("parse")
-            usable: list[tuple[Fragment, list[Track]]] = []
+            cleaned: list[tuple[Fragment, Usable]] = []
             for item, source, end in some:
                 if isinstance(item, Problem):
                     problems.append(item)
                     unreadable += item.kind == "rejected"
                     continue
-                place = f"ending at byte {end:,}" if end else ""
                 try:
-                    usable.append((item, prepare(item, settings, Context(edits=edits.get(item.key, ())))))
+                    usable = usable_of(item, settings.min_confidence)
                 except UnusableFragmentError as error:
-                    problems.append(Problem("rejected", source, place, str(error), id_text(item.id)))
+                    problems.append(Problem("rejected", source, _place(end), str(error), id_text(item.id)))
                     writer.add_rejected(item)
                     continue
-                sound, warning = without_strays(item)
-                if warning:
-                    problems.append(Problem("warning", source, place, warning, id_text(item.id)))
-                uses += id_uses(sound) if len(uses) < MOST_USES else []
+                if usable.warning:
+                    problems.append(Problem("warning", source, _place(end), usable.warning, id_text(item.id)))
+                uses += id_uses(item, usable.samples) if len(uses) < MOST_USES else []
+                cleaned.append((item, usable))
+            prepared = [prepare(one, settings, Context(edits=edits.get(one.key, ())), own) for one, own in cleaned]
             watch.lap("prepare")
-            gathered = [gather(fragment, settings) for fragment, _ in usable]
+            gathered = [gather(fragment, settings, usable) for fragment, usable in cleaned]
             watch.lap("calibrate")
-            for (fragment, tracks), own in zip(usable, gathered, strict=True):
+            for (fragment, _), tracks, own in zip(cleaned, prepared, gathered, strict=True):
                 evidence[epoch := epoch_of(own)].append(own)
                 writer.add(fragment, tracks, epoch)
             watch.lap("spool")
         blocks = writer.add_evidence(evidence)
     return Spooled(portion.size, writer.rows(), blocks, problems, uses, unreadable, watch.seconds)
+
+
+def _place(end: int) -> str:
+    return f"ending at byte {end:,}" if end else ""
 
 
 def _distinct(rows: Rows, report: Report) -> Rows:

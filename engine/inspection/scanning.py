@@ -101,7 +101,7 @@ def _chunk(
         problems=problems,
         span=(float(stamps.min(initial=math.inf)), float(stamps.max(initial=-math.inf))),
         info=info,
-        uses=[use for fragment in sounds for use in id_uses(fragment)],
+        uses=[use for fragment, samples in usable for use in id_uses(fragment, samples)],
         road=sounds[0].road if sounds else b"",
     )
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.model import Floats, Fragment, id_text
+from engine.model import Floats, Fragment, Samples, id_text
 from engine.text import printable
 
 MOST_USES = 5000
@@ -25,10 +25,10 @@ class IdUse(NamedTuple):
     places: tuple[complex, complex]
 
 
-def id_uses(fragment: Fragment) -> list[IdUse]:
+def id_uses(fragment: Fragment, samples: Samples) -> list[IdUse]:
     """That of a fragment on a recording's own clock; none for any other."""
-    t, x, y = fragment.timestamp, fragment.x, fragment.y
-    if not (len(t) and t[0] < t[-1] < _OWN_CLOCK):
+    t, x, y, _ = samples
+    if not t.item(0) < t.item(-1) < _OWN_CLOCK:
         return []
     places = complex(x[0], y[0]), complex(x[-1], y[-1])
     return [IdUse((id_text(fragment.id), fragment.node), (t.item(0), t.item(-1)), places)]

@@ -1,11 +1,12 @@
 """Cleaning: a fragment's usable samples, in order."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from engine.errors import UnusableFragmentError
-from engine.model import MAX_POSITION, MAX_SPAN, MAX_TIME, Bools, Fragment, Ints, Samples, extremes
+from engine.model import MAX_POSITION, MAX_SPAN, MAX_TIME, Bools, Fragment, Ints, Samples
 from engine.preparation.strays import find_strays, is_tame
 from engine.text import plural
 
@@ -15,23 +16,38 @@ _FEW_TWINS = 20
 _SERIES = ("timestamp", "x", "y", "confidence", "lengths", "widths")
 
 
+class Usable(NamedTuple):
+    """What cleaning leaves of a fragment."""
+
+    samples: Samples
+    rows: Ints | None
+    """Which of its samples they are, if not all."""
+    warning: str = ""
+    """About the stray samples, if any."""
+
+
 def clean(fragment: Fragment, min_confidence: float) -> Samples:
     """The usable samples of `fragment`. Raises `UnusableFragmentError`, with the reason, if there are none."""
+    return usable_of(fragment, min_confidence).samples
+
+
+def usable_of(fragment: Fragment, min_confidence: float) -> Usable:
+    """Like `clean`, and tells more."""
     t, x, y, confidence = fragment.timestamp, fragment.x, fragment.y, fragment.confidence
-    sound = _is_sound(fragment)
-    if sound and t[-1] - t[0] <= MAX_SPAN and (confidence is None or extremes(confidence)[0] >= min_confidence):
-        return Samples(t.copy(), x.copy(), y.copy(), None if confidence is None else confidence.copy())
-    keep = np.ones(len(t), bool) if sound else _sift(fragment)[0]
-    if confidence is not None:
-        keep &= ~(confidence < min_confidence)
-        if not keep.any():
-            raise UnusableFragmentError(f"every sample's confidence is below min_confidence ({min_confidence:g})")
-    (rows,) = keep.nonzero()
-    if not sound:
-        rows = rows[np.unique(t[rows], return_index=True)[1]]
-    if (span := t[rows[-1]] - t[rows[0]]) > MAX_SPAN:
+    keep, slips = (None, []) if (sound := _is_sound(fragment)) else _sift(fragment)
+    if confidence is not None and np.count_nonzero(doubted := confidence < min_confidence):
+        keep = ~doubted if keep is None else keep & ~doubted
+    if keep is None:
+        usable = Usable(Samples(t.copy(), x.copy(), y.copy(), None if confidence is None else confidence.copy()), None)
+    elif len(rows := keep.nonzero()[0]):
+        rows = rows if sound else rows[np.unique(t[rows], return_index=True)[1]]
+        samples = Samples(t[rows], x[rows], y[rows], None if confidence is None else confidence[rows])
+        usable = Usable(samples, rows, _warning(slips))
+    else:
+        raise UnusableFragmentError(f"every sample's confidence is below min_confidence ({min_confidence:g})")
+    if (span := usable.samples.t.item(-1) - usable.samples.t.item(0)) > MAX_SPAN:
         raise UnusableFragmentError(f"its samples span {span:,.0f} s, and the limit is {MAX_SPAN:,.0f} s")
-    return Samples(t[rows], x[rows], y[rows], None if confidence is None else confidence[rows])
+    return usable
 
 
 def without_strays(fragment: Fragment) -> tuple[Fragment, str]:
@@ -42,10 +58,15 @@ def without_strays(fragment: Fragment) -> tuple[Fragment, str]:
         return fragment, ""
     if not slips:
         return fragment, ""
-    count = sum(count for count, _ in slips)
     series = {name: values[keep] for name in _SERIES if (values := getattr(fragment, name)) is not None}
-    warning = f"left out {plural(count, 'stray sample')}: {'in the first, ' * (count > 1)}{slips[0][1]}"
-    return replace(fragment, **series), warning
+    return replace(fragment, **series), _warning(slips)
+
+
+def _warning(slips: list[tuple[int, str]]) -> str:
+    if not slips:
+        return ""
+    count = sum(count for count, _ in slips)
+    return f"left out {plural(count, 'stray sample')}: {'in the first, ' * (count > 1)}{slips[0][1]}"
 
 
 def _is_sound(fragment: Fragment) -> bool:

@@ -4,12 +4,14 @@ A cut is a hypothesis: association joins its two sides again unless they fit oth
 """
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from engine.model import Floats, Fragment, Record, Samples
+from engine.model import Floats, Fragment, Record, Samples, extremes
+from engine.preparation.cleaning import Usable
 from engine.preparation.coasting import coasted_runs
 from engine.preparation.piece import Context, Edit, Piece
 from engine.preparation.steps import LEAST_SAMPLES, STEP, find_steps
@@ -50,11 +52,14 @@ class _Seam(NamedTuple):
     step: Record = _NO_STEP
 
 
-def cut(fragment: Fragment, raw: Samples, settings: Settings, context: Context) -> list[Cut]:
-    """The pieces of a fragment whose usable samples are `raw`, in order of time."""
+def cut(fragment: Fragment, usable: Usable, settings: Settings, context: Context) -> list[Cut]:
+    """The pieces of a fragment, in order of time."""
+    raw = usable.samples
     samples, count = context.adjustment.apply(raw), len(raw.t)
-    sizes = _sizes(fragment, raw.t)
+    sizes = _sizes(fragment, usable)
     seams = _seams(samples, sizes, settings.max_gap) if settings.cut == "on" and count >= LEAST_SAMPLES else []
+    if not seams and not context.edits:
+        return [Cut(Piece(adjustment=context.adjustment), samples, _NO_STEP)]
     seams = _with_edits(seams, raw.t, context.edits)
     coasts_from = next((seam.next for seam in seams if seam.reason == COASTING), count)
     cuts: list[Cut] = []
@@ -79,8 +84,9 @@ def cut(fragment: Fragment, raw: Samples, settings: Settings, context: Context) 
 
 
 def _seams(samples: Samples, sizes: Floats, max_gap: float) -> list[_Seam]:
-    t, x, y = (np.array(series) for series in samples[:3])  # Writable, so that the kernels are compiled once.
-    rows, logs, tail = np.arange(len(t)), np.log(np.maximum(sizes, 1.0)), []
+    t, x, y, _ = samples
+    rows: Sequence[int] = range(len(t))
+    logs, tail = np.log(np.maximum(sizes, 1.0)), []
     runs, white = coasted_runs(t, x, y)
     if len(runs):
         seen = np.ones(len(t), bool)
@@ -88,18 +94,18 @@ def _seams(samples: Samples, sizes: Floats, max_gap: float) -> list[_Seam]:
             seen[first:stop] = False
         if not seen[-1]:
             tail = [_Seam(first - 1, first, COASTING)]
-        rows = rows[seen]
-        t, x, y, logs = t[rows], x[rows], y[rows], np.ascontiguousarray(logs[:, rows])
+        rows = seen.nonzero()[0].tolist()
+        t, x, y, logs = t[seen], x[seen], y[seen], logs.compress(seen, axis=1)
     if len(rows) < LEAST_SAMPLES:
         return tail
 
     # A longer pause than any link crosses is cut only if the vehicle cannot have driven through it.
-    pauses = max(_PAUSE_SECONDS, _PAUSE_SAMPLES * float(t[-1] - t[0]) / len(t)), max_gap
+    pauses = max(_PAUSE_SECONDS, _PAUSE_SAMPLES * (t.item(-1) - t.item(0)) / len(t)), max_gap
     seams = []
     for step in find_steps(t, x, y, logs, pauses, white):
         paused = t[step["last"] + 1] - t[step["last"]] >= pauses[0]
         reason = _PAUSE if paused else _REASONS[max(_REASONS, key=step.__getitem__)]
-        seams.append(_Seam(int(rows[step["last"]]), int(rows[step["next"]]), reason, step))
+        seams.append(_Seam(rows[step["last"]], rows[step["next"]], reason, step))
     return [*sorted(seams, key=lambda seam: seam.last), *tail]
 
 
@@ -112,16 +118,15 @@ def _with_edits(seams: list[_Seam], t: Floats, edits: tuple[Edit, ...]) -> list[
     return seams
 
 
-def _sizes(fragment: Fragment, t: Floats) -> Floats:
-    """A row of lengths and a row of widths at the stamps `t`. They are 0 if the fragment has no such series."""
-    sizes = np.zeros((2, len(t)))
-    as_stamped = len(t) == len(fragment.timestamp) and t.tobytes() == fragment.timestamp.tobytes()
+def _sizes(fragment: Fragment, usable: Usable) -> Floats:
+    """A row of lengths and a row of widths at the usable samples. They are 0 if the fragment has no such series."""
+    sizes = np.zeros((2, len(usable.samples.t)))
     for row, series in enumerate((fragment.lengths, fragment.widths)):
-        if series is not None and as_stamped and series.min() > 0:
-            sizes[row] = series
+        if series is not None and extremes(series)[0] > 0:
+            sizes[row] = series if usable.rows is None else series[usable.rows]
         elif series is not None and (known := (series > 0) & np.isfinite(fragment.timestamp)).any():
             order = np.argsort(fragment.timestamp[known], kind="stable")
-            sizes[row] = np.interp(t, fragment.timestamp[known][order], series[known][order])
+            sizes[row] = np.interp(usable.samples.t, fragment.timestamp[known][order], series[known][order])
     return sizes
 
 

@@ -4,12 +4,13 @@ import functools
 import hashlib
 import math
 import struct
-from typing import NamedTuple
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from engine.model import Fragment
-from engine.preparation.cleaning import clean
+from engine.preparation.cleaning import Usable, usable_of
 from engine.preparation.cutting import Cut, cut
 from engine.preparation.packing import COSTS, FRAME, HEAD, NODE, TRACK_SETTINGS
 from engine.preparation.piece import Context
@@ -23,6 +24,8 @@ _LEAST_REACH = SPECS["max_gap"].high
 _CLEAR_MOVE = 30.0
 """Feet. A piece that moves this far shows its direction, whatever the noise."""
 _NO_CONTEXT = Context()
+_NO_CONFIDENCE = np.empty(0)
+_head_settings = attrgetter("cost", "link_solver", *TRACK_SETTINGS)
 
 
 class _Whole(NamedTuple):
@@ -31,12 +34,17 @@ class _Whole(NamedTuple):
     longest_piece: int
 
 
-def prepare(fragment: Fragment, settings: Settings, context: Context = _NO_CONTEXT) -> list[Track]:
-    """The tracks of `fragment`, in order. Raises `UnusableFragmentError`, with the reason, if it is rejected."""
-    cuts = cut(fragment, clean(fragment, settings.min_confidence), settings, context)
+def prepare(
+    fragment: Fragment, settings: Settings, context: Context = _NO_CONTEXT, usable: Usable | None = None
+) -> list[Track]:
+    """The tracks of `fragment`, in order. Raises `UnusableFragmentError`, with the reason, if it is rejected.
+
+    A caller that has cleaned it already may pass what is `usable`.
+    """
+    cuts = cut(fragment, usable or usable_of(fragment, settings.min_confidence), settings, context)
     directions = _directions(cuts, context.adjustment.direction or direction_of(fragment), bool(fragment.direction))
     longest = max(cuts, key=lambda one: len(one.samples.t))
-    whole = _Whole(fragment, float(cuts[-1].samples.t[-1]), longest.piece.number)
+    whole = _Whole(fragment, cuts[-1].samples.t.item(-1), longest.piece.number)
     return [_track(whole, settings, one, way) for one, way in zip(cuts, directions, strict=True)]
 
 
@@ -54,25 +62,24 @@ def _directions(cuts: list[Cut], usual: int, stated: bool) -> list[int]:
 
 def _track(whole: _Whole, settings: Settings, own: Cut, direction: int) -> Track:
     fragment, piece, samples = whole.fragment, own.piece, own.samples
-    start, end = float(samples.t[0]), float(samples.t[-1])
-    heads = np.frombuffer(bytearray(_blank_head(settings)), HEAD)
-    head = heads[0]
+    start, end = samples.t.item(0), samples.t.item(-1)
+    heads = np.frombuffer(bytearray(_blank_head(_head_settings(settings))), HEAD)
     # What a fragment says once of its vehicle is true of its longest piece, and perhaps of no other.
     longest = piece.number == whole.longest_piece
-    head["length"] = piece.length or (fragment.length if longest else math.nan)
-    head["width"] = piece.width or (fragment.width if longest else math.nan)
-    head["height"] = fragment.height if longest else math.nan
+    length, width, height = (fragment.length, fragment.width, fragment.height) if longest else (math.nan,) * 3
+    sizes = float(piece.length or length), float(piece.width or width), float(height)
     if not piece.whole:
+        head = heads[0]
         head["fragment"], head["piece"] = int.from_bytes(fragment.key[:7]) + 1, piece.number
         head["step"] = own.step["along"] + own.step["across"] + own.step["speed"]
         head["size_odds"] = own.step["size_odds"]
     path = np.empty(math.floor(end / FRAME + 0.5) - math.floor(start / FRAME + 0.5) + 1, NODE)
-    confidence = math.nan if samples.confidence is None else float(samples.confidence.sum()) / len(samples.t)
-    summarise(np.array(samples.t), samples.x * direction, np.array(samples.y), confidence, heads, path)
+    confidence = _NO_CONFIDENCE if samples.confidence is None else samples.confidence
+    summarise((samples.t, samples.x, samples.y, confidence), direction, sizes, heads, path)
     for edit in sorted(piece.edits, key=lambda edit: edit.number):
-        head["edited"], head["log_odds_real"] = 1, MOST_REAL
+        heads["edited"], heads["log_odds_real"] = 1, MOST_REAL
         if edit.kind in ("before", "after"):
-            head[f"{edit.kind}_split"] = edit.number
+            heads[f"{edit.kind}_split"] = edit.number
 
     # A piece arrives with its fragment, so no window before that one's arrival may wait for it.
     arrival_window = window_at(whole.end - settings.max_fragment)
@@ -103,10 +110,10 @@ def _key(fragment: Fragment, own: Cut) -> bytes:
 
 
 @functools.lru_cache(maxsize=64)
-def _blank_head(settings: Settings) -> bytes:
+def _blank_head(values: tuple[Any, ...]) -> bytes:
+    cost, solver, *others = values
     head = np.zeros(1, HEAD)
-    for name in TRACK_SETTINGS:
-        head[name] = getattr(settings, name)
-    head["cost"] = COSTS.index(settings.cost)
-    head["batch"] = settings.link_solver == "batch"
+    for name, value in zip(TRACK_SETTINGS, others, strict=True):
+        head[name] = value
+    head["cost"], head["batch"] = COSTS.index(cost), solver == "batch"
     return head.tobytes()

@@ -71,17 +71,28 @@ def _kalman_smooth(
 @subroutine
 def quantile(values: Floats, share: float) -> float:
     """By selection, which reorders `values`. numba takes seconds to compile numpy's own."""
-    rank, low, high = int(share * (len(values) - 1) + 0.5), 0, len(values) - 1
-    while low < high:
-        pivot, i, j = values[(low + high) // 2], low, high
-        while i <= j:
-            while values[i] < pivot:
-                i += 1
-            while values[j] > pivot:
-                j -= 1
-            if i <= j:
-                values[i], values[j] = values[j], values[i]
-                i, j = i + 1, j - 1
-        low, high = (i if rank >= i else low if rank <= j else high), (j if rank <= j else high)
+    rank, low, high = int(share * (len(values) - 1) + 0.5), 0, len(values)
+    while high - low > 1:
+        pivot = values[(low + high) // 2]
+        below = _bring_forward(values, low, high, pivot, False)
+        if rank < below:
+            high = below
+        elif below > low:
+            low = below
+        else:  # The pivot is the least, and may have many equals.
+            low = _bring_forward(values, low, high, pivot, True)
+            if rank < low:
+                break
     found: float = values[rank]
     return found
+
+
+@subroutine
+def _bring_forward(values: Floats, low: int, high: int, pivot: float, or_equal: bool) -> int:
+    """Move the values below `pivot` to the front, and return where they end. It has no branch to mispredict."""
+    end = np.uint64(low)
+    for i in range(np.uint64(low), np.uint64(high)):
+        value = values[i]
+        values[i], values[end] = values[end], value
+        end += np.uint64(not value > pivot if or_equal else value < pivot)
+    return np.int64(end)  # type: ignore[return-value]

@@ -5,12 +5,13 @@ draws a jump out into a slide, so the test is repeated with the samples of a sli
 """
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 
 from engine.model import Floats, Record, Records
 from engine.preparation.smoothing import quantile
-from engine.runtime.kernels import kernel, subroutine
+from engine.runtime.kernels import inlined, kernel, subroutine
 
 STEP = np.dtype(
     [
@@ -24,7 +25,7 @@ that follows one vehicle, and `size_odds` is the log of the odds that the sizes 
 _SIDE_SECONDS, _SIDE_SAMPLES = 1.0, 3
 """The stretch that is fitted on each side, and the fewest samples in it."""
 LEAST_SAMPLES = 2 * _SIDE_SAMPLES
-_SLIDES = (0.0, 0.4, 0.8)
+_SHORT_SLIDE, _LONG_SLIDE = 0.4, 0.8
 """Seconds. A filter takes up to about a second to settle on another vehicle."""
 _ALONG, _ACROSS = 2.4, 1.0
 """Feet: the usual step between the two lines of an unsmoothed tracker, with no slide between them."""
@@ -54,6 +55,13 @@ _LAG = 4
 _T, _X, _Y, _TT, _TX, _TY, _LENGTH, _WIDTH = range(8)
 _PLACE = 2
 """The row of a fragment's noise, after those of its two sizes, with the white error of x and its usual step."""
+_Series: TypeAlias = tuple[Floats, Floats, Floats]
+"""A fragment's times, its running sums and its noise."""
+_LINE = np.dtype(
+    [(name, np.float64) for name in ("n", "per_n", "t", "x", "y", "tt", "per_tt", "tx", "ty")] + [("edge", np.int64)]
+)
+"""Some samples: their count, their mean t, x and y, the sums of tt, tx and ty about those means, and the one of them
+that lies next to the step."""
 
 
 @kernel
@@ -63,19 +71,19 @@ def find_steps(t: Floats, x: Floats, y: Floats, sizes: Floats, pauses: tuple[flo
     A pause whose length lies between the two `pauses` is a step in any case. `white` is the error of one x.
     """
     count = len(t)
-    sums, scratch, noise = np.zeros((count + 1, 8)), np.empty(count), np.empty((3, 2))
+    sums, scratch, noise = np.empty((count + 1, 8)), np.empty(count), np.empty((3, 3))
     _running_sums(t, x, y, sizes, sums)
     for axis in range(2):
-        noise[axis, 0], noise[axis, 1] = _size_noise(sizes[axis], scratch)
+        noise[axis, 0], noise[axis, 1], noise[axis, 2] = _size_noise(sizes[axis], scratch)
     noise[_PLACE, 0], noise[_PLACE, 1] = max(white, _WHITE), max(_WANDER_A_WHITE * white, _ALONG)
 
-    steps, found = np.zeros(count + 1, STEP), 0
+    steps, found, lines = np.empty(count, STEP), 0, np.empty(count + 1, _LINE)
     waiting, depth = np.empty((count + 1, 2), np.int64), 1
     waiting[0, 0], waiting[0, 1] = 0, count
     while depth:
         depth -= 1
-        rows, step = (waiting[depth, 0], waiting[depth, 1]), steps[found]
-        if _find_pause(t, sums, noise, rows, pauses, step) or _find_largest(t, sums, noise, rows, step, steps[count]):
+        rows, step, series = (waiting[depth, 0], waiting[depth, 1]), steps[found], (t, sums, noise)
+        if _find_pause(series, lines, rows, pauses, step) or _find_largest(series, lines, rows, step):
             waiting[depth, 1] = step["last"] + 1
             waiting[depth + 1, 0], waiting[depth + 1, 1] = step["next"], rows[1]
             depth, found = depth + 2, found + 1
@@ -84,10 +92,10 @@ def find_steps(t: Floats, x: Floats, y: Floats, sizes: Floats, pauses: tuple[flo
 
 @subroutine
 def _find_pause(
-    t: Floats, sums: Floats, noise: Floats, rows: tuple[int, int], pauses: tuple[float, float], step: Record
+    series: _Series, lines: Records, rows: tuple[int, int], pauses: tuple[float, float], step: Record
 ) -> bool:
     """Pauses go first, since a line that is fitted across one says little."""
-    begin, stop = rows
+    (begin, stop), (t, sums, _) = rows, series
     for last in range(begin, stop - 1):
         if t[last + 1] - t[last] < pauses[0]:
             continue
@@ -96,8 +104,9 @@ def _find_pause(
             first -= 1
         while end < stop and t[end] <= t[last + 1] + max(_SIDE_SECONDS, pauses[0]):
             end += 1
-        step["last"], step["next"] = last, last + 1
-        total = _measure(t, sums, noise, (first, end), step)
+        _fit(sums, first, last + 1, last, lines[0])
+        _fit(sums, last + 1, end, last + 1, lines[1])
+        total = _describe(series, lines[0], lines[1], step)
         if min(last + 1 - first, end - last - 1) < _SIDE_SAMPLES:
             total, step["along"], step["size_odds"] = 0.0, _UNMEASURED, 0.0
         if t[last + 1] - t[last] <= pauses[1] or total > _LEAST_STEP:
@@ -106,27 +115,40 @@ def _find_pause(
 
 
 @subroutine
-def _find_largest(t: Floats, sums: Floats, noise: Floats, rows: tuple[int, int], step: Record, trial: Record) -> bool:
-    (begin, stop), best, outer = rows, _LEAST_STEP, rows
-    for slide in _SLIDES:
-        first = after = end = begin
-        for last in range(begin + _SIDE_SAMPLES - 1, stop - _SIDE_SAMPLES):
-            while t[first] < t[last] - _SIDE_SECONDS and first < last + 1 - _SIDE_SAMPLES:
-                first += 1
-            while after <= last or (after < stop - _SIDE_SAMPLES and t[after] < t[last] + slide):
-                after += 1
-            while end < after + _SIDE_SAMPLES or (end < stop and t[end] <= t[after] + _SIDE_SECONDS):
-                end += 1
-            trial["last"], trial["next"] = last, after
-            total = _measure(t, sums, noise, (first, end), trial)
-            if total > best:
-                best, outer, step["last"], step["next"] = total, (first, end), last, after
-    return best > _LEAST_STEP and _measure(t, sums, noise, outer, step) > 0
+def _find_largest(series: _Series, lines: Records, rows: tuple[int, int], step: Record) -> bool:
+    (begin, stop), (t, sums, _), best = rows, series, _LEAST_STEP
+    end = first = begin
+    for after in range(begin + _SIDE_SAMPLES, stop - _SIDE_SAMPLES + 1):
+        end = max(end, after + _SIDE_SAMPLES)
+        while end < stop and t[end] <= t[after] + _SIDE_SECONDS:
+            end += 1
+        _fit(sums, after, end, after, lines[after])
+    before, short, long = lines[len(t)], begin, begin
+    for last in range(begin + _SIDE_SAMPLES - 1, stop - _SIDE_SAMPLES):
+        while t[first] < t[last] - _SIDE_SECONDS and first < last + 1 - _SIDE_SAMPLES:
+            first += 1
+        _fit(sums, first, last + 1, last, before)
+        short = _reaching(t, t[last] + _SHORT_SLIDE, max(short, last + 1), stop - _SIDE_SAMPLES)
+        long = _reaching(t, t[last] + _LONG_SLIDE, max(long, last + 1), stop - _SIDE_SAMPLES)
+        for after in (last + 1, short, long):
+            if _total(*_measures(series, before, lines[after])) > best:
+                best = _describe(series, before, lines[after], step)
+    return best > _LEAST_STEP
+
+
+@inlined
+def _reaching(t: Floats, time: float, row: int, limit: int) -> int:
+    """The first sample from `row` on that is not before `time`, or else `limit`."""
+    while row < limit and t[row] < time:
+        row += 1
+    return row
 
 
 @subroutine
 def _running_sums(t: Floats, x: Floats, y: Floats, sizes: Floats, sums: Floats) -> None:
     """Of the samples' medians of three, so that one outlier is no step. Those at the ends stand twice."""
+    for column in range(sums.shape[1]):
+        sums[0, column] = 0.0
     for row in range(len(t)):
         i = min(max(row, 1), len(t) - 2)
         a, b = i - 1, i + 1
@@ -142,66 +164,77 @@ def _middle(a: float, b: float, c: float) -> float:
 
 
 @subroutine
-def _size_noise(sizes: Floats, scratch: Floats) -> tuple[float, float]:
-    """The variance of a size's white error, and that which its wandering adds with each sample."""
+def _size_noise(sizes: Floats, scratch: Floats) -> tuple[float, float, float]:
+    """The variance of a size's white error, what its wandering adds with each sample, and how many to average."""
     near = far = 0.0
     for lag in (1, _LAG):
         for i in range(len(sizes) - lag):
             scratch[i] = abs(sizes[i + lag] - sizes[i])
         near, far = far, (quantile(scratch[: len(sizes) - lag], _SIZE_SHARE) / _SIZE_SIGMAS) ** 2
     wander = max(far - near, 0.0) / (_LAG - 1)
-    return max(near - wander, 0.0) / 2, wander
+    white = max(near - wander, 0.0) / 2
+    return white, wander, max(np.floor(math.sqrt(3 * white / (wander + 1e-12))), 1.0)
 
 
 @subroutine
-def _measure(t: Floats, sums: Floats, noise: Floats, outer: tuple[int, int], step: Record) -> float:
-    """Fill in the measures of `step`, whose sides reach from one `outer` sample to the other. Returns their sum."""
-    last, after = step["last"], step["next"]
-    n0, t0, x0, y0, tt0, tx0, ty0 = _line(sums, outer[0], last + 1)
-    n1, t1, x1, y1, tt1, tx1, ty1 = _line(sums, after, outer[1])
-    apart = t1 - t0
-    slack = 1 + ((t[after] - t[last]) / _SLIDE_SECONDS) ** 2
-    few, (white, along) = 1 / n0 + 1 / n1 + apart * apart / (tt0 + tt1), (noise[_PLACE, 0], noise[_PLACE, 1])
-    step["along"] = (x1 - x0 - (tx0 + tx1) / (tt0 + tt1) * apart) ** 2 / (along**2 * slack + white**2 * few)
-    step["across"] = (y1 - y0 - (ty0 + ty1) / (tt0 + tt1) * apart) ** 2 / (_ACROSS**2 * (slack + few / 2))
-    step["speed"] = (tx1 / tt1 - tx0 / tt0) ** 2 / (
-        (_SPEED * along / _ALONG) ** 2 + (_BRAKING * apart) ** 2 + (2 * white) ** 2 * (1 / tt0 + 1 / tt1)
-    )
-    step["size"] = step["size_odds"] = 0.0
+def _describe(series: _Series, before: Record, after: Record, step: Record) -> float:
+    """Fill in the `step` between two lines. Returns the sum of its measures."""
+    along, across, speed, size = _measures(series, before, after)
+    step["last"], step["next"], step["size_odds"] = before["edge"], after["edge"], 0.0
+    step["along"], step["across"], step["speed"], step["size"] = along, across, speed, size
+    so_far, noise = along + across + speed, series[2]
     for axis in range(2):
-        white, wander = noise[axis, 0], noise[axis, 1]
-        n = max(min(int(math.sqrt(3 * white / (wander + 1e-12))), int(min(n0, n1))), 1)  # the best number to average
-        column = _LENGTH + axis
-        change = (
-            sums[after + n, column] - sums[after, column] - sums[last + 1, column] + sums[last + 1 - n, column]
-        ) / n
-        usual = 2 * white / n + wander * (after - last + 2 * (n - 1) / 3) + _LEAST_SIZE_STEP**2
-        step["size"] += change * change / usual
-        if white + wander > 0 and step["along"] + step["across"] + step["speed"] + step["size"] > _LEAST_STEP / 2:
-            other = usual + _OTHER_SIZE[axis] ** 2
-            step["size_odds"] += (change * change * (1 / usual - 1 / other) - math.log(other / usual)) / 2
-    # Past its limit a size still tells where the step is.
-    size = min(step["size"], _MOST_SIZE + step["size"] / _MOST_SIZE)
-    total: float = step["along"] + step["across"] + step["speed"] + size
-    return total
+        square, usual, n = _size_change(series, before, after, axis)
+        so_far += square / usual
+        if noise[axis, 0] + noise[axis, 1] > 0 and so_far > _LEAST_STEP / 2:
+            other = usual + (n * _OTHER_SIZE[axis]) ** 2
+            step["size_odds"] += (square * (1 / usual - 1 / other) - math.log(other / usual)) / 2
+    return _total(along, across, speed, size)
 
 
-@subroutine
-def _line(sums: Floats, begin: int, stop: int) -> tuple[float, float, float, float, float, float, float]:
-    """The count of some samples, their mean t, x and y, and the sums of tt, tx and ty about those means."""
-    n = float(stop - begin)
-    t, x, y = (
-        (sums[stop, _T] - sums[begin, _T]) / n,
-        (sums[stop, _X] - sums[begin, _X]) / n,
-        (sums[stop, _Y] - sums[begin, _Y]) / n,
-    )
-    tt = max(sums[stop, _TT] - sums[begin, _TT] - n * t * t, 1e-6)
+@inlined
+def _total(along: float, across: float, speed: float, size: float) -> float:
+    """Past its limit a size still tells where the step is."""
+    return along + across + speed + min(size, _MOST_SIZE + size * (1 / _MOST_SIZE))
+
+
+@inlined
+def _measures(series: _Series, before: Record, after: Record) -> tuple[float, float, float, float]:
+    t, _, noise = series
+    apart, per_tt = after["t"] - before["t"], 1 / (before["tt"] + after["tt"])
+    slack = 1 + ((t[after["edge"]] - t[before["edge"]]) * (1 / _SLIDE_SECONDS)) ** 2
+    few, white, usual = before["per_n"] + after["per_n"] + apart * apart * per_tt, noise[_PLACE, 0], noise[_PLACE, 1]
+    along = after["x"] - before["x"] - (before["tx"] + after["tx"]) * per_tt * apart
+    across = after["y"] - before["y"] - (before["ty"] + after["ty"]) * per_tt * apart
+    speed = after["tx"] * after["per_tt"] - before["tx"] * before["per_tt"]
+    usual_speed = (_SPEED / _ALONG * usual) ** 2 + (_BRAKING * apart) ** 2
+    length, width = _size_change(series, before, after, 0), _size_change(series, before, after, 1)
     return (
-        n,
-        t,
-        x,
-        y,
-        tt,
-        sums[stop, _TX] - sums[begin, _TX] - n * t * x,
-        sums[stop, _TY] - sums[begin, _TY] - n * t * y,
+        along**2 / (usual**2 * slack + white**2 * few),
+        across**2 / (_ACROSS**2 * (slack + few / 2)),
+        speed**2 / (usual_speed + (2 * white) ** 2 * (before["per_tt"] + after["per_tt"])),
+        length[0] / length[1] + width[0] / width[1],
     )
+
+
+@inlined
+def _size_change(series: _Series, before: Record, after: Record, axis: int) -> tuple[float, float, float]:
+    """The square of the change in the sum of n logs of a size, its usual value, and n."""
+    _, sums, noise = series
+    n, column = min(noise[axis, 2], before["n"], after["n"]), _LENGTH + axis
+    stop, begin = before["edge"] + 1, after["edge"]
+    change = sums[begin + int(n), column] - sums[begin, column] - sums[stop, column] + sums[stop - int(n), column]
+    wandering = noise[axis, 1] * (begin - stop + 1 + (n - 1) * (2 / 3))
+    return change * change, n * (2 * noise[axis, 0] + n * (wandering + _LEAST_SIZE_STEP**2)), n
+
+
+@inlined
+def _fit(sums: Floats, begin: int, stop: int, edge: int, line: Record) -> None:
+    n = float(stop - begin)
+    line["n"], line["per_n"], line["edge"] = n, 1 / n, edge
+    t = line["t"] = (sums[stop, _T] - sums[begin, _T]) * line["per_n"]
+    x, y = sums[stop, _X] - sums[begin, _X], sums[stop, _Y] - sums[begin, _Y]
+    line["x"], line["y"] = x * line["per_n"], y * line["per_n"]
+    line["tt"] = max(sums[stop, _TT] - sums[begin, _TT] - n * t * t, 1e-6)
+    line["per_tt"] = 1 / line["tt"]
+    line["tx"], line["ty"] = sums[stop, _TX] - sums[begin, _TX] - t * x, sums[stop, _TY] - sums[begin, _TY] - t * y

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from engine.model import Floats, Record, Records
 from engine.preparation.packing import FRAME
 from engine.preparation.smoothing import smooth
@@ -34,10 +36,17 @@ _USUAL_CONFIDENCE, _REAL_A_CONFIDENCE, _CONFIDENCE_RANGE = 0.6, 10.0, (-2.5, 1.5
 
 
 @kernel
-def summarise(t: Floats, s: Floats, y: Floats, confidence: float, heads: Records, path: Records) -> None:
-    """Fill in the one head in `heads`, whose sizes are given, and its `path`. `confidence` is a mean, or NaN."""
-    head, duration = heads[0], t[-1] - t[0]
-    along, speed, scatter = smooth(t, s - s[0], _BANDWIDTH, _KNEE_ALONG)
+def summarise(
+    samples: tuple[Floats, ...], direction: int, sizes: tuple[float, float, float], heads: Records, path: Records
+) -> None:
+    """Fill in the one head in `heads`, and its `path`. `samples` are t, x, y and confidence, which may be empty."""
+    t, x, y, confidence = samples
+    head, duration, s, total = heads[0], t[-1] - t[0], np.empty(len(t)), 0.0
+    for i in range(len(t)):
+        s[i] = (x[i] - x[0]) * direction
+    for one in confidence:
+        total += one
+    along, speed, scatter = smooth(t, s, _BANDWIDTH, _KNEE_ALONG)
     across, sway, _ = smooth(t, y, _BANDWIDTH, _KNEE_ACROSS)
 
     # A slope over `duration` errs by the drift's change over that time and by the white noise.
@@ -46,13 +55,13 @@ def summarise(t: Floats, s: Floats, y: Floats, confidence: float, heads: Records
         inner = i
         while 0 <= inner - outwards < len(t) and abs(t[inner] - t[i]) < _BEND_SECONDS:
             inner -= outwards
-        state["t"], state["s"], state["v"] = t[i], s[0] + along[i], _drivable(speed[i])
+        state["t"], state["s"], state["v"] = t[i], x[0] * direction + along[i], _drivable(speed[i])
         state["y"], state["vy"] = across[i], sway[i] * min(duration / _SWAY_SECONDS, 1.0)
         state["bend"] = min(max(speed[i] - speed[inner], -_HARDEST), _HARDEST)
         state["var_v"] = min(wander / max(duration, 1e-3) ** 2, _UNKNOWN_SPEED**2)
 
-    head["length"], head["width"], head["height"] = _size(head["length"]), _size(head["width"]), _size(head["height"])
-    head["log_odds_real"] = _log_odds_real(duration, along[-1] - along[0], confidence)
+    head["length"], head["width"], head["height"] = _size(sizes[0]), _size(sizes[1]), _size(sizes[2])
+    head["log_odds_real"] = _log_odds_real(duration, along[-1] - along[0], total / len(confidence))
     share = (duration - _TRUST_SECONDS[0]) / (_TRUST_SECONDS[1] - _TRUST_SECONDS[0])
     head["trust"] = min(max(share, _LEAST_TRUST), 1.0)
     head["origin"] = head["start"]["s"]

@@ -24,8 +24,8 @@ from engine.rectification.riccati import (
     step_back,
     with_jerk,
 )
-from engine.rectification.simd import Tick, Vector, any_slot, every, inlined, tick_at, where
-from engine.runtime.kernels import kernel
+from engine.rectification.simd import Tick, Vector, any_slot, every, tick_at, where
+from engine.runtime.kernels import inlined, kernel
 
 INSIDE, UPPER, LOWER, PREDICTED, INTERIOR_ROWS = range(OWN_ROWS, OWN_ROWS + 20, 4)
 _PREDICT, _MEASURE, _ADVANCE = range(3)

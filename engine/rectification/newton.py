@@ -25,8 +25,8 @@ from engine.rectification.riccati import (
     step_back,
     with_jerk,
 )
-from engine.rectification.simd import Tick, Vector, any_slot, every, inlined, tick_at, where
-from engine.runtime.kernels import kernel
+from engine.rectification.simd import Tick, Vector, any_slot, every, tick_at, where
+from engine.runtime.kernels import inlined, kernel
 
 SLACK, MULTIPLIER, NEWTON_ROWS = range(OWN_ROWS, OWN_ROWS + 3)
 _FIRST_AIM, _FIRST_SLACK = 0.1, 0.2

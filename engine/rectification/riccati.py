@@ -10,8 +10,8 @@ from typing import TypeAlias
 
 from engine.model import RATE, Floats
 from engine.rectification.program import KNEE, LAMBDA2, LAMBDA3, TABLE_ROWS, TARGET, WEIGHT
-from engine.rectification.simd import WIDTH, Tick, Vector, every, inlined, tick_at, where
-from engine.runtime.kernels import kernel
+from engine.rectification.simd import WIDTH, Tick, Vector, every, tick_at, where
+from engine.runtime.kernels import inlined, kernel
 
 # After the program's table come groups of four rows, one for each order: position, speed, acceleration and jerk.
 STATE, GAIN, OWN_ROWS = range(TABLE_ROWS, TABLE_ROWS + 12, 4)

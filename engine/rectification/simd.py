@@ -7,7 +7,7 @@ LLVM maps the type onto whatever vectors the processor has. Slots never mix, so 
 
 import operator
 from collections.abc import Callable
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
@@ -17,7 +17,6 @@ from numba.extending import (
     lower_builtin,
     lower_cast,
     models,
-    register_jitable,
     register_model,
     type_callable,
 )
@@ -28,16 +27,8 @@ Vector: TypeAlias = Any
 Tick: TypeAlias = Any
 """One tick of a workspace of shape (ticks, rows, WIDTH). `tick[row]` reads or writes `Vector`."""
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _ZERO, _ONE = ir.Constant(_DOUBLES, [0.0] * WIDTH), ir.Constant(_DOUBLES, [1.0] * WIDTH)
-
-
-def inlined(function: _Function) -> _Function:
-    """Compile `function` as a part of the kernels that call it."""
-    # Unlike `njit`, this compiles it once, and not anew for each constant that it is called with.
-    compile_ = register_jitable(forceinline=True, no_cfunc_wrapper=True, error_model="numpy", _nrt=False)
-    return cast(_Function, compile_(function))
 
 
 class _VectorType(types.Type):  # type: ignore[misc]

@@ -46,6 +46,13 @@ def subroutine(function: _Function) -> _Function:
     return cast(_Function, register_jitable(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function))
 
 
+def inlined(function: _Function) -> _Function:
+    """For a small `subroutine` of a hot loop: it becomes a part of each kernel that calls it."""
+    # Unlike `njit`, this compiles it once, and not anew for each constant that it is called with.
+    compile_ = register_jitable(forceinline=True, no_cfunc_wrapper=True, error_model="numpy", _nrt=False)
+    return cast(_Function, compile_(function))
+
+
 @functools.cache
 def _digest(module: Path) -> str:
     """A hash of the source of `module`, and of every module of ours that it imports, directly or not."""

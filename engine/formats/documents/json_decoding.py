@@ -2,13 +2,16 @@
 
 import json
 import re
+import threading
 from typing import Any, TypedDict, cast
 
 import msgspec
+import numpy as np
+import simdjson
 
 from engine.formats.decoding import to_text
-from engine.formats.documents.fields import FIELDS, RESULT_FIELDS
-from engine.formats.limits import MAX_DEPTH, MAX_VALUES
+from engine.formats.documents.fields import FIELDS, RESULT_FIELDS, SERIES
+from engine.formats.limits import MAX_DEPTH, MAX_VALUES, MIB
 from engine.text import printable
 
 STRING = rb'"(?:[^"\\\n]++|\\.)*+"'
@@ -17,9 +20,12 @@ _LOOSE = re.compile(
     rb"%s|\b(?:ObjectId|NumberLong|NumberInt|NumberDecimal|ISODate)\([^()]{1,60}\)|,(?=\s*+[\]}])|\b(?:nan|inf)\b"
     % STRING
 )
+_LIST_AFTER_VALUE = re.compile(rb"\[(?<![:\[]\[)(?<!: \[)(?<!\],\[)(?<!\], \[)")
+"""Finds any list that follows a number in a list, which simdjson would flatten, and some that are harmless."""
 _WRAPPERS = {b"ObjectId": b"$oid", b"ISODate": b"$date", b"NumberDecimal": b"$numberDecimal"}
-_UsedFields = cast(Any, TypedDict)("_UsedFields", dict.fromkeys((*FIELDS, *RESULT_FIELDS), Any), total=False)
-_decode_used = msgspec.json.Decoder(_UsedFields).decode
+_USED = frozenset((*FIELDS, *RESULT_FIELDS))
+_decode_used = msgspec.json.Decoder(cast(Any, TypedDict)("_Used", dict.fromkeys(_USED, Any), total=False)).decode
+_parsers = threading.local()
 
 
 class Damaged(Exception):
@@ -28,9 +34,39 @@ class Damaged(Exception):
 
 def decode_strictly(data: bytes | bytearray) -> dict[str, Any] | None:
     """The fields that we use, or None if `data` is not strict JSON."""
+    if len(data) <= MIB and not _LIST_AFTER_VALUE.search(data) and (usual := _decode_usual(data)) is not None:
+        return usual
     try:
         document: dict[str, Any] = _decode_used(data)
     except (ValueError, RecursionError):
+        return None
+    return document
+
+
+def _decode_usual(data: bytes | bytearray) -> dict[str, Any] | None:
+    """Numbers go straight into arrays, which is twice as fast. None if a series holds anything else, or a name repeats.
+
+    A parser keeps the memory of its largest document.
+    """
+    if (parser := getattr(_parsers, "own", None)) is None:
+        parser = _parsers.own = simdjson.Parser()
+    document: dict[str, Any] = {}
+    try:
+        parsed: Any = parser.parse(data)
+        for name in filter(_USED.__contains__, parsed.keys()):
+            if name in document:
+                return None
+            kind = type(value := parsed[name])
+            if kind is simdjson.Array and name in SERIES:
+                if type(value[0]) is simdjson.Array:
+                    return None
+                value = np.frombuffer(value.as_buffer(of_type="d"))
+            elif kind is simdjson.Array:
+                value = value.as_list()
+            elif kind is simdjson.Object:
+                value = value.as_dict()
+            document[name] = value
+    except (ValueError, TypeError, RuntimeError, LookupError, AttributeError):
         return None
     return document
 

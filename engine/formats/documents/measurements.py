@@ -31,9 +31,9 @@ def measurements(document: Mapping[str, Any], options: ReadOptions, slips: list[
         )
     if not len(t):
         raise UnusableFragmentError("it has no samples")
-    if not extremes(t)[1] < 1e11:
+    if large := not extremes(t)[1] < 1e11:
         slips += [f"{which.sum():,} of its stamps are {how}, and are converted" for which, how in to_one_unit(t)]
-    if (unit := time_unit(t, options)) != "s":
+    if (large or options.units) and (unit := time_unit(t, options)) != "s":
         t = t / PER_SECOND[unit]
     unit = (options.units and options.unit(FEET)) or "ft"
     fields: dict[str, Any] = {}
@@ -98,7 +98,7 @@ def _confidence(value: Any, count: int, slips: list[str]) -> Floats | None:
     if len(value) != count:
         return None
     try:
-        levels = floats("detection_confidence", value) + 0.0
+        levels = floats("detection_confidence", value)
     except UnusableFragmentError as error:
         slips.append(f"{error}, so the confidences are left out")
         return None

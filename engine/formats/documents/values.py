@@ -64,19 +64,20 @@ def number(value: Any) -> float:
 
 
 def series(name: str, values: Any, slips: list[str]) -> Floats:
-    """The samples of the field `name`, with one kind of NaN and no negative zero, so that they always hash alike."""
+    """The samples of the field `name`, with one kind of NaN and of zero, so that they always hash alike."""
     array = floats(name, values)
     finite = np.isfinite(array)
     if np.count_nonzero(finite) < len(array):
         array[~finite] = np.nan
         if finite.any():
             slips.append(slip(name, values, ~finite, "not a number"))
-    array += 0.0
     return array
 
 
 def floats(name: str, values: Any) -> Floats:
-    """The list in the field `name` as a new array. A few values that are no numbers become infinite."""
+    """The list in the field `name` as a new array with no negative zero. A few that are no numbers become infinite."""
+    if type(values) is np.ndarray and values.dtype == np.float64 and values.ndim == 1 and len(values) <= MAX_SAMPLES:
+        return values + 0.0
     if not isinstance(values, list | tuple | np.ndarray):
         raise UnusableFragmentError(f"{name} is {shown(values)}, not a list of numbers")
     if len(values) > MAX_SAMPLES:
@@ -93,13 +94,14 @@ def floats(name: str, values: Any) -> Floats:
                     raise UnusableFragmentError(
                         f"{name}[{failures[0]}] is {shown(values[failures[0]])}, not a number"
                     ) from None
-    return array
+    return array + 0.0
 
 
 def slip(name: str, values: Any, wrong: Bools, why: str) -> str:
     """The warning that the `wrong` ones of a field's values are not used."""
     first, count = int(wrong.argmax()), int(np.count_nonzero(wrong))
     value = values[first].item() if isinstance(values, np.ndarray) else values[first]
+    value = int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else value
     more = f", like {count - 1:,} more" if count > 1 else ""
     return f"{name}[{first}] is {'null' if value is None else shown(value)}, {why}, and is left out{more}"
 

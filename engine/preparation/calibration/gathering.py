@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.model import Floats, Fragment, Records
 from engine.preparation.calibration.evidence import MOST_STEPS, MOVING, RECORD
-from engine.preparation.cleaning import clean
+from engine.preparation.cleaning import Usable, usable_of
 from engine.preparation.segments import direction_of, node_name
 from engine.runtime.kernels import kernel, subroutine
 from engine.settings import Settings
@@ -25,27 +25,20 @@ _BRISK_FEET, _BRISK_SPEED = 20.0, 25.0
 """A brief fragment shows its direction too, if it goes this far at this many feet a second."""
 
 
-def gather(fragment: Fragment, settings: Settings) -> bytes:
-    """The evidence of `fragment`. Raises `UnusableFragmentError` where `prepare` does."""
-    samples, direction = clean(fragment, settings.min_confidence), direction_of(fragment)
-    data = bytearray(fragment.key.ljust(RECORD.itemsize, b"\0"))
+def gather(fragment: Fragment, settings: Settings, usable: Usable | None = None) -> bytes:
+    """The evidence of `fragment`. Takes `usable`, and raises `UnusableFragmentError`, as `prepare` does."""
+    t, x, y, _ = (usable or usable_of(fragment, settings.min_confidence)).samples
+    data, direction = bytearray(fragment.key.ljust(RECORD.itemsize, b"\0")), direction_of(fragment)
     modes = not fragment.direction, settings.calibrate != "off", settings.calibrate == "on"
-    _fill(
-        samples.t,
-        samples.x * direction,
-        samples.y,
-        direction,
-        float(fragment.length),
-        modes,
-        np.frombuffer(data, RECORD),
-    )
+    _fill((t, x * direction, y), direction, float(fragment.length), modes, np.frombuffer(data, RECORD))
     return bytes(data) + node_name(fragment).encode()
 
 
 @kernel
 def _fill(
-    t: Floats, s: Floats, y: Floats, direction: int, length: float, modes: tuple[bool, bool, bool], records: Records
+    samples: tuple[Floats, ...], direction: int, length: float, modes: tuple[bool, bool, bool], records: Records
 ) -> None:
+    t, s, y = samples
     record, count, duration = records[0], len(t), t[-1] - t[0]
     low = high = s[0]
     for i in range(count):
