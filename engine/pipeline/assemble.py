@@ -167,11 +167,11 @@ def _overlapping(parts: list[Seen]) -> list[list[Id]]:
 
 def _imputed(parts: list[Seen]) -> list[tuple[float, float]]:
     """The first and last tick, as times, of each gap between fragments and of each long pause within them."""
-    seen: list[tuple[float, float]] = []
-    for part in parts:
-        t = part.samples.t
-        pauses = (t[1:] - t[:-1] > MIN_IMPUTED).nonzero()[0].tolist()
-        seen += zip([part.start, *(t[i + 1] for i in pauses)], [*(t[i] for i in pauses), part.end], strict=True)
+    t = np.concatenate([part.samples.t for part in parts])
+    breaks = t[1:] - t[:-1] > MIN_IMPUTED
+    breaks[[stop - 1 for stop in itertools.accumulate(len(part.samples.t) for part in parts[:-1])]] = True
+    (lasts,) = breaks.nonzero()
+    seen = list(zip([t.item(0), *t[lasts + 1].tolist()], [*t[lasts].tolist(), t.item(-1)], strict=True))
     seen.sort()
     ends = itertools.accumulate((end for _, end in seen), max)
     gaps = [(nearest_tick(end) + 1, nearest_tick(start) - 1) for end, (start, _) in zip(ends, seen[1:], strict=False)]

@@ -48,7 +48,7 @@ def seen_in(chain: Chain) -> list[Seen]:
             raw = clean(member.fragment, member.settings.min_confidence)
             wholes[member.fragment.key] = raw, piece.adjustment.apply(raw)
         samples = piece.among(*wholes[member.fragment.key])
-        seen.append(Seen(member, samples, float(samples.t[0]), float(samples.t[-1]), piece))
+        seen.append(Seen(member, samples, samples.t.item(0), samples.t.item(-1), piece))
     return sorted(seen, key=lambda one: (one.start, one.end, one.member.key))
 
 
@@ -60,8 +60,9 @@ def observe(seen: list[Seen], direction: int) -> tuple[Observed, float]:
     for (member, samples, *_), offset in zip(seen, offsets, strict=True):
         decision, guide = member.decision, None
         if decision.guide:
-            guide = decision.guide_rows().copy()
+            guide = decision.guide_rows()
             if math.isfinite(length):
+                guide = guide.copy()
                 guide["x"] -= direction * np.linspace(by_key.get(decision.parent, offset), offset, len(guide))
         nudge = None
         if offset:
@@ -96,6 +97,7 @@ def _motion(samples: Samples, time: float) -> tuple[float, float]:
     first = min(int(samples.t.searchsorted(time - _END_SECONDS)), len(samples.t) - 1)
     rows = slice(first, max(int(samples.t.searchsorted(time + _END_SECONDS)), first + 1))
     t: Floats = samples.t[rows] - time
-    x, centred = samples.x[rows], t - t.mean()
-    speed = float(centred @ (x - x.mean())) / max(float(centred @ centred), 1e-9)
-    return float(x.mean() - speed * t.mean()), speed
+    middle, place = float(t.sum()) / len(t), float(samples.x[rows].sum()) / len(t)
+    centred = t - middle
+    speed = float(centred @ (samples.x[rows] - place)) / max(float(centred @ centred), 1e-9)
+    return place - speed * middle, speed

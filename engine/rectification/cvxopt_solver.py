@@ -26,7 +26,7 @@ def solve_sparse(program: Program) -> Floats | None:
     The variables are x less a line of constant speed, the residual z − x − e, and a bound on |e|. In them the
     objective has no constant term, which would blunt cvxopt's relative tolerance.
     """
-    table, ticks = program.table, program.ticks
+    table, ticks = program.table(), program.ticks
     seen = np.flatnonzero(table[WEIGHT])
     line = np.linspace(table[TARGET, 0], table[TARGET, -1], ticks)
     z = (table[TARGET] - line)[seen]

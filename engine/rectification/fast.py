@@ -14,7 +14,7 @@ from engine.rectification.simd import WIDTH
 
 _Method: TypeAlias = Callable[[Floats, Floats], None]
 _NEWTON_STEPS = 30
-_IDLE = Program(np.empty((TABLE_ROWS, 0)), forward=False)
+_IDLE = Program(np.empty((2, 0)), np.empty((0, TABLE_ROWS)), forward=False)
 
 
 def solve_fast(programs: Sequence[Program]) -> list[Floats | None]:
@@ -59,7 +59,8 @@ def _run(
         header[0, LENGTH] = [program.ticks for program in members]
         header[0, MIN_SPEED] = [0 if program.forward else -UNBOUNDED for program in members]
         work = space[: max(program.ticks for program in members)]
-        pack(work, header, tuple(program.table for program in members), tuple(guesses))
+        series, rules, _ = zip(*members, strict=True)
+        pack(work, header, series, rules, tuple(guesses))
         method(work, header)
         found = work[:, STATE].copy()
         for slot, i in enumerate(group):

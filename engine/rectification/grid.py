@@ -11,12 +11,12 @@ _CHORD = RATE // 2
 
 
 @kernel
-def snap(table: Floats, at: Floats, position: Floats, weight: Floats) -> None:
+def snap(series: Floats, at: Floats, position: Floats, weight: Floats) -> None:
     """Fill a program's targets and weights from samples at the fractional ticks `at`, in any order.
 
     Samples that share a tick become one, with their summed weight, and are shifted to it at the local speed.
     """
-    target, total = table[TARGET], table[WEIGHT]
+    target, total = series[TARGET], series[WEIGHT]
     lateness = np.zeros(len(total))
     for i in range(len(total)):
         target[i] = total[i] = 0.0

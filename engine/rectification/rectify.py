@@ -9,13 +9,13 @@ import numpy as np
 from engine.model import GUIDE, RATE, Bools, Floats, Records, Samples
 from engine.rectification.braking import brakes_too_hard
 from engine.rectification.grid import distances, snap
-from engine.rectification.program import KNEE, MAX_ACCELERATION, MAX_JERK, TABLE_ROWS, Lambdas, Program
+from engine.rectification.program import KNEE, START, Lambdas, Program
 from engine.rectification.solve import Solution, solve
 from engine.settings import Settings
 
 _GROUP = 64
 """Vehicles whose programs are in memory at once."""
-_FULL_CONFIDENCE = 0.3
+_LEAST_CONFIDENCE, _FULL_CONFIDENCE = 0.01, 0.3
 _DENSE, _SPARSE = 0.1, 1.0
 """Seconds between samples."""
 
@@ -44,7 +44,7 @@ class Observed(NamedTuple):
 
     @property
     def ticks(self) -> int:
-        return nearest_tick(max(sighting.samples.t[-1] for sighting in self.sightings)) - self.first_tick + 1
+        return nearest_tick(max(sighting.samples.t.item(-1) for sighting in self.sightings)) - self.first_tick + 1
 
     def under(self, settings: Settings) -> "Observed":
         """The same samples, to be rectified by `settings` throughout."""
@@ -100,30 +100,26 @@ def axes_of(vehicle: Observed) -> tuple[Axis, Axis]:
     """The programs along and across the road."""
     sightings, first_tick, ticks = vehicle.sightings, vehicle.first_tick, vehicle.ticks
     at = np.concatenate([sighting.samples.t for sighting in sightings]) * RATE - first_tick
-    weight = np.concatenate([_weights(sighting.samples) for sighting in sightings])
-    guide = np.concatenate([np.empty(0, GUIDE), *(one.guide for one in sightings if one.guide is not None)])
-    guide["t"] = guide["t"] * RATE - first_tick
-    finite = np.isfinite(guide.view(np.float64).reshape(-1, GUIDE.itemsize // 8)).all(axis=1)
-    guide = guide[finite & (guide["t"] > 0) & (guide["t"] < ticks - 1)]
-    nudge = np.concatenate([np.zeros(len(one.samples.t)) if one.nudge is None else one.nudge for one in sightings])
-    stretches = _stretches(sightings, first_tick)
+    weight, guide = _weights(sightings), _guides(sightings, first_tick, ticks)
+    all_at, stretches = np.concatenate([at, guide["t"]]), _stretches(sightings, first_tick)
+    stops = [*(start for start, _ in stretches[1:]), ticks]
 
     def axis(name: str, sign: int) -> Axis:
         position = np.concatenate([getattr(sighting.samples, name) for sighting in sightings])
-        origin = float(sorted([position[0], position[len(position) // 2], position[-1]])[1])  # not an outlier
-        position = (position - origin) * sign
-        table = np.empty((TABLE_ROWS, ticks))
-        program = Program(table, forward=name == "x")
-        snap(
-            table,
-            np.concatenate([at, guide["t"]]),
-            np.concatenate([position + (nudge if name == "x" else 0), (guide[name] - origin) * sign]),
-            np.concatenate([weight, np.maximum(guide[f"{name}_weight"], 0)]),
-        )
-        for start, settings in stretches:
-            program.set_lambdas(lambdas_of(settings, name), start)
-            table[MAX_ACCELERATION, start:], table[MAX_JERK, start:] = settings.max_acceleration, settings.max_jerk
-        return Axis(program, origin, sign, at, position)
+        origin = sorted([position.item(0), position.item(len(position) // 2), position.item(-1)])[1]  # not an outlier
+        aims = (np.concatenate([position, guide[name]]) - origin) * float(sign)
+        position = aims[: len(at)]
+        if name == "x" and any(one.nudge is not None for one in sightings):
+            position = position.copy()
+            nudges = [np.zeros(len(one.samples.t)) if one.nudge is None else one.nudge for one in sightings]
+            aims[: len(at)] += np.concatenate(nudges)
+        series = np.empty((2, ticks))
+        snap(series, all_at, aims, np.concatenate([weight, np.maximum(guide[f"{name}_weight"], 0.0)]))
+        rules = [
+            (start, stop, *lambdas_of(settings, name).terms, settings.max_acceleration, settings.max_jerk)
+            for (start, settings), stop in zip(stretches, stops, strict=True)
+        ]
+        return Axis(Program(series, np.array(rules, np.float64), forward=name == "x"), origin, sign, at, position)
 
     return axis("x", vehicle.direction), axis("y", 1)
 
@@ -132,27 +128,38 @@ def lambdas_of(settings: Settings, axis: str) -> Lambdas:
     return Lambdas(*(getattr(settings, f"{name}_{axis}") for name in Lambdas._fields))
 
 
-def _weights(samples: Samples) -> Floats:
+def _weights(sightings: list[Sighting]) -> Floats:
     """An ordinary sample weighs 1, and one that the tracker doubts less.
 
     Below 10 Hz a sample stands for all the time to the next one, so that a thinned file is not smoothed harder.
     """
-    spacing = float(samples.t[-1] - samples.t[0]) / max(len(samples.t) - 1, 1)
-    weight = min(max(spacing, _DENSE), _SPARSE) / _DENSE
-    if samples.confidence is None:
-        return np.full(len(samples.t), weight)
-    return np.maximum(np.fmin(samples.confidence, _FULL_CONFIDENCE), 0.01) * (weight / _FULL_CONFIDENCE)
+    confidences, shares = [], []
+    for (t, _, _, confidence), *_ in sightings:
+        spacing = (t.item(-1) - t.item(0)) / max(len(t) - 1, 1)
+        shares.append(min(max(spacing, _DENSE), _SPARSE) / _DENSE / _FULL_CONFIDENCE)
+        confidences.append(np.ones(len(t)) if confidence is None else confidence)
+    trust = np.maximum(np.fmin(np.concatenate(confidences), _FULL_CONFIDENCE), _LEAST_CONFIDENCE)
+    weights: Floats = trust * np.repeat(shares, list(map(len, confidences)))
+    return weights
+
+
+def _guides(sightings: list[Sighting], first_tick: int, ticks: int) -> Records:
+    """The finite guides within the path, with their times in ticks from its first."""
+    guide = np.frombuffer(bytearray().join(one.guide.tobytes() for one in sightings if one.guide is not None), GUIDE)
+    guide["t"] = at = guide["t"] * RATE - first_tick
+    finite = np.isfinite(guide.view(np.float64).reshape(-1, GUIDE.itemsize // 8)).all(axis=1)
+    return guide.compress(finite & (at > 0) & (at < ticks - 1))
 
 
 def _stretches(sightings: list[Sighting], first_tick: int) -> list[tuple[int, Settings]]:
     """From which tick on which settings hold. They change halfway through a gap or a hand-off."""
     stretches = [(0, sightings[0].settings)]
-    end = sightings[0].samples.t[-1]
+    end = sightings[0].samples.t.item(-1)
     for samples, settings, *_ in sightings[1:]:
-        if samples.t[-1] > end:
+        if samples.t.item(-1) > end:
             if settings is not stretches[-1][1]:
                 stretches.append((nearest_tick((end + samples.t[0]) / 2) - first_tick, settings))
-            end = samples.t[-1]
+            end = samples.t.item(-1)
     return stretches
 
 
@@ -162,7 +169,8 @@ def _path(vehicle: Observed, along: Axis, across: Axis, on_x: Solution, on_y: So
     if braking and on_x.flag != "not_rectified":
         flags.append("hard_braking")
     x_distances, y_distances = distances(x, along.at, along.position), distances(y, across.at, across.position)
-    nearest = np.minimum((along.at + 0.5).astype(np.int64), len(x) - 1)
-    outliers = (x_distances > along.program.table[KNEE][nearest]) | (y_distances > across.program.table[KNEE][nearest])
+    x_rules, y_rules = along.program.rules, across.program.rules
+    rule = x_rules[1:, START].searchsorted(along.at + 0.5, "right") if len(x_rules) > 1 else 0
+    outliers = (x_distances > x_rules[rule, KNEE]) | (y_distances > y_rules[rule, KNEE])
     x, y = along.origin + along.sign * x, across.origin + y
     return Rectified(vehicle.first_tick, x, y, x_distances, y_distances, outliers, flags)

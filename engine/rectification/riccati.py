@@ -8,9 +8,11 @@ A workspace has the shape (ticks, rows, WIDTH). A slot is padded past its progra
 
 from typing import TypeAlias
 
+import numpy as np
+
 from engine.model import RATE, Floats
-from engine.rectification.program import KNEE, LAMBDA2, LAMBDA3, TABLE_ROWS, TARGET, WEIGHT
-from engine.rectification.simd import WIDTH, Tick, Vector, every, tick_at, where
+from engine.rectification.program import KNEE, LAMBDA2, LAMBDA3, START, TABLE_ROWS, TARGET, WEIGHT
+from engine.rectification.simd import WIDTH, Tick, Vector, any_slot, every, tick_at, where
 from engine.runtime.kernels import inlined, kernel
 
 # After the program's table come groups of four rows, one for each order: position, speed, acceleration and jerk.
@@ -23,8 +25,8 @@ UNBOUNDED = 1e6
 TOLERANCE = 1e-8
 """How far above its minimum the objective may end, as a share of it."""
 _STEP = 1 / RATE
-_BLOCK = 256
-"""Ticks that fit the second-level cache."""
+_BLOCK = 64
+"""Ticks that are laid into the slots together, and stay in the processor's nearest cache meanwhile."""
 
 Four: TypeAlias = tuple[Vector, Vector, Vector, Vector]
 _Value: TypeAlias = tuple[Vector, ...]
@@ -32,22 +34,34 @@ _Value: TypeAlias = tuple[Vector, ...]
 
 
 @kernel
-def pack(work: Floats, header: Floats, tables: tuple[Floats, ...], guesses: tuple[Floats, ...]) -> None:
+def pack(
+    work: Floats, header: Floats, series: tuple[Floats, ...], rules: tuple[Floats, ...], guesses: tuple[Floats, ...]
+) -> None:
     """Lay `WIDTH` programs into the slots, each starting from the positions in its guess."""
     length = tick_at(header, 0)[LENGTH]
     x = v = a = every(0.0)
+    in_force = np.zeros((1, TABLE_ROWS, WIDTH))
+    rule, taken = tick_at(in_force, 0), np.zeros(WIDTH, np.int64)
+    rule[START] = length
     for end in range(len(work), 0, -_BLOCK):
         start = max(end - _BLOCK, 0)
         for slot in range(WIDTH):
-            table, guess = tables[slot], guesses[slot]
+            own, guess = series[slot], guesses[slot]
             for i in range(start, min(end, len(guess))):
-                for row in range(TABLE_ROWS):
-                    work[i, row, slot] = table[row, i]
+                work[i, TARGET, slot], work[i, WEIGHT, slot] = own[TARGET, i], own[WEIGHT, i]
                 work[i, STATE, slot] = guess[i]
         for i in range(end - 1, start - 1, -1):
+            while any_slot(rule[START] > i):
+                for slot in range(WIDTH):
+                    if in_force[0, START, slot] > i:
+                        taken[slot] += 1
+                        for row in range(TABLE_ROWS):
+                            in_force[0, row, slot] = rules[slot][-taken[slot], row]
             tick, left = tick_at(work, i), length - i
-            for row in range(STATE + 1):
+            for row in (TARGET, WEIGHT, STATE):
                 tick[row] = where(left > 0.0, tick[row], 0.0)
+            for row in range(KNEE, TABLE_ROWS):
+                tick[row] = rule[row]
             tick[LAMBDA2] = where(left > 2.0, tick[LAMBDA2], 0.0)
             tick[LAMBDA3] = where(left > 3.0, tick[LAMBDA3], 1.0)  # holds at 0 a jerk that moves no sample
             next_x, next_v, next_a = x, v, a

@@ -105,13 +105,9 @@ def spread(chains: Sequence[Chain], count: int) -> list[Chain]:
 
 
 def _search(trials: list[_Trial], power: int, given: Lambdas, default: Lambdas) -> AxisTuning:
-    programs = [trial.program for trial in trials]
-
     @functools.cache
     def error(lambdas: Lambdas) -> float:
-        for program in programs:
-            program.set_lambdas(lambdas)
-        solutions = solve(programs, ["fast"] * len(programs))
+        solutions = solve([trial.program.with_lambdas(lambdas) for trial in trials], ["fast"] * len(trials))
         errors = [trial.errors(solution.x) for trial, solution in zip(trials, solutions, strict=True)]
         return float(np.mean(np.concatenate(errors) ** power) ** (1 / power))
 
@@ -148,9 +144,9 @@ def _held_out(vehicle: Observed) -> list[_Trials]:
 
 
 def _hiding(program: Program, hidden: Bools, scored: Bools) -> _Trial:
-    table = program.table.copy()
-    table[WEIGHT, hidden] = 0
-    return _Trial(program._replace(table=table), lambda x: np.abs(x - table[TARGET])[scored])
+    series = program.series.copy()
+    series[WEIGHT, hidden] = 0
+    return _Trial(program._replace(series=series), lambda x: np.abs(x - series[TARGET])[scored])
 
 
 def _true_vehicles(vehicles: list[Observed], truth: Iterable[Fragment]) -> list[Fragment | None]:

@@ -82,10 +82,9 @@ def test_a_solution_does_not_depend_on_what_shares_the_lanes(batch):
 
 
 def test_the_objective_is_the_papers_with_the_best_outlier_term():
-    program = program_of(4, outliers=0.2)
-    program.set_lambdas(Lambdas(4, 0.3, 2))
+    program = program_of(4, outliers=0.2).with_lambdas(Lambdas(4, 0.3, 2))
     (x,) = solve_fast([program])
-    z, weight = program.table[:2]
+    z, weight = program.series
     e = np.sign(z - x) * np.maximum(np.abs(z - x) - 2, 0)
     penalties = 0.3 * np.sum((np.diff(x, 2) / 0.04**2) ** 2) + 2 * np.sum((np.diff(x, 3) / 0.04**3) ** 2)
     assert program.objective(x) == pytest.approx(np.sum(weight * ((z - x - e) ** 2 + 4 * np.abs(e))) + penalties)
