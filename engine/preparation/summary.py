@@ -61,7 +61,8 @@ def summarise(
         state["var_v"] = min(wander / max(duration, 1e-3) ** 2, _UNKNOWN_SPEED**2)
 
     head["length"], head["width"], head["height"] = _size(sizes[0]), _size(sizes[1]), _size(sizes[2])
-    head["log_odds_real"] = _log_odds_real(duration, along[-1] - along[0], total / len(confidence))
+    mean = total / len(confidence) if len(confidence) else math.nan
+    head["log_odds_real"] = _log_odds_real(duration, along[-1] - along[0], mean)
     share = (duration - _TRUST_SECONDS[0]) / (_TRUST_SECONDS[1] - _TRUST_SECONDS[0])
     head["trust"] = min(max(share, _LEAST_TRUST), 1.0)
     head["origin"] = head["start"]["s"]
