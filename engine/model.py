@@ -8,7 +8,7 @@ import hashlib
 import math
 import struct
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 import msgspec
 import numpy as np
@@ -119,8 +119,13 @@ class Fragment:
         digest = hashlib.sha256(id_text(self.id).encode("utf-8", "replace") + b"\0")
         digest.update(repr((float(self.length), float(self.width), float(self.height))).encode())
         for series in self._series():
-            digest.update(series)
+            digest.update(series.data)
         return digest.digest()[:16]
+
+    @property
+    def sizes_bytes(self) -> int:
+        """How much of the end of `to_bytes` holds `lengths` and `widths`."""
+        return 0 if self.lengths is None and self.widths is None else 2 * self.x.nbytes
 
     def to_bytes(self) -> bytes:
         """A form that is quick to write and to read, as for a scratch file."""
@@ -129,25 +134,24 @@ class Fragment:
         )
         padding = bytes(-(len(head) + 4) % 8)
         series = self._series()
-        if self.lengths is not None or self.widths is not None:
+        if self.sizes_bytes:
             series += [np.full(len(self.x), np.nan) if one is None else one for one in (self.lengths, self.widths)]
-        return b"".join([struct.pack("<I", len(head)), head, padding, *series])
+        return b"".join([struct.pack("<I", len(head)), head, padding, *[one.data for one in series]])
 
     @classmethod
-    def from_bytes(cls, data: bytes | memoryview) -> "Fragment":
-        """The inverse of `to_bytes`. The series are read-only views of `data`."""
-        (size,) = struct.unpack_from("<I", data)
+    def from_bytes(cls, data: bytes | memoryview) -> Self:
+        """The inverse of `to_bytes`. The series are read-only views of `data`, which may lack its `sizes_bytes`."""
+        size = int.from_bytes(data[:4], "little")
         count, has_confidence, *values = msgspec.msgpack.decode(data[4 : 4 + size])
         rows = 4 if has_confidence else 3
         series = np.frombuffer(data, np.float64, offset=(size + 11) // 8 * 8).reshape(-1 if count else rows, count)
-        fragment = cls(
-            timestamp=series[0],
-            x=series[1],
-            y=series[2],
-            confidence=series[3] if has_confidence else None,
-            **dict(zip(_STORED_FIELDS, values, strict=False)),  # Earlier releases stored fewer.
-        )
-        if count and len(series) > rows:  # They are rounded already.
+        fragment = object.__new__(cls)  # Its values have been checked and rounded already.
+        for name, value in zip(_STORED_FIELDS, [*values, b""], strict=False):  # An earlier release wrote no `road`.
+            setattr(fragment, name, value)
+        fragment.timestamp, fragment.x, fragment.y = series[0], series[1], series[2]
+        fragment.confidence = series[3] if has_confidence else None
+        fragment.lengths = fragment.widths = None
+        if len(series) > rows:
             sizes = (None if math.isnan(one[0]) and np.isnan(one).all() else one for one in series[rows:])
             fragment.lengths, fragment.widths = sizes
         return fragment

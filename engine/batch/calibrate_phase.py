@@ -7,7 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from engine.batch.report import Report, Stopwatch
-from engine.batch.spool import Block, Rows, SpoolWriter, placed, read_evidence, read_fragments, spool_path
+from engine.batch.spool import (
+    Block,
+    Rows,
+    SpoolWriter,
+    placed,
+    read_evidence,
+    read_fragments,
+    spool_path,
+    spooled_fragments,
+)
 from engine.preparation.calibration.calibration import Calibration
 from engine.preparation.calibration.evidence import key_of, sources_of
 from engine.preparation.calibration.history import History
@@ -102,17 +111,18 @@ def correct_epochs(
 
     watch = Stopwatch()
     adjusted = {
-        key_of(evidence): (epoch, adjustment)
+        key_of(evidence): adjustment
         for epoch, calibration in calibrations.items()
         for evidence in read_evidence(folder, blocks[epoch])
         if (adjustment := calibration.adjustment(evidence))
     }
+    rows = rows[[key in adjusted for key in rows["fragment"].tolist()]]
+    spooled = spooled_fragments(rows)
     watch.lap("calibrate")
     with placed(spool_path(folder, number)) as draft, draft.open("wb", buffering=1 << 20) as file:
         writer = SpoolWriter(file, number)
-        for fragment in read_fragments(folder, rows[[key in adjusted for key in rows["fragment"].tolist()]]):
-            epoch, adjustment = adjusted[fragment.key]
-            context = Context(adjustment, edits.get(fragment.key, ()))
-            writer.add(fragment, prepare(fragment, settings, context), epoch)
+        for fragment in read_fragments(folder, rows, with_sizes=True):
+            context = Context(adjusted[fragment.key], edits.get(fragment.key, ()))
+            writer.add_tracks(spooled[fragment.key], prepare(fragment, settings, context))
     watch.lap("prepare")
     return writer.rows(), watch.seconds

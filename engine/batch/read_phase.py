@@ -104,9 +104,9 @@ def spool_portion(portion: Portion, number: int, folder: Path, settings: Setting
             watch.lap("prepare")
             gathered = [gather(fragment, settings, usable) for fragment, usable in cleaned]
             watch.lap("calibrate")
-            for (fragment, _), tracks, own in zip(cleaned, prepared, gathered, strict=True):
+            for (fragment, usable), tracks, own in zip(cleaned, prepared, gathered, strict=True):
                 evidence[epoch := epoch_of(own)].append(own)
-                writer.add(fragment, tracks, epoch)
+                writer.add(fragment, tracks, epoch, sound=usable.sound)
             watch.lap("spool")
         blocks = writer.add_evidence(evidence)
     return Spooled(portion.size, writer.rows(), blocks, problems, uses, unreadable, watch.seconds)

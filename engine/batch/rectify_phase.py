@@ -111,7 +111,7 @@ def rectify_part(folder: Path, plan: PartPlan, settings: Settings) -> RectifyRes
 
     watch = Stopwatch()
     _, direction, number = plan.order
-    fragments = {fragment.key: fragment for fragment in read_fragments(folder, plan.rows)}
+    fragments = {fragment.key: fragment for fragment in read_fragments(folder, plan.rows, with_sizes=False)}
     taken = set(plan.rows["key"][plan.rows["id_taken"]].tolist())
     tracks = {track.key: track for track in read_tracks(folder, plan.rows)}
     chains = [

@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, NamedTuple, TypeAlias
+from typing import Any, BinaryIO, NamedTuple, TypeAlias
 
 import msgspec
 import numpy as np
@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 from engine.errors import StitchboardError
 from engine.model import Fragment, id_text
 from engine.preparation.calibration.evidence import key_of
+from engine.preparation.cleaning import SoundFragment
 from engine.preparation.track import Track
 
 Rows: TypeAlias = NDArray[np.void]
@@ -29,14 +30,17 @@ ROW = np.dtype(
         ("fragment", "V16"),
         ("pieces", "u4"),  # How many tracks its fragment has.
         ("name", "u8"),  # A hash of the id.
-        ("file", "u4"),
-        ("track_offset", "u8"),
-        ("track_size", "u4"),
+        ("fragment_file", "u4"),
         ("fragment_offset", "u8"),
         ("fragment_size", "u4"),
+        ("sizes_size", "u4"),  # The end of that, which only cutting reads.
+        ("sound", "?"),
+        ("epoch", "i8"),  # That of its fragment's evidence.
+        ("track_file", "u4"),
+        ("track_offset", "u8"),
+        ("track_size", "u4"),
         ("direction", "i1"),  # 0 marks a rejected fragment, of which only the key is kept.
         ("id_taken", "?"),
-        ("epoch", "i8"),  # That of its fragment's evidence.
         ("start", "f8"),
         ("end", "f8"),
         ("first_window", "i8"),
@@ -45,6 +49,7 @@ ROW = np.dtype(
         ("last_window", "i8"),
     ]
 )
+_OF_FRAGMENT = ["name", "fragment_file", "fragment_offset", "fragment_size", "sizes_size", "sound", "epoch"]
 _TRACK = msgspec.msgpack.Decoder(Track)
 
 
@@ -89,18 +94,20 @@ class SpoolWriter:
         self._file = file
         self._number = number
         self._offset = 0
-        self._rows = bytearray()
+        self._rows: list[tuple[Any, ...]] = []
 
-    def add(self, fragment: Fragment, tracks: list[Track], epoch: int) -> None:
+    def add(self, fragment: Fragment, tracks: list[Track], epoch: int, *, sound: bool) -> None:
         name = hashlib.blake2b(id_text(fragment.id).encode("utf-8", "surrogatepass"), digest_size=8).digest()
-        identity = fragment.key, len(tracks), int.from_bytes(name), self._number
-        samples = self._append(fragment.to_bytes())
+        place = self._number, *self._append(fragment.to_bytes()), fragment.sizes_bytes
+        self.add_tracks((int.from_bytes(name), *place, sound, epoch), tracks)
+
+    def add_tracks(self, spooled: tuple[Any, ...], tracks: list[Track]) -> None:
+        """All those of a fragment that is in the folder already, as `spooled_fragments` gives it."""
         for track in tracks:
-            summary = self._append(msgspec.msgpack.encode(track))
-            windows = (track.first_window, track.start_window, track.close_window, track.last_window)
-            times = (epoch, track.start, track.end, *windows)
-            row = (track.key, *identity, *summary, *samples, track.direction, False, *times)
-            self._rows += np.array(row, ROW).tobytes()
+            place = self._number, *self._append(msgspec.msgpack.encode(track))
+            times = track.start, track.end, track.first_window, track.start_window, track.close_window
+            own = *place, track.direction, False, *times, track.last_window
+            self._rows.append((track.key, track.fragment, len(tracks), *spooled, *own))
 
     def add_evidence(self, by_epoch: Mapping[int, list[bytes]]) -> list[Block]:
         return [Block(k, self._number, *self._append(msgspec.msgpack.encode(own))) for k, own in by_epoch.items()]
@@ -111,21 +118,27 @@ class SpoolWriter:
         return self._offset - len(data), len(data)
 
     def add_rejected(self, fragment: Fragment) -> None:
-        self._rows += (2 * fragment.key).ljust(ROW.itemsize, b"\0")
+        self._rows.append((fragment.key, fragment.key, *[0] * (len(ROW.descr) - 2)))
 
     def rows(self) -> Rows:
-        return np.frombuffer(self._rows, ROW)
+        return np.array(self._rows, ROW)
 
 
 def read_tracks(folder: Path, rows: Rows) -> list[Track]:
-    return [_TRACK.decode(data) for data in _read(folder, rows["file"], rows["track_offset"], rows["track_size"])]
+    return [_TRACK.decode(data) for data in _read(folder, rows["track_file"], rows["track_offset"], rows["track_size"])]
 
 
-def read_fragments(folder: Path, rows: Rows) -> list[Fragment]:
+def read_fragments(folder: Path, rows: Rows, *, with_sizes: bool) -> Iterator[Fragment]:
     """Each once, however many of its tracks are among `rows`."""
     rows = rows[np.unique(rows["fragment"], return_index=True)[1]]
-    stored = _read(folder, rows["file"], rows["fragment_offset"], rows["fragment_size"])
-    return [Fragment.from_bytes(data) for data in stored]
+    for kind, own in ((SoundFragment, rows[rows["sound"]]), (Fragment, rows[~rows["sound"]])):
+        sizes = own["fragment_size"] if with_sizes else own["fragment_size"] - own["sizes_size"]
+        yield from map(kind.from_bytes, _read(folder, own["fragment_file"], own["fragment_offset"], sizes))
+
+
+def spooled_fragments(rows: Rows) -> dict[bytes, tuple[Any, ...]]:
+    """What the index says of each fragment, by its key."""
+    return dict(zip(rows["fragment"].tolist(), rows[_OF_FRAGMENT].tolist(), strict=True))
 
 
 def read_evidence(folder: Path, blocks: list[Block]) -> list[bytes]:

@@ -71,7 +71,6 @@ def _trajectory(chain: Chain, parts: list[Seen], path: Rectified, whole_length: 
     first, passes = starter.fragment, _passes(once)
     coarse_class = _most_common(fragment.coarse_class for fragment in fragments)
     typical = TYPICAL_SIZES.get(coarse_class, TYPICAL_SIZES[0])
-    held = [(part.member, part.piece) for part in parts]
     lengths = [whole_length] if math.isfinite(whole_length) else [part.length for part in parts]
     doubtful = 1 - math.prod(1 - member.decision.doubt for member in chain.members) >= DOUBTFUL
     return Trajectory(
@@ -102,9 +101,9 @@ def _trajectory(chain: Chain, parts: list[Seen], path: Rectified, whole_length: 
         outliers=int(np.count_nonzero(path.outliers)),
         imputed=_imputed(parts),
         links=_links(parts),
-        quality_flags=["doubtful"] * doubtful + path.flags + ["clock"] * crosses_unmatched_clocks(held),
+        quality_flags=["doubtful"] * doubtful + path.flags + ["clock"] * crosses_unmatched_clocks(parts),
         pieces=_pieces(parts),
-        calibration=applied(held),
+        calibration=applied(parts),
         road=first.road,
         corrected=any(not edit.confirms for part in parts for edit in part.piece.edits),
     )

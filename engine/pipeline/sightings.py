@@ -9,6 +9,7 @@ from engine.association.fitted import FITTED
 from engine.association.linking.long_vehicles import LONG, Parts, part_offsets
 from engine.model import Floats, Samples
 from engine.pipeline.chain import Chain, Member
+from engine.preparation.calibration.adjustment import Shifted
 from engine.preparation.cleaning import clean
 from engine.preparation.packing import FRAME
 from engine.preparation.piece import Piece
@@ -28,6 +29,9 @@ class Seen(NamedTuple):
     start: float
     end: float
     piece: Piece
+    raw: Samples
+    shifts: list[Shifted]
+    """All of its fragment's usable samples, uncorrected; and their errors, if calibration has corrected any."""
 
     @property
     def length(self) -> float:
@@ -41,14 +45,16 @@ class Seen(NamedTuple):
 def seen_in(chain: Chain) -> list[Seen]:
     """In order of time."""
     seen = []
-    wholes: dict[bytes, tuple[Samples, Samples]] = {}  # A long fragment may be in thousands of pieces.
+    wholes: dict[bytes, tuple[Samples, list[Shifted], Samples]] = {}  # A fragment may be in thousands of pieces.
     for member in chain.members:
         piece = Piece.from_bytes(member.piece)
         if member.fragment.key not in wholes:
             raw = clean(member.fragment, member.settings.min_confidence)
-            wholes[member.fragment.key] = raw, piece.adjustment.apply(raw)
-        samples = piece.among(*wholes[member.fragment.key])
-        seen.append(Seen(member, samples, samples.t.item(0), samples.t.item(-1), piece))
+            shifts = piece.adjustment.shifts(raw) if piece.adjustment.late_s or piece.adjustment.moves else []
+            wholes[member.fragment.key] = raw, shifts, piece.adjustment.apply(raw, shifts)
+        raw, shifts, corrected = wholes[member.fragment.key]
+        samples = piece.among(raw, corrected)
+        seen.append(Seen(member, samples, samples.t.item(0), samples.t.item(-1), piece, raw, shifts))
     return sorted(seen, key=lambda one: (one.start, one.end, one.member.key))
 
 

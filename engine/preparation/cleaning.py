@@ -16,12 +16,20 @@ _FEW_TWINS = 20
 _SERIES = ("timestamp", "x", "y", "confidence", "lengths", "widths")
 
 
+class SoundFragment(Fragment):
+    """One in which cleaning has found no fault before, so that it need not look again."""
+
+    __slots__ = ()
+
+
 class Usable(NamedTuple):
     """What cleaning leaves of a fragment."""
 
     samples: Samples
     rows: Ints | None
     """Which of its samples they are, if not all."""
+    sound: bool = True
+    """Whether the fragment is fit to be a `SoundFragment`."""
     warning: str = ""
     """About the stray samples, if any."""
 
@@ -42,7 +50,7 @@ def usable_of(fragment: Fragment, min_confidence: float) -> Usable:
     elif len(rows := keep.nonzero()[0]):
         rows = rows if sound else rows[np.unique(t[rows], return_index=True)[1]]
         samples = Samples(t[rows], x[rows], y[rows], None if confidence is None else confidence[rows])
-        usable = Usable(samples, rows, _warning(slips))
+        usable = Usable(samples, rows, sound, _warning(slips))
     else:
         raise UnusableFragmentError(f"every sample's confidence is below min_confidence ({min_confidence:g})")
     if (span := usable.samples.t.item(-1) - usable.samples.t.item(0)) > MAX_SPAN:
@@ -70,6 +78,8 @@ def _warning(slips: list[tuple[int, str]]) -> str:
 
 
 def _is_sound(fragment: Fragment) -> bool:
+    if isinstance(fragment, SoundFragment):
+        return True
     t, x, y = fragment.timestamp, fragment.x, fragment.y
     return is_tame(t, x, y) and abs(t.item(0)) < MAX_TIME / 2 and abs(x.item(0)) + abs(y.item(0)) < MAX_POSITION / 2
 

@@ -133,6 +133,8 @@ def _label(name: str, value: Any) -> Any:
 
 def _labels(document: Mapping[str, Any], name: str) -> list[Any]:
     values = document.get(name)
+    if values is None or (type(values) is list and not values):
+        return []
     if type(values) is list and len(values) == 1 and type(values[0]) in (int, str):
         return [_label(name, values[0])]
     values = plain(name, values)

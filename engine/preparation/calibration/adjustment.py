@@ -50,15 +50,15 @@ class Adjustment(msgspec.Struct, frozen=True, omit_defaults=True):
         """Whether it may change a position."""
         return bool(self.dx or self.dy or self.borders)
 
-    def apply(self, samples: Samples) -> Samples:
-        """All of a fragment's usable samples, corrected: one for each that is given, in the same order."""
+    def apply(self, samples: Samples, shifts: list[Shifted] | None = None) -> Samples:
+        """All of a fragment's usable samples, corrected, in the same order. Their `shifts` may be known already."""
         if self.moves:
             x, y = samples.x.copy(), samples.y.copy()
-            for rows, dx, dy in self.shifts(samples):
+            for rows, dx, dy in shifts or self.shifts(samples):
                 x[rows] -= dx
                 y[rows] -= dy
-            samples = samples._replace(x=x, y=y)
-        return samples._replace(t=samples.t - self.late_s) if self.late_s else samples
+            samples = Samples(samples.t, x, y, samples.confidence)
+        return Samples(samples.t - self.late_s, *samples[1:]) if self.late_s else samples
 
     def shifts(self, samples: Samples) -> list[Shifted]:
         """Divides all of a fragment's uncorrected `samples` among the cameras that saw them."""
@@ -67,9 +67,7 @@ class Adjustment(msgspec.Struct, frozen=True, omit_defaults=True):
             from engine.preparation.calibration.switching import first_beyond  # Loads numba.
 
             s, step = samples.x * border.direction, ((border.dx - dx) * border.direction, border.dy - dy)
-            stop = max(
-                start, first_beyond(samples.t, s, samples.y.copy(), (float(border.before), float(border.after), *step))
-            )
+            stop = max(start, first_beyond(samples.t, s, samples.y, (float(border.before), float(border.after), *step)))
             shifts.append(Shifted(slice(start, stop), dx, dy))
             start, dx, dy = stop, border.dx, border.dy
         shifts.append(Shifted(slice(start, len(samples.t)), dx, dy))
