@@ -1,9 +1,7 @@
 """One window of association, in one direction."""
 
-import bisect
 import itertools
-from collections.abc import Collection, Container, Mapping
-from operator import attrgetter
+from collections.abc import Collection, Container, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,28 +12,28 @@ from engine.association.linking.corrections import Corrections
 from engine.association.linking.false_chains import all_brief, false_chains
 from engine.association.linking.groups import Groups, assign_parents, decided_groups, roots
 from engine.association.linking.passes import Situation, associate
+from engine.association.table import TrackTable
 from engine.association.traffic.blind_spots import blind_map
-from engine.association.traffic.index import index_traffic, reindexed, road_extent
+from engine.association.traffic.index import index_traffic, road_extent
 from engine.association.traffic.lane_ends import count_passages
 from engine.association.traffic.marks import find_marks, stands
+from engine.association.traffic.moves import move_points
 from engine.association.traffic.priors import learn_priors, with_noise
 from engine.association.verdicts import INSIDE, MARK, UNLINKED, Decision, Verdicts
-from engine.model import Bools, Ints, Records
-from engine.preparation.packing import HEAD, NODE
+from engine.model import Bools, Floats, Ints, Records
 from engine.preparation.track import WINDOW, Track
 
 _CONTEXT = 20.0
 """Seconds of traffic that are indexed before the earliest open end and after the horizon."""
 _MEMORY = 60.0
 """Seconds before the earliest open end from which tracks still tell of sizes and blind spots."""
-_UNDECIDED = Decision("start")
 
 
 class _Relevant(NamedTuple):
     """The tracks that matter to a window, in order of end time and key, with what earlier windows decided."""
 
-    tracks: list[Track]
-    decisions: list[Decision]
+    rows: Ints
+    """In the table."""
     fresh: Bools
     parent: Ints
     """-1 where there is none in reach."""
@@ -47,107 +45,97 @@ def link_window(
 ) -> Verdicts:
     """The verdicts of `window`. A pure function; the order of `tracks` does not matter.
 
-    `tracks` are all those of one direction with first_window <= window <= last_window. `decided` must have each one
-    whose `start_window` is earlier, and `held` tells of those whose `close_window` is earlier; other entries are
-    ignored. A window that is no track's `start_window` or `close_window` decides nothing and may be skipped.
+    `tracks` has all those of one direction with first_window <= window <= last_window, and may be a `TrackTable`.
+    `decided` must have each of those whose `start_window` is earlier, and `held` tells of those whose `close_window` is
+    earlier; other entries are ignored. A window that is no track's `start_window` or `close_window` decides nothing and
+    may be skipped.
     """
-    verdicts = Verdicts({}, {track.key: False for track in tracks if track.close_window == window})
-    verdicts.decisions.update(
-        (track.key, Decision("dropped", reason=track.void))
-        for track in sorted(filter(attrgetter("void"), tracks))
-        if track.start_window == window
-    )
-    tracks = list(itertools.filterfalse(attrgetter("void"), tracks))
-    if all(track.end < window * WINDOW and track.start_window < window for track in tracks):
+    table = tracks if isinstance(tracks, TrackTable) else TrackTable(tracks)
+    rows = table.in_reach(window)
+    verdicts = Verdicts({}, dict.fromkeys(table.keys_of(rows[table.close_window[rows] == window]), False))
+    void = rows[table.void[rows] & (table.start_window[rows] == window)]
+    for track in sorted(table.tracks[row] for row in void.tolist()):
+        verdicts.decisions[track.key] = Decision("dropped", reason=track.void)
+    rows = rows[~table.void[rows]]
+    earlier = rows[table.start_window[rows] < window]
+    if len(earlier) == len(rows) and (table.end[rows] < window * WINDOW).all():
         return verdicts  # Nothing is seen from here on, so nothing tells of a blind spot either.
-    relevant = _relevant(window, tracks, decided, held)
+    table.read_decisions(earlier, decided)
+    relevant = _relevant(window, table, rows, held)
     if not relevant.open.any():
         return verdicts
-    earlier_marks = [t.head for t in tracks if t.start_window < window and decided[t.key].reason == MARK]
-    situation, marks = _situation(window, relevant, np.frombuffer(b"".join(earlier_marks), HEAD))
+    rows = relevant.rows
+    situation, marks = _situation(window, table, relevant, table.heads.take(earlier[table.mark[earlier]]))
     seen, groups = situation.traffic.heads, decided_groups(relevant.parent, ~relevant.fresh)
-    corrections = Corrections(relevant.tracks, seen)
+    corrections = Corrections({i: table.tracks[rows[i]] for i in np.flatnonzero(seen["edited"]).tolist()})
     corrections.join(groups, relevant.open)
     fates, traffic = associate(situation, groups)
     situation = situation._replace(traffic=traffic)
 
-    chain_of, parent, ordered = roots(groups), relevant.parent.copy(), relevant.tracks
+    chain_of, parent = roots(groups), relevant.parent.copy()
     false = dict.fromkeys(np.flatnonzero(fates.left_out).tolist(), UNLINKED)
     false |= dict.fromkeys(np.flatnonzero(marks).tolist(), MARK) | false_chains(situation, fates, chain_of)
     fates.left_out[list(false)] = True
     fresh = np.flatnonzero(relevant.fresh)
-    windows = np.array([ordered[i].start_window for i in fresh.tolist()])
+    windows = table.start_window[rows[fresh]]
     queue = fresh[np.lexsort((seen["start"]["t"][fresh], windows))]
     assign_parents(chain_of, np.flatnonzero(relevant.open & ~relevant.fresh), queue, parent)
     corrections.split(parent, relevant.fresh, queue)
     _weigh_starts(groups, fates.left_out[chain_of], all_brief(seen, chain_of), corrections)
     due, next_due = np.split(queue, [np.count_nonzero(windows == window)])
     if len(due):
+
+        def guides_of(decided_tracks: Ints) -> list[bytes]:
+            return [decided[key].guide for key in table.keys_of(rows[decided_tracks])]
+
+        nudged = np.flatnonzero(table.nudged[rows])
+        move_points(traffic, nudged, traffic.heads["origin"][nudged], table.nudges)
         offset = seen["origin"] - traffic.heads["origin"]
-        chained = Chained(chain_of, parent, groups.confidence, relevant.decisions, offset, ordered[0].direction)
+        chained = Chained(chain_of, parent, groups.confidence, guides_of, offset, table.tracks[0].direction)
         guides = make_guides(situation, fates, chained, due)
-        for i in due.tolist():
-            reason = false.get(chain_of[i]) or (INSIDE if guides.inside[i] else "")
-            decision = (
-                Decision("dropped", reason=reason) if reason else _decision(ordered, i, parent[i], groups, guides)
-            )
-            verdicts.decisions[ordered[i].key] = decision
+        keys = table.keys_of(rows[due])
+        verdicts.decisions.update(zip(keys, _decisions(table, rows, due, parent[due], groups, guides), strict=True))
+        for k in np.flatnonzero(fates.left_out[chain_of[due]] | guides.inside[due]).tolist():
+            verdicts.decisions[keys[k]] = Decision("dropped", reason=false.get(chain_of[due[k]], INSIDE))
 
     # An end stays open if it is hiding, or if the next window is about to continue it.
-    hiding = np.flatnonzero(fates.hiding & (chain_of == np.arange(len(ordered))))
-    for i in [*hiding.tolist(), *parent[next_due].tolist(), *corrections.joined]:
-        if i >= 0 and ordered[i].key in verdicts.held:
-            verdicts.held[ordered[i].key] = True
+    stays = fates.hiding & (chain_of == np.arange(len(rows)))
+    stays[[*parent[next_due][parent[next_due] >= 0].tolist(), *corrections.joined]] = True
+    verdicts.held.update(dict.fromkeys(table.keys_of(rows[stays & (table.close_window[rows] == window)]), True))
     return verdicts
 
 
-def _relevant(
-    window: int, in_reach: Collection[Track], decided: Mapping[bytes, Decision], held: Container[bytes]
-) -> _Relevant:
-    """Tens of thousands of tracks may be in reach, so each pass over them is one of `map` or of numpy."""
-    tracks = sorted(in_reach, key=attrgetter("end", "key"))
-    keys = list(map(attrgetter("key"), tracks))
-    fresh = np.fromiter(map(attrgetter("start_window"), tracks), np.int64) >= window
-    decisions = [_UNDECIDED if new else decided[key] for key, new in zip(keys, fresh.tolist(), strict=True)]
-    number = dict(zip(keys, itertools.count()))
-    parent = np.fromiter(map(number.get, map(attrgetter("parent"), decisions), itertools.repeat(-1)), np.int64)
-    used = np.fromiter(map("dropped".__ne__, map(attrgetter("kind"), decisions)), bool)
+def _relevant(window: int, table: TrackTable, rows: Ints, held: Container[bytes]) -> _Relevant:
+    number = np.full(len(table) + 1, -1)  # The last entry stands for no parent.
+    number[rows] = np.arange(len(rows))
+    fresh, parent, used = table.start_window[rows] >= window, number[table.parent[rows]], ~table.dropped[rows]
 
-    is_open = used & (roots(decided_groups(parent, ~fresh)) == np.arange(len(tracks)))
-    for i in np.flatnonzero(is_open & ~fresh).tolist():
-        is_open[i] = tracks[i].close_window >= window or keys[i] in held
+    is_open = used & (roots(decided_groups(parent, ~fresh)) == np.arange(len(rows)))
+    closed = np.flatnonzero(is_open & ~fresh & (table.close_window[rows] < window))
+    is_open[closed] = [key in held for key in table.keys_of(rows[closed])]
     if is_open.any():
-        since = min(tracks[is_open.argmax()].end, window * WINDOW) - _MEMORY
-        used[: bisect.bisect_left(tracks, since, key=attrgetter("end"))] = False
+        ends = table.end[rows]
+        used &= ends >= min(ends[is_open.argmax()], window * WINDOW) - _MEMORY
     renumbered = np.append(np.where(used, np.cumsum(used) - 1, -1), -1)
-    kept = used.tolist()
-    return _Relevant(
-        list(itertools.compress(tracks, kept)),
-        list(itertools.compress(decisions, kept)),
-        fresh[used],
-        renumbered[parent[used]],
-        is_open[used],
-    )
+    return _Relevant(rows[used], fresh[used], renumbered[parent[used]], is_open[used])
 
 
-def _situation(window: int, relevant: _Relevant, earlier_marks: Records) -> tuple[Situation, Bools]:
+def _situation(window: int, table: TrackTable, relevant: _Relevant, earlier_marks: Records) -> tuple[Situation, Bools]:
     """What the window knows, and which of its new tracks are marks on the road. Those take no further part."""
-    heads = np.frombuffer(bytearray().join(map(attrgetter("head"), relevant.tracks)), HEAD)
-    nodes = np.frombuffer(bytearray().join(map(attrgetter("path"), relevant.tracks)), NODE)
-    latest = relevant.tracks[-1].end
+    rows = relevant.rows
+    heads, latest = table.heads.take(rows), float(table.end[rows[-1]])
     horizon = min((window + 2) * WINDOW, latest)
-    since = min(relevant.tracks[relevant.open.argmax()].end, window * WINDOW) - _CONTEXT
-    traffic = index_traffic(heads, nodes, since, min(horizon + _CONTEXT, latest), road_extent(heads))
-    names = list(map(attrgetter("segment"), relevant.tracks))
-    segment = np.fromiter(map(dict(zip(set(names), itertools.count())).__getitem__, names), np.int64)
+    since = min(table.end[rows[relevant.open.argmax()]], window * WINDOW) - _CONTEXT
+    span = since, min(horizon + _CONTEXT, latest)
+    traffic = index_traffic(heads, table.nodes, table.offset[rows], span, road_extent(heads))
     priors = learn_priors(traffic, horizon)
-    marks = find_marks(traffic, relevant.fresh, earlier_marks)
+    marks, moving = find_marks(traffic, relevant.fresh, earlier_marks), ~stands(heads)
     traffic = traffic._replace(heads=with_noise(heads, priors, traffic.fitted))
-    if marks.any():
-        traffic.heads["trust"][marks] = -1
-        traffic = reindexed(traffic)
-    learned = blind_map(traffic), count_passages(traffic, ~stands(heads)), priors
-    return Situation(traffic, *learned, segment, relevant.fresh & ~marks, relevant.open & ~marks, horizon), marks
+    traffic.heads["trust"][marks] = -1
+    move_points(traffic, np.flatnonzero(marks), heads["origin"][marks])
+    learned = blind_map(traffic), count_passages(traffic, moving), priors
+    fresh, is_open = relevant.fresh & ~marks, relevant.open & ~marks
+    return Situation(traffic, *learned, table.segment[rows], fresh, is_open, horizon), marks
 
 
 def _weigh_starts(groups: Groups, left_out: Bools, brief: Bools, corrections: Corrections) -> None:
@@ -159,21 +147,36 @@ def _weigh_starts(groups: Groups, left_out: Bools, brief: Bools, corrections: Co
     groups.missed[list(corrections.after_split)] = 0
 
 
-def _decision(tracks: list[Track], i: int, parent: int, groups: Groups, guides: Guides) -> Decision:
-    confidence, nudge = round(float(groups.confidence[i]), 3), guides.nudges.get(i, b"")
-    starts, rival = parent < 0 or guides.blocked[i], parent if guides.blocked[i] else groups.rival[i]
-    unlinked = FITTED["blocked_doubt"][0] if guides.blocked[i] else groups.missed[i]
-    doubt = round(float(unlinked) if starts else 1 - confidence, 2)
-    rival_key = tracks[rival].key if doubt and rival >= 0 else b""
-    if starts:
-        return Decision("start", doubt=doubt, rival=rival_key, nudge=nudge)
-    return Decision(
-        "link" if tracks[i].start > tracks[parent].end else "merge",
-        tracks[parent].key,
-        round(float(groups.cost[i]), 1) + 0.0,  # A store keeps no -0.0.
-        confidence,
-        guide=guides.rows.get(i, b""),
-        doubt=doubt,
-        rival=rival_key,
-        nudge=nudge,
+def _decisions(
+    table: TrackTable, rows: Ints, due: Ints, parent: Ints, groups: Groups, guides: Guides
+) -> Iterator[Decision]:
+    """On each of the tracks `due`, as if none were dropped."""
+    blocked = guides.blocked[due]
+    joins = (parent >= 0) & ~blocked
+    confidence = np.where(joins, groups.confidence[due].round(3), 1.0)
+    unlinked = np.where(blocked, FITTED["blocked_doubt"], groups.missed[due])
+    doubt = _hundredths(np.where(joins, 1 - confidence, unlinked))
+    rival = np.where(blocked, parent, groups.rival[due])
+    follows = table.heads["start"]["t"][rows[due]] > table.end[rows[parent]]
+
+    def keys_where(known: Bools, tracks: Ints) -> list[bytes]:
+        return [table.keys[row] if row >= 0 else b"" for row in np.where(known, rows[tracks], -1).tolist()]
+
+    return map(
+        Decision,
+        np.array(["start", "merge", "link"], object)[joins * (1 + follows)].tolist(),
+        keys_where(joins, parent),
+        np.where(joins, groups.cost[due].round(1) + 0.0, 0.0).tolist(),  # A store keeps no -0.0.
+        confidence.tolist(),
+        itertools.repeat(""),
+        map(guides.rows.get, np.where(joins, due, -1).tolist(), itertools.repeat(b"")),
+        doubt.tolist(),
+        keys_where((doubt != 0) & (rival >= 0), rival),
+        map(guides.nudges.get, due.tolist(), itertools.repeat(b"")),
     )
+
+
+def _hundredths(values: Floats) -> Floats:
+    """Many doubts lie all but halfway between two hundredths, where numpy's rounding is not exact."""
+    distinct, which = np.unique(values, return_inverse=True)
+    return np.array([round(value, 2) for value in distinct.tolist()])[which]

@@ -21,16 +21,16 @@ class Known(NamedTuple):
 
 def sweep(tracks: Iterable[Track], known: Known, windows: range | None = None) -> Iterator[tuple[int, Verdicts]]:
     """The verdicts of each window that decides anything, among `windows` if given. They are added to `known`."""
-    from engine.association.window import link_window  # Loads numba, which a process that only coordinates is spared.
+    # These load numba, which a process that only coordinates is spared.
+    from engine.association.table import TrackTable
+    from engine.association.window import link_window
 
-    waiting = sorted(tracks, key=lambda track: -track.first_window)
-    busy = {window for track in waiting for window in (track.start_window, track.close_window)}
-    in_reach: list[Track] = []
+    if windows is not None:
+        tracks = [t for t in tracks if t.first_window < windows.stop and t.last_window >= windows.start]
+    table = TrackTable(tracks)
+    busy = {*table.start_window.tolist(), *table.close_window.tolist()}
     for window in sorted(window for window in busy if windows is None or window in windows):
-        while waiting and waiting[-1].first_window <= window:
-            in_reach.append(waiting.pop())
-        in_reach = [track for track in in_reach if track.last_window >= window]
-        verdicts = link_window(window, in_reach, known.decided, known.held)
+        verdicts = link_window(window, table, known.decided, known.held)
         known.add(verdicts)
         yield window, verdicts
 

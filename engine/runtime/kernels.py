@@ -23,11 +23,20 @@ _IMPORT = re.compile(r"^from engine\.(?!runtime|settings|errors|text)([\w.]+) im
 
 def kernel(function: _Function) -> _Function:
     """Compile `function` on its first call. It releases the GIL, and dividing by zero gives inf or NaN."""
+    return _compiled(function)
+
+
+def filler(function: _Function) -> _Function:
+    """A kernel that makes no array, but fills those that it is handed. It compiles faster and counts no references."""
+    return _compiled(function, _nrt=False)
+
+
+def _compiled(function: _Function, **options: bool) -> _Function:
     if signatures.noted is not None:
         return cast(_Function, signatures.noting(function))
     # numba notices a change to a kernel's own file, but not to the files of what it calls. The cache goes by name.
     function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename))
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     with suppress(RuntimeError, OSError):  # With no folder to write to, each process compiles for itself.
         dispatcher._cache = _cache_for(function)
     return cast(_Function, dispatcher)

@@ -1,17 +1,20 @@
 """The last step of a window: paths through gaps, room for each vehicle, and which links cannot be driven."""
 
+import itertools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from engine.association.fitted import FITTED
-from engine.association.gaps.clearance import Bodies, Limits, find_contacts, index_gaps, move_apart, seen_overlaps
+from engine.association.gaps.clearance import Limits, move_apart
+from engine.association.gaps.contacts import Bodies, find_contacts, seen_overlaps
 from engine.association.gaps.imputing import Gaps, blank_gaps, impute
 from engine.association.linking.passes import Fates, Situation
-from engine.association.traffic.index import CAR_LENGTH, CAR_WIDTH, Traffic, copied, reindexed
-from engine.association.verdicts import STEPS_A_FOOT, Decision
+from engine.association.traffic.index import CAR_LENGTH, CAR_WIDTH, Traffic, ranges
+from engine.association.verdicts import STEPS_A_FOOT
 from engine.model import GUIDE, Bools, Floats, Ints, Records
-from engine.preparation.packing import BRIDGE, FRAME
+from engine.preparation.packing import BRIDGE, FRAME, NODE
 
 _SHORTEST = 2.0
 """Seconds of gap that need no guide unless another vehicle is in the way."""
@@ -38,8 +41,8 @@ class Chained(NamedTuple):
     parent: Ints
     """-1 where there is none."""
     confidence: Floats
-    earlier: list[Decision]
-    """What an earlier window decided, if one did."""
+    guides_of: Callable[[Ints], list[bytes]]
+    """`Decision.guide` for tracks that earlier windows have decided."""
     offset: Floats
     """How far it lies ahead of its vehicle's rear. Guides are stored as if it did not."""
     direction: int
@@ -58,87 +61,87 @@ class Guides(NamedTuple):
 
 
 def make_guides(situation: Situation, fates: Fates, chained: Chained, due: Ints) -> Guides:
-    situation = situation._replace(traffic=_nudged(situation.traffic, chained.earlier))
+    """The index must have the traffic as earlier windows have nudged it."""
     traffic, heads, chain_of = situation.traffic, situation.traffic.heads, chained.chain_of
     bodies = _bodies(heads, chain_of, fates.left_out[chain_of])
     gaps = _gaps(situation, fates, chained)
-    inside = _slight_and_inside(situation, index_gaps(traffic, gaps), gaps, bodies) & fates.ended[chain_of]
+    inside = _slight_and_inside(situation, gaps, bodies) & fates.ended[chain_of]
     bodies.length[inside] = 0
 
-    movable = np.flatnonzero(situation.fresh & (bodies.length > 0) & (heads["cost"] == BRIDGE))
+    bridged, is_due = heads["cost"] == BRIDGE, np.zeros(len(heads) + 1, bool)  # The last entry stands for no track.
+    is_due[due] = True
+    movable = np.flatnonzero(situation.fresh & (bodies.length > 0) & bridged)
     bodies.movable[movable] = len(gaps.before) + np.arange(len(movable))
     gaps, limits = _with_seen(traffic, gaps, movable, bodies.movable)
-    contacts = find_contacts(traffic, index_gaps(traffic, gaps), gaps, bodies)
-    contacts = contacts[bodies.length[gaps.before[contacts["gap"]]] > 0]
-    negotiable = situation.fresh[gaps.after] & (heads["cost"][gaps.before] == BRIDGE) & (gaps.after != gaps.before)
-    sureness = np.where(negotiable, chained.confidence[gaps.after], 1.0)
-    driven, tight, shift = _make_room(gaps, limits, contacts, sureness)
+    unseen = gaps.after != gaps.before
+    sureness = np.where(
+        situation.fresh[gaps.after] & bridged[gaps.before] & unseen, chained.confidence[gaps.after], 1.0
+    )
+    driven, tight, shift = _make_room(gaps, limits, find_contacts(traffic, gaps, bodies), sureness)
     gaps.nodes["s"] += shift
 
-    result = Guides({}, {}, np.zeros(len(heads), bool), inside)
-    result.blocked[gaps.after[~driven & (gaps.after >= 0)]] = True
-    wanted = driven & np.isin(gaps.after, due) & (heads["cost"][gaps.before] == BRIDGE)
-    _write_rows(heads, gaps, tight, wanted & (gaps.after != gaps.before), chained, result.rows)
-    steps = np.rint(np.clip(shift * STEPS_A_FOOT, -_MOST_STEPS, _MOST_STEPS)).astype(np.int8)
-    moved = np.bincount(np.repeat(np.arange(len(wanted)), np.diff(gaps.offset)), abs(shift) > _LEAST_NUDGE, len(wanted))
-    for g in np.flatnonzero(wanted & (gaps.after == gaps.before) & (moved > 0)).tolist():
-        result.nudges[int(gaps.after[g])] = steps[gaps.offset[g] : gaps.offset[g + 1]].tobytes()
-    return result
-
-
-def _nudged(traffic: Traffic, earlier: list[Decision]) -> Traffic:
-    """The traffic as earlier windows have moved it."""
-    nodes = copied(traffic.nodes)
-    for track, decision in enumerate(earlier):
-        if decision.nudge and len(decision.nudge) == traffic.heads["frames"][track]:
-            nodes["s"][traffic.offset[track] : traffic.offset[track + 1]] += decision.nudge_feet()
-    return reindexed(traffic._replace(nodes=nodes))
+    wanted, blocked = driven & is_due[gaps.after] & bridged[gaps.before], np.zeros(len(heads), bool)
+    blocked[gaps.after[~driven & (gaps.after >= 0)]] = True
+    rows = _rows(heads, gaps, np.flatnonzero(wanted & unseen), tight, chained)
+    moved = np.unique(gaps.offset.searchsorted(np.flatnonzero(abs(shift) > _LEAST_NUDGE), "right") - 1)
+    steps = np.rint(np.clip(shift * STEPS_A_FOOT, -_MOST_STEPS, _MOST_STEPS)).astype(np.int8).tobytes()
+    nudged = moved[wanted[moved] & ~unseen[moved]]
+    return Guides(
+        rows, _slices(steps, gaps.after[nudged], gaps.offset[nudged], gaps.offset[nudged + 1]), blocked, inside
+    )
 
 
 def _with_seen(traffic: Traffic, gaps: Gaps, tracks: Ints, gap_of: Ints) -> tuple[Gaps, Limits]:
     """`gaps`, and after them one that stands for each of the seen `tracks`."""
-    heads, sizes = traffic.heads[tracks], traffic.heads["frames"][tracks]
-    stops = np.cumsum(sizes)
-    nodes = traffic.nodes[np.repeat(traffic.offset[tracks] - stops + sizes, sizes) + np.arange(sizes.sum())]
+    heads = traffic.heads.take(tracks)
+    sizes, noise = heads["frames"], heads["end"]["var_s"]
+    nodes = traffic.nodes.take(ranges(traffic.offset[tracks], sizes))
     nodes["s"] += np.repeat(heads["origin"] - heads["end"]["s"], sizes)
-    freedom = np.repeat(FITTED["seen_freedom"] * heads["end"]["var_s"], sizes)
-    more = tracks, tracks, heads["first_frame"], gaps.offset[-1] + stops, nodes, freedom
-    most = np.append(np.zeros(len(gaps.before)), FITTED["most_nudge"] * np.sqrt(heads["end"]["var_s"]))
-    gaps = Gaps._make(np.concatenate(pair) for pair in zip(gaps, more, strict=True))
+    most = np.append(np.zeros(len(gaps.before)), FITTED["most_nudge"] * np.sqrt(noise))
+    gaps = Gaps(
+        np.append(gaps.before, tracks),
+        np.append(gaps.after, tracks),
+        np.append(gaps.first_frame, heads["first_frame"]),
+        np.append(gaps.offset, gaps.offset[-1] + np.cumsum(sizes)),
+        np.append(gaps.nodes.view(np.uint8), nodes.view(np.uint8)).view(NODE),  # Records would go field by field.
+        np.append(gaps.freedom, np.repeat(FITTED["seen_freedom"] * noise, sizes)),
+    )
     before, after = gap_of[gaps.before], gap_of[gaps.after]
     first, last = np.where(before >= 0, gaps.offset[before + 1] - 1, -1), np.where(after >= 0, gaps.offset[after], -1)
     return gaps, Limits(first, last, most)
 
 
-def _slight_and_inside(situation: Situation, unseen: Traffic, gaps: Gaps, bodies: Bodies) -> Bools:
+def _slight_and_inside(situation: Situation, gaps: Gaps, bodies: Bodies) -> Bools:
     """For each track, whether its chain is new, slight, and often inside another vehicle."""
     chain, count = bodies.chain, len(bodies.chain)
     slight = (np.bincount(chain, situation.traffic.heads["log_odds_real"]) < _SLIGHT) & (
         np.bincount(chain, ~situation.fresh) == 0
     )
     tracks = np.flatnonzero(slight[chain])
-    covered = np.bincount(chain[tracks], seen_overlaps(situation.traffic, unseen, gaps, bodies, tracks), count)
+    covered = np.bincount(chain[tracks], seen_overlaps(situation.traffic, gaps, bodies, tracks), count)
     inside: Bools = covered[chain] > _OFTEN * np.bincount(chain)[chain]
     return inside
 
 
 def _make_room(gaps: Gaps, limits: Limits, contacts: Records, sureness: Floats) -> tuple[Bools, Bools, Floats]:
     """Which gaps can be driven and, for each node, whether it all but touches another vehicle and how far it moves."""
-    shift = np.zeros(len(gaps.nodes))
-    present = np.ones(len(gaps.before) + 1, bool)  # the last entry, -1, stands for seen vehicles
+    shift, present = np.zeros(len(gaps.nodes) + 1), np.ones(len(gaps.before) + 1, bool)
     if (gaps.after < 0).any():  # first leave room for the vehicles that are still hidden, as far as possible
         move_apart(contacts, gaps, limits, shift)
         present[:-1] = gaps.after >= 0
     for attempts_left in (2, 1, 0):
-        contacts = contacts[present[contacts["gap"]] & present[contacts["other_gap"]]]
+        if not present.all():
+            contacts = contacts.compress(present.take(contacts["gap"]) & present.take(contacts["other_gap"]))
         overlap = move_apart(contacts, gaps, limits, shift)
-        if not attempts_left or not (blocked := _blocked(contacts, overlap, np.append(sureness, 1.0))):
+        close = np.flatnonzero(overlap > -_TIGHT)
+        touching = contacts.take(close)
+        if not attempts_left or not (blocked := _blocked(touching, overlap[close], np.append(sureness, 1.0))):
             break
         present[blocked] = False
         shift[:] = 0
     tight = np.zeros(len(gaps.nodes), bool)
-    tight[contacts["node"][overlap > -_TIGHT]] = True
-    return present[:-1], tight, shift
+    tight[touching["node"]] = True
+    return present[:-1], tight, shift[:-1]
 
 
 def _bodies(heads: Records, chain_of: Ints, left_out: Bools) -> Bodies:
@@ -154,7 +157,6 @@ def _bodies(heads: Records, chain_of: Ints, left_out: Bools) -> Bodies:
 def _gaps(situation: Situation, fates: Fates, chained: Chained) -> Gaps:
     """The new gaps, the decided ones beside them, and the open ends at blind spots, each with its path."""
     heads, chain_of, parent = situation.traffic.heads, chained.chain_of, chained.parent
-    earlier = [decision.guide for decision in chained.earlier]
     begins, ends = heads["end"]["t"][parent], heads["start"]["t"]
     linked = (parent >= 0) & (ends > begins) & ~fates.left_out[chain_of]
     since = begins[linked & situation.fresh].min(initial=situation.horizon)
@@ -164,15 +166,16 @@ def _gaps(situation: Situation, fates: Fates, chained: Chained) -> Gaps:
         heads, np.append(parent[after], hidden), np.append(after, np.full(len(hidden), -1)), situation.horizon
     )
 
-    sizes = np.diff(gaps.offset)
-    guided = np.array([len(earlier[i]) for i in gaps.after.tolist()]) == np.maximum(sizes, 1) * GUIDE.itemsize
-    guided &= gaps.after >= 0
-    impute(situation.traffic, situation.blind, chain_of, gaps, np.flatnonzero(~guided))
-    rows = np.frombuffer(b"".join([earlier[i] for i in gaps.after[guided].tolist()]), GUIDE)
-    nodes = np.repeat(guided, sizes)
-    gaps.nodes["s"][nodes] = rows["x"] * chained.direction - _origins(heads, gaps, chained.offset)[nodes]
+    sizes, decided = np.diff(gaps.offset), np.flatnonzero(~situation.fresh[after])
+    earlier = chained.guides_of(after[decided])
+    fits = np.fromiter(map(len, earlier), np.int64) == np.maximum(sizes[decided], 1) * GUIDE.itemsize
+    guided = decided[fits]
+    impute(situation.traffic, situation.blind, chain_of, gaps, np.delete(np.arange(len(sizes)), guided))
+    rows = np.frombuffer(b"".join(itertools.compress(earlier, fits)), GUIDE)
+    nodes = ranges(gaps.offset[guided], sizes[guided])
+    gaps.nodes["s"][nodes] = rows["x"] * chained.direction - _origins(heads, gaps, guided, chained.offset)
     gaps.nodes["y"][nodes] = rows["y"]
-    gaps.freedom[np.repeat((gaps.after >= 0) & ~situation.fresh[gaps.after], sizes)] = 0
+    gaps.freedom[ranges(gaps.offset[decided], sizes[decided])] = 0
     return gaps
 
 
@@ -189,28 +192,33 @@ def _blocked(contacts: Records, overlap: Floats, sureness: Floats) -> list[int]:
     return sorted(given_up)
 
 
-def _origins(heads: Records, gaps: Gaps, offset: Floats) -> Floats:
-    """For each node, what to add to its s to get that of a stored guide."""
-    sizes = np.diff(gaps.offset)
-    gap = np.repeat(np.arange(len(sizes)), sizes)
-    share = (np.arange(len(gap)) - gaps.offset[gap]) / np.maximum(sizes - 1, 1)[gap]
-    before, after = gaps.before[gap], gaps.after[gap]
-    origins: Floats = heads["end"]["s"][before] + offset[before] + share * (offset[after] - offset[before])
+def _origins(heads: Records, gaps: Gaps, which: Ints, offset: Floats) -> Floats:
+    """For each node of the gaps `which`, what to add to its s to get that of a stored guide."""
+    sizes, before, after = np.diff(gaps.offset)[which], gaps.before[which], gaps.after[which]
+    share = ranges(np.zeros_like(sizes), sizes) / np.repeat(np.maximum(sizes - 1, 1), sizes)
+    first, change = heads["end"]["s"][before] + offset[before], offset[after] - offset[before]
+    origins: Floats = np.repeat(first, sizes) + share * np.repeat(change, sizes)
     return origins
 
 
-def _write_rows(
-    heads: Records, gaps: Gaps, tight: Bools, wanted: Bools, chained: Chained, into: dict[int, bytes]
-) -> None:
-    sizes = np.diff(gaps.offset)
-    gap_of = np.repeat(np.arange(len(sizes)), sizes)
-    rows = np.empty(len(gap_of), GUIDE)
-    rows["t"] = (gaps.first_frame[gap_of] + np.arange(len(gap_of)) - gaps.offset[gap_of]) * FRAME
-    s = _origins(heads, gaps, chained.offset) + gaps.nodes["s"]
+def _rows(heads: Records, gaps: Gaps, which: Ints, tight: Bools, chained: Chained) -> dict[int, bytes]:
+    """The guides for those of the gaps `which` that need one, by the track after each."""
+    sizes, tight_before = np.diff(gaps.offset), np.append(0, np.cumsum(tight))
+    needed = (sizes * FRAME > _SHORTEST) | (np.diff(tight_before[gaps.offset]) > 0)
+    which = which[needed[which]]
+    sizes = sizes[which]
+    nodes, rows = ranges(gaps.offset[which], sizes), np.empty(sizes.sum(), GUIDE)
+    rows["t"] = ranges(gaps.first_frame[which], sizes) * FRAME
+    s = _origins(heads, gaps, which, chained.offset) + gaps.nodes["s"][nodes]
     rows["x"] = np.round(s * STEPS_A_FOOT) / STEPS_A_FOOT * chained.direction
-    rows["y"] = np.round(gaps.nodes["y"] * STEPS_A_FOOT) / STEPS_A_FOOT
-    inwards = gaps.freedom / (gaps.freedom + _HALF_WEIGHT)
-    rows["x_weight"], rows["y_weight"] = np.where(tight, _TIGHT_WEIGHT, _WEIGHT) * inwards, _WEIGHT * inwards
-    needed = (sizes * FRAME > _SHORTEST) | (np.bincount(gap_of, tight, len(sizes)) > 0)
-    for g in np.flatnonzero(wanted & needed).tolist():
-        into[int(gaps.after[g])] = rows[gaps.offset[g] : gaps.offset[g + 1]].tobytes()
+    rows["y"] = np.round(gaps.nodes["y"][nodes] * STEPS_A_FOOT) / STEPS_A_FOOT
+    inwards = gaps.freedom[nodes] / (gaps.freedom[nodes] + _HALF_WEIGHT)
+    rows["x_weight"], rows["y_weight"] = np.where(tight[nodes], _TIGHT_WEIGHT, _WEIGHT) * inwards, _WEIGHT * inwards
+    stops = np.cumsum(sizes) * GUIDE.itemsize
+    return _slices(rows.tobytes(), gaps.after[which], stops - sizes * GUIDE.itemsize, stops)
+
+
+def _slices(data: bytes, tracks: Ints, begins: Ints, stops: Ints) -> dict[int, bytes]:
+    return {
+        i: data[begin:stop] for i, begin, stop in zip(tracks.tolist(), begins.tolist(), stops.tolist(), strict=True)
+    }

@@ -7,10 +7,10 @@ import numpy as np
 
 from engine.association.linking.costs import NO_DENSITY, collision_cost, motion_density
 from engine.association.traffic.forecast import STEP, bridge_path, forecast
-from engine.association.traffic.index import LANE, Traffic, frame_at
+from engine.association.traffic.index import LANE, Traffic, along_the_road, frame_at
 from engine.model import Bools, Floats, Ints, Records
 from engine.preparation.packing import FRAME, NODE
-from engine.runtime.kernels import kernel, subroutine
+from engine.runtime.kernels import filler, subroutine
 
 _LATERAL_SPEED = 3.0
 """Feet a second across the road: a lane change takes about 4 s."""
@@ -20,6 +20,8 @@ _MOMENTS = 12
 """How many moments in a gap are tried for a lane change."""
 _OFF_CENTRE, _UNDER_WAY = 0.2, 2.0
 """Nats against a lane change at a gap's edge, and in favour of it for each ft/s that the track there moves across."""
+_SPARE_STEPS = 3
+"""A route begins before a gap's first node and ends after its last."""
 _MOST_FREEDOM = 36.0
 """Square feet. Deep in a gap, all nodes give way alike."""
 
@@ -56,13 +58,21 @@ def blank_gaps(heads: Records, before: Ints, after: Ints, horizon: float) -> Gap
     return Gaps(before, after, first, offset, np.zeros(offset[-1], NODE), np.zeros(offset[-1]))
 
 
-@kernel
 def impute(traffic: Traffic, blind: Bools, chain_of: Ints, gaps: Gaps, which: Ints) -> None:
     """Fill in the nodes of the gaps `which`."""
+    room = np.diff(gaps.offset).max(initial=0) + _SPARE_STEPS
+    scratch = _Route(np.zeros(room, STEP), np.zeros(room), np.zeros(room))
+    _impute(traffic, blind, chain_of, gaps, which[along_the_road(traffic.heads, gaps.before[which])], scratch)
+
+
+@filler
+def _impute(traffic: Traffic, blind: Bools, chain_of: Ints, gaps: Gaps, which: Ints, scratch: _Route) -> None:
     for g in which:
         count = gaps.offset[g + 1] - gaps.offset[g]
-        end = traffic.heads[gaps.before[g]]["end"]
-        steps, path, lanes = np.zeros(count + 3, STEP), np.zeros(count + 3), np.full(count + 3, end["y"])
+        end, room = traffic.heads[gaps.before[g]]["end"], count + _SPARE_STEPS
+        steps, path, lanes = scratch.steps[:room], scratch.path[:room], scratch.lanes[:room]
+        for n in range(room):
+            lanes[n] = end["y"]
         if gaps.after[g] < 0:
             known = forecast(traffic, blind, end, lanes, math.inf, steps)
             for n in range(len(path)):

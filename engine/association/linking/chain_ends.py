@@ -8,7 +8,7 @@ from engine.association.linking.groups import Groups
 from engine.association.traffic.index import LANE, Traffic, length_of
 from engine.model import Ints, Record, Records
 from engine.preparation.packing import STATE
-from engine.runtime.kernels import kernel, subroutine
+from engine.runtime.kernels import filler, subroutine
 
 CHAIN = np.dtype(
     [
@@ -30,10 +30,16 @@ _BRIEF = 2.5
 """Seconds. A longer track knows its own speed better than its neighbour in the chain does."""
 
 
-@kernel
 def summarise_chains(traffic: Traffic, groups: Groups, tails: Ints) -> Records:
     """One record for the group of each root in `tails`."""
-    heads, chains = traffic.heads, np.zeros(len(tails), CHAIN)
+    chains = np.zeros(len(tails), CHAIN)
+    _summarise(traffic, groups, tails, chains)
+    return chains
+
+
+@filler
+def _summarise(traffic: Traffic, groups: Groups, tails: Ints, chains: Records) -> None:
+    heads = traffic.heads
     for n in range(len(tails)):
         chain, tail = chains[n], tails[n]
         chain["tail"], chain["head"], chain["settled"] = tail, tail, groups.settled[tail]
@@ -55,7 +61,6 @@ def summarise_chains(traffic: Traffic, groups: Groups, tails: Ints) -> Records:
         chain["first_length"], chain["last_length"] = length_of(heads, chain["head"]), length_of(heads, tail)
         _estimate_end(traffic, groups.ring, tail, 1.0, chain["end"])
         _estimate_end(traffic, groups.ring, chain["head"], -1.0, chain["start"])
-    return chains
 
 
 @subroutine

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from engine.association.linking.groups import Groups, join_all, roots
-from engine.model import Bools, Ints, Records
+from engine.model import Bools, Ints
 from engine.preparation.piece import Edit, Piece
 from engine.preparation.track import Track
 
@@ -13,10 +13,8 @@ _OPPOSITE = {"before": "after", "after": "before"}
 
 
 class Corrections:
-    def __init__(self, tracks: list[Track], heads: Records) -> None:
-        self._edits: dict[int, tuple[Edit, ...]] = {
-            i: Piece.from_bytes(tracks[i].piece).edits for i in np.flatnonzero(heads["edited"]).tolist()
-        }
+    def __init__(self, edited: dict[int, Track]) -> None:
+        self._edits: dict[int, tuple[Edit, ...]] = {i: Piece.from_bytes(own.piece).edits for i, own in edited.items()}
         self.joined = [i for i, edits in self._edits.items() if any(edit.kind == "join" for edit in edits)]
         """These tracks stay open as long as they can, since their partners may be yet to come."""
         self.after_split = {i for i, edits in self._edits.items() if any(edit.kind == "after" for edit in edits)}

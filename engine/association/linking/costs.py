@@ -20,7 +20,7 @@ _CHANGE_SPREAD, _SECOND_LANE_FEET = 6.0, 10.0
 """How the density falls off beyond one lane: quickly, in square feet, or slowly, for a second lane change."""
 _SECOND_LANE, _SECOND_LANE_SECONDS = 0.05, 10.0
 """The most weight of a second lane change, and the gap from which it has that."""
-_SIZE_TAILS, _SIZE_FLOOR, _TYPICAL_SIZE = 8.0, 0.05, 0.6
+_SIZE_TAILS, _SIZE_FLOOR, _TYPICAL_SIZE = 8, 0.05, 0.6
 """For a size: degrees of freedom, the share of its error that averaging never removes, and a true link's usual nats."""
 _SHIFTED = 2.0
 """Feet across the road between two ends from which their path may collide in either lane."""
@@ -66,7 +66,7 @@ def bridge_cost(fit: Record, priors: Priors, before: Record, after: Record, step
             loosely_led = motion_density(fit, start, s, v, (_LOOSELY * pss + loose, _LOOSELY * psv, _LOOSELY * pvv))
             moves = in_lane * (fit["independent"] * alone + (1 - fit["independent"]) * led)
             moves += changing * (alone + loosely_led) / 2
-        density += moves * math.exp(-_size_cost(fit, priors, before, after, as_parts) - as_parts * fit["part_link"])
+        density += moves * _size_odds(fit, priors, before, after, as_parts)
     visible = max(gap, 0.0) if math.isnan(extra) else step["visible"]
     waiting = fit["waiting_scale"] * unseen_cost(fit, visible / fit["waiting_scale"])
     cost: float = waiting - math.log(density + NO_DENSITY) - fit["typical_link"]
@@ -103,9 +103,7 @@ def _lateral_density(fit: Record, priors: Priors, end: Record, start: Record, ga
     """The density of the move across the road: by staying in the lane, and by changing it."""
     dy = start["y"] - end["y"]
     variance = 2 * (fit["sway_noise"] * priors.sway) ** 2 + fit["sway_growth"] * gap / (1 + gap / fit["sway_seconds"])
-    in_lane = (
-        3 / 8 * math.pow(1 + dy * dy / (4 * variance), -5 / 2) / math.sqrt(variance)
-    )  # Student's t, with 4 degrees
+    in_lane = 3 / 8 / math.sqrt((1 + dy * dy / (4 * variance)) ** 5 * variance)  # Student's t, with 4 degrees
 
     # An end that is already moving across, the way that the link goes, is in the middle of a lane change.
     towards = max(end["vy"], start["vy"]) if dy > 0 else -min(end["vy"], start["vy"])
@@ -125,22 +123,27 @@ def _lateral_density(fit: Record, priors: Priors, end: Record, start: Record, ga
 
 
 @subroutine
-def _size_cost(fit: Record, priors: Priors, before: Record, after: Record, first_axis: int) -> float:
-    """Over length, width and height from `first_axis` on. The length of a part says nothing."""
+def _size_odds(fit: Record, priors: Priors, before: Record, after: Record, as_parts: int) -> float:
+    """What length, width and height say for a link, each by Student's t. The length of a part says nothing."""
     both_long = min(before["longest"], after["longest"]) >= LONG
     noise = priors.size_noise * (fit["long_size_error"] if both_long else 1.0)
-    cost = -fit["long_pair"] if both_long else 0.0
-    for axis in range(first_axis, 3):
+    nats, against = both_long * fit["long_pair"] - as_parts * fit["part_link"], 1.0
+    for axis in range(as_parts, 3):
         if before["sized"][axis] and after["sized"][axis]:
             share = ((1 / before["sized"][axis] + 1 / after["sized"][axis]) / 2 + _SIZE_FLOOR) * noise**2
             distance = (before["size"][axis] - after["size"][axis]) ** 2 / (2 * share * SIZE_ERROR[axis] ** 2)
-            cost += ((_SIZE_TAILS + 1) * math.log(1 + distance / _SIZE_TAILS) + math.log(share)) / 2 - _TYPICAL_SIZE
-    return cost
+            nats, against = nats + _TYPICAL_SIZE, against * (1 + distance / _SIZE_TAILS) ** (_SIZE_TAILS + 1) * share
+    return math.exp(nats) / math.sqrt(against)
 
 
 @subroutine
-def passage_cost(traffic: Traffic, chain_of: Ints, before: Record, after: Record, path: Floats, last: int) -> float:
-    """The price of driving through seen vehicles on `path`, changing lane at the best moment if that is needed."""
+def passage_cost(
+    traffic: Traffic, chain_of: Ints, before: Record, after: Record, path: Floats, last: int, enough: float
+) -> float:
+    """The price of driving through seen vehicles on `path`, changing lane at the best moment if that is needed.
+
+    It is counted only until it is more than `enough`.
+    """
     end, start, ends = before["end"], after["start"], (before["tail"], after["head"])
     stay = change = 0.0
     for n in range(1, last):
@@ -150,6 +153,8 @@ def passage_cost(traffic: Traffic, chain_of: Ints, before: Record, after: Record
             new_lane = collision_cost(traffic, chain_of, ends, time, path[n], start["y"])
         change = min(stay, change) + new_lane
         stay += old_lane
+        if min(stay, change) > enough:
+            break
     return min(stay, change)
 
 
@@ -161,9 +166,11 @@ def collision_cost(traffic: Traffic, chain_of: Ints, ends: tuple[int, int], time
     low, high = points_near(traffic, frame, s - _LOOK_BEHIND, s + length + _LOOK_AHEAD)
     for k in range(low, high):
         point = traffic.points[k]
-        if abs(point["y"] - y) > LANE - 1 or chain_of[point["track"]] in (chain_of[before], chain_of[after]):
-            continue
         ahead = point["s"] + point["v"] * (time - frame * FRAME) - s
+        if (abs(point["y"] - y) > LANE - 1) | (ahead > length):
+            continue
+        if chain_of[point["track"]] == chain_of[before] or chain_of[point["track"]] == chain_of[after]:
+            continue
         depth = 1 - ahead / length if ahead > 0 else 1 + ahead / length_of(traffic.heads, point["track"])
         worst = max(worst, min(2 * depth, 1.0) * traffic.heads[point["track"]]["trust"])
     cost: float = traffic.fitted[0]["collision"] * FRAME * worst

@@ -8,7 +8,7 @@ from engine.association.traffic.lane_ends import is_travelled
 from engine.association.traffic.marks import stands
 from engine.association.verdicts import MARK, SHADOW
 from engine.model import Bools, Ints, Records
-from engine.runtime.kernels import kernel
+from engine.runtime.kernels import filler
 
 _BRIEF = 1.2
 """Seconds. Shadows and reflections are tracked for less, and a vehicle that is seen for no longer tells nothing."""
@@ -27,11 +27,14 @@ def false_chains(situation: Situation, fates: Fates, chain_of: Ints) -> dict[int
     seconds = heads["end"]["t"] - heads["start"]["t"]
 
     brief = np.flatnonzero(new & (np.bincount(chain_of, seconds, count) < _BRIEF))
-    reasons = dict.fromkeys(brief[_beside_another(situation.traffic, brief)].tolist(), SHADOW)
+    beside = np.zeros(len(brief), bool)
+    _find_beside_another(situation.traffic, brief, beside)
+    reasons = dict.fromkeys(brief[beside].tolist(), SHADOW)
 
     # A vehicle cannot appear in a lane, stand there and vanish.
     late = heads["start"]["t"] > heads["start"]["t"].min() + _ALREADY_THERE
-    standing = stands(heads) & late & is_travelled(situation.passages, heads["start"])
+    standing = stands(heads) & late
+    standing[standing] = is_travelled(situation.passages, heads["start"][standing])
     moves = np.bincount(chain_of, ~standing & (seconds >= _BRIEF), count)
     marks = new & (np.bincount(chain_of, standing, count) > 0) & (moves == 0)
     return reasons | dict.fromkeys(np.flatnonzero(marks).tolist(), MARK)
@@ -46,13 +49,11 @@ def all_brief(heads: Records, chain_of: Ints) -> Bools:
     return brief
 
 
-@kernel
-def _beside_another(traffic: Traffic, tracks: Ints) -> Bools:
-    found = np.zeros(len(tracks), np.bool_)
+@filler
+def _find_beside_another(traffic: Traffic, tracks: Ints, found: Bools) -> None:
     for k in range(len(tracks)):
         start = traffic.heads[tracks[k]]["start"]
         low, high = points_near(traffic, frame_at(start["t"]), start["s"] - _BESIDE_ALONG, start["s"] + _BESIDE_ALONG)
         for n in range(low, high):
             point = traffic.points[n]
             found[k] |= point["track"] != tracks[k] and abs(point["y"] - start["y"]) < _BESIDE_ACROSS
-    return found

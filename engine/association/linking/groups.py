@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.model import Bools, Floats, Ints
-from engine.runtime.kernels import kernel, subroutine
+from engine.runtime.kernels import filler, subroutine
 
 
 class Groups(NamedTuple):
@@ -58,7 +58,7 @@ def join(groups: Groups, one: int, other: int) -> None:
         groups.ring[a], groups.ring[b] = groups.ring[b], groups.ring[a]
 
 
-@kernel
+@filler
 def join_all(groups: Groups, ones: Ints, others: Ints) -> None:
     for k in range(len(ones)):
         join(groups, ones[k], others[k])
@@ -74,7 +74,9 @@ def roots(groups: Groups) -> Ints:
 
 def assign_parents(chain_of: Ints, tails: Ints, in_order: Ints, parent: Ints) -> None:
     """Append the tracks `in_order` to their chains, some of which begin with one of the decided `tails`."""
-    last = dict(zip(chain_of[tails].tolist(), tails.tolist(), strict=True))
-    for track, chain in zip(in_order.tolist(), chain_of[in_order].tolist(), strict=True):
-        parent[track] = before = last.get(chain, -1)
-        last[chain] = max(before, track)
+    tracks = np.concatenate([tails, in_order])
+    order = np.argsort(chain_of[tracks], kind="stable")
+    tracks, base = tracks[order], chain_of[tracks[order]] * len(chain_of)
+    last = np.maximum.accumulate(base + tracks)  # Each chain's numbers lie above those of the chains before it.
+    before = np.maximum(np.append(-1, last[:-1]) - base, -1)
+    parent[tracks[order >= len(tails)]] = before[order >= len(tails)]

@@ -7,11 +7,11 @@ import numpy as np
 from engine.association.linking.costs import split_apart
 from engine.association.linking.groups import Groups, join, root_of
 from engine.association.linking.long_vehicles import LONG, LONGEST, TOWED
-from engine.association.traffic.index import Traffic, frame_at, length_of, points_near, position_at
+from engine.association.traffic.index import Traffic, along_the_road, frame_at, length_of, points_near, position_at
 from engine.association.traffic.priors import SIZE_ERROR
 from engine.model import TYPICAL_SIZES, Bools, Floats, Ints, Record
 from engine.preparation.packing import FRAME
-from engine.runtime.kernels import kernel, subroutine
+from engine.runtime.kernels import filler, subroutine
 
 _ALONG_SHARE = 0.6
 """The half footprint along the road, as a share of the length, where that is more than the fitted least."""
@@ -32,37 +32,39 @@ _NATS_A_SCORE = (6.0, 2.0)
 """Turn the log odds against two parts into a score, below and above 1, which stands for even odds."""
 
 
-@kernel
 def merge_candidates(traffic: Traffic, fresh: Bools, eligible: Bools, limit: float) -> tuple[Ints, Ints, Floats]:
     """Pairs of a `fresh` track and an `eligible` one that meet at the fresh one's start or end, within `limit`."""
+    tracks = np.flatnonzero(fresh)
+    others, scores = np.full((len(tracks), 2, _MOST_PARTNERS), -1), np.empty((len(tracks), 2, _MOST_PARTNERS))
+    _find_partners(traffic, tracks, along_the_road(traffic.heads, tracks), eligible, limit, others, scores)
+    found = np.flatnonzero(others >= 0)
+    return tracks[found // (2 * _MOST_PARTNERS)], others.take(found), scores.take(found)
+
+
+@filler
+def _find_partners(
+    traffic: Traffic, tracks: Ints, order: Ints, eligible: Bools, limit: float, others: Ints, scores: Floats
+) -> None:
     heads = traffic.heads
-    room = 2 * _MOST_PARTNERS * np.count_nonzero(fresh)
-    ones, others, scores, count = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room), 0
-    for track in range(len(heads)):
-        if not fresh[track]:
-            continue
+    for n in order:
+        track = tracks[n]
         tolerance, length = heads[track]["merge_tolerance"], length_of(heads, track)
-        for state in (heads[track]["start"], heads[track]["end"]):
-            frame, found = frame_at(state["t"]), 0
+        across = 2 * traffic.fitted[0]["merge_across"] * tolerance
+        for side in range(2):
+            frame, found = frame_at(heads[track]["end"]["t"] if side else heads[track]["start"]["t"]), 0
             s, _, y = position_at(traffic, track, frame * FRAME)
             low, high = points_near(traffic, frame, s - LONGEST, s + LONGEST)
             for k in range(low, high):
                 point = traffic.points[k]
                 other = point["track"] + 0  # as a 64-bit integer, like all track numbers
-                if other == track or not eligible[other] or found == _MOST_PARTNERS:
+                if not abs(point["y"] - y) < across or other == track or not eligible[other] or found == _MOST_PARTNERS:
                     continue
-                reach = tolerance * (max(length, length_of(heads, other)) + LONG / 2)
-                if (
-                    abs(point["s"] - s) < reach
-                    and abs(point["y"] - y) < 2 * traffic.fitted[0]["merge_across"] * tolerance
-                ):
+                if abs(point["s"] - s) < tolerance * (max(length, length_of(heads, other)) + LONG / 2):
                     score = disagreement(traffic, track, other)
-                    if score < limit and not (
-                        split_apart(heads[track], heads[other]) or split_apart(heads[other], heads[track])
-                    ):
-                        ones[count], others[count], scores[count] = track, other, score
-                        count, found = count + 1, found + 1
-    return ones[:count], others[:count], scores[:count]
+                    apart = split_apart(heads[track], heads[other]) or split_apart(heads[other], heads[track])
+                    if score < limit and not apart:
+                        others[n, side, found], scores[n, side, found] = other, score
+                        found += 1
 
 
 @subroutine
@@ -118,7 +120,7 @@ def _odds_against_parts(fit: Record, rear: Record, front: Record, ahead: float, 
     return against
 
 
-@kernel
+@filler
 def merge(traffic: Traffic, groups: Groups, ones: Ints, others: Ints, scores: Floats) -> None:
     """Join the pairs in the given order, except where that would put two vehicles in one group."""
     fit = traffic.fitted[0]

@@ -9,10 +9,10 @@ from engine.association.linking.chain_ends import summarise_chains
 from engine.association.linking.groups import Groups, join_all, roots
 from engine.association.linking.merging import merge, merge_candidates
 from engine.association.linking.transitions import LOCAL_PRICE, OpenChains, Transitions, find_transitions, index_starts
-from engine.association.linking.whole_vehicles import made_whole
+from engine.association.linking.whole_vehicles import WholeVehicles
 from engine.association.solvers.graph import LEFT_OUT, SCALE, Graph
 from engine.association.solvers.online import OnlineSolver
-from engine.association.traffic.index import Traffic, reindexed
+from engine.association.traffic.index import Traffic
 from engine.association.traffic.lane_ends import Passages, lane_room
 from engine.association.traffic.priors import Priors
 from engine.model import Bools, Floats, Ints, Records
@@ -69,26 +69,26 @@ class _Links(NamedTuple):
 
 
 def associate(situation: Situation, groups: Groups) -> tuple[Fates, Traffic]:
-    """Join `groups` into chains. Also returns the traffic with each long vehicle whole, as `made_whole` does."""
-    seen = situation.traffic
+    """Join `groups` into chains. Also returns the traffic with each long vehicle whole, which takes over the index."""
+    seen, early, late = situation.traffic, FITTED["early_merge"][0], FITTED["late_merge"][0]
+    ones, others, scores = merge_candidates(seen, situation.fresh, situation.open[roots(groups)], max(early, late))
+    # Tracks merge within segments and then across them, the closest pairs first.
+    order = np.lexsort((scores, situation.segment[ones] != situation.segment[others]))
+    vehicles = WholeVehicles(seen)
+    whole = situation._replace(traffic=vehicles.traffic)
 
-    def so_far() -> Situation:
-        traffic = made_whole(seen, roots(groups))
-        return situation if traffic is seen else situation._replace(traffic=reindexed(traffic))
+    def merge_below(limit: float) -> None:
+        pairs = order[scores[order] < limit]
+        merge(seen, groups, ones[pairs], others[pairs], scores[pairs])
+        vehicles.update(roots(groups))
 
-    _merge(situation, groups, FITTED["early_merge"][0])
-    whole = so_far()
+    merge_below(early)
     _local_pass(whole, groups)
     _master_pass(whole, groups, last=False)
-    _merge(situation, groups, FITTED["late_merge"][0])
-    return _master_pass(so_far(), groups, last=True), made_whole(seen, roots(groups))
-
-
-def _merge(situation: Situation, groups: Groups, limit: float) -> None:
-    """Merge within segments and then across them, the closest pairs first."""
-    ones, others, scores = merge_candidates(situation.traffic, situation.fresh, situation.open[roots(groups)], limit)
-    order = np.lexsort((scores, situation.segment[ones] != situation.segment[others]))
-    merge(situation.traffic, groups, ones[order], others[order], scores[order])
+    merge_below(late)
+    fates = _master_pass(whole, groups, last=True)
+    vehicles.update(roots(groups))
+    return fates, whole.traffic
 
 
 def _local_pass(situation: Situation, groups: Groups) -> None:
@@ -116,13 +116,14 @@ def _master_pass(situation: Situation, groups: Groups, last: bool) -> Fates:
     entry_cost = _entry_costs(situation, chains, before)
     links = _solve(situation, chains, found, entry_cost, exit_cost, FITTED["mid_road"][0])
     if last:
-        rules = heads[chains["tail"][links.before]]
-        sure = (confidence_of(links.margin) >= rules["min_link_confidence"]) | (rules["cost"] != BRIDGE)
+        tails = chains["tail"][links.before]
+        sure = (confidence_of(links.margin) >= heads["min_link_confidence"][tails]) | (heads["cost"][tails] != BRIDGE)
     else:
         sure = links.margin >= FITTED["master_margin"]
     _join(groups, chains, links, sure)
-    continued = np.isin(np.arange(len(chains)), links.before[sure])
-    near_loose_end = np.isin(np.arange(len(chains)), found.successor[~continued & ~links.left_out])
+    loose = ~links.left_out
+    loose[links.before[sure]] = False
+    near_loose_end = np.bincount(found.successor[loose].ravel() + 1, minlength=len(chains) + 1)[1:] > 0
     in_mid_road = entry_cost >= heads["entry_cost"][chains["head"]]
     in_mid_road &= near_loose_end | (chains["start"]["t"] > heads["start"]["t"].min() + _LOST_AT_FIRST)
     sound = 1 - in_mid_road * np.where(near_loose_end, FITTED["broken"], FITTED["unexplained"])

@@ -1,6 +1,7 @@
 """Finds each chain's possible successors, by following its end through an index of starts, and prices them."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,11 +18,11 @@ from engine.association.linking.costs import (
 )
 from engine.association.linking.long_vehicles import LONG, LONGEST
 from engine.association.traffic.forecast import STEP, bridge_path, carry_on, forecast
-from engine.association.traffic.index import Traffic, frame_at
+from engine.association.traffic.index import Traffic, along_the_road, frame_at
 from engine.association.traffic.priors import Priors
 from engine.model import Bools, Floats, Ints, Record, Records
 from engine.preparation.packing import BRIDGE, CONE, DISTANCE, FRAME
-from engine.runtime.kernels import kernel, subroutine
+from engine.runtime.kernels import filler, subroutine
 
 LOCAL_PRICE = 8.0
 """Entry plus exit in the local pass: it is there for cheap links only."""
@@ -68,27 +69,26 @@ class Transitions(NamedTuple):
 
 def index_starts(heads: Records, chains: Records) -> Starts:
     which = np.flatnonzero(chains["settled"] == 0)
-    start = chains["start"][which]
-    frame = np.floor(start["t"] / FRAME + 0.5).astype(np.int64)
-    order = np.lexsort((start["s"], frame))
+    s, frame = chains["start"]["s"][which], np.floor(chains["start"]["t"][which] / FRAME + 0.5).astype(np.int64)
+    order = np.lexsort((s, frame))
     first, last = (int(frame.min()), int(frame.max())) if len(which) else (0, 0)
     frame_start = np.searchsorted(frame[order], np.arange(first, last + 2))
 
-    pieces = heads[["fragment", "piece"]]
+    def pieces(tracks: Ints, step: int) -> Iterator[tuple[int, int]]:
+        return zip(heads["fragment"][tracks].tolist(), (heads["piece"][tracks] + step).tolist(), strict=True)
+
     later = which[heads["piece"][chains["head"][which]] > 0]
-    begins = dict(zip(pieces[chains["head"][later]].tolist(), later.tolist(), strict=True))
+    begins = dict(zip(pieces(chains["head"][later], 0), later.tolist(), strict=True))
     next_piece, cut = np.full(len(chains), -1), np.flatnonzero(heads["fragment"][chains["tail"]])
-    next_piece[cut] = [begins.get((fragment, n + 1), -1) for fragment, n in pieces[chains["tail"][cut]].tolist()]
-    return Starts(which[order], start["s"][order], first, frame_start, next_piece)
+    next_piece[cut] = [begins.get(piece, -1) for piece in pieces(chains["tail"][cut], 1)]
+    return Starts(which[order], s[order], first, frame_start, next_piece)
 
 
-@kernel
 def find_transitions(
     traffic: Traffic, blind: Bools, priors: Priors, among: OpenChains, horizon: float, local: bool
 ) -> Transitions:
     """The transitions `among` chains up to the time `horizon`. The `local` pass sees no further than the two ends."""
-    chains, chain_of, starts = among
-    count, fit = len(chains), traffic.fitted[0]
+    count = len(among.chains)
     found = Transitions(
         np.full((count, MOST_SUCCESSORS), -1),
         np.full((count, MOST_SUCCESSORS), np.inf),
@@ -96,7 +96,24 @@ def find_transitions(
         np.zeros(count),
     )
     steps, path = np.zeros(traffic.frames + 2, STEP), np.zeros(traffic.frames + 2)
-    for i in range(count):
+    order = along_the_road(traffic.heads, among.chains["tail"])
+    _follow_ends(traffic, blind, priors, among, (horizon, local), (order, steps, path), found)
+    return found
+
+
+@filler
+def _follow_ends(
+    traffic: Traffic,
+    blind: Bools,
+    priors: Priors,
+    among: OpenChains,
+    sight: tuple[float, bool],
+    work: tuple[Ints, Records, Floats],
+    found: Transitions,
+) -> None:
+    (chains, chain_of, starts), (horizon, local), (order, steps, path) = among, sight, work
+    fit = traffic.fitted[0]
+    for i in order:
         before = chains[i]
         end, rules = before["end"], traffic.heads[before["tail"]]
         informed = not local and rules["cost"] == BRIDGE
@@ -106,7 +123,8 @@ def find_transitions(
         known = min(int(max(min(longest, horizon - end["t"]), 0.0) / FRAME) + 2, len(steps))
         found.unseen[i] = unseen_cost(fit, max(horizon - end["t"], 0.0))
         if informed:
-            path[:known] = end["y"]
+            for n in range(known):
+                path[n] = end["y"]
             known = forecast(traffic, blind, end, path[:known], rules["max_gap"], steps)
             last = steps[known - 1]
             found.unseen[i] = unseen_cost(fit, last["visible"])
@@ -141,7 +159,7 @@ def find_transitions(
                     cost = bridge_cost(fit, priors, before, after, steps[n], gap - n * FRAME if informed else math.nan)
                     if informed and cost < limit and n > 1:
                         bridge_path(steps, n, gap - n * FRAME, after["start"], path)
-                        cost += passage_cost(traffic, chain_of, before, after, path, n)
+                        cost += passage_cost(traffic, chain_of, before, after, path, n, limit - cost)
                 else:
                     cost = cone_cost(traffic, before, after) if rules["cost"] == CONE else distance_cost(before, after)
                 if cost < limit and not split_apart(rules, traffic.heads[after["head"]]):
@@ -150,7 +168,6 @@ def find_transitions(
         piece = traffic.heads[chains[rest]["head"]]
         if rest > i and not split_apart(rules, piece):
             _offer_rejoin(fit, piece, found.successor[i], found.cost[i], rest)
-    return found
 
 
 @subroutine

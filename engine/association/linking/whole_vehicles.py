@@ -4,39 +4,50 @@ import numpy as np
 
 from engine.association.linking.long_vehicles import LONG, Parts, part_offsets
 from engine.association.traffic.index import Traffic, copied, position_at
+from engine.association.traffic.moves import move_points
 from engine.model import Floats, Ints
-from engine.runtime.kernels import kernel
+from engine.runtime.kernels import filler
 
 
-def made_whole(seen: Traffic, chain_of: Ints) -> Traffic:
-    """The traffic `seen`, given the chain of each track so far. If it is another, it needs indexing again."""
-    heads = seen.heads
-    long = np.zeros(len(heads), bool)
-    long[chain_of[heads["length"] >= LONG]] = True
-    tracks = np.flatnonzero((long & (np.bincount(chain_of, minlength=len(heads)) > 1))[chain_of])
-    tracks = tracks[np.lexsort((heads["start"]["t"][tracks], chain_of[tracks]))]
-    first = np.flatnonzero(np.diff(chain_of[tracks], prepend=-1, append=-1))
-    if not len(tracks):
-        return seen
-    miss, variance = _misses(seen, tracks)
-    concurrent = heads["start"]["t"][tracks] < heads["end"]["t"][np.roll(tracks, 1)]
-    offset, whole = part_offsets(
-        Parts(first, heads["length"][tracks], heads["width"][tracks], miss, variance, concurrent)
-    )
-    length = np.repeat(whole, np.diff(first))
-    if not (in_parts := np.isfinite(length)).any():
-        return seen
-    heads = copied(heads)
-    heads["length"][tracks[in_parts]] = length[in_parts]
-    for place in (heads["origin"], heads["start"]["s"], heads["end"]["s"]):
-        place[tracks] -= offset
-    return seen._replace(heads=heads)
+class WholeVehicles:
+    """Takes over the index of the traffic `seen`, of which only the heads and paths stay as they were."""
+
+    def __init__(self, seen: Traffic) -> None:
+        self.traffic = seen._replace(heads=copied(seen.heads))
+        self._seen = seen
+        self._long = np.flatnonzero(seen.heads["length"] >= LONG)
+        self._members = np.ones(len(seen.heads), np.int64)
+        """The size of each chain, by its root, when it was last looked at. Chains only grow."""
+
+    def update(self, chain_of: Ints) -> None:
+        """Bring `traffic` up to date with the chain of each track."""
+        seen, heads = self._seen.heads, self.traffic.heads
+        members, long = np.bincount(chain_of, minlength=len(heads)), np.zeros(len(heads), bool)
+        long[chain_of[self._long]] = True
+        tracks = np.flatnonzero((long & (members > self._members))[chain_of])
+        self._members = members
+        if not len(tracks):
+            return
+        tracks = tracks[np.lexsort((seen["start"]["t"][tracks], chain_of[tracks]))]
+        first = np.flatnonzero(np.diff(chain_of[tracks], prepend=-1, append=-1))
+        own, miss, variance = seen.take(tracks), np.zeros(len(tracks)), np.ones(len(tracks))
+        _find_misses(self._seen, tracks, miss, variance)
+        concurrent = own["start"]["t"] < np.roll(own["end"]["t"], 1)
+        offset, whole = part_offsets(
+            Parts(first, own["length"].copy(), own["width"].copy(), miss, variance, concurrent)
+        )
+        length, old_origins = np.repeat(whole, np.diff(first)), heads["origin"][tracks]
+        heads["length"][tracks] = np.where(np.isfinite(length), length, own["length"])
+        heads["origin"][tracks] = own["origin"] - offset
+        for end in ("start", "end"):
+            heads[end]["s"][tracks] = own[end]["s"] - offset
+        moved = own["origin"] - offset != old_origins
+        move_points(self.traffic, tracks[moved], old_origins[moved])
 
 
-@kernel
-def _misses(traffic: Traffic, tracks: Ints) -> tuple[Floats, Floats]:
-    """`Parts.miss` and `Parts.variance`."""
-    miss, variance = np.zeros(len(tracks)), np.ones(len(tracks))
+@filler
+def _find_misses(traffic: Traffic, tracks: Ints, miss: Floats, variance: Floats) -> None:
+    """Fills in `Parts.miss` and `Parts.variance`."""
     for k in range(1, len(tracks)):
         end, start = traffic.heads[tracks[k - 1]]["end"], traffic.heads[tracks[k]]["start"]
         gap = max(start["t"] - end["t"], 0.0)
@@ -44,4 +55,3 @@ def _misses(traffic: Traffic, tracks: Ints) -> tuple[Floats, Floats]:
         # Driving at the mean of two speeds errs by their mean error, and by a Brownian bridge's gap³ / 12.
         speeds = (end["var_v"] + start["var_v"]) / 4 + traffic.fitted[0]["acceleration_noise"] * gap / 12
         miss[k], variance[k] = start["s"] - s, end["var_s"] + start["var_s"] + speeds * gap * gap
-    return miss, variance

@@ -3,11 +3,12 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from engine.association.traffic.index import Traffic, column_at, frame_at
 from engine.model import Bools
 from engine.preparation.packing import FRAME
-from engine.runtime.kernels import kernel, subroutine
+from engine.runtime.kernels import filler, subroutine
 
 _BIN = 10.0
 """Feet of road in a cell of the map: a little less than a car."""
@@ -23,24 +24,33 @@ _LEAST_COVER = 4.0
 """Feet either way that a standing vehicle shows to be in view."""
 
 
-@kernel
 def blind_map(traffic: Traffic) -> Bools:
     """For each few seconds and each few feet of road, whether the cameras were blind there."""
     rows = traffic.frames // _ROW_FRAMES + 1
     bins = min(int((traffic.downstream - traffic.upstream) / _BIN) + 1, _MOST_BINS)
-    width = _bin_width(traffic, bins)
-    seen = np.zeros((rows, bins), np.bool_)
-    for frame in range(traffic.frames):
-        for k in range(traffic.cell_start[frame * traffic.columns], traffic.cell_start[(frame + 1) * traffic.columns]):
-            point = traffic.points[k]
-            head, reach = traffic.heads[point["track"]], max(point["v"] * FRAME / 2, _LEAST_COVER)
-            low = column_at(max(point["s"] - reach, head["start"]["s"]), traffic.upstream, width, bins)
-            for b in range(
-                low, column_at(min(point["s"] + reach, head["end"]["s"]), traffic.upstream, width, bins) + 1
-            ):
-                seen[frame // _ROW_FRAMES, b] = True
+    blind = np.zeros((rows, bins), bool)
+    _find_blind(traffic, np.zeros((rows, bins), bool), np.zeros((rows + 1, bins + 1), np.int32), blind)
+    return blind
 
-    ends = np.zeros((rows + 1, bins + 1), np.int32)  # becomes a summed-area table
+
+@filler
+def _find_blind(traffic: Traffic, seen: Bools, ends: NDArray[np.int32], blind: Bools) -> None:
+    """`seen` and `ends` are scratch. `ends` becomes a summed-area table of the tracks' ends and starts."""
+    rows, bins = blind.shape
+    width = _bin_width(traffic, bins)
+    for track in range(len(traffic.heads)):
+        head, first = traffic.heads[track], traffic.offset[track]
+        if head["trust"] < 0:
+            continue
+        shift, origin = head["first_frame"] - traffic.first_frame, head["origin"]
+        least, most = head["start"]["s"], head["end"]["s"]
+        for n in range(max(0, -shift), min(head["frames"], traffic.frames - shift)):
+            node, cover = traffic.nodes[first + n], seen[(shift + n) // _ROW_FRAMES]
+            s, reach = origin + node["s"], max(node["v"] * FRAME / 2, _LEAST_COVER)
+            low = column_at(max(s - reach, least), traffic.upstream, width, bins)
+            for b in range(low, column_at(min(s + reach, most), traffic.upstream, width, bins) + 1):
+                cover[b] = True
+
     for head in traffic.heads:
         for state in (head["start"], head["end"]):
             row = (frame_at(state["t"]) - traffic.first_frame) // _ROW_FRAMES
@@ -50,7 +60,6 @@ def blind_map(traffic: Traffic) -> Bools:
         for b in range(1, bins + 1):
             ends[row, b] += ends[row - 1, b] + ends[row, b - 1] - ends[row - 1, b - 1]
 
-    blind = np.zeros((rows, bins), np.bool_)
     for row in range(rows):
         early, late, begin = max(row - _WITNESS_ROWS, 0), min(row + _WITNESS_ROWS, rows), 0
         for b in range(bins):
@@ -62,7 +71,6 @@ def blind_map(traffic: Traffic) -> Bools:
                     for hidden in range(max(begin - 1, 0), b + 1):
                         blind[row, hidden] = True
             begin = b + 1
-    return blind
 
 
 @subroutine

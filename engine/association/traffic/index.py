@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from engine.association.fitted import FITTED
 from engine.model import TYPICAL_SIZES, Ints, Records
 from engine.preparation.packing import FRAME
-from engine.runtime.kernels import kernel, subroutine
+from engine.runtime.kernels import filler, subroutine
 
 _CELL = 32.0
 """Feet of road in a cell of the index: about two cars."""
@@ -27,10 +27,10 @@ class Traffic(NamedTuple):
     heads: Records
     nodes: Records
     offset: Ints
-    """Track i's path is nodes[offset[i]:offset[i + 1]]."""
+    """Track i's path begins at nodes[offset[i]]."""
     points: Records
     cell_start: NDArray[np.int32]
-    """All nodes again, ordered by frame and cell. A track with a negative `trust` is no vehicle, and is left out."""
+    """All nodes again, ordered by frame, cell and track. Those of a track that is no vehicle have an infinite y."""
     first_frame: int
     frames: int
     columns: int
@@ -42,22 +42,32 @@ class Traffic(NamedTuple):
     fitted: Records
 
 
-def index_traffic(heads: Records, nodes: Records, since: float, until: float, road: tuple[float, float]) -> Traffic:
+def index_traffic(
+    heads: Records, nodes: Records, offset: Ints, span: tuple[float, float], road: tuple[float, float]
+) -> Traffic:
     """Index the paths of tracks between two times, on a road that reaches from one s to another."""
-    offset = np.concatenate([[0], np.cumsum(heads["frames"])])
-    first_frame = math.floor(since / FRAME)
-    frames = max(math.ceil(until / FRAME) - first_frame, 0) + 1
+    first_frame = math.floor(span[0] / FRAME)
+    frames = max(math.ceil(span[1] / FRAME) - first_frame, 0) + 1
     upstream, downstream = road
     cell = max(_CELL, (downstream - upstream) * frames / _MOST_CELLS)
     columns = int((downstream - upstream) / cell) + 1
-    blank = np.empty(0, POINT), np.zeros(frames * columns + 2, np.int32)
-    return reindexed(Traffic(heads, nodes, offset, *blank, first_frame, frames, columns, cell, *road, FITTED))
+    begins = heads["first_frame"] - first_frame
+    count = (np.clip(begins + heads["frames"], 0, frames) - np.clip(begins, 0, frames)).sum()
+    blank = np.empty(count, POINT), np.zeros(frames * columns + 2, np.int32)
+    traffic = Traffic(heads, nodes, offset, *blank, first_frame, frames, columns, cell, *road, FITTED)
+    _sort_into_cells(traffic)
+    return traffic
 
 
-def reindexed(traffic: Traffic) -> Traffic:
-    """The same, for `heads` or `nodes` that have changed."""
-    traffic = traffic._replace(cell_start=np.zeros_like(traffic.cell_start))
-    return traffic._replace(points=_sort_into_cells(traffic))
+def along_the_road(heads: Records, tracks: Ints) -> Ints:
+    """An order of `tracks` in which each looks up much the same points as the last, which the CPU's cache still has."""
+    return np.argsort(heads["end"]["s"][tracks])
+
+
+def ranges(begins: Ints, sizes: Ints) -> Ints:
+    """So many numbers from each of `begins` on, all in one row."""
+    numbers: Ints = np.repeat(begins + sizes - np.cumsum(sizes), sizes) + np.arange(sizes.sum())
+    return numbers
 
 
 def copied(records: Records) -> Records:
@@ -80,18 +90,15 @@ def column_at(s: float, upstream: float, cell: float, columns: int) -> int:
     return int(min(cells, columns - 1.0)) if cells > 0 else 0
 
 
-@kernel
-def _sort_into_cells(traffic: Traffic) -> Records:
-    """Fills in `cell_start`, and returns the `points`."""
-    heads, nodes, offset, _, cursor, first_frame, frames, columns, width, upstream, _, _ = traffic
-    points = np.empty(0, POINT)
+@filler
+def _sort_into_cells(traffic: Traffic) -> None:
+    """Fills in `points` and `cell_start`."""
+    heads, nodes, offset, points, cursor, first_frame, frames, columns, width, upstream, _, _ = traffic
     for placing in range(2):  # a counting sort: count, then place
         for track in range(len(heads)):
-            if heads[track]["trust"] < 0:
-                continue
-            origin, shift = heads[track]["origin"], heads[track]["first_frame"] - first_frame
+            origin, shift, first = heads[track]["origin"], heads[track]["first_frame"] - first_frame, offset[track]
             for n in range(max(0, -shift), min(heads[track]["frames"], frames - shift)):
-                node = nodes[offset[track] + n]
+                node = nodes[first + n]
                 cell = (shift + n) * columns + column_at(origin + node["s"], upstream, width, columns)
                 if placing:
                     point = points[cursor[cell + 1]]
@@ -101,8 +108,6 @@ def _sort_into_cells(traffic: Traffic) -> Records:
         if not placing:
             for cell in range(1, len(cursor)):
                 cursor[cell] += cursor[cell - 1]
-            points = np.empty(cursor[-1], POINT)
-    return points
 
 
 @subroutine

@@ -9,7 +9,7 @@ import numpy as np
 from engine.association.traffic.index import LANE, Traffic, frame_at, points_near, position_at
 from engine.model import Bools, Ints, Records
 from engine.preparation.packing import FRAME
-from engine.runtime.kernels import kernel, subroutine
+from engine.runtime.kernels import filler, subroutine
 
 _STANDING_FEET, _STANDING_SPEED = 12.0, 2.5
 """A track stands if it moves less than this in all, which noise can do, and on average."""
@@ -36,7 +36,7 @@ def find_marks(traffic: Traffic, fresh: Bools, earlier: Records) -> Bools:
     heads = traffic.heads
     standing = np.flatnonzero(fresh & stands(heads) & (heads["edited"] == 0))
     marks = np.zeros(len(heads), bool)
-    marks[standing] = _driven_through(traffic, standing)
+    _find_driven_through(traffic, standing, marks)
     known = np.concatenate([earlier, heads[marks]])
     if len(known) and len(standing):
         (along, across), (known_along, known_across) = _places(heads[standing]), _places(known)
@@ -49,12 +49,10 @@ def _places(heads: Records) -> list[Records]:
     return [(heads["start"][axis] + heads["end"][axis]) / 2 for axis in ("s", "y")]
 
 
-@kernel
-def _driven_through(traffic: Traffic, tracks: Ints) -> Bools:
-    found = np.zeros(len(tracks), np.bool_)
+@filler
+def _find_driven_through(traffic: Traffic, tracks: Ints, found: Bools) -> None:
     for k in range(len(tracks)):
-        found[k] = _is_driven_through(traffic, tracks[k])
-    return found
+        found[tracks[k]] = _is_driven_through(traffic, tracks[k])
 
 
 @subroutine
@@ -67,9 +65,9 @@ def _is_driven_through(traffic: Traffic, track: int) -> bool:
         outside = max(start["t"] - frame * FRAME, frame * FRAME - end["t"], 0.0)
         for k in range(low, high):
             point = traffic.points[k]
-            other = traffic.heads[point["track"]]
-            if abs(point["y"] - y) > LANE - 1 or abs(point["s"] - s) > point["v"] * FRAME / 2 + _NEAR_FEET:
+            if (abs(point["y"] - y) > LANE - 1) | (abs(point["s"] - s) > point["v"] * FRAME / 2 + _NEAR_FEET):
                 continue
+            other = traffic.heads[point["track"]]
             if other["trust"] < 1 or point["track"] == track:
                 continue
             if point["v"] > _CREEPING + _BRAKING * outside:

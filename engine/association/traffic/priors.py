@@ -12,7 +12,7 @@ import numpy as np
 from engine.association.traffic.index import Traffic, copied, frame_at, points_near, position_at
 from engine.model import Floats, Ints, Records
 from engine.preparation.packing import FRAME
-from engine.runtime.kernels import kernel
+from engine.runtime.kernels import filler
 
 SIZE_ERROR = (0.12, 0.07, 0.10)
 """The usual relative error of one track's length, width and height."""
@@ -62,25 +62,24 @@ def learn_priors(traffic: Traffic, horizon: float) -> Priors:
     ends = np.ascontiguousarray(heads["end"]["t"])
     tracks = np.arange(len(heads))[max(int(ends.searchsorted(horizon)) - _MOST_TRACKS, 0) :][:_MOST_TRACKS]
     ended = ends.searchsorted(heads["start"]["t"][tracks, None] - np.array([_HAND_OVER, 0]))
-    noise = []
-    for misses, usual, least, most in zip(
-        _hand_overs(traffic, tracks, ended).T, _USUAL_NOISE, _LEAST_NOISE, _MOST_NOISE, strict=True
-    ):
+    noise, all_misses = [], np.full((len(tracks), len(_USUAL_NOISE)), np.nan)
+    _hand_overs(traffic, tracks, ended, all_misses)
+    for misses, usual, least, most in zip(all_misses.T, _USUAL_NOISE, _LEAST_NOISE, _MOST_NOISE, strict=True):
         known = misses[np.isfinite(misses)]
         seen = min(max(float(np.median(known)) * _MEDIAN_TO_SIGMA, least), most) if len(known) else usual
         noise.append(_rounded(seen * (usual / seen) ** (_PRIOR_PAIRS / (_PRIOR_PAIRS + len(known))), _STEPS_AN_OCTAVE))
     return Priors(_rounded(max(rate, _LANE_CHANGES / 2), 1), noise[0], noise[1], noise[2], noise[3] / SIZE_ERROR[0])
 
 
-@kernel
-def _hand_overs(traffic: Traffic, tracks: Ints, ended: Ints) -> Floats:
+@filler
+def _hand_overs(traffic: Traffic, tracks: Ints, ended: Ints, misses: Floats) -> None:
     """For each of `tracks`, by how much its start misses the nearest other track, as in `_USUAL_NOISE`, or NaN.
 
     That one is under way, or among the range `ended` of those that have just ended.
     """
     heads = traffic.heads
-    misses = np.full((len(tracks), len(_USUAL_NOISE)), np.nan)
-    for n, track in enumerate(tracks):
+    for n in range(len(tracks)):
+        track = tracks[n]
         head, start, least = heads[track], heads[track]["start"], 1.0
         if head["trust"] < _SURE_TRUST or head["piece"]:
             continue
@@ -101,7 +100,6 @@ def _hand_overs(traffic: Traffic, tracks: Ints, ended: Ints) -> Floats:
                 if start["t"] - end["t"] < _FOUND_AGAIN:
                     for column in range(len(_USUAL_NOISE)):
                         misses[n, column] = math.nan
-    return misses
 
 
 def with_noise(heads: Records, priors: Priors, fitted: Records) -> Records:

@@ -1,0 +1,58 @@
+"""Moves a few tracks within the index, which costs far less than indexing all of them again."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.association.traffic.index import Traffic, column_at
+from engine.association.verdicts import STEPS_A_FOOT
+from engine.model import Floats, Ints
+from engine.runtime.kernels import filler, subroutine
+
+_NO_NUDGES = np.zeros(0, np.int8)
+
+
+def move_points(traffic: Traffic, tracks: Ints, old_origins: Floats, nudges: NDArray[np.int8] = _NO_NUDGES) -> None:
+    """Put the points of `tracks`, which were indexed at `old_origins`, where their heads now say.
+
+    A track with a negative `trust` is no vehicle, and goes off the road. `nudges` has a further move for each of
+    `traffic.nodes`, after which a track cannot be moved again.
+    """
+    _move_points(traffic, tracks, old_origins, nudges)
+
+
+@filler
+def _move_points(traffic: Traffic, tracks: Ints, old_origins: Floats, nudges: NDArray[np.int8]) -> None:
+    points, cell_start = traffic.points, traffic.cell_start
+    for k in range(len(tracks)):
+        track = tracks[k]
+        head = traffic.heads[track]
+        shift = head["first_frame"] - traffic.first_frame
+        for n in range(max(0, -shift), min(head["frames"], traffic.frames - shift)):
+            node = traffic.nodes[traffic.offset[track] + n]
+            nudge = nudges[traffic.offset[track] + n] / STEPS_A_FOOT if len(nudges) else 0.0
+            old_s, s = old_origins[k] + node["s"], head["origin"] + np.float32(node["s"] + nudge)
+            if s == old_s and head["trust"] >= 0:
+                continue
+            old_cell, old = _place(traffic, shift + n, old_s, track)
+            cell, new = _place(traffic, shift + n, s, track)
+            new -= cell > old_cell
+            step = 1 if new > old else -1
+            for between in range(old, new, step):
+                points[between] = points[between + step]
+            for border in range(min(cell, old_cell) + 1, max(cell, old_cell) + 1):
+                cell_start[border] += 1 if cell < old_cell else -1
+            point = points[new]
+            point["s"], point["v"], point["a"], point["track"] = s, node["v"], node["a"], track
+            point["y"] = node["y"] if head["trust"] >= 0 else math.inf
+
+
+@subroutine
+def _place(traffic: Traffic, row: int, s: float, track: int) -> tuple[int, int]:
+    """The cell of a point, and its place among `points`: those of a cell are in the order of their tracks."""
+    cell = row * traffic.columns + column_at(s, traffic.upstream, traffic.cell, traffic.columns)
+    place = np.int64(traffic.cell_start[cell])
+    while place < traffic.cell_start[cell + 1] and traffic.points[place]["track"] < track:
+        place += 1
+    return cell, int(place)
