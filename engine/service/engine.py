@@ -17,12 +17,13 @@ from engine.runtime.workers import Workers
 from engine.service.control.order_queue import OrderQueue
 from engine.service.core.core import Core
 from engine.service.core.journal import log
+from engine.service.failures import STORE_ERRORS, cause_of
 from engine.service.health.alert_program import AlertProgram
 from engine.service.health.monitor import Conditions, Monitor
 from engine.service.housekeeping import Housekeeping, prune_now
 from engine.service.options import EngineOptions
 from engine.service.outputs.output import Output
-from engine.service.scheduler import STORE_ERRORS, Scheduler
+from engine.service.scheduler import Scheduler
 from engine.sources.interface import Source
 from engine.store.database import Database, StoreError
 from engine.store.disk_space import empty_log
@@ -164,7 +165,7 @@ class Engine:
         """Go back to what the store holds, and try again in a while."""
         if str(error) != self._failing:
             log.error("cannot go on at present: %s", error, exc_info=not isinstance(error, STORE_ERRORS))
-        self._failing = str(error) or type(error).__name__
+        self._failing = cause_of(error)
         self._failing_since = min(self._failing_since, time.monotonic())
         self._scheduler.forget_tasks()
         time.sleep(RETRY_S)

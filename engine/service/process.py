@@ -11,6 +11,7 @@ from contextlib import ExitStack, closing
 from typing import Any
 
 from engine.protocol.calls import Stop
+from engine.runtime.machine import tune_for_work
 from engine.runtime.workers import start_workers
 from engine.service.control.server import Server, group_id
 from engine.service.core import orders
@@ -47,6 +48,7 @@ def serve(
     then `on_news` hears how an upgrade of the store is going.
     """
     signal.signal(signal.SIGHUP, _hang_up)
+    tune_for_work()
     source, outputs = options.open_source(), options.open_outputs()
     if options.group:
         group_id(options.group)

@@ -4,29 +4,23 @@ import functools
 import itertools
 import math
 import time
-from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from engine.runtime.workers import WorkerDiedError, Workers
+from engine.runtime.workers import Workers
 from engine.service.core.core import DIRECTIONS, Core
-from engine.service.core.intake import PackedDelivery, pack, read_and_pack
 from engine.service.core.journal import log
 from engine.service.core.tasks import Failure, Task
+from engine.service.failures import cause_of, passes
 from engine.service.provisional import ProvisionalRounds
+from engine.service.reading import Reading
 from engine.service.recalling import Recall
-from engine.sources.interface import Source, SourceJob
+from engine.sources.interface import Source
 from engine.store.calibration import stale_epochs
-from engine.store.database import DatabaseError, StoreError
 from engine.store.overlaps import any_unchecked
 
-STORE_ERRORS = (DatabaseError, OSError, StoreError)
-_PASSING = (*STORE_ERRORS, MemoryError, ImportError, SyntaxError)
-"""Failures of the machine or the installation. The work waits until they pass."""
-_READ_ATTEMPTS = 3
 _BURST_S, _BURST_FRAGMENTS = 1.0, 2000
 """Input that keeps the engine fully busy for longer than this, and with more fragments, is a backlog."""
 _LULL_S = 5.0
@@ -41,13 +35,6 @@ _QUIET_S = 1.2
 _Running: TypeAlias = dict[Future[Any], Task[Any, Any]]
 
 
-@dataclass
-class _Read:
-    job: SourceJob
-    future: Future[PackedDelivery]
-    attempts: int = 1
-
-
 class Scheduler:
     def __init__(self, store: Path, source: Source, workers: Workers, wake: Callable[[], None]) -> None:
         self._store = store
@@ -56,7 +43,7 @@ class Scheduler:
         # Linking reads the tracks that the linkers keep in memory, and its kernels release the GIL.
         self._linkers = workers if workers.count == 1 else ThreadPoolExecutor(len(DIRECTIONS), "linker")
         self._wake = wake
-        self._reads: deque[_Read] = deque()
+        self._input = Reading(store, source, workers, wake)
         self._preparing: dict[int, _Running] = {direction: {} for direction in DIRECTIONS}
         self._linking: _Running = {}
         self._building: _Running = {}
@@ -66,7 +53,6 @@ class Scheduler:
         self._check_began = self._check_due = -math.inf
         self._rounds = {direction: ProvisionalRounds(direction) for direction in DIRECTIONS}
         self._recall = Recall(source, wake)
-        self._most_reads = 2 * workers.count
         self._busy_since, self._busy_at = math.inf, -math.inf
         self._burst = 0
         self.catching_up = True
@@ -103,15 +89,16 @@ class Scheduler:
         return 0.0 if searching or tending else wait
 
     def _take_in(self, core: Core) -> None:
-        """Save the input that has been read, and have the next read."""
-        with core.step(time.time()):
-            saved = self._save_reads(core)
-            for note in self._source.notes():
-                core.journal.write("info", note)
-        for packed in saved:
-            self._source.saved(self._reads.popleft().job, packed.delivery.positions)
-        while self.reading and len(self._reads) < self._most_reads and (job := self._source.take()):
-            self._reads.append(_Read(job, self._read(job, core, preparing=self.warm)))
+        """Have the next input read, and save what has been. The workers get theirs first, so that they never wait."""
+        start = functools.partial(
+            self._input.start, core, taking=self.reading, preparing=self.warm, priority=0 if self.catching_up else 1
+        )
+        start()
+        fragments, received = self._input.save(core, in_bulk=self.catching_up)
+        self._burst += fragments
+        if received:
+            self.last_input = time.monotonic()
+        start()
 
     def _prepare(self, core: Core) -> None:
         for direction, running in self._preparing.items():
@@ -130,13 +117,13 @@ class Scheduler:
         count = self._workers.count
         if self.catching_up or time.monotonic() >= self._quiet_at:
             return _some(core.builder.next_task, 2 * count - len(self._building))
-        most = max(count - 1, 1) if self._reads else count + 1
+        most = max(count - 1, 1) if self._input.busy else count + 1
         return _some(functools.partial(core.builder.next_task, _LIVE_SHARE), most - len(self._building))
 
     def _judge_backlog(self, core: Core) -> None:
         """A burst is no backlog, and a backlog does not end because the source was slow for a moment."""
         now = time.monotonic()
-        if len(self._reads) == self._most_reads or core.preparation.backlog:
+        if self._input.behind or core.preparation.backlog:
             self._busy_since, self._busy_at = min(self._busy_since, now), now
             self.catching_up |= now - self._busy_since > _BURST_S and self._burst > _BURST_FRAGMENTS
         else:
@@ -194,58 +181,19 @@ class Scheduler:
             self._submit(task, self._checking)
         return math.inf
 
-    def _read(self, job: SourceJob, core: Core, *, preparing: bool = False) -> Future[PackedDelivery]:
-        """Only a first attempt also prepares, so that a fragment which cannot be prepared never costs its file."""
-        arguments = (
-            core.segments.general.segment_edges,
-            self._store,
-            core.preparation.present_settings if preparing else {},
-        )
-        future = self._workers.submit(read_and_pack, job, *arguments, priority=0 if self.catching_up else 1)
-        future.add_done_callback(lambda _: self._wake())
-        return future
-
-    def _save_reads(self, core: Core) -> list[PackedDelivery]:
-        saved = []
-        for read in self._reads:
-            if not read.future.done():
-                break
-            if (error := read.future.exception()) is None:
-                packed = read.future.result()
-            elif self._passes(error):
-                read.future = self._read(read.job, core)
-                raise error
-            elif read.attempts < _READ_ATTEMPTS:
-                log.warning("reading failed, and is tried again", exc_info=error)
-                read.future, read.attempts = self._read(read.job, core), read.attempts + 1
-                break
-            else:
-                packed = pack(read.job.abandon(_cause(error)), ())
-            if core.intake.save(packed):
-                self.last_input = time.monotonic()
-            self._burst += len(packed.fragments)
-            saved.append(packed)
-        return saved
-
     def _finish(self, running: _Running) -> None:
         for future in [future for future in running if future.done()]:
             task = running.pop(future)
             if (error := future.exception()) is None:
                 task.finish(task.items, future.result())
-            elif self._passes(error):
+            elif passes(error, self._workers):
                 raise error
             elif len(task.items) > 1:
                 for half in task.halves():
                     self._submit(half, running)
             else:
                 log.error("a task failed", exc_info=error)
-                task.finish(task.items, [Failure(_cause(error))])
-
-    def _passes(self, error: BaseException) -> bool:
-        """Whether a failure is not the fault of the input. Workers that die at any task at all are not."""
-        if isinstance(error, WorkerDiedError):
-            return self._workers.submit(int, priority=2).exception() is not None
-        return isinstance(error, _PASSING)
+                task.finish(task.items, [Failure(cause_of(error))])
 
     def _submit(self, task: Task[Any, Any], running: _Running, priority: int = 0) -> None:
         if running is self._linking:
@@ -258,7 +206,3 @@ class Scheduler:
 
 def _some(next_task: Callable[[], Task[Any, Any] | None], room: int) -> list[Task[Any, Any]]:
     return list(itertools.islice(iter(next_task, None), max(room, 0)))
-
-
-def _cause(error: BaseException) -> str:
-    return str(error) or type(error).__name__

@@ -50,6 +50,10 @@ class Delivery:
 class SourceJob(Protocol):
     """Input that is yet to be parsed. It can be pickled, and reading it changes nothing."""
 
+    @property
+    def size(self) -> int:
+        """About how many bytes of input it stands for."""
+
     def read(self) -> Delivery:
         """Parse the input. Whatever is wrong with it becomes a problem, not an exception."""
 

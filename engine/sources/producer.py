@@ -7,8 +7,8 @@ from collections.abc import Callable, Mapping
 from engine.runtime.retrying import RetryingThread
 from engine.sources.interface import Positions, SourceJob, SourceState
 
-READY_JOBS = 8
-"""How many jobs may wait to be taken. The rest of a backlog stays in the source."""
+READY_JOBS, READY_BYTES = 64, 16 << 20
+"""How many jobs, or about how much input, may wait to be taken. The rest of a backlog stays in the source."""
 RETRY_S = 1.0
 
 
@@ -24,7 +24,7 @@ class Producer(RetryingThread):
         self._state = SourceState(name, "starting")
         self._ready: deque[SourceJob] = deque()
         self._notes: deque[str] = deque(maxlen=100)
-        self._unsaved = 0
+        self._ready_bytes = self._unsaved = 0
         self._looks_asked = 1
         self._looks_done = 0
         self._more = False
@@ -40,6 +40,7 @@ class Producer(RetryingThread):
             if not self._ready:
                 return None
             self._changed.notify_all()
+            self._ready_bytes -= self._ready[0].size
             return self._ready.popleft()
 
     def saved(self, job: SourceJob, positions: Positions) -> None:
@@ -80,10 +81,16 @@ class Producer(RetryingThread):
     def _offer(self, job: SourceJob) -> None:
         """Hand a job over, once there is room for it."""
         with self._changed:
-            self._wait(lambda: len(self._ready) < READY_JOBS)
+            self._wait(self._has_room)
             self._ready.append(job)
             self._unsaved += 1
-        self._wake()
+            self._ready_bytes += job.size
+            first = len(self._ready) == 1
+        if first:  # An engine that leaves a job untaken comes back by itself.
+            self._wake()
+
+    def _has_room(self) -> bool:
+        return len(self._ready) < READY_JOBS and self._ready_bytes < READY_BYTES
 
     def _looked(self, look: int, *, more: bool) -> None:
         """Record that the look with this number is done. `more` says that input is known of and not yet offered."""

@@ -1,5 +1,6 @@
 """Calibration's evidence, and what each epoch has been measured to show. All of it is derived from the fragments."""
 
+import json
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
@@ -8,7 +9,7 @@ import msgspec
 
 from engine.protocol.estimates import Estimates
 from engine.store.checksums import contents, seal, unseal
-from engine.store.database import Database, get_meta, select, set_meta
+from engine.store.database import Database, get_meta, insert_rows, select, set_meta
 
 
 def newest_estimates(db: Database) -> Estimates:
@@ -45,9 +46,11 @@ def put_evidence(db: Database, evidence: Mapping[int, tuple[int, bytes] | None])
     """Give each fragment this epoch and evidence, or none. Returns the epochs whose evidence has changed."""
     growth: Counter[int] = Counter()
     gone, added = [], []
+    query = "SELECT fragment, epoch, data FROM evidence WHERE fragment IN (SELECT value FROM json_each(?))"
+    known = {row[0]: row[1:] for row in db.execute(query, (json.dumps(list(evidence)),))}
     for fragment, given in evidence.items():
         new = given and (given[0], seal(given[1]))
-        old = db.execute("SELECT epoch, data FROM evidence WHERE fragment = ?", (fragment,)).fetchone()
+        old = known.get(fragment)
         if old and old != new:
             growth[old[0]] -= 1
             gone.append((fragment,))
@@ -55,7 +58,7 @@ def put_evidence(db: Database, evidence: Mapping[int, tuple[int, bytes] | None])
             growth[new[0]] += 1
             added.append((fragment, *new))
     db.executemany("DELETE FROM evidence WHERE fragment = ?", gone)
-    db.executemany("INSERT INTO evidence VALUES (?, ?, ?)", added)
+    insert_rows(db, "INSERT INTO evidence {}", added)
     query = """INSERT INTO epochs (epoch, fragments) VALUES (?1, ?2)
                ON CONFLICT (epoch) DO UPDATE SET fragments = fragments + ?2"""
     db.executemany(query, growth.items())

@@ -8,7 +8,7 @@ from engine.pipeline.chain import Chain, build_chain
 from engine.store.database import Database, select, select_dicts, snapshot
 from engine.store.fragments import load_fragment
 from engine.store.settings import load_settings
-from engine.store.tracks import DECISION_COLUMNS, LAST_EARLIER, TrackRef, decision_in
+from engine.store.tracks import DECISION_COLUMNS, DECISION_WIDTH, LAST_EARLIER, TrackRef, decision_in
 
 
 class PlannedMember(NamedTuple):
@@ -91,31 +91,33 @@ _CONNECTED = f"""
         SELECT t.id, t.fragment FROM found CROSS JOIN tracks AS t ON t.fragment = found.fragment
         WHERE t.id != found.track AND NOT {_EXISTS.format("found")} AND +t.id > {LAST_EARLIER}
     )
-    SELECT found.track, found.fragment, f.settings, t.key, t.piece, t.name, t.segment, t.direction, t.start, t.end,
-           start_window, iif(held.track, last_window, close_window) AS open_through, patience, received_at,
-           f.state = 'open' AND f.trajectory IS NULL AS unpublished, t.id <= {LAST_EARLIER} AS earlier,
-           EXISTS (SELECT 1 FROM tracks WHERE fragment = found.fragment AND id <= {LAST_EARLIER}) AS kept,
-           o.trajectory, signature, {DECISION_COLUMNS}
+    SELECT found.track, found.fragment, o.trajectory, signature, t.id <= {LAST_EARLIER} AS earlier,
+           f.settings, t.key, t.piece, t.name, t.segment, t.direction, t.start, t.end,
+           start_window, iif(held.track, last_window, close_window) AS open_through, patience,
+           {LAST_EARLIER} > 0 AND EXISTS (
+               SELECT 1 FROM tracks WHERE fragment = found.fragment AND id <= {LAST_EARLIER}) AS kept,
+           f.state = 'open' AND f.trajectory IS NULL AS unpublished, received_at, {DECISION_COLUMNS}
     FROM found CROSS JOIN fragments AS f ON f.id = found.fragment LEFT JOIN tracks AS t ON t.id = found.track
     LEFT JOIN held ON held.track = found.track LEFT JOIN decisions AS d ON d.track = found.track
     LEFT JOIN outcomes AS o ON o.track = found.track LEFT JOIN trajectories ON trajectories.id = o.trajectory"""
-_PLAIN = JudgedTrack._fields[1:-1]
 
 
 def add_connected(db: Database, seed: TrackRef, found: Connected) -> None:
     """Add `seed`, and all that is connected with it, to `found`."""
     found.refs.add(seed)
-    for row in select_dicts(db, _CONNECTED, *seed):
-        ref = TrackRef(row["track"], row["fragment"])
+    for row in db.execute(_CONNECTED, seed).fetchall():
+        number, fragment, trajectory, signature, earlier = row[:5]
+        ref = TrackRef(number, fragment)
+        track = JudgedTrack._make((ref, *row[5:-DECISION_WIDTH], decision_in(row)))
         found.refs.add(ref)
-        if row["trajectory"] is not None:
-            found.trajectories[row["signature"]] = row["trajectory"]
-        if row["kept"]:
-            found.kept.add(ref.fragment)
-        if row["earlier"]:
-            found.earlier.add(ref.fragment)
-        elif row["key"] is not None:
-            found.judged.append(JudgedTrack._make([ref, *map(row.__getitem__, _PLAIN), decision_in(row)]))
+        if trajectory is not None:
+            found.trajectories[signature] = trajectory
+        if track.kept:
+            found.kept.add(fragment)
+        if earlier:
+            found.earlier.add(fragment)
+        elif earlier is not None:  # Otherwise it has been deleted.
+            found.judged.append(track)
 
 
 def root_of_named(db: Database, name: str) -> TrackRef | None:
@@ -150,7 +152,7 @@ def load_chain(db: Database, trajectory: int) -> Chain | None:
         members = [
             PlannedMember._make([*map(row.__getitem__, PlannedMember._fields[:-1]), decision])
             for row in rows
-            if (decision := decision_in(row))
+            if (decision := decision_in([*row.values()]))
         ]
         keys = {member.key for member in members}
         if not rows or len(members) < len(rows) or any(one.decision.parent not in keys for one in members[1:]):

@@ -1,10 +1,11 @@
 """Opens a store's database, and refuses one that is not ours."""
 
+import itertools
 import json
 import os
 import sqlite3
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -25,6 +26,9 @@ _UPGRADE_ROOM = 1.25
 JSON_COLUMNS = {"meta.value", "settings.json", "segments.ahead", "trajectories.id_json", "removed.id", "reruns.report"}
 _TRUSTED = ("meta", "settings", "segments", "rules", "reruns", "tallies", "events")
 """The small tables that nearly every reader takes on trust. Damage to them can show as any kind of error."""
+_ROWS_AT_ONCE = (64, 16, 4, 1)
+"""Few sizes, so that the statements stay prepared."""
+_PREPARED = 512
 
 Database = sqlite3.Connection  # what code outside the store holds, and passes to the store's functions
 DatabaseError = sqlite3.Error  # what those functions raise when SQLite fails
@@ -152,13 +156,30 @@ def transaction(db: Database) -> Iterator[None]:
 
 def select(db: Database, kind: Callable[..., _Row], query: str, *parameters: object) -> Iterator[_Row]:
     """The query's rows, each made by passing its columns to `kind` under their names."""
-    return (kind(**row) for row in select_dicts(db, query, *parameters))
+    rows = db.execute(query, parameters)
+    names = tuple(column[0] for column in rows.description)
+    if names == getattr(kind, "_fields", None):
+        return itertools.starmap(kind, rows)
+    return (kind(**dict(zip(names, row, strict=True))) for row in rows)
 
 
 def select_dicts(db: Database, query: str, *parameters: object) -> Iterator[dict[str, Any]]:
     rows = db.execute(query, parameters)
     names = [column[0] for column in rows.description]
     return (dict(zip(names, row, strict=True)) for row in rows)
+
+
+def insert_rows(db: Database, statement: str, rows: Sequence[Sequence[object]]) -> None:
+    """Run an INSERT, in which `{}` stands for the VALUES, on many rows at a time.
+
+    Within a transaction SQLite copies each page that a statement touches, which costs more than inserting one row.
+    """
+    done = 0
+    for count in _ROWS_AT_ONCE:
+        while len(rows) - done >= count:
+            values = ",".join([f"({','.join('?' * len(rows[0]))})"] * count)
+            db.execute(statement.format(f"VALUES {values}"), [*itertools.chain(*rows[done : done + count])])
+            done += count
 
 
 def get_meta(db: Database, name: str, default: Any = None) -> Any:
@@ -218,7 +239,15 @@ def _all_rows(db: Database, table: str) -> sqlite3.Cursor:
 def _connect(folder: Path, access: str, kind: type[Database] = Database) -> Database:
     address = f"{(folder / DATABASE).absolute().as_uri()}?{access}"
     try:
-        db = sqlite3.connect(address, BUSY_S, uri=True, isolation_level=None, check_same_thread=False, factory=kind)
+        db = sqlite3.connect(
+            address,
+            BUSY_S,
+            uri=True,
+            isolation_level=None,
+            check_same_thread=False,
+            factory=kind,
+            cached_statements=_PREPARED,
+        )
         # The header of a file that is being checkpointed may count more pages than the file has yet.
         db.execute("PRAGMA writable_schema = ON")
         application, version = (db.execute(f"PRAGMA {n}").fetchone()[0] for n in ("application_id", "user_version"))

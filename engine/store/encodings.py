@@ -1,6 +1,8 @@
-"""How blobs are stored: each with a checksum, and series of samples compressed without changing a bit."""
+"""How blobs are stored: each with a checksum, and with its samples compressed."""
 
 import dataclasses
+import threading
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import msgspec
@@ -9,17 +11,32 @@ import zstandard
 
 from engine.model import Floats, Fragment, Link, Trajectory
 from engine.store.checksums import is_sound, seal, unseal
+from engine.store.series import DecimalPacker, Packed, pack_smooth, unpack_series
 
-_SCALES = np.array([8, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6])[:, None, None]
-"""What may turn a series into whole numbers: sizes are in eighths of a foot, and files have a few decimals."""
-_PROBED = 8
-"""About so many of a series' values suggest its scale."""
+_FIELDS = {kind: [field.name for field in dataclasses.fields(kind)] for kind in (Fragment, Trajectory)}
 _FORMAT1_FRAGMENT = """key id length width height direction node coarse_class fine_class configuration_id local_id flags
                        road_segment_ids"""
 
 
+class _Contexts(threading.local):
+    """Making one of zstd's contexts costs as much as compressing a fragment, and threads cannot share one."""
+
+    def __init__(self) -> None:
+        self.compress = zstandard.ZstdCompressor(level=1).compress
+        self.decompress = zstandard.ZstdDecompressor().decompress
+
+
+_zstd = _Contexts()
+
+
 def pack_fragment(fragment: Fragment) -> bytes:
-    return _pack(fragment, differences=1)
+    return _pack(fragment, DecimalPacker())
+
+
+def pack_fragments(fragments: Iterable[Fragment]) -> list[bytes]:
+    """Quicker than one by one, since the fragments of one source have the same decimals."""
+    packer = DecimalPacker()
+    return [_pack(fragment, packer) for fragment in fragments]
 
 
 def unpack_fragment(blob: bytes) -> Fragment:
@@ -31,8 +48,7 @@ def unpack_fragment(blob: bytes) -> Fragment:
 
 
 def pack_trajectory(trajectory: Trajectory) -> bytes:
-    """A rectified path is smooth, so that its sixth differences are small."""
-    return _pack(trajectory, differences=6)
+    return _pack(trajectory, pack_smooth)
 
 
 def unpack_trajectory(blob: bytes, final: bool) -> Trajectory:
@@ -43,7 +59,7 @@ def unpack_trajectory(blob: bytes, final: bool) -> Trajectory:
 
 
 def same_fragment(stored: bytes, new: bytes) -> bool:
-    """Whether two blobs hold the same fragment. Their bytes may differ even then, as between two versions of zstd."""
+    """Whether two blobs hold the same fragment. Their bytes may differ even then, as with their scales."""
     if stored == new or not is_sound(stored):
         return stored == new
     one, other = unpack_fragment(stored), unpack_fragment(new)
@@ -72,38 +88,16 @@ def _split_format1(data: bytes) -> tuple[Any, Floats]:
     return msgspec.msgpack.decode(data[4 : 4 + size]), np.frombuffer(data, "<f8", offset=(size + 11) // 8 * 8)
 
 
-def _pack(record: Fragment | Trajectory, differences: int) -> bytes:
+def _pack(record: Fragment | Trajectory, pack_series: Callable[[Floats], Packed]) -> bytes:
     """Its fields by name, so a field that has a default can be added with no new format. Its arrays have one length."""
-    fields = {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
+    fields = {name: getattr(record, name) for name in _FIELDS[type(record)]}
     names = [name for name, value in fields.items() if isinstance(value, np.ndarray)]
-    numbers, scales = _as_integers(np.array([fields.pop(name) for name in names], np.float64))
-    for _ in range(differences):
-        numbers[:, 1:] = numbers[:, 1:] - numbers[:, :-1]
-    # With the sign in the lowest bit, a small number of either sign has zeros in its upper bytes.
-    numbers = ((numbers << 1) ^ (numbers >> 63)).astype("<i8", copy=False)
-    # All lowest bytes come first, then all second bytes, and so on, which puts those zeros in long runs.
-    shuffled = numbers.view(np.uint8).reshape(-1, 8).T.tobytes()
-    return seal(zstandard.compress(msgspec.msgpack.encode((fields, names, scales, differences, shuffled)), 1))
+    series = pack_series(np.array([fields.pop(name) for name in names], np.float64))
+    return seal(_zstd.compress(msgspec.msgpack.encode((fields, names, series))))
 
 
 def _unpack(data: bytes) -> dict[str, Any]:
-    fields, names, scales, differences, shuffled = msgspec.msgpack.decode(zstandard.decompress(data))
-    folded = np.frombuffer(shuffled, np.uint8).reshape(8, -1).T.copy().view("<u8").reshape(len(names), -1)
-    numbers = ((folded >> 1) ^ -(folded & 1)).view(np.int64)
-    for _ in range(differences):
-        numbers.cumsum(axis=1, out=numbers)
-    for name, row, scale in zip(names, numbers, scales, strict=True):
-        fields[name] = row / scale if scale else row.view(np.float64)
-    return dict(fields)
-
-
-def _as_integers(series: Floats) -> tuple[Any, list[float]]:
-    """Each row as whole numbers, and what to divide them by. A row of long decimals keeps its bits, with scale 0."""
-    probed = series[:, :: series.shape[1] // _PROBED + 1]
-    with np.errstate(all="ignore"):
-        scales = _SCALES[(np.rint(probed * _SCALES) / _SCALES == probed).all(axis=2).argmax(axis=0), 0]
-        numbers = np.rint(series * scales).astype(np.int64)
-        exact = ((numbers / scales).view(np.int64) == series.view(np.int64)).all(axis=1)
-    if not exact.all():
-        numbers[~exact] = series.view(np.int64)[~exact]
-    return numbers, (scales[:, 0] * exact).tolist()
+    fields: dict[str, Any]
+    fields, names, series = msgspec.msgpack.decode(_zstd.decompress(data))
+    fields.update(zip(names, unpack_series(series), strict=True))
+    return fields

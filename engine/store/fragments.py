@@ -1,11 +1,12 @@
 """Everything that was received: the fragments as they came, their states, and how far the sources have been read."""
 
-from collections.abc import Iterator, Mapping
+import json
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from engine.model import Fragment
 from engine.store.checksums import seal, unseal
-from engine.store.database import Database, select
+from engine.store.database import Database, insert_rows, select
 from engine.store.encodings import unpack_fragment
 from engine.store.schema import NO_SEGMENT
 
@@ -55,23 +56,26 @@ class Version(NamedTuple):
 
 
 COLUMNS = ", ".join(f"f.{name}" for name in StoredFragment._fields)
-_INSERT = f"""INSERT OR IGNORE INTO fragments ({", ".join(Receipt._fields)})
-              VALUES ({", ".join("?" * len(Receipt._fields))})"""
+_INSERT = f"INSERT OR IGNORE INTO fragments ({', '.join(Receipt._fields)}) {{}}"
 
 
-def add_fragment(db: Database, receipt: Receipt, data: bytes, sketch: bytes) -> int | None:
-    """Queue a fragment and return its number, or None if the store has it already."""
-    inserted = db.execute(_INSERT, receipt)
-    if not inserted.rowcount:
-        return None
-    db.execute("INSERT INTO fragment_data (fragment, data) VALUES (?, ?)", (inserted.lastrowid, data))
-    db.execute("INSERT INTO fragment_sketches (fragment, sketch) VALUES (?, ?)", (inserted.lastrowid, sketch))
-    return inserted.lastrowid
+def add_fragments(db: Database, fragments: Sequence[tuple[Receipt, bytes, bytes]]) -> list[int | None]:
+    """Queue fragments, each with its data and sketch. Returns their numbers, with None for one that was there."""
+    (last,) = db.execute("SELECT coalesce(max(id), 0) FROM fragments").fetchone()
+    insert_rows(db, _INSERT, [receipt for receipt, _, _ in fragments])
+    added = dict(db.execute("SELECT key, id FROM fragments WHERE id > ?", (last,)))
+    numbers = [added.pop(receipt.key, None) for receipt, _, _ in fragments]
+    new = [(number, one) for number, one in zip(numbers, fragments, strict=True) if number]
+    insert_rows(db, "INSERT INTO fragment_data (fragment, data) {}", [(n, data) for n, (_, data, _) in new])
+    insert_rows(db, "INSERT INTO fragment_sketches (fragment, sketch) {}", [(n, drawn) for n, (_, _, drawn) in new])
+    return numbers
 
 
 def add_unreadable(db: Database, receipt: Receipt, reason: str, place: str) -> bool:
     """Record a document that could not be read as a fragment. False if the store has it already."""
-    return bool(db.execute(_INSERT, receipt._replace(state="rejected", reason=reason, place=place)).rowcount)
+    before = db.total_changes
+    insert_rows(db, _INSERT, [receipt._replace(state="rejected", reason=reason, place=place)])
+    return db.total_changes > before
 
 
 def source_positions(db: Database) -> dict[str, bytes]:
@@ -109,13 +113,13 @@ def supersede(db: Database, number: int) -> None:
     )
 
 
-def accept(db: Database, number: int, segment: int, settings: int) -> None:
-    """Note that a fragment was prepared. One that was used or dropped stays so until its tracks are published."""
+def accept(db: Database, numbers: Collection[int], segment: int, settings: int) -> None:
+    """Note that fragments were prepared. One that was used or dropped stays so until its tracks are published."""
     db.execute(
         """UPDATE fragments SET settings = ?, segment = ?, state = iif(state IN ('queued', 'rejected'), 'open', state),
                reason = iif(state = 'dropped', reason, NULL)
-           WHERE id = ?""",
-        (settings, segment, number),
+           WHERE id IN (SELECT value FROM json_each(?))""",
+        (settings, segment, json.dumps(list(numbers))),
     )
 
 
@@ -136,6 +140,11 @@ def load_fragment(db: Database, number: int) -> Fragment:
 
 def stored_fragment(db: Database, number: int) -> StoredFragment:
     return next(select(db, StoredFragment, f"SELECT {COLUMNS} FROM fragments AS f WHERE id = ?", number))
+
+
+def stored_fragments(db: Database, numbers: Collection[int]) -> dict[int, StoredFragment]:
+    query = f"SELECT {COLUMNS} FROM json_each(?) AS wanted CROSS JOIN fragments AS f ON f.id = wanted.value"
+    return {one.id: one for one in select(db, StoredFragment, query, json.dumps(list(numbers)))}
 
 
 def queued_fragments(db: Database, segment: int) -> Iterator[StoredFragment]:

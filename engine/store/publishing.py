@@ -8,7 +8,7 @@ from engine.model import Trajectory, id_text
 from engine.pipeline.chain import Chain
 from engine.pipeline.incidents import Incident, incidents_of
 from engine.preparation.track import METHOD
-from engine.store.database import Database, select, set_meta
+from engine.store.database import Database, insert_rows, select, set_meta
 from engine.store.encodings import pack_trajectory
 from engine.store.incidents import add_incidents
 from engine.store.overlaps import delete_overlaps
@@ -155,8 +155,9 @@ def finality(db: Database, tracks: Collection[TrackRef]) -> dict[TrackRef, bool 
 def save_outcomes(db: Database, tracks: Collection[TrackRef], outcomes: Mapping[TrackRef, int | str]) -> None:
     """Give each of `tracks` its trajectory, or the reason why it has none, or no outcome if `outcomes` lacks it."""
     db.executemany("DELETE FROM outcomes WHERE track = ?", [(ref.track,) for ref in tracks if ref not in outcomes])
-    db.executemany(
-        """INSERT INTO outcomes (track, fragment, trajectory, reason) VALUES (?, ?, ?, ?)
+    insert_rows(
+        db,
+        """INSERT INTO outcomes (track, fragment, trajectory, reason) {}
            ON CONFLICT (track) DO UPDATE SET trajectory = excluded.trajectory, reason = excluded.reason""",
         [(*ref, None, one) if isinstance(one, str) else (*ref, one, None) for ref, one in outcomes.items()],
     )
@@ -197,8 +198,8 @@ def due_to_be_final(db: Database, direction: int, through: float, limit: int) ->
 
 def make_final(db: Database, numbers: list[int], seqs: Iterator[int]) -> None:
     db.executemany("UPDATE trajectories SET final = 1, seq = ? WHERE id = ?", [(next(seqs), one) for one in numbers])
-    db.executemany(
-        """UPDATE fragments SET state = 'used'
-           WHERE id IN (SELECT fragment FROM outcomes WHERE trajectory = ?) AND state = 'open'""",
-        [(number,) for number in numbers],
+    db.execute(
+        """UPDATE fragments SET state = 'used' WHERE state = 'open'
+           AND id IN (SELECT fragment FROM outcomes WHERE trajectory IN (SELECT value FROM json_each(?)))""",
+        (json.dumps(numbers),),
     )

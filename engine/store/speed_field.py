@@ -4,6 +4,7 @@ It lets a console draw hours of traffic without reading a single fragment. A row
 segment's cells for one slot of time.
 """
 
+import itertools
 import json
 import math
 from collections.abc import Sequence
@@ -15,7 +16,7 @@ from engine.model import Floats, Ints
 from engine.protocol.pictures import EMPTY, Lane, Raster
 from engine.protocol.questions import SLOT, SpeedField
 from engine.store.checksums import contents, seal
-from engine.store.database import Database
+from engine.store.database import Database, insert_rows
 from engine.store.sketches import unpack
 
 CELL = 50.0
@@ -46,24 +47,27 @@ def record_speeds(db: Database, sketches: Sequence[tuple[str, bytes]]) -> None:
     cells["total"] = feet[steps] / seconds[steps]
     slots = np.floor((time[steps] + seconds[steps] / 2) / SLOT).astype(np.int64)
     rows = slots * len(names) + np.array([numbers[segment] for segment, _ in sketches])[owner[steps]]
-    order = rows.argsort()
-    keys, firsts = np.unique(rows[order], return_index=True)
-    for key, new in zip(keys.tolist(), np.split(cells[order], firsts[1:]), strict=True):
-        slot, segment = key // len(names), names[key % len(names)]
-        known = db.execute("SELECT cells FROM speeds WHERE slot = ? AND segment = ?", (slot, segment)).fetchone()
-        merged = _summed(np.frombuffer((contents(known[0]) if known else b"") + new.tobytes(), CELLS))
-        db.execute("INSERT OR REPLACE INTO speeds (slot, segment, cells) VALUES (?, ?, ?)", (slot, segment, merged))
+    keys, row_of = np.unique(rows, return_inverse=True)
+    places = [(key // len(names), names[key % len(names)]) for key in keys.tolist()]
+    query = "SELECT cells FROM speeds WHERE slot = ? AND segment = ?"
+    known = [b"".join(contents(blob) for (blob,) in db.execute(query, place)) for place in places]
+    known_row_of = np.repeat(np.arange(len(keys)), [len(data) // CELLS.itemsize for data in known])
+    all_cells = np.frombuffer(b"".join([*known, cells.tobytes()]), CELLS)
+    blobs = _summed(all_cells, np.concatenate([known_row_of, row_of]))
+    merged = [(*place, blob) for place, blob in zip(places, blobs, strict=True)]
+    insert_rows(db, "INSERT OR REPLACE INTO speeds (slot, segment, cells) {}", merged)
 
 
-def _summed(cells: NDArray[np.void]) -> bytes:
-    """`cells` with those of one place added together, as a blob."""
-    places = cells["x"].astype(np.int64) * _LANES + cells["lane"]
+def _summed(cells: NDArray[np.void], row_of: Ints) -> list[bytes]:
+    """For each row, a blob of its `cells`, with those of one place added together."""
+    places = ((row_of << 32) + cells["x"]) * _LANES + cells["lane"]
     _, firsts, place = np.unique(places, return_index=True, return_inverse=True)
-    summed = cells[firsts]
+    summed = cells.take(firsts)
     counts = np.bincount(place, cells["count"])
     summed["count"] = np.minimum(counts, np.iinfo(np.uint16).max)
     summed["total"] = np.bincount(place, cells["total"]) * summed["count"] / counts
-    return seal(summed.tobytes())
+    data, stops = summed.tobytes(), (np.bincount(row_of[firsts]).cumsum() * CELLS.itemsize).tolist()
+    return [seal(data[start:stop]) for start, stop in itertools.pairwise([0, *stops])]
 
 
 def draw_field(db: Database, field: SpeedField, lane: Lane | None = None) -> Raster:

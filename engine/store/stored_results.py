@@ -129,5 +129,6 @@ class StoredResults:
 
     def _placed(self, query: str, *parameters: object) -> Iterator[PlacedTrack]:
         for row in select_dicts(self._db, query, *parameters):
-            row |= {"piece": Piece.from_bytes(row["piece"]), "decision": decision_in(row), "reason": row["why_not"]}
+            decision = decision_in([*row.values()])
+            row |= {"piece": Piece.from_bytes(row["piece"]), "decision": decision, "reason": row["why_not"]}
             yield PlacedTrack._make(map(row.__getitem__, PlacedTrack._fields))

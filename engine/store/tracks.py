@@ -4,8 +4,10 @@ A field of `Track` or `Decision` that has no column goes into its row's blob und
 default needs no change here.
 """
 
+import itertools
 import json
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from operator import attrgetter, itemgetter
 from typing import Any, Generic, NamedTuple, TypeVar, get_type_hints
 
 import msgspec
@@ -13,7 +15,7 @@ import msgspec
 from engine.association.verdicts import Decision
 from engine.preparation.track import Track
 from engine.store.checksums import seal, unseal
-from engine.store.database import Database, select, select_dicts
+from engine.store.database import Database, insert_rows, select
 
 LAST_EARLIER = "coalesce((SELECT CAST(value AS INTEGER) FROM meta WHERE name = 'last_earlier_track'), 0)"
 """SQL for the number up to which tracks come from an earlier method. No window may read those."""
@@ -29,33 +31,34 @@ class _Encoding(Generic[_Record]):
         others = [name for name in kind._fields if name not in self.columns]
         types, defaults = get_type_hints(kind), kind._field_defaults
         specs: Any = [(name, types[name], defaults.get(name, msgspec.NODEFAULT)) for name in others]
-        self._blob = msgspec.defstruct("Blob", specs, kw_only=True, omit_defaults=True)
+        self._blob = msgspec.defstruct("Blob", specs, omit_defaults=True)
         self._decode = msgspec.msgpack.Decoder(self._blob).decode
+        self._plain, self._others = attrgetter(*self.columns), attrgetter(*others)
+        self._in_order = itemgetter(*map([*self.columns, *others].index, kind._fields))
+        self._name = kind.__name__.lower()
 
-    def values(self, record: _Record) -> list[Any]:
+    def values(self, record: _Record) -> tuple[Any, ...]:
         """Those of the columns, and then the blob."""
-        fields: dict[str, Any] = record._asdict()
-        return [*(fields.pop(name) for name in self.columns), _packed(self._blob(**fields))]
+        return *self._plain(record), seal(_ENCODER.encode(self._blob(*self._others(record))))
 
-    def record(self, row: dict[str, Any], blob: bytes) -> _Record:
-        others = msgspec.structs.asdict(self._decode(unseal(blob, self._kind.__name__.lower())))
-        return self._kind(**{name: row[name] for name in self.columns}, **others)
-
-
-def _packed(fields: object) -> bytes:
-    return seal(msgspec.msgpack.encode(fields, enc_hook=lambda number: number.item()))
+    def record(self, values: Sequence[Any]) -> _Record:
+        """The inverse of `values`."""
+        others = msgspec.structs.astuple(self._decode(unseal(values[-1], self._name)))
+        return self._kind(*self._in_order((*values[:-1], *others)))
 
 
+_ENCODER = msgspec.msgpack.Encoder(enc_hook=lambda number: number.item())
 _TRACK = _Encoding(
     Track, "key segment direction start end first_window start_window close_window last_window patience piece"
 )
 _DECISION = _Encoding(Decision, "kind parent cost confidence reason overlap doubt")
 DECISION_COLUMNS = ", ".join([*(f"d.{name}" for name in _DECISION.columns), "d.data AS decision_data"])
-"""What `decision_in` needs a query to select from `decisions AS d`."""
+"""What `decision_in` needs a query to select from `decisions AS d`, as its last columns."""
+DECISION_WIDTH = len(_DECISION.columns) + 1
 
 
-def decision_in(row: dict[str, Any]) -> Decision | None:
-    return None if row["kind"] is None else _DECISION.record(row, row["decision_data"])
+def decision_in(row: Sequence[Any]) -> Decision | None:
+    return None if row[-1] is None else _DECISION.record(row[-DECISION_WIDTH:])
 
 
 class TrackRef(NamedTuple):
@@ -96,19 +99,21 @@ _ROW = f"""t.id AS track, t.fragment, t.key, t.direction, first_window, close_wi
            t.id <= {LAST_EARLIER} AS earlier"""
 _IN_REACH = f"""FROM tracks INDEXED BY tracks_by_window WHERE direction = ?1 AND last_window BETWEEN ?2 AND ?3 + ?4
                 AND first_window <= ?3 AND id > {LAST_EARLIER}"""
-_ADD_TRACK = f"""INSERT INTO tracks (id, fragment, name, {", ".join(_TRACK.columns)})
-                 VALUES (?, ?, ?{", ?" * len(_TRACK.columns)})"""
-_PUT_DECISION = f"""INSERT OR REPLACE INTO decisions (track, fragment, {", ".join(_DECISION.columns)}, data)
-                    VALUES (?, ?, ?{", ?" * len(_DECISION.columns)})"""
+_ADD_TRACKS = f"INSERT INTO tracks (id, fragment, name, {', '.join(_TRACK.columns)}) {{}}"
+_PUT_DECISIONS = f"INSERT OR REPLACE INTO decisions (track, fragment, {', '.join(_DECISION.columns)}, data) {{}}"
 
 
-def add_track(db: Database, fragment: int, name: str, track: Track, number: int | None = None) -> TrackRef:
-    """Store a track under a new number, or under that of a deleted one whose place it takes."""
-    *values, blob = _TRACK.values(track)
-    number = db.execute(_ADD_TRACK, (number, fragment, name, *values)).lastrowid
-    assert number is not None
-    db.execute("INSERT INTO track_data (track, fragment, data) VALUES (?, ?, ?)", (number, fragment, blob))
-    return TrackRef(number, fragment)
+def unused_track_numbers(db: Database) -> Iterator[int]:
+    query = """SELECT max(coalesce((SELECT seq FROM sqlite_sequence WHERE name = 'tracks'), 0),
+                          coalesce((SELECT max(id) FROM tracks), 0))"""
+    return itertools.count(db.execute(query).fetchone()[0] + 1)
+
+
+def add_tracks(db: Database, tracks: Iterable[tuple[TrackRef, str, Track]]) -> None:
+    """Each with its fragment's name. Its number is unused, or that of a deleted one whose place it takes."""
+    rows = [(*ref, name, *_TRACK.values(track)) for ref, name, track in tracks]
+    insert_rows(db, _ADD_TRACKS, [row[:-1] for row in rows])
+    insert_rows(db, "INSERT INTO track_data (track, fragment, data) {}", [(row[0], row[1], row[-1]) for row in rows])
 
 
 def delete_tracks(db: Database, numbers: Iterable[int]) -> None:
@@ -129,9 +134,9 @@ def load_tracks(db: Database, numbers: Collection[int]) -> Iterator[TrackState]:
                 FROM json_each(?) AS wanted CROSS JOIN tracks AS t ON t.id = wanted.value
                 CROSS JOIN track_data ON track_data.track = t.id
                 LEFT JOIN decisions AS d ON d.track = t.id LEFT JOIN held ON held.track = t.id"""
-    for row in select_dicts(db, query, json.dumps(list(numbers))):
-        track = _TRACK.record(row, row["data"])
-        yield TrackState(TrackRef(row["id"], row["fragment"]), track, decision_in(row), bool(row["held"]))
+    for row in db.execute(query, (json.dumps(list(numbers)),)):
+        track, held = _TRACK.record(row[2 : -DECISION_WIDTH - 1]), row[-DECISION_WIDTH - 1]
+        yield TrackState(TrackRef(row[0], row[1]), track, decision_in(row), bool(held))
 
 
 def tracks_in_reach(db: Database, direction: int, windows: range, reach: int) -> list[int]:
@@ -147,7 +152,7 @@ def decides_anything(db: Database, direction: int, window: int, reach: int) -> b
 
 
 def put_decisions(db: Database, decisions: Iterable[tuple[TrackRef, Decision]]) -> None:
-    db.executemany(_PUT_DECISION, [(*ref, *_DECISION.values(decision)) for ref, decision in decisions])
+    insert_rows(db, _PUT_DECISIONS, [(*ref, *_DECISION.values(decision)) for ref, decision in decisions])
 
 
 def put_held(db: Database, held: Collection[tuple[TrackRef, bool]]) -> None:

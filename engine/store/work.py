@@ -1,7 +1,8 @@
 """The work that is left: fragments to prepare again, stale windows, and dirty tracks."""
 
+import json
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
 from engine.store.database import Database, select
@@ -114,10 +115,12 @@ def last_mark(db: Database) -> int:
     return int(db.execute("SELECT coalesce(max(seq), 0) FROM dirty").fetchone()[0])
 
 
-def clear_marks(db: Database, tracks: Iterable[TrackRef], through: int) -> None:
+def clear_marks(db: Database, tracks: Collection[TrackRef], through: int) -> None:
     """Remove those of the tracks' marks whose number is at most `through`."""
-    query = "DELETE FROM dirty INDEXED BY dirty_by_fragment WHERE track = ? AND fragment = ? AND seq <= ?"
-    db.executemany(query, [(*ref, through) for ref in tracks])
+    query = """DELETE FROM dirty INDEXED BY dirty_by_fragment WHERE fragment IN (SELECT value FROM json_each(?))
+               AND track IN (SELECT value FROM json_each(?)) AND seq <= ?"""
+    numbers = json.dumps([ref.fragment for ref in tracks]), json.dumps([ref.track for ref in tracks])
+    db.execute(query, (*numbers, through))
 
 
 def any_mark_through(db: Database, number: int, since: float = -math.inf, until: float = math.inf) -> bool:

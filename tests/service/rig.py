@@ -63,7 +63,7 @@ class Rig:
     def deliver(self, fragments, *, preparing=False, **fields):
         job = ReadyJob(Delivery(origin="feed", fragments=list(fragments), **fields))
         present = self.core.preparation.present_settings if preparing else {}
-        packed = read_and_pack(job, self.core.segments.general.segment_edges, self.store, present)
+        (packed,) = read_and_pack([job], self.core.segments.general.segment_edges, self.store, present)
         with self.core.step(self.now):
             return self.core.intake.save(packed)
 

@@ -72,8 +72,8 @@ def test_the_order_of_arrival_changes_no_figure(tmp_path_factory, fragments):
         rig.deliver([fragment])
         rig.settle()
     status, at_once = stopped_status(rig.db), stopped_status(settled(tmp_path_factory.mktemp("one"), fragments).db)
-    assert status.quality == status.today.quality == at_once.quality
-    assert status.quality.breaks >= 2
+    assert (status.quality, status.today.quality) == (at_once.quality, at_once.today.quality)
+    assert status.today.quality.breaks == status.quality.breaks >= 2
 
 
 def test_pruning_keeps_the_days_figures(tmp_path):

@@ -4,12 +4,13 @@ import itertools
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from operator import attrgetter
 from pathlib import Path
 
 from engine.preparation.track import WINDOW, window_end
 from engine.service.core.linker import Linker
-from engine.service.core.publisher import Publisher
+from engine.service.core.publisher import Edition, Publisher
 from engine.service.core.replacements import Draft, Replacement
 from engine.service.core.tasks import Failure, Task
 from engine.store.chains import ChainPlan, fill_chains
@@ -41,12 +42,10 @@ def build_stored(store: Path, plans: list[ChainPlan]) -> list[Built]:
 class _Pending:
     """A replacement whose new trajectories are being made."""
 
-    replacement: Replacement
-    drafts: list[Draft]
+    edition: Edition
     last_mark: int
     """The marks up to this one are dealt with once it is published."""
     needed: int
-    built: dict[bytes, Built | Failure] = field(default_factory=dict)
 
 
 class Builder:
@@ -60,6 +59,8 @@ class Builder:
         """The ids that they own."""
         self._pending: dict[int, tuple[_Pending, Draft]] = {}
         """By the `id` of the draft's plan."""
+        self._ready: list[_Pending] = []
+        """Those that lack nothing. They are published together, before the step ends."""
         self._live: deque[Draft] = deque()
         self._background: deque[Draft] = deque()
         """The chains of pending replacements that are in no task yet. Revisions and re-runs are background."""
@@ -83,7 +84,10 @@ class Builder:
         self._searches += 1
         more = self._search(live, math.inf, self._live)
         more |= self._search(revised, math.inf, self._background)
-        return self._search(for_rerun, rerun_cursor, self._background) or more
+        more |= self._search(for_rerun, rerun_cursor, self._background)
+        more |= bool(self._ready and self._blocked)
+        self._publish()
+        return more
 
     def next_task(self, share: float = 1.0) -> Task[ChainPlan, Built] | None:
         """More chains to rectify, a `share` of a full task. Live work gets two turns for each of the background's."""
@@ -104,7 +108,7 @@ class Builder:
         if 2 * len(found) > room:  # A search first passes over all the marks that are in hand, so it must be worth it.
             return False
         seen: set[TrackRef] = set()
-        reopened = False
+        reopened, marked = False, last_mark(self._db)
         for ref in itertools.chain(*lists[first:], *lists[:first]):
             if len(found) >= room or len(seen) >= _EXAMINED_AT_ONCE:
                 return len(found) < room
@@ -122,7 +126,7 @@ class Builder:
                 redo_fragments(self._db, kept, Redo())
                 reopened = True
             else:
-                found += self._begin(replacement)
+                found += self._begin(replacement, marked)
         return reopened
 
     def _lists(self, queue: int, unripe: list[range], since: float, until: float) -> list[Iterator[TrackRef]]:
@@ -148,29 +152,34 @@ class Builder:
                     dues.append(window_end(last))
         return max(dues, default=None)
 
-    def _begin(self, replacement: Replacement) -> list[Draft]:
+    def _begin(self, replacement: Replacement, marked: int) -> list[Draft]:
         """Returns the drafts that need rectifying."""
         drafts = replacement.drafts()
         new = [draft for draft in drafts if draft.signature not in replacement.old]
-        pending = _Pending(replacement, drafts, last_mark(self._db), len(new))
-        if not new:
-            self._publish(pending)
-            return []
+        pending = _Pending(Edition(replacement, drafts, {}), marked, len(new))
         self.busy |= replacement.refs
         self._busy_ids.update(replacement.owners)
         self._pending.update({id(draft.plan): (pending, draft) for draft in new})
+        if not new:
+            self._ready.append(pending)
         return new
 
     def _finish(self, plans: list[ChainPlan], results: Iterable[Built | Failure]) -> None:
         for plan, result in zip(plans, results, strict=True):
             pending, draft = self._pending.pop(id(plan))
-            pending.built[draft.signature] = result
-            if len(pending.built) == pending.needed:
-                self.busy -= pending.replacement.refs
-                self._busy_ids.difference_update(pending.replacement.owners)
-                self._blocked.clear()
-                self._publish(pending)
+            pending.edition.built[draft.signature] = result
+            if len(pending.edition.built) == pending.needed:
+                self._ready.append(pending)
+        self._publish()
 
-    def _publish(self, pending: _Pending) -> None:
-        self._publisher.replace(pending.replacement, pending.drafts, pending.built)
-        clear_marks(self._db, pending.replacement.refs, pending.last_mark)
+    def _publish(self) -> None:
+        if not self._ready:
+            return
+        ready, self._ready = self._ready, []
+        self._publisher.replace([pending.edition for pending in ready])
+        for marked, own in itertools.groupby(ready, attrgetter("last_mark")):
+            clear_marks(self._db, [ref for pending in own for ref in pending.edition.replacement.refs], marked)
+        for pending in ready:
+            self.busy -= pending.edition.replacement.refs
+            self._busy_ids.difference_update(pending.edition.replacement.owners)
+        self._blocked.clear()

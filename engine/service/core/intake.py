@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -17,12 +17,12 @@ from engine.service.core.segments import FragmentBounds, Segment, Segments
 from engine.service.core.track_keeper import TrackKeeper
 from engine.sources.interface import Arrival, Delivery, SourceJob
 from engine.store.database import Database, get_meta
-from engine.store.encodings import pack_fragment, same_fragment
+from engine.store.encodings import pack_fragments, same_fragment
 from engine.store.events import first_telling
 from engine.store.fragments import (
     Receipt,
     StoredFragment,
-    add_fragment,
+    add_fragments,
     add_unreadable,
     assign_document,
     save_positions,
@@ -62,25 +62,27 @@ class PackedDelivery(NamedTuple):
     fragments: list[PackedFragment]
 
 
-def read_and_pack(job: SourceJob, edges: tuple[float, ...], store: Path, present: Mapping[str, int]) -> PackedDelivery:
+def read_and_pack(
+    jobs: Sequence[SourceJob], edges: tuple[float, ...], store: Path, present: Mapping[str, int]
+) -> list[PackedDelivery]:
     """The part of the intake that a worker does. It also prepares the fragments of the segments in `present`."""
-    delivery = job.read()
-    packed = pack(delivery, edges)
-    if not present or not delivery.fragments or delivery.reread:
-        return packed
-    early = prepare_parsed(store, present, delivery.fragments, [one.segment for one in packed.fragments])
-    return packed._replace(
-        fragments=[one._replace(early=own) for one, own in zip(packed.fragments, early, strict=True)]
-    )
+    deliveries = [job.read() for job in jobs]
+    packed = [pack(delivery, edges) for delivery in deliveries]
+    fresh = [(one.fragments, own.fragments) for one, own in zip(deliveries, packed, strict=True) if not one.reread]
+    if present and (parsed := [fragment for fragments, _ in fresh for fragment in fragments]):
+        early = iter(prepare_parsed(store, present, parsed, [one.segment for _, own in fresh for one in own]))
+        for _, own in fresh:
+            own[:] = [one._replace(early=next(early)) for one in own]
+    return packed
 
 
 def pack(delivery: Delivery, edges: tuple[float, ...]) -> PackedDelivery:
     rest, packed = replace(delivery, fragments=[], problems=dict(delivery.problems)), []
-    for fragment in delivery.fragments:
+    for fragment, data in zip(delivery.fragments, pack_fragments(delivery.fragments), strict=True):
         sound, warning = without_strays(fragment)
         if warning:
             rest.report(Problem("warning", delivery.origin, "", warning, _storable(id_text(fragment.id))), fragment.key)
-        packed.append(_packed(sound, pack_fragment(fragment), edges))
+        packed.append(_packed(sound, data, edges))
     return PackedDelivery(rest, packed)
 
 
@@ -119,12 +121,17 @@ class Intake:
         self._keeper = keeper
         self._preparation = preparation
 
-    def save(self, packed: PackedDelivery) -> int:
-        """Queue the delivery's new fragments. Returns how many fragments were received, of whatever state."""
-        delivery = packed.delivery
-        self._supersede(packed)
-        received = self._queue(packed) + self._report(delivery)
-        save_positions(self._db, delivery.positions)
+    def save(self, *deliveries: PackedDelivery) -> int:
+        """Queue the deliveries' new fragments. Returns how many fragments were received, of whatever state."""
+        received, new = 0, list[PackedFragment]()
+        for packed in deliveries:
+            self._supersede(packed)
+            queued, duplicates = self._queue(packed)
+            new += queued
+            received += len(queued) + duplicates + self._report(packed.delivery)
+            save_positions(self._db, packed.delivery.positions)
+        if new:
+            record_speeds(self._db, [(one.segment, one.sketch) for one in new])
         return received
 
     def _supersede(self, packed: PackedDelivery) -> None:
@@ -141,36 +148,38 @@ class Intake:
             else:
                 assign_document(self._db, old.key, None)
 
-    def _queue(self, packed: PackedDelivery) -> int:
+    def _queue(self, packed: PackedDelivery) -> tuple[list[PackedFragment], int]:
+        """Returns the new fragments, and how many others count as duplicates."""
         db, delivery, now = self._db, packed.delivery, self._journal.now
         zone, origin = zone_named(self._segments.general.time_zone), _storable(delivery.origin)
         documents = {key: document for document, key in delivery.documents.items()}
         duplicates: Counter[tuple[str, int, str]] = Counter()
         new: defaultdict[Segment, list[PackedFragment]] = defaultdict(list)
         pruned = get_meta(db, "pruned_before", -math.inf) if delivery.reread else -math.inf
-        for one in packed.fragments:
-            if one.bounds.end < pruned:
-                continue
-            segment = self._segments.named(one.segment, one.direction)
-            day, document = day_of(one.bounds.end, zone), documents.get(one.key)
-            start, end, _ = one.bounds
-            receipt = Receipt(one.key, one.name, start, end, day, origin, now, segment.id, document)
-            if number := add_fragment(db, receipt, one.data, one.sketch):
+        fragments, rows = [one for one in packed.fragments if one.bounds.end >= pruned], []
+        for one in fragments:
+            (start, end, _), segment = one.bounds, self._segments.named(one.segment, one.direction)
+            receipt = Receipt(
+                one.key, one.name, start, end, day_of(end, zone), origin, now, segment.id, documents.get(one.key)
+            )
+            rows.append((receipt, one.data, one.sketch))
+        for one, (receipt, _, _), number in zip(fragments, rows, add_fragments(db, rows), strict=True):
+            if number:
                 if one.early:
-                    self._preparation.offer(number, segment.direction, one.early)
-                new[segment].append(one)
+                    self._preparation.offer(number, self._segments[receipt.segment].direction, one.early)
+                new[self._segments[receipt.segment]].append(one)
                 continue
             restore_sizes(db, one.key, one.data)
-            if document in delivery.arrivals:  # The collection may be a copy, in which it is edited from now on.
-                assign_document(db, one.key, document)
+            if (
+                receipt.document in delivery.arrivals
+            ):  # The collection may be a copy, in which it is edited from now on.
+                assign_document(db, one.key, receipt.document)
             if not delivery.reread:
-                duplicates[day, segment.id, "duplicate"] += 1
+                duplicates[receipt.day, receipt.segment, "duplicate"] += 1
         add_tallies(db, duplicates)
         for segment, own in new.items():
             self._segments.heard(segment, [one.bounds for one in own], now)
-        if new:
-            record_speeds(db, [(one.segment, one.sketch) for own in new.values() for one in own])
-        return duplicates.total() + sum(map(len, new.values()))
+        return [one for own in new.values() for one in own], duplicates.total()
 
     def _report(self, delivery: Delivery) -> int:
         """Record the problems that are new. Returns how many of them are rejected fragments."""

@@ -2,7 +2,7 @@
 
 import heapq
 import itertools
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 
 from engine.preparation.cleaning import without_strays
@@ -24,7 +24,7 @@ from engine.store.fragments import (
     prepared_fragments,
     queued_fragments,
     reject,
-    stored_fragment,
+    stored_fragments,
 )
 from engine.store.tracks import tracks_of
 from engine.store.work import Redo, fragments_to_redo, mark_dirty, redo_fragments, redo_keys, take_redo
@@ -32,6 +32,7 @@ from engine.store.work import Redo, fragments_to_redo, mark_dirty, redo_fragment
 TASK_FRAGMENTS = 1000
 _BACKLOG = 4000
 """Live input never leaves more fragments than this waiting."""
+_FIRST_TIME, _NO_CONTEXT = Redo(), Context()
 
 
 class Preparation:
@@ -62,7 +63,7 @@ class Preparation:
         """A fragment that has just been queued was prepared as it was parsed."""
         settings, result = early
         self.busy.add(fragment)
-        self._early[direction][ToPrepare(fragment, settings, Context())] = result
+        self._early[direction][ToPrepare(fragment, settings, _NO_CONTEXT)] = result
 
     def take_offers(self, direction: int) -> None:
         """They are checked like any task's results, and a fragment whose offer does not hold stays queued."""
@@ -110,45 +111,48 @@ class Preparation:
     def _finish(self, items: list[ToPrepare], results: Iterable[Prepared | Failure]) -> None:
         changes: list[NewTracks] = []
         rejections: Counter[tuple[str, str]] = Counter()
-        worked: set[Segment] = set()
+        accepted: defaultdict[tuple[Segment, int], list[int]] = defaultdict(list)
         adjustment_for = Adjuster(self._db)
+        fragments = stored_fragments(self._db, [item.fragment for item in items])
         for item, result in zip(items, results, strict=True):
             self.busy.discard(item.fragment)
-            fragment = stored_fragment(self._db, item.fragment)
+            fragment = fragments[item.fragment]
+            settings = self._settings_for(fragment)
             recalibrated = isinstance(result, Prepared) and result.adjustment != adjustment_for(result.evidence)
-            if recalibrated or self._overtaken(item, fragment):
+            if recalibrated or self._overtaken(item, fragment, settings):
                 continue
-            why = Redo() if fragment.state == "queued" else take_redo(self._db, fragment.id)
+            why = _FIRST_TIME if fragment.state == "queued" else take_redo(self._db, fragment.id)
             kept = not why.reopen and any(track.earlier for track in tracks_of(self._db, fragment.id))
             tracks, evidence = ([], b"") if isinstance(result, Failure) else (result.tracks, result.evidence)
             changes.append(NewTracks(fragment, tracks, why, kept, evidence))
             if kept:
                 continue
             if isinstance(result, Failure):
-                reject(self._db, fragment.id, self._settings_for(fragment), result.reason)
+                reject(self._db, fragment.id, settings, result.reason)
                 rejections[self._segments[fragment.segment].name, result.reason] += fragment.state != "rejected"
             else:
-                worked.add(self._accept(fragment, result.segment))
-        self._keeper.put(changes)
-        for segment in worked:
+                accepted[self._place(fragment, result.segment), settings].append(fragment.id)
+        for (segment, settings), numbers in accepted.items():
+            accept(self._db, numbers, segment.id, settings)
             self._segments.save(segment)
+        self._keeper.put(changes)
         for (name, reason), count in (+rejections).most_common(3):
             self._journal.write("warning", f"{name}: {count:,} rejected: {reason}", name)
 
-    def _overtaken(self, item: ToPrepare, fragment: StoredFragment) -> bool:
+    def _overtaken(self, item: ToPrepare, fragment: StoredFragment, settings: int) -> bool:
         """Whether an order or a delivery came while the task was out, and made its result for this fragment void."""
         return (
             fragment.superseded
             or (fragment.state == "queued" and self._segments[fragment.segment].paused)
-            or not self._segments.link_alike(item.settings, self._settings_for(fragment))
+            or not self._segments.link_alike(item.settings, settings)
             or item.context != self._contexts.of(fragment)
         )
 
-    def _accept(self, fragment: StoredFragment, segment_name: str) -> Segment:
+    def _place(self, fragment: StoredFragment, segment_name: str) -> Segment:
+        """The segment that has now worked on the fragment."""
         segment = self._segments.named(segment_name, self._segments[fragment.segment].direction)
         if segment.id != fragment.segment:  # `segment_edges` has changed since it arrived.
             sound, _ = without_strays(load_fragment(self._db, fragment.id))
             self._segments.heard(segment, [FragmentBounds.of(sound)], self._journal.now)
-        accept(self._db, fragment.id, segment.id, self._settings_for(fragment))
         segment.worked_on(fragment.end)
         return segment

@@ -2,7 +2,8 @@
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from engine.pipeline.overlaps import Collision, with_flag
 from engine.service.core.journal import Journal
@@ -37,6 +38,15 @@ _FINALISED_AT_ONCE = 2000
 _LATEST_DELAYS = 5000
 
 
+class Edition(NamedTuple):
+    """A replacement with all that takes its trajectories' place."""
+
+    replacement: Replacement
+    drafts: list[Draft]
+    built: dict[bytes, Built | Failure]
+    """By signature, those of the drafts that are new."""
+
+
 class Publisher:
     def __init__(self, db: Database, journal: Journal, segments: Segments) -> None:
         self._db = db
@@ -51,29 +61,15 @@ class Publisher:
         self.delays: deque[float] = deque(maxlen=_LATEST_DELAYS)
         """For the latest fragments, the wall time from their arrival to their first trajectory."""
 
-    def replace(self, replacement: Replacement, drafts: list[Draft], built: Mapping[bytes, Built | Failure]) -> None:
-        """Put `drafts` in place of the replacement's trajectories. `built` has, by signature, those that are new."""
-        refs = replacement.to_publish
-        before, flagged = finality(self._db, refs), flagged_ids(self._db, replacement.old.values())
-        for signature in replacement.old.keys() - {draft.signature for draft in drafts}:
-            self._remove(replacement.old[signature])
-        outcomes: dict[TrackRef, int | str] = {
-            track.ref: track.decision.reason for track in replacement.tracks if track.decision and not track.kept
-        }
-        for draft in drafts:
-            outcome: int | str
-            if (result := built.get(draft.signature)) is None:
-                outcome = replacement.old[draft.signature]
-                keep_trajectory(self._db, outcome, draft.tracks[0].ref.track, draft.final_after)
-            elif isinstance(result, Failure):
-                outcome = f"could not be rectified: {result.reason}"
-                self._journal.write("error", f"{draft.tracks[0].name} {outcome}")
-            else:
-                # Until it is checked, it has the flag of the one that it replaces, so that the flag does not flicker.
-                flags = " ".join(with_flag(result.quality_flags.split(), result.name in flagged))
-                outcome = self._insert(draft, result._replace(quality_flags=flags), final=self._is_final(draft, before))
-            outcomes.update({track.ref: outcome for track in draft.tracks})
-            self.delays.extend(self._journal.now - track.received_at for track in draft.tracks if track.unpublished)
+    def replace(self, editions: Sequence[Edition]) -> None:
+        """Put each edition's drafts in place of its replacement's trajectories. No two have a track in common."""
+        refs = [ref for edition in editions for ref in edition.replacement.to_publish]
+        before = finality(self._db, refs)
+        flagged = flagged_ids(self._db, [old for edition in editions for old in edition.replacement.old.values()])
+        outcomes: dict[TrackRef, int | str] = {}
+        for replacement, drafts, built in editions:
+            own = {ref: before[ref] for ref in replacement.refs if ref in before}
+            outcomes |= self._replace(replacement, drafts, built, own, flagged)
         save_outcomes(self._db, refs, outcomes)
 
     def finalise(self, direction: int, through: float) -> bool:
@@ -97,6 +93,35 @@ class Publisher:
         self._saved_seq = self._seq
         save_last_change(self._db, self._seq)
         set_meta(self._db, "longest_trajectory", self._longest)
+
+    def _replace(
+        self,
+        replacement: Replacement,
+        drafts: list[Draft],
+        built: Mapping[bytes, Built | Failure],
+        before: Mapping[TrackRef, bool | None],
+        flagged: set[str],
+    ) -> dict[TrackRef, int | str]:
+        for signature in replacement.old.keys() - {draft.signature for draft in drafts}:
+            self._remove(replacement.old[signature])
+        outcomes: dict[TrackRef, int | str] = {
+            track.ref: track.decision.reason for track in replacement.tracks if track.decision and not track.kept
+        }
+        for draft in drafts:
+            outcome: int | str
+            if (result := built.get(draft.signature)) is None:
+                outcome = replacement.old[draft.signature]
+                keep_trajectory(self._db, outcome, draft.tracks[0].ref.track, draft.final_after)
+            elif isinstance(result, Failure):
+                outcome = f"could not be rectified: {result.reason}"
+                self._journal.write("error", f"{draft.tracks[0].name} {outcome}")
+            else:
+                # Until it is checked, it has the flag of the one that it replaces, so that the flag does not flicker.
+                flags = " ".join(with_flag(result.quality_flags.split(), result.name in flagged))
+                outcome = self._insert(draft, result._replace(quality_flags=flags), final=self._is_final(draft, before))
+            outcomes.update({track.ref: outcome for track in draft.tracks})
+            self.delays.extend(self._journal.now - track.received_at for track in draft.tracks if track.unpublished)
+        return outcomes
 
     def _is_final(self, draft: Draft, before: Mapping[TrackRef, bool | None]) -> bool:
         """A trajectory is final from the start if it is due, or if it holds only what was final or dropped before."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.model import MAX_POSITION, MAX_SPAN, MAX_TIME, Fragment
+from engine.model import MAX_POSITION, MAX_SPAN, MAX_TIME, Fragment, extremes
 from engine.service.core.watermark import SegmentProgress, advance
 from engine.settings import Settings
 from engine.settings.model import STAGES
@@ -42,6 +42,9 @@ class FragmentBounds(NamedTuple):
 
     @classmethod
     def of(cls, fragment: Fragment) -> "FragmentBounds":
+        (start, end), (low, high) = extremes(fragment.timestamp), extremes(fragment.x)
+        if -MAX_TIME < start <= end < MAX_TIME and -MAX_POSITION < low <= high < MAX_POSITION:
+            return cls(start, end, (fragment.x.item(0), fragment.x.item(-1)))
         usable = (np.abs(fragment.timestamp) < MAX_TIME) & (np.abs(fragment.x) < MAX_POSITION)
         t, x = fragment.timestamp[usable], fragment.x[usable]
         return cls(float(t.min()), float(t.max()), (float(x[0]), float(x[-1]))) if len(t) else cls(0.0, 0.0, ())
@@ -118,6 +121,8 @@ class Segments:
 
     def link_alike(self, one: int, other: int) -> bool:
         """Whether two of the store's settings differ at most in how they rectify."""
+        if one == other:
+            return True
         for number in (one, other):
             if number not in self._linking:
                 values = self.settings(number).to_dict()

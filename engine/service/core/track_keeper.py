@@ -12,14 +12,16 @@ from engine.store.database import Database
 from engine.store.fragments import StoredFragment
 from engine.store.methods import any_kept, redo_kept_in_reach
 from engine.store.tracks import (
+    TrackRef,
     TrackRow,
-    add_track,
+    add_tracks,
     contested_ids,
     delete_tracks,
     id_claimants,
     id_holders,
     load_tracks,
     tracks_of,
+    unused_track_numbers,
 )
 from engine.store.work import RERUN, Mark, Redo, mark_dirty
 
@@ -44,23 +46,26 @@ class TrackKeeper:
 
     def put(self, changes: Sequence[NewTracks]) -> None:
         marks: list[Mark] = []
-        added: set[int] = set()
+        new: list[tuple[TrackRef, str, Track]] = []
+        unused = unused_track_numbers(self._db)
         names: set[str] = set()
         for fragment, tracks, why, kept, _ in changes:
             old = [] if fragment.state == "queued" else tracks_of(self._db, fragment.id)
             numbers = {(row.key, row.direction): row.track for row in old if not row.earlier}
             stored = {one.track: one.ref for one in load_tracks(self._db, numbers.values())} if numbers else {}
-            same = {stored[track] for track in tracks if track in stored}
+            same = {stored[track] for track in tracks if track in stored} if stored else ()
             if gone := [row for row in old if row.ref not in same and not (kept and row.earlier)]:
                 marks += self._remove(gone, for_rerun=why.for_rerun)
                 names.add(fragment.name)
             for track in tracks:
-                if (ref := stored.get(track)) is None:
-                    number = numbers.get((track.key, track.direction))
-                    ref = add_track(self._db, fragment.id, fragment.name, track, number)
-                    self._linkers[track.direction].track_added(ref, track)
-                    added.add(ref.track)
+                if (ref := stored.get(track) if stored else None) is None:
+                    ref = TrackRef(numbers.get((track.key, track.direction)) or next(unused), fragment.id)
+                    new.append((ref, fragment.name, track))
                 marks.append(Mark(ref, RERUN if why.for_rerun else track.direction, window_end(track.close_window)))
+        add_tracks(self._db, new)
+        for ref, _, track in new:
+            self._linkers[track.direction].track_added(ref, track)
+        added = {ref.track for ref, _, _ in new}
         for name in names | contested_ids(self._db, added):
             marks += self._id_marks(name, added)
         mark_dirty(self._db, marks)

@@ -22,6 +22,7 @@ from engine.text import printable
 
 CHUNK_BYTES = 8 << 20
 """About how much of a file makes one delivery."""
+_SAMPLE_BYTES = 64
 _BLOCK, _BLOCKS = 32 << 10, 256
 """A file is known by a checksum of this many blocks of it, which for a small file is all of it."""
 _PREFIX = "file:"
@@ -148,6 +149,12 @@ class FileJob:
     progress: FileProgress
     final: bool
 
+    @property
+    def size(self) -> int:
+        """What is not plain text may be packed tenfold."""
+        size = self.progress.stamp.size
+        return min(size - self.progress.offset, CHUNK_BYTES) if self.progress.appendable else 10 * size
+
     def read(self) -> Delivery:
         return next(self.deliveries(bounded=self.progress.appendable))
 
@@ -168,7 +175,7 @@ class FileJob:
             if not progress.appendable and number <= progress.offset:
                 continue
             self._add(delivery, item, identity)
-            size += 64 * len(item.timestamp) if isinstance(item, Fragment) else 4096
+            size += _SAMPLE_BYTES * len(item.timestamp) if isinstance(item, Fragment) else 4096
             offset = max(offset, info.offset) if progress.appendable else number
             if bounded and size >= CHUNK_BYTES:
                 yield self._checked(delivery, replace(progress, offset=offset, stage="reading"))
@@ -246,6 +253,10 @@ class ReadyJob:
     """A delivery that the source has made itself."""
 
     delivery: Delivery
+
+    @property
+    def size(self) -> int:
+        return _SAMPLE_BYTES * sum(len(fragment.timestamp) for fragment in self.delivery.fragments)
 
     def read(self) -> Delivery:
         return self.delivery

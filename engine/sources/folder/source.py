@@ -28,7 +28,7 @@ from engine.sources.folder.progress import (
 )
 from engine.sources.folder.watching import Folder, Watcher
 from engine.sources.interface import Delivery, Positions, SourceJob
-from engine.sources.producer import READY_JOBS, Producer
+from engine.sources.producer import Producer
 from engine.text import printable
 
 SETTLE_S = 1.0
@@ -44,6 +44,8 @@ ABANDON_S = 300.0
 """How long a file is left alone after it has made the workers fail."""
 LEAD_S = 600.0
 """How far in event time other files may run ahead of a long one that is being read."""
+_FEW_FILES = 8
+"""More files than this, waiting for room, are a backlog."""
 _UPDATES = 2000
 """The most positions that are saved in one transaction."""
 
@@ -160,7 +162,7 @@ class FolderSource(Producer):
             )
 
     def _describe(self, watcher: Watcher | None) -> None:
-        if len(self._queue) > READY_JOBS:
+        if len(self._queue) > _FEW_FILES:
             self._tell(f"catching up, {len(self._queue):,} files to go")
         elif watcher and watcher.failure:
             self._tell(f"polling, since it cannot be watched: {printable(watcher.failure, 100)}")
@@ -241,7 +243,7 @@ class FolderSource(Producer):
         return abs(time.time() - stamp.modified_ns / 1e9)
 
     def _may_offer(self) -> bool:
-        if not self._queue or len(self._ready) >= READY_JOBS:
+        if not self._queue or not self._has_room():
             return False
         when, _, inode = self._queue[0]
         return all(when <= near + LEAD_S and inode != other for near, other in self._reading.values())

@@ -94,6 +94,10 @@ class DocumentsJob:
     positions: dict[str, bytes | None]
     reread: bool
 
+    @property
+    def size(self) -> int:
+        return sum(len(document.data) for document in self.documents)
+
     def read(self) -> Delivery:
         delivery = Delivery(origin=self.origin, positions=self.positions, reread=self.reread)
         latest = {}
