@@ -26,11 +26,11 @@ class TaskSizes(NamedTuple):
     """How finely a job is cut into tasks. It changes no trajectory."""
 
     step_tracks: int = 4000
-    step_windows: int = 8
+    step_windows: int = 4
     """The least that a step decides, so that it pays for loading the tracks in reach."""
     stretch_ratio: float = 3.0
     """How many times as long as its warm-up a stretch must be."""
-    part_s: float = 10_000.0
+    part_s: float = 20_000.0
     """Seconds of trajectories in a part of the output."""
 
 

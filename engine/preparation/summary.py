@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.model import Floats, Record, Records
 from engine.preparation.packing import FRAME
-from engine.preparation.smoothing import smooth
+from engine.preparation.smoothing import POSITION, SPEED, smooth
 from engine.runtime.kernels import kernel, subroutine
 
 _BANDWIDTH = 0.8
@@ -41,13 +41,13 @@ def summarise(
 ) -> None:
     """Fill in the one head in `heads`, and its `path`. `samples` are t, x, y and confidence, which may be empty."""
     t, x, y, confidence = samples
-    head, duration, s, total = heads[0], t[-1] - t[0], np.empty(len(t)), 0.0
+    head, duration, places, total = heads[0], t[-1] - t[0], np.empty((2, len(t))), 0.0
     for i in range(len(t)):
-        s[i] = (x[i] - x[0]) * direction
+        places[0, i], places[1, i] = (x[i] - x[0]) * direction, y[i]
     for one in confidence:
         total += one
-    along, speed, scatter = smooth(t, s, _BANDWIDTH, _KNEE_ALONG)
-    across, sway, _ = smooth(t, y, _BANDWIDTH, _KNEE_ACROSS)
+    fit, scatter = smooth(t, places, _BANDWIDTH, (_KNEE_ALONG, _KNEE_ACROSS))
+    along, speed, across, sway = fit[0, :, POSITION], fit[0, :, SPEED], fit[1, :, POSITION], fit[1, :, SPEED]
 
     # A slope over `duration` errs by the drift's change over that time and by the white noise.
     wander = 2 * _DRIFT**2 * (1 - math.exp(-duration / _DRIFT_SECONDS)) + 12 * max(scatter, _LEAST_SCATTER) / len(t)

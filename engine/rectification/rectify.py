@@ -13,7 +13,7 @@ from engine.rectification.program import KNEE, START, Lambdas, Program
 from engine.rectification.solve import Solution, solve
 from engine.settings import Settings
 
-_GROUP = 64
+_GROUP = 128
 """Vehicles whose programs are in memory at once."""
 _LEAST_CONFIDENCE, _FULL_CONFIDENCE = 0.01, 0.3
 _DENSE, _SPARSE = 0.1, 1.0

@@ -8,6 +8,7 @@ numbers are those of the format's `parquet.thrift`. pyarrow has no call for this
 import io
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -44,10 +45,24 @@ def _copy_row_groups(part: Path | str, file: BinaryIO) -> Fields:
     with open(part, "rb") as source:
         end = source.seek(-8, os.SEEK_END)
         end -= int.from_bytes(source.read(4), "little")
-        for position in range(source.seek(len(MAGIC)), end, MIB):
+        copied = _copy_in_kernel(source, range(len(MAGIC), end), file)
+        for position in range(source.seek(len(MAGIC) + copied), end, MIB):
             file.write(source.read(min(MIB, end - position)))
         footer: Fields = decode(STRUCT, io.BytesIO(source.read()))
         return footer
+
+
+def _copy_in_kernel(source: BinaryIO, span: range, file: BinaryIO) -> int:
+    """Append as much of `span` as the system copies by itself, which is several times as fast. Returns how much."""
+    start, copied = file.tell(), 0
+    file.flush()
+    with suppress(AttributeError, OSError):
+        while step := os.copy_file_range(
+            source.fileno(), file.fileno(), len(span) - copied, span.start + copied, start + copied
+        ):
+            copied += step
+    file.seek(start + copied)
+    return copied
 
 
 def _moved(group: Fields, shift: int) -> Fields:

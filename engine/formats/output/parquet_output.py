@@ -27,7 +27,7 @@ from engine.formats.output.sample_rows import (
 )
 from engine.model import RATE, Trajectory
 
-ROW_GROUP = 300_000
+ROW_GROUP = 600_000
 """Rows: about as many as a part of the output of `run` has."""
 _WITH_BOUNDS = ("timestamp", "x_position", "direction")
 """A reader can pass over row groups by the least and greatest value of these."""
