@@ -12,7 +12,7 @@ import numpy as np
 
 from engine.model import Floats, Fragment, Record, Samples, extremes
 from engine.preparation.cleaning import Usable
-from engine.preparation.coasting import coasted_runs
+from engine.preparation.coasting import coasted_samples
 from engine.preparation.piece import Context, Edit, Piece
 from engine.preparation.steps import LEAST_SAMPLES, STEP, find_steps
 from engine.settings import Settings
@@ -87,14 +87,11 @@ def _seams(samples: Samples, sizes: Floats, max_gap: float) -> list[_Seam]:
     t, x, y, _ = samples
     rows: Sequence[int] = range(len(t))
     logs, tail = np.log(np.maximum(sizes, 1.0)), []
-    runs, white = coasted_runs(t, x, y)
-    if len(runs):
-        seen = np.ones(len(t), bool)
-        for first, stop in runs.tolist():
-            seen[first:stop] = False
-        if not seen[-1]:
-            tail = [_Seam(first - 1, first, COASTING)]
+    coasted, count, white = coasted_samples(t, x, y, sizes)
+    if count:
+        seen = ~coasted
         rows = seen.nonzero()[0].tolist()
+        tail = [_Seam(rows[-1], rows[-1] + 1, COASTING)] if coasted[-1] else []
         t, x, y, logs = t[seen], x[seen], y[seen], logs.compress(seen, axis=1)
     if len(rows) < LEAST_SAMPLES:
         return tail

@@ -65,11 +65,12 @@ def _solve(hand_offs: list[HandOff]) -> dict[str, float]:
 
 
 def _reference(clocks: list[float]) -> float:
-    """The median. Where two clocks far apart share the middle, it is the one of the first node by name."""
+    """The median. Where two clocks far apart share the middle, it is one that its other neighbour agrees with."""
     ordered = sorted(clocks)
-    low, high = ordered[(len(clocks) - 1) // 2], ordered[len(clocks) // 2]
-    same = _SAME_CLOCK if len(clocks) == 2 else _SAME_AMONG_MORE
-    return (low + high) / 2 if high - low < same else min((low, high), key=clocks.index)
+    below, above = ordered[: (len(clocks) + 1) // 2][::-1], ordered[len(clocks) // 2 :]
+    apart = above[0] - below[0] >= (_SAME_CLOCK if len(clocks) == 2 else _SAME_AMONG_MORE)
+    backed = [side[0] for side in (below, above) if len(side) == 1 or abs(side[1] - side[0]) < _SAME_CLOCK]
+    return min(backed, key=clocks.index) if apart and backed else (below[0] + above[0]) / 2
 
 
 class Level(NamedTuple):
