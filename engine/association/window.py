@@ -17,7 +17,7 @@ from engine.association.traffic.blind_spots import blind_map
 from engine.association.traffic.index import index_traffic, road_extent
 from engine.association.traffic.lane_ends import count_passages
 from engine.association.traffic.marks import find_marks, stands
-from engine.association.traffic.moves import move_points
+from engine.association.traffic.moves import move_points, remove_points
 from engine.association.traffic.priors import learn_priors, with_noise
 from engine.association.verdicts import INSIDE, MARK, UNLINKED, Decision, Verdicts
 from engine.model import Bools, Floats, Ints, Records
@@ -131,9 +131,8 @@ def _situation(window: int, table: TrackTable, relevant: _Relevant, earlier_mark
     priors = learn_priors(traffic, horizon)
     marks, moving = find_marks(traffic, relevant.fresh, earlier_marks), ~stands(heads)
     traffic = traffic._replace(heads=with_noise(heads, priors, traffic.fitted))
-    traffic.heads["trust"][marks] = -1
-    move_points(traffic, np.flatnonzero(marks), heads["origin"][marks])
-    learned = blind_map(traffic), count_passages(traffic, moving), priors
+    remove_points(traffic, marks)
+    learned = blind_map(traffic, marks), count_passages(traffic, moving), priors
     fresh, is_open = relevant.fresh & ~marks, relevant.open & ~marks
     return Situation(traffic, *learned, table.segment[rows], fresh, is_open, horizon), marks
 

@@ -158,7 +158,7 @@ def _smooth_shift(gaps: Gaps, limits: Limits, g: int, moved: Ints, shift: Floats
                 leeway = (_LEEWAY + _LEEWAY_SHARE * gaps.nodes[n]["v"]) * FRAME
                 back = min(leeway, max(gaps.nodes[n + 1]["s"] - gaps.nodes[n]["s"], 0.0))
             change = shift[n + 1] - shift[n]
-            if (change < -back) | (change > leeway):
+            if not -back <= change <= leeway:
                 excess = change - min(max(change, -back), leeway)
                 share = gaps.freedom[n] / (gaps.freedom[n] + gaps.freedom[n + 1])
                 shift[n] += excess * share

@@ -10,6 +10,7 @@ import numpy as np
 
 from engine.association.gaps.imputing import Gaps
 from engine.association.traffic.index import Traffic, along_the_road, index_traffic, points_near, ranges
+from engine.association.traffic.moves import remove_points
 from engine.model import Floats, Ints, Records
 from engine.preparation.packing import FRAME, HEAD
 from engine.runtime.kernels import filler, subroutine
@@ -72,7 +73,11 @@ def index_gaps(seen: Traffic, gaps: Gaps) -> Traffic:
 
 
 def find_contacts(seen: Traffic, gaps: Gaps, bodies: Bodies) -> Records:
-    """Every moment at which a movable node shares its lane with a near vehicle, in the order of the nodes."""
+    """Every moment at which a movable node shares its lane with a near vehicle, in the order of the nodes.
+
+    It takes the movable tracks out of the index of `seen`, since gaps stand for them.
+    """
+    remove_points(seen, bodies.movable >= 0)
     unseen, count, room = index_gaps(seen, gaps), len(gaps.before), 2 * len(gaps.nodes) + _MOST_CONTACTS
     which = np.flatnonzero(bodies.length[gaps.before] > 0)
     which = which[along_the_road(seen.heads, gaps.before[which])]
@@ -88,7 +93,7 @@ def _fill_contacts(
     seen: Traffic, unseen: Traffic, gaps: Gaps, bodies: Bodies, which: Ints, found: _Found, vote: Floats
 ) -> bool:
     """Returns whether `found` had room for all."""
-    count, movable = 0, bodies.movable
+    count = 0
     for g in which:
         me, found.begin[g] = gaps.before[g], count
         seen_track, reach, origin = gaps.after[g] == me, bodies.length[me] + _NEAR, seen.heads[me]["end"]["s"]
@@ -106,9 +111,10 @@ def _fill_contacts(
                 low, high = points_near(traffic, frame, s - behind, s + ahead)
                 for k in range(low, high):
                     point = traffic.points[k]
-                    track, far = point["track"], abs(point["y"] - y) > _WIDEST + _SIDE
-                    # Few points pass, so one test of all conditions is much easier on the CPU than a test of each.
-                    if far | ((track == g) | (seen_track & (point["s"] < s)) if imputed else movable[track] >= 0):
+                    track = point["track"]
+                    if abs(point["y"] - y) > _WIDEST + _SIDE:
+                        continue
+                    if seen_track and imputed and (track == g or point["s"] < s):
                         continue
                     other = gaps.before[track] if imputed else track
                     beside = abs(point["y"] - y) > (bodies.width[me] + bodies.width[other]) / 2 + _SIDE

@@ -167,7 +167,7 @@ def collision_cost(traffic: Traffic, chain_of: Ints, ends: tuple[int, int], time
     for k in range(low, high):
         point = traffic.points[k]
         ahead = point["s"] + point["v"] * (time - frame * FRAME) - s
-        if (abs(point["y"] - y) > LANE - 1) | (ahead > length):
+        if abs(point["y"] - y) > LANE - 1 or ahead > length:
             continue
         if chain_of[point["track"]] == chain_of[before] or chain_of[point["track"]] == chain_of[after]:
             continue

@@ -66,10 +66,14 @@ def join_all(groups: Groups, ones: Ints, others: Ints) -> None:
 
 def roots(groups: Groups) -> Ints:
     """Each track's root."""
-    found = groups.leader
-    while not np.array_equal(higher := found[found], found):
-        found = higher
-    return higher
+    _flatten(groups.leader)
+    return groups.leader.copy()
+
+
+@filler
+def _flatten(leader: Ints) -> None:
+    for track in range(len(leader) - 1, -1, -1):  # A leader comes later, so it has its root by now.
+        leader[track] = leader[leader[track]]
 
 
 def assign_parents(chain_of: Ints, tails: Ints, in_order: Ints, parent: Ints) -> None:

@@ -24,32 +24,35 @@ _LEAST_COVER = 4.0
 """Feet either way that a standing vehicle shows to be in view."""
 
 
-def blind_map(traffic: Traffic) -> Bools:
+def blind_map(traffic: Traffic, marks: Bools) -> Bools:
     """For each few seconds and each few feet of road, whether the cameras were blind there."""
     rows = traffic.frames // _ROW_FRAMES + 1
     bins = min(int((traffic.downstream - traffic.upstream) / _BIN) + 1, _MOST_BINS)
     blind = np.zeros((rows, bins), bool)
-    _find_blind(traffic, np.zeros((rows, bins), bool), np.zeros((rows + 1, bins + 1), np.int32), blind)
+    _find_blind(traffic, marks, np.zeros((rows, bins), np.int32), np.zeros((rows + 1, bins + 1), np.int32), blind)
     return blind
 
 
 @filler
-def _find_blind(traffic: Traffic, seen: Bools, ends: NDArray[np.int32], blind: Bools) -> None:
-    """`seen` and `ends` are scratch. `ends` becomes a summed-area table of the tracks' ends and starts."""
+def _find_blind(
+    traffic: Traffic, marks: Bools, seen_to: NDArray[np.int32], ends: NDArray[np.int32], blind: Bools
+) -> None:
+    """Two tables are scratch. `seen_to` gets the end of the seen stretch that begins in each cell, and `ends` becomes a
+    summed-area table of the tracks' ends and starts.
+    """
     rows, bins = blind.shape
     width = _bin_width(traffic, bins)
     for track in range(len(traffic.heads)):
         head, first = traffic.heads[track], traffic.offset[track]
-        if head["trust"] < 0:
+        if marks[track]:
             continue
         shift, origin = head["first_frame"] - traffic.first_frame, head["origin"]
         least, most = head["start"]["s"], head["end"]["s"]
         for n in range(max(0, -shift), min(head["frames"], traffic.frames - shift)):
-            node, cover = traffic.nodes[first + n], seen[(shift + n) // _ROW_FRAMES]
+            node, cover = traffic.nodes[first + n], seen_to[(shift + n) // _ROW_FRAMES]
             s, reach = origin + node["s"], max(node["v"] * FRAME / 2, _LEAST_COVER)
             low = column_at(max(s - reach, least), traffic.upstream, width, bins)
-            for b in range(low, column_at(min(s + reach, most), traffic.upstream, width, bins) + 1):
-                cover[b] = True
+            cover[low] = max(cover[low], column_at(min(s + reach, most), traffic.upstream, width, bins) + 1)
 
     for head in traffic.heads:
         for state in (head["start"], head["end"]):
@@ -61,9 +64,10 @@ def _find_blind(traffic: Traffic, seen: Bools, ends: NDArray[np.int32], blind: B
             ends[row, b] += ends[row - 1, b] + ends[row, b - 1] - ends[row - 1, b - 1]
 
     for row in range(rows):
-        early, late, begin = max(row - _WITNESS_ROWS, 0), min(row + _WITNESS_ROWS, rows), 0
+        early, late, begin, seen_until = max(row - _WITNESS_ROWS, 0), min(row + _WITNESS_ROWS, rows), 0, 0
         for b in range(bins):
-            if not (seen[row, b] or seen[min(row + 1, rows - 1), b]):
+            seen_until = max(seen_until, seen_to[row, b], seen_to[min(row + 1, rows - 1), b])
+            if b >= seen_until:
                 continue
             if _SHORTEST_BINS <= b - begin <= _LONGEST_BINS:
                 left, right = max(begin - _WITNESS_BINS, 0), min(b + _WITNESS_BINS, bins)

@@ -98,8 +98,10 @@ def _neighbours(
             low, high = points_near(traffic, frame - side * lag * _FRAMES_A_SECOND, centre - span, centre + span)
             for k in range(low, high):
                 point = traffic.points[k]
+                if abs(point["y"] - y) > LANE:
+                    continue
                 since = (point["s"] - centre) / (fit["wave_speed"] + point["v"])  # seconds since it crossed the line
-                if (abs(point["y"] - y) > LANE) | (abs(since) > _HALF_STEP) or lag + side * since < _OWN_LAG:
+                if abs(since) > _HALF_STEP or lag + side * since < _OWN_LAG:
                     continue
                 trust = traffic.heads[point["track"]]["trust"]
                 weight = trust / (lag + side * since + _LAG_FLOOR) * (1.0 if side > 0 else fit["follower_weight"])

@@ -30,7 +30,7 @@ class Traffic(NamedTuple):
     """Track i's path begins at nodes[offset[i]]."""
     points: Records
     cell_start: NDArray[np.int32]
-    """All nodes again, ordered by frame, cell and track. Those of a track that is no vehicle have an infinite y."""
+    """All nodes again, ordered by frame, cell and track. `moves` changes these two in place."""
     first_frame: int
     frames: int
     columns: int

@@ -65,7 +65,7 @@ def _is_driven_through(traffic: Traffic, track: int) -> bool:
         outside = max(start["t"] - frame * FRAME, frame * FRAME - end["t"], 0.0)
         for k in range(low, high):
             point = traffic.points[k]
-            if (abs(point["y"] - y) > LANE - 1) | (abs(point["s"] - s) > point["v"] * FRAME / 2 + _NEAR_FEET):
+            if abs(point["y"] - y) > LANE - 1 or abs(point["s"] - s) > point["v"] * FRAME / 2 + _NEAR_FEET:
                 continue
             other = traffic.heads[point["track"]]
             if other["trust"] < 1 or point["track"] == track:

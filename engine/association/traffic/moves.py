@@ -1,23 +1,34 @@
-"""Moves a few tracks within the index, which costs far less than indexing all of them again."""
-
-import math
+"""Moves a few tracks within the index, or takes them out. That costs far less than indexing all of them again."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.association.traffic.index import Traffic, column_at
+from engine.association.traffic.index import POINT, Traffic, column_at
 from engine.association.verdicts import STEPS_A_FOOT
-from engine.model import Floats, Ints
+from engine.model import Bools, Floats, Ints
 from engine.runtime.kernels import filler, subroutine
 
 _NO_NUDGES = np.zeros(0, np.int8)
+_WHOLE_POINT = np.dtype((np.void, POINT.itemsize))
+"""numpy would copy a record field by field."""
+
+
+def remove_points(traffic: Traffic, gone: Bools) -> None:
+    """Take the tracks that are `gone` out of the index. The frames before the first of them cost nothing."""
+    row = traffic.heads["first_frame"][gone].min(initial=traffic.first_frame + traffic.frames) - traffic.first_frame
+    starts = traffic.cell_start[max(row, 0) * traffic.columns :]
+    points = traffic.points[starts[0] : starts[-1]]
+    kept = np.flatnonzero(~gone.take(points["track"]))
+    before = np.zeros(len(points) + 1, np.int32)
+    before[kept + 1] = 1
+    starts[:] = starts[0] + before.cumsum(dtype=np.int32).take(starts - starts[0])
+    points.view(_WHOLE_POINT)[: len(kept)] = points.view(_WHOLE_POINT).take(kept)
 
 
 def move_points(traffic: Traffic, tracks: Ints, old_origins: Floats, nudges: NDArray[np.int8] = _NO_NUDGES) -> None:
     """Put the points of `tracks`, which were indexed at `old_origins`, where their heads now say.
 
-    A track with a negative `trust` is no vehicle, and goes off the road. `nudges` has a further move for each of
-    `traffic.nodes`, after which a track cannot be moved again.
+    `nudges` has a further move for each of `traffic.nodes`, after which a track cannot be moved again.
     """
     _move_points(traffic, tracks, old_origins, nudges)
 
@@ -33,7 +44,7 @@ def _move_points(traffic: Traffic, tracks: Ints, old_origins: Floats, nudges: ND
             node = traffic.nodes[traffic.offset[track] + n]
             nudge = nudges[traffic.offset[track] + n] / STEPS_A_FOOT if len(nudges) else 0.0
             old_s, s = old_origins[k] + node["s"], head["origin"] + np.float32(node["s"] + nudge)
-            if s == old_s and head["trust"] >= 0:
+            if s == old_s:
                 continue
             old_cell, old = _place(traffic, shift + n, old_s, track)
             cell, new = _place(traffic, shift + n, s, track)
@@ -44,8 +55,7 @@ def _move_points(traffic: Traffic, tracks: Ints, old_origins: Floats, nudges: ND
             for border in range(min(cell, old_cell) + 1, max(cell, old_cell) + 1):
                 cell_start[border] += 1 if cell < old_cell else -1
             point = points[new]
-            point["s"], point["v"], point["a"], point["track"] = s, node["v"], node["a"], track
-            point["y"] = node["y"] if head["trust"] >= 0 else math.inf
+            point["s"], point["v"], point["a"], point["y"], point["track"] = s, node["v"], node["a"], node["y"], track
 
 
 @subroutine
