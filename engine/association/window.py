@@ -18,7 +18,7 @@ from engine.association.traffic.index import index_traffic, road_extent
 from engine.association.traffic.lane_ends import count_passages
 from engine.association.traffic.marks import find_marks, stands
 from engine.association.traffic.moves import move_points, remove_points
-from engine.association.traffic.priors import learn_priors, with_noise
+from engine.association.traffic.priors import add_noise, learn_priors
 from engine.association.verdicts import INSIDE, MARK, UNLINKED, Decision, Verdicts
 from engine.model import Bools, Floats, Ints, Records
 from engine.preparation.track import WINDOW, Track
@@ -130,7 +130,7 @@ def _situation(window: int, table: TrackTable, relevant: _Relevant, earlier_mark
     traffic = index_traffic(heads, table.nodes, table.offset[rows], span, road_extent(heads))
     priors = learn_priors(traffic, horizon)
     marks, moving = find_marks(traffic, relevant.fresh, earlier_marks), ~stands(heads)
-    traffic = traffic._replace(heads=with_noise(heads, priors, traffic.fitted))
+    add_noise(heads, priors, traffic.fitted)
     remove_points(traffic, marks)
     learned = blind_map(traffic, marks), count_passages(traffic, moving), priors
     fresh, is_open = relevant.fresh & ~marks, relevant.open & ~marks

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from engine.association.fitted import FITTED
-from engine.association.traffic.priors import Priors, with_noise
+from engine.association.traffic.priors import Priors, add_noise
 from engine.association.window import link_window
 from engine.errors import UnusableFragmentError
 from engine.model import Fragment
@@ -132,8 +132,9 @@ def test_an_end_follows_hard_braking_and_is_hardly_moved_by_a_last_outlier():
         braking = fragment("a", 0, 8, lambda t: 70 * t - 3 * t**2)
         braking.x[-1] += outlier
         (track,) = prepare(braking, Settings())
-        end = with_noise(np.frombuffer(track.head, HEAD), Priors(0, 1, 1, 1, 1), FITTED)[0]["end"]
-        return end["s"], end["v"]
+        heads = np.frombuffer(bytearray(track.head), HEAD)
+        add_noise(heads, Priors(0, 1, 1, 1, 1), FITTED)
+        return heads[0]["end"]["s"], heads[0]["end"]["v"]
 
     assert end_with(0) == pytest.approx((70 * 8 - 3 * 64, 70 - 6 * 8), abs=3)
     assert end_with(25) == pytest.approx(end_with(0), abs=2)

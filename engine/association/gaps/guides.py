@@ -28,6 +28,8 @@ _TIGHT = 4.5
 """Feet between two bumpers that count as all but touching."""
 _HALF_WEIGHT = 2.0
 """The freedom, in square feet, at which a row has half its weight. Near a gap's ends the samples know better."""
+_SWEEPS, _HIDDEN_SWEEPS = 96, 24
+"""How often contacts are relaxed: enough to settle a queue, and fewer to make way for vehicles that are hidden."""
 _MOST_STEPS = np.iinfo(np.int8).max
 _LEAST_NUDGE = 1.0
 """Feet. A track that would move less stays as it was seen."""
@@ -127,12 +129,12 @@ def _make_room(gaps: Gaps, limits: Limits, contacts: Records, sureness: Floats) 
     """Which gaps can be driven and, for each node, whether it all but touches another vehicle and how far it moves."""
     shift, present = np.zeros(len(gaps.nodes) + 1), np.ones(len(gaps.before) + 1, bool)
     if (gaps.after < 0).any():  # first leave room for the vehicles that are still hidden, as far as possible
-        move_apart(contacts, gaps, limits, shift)
+        move_apart(contacts, gaps, limits, _HIDDEN_SWEEPS, shift)
         present[:-1] = gaps.after >= 0
     for attempts_left in (2, 1, 0):
         if not present.all():
             contacts = contacts.compress(present.take(contacts["gap"]) & present.take(contacts["other_gap"]))
-        overlap = move_apart(contacts, gaps, limits, shift)
+        overlap = move_apart(contacts, gaps, limits, _SWEEPS, shift)
         close = np.flatnonzero(overlap > -_TIGHT)
         touching = contacts.take(close)
         if not attempts_left or not (blocked := _blocked(touching, overlap[close], np.append(sureness, 1.0))):

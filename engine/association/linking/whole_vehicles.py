@@ -3,9 +3,10 @@
 import numpy as np
 
 from engine.association.linking.long_vehicles import LONG, Parts, part_offsets
-from engine.association.traffic.index import Traffic, copied, position_at
+from engine.association.traffic.index import Traffic, position_at
 from engine.association.traffic.moves import move_points
 from engine.model import Floats, Ints
+from engine.preparation.packing import HEAD
 from engine.runtime.kernels import filler
 
 
@@ -13,7 +14,7 @@ class WholeVehicles:
     """Takes over the index of the traffic `seen`, of which only the heads and paths stay as they were."""
 
     def __init__(self, seen: Traffic) -> None:
-        self.traffic = seen._replace(heads=copied(seen.heads))
+        self.traffic = seen._replace(heads=seen.heads.view(np.uint8).copy().view(HEAD))  # Records copy slowly.
         self._seen = seen
         self._long = np.flatnonzero(seen.heads["length"] >= LONG)
         self._members = np.ones(len(seen.heads), np.int64)

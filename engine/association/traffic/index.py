@@ -70,11 +70,6 @@ def ranges(begins: Ints, sizes: Ints) -> Ints:
     return numbers
 
 
-def copied(records: Records) -> Records:
-    """Many times faster than `copy`, which goes field by field."""
-    return np.frombuffer(bytearray(records.view(np.uint8).data), records.dtype)
-
-
 def road_extent(heads: Records) -> tuple[float, float]:
     """The least and greatest s of the tracks' ends, but for a stray few that lie miles from all the others."""
     positions = np.concatenate([heads["start"]["s"], heads["end"]["s"]])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.association.traffic.index import Traffic, copied, frame_at, points_near, position_at
+from engine.association.traffic.index import Traffic, frame_at, points_near, position_at
 from engine.model import Floats, Ints, Records
 from engine.preparation.packing import FRAME
 from engine.runtime.kernels import filler
@@ -102,9 +102,9 @@ def _hand_overs(traffic: Traffic, tracks: Ints, ended: Ints, misses: Floats) -> 
                         misses[n, column] = math.nan
 
 
-def with_noise(heads: Records, priors: Priors, fitted: Records) -> Records:
-    """`heads`, whose ends have the errors that were learned, and carry on their change of speed."""
-    heads, fit = copied(heads), fitted[0]
+def add_noise(heads: Records, priors: Priors, fitted: Records) -> None:
+    """Give the ends of `heads` the errors that were learned, and carry on their change of speed."""
+    fit = fitted[0]
     longer = np.fmax(heads["length"] / _LONGEST_CAR, 1) ** (2 * fit["long_noise"])
     for state, outwards in ((heads["start"], -1), (heads["end"], 1)):
         state["var_s"] = (fit["place_noise"] * priors.place) ** 2 * longer
@@ -113,7 +113,6 @@ def with_noise(heads: Records, priors: Priors, fitted: Records) -> Records:
         state["var_v"] += (fit["bend_doubt"] * state["bend"]) ** 2
         state["s"] += fit["bend_feet"] * outwards * state["bend"]
         state["v"] = np.maximum(state["v"] + fit["bend_speed"] * state["bend"], 0)
-    return heads
 
 
 def _rounded(value: float, steps_an_octave: int) -> float:
