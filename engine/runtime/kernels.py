@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
 
-from engine.runtime import signatures
+from engine.runtime import signatures, subroutines
 from engine.runtime.kernel_cache import KernelCache
 from engine.runtime.machine import private_folder
 
@@ -52,14 +51,15 @@ def _cache_for(function: Callable[..., Any]) -> KernelCache:
 
 def subroutine(function: _Function) -> _Function:
     """For a function that only kernels call, and that makes no array. It compiles faster and counts no references."""
-    return cast(_Function, register_jitable(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function))
+    subroutines.register(function, always_inline=False)
+    return function
 
 
 def inlined(function: _Function) -> _Function:
     """For a small `subroutine` of a hot loop: it becomes a part of each kernel that calls it."""
     # Unlike `njit`, this compiles it once, and not anew for each constant that it is called with.
-    compile_ = register_jitable(forceinline=True, no_cfunc_wrapper=True, error_model="numpy", _nrt=False)
-    return cast(_Function, compile_(function))
+    subroutines.register(function, always_inline=True)
+    return function
 
 
 @functools.cache
