@@ -15,8 +15,8 @@ from engine.runtime.kernels import filler, subroutine
 
 _BUMPER = 3.5
 """Feet kept between two vehicles, where there is room."""
-_SWEEPS_A_SURVEY = 12
-"""A sweep relaxes only the contacts that were close at the last survey. Any number of sweeps is a multiple of this."""
+_SWEEPS, _SWEEPS_A_SURVEY = 96, 12
+"""How often all contacts are relaxed, which settles a queue. Only those close at the last survey are worked on."""
 _CLOSE_ENOUGH = 0.25
 """Feet of lacking room that are not worth a move."""
 _STIFFNESS = 0.5
@@ -65,7 +65,7 @@ class _Moved(NamedTuple):
     """For each gap its first and its last such node, or -1."""
 
 
-def move_apart(contacts: Records, gaps: Gaps, limits: Limits, sweeps: int, shift: Floats) -> Floats:
+def move_apart(contacts: Records, gaps: Gaps, limits: Limits, shift: Floats) -> Floats:
     """Change `shift`, each node's move along the road, until the contacts hold. Returns each one's overlap in feet.
 
     `shift` ends in a further 0, which stands for the vehicles that cannot move.
@@ -74,29 +74,23 @@ def move_apart(contacts: Records, gaps: Gaps, limits: Limits, sweeps: int, shift
     first, awake_through, first_watcher, moved = np.empty((4, count), np.int64)
     watchers = np.empty((len(contacts) + count, 2), np.int64)
     close = _Close(np.empty_like(contacts), first, awake_through, watchers, first_watcher)
-    _relax(contacts, gaps, limits, sweeps, (close, _Moved(moved, np.full((count, 2), -1))), shift, overlap)
+    _relax(contacts, gaps, limits, close, _Moved(moved, np.full((count, 2), -1)), shift, overlap)
     return overlap
 
 
 @filler
 def _relax(
-    contacts: Records,
-    gaps: Gaps,
-    limits: Limits,
-    sweeps: int,
-    work: tuple[_Close, _Moved],
-    shift: Floats,
-    overlap: Floats,
+    contacts: Records, gaps: Gaps, limits: Limits, close: _Close, moved: _Moved, shift: Floats, overlap: Floats
 ) -> None:
-    (close, moved), runs = work, 0
-    for sweep in range(sweeps + 1):
+    runs = 0
+    for sweep in range(_SWEEPS + 1):
         if sweep % _SWEEPS_A_SURVEY == 0:
             for k in range(len(contacts)):
                 overlap[k] = _overlap(contacts[k], shift)
-            if sweep == sweeps:
+            if sweep == _SWEEPS:
                 return
             runs = _list_close(contacts, overlap, close, sweep)
-        count, bumper = 0, _BUMPER * min(2 - 2 * sweep / sweeps, 1.0)  # if there is no room, make do with less
+        count, bumper = 0, _BUMPER * min(2 - 2 * sweep / _SWEEPS, 1.0)  # if there is no room, make do with less
         for run in range(runs):
             for k in range(close.first[run], close.first[run + 1] if close.awake_through[run] >= sweep else 0):
                 contact = close.contacts[k]

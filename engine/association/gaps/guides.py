@@ -28,8 +28,8 @@ _TIGHT = 4.5
 """Feet between two bumpers that count as all but touching."""
 _HALF_WEIGHT = 2.0
 """The freedom, in square feet, at which a row has half its weight. Near a gap's ends the samples know better."""
-_SWEEPS, _HIDDEN_SWEEPS = 96, 24
-"""How often contacts are relaxed: enough to settle a queue, and fewer to make way for vehicles that are hidden."""
+_ATTEMPTS = 3
+"""How often vehicles are moved apart, each time without the links that could not be driven the time before."""
 _MOST_STEPS = np.iinfo(np.int8).max
 _LEAST_NUDGE = 1.0
 """Feet. A track that would move less stays as it was seen."""
@@ -127,22 +127,20 @@ def _slight_and_inside(situation: Situation, gaps: Gaps, bodies: Bodies) -> Bool
 
 def _make_room(gaps: Gaps, limits: Limits, contacts: Records, sureness: Floats) -> tuple[Bools, Bools, Floats]:
     """Which gaps can be driven and, for each node, whether it all but touches another vehicle and how far it moves."""
-    shift, present = np.zeros(len(gaps.nodes) + 1), np.ones(len(gaps.before) + 1, bool)
-    if (gaps.after < 0).any():  # first leave room for the vehicles that are still hidden, as far as possible
-        move_apart(contacts, gaps, limits, _HIDDEN_SWEEPS, shift)
-        present[:-1] = gaps.after >= 0
-    for attempts_left in (2, 1, 0):
-        if not present.all():
-            contacts = contacts.compress(present.take(contacts["gap"]) & present.take(contacts["other_gap"]))
-        overlap = move_apart(contacts, gaps, limits, _SWEEPS, shift)
-        close = np.flatnonzero(overlap > -_TIGHT)
-        touching = contacts.take(close)
-        if not attempts_left or not (blocked := _blocked(touching, overlap[close], np.append(sureness, 1.0))):
+    present, hidden = np.append(gaps.after >= 0, True), gaps.after < 0  # The last entry stands for seen vehicles.
+    known, shift = contacts, np.zeros(len(gaps.nodes) + 1)
+    for attempt in range(1, _ATTEMPTS + 1):
+        known = known.compress(present.take(known["gap"]) & present.take(known["other_gap"]))
+        overlap = move_apart(known, gaps, limits, shift)
+        if attempt == _ATTEMPTS or not (blocked := _blocked(known, overlap, np.append(sureness, 1.0))):
             break
-        present[blocked] = False
+        present[blocked], shift[:] = False, 0
+    if attempt == 1 and hidden.any():  # There is room for all that, so first leave some for the hidden vehicles too.
         shift[:] = 0
+        move_apart(contacts, gaps, limits, shift)
+        overlap = move_apart(known, gaps, limits, shift)
     tight = np.zeros(len(gaps.nodes), bool)
-    tight[touching["node"]] = True
+    tight[known["node"][overlap > -_TIGHT]] = True
     return present[:-1], tight, shift[:-1]
 
 
@@ -183,6 +181,7 @@ def _gaps(situation: Situation, fates: Fates, chained: Chained) -> Gaps:
 
 def _blocked(contacts: Records, overlap: Floats, sureness: Floats) -> list[int]:
     """Gaps to give up so that no vehicle drives through another, the least sure first."""
+    contacts, overlap = contacts.compress(overlap > 0), overlap[overlap > 0]
     least = np.minimum(sureness[contacts["gap"]], sureness[contacts["other_gap"]])
     collisions = contacts[(overlap > np.where(least < _BEYOND_DOUBT, FITTED["into"], _THROUGH)) & (least < 1)]
     pairs = set(zip(collisions["gap"].tolist(), collisions["other_gap"].tolist(), strict=True))
