@@ -44,6 +44,7 @@ class TrackTable(Collection[Track]):
         self.dropped, self.mark, self.nudged = self.void.copy(), np.zeros(count, bool), np.zeros(count, bool)
         self.nudges = np.zeros(len(self.nodes), np.int8)
         """For each node, its step of `Decision.nudge`."""
+        self.guides = np.empty(count, object)
 
     def __len__(self) -> int:
         return len(self.tracks)
@@ -69,6 +70,7 @@ class TrackTable(Collection[Track]):
         self.parent[rows] = np.fromiter(map(self._row_of.get, column["parent"], itertools.repeat(-1)), np.int64)
         self.dropped[rows] = np.fromiter(map("dropped".__eq__, column["kind"]), bool)
         self.mark[rows] = np.fromiter(map(MARK.__eq__, column["reason"]), bool)
+        self.guides[rows] = column["guide"]
         fits = np.fromiter(map(len, column["nudge"]), np.int64) == self._frames[rows]
         nudged, steps = rows[fits], b"".join(itertools.compress(column["nudge"], fits.tolist()))
         self.nudged[nudged] = True

@@ -84,14 +84,11 @@ def link_window(
     _weigh_starts(groups, fates.left_out[chain_of], all_brief(seen, chain_of), corrections)
     due, next_due = np.split(queue, [np.count_nonzero(windows == window)])
     if len(due):
-
-        def guides_of(decided_tracks: Ints) -> list[bytes]:
-            return [decided[key].guide for key in table.keys_of(rows[decided_tracks])]
-
         nudged = np.flatnonzero(table.nudged[rows])
         move_points(traffic, nudged, traffic.heads["origin"][nudged], table.nudges)
         offset = seen["origin"] - traffic.heads["origin"]
-        chained = Chained(chain_of, parent, groups.confidence, guides_of, offset, table.tracks[0].direction)
+        direction = table.tracks[0].direction
+        chained = Chained(chain_of, parent, groups.confidence, lambda some: table.guides[rows[some]], offset, direction)
         guides = make_guides(situation, fates, chained, due)
         keys = table.keys_of(rows[due])
         verdicts.decisions.update(zip(keys, _decisions(table, rows, due, parent[due], groups, guides), strict=True))

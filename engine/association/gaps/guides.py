@@ -1,7 +1,7 @@
 """The last step of a window: paths through gaps, room for each vehicle, and which links cannot be driven."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +43,7 @@ class Chained(NamedTuple):
     parent: Ints
     """-1 where there is none."""
     confidence: Floats
-    guides_of: Callable[[Ints], list[bytes]]
+    guides_of: Callable[[Ints], Iterable[bytes]]
     """`Decision.guide` for tracks that earlier windows have decided."""
     offset: Floats
     """How far it lies ahead of its vehicle's rear. Guides are stored as if it did not."""

@@ -195,12 +195,11 @@ def _gate(fit: Record, end: Record, steps: Records, n: int, informed: bool, max_
 
 @subroutine
 def _bisect(values: Floats, low: int, high: int, value: float) -> int:
-    while low < high:
-        middle = (low + high) // 2
-        if values[middle] < value:
-            low = middle + 1
-        else:
-            high = middle
+    """The first place from `low` to `high` that has no less than `value`. It has no branch for the CPU to guess."""
+    size = high - low
+    while size:
+        half = size // 2
+        low, size = low + (size - half) * (values[low + half] < value), half
     return low
 
 

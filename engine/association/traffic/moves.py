@@ -46,9 +46,9 @@ def _move_points(traffic: Traffic, tracks: Ints, old_origins: Floats, nudges: ND
             old_s, s = old_origins[k] + node["s"], head["origin"] + np.float32(node["s"] + nudge)
             if s == old_s:
                 continue
-            old_cell, old = _place(traffic, shift + n, old_s, track)
-            cell, new = _place(traffic, shift + n, s, track)
-            new -= cell > old_cell
+            old_cell, cell = _cell(traffic, shift + n, old_s), _cell(traffic, shift + n, s)
+            old = _place(traffic, old_cell, track)
+            new = old if cell == old_cell else _place(traffic, cell, track) - (cell > old_cell)
             step = 1 if new > old else -1
             for between in range(old, new, step):
                 points[between] = points[between + step]
@@ -59,10 +59,14 @@ def _move_points(traffic: Traffic, tracks: Ints, old_origins: Floats, nudges: ND
 
 
 @subroutine
-def _place(traffic: Traffic, row: int, s: float, track: int) -> tuple[int, int]:
-    """The cell of a point, and its place among `points`: those of a cell are in the order of their tracks."""
-    cell = row * traffic.columns + column_at(s, traffic.upstream, traffic.cell, traffic.columns)
-    place = np.int64(traffic.cell_start[cell])
-    while place < traffic.cell_start[cell + 1] and traffic.points[place]["track"] < track:
-        place += 1
-    return cell, int(place)
+def _cell(traffic: Traffic, row: int, s: float) -> int:
+    return row * traffic.columns + column_at(s, traffic.upstream, traffic.cell, traffic.columns)
+
+
+@subroutine
+def _place(traffic: Traffic, cell: int, track: int) -> int:
+    """Where a track's point belongs among `points`: those of a cell are in the order of their tracks."""
+    place: int = traffic.cell_start[cell] + 0
+    for k in range(place, traffic.cell_start[cell + 1]):
+        place += traffic.points[k]["track"] < track
+    return place
