@@ -107,6 +107,10 @@ class _RoadEvidence:
         rows["end"] -= late[node]
         self._low, self._high = rows["low"].astype(float), rows["high"].astype(float)
         self._arrives, self._leaves = rows["first"]["v"] >= MOVING, rows["last"]["v"] >= MOVING
+        self._moving_low = np.where(self._arrives | self._leaves, self._low, math.inf)
+        leaving = np.flatnonzero(self._leaves)
+        self._by_high = leaving[np.argsort(self._high[leaving])]
+        self._sorted_high = self._high[self._by_high]
         self._stepped, number = np.nonzero(rows["steps"][:, :, 1])
         self._steps = rows["steps"][self._stepped, number]
 
@@ -134,16 +138,14 @@ class _RoadEvidence:
         return taken
 
     def edge_at(self, place: float) -> Edge | None:
-        moves = self._arrives | self._leaves
-        sides = (place - 2 * _HALF_WIDTH, place + _HALF_WIDTH, place + 2 * _HALF_WIDTH)
-        passing = [np.flatnonzero((self._low < s) & (self._high >= s) & moves) for s in sides]
-        count = int(passing[1][:_VEHICLES][-1]) + 1 if len(passing[1]) else 0
+        middle = self._passing(place + _HALF_WIDTH, len(self._low))[:_VEHICLES]
+        count = int(middle[-1]) + 1 if len(middle) else 0
         if count:  # Vehicles from before a clock's jump can show nothing, so they are not counted.
-            nodes = set(self._node[passing[1][:_VEHICLES]].tolist())
+            nodes = set(self._node[middle].tolist())
             jump = max((time for pair, time in self._since.items() if not nodes.isdisjoint(pair)), default=-math.inf)
             count = min(count, int(np.argmax(np.append(self._end[:count] < jump, True))))
         # Where two cameras overlap, each vehicle passes twice. So they are counted on the side that has fewer.
-        passed = [int(rows.searchsorted(count)) for rows in passing]
+        passed = [len(self._passing(place + side * _HALF_WIDTH, count)) for side in (-2, 1, 2)]
         needed = max(_LEAST_VEHICLES, _LEAST_SHARE * max(min(passed), passed[1] / 2))
         vehicle, weight, jumps, smooth = self._jumps(place, count)
         while len(vehicle) >= needed:
@@ -163,6 +165,10 @@ class _RoadEvidence:
             vehicle, weight, jumps = vehicle[rest], weight[rest], jumps[rest]
         return None
 
+    def _passing(self, s: float, count: int) -> Ints:
+        """Those of the first `count` rows that move, and pass `s`."""
+        return np.flatnonzero((self._moving_low[:count] < s) & (self._high[:count] >= s))
+
     def hides(self, edge: Edge) -> bool:
         """Whether the traffic that passes there could make that jump unseen."""
         first, last = min(edge.before, edge.after) - _HALF_WIDTH, max(edge.before, edge.after) + _HALF_WIDTH
@@ -176,24 +182,24 @@ class _RoadEvidence:
         """Those near `place` of the first `count` rows."""
         low, high = self._low, self._high
         starts = np.flatnonzero(self._arrives[:count] & (np.abs(low[:count] - place) < _HALF_WIDTH))[: 3 * _VEHICLES]
-        ends = np.flatnonzero(self._leaves & (high > place - _LONGEST_GAP) & (high < place + _LONGEST_OVERLAP))
+        nearest = self._sorted_high.searchsorted(place - _LONGEST_GAP, "right")
+        ends = np.sort(self._by_high[nearest : self._sorted_high.searchsorted(place + _LONGEST_OVERLAP)])
         pairs = pair_up(self._rows, ends, starts, 0.0, _LARGEST / MOVING)
         longest = np.where(low[pairs.later] > high[pairs.earlier] + 2 * _HALF_WIDTH, _UNSEEN_S, _LONGEST_S)
         first, second = np.sort([self._node[pairs.earlier], self._node[pairs.later]], axis=0)
         comparable = first == second
         for (a, b), time in self._since.items() if not comparable.all() else ():
             comparable |= (first == a) & (second == b) & (self._stamp[pairs.later] >= time)
-        pairs = pairs.where(
-            comparable & (np.abs(pairs.ds) < _LARGEST) & (pairs.seconds < longest) & (pairs.likeness > 0.05)
-        )
-        smooth = int(np.count_nonzero(np.hypot(pairs.ds / _AGREE_DS, pairs.dy / _AGREE_DY) < 2))
+        likely = comparable & (np.abs(pairs.ds) < _LARGEST) & (pairs.seconds < longest) & (pairs.likeness > 0.05)
+        smooth = int(np.count_nonzero(np.hypot(pairs.ds[likely] / _AGREE_DS, pairs.dy[likely] / _AGREE_DY) < 2))
         onward = (high[pairs.later] > high[pairs.earlier] + _ONWARD) & (low[pairs.later] > low[pairs.earlier] + _ONWARD)
-        pairs = pairs.where(onward)
-        here = (self._stepped < count) & (np.abs(self._steps[:, 0] - place) < _HALF_WIDTH)
-        steps = self._steps[here][: 3 * _VEHICLES]
+        pairs = pairs.where(np.flatnonzero(likely & onward))
+        landings = self._steps[: self._stepped.searchsorted(count), 0]
+        here = np.flatnonzero(np.abs(landings - place) < _HALF_WIDTH)[: 3 * _VEHICLES]
+        steps = self._steps[here]
         between = np.column_stack([high[pairs.earlier], low[pairs.later], pairs.ds, pairs.dy])
         within = np.column_stack([steps[:, 0] - steps[:, 1], steps])
-        vehicle = np.concatenate([pairs.later, self._stepped[here][: len(steps)]])
+        vehicle = np.concatenate([pairs.later, self._stepped[here]])
         weight = np.concatenate([pairs.likeness, np.ones(len(steps))])
         kept = np.argsort(-weight, kind="stable")[: 4 * _VEHICLES]
         return _Jumps(vehicle[kept], weight[kept], np.concatenate([between, within])[kept], smooth)

@@ -58,8 +58,9 @@ def pair_up(rows: Records, ends: Ints, starts: Ints, late: float, within: float)
     `ends` and `starts` are rows of one direction, whose vehicles move there.
     """
     ends = ends[:_MOST_ENDS]
-    last, first = rows["last"][ends], rows["first"][starts]
-    left, came = rows["end"][ends] + last["t"], rows["end"][starts] + first["t"]
+    ending, starting = rows.take(ends), rows.take(starts)  # Indexing would copy records field by field.
+    last, first = ending["last"], starting["first"]
+    left, came = ending["end"] + last["t"], starting["end"] + first["t"]
     travel = 0.0
     if len(ends) and len(starts):  # At most this long lies between the two views of a vehicle.
         farthest = max(first["s"].max() - last["s"].min(), last["s"].max() - first["s"].min())
@@ -68,16 +69,17 @@ def pair_up(rows: Records, ends: Ints, starts: Ints, late: float, within: float)
     low, high = (left[order].searchsorted(came - late + side * (within + travel)) for side in (-1, 1))
     b = np.repeat(np.arange(len(starts)), high - low)
     a = order[np.arange(len(b)) + np.repeat(high - np.cumsum(high - low), high - low)]
-    near = (np.abs(first["y"][b] - last["y"][a]) < _LANE) & (ends[a] != starts[b])
+    near = np.flatnonzero((np.abs(first["y"][b] - last["y"][a]) < _LANE) & (ends[a] != starts[b]))
     a, b = a[near], b[near]
 
-    before, after = last[a], first[b]
-    speed = (before["v"] + after["v"]).astype(float) / 2
-    distance = after["s"].astype(float) - before["s"]
-    ds, dy = distance - speed * (came[b] - left[a]), after["y"].astype(float) - before["y"]
-    seconds = np.abs(distance) / speed
+    speed = (last["v"][a] + first["v"][b]).astype(float) / 2
+    distance = first["s"][b].astype(float) - last["s"][a]
+    ds = distance - speed * (came[b] - left[a])
+    timely = np.flatnonzero(np.abs(ds / speed + late) <= within)
+    a, b, speed, ds = a[timely], b[timely], speed[timely], ds[timely]
+
+    dy, seconds = first["y"][b].astype(float) - last["y"][a], np.abs(distance[timely]) / speed
     unlike = (dy / _ACROSS) ** 2
-    unlike += ((after["v"] - before["v"]) / (_SPEED + _SPEED_SHARE * speed + _ACCELERATION * seconds)) ** 2
-    unlike += np.fmax((np.log(rows["length"][starts][b] / rows["length"][ends][a]) / _LENGTH_RATIO) ** 2, 0)
-    pairs = Pairs(ends[a], starts[b], ds, dy, speed, seconds, np.exp(-unlike / 2))
-    return pairs.where(np.abs(ds / speed + late) <= within)
+    unlike += ((first["v"][b] - last["v"][a]) / (_SPEED + _SPEED_SHARE * speed + _ACCELERATION * seconds)) ** 2
+    unlike += np.fmax((np.log(starting["length"][b] / ending["length"][a]) / _LENGTH_RATIO) ** 2, 0)
+    return Pairs(ends[a], starts[b], ds, dy, speed, seconds, np.exp(-unlike / 2))
