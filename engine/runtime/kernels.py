@@ -50,14 +50,13 @@ def _cache_for(function: Callable[..., Any]) -> KernelCache:
 
 
 def subroutine(function: _Function) -> _Function:
-    """For a function that only kernels call, and that makes no array. It compiles faster and counts no references."""
+    """For a function that only kernels call, with all its arguments and by position, and that makes no array."""
     subroutines.register(function, always_inline=False)
     return function
 
 
 def inlined(function: _Function) -> _Function:
     """For a small `subroutine` of a hot loop: it becomes a part of each kernel that calls it."""
-    # Unlike `njit`, this compiles it once, and not anew for each constant that it is called with.
     subroutines.register(function, always_inline=True)
     return function
 

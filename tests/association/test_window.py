@@ -13,6 +13,8 @@ from engine.association.traffic.priors import Priors, add_noise
 from engine.association.window import link_window
 from engine.errors import UnusableFragmentError
 from engine.model import Fragment
+from engine.pipeline.sweep import Known
+from engine.pipeline.sweep import sweep as sweep_with_table
 from engine.preparation.cleaning import clean
 from engine.preparation.packing import HEAD
 from engine.preparation.prepare import prepare
@@ -65,6 +67,12 @@ def test_the_order_of_tracks_changes_nothing(tracks):
     assert_sound(tracks, decided, held)
     assert sum(d.kind == "link" for d in decided.values()) > 100
     assert sweep(tracks, shuffled) == (decided, held)
+
+
+def test_windows_that_share_a_table_give_what_each_gives_alone(tracks):
+    known = Known({}, set())
+    list(sweep_with_table(tracks, known))
+    assert known == sweep(tracks)
 
 
 def test_verdicts_of_this_window_and_later_ones_are_ignored(tracks):
