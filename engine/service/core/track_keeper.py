@@ -61,7 +61,7 @@ class TrackKeeper:
                 if (ref := stored.get(track) if stored else None) is None:
                     ref = TrackRef(numbers.get((track.key, track.direction)) or next(unused), fragment.id)
                     new.append((ref, fragment.name, track))
-                marks.append(Mark(ref, RERUN if why.for_rerun else track.direction, window_end(track.close_window)))
+                marks.append(_first_mark(ref, track, why))
         add_tracks(self._db, new)
         for ref, _, track in new:
             self._linkers[track.direction].track_added(ref, track)
@@ -107,6 +107,13 @@ class TrackKeeper:
         for (direction, for_rerun), own in spans.items():
             for windows in _stretches(own):
                 redo_kept_in_reach(self._db, direction, windows, self._linkers[direction].reach, for_rerun=for_rerun)
+
+
+def _first_mark(ref: TrackRef, track: Track, why: Redo) -> Mark:
+    """Most tracks are continued. While windows are being worked off, it is no use looking at their chains early."""
+    if why.for_rerun:
+        return Mark(ref, RERUN, window_end(track.close_window))
+    return Mark(ref, track.direction, window_end(track.last_window))
 
 
 def marks_on(rows: Iterable[TrackRow], *, for_rerun: bool) -> list[Mark]:
