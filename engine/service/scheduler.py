@@ -41,7 +41,7 @@ class Scheduler:
         self._source = source
         self._workers = workers
         # Linking reads the tracks that the linkers keep in memory, and its kernels release the GIL.
-        self._linkers = workers if workers.count == 1 else ThreadPoolExecutor(len(DIRECTIONS), "linker")
+        self._linkers = workers if workers.count == 1 else ThreadPoolExecutor(2 * len(DIRECTIONS), "linker")
         self._wake = wake
         self._input = Reading(store, source, workers, wake)
         self._preparing: dict[int, _Running] = {direction: {} for direction in DIRECTIONS}
@@ -102,8 +102,8 @@ class Scheduler:
 
     def _prepare(self, core: Core) -> None:
         for direction, running in self._preparing.items():
-            if self._rounds[direction].open:
-                continue
+            if self._rounds[direction].open and core.reruns.active:
+                continue  # A re-run waits for windows to be fresh, and new tracks would keep them stale.
             with core.step(time.time()):
                 self._finish(running)
                 core.preparation.take_offers(direction)

@@ -146,9 +146,15 @@ def tracks_in_reach(db: Database, direction: int, windows: range, reach: int) ->
     return list(json.loads(numbers))
 
 
-def decides_anything(db: Database, direction: int, window: int, reach: int) -> bool:
-    query = f"SELECT 1 {_IN_REACH} AND ?2 IN (start_window, close_window)"
-    return db.execute(query, (direction, window, window, reach)).fetchone() is not None
+def count_in_reach(db: Database, direction: int, windows: range, reach: int, limit: int) -> int:
+    """How many those are, or `limit` if that is less."""
+    query = f"SELECT count(*) FROM (SELECT 1 {_IN_REACH} LIMIT ?5)"
+    return int(db.execute(query, (direction, windows[0], windows[-1], reach, limit)).fetchone()[0])
+
+
+def decides_anything(db: Database, direction: int, windows: range, reach: int) -> bool:
+    query = f"SELECT 1 {_IN_REACH} AND (start_window BETWEEN ?2 AND ?3 OR close_window BETWEEN ?2 AND ?3)"
+    return db.execute(query, (direction, windows[0], windows[-1], reach)).fetchone() is not None
 
 
 def put_decisions(db: Database, decisions: Iterable[tuple[TrackRef, Decision]]) -> None:

@@ -22,7 +22,7 @@ from engine.preparation.piece import Piece
 from engine.protocol import calls
 from engine.protocol.review import AskCorrections, AskDoubts, AskEffect
 from engine.queries.review import answer
-from engine.service.core import builder, orders, preparation, reruns
+from engine.service.core import builder, linker, orders, preparation, reruns
 from engine.service.core.correcting import correct
 from engine.settings import Settings
 from engine.simulation.scenes import START
@@ -283,6 +283,8 @@ def test_the_traffic_of_these_histories_needs_calibrating():
 def test_any_history_gives_the_one_result(monkeypatch):
     monkeypatch.setattr(reruns, "CHUNK_FRAGMENTS", 30)
     monkeypatch.setattr(preparation, "TASK_FRAGMENTS", 25)
+    monkeypatch.setattr(linker, "SWEEP_WINDOWS", 2)
+    monkeypatch.setattr(linker, "ROUND_TRACKS", 90)
     monkeypatch.setattr(builder, "TASK_CHAINS", 6)
     cutting = cutting_more(prepare.prepare)
     monkeypatch.setattr(prepare, "prepare", cutting)

@@ -68,17 +68,17 @@ class Builder:
         """Tracks whose replacement must wait until a pending one is published."""
         self._searches = self._tasks = 0
 
-    def search(self, rerun_cursor: float, recent: Mapping[int, float], *, all_revisions: bool) -> bool:
+    def search(self, rerun_cursor: float, settled: Mapping[int, float], revised_by: Mapping[int, float]) -> bool:
         """Begin the replacements that are ripe; those that need no new trajectory are published at once.
 
-        What is due after its direction's time in `recent` has turns of its own, and revisions there wait unless told
-        otherwise. Returns whether there is more to look at, and room for it.
+        What is due after its direction's time in `settled` has turns of its own. Revisions are looked for only up to
+        the time in `revised_by`. Returns whether there is more to look at, and room for it.
         """
         live, revised = [], []
         for direction, linker in self._linkers.items():
-            time, unripe = recent[direction], linker.unripe
+            time, unripe = settled[direction], linker.unripe
             live += self._lists(direction, unripe, -math.inf, time) + self._lists(direction, unripe, time, math.inf)
-            revised += self._lists(revisions(direction), unripe, -math.inf, math.inf if all_revisions else time)
+            revised += self._lists(revisions(direction), unripe, -math.inf, revised_by[direction])
         either = sorted((one for linker in self._linkers.values() for one in linker.unripe), key=lambda one: one.start)
         for_rerun = self._lists(RERUN, either, -math.inf, rerun_cursor)
         self._searches += 1
@@ -145,7 +145,7 @@ class Builder:
             if tracks := [track for track in replacement.tracks if track.direction == direction]:
                 first, last = min(one.start_window for one in tracks), max(one.open_through for one in tracks)
                 if (
-                    not all(one.decision for one in tracks)
+                    any(not one.decision or linker.is_undecided(one.ref) for one in tracks)
                     or not linker.is_ripe(first, last)
                     or window_end(last) > until
                 ):

@@ -27,8 +27,6 @@ from engine.store.methods import adopt_method, awaits_kept
 from engine.store.outstanding import work_left
 
 DIRECTIONS = (-1, 1)
-_RECENT_S = 60.0
-"""Nearly all that input in order changes lies within so many seconds of the watermark."""
 
 
 class Core:
@@ -65,11 +63,12 @@ class Core:
     def watermark(self, direction: int) -> Watermark:
         return watermark(self.segments.progress(direction, self.journal.now), self.segments.general.max_wait)
 
-    def next_link(self, direction: int, *, provisional: bool) -> Task[Any, Any] | None:
-        """The direction's next stale window: only a settled one, unless `provisional`."""
+    def next_link(self, direction: int, *, provisional: bool, newest_too: bool = True) -> Task[Any, Any] | None:
+        """The direction's next stale windows: only settled ones, unless `provisional`."""
         if not self.linkers[direction].stale or self.upgrading:
             return None
-        return self.linkers[direction].next_task(math.inf if provisional else self.settled(direction))
+        until = math.inf if provisional else self.settled(direction)
+        return self.linkers[direction].next_task(until, newest_too=newest_too)
 
     def next_calibration(self, *, provisional: bool) -> Task[Any, Any] | None:
         """The oldest stale epochs: only those that input in order can no longer change, unless `provisional`."""
@@ -84,11 +83,15 @@ class Core:
     def plan_builds(self, *, at_leisure: bool = True) -> bool:
         """Look for chains that are ready to be rectified. True if the search should go on at once.
 
-        Unless `at_leisure`, a mere revision waits until input has moved well past it, or its chain is rebuilt anyway.
+        A mere revision waits until its window is settled, its chain is rebuilt anyway, or no window is left to revise
+        it again while the engine is `at_leisure`.
         """
-        recent = {way: max(self.settled(way), self.watermark(way).time - _RECENT_S) for way in DIRECTIONS}
-        all_revisions = at_leisure or self.reruns.finishing
-        return not self.upgrading and self.builder.search(self.reruns.cursor, recent, all_revisions=all_revisions)
+        settled = {direction: self.settled(direction) for direction in DIRECTIONS}
+        revised = {
+            direction: math.inf if self.reruns.finishing or (at_leisure and not linker.coherent) else settled[direction]
+            for direction, linker in self.linkers.items()
+        }
+        return not self.upgrading and self.builder.search(self.reruns.cursor, settled, revised)
 
     def tend(self) -> bool:
         """Finalise, re-run and prune a little. False if none of them can go on."""

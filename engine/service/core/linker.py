@@ -1,23 +1,22 @@
 """One direction's linker: runs stale windows until the stored verdicts agree with the stored tracks."""
 
-import itertools
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from operator import attrgetter
-from pathlib import Path
-from typing import NamedTuple
 
 from engine.association.verdicts import Decision, Verdicts
-from engine.preparation.track import Track, window_end
+from engine.preparation.track import Track, window_at, window_end
 from engine.service.core.journal import Journal
 from engine.service.core.stale_windows import StaleWindows
+from engine.service.core.sweeps import Sweep, guess_of, link, sweep_of
 from engine.service.core.tasks import Failure, Task
+from engine.service.core.track_cache import KEPT_WINDOWS, Cached, TrackCache
 from engine.store.database import Database, get_meta, set_meta
 from engine.store.tracks import (
     TrackRef,
+    count_in_reach,
     decides_anything,
-    load_tracks,
     provisionally_published,
     put_decisions,
     put_held,
@@ -25,42 +24,34 @@ from engine.store.tracks import (
 )
 from engine.store.work import Mark, mark_dirty, revisions
 
+SWEEP_WINDOWS = 6
+"""The most windows in one task, as a rule."""
+ROUND_TRACKS = 80_000
+"""One task may take all of the newest stretch if that sees no more tracks."""
 _FIGURES = ("cost", "confidence", "doubt", "rival")
 _BEARING = attrgetter(*(name for name in Decision._fields if name not in _FIGURES))
 """All that later windows may read of a decision: everything but those figures."""
 _OLD_STRETCHES = 3
 """So many of the oldest stretches of stale windows share their turn."""
-_KEPT_RUNS = 16
-"""A track stays in memory until so many windows have run without it."""
 
 
-@dataclass(slots=True)
-class _Cached:
-    """A stored track and the verdicts on it, in memory."""
+@dataclass
+class _Running:
+    """A sweep that is out in a task, and what has happened since."""
 
-    ref: TrackRef
-    track: Track
-    decision: Decision | None
-    held: bool
-    last_run: int
-
-
-class WindowInput(NamedTuple):
-    """All that one window's verdicts depend on."""
-
-    number: int
-    tracks: list[Track]
-    decided: dict[bytes, Decision]
-    held: set[bytes]
-
-
-def _link(_store: Path, windows: list[WindowInput]) -> list[Verdicts]:
-    from engine.association.window import link_window  # Loads numba, which pruning a stopped store does not need.
-
-    return [link_window(*window) for window in windows]
+    windows: range
+    seen: dict[bytes, Cached]
+    coherent_from: float
+    """What holds once it is done, if it takes all of the newest stretch. Otherwise infinity."""
+    overtaken: set[int] = field(default_factory=set)
+    """Those of its windows that have been made stale again."""
+    added: set[int] = field(default_factory=set)
+    """The tracks that have come."""
 
 
 class Linker:
+    """One sweep and one guess may be out at a time. A sweep's verdicts are stored together."""
+
     def __init__(self, db: Database, journal: Journal, direction: int) -> None:
         self._db = db
         self._journal = journal
@@ -68,18 +59,21 @@ class Linker:
         self.stale = StaleWindows(db, direction)
         self.reach: int = get_meta(db, f"reach/{direction}", 0)
         """The most windows that lie between a track's first and its last."""
-        self._cache: dict[int, _Cached] = {}
-        self._runs = 0
-        self._running: int | None = None
-        self._overtaken = False
-        """Whether the running window was made stale again after it was handed out."""
+        self._cache = TrackCache(db)
+        self._sweeps = 0
+        self._running: _Running | None = None
+        self._failed = range(0)
+        """The windows of a sweep that failed. They run one by one, so that the failure costs only one."""
+        self.guessing = False
+        self._guess_holds = False
+        """Whether the decisions that the guess was given are still the stored ones."""
         self._coherent_from = math.inf
         """Stale windows from this one on have decisions that fit together, though they may be out of date.
 
-        That holds from the end of a sweep until the next sweep changes a chain, or a track is taken out.
+        That holds from a sweep of the whole newest stretch until a lesser one changes a chain, or a track is taken out.
         """
         self._undecided: set[int] = set()
-        """The tracks that have been added while it was coherent, and have no decision yet."""
+        """The tracks that have come since that sweep began, and have no decision that fits its verdicts."""
 
     @property
     def busy(self) -> bool:
@@ -112,116 +106,125 @@ class Linker:
         self._mark_stale(track.first_window, track.last_window)
         if self.coherent:
             self._undecided.add(ref.track)
+        if self._running:
+            self._running.added.add(ref.track)
         if track.last_window - track.first_window > self.reach:
             self.reach = track.last_window - track.first_window
             set_meta(self._db, f"reach/{self.direction}", self.reach)
-        if track.first_window < self.stale.first + _KEPT_RUNS:  # It will be needed soon: spare reading it back.
-            self._cache[ref.track] = _Cached(ref, track, None, False, self._runs)
+        if track.first_window < self.stale.first + KEPT_WINDOWS:  # It will be needed soon: spare reading it back.
+            self._cache.add(ref, track)
 
     def track_removed(self, first_window: int, last_window: int) -> None:
         self._mark_stale(first_window, last_window)
+        if self._running and last_window >= self._running.windows.start:
+            self._running.coherent_from = math.inf
         if last_window >= self.stale.stretches[-1].start:
             self._lose_coherence()
 
-    def forget(self, numbers: Iterable[int]) -> None:
+    def forget(self, numbers: Collection[int]) -> None:
         """These tracks have been deleted."""
-        for number in numbers:
-            self._cache.pop(number, None)
-            self._undecided.discard(number)
+        self._cache.forget(numbers)
+        self._undecided.difference_update(numbers)
+        if self._running:
+            self._running.added.difference_update(numbers)
 
-    def next_task(self, until: float) -> Task[WindowInput, Verdicts] | None:
-        """The next stale window that ends by `until`, unless a task is out already.
+    def next_task(self, until: float, *, newest_too: bool = True) -> Task[Sweep, Verdicts] | None:
+        """The next stale windows that end by `until`, unless a sweep is out already.
 
         A window may run once the one before it is not stale. The newest stretch takes turns with the oldest ones, so
         that live work, a backlog and a re-run do not hold each other up.
         """
-        while not self.busy and self.stale and window_end(self.stale.first) <= until:
-            stretches = self.stale.stretches
-            chosen = stretches[-1 if self._runs % 2 else self._runs // 2 % min(len(stretches), _OLD_STRETCHES)]
-            window = chosen.start if window_end(chosen.start) <= until else self.stale.first
-            if decides_anything(self._db, self.direction, window, self.reach):
-                return self._task(window)
-            self._mark_fresh(window)
+        while not self.busy:
+            stretches = self.stale.stretches[: None if newest_too else -1]
+            if not (stretches := [one for one in stretches if window_end(one.start) <= until]):
+                break
+            turn = -1 if self._sweeps % 2 else self._sweeps // 2 % min(len(stretches), _OLD_STRETCHES)
+            if task := self._sweep(stretches[turn], until):
+                return task
         return None
 
-    def guess_task(self) -> Task[WindowInput, Verdicts] | None:
+    def round_task(self) -> Task[Sweep, Verdicts] | None:
+        """The newest stretch, settled or not, unless a sweep is out already."""
+        return None if self.busy or not self.stale else self._sweep(self.stale.stretches[-1], math.inf)
+
+    def guess_task(self) -> Task[Sweep, Verdicts] | None:
         """Decide the newest stretch's new tracks in one window, as if they came after all that is decided.
 
         That takes a fraction of a sweep's work. The windows stay stale, so a sweep replaces the guesses in the end.
         """
-        if self.busy or not self.awaits_guess:
+        if self.guessing or not self.awaits_guess:
             return None
         seen = self._in_reach(self.stale.stretches[-1])
-        new = [one.track for one in seen.values() if not one.decision]
-        self._undecided.intersection_update(one.ref.track for one in seen.values() if not one.decision)
+        new = [one for one in seen.values() if not one.decision or one.ref.track in self._undecided]
+        self._undecided.intersection_update(one.ref.track for one in new)
         if not new:
             return None
-        number = self._running = max(one.track.start_window for one in seen.values()) + 1
-        since = min(track.start_window for track in new)
-        window = WindowInput(
-            number,
-            [one.track if one.decision else one.track._replace(start_window=number) for one in seen.values()],
-            {key: one.decision for key, one in seen.items() if one.decision},
-            {key for key, one in seen.items() if one.held or one.track.close_window >= since},
-        )
-        return Task(_link, [window], lambda _, results: self._finish_guess(seen, results[0]))
+        decided = dict(seen)
+        for one in new:
+            del decided[one.track.key]
+        self.guessing = self._guess_holds = True
+        return Task(link, [guess_of(new, decided)], lambda _, results: self._finish_guess(seen, results[0]))
 
-    def _in_reach(self, windows: range) -> dict[bytes, _Cached]:
-        self._runs += 1
-        numbers = tracks_in_reach(self._db, self.direction, windows, self.reach)
-        for state in load_tracks(self._db, list(itertools.filterfalse(self._cache.__contains__, numbers))):
-            self._cache[state.ref.track] = _Cached(*state, self._runs)
-        seen: dict[bytes, _Cached] = {}
-        for one in map(self._cache.__getitem__, numbers):
-            one.last_run = self._runs
-            seen[one.track.key] = one
-        if self._runs % _KEPT_RUNS == 0:
-            self._cache = {key: one for key, one in self._cache.items() if one.last_run > self._runs - _KEPT_RUNS}
-        return seen
+    def _in_reach(self, windows: range) -> dict[bytes, Cached]:
+        return self._cache.fetch(tracks_in_reach(self._db, self.direction, windows, self.reach))
 
-    def _task(self, number: int) -> Task[WindowInput, Verdicts]:
-        self._running, self._overtaken = number, False
-        seen = self._in_reach(range(number, number + 1))
-        window = WindowInput(
-            number,
-            [one.track for one in seen.values()],
-            {key: one.decision for key, one in seen.items() if one.decision and one.track.start_window < number},
-            {key for key, one in seen.items() if one.held and one.track.close_window < number},
-        )
-        return Task(_link, [window], lambda _, results: self._finish(window, seen, results[0]))
+    def _sweep(self, stretch: range, until: float) -> Task[Sweep, Verdicts] | None:
+        """The first windows of a stretch. If they decide nothing, they are done with at once."""
+        whole = stretch == self.stale.stretches[-1] and until == math.inf
+        whole = whole and count_in_reach(self._db, self.direction, stretch, self.reach, ROUND_TRACKS) < ROUND_TRACKS
+        windows = stretch[: 1 if stretch.start in self._failed else None if whole else SWEEP_WINDOWS]
+        if until < math.inf:
+            windows = range(windows.start, min(windows.stop, window_at(until)))
+        coherent_from = math.inf
+        if windows == self.stale.stretches[-1]:
+            coherent_from = max((older.stop + 1 for older in self.stale.stretches[-2:-1]), default=-math.inf)
+        running = self._running = _Running(windows, {}, coherent_from)
+        if not decides_anything(self._db, self.direction, windows, self.reach):
+            self._finish(running, Verdicts({}, {}))
+            return None
+        self._sweeps, running.seen = self._sweeps + 1, self._in_reach(windows)
+        return Task(link, [sweep_of(windows, running.seen)], lambda _, results: self._finish(running, results[0]))
 
-    def _finish(self, window: WindowInput, seen: dict[bytes, _Cached], verdicts: Verdicts | Failure) -> None:
-        """Store the verdicts on the tracks that are still there. If any changed meanwhile, the window stays stale."""
+    def _finish(self, running: _Running, verdicts: Verdicts | Failure) -> None:
+        """Store the verdicts on the tracks that are still there. A window that one has changed for stays stale."""
+        self._running, windows, seen = None, running.windows, running.seen
         if isinstance(verdicts, Failure):
+            if len(windows) > 1:
+                self._failed = windows
+                return
             text = f"a window could not be linked, so its fragments stay apart: {verdicts.reason}"
             self._journal.write("error", text)
-            alone = {track.key: Decision("start") for track in window.tracks if track.start_window == window.number}
+            alone = {key: Decision("start") for key, one in seen.items() if one.track.start_window in windows}
             verdicts = Verdicts(alone, {})
         decisions = [(seen[key], new) for key, new in verdicts.decisions.items() if new != seen[key].decision]
         held = [(seen[key], new) for key, new in verdicts.held.items() if new != seen[key].held]
         bearing = [one for one, new in decisions if not one.decision or _BEARING(one.decision) != _BEARING(new)]
-        if window.number in self.stale.stretches[-1] and any(_rejoins(one.decision, new) for one, new in decisions):
+        if running.coherent_from < math.inf:
+            self._coherent_from, self._undecided, self._guess_holds = running.coherent_from, running.added, False
+        elif windows.start in self.stale.stretches[-1] and any(_rejoins(one.decision, new) for one, new in decisions):
             self._lose_coherence()
-        self._save_decisions([(one, new) for one, new in decisions if self._is_current(one)], seen)
-        self._save_held([(one, new) for one, new in held if self._is_current(one)])
-        self._running = None
+        self._guess_holds &= not decisions
+        self._save_decisions([(one, new) for one, new in decisions if self._cache.is_current(one)], seen)
+        self._save_held([(one, new) for one, new in held if self._cache.is_current(one)])
         if bearing := bearing + [one for one, _ in held]:
-            self._mark_stale(window.number + 1, max(one.track.last_window for one in bearing))
-        if not self._overtaken:
-            self._mark_fresh(window.number)
+            self._mark_stale(windows.stop, max(one.track.last_window for one in bearing))
+        for window in windows:
+            if window not in running.overtaken:
+                self.stale.remove(window)
+        if not self.stale:
+            self._coherent_from = -math.inf
+        self._cache.age(len(windows), seen.values())
 
-    def _finish_guess(self, seen: dict[bytes, _Cached], verdicts: Verdicts | Failure) -> None:
-        self._running = None
+    def _finish_guess(self, seen: dict[bytes, Cached], verdicts: Verdicts | Failure) -> None:
+        self.guessing = False
         if isinstance(verdicts, Failure):
             self._lose_coherence()  # The sweep that follows meets the cause again, and reports it.
-        elif self.coherent:
-            guesses = [(seen[key], new) for key, new in verdicts.decisions.items()]
-            self._save_decisions([(one, new) for one, new in guesses if self._is_current(one)], seen)
+        elif self._guess_holds and self.coherent:
+            guesses = [(seen[key], new) for key, new in verdicts.decisions.items() if self._cache.is_current(seen[key])]
+            self._save_decisions([(one, new) for one, new in guesses if new != one.decision], seen)
+            self._undecided.difference_update(one.ref.track for one, _ in guesses)
 
-    def _is_current(self, one: _Cached) -> bool:
-        return self._cache.get(one.ref.track) is one
-
-    def _save_decisions(self, decisions: list[tuple[_Cached, Decision]], seen: dict[bytes, _Cached]) -> None:
+    def _save_decisions(self, decisions: list[tuple[Cached, Decision]], seen: dict[bytes, Cached]) -> None:
         # A track's first decision needs no mark: the track is still dirty from being prepared.
         marks = [
             self._mark(one.ref, one.track, urgent=_rejoins(one.decision, new)) for one, new in decisions if one.decision
@@ -238,7 +241,7 @@ class Linker:
             one.decision = new
             self._undecided.discard(one.ref.track)
 
-    def _save_held(self, held: list[tuple[_Cached, bool]]) -> None:
+    def _save_held(self, held: list[tuple[Cached, bool]]) -> None:
         mark_dirty(self._db, [self._mark(one.ref, one.track, urgent=False) for one, _ in held])
         put_held(self._db, [(one.ref, new) for one, new in held])
         for one, new in held:
@@ -248,18 +251,14 @@ class Linker:
         return Mark(ref, self.direction if urgent else revisions(self.direction), window_end(due_with.close_window))
 
     def _mark_stale(self, first: int, last: int) -> None:
-        self._overtaken |= self._running is not None and first <= self._running <= last
+        if running := self._running:
+            running.overtaken.update(range(max(first, running.windows.start), min(last + 1, running.windows.stop)))
         self.stale.add(first, last)
-
-    def _mark_fresh(self, window: int) -> None:
-        was_newest = self.stale.stretches[-1] == range(window, window + 1)
-        self.stale.remove(window)
-        if was_newest:
-            self._coherent_from = self.stale.last + 2 if self.stale else -math.inf
 
     def _lose_coherence(self) -> None:
         self._coherent_from = math.inf
         self._undecided.clear()
+        self._guess_holds = False
 
 
 def _rejoins(old: Decision | None, new: Decision) -> bool:

@@ -61,7 +61,7 @@ class TrackKeeper:
                 if (ref := stored.get(track) if stored else None) is None:
                     ref = TrackRef(numbers.get((track.key, track.direction)) or next(unused), fragment.id)
                     new.append((ref, fragment.name, track))
-                marks.append(_first_mark(ref, track, why))
+                marks.append(_mark(ref, track, why, new=fragment.state == "queued"))
         add_tracks(self._db, new)
         for ref, _, track in new:
             self._linkers[track.direction].track_added(ref, track)
@@ -109,11 +109,10 @@ class TrackKeeper:
                 redo_kept_in_reach(self._db, direction, windows, self._linkers[direction].reach, for_rerun=for_rerun)
 
 
-def _first_mark(ref: TrackRef, track: Track, why: Redo) -> Mark:
-    """Most tracks are continued. While windows are being worked off, it is no use looking at their chains early."""
-    if why.for_rerun:
-        return Mark(ref, RERUN, window_end(track.close_window))
-    return Mark(ref, track.direction, window_end(track.last_window))
+def _mark(ref: TrackRef, track: Track, why: Redo, *, new: bool) -> Mark:
+    """Most new tracks are continued. While windows are being worked off, it is no use looking at their chains early."""
+    queue = RERUN if why.for_rerun else track.direction
+    return Mark(ref, queue, min(window_end(track.close_window) + new * track.patience, window_end(track.last_window)))
 
 
 def marks_on(rows: Iterable[TrackRow], *, for_rerun: bool) -> list[Mark]:
