@@ -113,12 +113,11 @@ class Scheduler:
                 self._submit(task, running, priority=1)
 
     def _next_builds(self, core: Core) -> list[Task[Any, Any]]:
-        """A task cannot be interrupted. So while input flows they are short, and leave a worker for reading it."""
+        """A task cannot be interrupted. So while input flows they are short, and reading it goes first."""
         count = self._workers.count
         if self.catching_up or time.monotonic() >= self._quiet_at:
             return _some(core.builder.next_task, 2 * count - len(self._building))
-        most = max(count - 1, 1) if self._input.busy else count + 1
-        return _some(functools.partial(core.builder.next_task, _LIVE_SHARE), most - len(self._building))
+        return _some(functools.partial(core.builder.next_task, _LIVE_SHARE), 4 * count - len(self._building))
 
     def _judge_backlog(self, core: Core) -> None:
         """A burst is no backlog, and a backlog does not end because the source was slow for a moment."""
