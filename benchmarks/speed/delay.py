@@ -22,8 +22,9 @@ _PHASES = (
 )
 """Name, speed, whether re-runs go on, and from which share of the scene to which. What comes before is a backlog."""
 _PUBLISHED = """
-    SELECT t.seq, f.id, f.source FROM trajectories AS t
-    JOIN outcomes AS o ON o.trajectory = t.id JOIN fragments AS f ON f.id = o.fragment WHERE t.seq > ?"""
+    SELECT t.seq, f.id, f.source FROM trajectories AS t CROSS JOIN outcomes AS o ON o.trajectory = t.id
+    CROSS JOIN fragments AS f ON f.id = o.fragment WHERE t.seq > ?"""
+"""The order of the joins is fixed, or each look would scan all outcomes and take processor time from the engine."""
 
 
 def live_delay(scene: Workload, work: Path) -> Iterator[TableRow]:

@@ -23,11 +23,24 @@ class PlannedMember(NamedTuple):
     decision: Decision
 
 
+class Growth(NamedTuple):
+    """Says that a chain is a stored trajectory's with some new members, so that only its end need be rectified."""
+
+    trajectory: int
+    end: list[int]
+    """The places, among the members, of those of its end."""
+    new: set[bytes]
+    """The keys of the new ones."""
+    seam: float
+    """From this time on, the path is that of the end."""
+
+
 class ChainPlan(NamedTuple):
     """A chain without its samples. The first member is its start."""
 
     members: list[PlannedMember]
     owns_id: bool
+    growth: Growth | None = None
 
 
 class JudgedTrack(NamedTuple):

@@ -31,6 +31,11 @@ def remove_incidents(db: Database, trajectory: int) -> None:
         _judge_ends_before(db, Incident(*row))
 
 
+def cuts_of(db: Database, trajectory: int) -> list[Incident]:
+    query = f"SELECT {_COLUMNS} FROM incidents WHERE trajectory = ? AND kind = 'cut'"
+    return [Incident(*row) for row in db.execute(query, (trajectory,))]
+
+
 def refile_overlaps(db: Database, trajectories: Collection[int]) -> None:
     """Make their incidents agree with the table `overlaps`."""
     concerned = """SELECT id, quality_flags FROM trajectories AS t WHERE id IN (SELECT value FROM json_each(?))

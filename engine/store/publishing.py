@@ -5,8 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from engine.model import Trajectory, id_text
-from engine.pipeline.chain import Chain
-from engine.pipeline.incidents import Incident, incidents_of
+from engine.pipeline.incidents import Incident
 from engine.preparation.track import METHOD
 from engine.store.database import Database, insert_rows, select, set_meta
 from engine.store.encodings import pack_trajectory
@@ -36,9 +35,11 @@ class Built(NamedTuple):
     data: bytes
     sketch: bytes
     incidents: list[Incident]
+    whole: bool
+    """Whether it is what its chain gives, and not an earlier trajectory with a new end."""
 
     @classmethod
-    def of(cls, chain: Chain, trajectory: Trajectory) -> "Built":
+    def of(cls, trajectory: Trajectory, incidents: list[Incident], *, whole: bool = True) -> "Built":
         return cls(
             id_json=json.dumps(trajectory.id),
             name=id_text(trajectory.id),
@@ -53,7 +54,8 @@ class Built(NamedTuple):
             quality_flags=" ".join(trajectory.quality_flags),
             data=pack_trajectory(trajectory),
             sketch=sketch(trajectory.timestamp, trajectory.x, trajectory.y),
-            incidents=incidents_of(chain, trajectory),
+            incidents=incidents,
+            whole=whole,
         )
 
 
@@ -95,7 +97,7 @@ class Counted(NamedTuple):
 def add_trajectory(db: Database, built: Built, filing: Filing, passes: Iterable[Pass]) -> int:
     row = built._asdict() | filing._asdict() | {"method": METHOD, "checked": False}
     blobs = row.pop("data"), row.pop("sketch")
-    del row["incidents"]
+    del row["incidents"], row["whole"]
     query = f"INSERT INTO trajectories ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})"
     number = db.execute(query, list(row.values())).lastrowid
     assert number is not None

@@ -159,7 +159,7 @@ CREATE TABLE trajectories (
     x_score REAL NOT NULL, y_score REAL NOT NULL,
     confidence REAL NOT NULL,         -- of its least sure link
     quality_flags TEXT NOT NULL,      -- separated by spaces
-    signature BLOB NOT NULL,          -- a hash of all that it was made from
+    signature BLOB NOT NULL,          -- hashes of its members and, unless it is rough, of all that it was made from
     final_after REAL NOT NULL,        -- it is final once its direction's watermark is here
     final INTEGER NOT NULL,
     seq INTEGER NOT NULL,             -- rises with every change to any trajectory

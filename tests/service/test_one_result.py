@@ -16,7 +16,7 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, 
 from engine.corrections.results import RebuildingError
 from engine.errors import SettingError, UnusableFragmentError
 from engine.model import id_text
-from engine.pipeline import in_memory
+from engine.pipeline import extending, in_memory
 from engine.preparation import prepare
 from engine.preparation.piece import Piece
 from engine.protocol import calls
@@ -285,6 +285,8 @@ def test_any_history_gives_the_one_result(monkeypatch):
     monkeypatch.setattr(preparation, "TASK_FRAGMENTS", 25)
     monkeypatch.setattr(linker, "SWEEP_WINDOWS", 2)
     monkeypatch.setattr(linker, "ROUND_TRACKS", 90)
+    for name, value in {"LEAD_S": 0.2, "BLEND_S": 0.5, "MARGIN_S": 0.1, "LONGEST_SHARE": 1.0}.items():
+        monkeypatch.setattr(extending, name, value)
     monkeypatch.setattr(builder, "TASK_CHAINS", 6)
     cutting = cutting_more(prepare.prepare)
     monkeypatch.setattr(prepare, "prepare", cutting)

@@ -6,15 +6,15 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from operator import attrgetter
-from pathlib import Path
 
 from engine.preparation.track import WINDOW, window_end
+from engine.service.core.building import build_stored
 from engine.service.core.linker import Linker
 from engine.service.core.publisher import Edition, Publisher
 from engine.service.core.replacements import Draft, Replacement
 from engine.service.core.tasks import Failure, Task
-from engine.store.chains import ChainPlan, fill_chains
-from engine.store.database import Database, reading
+from engine.store.chains import ChainPlan
+from engine.store.database import Database
 from engine.store.publishing import Built
 from engine.store.tracks import TrackRef
 from engine.store.work import RERUN, Redo, clear_marks, dirty_tracks, last_mark, postpone, redo_fragments, revisions
@@ -28,14 +28,6 @@ _STRETCHES = 4
 """Dirty tracks are looked for around so many stretches of stale windows, at either end."""
 _EXAMINED_AT_ONCE = 2000
 """The most tracks that one search looks at, which keeps its transaction short."""
-
-
-def build_stored(store: Path, plans: list[ChainPlan]) -> list[Built]:
-    from engine.pipeline.assemble import assemble  # Loads numba.
-
-    with reading(store) as db:
-        chains = fill_chains(db, plans)
-    return list(map(Built.of, chains, assemble(chains)))
 
 
 @dataclass(eq=False)
@@ -156,6 +148,7 @@ class Builder:
         """Returns the drafts that need rectifying."""
         drafts = replacement.drafts()
         new = [draft for draft in drafts if draft.signature not in replacement.old]
+        new = [replacement.as_growth(draft) if self._is_guessed(draft) else draft for draft in new]
         pending = _Pending(Edition(replacement, drafts, {}), marked, len(new))
         self.busy |= replacement.refs
         self._busy_ids.update(replacement.owners)
@@ -163,6 +156,12 @@ class Builder:
         if not new:
             self._ready.append(pending)
         return new
+
+    def _is_guessed(self, draft: Draft) -> bool:
+        """Whether a round is yet to revise the chain, so that a rough trajectory will do until then."""
+        last = draft.tracks[-1]
+        linker = self._linkers[last.direction]
+        return linker.coherent and last.open_through >= linker.stale.stretches[-1].start
 
     def _finish(self, plans: list[ChainPlan], results: Iterable[Built | Failure]) -> None:
         for plan, result in zip(plans, results, strict=True):
@@ -176,9 +175,9 @@ class Builder:
         if not self._ready:
             return
         ready, self._ready = self._ready, []
-        self._publisher.replace([pending.edition for pending in ready])
         for marked, own in itertools.groupby(ready, attrgetter("last_mark")):
             clear_marks(self._db, [ref for pending in own for ref in pending.edition.replacement.refs], marked)
+        self._publisher.replace([pending.edition for pending in ready])
         for pending in ready:
             self.busy -= pending.edition.replacement.refs
             self._busy_ids.difference_update(pending.edition.replacement.owners)

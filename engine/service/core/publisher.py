@@ -2,10 +2,11 @@
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from engine.pipeline.overlaps import Collision, with_flag
+from engine.preparation.track import window_end
 from engine.service.core.journal import Journal
 from engine.service.core.replacements import Draft, Replacement
 from engine.service.core.segments import Segments
@@ -32,6 +33,7 @@ from engine.store.publishing import (
 from engine.store.tallies import add_tallies
 from engine.store.tracks import TrackRef
 from engine.store.trajectories import last_change
+from engine.store.work import Mark, mark_dirty, revisions
 from engine.times import day_of, zone_named
 
 _FINALISED_AT_ONCE = 2000
@@ -71,6 +73,7 @@ class Publisher:
             own = {ref: before[ref] for ref in replacement.refs if ref in before}
             outcomes |= self._replace(replacement, drafts, built, own, flagged)
         save_outcomes(self._db, refs, outcomes)
+        mark_dirty(self._db, [mark for edition in editions for mark in _still_to_build(edition)])
 
     def finalise(self, direction: int, through: float) -> bool:
         """Make some trajectories final that are due by `through` and have no change pending. False if none is."""
@@ -118,7 +121,8 @@ class Publisher:
             else:
                 # Until it is checked, it has the flag of the one that it replaces, so that the flag does not flicker.
                 flags = " ".join(with_flag(result.quality_flags.split(), result.name in flagged))
-                outcome = self._insert(draft, result._replace(quality_flags=flags), final=self._is_final(draft, before))
+                final = result.whole and self._is_final(draft, before)
+                outcome = self._insert(draft, result._replace(quality_flags=flags), final=final)
             outcomes.update({track.ref: outcome for track in draft.tracks})
             self.delays.extend(self._journal.now - track.received_at for track in draft.tracks if track.unpublished)
         return outcomes
@@ -138,7 +142,8 @@ class Publisher:
     def _insert(self, draft: Draft, built: Built, *, final: bool) -> int:
         root, day = draft.tracks[0].ref, day_of(built.start, zone_named(self._segments.general.time_zone))
         fragments, seq = len({track.ref.fragment for track in draft.tracks}), self._next_seq()
-        filing = Filing(root.fragment, root.track, fragments, day, draft.signature, draft.final_after, final, seq)
+        signature = draft.signature if built.whole else draft.rough_signature
+        filing = Filing(root.fragment, root.track, fragments, day, signature, draft.final_after, final, seq)
         by_segment: defaultdict[int, list[JudgedTrack]] = defaultdict(list)
         for track in draft.tracks:
             by_segment[self._segments.named(track.segment, track.direction).id].append(track)
@@ -171,3 +176,11 @@ class Publisher:
     def _next_seq(self) -> int:
         self._seq += 1
         return self._seq
+
+
+def _still_to_build(edition: Edition) -> Iterator[Mark]:
+    """A trajectory that has only a new end stays dirty, so it is built whole before it is final or all is idle."""
+    for draft in edition.drafts:
+        if isinstance(built := edition.built.get(draft.signature), Built) and not built.whole:
+            last = max(draft.tracks, key=lambda track: track.end)
+            yield Mark(last.ref, revisions(last.direction), window_end(last.open_through))

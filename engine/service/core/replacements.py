@@ -7,11 +7,14 @@ from typing import NamedTuple
 import msgspec
 
 from engine.association.verdicts import Decision
+from engine.pipeline.extending import end_of_chain
 from engine.preparation.track import METHOD, window_end
-from engine.store.chains import ChainPlan, Connected, JudgedTrack, PlannedMember, add_connected, root_of_named
+from engine.store.chains import ChainPlan, Connected, Growth, JudgedTrack, PlannedMember, add_connected, root_of_named
 from engine.store.database import Database
 from engine.store.retention import is_id_retired
 from engine.store.tracks import TrackRef, id_claimants, id_holders
+
+_HASH_BYTES = 12
 
 
 class Draft(NamedTuple):
@@ -20,8 +23,13 @@ class Draft(NamedTuple):
     plan: ChainPlan
     tracks: list[JudgedTrack]
     signature: bytes
-    """A hash of all that its trajectory is made from."""
+    """Its `_membership`, and then a hash of all that its trajectory is made from."""
     final_after: float
+
+    @property
+    def rough_signature(self) -> bytes:
+        """That of a trajectory which has its members, but has been rectified only at its end."""
+        return self.signature[:_HASH_BYTES]
 
 
 class Replacement:
@@ -79,6 +87,23 @@ class Replacement:
             drafts.append(self._draft(tracks))
         return drafts
 
+    def as_growth(self, draft: Draft) -> Draft:
+        """The draft, with a plan to rectify only its end if it is one of the trajectories with new fragments added."""
+        tracks, plan = draft.tracks, draft.plan
+        old, new = [one for one in tracks if not one.unpublished], [one for one in tracks if one.unpublished]
+        if not (old and new and (end := end_of_chain(old, new))):
+            return draft
+        members = [member for member, track in zip(plan.members, tracks, strict=True) if not track.unpublished]
+        before = _membership(plan._replace(members=members))
+        for signature, trajectory in self.old.items():
+            if signature.startswith(before) and not tracks[0].unpublished:
+                seam, since = end
+                fragments = {one.ref.fragment for one in tracks if one.end >= since or one.unpublished}
+                places = [place for place, one in enumerate(tracks) if one.ref.fragment in fragments]
+                growth = Growth(trajectory, places, {one.key for one in new}, seam)
+                return draft._replace(plan=plan._replace(growth=growth))
+        return draft
+
     def _draft(self, tracks: list[JudgedTrack]) -> Draft:
         members = [
             PlannedMember(one.ref.fragment, one.settings, one.key, one.piece, one.segment, one.direction, one.decision)
@@ -87,7 +112,7 @@ class Replacement:
         ]
         plan = ChainPlan(members, self.owners.get(tracks[0].name) == tracks[0].key)
         tail = max(tracks, key=lambda track: (track.end, track.key))
-        signature = hashlib.sha256(msgspec.msgpack.encode((METHOD, plan), enc_hook=float)).digest()[:16]
+        signature = _membership(plan) + _hash(plan)
         return Draft(plan, tracks, signature, window_end(tail.open_through) + tail.patience)
 
     @staticmethod
@@ -98,3 +123,12 @@ class Replacement:
         if is_id_retired(db, track.name, track.key):
             return False
         return not any(holder.earlier for holder in id_holders(db, track.name))
+
+
+def _membership(plan: ChainPlan) -> bytes:
+    """A hash of all but the verdicts: which samples a chain holds, under which settings, and what it is named after."""
+    return _hash((plan.owns_id, plan.members[0].key, sorted(member[:-1] for member in plan.members)))
+
+
+def _hash(value: object) -> bytes:
+    return hashlib.sha256(msgspec.msgpack.encode((METHOD, value), enc_hook=float)).digest()[:_HASH_BYTES]

@@ -1,0 +1,54 @@
+"""The part of building that a worker does: rectifies stored chains, whole or only at their growing end."""
+
+from pathlib import Path
+
+from engine.model import Trajectory
+from engine.pipeline.chain import Chain
+from engine.pipeline.extending import extended
+from engine.pipeline.incidents import incidents_of
+from engine.store.chains import ChainPlan, Growth, fill_chains
+from engine.store.checksums import DamageError
+from engine.store.database import Database, reading
+from engine.store.incidents import cuts_of
+from engine.store.publishing import Built
+from engine.store.trajectories import load_trajectory
+
+
+def build_stored(store: Path, plans: list[ChainPlan]) -> list[Built]:
+    growing = {number: (plan, plan.growth) for number, plan in enumerate(plans) if plan.growth}
+    built = {number: one for number, one in zip(growing, _grown(store, [*growing.values()]), strict=True) if one}
+    whole = [number for number in range(len(plans)) if number not in built]
+    built.update(zip(whole, _whole(store, [plans[number] for number in whole]), strict=True))
+    return [built[number] for number in range(len(plans))]
+
+
+def _whole(store: Path, plans: list[ChainPlan]) -> list[Built]:
+    from engine.pipeline.assemble import assemble  # Loads numba.
+
+    if not plans:
+        return []
+    with reading(store) as db:
+        chains = fill_chains(db, plans)
+    return [Built.of(one, incidents_of(chain, one)) for chain, one in zip(chains, assemble(chains), strict=True)]
+
+
+def _grown(store: Path, plans: list[tuple[ChainPlan, Growth]]) -> list[Built | None]:
+    """None for each that has to be rectified whole after all."""
+    from engine.pipeline.assemble import assemble
+
+    if not plans:
+        return []
+    with reading(store) as db:
+        ends = fill_chains(db, [ChainPlan([plan.members[i] for i in growth.end], True) for plan, growth in plans])
+        return [_grow(db, growth, *end) for (_, growth), *end in zip(plans, ends, assemble(ends), strict=True)]
+
+
+def _grow(db: Database, growth: Growth, chain: Chain, end: Trajectory) -> Built | None:
+    try:
+        old = load_trajectory(db, growth.trajectory)
+    except DamageError:
+        return None
+    new = [member for member in chain.members if member.key in growth.new]
+    if not (old and (grown := extended(old, end, growth.seam, new))):
+        return None
+    return Built.of(grown, [*cuts_of(db, growth.trajectory), *incidents_of(chain, grown)], whole=False)
