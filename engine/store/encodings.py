@@ -97,7 +97,6 @@ def _pack(record: Fragment | Trajectory, pack_series: Callable[[Floats], Packed]
 
 
 def _unpack(data: bytes) -> dict[str, Any]:
-    fields: dict[str, Any]
     fields, names, series = msgspec.msgpack.decode(_zstd.decompress(data))
     fields.update(zip(names, unpack_series(series), strict=True))
-    return fields
+    return dict(fields)

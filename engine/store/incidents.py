@@ -31,6 +31,12 @@ def remove_incidents(db: Database, trajectory: int) -> None:
         _judge_ends_before(db, Incident(*row))
 
 
+def replace_later_incidents(db: Database, trajectory: int, incidents: Collection[Incident]) -> None:
+    """Those of a trajectory that has grown. Its start stays."""
+    _remove(db, trajectory, ("end", "break", "cut", "flagged", "overlap"))
+    add_incidents(db, trajectory, [one for one in incidents if one.kind != "start"])
+
+
 def cuts_of(db: Database, trajectory: int) -> list[Incident]:
     query = f"SELECT {_COLUMNS} FROM incidents WHERE trajectory = ? AND kind = 'cut'"
     return [Incident(*row) for row in db.execute(query, (trajectory,))]

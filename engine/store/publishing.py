@@ -9,13 +9,18 @@ from engine.pipeline.incidents import Incident
 from engine.preparation.track import METHOD
 from engine.store.database import Database, insert_rows, select, set_meta
 from engine.store.encodings import pack_trajectory
-from engine.store.incidents import add_incidents
+from engine.store.incidents import add_incidents, replace_later_incidents
 from engine.store.overlaps import delete_overlaps
 from engine.store.sketches import sketch
 from engine.store.tracks import TrackRef
 
 KEPT_REMOVALS = 500_000
 """For so many changes, an output that was away can catch up without comparing everything."""
+_GROWING = (
+    *("end", "fragments", "samples", "outliers", "x_score", "y_score", "confidence", "quality_flags"),
+    *("signature", "final_after", "seq", "checked"),
+)
+"""The columns that change as a trajectory grows."""
 
 
 class Built(NamedTuple):
@@ -35,11 +40,11 @@ class Built(NamedTuple):
     data: bytes
     sketch: bytes
     incidents: list[Incident]
-    whole: bool
-    """Whether it is what its chain gives, and not an earlier trajectory with a new end."""
+    grown_from: int | None
+    """For a rough one, the stored trajectory that it is with a new end."""
 
     @classmethod
-    def of(cls, trajectory: Trajectory, incidents: list[Incident], *, whole: bool = True) -> "Built":
+    def of(cls, trajectory: Trajectory, incidents: list[Incident], grown_from: int | None = None) -> "Built":
         return cls(
             id_json=json.dumps(trajectory.id),
             name=id_text(trajectory.id),
@@ -55,7 +60,7 @@ class Built(NamedTuple):
             data=pack_trajectory(trajectory),
             sketch=sketch(trajectory.timestamp, trajectory.x, trajectory.y),
             incidents=incidents,
-            whole=whole,
+            grown_from=grown_from,
         )
 
 
@@ -95,17 +100,34 @@ class Counted(NamedTuple):
 
 
 def add_trajectory(db: Database, built: Built, filing: Filing, passes: Iterable[Pass]) -> int:
-    row = built._asdict() | filing._asdict() | {"method": METHOD, "checked": False}
-    blobs = row.pop("data"), row.pop("sketch")
-    del row["incidents"], row["whole"]
+    row = _row(built, filing)
     query = f"INSERT INTO trajectories ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})"
     number = db.execute(query, list(row.values())).lastrowid
     assert number is not None
-    db.execute("INSERT INTO trajectory_data (trajectory, data) VALUES (?, ?)", (number, blobs[0]))
-    db.execute("INSERT INTO trajectory_sketches (trajectory, sketch) VALUES (?, ?)", (number, blobs[1]))
-    db.executemany("INSERT INTO passes VALUES (?, ?, ?, ?, ?)", [(number, *one) for one in passes])
+    _put_parts(db, number, built, passes)
     add_incidents(db, number, built.incidents)
     return number
+
+
+def grow_trajectory(db: Database, number: int, built: Built, filing: Filing, passes: Iterable[Pass]) -> None:
+    """Give a trajectory a new end. It keeps its row, so that all which points to it stays as it is."""
+    row = _row(built, filing)
+    query = f"UPDATE trajectories SET {', '.join(f'{name} = ?' for name in _GROWING)} WHERE id = ?"
+    db.execute(query, [*map(row.__getitem__, _GROWING), number])
+    _put_parts(db, number, built, passes)
+    replace_later_incidents(db, number, built.incidents)
+
+
+def _row(built: Built, filing: Filing) -> dict[str, object]:
+    row = built._asdict() | filing._asdict() | {"method": METHOD, "checked": False}
+    del row["data"], row["sketch"], row["incidents"], row["grown_from"]
+    return row
+
+
+def _put_parts(db: Database, number: int, built: Built, passes: Iterable[Pass]) -> None:
+    db.execute("INSERT OR REPLACE INTO trajectory_data (trajectory, data) VALUES (?, ?)", (number, built.data))
+    db.execute("INSERT OR REPLACE INTO trajectory_sketches (trajectory, sketch) VALUES (?, ?)", (number, built.sketch))
+    db.executemany("INSERT OR REPLACE INTO passes VALUES (?, ?, ?, ?, ?)", [(number, *one) for one in passes])
 
 
 def keep_trajectory(db: Database, number: int, root_track: int, final_after: float) -> None:

@@ -27,15 +27,16 @@ class _Encoding(Generic[_Record]):
 
     def __init__(self, kind: type[_Record], columns: str) -> None:
         self._kind: type[_Record] = kind
-        self.columns = [name for name in columns.split() if name in kind._fields]
-        others = [name for name in kind._fields if name not in self.columns]
+        self.columns: list[str] = [name for name in columns.split() if name in kind._fields]
+        others: list[str] = [name for name in kind._fields if name not in self.columns]
         types, defaults = get_type_hints(kind), kind._field_defaults
         specs: Any = [(name, types[name], defaults.get(name, msgspec.NODEFAULT)) for name in others]
-        self._blob = msgspec.defstruct("Blob", specs, omit_defaults=True)
-        self._decode = msgspec.msgpack.Decoder(self._blob).decode
-        self._plain, self._others = attrgetter(*self.columns), attrgetter(*others)
-        self._in_order = itemgetter(*map([*self.columns, *others].index, kind._fields))
-        self._name = kind.__name__.lower()
+        self._blob: Any = msgspec.defstruct("Blob", specs, omit_defaults=True)
+        self._decode: Any = msgspec.msgpack.Decoder(self._blob).decode
+        self._plain: Any = attrgetter(*self.columns)
+        self._others: Any = attrgetter(*others)
+        self._in_order: Any = itemgetter(*map([*self.columns, *others].index, kind._fields))
+        self._name: str = kind.__name__.lower()
 
     def values(self, record: _Record) -> tuple[Any, ...]:
         """Those of the columns, and then the blob."""
@@ -43,7 +44,7 @@ class _Encoding(Generic[_Record]):
 
     def record(self, values: Sequence[Any]) -> _Record:
         """The inverse of `values`."""
-        others = msgspec.structs.astuple(self._decode(unseal(values[-1], self._name)))
+        others: tuple[Any, ...] = msgspec.structs.astuple(self._decode(unseal(values[-1], self._name)))
         return self._kind(*self._in_order((*values[:-1], *others)))
 
 

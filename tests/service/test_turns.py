@@ -2,15 +2,21 @@
 
 import math
 
+import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from engine.pipeline import extending
+from engine.preparation.track import window_at
 from engine.service.core import orders, preparation, reruns
 from engine.service.core.stale_windows import StaleWindows
+from engine.service.core.tasks import Failure
 from engine.service.provisional import ProvisionalRounds
 from engine.simulation.scenes import START
+from engine.store import chains
 from engine.store.database import Database
-from tests.service.rig import BRIEF, assert_same, by_run, car, stream
+from engine.store.fragments import load_fragment
+from tests.service.rig import BRIEF, assert_consistent, assert_same, by_run, car, changed, stream
 
 PAST = stream(0, 100)
 JOINING = car("next", 95, x=300.0, node="n2")
@@ -34,6 +40,77 @@ def test_a_guess_publishes_a_new_fragment_and_the_windows_still_decide(rig):
     assert not (rig.trajectories[-1].final or rig.status.idle or rig.guess())
     rig.settle()
     assert_same(rig.trajectories, by_run([*PAST, JOINING], **BRIEF))
+
+
+def long_drive(pieces):
+    """One vehicle that weaves a little, seen in pieces of 9 s."""
+    cars = [car(f"piece{n}", 10 * n, 9.0, x=600.0 * n, local_id=n, flags=["Lost"]) for n in range(pieces)]
+    return [changed(one, x=one.x + 2 * np.sin((one.timestamp - START) / 3)) for one in cars]
+
+
+def guess_at(rig, fragments):
+    rig.deliver(fragments, preparing=True)
+    build(rig)
+    assert rig.guess()
+    build(rig)
+
+
+def test_a_growing_trajectory_is_rectified_at_its_end_and_whole_before_the_engine_is_idle(rig, monkeypatch):
+    drive, read = long_drive(9), []
+    rig.deliver(drive[:6])
+    rig.settle()
+    monkeypatch.setattr(chains, "load_fragment", lambda db, number: read.append(number) or load_fragment(db, number))
+    for piece in drive[6:]:
+        guess_at(rig, [piece])
+        assert_consistent(rig.db)
+    assert len(read) == 2 * 3
+    (rough,), (whole,) = rig.trajectories, by_run(drive, **BRIEF)
+    np.testing.assert_allclose([rough.x, rough.y], [whole.x, whole.y], rtol=0, atol=0.05)
+    for name in ("id", "fragment_ids", "merged_ids", "local_fragment_ids", "flags", "segments", "samples", "imputed"):
+        assert getattr(rough, name) == getattr(whole, name), name
+    assert [link.to_id for link in rough.links] == whole.fragment_ids[1:]
+    assert not (rough.final or rig.status.idle)
+    rig.restart()
+    rig.settle()
+    assert rig.trajectories[0].x.tobytes() == whole.x.tobytes()
+
+
+def test_an_end_that_disagrees_with_its_trajectory_has_it_rectified_whole(rig, monkeypatch):
+    monkeypatch.setattr(extending, "_FARTHEST_X", -1.0)
+    drive = long_drive(7)
+    rig.deliver(drive[:6])
+    rig.settle()
+    guess_at(rig, drive[6:])
+    assert rig.trajectories[0].fragment_ids == [one.id for one in drive]
+
+
+def test_new_fragments_are_published_while_a_round_is_out_and_guessed_again_after_it(rig):
+    drive, linker = long_drive(5), rig.core.linkers[1]
+    rig.deliver(drive[:3])
+    rig.settle()
+    guess_at(rig, drive[3:4])
+    with rig.core.step(rig.now):
+        task = linker.round_task()
+    guess_at(rig, drive[4:])
+    assert len(rig.trajectories[0].fragment_ids) == 5
+    with rig.core.step(rig.now):
+        task.finish(task.items, task.work(rig.store, task.items))
+    assert linker.awaits_guess
+    rig.settle()
+    assert_same(rig.trajectories, by_run(drive, **BRIEF))
+
+
+def test_a_window_that_cannot_be_linked_costs_no_other_its_links(rig):
+    drive = long_drive(8)
+    rig.deliver(drive)
+    build(rig)
+    while task := rig.core.next_link(1, provisional=True):
+        fails = window_at(START + 45) in task.items[0].windows
+        with rig.core.step(rig.now):
+            task.finish(task.items, [Failure("broken")] if fails else task.work(rig.store, task.items))
+    rig.settle()
+    assert max(len(one.fragment_ids) for one in rig.trajectories) >= 4
+    assert len(rig.trajectories) > 1
 
 
 def test_a_costly_round_is_followed_by_guesses_until_input_pauses(rig):

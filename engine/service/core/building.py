@@ -1,5 +1,6 @@
 """The part of building that a worker does: rectifies stored chains, whole or only at their growing end."""
 
+import functools
 from pathlib import Path
 
 from engine.model import Trajectory
@@ -40,7 +41,8 @@ def _grown(store: Path, plans: list[tuple[ChainPlan, Growth]]) -> list[Built | N
         return []
     with reading(store) as db:
         ends = fill_chains(db, [ChainPlan([plan.members[i] for i in growth.end], True) for plan, growth in plans])
-        return [_grow(db, growth, *end) for (_, growth), *end in zip(plans, ends, assemble(ends), strict=True)]
+        growths = [growth for _, growth in plans]
+        return list(map(functools.partial(_grow, db), growths, ends, assemble(ends)))
 
 
 def _grow(db: Database, growth: Growth, chain: Chain, end: Trajectory) -> Built | None:
@@ -49,6 +51,6 @@ def _grow(db: Database, growth: Growth, chain: Chain, end: Trajectory) -> Built 
     except DamageError:
         return None
     new = [member for member in chain.members if member.key in growth.new]
-    if not (old and (grown := extended(old, end, growth.seam, new))):
+    if not (old and not old.final and (grown := extended(old, end, growth.seam, new))):
         return None
-    return Built.of(grown, [*cuts_of(db, growth.trajectory), *incidents_of(chain, grown)], whole=False)
+    return Built.of(grown, [*cuts_of(db, growth.trajectory), *incidents_of(chain, grown)], growth.trajectory)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from engine.pipeline.overlaps import Collision, with_flag
@@ -24,6 +24,7 @@ from engine.store.publishing import (
     delete_trajectory,
     due_to_be_final,
     finality,
+    grow_trajectory,
     keep_trajectory,
     make_final,
     note_removal,
@@ -48,6 +49,18 @@ class Edition(NamedTuple):
     built: dict[bytes, Built | Failure]
     """By signature, those of the drafts that are new."""
 
+    @property
+    def grown(self) -> list[tuple[Draft, int]]:
+        """The drafts that are a stored trajectory with a new end, and its number."""
+        results = ((draft, self.built.get(draft.signature)) for draft in self.drafts)
+        return [(draft, one.grown_from) for draft, one in results if isinstance(one, Built) and one.grown_from]
+
+    @property
+    def changing(self) -> set[TrackRef]:
+        """The tracks whose outcome may change."""
+        staying = (track.ref for draft, _ in self.grown for track in draft.tracks if not track.unpublished)
+        return self.replacement.to_publish.difference(staying)
+
 
 class Publisher:
     def __init__(self, db: Database, journal: Journal, segments: Segments) -> None:
@@ -65,15 +78,16 @@ class Publisher:
 
     def replace(self, editions: Sequence[Edition]) -> None:
         """Put each edition's drafts in place of its replacement's trajectories. No two have a track in common."""
-        refs = [ref for edition in editions for ref in edition.replacement.to_publish]
+        changing = [edition.changing for edition in editions]
+        refs = [ref for own in changing for ref in own]
         before = finality(self._db, refs)
         flagged = flagged_ids(self._db, [old for edition in editions for old in edition.replacement.old.values()])
         outcomes: dict[TrackRef, int | str] = {}
-        for replacement, drafts, built in editions:
-            own = {ref: before[ref] for ref in replacement.refs if ref in before}
-            outcomes |= self._replace(replacement, drafts, built, own, flagged)
+        for edition, own in zip(editions, changing, strict=True):
+            given = self._replace(edition, {ref: before[ref] for ref in own if ref in before}, flagged)
+            outcomes.update((ref, given[ref]) for ref in own if ref in given)
         save_outcomes(self._db, refs, outcomes)
-        mark_dirty(self._db, [mark for edition in editions for mark in _still_to_build(edition)])
+        mark_dirty(self._db, [_revision_of(draft) for edition in editions for draft, _ in edition.grown])
 
     def finalise(self, direction: int, through: float) -> bool:
         """Make some trajectories final that are due by `through` and have no change pending. False if none is."""
@@ -98,15 +112,13 @@ class Publisher:
         set_meta(self._db, "longest_trajectory", self._longest)
 
     def _replace(
-        self,
-        replacement: Replacement,
-        drafts: list[Draft],
-        built: Mapping[bytes, Built | Failure],
-        before: Mapping[TrackRef, bool | None],
-        flagged: set[str],
+        self, edition: Edition, before: Mapping[TrackRef, bool | None], flagged: set[str]
     ) -> dict[TrackRef, int | str]:
-        for signature in replacement.old.keys() - {draft.signature for draft in drafts}:
-            self._remove(replacement.old[signature])
+        replacement, drafts, built = edition
+        signatures, grown = {draft.signature for draft in drafts}, {number for _, number in edition.grown}
+        for signature, number in replacement.old.items():
+            if signature not in signatures and number not in grown:
+                self._remove(number)
         outcomes: dict[TrackRef, int | str] = {
             track.ref: track.decision.reason for track in replacement.tracks if track.decision and not track.kept
         }
@@ -121,7 +133,7 @@ class Publisher:
             else:
                 # Until it is checked, it has the flag of the one that it replaces, so that the flag does not flicker.
                 flags = " ".join(with_flag(result.quality_flags.split(), result.name in flagged))
-                final = result.whole and self._is_final(draft, before)
+                final = not result.grown_from and self._is_final(draft, before)
                 outcome = self._insert(draft, result._replace(quality_flags=flags), final=final)
             outcomes.update({track.ref: outcome for track in draft.tracks})
             self.delays.extend(self._journal.now - track.received_at for track in draft.tracks if track.unpublished)
@@ -142,7 +154,7 @@ class Publisher:
     def _insert(self, draft: Draft, built: Built, *, final: bool) -> int:
         root, day = draft.tracks[0].ref, day_of(built.start, zone_named(self._segments.general.time_zone))
         fragments, seq = len({track.ref.fragment for track in draft.tracks}), self._next_seq()
-        signature = draft.signature if built.whole else draft.rough_signature
+        signature = draft.rough_signature if built.grown_from else draft.signature
         filing = Filing(root.fragment, root.track, fragments, day, signature, draft.final_after, final, seq)
         by_segment: defaultdict[int, list[JudgedTrack]] = defaultdict(list)
         for track in draft.tracks:
@@ -151,7 +163,11 @@ class Publisher:
             Pass(segment, min(t.start for t in own), max(t.end for t in own), len({t.ref.fragment for t in own}))
             for segment, own in by_segment.items()
         ]
-        number = add_trajectory(self._db, built, filing, passes)
+        if number := built.grown_from:
+            self._count(number, -1)
+            grow_trajectory(self._db, number, built, filing, passes)
+        else:
+            number = add_trajectory(self._db, built, filing, passes)
         self._count(number, 1)
         self._longest = max(self._longest, built.end - built.start)
         self.written += 1
@@ -178,9 +194,7 @@ class Publisher:
         return self._seq
 
 
-def _still_to_build(edition: Edition) -> Iterator[Mark]:
-    """A trajectory that has only a new end stays dirty, so it is built whole before it is final or all is idle."""
-    for draft in edition.drafts:
-        if isinstance(built := edition.built.get(draft.signature), Built) and not built.whole:
-            last = max(draft.tracks, key=lambda track: track.end)
-            yield Mark(last.ref, revisions(last.direction), window_end(last.open_through))
+def _revision_of(draft: Draft) -> Mark:
+    """A rough trajectory stays dirty, so that it is built whole before it is final or the engine is idle."""
+    last = max(draft.tracks, key=lambda track: track.end)
+    return Mark(last.ref, revisions(last.direction), window_end(last.open_through))
