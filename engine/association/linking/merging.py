@@ -83,6 +83,7 @@ def disagreement(traffic: Traffic, one: int, other: int) -> float:
         ahead, along, speed = ahead + (s_b - s_a) / probes, along + (s_b - s_a) ** 2 / probes, speed + v_a / probes
         across, faster = across + (y_a - y_b) ** 2 / probes, faster + (v_a - v_b) ** 2 / probes
     half = max(fit["merge_along"], _ALONG_SHARE * min(length_of(traffic.heads, one), length_of(traffic.heads, other)))
+    half += fit["merge_headway"] * speed
     score = along / half**2
     rear, front = (a, b) if ahead > 0 else (b, a)
     if rear["length"] >= LONG and rear["trust"] >= front["trust"] / 2:  # A truck's shadow has no parts.
