@@ -59,8 +59,10 @@ def _find_driven_through(traffic: Traffic, tracks: Ints, found: Bools) -> None:
 def _is_driven_through(traffic: Traffic, track: int) -> bool:
     start, end = traffic.heads[track]["start"], traffic.heads[track]["end"]
     s, y = (start["s"] + end["s"]) / 2, (start["y"] + end["y"]) / 2
-    last = min(frame_at(end["t"] + _MOST_SECONDS), traffic.first_frame + traffic.frames)
-    for frame in range(max(frame_at(start["t"] - _MOST_SECONDS), traffic.first_frame), last):
+    # A track that creeps may be a vehicle coming to rest, so for it only those that pass meanwhile count.
+    around = _MOST_SECONDS if abs(end["s"] - start["s"]) < _NEAR_FEET else 0.0
+    last = min(frame_at(end["t"] + around), traffic.first_frame + traffic.frames)
+    for frame in range(max(frame_at(start["t"] - around), traffic.first_frame), last):
         low, high = points_near(traffic, frame, s - 2 * _THROUGH_FEET, s + 2 * _THROUGH_FEET)
         outside = max(start["t"] - frame * FRAME, frame * FRAME - end["t"], 0.0)
         for k in range(low, high):
