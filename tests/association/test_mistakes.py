@@ -199,3 +199,9 @@ def test_vehicles_that_noise_has_pushed_together_are_moved_apart():
 def test_vehicles_that_drive_through_each_other_are_both_flagged():
     trajectories = result([fragment("a", 0, 20, steady(30)), fragment("b", 1, 20, steady(40, -100))])
     assert ["overlap" in one.quality_flags for one in trajectories] == [True, True]
+
+
+@pytest.mark.parametrize(("speed", "vehicles"), [(70, 1), (4, 2)])
+def test_two_tracks_a_car_apart_are_one_vehicle_only_at_speed(speed, vehicles):
+    fragments = [fragment("a", 0, 8, lambda t: speed * t), fragment("b", 4, 12, lambda t: speed * t + 18)]
+    assert len(result(fragments)) == vehicles

@@ -12,7 +12,9 @@ from engine.model import Fragment
 from engine.pipeline.assemble import assemble
 from engine.pipeline.in_memory import link_fragments
 from engine.preparation.calibration.gathering import gather
+from engine.preparation.calibration.hand_offs import HandOff
 from engine.preparation.calibration.history import History
+from engine.preparation.calibration.levels import clocks_from
 from engine.preparation.cleaning import clean
 from engine.settings import Settings
 from engine.simulation.damage import FAULTS
@@ -189,3 +191,12 @@ def test_no_fragments_make_it_fail(faulty, shapes):
     history = History.of(evidence)
     assert all(abs(history.adjustment(one).late_s) < 200 for one in evidence)
     assert all(np.isfinite([place.dx, place.dy]).all() for place in history.newest().places)
+
+
+@pytest.mark.parametrize(
+    ("clocks", "expected"),
+    [([0, 0.4, 1, 3], [-0.7, -0.3, 0.3, 2.3]), ([1, 3, 0, 0.1], [0.9, 2.9, -0.1, 0]), ([0, 2], [0, 2])],
+)
+def test_the_reference_is_the_median_clock_unless_some_agree_and_the_others_are_far_off(clocks, expected):
+    hand_offs = [HandOff((f"n{k}", f"n{k + 1}"), late) for k, late in enumerate(np.diff(clocks))]
+    assert list(clocks_from(hand_offs).values()) == pytest.approx(expected)

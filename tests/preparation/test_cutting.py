@@ -1,8 +1,10 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from engine.model import Fragment
+from engine.preparation.cutting import COASTING
 from engine.preparation.piece import Piece
 from engine.preparation.prepare import prepare
 from engine.preparation.smoothing import quantile
@@ -41,3 +43,22 @@ def test_hard_braking_a_lane_change_and_outliers_are_not_cut():
 @given(st.lists(st.integers(0, 9), min_size=1, max_size=40), st.floats(0, 1))
 def test_selection_agrees_with_sorting(values, share):
     assert quantile(np.array(values, float), share) == sorted(values)[int(share * (len(values) - 1) + 0.5)]
+
+
+def tracked(seen_s, coast_s, speed=40.0, jitter=0.0):
+    rng, t = np.random.default_rng(1), np.arange(0, seen_s + coast_s, 1 / 15)
+    noise = np.where(t < seen_s, 1.0, jitter)
+    x, y = speed * t + noise * rng.normal(0, 1, len(t)), noise * rng.normal(0, 0.3, len(t))
+    sizes = [size + (t < seen_s) * rng.normal(0, size / 40, len(t)) for size in (15, 6)]
+    return Fragment(timestamp=t, x=x, y=y, lengths=sizes[0], widths=sizes[1])
+
+
+@pytest.mark.parametrize(("seen_s", "coast_s", "jitter"), [(8, 1, 0.3), (6, 9, 0), (1, 6, 0)])
+def test_coasting_is_found_under_noise_and_when_it_is_most_of_the_track(seen_s, coast_s, jitter):
+    seen, tail = prepare(tracked(seen_s, coast_s, jitter=jitter), Settings())
+    assert (seen.end, seen.void, tail.void) == (pytest.approx(seen_s, abs=0.15), "", COASTING)
+
+
+@pytest.mark.parametrize("case", [{"coast_s": 4, "jitter": 1.0}, {"coast_s": 9, "speed": 0.0}])
+def test_a_size_that_settles_and_a_vehicle_that_is_held_still_do_not_coast(case):
+    assert [track.void for track in prepare(tracked(8, **case), Settings())] == [""]
