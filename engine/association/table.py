@@ -18,7 +18,7 @@ from engine.preparation.track import Track
 
 
 class TrackTable(Collection[Track]):
-    """A row for each of some tracks of one direction. Its windows must be run in order, and each once."""
+    """A row for each of some tracks of one direction. It keeps the decisions that it has read, so those must stay."""
 
     def __init__(self, tracks: Iterable[Track]) -> None:
         self.tracks = list(tracks)

@@ -76,9 +76,8 @@ def make_guides(situation: Situation, fates: Fates, chained: Chained, due: Ints)
     bodies.movable[movable] = len(gaps.before) + np.arange(len(movable))
     gaps, limits = _with_seen(traffic, gaps, movable, bodies.movable)
     unseen = gaps.after != gaps.before
-    sureness = np.where(
-        situation.fresh[gaps.after] & bridged[gaps.before] & unseen, chained.confidence[gaps.after], 1.0
-    )
+    negotiable = situation.fresh[gaps.after] & bridged[gaps.before] & unseen
+    sureness = np.where(negotiable, chained.confidence[gaps.after], 1.0)
     driven, tight, shift = _make_room(gaps, limits, find_contacts(traffic, gaps, bodies), sureness)
     gaps.nodes["s"] += shift
 
@@ -88,9 +87,8 @@ def make_guides(situation: Situation, fates: Fates, chained: Chained, due: Ints)
     moved = np.unique(gaps.offset.searchsorted(np.flatnonzero(abs(shift) > _LEAST_NUDGE), "right") - 1)
     steps = np.rint(np.clip(shift * STEPS_A_FOOT, -_MOST_STEPS, _MOST_STEPS)).astype(np.int8).tobytes()
     nudged = moved[wanted[moved] & ~unseen[moved]]
-    return Guides(
-        rows, _slices(steps, gaps.after[nudged], gaps.offset[nudged], gaps.offset[nudged + 1]), blocked, inside
-    )
+    nudges = _slices(steps, gaps.after[nudged], gaps.offset[nudged], gaps.offset[nudged + 1])
+    return Guides(rows, nudges, blocked, inside)
 
 
 def _with_seen(traffic: Traffic, gaps: Gaps, tracks: Ints, gap_of: Ints) -> tuple[Gaps, Limits]:
@@ -135,7 +133,7 @@ def _make_room(gaps: Gaps, limits: Limits, contacts: Records, sureness: Floats) 
         if attempt == _ATTEMPTS or not (blocked := _blocked(known, overlap, np.append(sureness, 1.0))):
             break
         present[blocked], shift[:] = False, 0
-    if attempt == 1 and hidden.any():  # There is room for all that, so first leave some for the hidden vehicles too.
+    if attempt == 1 and hidden.any():  # Every link can be driven, so begin again by making way for hidden vehicles.
         shift[:] = 0
         move_apart(contacts, gaps, limits, shift)
         overlap = move_apart(known, gaps, limits, shift)

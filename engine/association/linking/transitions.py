@@ -111,6 +111,7 @@ def _follow_ends(
     work: tuple[Ints, Records, Floats],
     found: Transitions,
 ) -> None:
+    """`work` has the order in which to take the chains, and scratch for a forecast and for a path."""
     (chains, chain_of, starts), (horizon, local), (order, steps, path) = among, sight, work
     fit = traffic.fitted[0]
     for i in order:
