@@ -13,7 +13,7 @@ from engine.batch.link_phase import Linking
 from engine.batch.read_phase import in_order, spool_input
 from engine.batch.rectify_phase import PartPlan, PartPlanner, RectifiedPart, RectifyResult, rectify_part
 from engine.batch.report import Observer, Report
-from engine.batch.spool import Rows
+from engine.batch.spool import Rows, remove_spool
 from engine.batch.steps import TaskSizes, Timeline
 from engine.batch.write_phase import PartWriter, write_parts
 from engine.corrections.edits import edits_of, unmatched
@@ -63,7 +63,9 @@ class BatchJob:
     def reconstruct(self, write: PartWriter) -> Iterator[Path]:
         """Link and rectify, and give the parts that `write` makes in order of time. Each is removed after its turn."""
         tasks = Tasks(self.workers)
-        yield from write_parts(self._rectify(tasks), write, tasks, self.report, self.observer)
+        parts = self._rectify(tasks)
+        tasks.start(lambda _: None, remove_spool, self.folder)  # The output takes its room, on disk and in memory.
+        yield from write_parts(parts, write, tasks, self.report, self.observer)
         report = self.report
         firsts = (
             line.rows["start"][np.unique(line.rows["fragment"], return_index=True)[1]] for line in self._timelines

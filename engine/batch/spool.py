@@ -87,6 +87,11 @@ def spool_path(folder: Path, number: int) -> Path:
     return folder / f"spool-{number}"
 
 
+def remove_spool(folder: Path) -> None:
+    for path in folder.glob("spool-*"):
+        path.unlink(missing_ok=True)
+
+
 class SpoolWriter:
     """Appends to one spool file, and keeps its part of the index."""
 

@@ -12,7 +12,7 @@ from engine.runtime.workers import Inline, Pool, Workers
 if TYPE_CHECKING:
     from engine.runtime.signatures import Signature
 
-COMPILING = "Compiling for this machine. That takes about half a minute, and happens only once."
+COMPILING = "Compiling for this machine. That takes under half a minute, and happens only once."
 """What to tell a user who has to wait for it."""
 _MOST_COMPILERS = 4
 _REPORTS = 5

@@ -1,11 +1,15 @@
 """A quick robust smoother for one fragment. Association needs no more than this of a path."""
 
+from typing import TypeAlias
+
 import numpy as np
 
 from engine.model import Floats
 from engine.runtime.kernels import inlined, kernel, subroutine
 
 POSITION, SPEED, _NOISE, _VAR_X, _COV_XV, _VAR_V, _SCALE = range(7)
+_State: TypeAlias = tuple[float, float, float, float, float]
+"""Position and speed, and their variances and covariance."""
 _DIFFUSE = 1e5
 _LONGEST_SPACING = 0.5
 _SUPPLE = 6.0
@@ -63,7 +67,7 @@ def _kalman_smooth(t: Floats, z: Floats, density: float, fit: Floats) -> None:
 
 
 @inlined
-def _filter(state: tuple[float, ...], dt: float, density: float, z: float, row: Floats) -> tuple[float, ...]:
+def _filter(state: _State, dt: float, density: float, z: float, row: Floats) -> _State:
     x, v, pxx, pxv, pvv = state
     x += v * dt
     pxx += dt * (2 * pxv + dt * (pvv + density * dt / 3))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.model import RATE, Floats
-from engine.runtime.kernels import kernel
+from engine.runtime.kernels import filler
 
 TARGET, WEIGHT, KNEE, LAMBDA2, LAMBDA3, MAX_ACCELERATION, MAX_JERK = range(7)
 TABLE_ROWS = 7
@@ -89,7 +89,7 @@ def derivative(x: Floats, order: int) -> Floats:
     return x * float(RATE**order)
 
 
-@kernel
+@filler
 def _violation(x: Floats, rules: Floats, forward: bool) -> float:
     worst = 0.0
     for rule in rules:
