@@ -26,7 +26,7 @@ class TaskSizes(NamedTuple):
     """How finely a job is cut into tasks. It changes no trajectory."""
 
     step_tracks: int = 4000
-    step_windows: int = 4
+    step_windows: int = 8
     """The least that a step decides, so that it pays for loading the tracks in reach."""
     stretch_ratio: float = 3.0
     """How many times as long as its warm-up a stretch must be."""
