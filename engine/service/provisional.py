@@ -18,6 +18,8 @@ PAUSE_S = 0.3
 ROUND_REST, GUESS_REST = 10.0, 2.0
 """While input flows, a round or a guess is followed by a rest so many times as long as it took."""
 LONGEST_REST_S, LONGEST_GUESS_REST_S = 20.0, 1.0
+YIELD_S = 20.0
+"""Work that only improves trajectories waits up to so much longer while new fragments queue to get into one."""
 GUESS_FROM_S = 0.7
 """A rest that is no longer than this is waited out without a guess."""
 GATHER_S, LAST_OF_BACKLOG_S = 0.4, 4.0
@@ -50,7 +52,8 @@ class ProvisionalRounds:
             if task or behind or not core.unsettled(self._direction):
                 return task
 
-        rested_at = min(self._rested_at, quiet_at) if linker.coherent else -math.inf
+        rested_at = self._rested_at + YIELD_S if core.builder.behind else min(self._rested_at, quiet_at)
+        rested_at = rested_at if linker.coherent else -math.inf
         round_due = math.inf if self.open else max(self._closed_at + PAUSE_S, rested_at)
         brief = not self.open and self._rested_at <= self._closed_at + GUESS_FROM_S
         guess_due = self._guess_due if linker.awaits_guess and not linker.guessing and not brief else math.inf

@@ -14,7 +14,7 @@ from engine.service.core.core import DIRECTIONS, Core
 from engine.service.core.journal import log
 from engine.service.core.tasks import Failure, Task
 from engine.service.failures import cause_of, passes
-from engine.service.provisional import ProvisionalRounds
+from engine.service.provisional import YIELD_S, ProvisionalRounds
 from engine.service.reading import Reading
 from engine.service.recalling import Recall
 from engine.sources.interface import Source
@@ -30,6 +30,8 @@ _CALIBRATION_REST, _LONGEST_REST_S = 40.0, 15.0
 """Likewise for measuring the newest epochs, which more input is about to change."""
 _LIVE_SHARE = 0.375
 """Of a full task of chains. Fewer would leave the solver's vectors part empty."""
+_BUILDS_AHEAD = 4
+"""Tasks for each worker, so that none runs dry during a long turn."""
 _QUIET_S = 1.2
 """After so long without input there is time for all work."""
 _Running: TypeAlias = dict[Future[Any], Task[Any, Any]]
@@ -50,7 +52,7 @@ class Scheduler:
         self._checking: _Running = {}
         self._calibrating: _Running = {}
         self._calibration_began = self._calibration_due = -math.inf
-        self._check_began = self._check_due = -math.inf
+        self._check_began = self._check_due = time.monotonic()
         self._rounds = {direction: ProvisionalRounds(direction) for direction in DIRECTIONS}
         self._recall = Recall(source, wake)
         self._busy_since, self._busy_at = math.inf, -math.inf
@@ -115,9 +117,8 @@ class Scheduler:
     def _next_builds(self, core: Core) -> list[Task[Any, Any]]:
         """A task cannot be interrupted. So while input flows they are short, and reading it goes first."""
         count = self._workers.count
-        if self.catching_up or time.monotonic() >= self._quiet_at:
-            return _some(core.builder.next_task, 2 * count - len(self._building))
-        return _some(functools.partial(core.builder.next_task, _LIVE_SHARE), 4 * count - len(self._building))
+        share = 1.0 if self.catching_up or time.monotonic() >= self._quiet_at else _LIVE_SHARE
+        return _some(functools.partial(core.builder.next_task, share), _BUILDS_AHEAD * count - len(self._building))
 
     def _judge_backlog(self, core: Core) -> None:
         """A burst is no backlog, and a backlog does not end because the source was slow for a moment."""
@@ -173,6 +174,8 @@ class Scheduler:
         if self._checking or not any_unchecked(core.db):
             return math.inf
         due = self._check_due if self._building else min(self._check_due, self._quiet_at)
+        if core.builder.behind and not core.reruns.finishing:
+            due = self._check_due + YIELD_S
         if now < due:
             return due - now
         self._check_began = now

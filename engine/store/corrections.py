@@ -10,7 +10,7 @@ from engine.preparation.track import window_at
 from engine.protocol.corrections import Correction, Progress
 from engine.store.checksums import is_sound, seal, unseal
 from engine.store.database import Database
-from engine.store.work import RERUN, revisions
+from engine.store.work import RERUN, rejoinings, revisions
 
 _NEARBY = 120.0
 """Seconds around a correction's fragments within which other trajectories may change with it."""
@@ -62,9 +62,9 @@ def _progress(db: Database, keys: Collection[bytes]) -> Progress:
 
 
 def _work_between(db: Database, direction: int, since: float, until: float) -> bool:
+    queues = f"?1, {revisions(direction)}, {rejoinings(direction)}, {RERUN}"
     query = f"""SELECT EXISTS (SELECT 1 FROM stale WHERE direction = ?1 AND window BETWEEN ?2 AND ?3)
-                OR EXISTS (SELECT 1 FROM dirty WHERE lane IN (?1, {revisions(direction)}, {RERUN})
-                           AND due BETWEEN ?4 AND ?5)
+                OR EXISTS (SELECT 1 FROM dirty WHERE lane IN ({queues}) AND due BETWEEN ?4 AND ?5)
                 OR EXISTS (SELECT 1 FROM redo CROSS JOIN fragments ON id = fragment WHERE end BETWEEN ?4 AND ?5)
                 OR EXISTS (SELECT 1 FROM trajectories WHERE NOT checked AND start <= ?5 AND end >= ?4)"""
     return bool(db.execute(query, (direction, window_at(since), window_at(until), since, until)).fetchone()[0])

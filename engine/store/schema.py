@@ -141,7 +141,7 @@ CREATE TABLE dirty (
     seq INTEGER PRIMARY KEY AUTOINCREMENT,
     track INTEGER NOT NULL,
     fragment INTEGER NOT NULL,
-    lane INTEGER NOT NULL,            -- its queue: the direction, or 0 for a re-run's work
+    lane INTEGER NOT NULL,            -- its queue: the direction times 1, 2 or 3, or 0 for a re-run's work
     due REAL NOT NULL                 -- the chain is not worth building until the work has come this far
 );
 CREATE INDEX dirty_by_fragment ON dirty (fragment);

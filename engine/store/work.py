@@ -76,6 +76,11 @@ def revisions(direction: int) -> int:
     return 2 * direction
 
 
+def rejoinings(direction: int) -> int:
+    """The queue for changes of members among tracks that were decided before. New tracks go ahead of them."""
+    return 3 * direction
+
+
 class Mark(NamedTuple):
     """Says that a track is dirty: its chain may differ from its trajectory."""
 
@@ -95,13 +100,16 @@ def mark_dirty(db: Database, marks: Iterable[Mark]) -> None:
     )
 
 
-def dirty_tracks(db: Database, queue: int, since: float, until: float) -> Iterator[TrackRef]:
-    """Those of a queue that are due between two times, in order. The marks may be changed while this is read."""
+def dirty_tracks(db: Database, queue: int, since: float, until: float) -> Iterator[tuple[float, int, int, int]]:
+    """The due time, number, track and fragment of a queue's marks that are due between two times, in order.
+
+    The marks may be changed while this is read.
+    """
     query = f"""SELECT due, seq, track, fragment FROM dirty WHERE lane = ?1 AND due BETWEEN ?2 AND ?3
                 AND (due, seq) > (?2, ?4) ORDER BY due, seq LIMIT {_PAGE}"""
     seq = 0
     while rows := db.execute(query, (queue, since, until, seq)).fetchall():
-        yield from (TrackRef(track, fragment) for _, _, track, fragment in rows)
+        yield from rows
         since, seq, _, _ = rows[-1]
 
 

@@ -1,11 +1,13 @@
 """Picks the dirty chains that are worth building, has them rectified, and has each replacement published whole."""
 
+import heapq
 import itertools
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from operator import attrgetter
+from typing import TypeAlias
 
 from engine.preparation.track import WINDOW, window_end
 from engine.service.core.building import build_stored
@@ -17,7 +19,17 @@ from engine.store.chains import ChainPlan
 from engine.store.database import Database
 from engine.store.publishing import Built
 from engine.store.tracks import TrackRef
-from engine.store.work import RERUN, Redo, clear_marks, dirty_tracks, last_mark, postpone, redo_fragments, revisions
+from engine.store.work import (
+    RERUN,
+    Redo,
+    clear_marks,
+    dirty_tracks,
+    last_mark,
+    postpone,
+    redo_fragments,
+    rejoinings,
+    revisions,
+)
 
 TASK_CHAINS = 64
 TASK_SECONDS = 8000.0
@@ -28,6 +40,7 @@ _STRETCHES = 4
 """Dirty tracks are looked for around so many stretches of stale windows, at either end."""
 _EXAMINED_AT_ONCE = 2000
 """The most tracks that one search looks at, which keeps its transaction short."""
+_Marks: TypeAlias = Iterator[tuple[float, int, int, int]]
 
 
 @dataclass(eq=False)
@@ -55,22 +68,31 @@ class Builder:
         """Those that lack nothing. They are published together, before the step ends."""
         self._live: deque[Draft] = deque()
         self._background: deque[Draft] = deque()
-        """The chains of pending replacements that are in no task yet. Revisions and re-runs are background."""
+        """The chains of pending replacements that are in no task yet. Those without a new track are background."""
         self._blocked: set[TrackRef] = set()
         """Tracks whose replacement must wait until a pending one is published."""
         self._searches = self._tasks = 0
 
+    @property
+    def behind(self) -> bool:
+        """Whether chains with new tracks wait for a task."""
+        return bool(self._live)
+
     def search(self, rerun_cursor: float, settled: Mapping[int, float], revised_by: Mapping[int, float]) -> bool:
         """Begin the replacements that are ripe; those that need no new trajectory are published at once.
 
-        What is due after its direction's time in `settled` has turns of its own. Revisions are looked for only up to
-        the time in `revised_by`. Returns whether there is more to look at, and room for it.
+        What is due after its direction's time in `settled` has turns of its own, and goes by age whatever its
+        direction. Revisions are looked for only up to the time in `revised_by`. Returns whether there is more to look
+        at, and room for it.
         """
-        live, revised = [], []
+        settling, flowing, revised = [], [], []
         for direction, linker in self._linkers.items():
             time, unripe = settled[direction], linker.unripe
-            live += self._lists(direction, unripe, -math.inf, time) + self._lists(direction, unripe, time, math.inf)
+            settling += self._lists(direction, unripe, -math.inf, time)
+            flowing += self._lists(direction, unripe, time, math.inf)
+            revised += self._lists(rejoinings(direction), unripe, -math.inf, math.inf)
             revised += self._lists(revisions(direction), unripe, -math.inf, revised_by[direction])
+        live = [*settling, heapq.merge(*flowing)]
         either = sorted((one for linker in self._linkers.values() for one in linker.unripe), key=lambda one: one.start)
         for_rerun = self._lists(RERUN, either, -math.inf, rerun_cursor)
         self._searches += 1
@@ -82,18 +104,19 @@ class Builder:
         return more
 
     def next_task(self, share: float = 1.0) -> Task[ChainPlan, Built] | None:
-        """More chains to rectify, a `share` of a full task. Live work gets two turns for each of the background's."""
+        """More chains to rectify, a `share` of a full task. Live work gets three turns for each of the background's."""
         self._tasks += 1
-        drafts = (self._live or self._background) if self._tasks % 3 else (self._background or self._live)
+        drafts = (self._live or self._background) if self._tasks % 4 else (self._background or self._live)
         plans: list[ChainPlan] = []
         seconds = 0.0
         while drafts and len(plans) < share * TASK_CHAINS and seconds < share * TASK_SECONDS:
             draft = drafts.popleft()
             plans.append(draft.plan)
-            seconds += max(track.end for track in draft.tracks) - draft.tracks[0].start
+            tracks = [draft.tracks[i] for i in draft.plan.growth.end] if draft.plan.growth else draft.tracks
+            seconds += max(track.end for track in tracks) - tracks[0].start
         return Task(build_stored, plans, self._finish) if plans else None
 
-    def _search(self, lists: list[Iterator[TrackRef]], until: float, found: deque[Draft]) -> bool:
+    def _search(self, lists: list[_Marks], until: float, found: deque[Draft]) -> bool:
         """The lists take turns to go first, so that a long one starves no other."""
         first = self._searches % max(len(lists), 1)
         room = _PLANNED_TASKS * TASK_CHAINS
@@ -101,17 +124,20 @@ class Builder:
             return False
         seen: set[TrackRef] = set()
         reopened, marked = False, last_mark(self._db)
-        for ref in itertools.chain(*lists[first:], *lists[:first]):
+        for _, _, track, fragment in itertools.chain(*lists[first:], *lists[:first]):
+            ref = TrackRef(track, fragment)
             if len(found) >= room or len(seen) >= _EXAMINED_AT_ONCE:
                 return len(found) < room
             if ref in seen or ref in self.busy or ref in self._blocked:
                 continue
-            if any(linker.is_undecided(ref) for linker in self._linkers.values()):
+            if self._awaits_guess([ref]):
                 continue
             replacement = Replacement(self._db, ref)
             seen |= replacement.refs
             if not (self.busy.isdisjoint(replacement.refs) and self._busy_ids.isdisjoint(replacement.owners)):
                 self._blocked |= replacement.refs
+            elif self._awaits_guess(replacement.refs):
+                continue
             elif (due := self._settles_at(replacement, until)) is not None:
                 postpone(self._db, replacement.refs, due)
             elif kept := replacement.to_reopen():
@@ -121,7 +147,10 @@ class Builder:
                 found += self._begin(replacement, marked)
         return reopened
 
-    def _lists(self, queue: int, unripe: list[range], since: float, until: float) -> list[Iterator[TrackRef]]:
+    def _awaits_guess(self, refs: Collection[TrackRef]) -> bool:
+        return any(linker.any_undecided(refs) for linker in self._linkers.values())
+
+    def _lists(self, queue: int, unripe: list[range], since: float, until: float) -> list[_Marks]:
         """A queue's dirty tracks that are due between two times, as one list for each gap between unripe stretches."""
         if middle := unripe[_STRETCHES:-_STRETCHES]:
             whole = range(middle[0].start, max(stretch.stop for stretch in middle))
@@ -137,7 +166,7 @@ class Builder:
             if tracks := [track for track in replacement.tracks if track.direction == direction]:
                 first, last = min(one.start_window for one in tracks), max(one.open_through for one in tracks)
                 if (
-                    any(not one.decision or linker.is_undecided(one.ref) for one in tracks)
+                    not all(one.decision for one in tracks)
                     or not linker.is_ripe(first, last)
                     or window_end(last) > until
                 ):

@@ -1,7 +1,7 @@
 """One direction's linker: runs stale windows until the stored verdicts agree with the stored tracks."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from operator import attrgetter
 
@@ -22,7 +22,7 @@ from engine.store.tracks import (
     put_held,
     tracks_in_reach,
 )
-from engine.store.work import Mark, mark_dirty, revisions
+from engine.store.work import Mark, mark_dirty, rejoinings, revisions
 
 SWEEP_WINDOWS = 6
 """The most windows in one task, as a rule."""
@@ -88,8 +88,8 @@ class Linker:
     def awaits_guess(self) -> bool:
         return self.coherent and bool(self._undecided)
 
-    def is_undecided(self, ref: TrackRef) -> bool:
-        return ref.track in self._undecided
+    def any_undecided(self, refs: Iterable[TrackRef]) -> bool:
+        return bool(self._undecided) and not self._undecided.isdisjoint([ref.track for ref in refs])
 
     @property
     def unripe(self) -> list[range]:
@@ -231,7 +231,7 @@ class Linker:
         ]
         # A provisional trajectory that is about to grow gets one, so that it is not called final meanwhile.
         growing = {
-            seen[new.parent].ref.track: self._mark(seen[new.parent].ref, one.track, urgent=True)
+            seen[new.parent].ref.track: self._mark(seen[new.parent].ref, one.track, urgent=False)
             for one, new in decisions
             if new.parent in seen and (not one.decision or one.decision.parent != new.parent)
         }
@@ -248,7 +248,7 @@ class Linker:
             one.held = new
 
     def _mark(self, ref: TrackRef, due_with: Track, *, urgent: bool) -> Mark:
-        return Mark(ref, self.direction if urgent else revisions(self.direction), window_end(due_with.close_window))
+        return Mark(ref, (rejoinings if urgent else revisions)(self.direction), window_end(due_with.close_window))
 
     def _mark_stale(self, first: int, last: int) -> None:
         if running := self._running:
