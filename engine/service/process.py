@@ -1,5 +1,6 @@
 """The engine as a process: takes the store, sets everything up, answers signals, and takes everything down."""
 
+import gc
 import json
 import os
 import signal
@@ -86,6 +87,7 @@ def serve(
             stack.enter_context(closing(output)).start()
         on_ready(engine)
         engine.run()
+    gc.freeze()  # The process is about to end, and a last collection would walk every track in memory.
 
 
 def _announce(core: Core, options: EngineOptions, source: str) -> None:

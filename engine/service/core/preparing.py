@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 from engine.errors import UnusableFragmentError
 from engine.model import Fragment
 from engine.preparation.calibration.adjustment import Adjustment
+from engine.preparation.cleaning import usable_of
 from engine.preparation.piece import Context
 from engine.preparation.segments import segment_of
 from engine.preparation.track import Track
@@ -64,8 +65,9 @@ def _prepare(fragment: Fragment, settings: Settings, context: Context, adjuster:
     from engine.preparation.prepare import prepare
 
     try:
-        adjustment = adjuster(evidence := gather(fragment, settings))
-        tracks = prepare(fragment, settings, context._replace(adjustment=adjustment))
+        usable = usable_of(fragment, settings.min_confidence)
+        adjustment = adjuster(evidence := gather(fragment, settings, usable))
+        tracks = prepare(fragment, settings, context._replace(adjustment=adjustment), usable)
     except UnusableFragmentError as error:
         return Failure(str(error))
     return Prepared(tracks, segment_of(fragment, settings.segment_edges), evidence, adjustment)
