@@ -72,11 +72,8 @@ class Builder:
         self._blocked: set[TrackRef] = set()
         """Tracks whose replacement must wait until a pending one is published."""
         self._searches = self._tasks = 0
-
-    @property
-    def behind(self) -> bool:
-        """Whether chains with new tracks wait for a task."""
-        return bool(self._live)
+        self.behind = False
+        """Whether the last search left more than a task's worth of chains with new tracks waiting."""
 
     def search(self, rerun_cursor: float, settled: Mapping[int, float], revised_by: Mapping[int, float]) -> bool:
         """Begin the replacements that are ripe; those that need no new trajectory are published at once.
@@ -97,6 +94,7 @@ class Builder:
         for_rerun = self._lists(RERUN, either, -math.inf, rerun_cursor)
         self._searches += 1
         more = self._search(live, math.inf, self._live)
+        self.behind = len(self._live) > TASK_CHAINS
         more |= self._search(revised, math.inf, self._background)
         more |= self._search(for_rerun, rerun_cursor, self._background)
         more |= bool(self._ready and self._blocked)
