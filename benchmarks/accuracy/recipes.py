@@ -50,7 +50,7 @@ HEADLINE_SCENES = {
 HARDSHIPS = {
     "free flow": "--westbound busy",
     "jam": "--westbound jam --eastbound none",
-    "ramps": "--eastbound none --ramps 0.3",
+    "on- and off-ramps": "--eastbound none --ramps 0.3",
     "lost tracks": "--eastbound none --damage losses=4 --damage loss_s=2.5",
     "overpasses": "--eastbound none --damage overpasses=6",
     "outages": "--eastbound none --damage outages=40",
