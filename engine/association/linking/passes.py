@@ -28,6 +28,8 @@ _FORCED = 10_000
 """An inclusion cost that no link can outweigh."""
 _LOST_AT_FIRST = 8.0
 """Seconds from the beginning of the input within which a vehicle that was lost just then is found."""
+_LONG_GAP = 7.0
+"""Seconds of gap from which a margin overstates how sure a link is, and in full from twice that."""
 _ENTRY_SPEED = 15.0
 """The least speed, in ft/s, by which a distance from the road's beginning is turned into a time."""
 
@@ -115,6 +117,8 @@ def _master_pass(situation: Situation, groups: Groups, last: bool) -> Fates:
     exit_cost = np.minimum(heads["exit_cost"][chains["tail"]], np.minimum(found.unseen, lane_left))
     entry_cost = _entry_costs(situation, chains, before)
     links = _solve(situation, chains, found, entry_cost, exit_cost, FITTED["mid_road"][0])
+    gap = chains["start"]["t"][links.after] - chains["end"]["t"][links.before]
+    links = links._replace(margin=links.margin - FITTED["long_gap"] * np.clip(gap / _LONG_GAP - 1, 0, 1))
     if last:
         tails = chains["tail"][links.before]
         sure = (confidence_of(links.margin) >= heads["min_link_confidence"][tails]) | (heads["cost"][tails] != BRIDGE)
