@@ -4,17 +4,19 @@ import numpy as np
 
 from engine.model import Floats
 
+_USUAL_STEP = 30.0
+"""No smaller step is taken for a stray."""
 _CLEAR_TRAVEL = 60.0
 """Feet. A vehicle that goes this far really does so; noise and outliers are smaller."""
 
 
 def travel(positions: Floats) -> float:
     """The last position less the first, without the steps that are far larger than most."""
-    steps = np.diff(positions)
-    sizes = np.sort(np.abs(steps))
-    if len(steps) < 3 or sizes[-1] < 30:
+    steps = positions[1:] - positions[:-1]
+    sizes = np.abs(steps)
+    if len(steps) < 3 or sizes.item(sizes.argmax()) < _USUAL_STEP:
         return positions.item(-1) - positions.item(0)
-    return float(steps[np.abs(steps) <= 30 + 4 * sizes[len(sizes) // 2]].sum())
+    return float(steps[sizes <= _USUAL_STEP + 4 * np.sort(sizes)[len(sizes) // 2]].sum())
 
 
 def only_moves_against(direction: int, t: Floats, x: Floats) -> bool:

@@ -37,17 +37,20 @@ class UnitCheck:
         if fragment.coarse_class != CLASSES["motorcycle"]:
             self._lengths += [fragment.length] * (fragment.length > 0)
             self._widths += [fragment.width] * (fragment.width > 0)
-        series = np.array([fragment.timestamp, fragment.x, fragment.y])
-        series = series[:, (np.abs(series) < 1e100).all(axis=0)]
-        t, x, y = series[:, np.argsort(series[0], kind="stable")]
+        t, x, y = fragment.timestamp, fragment.x, fragment.y
+        known = (np.maximum(np.maximum(np.abs(t), np.abs(x)), np.abs(y)) < 1e100).nonzero()[0]
+        rows = known[t[known].argsort(kind="stable")]
+        t, x, y = t[rows], x[rows], y[rows]
         if len(t) < 2 or t[-1] == t[0]:
             return
-        along, spare = travel(x), len(y) // 8
-        across = max(abs(travel(y)), float(np.ptp(np.sort(y)[spare : len(y) - spare])) if spare else 0)
+        along, across, spare = travel(x), abs(travel(y)), len(y) // 8
+        if spare:
+            ordered = np.sort(y)
+            across = max(across, ordered.item(-1 - spare) - ordered.item(spare))
         self._motions.append((travel(t) or t[-1] - t[0], abs(along), across))
         self._starts.append((t[0], x[0], y[0]))
-        steps = np.sort(np.diff(t[:200]))
-        self._steps += steps[steps > 0][np.count_nonzero(steps) // 2 :][:1].tolist()
+        steps = np.sort(t[1:200] - t[:-1][:199])
+        self._steps += steps[len(steps) - (np.count_nonzero(steps) + 1) // 2 :][:1].tolist()
 
     @property
     def rate(self) -> float | None:
