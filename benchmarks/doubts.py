@@ -12,10 +12,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import engine
-from engine.corrections.making import sides_of
-from engine.corrections.results import PlacedTrack, Results
-from engine.inspection.reconstruction import Reconstruction
-from engine.model import id_text
+from engine.method.corrections.making import sides_of
+from engine.method.corrections.results import PlacedTrack, Results
+from engine.model.records import id_text
+from engine.views.inspection.reconstruction import Reconstruction
 
 
 class Referee:

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 import engine
-from engine.model import Floats, id_text
-from engine.pipeline.assemble import assemble
-from engine.pipeline.in_memory import link_fragments
-from engine.preparation.piece import Piece
-from engine.simulation.scenes import Scenario, Scene, simulate
+from engine.lab.simulation.scenes import Scenario, Scene, simulate
+from engine.method.assembly.assemble import assemble
+from engine.method.in_memory import link_fragments
+from engine.method.tracklets.piece import Piece
+from engine.model.records import Floats, id_text
 
 _STEP = 0.4
 """Seconds between the positions from which speed and acceleration are taken."""

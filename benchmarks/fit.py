@@ -1,4 +1,4 @@
-"""Fits the numbers in engine/association/fitted.toml again, to scenes whose true vehicles are known.
+"""Fits the numbers in engine/method/association/fitted.toml again, to scenes whose true vehicles are known.
 
     python -m benchmarks.fit                       # on simulated scenes
     python -m benchmarks.fit FOLDER... --write     # on folders with raw.json and truth.json; rewrites the file
@@ -20,14 +20,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 import engine
-from engine.association.fitted import FILE, FITTED
-from engine.association.verdicts import Decision
-from engine.model import Fragment, id_text
-from engine.pipeline.in_memory import link_fragments
-from engine.pipeline.sweep import Known, sweep
-from engine.preparation.piece import Piece
-from engine.simulation.damage import FAULTS
-from engine.simulation.scenes import Scenario, simulate
+from engine.lab.simulation.damage import FAULTS
+from engine.lab.simulation.scenes import Scenario, simulate
+from engine.method.association.decisions import Decision
+from engine.method.association.fitted import FILE, FITTED
+from engine.method.association.window_batch import Known, sweep
+from engine.method.in_memory import link_fragments
+from engine.method.tracklets.piece import Piece
+from engine.model.records import Fragment, id_text
 
 _STEP_S, _ALONG, _ACROSS = 0.25, 12.0, 4.5
 """A track is compared with the truth this often, and is on a vehicle within so many feet."""

@@ -4,13 +4,13 @@ import time
 from typing import NamedTuple
 from unittest import mock
 
-from engine.association.linking import passes
-from engine.association.solvers.graph import Graph
-from engine.association.solvers.network_simplex import solve_batch
-from engine.association.solvers.online import OnlineSolver
-from engine.model import Fragment
-from engine.pipeline.in_memory import link_fragments
-from engine.settings import Settings
+from engine.method.association.linking import passes
+from engine.method.association.solvers.graph import Graph
+from engine.method.association.solvers.network_simplex import solve_batch
+from engine.method.association.solvers.online import OnlineSolver
+from engine.method.in_memory import link_fragments
+from engine.model.records import Fragment
+from engine.model.settings import Settings
 
 _GRAPHS = 6
 

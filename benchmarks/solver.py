@@ -10,16 +10,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 import engine
-from engine.pipeline.assemble import observed
-from engine.pipeline.chain import Chain
-from engine.pipeline.in_memory import link_fragments
-from engine.pipeline.warm_up_job import rehearse_rectifying
-from engine.rectification.cvxopt_solver import solve_sparse
-from engine.rectification.fast import solve_fast
-from engine.rectification.rectify import axes_of
+from engine.lab.simulation.scenes import Scenario, simulate
+from engine.lab.tuning.search import spread
+from engine.method.assembly.assemble import observed
+from engine.method.assembly.chain import Chain
+from engine.method.in_memory import link_fragments
+from engine.method.rectification.cvxopt_solver import solve_sparse
+from engine.method.rectification.fast import solve_fast
+from engine.method.rectification.rectify import axes_of
+from engine.method.warm_up_job import rehearse_rectifying
 from engine.runtime.machine import pin_threads
-from engine.simulation.scenes import Scenario, simulate
-from engine.tuning.search import spread
 
 _REPEATS = 5
 """The fast solver is too quick to time in one go."""

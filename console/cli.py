@@ -10,7 +10,7 @@ import typer
 
 from console.commands.attach import attach_at_once
 from console.reports.warnings import warn
-from engine.errors import SettingError, StitchboardError
+from engine.model.errors import SettingError, StitchboardError
 from engine.runtime.machine import pin_threads
 
 COMMANDS = {

@@ -6,8 +6,8 @@ python docs/generate_settings.py
 import json
 from pathlib import Path
 
-from engine.settings.fields import Stage
-from engine.settings.model import PRESETS, SPECS, STAGES
+from engine.model.settings.fields import Stage
+from engine.model.settings.model import PRESETS, SPECS, STAGES
 
 PAGE = Path(__file__).with_name("settings.md")
 _MARK = "<!-- The rest is written by: python docs/generate_settings.py -->"

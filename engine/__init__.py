@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from engine.api import InputWarning, read, reconstruct, write
-    from engine.errors import InputError, SettingError, StitchboardError
-    from engine.formats.options import ReadOptions
-    from engine.model import Fragment, Link, Problem, Trajectory
-    from engine.settings import Settings
+    from engine.io.readers.options import ReadOptions
+    from engine.model.errors import InputError, SettingError, StitchboardError
+    from engine.model.records import Fragment, Link, Problem, Trajectory
+    from engine.model.settings import Settings
 
 __all__ = [
     "Fragment",
@@ -33,7 +33,7 @@ __all__ = [
     "reconstruct",
     "write",
 ]
-_HOMES = ("errors", "settings", "formats.options", "model", "api")
+_HOMES = ("model.errors", "model.settings", "io.readers.options", "model.records", "api")
 """Where those names are defined, the lightest module first."""
 
 if not TYPE_CHECKING:  # Otherwise a type checker would accept any name at all.

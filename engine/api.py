@@ -12,15 +12,15 @@ from engine.batch.inputs import stream_input
 from engine.batch.job import BatchJob
 from engine.batch.report import Observer
 from engine.batch.spool import scratch_folder
-from engine.formats.input_files import input_files, read_or_pass
-from engine.formats.options import ReadOptions
-from engine.formats.reading import read_file
-from engine.formats.roads.finding import with_road
-from engine.formats.writing import write_trajectories
-from engine.model import Fragment, Problem, Trajectory
+from engine.io.input_files import input_files, read_or_pass
+from engine.io.readers.options import ReadOptions
+from engine.io.readers.reading import read_file
+from engine.io.readers.roads.finding import with_road
+from engine.io.writers.writing import write_trajectories
+from engine.model.records import Fragment, Problem, Trajectory
+from engine.model.settings import Settings
+from engine.model.text import printable
 from engine.runtime.workers import start_workers
-from engine.settings import Settings
-from engine.text import printable
 
 AnyPath: TypeAlias = str | os.PathLike[str]
 

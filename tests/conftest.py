@@ -7,7 +7,7 @@ import sys
 import pytest
 from hypothesis import HealthCheck, settings
 
-from engine.pipeline.warm_up import warm_up
+from engine.method.warm_up import warm_up
 from engine.runtime.machine import pin_threads
 
 pin_threads()

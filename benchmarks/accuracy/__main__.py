@@ -10,7 +10,7 @@ from benchmarks.accuracy.bench import Bench
 from benchmarks.accuracy.recipes import LABELLED_FILES, SMALL_CASES, TOOL_SCENES
 from benchmarks.accuracy.sections import SECTIONS, WITHOUT_TOOLS, page_of
 from benchmarks.pages import write_section
-from engine.pipeline.warm_up import warm_up
+from engine.method.warm_up import warm_up
 
 _INPUTS = (*TOOL_SCENES, *LABELLED_FILES, SMALL_CASES)
 

@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 import engine
 from benchmarks.accuracy.recipes import LABELLED_FILES, OUR_ROAD, OUR_SCENES, RECIPES, SLOW_SCENES
 from benchmarks.pages import ROOT
-from engine.evaluation.answer_key import read_key
-from engine.simulation.scenes import Scene
+from engine.lab.evaluation.answer_key import read_key
+from engine.lab.simulation.scenes import Scene
 
 STITCHBOARD = (sys.executable, "-m", "console")
 

@@ -12,10 +12,10 @@ import engine
 from benchmarks.accuracy.bench import Bench, Measurement
 from benchmarks.accuracy.recipes import ROUGH_SCENES, SMALL_SCENES
 from benchmarks.pages import ROOT, table
-from engine.model import id_text
-from engine.pipeline.chain import Member
-from engine.pipeline.in_memory import link_fragments
-from engine.preparation.piece import Piece
+from engine.method.assembly.chain import Member
+from engine.method.in_memory import link_fragments
+from engine.method.tracklets.piece import Piece
+from engine.model.records import id_text
 
 _EDGES = (0, 0.5, 0.75, 0.85, 0.95, 0.99, 1)
 _END_S = 1.0

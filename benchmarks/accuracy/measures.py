@@ -13,15 +13,15 @@ import numpy as np
 import engine
 from benchmarks import fidelity
 from benchmarks.accuracy.bench import STITCHBOARD, Bench, call, load
-from engine.association.verdicts import Decision
-from engine.errors import UnusableFragmentError
-from engine.model import Fragment
-from engine.pipeline.assemble import assemble
-from engine.pipeline.chain import Chain, Member
-from engine.pipeline.in_memory import link_fragments
-from engine.pipeline.warm_up import warm_up
-from engine.preparation.cleaning import clean
-from engine.preparation.segments import direction_of, segment_of
+from engine.method.assembly.assemble import assemble
+from engine.method.assembly.chain import Chain, Member
+from engine.method.association.decisions import Decision
+from engine.method.in_memory import link_fragments
+from engine.method.sensors.cleaning import clean
+from engine.method.sensors.segments import direction_of, segment_of
+from engine.method.warm_up import warm_up
+from engine.model.errors import UnusableFragmentError
+from engine.model.records import Fragment
 
 RAW, REVERSED = "Raw fragments", "Rectify, then link"
 VARIANTS = {

@@ -19,7 +19,7 @@ from benchmarks.speed.solver_rows import fast_solver, online_solver
 from benchmarks.speed.tenfold import Tenfold
 from benchmarks.speed.workloads import Workload
 from console.commands.options import unwind_on_signals
-from engine.pipeline.warm_up import warm_up
+from engine.method.warm_up import warm_up
 
 _SCENES = {
     "scene": ("the corridor", "--road corridor"),

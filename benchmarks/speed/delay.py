@@ -11,9 +11,9 @@ import numpy as np
 from benchmarks.speed.measuring import TableRow, ratio, seconds_until
 from benchmarks.speed.running_engine import RunningEngine, fragments_in
 from benchmarks.speed.workloads import Workload, deliver, emptied
-from engine.service.control.client import Client
+from engine.live.control.client import Client
 from engine.store.database import open_for_reading
-from engine.store.trajectories import last_change
+from engine.store.tables.results.trajectories import last_change
 
 _PHASES = (
     ("at the real rate", 1, False, 0.35, 0.5),

@@ -6,8 +6,8 @@ from typing import Self
 
 from benchmarks.speed.measuring import STITCHBOARD, Cost, seconds_until, stitchboard
 from benchmarks.terminal import Terminal
+from engine.live.control.client import Client, NoEngineError
 from engine.protocol.status import Status
-from engine.service.control.client import Client, NoEngineError
 
 IDLE_S = 1
 

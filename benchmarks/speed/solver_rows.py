@@ -7,7 +7,7 @@ from benchmarks.link_solver import compare_linkers
 from benchmarks.solver import compare_solvers
 from benchmarks.speed.measuring import TableRow
 from benchmarks.speed.workloads import Workload
-from engine.pipeline.in_memory import link_fragments
+from engine.method.in_memory import link_fragments
 
 
 def fast_solver(scene: Workload) -> Iterator[TableRow]:

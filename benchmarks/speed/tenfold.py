@@ -13,7 +13,7 @@ from benchmarks.speed.measuring import Cost, TableRow, ratio, stitchboard, time_
 from benchmarks.speed.running_engine import RunningEngine, fragments_in, ingest
 from benchmarks.speed.workloads import Workload, deliver, emptied
 from engine import Fragment
-from engine.formats.writing import write_fragments
+from engine.io.writers.writing import write_fragments
 
 _TRIALS = 3
 _LATE = slice(10, 10 + 4 * _TRIALS, 4)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import engine
 from benchmarks.speed.measuring import stitchboard
-from engine.simulation.feed import feed
+from engine.lab.simulation.feed import feed
 
 FILE_SECONDS = 10
 

@@ -24,7 +24,7 @@ from console.style.look import Look
 from console.style.terminal import HangUpDriver, abandon_terminal, colour_depth, speaks_utf8
 from console.style.terminal_filters import filters_for
 from console.style.theming import Palette, Themes
-from engine.text import printable
+from engine.model.text import printable
 
 SMALLEST = Size(80, 24)
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from console.apps.base import BaseApp
 from console.screens.inspect import InspectScreen
-from engine.formats.options import ReadOptions
+from engine.io.readers.options import ReadOptions
+from engine.model.settings import Settings
 from engine.protocol.corrections import Correction
-from engine.settings import Settings
 
 
 class InspectApp(BaseApp):

@@ -10,9 +10,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from console.data.connection import Connection
-from engine.errors import StitchboardError
+from engine.model.errors import StitchboardError
+from engine.model.text import printable
 from engine.protocol.questions import AskFirstTime
-from engine.text import printable
 
 
 def require_terminal() -> None:

@@ -8,8 +8,8 @@ import msgspec
 import typer
 
 from console.commands import options
-from engine.errors import SettingError
-from engine.times import zone_named
+from engine.model.errors import SettingError
+from engine.model.times import zone_named
 
 
 def calibration(
@@ -57,10 +57,10 @@ def calibration(
         if config or preset or assignments:
             raise SettingError("settings go with input; a store has its own, which `set` changes")
         from engine.protocol.questions import AskRoad
-        from engine.queries.road import survey_store
-        from engine.store.calibration import newest_estimates
         from engine.store.database import reading
-        from engine.store.settings import general_settings
+        from engine.store.tables.inputs.calibration import newest_estimates
+        from engine.store.tables.inputs.settings import general_settings
+        from engine.views.queries.road import survey_store
 
         with reading(store or Path(os.environ.get(options.STORE_VARIABLE) or options.DEFAULT_STORE)) as db:
             estimates, settings = newest_estimates(db), general_settings(db)
@@ -70,7 +70,7 @@ def calibration(
         return
     from console.reports.printer import Printer
     from console.reports.road import print_road
-    from engine.diagrams.road_survey import survey_instrument
+    from engine.views.diagrams.road_survey import survey_instrument
 
     print("\n".join(estimate_lines(estimates, settings)), flush=True)
     if survey := survey or survey_instrument(estimates):

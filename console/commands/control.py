@@ -12,14 +12,14 @@ from console.commands.options import DEFAULT_STORE, Store
 from console.commands.ranges import From, SegmentOptions, Segments, To, time_range
 from console.reports.status import rerun_outcome, status_lines
 from console.reports.warnings import warn
-from engine.errors import SettingError, StitchboardError
+from engine.live.control.client import Client, NoEngineError, status_of
+from engine.model.errors import SettingError, StitchboardError
+from engine.model.settings.model import parse_assignments
+from engine.model.text import printable
 from engine.protocol import calls as protocol
 from engine.protocol.status import DRAINED, Rerun, Status
-from engine.service.control.client import Client, NoEngineError, status_of
-from engine.settings.model import parse_assignments
 from engine.store.database import reading
 from engine.store.lock import wait_until_free
-from engine.text import printable
 
 _ASK_EVERY_S = 0.1
 
@@ -109,7 +109,7 @@ def prune(
     try:
         client = Client(store, timeout=None)
     except NoEngineError:
-        from engine.service.housekeeping import prune_stopped
+        from engine.live.housekeeping import prune_stopped
 
         _say(prune_stopped(store, keep_days, before, lambda news: warn(news, "note")))
     else:

@@ -10,12 +10,12 @@ import typer
 from console.commands.options import DEFAULT_STORE, Store
 from console.commands.ranges import time_range
 from console.reports.warnings import warn
-from engine.errors import SettingError, StitchboardError
+from engine.model.errors import SettingError, StitchboardError
+from engine.model.text import plural, printable
+from engine.model.times import TIME_FORMS, zone_named
 from engine.protocol import calls
 from engine.store.database import reading
-from engine.store.settings import general_settings
-from engine.text import plural, printable
-from engine.times import TIME_FORMS, zone_named
+from engine.store.tables.inputs.settings import general_settings
 
 _Id = Annotated[
     str, typer.Argument(metavar="ID", help="A trajectory's id, or that of any fragment in it.", show_default=False)
@@ -38,7 +38,7 @@ def find(
     """Say where a fragment or trajectory is: its trajectory, or why it has none."""
     from console.reports.corrections import found_fields, found_lines
     from engine.protocol.review import AskById, AskByPlace
-    from engine.queries.review import answer
+    from engine.views.queries.review import answer
 
     with reading(store) as db:
         zone, (time, _) = zone_named(general_settings(db).time_zone), time_range(db, at, None)
@@ -94,10 +94,10 @@ def corrections(
 ) -> None:
     """List the corrections, with who made each and how it stands."""
     from console.reports.corrections import log_lines
-    from engine.corrections.files import check_target, write_corrections
+    from engine.io.correction_files import check_target, write_corrections
     from engine.protocol.review import AskCorrections
-    from engine.queries.review import answer
-    from engine.store.corrections import damaged_corrections
+    from engine.store.tables.operations.corrections import damaged_corrections
+    from engine.views.queries.review import answer
 
     if out and as_json:
         raise SettingError("give --out or --json, not both")
@@ -119,7 +119,7 @@ def corrections(
 
 
 def _correct(store: Path, order: calls.Correct) -> None:
-    from engine.service.control.correcting import correct
+    from engine.live.control.correcting import correct
 
     effect = correct(store, order, lambda news: warn(news, "note"))
     if not effect.holds:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from console.commands import options, scene_options
-from engine.text import plural, printable
+from engine.model.text import plural, printable
 
 
 def degrade(
@@ -29,11 +29,11 @@ def degrade(
     dates: options.Dates = None,
 ) -> None:
     """Break true trajectories into fragments: masks, noise, lost and swapped tracks, wrong clocks and cameras."""
-    from engine.formats.input_files import input_files
-    from engine.formats.writing import write_fragments
-    from engine.simulation import tracker
-    from engine.simulation.cameras import errors_in_words
-    from engine.simulation.damage import Damage
+    from engine.io.input_files import input_files
+    from engine.io.writers.writing import write_fragments
+    from engine.lab.simulation import tracker
+    from engine.lab.simulation.cameras import errors_in_words
+    from engine.lab.simulation.damage import Damage
 
     damage = Damage.parse(damages or (), masks or (), outages or (), clocks or (), cameras or (), faults)
     reading = options.read_options_from(columns, units, fps, encoding, decimal, dates)

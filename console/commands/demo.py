@@ -40,9 +40,9 @@ def _running_demo(seed: int, workers: int | None) -> Iterator[Path]:
     """Gives the store of an engine on live traffic. Leaving the block ends every process and removes every file."""
     from concurrent.futures import ThreadPoolExecutor
 
-    from engine.service.launch import start_engine
-    from engine.service.options import EngineOptions
-    from engine.simulation.demo_road import deliver
+    from engine.lab.simulation.demo_road import deliver
+    from engine.live.launch import start_engine
+    from engine.live.options import EngineOptions
 
     with contextlib.ExitStack() as stack:
         home = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="stitchboard-demo-")))

@@ -8,8 +8,8 @@ import typer
 
 from console.commands import options, scene_options
 from console.reports.warnings import warn
-from engine.errors import SettingError
-from engine.formats.input_files import STDIN
+from engine.io.input_files import STDIN
+from engine.model.errors import SettingError
 
 
 def evaluate(
@@ -42,9 +42,9 @@ def evaluate(
 ) -> None:
     """Measure results: feasibility, overlaps, breaks and motion, and with a truth how well they follow it."""
     from console.reports.evaluation import show_reports
-    from engine.evaluation.answer_key import read_key
-    from engine.evaluation.result_scan import USUAL_LENGTH, USUAL_WIDTH, ResultScan
-    from engine.evaluation.side_by_side import compare
+    from engine.lab.evaluation.answer_key import read_key
+    from engine.lab.evaluation.result_scan import USUAL_LENGTH, USUAL_WIDTH, ResultScan
+    from engine.lab.evaluation.side_by_side import compare
 
     if not 0 < iou <= 1:
         raise SettingError(f"--iou must be above 0 and at most 1, not {iou:g}")

@@ -12,13 +12,13 @@ import typer
 from console.commands.options import DEFAULT_STORE, Store
 from console.commands.ranges import From, SegmentOptions, To, chosen_segments, time_range
 from console.reports.warnings import warn
+from engine.model.text import plural, printable
+from engine.model.times import clock, zone_named
 from engine.protocol.questions import Refusal
 from engine.store.database import reading
-from engine.store.refusals import cuts, refusals
-from engine.store.settings import general_settings
-from engine.store.status import survey
-from engine.text import plural, printable
-from engine.times import clock, zone_named
+from engine.store.reports.refusals import cuts, refusals
+from engine.store.reports.status import survey
+from engine.store.tables.inputs.settings import general_settings
 
 _Limit = Annotated[int, typer.Option(metavar="N", min=0, max=10**12, help="How many of the latest; 0 for all.")]
 _Json = Annotated[bool, typer.Option("--json", help="One JSON object a line.")]
@@ -32,8 +32,9 @@ def export(
     segments: SegmentOptions = None,
 ) -> None:
     """Write the store's present trajectories. Those that touch the range and segments come whole."""
-    from engine.formats.writing import check_output, output_format, write_trajectories
-    from engine.store.trajectories import read_trajectories
+    from engine.io.output_files import check_output, output_format
+    from engine.io.writers.writing import write_trajectories
+    from engine.store.tables.results.trajectories import read_trajectories
 
     output_format(out)
     with reading(store) as db:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from console.commands import appearance, options
-from engine.errors import InputError, SettingError
+from engine.model.errors import InputError, SettingError
 
 
 def inspect(
@@ -54,8 +54,8 @@ def inspect(
             print_report(survey, settings, ascii_only=ascii_only, theme=theme)
         return
     from console.apps.inspect import InspectApp
-    from engine.corrections.files import read_corrections
-    from engine.formats.input_files import input_files
+    from engine.io.correction_files import read_corrections
+    from engine.io.input_files import input_files
 
     input_files([file])
     log = read_corrections(corrections) if corrections else []

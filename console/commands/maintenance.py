@@ -8,11 +8,11 @@ import typer
 
 from console.commands.options import DEFAULT_STORE, Store
 from console.reports.warnings import warn
-from engine.store.backup import back_up
-from engine.store.checking import Findings, examine
+from engine.model.text import plural, printable
 from engine.store.database import open_for_reading
 from engine.store.lock import locked
-from engine.text import plural, printable
+from engine.store.repair.backup import back_up
+from engine.store.repair.checking import Findings, examine
 
 _NAMED = 20
 _LOSSES = {
@@ -72,7 +72,7 @@ def _tell_damage(findings: Findings) -> None:
 
 
 def _repair(store: Path, findings: Findings) -> None:
-    from engine.service.repair import repair
+    from engine.live.repair import repair
 
     mended = repair(store, findings, lambda news: warn(news, "note"))
     derived = "every trajectory was derived again" if mended.all_anew else "what followed from it was derived again"

@@ -11,10 +11,10 @@ from typing import Annotated, Any
 import typer
 
 from console.reports.warnings import warn
-from engine.formats.options import HELP, ReadOptions
-from engine.settings import Settings
-from engine.settings.files import load_settings
-from engine.settings.model import PRESETS, SPECS
+from engine.io.readers.options import HELP, ReadOptions
+from engine.io.settings_files import load_settings
+from engine.model.settings import Settings
+from engine.model.settings.model import PRESETS, SPECS
 
 DEFAULT_STORE = Path("stitchboard-store")
 STORE_VARIABLE = "STITCHBOARD_STORE"

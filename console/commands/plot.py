@@ -12,10 +12,10 @@ from console.commands import options, result_options
 from console.commands.ranges import From, To
 from console.commands.scene_options import counted
 from console.reports.warnings import warn
-from engine.errors import InputError, SettingError
+from engine.model.errors import InputError, SettingError
+from engine.model.text import printable
+from engine.model.times import clock_text
 from engine.protocol.pictures import Box
-from engine.text import printable
-from engine.times import clock_text
 
 if TYPE_CHECKING:
     from engine.analysis.path_spool import SpooledTraffic
@@ -59,7 +59,7 @@ def plot(
     from engine.analysis.panels import panel_of, views_of
     from engine.analysis.path_sources import stored_fragments
     from engine.analysis.path_spool import Spool
-    from engine.formats.writing import check_output
+    from engine.io.output_files import check_output
 
     if stored_raw and (inputs or raw):
         raise SettingError("--stored-raw is for a store; with files, name the fragments with --raw")

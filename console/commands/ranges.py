@@ -5,13 +5,13 @@ from typing import Annotated
 
 import typer
 
-from engine.errors import SettingError
+from engine.model.errors import SettingError
+from engine.model.times import TIME_FORMS, parse_time, zone_named
 from engine.store.database import Database
-from engine.store.listings import segment_numbers
-from engine.store.segments import known_segments
-from engine.store.settings import general_settings
-from engine.store.status import store_clock
-from engine.times import TIME_FORMS, parse_time, zone_named
+from engine.store.reports.listings import segment_numbers
+from engine.store.reports.status import store_clock
+from engine.store.tables.inputs.segments import known_segments
+from engine.store.tables.inputs.settings import general_settings
 
 _WHICH = "A segment such as videonode3/wb, a node, or wb or eb. None means all."
 Segments = Annotated[list[str] | None, typer.Argument(metavar="[SEGMENT]...", help=_WHICH, show_default=False)]

@@ -13,14 +13,14 @@ import typer
 
 from console.commands.options import DEFAULT_STORE, STORE_VARIABLE
 from console.commands.scene_options import counted, told_problems
-from engine.errors import InputError, SettingError
-from engine.formats.options import ReadOptions
+from engine.io.readers.options import ReadOptions
+from engine.model.errors import InputError, SettingError
+from engine.model.text import printable
+from engine.model.times import clock_text, is_zone, parse_time, zone_named
 from engine.protocol.pictures import Box
 from engine.store.database import Database, reading
-from engine.store.settings import general_settings
-from engine.store.status import store_clock
-from engine.text import printable
-from engine.times import clock_text, is_zone, parse_time, zone_named
+from engine.store.reports.status import store_clock
+from engine.store.tables.inputs.settings import general_settings
 
 if TYPE_CHECKING:
     from engine.analysis.path_spool import Driven, SpooledTraffic

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 import typer
 
 from console.reports.warnings import warn
-from engine.errors import InputError, SettingError
-from engine.formats.options import ReadOptions
-from engine.simulation.damage import DAMAGE_SPECS, FAULTS
-from engine.text import printable
+from engine.io.readers.options import ReadOptions
+from engine.lab.simulation.damage import DAMAGE_SPECS, FAULTS
+from engine.model.errors import InputError, SettingError
+from engine.model.text import printable
 
 if TYPE_CHECKING:
-    from engine.formats.documents.fields import Result
-    from engine.model import Problem
-    from engine.simulation.sampling import SimulatedFragment
+    from engine.io.readers.documents.fields import Result
+    from engine.lab.simulation.sampling import SimulatedFragment
+    from engine.model.records import Problem
 
 _T = TypeVar("_T")
 _TRACKER = "The tracker"
@@ -94,7 +94,7 @@ Cameras = Annotated[
 
 
 def check_outputs(out: Path | None, key: Path | None, truth: Path | None = None, inputs: Iterable[Path] = ()) -> None:
-    from engine.formats.writing import FRAGMENT_FORMATS, check_output
+    from engine.io.output_files import FRAGMENT_FORMATS, check_output
 
     inputs, given = list(inputs), [path for path in (out, key, truth) if path]
     if len({path.resolve() for path in given}) < len(given):
@@ -119,7 +119,7 @@ def counted(items: Iterable[_T], label: str) -> Iterator[_T]:
 
 def keyed(sightings: Iterable["SimulatedFragment"], key: Path | None) -> Iterator["SimulatedFragment"]:
     """Passes `sightings` on, with their running count, and writes their key if one is wanted."""
-    from engine.evaluation.answer_key import writing_key
+    from engine.lab.evaluation.answer_key import writing_key
 
     return counted(writing_key(key, sightings) if key else sightings, "fragments")
 
@@ -141,7 +141,7 @@ def told_problems(path: Path) -> Iterator[Callable[["Problem"], None]]:
 
 def read_trajectories(path: Path, options: ReadOptions, *, may_be_empty: bool = False) -> Iterator["Result"]:
     """The clean trajectories of a file or folder."""
-    from engine.evaluation.loading import read_clean
+    from engine.lab.evaluation.loading import read_clean
 
     usable = 0
     with told_problems(path) as tell:

@@ -10,8 +10,8 @@ from typing import Annotated, Any
 import typer
 
 from console.commands import options, scene_options
-from engine.errors import SettingError
-from engine.text import printable
+from engine.model.errors import SettingError
+from engine.model.text import printable
 
 _ROAD, _OUTPUT = "The road", "Output"
 
@@ -88,12 +88,12 @@ def simulate(
     cameras: scene_options.Cameras = None,
 ) -> None:
     """Simulate traffic and a tracker's fragments of it, into one file or fed into a folder."""
-    from engine.formats.writing import write_fragments
-    from engine.simulation.cameras import errors_in_words
-    from engine.simulation.damage import Damage
-    from engine.simulation.feed import Pace, feed
-    from engine.simulation.ramps import SHORTEST_ROAD
-    from engine.simulation.scenes import ROADS, play, true_vehicles
+    from engine.io.writers.writing import write_fragments
+    from engine.lab.simulation.cameras import errors_in_words
+    from engine.lab.simulation.damage import Damage
+    from engine.lab.simulation.feed import Pace, feed
+    from engine.lab.simulation.ramps import SHORTEST_ROAD
+    from engine.lab.simulation.scenes import ROADS, play, true_vehicles
 
     if (out is None) == (folder is None):
         raise SettingError("give either --out FILE or --feed DIR")

@@ -9,7 +9,7 @@ import typer
 from console.commands import options, result_options
 from console.commands.ranges import From, To
 from console.commands.scene_options import counted
-from engine.text import plural, printable
+from engine.model.text import plural, printable
 
 
 def traffic(
@@ -35,7 +35,7 @@ def traffic(
     """Work out flow, density and speed in cells, into a table or as the fundamental diagram."""
     from console.reports.fundamental_diagram import show_fundamental_diagram
     from engine.analysis.traffic_cells import FORMATS, CellSize, cells, write_cells
-    from engine.formats.writing import check_output
+    from engine.io.output_files import check_output
 
     size = CellSize.parse(cell)
     if out:

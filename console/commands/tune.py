@@ -10,12 +10,12 @@ import typer
 
 from console.commands import options
 from console.reports.warnings import warn
-from engine.errors import InputError, SettingError
-from engine.settings import Settings
-from engine.text import plural, printable
+from engine.model.errors import InputError, SettingError
+from engine.model.settings import Settings
+from engine.model.text import plural, printable
 
 if TYPE_CHECKING:
-    from engine.tuning.search import Tuning
+    from engine.lab.tuning.search import Tuning
 
 _AXES = {"x": "along the road", "y": "across the road"}
 
@@ -50,13 +50,13 @@ def tune(
 
     from console.reports.run import RunDisplay
     from engine.api import read
-    from engine.evaluation.loading import read_clean
-    from engine.formats.input_files import input_files
-    from engine.formats.writing import check_output
-    from engine.pipeline.in_memory import link_fragments
-    from engine.pipeline.warm_up import warm_up
-    from engine.settings.files import save_settings
-    from engine.tuning.search import spread, suggest
+    from engine.io.input_files import input_files
+    from engine.io.output_files import check_output
+    from engine.io.settings_files import save_settings
+    from engine.lab.evaluation.loading import read_clean
+    from engine.lab.tuning.search import spread, suggest
+    from engine.method.in_memory import link_fragments
+    from engine.method.warm_up import warm_up
 
     settings = options.settings_from(config, preset, assignments, None)
     reading = options.read_options_from(columns, units, fps, encoding, decimal, dates, road)

@@ -10,11 +10,11 @@ import typer
 from console.commands import appearance
 from console.commands import options as shared
 from console.reports.warnings import warn
-from engine.errors import SettingError, StitchboardError
-from engine.formats.options import AUTO
-from engine.service.options import EngineOptions
-from engine.settings import Settings
-from engine.settings.files import given_settings
+from engine.io.readers.options import AUTO
+from engine.io.settings_files import given_settings
+from engine.live.options import EngineOptions
+from engine.model.errors import SettingError, StitchboardError
+from engine.model.settings import Settings
 
 _OUTPUTS = "Outputs"
 _MONITORING = "Monitoring"
@@ -102,7 +102,7 @@ def watch(
             "`stitchboard inspect FILE --road auto --save-road road.csv`, and give --road road.csv"
         )
     if road:
-        from engine.formats.roads.finding import with_road
+        from engine.io.readers.roads.finding import with_road
 
         reading = with_road(reading, [])
     options = EngineOptions(
@@ -122,7 +122,7 @@ def watch(
         on_alert=on_alert,
     )
     if headless:
-        from engine.service.process import serve
+        from engine.live.process import serve
 
         serve(options, echo=True)
     else:
@@ -131,7 +131,7 @@ def watch(
 
 def _under_console(options: EngineOptions, ascii_only: bool, theme: str | None) -> None:
     from console.apps.launch import open_console, require_terminal
-    from engine.service.launch import start_engine
+    from engine.live.launch import start_engine
 
     process = start_engine(options, on_news=lambda news: warn(news, "note"))
     try:

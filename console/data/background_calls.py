@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from textual.widget import Widget
 
-from engine.errors import StitchboardError
+from engine.model.errors import StitchboardError
 
 _T = TypeVar("_T")
 _Failed = Callable[[str], None]

@@ -9,12 +9,12 @@ from typing import Literal, NamedTuple, TypeVar
 
 import msgspec
 
-from engine.errors import StitchboardError
+from engine.live.control.client import Client, NoEngineError, status_of
+from engine.model.errors import StitchboardError
 from engine.protocol.calls import HEARTBEAT_S, Correct
 from engine.protocol.corrections import Effect
 from engine.protocol.questions import Question
 from engine.protocol.status import Status
-from engine.service.control.client import Client, NoEngineError, status_of
 
 _T = TypeVar("_T")
 _RETRY_S = 0.5
@@ -64,7 +64,7 @@ class Connection:
             with Client(self.store) as client:
                 reply = client.view(name, params)
         except NoEngineError:
-            from engine.queries.answers import answer
+            from engine.views.queries.answers import answer
 
             reply = answer(self.store, name, params)
         return question.decoded(reply)
@@ -77,7 +77,7 @@ class Connection:
 
     def correct(self, order: Correct) -> Effect:
         """Unlike other orders, it needs no engine."""
-        from engine.service.control.correcting import correct
+        from engine.live.control.correcting import correct
 
         self._allow_change()
         return correct(self.store, order, around_s=_AROUND_S)

@@ -4,8 +4,8 @@ import bisect
 from collections.abc import Mapping
 from typing import Any
 
-from engine.settings import Settings
-from engine.settings.model import SPECS, STAGES
+from engine.model.settings import Settings
+from engine.model.settings.model import SPECS, STAGES
 
 LAMBDAS = {
     f"lambda{number}_{axis}": f"λ{number} {axis} {what}"

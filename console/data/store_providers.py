@@ -4,6 +4,7 @@ from typing import Any
 
 from console.data.connection import Connection
 from console.wording.phrases import names
+from engine.live.control.client import Client
 from engine.protocol.pictures import (
     DiagramRequest,
     Extent,
@@ -17,7 +18,6 @@ from engine.protocol.pictures import (
 )
 from engine.protocol.questions import AskExtent, AskOffer, AskPreview, AskRaster, AskRoad, AskSettings, AskSuggestion
 from engine.protocol.road import RoadSurvey
-from engine.service.control.client import Client
 
 
 class StoreDiagrams:

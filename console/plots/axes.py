@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from datetime import tzinfo
 
-from engine.times import clock, round_times
+from engine.model.times import clock, round_times
 
 _CLOCK_STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
 

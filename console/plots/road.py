@@ -9,9 +9,9 @@ from rich.segment import Segment
 from console.plots.axes import cell_of, label_row, number_ticks
 from console.plots.sparklines import bar_steps
 from console.style.look import Look
+from engine.model.text import printable, short_span
 from engine.protocol.estimates import ClockEstimate
 from engine.protocol.road import RoadSide, RoadSurvey, Site, Symptom
-from engine.text import printable, short_span
 
 SITE_ROLES = {"error": "error", "warning": "warning", "note": "foreground"}
 _LABEL, _TOTAL = 12, 8

@@ -4,7 +4,7 @@ from rich.segment import Segment
 
 from console.plots.curves import GUTTER, Curve, Stroke, chart_lines, marker
 from console.style.look import Look
-from engine.inspection.findings import RoadMap
+from engine.views.inspection.findings import RoadMap
 
 _CELL_SHAPE = 2.0
 """How much taller than wide a character is."""

@@ -7,9 +7,9 @@ from typing import Any
 import msgspec
 
 from console.wording.found import piece_text, trajectory_text
+from engine.model.times import clock_text
 from engine.protocol.corrections import Logged
 from engine.protocol.review import Found
-from engine.times import clock_text
 
 _MOST_IDS = 6
 

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from datetime import tzinfo
 
+from engine.model.settings import Settings
+from engine.model.text import span_text
+from engine.model.times import clock_text, zone_named
 from engine.protocol.estimates import ClockEstimate, Estimates, PlaceEstimate
-from engine.settings import Settings
-from engine.text import span_text
-from engine.times import clock_text, zone_named
 
 _TRAFFIC = {1: "eastbound", -1: "westbound", 0: "both ways"}
 

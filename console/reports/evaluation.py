@@ -9,9 +9,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from engine.evaluation.distributions import Distribution
-from engine.evaluation.side_by_side import Evaluation
-from engine.text import printable
+from engine.lab.evaluation.distributions import Distribution
+from engine.lab.evaluation.side_by_side import Evaluation
+from engine.model.text import printable
 
 _LABEL_WIDTH = 24
 _TRACKING = {

@@ -19,12 +19,12 @@ from console.reports.warnings import warn
 from console.style.look import Look, plain
 from console.style.terminal import speaks_utf8
 from console.wording.file_facts import KIND_ROLES, facts, in_order, size_text
-from engine.formats.options import ReadOptions
-from engine.inspection.summary import FileScan
+from engine.io.readers.options import ReadOptions
+from engine.model.settings import Settings
+from engine.model.text import printable
+from engine.model.times import zone_named
 from engine.protocol.pictures import DiagramRequest
-from engine.settings import Settings
-from engine.text import printable
-from engine.times import zone_named
+from engine.views.inspection.summary import FileScan
 
 _LISTED = 20
 """Problems that the report and the warnings name."""

@@ -11,7 +11,7 @@ from console.plots.axes import cell_of, label_row, number_ticks
 from console.reports.warnings import warn
 from engine.analysis.panels import view_name
 from engine.analysis.traffic_cells import CellSize, CellTable
-from engine.text import plural
+from engine.model.text import plural
 
 _GRAIN = 0.5, 10.0
 """Vehicles a mile, and vehicles an hour. Cells are counted on this grid, which keeps memory flat."""

@@ -7,8 +7,8 @@ from rich.segment import Segment
 from console.plots.road import SITE_ROLES, road_lines
 from console.reports.printer import Printer
 from console.wording.road_facts import ROAD_LEGEND, period, site_cells
+from engine.model.text import printable
 from engine.protocol.road import RoadSurvey
-from engine.text import printable
 
 
 def print_road(survey: RoadSurvey, zone: tzinfo, printer: Printer) -> None:

@@ -10,8 +10,8 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from console.reports.warnings import warn
 from engine.batch.report import Observer, Phase, Report
-from engine.model import Problem
-from engine.text import printable
+from engine.model.records import Problem
+from engine.model.text import printable
 
 SHOWN = 10
 """Problems of one kind that are spelled out. The rest are counted."""

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from console.wording.road_facts import COUNTS, quality_text, residual, share
+from engine.model.times import clock_text, zone_named
 from engine.protocol.status import Rerun, SegmentStatus, Status
-from engine.times import clock_text, zone_named
 
 _EVENTS = 5
 

@@ -2,8 +2,8 @@
 
 import sys
 
-from engine.sources.mongodb.address import redact
-from engine.text import printable
+from engine.io.sources.mongodb.address import redact
+from engine.model.text import printable
 
 
 def warn(message: object, label: str = "warning") -> None:

@@ -11,8 +11,8 @@ from textual.widgets import OptionList, Static
 from console.data.settings_draft import SettingsDraft
 from console.style.look import plain
 from console.widgets.key_bar import KeyBar
+from engine.model.settings.fields import value_text
 from engine.protocol.pictures import SettingsChange
-from engine.settings.fields import value_text
 
 
 class ApplyScreen(ModalScreen[SettingsChange | None]):

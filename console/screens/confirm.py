@@ -10,7 +10,7 @@ from textual.widgets import Button, Static
 
 from console.style.look import plain
 from console.widgets.key_bar import KeyBar
-from engine.text import printable
+from engine.model.text import printable
 
 
 class ConfirmScreen(ModalScreen[bool]):

@@ -19,9 +19,9 @@ from console.widgets.live.health import health
 from console.widgets.live.history import HistoryCharts
 from console.widgets.live.listings import LISTINGS, ListedRow
 from console.widgets.title_bar import TitleBar
+from engine.model.text import plural, printable, short_span
 from engine.protocol.questions import MOST_ROWS, AskHistory, Minute
 from engine.protocol.status import SegmentStatus
-from engine.text import plural, printable, short_span
 
 PAGES = ("history", *LISTINGS)
 _FIRST_ROWS = 500

@@ -18,9 +18,9 @@ from console.screens.picking import Picker
 from console.widgets.key_bar import KeyBar
 from console.widgets.time_space import Caption, TimeSpace
 from console.widgets.title_bar import TitleBar
+from engine.model.text import span_text
+from engine.model.times import clock, zone_named
 from engine.protocol.pictures import Box, DiagramRequest, Drawing, Extent, Layer, Raster, Road
-from engine.text import span_text
-from engine.times import clock, zone_named
 
 _FOLLOWED = 300.0
 """Seconds on show when following begins."""

@@ -12,9 +12,9 @@ from console.data.providers import DiagramProvider
 from console.plots.rasters import Scales
 from console.screens.save_prompt import ask_where_to_save
 from engine.analysis import PICTURE_FORMATS
-from engine.errors import StitchboardError
+from engine.model.errors import StitchboardError
+from engine.model.times import clock
 from engine.protocol.pictures import DiagramRequest
-from engine.times import clock
 
 _PIXELS = 1200, 560
 
@@ -39,7 +39,7 @@ def offer_picture(app: App[Any], provider: DiagramProvider, request: DiagramRequ
 
 
 def _check(target: Path) -> None:
-    from engine.formats.writing import check_output
+    from engine.io.output_files import check_output
 
     check_output(target, (), PICTURE_FORMATS)
 

@@ -18,11 +18,11 @@ from console.widgets.lazy_table import Column, LazyTable, Row
 from console.widgets.title_bar import TitleBar
 from console.wording.found import fate_of, marks_of, piece_text, trajectory_text
 from console.wording.phrases import FEET_PER_MILE
-from engine.errors import SettingError
+from engine.model.errors import SettingError
+from engine.model.text import plural, printable
+from engine.model.times import clock, parse_time, zone_named
 from engine.protocol.pictures import Box
 from engine.protocol.review import AskById, AskByPlace, Found, FoundPiece, FoundTrajectory
-from engine.text import plural, printable
-from engine.times import clock, parse_time, zone_named
 
 _HINT = "Type an id or its start, or a time and a place, such as 06:30:15 @ 1200 wb."
 _PLACE = re.compile(r"(.+?)\s*[@\s]\s*(-?\d[\d,]{0,12}(?:\.\d*)?)\s*(ft|mi)?\s*(wb|eb)?", re.IGNORECASE)

@@ -12,8 +12,8 @@ from console.data.background_calls import BackgroundCalls
 from console.data.connection import Connection
 from console.data.reviews import StoreReviews
 from console.wording.phrases import zone_of
+from engine.live.control.client import Client
 from engine.protocol.status import Status
-from engine.service.control.client import Client
 
 _T = TypeVar("_T")
 

@@ -22,11 +22,11 @@ from console.widgets.live.segment_rows import ORDERS, table_rows
 from console.widgets.live.segment_table import SegmentTable
 from console.widgets.live.strips import EIGHTHS, field_of, window
 from console.widgets.time_space import TimeSpace
+from engine.live.control.client import Client
+from engine.model.settings import Settings
 from engine.protocol.pictures import EMPTY, Box, Extent, Raster
 from engine.protocol.questions import AskFields, AskFirstTime
 from engine.protocol.status import SegmentStatus
-from engine.service.control.client import Client
-from engine.settings import Settings
 
 PICTURE_EVERY_S = 5.0
 """Pictures are most of the bytes that reach the terminal, so new traffic redraws them no more often than this."""

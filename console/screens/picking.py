@@ -13,10 +13,10 @@ from console.plots.rasters import GUTTER, Mark
 from console.screens.requests import OpenReview, OpenVehicle, reviews_of
 from console.widgets.time_space import TimeSpace
 from console.wording.found import marks_of
+from engine.model.text import printable
+from engine.model.times import fine_clock
 from engine.protocol.pictures import Lane, Raster
 from engine.protocol.review import AskByPlace, Found, FoundTrajectory
-from engine.text import printable
-from engine.times import fine_clock
 
 _LEAP = 5
 _REACH = 1.5

@@ -11,8 +11,8 @@ from textual.widgets import Input, Static
 
 from console.style.look import plain
 from console.widgets.key_bar import KeyBar
-from engine.errors import StitchboardError
-from engine.text import printable
+from engine.model.errors import StitchboardError
+from engine.model.text import printable
 
 
 class PromptScreen(ModalScreen[str | None]):

@@ -20,11 +20,11 @@ from console.widgets.live.health import health
 from console.widgets.live.rerun_report import RerunReport
 from console.widgets.title_bar import TitleBar
 from console.wording import phrases
-from engine.errors import SettingError
+from engine.model.errors import SettingError
+from engine.model.text import plural, printable, short_span
+from engine.model.times import TIME_FORMS, clock_text, parse_time
 from engine.protocol.questions import AskCoverage
 from engine.protocol.status import Figures, Rerun
-from engine.text import plural, printable, short_span
-from engine.times import TIME_FORMS, clock_text, parse_time
 
 RANGES = ("10 min", "hour", "today", "all", "typed")
 _AGES = {"10 min": "10m", "hour": "1h", "today": "00:00"}

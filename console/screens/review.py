@@ -25,12 +25,12 @@ from console.widgets.case_panel import CasePanel
 from console.widgets.doubt_table import DoubtTable
 from console.widgets.key_bar import KeyBar
 from console.widgets.title_bar import TitleBar
+from engine.model.text import plural, printable
+from engine.model.times import clock, parse_time, zone_named
 from engine.protocol import calls
 from engine.protocol.corrections import Effect, Logged
 from engine.protocol.pictures import Box
 from engine.protocol.review import AskById, AskCase, AskCorrections, AskDoubts, Case, Doubt, Found
-from engine.text import plural, printable
-from engine.times import clock, parse_time, zone_named
 
 _CHANGES = ("judge", "undo", "split_at", "join", "save")
 

@@ -23,10 +23,10 @@ from console.widgets.lazy_table import Column, LazyTable, Row
 from console.widgets.plot import Plot, centred
 from console.widgets.title_bar import TitleBar
 from console.wording.road_facts import ROAD_LEGEND, period, site_cells
+from engine.model.text import plural, printable
+from engine.model.times import zone_named
 from engine.protocol.pictures import Box, Layer
 from engine.protocol.road import RoadSurvey, Site
-from engine.text import plural, printable
-from engine.times import zone_named
 
 _SPANS: dict[str, float | None] = {"last 5 min": 300, "last hour": 3600, "today": None}
 _REFRESH_S = 5.0

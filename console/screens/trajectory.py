@@ -22,9 +22,9 @@ from console.widgets.lazy_table import Column, LazyTable, Row
 from console.widgets.live.health import health
 from console.widgets.title_bar import TitleBar
 from console.wording import phrases
+from engine.model.text import plural, printable, span_text
 from engine.protocol.pictures import Box
 from engine.protocol.questions import AskAnatomy, AskResiduals, Residuals, TrajectoryDetail
-from engine.text import plural, printable, span_text
 
 _TIMELINE = 24
 _DOUBTFUL = 0.8

@@ -20,11 +20,11 @@ from console.widgets.comparison import ComparisonCharts, ComparisonFigures
 from console.widgets.key_bar import KeyBar
 from console.widgets.lazy_table import Column, LazyTable, Row
 from console.widgets.title_bar import TitleBar
-from engine.errors import SettingError
+from engine.model.errors import SettingError
+from engine.model.settings.fields import value_text
+from engine.model.settings.model import SPECS
+from engine.model.text import span_text
 from engine.protocol.pictures import Preview, PreviewRequest, SettingsChange, Suggestion, Vehicle
-from engine.settings.fields import value_text
-from engine.settings.model import SPECS
-from engine.text import span_text
 
 _COLUMNS = (Column("setting", 16, stretch=2), Column("old", 6, True, 1), Column("new", 6, True, 1))
 _SEARCHING = "searching for λ..."

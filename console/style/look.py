@@ -10,7 +10,7 @@ from rich.text import Text
 from textual.dom import DOMNode
 
 from console.style.theming import Palette
-from engine.text import printable
+from engine.model.text import printable
 
 Depth: TypeAlias = Literal["none", "16", "full"]
 """The colours that a terminal shows. `full` is 256 or more."""

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from engine.errors import SettingError
-from engine.text import printable
+from engine.model.errors import SettingError
+from engine.model.text import printable
 
 SHIPPED = ("dark", "light", "high-contrast", "colour-blind-safe", "monochrome")
 _SHIPPED_FOLDER = Path(__file__).parents[2] / "themes"

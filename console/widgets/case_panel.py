@@ -9,8 +9,8 @@ from textual.widgets import Static
 from console.plots.curves import Curve
 from console.style.look import plain
 from console.widgets.chart import Chart
+from engine.model.text import printable
 from engine.protocol.review import Case, NearbyPath
-from engine.text import printable
 
 Choice: TypeAlias = Literal["present", "alternative"]
 

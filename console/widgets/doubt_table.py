@@ -6,8 +6,8 @@ from typing import ClassVar
 from textual.binding import Binding, BindingType
 
 from console.widgets.lazy_table import Column, LazyTable, Row
+from engine.model.times import fine_clock
 from engine.protocol.review import Doubt
-from engine.times import fine_clock
 
 _COLUMNS = (
     Column("doubt", 6, True),

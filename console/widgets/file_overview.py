@@ -13,9 +13,9 @@ from console.plots.rasters import raster_size, road_name, scales_for, speed_lege
 from console.style.look import look_of
 from console.widgets.time_space import TimeSpace
 from console.wording.file_facts import Fact
-from engine.inspection.findings import Finding
+from engine.model.text import printable
 from engine.protocol.pictures import DiagramRequest, Extent, Layer, Raster, Road
-from engine.text import printable
+from engine.views.inspection.findings import Finding
 
 _TWO_COLUMNS = 160
 _TWO_PLOTS = 120

@@ -12,8 +12,8 @@ from textual.containers import Vertical
 from console.style.look import look_of
 from console.widgets.lazy_table import Column, LazyTable, Row
 from console.wording.file_facts import KIND_ROLES
-from engine.inspection.findings import Finding, PathFacts, Summary
-from engine.times import clock
+from engine.model.times import clock
+from engine.views.inspection.findings import Finding, PathFacts, Summary
 
 _T = TypeVar("_T")
 

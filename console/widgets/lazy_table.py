@@ -14,7 +14,7 @@ from textual.scroll_view import ScrollView
 from textual.strip import Strip
 
 from console.style.look import look_of
-from engine.text import printable
+from engine.model.text import printable
 
 
 class Column(NamedTuple):

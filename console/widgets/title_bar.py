@@ -4,7 +4,7 @@ from rich.text import Text
 from textual.widget import Widget
 
 from console.style.look import look_of
-from engine.text import printable
+from engine.model.text import printable
 
 
 class TitleBar(Widget):

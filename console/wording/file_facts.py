@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from datetime import tzinfo
 
 from console.wording.phrases import FEET_PER_MILE
-from engine.inspection.findings import Finding, LineFacts, ReconstructionFacts, Summary
-from engine.text import plural, span_text
-from engine.times import clock
+from engine.model.text import plural, span_text
+from engine.model.times import clock
+from engine.views.inspection.findings import Finding, LineFacts, ReconstructionFacts, Summary
 
 Fact = tuple[str, str]
 KIND_ROLES = {

@@ -2,9 +2,9 @@
 
 from datetime import tzinfo
 
+from engine.model.text import plural
+from engine.model.times import clock, fine_clock
 from engine.protocol.review import FoundPiece, FoundTrajectory
-from engine.text import plural
-from engine.times import clock, fine_clock
 
 
 def times_text(start: float, end: float, zone: tzinfo) -> str:

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from datetime import tzinfo
 from typing import Any
 
+from engine.model.times import clock, zone_named
 from engine.protocol.status import Rerun, Status
-from engine.times import clock, zone_named
 
 FEET_PER_MILE = 5280
 

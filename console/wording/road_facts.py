@@ -2,9 +2,9 @@
 
 from datetime import tzinfo
 
+from engine.model.times import clock, clock_text
 from engine.protocol.road import RoadSurvey, Site
 from engine.protocol.status import Quality
-from engine.times import clock, clock_text
 
 COUNTS = ("breaks", "cuts", "flagged")
 """The fields of `Quality` that are shown as shares."""

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from engine.analysis.path_spool import Steps
-from engine.model import Floats, Ints
+from engine.model.records import Floats, Ints
 from engine.protocol.pictures import Box
 
 

@@ -18,10 +18,10 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator, StrMethodFormatter
 from engine.analysis import PICTURE_FORMATS
 from engine.analysis.panels import Panel
 from engine.analysis.path_spool import Steps
-from engine.errors import SettingError
-from engine.formats.writing import atomic_file, output_format
-from engine.text import printable
-from engine.times import clock, round_times
+from engine.io.output_files import atomic_file, output_format
+from engine.model.errors import SettingError
+from engine.model.text import printable
+from engine.model.times import clock, round_times
 
 DPI = 300
 _MILE, _MPH = 5280.0, 3600 / 5280

@@ -8,10 +8,10 @@ import numpy as np
 
 from engine.analysis.edie import time_and_distance
 from engine.analysis.path_spool import SpooledTraffic, Steps
-from engine.errors import SettingError
-from engine.model import Floats
+from engine.model.errors import SettingError
+from engine.model.records import Floats
+from engine.model.text import plural
 from engine.protocol.pictures import EMPTY, Box, Lane, Raster
-from engine.text import plural
 
 _MOST_STEPS = 150_000
 """With more in a panel, its lines run into each other, and take long to draw."""

@@ -13,18 +13,18 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from engine.analysis.path_spool import Driven
-from engine.errors import InputError
-from engine.evaluation.loading import read_clean
-from engine.formats.input_files import input_files
-from engine.formats.options import ReadOptions
-from engine.model import Problem
-from engine.preparation.segments import direction_of
+from engine.io.input_files import input_files
+from engine.io.readers.options import ReadOptions
+from engine.lab.evaluation.loading import read_clean
+from engine.method.sensors.segments import direction_of
+from engine.model.errors import InputError
+from engine.model.records import Problem
+from engine.model.text import printable
 from engine.protocol.pictures import Box, Road
 from engine.store.database import Database
-from engine.store.drawing_data import fragment_sketches, segments_on
+from engine.store.reports.drawing_data import fragment_sketches, segments_on
 from engine.store.sketches import unpack
-from engine.store.trajectories import read_trajectories
-from engine.text import printable
+from engine.store.tables.results.trajectories import read_trajectories
 
 _SAMPLES = "timestamp", "x_position", "y_position", "direction"
 _ONLY_OURS = {"_id", *_SAMPLES, "imputed", "x_score"}

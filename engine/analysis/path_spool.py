@@ -6,9 +6,9 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from engine.diagrams.lane_finding import find_lanes
-from engine.model import Bools, Floats, Ints
+from engine.model.records import Bools, Floats, Ints
 from engine.protocol.pictures import Box, Lane
+from engine.views.diagrams.lane_finding import find_lanes
 
 STEP_S = 0.4
 """About this far apart are the samples that are kept. A vehicle strays at most 0.2 ft from the line between them."""

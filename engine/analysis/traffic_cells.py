@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from engine.analysis.edie import time_and_distance
 from engine.analysis.path_spool import SpooledTraffic
-from engine.errors import SettingError
-from engine.formats.writing import atomic_file, output_format
+from engine.io.output_files import atomic_file, output_format
+from engine.model.errors import SettingError
+from engine.model.text import printable
 from engine.protocol.pictures import Box
-from engine.text import printable
 
 FORMATS = (".csv", ".parquet")
 MILE, HOUR = 5280.0, 3600.0

@@ -17,13 +17,13 @@ from engine.batch.spool import (
     spool_path,
     spooled_fragments,
 )
-from engine.preparation.calibration.calibration import Calibration
-from engine.preparation.calibration.evidence import key_of, sources_of
-from engine.preparation.calibration.history import History
-from engine.preparation.calibration.measurement import Measurement, measure
-from engine.preparation.piece import Context, Edits
+from engine.method.sensors.calibration.calibration import Calibration
+from engine.method.sensors.calibration.evidence import key_of, sources_of
+from engine.method.sensors.calibration.history import History
+from engine.method.sensors.calibration.measurement import Measurement, measure
+from engine.method.tracklets.piece import Context, Edits
+from engine.model.settings import Settings
 from engine.runtime.workers import Workers
-from engine.settings import Settings
 
 _TASK_FRAGMENTS, _TASK_EPOCHS = 2000, 20
 """Thin epochs share a task, up to so many fragments or epochs."""
@@ -107,7 +107,7 @@ def correct_epochs(
     settings: Settings,
     edits: Edits,
 ) -> tuple[Rows, dict[str, float]]:
-    from engine.preparation.prepare import prepare
+    from engine.method.tracklets.prepare import prepare
 
     watch = Stopwatch()
     adjusted = {

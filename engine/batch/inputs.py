@@ -7,12 +7,12 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
-from engine.errors import InputError
-from engine.formats.input_files import is_pipe, read_or_pass
-from engine.formats.options import FileInfo, ReadOptions
-from engine.formats.reading import SECTION_SIZE, FileSection, read_file, read_section, split
-from engine.formats.streams import name_of
-from engine.model import Fragment, Problem
+from engine.io.input_files import is_pipe, read_or_pass
+from engine.io.readers.options import FileInfo, ReadOptions
+from engine.io.readers.reading import SECTION_SIZE, FileSection, read_file, read_section, split
+from engine.io.readers.streams import name_of
+from engine.model.errors import InputError
+from engine.model.records import Fragment, Problem
 
 Item: TypeAlias = Fragment | Problem
 _CHUNK_ITEMS, _CHUNK_SAMPLES = 1000, 200_000

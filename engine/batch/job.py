@@ -16,13 +16,13 @@ from engine.batch.report import Observer, Report
 from engine.batch.spool import Rows, remove_spool
 from engine.batch.steps import TaskSizes, Timeline
 from engine.batch.write_phase import PartWriter, write_parts
-from engine.corrections.edits import edits_of, unmatched
-from engine.model import Problem
-from engine.pipeline.misreadings import unlikely_result
-from engine.pipeline.warm_up import warm_up
+from engine.method.assembly.misreadings import unlikely_result
+from engine.method.corrections.edits import edits_of, unmatched
+from engine.method.warm_up import warm_up
+from engine.model.records import Problem
+from engine.model.settings import Settings
 from engine.protocol.corrections import Correction
 from engine.runtime.workers import Workers
-from engine.settings import Settings
 
 
 @dataclass

@@ -10,14 +10,14 @@ import numpy as np
 from engine.batch.inputs import Input, Portion
 from engine.batch.report import Observer, Report, Stopwatch
 from engine.batch.spool import ROW, Block, Rows, SpoolWriter, placed, spool_path
-from engine.errors import InputError, UnusableFragmentError
-from engine.model import Fragment, Problem, id_text
-from engine.pipeline.misreadings import MOST_USES, IdUse, id_uses, mixed_clips
-from engine.preparation.calibration.evidence import epoch_of
-from engine.preparation.cleaning import Usable, usable_of
-from engine.preparation.piece import Context, Edits
+from engine.method.assembly.misreadings import MOST_USES, IdUse, id_uses, mixed_clips
+from engine.method.sensors.calibration.evidence import epoch_of
+from engine.method.sensors.cleaning import Usable, usable_of
+from engine.method.tracklets.piece import Context, Edits
+from engine.model.errors import InputError, UnusableFragmentError
+from engine.model.records import Fragment, Problem, id_text
+from engine.model.settings import Settings
 from engine.runtime.workers import Workers
-from engine.settings import Settings
 
 _AT_ONCE = 32
 """Fragments that go through each stage together, so that its code stays in the processor's caches."""
@@ -71,8 +71,8 @@ def spool_input(
 
 
 def spool_portion(portion: Portion, number: int, folder: Path, settings: Settings, edits: Edits) -> Spooled:
-    from engine.preparation.calibration.gathering import gather
-    from engine.preparation.prepare import prepare
+    from engine.method.sensors.calibration.gathering import gather
+    from engine.method.tracklets.prepare import prepare
 
     watch = Stopwatch()
     problems: list[Problem] = []

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from engine.association.verdicts import Decision
 from engine.batch.report import Report, Stopwatch
 from engine.batch.spool import Rows, placed, read_fragments, read_tracks
 from engine.batch.steps import TaskSizes, Timeline, read_verdicts
-from engine.pipeline.chain import build_chain
-from engine.pipeline.collector import Collector, Group
-from engine.pipeline.overlaps import FRAME_RATE, Trace
-from engine.settings import Settings
+from engine.method.assembly.chain import build_chain
+from engine.method.assembly.collector import Collector, Group
+from engine.method.assembly.overlaps import FRAME_RATE, Trace
+from engine.method.association.decisions import Decision
+from engine.model.settings import Settings
 
 PERIOD_FRAMES = 120 * FRAME_RATE
 """One task looks for the overlaps in a period of so many frames."""
@@ -107,7 +107,7 @@ class PartPlanner:
 
 
 def rectify_part(folder: Path, plan: PartPlan, settings: Settings) -> RectifyResult:
-    from engine.pipeline.assemble import assemble, standing_cuts
+    from engine.method.assembly.assemble import assemble, standing_cuts
 
     watch = Stopwatch()
     _, direction, number = plan.order

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from engine.model import Problem
+from engine.model.records import Problem
 from engine.protocol.estimates import Estimates
 
 Phase: TypeAlias = Literal["read", "link", "rectify", "write"]

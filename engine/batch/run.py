@@ -13,19 +13,20 @@ from engine.batch.read_phase import spool_input
 from engine.batch.report import Observer, Report
 from engine.batch.spool import scratch_folder
 from engine.batch.steps import TaskSizes
-from engine.corrections.files import read_corrections
-from engine.errors import InputError, SettingError
-from engine.formats.input_files import STDIN, input_files, is_pipe
-from engine.formats.options import ReadOptions
-from engine.formats.roads.finding import with_road, with_road_from
-from engine.formats.writing import check_output, join_parts, output_format, write_part
-from engine.model import Trajectory
-from engine.pipeline.warm_up import warm_up
+from engine.io.correction_files import read_corrections
+from engine.io.input_files import STDIN, input_files, is_pipe
+from engine.io.output_files import check_output, output_format
+from engine.io.readers.options import ReadOptions
+from engine.io.readers.roads.finding import with_road, with_road_from
+from engine.io.sources.mongodb.address import CollectionAddress, is_address
+from engine.io.writers.writing import join_parts, write_part
+from engine.method.warm_up import warm_up
+from engine.model.errors import InputError, SettingError
+from engine.model.records import Trajectory
+from engine.model.settings import Settings
 from engine.protocol.estimates import Estimates
 from engine.runtime.cluster import Cluster
 from engine.runtime.workers import Workers, start_workers
-from engine.settings import Settings
-from engine.sources.mongodb.address import CollectionAddress, is_address
 
 SMALL_INPUT = 4 << 20
 """Bytes that are done sooner than a worker has started."""
@@ -95,7 +96,7 @@ def open_input(inputs: Sequence[str], collection: str | None, options: ReadOptio
     if any(map(is_address, inputs)):
         if len(inputs) > 1:
             raise SettingError("a MongoDB address must be the only input")
-        from engine.sources.mongodb.pages import count_documents, read_collection
+        from engine.io.sources.mongodb.pages import count_documents, read_collection
 
         address = CollectionAddress.at(inputs[0], collection)
         documents = read_collection(address, with_road_from(options, partial(read_collection, address), str(address)))

@@ -17,11 +17,11 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.errors import StitchboardError
-from engine.model import Fragment, id_text
-from engine.preparation.calibration.evidence import key_of
-from engine.preparation.cleaning import SoundFragment
-from engine.preparation.track import Track
+from engine.method.sensors.calibration.evidence import key_of
+from engine.method.sensors.cleaning import SoundFragment
+from engine.method.tracklets.tracklet import Track
+from engine.model.errors import StitchboardError
+from engine.model.records import Fragment, id_text
 
 Rows: TypeAlias = NDArray[np.void]
 ROW = np.dtype(

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from engine.association.verdicts import Decision, Verdicts
 from engine.batch.report import Stopwatch
 from engine.batch.spool import Rows, placed, read_tracks
-from engine.pipeline.sweep import Known, sweep
+from engine.method.association.decisions import Decision, Verdicts
+from engine.method.association.window_batch import Known, sweep
 
 NOTHING, GUESS = "nothing", "guess"
 """A step needs the earlier verdicts on the tracks still in reach, and is told them by name.

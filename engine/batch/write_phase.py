@@ -11,8 +11,8 @@ from engine.batch.in_flight import Tasks
 from engine.batch.rectify_phase import PERIOD_FRAMES, VEHICLES_A_PART, RectifiedPart
 from engine.batch.report import Observer, Report, Stopwatch
 from engine.batch.spool import placed
-from engine.model import Trajectory
-from engine.pipeline.overlaps import colliding, with_flag
+from engine.method.assembly.overlaps import colliding, with_flag
+from engine.model.records import Trajectory
 
 PartWriter: TypeAlias = Callable[[Path, list[Trajectory]], object]
 

@@ -41,7 +41,7 @@ class Subscribe(_Request):
 
 
 class View(_Request):
-    """Gives the result of a read-only query in `engine.queries`. The result and `params` are MessagePack."""
+    """Gives the result of a read-only query in `engine.views.queries`. The result and `params` are MessagePack."""
 
     name: str
     params: bytes = b""

@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from engine.text import span_text
+from engine.model.text import span_text
 
 
 class ClockEstimate(Struct, frozen=True, kw_only=True):

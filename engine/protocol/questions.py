@@ -37,7 +37,7 @@ class Question(Struct, Generic[_Answer], frozen=True):
     """Its class's name is the view's name. Where one has a `segment` that may be None, that means all."""
 
     answered_by: ClassVar[str]
-    """`module.function` in `engine.queries`, which takes a connection and the question."""
+    """`module.function` in `engine.views.queries`, which takes a connection and the question."""
     solves: ClassVar[bool] = False
     """Whether the answer needs the solver, and so may take long."""
 

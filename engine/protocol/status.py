@@ -7,7 +7,7 @@ from typing import Any, Literal
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from engine.text import plural
+from engine.model.text import plural
 
 TREND_STEP_S = 5.0
 TREND_LENGTH = 60

@@ -15,7 +15,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from engine.errors import SettingError, StitchboardError
+from engine.model.errors import SettingError, StitchboardError
 from engine.runtime.worker_process import answer
 from engine.runtime.workers import WorkerDiedError, Workers, settle
 

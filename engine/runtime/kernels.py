@@ -16,7 +16,7 @@ from engine.runtime.machine import private_folder
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parents[1]
-_IMPORT = re.compile(r"^from engine\.(?!runtime|settings|errors|text)([\w.]+) import", re.MULTILINE)
+_IMPORT = re.compile(r"^from engine\.(?!runtime|model\.(?:settings|errors|text))([\w.]+) import", re.MULTILINE)
 """An import from which a kernel may take code or constants. The packages that it skips hold none."""
 
 

@@ -16,7 +16,7 @@ from concurrent.futures import Future
 from multiprocessing import Pipe
 from typing import Any, NamedTuple, Self, TypeVar
 
-from engine.errors import StitchboardError
+from engine.model.errors import StitchboardError
 from engine.runtime.machine import default_workers, start_module
 
 _T = TypeVar("_T")

@@ -2,7 +2,7 @@
 
 import zlib
 
-from engine.errors import StitchboardError
+from engine.model.errors import StitchboardError
 
 SEALED_NAMES = ("measurement", "estimates", "data", "sketch", "cells", "value", "estimates", "measurement")
 """A BLOB column of such a name holds sealed blobs, which `check` tests. Other blobs are keys and hashes."""

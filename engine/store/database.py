@@ -11,11 +11,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from engine.errors import StitchboardError
-from engine.store.migrations import EarlierStore
-from engine.store.rebuilding import fill_draft, require_room, start_draft
+from engine.model.errors import StitchboardError
+from engine.model.text import printable
 from engine.store.schema import APPLICATION_ID, FORMAT, SCHEMA
-from engine.text import printable
+from engine.store.upgrade.migrations import EarlierStore
+from engine.store.upgrade.rebuilding import fill_draft, require_room, start_draft
 
 DATABASE = "store.db"
 DRAFT = f"{DATABASE}.new"

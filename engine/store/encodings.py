@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 import zstandard
 
-from engine.model import Floats, Fragment, Link, Trajectory
+from engine.model.records import Floats, Fragment, Link, Trajectory
 from engine.store.checksums import is_sound, seal, unseal
 from engine.store.series import DecimalPacker, Packed, pack_smooth, unpack_series
 

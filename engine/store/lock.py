@@ -10,8 +10,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
+from engine.model.text import printable
 from engine.store.database import StoreError, holds_store
-from engine.text import printable
 
 LOCK = "engine.lock"
 _TRIES = 10

@@ -10,11 +10,11 @@ in no further neighbours, so the work does not spread.
 
 import math
 
-from engine.preparation.track import METHOD
+from engine.method.tracklets.tracklet import METHOD
 from engine.store.database import Database, get_meta, set_meta
-from engine.store.outstanding import count_earlier
-from engine.store.tracks import LAST_EARLIER
-from engine.store.work import ADD_REDO
+from engine.store.reports.outstanding import count_earlier
+from engine.store.tables.association.tracklets import LAST_EARLIER
+from engine.store.tables.association.work import ADD_REDO
 
 
 def adopt_method(db: Database) -> None:

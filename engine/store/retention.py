@@ -3,10 +3,10 @@
 from collections.abc import Collection, Iterator
 
 from engine.protocol.questions import SLOT
-from engine.store.calibration import forget_evidence
 from engine.store.database import Database
-from engine.store.publishing import FIRST_TRAJECTORY, delete_trajectory
-from engine.store.tracks import TrackRef
+from engine.store.tables.association.tracklets import TrackRef
+from engine.store.tables.inputs.calibration import forget_evidence
+from engine.store.tables.results.publishing import FIRST_TRAJECTORY, delete_trajectory
 
 _AT_REST = """NOT EXISTS (SELECT 1 FROM dirty WHERE dirty.fragment = {0})
               AND NOT EXISTS (SELECT 1 FROM redo WHERE redo.fragment = {0})"""

@@ -185,7 +185,7 @@ CREATE TABLE overlaps (
     PRIMARY KEY (trajectory, other)
 ) WITHOUT ROWID;
 
--- Where and when each trajectory begins, ends or is in doubt. The kinds are in engine.pipeline.incidents.
+-- Where and when each trajectory begins, ends or is in doubt. The kinds are in engine.method.assembly.defects.
 CREATE TABLE incidents (
     trajectory INTEGER, kind TEXT, time REAL,
     segment INTEGER NOT NULL, x REAL NOT NULL, y REAL NOT NULL, velocity REAL NOT NULL, drift REAL NOT NULL,

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.model import Floats, Ints
+from engine.model.records import Floats, Ints
 
 _SCALES = np.array([8, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6])[:, None, None]
 """What may turn a series into whole numbers: sizes are in eighths of a foot, and files have a few decimals."""

@@ -2,8 +2,8 @@
 
 from engine.store.database import Database
 from engine.store.encodings import same_fragment
-from engine.store.tracks import LAST_EARLIER
-from engine.store.work import ADD_REDO
+from engine.store.tables.association.tracklets import LAST_EARLIER
+from engine.store.tables.association.work import ADD_REDO
 
 
 def sources_of_bare(db: Database, segment: int, since: float, until: float) -> dict[str, int]:

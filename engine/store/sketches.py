@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.model import Floats, Ints
+from engine.model.records import Floats, Ints
 from engine.store.checksums import contents, seal
 
 _ORIGIN = struct.Struct("<d")

@@ -12,7 +12,7 @@ from engine.analysis import path_spool, traffic_cells
 from engine.analysis.edie import time_and_distance
 from engine.analysis.path_spool import Driven, Spool, Steps
 from engine.analysis.traffic_cells import CellSize, cells
-from engine.errors import SettingError
+from engine.model.errors import SettingError
 from engine.protocol.pictures import Box
 
 EPOCH = 1_700_000_040

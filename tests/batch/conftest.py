@@ -1,11 +1,11 @@
 import pytest
 
-from engine.formats.writing import write_fragments, write_trajectories
-from engine.pipeline.assemble import assemble
-from engine.pipeline.in_memory import link_fragments
-from engine.pipeline.overlaps import flag_overlaps
-from engine.settings import Settings
-from engine.simulation.scenes import Scenario, simulate
+from engine.io.writers.writing import write_fragments, write_trajectories
+from engine.lab.simulation.scenes import Scenario, simulate
+from engine.method.assembly.assemble import assemble
+from engine.method.assembly.overlaps import flag_overlaps
+from engine.method.in_memory import link_fragments
+from engine.model.settings import Settings
 
 
 @pytest.fixture(scope="session")

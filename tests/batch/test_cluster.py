@@ -8,7 +8,7 @@ import pytest
 from engine.batch.report import Observer
 from engine.batch.run import Request, run
 from engine.batch.steps import TaskSizes
-from engine.errors import SettingError, StitchboardError
+from engine.model.errors import SettingError, StitchboardError
 from engine.runtime.cluster import Cluster
 from tests.support.dask_cluster import running_dask
 

@@ -9,18 +9,18 @@ import numpy as np
 import pytest
 
 from engine.api import _pickle_part
-from engine.association import window
-from engine.association.verdicts import Decision, Verdicts
 from engine.batch.inputs import stream_input
 from engine.batch.job import BatchJob
 from engine.batch.steps import GUESS, NOTHING, TaskSizes, link_step
-from engine.model import Fragment
-from engine.pipeline.assemble import assemble
-from engine.pipeline.in_memory import link_fragments
-from engine.pipeline.overlaps import flag_overlaps
+from engine.lab.simulation.scenes import Scenario, simulate
+from engine.method.assembly.assemble import assemble
+from engine.method.assembly.overlaps import flag_overlaps
+from engine.method.association import window
+from engine.method.association.decisions import Decision, Verdicts
+from engine.method.in_memory import link_fragments
+from engine.model.records import Fragment
+from engine.model.settings import Settings
 from engine.runtime.workers import Inline
-from engine.settings import Settings
-from engine.simulation.scenes import Scenario, simulate
 
 FINE = TaskSizes(step_tracks=1, step_windows=1, stretch_ratio=1, part_s=100)
 SHORT_SIGHTED = Settings(max_gap=8, max_blind_gap=8, max_fragment=20)

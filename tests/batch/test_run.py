@@ -10,8 +10,8 @@ import psutil
 import pytest
 
 from engine.batch.inputs import file_input
-from engine.formats.options import ReadOptions
-from engine.model import Fragment
+from engine.io.readers.options import ReadOptions
+from engine.model.records import Fragment
 from tests.support.waiting import wait_until
 
 

@@ -1,7 +1,7 @@
 import pytest
 
-from tests.diagrams.traffic import documents, write
 from tests.support.worked_store import engine, store, worked  # noqa: F401
+from tests.views.diagrams.traffic import documents, write
 
 
 @pytest.fixture(autouse=True)

@@ -7,8 +7,8 @@ from console.apps.base import BaseApp
 from console.apps.inspect import InspectApp
 from console.apps.live import ConsoleApp
 from console.data.connection import Connection
-from engine.formats.options import ReadOptions
-from engine.settings import Settings
+from engine.io.readers.options import ReadOptions
+from engine.model.settings import Settings
 
 SIZES = [(80, 24), (200, 60)]
 

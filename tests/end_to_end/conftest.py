@@ -5,8 +5,8 @@ from collections import defaultdict
 
 import pytest
 
-from engine.formats.writing import write_fragments
-from engine.simulation.scenes import START, Scenario, simulate
+from engine.io.writers.writing import write_fragments
+from engine.lab.simulation.scenes import START, Scenario, simulate
 from tests.end_to_end.documents import documents_of
 from tests.support.engines import Engine, run
 

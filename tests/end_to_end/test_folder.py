@@ -5,8 +5,8 @@ import random
 
 import pytest
 
-from engine.preparation.track import WINDOW
-from engine.settings.model import Settings
+from engine.method.tracklets.tracklet import WINDOW
+from engine.model.settings.model import Settings
 from tests.support.engines import assert_same, deliver_with_kills, distinct
 
 

@@ -7,10 +7,10 @@ import pyarrow.parquet as pq
 import pytest
 
 import engine
-from engine.formats.documents.fields import fragment_from_document
-from tests.formats.map_traffic import Road, table
-from tests.formats.samples import START
-from tests.formats.test_identities import HEADER, drive, text
+from engine.io.readers.documents.fields import fragment_from_document
+from tests.io.formats.map_traffic import Road, table
+from tests.io.formats.samples import START
+from tests.io.formats.test_identities import HEADER, drive, text
 from tests.support.engines import assert_same, run
 from tests.support.mongod import running_mongod
 

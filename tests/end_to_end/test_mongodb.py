@@ -1,8 +1,8 @@
 """From a change stream to an output collection, whatever happens to the engine or the server."""
 
-from engine.formats.documents.fields import document_of
+from engine.io.readers.documents.fields import document_of
 from engine.store.database import reading
-from engine.store.trajectories import read_trajectories
+from engine.store.tables.results.trajectories import read_trajectories
 from tests.end_to_end.documents import contents
 from tests.support.engines import alert_kinds, assert_same, distinct, run
 from tests.support.mongod import running_mongod

@@ -8,7 +8,7 @@ import zipfile
 import pytest
 
 from benchmarks.terminal import Terminal
-from engine.pipeline.warm_up import COMPILING
+from engine.method.warm_up import COMPILING
 from tests.install.commands import call
 
 AS_A_USER = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"] if os.getuid() == 0 else []

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from engine.errors import InputError
-from engine.formats.documents.fields import document_of
-from engine.formats.output.sample_rows import COLUMNS
-from tests.formats.samples import Reading, trajectory
+from engine.io.readers.documents.fields import document_of
+from engine.io.writers.sample_rows import COLUMNS
+from engine.model.errors import InputError
+from tests.io.formats.samples import Reading, trajectory
 
 REAL = Path(__file__).parents[3] / "shared" / "real"
 

@@ -7,11 +7,11 @@ import lzma
 import tempfile
 from pathlib import Path
 
-from engine.model import Problem
-from engine.service.core import orders
+from engine.live.core import orders
+from engine.model.records import Problem
 from engine.store.database import DATABASE
 from engine.store.schema import FORMAT
-from tests.service.rig import BRIEF, Rig, stream
+from tests.live.rig import BRIEF, Rig, stream
 
 FOLDER = Path(__file__).parent / "fixtures"
 WORKED = [*stream(0, 100), *stream(5, 100, "n2", x=300.0)]

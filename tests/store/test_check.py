@@ -7,16 +7,16 @@ from contextlib import closing
 
 import pytest
 
-from engine.errors import StitchboardError
-from engine.formats.documents.fields import document_of
-from engine.formats.writing import write_fragments
-from engine.service.core import orders
-from engine.service.repair import repair
-from engine.store.checking import examine
+from engine.io.readers.documents.fields import document_of
+from engine.io.writers.writing import write_fragments
+from engine.live.core import orders
+from engine.live.repair import repair
+from engine.model.errors import StitchboardError
 from engine.store.database import DATABASE, reading
-from engine.store.status import survey
-from engine.store.trajectories import read_trajectories
-from tests.service.rig import BRIEF, Rig, assert_consistent, assert_same, by_run, traffic
+from engine.store.repair.checking import examine
+from engine.store.reports.status import survey
+from engine.store.tables.results.trajectories import read_trajectories
+from tests.live.rig import BRIEF, Rig, assert_consistent, assert_same, by_run, traffic
 
 BLOCK, PAGE = 512, 16384
 

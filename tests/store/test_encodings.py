@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from engine.model import Fragment
+from engine.model.records import Fragment
 from engine.store.checksums import DamageError
 from engine.store.encodings import pack_fragment, pack_trajectory, same_fragment, unpack_fragment, unpack_trajectory
-from tests.service.rig import by_run, car, traffic
+from tests.live.rig import by_run, car, traffic
 
 _ANY_BITS = st.binary(min_size=8, max_size=8).map(lambda data: np.frombuffer(data)[0])
 _DECIMALS = st.integers(-(10**15), 10**15).map(lambda number: number / 1000)

@@ -9,16 +9,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from engine.service.control.client import status_of
-from engine.service.core import orders
+from engine.live.control.client import status_of
+from engine.live.core import orders
 from engine.store import database
-from engine.store.chains import load_chain
 from engine.store.database import DATABASE, StoreError, open_for_reading, open_for_writing, reading
 from engine.store.lock import StoreBusyError, locked
 from engine.store.schema import FORMAT
-from engine.store.settings import settings_in_force
-from engine.store.trajectories import read_trajectories, select_trajectories
-from tests.service.rig import Rig, assert_consistent
+from engine.store.tables.association.chains import load_chain
+from engine.store.tables.inputs.settings import settings_in_force
+from engine.store.tables.results.trajectories import read_trajectories, select_trajectories
+from tests.live.rig import Rig, assert_consistent
 from tests.store.make_fixture import FOLDER, WORKED
 
 
@@ -107,7 +107,7 @@ def test_no_statement_uses_syntax_that_sqlite_3_34_lacks():
         r"RETURNING|ON CONFLICT\s+DO|DROP COLUMN|MATERIALIZED|\bSTRICT\b|->>|"
         r"(FULL|RIGHT)( OUTER)? JOIN|IS (NOT )?DISTINCT"
     )
-    sources = list(Path(database.__file__).parent.glob("*.py"))
+    sources = list(Path(database.__file__).parent.rglob("*.py"))
     assert len(sources) > 10
     assert [(path.name, found[0]) for path in sources if (found := newer.search(path.read_text()))] == []
 

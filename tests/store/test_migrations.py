@@ -12,15 +12,15 @@ from contextlib import closing
 import pytest
 
 import engine
+from engine.live.core import orders
 from engine.protocol.pictures import Box, DiagramRequest, Road
 from engine.protocol.questions import AskAnatomy, AskRaster, AskTrajectories
-from engine.queries import diagrams, vehicles
-from engine.service.core import orders
 from engine.store.database import DATABASE, DRAFT, StoreError, open_for_writing, reading
-from engine.store.fragments import load_fragment
-from engine.store.migrations import present_layout
 from engine.store.schema import FORMAT
-from tests.service.rig import Rig, assert_consistent, assert_same, by_run
+from engine.store.tables.inputs.fragments import load_fragment
+from engine.store.upgrade.migrations import present_layout
+from engine.views.queries import diagrams, vehicles
+from tests.live.rig import Rig, assert_consistent, assert_same, by_run
 from tests.store.make_killed_fixture import FOLDER, PAUSED
 
 

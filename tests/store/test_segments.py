@@ -1,4 +1,4 @@
-from engine.store.segments import known_segments
+from engine.store.tables.inputs.segments import known_segments
 
 
 def test_a_node_or_a_direction_stands_for_its_segments():

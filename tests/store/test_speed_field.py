@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from engine.protocol.pictures import EMPTY, Box, Lane
 from engine.protocol.questions import SpeedField
 from engine.store.sketches import sketch, unpack
-from engine.store.speed_field import draw_field, record_speeds
+from engine.store.tables.inputs.speed_field import draw_field, record_speeds
 from tests.support import small_road
 
 

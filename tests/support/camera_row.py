@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from engine.model import Fragment
-from engine.simulation.scenes import START
+from engine.lab.simulation.scenes import START
+from engine.model.records import Fragment
 
 VIEW, OVERLAP = 400.0, 50.0
 

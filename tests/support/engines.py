@@ -10,8 +10,8 @@ import time
 import numpy as np
 import psutil
 
-from engine.errors import StitchboardError
-from engine.service.control.client import Client
+from engine.live.control.client import Client
+from engine.model.errors import StitchboardError
 from engine.store.schema import STATES
 from tests.support.waiting import wait_until
 

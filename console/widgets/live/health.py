@@ -1,8 +1,8 @@
 """The engine's health in a few words."""
 
 from console.data.connection import Reading
+from engine.model.text import short_span
 from engine.protocol.status import HEALTHY
-from engine.text import short_span
 
 
 def health(reading: Reading) -> tuple[str, str]:

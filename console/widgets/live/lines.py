@@ -10,7 +10,7 @@ from textual.strip import Strip
 
 from console.style.look import look_of
 from console.widgets.plot import Plot
-from engine.text import printable
+from engine.model.text import printable
 
 Line: TypeAlias = list[Segment]
 

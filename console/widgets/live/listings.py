@@ -11,6 +11,8 @@ from console.widgets.lazy_table import Column
 from console.widgets.live.overview_lines import EVENT_MARKS, event_text
 from console.wording import phrases
 from console.wording.road_facts import quality_text, share
+from engine.model.settings.fields import value_text
+from engine.model.settings.model import SPECS, STAGES
 from engine.protocol.questions import (
     AskDays,
     AskEvents,
@@ -19,8 +21,6 @@ from engine.protocol.questions import (
     AskTrajectories,
     SettingsRecord,
 )
-from engine.settings.fields import value_text
-from engine.settings.model import SPECS, STAGES
 
 Cell: TypeAlias = tuple[Any, str]
 """What it sorts by, and what it shows."""

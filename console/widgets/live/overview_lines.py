@@ -12,9 +12,9 @@ from console.widgets.live.health import health
 from console.widgets.live.lines import Line, LivePlot, cell, fitted
 from console.wording import phrases
 from console.wording.road_facts import share
+from engine.model.text import plural, printable, short_span
+from engine.model.times import clock
 from engine.protocol.status import AlertStatus, Event
-from engine.text import plural, printable, short_span
-from engine.times import clock
 
 EVENT_MARKS = {
     "info": (" ", "foreground"),

@@ -19,9 +19,9 @@ from console.widgets.live.segment_rows import SegmentLine
 from console.widgets.live.strips import strip_lines
 from console.wording import phrases
 from console.wording.road_facts import residual, share
+from engine.model.text import plural, short_span
 from engine.protocol.pictures import Raster
 from engine.protocol.status import MasterStatus, SegmentStatus
-from engine.text import plural, short_span
 
 _STATES = {
     "running": ("running", "success"),

@@ -11,7 +11,7 @@ from rich.color import ColorType
 from console.apps.base import BaseApp, TooSmall
 from console.style.look import rgb
 from console.style.theming import SHIPPED, Themes, config_folder, shipped
-from engine.errors import SettingError
+from engine.model.errors import SettingError
 from tests.console.driving import inspecting, picture, press, strips, until
 
 

@@ -5,8 +5,8 @@ import json
 import pytest
 
 import engine
-from engine.formats.documents.fields import raw_document_of
-from tests.service.rig import Rig
+from engine.io.readers.documents.fields import raw_document_of
+from tests.live.rig import Rig
 from tests.support.camera_row import filmed
 
 

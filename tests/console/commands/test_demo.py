@@ -8,8 +8,8 @@ import psutil
 import pytest
 
 from benchmarks.terminal import Terminal
-from engine.pipeline.warm_up import warm_up
-from engine.service.control.client import Client
+from engine.live.control.client import Client
+from engine.method.warm_up import warm_up
 from tests.support.engines import alive
 from tests.support.waiting import wait_until
 

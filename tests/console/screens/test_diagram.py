@@ -4,13 +4,13 @@ from textual.events import Key
 
 from console.screens import diagram
 from console.screens.diagram import DiagramScreen
-from engine.errors import StitchboardError
-from engine.formats.options import ReadOptions
-from engine.inspection.summary import FileScan
+from engine.io.readers.options import ReadOptions
+from engine.model.errors import StitchboardError
+from engine.model.settings import Settings
 from engine.protocol.pictures import Road
-from engine.settings import Settings
+from engine.views.inspection.summary import FileScan
 from tests.console.driving import SIZES, picture, press, showing, until
-from tests.diagrams.traffic import documents, write
+from tests.views.diagrams.traffic import documents, write
 
 
 class Source:

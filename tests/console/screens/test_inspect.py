@@ -8,10 +8,10 @@ import pytest
 from console.apps.inspect import InspectApp
 from console.screens.confirm import ConfirmScreen
 from console.screens.tune import TuneScreen
-from engine.formats.options import ReadOptions
-from engine.inspection import open_file, scanning
-from engine.inspection import summary as survey
-from engine.settings import Settings
+from engine.io.readers.options import ReadOptions
+from engine.model.settings import Settings
+from engine.views.inspection import open_file, scanning
+from engine.views.inspection import summary as survey
 from tests.console.driving import SIZES, inspecting, picture, press, until
 
 

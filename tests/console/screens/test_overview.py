@@ -5,9 +5,9 @@ import pytest
 
 from console.data import connection
 from console.widgets.live.strips import EIGHTHS
-from engine.errors import StitchboardError
+from engine.live.control.client import Client
+from engine.model.errors import StitchboardError
 from engine.protocol.pictures import EMPTY
-from engine.service.control.client import Client
 from tests.console.driving import attached, picture, press, states, status_of, until
 from tests.support import small_road
 

@@ -1,5 +1,5 @@
 from console.screens.confirm import ConfirmScreen
-from engine.service.control.client import Client
+from engine.live.control.client import Client
 from tests.console.driving import attached, column, picture, press, status_of, until
 from tests.support import small_road
 

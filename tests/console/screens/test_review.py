@@ -5,15 +5,15 @@ from pathlib import Path
 
 from console.screens.review import ReviewScreen
 from console.screens.trajectory import TrajectoryScreen
-from engine.corrections.edits import edits_of
-from engine.corrections.files import read_corrections
-from engine.formats.writing import write_fragments
-from engine.pipeline.assemble import assemble
-from engine.pipeline.in_memory import link_fragments
+from engine.io.correction_files import read_corrections
+from engine.io.writers.writing import write_fragments
+from engine.method.assembly.assemble import assemble
+from engine.method.corrections.edits import edits_of
+from engine.method.in_memory import link_fragments
+from engine.model.settings import Settings
 from engine.protocol.review import AskCorrections
-from engine.settings import Settings
 from tests.console.driving import attached, inspecting, picture, press, until
-from tests.corrections.rough import rough_traffic
+from tests.method.corrections.rough import rough_traffic
 
 
 async def test_find_a_vehicle_split_it_and_undo(engine):

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from console.data.connection import Connection
-from engine.formats.documents.fields import raw_document_of
+from engine.io.readers.documents.fields import raw_document_of
+from engine.lab.simulation.scenes import START
 from engine.protocol.questions import AskRoad
-from engine.simulation.scenes import START
 from tests.console.driving import attached, inspecting, picture, press, until
-from tests.service.rig import SHORT_LINKS, Rig, car, changed
+from tests.live.rig import SHORT_LINKS, Rig, car, changed
 from tests.support.small_road import write
 
 

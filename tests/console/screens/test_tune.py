@@ -6,9 +6,9 @@ import pytest
 from console.data.settings_draft import LAMBDAS, SettingsDraft
 from console.screens import tune
 from console.screens.tune import TuneScreen
-from engine.errors import SettingError
+from engine.model.errors import SettingError
+from engine.model.settings import Settings
 from engine.protocol.pictures import FitFigures, Preview, Series, SettingsChange, Suggestion, Vehicle
-from engine.settings import Settings
 from tests.console.driving import SIZES, picture, press, showing, until
 
 IN_FORCE = dict.fromkeys(LAMBDAS, 1.0) | {"max_gap": 20.0}

@@ -2,7 +2,7 @@ import time
 
 import pytest
 
-from engine.errors import StitchboardError
+from engine.model.errors import StitchboardError
 from engine.runtime.cluster import Cluster
 from tests.support.dask_cluster import running_dask
 

@@ -19,7 +19,7 @@ import contextlib, importlib, io, os, pkgutil, sys
 from console.cli import main
 
 # Python itself may lie where only root can read, so all that the command needs is loaded first.
-for package in ("console", "engine.service", "engine.store", "engine.formats", "encodings"):
+for package in ("console", "engine.live", "engine.store", "engine.io.readers", "encodings"):
     for module in pkgutil.walk_packages(importlib.import_module(package).__path__, f"{package}."):
         with contextlib.suppress(ImportError, LookupError):
             importlib.import_module(module.name) if "__main__" not in module.name else None

@@ -1,0 +1,1 @@
+"""Files and MongoDB: readers, writers, and the sources that a live engine follows."""

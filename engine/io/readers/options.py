@@ -1,0 +1,144 @@
+"""What the user can tell a reader, and what a reader tells about a file."""
+
+import difflib
+import math
+import os
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING
+
+from engine.model.errors import SettingError
+from engine.model.text import printable
+
+if TYPE_CHECKING:
+    from engine.io.readers.centre_line import CentreLine
+
+AUTO = "auto"
+ROLES = (
+    *("id", "time", "frame", "x", "y", "length", "width", "height"),
+    *("direction", "class", "node", "confidence", "clip"),
+)
+FEET = {"ft": 1.0, "m": 1 / 0.3048}
+PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+UNIT_WORDS = {
+    **{unit: unit for unit in (*FEET, *PER_SECOND)},
+    **dict.fromkeys(("feet", "foot"), "ft"),
+    **dict.fromkeys(("metre", "metres", "meter", "meters"), "m"),
+    **dict.fromkeys(("sec", "secs", "second", "seconds"), "s"),
+    **dict.fromkeys(("msec", "millis", "millisecond", "milliseconds"), "ms"),
+    **dict.fromkeys(("µs", "μs", "microseconds"), "us"),
+    "nanoseconds": "ns",
+}
+UNIT_NAMES = {
+    "ft": "feet",
+    "m": "metres",
+    "s": "seconds",
+    "ms": "milliseconds",
+    "us": "microseconds",
+    "ns": "nanoseconds",
+}
+_ROLE_WORDS = {
+    **{role: role for role in ROLES},
+    "_id": "id",
+    "t": "time",
+    "timestamp": "time",
+    "x_position": "x",
+    "y_position": "y",
+    **dict.fromkeys(("longitude", "lon"), "x"),
+    **dict.fromkeys(("latitude", "lat"), "y"),
+    "coarse_vehicle_class": "class",
+    "compute_node_id": "node",
+    "detection_confidence": "confidence",
+}
+
+HELP = {
+    "columns": f"A table's columns, as ROLE=NAME,... (a name, or a number from 1). Roles: {', '.join(ROLES)}.",
+    "units": "The input's units: ft or m for lengths, s, ms, us or ns for times, or one of each, as in m,ms.",
+    "fps": "Frames a second, for a table that counts frames.",
+    "encoding": "The text encoding of input that is neither UTF-8 nor UTF-16, such as cp1252.",
+    "decimal": "A table's decimal mark: point or comma.",
+    "dates": "The order of a table's dates: dmy or mdy.",
+    "road": "For positions on a map: the road's centre line as CSV or GeoJSON, or auto to find it from the traffic.",
+}
+"""One line for each field of `ReadOptions`, whose flag has the same name."""
+
+
+def units_in_words(length: str, time: str) -> str:
+    """Such as `feet, milliseconds` for `ft` and `ms`. Other text, such as `dates`, is kept as it is."""
+    return ", ".join(UNIT_NAMES.get(unit, unit) for unit in (length, time))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """Settles what a file leaves open. Each field takes its flag's text (see `HELP`); None means to find out."""
+
+    columns: str | None = None
+    units: str | None = None
+    fps: float | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    dates: str | None = None
+    road: "str | os.PathLike[str] | CentreLine | None" = None
+
+    def __post_init__(self) -> None:
+        self.roles()
+        self.unit(FEET)
+        self.unit(PER_SECOND)
+        if self.fps is not None and not (math.isfinite(self.fps) and 1e-3 <= self.fps <= 1e6):
+            raise SettingError(f"--fps must be a number from 0.001 to 1,000,000, not {self.fps:g}")
+        if self.decimal not in (None, "point", "comma", ".", ","):
+            raise SettingError(f"--decimal must be point or comma, not {printable(self.decimal, 40)!r}")
+        if self.dates not in (None, "dmy", "mdy"):
+            raise SettingError(f"--dates must be dmy or mdy, not {printable(self.dates, 40)!r}")
+        if self.encoding is not None:
+            try:
+                "".encode(self.encoding)
+            except (LookupError, ValueError):
+                raise SettingError(f"--encoding {printable(self.encoding, 40)!r} is not a text encoding") from None
+
+    def flags(self) -> str:
+        """As on a command line. Empty if none is given."""
+        given = ((field.name, getattr(self, field.name)) for field in fields(self))
+        return " ".join(f"--{name} {value}" for name, value in given if value is not None)
+
+    def roles(self) -> dict[str, str]:
+        """The column that `columns` names for each role."""
+        roles = {}
+        for pair in filter(str.strip, (self.columns or "").split(",")):
+            role, equals, name = (part.strip() for part in pair.partition("="))
+            if not (equals and name):
+                raise SettingError(f"--columns takes ROLE=NAME,..., as in id=car,time=t, not {printable(pair, 60)!r}")
+            if role.lower() not in _ROLE_WORDS:
+                (nearest,) = difflib.get_close_matches(role.lower(), ROLES, 1, 0)
+                raise SettingError(
+                    f"--columns has no role {printable(role, 40)!r}; did you mean {nearest}? "
+                    f"It takes ROLE=NAME, and the roles are {', '.join(ROLES)}"
+                )
+            roles[_ROLE_WORDS[role.lower()]] = name
+        return roles
+
+    def unit(self, among: dict[str, float]) -> str | None:
+        """The one of `among` (`FEET` or `PER_SECOND`) that `units` names."""
+        units = {UNIT_WORDS.get(word) for word in (self.units or "").lower().replace(",", " ").split()}
+        if None in units or len(units & among.keys()) > 1:
+            raise SettingError(
+                f"--units takes ft or m, and s, ms, us or ns, as in m,ms, not {printable(self.units, 40)!r}"
+            )
+        return next((unit for unit in among if unit in units), None)
+
+
+@dataclass(slots=True)
+class FileInfo:
+    """What a reader took a file to be, and how far it has come. The reader fills it in as it goes."""
+
+    format: str = ""
+    """Such as `I-24 documents, JSON array, gzip`."""
+    units: str = ""
+    """The file's own units, such as `feet, seconds`. Fragments are always in feet and seconds."""
+    rate: float | None = None
+    """Samples a second: the median over the first fragments."""
+    size: int | None = None
+    """Bytes on disk; None for a pipe."""
+    bytes_read: int = 0
+    """How much of `size` has been read."""
+    offset: int = 0
+    """Where `read_from` can go on without missing or repeating anything yielded so far."""

@@ -1,0 +1,281 @@
+"""Reads fragments from a file: whole, in sections for several processes, or as it grows."""
+
+import contextlib
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, cast
+
+from engine.io.input_files import is_pipe, unreadable
+from engine.io.limits import MIB, Unreadable
+from engine.io.readers.decoding import LEGACY, is_utf8
+from engine.io.readers.documents.fields import (
+    Result,
+    document_id,
+    fragment_from_document,
+    result_from_document,
+    units_of,
+)
+from engine.io.readers.documents.framing import CUT_SHORT, Documents
+from engine.io.readers.documents.json_documents import JsonDocuments
+from engine.io.readers.options import FileInfo, ReadOptions
+from engine.io.readers.streams import HEAD, Stream, Unpacker, name_of, open_stream
+from engine.io.readers.unit_check import SAMPLE, UnitCheck
+from engine.model.errors import InputError, UnusableFragmentError
+from engine.model.records import Fragment, Problem, id_text
+from engine.model.text import printable
+
+SECTION_SIZE = 16 * MIB
+_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
+_FIRST_BYTES = 4 * HEAD
+"""The unit check sees only documents that start before this byte. `split` never cuts there, so all see the same."""
+
+
+class FileSection(NamedTuple):
+    """The documents of a file that start from byte `start` up to byte `end`."""
+
+    path: Path
+    options: ReadOptions
+    start: int
+    end: int | None
+    """None for the last section."""
+    size: int
+    """Bytes on disk, for progress."""
+
+
+def read_file(
+    path: Path | str, options: ReadOptions | None = None, info: FileInfo | None = None
+) -> Iterator[Fragment | Problem]:
+    """The fragments of a file (`-` is standard input), and its problems, as a stream. `info` is filled in on the way.
+
+    Raises `InputError` if the file is missing, empty, unreadable, of no known format or past a limit.
+    """
+    return _Reader(options or ReadOptions(), info or FileInfo()).read(Path(path))
+
+
+def read_results(
+    path: Path | str, options: ReadOptions | None = None, info: FileInfo | None = None
+) -> Iterator[Result | Problem]:
+    """Like `read_file`, for finished trajectories: each fragment has its `fragment_ids` and scores too."""
+    reader = _Reader(options or ReadOptions(), info or FileInfo(), make=result_from_document)
+    return cast(Iterator[Result | Problem], reader.read(Path(path)))
+
+
+def split(path: Path | str, options: ReadOptions | None = None, size: int = SECTION_SIZE) -> list[FileSection]:
+    """Sections of about `size` bytes that, read in order, give what `read_file` gives.
+
+    A packed file, a table and a pipe are one section; read standard input in the process that owns it.
+    """
+    path, options, info, cuts = Path(path), options or ReadOptions(), FileInfo(), [0]
+    with _failing_clearly(path):
+        if is_pipe(path):
+            return [FileSection(path, options, 0, None, 0)]
+        with open_stream(path, info) as stream:
+            total = info.size or 0
+            if total > size and _is_plain(stream, options) and _starts_plainly(stream):
+                while (cut := _cut_after(stream, max(cuts[-1] + size, 2 * _FIRST_BYTES), total)) < total:
+                    cuts.append(cut)
+    return [FileSection(path, options, a, b, (b or total) - a) for a, b in zip(cuts, [*cuts[1:], None], strict=True)]
+
+
+def read_section(section: FileSection, info: FileInfo | None = None) -> Iterator[Fragment | Problem]:
+    """The fragments and problems of one section."""
+    return _Reader(section.options, info or FileInfo(), section.start, section.end).read(section.path)
+
+
+def is_appendable(path: Path | str, options: ReadOptions | None = None) -> bool:
+    """Whether `read_from` can follow this file as it grows: plain JSON or BSON. Read any other once it lies still."""
+    with _failing_clearly(Path(path)):
+        if is_pipe(Path(path)):
+            return False
+        with open_stream(Path(path), FileInfo()) as stream:
+            return _is_plain(stream, options or ReadOptions())
+
+
+def read_from(
+    path: Path | str, offset: int, info: FileInfo, options: ReadOptions | None = None, *, growing: bool = True
+) -> Iterator[Fragment | Problem]:
+    """Like `read_file`, from an `offset` that is 0 or an earlier `info.offset`, which is right after every item.
+
+    While `growing`, an unfinished end is left for the next call, with no problem. Once the file has lain still for
+    long, call with `growing=False` to hear of it; the offset stays before it. A file that is not `is_appendable` is
+    read whole, and its offset stays 0.
+    """
+    return _Reader(options or ReadOptions(), info, offset, growing=growing).read(Path(path))
+
+
+@contextlib.contextmanager
+def _failing_clearly(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise unreadable(name_of(path), error) from None
+    except Unreadable as error:
+        raise InputError(printable(f"{name_of(path)}: {error}")) from None
+    except MemoryError:
+        raise InputError(printable(f"{name_of(path)}: there is not enough memory to read it")) from None
+
+
+def _is_plain(stream: Stream, options: ReadOptions) -> bool:
+    """Whether this is unpacked JSON in UTF-8, or BSON, so that an offset in the stream is one in the file."""
+    return stream.kind in ("json", "bson") and Unpacker(FileInfo(), options.encoding).unwrapped(stream) is stream
+
+
+def _documents(stream: Stream, offset: int) -> Documents:
+    if stream.file:
+        stream.seek(offset)
+    if stream.kind == "json":
+        return JsonDocuments(stream, offset)
+    from engine.io.readers.documents.bson_documents import BsonDocuments
+
+    return BsonDocuments(stream, offset)
+
+
+def _starts_plainly(stream: Stream) -> bool:
+    """Whether the documents stand at the top level, and not inside an object such as `{"fragments": [...]}`."""
+    first = next(iter(_documents(stream, 0)), None)
+    return first is not None and (stream.kind == "bson" or b"{" not in stream.head[: first.start])
+
+
+def _cut_after(stream: Stream, position: int, total: int) -> int:
+    """Where to cut, at or after `position`: at a document that many whole ones follow, so it is not a nested one."""
+    while position < total:
+        cut = _documents(stream, position).next_document(position)
+        for count, found in enumerate(_documents(stream, cut)):
+            if found.document is None:
+                position = max(found.end, cut + 1)
+                break
+            if count > 8 and found.start > cut + _FIRST_BYTES:
+                return cut
+        else:
+            return cut
+    return total
+
+
+@dataclass
+class _Reader:
+    options: ReadOptions
+    info: FileInfo
+    start: int = 0
+    end: int | None = None
+    growing: bool = False
+    make: Callable[[Mapping[str, Any], ReadOptions, list[str]], Fragment] = fragment_from_document
+
+    def read(self, path: Path) -> Iterator[Fragment | Problem]:
+        self.info.offset = self.start
+        with _failing_clearly(path), open_stream(path, self.info) as stream:
+            yield from self._unpack(stream, Unpacker(self.info, self.options.encoding))
+        if self.end is None:
+            self.info.bytes_read = self.info.size or self.info.bytes_read
+
+    def _unpack(self, stream: Stream, unpacker: Unpacker) -> Iterator[Fragment | Problem]:
+        stream = unpacker.unwrapped(stream)
+        if len(stream.head) < HEAD and not stream.head.removeprefix(b"\xef\xbb\xbf").strip():
+            if self.growing and stream.file:
+                return
+            raise Unreadable("the file is empty")
+        if self.start and not (stream.file and stream.kind in ("json", "bson")):
+            raise Unreadable("it changed while it was being read")
+        if stream.kind == "zip":
+            yield from self._members(stream, unpacker)
+        elif stream.kind in ("json", "bson"):
+            yield from self._unit_checked(stream, self._documents(stream))
+        else:
+            yield from self._unit_checked(stream, self._table(stream))
+        if stream.damage:
+            yield Problem("warning", stream.name, "", f"{stream.damage}; what comes before that was read")
+
+    def _members(self, stream: Stream, unpacker: Unpacker) -> Iterator[Fragment | Problem]:
+        failures, any_read = [], False
+        for member in unpacker.members(stream):
+            try:
+                yield from self._unpack(member, unpacker)
+                any_read = True
+            except Unreadable as error:
+                unpacker.check()
+                kind: Literal["note", "warning"] = "note" if "workbook" in member.layers else "warning"
+                failures.append(Problem(kind, member.name, "", printable(error)))
+        if not any_read:
+            cause = (
+                str(failures[0]).removeprefix(f"{stream.name}:")
+                if failures
+                else "the zip file holds no files, or the workbook no rows"
+            )
+            raise Unreadable(cause)
+        yield from failures
+
+    def _unit_checked(
+        self, stream: Stream, items: Iterator[tuple[int, Fragment | Problem]]
+    ) -> Iterator[Fragment | Problem]:
+        """The items, each of which comes with its end offset, and after the first few the unit check's warnings."""
+        check = UnitCheck()
+        for position, item in () if self.start else items:
+            if isinstance(item, Fragment):
+                check.add(item)
+            yield item
+            if check.count == SAMPLE or position >= _FIRST_BYTES:
+                break
+        self.info.rate = check.rate or self.info.rate
+        yield from (Problem("warning", stream.name, "", doubt) for doubt in check.doubts())
+        yield from (item for _, item in items)
+
+    def _table(self, stream: Stream) -> Iterator[tuple[int, Fragment | Problem]]:
+        from engine.io.readers.tables.table_documents import read_table
+
+        for item in read_table(stream, self.options, self.info):
+            if isinstance(item, Problem):
+                yield 0, item
+                continue
+            *slips, made = self._made(stream, item.document, item.options, str)
+            if item.road and isinstance(made, Fragment):
+                made.road = item.road
+            yield from ((0, each) for each in (*slips, made))
+
+    def _made(
+        self, stream: Stream, document: dict[str, Any], options: ReadOptions, place: Callable[[], str]
+    ) -> list[Fragment | Problem]:
+        """The warnings about a document, and last its fragment or why it has none."""
+        if stream.folder_columns:
+            named = stream.folder_columns.items()
+            document = {name: int(text) if text and _WHOLE.fullmatch(text) else text for name, text in named} | document
+        slips: list[str] = []
+        try:
+            fragment = self.make(document, options, slips)
+        except UnusableFragmentError as error:
+            return [Problem("rejected", stream.name, place(), str(error), document_id(document))]
+        return [*(Problem("warning", stream.name, place(), slip, id_text(fragment.id)) for slip in slips), fragment]
+
+    def _documents(self, stream: Stream) -> Iterator[tuple[int, Fragment | Problem]]:
+        documents, growing = _documents(stream, self.start), self.growing and stream.file is not None
+        self.info.format = stream.described("I-24 documents", documents.format)
+        self.info.units, count = "", 0
+        for found in documents:
+            position = found.start
+            if (self.end is not None and position >= self.end) or (growing and found.open_ended):
+                return
+            if not (self.start or count):
+                if found.open_ended and b"{" not in stream.head and stream.kind == "json":
+                    raise Unreadable("it is JSON, but holds no documents with timestamp, x_position and y_position")
+                if stream.kind == "json" and not is_utf8(stream.head):
+                    yield 0, Problem("warning", stream.name, "", LEGACY)
+            item: Fragment | Problem
+            if found.document is None:
+                where = stream.name, documents.place(position)
+                item = Problem("warning" if found.cause == CUT_SHORT else "rejected", *where, found.cause, found.id)
+            else:
+                *slips, item = self._made(stream, found.document, self.options, partial(documents.place, position))
+                yield from ((position, slip) for slip in slips)
+                if isinstance(item, Fragment):
+                    self.info.units = self.info.units or units_of(found.document, self.options)
+            if stream.file and found.cause != CUT_SHORT:
+                self.info.offset = found.end
+            count += 1
+            documents.count(usable=isinstance(item, Fragment))
+            yield found.end, item
+        if not growing and documents.unclosed and (count or self.start):
+            cause = "the file is cut short: its closing ] is missing; every whole document was read"
+            yield 0, Problem("warning", stream.name, "", cause)
+        elif not (growing or count or self.start):
+            yield 0, Problem("warning", stream.name, "", "it holds no documents")

@@ -1,0 +1,266 @@
+"""A file's bytes, with gzip, zstd and zip taken off and text turned into UTF-8. All is told by content."""
+
+import codecs
+import contextlib
+import os
+import re
+import stat
+import sys
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, Literal
+
+from engine.io.input_files import STDIN, folder_columns, is_ignored
+from engine.io.limits import MAX_MEMBERS, MAX_PACKING, MIB, Unreadable, check_unpacked
+from engine.io.readers.decoding import marked_encoding
+from engine.io.readers.options import FileInfo
+from engine.model.text import printable
+
+HEAD = 1 << 16
+COUNTED_LINES = 16 * MIB
+"""How far into a file lines are counted. Further on, a place is only a byte, so no section reads from the start."""
+Kind = Literal["gzip", "zstd", "zip", "parquet", "bson", "json", "xml", "text"]
+_SIGNATURES: dict[Kind, re.Pattern[bytes]] = {
+    "gzip": re.compile(rb"\x1f\x8b\x08(?!\x00[\x01-\x13]_id\x00)"),
+    "zstd": re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"),
+    "zip": re.compile(rb"PK\x03\x04|PK\x05\x06"),
+    "parquet": re.compile(rb"PAR1[\x00-\x1f]"),
+    "bson": re.compile(rb"...[\x00-\x04][\x01-\x13][ -~]{2,100}\x00|.{0,4000}\x04timestamp\x00", re.DOTALL),
+    "xml": re.compile(rb"(?:\xef\xbb\xbf)?\s*+<(?:\?xml|!--|!DOCTYPE|fcd-export)"),
+    "json": re.compile(
+        rb'(?:\xef\xbb\xbf)?(?:[\s\x1e]|(?://|```).*+)*+(?:\{|\[\s*+(?:[\[\]{"\d-]|null|\Z))|(?s:.*?)"x_position"\s*:'
+    ),
+}
+_FOREIGN = {
+    rb"BZh[1-9]1AY|\xfd7zXZ\x00|7z\xbc\xaf|Rar!\x1a|(?s:.{257})ustar[ \x00]": (
+        "it is a tar, bzip2, xz, 7z or rar archive; unpack it first, or use gzip, zstd or zip"
+    ),
+    rb"\xd0\xcf\x11\xe0": "it is an .xls or encrypted workbook, or another Office file; save it as .xlsx or CSV",
+    rb"\x6d\xe2\x99\x81": "it is a mongodump --archive; dump without --archive, and give the .bson file",
+}
+
+
+class Stream:
+    """Bytes in chunks, of which the first can be looked at beforehand."""
+
+    def __init__(
+        self,
+        name: str,
+        chunks: Iterator[bytes],
+        folders: tuple[str, ...],
+        layers: tuple[str, ...] = (),
+        file: IO[bytes] | None = None,
+    ) -> None:
+        self.name = name
+        self.folders = folders
+        """Those that it lies in, outermost first."""
+        self.folder_columns = folder_columns(folders)
+        self.transcoded = False
+        self.layers = layers
+        """What was taken off, outermost first, such as `gzip` and `UTF-16`."""
+        self.file = file
+        """The file on disk, if the stream is its bytes unchanged; None for a pipe and for unpacked bytes."""
+        self.damage: str | None = None
+        """Why the bytes ended early, if they did."""
+        self._chunks = chunks
+        self._start = bytearray()
+        self._line_cursor = (0, 1)
+        self._unread = b""
+        while len(self._unread) < HEAD and (chunk := self._next()):
+            self._unread += chunk
+        self.head = self._unread[:HEAD]
+        self.kind: Kind = next((kind for kind, mark in _SIGNATURES.items() if mark.match(self.head)), "text")
+
+    def described(self, *contents: str) -> str:
+        """Its format in words, from the inside out."""
+        return ", ".join([*contents, *reversed(self.layers)]).replace("CSV, workbook", "workbook")
+
+    def read(self) -> bytes:
+        """The next chunk; empty at the end."""
+        chunk, self._unread = self._unread or self._next(), b""
+        if self.file is None and len(self._start) < COUNTED_LINES:
+            self._start += chunk
+        return chunk
+
+    def seek(self, offset: int) -> None:
+        """Go on from `offset`. Only for a stream with a `file`."""
+        assert self.file is not None
+        self.file.seek(offset)
+        self._unread = b""
+
+    def line_at(self, offset: int) -> int | None:
+        """The line of a byte that has been read. Offsets must come in rising order."""
+        if offset >= COUNTED_LINES:
+            return None
+        start, line = self._line_cursor
+        data = os.pread(self.file.fileno(), offset - start, start) if self.file else self._start[start:offset]
+        self._line_cursor = (offset, line + data.count(b"\n"))
+        return self._line_cursor[1]
+
+    @contextlib.contextmanager
+    def seekable(self) -> Iterator[IO[bytes]]:
+        """The whole stream as a file: a temporary one, if it has none."""
+        if self.file:
+            yield self.file
+            return
+        with tempfile.TemporaryFile() as file:
+            file.writelines(iter(self.read, b""))
+            file.flush()
+            yield file
+
+    def _next(self) -> bytes:
+        try:
+            return next(self._chunks, b"")
+        except _Broken as error:
+            self.damage = str(error)
+            return b""
+
+
+class _Broken(Exception):
+    """Packed bytes end early or are damaged. What came before is good."""
+
+
+@contextlib.contextmanager
+def open_stream(path: Path, info: FileInfo) -> Iterator[Stream]:
+    """The bytes of `path` as they are. Keeps `info.size` and `info.bytes_read`."""
+    piped = str(path) == STDIN
+    if piped and (sys.stdin is None or sys.stdin.isatty()):
+        raise Unreadable("nothing is piped into standard input")
+    with contextlib.nullcontext(sys.stdin.buffer) if piped else path.open("rb") as file:
+        status = None if piped else os.fstat(file.fileno())
+        info.size = status.st_size if status and stat.S_ISREG(status.st_mode) else None
+        info.bytes_read = 0
+
+        def read() -> bytes:
+            chunk = file.read(MIB if info.bytes_read else HEAD)
+            info.bytes_read = info.bytes_read + len(chunk) if info.size is None else file.tell()
+            return chunk
+
+        yield Stream(
+            name_of(path),
+            iter(read, None),
+            () if piped else path.absolute().parent.parts,
+            file=None if info.size is None else file,
+        )
+
+
+def name_of(path: Path) -> str:
+    """What messages call the file."""
+    return "standard input" if str(path) == STDIN else str(path).encode("utf-8", "backslashreplace").decode()
+
+
+class Unpacker:
+    """Unpacks and transcodes one file, and counts all its output against the limit on unpacked size."""
+
+    def __init__(self, info: FileInfo, encoding: str | None) -> None:
+        self._info = info
+        self._encoding = encoding
+        self._unpacked = 0
+
+    def unwrapped(self, stream: Stream) -> Stream:
+        """`stream` with no gzip or zstd around it, and in UTF-8 if it is text."""
+        while (kind := stream.kind) in ("gzip", "zstd"):
+            stream = self._layer(stream, kind, _decompressed(stream, kind))
+        if not stream.head and stream.damage:
+            raise Unreadable(stream.damage)
+        for signature, cause in _FOREIGN.items():
+            if re.match(signature, stream.head):
+                raise Unreadable(cause)
+        encoding = None if "workbook" in stream.layers else marked_encoding(stream.head) or self._encoding
+        if kind not in ("json", "xml", "text") or encoding is None or codecs.lookup(encoding).name.startswith("utf-8"):
+            return stream
+        text = Stream(stream.name, _transcoded(stream, encoding), stream.folders, (*stream.layers, encoding.upper()))
+        text.transcoded = True
+        return text
+
+    def members(self, stream: Stream) -> Iterator[Stream]:
+        """The files in a zip, in order of name, but for hidden and temporary ones; or a workbook's sheets."""
+        with stream.seekable() as file:
+            try:
+                archive = zipfile.ZipFile(file)
+            except (zipfile.BadZipFile, NotImplementedError, ValueError, OSError):
+                raise Unreadable("the zip file is cut short or damaged") from None
+            if len(archive.infolist()) > MAX_MEMBERS:
+                raise Unreadable(f"it holds more than the limit of {MAX_MEMBERS:,} files")
+            size = os.fstat(file.fileno()).st_size
+            check_unpacked(sum(member.file_size for member in archive.infolist()), size)
+            if "xl/workbook.xml" in archive.namelist():
+                from engine.io.readers.workbook import sheets
+
+                for title, lines in sheets(archive, file):
+                    yield self._layer(stream, "workbook", lines, title.replace("/", " "))
+                return
+            if {"[Content_Types].xml", "META-INF/manifest.xml"} & set(archive.namelist()):
+                raise Unreadable("it is an Office file, but not an .xlsx workbook; save the sheet as CSV or .xlsx")
+            for member in sorted(archive.infolist(), key=lambda member: member.filename):
+                if stream.file:
+                    self._info.bytes_read = min(size, self._info.bytes_read + member.compress_size)
+                parts = [part for part in PurePosixPath(member.filename).parts if part != ".."]
+                if not member.filename.endswith("/") and not any(map(is_ignored, parts)):
+                    yield self._layer(stream, "zip", _extracted(archive, member), member.filename)
+
+    def check(self) -> None:
+        """Raises `Unreadable` if too much has come out."""
+        check_unpacked(self._unpacked, self._info.bytes_read)
+
+    def _layer(self, outer: Stream, layer: str, chunks: Iterator[bytes], member: str = "") -> Stream:
+        if len(outer.layers) >= MAX_PACKING:
+            raise Unreadable(f"it is packed more than the limit of {MAX_PACKING} times over")
+        name = f"{outer.name}:{printable(member, 200)}" if member else outer.name
+        folders = (*outer.folders, *PurePosixPath(member).parent.parts)
+        return Stream(name, self._counted(chunks), folders, (*outer.layers, layer))
+
+    def _counted(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
+        for chunk in chunks:
+            self._unpacked += len(chunk)
+            self.check()
+            yield chunk
+
+
+def _decompressed(stream: Stream, kind: str) -> Iterator[bytes]:
+    """Feeds the decompressor small slices, so that no one call returns a huge output, and damage loses little."""
+    import zstandard
+
+    step = 4096 if kind == "gzip" else 512
+    frame: Any = None
+    for chunk in iter(stream.read, b""):
+        for start in range(0, len(chunk), step):
+            data = chunk[start : start + step]
+            while data := data if frame else data.lstrip(b"\0"):
+                frame = frame or (
+                    zlib.decompressobj(31) if kind == "gzip" else zstandard.ZstdDecompressor().decompressobj()
+                )
+                try:
+                    output = frame.decompress(data)
+                except (zlib.error, zstandard.ZstdError) as error:
+                    raise _Broken(f"the {kind} data is damaged ({str(error).rpartition(': ')[2].lower()})") from None
+                if output:
+                    yield output
+                data, frame = (frame.unused_data, None) if frame.eof else (b"", frame)
+    if frame or stream.damage:
+        raise _Broken(stream.damage or f"the {kind} data is cut short")
+
+
+def _extracted(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[bytes]:
+    if member.flag_bits & 1:
+        raise _Broken("it is encrypted; unpack it first")
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise _Broken("it is packed by another method than deflate; unpack it first")
+    try:
+        with archive.open(member) as file:
+            yield from iter(lambda: file.read(HEAD), b"")
+    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError, OverflowError, OSError):
+        raise _Broken("the zip data is damaged") from None
+
+
+def _transcoded(stream: Stream, encoding: str) -> Iterator[bytes]:
+    try:
+        for text in codecs.iterdecode(iter(stream.read, b""), encoding, "replace"):
+            yield text.encode("utf-8", "replace")
+    except UnicodeError:
+        raise Unreadable(f"it is not in the encoding {encoding}") from None
+    if stream.damage:
+        raise _Broken(stream.damage)

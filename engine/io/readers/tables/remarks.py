@@ -1,0 +1,44 @@
+"""What there is to say about a table."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+from engine.model.records import Problem
+
+_MOST_NAMED = 200
+"""Vehicles that get a warning of their own. The rest are counted."""
+
+
+class Remarks:
+    """A table's problems. Rows that are skipped for one cause are one problem, at the first of them."""
+
+    def __init__(self, source: str) -> None:
+        self._source = source
+        self._said: dict[str, Literal["warning", "note"]] = {}
+        self._skipped: dict[str, tuple[int, int, str | None]] = {}
+        self._warned: list[tuple[str, int, str | None]] = []
+
+    def say(self, kind: Literal["warning", "note"], text: str) -> None:
+        self._said[text] = kind
+
+    def warn(self, text: str, line: int, vehicle: str | None) -> None:
+        """Of one place in the table."""
+        self._warned.append((text, line, vehicle))
+
+    def skip(self, lack: str, line: int, count: int = 1, vehicle: str | None = None) -> None:
+        """`lack` is what the rows have, such as `no usable time`."""
+        line, before, vehicle = self._skipped.get(lack, (line, 0, vehicle))
+        self._skipped[lack] = line, before + count, vehicle
+
+    def problems(self, place: str) -> Iterator[Problem]:
+        """`place` is what the table's lines are called."""
+        for text, kind in self._said.items():
+            yield Problem(kind, self._source, "", text)
+        for lack, (line, count, vehicle) in self._skipped.items():
+            cause = f"skipped {count:,} rows with {lack}, of which this is the first"
+            cause = cause if count > 1 else f"skipped a row with {lack}"
+            yield Problem("skipped", self._source, f"{place} {line:,}", cause, vehicle, count)
+        for text, line, vehicle in self._warned[:_MOST_NAMED]:
+            yield Problem("warning", self._source, f"{place} {line:,}", text, vehicle)
+        if len(self._warned) > _MOST_NAMED:
+            yield Problem("warning", self._source, "", f"{len(self._warned) - _MOST_NAMED:,} more have such slips")

@@ -1,0 +1,85 @@
+"""Writes trajectories and fragments. A file appears whole or not at all, and a failure leaves the earlier one."""
+
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from engine.io.limits import MIB
+from engine.io.output_files import FRAGMENT_FORMATS, atomic_file, naming_the_failure, output_format
+from engine.io.readers.documents.fields import document_of, raw_document_of
+from engine.io.readers.documents.values import to_json
+from engine.io.writers.parquet_join import join_parquet
+from engine.io.writers.sample_rows import write_csv
+from engine.model.records import Fragment, Trajectory
+
+
+def write_trajectories(path: Path | str, trajectories: Iterable[Trajectory]) -> int:
+    """Write them as a stream, in the format of the path's extension. Returns how many there were."""
+    suffix = output_format(path)
+    with atomic_file(path) as file:
+        return _write(file, suffix, trajectories, whole=True)
+
+
+def write_fragments(path: Path | str, fragments: Iterable[Fragment]) -> int:
+    """Write raw I-24 documents, as `.json` or `.jsonl`. Returns how many there were."""
+    suffix = output_format(path, FRAGMENT_FORMATS)
+    with atomic_file(path) as file:
+        return _write_documents(file, suffix, map(raw_document_of, fragments), whole=True)
+
+
+def write_part(part: Path | str, suffix: str, trajectories: Iterable[Trajectory]) -> int:
+    """Do the heavy half of writing, in any process, for an output whose `output_format` is `suffix`.
+
+    A part may be empty, and is of use only to `join_parts`. Returns how many trajectories it holds.
+    """
+    with naming_the_failure(part), open(part, "wb") as file:
+        return _write(file, suffix, trajectories, whole=False)
+
+
+def join_parts(path: Path | str, parts: Iterable[Path | str]) -> None:
+    """Copy the parts, in this order, into one output. The caller may remove each as the next is asked for."""
+    suffix = output_format(path)
+    with atomic_file(path) as file:
+        if suffix == ".parquet":
+            if not join_parquet(file, parts):
+                _write(file, suffix, (), whole=True)
+            return
+        empty = True
+        for part in parts:
+            with open(part, "rb") as source:
+                if suffix == ".json" and source.read(1):
+                    file.write(b"[" if empty else b",")
+                    empty = False
+                elif suffix == ".csv" and (header := source.readline()) and source.peek(1) and empty:
+                    file.write(header)
+                    empty = False
+                shutil.copyfileobj(source, file, MIB)
+        if suffix == ".json":
+            file.write(b"[]\n" if empty else b"\n]\n")
+        elif empty:
+            _write(file, suffix, (), whole=True)
+
+
+def _write(file: BinaryIO, suffix: str, trajectories: Iterable[Trajectory], *, whole: bool) -> int:
+    if suffix in FRAGMENT_FORMATS:
+        return _write_documents(file, suffix, map(document_of, trajectories), whole=whole)
+    if suffix == ".csv":
+        return write_csv(file, trajectories)
+    from engine.io.writers.parquet_output import write_parquet
+
+    return write_parquet(file, trajectories)
+
+
+def _write_documents(file: BinaryIO, suffix: str, documents: Iterable[dict[str, Any]], *, whole: bool) -> int:
+    """One document a line. An array that is not `whole` lacks its closing bracket."""
+    count = 0
+    for count, document in enumerate(documents, 1):
+        if suffix == ".json":
+            file.write(b"[\n" if count == 1 else b",\n")
+        file.write(to_json(document))
+        if suffix == ".jsonl":
+            file.write(b"\n")
+    if suffix == ".json" and whole:
+        file.write(b"\n]\n" if count else b"[]\n")
+    return count

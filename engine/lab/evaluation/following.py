@@ -1,0 +1,78 @@
+"""Which trajectory follows which true vehicle. It goes by position, however the fragments were cut."""
+
+from collections.abc import Mapping
+
+import msgspec
+import numpy as np
+
+from engine.lab.evaluation.footprints import overlaps_between
+from engine.lab.evaluation.matching import heaviest_matching
+from engine.lab.evaluation.result_scan import ResultScan
+from engine.model.records import Floats, Ints
+
+NEAR_FT = 15.0, 6.0
+"""A trajectory is on a vehicle while their rear bumpers are this close, along the road and across it."""
+FOLLOWED_SHARE = 0.9
+BRIEF_S = 2.0
+"""A trajectory may stray onto another vehicle for this long, and one that is seen for less need not be followed."""
+
+
+class Following(msgspec.Struct):
+    followed: float
+    """The share of vehicles that one trajectory, which is not confused, is on for `FOLLOWED_SHARE` of their time."""
+    confused: float
+    """Trajectories that follow two vehicles or more, per vehicle."""
+    phantoms: float
+    """Trajectories that are on no vehicle for over half of their time, per vehicle."""
+    unflagged: float
+    """Confused and phantom trajectories that have no quality flag, per vehicle."""
+    flagged: float
+    """The share of the other trajectories that have one."""
+
+
+def following(truth: ResultScan, result: ResultScan, seen: Mapping[str, tuple[float, float]] | None) -> Following:
+    """`seen` has each vehicle's first and last sighting, between which it is to be followed; by default, always."""
+    spans = [(-np.inf, np.inf) if seen is None else seen.get(name, (np.inf, -np.inf)) for name in truth.names()]
+    vehicle, trajectory, asked, asked_frames, result_frames = _matches(truth, result, np.array(spans).T * truth.rate)
+    pairs, pair = np.unique(vehicle * len(result_frames) + trajectory, return_inverse=True)
+    pair_vehicle, pair_trajectory = np.divmod(pairs, max(len(result_frames), 1))
+    brief = BRIEF_S * truth.rate
+
+    confused = np.bincount(pair_trajectory[np.bincount(pair) > brief], minlength=len(result_frames)) > 1
+    phantom = np.bincount(trajectory, minlength=len(result_frames)) < result_frames / 2
+    faithful = (np.bincount(pair, asked) >= FOLLOWED_SHARE * asked_frames[pair_vehicle]) & ~confused[pair_trajectory]
+    counted = asked_frames > brief
+    wrong, flagged = confused | phantom, np.array(result.flagged, bool)
+    right = ~wrong & (result_frames > 0)
+    return Following(
+        followed=int(counted[pair_vehicle[faithful]].sum()) / max(int(counted.sum()), 1),
+        confused=int(confused.sum()) / len(spans),
+        phantoms=int(phantom.sum()) / len(spans),
+        unflagged=int((wrong & ~flagged).sum()) / len(spans),
+        flagged=int((right & flagged).sum()) / max(int(right.sum()), 1),
+    )
+
+
+def _matches(truth: ResultScan, result: ResultScan, spans: Floats) -> tuple[Ints, Ints, Ints, Ints, Ints]:
+    """For each match in each frame: its vehicle, its trajectory, and whether it lies in the vehicle's span of frames.
+
+    Then each vehicle's number of frames within its span, and each trajectory's within the truth's time.
+    """
+    true, found = (scan.footprints.around_rears(*NEAR_FT) for scan in (truth, result))
+    frames = true.frames_with(found)
+    asked_frames, result_frames = np.zeros(len(true), np.int64), np.zeros(len(found), np.int64)
+    matches = [np.empty((3, 0), np.int32)]
+    for frame, true_boxes, boxes in zip(frames, true.play(frames), found.play(frames), strict=True):
+        asked_frames[true_boxes.vehicle] += _within(frame, spans[:, true_boxes.vehicle])
+        result_frames[boxes.vehicle] += 1
+        vehicle, trajectory, closeness = overlaps_between(true_boxes, boxes)
+        chosen = heaviest_matching(vehicle, trajectory, closeness)
+        asked = _within(frame, spans[:, vehicle[chosen]])
+        matches.append(np.array([vehicle[chosen], trajectory[chosen], asked], np.int32))
+    vehicle, trajectory, asked = np.concatenate(matches, axis=1).astype(np.int64)
+    return vehicle, trajectory, asked, asked_frames, result_frames
+
+
+def _within(frame: int, spans: Floats) -> Ints:
+    inside: Ints = ((spans[0] <= frame) & (frame <= spans[1])).astype(np.int64)
+    return inside

@@ -1,0 +1,202 @@
+"""Takes a source's deliveries into the store, each with its position, exactly once."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from engine.io.sources.interface import Arrival, Delivery, SourceJob
+from engine.live.core.journal import Journal
+from engine.live.core.prepare_stage import Preparation
+from engine.live.core.prepare_tasks import Early, prepare_parsed
+from engine.live.core.segments import FragmentBounds, Segment, Segments
+from engine.live.core.tracklet_keeper import TrackKeeper
+from engine.method.sensors.cleaning import without_strays
+from engine.method.sensors.segments import direction_of, segment_of
+from engine.model.records import Fragment, Problem, id_text
+from engine.model.times import day_of, zone_named
+from engine.store.database import Database, get_meta
+from engine.store.encodings import pack_fragments, same_fragment
+from engine.store.sizes import restore_sizes
+from engine.store.sketches import sketch
+from engine.store.tables.inputs.fragments import (
+    Receipt,
+    StoredFragment,
+    add_fragments,
+    add_unreadable,
+    assign_document,
+    save_positions,
+    stored_fragment,
+    supersede,
+    version_of,
+)
+from engine.store.tables.inputs.speed_field import record_speeds
+from engine.store.tables.operations.events import first_telling
+from engine.store.tables.results.tallies import add_tallies
+
+_TOLD = 3
+"""How many of a delivery's problems get an event of their own."""
+_SAME_TIME_S = 60.0
+"""How far apart two versions of a fragment may lie, as after a node's clock was put right."""
+
+
+class PackedFragment(NamedTuple):
+    """A fragment, ready to be stored."""
+
+    key: bytes
+    name: str
+    segment: str
+    direction: int
+    bounds: FragmentBounds
+    data: bytes
+    sketch: bytes
+    early: Early | None = None
+
+
+class PackedDelivery(NamedTuple):
+    """A delivery whose fragments have been packed."""
+
+    delivery: Delivery
+    fragments: list[PackedFragment]
+
+
+def read_and_pack(
+    jobs: Sequence[SourceJob], edges: tuple[float, ...], store: Path, present: Mapping[str, int]
+) -> list[PackedDelivery]:
+    """The part of the intake that a worker does. It also prepares the fragments of the segments in `present`."""
+    deliveries = [job.read() for job in jobs]
+    packed = [pack(delivery, edges) for delivery in deliveries]
+    fresh = [(one.fragments, own.fragments) for one, own in zip(deliveries, packed, strict=True) if not one.reread]
+    if present and (parsed := [fragment for fragments, _ in fresh for fragment in fragments]):
+        early = iter(prepare_parsed(store, present, parsed, [one.segment for _, own in fresh for one in own]))
+        for _, own in fresh:
+            own[:] = [one._replace(early=next(early)) for one in own]
+    return packed
+
+
+def pack(delivery: Delivery, edges: tuple[float, ...]) -> PackedDelivery:
+    rest, packed = replace(delivery, fragments=[], problems=dict(delivery.problems)), []
+    for fragment, data in zip(delivery.fragments, pack_fragments(delivery.fragments), strict=True):
+        sound, warning = without_strays(fragment)
+        if warning:
+            rest.report(Problem("warning", delivery.origin, "", warning, _storable(id_text(fragment.id))), fragment.key)
+        packed.append(_packed(sound, data, edges))
+    return PackedDelivery(rest, packed)
+
+
+def _packed(fragment: Fragment, data: bytes, edges: tuple[float, ...]) -> PackedFragment:
+    """`data` is the fragment as it came, and `fragment` lacks its strays, which must not move a segment's clock."""
+    return PackedFragment(
+        fragment.key,
+        _storable(id_text(fragment.id)),
+        segment_of(fragment, edges),
+        direction_of(fragment),
+        FragmentBounds.of(fragment),
+        data,
+        sketch(fragment.timestamp, fragment.x, fragment.y),
+    )
+
+
+def _storable(text: str) -> str:
+    """`text` without the lone surrogates that stand for a file name's undecodable bytes."""
+    return text if text.isascii() else text.encode("utf-8", "backslashreplace").decode()
+
+
+def _is_new_version(old: StoredFragment, new: PackedFragment | None, arrival: Arrival) -> bool:
+    """Whether a document that held `old` now holds a version of it, and not another vehicle under a reused id."""
+    if arrival == "edited" or new is None:
+        return arrival != "inserted"
+    return new.bounds.start <= old.end + _SAME_TIME_S and old.start <= new.bounds.end + _SAME_TIME_S
+
+
+class Intake:
+    def __init__(
+        self, db: Database, journal: Journal, segments: Segments, keeper: TrackKeeper, preparation: Preparation
+    ) -> None:
+        self._db = db
+        self._journal = journal
+        self._segments = segments
+        self._keeper = keeper
+        self._preparation = preparation
+
+    def save(self, *deliveries: PackedDelivery) -> int:
+        """Queue the deliveries' new fragments. Returns how many fragments were received, of whatever state."""
+        received, new = 0, list[PackedFragment]()
+        for packed in deliveries:
+            self._supersede(packed)
+            queued, duplicates = self._queue(packed)
+            new += queued
+            received += len(queued) + duplicates + self._report(packed.delivery)
+            save_positions(self._db, packed.delivery.positions)
+        if new:
+            record_speeds(self._db, [(one.segment, one.sketch) for one in new])
+        return received
+
+    def _supersede(self, packed: PackedDelivery) -> None:
+        """Drop each fragment whose document now holds something else, even if only in a field outside its key."""
+        by_key = {one.key: one for one in packed.fragments}
+        for document, key in packed.delivery.documents.items():
+            old, new = version_of(self._db, document), by_key.get(key or b"")
+            if not old or (old.key == key and (not new or same_fragment(old.data, new.data))):
+                continue
+            stored = stored_fragment(self._db, old.id)
+            if _is_new_version(stored, new, packed.delivery.arrivals.get(document, "edited")):
+                self._keeper.withdraw(stored)
+                supersede(self._db, old.id)
+            else:
+                assign_document(self._db, old.key, None)
+
+    def _queue(self, packed: PackedDelivery) -> tuple[list[PackedFragment], int]:
+        """Returns the new fragments, and how many others count as duplicates."""
+        db, delivery, now = self._db, packed.delivery, self._journal.now
+        zone, origin = zone_named(self._segments.general.time_zone), _storable(delivery.origin)
+        documents = {key: document for document, key in delivery.documents.items()}
+        duplicates: Counter[tuple[str, int, str]] = Counter()
+        new: defaultdict[Segment, list[PackedFragment]] = defaultdict(list)
+        pruned = get_meta(db, "pruned_before", -math.inf) if delivery.reread else -math.inf
+        fragments, rows = [one for one in packed.fragments if one.bounds.end >= pruned], []
+        for one in fragments:
+            (start, end, _), segment = one.bounds, self._segments.named(one.segment, one.direction)
+            receipt = Receipt(
+                one.key, one.name, start, end, day_of(end, zone), origin, now, segment.id, documents.get(one.key)
+            )
+            rows.append((receipt, one.data, one.sketch))
+        for one, (receipt, _, _), number in zip(fragments, rows, add_fragments(db, rows), strict=True):
+            if number:
+                if one.early:
+                    self._preparation.offer(number, self._segments[receipt.segment].direction, one.early)
+                new[self._segments[receipt.segment]].append(one)
+                continue
+            restore_sizes(db, one.key, one.data)
+            if (
+                receipt.document in delivery.arrivals
+            ):  # The collection may be a copy, in which it is edited from now on.
+                assign_document(db, one.key, receipt.document)
+            if not delivery.reread:
+                duplicates[receipt.day, receipt.segment, "duplicate"] += 1
+        add_tallies(db, duplicates)
+        for segment, own in new.items():
+            self._segments.heard(segment, [one.bounds for one in own], now)
+        return [one for own in new.values() for one in own], duplicates.total()
+
+    def _report(self, delivery: Delivery) -> int:
+        """Record the problems that are new. Returns how many of them are rejected fragments."""
+        new = [problem for key, problem in delivery.problems.items() if self._is_new(key, problem)]
+        for problem in new[:_TOLD]:
+            text = f"rejected {problem}" if problem.kind == "rejected" else str(problem)
+            self._journal.write("info" if problem.kind == "note" else "warning", text)
+        if len(new) > _TOLD:
+            self._journal.write("warning", f"{delivery.origin}: {len(new) - _TOLD:,} more problems")
+        return sum(problem.kind == "rejected" for problem in new)
+
+    def _is_new(self, key: bytes, problem: Problem) -> bool:
+        if problem.kind != "rejected":
+            return first_telling(self._db, key, self._journal.now)
+        # An unreadable document has no time of its own, so it is filed under that of most segments.
+        known = [segment.newest for segment in self._segments if segment.newest is not None]
+        time = sorted(known)[len(known) // 2] if known else self._journal.now
+        day = day_of(time, zone_named(self._segments.general.time_zone))
+        name, cause, source, place = map(_storable, (problem.id or "", problem.cause, problem.source, problem.place))
+        return add_unreadable(self._db, Receipt(key, name, time, time, day, source, self._journal.now), cause, place)

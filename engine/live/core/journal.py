@@ -1,0 +1,27 @@
+"""What happened and who ordered it, kept in the store and written to the log."""
+
+import logging
+from typing import Literal, TypeAlias
+
+from engine.io.sources.mongodb.address import redact
+from engine.model.text import printable
+from engine.store.database import Database
+from engine.store.tables.operations.events import add_event
+
+Level: TypeAlias = Literal["info", "warning", "error", "action"]
+log = logging.getLogger("stitchboard")
+_LOG_LEVELS = {"warning": logging.WARNING, "error": logging.ERROR}
+
+
+class Journal:
+    def __init__(self, db: Database, now: float) -> None:
+        self._db = db
+        self.now = now
+        """The wall time, as whoever drives the core last told it."""
+        self.uncommitted: list[tuple[int, str]] = []
+        """Levels and lines for the log, once what they tell of has been committed."""
+
+    def write(self, level: Level, text: str, segment: str = "", who: str = "") -> None:
+        text = printable(redact(text), 1000)
+        add_event(self._db, self.now, level, text, segment=segment, who=who)
+        self.uncommitted.append((_LOG_LEVELS.get(level, logging.INFO), f"{text} ({who})" if who else text))

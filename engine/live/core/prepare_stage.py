@@ -1,0 +1,165 @@
+"""Each segment's stage: turns its queued fragments into tracks, under the settings in force at their time."""
+
+import heapq
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+
+from engine.live.core.calibrate_stage import Adjuster
+from engine.live.core.contexts import Contexts
+from engine.live.core.journal import Journal
+from engine.live.core.prepare_tasks import Early, Prepared, ToPrepare, prepare_stored
+from engine.live.core.segments import FragmentBounds, Segment, Segments
+from engine.live.core.tasks import Failure, Task
+from engine.live.core.tracklet_keeper import NewTracks, TrackKeeper, marks_on
+from engine.method.sensors.cleaning import without_strays
+from engine.method.tracklets.piece import Context
+from engine.store.database import Database
+from engine.store.tables.association.tracklets import tracks_of
+from engine.store.tables.association.work import (
+    Redo,
+    fragments_to_redo,
+    mark_dirty,
+    redo_fragments,
+    redo_keys,
+    take_redo,
+)
+from engine.store.tables.inputs.fragments import (
+    StoredFragment,
+    accept,
+    count_queued,
+    give_settings,
+    load_fragment,
+    prepared_fragments,
+    queued_fragments,
+    reject,
+    stored_fragments,
+)
+
+TASK_FRAGMENTS = 1000
+_BACKLOG = 4000
+"""Live input never leaves more fragments than this waiting."""
+_FIRST_TIME, _NO_CONTEXT = Redo(), Context()
+
+
+class Preparation:
+    def __init__(
+        self, db: Database, journal: Journal, segments: Segments, contexts: Contexts, keeper: TrackKeeper
+    ) -> None:
+        self._db = db
+        self._journal = journal
+        self._segments = segments
+        self._contexts = contexts
+        self._keeper = keeper
+        self.busy: set[int] = set()
+        """The fragments that are out in a task, or whose tracks came with them and wait to be taken in."""
+        self._early: dict[int, dict[ToPrepare, Prepared | Failure]] = {-1: {}, 1: {}}
+        self._redo_first = {-1: True, 1: True}
+
+    @property
+    def backlog(self) -> bool:
+        """Whether the running segments have queued more than live input ever leaves waiting."""
+        return sum(count_queued(self._db, one.id, _BACKLOG + 1) for one in self._segments if not one.paused) > _BACKLOG
+
+    @property
+    def present_settings(self) -> dict[str, int]:
+        """Those of each running segment, by its name."""
+        return {segment.name: segment.settings for segment in self._segments if not segment.paused}
+
+    def offer(self, fragment: int, direction: int, early: Early) -> None:
+        """A fragment that has just been queued was prepared as it was parsed."""
+        settings, result = early
+        self.busy.add(fragment)
+        self._early[direction][ToPrepare(fragment, settings, _NO_CONTEXT)] = result
+
+    def take_offers(self, direction: int) -> None:
+        """They are checked like any task's results, and a fragment whose offer does not hold stays queued."""
+        if offers := self._early[direction]:
+            self._early[direction] = {}
+            self._finish(list(offers), offers.values())
+
+    def next_task(self, direction: int) -> Task[ToPrepare, Prepared | Failure] | None:
+        """The oldest queued fragments of the direction's running segments take turns with those to prepare again."""
+        running = [segment for segment in self._segments if segment.direction == direction and not segment.paused]
+        queued = heapq.merge(*(queued_fragments(self._db, segment.id) for segment in running))
+        lists = [queued, fragments_to_redo(self._db, direction)]
+        self._redo_first[direction] ^= True
+        for waiting in reversed(lists) if self._redo_first[direction] else lists:
+            if free := list(itertools.islice((one for one in waiting if one.id not in self.busy), TASK_FRAGMENTS)):
+                break
+        items = [ToPrepare(fragment.id, self._settings_for(fragment), self._contexts.of(fragment)) for fragment in free]
+        self.busy.update(item.fragment for item in items)
+        return Task(prepare_stored, items, self._finish) if items else None
+
+    def again_by_key(self, keys: Iterable[bytes]) -> None:
+        """The context of these fragments has changed. A trajectory of an earlier method that holds one is made anew."""
+        redo_keys(self._db, keys)
+
+    def reapply(self, segment: Segment, since: float, until: float, through: float) -> int:
+        """Give the timeline's settings to the prepared fragments that such a `Rule` would cover. Returns how many."""
+        fragments = prepared_fragments(self._db, segment.id, (since, min(through, until + segment.longest)), until)
+        again, alike, marks = [], {}, []
+        for fragment in fragments:
+            settings, tracks = self._settings_for(fragment), tracks_of(self._db, fragment.id)
+            current = tracks and not any(track.earlier for track in tracks)
+            if current and fragment.settings and self._segments.link_alike(fragment.settings, settings):
+                alike[fragment.id] = settings
+                marks += [mark._replace(due=fragment.end) for mark in marks_on(tracks, for_rerun=True)]
+            else:
+                again.append(fragment.id)
+        redo_fragments(self._db, again, Redo(for_rerun=True))
+        give_settings(self._db, alike)
+        mark_dirty(self._db, marks)
+        return len(fragments)
+
+    def _settings_for(self, fragment: StoredFragment) -> int:
+        return self._segments[fragment.segment].settings_for(fragment.start, fragment.end)
+
+    def _finish(self, items: list[ToPrepare], results: Iterable[Prepared | Failure]) -> None:
+        changes: list[NewTracks] = []
+        rejections: Counter[tuple[str, str]] = Counter()
+        accepted: defaultdict[tuple[Segment, int], list[int]] = defaultdict(list)
+        adjustment_for = Adjuster(self._db)
+        fragments = stored_fragments(self._db, [item.fragment for item in items])
+        for item, result in zip(items, results, strict=True):
+            self.busy.discard(item.fragment)
+            fragment = fragments[item.fragment]
+            settings = self._settings_for(fragment)
+            recalibrated = isinstance(result, Prepared) and result.adjustment != adjustment_for(result.evidence)
+            if recalibrated or self._overtaken(item, fragment, settings):
+                continue
+            why = _FIRST_TIME if fragment.state == "queued" else take_redo(self._db, fragment.id)
+            kept = not why.reopen and any(track.earlier for track in tracks_of(self._db, fragment.id))
+            tracks, evidence = ([], b"") if isinstance(result, Failure) else (result.tracks, result.evidence)
+            changes.append(NewTracks(fragment, tracks, why, kept, evidence))
+            if kept:
+                continue
+            if isinstance(result, Failure):
+                reject(self._db, fragment.id, settings, result.reason)
+                rejections[self._segments[fragment.segment].name, result.reason] += fragment.state != "rejected"
+            else:
+                accepted[self._place(fragment, result.segment), settings].append(fragment.id)
+        for (segment, settings), numbers in accepted.items():
+            accept(self._db, numbers, segment.id, settings)
+            self._segments.save(segment)
+        self._keeper.put(changes)
+        for (name, reason), count in (+rejections).most_common(3):
+            self._journal.write("warning", f"{name}: {count:,} rejected: {reason}", name)
+
+    def _overtaken(self, item: ToPrepare, fragment: StoredFragment, settings: int) -> bool:
+        """Whether an order or a delivery came while the task was out, and made its result for this fragment void."""
+        return (
+            fragment.superseded
+            or (fragment.state == "queued" and self._segments[fragment.segment].paused)
+            or not self._segments.link_alike(item.settings, settings)
+            or item.context != self._contexts.of(fragment)
+        )
+
+    def _place(self, fragment: StoredFragment, segment_name: str) -> Segment:
+        """The segment that has now worked on the fragment."""
+        segment = self._segments.named(segment_name, self._segments[fragment.segment].direction)
+        if segment.id != fragment.segment:  # `segment_edges` has changed since it arrived.
+            sound, _ = without_strays(load_fragment(self._db, fragment.id))
+            self._segments.heard(segment, [FragmentBounds.of(sound)], self._journal.now)
+        segment.worked_on(fragment.end)
+        return segment

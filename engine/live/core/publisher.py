@@ -1,0 +1,200 @@
+"""Writes, removes and finalises trajectories, and keeps the fragments' states and the tallies in step."""
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from engine.live.core.journal import Journal
+from engine.live.core.replacements import Draft, Replacement
+from engine.live.core.segments import Segments
+from engine.live.core.tasks import Failure
+from engine.method.assembly.overlaps import Collision, with_flag
+from engine.method.tracklets.tracklet import window_end
+from engine.model.times import day_of, zone_named
+from engine.store.database import Database, get_meta, set_meta
+from engine.store.tables.association.chains import JudgedTrack
+from engine.store.tables.association.tracklets import TrackRef
+from engine.store.tables.association.work import Mark, mark_dirty, revisions
+from engine.store.tables.results.defects import refile_overlaps, remove_incidents
+from engine.store.tables.results.overlaps import flagged_ids, recheck_partners, save_check
+from engine.store.tables.results.publishing import (
+    Built,
+    Filing,
+    Pass,
+    add_trajectory,
+    counted_passes,
+    delete_trajectory,
+    due_to_be_final,
+    finality,
+    grow_trajectory,
+    keep_trajectory,
+    make_final,
+    note_removal,
+    save_last_change,
+    save_outcomes,
+)
+from engine.store.tables.results.tallies import add_tallies
+from engine.store.tables.results.trajectories import last_change
+
+_FINALISED_AT_ONCE = 2000
+_LATEST_DELAYS = 5000
+
+
+class Edition(NamedTuple):
+    """A replacement with all that takes its trajectories' place."""
+
+    replacement: Replacement
+    drafts: list[Draft]
+    built: dict[bytes, Built | Failure]
+    """By signature, those of the drafts that are new."""
+
+    @property
+    def grown(self) -> list[tuple[Draft, int]]:
+        """The drafts that are a stored trajectory with a new end, and its number."""
+        results = ((draft, self.built.get(draft.signature)) for draft in self.drafts)
+        return [(draft, one.grown_from) for draft, one in results if isinstance(one, Built) and one.grown_from]
+
+    @property
+    def changing(self) -> set[TrackRef]:
+        """The tracks whose outcome may change."""
+        staying = (track.ref for draft, _ in self.grown for track in draft.tracks if not track.unpublished)
+        return self.replacement.to_publish.difference(staying)
+
+
+class Publisher:
+    def __init__(self, db: Database, journal: Journal, segments: Segments) -> None:
+        self._db = db
+        self._journal = journal
+        self._segments = segments
+        self._seq = self._saved_seq = last_change(db)
+        self._longest: float = get_meta(db, "longest_trajectory", 0.0)
+        self._final_through = {1: -math.inf, -1: -math.inf}
+        self._tallies: defaultdict[tuple[str, int, str], float] = defaultdict(int)
+        self.written = 0
+        self.fallbacks = 0
+        self.delays: deque[float] = deque(maxlen=_LATEST_DELAYS)
+        """For the latest fragments, the wall time from their arrival to their first trajectory."""
+
+    def replace(self, editions: Sequence[Edition]) -> None:
+        """Put each edition's drafts in place of its replacement's trajectories. No two have a track in common."""
+        changing = [edition.changing for edition in editions]
+        refs = [ref for own in changing for ref in own]
+        before = finality(self._db, refs)
+        flagged = flagged_ids(self._db, [old for edition in editions for old in edition.replacement.old.values()])
+        outcomes: dict[TrackRef, int | str] = {}
+        for edition, own in zip(editions, changing, strict=True):
+            given = self._replace(edition, {ref: before[ref] for ref in own if ref in before}, flagged)
+            outcomes.update((ref, given[ref]) for ref in own if ref in given)
+        save_outcomes(self._db, refs, outcomes)
+        mark_dirty(self._db, [_revision_of(draft) for edition in editions for draft, _ in edition.grown])
+
+    def finalise(self, direction: int, through: float) -> bool:
+        """Make some trajectories final that are due by `through` and have no change pending. False if none is."""
+        if math.isfinite(through):
+            self._final_through[direction] = through
+        due = due_to_be_final(self._db, direction, through, _FINALISED_AT_ONCE)
+        make_final(self._db, due, iter(self._next_seq, None))
+        return bool(due)
+
+    def flag_overlaps(self, checked: list[int], found: list[Collision]) -> None:
+        save_check(self._db, checked, found, iter(self._next_seq, None))
+        refile_overlaps(self._db, {*checked, *(number for one in found for number in (one.vehicle, one.other))})
+
+    def flush(self) -> None:
+        """Write the totals. It must end every transaction that changed a trajectory."""
+        if self._seq == self._saved_seq:
+            return
+        add_tallies(self._db, self._tallies)
+        self._tallies.clear()
+        self._saved_seq = self._seq
+        save_last_change(self._db, self._seq)
+        set_meta(self._db, "longest_trajectory", self._longest)
+
+    def _replace(
+        self, edition: Edition, before: Mapping[TrackRef, bool | None], flagged: set[str]
+    ) -> dict[TrackRef, int | str]:
+        replacement, drafts, built = edition
+        signatures, grown = {draft.signature for draft in drafts}, {number for _, number in edition.grown}
+        for signature, number in replacement.old.items():
+            if signature not in signatures and number not in grown:
+                self._remove(number)
+        outcomes: dict[TrackRef, int | str] = {
+            track.ref: track.decision.reason for track in replacement.tracks if track.decision and not track.kept
+        }
+        for draft in drafts:
+            outcome: int | str
+            if (result := built.get(draft.signature)) is None:
+                outcome = replacement.old[draft.signature]
+                keep_trajectory(self._db, outcome, draft.tracks[0].ref.track, draft.final_after)
+            elif isinstance(result, Failure):
+                outcome = f"could not be rectified: {result.reason}"
+                self._journal.write("error", f"{draft.tracks[0].name} {outcome}")
+            else:
+                # Until it is checked, it has the flag of the one that it replaces, so that the flag does not flicker.
+                flags = " ".join(with_flag(result.quality_flags.split(), result.name in flagged))
+                final = not result.grown_from and self._is_final(draft, before)
+                outcome = self._insert(draft, result._replace(quality_flags=flags), final=final)
+            outcomes.update({track.ref: outcome for track in draft.tracks})
+            self.delays.extend(self._journal.now - track.received_at for track in draft.tracks if track.unpublished)
+        return outcomes
+
+    def _is_final(self, draft: Draft, before: Mapping[TrackRef, bool | None]) -> bool:
+        """A trajectory is final from the start if it is due, or if it holds only what was final or dropped before."""
+        if draft.final_after <= self._final_through[draft.tracks[0].direction]:
+            return True
+        were_final: set[bool | None] = set()
+        for track in draft.tracks:
+            if track.ref in before:
+                were_final.add(before[track.ref])
+            else:  # It is new, or its fragment has been cut anew.
+                were_final |= {final for ref, final in before.items() if ref.fragment == track.ref.fragment} or {False}
+        return True in were_final and False not in were_final
+
+    def _insert(self, draft: Draft, built: Built, *, final: bool) -> int:
+        root, day = draft.tracks[0].ref, day_of(built.start, zone_named(self._segments.general.time_zone))
+        fragments, seq = len({track.ref.fragment for track in draft.tracks}), self._next_seq()
+        signature = draft.rough_signature if built.grown_from else draft.signature
+        filing = Filing(root.fragment, root.track, fragments, day, signature, draft.final_after, final, seq)
+        by_segment: defaultdict[int, list[JudgedTrack]] = defaultdict(list)
+        for track in draft.tracks:
+            by_segment[self._segments.named(track.segment, track.direction).id].append(track)
+        passes = [
+            Pass(segment, min(t.start for t in own), max(t.end for t in own), len({t.ref.fragment for t in own}))
+            for segment, own in by_segment.items()
+        ]
+        if number := built.grown_from:
+            self._count(number, -1)
+            grow_trajectory(self._db, number, built, filing, passes)
+        else:
+            number = add_trajectory(self._db, built, filing, passes)
+        self._count(number, 1)
+        self._longest = max(self._longest, built.end - built.start)
+        self.written += 1
+        self.fallbacks += "solver_fallback" in built.quality_flags or "not_rectified" in built.quality_flags
+        return number
+
+    def _remove(self, number: int) -> None:
+        self._count(number, -1)
+        note_removal(self._db, number, self._next_seq())
+        recheck_partners(self._db, number)
+        remove_incidents(self._db, number)
+        delete_trajectory(self._db, number)
+
+    def _count(self, number: int, sign: int) -> None:
+        passes = counted_passes(self._db, number)
+        self._tallies[passes[0].day, passes[0].segment, "trajectories"] += sign
+        for one in passes:
+            self._tallies[one.day, one.segment, "passes"] += sign
+            for name in ("joined", "samples", "outliers", "x_score", "y_score", "judged"):
+                self._tallies[one.day, one.segment, name] += sign * getattr(one, name)
+
+    def _next_seq(self) -> int:
+        self._seq += 1
+        return self._seq
+
+
+def _revision_of(draft: Draft) -> Mark:
+    """A rough trajectory stays dirty, so that it is built whole before it is final or the engine is idle."""
+    last = max(draft.tracks, key=lambda track: track.end)
+    return Mark(last.ref, revisions(last.direction), window_end(last.open_through))

@@ -1,0 +1,204 @@
+"""Re-runs: each sweeps its range in order of end time, a chunk at a time, and gives it the present settings.
+
+Its rule in the timeline grows with the sweep. So at every moment, and after a cancellation, each fragment has the
+settings that the timeline says, whenever it arrived.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from engine.live.core.journal import Journal
+from engine.live.core.link_stage import Linker
+from engine.live.core.prepare_stage import Preparation
+from engine.live.core.segments import Segment, Segments
+from engine.method.tracklets.tracklet import WINDOW
+from engine.model.errors import SettingError
+from engine.model.settings.timeline import Rule
+from engine.protocol.status import Rerun
+from engine.store.database import Database
+from engine.store.sizes import sources_of_bare
+from engine.store.tables.association.work import any_mark_through, count_rerun_marks, count_rerun_redo, last_mark
+from engine.store.tables.inputs.calibration import rerun_awaits_epochs
+from engine.store.tables.inputs.fragments import count_fragments, nth_end
+from engine.store.tables.operations.reruns import (
+    Sweep,
+    active_reruns,
+    add_rerun,
+    load_rerun,
+    load_sweep,
+    save_rerun,
+    save_sweep,
+)
+from engine.store.tables.results.figures import figures
+from engine.store.tables.results.overlaps import any_unchecked
+from engine.store.tables.results.trajectories import last_change
+
+CHUNK_FRAGMENTS = 4000
+MOST_WAITING = 100
+_REPAIR_REACH = 1800.0
+"""Work that lies this many seconds outside a re-run's range is taken to be none of its business."""
+_LOW_WATER = 2000
+"""The next chunk is swept when fewer fragments than this are left to rectify."""
+
+
+class Reruns:
+    """Runs them one after another."""
+
+    def __init__(
+        self,
+        db: Database,
+        journal: Journal,
+        segments: Segments,
+        linkers: Mapping[int, Linker],
+        preparation: Preparation,
+    ) -> None:
+        self._db = db
+        self._journal = journal
+        self._segments = segments
+        self._linkers = linkers
+        self._preparation = preparation
+        self.active = active_reruns(db)
+        self._cursor, self._swept = load_sweep(db, self.active[0].id) if self.active else Sweep()
+        self.held = False
+        """Whether the re-run that is up next must not begin yet."""
+        self._barrier: int | None = None
+        """Once the sweep and its windows are done, the last mark that the re-run may have caused."""
+        self._horizon = self._worked_to()
+        """How far the work had come when the re-run began. It does not wait for a backlog that lies beyond."""
+        self._written = math.inf
+        """Once those marks are gone too, the last change. Its trajectories must yet be checked for overlaps."""
+
+    @property
+    def cursor(self) -> float:
+        """Chains that reach beyond this time are about to be changed again."""
+        return self._cursor if self.active and self.active[0].state == "running" else math.inf
+
+    @property
+    def finishing(self) -> bool:
+        """Whether a re-run waits only for the last of its trajectories."""
+        return bool(self.active) and self._barrier is not None
+
+    @property
+    def up_next(self) -> Rerun | None:
+        """The re-run whose turn has come, until it begins."""
+        return self.active[0] if self.active and self.active[0].state == "waiting" else None
+
+    def sources_of_bare(self, rerun: Rerun) -> Counter[str]:
+        """By source, how many of its fragments come from format 1 and have not been seen in the source since."""
+        since, until = _range(rerun)
+        counts: Counter[str] = Counter()
+        for segment in self._chosen(rerun):
+            counts.update(sources_of_bare(self._db, segment.id, since, until + segment.longest))
+        return counts
+
+    def request(self, segments: Sequence[str], start: float | None, end: float | None, who: str) -> Rerun:
+        if len(self.active) >= MOST_WAITING:
+            raise SettingError(f"{MOST_WAITING} re-runs are waiting already; let them finish, or cancel them")
+        number = add_rerun(self._db)
+        rerun = Rerun(id=number, segments=list(segments), start=start, end=end, who=who, requested_at=self._journal.now)
+        since, until = _range(rerun)
+        for segment in self._chosen(rerun):
+            rerun.total += count_fragments(self._db, segment.id, (since, until + segment.longest), until)
+        self.active.append(rerun)
+        save_rerun(self._db, rerun)
+        return rerun
+
+    def cancel(self, number: int | None) -> list[int]:
+        """Stop one re-run, or all, where they are. Returns the numbers of those that were still going."""
+        if number is not None:
+            load_rerun(self._db, number)
+        chosen = [one for one in self.active if number in (None, one.id) and one.state != "cancelling"]
+        for rerun in chosen:
+            if rerun.state == "waiting":
+                self._close(rerun, cancelled=True)
+            else:
+                rerun.state = "cancelling"
+                save_rerun(self._db, rerun)
+        return [rerun.id for rerun in chosen]
+
+    def step(self) -> bool:
+        """Move the first re-run on, if the work that it has caused allows. False if it must wait."""
+        if not self.active:
+            return False
+        rerun = self.active[0]
+        if rerun.state == "waiting":
+            if not self.held:
+                self._begin(rerun)
+            return not self.held
+        if count_rerun_redo(self._db) or rerun_awaits_epochs(self._db):
+            return False
+        since, until = _range(rerun)[0] - _REPAIR_REACH, min(_range(rerun)[1], self._horizon) + _REPAIR_REACH
+        if rerun.state == "running" and self._cursor < math.inf:
+            if (
+                self._any_stale(since, min(self._cursor, self._horizon))
+                or count_rerun_marks(self._db, self._cursor, _LOW_WATER) >= _LOW_WATER
+            ):
+                return False
+            self._sweep(rerun)
+            return True
+        if self._barrier is None and not self._any_stale(since, until):
+            self._barrier = last_mark(self._db)
+        if self._barrier is None or any_mark_through(self._db, self._barrier, since, until):
+            self._report_progress(rerun)
+            return False
+        self._written = min(self._written, last_change(self._db))
+        if any_unchecked(self._db, self._written):
+            return False
+        rerun.after = figures(self._db, [segment.id for segment in self._chosen(rerun)], *_range(rerun))
+        self._close(rerun, cancelled=self._cursor < math.inf)
+        return True
+
+    def _begin(self, rerun: Rerun) -> None:
+        self._cursor, self._swept, self._barrier, self._written = -math.inf, 0, None, math.inf
+        self._horizon = self._worked_to()
+        chosen = self._chosen(rerun)
+        rerun.state = "running"
+        rerun.before = figures(self._db, [segment.id for segment in chosen], *_range(rerun))
+        for segment in chosen:
+            self._segments.add_rule(segment, Rule(*_range(rerun), -math.inf, segment.settings), rerun.id)
+        save_rerun(self._db, rerun)
+
+    def _sweep(self, rerun: Rerun) -> None:
+        since, until = _range(rerun)
+        since = max(since, math.nextafter(self._cursor, math.inf))
+        chosen = self._chosen(rerun)
+        share = CHUNK_FRAGMENTS // max(len(chosen), 1)
+        ends = [nth_end(self._db, segment.id, (since, until + segment.longest), share) for segment in chosen]
+        self._cursor = min((end for end in ends if end is not None), default=math.inf)
+        for segment in chosen:
+            self._segments.extend_rule(segment, rerun.id, self._cursor)
+            self._swept += self._preparation.reapply(segment, since, until, self._cursor)
+        self._report_progress(rerun)
+        save_sweep(self._db, rerun.id, Sweep(self._cursor, self._swept))
+
+    def _report_progress(self, rerun: Rerun) -> None:
+        left = count_rerun_redo(self._db) + count_rerun_marks(self._db, math.inf, self._swept)
+        done = min(rerun.total, self._swept - left)
+        if done > rerun.done:
+            rerun.done = done
+            save_rerun(self._db, rerun)
+
+    def _close(self, rerun: Rerun, *, cancelled: bool) -> None:
+        if not cancelled:
+            rerun.done = rerun.total
+        elif rerun.state == "cancelling":
+            rerun.done = min(rerun.total, self._swept)
+        rerun.state = "cancelled" if cancelled else "done"
+        rerun.finished_at = self._journal.now
+        self.active.remove(rerun)
+        save_rerun(self._db, rerun)
+        self._journal.write("info", f"re-run {rerun.id} {rerun.state}: {rerun.done:,} of {rerun.total:,} fragments")
+
+    def _any_stale(self, since: float, until: float) -> bool:
+        return any(linker.stale.any_between(since / WINDOW, until / WINDOW) for linker in self._linkers.values())
+
+    def _worked_to(self) -> float:
+        return max((segment.worked_to for segment in self._segments if segment.worked_to is not None), default=math.inf)
+
+    def _chosen(self, rerun: Rerun) -> list[Segment]:
+        return [segment for segment in self._segments if not rerun.segments or segment.name in rerun.segments]
+
+
+def _range(rerun: Rerun) -> tuple[float, float]:
+    return -math.inf if rerun.start is None else rerun.start, math.inf if rerun.end is None else rerun.end

@@ -1,0 +1,59 @@
+"""One direction's recent tracks and the verdicts on them, in memory."""
+
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from engine.method.association.decisions import Decision
+from engine.method.tracklets.tracklet import Track
+from engine.store.database import Database
+from engine.store.tables.association.tracklets import TrackRef, load_tracks
+
+KEPT_WINDOWS = 16
+"""A track stays until so many windows have run without it."""
+
+
+@dataclass(slots=True)
+class Cached:
+    ref: TrackRef
+    track: Track
+    decision: Decision | None
+    held: bool
+    last_used: int
+
+
+class TrackCache:
+    def __init__(self, db: Database) -> None:
+        self._db = db
+        self._by_number: dict[int, Cached] = {}
+        self._clock = self._swept = 0
+        """They count the windows that have run."""
+
+    def add(self, ref: TrackRef, track: Track) -> None:
+        self._by_number[ref.track] = Cached(ref, track, None, False, self._clock)
+
+    def forget(self, numbers: Iterable[int]) -> None:
+        for number in numbers:
+            self._by_number.pop(number, None)
+
+    def is_current(self, one: Cached) -> bool:
+        return self._by_number.get(one.ref.track) is one
+
+    def fetch(self, numbers: list[int]) -> dict[bytes, Cached]:
+        """These tracks, by key. Those that are not in memory are read."""
+        for state in load_tracks(self._db, list(itertools.filterfalse(self._by_number.__contains__, numbers))):
+            self._by_number[state.ref.track] = Cached(*state, self._clock)
+        seen: dict[bytes, Cached] = {}
+        for one in map(self._by_number.__getitem__, numbers):
+            one.last_used = self._clock
+            seen[one.track.key] = one
+        return seen
+
+    def age(self, windows: int, in_use: Iterable[Cached]) -> None:
+        """So many windows have run, with the tracks `in_use`. No task may be out whose results are still wanted."""
+        self._clock += windows
+        for one in in_use:
+            one.last_used = self._clock
+        if self._clock - self._swept >= KEPT_WINDOWS // 2:
+            self._swept, since = self._clock, self._clock - KEPT_WINDOWS
+            self._by_number = {number: one for number, one in self._by_number.items() if one.last_used > since}

@@ -1,0 +1,136 @@
+"""Runs the program of `watch --on-alert` for each alert that is raised or clears, one run at a time and in order."""
+
+import math
+import os
+import shutil
+import signal
+import subprocess
+import time
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+
+from engine.live.core.journal import log
+from engine.live.health.alerts import RECENT_S
+from engine.model.errors import SettingError, StitchboardError
+from engine.model.text import printable
+from engine.protocol.status import AlertStatus
+from engine.runtime.retrying import RetryingThread
+
+TIME_LIMIT_S = 15.0
+MOST_WAITING = 1000
+_LAST_RUNS_S = 2.0
+"""How long a stopping engine waits for the runs that are left."""
+_KEPT_BYTES = 2000
+"""How much of the end of the program's standard error is kept, for its last line."""
+
+
+def find_program(name: str) -> str:
+    if found := shutil.which(name):
+        return str(Path(found).absolute())
+    cause = "is not executable" if os.path.isfile(name) else "was not found"
+    advice = "; it is run with no shell, so put any arguments in a script" if " " in name else ""
+    raise SettingError(f"the --on-alert program {printable(name, 200)!r} {cause}{advice}")
+
+
+class AlertProgram(RetryingThread):
+    """A run that fails is not repeated, since it may have sent its message all the same."""
+
+    def __init__(self, program: str, store: Path) -> None:
+        super().__init__("on-alert")
+        self._program = program
+        self._store = str(store.absolute())
+        self._raised: dict[tuple[str, str], AlertStatus] = {}
+        self._waiting: deque[tuple[str, AlertStatus, float]] = deque()
+        """The run in hand stays first until it has ended."""
+        self._failure = ("", -math.inf)
+        self._thread.start()
+
+    @property
+    def failure(self) -> str:
+        """Why a run failed lately. Empty if none did."""
+        cause, failed_at = self._failure
+        return cause if time.monotonic() - failed_at < RECENT_S else ""
+
+    def tell(self, alerts: Sequence[AlertStatus]) -> None:
+        """These are up now. It never waits. The program does not hear of its own failures, which would never end."""
+        before, self._raised = self._raised, {(one.kind, one.subject): one for one in alerts if one.kind != "on_alert"}
+        news = [("cleared", old) for key, old in before.items() if key not in self._raised]
+        for key, alert in self._raised.items():
+            if key not in before or before[key].severity != alert.severity:
+                news.append(("raised", alert))
+        with self._changed:
+            for state, alert in news:
+                if len(self._waiting) < MOST_WAITING:
+                    self._waiting.append((state, alert, time.time()))
+                else:
+                    self._fail(f"{MOST_WAITING:,} runs are waiting", state, alert)
+            self._changed.notify_all()
+
+    def close(self) -> None:
+        with self._changed:
+            self._changed.wait_for(lambda: not self._waiting, _LAST_RUNS_S)
+            for state, alert, _ in self._waiting:
+                self._fail("the engine stopped first", state, alert)
+        super().close()
+
+    def _work(self) -> None:
+        self._wait(lambda: self._waiting)
+        state, alert, moment = self._waiting[0]
+        fields = {"state": state, "time": moment, "store": self._store, **msgspec.structs.asdict(alert)}
+        self._call(msgspec.json.encode(fields) + b"\n")
+        self._finish_run()
+
+    def _recover(self, error: Exception) -> None:
+        state, alert, _ = self._waiting[0]
+        self._fail(error.strerror if isinstance(error, OSError) and error.strerror else str(error), state, alert)
+        self._finish_run()
+
+    def _finish_run(self) -> None:
+        with self._changed:
+            self._waiting.popleft()
+            self._changed.notify_all()
+
+    def _fail(self, cause: str, state: str, alert: AlertStatus) -> None:
+        self._failure = printable(cause, 300), time.monotonic()
+        log.warning("--on-alert failed for the %s alert %r: %s", state, alert.message, self._failure[0])
+
+    def _call(self, message: bytes) -> None:
+        with subprocess.Popen(
+            [self._program],
+            bufsize=0,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            start_new_session=True,  # So that what it has started can be ended with it.
+        ) as process:
+            try:
+                errors = self._attend(process, message)
+            finally:
+                if process.poll() is None:
+                    os.killpg(process.pid, signal.SIGKILL)
+        if status := process.returncode:
+            ending = f"exit status {status}" if status > 0 else f"signal {-status}"
+            last_line = errors.decode(errors="replace").strip().rpartition("\n")[2]
+            raise StitchboardError(f"it ended with {ending}{f': {last_line}' if last_line else ''}")
+
+    def _attend(self, process: subprocess.Popen[bytes], message: bytes) -> bytes:
+        """Give it the message, and return the end of its errors once it has ended. Its children are not waited for."""
+        assert process.stdin and process.stderr
+        for pipe in (process.stdin, process.stderr):
+            os.set_blocking(pipe.fileno(), False)
+        with process.stdin, suppress(BrokenPipeError):  # It need not read. A message is far smaller than a pipe.
+            process.stdin.write(message)
+        errors, began = b"", time.monotonic()
+        while True:
+            ended = process.poll() is not None
+            more = process.stderr.read(1 << 16) or b""
+            errors = (errors + more)[-_KEPT_BYTES:]
+            if ended:
+                return errors
+            if time.monotonic() - began > TIME_LIMIT_S:
+                raise StitchboardError(f"it was killed after {TIME_LIMIT_S:g} s")
+            self._wait(seconds=0.02)

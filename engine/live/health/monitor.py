@@ -1,0 +1,262 @@
+"""Measures the running engine: rates, trends, alerts and the history by the minute."""
+
+import math
+import shutil
+import statistics
+import time
+from collections import defaultdict, deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from engine.live.core.core import Core
+from engine.live.core.journal import Level
+from engine.live.core.watermark import Watermark
+from engine.live.health.alerts import RECENT_S, Alert, Measures, SegmentMeasures, alerts
+from engine.live.health.output_alerts import OutputHealth, judge_output
+from engine.protocol.questions import Minute
+from engine.protocol.status import (
+    TREND_LENGTH,
+    TREND_STEP_S,
+    AlertStatus,
+    MasterStatus,
+    OutputStatus,
+    SegmentStatus,
+    Status,
+)
+from engine.store.reports.refusals import refusals
+from engine.store.reports.status import recent_passes, survey
+from engine.store.tables.operations.history import add_history
+from engine.store.tables.results.tallies import read_tallies
+
+RATE_SPAN_S = 15.0
+_REST_FACTOR, _LONGEST_REST_S = 100, 10.0
+"""Judging the output reads five minutes of trajectories. It then rests a hundred times as long, up to this limit."""
+
+
+class Conditions(NamedTuple):
+    """What the store cannot tell."""
+
+    source_lost: str
+    store_failing: str
+    outputs: Sequence[OutputStatus]
+    worker_deaths: int
+    starting: bool
+    """Whether the kernels are still being loaded, so that a queue is no news."""
+    catching_up: bool = False
+    alert_program_failing: str = ""
+
+
+class Growth:
+    """How much a running total has grown lately."""
+
+    def __init__(self, span: float) -> None:
+        self._span = span
+        self._readings: deque[tuple[float, float]] = deque()
+
+    def note(self, now: float, total: float) -> None:
+        self._readings.append((now, total))
+        while len(self._readings) > 2 and self._readings[1][0] <= now - self._span:
+            self._readings.popleft()
+
+    @property
+    def amount(self) -> int:
+        return max(0, round(self._readings[-1][1] - self._readings[0][1])) if self._readings else 0
+
+    @property
+    def rate(self) -> float:
+        return round(self.amount / max(self._readings[-1][0] - self._readings[0][0], 1.0), 1) if self._readings else 0.0
+
+
+@dataclass
+class _Watch:
+    """What is remembered of one segment."""
+
+    processed: Growth = field(default_factory=lambda: Growth(RATE_SPAN_S))
+    queued: deque[int] = field(default_factory=lambda: deque(maxlen=TREND_LENGTH))
+    rates: deque[float] = field(default_factory=lambda: deque(maxlen=TREND_LENGTH))
+    lags: deque[float] = field(default_factory=lambda: deque(maxlen=TREND_LENGTH))
+    recorded: tuple[int, int, int] = (0, 0, 0)
+    """The totals of received, processed and rejected that the history has."""
+
+
+class Measured(NamedTuple):
+    """The monitor's findings. It never changes, so any thread may use it."""
+
+    segments: dict[str, tuple[float, list[int], list[float]]]
+    watermarks: dict[int, Watermark]
+    written_rate: float = 0.0
+    delays: tuple[float, float] | tuple[None, None] = (None, None)
+    alerts: Sequence[AlertStatus] = ()
+    output: OutputHealth = OutputHealth({}, [])
+
+    def complete(self, status: Status) -> None:
+        """Add them to a survey."""
+        for segment in status.segments:
+            segment.rate, segment.queue_trend, segment.rate_trend = self.segments.get(segment.name, (0.0, [], []))
+        status.masters = [self._master(master, status.segments) for master in status.masters]
+        status.rate = round(sum(segment.rate for segment in status.segments), 1)
+        status.rectifier.rate = self.written_rate
+        status.rectifier.delay_median_s, status.rectifier.delay_p99_s = self.delays
+        status.alerts = list(self.alerts)
+        self.output.add_qualities(status)
+
+    def _master(self, master: MasterStatus, segments: list[SegmentStatus]) -> MasterStatus:
+        mark = self.watermarks.get(master.direction)
+        if mark is None or not math.isfinite(mark.time):
+            return master
+        newest = max(s.newest or mark.time for s in segments if s.direction == master.direction)
+        state = "waiting" if mark.waiting_for else master.state
+        lag_s = round(max(0.0, newest - mark.time), 1)
+        return replace(master, state=state, waiting_for=mark.waiting_for, watermark=mark.time, lag_s=lag_s)
+
+
+class Monitor:
+    def __init__(self, store: Path, core: Core, now: float) -> None:
+        self._store = store
+        self._started_at = self._observed_at = now
+        self._trend_at = -math.inf
+        self._watches: defaultdict[str, _Watch] = defaultdict(_Watch)
+        self._recent = {name: Growth(RECENT_S) for name in ("received", "rejected", "fallbacks", "deaths")}
+        self._written = Growth(RATE_SPAN_S)
+        self._raised: dict[str, AlertStatus] = {}
+        self._news: deque[tuple[Level, str, str]] = deque(maxlen=200)
+        self._output = OutputHealth({}, [])
+        self._judge_at = -math.inf
+        self._unrecorded: list[SegmentStatus] = []
+        self.reading = Measured({}, {})
+        for segment in survey(core.db).segments:
+            watch = self._watches[segment.name]
+            watch.recorded = _totals(segment)
+            watch.processed.note(now, watch.recorded[1])
+
+    @property
+    def moving(self) -> bool:
+        """Whether a rate has yet to come down to 0."""
+        return any(rate for rate, _, _ in self.reading.segments.values()) or bool(self.reading.written_rate)
+
+    def observe(self, core: Core, now: float, conditions: Conditions) -> None:
+        """Take a new reading. It only reads the store, so it works while writing fails."""
+        status = survey(core.db)
+        step = now - self._trend_at >= TREND_STEP_S - 0.1
+        for segment in status.segments:
+            self._watch(segment, now, step and not conditions.starting)
+        if step:
+            self._trend_at, self._unrecorded = now, status.segments
+        self._observed_at = now
+        self._written.note(now, core.publisher.written)
+        totals = (
+            status.fragments.received,
+            status.fragments.rejected,
+            core.publisher.fallbacks,
+            conditions.worker_deaths,
+        )
+        for growth, total in zip(self._recent.values(), totals, strict=True):
+            growth.note(now, total)
+        self._judge_output(core, status, now, conditions)
+        self._raise(self._measures(core, status, now, conditions), now)
+        delays = sorted(core.publisher.delays)
+        self.reading = Measured(
+            {name: (one.processed.rate, list(one.queued), list(one.rates)) for name, one in self._watches.items()},
+            {direction: core.watermark(direction) for direction in core.linkers},
+            self._written.rate,
+            (round(statistics.median(delays), 2), round(delays[len(delays) * 99 // 100], 2))
+            if delays
+            else (None, None),
+            list(self._raised.values()),
+            self._output,
+        )
+
+    def tell(self, level: Level, text: str) -> None:
+        """Have an event recorded. Any thread may call it."""
+        self._news.append((level, text, ""))
+
+    def record(self, core: Core, now: float) -> None:
+        """Write the alerts that came and went, and the history, within a step of the core."""
+        while self._news:
+            level, text, subject = self._news.popleft()
+            core.journal.write(level, text, subject if subject in self._watches else "")
+        for segment in self._unrecorded:
+            watch, totals = self._watches[segment.name], _totals(segment)
+            if totals != watch.recorded or segment.queued:
+                received, processed, rejected = (
+                    max(0, new - old) for new, old in zip(totals, watch.recorded, strict=True)
+                )
+                minute = Minute(now, received, processed, rejected, segment.queued, segment.lag_s, segment.merge_ratio)
+                add_history(core.db, segment.name, minute)
+                watch.recorded = totals
+        self._unrecorded = []
+
+    def close(self, core: Core, now: float) -> None:
+        """Record the last of the history."""
+        self._unrecorded = survey(core.db).segments
+        self.record(core, now)
+
+    def _judge_output(self, core: Core, status: Status, now: float, conditions: Conditions) -> None:
+        if now >= self._judge_at:
+            began = time.thread_time()
+            self._output = judge_output(core.db, status, self._raised.keys(), catching_up=conditions.catching_up)
+            self._judge_at = now + min(_REST_FACTOR * (time.thread_time() - began), _LONGEST_REST_S)
+
+    def _watch(self, segment: SegmentStatus, now: float, step: bool) -> None:
+        if segment.name not in self._watches:
+            self._watches[segment.name].processed.note(self._observed_at, 0)
+        watch = self._watches[segment.name]
+        watch.processed.note(now, _totals(segment)[1])
+        if step:
+            watch.queued.append(segment.queued)
+            watch.rates.append(watch.processed.rate)
+            watch.lags.append(segment.lag_s)
+
+    def _measures(self, core: Core, status: Status, now: float, conditions: Conditions) -> Measures:
+        tallies = read_tallies(core.db)
+        stored = {segment.name: segment for segment in core.segments}
+        segments = []
+        for segment in (segment for segment in status.segments if segment.name in stored):
+            watch, own = self._watches[segment.name], stored[segment.name]
+            fragments, chains = recent_passes(core.db, own.id, own.worked_to)
+            usual = tallies[own.id]["joined"] - fragments, tallies[own.id]["passes"] - chains
+            listening = now - self._started_at > core.segments.general.silent_after
+            segments.append(
+                SegmentMeasures(
+                    name=segment.name,
+                    paused=segment.paused,
+                    silent_s=segment.silent_s if segment.state == "silent" and listening else 0.0,
+                    queued=[*watch.queued, segment.queued],
+                    lag_s=[*watch.lags, segment.lag_s],
+                    recent=(fragments, chains),
+                    usual=usual if usual[0] >= fragments else (0, 0),
+                )
+            )
+        last = next(refusals(core.db, "rejected", limit=1), None)
+        return Measures(
+            segments=segments,
+            quiet_s=min((segment.silent_s for segment in status.segments), default=0.0),
+            received=self._recent["received"].amount,
+            rejected=self._recent["rejected"].amount,
+            last_rejection=last.reason if last else "",
+            fallbacks=self._recent["fallbacks"].amount,
+            dead_workers=self._recent["deaths"].amount,
+            source_lost=conditions.source_lost,
+            store_failing=conditions.store_failing,
+            alert_program_failing=conditions.alert_program_failing,
+            outputs_failing={output.name: output.lost for output in conditions.outputs},
+            free_bytes=shutil.disk_usage(self._store).free,
+        )
+
+    def _raise(self, measures: Measures, now: float) -> None:
+        before, self._raised = self._raised, {}
+        for alert in sorted([*alerts(measures, before.keys()), *self._output.alerts], key=Alert.rank):
+            old = before.pop(alert.key, None)
+            self._raised[alert.key] = raised = alert.status(old.since if old else now)
+            if not old:
+                self._news.append((alert.severity, raised.message, alert.subject))
+        self._news.extend(("info", f"cleared: {old.message}", old.subject) for old in before.values())
+
+
+def _totals(segment: SegmentStatus) -> tuple[int, int, int]:
+    counts = segment.fragments
+    return counts.received, counts.received - counts.queued - counts.duplicate, counts.rejected

@@ -1,0 +1,101 @@
+"""Chores: telling the outputs of changes, retention and disk space, and pruning a store that has no engine."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+from engine.live.core import orders
+from engine.live.core.core import Core
+from engine.live.outputs.output import Output
+from engine.store.database import (
+    DatabaseError,
+    StoreError,
+    holds_store,
+    open_for_reading,
+    open_for_writing,
+)
+from engine.store.disk_space import empty_log, keep_reserve, release_reserve, shrink
+from engine.store.lock import locked, user_name
+from engine.store.tables.results.trajectories import last_change
+
+RETENTION_CHECK_S = 600.0
+_RESERVE_CHECK_S = 5.0
+_OUTPUT_CHECK_S = 0.5
+
+
+class Housekeeping:
+    def __init__(self, store: Path, outputs: list[Output]) -> None:
+        self._store = store
+        self._outputs = outputs
+        self._told = (-1, "")
+        """The last change and the time zone that the outputs know of."""
+        self._retained = (0, -math.inf)
+        """The days kept by the latest retention, and when that was."""
+        self._awaited: int | None = None
+        """The last change that the outputs must have written before retention frees anything."""
+        self._reserved_at = -math.inf
+
+    def turn(self, core: Core) -> float:
+        """Returns the seconds until there is more to do."""
+        wait = self._retain(core)
+        news = (last_change(core.db), core.segments.general.time_zone)
+        if news != self._told and self._awaited is None:
+            self._told = news
+            for output in self._outputs:
+                output.notify()
+        if core.pruning.before is not None:
+            return 0.0
+        if core.pruning.left_space:
+            core.pruning.left_space = shrink(core.db)
+            return 0.0
+        if time.monotonic() - self._reserved_at > _RESERVE_CHECK_S:
+            self._reserved_at = time.monotonic()
+            keep_reserve(self._store)
+        return wait
+
+    def _retain(self, core: Core) -> float:
+        days, now = core.segments.general.retention_days, time.monotonic()
+        if not days or (days == self._retained[0] and now - self._retained[1] < RETENTION_CHECK_S):
+            self._awaited = None
+            return math.inf
+        if self._awaited is None:
+            self._awaited = last_change(core.db)
+            for output in self._outputs:
+                output.notify(urgent=True)
+        if not all(output.settled for output in self._outputs):
+            return _OUTPUT_CHECK_S
+        if not any(output.state.lost for output in self._outputs):
+            with core.step(time.time()):
+                orders.begin_pruning(core, orders.first_day_kept(core, days), self._awaited)
+        self._retained, self._awaited = (days, now), None
+        return math.inf
+
+
+def prune_now(core: Core) -> None:
+    """Finish the pruning that is under way, before any other work takes the room that it needs."""
+    while core.pruning.before is not None:
+        empty_log(core.db)
+        with core.step(time.time()):
+            core.pruning.step(core.builder.busy)
+    while shrink(core.db):
+        pass
+
+
+def prune_stopped(
+    store: Path, keep_days: int | None, before: str | None, on_news: Callable[[str], object] = lambda news: None
+) -> str:
+    """Prune a store that has no engine. One of an earlier format is upgraded first, and `on_news` hears of that."""
+    if holds_store(store):
+        release_reserve(store)
+    open_for_reading(store).close()
+    with locked(store), closing(open_for_writing(store, on_news)) as db:
+        try:
+            core = Core(db, time.time())
+            with core.step(time.time()):
+                order = orders.prune(core, keep_days, before, user_name())
+            prune_now(core)
+        except DatabaseError as error:
+            raise StoreError(f"cannot prune the store in {store}: {error}") from None
+        return orders.pruned(core, order)

@@ -1,0 +1,210 @@
+"""Keeps the core, the source and the workers busy with each other."""
+
+import functools
+import itertools
+import math
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from engine.io.sources.interface import Source
+from engine.live.core.core import DIRECTIONS, Core
+from engine.live.core.journal import log
+from engine.live.core.tasks import Failure, Task
+from engine.live.failures import cause_of, passes
+from engine.live.provisional import YIELD_S, ProvisionalRounds
+from engine.live.reading import Reading
+from engine.live.recalling import Recall
+from engine.runtime.workers import Workers
+from engine.store.tables.inputs.calibration import stale_epochs
+from engine.store.tables.results.overlaps import any_unchecked
+
+_BURST_S, _BURST_FRAGMENTS = 1.0, 2000
+"""Input that keeps the engine fully busy for longer than this, and with more fragments, is a backlog."""
+_LULL_S = 5.0
+_CHECK_REST = 20.0
+"""While input flows, a check for overlaps is followed by a rest so many times as long as it took."""
+_CALIBRATION_REST, _LONGEST_REST_S = 40.0, 15.0
+"""Likewise for measuring the newest epochs, which more input is about to change."""
+_LIVE_SHARE = 0.375
+"""Of a full task of chains. Fewer would leave the solver's vectors part empty."""
+_BUILDS_AHEAD = 4
+"""Tasks for each worker, so that none runs dry during a long turn."""
+_QUIET_S = 1.2
+"""After so long without input there is time for all work."""
+_Running: TypeAlias = dict[Future[Any], Task[Any, Any]]
+
+
+class Scheduler:
+    def __init__(self, store: Path, source: Source, workers: Workers, wake: Callable[[], None]) -> None:
+        self._store = store
+        self._source = source
+        self._workers = workers
+        # Linking reads the tracks that the linkers keep in memory, and its kernels release the GIL.
+        self._linkers = workers if workers.count == 1 else ThreadPoolExecutor(2 * len(DIRECTIONS), "linker")
+        self._wake = wake
+        self._input = Reading(store, source, workers, wake)
+        self._preparing: dict[int, _Running] = {direction: {} for direction in DIRECTIONS}
+        self._linking: _Running = {}
+        self._building: _Running = {}
+        self._checking: _Running = {}
+        self._calibrating: _Running = {}
+        self._calibration_began = self._calibration_due = -math.inf
+        self._check_began = self._check_due = time.monotonic()
+        self._rounds = {direction: ProvisionalRounds(direction) for direction in DIRECTIONS}
+        self._recall = Recall(source, wake)
+        self._busy_since, self._busy_at = math.inf, -math.inf
+        self._burst = 0
+        self.catching_up = True
+        self.reading = True
+        """Whether to take more input."""
+        self.warm = False
+        """Until the kernels are compiled, input is only stored."""
+        self.last_input = time.monotonic()
+
+    def forget_tasks(self) -> None:
+        """The core that handed them out is gone. Input that was read but not saved is kept."""
+        for running in (*self._preparing.values(), self._linking, self._building, self._checking, self._calibrating):
+            running.clear()
+        self._recall.forget()
+
+    def turn(self, core: Core) -> float:
+        """Do what can be done now. Returns the seconds until more can be, unless a wake-up comes first."""
+        self._take_in(core)
+        self._judge_backlog(core)
+        if not self.warm:
+            return math.inf
+        self._prepare(core)
+        wait = min(self._calibrate(core), self._link(core), _BURST_S if self.catching_up else math.inf)
+        until_quiet = self._quiet_at - time.monotonic()
+        with core.step(time.time()):
+            self._finish(self._building)
+            searching = core.plan_builds(at_leisure=until_quiet <= 0)
+            tasks = self._next_builds(core)
+            self._recall.step(core)
+            tending = core.tend()
+        for task in tasks:
+            self._submit(task, self._building)
+        wait = min(wait, self._check(core), until_quiet if until_quiet > 0 else math.inf)
+        return 0.0 if searching or tending else wait
+
+    def _take_in(self, core: Core) -> None:
+        """Have the next input read, and save what has been. The workers get theirs first, so that they never wait."""
+        start = functools.partial(
+            self._input.start, core, taking=self.reading, preparing=self.warm, priority=0 if self.catching_up else 1
+        )
+        start()
+        fragments, received = self._input.save(core, in_bulk=self.catching_up)
+        self._burst += fragments
+        if received:
+            self.last_input = time.monotonic()
+        start()
+
+    def _prepare(self, core: Core) -> None:
+        for direction, running in self._preparing.items():
+            if self._rounds[direction].open and core.reruns.active:
+                continue  # A re-run waits for windows to be fresh, and new tracks would keep them stale.
+            with core.step(time.time()):
+                self._finish(running)
+                core.preparation.take_offers(direction)
+                room = max(self._workers.count // len(DIRECTIONS), 1) - len(running)
+                tasks = _some(functools.partial(core.preparation.next_task, direction), room)
+            for task in tasks:
+                self._submit(task, running, priority=1)
+
+    def _next_builds(self, core: Core) -> list[Task[Any, Any]]:
+        """A task cannot be interrupted. So while input flows they are short, and reading it goes first."""
+        count = self._workers.count
+        share = 1.0 if self.catching_up or time.monotonic() >= self._quiet_at else _LIVE_SHARE
+        return _some(functools.partial(core.builder.next_task, share), _BUILDS_AHEAD * count - len(self._building))
+
+    def _judge_backlog(self, core: Core) -> None:
+        """A burst is no backlog, and a backlog does not end because the source was slow for a moment."""
+        now = time.monotonic()
+        if self._input.behind or core.preparation.backlog:
+            self._busy_since, self._busy_at = min(self._busy_since, now), now
+            self.catching_up |= now - self._busy_since > _BURST_S and self._burst > _BURST_FRAGMENTS
+        else:
+            self._busy_since, self._burst = math.inf, 0
+            self.catching_up &= self.reading and self._source.backlog and now - self._busy_at < _LULL_S
+
+    @property
+    def _quiet_at(self) -> float:
+        """From when on there is time for all work, unless more input comes."""
+        return self.last_input + _QUIET_S if self.reading else -math.inf
+
+    def _link(self, core: Core) -> float:
+        """Returns the seconds until provisional work is due."""
+        now, unread, tasks = time.monotonic(), self.reading and self._source.backlog, []
+        with core.step(time.time()):
+            self._finish(self._linking)
+            for direction, rounds in self._rounds.items():
+                waits = unread or bool(self._preparing[direction])
+                tasks.append(
+                    rounds.next_task(core, now, behind=self.catching_up, input_waits=waits, quiet_at=self._quiet_at)
+                )
+        for task in filter(None, tasks):
+            self._submit(task, self._linking)
+        return min(rounds.due for rounds in self._rounds.values()) - now
+
+    def _calibrate(self, core: Core) -> float:
+        """Have stale epochs measured. Returns the seconds until the newest are due."""
+        now = time.monotonic()
+        if self._calibrating:
+            with core.step(time.time()):
+                self._finish(self._calibrating)
+            self._calibration_due = now + min(_CALIBRATION_REST * (now - self._calibration_began), _LONGEST_REST_S)
+        if self._calibrating or not stale_epochs(core.db, 1):
+            return math.inf
+        due = min(self._calibration_due, self._quiet_at)
+        if task := core.next_calibration(provisional=now >= due and not self.catching_up):
+            self._calibration_began = now
+            self._submit(task, self._calibrating, priority=1)
+        return due - now if now < due else math.inf
+
+    def _check(self, core: Core) -> float:
+        """Have trajectories checked for overlaps. Returns the seconds until the next check is due."""
+        now = time.monotonic()
+        if self._checking:
+            with core.step(time.time()):
+                self._finish(self._checking)
+            self._check_due = now + _CHECK_REST * (now - self._check_began)
+        if self._checking or not any_unchecked(core.db):
+            return math.inf
+        due = self._check_due if self._building else min(self._check_due, self._quiet_at)
+        if core.builder.behind and not core.reruns.finishing:
+            due = self._check_due + YIELD_S
+        if now < due:
+            return due - now
+        self._check_began = now
+        for task in core.overlaps.next_tasks():
+            self._submit(task, self._checking)
+        return math.inf
+
+    def _finish(self, running: _Running) -> None:
+        for future in [future for future in running if future.done()]:
+            task = running.pop(future)
+            if (error := future.exception()) is None:
+                task.finish(task.items, future.result())
+            elif passes(error, self._workers):
+                raise error
+            elif len(task.items) > 1:
+                for half in task.halves():
+                    self._submit(half, running)
+            else:
+                log.error("a task failed", exc_info=error)
+                task.finish(task.items, [Failure(cause_of(error))])
+
+    def _submit(self, task: Task[Any, Any], running: _Running, priority: int = 0) -> None:
+        if running is self._linking:
+            future = self._linkers.submit(task.work, self._store, task.items)
+        else:
+            future = self._workers.submit(task.work, self._store, task.items, priority=priority)
+        running[future] = task
+        future.add_done_callback(lambda _: self._wake())
+
+
+def _some(next_task: Callable[[], Task[Any, Any] | None], room: int) -> list[Task[Any, Any]]:
+    return list(itertools.islice(iter(next_task, None), max(room, 0)))

@@ -1,0 +1,26 @@
+"""What a trajectory says of the calibration that went into it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from engine.method.assembly.sightings import Seen
+from engine.method.sensors.segments import node_name
+
+
+def applied(parts: Sequence[Seen]) -> list[dict[str, Any]]:
+    """The errors that were taken out of each stretch of these tracks' samples. Its times are the corrected ones."""
+    stretches = []
+    for part in parts:
+        piece, late, t = part.piece, part.piece.adjustment.late_s, part.raw.t
+        for rows, dx, dy in part.shifts:
+            first, last = max(t.item(rows.start), piece.since), min(t.item(rows.stop - 1), piece.until)
+            if first <= last and (late or dx or dy):
+                times = {"from": first - late, "to": last - late}
+                stretches.append({"id": part.member.fragment.id, **times, "late_s": late, "dx": dx, "dy": dy})
+    return stretches
+
+
+def crosses_unmatched_clocks(parts: Sequence[Seen]) -> bool:
+    """Whether these tracks come from two nodes whose clocks differ by an unknown amount."""
+    unmatched = {node for part in parts for node in part.piece.adjustment.unmatched}
+    return bool(unmatched) and any(node_name(part.member.fragment) in unmatched for part in parts)

@@ -1,0 +1,85 @@
+"""Where and when a trajectory begins, ends or is in doubt. The output's quality is judged from these, with no truth."""
+
+from typing import Literal, NamedTuple, TypeAlias
+
+from engine.method.assembly.chain import Chain, Member, cuts_in
+from engine.method.assembly.overlaps import FLAG
+from engine.method.tracklets.piece import Piece
+from engine.model.records import RATE, Trajectory
+
+IncidentKind: TypeAlias = Literal["start", "end", "break", "cut", "flagged", "overlap"]
+"""A `break` is an end that some start `continues`. A `cut` is one whose two sides went to different vehicles."""
+
+EARLY_S, LATE_S = 2.0, 6.0
+"""A start may continue an end from so long before it, as where cameras overlap, to so long after it."""
+_ACROSS_FT = 8.0
+"""Less than a lane, and more than a bad camera's shift."""
+_ALONG_FT, _ALONG_SHARE = 60.0, 0.2
+"""How far the start may lie from where the vehicle should be: a truck's length, and a share of the distance driven."""
+_TURN = 5.0
+"""Ft/s across the road, which is more than a change of lane takes."""
+_FASTEST = 130.0
+REACH_FT = _ALONG_FT + (1 + _ALONG_SHARE) * _FASTEST * LATE_S
+"""No start continues an end that is further away."""
+
+
+class Incident(NamedTuple):
+    kind: IncidentKind
+    segment: str
+    time: float
+    x: float
+    y: float
+    velocity: float
+    """In ft/s along x, so that its sign is the direction."""
+    drift: float
+    """In ft/s along y."""
+
+
+def continues(end: Incident, start: Incident) -> bool:
+    """Whether one trajectory starts about where the vehicle of another, which has ended, would be.
+
+    At the road's end nothing follows. At an exit an entry may, but there one vehicle veers out and the other veers in.
+    """
+    seconds = start.time - end.time
+    driven = end.velocity * seconds
+    return (
+        -EARLY_S < seconds < LATE_S
+        and abs(start.y - end.y) < _ACROSS_FT
+        and abs(start.drift - end.drift) < _TURN
+        and abs(start.x - end.x - driven) < _ALONG_FT + _ALONG_SHARE * abs(driven)
+    )
+
+
+def incidents_of(chain: Chain, trajectory: Trajectory) -> list[Incident]:
+    """All but breaks and overlaps, which depend on the other trajectories."""
+    first, last = trajectory.first_timestamp, trajectory.last_timestamp
+    found = [
+        _at("start", trajectory.segments[0], first, trajectory),
+        _at("end", trajectory.segments[-1], last, trajectory),
+    ]
+    found += [_at("cut", one.segment, _start_of(one), trajectory) for one, _, joined in cuts_in(chain) if not joined]
+    if set(trajectory.quality_flags) - {FLAG}:
+        weakest = max(chain.members, key=lambda one: (one.decision.doubt, -one.decision.confidence, one.key))
+        found.append(_at("flagged", weakest.segment, _start_of(weakest), trajectory))
+    return found
+
+
+def of_overlap(segment: str, time: float, x: float, y: float, *, other_flags: bool) -> list[Incident]:
+    """Those of a trajectory's first overlap. With `other_flags` it counts as flagged already."""
+    overlap = Incident("overlap", segment, time, x, y, 0.0, 0.0)
+    return [overlap] if other_flags else [overlap, overlap._replace(kind="flagged")]
+
+
+def _start_of(member: Member) -> float:
+    return float(Piece.from_bytes(member.piece).samples(member.fragment, member.settings).t[0])
+
+
+def _at(kind: IncidentKind, segment: str, time: float, trajectory: Trajectory) -> Incident:
+    """The velocities are those of the second before, or of the trajectory's first."""
+    x, y = trajectory.x, trajectory.y
+    tick = min(max(round(time * RATE) - trajectory.first_tick, 0), len(x) - 1)
+    first = max(tick - RATE, 0)
+    last = min(first + RATE, len(x) - 1)
+    along, across = (float(series[last] - series[first]) * RATE / max(last - first, 1) for series in (x, y))
+    place = (trajectory.first_tick + tick) / RATE, float(x[tick]), float(y[tick])
+    return Incident(kind, segment, *place, min(max(along, -_FASTEST), _FASTEST), across)

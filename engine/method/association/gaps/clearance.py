@@ -1,0 +1,173 @@
+"""Keeps imputed paths out of other vehicles, seen or imputed.
+
+The nodes are moved until their contacts hold, each in proportion to its freedom, without reversing and without a
+sudden change of speed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.method.association.gaps.imputing import Gaps
+from engine.method.tracklets.packing import FRAME
+from engine.model.records import Floats, Ints, Record, Records
+from engine.runtime.kernels import filler, subroutine
+
+_BUMPER = 3.5
+"""Feet kept between two vehicles, where there is room."""
+_SWEEPS, _SWEEPS_A_SURVEY = 96, 12
+"""How often all contacts are relaxed, which settles a queue. Only those close at the last survey are worked on."""
+_CLOSE_ENOUGH = 0.25
+"""Feet of lacking room that are not worth a move."""
+_STIFFNESS = 0.5
+"""Square feet added to the freedom of a pair, so that nodes next to a seen end hardly move."""
+_LEEWAY, _LEEWAY_SHARE = 2.5, 0.3
+"""A move may change a speed by so many ft/s, and by that share of it. Chosen by trial."""
+_NUDGE_SPEED = 2.0
+"""The most, in ft/s, that a move changes the speed of a seen track: about its error."""
+_NUDGE_FRAMES = 10
+"""At that speed, a seen track's move has died out after so many frames."""
+_END_MOVE = 2.0
+"""Feet by which the first and last node of a gap may move from the track beside it."""
+
+
+class Limits(NamedTuple):
+    """For each gap, how its moves are tied down."""
+
+    first: Ints
+    last: Ints
+    """The nodes of the movable tracks at its two ends, or -1."""
+    most: Floats
+    """Feet, for a gap that stands for a seen track."""
+
+
+class _Close(NamedTuple):
+    """The contacts that were close at the last survey, in a run for each gap that has any.
+
+    Most soon hold, and stay so until one of their two gaps moves. Meanwhile their run sleeps.
+    """
+
+    contacts: Records
+    first: Ints
+    """Run r has contacts[first[r]:first[r + 1]]."""
+    awake_through: Ints
+    """For each run, the last sweep that needs to look at it."""
+    watchers: Ints
+    first_watcher: Ints
+    """For each gap, the runs that it has a part in, as a linked list: rows of a run and the next row, or -1."""
+
+
+class _Moved(NamedTuple):
+    """What a sweep has moved."""
+
+    gaps: Ints
+    nodes: Ints
+    """For each gap its first and its last such node, or -1."""
+
+
+def move_apart(contacts: Records, gaps: Gaps, limits: Limits, shift: Floats) -> Floats:
+    """Change `shift`, each node's move along the road, until the contacts hold. Returns each one's overlap in feet.
+
+    `shift` ends in a further 0, which stands for the vehicles that cannot move.
+    """
+    count, overlap = len(gaps.before) + 1, np.empty(len(contacts))
+    first, awake_through, first_watcher, moved = np.empty((4, count), np.int64)
+    watchers = np.empty((len(contacts) + count, 2), np.int64)
+    close = _Close(np.empty_like(contacts), first, awake_through, watchers, first_watcher)
+    _relax(contacts, gaps, limits, close, _Moved(moved, np.full((count, 2), -1)), shift, overlap)
+    return overlap
+
+
+@filler
+def _relax(
+    contacts: Records, gaps: Gaps, limits: Limits, close: _Close, moved: _Moved, shift: Floats, overlap: Floats
+) -> None:
+    runs = 0
+    for sweep in range(_SWEEPS + 1):
+        if sweep % _SWEEPS_A_SURVEY == 0:
+            for k in range(len(contacts)):
+                overlap[k] = _overlap(contacts[k], shift)
+            if sweep == _SWEEPS:
+                return
+            runs = _list_close(contacts, overlap, close, sweep)
+        count, bumper = 0, _BUMPER * min(2 - 2 * sweep / _SWEEPS, 1.0)  # if there is no room, make do with less
+        for run in range(runs):
+            for k in range(close.first[run], close.first[run + 1] if close.awake_through[run] >= sweep else 0):
+                contact = close.contacts[k]
+                lack = _overlap(contact, shift) + bumper
+                if lack > _CLOSE_ENOUGH:
+                    node, other = contact["node"], contact["other_node"]
+                    mine, theirs = gaps.freedom[node], gaps.freedom[other] if other >= 0 else 0.0
+                    push = contact["side"] * lack / (mine + theirs + _STIFFNESS)
+                    shift[node] -= push * mine
+                    shift[other] += push * theirs
+                    for side in range(2 if theirs else 1):
+                        g, own = (contact["other_gap"], other) if side else (contact["gap"], node)
+                        if moved.nodes[g, 0] < 0:
+                            moved.nodes[g, 0], moved.gaps[count], count, row = own, g, count + 1, close.first_watcher[g]
+                            while row >= 0:
+                                close.awake_through[close.watchers[row, 0]], row = sweep + 1, close.watchers[row, 1]
+                        moved.nodes[g, 0], moved.nodes[g, 1] = min(moved.nodes[g, 0], own), max(moved.nodes[g, 1], own)
+        if not count and sweep % _SWEEPS_A_SURVEY == 0:
+            return
+        for seen in range(2):  # A gap's ends keep to where the tracks beside it were before these are smoothed.
+            for g in moved.gaps[:count]:
+                if (gaps.before[g] == gaps.after[g]) == seen:
+                    _smooth_shift(gaps, limits, g, moved.nodes[g], shift)
+                    moved.nodes[g, 0] = moved.nodes[g, 1] = -1
+
+
+@subroutine
+def _list_close(contacts: Records, overlap: Floats, close: _Close, sweep: int) -> int:
+    """Returns the number of runs."""
+    count, runs, rows, last_gap = 0, 0, 0, -1
+    for g in range(len(close.first_watcher)):
+        close.first_watcher[g] = -1
+    for k in range(len(contacts)):
+        if overlap[k] > -2 * _BUMPER:
+            contact = contacts[k]
+            if contact["gap"] != last_gap:
+                close.first[runs], close.awake_through[runs], runs, last_gap = count, sweep, runs + 1, contact["gap"]
+            close.contacts[count], count = contact, count + 1
+            for g in (contact["gap"], contact["other_gap"]):
+                row = close.first_watcher[g]
+                if row < 0 or close.watchers[row, 0] != runs - 1:
+                    close.watchers[rows, 0], close.watchers[rows, 1] = runs - 1, row
+                    close.first_watcher[g], rows = rows, rows + 1
+    close.first[runs] = count
+    return runs
+
+
+@subroutine
+def _overlap(contact: Record, shift: Floats) -> float:
+    moved = shift[contact["other_node"]] - shift[contact["node"]]
+    feet: float = contact["distance"] - contact["side"] * (contact["ahead"] + moved)
+    return feet
+
+
+@subroutine
+def _smooth_shift(gaps: Gaps, limits: Limits, g: int, moved: Ints, shift: Floats) -> None:
+    """Spread a gap's moves over time, so that none reverses the vehicle or changes its speed by much."""
+    begin, stop, seen = gaps.offset[g], gaps.offset[g + 1], gaps.before[g] == gaps.after[g]
+    if seen:
+        begin, stop = max(begin, moved[0] - _NUDGE_FRAMES), min(stop, moved[1] + _NUDGE_FRAMES + 1)
+    for way in (1, -1):  # there and back
+        for n in range(begin if way > 0 else stop - 2, stop - 1 if way > 0 else begin - 1, way):
+            back = leeway = _NUDGE_SPEED * FRAME
+            if not seen:
+                leeway = (_LEEWAY + _LEEWAY_SHARE * gaps.nodes[n]["v"]) * FRAME
+                back = min(leeway, max(gaps.nodes[n + 1]["s"] - gaps.nodes[n]["s"], 0.0))
+            change = shift[n + 1] - shift[n]
+            if not -back <= change <= leeway:
+                excess = change - min(max(change, -back), leeway)
+                share = gaps.freedom[n] / (gaps.freedom[n] + gaps.freedom[n + 1])
+                shift[n] += excess * share
+                shift[n + 1] -= excess * (1 - share)
+    if seen:
+        for n in range(begin, stop):
+            shift[n] = min(max(shift[n], -limits.most[g]), limits.most[g])
+        return
+    for node, beside in ((begin, limits.first[g]), (stop - 1, limits.last[g])):
+        if node == begin or gaps.after[g] >= 0:
+            centre = shift[beside] if beside >= 0 else 0.0
+            shift[node] = min(max(shift[node], centre - _END_MOVE), centre + _END_MOVE)

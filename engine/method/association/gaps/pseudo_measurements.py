@@ -1,0 +1,223 @@
+"""The last step of a window: paths through gaps, room for each vehicle, and which links cannot be driven."""
+
+import itertools
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.method.association.decisions import STEPS_A_FOOT
+from engine.method.association.fitted import FITTED
+from engine.method.association.gaps.clearance import Limits, move_apart
+from engine.method.association.gaps.imputing import Gaps, blank_gaps, impute
+from engine.method.association.gaps.spacing import Bodies, find_contacts, seen_overlaps
+from engine.method.association.linking.passes import Fates, Situation
+from engine.method.association.traffic.index import CAR_LENGTH, CAR_WIDTH, Traffic, ranges
+from engine.method.tracklets.packing import BRIDGE, FRAME, NODE
+from engine.model.records import GUIDE, Bools, Floats, Ints, Records
+
+_SHORTEST = 2.0
+"""Seconds of gap that need no guide unless another vehicle is in the way."""
+_THROUGH, _BEYOND_DOUBT = 28.0, 0.9995
+"""Feet of overlap, two cars' length, for which even a link that is so confident is given up."""
+_SLIGHT, _OFTEN = 22.0, 0.3
+"""A chain with lesser `log_odds_real`, about 3 s, is false if it lies inside another vehicle for that share of them."""
+_WEIGHT, _TIGHT_WEIGHT = 2.0, 6.0
+"""How many samples a row of a guide counts for, and how many where it is all but touching another vehicle."""
+_TIGHT = 4.5
+"""Feet between two bumpers that count as all but touching."""
+_HALF_WEIGHT = 2.0
+"""The freedom, in square feet, at which a row has half its weight. Near a gap's ends the samples know better."""
+_ATTEMPTS = 3
+"""How often vehicles are moved apart, each time without the links that could not be driven the time before."""
+_MOST_STEPS = np.iinfo(np.int8).max
+_LEAST_NUDGE = 1.0
+"""Feet. A track that would move less stays as it was seen."""
+_TYPICAL = {"length": CAR_LENGTH, "width": CAR_WIDTH}
+
+
+class Chained(NamedTuple):
+    """By track, how a window has joined them."""
+
+    chain_of: Ints
+    parent: Ints
+    """-1 where there is none."""
+    confidence: Floats
+    guides_of: Callable[[Ints], Iterable[bytes]]
+    """`Decision.guide` for tracks that earlier windows have decided."""
+    offset: Floats
+    """How far it lies ahead of its vehicle's rear. Guides are stored as if it did not."""
+    direction: int
+
+
+class Guides(NamedTuple):
+    """By track, and meant for the tracks that are due."""
+
+    rows: dict[int, bytes]
+    """`Decision.guide` for the gap before the track."""
+    nudges: dict[int, bytes]
+    blocked: Bools
+    """The link into the track would drive through another vehicle, and is the less sure of the two."""
+    inside: Bools
+    """The track's chain is slight, and lies inside another vehicle."""
+
+
+def make_guides(situation: Situation, fates: Fates, chained: Chained, due: Ints) -> Guides:
+    """The index must have the traffic as earlier windows have nudged it."""
+    traffic, heads, chain_of = situation.traffic, situation.traffic.heads, chained.chain_of
+    bodies = _bodies(heads, chain_of, fates.left_out[chain_of])
+    gaps = _gaps(situation, fates, chained)
+    inside = _slight_and_inside(situation, gaps, bodies) & fates.ended[chain_of]
+    bodies.length[inside] = 0
+
+    bridged, is_due = heads["cost"] == BRIDGE, np.zeros(len(heads) + 1, bool)  # The last entry stands for no track.
+    is_due[due] = True
+    movable = np.flatnonzero(situation.fresh & (bodies.length > 0) & bridged)
+    bodies.movable[movable] = len(gaps.before) + np.arange(len(movable))
+    gaps, limits = _with_seen(traffic, gaps, movable, bodies.movable)
+    unseen = gaps.after != gaps.before
+    negotiable = situation.fresh[gaps.after] & bridged[gaps.before] & unseen
+    sureness = np.where(negotiable, chained.confidence[gaps.after], 1.0)
+    driven, tight, shift = _make_room(gaps, limits, find_contacts(traffic, gaps, bodies), sureness)
+    gaps.nodes["s"] += shift
+
+    wanted, blocked = driven & is_due[gaps.after] & bridged[gaps.before], np.zeros(len(heads), bool)
+    blocked[gaps.after[~driven & (gaps.after >= 0)]] = True
+    rows = _rows(heads, gaps, np.flatnonzero(wanted & unseen), tight, chained)
+    moved = np.unique(gaps.offset.searchsorted(np.flatnonzero(abs(shift) > _LEAST_NUDGE), "right") - 1)
+    steps = np.rint(np.clip(shift * STEPS_A_FOOT, -_MOST_STEPS, _MOST_STEPS)).astype(np.int8).tobytes()
+    nudged = moved[wanted[moved] & ~unseen[moved]]
+    nudges = _slices(steps, gaps.after[nudged], gaps.offset[nudged], gaps.offset[nudged + 1])
+    return Guides(rows, nudges, blocked, inside)
+
+
+def _with_seen(traffic: Traffic, gaps: Gaps, tracks: Ints, gap_of: Ints) -> tuple[Gaps, Limits]:
+    """`gaps`, and after them one that stands for each of the seen `tracks`."""
+    heads = traffic.heads.take(tracks)
+    sizes, noise = heads["frames"], heads["end"]["var_s"]
+    nodes = traffic.nodes.take(ranges(traffic.offset[tracks], sizes))
+    nodes["s"] += np.repeat(heads["origin"] - heads["end"]["s"], sizes)
+    most = np.append(np.zeros(len(gaps.before)), FITTED["most_nudge"] * np.sqrt(noise))
+    gaps = Gaps(
+        np.append(gaps.before, tracks),
+        np.append(gaps.after, tracks),
+        np.append(gaps.first_frame, heads["first_frame"]),
+        np.append(gaps.offset, gaps.offset[-1] + np.cumsum(sizes)),
+        np.append(gaps.nodes.view(np.uint8), nodes.view(np.uint8)).view(NODE),  # Records would go field by field.
+        np.append(gaps.freedom, np.repeat(FITTED["seen_freedom"] * noise, sizes)),
+    )
+    before, after = gap_of[gaps.before], gap_of[gaps.after]
+    first, last = np.where(before >= 0, gaps.offset[before + 1] - 1, -1), np.where(after >= 0, gaps.offset[after], -1)
+    return gaps, Limits(first, last, most)
+
+
+def _slight_and_inside(situation: Situation, gaps: Gaps, bodies: Bodies) -> Bools:
+    """For each track, whether its chain is new, slight, and often inside another vehicle."""
+    chain, count = bodies.chain, len(bodies.chain)
+    slight = (np.bincount(chain, situation.traffic.heads["log_odds_real"]) < _SLIGHT) & (
+        np.bincount(chain, ~situation.fresh) == 0
+    )
+    tracks = np.flatnonzero(slight[chain])
+    covered = np.bincount(chain[tracks], seen_overlaps(situation.traffic, gaps, bodies, tracks), count)
+    inside: Bools = covered[chain] > _OFTEN * np.bincount(chain)[chain]
+    return inside
+
+
+def _make_room(gaps: Gaps, limits: Limits, contacts: Records, sureness: Floats) -> tuple[Bools, Bools, Floats]:
+    """Which gaps can be driven and, for each node, whether it all but touches another vehicle and how far it moves."""
+    present, hidden = np.append(gaps.after >= 0, True), gaps.after < 0  # The last entry stands for seen vehicles.
+    known, shift = contacts, np.zeros(len(gaps.nodes) + 1)
+    for attempt in range(1, _ATTEMPTS + 1):
+        known = known.compress(present.take(known["gap"]) & present.take(known["other_gap"]))
+        overlap = move_apart(known, gaps, limits, shift)
+        if attempt == _ATTEMPTS or not (blocked := _blocked(known, overlap, np.append(sureness, 1.0))):
+            break
+        present[blocked], shift[:] = False, 0
+    if attempt == 1 and hidden.any():  # Every link can be driven, so begin again by making way for hidden vehicles.
+        shift[:] = 0
+        move_apart(contacts, gaps, limits, shift)
+        overlap = move_apart(known, gaps, limits, shift)
+    tight = np.zeros(len(gaps.nodes), bool)
+    tight[known["node"][overlap > -_TIGHT]] = True
+    return present[:-1], tight, shift[:-1]
+
+
+def _bodies(heads: Records, chain_of: Ints, left_out: Bools) -> Bodies:
+    sizes = []
+    for name, typical in _TYPICAL.items():
+        known = np.isfinite(heads[name])
+        count = np.bincount(chain_of, known)[chain_of]
+        total = np.bincount(chain_of, np.where(known, heads[name], 0))[chain_of]
+        sizes.append(np.where(count > 0, total / np.maximum(count, 1), typical))
+    return Bodies(chain_of, np.where(left_out, 0.0, sizes[0]), sizes[1], np.full(len(heads), -1))
+
+
+def _gaps(situation: Situation, fates: Fates, chained: Chained) -> Gaps:
+    """The new gaps, the decided ones beside them, and the open ends at blind spots, each with its path."""
+    heads, chain_of, parent = situation.traffic.heads, chained.chain_of, chained.parent
+    begins, ends = heads["end"]["t"][parent], heads["start"]["t"]
+    linked = (parent >= 0) & (ends > begins) & ~fates.left_out[chain_of]
+    since = begins[linked & situation.fresh].min(initial=situation.horizon)
+    after = np.flatnonzero(linked & (ends > since))
+    hidden = np.flatnonzero(fates.hiding & (chain_of == np.arange(len(heads))) & ~fates.left_out)
+    gaps = blank_gaps(
+        heads, np.append(parent[after], hidden), np.append(after, np.full(len(hidden), -1)), situation.horizon
+    )
+
+    sizes, decided = np.diff(gaps.offset), np.flatnonzero(~situation.fresh[after])
+    earlier = chained.guides_of(after[decided])
+    fits = np.fromiter(map(len, earlier), np.int64) == np.maximum(sizes[decided], 1) * GUIDE.itemsize
+    guided = decided[fits]
+    impute(situation.traffic, situation.blind, chain_of, gaps, np.delete(np.arange(len(sizes)), guided))
+    rows = np.frombuffer(b"".join(itertools.compress(earlier, fits)), GUIDE)
+    nodes = ranges(gaps.offset[guided], sizes[guided])
+    gaps.nodes["s"][nodes] = rows["x"] * chained.direction - _origins(heads, gaps, guided, chained.offset)
+    gaps.nodes["y"][nodes] = rows["y"]
+    gaps.freedom[ranges(gaps.offset[decided], sizes[decided])] = 0
+    return gaps
+
+
+def _blocked(contacts: Records, overlap: Floats, sureness: Floats) -> list[int]:
+    """Gaps to give up so that no vehicle drives through another, the least sure first."""
+    contacts, overlap = contacts.compress(overlap > 0), overlap[overlap > 0]
+    least = np.minimum(sureness[contacts["gap"]], sureness[contacts["other_gap"]])
+    collisions = contacts[(overlap > np.where(least < _BEYOND_DOUBT, FITTED["into"], _THROUGH)) & (least < 1)]
+    pairs = set(zip(collisions["gap"].tolist(), collisions["other_gap"].tolist(), strict=True))
+    weaker = {pair: min(pair, key=lambda gap: (sureness[gap], gap)) for pair in pairs}
+    given_up: set[int] = set()
+    for pair in sorted(pairs, key=lambda pair: (sureness[weaker[pair]], pair)):
+        if given_up.isdisjoint(pair):
+            given_up.add(weaker[pair])
+    return sorted(given_up)
+
+
+def _origins(heads: Records, gaps: Gaps, which: Ints, offset: Floats) -> Floats:
+    """For each node of the gaps `which`, what to add to its s to get that of a stored guide."""
+    sizes, before, after = np.diff(gaps.offset)[which], gaps.before[which], gaps.after[which]
+    share = ranges(np.zeros_like(sizes), sizes) / np.repeat(np.maximum(sizes - 1, 1), sizes)
+    first, change = heads["end"]["s"][before] + offset[before], offset[after] - offset[before]
+    origins: Floats = np.repeat(first, sizes) + share * np.repeat(change, sizes)
+    return origins
+
+
+def _rows(heads: Records, gaps: Gaps, which: Ints, tight: Bools, chained: Chained) -> dict[int, bytes]:
+    """The guides for those of the gaps `which` that need one, by the track after each."""
+    sizes, tight_before = np.diff(gaps.offset), np.append(0, np.cumsum(tight))
+    needed = (sizes * FRAME > _SHORTEST) | (np.diff(tight_before[gaps.offset]) > 0)
+    which = which[needed[which]]
+    sizes = sizes[which]
+    nodes, rows = ranges(gaps.offset[which], sizes), np.empty(sizes.sum(), GUIDE)
+    rows["t"] = ranges(gaps.first_frame[which], sizes) * FRAME
+    s = _origins(heads, gaps, which, chained.offset) + gaps.nodes["s"][nodes]
+    rows["x"] = np.round(s * STEPS_A_FOOT) / STEPS_A_FOOT * chained.direction
+    rows["y"] = np.round(gaps.nodes["y"][nodes] * STEPS_A_FOOT) / STEPS_A_FOOT
+    inwards = gaps.freedom[nodes] / (gaps.freedom[nodes] + _HALF_WEIGHT)
+    rows["x_weight"], rows["y_weight"] = np.where(tight[nodes], _TIGHT_WEIGHT, _WEIGHT) * inwards, _WEIGHT * inwards
+    stops = np.cumsum(sizes) * GUIDE.itemsize
+    return _slices(rows.tobytes(), gaps.after[which], stops - sizes * GUIDE.itemsize, stops)
+
+
+def _slices(data: bytes, tracks: Ints, begins: Ints, stops: Ints) -> dict[int, bytes]:
+    return {
+        i: data[begin:stop] for i, begin, stop in zip(tracks.tolist(), begins.tolist(), stops.tolist(), strict=True)
+    }

@@ -1,0 +1,134 @@
+"""The traffic that one window sees, indexed by time and place."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.method.association.fitted import FITTED
+from engine.method.tracklets.packing import FRAME
+from engine.model.records import TYPICAL_SIZES, Ints, Records
+from engine.runtime.kernels import filler, subroutine
+
+_CELL = 32.0
+"""Feet of road in a cell of the index: about two cars."""
+LANE = 5.0
+"""Feet across the road within which another vehicle is in one's own lane."""
+_MOST_CELLS = 1 << 22
+"""Bounds the index's memory. On a longer road the cells grow."""
+_STRAY_SHARE, _MILE = 0.01, 5280.0
+CAR_LENGTH, CAR_WIDTH, _ = TYPICAL_SIZES[0]
+"""Feet, for a track that gives no size."""
+POINT = np.dtype([("s", np.float64), ("v", np.float32), ("a", np.float32), ("y", np.float32), ("track", np.int32)])
+
+
+class Traffic(NamedTuple):
+    heads: Records
+    nodes: Records
+    offset: Ints
+    """Track i's path begins at nodes[offset[i]]."""
+    points: Records
+    cell_start: NDArray[np.int32]
+    """All nodes again, ordered by frame, cell and track. `moves` changes these two in place."""
+    first_frame: int
+    frames: int
+    columns: int
+    cell: float
+    """Feet of road in a cell."""
+    upstream: float
+    downstream: float
+    """The least and the greatest s that was seen."""
+    fitted: Records
+
+
+def index_traffic(
+    heads: Records, nodes: Records, offset: Ints, span: tuple[float, float], road: tuple[float, float]
+) -> Traffic:
+    """Index the paths of tracks between two times, on a road that reaches from one s to another."""
+    first_frame = math.floor(span[0] / FRAME)
+    frames = max(math.ceil(span[1] / FRAME) - first_frame, 0) + 1
+    upstream, downstream = road
+    cell = max(_CELL, (downstream - upstream) * frames / _MOST_CELLS)
+    columns = int((downstream - upstream) / cell) + 1
+    begins = heads["first_frame"] - first_frame
+    count = (np.clip(begins + heads["frames"], 0, frames) - np.clip(begins, 0, frames)).sum()
+    blank = np.empty(count, POINT), np.zeros(frames * columns + 2, np.int32)
+    traffic = Traffic(heads, nodes, offset, *blank, first_frame, frames, columns, cell, *road, FITTED)
+    _sort_into_cells(traffic)
+    return traffic
+
+
+def along_the_road(heads: Records, tracks: Ints) -> Ints:
+    """An order of `tracks` in which each looks up much the same points as the last, which the CPU's cache still has."""
+    return np.argsort(heads["end"]["s"][tracks])
+
+
+def ranges(begins: Ints, sizes: Ints) -> Ints:
+    """So many numbers from each of `begins` on, all in one row."""
+    numbers: Ints = np.repeat(begins + sizes - np.cumsum(sizes), sizes) + np.arange(sizes.sum())
+    return numbers
+
+
+def road_extent(heads: Records) -> tuple[float, float]:
+    """The least and greatest s of the tracks' ends, but for a stray few that lie miles from all the others."""
+    positions = np.concatenate([heads["start"]["s"], heads["end"]["s"]])
+    low, high = np.quantile(positions, [_STRAY_SHARE, 1 - _STRAY_SHARE], method="nearest")
+    slack = high - low + _MILE
+    near = positions[(positions >= low - slack) & (positions <= high + slack)]
+    return float(near.min()), float(near.max())
+
+
+@subroutine
+def column_at(s: float, upstream: float, cell: float, columns: int) -> int:
+    cells = (s - upstream) / cell
+    return int(min(cells, columns - 1.0)) if cells > 0 else 0
+
+
+@filler
+def _sort_into_cells(traffic: Traffic) -> None:
+    """Fills in `points` and `cell_start`."""
+    heads, nodes, offset, points, cursor, first_frame, frames, columns, width, upstream, _, _ = traffic
+    for placing in range(2):  # a counting sort: count, then place
+        for track in range(len(heads)):
+            origin, shift, first = heads[track]["origin"], heads[track]["first_frame"] - first_frame, offset[track]
+            for n in range(max(0, -shift), min(heads[track]["frames"], frames - shift)):
+                node = nodes[first + n]
+                cell = (shift + n) * columns + column_at(origin + node["s"], upstream, width, columns)
+                if placing:
+                    point = points[cursor[cell + 1]]
+                    point["s"], point["v"], point["a"] = origin + node["s"], node["v"], node["a"]
+                    point["y"], point["track"] = node["y"], track
+                cursor[cell + 2 - placing] += 1
+        if not placing:
+            for cell in range(1, len(cursor)):
+                cursor[cell] += cursor[cell - 1]
+
+
+@subroutine
+def frame_at(time: float) -> int:
+    return math.floor(time / FRAME + 0.5)
+
+
+@subroutine
+def points_near(traffic: Traffic, frame: int, low: float, high: float) -> tuple[int, int]:
+    """A range of `points` that holds all nodes of `frame` with s from `low` to `high`, and some beside those."""
+    row = min(max(frame - traffic.first_frame, 0), traffic.frames - 1)
+    left = row * traffic.columns + column_at(low, traffic.upstream, traffic.cell, traffic.columns)
+    right = row * traffic.columns + column_at(high, traffic.upstream, traffic.cell, traffic.columns) + 1
+    return traffic.cell_start[left], traffic.cell_start[right if row == frame - traffic.first_frame else left]
+
+
+@subroutine
+def position_at(traffic: Traffic, track: int, time: float) -> tuple[float, float, float]:
+    """A track's s, speed and y at `time`, carried on at constant speed beyond its ends."""
+    head = traffic.heads[track]
+    n = min(max(frame_at(time) - head["first_frame"], 0), head["frames"] - 1)
+    node = traffic.nodes[traffic.offset[track] + n]
+    return head["origin"] + node["s"] + node["v"] * (time - (head["first_frame"] + n) * FRAME), node["v"], node["y"]
+
+
+@subroutine
+def length_of(heads: Records, track: int) -> float:
+    length: float = heads[track]["length"]
+    return length if math.isfinite(length) else CAR_LENGTH

@@ -1,0 +1,106 @@
+"""Where lanes begin and end, as at ramps: places that one lane's traffic never passes, while that of others does."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.method.association.traffic.index import Traffic, column_at
+from engine.model.records import Bools, Floats, Record, Records
+from engine.runtime.kernels import filler, subroutine
+
+_CELL_ALONG, _CELL_ACROSS = 25.0, 3.0
+_MOST_COLUMNS, _ROWS = 1 << 13, 128
+"""Bound the map's memory: it covers 39 miles at that size, and 384 ft across before it wraps round."""
+_HALF_LANE = 2
+"""Cells either way across the road that count as one lane."""
+_EXPECTED, _DESERTED = 5.0, 0.1
+"""A lane is deserted where it has under this share of its usual traffic, if that would be at least so many vehicles."""
+_DESERTED_CELLS, _OWN_CELLS = 2, 3
+"""So many cells in a row must be deserted. A lane's usual traffic is also taken from a few on the other side."""
+_FURTHEST = 600.0
+"""Feet that are searched. A vehicle is seldom lost for longer."""
+
+
+class Passages(NamedTuple):
+    """How many tracks pass each place along the road: in each lane, and in all."""
+
+    lane: NDArray[np.int32]
+    road: NDArray[np.int32]
+    upstream: float
+    cell: float
+
+
+def count_passages(traffic: Traffic, moving: Bools) -> Passages:
+    cell = max(_CELL_ALONG, (traffic.downstream - traffic.upstream) / _MOST_COLUMNS)
+    columns = int((traffic.downstream - traffic.upstream) / cell) + 1
+    passed = np.zeros((_ROWS, columns), np.int32)
+    _count_in_cells(traffic, moving, cell, passed)
+    lane = passed + sum(np.roll(passed, rows, axis=0) for rows in range(-_HALF_LANE, _HALF_LANE + 1) if rows)
+    return Passages(lane, passed.sum(axis=0, dtype=np.int32), traffic.upstream, cell)
+
+
+@filler
+def _count_in_cells(traffic: Traffic, moving: Bools, cell: float, passed: NDArray[np.int32]) -> None:
+    """Each node counts for the cells of its row that its track has reached since the node before."""
+    columns = passed.shape[1]
+    for track in range(len(traffic.heads)):
+        if not moving[track]:
+            continue
+        origin, first = traffic.heads[track]["origin"], traffic.offset[track]
+        ahead = column_at(origin, traffic.upstream, cell, columns) + 1
+        for n in range(first, first + traffic.heads[track]["frames"]):
+            node = traffic.nodes[n]
+            row, own = passed[_row(node["y"])], column_at(origin + node["s"], traffic.upstream, cell, columns)
+            if ahead < columns:
+                row[ahead] += 1
+                ahead = max(ahead, own + 1)
+                if ahead < columns:
+                    row[ahead] -= 1
+    for row_number in range(_ROWS):  # So far these are the differences between a cell and the one before.
+        for column in range(1, columns):
+            passed[row_number, column] += passed[row_number, column - 1]
+
+
+def lane_room(counts: Passages, chains: Records) -> tuple[Floats, Floats]:
+    """For each chain, the feet of its lane before its start and after its end. Infinite if the lane goes on."""
+    before, after = np.empty(len(chains)), np.empty(len(chains))
+    _measure_rooms(counts, chains, before, after)
+    return before, after
+
+
+def is_travelled(counts: Passages, states: Records) -> Bools:
+    """Whether several vehicles pass the place of each state, in its lane."""
+    column = np.clip((states["s"] - counts.upstream) / counts.cell, 0, len(counts.road) - 1).astype(np.int64)
+    passed: Bools = counts.lane[np.floor(states["y"] / _CELL_ACROSS).astype(np.int64) % _ROWS, column] > 1
+    return passed
+
+
+@filler
+def _measure_rooms(counts: Passages, chains: Records, before: Floats, after: Floats) -> None:
+    for k in range(len(chains)):
+        for way in (-1, 1):
+            (before if way < 0 else after)[k] = _room(counts, chains[k]["start"] if way < 0 else chains[k]["end"], way)
+
+
+@subroutine
+def _room(counts: Passages, state: Record, way: int) -> float:
+    own, row = column_at(state["s"], counts.upstream, counts.cell, len(counts.road)), _row(state["y"])
+    usual, deserted = 0.0, 0
+    for step in range(-_OWN_CELLS, int(_FURTHEST / counts.cell)):
+        column = own + way * step
+        if not (0 <= column < len(counts.road) and counts.road[column]):
+            continue
+        expected = usual * counts.road[column]
+        deserted = deserted + 1 if expected >= _EXPECTED and counts.lane[row, column] < _DESERTED * expected else 0
+        if deserted >= _DESERTED_CELLS:
+            return max(step - _DESERTED_CELLS, 0) * counts.cell
+        if step <= _OWN_CELLS:
+            usual = max(usual, counts.lane[row, column] / (counts.road[column] + _EXPECTED))
+    return math.inf
+
+
+@subroutine
+def _row(y: float) -> int:
+    return math.floor(y / _CELL_ACROSS) % _ROWS

@@ -1,0 +1,121 @@
+"""Lists the verdicts that may be mistakes, and lays one out among the traffic around it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from engine.method.corrections.making import sides_of
+from engine.method.corrections.results import PlacedTrack, RebuildingError, Results
+from engine.model.records import Floats
+from engine.model.text import printable, span_text
+from engine.protocol.review import AskCase, AskDoubts, Case, Doubt, NearbyPath
+
+_AROUND = 5.0
+"""Seconds that are shown before the gap and after it."""
+_POINTS = 120
+_MARGIN, _SAME_LANE, _NEXT_LANE = 45.0, 6.0, 15.0
+"""Feet around the vehicles in question within which neighbours are shown."""
+
+
+def doubts(results: Results, question: AskDoubts) -> list[Doubt]:
+    if question.trajectory is None:
+        tracks = results.doubted(question.segment, question.limit)
+    else:
+        tracks = results.members(question.trajectory)[: question.limit]
+    return [_doubt(track) for track in tracks if track.decision]
+
+
+def _doubt(track: PlacedTrack) -> Doubt:
+    verdict = track.decision
+    assert verdict is not None
+    keys = track.key, verdict.parent, verdict.rival
+    return Doubt(*keys, verdict.doubt, verdict.kind, track.start, track.segment, track.name, track.trajectory or "")
+
+
+def case(results: Results, question: AskCase) -> Case:
+    track = results.track(question.track)
+    if not (track and track.decision):
+        raise RebuildingError("this verdict has changed meanwhile")
+    parent, rival = results.track(track.decision.parent), results.track(track.decision.rival)
+    before, own = sides_of(track, _chain(results, track))
+    others = _chain(results, rival) if rival else []
+    groups = {
+        "own": own,
+        "before": [one for one in before if one != rival],
+        "rival": [one for one in others if rival and (one == rival or (one.end <= rival.end and one not in before))],
+        "after rival": [one for one in others if rival and one.end > rival.end and one not in before + own],
+    }
+    ends = [min(one.end, track.start) for one in (parent, rival) if one]
+    times = np.linspace(min([track.start, *ends]) - _AROUND, track.start + _AROUND, _POINTS)
+    start = results.samples(track)
+    x, y = float(start.x[0]), float(start.y[0])
+    paths = [
+        (role, *_within(*results.samples(one)[:3], times))
+        for role, group in groups.items()
+        for one in group
+        if one.end >= times[0] and one.start <= times[-1]
+    ]
+    speed = _speed([path for path in paths if path[0] in ("own", "before")], track)
+
+    def trace(role: Any, t: Floats, along: Floats, across: Floats) -> NearbyPath:
+        ahead = (along - x) * track.direction - speed * (t - track.start)
+        return NearbyPath(role, (t - track.start).tolist(), ahead.tolist(), across.tolist())
+
+    traces = [trace(*path) for path in paths]
+    near = [
+        trace("neighbour", *_within(path.t, path.x, path.y, times))
+        for path in results.paths(track.direction, times[0], times[-1])
+        if len(path.t) and path.name not in (track.trajectory, rival and rival.trajectory)
+    ]
+    words = _present(track, parent), _alternative(track, parent, rival)
+    span = float(times[0] - track.start), _AROUND
+    return Case(_doubt(track), *words, track.direction, x, y, span, [*_in_view(near, traces), *traces])
+
+
+def _chain(results: Results, track: PlacedTrack) -> list[PlacedTrack]:
+    return [track] if track.trajectory is None else results.members(track.trajectory)
+
+
+def _within(t: Floats, x: Floats, y: Floats, times: Floats) -> tuple[Floats, Floats, Floats]:
+    """A path at those of `times` that it covers, and at its ends."""
+    kept = np.unique(times.clip(t[0], t[-1]))
+    return kept, np.interp(kept, t, x), np.interp(kept, t, y)
+
+
+def _speed(paths: list[tuple[str, Floats, Floats, Floats]], track: PlacedTrack) -> float:
+    """The vehicle's mean speed while it is on show."""
+    t, x = (np.concatenate([path[column] for path in paths]) for column in (1, 2))
+    seconds = float(t.max() - t.min())
+    return max(float(x[t.argmax()] - x[t.argmin()]) * track.direction / seconds, 0.0) if seconds > 0.2 else 0.0
+
+
+def _in_view(neighbours: list[NearbyPath], shown: list[NearbyPath]) -> Iterator[NearbyPath]:
+    """The neighbours' parts that lie close by. Only those in the same lanes are shown along the road."""
+    ahead, y = np.concatenate([one.ahead for one in shown]), np.concatenate([one.y for one in shown])
+    for one in neighbours:
+        beyond = np.maximum(ahead.min() - np.array(one.ahead), np.array(one.ahead) - ahead.max())
+        aside = np.maximum(y.min() - np.array(one.y), np.array(one.y) - y.max())
+        along, across = (beyond < _MARGIN) & (aside < _SAME_LANE), (beyond < _MARGIN / 2) & (aside < _NEXT_LANE)
+        if along.any() or across.any():
+            masked = np.where(along, one.ahead, np.nan).tolist(), np.where(across, one.y, np.nan).tolist()
+            yield NearbyPath(one.role, one.times, *masked)
+
+
+def _present(track: PlacedTrack, parent: PlacedTrack | None) -> str:
+    if track.reason is not None:
+        return f"it is in no trajectory: {track.reason}"
+    return "a vehicle begins here" if parent is None else _follows(track, parent)
+
+
+def _alternative(track: PlacedTrack, parent: PlacedTrack | None, rival: PlacedTrack | None) -> str:
+    return _follows(track, rival) if rival else "they are two vehicles" if parent else "it is no vehicle"
+
+
+def _follows(track: PlacedTrack, earlier: PlacedTrack) -> str:
+    if earlier.fragment == track.fragment:
+        return f"it goes on, though {track.piece.cut or 'it is cut'}"
+    name = printable(earlier.name, 80)
+    if earlier.end >= track.start:
+        return f"it is a second track of {name}"
+    return f"after {span_text(track.start - earlier.end)} it continues {name}"

@@ -1,0 +1,1 @@
+"""What is known of the cameras and the tracker: usable samples, noise, and calibration."""

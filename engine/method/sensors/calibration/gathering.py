@@ -1,0 +1,121 @@
+"""Reduces an uncorrected fragment to its evidence."""
+
+import math
+
+import numpy as np
+
+from engine.method.sensors.calibration.evidence import MOST_STEPS, MOVING, RECORD
+from engine.method.sensors.cleaning import Usable, usable_of
+from engine.method.sensors.segments import direction_of, node_name
+from engine.model.records import Floats, Fragment, Records
+from engine.model.settings import Settings
+from engine.runtime.kernels import kernel, subroutine
+
+_END_S = 1.0
+"""Seconds at either end of a fragment to which a line is fitted."""
+_BLOCK_S = 0.27
+"""A step is measured between the means of blocks of samples, each about this long."""
+_LONGEST_BLOCK_S = 0.45
+"""Across longer blocks, as at a pause or in coarse data, a vehicle's own jerk would look like a step."""
+_LEAST_DS, _LEAST_DY = 4.0, 1.5
+"""Feet. Smaller steps cannot be told from a tracker's noise, and do no harm."""
+_SHOWS_DIRECTION = 60.0
+"""Feet of travel that neither noise nor a jump to the next car in a queue can fake."""
+_BRISK_FEET, _BRISK_SPEED = 20.0, 25.0
+"""A brief fragment shows its direction too, if it goes this far at this many feet a second."""
+
+
+def gather(fragment: Fragment, settings: Settings, usable: Usable | None = None) -> bytes:
+    """The evidence of `fragment`. Takes `usable`, and raises `UnusableFragmentError`, as `prepare` does."""
+    t, x, y, _ = (usable or usable_of(fragment, settings.min_confidence)).samples
+    data, direction = bytearray(fragment.key.ljust(RECORD.itemsize, b"\0")), direction_of(fragment)
+    modes = not fragment.direction, settings.calibrate != "off", settings.calibrate == "on"
+    _fill((t, x * direction, y), direction, float(fragment.length), modes, np.frombuffer(data, RECORD))
+    return bytes(data) + node_name(fragment).encode()
+
+
+@kernel
+def _fill(
+    samples: tuple[Floats, ...], direction: int, length: float, modes: tuple[bool, bool, bool], records: Records
+) -> None:
+    t, s, y = samples
+    record, count, duration = records[0], len(t), t[-1] - t[0]
+    low = high = s[0]
+    for i in range(count):
+        low, high = min(low, s[i]), max(high, s[i])
+    record["end"], record["duration"], record["low"], record["high"] = t[-1], duration, low, high
+    record["length"], record["direction"] = length if 0.1 < length < 1000 else math.nan, direction
+    brisk = high - low > max(_BRISK_FEET, _BRISK_SPEED * duration)
+    record["standing"] = modes[0] and high - low < _SHOWS_DIRECTION and not brisk
+    record["measured"], record["corrected"] = modes[1], modes[2]
+
+    stop, start = min(2, count), max(count - 2, 0)
+    while stop < count and t[stop] - t[0] <= _END_S:
+        stop += 1
+    while start > 0 and t[-1] - t[start - 1] <= _END_S:
+        start -= 1
+    for end, a, b in ((record["first"], 0, stop), (record["last"], start, count)):
+        time, place, spread, slope = _mean(t, a, b), _mean(s, a, b), 0.0, 0.0
+        for i in range(a, b):
+            spread += (t[i] - time) ** 2
+            slope += (t[i] - time) * (s[i] - place)
+        end["t"], end["s"], end["y"] = time - t[-1], place, _mean(y, a, b)
+        end["v"] = slope / spread if spread else 0.0
+    if modes[1] and duration > 0:
+        _find_steps(
+            t, s, y, max(int(_BLOCK_S * (count - 1) / duration + 0.5), 1), record["steps"], np.empty((4, count))
+        )
+
+
+@subroutine
+def _mean(values: Floats, start: int, stop: int) -> float:
+    total = 0.0
+    for i in range(start, stop):
+        total += values[i] - values[start]
+    return float(values[start] + total / (stop - start))
+
+
+@subroutine
+def _find_steps(t: Floats, s: Floats, y: Floats, block: int, steps: Floats, work: Floats) -> None:
+    """Each step is the gap between two lines, one through two blocks of samples on either side of it.
+
+    That gap is zero for a vehicle at any steady acceleration. It also catches a step that a tracker has smoothed.
+    """
+    blocks = len(t) - block + 1
+    if blocks <= 6 * block:
+        return
+    times, along, across, size = work[0], work[1], work[2], work[3]
+    for i in range(blocks):
+        times[i], along[i], across[i] = _mean(t, i, i + block), _mean(s, i, i + block), _mean(y, i, i + block)
+    tries = blocks - 6 * block
+    for i in range(tries):
+        ds, speed = _gap(times, along, i, block)
+        usable = speed >= MOVING and times[i + 6 * block] - times[i] <= 6 * _LONGEST_BLOCK_S
+        size[i] = (ds / _LEAST_DS) ** 2 + (_gap(times, across, i, block)[0] / _LEAST_DY) ** 2 if usable else 0.0
+    for number in range(MOST_STEPS):
+        best = 0
+        for i in range(tries):
+            best = i if size[i] > size[best] else best
+        if size[best] < 1:
+            return
+        ds, speed = _gap(times, along, best, block)
+        dy = _gap(times, across, best, block)[0]
+        landing, sharpest = best + 3 * block, -math.inf
+        for i in range(best + 2 * block + 1, best + 5 * block):
+            jump = (s[i] - s[i - 1] - speed * (t[i] - t[i - 1])) * ds / _LEAST_DS**2 + (
+                y[i] - y[i - 1]
+            ) * dy / _LEAST_DY**2
+            if jump > sharpest:
+                landing, sharpest = i, jump
+        steps[number, 0], steps[number, 1], steps[number, 2] = s[landing], ds, dy
+        for i in range(max(best - 4 * block, 0), min(best + 4 * block + 1, tries)):
+            size[i] = 0.0
+
+
+@subroutine
+def _gap(t: Floats, z: Floats, first: int, block: int) -> tuple[float, float]:
+    """The step in `z` between the second and third of four blocks from `first` on, and the slope around it."""
+    a, b, c, d = first, first + 2 * block, first + 4 * block, first + 6 * block
+    before, after = (z[b] - z[a]) / (t[b] - t[a]), (z[d] - z[c]) / (t[d] - t[c])
+    slope = before + (after - before) * (t[c] - t[a]) / (t[d] + t[c] - t[b] - t[a])
+    return z[c] - z[b] - slope * (t[c] - t[b]), slope

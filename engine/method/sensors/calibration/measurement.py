@@ -1,0 +1,102 @@
+"""What one epoch's evidence shows: a pure function of it, with nothing carried over from other epochs."""
+
+from collections.abc import Sequence
+
+import msgspec
+import numpy as np
+
+from engine.method.sensors.calibration.crossings import Crossing, crowded_edge, find_crossings
+from engine.method.sensors.calibration.edges import Edge, find_edges
+from engine.method.sensors.calibration.evidence import EDGE_MARGIN, EPOCH, Sightings
+from engine.method.sensors.calibration.hand_offs import HandOff, first_stamps, measure_hand_off
+from engine.method.sensors.calibration.headings import find_headings
+from engine.method.sensors.calibration.levels import clocks_from
+from engine.model.records import Records
+
+_ROUNDED_FT = 10
+_SAME_JUMP_S = 10.0
+_AGREE_S = 0.12
+"""Seconds within which one-way traffic shows two sound clocks to agree."""
+_LEAST_HINT = 9.0
+"""Feet. Sound cameras seldom disagree by more."""
+
+
+class NodeView(msgspec.Struct, frozen=True, array_like=True):
+    """What one node reported."""
+
+    from_ft: float
+    to_ft: float
+    fragments: int
+    newest: float
+    """How many end in the epoch itself, and the last stamp up to its end."""
+
+
+class Measurement(msgspec.Struct, frozen=True):
+    hand_offs: list[HandOff] = []
+    edges: list[Edge] = []
+    headings: bytes = b""
+    nodes: dict[str, NodeView] = {}
+    """Empty with `calibrate=off`. Fragments that name no node are under the empty name."""
+    newest: float | None = None
+    """The last stamp in the epoch."""
+    corrected: bool = False
+    """Whether the newest fragment came with `calibrate=on`."""
+
+
+def measure(epoch: int, evidence: Sequence[bytes]) -> Measurement:
+    """`evidence` is that of all the epoch's `sources_of`, in any order."""
+    seen = Sightings.of(epoch, evidence)
+    rows, headings = seen.rows, find_headings(seen.rows)
+    if not len(rows) or not rows["measured"][0]:
+        return Measurement(headings=headings)
+    crossings = find_crossings(seen)
+    hand_offs = [found for nodes in sorted(crossings) if (found := measure_hand_off(rows, nodes, crossings[nodes]))]
+    hand_offs = [_after_jump(rows, one, crossings[one.nodes], hand_offs) for one in hand_offs]
+    edges = find_edges(seen, clocks_from(hand_offs), hand_offs)
+    if (hinted := [_with_hint(rows, one, crossings[one.nodes], edges) for one in hand_offs]) != hand_offs:
+        hand_offs, edges = hinted, find_edges(seen, clocks_from(hinted), hinted)
+    return Measurement(
+        hand_offs, edges, headings, _views(epoch, seen), float(rows["end"][0]), bool(rows["corrected"][0])
+    )
+
+
+def _after_jump(rows: Records, hand_off: HandOff, crossings: list[Crossing], all_of_them: list[HandOff]) -> HandOff:
+    """A clock's jump shows at both edges of its node. Once one tells when it was, the other needs fewer vehicles."""
+    since = max(other.since for other in all_of_them if set(other.nodes) & set(hand_off.nodes))
+    if since <= hand_off.since + _SAME_JUMP_S:
+        return hand_off
+    later = [one._replace(starts=one.starts[first_stamps(rows, one.starts) >= since]) for one in crossings]
+    new = measure_hand_off(rows, hand_off.nodes, later)
+    if new is None or new.late_s is None or abs(new.late_s - (hand_off.late_s or 0.0)) < 2 * _AGREE_S:
+        return hand_off
+    return msgspec.structs.replace(new, since=since)
+
+
+def _with_hint(rows: Records, hand_off: HandOff, crossings: list[Crossing], edges: list[Edge]) -> HandOff:
+    """Traffic that goes only one way can hardly tell a clock's error from a camera's at the same place.
+
+    But a camera's fault that begins inside a node must also end. It is taken to end here if the clocks then agree.
+    """
+    if abs(hand_off.late_s or 0.0) < _AGREE_S or len({one.direction for one in crossings}) > 1:
+        return hand_off
+    best, crossing = hand_off, crossings[0]
+    own = [edge for edge in edges if edge.direction == crossing.direction]
+    for middle, border in zip(crossing.middles, crossing.borders, strict=True):
+        reach = abs(border - middle) - 2 * EDGE_MARGIN
+        step = -sum(edge.ds for edge in own if abs((edge.before + edge.after) / 2 - middle) < reach)
+        other = measure_hand_off(rows, hand_off.nodes, crossings, step) if abs(step) >= _LEAST_HINT else None
+        if other and other.late_s is not None and abs(other.late_s) < abs(best.late_s or 0.0) / 2:
+            best = other
+    return best
+
+
+def _views(epoch: int, seen: Sightings) -> dict[str, NodeView]:
+    xs = np.array([seen.rows["low"], seen.rows["high"]], float) * seen.rows["direction"]
+    own = np.floor(seen.rows["end"] / EPOCH) == epoch
+    order = np.argsort(seen.node, kind="stable")
+    views = {}
+    for name, rows in zip(seen.names, np.split(order, np.flatnonzero(np.diff(seen.node[order])) + 1), strict=True):
+        places = xs[:, rows[:1000]].ravel()
+        low, high = (round(side * crowded_edge(side * places) / _ROUNDED_FT) * _ROUNDED_FT for side in (1, -1))
+        views[name] = NodeView(low, high, int(np.count_nonzero(own[rows])), float(seen.rows["end"][rows[0]]))
+    return views

@@ -1,0 +1,106 @@
+"""Summarises the samples of one track: its two ends, a coarse path, and how likely it is to be real."""
+
+import math
+
+import numpy as np
+
+from engine.method.tracklets.packing import FRAME
+from engine.method.tracklets.smoothing import POSITION, SPEED, smooth
+from engine.model.records import Floats, Record, Records
+from engine.runtime.kernels import kernel, subroutine
+
+_BANDWIDTH = 0.8
+"""Seconds either way over which samples are averaged: long for a tracker's noise, and short for braking."""
+_KNEE_ALONG, _KNEE_ACROSS = 3.0, 1.2
+"""Feet from the fit at which a sample begins to be an outlier."""
+_DRIFT, _DRIFT_SECONDS = 1.3, 1.0
+"""A good tracker's wandering error along the road, in feet, and how long it lasts. A window adds what it learns."""
+_LEAST_SCATTER = 0.1
+"""Square feet. A few samples may lie on a line by chance."""
+_UNKNOWN_SPEED = 60.0
+"""The error, in ft/s, of the speed of a single sample."""
+_FASTEST, _HARDEST = 400.0, 40.0
+"""No vehicle passes this speed or acceleration. Damaged samples must not make one that does."""
+_BEND_SECONDS = 1.5
+"""How far in from an end its `bend` is measured."""
+_SWAY_SECONDS = 2.0
+"""A shorter track's speed across the road is mostly noise, and is shrunk in proportion."""
+_TRUST_SECONDS, _LEAST_TRUST = (0.6, 2.1), 0.1
+"""A track's `trust` rises from the least to 1 between these durations: shadows and reflections last under a second."""
+_SIZES = (0.1, 1000.0)
+"""Feet. A size outside these stands for an unknown one."""
+_REAL, _REAL_A_SECOND, _REAL_A_FOOT, MOST_REAL = 3.0, 7.0, 0.02, 80.0
+"""The terms of `log_odds_real`, in nats. With the default entry and exit costs, a lone track needs about 1.5 s."""
+_USUAL_CONFIDENCE, _REAL_A_CONFIDENCE, _CONFIDENCE_RANGE = 0.6, 10.0, (-2.5, 1.5)
+"""The detector's term: nats for each unit of mean confidence above the usual, and its limits. Chosen by trial."""
+
+
+@kernel
+def summarise(
+    samples: tuple[Floats, ...], direction: int, sizes: tuple[float, float, float], heads: Records, path: Records
+) -> None:
+    """Fill in the one head in `heads`, and its `path`. `samples` are t, x, y and confidence, which may be empty."""
+    t, x, y, confidence = samples
+    head, duration, places, total = heads[0], t[-1] - t[0], np.empty((2, len(t))), 0.0
+    for i in range(len(t)):
+        places[0, i], places[1, i] = (x[i] - x[0]) * direction, y[i]
+    for one in confidence:
+        total += one
+    fit, scatter = smooth(t, places, _BANDWIDTH, (_KNEE_ALONG, _KNEE_ACROSS))
+    along, speed, across, sway = fit[0, :, POSITION], fit[0, :, SPEED], fit[1, :, POSITION], fit[1, :, SPEED]
+
+    # A slope over `duration` errs by the drift's change over that time and by the white noise.
+    wander = 2 * _DRIFT**2 * (1 - math.exp(-duration / _DRIFT_SECONDS)) + 12 * max(scatter, _LEAST_SCATTER) / len(t)
+    for state, i, outwards in ((head["start"], 0, -1), (head["end"], len(t) - 1, 1)):
+        inner = i
+        while 0 <= inner - outwards < len(t) and abs(t[inner] - t[i]) < _BEND_SECONDS:
+            inner -= outwards
+        state["t"], state["s"], state["v"] = t[i], x[0] * direction + along[i], _drivable(speed[i])
+        state["y"], state["vy"] = across[i], sway[i] * min(duration / _SWAY_SECONDS, 1.0)
+        state["bend"] = min(max(speed[i] - speed[inner], -_HARDEST), _HARDEST)
+        state["var_v"] = min(wander / max(duration, 1e-3) ** 2, _UNKNOWN_SPEED**2)
+
+    head["length"], head["width"], head["height"] = _size(sizes[0]), _size(sizes[1]), _size(sizes[2])
+    mean = total / len(confidence) if len(confidence) else math.nan
+    head["log_odds_real"] = _log_odds_real(duration, along[-1] - along[0], mean)
+    share = (duration - _TRUST_SECONDS[0]) / (_TRUST_SECONDS[1] - _TRUST_SECONDS[0])
+    head["trust"] = min(max(share, _LEAST_TRUST), 1.0)
+    head["origin"] = head["start"]["s"]
+    head["first_frame"], head["frames"] = math.floor(t[0] / FRAME + 0.5), len(path)
+    _fill_path(t, along, speed, across, head, path)
+
+
+@subroutine
+def _fill_path(t: Floats, along: Floats, speed: Floats, across: Floats, head: Record, path: Records) -> None:
+    i = 0
+    for n in range(len(path)):
+        time = (head["first_frame"] + n) * FRAME
+        while i < len(t) - 2 and t[i + 1] < time:
+            i += 1
+        j = min(i + 1, len(t) - 1)
+        inside = min(max(time, t[0]), t[-1])
+        share = (inside - t[i]) / (t[j] - t[i]) if j > i else 0.0
+        node = path[n]
+        node["v"] = _drivable(speed[i] + share * (speed[j] - speed[i]))
+        node["s"] = along[i] - along[0] + share * (along[j] - along[i]) + (time - inside) * node["v"]
+        node["y"] = across[i] + share * (across[j] - across[i])
+        node["a"] = min(max((speed[j] - speed[i]) / (t[j] - t[i]), -_HARDEST), _HARDEST) if j > i else 0.0
+
+
+@subroutine
+def _drivable(speed: float) -> float:
+    return min(speed, _FASTEST) if speed > 0 else 0.0
+
+
+@subroutine
+def _size(feet: float) -> float:
+    return feet if _SIZES[0] < feet < _SIZES[1] else math.nan
+
+
+@subroutine
+def _log_odds_real(duration: float, distance: float, confidence: float) -> float:
+    """log((1 - β) / β). Shadows and reflections are brief, go nowhere and are detected with little confidence."""
+    low, high = _CONFIDENCE_RANGE
+    detector = min(max(_REAL_A_CONFIDENCE * (confidence - _USUAL_CONFIDENCE), low), high)
+    odds = _REAL + _REAL_A_SECOND * duration + _REAL_A_FOOT * max(distance, 0.0)
+    return min(odds + (detector if math.isfinite(confidence) else 0.0), MOST_REAL)

@@ -1,0 +1,1 @@
+"""What every other package speaks in: fragments, trajectories, settings, times and errors."""

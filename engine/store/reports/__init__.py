@@ -1,0 +1,1 @@
+"""Read-only summaries that span several tables, for `status` and the console."""

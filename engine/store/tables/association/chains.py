@@ -1,0 +1,181 @@
+"""Reads the tracks that belong together, and the chain that a trajectory is made from."""
+
+import functools
+from typing import NamedTuple
+
+from engine.method.assembly.chain import Chain, build_chain
+from engine.method.association.decisions import Decision
+from engine.store.database import Database, select, select_dicts, snapshot
+from engine.store.tables.association.tracklets import (
+    DECISION_COLUMNS,
+    DECISION_WIDTH,
+    LAST_EARLIER,
+    TrackRef,
+    decision_in,
+)
+from engine.store.tables.inputs.fragments import load_fragment
+from engine.store.tables.inputs.settings import load_settings
+
+
+class PlannedMember(NamedTuple):
+    """A chain's member, with its fragment and its settings given by their numbers in the store."""
+
+    fragment: int
+    settings: int
+    key: bytes
+    piece: bytes
+    segment: str
+    direction: int
+    decision: Decision
+
+
+class Growth(NamedTuple):
+    """Says that a chain is a stored trajectory's with some new members, so that only its end need be rectified."""
+
+    trajectory: int
+    end: list[int]
+    """The places, among the members, of those of its end."""
+    new: set[bytes]
+    """The keys of the new ones."""
+    seam: float
+    """From this time on, the path is that of the end."""
+
+
+class ChainPlan(NamedTuple):
+    """A chain without its samples. The first member is its start."""
+
+    members: list[PlannedMember]
+    owns_id: bool
+    growth: Growth | None = None
+
+
+class JudgedTrack(NamedTuple):
+    """A track of the present method, with the verdicts on it."""
+
+    ref: TrackRef
+    settings: int
+    key: bytes
+    piece: bytes
+    name: str
+    segment: str
+    direction: int
+    start: float
+    end: float
+    start_window: int
+    open_through: int
+    patience: float
+    kept: bool
+    """Whether its fragment belongs to the finished history of an earlier method. See `methods`."""
+    unpublished: bool
+    """Whether nothing has been published of its fragment yet."""
+    received_at: float
+    decision: Decision | None
+
+
+class Connected(NamedTuple):
+    """Tracks that are connected by their chains or by their present trajectories."""
+
+    refs: set[TrackRef]
+    """All of them, also those that have been deleted and await being taken out of their trajectory."""
+    judged: list[JudgedTrack]
+    kept: set[int]
+    """The kept fragments among theirs."""
+    earlier: set[int]
+    """The fragments of those that come from an earlier method."""
+    trajectories: dict[bytes, int]
+    """By signature."""
+
+
+_EXISTS = "EXISTS (SELECT 1 FROM tracks WHERE id = {}.track)"
+_CONNECTED = f"""
+    WITH RECURSIVE found (track, fragment) AS (
+        VALUES (?1, ?2)
+        UNION  -- its children
+        SELECT d.track, d.fragment FROM found CROSS JOIN tracks AS t ON t.id = found.track
+        CROSS JOIN decisions AS d ON d.parent = t.key WHERE min(t.id, d.track) > {LAST_EARLIER}
+        UNION  -- its parent
+        SELECT t.id, t.fragment FROM found CROSS JOIN decisions AS d ON d.track = found.track
+        CROSS JOIN tracks AS t ON t.key = d.parent WHERE min(t.id, d.track) > {LAST_EARLIER}
+        UNION  -- the root of its trajectory
+        SELECT root_track, root FROM found CROSS JOIN outcomes AS own ON own.track = found.track
+        CROSS JOIN trajectories AS t ON t.id = own.trajectory
+        UNION  -- if it is that root, the trajectory's other tracks
+        SELECT o.track, o.fragment FROM found CROSS JOIN outcomes AS own ON own.track = found.track
+        CROSS JOIN trajectories AS t ON t.id = own.trajectory AND root_track = found.track
+        CROSS JOIN outcomes AS o ON o.trajectory = t.id
+        UNION  -- the deleted tracks of its fragment, whose samples it may now hold
+        SELECT o.track, o.fragment FROM found CROSS JOIN outcomes AS o ON o.fragment = found.fragment
+        WHERE o.track != found.track AND NOT {_EXISTS.format("o")}
+        UNION  -- if it is deleted itself, the tracks that its fragment has now
+        SELECT t.id, t.fragment FROM found CROSS JOIN tracks AS t ON t.fragment = found.fragment
+        WHERE t.id != found.track AND NOT {_EXISTS.format("found")} AND +t.id > {LAST_EARLIER}
+    )
+    SELECT found.track, found.fragment, o.trajectory, signature, t.id <= {LAST_EARLIER} AS earlier,
+           f.settings, t.key, t.piece, t.name, t.segment, t.direction, t.start, t.end,
+           start_window, iif(held.track, last_window, close_window) AS open_through, patience,
+           {LAST_EARLIER} > 0 AND EXISTS (
+               SELECT 1 FROM tracks WHERE fragment = found.fragment AND id <= {LAST_EARLIER}) AS kept,
+           f.state = 'open' AND f.trajectory IS NULL AS unpublished, received_at, {DECISION_COLUMNS}
+    FROM found CROSS JOIN fragments AS f ON f.id = found.fragment LEFT JOIN tracks AS t ON t.id = found.track
+    LEFT JOIN held ON held.track = found.track LEFT JOIN decisions AS d ON d.track = found.track
+    LEFT JOIN outcomes AS o ON o.track = found.track LEFT JOIN trajectories ON trajectories.id = o.trajectory"""
+
+
+def add_connected(db: Database, seed: TrackRef, found: Connected) -> None:
+    """Add `seed`, and all that is connected with it, to `found`."""
+    found.refs.add(seed)
+    for row in db.execute(_CONNECTED, seed).fetchall():
+        number, fragment, trajectory, signature, earlier = row[:5]
+        ref = TrackRef(number, fragment)
+        track = JudgedTrack._make((ref, *row[5:-DECISION_WIDTH], decision_in(row)))
+        found.refs.add(ref)
+        if trajectory is not None:
+            found.trajectories[signature] = trajectory
+        if track.kept:
+            found.kept.add(fragment)
+        if earlier:
+            found.earlier.add(fragment)
+        elif earlier is not None:  # Otherwise it has been deleted.
+            found.judged.append(track)
+
+
+def root_of_named(db: Database, name: str) -> TrackRef | None:
+    """The track, deleted or not, after which the stored trajectory with that id is named."""
+    query = "SELECT root_track AS track, root AS fragment FROM trajectories WHERE name = ?"
+    return next(select(db, TrackRef, query, name), None)
+
+
+def fill_chains(db: Database, plans: list[ChainPlan]) -> list[Chain]:
+    fragment = functools.cache(functools.partial(load_fragment, db))
+    settings = functools.cache(functools.partial(load_settings, db))
+
+    def filled(plan: ChainPlan) -> Chain:
+        decided = [(member, member.decision) for member in plan.members]
+        return build_chain(
+            decided, lambda one: (fragment(one.fragment), settings(one.settings)), lambda _: plan.owns_id
+        )
+
+    return list(map(filled, plans))
+
+
+def load_chain(db: Database, trajectory: int) -> Chain | None:
+    """The chain behind that row of `trajectories`. None if it is gone, or has changed and awaits its rebuilding."""
+    query = f"""
+        SELECT t.fragment, f.settings, t.key, t.piece, t.segment, t.direction, t.name = whole.name AS owns_id,
+               t.id = root_track AS is_root, {DECISION_COLUMNS}
+        FROM trajectories AS whole CROSS JOIN outcomes AS o ON o.trajectory = whole.id
+        CROSS JOIN fragments AS f ON f.id = o.fragment LEFT JOIN tracks AS t ON t.id = o.track
+        LEFT JOIN decisions AS d ON d.track = o.track WHERE whole.id = ? ORDER BY is_root DESC"""
+    with snapshot(db):
+        rows = list(select_dicts(db, query, trajectory))
+        members = [
+            PlannedMember._make([*map(row.__getitem__, PlannedMember._fields[:-1]), decision])
+            for row in rows
+            if (decision := decision_in([*row.values()]))
+        ]
+        keys = {member.key for member in members}
+        if not rows or len(members) < len(rows) or any(one.decision.parent not in keys for one in members[1:]):
+            return None
+        if members[0].decision.kind != "start":
+            return None
+        return fill_chains(db, [ChainPlan(members, bool(rows[0]["owns_id"]))])[0]

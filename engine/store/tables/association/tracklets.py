@@ -1,0 +1,192 @@
+"""The tracks and the verdicts on them.
+
+A field of `Track` or `Decision` that has no column goes into its row's blob under its name, so a new field that has a
+default needs no change here.
+"""
+
+import itertools
+import json
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from operator import attrgetter, itemgetter
+from typing import Any, Generic, NamedTuple, TypeVar, get_type_hints
+
+import msgspec
+
+from engine.method.association.decisions import Decision
+from engine.method.tracklets.tracklet import Track
+from engine.store.checksums import seal, unseal
+from engine.store.database import Database, insert_rows, select
+
+LAST_EARLIER = "coalesce((SELECT CAST(value AS INTEGER) FROM meta WHERE name = 'last_earlier_track'), 0)"
+"""SQL for the number up to which tracks come from an earlier method. No window may read those."""
+_Record = TypeVar("_Record", Track, Decision)
+
+
+class _Encoding(Generic[_Record]):
+    """Spreads a named tuple over some columns and one blob."""
+
+    def __init__(self, kind: type[_Record], columns: str) -> None:
+        self._kind: type[_Record] = kind
+        self.columns: list[str] = [name for name in columns.split() if name in kind._fields]
+        others: list[str] = [name for name in kind._fields if name not in self.columns]
+        types, defaults = get_type_hints(kind), kind._field_defaults
+        specs: Any = [(name, types[name], defaults.get(name, msgspec.NODEFAULT)) for name in others]
+        self._blob: Any = msgspec.defstruct("Blob", specs, omit_defaults=True)
+        self._decode: Any = msgspec.msgpack.Decoder(self._blob).decode
+        self._plain: Any = attrgetter(*self.columns)
+        self._others: Any = attrgetter(*others)
+        self._in_order: Any = itemgetter(*map([*self.columns, *others].index, kind._fields))
+        self._name: str = kind.__name__.lower()
+
+    def values(self, record: _Record) -> tuple[Any, ...]:
+        """Those of the columns, and then the blob."""
+        return *self._plain(record), seal(_ENCODER.encode(self._blob(*self._others(record))))
+
+    def record(self, values: Sequence[Any]) -> _Record:
+        """The inverse of `values`."""
+        others: tuple[Any, ...] = msgspec.structs.astuple(self._decode(unseal(values[-1], self._name)))
+        return self._kind(*self._in_order((*values[:-1], *others)))
+
+
+_ENCODER = msgspec.msgpack.Encoder(enc_hook=lambda number: number.item())
+_TRACK = _Encoding(
+    Track, "key segment direction start end first_window start_window close_window last_window patience piece"
+)
+_DECISION = _Encoding(Decision, "kind parent cost confidence reason overlap doubt")
+DECISION_COLUMNS = ", ".join([*(f"d.{name}" for name in _DECISION.columns), "d.data AS decision_data"])
+"""What `decision_in` needs a query to select from `decisions AS d`, as its last columns."""
+DECISION_WIDTH = len(_DECISION.columns) + 1
+
+
+def decision_in(row: Sequence[Any]) -> Decision | None:
+    return None if row[-1] is None else _DECISION.record(row[-DECISION_WIDTH:])
+
+
+class TrackRef(NamedTuple):
+    """A track and its fragment, by their numbers in the store."""
+
+    track: int
+    fragment: int
+
+
+class TrackRow(NamedTuple):
+    """What the work needs to know of a track, without its summary."""
+
+    track: int
+    fragment: int
+    key: bytes
+    direction: int
+    first_window: int
+    close_window: int
+    last_window: int
+    earlier: bool
+    """Whether it comes from an earlier method."""
+
+    @property
+    def ref(self) -> TrackRef:
+        return TrackRef(self.track, self.fragment)
+
+
+class TrackState(NamedTuple):
+    """A track with what windows have decided about it."""
+
+    ref: TrackRef
+    track: Track
+    decision: Decision | None
+    held: bool
+
+
+_ROW = f"""t.id AS track, t.fragment, t.key, t.direction, first_window, close_window, last_window,
+           t.id <= {LAST_EARLIER} AS earlier"""
+_IN_REACH = f"""FROM tracks INDEXED BY tracks_by_window WHERE direction = ?1 AND last_window BETWEEN ?2 AND ?3 + ?4
+                AND first_window <= ?3 AND id > {LAST_EARLIER}"""
+_ADD_TRACKS = f"INSERT INTO tracks (id, fragment, name, {', '.join(_TRACK.columns)}) {{}}"
+_PUT_DECISIONS = f"INSERT OR REPLACE INTO decisions (track, fragment, {', '.join(_DECISION.columns)}, data) {{}}"
+
+
+def unused_track_numbers(db: Database) -> Iterator[int]:
+    query = """SELECT max(coalesce((SELECT seq FROM sqlite_sequence WHERE name = 'tracks'), 0),
+                          coalesce((SELECT max(id) FROM tracks), 0))"""
+    return itertools.count(db.execute(query).fetchone()[0] + 1)
+
+
+def add_tracks(db: Database, tracks: Iterable[tuple[TrackRef, str, Track]]) -> None:
+    """Each with its fragment's name. Its number is unused, or that of a deleted one whose place it takes."""
+    rows = [(*ref, name, *_TRACK.values(track)) for ref, name, track in tracks]
+    insert_rows(db, _ADD_TRACKS, [row[:-1] for row in rows])
+    insert_rows(db, "INSERT INTO track_data (track, fragment, data) {}", [(row[0], row[1], row[-1]) for row in rows])
+
+
+def delete_tracks(db: Database, numbers: Iterable[int]) -> None:
+    """With their verdicts. Their outcomes stay until something is published in their place."""
+    rows = [(number,) for number in numbers]
+    db.executemany("DELETE FROM tracks WHERE id = ?", rows)
+    for table in ("track_data", "decisions", "held"):
+        db.executemany(f"DELETE FROM {table} WHERE track = ?", rows)
+
+
+def tracks_of(db: Database, fragment: int) -> list[TrackRow]:
+    return list(select(db, TrackRow, f"SELECT {_ROW} FROM tracks AS t WHERE fragment = ?", fragment))
+
+
+def load_tracks(db: Database, numbers: Collection[int]) -> Iterator[TrackState]:
+    query = f"""SELECT t.id, t.fragment, {", ".join(f"t.{name}" for name in _TRACK.columns)}, track_data.data,
+                       held.track IS NOT NULL AS held, {DECISION_COLUMNS}
+                FROM json_each(?) AS wanted CROSS JOIN tracks AS t ON t.id = wanted.value
+                CROSS JOIN track_data ON track_data.track = t.id
+                LEFT JOIN decisions AS d ON d.track = t.id LEFT JOIN held ON held.track = t.id"""
+    for row in db.execute(query, (json.dumps(list(numbers)),)):
+        track, held = _TRACK.record(row[2 : -DECISION_WIDTH - 1]), row[-DECISION_WIDTH - 1]
+        yield TrackState(TrackRef(row[0], row[1]), track, decision_in(row), bool(held))
+
+
+def tracks_in_reach(db: Database, direction: int, windows: range, reach: int) -> list[int]:
+    """The tracks that these windows see. `reach` is the most windows that lie between any track's first and last."""
+    query = f"SELECT json_group_array(id) {_IN_REACH}"  # One row is far quicker than tens of thousands.
+    (numbers,) = db.execute(query, (direction, windows[0], windows[-1], reach)).fetchone()
+    return list(json.loads(numbers))
+
+
+def count_in_reach(db: Database, direction: int, windows: range, reach: int, limit: int) -> int:
+    """How many those are, or `limit` if that is less."""
+    query = f"SELECT count(*) FROM (SELECT 1 {_IN_REACH} LIMIT ?5)"
+    return int(db.execute(query, (direction, windows[0], windows[-1], reach, limit)).fetchone()[0])
+
+
+def decides_anything(db: Database, direction: int, windows: range, reach: int) -> bool:
+    query = f"SELECT 1 {_IN_REACH} AND (start_window BETWEEN ?2 AND ?3 OR close_window BETWEEN ?2 AND ?3)"
+    return db.execute(query, (direction, windows[0], windows[-1], reach)).fetchone() is not None
+
+
+def put_decisions(db: Database, decisions: Iterable[tuple[TrackRef, Decision]]) -> None:
+    insert_rows(db, _PUT_DECISIONS, [(*ref, *_DECISION.values(decision)) for ref, decision in decisions])
+
+
+def put_held(db: Database, held: Collection[tuple[TrackRef, bool]]) -> None:
+    db.executemany("INSERT INTO held (track, fragment) VALUES (?, ?)", [ref for ref, is_held in held if is_held])
+    db.executemany("DELETE FROM held WHERE track = ?", [(ref.track,) for ref, is_held in held if not is_held])
+
+
+def provisionally_published(db: Database, numbers: Collection[int]) -> set[int]:
+    """Those of the tracks that are in a trajectory which is not final."""
+    query = """SELECT track FROM json_each(?) AS wanted CROSS JOIN outcomes ON track = wanted.value
+               CROSS JOIN trajectories AS t ON t.id = trajectory WHERE NOT final"""
+    return {number for (number,) in db.execute(query, (json.dumps(list(numbers)),))}
+
+
+def id_claimants(db: Database, name: str) -> Iterator[TrackRow]:
+    """The tracks with that id. The first owns it."""
+    return select(db, TrackRow, f"SELECT {_ROW} FROM tracks AS t WHERE name = ? ORDER BY end, key", name)
+
+
+def id_holders(db: Database, name: str) -> list[TrackRow]:
+    """The track, if there is one, after which the stored trajectory with that id is named."""
+    query = f"SELECT {_ROW} FROM trajectories CROSS JOIN tracks AS t ON t.id = root_track WHERE trajectories.name = ?"
+    return list(select(db, TrackRow, query, name))
+
+
+def contested_ids(db: Database, numbers: Collection[int]) -> set[str]:
+    """The ids that these tracks share with a track of another fragment."""
+    query = """SELECT name FROM json_each(?) AS wanted CROSS JOIN tracks AS t ON t.id = wanted.value
+               WHERE EXISTS (SELECT 1 FROM tracks WHERE name = t.name AND fragment != t.fragment)"""
+    return {name for (name,) in db.execute(query, (json.dumps(list(numbers)),))}

@@ -1,0 +1,143 @@
+"""The work that is left: fragments to prepare again, stale windows, and dirty tracks."""
+
+import json
+import math
+from collections.abc import Collection, Iterable, Iterator
+from typing import NamedTuple
+
+from engine.store.database import Database, select
+from engine.store.tables.association.tracklets import TrackRef
+from engine.store.tables.inputs.fragments import COLUMNS, StoredFragment
+
+RERUN = 0
+"""The queue of a re-run's marks. Live work has its direction as its queue."""
+_PAGE = 256
+ADD_REDO = """INSERT INTO redo (fragment, for_rerun, reopen) {rows} ON CONFLICT (fragment) DO UPDATE
+              SET for_rerun = max(for_rerun, excluded.for_rerun), reopen = max(reopen, excluded.reopen)"""
+
+
+class Redo(NamedTuple):
+    """Why a fragment is prepared again."""
+
+    for_rerun: bool = False
+    """Whether rebuilding its trajectory is a re-run's work, which waits for that re-run's sweep."""
+    reopen: bool = True
+    """Whether it leaves the finished history of an earlier method, if it is part of that."""
+
+
+def redo_fragments(db: Database, fragments: Iterable[int], why: Redo) -> None:
+    db.executemany(ADD_REDO.format(rows="VALUES (?, ?, ?)"), [(fragment, *why) for fragment in fragments])
+
+
+def redo_keys(db: Database, keys: Iterable[bytes]) -> None:
+    """Have the fragments with these keys prepared again, if they have been prepared at all."""
+    rows = "SELECT id, 0, 1 FROM fragments WHERE key = ? AND NOT superseded AND settings"
+    db.executemany(ADD_REDO.format(rows=rows), [(key,) for key in keys])
+
+
+def fragments_to_redo(db: Database, direction: int) -> Iterator[StoredFragment]:
+    query = f"""SELECT {COLUMNS} FROM redo CROSS JOIN fragments AS f ON f.id = redo.fragment
+                CROSS JOIN segments AS s ON s.id = f.segment WHERE direction = ?"""
+    return select(db, StoredFragment, query, direction)
+
+
+def take_redo(db: Database, fragment: int) -> Redo:
+    """Strike a fragment off, and say why it was to be prepared again."""
+    why = next(select(db, Redo, "SELECT for_rerun, reopen FROM redo WHERE fragment = ?", fragment))
+    db.execute("DELETE FROM redo WHERE fragment = ?", (fragment,))
+    return why
+
+
+def any_live_redo(db: Database) -> bool:
+    """Whether a fragment is to be prepared again, other than for a re-run."""
+    return db.execute("SELECT 1 FROM redo WHERE NOT for_rerun").fetchone() is not None
+
+
+def count_rerun_redo(db: Database) -> int:
+    """How many fragments a re-run has yet to have prepared."""
+    return int(db.execute("SELECT count(*) FROM redo WHERE for_rerun").fetchone()[0])
+
+
+def stale_windows(db: Database, direction: int) -> list[int]:
+    rows = db.execute("SELECT window FROM stale WHERE direction = ? ORDER BY window", (direction,))
+    return [window for (window,) in rows]
+
+
+def add_stale(db: Database, direction: int, windows: Iterable[int]) -> None:
+    db.executemany("INSERT OR IGNORE INTO stale VALUES (?, ?)", [(direction, window) for window in windows])
+
+
+def remove_stale(db: Database, direction: int, window: int) -> None:
+    db.execute("DELETE FROM stale WHERE direction = ? AND window = ?", (direction, window))
+
+
+def revisions(direction: int) -> int:
+    """The queue for changes that leave a chain's members as they are. They can wait while the chain is open."""
+    return 2 * direction
+
+
+def rejoinings(direction: int) -> int:
+    """The queue for changes of members among tracks that were decided before. New tracks go ahead of them."""
+    return 3 * direction
+
+
+class Mark(NamedTuple):
+    """Says that a track is dirty: its chain may differ from its trajectory."""
+
+    ref: TrackRef
+    queue: int
+    due: float
+    """The chain is not worth building until the work has come to this event time."""
+
+
+def mark_dirty(db: Database, marks: Iterable[Mark]) -> None:
+    """A track that a re-run waits for stays in that re-run's queue."""
+    db.executemany(
+        f"""INSERT INTO dirty (track, fragment, lane, due) VALUES (?1, ?2, iif(EXISTS (
+                SELECT 1 FROM dirty INDEXED BY dirty_by_fragment WHERE track = ?1 AND fragment = ?2 AND lane = {RERUN}
+            ), {RERUN}, ?3), ?4)""",
+        [(*mark.ref, mark.queue, mark.due) for mark in marks],
+    )
+
+
+def dirty_tracks(db: Database, queue: int, since: float, until: float) -> Iterator[tuple[float, int, int, int]]:
+    """The due time, number, track and fragment of a queue's marks that are due between two times, in order.
+
+    The marks may be changed while this is read.
+    """
+    query = f"""SELECT due, seq, track, fragment FROM dirty WHERE lane = ?1 AND due BETWEEN ?2 AND ?3
+                AND (due, seq) > (?2, ?4) ORDER BY due, seq LIMIT {_PAGE}"""
+    seq = 0
+    while rows := db.execute(query, (queue, since, until, seq)).fetchall():
+        yield from rows
+        since, seq, _, _ = rows[-1]
+
+
+def postpone(db: Database, tracks: Iterable[TrackRef], due: float) -> None:
+    query = "UPDATE dirty SET due = ?3 WHERE track = ?1 AND fragment = ?2 AND due != ?3"
+    db.executemany(query, [(*ref, due) for ref in tracks])
+
+
+def last_mark(db: Database) -> int:
+    """Marks made from now on have a higher number than this."""
+    return int(db.execute("SELECT coalesce(max(seq), 0) FROM dirty").fetchone()[0])
+
+
+def clear_marks(db: Database, tracks: Collection[TrackRef], through: int) -> None:
+    """Remove those of the tracks' marks whose number is at most `through`."""
+    query = """DELETE FROM dirty INDEXED BY dirty_by_fragment WHERE fragment IN (SELECT value FROM json_each(?))
+               AND track IN (SELECT value FROM json_each(?)) AND seq <= ?"""
+    numbers = json.dumps([ref.fragment for ref in tracks]), json.dumps([ref.track for ref in tracks])
+    db.execute(query, (*numbers, through))
+
+
+def any_mark_through(db: Database, number: int, since: float = -math.inf, until: float = math.inf) -> bool:
+    """Whether a mark up to that number is left, among those that are due between two times."""
+    query = "SELECT 1 FROM dirty WHERE seq <= ? AND due BETWEEN ? AND ?"
+    return db.execute(query, (number, since, until)).fetchone() is not None
+
+
+def count_rerun_marks(db: Database, due: float, limit: int) -> int:
+    """How many of a re-run's marks are due by that time, or `limit` if that is less."""
+    query = "SELECT count(*) FROM (SELECT 1 FROM dirty WHERE lane = ? AND due <= ? LIMIT ?)"
+    return int(db.execute(query, (RERUN, due, limit)).fetchone()[0])

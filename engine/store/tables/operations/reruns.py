@@ -1,0 +1,51 @@
+"""The re-runs that were ordered, and how far each has come."""
+
+import math
+from typing import NamedTuple
+
+import msgspec
+
+from engine.model.errors import SettingError
+from engine.protocol.status import Rerun
+from engine.store.database import Database, select
+
+
+class Sweep(NamedTuple):
+    """How far a re-run has given out its settings."""
+
+    cursor: float = -math.inf
+    """The fragments that end up to here have them."""
+    swept: int = 0
+    """How many those are."""
+
+
+def add_rerun(db: Database) -> int:
+    """The number for a new re-run, which `save_rerun` must then store."""
+    number = db.execute("INSERT INTO reruns (report, active, cursor, swept) VALUES ('', 1, ?, ?)", Sweep()).lastrowid
+    assert number is not None
+    return number
+
+
+def save_rerun(db: Database, rerun: Rerun) -> None:
+    report = msgspec.json.encode(rerun).decode()
+    db.execute("UPDATE reruns SET report = ?, active = ? WHERE id = ?", (report, rerun.active, rerun.id))
+
+
+def load_rerun(db: Database, number: int) -> Rerun:
+    for (report,) in db.execute("SELECT report FROM reruns WHERE id = ?", (number,)):
+        return msgspec.json.decode(report, type=Rerun)
+    raise SettingError(f"there is no re-run {number}")
+
+
+def active_reruns(db: Database) -> list[Rerun]:
+    """Those that are running or waiting, in the order of their turns."""
+    rows = db.execute("SELECT report FROM reruns WHERE active ORDER BY id")
+    return [msgspec.json.decode(report, type=Rerun) for (report,) in rows]
+
+
+def load_sweep(db: Database, number: int) -> Sweep:
+    return next(select(db, Sweep, "SELECT cursor, swept FROM reruns WHERE id = ?", number))
+
+
+def save_sweep(db: Database, number: int, sweep: Sweep) -> None:
+    db.execute("UPDATE reruns SET cursor = ?, swept = ? WHERE id = ?", (sweep.cursor, sweep.swept, number))

@@ -1,0 +1,1 @@
+"""Trajectories, and what is derived from them."""

@@ -1,0 +1,1 @@
+"""Everything that knows an earlier store format, and brings it to the present one."""

@@ -1,0 +1,59 @@
+"""The answers that need the solver: a trajectory's outliers, and what other λ would make of a segment's vehicles."""
+
+import numpy as np
+
+from engine.lab.tuning.preview import Previewer
+from engine.method.assembly.assemble import fit
+from engine.model.records import Bools
+from engine.protocol.pictures import Preview, Series, Suggestion
+from engine.protocol.questions import AskOffer, AskPreview, AskResiduals, AskSuggestion, Offer, Residuals
+from engine.store.database import Database, store_id
+from engine.store.reports.listings import latest_trajectories
+from engine.store.tables.inputs.segments import segment_number
+from engine.store.tables.inputs.settings import settings_in_force
+from engine.views.queries.vehicles import MOST_POINTS, chain_of, find_chain
+
+_RECENT = 240
+"""A segment's latest vehicles, from which candidates are taken."""
+_CANDIDATES = 24
+_KEPT = 4
+_previewers: dict[tuple[str, tuple[int, ...]], Previewer] = {}
+"""The latest few, by store and roots: loading their chains takes longer than solving them."""
+
+
+def residuals(db: Database, question: AskResiduals) -> Residuals:
+    _, chain = chain_of(db, question.root)
+    trajectory, t, x, _, outlier = fit(chain)
+    misses = (x - np.interp(t, trajectory.timestamp, trajectory.x)) * chain.direction
+
+    def series(chosen: Bools) -> Series:
+        order = np.flatnonzero(chosen)[t[chosen].argsort()]
+        order = order[:: len(order) // MOST_POINTS + 1]
+        return Series((t[order] - trajectory.first_timestamp).tolist(), misses[order].tolist())
+
+    return Residuals(series(~outlier), series(outlier))
+
+
+def offer(db: Database, question: AskOffer) -> Offer:
+    recent = latest_trajectories(db, segment_number(db, question.segment), _RECENT)
+    roots = tuple(one.root for one in recent[:: len(recent) // _CANDIDATES + 1])
+    return Offer(roots, _previewer(db, roots, anew=True).vehicles())
+
+
+def preview(db: Database, question: AskPreview) -> Preview:
+    return _previewer(db, question.roots).preview(question.request)
+
+
+def suggestion(db: Database, question: AskSuggestion) -> Suggestion:
+    return _previewer(db, question.roots).suggest(settings_in_force(db, question.segment).to_dict())
+
+
+def _previewer(db: Database, roots: tuple[int, ...], *, anew: bool = False) -> Previewer:
+    key = store_id(db), roots
+    known = _previewers.pop(key, None)
+    if known is None or anew:
+        known = Previewer([found[1] for root in roots if (found := find_chain(db, root))])
+    _previewers[key] = known
+    if len(_previewers) > _KEPT:
+        del _previewers[next(iter(_previewers))]
+    return known

@@ -1,0 +1,76 @@
+"""Real driving survives rectification."""
+
+import numpy as np
+import pytest
+
+from benchmarks.fidelity import errors
+from engine.lab.simulation.scenes import Scenario, simulate
+from engine.method.assembly.assemble import assemble
+from engine.method.rectification.program import derivative
+from tests.method.rectification.driving import (
+    ORIGIN,
+    assert_feasible,
+    chain_of,
+    clock,
+    driven,
+    fragment,
+    pulse,
+    tracked,
+)
+
+T = clock(40)
+
+
+def first_time(condition):
+    return T[np.flatnonzero(condition)[0]]
+
+
+@pytest.mark.parametrize(("hidden", "least", "miss"), [(None, 7, 2.5), ((16, 18), 7, 2.5), ((14, 20), 4.5, 13)])
+def test_hard_braking_keeps_its_timing_and_what_was_seen_of_its_strength(hidden, least, miss):
+    x = driven(100, -8 * pulse(T, 15, 19))
+    (result,) = assemble([tracked(T, x, hidden=hidden)])
+    assert first_time(derivative(result.x, 1) < 84) == pytest.approx(17, abs=0.15)
+    assert least < -derivative(result.x, 2).min() < 9
+    assert np.abs(result.x - ORIGIN - x).max() < miss
+    assert result.quality_flags == []
+
+
+@pytest.mark.parametrize("hidden", [None, (14, 26)])
+def test_a_full_stop_keeps_its_timing(hidden):
+    x = driven(40, -5 * pulse(T, 8, 17) + 4 * pulse(T, 24, 34))
+    (result,) = assemble([tracked(T, x, hidden=hidden)])
+    slow, truly = (np.flatnonzero(derivative(positions, 1) < 3) for positions in (result.x, x))
+    np.testing.assert_allclose(T[slow[[0, -1]]], T[truly[[0, -1]]], atol=0.6)
+    assert np.ptp(result.x[(T > 18) & (T < 22)]) < 1
+    assert_feasible(result)
+
+
+@pytest.mark.parametrize("hidden", [None, (16.5, 23.5)])
+def test_a_lane_change_keeps_its_timing(hidden):
+    y = 24 - 6 * np.cos(np.pi * np.clip((T - 17.5) / 5, 0, 1))
+    (result,) = assemble([tracked(T, 90 * T, y, hidden)])
+    assert first_time(result.y > 24) == pytest.approx(20, abs=0.15)
+    assert np.abs(result.y - y).max() < (2.5 if hidden else 0.7)
+
+
+@pytest.mark.parametrize(("braking", "seconds"), [(12, 5), (14, 2.5), (22, 1.2)])
+def test_braking_beyond_the_bound_is_flagged(braking, seconds):
+    (result,) = assemble([tracked(T, driven(110, -braking * pulse(T, 15, 15 + seconds)))])
+    assert result.quality_flags == ["hard_braking"]
+    assert_feasible(result)
+
+
+def test_noise_and_outliers_are_not_taken_for_hard_braking():
+    results = assemble([tracked(T, 80 * T, seed=seed) for seed in range(40)])
+    assert not any(result.quality_flags for result in results)
+
+
+def test_sparse_samples_are_not_smoothed_much_harder_than_dense_ones():
+    x = driven(100, -7 * pulse(T, 15, 20))
+    (result,) = assemble([chain_of(fragment(T[::25], x[::25]))])
+    assert derivative(result.x, 2).min() == pytest.approx(-7, abs=0.7)
+
+
+def test_trajectories_are_closer_to_the_truth_than_their_samples():
+    found = errors(simulate(Scenario(duration=40, eastbound=None)))
+    assert (found["rectified"] < found["raw"] * [1, 0.5, 0.2]).all()
