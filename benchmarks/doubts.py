@@ -13,7 +13,7 @@ from pathlib import Path
 
 import engine
 from engine.method.corrections.making import sides_of
-from engine.method.corrections.results import PlacedTrack, Results
+from engine.method.corrections.results import PlacedTracklet, Results
 from engine.model.records import id_text
 from engine.views.inspection.reconstruction import Reconstruction
 
@@ -21,29 +21,29 @@ from engine.views.inspection.reconstruction import Reconstruction
 class Referee:
     def __init__(self, results: Results, key: dict[str, dict[str, dict[str, list[float]]]], names: list[str]) -> None:
         self._results, self._key = results, key
-        self._first: dict[str, PlacedTrack] = {}
-        for track in sorted(track for name in names for track in results.members(name)):
-            if vehicle := self.vehicle([track]):
-                self._first.setdefault(vehicle, track)
+        self._first: dict[str, PlacedTracklet] = {}
+        for tracklet in sorted(tracklet for name in names for tracklet in results.members(name)):
+            if vehicle := self.vehicle([tracklet]):
+                self._first.setdefault(vehicle, tracklet)
 
-    def vehicle(self, tracks: Iterable[PlacedTrack]) -> str | None:
-        """The one that the first of the tracks to follow any follows for half of its time."""
-        for track in tracks:
-            since, until = (time + track.piece.adjustment.late_s for time in (track.start, track.end))
-            for vehicle, (first, last) in self._key[track.name]["seen"].items():
+    def vehicle(self, tracklets: Iterable[PlacedTracklet]) -> str | None:
+        """The one that the first of the tracklets to follow any follows for half of its time."""
+        for tracklet in tracklets:
+            since, until = (time + tracklet.piece.adjustment.late_s for time in (tracklet.start, tracklet.end))
+            for vehicle, (first, last) in self._key[tracklet.name]["seen"].items():
                 if min(last, until) - max(first, since) >= (until - since) / 2:
                     return vehicle
         return None
 
-    def verdict(self, track: PlacedTrack) -> str:
-        before, own = sides_of(track, self._results.members(str(track.trajectory)))
+    def verdict(self, tracklet: PlacedTracklet) -> str:
+        before, own = sides_of(tracklet, self._results.members(str(tracklet.trajectory)))
         vehicle = self.vehicle(own)
         if before:
             earlier = self.vehicle(sorted(before, key=lambda one: -one.end))
             return "joins two vehicles" if vehicle and earlier and vehicle != earlier else "right"
         if vehicle is None:
             return "is no vehicle"
-        return "right" if self._first[vehicle].trajectory == track.trajectory else "breaks a vehicle"
+        return "right" if self._first[vehicle].trajectory == tracklet.trajectory else "breaks a vehicle"
 
 
 def main() -> None:

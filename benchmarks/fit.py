@@ -24,50 +24,50 @@ from engine.lab.simulation.damage import FAULTS
 from engine.lab.simulation.scenes import Scenario, simulate
 from engine.method.association.decisions import Decision
 from engine.method.association.fitted import FILE, FITTED
-from engine.method.association.window_batch import Known, sweep
+from engine.method.association.window_batch import Known, link_windows
 from engine.method.in_memory import link_fragments
 from engine.method.tracklets.piece import Piece
 from engine.model.records import Fragment, id_text
 
 _STEP_S, _ALONG, _ACROSS = 0.25, 12.0, 4.5
-"""A track is compared with the truth this often, and is on a vehicle within so many feet."""
+"""A tracklet is compared with the truth this often, and is on a vehicle within so many feet."""
 _LEAST_SECONDS = 1.0
-"""A briefer track is not judged."""
+"""A briefer tracklet is not judged."""
 _LOG_LOSS, _LEAST_DOUBT = 0.25, 0.002
 _LEAST_GAIN = 1.5
 """A smaller fall of the loss, in mistakes, is taken for chance."""
 
 
 class KnownScene:
-    """Tracks, each with the vehicle that it follows."""
+    """Tracklets, each with the vehicle that it follows."""
 
     def __init__(self, fragments: Iterable[Fragment], truth: list[Fragment], key: dict[str, Any] | None = None) -> None:
         """`key` narrows down each fragment's vehicles, which in a dense queue the positions leave in doubt."""
         self.settings = engine.Settings()
         linked = link_fragments(fragments, self.settings)
-        self.tracks = sorted(linked.tracks.values(), key=lambda track: track.start)
+        self.tracklets = sorted(linked.tracklets.values(), key=lambda tracklet: tracklet.start)
         bodies = np.concatenate([_body(vehicle, number) for number, vehicle in enumerate(truth)])
         tree, numbers = KDTree(bodies[:, :3]), {id_text(vehicle.id): n for n, vehicle in enumerate(truth)}
         self.vehicle: dict[bytes, int] = {}
-        for track in self.tracks:
-            if track.end - track.start >= _LEAST_SECONDS and not track.void:
-                samples = Piece.from_bytes(track.piece).samples(linked.fragments[track.fragment], self.settings)
+        for tracklet in self.tracklets:
+            if tracklet.end - tracklet.start >= _LEAST_SECONDS and not tracklet.discarded:
+                samples = Piece.from_bytes(tracklet.piece).samples(linked.fragments[tracklet.fragment], self.settings)
                 distance, nearest = tree.query(_points(*samples[:3]), k=4, distance_upper_bound=2)
                 near = np.append(bodies[:, 3].astype(int), -1)[nearest]
-                origin = (key or {}).get(id_text(linked.fragments[track.fragment].id))
+                origin = (key or {}).get(id_text(linked.fragments[tracklet.fragment].id))
                 if isinstance(origin, dict):
                     own = [numbers[name] for name in origin.get("seen", [origin.get("vehicle")]) if name is not None]
                     near[~np.isin(near, own)] = -1
                 found = near[np.arange(len(near)), (near >= 0).argmax(axis=1)]
                 votes = Counter(found.tolist()).most_common(1)
-                self.vehicle[track.key] = votes[0][0] if votes and 2 * votes[0][1] > len(distance) else -1
+                self.vehicle[tracklet.key] = votes[0][0] if votes and 2 * votes[0][1] > len(distance) else -1
 
-    def verdicts(self) -> Iterator[tuple[float, float]]:
-        """For each judged track that is kept: how bad a mistake its verdict is, and the doubt that it has."""
+    def window_decisions(self) -> Iterator[tuple[float, float]]:
+        """For each judged tracklet that is kept: how bad a mistake its verdict is, and the doubt that it has."""
         decided: dict[bytes, Decision] = {}
         for direction in (1, -1):
             known = Known({}, set())
-            list(sweep((track for track in self.tracks if track.direction == direction), known))
+            list(link_windows((tracklet for tracklet in self.tracklets if tracklet.direction == direction), known))
             decided |= known.decided
         first: dict[bytes, bytes] = {}
         for key, decision in decided.items():
@@ -75,13 +75,13 @@ class KnownScene:
         follows: dict[bytes, int] = {}
         sure: defaultdict[bytes, float] = defaultdict(lambda: 1.0)
         seen: set[int] = set()
-        for track in self.tracks:
-            chain, decision, vehicle = first[track.key], decided[track.key], self.vehicle.get(track.key)
-            sure[chain] *= 1 - decision.doubt
+        for tracklet in self.tracklets:
+            chain, decision, vehicle = first[tracklet.key], decided[tracklet.key], self.vehicle.get(tracklet.key)
+            sure[chain] *= 1 - decision.error_probability
             if vehicle is None or (vehicle < 0 and (chain in follows or decision.kind == "dropped")):
                 continue
             if decision.kind == "dropped":
-                yield min((track.end - track.start) / 10, 1.0), math.nan
+                yield min((tracklet.end - tracklet.start) / 10, 1.0), math.nan
                 continue
             mixed, broken = follows.get(chain, -1) not in (vehicle, -1), vehicle in seen or vehicle < 0
             yield 2.0 * mixed if chain in follows else float(broken), 1 - sure.pop(chain)
@@ -104,7 +104,7 @@ def _body(vehicle: Fragment, number: int) -> np.ndarray:
 
 
 def loss(scene: KnownScene) -> float:
-    mistake, doubt = np.array(list(scene.verdicts())).T
+    mistake, doubt = np.array(list(scene.window_decisions())).T
     chance = np.clip(np.where(mistake > 0, doubt, 1 - doubt), _LEAST_DOUBT, 1)
     return float(mistake.sum() - _LOG_LOSS * np.nansum(np.log(chance)))
 

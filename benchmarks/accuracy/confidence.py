@@ -19,11 +19,11 @@ from engine.model.records import id_text
 
 _EDGES = (0, 0.5, 0.75, 0.85, 0.95, 0.99, 1)
 _END_S = 1.0
-"""A track's vehicle, at one of its ends, is the one that it follows for most of this time there."""
+"""A tracklet's vehicle, at one of its ends, is the one that it follows for most of this time there."""
 
 
 def links(bench: Bench, scene: str, seed: int) -> list[tuple[float, bool]]:
-    """For each link between tracks of real vehicles: its confidence, and whether both ends are on the same one."""
+    """For each link between tracklets of real vehicles: its confidence, and whether both ends are on the same one."""
     folder, found = bench.folder(scene, seed), []
     key = json.loads((folder / "key.json").read_text())
     for chain in link_fragments(engine.read(folder / "raw.json"), engine.Settings()).chains:

@@ -60,7 +60,7 @@ class OverviewScreen(FilteredScreen):
     minutes. A ! marks trouble, and a * settings of a segment's own.
 
     The next columns tell how good its last five minutes of output are. Of its vehicles, BREAKS end in mid-road where
-    another trajectory begins, FLAGS have a quality flag, and CUTS have a track that was cut. RESID is the mean
+    another trajectory begins, FLAGS have a quality flag, and CUTS have a tracklet that was cut. RESID is the mean
     distance of a trajectory from its samples, in feet. A narrow window shows only the first of them.
 
     The sparklines join into one picture of the road: time runs to the right, x grows downwards, and the shade is

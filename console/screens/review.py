@@ -22,7 +22,7 @@ from console.screens.requests import OpenVehicle
 from console.screens.save_prompt import ask_where_to_save
 from console.style.look import look_of
 from console.widgets.case_panel import CasePanel
-from console.widgets.doubt_table import DoubtTable
+from console.widgets.doubt_table import ReviewTable
 from console.widgets.key_bar import KeyBar
 from console.widgets.title_bar import TitleBar
 from engine.model.text import plural, printable
@@ -30,19 +30,19 @@ from engine.model.times import clock, parse_time, zone_named
 from engine.protocol import calls
 from engine.protocol.corrections import Effect, Logged
 from engine.protocol.pictures import Box
-from engine.protocol.review import AskById, AskCase, AskCorrections, AskDoubts, Case, Doubt, Found
+from engine.protocol.review import AskById, AskCase, AskCorrections, AskReviewItems, Case, Found, ReviewItem
 
 _CHANGES = ("judge", "undo", "split_at", "join", "save")
 
 
 class ReviewScreen(Screen[None]):
     HELP = """
-    Each row is a verdict on one track: that it starts a vehicle, is linked to one across a gap, or merges with one.
+    Each row is a verdict on one tracklet: that it starts a vehicle, is linked to one across a gap, or merges with one.
     The doubt is the chance that this is a mistake. The left panel draws the present choice, and the right one the
     best alternative.
 
     The solid line is the vehicle as that choice has it, the dots are the other vehicle in question, and the thin
-    lines are neighbours. Time is in seconds from the track's start. The upper chart moves along with the vehicle, so
+    lines are neighbours. Time is in seconds from the tracklet's start. The upper chart moves along with the vehicle, so
     a steady speed is level and a jump stands out; the lower one is across the road.
 
     Every correction is logged with your name, and can be undone. A file's corrections are lost unless you save them.
@@ -58,7 +58,7 @@ class ReviewScreen(Screen[None]):
         Binding("a", "judge('accept')", "accept", tooltip="Accept the present choice, and go on to the next doubt"),
         Binding("o", "judge('alternative')", "other", tooltip="Take the alternative"),
         Binding("s", "judge('split')", "split", tooltip="Split the trajectory here"),
-        Binding("x", "judge('drop')", "drop", tooltip="Drop this track, or the whole vehicle if it starts one"),
+        Binding("x", "judge('drop')", "drop", tooltip="Drop this tracklet, or the whole vehicle if it starts one"),
         Binding("u", "undo", "undo", tooltip="Undo the last correction"),
         Binding("S", "split_at", "Split the trajectory at a time", show=False, id="review.split_at"),
         Binding("J", "join", "Join the trajectory with another, by its id", show=False, id="review.join"),
@@ -75,8 +75,8 @@ class ReviewScreen(Screen[None]):
         """With a `trajectory` it lists every verdict in that one, doubtful or not."""
         super().__init__()
         self._reviews, self._zone = reviews, zone_named(reviews.diagrams.time_zone)
-        self.asked = AskDoubts(segment, trajectory)
-        self.table, self._left, self._right = DoubtTable(self._zone), CasePanel(), CasePanel()
+        self.asked = AskReviewItems(segment, trajectory)
+        self.table, self._left, self._right = ReviewTable(self._zone), CasePanel(), CasePanel()
         self._bar, self._news = TitleBar("Review"), Static(id="news", markup=False)
         self._calls = BackgroundCalls(self, self._refused)
         self.case: Case | None = None
@@ -98,7 +98,7 @@ class ReviewScreen(Screen[None]):
         self._describe()
         self._calls.send("list", partial(self._reviews.ask, self.asked), self._show_list, self._no_list)
 
-    def _show_list(self, doubts: list[Doubt]) -> None:
+    def _show_list(self, doubts: list[ReviewItem]) -> None:
         gone = self.asked.trajectory is not None
         self.table.fill(doubts, "That trajectory is no more." if gone else "Nothing is in doubt.")
         if not self.table.selected:
@@ -111,7 +111,7 @@ class ReviewScreen(Screen[None]):
         self._refused(message)
 
     def _describe(self) -> None:
-        count, noun = self.table.waiting, "doubt" if self.asked.trajectory is None else "track"
+        count, noun = self.table.waiting, "doubt" if self.asked.trajectory is None else "tracklet"
         unsaved = isinstance(self._reviews, FileReviews) and self._reviews.unsaved
         state = "READ-ONLY" if is_read_only(self) else "correcting..." if self.correcting else "not saved" * unsaved
         facts = self.asked.trajectory or self.asked.segment or "the whole road", plural(count, noun)
@@ -120,12 +120,12 @@ class ReviewScreen(Screen[None]):
 
     def on_lazy_table_highlighted(self) -> None:
         if (doubt := self.table.selected) and not self.table.mended:
-            ask = partial(self._reviews.ask, AskCase(doubt.track))
+            ask = partial(self._reviews.ask, AskCase(doubt.tracklet))
             self._calls.send("case", ask, self._show_case, self._show_nothing)
         self._describe()
 
     def _show_case(self, case: Case) -> None:
-        if self.table.selected and self.table.selected.track == case.doubt.track:
+        if self.table.selected and self.table.selected.tracklet == case.doubt.tracklet:
             self.case = case
             self._left.show("now", case, "present")
             self._right.show("alternative", case, "alternative")
@@ -167,10 +167,10 @@ class ReviewScreen(Screen[None]):
 
     def action_judge(self, choice: Literal["accept", "alternative", "split", "drop"]) -> None:
         """Only what has been drawn is judged, however fast the keys come."""
-        if (case := self.case) and self.table.selected and self.table.selected.track == case.doubt.track:
+        if (case := self.case) and self.table.selected and self.table.selected.tracklet == case.doubt.tracklet:
             doubt = case.doubt
             self._correct(
-                calls.Judge(doubt.track, doubt.parent, doubt.rival, choice), None if choice == "accept" else case
+                calls.Judge(doubt.tracklet, doubt.parent, doubt.rival, choice), None if choice == "accept" else case
             )
 
     def _correct(self, order: calls.Correct, mended: Case | None = None) -> None:
@@ -193,12 +193,12 @@ class ReviewScreen(Screen[None]):
         else:
             self._made.append(effect.number)
         if isinstance(order, calls.Judge):
-            self.table.judged(order.track, effect.number, stays=mended is not None)
+            self.table.judged(order.tracklet, effect.number, stays=mended is not None)
         if mended:
-            ask = partial(self._reviews.ask, AskCase(mended.doubt.track))
+            ask = partial(self._reviews.ask, AskCase(mended.doubt.tracklet))
             self._calls.send("case", ask, partial(self._show_result, mended), self._show_nothing)
         if self.asked.trajectory not in (None, *effect.trajectories) and effect.trajectories:
-            self.asked = AskDoubts(trajectory=effect.trajectories[0])
+            self.asked = AskReviewItems(trajectory=effect.trajectories[0])
         self._tell(effect.text if effect.holds else f"! {effect.text}", "success" if effect.holds else "error")
         self.action_reload()
 
@@ -263,7 +263,7 @@ class ReviewScreen(Screen[None]):
     def action_segment(self, step: int) -> None:
         def turn(roads: list[str | None]) -> None:
             index = roads.index(self.asked.segment) if self.asked.segment in roads else 0
-            self.asked = AskDoubts(roads[(index + step) % len(roads)])
+            self.asked = AskReviewItems(roads[(index + step) % len(roads)])
             self.table.forget()
             self.action_reload()
 

@@ -60,7 +60,7 @@ class RoadScreen(Screen[None]):
     camera whose positions are off, by so many feet along and across the road. A ! marks what is far off.
 
     Each direction has its road ({ROAD_LEGEND}) with the number of vehicles, and then bars. At a break one trajectory
-    ends and another begins just beyond it. A cut is a track that was taken apart, mostly because the tracker had
+    ends and another begins just beyond it. A cut is a tracklet that was taken apart, mostly because the tracker had
     swapped vehicles. At an overlap two trajectories run into each other. Bars that pile up at one x point at a pole.
 
     The list has the places that stand out, the worst first. The arrows above it point at the selected one.

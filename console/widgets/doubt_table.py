@@ -7,7 +7,7 @@ from textual.binding import Binding, BindingType
 
 from console.widgets.lazy_table import Column, LazyTable, Row
 from engine.model.times import fine_clock
-from engine.protocol.review import Doubt
+from engine.protocol.review import ReviewItem
 
 _COLUMNS = (
     Column("doubt", 6, True),
@@ -19,7 +19,7 @@ _COLUMNS = (
 )
 
 
-class DoubtTable(LazyTable):
+class ReviewTable(LazyTable):
     """A doubt that has been mended stays under the cursor, so that the result can be seen, until the cursor moves."""
 
     BINDINGS: ClassVar[list[BindingType]] = [
@@ -29,47 +29,47 @@ class DoubtTable(LazyTable):
     def __init__(self, zone: tzinfo) -> None:
         super().__init__(_COLUMNS, empty="Looking for doubts...")
         self._zone = zone
-        self.doubts: list[Doubt] = []
-        self.mended: Doubt | None = None
-        self._fresh: list[Doubt] = []
+        self.doubts: list[ReviewItem] = []
+        self.mended: ReviewItem | None = None
+        self._fresh: list[ReviewItem] = []
         self._wanted: bytes | None = None
-        """The track to go to once the list has been read again."""
+        """The tracklet to go to once the list has been read again."""
         self._judged: dict[int, bytes] = {}
         """By the correction's number."""
 
     @property
-    def selected(self) -> Doubt | None:
+    def selected(self) -> ReviewItem | None:
         return self.doubts[self.cursor] if self.doubts else None
 
     @property
     def waiting(self) -> int:
         return len(self._fresh)
 
-    def fill(self, doubts: list[Doubt], empty: str) -> None:
-        wanted = self._wanted or (self.selected.track if self.selected else None)
+    def fill(self, doubts: list[ReviewItem], empty: str) -> None:
+        wanted = self._wanted or (self.selected.tracklet if self.selected else None)
         self._fresh, self._wanted, self.empty = doubts, None, empty
         if mended := self.mended:
-            doubts = [one for one in doubts if one.track != mended.track]
+            doubts = [one for one in doubts if one.tracklet != mended.tracklet]
             doubts.insert(self.cursor, mended)
         self._list(doubts, wanted)
 
-    def _list(self, doubts: list[Doubt], wanted: bytes | None) -> None:
+    def _list(self, doubts: list[ReviewItem], wanted: bytes | None) -> None:
         self.doubts = doubts
         self.show(len(doubts), self._row)
-        super().move_to(next((n for n, one in enumerate(doubts) if one.track == wanted), self.cursor))
+        super().move_to(next((n for n, one in enumerate(doubts) if one.tracklet == wanted), self.cursor))
 
     def move_to(self, index: int) -> None:
         if self.mended:
-            wanted, self.mended = self.doubts[min(max(index, 0), len(self.doubts) - 1)].track, None
+            wanted, self.mended = self.doubts[min(max(index, 0), len(self.doubts) - 1)].tracklet, None
             self._list(self._fresh, wanted)
         else:
             super().move_to(index)
 
-    def judged(self, track: bytes, number: int, *, stays: bool) -> None:
-        self._judged[number] = track
-        if self.selected and self.selected.track == track:
+    def judged(self, tracklet: bytes, number: int, *, stays: bool) -> None:
+        self._judged[number] = tracklet
+        if self.selected and self.selected.tracklet == tracklet:
             self.mended = self.selected if stays else None
-            self._wanted = None if stays else self.doubts[min(self.cursor + 1, len(self.doubts) - 1)].track
+            self._wanted = None if stays else self.doubts[min(self.cursor + 1, len(self.doubts) - 1)].tracklet
 
     def undone(self, number: int) -> None:
         self.mended, self._wanted = None, self._judged.get(number)

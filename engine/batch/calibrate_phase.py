@@ -30,7 +30,8 @@ _TASK_FRAGMENTS, _TASK_EPOCHS = 2000, 20
 
 
 class Calibrating:
-    """`rows` index the tracks of distinct fragments, and `blocks` their evidence, both as they were first prepared."""
+    """`rows` index the tracklets of distinct fragments, and `blocks` their evidence, both as they were first
+    prepared."""
 
     def __init__(self, folder: Path, rows: Rows, blocks: list[Block], workers: Workers, report: Report) -> None:
         self._folder, self._workers, self._report = folder, workers, report
@@ -52,7 +53,7 @@ class Calibrating:
         return History(measurements)
 
     def correct(self, history: History, settings: Settings, edits: Edits) -> Rows:
-        """The index, with the new tracks of each fragment that has an adjustment in place of its old ones."""
+        """The index, with the new tracklets of each fragment that has an adjustment in place of its old ones."""
         needed = [k for k, one in history.calibrations.items() if not one.empty]
         order = np.argsort(self._rows["epoch"], kind="stable")
         epochs = self._rows["epoch"][order]
@@ -123,6 +124,6 @@ def correct_epochs(
         writer = SpoolWriter(file, number)
         for fragment in read_fragments(folder, rows, with_sizes=True):
             context = Context(adjusted[fragment.key], edits.get(fragment.key, ()))
-            writer.add_tracks(spooled[fragment.key], prepare(fragment, settings, context))
+            writer.add_tracklets(spooled[fragment.key], prepare(fragment, settings, context))
     watch.lap("prepare")
     return writer.rows(), watch.seconds

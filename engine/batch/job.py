@@ -38,8 +38,8 @@ class BatchJob:
     _timelines: list[Timeline] = field(default_factory=list, init=False)
 
     @property
-    def tracks(self) -> int:
-        """How many tracks the distinct, usable fragments have."""
+    def tracklets(self) -> int:
+        """How many tracklets the distinct, usable fragments have."""
         return sum(len(timeline.rows) for timeline in self._timelines)
 
     def read(self, source: Input, corrections: Sequence[Correction] = ()) -> None:
@@ -79,14 +79,14 @@ class BatchJob:
         linkings = [Linking(timeline, self.folder, tasks, self.report) for timeline in self._timelines]
         planners = [PartPlanner(timeline, self.sizes, self.report) for timeline in self._timelines]
         for linking in linkings:
-            linking.start(self.tracks / self.workers.count)
+            linking.start(self.tracklets / self.workers.count)
         plans = _plans(linkings, planners)
         parts: list[RectifiedPart] = []
         planned = 0
 
         def take(result: RectifyResult) -> None:
             parts.append(result.part)
-            self.report.finished_tracks += result.tracks
+            self.report.finished_tracklets += result.tracklets
             self.report.cuts += result.cuts
             self.report.trajectories += result.trajectories
             self.report.spent(result.seconds)
@@ -97,8 +97,8 @@ class BatchJob:
                 planned += 1
                 tasks.start(take, rectify_part, self.folder, plan, self.settings)
                 continue
-            self.observer.progress("link", sum(linking.linked for linking in linkings), self.tracks)
-            self.observer.progress("rectify", self.report.finished_tracks, self.tracks)
+            self.observer.progress("link", sum(linking.linked for linking in linkings), self.tracklets)
+            self.observer.progress("rectify", self.report.finished_tracklets, self.tracklets)
             if not tasks.unhandled:
                 return parts
             tasks.handle_next()
@@ -115,7 +115,7 @@ def _plans(linkings: list[Linking], planners: list[PartPlanner]) -> Iterator[Par
 
 
 def _time_covered(rows: Rows) -> float:
-    """The length of the union of the tracks' spans. `rows` are in order of end."""
+    """The length of the union of the tracklets' spans. `rows` are in order of end."""
     earliest = np.minimum.accumulate(rows["start"][::-1])[::-1]
     previous_end = np.concatenate([[-np.inf], rows["end"]])[:-1]
     return float(np.sum(rows["end"] - np.maximum(earliest, previous_end)))

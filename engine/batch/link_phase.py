@@ -19,7 +19,7 @@ class Linking:
         self.accepted: deque[tuple[int, Path]] = deque()
         """The true verdicts of each step, in order, for the caller to take."""
         self.linked = 0
-        """How many tracks have their true verdicts."""
+        """How many tracklets have their true verdicts."""
         self._timeline = timeline
         self._folder = folder
         self._tasks = tasks
@@ -27,9 +27,9 @@ class Linking:
         self._results: dict[tuple[int, str], Stepped | None] = {}
         self._next = (0, NOTHING)
 
-    def start(self, tracks_each: float) -> None:
-        """Begin all stretches, of about `tracks_each` tracks."""
-        for steps, known in self._timeline.stretches(tracks_each):
+    def start(self, tracklets_each: float) -> None:
+        """Begin all stretches, of about `tracklets_each` tracklets."""
+        for steps, known in self._timeline.stretches(tracklets_each):
             self._run(steps.start, known, steps.stop)
 
     def _run(self, step: int, known: str, stop: int) -> None:
@@ -42,7 +42,7 @@ class Linking:
         self._report.spent(result.seconds)
         self._results[step, known] = result
         while true := self._results.get(self._next):
-            self.accepted.append((self._next[0], true.verdicts))
+            self.accepted.append((self._next[0], true.window_decisions))
             self.linked = self._timeline.starting(self._next[0]).stop
             self._next = (self._next[0] + 1, true.known)
         self._run(step + 1, result.known, stop)

@@ -44,7 +44,7 @@ def spool_input(
     observer: Observer,
     edits: Edits,
 ) -> tuple[Rows, list[Block]]:
-    """Spool all of `source`. Returns the index of its distinct, usable tracks, and where their evidence is."""
+    """Spool all of `source`. Returns the index of its distinct, usable tracklets, and where their evidence is."""
     index = bytearray()
     blocks: list[Block] = []
     uses: list[IdUse] = []
@@ -104,9 +104,9 @@ def spool_portion(portion: Portion, number: int, folder: Path, settings: Setting
             watch.lap("prepare")
             gathered = [gather(fragment, settings, usable) for fragment, usable in cleaned]
             watch.lap("calibrate")
-            for (fragment, usable), tracks, own in zip(cleaned, prepared, gathered, strict=True):
+            for (fragment, usable), tracklets, own in zip(cleaned, prepared, gathered, strict=True):
                 evidence[epoch := epoch_of(own)].append(own)
-                writer.add(fragment, tracks, epoch, sound=usable.sound)
+                writer.add(fragment, tracklets, epoch, sound=usable.sound)
             watch.lap("spool")
         blocks = writer.add_evidence(evidence)
     return Spooled(portion.size, writer.rows(), blocks, problems, uses, unreadable, watch.seconds)
@@ -117,20 +117,20 @@ def _place(end: int) -> str:
 
 
 def _distinct(rows: Rows, report: Report) -> Rows:
-    """The tracks of each usable fragment's first delivery."""
+    """The tracklets of each usable fragment's first delivery."""
     firsts = np.unique(rows["key"], return_index=True)[1]
     usable = firsts[rows["direction"][firsts] != 0]
     deliveries = round(float((1 / np.maximum(rows["pieces"], 1)).sum()))
     report.usable = len(np.unique(rows["fragment"][usable]))
     report.rejected += len(firsts) - len(usable)
     report.duplicate = deliveries - report.usable - (len(firsts) - len(usable))
-    tracks: Rows = rows[usable]
-    return tracks
+    tracklets: Rows = rows[usable]
+    return tracklets
 
 
 def in_order(rows: Rows) -> Rows:
-    """The tracks in order of end and key, with `id_taken` filled in."""
-    tracks: Rows = rows[np.lexsort((rows["key"].view("S16"), rows["end"]))]
-    tracks["id_taken"] = True
-    tracks["id_taken"][np.unique(tracks["name"], return_index=True)[1]] = False
-    return tracks
+    """The tracklets in order of end and key, with `id_taken` filled in."""
+    tracklets: Rows = rows[np.lexsort((rows["key"].view("S16"), rows["end"]))]
+    tracklets["id_taken"] = True
+    tracklets["id_taken"][np.unique(tracklets["name"], return_index=True)[1]] = False
+    return tracklets

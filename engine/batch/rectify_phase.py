@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from engine.batch.report import Report, Stopwatch
-from engine.batch.spool import Rows, placed, read_fragments, read_tracks
-from engine.batch.steps import TaskSizes, Timeline, read_verdicts
+from engine.batch.spool import Rows, placed, read_fragments, read_tracklets
+from engine.batch.steps import TaskSizes, Timeline, read_window_decisions
 from engine.method.assembly.chain import build_chain
 from engine.method.assembly.collector import Collector, Group
 from engine.method.assembly.overlaps import FRAME_RATE, Trace
 from engine.method.association.decisions import Decision
+from engine.model.reasons import reason_text
 from engine.model.settings import Settings
 
 PERIOD_FRAMES = 120 * FRAME_RATE
@@ -49,13 +50,13 @@ class RectifiedPart(NamedTuple):
 
 class RectifyResult(NamedTuple):
     part: RectifiedPart
-    tracks: int
+    tracklets: int
     cuts: Counter[str]
     trajectories: int
     seconds: dict[str, float]
 
 
-class _TrackRow(NamedTuple):
+class _TrackletRow(NamedTuple):
     row: int
     start: float
     end: float
@@ -72,27 +73,27 @@ class PartPlanner:
         self._timeline = timeline
         self._sizes = sizes
         self._report = report
-        self._collector: Collector[_TrackRow] = Collector()
-        self._groups: list[Group[_TrackRow]] = []
+        self._collector: Collector[_TrackletRow] = Collector()
+        self._groups: list[Group[_TrackletRow]] = []
         self._seconds = 0.0
 
-    def plans(self, step: int, verdicts: Path) -> Iterator[PartPlan]:
+    def plans(self, step: int, window_decisions: Path) -> Iterator[PartPlan]:
         """The plans that the verdicts of the next step complete."""
         numbers = self._timeline.starting(step)
         rows = self._timeline.rows[numbers.start : numbers.stop]
-        tracks = map(_TrackRow, numbers, *(rows[name].tolist() for name in _TrackRow._fields[1:]))
-        by_key = dict(zip(rows["key"].tolist(), tracks, strict=True))
-        for _, window in read_verdicts(verdicts):
+        tracklets = map(_TrackletRow, numbers, *(rows[name].tolist() for name in _TrackletRow._fields[1:]))
+        by_key = dict(zip(rows["key"].tolist(), tracklets, strict=True))
+        for _, window in read_window_decisions(window_decisions):
             self._collector.add(window, by_key)
-        for track, reason in self._collector.dropped:
-            row = self._timeline.rows[track.row]
-            self._report.leave_out(row["fragment"].tobytes(), int(row["pieces"]), track.start, reason)
+        for tracklet, reason in self._collector.dropped:
+            row = self._timeline.rows[tracklet.row]
+            self._report.leave_out(row["fragment"].tobytes(), int(row["pieces"]), tracklet.start, reason_text(reason))
         self._collector.dropped.clear()
 
         last = step == len(self._timeline.steps) - 1
         for group in self._collector.complete(math.inf if last else self._timeline.steps[step].stop):
             self._groups.append(group)
-            self._seconds += max(1, group.tail[0] - min(track.start for track, _ in group.members.values()))
+            self._seconds += max(1, group.tail[0] - min(tracklet.start for tracklet, _ in group.members.values()))
             if self._seconds >= self._sizes.part_s:
                 yield self._take()
         if last and self._groups:
@@ -100,25 +101,25 @@ class PartPlanner:
 
     def _take(self) -> PartPlan:
         groups, self._groups, self._seconds = self._groups, [], 0.0
-        rows = self._timeline.rows[[track.row for group in groups for track, _ in group.members.values()]]
+        rows = self._timeline.rows[[tracklet.row for group in groups for tracklet, _ in group.members.values()]]
         chains = [{key: decision for key, (_, decision) in group.members.items()} for group in groups]
         self._planned += 1
         return PartPlan(PartOrder(groups[-1].open_through, self._direction, self._planned), rows, chains)
 
 
 def rectify_part(folder: Path, plan: PartPlan, settings: Settings) -> RectifyResult:
-    from engine.method.assembly.assemble import assemble, standing_cuts
+    from engine.method.assembly.assemble import assemble, standing_splits
 
     watch = Stopwatch()
     _, direction, number = plan.order
     fragments = {fragment.key: fragment for fragment in read_fragments(folder, plan.rows, with_sizes=False)}
     taken = set(plan.rows["key"][plan.rows["id_taken"]].tolist())
-    tracks = {track.key: track for track in read_tracks(folder, plan.rows)}
+    tracklets = {tracklet.key: tracklet for tracklet in read_tracklets(folder, plan.rows)}
     chains = [
         build_chain(
-            [(tracks[key], decision) for key, decision in decisions.items()],
-            lambda track: (fragments[track.fragment], settings),
-            lambda track: track.key not in taken,
+            [(tracklets[key], decision) for key, decision in decisions.items()],
+            lambda tracklet: (fragments[tracklet.fragment], settings),
+            lambda tracklet: tracklet.key not in taken,
         )
         for decisions in plan.chains
     ]
@@ -135,5 +136,5 @@ def rectify_part(folder: Path, plan: PartPlan, settings: Settings) -> RectifyRes
         with placed(path) as draft, draft.open("wb") as file:
             pickle.dump(content, file, pickle.HIGHEST_PROTOCOL)
     watch.lap("spool")
-    cuts = Counter(reason for chain in chains for reason in standing_cuts(chain))
-    return RectifyResult(part, len(tracks), cuts, len(trajectories), watch.seconds)
+    cuts = Counter(reason_text(reason) for chain in chains for reason in standing_splits(chain))
+    return RectifyResult(part, len(tracklets), cuts, len(trajectories), watch.seconds)

@@ -50,7 +50,7 @@ class Report:
     """How often a trajectory begins to hold a fragment in the middle of it, by reason."""
     trimmed: Counter[str] = field(default_factory=Counter)
     """The pieces that are left out of fragments which are otherwise used, by reason."""
-    finished_tracks: int = 0
+    finished_tracklets: int = 0
     rejected: int = 0
     duplicate: int = 0
     skipped_rows: int = 0
@@ -66,8 +66,8 @@ class Report:
     _left_out: dict[bytes, list[tuple[float, str]]] = field(default_factory=dict, repr=False, compare=False)
 
     def leave_out(self, fragment: bytes, pieces: int, start: float, reason: str) -> None:
-        """Count a dropped track of a fragment with so many `pieces`. Once all are, the first gives the reason."""
-        self.finished_tracks += 1
+        """Count a dropped tracklet of a fragment with so many `pieces`. Once all are, the first gives the reason."""
+        self.finished_tracklets += 1
         gone = [*self._left_out.pop(fragment, ()), (start, reason)]
         if len(gone) < pieces:
             self._left_out[fragment] = gone

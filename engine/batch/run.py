@@ -73,7 +73,7 @@ def run(request: Request, observer: Observer) -> Report:
     ):
         job = BatchJob(folder, request.settings, workers, observer, request.sizes)
         job.read(given.source, corrections)
-        if not job.tracks:
+        if not job.tracklets:
             raise InputError(f"{given.names}: there is no usable fragment, so nothing was written")
         join_parts(request.out, job.reconstruct(partial(_write_part, suffix)))
     return job.report

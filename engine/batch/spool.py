@@ -1,4 +1,4 @@
-"""The scratch folder of a job, where fragments and tracks wait, and the index that finds them.
+"""The scratch folder of a job, where fragments and tracklets wait, and the index that finds them.
 
 The process that coordinates a job holds only the index. Workers, on any machine that sees the folder, read the rest.
 """
@@ -18,8 +18,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from engine.method.sensors.calibration.evidence import key_of
-from engine.method.sensors.cleaning import SoundFragment
-from engine.method.tracklets.tracklet import Track
+from engine.method.sensors.cleaning import CleanFragment
+from engine.method.tracklets.tracklet import Tracklet
 from engine.model.errors import StitchboardError
 from engine.model.records import Fragment, id_text
 
@@ -28,7 +28,7 @@ ROW = np.dtype(
     [
         ("key", "V16"),
         ("fragment", "V16"),
-        ("pieces", "u4"),  # How many tracks its fragment has.
+        ("pieces", "u4"),  # How many tracklets its fragment has.
         ("name", "u8"),  # A hash of the id.
         ("fragment_file", "u4"),
         ("fragment_offset", "u8"),
@@ -36,9 +36,9 @@ ROW = np.dtype(
         ("sizes_size", "u4"),  # The end of that, which only cutting reads.
         ("sound", "?"),
         ("epoch", "i8"),  # That of its fragment's evidence.
-        ("track_file", "u4"),
-        ("track_offset", "u8"),
-        ("track_size", "u4"),
+        ("tracklet_file", "u4"),
+        ("tracklet_offset", "u8"),
+        ("tracklet_size", "u4"),
         ("direction", "i1"),  # 0 marks a rejected fragment, of which only the key is kept.
         ("id_taken", "?"),
         ("start", "f8"),
@@ -50,7 +50,7 @@ ROW = np.dtype(
     ]
 )
 _OF_FRAGMENT = ["name", "fragment_file", "fragment_offset", "fragment_size", "sizes_size", "sound", "epoch"]
-_TRACK = msgspec.msgpack.Decoder(Track)
+_TRACKLET = msgspec.msgpack.Decoder(Tracklet)
 
 
 class Block(NamedTuple):
@@ -101,18 +101,18 @@ class SpoolWriter:
         self._offset = 0
         self._rows: list[tuple[Any, ...]] = []
 
-    def add(self, fragment: Fragment, tracks: list[Track], epoch: int, *, sound: bool) -> None:
+    def add(self, fragment: Fragment, tracklets: list[Tracklet], epoch: int, *, sound: bool) -> None:
         name = hashlib.blake2b(id_text(fragment.id).encode("utf-8", "surrogatepass"), digest_size=8).digest()
         place = self._number, *self._append(fragment.to_bytes()), fragment.sizes_bytes
-        self.add_tracks((int.from_bytes(name), *place, sound, epoch), tracks)
+        self.add_tracklets((int.from_bytes(name), *place, sound, epoch), tracklets)
 
-    def add_tracks(self, spooled: tuple[Any, ...], tracks: list[Track]) -> None:
+    def add_tracklets(self, spooled: tuple[Any, ...], tracklets: list[Tracklet]) -> None:
         """All those of a fragment that is in the folder already, as `spooled_fragments` gives it."""
-        for track in tracks:
-            place = self._number, *self._append(msgspec.msgpack.encode(track))
-            times = track.start, track.end, track.first_window, track.start_window, track.close_window
-            own = *place, track.direction, False, *times, track.last_window
-            self._rows.append((track.key, track.fragment, len(tracks), *spooled, *own))
+        for tracklet in tracklets:
+            place = self._number, *self._append(msgspec.msgpack.encode(tracklet))
+            times = tracklet.start, tracklet.end, tracklet.first_window, tracklet.start_window, tracklet.close_window
+            own = *place, tracklet.direction, False, *times, tracklet.last_window
+            self._rows.append((tracklet.key, tracklet.fragment, len(tracklets), *spooled, *own))
 
     def add_evidence(self, by_epoch: Mapping[int, list[bytes]]) -> list[Block]:
         return [Block(k, self._number, *self._append(msgspec.msgpack.encode(own))) for k, own in by_epoch.items()]
@@ -129,14 +129,17 @@ class SpoolWriter:
         return np.array(self._rows, ROW)
 
 
-def read_tracks(folder: Path, rows: Rows) -> list[Track]:
-    return [_TRACK.decode(data) for data in _read(folder, rows["track_file"], rows["track_offset"], rows["track_size"])]
+def read_tracklets(folder: Path, rows: Rows) -> list[Tracklet]:
+    return [
+        _TRACKLET.decode(data)
+        for data in _read(folder, rows["tracklet_file"], rows["tracklet_offset"], rows["tracklet_size"])
+    ]
 
 
 def read_fragments(folder: Path, rows: Rows, *, with_sizes: bool) -> Iterator[Fragment]:
-    """Each once, however many of its tracks are among `rows`."""
+    """Each once, however many of its tracklets are among `rows`."""
     rows = rows[np.unique(rows["fragment"], return_index=True)[1]]
-    for kind, own in ((SoundFragment, rows[rows["sound"]]), (Fragment, rows[~rows["sound"]])):
+    for kind, own in ((CleanFragment, rows[rows["sound"]]), (Fragment, rows[~rows["sound"]])):
         sizes = own["fragment_size"] if with_sizes else own["fragment_size"] - own["sizes_size"]
         yield from map(kind.from_bytes, _read(folder, own["fragment_file"], own["fragment_offset"], sizes))
 

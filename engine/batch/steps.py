@@ -10,24 +10,24 @@ import msgspec
 import numpy as np
 
 from engine.batch.report import Stopwatch
-from engine.batch.spool import Rows, placed, read_tracks
-from engine.method.association.decisions import Decision, Verdicts
-from engine.method.association.window_batch import Known, sweep
+from engine.batch.spool import Rows, placed, read_tracklets
+from engine.method.association.decisions import Decision, WindowDecisions
+from engine.method.association.window_batch import Known, link_windows
 
 NOTHING, GUESS = "nothing", "guess"
-"""A step needs the earlier verdicts on the tracks still in reach, and is told them by name.
+"""A step needs the earlier verdicts on the tracklets still in reach, and is told them by name.
 
-`NOTHING` says that no track is in reach, and `GUESS` that each is taken to start a chain. Any other name is that of a
-file with the verdicts, and a hash of its content. So two steps that are given the same name have the same result.
+`NOTHING` says that no tracklet is in reach, and `GUESS` that each is taken to start a chain. Any other name is that of
+a file with the verdicts, and a hash of its content. So two steps that are given the same name have the same result.
 """
 
 
 class TaskSizes(NamedTuple):
     """How finely a job is cut into tasks. It changes no trajectory."""
 
-    step_tracks: int = 4000
+    step_tracklets: int = 4000
     step_windows: int = 8
-    """The least that a step decides, so that it pays for loading the tracks in reach."""
+    """The least that a step decides, so that it pays for loading the tracklets in reach."""
     stretch_ratio: float = 3.0
     """How many times as long as its warm-up a stretch must be."""
     part_s: float = 20_000.0
@@ -35,7 +35,7 @@ class TaskSizes(NamedTuple):
 
 
 class Timeline:
-    """The tracks of one direction, and its steps."""
+    """The tracklets of one direction, and its steps."""
 
     def __init__(self, rows: Rows, sizes: TaskSizes) -> None:
         self.rows = rows[np.argsort(rows["start_window"], kind="stable")]
@@ -45,7 +45,7 @@ class Timeline:
         self._lead = int((rows["start_window"] - rows["first_window"]).max())
         cuts, taken = [int(self._starts[0])], 0
         for window, before in zip(*(a.tolist() for a in np.unique(self._starts, return_index=True)), strict=True):
-            full = before - taken >= sizes.step_tracks and window - cuts[-1] >= sizes.step_windows
+            full = before - taken >= sizes.step_tracklets and window - cuts[-1] >= sizes.step_windows
             if before and (full or self._reach[before - 1] < window):
                 cuts.append(window)
                 taken = before
@@ -60,11 +60,12 @@ class Timeline:
         near = self.rows[self._oldest(windows.start) : np.searchsorted(self._starts, windows.stop + self._lead)]
         return near[(near["first_window"] < windows.stop) & (near["last_window"] >= windows.start)]
 
-    def stretches(self, tracks_each: float) -> list[tuple[range, str]]:
+    def stretches(self, tracklets_each: float) -> list[tuple[range, str]]:
         """Runs of steps that can be worked on side by side, each with what it knows as it begins.
 
-        One begins wherever nothing is under way, as on each new day. A longer one is cut after `tracks_each` tracks;
-        the next begins with a guess, so long before the cut that its verdicts should be the true ones by then.
+        One begins wherever nothing is under way, as on each new day. A longer one is cut after `tracklets_each`
+        tracklets; the next begins with a guess, so long before the cut that its verdicts should be the true ones by
+        then.
         """
         days = [step for step, windows in enumerate(self.steps) if self._warm_up(windows.start) == 0]
         stretches = []
@@ -73,9 +74,9 @@ class Timeline:
             for step in range(first + 1, stop):
                 window, row = self.steps[step].start, self.starting(step).start
                 warm_up = self._warm_up(window)
-                tracks = min(row - self.starting(cut).start, 2 * (self.starting(stop - 1).stop - row))
+                tracklets = min(row - self.starting(cut).start, 2 * (self.starting(stop - 1).stop - row))
                 length = min(window - self.steps[cut].start, self.steps[stop - 1].stop - window)
-                if tracks >= tracks_each and length >= self._sizes.stretch_ratio * warm_up:
+                if tracklets >= tracklets_each and length >= self._sizes.stretch_ratio * warm_up:
                     stretches.append((range(begin, step), known))
                     begin = max(first, bisect.bisect(self.steps, window - warm_up, key=lambda w: w.start) - 1)
                     known, cut = NOTHING if begin == first else GUESS, step
@@ -87,12 +88,13 @@ class Timeline:
         return int(np.searchsorted(self._reach, window))
 
     def _warm_up(self, window: int) -> int:
-        """Windows enough to decide the tracks under way at `window`, and before them the tracks that those saw."""
+        """Windows enough to decide the tracklets under way at `window`, and before them the tracklets that those
+        saw."""
         return 2 * (window - int(self._starts[self._oldest(window)]))
 
 
 class Stepped(NamedTuple):
-    verdicts: Path
+    window_decisions: Path
     known: str
     """What the next step begins with."""
     seconds: dict[str, float]
@@ -100,24 +102,28 @@ class Stepped(NamedTuple):
 
 def link_step(folder: Path, rows: Rows, windows: range, known_name: str) -> Stepped:
     watch = Stopwatch()
-    tracks = read_tracks(folder, rows)
+    tracklets = read_tracklets(folder, rows)
     if known_name in (NOTHING, GUESS):
-        known = Known({track.key: Decision("start") for track in tracks if track.start_window < windows.start}, set())
+        known = Known(
+            {tracklet.key: Decision("start") for tracklet in tracklets if tracklet.start_window < windows.start}, set()
+        )
     else:
         decided, held = _KNOWN.decode((folder / known_name).read_bytes())
         known = Known(dict(decided), set(held))
     watch.lap("spool")
-    verdicts = list(sweep(tracks, known, windows))
+    window_decisions = list(link_windows(tracklets, known, windows))
     watch.lap("link")
-    under_way = sorted(track.key for track in tracks if track.start_window < windows.stop <= track.last_window)
+    under_way = sorted(
+        tracklet.key for tracklet in tracklets if tracklet.start_window < windows.stop <= tracklet.last_window
+    )
     carried = [(key, known.decided[key]) for key in under_way], [key for key in under_way if key in known.held]
     name = _keep(folder, carried) if under_way else NOTHING
-    path = folder / _keep(folder, verdicts)
+    path = folder / _keep(folder, window_decisions)
     watch.lap("spool")
     return Stepped(path, name, watch.seconds)
 
 
-def read_verdicts(path: Path) -> list[tuple[int, Verdicts]]:
+def read_window_decisions(path: Path) -> list[tuple[int, WindowDecisions]]:
     return _VERDICTS.decode(path.read_bytes())
 
 
@@ -130,4 +136,4 @@ def _keep(folder: Path, value: object) -> str:
 
 
 _KNOWN = msgspec.msgpack.Decoder(tuple[list[tuple[bytes, Decision]], list[bytes]])
-_VERDICTS = msgspec.msgpack.Decoder(list[tuple[int, Verdicts]])
+_VERDICTS = msgspec.msgpack.Decoder(list[tuple[int, WindowDecisions]])

@@ -87,7 +87,7 @@ def serve(
             stack.enter_context(closing(output)).start()
         on_ready(engine)
         engine.run()
-    gc.freeze()  # The process is about to end, and a last collection would walk every track in memory.
+    gc.freeze()  # The process is about to end, and a last collection would walk every tracklet in memory.
 
 
 def _announce(core: Core, options: EngineOptions, source: str) -> None:

@@ -1,8 +1,8 @@
 """Decides when to do provisional work: to link windows that later input is likely to change again.
 
-Each direction does it in rounds, each of which links all such windows once, with the tracks that were there as it
-began. On a busy road a round is followed by a long rest. During both, new tracks only get a guess. None of this is done
-while the engine is behind its input.
+Each direction does it in rounds, each of which links all such windows once, with the tracklets that were there as it
+began. On a busy road a round is followed by a long rest. During both, new tracklets only get a guess. None of this is
+done while the engine is behind its input.
 """
 
 import math

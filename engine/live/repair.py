@@ -50,7 +50,7 @@ def _derive(core: Core, store: Path, tell: Callable[[str], object], workers: int
         nonlocal told_at
         if time.monotonic() - told_at > _TELL_EVERY_S:
             told_at = time.monotonic()
-            tell("still to derive: {:,} fragments, {:,} windows, {:,} tracks".format(*work_waiting(core.db)))
+            tell("still to derive: {:,} fragments, {:,} windows, {:,} tracklets".format(*work_waiting(core.db)))
         return core.idle
 
     work_until(done, core, store, tell, workers)

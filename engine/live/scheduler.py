@@ -42,7 +42,7 @@ class Scheduler:
         self._store = store
         self._source = source
         self._workers = workers
-        # Linking reads the tracks that the linkers keep in memory, and its kernels release the GIL.
+        # Linking reads the tracklets that the linkers keep in memory, and its kernels release the GIL.
         self._linkers = workers if workers.count == 1 else ThreadPoolExecutor(2 * len(DIRECTIONS), "linker")
         self._wake = wake
         self._input = Reading(store, source, workers, wake)
@@ -105,7 +105,7 @@ class Scheduler:
     def _prepare(self, core: Core) -> None:
         for direction, running in self._preparing.items():
             if self._rounds[direction].open and core.reruns.active:
-                continue  # A re-run waits for windows to be fresh, and new tracks would keep them stale.
+                continue  # A re-run waits for windows to be fresh, and new tracklets would keep them stale.
             with core.step(time.time()):
                 self._finish(running)
                 core.preparation.take_offers(direction)

@@ -7,13 +7,13 @@ from typing import TypeAlias
 
 from engine.method.assembly.chain import Chain, build_chain
 from engine.method.assembly.collector import Collector
-from engine.method.association.decisions import Decision, Verdicts
+from engine.method.association.decisions import Decision, WindowDecisions
 from engine.method.association.window_batch import sweep_again
 from engine.method.sensors.calibration.gathering import gather
 from engine.method.sensors.calibration.history import History
 from engine.method.tracklets.piece import Context, Edits
 from engine.method.tracklets.prepare import prepare
-from engine.method.tracklets.tracklet import Track
+from engine.method.tracklets.tracklet import Tracklet
 from engine.model.errors import UnusableFragmentError
 from engine.model.records import Fragment, id_text
 from engine.model.settings import Settings
@@ -30,18 +30,18 @@ class Linked:
     dropped: list[tuple[Fragment, str]] = field(default_factory=list)
     rejected: list[tuple[Fragment, str]] = field(default_factory=list)
     """Each with its reason."""
-    trimmed: list[tuple[Fragment, Track, str]] = field(default_factory=list)
-    """The tracks that are left out of fragments which are otherwise used."""
+    trimmed: list[tuple[Fragment, Tracklet, str]] = field(default_factory=list)
+    """The tracklets that are left out of fragments which are otherwise used."""
     duplicates: int = 0
     estimates: Estimates = field(default_factory=Estimates)
     estimates_by_minute: list[Estimates] = field(default_factory=list)
     """What calibration has found: by the end, and at each minute."""
     fragments: dict[bytes, Fragment] = field(default_factory=dict)
     contexts: dict[bytes, Context] = field(default_factory=dict)
-    tracks: dict[bytes, Track] = field(default_factory=dict)
+    tracklets: dict[bytes, Tracklet] = field(default_factory=dict)
     decisions: dict[bytes, Decision] = field(default_factory=dict)
     """All by key."""
-    verdicts: dict[int, dict[int, Verdicts]] = field(default_factory=dict)
+    window_decisions: dict[int, dict[int, WindowDecisions]] = field(default_factory=dict)
     """By direction and window."""
 
 
@@ -79,26 +79,30 @@ def link_again(linked: Linked, settings: Settings, edits: Edits) -> Linked:
 
 def _with_contexts(old: Linked, contexts: dict[bytes, Context], settings: Settings, on_progress: _Progress) -> Linked:
     changed = {key: context for key, context in contexts.items() if context != old.contexts.get(key)}
-    new = [track for key, context in changed.items() for track in prepare(old.fragments[key], settings, context)]
-    gone = [track for track in old.tracks.values() if track.fragment in changed]
-    tracks = {track.key: track for track in (*(t for t in old.tracks.values() if t.fragment not in changed), *new)}
-    linked = replace(old, chains=[], dropped=[], contexts=contexts, tracks=tracks, decisions={}, verdicts={})
+    new = [tracklet for key, context in changed.items() for tracklet in prepare(old.fragments[key], settings, context)]
+    gone = [tracklet for tracklet in old.tracklets.values() if tracklet.fragment in changed]
+    tracklets = {
+        tracklet.key: tracklet for tracklet in (*(t for t in old.tracklets.values() if t.fragment not in changed), *new)
+    }
+    linked = replace(
+        old, chains=[], dropped=[], contexts=contexts, tracklets=tracklets, decisions={}, window_decisions={}
+    )
     received = linked.fragments
-    names = {track.key: id_text(received[track.fragment].id) for track in tracks.values()}
-    latest_first = sorted(tracks.values(), key=lambda track: (track.end, track.key), reverse=True)
-    owners = set({names[track.key]: track.key for track in latest_first}.values())
+    names = {tracklet.key: id_text(received[tracklet.fragment].id) for tracklet in tracklets.values()}
+    latest_first = sorted(tracklets.values(), key=lambda tracklet: (tracklet.end, tracklet.key), reverse=True)
+    owners = set({names[tracklet.key]: tracklet.key for tracklet in latest_first}.values())
 
-    left_out: list[tuple[Track, str]] = []
+    left_out: list[tuple[Tracklet, str]] = []
     for direction in (1, -1):
-        collector: Collector[Track] = Collector()
-        own = {key: track for key, track in tracks.items() if track.direction == direction}
-        causes = [track for track in (*new, *gone) if track.direction == direction]
-        linked.verdicts[direction] = {}
-        for window, verdicts in sweep_again(own, old.verdicts.get(direction, {}), causes):
-            collector.add(verdicts, tracks)
-            linked.verdicts[direction][window] = verdicts
-            linked.decisions |= verdicts.decisions
-            on_progress(len(linked.decisions) / len(tracks))
+        collector: Collector[Tracklet] = Collector()
+        own = {key: tracklet for key, tracklet in tracklets.items() if tracklet.direction == direction}
+        causes = [tracklet for tracklet in (*new, *gone) if tracklet.direction == direction]
+        linked.window_decisions[direction] = {}
+        for window, window_decisions in sweep_again(own, old.window_decisions.get(direction, {}), causes):
+            collector.add(window_decisions, tracklets)
+            linked.window_decisions[direction][window] = window_decisions
+            linked.decisions |= window_decisions.decisions
+            on_progress(len(linked.decisions) / len(tracklets))
         left_out += collector.dropped
         linked.chains += [
             build_chain(group.members.values(), lambda t: (received[t.fragment], settings), lambda t: t.key in owners)
@@ -107,8 +111,8 @@ def _with_contexts(old: Linked, contexts: dict[bytes, Context], settings: Settin
 
     accounted = {member.fragment.key for chain in linked.chains for member in chain.members}
     linked.trimmed = [(received[t.fragment], t, reason) for t, reason in left_out if t.fragment in accounted]
-    for track, reason in sorted(left_out, key=lambda pair: pair[0].start):
-        if track.fragment not in accounted:
-            accounted.add(track.fragment)
-            linked.dropped.append((received[track.fragment], reason))
+    for tracklet, reason in sorted(left_out, key=lambda pair: pair[0].start):
+        if tracklet.fragment not in accounted:
+            accounted.add(tracklet.fragment)
+            linked.dropped.append((received[tracklet.fragment], reason))
     return linked

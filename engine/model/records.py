@@ -45,7 +45,7 @@ TYPICAL_SIZES = {
 """The length, width and height of each coarse class."""
 
 
-GUIDE = np.dtype([(name, np.float64) for name in ("t", "x", "y", "x_weight", "y_weight")])
+PSEUDO_MEASUREMENT = np.dtype([(name, np.float64) for name in ("t", "x", "y", "x_weight", "y_weight")])
 """A place that the traffic around says a vehicle was at, and how many samples that counts for on each axis."""
 
 

@@ -107,9 +107,9 @@ class Drop(_Request):
 
 
 class Judge(_Request):
-    """Settles a `Doubt`, provided that its track still has this `parent` and this `rival`."""
+    """Settles a `Doubt`, provided that its tracklet still has this `parent` and this `rival`."""
 
-    track: bytes
+    tracklet: bytes = msgspec.field(name="track")
     parent: bytes
     rival: bytes
     choice: Literal["accept", "alternative", "split", "drop"]

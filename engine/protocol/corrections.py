@@ -1,6 +1,6 @@
 """The log of corrections, as it is stored, sent and written to a file.
 
-An entry names fragments by their keys and samples by their own stamps. So it holds whatever becomes of the tracks,
+An entry names fragments by their keys and samples by their own stamps. So it holds whatever becomes of the tracklets,
 the calibration and the trajectories' ids.
 """
 

@@ -76,13 +76,13 @@ class AskByPlace(Question[Found], frozen=True):
     limit: _Limit = 20
 
 
-class Doubt(Struct):
-    """The verdict on one track of a trajectory."""
+class ReviewItem(Struct):
+    """The verdict on one tracklet of a trajectory."""
 
-    track: bytes
+    tracklet: bytes
     parent: bytes
     rival: bytes
-    """The keys of the track, of the one that it follows, and of the best other one. The last two may be empty."""
+    """The keys of the tracklet, of the one that it follows, and of the best other one. The last two may be empty."""
     doubt: float
     """The chance that the verdict is a mistake."""
     kind: str
@@ -90,10 +90,10 @@ class Doubt(Struct):
     segment: str
     fragment: str
     trajectory: str
-    """Empty in the `Case` of a track that has been dropped."""
+    """Empty in the `Case` of a tracklet that has been dropped."""
 
 
-class AskDoubts(Question[list[Doubt]], frozen=True):
+class AskReviewItems(Question[list[ReviewItem]], frozen=True):
     """The likeliest mistake first. For one `trajectory`, every verdict in it, in order of time."""
 
     answered_by = _ANSWER
@@ -106,7 +106,7 @@ class NearbyPath(Struct):
     """A path near a doubt. Times count from the doubt's, and NaN breaks the line."""
 
     role: Literal["own", "before", "rival", "after rival", "neighbour"]
-    """`own` begins with the doubted track, and `before` is what that now follows."""
+    """`own` begins with the doubted tracklet, and `before` is what that now follows."""
     times: list[float]
     ahead: list[float]
     """Feet ahead of a point that moves along with the vehicle at a steady speed."""
@@ -116,7 +116,7 @@ class NearbyPath(Struct):
 class Case(Struct):
     """All that there is to see of a doubt."""
 
-    doubt: Doubt
+    doubt: ReviewItem
     present: str
     alternative: str
     """The two choices, in words."""
@@ -130,7 +130,7 @@ class Case(Struct):
 
 class AskCase(Question[Case], frozen=True):
     answered_by = _ANSWER
-    track: bytes
+    tracklet: bytes
 
 
 class AskCorrections(Question[list[Logged]], frozen=True):

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 
 from engine.protocol.questions import SLOT
 from engine.store.database import Database
-from engine.store.tables.association.tracklets import TrackRef
+from engine.store.tables.association.tracklets import TrackletRef
 from engine.store.tables.inputs.calibration import forget_evidence
 from engine.store.tables.results.publishing import FIRST_TRAJECTORY, delete_trajectory
 
@@ -12,14 +12,14 @@ _AT_REST = """NOT EXISTS (SELECT 1 FROM dirty WHERE dirty.fragment = {0})
               AND NOT EXISTS (SELECT 1 FROM redo WHERE redo.fragment = {0})"""
 
 
-def trajectories_at_rest(db: Database, before: float, last_change: float) -> Iterator[tuple[int, list[TrackRef]]]:
-    """Those that ended before a time, are no newer than a change and have no work pending, each with its tracks."""
+def trajectories_at_rest(db: Database, before: float, last_change: float) -> Iterator[tuple[int, list[TrackletRef]]]:
+    """Those that ended before a time, are no newer than a change and have no work pending, each with its tracklets."""
     old = "SELECT id FROM trajectories INDEXED BY trajectories_by_end WHERE end < ? AND seq <= ?"
-    members = f"SELECT track, fragment, {_AT_REST.format('o.fragment')} FROM outcomes AS o WHERE trajectory = ?"
+    members = f"SELECT tracklet, fragment, {_AT_REST.format('o.fragment')} FROM outcomes AS o WHERE trajectory = ?"
     for (number,) in db.execute(old, (before, last_change)):
         rows = db.execute(members, (number,)).fetchall()
         if all(at_rest for _, _, at_rest in rows):
-            yield number, [TrackRef(track, fragment) for track, fragment, _ in rows]
+            yield number, [TrackletRef(tracklet, fragment) for tracklet, fragment, _ in rows]
 
 
 def unused_at_rest(db: Database, segment: int, before: float, limit: int) -> list[int]:
@@ -33,16 +33,16 @@ def retire_id(db: Database, number: int) -> None:
     """Keep a trajectory's id from other vehicles. An object id is unique by design, unless it has been seen twice."""
     db.execute(
         """INSERT OR IGNORE INTO retired_ids SELECT t.name, t.key
-           FROM trajectories AS old CROSS JOIN tracks AS t ON t.id = old.root_track
+           FROM trajectories AS old CROSS JOIN tracklets AS t ON t.id = old.root_tracklet
            WHERE old.id = ? AND old.name = t.name
-             AND (old.id_json NOT LIKE '{%' OR EXISTS (SELECT 1 FROM tracks WHERE name = t.name AND id != t.id))""",
+             AND (old.id_json NOT LIKE '{%' OR EXISTS (SELECT 1 FROM tracklets WHERE name = t.name AND id != t.id))""",
         (number,),
     )
 
 
-def is_id_retired(db: Database, name: str, track: bytes) -> bool:
-    """Whether a pruned trajectory had that id from another track than the one with this key."""
-    return bool(db.execute("SELECT 1 FROM retired_ids WHERE name = ? AND track != ?", (name, track)).fetchone())
+def is_id_retired(db: Database, name: str, tracklet: bytes) -> bool:
+    """Whether a pruned trajectory had that id from another tracklet than the one with this key."""
+    return bool(db.execute("SELECT 1 FROM retired_ids WHERE name = ? AND tracklet != ?", (name, tracklet)).fetchone())
 
 
 def prune_trajectory(db: Database, number: int, fragments: Collection[int]) -> list[int]:
@@ -56,7 +56,7 @@ def prune_trajectory(db: Database, number: int, fragments: Collection[int]) -> l
 
 
 def delete_fragments(db: Database, fragments: Collection[int]) -> None:
-    """Their tracks are left to the caller, and their tallies stay."""
+    """Their tracklets are left to the caller, and their tallies stay."""
     rows = [(fragment,) for fragment in fragments]
     db.executemany("DELETE FROM fragments WHERE id = ?", rows)
     for table in ("fragment_data", "fragment_sketches", "outcomes"):

@@ -54,7 +54,7 @@ CREATE TABLE fragments (
     segment INTEGER NOT NULL,
     start REAL NOT NULL, end REAL NOT NULL,
     day TEXT NOT NULL,
-    state TEXT NOT NULL,              -- once it has tracks, derived from their outcomes
+    state TEXT NOT NULL,              -- once it has tracklets, derived from their outcomes
     reason TEXT,                      -- why it is rejected or dropped
     source TEXT NOT NULL, place TEXT NOT NULL,
     received_at REAL NOT NULL,
@@ -62,7 +62,7 @@ CREATE TABLE fragments (
     superseded INTEGER NOT NULL DEFAULT 0,
     bare INTEGER NOT NULL DEFAULT 0,  -- it comes from format 1, which kept no size for each sample
     settings INTEGER,                 -- those that it was processed with
-    trajectory INTEGER                -- of its first track that is in one; `outcomes` has them all
+    trajectory INTEGER                -- of its first tracklet that is in one; `outcomes` has them all
 );
 CREATE UNIQUE INDEX fragments_by_key ON fragments (key) WHERE NOT superseded;
 CREATE INDEX fragments_by_time ON fragments (segment, end, start);
@@ -76,9 +76,9 @@ CREATE TABLE fragment_data (fragment INTEGER PRIMARY KEY, data BLOB NOT NULL);
 CREATE TABLE fragment_sketches (fragment INTEGER PRIMARY KEY, sketch BLOB NOT NULL);
 CREATE TABLE speeds (slot INTEGER, segment TEXT, cells BLOB NOT NULL, PRIMARY KEY (slot, segment)) WITHOUT ROWID;
 
--- The summary of each piece of a usable fragment, and the verdicts on it. These are the checkpoint. The tracks up to
--- the meta `last_earlier_track` come from an earlier method, and may share their key with one of the present method.
-CREATE TABLE tracks (
+-- The summary of each piece of a usable fragment, and the verdicts on it. These are the checkpoint. The tracklets up to
+-- the meta `last_earlier_tracklet` come from an earlier method, and may share their key with one of the present method.
+CREATE TABLE tracklets (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     fragment INTEGER NOT NULL,
     key BLOB NOT NULL,
@@ -88,30 +88,30 @@ CREATE TABLE tracks (
     start REAL NOT NULL, end REAL NOT NULL,
     first_window INTEGER NOT NULL, start_window INTEGER NOT NULL,
     close_window INTEGER NOT NULL, last_window INTEGER NOT NULL,
-    patience REAL NOT NULL,
+    allowed_lateness REAL NOT NULL,
     piece BLOB NOT NULL DEFAULT x''
 );
-CREATE INDEX tracks_by_fragment ON tracks (fragment);
-CREATE INDEX tracks_by_key ON tracks (key);
-CREATE INDEX tracks_by_window ON tracks (direction, last_window, first_window, start_window, close_window);
-CREATE INDEX tracks_by_name ON tracks (name, end, key);
-CREATE TABLE track_data (track INTEGER PRIMARY KEY, fragment INTEGER NOT NULL, data BLOB NOT NULL);
+CREATE INDEX tracklets_by_fragment ON tracklets (fragment);
+CREATE INDEX tracklets_by_key ON tracklets (key);
+CREATE INDEX tracklets_by_window ON tracklets (direction, last_window, first_window, start_window, close_window);
+CREATE INDEX tracklets_by_name ON tracklets (name, end, key);
+CREATE TABLE tracklet_data (tracklet INTEGER PRIMARY KEY, fragment INTEGER NOT NULL, data BLOB NOT NULL);
 CREATE TABLE decisions (
-    track INTEGER PRIMARY KEY,
+    tracklet INTEGER PRIMARY KEY,
     fragment INTEGER NOT NULL,
     kind TEXT NOT NULL,
-    parent BLOB NOT NULL,             -- a track's key
+    parent BLOB NOT NULL,             -- a tracklet's key
     cost REAL NOT NULL, confidence REAL NOT NULL, reason TEXT NOT NULL, overlap INTEGER NOT NULL DEFAULT 0,
-    doubt REAL NOT NULL DEFAULT 0,
+    error_probability REAL NOT NULL DEFAULT 0,
     data BLOB NOT NULL                -- its other fields
 );
 CREATE INDEX decisions_by_parent ON decisions (parent);
-CREATE INDEX decisions_by_doubt ON decisions (doubt) WHERE doubt > 0;
-CREATE TABLE held (track INTEGER PRIMARY KEY, fragment INTEGER NOT NULL);  -- tracks that stay open at a blind spot
+CREATE INDEX decisions_by_error ON decisions (error_probability) WHERE error_probability > 0;
+CREATE TABLE held (tracklet INTEGER PRIMARY KEY, fragment INTEGER NOT NULL);  -- tracklets that stay open at a blind spot
 
--- What was last published of each track. The row of a deleted track stays until its trajectory is rebuilt.
+-- What was last published of each tracklet. The row of a deleted tracklet stays until its trajectory is rebuilt.
 CREATE TABLE outcomes (
-    track INTEGER PRIMARY KEY,
+    tracklet INTEGER PRIMARY KEY,
     fragment INTEGER NOT NULL,
     trajectory INTEGER,
     reason TEXT                       -- why it is in none
@@ -132,14 +132,14 @@ CREATE TABLE epochs (
 CREATE INDEX epochs_stale ON epochs (epoch) WHERE stale;
 CREATE INDEX epochs_by_time ON epochs (time);
 
--- Work to do: fragments to prepare again, windows to run, and tracks whose chain may differ from their trajectory.
+-- Work to do: fragments to prepare again, windows to run, and tracklets whose chain may differ from their trajectory.
 CREATE TABLE redo (
     fragment INTEGER PRIMARY KEY, for_rerun INTEGER NOT NULL DEFAULT 1, reopen INTEGER NOT NULL DEFAULT 1
 );
 CREATE TABLE stale (direction INTEGER, window INTEGER, PRIMARY KEY (direction, window)) WITHOUT ROWID;
 CREATE TABLE dirty (
     seq INTEGER PRIMARY KEY AUTOINCREMENT,
-    track INTEGER NOT NULL,
+    tracklet INTEGER NOT NULL,
     fragment INTEGER NOT NULL,
     lane INTEGER NOT NULL,            -- its queue: the direction times 1, 2 or 3, or 0 for a re-run's work
     due REAL NOT NULL                 -- the chain is not worth building until the work has come this far
@@ -163,7 +163,7 @@ CREATE TABLE trajectories (
     final_after REAL NOT NULL,        -- it is final once its direction's watermark is here
     final INTEGER NOT NULL,
     seq INTEGER NOT NULL,             -- rises with every change to any trajectory
-    root_track INTEGER NOT NULL,      -- the track of `root` that starts it
+    root_tracklet INTEGER NOT NULL,      -- the tracklet of `root` that starts it
     method INTEGER NOT NULL,          -- the version of the method that made it
     checked INTEGER NOT NULL DEFAULT 1  -- whether it has been compared with its neighbours for the flag `overlap`
 );
@@ -176,8 +176,8 @@ CREATE INDEX trajectories_unchecked ON trajectories (start) WHERE NOT checked;
 CREATE TABLE trajectory_data (trajectory INTEGER PRIMARY KEY, data BLOB NOT NULL);
 CREATE TABLE trajectory_sketches (trajectory INTEGER PRIMARY KEY, sketch BLOB NOT NULL);
 CREATE TABLE removed (seq INTEGER PRIMARY KEY, id TEXT NOT NULL, start REAL NOT NULL);  -- for outputs; id is JSON
--- The ids of pruned trajectories, which stay taken since the outputs still have them, and the tracks that owned them.
-CREATE TABLE retired_ids (name TEXT PRIMARY KEY, track BLOB NOT NULL) WITHOUT ROWID;
+-- The ids of pruned trajectories, which stay taken since the outputs still have them, and the tracklets that owned
+them. CREATE TABLE retired_ids (name TEXT PRIMARY KEY, tracklet BLOB NOT NULL) WITHOUT ROWID;
 
 -- Each pair of trajectories that overlap, both ways round, with a time and place at which they begin to.
 CREATE TABLE overlaps (
@@ -186,13 +186,13 @@ CREATE TABLE overlaps (
 ) WITHOUT ROWID;
 
 -- Where and when each trajectory begins, ends or is in doubt. The kinds are in engine.method.assembly.defects.
-CREATE TABLE incidents (
+CREATE TABLE defects (
     trajectory INTEGER, kind TEXT, time REAL,
     segment INTEGER NOT NULL, x REAL NOT NULL, y REAL NOT NULL, velocity REAL NOT NULL, drift REAL NOT NULL,
     PRIMARY KEY (trajectory, kind, time)
 ) WITHOUT ROWID;
-CREATE INDEX incidents_ends ON incidents (kind, time, x) WHERE kind IN ('start', 'end');
-CREATE INDEX incidents_troubles ON incidents (segment, time, x) WHERE kind NOT IN ('start', 'end');
+CREATE INDEX defects_ends ON defects (kind, time, x) WHERE kind IN ('start', 'end');
+CREATE INDEX defects_troubles ON defects (segment, time, x) WHERE kind NOT IN ('start', 'end');
 
 -- One trajectory's stretch in one segment.
 CREATE TABLE passes (
@@ -203,8 +203,8 @@ CREATE INDEX passes_by_time ON passes (segment, end, start, fragments);
 
 -- The summary of each day and segment, and with day '' of all days. It outlives pruning. `name` is a fragment state;
 -- `trajectories` (counted where they begin); `passes`, `joined` (the fragments in them); or, summed over the passes'
--- trajectories, `x_score`, `y_score`, `samples`, `outliers`; or a kind of incident, and `judged` for the passes
--- of trajectories that have incidents.
+-- trajectories, `x_score`, `y_score`, `samples`, `outliers`; or a kind of defect, and `judged` for the passes
+-- of trajectories that have defects.
 CREATE TABLE tallies (
     day TEXT, segment INTEGER, name TEXT, value NUMERIC NOT NULL, PRIMARY KEY (day, segment, name)
 ) WITHOUT ROWID;

@@ -14,12 +14,12 @@ def sources_of_bare(db: Database, segment: int, since: float, until: float) -> d
 
 
 def restore_sizes(db: Database, key: bytes, data: bytes) -> None:
-    """`data` is a fragment that has been read again. If the present method has tracks of it, they are made anew."""
+    """`data` is a fragment that has been read again. If the present method has tracklets of it, they are made anew."""
     query = """SELECT id, data FROM fragments JOIN fragment_data ON fragment = id
                WHERE key = ? AND NOT superseded AND bare"""
     for number, stored in db.execute(query, (key,)).fetchall():
         db.execute("UPDATE fragments SET bare = 0 WHERE id = ?", (number,))
         if stored != data and same_fragment(stored, data):
             db.execute("UPDATE fragment_data SET data = ? WHERE fragment = ?", (data, number))
-            rows = f"SELECT fragment, 1, 0 FROM tracks WHERE fragment = ? AND +id > {LAST_EARLIER}"
+            rows = f"SELECT fragment, 1, 0 FROM tracklets WHERE fragment = ? AND +id > {LAST_EARLIER}"
             db.execute(ADD_REDO.format(rows=rows), (number,))

@@ -42,7 +42,7 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_is_killed(stitchboard
     assert sorted((tmp_path / "a.jsonl").read_text().splitlines()) == expected
 
     assassin = Assassin(cluster.workers[0])
-    sizes = TaskSizes(step_tracks=1, step_windows=1, part_s=50)
+    sizes = TaskSizes(step_tracklets=1, step_windows=1, part_s=50)
     run(Request(inputs=[str(raw)], out=tmp_path / "b.jsonl", scheduler=cluster.address, sizes=sizes), assassin)
     assert assassin.left > 0
     assert sorted((tmp_path / "b.jsonl").read_text().splitlines()) == expected

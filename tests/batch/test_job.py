@@ -16,13 +16,13 @@ from engine.lab.simulation.scenes import Scenario, simulate
 from engine.method.assembly.assemble import assemble
 from engine.method.assembly.overlaps import flag_overlaps
 from engine.method.association import window
-from engine.method.association.decisions import Decision, Verdicts
+from engine.method.association.decisions import Decision, WindowDecisions
 from engine.method.in_memory import link_fragments
 from engine.model.records import Fragment
 from engine.model.settings import Settings
 from engine.runtime.workers import Inline
 
-FINE = TaskSizes(step_tracks=1, step_windows=1, stretch_ratio=1, part_s=100)
+FINE = TaskSizes(step_tracklets=1, step_windows=1, stretch_ratio=1, part_s=100)
 SHORT_SIGHTED = Settings(max_gap=8, max_blind_gap=8, max_fragment=20)
 
 
@@ -76,11 +76,13 @@ def test_stretches_begin_with_a_guess_and_end_with_the_true_result(tmp_path, lon
     assert len(crowd.steps) < 1.6 * len({start for start, _ in crowd.steps}), "the guessed stretches were of no use"
 
 
-def never_forgetting(number, tracks, decided, held, linker):
+def never_forgetting(number, tracklets, decided, held, linker):
     """Verdicts that carry a count of all windows so far, so that no guess ever comes to agree with the truth."""
-    verdicts = linker(number, tracks, decided, held)
-    count = 1 + max((decided[track.key].cost for track in tracks if track.start_window < number), default=0)
-    return Verdicts({key: Decision(*d[:2], count, *d[3:]) for key, d in verdicts.decisions.items()}, verdicts.held)
+    window_decisions = linker(number, tracklets, decided, held)
+    count = 1 + max((decided[tracklet.key].cost for tracklet in tracklets if tracklet.start_window < number), default=0)
+    return WindowDecisions(
+        {key: Decision(*d[:2], count, *d[3:]) for key, d in window_decisions.decisions.items()}, window_decisions.held
+    )
 
 
 def test_a_stretch_that_never_agrees_is_done_again(tmp_path, long_road, as_lines, monkeypatch):

@@ -18,7 +18,7 @@ from engine.method.assembly.assemble import assemble
 from engine.method.assembly.chain import build_chain
 from engine.method.assembly.collector import Collector
 from engine.method.assembly.overlaps import flag_overlaps
-from engine.method.association.window_batch import Known, sweep
+from engine.method.association.window_batch import Known, link_windows
 from engine.method.corrections.edits import edits_of
 from engine.method.in_memory import link_fragments
 from engine.method.sensors.calibration.gathering import gather
@@ -139,7 +139,7 @@ class Rig:
     def by_timeline(self, fragments):
         """The trajectories of one pass over `fragments`, each under the settings that the store's timeline gives it."""
         rules = {name: load_rules(self.db, number) for number, name in self.db.execute("SELECT id, name FROM segments")}
-        known, evidence, tracks = {}, {}, {}
+        known, evidence, tracklets = {}, {}, {}
         for one in fragments:
             times = np.nanmin(one.timestamp), np.nanmax(one.timestamp)
             known[one.key] = one, load_settings(self.db, settings_for(rules[segment_of(one, ())], *times))
@@ -148,14 +148,16 @@ class Rig:
         history, edits = History.of(evidence.values()), self.edits
         for key, own in evidence.items():
             context = Context(history.adjustment(own), edits.get(key, ()))
-            tracks |= {track.key: track for track in preparing.prepare(*known[key], context)}
-        latest_first = sorted(tracks.values(), key=lambda track: (track.end, track.key), reverse=True)
-        owners = set({id_text(known[track.fragment][0].id): track.key for track in latest_first}.values())
+            tracklets |= {tracklet.key: tracklet for tracklet in preparing.prepare(*known[key], context)}
+        latest_first = sorted(tracklets.values(), key=lambda tracklet: (tracklet.end, tracklet.key), reverse=True)
+        owners = set({id_text(known[tracklet.fragment][0].id): tracklet.key for tracklet in latest_first}.values())
         chains = []
         for direction in (1, -1):
             collector = Collector()
-            for _, verdicts in sweep([t for t in tracks.values() if t.direction == direction], Known({}, set())):
-                collector.add(verdicts, tracks)
+            for _, window_decisions in link_windows(
+                [t for t in tracklets.values() if t.direction == direction], Known({}, set())
+            ):
+                collector.add(window_decisions, tracklets)
             for group in collector.complete(math.inf):
                 chains.append(
                     build_chain(group.members.values(), lambda t: known[t.fragment], lambda t: t.key in owners)

@@ -32,9 +32,9 @@ def finished(db):
 
 
 def prepared_anew(db):
-    """How many fragments have tracks of the present method."""
-    query = """SELECT count(DISTINCT fragment) FROM tracks
-               WHERE id > (SELECT CAST(value AS INTEGER) FROM meta WHERE name = 'last_earlier_track')"""
+    """How many fragments have tracklets of the present method."""
+    query = """SELECT count(DISTINCT fragment) FROM tracklets
+               WHERE id > (SELECT CAST(value AS INTEGER) FROM meta WHERE name = 'last_earlier_tracklet')"""
     return db.execute(query).fetchone()[0]
 
 

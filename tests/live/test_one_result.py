@@ -28,7 +28,7 @@ from engine.model.errors import SettingError, UnusableFragmentError
 from engine.model.records import id_text
 from engine.model.settings import Settings
 from engine.protocol import calls
-from engine.protocol.review import AskCorrections, AskDoubts, AskEffect
+from engine.protocol.review import AskCorrections, AskEffect, AskReviewItems
 from engine.store.tables.results.changes import read_changes
 from engine.store.tables.results.trajectories import last_change
 from engine.views.queries.review import answer
@@ -75,17 +75,22 @@ def cutting_more(prepare):
     """Also cuts a third of the fragments in two. Where it cuts, and the second part's direction, go by the settings."""
 
     def cutting(fragment, settings, *context):
-        tracks = prepare(fragment, settings, *context)
+        tracklets = prepare(fragment, settings, *context)
         if context and context[0].edits:
-            return tracks
-        if len(tracks) > 1 or fragment.key[0] % 3 or tracks[0].end - tracks[0].start < 2 or settings.max_fragment == 2:
-            return tracks
+            return tracklets
+        if (
+            len(tracklets) > 1
+            or fragment.key[0] % 3
+            or tracklets[0].end - tracklets[0].start < 2
+            or settings.max_fragment == 2
+        ):
+            return tracklets
         t = fragment.timestamp
-        at = tracks[0].start + (tracks[0].end - tracks[0].start) * (0.5 if settings.max_gap > 1 else 0.3)
+        at = tracklets[0].start + (tracklets[0].end - tracklets[0].start) * (0.5 if settings.max_gap > 1 else 0.3)
         turn = -1 if settings.cost == "distance" and fragment.key[1] % 2 else 1
         pieces = []
         for number, (rows, direction) in enumerate(
-            [(t <= at, tracks[0].direction), (t > at, tracks[0].direction * turn)]
+            [(t <= at, tracklets[0].direction), (t > at, tracklets[0].direction * turn)]
         ):
             series = {
                 name: value[rows]
@@ -95,7 +100,7 @@ def cutting_more(prepare):
             try:
                 part = prepare(changed(fragment, direction=direction, **series), settings)
             except UnusableFragmentError:
-                return tracks
+                return tracklets
             piece = Piece(float(t[rows].min()), float(t[rows].max()), number).to_bytes()
             pieces.append(part[0]._replace(fragment=fragment.key, piece=piece))
         return pieces
@@ -197,8 +202,10 @@ class Engine(RuleBasedStateMachine):
                 yield from (calls.Join(name, id_text(other.id)) for other in near)
             else:
                 with suppress(RebuildingError):
-                    doubt = max(answer(self.rig.db, AskDoubts(trajectory=name)), key=lambda one: one.rival + one.parent)
-                    yield calls.Judge(doubt.track, doubt.parent, doubt.rival, kind)
+                    doubt = max(
+                        answer(self.rig.db, AskReviewItems(trajectory=name)), key=lambda one: one.rival + one.parent
+                    )
+                    yield calls.Judge(doubt.tracklet, doubt.parent, doubt.rival, kind)
 
     @precondition(lambda self: len(self.coming) < 60)
     @rule()
@@ -288,7 +295,7 @@ def test_any_history_gives_the_one_result(monkeypatch):
     monkeypatch.setattr(reruns, "CHUNK_FRAGMENTS", 30)
     monkeypatch.setattr(preparation, "TASK_FRAGMENTS", 25)
     monkeypatch.setattr(linker, "SWEEP_WINDOWS", 2)
-    monkeypatch.setattr(linker, "ROUND_TRACKS", 90)
+    monkeypatch.setattr(linker, "ROUND_TRACKLETS", 90)
     for name, value in {"LEAD_S": 0.2, "BLEND_S": 0.5, "MARGIN_S": 0.1, "LONGEST_SHARE": 1.0}.items():
         monkeypatch.setattr(extending, name, value)
     monkeypatch.setattr(builder, "TASK_CHAINS", 6)

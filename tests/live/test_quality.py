@@ -81,7 +81,7 @@ def test_pruning_keeps_the_days_figures(tmp_path):
     rig.drain()
     rig.order(orders.prune, 1, None)
     rig.settle()
-    assert rig.db.execute("SELECT min(time) FROM incidents").fetchone()[0] >= START + 86400
+    assert rig.db.execute("SELECT min(time) FROM defects").fetchone()[0] >= START + 86400
     assert rig.db.execute("SELECT total(value) FROM tallies WHERE day != '' AND name = 'break'").fetchone() == (2,)
 
 

@@ -89,7 +89,7 @@ def root_pages(folder):
     "name",
     [
         *("meta", "segments", "tallies", "fragments", "fragment_data", "speeds"),
-        *("track_data", "trajectories_by_start", "trajectory_sketches"),
+        *("tracklet_data", "trajectories_by_start", "trajectory_sketches"),
     ],
 )
 def test_damage_to_a_table_or_an_index_is_named_and_repaired(sound, tmp_path, name):

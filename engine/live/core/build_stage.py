@@ -17,12 +17,12 @@ from engine.live.core.tasks import Failure, Task
 from engine.method.tracklets.tracklet import WINDOW, window_end
 from engine.store.database import Database
 from engine.store.tables.association.chains import ChainPlan
-from engine.store.tables.association.tracklets import TrackRef
+from engine.store.tables.association.tracklets import TrackletRef
 from engine.store.tables.association.work import (
     RERUN,
     Redo,
     clear_marks,
-    dirty_tracks,
+    dirty_tracklets,
     last_mark,
     postpone,
     redo_fragments,
@@ -35,11 +35,11 @@ TASK_CHAINS = 64
 TASK_SECONDS = 8000.0
 """A task has at most so many chains, or about so many seconds of driving."""
 _PLANNED_TASKS = 4
-"""Chains are planned only so many tasks ahead, so that each is built with its latest tracks."""
+"""Chains are planned only so many tasks ahead, so that each is built with its latest tracklets."""
 _STRETCHES = 4
-"""Dirty tracks are looked for around so many stretches of stale windows, at either end."""
+"""Dirty tracklets are looked for around so many stretches of stale windows, at either end."""
 _EXAMINED_AT_ONCE = 2000
-"""The most tracks that one search looks at, which keeps its transaction short."""
+"""The most tracklets that one search looks at, which keeps its transaction short."""
 _Marks: TypeAlias = Iterator[tuple[float, int, int, int]]
 
 
@@ -58,8 +58,8 @@ class Builder:
         self._db = db
         self._linkers = linkers
         self._publisher = publisher
-        self.busy: set[TrackRef] = set()
-        """The tracks of the pending replacements."""
+        self.busy: set[TrackletRef] = set()
+        """The tracklets of the pending replacements."""
         self._busy_ids: set[str] = set()
         """The ids that they own."""
         self._pending: dict[int, tuple[_Pending, Draft]] = {}
@@ -68,12 +68,12 @@ class Builder:
         """Those that lack nothing. They are published together, before the step ends."""
         self._live: deque[Draft] = deque()
         self._background: deque[Draft] = deque()
-        """The chains of pending replacements that are in no task yet. Those without a new track are background."""
-        self._blocked: set[TrackRef] = set()
-        """Tracks whose replacement must wait until a pending one is published."""
+        """The chains of pending replacements that are in no task yet. Those without a new tracklet are background."""
+        self._blocked: set[TrackletRef] = set()
+        """Tracklets whose replacement must wait until a pending one is published."""
         self._searches = self._tasks = 0
         self.behind = False
-        """Whether the last search left more than a task's worth of chains with new tracks waiting."""
+        """Whether the last search left more than a task's worth of chains with new tracklets waiting."""
 
     def search(self, rerun_cursor: float, settled: Mapping[int, float], revised_by: Mapping[int, float]) -> bool:
         """Begin the replacements that are ripe; those that need no new trajectory are published at once.
@@ -110,8 +110,8 @@ class Builder:
         while drafts and len(plans) < share * TASK_CHAINS and seconds < share * TASK_SECONDS:
             draft = drafts.popleft()
             plans.append(draft.plan)
-            tracks = [draft.tracks[i] for i in draft.plan.growth.end] if draft.plan.growth else draft.tracks
-            seconds += max(track.end for track in tracks) - tracks[0].start
+            tracklets = [draft.tracklets[i] for i in draft.plan.growth.end] if draft.plan.growth else draft.tracklets
+            seconds += max(tracklet.end for tracklet in tracklets) - tracklets[0].start
         return Task(build_stored, plans, self._finish) if plans else None
 
     def _search(self, lists: list[_Marks], until: float, found: deque[Draft]) -> bool:
@@ -120,10 +120,10 @@ class Builder:
         room = _PLANNED_TASKS * TASK_CHAINS
         if 2 * len(found) > room:  # A search first passes over all the marks that are in hand, so it must be worth it.
             return False
-        seen: set[TrackRef] = set()
+        seen: set[TrackletRef] = set()
         reopened, marked = False, last_mark(self._db)
-        for _, _, track, fragment in itertools.chain(*lists[first:], *lists[:first]):
-            ref = TrackRef(track, fragment)
+        for _, _, tracklet, fragment in itertools.chain(*lists[first:], *lists[:first]):
+            ref = TrackletRef(tracklet, fragment)
             if len(found) >= room or len(seen) >= _EXAMINED_AT_ONCE:
                 return len(found) < room
             if ref in seen or ref in self.busy or ref in self._blocked:
@@ -145,26 +145,29 @@ class Builder:
                 found += self._begin(replacement, marked)
         return reopened
 
-    def _awaits_guess(self, refs: Collection[TrackRef]) -> bool:
+    def _awaits_guess(self, refs: Collection[TrackletRef]) -> bool:
         return any(linker.any_undecided(refs) for linker in self._linkers.values())
 
     def _lists(self, queue: int, unripe: list[range], since: float, until: float) -> list[_Marks]:
-        """A queue's dirty tracks that are due between two times, as one list for each gap between unripe stretches."""
+        """A queue's dirty tracklets that are due between two times, as one list for each gap between unripe
+        stretches."""
         if middle := unripe[_STRETCHES:-_STRETCHES]:
             whole = range(middle[0].start, max(stretch.stop for stretch in middle))
             unripe = [*unripe[:_STRETCHES], whole, *unripe[-_STRETCHES:]]
         lows = itertools.accumulate((window_end(stretch.stop) for stretch in unripe), max, initial=since)
         highs = [*(min(stretch.start * WINDOW, until) for stretch in unripe), until]
-        return [dirty_tracks(self._db, queue, low, high) for low, high in zip(lows, highs, strict=True) if low <= high]
+        return [
+            dirty_tracklets(self._db, queue, low, high) for low, high in zip(lows, highs, strict=True) if low <= high
+        ]
 
     def _settles_at(self, replacement: Replacement, until: float) -> float | None:
         """When to look at it again, if a window or a re-run that has come to `until` is about to change it."""
         dues = []
         for direction, linker in self._linkers.items():
-            if tracks := [track for track in replacement.tracks if track.direction == direction]:
-                first, last = min(one.start_window for one in tracks), max(one.open_through for one in tracks)
+            if tracklets := [tracklet for tracklet in replacement.tracklets if tracklet.direction == direction]:
+                first, last = min(one.start_window for one in tracklets), max(one.open_through for one in tracklets)
                 if (
-                    not all(one.decision for one in tracks)
+                    not all(one.decision for one in tracklets)
                     or not linker.is_ripe(first, last)
                     or window_end(last) > until
                 ):
@@ -186,7 +189,7 @@ class Builder:
 
     def _is_guessed(self, draft: Draft) -> bool:
         """Whether a round is yet to revise the chain, so that a rough trajectory will do until then."""
-        last = draft.tracks[-1]
+        last = draft.tracklets[-1]
         linker = self._linkers[last.direction]
         return linker.coherent and last.open_through >= linker.stale.stretches[-1].start
 

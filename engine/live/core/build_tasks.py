@@ -4,7 +4,7 @@ import functools
 from pathlib import Path
 
 from engine.method.assembly.chain import Chain
-from engine.method.assembly.defects import incidents_of
+from engine.method.assembly.defects import defects_of
 from engine.method.assembly.extending import extended
 from engine.model.records import Trajectory
 from engine.store.checksums import DamageError
@@ -30,7 +30,7 @@ def _whole(store: Path, plans: list[ChainPlan]) -> list[Built]:
         return []
     with reading(store) as db:
         chains = fill_chains(db, plans)
-    return [Built.of(one, incidents_of(chain, one)) for chain, one in zip(chains, assemble(chains), strict=True)]
+    return [Built.of(one, defects_of(chain, one)) for chain, one in zip(chains, assemble(chains), strict=True)]
 
 
 def _grown(store: Path, plans: list[tuple[ChainPlan, Growth]]) -> list[Built | None]:
@@ -53,4 +53,4 @@ def _grow(db: Database, growth: Growth, chain: Chain, end: Trajectory) -> Built 
     new = [member for member in chain.members if member.key in growth.new]
     if not (old and not old.final and (grown := extended(old, end, growth.seam, new))):
         return None
-    return Built.of(grown, [*cuts_of(db, growth.trajectory), *incidents_of(chain, grown)], growth.trajectory)
+    return Built.of(grown, [*cuts_of(db, growth.trajectory), *defects_of(chain, grown)], growth.trajectory)

@@ -1,4 +1,4 @@
-"""Keeps each epoch's measurement true to its evidence, and each fragment's tracks true to the measurements."""
+"""Keeps each epoch's measurement true to its evidence, and each fragment's tracklets true to the measurements."""
 
 import functools
 import math
@@ -66,7 +66,7 @@ class Calibrator:
         self._db = db
         self._journal = journal
         self._segments = segments
-        self._method: int = get_meta(db, "track_version")
+        self._method: int = get_meta(db, "tracklet_version")
         self._busy: set[int] = set()
         """The epochs that are out in a task."""
         self._redoing_since = math.inf

@@ -15,7 +15,7 @@ class Contexts:
         self._edits = edits_of(load_corrections(db))
 
     def of(self, fragment: StoredFragment) -> Context:
-        """It is asked when a fragment is handed out to be prepared, and again when its tracks come back."""
+        """It is asked when a fragment is handed out to be prepared, and again when its tracklets come back."""
         return Context(edits=self._edits.get(fragment.key, ()))
 
     def reload(self) -> list[bytes]:

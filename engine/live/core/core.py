@@ -18,7 +18,7 @@ from engine.live.core.publisher import Publisher
 from engine.live.core.reruns import Reruns
 from engine.live.core.segments import Segments
 from engine.live.core.tasks import Task
-from engine.live.core.tracklet_keeper import TrackKeeper
+from engine.live.core.tracklet_keeper import TrackletKeeper
 from engine.live.core.watermark import Watermark, watermark
 from engine.method.sensors.calibration.evidence import OPEN_S
 from engine.method.tracklets.tracklet import window_end
@@ -40,7 +40,7 @@ class Core:
             segments = self.segments = Segments(db)
             linkers = self.linkers = {direction: Linker(db, journal, direction) for direction in DIRECTIONS}
             self.calibrator = Calibrator(db, journal, segments)
-            keeper = TrackKeeper(db, linkers, self.calibrator)
+            keeper = TrackletKeeper(db, linkers, self.calibrator)
             self.contexts = Contexts(db)
             self.preparation = Preparation(db, journal, segments, self.contexts, keeper)
             self.intake = Intake(db, journal, segments, keeper, self.preparation)

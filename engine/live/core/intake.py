@@ -12,8 +12,8 @@ from engine.live.core.journal import Journal
 from engine.live.core.prepare_stage import Preparation
 from engine.live.core.prepare_tasks import Early, prepare_parsed
 from engine.live.core.segments import FragmentBounds, Segment, Segments
-from engine.live.core.tracklet_keeper import TrackKeeper
-from engine.method.sensors.cleaning import without_strays
+from engine.live.core.tracklet_keeper import TrackletKeeper
+from engine.method.sensors.cleaning import without_gross_outliers
 from engine.method.sensors.segments import direction_of, segment_of
 from engine.model.records import Fragment, Problem, id_text
 from engine.model.times import day_of, zone_named
@@ -79,7 +79,7 @@ def read_and_pack(
 def pack(delivery: Delivery, edges: tuple[float, ...]) -> PackedDelivery:
     rest, packed = replace(delivery, fragments=[], problems=dict(delivery.problems)), []
     for fragment, data in zip(delivery.fragments, pack_fragments(delivery.fragments), strict=True):
-        sound, warning = without_strays(fragment)
+        sound, warning = without_gross_outliers(fragment)
         if warning:
             rest.report(Problem("warning", delivery.origin, "", warning, _storable(id_text(fragment.id))), fragment.key)
         packed.append(_packed(sound, data, edges))
@@ -113,7 +113,7 @@ def _is_new_version(old: StoredFragment, new: PackedFragment | None, arrival: Ar
 
 class Intake:
     def __init__(
-        self, db: Database, journal: Journal, segments: Segments, keeper: TrackKeeper, preparation: Preparation
+        self, db: Database, journal: Journal, segments: Segments, keeper: TrackletKeeper, preparation: Preparation
     ) -> None:
         self._db = db
         self._journal = journal

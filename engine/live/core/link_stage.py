@@ -1,4 +1,4 @@
-"""One direction's linker: runs stale windows until the stored verdicts agree with the stored tracks."""
+"""One direction's linker: runs stale windows until the stored verdicts agree with the stored tracklets."""
 
 import math
 from collections.abc import Collection, Iterable
@@ -9,26 +9,26 @@ from engine.live.core.journal import Journal
 from engine.live.core.link_tasks import Sweep, guess_of, link, sweep_of
 from engine.live.core.stale_windows import StaleWindows
 from engine.live.core.tasks import Failure, Task
-from engine.live.core.tracklet_cache import KEPT_WINDOWS, Cached, TrackCache
-from engine.method.association.decisions import Decision, Verdicts
-from engine.method.tracklets.tracklet import Track, window_at, window_end
+from engine.live.core.tracklet_cache import KEPT_WINDOWS, Cached, TrackletCache
+from engine.method.association.decisions import Decision, WindowDecisions
+from engine.method.tracklets.tracklet import Tracklet, window_at, window_end
 from engine.store.database import Database, get_meta, set_meta
 from engine.store.tables.association.tracklets import (
-    TrackRef,
+    TrackletRef,
     count_in_reach,
     decides_anything,
     provisionally_published,
     put_decisions,
     put_held,
-    tracks_in_reach,
+    tracklets_in_reach,
 )
 from engine.store.tables.association.work import Mark, mark_dirty, rejoinings, revisions
 
 SWEEP_WINDOWS = 6
 """The most windows in one task, as a rule."""
-ROUND_TRACKS = 80_000
-"""One task may take all of the newest stretch if that sees no more tracks."""
-_FIGURES = ("cost", "confidence", "doubt", "rival")
+ROUND_TRACKLETS = 80_000
+"""One task may take all of the newest stretch if that sees no more tracklets."""
+_FIGURES = ("cost", "confidence", "error_probability", "rival")
 _BEARING = attrgetter(*(name for name in Decision._fields if name not in _FIGURES))
 """All that later windows may read of a decision: everything but those figures."""
 _OLD_STRETCHES = 3
@@ -46,7 +46,7 @@ class _Running:
     overtaken: set[int] = field(default_factory=set)
     """Those of its windows that have been made stale again."""
     added: set[int] = field(default_factory=set)
-    """The tracks that have come."""
+    """The tracklets that have come."""
 
 
 class Linker:
@@ -58,8 +58,8 @@ class Linker:
         self.direction = direction
         self.stale = StaleWindows(db, direction)
         self.reach: int = get_meta(db, f"reach/{direction}", 0)
-        """The most windows that lie between a track's first and its last."""
-        self._cache = TrackCache(db)
+        """The most windows that lie between a tracklet's first and its last."""
+        self._cache = TrackletCache(db)
         self._sweeps = 0
         self._running: _Running | None = None
         self._failed = range(0)
@@ -70,10 +70,11 @@ class Linker:
         self._coherent_from = math.inf
         """Stale windows from this one on have decisions that fit together, though they may be out of date.
 
-        That holds from a sweep of the whole newest stretch until a lesser one changes a chain, or a track is taken out.
+        That holds from a sweep of the whole newest stretch until a lesser one changes a chain, or a tracklet is taken
+        out.
         """
         self._undecided: set[int] = set()
-        """The tracks that have come since that sweep began, and have no decision that fits its verdicts."""
+        """The tracklets that have come since that sweep began, and have no decision that fits its verdicts."""
 
     @property
     def busy(self) -> bool:
@@ -88,8 +89,8 @@ class Linker:
     def awaits_guess(self) -> bool:
         return self.coherent and bool(self._undecided)
 
-    def any_undecided(self, refs: Iterable[TrackRef]) -> bool:
-        return bool(self._undecided) and not self._undecided.isdisjoint([ref.track for ref in refs])
+    def any_undecided(self, refs: Iterable[TrackletRef]) -> bool:
+        return bool(self._undecided) and not self._undecided.isdisjoint([ref.tracklet for ref in refs])
 
     @property
     def unripe(self) -> list[range]:
@@ -102,19 +103,19 @@ class Linker:
             first, min(last, self.stale.stretches[-1].start - 1) if self.coherent else last
         )
 
-    def track_added(self, ref: TrackRef, track: Track) -> None:
-        self._mark_stale(track.first_window, track.last_window)
+    def tracklet_added(self, ref: TrackletRef, tracklet: Tracklet) -> None:
+        self._mark_stale(tracklet.first_window, tracklet.last_window)
         if self.coherent:
-            self._undecided.add(ref.track)
+            self._undecided.add(ref.tracklet)
         if self._running:
-            self._running.added.add(ref.track)
-        if track.last_window - track.first_window > self.reach:
-            self.reach = track.last_window - track.first_window
+            self._running.added.add(ref.tracklet)
+        if tracklet.last_window - tracklet.first_window > self.reach:
+            self.reach = tracklet.last_window - tracklet.first_window
             set_meta(self._db, f"reach/{self.direction}", self.reach)
-        if track.first_window < self.stale.first + KEPT_WINDOWS:  # It will be needed soon: spare reading it back.
-            self._cache.add(ref, track)
+        if tracklet.first_window < self.stale.first + KEPT_WINDOWS:  # It will be needed soon: spare reading it back.
+            self._cache.add(ref, tracklet)
 
-    def track_removed(self, first_window: int, last_window: int) -> None:
+    def tracklet_removed(self, first_window: int, last_window: int) -> None:
         self._mark_stale(first_window, last_window)
         if self._running and last_window >= self._running.windows.start:
             self._running.coherent_from = math.inf
@@ -122,13 +123,13 @@ class Linker:
             self._lose_coherence()
 
     def forget(self, numbers: Collection[int]) -> None:
-        """These tracks have been deleted."""
+        """These tracklets have been deleted."""
         self._cache.forget(numbers)
         self._undecided.difference_update(numbers)
         if self._running:
             self._running.added.difference_update(numbers)
 
-    def next_task(self, until: float, *, newest_too: bool = True) -> Task[Sweep, Verdicts] | None:
+    def next_task(self, until: float, *, newest_too: bool = True) -> Task[Sweep, WindowDecisions] | None:
         """The next stale windows that end by `until`, unless a sweep is out already.
 
         A window may run once the one before it is not stale. The newest stretch takes turns with the oldest ones, so
@@ -143,35 +144,37 @@ class Linker:
                 return task
         return None
 
-    def round_task(self) -> Task[Sweep, Verdicts] | None:
+    def round_task(self) -> Task[Sweep, WindowDecisions] | None:
         """The newest stretch, settled or not, unless a sweep is out already."""
         return None if self.busy or not self.stale else self._sweep(self.stale.stretches[-1], math.inf)
 
-    def guess_task(self) -> Task[Sweep, Verdicts] | None:
-        """Decide the newest stretch's new tracks in one window, as if they came after all that is decided.
+    def guess_task(self) -> Task[Sweep, WindowDecisions] | None:
+        """Decide the newest stretch's new tracklets in one window, as if they came after all that is decided.
 
         That takes a fraction of a sweep's work. The windows stay stale, so a sweep replaces the guesses in the end.
         """
         if self.guessing or not self.awaits_guess:
             return None
         seen = self._in_reach(self.stale.stretches[-1])
-        new = [one for one in seen.values() if not one.decision or one.ref.track in self._undecided]
-        self._undecided.intersection_update(one.ref.track for one in new)
+        new = [one for one in seen.values() if not one.decision or one.ref.tracklet in self._undecided]
+        self._undecided.intersection_update(one.ref.tracklet for one in new)
         if not new:
             return None
         decided = dict(seen)
         for one in new:
-            del decided[one.track.key]
+            del decided[one.tracklet.key]
         self.guessing = self._guess_holds = True
         return Task(link, [guess_of(new, decided)], lambda _, results: self._finish_guess(seen, results[0]))
 
     def _in_reach(self, windows: range) -> dict[bytes, Cached]:
-        return self._cache.fetch(tracks_in_reach(self._db, self.direction, windows, self.reach))
+        return self._cache.fetch(tracklets_in_reach(self._db, self.direction, windows, self.reach))
 
-    def _sweep(self, stretch: range, until: float) -> Task[Sweep, Verdicts] | None:
+    def _sweep(self, stretch: range, until: float) -> Task[Sweep, WindowDecisions] | None:
         """The first windows of a stretch. If they decide nothing, they are done with at once."""
         whole = stretch == self.stale.stretches[-1] and until == math.inf
-        whole = whole and count_in_reach(self._db, self.direction, stretch, self.reach, ROUND_TRACKS) < ROUND_TRACKS
+        whole = (
+            whole and count_in_reach(self._db, self.direction, stretch, self.reach, ROUND_TRACKLETS) < ROUND_TRACKLETS
+        )
         windows = stretch[: 1 if stretch.start in self._failed else None if whole else SWEEP_WINDOWS]
         if until < math.inf:
             windows = range(windows.start, min(windows.stop, window_at(until)))
@@ -180,24 +183,24 @@ class Linker:
             coherent_from = max((older.stop + 1 for older in self.stale.stretches[-2:-1]), default=-math.inf)
         running = self._running = _Running(windows, {}, coherent_from)
         if not decides_anything(self._db, self.direction, windows, self.reach):
-            self._finish(running, Verdicts({}, {}))
+            self._finish(running, WindowDecisions({}, {}))
             return None
         self._sweeps, running.seen = self._sweeps + 1, self._in_reach(windows)
         return Task(link, [sweep_of(windows, running.seen)], lambda _, results: self._finish(running, results[0]))
 
-    def _finish(self, running: _Running, verdicts: Verdicts | Failure) -> None:
-        """Store the verdicts on the tracks that are still there. A window that one has changed for stays stale."""
+    def _finish(self, running: _Running, window_decisions: WindowDecisions | Failure) -> None:
+        """Store the verdicts on the tracklets that are still there. A window that one has changed for stays stale."""
         self._running, windows, seen = None, running.windows, running.seen
-        if isinstance(verdicts, Failure):
+        if isinstance(window_decisions, Failure):
             if len(windows) > 1:
                 self._failed = windows
                 return
-            text = f"a window could not be linked, so its fragments stay apart: {verdicts.reason}"
+            text = f"a window could not be linked, so its fragments stay apart: {window_decisions.reason}"
             self._journal.write("error", text)
-            alone = {key: Decision("start") for key, one in seen.items() if one.track.start_window in windows}
-            verdicts = Verdicts(alone, {})
-        decisions = [(seen[key], new) for key, new in verdicts.decisions.items() if new != seen[key].decision]
-        held = [(seen[key], new) for key, new in verdicts.held.items() if new != seen[key].held]
+            alone = {key: Decision("start") for key, one in seen.items() if one.tracklet.start_window in windows}
+            window_decisions = WindowDecisions(alone, {})
+        decisions = [(seen[key], new) for key, new in window_decisions.decisions.items() if new != seen[key].decision]
+        held = [(seen[key], new) for key, new in window_decisions.held.items() if new != seen[key].held]
         bearing = [one for one, new in decisions if not one.decision or _BEARING(one.decision) != _BEARING(new)]
         if running.coherent_from < math.inf:
             self._coherent_from, self._undecided, self._guess_holds = running.coherent_from, running.added, False
@@ -207,7 +210,7 @@ class Linker:
         self._save_decisions([(one, new) for one, new in decisions if self._cache.is_current(one)], seen)
         self._save_held([(one, new) for one, new in held if self._cache.is_current(one)])
         if bearing := bearing + [one for one, _ in held]:
-            self._mark_stale(windows.stop, max(one.track.last_window for one in bearing))
+            self._mark_stale(windows.stop, max(one.tracklet.last_window for one in bearing))
         for window in windows:
             if window not in running.overtaken:
                 self.stale.remove(window)
@@ -215,23 +218,27 @@ class Linker:
             self._coherent_from = -math.inf
         self._cache.age(len(windows), seen.values())
 
-    def _finish_guess(self, seen: dict[bytes, Cached], verdicts: Verdicts | Failure) -> None:
+    def _finish_guess(self, seen: dict[bytes, Cached], window_decisions: WindowDecisions | Failure) -> None:
         self.guessing = False
-        if isinstance(verdicts, Failure):
+        if isinstance(window_decisions, Failure):
             self._lose_coherence()  # The sweep that follows meets the cause again, and reports it.
         elif self._guess_holds and self.coherent:
-            guesses = [(seen[key], new) for key, new in verdicts.decisions.items() if self._cache.is_current(seen[key])]
+            guesses = [
+                (seen[key], new) for key, new in window_decisions.decisions.items() if self._cache.is_current(seen[key])
+            ]
             self._save_decisions([(one, new) for one, new in guesses if new != one.decision], seen)
-            self._undecided.difference_update(one.ref.track for one, _ in guesses)
+            self._undecided.difference_update(one.ref.tracklet for one, _ in guesses)
 
     def _save_decisions(self, decisions: list[tuple[Cached, Decision]], seen: dict[bytes, Cached]) -> None:
-        # A track's first decision needs no mark: the track is still dirty from being prepared.
+        # A tracklet's first decision needs no mark: the tracklet is still dirty from being prepared.
         marks = [
-            self._mark(one.ref, one.track, urgent=_rejoins(one.decision, new)) for one, new in decisions if one.decision
+            self._mark(one.ref, one.tracklet, urgent=_rejoins(one.decision, new))
+            for one, new in decisions
+            if one.decision
         ]
         # A provisional trajectory that is about to grow gets one, so that it is not called final meanwhile.
         growing = {
-            seen[new.parent].ref.track: self._mark(seen[new.parent].ref, one.track, urgent=False)
+            seen[new.parent].ref.tracklet: self._mark(seen[new.parent].ref, one.tracklet, urgent=False)
             for one, new in decisions
             if new.parent in seen and (not one.decision or one.decision.parent != new.parent)
         }
@@ -239,15 +246,15 @@ class Linker:
         put_decisions(self._db, [(one.ref, new) for one, new in decisions])
         for one, new in decisions:
             one.decision = new
-            self._undecided.discard(one.ref.track)
+            self._undecided.discard(one.ref.tracklet)
 
     def _save_held(self, held: list[tuple[Cached, bool]]) -> None:
-        mark_dirty(self._db, [self._mark(one.ref, one.track, urgent=False) for one, _ in held])
+        mark_dirty(self._db, [self._mark(one.ref, one.tracklet, urgent=False) for one, _ in held])
         put_held(self._db, [(one.ref, new) for one, new in held])
         for one, new in held:
             one.held = new
 
-    def _mark(self, ref: TrackRef, due_with: Track, *, urgent: bool) -> Mark:
+    def _mark(self, ref: TrackletRef, due_with: Tracklet, *, urgent: bool) -> Mark:
         return Mark(ref, (rejoinings if urgent else revisions)(self.direction), window_end(due_with.close_window))
 
     def _mark_stale(self, first: int, last: int) -> None:

@@ -1,4 +1,4 @@
-"""Each segment's stage: turns its queued fragments into tracks, under the settings in force at their time."""
+"""Each segment's stage: turns its queued fragments into tracklets, under the settings in force at their time."""
 
 import heapq
 import itertools
@@ -11,11 +11,11 @@ from engine.live.core.journal import Journal
 from engine.live.core.prepare_tasks import Early, Prepared, ToPrepare, prepare_stored
 from engine.live.core.segments import FragmentBounds, Segment, Segments
 from engine.live.core.tasks import Failure, Task
-from engine.live.core.tracklet_keeper import NewTracks, TrackKeeper, marks_on
-from engine.method.sensors.cleaning import without_strays
+from engine.live.core.tracklet_keeper import NewTracklets, TrackletKeeper, marks_on
+from engine.method.sensors.cleaning import without_gross_outliers
 from engine.method.tracklets.piece import Context
 from engine.store.database import Database
-from engine.store.tables.association.tracklets import tracks_of
+from engine.store.tables.association.tracklets import tracklets_of
 from engine.store.tables.association.work import (
     Redo,
     fragments_to_redo,
@@ -44,7 +44,7 @@ _FIRST_TIME, _NO_CONTEXT = Redo(), Context()
 
 class Preparation:
     def __init__(
-        self, db: Database, journal: Journal, segments: Segments, contexts: Contexts, keeper: TrackKeeper
+        self, db: Database, journal: Journal, segments: Segments, contexts: Contexts, keeper: TrackletKeeper
     ) -> None:
         self._db = db
         self._journal = journal
@@ -52,7 +52,7 @@ class Preparation:
         self._contexts = contexts
         self._keeper = keeper
         self.busy: set[int] = set()
-        """The fragments that are out in a task, or whose tracks came with them and wait to be taken in."""
+        """The fragments that are out in a task, or whose tracklets came with them and wait to be taken in."""
         self._early: dict[int, dict[ToPrepare, Prepared | Failure]] = {-1: {}, 1: {}}
         self._redo_first = {-1: True, 1: True}
 
@@ -100,11 +100,11 @@ class Preparation:
         fragments = prepared_fragments(self._db, segment.id, (since, min(through, until + segment.longest)), until)
         again, alike, marks = [], {}, []
         for fragment in fragments:
-            settings, tracks = self._settings_for(fragment), tracks_of(self._db, fragment.id)
-            current = tracks and not any(track.earlier for track in tracks)
+            settings, tracklets = self._settings_for(fragment), tracklets_of(self._db, fragment.id)
+            current = tracklets and not any(tracklet.earlier for tracklet in tracklets)
             if current and fragment.settings and self._segments.link_alike(fragment.settings, settings):
                 alike[fragment.id] = settings
-                marks += [mark._replace(due=fragment.end) for mark in marks_on(tracks, for_rerun=True)]
+                marks += [mark._replace(due=fragment.end) for mark in marks_on(tracklets, for_rerun=True)]
             else:
                 again.append(fragment.id)
         redo_fragments(self._db, again, Redo(for_rerun=True))
@@ -116,7 +116,7 @@ class Preparation:
         return self._segments[fragment.segment].settings_for(fragment.start, fragment.end)
 
     def _finish(self, items: list[ToPrepare], results: Iterable[Prepared | Failure]) -> None:
-        changes: list[NewTracks] = []
+        changes: list[NewTracklets] = []
         rejections: Counter[tuple[str, str]] = Counter()
         accepted: defaultdict[tuple[Segment, int], list[int]] = defaultdict(list)
         adjustment_for = Adjuster(self._db)
@@ -129,9 +129,9 @@ class Preparation:
             if recalibrated or self._overtaken(item, fragment, settings):
                 continue
             why = _FIRST_TIME if fragment.state == "queued" else take_redo(self._db, fragment.id)
-            kept = not why.reopen and any(track.earlier for track in tracks_of(self._db, fragment.id))
-            tracks, evidence = ([], b"") if isinstance(result, Failure) else (result.tracks, result.evidence)
-            changes.append(NewTracks(fragment, tracks, why, kept, evidence))
+            kept = not why.reopen and any(tracklet.earlier for tracklet in tracklets_of(self._db, fragment.id))
+            tracklets, evidence = ([], b"") if isinstance(result, Failure) else (result.tracklets, result.evidence)
+            changes.append(NewTracklets(fragment, tracklets, why, kept, evidence))
             if kept:
                 continue
             if isinstance(result, Failure):
@@ -159,7 +159,7 @@ class Preparation:
         """The segment that has now worked on the fragment."""
         segment = self._segments.named(segment_name, self._segments[fragment.segment].direction)
         if segment.id != fragment.segment:  # `segment_edges` has changed since it arrived.
-            sound, _ = without_strays(load_fragment(self._db, fragment.id))
+            sound, _ = without_gross_outliers(load_fragment(self._db, fragment.id))
             self._segments.heard(segment, [FragmentBounds.of(sound)], self._journal.now)
         segment.worked_on(fragment.end)
         return segment

@@ -10,7 +10,7 @@ from engine.method.sensors.calibration.adjustment import Adjustment
 from engine.method.sensors.cleaning import usable_of
 from engine.method.sensors.segments import segment_of
 from engine.method.tracklets.piece import Context
-from engine.method.tracklets.tracklet import Track
+from engine.method.tracklets.tracklet import Tracklet
 from engine.model.errors import UnusableFragmentError
 from engine.model.records import Fragment
 from engine.model.settings import Settings
@@ -29,9 +29,9 @@ class ToPrepare(NamedTuple):
 
 
 class Prepared(NamedTuple):
-    tracks: list[Track]
+    tracklets: list[Tracklet]
     segment: str
-    """The fragment's, under these settings. Its tracks may lie in others."""
+    """The fragment's, under these settings. Its tracklets may lie in others."""
     evidence: bytes
     adjustment: Adjustment
 
@@ -67,7 +67,7 @@ def _prepare(fragment: Fragment, settings: Settings, context: Context, adjuster:
     try:
         usable = usable_of(fragment, settings.min_confidence)
         adjustment = adjuster(evidence := gather(fragment, settings, usable))
-        tracks = prepare(fragment, settings, context._replace(adjustment=adjustment), usable)
+        tracklets = prepare(fragment, settings, context._replace(adjustment=adjustment), usable)
     except UnusableFragmentError as error:
         return Failure(str(error))
-    return Prepared(tracks, segment_of(fragment, settings.segment_edges), evidence, adjustment)
+    return Prepared(tracklets, segment_of(fragment, settings.segment_edges), evidence, adjustment)

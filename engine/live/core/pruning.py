@@ -5,7 +5,7 @@ from collections.abc import Container, Iterable
 
 from engine.live.core.journal import Journal
 from engine.live.core.segments import Segments
-from engine.live.core.tracklet_keeper import TrackKeeper
+from engine.live.core.tracklet_keeper import TrackletKeeper
 from engine.store.database import Database, get_meta, set_meta
 from engine.store.retention import (
     delete_fragments,
@@ -16,7 +16,7 @@ from engine.store.retention import (
     unused_at_rest,
 )
 from engine.store.schema import NO_SEGMENT
-from engine.store.tables.association.tracklets import TrackRef, tracks_of
+from engine.store.tables.association.tracklets import TrackletRef, tracklets_of
 from engine.store.tables.operations.events import prune_events
 
 _AT_ONCE = 200
@@ -28,7 +28,7 @@ class Pruning:
     Unfinished work is left alone.
     """
 
-    def __init__(self, db: Database, journal: Journal, segments: Segments, keeper: TrackKeeper) -> None:
+    def __init__(self, db: Database, journal: Journal, segments: Segments, keeper: TrackletKeeper) -> None:
         self._db = db
         self._journal = journal
         self._segments = segments
@@ -50,8 +50,8 @@ class Pruning:
         set_meta(self._db, "pruning", (self.before, self._last_change))
         set_meta(self._db, "pruned_before", max(self.before, get_meta(self._db, "pruned_before", self.before)))
 
-    def step(self, building: Iterable[TrackRef]) -> bool:
-        """Free some more, but no fragment of the tracks in `building`. False if no pruning is under way."""
+    def step(self, building: Iterable[TrackletRef]) -> bool:
+        """Free some more, but no fragment of the tracklets in `building`. False if no pruning is under way."""
         if self.before is None:
             return False
         busy = {ref.fragment for ref in building}
@@ -68,7 +68,7 @@ class Pruning:
         doomed = list(itertools.islice(free, _AT_ONCE))
         for number, refs in doomed:
             retire_id(self._db, number)
-            self._keeper.forget([ref.track for ref in refs])
+            self._keeper.forget([ref.tracklet for ref in refs])
             self._delete(prune_trajectory(self._db, number, {ref.fragment for ref in refs}))
         set_meta(self._db, "pruned_trajectories", get_meta(self._db, "pruned_trajectories", 0) + len(doomed))
         return bool(doomed)
@@ -89,7 +89,7 @@ class Pruning:
         return False
 
     def _delete(self, fragments: list[int]) -> None:
-        self._keeper.forget([row.track for fragment in fragments for row in tracks_of(self._db, fragment)])
+        self._keeper.forget([row.tracklet for fragment in fragments for row in tracklets_of(self._db, fragment)])
         delete_fragments(self._db, fragments)
         self.freed += len(fragments)
         self.left_space = True

@@ -13,10 +13,10 @@ from engine.method.assembly.overlaps import Collision, with_flag
 from engine.method.tracklets.tracklet import window_end
 from engine.model.times import day_of, zone_named
 from engine.store.database import Database, get_meta, set_meta
-from engine.store.tables.association.chains import JudgedTrack
-from engine.store.tables.association.tracklets import TrackRef
+from engine.store.tables.association.chains import JudgedTracklet
+from engine.store.tables.association.tracklets import TrackletRef
 from engine.store.tables.association.work import Mark, mark_dirty, revisions
-from engine.store.tables.results.defects import refile_overlaps, remove_incidents
+from engine.store.tables.results.defects import refile_overlaps, remove_defects
 from engine.store.tables.results.overlaps import flagged_ids, recheck_partners, save_check
 from engine.store.tables.results.publishing import (
     Built,
@@ -56,9 +56,9 @@ class Edition(NamedTuple):
         return [(draft, one.grown_from) for draft, one in results if isinstance(one, Built) and one.grown_from]
 
     @property
-    def changing(self) -> set[TrackRef]:
-        """The tracks whose outcome may change."""
-        staying = (track.ref for draft, _ in self.grown for track in draft.tracks if not track.unpublished)
+    def changing(self) -> set[TrackletRef]:
+        """The tracklets whose outcome may change."""
+        staying = (tracklet.ref for draft, _ in self.grown for tracklet in draft.tracklets if not tracklet.unpublished)
         return self.replacement.to_publish.difference(staying)
 
 
@@ -77,12 +77,12 @@ class Publisher:
         """For the latest fragments, the wall time from their arrival to their first trajectory."""
 
     def replace(self, editions: Sequence[Edition]) -> None:
-        """Put each edition's drafts in place of its replacement's trajectories. No two have a track in common."""
+        """Put each edition's drafts in place of its replacement's trajectories. No two have a tracklet in common."""
         changing = [edition.changing for edition in editions]
         refs = [ref for own in changing for ref in own]
         before = finality(self._db, refs)
         flagged = flagged_ids(self._db, [old for edition in editions for old in edition.replacement.old.values()])
-        outcomes: dict[TrackRef, int | str] = {}
+        outcomes: dict[TrackletRef, int | str] = {}
         for edition, own in zip(editions, changing, strict=True):
             given = self._replace(edition, {ref: before[ref] for ref in own if ref in before}, flagged)
             outcomes.update((ref, given[ref]) for ref in own if ref in given)
@@ -112,53 +112,59 @@ class Publisher:
         set_meta(self._db, "longest_trajectory", self._longest)
 
     def _replace(
-        self, edition: Edition, before: Mapping[TrackRef, bool | None], flagged: set[str]
-    ) -> dict[TrackRef, int | str]:
+        self, edition: Edition, before: Mapping[TrackletRef, bool | None], flagged: set[str]
+    ) -> dict[TrackletRef, int | str]:
         replacement, drafts, built = edition
         signatures, grown = {draft.signature for draft in drafts}, {number for _, number in edition.grown}
         for signature, number in replacement.old.items():
             if signature not in signatures and number not in grown:
                 self._remove(number)
-        outcomes: dict[TrackRef, int | str] = {
-            track.ref: track.decision.reason for track in replacement.tracks if track.decision and not track.kept
+        outcomes: dict[TrackletRef, int | str] = {
+            tracklet.ref: tracklet.decision.reason
+            for tracklet in replacement.tracklets
+            if tracklet.decision and not tracklet.kept
         }
         for draft in drafts:
             outcome: int | str
             if (result := built.get(draft.signature)) is None:
                 outcome = replacement.old[draft.signature]
-                keep_trajectory(self._db, outcome, draft.tracks[0].ref.track, draft.final_after)
+                keep_trajectory(self._db, outcome, draft.tracklets[0].ref.tracklet, draft.final_after)
             elif isinstance(result, Failure):
                 outcome = f"could not be rectified: {result.reason}"
-                self._journal.write("error", f"{draft.tracks[0].name} {outcome}")
+                self._journal.write("error", f"{draft.tracklets[0].name} {outcome}")
             else:
                 # Until it is checked, it has the flag of the one that it replaces, so that the flag does not flicker.
                 flags = " ".join(with_flag(result.quality_flags.split(), result.name in flagged))
                 final = not result.grown_from and self._is_final(draft, before)
                 outcome = self._insert(draft, result._replace(quality_flags=flags), final=final)
-            outcomes.update({track.ref: outcome for track in draft.tracks})
-            self.delays.extend(self._journal.now - track.received_at for track in draft.tracks if track.unpublished)
+            outcomes.update({tracklet.ref: outcome for tracklet in draft.tracklets})
+            self.delays.extend(
+                self._journal.now - tracklet.received_at for tracklet in draft.tracklets if tracklet.unpublished
+            )
         return outcomes
 
-    def _is_final(self, draft: Draft, before: Mapping[TrackRef, bool | None]) -> bool:
+    def _is_final(self, draft: Draft, before: Mapping[TrackletRef, bool | None]) -> bool:
         """A trajectory is final from the start if it is due, or if it holds only what was final or dropped before."""
-        if draft.final_after <= self._final_through[draft.tracks[0].direction]:
+        if draft.final_after <= self._final_through[draft.tracklets[0].direction]:
             return True
         were_final: set[bool | None] = set()
-        for track in draft.tracks:
-            if track.ref in before:
-                were_final.add(before[track.ref])
+        for tracklet in draft.tracklets:
+            if tracklet.ref in before:
+                were_final.add(before[tracklet.ref])
             else:  # It is new, or its fragment has been cut anew.
-                were_final |= {final for ref, final in before.items() if ref.fragment == track.ref.fragment} or {False}
+                were_final |= {final for ref, final in before.items() if ref.fragment == tracklet.ref.fragment} or {
+                    False
+                }
         return True in were_final and False not in were_final
 
     def _insert(self, draft: Draft, built: Built, *, final: bool) -> int:
-        root, day = draft.tracks[0].ref, day_of(built.start, zone_named(self._segments.general.time_zone))
-        fragments, seq = len({track.ref.fragment for track in draft.tracks}), self._next_seq()
+        root, day = draft.tracklets[0].ref, day_of(built.start, zone_named(self._segments.general.time_zone))
+        fragments, seq = len({tracklet.ref.fragment for tracklet in draft.tracklets}), self._next_seq()
         signature = draft.rough_signature if built.grown_from else draft.signature
-        filing = Filing(root.fragment, root.track, fragments, day, signature, draft.final_after, final, seq)
-        by_segment: defaultdict[int, list[JudgedTrack]] = defaultdict(list)
-        for track in draft.tracks:
-            by_segment[self._segments.named(track.segment, track.direction).id].append(track)
+        filing = Filing(root.fragment, root.tracklet, fragments, day, signature, draft.final_after, final, seq)
+        by_segment: defaultdict[int, list[JudgedTracklet]] = defaultdict(list)
+        for tracklet in draft.tracklets:
+            by_segment[self._segments.named(tracklet.segment, tracklet.direction).id].append(tracklet)
         passes = [
             Pass(segment, min(t.start for t in own), max(t.end for t in own), len({t.ref.fragment for t in own}))
             for segment, own in by_segment.items()
@@ -178,7 +184,7 @@ class Publisher:
         self._count(number, -1)
         note_removal(self._db, number, self._next_seq())
         recheck_partners(self._db, number)
-        remove_incidents(self._db, number)
+        remove_defects(self._db, number)
         delete_trajectory(self._db, number)
 
     def _count(self, number: int, sign: int) -> None:
@@ -196,5 +202,5 @@ class Publisher:
 
 def _revision_of(draft: Draft) -> Mark:
     """A rough trajectory stays dirty, so that it is built whole before it is final or the engine is idle."""
-    last = max(draft.tracks, key=lambda track: track.end)
+    last = max(draft.tracklets, key=lambda tracklet: tracklet.end)
     return Mark(last.ref, revisions(last.direction), window_end(last.open_through))

@@ -15,12 +15,12 @@ from engine.store.tables.association.chains import (
     ChainPlan,
     Connected,
     Growth,
-    JudgedTrack,
+    JudgedTracklet,
     PlannedMember,
     add_connected,
     root_of_named,
 )
-from engine.store.tables.association.tracklets import TrackRef, id_claimants, id_holders
+from engine.store.tables.association.tracklets import TrackletRef, id_claimants, id_holders
 
 _HASH_BYTES = 12
 
@@ -29,7 +29,7 @@ class Draft(NamedTuple):
     """A chain as the verdicts have it now."""
 
     plan: ChainPlan
-    tracks: list[JudgedTrack]
+    tracklets: list[JudgedTracklet]
     signature: bytes
     """Its `_membership`, and then a hash of all that its trajectory is made from."""
     final_after: float
@@ -41,23 +41,23 @@ class Draft(NamedTuple):
 
 
 class Replacement:
-    """The tracks that are connected with one: by their chains, their present trajectories, or a contested id."""
+    """The tracklets that are connected with one: by their chains, their present trajectories, or a contested id."""
 
-    def __init__(self, db: Database, seed: TrackRef) -> None:
+    def __init__(self, db: Database, seed: TrackletRef) -> None:
         self._found = found = Connected(set(), [], set(), set(), {})
-        self.refs, self.tracks, self.old = found.refs, found.judged, found.trajectories
+        self.refs, self.tracklets, self.old = found.refs, found.judged, found.trajectories
         self.owners: dict[str, bytes] = {}
-        """By id, the key of the track that owns it, where that track may start a chain."""
+        """By id, the key of the tracklet that owns it, where that tracklet may start a chain."""
         add_connected(db, seed, found)
-        keys = {track.key for track in self.tracks if not track.kept}
-        for track in self.tracks:  # It grows meanwhile.
-            if track.decision and track.decision.parent not in keys and self._owns_id(db, track):
-                self.owners[track.name] = track.key
-                if (holder := root_of_named(db, track.name)) and holder not in self.refs:
+        keys = {tracklet.key for tracklet in self.tracklets if not tracklet.kept}
+        for tracklet in self.tracklets:  # It grows meanwhile.
+            if tracklet.decision and tracklet.decision.parent not in keys and self._owns_id(db, tracklet):
+                self.owners[tracklet.name] = tracklet.key
+                if (holder := root_of_named(db, tracklet.name)) and holder not in self.refs:
                     add_connected(db, holder, found)
 
     @property
-    def to_publish(self) -> set[TrackRef]:
+    def to_publish(self) -> set[TrackletRef]:
         return {ref for ref in self.refs if ref.fragment not in self._found.kept}
 
     def to_reopen(self) -> set[int]:
@@ -65,7 +65,7 @@ class Replacement:
 
         They are those of a trajectory that it replaces, and those that new input joins directly.
         """
-        by_key = {track.key: track for track in self.tracks} if self._found.kept else {}
+        by_key = {tracklet.key: tracklet for tracklet in self.tracklets} if self._found.kept else {}
         pairs = [(one, by_key.get(one.decision.parent)) for one in by_key.values() if one.decision]
         return self._found.earlier | {
             old.ref.fragment
@@ -76,61 +76,61 @@ class Replacement:
         }
 
     def drafts(self) -> list[Draft]:
-        decisions = {one.key: one.decision for one in self.tracks if one.decision and one.decision.kind != "dropped"}
-        kept = {track.key for track in self.tracks if track.kept}
-        children: defaultdict[bytes, list[JudgedTrack]] = defaultdict(list)
-        for track in self.tracks:
-            if track.key in decisions and not track.kept:
-                decision = decisions[track.key]
+        decisions = {one.key: one.decision for one in self.tracklets if one.decision and one.decision.kind != "dropped"}
+        kept = {tracklet.key for tracklet in self.tracklets if tracklet.kept}
+        children: defaultdict[bytes, list[JudgedTracklet]] = defaultdict(list)
+        for tracklet in self.tracklets:
+            if tracklet.key in decisions and not tracklet.kept:
+                decision = decisions[tracklet.key]
                 while decision.parent in kept and decision.parent in decisions:  # The chain closes over it.
-                    decision = decision._replace(parent=decisions[decision.parent].parent, guide=b"")
+                    decision = decision._replace(parent=decisions[decision.parent].parent, pseudo_measurements=b"")
                 if decision.kind != "start" and decision.parent not in decisions:  # Its parent is pruned or kept.
                     decision = Decision("start")
-                children[decision.parent].append(track._replace(decision=decision))
+                children[decision.parent].append(tracklet._replace(decision=decision))
         drafts = []
         for root in children[b""]:
-            tracks = [root]
-            for track in tracks:
-                tracks += sorted(children.get(track.key, ()), key=lambda child: child.key)
-            drafts.append(self._draft(tracks))
+            tracklets = [root]
+            for tracklet in tracklets:
+                tracklets += sorted(children.get(tracklet.key, ()), key=lambda child: child.key)
+            drafts.append(self._draft(tracklets))
         return drafts
 
     def as_growth(self, draft: Draft) -> Draft:
         """The draft, with a plan to rectify only its end if it is one of the trajectories with new fragments added."""
-        tracks, plan = draft.tracks, draft.plan
-        old, new = [one for one in tracks if not one.unpublished], [one for one in tracks if one.unpublished]
+        tracklets, plan = draft.tracklets, draft.plan
+        old, new = [one for one in tracklets if not one.unpublished], [one for one in tracklets if one.unpublished]
         if not (old and new and (end := end_of_chain(old, new))):
             return draft
-        members = [member for member, track in zip(plan.members, tracks, strict=True) if not track.unpublished]
+        members = [member for member, tracklet in zip(plan.members, tracklets, strict=True) if not tracklet.unpublished]
         before = _membership(plan._replace(members=members))
         for signature, trajectory in self.old.items():
-            if signature.startswith(before) and not tracks[0].unpublished:
+            if signature.startswith(before) and not tracklets[0].unpublished:
                 seam, since = end
-                fragments = {one.ref.fragment for one in tracks if one.end >= since or one.unpublished}
-                places = [place for place, one in enumerate(tracks) if one.ref.fragment in fragments]
+                fragments = {one.ref.fragment for one in tracklets if one.end >= since or one.unpublished}
+                places = [place for place, one in enumerate(tracklets) if one.ref.fragment in fragments]
                 growth = Growth(trajectory, places, {one.key for one in new}, seam)
                 return draft._replace(plan=plan._replace(growth=growth))
         return draft
 
-    def _draft(self, tracks: list[JudgedTrack]) -> Draft:
+    def _draft(self, tracklets: list[JudgedTracklet]) -> Draft:
         members = [
             PlannedMember(one.ref.fragment, one.settings, one.key, one.piece, one.segment, one.direction, one.decision)
-            for one in tracks
+            for one in tracklets
             if one.decision
         ]
-        plan = ChainPlan(members, self.owners.get(tracks[0].name) == tracks[0].key)
-        tail = max(tracks, key=lambda track: (track.end, track.key))
+        plan = ChainPlan(members, self.owners.get(tracklets[0].name) == tracklets[0].key)
+        tail = max(tracklets, key=lambda tracklet: (tracklet.end, tracklet.key))
         signature = _membership(plan) + _hash(plan)
-        return Draft(plan, tracks, signature, window_end(tail.open_through) + tail.patience)
+        return Draft(plan, tracklets, signature, window_end(tail.open_through) + tail.allowed_lateness)
 
     @staticmethod
-    def _owns_id(db: Database, track: JudgedTrack) -> bool:
+    def _owns_id(db: Database, tracklet: JudgedTracklet) -> bool:
         """A kept or pruned trajectory does not give up its id."""
-        if track.kept or next(id_claimants(db, track.name)).ref != track.ref:
+        if tracklet.kept or next(id_claimants(db, tracklet.name)).ref != tracklet.ref:
             return False
-        if is_id_retired(db, track.name, track.key):
+        if is_id_retired(db, tracklet.name, tracklet.key):
             return False
-        return not any(holder.earlier for holder in id_holders(db, track.name))
+        return not any(holder.earlier for holder in id_holders(db, tracklet.name))
 
 
 def _membership(plan: ChainPlan) -> bytes:

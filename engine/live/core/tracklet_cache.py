@@ -1,56 +1,56 @@
-"""One direction's recent tracks and the verdicts on them, in memory."""
+"""One direction's recent tracklets and the verdicts on them, in memory."""
 
 import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 from engine.method.association.decisions import Decision
-from engine.method.tracklets.tracklet import Track
+from engine.method.tracklets.tracklet import Tracklet
 from engine.store.database import Database
-from engine.store.tables.association.tracklets import TrackRef, load_tracks
+from engine.store.tables.association.tracklets import TrackletRef, load_tracklets
 
 KEPT_WINDOWS = 16
-"""A track stays until so many windows have run without it."""
+"""A tracklet stays until so many windows have run without it."""
 
 
 @dataclass(slots=True)
 class Cached:
-    ref: TrackRef
-    track: Track
+    ref: TrackletRef
+    tracklet: Tracklet
     decision: Decision | None
     held: bool
     last_used: int
 
 
-class TrackCache:
+class TrackletCache:
     def __init__(self, db: Database) -> None:
         self._db = db
         self._by_number: dict[int, Cached] = {}
         self._clock = self._swept = 0
         """They count the windows that have run."""
 
-    def add(self, ref: TrackRef, track: Track) -> None:
-        self._by_number[ref.track] = Cached(ref, track, None, False, self._clock)
+    def add(self, ref: TrackletRef, tracklet: Tracklet) -> None:
+        self._by_number[ref.tracklet] = Cached(ref, tracklet, None, False, self._clock)
 
     def forget(self, numbers: Iterable[int]) -> None:
         for number in numbers:
             self._by_number.pop(number, None)
 
     def is_current(self, one: Cached) -> bool:
-        return self._by_number.get(one.ref.track) is one
+        return self._by_number.get(one.ref.tracklet) is one
 
     def fetch(self, numbers: list[int]) -> dict[bytes, Cached]:
-        """These tracks, by key. Those that are not in memory are read."""
-        for state in load_tracks(self._db, list(itertools.filterfalse(self._by_number.__contains__, numbers))):
-            self._by_number[state.ref.track] = Cached(*state, self._clock)
+        """These tracklets, by key. Those that are not in memory are read."""
+        for state in load_tracklets(self._db, list(itertools.filterfalse(self._by_number.__contains__, numbers))):
+            self._by_number[state.ref.tracklet] = Cached(*state, self._clock)
         seen: dict[bytes, Cached] = {}
         for one in map(self._by_number.__getitem__, numbers):
             one.last_used = self._clock
-            seen[one.track.key] = one
+            seen[one.tracklet.key] = one
         return seen
 
     def age(self, windows: int, in_use: Iterable[Cached]) -> None:
-        """So many windows have run, with the tracks `in_use`. No task may be out whose results are still wanted."""
+        """So many windows have run, with the tracklets `in_use`. No task may be out whose results are still wanted."""
         self._clock += windows
         for one in in_use:
             one.last_used = self._clock

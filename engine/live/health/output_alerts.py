@@ -22,7 +22,7 @@ QUALITY_SPAN_S = 300.0
 """The event time over which a segment's quality is taken."""
 _OUTDATED_S = 900.0
 """Traffic that is this much older than the newest says nothing of the present."""
-_LEAST_VEHICLES, _LEAST_INCIDENTS = 30, 12
+_LEAST_VEHICLES, _LEAST_DEFECTS = 30, 12
 _USUAL_VEHICLES = 300
 """The fewest vehicles that tell what is usual."""
 _WORSE = 2.5
@@ -34,7 +34,7 @@ class _Measure(NamedTuple):
     field: str
     """Of `Quality`."""
     kind: str
-    """Of the incidents that it counts."""
+    """Of the defects that it counts."""
     words: str
     intolerable: float
     harmless: float
@@ -44,7 +44,7 @@ class _Measure(NamedTuple):
 _MEASURES = (
     _Measure("breaks", "break", "{:.0%} of vehicles break in mid-road", 0.12, 0.06),
     _Measure("flagged", "flagged", "{:.0%} of vehicles are flagged", 0.35, 0.15),
-    _Measure("cuts", "cut", "{:.0%} of vehicles have a track cut", math.inf, 0.3),
+    _Measure("cuts", "cut", "{:.0%} of vehicles have a tracklet cut", math.inf, 0.3),
     _Measure("residual_ft", "", "samples lie {:.1f} ft from their trajectories", 8.0, 3.0),
 )
 """With a deployed tracker's usual faults, up to 7% of a segment's vehicles break and 13% are flagged. Wrong clocks
@@ -140,25 +140,25 @@ def _poor(now: Quality, ever: Quality, ease: float) -> Iterator[tuple[_Measure, 
             usual = max(ever.level(measure.field) * ever.vehicles - value * now.vehicles, 0) / earlier
             limit = min(limit, max(measure.harmless, _WORSE * usual))
             usually = f" (usually {usual:.0%})" if measure.kind else f" (usually {usual:.1f} ft)"
-        if value >= limit * ease and (not measure.kind or value * now.vehicles >= _LEAST_INCIDENTS * ease):
+        if value >= limit * ease and (not measure.kind or value * now.vehicles >= _LEAST_DEFECTS * ease):
             yield measure, measure.words.format(value) + usually, limit
 
 
 def _where_and_when(
     db: Database, segment: int, measure: _Measure, limit: float, times: tuple[float, float], zone: tzinfo
 ) -> str:
-    """Where the incidents of those `times` crowd, and the minute since which they have come at about that rate."""
+    """Where the defects of those `times` crowd, and the minute since which they have come at about that rate."""
     since, newest = times
-    incidents = troubles_between(db, segment, newest - _LOOK_BACK_S, math.inf).get(measure.kind, [])
-    if not (lately := sorted(x for time, x in incidents if time >= since)):
+    defects = troubles_between(db, segment, newest - _LOOK_BACK_S, math.inf).get(measure.kind, [])
+    if not (lately := sorted(x for time, x in defects if time >= since)):
         return ""
-    # Half of the incidents lie within the narrowest such range.
+    # Half of the defects lie within the narrowest such range.
     half = len(lately) // 2
     low, high = min(zip(lately, lately[half:], strict=False), key=lambda pair: pair[1] - pair[0])
     where = f"near x {statistics.mean((low, high)):,.0f} ft" if high - low <= 200 else "all along it"
-    # The trouble began with the incident from which on they exceed half the limit's rate by the most.
+    # The trouble began with the defect from which on they exceed half the limit's rate by the most.
     rate = quality_between(db, segment, since, math.inf).vehicles / max(newest - since, 1.0) * limit / 2
-    latest_first = sorted((time for time, _ in incidents), reverse=True)
+    latest_first = sorted((time for time, _ in defects), reverse=True)
     began = max(enumerate(latest_first), key=lambda pair: pair[0] - rate * (newest - pair[1]))[1]
     when = "for an hour or more" if began < newest - _LOOK_BACK_S + QUALITY_SPAN_S else f"since {clock(began, zone)}"
     return f", {where}, {when}"

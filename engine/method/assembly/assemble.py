@@ -56,11 +56,11 @@ def observed(chain: Chain) -> Observed:
     return observe(seen_in(chain), chain.direction)[0]
 
 
-def standing_cuts(chain: Chain) -> list[str]:
+def standing_splits(chain: Chain) -> list[str]:
     """The reason for each cut that the chain does not mend: it holds the piece after it, but not the one before."""
     pieces = [(member.fragment.key, Piece.from_bytes(member.piece)) for member in chain.members if member.piece]
     held = {(key, piece.number) for key, piece in pieces}
-    return [piece.cut for key, piece in pieces if piece.number and (key, piece.number - 1) not in held]
+    return [piece.split_reason for key, piece in pieces if piece.number and (key, piece.number - 1) not in held]
 
 
 def _trajectory(chain: Chain, parts: list[Seen], path: Rectified, whole_length: float) -> Trajectory:
@@ -72,7 +72,7 @@ def _trajectory(chain: Chain, parts: list[Seen], path: Rectified, whole_length: 
     coarse_class = _most_common(fragment.coarse_class for fragment in fragments)
     typical = TYPICAL_SIZES.get(coarse_class, TYPICAL_SIZES[0])
     lengths = [whole_length] if math.isfinite(whole_length) else [part.length for part in parts]
-    doubtful = 1 - math.prod(1 - member.decision.doubt for member in chain.members) >= DOUBTFUL
+    doubtful = 1 - math.prod(1 - member.decision.error_probability for member in chain.members) >= DOUBTFUL
     return Trajectory(
         id=_unique_id(starter) if chain.id_taken else first.id,
         first_tick=path.first_tick,

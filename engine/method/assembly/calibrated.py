@@ -8,7 +8,7 @@ from engine.method.sensors.segments import node_name
 
 
 def applied(parts: Sequence[Seen]) -> list[dict[str, Any]]:
-    """The errors that were taken out of each stretch of these tracks' samples. Its times are the corrected ones."""
+    """The errors that were taken out of each stretch of these tracklets' samples. Its times are the corrected ones."""
     stretches = []
     for part in parts:
         piece, late, t = part.piece, part.piece.adjustment.late_s, part.raw.t
@@ -21,6 +21,6 @@ def applied(parts: Sequence[Seen]) -> list[dict[str, Any]]:
 
 
 def crosses_unmatched_clocks(parts: Sequence[Seen]) -> bool:
-    """Whether these tracks come from two nodes whose clocks differ by an unknown amount."""
+    """Whether these tracklets come from two nodes whose clocks differ by an unknown amount."""
     unmatched = {node for part in parts for node in part.piece.adjustment.unmatched}
     return bool(unmatched) and any(node_name(part.member.fragment) in unmatched for part in parts)

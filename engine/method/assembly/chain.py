@@ -1,4 +1,4 @@
-"""A chain: the tracks of one vehicle, with all that is needed to make its trajectory."""
+"""A chain: the tracklets of one vehicle, with all that is needed to make its trajectory."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple, Protocol, TypeVar
@@ -10,7 +10,7 @@ from engine.model.settings import Settings
 
 
 class Member(NamedTuple):
-    """One track of a chain."""
+    """One tracklet of a chain."""
 
     fragment: Fragment
     segment: str
@@ -19,7 +19,7 @@ class Member(NamedTuple):
     """Those in force for the segment at the fragment's end."""
     key: bytes
     piece: bytes = b""
-    """As in its `Track`."""
+    """As in its `Tracklet`."""
 
 
 class Chain(NamedTuple):
@@ -27,11 +27,11 @@ class Chain(NamedTuple):
     """In any order. Exactly one has the decision `start`; the trajectory is named after it."""
     direction: int
     id_taken: bool = False
-    """Whether that first member's id belongs to another track: of those with one id, the earliest by (end, key)."""
+    """Whether that first member's id belongs to another tracklet: of those with one id, the earliest by (end, key)."""
 
 
 class Named(Protocol):
-    """What a chain needs to know of a track."""
+    """What a chain needs to know of a tracklet."""
 
     @property
     def key(self) -> bytes: ...
@@ -51,18 +51,22 @@ def build_chain(
     origin: Callable[[_T], tuple[Fragment, Settings]],
     owns_id: Callable[[_T], bool],
 ) -> Chain:
-    """The chain of these tracks, of which the first starts it. `origin` gives what a track was prepared from."""
-    tracks = list(decided)
+    """The chain of these tracklets, of which the first starts it. `origin` gives what a tracklet was prepared from."""
+    tracklets = list(decided)
     members = []
-    for track, decision in tracks:
-        fragment, settings = origin(track)
-        members.append(Member(fragment, track.segment, decision, settings, track.key, track.piece))
-    first = tracks[0][0]
+    for tracklet, decision in tracklets:
+        fragment, settings = origin(tracklet)
+        members.append(Member(fragment, tracklet.segment, decision, settings, tracklet.key, tracklet.piece))
+    first = tracklets[0][0]
     return Chain(members, first.direction, not owns_id(first))
 
 
-def cuts_in(chain: Chain) -> list[tuple[Member, Piece, bool]]:
+def splits_in(chain: Chain) -> list[tuple[Member, Piece, bool]]:
     """The members that begin at a cut, each with its piece and whether the chain also holds the piece before."""
     pieces = [(member, Piece.from_bytes(member.piece)) for member in chain.members]
     held = {(member.fragment.key, piece.number) for member, piece in pieces}
-    return [(member, piece, (member.fragment.key, piece.number - 1) in held) for member, piece in pieces if piece.cut]
+    return [
+        (member, piece, (member.fragment.key, piece.number - 1) in held)
+        for member, piece in pieces
+        if piece.split_reason
+    ]

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Generic, Protocol, TypeVar
 
-from engine.method.association.decisions import Decision, Verdicts
+from engine.method.association.decisions import Decision, WindowDecisions
 
 
 class Timed(Protocol):
-    """What the collector needs to know of a track."""
+    """What the collector needs to know of a tracklet."""
 
     @property
     def end(self) -> float: ...
@@ -37,25 +37,25 @@ class Collector(Generic[_T]):
 
     def __init__(self) -> None:
         self.dropped: list[tuple[_T, str]] = []
-        """The tracks judged false, with the reasons. The caller may empty it."""
+        """The tracklets judged false, with the reasons. The caller may empty it."""
         self._group_of: dict[bytes, Group[_T]] = {}
         self._due: list[tuple[int, float, bytes]] = []
 
-    def add(self, verdicts: Verdicts, tracks: Mapping[bytes, _T]) -> None:
-        """Take the next window's verdicts. `tracks` has at least those that it decides."""
-        for key, decision in verdicts.decisions.items():
-            track = tracks[key]
+    def add(self, window_decisions: WindowDecisions, tracklets: Mapping[bytes, _T]) -> None:
+        """Take the next window's verdicts. `tracklets` has at least those that it decides."""
+        for key, decision in window_decisions.decisions.items():
+            tracklet = tracklets[key]
             if decision.kind == "dropped":
-                self.dropped.append((track, decision.reason))
+                self.dropped.append((tracklet, decision.reason))
                 continue
-            tail = (track.end, key)
+            tail = (tracklet.end, key)
             group: Group[_T] = Group(tail, 0) if decision.kind == "start" else self._group_of[decision.parent]
-            group.members[key] = (track, decision)
+            group.members[key] = (tracklet, decision)
             self._group_of[key] = group
             if tail >= group.tail:
                 group.tail = tail
-                self._keep_open(group, track.close_window)
-        for key, held in verdicts.held.items():
+                self._keep_open(group, tracklet.close_window)
+        for key, held in window_decisions.held.items():
             if held and key in self._group_of and (group := self._group_of[key]).tail[1] == key:
                 self._keep_open(group, group.members[key][0].last_window)
 

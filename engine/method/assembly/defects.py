@@ -2,12 +2,12 @@
 
 from typing import Literal, NamedTuple, TypeAlias
 
-from engine.method.assembly.chain import Chain, Member, cuts_in
+from engine.method.assembly.chain import Chain, Member, splits_in
 from engine.method.assembly.overlaps import FLAG
 from engine.method.tracklets.piece import Piece
 from engine.model.records import RATE, Trajectory
 
-IncidentKind: TypeAlias = Literal["start", "end", "break", "cut", "flagged", "overlap"]
+DefectKind: TypeAlias = Literal["start", "end", "break", "cut", "flagged", "overlap"]
 """A `break` is an end that some start `continues`. A `cut` is one whose two sides went to different vehicles."""
 
 EARLY_S, LATE_S = 2.0, 6.0
@@ -23,8 +23,8 @@ REACH_FT = _ALONG_FT + (1 + _ALONG_SHARE) * _FASTEST * LATE_S
 """No start continues an end that is further away."""
 
 
-class Incident(NamedTuple):
-    kind: IncidentKind
+class Defect(NamedTuple):
+    kind: DefectKind
     segment: str
     time: float
     x: float
@@ -35,7 +35,7 @@ class Incident(NamedTuple):
     """In ft/s along y."""
 
 
-def continues(end: Incident, start: Incident) -> bool:
+def continues(end: Defect, start: Defect) -> bool:
     """Whether one trajectory starts about where the vehicle of another, which has ended, would be.
 
     At the road's end nothing follows. At an exit an entry may, but there one vehicle veers out and the other veers in.
@@ -50,23 +50,25 @@ def continues(end: Incident, start: Incident) -> bool:
     )
 
 
-def incidents_of(chain: Chain, trajectory: Trajectory) -> list[Incident]:
+def defects_of(chain: Chain, trajectory: Trajectory) -> list[Defect]:
     """All but breaks and overlaps, which depend on the other trajectories."""
     first, last = trajectory.first_timestamp, trajectory.last_timestamp
     found = [
         _at("start", trajectory.segments[0], first, trajectory),
         _at("end", trajectory.segments[-1], last, trajectory),
     ]
-    found += [_at("cut", one.segment, _start_of(one), trajectory) for one, _, joined in cuts_in(chain) if not joined]
+    found += [_at("cut", one.segment, _start_of(one), trajectory) for one, _, joined in splits_in(chain) if not joined]
     if set(trajectory.quality_flags) - {FLAG}:
-        weakest = max(chain.members, key=lambda one: (one.decision.doubt, -one.decision.confidence, one.key))
+        weakest = max(
+            chain.members, key=lambda one: (one.decision.error_probability, -one.decision.confidence, one.key)
+        )
         found.append(_at("flagged", weakest.segment, _start_of(weakest), trajectory))
     return found
 
 
-def of_overlap(segment: str, time: float, x: float, y: float, *, other_flags: bool) -> list[Incident]:
+def of_overlap(segment: str, time: float, x: float, y: float, *, other_flags: bool) -> list[Defect]:
     """Those of a trajectory's first overlap. With `other_flags` it counts as flagged already."""
-    overlap = Incident("overlap", segment, time, x, y, 0.0, 0.0)
+    overlap = Defect("overlap", segment, time, x, y, 0.0, 0.0)
     return [overlap] if other_flags else [overlap, overlap._replace(kind="flagged")]
 
 
@@ -74,7 +76,7 @@ def _start_of(member: Member) -> float:
     return float(Piece.from_bytes(member.piece).samples(member.fragment, member.settings).t[0])
 
 
-def _at(kind: IncidentKind, segment: str, time: float, trajectory: Trajectory) -> Incident:
+def _at(kind: DefectKind, segment: str, time: float, trajectory: Trajectory) -> Defect:
     """The velocities are those of the second before, or of the trajectory's first."""
     x, y = trajectory.x, trajectory.y
     tick = min(max(round(time * RATE) - trajectory.first_tick, 0), len(x) - 1)
@@ -82,4 +84,4 @@ def _at(kind: IncidentKind, segment: str, time: float, trajectory: Trajectory) -
     last = min(first + RATE, len(x) - 1)
     along, across = (float(series[last] - series[first]) * RATE / max(last - first, 1) for series in (x, y))
     place = (trajectory.first_tick + tick) / RATE, float(x[tick]), float(y[tick])
-    return Incident(kind, segment, *place, min(max(along, -_FASTEST), _FASTEST), across)
+    return Defect(kind, segment, *place, min(max(along, -_FASTEST), _FASTEST), across)

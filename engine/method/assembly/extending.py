@@ -30,16 +30,16 @@ class Span(Protocol):
 
 
 def end_of_chain(old: Sequence[Span], new: Sequence[Span]) -> tuple[float, float] | None:
-    """When the blend stops, and the time from which on a track's `end` puts it into the chain's end.
+    """When the blend stops, and the time from which on a tracklet's `end` puts it into the chain's end.
 
     None if the chain is better rectified whole.
     """
-    last = max(track.end for track in old)
-    seam = min(last, *(track.start for track in new)) - MARGIN_S
+    last = max(tracklet.end for tracklet in old)
+    seam = min(last, *(tracklet.start for tracklet in new)) - MARGIN_S
     needed = seam - BLEND_S - LEAD_S
-    since = min(needed, max((track.end for track in old if track.start <= needed), default=-np.inf))
-    first, last = min(track.start for track in old), max(last, *(track.end for track in new))
-    begins = min(track.start for track in old if track.end >= since)
+    since = min(needed, max((tracklet.end for tracklet in old if tracklet.start <= needed), default=-np.inf))
+    first, last = min(tracklet.start for tracklet in old), max(last, *(tracklet.end for tracklet in new))
+    begins = min(tracklet.start for tracklet in old if tracklet.end >= since)
     return (seam, since) if last - begins <= LONGEST_SHARE * (last - first) else None
 
 

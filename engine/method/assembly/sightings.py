@@ -16,9 +16,9 @@ from engine.method.tracklets.piece import Piece
 from engine.model.records import Floats, Samples
 
 _END_SECONDS = 1.5
-"""The stretch of a track from which its place and speed at one moment are taken."""
+"""The stretch of a tracklet from which its place and speed at one moment are taken."""
 _PLACE_ERROR, _SPEED_ERROR = 5.0, 4.0
-"""Those of a long vehicle's track, in feet and ft/s."""
+"""Those of a long vehicle's tracklet, in feet and ft/s."""
 
 
 class Seen(NamedTuple):
@@ -65,8 +65,8 @@ def observe(seen: list[Seen], direction: int) -> tuple[Observed, float]:
     sightings = []
     for (member, samples, *_), offset in zip(seen, offsets, strict=True):
         decision, guide = member.decision, None
-        if decision.guide:
-            guide = decision.guide_rows()
+        if decision.pseudo_measurements:
+            guide = decision.pseudo_measurement_rows()
             if math.isfinite(length):
                 guide = guide.copy()
                 guide["x"] -= direction * np.linspace(by_key.get(decision.parent, offset), offset, len(guide))

@@ -1,6 +1,6 @@
-"""Tracks and their verdicts as columns of arrays.
+"""Tracklets and their verdicts as columns of arrays.
 
-Tens of thousands of tracks may be in reach of a window, and each is in reach of about ten. Reading a Python object
+Tens of thousands of tracklets may be in reach of a window, and each is in reach of about ten. Reading a Python object
 costs more than most of what a window does with it, so a sweep reads each once, into a table that all its windows share.
 """
 
@@ -10,50 +10,52 @@ from typing import Any
 
 import numpy as np
 
-from engine.method.association.decisions import MARK, Decision
+from engine.method.association.decisions import Decision
 from engine.method.association.traffic.index import ranges
-from engine.method.tracklets.packing import HEAD, NODE
-from engine.method.tracklets.tracklet import Track
+from engine.method.tracklets.packing import NODE, SUMMARY
+from engine.method.tracklets.tracklet import Tracklet
+from engine.model.reasons import DropReason
 from engine.model.records import Ints
 
 
-class TrackTable(Collection[Track]):
-    """A row for each of some tracks of one direction. It keeps the decisions that it has read, so those must stay."""
+class TrackletTable(Collection[Tracklet]):
+    """A row for each of some tracklets of one direction. It keeps the decisions that it has read, so those must
+    stay."""
 
-    def __init__(self, tracks: Iterable[Track]) -> None:
-        self.tracks = list(tracks)
-        count, column = len(self.tracks), _columns(Track, self.tracks)
+    def __init__(self, tracklets: Iterable[Tracklet]) -> None:
+        self.tracklets = list(tracklets)
+        count, column = len(self.tracklets), _columns(Tracklet, self.tracklets)
         self.keys: tuple[bytes, ...] = column["key"]
         self.first_window, self.start_window, self.close_window, self.last_window = (
             np.fromiter(column[f"{name}_window"], np.int64, count) for name in ("first", "start", "close", "last")
         )
-        self.void = np.fromiter(map(bool, column["void"]), bool, count)
+        self.discarded = np.fromiter(map(bool, column["discarded"]), bool, count)
         numbers = dict(zip(set(column["segment"]), itertools.count()))
         self.segment = np.fromiter(map(numbers.__getitem__, column["segment"]), np.int64, count)
-        self.heads = np.frombuffer(bytearray().join(column["head"]), HEAD)
+        self.summaries = np.frombuffer(bytearray().join(column["summary"]), SUMMARY)
         self.nodes = np.frombuffer(bytearray().join(column["path"]), NODE)
-        self.end, self._frames = self.heads["end"]["t"].copy(), self.heads["frames"].copy()
+        self.end, self._frames = self.summaries["end"]["t"].copy(), self.summaries["frames"].copy()
         self.offset = np.cumsum(self._frames) - self._frames
-        """Each track's first row in `nodes`."""
+        """Each tracklet's first row in `nodes`."""
         self._in_order = np.lexsort((np.array(self.keys, bytes), self.end))
         self._row_of = dict(zip(self.keys, itertools.count()))
 
-        self._read = self.void.copy()
+        self._read = self.discarded.copy()
         self.parent = np.full(count, -1)
         """This and the following tell of the decisions that have been read. -1 where there is none in the table."""
-        self.dropped, self.mark, self.nudged = self.void.copy(), np.zeros(count, bool), np.zeros(count, bool)
+        self.dropped, self.mark, self.nudged = self.discarded.copy(), np.zeros(count, bool), np.zeros(count, bool)
         self.nudges = np.zeros(len(self.nodes), np.int8)
         """For each node, its step of `Decision.nudge`."""
-        self.guides = np.empty(count, object)
+        self.gap_paths = np.empty(count, object)
 
     def __len__(self) -> int:
-        return len(self.tracks)
+        return len(self.tracklets)
 
-    def __iter__(self) -> Iterator[Track]:
-        return iter(self.tracks)
+    def __iter__(self) -> Iterator[Tracklet]:
+        return iter(self.tracklets)
 
-    def __contains__(self, track: object) -> bool:
-        return track in self.tracks
+    def __contains__(self, tracklet: object) -> bool:
+        return tracklet in self.tracklets
 
     def in_reach(self, window: int) -> Ints:
         """The rows that `window` sees, in order of end time and key."""
@@ -69,13 +71,13 @@ class TrackTable(Collection[Track]):
         self._read[rows] = True
         self.parent[rows] = np.fromiter(map(self._row_of.get, column["parent"], itertools.repeat(-1)), np.int64)
         self.dropped[rows] = np.fromiter(map("dropped".__eq__, column["kind"]), bool)
-        self.mark[rows] = np.fromiter(map(MARK.__eq__, column["reason"]), bool)
-        self.guides[rows] = column["guide"]
+        self.mark[rows] = np.fromiter(map(DropReason.STATIC_CLUTTER.__eq__, column["reason"]), bool)
+        self.gap_paths[rows] = column["pseudo_measurements"]
         fits = np.fromiter(map(len, column["nudge"]), np.int64) == self._frames[rows]
         nudged, steps = rows[fits], b"".join(itertools.compress(column["nudge"], fits.tolist()))
         self.nudged[nudged] = True
         self.nudges[ranges(self.offset[nudged], self._frames[nudged])] = np.frombuffer(steps, np.int8)
 
 
-def _columns(kind: type[Track | Decision], rows: Iterable[tuple[Any, ...]]) -> dict[str, tuple[Any, ...]]:
+def _columns(kind: type[Tracklet | Decision], rows: Iterable[tuple[Any, ...]]) -> dict[str, tuple[Any, ...]]:
     return dict(itertools.zip_longest(kind._fields, zip(*rows, strict=True), fillvalue=()))  # type: ignore[arg-type]

@@ -6,31 +6,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.method.association.decisions import INSIDE, MARK, UNLINKED, Decision, Verdicts
+from engine.method.association.decisions import Decision, WindowDecisions
 from engine.method.association.fitted import FITTED
-from engine.method.association.gaps.pseudo_measurements import Chained, Guides, make_guides
+from engine.method.association.gaps.pseudo_measurements import Chained, GapPaths, fill_gaps
 from engine.method.association.linking.corrections import Corrections
 from engine.method.association.linking.false_chains import all_brief, false_chains
 from engine.method.association.linking.groups import Groups, assign_parents, decided_groups, roots
 from engine.method.association.linking.passes import Situation, associate
-from engine.method.association.table import TrackTable
+from engine.method.association.table import TrackletTable
 from engine.method.association.traffic.blind_spots import blind_map
 from engine.method.association.traffic.index import index_traffic, road_extent
 from engine.method.association.traffic.lane_ends import count_passages
 from engine.method.association.traffic.moves import move_points, remove_points
 from engine.method.association.traffic.priors import add_noise, learn_priors
 from engine.method.association.traffic.static_clutter import find_marks, stands
-from engine.method.tracklets.tracklet import WINDOW, Track
+from engine.method.tracklets.tracklet import WINDOW, Tracklet
+from engine.model.reasons import DropReason
 from engine.model.records import Bools, Floats, Ints, Records
 
 _CONTEXT = 20.0
 """Seconds of traffic that are indexed before the earliest open end and after the horizon."""
 _MEMORY = 60.0
-"""Seconds before the earliest open end from which tracks still tell of sizes and blind spots."""
+"""Seconds before the earliest open end from which tracklets still tell of sizes and blind spots."""
 
 
 class _Relevant(NamedTuple):
-    """The tracks that matter to a window, in order of end time and key, with what earlier windows decided."""
+    """The tracklets that matter to a window, in order of end time and key, with what earlier windows decided."""
 
     rows: Ints
     """In the table."""
@@ -41,40 +42,44 @@ class _Relevant(NamedTuple):
 
 
 def link_window(
-    window: int, tracks: Collection[Track], decided: Mapping[bytes, Decision], held: Container[bytes]
-) -> Verdicts:
-    """The verdicts of `window`. A pure function; the order of `tracks` does not matter.
+    window: int, tracklets: Collection[Tracklet], decided: Mapping[bytes, Decision], held: Container[bytes]
+) -> WindowDecisions:
+    """The verdicts of `window`. A pure function; the order of `tracklets` does not matter.
 
-    `tracks` has all those of one direction with first_window <= window <= last_window, and may be a `TrackTable`.
+    `tracklets` has all those of one direction with first_window <= window <= last_window, and may be a `TrackletTable`.
     `decided` must have each of those whose `start_window` is earlier, and `held` tells of those whose `close_window` is
-    earlier; other entries are ignored. A window that is no track's `start_window` or `close_window` decides nothing and
-    may be skipped.
+    earlier; other entries are ignored. A window that is no tracklet's `start_window` or `close_window` decides nothing
+    and may be skipped.
     """
-    table = tracks if isinstance(tracks, TrackTable) else TrackTable(tracks)
+    table = tracklets if isinstance(tracklets, TrackletTable) else TrackletTable(tracklets)
     rows = table.in_reach(window)
-    verdicts = Verdicts({}, dict.fromkeys(table.keys_of(rows[table.close_window[rows] == window]), False))
-    void = rows[table.void[rows] & (table.start_window[rows] == window)]
-    for track in sorted(table.tracks[row] for row in void.tolist()):
-        verdicts.decisions[track.key] = Decision("dropped", reason=track.void)
-    rows = rows[~table.void[rows]]
+    window_decisions = WindowDecisions(
+        {}, dict.fromkeys(table.keys_of(rows[table.close_window[rows] == window]), False)
+    )
+    discarded = rows[table.discarded[rows] & (table.start_window[rows] == window)]
+    for tracklet in sorted(table.tracklets[row] for row in discarded.tolist()):
+        window_decisions.decisions[tracklet.key] = Decision("dropped", reason=tracklet.discarded)
+    rows = rows[~table.discarded[rows]]
     earlier = rows[table.start_window[rows] < window]
     if len(earlier) == len(rows) and (table.end[rows] < window * WINDOW).all():
-        return verdicts  # Nothing is seen from here on, so nothing tells of a blind spot either.
+        return window_decisions  # Nothing is seen from here on, so nothing tells of a blind spot either.
     table.read_decisions(earlier, decided)
     relevant = _relevant(window, table, rows, held)
     if not relevant.open.any():
-        return verdicts
+        return window_decisions
     rows = relevant.rows
-    situation, marks = _situation(window, table, relevant, table.heads.take(earlier[table.mark[earlier]]))
-    seen, groups = situation.traffic.heads, decided_groups(relevant.parent, ~relevant.fresh)
-    corrections = Corrections({i: table.tracks[rows[i]] for i in np.flatnonzero(seen["edited"]).tolist()})
+    situation, marks = _situation(window, table, relevant, table.summaries.take(earlier[table.mark[earlier]]))
+    seen, groups = situation.traffic.summaries, decided_groups(relevant.parent, ~relevant.fresh)
+    corrections = Corrections({i: table.tracklets[rows[i]] for i in np.flatnonzero(seen["edited"]).tolist()})
     corrections.join(groups, relevant.open)
     fates, traffic = associate(situation, groups)
     situation = situation._replace(traffic=traffic)
 
     chain_of, parent = roots(groups), relevant.parent.copy()
-    false = dict.fromkeys(np.flatnonzero(fates.left_out).tolist(), UNLINKED)
-    false |= dict.fromkeys(np.flatnonzero(marks).tolist(), MARK) | false_chains(situation, fates, chain_of)
+    false: dict[int, str] = dict.fromkeys(np.flatnonzero(fates.left_out).tolist(), DropReason.UNLINKED)
+    false |= dict.fromkeys(np.flatnonzero(marks).tolist(), DropReason.STATIC_CLUTTER) | false_chains(
+        situation, fates, chain_of
+    )
     fates.left_out[list(false)] = True
     fresh = np.flatnonzero(relevant.fresh)
     windows = table.start_window[rows[fresh]]
@@ -85,24 +90,30 @@ def link_window(
     due, next_due = np.split(queue, [np.count_nonzero(windows == window)])
     if len(due):
         nudged = np.flatnonzero(table.nudged[rows])
-        move_points(traffic, nudged, traffic.heads["origin"][nudged], table.nudges)
-        offset = seen["origin"] - traffic.heads["origin"]
-        direction = table.tracks[0].direction
-        chained = Chained(chain_of, parent, groups.confidence, lambda some: table.guides[rows[some]], offset, direction)
-        guides = make_guides(situation, fates, chained, due)
+        move_points(traffic, nudged, traffic.summaries["origin"][nudged], table.nudges)
+        offset = seen["origin"] - traffic.summaries["origin"]
+        direction = table.tracklets[0].direction
+        chained = Chained(
+            chain_of, parent, groups.confidence, lambda some: table.gap_paths[rows[some]], offset, direction
+        )
+        gap_paths = fill_gaps(situation, fates, chained, due)
         keys = table.keys_of(rows[due])
-        verdicts.decisions.update(zip(keys, _decisions(table, rows, due, parent[due], groups, guides), strict=True))
-        for k in np.flatnonzero(fates.left_out[chain_of[due]] | guides.inside[due]).tolist():
-            verdicts.decisions[keys[k]] = Decision("dropped", reason=false.get(chain_of[due[k]], INSIDE))
+        window_decisions.decisions.update(
+            zip(keys, _decisions(table, rows, due, parent[due], groups, gap_paths), strict=True)
+        )
+        for k in np.flatnonzero(fates.left_out[chain_of[due]] | gap_paths.inside[due]).tolist():
+            window_decisions.decisions[keys[k]] = Decision(
+                "dropped", reason=false.get(chain_of[due[k]], DropReason.INSIDE)
+            )
 
     # An end stays open if it is hiding, or if the next window is about to continue it.
     stays = fates.hiding & (chain_of == np.arange(len(rows)))
     stays[[*parent[next_due][parent[next_due] >= 0].tolist(), *corrections.joined]] = True
-    verdicts.held.update(dict.fromkeys(table.keys_of(rows[stays & (table.close_window[rows] == window)]), True))
-    return verdicts
+    window_decisions.held.update(dict.fromkeys(table.keys_of(rows[stays & (table.close_window[rows] == window)]), True))
+    return window_decisions
 
 
-def _relevant(window: int, table: TrackTable, rows: Ints, held: Container[bytes]) -> _Relevant:
+def _relevant(window: int, table: TrackletTable, rows: Ints, held: Container[bytes]) -> _Relevant:
     number = np.full(len(table) + 1, -1)  # The last entry stands for no parent.
     number[rows] = np.arange(len(rows))
     fresh, parent, used = table.start_window[rows] >= window, number[table.parent[rows]], ~table.dropped[rows]
@@ -117,17 +128,19 @@ def _relevant(window: int, table: TrackTable, rows: Ints, held: Container[bytes]
     return _Relevant(rows[used], fresh[used], renumbered[parent[used]], is_open[used])
 
 
-def _situation(window: int, table: TrackTable, relevant: _Relevant, earlier_marks: Records) -> tuple[Situation, Bools]:
-    """What the window knows, and which of its new tracks are marks on the road. Those take no further part."""
+def _situation(
+    window: int, table: TrackletTable, relevant: _Relevant, earlier_marks: Records
+) -> tuple[Situation, Bools]:
+    """What the window knows, and which of its new tracklets are marks on the road. Those take no further part."""
     rows = relevant.rows
-    heads, latest = table.heads.take(rows), float(table.end[rows[-1]])
+    summaries, latest = table.summaries.take(rows), float(table.end[rows[-1]])
     horizon = min((window + 2) * WINDOW, latest)
     since = min(table.end[rows[relevant.open.argmax()]], window * WINDOW) - _CONTEXT
     span = since, min(horizon + _CONTEXT, latest)
-    traffic = index_traffic(heads, table.nodes, table.offset[rows], span, road_extent(heads))
+    traffic = index_traffic(summaries, table.nodes, table.offset[rows], span, road_extent(summaries))
     priors = learn_priors(traffic, horizon)
-    marks, moving = find_marks(traffic, relevant.fresh, earlier_marks), ~stands(heads)
-    add_noise(heads, priors, traffic.fitted)
+    marks, moving = find_marks(traffic, relevant.fresh, earlier_marks), ~stands(summaries)
+    add_noise(summaries, priors, traffic.fitted)
     remove_points(traffic, marks)
     learned = blind_map(traffic, marks), count_passages(traffic, moving), priors
     fresh, is_open = relevant.fresh & ~marks, relevant.open & ~marks
@@ -144,19 +157,19 @@ def _weigh_starts(groups: Groups, left_out: Bools, brief: Bools, corrections: Co
 
 
 def _decisions(
-    table: TrackTable, rows: Ints, due: Ints, parent: Ints, groups: Groups, guides: Guides
+    table: TrackletTable, rows: Ints, due: Ints, parent: Ints, groups: Groups, gap_paths: GapPaths
 ) -> Iterator[Decision]:
-    """On each of the tracks `due`, as if none were dropped."""
-    blocked = guides.blocked[due]
+    """On each of the tracklets `due`, as if none were dropped."""
+    blocked = gap_paths.blocked[due]
     joins = (parent >= 0) & ~blocked
     confidence = np.where(joins, groups.confidence[due].round(3), 1.0)
     unlinked = np.where(blocked, FITTED["blocked_doubt"], groups.missed[due])
     doubt = _hundredths(np.where(joins, 1 - confidence, unlinked))
     rival = np.where(blocked, parent, groups.rival[due])
-    follows = table.heads["start"]["t"][rows[due]] > table.end[rows[parent]]
+    follows = table.summaries["start"]["t"][rows[due]] > table.end[rows[parent]]
 
-    def keys_where(known: Bools, tracks: Ints) -> list[bytes]:
-        return [table.keys[row] if row >= 0 else b"" for row in np.where(known, rows[tracks], -1).tolist()]
+    def keys_where(known: Bools, tracklets: Ints) -> list[bytes]:
+        return [table.keys[row] if row >= 0 else b"" for row in np.where(known, rows[tracklets], -1).tolist()]
 
     return map(
         Decision,
@@ -165,10 +178,10 @@ def _decisions(
         np.where(joins, groups.cost[due].round(1) + 0.0, 0.0).tolist(),  # A store keeps no -0.0.
         confidence.tolist(),
         itertools.repeat(""),
-        map(guides.rows.get, np.where(joins, due, -1).tolist(), itertools.repeat(b"")),
+        map(gap_paths.rows.get, np.where(joins, due, -1).tolist(), itertools.repeat(b"")),
         doubt.tolist(),
         keys_where((doubt != 0) & (rival >= 0), rival),
-        map(guides.nudges.get, due.tolist(), itertools.repeat(b"")),
+        map(gap_paths.nudges.get, due.tolist(), itertools.repeat(b"")),
     )
 
 

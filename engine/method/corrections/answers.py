@@ -8,13 +8,13 @@ from engine.method.corrections.finding import by_id, by_place
 from engine.method.corrections.log import effect, listed
 from engine.method.corrections.results import Results
 from engine.protocol.questions import Question
-from engine.protocol.review import AskById, AskByPlace, AskCase, AskCorrections, AskDoubts, AskEffect
+from engine.protocol.review import AskById, AskByPlace, AskCase, AskCorrections, AskEffect, AskReviewItems
 
 _T = TypeVar("_T")
 _ANSWERS: dict[type[Question[Any]], Callable[[Results, Any], object]] = {
     AskById: by_id,
     AskByPlace: by_place,
-    AskDoubts: doubts,
+    AskReviewItems: doubts,
     AskCase: case,
     AskCorrections: lambda results, _: listed(results),
     AskEffect: lambda results, question: effect(results, question.number),

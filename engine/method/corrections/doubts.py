@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from engine.method.corrections.making import sides_of
-from engine.method.corrections.results import PlacedTrack, RebuildingError, Results
+from engine.method.corrections.results import PlacedTracklet, RebuildingError, Results
+from engine.model.reasons import reason_text
 from engine.model.records import Floats
 from engine.model.text import printable, span_text
-from engine.protocol.review import AskCase, AskDoubts, Case, Doubt, NearbyPath
+from engine.protocol.review import AskCase, AskReviewItems, Case, NearbyPath, ReviewItem
 
 _AROUND = 5.0
 """Seconds that are shown before the gap and after it."""
@@ -18,27 +19,35 @@ _MARGIN, _SAME_LANE, _NEXT_LANE = 45.0, 6.0, 15.0
 """Feet around the vehicles in question within which neighbours are shown."""
 
 
-def doubts(results: Results, question: AskDoubts) -> list[Doubt]:
+def doubts(results: Results, question: AskReviewItems) -> list[ReviewItem]:
     if question.trajectory is None:
-        tracks = results.doubted(question.segment, question.limit)
+        tracklets = results.doubted(question.segment, question.limit)
     else:
-        tracks = results.members(question.trajectory)[: question.limit]
-    return [_doubt(track) for track in tracks if track.decision]
+        tracklets = results.members(question.trajectory)[: question.limit]
+    return [_doubt(tracklet) for tracklet in tracklets if tracklet.decision]
 
 
-def _doubt(track: PlacedTrack) -> Doubt:
-    verdict = track.decision
+def _doubt(tracklet: PlacedTracklet) -> ReviewItem:
+    verdict = tracklet.decision
     assert verdict is not None
-    keys = track.key, verdict.parent, verdict.rival
-    return Doubt(*keys, verdict.doubt, verdict.kind, track.start, track.segment, track.name, track.trajectory or "")
+    keys = tracklet.key, verdict.parent, verdict.rival
+    return ReviewItem(
+        *keys,
+        verdict.error_probability,
+        verdict.kind,
+        tracklet.start,
+        tracklet.segment,
+        tracklet.name,
+        tracklet.trajectory or "",
+    )
 
 
 def case(results: Results, question: AskCase) -> Case:
-    track = results.track(question.track)
-    if not (track and track.decision):
+    tracklet = results.tracklet(question.tracklet)
+    if not (tracklet and tracklet.decision):
         raise RebuildingError("this verdict has changed meanwhile")
-    parent, rival = results.track(track.decision.parent), results.track(track.decision.rival)
-    before, own = sides_of(track, _chain(results, track))
+    parent, rival = results.tracklet(tracklet.decision.parent), results.tracklet(tracklet.decision.rival)
+    before, own = sides_of(tracklet, _chain(results, tracklet))
     others = _chain(results, rival) if rival else []
     groups = {
         "own": own,
@@ -46,9 +55,9 @@ def case(results: Results, question: AskCase) -> Case:
         "rival": [one for one in others if rival and (one == rival or (one.end <= rival.end and one not in before))],
         "after rival": [one for one in others if rival and one.end > rival.end and one not in before + own],
     }
-    ends = [min(one.end, track.start) for one in (parent, rival) if one]
-    times = np.linspace(min([track.start, *ends]) - _AROUND, track.start + _AROUND, _POINTS)
-    start = results.samples(track)
+    ends = [min(one.end, tracklet.start) for one in (parent, rival) if one]
+    times = np.linspace(min([tracklet.start, *ends]) - _AROUND, tracklet.start + _AROUND, _POINTS)
+    start = results.samples(tracklet)
     x, y = float(start.x[0]), float(start.y[0])
     paths = [
         (role, *_within(*results.samples(one)[:3], times))
@@ -56,25 +65,25 @@ def case(results: Results, question: AskCase) -> Case:
         for one in group
         if one.end >= times[0] and one.start <= times[-1]
     ]
-    speed = _speed([path for path in paths if path[0] in ("own", "before")], track)
+    speed = _speed([path for path in paths if path[0] in ("own", "before")], tracklet)
 
     def trace(role: Any, t: Floats, along: Floats, across: Floats) -> NearbyPath:
-        ahead = (along - x) * track.direction - speed * (t - track.start)
-        return NearbyPath(role, (t - track.start).tolist(), ahead.tolist(), across.tolist())
+        ahead = (along - x) * tracklet.direction - speed * (t - tracklet.start)
+        return NearbyPath(role, (t - tracklet.start).tolist(), ahead.tolist(), across.tolist())
 
     traces = [trace(*path) for path in paths]
     near = [
         trace("neighbour", *_within(path.t, path.x, path.y, times))
-        for path in results.paths(track.direction, times[0], times[-1])
-        if len(path.t) and path.name not in (track.trajectory, rival and rival.trajectory)
+        for path in results.paths(tracklet.direction, times[0], times[-1])
+        if len(path.t) and path.name not in (tracklet.trajectory, rival and rival.trajectory)
     ]
-    words = _present(track, parent), _alternative(track, parent, rival)
-    span = float(times[0] - track.start), _AROUND
-    return Case(_doubt(track), *words, track.direction, x, y, span, [*_in_view(near, traces), *traces])
+    words = _present(tracklet, parent), _alternative(tracklet, parent, rival)
+    span = float(times[0] - tracklet.start), _AROUND
+    return Case(_doubt(tracklet), *words, tracklet.direction, x, y, span, [*_in_view(near, traces), *traces])
 
 
-def _chain(results: Results, track: PlacedTrack) -> list[PlacedTrack]:
-    return [track] if track.trajectory is None else results.members(track.trajectory)
+def _chain(results: Results, tracklet: PlacedTracklet) -> list[PlacedTracklet]:
+    return [tracklet] if tracklet.trajectory is None else results.members(tracklet.trajectory)
 
 
 def _within(t: Floats, x: Floats, y: Floats, times: Floats) -> tuple[Floats, Floats, Floats]:
@@ -83,11 +92,11 @@ def _within(t: Floats, x: Floats, y: Floats, times: Floats) -> tuple[Floats, Flo
     return kept, np.interp(kept, t, x), np.interp(kept, t, y)
 
 
-def _speed(paths: list[tuple[str, Floats, Floats, Floats]], track: PlacedTrack) -> float:
+def _speed(paths: list[tuple[str, Floats, Floats, Floats]], tracklet: PlacedTracklet) -> float:
     """The vehicle's mean speed while it is on show."""
     t, x = (np.concatenate([path[column] for path in paths]) for column in (1, 2))
     seconds = float(t.max() - t.min())
-    return max(float(x[t.argmax()] - x[t.argmin()]) * track.direction / seconds, 0.0) if seconds > 0.2 else 0.0
+    return max(float(x[t.argmax()] - x[t.argmin()]) * tracklet.direction / seconds, 0.0) if seconds > 0.2 else 0.0
 
 
 def _in_view(neighbours: list[NearbyPath], shown: list[NearbyPath]) -> Iterator[NearbyPath]:
@@ -102,20 +111,20 @@ def _in_view(neighbours: list[NearbyPath], shown: list[NearbyPath]) -> Iterator[
             yield NearbyPath(one.role, one.times, *masked)
 
 
-def _present(track: PlacedTrack, parent: PlacedTrack | None) -> str:
-    if track.reason is not None:
-        return f"it is in no trajectory: {track.reason}"
-    return "a vehicle begins here" if parent is None else _follows(track, parent)
+def _present(tracklet: PlacedTracklet, parent: PlacedTracklet | None) -> str:
+    if tracklet.reason is not None:
+        return f"it is in no trajectory: {reason_text(tracklet.reason)}"
+    return "a vehicle begins here" if parent is None else _follows(tracklet, parent)
 
 
-def _alternative(track: PlacedTrack, parent: PlacedTrack | None, rival: PlacedTrack | None) -> str:
-    return _follows(track, rival) if rival else "they are two vehicles" if parent else "it is no vehicle"
+def _alternative(tracklet: PlacedTracklet, parent: PlacedTracklet | None, rival: PlacedTracklet | None) -> str:
+    return _follows(tracklet, rival) if rival else "they are two vehicles" if parent else "it is no vehicle"
 
 
-def _follows(track: PlacedTrack, earlier: PlacedTrack) -> str:
-    if earlier.fragment == track.fragment:
-        return f"it goes on, though {track.piece.cut or 'it is cut'}"
+def _follows(tracklet: PlacedTracklet, earlier: PlacedTracklet) -> str:
+    if earlier.fragment == tracklet.fragment:
+        return f"it goes on, though {reason_text(tracklet.piece.split_reason) or 'it is cut'}"
     name = printable(earlier.name, 80)
-    if earlier.end >= track.start:
-        return f"it is a second track of {name}"
-    return f"after {span_text(track.start - earlier.end)} it continues {name}"
+    if earlier.end >= tracklet.start:
+        return f"it is a second tracklet of {name}"
+    return f"after {span_text(tracklet.start - earlier.end)} it continues {name}"

@@ -99,7 +99,7 @@ def _join_beside(join: Correction, split: Correction) -> Correction | None:
 
 
 def _compete(earlier: Correction, later: Correction) -> bool:
-    """Whether they give one track two successors, or two predecessors."""
+    """Whether they give one tracklet two successors, or two predecessors."""
     sides = list(zip(earlier.sides, later.sides, strict=True))
     if any(len(spans) != 1 for pair in sides for spans in pair):
         return False

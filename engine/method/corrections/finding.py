@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from engine.method.corrections.results import NamedPath, PlacedTrack, Results
+from engine.method.corrections.results import NamedPath, PlacedTracklet, Results
 from engine.model.errors import SettingError
+from engine.model.reasons import reason_text
 from engine.model.records import id_text
 from engine.model.text import printable
 from engine.model.times import day_of
@@ -44,18 +45,18 @@ def _pruned(results: Results) -> str:
 def _named(results: Results, names: list[str]) -> Found:
     pieces: list[FoundPiece] = []
     for name in names:
-        pieces += [*map(_piece, results.tracks_named(name)[-_MOST_PIECES:])] or results.without_tracks(name)
+        pieces += [*map(_piece, results.tracklets_named(name)[-_MOST_PIECES:])] or results.without_tracklets(name)
     holders = dict.fromkeys([*names, *(piece.trajectory for piece in pieces if piece.trajectory is not None)])
     return Found([one for name in holders if (one := _trajectory(results, name))], pieces)
 
 
-def _piece(track: PlacedTrack) -> FoundPiece:
-    where = track.segment, track.start, track.end
-    if track.trajectory is not None:
-        return FoundPiece(track.name, "used", track.trajectory, "", *where)
-    if track.reason is not None:
-        return FoundPiece(track.name, "dropped", None, track.reason, *where)
-    return FoundPiece(track.name, "waiting", None, "its trajectory is yet to be built", *where)
+def _piece(tracklet: PlacedTracklet) -> FoundPiece:
+    where = tracklet.segment, tracklet.start, tracklet.end
+    if tracklet.trajectory is not None:
+        return FoundPiece(tracklet.name, "used", tracklet.trajectory, "", *where)
+    if tracklet.reason is not None:
+        return FoundPiece(tracklet.name, "dropped", None, reason_text(tracklet.reason), *where)
+    return FoundPiece(tracklet.name, "waiting", None, "its trajectory is yet to be built", *where)
 
 
 def _trajectory(results: Results, name: str) -> FoundTrajectory | None:

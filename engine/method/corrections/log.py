@@ -69,10 +69,10 @@ def _holders(results: Results, spans: Sequence[Span]) -> list[str]:
     """The trajectories that hold these spans now."""
     return list(
         dict.fromkeys(
-            track.trajectory
+            tracklet.trajectory
             for span in spans
-            for track in results.tracks_of(span.key)
-            if track.trajectory is not None
-            and span.times[0] <= (track.start + track.end) / 2 + track.piece.adjustment.late_s < span.times[1]
+            for tracklet in results.tracklets_of(span.key)
+            if tracklet.trajectory is not None
+            and span.times[0] <= (tracklet.start + tracklet.end) / 2 + tracklet.piece.adjustment.late_s < span.times[1]
         )
     )

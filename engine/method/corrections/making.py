@@ -10,8 +10,9 @@ from msgspec.structs import replace
 from engine.method.corrections.drivable import obstacle
 from engine.method.corrections.finding import unknown_id
 from engine.method.corrections.log import undone
-from engine.method.corrections.results import PlacedTrack, RebuildingError, Results
+from engine.method.corrections.results import PlacedTracklet, RebuildingError, Results
 from engine.model.errors import SettingError
+from engine.model.reasons import reason_text
 from engine.model.records import TYPICAL_SIZES, Samples
 from engine.model.text import printable, span_text
 from engine.model.times import clock_text, fine_clock
@@ -23,7 +24,7 @@ class _Vehicle(NamedTuple):
     """A trajectory, or a fragment that was judged false."""
 
     name: str
-    tracks: list[PlacedTrack]
+    tracklets: list[PlacedTracklet]
 
 
 def entry_for(results: Results, order: calls.Correct, number: int, who: str, now: float) -> Correction:
@@ -47,66 +48,68 @@ def _vehicle(results: Results, name: str, *, at: float | None = None, dropped_to
     shown = printable(name, 80)
     if members := results.members(name):
         return _Vehicle(shown, members)
-    if not (tracks := results.tracks_named(name)):
-        for piece in results.without_tracks(name):
+    if not (tracklets := results.tracklets_named(name)):
+        for piece in results.without_tracklets(name):
             raise SettingError(f"{shown} is in no trajectory ({piece.state}): {piece.reason}")
         raise unknown_id(results, name)
-    used = [track for track in tracks if track.trajectory is not None]
-    under_way = [track for track in used if at is not None and track.start <= at <= track.end]
-    holders = list(dict.fromkeys(str(track.trajectory) for track in under_way or used))
+    used = [tracklet for tracklet in tracklets if tracklet.trajectory is not None]
+    under_way = [tracklet for tracklet in used if at is not None and tracklet.start <= at <= tracklet.end]
+    holders = list(dict.fromkeys(str(tracklet.trajectory) for tracklet in under_way or used))
     if len(holders) > 1:
         some = ", ".join(printable(one, 80) for one in holders[:4]) + ", ..." * (len(holders) > 4)
         raise SettingError(f"{shown} lies in {len(holders)} trajectories; name one of them: {some}")
     if holders:
         return _Vehicle(printable(holders[0], 80), results.members(holders[0]))
-    if any(track.reason is None for track in tracks):
+    if any(tracklet.reason is None for tracklet in tracklets):
         raise RebuildingError(f"{shown} is in no trajectory yet; try again in a moment")
-    if not dropped_too or len({track.fragment for track in tracks}) > 1:
-        raise SettingError(f"{shown} is in no trajectory (dropped): {tracks[0].reason}")
-    return _Vehicle(shown, [track for track in tracks if track.reason == tracks[0].reason])
+    if not dropped_too or len({tracklet.fragment for tracklet in tracklets}) > 1:
+        raise SettingError(f"{shown} is in no trajectory (dropped): {reason_text(str(tracklets[0].reason))}")
+    return _Vehicle(shown, [tracklet for tracklet in tracklets if tracklet.reason == tracklets[0].reason])
 
 
 def _split(results: Results, vehicle: _Vehicle, at: float) -> Correction:
-    start, end = vehicle.tracks[0].start, max(track.end for track in vehicle.tracks)
+    start, end = vehicle.tracklets[0].start, max(tracklet.end for tracklet in vehicle.tracklets)
     if not start < at <= end:
         times = f"from {clock_text(start, results.zone)} to {fine_clock(end, results.zone)}"
         raise SettingError(f"{vehicle.name} is not on the road at {clock_text(at, results.zone)}, only {times}")
     first, second = [], []
-    for track in vehicle.tracks:
-        span, stamp = _span(track), at + track.piece.adjustment.late_s
-        if track.start < at:
-            first.append(span if track.end < at else replace(span, until=stamp))
-        if track.end >= at:
-            second.append(span if track.start >= at else replace(span, since=stamp))
+    for tracklet in vehicle.tracklets:
+        span, stamp = _span(tracklet), at + tracklet.piece.adjustment.late_s
+        if tracklet.start < at:
+            first.append(span if tracklet.end < at else replace(span, until=stamp))
+        if tracklet.end >= at:
+            second.append(span if tracklet.start >= at else replace(span, since=stamp))
     text = f"split {vehicle.name} at {fine_clock(at, results.zone)}"
     return Correction(number=0, kind="split", text=text, time=at, first=tuple(first), second=tuple(second))
 
 
 def _drop(vehicle: _Vehicle) -> Correction:
-    spans = _spans(vehicle.tracks)
-    return Correction(number=0, kind="drop", text=f"dropped {vehicle.name}", time=vehicle.tracks[0].start, first=spans)
+    spans = _spans(vehicle.tracklets)
+    return Correction(
+        number=0, kind="drop", text=f"dropped {vehicle.name}", time=vehicle.tracklets[0].start, first=spans
+    )
 
 
 def _join(results: Results, *vehicles: _Vehicle) -> Correction:
-    first, second = sorted(vehicles, key=lambda vehicle: vehicle.tracks[0][:3])
-    if first.tracks == second.tracks:
+    first, second = sorted(vehicles, key=lambda vehicle: vehicle.tracklets[0][:3])
+    if first.tracklets == second.tracklets:
         raise SettingError(f"both ids name one vehicle, {first.name}")
     if reason := _why_not_joined(results, first, second):
         raise SettingError(f"{first.name} and {second.name} cannot be one vehicle: {reason}")
-    since = second.tracks[0].start
-    until = max(since, min(max(track.end for track in vehicle.tracks) for vehicle in vehicles))
+    since = second.tracklets[0].start
+    until = max(since, min(max(tracklet.end for tracklet in vehicle.tracklets) for vehicle in vehicles))
     return Correction(
         number=0,
         kind="join",
         text=f"joined {first.name} and {second.name}",
         time=since,
-        first=_spans(first.tracks, _around(first.tracks, since, until)),
-        second=_spans(second.tracks, _around(second.tracks, since, until)),
+        first=_spans(first.tracklets, _around(first.tracklets, since, until)),
+        second=_spans(second.tracklets, _around(second.tracklets, since, until)),
     )
 
 
 def _why_not_joined(results: Results, first: _Vehicle, second: _Vehicle) -> str:
-    tail, head = max(first.tracks, key=lambda track: track.end), second.tracks[0]
+    tail, head = max(first.tracklets, key=lambda tracklet: tracklet.end), second.tracklets[0]
     if tail.direction != head.direction:
         return "they drive in opposite directions"
     if (gap := head.start - tail.end) > (longest := results.settings(tail).max_blind_gap):
@@ -117,48 +120,48 @@ def _why_not_joined(results: Results, first: _Vehicle, second: _Vehicle) -> str:
 
 def _path(results: Results, vehicle: _Vehicle) -> tuple[Samples, float]:
     """With its length."""
-    if (name := vehicle.tracks[0].trajectory) is not None and (found := results.trajectory(name)):
+    if (name := vehicle.tracklets[0].trajectory) is not None and (found := results.trajectory(name)):
         return Samples(found[0].timestamp, found[0].x, found[0].y, None), found[0].length
-    t, x, y = np.hstack([results.samples(track)[:3] for track in vehicle.tracks])
+    t, x, y = np.hstack([results.samples(tracklet)[:3] for tracklet in vehicle.tracklets])
     return Samples(t, x, y, None), TYPICAL_SIZES[0][0]
 
 
-def _around(tracks: list[PlacedTrack], since: float, until: float) -> list[PlacedTrack]:
+def _around(tracklets: list[PlacedTracklet], since: float, until: float) -> list[PlacedTracklet]:
     """Those that overlap a time, and the nearest one on each side of it that they leave uncovered."""
-    near = [track for track in tracks if track.end >= since and track.start <= until]
-    earlier, later = [one for one in tracks if one.end < since], [one for one in tracks if one.start > until]
-    if earlier and all(track.start > since for track in near):
-        near.append(max(earlier, key=lambda track: track.end))
-    if later and all(track.end < until for track in near):
+    near = [tracklet for tracklet in tracklets if tracklet.end >= since and tracklet.start <= until]
+    earlier, later = [one for one in tracklets if one.end < since], [one for one in tracklets if one.start > until]
+    if earlier and all(tracklet.start > since for tracklet in near):
+        near.append(max(earlier, key=lambda tracklet: tracklet.end))
+    if later and all(tracklet.end < until for tracklet in near):
         near.append(later[0])
     return near
 
 
 def _judge(results: Results, order: calls.Judge) -> Correction:
-    track = results.track(order.track)
-    if not (track and track.trajectory is not None and (verdict := track.decision)) or (
+    tracklet = results.tracklet(order.tracklet)
+    if not (tracklet and tracklet.trajectory is not None and (verdict := tracklet.decision)) or (
         (verdict.parent, verdict.rival) != (order.parent, order.rival)
     ):
         raise SettingError("that verdict has changed since it was shown; look at it again")
-    before, own = sides_of(track, results.members(track.trajectory))
-    parent, rival = results.track(verdict.parent), results.track(verdict.rival)
-    name, vehicle = printable(track.name, 80), printable(track.trajectory, 80)
-    made = Correction(number=0, kind="join", time=track.start)
+    before, own = sides_of(tracklet, results.members(tracklet.trajectory))
+    parent, rival = results.tracklet(verdict.parent), results.tracklet(verdict.rival)
+    name, vehicle = printable(tracklet.name, 80), printable(tracklet.trajectory, 80)
+    made = Correction(number=0, kind="join", time=tracklet.start)
     choice = order.choice if order.choice != "alternative" or rival else "split" if parent else "drop"
     if choice == "accept" and parent:
         text = f"accepted that {name} goes with {printable(parent.name, 80)}"
         return replace(
-            made, text=text, confirms=True, first=_spans([parent], [parent]), second=_spans([track], [track])
+            made, text=text, confirms=True, first=_spans([parent], [parent]), second=_spans([tracklet], [tracklet])
         )
     if choice == "accept":
         text, others = f"accepted that {vehicle} begins where it does", _spans([rival] if rival else [])
-        return replace(made, kind="split", text=text, confirms=True, first=others, second=_spans([track]))
+        return replace(made, kind="split", text=text, confirms=True, first=others, second=_spans([tracklet]))
     if choice == "alternative" and rival:
         chain = results.members(rival.trajectory) if rival.trajectory is not None else [rival]
         first = _spans([one for one in chain if one.end <= rival.end and one not in own], [rival])
         text = f"joined {name} to {printable(rival.name, 80)}"
         return replace(
-            made, text=text, first=first, second=_spans(own, [track]), left=_spans([parent] if parent else [])
+            made, text=text, first=first, second=_spans(own, [tracklet]), left=_spans([parent] if parent else [])
         )
     if not parent:
         if choice == "drop":
@@ -166,26 +169,31 @@ def _judge(results: Results, order: calls.Judge) -> Correction:
         raise SettingError("the trajectory begins here, so there is nothing to split")
     if choice == "drop":
         text = f"dropped a piece of {name} from {vehicle}"
-        return replace(made, kind="drop", text=text, first=_spans([track]), left=_spans([parent]))
-    text = f"split {vehicle} at {fine_clock(track.start, results.zone)}"
+        return replace(made, kind="drop", text=text, first=_spans([tracklet]), left=_spans([parent]))
+    text = f"split {vehicle} at {fine_clock(tracklet.start, results.zone)}"
     return replace(made, kind="split", text=text, first=_spans(before), second=_spans(own))
 
 
-def sides_of(track: PlacedTrack, members: list[PlacedTrack]) -> tuple[list[PlacedTrack], list[PlacedTrack]]:
-    """The members that do not hang on `track`, and those that do: itself, and all whose parents lead to it."""
-    own, count = {track.key}, 0
+def sides_of(
+    tracklet: PlacedTracklet, members: list[PlacedTracklet]
+) -> tuple[list[PlacedTracklet], list[PlacedTracklet]]:
+    """The members that do not hang on `tracklet`, and those that do: itself, and all whose parents lead to it."""
+    own, count = {tracklet.key}, 0
     while count != len(own):
         count = len(own)
         own.update([one.key for one in members if one.decision and one.decision.parent in own])
     return [one for one in members if one.key not in own], [one for one in members if one.key in own]
 
 
-def _spans(tracks: Iterable[PlacedTrack], linked: Collection[PlacedTrack] = ()) -> tuple[Span, ...]:
-    return tuple(replace(_span(track), linked=track in linked) for track in tracks)
+def _spans(tracklets: Iterable[PlacedTracklet], linked: Collection[PlacedTracklet] = ()) -> tuple[Span, ...]:
+    return tuple(replace(_span(tracklet), linked=tracklet in linked) for tracklet in tracklets)
 
 
-def _span(track: PlacedTrack) -> Span:
-    since, until = track.piece.since, math.nextafter(track.piece.until, math.inf)
+def _span(tracklet: PlacedTracklet) -> Span:
+    since, until = tracklet.piece.since, math.nextafter(tracklet.piece.until, math.inf)
     return Span(
-        track.fragment.hex(), track.name, since if since > -math.inf else None, until if until < math.inf else None
+        tracklet.fragment.hex(),
+        tracklet.name,
+        since if since > -math.inf else None,
+        until if until < math.inf else None,
     )

@@ -12,7 +12,7 @@ from engine.model.settings import Settings
 from engine.protocol.corrections import Correction
 from engine.protocol.review import FoundPiece
 
-LEAST_DOUBT = 0.05
+LEAST_ERROR_PROBABILITY = 0.05
 """A verdict that is less likely to be a mistake is not listed for review."""
 
 
@@ -23,8 +23,8 @@ class RebuildingError(SettingError):
         super().__init__(message)
 
 
-class PlacedTrack(NamedTuple):
-    """A track, with the verdict on it and where it went."""
+class PlacedTracklet(NamedTuple):
+    """A tracklet, with the verdict on it and where it went."""
 
     start: float
     end: float
@@ -70,24 +70,24 @@ class Results(Protocol):
     def trajectory(self, name: str) -> tuple[Trajectory, int] | None:
         """With the number by which a console asks for more about it."""
 
-    def members(self, trajectory: str) -> list[PlacedTrack]:
+    def members(self, trajectory: str) -> list[PlacedTracklet]:
         """In order of time, and none if there is no such trajectory. It may raise `RebuildingError`."""
 
-    def track(self, key: bytes) -> PlacedTrack | None: ...
+    def tracklet(self, key: bytes) -> PlacedTracklet | None: ...
 
-    def tracks_of(self, fragment: bytes) -> list[PlacedTrack]: ...
+    def tracklets_of(self, fragment: bytes) -> list[PlacedTracklet]: ...
 
-    def tracks_named(self, name: str) -> list[PlacedTrack]: ...
+    def tracklets_named(self, name: str) -> list[PlacedTracklet]: ...
 
-    def without_tracks(self, name: str) -> list[FoundPiece]:
+    def without_tracklets(self, name: str) -> list[FoundPiece]:
         """The fragments with that id that are rejected, queued or superseded."""
 
-    def doubted(self, segment: str | None, limit: int) -> list[PlacedTrack]:
+    def doubted(self, segment: str | None, limit: int) -> list[PlacedTracklet]:
         """Those in a trajectory whose doubt is at least `LEAST_DOUBT`, the greatest first."""
 
-    def samples(self, track: PlacedTrack) -> Samples: ...
+    def samples(self, tracklet: PlacedTracklet) -> Samples: ...
 
-    def settings(self, track: PlacedTrack) -> Settings: ...
+    def settings(self, tracklet: PlacedTracklet) -> Settings: ...
 
     def paths(self, direction: int, since: float, until: float) -> Iterable[NamedPath]:
         """The trajectories that overlap a time."""

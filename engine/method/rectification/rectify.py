@@ -10,7 +10,7 @@ from engine.method.rectification.braking import brakes_too_hard
 from engine.method.rectification.grid import distances, snap
 from engine.method.rectification.program import KNEE, START, Lambdas, Program
 from engine.method.rectification.solve import Solution, solve
-from engine.model.records import GUIDE, RATE, Bools, Floats, Records, Samples
+from engine.model.records import PSEUDO_MEASUREMENT, RATE, Bools, Floats, Records, Samples
 from engine.model.settings import Settings
 
 _GROUP = 128
@@ -25,7 +25,7 @@ class Sighting(NamedTuple):
 
     samples: Samples
     settings: Settings
-    guide: Records | None = None
+    pseudo_measurements: Records | None = None
     """Pseudo-observations in the gap before it, as `GUIDE` rows."""
     nudge: Floats | None = None
     """How far forward to aim of each sample, to keep the vehicle out of others."""
@@ -145,9 +145,12 @@ def _weights(sightings: list[Sighting]) -> Floats:
 
 def _guides(sightings: list[Sighting], first_tick: int, ticks: int) -> Records:
     """The finite guides within the path, with their times in ticks from its first."""
-    guide = np.frombuffer(bytearray().join(one.guide.tobytes() for one in sightings if one.guide is not None), GUIDE)
+    guide = np.frombuffer(
+        bytearray().join(one.pseudo_measurements.tobytes() for one in sightings if one.pseudo_measurements is not None),
+        PSEUDO_MEASUREMENT,
+    )
     guide["t"] = at = guide["t"] * RATE - first_tick
-    finite = np.isfinite(guide.view(np.float64).reshape(-1, GUIDE.itemsize // 8)).all(axis=1)
+    finite = np.isfinite(guide.view(np.float64).reshape(-1, PSEUDO_MEASUREMENT.itemsize // 8)).all(axis=1)
     return guide.compress(finite & (at > 0) & (at < ticks - 1))
 
 

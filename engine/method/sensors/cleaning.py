@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.method.sensors.gross_outliers import find_strays, is_tame
+from engine.method.sensors.gross_outliers import find_gross_outliers, is_tame
 from engine.model.errors import UnusableFragmentError
 from engine.model.records import MAX_POSITION, MAX_SPAN, MAX_TIME, Bools, Fragment, Ints, Samples
 from engine.model.text import plural
@@ -16,7 +16,7 @@ _FEW_TWINS = 20
 _SERIES = ("timestamp", "x", "y", "confidence", "lengths", "widths")
 
 
-class SoundFragment(Fragment):
+class CleanFragment(Fragment):
     """One in which cleaning has found no fault before, so that it need not look again."""
 
     __slots__ = ()
@@ -58,7 +58,7 @@ def usable_of(fragment: Fragment, min_confidence: float) -> Usable:
     return usable
 
 
-def without_strays(fragment: Fragment) -> tuple[Fragment, str]:
+def without_gross_outliers(fragment: Fragment) -> tuple[Fragment, str]:
     """The fragment, under its own key, less the stray samples that `clean` leaves out; and the warning, if any."""
     try:
         keep, slips = (None, []) if _is_sound(fragment) else _sift(fragment)
@@ -78,7 +78,7 @@ def _warning(slips: list[tuple[int, str]]) -> str:
 
 
 def _is_sound(fragment: Fragment) -> bool:
-    if isinstance(fragment, SoundFragment):
+    if isinstance(fragment, CleanFragment):
         return True
     t, x, y = fragment.timestamp, fragment.x, fragment.y
     return is_tame(t, x, y) and abs(t.item(0)) < MAX_TIME / 2 and abs(x.item(0)) + abs(y.item(0)) < MAX_POSITION / 2
@@ -110,7 +110,7 @@ def _sift(fragment: Fragment) -> tuple[Bools, list[tuple[int, str]]]:
             elsewhere = rows[np.hypot(x[rows] - x[firsts[stamps]], y[rows] - y[firsts[stamps]]) > _ELSEWHERE]
         slips.append((len(elsewhere), f"its time, {t[elsewhere[0]]:.13g}, is also that of a sample far away"))
         keep[elsewhere] = False
-    for run, fault in find_strays(t[firsts], x[firsts], y[firsts]):
+    for run, fault in find_gross_outliers(t[firsts], x[firsts], y[firsts]):
         slips.append((len(run), fault))
         keep[rows[(stamps >= run.start) & (stamps < run.stop)]] = False
     return keep, slips

@@ -42,7 +42,7 @@ def is_tame(t: Floats, x: Floats, y: Floats) -> bool:
     return True
 
 
-def find_strays(t: Floats, x: Floats, y: Floats) -> list[tuple[range, str]]:
+def find_gross_outliers(t: Floats, x: Floats, y: Floats) -> list[tuple[range, str]]:
     """The stray runs among finite samples in rising time, each with what is wrong with it."""
     if len(t) < 3 or is_tame(t, x, y):
         return []

@@ -4,7 +4,7 @@ import bisect
 
 import numpy as np
 
-from engine.method.sensors.cleaning import without_strays
+from engine.method.sensors.cleaning import without_gross_outliers
 from engine.model.records import Fragment
 from engine.model.text import printable
 
@@ -15,7 +15,7 @@ def direction_of(fragment: Fragment) -> int:
     """The direction that the fragment states, or else the one in which it moves."""
     if fragment.direction:
         return 1 if fragment.direction > 0 else -1
-    fragment = without_strays(fragment)[0]
+    fragment = without_gross_outliers(fragment)[0]
     finite = np.isfinite(fragment.timestamp) & np.isfinite(fragment.x)
     x = fragment.x[finite][np.argsort(fragment.timestamp[finite], kind="stable")]
     part = max(1, len(x) // 4)

@@ -1,1 +1,1 @@
-"""Step 1: from a fragment to its tracks."""
+"""Step 1: from a fragment to its tracklets."""

@@ -19,8 +19,9 @@ STEP = np.dtype(
         *((name, np.float64) for name in ("along", "across", "speed", "size", "size_odds")),
     ]
 )
-"""A step between the samples `last` and `next`. The four measures are squares of their standard deviations in a track
-that follows one vehicle, and `size_odds` is the log of the odds that the sizes give for a change of vehicle."""
+"""A step between the samples `last` and `next`. The four measures are squares of their standard deviations in a
+tracklet that follows one vehicle, and `size_odds` is the log of the odds that the sizes give for a change of
+vehicle."""
 
 _SIDE_SECONDS, _SIDE_SAMPLES = 1.0, 3
 """The stretch that is fitted on each side, and the fewest samples in it."""
@@ -46,7 +47,7 @@ _OTHER_SIZE = (0.2, 0.11)
 _MOST_SIZE = 24.0
 """A size alone only just makes a step, since a tracker may see more of a vehicle all at once."""
 _LEAST_STEP = 20.0
-"""The sum of the measures from which there is a step. Sound tracks reach it about once in a minute."""
+"""The sum of the measures from which there is a step. Sound tracklets reach it about once in a minute."""
 _SIZE_SHARE, _SIZE_SIGMAS = 0.8, 1.28
 """The quantile of a size's changes that measures its noise, though most may be rounded to 0, and its z value."""
 _LAG = 4

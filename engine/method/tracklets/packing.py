@@ -1,4 +1,4 @@
-"""How a track's `head` and `path` are packed. Changing either needs a new `METHOD`.
+"""How a tracklet's `head` and `path` are packed. Changing either needs a new `METHOD`.
 
 Association works in forward coordinates: s is x times the direction, so that all traffic moves towards larger s.
 """
@@ -6,17 +6,17 @@ Association works in forward coordinates: s is x times the direction, so that al
 import numpy as np
 
 FRAME = 0.5
-"""Seconds between the nodes of a path. Frame n is at n * FRAME for every track."""
+"""Seconds between the nodes of a path. Frame n is at n * FRAME for every tracklet."""
 COSTS = ("bridge", "cone", "distance")
 BRIDGE, CONE, DISTANCE = range(3)
 
 STATE = np.dtype([(name, np.float64) for name in ("t", "s", "v", "y", "vy", "bend", "var_s", "cov_sv", "var_v")])
-"""One end of a track or chain: its time, position and speed, and how sure those are.
+"""One end of a tracklet or chain: its time, position and speed, and how sure those are.
 
 `bend` is by how much the speed at the end exceeds that further in. A spline straightens out towards its ends, so a
 window carries that change on."""
 
-TRACK_SETTINGS = (
+TRACKLET_SETTINGS = (
     "max_gap",
     "local_gap",
     "max_blind_gap",
@@ -28,7 +28,7 @@ TRACK_SETTINGS = (
     "cone_beta",
     "cone_seconds",
 )
-HEAD = np.dtype(
+SUMMARY = np.dtype(
     [
         ("start", STATE),
         ("end", STATE),
@@ -36,7 +36,7 @@ HEAD = np.dtype(
             (name, np.float64)
             for name in ("origin", "length", "width", "height", "log_odds_real", "trust", "step", "size_odds")
         ),
-        *((name, np.float64) for name in TRACK_SETTINGS),
+        *((name, np.float64) for name in TRACKLET_SETTINGS),
         *(
             (name, np.int64)
             for name in (
@@ -57,7 +57,7 @@ HEAD = np.dtype(
 `trust` is 0 to 1. Sizes may be NaN.
 
 The pieces of a cut fragment share a `fragment`, which is otherwise 0. `step` is the sum of the measures of the step in
-place and speed before the piece, and `size_odds` is that step's. An `edited` track is covered by a
+place and speed before the piece, and `size_odds` is that step's. An `edited` tracklet is covered by a
 correction; it has the number of the latest split that it lies before, and of the latest that it lies after."""
 
 NODE = np.dtype([(name, np.float32) for name in ("s", "v", "a", "y")])

@@ -1,4 +1,4 @@
-"""The part of a fragment that one track follows, and what is known of a fragment from outside it."""
+"""The part of a fragment that one tracklet follows, and what is known of a fragment from outside it."""
 
 import math
 from collections.abc import Mapping
@@ -31,7 +31,7 @@ Edits: TypeAlias = Mapping[bytes, tuple[Edit, ...]]
 
 
 class Context(NamedTuple):
-    """With its settings, all that a fragment's tracks depend on besides the fragment."""
+    """With its settings, all that a fragment's tracklets depend on besides the fragment."""
 
     adjustment: Adjustment = Adjustment()
     edits: tuple[Edit, ...] = ()
@@ -44,7 +44,7 @@ class Piece(msgspec.Struct, frozen=True, omit_defaults=True):
     until: float = math.inf
     number: int = 0
     """Its place among the fragment's pieces. Samples may lie between one piece and the next."""
-    cut: str = ""
+    split_reason: str = ""
     """Why the fragment is cut before it."""
     length: float = 0.0
     width: float = 0.0

@@ -1,4 +1,4 @@
-"""The first step: from a fragment to its tracks."""
+"""The first step: from a fragment to its tracklets."""
 
 import functools
 import hashlib
@@ -11,21 +11,21 @@ import numpy as np
 
 from engine.method.sensors.cleaning import Usable, usable_of
 from engine.method.sensors.segments import direction_of, segment_of
-from engine.method.tracklets.packing import COSTS, FRAME, HEAD, NODE, TRACK_SETTINGS
+from engine.method.tracklets.packing import COSTS, FRAME, NODE, SUMMARY, TRACKLET_SETTINGS
 from engine.method.tracklets.piece import Context
 from engine.method.tracklets.splitting import Cut, cut
 from engine.method.tracklets.summary import MOST_REAL, summarise
-from engine.method.tracklets.tracklet import Track, window_at
+from engine.method.tracklets.tracklet import Tracklet, window_at
 from engine.model.records import Fragment
 from engine.model.settings.model import SPECS, Settings
 
 _LEAST_REACH = SPECS["max_gap"].high
-"""Every track stays in reach this long, so a chain is still seen whole while any member of it could be continued."""
+"""Every tracklet stays in reach this long, so a chain is still seen whole while any member of it could be continued."""
 _CLEAR_MOVE = 30.0
 """Feet. A piece that moves this far shows its direction, whatever the noise."""
 _NO_CONTEXT = Context()
 _NO_CONFIDENCE = np.empty(0)
-_head_settings = attrgetter("cost", "link_solver", *TRACK_SETTINGS)
+_summary_settings = attrgetter("cost", "link_solver", *TRACKLET_SETTINGS)
 
 
 class _Whole(NamedTuple):
@@ -36,8 +36,8 @@ class _Whole(NamedTuple):
 
 def prepare(
     fragment: Fragment, settings: Settings, context: Context = _NO_CONTEXT, usable: Usable | None = None
-) -> list[Track]:
-    """The tracks of `fragment`, in order. Raises `UnusableFragmentError`, with the reason, if it is rejected.
+) -> list[Tracklet]:
+    """The tracklets of `fragment`, in order. Raises `UnusableFragmentError`, with the reason, if it is rejected.
 
     A caller that has cleaned it already may pass what is `usable`.
     """
@@ -45,11 +45,11 @@ def prepare(
     directions = _directions(cuts, context.adjustment.direction or direction_of(fragment), bool(fragment.direction))
     longest = max(cuts, key=lambda one: len(one.samples.t))
     whole = _Whole(fragment, cuts[-1].samples.t.item(-1), longest.piece.number)
-    return [_track(whole, settings, one, way) for one, way in zip(cuts, directions, strict=True)]
+    return [_tracklet(whole, settings, one, way) for one, way in zip(cuts, directions, strict=True)]
 
 
 def _directions(cuts: list[Cut], usual: int, stated: bool) -> list[int]:
-    """Each piece has its fragment's direction, unless the track has jumped to an oncoming vehicle."""
+    """Each piece has its fragment's direction, unless the tracklet has jumped to an oncoming vehicle."""
     if len(cuts) == 1:
         return [usual]
     moves = [float(one.samples.x[-1] - one.samples.x[0]) for one in cuts]
@@ -60,31 +60,31 @@ def _directions(cuts: list[Cut], usual: int, stated: bool) -> list[int]:
     return [way or usual for way in shown]
 
 
-def _track(whole: _Whole, settings: Settings, own: Cut, direction: int) -> Track:
+def _tracklet(whole: _Whole, settings: Settings, own: Cut, direction: int) -> Tracklet:
     fragment, piece, samples = whole.fragment, own.piece, own.samples
     start, end = samples.t.item(0), samples.t.item(-1)
-    heads = np.frombuffer(bytearray(_blank_head(_head_settings(settings))), HEAD)
+    summaries = np.frombuffer(bytearray(_blank_summary(_summary_settings(settings))), SUMMARY)
     # What a fragment says once of its vehicle is true of its longest piece, and perhaps of no other.
     longest = piece.number == whole.longest_piece
     length, width, height = (fragment.length, fragment.width, fragment.height) if longest else (math.nan,) * 3
     sizes = float(piece.length or length), float(piece.width or width), float(height)
     if not piece.whole:
-        head = heads[0]
-        head["fragment"], head["piece"] = int.from_bytes(fragment.key[:7]) + 1, piece.number
-        head["step"] = own.step["along"] + own.step["across"] + own.step["speed"]
-        head["size_odds"] = own.step["size_odds"]
+        summary = summaries[0]
+        summary["fragment"], summary["piece"] = int.from_bytes(fragment.key[:7]) + 1, piece.number
+        summary["step"] = own.step["along"] + own.step["across"] + own.step["speed"]
+        summary["size_odds"] = own.step["size_odds"]
     path = np.empty(math.floor(end / FRAME + 0.5) - math.floor(start / FRAME + 0.5) + 1, NODE)
     confidence = _NO_CONFIDENCE if samples.confidence is None else samples.confidence
-    summarise((samples.t, samples.x, samples.y, confidence), direction, sizes, heads, path)
+    summarise((samples.t, samples.x, samples.y, confidence), direction, sizes, summaries, path)
     for edit in sorted(piece.edits, key=lambda edit: edit.number):
-        heads["edited"], heads["log_odds_real"] = 1, MOST_REAL
+        summaries["edited"], summaries["log_odds_real"] = 1, MOST_REAL
         if edit.kind in ("before", "after"):
-            heads[f"{edit.kind}_split"] = edit.number
+            summaries[f"{edit.kind}_split"] = edit.number
 
     # A piece arrives with its fragment, so no window before that one's arrival may wait for it.
     arrival_window = window_at(whole.end - settings.max_fragment)
     start_window = max(window_at(start), arrival_window)
-    return Track(
+    return Tracklet(
         key=_key(fragment, own),
         segment=segment_of(fragment, settings.segment_edges, direction),
         direction=direction,
@@ -94,12 +94,12 @@ def _track(whole: _Whole, settings: Settings, own: Cut, direction: int) -> Track
         start_window=start_window,
         close_window=max(window_at(end + settings.max_gap), start_window),
         last_window=max(window_at(end + max(settings.max_blind_gap, _LEAST_REACH)), start_window),
-        patience=settings.max_fragment,
-        head=heads.tobytes(),
+        allowed_lateness=settings.max_fragment,
+        summary=summaries.tobytes(),
         path=path.tobytes(),
         fragment=fragment.key,
         piece=piece.to_bytes(),
-        void=own.void,
+        discarded=own.discarded,
     )
 
 
@@ -110,10 +110,10 @@ def _key(fragment: Fragment, own: Cut) -> bytes:
 
 
 @functools.lru_cache(maxsize=64)
-def _blank_head(values: tuple[Any, ...]) -> bytes:
+def _blank_summary(values: tuple[Any, ...]) -> bytes:
     cost, solver, *others = values
-    head = np.zeros(1, HEAD)
-    for name, value in zip(TRACK_SETTINGS, others, strict=True):
-        head[name] = value
-    head["cost"], head["batch"] = COSTS.index(cost), solver == "batch"
-    return head.tobytes()
+    summary = np.zeros(1, SUMMARY)
+    for name, value in zip(TRACKLET_SETTINGS, others, strict=True):
+        summary[name] = value
+    summary["cost"], summary["batch"] = COSTS.index(cost), solver == "batch"
+    return summary.tobytes()

@@ -14,18 +14,15 @@ from engine.method.sensors.cleaning import Usable
 from engine.method.tracklets.change_points import LEAST_SAMPLES, STEP, find_steps
 from engine.method.tracklets.coasting import coasted_samples
 from engine.method.tracklets.piece import Context, Edit, Piece
+from engine.model.reasons import DropReason, SplitReason
 from engine.model.records import Floats, Fragment, Record, Samples, extremes
 from engine.model.settings import Settings
 
-COASTING = "the tracker ran on after it had lost the vehicle"
-BY_OPERATOR = "cut by a correction"
-DROPPED_BY_OPERATOR = "dropped by a correction"
-_PAUSE = "the track pauses"
 _REASONS = {
-    "across": "the track jumps across the road",
-    "along": "the track jumps along the road",
-    "speed": "the track's speed jumps",
-    "size": "the vehicle's size jumps",
+    "across": SplitReason.ACROSS,
+    "along": SplitReason.ALONG,
+    "speed": SplitReason.SPEED,
+    "size": SplitReason.SIZE,
 }
 _PAUSE_SECONDS, _PAUSE_SAMPLES = 1.2, 4
 """A pause is at least so long, and so many of the fragment's usual steps."""
@@ -39,7 +36,7 @@ class Cut(NamedTuple):
     samples: Samples
     step: Record
     """The `STEP` before it."""
-    void: str = ""
+    discarded: str = ""
     """Why it follows no vehicle, if that is known already."""
 
 
@@ -61,7 +58,7 @@ def cut(fragment: Fragment, usable: Usable, settings: Settings, context: Context
     if not seams and not context.edits:
         return [Cut(Piece(adjustment=context.adjustment), samples, _NO_STEP)]
     seams = _with_edits(seams, raw.t, context.edits)
-    coasts_from = next((seam.next for seam in seams if seam.reason == COASTING), count)
+    coasts_from = next((seam.next for seam in seams if seam.reason == SplitReason.COASTING), count)
     cuts: list[Cut] = []
     for before, after in pairwise([_Seam(-1, 0, ""), *seams, _Seam(count - 1, count, "")]):
         rows = slice(before.next, after.last + 1)
@@ -71,15 +68,15 @@ def cut(fragment: Fragment, usable: Usable, settings: Settings, context: Context
             since=float(raw.t[before.next]) if cuts else -math.inf,
             until=float(raw.t[after.last]) if after.reason else math.inf,
             number=len(cuts),
-            cut=before.reason,
+            split_reason=before.reason,
             length=length,
             width=width,
             adjustment=context.adjustment,
             edits=edits,
         )
         dropped = any(edit.kind == "drop" for edit in edits)
-        void = DROPPED_BY_OPERATOR if dropped else COASTING if before.next >= coasts_from else ""
-        cuts.append(Cut(piece, samples.part(rows) if seams else samples, before.step, void))
+        discarded = DropReason.CORRECTION if dropped else DropReason.COASTING if before.next >= coasts_from else ""
+        cuts.append(Cut(piece, samples.part(rows) if seams else samples, before.step, discarded))
     return cuts
 
 
@@ -91,7 +88,7 @@ def _seams(samples: Samples, sizes: Floats, max_gap: float) -> list[_Seam]:
     if count:
         seen = ~coasted
         rows = seen.nonzero()[0].tolist()
-        tail = [_Seam(rows[-1], rows[-1] + 1, COASTING)] if coasted[-1] else []
+        tail = [_Seam(rows[-1], rows[-1] + 1, SplitReason.COASTING)] if coasted[-1] else []
         t, x, y, logs = t[seen], x[seen], y[seen], logs.compress(seen, axis=1)
     if len(rows) < LEAST_SAMPLES:
         return tail
@@ -101,7 +98,7 @@ def _seams(samples: Samples, sizes: Floats, max_gap: float) -> list[_Seam]:
     seams = []
     for step in find_steps(t, x, y, logs, pauses, white):
         paused = t[step["last"] + 1] - t[step["last"]] >= pauses[0]
-        reason = _PAUSE if paused else _REASONS[max(_REASONS, key=step.__getitem__)]
+        reason = SplitReason.PAUSE if paused else _REASONS[max(_REASONS, key=step.__getitem__)]
         seams.append(_Seam(rows[step["last"]], rows[step["next"]], reason, step))
     return [*sorted(seams, key=lambda seam: seam.last), *tail]
 
@@ -111,7 +108,7 @@ def _with_edits(seams: list[_Seam], t: Floats, edits: tuple[Edit, ...]) -> list[
     for time in sorted({time for edit in edits for time in (edit.since, edit.until)}):
         row = int(t.searchsorted(time))
         if 0 < row < len(t) and not any(seam.last < row <= seam.next for seam in seams):
-            seams = sorted([*seams, _Seam(row - 1, row, BY_OPERATOR)], key=lambda seam: seam.last)
+            seams = sorted([*seams, _Seam(row - 1, row, SplitReason.CORRECTION)], key=lambda seam: seam.last)
     return seams
 
 

@@ -1,4 +1,4 @@
-"""Summarises the samples of one track: its two ends, a coarse path, and how likely it is to be real."""
+"""Summarises the samples of one tracklet: its two ends, a coarse path, and how likely it is to be real."""
 
 import math
 
@@ -24,24 +24,25 @@ _FASTEST, _HARDEST = 400.0, 40.0
 _BEND_SECONDS = 1.5
 """How far in from an end its `bend` is measured."""
 _SWAY_SECONDS = 2.0
-"""A shorter track's speed across the road is mostly noise, and is shrunk in proportion."""
+"""A shorter tracklet's speed across the road is mostly noise, and is shrunk in proportion."""
 _TRUST_SECONDS, _LEAST_TRUST = (0.6, 2.1), 0.1
-"""A track's `trust` rises from the least to 1 between these durations: shadows and reflections last under a second."""
+"""A tracklet's `trust` rises from the least to 1 between these durations: shadows and reflections last under a
+second."""
 _SIZES = (0.1, 1000.0)
 """Feet. A size outside these stands for an unknown one."""
 _REAL, _REAL_A_SECOND, _REAL_A_FOOT, MOST_REAL = 3.0, 7.0, 0.02, 80.0
-"""The terms of `log_odds_real`, in nats. With the default entry and exit costs, a lone track needs about 1.5 s."""
+"""The terms of `log_odds_real`, in nats. With the default entry and exit costs, a lone tracklet needs about 1.5 s."""
 _USUAL_CONFIDENCE, _REAL_A_CONFIDENCE, _CONFIDENCE_RANGE = 0.6, 10.0, (-2.5, 1.5)
 """The detector's term: nats for each unit of mean confidence above the usual, and its limits. Chosen by trial."""
 
 
 @kernel
 def summarise(
-    samples: tuple[Floats, ...], direction: int, sizes: tuple[float, float, float], heads: Records, path: Records
+    samples: tuple[Floats, ...], direction: int, sizes: tuple[float, float, float], summaries: Records, path: Records
 ) -> None:
-    """Fill in the one head in `heads`, and its `path`. `samples` are t, x, y and confidence, which may be empty."""
+    """Fill in the one head in `summaries`, and its `path`. `samples` are t, x, y and confidence, which may be empty."""
     t, x, y, confidence = samples
-    head, duration, places, total = heads[0], t[-1] - t[0], np.empty((2, len(t))), 0.0
+    summary, duration, places, total = summaries[0], t[-1] - t[0], np.empty((2, len(t))), 0.0
     for i in range(len(t)):
         places[0, i], places[1, i] = (x[i] - x[0]) * direction, y[i]
     for one in confidence:
@@ -51,7 +52,7 @@ def summarise(
 
     # A slope over `duration` errs by the drift's change over that time and by the white noise.
     wander = 2 * _DRIFT**2 * (1 - math.exp(-duration / _DRIFT_SECONDS)) + 12 * max(scatter, _LEAST_SCATTER) / len(t)
-    for state, i, outwards in ((head["start"], 0, -1), (head["end"], len(t) - 1, 1)):
+    for state, i, outwards in ((summary["start"], 0, -1), (summary["end"], len(t) - 1, 1)):
         inner = i
         while 0 <= inner - outwards < len(t) and abs(t[inner] - t[i]) < _BEND_SECONDS:
             inner -= outwards
@@ -60,21 +61,21 @@ def summarise(
         state["bend"] = min(max(speed[i] - speed[inner], -_HARDEST), _HARDEST)
         state["var_v"] = min(wander / max(duration, 1e-3) ** 2, _UNKNOWN_SPEED**2)
 
-    head["length"], head["width"], head["height"] = _size(sizes[0]), _size(sizes[1]), _size(sizes[2])
+    summary["length"], summary["width"], summary["height"] = _size(sizes[0]), _size(sizes[1]), _size(sizes[2])
     mean = total / len(confidence) if len(confidence) else math.nan
-    head["log_odds_real"] = _log_odds_real(duration, along[-1] - along[0], mean)
+    summary["log_odds_real"] = _log_odds_real(duration, along[-1] - along[0], mean)
     share = (duration - _TRUST_SECONDS[0]) / (_TRUST_SECONDS[1] - _TRUST_SECONDS[0])
-    head["trust"] = min(max(share, _LEAST_TRUST), 1.0)
-    head["origin"] = head["start"]["s"]
-    head["first_frame"], head["frames"] = math.floor(t[0] / FRAME + 0.5), len(path)
-    _fill_path(t, along, speed, across, head, path)
+    summary["trust"] = min(max(share, _LEAST_TRUST), 1.0)
+    summary["origin"] = summary["start"]["s"]
+    summary["first_frame"], summary["frames"] = math.floor(t[0] / FRAME + 0.5), len(path)
+    _fill_path(t, along, speed, across, summary, path)
 
 
 @subroutine
-def _fill_path(t: Floats, along: Floats, speed: Floats, across: Floats, head: Record, path: Records) -> None:
+def _fill_path(t: Floats, along: Floats, speed: Floats, across: Floats, summary: Record, path: Records) -> None:
     i = 0
     for n in range(len(path)):
-        time = (head["first_frame"] + n) * FRAME
+        time = (summary["first_frame"] + n) * FRAME
         while i < len(t) - 2 and t[i + 1] < time:
             i += 1
         j = min(i + 1, len(t) - 1)

@@ -1,10 +1,10 @@
-"""A track, and the windows of event time that see it. These are plain values: light to import, pickle and store."""
+"""A tracklet, and the windows of event time that see it. These are plain values: light to import, pickle and store."""
 
 import math
 from typing import NamedTuple
 
 METHOD = 2
-"""The version of the method. A release raises it if it packs tracks, links them or rectifies them differently."""
+"""The version of the method. A release raises it if it packs tracklets, links them or rectifies them differently."""
 WINDOW = 20.0
 """Seconds of event time in a window. Window k is [k * WINDOW, (k + 1) * WINDOW)."""
 
@@ -17,7 +17,7 @@ def window_end(window: int) -> float:
     return (window + 1) * WINDOW
 
 
-class Track(NamedTuple):
+class Tracklet(NamedTuple):
     """The summary of one piece of a fragment: a function of the fragment, its settings and its context alone."""
 
     key: bytes
@@ -34,18 +34,19 @@ class Track(NamedTuple):
     """The last window that may continue it, unless that window holds it open at a blind spot."""
     last_window: int
     """The last window that sees it, and that may continue it if it is held."""
-    patience: float
-    """Its `max_fragment`. With input in order, window k is settled once input reaches (k + 1) * WINDOW + patience."""
-    head: bytes
+    allowed_lateness: float
+    """Its `max_fragment`. With input in order, window k is settled once input reaches (k + 1) * WINDOW +
+    allowed_lateness."""
+    summary: bytes
     path: bytes
     """Packed arrays that only association reads."""
     fragment: bytes = b""
     """Its fragment's key."""
     piece: bytes = b""
     """Its `Piece`, packed. It is empty for a whole fragment as it came."""
-    void: str = ""
+    discarded: str = ""
     """Why it follows no vehicle, if that is known without association."""
 
     def open_through(self, held: bool) -> int:
-        """The last window that may add to a chain which ends with this track."""
+        """The last window that may add to a chain which ends with this tracklet."""
         return self.last_window if held else self.close_window

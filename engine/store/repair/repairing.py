@@ -1,6 +1,6 @@
 """Writes a damaged store anew from what is sound in it, and leaves as work all that can be derived again.
 
-Damaged samples cost only the tracks and trajectories that touch them. The plain columns have no checksum, so after
+Damaged samples cost only the tracklets and trajectories that touch them. The plain columns have no checksum, so after
 damage to a table of work no row of those tables is trusted, and all is derived again from the fragments.
 """
 
@@ -30,12 +30,12 @@ from engine.store.repair.checking import BROKEN_REFERENCES, Findings
 from engine.store.repair.salvage import Salvage
 from engine.store.schema import ALL_DAYS, NO_SEGMENT
 from engine.store.sketches import sketch
-from engine.store.tables.association.tracklets import LAST_EARLIER, delete_tracks
+from engine.store.tables.association.tracklets import LAST_EARLIER, delete_tracklets
 from engine.store.tables.association.work import Redo, add_stale, redo_fragments
 from engine.store.tables.inputs.calibration import mark_epochs, put_evidence
 from engine.store.tables.inputs.settings import general_settings, load_settings, save_general_settings
 from engine.store.tables.inputs.speed_field import record_speeds
-from engine.store.tables.results.defects import remove_incidents
+from engine.store.tables.results.defects import remove_defects
 from engine.store.tables.results.overlaps import recheck_partners
 from engine.store.tables.results.publishing import delete_trajectory, derive_states, note_removal
 from engine.store.tables.results.trajectories import last_change
@@ -43,8 +43,8 @@ from engine.store.upgrade.migrations import present_layout
 from engine.store.upgrade.rebuilding import fill_draft, require_room
 
 _WORK = {
-    *("tracks", "decisions", "held", "outcomes", "redo", "stale", "dirty"),
-    *("trajectories", "passes", "overlaps", "incidents", "removed", "evidence", "epochs"),
+    *("tracklets", "decisions", "held", "outcomes", "redo", "stale", "dirty"),
+    *("trajectories", "passes", "overlaps", "defects", "removed", "evidence", "epochs"),
 }
 """The tables that are derived from the fragments, and have plain columns that steer the work."""
 _STEERS_WORK = {"meta", "sqlite_sequence", "reruns", "corrections"}
@@ -54,7 +54,7 @@ _PAGE = 1000
 
 class Mended(NamedTuple):
     all_anew: bool
-    """Whether every track and trajectory is derived again."""
+    """Whether every tracklet and trajectory is derived again."""
     finished: bool
     """Whether every trajectory was final."""
     rereads: bool
@@ -85,10 +85,10 @@ def mend(folder: Path, findings: Findings, tell: Callable[[int], object]) -> Men
 
 
 def work_waiting(db: Database) -> tuple[int, int, int]:
-    """How many fragments are to be prepared again, windows to be linked, and tracks to be published."""
+    """How many fragments are to be prepared again, windows to be linked, and tracklets to be published."""
     query = "SELECT (SELECT count(*) FROM redo), (SELECT count(*) FROM stale), (SELECT count(*) FROM dirty)"
-    fragments, windows, tracks = db.execute(query).fetchone()
-    return fragments, windows, tracks
+    fragments, windows, tracklets = db.execute(query).fetchone()
+    return fragments, windows, tracklets
 
 
 def take_unlisted(db: Database) -> list[Fragment]:
@@ -128,7 +128,7 @@ def _make_consistent(db: Database, findings: Findings, *, all_anew: bool) -> boo
 def _start_over(db: Database) -> None:
     """Forget how far the work had come. The outputs take it for a new store, and compare everything."""
     db.execute(
-        "DELETE FROM meta WHERE name IN ('track_version', 'last_earlier_track', 'earlier_trajectories', 'estimates')"
+        "DELETE FROM meta WHERE name IN ('tracklet_version', 'last_earlier_tracklet', 'earlier_trajectories', 'estimates')"
     )
     (made,) = db.execute("SELECT total(seq) FROM sqlite_sequence WHERE name = 'trajectories'").fetchone()
     seq = max(last_change(db), 1000 * int(made)) + 1  # Beyond any that an output has seen, even if the last is lost.
@@ -142,18 +142,18 @@ def _start_over(db: Database) -> None:
 
 
 def _undo_broken_work(db: Database) -> None:
-    """Delete the tracks and trajectories that lack a part, and have their fragments prepared again."""
-    tracks = db.execute(
-        f"""SELECT id, direction, first_window, last_window, id <= {LAST_EARLIER} FROM tracks WHERE fragment IN (
-                SELECT fragment FROM tracks
-                WHERE id NOT IN (SELECT track FROM track_data) OR fragment NOT IN (SELECT id FROM fragments))"""
+    """Delete the tracklets and trajectories that lack a part, and have their fragments prepared again."""
+    tracklets = db.execute(
+        f"""SELECT id, direction, first_window, last_window, id <= {LAST_EARLIER} FROM tracklets WHERE fragment IN (
+                SELECT fragment FROM tracklets
+                WHERE id NOT IN (SELECT tracklet FROM tracklet_data) OR fragment NOT IN (SELECT id FROM fragments))"""
     ).fetchall()
-    delete_tracks(db, [number for number, *_ in tracks])
-    for _, direction, first, last, earlier in tracks:
+    delete_tracklets(db, [number for number, *_ in tracklets])
+    for _, direction, first, last, earlier in tracklets:
         add_stale(db, direction, () if earlier else range(first, last + 1))
-    db.execute("DELETE FROM track_data WHERE track NOT IN (SELECT id FROM tracks)")
+    db.execute("DELETE FROM tracklet_data WHERE tracklet NOT IN (SELECT id FROM tracklets)")
     again = """SELECT id FROM fragments WHERE NOT superseded AND state NOT IN ('queued', 'rejected')
-               AND id NOT IN (SELECT fragment FROM tracks)"""
+               AND id NOT IN (SELECT fragment FROM tracklets)"""
     fragments = {number for (number,) in db.execute(again)}
     broken = f"""SELECT id FROM trajectories WHERE id NOT IN (SELECT trajectory FROM trajectory_data) OR id IN (
                      SELECT trajectory FROM outcomes WHERE fragment NOT IN (SELECT id FROM fragments)
@@ -163,7 +163,7 @@ def _undo_broken_work(db: Database) -> None:
         set_meta(db, "seq", last_change(db) + 1)
         note_removal(db, number, last_change(db))
         recheck_partners(db, number)
-        remove_incidents(db, number)
+        remove_defects(db, number)
         delete_trajectory(db, number)
         db.execute("DELETE FROM outcomes WHERE trajectory = ?", (number,))
     derive_states(db, fragments)
@@ -211,13 +211,13 @@ def _recount(db: Database) -> None:
         (first,) = db.execute("SELECT min(?, coalesce(min(day), ?1)) FROM trajectories", (first,)).fetchone()
     db.execute("DELETE FROM tallies WHERE day = ? OR day >= ? AND name != 'duplicate'", (ALL_DAYS, first))
     passes = "FROM trajectories AS t JOIN passes AS p ON trajectory = t.id"
-    judged = "EXISTS (SELECT 1 FROM incidents WHERE trajectory = t.id)"
+    judged = "EXISTS (SELECT 1 FROM defects WHERE trajectory = t.id)"
     sums = {"passes": "1", "joined": "p.fragments", "judged": judged} | {
         name: name for name in ("samples", "outliers", "x_score", "y_score")
     }
     for rows in (
         "SELECT day, segment, state AS name, 1 AS value FROM fragments",
-        """SELECT day, segment, kind AS name, 1 AS value FROM incidents JOIN trajectories ON id = trajectory
+        """SELECT day, segment, kind AS name, 1 AS value FROM defects JOIN trajectories ON id = trajectory
            WHERE kind NOT IN ('start', 'end')""",
         f"SELECT day, segment, 'trajectories' AS name, 1 AS value, min(p.start) {passes} GROUP BY t.id",
         *(f"SELECT day, segment, '{name}' AS name, {value} AS value {passes}" for name, value in sums.items()),

@@ -11,7 +11,7 @@ from engine.protocol.status import Event
 from engine.store.database import Database, select
 from engine.store.schema import ALL_DAYS
 
-_LISTED = """root_track AS root, name AS id, t.start, t.end, t.fragments, x_score, y_score,
+_LISTED = """root_tracklet AS root, name AS id, t.start, t.end, t.fragments, x_score, y_score,
              1.0 * outliers / max(samples, 1) AS outlier_share, confidence, quality_flags AS flags, final"""
 
 
@@ -32,9 +32,11 @@ def _listed(final: int, **columns: Any) -> Listed:
     return Listed(final=bool(final), **columns)
 
 
-def trajectory_holding(db: Database, track: int) -> int | None:
-    """The row of the trajectory that holds that track now."""
-    number: int | None = db.execute("SELECT (SELECT trajectory FROM outcomes WHERE track = ?)", (track,)).fetchone()[0]
+def trajectory_holding(db: Database, tracklet: int) -> int | None:
+    """The row of the trajectory that holds that tracklet now."""
+    number: int | None = db.execute(
+        "SELECT (SELECT trajectory FROM outcomes WHERE tracklet = ?)", (tracklet,)
+    ).fetchone()[0]
     return number
 
 
@@ -85,7 +87,7 @@ def replaced_settings(db: Database, segment: int | None) -> int | None:
 
 
 class PieceFate(NamedTuple):
-    """What became of one of a fragment's tracks."""
+    """What became of one of a fragment's tracklets."""
 
     piece: bytes
     seconds: float
@@ -95,9 +97,9 @@ class PieceFate(NamedTuple):
     """Why it is in none. Both are None while it is being worked on."""
 
 
-def fates_beside(db: Database, track_key: bytes) -> list[PieceFate]:
-    """Those of all the tracks of that track's fragment."""
-    query = """SELECT t.piece, t.end - t.start AS seconds, whole.name AS trajectory, o.reason FROM tracks AS t
-               LEFT JOIN outcomes AS o ON o.track = t.id LEFT JOIN trajectories AS whole ON whole.id = o.trajectory
-               WHERE t.fragment = (SELECT fragment FROM tracks WHERE key = ? ORDER BY id DESC)"""
-    return list(select(db, PieceFate, query, track_key))
+def fates_beside(db: Database, tracklet_key: bytes) -> list[PieceFate]:
+    """Those of all the tracklets of that tracklet's fragment."""
+    query = """SELECT t.piece, t.end - t.start AS seconds, whole.name AS trajectory, o.reason FROM tracklets AS t
+               LEFT JOIN outcomes AS o ON o.tracklet = t.id LEFT JOIN trajectories AS whole ON whole.id = o.trajectory
+               WHERE t.fragment = (SELECT fragment FROM tracklets WHERE key = ? ORDER BY id DESC)"""
+    return list(select(db, PieceFate, query, tracklet_key))

@@ -1,18 +1,19 @@
-"""A store's tracks, verdicts and trajectories, as finding, reviewing and correcting see them."""
+"""A store's tracklets, verdicts and trajectories, as finding, reviewing and correcting see them."""
 
 import heapq
 import itertools
 from collections.abc import Iterator
 from datetime import tzinfo
 
-from engine.method.corrections.results import LEAST_DOUBT, NamedPath, PlacedTrack, RebuildingError
+from engine.method.corrections.results import LEAST_ERROR_PROBABILITY, NamedPath, PlacedTracklet, RebuildingError
 from engine.method.tracklets.piece import Piece
+from engine.model.reasons import reason_text
 from engine.model.records import Samples, Trajectory
 from engine.model.settings import Settings
 from engine.model.times import zone_named
 from engine.protocol.corrections import Correction
 from engine.protocol.review import FoundPiece
-from engine.store.database import Database, get_meta, select, select_dicts
+from engine.store.database import Database, get_meta, select_dicts
 from engine.store.sketches import unpack
 from engine.store.tables.association.tracklets import DECISION_COLUMNS, LAST_EARLIER, decision_in
 from engine.store.tables.inputs.fragments import load_fragment
@@ -23,11 +24,11 @@ from engine.store.tables.results.trajectories import load_trajectory
 _COLUMNS = f"""t.start, t.end, t.key, f.key AS fragment, t.name, t.piece, t.segment, t.direction,
                whole.name AS trajectory, o.reason AS why_not, {DECISION_COLUMNS}"""
 _OWN = f"""(t.id <= {LAST_EARLIER} OR NOT EXISTS (
-               SELECT 1 FROM tracks WHERE fragment = t.fragment AND +id <= {LAST_EARLIER}))"""
-"""The tracks that a kept fragment has only to show windows the traffic are left out."""
-_AROUND_TRACKS = """CROSS JOIN fragments AS f ON f.id = t.fragment LEFT JOIN outcomes AS o ON o.track = t.id
+               SELECT 1 FROM tracklets WHERE fragment = t.fragment AND +id <= {LAST_EARLIER}))"""
+"""The tracklets that a kept fragment has only to show windows the traffic are left out."""
+_AROUND_TRACKLETS = """CROSS JOIN fragments AS f ON f.id = t.fragment LEFT JOIN outcomes AS o ON o.tracklet = t.id
                     LEFT JOIN trajectories AS whole ON whole.id = o.trajectory"""
-_WITHOUT_TRACKS = " UNION ALL ".join(
+_WITHOUT_TRACKLETS = " UNION ALL ".join(
     f"SELECT * FROM fragments INDEXED BY fragments_{state} WHERE state = '{state}' AND {only}"
     for state, only in (("rejected", "1"), ("queued", "1"), ("dropped", "superseded"))
 )
@@ -61,52 +62,53 @@ class StoredResults:
         query = "SELECT DISTINCT name FROM {} WHERE name BETWEEN ? AND ? ORDER BY name LIMIT ?"
         lists = [
             self._db.execute(query.format(rows), (prefix, prefix + _LAST_CHARACTER, limit)).fetchall()
-            for rows in ("trajectories", "tracks", f"({_WITHOUT_TRACKS})")
+            for rows in ("trajectories", "tracklets", f"({_WITHOUT_TRACKLETS})")
         ]
         return [name for (name,), _ in itertools.groupby(heapq.merge(*lists))][:limit]
 
     def trajectory(self, name: str) -> tuple[Trajectory, int] | None:
-        row = self._db.execute("SELECT id, root_track FROM trajectories WHERE name = ?", (name,)).fetchone()
+        row = self._db.execute("SELECT id, root_tracklet FROM trajectories WHERE name = ?", (name,)).fetchone()
         return (found, row[1]) if row and (found := load_trajectory(self._db, row[0])) else None
 
-    def members(self, trajectory: str) -> list[PlacedTrack]:
-        numbers = "SELECT track FROM trajectories AS w CROSS JOIN outcomes ON trajectory = w.id WHERE w.name = ?"
-        members = self._tracks(f"t.id IN ({numbers})", trajectory)
+    def members(self, trajectory: str) -> list[PlacedTracklet]:
+        numbers = "SELECT tracklet FROM trajectories AS w CROSS JOIN outcomes ON trajectory = w.id WHERE w.name = ?"
+        members = self._tracklets(f"t.id IN ({numbers})", trajectory)
         if len(members) < len(self._db.execute(numbers, (trajectory,)).fetchall()):
             raise RebuildingError
         return members
 
-    def track(self, key: bytes) -> PlacedTrack | None:
-        return next(iter(self._tracks(f"t.key = ? AND {_OWN}", key)), None)
+    def tracklet(self, key: bytes) -> PlacedTracklet | None:
+        return next(iter(self._tracklets(f"t.key = ? AND {_OWN}", key)), None)
 
-    def tracks_of(self, fragment: bytes) -> list[PlacedTrack]:
+    def tracklets_of(self, fragment: bytes) -> list[PlacedTracklet]:
         number = "SELECT id FROM fragments WHERE key = ? AND NOT superseded"
-        return self._tracks(f"t.fragment = ({number}) AND {_OWN}", fragment)
+        return self._tracklets(f"t.fragment = ({number}) AND {_OWN}", fragment)
 
-    def tracks_named(self, name: str) -> list[PlacedTrack]:
-        return self._tracks(f"t.name = ? AND {_OWN}", name)
+    def tracklets_named(self, name: str) -> list[PlacedTracklet]:
+        return self._tracklets(f"t.name = ? AND {_OWN}", name)
 
-    def without_tracks(self, name: str) -> list[FoundPiece]:
+    def without_tracklets(self, name: str) -> list[FoundPiece]:
         query = f"""SELECT f.name AS id, iif(state = 'queued', 'waiting', state) AS state, NULL AS trajectory,
                            coalesce(reason, iif(paused, 'its segment is paused', 'it is queued')) AS reason,
                            s.name AS segment, iif(s.id, start, NULL) AS start, iif(s.id, end, NULL) AS end
-                    FROM ({_WITHOUT_TRACKS}) AS f LEFT JOIN segments AS s ON s.id = f.segment
+                    FROM ({_WITHOUT_TRACKLETS}) AS f LEFT JOIN segments AS s ON s.id = f.segment
                     WHERE f.name = ? ORDER BY f.id DESC LIMIT 200"""
-        return list(select(self._db, FoundPiece, query, name))
+        rows = select_dicts(self._db, query, name)
+        return [FoundPiece(reason=reason_text(row.pop("reason")), **row) for row in rows]
 
-    def doubted(self, segment: str | None, limit: int) -> list[PlacedTrack]:
-        query = f"""SELECT {_COLUMNS} FROM decisions AS d INDEXED BY decisions_by_doubt
-                    CROSS JOIN tracks AS t ON t.id = d.track {_AROUND_TRACKS}
-                    WHERE d.doubt > 0 AND d.doubt >= ?1 AND (?2 IS NULL OR t.segment = ?2) AND whole.id IS NOT NULL
-                    ORDER BY d.doubt DESC, t.start, t.key LIMIT ?3"""
-        return list(self._placed(query, LEAST_DOUBT, segment, limit))
+    def doubted(self, segment: str | None, limit: int) -> list[PlacedTracklet]:
+        query = f"""SELECT {_COLUMNS} FROM decisions AS d INDEXED BY decisions_by_error
+                    CROSS JOIN tracklets AS t ON t.id = d.tracklet {_AROUND_TRACKLETS}
+                    WHERE d.error_probability > 0 AND d.error_probability >= ?1 AND (?2 IS NULL OR t.segment = ?2) AND
+                    whole.id IS NOT NULL ORDER BY d.error_probability DESC, t.start, t.key LIMIT ?3"""
+        return list(self._placed(query, LEAST_ERROR_PROBABILITY, segment, limit))
 
-    def samples(self, track: PlacedTrack) -> Samples:
-        number, settings = self._origin(track)
-        return track.piece.samples(load_fragment(self._db, number), load_settings(self._db, settings))
+    def samples(self, tracklet: PlacedTracklet) -> Samples:
+        number, settings = self._origin(tracklet)
+        return tracklet.piece.samples(load_fragment(self._db, number), load_settings(self._db, settings))
 
-    def settings(self, track: PlacedTrack) -> Settings:
-        return load_settings(self._db, self._origin(track)[1])
+    def settings(self, tracklet: PlacedTracklet) -> Settings:
+        return load_settings(self._db, self._origin(tracklet)[1])
 
     def paths(self, direction: int, since: float, until: float) -> Iterator[NamedPath]:
         query = """SELECT name, sketch FROM trajectories INDEXED BY trajectories_by_end
@@ -116,19 +118,20 @@ class StoredResults:
         for name, sketch in self._db.execute(query, (since, until, longest, direction)).fetchall():
             yield NamedPath(name, *unpack([sketch])[:3])
 
-    def _origin(self, track: PlacedTrack) -> tuple[int, int]:
+    def _origin(self, tracklet: PlacedTracklet) -> tuple[int, int]:
         """The numbers of its fragment and of its settings."""
         query = "SELECT id, settings FROM fragments WHERE key = ? AND NOT superseded"
-        number, settings = self._db.execute(query, (track.fragment,)).fetchone()
+        number, settings = self._db.execute(query, (tracklet.fragment,)).fetchone()
         return number, settings
 
-    def _tracks(self, condition: str, value: object) -> list[PlacedTrack]:
-        query = f"""SELECT {_COLUMNS} FROM tracks AS t {_AROUND_TRACKS} LEFT JOIN decisions AS d ON d.track = t.id
+    def _tracklets(self, condition: str, value: object) -> list[PlacedTracklet]:
+        query = f"""SELECT {_COLUMNS} FROM tracklets AS t {_AROUND_TRACKLETS} LEFT JOIN decisions AS d ON d.tracklet =
+        t.id
                     WHERE {condition} ORDER BY t.start, t.end, t.key"""
         return list(self._placed(query, value))
 
-    def _placed(self, query: str, *parameters: object) -> Iterator[PlacedTrack]:
+    def _placed(self, query: str, *parameters: object) -> Iterator[PlacedTracklet]:
         for row in select_dicts(self._db, query, *parameters):
             decision = decision_in([*row.values()])
             row |= {"piece": Piece.from_bytes(row["piece"]), "decision": decision, "reason": row["why_not"]}
-            yield PlacedTrack._make(map(row.__getitem__, PlacedTrack._fields))
+            yield PlacedTracklet._make(map(row.__getitem__, PlacedTracklet._fields))

@@ -26,18 +26,18 @@ MIGRATIONS: dict[int, dict[str, dict[str, str]]] = {
         "trajectory_sketches": {"sketch": "sealed(sketch)"},
         "speeds": {"cells": "sealed(cells)"},
         "fragments": {"bare": "state != 'rejected'"},
-        "tracks": {"id": "fragment"},
-        "track_data": {"track": "fragment", "data": "sealed(x'')"},  # No later method could read them.
-        "decisions": {"track": "fragment", "data": "packed_guide(guide)"},
-        "held": {"track": "fragment"},
-        "dirty": {"track": "fragment"},
-        "trajectories": {"root_track": "root", "method": "1"},
+        "tracklets": {"id": "fragment"},
+        "tracklet_data": {"tracklet": "fragment", "data": "sealed(x'')"},  # No later method could read them.
+        "decisions": {"tracklet": "fragment", "data": "packed_guide(guide)"},
+        "held": {"tracklet": "fragment"},
+        "dirty": {"tracklet": "fragment"},
+        "trajectories": {"root_tracklet": "root", "method": "1"},
     },
 }
 """By format, table and column: the SQL that gives the column from a row of that table in the format before."""
 NEW_ROWS: dict[int, dict[str, str]] = {
     2: {
-        "outcomes": """SELECT id AS track, id AS fragment, trajectory, iif(trajectory, NULL, reason) AS reason
+        "outcomes": """SELECT id AS tracklet, id AS fragment, trajectory, iif(trajectory, NULL, reason) AS reason
                        FROM main.fragments WHERE trajectory IS NOT NULL OR state = 'dropped' AND NOT superseded""",
     },
 }

@@ -15,17 +15,17 @@ from engine.protocol.status import Quality
 
 _X_STEPS = 480
 _SITE_FT = 150.0
-"""The length of road within which incidents count as one place."""
+"""The length of road within which defects count as one place."""
 _LEAST_COUNT, _NOTED_SHARE, _BAD_SHARE = 5, 0.02, 0.1
-"""A place is listed from so many incidents and this share of the vehicles, and is a warning from the second share.
+"""A place is listed from so many defects and this share of the vehicles, and is a warning from the second share.
 Cuts never are, since they are repairs."""
 _MOST_SITES = 12
 """Of one kind, in one direction."""
-_MARK_FT, _MARK_TRACKS = 12.0, 3
-"""Dropped tracks this close together are one mark, which is listed once there are so many."""
+_MARK_FT, _MARK_TRACKLETS = 12.0, 3
+"""Dropped tracklets this close together are one mark, which is listed once there are so many."""
 _BLIND_S, _BLIND_STEP_FT, _BLIND_SHARE = 300.0, 12.0, 0.3
 """A step of road is blind if, in the last so many seconds, it was seen for under this share of the usual time."""
-_HAPPENS = {"break": "break here", "cut": "had their track cut", "overlap": "overlap another"}
+_HAPPENS = {"break": "break here", "cut": "had their tracklet cut", "overlap": "overlap another"}
 _SEVERITIES = ("error", "warning", "note")
 
 
@@ -34,10 +34,10 @@ class SegmentEvidence(NamedTuple):
     direction: int
     box: Box
     quality: Quality
-    incidents: Mapping[str, Sequence[tuple[float, float]]]
+    defects: Mapping[str, Sequence[tuple[float, float]]]
     """By kind, the time and x of each."""
     marks: Sequence[tuple[float, float, float]]
-    """The time, x and y of each track that was dropped as a mark on the road."""
+    """The time, x and y of each tracklet that was dropped as a mark on the road."""
 
 
 def survey_road(
@@ -56,7 +56,7 @@ def survey_road(
             continue
         side = RoadSide(direction, max(one.quality.vehicles for one in own), Quality.of(o.quality for o in own), {})
         for kind in SYMPTOMS:
-            time, x = np.array([row for one in own for row in one.incidents.get(kind, ())]).reshape(-1, 2).T
+            time, x = np.array([row for one in own for row in one.defects.get(kind, ())]).reshape(-1, 2).T
             side.counts[kind] = _counted(x, box.x0, box.x1, _X_STEPS).tolist()
             sites += _crowded_sites(kind, side, time, x, box)
         sites += _mark_sites(np.array([row for one in own for row in one.marks]).reshape(-1, 3), direction, box)
@@ -87,7 +87,7 @@ def _time_steps(box: Box) -> int:
 
 
 def _trend(times: Floats, box: Box) -> list[float | None]:
-    """In incidents a minute."""
+    """In defects a minute."""
     steps = _time_steps(box)
     return list((_counted(times, box.t0, box.t1, steps) * 60 * steps / (box.t1 - box.t0)).tolist())
 
@@ -186,7 +186,7 @@ def _mark_sites(marks: Floats, direction: int, box: Box) -> Iterator[Site]:
     groups = []
     while len(marks):
         near = (np.abs(marks[:, 1:] - marks[-1, 1:]) <= _MARK_FT).all(axis=1)
-        groups += [marks[near]] * bool(near.sum() >= _MARK_TRACKS)
+        groups += [marks[near]] * bool(near.sum() >= _MARK_TRACKLETS)
         marks = marks[~near]
     for group in sorted(groups, key=len, reverse=True)[:_MOST_SITES]:
         time, x, y = group.T
@@ -195,12 +195,12 @@ def _mark_sites(marks: Floats, direction: int, box: Box) -> Iterator[Site]:
             direction=direction,
             from_ft=float(x.mean()),
             to_ft=float(x.mean()),
-            text=f"a mark on the road at y = {y.mean():z.0f} ft; {plural(len(time), 'track')} dropped",
+            text=f"a mark on the road at y = {y.mean():z.0f} ft; {plural(len(time), 'tracklet')} dropped",
             severity="note",
             since=float(time.min()),
             time=float(time.max()),
             trend=_trend(time, box),
-            unit="tracks a minute",
+            unit="tracklets a minute",
         )
 
 

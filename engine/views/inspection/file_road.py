@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 from statistics import fmean
 
 from engine.method.assembly.chain import Chain
-from engine.method.assembly.defects import EARLY_S, LATE_S, Incident, continues, incidents_of, of_overlap
+from engine.method.assembly.defects import EARLY_S, LATE_S, Defect, continues, defects_of, of_overlap
 from engine.method.assembly.overlaps import FLAG, Trace, collisions
-from engine.method.association.decisions import MARK
 from engine.method.in_memory import Linked
 from engine.method.sensors.cleaning import clean
+from engine.model.reasons import DropReason
 from engine.model.records import Trajectory
 from engine.protocol.pictures import Box
 from engine.protocol.road import RoadSurvey
@@ -21,16 +21,16 @@ from engine.views.inspection.path_sample import PathSample
 
 def survey_file(linked: Linked, trajectories: Sequence[Trajectory], fragments: PathSample) -> RoadSurvey | None:
     """`trajectories` are those of the linked chains, in their order."""
-    incidents: defaultdict[str, defaultdict[str, list[tuple[float, float]]]] = defaultdict(lambda: defaultdict(list))
+    defects: defaultdict[str, defaultdict[str, list[tuple[float, float]]]] = defaultdict(lambda: defaultdict(list))
     residuals: defaultdict[str, list[float]] = defaultdict(list)
     for direction in (-1, 1):
         own = [pair for pair in zip(linked.chains, trajectories, strict=True) if pair[0].direction == direction]
-        for one in _incidents(own):
-            incidents[one.segment][one.kind].append((one.time, one.x))
+        for one in _defects(own):
+            defects[one.segment][one.kind].append((one.time, one.x))
     for trajectory in trajectories:
         for name in trajectory.segments:
             residuals[name].append(trajectory.x_score)
-    standing = [clean(fragment, 0.0) for fragment, reason in linked.dropped if reason == MARK]
+    standing = [clean(fragment, 0.0) for fragment, reason in linked.dropped if reason == DropReason.STATIC_CLUTTER]
     marks = sorted((float(one.t[-1]), float(one.x[-1]), float(one.y[-1])) for one in standing)
     segments: list[SegmentEvidence] = []
     times: list[float] = []
@@ -40,7 +40,7 @@ def survey_file(linked: Linked, trajectories: Sequence[Trajectory], fragments: P
         if road.segment is None:
             times += extent.overview.t0, extent.overview.t1
             continue
-        found, scores = incidents[road.segment], residuals[road.segment]
+        found, scores = defects[road.segment], residuals[road.segment]
         counts = len(found["break"]), len(found["cut"]), len(found["flagged"])
         quality = Quality(len(scores), *counts, fmean(scores or [0.0]))
         lanes = [(lane.y0, lane.y1) for lane in extent.lanes]
@@ -56,9 +56,9 @@ def _lies_on(mark: tuple[float, float, float], box: Box, lanes: Sequence[tuple[f
     return box.x0 <= x <= box.x1 and any(low <= y <= high for low, high in lanes)
 
 
-def _incidents(vehicles: Sequence[tuple[Chain, Trajectory]]) -> Iterator[Incident]:
+def _defects(vehicles: Sequence[tuple[Chain, Trajectory]]) -> Iterator[Defect]:
     """All those of one direction's vehicles."""
-    own = [(number, one) for number, pair in enumerate(vehicles) for one in incidents_of(*pair)]
+    own = [(number, one) for number, pair in enumerate(vehicles) for one in defects_of(*pair)]
     starts = sorted((one.time, number, one) for number, one in own if one.kind == "start")
     for number, one in own:
         yield one

@@ -1,11 +1,11 @@
-"""A file's tracks, verdicts and trajectories, as finding, reviewing and correcting see them."""
+"""A file's tracklets, verdicts and trajectories, as finding, reviewing and correcting see them."""
 
 import bisect
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from engine.method.corrections.results import LEAST_DOUBT, NamedPath, PlacedTrack
+from engine.method.corrections.results import LEAST_ERROR_PROBABILITY, NamedPath, PlacedTracklet
 from engine.method.in_memory import Linked
 from engine.method.tracklets.piece import Piece
 from engine.model.records import Samples, Trajectory, id_text
@@ -31,20 +31,22 @@ class HeldResults:
             for chain, one in zip(linked.chains, trajectories, strict=True)
             for member in chain.members
         }
-        self._tracks: dict[bytes, PlacedTrack] = {}
-        self._members: defaultdict[str | None, list[PlacedTrack]] = defaultdict(list)
-        self._named: defaultdict[str, list[PlacedTrack]] = defaultdict(list)
-        for track in sorted(linked.tracks.values(), key=lambda track: (track.start, track.end, track.key)):
-            decision, holder = linked.decisions[track.key], holders.get(track.key)
-            placed = self._tracks[track.key] = PlacedTrack(
-                start=track.start,
-                end=track.end,
-                key=track.key,
-                fragment=track.fragment,
-                name=id_text(linked.fragments[track.fragment].id),
-                piece=Piece.from_bytes(track.piece),
-                segment=track.segment,
-                direction=track.direction,
+        self._tracklets: dict[bytes, PlacedTracklet] = {}
+        self._members: defaultdict[str | None, list[PlacedTracklet]] = defaultdict(list)
+        self._named: defaultdict[str, list[PlacedTracklet]] = defaultdict(list)
+        for tracklet in sorted(
+            linked.tracklets.values(), key=lambda tracklet: (tracklet.start, tracklet.end, tracklet.key)
+        ):
+            decision, holder = linked.decisions[tracklet.key], holders.get(tracklet.key)
+            placed = self._tracklets[tracklet.key] = PlacedTracklet(
+                start=tracklet.start,
+                end=tracklet.end,
+                key=tracklet.key,
+                fragment=tracklet.fragment,
+                name=id_text(linked.fragments[tracklet.fragment].id),
+                piece=Piece.from_bytes(tracklet.piece),
+                segment=tracklet.segment,
+                direction=tracklet.direction,
                 decision=decision,
                 trajectory=holder,
                 reason=decision.reason if holder is None else None,
@@ -66,40 +68,42 @@ class HeldResults:
     def trajectory(self, name: str) -> tuple[Trajectory, int] | None:
         return (self._trajectories[name], 0) if name in self._trajectories else None
 
-    def members(self, trajectory: str) -> list[PlacedTrack]:
+    def members(self, trajectory: str) -> list[PlacedTracklet]:
         return self._members.get(trajectory, [])
 
-    def track(self, key: bytes) -> PlacedTrack | None:
-        return self._tracks.get(key)
+    def tracklet(self, key: bytes) -> PlacedTracklet | None:
+        return self._tracklets.get(key)
 
-    def tracks_of(self, fragment: bytes) -> list[PlacedTrack]:
+    def tracklets_of(self, fragment: bytes) -> list[PlacedTracklet]:
         if fragment not in self._linked.fragments:
             return []
         return [
-            one for one in self.tracks_named(id_text(self._linked.fragments[fragment].id)) if one.fragment == fragment
+            one
+            for one in self.tracklets_named(id_text(self._linked.fragments[fragment].id))
+            if one.fragment == fragment
         ]
 
-    def tracks_named(self, name: str) -> list[PlacedTrack]:
+    def tracklets_named(self, name: str) -> list[PlacedTracklet]:
         return self._named.get(name, [])
 
-    def without_tracks(self, name: str) -> list[FoundPiece]:
+    def without_tracklets(self, name: str) -> list[FoundPiece]:
         return [
             FoundPiece(name, "rejected", None, why) for one, why in self._linked.rejected if id_text(one.id) == name
         ]
 
-    def doubted(self, segment: str | None, limit: int) -> list[PlacedTrack]:
+    def doubted(self, segment: str | None, limit: int) -> list[PlacedTracklet]:
         doubts = [
-            (-one.decision.doubt, one.start, one.key)
-            for one in self._tracks.values()
-            if one.decision and one.decision.doubt >= LEAST_DOUBT
+            (-one.decision.error_probability, one.start, one.key)
+            for one in self._tracklets.values()
+            if one.decision and one.decision.error_probability >= LEAST_ERROR_PROBABILITY
             if one.trajectory is not None and segment in (None, one.segment)
         ]
-        return [self._tracks[key] for *_, key in sorted(doubts)[:limit]]
+        return [self._tracklets[key] for *_, key in sorted(doubts)[:limit]]
 
-    def samples(self, track: PlacedTrack) -> Samples:
-        return track.piece.samples(self._linked.fragments[track.fragment], self._settings)
+    def samples(self, tracklet: PlacedTracklet) -> Samples:
+        return tracklet.piece.samples(self._linked.fragments[tracklet.fragment], self._settings)
 
-    def settings(self, track: PlacedTrack) -> Settings:
+    def settings(self, tracklet: PlacedTracklet) -> Settings:
         return self._settings
 
     def paths(self, direction: int, since: float, until: float) -> Iterator[NamedPath]:

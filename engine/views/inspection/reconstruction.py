@@ -8,12 +8,13 @@ from typing import TypeAlias
 import numpy as np
 
 from engine.method.assembly.assemble import assemble
-from engine.method.assembly.chain import Chain, cuts_in
+from engine.method.assembly.chain import Chain, splits_in
 from engine.method.assembly.misreadings import unlikely_result
 from engine.method.assembly.overlaps import flag_overlaps
 from engine.method.corrections.edits import edits_of, unmatched
 from engine.method.in_memory import Linked, link_again, link_fragments
 from engine.method.warm_up import COMPILING, warm_up
+from engine.model.reasons import reason_text
 from engine.model.records import Fragment, Trajectory, id_text
 from engine.model.settings import Settings
 from engine.model.text import span_text
@@ -114,11 +115,19 @@ def _entry(trajectory: Trajectory) -> PathFacts:
 
 def _findings(linked: Linked) -> Iterator[Finding]:
     for fragment, reason in linked.dropped + linked.rejected:
-        yield Finding("dropped", f"id {id_text(fragment.id)}", reason)
-    for fragment, track, reason in linked.trimmed:
-        yield Finding("trimmed", f"id {id_text(fragment.id)}", f"{span_text(track.end - track.start)}: {reason}")
+        yield Finding("dropped", f"id {id_text(fragment.id)}", reason_text(reason))
+    for fragment, tracklet, reason in linked.trimmed:
+        yield Finding(
+            "trimmed",
+            f"id {id_text(fragment.id)}",
+            f"{span_text(tracklet.end - tracklet.start)}: {reason_text(reason)}",
+        )
     for chain in linked.chains:
-        for member, piece, joined in cuts_in(chain):
+        for member, piece, joined in splits_in(chain):
             when = span_text(piece.since - np.nanmin(member.fragment.timestamp))
             outcome = "joined again" if joined else "kept apart"
-            yield Finding("cut", f"id {id_text(member.fragment.id)}", f"after {when}, {outcome}: {piece.cut}")
+            yield Finding(
+                "cut",
+                f"id {id_text(member.fragment.id)}",
+                f"after {when}, {outcome}: {reason_text(piece.split_reason)}",
+            )

@@ -11,7 +11,7 @@ import numpy as np
 from engine.io.readers.options import FileInfo, ReadOptions
 from engine.io.readers.reading import FileSection, read_section, split
 from engine.method.assembly.misreadings import IdUse, id_uses
-from engine.method.sensors.cleaning import clean, without_strays
+from engine.method.sensors.cleaning import clean, without_gross_outliers
 from engine.method.sensors.segments import direction_of, segment_of
 from engine.model.errors import UnusableFragmentError
 from engine.model.records import MAX_TIME, Floats, Fragment, Problem, Samples, id_text
@@ -87,7 +87,7 @@ def _chunk(
         except UnusableFragmentError as error:
             problems.append(Problem("rejected", source, "", str(error), id_text(item.id)))
             continue
-        sound, warning = without_strays(item)
+        sound, warning = without_gross_outliers(item)
         sounds.append(sound)
         if warning:
             problems.append(Problem("warning", source, "", warning, id_text(item.id)))

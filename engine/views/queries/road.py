@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from engine.method.association.decisions import MARK
+from engine.model.reasons import DropReason
 from engine.model.times import day_of, day_start, zone_named
 from engine.protocol.pictures import Road
 from engine.protocol.questions import AskRaster, AskRoad
@@ -55,7 +55,7 @@ def survey_store(db: Database, question: AskRoad) -> RoadSurvey | None:
 
 def _marks(db: Database, since: float) -> defaultdict[int, list[tuple[float, float, float]]]:
     """By segment, when and where each fragment of a mark ends."""
-    rows = dropped_sketches(db, MARK, _DROPPED)
+    rows = dropped_sketches(db, DropReason.STATIC_CLUTTER, _DROPPED)
     time, x, y, owner = unpack([sketch for _, sketch in rows])
     marks: defaultdict[int, list[tuple[float, float, float]]] = defaultdict(list)
     for last in np.flatnonzero((np.diff(owner, append=-1) != 0) & (time >= since)):

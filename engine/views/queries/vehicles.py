@@ -7,6 +7,7 @@ import numpy as np
 from engine.method.assembly.chain import Chain, Member
 from engine.method.tracklets.piece import Piece
 from engine.model.errors import StitchboardError
+from engine.model.reasons import reason_text
 from engine.model.records import RATE, Floats, id_text
 from engine.model.text import span_text
 from engine.protocol.questions import AskAnatomy, AskTrajectories, Listed, ListedFragment, TrajectoryDetail
@@ -91,11 +92,11 @@ def _cuts(db: Database, member: Member, trajectory: str) -> Iterator[str]:
         return
     fates = {Piece.from_bytes(fate.piece).number: fate for fate in fates_beside(db, member.key)}
     if before := fates.get(piece.number - 1):
-        fate = "joined again" if before.trajectory == trajectory else _fate(before, "before", piece.cut)
-        yield f"cut at its start ({piece.cut}): {fate}"
+        fate = "joined again" if before.trajectory == trajectory else _fate(before, "before", piece.split_reason)
+        yield f"cut at its start ({reason_text(piece.split_reason)}): {fate}"
     if (after := fates.get(piece.number + 1)) and after.trajectory != trajectory:
-        cut = Piece.from_bytes(after.piece).cut
-        yield f"cut at its end ({cut}): {_fate(after, 'after', cut)}"
+        cut = Piece.from_bytes(after.piece).split_reason
+        yield f"cut at its end ({reason_text(cut)}): {_fate(after, 'after', cut)}"
 
 
 def _fate(fate: PieceFate, side: str, cut: str) -> str:
@@ -104,4 +105,4 @@ def _fate(fate: PieceFate, side: str, cut: str) -> str:
         return f"{part} went to trajectory {fate.trajectory}"
     if fate.reason is None:
         return f"{part} are being worked on"
-    return f"{part} are trimmed" + ("" if fate.reason == cut else f" ({fate.reason})")
+    return f"{part} are trimmed" + ("" if fate.reason == cut else f" ({reason_text(fate.reason)})")

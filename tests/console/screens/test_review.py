@@ -29,7 +29,7 @@ async def test_find_a_vehicle_split_it_and_undo(engine):
         assert "─ result ─" in picture(pilot.app)
         assert {one["_id"] for one in engine.export() if one["corrected"]} == {"e01a", "e01b"}
         await press(pilot, "u")
-        assert "3 tracks" in picture(pilot.app)
+        assert "3 tracklets" in picture(pilot.app)
         assert not any(one["corrected"] for one in engine.export())
 
 
@@ -66,8 +66,8 @@ async def test_review_a_file_and_save_its_corrections():
         first, second, *_ = doubts = review.table.doubts
         assert [one.doubt for one in doubts] == sorted((one.doubt for one in doubts), reverse=True)
         await press(pilot, "a")
-        assert first.track not in [one.track for one in review.table.doubts]
-        assert review.table.selected.track == second.track
+        assert first.tracklet not in [one.tracklet for one in review.table.doubts]
+        assert review.table.selected.tracklet == second.tracklet
         await press(pilot, "u")
         assert review.table.selected == first
         await press(pilot, "o")

@@ -13,7 +13,7 @@ from tests.support.small_road import write
 
 
 def fragments():
-    """Nobody sees x 600 to 700, and from 100 s on every vehicle is lost at x 240. Two tracks swap lanes."""
+    """Nobody sees x 600 to 700, and from 100 s on every vehicle is lost at x 240. Two tracklets swap lanes."""
     for time in range(0, 200, 4):
         if time < 100:
             yield car(f"a{time}", time, 10.0)
@@ -22,8 +22,8 @@ def fragments():
             yield car(f"b{time}", time + 7, 3.0, x=420.0)
         yield car(f"c{time}", time + 700 / 60, 2.0, x=700.0)
     for name, before, after in (("jumper", 30.0, 42.0), ("other", 42.0, 30.0)):
-        track = car(name, 50, 8.0)
-        yield changed(track, y=np.where(track.timestamp < START + 54, before, after))
+        tracklet = car(name, 50, 8.0)
+        yield changed(tracklet, y=np.where(tracklet.timestamp < START + 54, before, after))
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +65,7 @@ async def test_a_file_has_the_same_road_as_its_store_and_lists_its_cuts(broken):
         )
         assert (in_file.quality, in_file.quality.breaks, in_file.quality.cuts) == (in_store.quality, 25, 2)
         (cut,) = [one for one in screen.tables.problems.items if (one.kind, one.place) == ("cut", "id jumper")]
-        assert cut.cause == "after 4.0 s, kept apart: the track jumps across the road"
+        assert cut.cause == "after 4.0 s, kept apart: the tracklet jumps across the road"
 
 
 async def test_a_trajectorys_page_says_why_it_is_cut_and_where_the_rest_went(broken):
@@ -74,7 +74,7 @@ async def test_a_trajectorys_page_says_why_it_is_cut_and_where_the_rest_went(bro
         piece, _ = pilot.app.screen.anatomy.pieces
         assert piece.end - piece.start == pytest.approx(3.9, abs=0.01)
         assert piece.cuts == [
-            "cut at its end (the track jumps across the road): the 4.0 s after went to trajectory other"
+            "cut at its end (the tracklet jumps across the road): the 4.0 s after went to trajectory other"
         ]
         assert "start*" in picture(pilot.app) and "the 4.0 s after went to" in picture(pilot.app)
 
@@ -83,4 +83,4 @@ def test_the_commands_print_the_road_and_the_cuts(broken, stitchboard):
     road = stitchboard("calibration", "--store", broken, env={"LC_ALL": "C"}).stdout
     assert road.isascii() and "break here" in road and "no camera sees these" in road
     cut, _ = sorted(stitchboard("dropped", "--cuts", "--store", broken).stdout.splitlines())
-    assert cut.endswith("at 12:00:54.0, id jumper: cut: the track jumps across the road")
+    assert cut.endswith("at 12:00:54.0, id jumper: cut: the tracklet jumps across the road")

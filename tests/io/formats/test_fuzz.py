@@ -16,7 +16,7 @@ from engine.io.readers.reading import read_results
 from engine.io.readers.roads.finding import with_road
 from engine.io.settings_files import load_settings
 from engine.io.writers.writing import write_trajectories
-from engine.method.sensors.cleaning import without_strays
+from engine.method.sensors.cleaning import without_gross_outliers
 from engine.model.errors import StitchboardError
 from engine.model.records import Fragment
 from tests.io.formats import test_identities, test_json, test_layouts, test_sumo, test_tables, test_workbooks
@@ -117,7 +117,7 @@ def test_readers(tmp_path, seeds):
         try:
             for item in read_results(path, with_road(rng.choice(OPTIONS), [path])):
                 if isinstance(item, Fragment):
-                    fragments += bool(without_strays(item)[0].to_bytes() and to_json(raw_document_of(item)))
+                    fragments += bool(without_gross_outliers(item)[0].to_bytes() and to_json(raw_document_of(item)))
                 else:
                     assert item.cause.isprintable(), number
         except StitchboardError as error:

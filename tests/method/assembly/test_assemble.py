@@ -36,7 +36,7 @@ def stretch(begin, end, **fields):
 
 @pytest.fixture
 def journey():
-    """A vehicle through two segments, with a gap, a hand-off and a duplicate track."""
+    """A vehicle through two segments, with a gap, a hand-off and a duplicate tracklet."""
     a = stretch(
         0, 4, id="a", length=14, width=6, coarse_class=1, node="n1", local_id=7, flags=["Lost"], configuration_id=3
     )
@@ -72,7 +72,9 @@ def test_the_fields_come_from_the_fragments(journey):
 def test_doubts_about_several_verdicts_add_up_to_a_flag(journey):
     chain, flags = journey, []
     for number in (1, 2):
-        chain = with_member(chain, number, decision=chain.members[number].decision._replace(doubt=0.7 * DOUBTFUL))
+        chain = with_member(
+            chain, number, decision=chain.members[number].decision._replace(error_probability=0.7 * DOUBTFUL)
+        )
         flags.append(assemble([chain])[0].quality_flags)
     assert flags == [[], ["doubtful"]]
 
@@ -150,7 +152,7 @@ def test_a_guide_shapes_the_gap_and_is_not_counted_as_samples():
     t = np.arange(5.4, 25, 0.4)
     bump = np.sin((t - 5) * np.pi / 20) ** 2
     rows = np.c_[EPOCH + t, ORIGIN + 50 * t + 40 * bump, 18 + 6 * bump, t * 0 + 1, t * 0 + 1]
-    guided = with_member(chain, 1, decision=chain.members[1].decision._replace(guide=rows.tobytes()))
+    guided = with_member(chain, 1, decision=chain.members[1].decision._replace(pseudo_measurements=rows.tobytes()))
     plain, result = assemble([chain, guided])
     assert (result.x - plain.x)[15 * RATE] == pytest.approx(40, abs=1)
     assert result.y[15 * RATE] == pytest.approx(24, abs=0.5)

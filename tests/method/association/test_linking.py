@@ -42,7 +42,7 @@ def test_a_gap_beyond_max_gap_on_an_open_road_stays_a_break():
     assert groups(fragments, max_gap=5) == [["a.0"], ["a.1"]]
 
 
-def test_overlapping_tracks_merge_within_a_node_and_across_nodes():
+def test_overlapping_tracklets_merge_within_a_node_and_across_nodes():
     fragments = [
         fragment("a.0", 0, 10, steady(60), node="one"),
         fragment("a.1", 3, 5, steady(60, 3), node="one"),
@@ -57,12 +57,12 @@ def test_a_car_standing_behind_a_long_truck_is_not_merged_with_it():
     assert groups([fragment("car", 0, 30, 0.0), fragment("truck", 0, 30, 20.0, length=70)]) == [["car"], ["truck"]]
 
 
-def test_a_track_between_two_vehicles_does_not_fuse_them():
+def test_a_tracklet_between_two_vehicles_does_not_fuse_them():
     fragments = [fragment("a", 0, 20, 0.0), fragment("b", 0, 20, 18.5), fragment("between", 5, 8, 9.0)]
     assert not any({"a", "b"} <= set(group) for group in groups(fragments))
 
 
-def test_a_brief_false_track_is_dropped_and_a_plausible_one_survives_alone():
+def test_a_brief_false_tracklet_is_dropped_and_a_plausible_one_survives_alone():
     passing = fragment("a", 0, 30, steady(60))
     shadow = fragment("shadow", 10, 10.5, steady(60, 40), 18, confidence=np.full(6, 0.3))
     lone = fragment("lone", 10, 13, steady(60, 200), 30)

@@ -7,8 +7,7 @@ import pytest
 
 from engine.method.assembly.assemble import assemble
 from engine.method.assembly.overlaps import flag_overlaps
-from engine.method.association.decisions import MARK, SHADOW
-from engine.method.tracklets.splitting import COASTING
+from engine.model.reasons import DropReason
 from tests.method.association.roads import EPOCH, fragment, groups, in_queue, link, steady
 
 
@@ -43,7 +42,7 @@ def exchanged():
     ]
 
 
-def test_two_tracks_that_exchange_vehicles_are_cut_and_crossed():
+def test_two_tracklets_that_exchange_vehicles_are_cut_and_crossed():
     trajectories = result(exchanged())
     assert_follow(trajectories, [(FAST, 6, 0, 10), (SLOW, 18, 0, 10)])
     fast = next(one for one in trajectories if one.y[0] < 12)
@@ -61,7 +60,7 @@ def test_with_cutting_off_each_fragment_stays_whole():
 
 
 @pytest.mark.parametrize("slide", [0.01, 0.7])
-def test_a_track_that_slides_to_the_car_behind(slide):
+def test_a_tracklet_that_slides_to_the_car_behind(slide):
     leader, follower = steady(15), steady(15, -28)
     fragments = [
         fragment("a", 0, 16, lambda t: leader(t) - 28 * np.clip((t - 8) / slide, 0, 1)),
@@ -72,7 +71,7 @@ def test_a_track_that_slides_to_the_car_behind(slide):
 
 
 @pytest.mark.parametrize("direction", [0, 1])
-def test_a_track_that_jumps_to_an_oncoming_vehicle(direction):
+def test_a_tracklet_that_jumps_to_an_oncoming_vehicle(direction):
     east, west = steady(70), steady(-70, 700)
     jumping = fragment("a", 0, 10, switching(5, east, west), switching(5, 6, -8))
     fragments = [
@@ -96,7 +95,7 @@ def test_a_jump_of_size_alone_is_rejoined_and_leaves_no_trace():
     whole = fragment("a", 0, 10, steady(50))
     sizes = np.where(whole.timestamp < EPOCH + 5, 15, 22) + np.sin(np.arange(101) ** 2) / 3
     jumping = dataclasses.replace(whole, lengths=sizes, widths=sizes / 3)
-    assert len(link([jumping]).tracks) == 2
+    assert len(link([jumping]).tracklets) == 2
     (vehicle,) = result([jumping])
     assert (vehicle.fragment_ids, vehicle.pieces, vehicle.links, vehicle.quality_flags) == (["a"], [], [], [])
 
@@ -109,7 +108,7 @@ def test_a_coasted_tail_is_left_out_with_its_reason():
     tail = lost.timestamp > EPOCH + 6.05
     lost.x[tail], lost.y[tail] = 80 * (lost.timestamp[tail] - EPOCH), 6
     fragments = [lost, fragment("b", 7, 14, braking)]
-    assert [(one.id, reason) for one, _, reason in link(fragments).trimmed] == [("a", COASTING)]
+    assert [(one.id, reason) for one, _, reason in link(fragments).trimmed] == [("a", DropReason.COASTING)]
     assert_follow(result(fragments), [(braking, 6, 0, 14)])
 
 
@@ -117,7 +116,7 @@ def test_a_noiseless_vehicle_that_stops_speeding_up_does_not_coast():
     t = np.arange(0, 20, 0.5)
     x = 20 * t + 2 * np.minimum(t, 16) ** 2 + 64 * np.maximum(t - 16, 0)
     exact = dataclasses.replace(fragment("a", 0, 1, 0), timestamp=t, x=x, y=0 * t, key=b"")
-    assert len(link([exact]).tracks) == 1
+    assert len(link([exact]).tracklets) == 1
 
 
 def truck(name, begin, end, rear, length):
@@ -135,14 +134,14 @@ def test_a_car_that_waits_before_a_truck_is_not_its_cab():
     assert groups([truck("truck", 0, 10, steady(3), 50), fragment("car", 0, 10, steady(3, 58))]) == [["car"], ["truck"]]
 
 
-def test_a_track_of_only_the_front_is_moved_back_to_the_rear():
+def test_a_tracklet_of_only_the_front_is_moved_back_to_the_rear():
     parts = truck("a", 0, 5, steady(60), 70), truck("b", 6, 14, steady(60, 38), 32), truck("c", 15, 20, steady(60), 68)
     trajectories = result(parts)
     assert_follow(trajectories, [(steady(60), 6, 0, 20)])
     assert trajectories[0].length == pytest.approx(69, abs=3)
 
 
-def test_one_false_long_track_does_not_make_a_truck_of_a_car():
+def test_one_false_long_tracklet_does_not_make_a_truck_of_a_car():
     own = [fragment(f"car.{n}", 6 * n, 6 * n + 5, steady(4)) for n in range(4)]
     (car,) = result([*own, truck("false", 8, 8.8, steady(4, -30), 65)])
     assert car.length == 15
@@ -161,7 +160,10 @@ def test_a_mark_is_dropped_and_a_car_on_the_shoulder_is_kept():
     marks = [fragment("mark.1", 8, 15, 400), fragment("mark.2", 70, 76, 400.5)]
     parked = [fragment(f"parked.{n}", 12 * n, 12 * n + 9, 300, -6) for n in range(3)]
     linked = link([*passing(6), *marks, *parked])
-    assert {one.id: reason for one, reason in linked.dropped} == {"mark.1": MARK, "mark.2": MARK}
+    assert {one.id: reason for one, reason in linked.dropped} == {
+        "mark.1": DropReason.STATIC_CLUTTER,
+        "mark.2": DropReason.STATIC_CLUTTER,
+    }
     assert sorted(len(chain.members) for chain in linked.chains) == [1] * 6 + [3]
 
 
@@ -173,7 +175,7 @@ def test_a_car_in_a_queue_is_no_mark():
 
 def test_a_shadow_at_the_edge_of_the_road_is_dropped():
     linked = link([*passing(1), fragment("shadow", 0, 1, steady(80, 10), 15)])
-    assert [(one.id, reason) for one, reason in linked.dropped] == [("shadow", SHADOW)]
+    assert [(one.id, reason) for one, reason in linked.dropped] == [("shadow", DropReason.GHOST)]
 
 
 def test_a_vehicle_that_leaves_by_a_ramp_is_not_joined_to_one_that_enters():
@@ -202,6 +204,6 @@ def test_vehicles_that_drive_through_each_other_are_both_flagged():
 
 
 @pytest.mark.parametrize(("speed", "vehicles"), [(70, 1), (4, 2)])
-def test_two_tracks_a_car_apart_are_one_vehicle_only_at_speed(speed, vehicles):
+def test_two_tracklets_a_car_apart_are_one_vehicle_only_at_speed(speed, vehicles):
     fragments = [fragment("a", 0, 8, lambda t: speed * t), fragment("b", 4, 12, lambda t: speed * t + 18)]
     assert len(result(fragments)) == vehicles

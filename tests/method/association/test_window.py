@@ -13,10 +13,10 @@ from engine.method.association.fitted import FITTED
 from engine.method.association.traffic.priors import Priors, add_noise
 from engine.method.association.window import link_window
 from engine.method.association.window_batch import Known
-from engine.method.association.window_batch import sweep as sweep_with_table
+from engine.method.association.window_batch import link_windows as sweep_with_table
 from engine.method.sensors.cleaning import clean
 from engine.method.sensors.segments import direction_of, segment_of
-from engine.method.tracklets.packing import HEAD
+from engine.method.tracklets.packing import SUMMARY
 from engine.method.tracklets.prepare import prepare
 from engine.method.tracklets.tracklet import window_at
 from engine.model.errors import UnusableFragmentError
@@ -25,24 +25,24 @@ from engine.model.settings import Settings
 from tests.method.association.roads import fragment, steady
 
 
-def sweep(tracks, arrange=list):
+def link_windows(tracklets, arrange=list):
     decided, held = {}, set()
-    for window in sorted({t.start_window for t in tracks} | {t.close_window for t in tracks}):
-        in_reach = arrange(t for t in tracks if t.first_window <= window <= t.last_window)
-        verdicts = link_window(window, in_reach, decided, held)
-        decided |= verdicts.decisions
-        held |= {key for key, holds in verdicts.held.items() if holds}
+    for window in sorted({t.start_window for t in tracklets} | {t.close_window for t in tracklets}):
+        in_reach = arrange(t for t in tracklets if t.first_window <= window <= t.last_window)
+        window_decisions = link_window(window, in_reach, decided, held)
+        decided |= window_decisions.decisions
+        held |= {key for key, holds in window_decisions.held.items() if holds}
     return decided, held
 
 
-def assert_sound(tracks, decided, held):
-    """Every track is decided, and a chain grows only at its tail, while that is open."""
-    by_key, tail, root = {t.key: t for t in tracks}, {}, {}
+def assert_sound(tracklets, decided, held):
+    """Every tracklet is decided, and a chain grows only at its tail, while that is open."""
+    by_key, tail, root = {t.key: t for t in tracklets}, {}, {}
     assert decided.keys() == by_key.keys()
     for key, decision in decided.items():
         assert math.isfinite(decision.cost)
         assert 0 <= decision.confidence <= 1
-        assert np.isfinite(np.frombuffer(decision.guide)).all()
+        assert np.isfinite(np.frombuffer(decision.pseudo_measurements)).all()
         if decision.kind == "start":
             root[key] = tail[key] = key
         elif decision.kind != "dropped":
@@ -53,40 +53,40 @@ def assert_sound(tracks, decided, held):
 
 
 @pytest.fixture(scope="module")
-def tracks():
+def tracklets():
     scenario = Scenario(length=1600, nodes=2, duration=100, westbound="waves", eastbound=None, seed=3)
-    return [track for f in simulate(scenario).fragments for track in prepare(f, Settings())]
+    return [tracklet for f in simulate(scenario).fragments for tracklet in prepare(f, Settings())]
 
 
-def test_the_order_of_tracks_changes_nothing(tracks):
+def test_the_order_of_tracklets_changes_nothing(tracklets):
     def shuffled(some):
         some = list(some)
         return random.Random(1).sample(some, len(some))
 
-    decided, held = sweep(tracks)
-    assert_sound(tracks, decided, held)
+    decided, held = link_windows(tracklets)
+    assert_sound(tracklets, decided, held)
     assert sum(d.kind == "link" for d in decided.values()) > 100
-    assert sweep(tracks, shuffled) == (decided, held)
+    assert link_windows(tracklets, shuffled) == (decided, held)
 
 
-def test_windows_that_share_a_table_give_what_each_gives_alone(tracks):
+def test_windows_that_share_a_table_give_what_each_gives_alone(tracklets):
     known = Known({}, set())
-    list(sweep_with_table(tracks, known))
-    assert known == sweep(tracks)
+    list(sweep_with_table(tracklets, known))
+    assert known == link_windows(tracklets)
 
 
-def test_verdicts_of_this_window_and_later_ones_are_ignored(tracks):
-    decided, held = sweep(tracks)
-    for window in {t.start_window for t in tracks}:
-        in_reach = [t for t in tracks if t.first_window <= window <= t.last_window]
+def test_verdicts_of_this_window_and_later_ones_are_ignored(tracklets):
+    decided, held = link_windows(tracklets)
+    for window in {t.start_window for t in tracklets}:
+        in_reach = [t for t in tracklets if t.first_window <= window <= t.last_window]
         assert link_window(window, in_reach, decided, held).decisions.items() <= decided.items()
 
 
 @pytest.mark.parametrize("seconds", [1, 30, 299, 300, 301, 2000])
 def test_a_fragment_is_seen_only_by_windows_that_wait_for_it(seconds):
-    (track,) = prepare(fragment("a", 7, 7 + seconds, steady(1)), Settings())
-    assert window_at(track.end - track.patience) <= track.first_window <= track.start_window
-    assert track.start_window <= track.close_window <= track.last_window
+    (tracklet,) = prepare(fragment("a", 7, 7 + seconds, steady(1)), Settings())
+    assert window_at(tracklet.end - tracklet.allowed_lateness) <= tracklet.first_window <= tracklet.start_window
+    assert tracklet.start_window <= tracklet.close_window <= tracklet.last_window
 
 
 wild = st.one_of(st.floats(-60, 60), st.floats(allow_nan=True, allow_infinity=True), st.sampled_from([0.0, 1e-300]))
@@ -102,13 +102,13 @@ def damaged_fragments(draw):
 @given(st.lists(damaged_fragments(), max_size=8), st.sampled_from(["bridge", "cone", "distance"]), st.booleans())
 def test_any_fragments_get_sound_verdicts(damaged, cost, hasty):
     chosen = Settings(cost=cost, max_fragment=1 if hasty else 300, max_gap=0.5 if hasty else 20)
-    tracks = {}
+    tracklets = {}
     for f in damaged:
         try:
-            tracks |= {track.key: track for track in prepare(f, chosen)}
+            tracklets |= {tracklet.key: tracklet for tracklet in prepare(f, chosen)}
         except UnusableFragmentError as reason:
             assert str(reason)
-    assert_sound(tracks.values(), *sweep(list(tracks.values())))
+    assert_sound(tracklets.values(), *link_windows(list(tracklets.values())))
 
 
 def test_cleaning_sorts_and_drops_repeats_blanks_and_coasting():
@@ -139,10 +139,10 @@ def test_an_end_follows_hard_braking_and_is_hardly_moved_by_a_last_outlier():
     def end_with(outlier):
         braking = fragment("a", 0, 8, lambda t: 70 * t - 3 * t**2)
         braking.x[-1] += outlier
-        (track,) = prepare(braking, Settings())
-        heads = np.frombuffer(bytearray(track.head), HEAD)
-        add_noise(heads, Priors(0, 1, 1, 1, 1), FITTED)
-        return heads[0]["end"]["s"], heads[0]["end"]["v"]
+        (tracklet,) = prepare(braking, Settings())
+        summaries = np.frombuffer(bytearray(tracklet.summary), SUMMARY)
+        add_noise(summaries, Priors(0, 1, 1, 1, 1), FITTED)
+        return summaries[0]["end"]["s"], summaries[0]["end"]["v"]
 
     assert end_with(0) == pytest.approx((70 * 8 - 3 * 64, 70 - 6 * 8), abs=3)
     assert end_with(25) == pytest.approx(end_with(0), abs=2)

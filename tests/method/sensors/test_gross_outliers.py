@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from engine.method.sensors.cleaning import clean, without_strays
+from engine.method.sensors.cleaning import clean, without_gross_outliers
 from engine.model.errors import UnusableFragmentError
 from engine.model.records import Fragment
 
@@ -42,7 +42,7 @@ def test_one_stray_anywhere_costs_that_sample(slip, count, step, speed, data):
     expected = np.delete(series, row, axis=1)
     axis, spoil, words = SLIPS[slip]
     series[axis, row] = spoil(series[axis, row])
-    sound, warning = without_strays(spoiled := fragment(series))
+    sound, warning = without_gross_outliers(spoiled := fragment(series))
     assert np.array_equal(clean(spoiled, 0)[:3], expected)
     assert warning.startswith(f"left out 1 stray sample: {words}")
     assert (sound.key, sound.x.tolist()) == (spoiled.key, expected[1].tolist())
@@ -78,7 +78,7 @@ KEPT = {
 @pytest.mark.parametrize("case", KEPT)
 def test_what_is_no_stray(case):
     whole = fragment(*KEPT[case])
-    assert (clean(whole, 0).x.tolist(), without_strays(whole)) == (whole.x.tolist(), (whole, ""))
+    assert (clean(whole, 0).x.tolist(), without_gross_outliers(whole)) == (whole.x.tolist(), (whole, ""))
 
 
 def test_a_fragment_of_all_the_untracked_detections_is_rejected():

@@ -24,11 +24,11 @@ _STIFFNESS = 0.5
 _LEEWAY, _LEEWAY_SHARE = 2.5, 0.3
 """A move may change a speed by so many ft/s, and by that share of it. Chosen by trial."""
 _NUDGE_SPEED = 2.0
-"""The most, in ft/s, that a move changes the speed of a seen track: about its error."""
+"""The most, in ft/s, that a move changes the speed of a seen tracklet: about its error."""
 _NUDGE_FRAMES = 10
-"""At that speed, a seen track's move has died out after so many frames."""
+"""At that speed, a seen tracklet's move has died out after so many frames."""
 _END_MOVE = 2.0
-"""Feet by which the first and last node of a gap may move from the track beside it."""
+"""Feet by which the first and last node of a gap may move from the tracklet beside it."""
 
 
 class Limits(NamedTuple):
@@ -36,9 +36,9 @@ class Limits(NamedTuple):
 
     first: Ints
     last: Ints
-    """The nodes of the movable tracks at its two ends, or -1."""
+    """The nodes of the movable tracklets at its two ends, or -1."""
     most: Floats
-    """Feet, for a gap that stands for a seen track."""
+    """Feet, for a gap that stands for a seen tracklet."""
 
 
 class _Close(NamedTuple):
@@ -110,7 +110,7 @@ def _relax(
                         moved.nodes[g, 0], moved.nodes[g, 1] = min(moved.nodes[g, 0], own), max(moved.nodes[g, 1], own)
         if not count and sweep % _SWEEPS_A_SURVEY == 0:
             return
-        for seen in range(2):  # A gap's ends keep to where the tracks beside it were before these are smoothed.
+        for seen in range(2):  # A gap's ends keep to where the tracklets beside it were before these are smoothed.
             for g in moved.gaps[:count]:
                 if (gaps.before[g] == gaps.after[g]) == seen:
                     _smooth_shift(gaps, limits, g, moved.nodes[g], shift)

@@ -15,11 +15,12 @@ from engine.runtime.kernels import filler, subroutine
 _LATERAL_SPEED = 3.0
 """Feet a second across the road: a lane change takes about 4 s."""
 _END_NOISE = 3.0
-"""Feet by which a path may miss the end of a track, which is itself that unsure."""
+"""Feet by which a path may miss the end of a tracklet, which is itself that unsure."""
 _MOMENTS = 12
 """How many moments in a gap are tried for a lane change."""
 _OFF_CENTRE, _UNDER_WAY = 0.2, 2.0
-"""Nats against a lane change at a gap's edge, and in favour of it for each ft/s that the track there moves across."""
+"""Nats against a lane change at a gap's edge, and in favour of it for each ft/s that the tracklet there moves
+across."""
 _SPARE_STEPS = 3
 """A route begins before a gap's first node and ends after its last."""
 _MOST_FREEDOM = 36.0
@@ -31,13 +32,13 @@ class Gaps(NamedTuple):
 
     before: Ints
     after: Ints
-    """The tracks at its two ends. `after` is -1 for a vehicle that is still hidden.
+    """The tracklets at its two ends. `after` is -1 for a vehicle that is still hidden.
 
-    Where both are one track, the stretch is that track itself, which noise may have put into another vehicle."""
+    Where both are one tracklet, the stretch is that tracklet itself, which noise may have put into another vehicle."""
     first_frame: Ints
     offset: Ints
     nodes: Records
-    """Their s counts from the end of track `before`."""
+    """Their s counts from the end of tracklet `before`."""
     freedom: Floats
     """For each node, roughly the variance of its s. It is 0 where an earlier window has fixed the path."""
 
@@ -50,10 +51,10 @@ class _Route(NamedTuple):
     lanes: Floats
 
 
-def blank_gaps(heads: Records, before: Ints, after: Ints, horizon: float) -> Gaps:
+def blank_gaps(summaries: Records, before: Ints, after: Ints, horizon: float) -> Gaps:
     """Gaps with room for a node at each frame that lies strictly inside them."""
-    first = np.floor(heads["end"]["t"][before] / FRAME).astype(np.int64) + 1
-    until = np.where(after >= 0, heads["start"]["t"][after], horizon)
+    first = np.floor(summaries["end"]["t"][before] / FRAME).astype(np.int64) + 1
+    until = np.where(after >= 0, summaries["start"]["t"][after], horizon)
     offset = np.concatenate([[0], np.cumsum(np.maximum(np.ceil(until / FRAME).astype(np.int64) - first, 0))])
     return Gaps(before, after, first, offset, np.zeros(offset[-1], NODE), np.zeros(offset[-1]))
 
@@ -62,14 +63,14 @@ def impute(traffic: Traffic, blind: Bools, chain_of: Ints, gaps: Gaps, which: In
     """Fill in the nodes of the gaps `which`."""
     room = np.diff(gaps.offset).max(initial=0) + _SPARE_STEPS
     scratch = _Route(np.zeros(room, STEP), np.zeros(room), np.zeros(room))
-    _impute(traffic, blind, chain_of, gaps, which[along_the_road(traffic.heads, gaps.before[which])], scratch)
+    _impute(traffic, blind, chain_of, gaps, which[along_the_road(traffic.summaries, gaps.before[which])], scratch)
 
 
 @filler
 def _impute(traffic: Traffic, blind: Bools, chain_of: Ints, gaps: Gaps, which: Ints, scratch: _Route) -> None:
     for g in which:
         count = gaps.offset[g + 1] - gaps.offset[g]
-        end, room = traffic.heads[gaps.before[g]]["end"], count + _SPARE_STEPS
+        end, room = traffic.summaries[gaps.before[g]]["end"], count + _SPARE_STEPS
         steps, path, lanes = scratch.steps[:room], scratch.path[:room], scratch.lanes[:room]
         for n in range(room):
             lanes[n] = end["y"]
@@ -92,9 +93,9 @@ def _impute(traffic: Traffic, blind: Bools, chain_of: Ints, gaps: Gaps, which: I
 
 @subroutine
 def _bridge(traffic: Traffic, blind: Bools, chain_of: Ints, ends: tuple[int, int], route: _Route) -> None:
-    """Fill in the route between two tracks, changing lane when that fits the traffic best."""
+    """Fill in the route between two tracklets, changing lane when that fits the traffic best."""
     (before, after), (steps, path, lanes) = ends, route
-    end, start = traffic.heads[before]["end"], traffic.heads[after]["start"]
+    end, start = traffic.summaries[before]["end"], traffic.summaries[after]["start"]
     gap, dy = start["t"] - end["t"], start["y"] - end["y"]
     last = frame_at(gap)
     extra = gap - last * FRAME

@@ -14,7 +14,7 @@ from engine.method.association.gaps.spacing import Bodies, find_contacts, seen_o
 from engine.method.association.linking.passes import Fates, Situation
 from engine.method.association.traffic.index import CAR_LENGTH, CAR_WIDTH, Traffic, ranges
 from engine.method.tracklets.packing import BRIDGE, FRAME, NODE
-from engine.model.records import GUIDE, Bools, Floats, Ints, Records
+from engine.model.records import PSEUDO_MEASUREMENT, Bools, Floats, Ints, Records
 
 _SHORTEST = 2.0
 """Seconds of gap that need no guide unless another vehicle is in the way."""
@@ -32,45 +32,48 @@ _ATTEMPTS = 3
 """How often vehicles are moved apart, each time without the links that could not be driven the time before."""
 _MOST_STEPS = np.iinfo(np.int8).max
 _LEAST_NUDGE = 1.0
-"""Feet. A track that would move less stays as it was seen."""
+"""Feet. A tracklet that would move less stays as it was seen."""
 _TYPICAL = {"length": CAR_LENGTH, "width": CAR_WIDTH}
 
 
 class Chained(NamedTuple):
-    """By track, how a window has joined them."""
+    """By tracklet, how a window has joined them."""
 
     chain_of: Ints
     parent: Ints
     """-1 where there is none."""
     confidence: Floats
-    guides_of: Callable[[Ints], Iterable[bytes]]
-    """`Decision.guide` for tracks that earlier windows have decided."""
+    stored_paths: Callable[[Ints], Iterable[bytes]]
+    """`Decision.pseudo_measurements` for tracklets that earlier windows have decided."""
     offset: Floats
-    """How far it lies ahead of its vehicle's rear. Guides are stored as if it did not."""
+    """How far it lies ahead of its vehicle's rear. GapPaths are stored as if it did not."""
     direction: int
 
 
-class Guides(NamedTuple):
-    """By track, and meant for the tracks that are due."""
+class GapPaths(NamedTuple):
+    """By tracklet, and meant for the tracklets that are due."""
 
     rows: dict[int, bytes]
-    """`Decision.guide` for the gap before the track."""
+    """`Decision.pseudo_measurements` for the gap before the tracklet."""
     nudges: dict[int, bytes]
     blocked: Bools
-    """The link into the track would drive through another vehicle, and is the less sure of the two."""
+    """The link into the tracklet would drive through another vehicle, and is the less sure of the two."""
     inside: Bools
-    """The track's chain is slight, and lies inside another vehicle."""
+    """The tracklet's chain is slight, and lies inside another vehicle."""
 
 
-def make_guides(situation: Situation, fates: Fates, chained: Chained, due: Ints) -> Guides:
+def fill_gaps(situation: Situation, fates: Fates, chained: Chained, due: Ints) -> GapPaths:
     """The index must have the traffic as earlier windows have nudged it."""
-    traffic, heads, chain_of = situation.traffic, situation.traffic.heads, chained.chain_of
-    bodies = _bodies(heads, chain_of, fates.left_out[chain_of])
+    traffic, summaries, chain_of = situation.traffic, situation.traffic.summaries, chained.chain_of
+    bodies = _bodies(summaries, chain_of, fates.left_out[chain_of])
     gaps = _gaps(situation, fates, chained)
     inside = _slight_and_inside(situation, gaps, bodies) & fates.ended[chain_of]
     bodies.length[inside] = 0
 
-    bridged, is_due = heads["cost"] == BRIDGE, np.zeros(len(heads) + 1, bool)  # The last entry stands for no track.
+    bridged, is_due = (
+        summaries["cost"] == BRIDGE,
+        np.zeros(len(summaries) + 1, bool),
+    )  # The last entry stands for no tracklet.
     is_due[due] = True
     movable = np.flatnonzero(situation.fresh & (bodies.length > 0) & bridged)
     bodies.movable[movable] = len(gaps.before) + np.arange(len(movable))
@@ -81,27 +84,27 @@ def make_guides(situation: Situation, fates: Fates, chained: Chained, due: Ints)
     driven, tight, shift = _make_room(gaps, limits, find_contacts(traffic, gaps, bodies), sureness)
     gaps.nodes["s"] += shift
 
-    wanted, blocked = driven & is_due[gaps.after] & bridged[gaps.before], np.zeros(len(heads), bool)
+    wanted, blocked = driven & is_due[gaps.after] & bridged[gaps.before], np.zeros(len(summaries), bool)
     blocked[gaps.after[~driven & (gaps.after >= 0)]] = True
-    rows = _rows(heads, gaps, np.flatnonzero(wanted & unseen), tight, chained)
+    rows = _rows(summaries, gaps, np.flatnonzero(wanted & unseen), tight, chained)
     moved = np.unique(gaps.offset.searchsorted(np.flatnonzero(abs(shift) > _LEAST_NUDGE), "right") - 1)
     steps = np.rint(np.clip(shift * STEPS_A_FOOT, -_MOST_STEPS, _MOST_STEPS)).astype(np.int8).tobytes()
     nudged = moved[wanted[moved] & ~unseen[moved]]
     nudges = _slices(steps, gaps.after[nudged], gaps.offset[nudged], gaps.offset[nudged + 1])
-    return Guides(rows, nudges, blocked, inside)
+    return GapPaths(rows, nudges, blocked, inside)
 
 
-def _with_seen(traffic: Traffic, gaps: Gaps, tracks: Ints, gap_of: Ints) -> tuple[Gaps, Limits]:
-    """`gaps`, and after them one that stands for each of the seen `tracks`."""
-    heads = traffic.heads.take(tracks)
-    sizes, noise = heads["frames"], heads["end"]["var_s"]
-    nodes = traffic.nodes.take(ranges(traffic.offset[tracks], sizes))
-    nodes["s"] += np.repeat(heads["origin"] - heads["end"]["s"], sizes)
+def _with_seen(traffic: Traffic, gaps: Gaps, tracklets: Ints, gap_of: Ints) -> tuple[Gaps, Limits]:
+    """`gaps`, and after them one that stands for each of the seen `tracklets`."""
+    summaries = traffic.summaries.take(tracklets)
+    sizes, noise = summaries["frames"], summaries["end"]["var_s"]
+    nodes = traffic.nodes.take(ranges(traffic.offset[tracklets], sizes))
+    nodes["s"] += np.repeat(summaries["origin"] - summaries["end"]["s"], sizes)
     most = np.append(np.zeros(len(gaps.before)), FITTED["most_nudge"] * np.sqrt(noise))
     gaps = Gaps(
-        np.append(gaps.before, tracks),
-        np.append(gaps.after, tracks),
-        np.append(gaps.first_frame, heads["first_frame"]),
+        np.append(gaps.before, tracklets),
+        np.append(gaps.after, tracklets),
+        np.append(gaps.first_frame, summaries["first_frame"]),
         np.append(gaps.offset, gaps.offset[-1] + np.cumsum(sizes)),
         np.append(gaps.nodes.view(np.uint8), nodes.view(np.uint8)).view(NODE),  # Records would go field by field.
         np.append(gaps.freedom, np.repeat(FITTED["seen_freedom"] * noise, sizes)),
@@ -112,13 +115,13 @@ def _with_seen(traffic: Traffic, gaps: Gaps, tracks: Ints, gap_of: Ints) -> tupl
 
 
 def _slight_and_inside(situation: Situation, gaps: Gaps, bodies: Bodies) -> Bools:
-    """For each track, whether its chain is new, slight, and often inside another vehicle."""
+    """For each tracklet, whether its chain is new, slight, and often inside another vehicle."""
     chain, count = bodies.chain, len(bodies.chain)
-    slight = (np.bincount(chain, situation.traffic.heads["log_odds_real"]) < _SLIGHT) & (
+    slight = (np.bincount(chain, situation.traffic.summaries["log_odds_real"]) < _SLIGHT) & (
         np.bincount(chain, ~situation.fresh) == 0
     )
-    tracks = np.flatnonzero(slight[chain])
-    covered = np.bincount(chain[tracks], seen_overlaps(situation.traffic, gaps, bodies, tracks), count)
+    tracklets = np.flatnonzero(slight[chain])
+    covered = np.bincount(chain[tracklets], seen_overlaps(situation.traffic, gaps, bodies, tracklets), count)
     inside: Bools = covered[chain] > _OFTEN * np.bincount(chain)[chain]
     return inside
 
@@ -142,36 +145,36 @@ def _make_room(gaps: Gaps, limits: Limits, contacts: Records, sureness: Floats) 
     return present[:-1], tight, shift[:-1]
 
 
-def _bodies(heads: Records, chain_of: Ints, left_out: Bools) -> Bodies:
+def _bodies(summaries: Records, chain_of: Ints, left_out: Bools) -> Bodies:
     sizes = []
     for name, typical in _TYPICAL.items():
-        known = np.isfinite(heads[name])
+        known = np.isfinite(summaries[name])
         count = np.bincount(chain_of, known)[chain_of]
-        total = np.bincount(chain_of, np.where(known, heads[name], 0))[chain_of]
+        total = np.bincount(chain_of, np.where(known, summaries[name], 0))[chain_of]
         sizes.append(np.where(count > 0, total / np.maximum(count, 1), typical))
-    return Bodies(chain_of, np.where(left_out, 0.0, sizes[0]), sizes[1], np.full(len(heads), -1))
+    return Bodies(chain_of, np.where(left_out, 0.0, sizes[0]), sizes[1], np.full(len(summaries), -1))
 
 
 def _gaps(situation: Situation, fates: Fates, chained: Chained) -> Gaps:
     """The new gaps, the decided ones beside them, and the open ends at blind spots, each with its path."""
-    heads, chain_of, parent = situation.traffic.heads, chained.chain_of, chained.parent
-    begins, ends = heads["end"]["t"][parent], heads["start"]["t"]
+    summaries, chain_of, parent = situation.traffic.summaries, chained.chain_of, chained.parent
+    begins, ends = summaries["end"]["t"][parent], summaries["start"]["t"]
     linked = (parent >= 0) & (ends > begins) & ~fates.left_out[chain_of]
     since = begins[linked & situation.fresh].min(initial=situation.horizon)
     after = np.flatnonzero(linked & (ends > since))
-    hidden = np.flatnonzero(fates.hiding & (chain_of == np.arange(len(heads))) & ~fates.left_out)
+    hidden = np.flatnonzero(fates.hiding & (chain_of == np.arange(len(summaries))) & ~fates.left_out)
     gaps = blank_gaps(
-        heads, np.append(parent[after], hidden), np.append(after, np.full(len(hidden), -1)), situation.horizon
+        summaries, np.append(parent[after], hidden), np.append(after, np.full(len(hidden), -1)), situation.horizon
     )
 
     sizes, decided = np.diff(gaps.offset), np.flatnonzero(~situation.fresh[after])
-    earlier = chained.guides_of(after[decided])
-    fits = np.fromiter(map(len, earlier), np.int64) == np.maximum(sizes[decided], 1) * GUIDE.itemsize
+    earlier = chained.stored_paths(after[decided])
+    fits = np.fromiter(map(len, earlier), np.int64) == np.maximum(sizes[decided], 1) * PSEUDO_MEASUREMENT.itemsize
     guided = decided[fits]
     impute(situation.traffic, situation.blind, chain_of, gaps, np.delete(np.arange(len(sizes)), guided))
-    rows = np.frombuffer(b"".join(itertools.compress(earlier, fits)), GUIDE)
+    rows = np.frombuffer(b"".join(itertools.compress(earlier, fits)), PSEUDO_MEASUREMENT)
     nodes = ranges(gaps.offset[guided], sizes[guided])
-    gaps.nodes["s"][nodes] = rows["x"] * chained.direction - _origins(heads, gaps, guided, chained.offset)
+    gaps.nodes["s"][nodes] = rows["x"] * chained.direction - _origins(summaries, gaps, guided, chained.offset)
     gaps.nodes["y"][nodes] = rows["y"]
     gaps.freedom[ranges(gaps.offset[decided], sizes[decided])] = 0
     return gaps
@@ -191,33 +194,33 @@ def _blocked(contacts: Records, overlap: Floats, sureness: Floats) -> list[int]:
     return sorted(given_up)
 
 
-def _origins(heads: Records, gaps: Gaps, which: Ints, offset: Floats) -> Floats:
+def _origins(summaries: Records, gaps: Gaps, which: Ints, offset: Floats) -> Floats:
     """For each node of the gaps `which`, what to add to its s to get that of a stored guide."""
     sizes, before, after = np.diff(gaps.offset)[which], gaps.before[which], gaps.after[which]
     share = ranges(np.zeros_like(sizes), sizes) / np.repeat(np.maximum(sizes - 1, 1), sizes)
-    first, change = heads["end"]["s"][before] + offset[before], offset[after] - offset[before]
+    first, change = summaries["end"]["s"][before] + offset[before], offset[after] - offset[before]
     origins: Floats = np.repeat(first, sizes) + share * np.repeat(change, sizes)
     return origins
 
 
-def _rows(heads: Records, gaps: Gaps, which: Ints, tight: Bools, chained: Chained) -> dict[int, bytes]:
-    """The guides for those of the gaps `which` that need one, by the track after each."""
+def _rows(summaries: Records, gaps: Gaps, which: Ints, tight: Bools, chained: Chained) -> dict[int, bytes]:
+    """The guides for those of the gaps `which` that need one, by the tracklet after each."""
     sizes, tight_before = np.diff(gaps.offset), np.append(0, np.cumsum(tight))
     needed = (sizes * FRAME > _SHORTEST) | (np.diff(tight_before[gaps.offset]) > 0)
     which = which[needed[which]]
     sizes = sizes[which]
-    nodes, rows = ranges(gaps.offset[which], sizes), np.empty(sizes.sum(), GUIDE)
+    nodes, rows = ranges(gaps.offset[which], sizes), np.empty(sizes.sum(), PSEUDO_MEASUREMENT)
     rows["t"] = ranges(gaps.first_frame[which], sizes) * FRAME
-    s = _origins(heads, gaps, which, chained.offset) + gaps.nodes["s"][nodes]
+    s = _origins(summaries, gaps, which, chained.offset) + gaps.nodes["s"][nodes]
     rows["x"] = np.round(s * STEPS_A_FOOT) / STEPS_A_FOOT * chained.direction
     rows["y"] = np.round(gaps.nodes["y"][nodes] * STEPS_A_FOOT) / STEPS_A_FOOT
     inwards = gaps.freedom[nodes] / (gaps.freedom[nodes] + _HALF_WEIGHT)
     rows["x_weight"], rows["y_weight"] = np.where(tight[nodes], _TIGHT_WEIGHT, _WEIGHT) * inwards, _WEIGHT * inwards
-    stops = np.cumsum(sizes) * GUIDE.itemsize
-    return _slices(rows.tobytes(), gaps.after[which], stops - sizes * GUIDE.itemsize, stops)
+    stops = np.cumsum(sizes) * PSEUDO_MEASUREMENT.itemsize
+    return _slices(rows.tobytes(), gaps.after[which], stops - sizes * PSEUDO_MEASUREMENT.itemsize, stops)
 
 
-def _slices(data: bytes, tracks: Ints, begins: Ints, stops: Ints) -> dict[int, bytes]:
+def _slices(data: bytes, tracklets: Ints, begins: Ints, stops: Ints) -> dict[int, bytes]:
     return {
-        i: data[begin:stop] for i, begin, stop in zip(tracks.tolist(), begins.tolist(), stops.tolist(), strict=True)
+        i: data[begin:stop] for i, begin, stop in zip(tracklets.tolist(), begins.tolist(), stops.tolist(), strict=True)
     }

@@ -11,7 +11,7 @@ import numpy as np
 from engine.method.association.gaps.imputing import Gaps
 from engine.method.association.traffic.index import Traffic, along_the_road, index_traffic, points_near, ranges
 from engine.method.association.traffic.moves import remove_points
-from engine.method.tracklets.packing import FRAME, HEAD
+from engine.method.tracklets.packing import FRAME, SUMMARY
 from engine.model.records import Floats, Ints, Records
 from engine.runtime.kernels import filler, subroutine
 
@@ -28,13 +28,13 @@ _MOST_CONTACTS = 256
 _CLEAR_ORDER = 15.0
 """Feet of distance beyond which the order of two vehicles gets no clearer."""
 _LONGEST_VEHICLE = 75.0
-"""Feet behind a track within which the rear of one that overlaps it lies."""
+"""Feet behind a tracklet within which the rear of one that overlaps it lies."""
 _GRAZE_ALONG, _GRAZE_ACROSS = 1.5, 0.5
-"""Feet of overlap that are within the noise of two smoothed tracks."""
+"""Feet of overlap that are within the noise of two smoothed tracklets."""
 
 CONTACT = np.dtype(
     [
-        *((name, np.int32) for name in ("gap", "node", "other_gap", "other_node", "other_track", "side")),
+        *((name, np.int32) for name in ("gap", "node", "other_gap", "other_node", "other_tracklet", "side")),
         *((name, np.float64) for name in ("ahead", "distance")),
     ]
 )
@@ -53,34 +53,34 @@ class _Found(NamedTuple):
 
 
 class Bodies(NamedTuple):
-    """For each track: its chain, and that chain's size. A chain that is left out has the length 0."""
+    """For each tracklet: its chain, and that chain's size. A chain that is left out has the length 0."""
 
     chain: Ints
     length: Floats
     width: Floats
     movable: Ints
-    """The gap that stands for the track itself, or -1 if it stays as it was seen."""
+    """The gap that stands for the tracklet itself, or -1 if it stays as it was seen."""
 
 
 def index_gaps(seen: Traffic, gaps: Gaps) -> Traffic:
-    """The gaps' paths, indexed as if they were tracks."""
-    heads = np.zeros(len(gaps.before), HEAD)
-    heads["origin"] = seen.heads["end"]["s"][gaps.before]
-    heads["first_frame"], heads["frames"] = gaps.first_frame, np.diff(gaps.offset)
+    """The gaps' paths, indexed as if they were tracklets."""
+    summaries = np.zeros(len(gaps.before), SUMMARY)
+    summaries["origin"] = seen.summaries["end"]["s"][gaps.before]
+    summaries["first_frame"], summaries["frames"] = gaps.first_frame, np.diff(gaps.offset)
     since = seen.first_frame * FRAME
     span = since, since + (seen.frames - 1) * FRAME
-    return index_traffic(heads, gaps.nodes, gaps.offset, span, (seen.upstream, seen.downstream))
+    return index_traffic(summaries, gaps.nodes, gaps.offset, span, (seen.upstream, seen.downstream))
 
 
 def find_contacts(seen: Traffic, gaps: Gaps, bodies: Bodies) -> Records:
     """Every moment at which a movable node shares its lane with a near vehicle, in the order of the nodes.
 
-    It takes the movable tracks out of the index of `seen`, since gaps stand for them.
+    It takes the movable tracklets out of the index of `seen`, since gaps stand for them.
     """
     remove_points(seen, bodies.movable >= 0)
     unseen, count, room = index_gaps(seen, gaps), len(gaps.before), 2 * len(gaps.nodes) + _MOST_CONTACTS
     which = np.flatnonzero(bodies.length[gaps.before] > 0)
-    which = which[along_the_road(seen.heads, gaps.before[which])]
+    which = which[along_the_road(seen.summaries, gaps.before[which])]
     while True:
         found = _Found(np.empty(room, CONTACT), np.zeros(count, np.int64), np.zeros(count, np.int64))
         if _fill_contacts(seen, unseen, gaps, bodies, which, found, np.zeros(len(bodies.chain))):
@@ -96,7 +96,7 @@ def _fill_contacts(
     count = 0
     for g in which:
         me, found.begin[g] = gaps.before[g], count
-        seen_track, reach, origin = gaps.after[g] == me, bodies.length[me] + _NEAR, seen.heads[me]["end"]["s"]
+        seen_tracklet, reach, origin = gaps.after[g] == me, bodies.length[me] + _NEAR, seen.summaries[me]["end"]["s"]
         for node in range(gaps.offset[g], gaps.offset[g + 1]):
             if gaps.freedom[node] == 0:
                 break
@@ -106,30 +106,31 @@ def _fill_contacts(
             s, y = origin + gaps.nodes[node]["s"], gaps.nodes[node]["y"]
             for imputed in range(2):
                 traffic = unseen if imputed else seen
-                # A gap has its contacts with seen tracks. Of two seen tracks that can move, the one behind has it.
-                behind, ahead = 0.0 if seen_track and imputed else _SIGHT, reach if seen_track else _SIGHT
+                # A gap has its contacts with seen tracklets. Of two seen tracklets that can move, the one behind has
+                # it.
+                behind, ahead = 0.0 if seen_tracklet and imputed else _SIGHT, reach if seen_tracklet else _SIGHT
                 low, high = points_near(traffic, frame, s - behind, s + ahead)
                 for k in range(low, high):
                     point = traffic.points[k]
-                    track = point["track"]
+                    tracklet = point["tracklet"]
                     if abs(point["y"] - y) > _WIDEST + _SIDE:
                         continue
-                    if seen_track and imputed and (track == g or point["s"] < s):
+                    if seen_tracklet and imputed and (tracklet == g or point["s"] < s):
                         continue
-                    other = gaps.before[track] if imputed else track
+                    other = gaps.before[tracklet] if imputed else tracklet
                     beside = abs(point["y"] - y) > (bodies.width[me] + bodies.width[other]) / 2 + _SIDE
                     if beside or bodies.chain[other] == bodies.chain[me] or not bodies.length[other] or count == room:
                         continue
-                    if seen_track and imputed and gaps.after[track] != other:
+                    if seen_tracklet and imputed and gaps.after[tracklet] != other:
                         continue
-                    if seen_track and not _nearly_touch(bodies, me, other, point["s"] - s, point["y"] - y):
+                    if seen_tracklet and not _nearly_touch(bodies, me, other, point["s"] - s, point["y"] - y):
                         continue
                     contact, count = found.rows[count], count + 1
-                    contact["gap"], contact["node"], contact["other_track"] = g, node, other
+                    contact["gap"], contact["node"], contact["other_tracklet"] = g, node, other
                     contact["ahead"], contact["other_gap"], contact["other_node"] = point["s"] - s, -1, -1
                     if imputed:
-                        contact["other_gap"] = track
-                        contact["other_node"] = gaps.offset[track] + frame - gaps.first_frame[track]
+                        contact["other_gap"] = tracklet
+                        contact["other_node"] = gaps.offset[tracklet] + frame - gaps.first_frame[tracklet]
         found.stop[g] = count
         _take_sides(found.rows[found.begin[g] : count], gaps, bodies, vote)
     return True
@@ -149,42 +150,48 @@ def _take_sides(contacts: Records, gaps: Gaps, bodies: Bodies, vote: Floats) -> 
         doubt = 1 + gaps.freedom[contact["node"]]
         if contact["other_node"] >= 0:
             doubt += gaps.freedom[contact["other_node"]]
-        vote[bodies.chain[contact["other_track"]]] += min(max(contact["ahead"], -_CLEAR_ORDER), _CLEAR_ORDER) / doubt**2
+        vote[bodies.chain[contact["other_tracklet"]]] += (
+            min(max(contact["ahead"], -_CLEAR_ORDER), _CLEAR_ORDER) / doubt**2
+        )
     for contact in contacts:
-        ahead = vote[bodies.chain[contact["other_track"]]] > 0
+        ahead = vote[bodies.chain[contact["other_tracklet"]]] > 0
         contact["side"] = 1 if ahead else -1
-        contact["distance"] = bodies.length[gaps.before[contact["gap"]] if ahead else contact["other_track"]]
+        contact["distance"] = bodies.length[gaps.before[contact["gap"]] if ahead else contact["other_tracklet"]]
     for contact in contacts:
-        vote[bodies.chain[contact["other_track"]]] = 0.0
+        vote[bodies.chain[contact["other_tracklet"]]] = 0.0
 
 
-def seen_overlaps(seen: Traffic, gaps: Gaps, bodies: Bodies, tracks: Ints) -> Floats:
-    """For each of `tracks`, the share of its indexed frames in which its footprint overlaps another vehicle's."""
-    shares = np.zeros(len(tracks))
-    _count_overlaps(seen, index_gaps(seen, gaps), gaps, bodies, tracks, shares)
+def seen_overlaps(seen: Traffic, gaps: Gaps, bodies: Bodies, tracklets: Ints) -> Floats:
+    """For each of `tracklets`, the share of its indexed frames in which its footprint overlaps another vehicle's."""
+    shares = np.zeros(len(tracklets))
+    _count_overlaps(seen, index_gaps(seen, gaps), gaps, bodies, tracklets, shares)
     return shares
 
 
 @filler
-def _count_overlaps(seen: Traffic, unseen: Traffic, gaps: Gaps, bodies: Bodies, tracks: Ints, shares: Floats) -> None:
-    for k in range(len(tracks)):
-        me = tracks[k]
-        head = seen.heads[me]
-        frames = min(head["frames"], seen.first_frame + seen.frames - head["first_frame"])
+def _count_overlaps(
+    seen: Traffic, unseen: Traffic, gaps: Gaps, bodies: Bodies, tracklets: Ints, shares: Floats
+) -> None:
+    for k in range(len(tracklets)):
+        me = tracklets[k]
+        summary = seen.summaries[me]
+        frames = min(summary["frames"], seen.first_frame + seen.frames - summary["first_frame"])
         for n in range(0, frames, 2):
             node, hit = seen.nodes[seen.offset[me] + n], False
-            s = head["origin"] + node["s"]
+            s = summary["origin"] + node["s"]
             for imputed in range(2):
                 traffic = unseen if imputed else seen
-                low, high = points_near(traffic, head["first_frame"] + n, s - _LONGEST_VEHICLE, s + bodies.length[me])
+                low, high = points_near(
+                    traffic, summary["first_frame"] + n, s - _LONGEST_VEHICLE, s + bodies.length[me]
+                )
                 for p in range(low, high):
                     point = traffic.points[p]
-                    other = gaps.before[point["track"]] if imputed else point["track"]
+                    other = gaps.before[point["tracklet"]] if imputed else point["tracklet"]
                     across = (bodies.width[me] + bodies.width[other]) / 2 - abs(point["y"] - node["y"])
                     if (
                         across < _GRAZE_ACROSS
                         or bodies.chain[other] == bodies.chain[me]
-                        or (imputed and (gaps.after[point["track"]] < 0 or gaps.after[point["track"]] == other))
+                        or (imputed and (gaps.after[point["tracklet"]] < 0 or gaps.after[point["tracklet"]] == other))
                     ):
                         continue
                     hit |= (

@@ -1,1 +1,1 @@
-"""Which tracks are one vehicle: merges, link costs, and the passes that make links."""
+"""Which tracklets are one vehicle: merges, link costs, and the passes that make links."""

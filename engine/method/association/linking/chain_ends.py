@@ -23,11 +23,11 @@ CHAIN = np.dtype(
         ("settled", np.int64),
     ]
 )
-"""`size` is the mean log length, width and height of `sized` tracks. `head` starts first and `tail` ends last."""
+"""`size` is the mean log length, width and height of `sized` tracklets. `head` starts first and `tail` ends last."""
 _MEMORY = 12.0
 """Seconds of a chain that tell about its end."""
 _BRIEF = 2.5
-"""Seconds. A longer track knows its own speed better than its neighbour in the chain does."""
+"""Seconds. A longer tracklet knows its own speed better than its neighbour in the chain does."""
 
 
 def summarise_chains(traffic: Traffic, groups: Groups, tails: Ints) -> Records:
@@ -39,52 +39,53 @@ def summarise_chains(traffic: Traffic, groups: Groups, tails: Ints) -> Records:
 
 @filler
 def _summarise(traffic: Traffic, groups: Groups, tails: Ints, chains: Records) -> None:
-    heads = traffic.heads
+    summaries = traffic.summaries
     for n in range(len(tails)):
         chain, tail = chains[n], tails[n]
         chain["tail"], chain["head"], chain["settled"] = tail, tail, groups.settled[tail]
-        track = tail
+        tracklet = tail
         while True:
-            head = heads[track]
-            if head["start"]["t"] < heads[chain["head"]]["start"]["t"]:
-                chain["head"] = track
-            chain["log_odds_real"] += head["log_odds_real"]
-            if head["length"] > chain["longest"]:
-                chain["longest"] = head["length"]
-            for axis, feet in enumerate((head["length"], head["width"], head["height"])):
+            summary = summaries[tracklet]
+            if summary["start"]["t"] < summaries[chain["head"]]["start"]["t"]:
+                chain["head"] = tracklet
+            chain["log_odds_real"] += summary["log_odds_real"]
+            if summary["length"] > chain["longest"]:
+                chain["longest"] = summary["length"]
+            for axis, feet in enumerate((summary["length"], summary["width"], summary["height"])):
                 if math.isfinite(feet):
                     chain["sized"][axis] += 1
                     chain["size"][axis] += (math.log(feet) - chain["size"][axis]) / chain["sized"][axis]
-            track = groups.ring[track]
-            if track == tail:
+            tracklet = groups.ring[tracklet]
+            if tracklet == tail:
                 break
-        chain["first_length"], chain["last_length"] = length_of(heads, chain["head"]), length_of(heads, tail)
+        chain["first_length"], chain["last_length"] = length_of(summaries, chain["head"]), length_of(summaries, tail)
         _estimate_end(traffic, groups.ring, tail, 1.0, chain["end"])
         _estimate_end(traffic, groups.ring, chain["head"], -1.0, chain["start"])
 
 
 @subroutine
 def _estimate_end(traffic: Traffic, ring: Ints, last: int, sign: float, state: Record) -> None:
-    """The state at the end (sign 1) or start (sign -1) of track `last`. A brief track borrows from the one before."""
-    heads, noise = traffic.heads, traffic.fitted[0]["acceleration_noise"]
-    own = heads[last]["end"] if sign > 0 else heads[last]["start"]
+    """The state at the end (sign 1) or start (sign -1) of tracklet `last`. A brief tracklet borrows from the one
+    before."""
+    summaries, noise = traffic.summaries, traffic.fitted[0]["acceleration_noise"]
+    own = summaries[last]["end"] if sign > 0 else summaries[last]["start"]
     state["t"], state["s"], state["v"], state["y"], state["vy"] = own["t"], own["s"], own["v"], own["y"], own["vy"]
     state["var_s"], state["var_v"] = own["var_s"], own["var_v"]
-    if heads[last]["end"]["t"] - heads[last]["start"]["t"] > _BRIEF:
+    if summaries[last]["end"]["t"] - summaries[last]["start"]["t"] > _BRIEF:
         return
 
-    best, least, track = last, math.inf, ring[last]
-    while track != last:
-        other = heads[track]["end"] if sign > 0 else heads[track]["start"]
+    best, least, tracklet = last, math.inf, ring[last]
+    while tracklet != last:
+        other = summaries[tracklet]["end"] if sign > 0 else summaries[tracklet]["start"]
         apart = abs(own["t"] - other["t"])
         if apart < _MEMORY and other["var_v"] + noise * apart < least:
-            best, least = track, other["var_v"] + noise * apart
-        track = ring[track]
+            best, least = tracklet, other["var_v"] + noise * apart
+        tracklet = ring[tracklet]
     if best == last:
         return
 
     # One Kalman step: carry the other end over to this one, and weigh the two.
-    other = heads[best]["end"] if sign > 0 else heads[best]["start"]
+    other = summaries[best]["end"] if sign > 0 else summaries[best]["start"]
     dt = own["t"] - other["t"]
     pvv = least
     psv = dt * (other["var_v"] + noise * abs(dt) / 2)
@@ -97,4 +98,4 @@ def _estimate_end(traffic: Traffic, ring: Ints, last: int, sign: float, state: R
     state["v"] = max(state["v"] + rv * (isv * ds + ivv * dv), 0.0)
     state["var_s"], state["cov_sv"], state["var_v"] = rs - rs * rs * iss, -rs * rv * isv, rv - rv * rv * ivv
     if abs(other["y"] - own["y"]) < LANE:
-        state["y"] += (other["y"] - own["y"]) * 0.5 * (1 - heads[last]["trust"])
+        state["y"] += (other["y"] - own["y"]) * 0.5 * (1 - summaries[last]["trust"])

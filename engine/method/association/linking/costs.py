@@ -27,7 +27,7 @@ _SHIFTED = 2.0
 _LOOK_BEHIND, _LOOK_AHEAD = 40.0, 20.0
 """Feet around a hidden vehicle in which others are looked for: half a truck, and a frame's drive."""
 _PART_ERROR = 0.16
-"""How far apart the fronts of two tracks of one long vehicle lie, as a share of its length."""
+"""How far apart the fronts of two tracklets of one long vehicle lie, as a share of its length."""
 NO_DENSITY = 1e-300
 """Keeps the log of an impossible link finite."""
 FEET_A_NAT = 20.0
@@ -53,7 +53,7 @@ def bridge_cost(fit: Record, priors: Priors, before: Record, after: Record, step
     in_lane, changing = _lateral_density(fit, priors, end, start, max(gap, 0.0))
     longest, density = max(before["longest"], after["longest"]), 0.0
     for as_parts in range(1 + (longest >= LONG)):
-        # Where one of two tracks may be the front of a long vehicle, their fronts agree and their rears need not.
+        # Where one of two tracklets may be the front of a long vehicle, their fronts agree and their rears need not.
         shift = as_parts * (before["last_length"] - after["first_length"])
         loose = as_parts * (_PART_ERROR * longest) ** 2
         s, v, pss, psv, pvv = carry_on(fit, end, gap)
@@ -75,7 +75,7 @@ def bridge_cost(fit: Record, priors: Priors, before: Record, after: Record, step
 
 @subroutine
 def split_apart(one: Record, other: Record) -> bool:
-    """Whether the operator has put these tracks on the two sides of a split."""
+    """Whether the operator has put these tracklets on the two sides of a split."""
     return bool(one["before_split"] and one["before_split"] == other["after_split"])
 
 
@@ -160,19 +160,19 @@ def passage_cost(
 
 @subroutine
 def collision_cost(traffic: Traffic, chain_of: Ints, ends: tuple[int, int], time: float, s: float, y: float) -> float:
-    """The price of spending one frame at (s, y), for a vehicle hidden between two tracks."""
+    """The price of spending one frame at (s, y), for a vehicle hidden between two tracklets."""
     before, after = ends
-    frame, length, worst = frame_at(time), length_of(traffic.heads, before), 0.0
+    frame, length, worst = frame_at(time), length_of(traffic.summaries, before), 0.0
     low, high = points_near(traffic, frame, s - _LOOK_BEHIND, s + length + _LOOK_AHEAD)
     for k in range(low, high):
         point = traffic.points[k]
         ahead = point["s"] + point["v"] * (time - frame * FRAME) - s
         if abs(point["y"] - y) > LANE - 1 or ahead > length:
             continue
-        if chain_of[point["track"]] == chain_of[before] or chain_of[point["track"]] == chain_of[after]:
+        if chain_of[point["tracklet"]] == chain_of[before] or chain_of[point["tracklet"]] == chain_of[after]:
             continue
-        depth = 1 - ahead / length if ahead > 0 else 1 + ahead / length_of(traffic.heads, point["track"])
-        worst = max(worst, min(2 * depth, 1.0) * traffic.heads[point["track"]]["trust"])
+        depth = 1 - ahead / length if ahead > 0 else 1 + ahead / length_of(traffic.summaries, point["tracklet"])
+        worst = max(worst, min(2 * depth, 1.0) * traffic.summaries[point["tracklet"]]["trust"])
     cost: float = traffic.fitted[0]["collision"] * FRAME * worst
     return cost
 
@@ -183,15 +183,15 @@ def cone_cost(traffic: Traffic, before: Record, after: Record) -> float:
 
     The miss is from a straight line through the predecessor's last `cone_seconds`.
     """
-    tail, head = traffic.heads[before["tail"]], traffic.heads[after["head"]]
+    tail, summary = traffic.summaries[before["tail"]], traffic.summaries[after["head"]]
     ended, look = tail["end"]["t"], tail["cone_seconds"]
     back = min(look, ended - tail["start"]["t"])
     earlier, _, _ = position_at(traffic, before["tail"], ended - back)
     speed = (tail["end"]["s"] - earlier) / back if back > 1 else tail["end"]["v"]
-    count = int(min(look, head["end"]["t"] - head["start"]["t"]) / FRAME) + 1
+    count = int(min(look, summary["end"]["t"] - summary["start"]["t"]) / FRAME) + 1
     total = 0.0
     for n in range(count):
-        time = head["start"]["t"] + n * FRAME
+        time = summary["start"]["t"] + n * FRAME
         s, _, y = position_at(traffic, after["head"], time)
         variance = tail["cone_alpha"] + tail["cone_beta"] * max(time - ended, 0.0)
         miss = (s - tail["end"]["s"] - speed * (time - ended)) ** 2 + (_CONE_ASPECT * (y - tail["end"]["y"])) ** 2

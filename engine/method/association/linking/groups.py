@@ -1,4 +1,4 @@
-"""Tracks joined so far, as a union-find forest in which each group also has a ring of its members."""
+"""Tracklets joined so far, as a union-find forest in which each group also has a ring of its members."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from engine.runtime.kernels import filler, subroutine
 
 
 class Groups(NamedTuple):
-    """Tracks are numbered in order of end time, and a group's root is its last one: the chain's tail."""
+    """Tracklets are numbered in order of end time, and a group's root is its last one: the chain's tail."""
 
     leader: Ints
     ring: Ints
@@ -17,15 +17,15 @@ class Groups(NamedTuple):
     """At a root: whether an earlier window has decided any member. Two such groups never join."""
     cost: Floats
     confidence: Floats
-    """For each track, those of the merge or link that joined it to what came before it."""
+    """For each tracklet, those of the merge or link that joined it to what came before it."""
     rival: Ints
-    """For each track, the best predecessor that it did not get, or -1."""
+    """For each tracklet, the best predecessor that it did not get, or -1."""
     missed: Floats
-    """For the first track of a chain, the chance that it should continue another."""
+    """For the first tracklet of a chain, the chance that it should continue another."""
 
 
 def decided_groups(parent: Ints, settled: Bools) -> Groups:
-    """Each track joined to its parent, if it has one."""
+    """Each tracklet joined to its parent, if it has one."""
     count = len(parent)
     groups = Groups(
         np.arange(count),
@@ -41,12 +41,12 @@ def decided_groups(parent: Ints, settled: Bools) -> Groups:
 
 
 @subroutine
-def root_of(groups: Groups, track: int) -> int:
+def root_of(groups: Groups, tracklet: int) -> int:
     leader = groups.leader
-    while leader[track] != track:
-        leader[track] = leader[leader[track]]
-        track = leader[track]
-    return track
+    while leader[tracklet] != tracklet:
+        leader[tracklet] = leader[leader[tracklet]]
+        tracklet = leader[tracklet]
+    return tracklet
 
 
 @subroutine
@@ -65,22 +65,22 @@ def join_all(groups: Groups, ones: Ints, others: Ints) -> None:
 
 
 def roots(groups: Groups) -> Ints:
-    """Each track's root."""
+    """Each tracklet's root."""
     _flatten(groups.leader)
     return groups.leader.copy()
 
 
 @filler
 def _flatten(leader: Ints) -> None:
-    for track in range(len(leader) - 1, -1, -1):  # A leader comes later, so it has its root by now.
-        leader[track] = leader[leader[track]]
+    for tracklet in range(len(leader) - 1, -1, -1):  # A leader comes later, so it has its root by now.
+        leader[tracklet] = leader[leader[tracklet]]
 
 
 def assign_parents(chain_of: Ints, tails: Ints, in_order: Ints, parent: Ints) -> None:
-    """Append the tracks `in_order` to their chains, some of which begin with one of the decided `tails`."""
-    tracks = np.concatenate([tails, in_order])
-    order = np.argsort(chain_of[tracks], kind="stable")
-    tracks, base = tracks[order], chain_of[tracks[order]] * len(chain_of)
-    last = np.maximum.accumulate(base + tracks)  # Each chain's numbers lie above those of the chains before it.
+    """Append the tracklets `in_order` to their chains, some of which begin with one of the decided `tails`."""
+    tracklets = np.concatenate([tails, in_order])
+    order = np.argsort(chain_of[tracklets], kind="stable")
+    tracklets, base = tracklets[order], chain_of[tracklets[order]] * len(chain_of)
+    last = np.maximum.accumulate(base + tracklets)  # Each chain's numbers lie above those of the chains before it.
     before = np.maximum(np.append(-1, last[:-1]) - base, -1)
-    parent[tracks[order >= len(tails)]] = before[order >= len(tails)]
+    parent[tracklets[order >= len(tails)]] = before[order >= len(tails)]

@@ -16,27 +16,27 @@ LONG = 27.0
 LONGEST = 85.0
 """Feet: a semi with a long trailer, measured generously."""
 _LENGTH_ERROR = 0.13
-"""The relative error of one track's length."""
+"""The relative error of one tracklet's length."""
 _SHORTEST, _LENGTHS_TRIED = 14.0, 22
-"""The lengths that are tried begin at a car's, since one long track among its own may be a false one."""
+"""The lengths that are tried begin at a car's, since one long tracklet among its own may be a false one."""
 _FALSE_LENGTH = 6.0
-"""The most nats that such a track costs."""
+"""The most nats that such a tracklet costs."""
 _WIDTH_ERROR, _NARROW_COST = 0.11, 4.0
 """A part is as wide as its vehicle, within this relative error. A narrower one costs up to so many nats."""
 _TAILS = 6.0
 """Degrees of freedom of Student's t, for lengths and for misses."""
 _PART_COST, _SHORT_REAR_COST = 3.2, 4.5
-"""Nats for taking a track as a front part, or as a rear part with no cab: about one in ten is, of any length."""
+"""Nats for taking a tracklet as a front part, or as a rear part with no cab: about one in ten is, of any length."""
 _LARGEST_PART = 0.85
-"""A track with more of its vehicle's length than this share is no part."""
+"""A tracklet with more of its vehicle's length than this share is no part."""
 TOWED = 0.7
-"""A track is a trailer if another of its vehicle is ahead of it by this share of its length, at the same time."""
+"""A tracklet is a trailer if another of its vehicle is ahead of it by this share of its length, at the same time."""
 _SWEEPS = 8
 _REAR, _FRONT = range(2)
 
 
 class Parts(NamedTuple):
-    """The tracks of some chains. Chain c has the rows `first[c]:first[c + 1]`, in order of their starts."""
+    """The tracklets of some chains. Chain c has the rows `first[c]:first[c + 1]`, in order of their starts."""
 
     first: Ints
     length: Floats
@@ -51,7 +51,7 @@ class Parts(NamedTuple):
 
 @kernel
 def part_offsets(parts: Parts) -> tuple[Floats, Floats]:
-    """Each track's offset, and for each chain its whole length, or NaN if none of its tracks is a front part."""
+    """Each tracklet's offset, and for each chain its whole length, or NaN if none of its tracklets is a front part."""
     count, chains = len(parts.length), len(parts.first) - 1
     offset, whole = np.zeros(count), np.full(chains, np.nan)
     role, came_from = np.zeros(count, np.int64), np.zeros((count, 2), np.int64)
@@ -69,7 +69,7 @@ def part_offsets(parts: Parts) -> tuple[Floats, Floats]:
 
 @subroutine
 def _assign_roles(parts: Parts, rows: tuple[int, int], whole: float, came_from: Ints, role: Ints) -> float:
-    """By the Viterbi algorithm, whether each track has the vehicle's rear or only its front. Returns the cost."""
+    """By the Viterbi algorithm, whether each tracklet has the vehicle's rear or only its front. Returns the cost."""
     begin, stop = rows
     totals, width, long = (0.0, 0.0), 0.0, 0
     for i in range(begin, stop):
@@ -126,7 +126,7 @@ def _surprise(squared: float) -> float:
 
 @subroutine
 def _place_fronts(parts: Parts, rows: tuple[int, int], whole: float, role: Ints, offset: Floats) -> float:
-    """Fill in the offsets of the front parts, by least squares. Returns the length that all tracks then agree on."""
+    """Fill in the offsets of the front parts, by least squares. Returns the length that all tracklets then agree on."""
     begin, stop = rows
     for _ in range(_SWEEPS):
         total = count = fronts = 0.0

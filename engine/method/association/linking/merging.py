@@ -1,4 +1,4 @@
-"""Merging: tracks that show one vehicle at the same time, whole or in parts."""
+"""Merging: tracklets that show one vehicle at the same time, whole or in parts."""
 
 import math
 
@@ -25,14 +25,15 @@ _ALONG_SHARE = 0.6
 _SPEED_SIGMAS, _LEAST_SPEED = 5.0, 10.0
 """Speeds count only when they differ by far more than their errors, and by more than so many ft/s."""
 _MOST_PARTNERS, _MOST_PROBES = 6, 40
-"""Bound the work on damaged input: partners at one end of a track, and moments or members that are compared."""
+"""Bound the work on damaged input: partners at one end of a tracklet, and moments or members that are compared."""
 _STANDSTILL, _HEADWAY = 6.0, 0.5
 """The least usual gap between two vehicles: feet, and seconds at their speed."""
 _CAR_WIDTH, _CAR_HEIGHT = TYPICAL_SIZES[1][1:]
 _SHAPE_RANGE = (-2.3, 5.0)
 """The nats that width and height can give against a part. One vehicle in ten is a truck, which bounds them below."""
 _SHORTEST_TRAILER, _LONGEST_CAB, _NOT_A_SEMI = 36.0, 27.0, 3.0
-"""Feet, and the nats against each of two tracks, one before the other, that is too short or too long for its role."""
+"""Feet, and the nats against each of two tracklets, one before the other, that is too short or too long for its
+role."""
 _TOGETHER_SECONDS, _TOGETHER = 0.3, 1.5
 """Nats in favour of parts that are found and lost at the same moments, as one vehicle's are."""
 _NATS_A_SCORE = (6.0, 2.0)
@@ -40,35 +41,42 @@ _NATS_A_SCORE = (6.0, 2.0)
 
 
 def merge_candidates(traffic: Traffic, fresh: Bools, eligible: Bools, limit: float) -> tuple[Ints, Ints, Floats]:
-    """Pairs of a `fresh` track and an `eligible` one that meet at the fresh one's start or end, within `limit`."""
-    tracks = np.flatnonzero(fresh)
-    others, scores = np.full((len(tracks), 2, _MOST_PARTNERS), -1), np.empty((len(tracks), 2, _MOST_PARTNERS))
-    _find_partners(traffic, tracks, along_the_road(traffic.heads, tracks), eligible, limit, others, scores)
+    """Pairs of a `fresh` tracklet and an `eligible` one that meet at the fresh one's start or end, within `limit`."""
+    tracklets = np.flatnonzero(fresh)
+    others, scores = np.full((len(tracklets), 2, _MOST_PARTNERS), -1), np.empty((len(tracklets), 2, _MOST_PARTNERS))
+    _find_partners(traffic, tracklets, along_the_road(traffic.summaries, tracklets), eligible, limit, others, scores)
     found = np.flatnonzero(others >= 0)
-    return tracks[found // (2 * _MOST_PARTNERS)], others.take(found), scores.take(found)
+    return tracklets[found // (2 * _MOST_PARTNERS)], others.take(found), scores.take(found)
 
 
 @filler
 def _find_partners(
-    traffic: Traffic, tracks: Ints, order: Ints, eligible: Bools, limit: float, others: Ints, scores: Floats
+    traffic: Traffic, tracklets: Ints, order: Ints, eligible: Bools, limit: float, others: Ints, scores: Floats
 ) -> None:
-    heads = traffic.heads
+    summaries = traffic.summaries
     for n in order:
-        track = tracks[n]
-        tolerance, length = heads[track]["merge_tolerance"], length_of(heads, track)
+        tracklet = tracklets[n]
+        tolerance, length = summaries[tracklet]["merge_tolerance"], length_of(summaries, tracklet)
         across = 2 * traffic.fitted[0]["merge_across"] * tolerance
         for side in range(2):
-            frame, found = frame_at(heads[track]["end"]["t"] if side else heads[track]["start"]["t"]), 0
-            s, _, y = position_at(traffic, track, frame * FRAME)
+            frame, found = frame_at(summaries[tracklet]["end"]["t"] if side else summaries[tracklet]["start"]["t"]), 0
+            s, _, y = position_at(traffic, tracklet, frame * FRAME)
             low, high = points_near(traffic, frame, s - LONGEST, s + LONGEST)
             for k in range(low, high):
                 point = traffic.points[k]
-                other = point["track"] + 0  # as a 64-bit integer, like all track numbers
-                if not abs(point["y"] - y) < across or other == track or not eligible[other] or found == _MOST_PARTNERS:
+                other = point["tracklet"] + 0  # as a 64-bit integer, like all tracklet numbers
+                if (
+                    not abs(point["y"] - y) < across
+                    or other == tracklet
+                    or not eligible[other]
+                    or found == _MOST_PARTNERS
+                ):
                     continue
-                if abs(point["s"] - s) < tolerance * (max(length, length_of(heads, other)) + LONG / 2):
-                    score = disagreement(traffic, track, other)
-                    apart = split_apart(heads[track], heads[other]) or split_apart(heads[other], heads[track])
+                if abs(point["s"] - s) < tolerance * (max(length, length_of(summaries, other)) + LONG / 2):
+                    score = disagreement(traffic, tracklet, other)
+                    apart = split_apart(summaries[tracklet], summaries[other]) or split_apart(
+                        summaries[other], summaries[tracklet]
+                    )
                     if score < limit and not apart:
                         others[n, side, found], scores[n, side, found] = other, score
                         found += 1
@@ -76,8 +84,8 @@ def _find_partners(
 
 @subroutine
 def disagreement(traffic: Traffic, one: int, other: int) -> float:
-    """The mean squared distance of two tracks over their shared time, in half footprints. NaN if they share none."""
-    a, b, fit = traffic.heads[one], traffic.heads[other], traffic.fitted[0]
+    """The mean squared distance of two tracklets over their shared time, in half footprints. NaN if they share none."""
+    a, b, fit = traffic.summaries[one], traffic.summaries[other], traffic.fitted[0]
     begin, end = max(a["start"]["t"], b["start"]["t"]), min(a["end"]["t"], b["end"]["t"])
     if end < begin:
         return math.nan
@@ -89,7 +97,9 @@ def disagreement(traffic: Traffic, one: int, other: int) -> float:
         s_b, v_b, y_b = position_at(traffic, other, time)
         ahead, along, speed = ahead + (s_b - s_a) / probes, along + (s_b - s_a) ** 2 / probes, speed + v_a / probes
         across, faster = across + (y_a - y_b) ** 2 / probes, faster + (v_a - v_b) ** 2 / probes
-    half = max(fit["merge_along"], _ALONG_SHARE * min(length_of(traffic.heads, one), length_of(traffic.heads, other)))
+    half = max(
+        fit["merge_along"], _ALONG_SHARE * min(length_of(traffic.summaries, one), length_of(traffic.summaries, other))
+    )
     half += fit["merge_headway"] * speed
     score = along / half**2
     rear, front = (a, b) if ahead > 0 else (b, a)
@@ -106,7 +116,7 @@ def disagreement(traffic: Traffic, one: int, other: int) -> float:
 
 @subroutine
 def _odds_against_parts(fit: Record, rear: Record, front: Record, ahead: float, speed: float) -> float:
-    """The log odds that `front`, which is `ahead` of the long track `rear`, is another vehicle and not its cab."""
+    """The log odds that `front`, which is `ahead` of the long tracklet `rear`, is another vehicle and not its cab."""
     variance = fit["part_noise"] ** 2 + (SIZE_ERROR[0] * rear["length"]) ** 2
     too_far = max(ahead - rear["length"], 0.0)
     too_long = max(ahead + (front["length"] if math.isfinite(front["length"]) else 0.0) - LONGEST, 0.0)
@@ -137,7 +147,7 @@ def merge(traffic: Traffic, groups: Groups, ones: Ints, others: Ints, scores: Fl
         a, b = root_of(groups, one), root_of(groups, other)
         if a == b or (groups.settled[a] and groups.settled[b]) or _contradict(traffic, groups, a, b):
             continue
-        later = one if traffic.heads[one]["start"]["t"] >= traffic.heads[other]["start"]["t"] else other
+        later = one if traffic.summaries[one]["start"]["t"] >= traffic.summaries[other]["start"]["t"] else other
         groups.cost[later] = scores[k]
         groups.confidence[later] = 1 / (1 + math.exp(fit["merge_slope"] * (scores[k] - fit["merge_even"])))
         join(groups, a, b)
@@ -145,7 +155,7 @@ def merge(traffic: Traffic, groups: Groups, ones: Ints, others: Ints, scores: Fl
 
 @subroutine
 def _contradict(traffic: Traffic, groups: Groups, a: int, b: int) -> bool:
-    """Whether two tracks disagree so much that they are two vehicles, whatever a third says."""
+    """Whether two tracklets disagree so much that they are two vehicles, whatever a third says."""
     one = a
     for _ in range(_MOST_PROBES):
         other = b

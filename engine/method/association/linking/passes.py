@@ -41,7 +41,7 @@ _ENTRY_SPEED = 15.0
 
 
 class Situation(NamedTuple):
-    """What a window knows. Tracks are numbered in order of end time and key."""
+    """What a window knows. Tracklets are numbered in order of end time and key."""
 
     traffic: Traffic
     blind: Bools
@@ -49,15 +49,15 @@ class Situation(NamedTuple):
     priors: Priors
     segment: Ints
     fresh: Bools
-    """The tracks that are still to be decided."""
+    """The tracklets that are still to be decided."""
     open: Bools
-    """The tracks that may be continued, if they are their chain's tail."""
+    """The tracklets that may be continued, if they are their chain's tail."""
     horizon: float
-    """Every track that starts before this time is known."""
+    """Every tracklet that starts before this time is known."""
 
 
 class Fates(NamedTuple):
-    """By track. Only the entries of chains' tails tell anything."""
+    """By tracklet. Only the entries of chains' tails tell anything."""
 
     left_out: Bools
     hiding: Bools
@@ -80,7 +80,7 @@ def associate(situation: Situation, groups: Groups) -> tuple[Fates, Traffic]:
     """Join `groups` into chains. Also returns the traffic with each long vehicle whole, which takes over the index."""
     seen, early, late = situation.traffic, FITTED["early_merge"][0], FITTED["late_merge"][0]
     ones, others, scores = merge_candidates(seen, situation.fresh, situation.open[roots(groups)], max(early, late))
-    # Tracks merge within segments and then across them, the closest pairs first.
+    # Tracklets merge within segments and then across them, the closest pairs first.
     order = np.lexsort((scores, situation.segment[ones] != situation.segment[others]))
     vehicles = WholeVehicles(seen)
     whole = situation._replace(traffic=vehicles.traffic)
@@ -117,28 +117,32 @@ def _local_pass(situation: Situation, groups: Groups) -> None:
 def _master_pass(situation: Situation, groups: Groups, last: bool) -> Fates:
     """Link with the traffic in view. The first round makes only sure links, which sharpen the `last`."""
     chains, found = _transitions(situation, groups, local=False)
-    heads = situation.traffic.heads
+    summaries = situation.traffic.summaries
     before, after = lane_room(situation.passages, chains)
     lane_left = np.log1p((after / np.maximum(chains["end"]["v"], _ENTRY_SPEED) / FITTED["half_found"]) ** 2)
-    exit_cost = np.minimum(heads["exit_cost"][chains["tail"]], np.minimum(found.unseen, lane_left))
+    exit_cost = np.minimum(summaries["exit_cost"][chains["tail"]], np.minimum(found.unseen, lane_left))
     entry_cost = _entry_costs(situation, chains, before)
     links = _solve(situation, chains, found, entry_cost, exit_cost, FITTED["mid_road"][0])
     gap = chains["start"]["t"][links.after] - chains["end"]["t"][links.before]
     links = links._replace(margin=links.margin - FITTED["long_gap"] * np.clip(gap / _LONG_GAP - 1, 0, 1))
     if last:
         tails = chains["tail"][links.before]
-        sure = (confidence_of(links.margin) >= heads["min_link_confidence"][tails]) | (heads["cost"][tails] != BRIDGE)
+        sure = (confidence_of(links.margin) >= summaries["min_link_confidence"][tails]) | (
+            summaries["cost"][tails] != BRIDGE
+        )
     else:
         sure = links.margin >= FITTED["master_margin"]
     _join(groups, chains, links, sure)
     loose = ~links.left_out
     loose[links.before[sure]] = False
     near_loose_end = np.bincount(found.successor[loose].ravel() + 1, minlength=len(chains) + 1)[1:] > 0
-    in_mid_road = entry_cost >= heads["entry_cost"][chains["head"]]
-    in_mid_road &= near_loose_end | (chains["start"]["t"] > heads["start"]["t"].min() + _LOST_AT_FIRST)
+    in_mid_road = entry_cost >= summaries["entry_cost"][chains["head"]]
+    in_mid_road &= near_loose_end | (chains["start"]["t"] > summaries["start"]["t"].min() + _LOST_AT_FIRST)
     sound = 1 - in_mid_road * np.where(near_loose_end, FITTED["broken"], FITTED["unexplained"])
     groups.missed[chains["head"]] = 1 - sound * (1 - groups.missed[chains["head"]])
-    fates = Fates(np.zeros(len(heads), bool), np.zeros(len(heads), bool), heads["end"]["t"] <= situation.horizon)
+    fates = Fates(
+        np.zeros(len(summaries), bool), np.zeros(len(summaries), bool), summaries["end"]["t"] <= situation.horizon
+    )
     fates.left_out[chains["tail"]], fates.hiding[chains["tail"]] = links.left_out, found.hidden >= _HIDDEN
     return fates
 
@@ -153,7 +157,7 @@ def _transitions(situation: Situation, groups: Groups, local: bool) -> tuple[Rec
     chain_of = roots(groups)
     tails = np.flatnonzero((chain_of == np.arange(len(chain_of))) & situation.open)
     chains = summarise_chains(situation.traffic, groups, tails)
-    among = OpenChains(chains, chain_of, index_starts(situation.traffic.heads, chains))
+    among = OpenChains(chains, chain_of, index_starts(situation.traffic.summaries, chains))
     return chains, find_transitions(
         situation.traffic, situation.blind, situation.priors, among, situation.horizon, local
     )
@@ -161,13 +165,13 @@ def _transitions(situation: Situation, groups: Groups, local: bool) -> tuple[Rec
 
 def _entry_costs(situation: Situation, chains: Records, lane_before: Floats) -> Floats:
     """Appearing is cheap where and when the cameras begin to see, and where a lane begins, and dear elsewhere."""
-    heads, start = situation.traffic.heads, chains["start"]
+    summaries, start = situation.traffic.summaries, chains["start"]
     seconds_in = np.minimum(
         np.minimum(start["s"] - situation.traffic.upstream, lane_before) / np.maximum(start["v"], _ENTRY_SPEED),
-        start["t"] - heads["start"]["t"].min(),
+        start["t"] - summaries["start"]["t"].min(),
     )
     cost: Floats = np.minimum(
-        heads["entry_cost"][chains["head"]], FITTED["edge_cost"] + FITTED["edge_growth"] * np.maximum(seconds_in, 0)
+        summaries["entry_cost"][chains["head"]], FITTED["edge_cost"] + FITTED["edge_growth"] * np.maximum(seconds_in, 0)
     )
     return cost
 
@@ -186,7 +190,7 @@ def _solve(
 
     predecessor = _solved(graph).predecessors()
     margin = _solved(_with_doubts_settled(graph, predecessor)).margins(int(_SURE * SCALE)) / SCALE
-    if situation.traffic.heads["batch"][situation.fresh].any():
+    if situation.traffic.summaries["batch"][situation.fresh].any():
         from engine.method.association.solvers.network_simplex import solve_batch  # networkx is slow to import
 
         predecessor = solve_batch(graph)
@@ -204,7 +208,8 @@ def _solved(graph: Graph) -> OnlineSolver:
 
 
 def _with_doubts_settled(graph: Graph, predecessor: Ints) -> Graph:
-    """Whether a brief track inside a gap is true says nothing of who is on the gap's two sides, so fix that first."""
+    """Whether a brief tracklet inside a gap is true says nothing of who is on the gap's two sides, so fix that
+    first."""
     inclusion = graph.inclusion.copy()
     inclusion[predecessor == LEFT_OUT] = _FORCED * SCALE
     continued = predecessor[predecessor >= 0]

@@ -28,11 +28,11 @@ LOCAL_PRICE = 8.0
 """Entry plus exit in the local pass: it is there for cheap links only."""
 MOST_SUCCESSORS = 12
 _LONGEST_OVERLAP = 1.5
-"""Seconds by which a hand-off between cameras may overlap and still be a link, if its tracks did not merge."""
+"""Seconds by which a hand-off between cameras may overlap and still be a link, if its tracklets did not merge."""
 _BACKWARDS = 15.0
 """Feet by which a successor may seem to start behind its predecessor's end."""
 _WIDE = 7.3
-"""Feet. A wider track may be the cab of a long vehicle."""
+"""Feet. A wider tracklet may be the cab of a long vehicle."""
 _MOST_TRIED = 64
 """Starts in one frame of one gate. Only damaged input has more."""
 _GATE, _LED_GATE = 4.0, 6.0
@@ -53,7 +53,7 @@ class Starts(NamedTuple):
 class OpenChains(NamedTuple):
     chains: Records
     chain_of: Ints
-    """The root of each track's chain."""
+    """The root of each tracklet's chain."""
     starts: Starts
 
 
@@ -67,19 +67,21 @@ class Transitions(NamedTuple):
     """For each chain, the seconds of its forecast that lie in blind spots."""
 
 
-def index_starts(heads: Records, chains: Records) -> Starts:
+def index_starts(summaries: Records, chains: Records) -> Starts:
     which = np.flatnonzero(chains["settled"] == 0)
     s, frame = chains["start"]["s"][which], np.floor(chains["start"]["t"][which] / FRAME + 0.5).astype(np.int64)
     order = np.lexsort((s, frame))
     first, last = (int(frame.min()), int(frame.max())) if len(which) else (0, 0)
     frame_start = np.searchsorted(frame[order], np.arange(first, last + 2))
 
-    def pieces(tracks: Ints, step: int) -> Iterator[tuple[int, int]]:
-        return zip(heads["fragment"][tracks].tolist(), (heads["piece"][tracks] + step).tolist(), strict=True)
+    def pieces(tracklets: Ints, step: int) -> Iterator[tuple[int, int]]:
+        return zip(
+            summaries["fragment"][tracklets].tolist(), (summaries["piece"][tracklets] + step).tolist(), strict=True
+        )
 
-    later = which[heads["piece"][chains["head"][which]] > 0]
+    later = which[summaries["piece"][chains["head"][which]] > 0]
     begins = dict(zip(pieces(chains["head"][later], 0), later.tolist(), strict=True))
-    next_piece, cut = np.full(len(chains), -1), np.flatnonzero(heads["fragment"][chains["tail"]])
+    next_piece, cut = np.full(len(chains), -1), np.flatnonzero(summaries["fragment"][chains["tail"]])
     next_piece[cut] = [begins.get(piece, -1) for piece in pieces(chains["tail"][cut], 1)]
     return Starts(which[order], s[order], first, frame_start, next_piece)
 
@@ -96,7 +98,7 @@ def find_transitions(
         np.zeros(count),
     )
     steps, path = np.zeros(traffic.frames + 2, STEP), np.zeros(traffic.frames + 2)
-    order = along_the_road(traffic.heads, among.chains["tail"])
+    order = along_the_road(traffic.summaries, among.chains["tail"])
     _follow_ends(traffic, blind, priors, among, (horizon, local), (order, steps, path), found)
     return found
 
@@ -116,7 +118,7 @@ def _follow_ends(
     fit = traffic.fitted[0]
     for i in order:
         before = chains[i]
-        end, rules = before["end"], traffic.heads[before["tail"]]
+        end, rules = before["end"], traffic.summaries[before["tail"]]
         informed = not local and rules["cost"] == BRIDGE
         longest = min(rules["local_gap"], rules["max_gap"]) if local else rules["max_gap"]
         if informed:
@@ -163,10 +165,10 @@ def _follow_ends(
                         cost += passage_cost(traffic, chain_of, before, after, path, n, limit - cost)
                 else:
                     cost = cone_cost(traffic, before, after) if rules["cost"] == CONE else distance_cost(before, after)
-                if cost < limit and not split_apart(rules, traffic.heads[after["head"]]):
+                if cost < limit and not split_apart(rules, traffic.summaries[after["head"]]):
                     _keep_if_cheap(found.successor[i], found.cost[i], j, cost)
         rest = starts.next_piece[i]
-        piece = traffic.heads[chains[rest]["head"]]
+        piece = traffic.summaries[chains[rest]["head"]]
         if rest > i and not split_apart(rules, piece):
             _offer_rejoin(fit, piece, found.successor[i], found.cost[i], rest)
 

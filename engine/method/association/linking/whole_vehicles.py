@@ -5,54 +5,60 @@ import numpy as np
 from engine.method.association.linking.long_vehicles import LONG, Parts, part_offsets
 from engine.method.association.traffic.index import Traffic, position_at
 from engine.method.association.traffic.moves import move_points
-from engine.method.tracklets.packing import HEAD
+from engine.method.tracklets.packing import SUMMARY
 from engine.model.records import Floats, Ints
 from engine.runtime.kernels import filler
 
 
 class WholeVehicles:
-    """Takes over the index of the traffic `seen`, of which only the heads and paths stay as they were."""
+    """Takes over the index of the traffic `seen`, of which only the summaries and paths stay as they were."""
 
     def __init__(self, seen: Traffic) -> None:
-        self.traffic = seen._replace(heads=seen.heads.view(np.uint8).copy().view(HEAD))  # Records copy slowly.
+        self.traffic = seen._replace(
+            summaries=seen.summaries.view(np.uint8).copy().view(SUMMARY)
+        )  # Records copy slowly.
         self._seen = seen
-        self._long = np.flatnonzero(seen.heads["length"] >= LONG)
-        self._members = np.ones(len(seen.heads), np.int64)
+        self._long = np.flatnonzero(seen.summaries["length"] >= LONG)
+        self._members = np.ones(len(seen.summaries), np.int64)
         """The size of each chain, by its root, when it was last looked at. Chains only grow."""
 
     def update(self, chain_of: Ints) -> None:
-        """Bring `traffic` up to date with the chain of each track."""
-        seen, heads = self._seen.heads, self.traffic.heads
-        members, long = np.bincount(chain_of, minlength=len(heads)), np.zeros(len(heads), bool)
+        """Bring `traffic` up to date with the chain of each tracklet."""
+        seen, summaries = self._seen.summaries, self.traffic.summaries
+        members, long = np.bincount(chain_of, minlength=len(summaries)), np.zeros(len(summaries), bool)
         long[chain_of[self._long]] = True
-        tracks = np.flatnonzero((long & (members > self._members))[chain_of])
+        tracklets = np.flatnonzero((long & (members > self._members))[chain_of])
         self._members = members
-        if not len(tracks):
+        if not len(tracklets):
             return
-        tracks = tracks[np.lexsort((seen["start"]["t"][tracks], chain_of[tracks]))]
-        first = np.flatnonzero(np.diff(chain_of[tracks], prepend=-1, append=-1))
-        own, miss, variance = seen.take(tracks), np.zeros(len(tracks)), np.ones(len(tracks))
-        _find_misses(self._seen, tracks, miss, variance)
+        tracklets = tracklets[np.lexsort((seen["start"]["t"][tracklets], chain_of[tracklets]))]
+        first = np.flatnonzero(np.diff(chain_of[tracklets], prepend=-1, append=-1))
+        own, miss, variance = seen.take(tracklets), np.zeros(len(tracklets)), np.ones(len(tracklets))
+        _find_misses(self._seen, tracklets, miss, variance)
         concurrent = own["start"]["t"] < np.roll(own["end"]["t"], 1)
         offset, whole = part_offsets(
             Parts(first, own["length"].copy(), own["width"].copy(), miss, variance, concurrent)
         )
-        length, old_origins = np.repeat(whole, np.diff(first)), heads["origin"][tracks]
-        heads["length"][tracks] = np.where(np.isfinite(length), length, own["length"])
-        heads["origin"][tracks] = own["origin"] - offset
+        length, old_origins = np.repeat(whole, np.diff(first)), summaries["origin"][tracklets]
+        summaries["length"][tracklets] = np.where(np.isfinite(length), length, own["length"])
+        summaries["origin"][tracklets] = own["origin"] - offset
         for end in ("start", "end"):
-            heads[end]["s"][tracks] = own[end]["s"] - offset
+            summaries[end]["s"][tracklets] = own[end]["s"] - offset
         moved = own["origin"] - offset != old_origins
-        move_points(self.traffic, tracks[moved], old_origins[moved])
+        move_points(self.traffic, tracklets[moved], old_origins[moved])
 
 
 @filler
-def _find_misses(traffic: Traffic, tracks: Ints, miss: Floats, variance: Floats) -> None:
+def _find_misses(traffic: Traffic, tracklets: Ints, miss: Floats, variance: Floats) -> None:
     """Fills in `Parts.miss` and `Parts.variance`."""
-    for k in range(1, len(tracks)):
-        end, start = traffic.heads[tracks[k - 1]]["end"], traffic.heads[tracks[k]]["start"]
+    for k in range(1, len(tracklets)):
+        end, start = traffic.summaries[tracklets[k - 1]]["end"], traffic.summaries[tracklets[k]]["start"]
         gap = max(start["t"] - end["t"], 0.0)
-        s = end["s"] + (end["v"] + start["v"]) / 2 * gap if gap else position_at(traffic, tracks[k - 1], start["t"])[0]
+        s = (
+            end["s"] + (end["v"] + start["v"]) / 2 * gap
+            if gap
+            else position_at(traffic, tracklets[k - 1], start["t"])[0]
+        )
         # Driving at the mean of two speeds errs by their mean error, and by a Brownian bridge's gap³ / 12.
         speeds = (end["var_v"] + start["var_v"]) / 4 + traffic.fitted[0]["acceleration_noise"] * gap / 12
         miss[k], variance[k] = start["s"] - s, end["var_s"] + start["var_s"] + speeds * gap * gap

@@ -1,4 +1,5 @@
-"""Blind spots, learned from the traffic in reach: stretches that nothing is seen on, at which tracks end and begin."""
+"""Blind spots, learned from the traffic in reach: stretches that nothing is seen on, at which tracklets end and
+begin."""
 
 import math
 
@@ -19,7 +20,7 @@ _ROW_FRAMES = 8
 _SHORTEST_BINS, _LONGEST_BINS = 2, 150
 """The size of a hole that can be a blind spot: from 20 ft to a failed node's 1,500 ft."""
 _WITNESSES, _WITNESS_ROWS, _WITNESS_BINS = 5, 30, 2
-"""A hole is blind once this many tracks have ended or begun at it, within two minutes and 20 ft. Chosen by trial."""
+"""A hole is blind once this many tracklets have ended or begun at it, within two minutes and 20 ft. Chosen by trial."""
 _LEAST_COVER = 4.0
 """Feet either way that a standing vehicle shows to be in view."""
 
@@ -38,24 +39,24 @@ def _find_blind(
     traffic: Traffic, marks: Bools, seen_to: NDArray[np.int32], ends: NDArray[np.int32], blind: Bools
 ) -> None:
     """Two tables are scratch. `seen_to` gets the end of the seen stretch that begins in each cell, and `ends` becomes a
-    summed-area table of the tracks' ends and starts.
+    summed-area table of the tracklets' ends and starts.
     """
     rows, bins = blind.shape
     width = _bin_width(traffic, bins)
-    for track in range(len(traffic.heads)):
-        head, first = traffic.heads[track], traffic.offset[track]
-        if marks[track]:
+    for tracklet in range(len(traffic.summaries)):
+        summary, first = traffic.summaries[tracklet], traffic.offset[tracklet]
+        if marks[tracklet]:
             continue
-        shift, origin = head["first_frame"] - traffic.first_frame, head["origin"]
-        least, most = head["start"]["s"], head["end"]["s"]
-        for n in range(max(0, -shift), min(head["frames"], traffic.frames - shift)):
+        shift, origin = summary["first_frame"] - traffic.first_frame, summary["origin"]
+        least, most = summary["start"]["s"], summary["end"]["s"]
+        for n in range(max(0, -shift), min(summary["frames"], traffic.frames - shift)):
             node, cover = traffic.nodes[first + n], seen_to[(shift + n) // _ROW_FRAMES]
             s, reach = origin + node["s"], max(node["v"] * FRAME / 2, _LEAST_COVER)
             low = column_at(max(s - reach, least), traffic.upstream, width, bins)
             cover[low] = max(cover[low], column_at(min(s + reach, most), traffic.upstream, width, bins) + 1)
 
-    for head in traffic.heads:
-        for state in (head["start"], head["end"]):
+    for summary in traffic.summaries:
+        for state in (summary["start"], summary["end"]):
             row = (frame_at(state["t"]) - traffic.first_frame) // _ROW_FRAMES
             if row < rows:
                 ends[max(row, 0) + 1, column_at(state["s"], traffic.upstream, width, bins) + 1] += 1

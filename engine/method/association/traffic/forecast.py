@@ -1,4 +1,4 @@
-"""Where a vehicle goes after its track ends, judged by the seen vehicles in its lane.
+"""Where a vehicle goes after its tracklet ends, judged by the seen vehicles in its lane.
 
 In dense traffic each driver repeats what the one ahead did a moment earlier (Newell's model), so speed is constant
 along lines that run upstream at the wave speed. The nearest seen vehicle each way along such a line tells how fast
@@ -31,7 +31,7 @@ _SEEN_LAG, _BLIND_LAG = 7, 16
 _HALF_STEP, _SEARCH_STEP, _SEARCH_FEET = 0.55, 0.6, 8.0
 """The search goes second by second, so each step takes a little over half a second either way, and 8 ft more."""
 _OWN_LAG = 0.6
-"""Seconds of lag below which a track is the vehicle itself, and no neighbour."""
+"""Seconds of lag below which a tracklet is the vehicle itself, and no neighbour."""
 _LAG_FLOOR = 0.5
 """Seconds added to a lag, so that the nearest neighbour's weight is bounded."""
 _TRUSTED = 0.5
@@ -103,7 +103,7 @@ def _neighbours(
                 since = (point["s"] - centre) / (fit["wave_speed"] + point["v"])  # seconds since it crossed the line
                 if abs(since) > _HALF_STEP or lag + side * since < _OWN_LAG:
                     continue
-                trust = traffic.heads[point["track"]]["trust"]
+                trust = traffic.summaries[point["tracklet"]]["trust"]
                 weight = trust / (lag + side * since + _LAG_FLOOR) * (1.0 if side > 0 else fit["follower_weight"])
                 its_speed = max(point["v"] - point["a"] * since, 0.0)
                 total, speed, square = total + weight, speed + weight * its_speed, square + weight * its_speed**2

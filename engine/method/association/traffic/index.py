@@ -19,18 +19,18 @@ _MOST_CELLS = 1 << 22
 """Bounds the index's memory. On a longer road the cells grow."""
 _STRAY_SHARE, _MILE = 0.01, 5280.0
 CAR_LENGTH, CAR_WIDTH, _ = TYPICAL_SIZES[0]
-"""Feet, for a track that gives no size."""
-POINT = np.dtype([("s", np.float64), ("v", np.float32), ("a", np.float32), ("y", np.float32), ("track", np.int32)])
+"""Feet, for a tracklet that gives no size."""
+POINT = np.dtype([("s", np.float64), ("v", np.float32), ("a", np.float32), ("y", np.float32), ("tracklet", np.int32)])
 
 
 class Traffic(NamedTuple):
-    heads: Records
+    summaries: Records
     nodes: Records
     offset: Ints
-    """Track i's path begins at nodes[offset[i]]."""
+    """Tracklet i's path begins at nodes[offset[i]]."""
     points: Records
     cell_start: NDArray[np.int32]
-    """All nodes again, ordered by frame, cell and track. `moves` changes these two in place."""
+    """All nodes again, ordered by frame, cell and tracklet. `moves` changes these two in place."""
     first_frame: int
     frames: int
     columns: int
@@ -43,25 +43,26 @@ class Traffic(NamedTuple):
 
 
 def index_traffic(
-    heads: Records, nodes: Records, offset: Ints, span: tuple[float, float], road: tuple[float, float]
+    summaries: Records, nodes: Records, offset: Ints, span: tuple[float, float], road: tuple[float, float]
 ) -> Traffic:
-    """Index the paths of tracks between two times, on a road that reaches from one s to another."""
+    """Index the paths of tracklets between two times, on a road that reaches from one s to another."""
     first_frame = math.floor(span[0] / FRAME)
     frames = max(math.ceil(span[1] / FRAME) - first_frame, 0) + 1
     upstream, downstream = road
     cell = max(_CELL, (downstream - upstream) * frames / _MOST_CELLS)
     columns = int((downstream - upstream) / cell) + 1
-    begins = heads["first_frame"] - first_frame
-    count = (np.clip(begins + heads["frames"], 0, frames) - np.clip(begins, 0, frames)).sum()
+    begins = summaries["first_frame"] - first_frame
+    count = (np.clip(begins + summaries["frames"], 0, frames) - np.clip(begins, 0, frames)).sum()
     blank = np.empty(count, POINT), np.zeros(frames * columns + 2, np.int32)
-    traffic = Traffic(heads, nodes, offset, *blank, first_frame, frames, columns, cell, *road, FITTED)
+    traffic = Traffic(summaries, nodes, offset, *blank, first_frame, frames, columns, cell, *road, FITTED)
     _sort_into_cells(traffic)
     return traffic
 
 
-def along_the_road(heads: Records, tracks: Ints) -> Ints:
-    """An order of `tracks` in which each looks up much the same points as the last, which the CPU's cache still has."""
-    return np.argsort(heads["end"]["s"][tracks])
+def along_the_road(summaries: Records, tracklets: Ints) -> Ints:
+    """An order of `tracklets` in which each looks up much the same points as the last, which the CPU's cache still
+    has."""
+    return np.argsort(summaries["end"]["s"][tracklets])
 
 
 def ranges(begins: Ints, sizes: Ints) -> Ints:
@@ -70,9 +71,9 @@ def ranges(begins: Ints, sizes: Ints) -> Ints:
     return numbers
 
 
-def road_extent(heads: Records) -> tuple[float, float]:
-    """The least and greatest s of the tracks' ends, but for a stray few that lie miles from all the others."""
-    positions = np.concatenate([heads["start"]["s"], heads["end"]["s"]])
+def road_extent(summaries: Records) -> tuple[float, float]:
+    """The least and greatest s of the tracklets' ends, but for a stray few that lie miles from all the others."""
+    positions = np.concatenate([summaries["start"]["s"], summaries["end"]["s"]])
     low, high = np.quantile(positions, [_STRAY_SHARE, 1 - _STRAY_SHARE], method="nearest")
     slack = high - low + _MILE
     near = positions[(positions >= low - slack) & (positions <= high + slack)]
@@ -88,17 +89,21 @@ def column_at(s: float, upstream: float, cell: float, columns: int) -> int:
 @filler
 def _sort_into_cells(traffic: Traffic) -> None:
     """Fills in `points` and `cell_start`."""
-    heads, nodes, offset, points, cursor, first_frame, frames, columns, width, upstream, _, _ = traffic
+    summaries, nodes, offset, points, cursor, first_frame, frames, columns, width, upstream, _, _ = traffic
     for placing in range(2):  # a counting sort: count, then place
-        for track in range(len(heads)):
-            origin, shift, first = heads[track]["origin"], heads[track]["first_frame"] - first_frame, offset[track]
-            for n in range(max(0, -shift), min(heads[track]["frames"], frames - shift)):
+        for tracklet in range(len(summaries)):
+            origin, shift, first = (
+                summaries[tracklet]["origin"],
+                summaries[tracklet]["first_frame"] - first_frame,
+                offset[tracklet],
+            )
+            for n in range(max(0, -shift), min(summaries[tracklet]["frames"], frames - shift)):
                 node = nodes[first + n]
                 cell = (shift + n) * columns + column_at(origin + node["s"], upstream, width, columns)
                 if placing:
                     point = points[cursor[cell + 1]]
                     point["s"], point["v"], point["a"] = origin + node["s"], node["v"], node["a"]
-                    point["y"], point["track"] = node["y"], track
+                    point["y"], point["tracklet"] = node["y"], tracklet
                 cursor[cell + 2 - placing] += 1
         if not placing:
             for cell in range(1, len(cursor)):
@@ -120,15 +125,19 @@ def points_near(traffic: Traffic, frame: int, low: float, high: float) -> tuple[
 
 
 @subroutine
-def position_at(traffic: Traffic, track: int, time: float) -> tuple[float, float, float]:
-    """A track's s, speed and y at `time`, carried on at constant speed beyond its ends."""
-    head = traffic.heads[track]
-    n = min(max(frame_at(time) - head["first_frame"], 0), head["frames"] - 1)
-    node = traffic.nodes[traffic.offset[track] + n]
-    return head["origin"] + node["s"] + node["v"] * (time - (head["first_frame"] + n) * FRAME), node["v"], node["y"]
+def position_at(traffic: Traffic, tracklet: int, time: float) -> tuple[float, float, float]:
+    """A tracklet's s, speed and y at `time`, carried on at constant speed beyond its ends."""
+    summary = traffic.summaries[tracklet]
+    n = min(max(frame_at(time) - summary["first_frame"], 0), summary["frames"] - 1)
+    node = traffic.nodes[traffic.offset[tracklet] + n]
+    return (
+        summary["origin"] + node["s"] + node["v"] * (time - (summary["first_frame"] + n) * FRAME),
+        node["v"],
+        node["y"],
+    )
 
 
 @subroutine
-def length_of(heads: Records, track: int) -> float:
-    length: float = heads[track]["length"]
+def length_of(summaries: Records, tracklet: int) -> float:
+    length: float = summaries[tracklet]["length"]
     return length if math.isfinite(length) else CAR_LENGTH

@@ -24,7 +24,7 @@ _FURTHEST = 600.0
 
 
 class Passages(NamedTuple):
-    """How many tracks pass each place along the road: in each lane, and in all."""
+    """How many tracklets pass each place along the road: in each lane, and in all."""
 
     lane: NDArray[np.int32]
     road: NDArray[np.int32]
@@ -43,14 +43,14 @@ def count_passages(traffic: Traffic, moving: Bools) -> Passages:
 
 @filler
 def _count_in_cells(traffic: Traffic, moving: Bools, cell: float, passed: NDArray[np.int32]) -> None:
-    """Each node counts for the cells of its row that its track has reached since the node before."""
+    """Each node counts for the cells of its row that its tracklet has reached since the node before."""
     columns = passed.shape[1]
-    for track in range(len(traffic.heads)):
-        if not moving[track]:
+    for tracklet in range(len(traffic.summaries)):
+        if not moving[tracklet]:
             continue
-        origin, first = traffic.heads[track]["origin"], traffic.offset[track]
+        origin, first = traffic.summaries[tracklet]["origin"], traffic.offset[tracklet]
         ahead = column_at(origin, traffic.upstream, cell, columns) + 1
-        for n in range(first, first + traffic.heads[track]["frames"]):
+        for n in range(first, first + traffic.summaries[tracklet]["frames"]):
             node = traffic.nodes[n]
             row, own = passed[_row(node["y"])], column_at(origin + node["s"], traffic.upstream, cell, columns)
             if ahead < columns:

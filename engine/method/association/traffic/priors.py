@@ -1,6 +1,6 @@
-"""What a window learns from the tracks in its reach: how noisy the tracker is, and how often vehicles change lane.
+"""What a window learns from the tracklets in its reach: how noisy the tracker is, and how often vehicles change lane.
 
-Noise shows where a vehicle is lost and soon found again. Everything is rounded coarsely: one more track then seldom
+Noise shows where a vehicle is lost and soon found again. Everything is rounded coarsely: one more tracklet then seldom
 changes it, and with it every cost in the window.
 """
 
@@ -15,12 +15,12 @@ from engine.model.records import Floats, Ints, Records
 from engine.runtime.kernels import filler
 
 SIZE_ERROR = (0.12, 0.07, 0.10)
-"""The usual relative error of one track's length, width and height."""
+"""The usual relative error of one tracklet's length, width and height."""
 LANE_WIDTH = 12.0
 _LANE_CHANGES, _PRIOR_SECONDS = 0.006, 600.0
-"""The usual rate of lane changes on a freeway, per second, and how many seconds of tracks it counts for."""
+"""The usual rate of lane changes on a freeway, per second, and how many seconds of tracklets it counts for."""
 _UNSEEN_CHANGES = 1.5
-"""Tracks show only their net move, and a lane change often breaks one."""
+"""Tracklets show only their net move, and a lane change often breaks one."""
 _HAND_OVER = 2.5
 """Seconds from an end to a start within which little but noise sets them apart."""
 _FOUND_AGAIN = 0.3
@@ -30,8 +30,8 @@ _NEAR_ALONG, _NEAR_ACROSS, _NEAR_SPEED = 18.0, 5.0, 15.0
 _LONGEST_CAR = 20.0
 """Feet. The place of a longer vehicle is less sure, since a camera seldom sees all of it."""
 _GOOD_PLACE = 2.0
-"""Feet: the error of place for which a track's own `var_v` is worked out."""
-_MOST_TRACKS = 3000
+"""Feet: the error of place for which a tracklet's own `var_v` is worked out."""
+_MOST_TRACKLETS = 3000
 """The latest so many tell the noise well enough."""
 _SURE_TRUST = 0.9
 _USUAL_NOISE, _PRIOR_PAIRS = np.array([2.5, 2.0, 0.6, SIZE_ERROR[0]]), 8
@@ -48,22 +48,22 @@ class Priors(NamedTuple):
     place: float
     speed: float
     sway: float
-    """The errors of a track's end: in feet along the road, in ft/s, and in feet across."""
+    """The errors of a tracklet's end: in feet along the road, in ft/s, and in feet across."""
     size_noise: float
     """A multiple of SIZE_ERROR."""
 
 
 def learn_priors(traffic: Traffic, horizon: float) -> Priors:
-    heads = traffic.heads
-    across = np.abs(heads["end"]["y"] - heads["start"]["y"])
+    summaries = traffic.summaries
+    across = np.abs(summaries["end"]["y"] - summaries["start"]["y"])
     changes = np.minimum(across[across > LANE_WIDTH / 3] / LANE_WIDTH, 1).sum() + _LANE_CHANGES * _PRIOR_SECONDS
-    rate = _UNSEEN_CHANGES * changes / ((heads["end"]["t"] - heads["start"]["t"]).sum() + _PRIOR_SECONDS)
+    rate = _UNSEEN_CHANGES * changes / ((summaries["end"]["t"] - summaries["start"]["t"]).sum() + _PRIOR_SECONDS)
 
-    ends = np.ascontiguousarray(heads["end"]["t"])
-    tracks = np.arange(len(heads))[max(int(ends.searchsorted(horizon)) - _MOST_TRACKS, 0) :][:_MOST_TRACKS]
-    ended = ends.searchsorted(heads["start"]["t"][tracks, None] - np.array([_HAND_OVER, 0]))
-    noise, all_misses = [], np.full((len(tracks), len(_USUAL_NOISE)), np.nan)
-    _hand_overs(traffic, tracks, ended, all_misses)
+    ends = np.ascontiguousarray(summaries["end"]["t"])
+    tracklets = np.arange(len(summaries))[max(int(ends.searchsorted(horizon)) - _MOST_TRACKLETS, 0) :][:_MOST_TRACKLETS]
+    ended = ends.searchsorted(summaries["start"]["t"][tracklets, None] - np.array([_HAND_OVER, 0]))
+    noise, all_misses = [], np.full((len(tracklets), len(_USUAL_NOISE)), np.nan)
+    _hand_overs(traffic, tracklets, ended, all_misses)
     for misses, usual, least, most in zip(all_misses.T, _USUAL_NOISE, _LEAST_NOISE, _MOST_NOISE, strict=True):
         known = misses[np.isfinite(misses)]
         seen = min(max(float(np.median(known)) * _MEDIAN_TO_SIGMA, least), most) if len(known) else usual
@@ -72,41 +72,41 @@ def learn_priors(traffic: Traffic, horizon: float) -> Priors:
 
 
 @filler
-def _hand_overs(traffic: Traffic, tracks: Ints, ended: Ints, misses: Floats) -> None:
-    """For each of `tracks`, by how much its start misses the nearest other track, as in `_USUAL_NOISE`, or NaN.
+def _hand_overs(traffic: Traffic, tracklets: Ints, ended: Ints, misses: Floats) -> None:
+    """For each of `tracklets`, by how much its start misses the nearest other tracklet, as in `_USUAL_NOISE`, or NaN.
 
     That one is under way, or among the range `ended` of those that have just ended.
     """
-    heads = traffic.heads
-    for n in range(len(tracks)):
-        track = tracks[n]
-        head, start, least = heads[track], heads[track]["start"], 1.0
-        if head["trust"] < _SURE_TRUST or head["piece"]:
+    summaries = traffic.summaries
+    for n in range(len(tracklets)):
+        tracklet = tracklets[n]
+        summary, start, least = summaries[tracklet], summaries[tracklet]["start"], 1.0
+        if summary["trust"] < _SURE_TRUST or summary["piece"]:
             continue
         reach = _NEAR_ALONG + start["v"] * FRAME
         low, high = points_near(traffic, frame_at(start["t"]), start["s"] - reach, start["s"] + reach)
         for k in range(low - (ended[n, 1] - ended[n, 0]), high):
-            other = traffic.points[k]["track"] + 0 if k >= low else ended[n, 1] - (low - k)
-            end = heads[other]["end"]
+            other = traffic.points[k]["tracklet"] + 0 if k >= low else ended[n, 1] - (low - k)
+            end = summaries[other]["end"]
             if end["t"] < start["t"]:
                 s, v, y = end["s"] + (end["v"] + start["v"]) / 2 * (start["t"] - end["t"]), end["v"], end["y"]
             else:
                 s, v, y = position_at(traffic, other, start["t"])
             ds, dv, dy = abs(s - start["s"]), abs(v - start["v"]), abs(y - start["y"])
             distance = max(ds / _NEAR_ALONG, dv / _NEAR_SPEED, dy / _NEAR_ACROSS)
-            if distance < least and other != track and heads[other]["trust"] >= _SURE_TRUST:
+            if distance < least and other != tracklet and summaries[other]["trust"] >= _SURE_TRUST:
                 least, misses[n, 0], misses[n, 1], misses[n, 2] = distance, ds, dv, dy
-                misses[n, 3] = abs(math.log(head["length"] / heads[other]["length"]))
+                misses[n, 3] = abs(math.log(summary["length"] / summaries[other]["length"]))
                 if start["t"] - end["t"] < _FOUND_AGAIN:
                     for column in range(len(_USUAL_NOISE)):
                         misses[n, column] = math.nan
 
 
-def add_noise(heads: Records, priors: Priors, fitted: Records) -> None:
-    """Give the ends of `heads` the errors that were learned, and carry on their change of speed."""
+def add_noise(summaries: Records, priors: Priors, fitted: Records) -> None:
+    """Give the ends of `summaries` the errors that were learned, and carry on their change of speed."""
     fit = fitted[0]
-    longer = np.fmax(heads["length"] / _LONGEST_CAR, 1) ** (2 * fit["long_noise"])
-    for state, outwards in ((heads["start"], -1), (heads["end"], 1)):
+    longer = np.fmax(summaries["length"] / _LONGEST_CAR, 1) ** (2 * fit["long_noise"])
+    for state, outwards in ((summaries["start"], -1), (summaries["end"], 1)):
         state["var_s"] = (fit["place_noise"] * priors.place) ** 2 * longer
         state["var_v"] *= max(fit["brief_speed"] * priors.place / _GOOD_PLACE, 1) ** 2
         state["var_v"] += max(fit["speed_noise"] * priors.speed, fit["speed_lag"]) ** 2 * longer

@@ -12,54 +12,57 @@ from engine.model.records import Bools, Ints, Records
 from engine.runtime.kernels import filler, subroutine
 
 _STANDING_FEET, _STANDING_SPEED = 12.0, 2.5
-"""A track stands if it moves less than this in all, which noise can do, and on average."""
+"""A tracklet stands if it moves less than this in all, which noise can do, and on average."""
 _LEAST_SECONDS = 1.0
-"""A briefer track does not show that it stands."""
+"""A briefer tracklet does not show that it stands."""
 _THROUGH_FEET = 22.0
-"""A vehicle that passes a standing track's place and moves this much meanwhile has driven through it."""
+"""A vehicle that passes a standing tracklet's place and moves this much meanwhile has driven through it."""
 _BRAKING, _CREEPING, _MOST_SECONDS = 5.0, 14.0, 15.0
 """A vehicle that passes just before or after has done so too, if it is faster than `_CREEPING` ft/s and `_BRAKING` more
 for each second between: no follower stops that soon, and none that stood gets away from it."""
 _NEAR_FEET = 4.0
 _SAME_ALONG, _SAME_ACROSS = 2.5, 1.0
-"""Feet within which a standing track is the same mark again."""
+"""Feet within which a standing tracklet is the same mark again."""
 
 
-def stands(heads: Records) -> Bools:
-    seconds, feet = heads["end"]["t"] - heads["start"]["t"], np.abs(heads["end"]["s"] - heads["start"]["s"])
+def stands(summaries: Records) -> Bools:
+    seconds, feet = (
+        summaries["end"]["t"] - summaries["start"]["t"],
+        np.abs(summaries["end"]["s"] - summaries["start"]["s"]),
+    )
     still: Bools = (seconds >= _LEAST_SECONDS) & (feet < np.minimum(_STANDING_FEET, _STANDING_SPEED * seconds))
     return still
 
 
 def find_marks(traffic: Traffic, fresh: Bools, earlier: Records) -> Bools:
-    """Which of the `fresh` tracks are marks, given the heads of the `earlier` ones."""
-    heads = traffic.heads
-    standing = np.flatnonzero(fresh & stands(heads) & (heads["edited"] == 0))
-    marks = np.zeros(len(heads), bool)
+    """Which of the `fresh` tracklets are marks, given the summaries of the `earlier` ones."""
+    summaries = traffic.summaries
+    standing = np.flatnonzero(fresh & stands(summaries) & (summaries["edited"] == 0))
+    marks = np.zeros(len(summaries), bool)
     _find_driven_through(traffic, standing, marks)
-    known = np.concatenate([earlier, heads[marks]])
+    known = np.concatenate([earlier, summaries[marks]])
     if len(known) and len(standing):
-        (along, across), (known_along, known_across) = _places(heads[standing]), _places(known)
+        (along, across), (known_along, known_across) = _places(summaries[standing]), _places(known)
         again = (abs(along[:, None] - known_along) < _SAME_ALONG) & (abs(across[:, None] - known_across) < _SAME_ACROSS)
         marks[standing] |= again.any(axis=1)
     return marks
 
 
-def _places(heads: Records) -> list[Records]:
-    return [(heads["start"][axis] + heads["end"][axis]) / 2 for axis in ("s", "y")]
+def _places(summaries: Records) -> list[Records]:
+    return [(summaries["start"][axis] + summaries["end"][axis]) / 2 for axis in ("s", "y")]
 
 
 @filler
-def _find_driven_through(traffic: Traffic, tracks: Ints, found: Bools) -> None:
-    for k in range(len(tracks)):
-        found[tracks[k]] = _is_driven_through(traffic, tracks[k])
+def _find_driven_through(traffic: Traffic, tracklets: Ints, found: Bools) -> None:
+    for k in range(len(tracklets)):
+        found[tracklets[k]] = _is_driven_through(traffic, tracklets[k])
 
 
 @subroutine
-def _is_driven_through(traffic: Traffic, track: int) -> bool:
-    start, end = traffic.heads[track]["start"], traffic.heads[track]["end"]
+def _is_driven_through(traffic: Traffic, tracklet: int) -> bool:
+    start, end = traffic.summaries[tracklet]["start"], traffic.summaries[tracklet]["end"]
     s, y = (start["s"] + end["s"]) / 2, (start["y"] + end["y"]) / 2
-    # A track that creeps may be a vehicle coming to rest, so for it only those that pass meanwhile count.
+    # A tracklet that creeps may be a vehicle coming to rest, so for it only those that pass meanwhile count.
     around = _MOST_SECONDS if abs(end["s"] - start["s"]) < _NEAR_FEET else 0.0
     last = min(frame_at(end["t"] + around), traffic.first_frame + traffic.frames)
     for frame in range(max(frame_at(start["t"] - around), traffic.first_frame), last):
@@ -69,14 +72,14 @@ def _is_driven_through(traffic: Traffic, track: int) -> bool:
             point = traffic.points[k]
             if abs(point["y"] - y) > LANE - 1 or abs(point["s"] - s) > point["v"] * FRAME / 2 + _NEAR_FEET:
                 continue
-            other = traffic.heads[point["track"]]
-            if other["trust"] < 1 or point["track"] == track:
+            other = traffic.summaries[point["tracklet"]]
+            if other["trust"] < 1 or point["tracklet"] == tracklet:
                 continue
             if point["v"] > _CREEPING + _BRAKING * outside:
                 return True
             if not outside:
-                came = position_at(traffic, point["track"] + 0, max(start["t"], other["start"]["t"]))[0]
-                went = position_at(traffic, point["track"] + 0, min(end["t"], other["end"]["t"]))[0]
+                came = position_at(traffic, point["tracklet"] + 0, max(start["t"], other["start"]["t"]))[0]
+                went = position_at(traffic, point["tracklet"] + 0, min(end["t"], other["end"]["t"]))[0]
                 if went - came > _THROUGH_FEET + abs(end["s"] - start["s"]):
                     return True
     return False

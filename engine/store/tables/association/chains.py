@@ -1,4 +1,4 @@
-"""Reads the tracks that belong together, and the chain that a trajectory is made from."""
+"""Reads the tracklets that belong together, and the chain that a trajectory is made from."""
 
 import functools
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from engine.store.tables.association.tracklets import (
     DECISION_COLUMNS,
     DECISION_WIDTH,
     LAST_EARLIER,
-    TrackRef,
+    TrackletRef,
     decision_in,
 )
 from engine.store.tables.inputs.fragments import load_fragment
@@ -49,10 +49,10 @@ class ChainPlan(NamedTuple):
     growth: Growth | None = None
 
 
-class JudgedTrack(NamedTuple):
-    """A track of the present method, with the verdicts on it."""
+class JudgedTracklet(NamedTuple):
+    """A tracklet of the present method, with the verdicts on it."""
 
-    ref: TrackRef
+    ref: TrackletRef
     settings: int
     key: bytes
     piece: bytes
@@ -63,7 +63,7 @@ class JudgedTrack(NamedTuple):
     end: float
     start_window: int
     open_through: int
-    patience: float
+    allowed_lateness: float
     kept: bool
     """Whether its fragment belongs to the finished history of an earlier method. See `methods`."""
     unpublished: bool
@@ -73,11 +73,11 @@ class JudgedTrack(NamedTuple):
 
 
 class Connected(NamedTuple):
-    """Tracks that are connected by their chains or by their present trajectories."""
+    """Tracklets that are connected by their chains or by their present trajectories."""
 
-    refs: set[TrackRef]
+    refs: set[TrackletRef]
     """All of them, also those that have been deleted and await being taken out of their trajectory."""
-    judged: list[JudgedTrack]
+    judged: list[JudgedTracklet]
     kept: set[int]
     """The kept fragments among theirs."""
     earlier: set[int]
@@ -86,63 +86,63 @@ class Connected(NamedTuple):
     """By signature."""
 
 
-_EXISTS = "EXISTS (SELECT 1 FROM tracks WHERE id = {}.track)"
+_EXISTS = "EXISTS (SELECT 1 FROM tracklets WHERE id = {}.tracklet)"
 _CONNECTED = f"""
-    WITH RECURSIVE found (track, fragment) AS (
+    WITH RECURSIVE found (tracklet, fragment) AS (
         VALUES (?1, ?2)
         UNION  -- its children
-        SELECT d.track, d.fragment FROM found CROSS JOIN tracks AS t ON t.id = found.track
-        CROSS JOIN decisions AS d ON d.parent = t.key WHERE min(t.id, d.track) > {LAST_EARLIER}
+        SELECT d.tracklet, d.fragment FROM found CROSS JOIN tracklets AS t ON t.id = found.tracklet
+        CROSS JOIN decisions AS d ON d.parent = t.key WHERE min(t.id, d.tracklet) > {LAST_EARLIER}
         UNION  -- its parent
-        SELECT t.id, t.fragment FROM found CROSS JOIN decisions AS d ON d.track = found.track
-        CROSS JOIN tracks AS t ON t.key = d.parent WHERE min(t.id, d.track) > {LAST_EARLIER}
+        SELECT t.id, t.fragment FROM found CROSS JOIN decisions AS d ON d.tracklet = found.tracklet
+        CROSS JOIN tracklets AS t ON t.key = d.parent WHERE min(t.id, d.tracklet) > {LAST_EARLIER}
         UNION  -- the root of its trajectory
-        SELECT root_track, root FROM found CROSS JOIN outcomes AS own ON own.track = found.track
+        SELECT root_tracklet, root FROM found CROSS JOIN outcomes AS own ON own.tracklet = found.tracklet
         CROSS JOIN trajectories AS t ON t.id = own.trajectory
-        UNION  -- if it is that root, the trajectory's other tracks
-        SELECT o.track, o.fragment FROM found CROSS JOIN outcomes AS own ON own.track = found.track
-        CROSS JOIN trajectories AS t ON t.id = own.trajectory AND root_track = found.track
+        UNION  -- if it is that root, the trajectory's other tracklets
+        SELECT o.tracklet, o.fragment FROM found CROSS JOIN outcomes AS own ON own.tracklet = found.tracklet
+        CROSS JOIN trajectories AS t ON t.id = own.trajectory AND root_tracklet = found.tracklet
         CROSS JOIN outcomes AS o ON o.trajectory = t.id
-        UNION  -- the deleted tracks of its fragment, whose samples it may now hold
-        SELECT o.track, o.fragment FROM found CROSS JOIN outcomes AS o ON o.fragment = found.fragment
-        WHERE o.track != found.track AND NOT {_EXISTS.format("o")}
-        UNION  -- if it is deleted itself, the tracks that its fragment has now
-        SELECT t.id, t.fragment FROM found CROSS JOIN tracks AS t ON t.fragment = found.fragment
-        WHERE t.id != found.track AND NOT {_EXISTS.format("found")} AND +t.id > {LAST_EARLIER}
+        UNION  -- the deleted tracklets of its fragment, whose samples it may now hold
+        SELECT o.tracklet, o.fragment FROM found CROSS JOIN outcomes AS o ON o.fragment = found.fragment
+        WHERE o.tracklet != found.tracklet AND NOT {_EXISTS.format("o")}
+        UNION  -- if it is deleted itself, the tracklets that its fragment has now
+        SELECT t.id, t.fragment FROM found CROSS JOIN tracklets AS t ON t.fragment = found.fragment
+        WHERE t.id != found.tracklet AND NOT {_EXISTS.format("found")} AND +t.id > {LAST_EARLIER}
     )
-    SELECT found.track, found.fragment, o.trajectory, signature, t.id <= {LAST_EARLIER} AS earlier,
+    SELECT found.tracklet, found.fragment, o.trajectory, signature, t.id <= {LAST_EARLIER} AS earlier,
            f.settings, t.key, t.piece, t.name, t.segment, t.direction, t.start, t.end,
-           start_window, iif(held.track, last_window, close_window) AS open_through, patience,
+           start_window, iif(held.tracklet, last_window, close_window) AS open_through, allowed_lateness,
            {LAST_EARLIER} > 0 AND EXISTS (
-               SELECT 1 FROM tracks WHERE fragment = found.fragment AND id <= {LAST_EARLIER}) AS kept,
+               SELECT 1 FROM tracklets WHERE fragment = found.fragment AND id <= {LAST_EARLIER}) AS kept,
            f.state = 'open' AND f.trajectory IS NULL AS unpublished, received_at, {DECISION_COLUMNS}
-    FROM found CROSS JOIN fragments AS f ON f.id = found.fragment LEFT JOIN tracks AS t ON t.id = found.track
-    LEFT JOIN held ON held.track = found.track LEFT JOIN decisions AS d ON d.track = found.track
-    LEFT JOIN outcomes AS o ON o.track = found.track LEFT JOIN trajectories ON trajectories.id = o.trajectory"""
+    FROM found CROSS JOIN fragments AS f ON f.id = found.fragment LEFT JOIN tracklets AS t ON t.id = found.tracklet
+    LEFT JOIN held ON held.tracklet = found.tracklet LEFT JOIN decisions AS d ON d.tracklet = found.tracklet
+    LEFT JOIN outcomes AS o ON o.tracklet = found.tracklet LEFT JOIN trajectories ON trajectories.id = o.trajectory"""
 
 
-def add_connected(db: Database, seed: TrackRef, found: Connected) -> None:
+def add_connected(db: Database, seed: TrackletRef, found: Connected) -> None:
     """Add `seed`, and all that is connected with it, to `found`."""
     found.refs.add(seed)
     for row in db.execute(_CONNECTED, seed).fetchall():
         number, fragment, trajectory, signature, earlier = row[:5]
-        ref = TrackRef(number, fragment)
-        track = JudgedTrack._make((ref, *row[5:-DECISION_WIDTH], decision_in(row)))
+        ref = TrackletRef(number, fragment)
+        tracklet = JudgedTracklet._make((ref, *row[5:-DECISION_WIDTH], decision_in(row)))
         found.refs.add(ref)
         if trajectory is not None:
             found.trajectories[signature] = trajectory
-        if track.kept:
+        if tracklet.kept:
             found.kept.add(fragment)
         if earlier:
             found.earlier.add(fragment)
         elif earlier is not None:  # Otherwise it has been deleted.
-            found.judged.append(track)
+            found.judged.append(tracklet)
 
 
-def root_of_named(db: Database, name: str) -> TrackRef | None:
-    """The track, deleted or not, after which the stored trajectory with that id is named."""
-    query = "SELECT root_track AS track, root AS fragment FROM trajectories WHERE name = ?"
-    return next(select(db, TrackRef, query, name), None)
+def root_of_named(db: Database, name: str) -> TrackletRef | None:
+    """The tracklet, deleted or not, after which the stored trajectory with that id is named."""
+    query = "SELECT root_tracklet AS tracklet, root AS fragment FROM trajectories WHERE name = ?"
+    return next(select(db, TrackletRef, query, name), None)
 
 
 def fill_chains(db: Database, plans: list[ChainPlan]) -> list[Chain]:
@@ -162,10 +162,10 @@ def load_chain(db: Database, trajectory: int) -> Chain | None:
     """The chain behind that row of `trajectories`. None if it is gone, or has changed and awaits its rebuilding."""
     query = f"""
         SELECT t.fragment, f.settings, t.key, t.piece, t.segment, t.direction, t.name = whole.name AS owns_id,
-               t.id = root_track AS is_root, {DECISION_COLUMNS}
+               t.id = root_tracklet AS is_root, {DECISION_COLUMNS}
         FROM trajectories AS whole CROSS JOIN outcomes AS o ON o.trajectory = whole.id
-        CROSS JOIN fragments AS f ON f.id = o.fragment LEFT JOIN tracks AS t ON t.id = o.track
-        LEFT JOIN decisions AS d ON d.track = o.track WHERE whole.id = ? ORDER BY is_root DESC"""
+        CROSS JOIN fragments AS f ON f.id = o.fragment LEFT JOIN tracklets AS t ON t.id = o.tracklet
+        LEFT JOIN decisions AS d ON d.tracklet = o.tracklet WHERE whole.id = ? ORDER BY is_root DESC"""
     with snapshot(db):
         rows = list(select_dicts(db, query, trajectory))
         members = [

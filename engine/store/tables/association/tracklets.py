@@ -1,7 +1,7 @@
-"""The tracks and the verdicts on them.
+"""The tracklets and the verdicts on them.
 
-A field of `Track` or `Decision` that has no column goes into its row's blob under its name, so a new field that has a
-default needs no change here.
+A field of `Tracklet` or `Decision` that has no column goes into its row's blob under its name, so a new field that has
+a default needs no change here.
 """
 
 import itertools
@@ -13,13 +13,13 @@ from typing import Any, Generic, NamedTuple, TypeVar, get_type_hints
 import msgspec
 
 from engine.method.association.decisions import Decision
-from engine.method.tracklets.tracklet import Track
+from engine.method.tracklets.tracklet import Tracklet
 from engine.store.checksums import seal, unseal
 from engine.store.database import Database, insert_rows, select
 
-LAST_EARLIER = "coalesce((SELECT CAST(value AS INTEGER) FROM meta WHERE name = 'last_earlier_track'), 0)"
-"""SQL for the number up to which tracks come from an earlier method. No window may read those."""
-_Record = TypeVar("_Record", Track, Decision)
+LAST_EARLIER = "coalesce((SELECT CAST(value AS INTEGER) FROM meta WHERE name = 'last_earlier_tracklet'), 0)"
+"""SQL for the number up to which tracklets come from an earlier method. No window may read those."""
+_Record = TypeVar("_Record", Tracklet, Decision)
 
 
 class _Encoding(Generic[_Record]):
@@ -49,10 +49,11 @@ class _Encoding(Generic[_Record]):
 
 
 _ENCODER = msgspec.msgpack.Encoder(enc_hook=lambda number: number.item())
-_TRACK = _Encoding(
-    Track, "key segment direction start end first_window start_window close_window last_window patience piece"
+_TRACKLET = _Encoding(
+    Tracklet,
+    "key segment direction start end first_window start_window close_window last_window allowed_lateness piece",
 )
-_DECISION = _Encoding(Decision, "kind parent cost confidence reason overlap doubt")
+_DECISION = _Encoding(Decision, "kind parent cost confidence reason overlap error_probability")
 DECISION_COLUMNS = ", ".join([*(f"d.{name}" for name in _DECISION.columns), "d.data AS decision_data"])
 """What `decision_in` needs a query to select from `decisions AS d`, as its last columns."""
 DECISION_WIDTH = len(_DECISION.columns) + 1
@@ -62,17 +63,17 @@ def decision_in(row: Sequence[Any]) -> Decision | None:
     return None if row[-1] is None else _DECISION.record(row[-DECISION_WIDTH:])
 
 
-class TrackRef(NamedTuple):
-    """A track and its fragment, by their numbers in the store."""
+class TrackletRef(NamedTuple):
+    """A tracklet and its fragment, by their numbers in the store."""
 
-    track: int
+    tracklet: int
     fragment: int
 
 
-class TrackRow(NamedTuple):
-    """What the work needs to know of a track, without its summary."""
+class TrackletRow(NamedTuple):
+    """What the work needs to know of a tracklet, without its summary."""
 
-    track: int
+    tracklet: int
     fragment: int
     key: bytes
     direction: int
@@ -83,65 +84,69 @@ class TrackRow(NamedTuple):
     """Whether it comes from an earlier method."""
 
     @property
-    def ref(self) -> TrackRef:
-        return TrackRef(self.track, self.fragment)
+    def ref(self) -> TrackletRef:
+        return TrackletRef(self.tracklet, self.fragment)
 
 
-class TrackState(NamedTuple):
-    """A track with what windows have decided about it."""
+class TrackletState(NamedTuple):
+    """A tracklet with what windows have decided about it."""
 
-    ref: TrackRef
-    track: Track
+    ref: TrackletRef
+    tracklet: Tracklet
     decision: Decision | None
     held: bool
 
 
-_ROW = f"""t.id AS track, t.fragment, t.key, t.direction, first_window, close_window, last_window,
+_ROW = f"""t.id AS tracklet, t.fragment, t.key, t.direction, first_window, close_window, last_window,
            t.id <= {LAST_EARLIER} AS earlier"""
-_IN_REACH = f"""FROM tracks INDEXED BY tracks_by_window WHERE direction = ?1 AND last_window BETWEEN ?2 AND ?3 + ?4
+_IN_REACH = f"""FROM tracklets INDEXED BY tracklets_by_window WHERE direction = ?1 AND last_window BETWEEN ?2 AND ?3 +
+?4
                 AND first_window <= ?3 AND id > {LAST_EARLIER}"""
-_ADD_TRACKS = f"INSERT INTO tracks (id, fragment, name, {', '.join(_TRACK.columns)}) {{}}"
-_PUT_DECISIONS = f"INSERT OR REPLACE INTO decisions (track, fragment, {', '.join(_DECISION.columns)}, data) {{}}"
+_ADD_TRACKLETS = f"INSERT INTO tracklets (id, fragment, name, {', '.join(_TRACKLET.columns)}) {{}}"
+_PUT_DECISIONS = f"INSERT OR REPLACE INTO decisions (tracklet, fragment, {', '.join(_DECISION.columns)}, data) {{}}"
 
 
-def unused_track_numbers(db: Database) -> Iterator[int]:
-    query = """SELECT max(coalesce((SELECT seq FROM sqlite_sequence WHERE name = 'tracks'), 0),
-                          coalesce((SELECT max(id) FROM tracks), 0))"""
+def unused_tracklet_numbers(db: Database) -> Iterator[int]:
+    query = """SELECT max(coalesce((SELECT seq FROM sqlite_sequence WHERE name = 'tracklets'), 0),
+                          coalesce((SELECT max(id) FROM tracklets), 0))"""
     return itertools.count(db.execute(query).fetchone()[0] + 1)
 
 
-def add_tracks(db: Database, tracks: Iterable[tuple[TrackRef, str, Track]]) -> None:
+def add_tracklets(db: Database, tracklets: Iterable[tuple[TrackletRef, str, Tracklet]]) -> None:
     """Each with its fragment's name. Its number is unused, or that of a deleted one whose place it takes."""
-    rows = [(*ref, name, *_TRACK.values(track)) for ref, name, track in tracks]
-    insert_rows(db, _ADD_TRACKS, [row[:-1] for row in rows])
-    insert_rows(db, "INSERT INTO track_data (track, fragment, data) {}", [(row[0], row[1], row[-1]) for row in rows])
+    rows = [(*ref, name, *_TRACKLET.values(tracklet)) for ref, name, tracklet in tracklets]
+    insert_rows(db, _ADD_TRACKLETS, [row[:-1] for row in rows])
+    insert_rows(
+        db, "INSERT INTO tracklet_data (tracklet, fragment, data) {}", [(row[0], row[1], row[-1]) for row in rows]
+    )
 
 
-def delete_tracks(db: Database, numbers: Iterable[int]) -> None:
+def delete_tracklets(db: Database, numbers: Iterable[int]) -> None:
     """With their verdicts. Their outcomes stay until something is published in their place."""
     rows = [(number,) for number in numbers]
-    db.executemany("DELETE FROM tracks WHERE id = ?", rows)
-    for table in ("track_data", "decisions", "held"):
-        db.executemany(f"DELETE FROM {table} WHERE track = ?", rows)
+    db.executemany("DELETE FROM tracklets WHERE id = ?", rows)
+    for table in ("tracklet_data", "decisions", "held"):
+        db.executemany(f"DELETE FROM {table} WHERE tracklet = ?", rows)
 
 
-def tracks_of(db: Database, fragment: int) -> list[TrackRow]:
-    return list(select(db, TrackRow, f"SELECT {_ROW} FROM tracks AS t WHERE fragment = ?", fragment))
+def tracklets_of(db: Database, fragment: int) -> list[TrackletRow]:
+    return list(select(db, TrackletRow, f"SELECT {_ROW} FROM tracklets AS t WHERE fragment = ?", fragment))
 
 
-def load_tracks(db: Database, numbers: Collection[int]) -> Iterator[TrackState]:
-    query = f"""SELECT t.id, t.fragment, {", ".join(f"t.{name}" for name in _TRACK.columns)}, track_data.data,
-                       held.track IS NOT NULL AS held, {DECISION_COLUMNS}
-                FROM json_each(?) AS wanted CROSS JOIN tracks AS t ON t.id = wanted.value
-                CROSS JOIN track_data ON track_data.track = t.id
-                LEFT JOIN decisions AS d ON d.track = t.id LEFT JOIN held ON held.track = t.id"""
+def load_tracklets(db: Database, numbers: Collection[int]) -> Iterator[TrackletState]:
+    query = f"""SELECT t.id, t.fragment, {", ".join(f"t.{name}" for name in _TRACKLET.columns)}, tracklet_data.data,
+                       held.tracklet IS NOT NULL AS held, {DECISION_COLUMNS}
+                FROM json_each(?) AS wanted CROSS JOIN tracklets AS t ON t.id = wanted.value
+                CROSS JOIN tracklet_data ON tracklet_data.tracklet = t.id
+                LEFT JOIN decisions AS d ON d.tracklet = t.id LEFT JOIN held ON held.tracklet = t.id"""
     for row in db.execute(query, (json.dumps(list(numbers)),)):
-        track, held = _TRACK.record(row[2 : -DECISION_WIDTH - 1]), row[-DECISION_WIDTH - 1]
-        yield TrackState(TrackRef(row[0], row[1]), track, decision_in(row), bool(held))
+        tracklet, held = _TRACKLET.record(row[2 : -DECISION_WIDTH - 1]), row[-DECISION_WIDTH - 1]
+        yield TrackletState(TrackletRef(row[0], row[1]), tracklet, decision_in(row), bool(held))
 
 
-def tracks_in_reach(db: Database, direction: int, windows: range, reach: int) -> list[int]:
-    """The tracks that these windows see. `reach` is the most windows that lie between any track's first and last."""
+def tracklets_in_reach(db: Database, direction: int, windows: range, reach: int) -> list[int]:
+    """The tracklets that these windows see. `reach` is the most windows that lie between any tracklet's first and
+    last."""
     query = f"SELECT json_group_array(id) {_IN_REACH}"  # One row is far quicker than tens of thousands.
     (numbers,) = db.execute(query, (direction, windows[0], windows[-1], reach)).fetchone()
     return list(json.loads(numbers))
@@ -158,35 +163,37 @@ def decides_anything(db: Database, direction: int, windows: range, reach: int) -
     return db.execute(query, (direction, windows[0], windows[-1], reach)).fetchone() is not None
 
 
-def put_decisions(db: Database, decisions: Iterable[tuple[TrackRef, Decision]]) -> None:
+def put_decisions(db: Database, decisions: Iterable[tuple[TrackletRef, Decision]]) -> None:
     insert_rows(db, _PUT_DECISIONS, [(*ref, *_DECISION.values(decision)) for ref, decision in decisions])
 
 
-def put_held(db: Database, held: Collection[tuple[TrackRef, bool]]) -> None:
-    db.executemany("INSERT INTO held (track, fragment) VALUES (?, ?)", [ref for ref, is_held in held if is_held])
-    db.executemany("DELETE FROM held WHERE track = ?", [(ref.track,) for ref, is_held in held if not is_held])
+def put_held(db: Database, held: Collection[tuple[TrackletRef, bool]]) -> None:
+    db.executemany("INSERT INTO held (tracklet, fragment) VALUES (?, ?)", [ref for ref, is_held in held if is_held])
+    db.executemany("DELETE FROM held WHERE tracklet = ?", [(ref.tracklet,) for ref, is_held in held if not is_held])
 
 
 def provisionally_published(db: Database, numbers: Collection[int]) -> set[int]:
-    """Those of the tracks that are in a trajectory which is not final."""
-    query = """SELECT track FROM json_each(?) AS wanted CROSS JOIN outcomes ON track = wanted.value
+    """Those of the tracklets that are in a trajectory which is not final."""
+    query = """SELECT tracklet FROM json_each(?) AS wanted CROSS JOIN outcomes ON tracklet = wanted.value
                CROSS JOIN trajectories AS t ON t.id = trajectory WHERE NOT final"""
     return {number for (number,) in db.execute(query, (json.dumps(list(numbers)),))}
 
 
-def id_claimants(db: Database, name: str) -> Iterator[TrackRow]:
-    """The tracks with that id. The first owns it."""
-    return select(db, TrackRow, f"SELECT {_ROW} FROM tracks AS t WHERE name = ? ORDER BY end, key", name)
+def id_claimants(db: Database, name: str) -> Iterator[TrackletRow]:
+    """The tracklets with that id. The first owns it."""
+    return select(db, TrackletRow, f"SELECT {_ROW} FROM tracklets AS t WHERE name = ? ORDER BY end, key", name)
 
 
-def id_holders(db: Database, name: str) -> list[TrackRow]:
-    """The track, if there is one, after which the stored trajectory with that id is named."""
-    query = f"SELECT {_ROW} FROM trajectories CROSS JOIN tracks AS t ON t.id = root_track WHERE trajectories.name = ?"
-    return list(select(db, TrackRow, query, name))
+def id_holders(db: Database, name: str) -> list[TrackletRow]:
+    """The tracklet, if there is one, after which the stored trajectory with that id is named."""
+    query = (
+        f"SELECT {_ROW} FROM trajectories CROSS JOIN tracklets AS t ON t.id = root_tracklet WHERE trajectories.name = ?"
+    )
+    return list(select(db, TrackletRow, query, name))
 
 
 def contested_ids(db: Database, numbers: Collection[int]) -> set[str]:
-    """The ids that these tracks share with a track of another fragment."""
-    query = """SELECT name FROM json_each(?) AS wanted CROSS JOIN tracks AS t ON t.id = wanted.value
-               WHERE EXISTS (SELECT 1 FROM tracks WHERE name = t.name AND fragment != t.fragment)"""
+    """The ids that these tracklets share with a tracklet of another fragment."""
+    query = """SELECT name FROM json_each(?) AS wanted CROSS JOIN tracklets AS t ON t.id = wanted.value
+               WHERE EXISTS (SELECT 1 FROM tracklets WHERE name = t.name AND fragment != t.fragment)"""
     return {name for (name,) in db.execute(query, (json.dumps(list(numbers)),))}

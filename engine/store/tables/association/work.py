@@ -1,4 +1,4 @@
-"""The work that is left: fragments to prepare again, stale windows, and dirty tracks."""
+"""The work that is left: fragments to prepare again, stale windows, and dirty tracklets."""
 
 import json
 import math
@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
 from engine.store.database import Database, select
-from engine.store.tables.association.tracklets import TrackRef
+from engine.store.tables.association.tracklets import TrackletRef
 from engine.store.tables.inputs.fragments import COLUMNS, StoredFragment
 
 RERUN = 0
@@ -77,35 +77,36 @@ def revisions(direction: int) -> int:
 
 
 def rejoinings(direction: int) -> int:
-    """The queue for changes of members among tracks that were decided before. New tracks go ahead of them."""
+    """The queue for changes of members among tracklets that were decided before. New tracklets go ahead of them."""
     return 3 * direction
 
 
 class Mark(NamedTuple):
-    """Says that a track is dirty: its chain may differ from its trajectory."""
+    """Says that a tracklet is dirty: its chain may differ from its trajectory."""
 
-    ref: TrackRef
+    ref: TrackletRef
     queue: int
     due: float
     """The chain is not worth building until the work has come to this event time."""
 
 
 def mark_dirty(db: Database, marks: Iterable[Mark]) -> None:
-    """A track that a re-run waits for stays in that re-run's queue."""
+    """A tracklet that a re-run waits for stays in that re-run's queue."""
     db.executemany(
-        f"""INSERT INTO dirty (track, fragment, lane, due) VALUES (?1, ?2, iif(EXISTS (
-                SELECT 1 FROM dirty INDEXED BY dirty_by_fragment WHERE track = ?1 AND fragment = ?2 AND lane = {RERUN}
+        f"""INSERT INTO dirty (tracklet, fragment, lane, due) VALUES (?1, ?2, iif(EXISTS (
+                SELECT 1 FROM dirty INDEXED BY dirty_by_fragment WHERE tracklet = ?1 AND fragment = ?2 AND lane =
+                {RERUN}
             ), {RERUN}, ?3), ?4)""",
         [(*mark.ref, mark.queue, mark.due) for mark in marks],
     )
 
 
-def dirty_tracks(db: Database, queue: int, since: float, until: float) -> Iterator[tuple[float, int, int, int]]:
-    """The due time, number, track and fragment of a queue's marks that are due between two times, in order.
+def dirty_tracklets(db: Database, queue: int, since: float, until: float) -> Iterator[tuple[float, int, int, int]]:
+    """The due time, number, tracklet and fragment of a queue's marks that are due between two times, in order.
 
     The marks may be changed while this is read.
     """
-    query = f"""SELECT due, seq, track, fragment FROM dirty WHERE lane = ?1 AND due BETWEEN ?2 AND ?3
+    query = f"""SELECT due, seq, tracklet, fragment FROM dirty WHERE lane = ?1 AND due BETWEEN ?2 AND ?3
                 AND (due, seq) > (?2, ?4) ORDER BY due, seq LIMIT {_PAGE}"""
     seq = 0
     while rows := db.execute(query, (queue, since, until, seq)).fetchall():
@@ -113,9 +114,9 @@ def dirty_tracks(db: Database, queue: int, since: float, until: float) -> Iterat
         since, seq, _, _ = rows[-1]
 
 
-def postpone(db: Database, tracks: Iterable[TrackRef], due: float) -> None:
-    query = "UPDATE dirty SET due = ?3 WHERE track = ?1 AND fragment = ?2 AND due != ?3"
-    db.executemany(query, [(*ref, due) for ref in tracks])
+def postpone(db: Database, tracklets: Iterable[TrackletRef], due: float) -> None:
+    query = "UPDATE dirty SET due = ?3 WHERE tracklet = ?1 AND fragment = ?2 AND due != ?3"
+    db.executemany(query, [(*ref, due) for ref in tracklets])
 
 
 def last_mark(db: Database) -> int:
@@ -123,11 +124,11 @@ def last_mark(db: Database) -> int:
     return int(db.execute("SELECT coalesce(max(seq), 0) FROM dirty").fetchone()[0])
 
 
-def clear_marks(db: Database, tracks: Collection[TrackRef], through: int) -> None:
-    """Remove those of the tracks' marks whose number is at most `through`."""
+def clear_marks(db: Database, tracklets: Collection[TrackletRef], through: int) -> None:
+    """Remove those of the tracklets' marks whose number is at most `through`."""
     query = """DELETE FROM dirty INDEXED BY dirty_by_fragment WHERE fragment IN (SELECT value FROM json_each(?))
-               AND track IN (SELECT value FROM json_each(?)) AND seq <= ?"""
-    numbers = json.dumps([ref.fragment for ref in tracks]), json.dumps([ref.track for ref in tracks])
+               AND tracklet IN (SELECT value FROM json_each(?)) AND seq <= ?"""
+    numbers = json.dumps([ref.fragment for ref in tracklets]), json.dumps([ref.tracklet for ref in tracklets])
     db.execute(query, (*numbers, through))
 
 

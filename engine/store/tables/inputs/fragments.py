@@ -4,13 +4,12 @@ import json
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from engine.model.reasons import DropReason
 from engine.model.records import Fragment
 from engine.store.checksums import seal, unseal
 from engine.store.database import Database, insert_rows, select
 from engine.store.encodings import unpack_fragment
 from engine.store.schema import NO_SEGMENT
-
-SUPERSEDED = "superseded by a later version of its document"
 
 
 class Receipt(NamedTuple):
@@ -109,12 +108,12 @@ def supersede(db: Database, number: int) -> None:
     db.execute("DELETE FROM redo WHERE fragment = ?", (number,))
     db.execute(
         "UPDATE fragments SET state = 'dropped', reason = ?, superseded = 1, document = NULL WHERE id = ?",
-        (SUPERSEDED, number),
+        (DropReason.SUPERSEDED, number),
     )
 
 
 def accept(db: Database, numbers: Collection[int], segment: int, settings: int) -> None:
-    """Note that fragments were prepared. One that was used or dropped stays so until its tracks are published."""
+    """Note that fragments were prepared. One that was used or dropped stays so until its tracklets are published."""
     db.execute(
         """UPDATE fragments SET settings = ?, segment = ?, state = iif(state IN ('queued', 'rejected'), 'open', state),
                reason = iif(state = 'dropped', reason, NULL)
@@ -129,7 +128,7 @@ def reject(db: Database, number: int, settings: int, reason: str) -> None:
 
 
 def give_settings(db: Database, settings: Mapping[int, int]) -> None:
-    """Give each of these fragments other settings, under which its tracks stay as they are."""
+    """Give each of these fragments other settings, under which its tracklets stay as they are."""
     db.executemany("UPDATE fragments SET settings = ?2 WHERE id = ?1", settings.items())
 
 

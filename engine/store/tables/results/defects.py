@@ -1,10 +1,10 @@
-"""Keeps the trajectories' incidents and their tallies. The order in which trajectories come and go changes nothing."""
+"""Keeps the trajectories' defects and their tallies. The order in which trajectories come and go changes nothing."""
 
 import json
 from collections import Counter
 from collections.abc import Collection, Iterable
 
-from engine.method.assembly.defects import EARLY_S, LATE_S, REACH_FT, Incident, continues, of_overlap
+from engine.method.assembly.defects import EARLY_S, LATE_S, REACH_FT, Defect, continues, of_overlap
 from engine.method.assembly.overlaps import FLAG
 from engine.store.database import Database
 from engine.store.tables.results.tallies import add_tallies
@@ -12,41 +12,41 @@ from engine.store.tables.results.tallies import add_tallies
 _COLUMNS = "kind, (SELECT name FROM segments WHERE id = segment), time, x, y, velocity, drift"
 
 
-def add_incidents(db: Database, trajectory: int, incidents: Collection[Incident]) -> None:
+def add_defects(db: Database, trajectory: int, defects: Collection[Defect]) -> None:
     """Those of a trajectory that has just been stored."""
-    _add(db, trajectory, incidents)
-    for one in incidents:
+    _add(db, trajectory, defects)
+    for one in defects:
         if one.kind == "start":
             _judge_ends_before(db, one)
         elif one.kind == "end":
             _judge(db, trajectory, one)
 
 
-def remove_incidents(db: Database, trajectory: int) -> None:
+def remove_defects(db: Database, trajectory: int) -> None:
     """Those of a trajectory that is about to be replaced. Pruning just deletes the rows, so that the tallies stay."""
-    query = f"SELECT {_COLUMNS} FROM incidents WHERE trajectory = ? AND kind = 'start'"
+    query = f"SELECT {_COLUMNS} FROM defects WHERE trajectory = ? AND kind = 'start'"
     starts = db.execute(query, (trajectory,)).fetchall()
     _remove(db, trajectory, ("start", "end", "break", "cut", "flagged", "overlap"))
     for row in starts:
-        _judge_ends_before(db, Incident(*row))
+        _judge_ends_before(db, Defect(*row))
 
 
-def replace_later_incidents(db: Database, trajectory: int, incidents: Collection[Incident]) -> None:
+def replace_later_defects(db: Database, trajectory: int, defects: Collection[Defect]) -> None:
     """Those of a trajectory that has grown. Its start stays."""
     _remove(db, trajectory, ("end", "break", "cut", "flagged", "overlap"))
-    add_incidents(db, trajectory, [one for one in incidents if one.kind != "start"])
+    add_defects(db, trajectory, [one for one in defects if one.kind != "start"])
 
 
-def cuts_of(db: Database, trajectory: int) -> list[Incident]:
-    query = f"SELECT {_COLUMNS} FROM incidents WHERE trajectory = ? AND kind = 'cut'"
-    return [Incident(*row) for row in db.execute(query, (trajectory,))]
+def cuts_of(db: Database, trajectory: int) -> list[Defect]:
+    query = f"SELECT {_COLUMNS} FROM defects WHERE trajectory = ? AND kind = 'cut'"
+    return [Defect(*row) for row in db.execute(query, (trajectory,))]
 
 
 def refile_overlaps(db: Database, trajectories: Collection[int]) -> None:
-    """Make their incidents agree with the table `overlaps`."""
+    """Make their defects agree with the table `overlaps`."""
     concerned = """SELECT id, quality_flags FROM trajectories AS t WHERE id IN (SELECT value FROM json_each(?))
                    AND (EXISTS (SELECT 1 FROM overlaps WHERE trajectory = t.id)
-                        OR EXISTS (SELECT 1 FROM incidents WHERE trajectory = t.id AND kind = 'overlap'))"""
+                        OR EXISTS (SELECT 1 FROM defects WHERE trajectory = t.id AND kind = 'overlap'))"""
     first = """SELECT name, time, x, y FROM overlaps JOIN passes USING (trajectory) JOIN segments ON id = segment
                WHERE trajectory = ? ORDER BY time, x, max(start - time, time - end, 0), name LIMIT 1"""
     for number, flags in db.execute(concerned, (json.dumps(list(trajectories)),)).fetchall():
@@ -56,33 +56,33 @@ def refile_overlaps(db: Database, trajectories: Collection[int]) -> None:
             _add(db, number, of_overlap(*place, other_flags=other_flags))
 
 
-def _judge_ends_before(db: Database, start: Incident) -> None:
+def _judge_ends_before(db: Database, start: Defect) -> None:
     for trajectory, end in _near(db, "end", start.time - LATE_S, start.time + EARLY_S, start.x):
         if continues(end, start):
             _judge(db, trajectory, end)
 
 
-def _judge(db: Database, trajectory: int, end: Incident) -> None:
+def _judge(db: Database, trajectory: int, end: Defect) -> None:
     starts = _near(db, "start", end.time - EARLY_S, end.time + LATE_S, end.x)
     broken = any(other != trajectory and continues(end, start) for other, start in starts)
-    known = db.execute("SELECT 1 FROM incidents WHERE trajectory = ? AND kind = 'break'", (trajectory,)).fetchone()
+    known = db.execute("SELECT 1 FROM defects WHERE trajectory = ? AND kind = 'break'", (trajectory,)).fetchone()
     if broken and not known:
         _add(db, trajectory, [end._replace(kind="break")])
     elif known and not broken:
         _remove(db, trajectory, ("break",))
 
 
-def _near(db: Database, kind: str, since: float, until: float, x: float) -> list[tuple[int, Incident]]:
-    query = f"""SELECT trajectory, {_COLUMNS} FROM incidents INDEXED BY incidents_ends
+def _near(db: Database, kind: str, since: float, until: float, x: float) -> list[tuple[int, Defect]]:
+    query = f"""SELECT trajectory, {_COLUMNS} FROM defects INDEXED BY defects_ends
                 WHERE kind IN ('start', 'end') AND kind = ? AND time BETWEEN ? AND ? AND x BETWEEN ? AND ?"""
     rows = db.execute(query, (kind, since, until, x - REACH_FT, x + REACH_FT))
-    return [(trajectory, Incident(*row)) for trajectory, *row in rows]
+    return [(trajectory, Defect(*row)) for trajectory, *row in rows]
 
 
-def _add(db: Database, trajectory: int, incidents: Iterable[Incident]) -> None:
-    distinct = {(one.kind, one.time): one for one in incidents}
+def _add(db: Database, trajectory: int, defects: Iterable[Defect]) -> None:
+    distinct = {(one.kind, one.time): one for one in defects}
     db.executemany(
-        """INSERT INTO incidents (trajectory, kind, segment, time, x, y, velocity, drift)
+        """INSERT INTO defects (trajectory, kind, segment, time, x, y, velocity, drift)
            VALUES (?, ?, (SELECT id FROM segments WHERE name = ?), ?, ?, ?, ?, ?)""",
         [(trajectory, *one) for one in distinct.values()],
     )
@@ -91,12 +91,12 @@ def _add(db: Database, trajectory: int, incidents: Iterable[Incident]) -> None:
 
 def _remove(db: Database, trajectory: int, kinds: Collection[str]) -> None:
     _tally(db, trajectory, kinds, -1)
-    query = "DELETE FROM incidents WHERE trajectory = ? AND kind IN (SELECT value FROM json_each(?))"
+    query = "DELETE FROM defects WHERE trajectory = ? AND kind IN (SELECT value FROM json_each(?))"
     db.execute(query, (trajectory, json.dumps(list(kinds))))
 
 
 def _tally(db: Database, trajectory: int, kinds: Collection[str], sign: int) -> None:
-    query = """SELECT day, segment, kind FROM incidents JOIN trajectories ON id = trajectory
+    query = """SELECT day, segment, kind FROM defects JOIN trajectories ON id = trajectory
                WHERE trajectory = ? AND kind NOT IN ('start', 'end')"""
     if counts := Counter(row for row in db.execute(query, (trajectory,)) if row[2] in kinds):
         add_tallies(db, {key: sign * count for key, count in counts.items()})

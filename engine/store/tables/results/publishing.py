@@ -1,17 +1,17 @@
-"""Writes trajectories and the outcomes of tracks, and derives the fragments' states from them."""
+"""Writes trajectories and the outcomes of tracklets, and derives the fragments' states from them."""
 
 import json
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from engine.method.assembly.defects import Incident
+from engine.method.assembly.defects import Defect
 from engine.method.tracklets.tracklet import METHOD
 from engine.model.records import Trajectory, id_text
 from engine.store.database import Database, insert_rows, select, set_meta
 from engine.store.encodings import pack_trajectory
 from engine.store.sketches import sketch
-from engine.store.tables.association.tracklets import TrackRef
-from engine.store.tables.results.defects import add_incidents, replace_later_incidents
+from engine.store.tables.association.tracklets import TrackletRef
+from engine.store.tables.results.defects import add_defects, replace_later_defects
 from engine.store.tables.results.overlaps import delete_overlaps
 
 KEPT_REMOVALS = 500_000
@@ -24,7 +24,7 @@ _GROWING = (
 
 
 class Built(NamedTuple):
-    """A trajectory, ready to be stored: the columns that follow from it alone, its blobs and its incidents."""
+    """A trajectory, ready to be stored: the columns that follow from it alone, its blobs and its defects."""
 
     id_json: str
     name: str
@@ -39,12 +39,12 @@ class Built(NamedTuple):
     quality_flags: str
     data: bytes
     sketch: bytes
-    incidents: list[Incident]
+    defects: list[Defect]
     grown_from: int | None
     """For a rough one, the stored trajectory that it is with a new end."""
 
     @classmethod
-    def of(cls, trajectory: Trajectory, incidents: list[Incident], grown_from: int | None = None) -> "Built":
+    def of(cls, trajectory: Trajectory, defects: list[Defect], grown_from: int | None = None) -> "Built":
         return cls(
             id_json=json.dumps(trajectory.id),
             name=id_text(trajectory.id),
@@ -59,7 +59,7 @@ class Built(NamedTuple):
             quality_flags=" ".join(trajectory.quality_flags),
             data=pack_trajectory(trajectory),
             sketch=sketch(trajectory.timestamp, trajectory.x, trajectory.y),
-            incidents=incidents,
+            defects=defects,
             grown_from=grown_from,
         )
 
@@ -68,7 +68,7 @@ class Filing(NamedTuple):
     """The other columns of a trajectory."""
 
     root: int
-    root_track: int
+    root_tracklet: int
     fragments: int
     day: str
     signature: bytes
@@ -105,7 +105,7 @@ def add_trajectory(db: Database, built: Built, filing: Filing, passes: Iterable[
     number = db.execute(query, list(row.values())).lastrowid
     assert number is not None
     _put_parts(db, number, built, passes)
-    add_incidents(db, number, built.incidents)
+    add_defects(db, number, built.defects)
     return number
 
 
@@ -115,12 +115,12 @@ def grow_trajectory(db: Database, number: int, built: Built, filing: Filing, pas
     query = f"UPDATE trajectories SET {', '.join(f'{name} = ?' for name in _GROWING)} WHERE id = ?"
     db.execute(query, [*map(row.__getitem__, _GROWING), number])
     _put_parts(db, number, built, passes)
-    replace_later_incidents(db, number, built.incidents)
+    replace_later_defects(db, number, built.defects)
 
 
 def _row(built: Built, filing: Filing) -> dict[str, object]:
     row = built._asdict() | filing._asdict() | {"method": METHOD, "checked": False}
-    del row["data"], row["sketch"], row["incidents"], row["grown_from"]
+    del row["data"], row["sketch"], row["defects"], row["grown_from"]
     return row
 
 
@@ -130,10 +130,10 @@ def _put_parts(db: Database, number: int, built: Built, passes: Iterable[Pass]) 
     db.executemany("INSERT OR REPLACE INTO passes VALUES (?, ?, ?, ?, ?)", [(number, *one) for one in passes])
 
 
-def keep_trajectory(db: Database, number: int, root_track: int, final_after: float) -> None:
+def keep_trajectory(db: Database, number: int, root_tracklet: int, final_after: float) -> None:
     """Update a trajectory whose chain has turned out the same."""
-    query = "UPDATE trajectories SET root_track = ?, final_after = ? WHERE id = ?"
-    db.execute(query, (root_track, final_after, number))
+    query = "UPDATE trajectories SET root_tracklet = ?, final_after = ? WHERE id = ?"
+    db.execute(query, (root_tracklet, final_after, number))
 
 
 def note_removal(db: Database, number: int, seq: int) -> None:
@@ -142,7 +142,7 @@ def note_removal(db: Database, number: int, seq: int) -> None:
 
 
 def delete_trajectory(db: Database, number: int) -> None:
-    """Its tracks' outcomes are left to the caller."""
+    """Its tracklets' outcomes are left to the caller."""
     db.execute(
         """UPDATE meta SET value = value - 1
            WHERE name = 'earlier_trajectories' AND (SELECT method FROM trajectories WHERE id = ?) != ?""",
@@ -150,14 +150,14 @@ def delete_trajectory(db: Database, number: int) -> None:
     )
     delete_overlaps(db, number)
     db.execute("DELETE FROM trajectories WHERE id = ?", (number,))
-    for table in ("trajectory_data", "trajectory_sketches", "passes", "incidents"):
+    for table in ("trajectory_data", "trajectory_sketches", "passes", "defects"):
         db.execute(f"DELETE FROM {table} WHERE trajectory = ?", (number,))
 
 
 def counted_passes(db: Database, number: int) -> list[Counted]:
     """In the order in which the vehicle made them."""
     query = """SELECT day, segment, p.fragments AS joined, samples, outliers, x_score, y_score,
-                      EXISTS (SELECT 1 FROM incidents WHERE trajectory = id) AS judged
+                      EXISTS (SELECT 1 FROM defects WHERE trajectory = id) AS judged
                FROM trajectories JOIN passes AS p ON trajectory = id WHERE id = ? ORDER BY p.start, segment"""
     return list(select(db, Counted, query, number))
 
@@ -168,40 +168,45 @@ def save_last_change(db: Database, seq: int) -> None:
         set_meta(db, "removals_forgotten", seq - KEPT_REMOVALS)
 
 
-def finality(db: Database, tracks: Collection[TrackRef]) -> dict[TrackRef, bool | None]:
-    """For those of the tracks that have an outcome, whether their trajectory is final. None for a dropped one."""
-    query = """SELECT track, fragment, final FROM json_each(?) AS wanted CROSS JOIN outcomes ON track = wanted.value
+def finality(db: Database, tracklets: Collection[TrackletRef]) -> dict[TrackletRef, bool | None]:
+    """For those of the tracklets that have an outcome, whether their trajectory is final. None for a dropped one."""
+    query = """SELECT tracklet, fragment, final FROM json_each(?) AS wanted CROSS JOIN outcomes ON tracklet =
+    wanted.value
                LEFT JOIN trajectories AS t ON t.id = trajectory"""
-    rows = db.execute(query, (json.dumps([ref.track for ref in tracks]),))
-    return {TrackRef(track, fragment): None if final is None else bool(final) for track, fragment, final in rows}
+    rows = db.execute(query, (json.dumps([ref.tracklet for ref in tracklets]),))
+    return {
+        TrackletRef(tracklet, fragment): None if final is None else bool(final) for tracklet, fragment, final in rows
+    }
 
 
-def save_outcomes(db: Database, tracks: Collection[TrackRef], outcomes: Mapping[TrackRef, int | str]) -> None:
-    """Give each of `tracks` its trajectory, or the reason why it has none, or no outcome if `outcomes` lacks it."""
-    db.executemany("DELETE FROM outcomes WHERE track = ?", [(ref.track,) for ref in tracks if ref not in outcomes])
+def save_outcomes(db: Database, tracklets: Collection[TrackletRef], outcomes: Mapping[TrackletRef, int | str]) -> None:
+    """Give each of `tracklets` its trajectory, or the reason why it has none, or no outcome if `outcomes` lacks it."""
+    db.executemany(
+        "DELETE FROM outcomes WHERE tracklet = ?", [(ref.tracklet,) for ref in tracklets if ref not in outcomes]
+    )
     insert_rows(
         db,
-        """INSERT INTO outcomes (track, fragment, trajectory, reason) {}
-           ON CONFLICT (track) DO UPDATE SET trajectory = excluded.trajectory, reason = excluded.reason""",
+        """INSERT INTO outcomes (tracklet, fragment, trajectory, reason) {}
+           ON CONFLICT (tracklet) DO UPDATE SET trajectory = excluded.trajectory, reason = excluded.reason""",
         [(*ref, None, one) if isinstance(one, str) else (*ref, one, None) for ref, one in outcomes.items()],
     )
-    derive_states(db, {ref.fragment for ref in tracks})
+    derive_states(db, {ref.fragment for ref in tracklets})
 
 
 FIRST_TRAJECTORY = """(SELECT trajectory FROM outcomes WHERE fragment = fragments.id AND trajectory IS NOT NULL
-                       ORDER BY track LIMIT 1)"""
+                       ORDER BY tracklet LIMIT 1)"""
 _STATE = """coalesce(
     (SELECT iif(max(final), 'used', 'open') FROM outcomes CROSS JOIN trajectories AS t ON t.id = outcomes.trajectory
      WHERE fragment = fragments.id GROUP BY fragment),
-    (SELECT 'open' FROM tracks AS t WHERE fragment = fragments.id
-     AND NOT EXISTS (SELECT 1 FROM outcomes WHERE track = t.id)),
+    (SELECT 'open' FROM tracklets AS t WHERE fragment = fragments.id
+     AND NOT EXISTS (SELECT 1 FROM outcomes WHERE tracklet = t.id)),
     'dropped')"""
-_REASON = """(SELECT reason FROM outcomes AS o JOIN tracks AS t ON t.id = track WHERE o.fragment = fragments.id
+_REASON = """(SELECT reason FROM outcomes AS o JOIN tracklets AS t ON t.id = tracklet WHERE o.fragment = fragments.id
               ORDER BY t.start LIMIT 1)"""
 
 
 def derive_states(db: Database, fragments: Collection[int]) -> None:
-    """A fragment is `used` if any of its tracks is, and `dropped`, for its first track's reason, if all are."""
+    """A fragment is `used` if any of its tracklets is, and `dropped`, for its first tracklet's reason, if all are."""
     db.execute(
         f"""UPDATE fragments SET (trajectory, state, reason) = (
                 SELECT {FIRST_TRAJECTORY}, iif(fixed, state, derived),
@@ -215,8 +220,8 @@ def derive_states(db: Database, fragments: Collection[int]) -> None:
 def due_to_be_final(db: Database, direction: int, through: float, limit: int) -> list[int]:
     """The provisional trajectories that are due by that time and have no change pending."""
     query = """SELECT id FROM trajectories AS t WHERE direction = ? AND NOT final AND final_after <= ? AND NOT EXISTS (
-                   SELECT 1 FROM outcomes AS o CROSS JOIN dirty ON dirty.fragment = o.fragment AND dirty.track = o.track
-                   WHERE trajectory = t.id) LIMIT ?"""
+                   SELECT 1 FROM outcomes AS o CROSS JOIN dirty ON dirty.fragment = o.fragment AND dirty.tracklet =
+                   o.tracklet WHERE trajectory = t.id) LIMIT ?"""
     return [number for (number,) in db.execute(query, (direction, through, limit))]
 
 

@@ -1,4 +1,4 @@
-"""Reads how good the output is, from the trajectories' incidents."""
+"""Reads how good the output is, from the trajectories' defects."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from engine.protocol.status import Quality
 from engine.store.database import Database
 
-_TROUBLES = """incidents INDEXED BY incidents_troubles
+_TROUBLES = """defects INDEXED BY defects_troubles
                WHERE kind NOT IN ('start', 'end') AND segment = ?1 AND time BETWEEN ?2 AND ?3"""
 _JUDGED_PASSES = """passes AS p INDEXED BY passes_by_time CROSS JOIN trajectories AS t ON id = trajectory
                     WHERE segment = ?1 AND p.end BETWEEN ?2 AND ?3
-                    AND trajectory >= (SELECT min(trajectory) FROM incidents)"""
-"""A trajectory from a store of format 1 has no incidents, and is left out."""
+                    AND trajectory >= (SELECT min(trajectory) FROM defects)"""
+"""A trajectory from a store of format 1 has no defects, and is left out."""
 
 
 def tallied_quality(tally: Counter[str]) -> Quality:
@@ -32,7 +32,7 @@ def _quality(vehicles: int, counts: Mapping[str, int], residual: float) -> Quali
 
 
 def troubles_between(db: Database, segment: int, since: float, until: float) -> dict[str, list[tuple[float, float]]]:
-    """By kind, the time and x of each incident that is no mere start or end."""
+    """By kind, the time and x of each defect that is no mere start or end."""
     found: defaultdict[str, list[tuple[float, float]]] = defaultdict(list)
     for kind, time, x in db.execute(f"SELECT kind, time, x FROM {_TROUBLES}", (segment, since, until)):
         found[kind].append((time, x))
