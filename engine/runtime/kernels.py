@@ -1,73 +1,80 @@
-"""The one way in which hot loops are compiled: by numba, once, with the result cached on disk."""
+"""Compiles hot loops with numba, and caches the machine code on disk.
+
+numba notices a change to a kernel's own file, but not to a function or constant that the kernel takes from another
+file. So each module's kernels are cached in a folder that is named by a digest of that module and all that it imports.
+"""
 
 import functools
 import hashlib
 import re
+import shutil
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import platformdirs
+from filelock import FileLock
+from numba.extending import register_jitable
 
-from engine.runtime import signatures, subroutines
-from engine.runtime.kernel_cache import KernelCache
 from engine.runtime.machine import private_folder
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parents[1]
-_IMPORT = re.compile(r"^from engine\.(?!runtime|model\.(?:settings|errors|text))([\w.]+) import", re.MULTILINE)
-"""An import from which a kernel may take code or constants. The packages that it skips hold none."""
+_IMPORT = re.compile(r"^from engine\.(method\.[\w.]+|model\.(?:records|parameters)) import", re.MULTILINE)
+"""An import of a module from which a kernel may take code or constants."""
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile `function` on its first call. It releases the GIL, and dividing by zero gives inf or NaN."""
-    return _compiled(function)
-
-
-def filler(function: _Function) -> _Function:
-    """A kernel that makes no array, but fills those that it is handed. It compiles faster and counts no references."""
-    return _compiled(function, _nrt=False)
-
-
-def _compiled(function: _Function, **options: bool) -> _Function:
-    if signatures.noted is not None:
-        return cast(_Function, signatures.noting(function))
-    # numba notices a change to a kernel's own file, but not to the files of what it calls. The cache goes by name.
-    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename))
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    with suppress(RuntimeError, OSError):  # With no folder to write to, each process compiles for itself.
-        dispatcher._cache = _cache_for(function)
-    return cast(_Function, dispatcher)
-
-
-def _cache_for(function: Callable[..., Any]) -> KernelCache:
+    """Compile `function` on its first call from Python. It releases the GIL, and dividing by zero gives inf or NaN."""
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(cache_folder() / _digest(Path(function.__code__.co_filename)))
     try:
-        return KernelCache(function)
-    except RuntimeError:  # Neither the package's folder nor the user's cache can be written to.
-        numba.config.CACHE_DIR = str(private_folder("stitchboard-kernels"))
-        return KernelCache(function)
+        return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    finally:
+        numba.config.CACHE_DIR = users_folder  # The program that imports us may have kernels of its own.
 
 
 def subroutine(function: _Function) -> _Function:
-    """For a function that only kernels call, with all its arguments and by position, and that makes no array."""
-    subroutines.register(function, always_inline=False)
-    return function
+    """Let kernels call `function`. Called from Python, it runs as plain Python."""
+    return cast(_Function, register_jitable(error_model="numpy")(function))
 
 
 def inlined(function: _Function) -> _Function:
-    """For a small `subroutine` of a hot loop: it becomes a part of each kernel that calls it."""
-    subroutines.register(function, always_inline=True)
-    return function
+    """A small `subroutine` of a hot loop, which becomes a part of each kernel that calls it."""
+    return cast(_Function, register_jitable(error_model="numpy", forceinline=True)(function))
+
+
+@functools.cache
+def cache_folder() -> Path:
+    """Where compiled code is kept: under `NUMBA_CACHE_DIR` if that is set, and otherwise in the user's cache."""
+    folder = Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir(), "stitchboard-kernels")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:  # A service's user may have no home.
+        return private_folder(folder.name)
+    return folder
+
+
+def compile_lock() -> FileLock:
+    """Held while compiling: numba takes no lock, and two processes that save one kernel can mix up its files."""
+    return FileLock(cache_folder() / "compiling.lock")
+
+
+def discard_cache() -> None:
+    """Delete all compiled code, as after one of its files was found damaged."""
+    for folder in cache_folder().glob("*/"):
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 @functools.cache
 def _digest(module: Path) -> str:
-    """A hash of the source of `module`, and of every module of ours that it imports, directly or not."""
+    """A hash of the source of `module`, and of each module of the method that it imports, directly or not."""
     found = [module]
     for path in found:
         found += [other for other in _imports(path) if other not in found]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in found)).hexdigest()[:8]
+    sources = b"".join(path.read_bytes() for path in (Path(__file__), *found))
+    return hashlib.sha256(sources + repr(numba.config.BOUNDSCHECK).encode()).hexdigest()[:12]
 
 
 @functools.cache

@@ -107,7 +107,7 @@ CREATE TABLE decisions (
 );
 CREATE INDEX decisions_by_parent ON decisions (parent);
 CREATE INDEX decisions_by_error ON decisions (error_probability) WHERE error_probability > 0;
-CREATE TABLE held (tracklet INTEGER PRIMARY KEY, fragment INTEGER NOT NULL);  -- tracklets that stay open at a blind spot
+CREATE TABLE held (tracklet INTEGER PRIMARY KEY, fragment INTEGER NOT NULL);  -- those kept open at a blind spot
 
 -- What was last published of each tracklet. The row of a deleted tracklet stays until its trajectory is rebuilt.
 CREATE TABLE outcomes (
@@ -177,7 +177,8 @@ CREATE TABLE trajectory_data (trajectory INTEGER PRIMARY KEY, data BLOB NOT NULL
 CREATE TABLE trajectory_sketches (trajectory INTEGER PRIMARY KEY, sketch BLOB NOT NULL);
 CREATE TABLE removed (seq INTEGER PRIMARY KEY, id TEXT NOT NULL, start REAL NOT NULL);  -- for outputs; id is JSON
 -- The ids of pruned trajectories, which stay taken since the outputs still have them, and the tracklets that owned
-them. CREATE TABLE retired_ids (name TEXT PRIMARY KEY, tracklet BLOB NOT NULL) WITHOUT ROWID;
+-- them.
+CREATE TABLE retired_ids (name TEXT PRIMARY KEY, tracklet BLOB NOT NULL) WITHOUT ROWID;
 
 -- Each pair of trajectories that overlap, both ways round, with a time and place at which they begin to.
 CREATE TABLE overlaps (

@@ -1,4 +1,3 @@
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -6,8 +5,7 @@ from pathlib import Path
 import numba
 
 from engine.method import warm_up_job as rehearsal
-from engine.method.warm_up import COMPILING, _find_signatures, warm_up
-from engine.runtime.workers import Pool
+from engine.method.warm_up import COMPILING, warm_up
 
 SAMPLE = Path(__file__).parents[2] / "sample_data" / "fragments.json"
 AFTER_WARMING = """
@@ -35,26 +33,10 @@ def test_compiling_is_announced_only_when_it_happens(monkeypatch):
     announced = []
     for _ in range(2):
         warm_up(lambda news: announced.append((news, len(fresh.signatures))))
-    assert announced[0] == (COMPILING, 0)
-    assert [re.sub(r"\d+", "N", news) for news, _ in announced[1:]] == ["compiled N of N parts"] * 5
+    assert announced == [(COMPILING, 0)]
     assert len(fresh.signatures) == 1
 
 
 def test_a_job_needs_no_kernel_that_warming_missed(tmp_path):
     arguments = [sys.executable, "-c", AFTER_WARMING, SAMPLE, tmp_path / "out.csv"]
     assert subprocess.run(arguments, stdout=subprocess.PIPE, text=True).stdout == "0\n"
-
-
-def test_the_signatures_found_beforehand_are_those_that_a_job_needs():
-    with Pool(1) as scout:
-        found = scout.submit(_find_signatures).result()
-    warm_up()
-    used = {
-        (value.py_func.__module__, value.py_func.__name__): value.signatures
-        for module in list(sys.modules.values())
-        if module.__name__.startswith("engine.")
-        for value in vars(module).values()
-        if hasattr(value, "py_func")
-    }
-    assert all(one.types in used[one.module, one.name] for one in found)
-    assert len({one[:2] for one in found}) >= 0.9 * sum(map(bool, used.values()))

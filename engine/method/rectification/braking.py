@@ -7,7 +7,7 @@ import numpy as np
 from engine.method.rectification.fast import refit
 from engine.method.rectification.program import MAX_ACCELERATION, START, STOP, Lambdas, Program, derivative
 from engine.model.records import RATE, Floats
-from engine.runtime.kernels import filler
+from engine.runtime.kernels import kernel
 
 _PROBE = Lambdas(6.0, 0.001, 0.005)
 """A fit that follows one second of braking."""
@@ -38,7 +38,7 @@ def _too_hard(program: Program, x: Floats, probed: Floats) -> bool:
     return bool(excess > 0 and excess > _NOISE_MARGIN * np.median(np.abs(derivative(probed - x, 2))))
 
 
-@filler
+@kernel
 def _braking_beyond(x: Floats, rules: Floats, share: float, edge: int) -> float:
     """By how much braking passes a `share` of its bound, or 0, but for `edge` ticks at each end."""
     most = 0.0

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.model.records import RATE, Floats
-from engine.runtime.kernels import filler
+from engine.runtime.kernels import kernel
 
 TARGET, WEIGHT, KNEE, LAMBDA2, LAMBDA3, MAX_ACCELERATION, MAX_JERK = range(7)
 TABLE_ROWS = 7
@@ -89,7 +89,7 @@ def derivative(x: Floats, order: int) -> Floats:
     return x * float(RATE**order)
 
 
-@filler
+@kernel
 def _violation(x: Floats, rules: Floats, forward: bool) -> float:
     worst = 0.0
     for rule in rules:

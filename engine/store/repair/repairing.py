@@ -128,7 +128,8 @@ def _make_consistent(db: Database, findings: Findings, *, all_anew: bool) -> boo
 def _start_over(db: Database) -> None:
     """Forget how far the work had come. The outputs take it for a new store, and compare everything."""
     db.execute(
-        "DELETE FROM meta WHERE name IN ('tracklet_version', 'last_earlier_tracklet', 'earlier_trajectories', 'estimates')"
+        "DELETE FROM meta WHERE name IN ('tracklet_version', 'last_earlier_tracklet',"
+        " 'earlier_trajectories', 'estimates')"
     )
     (made,) = db.execute("SELECT total(seq) FROM sqlite_sequence WHERE name = 'trajectories'").fetchone()
     seq = max(last_change(db), 1000 * int(made)) + 1  # Beyond any that an output has seen, even if the last is lost.

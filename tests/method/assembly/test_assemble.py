@@ -118,7 +118,7 @@ def test_uneven_samples_are_shifted_to_the_grid_at_their_speed(direction):
 @pytest.mark.parametrize("index", [0, 100, -1])
 @pytest.mark.parametrize("error", [40, -ORIGIN, 5e8])
 def test_a_wild_sample_that_cleaning_misses_is_an_outlier_and_barely_moves_the_path(index, error, monkeypatch):
-    monkeypatch.setattr(cleaning, "find_strays", lambda t, x, y: [])
+    monkeypatch.setattr(cleaning, "find_gross_outliers", lambda t, x, y: [])
     t = clock(10)
     x = 60 * t
     x[index] += error

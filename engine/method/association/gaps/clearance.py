@@ -11,7 +11,7 @@ import numpy as np
 from engine.method.association.gaps.imputing import Gaps
 from engine.method.tracklets.packing import FRAME
 from engine.model.records import Floats, Ints, Record, Records
-from engine.runtime.kernels import filler, subroutine
+from engine.runtime.kernels import kernel, subroutine
 
 _BUMPER = 3.5
 """Feet kept between two vehicles, where there is room."""
@@ -78,7 +78,7 @@ def move_apart(contacts: Records, gaps: Gaps, limits: Limits, shift: Floats) -> 
     return overlap
 
 
-@filler
+@kernel
 def _relax(
     contacts: Records, gaps: Gaps, limits: Limits, close: _Close, moved: _Moved, shift: Floats, overlap: Floats
 ) -> None:

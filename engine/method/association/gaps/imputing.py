@@ -10,7 +10,7 @@ from engine.method.association.traffic.forecast import STEP, bridge_path, foreca
 from engine.method.association.traffic.index import LANE, Traffic, along_the_road, frame_at
 from engine.method.tracklets.packing import FRAME, NODE
 from engine.model.records import Bools, Floats, Ints, Records
-from engine.runtime.kernels import filler, subroutine
+from engine.runtime.kernels import kernel, subroutine
 
 _LATERAL_SPEED = 3.0
 """Feet a second across the road: a lane change takes about 4 s."""
@@ -66,7 +66,7 @@ def impute(traffic: Traffic, blind: Bools, chain_of: Ints, gaps: Gaps, which: In
     _impute(traffic, blind, chain_of, gaps, which[along_the_road(traffic.summaries, gaps.before[which])], scratch)
 
 
-@filler
+@kernel
 def _impute(traffic: Traffic, blind: Bools, chain_of: Ints, gaps: Gaps, which: Ints, scratch: _Route) -> None:
     for g in which:
         count = gaps.offset[g + 1] - gaps.offset[g]

@@ -13,7 +13,7 @@ from engine.method.association.traffic.index import Traffic, along_the_road, ind
 from engine.method.association.traffic.moves import remove_points
 from engine.method.tracklets.packing import FRAME, SUMMARY
 from engine.model.records import Floats, Ints, Records
-from engine.runtime.kernels import filler, subroutine
+from engine.runtime.kernels import kernel, subroutine
 
 _NEAR = 8.0
 """Feet between two seen vehicles from which no move will bring them too close."""
@@ -88,7 +88,7 @@ def find_contacts(seen: Traffic, gaps: Gaps, bodies: Bodies) -> Records:
         room *= 4
 
 
-@filler
+@kernel
 def _fill_contacts(
     seen: Traffic, unseen: Traffic, gaps: Gaps, bodies: Bodies, which: Ints, found: _Found, vote: Floats
 ) -> bool:
@@ -168,7 +168,7 @@ def seen_overlaps(seen: Traffic, gaps: Gaps, bodies: Bodies, tracklets: Ints) ->
     return shares
 
 
-@filler
+@kernel
 def _count_overlaps(
     seen: Traffic, unseen: Traffic, gaps: Gaps, bodies: Bodies, tracklets: Ints, shares: Floats
 ) -> None:

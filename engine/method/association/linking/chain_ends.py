@@ -8,7 +8,7 @@ from engine.method.association.linking.groups import Groups
 from engine.method.association.traffic.index import LANE, Traffic, length_of
 from engine.method.tracklets.packing import STATE
 from engine.model.records import Ints, Record, Records
-from engine.runtime.kernels import filler, subroutine
+from engine.runtime.kernels import kernel, subroutine
 
 CHAIN = np.dtype(
     [
@@ -37,7 +37,7 @@ def summarise_chains(traffic: Traffic, groups: Groups, tails: Ints) -> Records:
     return chains
 
 
-@filler
+@kernel
 def _summarise(traffic: Traffic, groups: Groups, tails: Ints, chains: Records) -> None:
     summaries = traffic.summaries
     for n in range(len(tails)):

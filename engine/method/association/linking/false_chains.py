@@ -8,7 +8,7 @@ from engine.method.association.traffic.lane_ends import is_travelled
 from engine.method.association.traffic.static_clutter import stands
 from engine.model.reasons import DropReason
 from engine.model.records import Bools, Ints, Records
-from engine.runtime.kernels import filler
+from engine.runtime.kernels import kernel
 
 _BRIEF = 1.2
 """Seconds. Shadows and reflections are tracked for less, and a vehicle that is seen for no longer tells nothing."""
@@ -49,7 +49,7 @@ def all_brief(summaries: Records, chain_of: Ints) -> Bools:
     return brief
 
 
-@filler
+@kernel
 def _find_beside_another(traffic: Traffic, tracklets: Ints, found: Bools) -> None:
     for k in range(len(tracklets)):
         start = traffic.summaries[tracklets[k]]["start"]

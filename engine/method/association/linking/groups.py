@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.model.records import Bools, Floats, Ints
-from engine.runtime.kernels import filler, subroutine
+from engine.runtime.kernels import kernel, subroutine
 
 
 class Groups(NamedTuple):
@@ -58,7 +58,7 @@ def join(groups: Groups, one: int, other: int) -> None:
         groups.ring[a], groups.ring[b] = groups.ring[b], groups.ring[a]
 
 
-@filler
+@kernel
 def join_all(groups: Groups, ones: Ints, others: Ints) -> None:
     for k in range(len(ones)):
         join(groups, ones[k], others[k])
@@ -70,7 +70,7 @@ def roots(groups: Groups) -> Ints:
     return groups.leader.copy()
 
 
-@filler
+@kernel
 def _flatten(leader: Ints) -> None:
     for tracklet in range(len(leader) - 1, -1, -1):  # A leader comes later, so it has its root by now.
         leader[tracklet] = leader[leader[tracklet]]

@@ -18,7 +18,7 @@ from engine.method.association.traffic.index import (
 from engine.method.association.traffic.priors import SIZE_ERROR
 from engine.method.tracklets.packing import FRAME
 from engine.model.records import TYPICAL_SIZES, Bools, Floats, Ints, Record
-from engine.runtime.kernels import filler, subroutine
+from engine.runtime.kernels import kernel, subroutine
 
 _ALONG_SHARE = 0.6
 """The half footprint along the road, as a share of the length, where that is more than the fitted least."""
@@ -49,7 +49,7 @@ def merge_candidates(traffic: Traffic, fresh: Bools, eligible: Bools, limit: flo
     return tracklets[found // (2 * _MOST_PARTNERS)], others.take(found), scores.take(found)
 
 
-@filler
+@kernel
 def _find_partners(
     traffic: Traffic, tracklets: Ints, order: Ints, eligible: Bools, limit: float, others: Ints, scores: Floats
 ) -> None:
@@ -138,7 +138,7 @@ def _odds_against_parts(fit: Record, rear: Record, front: Record, ahead: float, 
     return against
 
 
-@filler
+@kernel
 def merge(traffic: Traffic, groups: Groups, ones: Ints, others: Ints, scores: Floats) -> None:
     """Join the pairs in the given order, except where that would put two vehicles in one group."""
     fit = traffic.fitted[0]

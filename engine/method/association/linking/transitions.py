@@ -22,7 +22,7 @@ from engine.method.association.traffic.index import Traffic, along_the_road, fra
 from engine.method.association.traffic.priors import Priors
 from engine.method.tracklets.packing import BRIDGE, CONE, DISTANCE, FRAME
 from engine.model.records import Bools, Floats, Ints, Record, Records
-from engine.runtime.kernels import filler, subroutine
+from engine.runtime.kernels import kernel, subroutine
 
 LOCAL_PRICE = 8.0
 """Entry plus exit in the local pass: it is there for cheap links only."""
@@ -103,7 +103,7 @@ def find_transitions(
     return found
 
 
-@filler
+@kernel
 def _follow_ends(
     traffic: Traffic,
     blind: Bools,

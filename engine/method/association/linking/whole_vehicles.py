@@ -7,7 +7,7 @@ from engine.method.association.traffic.index import Traffic, position_at
 from engine.method.association.traffic.moves import move_points
 from engine.method.tracklets.packing import SUMMARY
 from engine.model.records import Floats, Ints
-from engine.runtime.kernels import filler
+from engine.runtime.kernels import kernel
 
 
 class WholeVehicles:
@@ -48,7 +48,7 @@ class WholeVehicles:
         move_points(self.traffic, tracklets[moved], old_origins[moved])
 
 
-@filler
+@kernel
 def _find_misses(traffic: Traffic, tracklets: Ints, miss: Floats, variance: Floats) -> None:
     """Fills in `Parts.miss` and `Parts.variance`."""
     for k in range(1, len(tracklets)):

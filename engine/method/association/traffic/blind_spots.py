@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from engine.method.association.traffic.index import Traffic, column_at, frame_at
 from engine.method.tracklets.packing import FRAME
 from engine.model.records import Bools
-from engine.runtime.kernels import filler, subroutine
+from engine.runtime.kernels import kernel, subroutine
 
 _BIN = 10.0
 """Feet of road in a cell of the map: a little less than a car."""
@@ -34,7 +34,7 @@ def blind_map(traffic: Traffic, marks: Bools) -> Bools:
     return blind
 
 
-@filler
+@kernel
 def _find_blind(
     traffic: Traffic, marks: Bools, seen_to: NDArray[np.int32], ends: NDArray[np.int32], blind: Bools
 ) -> None:

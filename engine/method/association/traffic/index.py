@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from engine.method.association.fitted import FITTED
 from engine.method.tracklets.packing import FRAME
 from engine.model.records import TYPICAL_SIZES, Ints, Records
-from engine.runtime.kernels import filler, subroutine
+from engine.runtime.kernels import kernel, subroutine
 
 _CELL = 32.0
 """Feet of road in a cell of the index: about two cars."""
@@ -86,7 +86,7 @@ def column_at(s: float, upstream: float, cell: float, columns: int) -> int:
     return int(min(cells, columns - 1.0)) if cells > 0 else 0
 
 
-@filler
+@kernel
 def _sort_into_cells(traffic: Traffic) -> None:
     """Fills in `points` and `cell_start`."""
     summaries, nodes, offset, points, cursor, first_frame, frames, columns, width, upstream, _, _ = traffic

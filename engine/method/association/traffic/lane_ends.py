@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from engine.method.association.traffic.index import Traffic, column_at
 from engine.model.records import Bools, Floats, Record, Records
-from engine.runtime.kernels import filler, subroutine
+from engine.runtime.kernels import kernel, subroutine
 
 _CELL_ALONG, _CELL_ACROSS = 25.0, 3.0
 _MOST_COLUMNS, _ROWS = 1 << 13, 128
@@ -41,7 +41,7 @@ def count_passages(traffic: Traffic, moving: Bools) -> Passages:
     return Passages(lane, passed.sum(axis=0, dtype=np.int32), traffic.upstream, cell)
 
 
-@filler
+@kernel
 def _count_in_cells(traffic: Traffic, moving: Bools, cell: float, passed: NDArray[np.int32]) -> None:
     """Each node counts for the cells of its row that its tracklet has reached since the node before."""
     columns = passed.shape[1]
@@ -77,7 +77,7 @@ def is_travelled(counts: Passages, states: Records) -> Bools:
     return passed
 
 
-@filler
+@kernel
 def _measure_rooms(counts: Passages, chains: Records, before: Floats, after: Floats) -> None:
     for k in range(len(chains)):
         for way in (-1, 1):

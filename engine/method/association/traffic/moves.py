@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from engine.method.association.decisions import STEPS_A_FOOT
 from engine.method.association.traffic.index import POINT, Traffic, column_at
 from engine.model.records import Bools, Floats, Ints
-from engine.runtime.kernels import filler, subroutine
+from engine.runtime.kernels import kernel, subroutine
 
 _NO_NUDGES = np.zeros(0, np.int8)
 _WHOLE_POINT = np.dtype((np.void, POINT.itemsize))
@@ -33,7 +33,7 @@ def move_points(traffic: Traffic, tracklets: Ints, old_origins: Floats, nudges: 
     _move_points(traffic, tracklets, old_origins, nudges)
 
 
-@filler
+@kernel
 def _move_points(traffic: Traffic, tracklets: Ints, old_origins: Floats, nudges: NDArray[np.int8]) -> None:
     points, cell_start = traffic.points, traffic.cell_start
     for k in range(len(tracklets)):

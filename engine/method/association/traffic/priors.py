@@ -12,7 +12,7 @@ import numpy as np
 from engine.method.association.traffic.index import Traffic, frame_at, points_near, position_at
 from engine.method.tracklets.packing import FRAME
 from engine.model.records import Floats, Ints, Records
-from engine.runtime.kernels import filler
+from engine.runtime.kernels import kernel
 
 SIZE_ERROR = (0.12, 0.07, 0.10)
 """The usual relative error of one tracklet's length, width and height."""
@@ -71,7 +71,7 @@ def learn_priors(traffic: Traffic, horizon: float) -> Priors:
     return Priors(_rounded(max(rate, _LANE_CHANGES / 2), 1), noise[0], noise[1], noise[2], noise[3] / SIZE_ERROR[0])
 
 
-@filler
+@kernel
 def _hand_overs(traffic: Traffic, tracklets: Ints, ended: Ints, misses: Floats) -> None:
     """For each of `tracklets`, by how much its start misses the nearest other tracklet, as in `_USUAL_NOISE`, or NaN.
 

@@ -9,7 +9,7 @@ import numpy as np
 from engine.method.association.traffic.index import LANE, Traffic, frame_at, points_near, position_at
 from engine.method.tracklets.packing import FRAME
 from engine.model.records import Bools, Ints, Records
-from engine.runtime.kernels import filler, subroutine
+from engine.runtime.kernels import kernel, subroutine
 
 _STANDING_FEET, _STANDING_SPEED = 12.0, 2.5
 """A tracklet stands if it moves less than this in all, which noise can do, and on average."""
@@ -52,7 +52,7 @@ def _places(summaries: Records) -> list[Records]:
     return [(summaries["start"][axis] + summaries["end"][axis]) / 2 for axis in ("s", "y")]
 
 
-@filler
+@kernel
 def _find_driven_through(traffic: Traffic, tracklets: Ints, found: Bools) -> None:
     for k in range(len(tracklets)):
         found[tracklets[k]] = _is_driven_through(traffic, tracklets[k])
