@@ -15,7 +15,7 @@ import engine
 from engine.method.corrections.making import sides_of
 from engine.method.corrections.results import PlacedTracklet, Results
 from engine.model.records import id_text
-from engine.views.inspection.reconstruction import Reconstruction
+from engine.views.inspection.outcome import Reconstruction
 
 
 class Referee:

@@ -14,7 +14,7 @@ from engine.protocol.questions import Question
 from engine.protocol.review import AskEffect
 
 if TYPE_CHECKING:
-    from engine.views.inspection.remote_file import RemoteFile
+    from engine.live.inspection.remote_file import RemoteFile
 
 _T = TypeVar("_T")
 _POLL_S = 0.05

@@ -27,13 +27,13 @@ from console.widgets.key_bar import KeyBar
 from console.widgets.title_bar import TitleBar
 from console.wording.file_facts import facts, in_order, outcome_fact, size_text
 from console.wording.phrases import progress_bar
+from engine.live.inspection.remote_file import RemoteFile
 from engine.model.settings import Settings
 from engine.model.text import printable
 from engine.model.times import zone_named
 from engine.protocol.corrections import Correction
 from engine.protocol.pictures import Layer
 from engine.views.inspection.findings import FileUpdate, Finding, PathFacts, ReconstructionFacts, Summary
-from engine.views.inspection.remote_file import RemoteFile
 
 if TYPE_CHECKING:
     from engine.io.readers.options import ReadOptions

@@ -22,8 +22,8 @@ from console.screens.requests import OpenVehicle
 from console.screens.save_prompt import ask_where_to_save
 from console.style.look import look_of
 from console.widgets.case_panel import CasePanel
-from console.widgets.doubt_table import ReviewTable
 from console.widgets.key_bar import KeyBar
+from console.widgets.review_table import ReviewTable
 from console.widgets.title_bar import TitleBar
 from engine.model.text import plural, printable
 from engine.model.times import clock, parse_time, zone_named

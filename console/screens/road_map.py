@@ -18,8 +18,8 @@ from console.widgets.key_bar import KeyBar
 from console.widgets.plot import Plot, centred
 from console.widgets.title_bar import TitleBar
 from console.wording.file_facts import line_text
+from engine.live.inspection.remote_file import RemoteFile
 from engine.views.inspection.findings import LineFacts, RoadMap
-from engine.views.inspection.remote_file import RemoteFile
 
 
 class _MapPlot(Plot):

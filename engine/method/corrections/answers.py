@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from engine.method.corrections.doubts import case, doubts
 from engine.method.corrections.finding import by_id, by_place
 from engine.method.corrections.log import effect, listed
 from engine.method.corrections.results import Results
+from engine.method.corrections.review_items import case, doubts
 from engine.protocol.questions import Question
 from engine.protocol.review import AskById, AskByPlace, AskCase, AskCorrections, AskEffect, AskReviewItems
 

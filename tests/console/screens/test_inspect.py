@@ -9,8 +9,9 @@ from console.apps.inspect import InspectApp
 from console.screens.confirm import ConfirmScreen
 from console.screens.tune import TuneScreen
 from engine.io.readers.options import ReadOptions
+from engine.live.inspection import open_file
 from engine.model.settings import Settings
-from engine.views.inspection import open_file, scanning
+from engine.views.inspection import scanning
 from engine.views.inspection import summary as survey
 from tests.console.driving import SIZES, inspecting, picture, press, until
 

@@ -9,7 +9,7 @@ from engine.model.records import id_text
 from engine.model.settings import Settings
 from engine.protocol.calls import Judge
 from engine.protocol.review import AskCase, AskEffect, AskReviewItems
-from engine.views.inspection.reconstruction import Reconstruction
+from engine.views.inspection.outcome import Reconstruction
 from tests.live.rig import assert_same
 from tests.method.corrections.rough import rough_traffic
 

@@ -18,7 +18,7 @@ from engine.runtime.workers import Inline, Pool
 
 if TYPE_CHECKING:
     from engine.io.readers.options import ReadOptions
-    from engine.views.inspection.open_file import OpenFile
+    from engine.live.inspection.open_file import OpenFile
 
 _SWITCH_INTERVAL = 0.0005
 """Seconds. A request waits this long for the GIL after each array operation, while a job runs beside it."""
@@ -35,7 +35,7 @@ def _create(
     log: list[Correction],
 ) -> None:
     from engine.io.readers.options import ReadOptions
-    from engine.views.inspection.open_file import OpenFile
+    from engine.live.inspection.open_file import OpenFile
 
     sys.setswitchinterval(_SWITCH_INTERVAL)
     _open[number] = OpenFile(path, options or ReadOptions(), settings, workers, log)

@@ -42,7 +42,7 @@ from engine.views.inspection.summary import FileScan
 
 if TYPE_CHECKING:
     from engine.lab.tuning.preview import Previewer
-    from engine.views.inspection.reconstruction import Reconstruction
+    from engine.views.inspection.outcome import Reconstruction
 
 _T = TypeVar("_T")
 MOST_SAMPLES = 20_000_000
@@ -148,7 +148,7 @@ class OpenFile:
         self._start("linking", partial(self._reconstruct, self._fragments, settings))
 
     def _reconstruct(self, fragments: list[Fragment], settings: Settings) -> str:
-        from engine.views.inspection.reconstruction import Reconstruction
+        from engine.views.inspection.outcome import Reconstruction
 
         made = Reconstruction.of(fragments, settings, self._log, self._report)
         with self._lock:

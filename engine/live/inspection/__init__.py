@@ -1,0 +1,1 @@
+"""`inspect`: one open file, and its reconstruction in a temporary store."""
