@@ -8,9 +8,9 @@ import pytest
 
 import engine
 from engine.io.readers.documents.fields import fragment_from_document
-from tests.io.formats.map_traffic import Road, table
-from tests.io.formats.samples import START
-from tests.io.formats.test_identities import HEADER, drive, text
+from tests.io.map_traffic import Road, table
+from tests.io.readers.test_identities import HEADER, drive, text
+from tests.io.samples import START
 from tests.support.engines import assert_same, run
 from tests.support.mongod import running_mongod
 

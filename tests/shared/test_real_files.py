@@ -9,7 +9,7 @@ import pytest
 from engine.io.readers.documents.fields import document_of
 from engine.io.writers.sample_rows import COLUMNS
 from engine.model.errors import InputError
-from tests.io.formats.samples import Reading, trajectory
+from tests.io.samples import Reading, trajectory
 
 REAL = Path(__file__).parents[3] / "shared" / "real"
 

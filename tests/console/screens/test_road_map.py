@@ -3,7 +3,7 @@ from engine.io.readers.options import ReadOptions
 from engine.io.readers.roads.line_files import read_line
 from engine.model.settings import Settings
 from tests.console.driving import press, until
-from tests.io.formats.map_traffic import Road, table
+from tests.io.map_traffic import Road, table
 
 
 async def test_the_line_is_drawn_and_saved(tmp_path):

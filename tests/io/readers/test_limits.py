@@ -11,8 +11,8 @@ import pytest
 import zstandard
 
 from engine.io.limits import MIB
-from tests.io.formats.samples import as_lines, document
-from tests.io.formats.test_packing import zipped
+from tests.io.readers.test_packing import zipped
+from tests.io.samples import as_lines, document
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the caps are Linux's")
 GOOD = as_lines([document()])

@@ -7,7 +7,7 @@ import pytest
 
 from engine.io.limits import MIB
 from engine.model.errors import InputError
-from tests.io.formats.samples import Reading
+from tests.io.samples import Reading
 
 FOLDER = Path(__file__).parent / "sumo"
 XML = (FOLDER / "fcd.xml").read_text()

@@ -16,7 +16,7 @@ from engine.io.readers.documents.fields import fragment_from_document, raw_docum
 from engine.io.readers.options import ReadOptions
 from engine.model.errors import UnusableFragmentError
 from engine.model.records import Fragment
-from tests.io.formats.samples import START, document
+from tests.io.samples import START, document
 
 IDS = [bson.ObjectId("a" * 24), "text", 12, bson.Int64(2**40), 1.5, bson.Binary(uuid.UUID(int=5).bytes, 4), {"a": 1}]
 

@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from engine.model.errors import InputError
-from tests.io.formats.samples import START, Reading, document, rows
+from tests.io.samples import START, Reading, document, rows
 
 HIGHD = "frame,id,x,y,width,height,xVelocity\n" + "".join(f"{k},1,{100 + k},20,4.5,2,25\n" for k in range(4))
 

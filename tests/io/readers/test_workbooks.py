@@ -8,8 +8,8 @@ import openpyxl
 import pytest
 
 from engine.model.errors import InputError
-from tests.io.formats.samples import rows
-from tests.io.formats.test_packing import zipped
+from tests.io.readers.test_packing import zipped
+from tests.io.samples import rows
 
 HEADER, *LINES = (line.split(",") for line in rows().splitlines())
 BODY = [list(map(float, line)) for line in LINES]

@@ -16,7 +16,7 @@ from engine.io.writers.sample_rows import LIST_COLUMNS, SAMPLE_COLUMNS, cells_of
 from engine.io.writers.writing import join_parts, write_fragments, write_part, write_trajectories
 from engine.model.errors import SettingError, StitchboardError
 from engine.model.records import Problem, id_text
-from tests.io.formats.samples import Reading, document, trajectory
+from tests.io.samples import Reading, document, trajectory
 
 TRAJECTORIES = [trajectory(0, samples=1, imputed=[]), trajectory(1, node=None, height=math.nan), trajectory(2, node=3)]
 

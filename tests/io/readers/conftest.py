@@ -1,6 +1,6 @@
 import pytest
 
-from tests.io.formats.samples import Reading
+from tests.io.samples import Reading
 
 
 @pytest.fixture

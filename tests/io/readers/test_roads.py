@@ -12,8 +12,8 @@ from engine.io.readers.roads.finding import with_road
 from engine.io.readers.roads.line_files import read_line, write_line
 from engine.io.writers.writing import join_parts, write_part
 from engine.model.errors import InputError
-from tests.io.formats.map_traffic import SHAPES, Road, in_degrees, table
-from tests.io.formats.samples import as_lines, trajectory
+from tests.io.map_traffic import SHAPES, Road, in_degrees, table
+from tests.io.samples import as_lines, trajectory
 
 FOOT = 0.3048
 

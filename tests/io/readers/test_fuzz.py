@@ -19,10 +19,10 @@ from engine.io.writers.writing import write_trajectories
 from engine.method.sensors.cleaning import without_gross_outliers
 from engine.model.errors import StitchboardError
 from engine.model.records import Fragment
-from tests.io.formats import test_identities, test_json, test_layouts, test_sumo, test_tables, test_workbooks
-from tests.io.formats.map_traffic import Road, in_degrees, table
-from tests.io.formats.samples import document, trajectory
-from tests.io.formats.test_packing import zipped
+from tests.io.map_traffic import Road, in_degrees, table
+from tests.io.readers import test_identities, test_json, test_layouts, test_sumo, test_tables, test_workbooks
+from tests.io.readers.test_packing import zipped
+from tests.io.samples import document, trajectory
 
 pytestmark = pytest.mark.filterwarnings("error")
 ROUNDS = int(os.environ.get("STITCHBOARD_FUZZ_ROUNDS", "400"))

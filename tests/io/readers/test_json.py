@@ -9,7 +9,7 @@ from bson import json_util
 
 from engine.io.readers.documents.fields import fragment_from_document
 from engine.model.errors import InputError
-from tests.io.formats.samples import as_lines, document
+from tests.io.samples import as_lines, document
 
 DOCUMENTS = [document(n, note='a } brace {" and \\', gaps={"timestamp": [1], "of": [{"a": 1}]}) for n in range(3)]
 EXPECTED = [fragment_from_document(each).to_bytes() for each in DOCUMENTS]

@@ -11,7 +11,7 @@ import pytest
 from engine.io.readers.options import ReadOptions
 from engine.io.readers.tables import delimited
 from engine.model.errors import InputError, SettingError
-from tests.io.formats.samples import START, Reading, document, rows
+from tests.io.samples import START, Reading, document, rows
 
 PLAIN = rows()
 HEADER, *BODY = PLAIN.splitlines()

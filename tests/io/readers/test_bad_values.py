@@ -7,8 +7,8 @@ import pytest
 
 from engine.io.limits import MAX_DEPTH, MAX_FAILURES, MAX_LABELS, MAX_LINE
 from engine.model.errors import InputError
-from tests.io.formats.samples import START, as_lines, document, rows
-from tests.io.formats.test_identities import HEADER, drive, text
+from tests.io.readers.test_identities import HEADER, drive, text
+from tests.io.samples import START, as_lines, document, rows
 
 
 @pytest.mark.parametrize("field", ["timestamp", "x_position", "y_position"])

@@ -10,7 +10,7 @@ import pytest
 from engine.io.readers.options import FileInfo
 from engine.io.readers.reading import is_appendable, read_file, read_from, read_section, split
 from engine.model.records import Fragment
-from tests.io.formats.samples import as_lines, comparable, document, rows
+from tests.io.samples import as_lines, comparable, document, rows
 
 LAYOUTS = {
     "one line": lambda documents: json.dumps(documents).encode(),

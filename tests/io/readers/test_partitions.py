@@ -10,8 +10,8 @@ import pytest
 
 import engine
 from engine.model.errors import InputError
-from tests.io.formats.samples import Reading, document
-from tests.io.formats.test_packing import zipped
+from tests.io.readers.test_packing import zipped
+from tests.io.samples import Reading, document
 
 TABLE = {
     "_id": [7] * 3 + [8] * 3,

@@ -14,7 +14,7 @@ from engine.io.input_files import input_files
 from engine.io.readers.reading import read_file, split
 from engine.io.writers.writing import write_trajectories
 from engine.model.errors import InputError
-from tests.io.formats.samples import Reading, as_lines, document, rows, trajectory
+from tests.io.samples import Reading, as_lines, document, rows, trajectory
 
 LINES = as_lines(document(n) for n in range(3))
 
