@@ -106,7 +106,7 @@ def spool_portion(portion: Portion, number: int, folder: Path, settings: Setting
             watch.lap("calibrate")
             for (fragment, usable), tracklets, own in zip(cleaned, prepared, gathered, strict=True):
                 evidence[epoch := epoch_of(own)].append(own)
-                writer.add(fragment, tracklets, epoch, sound=usable.sound)
+                writer.add(fragment, tracklets, epoch, sound=usable.valid)
             watch.lap("spool")
         blocks = writer.add_evidence(evidence)
     return Spooled(portion.size, writer.rows(), blocks, problems, uses, unreadable, watch.seconds)

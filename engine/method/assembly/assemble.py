@@ -21,7 +21,7 @@ from engine.model.settings import Settings
 MIN_IMPUTED = 0.6
 """Seconds. A shorter pause within a fragment is uneven sampling, not an imputed stretch."""
 DOUBTFUL = 0.2
-"""The chance of any mistake among a chain's verdicts from which its trajectory is flagged."""
+"""The chance of any mistake among a chain's decisions from which its trajectory is flagged."""
 
 
 class Fit(NamedTuple):
@@ -52,12 +52,12 @@ def fit(chain: Chain, settings: Settings | None = None) -> Fit:
 
 
 def observed(chain: Chain) -> Observed:
-    """The cleaned samples, settings and guides from which `chain` is rectified."""
+    """The cleaned samples, settings and pseudo-measurements from which `chain` is rectified."""
     return observe(seen_in(chain), chain.direction)[0]
 
 
 def standing_splits(chain: Chain) -> list[str]:
-    """The reason for each cut that the chain does not mend: it holds the piece after it, but not the one before."""
+    """The reason for each split that the chain does not mend: it holds the piece after it, but not the one before."""
     pieces = [(member.fragment.key, Piece.from_bytes(member.piece)) for member in chain.members if member.piece]
     held = {(key, piece.number) for key, piece in pieces}
     return [piece.split_reason for key, piece in pieces if piece.number and (key, piece.number - 1) not in held]

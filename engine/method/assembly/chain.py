@@ -62,7 +62,7 @@ def build_chain(
 
 
 def splits_in(chain: Chain) -> list[tuple[Member, Piece, bool]]:
-    """The members that begin at a cut, each with its piece and whether the chain also holds the piece before."""
+    """The members that begin at a split, each with its piece and whether the chain also holds the piece before."""
     pieces = [(member, Piece.from_bytes(member.piece)) for member in chain.members]
     held = {(member.fragment.key, piece.number) for member, piece in pieces}
     return [

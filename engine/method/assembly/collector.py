@@ -1,4 +1,4 @@
-"""Gathers the verdicts of one direction into chains, and lets each go when nothing more can join it."""
+"""Gathers the decisions of one direction into chains, and lets each go when nothing more can join it."""
 
 import heapq
 from collections.abc import Iterator, Mapping
@@ -42,7 +42,7 @@ class Collector(Generic[_T]):
         self._due: list[tuple[int, float, bytes]] = []
 
     def add(self, window_decisions: WindowDecisions, tracklets: Mapping[bytes, _T]) -> None:
-        """Take the next window's verdicts. `tracklets` has at least those that it decides."""
+        """Take the next window's decisions. `tracklets` has at least those that it decides."""
         for key, decision in window_decisions.decisions.items():
             tracklet = tracklets[key]
             if decision.kind == "dropped":

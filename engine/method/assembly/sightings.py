@@ -7,12 +7,13 @@ import numpy as np
 
 from engine.method.assembly.chain import Chain, Member
 from engine.method.association.fitted import FITTED
-from engine.method.association.linking.long_vehicles import LONG, Parts, part_offsets
+from engine.method.association.linking.long_vehicles import Parts, part_offsets
 from engine.method.rectification.rectify import Observed, Sighting
 from engine.method.sensors.calibration.adjustment import Shifted
 from engine.method.sensors.cleaning import clean
 from engine.method.tracklets.packing import FRAME
 from engine.method.tracklets.piece import Piece
+from engine.model.parameters import VEHICLE
 from engine.model.records import Floats, Samples
 
 _END_SECONDS = 1.5
@@ -64,12 +65,12 @@ def observe(seen: list[Seen], direction: int) -> tuple[Observed, float]:
     by_key = {one.member.key: offset for one, offset in zip(seen, offsets, strict=True)}
     sightings = []
     for (member, samples, *_), offset in zip(seen, offsets, strict=True):
-        decision, guide = member.decision, None
+        decision, pseudo = member.decision, None
         if decision.pseudo_measurements:
-            guide = decision.pseudo_measurement_rows()
+            pseudo = decision.pseudo_measurement_rows()
             if math.isfinite(length):
-                guide = guide.copy()
-                guide["x"] -= direction * np.linspace(by_key.get(decision.parent, offset), offset, len(guide))
+                pseudo = pseudo.copy()
+                pseudo["x"] -= direction * np.linspace(by_key.get(decision.parent, offset), offset, len(pseudo))
         nudge = None
         if offset:
             samples = samples._replace(x=samples.x - direction * offset)
@@ -77,13 +78,13 @@ def observe(seen: list[Seen], direction: int) -> tuple[Observed, float]:
             feet = decision.nudge_feet()
             frames = math.floor(samples.t[0] / FRAME + 0.5) + np.arange(len(feet))
             nudge = np.interp(samples.t, frames * FRAME, feet)
-        sightings.append(Sighting(samples, member.settings, guide, nudge))
+        sightings.append(Sighting(samples, member.settings, pseudo, nudge))
     return Observed(sightings, direction), length
 
 
 def _offsets(seen: list[Seen], direction: int) -> tuple[list[float], float]:
     lengths = np.array([one.length if 0 < one.length < math.inf else math.nan for one in seen])
-    if len(seen) < 2 or not (lengths >= LONG).any():
+    if len(seen) < 2 or not (lengths >= VEHICLE.long).any():
         return [0.0] * len(seen), math.nan
     miss, variance, concurrent = np.zeros(len(seen)), np.ones(len(seen)), np.zeros(len(seen), bool)
     for k in range(1, len(seen)):

@@ -1,8 +1,8 @@
 """What association gives. These are plain values: light to import, to pickle and to store.
 
-The verdicts of one window, in one direction, depend only on the tracklets in reach of it and on what earlier windows
-decided about them. So a change to a tracklet or to a verdict can alter no window after that tracklet's `last_window`,
-unless it alters another verdict first.
+The decisions of one window, in one direction, depend only on the tracklets in reach of it and on what earlier windows
+decided about them. So a change to a tracklet or to a decision can alter no window after that tracklet's `last_window`,
+unless it alters another decision first.
 """
 
 from typing import Literal, NamedTuple

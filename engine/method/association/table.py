@@ -1,7 +1,8 @@
-"""Tracklets and their verdicts as columns of arrays.
+"""Tracklets and their decisions as columns of arrays.
 
 Tens of thousands of tracklets may be in reach of a window, and each is in reach of about ten. Reading a Python object
-costs more than most of what a window does with it, so a sweep reads each once, into a table that all its windows share.
+costs more than most of what a window does with it, so a batch of windows reads each once, into a table that all its
+windows share.
 """
 
 import itertools

@@ -1,7 +1,10 @@
-"""One window of association, in one direction."""
+"""One window of association, in one direction: decides what each tracklet that starts in it continues.
 
-import itertools
-from collections.abc import Collection, Container, Iterator, Mapping
+A window solves its own tracklets together with those of the next window, which serve as look-ahead, and keeps only the
+decisions on its own. Within this module tracklets are numbered in order of end time and key, and -1 means none.
+"""
+
+from collections.abc import Collection, Container, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -12,39 +15,33 @@ from engine.method.association.gaps.pseudo_measurements import Chained, GapPaths
 from engine.method.association.linking.corrections import Corrections
 from engine.method.association.linking.false_chains import all_brief, false_chains
 from engine.method.association.linking.groups import Groups, assign_parents, decided_groups, roots
-from engine.method.association.linking.passes import Situation, associate
+from engine.method.association.linking.passes import Fates, Situation, associate
+from engine.method.association.reach import Reach, situation_of, tracklets_that_matter
 from engine.method.association.table import TrackletTable
-from engine.method.association.traffic.blind_spots import blind_map
-from engine.method.association.traffic.index import index_traffic, road_extent
-from engine.method.association.traffic.lane_ends import count_passages
-from engine.method.association.traffic.moves import move_points, remove_points
-from engine.method.association.traffic.priors import add_noise, learn_priors
-from engine.method.association.traffic.static_clutter import find_marks, stands
-from engine.method.tracklets.tracklet import WINDOW, Tracklet
+from engine.method.association.traffic.index import Traffic
+from engine.method.association.traffic.moves import move_points
+from engine.method.tracklets.tracklet import Tracklet
 from engine.model.reasons import DropReason
-from engine.model.records import Bools, Floats, Ints, Records
-
-_CONTEXT = 20.0
-"""Seconds of traffic that are indexed before the earliest open end and after the horizon."""
-_MEMORY = 60.0
-"""Seconds before the earliest open end from which tracklets still tell of sizes and blind spots."""
+from engine.model.records import Bools, Ints
 
 
-class _Relevant(NamedTuple):
-    """The tracklets that matter to a window, in order of end time and key, with what earlier windows decided."""
+class _Chains(NamedTuple):
+    """The chains that a window has formed."""
 
-    rows: Ints
-    """In the table."""
-    fresh: Bools
+    chain_of: Ints
+    """For each tracklet, the last tracklet of its chain, which stands for the chain."""
     parent: Ints
-    """-1 where there is none in reach."""
-    open: Bools
+    """For each tracklet, the one that it continues or merges with."""
+    due: Ints
+    """The tracklets that this window decides, parents before their children."""
+    look_ahead: Ints
+    """Those that the next window decides."""
 
 
 def link_window(
     window: int, tracklets: Collection[Tracklet], decided: Mapping[bytes, Decision], held: Container[bytes]
 ) -> WindowDecisions:
-    """The verdicts of `window`. A pure function; the order of `tracklets` does not matter.
+    """The decisions of `window`. It is a pure function, and the order of `tracklets` does not matter.
 
     `tracklets` has all those of one direction with first_window <= window <= last_window, and may be a `TrackletTable`.
     `decided` must have each of those whose `start_window` is earlier, and `held` tells of those whose `close_window` is
@@ -52,140 +49,145 @@ def link_window(
     and may be skipped.
     """
     table = tracklets if isinstance(tracklets, TrackletTable) else TrackletTable(tracklets)
+    result = _decisions_known_beforehand(window, table)
+    reach = tracklets_that_matter(window, table, decided, held)
+    if reach is None:
+        return result
+
+    # Index the traffic, and learn from it the tracker's noise, the blind spots and the ends of lanes.
+    situation, clutter = situation_of(window, table, reach)
+    as_seen = situation.traffic
+
+    # Start from what earlier windows and the operator have joined, and then merge and link.
+    groups = decided_groups(reach.parent, ~reach.fresh)
+    corrections = _corrections_in(table, reach, as_seen)
+    corrections.join(groups, reach.open)
+    fates, with_whole_vehicles = associate(situation, groups)
+    situation = situation._replace(traffic=with_whole_vehicles)
+    chains = _order_chains(window, table, reach, groups, corrections)
+
+    # Judge which chains are no vehicles, and how likely each new chain is to be a mistake.
+    false = _judge_chains(situation, fates, chains, clutter)
+    _weigh_starts(groups, fates.left_out[chains.chain_of], all_brief(as_seen.summaries, chains.chain_of), corrections)
+
+    # Find a path through each new gap, and give up the links that cannot be driven.
+    if len(chains.due):
+        paths = _paths_through_gaps(table, reach, situation, fates, chains, groups, as_seen)
+        for tracklet, decision in zip(chains.due, _decisions(table, reach, chains, groups, paths), strict=True):
+            chain = chains.chain_of[tracklet]
+            if fates.left_out[chain] or paths.inside[tracklet]:
+                decision = Decision("dropped", reason=false.get(chain, DropReason.INSIDE))
+            result.decisions[table.keys[reach.rows[tracklet]]] = decision
+
+    closing = table.close_window[reach.rows] == window
+    stays_open = closing & _may_be_continued_later(fates, chains, corrections)
+    result.held.update(dict.fromkeys(table.keys_of(reach.rows[stays_open]), True))
+    return result
+
+
+def _decisions_known_beforehand(window: int, table: TrackletTable) -> WindowDecisions:
+    """Tracklets that preparation has discarded are dropped, and an end closes unless a later step holds it open."""
     rows = table.in_reach(window)
-    window_decisions = WindowDecisions(
-        {}, dict.fromkeys(table.keys_of(rows[table.close_window[rows] == window]), False)
-    )
     discarded = rows[table.discarded[rows] & (table.start_window[rows] == window)]
-    for tracklet in sorted(table.tracklets[row] for row in discarded.tolist()):
-        window_decisions.decisions[tracklet.key] = Decision("dropped", reason=tracklet.discarded)
-    rows = rows[~table.discarded[rows]]
-    earlier = rows[table.start_window[rows] < window]
-    if len(earlier) == len(rows) and (table.end[rows] < window * WINDOW).all():
-        return window_decisions  # Nothing is seen from here on, so nothing tells of a blind spot either.
-    table.read_decisions(earlier, decided)
-    relevant = _relevant(window, table, rows, held)
-    if not relevant.open.any():
-        return window_decisions
-    rows = relevant.rows
-    situation, marks = _situation(window, table, relevant, table.summaries.take(earlier[table.mark[earlier]]))
-    seen, groups = situation.traffic.summaries, decided_groups(relevant.parent, ~relevant.fresh)
-    corrections = Corrections({i: table.tracklets[rows[i]] for i in np.flatnonzero(seen["edited"]).tolist()})
-    corrections.join(groups, relevant.open)
-    fates, traffic = associate(situation, groups)
-    situation = situation._replace(traffic=traffic)
+    dropped = {
+        tracklet.key: Decision("dropped", reason=tracklet.discarded)
+        for tracklet in sorted(table.tracklets[row] for row in discarded.tolist())
+    }
+    closing = rows[table.close_window[rows] == window]
+    return WindowDecisions(dropped, dict.fromkeys(table.keys_of(closing), False))
 
-    chain_of, parent = roots(groups), relevant.parent.copy()
+
+def _corrections_in(table: TrackletTable, reach: Reach, traffic: Traffic) -> Corrections:
+    edited = np.flatnonzero(traffic.summaries["edited"]).tolist()
+    return Corrections({number: table.tracklets[reach.rows[number]] for number in edited})
+
+
+def _order_chains(window: int, table: TrackletTable, reach: Reach, groups: Groups, corrections: Corrections) -> _Chains:
+    """Turn each group into a chain, in which every new tracklet has a parent that is decided before it."""
+    chain_of, parent = roots(groups), reach.parent.copy()
+    fresh = np.flatnonzero(reach.fresh)
+    windows, starts = table.start_window[reach.rows[fresh]], table.summaries["start"]["t"][reach.rows[fresh]]
+    in_order = fresh[np.lexsort((starts, windows))]
+    assign_parents(chain_of, np.flatnonzero(reach.open & ~reach.fresh), in_order, parent)
+    corrections.split(parent, reach.fresh, in_order)
+    due, look_ahead = np.split(in_order, [np.count_nonzero(windows == window)])
+    return _Chains(chain_of, parent, due, look_ahead)
+
+
+def _judge_chains(situation: Situation, fates: Fates, chains: _Chains, clutter: Bools) -> dict[int, str]:
+    """The reason why each false chain is left out. They are also marked in `fates`."""
     false: dict[int, str] = dict.fromkeys(np.flatnonzero(fates.left_out).tolist(), DropReason.UNLINKED)
-    false |= dict.fromkeys(np.flatnonzero(marks).tolist(), DropReason.STATIC_CLUTTER) | false_chains(
-        situation, fates, chain_of
-    )
+    false |= dict.fromkeys(np.flatnonzero(clutter).tolist(), DropReason.STATIC_CLUTTER)
+    false |= false_chains(situation, fates, chains.chain_of)
     fates.left_out[list(false)] = True
-    fresh = np.flatnonzero(relevant.fresh)
-    windows = table.start_window[rows[fresh]]
-    queue = fresh[np.lexsort((seen["start"]["t"][fresh], windows))]
-    assign_parents(chain_of, np.flatnonzero(relevant.open & ~relevant.fresh), queue, parent)
-    corrections.split(parent, relevant.fresh, queue)
-    _weigh_starts(groups, fates.left_out[chain_of], all_brief(seen, chain_of), corrections)
-    due, next_due = np.split(queue, [np.count_nonzero(windows == window)])
-    if len(due):
-        nudged = np.flatnonzero(table.nudged[rows])
-        move_points(traffic, nudged, traffic.summaries["origin"][nudged], table.nudges)
-        offset = seen["origin"] - traffic.summaries["origin"]
-        direction = table.tracklets[0].direction
-        chained = Chained(
-            chain_of, parent, groups.confidence, lambda some: table.gap_paths[rows[some]], offset, direction
-        )
-        gap_paths = fill_gaps(situation, fates, chained, due)
-        keys = table.keys_of(rows[due])
-        window_decisions.decisions.update(
-            zip(keys, _decisions(table, rows, due, parent[due], groups, gap_paths), strict=True)
-        )
-        for k in np.flatnonzero(fates.left_out[chain_of[due]] | gap_paths.inside[due]).tolist():
-            window_decisions.decisions[keys[k]] = Decision(
-                "dropped", reason=false.get(chain_of[due[k]], DropReason.INSIDE)
-            )
-
-    # An end stays open if it is hiding, or if the next window is about to continue it.
-    stays = fates.hiding & (chain_of == np.arange(len(rows)))
-    stays[[*parent[next_due][parent[next_due] >= 0].tolist(), *corrections.joined]] = True
-    window_decisions.held.update(dict.fromkeys(table.keys_of(rows[stays & (table.close_window[rows] == window)]), True))
-    return window_decisions
-
-
-def _relevant(window: int, table: TrackletTable, rows: Ints, held: Container[bytes]) -> _Relevant:
-    number = np.full(len(table) + 1, -1)  # The last entry stands for no parent.
-    number[rows] = np.arange(len(rows))
-    fresh, parent, used = table.start_window[rows] >= window, number[table.parent[rows]], ~table.dropped[rows]
-
-    is_open = used & (roots(decided_groups(parent, ~fresh)) == np.arange(len(rows)))
-    closed = np.flatnonzero(is_open & ~fresh & (table.close_window[rows] < window))
-    is_open[closed] = [key in held for key in table.keys_of(rows[closed])]
-    if is_open.any():
-        ends = table.end[rows]
-        used &= ends >= min(ends[is_open.argmax()], window * WINDOW) - _MEMORY
-    renumbered = np.append(np.where(used, np.cumsum(used) - 1, -1), -1)
-    return _Relevant(rows[used], fresh[used], renumbered[parent[used]], is_open[used])
-
-
-def _situation(
-    window: int, table: TrackletTable, relevant: _Relevant, earlier_marks: Records
-) -> tuple[Situation, Bools]:
-    """What the window knows, and which of its new tracklets are marks on the road. Those take no further part."""
-    rows = relevant.rows
-    summaries, latest = table.summaries.take(rows), float(table.end[rows[-1]])
-    horizon = min((window + 2) * WINDOW, latest)
-    since = min(table.end[rows[relevant.open.argmax()]], window * WINDOW) - _CONTEXT
-    span = since, min(horizon + _CONTEXT, latest)
-    traffic = index_traffic(summaries, table.nodes, table.offset[rows], span, road_extent(summaries))
-    priors = learn_priors(traffic, horizon)
-    marks, moving = find_marks(traffic, relevant.fresh, earlier_marks), ~stands(summaries)
-    add_noise(summaries, priors, traffic.fitted)
-    remove_points(traffic, marks)
-    learned = blind_map(traffic, marks), count_passages(traffic, moving), priors
-    fresh, is_open = relevant.fresh & ~marks, relevant.open & ~marks
-    return Situation(traffic, *learned, table.segment[rows], fresh, is_open, horizon), marks
+    return false
 
 
 def _weigh_starts(groups: Groups, left_out: Bools, brief: Bools, corrections: Corrections) -> None:
-    """Bring the doubts about the chains' starts up to date, now that it is known which chains are vehicles."""
+    """Update the error probabilities of the chains' starts, now that it is known which chains are vehicles."""
     false_rival = (groups.rival >= 0) & left_out[groups.rival]
     groups.missed[false_rival] = groups.missed[false_rival] * FITTED["unexplained"]
     groups.rival[false_rival] = -1
-    groups.missed[brief] = np.maximum(groups.missed[brief], FITTED["brief_doubt"])
+    groups.missed[brief] = np.maximum(groups.missed[brief], FITTED["brief_chance"])
     groups.missed[list(corrections.after_split)] = 0
 
 
-def _decisions(
-    table: TrackletTable, rows: Ints, due: Ints, parent: Ints, groups: Groups, gap_paths: GapPaths
-) -> Iterator[Decision]:
-    """On each of the tracklets `due`, as if none were dropped."""
-    blocked = gap_paths.blocked[due]
-    joins = (parent >= 0) & ~blocked
-    confidence = np.where(joins, groups.confidence[due].round(3), 1.0)
-    unlinked = np.where(blocked, FITTED["blocked_doubt"], groups.missed[due])
-    doubt = _hundredths(np.where(joins, 1 - confidence, unlinked))
-    rival = np.where(blocked, parent, groups.rival[due])
-    follows = table.summaries["start"]["t"][rows[due]] > table.end[rows[parent]]
-
-    def keys_where(known: Bools, tracklets: Ints) -> list[bytes]:
-        return [table.keys[row] if row >= 0 else b"" for row in np.where(known, rows[tracklets], -1).tolist()]
-
-    return map(
-        Decision,
-        np.array(["start", "merge", "link"], object)[joins * (1 + follows)].tolist(),
-        keys_where(joins, parent),
-        np.where(joins, groups.cost[due].round(1) + 0.0, 0.0).tolist(),  # A store keeps no -0.0.
-        confidence.tolist(),
-        itertools.repeat(""),
-        map(gap_paths.rows.get, np.where(joins, due, -1).tolist(), itertools.repeat(b"")),
-        doubt.tolist(),
-        keys_where((doubt != 0) & (rival >= 0), rival),
-        map(gap_paths.nudges.get, due.tolist(), itertools.repeat(b"")),
+def _paths_through_gaps(
+    table: TrackletTable,
+    reach: Reach,
+    situation: Situation,
+    fates: Fates,
+    chains: _Chains,
+    groups: Groups,
+    as_seen: Traffic,
+) -> GapPaths:
+    traffic = situation.traffic
+    nudged = np.flatnonzero(table.nudged[reach.rows])
+    move_points(traffic, nudged, traffic.summaries["origin"][nudged], table.nudges)
+    chained = Chained(
+        chain_of=chains.chain_of,
+        parent=chains.parent,
+        confidence=groups.confidence,
+        stored_paths=lambda numbers: table.gap_paths[reach.rows[numbers]],
+        offset=as_seen.summaries["origin"] - traffic.summaries["origin"],
+        direction=table.tracklets[0].direction,
     )
+    return fill_gaps(situation, fates, chained, chains.due)
 
 
-def _hundredths(values: Floats) -> Floats:
-    """Many doubts lie all but halfway between two hundredths, where numpy's rounding is not exact."""
-    distinct, which = np.unique(values, return_inverse=True)
-    return np.array([round(value, 2) for value in distinct.tolist()])[which]
+def _decisions(table: TrackletTable, reach: Reach, chains: _Chains, groups: Groups, paths: GapPaths) -> list[Decision]:
+    """The decision on each tracklet that is due, as if none were dropped. Figures are rounded, so changes die out."""
+    keys, starts, ends = table.keys, table.summaries["start"]["t"][reach.rows], table.end[reach.rows]
+    confidences, costs = groups.confidence.round(3), groups.cost.round(1) + 0.0  # Adding 0.0 undoes a -0.0.
+    decisions = []
+    for tracklet in chains.due.tolist():
+        parent, rival = chains.parent[tracklet], groups.rival[tracklet]
+        if paths.blocked[tracklet]:
+            decision, error_probability, rival = Decision("start"), FITTED["blocked_chance"][0], parent
+        elif parent < 0:
+            decision, error_probability = Decision("start"), groups.missed[tracklet]
+        else:
+            decision = Decision(
+                kind="link" if starts[tracklet] > ends[parent] else "merge",
+                parent=keys[reach.rows[parent]],
+                cost=costs.item(tracklet),
+                confidence=confidences.item(tracklet),
+                pseudo_measurements=paths.rows.get(tracklet, b""),
+            )
+            error_probability = 1 - decision.confidence
+        error_probability = round(float(error_probability), 2)
+        rival_key = keys[reach.rows[rival]] if error_probability and rival >= 0 else b""
+        nudge = paths.nudges.get(tracklet, b"")
+        decisions.append(decision._replace(error_probability=error_probability, rival=rival_key, nudge=nudge))
+    return decisions
+
+
+def _may_be_continued_later(fates: Fates, chains: _Chains, corrections: Corrections) -> Bools:
+    """The ends that are hidden in a blind spot, that the next window is about to continue, or that an operator
+    joins."""
+    is_tail = chains.chain_of == np.arange(len(chains.chain_of))
+    later: Bools = fates.hiding & is_tail
+    continued = chains.parent[chains.look_ahead]
+    later[continued[continued >= 0]] = True
+    later[corrections.joined] = True
+    return later

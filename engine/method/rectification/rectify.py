@@ -26,7 +26,7 @@ class Sighting(NamedTuple):
     samples: Samples
     settings: Settings
     pseudo_measurements: Records | None = None
-    """Pseudo-observations in the gap before it, as `GUIDE` rows."""
+    """Pseudo-observations in the gap before it, as `PSEUDO_MEASUREMENT` rows."""
     nudge: Floats | None = None
     """How far forward to aim of each sample, to keep the vehicle out of others."""
 
@@ -100,21 +100,21 @@ def axes_of(vehicle: Observed) -> tuple[Axis, Axis]:
     """The programs along and across the road."""
     sightings, first_tick, ticks = vehicle.sightings, vehicle.first_tick, vehicle.ticks
     at = np.concatenate([sighting.samples.t for sighting in sightings]) * RATE - first_tick
-    weight, guide = _weights(sightings), _guides(sightings, first_tick, ticks)
-    all_at, stretches = np.concatenate([at, guide["t"]]), _stretches(sightings, first_tick)
+    weight, pseudo = _weights(sightings), _pseudo_measurements(sightings, first_tick, ticks)
+    all_at, stretches = np.concatenate([at, pseudo["t"]]), _stretches(sightings, first_tick)
     stops = [*(start for start, _ in stretches[1:]), ticks]
 
     def axis(name: str, sign: int) -> Axis:
         position = np.concatenate([getattr(sighting.samples, name) for sighting in sightings])
         origin = sorted([position.item(0), position.item(len(position) // 2), position.item(-1)])[1]  # not an outlier
-        aims = (np.concatenate([position, guide[name]]) - origin) * float(sign)
+        aims = (np.concatenate([position, pseudo[name]]) - origin) * float(sign)
         position = aims[: len(at)]
         if name == "x" and any(one.nudge is not None for one in sightings):
             position = position.copy()
             nudges = [np.zeros(len(one.samples.t)) if one.nudge is None else one.nudge for one in sightings]
             aims[: len(at)] += np.concatenate(nudges)
         series = np.empty((2, ticks))
-        snap(series, all_at, aims, np.concatenate([weight, np.maximum(guide[f"{name}_weight"], 0.0)]))
+        snap(series, all_at, aims, np.concatenate([weight, np.maximum(pseudo[f"{name}_weight"], 0.0)]))
         rules = [
             (start, stop, *lambdas_of(settings, name).terms, settings.max_acceleration, settings.max_jerk)
             for (start, settings), stop in zip(stretches, stops, strict=True)
@@ -143,15 +143,15 @@ def _weights(sightings: list[Sighting]) -> Floats:
     return weights
 
 
-def _guides(sightings: list[Sighting], first_tick: int, ticks: int) -> Records:
-    """The finite guides within the path, with their times in ticks from its first."""
-    guide = np.frombuffer(
+def _pseudo_measurements(sightings: list[Sighting], first_tick: int, ticks: int) -> Records:
+    """The finite pseudo-measurements within the path, with their times in ticks from its first."""
+    pseudo = np.frombuffer(
         bytearray().join(one.pseudo_measurements.tobytes() for one in sightings if one.pseudo_measurements is not None),
         PSEUDO_MEASUREMENT,
     )
-    guide["t"] = at = guide["t"] * RATE - first_tick
-    finite = np.isfinite(guide.view(np.float64).reshape(-1, PSEUDO_MEASUREMENT.itemsize // 8)).all(axis=1)
-    return guide.compress(finite & (at > 0) & (at < ticks - 1))
+    pseudo["t"] = at = pseudo["t"] * RATE - first_tick
+    finite = np.isfinite(pseudo.view(np.float64).reshape(-1, PSEUDO_MEASUREMENT.itemsize // 8)).all(axis=1)
+    return pseudo.compress(finite & (at > 0) & (at < ticks - 1))
 
 
 def _stretches(sightings: list[Sighting], first_tick: int) -> list[tuple[int, Settings]]:

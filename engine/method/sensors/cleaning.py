@@ -28,10 +28,10 @@ class Usable(NamedTuple):
     samples: Samples
     rows: Ints | None
     """Which of its samples they are, if not all."""
-    sound: bool = True
-    """Whether the fragment is fit to be a `SoundFragment`."""
+    valid: bool = True
+    """Whether the fragment is fit to be a `CleanFragment`."""
     warning: str = ""
-    """About the stray samples, if any."""
+    """About the outlying samples, if any."""
 
 
 def clean(fragment: Fragment, min_confidence: float) -> Samples:
@@ -42,15 +42,15 @@ def clean(fragment: Fragment, min_confidence: float) -> Samples:
 def usable_of(fragment: Fragment, min_confidence: float) -> Usable:
     """Like `clean`, and tells more."""
     t, x, y, confidence = fragment.timestamp, fragment.x, fragment.y, fragment.confidence
-    keep, slips = (None, []) if (sound := _is_sound(fragment)) else _sift(fragment)
-    if confidence is not None and np.count_nonzero(doubted := confidence < min_confidence):
-        keep = ~doubted if keep is None else keep & ~doubted
+    keep, faults = (None, []) if (valid := _is_valid(fragment)) else _sift(fragment)
+    if confidence is not None and np.count_nonzero(unsure := confidence < min_confidence):
+        keep = ~unsure if keep is None else keep & ~unsure
     if keep is None:
         usable = Usable(Samples(t.copy(), x.copy(), y.copy(), None if confidence is None else confidence.copy()), None)
     elif len(rows := keep.nonzero()[0]):
-        rows = rows if sound else rows[np.unique(t[rows], return_index=True)[1]]
+        rows = rows if valid else rows[np.unique(t[rows], return_index=True)[1]]
         samples = Samples(t[rows], x[rows], y[rows], None if confidence is None else confidence[rows])
-        usable = Usable(samples, rows, sound, _warning(slips))
+        usable = Usable(samples, rows, valid, _warning(faults))
     else:
         raise UnusableFragmentError(f"every sample's confidence is below min_confidence ({min_confidence:g})")
     if (span := usable.samples.t.item(-1) - usable.samples.t.item(0)) > MAX_SPAN:
@@ -59,25 +59,25 @@ def usable_of(fragment: Fragment, min_confidence: float) -> Usable:
 
 
 def without_gross_outliers(fragment: Fragment) -> tuple[Fragment, str]:
-    """The fragment, under its own key, less the stray samples that `clean` leaves out; and the warning, if any."""
+    """The fragment, under its own key, less the outlying samples that `clean` leaves out; and the warning, if any."""
     try:
-        keep, slips = (None, []) if _is_sound(fragment) else _sift(fragment)
+        keep, faults = (None, []) if _is_valid(fragment) else _sift(fragment)
     except UnusableFragmentError:
         return fragment, ""
-    if not slips:
+    if not faults:
         return fragment, ""
     series = {name: values[keep] for name in _SERIES if (values := getattr(fragment, name)) is not None}
-    return replace(fragment, **series), _warning(slips)
+    return replace(fragment, **series), _warning(faults)
 
 
-def _warning(slips: list[tuple[int, str]]) -> str:
-    if not slips:
+def _warning(faults: list[tuple[int, str]]) -> str:
+    if not faults:
         return ""
-    count = sum(count for count, _ in slips)
-    return f"left out {plural(count, 'stray sample')}: {'in the first, ' * (count > 1)}{slips[0][1]}"
+    count = sum(count for count, _ in faults)
+    return f"left out {plural(count, 'stray sample')}: {'in the first, ' * (count > 1)}{faults[0][1]}"
 
 
-def _is_sound(fragment: Fragment) -> bool:
+def _is_valid(fragment: Fragment) -> bool:
     if isinstance(fragment, CleanFragment):
         return True
     t, x, y = fragment.timestamp, fragment.x, fragment.y
@@ -85,12 +85,12 @@ def _is_sound(fragment: Fragment) -> bool:
 
 
 def _sift(fragment: Fragment) -> tuple[Bools, list[tuple[int, str]]]:
-    """Which samples are finite and no strays; and for each slip, how many samples it cost and what it was."""
+    """Which samples are finite and no gross outliers; and for each fault, how many samples it cost and what it was."""
     t, x, y = fragment.timestamp, fragment.x, fragment.y
-    keep, slips = np.isfinite(t) & np.isfinite(x) & np.isfinite(y), []
+    keep, faults = np.isfinite(t) & np.isfinite(x) & np.isfinite(y), []
     for name, values, limit in (("its time", t, MAX_TIME), ("x", x, MAX_POSITION), ("y", y, MAX_POSITION)):
         if len(beyond := np.flatnonzero(keep & (np.abs(values) >= limit))):
-            slips.append((len(beyond), f"{name} is {values[beyond[0]]:.13g}, which is out of range"))
+            faults.append((len(beyond), f"{name} is {values[beyond[0]]:.13g}, which is out of range"))
             keep[beyond] = False
     if not len(rows := np.flatnonzero(keep)):
         raise UnusableFragmentError("no sample has a finite time and position within range")
@@ -108,12 +108,12 @@ def _sift(fragment: Fragment) -> tuple[Bools, list[tuple[int, str]]]:
                 if _distance(fragment, row, around) < _distance(fragment, firsts[stamp], around):
                     firsts[stamp] = row
             elsewhere = rows[np.hypot(x[rows] - x[firsts[stamps]], y[rows] - y[firsts[stamps]]) > _ELSEWHERE]
-        slips.append((len(elsewhere), f"its time, {t[elsewhere[0]]:.13g}, is also that of a sample far away"))
+        faults.append((len(elsewhere), f"its time, {t[elsewhere[0]]:.13g}, is also that of a sample far away"))
         keep[elsewhere] = False
     for run, fault in find_gross_outliers(t[firsts], x[firsts], y[firsts]):
-        slips.append((len(run), fault))
+        faults.append((len(run), fault))
         keep[rows[(stamps >= run.start) & (stamps < run.stop)]] = False
-    return keep, slips
+    return keep, faults
 
 
 def _distance(fragment: Fragment, row: int, others: Ints) -> float:

@@ -1,8 +1,8 @@
 """Finds isolated wild samples: a stamp an hour off, a position of -9999.
 
-A fragment's samples fall into runs, between which lies a step that no vehicle makes. Only a brief run is a stray. A
-track that jumps and stays there, or an id that comes back after a pause, has long runs on both sides, and is left whole
-for the cutting.
+A fragment's samples fall into runs, between which lies a step that no vehicle makes. Only a brief run is a gross
+outlier. A track that jumps and stays there, or an id that comes back after a pause, has long runs on both sides, and is
+left whole to be split.
 """
 
 from collections.abc import Iterator
@@ -23,11 +23,11 @@ _FASTEST = 300.0
 _LONG_PAUSE = 30.0
 """Seconds. One sample is too little to show that a vehicle was there so long, even if it is in the right place."""
 _FEW, _BRIEF = 3, 1.0
-"""A stray run is one sample, or has at most this many and lasts at most these seconds."""
+"""A outlying run is one sample, or has at most this many and lasts at most these seconds."""
 _ABSURD = np.array([500.0, 100.0])
 """Feet. A run of any length that repeats one number this far off is a program's mark for no value."""
 _MOST = 0.4
-"""The share of a fragment that can be strays. With more, there is no telling which samples are right."""
+"""The share of a fragment that can be gross outliers. With more, there is no telling which samples are right."""
 
 
 def is_tame(t: Floats, x: Floats, y: Floats) -> bool:
@@ -43,11 +43,11 @@ def is_tame(t: Floats, x: Floats, y: Floats) -> bool:
 
 
 def find_gross_outliers(t: Floats, x: Floats, y: Floats) -> list[tuple[range, str]]:
-    """The stray runs among finite samples in rising time, each with what is wrong with it."""
+    """The outlying runs among finite samples in rising time, each with what is wrong with it."""
     if len(t) < 3 or is_tame(t, x, y):
         return []
-    strays = sorted(_Search(t, np.column_stack([x, y])).strays(), key=lambda stray: stray[0].start)
-    return strays if sum(len(run) for run, _ in strays) <= _MOST * len(t) else []
+    outliers = sorted(_Search(t, np.column_stack([x, y])).outliers(), key=lambda outlier: outlier[0].start)
+    return outliers if sum(len(run) for run, _ in outliers) <= _MOST * len(t) else []
 
 
 class _Search:
@@ -61,25 +61,25 @@ class _Search:
         windows = np.lib.stride_tricks.sliding_window_view(np.pad(rates, ((4, 5), (0, 0)), "symmetric"), 9, axis=0)
         self._velocities = np.sort(windows)[..., 4]
 
-    def strays(self) -> Iterator[tuple[range, str]]:
+    def outliers(self) -> Iterator[tuple[range, str]]:
         rows = np.arange(len(self._t))
         edges = [0, *rows[1:][~self._fits(rows[:-1], rows[1:])].tolist(), len(rows)]
         if len(edges) == 2 or len(edges) > _MOST * 2 * len(rows) + 2:
             return
         runs = list(map(range, edges, edges[1:]))
-        doubtful = [self._is_brief(run) or self._is_frozen(run) for run in runs]
-        if all(doubtful):
-            doubtful[max(range(len(runs)), key=lambda n: len(runs[n]))] = False
-        # Outwards from the first sound run, each doubtful one is held against the nearest that was kept.
-        first = doubtful.index(False)
+        suspect = [self._is_brief(run) or self._is_frozen(run) for run in runs]
+        if all(suspect):
+            suspect[max(range(len(runs)), key=lambda n: len(runs[n]))] = False
+        # Outwards from the first valid run, each suspect one is held against the nearest that was kept.
+        first = suspect.index(False)
         for order, near, far in ((range(first + 1, len(runs)), 0, -1), (range(first - 1, -1, -1), -1, 0)):
-            kept, sound = runs[first][far], (runs[n][near] for n in order if not doubtful[n])
-            next_sound = next(sound, None)
+            kept, valid = runs[first][far], (runs[n][near] for n in order if not suspect[n])
+            next_valid = next(valid, None)
             for n in order:
                 run = runs[n]
-                if not doubtful[n]:
-                    next_sound = next(sound, None)
-                elif not (self._fits(kept, run[near]) or self._leads_to(kept, run, next_sound)):
+                if not suspect[n]:
+                    next_valid = next(valid, None)
+                elif not (self._fits(kept, run[near]) or self._leads_to(kept, run, next_valid)):
                     yield run, self._fault(kept, run[near])
                     continue
                 kept = run[far]
@@ -106,7 +106,7 @@ class _Search:
         return len(run) <= _MOST * len(self._t) and bool(frozen.any())
 
     def _leads_to(self, kept: int, run: range, later: int | None) -> bool:
-        """Whether the run belongs with the next sound one, or is the way there of a track that changes vehicle."""
+        """Whether the run belongs with the next valid one, or is the way there of a track that changes vehicle."""
         if later is None:
             return False
         if self._fits(kept, later):
@@ -116,11 +116,11 @@ class _Search:
         close = np.abs(self._t[[kept, later]] - self._t[run[0]]).min() < _LONG_PAUSE
         return bool(between and close)
 
-    def _fault(self, kept: int, stray: int) -> str:
-        time, pause = self._t[stray], abs(self._t[stray] - self._t[kept])
+    def _fault(self, kept: int, outlier: int) -> str:
+        time, pause = self._t[outlier], abs(self._t[outlier] - self._t[kept])
         if pause > max(_TAME_STEP[2], 10 * self._step):
             return f"its time, {time:.13g}, is {span_text(pause)} from the other samples"
-        misses, allowed = self._misses(kept, stray)
+        misses, allowed = self._misses(kept, outlier)
         axis = int((misses / allowed).argmax())
-        value = self._places[stray, axis]
+        value = self._places[outlier, axis]
         return f"{'xy'[axis]} is {value:.7g} at time {time:.13g}, {misses[axis]:,.0f} ft off the vehicle's path"

@@ -1,43 +1,42 @@
-"""Finds the steps within a fragment that no vehicle drives: in its place, in its speed, or in its size.
+"""Finds the change points of a fragment: steps in position, speed or size that no vehicle makes, as at an ID switch.
 
 Each moment is tested by fitting a line to the second before it and another to the second after it. A tracker's filter
-draws a jump out into a slide, so the test is repeated with the samples of a slide left out between the two.
+draws a jump out into a slide, so the test is repeated with the samples of a slide left out between the two. The
+strongest change point divides the fragment, and each side is searched again (binary segmentation).
 """
 
 import math
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from engine.method.tracklets.smoothing import quantile
+from engine.model.parameters import TRACKER
 from engine.model.records import Floats, Record, Records
 from engine.runtime.kernels import inlined, kernel, subroutine
 
-STEP = np.dtype(
+CHANGE_POINT = np.dtype(
     [
         *((name, np.int64) for name in ("last", "next")),
         *((name, np.float64) for name in ("along", "across", "speed", "size", "size_odds")),
     ]
 )
-"""A step between the samples `last` and `next`. The four measures are squares of their standard deviations in a
-tracklet that follows one vehicle, and `size_odds` is the log of the odds that the sizes give for a change of
-vehicle."""
+"""It lies between the samples `last` and `next`, and has the four `Cues`. `size_odds` is the log of the odds that the
+sizes give for a change of vehicle."""
 
 _SIDE_SECONDS, _SIDE_SAMPLES = 1.0, 3
 """The stretch that is fitted on each side, and the fewest samples in it."""
 LEAST_SAMPLES = 2 * _SIDE_SAMPLES
-_SHORT_SLIDE, _LONG_SLIDE = 0.4, 0.8
-"""Seconds. A filter takes up to about a second to settle on another vehicle."""
 _ALONG, _ACROSS = 2.4, 1.0
 """Feet: the usual step between the two lines of an unsmoothed tracker, with no slide between them."""
 _SLIDE_SECONDS = 0.7
 """The slide that doubles those steps' variance."""
 _SPEED, _BRAKING = 4.0, 4.0
 """The usual difference of the two lines' speeds in ft/s, and what is added for each second between them."""
-_WHITE = 1.0
+_LEAST_NOISE = 1.0
 """The least feet of error in one sample, which counts where a side has few."""
-_WANDER_A_WHITE = 2.4
-"""A tracker with a large error in each sample also wanders more: its usual step is so many times that error."""
+_DRIFT_PER_NOISE = 2.4
+"""A tracker with a large error in each sample also drifts more: its usual step is so many times that error."""
 _UNMEASURED = 200.0
 """The measure of a pause with too few samples beside it: its two sides are joined only as strangers would be."""
 _LEAST_SIZE_STEP = 0.015
@@ -47,15 +46,15 @@ _OTHER_SIZE = (0.2, 0.11)
 _MOST_SIZE = 24.0
 """A size alone only just makes a step, since a tracker may see more of a vehicle all at once."""
 _LEAST_STEP = 20.0
-"""The sum of the measures from which there is a step. Sound tracklets reach it about once in a minute."""
+"""The sum of the cues from which there is a change point. A track of one vehicle reaches it about once in a minute."""
 _SIZE_SHARE, _SIZE_SIGMAS = 0.8, 1.28
 """The quantile of a size's changes that measures its noise, though most may be rounded to 0, and its z value."""
 _LAG = 4
-"""Samples. Sizes this far apart tell a wandering error from a white one."""
+"""Samples. Sizes this far apart tell drift from measurement noise."""
 
 _T, _X, _Y, _TT, _TX, _TY, _LENGTH, _WIDTH = range(8)
 _PLACE = 2
-"""The row of a fragment's noise, after those of its two sizes, with the white error of x and its usual step."""
+"""The row of a fragment's noise, after those of its two sizes, with the measurement noise of x and its usual step."""
 _Series: TypeAlias = tuple[Floats, Floats, Floats]
 """A fragment's times, its running sums and its noise."""
 _LINE = np.dtype(
@@ -65,58 +64,75 @@ _LINE = np.dtype(
 that lies next to the step."""
 
 
-@kernel
-def find_steps(t: Floats, x: Floats, y: Floats, sizes: Floats, pauses: tuple[float, float], white: float) -> Records:
-    """The steps of `LEAST_SAMPLES` or more samples, in no order. `sizes` has two rows of logs, 0 where unknown.
+class Pauses(NamedTuple):
+    """Seconds without a sample between which a fragment is always split.
 
-    A pause whose length lies between the two `pauses` is a step in any case. `white` is the error of one x.
+    No link crosses a longer pause, so that is split only if the vehicle cannot have driven through it.
+    """
+
+    shortest: float
+    longest: float
+
+
+class Cues(NamedTuple):
+    """The evidence for a change point. Each cue is a squared difference between the two sides, over its variance."""
+
+    along: float
+    across: float
+    speed: float
+    size: float
+
+
+@kernel
+def find_change_points(t: Floats, x: Floats, y: Floats, sizes: Floats, pauses: Pauses, noise_sigma: float) -> Records:
+    """The change points of `LEAST_SAMPLES` or more samples, in no order. `sizes` has two rows of logs, 0 where unknown.
+
+    `noise_sigma` is the measurement noise of one x, in feet.
     """
     count = len(t)
     sums, scratch, noise = np.empty((count + 1, 8)), np.empty(count), np.empty((3, 3))
     _running_sums(t, x, y, sizes, sums)
     for axis in range(2):
         noise[axis, 0], noise[axis, 1], noise[axis, 2] = _size_noise(sizes[axis], scratch)
-    noise[_PLACE, 0], noise[_PLACE, 1] = max(white, _WHITE), max(_WANDER_A_WHITE * white, _ALONG)
+    noise[_PLACE, 0], noise[_PLACE, 1] = max(noise_sigma, _LEAST_NOISE), max(_DRIFT_PER_NOISE * noise_sigma, _ALONG)
 
-    steps, found, lines = np.empty(count, STEP), 0, np.empty(count + 1, _LINE)
+    changes, found, lines = np.empty(count, CHANGE_POINT), 0, np.empty(count + 1, _LINE)
     waiting, depth = np.empty((count + 1, 2), np.int64), 1
     waiting[0, 0], waiting[0, 1] = 0, count
     while depth:
         depth -= 1
-        rows, step, series = (waiting[depth, 0], waiting[depth, 1]), steps[found], (t, sums, noise)
-        if _find_pause(series, lines, rows, pauses, step) or _find_largest(series, lines, rows, step):
-            waiting[depth, 1] = step["last"] + 1
-            waiting[depth + 1, 0], waiting[depth + 1, 1] = step["next"], rows[1]
+        rows, change, series = (waiting[depth, 0], waiting[depth, 1]), changes[found], (t, sums, noise)
+        if _find_pause(series, lines, rows, pauses, change) or _find_largest(series, lines, rows, change):
+            waiting[depth, 1] = change["last"] + 1
+            waiting[depth + 1, 0], waiting[depth + 1, 1] = change["next"], rows[1]
             depth, found = depth + 2, found + 1
-    return steps[:found]
+    return changes[:found]
 
 
 @subroutine
-def _find_pause(
-    series: _Series, lines: Records, rows: tuple[int, int], pauses: tuple[float, float], step: Record
-) -> bool:
+def _find_pause(series: _Series, lines: Records, rows: tuple[int, int], pauses: Pauses, change: Record) -> bool:
     """Pauses go first, since a line that is fitted across one says little."""
     (begin, stop), (t, sums, _) = rows, series
     for last in range(begin, stop - 1):
-        if t[last + 1] - t[last] < pauses[0]:
+        if t[last + 1] - t[last] < pauses.shortest:
             continue
         first, end = last, last + 2
-        while first > begin and t[first - 1] >= t[last] - max(_SIDE_SECONDS, pauses[0]):
+        while first > begin and t[first - 1] >= t[last] - max(_SIDE_SECONDS, pauses.shortest):
             first -= 1
-        while end < stop and t[end] <= t[last + 1] + max(_SIDE_SECONDS, pauses[0]):
+        while end < stop and t[end] <= t[last + 1] + max(_SIDE_SECONDS, pauses.shortest):
             end += 1
         _fit(sums, first, last + 1, last, lines[0])
         _fit(sums, last + 1, end, last + 1, lines[1])
-        total = _describe(series, lines[0], lines[1], step)
+        total = _describe(series, lines[0], lines[1], change)
         if min(last + 1 - first, end - last - 1) < _SIDE_SAMPLES:
-            total, step["along"], step["size_odds"] = 0.0, _UNMEASURED, 0.0
-        if t[last + 1] - t[last] <= pauses[1] or total > _LEAST_STEP:
+            total, change["along"], change["size_odds"] = 0.0, _UNMEASURED, 0.0
+        if t[last + 1] - t[last] <= pauses.longest or total > _LEAST_STEP:
             return True
     return False
 
 
 @subroutine
-def _find_largest(series: _Series, lines: Records, rows: tuple[int, int], step: Record) -> bool:
+def _find_largest(series: _Series, lines: Records, rows: tuple[int, int], change: Record) -> bool:
     (begin, stop), (t, sums, _), best = rows, series, _LEAST_STEP
     end = first = begin
     for after in range(begin + _SIDE_SAMPLES, stop - _SIDE_SAMPLES + 1):
@@ -129,11 +145,11 @@ def _find_largest(series: _Series, lines: Records, rows: tuple[int, int], step: 
         while t[first] < t[last] - _SIDE_SECONDS and first < last + 1 - _SIDE_SAMPLES:
             first += 1
         _fit(sums, first, last + 1, last, before)
-        short = _reaching(t, t[last] + _SHORT_SLIDE, max(short, last + 1), stop - _SIDE_SAMPLES)
-        long = _reaching(t, t[last] + _LONG_SLIDE, max(long, last + 1), stop - _SIDE_SAMPLES)
+        short = _reaching(t, t[last] + TRACKER.short_slide, max(short, last + 1), stop - _SIDE_SAMPLES)
+        long = _reaching(t, t[last] + TRACKER.long_slide, max(long, last + 1), stop - _SIDE_SAMPLES)
         for after in (last + 1, short, long):
-            if _total(*_measures(series, before, lines[after])) > best:
-                best = _describe(series, before, lines[after], step)
+            if _total(_cues(series, before, lines[after])) > best:
+                best = _describe(series, before, lines[after], change)
     return best > _LEAST_STEP
 
 
@@ -166,54 +182,58 @@ def _middle(a: float, b: float, c: float) -> float:
 
 @subroutine
 def _size_noise(sizes: Floats, scratch: Floats) -> tuple[float, float, float]:
-    """The variance of a size's white error, what its wandering adds with each sample, and how many to average."""
+    """The variance of a size's measurement noise, what its drift adds with each sample, and how many to average."""
     near = far = 0.0
     for lag in (1, _LAG):
         for i in range(len(sizes) - lag):
             scratch[i] = abs(sizes[i + lag] - sizes[i])
         near, far = far, (quantile(scratch[: len(sizes) - lag], _SIZE_SHARE) / _SIZE_SIGMAS) ** 2
-    wander = max(far - near, 0.0) / (_LAG - 1)
-    white = max(near - wander, 0.0) / 2
-    return white, wander, max(np.floor(math.sqrt(3 * white / (wander + 1e-12))), 1.0)
+    drift = max(far - near, 0.0) / (_LAG - 1)
+    noise_sigma = max(near - drift, 0.0) / 2
+    return noise_sigma, drift, max(np.floor(math.sqrt(3 * noise_sigma / (drift + 1e-12))), 1.0)
 
 
 @subroutine
-def _describe(series: _Series, before: Record, after: Record, step: Record) -> float:
-    """Fill in the `step` between two lines. Returns the sum of its measures."""
-    along, across, speed, size = _measures(series, before, after)
-    step["last"], step["next"], step["size_odds"] = before["edge"], after["edge"], 0.0
-    step["along"], step["across"], step["speed"], step["size"] = along, across, speed, size
-    so_far, noise = along + across + speed, series[2]
+def _describe(series: _Series, before: Record, after: Record, change: Record) -> float:
+    """Fill in the `change` between two lines. Returns the sum of its cues."""
+    cues = _cues(series, before, after)
+    change["last"], change["next"], change["size_odds"] = before["edge"], after["edge"], 0.0
+    change["along"], change["across"], change["speed"], change["size"] = cues
+    so_far, noise = cues.along + cues.across + cues.speed, series[2]
     for axis in range(2):
         square, usual, n = _size_change(series, before, after, axis)
         so_far += square / usual
         if noise[axis, 0] + noise[axis, 1] > 0 and so_far > _LEAST_STEP / 2:
             other = usual + (n * _OTHER_SIZE[axis]) ** 2
-            step["size_odds"] += (square * (1 / usual - 1 / other) - math.log(other / usual)) / 2
-    return _total(along, across, speed, size)
+            change["size_odds"] += (square * (1 / usual - 1 / other) - math.log(other / usual)) / 2
+    return _total(cues)
 
 
 @inlined
-def _total(along: float, across: float, speed: float, size: float) -> float:
+def _total(cues: Cues) -> float:
     """Past its limit a size still tells where the step is."""
-    return along + across + speed + min(size, _MOST_SIZE + size * (1 / _MOST_SIZE))
+    return cues.along + cues.across + cues.speed + min(cues.size, _MOST_SIZE + cues.size * (1 / _MOST_SIZE))
 
 
 @inlined
-def _measures(series: _Series, before: Record, after: Record) -> tuple[float, float, float, float]:
+def _cues(series: _Series, before: Record, after: Record) -> Cues:
     t, _, noise = series
     apart, per_tt = after["t"] - before["t"], 1 / (before["tt"] + after["tt"])
     slack = 1 + ((t[after["edge"]] - t[before["edge"]]) * (1 / _SLIDE_SECONDS)) ** 2
-    few, white, usual = before["per_n"] + after["per_n"] + apart * apart * per_tt, noise[_PLACE, 0], noise[_PLACE, 1]
+    few, noise_sigma, usual = (
+        before["per_n"] + after["per_n"] + apart * apart * per_tt,
+        noise[_PLACE, 0],
+        noise[_PLACE, 1],
+    )
     along = after["x"] - before["x"] - (before["tx"] + after["tx"]) * per_tt * apart
     across = after["y"] - before["y"] - (before["ty"] + after["ty"]) * per_tt * apart
     speed = after["tx"] * after["per_tt"] - before["tx"] * before["per_tt"]
     usual_speed = (_SPEED / _ALONG * usual) ** 2 + (_BRAKING * apart) ** 2
     length, width = _size_change(series, before, after, 0), _size_change(series, before, after, 1)
-    return (
-        along**2 / (usual**2 * slack + white**2 * few),
+    return Cues(
+        along**2 / (usual**2 * slack + noise_sigma**2 * few),
         across**2 / (_ACROSS**2 * (slack + few / 2)),
-        speed**2 / (usual_speed + (2 * white) ** 2 * (before["per_tt"] + after["per_tt"])),
+        speed**2 / (usual_speed + (2 * noise_sigma) ** 2 * (before["per_tt"] + after["per_tt"])),
         length[0] / length[1] + width[0] / width[1],
     )
 
@@ -224,9 +244,9 @@ def _size_change(series: _Series, before: Record, after: Record, axis: int) -> t
     _, sums, noise = series
     n, column = min(noise[axis, 2], before["n"], after["n"]), _LENGTH + axis
     stop, begin = before["edge"] + 1, after["edge"]
-    change = sums[begin + int(n), column] - sums[begin, column] - sums[stop, column] + sums[stop - int(n), column]
-    wandering = noise[axis, 1] * (begin - stop + 1 + (n - 1) * (2 / 3))
-    return change * change, n * (2 * noise[axis, 0] + n * (wandering + _LEAST_SIZE_STEP**2)), n
+    difference = sums[begin + int(n), column] - sums[begin, column] - sums[stop, column] + sums[stop - int(n), column]
+    drifting = noise[axis, 1] * (begin - stop + 1 + (n - 1) * (2 / 3))
+    return difference * difference, n * (2 * noise[axis, 0] + n * (drifting + _LEAST_SIZE_STEP**2)), n
 
 
 @inlined

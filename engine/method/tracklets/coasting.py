@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from engine.method.tracklets.smoothing import quantile
+from engine.model.parameters import TRACKER
 from engine.model.records import Bools, Floats
 from engine.runtime.kernels import kernel, subroutine
 
@@ -27,11 +28,10 @@ thousand reaches this sum."""
 _MOSTLY_HELD, _SELDOM_HELD = 0.5, 0.04
 """A sample that holds the size before it counts -log of the share of the others that do, within these limits. A size
 that is held more often has been filtered, and tells nothing."""
+_MOVES = 5.0
+"""Feet. A long run that moves less is a standing vehicle that the tracker holds still, and no prediction."""
 _CALMER = 0.6
 """A run that holds its size must have at most this share of the other samples' roughness."""
-_MOST_SECONDS, _MOST_AT_THE_END, _MOVES = 5.0, 15.0, 5.0
-"""A longer run is filled-in data or a vehicle that the tracker holds still, unless it ends the fragment and moves so
-many feet. Even then a tracker gives up in the end."""
 
 
 @kernel
@@ -50,28 +50,28 @@ def coasted_samples(t: Floats, x: Floats, y: Floats, sizes: Floats) -> tuple[Boo
         if min(abs(along), abs(before)) > _LEAST_NOISE / 4:
             zigzag += 1 if along * before < 0 else -1
         before = along
-    found = _mark_held(t, x, sizes, roughness, coasted)
+    found = _find_held_sizes(t, x, sizes, roughness, coasted)
     noise = quantile(roughness[1:-1].copy(), _ROUGH_SHARE) / _ROUGH_SIGMAS
     if noise < _LEAST_NOISE or zigzag <= 0:  # Noise bends a path to and fro, and driving bends it one way at a time.
         return coasted, found, 0.0
-    return coasted, found + _mark_straight(t, x, roughness, noise, coasted), noise / _ROUGHNESS_A_SIGMA
+    return coasted, found + _find_straight_runs(t, x, roughness, noise, coasted), noise / _ROUGHNESS_A_SIGMA
 
 
 @subroutine
-def _mark_straight(t: Floats, x: Floats, roughness: Floats, noise: float, coasted: Bools) -> int:
+def _find_straight_runs(t: Floats, x: Floats, roughness: Floats, noise: float, coasted: Bools) -> int:
     first, evidence, found = 1, 0.0, 0
     for i in range(1, len(t)):
         if i < len(t) - 1 and roughness[i] < _STRAIGHT * noise:
             evidence -= math.log(max(roughness[i] / noise, _DEAD_STRAIGHT))
             continue
         if evidence >= _LEAST_EVIDENCE:  # Samples first - 1 to i are on one line, and the first of them was seen.
-            found += _mark(t, x, first, i + 1, coasted)
+            found += _accept_run(t, x, first, i + 1, coasted)
         first, evidence = i + 1, 0.0
     return found
 
 
 @subroutine
-def _mark_held(t: Floats, x: Floats, sizes: Floats, roughness: Floats, coasted: Bools) -> int:
+def _find_held_sizes(t: Floats, x: Floats, sizes: Floats, roughness: Floats, coasted: Bools) -> int:
     count, all_held, all_rough = len(t), 0, 0.0
     for i in range(1, count):
         all_held += (sizes[0, i] == sizes[0, i - 1]) & (sizes[1, i] == sizes[1, i - 1])
@@ -87,16 +87,18 @@ def _mark_held(t: Floats, x: Floats, sizes: Floats, roughness: Floats, coasted: 
                 rough += roughness[i]
             calm = rough / (held - 1) < _CALMER * (all_rough - rough) / others
             if calm and usual < _MOSTLY_HELD and -held * math.log(usual) >= _LEAST_EVIDENCE:
-                found += _mark(t, x, first, stop, coasted)
+                found += _accept_run(t, x, first, stop, coasted)
         first = stop
     return found
 
 
 @subroutine
-def _mark(t: Floats, x: Floats, first: int, stop: int, coasted: Bools) -> int:
+def _accept_run(t: Floats, x: Floats, first: int, stop: int, coasted: Bools) -> int:
     """Mark a run if a tracker could coast so. Returns how many samples that adds."""
     last, added = stop - 1, 0
-    longest = _MOST_AT_THE_END if stop == len(t) and abs(x[last] - x[first]) > _MOVES else _MOST_SECONDS
+    longest = (
+        TRACKER.longest_final_coast if stop == len(t) and abs(x[last] - x[first]) > _MOVES else TRACKER.longest_coast
+    )
     if first > 1 and _LEAST_SECONDS <= t[last] - t[first - 1] <= longest:
         for i in range(first, stop):
             added += not coasted[i]

@@ -1,4 +1,4 @@
-"""How a tracklet's `head` and `path` are packed. Changing either needs a new `METHOD`.
+"""How a tracklet's `summary` and `path` are packed. Changing either needs a new `METHOD`.
 
 Association works in forward coordinates: s is x times the direction, so that all traffic moves towards larger s.
 """
@@ -56,9 +56,9 @@ SUMMARY = np.dtype(
 """`log_odds_real` is log((1 - β) / β), with β the chance that the fragment is false.
 `trust` is 0 to 1. Sizes may be NaN.
 
-The pieces of a cut fragment share a `fragment`, which is otherwise 0. `step` is the sum of the measures of the step in
-place and speed before the piece, and `size_odds` is that step's. An `edited` tracklet is covered by a
-correction; it has the number of the latest split that it lies before, and of the latest that it lies after."""
+The pieces of a split fragment share a `fragment`, which is otherwise 0. `step` is the sum of the cues of the change
+point in position and speed before the piece, and `size_odds` is that change point's. An `edited` tracklet is covered by
+a correction; it has the number of the latest split that it lies before, and of the latest that it lies after."""
 
 NODE = np.dtype([(name, np.float32) for name in ("s", "v", "a", "y")])
-"""One frame of a path. Its s counts from the head's `origin`."""
+"""One frame of a path. Its s counts from the summary's `origin`."""

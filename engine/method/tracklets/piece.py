@@ -45,7 +45,7 @@ class Piece(msgspec.Struct, frozen=True, omit_defaults=True):
     number: int = 0
     """Its place among the fragment's pieces. Samples may lie between one piece and the next."""
     split_reason: str = ""
-    """Why the fragment is cut before it."""
+    """The `SplitReason` for which it does not continue the piece before it."""
     length: float = 0.0
     width: float = 0.0
     """Its own, or 0 where it has only its fragment's."""

@@ -1,4 +1,4 @@
-"""The first step: from a fragment to its tracklets."""
+"""The first step: from a fragment to its tracklets, by cleaning it, splitting it and summarising each piece."""
 
 import functools
 import hashlib
@@ -13,7 +13,7 @@ from engine.method.sensors.cleaning import Usable, usable_of
 from engine.method.sensors.segments import direction_of, segment_of
 from engine.method.tracklets.packing import COSTS, FRAME, NODE, SUMMARY, TRACKLET_SETTINGS
 from engine.method.tracklets.piece import Context
-from engine.method.tracklets.splitting import Cut, cut
+from engine.method.tracklets.splitting import Part, split
 from engine.method.tracklets.summary import MOST_REAL, summarise
 from engine.method.tracklets.tracklet import Tracklet, window_at
 from engine.model.records import Fragment
@@ -28,7 +28,7 @@ _NO_CONFIDENCE = np.empty(0)
 _summary_settings = attrgetter("cost", "link_solver", *TRACKLET_SETTINGS)
 
 
-class _Whole(NamedTuple):
+class _WholeFragment(NamedTuple):
     fragment: Fragment
     end: float
     longest_piece: int
@@ -41,26 +41,26 @@ def prepare(
 
     A caller that has cleaned it already may pass what is `usable`.
     """
-    cuts = cut(fragment, usable or usable_of(fragment, settings.min_confidence), settings, context)
-    directions = _directions(cuts, context.adjustment.direction or direction_of(fragment), bool(fragment.direction))
-    longest = max(cuts, key=lambda one: len(one.samples.t))
-    whole = _Whole(fragment, cuts[-1].samples.t.item(-1), longest.piece.number)
-    return [_tracklet(whole, settings, one, way) for one, way in zip(cuts, directions, strict=True)]
+    parts = split(fragment, usable or usable_of(fragment, settings.min_confidence), settings, context)
+    directions = _directions(parts, context.adjustment.direction or direction_of(fragment), bool(fragment.direction))
+    longest = max(parts, key=lambda one: len(one.samples.t))
+    whole = _WholeFragment(fragment, parts[-1].samples.t.item(-1), longest.piece.number)
+    return [_tracklet(whole, settings, one, way) for one, way in zip(parts, directions, strict=True)]
 
 
-def _directions(cuts: list[Cut], usual: int, stated: bool) -> list[int]:
+def _directions(parts: list[Part], usual: int, stated: bool) -> list[int]:
     """Each piece has its fragment's direction, unless the tracklet has jumped to an oncoming vehicle."""
-    if len(cuts) == 1:
+    if len(parts) == 1:
         return [usual]
-    moves = [float(one.samples.x[-1] - one.samples.x[0]) for one in cuts]
+    moves = [float(one.samples.x[-1] - one.samples.x[0]) for one in parts]
     shown = [(move > _CLEAR_MOVE) - (move < -_CLEAR_MOVE) for move in moves]
     if stated and usual not in shown:
-        return [usual] * len(cuts)
+        return [usual] * len(parts)
     usual = usual if stated else next(filter(None, shown), usual)
     return [way or usual for way in shown]
 
 
-def _tracklet(whole: _Whole, settings: Settings, own: Cut, direction: int) -> Tracklet:
+def _tracklet(whole: _WholeFragment, settings: Settings, own: Part, direction: int) -> Tracklet:
     fragment, piece, samples = whole.fragment, own.piece, own.samples
     start, end = samples.t.item(0), samples.t.item(-1)
     summaries = np.frombuffer(bytearray(_blank_summary(_summary_settings(settings))), SUMMARY)
@@ -71,8 +71,8 @@ def _tracklet(whole: _Whole, settings: Settings, own: Cut, direction: int) -> Tr
     if not piece.whole:
         summary = summaries[0]
         summary["fragment"], summary["piece"] = int.from_bytes(fragment.key[:7]) + 1, piece.number
-        summary["step"] = own.step["along"] + own.step["across"] + own.step["speed"]
-        summary["size_odds"] = own.step["size_odds"]
+        summary["step"] = own.change["along"] + own.change["across"] + own.change["speed"]
+        summary["size_odds"] = own.change["size_odds"]
     path = np.empty(math.floor(end / FRAME + 0.5) - math.floor(start / FRAME + 0.5) + 1, NODE)
     confidence = _NO_CONFIDENCE if samples.confidence is None else samples.confidence
     summarise((samples.t, samples.x, samples.y, confidence), direction, sizes, summaries, path)
@@ -103,7 +103,7 @@ def _tracklet(whole: _Whole, settings: Settings, own: Cut, direction: int) -> Tr
     )
 
 
-def _key(fragment: Fragment, own: Cut) -> bytes:
+def _key(fragment: Fragment, own: Part) -> bytes:
     if not own.piece.number:
         return fragment.key
     return hashlib.sha256(fragment.key + struct.pack("<d", own.piece.since)).digest()[:16]

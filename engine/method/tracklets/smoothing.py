@@ -12,9 +12,9 @@ _State: TypeAlias = tuple[float, float, float, float, float]
 """Position and speed, and their variances and covariance."""
 _DIFFUSE = 1e5
 _LONGEST_SPACING = 0.5
-_SUPPLE = 6.0
+_FIRST_FIT_FLEXIBILITY = 6.0
 """The first fit bends this much more readily, so that hard braking is not taken for a run of outliers."""
-_DOUBTED_END = 4.0
+_OUTLIER_AT_END = 4.0
 """An outlier at an end drags the fit along. From this noise on, that needs a second look."""
 
 
@@ -32,14 +32,14 @@ def smooth(t: Floats, z: Floats, bandwidth: float, knees: tuple[float, float]) -
     spacing = min((t[-1] - t[0]) / (count - 1), _LONGEST_SPACING) if count > 1 else 1.0
     density = max(spacing, 1e-3) / bandwidth**4
     for look in range(2):
-        doubted = False
-        _kalman_smooth(t, z, density * _SUPPLE, fit)
+        outlier_at_end = False
+        _kalman_smooth(t, z, density * _FIRST_FIT_FLEXIBILITY, fit)
         for axis in range(2):
-            if look == 0 or max(fit[axis, 0, _NOISE], fit[axis, -1, _NOISE]) >= _DOUBTED_END:
+            if look == 0 or max(fit[axis, 0, _NOISE], fit[axis, -1, _NOISE]) >= _OUTLIER_AT_END:
                 for i in range(count):
                     fit[axis, i, _NOISE] = 1 + ((z[axis, i] - fit[axis, i, POSITION]) / knees[axis]) ** 4
-                doubted |= max(fit[axis, 0, _NOISE], fit[axis, -1, _NOISE]) >= _DOUBTED_END
-        if not doubted:
+                outlier_at_end |= max(fit[axis, 0, _NOISE], fit[axis, -1, _NOISE]) >= _OUTLIER_AT_END
+        if not outlier_at_end:
             break
     _kalman_smooth(t, z, density, fit)
     scatter = 0.0
@@ -62,8 +62,8 @@ def _kalman_smooth(t: Floats, z: Floats, density: float, fit: Floats) -> None:
     pull_along = pull_across = 0.0, 0.0
     for i in range(len(t) - 1, -1, -1):
         dt = t[i] - t[max(i - 1, 0)]
-        pull_along = _pull_back(pull_along, dt, z[0, i], fit[0, i])
-        pull_across = _pull_back(pull_across, dt, z[1, i], fit[1, i])
+        pull_along = _backward_step(pull_along, dt, z[0, i], fit[0, i])
+        pull_across = _backward_step(pull_across, dt, z[1, i], fit[1, i])
 
 
 @inlined
@@ -80,7 +80,7 @@ def _filter(state: _State, dt: float, density: float, z: float, row: Floats) -> 
 
 
 @inlined
-def _pull_back(pull: tuple[float, float], dt: float, z: float, row: Floats) -> tuple[float, float]:
+def _backward_step(pull: tuple[float, float], dt: float, z: float, row: Floats) -> tuple[float, float]:
     pull_x, pull_v = pull
     pull_x = (z - row[POSITION] + row[_NOISE] * pull_x - row[_COV_XV] * pull_v) * row[_SCALE]
     row[POSITION] += row[_VAR_X] * pull_x + row[_COV_XV] * pull_v

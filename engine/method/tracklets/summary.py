@@ -6,6 +6,7 @@ import numpy as np
 
 from engine.method.tracklets.packing import FRAME
 from engine.method.tracklets.smoothing import POSITION, SPEED, smooth
+from engine.model.parameters import TRACKER
 from engine.model.records import Floats, Record, Records
 from engine.runtime.kernels import kernel, subroutine
 
@@ -13,8 +14,6 @@ _BANDWIDTH = 0.8
 """Seconds either way over which samples are averaged: long for a tracker's noise, and short for braking."""
 _KNEE_ALONG, _KNEE_ACROSS = 3.0, 1.2
 """Feet from the fit at which a sample begins to be an outlier."""
-_DRIFT, _DRIFT_SECONDS = 1.3, 1.0
-"""A good tracker's wandering error along the road, in feet, and how long it lasts. A window adds what it learns."""
 _LEAST_SCATTER = 0.1
 """Square feet. A few samples may lie on a line by chance."""
 _UNKNOWN_SPEED = 60.0
@@ -23,11 +22,11 @@ _FASTEST, _HARDEST = 400.0, 40.0
 """No vehicle passes this speed or acceleration. Damaged samples must not make one that does."""
 _BEND_SECONDS = 1.5
 """How far in from an end its `bend` is measured."""
-_SWAY_SECONDS = 2.0
+_LATERAL_SECONDS = 2.0
 """A shorter tracklet's speed across the road is mostly noise, and is shrunk in proportion."""
 _TRUST_SECONDS, _LEAST_TRUST = (0.6, 2.1), 0.1
-"""A tracklet's `trust` rises from the least to 1 between these durations: shadows and reflections last under a
-second."""
+"""A tracklet's `trust` rises from the least to 1 between these durations: ghost tracks such as shadows and reflections
+last under a second."""
 _SIZES = (0.1, 1000.0)
 """Feet. A size outside these stands for an unknown one."""
 _REAL, _REAL_A_SECOND, _REAL_A_FOOT, MOST_REAL = 3.0, 7.0, 0.02, 80.0
@@ -40,7 +39,8 @@ _USUAL_CONFIDENCE, _REAL_A_CONFIDENCE, _CONFIDENCE_RANGE = 0.6, 10.0, (-2.5, 1.5
 def summarise(
     samples: tuple[Floats, ...], direction: int, sizes: tuple[float, float, float], summaries: Records, path: Records
 ) -> None:
-    """Fill in the one head in `summaries`, and its `path`. `samples` are t, x, y and confidence, which may be empty."""
+    """Fill in the one summary in `summaries`, and its `path`. `samples` are t, x, y and confidence, which may be
+    empty."""
     t, x, y, confidence = samples
     summary, duration, places, total = summaries[0], t[-1] - t[0], np.empty((2, len(t))), 0.0
     for i in range(len(t)):
@@ -48,18 +48,20 @@ def summarise(
     for one in confidence:
         total += one
     fit, scatter = smooth(t, places, _BANDWIDTH, (_KNEE_ALONG, _KNEE_ACROSS))
-    along, speed, across, sway = fit[0, :, POSITION], fit[0, :, SPEED], fit[1, :, POSITION], fit[1, :, SPEED]
+    along, speed, across, lateral_speed = fit[0, :, POSITION], fit[0, :, SPEED], fit[1, :, POSITION], fit[1, :, SPEED]
 
     # A slope over `duration` errs by the drift's change over that time and by the white noise.
-    wander = 2 * _DRIFT**2 * (1 - math.exp(-duration / _DRIFT_SECONDS)) + 12 * max(scatter, _LEAST_SCATTER) / len(t)
+    slope_error = 2 * TRACKER.drift**2 * (1 - math.exp(-duration / TRACKER.drift_seconds)) + 12 * max(
+        scatter, _LEAST_SCATTER
+    ) / len(t)
     for state, i, outwards in ((summary["start"], 0, -1), (summary["end"], len(t) - 1, 1)):
         inner = i
         while 0 <= inner - outwards < len(t) and abs(t[inner] - t[i]) < _BEND_SECONDS:
             inner -= outwards
         state["t"], state["s"], state["v"] = t[i], x[0] * direction + along[i], _drivable(speed[i])
-        state["y"], state["vy"] = across[i], sway[i] * min(duration / _SWAY_SECONDS, 1.0)
+        state["y"], state["vy"] = across[i], lateral_speed[i] * min(duration / _LATERAL_SECONDS, 1.0)
         state["bend"] = min(max(speed[i] - speed[inner], -_HARDEST), _HARDEST)
-        state["var_v"] = min(wander / max(duration, 1e-3) ** 2, _UNKNOWN_SPEED**2)
+        state["var_v"] = min(slope_error / max(duration, 1e-3) ** 2, _UNKNOWN_SPEED**2)
 
     summary["length"], summary["width"], summary["height"] = _size(sizes[0]), _size(sizes[1]), _size(sizes[2])
     mean = total / len(confidence) if len(confidence) else math.nan
@@ -100,7 +102,7 @@ def _size(feet: float) -> float:
 
 @subroutine
 def _log_odds_real(duration: float, distance: float, confidence: float) -> float:
-    """log((1 - β) / β). Shadows and reflections are brief, go nowhere and are detected with little confidence."""
+    """log((1 - β) / β). Ghost tracks and reflections are brief, go nowhere and are detected with little confidence."""
     low, high = _CONFIDENCE_RANGE
     detector = min(max(_REAL_A_CONFIDENCE * (confidence - _USUAL_CONFIDENCE), low), high)
     odds = _REAL + _REAL_A_SECOND * duration + _REAL_A_FOOT * max(distance, 0.0)

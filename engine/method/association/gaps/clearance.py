@@ -1,7 +1,7 @@
 """Keeps imputed paths out of other vehicles, seen or imputed.
 
-The nodes are moved until their contacts hold, each in proportion to its freedom, without reversing and without a
-sudden change of speed.
+The nodes are moved until their spacing constraints hold, each in proportion to its freedom, without reversing and
+without a sudden change of speed.
 """
 
 from typing import NamedTuple
@@ -15,8 +15,9 @@ from engine.runtime.kernels import kernel, subroutine
 
 _BUMPER = 3.5
 """Feet kept between two vehicles, where there is room."""
-_SWEEPS, _SWEEPS_A_SURVEY = 96, 12
-"""How often all contacts are relaxed, which settles a queue. Only those close at the last survey are worked on."""
+_ITERATIONS, _ITERATIONS_A_SURVEY = 96, 12
+"""How often all spacing constraints are relaxed, which settles a queue. Only those close at the last survey are worked
+on."""
 _CLOSE_ENOUGH = 0.25
 """Feet of lacking room that are not worth a move."""
 _STIFFNESS = 0.5
@@ -42,73 +43,74 @@ class Limits(NamedTuple):
 
 
 class _Close(NamedTuple):
-    """The contacts that were close at the last survey, in a run for each gap that has any.
+    """The spacing constraints that were close at the last survey, in a run for each gap that has any.
 
     Most soon hold, and stay so until one of their two gaps moves. Meanwhile their run sleeps.
     """
 
-    contacts: Records
+    constraints: Records
     first: Ints
-    """Run r has contacts[first[r]:first[r + 1]]."""
+    """Run r has spacing constraints[first[r]:first[r + 1]]."""
     awake_through: Ints
-    """For each run, the last sweep that needs to look at it."""
+    """For each run, the last iteration that needs to look at it."""
     watchers: Ints
     first_watcher: Ints
     """For each gap, the runs that it has a part in, as a linked list: rows of a run and the next row, or -1."""
 
 
 class _Moved(NamedTuple):
-    """What a sweep has moved."""
+    """What an iteration has moved."""
 
     gaps: Ints
     nodes: Ints
     """For each gap its first and its last such node, or -1."""
 
 
-def move_apart(contacts: Records, gaps: Gaps, limits: Limits, shift: Floats) -> Floats:
-    """Change `shift`, each node's move along the road, until the contacts hold. Returns each one's overlap in feet.
+def move_apart(constraints: Records, gaps: Gaps, limits: Limits, shift: Floats) -> Floats:
+    """Change `shift`, each node's move along the road, until the spacing constraints hold. Returns each one's overlap
+    in feet.
 
     `shift` ends in a further 0, which stands for the vehicles that cannot move.
     """
-    count, overlap = len(gaps.before) + 1, np.empty(len(contacts))
+    count, overlap = len(gaps.before) + 1, np.empty(len(constraints))
     first, awake_through, first_watcher, moved = np.empty((4, count), np.int64)
-    watchers = np.empty((len(contacts) + count, 2), np.int64)
-    close = _Close(np.empty_like(contacts), first, awake_through, watchers, first_watcher)
-    _relax(contacts, gaps, limits, close, _Moved(moved, np.full((count, 2), -1)), shift, overlap)
+    watchers = np.empty((len(constraints) + count, 2), np.int64)
+    close = _Close(np.empty_like(constraints), first, awake_through, watchers, first_watcher)
+    _relax(constraints, gaps, limits, close, _Moved(moved, np.full((count, 2), -1)), shift, overlap)
     return overlap
 
 
 @kernel
 def _relax(
-    contacts: Records, gaps: Gaps, limits: Limits, close: _Close, moved: _Moved, shift: Floats, overlap: Floats
+    constraints: Records, gaps: Gaps, limits: Limits, close: _Close, moved: _Moved, shift: Floats, overlap: Floats
 ) -> None:
     runs = 0
-    for sweep in range(_SWEEPS + 1):
-        if sweep % _SWEEPS_A_SURVEY == 0:
-            for k in range(len(contacts)):
-                overlap[k] = _overlap(contacts[k], shift)
-            if sweep == _SWEEPS:
+    for iteration in range(_ITERATIONS + 1):
+        if iteration % _ITERATIONS_A_SURVEY == 0:
+            for k in range(len(constraints)):
+                overlap[k] = _overlap(constraints[k], shift)
+            if iteration == _ITERATIONS:
                 return
-            runs = _list_close(contacts, overlap, close, sweep)
-        count, bumper = 0, _BUMPER * min(2 - 2 * sweep / _SWEEPS, 1.0)  # if there is no room, make do with less
+            runs = _list_close(constraints, overlap, close, iteration)
+        count, bumper = 0, _BUMPER * min(2 - 2 * iteration / _ITERATIONS, 1.0)  # if there is no room, make do with less
         for run in range(runs):
-            for k in range(close.first[run], close.first[run + 1] if close.awake_through[run] >= sweep else 0):
-                contact = close.contacts[k]
-                lack = _overlap(contact, shift) + bumper
+            for k in range(close.first[run], close.first[run + 1] if close.awake_through[run] >= iteration else 0):
+                constraint = close.constraints[k]
+                lack = _overlap(constraint, shift) + bumper
                 if lack > _CLOSE_ENOUGH:
-                    node, other = contact["node"], contact["other_node"]
+                    node, other = constraint["node"], constraint["other_node"]
                     mine, theirs = gaps.freedom[node], gaps.freedom[other] if other >= 0 else 0.0
-                    push = contact["side"] * lack / (mine + theirs + _STIFFNESS)
+                    push = constraint["side"] * lack / (mine + theirs + _STIFFNESS)
                     shift[node] -= push * mine
                     shift[other] += push * theirs
                     for side in range(2 if theirs else 1):
-                        g, own = (contact["other_gap"], other) if side else (contact["gap"], node)
+                        g, own = (constraint["other_gap"], other) if side else (constraint["gap"], node)
                         if moved.nodes[g, 0] < 0:
                             moved.nodes[g, 0], moved.gaps[count], count, row = own, g, count + 1, close.first_watcher[g]
                             while row >= 0:
-                                close.awake_through[close.watchers[row, 0]], row = sweep + 1, close.watchers[row, 1]
+                                close.awake_through[close.watchers[row, 0]], row = iteration + 1, close.watchers[row, 1]
                         moved.nodes[g, 0], moved.nodes[g, 1] = min(moved.nodes[g, 0], own), max(moved.nodes[g, 1], own)
-        if not count and sweep % _SWEEPS_A_SURVEY == 0:
+        if not count and iteration % _ITERATIONS_A_SURVEY == 0:
             return
         for seen in range(2):  # A gap's ends keep to where the tracklets beside it were before these are smoothed.
             for g in moved.gaps[:count]:
@@ -118,18 +120,23 @@ def _relax(
 
 
 @subroutine
-def _list_close(contacts: Records, overlap: Floats, close: _Close, sweep: int) -> int:
+def _list_close(constraints: Records, overlap: Floats, close: _Close, iteration: int) -> int:
     """Returns the number of runs."""
     count, runs, rows, last_gap = 0, 0, 0, -1
     for g in range(len(close.first_watcher)):
         close.first_watcher[g] = -1
-    for k in range(len(contacts)):
+    for k in range(len(constraints)):
         if overlap[k] > -2 * _BUMPER:
-            contact = contacts[k]
-            if contact["gap"] != last_gap:
-                close.first[runs], close.awake_through[runs], runs, last_gap = count, sweep, runs + 1, contact["gap"]
-            close.contacts[count], count = contact, count + 1
-            for g in (contact["gap"], contact["other_gap"]):
+            constraint = constraints[k]
+            if constraint["gap"] != last_gap:
+                close.first[runs], close.awake_through[runs], runs, last_gap = (
+                    count,
+                    iteration,
+                    runs + 1,
+                    constraint["gap"],
+                )
+            close.constraints[count], count = constraint, count + 1
+            for g in (constraint["gap"], constraint["other_gap"]):
                 row = close.first_watcher[g]
                 if row < 0 or close.watchers[row, 0] != runs - 1:
                     close.watchers[rows, 0], close.watchers[rows, 1] = runs - 1, row
@@ -139,9 +146,9 @@ def _list_close(contacts: Records, overlap: Floats, close: _Close, sweep: int) -
 
 
 @subroutine
-def _overlap(contact: Record, shift: Floats) -> float:
-    moved = shift[contact["other_node"]] - shift[contact["node"]]
-    feet: float = contact["distance"] - contact["side"] * (contact["ahead"] + moved)
+def _overlap(constraint: Record, shift: Floats) -> float:
+    moved = shift[constraint["other_node"]] - shift[constraint["node"]]
+    feet: float = constraint["distance"] - constraint["side"] * (constraint["ahead"] + moved)
     return feet
 
 

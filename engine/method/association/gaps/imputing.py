@@ -7,13 +7,12 @@ import numpy as np
 
 from engine.method.association.linking.costs import NO_DENSITY, collision_cost, motion_density
 from engine.method.association.traffic.forecast import STEP, bridge_path, forecast
-from engine.method.association.traffic.index import LANE, Traffic, along_the_road, frame_at
+from engine.method.association.traffic.index import Traffic, along_the_road, frame_at
 from engine.method.tracklets.packing import FRAME, NODE
+from engine.model.parameters import ROAD, VEHICLE
 from engine.model.records import Bools, Floats, Ints, Records
 from engine.runtime.kernels import kernel, subroutine
 
-_LATERAL_SPEED = 3.0
-"""Feet a second across the road: a lane change takes about 4 s."""
 _END_NOISE = 3.0
 """Feet by which a path may miss the end of a tracklet, which is itself that unsure."""
 _MOMENTS = 12
@@ -99,7 +98,7 @@ def _bridge(traffic: Traffic, blind: Bools, chain_of: Ints, ends: tuple[int, int
     gap, dy = start["t"] - end["t"], start["y"] - end["y"]
     last = frame_at(gap)
     extra = gap - last * FRAME
-    takes = min(abs(dy) / _LATERAL_SPEED, gap) if abs(dy) > LANE else gap
+    takes = min(abs(dy) / VEHICLE.lane_change_speed, gap) if abs(dy) > ROAD.same_lane else gap
     moments = 0 if takes == gap else min(int(gap - takes) + 2, _MOMENTS)
     best, least = 0.0, math.inf
     for moment in range(moments + 1):  # the last round is with the best moment

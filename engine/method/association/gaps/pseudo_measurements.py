@@ -10,20 +10,21 @@ from engine.method.association.decisions import STEPS_A_FOOT
 from engine.method.association.fitted import FITTED
 from engine.method.association.gaps.clearance import Limits, move_apart
 from engine.method.association.gaps.imputing import Gaps, blank_gaps, impute
-from engine.method.association.gaps.spacing import Bodies, find_contacts, seen_overlaps
+from engine.method.association.gaps.spacing import Bodies, find_spacing_constraints, seen_overlaps
 from engine.method.association.linking.passes import Fates, Situation
-from engine.method.association.traffic.index import CAR_LENGTH, CAR_WIDTH, Traffic, ranges
+from engine.method.association.traffic.index import Traffic, ranges
 from engine.method.tracklets.packing import BRIDGE, FRAME, NODE
+from engine.model.parameters import VEHICLE
 from engine.model.records import PSEUDO_MEASUREMENT, Bools, Floats, Ints, Records
 
 _SHORTEST = 2.0
-"""Seconds of gap that need no guide unless another vehicle is in the way."""
-_THROUGH, _BEYOND_DOUBT = 28.0, 0.9995
+"""Seconds of gap that need no pseudo-measurements unless another vehicle is in the way."""
+_THROUGH, _ALL_BUT_CERTAIN = 28.0, 0.9995
 """Feet of overlap, two cars' length, for which even a link that is so confident is given up."""
 _SLIGHT, _OFTEN = 22.0, 0.3
 """A chain with lesser `log_odds_real`, about 3 s, is false if it lies inside another vehicle for that share of them."""
 _WEIGHT, _TIGHT_WEIGHT = 2.0, 6.0
-"""How many samples a row of a guide counts for, and how many where it is all but touching another vehicle."""
+"""How many samples a pseudo-measurement counts for, and how many where it is all but touching another vehicle."""
 _TIGHT = 4.5
 """Feet between two bumpers that count as all but touching."""
 _HALF_WEIGHT = 2.0
@@ -33,7 +34,7 @@ _ATTEMPTS = 3
 _MOST_STEPS = np.iinfo(np.int8).max
 _LEAST_NUDGE = 1.0
 """Feet. A tracklet that would move less stays as it was seen."""
-_TYPICAL = {"length": CAR_LENGTH, "width": CAR_WIDTH}
+_TYPICAL = {"length": VEHICLE.car_length, "width": VEHICLE.car_width}
 
 
 class Chained(NamedTuple):
@@ -81,7 +82,7 @@ def fill_gaps(situation: Situation, fates: Fates, chained: Chained, due: Ints) -
     unseen = gaps.after != gaps.before
     negotiable = situation.fresh[gaps.after] & bridged[gaps.before] & unseen
     sureness = np.where(negotiable, chained.confidence[gaps.after], 1.0)
-    driven, tight, shift = _make_room(gaps, limits, find_contacts(traffic, gaps, bodies), sureness)
+    driven, tight, shift = _make_room(gaps, limits, find_spacing_constraints(traffic, gaps, bodies), sureness)
     gaps.nodes["s"] += shift
 
     wanted, blocked = driven & is_due[gaps.after] & bridged[gaps.before], np.zeros(len(summaries), bool)
@@ -126,10 +127,10 @@ def _slight_and_inside(situation: Situation, gaps: Gaps, bodies: Bodies) -> Bool
     return inside
 
 
-def _make_room(gaps: Gaps, limits: Limits, contacts: Records, sureness: Floats) -> tuple[Bools, Bools, Floats]:
+def _make_room(gaps: Gaps, limits: Limits, constraints: Records, sureness: Floats) -> tuple[Bools, Bools, Floats]:
     """Which gaps can be driven and, for each node, whether it all but touches another vehicle and how far it moves."""
     present, hidden = np.append(gaps.after >= 0, True), gaps.after < 0  # The last entry stands for seen vehicles.
-    known, shift = contacts, np.zeros(len(gaps.nodes) + 1)
+    known, shift = constraints, np.zeros(len(gaps.nodes) + 1)
     for attempt in range(1, _ATTEMPTS + 1):
         known = known.compress(present.take(known["gap"]) & present.take(known["other_gap"]))
         overlap = move_apart(known, gaps, limits, shift)
@@ -138,7 +139,7 @@ def _make_room(gaps: Gaps, limits: Limits, contacts: Records, sureness: Floats) 
         present[blocked], shift[:] = False, 0
     if attempt == 1 and hidden.any():  # Every link can be driven, so begin again by making way for hidden vehicles.
         shift[:] = 0
-        move_apart(contacts, gaps, limits, shift)
+        move_apart(constraints, gaps, limits, shift)
         overlap = move_apart(known, gaps, limits, shift)
     tight = np.zeros(len(gaps.nodes), bool)
     tight[known["node"][overlap > -_TIGHT]] = True
@@ -180,11 +181,11 @@ def _gaps(situation: Situation, fates: Fates, chained: Chained) -> Gaps:
     return gaps
 
 
-def _blocked(contacts: Records, overlap: Floats, sureness: Floats) -> list[int]:
+def _blocked(constraints: Records, overlap: Floats, sureness: Floats) -> list[int]:
     """Gaps to give up so that no vehicle drives through another, the least sure first."""
-    contacts, overlap = contacts.compress(overlap > 0), overlap[overlap > 0]
-    least = np.minimum(sureness[contacts["gap"]], sureness[contacts["other_gap"]])
-    collisions = contacts[(overlap > np.where(least < _BEYOND_DOUBT, FITTED["into"], _THROUGH)) & (least < 1)]
+    constraints, overlap = constraints.compress(overlap > 0), overlap[overlap > 0]
+    least = np.minimum(sureness[constraints["gap"]], sureness[constraints["other_gap"]])
+    collisions = constraints[(overlap > np.where(least < _ALL_BUT_CERTAIN, FITTED["into"], _THROUGH)) & (least < 1)]
     pairs = set(zip(collisions["gap"].tolist(), collisions["other_gap"].tolist(), strict=True))
     weaker = {pair: min(pair, key=lambda gap: (sureness[gap], gap)) for pair in pairs}
     given_up: set[int] = set()
@@ -195,7 +196,7 @@ def _blocked(contacts: Records, overlap: Floats, sureness: Floats) -> list[int]:
 
 
 def _origins(summaries: Records, gaps: Gaps, which: Ints, offset: Floats) -> Floats:
-    """For each node of the gaps `which`, what to add to its s to get that of a stored guide."""
+    """For each node of the gaps `which`, what to add to its s to get that of a stored pseudo-measurement."""
     sizes, before, after = np.diff(gaps.offset)[which], gaps.before[which], gaps.after[which]
     share = ranges(np.zeros_like(sizes), sizes) / np.repeat(np.maximum(sizes - 1, 1), sizes)
     first, change = summaries["end"]["s"][before] + offset[before], offset[after] - offset[before]
@@ -204,7 +205,7 @@ def _origins(summaries: Records, gaps: Gaps, which: Ints, offset: Floats) -> Flo
 
 
 def _rows(summaries: Records, gaps: Gaps, which: Ints, tight: Bools, chained: Chained) -> dict[int, bytes]:
-    """The guides for those of the gaps `which` that need one, by the tracklet after each."""
+    """The pseudo-measurements for those of the gaps `which` that need one, by the tracklet after each."""
     sizes, tight_before = np.diff(gaps.offset), np.append(0, np.cumsum(tight))
     needed = (sizes * FRAME > _SHORTEST) | (np.diff(tight_before[gaps.offset]) > 0)
     which = which[needed[which]]

@@ -12,27 +12,24 @@ from engine.method.association.gaps.imputing import Gaps
 from engine.method.association.traffic.index import Traffic, along_the_road, index_traffic, points_near, ranges
 from engine.method.association.traffic.moves import remove_points
 from engine.method.tracklets.packing import FRAME, SUMMARY
+from engine.model.parameters import VEHICLE
 from engine.model.records import Floats, Ints, Records
 from engine.runtime.kernels import kernel, subroutine
 
 _NEAR = 8.0
 """Feet between two seen vehicles from which no move will bring them too close."""
-_WIDEST = 9.0
-"""Feet. No vehicle is wider, so none that is further across needs looking at."""
 _SIDE = 1.0
 """Feet between the flanks of two vehicles within which they share a lane."""
 _SIGHT = 90.0
 """Feet from an imputed node within which another vehicle can matter to it: more than the longest truck."""
-_MOST_CONTACTS = 256
+_MOST_CONSTRAINTS = 256
 """For one node. Only damaged input has more."""
 _CLEAR_ORDER = 15.0
 """Feet of distance beyond which the order of two vehicles gets no clearer."""
-_LONGEST_VEHICLE = 75.0
-"""Feet behind a tracklet within which the rear of one that overlaps it lies."""
 _GRAZE_ALONG, _GRAZE_ACROSS = 1.5, 0.5
 """Feet of overlap that are within the noise of two smoothed tracklets."""
 
-CONTACT = np.dtype(
+CONSTRAINT = np.dtype(
     [
         *((name, np.int32) for name in ("gap", "node", "other_gap", "other_node", "other_tracklet", "side")),
         *((name, np.float64) for name in ("ahead", "distance")),
@@ -72,24 +69,24 @@ def index_gaps(seen: Traffic, gaps: Gaps) -> Traffic:
     return index_traffic(summaries, gaps.nodes, gaps.offset, span, (seen.upstream, seen.downstream))
 
 
-def find_contacts(seen: Traffic, gaps: Gaps, bodies: Bodies) -> Records:
+def find_spacing_constraints(seen: Traffic, gaps: Gaps, bodies: Bodies) -> Records:
     """Every moment at which a movable node shares its lane with a near vehicle, in the order of the nodes.
 
     It takes the movable tracklets out of the index of `seen`, since gaps stand for them.
     """
     remove_points(seen, bodies.movable >= 0)
-    unseen, count, room = index_gaps(seen, gaps), len(gaps.before), 2 * len(gaps.nodes) + _MOST_CONTACTS
+    unseen, count, room = index_gaps(seen, gaps), len(gaps.before), 2 * len(gaps.nodes) + _MOST_CONSTRAINTS
     which = np.flatnonzero(bodies.length[gaps.before] > 0)
     which = which[along_the_road(seen.summaries, gaps.before[which])]
     while True:
-        found = _Found(np.empty(room, CONTACT), np.zeros(count, np.int64), np.zeros(count, np.int64))
-        if _fill_contacts(seen, unseen, gaps, bodies, which, found, np.zeros(len(bodies.chain))):
+        found = _Found(np.empty(room, CONSTRAINT), np.zeros(count, np.int64), np.zeros(count, np.int64))
+        if _fill_constraints(seen, unseen, gaps, bodies, which, found, np.zeros(len(bodies.chain))):
             return found.rows.take(ranges(found.begin, found.stop - found.begin))
         room *= 4
 
 
 @kernel
-def _fill_contacts(
+def _fill_constraints(
     seen: Traffic, unseen: Traffic, gaps: Gaps, bodies: Bodies, which: Ints, found: _Found, vote: Floats
 ) -> bool:
     """Returns whether `found` had room for all."""
@@ -100,20 +97,21 @@ def _fill_contacts(
         for node in range(gaps.offset[g], gaps.offset[g + 1]):
             if gaps.freedom[node] == 0:
                 break
-            frame, room = gaps.first_frame[g] + node - gaps.offset[g], count + _MOST_CONTACTS
+            frame, room = gaps.first_frame[g] + node - gaps.offset[g], count + _MOST_CONSTRAINTS
             if room > len(found.rows):
                 return False
             s, y = origin + gaps.nodes[node]["s"], gaps.nodes[node]["y"]
             for imputed in range(2):
                 traffic = unseen if imputed else seen
-                # A gap has its contacts with seen tracklets. Of two seen tracklets that can move, the one behind has
+                # A gap has its spacing constraints with seen tracklets. Of two seen tracklets that can move, the one
+                # behind has
                 # it.
                 behind, ahead = 0.0 if seen_tracklet and imputed else _SIGHT, reach if seen_tracklet else _SIGHT
                 low, high = points_near(traffic, frame, s - behind, s + ahead)
                 for k in range(low, high):
                     point = traffic.points[k]
                     tracklet = point["tracklet"]
-                    if abs(point["y"] - y) > _WIDEST + _SIDE:
+                    if abs(point["y"] - y) > VEHICLE.widest + _SIDE:
                         continue
                     if seen_tracklet and imputed and (tracklet == g or point["s"] < s):
                         continue
@@ -125,12 +123,12 @@ def _fill_contacts(
                         continue
                     if seen_tracklet and not _nearly_touch(bodies, me, other, point["s"] - s, point["y"] - y):
                         continue
-                    contact, count = found.rows[count], count + 1
-                    contact["gap"], contact["node"], contact["other_tracklet"] = g, node, other
-                    contact["ahead"], contact["other_gap"], contact["other_node"] = point["s"] - s, -1, -1
+                    constraint, count = found.rows[count], count + 1
+                    constraint["gap"], constraint["node"], constraint["other_tracklet"] = g, node, other
+                    constraint["ahead"], constraint["other_gap"], constraint["other_node"] = point["s"] - s, -1, -1
                     if imputed:
-                        contact["other_gap"] = tracklet
-                        contact["other_node"] = gaps.offset[tracklet] + frame - gaps.first_frame[tracklet]
+                        constraint["other_gap"] = tracklet
+                        constraint["other_node"] = gaps.offset[tracklet] + frame - gaps.first_frame[tracklet]
         found.stop[g] = count
         _take_sides(found.rows[found.begin[g] : count], gaps, bodies, vote)
     return True
@@ -144,21 +142,24 @@ def _nearly_touch(bodies: Bodies, me: int, other: int, ahead: float, across: flo
 
 
 @subroutine
-def _take_sides(contacts: Records, gaps: Gaps, bodies: Bodies, vote: Floats) -> None:
-    """Decide, for the contacts of one gap, whether each other chain is ahead or behind. `vote` is scratch, all 0."""
-    for contact in contacts:
-        doubt = 1 + gaps.freedom[contact["node"]]
-        if contact["other_node"] >= 0:
-            doubt += gaps.freedom[contact["other_node"]]
-        vote[bodies.chain[contact["other_tracklet"]]] += (
-            min(max(contact["ahead"], -_CLEAR_ORDER), _CLEAR_ORDER) / doubt**2
+def _take_sides(constraints: Records, gaps: Gaps, bodies: Bodies, vote: Floats) -> None:
+    """Decide, for the spacing constraints of one gap, whether each other chain is ahead or behind. `vote` is scratch,
+    all 0."""
+    for constraint in constraints:
+        variance = 1 + gaps.freedom[constraint["node"]]
+        if constraint["other_node"] >= 0:
+            variance += gaps.freedom[constraint["other_node"]]
+        vote[bodies.chain[constraint["other_tracklet"]]] += (
+            min(max(constraint["ahead"], -_CLEAR_ORDER), _CLEAR_ORDER) / variance**2
         )
-    for contact in contacts:
-        ahead = vote[bodies.chain[contact["other_tracklet"]]] > 0
-        contact["side"] = 1 if ahead else -1
-        contact["distance"] = bodies.length[gaps.before[contact["gap"]] if ahead else contact["other_tracklet"]]
-    for contact in contacts:
-        vote[bodies.chain[contact["other_tracklet"]]] = 0.0
+    for constraint in constraints:
+        ahead = vote[bodies.chain[constraint["other_tracklet"]]] > 0
+        constraint["side"] = 1 if ahead else -1
+        constraint["distance"] = bodies.length[
+            gaps.before[constraint["gap"]] if ahead else constraint["other_tracklet"]
+        ]
+    for constraint in constraints:
+        vote[bodies.chain[constraint["other_tracklet"]]] = 0.0
 
 
 def seen_overlaps(seen: Traffic, gaps: Gaps, bodies: Bodies, tracklets: Ints) -> Floats:
@@ -181,9 +182,7 @@ def _count_overlaps(
             s = summary["origin"] + node["s"]
             for imputed in range(2):
                 traffic = unseen if imputed else seen
-                low, high = points_near(
-                    traffic, summary["first_frame"] + n, s - _LONGEST_VEHICLE, s + bodies.length[me]
-                )
+                low, high = points_near(traffic, summary["first_frame"] + n, s - VEHICLE.longest, s + bodies.length[me])
                 for p in range(low, high):
                     point = traffic.points[p]
                     other = gaps.before[point["tracklet"]] if imputed else point["tracklet"]

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from engine.method.association.linking.groups import Groups
-from engine.method.association.traffic.index import LANE, Traffic, length_of
+from engine.method.association.traffic.index import Traffic, length_of
 from engine.method.tracklets.packing import STATE
+from engine.model.parameters import ROAD
 from engine.model.records import Ints, Record, Records
 from engine.runtime.kernels import kernel, subroutine
 
@@ -97,5 +98,5 @@ def _estimate_end(traffic: Traffic, ring: Ints, last: int, sign: float, state: R
     state["s"] += rs * (iss * ds + isv * dv)
     state["v"] = max(state["v"] + rv * (isv * ds + ivv * dv), 0.0)
     state["var_s"], state["cov_sv"], state["var_v"] = rs - rs * rs * iss, -rs * rv * isv, rv - rv * rv * ivv
-    if abs(other["y"] - own["y"]) < LANE:
+    if abs(other["y"] - own["y"]) < ROAD.same_lane:
         state["y"] += (other["y"] - own["y"]) * 0.5 * (1 - summaries[last]["trust"])

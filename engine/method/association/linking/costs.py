@@ -2,11 +2,11 @@
 
 import math
 
-from engine.method.association.linking.long_vehicles import LONG
 from engine.method.association.traffic.forecast import carry_on
-from engine.method.association.traffic.index import LANE, Traffic, frame_at, length_of, points_near, position_at
-from engine.method.association.traffic.priors import LANE_WIDTH, SIZE_ERROR, Priors
+from engine.method.association.traffic.index import Traffic, frame_at, length_of, points_near, position_at
+from engine.method.association.traffic.priors import SIZE_ERROR, Priors
 from engine.method.tracklets.packing import FRAME
+from engine.model.parameters import ROAD, VEHICLE
 from engine.model.records import Floats, Ints, Record
 from engine.runtime.kernels import subroutine
 
@@ -52,7 +52,7 @@ def bridge_cost(fit: Record, priors: Priors, before: Record, after: Record, step
     gap = start["t"] - end["t"]
     in_lane, changing = _lateral_density(fit, priors, end, start, max(gap, 0.0))
     longest, density = max(before["longest"], after["longest"]), 0.0
-    for as_parts in range(1 + (longest >= LONG)):
+    for as_parts in range(1 + (longest >= VEHICLE.long)):
         # Where one of two tracklets may be the front of a long vehicle, their fronts agree and their rears need not.
         shift = as_parts * (before["last_length"] - after["first_length"])
         loose = as_parts * (_PART_ERROR * longest) ** 2
@@ -102,14 +102,16 @@ def motion_density(fit: Record, start: Record, s: float, v: float, covariance: t
 def _lateral_density(fit: Record, priors: Priors, end: Record, start: Record, gap: float) -> tuple[float, float]:
     """The density of the move across the road: by staying in the lane, and by changing it."""
     dy = start["y"] - end["y"]
-    variance = 2 * (fit["sway_noise"] * priors.sway) ** 2 + fit["sway_growth"] * gap / (1 + gap / fit["sway_seconds"])
+    variance = 2 * (fit["lateral_noise"] * priors.lateral) ** 2 + fit["lateral_growth"] * gap / (
+        1 + gap / fit["lateral_seconds"]
+    )
     in_lane = 3 / 8 / math.sqrt((1 + dy * dy / (4 * variance)) ** 5 * variance)  # Student's t, with 4 degrees
 
     # An end that is already moving across, the way that the link goes, is in the middle of a lane change.
     towards = max(end["vy"], start["vy"]) if dy > 0 else -min(end["vy"], start["vy"])
     under_way = min(max(towards, 0.0) / fit["under_way_speed"], 1.0)
     chance = min(priors.lane_changes * (gap + FRAME), _MOST_CHANGES) + under_way**3 / 2
-    furthest = min(fit["lateral_speed"] * gap, LANE_WIDTH) + _CHANGE_SLACK
+    furthest = min(fit["lateral_speed"] * gap, ROAD.lane_width) + _CHANGE_SLACK
     beyond = max(abs(dy) - furthest, 0.0)
     second = _SECOND_LANE * min(gap / _SECOND_LANE_SECONDS, 1.0) * math.exp(-beyond / _SECOND_LANE_FEET)
     changing = (math.exp(-beyond * beyond / _CHANGE_SPREAD) + second) / (
@@ -125,7 +127,7 @@ def _lateral_density(fit: Record, priors: Priors, end: Record, start: Record, ga
 @subroutine
 def _size_odds(fit: Record, priors: Priors, before: Record, after: Record, as_parts: int) -> float:
     """What length, width and height say for a link, each by Student's t. The length of a part says nothing."""
-    both_long = min(before["longest"], after["longest"]) >= LONG
+    both_long = min(before["longest"], after["longest"]) >= VEHICLE.long
     noise = priors.size_noise * (fit["long_size_error"] if both_long else 1.0)
     nats, against = both_long * fit["long_pair"] - as_parts * fit["part_link"], 1.0
     for axis in range(as_parts, 3):
@@ -167,7 +169,7 @@ def collision_cost(traffic: Traffic, chain_of: Ints, ends: tuple[int, int], time
     for k in range(low, high):
         point = traffic.points[k]
         ahead = point["s"] + point["v"] * (time - frame * FRAME) - s
-        if abs(point["y"] - y) > LANE - 1 or ahead > length:
+        if abs(point["y"] - y) > ROAD.same_lane - 1 or ahead > length:
             continue
         if chain_of[point["tracklet"]] == chain_of[before] or chain_of[point["tracklet"]] == chain_of[after]:
             continue

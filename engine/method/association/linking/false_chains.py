@@ -11,7 +11,8 @@ from engine.model.records import Bools, Ints, Records
 from engine.runtime.kernels import kernel
 
 _BRIEF = 1.2
-"""Seconds. Shadows and reflections are tracked for less, and a vehicle that is seen for no longer tells nothing."""
+"""Seconds. Ghost tracks and reflections are tracked for less, and a vehicle that is seen for no longer tells
+nothing."""
 _BESIDE_ALONG, _BESIDE_ACROSS = 80.0, 16.0
 """Feet from a vehicle within which its shadow or reflection lies."""
 _ALREADY_THERE = 3.0

@@ -8,13 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.model.parameters import VEHICLE
 from engine.model.records import Bools, Floats, Ints
 from engine.runtime.kernels import kernel, subroutine
 
-LONG = 27.0
-"""Feet. No car or pickup is reported as this long."""
-LONGEST = 85.0
-"""Feet: a semi with a long trailer, measured generously."""
 _LENGTH_ERROR = 0.13
 """The relative error of one tracklet's length."""
 _SHORTEST, _LENGTHS_TRIED = 14.0, 22
@@ -31,7 +28,7 @@ _LARGEST_PART = 0.85
 """A tracklet with more of its vehicle's length than this share is no part."""
 TOWED = 0.7
 """A tracklet is a trailer if another of its vehicle is ahead of it by this share of its length, at the same time."""
-_SWEEPS = 8
+_ITERATIONS = 8
 _REAR, _FRONT = range(2)
 
 
@@ -56,9 +53,9 @@ def part_offsets(parts: Parts) -> tuple[Floats, Floats]:
     offset, whole = np.zeros(count), np.full(chains, np.nan)
     role, came_from = np.zeros(count, np.int64), np.zeros((count, 2), np.int64)
     for chain in range(chains):
-        rows, best, least = (parts.first[chain], parts.first[chain + 1]), LONG, math.inf
+        rows, best, least = (parts.first[chain], parts.first[chain + 1]), VEHICLE.long, math.inf
         for n in range(_LENGTHS_TRIED):
-            length = _SHORTEST * (LONGEST / _SHORTEST) ** (n / (_LENGTHS_TRIED - 1))
+            length = _SHORTEST * (VEHICLE.longest / _SHORTEST) ** (n / (_LENGTHS_TRIED - 1))
             cost = _assign_roles(parts, rows, length, came_from, role)
             if cost < least:
                 best, least = length, cost
@@ -73,7 +70,7 @@ def _assign_roles(parts: Parts, rows: tuple[int, int], whole: float, came_from: 
     begin, stop = rows
     totals, width, long = (0.0, 0.0), 0.0, 0
     for i in range(begin, stop):
-        if parts.length[i] >= LONG and math.isfinite(parts.width[i]):
+        if parts.length[i] >= VEHICLE.long and math.isfinite(parts.width[i]):
             long += 1
             width += (parts.width[i] - width) / long
     for i in range(begin, stop):
@@ -128,7 +125,7 @@ def _surprise(squared: float) -> float:
 def _place_fronts(parts: Parts, rows: tuple[int, int], whole: float, role: Ints, offset: Floats) -> float:
     """Fill in the offsets of the front parts, by least squares. Returns the length that all tracklets then agree on."""
     begin, stop = rows
-    for _ in range(_SWEEPS):
+    for _ in range(_ITERATIONS):
         total = count = fronts = 0.0
         for i in range(begin, stop):
             if role[i] == _FRONT:

@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.method.association.linking.costs import split_apart
 from engine.method.association.linking.groups import Groups, join, root_of
-from engine.method.association.linking.long_vehicles import LONG, LONGEST, TOWED
+from engine.method.association.linking.long_vehicles import TOWED
 from engine.method.association.traffic.index import (
     Traffic,
     along_the_road,
@@ -17,6 +17,7 @@ from engine.method.association.traffic.index import (
 )
 from engine.method.association.traffic.priors import SIZE_ERROR
 from engine.method.tracklets.packing import FRAME
+from engine.model.parameters import VEHICLE
 from engine.model.records import TYPICAL_SIZES, Bools, Floats, Ints, Record
 from engine.runtime.kernels import kernel, subroutine
 
@@ -26,13 +27,11 @@ _SPEED_SIGMAS, _LEAST_SPEED = 5.0, 10.0
 """Speeds count only when they differ by far more than their errors, and by more than so many ft/s."""
 _MOST_PARTNERS, _MOST_PROBES = 6, 40
 """Bound the work on damaged input: partners at one end of a tracklet, and moments or members that are compared."""
-_STANDSTILL, _HEADWAY = 6.0, 0.5
-"""The least usual gap between two vehicles: feet, and seconds at their speed."""
 _CAR_WIDTH, _CAR_HEIGHT = TYPICAL_SIZES[1][1:]
 _SHAPE_RANGE = (-2.3, 5.0)
 """The nats that width and height can give against a part. One vehicle in ten is a truck, which bounds them below."""
-_SHORTEST_TRAILER, _LONGEST_CAB, _NOT_A_SEMI = 36.0, 27.0, 3.0
-"""Feet, and the nats against each of two tracklets, one before the other, that is too short or too long for its
+_NOT_A_SEMI = 3.0
+"""The nats against each of two tracklets, one before the other, that is too short or too long for its
 role."""
 _TOGETHER_SECONDS, _TOGETHER = 0.3, 1.5
 """Nats in favour of parts that are found and lost at the same moments, as one vehicle's are."""
@@ -61,7 +60,7 @@ def _find_partners(
         for side in range(2):
             frame, found = frame_at(summaries[tracklet]["end"]["t"] if side else summaries[tracklet]["start"]["t"]), 0
             s, _, y = position_at(traffic, tracklet, frame * FRAME)
-            low, high = points_near(traffic, frame, s - LONGEST, s + LONGEST)
+            low, high = points_near(traffic, frame, s - VEHICLE.longest, s + VEHICLE.longest)
             for k in range(low, high):
                 point = traffic.points[k]
                 other = point["tracklet"] + 0  # as a 64-bit integer, like all tracklet numbers
@@ -72,7 +71,7 @@ def _find_partners(
                     or found == _MOST_PARTNERS
                 ):
                     continue
-                if abs(point["s"] - s) < tolerance * (max(length, length_of(summaries, other)) + LONG / 2):
+                if abs(point["s"] - s) < tolerance * (max(length, length_of(summaries, other)) + VEHICLE.long / 2):
                     score = disagreement(traffic, tracklet, other)
                     apart = split_apart(summaries[tracklet], summaries[other]) or split_apart(
                         summaries[other], summaries[tracklet]
@@ -103,7 +102,7 @@ def disagreement(traffic: Traffic, one: int, other: int) -> float:
     half += fit["merge_headway"] * speed
     score = along / half**2
     rear, front = (a, b) if ahead > 0 else (b, a)
-    if rear["length"] >= LONG and rear["trust"] >= front["trust"] / 2:  # A truck's shadow has no parts.
+    if rear["length"] >= VEHICLE.long and rear["trust"] >= front["trust"] / 2:  # A truck's shadow has no parts.
         against = _odds_against_parts(fit, rear, front, abs(ahead), speed)
         score = min(
             score, max(1 + against / _NATS_A_SCORE[int(against > 0)], 0.0) + (along - ahead * ahead) / (2 * half**2)
@@ -119,8 +118,8 @@ def _odds_against_parts(fit: Record, rear: Record, front: Record, ahead: float, 
     """The log odds that `front`, which is `ahead` of the long tracklet `rear`, is another vehicle and not its cab."""
     variance = fit["part_noise"] ** 2 + (SIZE_ERROR[0] * rear["length"]) ** 2
     too_far = max(ahead - rear["length"], 0.0)
-    too_long = max(ahead + (front["length"] if math.isfinite(front["length"]) else 0.0) - LONGEST, 0.0)
-    too_close = max(rear["length"] + _STANDSTILL + _HEADWAY * speed - ahead, 0.0)
+    too_long = max(ahead + (front["length"] if math.isfinite(front["length"]) else 0.0) - VEHICLE.longest, 0.0)
+    too_close = max(rear["length"] + VEHICLE.standstill_gap + VEHICLE.least_headway * speed - ahead, 0.0)
     shape = 0.0
     for own, long, car, error in (
         (front["width"], rear["width"], _CAR_WIDTH, SIZE_ERROR[1]),
@@ -133,7 +132,9 @@ def _odds_against_parts(fit: Record, rear: Record, front: Record, ahead: float, 
         max(shape, _SHAPE_RANGE[0]), _SHAPE_RANGE[1]
     )
     if ahead > TOWED * rear["length"]:
-        odds += _NOT_A_SEMI * (rear["length"] < _SHORTEST_TRAILER) + _NOT_A_SEMI * (front["length"] > _LONGEST_CAB)
+        odds += _NOT_A_SEMI * (rear["length"] < VEHICLE.shortest_trailer) + _NOT_A_SEMI * (
+            front["length"] > VEHICLE.longest_cab
+        )
     against: float = odds + fit["part_prior"] - _TOGETHER * (apart < _TOGETHER_SECONDS)
     return against
 

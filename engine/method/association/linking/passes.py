@@ -100,7 +100,7 @@ def associate(situation: Situation, groups: Groups) -> tuple[Fates, Traffic]:
 
 
 def _local_pass(situation: Situation, groups: Groups) -> None:
-    """Make the short links that are beyond doubt. An end with a candidate in another segment is the master's."""
+    """Make the short links that are all but certain. An end with a candidate in another segment is the master's."""
     chains, found = _transitions(situation, groups, local=True)
     exists = found.successor >= 0
     foreign = exists & (
@@ -138,8 +138,8 @@ def _master_pass(situation: Situation, groups: Groups, last: bool) -> Fates:
     near_loose_end = np.bincount(found.successor[loose].ravel() + 1, minlength=len(chains) + 1)[1:] > 0
     in_mid_road = entry_cost >= summaries["entry_cost"][chains["head"]]
     in_mid_road &= near_loose_end | (chains["start"]["t"] > summaries["start"]["t"].min() + _LOST_AT_FIRST)
-    sound = 1 - in_mid_road * np.where(near_loose_end, FITTED["broken"], FITTED["unexplained"])
-    groups.missed[chains["head"]] = 1 - sound * (1 - groups.missed[chains["head"]])
+    right = 1 - in_mid_road * np.where(near_loose_end, FITTED["broken"], FITTED["unexplained"])
+    groups.missed[chains["head"]] = 1 - right * (1 - groups.missed[chains["head"]])
     fates = Fates(
         np.zeros(len(summaries), bool), np.zeros(len(summaries), bool), summaries["end"]["t"] <= situation.horizon
     )
@@ -189,7 +189,7 @@ def _solve(
     graph = Graph(_units(weight * entry), _units(inclusion), _units(weight * exit_cost), first, source, _units(cost))
 
     predecessor = _solved(graph).predecessors()
-    margin = _solved(_with_doubts_settled(graph, predecessor)).margins(int(_SURE * SCALE)) / SCALE
+    margin = _solved(_with_inclusion_fixed(graph, predecessor)).margins(int(_SURE * SCALE)) / SCALE
     if situation.traffic.summaries["batch"][situation.fresh].any():
         from engine.method.association.solvers.network_simplex import solve_batch  # networkx is slow to import
 
@@ -207,7 +207,7 @@ def _solved(graph: Graph) -> OnlineSolver:
     return solver
 
 
-def _with_doubts_settled(graph: Graph, predecessor: Ints) -> Graph:
+def _with_inclusion_fixed(graph: Graph, predecessor: Ints) -> Graph:
     """Whether a brief tracklet inside a gap is true says nothing of who is on the gap's two sides, so fix that
     first."""
     inclusion = graph.inclusion.copy()

@@ -16,11 +16,11 @@ from engine.method.association.linking.costs import (
     split_apart,
     unseen_cost,
 )
-from engine.method.association.linking.long_vehicles import LONG, LONGEST
 from engine.method.association.traffic.forecast import STEP, bridge_path, carry_on, forecast
 from engine.method.association.traffic.index import Traffic, along_the_road, frame_at
 from engine.method.association.traffic.priors import Priors
 from engine.method.tracklets.packing import BRIDGE, CONE, DISTANCE, FRAME
+from engine.model.parameters import VEHICLE
 from engine.model.records import Bools, Floats, Ints, Record, Records
 from engine.runtime.kernels import kernel, subroutine
 
@@ -31,8 +31,6 @@ _LONGEST_OVERLAP = 1.5
 """Seconds by which a hand-off between cameras may overlap and still be a link, if its tracklets did not merge."""
 _BACKWARDS = 15.0
 """Feet by which a successor may seem to start behind its predecessor's end."""
-_WIDE = 7.3
-"""Feet. A wider tracklet may be the cab of a long vehicle."""
 _MOST_TRIED = 64
 """Starts in one frame of one gate. Only damaged input has more."""
 _GATE, _LED_GATE = 4.0, 6.0
@@ -81,8 +79,8 @@ def index_starts(summaries: Records, chains: Records) -> Starts:
 
     later = which[summaries["piece"][chains["head"][which]] > 0]
     begins = dict(zip(pieces(chains["head"][later], 0), later.tolist(), strict=True))
-    next_piece, cut = np.full(len(chains), -1), np.flatnonzero(summaries["fragment"][chains["tail"]])
-    next_piece[cut] = [begins.get(piece, -1) for piece in pieces(chains["tail"][cut], 1)]
+    next_piece, in_pieces = np.full(len(chains), -1), np.flatnonzero(summaries["fragment"][chains["tail"]])
+    next_piece[in_pieces] = [begins.get(piece, -1) for piece in pieces(chains["tail"][in_pieces], 1)]
     return Starts(which[order], s[order], first, frame_start, next_piece)
 
 
@@ -135,7 +133,9 @@ def _follow_ends(
                 found.hidden[i] = (known - 1) * FRAME - last["visible"]
         limit = LOCAL_PRICE if local else rules["entry_cost"] + rules["exit_cost"]
 
-        for_parts = LONGEST / 2 if before["longest"] >= LONG or rules["width"] > _WIDE else 0.0
+        for_parts = (
+            VEHICLE.longest / 2 if before["longest"] >= VEHICLE.long or rules["width"] > VEHICLE.widest_car else 0.0
+        )
         earliest = max(frame_at(end["t"] - _LONGEST_OVERLAP), starts.first_frame)
         for frame in range(earliest, min(frame_at(end["t"]) + known, starts.first_frame + len(starts.frame_start) - 1)):
             low, high = _gate(fit, end, steps, frame - frame_at(end["t"]), informed, rules["max_gap"])

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from engine.method.association.linking.long_vehicles import LONG, Parts, part_offsets
+from engine.method.association.linking.long_vehicles import Parts, part_offsets
 from engine.method.association.traffic.index import Traffic, position_at
 from engine.method.association.traffic.moves import move_points
 from engine.method.tracklets.packing import SUMMARY
+from engine.model.parameters import VEHICLE
 from engine.model.records import Floats, Ints
 from engine.runtime.kernels import kernel
 
@@ -18,7 +19,7 @@ class WholeVehicles:
             summaries=seen.summaries.view(np.uint8).copy().view(SUMMARY)
         )  # Records copy slowly.
         self._seen = seen
-        self._long = np.flatnonzero(seen.summaries["length"] >= LONG)
+        self._long = np.flatnonzero(seen.summaries["length"] >= VEHICLE.long)
         self._members = np.ones(len(seen.summaries), np.int64)
         """The size of each chain, by its root, when it was last looked at. Chains only grow."""
 

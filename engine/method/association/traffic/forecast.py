@@ -15,8 +15,9 @@ import math
 import numpy as np
 
 from engine.method.association.traffic.blind_spots import is_blind
-from engine.method.association.traffic.index import LANE, Traffic, frame_at, points_near
+from engine.method.association.traffic.index import Traffic, frame_at, points_near
 from engine.method.tracklets.packing import FRAME
+from engine.model.parameters import ROAD
 from engine.model.records import Bools, Floats, Record, Records
 from engine.runtime.kernels import subroutine
 
@@ -44,8 +45,8 @@ _FRAMES_A_SECOND = round(1 / FRAME)
 
 
 @subroutine
-def forecast(traffic: Traffic, blind: Bools, end: Record, lanes: Floats, patience: float, steps: Records) -> int:
-    """Fill a step for each y in `lanes`, but stop after `patience` visible seconds or past the road's end.
+def forecast(traffic: Traffic, blind: Bools, end: Record, lanes: Floats, longest_unseen: float, steps: Records) -> int:
+    """Fill a step for each y in `lanes`, but stop after `longest_unseen` visible seconds or past the road's end.
 
     Returns how many steps it filled.
     """
@@ -64,7 +65,7 @@ def forecast(traffic: Traffic, blind: Bools, end: Record, lanes: Floats, patienc
         step = steps[n]
         step["s"], step["v"], step["var_s"], step["cov_sv"], step["var_v"] = s, v, pss, psv, pvv
         step["keep"], step["visible"] = keep, visible
-        if visible > patience or (s - _SURELY_PAST * math.sqrt(pss) > traffic.downstream and n > 2):
+        if visible > longest_unseen or (s - _SURELY_PAST * math.sqrt(pss) > traffic.downstream and n > 2):
             return n + 1
 
         moving = min(max(speed, v) / fit["crawl_speed"], 1.0)
@@ -98,7 +99,7 @@ def _neighbours(
             low, high = points_near(traffic, frame - side * lag * _FRAMES_A_SECOND, centre - span, centre + span)
             for k in range(low, high):
                 point = traffic.points[k]
-                if abs(point["y"] - y) > LANE:
+                if abs(point["y"] - y) > ROAD.same_lane:
                     continue
                 since = (point["s"] - centre) / (fit["wave_speed"] + point["v"])  # seconds since it crossed the line
                 if abs(since) > _HALF_STEP or lag + side * since < _OWN_LAG:

@@ -8,18 +8,15 @@ from numpy.typing import NDArray
 
 from engine.method.association.fitted import FITTED
 from engine.method.tracklets.packing import FRAME
-from engine.model.records import TYPICAL_SIZES, Ints, Records
+from engine.model.parameters import VEHICLE
+from engine.model.records import Ints, Records
 from engine.runtime.kernels import kernel, subroutine
 
 _CELL = 32.0
 """Feet of road in a cell of the index: about two cars."""
-LANE = 5.0
-"""Feet across the road within which another vehicle is in one's own lane."""
 _MOST_CELLS = 1 << 22
 """Bounds the index's memory. On a longer road the cells grow."""
-_STRAY_SHARE, _MILE = 0.01, 5280.0
-CAR_LENGTH, CAR_WIDTH, _ = TYPICAL_SIZES[0]
-"""Feet, for a tracklet that gives no size."""
+_OUTLIER_SHARE, _MILE = 0.01, 5280.0
 POINT = np.dtype([("s", np.float64), ("v", np.float32), ("a", np.float32), ("y", np.float32), ("tracklet", np.int32)])
 
 
@@ -72,9 +69,9 @@ def ranges(begins: Ints, sizes: Ints) -> Ints:
 
 
 def road_extent(summaries: Records) -> tuple[float, float]:
-    """The least and greatest s of the tracklets' ends, but for a stray few that lie miles from all the others."""
+    """The least and greatest s of the tracklets' ends, but for a few that lie miles from all the others."""
     positions = np.concatenate([summaries["start"]["s"], summaries["end"]["s"]])
-    low, high = np.quantile(positions, [_STRAY_SHARE, 1 - _STRAY_SHARE], method="nearest")
+    low, high = np.quantile(positions, [_OUTLIER_SHARE, 1 - _OUTLIER_SHARE], method="nearest")
     slack = high - low + _MILE
     near = positions[(positions >= low - slack) & (positions <= high + slack)]
     return float(near.min()), float(near.max())
@@ -140,4 +137,4 @@ def position_at(traffic: Traffic, tracklet: int, time: float) -> tuple[float, fl
 @subroutine
 def length_of(summaries: Records, tracklet: int) -> float:
     length: float = summaries[tracklet]["length"]
-    return length if math.isfinite(length) else CAR_LENGTH
+    return length if math.isfinite(length) else VEHICLE.car_length

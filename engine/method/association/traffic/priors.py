@@ -11,14 +11,14 @@ import numpy as np
 
 from engine.method.association.traffic.index import Traffic, frame_at, points_near, position_at
 from engine.method.tracklets.packing import FRAME
+from engine.model.parameters import ROAD, TRACKER, VEHICLE
 from engine.model.records import Floats, Ints, Records
 from engine.runtime.kernels import kernel
 
-SIZE_ERROR = (0.12, 0.07, 0.10)
+SIZE_ERROR = (TRACKER.length_error, TRACKER.width_error, TRACKER.height_error)
 """The usual relative error of one tracklet's length, width and height."""
-LANE_WIDTH = 12.0
-_LANE_CHANGES, _PRIOR_SECONDS = 0.006, 600.0
-"""The usual rate of lane changes on a freeway, per second, and how many seconds of tracklets it counts for."""
+_PRIOR_SECONDS = 600.0
+"""The usual rate of lane changes counts for so many seconds of tracklets, so that thin traffic does not sway it."""
 _UNSEEN_CHANGES = 1.5
 """Tracklets show only their net move, and a lane change often breaks one."""
 _HAND_OVER = 2.5
@@ -27,14 +27,15 @@ _FOUND_AGAIN = 0.3
 """Sooner than this, the same box may just have been carried on under a new id, which says nothing of its error."""
 _NEAR_ALONG, _NEAR_ACROSS, _NEAR_SPEED = 18.0, 5.0, 15.0
 """Feet and ft/s within which a start is taken for the same vehicle: less than the distance to the next in a queue."""
-_LONGEST_CAR = 20.0
-"""Feet. The place of a longer vehicle is less sure, since a camera seldom sees all of it."""
 _GOOD_PLACE = 2.0
 """Feet: the error of place for which a tracklet's own `var_v` is worked out."""
 _MOST_TRACKLETS = 3000
 """The latest so many tell the noise well enough."""
 _SURE_TRUST = 0.9
-_USUAL_NOISE, _PRIOR_PAIRS = np.array([2.5, 2.0, 0.6, SIZE_ERROR[0]]), 8
+_USUAL_NOISE, _PRIOR_PAIRS = (
+    np.array([TRACKER.position_error, TRACKER.speed_error, TRACKER.lateral_error, TRACKER.length_error]),
+    8,
+)
 """An unsmoothed tracker's errors in place, speed, place across and log length, and how many pairs they count for."""
 _LEAST_NOISE, _MOST_NOISE = np.array([1.5, 0.5, 0.4, 0.06]), np.array([8.0, 6.0, 2.0, 0.36])
 _STEPS_AN_OCTAVE = 3
@@ -47,7 +48,7 @@ class Priors(NamedTuple):
     """For each vehicle and second."""
     place: float
     speed: float
-    sway: float
+    lateral: float
     """The errors of a tracklet's end: in feet along the road, in ft/s, and in feet across."""
     size_noise: float
     """A multiple of SIZE_ERROR."""
@@ -56,7 +57,10 @@ class Priors(NamedTuple):
 def learn_priors(traffic: Traffic, horizon: float) -> Priors:
     summaries = traffic.summaries
     across = np.abs(summaries["end"]["y"] - summaries["start"]["y"])
-    changes = np.minimum(across[across > LANE_WIDTH / 3] / LANE_WIDTH, 1).sum() + _LANE_CHANGES * _PRIOR_SECONDS
+    changes = (
+        np.minimum(across[across > ROAD.lane_width / 3] / ROAD.lane_width, 1).sum()
+        + VEHICLE.lane_change_rate * _PRIOR_SECONDS
+    )
     rate = _UNSEEN_CHANGES * changes / ((summaries["end"]["t"] - summaries["start"]["t"]).sum() + _PRIOR_SECONDS)
 
     ends = np.ascontiguousarray(summaries["end"]["t"])
@@ -68,7 +72,9 @@ def learn_priors(traffic: Traffic, horizon: float) -> Priors:
         known = misses[np.isfinite(misses)]
         seen = min(max(float(np.median(known)) * _MEDIAN_TO_SIGMA, least), most) if len(known) else usual
         noise.append(_rounded(seen * (usual / seen) ** (_PRIOR_PAIRS / (_PRIOR_PAIRS + len(known))), _STEPS_AN_OCTAVE))
-    return Priors(_rounded(max(rate, _LANE_CHANGES / 2), 1), noise[0], noise[1], noise[2], noise[3] / SIZE_ERROR[0])
+    return Priors(
+        _rounded(max(rate, VEHICLE.lane_change_rate / 2), 1), noise[0], noise[1], noise[2], noise[3] / SIZE_ERROR[0]
+    )
 
 
 @kernel
@@ -105,12 +111,12 @@ def _hand_overs(traffic: Traffic, tracklets: Ints, ended: Ints, misses: Floats) 
 def add_noise(summaries: Records, priors: Priors, fitted: Records) -> None:
     """Give the ends of `summaries` the errors that were learned, and carry on their change of speed."""
     fit = fitted[0]
-    longer = np.fmax(summaries["length"] / _LONGEST_CAR, 1) ** (2 * fit["long_noise"])
+    longer = np.fmax(summaries["length"] / VEHICLE.longest_car, 1) ** (2 * fit["long_noise"])
     for state, outwards in ((summaries["start"], -1), (summaries["end"], 1)):
         state["var_s"] = (fit["place_noise"] * priors.place) ** 2 * longer
         state["var_v"] *= max(fit["brief_speed"] * priors.place / _GOOD_PLACE, 1) ** 2
         state["var_v"] += max(fit["speed_noise"] * priors.speed, fit["speed_lag"]) ** 2 * longer
-        state["var_v"] += (fit["bend_doubt"] * state["bend"]) ** 2
+        state["var_v"] += (fit["bend_error"] * state["bend"]) ** 2
         state["s"] += fit["bend_feet"] * outwards * state["bend"]
         state["v"] = np.maximum(state["v"] + fit["bend_speed"] * state["bend"], 0)
 

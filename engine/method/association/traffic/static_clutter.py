@@ -6,8 +6,9 @@ one in a queue stands only while the others do.
 
 import numpy as np
 
-from engine.method.association.traffic.index import LANE, Traffic, frame_at, points_near, position_at
+from engine.method.association.traffic.index import Traffic, frame_at, points_near, position_at
 from engine.method.tracklets.packing import FRAME
+from engine.model.parameters import ROAD
 from engine.model.records import Bools, Ints, Records
 from engine.runtime.kernels import kernel, subroutine
 
@@ -70,7 +71,7 @@ def _is_driven_through(traffic: Traffic, tracklet: int) -> bool:
         outside = max(start["t"] - frame * FRAME, frame * FRAME - end["t"], 0.0)
         for k in range(low, high):
             point = traffic.points[k]
-            if abs(point["y"] - y) > LANE - 1 or abs(point["s"] - s) > point["v"] * FRAME / 2 + _NEAR_FEET:
+            if abs(point["y"] - y) > ROAD.same_lane - 1 or abs(point["s"] - s) > point["v"] * FRAME / 2 + _NEAR_FEET:
                 continue
             other = traffic.summaries[point["tracklet"]]
             if other["trust"] < 1 or point["tracklet"] == tracklet:
