@@ -12,11 +12,12 @@ from engine.io.input_files import STDIN
 from engine.model.errors import SettingError, StitchboardError
 from engine.model.text import printable
 
-FORMATS = (".json", ".jsonl", ".csv", ".parquet")
 FRAGMENT_FORMATS = (".json", ".jsonl")
+TABLE_FORMATS = (".csv", ".parquet")
+TRAJECTORY_FORMATS = (*FRAGMENT_FORMATS, *TABLE_FORMATS)
 
 
-def output_format(path: Path | str, formats: tuple[str, ...] = FORMATS) -> str:
+def output_format(path: Path | str, formats: tuple[str, ...] = TRAJECTORY_FORMATS) -> str:
     """The one of `formats` that the path's extension picks."""
     suffix = Path(path).suffix.lower()
     if suffix not in formats:
@@ -24,7 +25,9 @@ def output_format(path: Path | str, formats: tuple[str, ...] = FORMATS) -> str:
     return suffix
 
 
-def check_output(path: Path | str, inputs: Iterable[Path | str] = (), formats: tuple[str, ...] = FORMATS) -> None:
+def check_output(
+    path: Path | str, inputs: Iterable[Path | str] = (), formats: tuple[str, ...] = TRAJECTORY_FORMATS
+) -> None:
     """Fail before any work is done if `path` has no known extension, is one of `inputs`, or cannot be written."""
     path, target = Path(path), os.path.realpath(path)
     output_format(path, formats)
@@ -33,7 +36,7 @@ def check_output(path: Path | str, inputs: Iterable[Path | str] = (), formats: t
             if os.path.samestat(os.stat(target), os.fstat(0) if str(source) == STDIN else os.stat(source)):
                 raise SettingError(f"{printable(path)} is an input; write the output to another file")
     with naming_the_failure(path):
-        _, probe = _places(path)
+        _, probe = _target_and_temporary(path)
         probe.touch(exist_ok=False)
         probe.unlink()
 
@@ -42,7 +45,7 @@ def check_output(path: Path | str, inputs: Iterable[Path | str] = (), formats: t
 def atomic_file(path: Path | str) -> Iterator[BinaryIO]:
     """A new hidden file that takes the place of `path` if the block ends well, and is removed if not."""
     with naming_the_failure(path):
-        target, temporary = _places(Path(path))
+        target, temporary = _target_and_temporary(Path(path))
         try:
             with temporary.open("xb") as file:
                 yield file
@@ -55,7 +58,7 @@ def atomic_file(path: Path | str) -> Iterator[BinaryIO]:
             temporary.unlink(missing_ok=True)
 
 
-def _places(path: Path) -> tuple[Path, Path]:
+def _target_and_temporary(path: Path) -> tuple[Path, Path]:
     """The file that `path` stands for, past any link, and a hidden name beside it. Makes their folder."""
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():

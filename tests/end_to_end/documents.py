@@ -4,7 +4,7 @@ import json
 
 from bson import json_util
 
-from engine.io.readers.documents.fields import raw_document_of
+from engine.io.writers.documents import raw_document_of
 
 
 def documents_of(fragments):

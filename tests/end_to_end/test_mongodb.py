@@ -1,6 +1,6 @@
 """From a change stream to an output collection, whatever happens to the engine or the server."""
 
-from engine.io.readers.documents.fields import document_of
+from engine.io.writers.documents import document_of
 from engine.store.database import reading
 from engine.store.tables.results.trajectories import read_trajectories
 from tests.end_to_end.documents import contents

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from engine.io.readers.documents.fields import document_of
-from engine.io.writers.sample_rows import COLUMNS
+from engine.io.writers.documents import document_of
+from engine.model.columns import TABLE_COLUMNS
 from engine.model.errors import InputError
 from tests.io.samples import Reading, trajectory
 
@@ -61,4 +61,4 @@ def test_the_grouping_is_not_a_file_of_fragments():
 
 def test_our_output_has_every_published_field():
     (published,) = json.loads((REAL / "i24_published_document.json").read_text())
-    assert published.keys() <= document_of(trajectory()).keys() & set(COLUMNS)
+    assert published.keys() <= document_of(trajectory()).keys() & {column.name for column in TABLE_COLUMNS}

@@ -7,7 +7,7 @@ from contextlib import closing
 
 import pytest
 
-from engine.io.readers.documents.fields import document_of
+from engine.io.writers.documents import document_of
 from engine.io.writers.writing import write_fragments
 from engine.live.core import orders
 from engine.live.repair import repair

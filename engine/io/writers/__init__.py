@@ -1,1 +1,1 @@
-"""Writes trajectories as tables: CSV and Parquet."""
+"""Writes trajectories as JSON, CSV or Parquet, with the fields that `engine.model.columns` declares."""

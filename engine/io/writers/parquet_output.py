@@ -1,55 +1,90 @@
-"""Writes the table of `sample_rows` as Parquet."""
+"""Writes the table of samples as Parquet, one row group at a time, so that memory stays flat.
 
+In a batch run, workers build the row groups and hand them over as Arrow IPC streams. One process writes the file.
+"""
+
+import itertools
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 
-from engine.io.readers.documents.measurements import SIZES
-from engine.io.writers.parquet_pages import (
-    ColumnChunk,
-    ParquetColumn,
-    TableWriter,
-    dictionary_chunk,
-    plain_chunk,
-    runs_chunk,
-)
-from engine.io.writers.sample_rows import (
-    LAST_COLUMNS,
-    LIST_COLUMNS,
-    SAMPLE_COLUMNS,
-    VALUE_COLUMNS,
-    cells_of,
-    columns_with,
-    map_columns,
-    sample_columns,
-    with_map_names,
-)
-from engine.model.records import RATE, Trajectory
+from engine.io.writers.tables import cell_of, series_of, with_columns
+from engine.model.columns import TABLE_COLUMNS, Column, columns_of
+from engine.model.records import Trajectory
 
-ROW_GROUP = 600_000
-"""Rows: about as many as a part of the output of `run` has."""
-_WITH_BOUNDS = ("timestamp", "x_position", "direction")
-"""A reader can pass over row groups by the least and greatest value of these."""
-_MAY_BE_UNKNOWN = (*SIZES, "x_score", "y_score", "compute_node_id", "configuration_id", *LIST_COLUMNS)
+ROW_GROUP = 200_000
+"""Rows after which a row group ends. It takes about 200 bytes a row in memory."""
+_WITH_STATISTICS = ["timestamp", "x_position", "direction"]
+"""A reader can skip row groups by the least and greatest value of these."""
+_TEXT = pa.dictionary(pa.int32(), pa.string())
+"""In memory, a text that is on many rows is held only once. The file's schema says plain `string`."""
+_TYPES = {"float64": pa.float64(), "int32": pa.int32(), "bool": pa.bool_(), "string": _TEXT, "list": _TEXT}
 
 
 def write_parquet(file: BinaryIO, trajectories: Iterable[Trajectory]) -> int:
-    """Write a whole Parquet file, in row groups of whole trajectories."""
-    trajectories, on_map = with_map_names(trajectories)
-    columns, series = columns_with(on_map), (*SAMPLE_COLUMNS, *on_map)
-    types = {"_id": "string", **dict.fromkeys(series, "float64"), "imputed": "bool", **VALUE_COLUMNS}
-    types |= dict.fromkeys(LIST_COLUMNS, "string") | LAST_COLUMNS
-    table = [ParquetColumn(name, types[name], name in _MAY_BE_UNKNOWN, name in _WITH_BOUNDS) for name in columns]
-    writer, count = TableWriter(file, table), 0
-    for group in _row_groups(trajectories):
-        writer.add_group(sum(len(one.x) for one in group), _chunks(group, table, on_map))
-        count += len(group)
-    writer.finish()
+    """Write a whole Parquet file. Returns the number of trajectories."""
+    trajectories, columns = with_columns(trajectories)
+    count = 0
+    with _parquet_writer(file, _schema(columns)) as writer:
+        for group in _row_groups(trajectories):
+            writer.write_batch(_record_batch(group, columns))
+            count += len(group)
     return count
 
 
+def write_arrow_part(file: BinaryIO, trajectories: Iterable[Trajectory]) -> int:
+    """Write row groups for `join_arrow_parts`. Returns the number of trajectories."""
+    trajectories, columns = with_columns(trajectories)
+    count = 0
+    with pa.ipc.new_stream(file, _schema(columns)) as writer:
+        for group in _row_groups(trajectories):
+            writer.write_batch(_record_batch(group, columns))
+            count += len(group)
+    return count
+
+
+def join_arrow_parts(file: BinaryIO, parts: Iterable[Path | str]) -> None:
+    """Write the row groups of the parts as one Parquet file."""
+    batches = _read_batches(parts)
+    first = list(itertools.islice(batches, 1))  # Only a part that has rows shows whether there are map columns.
+    with _parquet_writer(file, first[0].schema if first else _schema(columns_of(None, TABLE_COLUMNS))) as writer:
+        for batch in itertools.chain(first, batches):
+            writer.write_batch(batch)
+
+
+def _read_batches(parts: Iterable[Path | str]) -> Iterator[pa.RecordBatch]:
+    for part in parts:
+        with pa.OSFile(str(part)) as source:
+            yield from pa.ipc.open_stream(source)
+
+
+def _parquet_writer(file: BinaryIO, schema: pa.Schema) -> pq.ParquetWriter:
+    # Vehicles on the road together share their timestamps. The other series hardly ever repeat a value.
+    repeating = ["timestamp", *(column.name for column in TABLE_COLUMNS if not column.per_sample)]
+    return pq.ParquetWriter(
+        file,
+        schema,
+        compression="zstd",
+        use_dictionary=repeating,
+        write_statistics=_WITH_STATISTICS,
+        write_page_checksum=True,
+        store_schema=False,
+    )
+
+
+def _schema(columns: list[Column]) -> pa.Schema:
+    return pa.schema(
+        pa.field(column.name, _TYPES[column.type], nullable=column.nullable or column.type == "list")
+        for column in columns
+    )
+
+
 def _row_groups(trajectories: Iterable[Trajectory]) -> Iterator[list[Trajectory]]:
+    """Groups of whole trajectories with about `ROW_GROUP` samples."""
     group, rows = [], 0
     for trajectory in trajectories:
         group.append(trajectory)
@@ -61,32 +96,24 @@ def _row_groups(trajectories: Iterable[Trajectory]) -> Iterator[list[Trajectory]
         yield group
 
 
-def _chunks(group: list[Trajectory], table: list[ParquetColumn], on_map: list[str]) -> Iterator[ColumnChunk]:
-    cells = [cells_of(trajectory) for trajectory in group]
-    counts = [len(trajectory.x) for trajectory in group]
-    each = ([*sample_columns(one), *map_columns(one, on_map)] for one in group)
-    series = dict(zip((*SAMPLE_COLUMNS, *on_map), zip(*each, strict=True), strict=True))
-    for column in table:
-        if column.name == "timestamp" and (chunk := _shared_ticks(column, group)):
-            yield chunk
-        elif column.name in series:
-            yield plain_chunk(column, np.concatenate(series[column.name]))
-        elif column.kind == "bool":
-            yield plain_chunk(column, np.repeat([row[column.name] for row in cells], counts))
-        elif column.name in LIST_COLUMNS:
-            values = (row[column.name] for row in cells)
-            runs = [run for value, count in zip(values, counts, strict=True) for run in ((value, 1), (None, count - 1))]
-            yield runs_chunk(column, runs)
+def _record_batch(group: list[Trajectory], columns: list[Column]) -> pa.RecordBatch:
+    owners = np.repeat(np.arange(len(group), dtype=np.int32), [len(trajectory.x) for trajectory in group])
+    on_every_row = pa.array(owners)
+    on_first_row = pa.array(owners, mask=np.diff(owners, prepend=-1) == 0)
+    arrays = []
+    for column in columns:
+        if column.per_sample:
+            series = np.concatenate([series_of(column, trajectory) for trajectory in group])
+            arrays.append(pa.array(series, _TYPES[column.type], from_pandas=column.nullable))
         else:
-            yield runs_chunk(column, [(row[column.name], count) for row, count in zip(cells, counts, strict=True)])
+            arrays.append(_cells(column, group).take(on_first_row if column.type == "list" else on_every_row))
+    return pa.record_batch(arrays, schema=_schema(columns))
 
 
-def _shared_ticks(column: ParquetColumn, group: list[Trajectory]) -> ColumnChunk | None:
-    """Vehicles on the road together have the same timestamps, so each is stored once, if that saves space."""
-    first = min(one.first_tick for one in group)
-    span = max(one.first_tick + len(one.x) for one in group) - first
-    if span > min(1 << 16, sum(len(one.x) for one in group) // 2):
-        return None
-    places = np.arange(span, dtype="<u2")
-    indices = np.concatenate([places[one.first_tick - first :][: len(one.x)] for one in group])
-    return dictionary_chunk(column, (first + np.arange(span, dtype=np.float64)) / RATE, indices)
+def _cells(column: Column, group: list[Trajectory]) -> pa.Array:
+    """One value for each trajectory."""
+    cells = [cell_of(column, trajectory) for trajectory in group]
+    if _TYPES[column.type] != _TEXT:
+        return pa.array(cells, _TYPES[column.type])
+    texts = [None if cell is None else cell.encode("utf-8", "backslashreplace") for cell in cells]
+    return pa.array(texts, pa.string()).dictionary_encode()

@@ -7,10 +7,8 @@ from typing import Any, BinaryIO
 
 from engine.io.limits import MIB
 from engine.io.output_files import FRAGMENT_FORMATS, atomic_file, naming_the_failure, output_format
-from engine.io.readers.documents.fields import document_of, raw_document_of
-from engine.io.readers.documents.values import to_json
-from engine.io.writers.parquet_join import join_parquet
-from engine.io.writers.sample_rows import write_csv
+from engine.io.writers.csv_output import write_csv
+from engine.io.writers.documents import document_of, raw_document_of, to_json
 from engine.model.records import Fragment, Trajectory
 
 
@@ -29,7 +27,7 @@ def write_fragments(path: Path | str, fragments: Iterable[Fragment]) -> int:
 
 
 def write_part(part: Path | str, suffix: str, trajectories: Iterable[Trajectory]) -> int:
-    """Do the heavy half of writing, in any process, for an output whose `output_format` is `suffix`.
+    """Format some trajectories of an output whose `output_format` is `suffix`. Workers do this in parallel.
 
     A part may be empty, and is of use only to `join_parts`. Returns how many trajectories it holds.
     """
@@ -38,37 +36,46 @@ def write_part(part: Path | str, suffix: str, trajectories: Iterable[Trajectory]
 
 
 def join_parts(path: Path | str, parts: Iterable[Path | str]) -> None:
-    """Copy the parts, in this order, into one output. The caller may remove each as the next is asked for."""
+    """Join the parts, in this order, into one output. The caller may remove each part once the next is asked for."""
     suffix = output_format(path)
     with atomic_file(path) as file:
         if suffix == ".parquet":
-            if not join_parquet(file, parts):
-                _write(file, suffix, (), whole=True)
-            return
-        empty = True
-        for part in parts:
-            with open(part, "rb") as source:
-                if suffix == ".json" and source.read(1):
-                    file.write(b"[" if empty else b",")
-                    empty = False
-                elif suffix == ".csv" and (header := source.readline()) and source.peek(1) and empty:
+            from engine.io.writers.parquet_output import join_arrow_parts
+
+            join_arrow_parts(file, parts)
+        else:
+            _join_text_parts(file, suffix, parts)
+
+
+def _join_text_parts(file: BinaryIO, suffix: str, parts: Iterable[Path | str]) -> None:
+    """Each part of a JSON array begins with `[`, and each part of a CSV with the header. Only the first is kept."""
+    empty = True
+    for part in parts:
+        with open(part, "rb") as source:
+            if suffix == ".json" and source.read(1):
+                file.write(b"[" if empty else b",")
+                empty = False
+            elif suffix == ".csv":
+                header = source.readline()
+                if empty and source.peek(1):  # The header of a part without rows may lack the map columns.
                     file.write(header)
                     empty = False
-                shutil.copyfileobj(source, file, MIB)
-        if suffix == ".json":
-            file.write(b"[]\n" if empty else b"\n]\n")
-        elif empty:
-            _write(file, suffix, (), whole=True)
+            shutil.copyfileobj(source, file, MIB)
+    if suffix == ".json":
+        file.write(b"[]\n" if empty else b"\n]\n")
+    elif suffix == ".csv" and empty:
+        write_csv(file, ())
 
 
 def _write(file: BinaryIO, suffix: str, trajectories: Iterable[Trajectory], *, whole: bool) -> int:
+    """Write a `whole` output, or else a part of one. pyarrow is slow to import, so only Parquet loads it."""
     if suffix in FRAGMENT_FORMATS:
         return _write_documents(file, suffix, map(document_of, trajectories), whole=whole)
     if suffix == ".csv":
         return write_csv(file, trajectories)
-    from engine.io.writers.parquet_output import write_parquet
+    from engine.io.writers.parquet_output import write_arrow_part, write_parquet
 
-    return write_parquet(file, trajectories)
+    return write_parquet(file, trajectories) if whole else write_arrow_part(file, trajectories)
 
 
 def _write_documents(file: BinaryIO, suffix: str, documents: Iterable[dict[str, Any]], *, whole: bool) -> int:

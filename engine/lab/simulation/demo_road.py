@@ -8,7 +8,7 @@ from pathlib import Path
 
 import msgspec
 
-from engine.io.readers.documents.fields import raw_document_of
+from engine.io.writers.documents import raw_document_of
 from engine.lab.simulation.damage import FAULTS, WrongCamera, WrongClock
 from engine.lab.simulation.feed import Pace, deliveries
 from engine.lab.simulation.scenes import Scenario, play

@@ -14,8 +14,9 @@ from bson.raw_bson import RawBSONDocument
 from pymongo import DeleteMany, DeleteOne, ReplaceOne
 from pymongo.errors import BulkWriteError
 
-from engine.io.readers.documents.fields import document_of
 from engine.io.sources.mongodb.pages import RawHandle
+from engine.io.writers.documents import document_of
+from engine.model.columns import DOCUMENT_SERIES
 from engine.model.errors import StitchboardError
 from engine.model.records import Id, Trajectory, id_text
 
@@ -24,7 +25,6 @@ MAX_BYTES = 16_000_000
 _OURS = {name: {"$exists": True} for name in ("quality_flags", "links", "imputed", "final")}
 _NEAR_S = 60.0
 """Two versions of a trajectory overlap in time, or very nearly."""
-_SAMPLES = ("timestamp", "x_position", "y_position")
 _DUPLICATE_KEY = 11000
 
 
@@ -108,17 +108,21 @@ def _spare_id(name: Id, start: float) -> str:
 
 def _encoded(trajectory: Trajectory, id_: object) -> RawBSONDocument:
     """The trajectory's document. One too large for MongoDB keeps every nth sample, and the flag `thinned`."""
-    whole = {name: value if name in _SAMPLES else _as_bson(value) for name, value in document_of(trajectory).items()}
+    whole = {
+        name: value if name in DOCUMENT_SERIES else _as_bson(value) for name, value in document_of(trajectory).items()
+    }
     whole["_id"] = id_
     data = bson.encode(whole)
     if len(data) > MAX_BYTES:
         whole["quality_flags"] = [*whole["quality_flags"], "thinned"]
-        rest = len(bson.encode({name: value for name, value in whole.items() if name not in _SAMPLES}))
+        series = {name: values for name, values in whole.items() if name in DOCUMENT_SERIES and values}
+        rest = len(bson.encode({name: value for name, value in whole.items() if name not in series}))
         step = math.ceil((len(data) - rest) / (0.9 * MAX_BYTES))
-        data = bson.encode(whole | {name: whole[name][::step] for name in _SAMPLES})
-    if len(data) > MAX_BYTES:
-        lists = [name for name, value in whole.items() if isinstance(value, list) and name != "quality_flags"]
-        data = bson.encode(whole | dict.fromkeys(lists, ()) | {name: whole[name][::step] for name in _SAMPLES})
+        thinned = {name: values[::step] for name, values in series.items()}
+        data = bson.encode(whole | thinned)
+        if len(data) > MAX_BYTES:
+            lists = [name for name, value in whole.items() if isinstance(value, list) and name != "quality_flags"]
+            data = bson.encode(whole | dict.fromkeys(lists, ()) | thinned)
     return RawBSONDocument(data)
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import msgspec
 
 from engine.io.output_files import atomic_file
-from engine.io.readers.documents.fields import document_of
+from engine.io.writers.documents import document_of
 from engine.live.outputs.array_file import ArrayFile
 from engine.live.outputs.output import Output, slot_of
 from engine.model.text import printable

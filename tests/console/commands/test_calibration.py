@@ -5,7 +5,7 @@ import json
 import pytest
 
 import engine
-from engine.io.readers.documents.fields import raw_document_of
+from engine.io.writers.documents import raw_document_of
 from tests.live.rig import Rig
 from tests.support.camera_row import filmed
 

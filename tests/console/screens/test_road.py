@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from console.data.connection import Connection
-from engine.io.readers.documents.fields import raw_document_of
+from engine.io.writers.documents import raw_document_of
 from engine.lab.simulation.scenes import START
 from engine.protocol.questions import AskRoad
 from tests.console.driving import attached, inspecting, picture, press, until

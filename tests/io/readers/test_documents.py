@@ -12,8 +12,9 @@ from bson import json_util
 from hypothesis import given
 from hypothesis import strategies as st
 
-from engine.io.readers.documents.fields import fragment_from_document, raw_document_of
+from engine.io.readers.documents.fields import fragment_from_document
 from engine.io.readers.options import ReadOptions
+from engine.io.writers.documents import raw_document_of
 from engine.model.errors import UnusableFragmentError
 from engine.model.records import Fragment
 from tests.io.samples import START, document

@@ -9,12 +9,11 @@ import pyarrow.parquet as pq
 import pytest
 import zstandard
 
-from engine.io.readers.documents.fields import raw_document_of
-from engine.io.readers.documents.values import to_json
 from engine.io.readers.options import ReadOptions
 from engine.io.readers.reading import read_results
 from engine.io.readers.roads.finding import with_road
 from engine.io.settings_files import load_settings
+from engine.io.writers.documents import raw_document_of, to_json
 from engine.io.writers.writing import write_trajectories
 from engine.method.sensors.cleaning import without_gross_outliers
 from engine.model.errors import StitchboardError

@@ -3,8 +3,8 @@
 import msgspec
 import pytest
 
-from engine.io.readers.documents.fields import raw_document_of
 from engine.io.sources.open_source import open_source
+from engine.io.writers.documents import raw_document_of
 from engine.live.core import orders
 from engine.store.tables.inputs.fragments import source_positions
 from tests.io.sources.intake import Intake

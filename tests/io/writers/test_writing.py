@@ -3,17 +3,19 @@
 import csv
 import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
 
-from engine.io.output_files import FORMATS, check_output
+from engine.io.output_files import TRAJECTORY_FORMATS, check_output
 from engine.io.readers.documents.fields import fragment_from_document
 from engine.io.readers.reading import read_results
 from engine.io.writers import parquet_output
-from engine.io.writers.sample_rows import LIST_COLUMNS, SAMPLE_COLUMNS, cells_of, sample_columns
+from engine.io.writers.tables import cell_of
 from engine.io.writers.writing import join_parts, write_fragments, write_part, write_trajectories
+from engine.model.columns import COLUMNS, TABLE_COLUMNS
 from engine.model.errors import SettingError, StitchboardError
 from engine.model.records import Problem, id_text
 from tests.io.samples import Reading, document, trajectory
@@ -22,10 +24,10 @@ TRAJECTORIES = [trajectory(0, samples=1, imputed=[]), trajectory(1, node=None, h
 
 
 def columns_of(one):
-    return dict(zip(SAMPLE_COLUMNS, sample_columns(one), strict=True))
+    return {column.name: column.value(one) for column in TABLE_COLUMNS if column.per_sample and not column.present}
 
 
-@pytest.mark.parametrize("suffix", FORMATS)
+@pytest.mark.parametrize("suffix", TRAJECTORY_FORMATS)
 def test_output_reads_back_exactly(tmp_path, suffix):
     path = tmp_path / f"new folder/out{suffix.upper()}"
     assert write_trajectories(path, iter(TRAJECTORIES)) == 3
@@ -61,24 +63,43 @@ def test_the_tables_have_every_field_of_the_document(tmp_path):
         assert (text["imputed"], text["final"]) == (str(typed["imputed"]).lower(), "true")
 
 
-@pytest.mark.parametrize(("count", "apart"), [(1, 0), (3, 7), (300, 1), (40, 10_000)])
-def test_pyarrow_finds_every_cell_and_the_bounds_in_our_parquet(tmp_path, count, apart):
+@pytest.mark.parametrize(("count", "apart"), [(1, 0), (40, 7)])
+def test_parquet_holds_every_cell_and_the_bounds_of_a_row_group(tmp_path, count, apart):
     first = trajectory().first_tick
     written = [
         trajectory(n, first_tick=first + n * apart, node=None if n % 3 else f"nœud {n}", direction=n % 2 * 2 - 1)
         for n in range(count)
     ]
     write_trajectories(tmp_path / "out.parquet", written)
-    wanted = [
-        cells_of(one) | dict.fromkeys(LIST_COLUMNS if row else ()) | dict(zip(SAMPLE_COLUMNS, samples, strict=True))
-        for one in written
-        for row, samples in enumerate(zip(*sample_columns(one), strict=True))
-    ]
+    wanted = []
+    for one in written:
+        cells = {column.name: cell_of(column, one) for column in TABLE_COLUMNS if not column.per_sample}
+        no_lists = {column.name: None for column in TABLE_COLUMNS if column.type == "list"}
+        series = columns_of(one)
+        for row in range(len(one.x)):
+            wanted.append(cells | (no_lists if row else {}) | {name: values[row] for name, values in series.items()})
     file = pq.ParquetFile(tmp_path / "out.parquet")
     assert file.read().to_pylist() == wanted
     for name in ("timestamp", "x_position", "direction"):
         bounds = file.metadata.row_group(0).column(file.schema.names.index(name)).statistics
         assert (bounds.min, bounds.max) == (min(row[name] for row in wanted), max(row[name] for row in wanted))
+
+
+def test_a_damaged_page_of_parquet_is_noticed(tmp_path):
+    path = tmp_path / "out.parquet"
+    write_trajectories(path, [trajectory()])
+    metadata = pq.read_metadata(path)
+    chunk = metadata.row_group(0).column(metadata.schema.names.index("x_position"))
+    data = bytearray(path.read_bytes())
+    data[chunk.data_page_offset + chunk.total_compressed_size - 20] ^= 1
+    path.write_bytes(data)
+    with pytest.raises(StitchboardError, match=r"damaged.*CRC"):
+        Reading(path)
+
+
+def test_the_manual_names_every_column():
+    manual = (Path(__file__).parents[3] / "docs/formats.md").read_text()
+    assert [column.name for column in COLUMNS if f"`{column.name}`" not in manual] == []
 
 
 @pytest.mark.parametrize("direction", [1, -1])
@@ -97,7 +118,7 @@ def test_a_stopped_car_does_not_spin():
     assert (columns["speed"] >= 0).all()
 
 
-@pytest.mark.parametrize("suffix", FORMATS)
+@pytest.mark.parametrize("suffix", TRAJECTORY_FORMATS)
 @pytest.mark.parametrize("sizes", [[], [0], [0, 2, 0, 19, 1, 0]])
 def test_joined_parts_are_the_output_written_whole(tmp_path, monkeypatch, suffix, sizes):
     monkeypatch.setattr(parquet_output, "ROW_GROUP", 50)
@@ -123,7 +144,7 @@ def test_no_cell_is_a_formula_and_the_text_comes_back(tmp_path, text):
     assert (result.id, result.flags) == (text, [text])
 
 
-@pytest.mark.parametrize("suffix", FORMATS)
+@pytest.mark.parametrize("suffix", TRAJECTORY_FORMATS)
 def test_a_failure_leaves_the_earlier_output(tmp_path, suffix):
     def failing():
         yield trajectory()

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from engine.io.readers.documents.fields import document_of
+from engine.io.writers.documents import document_of
 from engine.model.records import RATE, Trajectory, id_text
 from engine.store.database import open_for_writing, set_meta, transaction
 from engine.store.encodings import pack_trajectory

@@ -1,6 +1,5 @@
-"""I-24 MOTION's documents: from one to a fragment, and from a trajectory or a fragment to one."""
+"""Makes a fragment, or a finished trajectory that is read back, from one of I-24 MOTION's documents."""
 
-import math
 import re
 import unicodedata
 from collections.abc import Mapping
@@ -10,11 +9,12 @@ import msgspec
 
 from engine.io.limits import MAX_TEXT
 from engine.io.readers.documents.measurements import REQUIRED, SIZES, measurements, number_or_nan, time_unit
-from engine.io.readers.documents.values import plain, series
+from engine.io.readers.documents.values import floats, plain, series
 from engine.io.readers.motion import only_moves_against
 from engine.io.readers.options import FEET, ReadOptions, units_in_words
+from engine.model.columns import READ_BACK, Column
 from engine.model.errors import UnusableFragmentError
-from engine.model.records import Floats, Fragment, Id, Trajectory, id_text
+from engine.model.records import Fragment, Id, id_text
 
 SERIES = (*REQUIRED, "detection_confidence", *SIZES)
 FIELDS = (
@@ -24,7 +24,6 @@ FIELDS = (
     *("configuration_id", "local_fragment_id", "flags", "road_segment_ids"),
 )
 """The fields that make a fragment. All others are skipped."""
-RESULT_FIELDS = ("fragment_ids", "x_score", "y_score", "quality_flags", "pieces")
 
 CLASSES = {
     "sedan": 0,
@@ -54,7 +53,9 @@ _NO_OPTIONS = ReadOptions()
 class Result(Fragment):
     """A fragment that is itself a finished trajectory, with what its file says of its making."""
 
-    __slots__ = ("fragment_ids", "pieces", "quality_flags", "x_score", "y_score")
+    __slots__ = ("fields", "fragment_ids", "pieces", "quality_flags", "x_score", "y_score")
+    fields: dict[str, Any]
+    """The value of each output column that is declared `read_back`. The attributes below are typed forms of some."""
     fragment_ids: list[Id]
     """Its own id alone, if the file names none."""
     x_score: float
@@ -62,7 +63,7 @@ class Result(Fragment):
     """NaN if the file has none."""
     quality_flags: list[str]
     pieces: list[tuple[Id, float, float]]
-    """The id, and the first and last time, of each part of a cut fragment that it holds."""
+    """The id, and the first and last time, of each part of a split fragment that it holds."""
 
 
 def fragment_from_document(
@@ -78,17 +79,32 @@ def fragment_from_document(
 def result_from_document(
     document: Mapping[str, Any], options: ReadOptions = _NO_OPTIONS, slips: list[str] | None = None
 ) -> Result:
-    """Like `fragment_from_document`, and keeps `RESULT_FIELDS` too."""
+    """Like `fragment_from_document`, and keeps the output columns that are declared `read_back`."""
     result = Result(**_fields(document, options, slips))
-    result.fragment_ids = [_id(part) for part in _labels(document, "fragment_ids")] or [result.id]
-    result.x_score, result.y_score = (number_or_nan(document.get(name)) for name in ("x_score", "y_score"))
-    result.quality_flags = [str(flag) for flag in _labels(document, "quality_flags")]
+    result.fields = fields = {name: _read_back(column, document) for name, column in READ_BACK.items()}
+    result.fragment_ids = [_id(part) for part in fields["fragment_ids"]] or [result.id]
+    result.x_score, result.y_score = fields["x_score"], fields["y_score"]
+    result.quality_flags = [str(flag) for flag in fields["quality_flags"]]
     result.pieces = [
         (_id(piece.get("id")), number_or_nan(piece.get("from")), number_or_nan(piece.get("to")))
-        for piece in _labels(document, "pieces")
+        for piece in fields["pieces"]
         if isinstance(piece, dict)
     ]
     return result
+
+
+def _read_back(column: Column, document: Mapping[str, Any]) -> Any:
+    """An output field in its declared type. If it is missing, a list is empty, a float is NaN, and all else is None."""
+    value = document.get(column.name)
+    if column.type == "list":
+        return _labels(document, column.name)
+    if column.per_sample:
+        return None if value is None else floats(column.name, value)
+    if column.type == "float64":
+        return number_or_nan(value)
+    if column.type == "bool" and value is not None:
+        return str(value).lower() == "true"  # A table gives it as text.
+    return _label(column.name, value)
 
 
 def document_id(document: Mapping[str, Any]) -> str | None:
@@ -180,100 +196,3 @@ def class_of(value: Any) -> int:
         return CLASSES[word]
     code = value if type(value) is int else number_or_nan(value)
     return int(code) if 0 <= code < 2**31 else -1
-
-
-def summary_of(trajectory: Trajectory) -> dict[str, Any]:
-    """The fields of a trajectory's document that are not samples."""
-    return {
-        "_id": trajectory.id,
-        "first_timestamp": trajectory.first_timestamp,
-        "last_timestamp": trajectory.last_timestamp,
-        "starting_x": float(trajectory.x[0]),
-        "ending_x": float(trajectory.x[-1]),
-        "length": _finite(trajectory.length),
-        "width": _finite(trajectory.width),
-        "height": _finite(trajectory.height),
-        "direction": int(trajectory.direction),
-        "coarse_vehicle_class": int(trajectory.coarse_class),
-        "fine_vehicle_class": int(trajectory.fine_class),
-        "compute_node_id": trajectory.node,
-        "configuration_id": trajectory.configuration_id,
-        "x_score": _finite(trajectory.x_score),
-        "y_score": _finite(trajectory.y_score),
-        "final": bool(trajectory.final),
-        "samples": int(trajectory.samples),
-        "outliers": int(trajectory.outliers),
-        "fragment_ids": trajectory.fragment_ids,
-        "merged_ids": trajectory.merged_ids,
-        "local_fragment_id": trajectory.local_fragment_ids,
-        "flags": trajectory.flags,
-        "road_segment_ids": trajectory.road_segment_ids,
-        "segments": trajectory.segments,
-        "imputed": [[float(first), float(last)] for first, last in trajectory.imputed],
-        "links": [
-            {
-                "kind": link.kind,
-                "from_id": link.from_id,
-                "to_id": link.to_id,
-                "gap_s": _finite(link.gap_s),
-                "cost": _finite(link.cost),
-                "confidence": _finite(link.confidence),
-            }
-            for link in trajectory.links
-        ],
-        "quality_flags": trajectory.quality_flags,
-        "pieces": trajectory.pieces,
-        "corrected": bool(trajectory.corrected),
-        "calibration": trajectory.calibration,
-    }
-
-
-def document_of(trajectory: Trajectory) -> dict[str, Any]:
-    """A trajectory as I-24 MOTION publishes one, with our added fields, in plain values. Ids keep their form."""
-    return {
-        "_id": trajectory.id,
-        "timestamp": trajectory.timestamp.tolist(),
-        "x_position": trajectory.x.tolist(),
-        "y_position": trajectory.y.tolist(),
-        **{name: values.tolist() for name, values in trajectory.map_position.items()},
-        **summary_of(trajectory),
-    }
-
-
-def raw_document_of(fragment: Fragment) -> dict[str, Any]:
-    """A fragment as I-24 MOTION's raw document. What is unknown is left out."""
-    document = {
-        "_id": fragment.id,
-        "timestamp": fragment.timestamp.tolist(),
-        "x_position": fragment.x.tolist(),
-        "y_position": fragment.y.tolist(),
-        "detection_confidence": None if fragment.confidence is None else fragment.confidence.tolist(),
-        "length": _sizes(fragment.length, fragment.lengths),
-        "width": _sizes(fragment.width, fragment.widths),
-        "height": _finite(fragment.height),
-        "direction": int(fragment.direction) or None,
-        "compute_node_id": fragment.node,
-        "coarse_vehicle_class": int(fragment.coarse_class),
-        "fine_vehicle_class": int(fragment.fine_class),
-        "configuration_id": fragment.configuration_id,
-        "local_fragment_id": fragment.local_id,
-        "flags": fragment.flags,
-        "road_segment_ids": fragment.road_segment_ids,
-    }
-    if len(fragment.timestamp):
-        document["first_timestamp"], document["last_timestamp"] = map(_finite, fragment.timestamp[[0, -1]])
-        document["starting_x"], document["ending_x"] = map(_finite, fragment.x[[0, -1]])
-    return {name: value for name, value in document.items() if value is not None}
-
-
-def _sizes(size: float, each: Floats | None) -> float | list[float | None] | None:
-    """The series, if there is one. Values that are `size`, rounded, become `size`, which keeps the median exact."""
-    return (
-        _finite(size)
-        if each is None
-        else [size if abs(one - size) <= 1 / 16 else _finite(one) for one in each.tolist()]
-    )
-
-
-def _finite(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None

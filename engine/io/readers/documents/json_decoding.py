@@ -11,7 +11,8 @@ import simdjson
 
 from engine.io.limits import MAX_DEPTH, MAX_VALUES, MIB
 from engine.io.readers.decoding import to_text
-from engine.io.readers.documents.fields import FIELDS, RESULT_FIELDS, SERIES
+from engine.io.readers.documents.fields import FIELDS, SERIES
+from engine.model.columns import READ_BACK
 from engine.model.text import printable
 
 STRING = rb'"(?:[^"\\\n]++|\\.)*+"'
@@ -23,7 +24,7 @@ _LOOSE = re.compile(
 _LIST_AFTER_VALUE = re.compile(rb"\[(?<![:\[]\[)(?<!: \[)(?<!\],\[)(?<!\], \[)")
 """Finds any list that follows a number in a list, which simdjson would flatten, and some that are harmless."""
 _WRAPPERS = {b"ObjectId": b"$oid", b"ISODate": b"$date", b"NumberDecimal": b"$numberDecimal"}
-_USED = frozenset((*FIELDS, *RESULT_FIELDS))
+_USED = frozenset((*FIELDS, *READ_BACK))
 _decode_used = msgspec.json.Decoder(cast(Any, TypedDict)("_Used", dict.fromkeys(_USED, Any), total=False)).decode
 _parsers = threading.local()
 

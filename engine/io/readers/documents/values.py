@@ -19,8 +19,6 @@ MISSING = frozenset(["", "-", "na", "n/a", "#n/a", "nan", "null", "none"])
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NUMBER_WRAPPERS = ("$numberDouble", "$numberInt", "$numberLong", "$numberDecimal")
 _pack = msgspec.msgpack.Encoder().encode
-to_json = msgspec.json.Encoder(enc_hook=lambda numpy_scalar: numpy_scalar.item()).encode
-"""Strict JSON with floats in full; NaN becomes null."""
 
 
 def shown(value: object) -> str:

@@ -19,7 +19,8 @@ from engine.io.readers.tables.cells import parse_number
 from engine.io.readers.tables.grouping import Grouping
 from engine.io.readers.tables.layouts import NGSIM, PASSED_THROUGH
 from engine.io.readers.tables.positions import Positions
-from engine.io.readers.tables.rows import Rows
+from engine.io.readers.tables.rows import NUMERIC_ROLES, Rows
+from engine.model.columns import DOCUMENT_SERIES
 from engine.model.records import TYPICAL_SIZES, Floats
 
 _CLEAR_MOTION = 10.0
@@ -36,8 +37,11 @@ def documents(rows: Rows, grouping: Grouping, positions: Positions) -> Iterator[
         fields[role] = [sizes[span] for span in spans]
     for role in plan.columns.keys() & {"direction", "class", "bearing", *PASSED_THROUGH}:
         values = rows.take(role)[grouping.order]
+        if role in DOCUMENT_SERIES:
+            fields[role] = [values[span] for span in spans]
+            continue
         usual = np.array([_most_common(values[span]) for span in spans])
-        fields[role] = usual.tolist() if role.endswith(("_score", "bearing")) else rows.labels(role, usual)
+        fields[role] = usual.tolist() if role in NUMERIC_ROLES else rows.labels(role, usual)
     confidence = rows.take("confidence")[grouping.order] if "confidence" in plan.columns else None
     ends = [(t[span.stop - 1], str(fields["_id"][n]), x[span.start]) for n, span in enumerate(spans)]
     seen: collections.Counter[Any] = collections.Counter()

@@ -12,11 +12,16 @@ from engine.io.limits import Unreadable
 from engine.io.readers.documents.fields import CLASSES
 from engine.io.readers.documents.measurements import SIZES
 from engine.io.readers.options import FEET, PER_SECOND, UNIT_WORDS, ReadOptions
+from engine.model.columns import READ_BACK
 from engine.model.text import printable
 
 PASSED_THROUGH = (
-    *("fine_vehicle_class", "configuration_id", "local_fragment_id", "flags", "road_segment_ids"),
-    *("fragment_ids", "x_score", "y_score", "quality_flags", "pieces"),
+    "fine_vehicle_class",
+    "configuration_id",
+    "local_fragment_id",
+    "flags",
+    "road_segment_ids",
+    *READ_BACK,
 )
 """Columns of our own output that become the document's fields of the same name."""
 NGSIM_COLUMNS = [

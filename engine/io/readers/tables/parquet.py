@@ -8,10 +8,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from engine.io.limits import MAX_COLUMNS, MAX_ROWS, Unreadable, check_unpacked
-from engine.io.readers.documents.fields import FIELDS, RESULT_FIELDS
+from engine.io.readers.documents.fields import FIELDS
 from engine.io.readers.options import ReadOptions
 from engine.io.readers.tables.layouts import PASSED_THROUGH, TablePlan, plan_for
 from engine.io.readers.tables.rows import CellBatch
+from engine.model.columns import READ_BACK
 
 _BATCH = 1 << 17
 
@@ -32,7 +33,9 @@ class ParquetTable:
         groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
         check_unpacked(sum(max(group.total_byte_size, 32 * group.num_rows) for group in groups), self._size)
         texts = [field.name for field in self._schema if field.type == pa.string()]
-        self._file = pq.ParquetFile(file, metadata=metadata, read_dictionary=texts, pre_buffer=False)
+        self._file = pq.ParquetFile(
+            file, metadata=metadata, read_dictionary=texts, pre_buffer=False, page_checksum_verification=True
+        )
         self.holds_documents = any(f.name == "x_position" and pa.types.is_nested(f.type) for f in self._schema)
 
     @property
@@ -52,7 +55,7 @@ class ParquetTable:
             row += len(batch)
 
     def documents(self) -> Iterator[dict[str, Any]]:
-        names = [name for name in self._schema.names if name in (*FIELDS, *RESULT_FIELDS)]
+        names = [name for name in self._schema.names if name in (*FIELDS, *READ_BACK)]
         unpacked = 0
         for batch in self._file.iter_batches(16, columns=names, use_threads=False):
             batch.validate(full=True)

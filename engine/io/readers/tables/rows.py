@@ -16,22 +16,13 @@ from engine.io.readers.documents.values import MISSING
 from engine.io.readers.tables.cells import CellReader, as_labels, is_text, plain_cells
 from engine.io.readers.tables.layouts import NGSIM, TablePlan
 from engine.io.readers.tables.remarks import Remarks
+from engine.model.columns import READ_BACK
 from engine.model.records import Bools, Floats, Ints
 from engine.model.text import from_text, printable
 
-_NUMERIC = (
-    "time",
-    "frame",
-    "x",
-    "y",
-    "length",
-    "width",
-    "height",
-    "confidence",
-    "visit",
-    "bearing",
-    "x_score",
-    "y_score",
+NUMERIC_ROLES = (
+    *("time", "frame", "x", "y", *SIZES, "confidence", "visit", "bearing"),
+    *(name for name, column in READ_BACK.items() if column.type == "float64"),
 )
 GIVEN_UP = f"given up after {MAX_FAILURES:,} unusable lines in a row, which is the limit"
 _LARGEST = 1e100
@@ -81,7 +72,7 @@ class Rows:
         numeric = {
             role: cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
             for role, cells in cells_by_role.items()
-            if role in _NUMERIC
+            if role in NUMERIC_ROLES
         }
         if is_text(x := numeric["x"]) and re.match(r"\[[^,]+,", x[0].as_py() or ""):
             raise Unreadable("its cells hold whole lists, but a table needs one row a sample; export it as JSON")
