@@ -1,6 +1,8 @@
+from pathlib import Path
+
 import pytest
 
-from engine.live.health.alerts import Measures, SegmentMeasures, alerts
+from engine.live.health.alerts import Measures, SegmentMeasures, alert_kinds, alerts
 
 
 def segment(**measures):
@@ -30,6 +32,16 @@ def segment(**measures):
 def test_each_alert_rises_alone_and_clears_by_itself(key, troubled, fine):
     assert [alert.key for alert in alerts(Measures(**troubled))] == [key]
     assert alerts(Measures(**fine), {key}) == []
+
+
+def test_the_manual_explains_every_kind_of_alert():
+    page = (Path(__file__).parents[2] / "docs/operating.md").read_text("utf-8")
+    assert [kind for kind in alert_kinds() if f"`{kind}`" not in page] == []
+
+
+def test_a_growing_queue_hides_the_lag_that_it_causes():
+    behind = Measures(**segment(queued=[0, 900], lag_s=[2, 90], paused=True))
+    assert [alert.key for alert in alerts(behind)] == ["queue:n1/wb"]
 
 
 def test_an_alert_does_not_flicker_around_its_limit():

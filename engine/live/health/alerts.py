@@ -1,12 +1,13 @@
-"""Alerts, as a pure function of what the engine measures. One clears by no longer being in the result.
+"""The engine's alerts, as pure functions of what it measures. An alert clears when its rule no longer yields it.
 
-Wherever a measure can hover around its limit, an alert that is up stays up until the measure is well below it.
+To add one, write a function under `@_rule` below, and list it in docs/operating.md. The status, the console, the log,
+the metrics and `--on-alert` then show it. If it needs a new input, add that to `Measures`, which `monitor.py` fills.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from collections.abc import Set as AbstractSet
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import msgspec
 
@@ -15,56 +16,42 @@ from engine.protocol.status import AlertStatus
 
 RECENT_S = 300.0
 """The span of wall time that counts as recent."""
-QUEUE_FLOOR = 500
-LAG_FLOOR_S = 60.0
+CLEARS_AT = 0.8
+"""Hysteresis: an active alert clears only below this share of its limit, so that it does not flicker."""
+QUEUE_FLOOR, LAG_FLOOR_S = 500, 60.0
+"""A shorter queue, in fragments, or lag is normal operation."""
 GROWTH = 1.25
-LASTING = 4
-"""For how many readings a running segment's queue or lag must stay high and not fall. A burst is no trouble."""
-OUTLASTED = 1.25
-"""How many times longer than the whole feed a segment must have been silent to stand out."""
+"""A queue or lag is growing if it is this many times what it was a few minutes ago."""
+LASTING_READINGS = 4
+"""A queue or lag must stay high for this many readings, so that a burst of input raises no alert."""
+SILENT_RATIO = 1.25
+"""A segment gets a `silent` alert of its own once it has been silent this many times as long as the whole feed."""
 MERGE_FACTOR = 1.6
+"""The factor by which a merge ratio must differ from its usual value, either way."""
 MERGE_SAMPLE = 200
 """The fewest fragments that give a merge ratio worth comparing."""
-REJECTED_FLOOR = 10
-REJECTED_SHARE = 0.005
+REJECTED_FLOOR, REJECTED_SHARE = 10, 0.005
+"""Rejections must reach both this count and this share of the input, since any feed has a few."""
 LOW_DISK_BYTES = 2e9
-CLEARS_AT = 0.8
-"""The share of its limit under which a measure must fall for its alert to clear."""
 
-Kind: TypeAlias = Literal[
-    "source",
-    "store",
-    "worker",
-    "output",
-    "disk",
-    "silent",
-    "queue",
-    "lag",
-    "merge_ratio",
-    "rejections",
-    "fallbacks",
-    "on_alert",
-    "clock",
-    "camera",
-    "quality",
-]
+Severity: TypeAlias = Literal["error", "warning"]
 
 
 class Alert(msgspec.Struct, frozen=True):
-    kind: Kind
+    kind: str
     subject: str
     """The segment, node, place or output that it is about, or empty if it is about the whole engine."""
-    severity: Literal["error", "warning"]
+    severity: Severity
     message: str
     segments: tuple[str, ...] = ()
 
     @property
     def key(self) -> str:
-        """The same for as long as the trouble lasts, while the figures in the message move."""
+        """Identifies the alert for as long as its cause lasts, although the figures in its message change."""
         return f"{self.kind}:{self.subject}"
 
     def rank(self) -> bool:
-        """Sorts errors first."""
+        """A sort key that puts errors first."""
         return self.severity != "error"
 
     def status(self, since: float) -> AlertStatus:
@@ -79,7 +66,7 @@ class SegmentMeasures:
     """For a segment in the state `silent`, how long it has delivered nothing. Otherwise 0."""
     queued: Sequence[float] = ()
     lag_s: Sequence[float] = ()
-    """Both are readings over the last few minutes, oldest first, ending with the present one."""
+    """`queued` and `lag_s` are readings over the last few minutes, oldest first, ending with the present one."""
     recent: tuple[int, int] = (0, 0)
     usual: tuple[int, int] = (0, 0)
     """Fragments in and chains out: recently, and over the hours before that."""
@@ -87,11 +74,11 @@ class SegmentMeasures:
 
 @dataclass(frozen=True, kw_only=True)
 class Measures:
-    """Counts are recent ones. A text says why something is failing, and is empty while it works."""
+    """What the rules look at. Counts cover the last `RECENT_S`. A text says why something fails, or is empty."""
 
     segments: Sequence[SegmentMeasures] = ()
     quiet_s: float = 0.0
-    """How long no segment has delivered."""
+    """Seconds since any segment last delivered."""
     received: int = 0
     rejected: int = 0
     last_rejection: str = ""
@@ -104,78 +91,137 @@ class Measures:
     free_bytes: float = float("inf")
 
 
-_Past: TypeAlias = Callable[[Kind, str, float, float], bool]
+class _Finding(NamedTuple):
+    message: str
+    subject: str = ""
+
+
+_Findings: TypeAlias = Iterator[_Finding]
+_Rule: TypeAlias = Callable[[Measures, AbstractSet[str]], _Findings]
+"""Takes the measures, and the subjects for which this kind of alert is active already."""
+_RULES: dict[str, tuple[Severity, _Rule]] = {}
 
 
 def alerts(measures: Measures, raised: AbstractSet[str] = frozenset()) -> list[Alert]:
-    """What is wrong now, errors first. `raised` holds the keys of the alerts that were up the last time."""
-
-    def past(kind: Kind, subject: str, value: float, limit: float) -> bool:
-        return value >= limit * (CLEARS_AT if f"{kind}:{subject}" in raised else 1.0)
-
-    found = [*_failures(measures), *_silence(measures, raised), *_engine_warnings(measures, past)]
-    for segment in measures.segments:
-        found.extend(_segment_warnings(segment, past))
-    return found
+    """The alerts that hold now, in the order of the rules. `raised` has the keys of those that were active before."""
+    found: list[Alert] = []
+    for kind, (severity, rule) in _RULES.items():
+        active = {key.removeprefix(f"{kind}:") for key in raised if key.startswith(f"{kind}:")}
+        found.extend(Alert(kind, subject, severity, message) for message, subject in rule(measures, active))
+    queueing = {alert.subject for alert in found if alert.kind == "queue"}  # Such a segment lags too, which is no news.
+    return [alert for alert in found if not (alert.kind == "lag" and alert.subject in queueing)]
 
 
-def _failures(measures: Measures) -> Iterator[Alert]:
+def alert_kinds() -> list[str]:
+    """Every kind of alert: those of the rules here, and the three that `output_alerts.py` reads from the store."""
+    return [*_RULES, "clock", "camera", "quality"]
+
+
+def _rule(kind: str, severity: Severity = "warning") -> Callable[[_Rule], _Rule]:
+    def register(rule: _Rule) -> _Rule:
+        _RULES[kind] = severity, rule
+        return rule
+
+    return register
+
+
+def _reaches(value: float, limit: float, active: bool) -> bool:
+    return value >= limit * (CLEARS_AT if active else 1.0)
+
+
+@_rule("store", "error")
+def _store_failing(measures: Measures, active: AbstractSet[str]) -> _Findings:
     if measures.store_failing:
-        yield Alert("store", "", "error", f"cannot write to the store, retrying: {measures.store_failing}")
+        yield _Finding(f"cannot write to the store, retrying: {measures.store_failing}")
+
+
+@_rule("source", "error")
+def _source_lost(measures: Measures, active: AbstractSet[str]) -> _Findings:
     if measures.source_lost:
-        yield Alert("source", "", "error", f"source lost, retrying: {measures.source_lost}")
+        yield _Finding(f"source lost, retrying: {measures.source_lost}")
+
+
+@_rule("output", "error")
+def _output_failing(measures: Measures, active: AbstractSet[str]) -> _Findings:
     for name, cause in measures.outputs_failing.items():
         if cause:
-            yield Alert("output", name, "error", f"cannot write to {name}, retrying: {cause}")
+            yield _Finding(f"cannot write to {name}, retrying: {cause}", name)
 
 
-def _silence(measures: Measures, raised: AbstractSet[str]) -> Iterator[Alert]:
-    """A segment has an alert of its own if the others went on without it. A feed that stops as a whole has one."""
+@_rule("silent")
+def _silence(measures: Measures, active: AbstractSet[str]) -> _Findings:
+    """A feed that stops as a whole raises one alert. A segment has its own if the others went on without it."""
     silent = [segment for segment in measures.segments if segment.silent_s > 0]
-    quiet = measures.quiet_s
-    if len(silent) == len(measures.segments) > 0:
-        quiet = min(segment.silent_s for segment in silent)
+    quiet_s = measures.quiet_s
+    if silent and len(silent) == len(measures.segments):
+        quiet_s = min(segment.silent_s for segment in silent)
         who = "every segment" if len(silent) > 1 else silent[0].name
-        yield Alert("silent", "", "warning", f"{who} silent for {short_span(quiet)}")
+        yield _Finding(f"{who} silent for {short_span(quiet_s)}")
     for segment in silent:
-        alert = Alert("silent", segment.name, "warning", f"{segment.name} silent for {short_span(segment.silent_s)}")
-        if segment.silent_s > OUTLASTED * quiet or alert.key in raised:
-            yield alert
+        if segment.silent_s > SILENT_RATIO * quiet_s or segment.name in active:
+            yield _Finding(f"{segment.name} silent for {short_span(segment.silent_s)}", segment.name)
 
 
-def _engine_warnings(measures: Measures, past: _Past) -> Iterator[Alert]:
+@_rule("worker")
+def _worker_died(measures: Measures, active: AbstractSet[str]) -> _Findings:
     if measures.dead_workers:
-        died = plural(measures.dead_workers, "worker")
-        yield Alert("worker", "", "warning", f"{died} died; the work was started again")
+        yield _Finding(f"{plural(measures.dead_workers, 'worker')} died; the work was started again")
+
+
+@_rule("on_alert")
+def _alert_program_failing(measures: Measures, active: AbstractSet[str]) -> _Findings:
     if measures.alert_program_failing:
-        yield Alert("on_alert", "", "warning", f"the --on-alert program failed: {measures.alert_program_failing}")
-    if past("disk", "", LOW_DISK_BYTES, measures.free_bytes):
-        yield Alert("disk", "", "warning", f"low disk: {measures.free_bytes / 1e6:,.0f} MB free for the store")
-    if past("rejections", "", measures.rejected, max(REJECTED_FLOOR, REJECTED_SHARE * measures.received)):
+        yield _Finding(f"the --on-alert program failed: {measures.alert_program_failing}")
+
+
+@_rule("disk")
+def _low_disk(measures: Measures, active: AbstractSet[str]) -> _Findings:
+    if measures.free_bytes <= LOW_DISK_BYTES / (CLEARS_AT if active else 1.0):
+        yield _Finding(f"low disk: {measures.free_bytes / 1e6:,.0f} MB free for the store")
+
+
+@_rule("rejections")
+def _many_rejections(measures: Measures, active: AbstractSet[str]) -> _Findings:
+    if _reaches(measures.rejected, max(REJECTED_FLOOR, REJECTED_SHARE * measures.received), bool(active)):
         last = f", the last one for: {measures.last_rejection}" if measures.last_rejection else ""
-        yield Alert("rejections", "", "warning", f"{measures.rejected:,} fragments rejected lately{last}")
+        yield _Finding(f"{measures.rejected:,} fragments rejected lately{last}")
+
+
+@_rule("fallbacks")
+def _solver_fallbacks(measures: Measures, active: AbstractSet[str]) -> _Findings:
     if measures.fallbacks:
-        solved = plural(measures.fallbacks, "trajectory", "trajectories")
-        yield Alert("fallbacks", "", "warning", f"{solved} needed the fallback solver lately")
+        yield _Finding(f"{plural(measures.fallbacks, 'trajectory', 'trajectories')} needed the fallback solver lately")
 
 
-def _segment_warnings(segment: SegmentMeasures, past: _Past) -> Iterator[Alert]:
-    name = segment.name
+@_rule("queue")
+def _queue_growing(measures: Measures, active: AbstractSet[str]) -> _Findings:
+    for segment in measures.segments:
+        if _is_growing(segment.queued, QUEUE_FLOOR, segment.paused, segment.name in active):
+            paused = ", paused" if segment.paused else ""
+            yield _Finding(f"{segment.name} queue growing: {segment.queued[-1]:,.0f} fragments{paused}", segment.name)
 
-    def growing(kind: Kind, readings: Sequence[float], floor: float) -> bool:
-        if len(readings) < 2:
-            return False
-        latest = readings[-1 if segment.paused else -LASTING :]
-        high = past(kind, name, min(latest), max(floor, GROWTH * readings[0]))
-        return high and past(kind, name, latest[-1], max(latest))
 
-    why = ", paused" if segment.paused else ""
-    if growing("queue", segment.queued, QUEUE_FLOOR):
-        yield Alert("queue", name, "warning", f"{name} queue growing: {segment.queued[-1]:,.0f} fragments{why}")
-    elif growing("lag", segment.lag_s, LAG_FLOOR_S):
-        yield Alert("lag", name, "warning", f"{name} lag growing: {short_span(segment.lag_s[-1])}{why}")
+@_rule("lag")
+def _lag_growing(measures: Measures, active: AbstractSet[str]) -> _Findings:
+    for segment in measures.segments:
+        if _is_growing(segment.lag_s, LAG_FLOOR_S, segment.paused, segment.name in active):
+            paused = ", paused" if segment.paused else ""
+            yield _Finding(f"{segment.name} lag growing: {short_span(segment.lag_s[-1])}{paused}", segment.name)
 
-    if all(fragments >= MERGE_SAMPLE and chains for fragments, chains in (segment.recent, segment.usual)):
-        now, usual = (fragments / chains for fragments, chains in (segment.recent, segment.usual))
-        if past("merge_ratio", name, max(now / usual, usual / now), MERGE_FACTOR):
-            yield Alert("merge_ratio", name, "warning", f"{name} merge ratio {now:.1f}, usually {usual:.1f}")
+
+def _is_growing(readings: Sequence[float], floor: float, paused: bool, active: bool) -> bool:
+    """Whether the latest readings are high and not falling. A paused segment cannot catch up, so one is enough."""
+    if len(readings) < 2:
+        return False
+    latest = readings[-1:] if paused else readings[-LASTING_READINGS:]
+    high = _reaches(min(latest), max(floor, GROWTH * readings[0]), active)
+    return high and _reaches(latest[-1], max(latest), active)
+
+
+@_rule("merge_ratio")
+def _unusual_merge_ratio(measures: Measures, active: AbstractSet[str]) -> _Findings:
+    for segment in measures.segments:
+        if all(fragments >= MERGE_SAMPLE and chains for fragments, chains in (segment.recent, segment.usual)):
+            now, usual = (fragments / chains for fragments, chains in (segment.recent, segment.usual))
+            if _reaches(max(now / usual, usual / now), MERGE_FACTOR, segment.name in active):
+                yield _Finding(f"{segment.name} merge ratio {now:.1f}, usually {usual:.1f}", segment.name)

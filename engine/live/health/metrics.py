@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import TypeAlias, get_args
+from typing import TypeAlias
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from engine.live.health.alerts import Kind
+from engine.live.health.alerts import alert_kinds
 from engine.model.text import printable
 from engine.protocol.estimates import Estimates
 from engine.protocol.status import HEALTHY, Status
@@ -37,10 +37,10 @@ def _engine(status: Status) -> Iterator[Metric]:
     yield _one("source_backlog", "Whether the source holds input that is not stored yet.", status.source.backlog)
     outputs = status.outputs
     yield _each("output_up", "Whether the output can be written.", "output", [(o.name, not o.lost) for o in outputs])
-    yield _each("output_pending_changes", "Changes that it lacks.", "output", [(o.name, o.behind) for o in outputs])
+    yield _each("output_pending_changes", "Changes left to write.", "output", [(o.name, o.behind) for o in outputs])
     alerts = [(alert.kind, alert.subject, alert.severity, 1) for alert in status.alerts]
     yield _each("alert_active", "An alert that is up.", "kind subject severity", alerts)
-    counts = [(kind, sum(alert.kind == kind for alert in status.alerts)) for kind in get_args(Kind)]
+    counts = [(kind, sum(alert.kind == kind for alert in status.alerts)) for kind in alert_kinds()]
     yield _each("alerts", "How many alerts of each kind are up.", "kind", counts)
 
 
@@ -75,7 +75,9 @@ def _work(status: Status) -> Iterator[Metric]:
         )
     trajectories = [("final", status.trajectories - status.provisional), ("provisional", status.provisional)]
     yield _each("trajectories", "Trajectories by state.", "state", trajectories)
-    yield _one("earlier_method_trajectories", "Those made by an earlier release's method.", status.earlier_method)
+    yield _one(
+        "earlier_method_trajectories", "Trajectories made by an earlier release's method.", status.earlier_method
+    )
     today, rectifier = status.today, status.rectifier
     yield _one("today_fragments", "Fragments of the newest input's day.", today and today.fragments.received)
     yield _one("today_trajectories", "Trajectories of the newest input's day.", today and today.trajectories)
@@ -85,7 +87,7 @@ def _work(status: Status) -> Iterator[Metric]:
     yield _one("delay_p99_seconds", "The 99th percentile of that delay.", rectifier.delay_p99_s)
     reruns = [rerun for rerun in status.reruns if rerun.active]
     yield _one("active_reruns", "Re-runs that are running or waiting.", len(reruns))
-    yield _one("rerun_pending_fragments", "Fragments that they have to do.", sum(r.total - r.done for r in reruns))
+    yield _one("rerun_pending_fragments", "Fragments left to re-run.", sum(r.total - r.done for r in reruns))
 
 
 def _quality(status: Status, estimates: Estimates) -> Iterator[Metric]:
@@ -96,7 +98,7 @@ def _quality(status: Status, estimates: Estimates) -> Iterator[Metric]:
     )
     for name, field, text in (
         ("break_ratio", "breaks", "Breaks in mid-road for each recent vehicle."),
-        ("cut_ratio", "cuts", "Cuts that were not joined again, for each recent vehicle."),
+        ("cut_ratio", "cuts", "Splits that were not joined again, for each recent vehicle."),
         ("flagged_ratio", "flagged", "Trajectories with a quality flag, for each recent vehicle."),
     ):
         yield _each(name, text, "segment", [(segment, quality.level(field)) for segment, quality in judged])
