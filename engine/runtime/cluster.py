@@ -20,14 +20,14 @@ from engine.runtime.worker_process import answer
 from engine.runtime.workers import WorkerDiedError, Workers, settle
 
 _T = TypeVar("_T")
-PATIENCE_S = 30
+TIMEOUT_S = 30
 """How long to wait for the scheduler, and for its first worker. Workers that are all lost get twice as long."""
 
 
 class Cluster(Workers):
     """Dask places the tasks, and runs those of a lost worker again."""
 
-    def __init__(self, address: str, shared: list[Path], patience_s: float = PATIENCE_S) -> None:
+    def __init__(self, address: str, shared: list[Path], timeout_s: float = TIMEOUT_S) -> None:
         """Connect, and make sure that every worker can use each of the `shared` paths."""
         try:
             from distributed import Client
@@ -42,33 +42,33 @@ class Cluster(Workers):
         self._address = address
         self._running: set[Any] = set()
         self._closed = threading.Event()
-        self._deserted = False
+        self._all_workers_lost = False
         try:
             resolve_address(address)  # A client that fails at this takes a minute to close.
         except (OSError, ValueError) as error:
             raise SettingError(f"--scheduler takes an address like tcp://HOST:8786, not {address!r}: {error}") from None
         try:
-            self._client: Any = Client(address, timeout=patience_s, set_as_default=False)  # type: ignore[no-untyped-call]
+            self._client: Any = Client(address, timeout=timeout_s, set_as_default=False)  # type: ignore[no-untyped-call]
         except (OSError, TypeError) as error:
             raise StitchboardError(f"cannot reach a Dask scheduler at {address}: {error}") from None
         try:
-            self._check(shared, patience_s)
+            self._check(shared, timeout_s)
         except BaseException:
             self.close()
             raise
-        threading.Thread(target=self._watch_workers, args=(2 * patience_s,), daemon=True).start()
+        threading.Thread(target=self._watch_workers, args=(2 * timeout_s,), daemon=True).start()
 
-    def _check(self, shared: list[Path], patience_s: float) -> None:
+    def _check(self, shared: list[Path], timeout_s: float) -> None:
         try:
-            self._client.wait_for_workers(1, timeout=patience_s)
+            self._client.wait_for_workers(1, timeout=timeout_s)
         except TimeoutError:
             raise StitchboardError(f"the Dask cluster at {self._address} has no workers") from None
         self.count = max(1, sum(self._client.nthreads().values()))
         try:  # With a function of the standard library, since Dask waits for ever on one that it cannot load.
-            name = f"{__name__}:{_look_around.__name__}"
+            name = f"{__name__}:{_check_worker.__name__}"
             self._client.run_on_scheduler(pkgutil.resolve_name, name)
             self._on_each_worker(pkgutil.resolve_name, name)
-            seen = self._on_each_worker(_look_around, shared)
+            seen = self._on_each_worker(_check_worker, shared)
         except (ImportError, AttributeError) as error:
             raise StitchboardError(f"install Stitchboard for the Dask scheduler and all its workers: {error}") from None
         except OSError as error:
@@ -87,15 +87,15 @@ class Cluster(Workers):
                 raise reply
         return {worker: reply for worker, reply in replies.items() if not isinstance(reply, OSError)}
 
-    def _watch_workers(self, patience_s: float) -> None:
+    def _watch_workers(self, timeout_s: float) -> None:
         """Dask keeps tasks waiting for ever when no worker is left."""
         seen_at = time.monotonic()
-        while not self._closed.wait(patience_s / 10):
+        while not self._closed.wait(timeout_s / 10):
             with suppress(Exception):  # If it is the scheduler that is lost, the tasks say so themselves.
                 if self._client.nthreads():
                     seen_at = time.monotonic()
-                elif time.monotonic() - seen_at > patience_s:
-                    self._deserted = True
+                elif time.monotonic() - seen_at > timeout_s:
+                    self._all_workers_lost = True
                     self._client.cancel(list(self._running))
 
     def submit(self, task: Callable[..., _T], /, *arguments: Any, priority: int = 0) -> Future[_T]:
@@ -124,7 +124,7 @@ class Cluster(Workers):
 
         if isinstance(error, KilledWorker):
             return WorkerDiedError("every Dask worker that tried one of the tasks died, perhaps for want of memory")
-        if self._deserted:
+        if self._all_workers_lost:
             return StitchboardError(f"the Dask cluster at {self._address} has lost all its workers")
         cause = str(error).partition("\n")[0]
         return StitchboardError(f"lost the Dask cluster at {self._address}: {cause}")
@@ -134,7 +134,7 @@ class Cluster(Workers):
         self._client.close()
 
 
-def _look_around(shared: list[Path]) -> tuple[str, list[Path]]:
+def _check_worker(shared: list[Path]) -> tuple[str, list[Path]]:
     return _code_digest(), [path for path in shared if not os.access(path, os.R_OK)]
 
 

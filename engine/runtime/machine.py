@@ -1,4 +1,4 @@
-"""What this machine offers to work with."""
+"""Processes, threads, cores and temporary folders: what depends on the operating system."""
 
 import gc
 import math
@@ -35,7 +35,7 @@ def start_module(module: str, argument: str, **options: Any) -> "subprocess.Pope
 
 
 def tune_for_work() -> None:
-    """For a process of our own that does heavy work: spend less of it on managing memory.
+    """Reduce the time spent on memory management. Only for our own processes, never a user's.
 
     glibc would return each batch's arrays to the kernel and fault them in again, and Python would keep searching
     numba's many objects for cycles.

@@ -1,4 +1,4 @@
-"""A background thread whose work is begun again whenever it ends or fails."""
+"""A background thread whose work is restarted whenever it ends or fails."""
 
 import threading
 from abc import ABC, abstractmethod
@@ -35,7 +35,7 @@ class RetryingThread(ABC):
 
     @abstractmethod
     def _recover(self, error: Exception) -> None:
-        """Make known why `_work` failed, and wait until it is worth another try."""
+        """Report why `_work` failed, and wait until it is worth another try."""
 
     def _release(self) -> None:  # noqa: B027 (most have nothing to let go of)
         """Let go of whatever `_work` holds on to. Called after each failure, and at the end."""

@@ -12,7 +12,7 @@ from engine.runtime.machine import tune_for_work
 
 
 def _end_with_parent() -> None:
-    """Standard input is a pipe that the parent never writes to, so it ends just when the parent does."""
+    """Standard input is a pipe that the parent never writes to, so a read returns only when the parent ends."""
     os.read(0, 1)
     os._exit(0)
 

@@ -2,6 +2,10 @@
 
 A task is a function that can be imported by name, with arguments and a result that can be pickled. It must be safe
 to run twice, since it is retried when its worker dies.
+
+The pool is our own because each worker needs a fresh interpreter and a pipe to itself. Pools built on `multiprocessing`
+import the user's script again, and share a lock that a killed worker can leave held; loky's warns of leaked semaphores
+whenever a worker that has workers of its own is stopped.
 """
 
 import itertools
@@ -41,7 +45,7 @@ class Workers(ABC):
 
     @abstractmethod
     def close(self) -> None:
-        """Abandon all unfinished tasks, and return once none of them is running."""
+        """Cancel all unfinished tasks, and return once none of them is running."""
 
     def map_ordered(self, task: Callable[..., _T], arguments: Iterable[tuple[Any, ...]], ahead: int) -> Iterator[_T]:
         """The result of `task` for each of `arguments`, in order, with at most `ahead` results waiting to be taken.

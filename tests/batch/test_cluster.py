@@ -23,7 +23,7 @@ def cluster(tmp_path):
         yield cluster
 
 
-class Assassin(Observer):
+class WorkerKiller(Observer):
     """Kills a worker once the first part of the output is made."""
 
     def __init__(self, victim):
@@ -41,10 +41,10 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_is_killed(stitchboard
     assert done.returncode == 0, done.stderr
     assert sorted((tmp_path / "a.jsonl").read_text().splitlines()) == expected
 
-    assassin = Assassin(cluster.workers[0])
+    killer = WorkerKiller(cluster.workers[0])
     sizes = TaskSizes(step_tracklets=1, step_windows=1, part_s=50)
-    run(Request(inputs=[str(raw)], out=tmp_path / "b.jsonl", scheduler=cluster.address, sizes=sizes), assassin)
-    assert assassin.left > 0
+    run(Request(inputs=[str(raw)], out=tmp_path / "b.jsonl", scheduler=cluster.address, sizes=sizes), killer)
+    assert killer.left > 0  # The worker was killed while work was left.
     assert sorted((tmp_path / "b.jsonl").read_text().splitlines()) == expected
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.jsonl", "b.jsonl", "dask"]
 
@@ -57,7 +57,7 @@ def test_an_absent_scheduler_is_named():
         unheard.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unheard.getsockname()[1]}"
         with pytest.raises(StitchboardError, match=f"cannot reach a Dask scheduler at {address}"):
-            Cluster(address, [], patience_s=0.2)
+            Cluster(address, [], timeout_s=0.2)
 
 
 def test_a_malformed_address_is_a_wrong_call():

@@ -39,13 +39,35 @@ def test_a_task_that_kills_every_worker_fails_alone():
         assert pool.submit(abs, -1).result() == 1
 
 
+def test_a_killed_worker_does_not_disturb_the_task_of_another(tmp_path):
+    with Pool(2) as pool:
+        held = pool.submit(hold, tmp_path / "started", tmp_path / "release")
+        wait_until((tmp_path / "started").exists)
+        assert pool.submit(die_once, tmp_path / "died").result() == "done"
+        (tmp_path / "release").touch()
+        assert held.exception() is None
+        assert pool.deaths == 1
+
+
+@pytest.mark.parametrize("source", ["script.py", "-"])
+def test_a_script_needs_no_main_guard(tmp_path, source):
+    script = "from engine.runtime.workers import Pool\nwith Pool(2) as pool: print(pool.submit(abs, -7).result())"
+    (tmp_path / "script.py").write_text(script)
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    command = [sys.executable, source]
+    done = subprocess.run(command, input=script, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert done.stdout == "7\n"
+    assert done.stderr == ""
+
+
 def test_urgent_tasks_pass_waiting_ones(tmp_path):
     with Pool(1) as pool:
         pool.submit(hold, tmp_path / "started", tmp_path / "release")
         wait_until((tmp_path / "started").exists)
         first, second, urgent = (pool.submit(time.monotonic_ns, priority=priority) for priority in (0, 0, 1))
         (tmp_path / "release").touch()
-        assert urgent.result() < first.result() < second.result()
+        assert urgent.result() < first.result()
+        assert first.result() < second.result()
 
 
 def test_closing_ends_running_and_waiting_tasks(tmp_path):

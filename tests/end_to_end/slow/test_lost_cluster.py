@@ -13,8 +13,8 @@ def test_a_task_does_not_wait_for_ever_on_a_cluster_that_is_gone(tmp_path, monke
         with monkeypatch.context() as patch:
             patch.setattr("engine.runtime.cluster._code_digest", lambda: "another commit")
             with pytest.raises(StitchboardError, match="another version of Stitchboard"):
-                Cluster(dask.address, [], patience_s=120)
-        with Cluster(dask.address, [], patience_s=2) as cluster:
+                Cluster(dask.address, [], timeout_s=120)
+        with Cluster(dask.address, [], timeout_s=2) as cluster:
             task = cluster.submit(time.sleep, 600)
             (dask.workers[0] if lost == "workers" else dask.scheduler).kill()
             with pytest.raises(StitchboardError, match=message):
