@@ -14,7 +14,7 @@ from typing import Self
 
 import pyte
 
-_PATIENCE_S = 120.0
+_TIMEOUT_S = 120.0
 _SESSION_LEADER = ("setsid", "--ctty")
 """Makes the terminal the program's own, as a login does, so that closing it is a true hang-up."""
 
@@ -85,10 +85,10 @@ class Terminal:
         return "\n".join(self.screen.display)
 
     def wait_until(self, condition: Callable[[], object], what: str) -> None:
-        end = time.monotonic() + _PATIENCE_S
+        end = time.monotonic() + _TIMEOUT_S
         while not condition():
             if time.monotonic() > end:
-                raise TimeoutError(f"waited {_PATIENCE_S:g} s for {what}; the screen shows:\n{self.text}")
+                raise TimeoutError(f"waited {_TIMEOUT_S:g} s for {what}; the screen shows:\n{self.text}")
             self.read(0.05)
 
     def wait_for(self, text: str) -> None:

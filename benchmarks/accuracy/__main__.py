@@ -17,7 +17,7 @@ _INPUTS = (*TOOL_SCENES, *LABELLED_FILES, SMALL_CASES)
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.accuracy", description=__doc__)
-    parser.add_argument("--tools", type=Path, metavar="DIR", help="the folder of the independent tools")
+    parser.add_argument("--tools", type=Path, metavar="DIR", help="the folder of the external tools")
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("--sections", nargs="+", choices=SECTIONS, help="default: all, or all that need no --tools")
     mode.add_argument("--check", action="store_true", help="fail if a score on seed 0 is below its floor")

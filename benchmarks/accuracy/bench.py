@@ -35,7 +35,7 @@ class Measurement(NamedTuple):
 @dataclass(frozen=True)
 class Bench:
     tools: Path | None
-    """The folder of the independent tools."""
+    """The folder of the external tools."""
     scratch: Path
     ready: Path | None
     """A folder of their scenes that is only read."""
@@ -75,7 +75,7 @@ class Bench:
 
     def tool(self, name: str) -> Path:
         if self.tools is None:
-            raise SystemExit("these scenes need --tools, the folder of the independent tools")
+            raise SystemExit("these scenes need --tools, the folder of the external tools")
         return self.tools.resolve() / name
 
     def _make(self, scene: str, seed: int, folder: Path) -> None:

@@ -49,7 +49,7 @@ def confidence(bench: Bench) -> str:
     figure = Figure(figsize=(4.5, 4), layout="constrained")
     axes, rows = figure.subplots(), []
     axes.plot([0, 1], [0, 1], color="gray", linewidth=0.8)
-    for name, scenes in (("Sound", SMALL_SCENES), ("Rough", ROUGH_SCENES)):
+    for name, scenes in (("Nominal", SMALL_SCENES), ("Rough", ROUGH_SCENES)):
         jobs = [Measurement(links, scene, seed) for scene in bench.chosen(scenes) for seed in bench.seeds_of(scene)]
         level, right = np.array(list(itertools.chain.from_iterable(bench.measure(jobs)))).reshape(-1, 2).T
         band, points = np.digitize(level, _EDGES[1:-1]), []

@@ -26,7 +26,7 @@ _SLACK = {
     "joined": -0.004,
     "false_joins": 0.0,
 }
-"""How far each floor lies from the score that was accepted: below it where more is better."""
+"""The margin between each floor and the accepted score. A floor lies below the score where higher is better."""
 FAULTS = ("infeasible", "off_grid", "bad_ids")
 
 Scores = dict[str, dict[str, float]]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class Recipe(NamedTuple):
-    """One of the independent tools, with its arguments. `roughen` and `track` begin from the scene `base`."""
+    """One of the external tools, with its arguments. `roughen` and `track` begin from the scene `base`."""
 
     tool: str
     arguments: str
@@ -44,7 +44,7 @@ SMALL_CASES = "small_cases"
 OUR_ROAD = "--length 3200 --nodes 4 --seconds 180"
 HEADLINE_SCENES = {
     "Lost, doubled and false tracks": "--faults none",
-    "Also swaps, coasting, reused ids, split trucks, marks": "--faults tracker",
+    "Also ID switches, coasting, reused ids, split trucks, clutter": "--faults tracker",
     "Also a wrong clock and a wrong camera": "--faults all",
 }
 HARDSHIPS = {
@@ -56,7 +56,7 @@ HARDSHIPS = {
     "outages": "--eastbound none --damage outages=40",
     "triple noise": "--eastbound none --damage noise=3 --damage outliers=0.05",
     "2 Hz": "--eastbound none --damage rate=2",
-    "swaps": "--damage swaps=0.5 --damage swaps_behind=0.1 --damage swaps_oncoming=0.1",
+    "ID switches": "--damage swaps=0.5 --damage swaps_behind=0.1 --damage swaps_oncoming=0.1",
     "a clock that jumps": "--clock 2:0.7:60",
     "a camera that drifts": "--camera 1200:14:2:30:150",
 }

@@ -1,4 +1,4 @@
-"""Scores of `stitchboard run` with default settings, by the independent tools and against their files."""
+"""Scores of `stitchboard run` with default settings, by the external tools and against their files."""
 
 import contextlib
 import json

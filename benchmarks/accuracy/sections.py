@@ -26,7 +26,7 @@ def _cells(found: dict[str, float], columns: dict[str, str]) -> list[str]:
 
 
 def _runs(bench: Bench, scenes: Sequence[str]) -> dict[str, list[dict[str, float]]]:
-    """The independent scores of each scene, seed by seed."""
+    """The external scorer's scores of each scene, seed by seed."""
     jobs = [Measurement(score, scene, seed) for scene in bench.chosen(scenes) for seed in bench.seeds_of(scene)]
     runs: dict[str, list[dict[str, float]]] = {}
     for job, found in zip(jobs, bench.measure(jobs), strict=True):
@@ -65,7 +65,8 @@ def picture(bench: Bench) -> str:
 
 
 def scores(bench: Bench) -> str:
-    columns = _FOLLOWING | {"Overlapping": "overlaps", "Wrong, not flagged": "unflagged", "Right, flagged": "flagged"}
+    columns = _FOLLOWING | {"IDF1": "idf1", "MOTA": "mota", "Overlapping": "overlaps"}
+    columns |= {"Wrong, not flagged": "unflagged", "Right, flagged": "flagged"}
     rows = [
         [f"`{scene}`", len(runs), *_means(runs, columns), sum(run[name] for run in runs for name in FAULTS)]
         for scene, runs in _runs(bench, recipes.TOOL_SCENES).items()
@@ -74,7 +75,8 @@ def scores(bench: Bench) -> str:
 
 
 def tracking(bench: Bench) -> str:
-    columns = _BY_IDS | {"IDF1": "idf1", "MOTA": "mota", "Error of acceleration, ft/s²": "accel_rmse"}
+    """The measures that go by fragment ids, which need scenes in which each fragment follows one vehicle."""
+    columns = _BY_IDS | {"Error of acceleration, ft/s²": "accel_rmse"}
     runs = _runs(bench, [scene for scene in recipes.TOOL_SCENES if not recipes.RECIPES[scene].base])
     return table(["Scene", *columns], ([f"`{scene}`", *_means(own, columns)] for scene, own in runs.items()))
 

@@ -1,4 +1,4 @@
-"""The live delay: from a file's appearing in the watched folder to each of its fragments' being in a trajectory."""
+"""The live delay: from when a file appears in the watched folder until each of its fragments is in a trajectory."""
 
 import time
 from collections import defaultdict
@@ -20,7 +20,8 @@ _PHASES = (
     ("at that rate beside a re-run", 1, True, 0.5, 0.6),
     ("at five times the rate", 5, False, 0.6, 1.0),
 )
-"""Name, speed, whether re-runs go on, and from which share of the scene to which. What comes before is a backlog."""
+"""Each phase's name, its speed, whether re-runs run beside it, and the shares of the scene at which it starts and ends.
+"""
 _PUBLISHED = """
     SELECT t.seq, f.id, f.source FROM trajectories AS t CROSS JOIN outcomes AS o ON o.trajectory = t.id
     CROSS JOIN fragments AS f ON f.id = o.fragment WHERE t.seq > ?"""

@@ -15,7 +15,7 @@ from benchmarks.pages import ROOT, table
 
 PAGE = ROOT / "docs" / "performance.md"
 STITCHBOARD = (sys.executable, "-m", "console")
-_PATIENCE_S = 900
+_TIMEOUT_S = 900
 
 
 class Cost(NamedTuple):
@@ -90,7 +90,7 @@ def stitchboard(*arguments: object) -> Cost:
 def seconds_until(condition: Callable[[], object], every: float = 0.02) -> float:
     began = time.perf_counter()
     while not condition():
-        if time.perf_counter() - began > _PATIENCE_S:
-            raise SystemExit(f"gave up waiting after {_PATIENCE_S} s")
+        if time.perf_counter() - began > _TIMEOUT_S:
+            raise SystemExit(f"gave up waiting after {_TIMEOUT_S} s")
         time.sleep(every)
     return time.perf_counter() - began

@@ -1,4 +1,4 @@
-"""The rows that hold our two solvers against their oracles."""
+"""The rows that compare our two solvers with their reference implementations."""
 
 from collections.abc import Iterator
 

@@ -15,9 +15,9 @@ from engine.protocol.pictures import Box
 def time_and_distance(
     steps: Steps, direction: int, box: Box, cell: tuple[float, float], shape: tuple[int, int]
 ) -> Floats:
-    """Of shape (2, cells in time, cells along x), for cells of so many seconds and feet from the box's corner on.
+    """The seconds spent and the feet covered in each cell, with shape (2, cells in time, cells along x).
 
-    Each step is cut exactly where it crosses from cell to cell, or out of the box.
+    The grid starts at the box's corner. Each step is divided exactly where it crosses a cell's edge or leaves the box.
     """
     (cell_s, cell_ft), (times, places) = cell, shape
     t0, t1 = (steps.t0 - box.t0) / cell_s, (steps.t1 - box.t0) / cell_s
@@ -36,7 +36,7 @@ def time_and_distance(
 
 
 def _cut(low: Floats, high: Floats, limit: float) -> tuple[Ints, Ints, Floats, Floats]:
-    """Cuts intervals at the whole numbers. For each part from 0 up to `limit`: its interval, its cell and its ends."""
+    """Divide intervals at the whole numbers. Returns each part between 0 and `limit`: its interval, cell and ends."""
     cells, high = math.ceil(limit), np.minimum(high, limit)
     first = np.where(low < limit, np.floor(low).clip(0), cells).astype(np.int64)
     last = np.floor(high).clip(-1, cells - 1).astype(np.int64)

@@ -14,9 +14,9 @@ from engine.model.text import plural
 from engine.protocol.pictures import EMPTY, Box, Lane, Raster
 
 _MOST_STEPS = 150_000
-"""With more in a panel, its lines run into each other, and take long to draw."""
+"""A panel with more line segments is drawn as a speed raster, since its lines would merge and be slow to draw."""
 _PIXELS = 1600, 700
-"""In time, and along the road."""
+"""The size of that raster, in time and along the road."""
 
 
 class Panel(NamedTuple):

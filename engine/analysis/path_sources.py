@@ -1,4 +1,4 @@
-"""Streams the paths of files and of stores, in flat memory."""
+"""Streams vehicle paths from files and stores, in constant memory."""
 
 import contextlib
 import itertools
@@ -32,9 +32,10 @@ _SLAB_S = 300.0
 
 
 def paths_in_files(path: Path, options: ReadOptions, on_problem: Callable[[Problem], object]) -> Iterator[Driven]:
-    """Those of a file or a folder, in any format.
+    """The paths in a file or a folder, in any format.
 
-    The usual reader holds a whole table in order to sort it. Our own tables are sorted already, and can be far larger.
+    The usual reader holds a whole table in order to sort it. Our own tables are sorted already and can be far larger,
+    so they are streamed.
     """
     files = list(input_files([path]))
     if files and all(map(_is_our_table, files)):
@@ -51,7 +52,7 @@ def stored_trajectories(db: Database, limits: Box) -> Iterator[Driven]:
 
 
 def stored_fragments(db: Database, box: Box) -> Iterator[Driven]:
-    """Those in the box's time, at about a sample a second."""
+    """The fragments within the box's time range, thinned to about one sample a second."""
     for direction in (-1, 1):
         for segment, since in itertools.product(segments_on(db, Road(direction)), np.arange(box.t0, box.t1, _SLAB_S)):
             t, x, y, owner = unpack(fragment_sketches(db, segment, float(since), float(since) + _SLAB_S, -1))
@@ -61,7 +62,7 @@ def stored_fragments(db: Database, box: Box) -> Iterator[Driven]:
 
 
 def _batches(file: Path) -> Iterator[Any]:
-    """The columns that are needed of one of our tables. Nothing, for a table that lacks our columns."""
+    """Record batches of the needed columns. Yields nothing for a table that Stitchboard did not write."""
     wanted = ["_id", *_SAMPLES]
     with file.open("rb") as stream:
         head = stream.readline(4096)

@@ -1,4 +1,4 @@
-"""Paths, thinned and kept in a temporary file, so that input of any size is read once and then gone over by time."""
+"""Keeps thinned vehicle paths in a temporary file, so that input of any size is read once and then queried by time."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -11,11 +11,11 @@ from engine.protocol.pictures import Box, Lane
 from engine.views.diagrams.lane_finding import find_lanes
 
 STEP_S = 0.4
-"""About this far apart are the samples that are kept. A vehicle strays at most 0.2 ft from the line between them."""
+"""Seconds between the samples that are kept. A vehicle deviates at most 0.2 ft from the straight line between them."""
 _POINT = np.dtype([("t", "f8"), ("x", "f8"), ("y", "f4"), ("goes_on", "?")])
 _CHUNK = 50_000
 _SAMPLE = 100_000
-"""Points that are enough to find the lanes and the top speed."""
+"""This many points are enough to find the lanes and the top speed."""
 _QUIET_S = 3600.0
 """A road that is empty for longer is taken as not recorded."""
 
@@ -42,12 +42,12 @@ class Steps(NamedTuple):
         return Steps(*(column[chosen] for column in self))
 
     def within(self, box: Box) -> "Steps":
-        """Those that may cross the box."""
+        """The steps that may cross the box."""
         along = (np.maximum(self.x0, self.x1) >= box.x0) & (np.minimum(self.x0, self.x1) < box.x1)
         return self.where(along & (self.t1 > box.t0) & (self.t0 < box.t1))
 
     def lane_numbers(self, lanes: list[Lane]) -> Ints:
-        """For each, the index of the nearest lane."""
+        """For each step, the index of the nearest lane."""
         middles = np.array([(lane.y0 + lane.y1) / 2 for lane in lanes])
         numbers: Ints = np.abs(self.y[:, None] - middles).argmin(axis=1)
         return numbers
@@ -84,14 +84,14 @@ class Spool:
         return max((chunk.last_time for chunks in self._chunks.values() for chunk in chunks), default=None)
 
     def steps(self, direction: int, box: Box) -> Iterator[Steps]:
-        """Those that may cross the box, a chunk at a time."""
+        """The steps that may cross the box, a chunk at a time."""
         for chunk in self._chunks[direction]:
             if chunk.last_time > box.t0 and chunk.first_time < box.t1:
                 self._file.seek(chunk.offset)
                 yield _steps_of(np.frombuffer(self._file.read(chunk.size), _POINT)).within(box)
 
     def traffic(self, limits: Box) -> dict[int, "SpooledTraffic"]:
-        """Each direction that has any within `limits`, westbound first."""
+        """The traffic within `limits`, for each direction that has any, westbound first."""
         both = (SpooledTraffic(self, direction, limits) for direction in self._chunks)
         return {traffic.direction: traffic for traffic in both if traffic.recordings}
 
@@ -138,7 +138,7 @@ class SpooledTraffic:
 
 
 def joined(recordings: Iterable[Recording]) -> list[Recording]:
-    """In order of time, with those that no long quiet parts made one."""
+    """The recordings in order of time, merged wherever less than `_QUIET_S` lies between them."""
     found: list[Recording] = []
     for one in sorted(recordings, key=lambda recording: recording.box.t0):
         if found and one.box.t0 - found[-1].box.t1 <= _QUIET_S:

@@ -1,4 +1,4 @@
-"""Flow, density and speed on a regular grid, as a table that is worked out and written in slabs of time."""
+"""Flow, density and speed on a regular grid, computed and written a block of time at a time to bound memory."""
 
 import math
 from collections.abc import Iterable, Iterator

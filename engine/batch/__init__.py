@@ -1,1 +1,5 @@
-"""One job from start to end, in flat memory: spool the input, link it step by step, write the output in parts."""
+"""The driver behind `run`: reconstructs a finite input in constant memory, with no database.
+
+`job` runs the phases in order (read, calibrate, link, rectify, write). They pass data through the scratch folder of
+`spool`, and their tasks run in this process, in a local pool or on Dask.
+"""

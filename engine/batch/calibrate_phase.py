@@ -26,12 +26,11 @@ from engine.model.settings import Settings
 from engine.runtime.workers import Workers
 
 _TASK_FRAGMENTS, _TASK_EPOCHS = 2000, 20
-"""Thin epochs share a task, up to so many fragments or epochs."""
+"""Epochs with little traffic share a task, up to this many fragments or epochs."""
 
 
 class Calibrating:
-    """`rows` index the tracklets of distinct fragments, and `blocks` their evidence, both as they were first
-    prepared."""
+    """The calibration phase. `rows` index the uncorrected tracklets, and `blocks` their fragments' evidence."""
 
     def __init__(self, folder: Path, rows: Rows, blocks: list[Block], workers: Workers, report: Report) -> None:
         self._folder, self._workers, self._report = folder, workers, report
@@ -53,7 +52,7 @@ class Calibrating:
         return History(measurements)
 
     def correct(self, history: History, settings: Settings, edits: Edits) -> Rows:
-        """The index, with the new tracklets of each fragment that has an adjustment in place of its old ones."""
+        """Prepare each fragment that needs an adjustment again. Returns the index with its new tracklets."""
         needed = [k for k, one in history.calibrations.items() if not one.empty]
         order = np.argsort(self._rows["epoch"], kind="stable")
         epochs = self._rows["epoch"][order]

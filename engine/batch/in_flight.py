@@ -14,7 +14,7 @@ class Tasks:
     def __init__(self, workers: Workers) -> None:
         self.unhandled = 0
         self.room = 3 * workers.count
-        """So many tasks in flight keep the workers busy."""
+        """This many tasks in flight keep the workers busy."""
         self._workers = workers
         self._finished: queue.SimpleQueue[tuple[Callable[[Any], None], Future[Any]]] = queue.SimpleQueue()
 
@@ -33,6 +33,6 @@ class Tasks:
         then(future.result())
 
     def handle_until(self, left: int) -> None:
-        """Handle tasks until no more than so many are in flight."""
+        """Handle finished tasks until at most `left` are in flight."""
         while self.unhandled > left:
             self.handle_next()

@@ -1,4 +1,4 @@
-"""Cuts a job's input into portions, one for each task: sections of files that workers read, or chunks of a stream."""
+"""Divides a job's input into portions, one for each task: sections of files, or chunks of a stream."""
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence

@@ -64,7 +64,7 @@ class BatchJob:
         """Link and rectify, and give the parts that `write` makes in order of time. Each is removed after its turn."""
         tasks = Tasks(self.workers)
         parts = self._rectify(tasks)
-        tasks.start(lambda _: None, remove_spool, self.folder)  # The output takes its room, on disk and in memory.
+        tasks.start(lambda _: None, remove_spool, self.folder)  # Frees the disk for the output.
         yield from write_parts(parts, write, tasks, self.report, self.observer)
         report = self.report
         firsts = (
@@ -92,7 +92,7 @@ class BatchJob:
             self.report.spent(result.seconds)
 
         while True:
-            # Verdicts wait on disk until the workers are nearly ready for them.
+            # Association decisions wait on disk until the workers are nearly ready for them.
             if not tasks.any_finished() and planned - len(parts) < tasks.room and (plan := next(plans)):
                 planned += 1
                 tasks.start(take, rectify_part, self.folder, plan, self.settings)
@@ -105,7 +105,7 @@ class BatchJob:
 
 
 def _plans(linkings: list[Linking], planners: list[PartPlanner]) -> Iterator[PartPlan | None]:
-    """Each plan as its verdicts come in, and None whenever there is none to be had."""
+    """Yield each plan as soon as its chains are decided, and None whenever the caller must wait for linking."""
     while True:
         for linking, planner in zip(linkings, planners, strict=True):
             if linking.accepted:

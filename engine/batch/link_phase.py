@@ -1,8 +1,8 @@
-"""The second phase: links one direction, in stretches side by side, with exactly the result of a single sweep.
+"""The linking phase: links one direction in parallel stretches of time, with exactly the result of a single pass.
 
-A step's verdicts depend only on the earlier verdicts that it is given, so each result is filed under the step and the
-name of those. Results are accepted in order from the first step on. A stretch that began with a guess has its work
-accepted from the step at which it was given the true verdicts; any steps before that are done again.
+A step's decisions depend only on the earlier decisions that it is given, so each result is filed under the step and a
+hash of those. Results are accepted in order from the first step on. A stretch that began with a guess is accepted from
+the first step at which its input equals the true decisions; its earlier steps are done again.
 """
 
 from collections import deque
@@ -17,9 +17,9 @@ from engine.batch.steps import NOTHING, Stepped, Timeline, link_step
 class Linking:
     def __init__(self, timeline: Timeline, folder: Path, tasks: Tasks, report: Report) -> None:
         self.accepted: deque[tuple[int, Path]] = deque()
-        """The true verdicts of each step, in order, for the caller to take."""
+        """The file with the accepted decisions of each step, in order, for the caller to take."""
         self.linked = 0
-        """How many tracklets have their true verdicts."""
+        """How many tracklets have an accepted decision."""
         self._timeline = timeline
         self._folder = folder
         self._tasks = tasks

@@ -1,4 +1,4 @@
-"""The first phase: workers parse and prepare portions of the input, and spool them."""
+"""The reading phase: workers parse and prepare portions of the input, and write them to the scratch folder."""
 
 import itertools
 from collections import defaultdict
@@ -20,12 +20,12 @@ from engine.model.settings import Settings
 from engine.runtime.workers import Workers
 
 _AT_ONCE = 32
-"""Fragments that go through each stage together, so that its code stays in the processor's caches."""
+"""This many fragments go through each stage together, so that the stage's code stays in the processor's cache."""
 
 
 class Spooled(NamedTuple):
     size: int
-    """That of its portion."""
+    """The size of the portion that was read, for the progress bar."""
     rows: Rows
     blocks: list[Block]
     problems: list[Problem]
@@ -106,7 +106,7 @@ def spool_portion(portion: Portion, number: int, folder: Path, settings: Setting
             watch.lap("calibrate")
             for (fragment, usable), tracklets, own in zip(cleaned, prepared, gathered, strict=True):
                 evidence[epoch := epoch_of(own)].append(own)
-                writer.add(fragment, tracklets, epoch, sound=usable.valid)
+                writer.add(fragment, tracklets, epoch, clean=usable.valid)
             watch.lap("spool")
         blocks = writer.add_evidence(evidence)
     return Spooled(portion.size, writer.rows(), blocks, problems, uses, unreadable, watch.seconds)
@@ -117,7 +117,7 @@ def _place(end: int) -> str:
 
 
 def _distinct(rows: Rows, report: Report) -> Rows:
-    """The tracklets of each usable fragment's first delivery."""
+    """Drop duplicate deliveries and rejected fragments from the index, and count them in `report`."""
     firsts = np.unique(rows["key"], return_index=True)[1]
     usable = firsts[rows["direction"][firsts] != 0]
     deliveries = round(float((1 / np.maximum(rows["pieces"], 1)).sum()))

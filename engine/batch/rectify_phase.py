@@ -1,4 +1,4 @@
-"""The third phase: complete chains are gathered into plans, and workers rectify each plan into a part on disk."""
+"""The rectifying phase: complete chains are batched into plans, and workers rectify each plan into a part on disk."""
 
 import math
 import pickle
@@ -18,7 +18,7 @@ from engine.model.reasons import reason_text
 from engine.model.settings import Settings
 
 PERIOD_FRAMES = 120 * FRAME_RATE
-"""One task looks for the overlaps in a period of so many frames."""
+"""One task looks for overlapping trajectories in a period of this many frames."""
 VEHICLES_A_PART = 1 << 32
 """A vehicle's number is its part's number times this, plus its place in the part."""
 
@@ -27,7 +27,7 @@ class PartOrder(NamedTuple):
     """Where a part goes in the output."""
 
     window: float
-    """The one that completed its last chain."""
+    """The association window that completed the part's last chain."""
     direction: int
     number: int
 
@@ -39,13 +39,13 @@ class PartPlan(NamedTuple):
 
 
 class RectifiedPart(NamedTuple):
-    """Its trajectories wait on disk, since any later part may hold a vehicle that overlaps one of them."""
+    """A part whose trajectories wait on disk, since a later part may hold a vehicle that overlaps one of them."""
 
     order: PartOrder
     trajectories: Path
     traces: Path
     periods: set[int]
-    """Those in which it has a vehicle on the road."""
+    """The periods (of `PERIOD_FRAMES`) in which the part has a vehicle on the road."""
 
 
 class RectifyResult(NamedTuple):
@@ -65,7 +65,7 @@ class _TrackletRow(NamedTuple):
 
 
 class PartPlanner:
-    """Turns the verdicts of one direction into plans, which do not depend on where its steps were cut."""
+    """Turns one direction's association decisions into plans, which do not depend on how its steps were divided."""
 
     def __init__(self, timeline: Timeline, sizes: TaskSizes, report: Report) -> None:
         self._direction = int(timeline.rows["direction"][0])
@@ -78,7 +78,7 @@ class PartPlanner:
         self._seconds = 0.0
 
     def plans(self, step: int, window_decisions: Path) -> Iterator[PartPlan]:
-        """The plans that the verdicts of the next step complete."""
+        """The plans whose chains are completed by the decisions of the next step."""
         numbers = self._timeline.starting(step)
         rows = self._timeline.rows[numbers.start : numbers.stop]
         tracklets = map(_TrackletRow, numbers, *(rows[name].tolist() for name in _TrackletRow._fields[1:]))

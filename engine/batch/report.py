@@ -1,4 +1,4 @@
-"""What a job tells of itself: its progress, and at the end its counts and where the time went."""
+"""A job's progress, and at its end its counts and the time that each stage took."""
 
 import time
 from collections import Counter, defaultdict
@@ -13,7 +13,7 @@ STAGES = ("parse", "prepare", "calibrate", "spool", "link", "rectify", "write", 
 
 
 class Observer:
-    """Hears how a job is going. This one ignores it."""
+    """Receives a job's progress and problems. This base class ignores them."""
 
     def compiling(self, news: str) -> None:
         """The kernels are being compiled, which takes a while."""
@@ -41,15 +41,15 @@ class Stopwatch:
 
 @dataclass
 class Report:
-    """Every fragment received was used, dropped, rejected or a duplicate."""
+    """The outcome of a job. Every fragment received was used, dropped, rejected or a duplicate."""
 
     usable: int = 0
     dropped: Counter[str] = field(default_factory=Counter)
     """The usable fragments that are in no trajectory, by reason."""
     cuts: Counter[str] = field(default_factory=Counter)
-    """How often a trajectory begins to hold a fragment in the middle of it, by reason."""
+    """The splits whose two sides ended in different trajectories, by reason."""
     trimmed: Counter[str] = field(default_factory=Counter)
-    """The pieces that are left out of fragments which are otherwise used, by reason."""
+    """The tracklets that are left out of fragments which are otherwise used, by reason."""
     finished_tracklets: int = 0
     rejected: int = 0
     duplicate: int = 0
@@ -66,7 +66,7 @@ class Report:
     _left_out: dict[bytes, list[tuple[float, str]]] = field(default_factory=dict, repr=False, compare=False)
 
     def leave_out(self, fragment: bytes, pieces: int, start: float, reason: str) -> None:
-        """Count a dropped tracklet of a fragment with so many `pieces`. Once all are, the first gives the reason."""
+        """Count a dropped tracklet. A fragment is dropped once all its `pieces` are, for the first one's reason."""
         self.finished_tracklets += 1
         gone = [*self._left_out.pop(fragment, ()), (start, reason)]
         if len(gone) < pieces:

@@ -33,9 +33,10 @@ ROW = np.dtype(
         ("fragment_file", "u4"),
         ("fragment_offset", "u8"),
         ("fragment_size", "u4"),
-        ("sizes_size", "u4"),  # The end of that, which only cutting reads.
-        ("sound", "?"),
-        ("epoch", "i8"),  # That of its fragment's evidence.
+        # The bytes at the record's end that hold the vehicle's sizes, which only splitting reads.
+        ("sizes_size", "u4"),
+        ("clean", "?"),  # Whether its samples need no cleaning.
+        ("epoch", "i8"),  # The calibration epoch of its fragment.
         ("tracklet_file", "u4"),
         ("tracklet_offset", "u8"),
         ("tracklet_size", "u4"),
@@ -49,7 +50,7 @@ ROW = np.dtype(
         ("last_window", "i8"),
     ]
 )
-_OF_FRAGMENT = ["name", "fragment_file", "fragment_offset", "fragment_size", "sizes_size", "sound", "epoch"]
+_OF_FRAGMENT = ["name", "fragment_file", "fragment_offset", "fragment_size", "sizes_size", "clean", "epoch"]
 _TRACKLET = msgspec.msgpack.Decoder(Tracklet)
 
 
@@ -77,7 +78,7 @@ def scratch_folder(parent: Path | None) -> Iterator[Path]:
 
 @contextmanager
 def placed(path: Path) -> Iterator[Path]:
-    """A name to write to, which then becomes `path`. So a task that is run twice never shows half a file."""
+    """Gives a temporary name that then becomes `path`, so that a retried task never exposes half a file."""
     draft = path.with_name(f"{secrets.token_hex(8)}-{path.name}")
     yield draft
     draft.replace(path)
@@ -101,13 +102,13 @@ class SpoolWriter:
         self._offset = 0
         self._rows: list[tuple[Any, ...]] = []
 
-    def add(self, fragment: Fragment, tracklets: list[Tracklet], epoch: int, *, sound: bool) -> None:
+    def add(self, fragment: Fragment, tracklets: list[Tracklet], epoch: int, *, clean: bool) -> None:
         name = hashlib.blake2b(id_text(fragment.id).encode("utf-8", "surrogatepass"), digest_size=8).digest()
         place = self._number, *self._append(fragment.to_bytes()), fragment.sizes_bytes
-        self.add_tracklets((int.from_bytes(name), *place, sound, epoch), tracklets)
+        self.add_tracklets((int.from_bytes(name), *place, clean, epoch), tracklets)
 
     def add_tracklets(self, spooled: tuple[Any, ...], tracklets: list[Tracklet]) -> None:
-        """All those of a fragment that is in the folder already, as `spooled_fragments` gives it."""
+        """Add all the tracklets of a fragment that is spooled already. `spooled` comes from `spooled_fragments`."""
         for tracklet in tracklets:
             place = self._number, *self._append(msgspec.msgpack.encode(tracklet))
             times = tracklet.start, tracklet.end, tracklet.first_window, tracklet.start_window, tracklet.close_window
@@ -137,9 +138,9 @@ def read_tracklets(folder: Path, rows: Rows) -> list[Tracklet]:
 
 
 def read_fragments(folder: Path, rows: Rows, *, with_sizes: bool) -> Iterator[Fragment]:
-    """Each once, however many of its tracklets are among `rows`."""
+    """The fragments of the tracklets in `rows`, each only once."""
     rows = rows[np.unique(rows["fragment"], return_index=True)[1]]
-    for kind, own in ((CleanFragment, rows[rows["sound"]]), (Fragment, rows[~rows["sound"]])):
+    for kind, own in ((CleanFragment, rows[rows["clean"]]), (Fragment, rows[~rows["clean"]])):
         sizes = own["fragment_size"] if with_sizes else own["fragment_size"] - own["sizes_size"]
         yield from map(kind.from_bytes, _read(folder, own["fragment_file"], own["fragment_offset"], sizes))
 
@@ -150,7 +151,7 @@ def spooled_fragments(rows: Rows) -> dict[bytes, tuple[Any, ...]]:
 
 
 def read_evidence(folder: Path, blocks: list[Block]) -> list[bytes]:
-    """That of each fragment's first delivery."""
+    """The calibration evidence in `blocks`, with duplicate deliveries of a fragment left out."""
     _, files, offsets, sizes = np.array(blocks).T
     evidence = [one for data in _read(folder, files, offsets, sizes) for one in msgspec.msgpack.decode(data)]
     return list({key_of(one): one for one in reversed(evidence)}.values())

@@ -1,4 +1,4 @@
-"""Divides the linking of one direction. A step is the windows of one task, and a stretch the steps of one worker."""
+"""Divides the linking of one direction into steps (the windows of one task) and stretches (consecutive steps)."""
 
 import bisect
 import hashlib
@@ -15,19 +15,20 @@ from engine.method.association.decisions import Decision, WindowDecisions
 from engine.method.association.window_batch import Known, link_windows
 
 NOTHING, GUESS = "nothing", "guess"
-"""A step needs the earlier verdicts on the tracklets still in reach, and is told them by name.
+"""A step needs the earlier decisions on the tracklets that are still in reach, and is given them by name.
 
-`NOTHING` says that no tracklet is in reach, and `GUESS` that each is taken to start a chain. Any other name is that of
-a file with the verdicts, and a hash of its content. So two steps that are given the same name have the same result.
+`NOTHING` says that no tracklet is in reach, and `GUESS` that each is assumed to start a chain. Any other name is that
+of a file with the decisions, and is a hash of its content. A step therefore gives the same result whenever it is given
+the same name.
 """
 
 
 class TaskSizes(NamedTuple):
-    """How finely a job is cut into tasks. It changes no trajectory."""
+    """How finely a job is divided into tasks. It changes no trajectory."""
 
     step_tracklets: int = 4000
     step_windows: int = 8
-    """The least that a step decides, so that it pays for loading the tracklets in reach."""
+    """The fewest windows in a step, so that loading the tracklets in reach is a small share of its work."""
     stretch_ratio: float = 3.0
     """How many times as long as its warm-up a stretch must be."""
     part_s: float = 20_000.0
@@ -61,11 +62,11 @@ class Timeline:
         return near[(near["first_window"] < windows.stop) & (near["last_window"] >= windows.start)]
 
     def stretches(self, tracklets_each: float) -> list[tuple[range, str]]:
-        """Runs of steps that can be worked on side by side, each with what it knows as it begins.
+        """Runs of steps that can be linked in parallel, each with the name of the decisions that it starts from.
 
-        One begins wherever nothing is under way, as on each new day. A longer one is cut after `tracklets_each`
-        tracklets; the next begins with a guess, so long before the cut that its verdicts should be the true ones by
-        then.
+        A stretch begins wherever the road is empty, as on each new day. A long one is also divided after
+        `tracklets_each` tracklets. The next stretch then starts from `GUESS`, early enough that its decisions should
+        have converged to the true ones by the point of division.
         """
         days = [step for step, windows in enumerate(self.steps) if self._warm_up(windows.start) == 0]
         stretches = []
@@ -88,15 +89,14 @@ class Timeline:
         return int(np.searchsorted(self._reach, window))
 
     def _warm_up(self, window: int) -> int:
-        """Windows enough to decide the tracklets under way at `window`, and before them the tracklets that those
-        saw."""
+        """How many windows before `window` a guess must start: the tracklets then in reach, and those that they saw."""
         return 2 * (window - int(self._starts[self._oldest(window)]))
 
 
 class Stepped(NamedTuple):
     window_decisions: Path
     known: str
-    """What the next step begins with."""
+    """The name of the decisions that the next step starts from."""
     seconds: dict[str, float]
 
 
@@ -124,7 +124,7 @@ def link_step(folder: Path, rows: Rows, windows: range, known_name: str) -> Step
 
 
 def read_window_decisions(path: Path) -> list[tuple[int, WindowDecisions]]:
-    return _VERDICTS.decode(path.read_bytes())
+    return _DECISIONS.decode(path.read_bytes())
 
 
 def _keep(folder: Path, value: object) -> str:
@@ -136,4 +136,4 @@ def _keep(folder: Path, value: object) -> str:
 
 
 _KNOWN = msgspec.msgpack.Decoder(tuple[list[tuple[bytes, Decision]], list[bytes]])
-_VERDICTS = msgspec.msgpack.Decoder(list[tuple[int, WindowDecisions]])
+_DECISIONS = msgspec.msgpack.Decoder(list[tuple[int, WindowDecisions]])

@@ -19,7 +19,7 @@ def main() -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
 
         def tell(news: str | Exception | None) -> None:
-            """Any number of lines on the start's progress, and then its error or None."""
+            """Report to the parent: any number of progress messages, and then the start's error or None."""
             with suppress(OSError):  # Whoever started us may have gone.
                 report.write(pickle.dumps(news))
 

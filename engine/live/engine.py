@@ -1,4 +1,4 @@
-"""The running engine: gives the core a clock, a source, workers, outputs and an ear for orders."""
+"""The engine's main loop, which connects the core to the clock, the source, the workers, the outputs and orders."""
 
 import math
 import os
@@ -30,9 +30,10 @@ from engine.store.disk_space import empty_log
 from engine.store.reports.status import survey
 
 RETRY_S = 1.0
-PATIENCE_S = 20.0
-"""How long an engine that is to finish waits for a source, an output or a store that fails."""
+FAILURE_TIMEOUT_S = 20.0
+"""Seconds for which an engine that is draining waits for a source, an output or a store that keeps failing."""
 _LAST_WRITES_S = 3.0
+"""Seconds for which an engine that is stopping, without a drain, waits for its outputs."""
 
 
 class Engine:
@@ -59,14 +60,16 @@ class Engine:
         self._started_at = time.time()
         self._monitor = Monitor(options.store, core, self._started_at)
         self._failing = ""
+        """Why the last pass of the loop failed, or empty if it succeeded."""
         self._failing_since = self._lost_since = math.inf
         self._observed = (-1, -math.inf)
         """The store's count of changes, and the time, at the monitor's latest reading."""
         self._housekeeping = Housekeeping(options.store, outputs)
         self._draining = False
-        self._unread = ""
-        """Why the source was lost when a drain stopped reading it. That it comes back afterwards is too late."""
+        self._source_failure = ""
+        """Why the source was unreachable when a drain stopped reading it. The drain fails even if it returns later."""
         self.changes = 0
+        """Rises whenever the status may have changed."""
 
     def wake(self) -> None:
         self._wakes.put(None)
@@ -117,24 +120,24 @@ class Engine:
 
     def _warm_up(self) -> None:
         try:
-            warm_up(self._tell_of_compiling, self._workers)
+            warm_up(self._report_compiling, self._workers)
         except Exception as error:  # The work itself will meet the cause again, and report it.
             log.debug("warming up failed", exc_info=error)
         self._scheduler.last_input = time.monotonic()
         self._scheduler.warm = True
         self.wake()
 
-    def _tell_of_compiling(self, news: str) -> None:
+    def _report_compiling(self, news: str) -> None:
         self._monitor.tell("info", news)
         self.wake()
 
     def _must_stop(self) -> bool:
-        if self._draining and time.monotonic() - self._failing_since > PATIENCE_S and self._orders.stop:
+        if self._draining and time.monotonic() - self._failing_since > FAILURE_TIMEOUT_S and self._orders.stop:
             raise StitchboardError(f"stopped without draining, since the store cannot be written: {self._failing}")
         return self._orders.stop is not None and not self._orders.stop.drain
 
     def _turn(self) -> float:
-        """Returns how long to wait for a wake-up."""
+        """One pass of the main loop. Returns the seconds to sleep, unless something wakes the engine."""
         self._orders.carry_out(self._core)
         if self._must_stop():
             return 0.0
@@ -162,7 +165,7 @@ class Engine:
         self._orders.pruned(self._core)
 
     def _fail(self, error: Exception) -> float:
-        """Go back to what the store holds, and try again in a while."""
+        """Discard the state in memory, reload it from the store, and try again after `RETRY_S`."""
         if str(error) != self._failing:
             log.error("cannot go on at present: %s", error, exc_info=not isinstance(error, STORE_ERRORS))
         self._failing = cause_of(error)
@@ -174,22 +177,27 @@ class Engine:
             self._core = Core(self._core.db, time.time())
             self._observed = (-1, -math.inf)
             self._observe()
-        except STORE_ERRORS as worse:
-            raise StoreError(f"the store in {self._options.store} can no longer be read: {worse}") from None
+        except STORE_ERRORS as reload_error:
+            raise StoreError(f"the store in {self._options.store} can no longer be read: {reload_error}") from None
         return 0.0
 
     def _observe(self) -> float:
-        """Take a reading each second while anything moves, and otherwise once for each step of the trends."""
+        """Update the monitor: each second while anything changes, else once a trend step. Returns the seconds until
+        then.
+        """
         written, now = self._core.db.total_changes, time.monotonic()
         unchanged = written == self._observed[0] and not self._monitor.moving
         calm = unchanged and not self._source.state.lost and not self._monitor.reading.alerts
         interval = TREND_STEP_S if calm else 1.0
         if now - self._observed[1] >= interval:
-            outputs = [output.state for output in self._outputs]
-            lost, deaths = self._source.state.lost, self._workers.deaths
-            unheard = self._alert_program.failure if self._alert_program else ""
             conditions = Conditions(
-                lost, self._failing, outputs, deaths, not self._scheduler.warm, self._source.backlog, unheard
+                source_lost=self._source.state.lost,
+                store_failing=self._failing,
+                outputs=[output.state for output in self._outputs],
+                worker_deaths=self._workers.deaths,
+                starting=not self._scheduler.warm,
+                catching_up=self._source.backlog,
+                alert_program_failing=self._alert_program.failure if self._alert_program else "",
             )
             before = self._monitor.reading.alerts
             self._monitor.observe(self._core, time.time(), conditions)
@@ -200,13 +208,16 @@ class Engine:
         return self._observed[1] + interval - now
 
     def _watch_for_idleness(self) -> float:
-        """A lost source is no pause in the input, until it has been lost for a good while."""
+        """Begin to drain once `--exit-when-idle` has passed. Returns the seconds until the next check.
+
+        An unreachable source does not count as idle until it has been so for `FAILURE_TIMEOUT_S`.
+        """
         limit, now = self._options.exit_when_idle, time.monotonic()
         if limit is None or self._draining or not self._scheduler.warm:
             return math.inf
         if self._source.state.lost:
             self._lost_since = min(self._lost_since, now)
-            due = max(self._lost_since + PATIENCE_S, self._scheduler.last_input) + limit
+            due = max(self._lost_since + FAILURE_TIMEOUT_S, self._scheduler.last_input) + limit
         else:
             if self._lost_since < math.inf:
                 self._lost_since, self._scheduler.last_input = math.inf, now
@@ -221,8 +232,9 @@ class Engine:
         self._source.read_once_more()
 
     def _drained(self) -> bool:
+        """Advance a drain: stop reading once the source is exhausted, and finalise once the core is idle."""
         if self._scheduler.reading and not self._source.backlog:
-            self._scheduler.reading, self._unread = False, self._source.state.lost
+            self._scheduler.reading, self._source_failure = False, self._source.state.lost
             self.wake()
         if self._scheduler.reading or not self._core.idle:
             return False
@@ -232,9 +244,9 @@ class Engine:
 
     def _finish(self) -> None:
         drained = self._draining and not self._must_stop()
-        problems = self._settle_outputs(PATIENCE_S if drained else 0.0)
-        if drained and self._unread:
-            problems.append(f"the source could not be read to its end: {self._unread}")
+        problems = self._flush_outputs(FAILURE_TIMEOUT_S if drained else 0.0)
+        if drained and self._source_failure:
+            problems.append(f"the source could not be read to its end: {self._source_failure}")
         with suppress(*STORE_ERRORS), self._core.step(time.time()):
             self._monitor.close(self._core, time.time())
             status = survey(self._core.db)
@@ -245,15 +257,18 @@ class Engine:
         if drained and problems:
             raise StitchboardError("; ".join(problems))
 
-    def _settle_outputs(self, patience: float) -> list[str]:
-        """Let the outputs catch up. With `patience`, wait for as long as they make progress, and retry that long."""
+    def _flush_outputs(self, retry_s: float) -> list[str]:
+        """Wait for the outputs to catch up, and return a message for each that did not.
+
+        With a `retry_s`, wait for as long as they make progress, and retry failing ones for that many seconds.
+        """
         began = time.monotonic()
         for output in self._outputs:
             output.notify(urgent=True)
         while waiting := [output for output in self._outputs if not output.settled or output.state.lost]:
             waited = time.monotonic() - began
-            hopeless = all(output.state.lost for output in waiting) and waited > patience
-            if hopeless or (waited > _LAST_WRITES_S and (not patience or self._told_to_stop())):
+            given_up = all(output.state.lost for output in waiting) and waited > retry_s
+            if given_up or (waited > _LAST_WRITES_S and (not retry_s or self._told_to_stop())):
                 return [f"{one.state.name} is not up to date: {one.state.lost or 'stopped first'}" for one in waiting]
             time.sleep(0.02)
         return []

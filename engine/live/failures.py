@@ -1,18 +1,18 @@
-"""Tells the failures of the machine, which pass, from those of the input."""
+"""Tells transient failures of the machine, after which work is retried, from failures that the input causes."""
 
 from engine.runtime.workers import WorkerDiedError, Workers
 from engine.store.database import DatabaseError, StoreError
 
 STORE_ERRORS = (DatabaseError, OSError, StoreError)
-_PASSING = (*STORE_ERRORS, MemoryError, ImportError, SyntaxError)
-"""Failures of the machine or the installation. The work waits until they pass."""
+_TRANSIENT = (*STORE_ERRORS, MemoryError, ImportError, SyntaxError)
+"""Failures of the machine or the installation. The work is retried until they are mended."""
 
 
 def passes(error: BaseException, workers: Workers) -> bool:
-    """Whether a failure is not the fault of the input. Workers that die at any task at all are not."""
+    """Whether the machine, and not the input, caused `error`. It did if workers die even at a trivial task."""
     if isinstance(error, WorkerDiedError):
         return workers.submit(int, priority=2).exception() is not None
-    return isinstance(error, _PASSING)
+    return isinstance(error, _TRANSIENT)
 
 
 def cause_of(error: BaseException) -> str:

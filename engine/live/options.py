@@ -1,4 +1,4 @@
-"""All that `watch` is told."""
+"""The options of `watch`."""
 
 import re
 from dataclasses import dataclass, field
@@ -25,7 +25,7 @@ class EngineOptions:
     poll: float = 0.0
     reading: ReadOptions = field(default_factory=ReadOptions)
     changes: dict[str, Any] = field(default_factory=dict)
-    """The settings that were given. The store's own hold for the rest."""
+    """The settings given as flags. For all others, the store's values stay in force."""
     workers: int | None = None
     out_collection: str | None = None
     out_uri: str | None = field(default=None, repr=False)

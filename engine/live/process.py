@@ -103,7 +103,7 @@ def _announce(core: Core, options: EngineOptions, source: str) -> None:
 
 
 def _hang_up(*_: object) -> None:
-    """Go on, without the terminal."""
+    """Handle SIGHUP: keep running, and discard what would be written to the closed terminal."""
     for stream in (sys.stdout, sys.stderr):
         if stat.S_ISCHR(os.fstat(stream.fileno()).st_mode):
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

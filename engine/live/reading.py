@@ -1,6 +1,6 @@
-"""Has a source's jobs read by the workers, and saves their deliveries in order.
+"""Runs a source's read jobs on the workers, and saves their results in order.
 
-Each task and each transaction has a cost of its own, so small jobs share a task, and in a backlog tasks share a
+Each task and each transaction has a fixed cost, so small jobs share a task, and during a backlog several tasks share a
 transaction.
 """
 
@@ -20,9 +20,9 @@ from engine.live.failures import cause_of, passes
 from engine.runtime.workers import Workers
 
 TASK_BYTES = 3 << 20
-"""So much input makes a full task. One that is not full waits until no other is being read."""
+"""The bytes of input in a full task. A smaller task starts only when no other is running."""
 SAVED_TOGETHER = 4
-"""In a backlog, so many tasks for each transaction."""
+"""During a backlog, this many tasks are saved in one transaction."""
 _ATTEMPTS = 3
 
 
@@ -53,7 +53,7 @@ class Reading:
         return sum(job.size for job in self._taken) >= TASK_BYTES
 
     def start(self, core: Core, *, taking: bool, preparing: bool, priority: int) -> None:
-        """Hand out what there is room for. Unless `taking`, the source is asked for no more."""
+        """Submit as many read tasks as there is room for. New jobs are fetched from the source only if `taking`."""
         room = 2 * self._workers.count
         while True:
             while taking and not self.behind and (job := self._source.take()):
@@ -65,7 +65,7 @@ class Reading:
             self._taken = []
 
     def save(self, core: Core, *, in_bulk: bool) -> tuple[int, int]:
-        """Save what has been read, in one step. Returns how many fragments that was, and how many were news."""
+        """Save what has been read, in one step. Returns the number of fragments read, and of those that were new."""
         done = self._done(core)
         if in_bulk and len(done) < min(SAVED_TOGETHER, len(self._reads)):
             done = []
@@ -81,7 +81,7 @@ class Reading:
         return sum(len(packed.fragments) for packed in deliveries), received
 
     def _done(self, core: Core) -> list[_Read]:
-        """The first tasks, as far as they have succeeded. One that has failed is tried again job by job."""
+        """The leading tasks that have succeeded. A failed task is retried job by job, and abandoned in the end."""
         count = 0
         while count < len(self._reads) and (read := self._reads[count]).future.done():
             if (error := read.future.exception()) is None:
@@ -102,7 +102,7 @@ class Reading:
     def _read(
         self, jobs: list[SourceJob], core: Core, *, preparing: bool = False, priority: int = 1, attempts: int = 1
     ) -> _Read:
-        """Only a first attempt also prepares, so that a fragment which cannot be prepared never costs its file."""
+        """Submit a task. Retries do not prepare, so that one fragment that fails there never loses its whole file."""
         edges, present = core.segments.general.segment_edges, core.preparation.present_settings if preparing else {}
         future = self._workers.submit(read_and_pack, jobs, edges, self._store, present, priority=priority)
         future.add_done_callback(lambda _: self._wake())

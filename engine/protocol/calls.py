@@ -107,7 +107,7 @@ class Drop(_Request):
 
 
 class Judge(_Request):
-    """Settles a `Doubt`, provided that its tracklet still has this `parent` and this `rival`."""
+    """Accepts or rejects a review item, provided that its tracklet still has this `parent` and this `rival`."""
 
     tracklet: bytes = msgspec.field(name="track")
     parent: bytes

@@ -1,4 +1,4 @@
-"""What calibration has found of the instrument. Each error is the reported value less the true one."""
+"""The clock and camera errors that calibration has found. Each error is the reported value less the true one."""
 
 from typing import Literal
 
@@ -32,7 +32,7 @@ class ClockEstimate(Struct, frozen=True, kw_only=True):
 
 
 class PlaceEstimate(Struct, frozen=True, kw_only=True):
-    """A stretch of road on which positions are far off. Sound stretches have no estimate."""
+    """A stretch of road on which positions are far off. Well-calibrated stretches have no estimate."""
 
     from_ft: float
     to_ft: float
@@ -41,7 +41,7 @@ class PlaceEstimate(Struct, frozen=True, kw_only=True):
     direction: int = 0
     """The direction whose traffic shows it, or 0 for both."""
     correctable: bool = True
-    """False for a lone step, from `from_ft` to `to_ft`, of which it is not known which side is wrong."""
+    """False for a single jump between `from_ft` and `to_ft`, where it is not known which side is wrong."""
     since: float | None = None
     """The event time from which it has been far off."""
 
@@ -66,11 +66,11 @@ class Estimates(Struct, frozen=True, kw_only=True):
 
     @property
     def faults(self) -> list[ClockEstimate | PlaceEstimate]:
-        """All that is far off."""
+        """The clocks and places that are far off."""
         return [*(clock for clock in self.clocks if clock.far_off), *self.places]
 
     def severity(self, fault: ClockEstimate | PlaceEstimate) -> Literal["error", "warning"]:
-        """A fault that is being corrected leaves the output sound."""
+        """A fault that is being corrected does not harm the output, so it is only a warning."""
         return "warning" if fault.correctable and self.applied else "error"
 
     def sentence(self, fault: ClockEstimate | PlaceEstimate) -> str:

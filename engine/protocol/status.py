@@ -1,4 +1,4 @@
-"""One look at an engine or a stopped store. `status --json` prints these structures as they are."""
+"""A snapshot of an engine or a stopped store. `status --json` prints these structures as they are."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -36,28 +36,28 @@ class Counts(Struct):
 
 
 class Quality(Struct):
-    """How good some output is, by what needs no truth. A vehicle counts once in each segment that it passes."""
+    """Measures of output quality that need no ground truth. A vehicle counts once in each segment that it passes."""
 
     vehicles: int = 0
     breaks: int = 0
     """Trajectories that end in mid-road, where another begins."""
     cuts: int = 0
-    """Cuts in fragments whose two sides were not joined again."""
+    """Splits of fragments whose two sides were not joined again."""
     flagged: int = 0
-    """Trajectories with a quality flag, each counted where its trouble is."""
+    """Trajectories with a quality flag, each counted at the place of its defect."""
     residual_ft: float = 0.0
     """The mean distance of a trajectory from its samples, along the road."""
 
     @classmethod
     def of(cls, parts: Iterable["Quality"]) -> "Quality":
-        """All of them together."""
+        """The quality of all the parts together."""
         each = list(parts)
         vehicles, *counts = (sum(getattr(one, name) for one in each) for name in cls.__struct_fields__[:-1])
         residual = round(sum(one.residual_ft * one.vehicles for one in each) / (vehicles or 1), 2)
         return replace(cls(vehicles, *counts), residual_ft=residual)
 
     def level(self, name: str) -> float:
-        """One of the counts for each vehicle, or the residual as it is."""
+        """The count `name` divided by the number of vehicles, or the residual as it is."""
         return self.residual_ft if name == "residual_ft" else float(getattr(self, name) / (self.vehicles or 1))
 
 
@@ -200,9 +200,9 @@ class Status(Struct, kw_only=True):
     pid: int | None = None
     started_at: float | None = None
     time: float
-    """The wall time of this look."""
+    """The wall time of this snapshot."""
     clock: float | None
-    """The newest event time, wild timestamps aside."""
+    """The newest event time, ignoring timestamps that are gross outliers."""
     trajectories: int
     provisional: int
     earlier_method: int = 0
@@ -233,7 +233,7 @@ class Status(Struct, kw_only=True):
     """Rises with every `set`, also for one segment."""
 
     def troubles(self) -> list[str]:
-        """What is wrong, in a few words each. Without an engine, silence is no news."""
+        """What is wrong, in a few words each. Silent segments are not reported while no engine runs."""
         found = ["POOR OUTPUT"] * any(alert.kind == "quality" for alert in self.alerts)
         found += [plural(len(self.alerts), "ALERT", "ALERTS")] * bool(self.alerts)
         states = Counter(segment.state for segment in self.segments)

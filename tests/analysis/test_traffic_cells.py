@@ -39,7 +39,8 @@ def test_a_steady_stream_has_its_flow_density_and_speed_in_every_cell(direction)
     found = table(stream(88, 2, direction=direction), 500, 30)
     assert found["from_ft"].tolist() == [0, 500, 1000, 1500] * 4
     assert set(found["from_time"] - EPOCH) == {0, 30, 60, 90}
-    assert (set(found["direction"]), set(found["covered"])) == ({direction}, {1})
+    assert set(found["direction"]) == {direction}
+    assert set(found["covered"]) == {1}
     for name, value in {"flow_vph": 1800, "density_vpm": 30, "speed_mph": 60}.items():
         np.testing.assert_allclose(found[name], value, rtol=1e-4)
 
@@ -71,7 +72,8 @@ def test_a_standing_queue_has_density_and_no_flow_and_an_empty_cell_no_speed():
 def test_a_range_sets_the_grid_and_cuts_its_last_cells_short():
     found = table(stream(88, 2), 300, 20, Box(EPOCH + 5, EPOCH + 35, 150, 650))
     assert (found["from_time"] - EPOCH).tolist() == [5, 5, 25, 25]
-    assert (found["seconds"].tolist(), found["to_ft"].tolist()) == ([20, 20, 10, 10], [450, 650] * 2)
+    assert found["seconds"].tolist() == [20, 20, 10, 10]
+    assert found["to_ft"].tolist() == [450, 650] * 2
     np.testing.assert_allclose(found["flow_vph"], 1800, rtol=1e-4)
 
 

@@ -63,8 +63,9 @@ def test_neither_the_order_of_input_nor_the_steps_change_the_output(tmp_path, fr
     coarse, _ = do_job(tmp_path / "coarse", fragments, sizes=TaskSizes(part_s=FINE.part_s))
     assert as_lines(fine) == expected
     assert [trajectory.id for trajectory in fine] == [trajectory.id for trajectory in coarse]
-    assert len(fine) < len(fragments) / 2
-    assert (job.report.received, job.report.duplicate) == (len(fragments) + 7, 7)
+    assert len(fine) < len(fragments) / 2  # Fragments were really joined, so the comparison is not trivial.
+    assert job.report.received == len(fragments) + 7
+    assert job.report.duplicate == 7
     assert job.report.used == len({str(name) for trajectory in fine for name in trajectory.fragment_ids})
 
 
@@ -72,12 +73,12 @@ def test_stretches_begin_with_a_guess_and_end_with_the_true_result(tmp_path, lon
     crowd = Crowd()
     trajectories, _ = do_job(tmp_path, long_road, SHORT_SIGHTED, crowd)
     assert as_lines(trajectories) == as_lines(flag_overlaps(assemble(link_fragments(long_road, SHORT_SIGHTED).chains)))
-    assert sum(known == GUESS for _, known in crowd.steps) >= 2
+    assert sum(known == GUESS for _, known in crowd.steps) >= 2  # The day was really divided into stretches.
     assert len(crowd.steps) < 1.6 * len({start for start, _ in crowd.steps}), "the guessed stretches were of no use"
 
 
 def never_forgetting(number, tracklets, decided, held, linker):
-    """Verdicts that carry a count of all windows so far, so that no guess ever comes to agree with the truth."""
+    """Decisions that carry a count of all windows so far, so that no guess ever comes to agree with the truth."""
     window_decisions = linker(number, tracklets, decided, held)
     count = 1 + max((decided[tracklet.key].cost for tracklet in tracklets if tracklet.start_window < number), default=0)
     return WindowDecisions(
@@ -90,7 +91,7 @@ def test_a_stretch_that_never_agrees_is_done_again(tmp_path, long_road, as_lines
     crowd = Crowd()
     trajectories, _ = do_job(tmp_path, long_road, SHORT_SIGHTED, crowd)
     assert as_lines(trajectories) == as_lines(flag_overlaps(assemble(link_fragments(long_road, SHORT_SIGHTED).chains)))
-    assert len(crowd.steps) > 1.6 * len({start for start, _ in crowd.steps})
+    assert len(crowd.steps) > 1.6 * len({start for start, _ in crowd.steps})  # Most steps ran twice.
 
 
 def test_days_are_linked_apart_and_the_nights_cost_nothing(tmp_path):
@@ -114,5 +115,9 @@ def test_an_unusable_fragment_is_rejected_once(tmp_path):
     bad = dataclasses.replace(good, x=good.x * np.nan, key=b"")
     _, job = do_job(tmp_path, [bad, good, bad])
     linked = link_fragments([bad, good, bad], Settings())
-    assert (job.report.used, job.report.rejected, job.report.duplicate) == (1, 1, 1)
-    assert (len(linked.chains), len(linked.rejected), linked.duplicates) == (1, 1, 1)
+    assert job.report.used == 1
+    assert job.report.rejected == 1
+    assert job.report.duplicate == 1
+    assert len(linked.chains) == 1
+    assert len(linked.rejected) == 1
+    assert linked.duplicates == 1

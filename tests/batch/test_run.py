@@ -27,7 +27,8 @@ def test_workers_and_file_boundaries_change_no_byte(stitchboard, tmp_path, raw, 
     (tmp_path / "in/empty.json").touch()
     one = stitchboard("run", raw, "--out", tmp_path / "one.jsonl", "--workers", 1, "--json")
     two = stitchboard("run", "in", "-", "--out", "two.jsonl", "--workers", 2, input="".join(lines[2::3]), cwd=tmp_path)
-    assert (one.returncode, two.returncode) == (0, 0)
+    assert one.returncode == 0
+    assert two.returncode == 0
     assert (tmp_path / "one.jsonl").read_bytes() == (tmp_path / "two.jsonl").read_bytes()
     assert sorted((tmp_path / "one.jsonl").read_text().splitlines()) == expected
     assert names(tmp_path) == ["in", "one.jsonl", "two.jsonl"]
@@ -84,7 +85,8 @@ def test_a_failure_is_one_line_and_leaves_the_earlier_output(stitchboard, tmp_pa
         (tmp_path / name).write_text(text)
     done = stitchboard("run", *arguments, "--out", "out.json", cwd=tmp_path)
     (line,) = (line for line in done.stderr.splitlines() if not line.startswith("note"))
-    assert (done.returncode, done.stdout) == (status, "")
+    assert done.returncode == status
+    assert done.stdout == ""
     assert words in line
     assert (tmp_path / "out.json").read_text() == "earlier"
     assert names(tmp_path) == ["empty.json", "none.json", "out.json"]

@@ -12,7 +12,8 @@ def test_an_engine_on_a_backup_catches_up(road, feed, watch, tmp_path, stitchboa
     road.deliver(feed, late)
     engine.kill()
     again = stitchboard("backup", "--store", engine.store, "--to", copy)
-    assert (again.returncode, "holds a store already" in again.stderr) == (1, True)
+    assert again.returncode == 1
+    assert "holds a store already" in again.stderr
     restored = watch(feed, store=copy)
     assert restored.until_idle_with(len(road.fragments)).fragments.duplicate == 0
     assert "is sound" in restored.command("check")

@@ -58,7 +58,7 @@ def test_a_feed_that_goes_quiet_is_worked_on_as_it_arrives(road, feed, watch):
     early, late = road.halves()
     engine = watch(feed)
     so_far = engine.until_idle_with(road.deliver(feed, early))
-    assert so_far.trajectories > len(road.run()) / 3
+    assert so_far.trajectories > len(road.run()) / 3  # Half the input has come, and must not be held back.
     road.deliver(feed, late)
     status = engine.until_idle_with(len(road.fragments))
 
@@ -68,7 +68,7 @@ def test_a_feed_that_goes_quiet_is_worked_on_as_it_arrives(road, feed, watch):
     # An end in mid-road may be at a blind spot, where the horizon is further off.
     gone = [document for document in exported if not 50 < document["ending_x"] < road.length - 50]
     past = [document["final"] for document in gone if document["last_timestamp"] < horizon - 2 * WINDOW]
-    assert len(past) > 20
+    assert len(past) > 20  # Enough trajectories for the next line to test something.
     assert all(past)
     assert not any(document["final"] for document in exported if document["last_timestamp"] > horizon + 1)
     assert engine.status().running

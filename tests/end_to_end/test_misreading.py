@@ -43,7 +43,8 @@ def test_strays_in_a_file(stitchboard, watch, feed, tmp_path):
     said = stitchboard("run", feed, "--out", out := tmp_path / "out.json").stderr
     assert_mended(json.loads(out.read_text()), said)
     seen = stitchboard("inspect", feed / "raw.json", "--json")
-    assert (json.loads(seen.stdout)["duration_s"], [w in seen.stderr for w in WARNINGS]) == (6.9, [True] * 3)
+    assert json.loads(seen.stdout)["duration_s"] == 6.9
+    assert [w in seen.stderr for w in WARNINGS] == [True] * 3
     live = watch(feed)
     live.until_idle_with(3)
     live.drain()
@@ -67,7 +68,8 @@ def test_strays_in_a_collection(stitchboard, watch, tmp_path):
 def test_strays_in_ones_own_fragments():
     with pytest.warns(engine.InputWarning) as caught:
         (car,) = engine.reconstruct(map(fragment_from_document, strays()[:2]))
-    assert (car.samples, [WARNINGS[n] in str(caught[n].message) for n in (0, 1)]) == (58, [True, True])
+    assert car.samples == 58
+    assert [WARNINGS[n] in str(caught[n].message) for n in (0, 1)] == [True, True]
 
 
 def test_a_line_that_inspect_saves_gives_live_what_run_gives(stitchboard, watch, feed, tmp_path):
@@ -77,10 +79,12 @@ def test_a_line_that_inspect_saves_gives_live_what_run_gives(stitchboard, watch,
     assert sorted(sorted(one["fragment_ids"]) for one in once) == [[f"{n}a", f"{n}b"] for n in range(8)]
     for one in once:
         lane = road.at(road.along, (-3, -6.6, 3, 6.6)[int(one["_id"][0]) % 4])
+        # Feet from the true lane.
         assert np.abs(np.array(one["map_x"]) + 1j * np.array(one["map_y"]) - lane[:, None]).min(axis=0).max() < 0.6
 
     report = stitchboard("inspect", feed / "cars.csv", "--road", "auto", "--save-road", line := tmp_path / "road.csv")
-    assert "centre line" in report.stdout and "found from the traffic" in report.stdout
+    assert "centre line" in report.stdout
+    assert "found from the traffic" in report.stdout
     assert "--save-road" in stitchboard("watch", feed, "--road", "auto", "--store", tmp_path / "store").stderr
     live = watch(feed, "--road", line, "--out-dir", tmp_path / "days")
     live.until_idle_with(16)

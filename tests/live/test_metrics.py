@@ -63,7 +63,9 @@ def test_alerts_quality_and_calibration(rig):
     estimates = Estimates(clocks=clocks, places=[PlaceEstimate(from_ft=0, to_ft=1, dx=-8, dy=6)])
     found = values(metrics_of(status, estimates, 0))
     assert found["alert_active", "clock", "error", "n1"] == found["alerts", "clock"] == 1
-    assert (found["healthy",], found["break_ratio", "n1/eb"], found["clock_error_seconds", "n1"]) == (0, 0.25, -0.5)
+    assert found["healthy",] == 0
+    assert found["break_ratio", "n1/eb"] == 0.25
+    assert found["clock_error_seconds", "n1"] == -0.5
     assert found["residual_meters", "n1/eb"] == found["worst_position_error_meters",] == pytest.approx(3.048)
     assert ("clock_error_seconds", "n2") not in found
 

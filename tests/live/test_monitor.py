@@ -34,7 +34,9 @@ def test_rates_trends_and_history_follow_the_work(rig, look):
         rig.deliver(stream(start, start + 100))
         rig.settle()
         status = look(5)
-    assert (status.rate, status.segments[0].rate_trend, status.segments[0].merge_ratio) == (2.0, [2.0] * 6, 1.0)
+    assert status.rate == 2.0
+    assert status.segments[0].rate_trend == [2.0] * 6
+    assert status.segments[0].merge_ratio == 1.0
     assert rig.db.execute("SELECT sum(received), sum(processed) FROM history").fetchone() == (60, 60)
     assert [look(5).rate for _ in range(3)][-1] == 0
 
@@ -63,12 +65,14 @@ def test_a_paused_segment_shows_as_lag_and_as_a_waiting_master(rig, look):
     rig.settle()
     status = look(5)
     assert [(alert.kind, alert.subject) for alert in status.alerts] == [("lag", "n2/eb")]
-    assert (status.masters[0].state, status.masters[0].waiting_for) == ("waiting", ["n2/eb"])
+    assert status.masters[0].state == "waiting"
+    assert status.masters[0].waiting_for == ["n2/eb"]
 
 
 def test_a_burst_of_rejections_raises_an_alert_for_a_while(rig, look):
     look(1)
     rig.deliver([], problems={bytes([n]): Problem("rejected", "a", f"line {n}", "no x") for n in range(20)})
     (alert,) = look(1).alerts
-    assert (alert.kind, alert.message.endswith("no x")) == ("rejections", True)
+    assert alert.kind == "rejections"
+    assert alert.message.endswith("no x")
     assert not look(301).alerts

@@ -35,23 +35,30 @@ def test_ramps_are_no_breaks(tmp_path):
     leaving = [changed(car(f"off{time}", time, 2.0), y=outwards) for time in range(0, 280, 7)]
     entering = [changed(car(f"on{t}", t, 2.0, node="n2", x=300.0), y=outwards[::-1]) for t in range(5, 280, 7)]
     status = stopped_status(settled(tmp_path, [*through(range(0, 280, 7)), *leaving, *entering]).db)
-    assert (status.trajectories, status.quality.vehicles, status.quality.breaks) == (120, 160, 0)
-    assert (status.verdict, status.alerts) == ("HEALTHY", [])
+    assert status.trajectories == 120
+    assert status.quality.vehicles == 160
+    assert status.quality.breaks == 0
+    assert status.verdict == "HEALTHY"
+    assert status.alerts == []
 
 
 def test_breaks_raise_an_alert_that_says_where_and_since_when_and_then_clears(tmp_path):
     rig = settled(tmp_path, [*through(range(0, 140, 7)), *through(range(140, 280, 7), lost=True)])
     status = stopped_status(rig.db)
     assert {one.name: one.quality.breaks for one in status.segments} == {"n1/eb": 20, "n2/eb": 0}
-    assert status.today.quality.breaks == 20 and status.verdict.startswith("POOR OUTPUT, ")
+    assert status.today.quality.breaks == 20
+    assert status.verdict.startswith("POOR OUTPUT, ")
     alert = status.alerts[0]
-    assert (alert.kind, alert.subject) == ("quality", "n1/eb")
+    assert alert.kind == "quality"
+    assert alert.subject == "n1/eb"
     assert "50% of vehicles break in mid-road, near x 240 ft, since 12:02:24; calibrate is off" in alert.message
 
     rig.deliver(through(range(280, 620, 7)))
     rig.settle()
     status = stopped_status(rig.db)
-    assert (status.alerts, status.quality.breaks, status.today.quality.breaks) == ([], 0, 20)
+    assert status.alerts == []
+    assert status.quality.breaks == 0
+    assert status.today.quality.breaks == 20
 
 
 def test_what_is_tolerable_but_much_worse_than_usual_raises_it_too(tmp_path):
@@ -72,7 +79,8 @@ def test_the_order_of_arrival_changes_no_figure(tmp_path_factory, fragments):
         rig.deliver([fragment])
         rig.settle()
     status, at_once = stopped_status(rig.db), stopped_status(settled(tmp_path_factory.mktemp("one"), fragments).db)
-    assert (status.quality, status.today.quality) == (at_once.quality, at_once.today.quality)
+    assert status.quality == at_once.quality
+    assert status.today.quality == at_once.today.quality
     assert status.today.quality.breaks == status.quality.breaks >= 2
 
 
@@ -91,8 +99,12 @@ def test_a_node_that_is_a_year_ahead_is_named(tmp_path):
     cars = [changed(one, timestamp=one.timestamp + year) if one.node == "n3" else one for one in cars]
     rig = settled(tmp_path, cars, BRIEF)
     (alert,) = stopped_status(rig.db).alerts
-    assert (alert.kind, alert.subject, alert.severity, alert.segments) == ("clock", "n3", "error", ["n3/eb"])
-    assert "365 d" in alert.message and "ahead" in alert.message
+    assert alert.kind == "clock"
+    assert alert.subject == "n3"
+    assert alert.severity == "error"
+    assert alert.segments == ["n3/eb"]
+    assert "365 d" in alert.message
+    assert "ahead" in alert.message
     assert judge_output(rig.db, rig.status, catching_up=True).alerts == []
 
 
@@ -106,6 +118,10 @@ def test_a_camera_keeps_its_alert_while_its_estimate_moves(tmp_path, applied, se
         place = PlaceEstimate(from_ft=start, to_ft=start + 140, dx=-12.5, dy=4, since=START)
         save_newest_estimates(rig.db, Estimates(time=START, applied=applied, clocks=[clock], places=[place]))
         (alert,) = judge_output(rig.db, rig.status, raised).alerts
-        assert (alert.key, alert.severity, alert.segments) == ("camera:x 370 ft", severity, ("n2/eb",))
-        assert words in alert.message and "-12.5 ft" in alert.message and "since " in alert.message
+        assert alert.key == "camera:x 370 ft"
+        assert alert.severity == severity
+        assert alert.segments == ("n2/eb",)
+        assert words in alert.message
+        assert "-12.5 ft" in alert.message
+        assert "since " in alert.message
         raised = {alert.key}

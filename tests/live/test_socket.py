@@ -102,7 +102,9 @@ def test_a_subscriber_hears_of_an_order_and_who_gave_it(store):
         status = next(status for status in statuses if status.segments[1].state == "paused")
         client.resume()
     action = next(event for event in reversed(status.events) if event.level == "action")
-    assert (action.text, action.segment, action.who) == ("paused n2/eb", "n2/eb", user_name())
+    assert action.text == "paused n2/eb"
+    assert action.segment == "n2/eb"
+    assert action.who == user_name()
 
 
 def test_a_wrong_order_comes_back_as_a_wrong_call(store):
@@ -117,7 +119,9 @@ def test_a_second_engine_is_refused_and_told_of_the_first(store):
 
 def test_status_export_and_the_listing_from_the_command_line(store, stitchboard, tmp_path):
     status = json.loads(stitchboard("status", "--json", "--store", store).stdout)
-    assert (status["running"], status["trajectories"], status["fragments"]["rejected"]) == (True, 15, 1)
+    assert status["running"]
+    assert status["trajectories"] == 15
+    assert status["fragments"]["rejected"] == 1
     assert status["segments"][0].keys() >= {"name", "state", "queued", "rate", "merge_ratio", "lag_s"}
     assert "n2/eb" in stitchboard("status", env={"STITCHBOARD_STORE": str(store)}).stdout
 
@@ -142,7 +146,8 @@ def test_a_background_engine_from_watch_to_stop_and_prune(stitchboard, tmp_path)
             engine.kill()
     assert status_of(store[1]).fragments.used == 13
     refused = stitchboard("pause", *store)
-    assert (refused.returncode, "no engine is running" in refused.stderr) == (1, True)
+    assert refused.returncode == 1
+    assert "no engine is running" in refused.stderr
     assert "10 fragments freed" in stitchboard("prune", "--before", "2023-11-16", *store).stdout
 
 

@@ -140,7 +140,8 @@ def run(stitchboard, out, *arguments):
 def assert_same(found, expected, *, but_for=()):
     """The same ids, fragments, stamps and all other fields, with positions within 0.001 ft."""
     by_id = {json.dumps(document["_id"]): document for document in found}
-    assert len(by_id) == len(found) > 0
+    assert found
+    assert len(by_id) == len(found)  # No id comes twice.
     assert by_id.keys() == {json.dumps(document["_id"]) for document in expected}
     for wanted in expected:
         document = by_id[json.dumps(wanted["_id"])]

@@ -1,4 +1,4 @@
-"""A scene's key says whose each fragment is. With it, association is judged apart from position."""
+"""A scene's key gives each fragment's true vehicle, so that association can be scored apart from position."""
 
 import math
 from collections import Counter, defaultdict
@@ -16,15 +16,15 @@ from engine.model.records import id_text
 from engine.model.text import printable
 
 NEGLIGIBLE_S = 1.0
-"""A vehicle is whole without its fragments that are shorter than this, and without this much of a cut one."""
+"""Seconds. A vehicle still counts as whole if shorter fragments, or this much of a split one, are missing."""
 
 Held: TypeAlias = dict[str, list[tuple[float, float]]]
-"""A trajectory's fragments by id, each with the times of the pieces that it holds, or with none if it holds all."""
+"""A trajectory's fragments by id, each with the time spans that it holds. An empty list means the whole fragment."""
 
 
 class Origin(msgspec.Struct, frozen=True):
     vehicle: str | int | None
-    """The one that the fragment follows longest, or None for a false track."""
+    """The vehicle that the fragment follows longest, or None for a false track."""
     seconds: float
     follows: list[Followed] | None = None
     """None in a key that gives no times, whose fragments each follow one vehicle."""

@@ -1,4 +1,4 @@
-"""Which trajectory follows which true vehicle. It goes by position, however the fragments were cut."""
+"""Matches trajectories to true vehicles by position alone, so that it does not matter how fragments were split."""
 
 from collections.abc import Mapping
 
@@ -14,7 +14,7 @@ NEAR_FT = 15.0, 6.0
 """A trajectory is on a vehicle while their rear bumpers are this close, along the road and across it."""
 FOLLOWED_SHARE = 0.9
 BRIEF_S = 2.0
-"""A trajectory may stray onto another vehicle for this long, and one that is seen for less need not be followed."""
+"""Seconds. A trajectory may be on another vehicle for this long, and a vehicle seen for less need not be followed."""
 
 
 class Following(msgspec.Struct):

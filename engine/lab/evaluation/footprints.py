@@ -42,9 +42,9 @@ class Footprints:
         self._counts = np.array([len(outline.x) for outline in outlines], np.int64)
         self._first = np.array([outline.first_frame for outline in outlines], np.int64)
         self._offset = self._counts.cumsum() - self._counts - self._first
-        self._half = np.array([(outline.length, outline.width) for outline in outlines]).reshape(-1, 2).T / 2
+        self.half_size = np.array([(outline.length, outline.width) for outline in outlines]).reshape(-1, 2).T / 2
         self._direction = np.array([outline.direction for outline in outlines])
-        self._shift = np.zeros_like(self._half)
+        self.centre_shift = np.zeros_like(self.half_size)
         self._centre = np.empty((2, self._counts.sum()))
         if outlines:
             np.concatenate([outline.x for outline in outlines], out=self._centre[0])
@@ -54,22 +54,22 @@ class Footprints:
         return len(self._counts)
 
     def frames(self) -> Ints:
-        """Those in which there is any vehicle, in order."""
+        """The frames that have any vehicle, in order."""
         order = np.argsort(self._first)
         end = np.maximum.accumulate((self._first + self._counts)[order])
         start = np.maximum(self._first[order], np.append(np.iinfo(np.int64).min, end[:-1]))
         return _ranges(start, end - start)
 
     def frames_with(self, others: "Footprints") -> Ints:
-        """Those in which there is any vehicle of either, from our first to our last."""
+        """The frames that have a vehicle in either set, between the first and the last frame of this one."""
         ours, theirs = self.frames(), others.frames()
         return np.union1d(ours, theirs[(theirs >= ours[0]) & (theirs <= ours[-1])]) if len(ours) else ours
 
     def around_rears(self, length: float, width: float) -> "Footprints":
-        """Boxes of one size, centred on the rear bumpers. Two of them overlap where those are nearer than that."""
+        """Boxes of one size, centred on the rear bumpers. Two overlap where the bumpers are within that size."""
         boxes = copy.copy(self)
-        boxes._shift = np.stack([-self._direction * self._half[0], np.zeros(len(self))])
-        boxes._half = np.repeat([[length / 2], [width / 2]], len(self), axis=1)
+        boxes.centre_shift = np.stack([-self._direction * self.half_size[0], np.zeros(len(self))])
+        boxes.half_size = np.repeat([[length / 2], [width / 2]], len(self), axis=1)
         return boxes
 
     def play(self, frames: Ints) -> Iterator[Boxes]:
@@ -79,8 +79,8 @@ class Footprints:
             near = np.flatnonzero((self._first <= chunk[-1]) & (end > chunk[0]))
             for frame in chunk:
                 vehicle = near[(self._first[near] <= frame) & (end[near] > frame)]
-                centre = self._centre[:, self._offset[vehicle] + frame] + self._shift[:, vehicle]
-                yield Boxes(vehicle, centre - self._half[:, vehicle], centre + self._half[:, vehicle])
+                centre = self._centre[:, self._offset[vehicle] + frame] + self.centre_shift[:, vehicle]
+                yield Boxes(vehicle, centre - self.half_size[:, vehicle], centre + self.half_size[:, vehicle])
 
 
 def overlaps_within(boxes: Boxes) -> Overlaps:

@@ -1,4 +1,4 @@
-"""The heaviest matching in a sparse bipartite graph."""
+"""Maximum-weight matching in a sparse bipartite graph."""
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -7,10 +7,10 @@ from engine.model.records import Floats, Ints
 
 
 def heaviest_matching(rows: Ints, columns: Ints, weights: Floats) -> Ints:
-    """Which edges, each of a positive weight and a distinct (row, column), have the most weight with no end shared.
+    """The indices of the edges in a maximum-weight matching. Weights are positive, and each (row, column) distinct.
 
     An edge that outweighs its best rivals at both ends together is in every such matching. On a road that settles
-    nearly all edges, and only the few that remain go into a dense matrix.
+    nearly all edges, so only the few that remain go into a dense assignment problem.
     """
     edges, chosen = np.arange(len(weights)), []
     while len(edges):

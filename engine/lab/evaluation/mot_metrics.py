@@ -36,7 +36,7 @@ class TrackingScores(msgspec.Struct):
     switches: int
 
 
-class _Contacts(NamedTuple):
+class _AllOverlaps(NamedTuple):
     """Every overlap of a true vehicle with one of the result, in every frame."""
 
     frames: list[slice]
@@ -52,10 +52,10 @@ class _Contacts(NamedTuple):
 
 def tracking_scores(truth: Footprints, result: Footprints, iou: float = MATCH_IOU) -> TrackingScores:
     """Scores `result` from the truth's first frame to its last."""
-    contacts = _contacts(truth, result)
-    present, reported = int(contacts.truth_frames.sum()), int(contacts.result_frames.sum())
-    vehicles = max(int(np.count_nonzero(contacts.truth_frames)), 1)
-    hits, iou_sum, fragmentations, switches = _clear(contacts, iou)
+    overlapping = _all_overlaps(truth, result)
+    present, reported = int(overlapping.truth_frames.sum()), int(overlapping.result_frames.sum())
+    vehicles = max(int(np.count_nonzero(overlapping.truth_frames)), 1)
+    hits, iou_sum, fragmentations, switches = _clear(overlapping, iou)
     return TrackingScores(
         precision=hits / max(reported, 1),
         recall=hits / max(present, 1),
@@ -63,8 +63,8 @@ def tracking_scores(truth: Footprints, result: Footprints, iou: float = MATCH_IO
         motp=iou_sum / max(hits, 1),
         fgmt_per_gt=fragmentations / vehicles,
         sw_per_gt=switches / vehicles,
-        idf1=2 * _identity_hits(contacts, iou) / max(present + reported, 1),
-        hota=_hota(contacts),
+        idf1=2 * _identity_hits(overlapping, iou) / max(present + reported, 1),
+        hota=_hota(overlapping),
         true_positives=hits,
         false_positives=reported - hits,
         misses=present - hits,
@@ -73,7 +73,7 @@ def tracking_scores(truth: Footprints, result: Footprints, iou: float = MATCH_IO
     )
 
 
-def _contacts(truth: Footprints, result: Footprints) -> _Contacts:
+def _all_overlaps(truth: Footprints, result: Footprints) -> _AllOverlaps:
     frames = truth.frames_with(result)
     truth_frames, result_frames = np.zeros(len(truth), np.int64), np.zeros(len(result), np.int64)
     slices, codes, ious, count = [], [np.empty(0, np.int64)], [np.empty(0)], 0
@@ -89,18 +89,18 @@ def _contacts(truth: Footprints, result: Footprints) -> _Contacts:
     pairs = np.unique(code)
     pair_truth, pair_result = np.divmod(pairs, max(len(result), 1))
     pair = np.searchsorted(pairs, code)
-    return _Contacts(slices, pair, np.concatenate(ious), pair_truth, pair_result, truth_frames, result_frames)
+    return _AllOverlaps(slices, pair, np.concatenate(ious), pair_truth, pair_result, truth_frames, result_frames)
 
 
-def _clear(contacts: _Contacts, threshold: float) -> tuple[int, float, int, int]:
+def _clear(overlapping: _AllOverlaps, threshold: float) -> tuple[int, float, int, int]:
     """Matches, their summed IoU, fragmentations and switches. A match from the frame before is kept if it can be."""
-    partner = np.full(len(contacts.truth_frames), -1)
-    matched_in = np.full(len(contacts.truth_frames), -2)
+    partner = np.full(len(overlapping.truth_frames), -1)
+    matched_in = np.full(len(overlapping.truth_frames), -2)
     hits, iou_sum, fragmentations, switches = 0, 0.0, 0, 0
-    for number, frame in enumerate(contacts.frames):
-        close = contacts.iou[frame] >= threshold - _ROUNDING
-        pair, iou = contacts.pair[frame][close], contacts.iou[frame][close]
-        true, found = contacts.pair_truth[pair], contacts.pair_result[pair]
+    for number, frame in enumerate(overlapping.frames):
+        close = overlapping.iou[frame] >= threshold - _ROUNDING
+        pair, iou = overlapping.pair[frame][close], overlapping.iou[frame][close]
+        true, found = overlapping.pair_truth[pair], overlapping.pair_result[pair]
         continues = (partner[true] == found) & (matched_in[true] == number - 1)
         match = heaviest_matching(true, found, iou + 1000 * continues)
         true, found = true[match], found[match]
@@ -112,31 +112,33 @@ def _clear(contacts: _Contacts, threshold: float) -> tuple[int, float, int, int]
     return hits, iou_sum, fragmentations, switches
 
 
-def _identity_hits(contacts: _Contacts, threshold: float) -> float:
-    """The most frames that match when each true vehicle has one partner for good."""
-    pair, frames = np.unique(contacts.pair[contacts.iou >= threshold - _ROUNDING], return_counts=True)
-    match = heaviest_matching(contacts.pair_truth[pair], contacts.pair_result[pair], frames.astype(np.float64))
+def _identity_hits(overlapping: _AllOverlaps, threshold: float) -> float:
+    """IDF1's true positives: the most frames that match under a one-to-one assignment of ids."""
+    pair, frames = np.unique(overlapping.pair[overlapping.iou >= threshold - _ROUNDING], return_counts=True)
+    match = heaviest_matching(overlapping.pair_truth[pair], overlapping.pair_result[pair], frames.astype(np.float64))
     return float(frames[match].sum())
 
 
-def _hota(contacts: _Contacts) -> float:
+def _hota(overlapping: _AllOverlaps) -> float:
     """The mean, over 19 thresholds of IoU, of √(detection accuracy × association accuracy)."""
-    either = contacts.truth_frames[contacts.pair_truth] + contacts.result_frames[contacts.pair_result]
+    either = overlapping.truth_frames[overlapping.pair_truth] + overlapping.result_frames[overlapping.pair_result]
     together = np.zeros(len(either))
-    for frame in contacts.frames:
-        pair, iou = contacts.pair[frame], contacts.iou[frame]
-        true, found = contacts.pair_truth[pair], contacts.pair_result[pair]
+    for frame in overlapping.frames:
+        pair, iou = overlapping.pair[frame], overlapping.iou[frame]
+        true, found = overlapping.pair_truth[pair], overlapping.pair_result[pair]
         together[pair] += iou / (np.bincount(true, iou)[true] + np.bincount(found, iou)[found] - iou)
     alignment = together / (either - together)
 
-    matched = np.zeros(len(contacts.pair), bool)
-    for frame in contacts.frames:
-        pair = contacts.pair[frame]
-        weights = alignment[pair] * contacts.iou[frame]
-        matched[frame][heaviest_matching(contacts.pair_truth[pair], contacts.pair_result[pair], weights)] = True
+    matched = np.zeros(len(overlapping.pair), bool)
+    for frame in overlapping.frames:
+        pair = overlapping.pair[frame]
+        weights = alignment[pair] * overlapping.iou[frame]
+        matched[frame][heaviest_matching(overlapping.pair_truth[pair], overlapping.pair_result[pair], weights)] = True
 
-    detections, scores = int(contacts.truth_frames.sum() + contacts.result_frames.sum()), []
+    detections, scores = int(overlapping.truth_frames.sum() + overlapping.result_frames.sum()), []
     for threshold in _HOTA_THRESHOLDS:
-        hits = np.bincount(contacts.pair[matched & (contacts.iou >= threshold - _ROUNDING)], minlength=len(either))
+        hits = np.bincount(
+            overlapping.pair[matched & (overlapping.iou >= threshold - _ROUNDING)], minlength=len(either)
+        )
         scores.append(np.sqrt((hits * hits / (either - hits)).sum() / max(detections - hits.sum(), 1)))
     return float(np.mean(scores))

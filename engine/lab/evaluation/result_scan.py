@@ -20,6 +20,7 @@ OVERLAP_IOU = 0.05
 USUAL_LENGTH, USUAL_WIDTH = 16.0, 6.2
 """Stand in for sizes that a file does not give."""
 _TOLERANCE = 1.01
+"""A trajectory is infeasible if it exceeds a bound by this factor. The margin allows for rounding in files."""
 _CREEP = 0.01
 """Backward speed, in ft/s, that is only rounding."""
 _CLOCK_ROUNDING = 1e-5

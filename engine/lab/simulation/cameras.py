@@ -19,7 +19,7 @@ class Camera(NamedTuple):
     x_from: float
     x_to: float
     bias: Floats
-    """The small error in x and y that even a sound camera has."""
+    """The small error in x and y that even a well-calibrated camera has."""
     first_frame: float
     rate: float
     clocks: list[WrongClock]
@@ -98,7 +98,7 @@ def _camera_at(x: float, edges: Floats) -> int:
 
 
 def _errors(edges: Floats, nodes: int, damage: Damage, seed: int) -> tuple[list[WrongClock], list[WrongCamera]]:
-    """Those that `damage` names, and its shares of seeded ones, rounded up but always a minority."""
+    """The wrong clocks and cameras: those that `damage` names, and its random shares, which stay a minority."""
     for clock in damage.wrong_clocks:
         if not 1 <= clock.node <= nodes:
             raise SettingError(f"there is no node {clock.node} to have a wrong clock; the nodes are 1 to {nodes}")

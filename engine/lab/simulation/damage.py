@@ -59,15 +59,15 @@ class Damage:
     duplicates: float = setting(0.04, "share", "Tracks that have a second track.", low=0, high=1)
     false_tracks: float = setting(0.04, "share", "Tracks that have a false one nearby.", low=0, high=1)
 
-    swaps: float = setting(0.0, "a minute", "Jumps of a track to a vehicle beside it, if any.", low=0, high=30)
+    swaps: float = setting(0.0, "a minute", "ID switches to a vehicle alongside, if any.", low=0, high=30)
     swaps_behind: float = setting(0.0, "a minute", "The same, to the vehicle close behind.", low=0, high=30)
     swaps_oncoming: float = setting(0.0, "a minute", "The same, to an oncoming vehicle.", low=0, high=30)
-    exchanges: float = setting(0.5, "share", "Swaps that go both ways; in others a track ends.", low=0, high=1)
+    exchanges: float = setting(0.5, "share", "ID switches that go both ways; in others a track ends.", low=0, high=1)
     coasting: float = setting(0.0, "share", "Tracks that run on for up to 3 s with no vehicle.", low=0, high=1)
     reused_ids: float = setting(0.0, "share", "Tracks whose id goes to the next new one.", low=0, high=1)
     split_trucks: float = setting(0.0, "share", "A semi's tracks that are cab and trailer.", low=0, high=1)
-    marks: float = setting(0.0, "a mile", "Marks on the road, tracked again and again.", low=0, high=100)
-    wander: float = setting(0.0, "ft", "A further error in x, which changes over seconds.", low=0, high=50)
+    marks: float = setting(0.0, "a mile", "Static clutter, tracked again and again.", low=0, high=100)
+    wander: float = setting(0.0, "ft", "Drift: a further error in x, which changes over seconds.", low=0, high=50)
     occlusion: float = setting(0.0, "share", "Semis that hide the vehicles beside them.", low=0, high=1)
     clocks: float = setting(0.0, "share", "Nodes whose clock is 0.4 to 1 s off.", low=0, high=0.5)
     cameras: float = setting(0.0, "share", "Cameras that are 8 to 15 ft off in x.", low=0, high=0.5)
@@ -119,7 +119,7 @@ _DEPLOYED = Damage(
     occlusion=0.5,
 )
 FAULTS = {"none": Damage(), "tracker": _DEPLOYED, "all": dataclasses.replace(_DEPLOYED, clocks=0.25, cameras=0.125)}
-"""A sound tracker, a deployed one, and that one with wrong clocks and cameras too. The rates are guesses."""
+"""A tracker with no ID switches, a deployed one, and that one with wrong clocks and cameras. The rates are guesses."""
 
 
 def _numbers(text: str) -> list[float]:

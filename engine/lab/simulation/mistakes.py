@@ -1,7 +1,7 @@
-"""The mistakes of a deployed tracker that depend on other vehicles: swaps, occlusion, reused ids and marks.
+"""The tracker errors that depend on other vehicles: ID switches, occlusion, reused ids and static clutter.
 
-Each second, the tracks under way are looked at together, and their plans are changed. A track's end stays as it was
-planned, so to swap two tracks is to exchange their pasts.
+Each second, the active tracks are examined together and their plans are changed. A track keeps its planned end, so an
+ID switch is made by exchanging the pasts of two tracks.
 """
 
 from collections import defaultdict
@@ -17,7 +17,7 @@ from engine.method.sensors.segments import direction_of
 from engine.model.records import Bools, Floats, Fragment
 
 LONGEST_PAUSE_S = 10.0
-"""Before an id is used again. The plans must be known this far ahead."""
+"""The longest pause before an id is reused. Tracks must be planned this far ahead."""
 SEMI_FT = 40.0
 """A longer vehicle is tall, and has a trailer."""
 _SHORTEST_LEG_S = 0.5
@@ -28,29 +28,31 @@ _FINDING_S = 0.2, 1.5
 
 
 @dataclass
-class _Mark:
+class _StaticClutter:
+    """Something on the road that the tracker takes for a standing vehicle."""
+
     x: float
     camera: Camera
     tracked_until: float = -np.inf
     y: float | None = None
     direction: int = 0
-    """Both are taken from a vehicle that passes, so that the mark lies in a lane."""
+    """Taken, like y, from a vehicle that passes, so that the clutter lies in a lane."""
 
 
 class Mistakes:
-    def __init__(self, queue: TrackQueue, cameras: list[Camera], marks: int, damage: Damage, seed: int) -> None:
+    def __init__(self, queue: TrackQueue, cameras: list[Camera], clutter_count: int, damage: Damage, seed: int) -> None:
         self._queue, self._damage = queue, damage
         self._rng = rng = np.random.default_rng([seed, 4])
-        chosen = (cameras[index] for index in rng.integers(len(cameras), size=marks))
+        chosen = (cameras[index] for index in rng.integers(len(cameras), size=clutter_count))
         margin = damage.overlap / 2
-        self._marks = [_Mark(rng.uniform(c.x_from + margin, c.x_to - margin), c) for c in chosen]
+        self._clutter = [_StaticClutter(rng.uniform(c.x_from + margin, c.x_to - margin), c) for c in chosen]
 
     @staticmethod
     def any_in(d: Damage) -> bool:
-        return any((d.swaps, d.swaps_behind, d.swaps_oncoming, d.occlusion, d.reused_ids, d.marks))
+        return any((d.swaps, d.swaps_behind, d.swaps_oncoming, d.occlusion, d.reused_ids, d.clutter_count))
 
     def make(self, second: float) -> None:
-        """Those of about one second. The tracks that ended over a second earlier have been reported."""
+        """Add the errors of one second. Tracks that ended over a second earlier have been reported already."""
         by_camera: dict[int, list[PlannedTrack]] = defaultdict(list)
         for track in self._queue:
             if track.legs[-1].start < second + LONGEST_PAUSE_S and track.real:
@@ -58,14 +60,14 @@ class Mistakes:
         for tracks in by_camera.values():
             between_frames = 0.5 / self._damage.rate
             time = tracks[0].camera.frame_before(second + self._rng.random()) + between_frames
-            if under_way := [track for track in tracks if _can_be_cut(track, time)]:
+            if under_way := [track for track in tracks if _can_be_split(track, time)]:
                 x, y = np.array([_position(track.legs[-1].vehicle, time) for track in under_way]).T
-                self._swap(under_way, x, y, time)
+                self._switch_ids(under_way, x, y, time)
                 self._occlude(under_way, x, y, time)
-                self._track_marks(under_way, x, y, time)
+                self._track_clutter(under_way, x, y, time)
             self._reuse_ids(tracks, second)
 
-    def _swap(self, tracks: list[PlannedTrack], x: Floats, y: Floats, time: float) -> None:
+    def _switch_ids(self, tracks: list[PlannedTrack], x: Floats, y: Floats, time: float) -> None:
         rng, damage = self._rng, self._damage
         rates = np.array([damage.swaps, damage.swaps_behind, damage.swaps_oncoming]) / 60
         direction = np.array([direction_of(track.legs[-1].vehicle) for track in tracks])
@@ -78,7 +80,7 @@ class Mistakes:
             )
             jumping = tracks[one]
             near = sorted(np.flatnonzero(candidates[kind]), key=lambda i: abs(ahead[i]))
-            others = (tracks[i] for i in near if _can_be_cut(tracks[i], time) and _can_be_cut(jumping, time))
+            others = (tracks[i] for i in near if _can_be_split(tracks[i], time) and _can_be_split(jumping, time))
             if other := next((t for t in others if t.legs[-1].vehicle.id != jumping.legs[-1].vehicle.id), None):
                 past, others_past = _take_past(jumping, time), _take_past(other, time)
                 other.legs[:0] = past
@@ -92,35 +94,35 @@ class Mistakes:
         """The cameras stand on the side of greater y, so a semi hides what is wholly beside it on the other."""
         for index, track in enumerate(tracks):
             semi = track.legs[-1].vehicle if track.legs else None
-            if semi is None or not semi.length > SEMI_FT or _lot(semi) >= self._damage.occlusion:
+            if semi is None or not semi.length > SEMI_FT or _fixed_random(semi) >= self._damage.occlusion:
                 continue
             near = (np.abs(x - x[index]) < semi.length) & (np.abs(y[index] - y - LANE_WIDTH) < LANE_WIDTH / 2)
-            for hidden in (tracks[i] for i in np.flatnonzero(near) if _can_be_cut(tracks[i], time)):
+            for hidden in (tracks[i] for i in np.flatnonzero(near) if _can_be_split(tracks[i], time)):
                 if (until := _hidden_until(hidden.legs[-1], semi, time)) > time:
                     self._queue.add(hidden.camera, _take_past(hidden, time), "lost")
                     _begin_at(hidden, until)
 
-    def _track_marks(self, tracks: list[PlannedTrack], x: Floats, y: Floats, time: float) -> None:
-        for mark in self._marks:
-            if mark.camera is not tracks[0].camera or time < mark.tracked_until:
+    def _track_clutter(self, tracks: list[PlannedTrack], x: Floats, y: Floats, time: float) -> None:
+        for clutter in self._clutter:
+            if clutter.camera is not tracks[0].camera or time < clutter.tracked_until:
                 continue
-            if mark.y is None:
+            if clutter.y is None:
                 if not tracks[passing := int(self._rng.integers(len(tracks)))].legs:
                     continue
-                mark.y, mark.direction = float(y[passing]), direction_of(tracks[passing].legs[-1].vehicle)
+                clutter.y, clutter.direction = float(y[passing]), direction_of(tracks[passing].legs[-1].vehicle)
             end = min(time + self._rng.uniform(3, 20), max(track.end for track in tracks))
             standing = Fragment(
                 timestamp=np.array([time, end]),
-                x=np.full(2, mark.x),
-                y=np.full(2, mark.y),
+                x=np.full(2, clutter.x),
+                y=np.full(2, clutter.y),
                 length=14,
                 width=6,
                 height=4.5,
-                direction=mark.direction,
+                direction=clutter.direction,
                 coarse_class=0,
             )
-            self._queue.add(mark.camera, [Leg(standing, time, end)], "mark")
-            mark.tracked_until = end + self._rng.exponential(10)
+            self._queue.add(clutter.camera, [Leg(standing, time, end)], "clutter")
+            clutter.tracked_until = end + self._rng.exponential(10)
 
     def _reuse_ids(self, tracks: list[PlannedTrack], second: float) -> None:
         for old in tracks:
@@ -135,12 +137,12 @@ def _position(vehicle: Fragment, time: float) -> tuple[float, float]:
     return float(np.interp(time, vehicle.timestamp, vehicle.x)), float(np.interp(time, vehicle.timestamp, vehicle.y))
 
 
-def _lot(vehicle: Fragment) -> float:
+def _fixed_random(vehicle: Fragment) -> float:
     """A number from 0 up to 1 that is always the same for one vehicle."""
     return vehicle.key[0] / 256
 
 
-def _can_be_cut(track: PlannedTrack, time: float) -> bool:
+def _can_be_split(track: PlannedTrack, time: float) -> bool:
     return bool(track.legs) and track.legs[-1].start + _SHORTEST_LEG_S < time < track.legs[-1].end - _SHORTEST_LEG_S
 
 
@@ -152,7 +154,7 @@ def _take_past(track: PlannedTrack, time: float) -> list[Leg]:
 
 
 def _begin_at(track: PlannedTrack, time: float) -> None:
-    """Puts off a track of one leg, or calls it off if too little is left."""
+    """Delay the start of a track with one leg until `time`, or cancel the track if too little is left."""
     (leg,) = track.legs
     track.legs = [leg._replace(start=track.camera.frame_after(time))] if time < leg.end - _SHORTEST_LEG_S else []
 

@@ -9,8 +9,9 @@ from typing import Literal, NamedTuple, TypeAlias
 from engine.lab.simulation.cameras import Camera
 from engine.model.records import Fragment
 
-Ending: TypeAlias = Literal["left", "lost", "ghost", "mark"]
-"""Its vehicle left the view or was lost; or it never had one, being a ghost near a vehicle or a mark on the road."""
+Ending: TypeAlias = Literal["left", "lost", "ghost", "clutter"]
+"""Why a track ends: its vehicle left the view or was lost, or it is a ghost track or static clutter, with no vehicle.
+"""
 
 
 class Leg(NamedTuple):
@@ -27,7 +28,7 @@ class PlannedTrack:
     camera: Camera
     ending: Ending
     legs: list[Leg]
-    """In order of time, perhaps with pauses between them. Empty once the track is called off."""
+    """In order of time, perhaps with pauses between them. Empty if the track was cancelled."""
     end: float
     """Later than the last leg's end if the track coasts."""
 
@@ -60,7 +61,7 @@ class TrackQueue:
             heapq.heappush(self._heap, (last, track.number, track))
 
     def ended_by(self, time: float) -> Iterator[PlannedTrack]:
-        """Takes those tracks out."""
+        """Remove and yield the tracks that have ended by `time`."""
         while self._heap and self._heap[0][0] <= time:
             if (track := heapq.heappop(self._heap)[2]).legs:
                 yield track

@@ -12,8 +12,8 @@ from engine.lab.simulation.planned_tracks import Leg, PlannedTrack
 from engine.method.sensors.segments import direction_of
 from engine.model.records import Floats, Fragment, id_text
 
-_DRIFT_S, _WANDER_S = 2.0, 3.0
-"""How long each of these errors keeps its value."""
+_DRIFT_S, _SLOW_DRIFT_S = 2.0, 3.0
+"""The correlation times, in seconds, of the usual drift and of the further drift that `wander` adds."""
 _LONGEST_SLIDE_S = 0.7
 """The time that a track takes to move over to another vehicle."""
 
@@ -40,7 +40,7 @@ class SimulatedFragment(NamedTuple):
 
 
 class Sampler:
-    """Errors that are off by default draw from a generator of their own, so that a seed's other errors stay."""
+    """Optional errors use a separate random generator, so enabling one leaves the others as they were."""
 
     def __init__(self, damage: Damage, rng: np.random.Generator, seed: int, start: float) -> None:
         self._damage, self._rng, self._name = damage, rng, f"{seed} {start}"
@@ -64,7 +64,7 @@ class Sampler:
             confidence *= np.exp(-12 * fading)
         position += camera.error(time) + self._noise(time) * damage.noise
         if damage.wander and track.real:
-            position += _drift(time, _WANDER_S, self._faults_rng) * np.array([[1.2], [0.12]]) * damage.wander
+            position += _drift(time, _SLOW_DRIFT_S, self._faults_rng) * np.array([[1.2], [0.12]]) * damage.wander
         if not seen.all():
             position[:, ~seen] = self._coasted(track.legs[-1], time, position, int(seen.sum()) - 1)
         wild = np.flatnonzero((rng.random(len(time)) < damage.outliers) & seen)

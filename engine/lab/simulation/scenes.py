@@ -96,11 +96,11 @@ def play(scenario: Scenario, damage: Damage) -> Iterator[SimulatedFragment]:
 
 
 def _drive(scenario: Scenario, turn: int) -> Iterator[tuple[list[Fragment], float]]:
-    """Whole vehicles, a few at a time, and the time before which no vehicle yet to come was on the road."""
+    """Yield batches of complete vehicles, each with a time before which no later vehicle was on the road."""
     levels = {-1: scenario.westbound, 1: scenario.eastbound}
     carriageways = [_RingLaps(scenario, direction, level, turn) for direction, level in levels.items() if level]
     while carriageways:
-        # Only the direction that holds the reports back drives on, so neither runs far ahead.
+        # Advance only the direction that is behind, so that neither runs far ahead.
         slowest = min(carriageways, key=_RingLaps.told_until)
         vehicles = slowest.drive()
         if slowest.finished:

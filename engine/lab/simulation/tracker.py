@@ -50,7 +50,7 @@ class Tracker:
         marks = math.ceil(damage.marks * (x_to - x_from) / MILE)
         self._mistakes = Mistakes(self._queue, self._cameras, marks, damage, seed)
         self._second = start
-        """The time up to which the mistakes have been made."""
+        """The time up to which tracker errors have been added."""
 
     def show(self, vehicle: Fragment) -> None:
         """Plans the tracks of one whole vehicle, whose samples are finite and in time order."""
@@ -77,7 +77,7 @@ class Tracker:
             self._plan(vehicle, camera, start, leave, "left")
 
     def report(self, until: float = math.inf) -> Iterator[SimulatedFragment]:
-        """The tracks that are over, in order of their end. No vehicle yet to be shown was there before `until`."""
+        """Yield the finished tracks, in order of their end. No vehicle shown later may begin before `until`."""
         if not Mistakes.any_in(self._damage):
             yield from map(self._sampler.draw, self._queue.ended_by(until))
             return

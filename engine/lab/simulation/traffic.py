@@ -29,7 +29,7 @@ class TrafficLevel(NamedTuple):
     fastest: float
     """The speeds, in ft/s, at the bottom and the top of the first waves. They set the density."""
     slack: float
-    """How many times the gap that they need drivers start with."""
+    """The initial gap between vehicles, as a multiple of the gap that their speed needs."""
 
 
 LEVELS = {
@@ -53,7 +53,7 @@ _CLASSES = np.array(
 _FIRST_HEAVY_CLASS = 4
 _PASSING_SPEED = 25.0
 """Nobody wants to be faster than the traffic around by more than this, which keeps the lanes' waves in step."""
-_MERGING_MOOD = -0.65
+_MERGING_HEADWAY_CHANGE = -0.65
 """Around a lane change, drivers accept about a third of their usual headway, and then drop back."""
 
 
@@ -77,7 +77,7 @@ class Ring:
         self._eagerness: Floats = rng.uniform(2.6, 4.2, count) - 0.8 * heavy
         self._lateral_habit = rng.normal(0, 0.5, count).clip(-0.9, 0.9)
         self._weave_phase = rng.uniform(0, 2 * np.pi, count)
-        self._mood = np.zeros(count)
+        self._headway_change = np.zeros(count)
         self._acceleration = np.zeros(count)
         self._lane: Ints = lane.astype(np.int64)
         self._target = self._lane.copy()
@@ -103,7 +103,7 @@ class Ring:
     def second(self) -> tuple[Floats, Floats]:
         """Advances one second. Returns x and the distance from the median, each of shape (steps, vehicles)."""
         self._seconds += 1
-        self._mood += -0.1 * self._mood + self._rng.normal(0, 0.07, len(self.x))
+        self._headway_change += -0.1 * self._headway_change + self._rng.normal(0, 0.07, len(self.x))
         self._wanted_speed = np.minimum(self._top_speed, self._speed_around() + _PASSING_SPEED)
         self._change_lanes(1 if self._seconds % 2 else -1)
         follower, leader, _ = self._queues()
@@ -144,11 +144,13 @@ class Ring:
         )
         return ahead - self.length[follower]
 
-    def _comfort(self, follower: Ints, leader: Ints, gap: Floats, mood: Floats | float) -> Floats:
-        """The intelligent driver model's acceleration, a (1 − (v/v0)⁴ − (s*/s)²). `mood` stretches the headway."""
+    def _idm_acceleration(self, follower: Ints, leader: Ints, gap: Floats, headway_change: Floats | float) -> Floats:
+        """The intelligent driver model's acceleration, a (1 − (v/v0)⁴ − (s*/s)²). The headway is scaled by 1 +
+        `headway_change`.
+        """
         speed, eagerness = self.speed[follower], self._eagerness[follower]
         closing = (speed - self.speed[leader]) / (2 * np.sqrt(eagerness * 6.0))
-        wanted_gap = STANDING_GAP + speed * np.maximum(0, self._headway[follower] * (1 + mood) + closing)
+        wanted_gap = STANDING_GAP + speed * np.maximum(0, self._headway[follower] * (1 + headway_change) + closing)
         urge: Floats = 1 - (speed / self._wanted_speed[follower]) ** 4 - (wanted_gap / np.maximum(gap, 0.1)) ** 2
         return eagerness * urge
 
@@ -161,7 +163,7 @@ class Ring:
     def _drive(self, follower: Ints, leader: Ints) -> None:
         gap = self._gap(follower, leader)
         wish = np.full(len(self.x), np.inf)
-        comfort = self._comfort(follower, leader, gap, self._mood[follower])
+        comfort = self._idm_acceleration(follower, leader, gap, self._headway_change[follower])
         np.minimum.at(wish, follower, np.where(self._safe(follower, leader, gap), comfort, -np.inf))
         change = (0.5 * (wish - self._acceleration)).clip(-MAX_JERK * STEP, MAX_JERK * STEP)
         # Braking fades with the last of the speed, so that a stop has neither a jolt nor a roll backwards.
@@ -182,13 +184,13 @@ class Ring:
         slot = np.where(slot > first, slot, end) - 1
         behind, ahead = vehicle[slot], leader[slot]
         gap_behind, gap_ahead = self._gap(behind, mover), self._gap(mover, ahead)
-        gain = self._comfort(mover, ahead, gap_ahead, _MERGING_MOOD) - self._acceleration[mover]
+        gain = self._idm_acceleration(mover, ahead, gap_ahead, _MERGING_HEADWAY_CHANGE) - self._acceleration[mover]
         go = (
             (np.minimum(gap_behind, gap_ahead) > STANDING_GAP)
             & self._safe(behind, mover, gap_behind)
             & self._safe(mover, ahead, gap_ahead)
-            & (self._comfort(behind, mover, gap_behind, _MERGING_MOOD) > -3)
+            & (self._idm_acceleration(behind, mover, gap_behind, _MERGING_HEADWAY_CHANGE) > -3)
             & (gain > self._rng.uniform(-1.5, 2.0, len(mover)))
         )
         self._target[mover[go]] = lane[mover[go]]
-        self._mood[mover[go]] = self._mood[behind[go]] = _MERGING_MOOD
+        self._headway_change[mover[go]] = self._headway_change[behind[go]] = _MERGING_HEADWAY_CHANGE

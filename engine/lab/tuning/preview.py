@@ -1,4 +1,4 @@
-"""What other λ would make of a few real vehicles."""
+"""Previews the effect of other values of λ on a few real vehicles."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -17,7 +17,7 @@ _CANDIDATES = 64
 _LONGEST = 90.0
 """Seconds of a vehicle that are previewed, give or take a fragment, so that a preview keeps up with the keys."""
 _POINTS = 1200
-"""The most in a series: enough to zoom in on a few seconds."""
+"""The most points in a plotted series, which is enough to zoom in on a few seconds."""
 
 
 class Previewer:
@@ -26,7 +26,7 @@ class Previewer:
     def __init__(self, chains: Sequence[Chain]) -> None:
         spread = [_shortened(chain) for chain in chains[:: len(chains) // _CANDIDATES + 1]]
         candidates = [(chain, observed(chain)) for chain in spread]
-        candidates.sort(key=lambda candidate: -_liveliness(candidate[1]))
+        candidates.sort(key=lambda candidate: -_speed_range(candidate[1]))
         self._chains = [chain for chain, _ in candidates[:VEHICLES]]
         self._observed = {chain.members[0].fragment.key.hex(): vehicle for chain, vehicle in candidates[:VEHICLES]}
 
@@ -80,8 +80,8 @@ def _shortened(chain: Chain) -> Chain:
     return chain._replace(members=[member for start, member in timed if start <= timed[0][0] + _LONGEST])
 
 
-def _liveliness(vehicle: Observed) -> float:
-    """The range of its speed over two seconds at a time, plus a little for being seen for long."""
+def _speed_range(vehicle: Observed) -> float:
+    """The range of the vehicle's two-second mean speeds, plus a small bonus for a long observation."""
     speeds = [np.diff(np.interp(np.arange(s.t[0], s.t[-1], 2.0), s.t, s.x)) / 2 for s, *_ in vehicle.sightings]
     speed = np.concatenate(speeds)
     return float(np.ptp(speed) if len(speed) else 0) + min(vehicle.ticks / RATE, 30)

@@ -1,8 +1,8 @@
-"""The search for λ: the paper's grid search, then refined, on each axis by itself.
+"""The search for λ: the paper's grid search and then a local refinement, for each axis separately.
 
-Against a truth, the error is the root mean square of the errors in position, speed and acceleration together, with a
-second as the unit of time: squares, so that rare manoeuvres count. Without a truth, it is the mean distance from
-samples that the fit was not shown: no squares, since some of those are outliers.
+With a truth, the error is the root mean square of the errors in position, speed and acceleration together (the unit of
+time is a second). Squares make rare manoeuvres count. Without a truth it is cross-validated: the mean absolute distance
+from held-out samples, since some of those are outliers.
 """
 
 import functools
@@ -22,12 +22,12 @@ from engine.model.records import RATE, Bools, Floats, Fragment
 from engine.model.settings import Settings
 
 _LOWEST, _HIGHEST = Lambdas(0.5, 1e-3, 1e-3), Lambdas(20.0, 100.0, 100.0)
-"""The ends of the search."""
+"""The bounds of the search."""
 _GRID = (0.003, 0.03, 0.3, 3.0)
 _FACTORS = (3.0, 1.7)
 """The steps by which the best point of the grid is refined."""
 _WORTHWHILE = 0.998
-"""A step must bring the error down to this share, or it only follows noise."""
+"""A step must reduce the error to this share of what it was. A smaller gain is noise."""
 
 _FOLDS = 3
 _HELD_OUT, _MARGIN = 3 * RATE, RATE
@@ -35,10 +35,10 @@ _HELD_OUT, _MARGIN = 3 * RATE, RATE
 _TRUTH_STEP = 0.4
 """Seconds between the true positions that are compared, at about the least."""
 _REACH = RATE
-"""Ticks. Farther than this from any sample, the error tells of the gap and not of λ."""
+"""Ticks. Farther than this from any sample, the error depends on the gap and not on λ, so it is not scored."""
 _PROBES = 20
 _NEAR_ALONG, _NEAR_ACROSS = 12.0, 5.0
-"""A chain is a true vehicle's if over four in five of its probed samples are within so many feet of it."""
+"""Feet. A chain follows a true vehicle if over 80% of its probed samples are this close to it."""
 
 
 class AxisTuning(NamedTuple):
@@ -46,7 +46,7 @@ class AxisTuning(NamedTuple):
     best: Lambdas
     before: float
     after: float
-    """The error with each, in feet."""
+    """The error before and after tuning, in feet."""
 
 
 class Tuning(NamedTuple):
@@ -76,7 +76,7 @@ class _Trial(NamedTuple):
 
 
 _Trials: TypeAlias = tuple[_Trial, ...]
-"""One vehicle's: along the road, and across it."""
+"""One vehicle's trials: along the road, and across it."""
 
 
 def suggest(chains: Sequence[Chain], settings: Settings, truth: Iterable[Fragment] | None = None) -> Tuning:

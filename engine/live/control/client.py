@@ -1,4 +1,4 @@
-"""Talks to a store's engine. It blocks, and imports nothing heavy."""
+"""A client for the socket of a store's engine. Its calls block, and it imports no heavy library."""
 
 import socket
 from collections.abc import Iterator, Mapping, Sequence

@@ -1,4 +1,4 @@
-"""Has a correction made, by the store's engine or without one, and waits until the store holds the result."""
+"""Makes a correction, through the store's engine or without one, and waits until the store holds the result."""
 
 import time
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from engine.protocol.review import AskEffect, AskProgress
 from engine.store.lock import StoreBusyError
 
 AROUND_S = 10.0
-"""How long to wait for the traffic around a correction. Live input may never let that rest."""
+"""Seconds to wait for the neighbouring trajectories to be rebuilt. Under live input that may never finish."""
 _POLL_S = 0.05
 _BUSY_S = 60.0
 """How long to wait for a store that is held by an engine which is starting, or by another command."""
@@ -22,7 +22,7 @@ _BUSY_S = 60.0
 def correct(
     store: Path, order: Correct, tell: Callable[[str], object] = lambda news: None, around_s: float = AROUND_S
 ) -> Effect:
-    """`tell` hears of what takes long. What is refused raises `SettingError`, and changes nothing."""
+    """`tell` receives progress messages. A correction that is refused raises `SettingError`, and changes nothing."""
     give_up = time.monotonic() + _BUSY_S
     while True:
         try:
@@ -42,6 +42,7 @@ def correct(
 
 
 def _follow(client: Client, number: int, around_s: float) -> Effect:
+    """Wait until the correction's fragments are prepared, its trajectories rebuilt, and then their neighbours."""
     try:
         progress = partial(client.ask, AskProgress(number))
         first = _await(progress, lambda now: not now.preparing)

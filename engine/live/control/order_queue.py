@@ -15,6 +15,8 @@ from engine.store.disk_space import empty_log, release_reserve
 
 
 class OrderQueue:
+    """Passes orders from the socket's thread and from signal handlers to the engine's thread."""
+
     def __init__(self, store: Path) -> None:
         self._store = store
         self._waiting: queue.SimpleQueue[tuple[Order, str, Future[object]]] = queue.SimpleQueue()
@@ -23,7 +25,7 @@ class OrderQueue:
         """The latest order to stop."""
 
     def put(self, order: Order, who: str) -> Future[object]:
-        """Any thread may call it."""
+        """Queue an order, and return a future for its reply. Any thread may call it."""
         future: Future[object] = Future()
         self._waiting.put((order, who, future))
         return future
@@ -59,7 +61,7 @@ class OrderQueue:
             self._pruning.pop()[1].set_exception(StitchboardError(f"cannot prune at present: {cause}; {advice}"))
 
     def pruned(self, core: Core) -> None:
-        """Answer those who wait for a pruning."""
+        """Answer the clients that wait for pruning to finish."""
         while self._pruning:
             text, future = self._pruning.pop()
             future.set_result(orders.pruned(core, text))

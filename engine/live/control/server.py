@@ -55,7 +55,7 @@ def group_id(name: str) -> int:
 
 
 class Server:
-    """For the holder of the store's lock. It listens from the moment it is made."""
+    """The socket's server. Only the holder of the store's lock may make one, and it listens from then on."""
 
     def __init__(self, store: Path, engine: Served, group: str | None = None) -> None:
         self._path = store / protocol.SOCKET
@@ -106,7 +106,7 @@ class Server:
             writer.close()
 
     async def _exchange(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, who: str) -> bool:
-        """Answer one call. False if the connection is of no more use."""
+        """Answer one call. Returns False if the connection is to be closed."""
         first = await reader.readexactly(1)
         async with asyncio.timeout(MESSAGE_TIMEOUT_S):
             (size,) = protocol.LENGTH.unpack(first + await reader.readexactly(protocol.LENGTH.size - 1))
@@ -152,9 +152,11 @@ class Server:
                 await writer.drain()
             await asyncio.sleep(_PUSH_S)
 
+    """Send a subscriber each new status, and a heartbeat while nothing changes."""
+
 
 def _listen(store: Path, group: str | None) -> socket.socket:
-    """Nobody can connect before `listen`, and by then the permissions are set."""
+    """Create the socket. Its permissions are set before `listen`, so nobody else can connect in between."""
     path = store / protocol.SOCKET
     path.unlink(missing_ok=True)
     listener = socket.socket(socket.AF_UNIX)

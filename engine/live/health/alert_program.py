@@ -45,7 +45,7 @@ class AlertProgram(RetryingThread):
         self._store = str(store.absolute())
         self._raised: dict[tuple[str, str], AlertStatus] = {}
         self._waiting: deque[tuple[str, AlertStatus, float]] = deque()
-        """The run in hand stays first until it has ended."""
+        """The runs that have not ended, as (state, alert, time). The first is the one that is running."""
         self._failure = ("", -math.inf)
         self._thread.start()
 
@@ -56,7 +56,10 @@ class AlertProgram(RetryingThread):
         return cause if time.monotonic() - failed_at < RECENT_S else ""
 
     def tell(self, alerts: Sequence[AlertStatus]) -> None:
-        """These are up now. It never waits. The program does not hear of its own failures, which would never end."""
+        """Queue a run for each difference between `alerts`, which are active now, and those of the last call.
+
+        It never blocks. The alert `on_alert` is left out, since each failed run would otherwise cause another.
+        """
         before, self._raised = self._raised, {(one.kind, one.subject): one for one in alerts if one.kind != "on_alert"}
         news = [("cleared", old) for key, old in before.items() if key not in self._raised]
         for key, alert in self._raised.items():
@@ -118,7 +121,7 @@ class AlertProgram(RetryingThread):
             raise StitchboardError(f"it ended with {ending}{f': {last_line}' if last_line else ''}")
 
     def _attend(self, process: subprocess.Popen[bytes], message: bytes) -> bytes:
-        """Give it the message, and return the end of its errors once it has ended. Its children are not waited for."""
+        """Send the message and wait for the program, but not its children. Returns the end of its standard error."""
         assert process.stdin and process.stderr
         for pipe in (process.stdin, process.stderr):
             os.set_blocking(pipe.fileno(), False)

@@ -33,25 +33,25 @@ from engine.store.tables.operations.history import add_history
 from engine.store.tables.results.tallies import read_tallies
 
 RATE_SPAN_S = 15.0
-_REST_FACTOR, _LONGEST_REST_S = 100, 10.0
-"""Judging the output reads five minutes of trajectories. It then rests a hundred times as long, up to this limit."""
+_BACK_OFF_FACTOR, _LONGEST_BACK_OFF_S = 100, 10.0
+"""Judging the output reads five minutes of trajectories, so it then backs off for this many times as long."""
 
 
 class Conditions(NamedTuple):
-    """What the store cannot tell."""
+    """The state of the engine's process, which is not in the store."""
 
     source_lost: str
     store_failing: str
     outputs: Sequence[OutputStatus]
     worker_deaths: int
     starting: bool
-    """Whether the kernels are still being loaded, so that a queue is no news."""
+    """Whether the kernels are still being loaded, during which a queue is expected."""
     catching_up: bool = False
     alert_program_failing: str = ""
 
 
-class Growth:
-    """How much a running total has grown lately."""
+class RecentIncrease:
+    """The increase of a running total over the last `span` seconds."""
 
     def __init__(self, span: float) -> None:
         self._span = span
@@ -72,10 +72,10 @@ class Growth:
 
 
 @dataclass
-class _Watch:
-    """What is remembered of one segment."""
+class _SegmentHistory:
+    """The recent readings of one segment."""
 
-    processed: Growth = field(default_factory=lambda: Growth(RATE_SPAN_S))
+    processed: RecentIncrease = field(default_factory=lambda: RecentIncrease(RATE_SPAN_S))
     queued: deque[int] = field(default_factory=lambda: deque(maxlen=TREND_LENGTH))
     rates: deque[float] = field(default_factory=lambda: deque(maxlen=TREND_LENGTH))
     lags: deque[float] = field(default_factory=lambda: deque(maxlen=TREND_LENGTH))
@@ -84,7 +84,7 @@ class _Watch:
 
 
 class Measured(NamedTuple):
-    """The monitor's findings. It never changes, so any thread may use it."""
+    """The monitor's latest reading. It is immutable, so any thread may use it."""
 
     segments: dict[str, tuple[float, list[int], list[float]]]
     watermarks: dict[int, Watermark]
@@ -94,7 +94,7 @@ class Measured(NamedTuple):
     output: OutputHealth = OutputHealth({}, [])
 
     def complete(self, status: Status) -> None:
-        """Add them to a survey."""
+        """Add the rates, trends, alerts and qualities to a status that was read from the store."""
         for segment in status.segments:
             segment.rate, segment.queue_trend, segment.rate_trend = self.segments.get(segment.name, (0.0, [], []))
         status.masters = [self._master(master, status.segments) for master in status.masters]
@@ -105,13 +105,13 @@ class Measured(NamedTuple):
         self.output.add_qualities(status)
 
     def _master(self, master: MasterStatus, segments: list[SegmentStatus]) -> MasterStatus:
-        mark = self.watermarks.get(master.direction)
-        if mark is None or not math.isfinite(mark.time):
+        watermark = self.watermarks.get(master.direction)
+        if watermark is None or not math.isfinite(watermark.time):
             return master
-        newest = max(s.newest or mark.time for s in segments if s.direction == master.direction)
-        state = "waiting" if mark.waiting_for else master.state
-        lag_s = round(max(0.0, newest - mark.time), 1)
-        return replace(master, state=state, waiting_for=mark.waiting_for, watermark=mark.time, lag_s=lag_s)
+        newest = max(s.newest or watermark.time for s in segments if s.direction == master.direction)
+        state = "waiting" if watermark.waiting_for else master.state
+        lag_s = round(max(0.0, newest - watermark.time), 1)
+        return replace(master, state=state, waiting_for=watermark.waiting_for, watermark=watermark.time, lag_s=lag_s)
 
 
 class Monitor:
@@ -119,19 +119,19 @@ class Monitor:
         self._store = store
         self._started_at = self._observed_at = now
         self._trend_at = -math.inf
-        self._watches: defaultdict[str, _Watch] = defaultdict(_Watch)
-        self._recent = {name: Growth(RECENT_S) for name in ("received", "rejected", "fallbacks", "deaths")}
-        self._written = Growth(RATE_SPAN_S)
+        self._histories: defaultdict[str, _SegmentHistory] = defaultdict(_SegmentHistory)
+        self._recent = {name: RecentIncrease(RECENT_S) for name in ("received", "rejected", "fallbacks", "deaths")}
+        self._written = RecentIncrease(RATE_SPAN_S)
         self._raised: dict[str, AlertStatus] = {}
-        self._news: deque[tuple[Level, str, str]] = deque(maxlen=200)
+        self._events: deque[tuple[Level, str, str]] = deque(maxlen=200)
         self._output = OutputHealth({}, [])
         self._judge_at = -math.inf
         self._unrecorded: list[SegmentStatus] = []
         self.reading = Measured({}, {})
         for segment in survey(core.db).segments:
-            watch = self._watches[segment.name]
-            watch.recorded = _totals(segment)
-            watch.processed.note(now, watch.recorded[1])
+            history = self._histories[segment.name]
+            history.recorded = _totals(segment)
+            history.processed.note(now, history.recorded[1])
 
     @property
     def moving(self) -> bool:
@@ -143,7 +143,7 @@ class Monitor:
         status = survey(core.db)
         step = now - self._trend_at >= TREND_STEP_S - 0.1
         for segment in status.segments:
-            self._watch(segment, now, step and not conditions.starting)
+            self._note_segment(segment, now, step and not conditions.starting)
         if step:
             self._trend_at, self._unrecorded = now, status.segments
         self._observed_at = now
@@ -154,13 +154,13 @@ class Monitor:
             core.publisher.fallbacks,
             conditions.worker_deaths,
         )
-        for growth, total in zip(self._recent.values(), totals, strict=True):
-            growth.note(now, total)
+        for increase, total in zip(self._recent.values(), totals, strict=True):
+            increase.note(now, total)
         self._judge_output(core, status, now, conditions)
-        self._raise(self._measures(core, status, now, conditions), now)
+        self._update_alerts(self._measures(core, status, now, conditions), now)
         delays = sorted(core.publisher.delays)
         self.reading = Measured(
-            {name: (one.processed.rate, list(one.queued), list(one.rates)) for name, one in self._watches.items()},
+            {name: (one.processed.rate, list(one.queued), list(one.rates)) for name, one in self._histories.items()},
             {direction: core.watermark(direction) for direction in core.linkers},
             self._written.rate,
             (round(statistics.median(delays), 2), round(delays[len(delays) * 99 // 100], 2))
@@ -171,23 +171,23 @@ class Monitor:
         )
 
     def tell(self, level: Level, text: str) -> None:
-        """Have an event recorded. Any thread may call it."""
-        self._news.append((level, text, ""))
+        """Queue an event for the journal. Any thread may call it."""
+        self._events.append((level, text, ""))
 
     def record(self, core: Core, now: float) -> None:
         """Write the alerts that came and went, and the history, within a step of the core."""
-        while self._news:
-            level, text, subject = self._news.popleft()
-            core.journal.write(level, text, subject if subject in self._watches else "")
+        while self._events:
+            level, text, subject = self._events.popleft()
+            core.journal.write(level, text, subject if subject in self._histories else "")
         for segment in self._unrecorded:
-            watch, totals = self._watches[segment.name], _totals(segment)
-            if totals != watch.recorded or segment.queued:
+            history, totals = self._histories[segment.name], _totals(segment)
+            if totals != history.recorded or segment.queued:
                 received, processed, rejected = (
-                    max(0, new - old) for new, old in zip(totals, watch.recorded, strict=True)
+                    max(0, new - old) for new, old in zip(totals, history.recorded, strict=True)
                 )
                 minute = Minute(now, received, processed, rejected, segment.queued, segment.lag_s, segment.merge_ratio)
                 add_history(core.db, segment.name, minute)
-                watch.recorded = totals
+                history.recorded = totals
         self._unrecorded = []
 
     def close(self, core: Core, now: float) -> None:
@@ -199,24 +199,25 @@ class Monitor:
         if now >= self._judge_at:
             began = time.thread_time()
             self._output = judge_output(core.db, status, self._raised.keys(), catching_up=conditions.catching_up)
-            self._judge_at = now + min(_REST_FACTOR * (time.thread_time() - began), _LONGEST_REST_S)
+            self._judge_at = now + min(_BACK_OFF_FACTOR * (time.thread_time() - began), _LONGEST_BACK_OFF_S)
 
-    def _watch(self, segment: SegmentStatus, now: float, step: bool) -> None:
-        if segment.name not in self._watches:
-            self._watches[segment.name].processed.note(self._observed_at, 0)
-        watch = self._watches[segment.name]
-        watch.processed.note(now, _totals(segment)[1])
+    def _note_segment(self, segment: SegmentStatus, now: float, step: bool) -> None:
+        if segment.name not in self._histories:
+            self._histories[segment.name].processed.note(self._observed_at, 0)
+        history = self._histories[segment.name]
+        history.processed.note(now, _totals(segment)[1])
         if step:
-            watch.queued.append(segment.queued)
-            watch.rates.append(watch.processed.rate)
-            watch.lags.append(segment.lag_s)
+            history.queued.append(segment.queued)
+            history.rates.append(history.processed.rate)
+            history.lags.append(segment.lag_s)
 
     def _measures(self, core: Core, status: Status, now: float, conditions: Conditions) -> Measures:
+        """Collect what the rules in `alerts.py` need."""
         tallies = read_tallies(core.db)
         stored = {segment.name: segment for segment in core.segments}
         segments = []
         for segment in (segment for segment in status.segments if segment.name in stored):
-            watch, own = self._watches[segment.name], stored[segment.name]
+            history, own = self._histories[segment.name], stored[segment.name]
             fragments, chains = recent_passes(core.db, own.id, own.worked_to)
             usual = tallies[own.id]["joined"] - fragments, tallies[own.id]["passes"] - chains
             listening = now - self._started_at > core.segments.general.silent_after
@@ -225,8 +226,8 @@ class Monitor:
                     name=segment.name,
                     paused=segment.paused,
                     silent_s=segment.silent_s if segment.state == "silent" and listening else 0.0,
-                    queued=[*watch.queued, segment.queued],
-                    lag_s=[*watch.lags, segment.lag_s],
+                    queued=[*history.queued, segment.queued],
+                    lag_s=[*history.lags, segment.lag_s],
                     recent=(fragments, chains),
                     usual=usual if usual[0] >= fragments else (0, 0),
                 )
@@ -247,14 +248,15 @@ class Monitor:
             free_bytes=shutil.disk_usage(self._store).free,
         )
 
-    def _raise(self, measures: Measures, now: float) -> None:
+    def _update_alerts(self, measures: Measures, now: float) -> None:
+        """Update the active alerts, and queue an event for each that was raised or has cleared."""
         before, self._raised = self._raised, {}
         for alert in sorted([*alerts(measures, before.keys()), *self._output.alerts], key=Alert.rank):
             old = before.pop(alert.key, None)
             self._raised[alert.key] = raised = alert.status(old.since if old else now)
             if not old:
-                self._news.append((alert.severity, raised.message, alert.subject))
-        self._news.extend(("info", f"cleared: {old.message}", old.subject) for old in before.values())
+                self._events.append((alert.severity, raised.message, alert.subject))
+        self._events.extend(("info", f"cleared: {old.message}", old.subject) for old in before.values())
 
 
 def _totals(segment: SegmentStatus) -> tuple[int, int, int]:

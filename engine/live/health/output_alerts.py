@@ -1,4 +1,4 @@
-"""The alerts about the output and the instrument: `clock`, `camera` and `quality`. The store alone can tell them."""
+"""The alerts `clock`, `camera` and `quality`. They need only the store, so a stopped engine's status has them too."""
 
 import math
 import statistics
@@ -22,36 +22,45 @@ QUALITY_SPAN_S = 300.0
 """The event time over which a segment's quality is taken."""
 _OUTDATED_S = 900.0
 """Traffic that is this much older than the newest says nothing of the present."""
-_LEAST_VEHICLES, _LEAST_DEFECTS = 30, 12
+_MIN_VEHICLES, _MIN_DEFECTS = 30, 12
+"""The `quality` alert needs this many vehicles and defects, so that chance in thin traffic does not raise it."""
 _USUAL_VEHICLES = 300
-"""The fewest vehicles that tell what is usual."""
+"""The fewest earlier vehicles from which a segment's usual quality is taken."""
 _WORSE = 2.5
 """How many times its usual value makes a measure much worse."""
 _LOOK_BACK_S = 3600.0
+"""Seconds of defects that are searched for the time at which a problem began."""
 
 
 class _Measure(NamedTuple):
+    """One measure of quality, and the limits at which it raises the alert."""
+
     field: str
-    """Of `Quality`."""
+    """The name of the field in `Quality`."""
     kind: str
-    """Of the defects that it counts."""
+    """The kind of defect that it counts, or empty for the residual."""
     words: str
+    """A format for the value, in the alert's message."""
     intolerable: float
+    """From this value on, the alert is raised whatever is usual."""
     harmless: float
-    """Below this, it is no matter how much worse than usual it is."""
+    """Below this value, the alert is not raised, however much worse than usual it is."""
 
 
 _MEASURES = (
     _Measure("breaks", "break", "{:.0%} of vehicles break in mid-road", 0.12, 0.06),
     _Measure("flagged", "flagged", "{:.0%} of vehicles are flagged", 0.35, 0.15),
-    _Measure("cuts", "cut", "{:.0%} of vehicles have a tracklet cut", math.inf, 0.3),
+    _Measure("cuts", "cut", "{:.0%} of vehicles have a split fragment", math.inf, 0.3),
     _Measure("residual_ft", "", "samples lie {:.1f} ft from their trajectories", 8.0, 3.0),
 )
-"""With a deployed tracker's usual faults, up to 7% of a segment's vehicles break and 13% are flagged. Wrong clocks
-make 16% or more break in some segment. Cuts are repairs, so no number of them is intolerable."""
+"""The limits lie between working and broken: with a deployed tracker's usual errors, up to 7% of a segment's vehicles
+break and 13% are flagged, while wrong clocks make 16% or more break. Splits are repairs, so they have no fixed limit.
+"""
 
 
 class OutputHealth(NamedTuple):
+    """The recent quality of each segment, by name, and the alerts that the store gives."""
+
     qualities: dict[str, Quality]
     alerts: list[Alert]
 
@@ -64,9 +73,10 @@ class OutputHealth(NamedTuple):
 def judge_output(
     db: Database, status: Status, raised: AbstractSet[str] = frozenset(), *, catching_up: bool = False
 ) -> OutputHealth:
-    """`raised` holds the keys of the alerts that are up.
+    """Measure each segment's recent quality, and find the alerts. `raised` holds the keys of the active ones.
 
-    While `catching_up`, a node may only seem hours off and half-done work looks broken, so neither raises an alert.
+    While `catching_up`, a node's clock may only seem hours off and unfinished work looks broken, so neither raises a
+    new alert.
     """
     zone, health = zone_named(status.settings["time_zone"]), OutputHealth({}, [])
     with snapshot(db):
@@ -84,7 +94,7 @@ def judge_output(
             now = health.qualities[segment.name] = quality_between(db, number, since, math.inf)
             was_up = f"quality:{segment.name}" in raised
             ease = CLEARS_AT if was_up else 1.0
-            poor = list(_poor(now, tallied_quality(tallies[number]), ease))
+            poor = list(_poor_measures(now, tallied_quality(tallies[number]), ease))
             if poor and (was_up or not catching_up):
                 measure, _, limit = poor[0]
                 where = _where_and_when(db, number, measure, limit, (since, segment.newest), zone)
@@ -131,23 +141,26 @@ def _camera_name(place: PlaceEstimate, raised: AbstractSet[str]) -> str:
     return f"x {next((x for x in points if place.from_ft - 20 <= x <= place.to_ft + 20), middle)} ft{side}"
 
 
-def _poor(now: Quality, ever: Quality, ease: float) -> Iterator[tuple[_Measure, str, float]]:
-    """Each measure that is past its limit, in words, with that limit. What is usual is `ever` without `now`."""
+def _poor_measures(now: Quality, ever: Quality, ease: float) -> Iterator[tuple[_Measure, str, float]]:
+    """Each measure that exceeds its limit times `ease`, with its wording and the limit.
+
+    The usual value is that of all traffic (`ever`) without the recent traffic (`now`).
+    """
     earlier = ever.vehicles - now.vehicles
-    for measure in _MEASURES if now.vehicles >= _LEAST_VEHICLES * ease else ():
+    for measure in _MEASURES if now.vehicles >= _MIN_VEHICLES * ease else ():
         value, limit, usually = now.level(measure.field), measure.intolerable, ""
         if earlier >= _USUAL_VEHICLES:
             usual = max(ever.level(measure.field) * ever.vehicles - value * now.vehicles, 0) / earlier
             limit = min(limit, max(measure.harmless, _WORSE * usual))
             usually = f" (usually {usual:.0%})" if measure.kind else f" (usually {usual:.1f} ft)"
-        if value >= limit * ease and (not measure.kind or value * now.vehicles >= _LEAST_DEFECTS * ease):
+        if value >= limit * ease and (not measure.kind or value * now.vehicles >= _MIN_DEFECTS * ease):
             yield measure, measure.words.format(value) + usually, limit
 
 
 def _where_and_when(
     db: Database, segment: int, measure: _Measure, limit: float, times: tuple[float, float], zone: tzinfo
 ) -> str:
-    """Where the defects of those `times` crowd, and the minute since which they have come at about that rate."""
+    """Words for where the recent defects cluster, and for when they began to come at about this rate."""
     since, newest = times
     defects = troubles_between(db, segment, newest - _LOOK_BACK_S, math.inf).get(measure.kind, [])
     if not (lately := sorted(x for time, x in defects if time >= since)):
@@ -156,7 +169,7 @@ def _where_and_when(
     half = len(lately) // 2
     low, high = min(zip(lately, lately[half:], strict=False), key=lambda pair: pair[1] - pair[0])
     where = f"near x {statistics.mean((low, high)):,.0f} ft" if high - low <= 200 else "all along it"
-    # The trouble began with the defect from which on they exceed half the limit's rate by the most.
+    # The onset is the defect after which their count most exceeds what half the limit's rate would give.
     rate = quality_between(db, segment, since, math.inf).vehicles / max(newest - since, 1.0) * limit / 2
     latest_first = sorted((time for time, _ in defects), reverse=True)
     began = max(enumerate(latest_first), key=lambda pair: pair[0] - rate * (newest - pair[1]))[1]

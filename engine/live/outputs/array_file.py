@@ -1,8 +1,8 @@
-"""A JSON array of trajectories, one a line, which is kept up to date at a cost that follows what changes.
+"""A JSON array of trajectories, one a line, whose updates cost in proportion to what changes (double buffering).
 
-The file that readers see is never written to. Changes go into a hidden spare, which then takes its place, and the
-file becomes the spare: to be used again, it lacks only one update. A document that goes is overwritten with spaces,
-and new ones are added at the end. The end of the array is written anew as far back as its spaces are worth removing.
+The file that readers see is never written to. Changes go into a hidden spare copy, and the two are then exchanged, so
+the new spare is only one update behind. A removed document is overwritten with spaces, and new ones are appended. The
+end of the array is compacted as far back as its spaces are worth removing.
 """
 
 import contextlib
@@ -22,7 +22,7 @@ from engine.model.errors import StitchboardError
 from engine.model.records import id_text
 
 SMALL = 16 << 20
-"""So many bytes are always written anew, in order. A file no larger has no spare."""
+"""The last this many bytes are always rewritten, in order. A file no larger has no spare."""
 _COPIED_PER_SPACE = 8
 """Bytes that are worth copying to remove one space. So at most a ninth of a file is spaces."""
 _CHUNK = 8 << 20
@@ -48,12 +48,12 @@ class ArrayFile:
         self._path = Path(os.path.realpath(path))
         self._spare = self._path.with_name(f".{self._path.name}.spare.tmp")
         self.documents = _find_documents(self._path)
-        """Where each lies, without the separator after it, in the file's order."""
+        """The byte range of each document, without the separator after it, in the file's order."""
         self._spare_lacks: list[ByteRange] | None = None
         """Where the spare differs from the file, or None if there is no spare."""
 
     def update(self, removed: set[Key], added: Mapping[Key, Callable[[], bytes]]) -> None:
-        """`added` gives each new document when its turn comes. After an error this object is of no more use."""
+        """Remove and add documents. `added` encodes each on demand. After an error, discard this object."""
         old_end = _end_of(self.documents)
         holes = [self.documents.pop(key) for key in removed]
         moved = self._take_end(old_end)
@@ -95,7 +95,7 @@ class ArrayFile:
             self._spare.unlink()
 
     def _take_end(self, end: int) -> dict[Key, ByteRange]:
-        """Take out of `documents` those that are to be written anew."""
+        """Remove from `documents`, and return, those at the file's end that are to be rewritten."""
         count = used = 0
         for number, span in enumerate(reversed(self.documents.values()), 1):
             used += span.size + len(_SEPARATOR)
@@ -104,7 +104,7 @@ class ArrayFile:
         return dict(self.documents.popitem() for _ in range(count))
 
     def _open_spare(self, whole: ByteRange) -> tuple[BinaryIO, list[ByteRange]]:
-        """The spare and what it lacks. One that a reader still has open is left to that reader, for a new one."""
+        """The spare, and the ranges in which it is out of date. If a reader has it open, a new one is made."""
         if self._spare_lacks is not None:
             with contextlib.suppress(OSError):
                 file = self._spare.open("r+b")
@@ -166,7 +166,7 @@ def _begins_like_ours(file: BinaryIO) -> bool:
 
 
 def _find_documents(path: Path) -> dict[Key, ByteRange]:
-    """Those of a file that was written here before. One that is damaged has none."""
+    """The byte range of each document in a file that this class wrote. Empty if the file is damaged."""
     documents: dict[Key, ByteRange] = {}
     with contextlib.suppress(FileNotFoundError, msgspec.DecodeError), path.open("rb", _CHUNK) as file:
         if not _begins_like_ours(file):

@@ -32,7 +32,7 @@ class Removal(NamedTuple):
     id: Id
     start: float
     successor: Trajectory | None
-    """What has that id now. It is written in the same go, so that no reader finds the vehicle gone."""
+    """The trajectory that has this id now. It is written in the same batch, so no reader finds the vehicle gone."""
 
 
 class WriteOutcome(NamedTuple):

@@ -23,8 +23,8 @@ from engine.store.tables.inputs.settings import general_settings
 from engine.store.tables.results.changes import can_resume, changed_starts, is_pruned, starting_between
 from engine.store.tables.results.trajectories import last_change, load_trajectory
 
-REST = 20
-"""Large files are being written one part of the time in this many. Small ones follow the store more closely."""
+BACK_OFF_FACTOR = 20
+"""After an update, pause for this many times its duration, so that large files take little of the machine."""
 _SLOT_S = 300
 """Every time zone's midnight is the start of a slot."""
 _IDLE_S = 600.0
@@ -51,7 +51,7 @@ class DayFilesOutput(Output):
         return printable(error, 200)
 
     def _pause(self, took: float) -> float:
-        return max(1.0, took * min(REST, 1 + took))
+        return max(1.0, took * min(BACK_OFF_FACTOR, 1 + took))
 
     def _release(self) -> None:
         self._cursor = None
@@ -82,7 +82,7 @@ class DayFilesOutput(Output):
                     return
                 if day in disturbed:
                     self._close(day)
-                self._bring_up(db, day, by_day[day], changed, 0 if day in disturbed else after)
+                self._update_day(db, day, by_day[day], changed, 0 if day in disturbed else after)
                 cursor.files.pop(day, None)
                 if stamp := self._stamp(day):
                     cursor.files[day] = stamp
@@ -112,10 +112,10 @@ class DayFilesOutput(Output):
         if day in self._open:
             self._open.pop(day)[0].close()
 
-    def _bring_up(self, db: Database, day: str, own: set[int], changed: set[int], after: int) -> None:
-        """Make a file that has the changes up to `after` equal to the store in the `changed` slots.
+    def _update_day(self, db: Database, day: str, own: set[int], changed: set[int], after: int) -> None:
+        """Update a day's file, which has the store's changes up to `after`, in the `changed` time slots.
 
-        Only `own` are slots of its day. One that the store has pruned stays as it is, if the file has it.
+        `own` are the slots of that day. A slot that the store has pruned stays as the file has it.
         """
         file = self._open[day][0] if day in self._open else ArrayFile(self._path(day))
         self._open[day] = file, time.monotonic()

@@ -1,8 +1,8 @@
 """Keeps a MongoDB collection equal to the store.
 
-How far it has come is noted on the same server, after the documents, so that the two are lost or restored together.
-Documents that the store knows nothing of are left alone, but for trajectories that an earlier store wrote for the
-very minutes that this one covers. So neither pruning nor a new store empties an archive.
+Progress is saved in a bookmark on the same server, after the documents, so that the two are lost or restored together.
+Documents that the store does not know are left alone, except trajectories that an earlier store wrote for the minutes
+that this one covers. So neither pruning nor a new store empties an archive.
 """
 
 from collections.abc import Iterator, Sequence
@@ -68,7 +68,7 @@ class CollectionOutput(Output):
         self._cleared: set[int] = set()
 
     def check(self) -> None:
-        """Raise `SettingError` if the collection is input. If that cannot be told yet, it is before the first write."""
+        """Raise `SettingError` if the collection holds input. If the server is down, this is checked before writing."""
         try:
             with _writable(self._address) as handle:
                 self._refuse_the_source(handle)

@@ -27,12 +27,12 @@ class Output(RetryingThread):
         self._store = store
         self._asked = 1
         self._trying = self._tried = 0
-        """Counts of `notify`: in all, before the update that is running, and before the last that ended."""
+        """The number of `notify` calls before the running update began, and before the last finished one began."""
         self._urgent = False
         self._due = -math.inf
         self._latest = 0
         self._reached = 0
-        """The store's last change, and the last that the copy has."""
+        """The sequence numbers of the store's last change, and of the last change that the copy has."""
         self._lost = ""
 
     def start(self) -> None:
@@ -64,7 +64,7 @@ class Output(RetryingThread):
 
     @abstractmethod
     def _pause(self, took: float) -> float:
-        """How long to gather changes after an update that took so long."""
+        """Seconds to collect further changes, after an update that `took` this many seconds."""
 
     def _work(self) -> None:
         began = time.monotonic()
@@ -77,13 +77,13 @@ class Output(RetryingThread):
             if ready:
                 self._update(db)
                 self._lost, self._due = "", time.monotonic() + self._pause(time.monotonic() - began)
-        self._rest()
+        self._wait_until_due()
 
     def _recover(self, error: Exception) -> None:
         self._lost, self._due = self._explain(error), time.monotonic() + CHECK_S
-        self._rest()
+        self._wait_until_due()
 
-    def _rest(self) -> None:
+    def _wait_until_due(self) -> None:
         """Wait until the next update is due, and then until there is something to write or it is time for a check."""
         self._stop_if_closed()  # Then the update may have been cut short, and does not count.
         self._tried = self._trying

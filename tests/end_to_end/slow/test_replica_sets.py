@@ -24,7 +24,8 @@ def test_input_that_has_no_majority_is_waited_for(road, documents, with_arbiter,
     secondary.kill()
     raw.insert_many(documents[1::2])
     status = engine.until(lambda status: "source" in alert_kinds(status))
-    assert (status.idle, status.source.doing) == (False, "waiting for a majority")
+    assert not status.idle
+    assert status.source.doing == "waiting for a majority"
     assert "waiting for a majority" in status.alerts[0].message
     engine.stitchboard("stop", "--drain", "--store", engine.store)
     assert engine.exit_status() == 1
@@ -84,5 +85,6 @@ def test_the_source_is_refused_as_the_output_by_way_of_another_member(documents,
     one, other = (f"mongodb://{member.host}/?replicaSet=rs0" for member in with_arbiter.members[:2])
     collections = "--collection", raw.full_name, "--out-collection", raw.full_name
     done = stitchboard("watch", one, "--out-uri", other, *collections, "--store", tmp_path, "--headless")
-    assert (done.returncode, "the collection that is being read" in done.stderr) == (2, True)
+    assert done.returncode == 2
+    assert "the collection that is being read" in done.stderr
     assert list(raw.find()) == before

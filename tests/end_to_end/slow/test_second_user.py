@@ -57,7 +57,8 @@ def test_the_groups_members_control_the_engine_and_others_do_not(road, feed, pub
     engine.until_idle_with(fragments)
 
     refused = call(strangers, "pause")
-    assert (refused.returncode, "a group named with `watch --group`" in refused.stderr) == (1, True), refused.stderr
+    assert refused.returncode == 1, refused.stderr
+    assert "a group named with `watch --group`" in refused.stderr, refused.stderr
     assert not any(segment.paused for segment in engine.status().segments)
 
     for arguments in (["pause", "eb"], ["rejected"], ["stop", "--drain"], ["export", "--out", public / "out.json"]):

@@ -88,7 +88,10 @@ def test_a_damaged_scene_scores_as_in_trackeval():
 def test_an_empty_result_misses_everything():
     truth = crowd(np.random.default_rng(0), 5)
     scores = tracking_scores(Footprints(truth), Footprints([]))
-    assert (scores.recall, scores.mota, scores.idf1, scores.hota) == (0, 0, 0, 0)
+    assert scores.recall == 0
+    assert scores.mota == 0
+    assert scores.idf1 == 0
+    assert scores.hota == 0
     assert scores.misses == sum(len(outline.x) for outline in truth)
 
 

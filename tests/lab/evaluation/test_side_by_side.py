@@ -46,7 +46,9 @@ def test_each_fault_is_found_alone(vehicle, faults):
 def test_motion_is_summarised_along_the_direction_of_travel():
     found = report(car(lambda t: -20 * t - t**2))
     assert found.length.mean == 800
-    assert (found.speed.min, found.speed.mean, found.speed.max) == pytest.approx((20.04, 40, 59.96))
+    assert found.speed.min == pytest.approx(20.04)
+    assert found.speed.mean == pytest.approx(40)
+    assert found.speed.max == pytest.approx(59.96)
     assert found.speed.stdev == pytest.approx(40 / 12**0.5, rel=1e-3)
     assert found.speed.histogram[:7] == [0, 0, 125, 125, 125, 125, 0]
     assert found.acceleration.mean == pytest.approx(2)
@@ -67,13 +69,18 @@ def test_a_split_vehicle_shows_as_breaks_and_one_switch():
 
     truth, result = compare([scan(car(path, end=9), car(path, start=11))], scan(car(path)))
     assert truth.breaks.count == 0
-    assert (result.breaks.min, result.breaks.max) == (450, 550)
-    assert (result.tracking.switches, result.tracking.misses, result.tracking.precision) == (1, 9, 1)
+    assert result.breaks.min == 450
+    assert result.breaks.max == 550
+    assert result.tracking.switches == 1
+    assert result.tracking.misses == 9
+    assert result.tracking.precision == 1
 
 
 def test_residuals_and_flags_come_from_the_file():
     found = report(car(np.sqrt, x_score=1, quality_flags=["overlap"]), car(np.sqrt, x_score=2), car(np.sqrt))
-    assert (found.x_residual, found.y_residual, found.flags) == (1.5, None, {"overlap": 1})
+    assert found.x_residual == 1.5
+    assert found.y_residual is None
+    assert found.flags == {"overlap": 1}
 
 
 def test_nothing_and_a_single_sample_can_be_reported():
@@ -92,7 +99,8 @@ def test_a_key_without_times_loads_and_asks_for_all_of_a_vehicle(tmp_path):
     (tmp_path / "key.json").write_text('{"f": {"vehicle": "a", "seconds": 9.0}, "g": {"vehicle": null, "seconds": 1}}')
     result = scan(car(lambda t: 50 * t, end=9, _id="f"))
     found = compare([result], scan(car(lambda t: 50 * t, _id="a")), read_key(tmp_path / "key.json"))[1]
-    assert (found.whole, found.following.followed) == (1, 0)
+    assert found.whole == 1
+    assert found.following.followed == 0
 
 
 def lane(y):
@@ -118,7 +126,8 @@ def test_a_swap_that_is_left_in_confuses_both_trajectories():
     result = scan(car(cruise, swerve(0, 12), _id="f", quality_flags=["doubtful"]), car(cruise, swerve(12, 0), _id="g"))
     found = compare([result], ABREAST, SWAPPED)[1]
     assert found.following == Following(followed=0, confused=1, phantoms=0, unflagged=0.5, flagged=0)
-    assert (found.whole, found.mixed) == (0, 1)
+    assert found.whole == 0
+    assert found.mixed == 1
 
 
 def test_a_swap_that_is_cut_near_its_place_leaves_both_vehicles_whole():
@@ -131,13 +140,16 @@ def test_a_swap_that_is_cut_near_its_place_leaves_both_vehicles_whole():
 
     found = compare([scan(mended(0, "f", "g"), mended(12, "g", "f"))], ABREAST, SWAPPED)[1]
     assert found.following == Following(followed=1, confused=0, phantoms=0, unflagged=0, flagged=0.5)
-    assert (found.whole, found.mixed) == (1, 0)
+    assert found.whole == 1
+    assert found.mixed == 0
 
 
 def test_a_mark_and_a_double_are_phantoms_and_half_a_vehicle_is_not_followed():
     cars = car(cruise), car(lambda t: cruise(t) + 9), car(lambda t: 300 + 0 * t), car(cruise, lane(12), end=9)
     found = compare([scan(*cars)], ABREAST)[1].following
-    assert (found.followed, found.confused, found.phantoms) == (0.5, 0, 1)
+    assert found.followed == 0.5
+    assert found.confused == 0
+    assert found.phantoms == 1
 
 
 def test_a_vehicle_is_to_be_followed_only_while_it_was_seen():

@@ -49,7 +49,7 @@ def test_without_faults_a_seed_gives_what_the_first_release_gave():
 )
 def test_a_swapped_track_moves_over_to_a_vehicle_of_its_kind(truth, kind, aside, turns):
     found = changes(track(truth, **{kind: 2}))
-    assert len(found) > 10
+    assert len(found) > 10  # Enough ID switches for the loop below to test something.
     for fragment, before, after in found:
         first, second = truth[before.vehicle], truth[after.vehicle]
         assert (first.direction != second.direction) == turns
@@ -69,6 +69,7 @@ def test_ids_are_exchanged_or_the_neighbours_track_ends(truth, exchanges):
 def test_a_coasting_track_runs_on_in_a_straight_line(truth):
     tails = [s.fragment.x[s.fragment.timestamp > s.follows[0].end] for s in track(truth, coasting=1, noise=1)]
     times = [s.fragment.timestamp[s.fragment.timestamp > s.follows[0].end] for s in track(truth, coasting=1, noise=1)]
+    # Coasting lasts 0.5 to 3 s, so about 1.75 s on average.
     assert 1.2 < np.mean([np.ptp(time) for time in times]) < 2.2
     for time, x in zip(times, tails, strict=True):
         np.testing.assert_allclose(x, np.interp(time, time[[0, -1]], x[[0, -1]]), atol=0.02)
@@ -76,7 +77,7 @@ def test_a_coasting_track_runs_on_in_a_straight_line(truth):
 
 def test_a_reused_id_goes_on_with_a_later_vehicle_after_a_pause(truth):
     sightings = track(truth, reused_ids=0.3)
-    assert len(changes(sightings)) > 20
+    assert len(changes(sightings)) > 20  # Enough reused ids for the loop below to test something.
     assert sum(len(s.follows) for s in sightings) == len(track(truth))
     for fragment, before, after in changes(sightings):
         assert before.vehicle != after.vehicle
@@ -85,7 +86,8 @@ def test_a_reused_id_goes_on_with_a_later_vehicle_after_a_pause(truth):
 
 def test_a_semi_is_split_into_cab_and_trailer_nose_to_tail(truth):
     parts = [s for s in track(truth, split_trucks=1) if truth[s.vehicle].length > 40]
-    assert len(parts) == 2 * sum(truth[s.vehicle].length > 40 for s in track(truth)) > 0
+    assert parts
+    assert len(parts) == 2 * sum(truth[s.vehicle].length > 40 for s in track(truth))
     for part in parts:
         semi = truth[part.vehicle]
         ahead = semi.direction * offsets(truth, part)[0].mean()
@@ -94,14 +96,16 @@ def test_a_semi_is_split_into_cab_and_trailer_nose_to_tail(truth):
 
 def test_marks_stand_in_a_lane_and_are_tracked_again_and_again(truth):
     marks = [s.fragment for s in track(truth, marks=10) if s.vehicle is None]
-    assert all(np.ptp(mark.x) == 0 and 15 < abs(mark.y[0]) < 33 for mark in marks)
-    assert len(marks) > len({mark.x[0] for mark in marks}) == 4
+    assert all(np.ptp(mark.x) == 0 for mark in marks)
+    assert all(15 < abs(mark.y[0]) < 33 for mark in marks)  # Within the lanes.
+    assert len({mark.x[0] for mark in marks}) == 4
+    assert len(marks) > 4  # Some are tracked more than once.
 
 
 def test_wander_has_its_size_and_changes_slowly(truth):
     errors = np.concatenate([offsets(truth, s)[0] for s in track(truth, wander=4)])
     assert errors.std() == pytest.approx(4, rel=0.1)
-    assert np.median(np.abs(np.diff(errors))) < 0.3
+    assert np.median(np.abs(np.diff(errors))) < 0.3  # White noise would change by several feet a sample.
 
 
 def test_a_semi_hides_the_vehicle_beside_it(truth):
@@ -132,7 +136,7 @@ def test_vehicles_enter_and_leave_by_the_ramps_within_the_bounds():
     vehicles = list(true_vehicles(Scenario(duration=90, westbound=None, eastbound="busy", lanes=2, ramps=0.5)))
     entered = [v for v in vehicles if v.timestamp[0] > START and v.x[0] > 100]
     left = [v for v in vehicles if v.timestamp[-1] < START + 90 and v.x[-1] < 1900]
-    assert min(len(entered), len(left)) > 8
+    assert min(len(entered), len(left)) > 8  # Enough vehicles for the checks below to test something.
     assert all(350 <= v.x[0] < 380 and abs(v.y[0]) > 38 for v in entered)
     assert all(1620 < v.x[-1] <= 1650 and abs(v.y[-1]) > 38 for v in left)
     assert all(np.abs(rate).max() <= 10 for v in entered + left for rate in derivatives(v.timestamp, v.y)[1:])

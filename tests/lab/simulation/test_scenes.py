@@ -25,7 +25,7 @@ def test_drivers_never_touch_and_change_lanes(level, seed):
         abreast = np.abs(across - across[:, None]) < (ring.width + ring.width[:, None]) / 2
         np.fill_diagonal(abreast, False)
         assert gap[abreast].min() > 0
-    assert np.count_nonzero(np.diff(y // LANE_WIDTH, axis=0)) > 3
+    assert np.count_nonzero(np.diff(y // LANE_WIDTH, axis=0)) > 3  # Lane changes happened, so they were checked too.
 
 
 @pytest.mark.parametrize("level", LEVELS)
@@ -42,10 +42,10 @@ def test_waves_stop_traffic_and_travel_upstream():
     speed = np.diff(x, axis=0) / STEP
     stopped = speed < 2
     assert stopped.any(axis=1).all()
-    assert speed.max(axis=1).min() > 35
+    assert speed.max(axis=1).min() > 35  # Somewhere, traffic always flows: it is a wave and not a standstill.
     angle = np.unwrap(np.angle((stopped * np.exp(2j * np.pi * x[:-1] / ring.circumference)).sum(axis=1)))
     wave_speed = (angle[-1] - angle[0]) / (2 * np.pi) * ring.circumference / 120
-    assert -25 < wave_speed < -8
+    assert -25 < wave_speed < -8  # ft/s: upstream, at a plausible speed for a stop-and-go wave.
 
 
 def test_the_road_is_full_from_the_start_in_both_directions():

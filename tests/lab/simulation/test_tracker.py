@@ -34,9 +34,12 @@ def seconds_seen(sightings):
 def test_one_flawless_camera_reports_each_vehicle_once_and_exactly(truth):
     sightings = track(truth, camera_view=5000)
     assert set(Counter(name for _, name in sightings).values()) == {1}
-    assert np.abs(np.concatenate(errors(truth, sightings))).max() < 0.01
+    assert np.abs(np.concatenate(errors(truth, sightings))).max() < 0.01  # Only rounding is left.
     steps = np.concatenate([np.diff(fragment.timestamp) for fragment, _ in sightings])
-    assert 0 < steps.min() < 0.05 < np.median(steps) < 0.08 < steps.max()
+    assert steps.min() > 0
+    assert steps.min() < 0.05  # Frames jitter.
+    assert 0.05 < np.median(steps) < 0.08  # About 15 Hz.
+    assert steps.max() > 0.08  # Some frames are missed.
 
 
 def test_neighbouring_nodes_share_their_overlap(truth):
@@ -52,28 +55,29 @@ def test_nothing_is_seen_in_a_mask_or_an_outage(truth):
     assert not np.any((x > 301) & (x < 449))
     stretch = time[(x > 1201) & (x < 1799)]
     assert not np.any((stretch > 10.01) & (stretch < 24.99))
-    assert stretch.min() < 10 < 25 < stretch.max()
+    assert stretch.min() < 10  # The stretch is seen before the outage,
+    assert stretch.max() > 25  # and after it.
 
 
 @pytest.mark.parametrize("damage", [{"losses": 5}, {"outages": 200}, {"overpasses": 10}], ids=str)
 def test_each_kind_of_hiding_takes_time_away(truth, damage):
-    assert seconds_seen(track(truth, **damage)) < 0.95 * seconds_seen(track(truth))
+    assert seconds_seen(track(truth, **damage)) < 0.95 * seconds_seen(track(truth))  # More than chance would change it.
 
 
 def test_noise_is_correlated_and_outliers_are_far_off(truth):
     noisy = np.concatenate(errors(truth, track(truth, noise=1)))
-    assert 1 < noisy.std() < 1.7
-    assert np.corrcoef(noisy[:-1], noisy[1:])[0, 1] > 0.4
+    assert 1 < noisy.std() < 1.7  # The documented 1.3 ft.
+    assert np.corrcoef(noisy[:-1], noisy[1:])[0, 1] > 0.4  # White noise would give 0.
     wild = np.concatenate(errors(truth, track(truth, outliers=0.1)))
     assert np.mean(np.abs(wild) > 0.02) == pytest.approx(0.1, abs=0.01)
-    assert np.abs(wild).max() > 25
+    assert np.abs(wild).max() > 25  # Far beyond any noise.
 
 
 def test_duplicates_have_a_vehicle_and_false_tracks_have_none(truth):
-    plain, doubled, haunted = track(truth), track(truth, duplicates=1), track(truth, false_tracks=1)
-    assert len(doubled) > 1.8 * len(plain)
+    plain, doubled, with_ghosts = track(truth), track(truth, duplicates=1), track(truth, false_tracks=1)
+    assert len(doubled) > 1.8 * len(plain)  # Nearly every track has a duplicate.
     assert all(name for _, name in doubled)
-    assert sum(name is None for _, name in haunted) > 0.8 * len(plain)
+    assert sum(name is None for _, name in with_ghosts) > 0.8 * len(plain)  # Nearly every track has a false one.
 
 
 def test_vehicles_that_share_an_id_stay_apart():

@@ -36,7 +36,8 @@ def test_unchanged_settings_preview_the_real_trajectory(chains):
 def test_each_lambda_moves_its_own_figure_on_its_own_axis(chains):
     before = preview(chains).overall
     smooth = preview(chains, lambda2_x=100).overall
-    assert smooth.rms_acceleration < before.rms_acceleration and smooth.residual > before.residual
+    assert smooth.rms_acceleration < before.rms_acceleration
+    assert smooth.residual > before.residual
     assert preview(chains, lambda1_x=0.5).overall.outlier_share > before.outlier_share + 0.3
     assert preview(chains, "y", lambda2_x=100).position == preview(chains, "y").position
 

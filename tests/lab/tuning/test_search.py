@@ -35,7 +35,8 @@ def test_tuning_undoes_settings_that_flatten_driving(with_truth):
     tuning = suggest(chains, paper, truth[::-1] if with_truth else None)
     assert tuning.vehicles == 4
     assert tuning.after < tuning.before / 2
-    assert distance_from(truth, chains, paper.updated(tuning.changes)) < 0.3 < 3 < distance_from(truth, chains, paper)
+    assert distance_from(truth, chains, paper) > 3  # Feet: the paper's λ flatten the manoeuvres.
+    assert distance_from(truth, chains, paper.updated(tuning.changes)) < 0.3  # The tuned ones keep them.
 
 
 @pytest.mark.parametrize("with_truth", [True, False])
@@ -43,7 +44,7 @@ def test_steady_traffic_is_smoothed_harder_than_lively_traffic(with_truth):
     steady, lively = (
         suggest(chains, DEFAULTS, truth if with_truth else None).axes["x"] for chains, truth in map(traffic, (0, 10))
     )
-    assert steady.best.lambda2 > 10 * lively.best.lambda2
+    assert steady.best.lambda2 > 10 * lively.best.lambda2  # More than one step of the grid.
     assert steady.after <= steady.before
 
 
@@ -61,12 +62,16 @@ def test_too_little_to_tune_on_is_an_error():
 
 
 def test_spread_takes_from_first_to_last():
-    assert (spread(range(9), 3), spread(range(2), 3), spread([], 3)) == ([0, 4, 8], [0, 1], [])
+    assert spread(range(9), 3) == [0, 4, 8]
+    assert spread(range(2), 3) == [0, 1]
+    assert spread([], 3) == []
 
 
 def test_the_benchmark_compares_the_same_programs():
     comparison = compare_solvers(traffic(swing=10)[0], vehicles=2)
-    assert (comparison.programs, comparison.ticks, comparison.no_worse) == (4, 4 * len(T), True)
+    assert comparison.programs == 4
+    assert comparison.ticks == 4 * len(T)
+    assert comparison.no_worse
 
 
 @pytest.fixture(scope="module")
@@ -101,5 +106,6 @@ def test_the_command_holds_out_samples_without_a_truth(stitchboard, folder):
 )
 def test_the_command_explains_a_mistake(stitchboard, folder, arguments, status, message):
     done = stitchboard("tune", *arguments, cwd=folder)
-    assert (done.returncode, len(done.stderr.splitlines())) == (status, 1)
+    assert done.returncode == status
+    assert len(done.stderr.splitlines()) == 1
     assert message in done.stderr

@@ -66,7 +66,7 @@ def test_large_files_hold_what_the_store_holds_and_few_spaces(store, out, update
         text = (out / "2023-11-15.json").read_text()
         found = sorted(json.loads(text), key=lambda one: (one["first_timestamp"], str(one["_id"])))
         assert found == store.documents()
-        assert text.count(" ") < len(text) / 6
+        assert text.count(" ") < len(text) / 6  # The space of removed documents is reclaimed.
     output.close()
     assert [path.name for path in out.iterdir()] == ["2023-11-15.json"]
 
@@ -84,7 +84,7 @@ def test_an_update_writes_what_changed_and_never_under_a_reader(store, out, upda
         return psutil.Process().io_counters().write_chars - before
 
     costs = [written_for(name) for name in (1, 2, 3, 100, 199)]
-    assert max(costs[2:]) < path.stat().st_size / 20
+    assert max(costs[2:]) < path.stat().st_size / 20  # Rewriting the whole file would cost 20 times this.
     with path.open("rb") as reader:
         opened = path.read_bytes()
         for name in (5, 6, 7):

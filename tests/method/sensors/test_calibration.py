@@ -49,16 +49,22 @@ def test_a_wrong_clock_and_a_wrong_camera_are_found_and_their_vehicles_come_out_
     linked = link_fragments(faulty, SETTINGS)
     assert clocks(linked.estimates) == pytest.approx({"a": 0, "b": 0.8, "c": 0, "d": 0}, abs=0.03)
     (place,) = linked.estimates.places
-    assert (place.dx, place.dy, place.direction) == pytest.approx((-14, 4, 0), abs=1)
-    assert (place.from_ft, place.to_ft) == pytest.approx((775, 1225), abs=15)
+    assert place.dx == pytest.approx(-14, abs=1)
+    assert place.dy == pytest.approx(4, abs=1)
+    assert place.direction == 0
+    assert place.from_ft == pytest.approx(775, abs=15)
+    assert place.to_ft == pytest.approx(1225, abs=15)
     assert whole_share(linked.chains) == 1
 
 
 def test_report_and_off_change_nothing(faulty):
     reported, off = (link_fragments(faulty, SETTINGS.updated({"calibrate": mode})) for mode in ("report", "off"))
-    assert len(reported.estimates.faults) == 2 and not reported.estimates.applied
-    assert off.estimates.time is None and not off.estimates.faults
-    assert len(reported.chains) == len(off.chains) and whole_share(off.chains) < 0.5
+    assert len(reported.estimates.faults) == 2
+    assert not reported.estimates.applied
+    assert off.estimates.time is None
+    assert not off.estimates.faults
+    assert len(reported.chains) == len(off.chains)
+    assert whole_share(off.chains) < 0.5
     assert not any(trajectory.calibration for trajectory in assemble(reported.chains[:20]))
 
 
@@ -69,8 +75,10 @@ def test_a_trajectory_says_what_undoes_its_corrections(faulty):
         for one in trajectory.calibration:
             raw = fragments[one["id"]]
             t = raw.timestamp - one["late_s"]
-            assert (t[0], t[-1]) == pytest.approx((one["from"], one["to"]), abs=1e-3)
+            assert t[0] == pytest.approx(one["from"], abs=1e-3)
+            assert t[-1] == pytest.approx(one["to"], abs=1e-3)
             for made, error, seen in ((trajectory.x, one["dx"], raw.x), (trajectory.y, one["dy"], raw.y)):
+                # Feet; an error left in would be 4 or more.
                 assert abs(np.median(np.interp(t, trajectory.timestamp, made) + error - seen)) < 0.7
 
 
@@ -93,7 +101,7 @@ def test_tracks_that_run_through_a_wrong_camera_are_corrected_from_the_step_on()
     history = history_of([*wrong, *(changed(one, node=None) for one in sound if not one.id.endswith("/1"))])
     for before, after in zip(true, wrong, strict=True):
         corrected = history.adjustment(gather(after, SETTINGS)).apply(clean(after, 0.0))
-        assert np.abs(corrected.x - before.x).max() < 1.5
+        assert np.abs(corrected.x - before.x).max() < 1.5  # Feet; one sample on the wrong side would give 12.
 
 
 def test_a_clock_that_jumps_is_followed_from_the_jump_on():
@@ -102,7 +110,7 @@ def test_a_clock_that_jumps_is_followed_from_the_jump_on():
     linked = link_fragments(fragments, SETTINGS)
     assert [clocks(one)["c"] for one in linked.estimates_by_minute] == pytest.approx([0, 0, *[0.9] * 4], abs=0.04)
     assert linked.estimates.faults[0].since == pytest.approx(START + jump, abs=10)
-    assert whole_share(linked.chains) > 0.96
+    assert whole_share(linked.chains) > 0.96  # Vehicles on both sides of the jump are joined.
 
 
 def test_a_camera_that_drifts_over_an_hour_is_followed():
@@ -111,20 +119,23 @@ def test_a_camera_that_drifts_over_an_hour_is_followed():
         true, found = (estimates.time - START) / 150, [place.dx for place in estimates.places]
         assert found == pytest.approx([true] * len(found), abs=4)
         assert found or true < 13
+    # The drift passes 8 ft at 1,200 s, and 13 ft at 2,000 s.
     assert 1200 < history.newest().places[0].since - START < 2000
 
 
 @pytest.mark.parametrize("late", [3600.0, -365 * 86400.0, 200.0])
 def test_an_error_too_large_to_correct_is_named(late):
     (fault,) = history_of(filmed(300 if late == 200 else 60, late=only(1, late))).newest().faults
-    assert (fault.node, fault.correctable) == ("b", False)
+    assert fault.node == "b"
+    assert not fault.correctable
     assert fault.late_s == pytest.approx(late, abs=30)
 
 
 def test_whatever_is_stitched_across_such_an_error_is_flagged():
     linked = link_fragments(filmed(200, late=only(3, 100.0)), SETTINGS)
     lucky = [chain for chain in linked.chains if {"c", "d"} <= {member.fragment.node for member in chain.members}]
-    assert lucky and all("clock" in trajectory.quality_flags for trajectory in assemble(lucky))
+    assert lucky
+    assert all("clock" in trajectory.quality_flags for trajectory in assemble(lucky))
 
 
 def test_a_node_that_only_falls_silent_has_no_wrong_clock():

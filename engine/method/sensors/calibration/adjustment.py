@@ -8,15 +8,15 @@ from engine.model.records import Samples
 
 
 class Border(msgspec.Struct, frozen=True, array_like=True):
-    """A camera's edge at which the error of positions changes."""
+    """A boundary between two cameras, at which the position error changes."""
 
     direction: int
     before: float
     after: float
-    """As in an `Edge`."""
+    """Where the first camera's view ends and the second's begins, as in an `Edge`."""
     dx: float
     dy: float
-    """The error beyond it."""
+    """The position error beyond the boundary, in feet."""
 
 
 class Shifted(NamedTuple):
@@ -28,30 +28,30 @@ class Shifted(NamedTuple):
 
 
 class Adjustment(msgspec.Struct, frozen=True, omit_defaults=True):
-    """Each error is the reported value less the true one, and is subtracted."""
+    """The clock and position errors of one fragment. Each is the reported value less the true one."""
 
     late_s: float = 0.0
     """How late the clock of the fragment's node is."""
     direction: int = 0
-    """For a fragment that neither states nor shows its direction, that of the traffic at its place."""
+    """The direction of the surrounding traffic, for a fragment that is too slow to show its own. Otherwise 0."""
     dx: float = 0.0
     dy: float = 0.0
     """The error of its positions before the first of `borders`."""
     borders: tuple[Border, ...] = ()
-    """Those that it may cross, in order."""
+    """The camera boundaries that the fragment may cross, in the order of travel."""
     unmatched: tuple[str, ...] = ()
-    """The nodes whose clocks differ from its node's by an unknown amount. A link to them is luck."""
+    """Neighbouring nodes whose clock offset from this node is unknown. A link to their fragments is unreliable."""
 
     def __bool__(self) -> bool:
         return any(msgspec.structs.astuple(self))
 
     @property
     def moves(self) -> bool:
-        """Whether it may change a position."""
+        """Whether the adjustment may change a position, and not only the timestamps."""
         return bool(self.dx or self.dy or self.borders)
 
     def apply(self, samples: Samples, shifts: list[Shifted] | None = None) -> Samples:
-        """All of a fragment's usable samples, corrected, in the same order. Their `shifts` may be known already."""
+        """Subtract the errors from all of a fragment's usable samples. Pass `shifts` if they are known already."""
         if self.moves:
             x, y = samples.x.copy(), samples.y.copy()
             for rows, dx, dy in shifts or self.shifts(samples):

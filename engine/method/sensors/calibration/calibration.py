@@ -12,9 +12,9 @@ from engine.method.sensors.calibration.levels import Level, clocks_from, levels_
 from engine.method.sensors.calibration.measurement import Measurement
 
 _SAME_S, _SAME_ERRORS = 0.03, 2.5
-"""A hand-off has not changed if it moved by less than this, or than so many times the measurements' error."""
+"""A clock offset counts as unchanged if it moved by less than this many seconds, or this many standard errors."""
 _SAME_PLACE, _SAME_DS, _SAME_DY = 25.0, 2.0, 0.7
-"""Nor has an edge that moved by less than so many feet."""
+"""Feet. An edge counts as unchanged if its position, and its jump along and across the road, moved by less."""
 _NONE = Adjustment()
 
 
@@ -24,16 +24,17 @@ class Carriageway(NamedTuple):
     direction: int
     start: float
     stop: float
-    """The s at which it begins and ends."""
+    """The forward positions (s) at which the road begins and ends."""
     edges: list[Edge]
     levels: list[Level]
-    """Before the first edge, and after each."""
+    """The position error before the first edge, and after each edge."""
 
 
 class Calibration:
-    """It rests on the epoch before, and on the epoch's own measurement only for what that shows to be new.
+    """The clock and camera corrections for one epoch.
 
-    So it is known as the epoch begins, and a live engine prepares a fragment again only if the road has changed.
+    The previous epoch's values are kept unless this epoch's measurement differs significantly. The corrections are
+    therefore known when the epoch begins, and a live engine prepares a fragment again only if something has moved.
     """
 
     def __init__(self, earlier: Measurement | None, own: Measurement | None) -> None:
@@ -71,12 +72,12 @@ class Calibration:
 
     @property
     def corrections(self) -> object:
-        """Two calibrations that are equal in this give every fragment the same adjustment."""
+        """A value to compare: calibrations that are equal in it give every fragment the same adjustment."""
         jump = (self._jump, self._clocks_before) if self._clocks_before != self.clocks else None
         return self.measured.headings, self._corrects and (self.clocks, jump, self._borders, self._unmatched)
 
     def adjustment(self, evidence: bytes) -> Adjustment:
-        """For a fragment of the epoch."""
+        """The adjustment for the fragment that has this evidence, which must end in this epoch."""
         if self.empty:
             return _NONE
         _, end, duration, low, high, _, direction, standing, _, corrected, first, last, _ = fields_of(evidence)
@@ -117,7 +118,7 @@ def _same_edge(old: Edge, new: Edge) -> bool:
 
 
 def _borders(way: Carriageway) -> tuple[tuple[float, float], list[Border]]:
-    """The dx and dy with which the road begins, and where they change."""
+    """The position error (dx, dy) at the start of the carriageway, and the boundaries at which it changes."""
     errors = [(level.ds * way.direction + 0.0, level.dy + 0.0) for level in way.levels]  # Adding 0.0 undoes a -0.0.
     changes = zip(way.edges, errors, errors[1:], strict=False)
     return errors[0], [

@@ -9,14 +9,15 @@ from engine.method.sensors.calibration.evidence import Sightings
 from engine.model.records import Bools, Floats, Ints
 
 _CRAWLING = 5.0
-"""Feet a second, under which a vehicle's time of passing means little."""
+"""Feet a second. The time at which a slower vehicle passes a place is too uncertain to compare clocks by."""
 _INSIDE, _OUTSIDE = 60.0, 40.0
-"""Feet from a node's edge within which its tracks count as beginning or ending there. An edge crosses lanes aslant."""
+"""Feet inside and outside a node's edge within which a track counts as beginning or ending at that edge."""
 _BEYOND = 10.0
+"""Feet by which a track must reach beyond the stretch that both nodes see, to count as seen by one node alone."""
 _WIDEST_GAP = 400.0
 """Feet of unseen road across which two nodes are still neighbours."""
 _CROWD_FEET, _CROWD_SHARE = 40.0, 0.3
-"""A node's edge is the outermost stretch of this length that has such a share of the ends that the fullest has."""
+"""A node's edge is the outermost stretch of this many feet that holds this share of the busiest one's track ends."""
 
 
 class Crossing(NamedTuple):
@@ -24,9 +25,9 @@ class Crossing(NamedTuple):
 
     ends: Ints
     starts: Ints
-    """Rows of the evidence, in its order."""
+    """Row numbers in the evidence: the tracks that end at the earlier node's edge, and begin at the later one's."""
     sign: int
-    """1 if it goes from the first node by name to the second."""
+    """1 if the traffic goes from the first node in order of name to the second, and otherwise -1."""
     direction: int
     middles: tuple[float, float]
     """The s of the middle of each node, the earlier first."""
@@ -35,7 +36,7 @@ class Crossing(NamedTuple):
 
 
 def find_crossings(seen: Sightings) -> dict[tuple[str, str], list[Crossing]]:
-    """By the two nodes, in order of name."""
+    """The crossings between each pair of neighbouring nodes. The keys are the two names, sorted."""
     crossings = defaultdict(list)
     nodes = [number for number, name in enumerate(seen.names) if name]
     if len(nodes) < 2:
@@ -62,7 +63,7 @@ def find_crossings(seen: Sightings) -> dict[tuple[str, str], list[Crossing]]:
                 continue
             ends = ending[earlier][_at_the_edge(leaving[earlier] - high[ending[earlier]])]
             starts = starting[later][_at_the_edge(low[starting[later]] - entry[later])]
-            # A scrap that lies wholly where both nodes see may be on the far side of a camera's edge there.
+            # A short track that lies wholly where both nodes see may be beyond a camera boundary there, so skip it.
             ends = _unless_few(ends, low[ends] < max(entry[later] - _BEYOND, middle[earlier]))
             starts = _unless_few(starts, high[starts] > min(leaving[earlier] + _BEYOND, middle[later]))
             places = (middle[earlier], middle[later]), (leaving[earlier], entry[later])
@@ -72,7 +73,7 @@ def find_crossings(seen: Sightings) -> dict[tuple[str, str], list[Crossing]]:
 
 
 def crowded_edge(places: Floats) -> float:
-    """The lowest place at which `places` crowd. Tracks that coast, or jump to oncoming traffic, reach beyond it."""
+    """The lowest position at which `places` are dense. The minimum would be set by coasting or ID switches."""
     places = np.sort(places)
     stops = places.searchsorted(places + _CROWD_FEET)
     crowds = stops - np.arange(len(places))
@@ -82,6 +83,7 @@ def crowded_edge(places: Floats) -> float:
 
 
 def _unless_few(rows: Ints, chosen: Bools) -> Ints:
+    """The `chosen` rows, or all rows if that would leave under a quarter of them."""
     return rows[chosen] if 4 * np.count_nonzero(chosen) >= len(rows) else rows
 
 

@@ -1,7 +1,7 @@
-"""The little that calibration needs to know of each uncorrected fragment, and the epochs in which it is gathered.
+"""The summary of an uncorrected fragment that calibration works from (its evidence), and the epochs that group it.
 
-A fragment's evidence is a `RECORD` followed by its node's name. Positions along the road are forward ones: s is x
-times the direction, so that all traffic moves towards larger s.
+A fragment's evidence is a `RECORD` followed by its node's name. Positions along the road are forward ones: s is x times
+the direction, so that all traffic moves towards larger s.
 """
 
 import math
@@ -16,16 +16,17 @@ from engine.model.records import Ints, Records
 EPOCH = 60.0
 """Seconds. Epoch k holds the fragments whose last stamp, as reported, is in [k * EPOCH, (k + 1) * EPOCH)."""
 _EARLIER_EPOCHS, _MOST_EPOCHS, _ENOUGH = 3, 30, 4000
-"""An epoch draws on so many before it, and in thin traffic on up to so many, until it has so many fragments."""
+"""An epoch is measured with the 3 before it, and in thin traffic with up to 30, until it has 4,000 fragments."""
 _FIRST_EPOCHS = 4
-"""So many epochs at the start of a file or a day draw on each other, since nothing came before them."""
+"""This many epochs at the start of a file or a day are measured together, since nothing came before them."""
 OPEN_S = (_FIRST_EPOCHS - 1) * EPOCH
-"""For so long after an epoch's end, new fragments may still change its measurement."""
+"""Seconds after an epoch's end during which new fragments may still change its measurement."""
 MOVING = 10.0
-"""Feet a second. Slower traffic shows no camera's edge: it is where trackers lose vehicles that stop."""
+"""Feet a second. Slower traffic is not used to find edges, because trackers lose vehicles that stop."""
 EDGE_MARGIN = 30.0
-"""Feet from where a camera's edge usually is within which one vehicle may cross it."""
+"""Feet on either side of an edge within which a single vehicle may change camera."""
 MOST_STEPS = 4
+"""How many of a fragment's largest position jumps its evidence keeps."""
 
 END = np.dtype([(name, np.float32) for name in ("t", "s", "v", "y")])
 """The middle of a line that is fitted to a fragment's first or last second. Its t counts from the last stamp."""
@@ -47,7 +48,7 @@ _END_AT = struct.Struct("=16xd")
 
 
 def fields_of(evidence: bytes) -> tuple[Any, ...]:
-    """As in `RECORD`."""
+    """The values of the evidence, in the order of `RECORD`."""
     return tuple(np.frombuffer(evidence, RECORD, 1).item())
 
 
@@ -88,7 +89,7 @@ def neighbours_of(epoch: int) -> range:
 
 
 class Sightings(NamedTuple):
-    """The evidence for one epoch, the most telling first: from the epoch's end backwards, and then what came after."""
+    """The evidence for one epoch, the most relevant first: from the epoch's end backwards, then any later fragments."""
 
     rows: Records
     node: Ints

@@ -1,4 +1,4 @@
-"""Puts calibrations in the terms in which they are reported."""
+"""Turns a calibration into the `Estimates` that commands, alerts and screens report."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -12,14 +12,14 @@ from engine.protocol.estimates import ClockEstimate, Estimates, PlaceEstimate
 
 FAR_OFF_S = 0.3
 """A clock that is off by this much moves a vehicle at freeway speed by two lengths of a car."""
-_STAYS = 0.8
-"""The share of that down to which a clock that was far off still counts as such."""
+_CLEARS_AT = 0.8
+"""Hysteresis: a clock that was far off stays so until its error falls below this share of `FAR_OFF_S`."""
 _ALIKE_DX, _ALIKE_DY = 5.0, 2.0
 """Feet within which the errors of two stretches are reported as one."""
 
 
 def estimates_of(calibration: Calibration, epoch: int, previous: Estimates | None) -> Estimates:
-    """What holds at the end of `epoch`. `previous`, of the epoch with traffic before it, tells since when."""
+    """The estimates at the end of `epoch`. `previous`, of the last epoch with traffic, tells when each fault began."""
     measured, previous, begin = calibration.measured, previous or Estimates(), epoch * EPOCH
     if not measured.nodes:
         return Estimates()
@@ -28,7 +28,7 @@ def estimates_of(calibration: Calibration, epoch: int, previous: Estimates | Non
     clocks = []
     for node, seconds in late.items():
         if view := measured.nodes.get(node):
-            far_off = seconds is None or abs(seconds) >= FAR_OFF_S * (_STAYS if node in was_off else 1)
+            far_off = seconds is None or abs(seconds) >= FAR_OFF_S * (_CLEARS_AT if node in was_off else 1)
             lined_up = max(one.since for one in calibration.hand_offs if node in one.nodes)
             since = was_off.get(node, max(lined_up, begin - EPOCH) if previous.time and seconds else begin)
             clock = ClockEstimate(node=node, late_s=seconds, from_ft=view.from_ft, to_ft=view.to_ft)
@@ -47,7 +47,7 @@ def along_the_road(clocks: Iterable[ClockEstimate]) -> list[ClockEstimate]:
 
 
 def _blamed(calibration: Calibration) -> list[str]:
-    """Of two nodes that do not line up, the one that lines up with fewer others, or else fails with more."""
+    """The node at fault in each pair whose clocks cannot be aligned: the one that is aligned with fewer others."""
     failed = [one.nodes for one in calibration.hand_offs if one.late_s is None]
     failures = Counter(node for pair in failed for node in pair)
     return [max(pair, key=lambda node: (node not in calibration.clocks, failures[node], node)) for pair in failed]
@@ -76,7 +76,7 @@ def _overlap(one: PlaceEstimate, other: PlaceEstimate) -> float:
 
 
 def _merged(places: list[PlaceEstimate]) -> list[PlaceEstimate]:
-    """In order of x. What both directions show alike is one place."""
+    """The places in order of x, with a fault that both directions show alike reported once."""
     merged: list[PlaceEstimate] = []
     for new in sorted(places, key=lambda place: (place.from_ft, place.direction)):
         old = merged[-1] if merged else new

@@ -14,7 +14,7 @@ from engine.runtime.kernels import kernel, subroutine
 _END_S = 1.0
 """Seconds at either end of a fragment to which a line is fitted."""
 _BLOCK_S = 0.27
-"""A step is measured between the means of blocks of samples, each about this long."""
+"""Seconds. A position jump is measured between the means of blocks of samples, each about this long."""
 _LONGEST_BLOCK_S = 0.45
 """Across longer blocks, as at a pause or in coarse data, a vehicle's own jerk would look like a step."""
 _LEAST_DS, _LEAST_DY = 4.0, 1.5
@@ -22,7 +22,7 @@ _LEAST_DS, _LEAST_DY = 4.0, 1.5
 _SHOWS_DIRECTION = 60.0
 """Feet of travel that neither noise nor a jump to the next car in a queue can fake."""
 _BRISK_FEET, _BRISK_SPEED = 20.0, 25.0
-"""A brief fragment shows its direction too, if it goes this far at this many feet a second."""
+"""A brief fragment also shows its direction if it covers this many feet, at this many feet a second."""
 
 
 def gather(fragment: Fragment, settings: Settings, usable: Usable | None = None) -> bytes:
@@ -38,6 +38,7 @@ def gather(fragment: Fragment, settings: Settings, usable: Usable | None = None)
 def _fill(
     samples: tuple[Floats, ...], direction: int, length: float, modes: tuple[bool, bool, bool], records: Records
 ) -> None:
+    """Write the fragment's `RECORD`. `modes` says: it states no direction, it is measured, it is corrected."""
     t, s, y = samples
     record, count, duration = records[0], len(t), t[-1] - t[0]
     low = high = s[0]

@@ -1,6 +1,7 @@
-"""Measures how one node's clock stands to the next one's, from the vehicles that the two hand to each other.
+"""Estimates the clock offset between two neighbouring nodes, from the vehicles that pass from one to the other.
 
-Two directions, or a spread of speeds, tell the clocks' difference from that of the two cameras.
+A clock offset displaces a vehicle in proportion to its velocity, and a camera error by a constant. Traffic in both
+directions, or at a range of speeds, therefore tells the two apart.
 """
 
 import math
@@ -15,36 +16,39 @@ from engine.method.sensors.calibration.pairing import MISS, Pairs, pair_up
 from engine.model.records import Floats, Ints, Records
 
 _NEWEST = 30
-"""So few vehicles show a jump at once."""
+"""The offset is first estimated from only this many of the newest vehicles, so that a clock jump shows quickly."""
 _MANY, _MOST = 80, 150
-"""So many of each direction give a sure guess, and a precise estimate."""
+"""Vehicles of each direction that are used for the coarse search, and for the final fit."""
 _PLAIN_S = 0.2
-"""A guess that is smaller than this needs no confirming."""
+"""Seconds. A smaller offset from the newest vehicles is accepted without a check against the older ones."""
 _CLEAR = 1.6
-"""The newest vehicles decide alone if their best shift has so many times the votes of any other."""
+"""The newest vehicles decide alone if their best offset has this many times the votes of any other."""
 _ENOUGH_TO_FAIL, _BRIEF_S = 40, 6.0
-"""If so many vehicles line up at no shift, though they cross in this time, something is wrong."""
+"""The offset is reported as unknown if no value aligns this many vehicles that cross within this many seconds."""
 _NEAR_S = 3.0
-"""Seconds around a guess within which a vehicle's other view is looked for."""
+"""Seconds around the coarse offset within which a vehicle's other track is looked for."""
 _USUAL_STEP, _STEP_PER_DY = 3.5, 3.0
 """Feet by which two cameras disagree along the road: usually, and for each foot that they disagree across it."""
 _OWN_STEP = 1.0
-"""Feet of that which the two directions do not share."""
+"""Feet of that disagreement that the two directions do not share."""
 _BIAS = 0.5
-"""Feet of error that go with speed, as a lane's does, and that no number of vehicles averages away."""
+"""Feet of systematic error, such as a lane's, which no number of vehicles averages away."""
 _LEAST_SCATTER = 1.5
+"""Feet. A floor on the residuals' scale, so that a few close matches do not give a falsely precise fit."""
 _MATCHED_SHARE, _JUMP_VEHICLES = 0.35, 3.0
-"""A jump shows as earlier vehicles of which less than this share lines up, short of it by so many in all."""
+"""A clock has jumped if under this share of the earlier vehicles align, with a shortfall of this many vehicles."""
 
 
 class HandOff(msgspec.Struct, frozen=True, array_like=True):
+    """The measured clock offset between two neighbouring nodes."""
+
     nodes: tuple[str, str]
     """In order of name."""
     late_s: float | None
     """The second node's clock less the first's. None if many vehicles pass, and no shift lines them up."""
     error_s: float = 0.0
     since: float = -math.inf
-    """The stamp at which it jumped to that, if earlier vehicles were looked at and do not line up."""
+    """The timestamp at which the offset jumped to this value, if the evidence shows a jump."""
 
 
 def measure_hand_off(
@@ -59,12 +63,12 @@ def measure_hand_off(
     guess = line_up(*recent)
     guess, jumped = guess if guess and guess.clearness >= _CLEAR else None, False
     if not guess or guess.step or abs(guess.late_s) > _PLAIN_S:
-        # So few vehicles may mislead. They overrule the rest only if they do not suit what those show.
+        # A few vehicles may mislead, so they overrule the rest only if they do not fit the rest's offset.
         many = [one._replace(starts=one.starts[:_MANY]) for one in crossings]
         pairs, signed = _pairs(rows, many, 0.0, MOST_LATE, step)
         usual = line_up(pairs, signed)
         jumped = guess is not None and (
-            not usual or len(_suiting(*recent, guess)) > _CLEAR * len(_suiting(*recent, usual))
+            not usual or len(_aligned(*recent, guess)) > _CLEAR * len(_aligned(*recent, usual))
         )
         if not (guess := guess if jumped else usual):
             brief = pairs.where(pairs.seconds < _BRIEF_S)
@@ -73,7 +77,7 @@ def measure_hand_off(
 
     pairs, signed = _pairs(rows, crossings, guess.late_s, _NEAR_S + abs(guess.step) / MISS, step)
     fit = _fit(pairs, signed, guess, hinted=bool(step))
-    matched = _suiting(pairs, signed, fit.guess if fit and not jumped else guess)
+    matched = _aligned(pairs, signed, fit.guess if fit and not jumped else guess)
     since = max(_jump(rows, one, matched) for one in crossings)
     if since > -math.inf:
         later = first_stamps(rows, pairs.later) >= since
@@ -81,7 +85,7 @@ def measure_hand_off(
     return HandOff(nodes, round(fit.guess.late_s, 3), round(fit.error_s, 3), since) if fit else None
 
 
-def _suiting(pairs: Pairs, signed: Floats, guess: Guess) -> Ints:
+def _aligned(pairs: Pairs, signed: Floats, guess: Guess) -> Ints:
     """The later fragments that continue an earlier one, if `guess` is right."""
     close = np.abs(pairs.ds - guess.step + signed * guess.late_s) < 2 * MISS * pairs.noise
     return np.unique(pairs.later[close & (pairs.likeness > 0.1)])
@@ -97,7 +101,7 @@ def _only(crossings: list[Crossing], starts: Ints) -> list[Crossing]:
 
 
 def _pairs(rows: Records, crossings: list[Crossing], late: float, within: float, step: float) -> tuple[Pairs, Floats]:
-    """The candidates, with `step` taken out, and the feet by which each falls back for a second of `late_s`."""
+    """The candidate pairs with `step` subtracted, and the feet by which one second of offset displaces each."""
     parts = [pair_up(rows, one.ends, one.starts, one.sign * late, within) for one in crossings]
     signed = np.concatenate([one.sign * part.speed for one, part in zip(crossings, parts, strict=True)])
     pairs = Pairs.together(parts)
@@ -110,7 +114,7 @@ class _Fit(NamedTuple):
 
 
 def _fit(pairs: Pairs, signed: Floats, guess: Guess, *, hinted: bool) -> _Fit | None:
-    """Fits the clock and the cameras' step together, to the vehicles that line up near `guess`."""
+    """Fits the clock offset and the cameras' position step together, by iteratively reweighted least squares."""
     noise = pairs.noise
     design = np.column_stack([-signed, np.ones(len(signed)), signed > 0, signed < 0])
     fitted, scatter = np.array([guess.late_s, guess.step, 0.0, 0.0]), MISS
@@ -123,7 +127,7 @@ def _fit(pairs: Pairs, signed: Floats, guess: Guess, *, hinted: bool) -> _Fit | 
         scatter = max(1.4826 * float(np.median(np.abs(miss[best]))), _LEAST_SCATTER)
         weight = 1 / (1 + (miss[best] / (2 * scatter)) ** 2) / (scatter * noise[best]) ** 2
         weighted = design[best].T * weight / (1 + _BIAS**2 * weight.sum())
-        # The step is held near the expected one, but less so the larger it shows, or the larger that across the road.
+        # The prior on the step widens with the step found so far, and with the step across the road.
         sideways = 0.0 if hinted else float(np.median((pairs.dy * np.sign(signed))[best]))
         spread = math.hypot(_USUAL_STEP, _STEP_PER_DY * sideways, fitted[1])
         covariance = np.linalg.inv(weighted @ design[best] + np.diag([1e-6, spread**-2, _OWN_STEP**-2, _OWN_STEP**-2]))
@@ -132,7 +136,7 @@ def _fit(pairs: Pairs, signed: Floats, guess: Guess, *, hinted: bool) -> _Fit | 
 
 
 def _jump(rows: Records, crossing: Crossing, matched: Ints) -> float:
-    """The stamp that divides starts that are mostly `matched` from earlier ones that are not, if there is one."""
+    """The time of a clock jump: later starts are mostly `matched`, and earlier ones not. -inf if there is none."""
     # The oldest have nothing to match, since what they continue ended before the evidence begins.
     starts = crossing.starts[first_stamps(rows, crossing.starts) > rows["end"][crossing.ends].min(initial=math.inf)]
     starts = starts[np.argsort(-first_stamps(rows, starts), kind="stable")]

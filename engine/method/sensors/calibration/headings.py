@@ -7,7 +7,7 @@ from engine.model.records import Records
 _CELL_X, _CELL_Y = 200.0, 3.0
 """Feet. A cell is long and narrow, as a lane is."""
 _FARTHEST = 10.0
-"""Cells, along and across together, within which traffic tells of a place."""
+"""Traffic that is more than this many cells away says nothing of the direction at a place."""
 _ONE_WAY = 0.8
 """The share of a cell's traffic that must go one way. Where less does, y does not tell the directions apart."""
 
@@ -32,6 +32,6 @@ def heading_at(headings: bytes, x: float, y: float) -> int:
     distance = np.hypot(xs - x / _CELL_X, ys - y / _CELL_Y)
     if not len(distance) or (nearest := distance.min()) > _FARTHEST:
         return 0
-    near = distance <= nearest + 1.5  # Several cells decide, so that one stray track does not.
+    near = distance <= nearest + 1.5  # Several cells vote, so that one false track cannot decide.
     vote = float(np.average(heading[near], weights=1 / (0.5 + distance[near])))
     return 0 if abs(vote) < 0.25 else 1 if vote > 0 else -1

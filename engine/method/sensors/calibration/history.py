@@ -14,8 +14,8 @@ from engine.method.sensors.calibration.measurement import Measurement, measure
 from engine.method.sensors.calibration.wrong_dates import Calibrated, estimates_around
 from engine.protocol.estimates import ClockEstimate, Estimates
 
-_STRAYS = 2
-"""So many of a node's first and last fragments may have wild stamps."""
+_SKIPPED_FRAGMENTS = 2
+"""This many of a node's first and last fragments are skipped, since their timestamps may be gross outliers."""
 
 
 class History:
@@ -43,7 +43,7 @@ class History:
         return self.calibrations[epoch_of(evidence)].adjustment(evidence)
 
     def newest(self) -> Estimates:
-        """The estimates at the end. If all clocks can be corrected there, but one could not earlier, it is named."""
+        """The estimates at the file's end, together with any clock that could not be corrected earlier in the file."""
         newest = self._at_end(reversed(self._epochs))
         if any(not clock.correctable for clock in newest.clocks):
             return newest
@@ -58,7 +58,7 @@ class History:
         passed: Counter[str] = Counter()
         for epoch in epochs:
             for node, view in self.calibrations[epoch].measured.nodes.items():
-                if view.fragments and passed[node] <= _STRAYS:
+                if view.fragments and passed[node] <= _SKIPPED_FRAGMENTS:
                     stamps[node] = view.newest
                     passed[node] += view.fragments
         return estimates_around(stamps, self._at)

@@ -1,6 +1,7 @@
-"""Finds the error of a clock roughly, with no knowledge of which vehicle is which: that which lines up the most.
+"""A coarse search for a clock offset by voting (a Hough transform), which needs no association of the vehicles.
 
-A pair of one vehicle misses by `ds = step - speed * late`, where the step is what two cameras disagree by.
+Two tracks of one vehicle miss each other by `ds = step - speed * late`, where `step` is the disagreement of the two
+cameras. Each candidate pair votes for the values of (step, late) that would explain it.
 """
 
 import math
@@ -14,30 +15,32 @@ from engine.model.records import Floats
 MOST_LATE = 45.0
 """Seconds of error that are searched and corrected. That covers a clock on GPS time or TAI, 18 and 37 s from UTC."""
 LEAST_MATCHED = 6
+"""The fewest vehicles that an offset must align."""
 _LEAST_SHARE, _LEAST_DEVIATIONS = 0.3, 5.0
-"""A shift is believed if it lines up so many vehicles, such a share of all, and so far more than chance does."""
+"""It must also align this share of all vehicles, and exceed chance by this many standard deviations."""
 _LEAST_CLEARNESS = 1.3
-"""A large shift needs this much, since in a jam each vehicle drives as the one ahead did a few seconds before."""
+"""A large offset needs this many times the votes of any other, since in a jam each vehicle repeats its leader's path.
+"""
 _VOTE = 0.4
 """The typical vote of a false pair, which gives the spread of chance."""
 _BIN = 0.05
 _SHIFTS = np.arange(-round(MOST_LATE / _BIN), round(MOST_LATE / _BIN) + 1) * _BIN
 _STEPS = np.arange(-4, 5) * 12.0
 _PRIOR = (1 - 0.06 * np.log1p(np.abs(_SHIFTS) / 0.5)) * (1 - 0.1 * np.log1p(np.abs(_STEPS) / 6))[:, None]
-"""Regular traffic also lines up a whole headway off, and one speed with any step. Of equals, the least error wins."""
+"""Favours small errors, since regular traffic also aligns a whole headway off, and one speed fits any step."""
 _SAME_S, _AROUND_S = 1.5, 15.0
-"""Shifts this close to the best are the same one. Chance is judged from those up to this far from it."""
+"""Seconds. Offsets within the first of the best are the same peak. Those within the second give the chance level."""
 
 
 class Guess(NamedTuple):
     late_s: float
     step: float
     clearness: float
-    """How many times the votes of any other shift it has."""
+    """Its votes, divided by those of the best offset outside its peak."""
 
 
 def line_up(pairs: Pairs, signed: Floats) -> Guess | None:
-    """None if no shift stands out. `signed` is the feet by which each pair falls back for a second of lateness."""
+    """The best offset, or None if none stands out. `signed` is the feet by which a second displaces each pair."""
     wanted, slack = (_STEPS[:, None] - pairs.ds) / signed, MISS * pairs.noise / pairs.speed + _BIN
     size, weight = len(_SHIFTS) + 1, np.tile(pairs.likeness / 2, len(_STEPS))
     changes, rows = np.zeros(len(_STEPS) * size), np.arange(len(_STEPS))[:, None] * size

@@ -1,4 +1,4 @@
-"""What one epoch's evidence shows: a pure function of it, with nothing carried over from other epochs."""
+"""Measures clock offsets and camera edges from one epoch's evidence. Nothing is carried over from other epochs."""
 
 from collections.abc import Sequence
 
@@ -15,10 +15,11 @@ from engine.model.records import Records
 
 _ROUNDED_FT = 10
 _SAME_JUMP_S = 10.0
+"""Seconds within which the clock jumps at a node's two ends are the same jump."""
 _AGREE_S = 0.12
-"""Seconds within which one-way traffic shows two sound clocks to agree."""
+"""Seconds. Traffic in one direction cannot show a smaller offset between two clocks."""
 _LEAST_HINT = 9.0
-"""Feet. Sound cameras seldom disagree by more."""
+"""Feet. Well-calibrated cameras seldom disagree by more."""
 
 
 class NodeView(msgspec.Struct, frozen=True, array_like=True):
@@ -28,7 +29,7 @@ class NodeView(msgspec.Struct, frozen=True, array_like=True):
     to_ft: float
     fragments: int
     newest: float
-    """How many end in the epoch itself, and the last stamp up to its end."""
+    """How many of its fragments end in the epoch itself, and its last timestamp up to the epoch's end."""
 
 
 class Measurement(msgspec.Struct, frozen=True):

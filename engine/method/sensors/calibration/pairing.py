@@ -7,7 +7,8 @@ import numpy as np
 from engine.model.records import Bools, Floats, Ints, Records
 
 MISS, _MISS_S = 8.0, 2.0
-"""Feet by which one vehicle's two views may miss each other, and the seconds between them that add as much again."""
+"""Feet by which two tracks of one vehicle typically miss each other, and the seconds of gap that double the variance.
+"""
 _LANE = 9.5
 """Feet across the road between the two sides of a pair, at most: a little less than a lane."""
 _MOST_ENDS = 3000
@@ -15,7 +16,7 @@ _MOST_ENDS = 3000
 _ACROSS, _LENGTH_RATIO = 5.0, 0.2
 """How far two views of one vehicle typically differ: in feet across the road, and in the log of its length."""
 _SPEED, _SPEED_SHARE, _ACCELERATION = 3.0, 0.05, 1.5
-"""And in speed: by so many ft/s, that share of it, and so many ft/s² over the time between them."""
+"""The same for speed: a constant in ft/s, a share of the speed, and an acceleration in ft/s² over the gap."""
 
 
 class Pairs(NamedTuple):

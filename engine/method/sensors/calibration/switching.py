@@ -1,6 +1,7 @@
 """Finds the sample at which a fragment passes from one camera to the next.
 
-Position alone does not tell: a camera that is off reports places that its neighbour reports too. The step does.
+Position alone does not tell, because a displaced camera reports positions that its neighbour reports too. So the sample
+is found by the jump that the track makes there.
 """
 
 from engine.method.sensors.calibration.evidence import EDGE_MARGIN
@@ -8,10 +9,10 @@ from engine.model.records import Floats
 from engine.runtime.kernels import kernel, subroutine
 
 _SIDE_S = 0.3
-"""Seconds of samples on either side of a step that show it to be more than one wild sample."""
+"""Seconds of samples that are averaged on either side of a jump, so that one outlier does not pass for it."""
 _SPEED_S = 1.0
 _ACROSS = 3.0
-"""A foot across the road counts for so many along it, as trackers are that much more exact there."""
+"""The weight of a foot across the road against one along it. Trackers are that much more precise across."""
 
 
 @kernel

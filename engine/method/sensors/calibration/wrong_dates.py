@@ -1,7 +1,7 @@
-"""Names the nodes whose stamps are too far off to line up at all, as by an hour or a year.
+"""Finds the nodes whose clocks are too far off to align at all, such as by an hour or a year.
 
-No epoch shows that alone, since such a node's fragments lie in other epochs than their neighbours'. Nor does it
-change any trajectory, so it may go by how far each node has come.
+No single epoch shows this, since such a node's fragments lie in other epochs than its neighbours'. So each node's
+newest timestamp is compared. That depends on the order of arrival, which is harmless: it changes no trajectory.
 """
 
 import statistics
@@ -19,7 +19,7 @@ from engine.protocol.estimates import ClockEstimate, Estimates
 APART_S = 600.0
 """Even in the thinnest traffic, the nodes of one road all see a vehicle within this time."""
 _BUSY = 30
-"""Fragments in an epoch. If one node has so many, the others cannot have none."""
+"""If one node has this many fragments in an epoch, its neighbours cannot really have none."""
 
 
 class Calibrated(NamedTuple):
