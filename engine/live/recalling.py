@@ -9,7 +9,7 @@ from engine.live.core.core import Core
 from engine.model.records import Fragment
 from engine.model.text import plural
 from engine.store.encodings import pack_fragment
-from engine.store.sizes import restore_sizes
+from engine.store.upgrade.sizes import restore_sizes
 
 _AT_ONCE = 500
 

@@ -30,7 +30,6 @@ from engine.model.errors import UnusableFragmentError
 from engine.model.records import Fragment, id_text
 from engine.model.settings import Settings
 from engine.model.settings.timeline import settings_for
-from engine.store import methods
 from engine.store.database import open_for_writing
 from engine.store.reports import outstanding
 from engine.store.reports.status import survey
@@ -38,6 +37,7 @@ from engine.store.tables.inputs.settings import load_rules, load_settings
 from engine.store.tables.operations.corrections import load_corrections
 from engine.store.tables.results import overlaps, publishing
 from engine.store.tables.results.trajectories import read_trajectories
+from engine.store.upgrade import frozen
 
 BRIEF = {"max_fragment": 20.0, "max_gap": 6.0, "max_blind_gap": 10.0}
 """Settings with a horizon that a small scene passes."""
@@ -167,8 +167,8 @@ class Rig:
 
 def raise_method(monkeypatch):
     """As a release does whose method differs. It takes effect when the rig restarts."""
-    later = methods.METHOD + 1
-    for module in (methods, outstanding, overlaps, publishing, replacements):
+    later = frozen.METHOD + 1
+    for module in (frozen, outstanding, overlaps, publishing, replacements):
         monkeypatch.setattr(module, "METHOD", later)
 
 
@@ -199,7 +199,7 @@ def assert_consistent(db):
            FROM trajectories AS t"""
     ).fetchall()
     assert status.trajectories == len(rows) == len({name for name, _, _ in rows})
-    earlier = db.execute("SELECT count(*) FROM trajectories WHERE method != ?", (methods.METHOD,)).fetchone()[0]
+    earlier = db.execute("SELECT count(*) FROM trajectories WHERE method != ?", (frozen.METHOD,)).fetchone()[0]
     assert status.earlier_method == earlier
     assert all(made_from == pointing for _, made_from, pointing in rows)
     for table in ("fragments", "outcomes"):

@@ -23,8 +23,8 @@ from engine.live.core.watermark import Watermark, watermark
 from engine.method.sensors.calibration.evidence import OPEN_S
 from engine.method.tracklets.tracklet import window_end
 from engine.store.database import Database, transaction
-from engine.store.methods import adopt_method, awaits_kept
 from engine.store.reports.outstanding import work_left
+from engine.store.upgrade.frozen import adopt_method, awaits_kept
 
 DIRECTIONS = (-1, 1)
 

@@ -19,7 +19,6 @@ from engine.model.records import Fragment, Problem, id_text
 from engine.model.times import day_of, zone_named
 from engine.store.database import Database, get_meta
 from engine.store.encodings import pack_fragments, same_fragment
-from engine.store.sizes import restore_sizes
 from engine.store.sketches import sketch
 from engine.store.tables.inputs.fragments import (
     Receipt,
@@ -35,6 +34,7 @@ from engine.store.tables.inputs.fragments import (
 from engine.store.tables.inputs.speed_field import record_speeds
 from engine.store.tables.operations.events import first_telling
 from engine.store.tables.results.tallies import add_tallies
+from engine.store.upgrade.sizes import restore_sizes
 
 _TOLD = 3
 """How many of a delivery's problems get an event of their own."""

@@ -17,7 +17,6 @@ from engine.model.errors import SettingError
 from engine.model.settings.timeline import Rule
 from engine.protocol.status import Rerun
 from engine.store.database import Database
-from engine.store.sizes import sources_of_bare
 from engine.store.tables.association.work import any_mark_through, count_rerun_marks, count_rerun_redo, last_mark
 from engine.store.tables.inputs.calibration import rerun_awaits_epochs
 from engine.store.tables.inputs.fragments import count_fragments, nth_end
@@ -33,6 +32,7 @@ from engine.store.tables.operations.reruns import (
 from engine.store.tables.results.figures import figures
 from engine.store.tables.results.overlaps import any_unchecked
 from engine.store.tables.results.trajectories import last_change
+from engine.store.upgrade.sizes import sources_of_bare
 
 CHUNK_FRAGMENTS = 4000
 MOST_WAITING = 100

@@ -9,7 +9,6 @@ from engine.live.core.calibrate_stage import Calibrator
 from engine.live.core.link_stage import Linker
 from engine.method.tracklets.tracklet import Tracklet, window_end
 from engine.store.database import Database
-from engine.store.methods import any_kept, redo_kept_in_reach
 from engine.store.tables.association.tracklets import (
     TrackletRef,
     TrackletRow,
@@ -24,6 +23,7 @@ from engine.store.tables.association.tracklets import (
 )
 from engine.store.tables.association.work import RERUN, Mark, Redo, mark_dirty
 from engine.store.tables.inputs.fragments import StoredFragment
+from engine.store.upgrade.frozen import any_kept, redo_kept_in_reach
 
 
 class NewTracklets(NamedTuple):
