@@ -14,19 +14,22 @@ from engine.live.core.core import DIRECTIONS, Core
 from engine.live.core.journal import log
 from engine.live.core.tasks import Failure, Task
 from engine.live.failures import cause_of, passes
-from engine.live.provisional import YIELD_S, ProvisionalRounds
+from engine.live.provisional import ProvisionalPasses
 from engine.live.reading import Reading
-from engine.live.recalling import Recall
 from engine.runtime.workers import Workers
 from engine.store.tables.inputs.calibration import stale_epochs
 from engine.store.tables.results.overlaps import any_unchecked
+from engine.store.upgrade.sizes import SizeRecovery
 
 _BURST_S, _BURST_FRAGMENTS = 1.0, 2000
 """Input that keeps the engine fully busy for longer than this, and with more fragments, is a backlog."""
 _LULL_S = 5.0
-_CHECK_REST = 20.0
-"""While input flows, a check for overlaps is followed by a rest so many times as long as it took."""
-_CALIBRATION_REST, _LONGEST_REST_S = 40.0, 15.0
+"""A backlog is over once the engine has not been fully busy for so long, even if the source reports more."""
+_CHECK_BACK_OFF = 20.0
+"""While input flows, the next check for overlaps waits so many times as long as the last one took."""
+_CHECK_YIELD_S = 20.0
+"""It waits up to so much longer while new fragments are waiting to get into a trajectory."""
+_CALIBRATION_BACK_OFF, _LONGEST_CALIBRATION_BACK_OFF_S = 40.0, 15.0
 """Likewise for measuring the newest epochs, which more input is about to change."""
 _LIVE_SHARE = 0.375
 """Of a full task of chains. Fewer would leave the solver's vectors part empty."""
@@ -43,7 +46,7 @@ class Scheduler:
         self._source = source
         self._workers = workers
         # Linking reads the tracklets that the linkers keep in memory, and its kernels release the GIL.
-        self._linkers = workers if workers.count == 1 else ThreadPoolExecutor(2 * len(DIRECTIONS), "linker")
+        self._linkers = workers if workers.count == 1 else ThreadPoolExecutor(len(DIRECTIONS), "linker")
         self._wake = wake
         self._input = Reading(store, source, workers, wake)
         self._preparing: dict[int, _Running] = {direction: {} for direction in DIRECTIONS}
@@ -53,8 +56,8 @@ class Scheduler:
         self._calibrating: _Running = {}
         self._calibration_began = self._calibration_due = -math.inf
         self._check_began = self._check_due = time.monotonic()
-        self._rounds = {direction: ProvisionalRounds(direction) for direction in DIRECTIONS}
-        self._recall = Recall(source, wake)
+        self._provisional = {direction: ProvisionalPasses(direction) for direction in DIRECTIONS}
+        self._sizes = SizeRecovery(source, wake)
         self._busy_since, self._busy_at = math.inf, -math.inf
         self._burst = 0
         self.catching_up = True
@@ -68,7 +71,7 @@ class Scheduler:
         """The core that handed them out is gone. Input that was read but not saved is kept."""
         for running in (*self._preparing.values(), self._linking, self._building, self._checking, self._calibrating):
             running.clear()
-        self._recall.forget()
+        self._sizes.reset()
 
     def turn(self, core: Core) -> float:
         """Do what can be done now. Returns the seconds until more can be, unless a wake-up comes first."""
@@ -81,9 +84,9 @@ class Scheduler:
         until_quiet = self._quiet_at - time.monotonic()
         with core.step(time.time()):
             self._finish(self._building)
-            searching = core.plan_builds(at_leisure=until_quiet <= 0)
+            searching = core.plan_builds(input_flows=until_quiet > 0)
             tasks = self._next_builds(core)
-            self._recall.step(core)
+            core.reruns.held = self._sizes.step(core.db, core.reruns.up_next, core.journal.write)
             tending = core.tend()
         for task in tasks:
             self._submit(task, self._building)
@@ -104,11 +107,14 @@ class Scheduler:
 
     def _prepare(self, core: Core) -> None:
         for direction, running in self._preparing.items():
-            if self._rounds[direction].open and core.reruns.active:
-                continue  # A re-run waits for windows to be fresh, and new tracklets would keep them stale.
+            # New tracklets wait for the next provisional pass. A re-run's are old, and wait only for linking.
+            phase = self._provisional[direction].phase
+            if phase == "linking" or (phase == "building" and not core.reruns.active):
+                continue
             with core.step(time.time()):
                 self._finish(running)
-                core.preparation.take_offers(direction)
+                if phase == "collecting":
+                    core.preparation.take_offers(direction)
                 room = max(self._workers.count // len(DIRECTIONS), 1) - len(running)
                 tasks = _some(functools.partial(core.preparation.next_task, direction), room)
             for task in tasks:
@@ -140,14 +146,16 @@ class Scheduler:
         now, unread, tasks = time.monotonic(), self.reading and self._source.backlog, []
         with core.step(time.time()):
             self._finish(self._linking)
-            for direction, rounds in self._rounds.items():
+            for direction, provisional in self._provisional.items():
                 waits = unread or bool(self._preparing[direction])
                 tasks.append(
-                    rounds.next_task(core, now, behind=self.catching_up, input_waits=waits, quiet_at=self._quiet_at)
+                    provisional.next_task(
+                        core, now, behind=self.catching_up, input_waits=waits, quiet_at=self._quiet_at
+                    )
                 )
         for task in filter(None, tasks):
             self._submit(task, self._linking)
-        return min(rounds.due for rounds in self._rounds.values()) - now
+        return min(provisional.due for provisional in self._provisional.values()) - now
 
     def _calibrate(self, core: Core) -> float:
         """Have stale epochs measured. Returns the seconds until the newest are due."""
@@ -155,7 +163,9 @@ class Scheduler:
         if self._calibrating:
             with core.step(time.time()):
                 self._finish(self._calibrating)
-            self._calibration_due = now + min(_CALIBRATION_REST * (now - self._calibration_began), _LONGEST_REST_S)
+            self._calibration_due = now + min(
+                _CALIBRATION_BACK_OFF * (now - self._calibration_began), _LONGEST_CALIBRATION_BACK_OFF_S
+            )
         if self._calibrating or not stale_epochs(core.db, 1):
             return math.inf
         due = min(self._calibration_due, self._quiet_at)
@@ -170,12 +180,12 @@ class Scheduler:
         if self._checking:
             with core.step(time.time()):
                 self._finish(self._checking)
-            self._check_due = now + _CHECK_REST * (now - self._check_began)
+            self._check_due = now + _CHECK_BACK_OFF * (now - self._check_began)
         if self._checking or not any_unchecked(core.db):
             return math.inf
         due = self._check_due if self._building else min(self._check_due, self._quiet_at)
         if core.builder.behind and not core.reruns.finishing:
-            due = self._check_due + YIELD_S
+            due = self._check_due + _CHECK_YIELD_S
         if now < due:
             return due - now
         self._check_began = now

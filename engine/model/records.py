@@ -146,7 +146,7 @@ class Fragment:
         rows = 4 if has_confidence else 3
         series = np.frombuffer(data, np.float64, offset=(size + 11) // 8 * 8).reshape(-1 if count else rows, count)
         fragment = object.__new__(cls)  # Its values have been checked and rounded already.
-        for name, value in zip(_STORED_FIELDS, [*values, b""], strict=False):  # An earlier release wrote no `road`.
+        for name, value in zip(_STORED_FIELDS, values, strict=True):
             setattr(fragment, name, value)
         fragment.timestamp, fragment.x, fragment.y = series[0], series[1], series[2]
         fragment.confidence = series[3] if has_confidence else None

@@ -4,7 +4,7 @@ import zlib
 
 from engine.model.errors import StitchboardError
 
-SEALED_NAMES = ("measurement", "estimates", "data", "sketch", "cells", "value", "estimates", "measurement")
+SEALED_NAMES = ("measurement", "estimates", "data", "sketch", "cells", "value")
 """A BLOB column of such a name holds sealed blobs, which `check` tests. Other blobs are keys and hashes."""
 _SIZE = 4
 

@@ -14,15 +14,14 @@ from typing import Any, TypeVar, cast
 from engine.model.errors import StitchboardError
 from engine.model.text import printable
 from engine.store.schema import APPLICATION_ID, FORMAT, SCHEMA
-from engine.store.upgrade.migrations import EarlierStore
+from engine.store.upgrade.migrations import ROOM_TO_UPGRADE
 from engine.store.upgrade.rebuilding import fill_draft, require_room, start_draft
+from engine.store.upgrade.views import EarlierStore
 
 DATABASE = "store.db"
 DRAFT = f"{DATABASE}.new"
 BUSY_S = 30.0
 _OLDEST_SQLITE = (3, 34)
-_UPGRADE_ROOM = 1.25
-"""An upgrade holds the new database twice, and that is a third to three fifths the size of one in format 1."""
 JSON_COLUMNS = {"meta.value", "settings.json", "segments.ahead", "trajectories.id_json", "removed.id", "reruns.report"}
 _TRUSTED = ("meta", "settings", "segments", "rules", "reruns", "tallies", "events")
 """The small tables that nearly every reader takes on trust. Damage to them can show as any kind of error."""
@@ -60,8 +59,8 @@ def open_for_reading(folder: Path) -> Database:
     if not holds_store(folder):
         raise StoreError(f"there is no store in {folder}; `stitchboard watch` makes one, and --store names another")
     # SQLite keeps an index of the log beside the database. Where it cannot, no engine has the store open.
-    frozen = not os.access(folder, os.W_OK) and not (folder / f"{DATABASE}-wal").exists()
-    access = "immutable=1" if frozen else "mode=ro"
+    unwritable = not os.access(folder, os.W_OK) and not (folder / f"{DATABASE}-wal").exists()
+    access = "immutable=1" if unwritable else "mode=ro"
     db = _connect(folder, access)
     if _format_of(db) == FORMAT:
         return db
@@ -84,7 +83,7 @@ def open_for_writing(folder: Path, tell: Callable[[str], object] = lambda news: 
     with closing(_connect(folder, "mode=rw")) as db:
         version = _format_of(db)
     if version < FORMAT:
-        _upgrade(folder, f"upgrading the store from format {version} to {FORMAT}", tell)
+        _upgrade(folder, version, tell)
     db = _connect(folder, "mode=rw")
     if not are_sound(db, ("meta", "settings", "segments", "rules", "reruns")):
         db.close()
@@ -200,7 +199,8 @@ def _format_of(db: Database) -> int:
     return int(db.execute("PRAGMA user_version").fetchone()[0])
 
 
-def _upgrade(folder: Path, doing: str, tell: Callable[[str], object]) -> None:
+def _upgrade(folder: Path, version: int, tell: Callable[[str], object]) -> None:
+    doing = f"upgrading the store from format {version} to {FORMAT}"
     try:
         with rewriting(folder) as draft, closing(open_for_reading(folder)) as old:
             size, bulk = old.execute(
@@ -208,7 +208,7 @@ def _upgrade(folder: Path, doing: str, tell: Callable[[str], object]) -> None:
                           (SELECT count(*) FROM main.fragments) + (SELECT count(*) FROM main.trajectories)
                    FROM pragma_page_count, pragma_freelist_count, pragma_page_size"""
             ).fetchone()
-            require_room(folder, int(_UPGRADE_ROOM * size))
+            require_room(folder, int(ROOM_TO_UPGRADE[version] * size))
             tell(f"{doing}: {size / 1e6:,.0f} MB")
             fill_draft(draft, partial(_all_rows, old), bulk, lambda percent: tell(f"{doing}: {percent}%"))
             tell(f"{doing}: saving")

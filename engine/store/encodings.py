@@ -14,8 +14,6 @@ from engine.store.checksums import is_sound, seal, unseal
 from engine.store.series import DecimalPacker, Packed, pack_smooth, unpack_series
 
 _FIELDS = {kind: [field.name for field in dataclasses.fields(kind)] for kind in (Fragment, Trajectory)}
-_FORMAT1_FRAGMENT = """key id length width height direction node coarse_class fine_class configuration_id local_id flags
-                       road_segment_ids"""
 
 
 class _Contexts(threading.local):
@@ -59,33 +57,16 @@ def unpack_trajectory(blob: bytes, final: bool) -> Trajectory:
 
 
 def same_fragment(stored: bytes, new: bytes) -> bool:
-    """Whether two blobs hold the same fragment. Their bytes may differ even then, as with their scales."""
+    """Whether two blobs hold the same fragment. Their bytes may differ even then.
+
+    The sizes at each sample count only if the stored one has them.
+    """
     if stored == new or not is_sound(stored):
         return stored == new
     one, other = unpack_fragment(stored), unpack_fragment(new)
-    if one.lengths is None and one.widths is None:  # Format 1 kept no size for each sample.
+    if one.lengths is None and one.widths is None:
         other.lengths = other.widths = None
     return one.to_bytes() == other.to_bytes()
-
-
-def repack_fragment(format1: bytes) -> bytes:
-    (count, has_confidence, *values), numbers = _split_format1(format1)
-    series = zip(("timestamp", "x", "y", "confidence"), numbers.reshape(3 + has_confidence, count), strict=False)
-    fields: dict[str, Any] = dict(zip(_FORMAT1_FRAGMENT.split(), values, strict=True))
-    fields.update(series)
-    return pack_fragment(Fragment(**fields))
-
-
-def repack_trajectory(format1: bytes) -> bytes:
-    fields, numbers = _split_format1(format1)
-    x, y = numbers.reshape(2, -1)
-    return pack_trajectory(Trajectory(x=x, y=y, **fields))
-
-
-def _split_format1(data: bytes) -> tuple[Any, Floats]:
-    """Format 1 has four bytes of length, a head in MessagePack, padding to eight bytes, and doubles."""
-    size = int.from_bytes(data[:4], "little")
-    return msgspec.msgpack.decode(data[4 : 4 + size]), np.frombuffer(data, "<f8", offset=(size + 11) // 8 * 8)
 
 
 def _pack(record: Fragment | Trajectory, pack_series: Callable[[Floats], Packed]) -> bytes:

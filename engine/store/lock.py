@@ -1,20 +1,23 @@
 """The lock that gives a store one engine. The system frees it when its holder ends, however that happens."""
 
-import fcntl
 import getpass
 import os
 import socket
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO
+
+from filelock import BaseFileLock, FileLock, Timeout
 
 from engine.model.text import printable
 from engine.store.database import StoreError, holds_store
 
 LOCK = "engine.lock"
-_TRIES = 10
+_WAIT_S = 0.2
+"""`wait_until_free` holds the lock for an instant, which must not be mistaken for a running engine."""
+_held_for_life: list[BaseFileLock] = []
+"""A lock is released when its object is collected, so these are kept until the interpreter exits."""
 
 
 class StoreBusyError(StoreError):
@@ -28,30 +31,33 @@ def locked(folder: Path, *, for_life: bool = False) -> Iterator[None]:
     `for_life` keeps it until the process ends, so that whoever waits for it knows that the engine has gone.
     """
     holds_store(folder)
-    with ExitStack() as stack:
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            file = stack.enter_context((folder / LOCK).open("a+b", buffering=0))
-        except OSError as error:
-            raise StoreError(f"cannot use {folder} as a store: {error.strerror}") from None
-        if not _acquire(file):
-            file.seek(0)
-            holder = printable(file.read(200).decode(errors="replace").strip()) or "just starting"
-            raise StoreBusyError(
-                f"an engine is already running on {folder} ({holder}); use `stitchboard attach` or `stitchboard stop`"
-            )
+    lock = _lock_of(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire(_WAIT_S)
+    except Timeout:
+        holder = printable((folder / LOCK).read_text(errors="replace").strip(), 200) or "just starting"
+        raise StoreBusyError(
+            f"an engine is already running on {folder} ({holder}); use `stitchboard attach` or `stitchboard stop`"
+        ) from None
+    except OSError as error:
+        raise StoreError(f"cannot use {folder} as a store: {error.strerror}") from None
+    try:
         since = time.strftime("%Y-%m-%d %H:%M:%S %Z")
-        with suppress(OSError):  # On a full disk, the lock holds without its note.
-            file.truncate(0)
-            file.write(f"pid {os.getpid()} on {socket.gethostname()}, started by {user_name()} at {since}\n".encode())
-        if for_life:
-            os.dup(file.fileno())
+        holder = f"pid {os.getpid()} on {socket.gethostname()}, started by {user_name()} at {since}\n"
+        with suppress(OSError):  # On a full disk, the lock holds without naming its holder.
+            (folder / LOCK).write_text(holder)
         yield
+    finally:
+        if for_life:
+            _held_for_life.append(lock)
+        else:
+            lock.release()
 
 
 def wait_until_free(folder: Path) -> None:
-    with (folder / LOCK).open() as file:
-        fcntl.flock(file, fcntl.LOCK_SH)
+    with _lock_of(folder):
+        pass
 
 
 def user_name() -> str:
@@ -61,13 +67,6 @@ def user_name() -> str:
         return f"uid {os.getuid()}"
 
 
-def _acquire(file: IO[bytes]) -> bool:
-    """It takes a few tries, since `wait_until_free` holds the lock for an instant."""
-    for _ in range(_TRIES):
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            time.sleep(0.02)
-        else:
-            return True
-    return False
+def _lock_of(folder: Path) -> BaseFileLock:
+    """Always the system's own lock: filelock's fallback, a marker file, would outlive a killed engine."""
+    return FileLock(folder / LOCK, thread_local=False, preserve_lock_file=True)

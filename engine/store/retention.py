@@ -6,10 +6,11 @@ from engine.protocol.questions import SLOT
 from engine.store.database import Database
 from engine.store.tables.association.tracklets import TrackletRef
 from engine.store.tables.inputs.calibration import forget_evidence
-from engine.store.tables.results.publishing import FIRST_TRAJECTORY, delete_trajectory
+from engine.store.tables.results.publishing import delete_trajectory
 
 _AT_REST = """NOT EXISTS (SELECT 1 FROM dirty WHERE dirty.fragment = {0})
               AND NOT EXISTS (SELECT 1 FROM redo WHERE redo.fragment = {0})"""
+_IN_TRAJECTORY = "SELECT 1 FROM outcomes WHERE fragment = {0} AND +trajectory IS NOT NULL"
 
 
 def trajectories_at_rest(db: Database, before: float, last_change: float) -> Iterator[tuple[int, list[TrackletRef]]]:
@@ -25,7 +26,8 @@ def trajectories_at_rest(db: Database, before: float, last_change: float) -> Ite
 def unused_at_rest(db: Database, segment: int, before: float, limit: int) -> list[int]:
     """A segment's dropped and rejected fragments that ended before a time and have no work pending."""
     query = f"""SELECT id FROM fragments AS f INDEXED BY fragments_by_time WHERE segment = ? AND end < ?
-                AND trajectory IS NULL AND state IN ('dropped', 'rejected') AND {_AT_REST.format("f.id")} LIMIT ?"""
+                AND state IN ('dropped', 'rejected') AND NOT EXISTS ({_IN_TRAJECTORY.format("f.id")})
+                AND {_AT_REST.format("f.id")} LIMIT ?"""
     return [number for (number,) in db.execute(query, (segment, before, limit))]
 
 
@@ -49,10 +51,7 @@ def prune_trajectory(db: Database, number: int, fragments: Collection[int]) -> l
     """Delete a trajectory, and return those of its `fragments` that no other trajectory holds a piece of."""
     delete_trajectory(db, number)
     db.execute("DELETE FROM outcomes WHERE trajectory = ?", (number,))
-    rows = [(fragment,) for fragment in fragments]
-    db.executemany(f"UPDATE fragments SET trajectory = {FIRST_TRAJECTORY} WHERE id = ?", rows)
-    query = "SELECT id FROM fragments WHERE id = ? AND trajectory IS NULL"
-    return [fragment for row in rows for (fragment,) in db.execute(query, row)]
+    return [one for one in fragments if not db.execute(_IN_TRAJECTORY.format("?"), (one,)).fetchone()]
 
 
 def delete_fragments(db: Database, fragments: Collection[int]) -> None:

@@ -1,10 +1,13 @@
 """The tables of the store. Times named `time` or `*_at` are wall-clock; all others are event time.
 
 Large blobs lie in tables of their own, so that the rows which change stay small. A `sketch` is a path at about 1 Hz.
+
+To add a table, or a column that has a default, just add it here: a store of an earlier format gets it empty. Anything
+else needs an entry in `upgrade/migrations.py`.
 """
 
 APPLICATION_ID = 0x53544348
-FORMAT = 2
+FORMAT = 3
 STATES = ("queued", "open", "used", "dropped", "rejected", "duplicate")
 ALL_DAYS = ""
 """The `day` of the tallies that cover the store's whole life."""
@@ -16,7 +19,7 @@ CREATE TABLE meta (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;  -
 CREATE TABLE positions (name TEXT PRIMARY KEY, value BLOB NOT NULL) WITHOUT ROWID;  -- how far each source is read
 
 -- Each distinct set of association and rectification settings, as JSON.
-CREATE TABLE settings (id INTEGER PRIMARY KEY, json TEXT NOT NULL UNIQUE);
+CREATE TABLE settings (id INTEGER PRIMARY KEY, json TEXT NOT NULL);
 
 CREATE TABLE segments (
     id INTEGER PRIMARY KEY,
@@ -26,11 +29,11 @@ CREATE TABLE segments (
     settings INTEGER NOT NULL,        -- the present ones
     earlier INTEGER,                  -- those that the last `set` replaced
     x_min REAL, x_max REAL,
-    newest REAL,                      -- how far its input has come, wild timestamps aside
+    newest REAL,                      -- how far its input has come, ignoring implausible timestamps
     ahead TEXT NOT NULL DEFAULT '[]', -- ends far beyond `newest` that too few others confirm
-    worked_to REAL,
+    worked_to REAL,                   -- the latest end of a fragment that it has prepared
     longest REAL NOT NULL DEFAULT 0,  -- the longest span of a fragment
-    heard_at REAL NOT NULL DEFAULT 0
+    heard_at REAL NOT NULL DEFAULT 0  -- when it last had input
 );
 
 -- The timeline. A fragment gets the settings of its segment's last rule with since <= end <= through, start <= until.
@@ -60,24 +63,21 @@ CREATE TABLE fragments (
     received_at REAL NOT NULL,
     document TEXT,                    -- the document, as in MongoDB, that holds it now and may replace it
     superseded INTEGER NOT NULL DEFAULT 0,
-    bare INTEGER NOT NULL DEFAULT 0,  -- it comes from format 1, which kept no size for each sample
-    settings INTEGER,                 -- those that it was processed with
-    trajectory INTEGER                -- of its first tracklet that is in one; `outcomes` has them all
+    lacks_sizes INTEGER NOT NULL DEFAULT 0,  -- see upgrade/sizes.py
+    settings INTEGER                  -- those that it was processed with
 );
 CREATE UNIQUE INDEX fragments_by_key ON fragments (key) WHERE NOT superseded;
 CREATE INDEX fragments_by_time ON fragments (segment, end, start);
 CREATE INDEX fragments_queued ON fragments (segment, end, start) WHERE state = 'queued';
-CREATE INDEX fragments_bare ON fragments (segment, end) WHERE bare;
+CREATE INDEX fragments_lacking_sizes ON fragments (segment, end) WHERE lacks_sizes;
 CREATE INDEX fragments_rejected ON fragments (id) WHERE state = 'rejected';
 CREATE INDEX fragments_dropped ON fragments (id) WHERE state = 'dropped';
 CREATE INDEX fragments_by_document ON fragments (document) WHERE document IS NOT NULL;
-CREATE INDEX fragments_by_trajectory ON fragments (trajectory) WHERE trajectory IS NOT NULL;
 CREATE TABLE fragment_data (fragment INTEGER PRIMARY KEY, data BLOB NOT NULL);
 CREATE TABLE fragment_sketches (fragment INTEGER PRIMARY KEY, sketch BLOB NOT NULL);
 CREATE TABLE speeds (slot INTEGER, segment TEXT, cells BLOB NOT NULL, PRIMARY KEY (slot, segment)) WITHOUT ROWID;
 
--- The summary of each piece of a usable fragment, and the verdicts on it. These are the checkpoint. The tracklets up to
--- the meta `last_earlier_tracklet` come from an earlier method, and may share their key with one of the present method.
+-- The tracklets of the usable fragments, and the association decision on each. A restart resumes from these.
 CREATE TABLE tracklets (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     fragment INTEGER NOT NULL,
@@ -89,11 +89,13 @@ CREATE TABLE tracklets (
     first_window INTEGER NOT NULL, start_window INTEGER NOT NULL,
     close_window INTEGER NOT NULL, last_window INTEGER NOT NULL,
     allowed_lateness REAL NOT NULL,
-    piece BLOB NOT NULL DEFAULT x''
+    piece BLOB NOT NULL DEFAULT x'',  -- which part of its fragment it is; empty for the whole
+    frozen INTEGER NOT NULL DEFAULT 0 -- made by an earlier method; see upgrade/frozen.py
 );
 CREATE INDEX tracklets_by_fragment ON tracklets (fragment);
 CREATE INDEX tracklets_by_key ON tracklets (key);
-CREATE INDEX tracklets_by_window ON tracklets (direction, last_window, first_window, start_window, close_window);
+CREATE INDEX tracklets_by_window
+    ON tracklets (frozen, direction, last_window, first_window, start_window, close_window);
 CREATE INDEX tracklets_by_name ON tracklets (name, end, key);
 CREATE TABLE tracklet_data (tracklet INTEGER PRIMARY KEY, fragment INTEGER NOT NULL, data BLOB NOT NULL);
 CREATE TABLE decisions (
@@ -101,7 +103,7 @@ CREATE TABLE decisions (
     fragment INTEGER NOT NULL,
     kind TEXT NOT NULL,
     parent BLOB NOT NULL,             -- a tracklet's key
-    cost REAL NOT NULL, confidence REAL NOT NULL, reason TEXT NOT NULL, overlap INTEGER NOT NULL DEFAULT 0,
+    cost REAL NOT NULL, confidence REAL NOT NULL, reason TEXT NOT NULL,
     error_probability REAL NOT NULL DEFAULT 0,
     data BLOB NOT NULL                -- its other fields
 );
@@ -125,8 +127,8 @@ CREATE INDEX evidence_by_epoch ON evidence (epoch);
 CREATE TABLE epochs (
     epoch INTEGER PRIMARY KEY,
     fragments INTEGER NOT NULL,
-    stale INTEGER NOT NULL DEFAULT 0,      -- how often it has been marked to be measured again
-    for_rerun INTEGER NOT NULL DEFAULT 0,  -- the latest of those marks that a re-run waits for
+    stale INTEGER NOT NULL DEFAULT 0,      -- counts the requests to measure it again
+    for_rerun INTEGER NOT NULL DEFAULT 0,  -- the latest of those requests that a re-run waits for
     method INTEGER, time REAL, estimates BLOB, measurement BLOB
 );
 CREATE INDEX epochs_stale ON epochs (epoch) WHERE stale;
@@ -134,18 +136,18 @@ CREATE INDEX epochs_by_time ON epochs (time);
 
 -- Work to do: fragments to prepare again, windows to run, and tracklets whose chain may differ from their trajectory.
 CREATE TABLE redo (
-    fragment INTEGER PRIMARY KEY, for_rerun INTEGER NOT NULL DEFAULT 1, reopen INTEGER NOT NULL DEFAULT 1
+    fragment INTEGER PRIMARY KEY, for_rerun INTEGER NOT NULL DEFAULT 1, thaw INTEGER NOT NULL DEFAULT 1
 );
 CREATE TABLE stale (direction INTEGER, window INTEGER, PRIMARY KEY (direction, window)) WITHOUT ROWID;
 CREATE TABLE dirty (
     seq INTEGER PRIMARY KEY AUTOINCREMENT,
     tracklet INTEGER NOT NULL,
     fragment INTEGER NOT NULL,
-    lane INTEGER NOT NULL,            -- its queue: the direction times 1, 2 or 3, or 0 for a re-run's work
+    queue INTEGER NOT NULL,           -- see tables/association/work.py
     due REAL NOT NULL                 -- the chain is not worth building until the work has come this far
 );
 CREATE INDEX dirty_by_fragment ON dirty (fragment);
-CREATE INDEX dirty_by_due ON dirty (lane, due);
+CREATE INDEX dirty_by_due ON dirty (queue, due);
 
 CREATE TABLE trajectories (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
@@ -159,11 +161,11 @@ CREATE TABLE trajectories (
     x_score REAL NOT NULL, y_score REAL NOT NULL,
     confidence REAL NOT NULL,         -- of its least sure link
     quality_flags TEXT NOT NULL,      -- separated by spaces
-    signature BLOB NOT NULL,          -- hashes of its members and, unless it is rough, of all that it was made from
+    signature BLOB NOT NULL,          -- a hash of all that it was made from
     final_after REAL NOT NULL,        -- it is final once its direction's watermark is here
     final INTEGER NOT NULL,
     seq INTEGER NOT NULL,             -- rises with every change to any trajectory
-    root_tracklet INTEGER NOT NULL,      -- the tracklet of `root` that starts it
+    root_tracklet INTEGER NOT NULL,   -- the tracklet of `root` that starts it
     method INTEGER NOT NULL,          -- the version of the method that made it
     checked INTEGER NOT NULL DEFAULT 1  -- whether it has been compared with its neighbours for the flag `overlap`
 );
@@ -176,8 +178,7 @@ CREATE INDEX trajectories_unchecked ON trajectories (start) WHERE NOT checked;
 CREATE TABLE trajectory_data (trajectory INTEGER PRIMARY KEY, data BLOB NOT NULL);
 CREATE TABLE trajectory_sketches (trajectory INTEGER PRIMARY KEY, sketch BLOB NOT NULL);
 CREATE TABLE removed (seq INTEGER PRIMARY KEY, id TEXT NOT NULL, start REAL NOT NULL);  -- for outputs; id is JSON
--- The ids of pruned trajectories, which stay taken since the outputs still have them, and the tracklets that owned
--- them.
+-- The id of each pruned trajectory, with the key of its owner. It stays taken, since the outputs still have it.
 CREATE TABLE retired_ids (name TEXT PRIMARY KEY, tracklet BLOB NOT NULL) WITHOUT ROWID;
 
 -- Each pair of trajectories that overlap, both ways round, with a time and place at which they begin to.
@@ -186,7 +187,7 @@ CREATE TABLE overlaps (
     PRIMARY KEY (trajectory, other)
 ) WITHOUT ROWID;
 
--- Where and when each trajectory begins, ends or is in doubt. The kinds are in engine.method.assembly.defects.
+-- Where and when each trajectory begins, ends or has a tracking defect. See engine.method.assembly.defects.
 CREATE TABLE defects (
     trajectory INTEGER, kind TEXT, time REAL,
     segment INTEGER NOT NULL, x REAL NOT NULL, y REAL NOT NULL, velocity REAL NOT NULL, drift REAL NOT NULL,
@@ -234,13 +235,14 @@ CREATE TABLE events (
     time REAL NOT NULL, level TEXT NOT NULL, segment TEXT NOT NULL, text TEXT NOT NULL, who TEXT NOT NULL
 );
 CREATE INDEX events_actions ON events (id) WHERE level = 'action';
-CREATE TABLE told (problem BLOB PRIMARY KEY, time REAL NOT NULL) WITHOUT ROWID;  -- warnings that have their event
+-- The problems with the input that have had their event, so that reading a file again does not repeat them.
+CREATE TABLE reported (problem BLOB PRIMARY KEY, time REAL NOT NULL) WITHOUT ROWID;
 
 CREATE TABLE reruns (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     report TEXT NOT NULL,             -- engine.protocol.status.Rerun, as JSON
     active INTEGER NOT NULL,
     cursor REAL NOT NULL,             -- the fragments that end up to here have their new settings
-    swept INTEGER NOT NULL            -- how many those are
+    covered INTEGER NOT NULL          -- how many those are
 );
 """

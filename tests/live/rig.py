@@ -73,11 +73,11 @@ class Rig:
         with self.core.step(self.now):
             return order(self.core, *arguments, who="tester", **named)
 
-    def hand_out(self):
+    def hand_out(self, *, input_flows=False):
         with self.core.step(self.now):
             for direction in DIRECTIONS:
                 self.core.preparation.take_offers(direction)
-            searching = self.core.plan_builds()
+            searching = self.core.plan_builds(input_flows=input_flows)
             tasks = [*map(self.core.preparation.next_task, DIRECTIONS), self.core.builder.next_task()]
             tasks += [*self.core.overlaps.next_tasks(), self.core.next_calibration(provisional=True)]
         return self._work(tasks) or searching
@@ -94,11 +94,6 @@ class Rig:
     def link(self, provisional=True):
         with self.core.step(self.now):
             tasks = [self.core.next_link(direction, provisional=provisional) for direction in DIRECTIONS]
-        return self._work(tasks)
-
-    def guess(self):
-        with self.core.step(self.now):
-            tasks = [linker.guess_task() for linker in self.core.linkers.values()]
         return self._work(tasks)
 
     def tend(self):
@@ -202,9 +197,8 @@ def assert_consistent(db):
     earlier = db.execute("SELECT count(*) FROM trajectories WHERE method != ?", (frozen.METHOD,)).fetchone()[0]
     assert status.earlier_method == earlier
     assert all(made_from == pointing for _, made_from, pointing in rows)
-    for table in ("fragments", "outcomes"):
-        query = f"SELECT 1 FROM {table} WHERE trajectory AND trajectory NOT IN (SELECT id FROM trajectories)"
-        assert not db.execute(query).fetchone()
+    dangling = "SELECT 1 FROM outcomes WHERE trajectory AND trajectory NOT IN (SELECT id FROM trajectories)"
+    assert not db.execute(dangling).fetchone()
 
 
 @functools.cache

@@ -11,12 +11,12 @@ from engine.io.readers.options import ReadOptions
 from engine.io.sources.open_source import open_source
 from engine.lab.simulation.scenes import START
 from engine.live.core import orders
-from engine.live.recalling import Recall
 from engine.store.database import DATABASE, reading
 from engine.store.reports.status import survey
 from engine.store.tables.association.chains import load_chain
 from engine.store.tables.inputs.fragments import load_fragment
 from engine.store.tables.results.trajectories import select_trajectories
+from engine.store.upgrade.sizes import SizeRecovery
 from tests.live.rig import BRIEF, Rig, assert_consistent, assert_same, by_run, car, raise_method, stream
 from tests.store.make_fixture import FOLDER, QUEUED, WORKED
 from tests.store.test_migrations import extracted
@@ -33,9 +33,7 @@ def finished(db):
 
 def prepared_anew(db):
     """How many fragments have tracklets of the present method."""
-    query = """SELECT count(DISTINCT fragment) FROM tracklets
-               WHERE id > (SELECT CAST(value AS INTEGER) FROM meta WHERE name = 'last_earlier_tracklet')"""
-    return db.execute(query).fetchone()[0]
+    return db.execute("SELECT count(DISTINCT fragment) FROM tracklets WHERE NOT frozen").fetchone()[0]
 
 
 @pytest.fixture
@@ -99,7 +97,7 @@ def test_late_input_changes_only_the_vehicle_that_it_joins(upgraded):
     assert all(one.final for one in upgraded.trajectories)
 
 
-def test_a_kept_trajectory_keeps_its_id(upgraded):
+def test_a_frozen_trajectory_keeps_its_id(upgraded):
     before, namesake = finished(upgraded.db), car("n1-2000", 1010, y=30.0)
     upgraded.deliver([namesake])
     upgraded.settle()
@@ -118,7 +116,7 @@ def test_a_rerun_of_a_range_leaves_the_rest(upgraded):
     assert upgraded.status.earlier_method == len(DAY) - 10
 
 
-def test_a_new_context_for_a_fragment_reopens_its_trajectory(upgraded):
+def test_a_new_context_for_a_fragment_thaws_its_trajectory(upgraded):
     with upgraded.core.step(upgraded.now):
         upgraded.core.preparation.again_by_key([DAY[50].key])
     upgraded.settle()
@@ -142,10 +140,10 @@ def test_a_rerun_first_reads_back_the_sizes_that_format_1_did_not_keep(released,
     rig.db.execute("UPDATE fragments SET source = ?", (str(feed / "all.json"),))
     rig.order(orders.rerun, (), None, START + 95)
     woken = threading.Semaphore(0)
-    recall = Recall(open_source(str(feed), None, poll=1, reading=ReadOptions(), ignore=[]), woken.release)
+    recovery = SizeRecovery(open_source(str(feed), None, poll=1, reading=ReadOptions(), ignore=[]), woken.release)
     while True:
         with rig.core.step(rig.now):
-            recall.step(rig.core)
+            rig.core.reruns.held = recovery.step(rig.db, rig.core.reruns.up_next, rig.core.journal.write)
             rig.core.tend()
         if not rig.core.reruns.up_next:
             break

@@ -20,7 +20,6 @@ from engine.live.core import orders, reruns
 from engine.live.core import prepare_stage as preparation
 from engine.live.core.correcting import correct
 from engine.method import in_memory
-from engine.method.assembly import extending
 from engine.method.corrections.results import RebuildingError
 from engine.method.tracklets import prepare
 from engine.method.tracklets.piece import Piece
@@ -218,16 +217,14 @@ class Engine(RuleBasedStateMachine):
     def restart(self):
         self.rig.restart()
 
-    @rule(steps=st.lists(st.sampled_from("oobbbbbbglLLLt"), min_size=4, max_size=60), pick=_SOME)
+    @rule(steps=st.lists(st.sampled_from("oobbbbbblLLLt"), min_size=4, max_size=60), pick=_SOME)
     def work_a_little(self, steps, pick):
         self.rig.now += 7
         for step in steps:
             if step == "o":
-                self.rig.hand_out()
+                self.rig.hand_out(input_flows=pick % 2 == 0)
             elif step == "b" and self.rig.tasks:
                 self.rig.hand_back(pick % len(self.rig.tasks))
-            elif step == "g":
-                self.rig.guess()
             elif step in "lL":
                 self.rig.link(provisional=step == "L")
             else:
@@ -294,10 +291,7 @@ def test_the_traffic_of_these_histories_needs_calibrating():
 def test_any_history_gives_the_one_result(monkeypatch):
     monkeypatch.setattr(reruns, "CHUNK_FRAGMENTS", 30)
     monkeypatch.setattr(preparation, "TASK_FRAGMENTS", 25)
-    monkeypatch.setattr(linker, "SWEEP_WINDOWS", 2)
-    monkeypatch.setattr(linker, "ROUND_TRACKLETS", 90)
-    for name, value in {"LEAD_S": 0.2, "BLEND_S": 0.5, "MARGIN_S": 0.1, "LONGEST_SHARE": 1.0}.items():
-        monkeypatch.setattr(extending, name, value)
+    monkeypatch.setattr(linker, "BATCH_WINDOWS", 2)
     monkeypatch.setattr(builder, "TASK_CHAINS", 6)
     cutting = cutting_more(prepare.prepare)
     monkeypatch.setattr(prepare, "prepare", cutting)

@@ -7,40 +7,22 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from engine.lab.simulation.scenes import START
-from engine.live.core import orders, reruns
+from engine.live.core import build_stage, orders, reruns
 from engine.live.core import prepare_stage as preparation
 from engine.live.core.stale_windows import StaleWindows
 from engine.live.core.tasks import Failure
-from engine.live.provisional import ProvisionalRounds
-from engine.method.assembly import extending
+from engine.live.provisional import ProvisionalPasses
 from engine.method.tracklets.tracklet import window_at
 from engine.store.database import Database
-from engine.store.tables.association import chains
-from engine.store.tables.inputs.fragments import load_fragment
 from tests.live.rig import BRIEF, assert_consistent, assert_same, by_run, car, changed, stream
 
 PAST = stream(0, 100)
-JOINING = car("next", 95, x=300.0, node="n2")
-"""It continues the last vehicle of `PAST`."""
 
 
-def build(rig):
-    while rig.hand_out() or rig.tasks:
+def build(rig, *, input_flows=False):
+    while rig.hand_out(input_flows=input_flows) or rig.tasks:
         while rig.tasks:
             rig.hand_back()
-
-
-def test_a_guess_publishes_a_new_fragment_and_the_windows_still_decide(rig):
-    rig.deliver(PAST)
-    rig.settle()
-    rig.deliver([JOINING], preparing=True)
-    build(rig)
-    assert rig.guess()
-    build(rig)
-    assert rig.trajectories[-1].fragment_ids == ["n1-90", "next"]
-    assert not (rig.trajectories[-1].final or rig.status.idle or rig.guess())
-    rig.settle()
-    assert_same(rig.trajectories, by_run([*PAST, JOINING], **BRIEF))
 
 
 def long_drive(pieces):
@@ -49,56 +31,43 @@ def long_drive(pieces):
     return [changed(one, x=one.x + 2 * np.sin((one.timestamp - START) / 3)) for one in cars]
 
 
-def guess_at(rig, fragments):
+def take_in(rig, fragments):
+    """Link and build as far as the engine would while more input is coming."""
     rig.deliver(fragments, preparing=True)
-    build(rig)
-    assert rig.guess()
-    build(rig)
+    build(rig, input_flows=True)
+    while rig.link():
+        rig.hand_back()
+    build(rig, input_flows=True)
 
 
-def test_a_growing_trajectory_is_rectified_at_its_end_and_whole_before_the_engine_is_idle(rig, monkeypatch):
-    drive, read = long_drive(9), []
-    rig.deliver(drive[:6])
-    rig.settle()
-    monkeypatch.setattr(chains, "load_fragment", lambda db, number: read.append(number) or load_fragment(db, number))
-    for piece in drive[6:]:
-        guess_at(rig, [piece])
+def test_a_growing_trajectory_is_always_what_run_gives_for_its_fragments(rig):
+    drive = long_drive(8)
+    for count in range(1, len(drive) + 1):
+        rig.now += 10
+        take_in(rig, drive[count - 1 : count])
         assert_consistent(rig.db)
-    assert len(read) == 2 * 3
-    (rough,), (whole,) = rig.trajectories, by_run(drive, **BRIEF)
-    np.testing.assert_allclose([rough.x, rough.y], [whole.x, whole.y], rtol=0, atol=0.05)
-    for name in ("id", "fragment_ids", "merged_ids", "local_fragment_ids", "flags", "segments", "samples", "imputed"):
-        assert getattr(rough, name) == getattr(whole, name), name
-    assert [link.to_id for link in rough.links] == whole.fragment_ids[1:]
-    assert not (rough.final or rig.status.idle)
-    rig.restart()
-    rig.settle()
-    assert rig.trajectories[0].x.tobytes() == whole.x.tobytes()
+        (found,), (wanted,) = rig.trajectories, by_run(drive[:count], **BRIEF)
+        assert found.fragment_ids == wanted.fragment_ids
+        np.testing.assert_allclose([found.x, found.y], [wanted.x, wanted.y], rtol=0, atol=1e-3)
 
 
-def test_an_end_that_disagrees_with_its_trajectory_has_it_rectified_whole(rig, monkeypatch):
-    monkeypatch.setattr(extending, "_FARTHEST_X", -1.0)
-    drive = long_drive(7)
-    rig.deliver(drive[:6])
-    rig.settle()
-    guess_at(rig, drive[6:])
-    assert rig.trajectories[0].fragment_ids == [one.id for one in drive]
+def test_a_long_chain_is_rebuilt_only_after_a_pause_while_input_flows(rig):
+    drive = long_drive(8)
+    take_in(rig, drive[:7])
+    rig.now += 1
+    take_in(rig, drive[7:])
+    assert len(rig.trajectories[0].fragment_ids) == 7
+    rig.now += build_stage.LONGEST_REBUILD_PAUSE_S
+    build(rig, input_flows=True)
+    assert len(rig.trajectories[0].fragment_ids) == 8
 
 
-def test_new_fragments_are_published_while_a_round_is_out_and_guessed_again_after_it(rig):
-    drive, linker = long_drive(5), rig.core.linkers[1]
-    rig.deliver(drive[:3])
-    rig.settle()
-    guess_at(rig, drive[3:4])
-    with rig.core.step(rig.now):
-        task = linker.round_task()
-    guess_at(rig, drive[4:])
-    assert len(rig.trajectories[0].fragment_ids) == 5
-    with rig.core.step(rig.now):
-        task.finish(task.items, task.work(rig.store, task.items))
-    assert linker.awaits_guess
-    rig.settle()
-    assert_same(rig.trajectories, by_run(drive, **BRIEF))
+def test_a_short_chain_is_rebuilt_sooner(rig):
+    drive = long_drive(2)
+    take_in(rig, drive[:1])
+    rig.now += 1
+    take_in(rig, drive[1:])
+    assert len(rig.trajectories[0].fragment_ids) == 2
 
 
 def test_a_window_that_cannot_be_linked_costs_no_other_its_links(rig):
@@ -114,29 +83,26 @@ def test_a_window_that_cannot_be_linked_costs_no_other_its_links(rig):
     assert len(rig.trajectories) > 1
 
 
-def test_a_costly_round_is_followed_by_guesses_until_input_pauses(rig):
-    rounds, linker = ProvisionalRounds(1), rig.core.linkers[1]
+def test_a_provisional_pass_is_followed_by_a_back_off_until_input_pauses(rig):
+    passes = ProvisionalPasses(1)
 
-    def work(now, quiet_at=math.inf, seconds=0.0):
-        """Returns the time after each task has taken so many seconds, and whether a round was among them."""
-        build(rig)
-        opened = False
-        for _ in range(40):
-            with rig.core.step(rig.now):
-                if task := rounds.next_task(rig.core, now, behind=False, input_waits=False, quiet_at=quiet_at):
-                    task.finish(task.items, task.work(rig.store, task.items))
-                    now += seconds
-            opened |= rounds.open
-        return now, opened
+    def turn(now, quiet_at=math.inf):
+        with rig.core.step(rig.now):
+            if task := passes.next_task(rig.core, now, behind=False, input_waits=False, quiet_at=quiet_at):
+                task.finish(task.items, task.work(rig.store, task.items))
 
     rig.deliver(PAST)
-    now, opened = work(0.0, seconds=1.0)
-    assert (opened, bool(linker.stale)) == (True, False)
-    rig.deliver([JOINING])
-    assert not work(now + 1, quiet_at=now + 3)[1]
-    assert (bool(linker.stale), linker.awaits_guess, rounds.due) == (True, False, now + 3)
-    assert work(now + 3, quiet_at=now + 3)[1]
-    assert not linker.stale
+    build(rig)
+    turn(0.0)
+    assert passes.phase == "linking"
+    while passes.phase == "linking":
+        turn(1.0)
+    assert not rig.core.linkers[1].stale
+    turn(2.0)
+    assert passes.phase == "building"
+    assert passes.due == 3.0  # Linking took a second, and the back-off is twice that.
+    turn(2.5, quiet_at=2.5)
+    assert passes.phase == "collecting"
 
 
 def test_a_fragment_that_was_prepared_as_it_was_parsed_is_not_read_back(rig, monkeypatch):

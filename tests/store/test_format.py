@@ -1,10 +1,14 @@
 """Stores of earlier releases open, and those that are newer or not ours stay untouched."""
 
 import lzma
+import os
 import re
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from pathlib import Path
+from subprocess import PIPE
 
 import numpy as np
 import pytest
@@ -13,7 +17,7 @@ from engine.live.control.client import status_of
 from engine.live.core import orders
 from engine.store import database
 from engine.store.database import DATABASE, StoreError, open_for_reading, open_for_writing, reading
-from engine.store.lock import StoreBusyError, locked
+from engine.store.lock import LOCK, StoreBusyError, locked
 from engine.store.schema import FORMAT
 from engine.store.tables.association.chains import load_chain
 from engine.store.tables.inputs.settings import settings_in_force
@@ -32,7 +36,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-def test_a_kept_store_can_be_read(old_store):
+def test_an_old_store_can_be_read(old_store):
     status = status_of(old_store)
     assert (status.running, status.trajectories, status.reruns[0].state) == (False, 10, "done")
     assert (status.fragments.received, status.fragments.queued, status.fragments.rejected) == (24, 2, 1)
@@ -48,7 +52,7 @@ def test_a_kept_store_can_be_read(old_store):
         assert [member.fragment.key for member in chain.members] == [WORKED[0].key, WORKED[10].key]
 
 
-def test_a_kept_store_takes_up_its_open_work(old_store):
+def test_an_old_store_takes_up_its_open_work(old_store):
     rig = Rig(old_store)
     rig.order(orders.pause, (), paused=False)
     rig.drain()
@@ -100,6 +104,20 @@ def test_a_store_has_one_holder_at_a_time(tmp_path):
         pass
     with locked(tmp_path):
         pass
+
+
+def test_killing_the_holder_frees_the_lock(tmp_path):
+    script = (
+        "import pathlib, sys; from engine.store.lock import locked\n"
+        "with locked(pathlib.Path(sys.argv[1])): print(flush=True); input()"
+    )
+    with subprocess.Popen([sys.executable, "-c", script, tmp_path], stdin=PIPE, stdout=PIPE) as holder:
+        holder.stdout.readline()
+        with pytest.raises(StoreBusyError, match=f"pid {holder.pid} on"), locked(tmp_path):
+            pass
+        holder.kill()
+    with locked(tmp_path):
+        assert f"pid {os.getpid()} on" in (tmp_path / LOCK).read_text()
 
 
 def test_no_statement_uses_syntax_that_sqlite_3_34_lacks():

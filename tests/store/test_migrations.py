@@ -13,12 +13,19 @@ import pytest
 
 import engine
 from engine.live.core import orders
+from engine.method.tracklets.piece import Piece
+from engine.model.reasons import DropReason, SplitReason
 from engine.protocol.pictures import Box, DiagramRequest, Road
 from engine.protocol.questions import AskAnatomy, AskRaster, AskTrajectories
 from engine.store.database import DATABASE, DRAFT, StoreError, open_for_writing, reading
+from engine.store.repair.checking import examine
 from engine.store.schema import FORMAT
+from engine.store.tables.association.tracklets import DECISION_COLUMNS, decision_in
 from engine.store.tables.inputs.fragments import load_fragment
-from engine.store.upgrade.migrations import present_layout
+from engine.store.tables.inputs.settings import general_settings
+from engine.store.upgrade import blobs
+from engine.store.upgrade.migrations import RENAMED_TABLES
+from engine.store.upgrade.views import present_layout
 from engine.views.queries import diagrams, vehicles
 from tests.live.rig import Rig, assert_consistent, assert_same, by_run
 from tests.store.make_killed_fixture import FOLDER, PAUSED
@@ -43,7 +50,7 @@ def format1(tmp_path):
 
 
 def plainly(store):
-    """As another program would open it."""
+    """The database as it is on disk, without the views that show it in the present format."""
     return closing(sqlite3.connect(f"{(store / DATABASE).as_uri()}?mode=ro", uri=True))
 
 
@@ -54,7 +61,18 @@ def format_of(store):
 
 def all_rows(store):
     with reading(store) as db:
-        return {table: db.execute(f"SELECT * FROM {table}").fetchall() for table in present_layout().columns}
+        return {table: set(db.execute(f"SELECT * FROM {table}")) for table in present_layout().columns}
+
+
+def row_counts(store):
+    with plainly(store) as db:
+        db.execute("PRAGMA writable_schema = ON")  # For SQLite 3.34, which cannot parse the triggers.
+        tables = db.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall()
+        return {table: db.execute(f"SELECT count(*) FROM {table}").fetchone()[0] for (table,) in tables}
+
+
+def samples_by_key(fragments):
+    return {one.key: (one.timestamp.tobytes(), one.x.tobytes(), one.y.tobytes()) for one in fragments}
 
 
 def fed(store):
@@ -84,24 +102,46 @@ def test_the_console_gets_its_answers_without_an_upgrade(format1):
     assert format_of(format1) == 1
 
 
-def test_an_upgrade_keeps_every_sample_and_every_plain_column(format1):
-    with plainly(format1) as db:
-        db.execute("PRAGMA writable_schema = ON")  # For SQLite 3.34, which cannot parse the triggers.
-        queries = []
-        for (table,) in db.execute("SELECT name FROM sqlite_master WHERE type = 'table'"):
-            plain = db.execute("SELECT name FROM pragma_table_info(?) WHERE type != 'BLOB'", (table,))
-            queries.append(f"SELECT {', '.join(name for (name,) in plain)} FROM {table}")
-        before = [set(db.execute(query)) for query in queries]
+def test_an_upgrade_keeps_every_sample(killed):
     news = []
-    with closing(open_for_writing(format1, news.append)) as db:
-        assert all(rows <= set(db.execute(query)) for query, rows in zip(queries, before, strict=True))
+    with closing(open_for_writing(killed, news.append)) as db:
         stored = [load_fragment(db, number) for (number,) in db.execute("SELECT fragment FROM fragment_data")]
-    samples = [
-        {one.key: (one.timestamp.tobytes(), one.x.tobytes(), one.y.tobytes()) for one in each}
-        for each in (stored, fed(format1))
-    ]
-    assert samples[0] == samples[1]
-    assert (format_of(format1), news[0].endswith("MB"), news[-1].endswith("done")) == (FORMAT, True, True)
+    assert samples_by_key(stored) == samples_by_key(fed(killed))
+    assert format_of(killed) == FORMAT
+    assert news[-1].endswith("done")
+
+
+def test_an_upgrade_keeps_every_row(killed):
+    before = row_counts(killed)
+    del before["track_data"], before["meta"], before["sqlite_sequence"]  # These lose what no later method can use.
+    open_for_writing(killed).close()
+    after = row_counts(killed)
+    assert {table: after[RENAMED_TABLES.get(table, table)] for table in before} == before
+
+
+def test_an_old_store_passes_the_check_before_and_after_its_upgrade(killed):
+    assert examine(killed).sound
+    open_for_writing(killed).close()
+    assert examine(killed).sound
+
+
+def test_reasons_become_codes_and_every_blob_fits_the_present_classes(killed):
+    with reading(killed) as db:
+        pieces = [Piece.from_bytes(piece) for (piece,) in db.execute("SELECT piece FROM tracklets")]
+        decisions = [decision_in(row) for row in db.execute(f"SELECT {DECISION_COLUMNS} FROM decisions AS d")]
+        reasons = {reason for (reason,) in db.execute("SELECT reason FROM fragments WHERE state = 'dropped'")}
+    assert {piece.split_reason for piece in pieces} <= {"", *SplitReason}
+    assert reasons | {decision.reason for decision in decisions} <= {"", *DropReason}
+
+
+def test_a_stored_setting_follows_its_new_name(format1, monkeypatch):
+    with closing(sqlite3.connect(format1 / DATABASE)) as db, db:
+        db.execute("PRAGMA writable_schema = ON")  # For SQLite 3.34, which cannot parse the triggers.
+        db.execute("""UPDATE meta SET value = '{"gap": 3, "gone": 1}' WHERE name = 'settings'""")
+    monkeypatch.setitem(blobs.RENAMED_SETTINGS, "gap", "max_gap")
+    monkeypatch.setitem(blobs.RENAMED_SETTINGS, "gone", None)
+    with closing(open_for_writing(format1)) as db:
+        assert general_settings(db).max_gap == 3
 
 
 def test_the_open_work_is_taken_up_and_a_rerun_gives_what_run_gives(killed):
@@ -121,7 +161,8 @@ def test_the_open_work_is_taken_up_and_a_rerun_gives_what_run_gives(killed):
 _KILLED_AT = """
 import os, sqlite3, sys
 from pathlib import Path
-from engine.store import database, rebuilding
+from engine.store import database
+from engine.store.upgrade import rebuilding
 
 def die(*_):
     os.kill(os.getpid(), 9)

@@ -4,7 +4,7 @@ import heapq
 import itertools
 import math
 from collections import deque
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from operator import attrgetter
 from typing import TypeAlias
@@ -36,11 +36,14 @@ TASK_SECONDS = 8000.0
 """A task has at most so many chains, or about so many seconds of driving."""
 _PLANNED_TASKS = 4
 """Chains are planned only so many tasks ahead, so that each is built with its latest tracklets."""
+REBUILD_PAUSE_SHARE, LONGEST_REBUILD_PAUSE_S = 0.04, 8.0
+"""Rectifying costs time in proportion to a chain's duration. So while input flows, a chain that may still grow is not
+rebuilt again for this share of its duration, and at most for so many seconds."""
 _STRETCHES = 4
 """Dirty tracklets are looked for around so many stretches of stale windows, at either end."""
 _EXAMINED_AT_ONCE = 2000
 """The most tracklets that one search looks at, which keeps its transaction short."""
-_Marks: TypeAlias = Iterator[tuple[float, int, int, int]]
+_Entries: TypeAlias = Iterator[tuple[float, int, int, int]]
 
 
 @dataclass(eq=False)
@@ -48,9 +51,10 @@ class _Pending:
     """A replacement whose new trajectories are being made."""
 
     edition: Edition
-    last_mark: int
-    """The marks up to this one are dealt with once it is published."""
+    last_entry: int
+    """The dirty entries up to this one are cleared once it is published."""
     needed: int
+    """How many trajectories it needs built."""
 
 
 class Builder:
@@ -71,30 +75,36 @@ class Builder:
         """The chains of pending replacements that are in no task yet. Those without a new tracklet are background."""
         self._blocked: set[TrackletRef] = set()
         """Tracklets whose replacement must wait until a pending one is published."""
+        self._paused_until: dict[TrackletRef, float] = {}
+        """The wall time before which a tracklet's chain is not rebuilt again."""
+        self._now = -math.inf
+        self._settled: Mapping[int, float] = {}
         self._searches = self._tasks = 0
         self.behind = False
         """Whether the last search left more than a task's worth of chains with new tracklets waiting."""
 
-    def search(self, rerun_cursor: float, settled: Mapping[int, float], revised_by: Mapping[int, float]) -> bool:
-        """Begin the replacements that are ripe; those that need no new trajectory are published at once.
+    def search(self, now: float, rerun_cursor: float, settled: Mapping[int, float], *, hurry: bool) -> bool:
+        """Begin the replacements that are ready. Those that need no new trajectory are published at once.
 
-        What is due after its direction's time in `settled` has turns of its own, and goes by age whatever its
-        direction. Revisions are looked for only up to the time in `revised_by`. Returns whether there is more to look
-        at, and room for it.
+        `settled` has, for each direction, the time up to which input in order can change nothing. Later chains are
+        provisional. Their rebuilding is paused after each build, and a mere revision of one waits, unless `hurry`.
+        Returns whether there is more to look at, and room for it.
         """
-        settling, flowing, revised = [], [], []
+        self._now, self._settled = now, settled
+        self._paused_until = {ref: end for ref, end in self._paused_until.items() if end > now and not hurry}
+        finished, provisional, revised = [], [], []
         for direction, linker in self._linkers.items():
-            time, unripe = settled[direction], linker.unripe
-            settling += self._lists(direction, unripe, -math.inf, time)
-            flowing += self._lists(direction, unripe, time, math.inf)
-            revised += self._lists(rejoinings(direction), unripe, -math.inf, math.inf)
-            revised += self._lists(revisions(direction), unripe, -math.inf, revised_by[direction])
-        live = [*settling, heapq.merge(*flowing)]
-        either = sorted((one for linker in self._linkers.values() for one in linker.unripe), key=lambda one: one.start)
-        for_rerun = self._lists(RERUN, either, -math.inf, rerun_cursor)
+            time, stale = settled[direction], linker.stale.stretches
+            finished += self._entries(direction, stale, -math.inf, time)
+            provisional += self._entries(direction, stale, time, math.inf)
+            revised += self._entries(rejoinings(direction), stale, -math.inf, math.inf)
+            revised += self._entries(revisions(direction), stale, -math.inf, math.inf if hurry else time)
+        all_stale = [stretch for linker in self._linkers.values() for stretch in linker.stale.stretches]
+        for_rerun = self._entries(RERUN, sorted(all_stale, key=attrgetter("start")), -math.inf, rerun_cursor)
         self._searches += 1
-        more = self._search(live, math.inf, self._live)
-        self.behind = len(self._live) > TASK_CHAINS
+        # Provisional chains are taken oldest first, whatever their direction.
+        more = self._search([*finished, heapq.merge(*provisional)], math.inf, self._live)
+        self.behind = more or len(self._live) > TASK_CHAINS
         more |= self._search(revised, math.inf, self._background)
         more |= self._search(for_rerun, rerun_cursor, self._background)
         more |= bool(self._ready and self._blocked)
@@ -110,88 +120,82 @@ class Builder:
         while drafts and len(plans) < share * TASK_CHAINS and seconds < share * TASK_SECONDS:
             draft = drafts.popleft()
             plans.append(draft.plan)
-            tracklets = [draft.tracklets[i] for i in draft.plan.growth.end] if draft.plan.growth else draft.tracklets
-            seconds += max(tracklet.end for tracklet in tracklets) - tracklets[0].start
+            seconds += _duration(draft)
         return Task(build_stored, plans, self._finish) if plans else None
 
-    def _search(self, lists: list[_Marks], until: float, found: deque[Draft]) -> bool:
-        """The lists take turns to go first, so that a long one starves no other."""
+    def _search(self, lists: list[_Entries], until: float, found: deque[Draft]) -> bool:
+        """Add the chains of these dirty entries to `found`. The lists take turns to go first, so that none starves."""
         first = self._searches % max(len(lists), 1)
         room = _PLANNED_TASKS * TASK_CHAINS
-        if 2 * len(found) > room:  # A search first passes over all the marks that are in hand, so it must be worth it.
+        if 2 * len(found) > room:  # A search must skip all the entries that are being built, so wait for more room.
             return False
         seen: set[TrackletRef] = set()
-        reopened, marked = False, last_mark(self._db)
+        thawed, last_entry = False, last_mark(self._db)
         for _, _, tracklet, fragment in itertools.chain(*lists[first:], *lists[:first]):
             ref = TrackletRef(tracklet, fragment)
             if len(found) >= room or len(seen) >= _EXAMINED_AT_ONCE:
                 return len(found) < room
-            if ref in seen or ref in self.busy or ref in self._blocked:
-                continue
-            if self._awaits_guess([ref]):
+            if ref in seen or ref in self.busy or ref in self._blocked or ref in self._paused_until:
                 continue
             replacement = Replacement(self._db, ref)
             seen |= replacement.refs
             if not (self.busy.isdisjoint(replacement.refs) and self._busy_ids.isdisjoint(replacement.owners)):
                 self._blocked |= replacement.refs
-            elif self._awaits_guess(replacement.refs):
-                continue
-            elif (due := self._settles_at(replacement, until)) is not None:
+            elif pauses := [self._paused_until[one] for one in replacement.refs if one in self._paused_until]:
+                self._paused_until |= dict.fromkeys(replacement.refs, max(pauses))
+            elif (due := self._ready_at(replacement, until)) is not None:
                 postpone(self._db, replacement.refs, due)
-            elif kept := replacement.to_reopen():
-                redo_fragments(self._db, kept, Redo())
-                reopened = True
+            elif replacement.to_thaw:
+                redo_fragments(self._db, replacement.to_thaw, Redo())
+                thawed = True
             else:
-                found += self._begin(replacement, marked)
-        return reopened
+                found += self._begin(replacement, last_entry)
+        return thawed
 
-    def _awaits_guess(self, refs: Collection[TrackletRef]) -> bool:
-        return any(linker.any_undecided(refs) for linker in self._linkers.values())
-
-    def _lists(self, queue: int, unripe: list[range], since: float, until: float) -> list[_Marks]:
-        """A queue's dirty tracklets that are due between two times, as one list for each gap between unripe
-        stretches."""
-        if middle := unripe[_STRETCHES:-_STRETCHES]:
+    def _entries(self, queue: int, stale: list[range], since: float, until: float) -> list[_Entries]:
+        """A queue's entries that are due between two times, as one list for each gap between stale windows."""
+        if middle := stale[_STRETCHES:-_STRETCHES]:
             whole = range(middle[0].start, max(stretch.stop for stretch in middle))
-            unripe = [*unripe[:_STRETCHES], whole, *unripe[-_STRETCHES:]]
-        lows = itertools.accumulate((window_end(stretch.stop) for stretch in unripe), max, initial=since)
-        highs = [*(min(stretch.start * WINDOW, until) for stretch in unripe), until]
+            stale = [*stale[:_STRETCHES], whole, *stale[-_STRETCHES:]]
+        lows = itertools.accumulate((window_end(stretch.stop) for stretch in stale), max, initial=since)
+        highs = [*(min(stretch.start * WINDOW, until) for stretch in stale), until]
         return [
             dirty_tracklets(self._db, queue, low, high) for low, high in zip(lows, highs, strict=True) if low <= high
         ]
 
-    def _settles_at(self, replacement: Replacement, until: float) -> float | None:
-        """When to look at it again, if a window or a re-run that has come to `until` is about to change it."""
+    def _ready_at(self, replacement: Replacement, until: float) -> float | None:
+        """None if it is ready to be built. Otherwise the event time at which to look at it again.
+
+        It is not ready while one of its windows is stale, or lies beyond `until`, where a re-run has yet to come.
+        """
         dues = []
         for direction, linker in self._linkers.items():
             if tracklets := [tracklet for tracklet in replacement.tracklets if tracklet.direction == direction]:
                 first, last = min(one.start_window for one in tracklets), max(one.open_through for one in tracklets)
-                if (
-                    not all(one.decision for one in tracklets)
-                    or not linker.is_ripe(first, last)
-                    or window_end(last) > until
-                ):
+                undecided = not all(one.decision for one in tracklets)
+                if undecided or linker.stale.any_between(first, last) or window_end(last) > until:
                     dues.append(window_end(last))
         return max(dues, default=None)
 
-    def _begin(self, replacement: Replacement, marked: int) -> list[Draft]:
+    def _begin(self, replacement: Replacement, last_entry: int) -> list[Draft]:
         """Returns the drafts that need rectifying."""
         drafts = replacement.drafts()
         new = [draft for draft in drafts if draft.signature not in replacement.old]
-        new = [replacement.as_growth(draft) if self._is_guessed(draft) else draft for draft in new]
-        pending = _Pending(Edition(replacement, drafts, {}), marked, len(new))
+        pending = _Pending(Edition(replacement, drafts, {}), last_entry, len(new))
         self.busy |= replacement.refs
         self._busy_ids.update(replacement.owners)
-        self._pending.update({id(draft.plan): (pending, draft) for draft in new})
+        for draft in new:
+            self._pending[id(draft.plan)] = pending, draft
+            self._pause(draft)
         if not new:
             self._ready.append(pending)
         return new
 
-    def _is_guessed(self, draft: Draft) -> bool:
-        """Whether a round is yet to revise the chain, so that a rough trajectory will do until then."""
-        last = draft.tracklets[-1]
-        linker = self._linkers[last.direction]
-        return linker.coherent and last.open_through >= linker.stale.stretches[-1].start
+    def _pause(self, draft: Draft) -> None:
+        root = draft.tracklets[0]
+        if window_end(max(one.open_through for one in draft.tracklets)) > self._settled[root.direction]:
+            seconds = min(REBUILD_PAUSE_SHARE * _duration(draft), LONGEST_REBUILD_PAUSE_S)
+            self._paused_until[root.ref] = self._now + seconds
 
     def _finish(self, plans: list[ChainPlan], results: Iterable[Built | Failure]) -> None:
         for plan, result in zip(plans, results, strict=True):
@@ -205,10 +209,14 @@ class Builder:
         if not self._ready:
             return
         ready, self._ready = self._ready, []
-        for marked, own in itertools.groupby(ready, attrgetter("last_mark")):
-            clear_marks(self._db, [ref for pending in own for ref in pending.edition.replacement.refs], marked)
+        for last_entry, own in itertools.groupby(ready, attrgetter("last_entry")):
+            clear_marks(self._db, [ref for pending in own for ref in pending.edition.replacement.refs], last_entry)
         self._publisher.replace([pending.edition for pending in ready])
         for pending in ready:
             self.busy -= pending.edition.replacement.refs
             self._busy_ids.difference_update(pending.edition.replacement.owners)
         self._blocked.clear()
+
+
+def _duration(draft: Draft) -> float:
+    return max(tracklet.end for tracklet in draft.tracklets) - draft.tracklets[0].start

@@ -22,6 +22,7 @@ from engine.store.database import Database, get_meta, reading
 from engine.store.tables.association.work import Redo, any_live_redo, redo_fragments
 from engine.store.tables.inputs import calibration as stored
 from engine.store.tables.inputs.calibration import StaleEpoch
+from engine.store.upgrade.frozen import epochs_of_another_method
 
 _TASK_FRAGMENTS, _TASK_EPOCHS = 4000, 16
 """Thin epochs share a task, up to so many fragments or epochs."""
@@ -66,7 +67,7 @@ class Calibrator:
         self._db = db
         self._journal = journal
         self._segments = segments
-        self._method: int = get_meta(db, "tracklet_version")
+        self._method: int = get_meta(db, "method")
         self._busy: set[int] = set()
         """The epochs that are out in a task."""
         self._redoing_since = math.inf
@@ -88,7 +89,7 @@ class Calibrator:
         """Give these fragments this evidence. Empty evidence takes a fragment out."""
         placed = {fragment: (epoch_of(data), data) if data else None for fragment, data in evidence.items()}
         changed = stored.put_evidence(self._db, placed)
-        marked = stored.measured_by_another(self._db, {one[0] for one in placed.values() if one}, self._method)
+        marked = epochs_of_another_method(self._db, {one[0] for one in placed.values() if one})
         for source in changed:
             near = neighbours_of(source)
             counts = {source: 0} | stored.epoch_counts(self._db, range(near.start - len(near), near.stop))
@@ -114,7 +115,7 @@ class Calibrator:
             if isinstance(result, Failure):
                 self._journal.write("error", f"a minute of traffic could not be calibrated: {result.reason}")
             stored.save_measurement(self._db, one, b"" if isinstance(result, Failure) else result, self._method)
-        why = Redo(for_rerun=any(one.for_rerun for one in items), reopen=False)
+        why = Redo(for_rerun=any(one.for_rerun for one in items), thaw=False)
         for epoch, old in zip(touched, before, strict=True):
             new = stored_calibration(self._db, epoch)
             if new.corrections != old.corrections:

@@ -24,7 +24,7 @@ from engine.method.sensors.calibration.evidence import OPEN_S
 from engine.method.tracklets.tracklet import window_end
 from engine.store.database import Database, transaction
 from engine.store.reports.outstanding import work_left
-from engine.store.upgrade.frozen import adopt_method, awaits_kept
+from engine.store.upgrade.frozen import adopt_method, awaits_frozen
 
 DIRECTIONS = (-1, 1)
 
@@ -63,12 +63,11 @@ class Core:
     def watermark(self, direction: int) -> Watermark:
         return watermark(self.segments.progress(direction, self.journal.now), self.segments.general.max_wait)
 
-    def next_link(self, direction: int, *, provisional: bool, newest_too: bool = True) -> Task[Any, Any] | None:
+    def next_link(self, direction: int, *, provisional: bool) -> Task[Any, Any] | None:
         """The direction's next stale windows: only settled ones, unless `provisional`."""
         if not self.linkers[direction].stale or self.upgrading:
             return None
-        until = math.inf if provisional else self.settled(direction)
-        return self.linkers[direction].next_task(until, newest_too=newest_too)
+        return self.linkers[direction].next_task(math.inf if provisional else self.settled(direction))
 
     def next_calibration(self, *, provisional: bool) -> Task[Any, Any] | None:
         """The oldest stale epochs: only those that input in order can no longer change, unless `provisional`."""
@@ -80,18 +79,14 @@ class Core:
         stale = self.linkers[direction].stale
         return bool(stale) and not self.upgrading and window_end(stale.last) > self.settled(direction)
 
-    def plan_builds(self, *, at_leisure: bool = True) -> bool:
+    def plan_builds(self, *, input_flows: bool = False) -> bool:
         """Look for chains that are ready to be rectified. True if the search should go on at once.
 
-        A mere revision waits until its window is settled, its chain is rebuilt anyway, or no window is left to revise
-        it again while the engine is `at_leisure`.
+        While input flows, provisional chains are rebuilt less eagerly, since they are about to change again.
         """
         settled = {direction: self.settled(direction) for direction in DIRECTIONS}
-        revised = {
-            direction: math.inf if self.reruns.finishing or (at_leisure and not linker.coherent) else settled[direction]
-            for direction, linker in self.linkers.items()
-        }
-        return not self.upgrading and self.builder.search(self.reruns.cursor, settled, revised)
+        hurry = self.reruns.finishing or not input_flows
+        return not self.upgrading and self.builder.search(self.journal.now, self.reruns.cursor, settled, hurry=hurry)
 
     def tend(self) -> bool:
         """Finalise, re-run and prune a little. False if none of them can go on."""
@@ -106,7 +101,7 @@ class Core:
     @property
     def upgrading(self) -> bool:
         """Whether fragments of an earlier method are being prepared anew. Linking and building wait for them."""
-        return awaits_kept(self.db)
+        return awaits_frozen(self.db)
 
     def drain(self) -> None:
         """Make every trajectory final. The core must be `idle`."""

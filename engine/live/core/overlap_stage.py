@@ -1,7 +1,6 @@
 """Compares newly stored trajectories with their neighbours in time, and has the flag `overlap` set on both of a pair.
 
 A stored path never changes, so a pair is found by the check of whichever came later, whatever happens meanwhile.
-Only a rough one grows, and that is replaced in the end.
 """
 
 import math

@@ -101,7 +101,7 @@ class Preparation:
         again, alike, marks = [], {}, []
         for fragment in fragments:
             settings, tracklets = self._settings_for(fragment), tracklets_of(self._db, fragment.id)
-            current = tracklets and not any(tracklet.earlier for tracklet in tracklets)
+            current = tracklets and not any(tracklet.frozen for tracklet in tracklets)
             if current and fragment.settings and self._segments.link_alike(fragment.settings, settings):
                 alike[fragment.id] = settings
                 marks += [mark._replace(due=fragment.end) for mark in marks_on(tracklets, for_rerun=True)]
@@ -129,10 +129,10 @@ class Preparation:
             if recalibrated or self._overtaken(item, fragment, settings):
                 continue
             why = _FIRST_TIME if fragment.state == "queued" else take_redo(self._db, fragment.id)
-            kept = not why.reopen and any(tracklet.earlier for tracklet in tracklets_of(self._db, fragment.id))
+            context_only = not why.thaw and any(tracklet.frozen for tracklet in tracklets_of(self._db, fragment.id))
             tracklets, evidence = ([], b"") if isinstance(result, Failure) else (result.tracklets, result.evidence)
-            changes.append(NewTracklets(fragment, tracklets, why, kept, evidence))
-            if kept:
+            changes.append(NewTracklets(fragment, tracklets, why, context_only, evidence))
+            if context_only:
                 continue
             if isinstance(result, Failure):
                 reject(self._db, fragment.id, settings, result.reason)

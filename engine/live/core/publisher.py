@@ -10,12 +10,10 @@ from engine.live.core.replacements import Draft, Replacement
 from engine.live.core.segments import Segments
 from engine.live.core.tasks import Failure
 from engine.method.assembly.overlaps import Collision, with_flag
-from engine.method.tracklets.tracklet import window_end
 from engine.model.times import day_of, zone_named
 from engine.store.database import Database, get_meta, set_meta
-from engine.store.tables.association.chains import JudgedTracklet
+from engine.store.tables.association.chains import DecidedTracklet
 from engine.store.tables.association.tracklets import TrackletRef
-from engine.store.tables.association.work import Mark, mark_dirty, revisions
 from engine.store.tables.results.defects import refile_overlaps, remove_defects
 from engine.store.tables.results.overlaps import flagged_ids, recheck_partners, save_check
 from engine.store.tables.results.publishing import (
@@ -27,7 +25,6 @@ from engine.store.tables.results.publishing import (
     delete_trajectory,
     due_to_be_final,
     finality,
-    grow_trajectory,
     keep_trajectory,
     make_final,
     note_removal,
@@ -49,18 +46,6 @@ class Edition(NamedTuple):
     built: dict[bytes, Built | Failure]
     """By signature, those of the drafts that are new."""
 
-    @property
-    def grown(self) -> list[tuple[Draft, int]]:
-        """The drafts that are a stored trajectory with a new end, and its number."""
-        results = ((draft, self.built.get(draft.signature)) for draft in self.drafts)
-        return [(draft, one.grown_from) for draft, one in results if isinstance(one, Built) and one.grown_from]
-
-    @property
-    def changing(self) -> set[TrackletRef]:
-        """The tracklets whose outcome may change."""
-        staying = (tracklet.ref for draft, _ in self.grown for tracklet in draft.tracklets if not tracklet.unpublished)
-        return self.replacement.to_publish.difference(staying)
-
 
 class Publisher:
     def __init__(self, db: Database, journal: Journal, segments: Segments) -> None:
@@ -78,16 +63,14 @@ class Publisher:
 
     def replace(self, editions: Sequence[Edition]) -> None:
         """Put each edition's drafts in place of its replacement's trajectories. No two have a tracklet in common."""
-        changing = [edition.changing for edition in editions]
-        refs = [ref for own in changing for ref in own]
-        before = finality(self._db, refs)
+        refs = [ref for edition in editions for ref in edition.replacement.refs]
+        were_final = finality(self._db, refs)
         flagged = flagged_ids(self._db, [old for edition in editions for old in edition.replacement.old.values()])
         outcomes: dict[TrackletRef, int | str] = {}
-        for edition, own in zip(editions, changing, strict=True):
-            given = self._replace(edition, {ref: before[ref] for ref in own if ref in before}, flagged)
-            outcomes.update((ref, given[ref]) for ref in own if ref in given)
+        for edition in editions:
+            before = {ref: were_final[ref] for ref in edition.replacement.refs if ref in were_final}
+            outcomes |= self._replace(edition, before, flagged)
         save_outcomes(self._db, refs, outcomes)
-        mark_dirty(self._db, [_revision_of(draft) for edition in editions for draft, _ in edition.grown])
 
     def finalise(self, direction: int, through: float) -> bool:
         """Make some trajectories final that are due by `through` and have no change pending. False if none is."""
@@ -114,15 +97,14 @@ class Publisher:
     def _replace(
         self, edition: Edition, before: Mapping[TrackletRef, bool | None], flagged: set[str]
     ) -> dict[TrackletRef, int | str]:
+        """Returns the outcome of each tracklet: its trajectory's number, or the reason why it has none."""
         replacement, drafts, built = edition
-        signatures, grown = {draft.signature for draft in drafts}, {number for _, number in edition.grown}
+        signatures = {draft.signature for draft in drafts}
         for signature, number in replacement.old.items():
-            if signature not in signatures and number not in grown:
+            if signature not in signatures:
                 self._remove(number)
         outcomes: dict[TrackletRef, int | str] = {
-            tracklet.ref: tracklet.decision.reason
-            for tracklet in replacement.tracklets
-            if tracklet.decision and not tracklet.kept
+            tracklet.ref: tracklet.decision.reason for tracklet in replacement.publishable if tracklet.decision
         }
         for draft in drafts:
             outcome: int | str
@@ -135,7 +117,7 @@ class Publisher:
             else:
                 # Until it is checked, it has the flag of the one that it replaces, so that the flag does not flicker.
                 flags = " ".join(with_flag(result.quality_flags.split(), result.name in flagged))
-                final = not result.grown_from and self._is_final(draft, before)
+                final = self._is_final(draft, before)
                 outcome = self._insert(draft, result._replace(quality_flags=flags), final=final)
             outcomes.update({tracklet.ref: outcome for tracklet in draft.tracklets})
             self.delays.extend(
@@ -151,29 +133,23 @@ class Publisher:
         for tracklet in draft.tracklets:
             if tracklet.ref in before:
                 were_final.add(before[tracklet.ref])
-            else:  # It is new, or its fragment has been cut anew.
-                were_final |= {final for ref, final in before.items() if ref.fragment == tracklet.ref.fragment} or {
-                    False
-                }
+            else:  # It is new, or its fragment has been split differently.
+                of_fragment = {final for ref, final in before.items() if ref.fragment == tracklet.ref.fragment}
+                were_final |= of_fragment or {False}
         return True in were_final and False not in were_final
 
     def _insert(self, draft: Draft, built: Built, *, final: bool) -> int:
         root, day = draft.tracklets[0].ref, day_of(built.start, zone_named(self._segments.general.time_zone))
         fragments, seq = len({tracklet.ref.fragment for tracklet in draft.tracklets}), self._next_seq()
-        signature = draft.rough_signature if built.grown_from else draft.signature
-        filing = Filing(root.fragment, root.tracklet, fragments, day, signature, draft.final_after, final, seq)
-        by_segment: defaultdict[int, list[JudgedTracklet]] = defaultdict(list)
+        filing = Filing(root.fragment, root.tracklet, fragments, day, draft.signature, draft.final_after, final, seq)
+        by_segment: defaultdict[int, list[DecidedTracklet]] = defaultdict(list)
         for tracklet in draft.tracklets:
             by_segment[self._segments.named(tracklet.segment, tracklet.direction).id].append(tracklet)
         passes = [
             Pass(segment, min(t.start for t in own), max(t.end for t in own), len({t.ref.fragment for t in own}))
             for segment, own in by_segment.items()
         ]
-        if number := built.grown_from:
-            self._count(number, -1)
-            grow_trajectory(self._db, number, built, filing, passes)
-        else:
-            number = add_trajectory(self._db, built, filing, passes)
+        number = add_trajectory(self._db, built, filing, passes)
         self._count(number, 1)
         self._longest = max(self._longest, built.end - built.start)
         self.written += 1
@@ -198,9 +174,3 @@ class Publisher:
     def _next_seq(self) -> int:
         self._seq += 1
         return self._seq
-
-
-def _revision_of(draft: Draft) -> Mark:
-    """A rough trajectory stays dirty, so that it is built whole before it is final or the engine is idle."""
-    last = max(draft.tracklets, key=lambda tracklet: tracklet.end)
-    return Mark(last.ref, revisions(last.direction), window_end(last.open_through))

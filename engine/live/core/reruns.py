@@ -5,7 +5,6 @@ settings that the timeline says, whenever it arrived.
 """
 
 import math
-from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from engine.live.core.journal import Journal
@@ -32,7 +31,6 @@ from engine.store.tables.operations.reruns import (
 from engine.store.tables.results.figures import figures
 from engine.store.tables.results.overlaps import any_unchecked
 from engine.store.tables.results.trajectories import last_change
-from engine.store.upgrade.sizes import sources_of_bare
 
 CHUNK_FRAGMENTS = 4000
 MOST_WAITING = 100
@@ -83,14 +81,6 @@ class Reruns:
     def up_next(self) -> Rerun | None:
         """The re-run whose turn has come, until it begins."""
         return self.active[0] if self.active and self.active[0].state == "waiting" else None
-
-    def sources_of_bare(self, rerun: Rerun) -> Counter[str]:
-        """By source, how many of its fragments come from format 1 and have not been seen in the source since."""
-        since, until = _range(rerun)
-        counts: Counter[str] = Counter()
-        for segment in self._chosen(rerun):
-            counts.update(sources_of_bare(self._db, segment.id, since, until + segment.longest))
-        return counts
 
     def request(self, segments: Sequence[str], start: float | None, end: float | None, who: str) -> Rerun:
         if len(self.active) >= MOST_WAITING:

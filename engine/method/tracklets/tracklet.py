@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-METHOD = 2
+METHOD = 3
 """The version of the method. A release raises it if it packs tracklets, links them or rectifies them differently."""
 WINDOW = 20.0
 """Seconds of event time in a window. Window k is [k * WINDOW, (k + 1) * WINDOW)."""

@@ -9,7 +9,7 @@ from engine.model.text import printable
 from engine.store.database import Database, StoreError, open_for_reading, snapshot
 from engine.store.repair.salvage import Salvage
 from engine.store.schema import NO_SEGMENT
-from engine.store.upgrade.migrations import present_layout
+from engine.store.upgrade.views import name_in_file, present_layout
 
 BROKEN_REFERENCES = (
     ("rules", "settings NOT IN (SELECT id FROM settings)"),
@@ -66,10 +66,9 @@ def _examine(db: Database) -> Findings:
 
 def _is_intact(db: Database, table: str) -> bool:
     """SQLite's own check of a table and its indexes, or with no table of the whole file."""
-    if table and not db.execute("SELECT 1 FROM main.sqlite_master WHERE name = ?", (table,)).fetchone():
-        return True  # An earlier format lacks it.
     try:
-        return db.execute(f"PRAGMA main.integrity_check({table or 1})").fetchall() == [("ok",)]
+        target = name_in_file(db, table) if table else "1"  # A number checks everything, up to so many errors.
+        return target is None or db.execute(f"PRAGMA main.integrity_check({target})").fetchall() == [("ok",)]
     except (sqlite3.DatabaseError, UnicodeError, MemoryError):
         return False
 

@@ -30,7 +30,7 @@ from engine.store.repair.checking import BROKEN_REFERENCES, Findings
 from engine.store.repair.salvage import Salvage
 from engine.store.schema import ALL_DAYS, NO_SEGMENT
 from engine.store.sketches import sketch
-from engine.store.tables.association.tracklets import LAST_EARLIER, delete_tracklets
+from engine.store.tables.association.tracklets import delete_tracklets
 from engine.store.tables.association.work import Redo, add_stale, redo_fragments
 from engine.store.tables.inputs.calibration import mark_epochs, put_evidence
 from engine.store.tables.inputs.settings import general_settings, load_settings, save_general_settings
@@ -39,8 +39,9 @@ from engine.store.tables.results.defects import remove_defects
 from engine.store.tables.results.overlaps import recheck_partners
 from engine.store.tables.results.publishing import delete_trajectory, derive_states, note_removal
 from engine.store.tables.results.trajectories import last_change
-from engine.store.upgrade.migrations import present_layout
+from engine.store.upgrade.frozen import adopt_method
 from engine.store.upgrade.rebuilding import fill_draft, require_room
+from engine.store.upgrade.views import present_layout
 
 _WORK = {
     *("tracklets", "decisions", "held", "outcomes", "redo", "stale", "dirty"),
@@ -114,6 +115,7 @@ def _make_consistent(db: Database, findings: Findings, *, all_anew: bool) -> boo
     db.execute("INSERT INTO sqlite_sequence VALUES ('fragments', ?)", (last,))
     if all_anew:
         _start_over(db)
+    adopt_method(db)
     _undo_broken_work(db)
     if "fragments" in findings.tables:
         derive_states(db, [number for (number,) in db.execute("SELECT id FROM fragments WHERE state != 'queued'")])
@@ -127,10 +129,7 @@ def _make_consistent(db: Database, findings: Findings, *, all_anew: bool) -> boo
 
 def _start_over(db: Database) -> None:
     """Forget how far the work had come. The outputs take it for a new store, and compare everything."""
-    db.execute(
-        "DELETE FROM meta WHERE name IN ('tracklet_version', 'last_earlier_tracklet',"
-        " 'earlier_trajectories', 'estimates')"
-    )
+    db.execute("DELETE FROM meta WHERE name IN ('method', 'estimates')")
     (made,) = db.execute("SELECT total(seq) FROM sqlite_sequence WHERE name = 'trajectories'").fetchone()
     seq = max(last_change(db), 1000 * int(made)) + 1  # Beyond any that an output has seen, even if the last is lost.
     for name, value in {"uuid": uuid.uuid4().hex, "seq": seq, "removals_forgotten": seq}.items():
@@ -145,13 +144,14 @@ def _start_over(db: Database) -> None:
 def _undo_broken_work(db: Database) -> None:
     """Delete the tracklets and trajectories that lack a part, and have their fragments prepared again."""
     tracklets = db.execute(
-        f"""SELECT id, direction, first_window, last_window, id <= {LAST_EARLIER} FROM tracklets WHERE fragment IN (
+        """SELECT id, direction, first_window, last_window, frozen FROM tracklets WHERE fragment IN (
                 SELECT fragment FROM tracklets
-                WHERE id NOT IN (SELECT tracklet FROM tracklet_data) OR fragment NOT IN (SELECT id FROM fragments))"""
+                WHERE NOT frozen AND id NOT IN (SELECT tracklet FROM tracklet_data)
+                OR fragment NOT IN (SELECT id FROM fragments))"""
     ).fetchall()
     delete_tracklets(db, [number for number, *_ in tracklets])
-    for _, direction, first, last, earlier in tracklets:
-        add_stale(db, direction, () if earlier else range(first, last + 1))
+    for _, direction, first, last, frozen in tracklets:
+        add_stale(db, direction, () if frozen else range(first, last + 1))
     db.execute("DELETE FROM tracklet_data WHERE tracklet NOT IN (SELECT id FROM tracklets)")
     again = """SELECT id FROM fragments WHERE NOT superseded AND state NOT IN ('queued', 'rejected')
                AND id NOT IN (SELECT fragment FROM tracklets)"""

@@ -17,7 +17,7 @@ def work_left(db: Database, *, paused_too: bool) -> bool:
 
 def count_earlier(db: Database) -> int:
     """How many trajectories come from an earlier method."""
-    if get_meta(db, "tracklet_version") == METHOD:
+    if get_meta(db, "method") == METHOD:
         return int(get_meta(db, "earlier_trajectories", 0))
     query = "SELECT total(value) FROM tallies WHERE day = ? AND name = 'trajectories'"
     return int(db.execute(query, (ALL_DAYS,)).fetchone()[0] - get_meta(db, "pruned_trajectories", 0))

@@ -26,7 +26,9 @@ def refusals(
                         'in part: ' AS part, o.reason, source, place, received_at
                  FROM outcomes AS o INDEXED BY outcomes_by_trajectory CROSS JOIN fragments AS f ON f.id = o.fragment
                  CROSS JOIN tracklets AS t ON t.id = o.tracklet CROSS JOIN segments AS s ON s.id = f.segment
-                 WHERE o.trajectory IS NULL AND f.trajectory IS NOT NULL {only} ORDER BY o.fragment DESC"""
+                 WHERE o.trajectory IS NULL {only}
+                 AND EXISTS (SELECT 1 FROM outcomes WHERE fragment = f.id AND +trajectory IS NOT NULL)
+                 ORDER BY o.fragment DESC"""
     found = [select_dicts(db, query, *segments) for query in ([whole, pieces] if state == "dropped" else [whole])]
     rows = heapq.merge(*found, key=lambda row: -row["number"])
     for row in itertools.islice(rows, limit or None):
@@ -36,12 +38,13 @@ def refusals(
 
 def cuts(db: Database, segments: Sequence[str] = (), limit: int | None = None) -> Iterator[Refusal]:
     """The cuts in fragments, the latest first, each with the times of the piece that begins there."""
-    from engine.method.tracklets.piece import Piece  # It loads numpy, which `status` does not need.
+    from engine.method.tracklets.piece import Piece  # These load numpy, which `status` does not need.
+    from engine.store.tables.association.tracklets import IS_CONTEXT
 
     only = f"AND t.segment IN ({', '.join('?' * len(segments))})" if segments else ""
     query = f"""SELECT f.name AS id, t.segment, t.start, t.end, piece, source, place, received_at
                 FROM tracklets AS t CROSS JOIN fragments AS f ON f.id = t.fragment
-                WHERE piece != x'' {only} ORDER BY t.id DESC"""
+                WHERE piece != x'' AND NOT {IS_CONTEXT} {only} ORDER BY t.id DESC"""
     rows = ((Piece.from_bytes(row.pop("piece")).split_reason, row) for row in select_dicts(db, query, *segments))
     return itertools.islice(
         (Refusal(reason=f"cut: {reason_text(why)}", **row) for why, row in rows if why), limit or None

@@ -15,7 +15,7 @@ from engine.protocol.corrections import Correction
 from engine.protocol.review import FoundPiece
 from engine.store.database import Database, get_meta, select_dicts
 from engine.store.sketches import unpack
-from engine.store.tables.association.tracklets import DECISION_COLUMNS, LAST_EARLIER, decision_in
+from engine.store.tables.association.tracklets import DECISION_COLUMNS, IS_CONTEXT, decision_in
 from engine.store.tables.inputs.fragments import load_fragment
 from engine.store.tables.inputs.settings import general_settings, load_settings
 from engine.store.tables.operations.corrections import load_corrections
@@ -23,9 +23,6 @@ from engine.store.tables.results.trajectories import load_trajectory
 
 _COLUMNS = f"""t.start, t.end, t.key, f.key AS fragment, t.name, t.piece, t.segment, t.direction,
                whole.name AS trajectory, o.reason AS why_not, {DECISION_COLUMNS}"""
-_OWN = f"""(t.id <= {LAST_EARLIER} OR NOT EXISTS (
-               SELECT 1 FROM tracklets WHERE fragment = t.fragment AND +id <= {LAST_EARLIER}))"""
-"""The tracklets that a kept fragment has only to show windows the traffic are left out."""
 _AROUND_TRACKLETS = """CROSS JOIN fragments AS f ON f.id = t.fragment LEFT JOIN outcomes AS o ON o.tracklet = t.id
                     LEFT JOIN trajectories AS whole ON whole.id = o.trajectory"""
 _WITHOUT_TRACKLETS = " UNION ALL ".join(
@@ -78,14 +75,14 @@ class StoredResults:
         return members
 
     def tracklet(self, key: bytes) -> PlacedTracklet | None:
-        return next(iter(self._tracklets(f"t.key = ? AND {_OWN}", key)), None)
+        return next(iter(self._tracklets(f"t.key = ? AND NOT {IS_CONTEXT}", key)), None)
 
     def tracklets_of(self, fragment: bytes) -> list[PlacedTracklet]:
         number = "SELECT id FROM fragments WHERE key = ? AND NOT superseded"
-        return self._tracklets(f"t.fragment = ({number}) AND {_OWN}", fragment)
+        return self._tracklets(f"t.fragment = ({number}) AND NOT {IS_CONTEXT}", fragment)
 
     def tracklets_named(self, name: str) -> list[PlacedTracklet]:
-        return self._tracklets(f"t.name = ? AND {_OWN}", name)
+        return self._tracklets(f"t.name = ? AND NOT {IS_CONTEXT}", name)
 
     def without_tracklets(self, name: str) -> list[FoundPiece]:
         query = f"""SELECT f.name AS id, iif(state = 'queued', 'waiting', state) AS state, NULL AS trajectory,
@@ -125,9 +122,8 @@ class StoredResults:
         return number, settings
 
     def _tracklets(self, condition: str, value: object) -> list[PlacedTracklet]:
-        query = f"""SELECT {_COLUMNS} FROM tracklets AS t {_AROUND_TRACKLETS} LEFT JOIN decisions AS d ON d.tracklet =
-        t.id
-                    WHERE {condition} ORDER BY t.start, t.end, t.key"""
+        query = f"""SELECT {_COLUMNS} FROM tracklets AS t {_AROUND_TRACKLETS}
+                    LEFT JOIN decisions AS d ON d.tracklet = t.id WHERE {condition} ORDER BY t.start, t.end, t.key"""
         return list(self._placed(query, value))
 
     def _placed(self, query: str, *parameters: object) -> Iterator[PlacedTracklet]:

@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from engine.store.schema import APPLICATION_ID, FORMAT
-from engine.store.upgrade.migrations import present_layout
+from engine.store.upgrade.migrations import RENAMED_TABLES
+from engine.store.upgrade.views import present_layout
 
 Rows: TypeAlias = Callable[[str], Iterable[tuple[Any, ...]]]
 """Gives the rows of the table of that name, with its present columns. A row that comes twice counts once."""
@@ -55,7 +56,8 @@ def fill_draft(draft: sqlite3.Connection, rows: Rows, bulk: int, tell: Callable[
                 tell(min(99, 100 * done // max(bulk, 1)))
                 told_at = time.monotonic()
     # The numbers of deleted rows must not be used again.
-    for name, last in rows("sqlite_sequence"):
+    for stored_name, last in rows("sqlite_sequence"):
+        name = RENAMED_TABLES.get(stored_name, stored_name)
         if not draft.execute("UPDATE sqlite_sequence SET seq = max(seq, ?) WHERE name = ?", (last, name)).rowcount:
             draft.execute("INSERT INTO sqlite_sequence VALUES (?, ?)", (name, last))
     # Triggers come last, or they would count each row a second time.

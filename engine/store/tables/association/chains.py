@@ -9,7 +9,7 @@ from engine.store.database import Database, select, select_dicts, snapshot
 from engine.store.tables.association.tracklets import (
     DECISION_COLUMNS,
     DECISION_WIDTH,
-    LAST_EARLIER,
+    IS_CONTEXT,
     TrackletRef,
     decision_in,
 )
@@ -29,27 +29,14 @@ class PlannedMember(NamedTuple):
     decision: Decision
 
 
-class Growth(NamedTuple):
-    """Says that a chain is a stored trajectory's with some new members, so that only its end need be rectified."""
-
-    trajectory: int
-    end: list[int]
-    """The places, among the members, of those of its end."""
-    new: set[bytes]
-    """The keys of the new ones."""
-    seam: float
-    """From this time on, the path is that of the end."""
-
-
 class ChainPlan(NamedTuple):
     """A chain without its samples. The first member is its start."""
 
     members: list[PlannedMember]
     owns_id: bool
-    growth: Growth | None = None
 
 
-class JudgedTracklet(NamedTuple):
+class DecidedTracklet(NamedTuple):
     """A tracklet of the present method, with the verdicts on it."""
 
     ref: TrackletRef
@@ -64,8 +51,8 @@ class JudgedTracklet(NamedTuple):
     start_window: int
     open_through: int
     allowed_lateness: float
-    kept: bool
-    """Whether its fragment belongs to the finished history of an earlier method. See `methods`."""
+    context: bool
+    """Whether it is a context tracklet, which is never published. See `upgrade/frozen.py`."""
     unpublished: bool
     """Whether nothing has been published of its fragment yet."""
     received_at: float
@@ -77,13 +64,12 @@ class Connected(NamedTuple):
 
     refs: set[TrackletRef]
     """All of them, also those that have been deleted and await being taken out of their trajectory."""
-    judged: list[JudgedTracklet]
-    kept: set[int]
-    """The kept fragments among theirs."""
-    earlier: set[int]
-    """The fragments of those that come from an earlier method."""
+    tracklets: list[DecidedTracklet]
+    """Those that are neither deleted nor frozen."""
+    frozen_fragments: set[int]
+    """The fragments of the frozen ones."""
     trajectories: dict[bytes, int]
-    """By signature."""
+    """The numbers of their stored trajectories, by signature."""
 
 
 _EXISTS = "EXISTS (SELECT 1 FROM tracklets WHERE id = {}.tracklet)"
@@ -92,10 +78,12 @@ _CONNECTED = f"""
         VALUES (?1, ?2)
         UNION  -- its children
         SELECT d.tracklet, d.fragment FROM found CROSS JOIN tracklets AS t ON t.id = found.tracklet
-        CROSS JOIN decisions AS d ON d.parent = t.key WHERE min(t.id, d.tracklet) > {LAST_EARLIER}
+        CROSS JOIN decisions AS d ON d.parent = t.key CROSS JOIN tracklets AS child ON child.id = d.tracklet
+        WHERE NOT t.frozen AND NOT child.frozen
         UNION  -- its parent
         SELECT t.id, t.fragment FROM found CROSS JOIN decisions AS d ON d.tracklet = found.tracklet
-        CROSS JOIN tracklets AS t ON t.key = d.parent WHERE min(t.id, d.tracklet) > {LAST_EARLIER}
+        CROSS JOIN tracklets AS child ON child.id = d.tracklet CROSS JOIN tracklets AS t ON t.key = d.parent
+        WHERE NOT t.frozen AND NOT child.frozen
         UNION  -- the root of its trajectory
         SELECT root_tracklet, root FROM found CROSS JOIN outcomes AS own ON own.tracklet = found.tracklet
         CROSS JOIN trajectories AS t ON t.id = own.trajectory
@@ -108,14 +96,15 @@ _CONNECTED = f"""
         WHERE o.tracklet != found.tracklet AND NOT {_EXISTS.format("o")}
         UNION  -- if it is deleted itself, the tracklets that its fragment has now
         SELECT t.id, t.fragment FROM found CROSS JOIN tracklets AS t ON t.fragment = found.fragment
-        WHERE t.id != found.tracklet AND NOT {_EXISTS.format("found")} AND +t.id > {LAST_EARLIER}
+        WHERE t.id != found.tracklet AND NOT {_EXISTS.format("found")} AND NOT t.frozen
     )
-    SELECT found.tracklet, found.fragment, o.trajectory, signature, t.id <= {LAST_EARLIER} AS earlier,
+    SELECT found.tracklet, found.fragment, o.trajectory, signature, t.frozen,
            f.settings, t.key, t.piece, t.name, t.segment, t.direction, t.start, t.end,
            start_window, iif(held.tracklet, last_window, close_window) AS open_through, allowed_lateness,
-           {LAST_EARLIER} > 0 AND EXISTS (
-               SELECT 1 FROM tracklets WHERE fragment = found.fragment AND id <= {LAST_EARLIER}) AS kept,
-           f.state = 'open' AND f.trajectory IS NULL AS unpublished, received_at, {DECISION_COLUMNS}
+           {IS_CONTEXT} AS context,
+           f.state = 'open' AND NOT EXISTS (
+               SELECT 1 FROM outcomes WHERE fragment = f.id AND +trajectory IS NOT NULL) AS unpublished,
+           received_at, {DECISION_COLUMNS}
     FROM found CROSS JOIN fragments AS f ON f.id = found.fragment LEFT JOIN tracklets AS t ON t.id = found.tracklet
     LEFT JOIN held ON held.tracklet = found.tracklet LEFT JOIN decisions AS d ON d.tracklet = found.tracklet
     LEFT JOIN outcomes AS o ON o.tracklet = found.tracklet LEFT JOIN trajectories ON trajectories.id = o.trajectory"""
@@ -125,18 +114,15 @@ def add_connected(db: Database, seed: TrackletRef, found: Connected) -> None:
     """Add `seed`, and all that is connected with it, to `found`."""
     found.refs.add(seed)
     for row in db.execute(_CONNECTED, seed).fetchall():
-        number, fragment, trajectory, signature, earlier = row[:5]
-        ref = TrackletRef(number, fragment)
-        tracklet = JudgedTracklet._make((ref, *row[5:-DECISION_WIDTH], decision_in(row)))
+        number, fragment, trajectory, signature, frozen = row[:5]
+        ref, deleted = TrackletRef(number, fragment), frozen is None
         found.refs.add(ref)
         if trajectory is not None:
             found.trajectories[signature] = trajectory
-        if tracklet.kept:
-            found.kept.add(fragment)
-        if earlier:
-            found.earlier.add(fragment)
-        elif earlier is not None:  # Otherwise it has been deleted.
-            found.judged.append(tracklet)
+        if frozen:
+            found.frozen_fragments.add(fragment)
+        elif not deleted:
+            found.tracklets.append(DecidedTracklet._make((ref, *row[5:-DECISION_WIDTH], decision_in(row))))
 
 
 def root_of_named(db: Database, name: str) -> TrackletRef | None:

@@ -17,8 +17,9 @@ from engine.method.tracklets.tracklet import Tracklet
 from engine.store.checksums import seal, unseal
 from engine.store.database import Database, insert_rows, select
 
-LAST_EARLIER = "coalesce((SELECT CAST(value AS INTEGER) FROM meta WHERE name = 'last_earlier_tracklet'), 0)"
-"""SQL for the number up to which tracklets come from an earlier method. No window may read those."""
+IS_CONTEXT = """(NOT t.frozen AND EXISTS (
+    SELECT 1 FROM tracklets INDEXED BY tracklets_by_fragment WHERE fragment = t.fragment AND frozen))"""
+"""SQL for whether the tracklet `t` is a context tracklet, as `upgrade/frozen.py` explains."""
 _Record = TypeVar("_Record", Tracklet, Decision)
 
 
@@ -53,7 +54,7 @@ _TRACKLET = _Encoding(
     Tracklet,
     "key segment direction start end first_window start_window close_window last_window allowed_lateness piece",
 )
-_DECISION = _Encoding(Decision, "kind parent cost confidence reason overlap error_probability")
+_DECISION = _Encoding(Decision, "kind parent cost confidence reason error_probability")
 DECISION_COLUMNS = ", ".join([*(f"d.{name}" for name in _DECISION.columns), "d.data AS decision_data"])
 """What `decision_in` needs a query to select from `decisions AS d`, as its last columns."""
 DECISION_WIDTH = len(_DECISION.columns) + 1
@@ -80,8 +81,7 @@ class TrackletRow(NamedTuple):
     first_window: int
     close_window: int
     last_window: int
-    earlier: bool
-    """Whether it comes from an earlier method."""
+    frozen: bool
 
     @property
     def ref(self) -> TrackletRef:
@@ -97,11 +97,9 @@ class TrackletState(NamedTuple):
     held: bool
 
 
-_ROW = f"""t.id AS tracklet, t.fragment, t.key, t.direction, first_window, close_window, last_window,
-           t.id <= {LAST_EARLIER} AS earlier"""
-_IN_REACH = f"""FROM tracklets INDEXED BY tracklets_by_window WHERE direction = ?1 AND last_window BETWEEN ?2 AND ?3 +
-?4
-                AND first_window <= ?3 AND id > {LAST_EARLIER}"""
+_ROW = "t.id AS tracklet, t.fragment, t.key, t.direction, first_window, close_window, last_window, t.frozen"
+_IN_REACH = """FROM tracklets INDEXED BY tracklets_by_window
+               WHERE frozen = 0 AND direction = ?1 AND last_window BETWEEN ?2 AND ?3 + ?4 AND first_window <= ?3"""
 _ADD_TRACKLETS = f"INSERT INTO tracklets (id, fragment, name, {', '.join(_TRACKLET.columns)}) {{}}"
 _PUT_DECISIONS = f"INSERT OR REPLACE INTO decisions (tracklet, fragment, {', '.join(_DECISION.columns)}, data) {{}}"
 
@@ -150,12 +148,6 @@ def tracklets_in_reach(db: Database, direction: int, windows: range, reach: int)
     query = f"SELECT json_group_array(id) {_IN_REACH}"  # One row is far quicker than tens of thousands.
     (numbers,) = db.execute(query, (direction, windows[0], windows[-1], reach)).fetchone()
     return list(json.loads(numbers))
-
-
-def count_in_reach(db: Database, direction: int, windows: range, reach: int, limit: int) -> int:
-    """How many those are, or `limit` if that is less."""
-    query = f"SELECT count(*) FROM (SELECT 1 {_IN_REACH} LIMIT ?5)"
-    return int(db.execute(query, (direction, windows[0], windows[-1], reach, limit)).fetchone()[0])
 
 
 def decides_anything(db: Database, direction: int, windows: range, reach: int) -> bool:

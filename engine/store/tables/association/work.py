@@ -12,8 +12,8 @@ from engine.store.tables.inputs.fragments import COLUMNS, StoredFragment
 RERUN = 0
 """The queue of a re-run's marks. Live work has its direction as its queue."""
 _PAGE = 256
-ADD_REDO = """INSERT INTO redo (fragment, for_rerun, reopen) {rows} ON CONFLICT (fragment) DO UPDATE
-              SET for_rerun = max(for_rerun, excluded.for_rerun), reopen = max(reopen, excluded.reopen)"""
+ADD_REDO = """INSERT INTO redo (fragment, for_rerun, thaw) {rows} ON CONFLICT (fragment) DO UPDATE
+              SET for_rerun = max(for_rerun, excluded.for_rerun), thaw = max(thaw, excluded.thaw)"""
 
 
 class Redo(NamedTuple):
@@ -21,8 +21,8 @@ class Redo(NamedTuple):
 
     for_rerun: bool = False
     """Whether rebuilding its trajectory is a re-run's work, which waits for that re-run's sweep."""
-    reopen: bool = True
-    """Whether it leaves the finished history of an earlier method, if it is part of that."""
+    thaw: bool = True
+    """Whether it is thawed, if it is frozen. See `upgrade/frozen.py`."""
 
 
 def redo_fragments(db: Database, fragments: Iterable[int], why: Redo) -> None:
@@ -43,7 +43,7 @@ def fragments_to_redo(db: Database, direction: int) -> Iterator[StoredFragment]:
 
 def take_redo(db: Database, fragment: int) -> Redo:
     """Strike a fragment off, and say why it was to be prepared again."""
-    why = next(select(db, Redo, "SELECT for_rerun, reopen FROM redo WHERE fragment = ?", fragment))
+    why = next(select(db, Redo, "SELECT for_rerun, thaw FROM redo WHERE fragment = ?", fragment))
     db.execute("DELETE FROM redo WHERE fragment = ?", (fragment,))
     return why
 
@@ -93,9 +93,9 @@ class Mark(NamedTuple):
 def mark_dirty(db: Database, marks: Iterable[Mark]) -> None:
     """A tracklet that a re-run waits for stays in that re-run's queue."""
     db.executemany(
-        f"""INSERT INTO dirty (tracklet, fragment, lane, due) VALUES (?1, ?2, iif(EXISTS (
-                SELECT 1 FROM dirty INDEXED BY dirty_by_fragment WHERE tracklet = ?1 AND fragment = ?2 AND lane =
-                {RERUN}
+        f"""INSERT INTO dirty (tracklet, fragment, queue, due) VALUES (?1, ?2, iif(EXISTS (
+                SELECT 1 FROM dirty INDEXED BY dirty_by_fragment WHERE tracklet = ?1 AND fragment = ?2
+                AND queue = {RERUN}
             ), {RERUN}, ?3), ?4)""",
         [(*mark.ref, mark.queue, mark.due) for mark in marks],
     )
@@ -106,7 +106,7 @@ def dirty_tracklets(db: Database, queue: int, since: float, until: float) -> Ite
 
     The marks may be changed while this is read.
     """
-    query = f"""SELECT due, seq, tracklet, fragment FROM dirty WHERE lane = ?1 AND due BETWEEN ?2 AND ?3
+    query = f"""SELECT due, seq, tracklet, fragment FROM dirty WHERE queue = ?1 AND due BETWEEN ?2 AND ?3
                 AND (due, seq) > (?2, ?4) ORDER BY due, seq LIMIT {_PAGE}"""
     seq = 0
     while rows := db.execute(query, (queue, since, until, seq)).fetchall():
@@ -140,5 +140,5 @@ def any_mark_through(db: Database, number: int, since: float = -math.inf, until:
 
 def count_rerun_marks(db: Database, due: float, limit: int) -> int:
     """How many of a re-run's marks are due by that time, or `limit` if that is less."""
-    query = "SELECT count(*) FROM (SELECT 1 FROM dirty WHERE lane = ? AND due <= ? LIMIT ?)"
+    query = "SELECT count(*) FROM (SELECT 1 FROM dirty WHERE queue = ? AND due <= ? LIMIT ?)"
     return int(db.execute(query, (RERUN, due, limit)).fetchone()[0])

@@ -89,12 +89,6 @@ def load_measurement(db: Database, epoch: int) -> bytes:
     return unseal(row[0], "measurement") if row else b""
 
 
-def measured_by_another(db: Database, epochs: Iterable[int], method: int) -> set[int]:
-    """Those of `epochs` whose measurement is not by this method."""
-    query = "SELECT 1 FROM epochs WHERE epoch = ? AND method != ?"
-    return {epoch for epoch in epochs if db.execute(query, (epoch, method)).fetchone()}
-
-
 class StaleEpoch(NamedTuple):
     epoch: int
     stale: int

@@ -15,8 +15,8 @@ _SERVICE = [name for name in SPECS if STAGES[name] == "service"]
 def save_settings(db: Database, settings: Settings) -> int:
     """The number under which the store keeps those of `settings` that shape a trajectory."""
     text = json.dumps({name: value for name, value in settings.to_dict().items() if name not in _SERVICE})
-    db.execute("INSERT OR IGNORE INTO settings (json) VALUES (?)", (text,))
-    return int(db.execute("SELECT id FROM settings WHERE json = ?", (text,)).fetchone()[0])
+    db.execute("INSERT INTO settings (json) SELECT ?1 WHERE ?1 NOT IN (SELECT json FROM settings)", (text,))
+    return int(db.execute("SELECT min(id) FROM settings WHERE json = ?", (text,)).fetchone()[0])
 
 
 def load_settings(db: Database, number: int) -> Settings:
@@ -72,5 +72,4 @@ def settings_in_force(db: Database, segment: str | None = None, time: float | No
 
 @functools.lru_cache(maxsize=256)
 def _decoded(text: str) -> Settings:
-    """A store may be older than this release: a setting that is gone is left aside, and a new one has its default."""
-    return Settings(**{name: value for name, value in json.loads(text).items() if name in SPECS})
+    return Settings(**json.loads(text))

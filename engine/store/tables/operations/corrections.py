@@ -46,7 +46,7 @@ def progress_of(db: Database, number: int) -> Progress:
 
 
 def _progress(db: Database, keys: Collection[bytes]) -> Progress:
-    own_marks = f"dirty WHERE fragment = f.id AND +lane NOT IN ({revisions(1)}, {revisions(-1)})"
+    own_marks = f"dirty WHERE fragment = f.id AND +queue NOT IN ({revisions(1)}, {revisions(-1)})"
     query = f"""SELECT start, end, direction, EXISTS (SELECT 1 FROM redo WHERE fragment = f.id),
                        (SELECT min(+seq) FROM {own_marks}), (SELECT max(+seq) FROM {own_marks})
                 FROM fragments AS f CROSS JOIN segments AS s ON s.id = f.segment WHERE key = ? AND NOT superseded"""
@@ -64,7 +64,7 @@ def _progress(db: Database, keys: Collection[bytes]) -> Progress:
 def _work_between(db: Database, direction: int, since: float, until: float) -> bool:
     queues = f"?1, {revisions(direction)}, {rejoinings(direction)}, {RERUN}"
     query = f"""SELECT EXISTS (SELECT 1 FROM stale WHERE direction = ?1 AND window BETWEEN ?2 AND ?3)
-                OR EXISTS (SELECT 1 FROM dirty WHERE lane IN ({queues}) AND due BETWEEN ?4 AND ?5)
+                OR EXISTS (SELECT 1 FROM dirty WHERE queue IN ({queues}) AND due BETWEEN ?4 AND ?5)
                 OR EXISTS (SELECT 1 FROM redo CROSS JOIN fragments ON id = fragment WHERE end BETWEEN ?4 AND ?5)
                 OR EXISTS (SELECT 1 FROM trajectories WHERE NOT checked AND start <= ?5 AND end >= ?4)"""
     return bool(db.execute(query, (direction, window_at(since), window_at(until), since, until)).fetchone()[0])

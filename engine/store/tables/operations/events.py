@@ -9,12 +9,12 @@ def add_event(db: Database, time: float, level: str, text: str, *, segment: str,
 
 
 def first_telling(db: Database, problem: bytes, time: float) -> bool:
-    """Note that the problem with that key has been told. False if it was already."""
-    return bool(db.execute("INSERT OR IGNORE INTO told VALUES (?, ?)", (problem, time)).rowcount)
+    """Note that the problem with that key has been reported. False if it was already."""
+    return bool(db.execute("INSERT OR IGNORE INTO reported VALUES (?, ?)", (problem, time)).rowcount)
 
 
 def prune_events(db: Database, before: float) -> None:
     """Forget the events and the history from before a time. Operators' actions stay."""
     db.execute("DELETE FROM history WHERE minute < ?", (before // 60,))
     db.execute("DELETE FROM events WHERE time < ? AND level != 'action'", (before,))
-    db.execute("DELETE FROM told WHERE time < ?", (before,))
+    db.execute("DELETE FROM reported WHERE time < ?", (before,))

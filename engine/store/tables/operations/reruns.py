@@ -15,13 +15,13 @@ class Sweep(NamedTuple):
 
     cursor: float = -math.inf
     """The fragments that end up to here have them."""
-    swept: int = 0
+    covered: int = 0
     """How many those are."""
 
 
 def add_rerun(db: Database) -> int:
     """The number for a new re-run, which `save_rerun` must then store."""
-    number = db.execute("INSERT INTO reruns (report, active, cursor, swept) VALUES ('', 1, ?, ?)", Sweep()).lastrowid
+    number = db.execute("INSERT INTO reruns (report, active, cursor, covered) VALUES ('', 1, ?, ?)", Sweep()).lastrowid
     assert number is not None
     return number
 
@@ -44,8 +44,8 @@ def active_reruns(db: Database) -> list[Rerun]:
 
 
 def load_sweep(db: Database, number: int) -> Sweep:
-    return next(select(db, Sweep, "SELECT cursor, swept FROM reruns WHERE id = ?", number))
+    return next(select(db, Sweep, "SELECT cursor, covered FROM reruns WHERE id = ?", number))
 
 
 def save_sweep(db: Database, number: int, sweep: Sweep) -> None:
-    db.execute("UPDATE reruns SET cursor = ?, swept = ? WHERE id = ?", (sweep.cursor, sweep.swept, number))
+    db.execute("UPDATE reruns SET cursor = ?, covered = ? WHERE id = ?", (sweep.cursor, sweep.covered, number))

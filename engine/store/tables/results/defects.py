@@ -31,17 +31,6 @@ def remove_defects(db: Database, trajectory: int) -> None:
         _judge_ends_before(db, Defect(*row))
 
 
-def replace_later_defects(db: Database, trajectory: int, defects: Collection[Defect]) -> None:
-    """Those of a trajectory that has grown. Its start stays."""
-    _remove(db, trajectory, ("end", "break", "cut", "flagged", "overlap"))
-    add_defects(db, trajectory, [one for one in defects if one.kind != "start"])
-
-
-def cuts_of(db: Database, trajectory: int) -> list[Defect]:
-    query = f"SELECT {_COLUMNS} FROM defects WHERE trajectory = ? AND kind = 'cut'"
-    return [Defect(*row) for row in db.execute(query, (trajectory,))]
-
-
 def refile_overlaps(db: Database, trajectories: Collection[int]) -> None:
     """Make their defects agree with the table `overlaps`."""
     concerned = """SELECT id, quality_flags FROM trajectories AS t WHERE id IN (SELECT value FROM json_each(?))

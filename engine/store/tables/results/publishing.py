@@ -10,17 +10,12 @@ from engine.model.records import Trajectory, id_text
 from engine.store.database import Database, insert_rows, select, set_meta
 from engine.store.encodings import pack_trajectory
 from engine.store.sketches import sketch
-from engine.store.tables.association.tracklets import TrackletRef
-from engine.store.tables.results.defects import add_defects, replace_later_defects
+from engine.store.tables.association.tracklets import IS_CONTEXT, TrackletRef
+from engine.store.tables.results.defects import add_defects
 from engine.store.tables.results.overlaps import delete_overlaps
 
 KEPT_REMOVALS = 500_000
 """For so many changes, an output that was away can catch up without comparing everything."""
-_GROWING = (
-    *("end", "fragments", "samples", "outliers", "x_score", "y_score", "confidence", "quality_flags"),
-    *("signature", "final_after", "seq", "checked"),
-)
-"""The columns that change as a trajectory grows."""
 
 
 class Built(NamedTuple):
@@ -40,11 +35,9 @@ class Built(NamedTuple):
     data: bytes
     sketch: bytes
     defects: list[Defect]
-    grown_from: int | None
-    """For a rough one, the stored trajectory that it is with a new end."""
 
     @classmethod
-    def of(cls, trajectory: Trajectory, defects: list[Defect], grown_from: int | None = None) -> "Built":
+    def of(cls, trajectory: Trajectory, defects: list[Defect]) -> "Built":
         return cls(
             id_json=json.dumps(trajectory.id),
             name=id_text(trajectory.id),
@@ -60,7 +53,6 @@ class Built(NamedTuple):
             data=pack_trajectory(trajectory),
             sketch=sketch(trajectory.timestamp, trajectory.x, trajectory.y),
             defects=defects,
-            grown_from=grown_from,
         )
 
 
@@ -100,34 +92,16 @@ class Counted(NamedTuple):
 
 
 def add_trajectory(db: Database, built: Built, filing: Filing, passes: Iterable[Pass]) -> int:
-    row = _row(built, filing)
+    row = built._asdict() | filing._asdict() | {"method": METHOD, "checked": False}
+    del row["data"], row["sketch"], row["defects"]
     query = f"INSERT INTO trajectories ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})"
     number = db.execute(query, list(row.values())).lastrowid
     assert number is not None
-    _put_parts(db, number, built, passes)
+    db.execute("INSERT INTO trajectory_data (trajectory, data) VALUES (?, ?)", (number, built.data))
+    db.execute("INSERT INTO trajectory_sketches (trajectory, sketch) VALUES (?, ?)", (number, built.sketch))
+    db.executemany("INSERT INTO passes VALUES (?, ?, ?, ?, ?)", [(number, *one) for one in passes])
     add_defects(db, number, built.defects)
     return number
-
-
-def grow_trajectory(db: Database, number: int, built: Built, filing: Filing, passes: Iterable[Pass]) -> None:
-    """Give a trajectory a new end. It keeps its row, so that all which points to it stays as it is."""
-    row = _row(built, filing)
-    query = f"UPDATE trajectories SET {', '.join(f'{name} = ?' for name in _GROWING)} WHERE id = ?"
-    db.execute(query, [*map(row.__getitem__, _GROWING), number])
-    _put_parts(db, number, built, passes)
-    replace_later_defects(db, number, built.defects)
-
-
-def _row(built: Built, filing: Filing) -> dict[str, object]:
-    row = built._asdict() | filing._asdict() | {"method": METHOD, "checked": False}
-    del row["data"], row["sketch"], row["defects"], row["grown_from"]
-    return row
-
-
-def _put_parts(db: Database, number: int, built: Built, passes: Iterable[Pass]) -> None:
-    db.execute("INSERT OR REPLACE INTO trajectory_data (trajectory, data) VALUES (?, ?)", (number, built.data))
-    db.execute("INSERT OR REPLACE INTO trajectory_sketches (trajectory, sketch) VALUES (?, ?)", (number, built.sketch))
-    db.executemany("INSERT OR REPLACE INTO passes VALUES (?, ?, ?, ?, ?)", [(number, *one) for one in passes])
 
 
 def keep_trajectory(db: Database, number: int, root_tracklet: int, final_after: float) -> None:
@@ -170,9 +144,8 @@ def save_last_change(db: Database, seq: int) -> None:
 
 def finality(db: Database, tracklets: Collection[TrackletRef]) -> dict[TrackletRef, bool | None]:
     """For those of the tracklets that have an outcome, whether their trajectory is final. None for a dropped one."""
-    query = """SELECT tracklet, fragment, final FROM json_each(?) AS wanted CROSS JOIN outcomes ON tracklet =
-    wanted.value
-               LEFT JOIN trajectories AS t ON t.id = trajectory"""
+    query = """SELECT tracklet, fragment, final FROM json_each(?) AS wanted
+               CROSS JOIN outcomes ON tracklet = wanted.value LEFT JOIN trajectories AS t ON t.id = trajectory"""
     rows = db.execute(query, (json.dumps([ref.tracklet for ref in tracklets]),))
     return {
         TrackletRef(tracklet, fragment): None if final is None else bool(final) for tracklet, fragment, final in rows
@@ -193,13 +166,11 @@ def save_outcomes(db: Database, tracklets: Collection[TrackletRef], outcomes: Ma
     derive_states(db, {ref.fragment for ref in tracklets})
 
 
-FIRST_TRAJECTORY = """(SELECT trajectory FROM outcomes WHERE fragment = fragments.id AND trajectory IS NOT NULL
-                       ORDER BY tracklet LIMIT 1)"""
-_STATE = """coalesce(
+_STATE = f"""coalesce(
     (SELECT iif(max(final), 'used', 'open') FROM outcomes CROSS JOIN trajectories AS t ON t.id = outcomes.trajectory
      WHERE fragment = fragments.id GROUP BY fragment),
     (SELECT 'open' FROM tracklets AS t WHERE fragment = fragments.id
-     AND NOT EXISTS (SELECT 1 FROM outcomes WHERE tracklet = t.id)),
+     AND NOT EXISTS (SELECT 1 FROM outcomes WHERE tracklet = t.id) AND NOT {IS_CONTEXT}),
     'dropped')"""
 _REASON = """(SELECT reason FROM outcomes AS o JOIN tracklets AS t ON t.id = tracklet WHERE o.fragment = fragments.id
               ORDER BY t.start LIMIT 1)"""
@@ -208,8 +179,8 @@ _REASON = """(SELECT reason FROM outcomes AS o JOIN tracklets AS t ON t.id = tra
 def derive_states(db: Database, fragments: Collection[int]) -> None:
     """A fragment is `used` if any of its tracklets is, and `dropped`, for its first tracklet's reason, if all are."""
     db.execute(
-        f"""UPDATE fragments SET (trajectory, state, reason) = (
-                SELECT {FIRST_TRAJECTORY}, iif(fixed, state, derived),
+        f"""UPDATE fragments SET (state, reason) = (
+                SELECT iif(fixed, state, derived),
                        CASE WHEN fixed THEN reason WHEN derived = 'dropped' THEN coalesce({_REASON}, '') END
                 FROM (SELECT superseded OR state = 'rejected' AS fixed, {_STATE} AS derived LIMIT 1))
             WHERE id IN (SELECT value FROM json_each(?))""",
@@ -220,8 +191,9 @@ def derive_states(db: Database, fragments: Collection[int]) -> None:
 def due_to_be_final(db: Database, direction: int, through: float, limit: int) -> list[int]:
     """The provisional trajectories that are due by that time and have no change pending."""
     query = """SELECT id FROM trajectories AS t WHERE direction = ? AND NOT final AND final_after <= ? AND NOT EXISTS (
-                   SELECT 1 FROM outcomes AS o CROSS JOIN dirty ON dirty.fragment = o.fragment AND dirty.tracklet =
-                   o.tracklet WHERE trajectory = t.id) LIMIT ?"""
+                   SELECT 1 FROM outcomes AS o
+                   CROSS JOIN dirty ON dirty.fragment = o.fragment AND dirty.tracklet = o.tracklet
+                   WHERE trajectory = t.id) LIMIT ?"""
     return [number for (number,) in db.execute(query, (direction, through, limit))]
 
 
