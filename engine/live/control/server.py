@@ -167,8 +167,10 @@ def _listen(store: Path, group: str | None) -> socket.socket:
         if group:
             os.chown(path, -1, group_id(group))
             _open_to_group(store, group_id(group), stat.S_IXGRP)
-            for name in (DATABASE, f"{DATABASE}-wal", f"{DATABASE}-shm", LOCK):  # `stop` and `export` read them.
+            for name in (DATABASE, f"{DATABASE}-wal", f"{DATABASE}-shm"):  # `export` reads them.
                 _open_to_group(store / name, group_id(group), stat.S_IRGRP)
+            for permission in (stat.S_IRGRP, stat.S_IWGRP):  # `stop` takes the lock, to see the engine go.
+                _open_to_group(store / LOCK, group_id(group), permission)
     except OSError as error:
         listener.close()
         for_whom = f" for the group {printable(group)}" if group else ""
