@@ -3,8 +3,9 @@
     python -m benchmarks.fit                       # on simulated scenes
     python -m benchmarks.fit FOLDER... --write     # on folders with raw.json and truth.json; rewrites the file
 
-Each number in turn is raised and lowered by a factor for as long as the loss falls. The loss counts the mistaken
-verdicts, a mix of two vehicles double, and adds the log loss of their `doubt`, which makes that mean what it says.
+It is a coordinate search: each number in turn is raised and lowered by a factor for as long as the loss falls. The loss
+counts the wrong association decisions, twice if they mix two vehicles, and adds the log loss of their error
+probabilities, which keeps those calibrated.
 """
 
 import argparse
@@ -30,10 +31,10 @@ from engine.method.tracklets.piece import Piece
 from engine.model.records import Fragment, id_text
 
 _STEP_S, _ALONG, _ACROSS = 0.25, 12.0, 4.5
-"""A tracklet is compared with the truth this often, and is on a vehicle within so many feet."""
+"""A tracklet is compared with the truth this often, and is on a vehicle within these distances in feet."""
 _LEAST_SECONDS = 1.0
 """A briefer tracklet is not judged."""
-_LOG_LOSS, _LEAST_DOUBT = 0.25, 0.002
+_LOG_LOSS, _MIN_PROBABILITY = 0.25, 0.002
 _LEAST_GAIN = 1.5
 """A smaller fall of the loss, in mistakes, is taken for chance."""
 
@@ -42,7 +43,7 @@ class KnownScene:
     """Tracklets, each with the vehicle that it follows."""
 
     def __init__(self, fragments: Iterable[Fragment], truth: list[Fragment], key: dict[str, Any] | None = None) -> None:
-        """`key` narrows down each fragment's vehicles, which in a dense queue the positions leave in doubt."""
+        """`key` narrows down each fragment's vehicles, which positions alone cannot tell in a dense queue."""
         self.settings = engine.Settings()
         linked = link_fragments(fragments, self.settings)
         self.tracklets = sorted(linked.tracklets.values(), key=lambda tracklet: tracklet.start)
@@ -63,7 +64,7 @@ class KnownScene:
                 self.vehicle[tracklet.key] = votes[0][0] if votes and 2 * votes[0][1] > len(distance) else -1
 
     def window_decisions(self) -> Iterator[tuple[float, float]]:
-        """For each judged tracklet that is kept: how bad a mistake its verdict is, and the doubt that it has."""
+        """For each judged tracklet that is kept: the cost of its decision, if wrong, and its error probability."""
         decided: dict[bytes, Decision] = {}
         for direction in (1, -1):
             known = Known({}, set())
@@ -104,8 +105,8 @@ def _body(vehicle: Fragment, number: int) -> np.ndarray:
 
 
 def loss(scene: KnownScene) -> float:
-    mistake, doubt = np.array(list(scene.window_decisions())).T
-    chance = np.clip(np.where(mistake > 0, doubt, 1 - doubt), _LEAST_DOUBT, 1)
+    mistake, probability = np.array(list(scene.window_decisions())).T
+    chance = np.clip(np.where(mistake > 0, probability, 1 - probability), _MIN_PROBABILITY, 1)
     return float(mistake.sum() - _LOG_LOSS * np.nansum(np.log(chance)))
 
 

@@ -51,7 +51,7 @@ class RunningEngine:
             return seconds_until(lambda: terminal.read(0.01) and name in terminal.output, 0)
 
     def settle(self, received: int) -> float:
-        """The seconds until it has received so many fragments, and has nothing left to do."""
+        """The seconds until it has received this many fragments, and has nothing left to do."""
 
         def settled() -> bool:
             if self._process.poll() is not None:

@@ -8,11 +8,13 @@ from engine.model.records import Fragment
 VIEW, OVERLAP = 400.0, 50.0
 
 
-def sound(camera, t):
+def no_error(camera, t):
     return 0.0
 
 
-def filmed(seconds, *, late=sound, dx=sound, dy=sound, headway=5.0, directions=(1, -1), nodes="abcd", start=0.0):
+def filmed(
+    seconds, *, late=no_error, dx=no_error, dy=no_error, headway=5.0, directions=(1, -1), nodes="abcd", start=0.0
+):
     """Fragments in order of true end, each named `vehicle/camera`. The errors are functions of camera and time."""
     rng, found = np.random.default_rng(0), []
     for direction in directions:

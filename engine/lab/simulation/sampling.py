@@ -67,9 +67,9 @@ class Sampler:
             position += _drift(time, _SLOW_DRIFT_S, self._faults_rng) * np.array([[1.2], [0.12]]) * damage.wander
         if not seen.all():
             position[:, ~seen] = self._coasted(track.legs[-1], time, position, int(seen.sum()) - 1)
-        wild = np.flatnonzero((rng.random(len(time)) < damage.outliers) & seen)
-        position[:, wild] += rng.normal(0, (12, 3), (len(wild), 2)).T
-        confidence[wild] *= rng.uniform(0.4, 1, len(wild))
+        outlying = np.flatnonzero((rng.random(len(time)) < damage.outliers) & seen)
+        position[:, outlying] += rng.normal(0, (12, 3), (len(outlying), 2)).T
+        confidence[outlying] *= rng.uniform(0.4, 1, len(outlying))
         x, y = position.round(2)
         length, width, height = (size_error * (vehicle.length, vehicle.width, vehicle.height)).round(2).tolist()
         lengths = widths = None

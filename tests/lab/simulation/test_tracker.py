@@ -68,9 +68,9 @@ def test_noise_is_correlated_and_outliers_are_far_off(truth):
     noisy = np.concatenate(errors(truth, track(truth, noise=1)))
     assert 1 < noisy.std() < 1.7  # The documented 1.3 ft.
     assert np.corrcoef(noisy[:-1], noisy[1:])[0, 1] > 0.4  # White noise would give 0.
-    wild = np.concatenate(errors(truth, track(truth, outliers=0.1)))
-    assert np.mean(np.abs(wild) > 0.02) == pytest.approx(0.1, abs=0.01)
-    assert np.abs(wild).max() > 25  # Far beyond any noise.
+    outlying = np.concatenate(errors(truth, track(truth, outliers=0.1)))
+    assert np.mean(np.abs(outlying) > 0.02) == pytest.approx(0.1, abs=0.01)
+    assert np.abs(outlying).max() > 25  # Far beyond any noise.
 
 
 def test_duplicates_have_a_vehicle_and_false_tracks_have_none(truth):
