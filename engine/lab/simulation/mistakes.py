@@ -49,7 +49,7 @@ class Mistakes:
 
     @staticmethod
     def any_in(d: Damage) -> bool:
-        return any((d.swaps, d.swaps_behind, d.swaps_oncoming, d.occlusion, d.reused_ids, d.clutter_count))
+        return any((d.swaps, d.swaps_behind, d.swaps_oncoming, d.occlusion, d.reused_ids, d.marks))
 
     def make(self, second: float) -> None:
         """Add the errors of one second. Tracks that ended over a second earlier have been reported already."""
