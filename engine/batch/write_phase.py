@@ -24,7 +24,7 @@ class WrittenPart(NamedTuple):
 
 
 def find_overlapping(parts: list[RectifiedPart], tasks: Tasks, report: Report) -> dict[tuple[int, int], set[int]]:
-    """By the direction and number of a part, the places in it of the trajectories that overlap another."""
+    """For each part, keyed by (direction, number), the indices of its trajectories that overlap another."""
     traces: defaultdict[tuple[int, int], list[Path]] = defaultdict(list)
     for part in parts:
         for period in part.periods:
@@ -45,6 +45,7 @@ def find_overlapping(parts: list[RectifiedPart], tasks: Tasks, report: Report) -
 
 
 def check_period(files: list[Path], period: int) -> tuple[set[int], dict[str, float]]:
+    """A worker's task: the numbers of the vehicles that overlap in one period, and the time that it took."""
     watch = Stopwatch()
     frames = period * PERIOD_FRAMES, (period + 1) * PERIOD_FRAMES
     clipped = (trace.between(*frames) for file in files for trace in pickle.loads(file.read_bytes()))
@@ -56,7 +57,10 @@ def check_period(files: list[Path], period: int) -> tuple[set[int], dict[str, fl
 def write_parts(
     parts: list[RectifiedPart], write: PartWriter, tasks: Tasks, report: Report, observer: Observer
 ) -> Iterator[Path]:
-    """What `write` makes of each part, in order. Each file is removed after its turn."""
+    """Have the workers `write` each part, and yield the files in the order of the output.
+
+    Workers run only a few parts ahead, and each file is removed once the caller asks for the next.
+    """
     observer.progress("write", 0, len(parts))
     overlapping = find_overlapping(parts, tasks, report)
     parts = sorted(parts, key=lambda part: part.order)
@@ -80,6 +84,7 @@ def write_parts(
 
 
 def write_part(rectified: Path, overlapping: set[int], write: PartWriter) -> WrittenPart:
+    """A worker's task: flag the `overlapping` trajectories of one part, and write it."""
     watch = Stopwatch()
     trajectories: list[Trajectory] = pickle.loads(rectified.read_bytes())
     for place, trajectory in enumerate(trajectories):

@@ -16,7 +16,7 @@ _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 
 
 def read_corrections(path: Path) -> list[Correction]:
-    """Raises `InputError`, with the place and the cause, unless the whole file is sound."""
+    """Raises `InputError`, with the place and the cause, unless the whole file is valid."""
     try:
         with path.open("rb") as file:
             data = file.read(MOST_BYTES + 1)
@@ -39,12 +39,12 @@ def _check(log: list[Correction]) -> None:
     for one in log:
         if any(span.times[0] >= span.times[1] for span in (*one.first, *one.second, *one.left)):
             raise ValueError(f"in correction {one.number} a span ends before it begins")
-        sound = {
+        valid = {
             "drop": bool(one.first) and not one.second,
             "split": bool(one.second),
             "join": all(one.sides),
         }
-        if not sound[one.kind]:
+        if not valid[one.kind]:
             raise ValueError(f"correction {one.number} does not have the spans that a {one.kind} needs")
 
 

@@ -22,7 +22,7 @@ _TEMPORARY_ENDS = (
 _DUMP_ENDS = (".metadata.json", ".metadata.json.gz")
 _MARKER_STARTS = ("_started_", "_committed_")
 _MARKERS = ("_success", "_metadata", "_common_metadata", "_temporary", "_spark_metadata", "_delta_log")
-"""What Spark, Dask and their kin leave beside the data."""
+"""What Spark, Dask and similar programs leave beside the data."""
 _SYSTEM_NAMES = ("thumbs.db", "desktop.ini", "__macosx", "lost+found", "prelude.json", "prelude.json.gz")
 
 

@@ -1,4 +1,4 @@
-"""How much input is too much. Every limit is far above real use."""
+"""The limits on input, which docs/formats.md lists. Every limit is far above real use."""
 
 MIB = 1 << 20
 MAX_DOCUMENT = 64 * MIB

@@ -59,7 +59,7 @@ def atomic_file(path: Path | str) -> Iterator[BinaryIO]:
 
 
 def _target_and_temporary(path: Path) -> tuple[Path, Path]:
-    """The file that `path` stands for, past any link, and a hidden name beside it. Makes their folder."""
+    """The file that `path` resolves to, and a hidden temporary name beside it. Creates their folder."""
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():
         raise StitchboardError(f"{printable(path)}: cannot be written: it is a folder or a device, not a file")
@@ -69,6 +69,7 @@ def _target_and_temporary(path: Path) -> tuple[Path, Path]:
 
 @contextlib.contextmanager
 def naming_the_failure(path: Path | str) -> Iterator[None]:
+    """Turn an `OSError` in the block into a one-line error that names `path`."""
     try:
         yield
     except OSError as error:

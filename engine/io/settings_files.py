@@ -1,16 +1,16 @@
 """Settings from a preset, a file and the command line, and back to a file."""
 
+import io
 import json
 import re
 import tomllib
-import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from engine.io.input_files import unreadable
 from engine.io.limits import MAX_SETTINGS, MIB
-from engine.io.readers.decoding import marked_encoding, to_text
+from engine.io.readers.decoding import to_text
 from engine.model.errors import SettingError
 from engine.model.settings.model import BOTH_AXES, PRESETS, SPECS, Settings, checked, parse_assignments
 from engine.model.text import printable
@@ -27,14 +27,12 @@ _LEAST_LAMBDA1 = 0.01
 """Below this many feet, nearly every sample is an outlier."""
 _LEAST_PENALTY = 1e-5
 """With lambda2 and lambda3 both below this, nothing is smoothed and a gap is all but undetermined."""
-_LAST_COMMA = re.compile(r",(?=\s*+[\]}])")
-_QUOTES = str.maketrans("“”„‘’−", '"""\'\'-')
 
 
 def load_settings(
     config: Path | None = None, preset: str | None = None, assignments: Iterable[str] = ()
 ) -> tuple[Settings, list[str]]:
-    """The defaults, under the preset, under the file, under the NAME=VALUE assignments; and warnings to show."""
+    """The settings, and warnings to show. NAME=VALUE assignments override the file, which overrides the preset."""
     values, warnings = given_settings(config, preset, assignments)
     return Settings().updated(values), warnings
 
@@ -68,7 +66,7 @@ def save_settings(path: Path, values: Mapping[str, Any], comment: str = "") -> N
 
 
 def _text_of(path: Path) -> str:
-    """The file without what editors, web pages and chats add to it. Lines keep their numbers."""
+    """The file's text, with any kind of line end as a line feed."""
     try:
         with open(path, "rb") as file:
             data = file.read(MAX_SETTINGS + 1)
@@ -76,15 +74,12 @@ def _text_of(path: Path) -> str:
         raise unreadable(path, error) from None
     if len(data) > MAX_SETTINGS:
         raise SettingError(f"it is larger than the limit of {MAX_SETTINGS // MIB} MiB for a settings file")
-    encoding = marked_encoding(data)
-    text = data.decode(encoding, "replace") if encoding else to_text(data)
-    text = re.sub(r"\r\n?", "\n", unicodedata.normalize("NFKC", text)).replace("\ufeff", "").translate(_QUOTES)
-    return re.sub(r"(?m)^[ \t]*+(?:```|//).*", "", text)
+    return io.StringIO(to_text(data), newline=None).read()
 
 
 def _parsed(text: str) -> dict[str, Any]:
     try:
-        return dict(json.loads(_LAST_COMMA.sub("", text))) if text.lstrip().startswith("{") else tomllib.loads(text)
+        return dict(json.loads(text)) if text.lstrip().startswith("{") else tomllib.loads(text)
     except RecursionError:
         raise SettingError("it is nested too deeply to be a settings file") from None
     except ValueError as error:
@@ -136,15 +131,15 @@ def _from_authors(table: dict[str, Any], warnings: list[str]) -> dict[str, Any]:
         ours = ", ".join(f"{_AUTHORS_NAMES[name]} = {values[_AUTHORS_NAMES[name]]:g}" for name in names)
         warnings.append(f"{theirs} would {cause}; using our default instead: {ours}")
     own = {name: value for name, value in table.items() if name in (*SPECS, *BOTH_AXES)}
-    if aside := [name for name in table if name not in _AUTHORS_NAMES and name not in own]:
+    if ignored := [name for name in table if name not in _AUTHORS_NAMES and name not in own]:
         warnings.append(
-            f"left aside, as they belong to costs and parts that we lack: {printable(', '.join(aside), 2000)}"
+            f"ignored, since they configure parts that Stitchboard does not have: {printable(', '.join(ignored), 2000)}"
         )
     return values | checked(own)
 
 
 def _degenerate(table: dict[str, Any]) -> dict[str, str]:
-    """The λ that fall into the method's traps, each with what it would do."""
+    """The λ whose values would make rectification degenerate, each with the effect that it would have."""
 
     def below(name: str, least: float) -> bool:
         try:

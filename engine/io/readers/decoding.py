@@ -1,45 +1,32 @@
-"""Bytes to text, for files from any system."""
+"""Bytes to text, by charset_normalizer."""
 
-import codecs
+import math
 
-LEGACY = "it is not UTF-8, so its accented letters were read as Windows-1252; if they are wrong, give --encoding"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
+import charset_normalizer
+
+LEGACY = "cp1252"
+LEGACY_WARNING = (
+    "it is not UTF-8, so its accented letters were read as Windows-1252; if they are wrong, give --encoding"
 )
+_CANDIDATES = ["utf_8", "utf_16", "utf_32", LEGACY]
+"""With a free choice, the library picks code pages such as cp775 for tables that are mostly digits."""
+_UTF16_WITHOUT_MARK = ["utf_16_le", "utf_16_be"]
+"""Nearly any bytes are valid in these, so they are candidates only if the first character has a zero byte."""
 
 
-def marked_encoding(head: bytes) -> str | None:
-    """The encoding that a file's first bytes show: by a byte-order mark, or by the zeros of UTF-16."""
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    even, odd = head[0:200:2], head[1:200:2]
-    for letters, zeros, encoding in ((even, odd, "utf-16-le"), (odd, even, "utf-16-be")):
-        if 0 not in letters and zeros.count(0) > max(1, 0.7 * len(zeros)):
-            return encoding
-    return None
-
-
-def is_utf8(data: bytes) -> bool:
-    """Whether `data` is UTF-8, but for a character that its end may cut."""
-    try:
-        return data.isascii() or codecs.getincrementaldecoder("utf-8")().decode(data) is not None
-    except UnicodeDecodeError:
-        return False
+def encoding_of(data: bytes) -> str:
+    """Python's name for the encoding of `data`, which must not end in the middle of a character."""
+    matches = charset_normalizer.from_bytes(
+        data,
+        cp_isolation=_CANDIDATES + (_UTF16_WITHOUT_MARK if 0 in data[:2] else []),
+        threshold=math.inf,  # Ids and numbers are not prose, so no candidate is dropped for looking like noise.
+        preemptive_behaviour=False,
+    )
+    ranked = [match.encoding for match in matches] or [LEGACY]
+    # The library ranks "Ã„Ã–Ãœ" above "ÄÖÜ", but text in a code page is hardly ever valid UTF-8 by chance.
+    return "utf_8" if ranked[0] == LEGACY and "utf_8" in ranked else ranked[0]
 
 
 def to_text(data: bytes) -> str:
-    """UTF-8, in which any byte that is not is read as Windows-1252."""
-    return data.decode("utf-8", "stitchboard-cp1252")
-
-
-def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("stitchboard-cp1252", _as_cp1252)
+    """The text, without a byte-order mark."""
+    return data.decode(encoding_of(data), "replace").removeprefix("\ufeff")

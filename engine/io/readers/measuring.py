@@ -1,4 +1,4 @@
-"""A fragment's positions on the map as feet along and across its road."""
+"""Converts a fragment's positions on a map to feet along and across its road."""
 
 import numpy as np
 

@@ -1,11 +1,11 @@
-"""How far a vehicle went, told in a way that a stray position does not sway."""
+"""How far a vehicle went, measured so that a gross outlier has no effect."""
 
 import numpy as np
 
 from engine.model.records import Floats
 
 _USUAL_STEP = 30.0
-"""No smaller step is taken for a stray."""
+"""Feet. A smaller step between two samples is never taken for a gross outlier."""
 _CLEAR_TRAVEL = 60.0
 """Feet. A vehicle that goes this far really does so; noise and outliers are smaller."""
 

@@ -69,7 +69,7 @@ def units_in_words(length: str, time: str) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """Settles what a file leaves open. Each field takes its flag's text (see `HELP`); None means to find out."""
+    """Settles what is ambiguous in a file. Each field takes its flag's text (see `HELP`); None means to detect it."""
 
     columns: str | None = None
     units: str | None = None

@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple, cast
 
 from engine.io.input_files import is_pipe, unreadable
 from engine.io.limits import MIB, Unreadable
-from engine.io.readers.decoding import LEGACY, is_utf8
+from engine.io.readers.decoding import LEGACY, LEGACY_WARNING, encoding_of
 from engine.io.readers.documents.fields import (
     Result,
     document_id,
@@ -28,7 +28,7 @@ from engine.model.records import Fragment, Problem, id_text
 from engine.model.text import printable
 
 SECTION_SIZE = 16 * MIB
-_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _FIRST_BYTES = 4 * HEAD
 """The unit check sees only documents that start before this byte. `split` never cuts there, so all see the same."""
 
@@ -69,13 +69,13 @@ def split(path: Path | str, options: ReadOptions | None = None, size: int = SECT
     A packed file, a table and a pipe are one section; read standard input in the process that owns it.
     """
     path, options, info, cuts = Path(path), options or ReadOptions(), FileInfo(), [0]
-    with _failing_clearly(path):
+    with _as_input_error(path):
         if is_pipe(path):
             return [FileSection(path, options, 0, None, 0)]
         with open_stream(path, info) as stream:
             total = info.size or 0
-            if total > size and _is_plain(stream, options) and _starts_plainly(stream):
-                while (cut := _cut_after(stream, max(cuts[-1] + size, 2 * _FIRST_BYTES), total)) < total:
+            if total > size and _is_plain(stream, options) and _has_top_level_documents(stream):
+                while (cut := _section_start_after(stream, max(cuts[-1] + size, 2 * _FIRST_BYTES), total)) < total:
                     cuts.append(cut)
     return [FileSection(path, options, a, b, (b or total) - a) for a, b in zip(cuts, [*cuts[1:], None], strict=True)]
 
@@ -86,8 +86,8 @@ def read_section(section: FileSection, info: FileInfo | None = None) -> Iterator
 
 
 def is_appendable(path: Path | str, options: ReadOptions | None = None) -> bool:
-    """Whether `read_from` can follow this file as it grows: plain JSON or BSON. Read any other once it lies still."""
-    with _failing_clearly(Path(path)):
+    """Whether `read_from` can follow this file as it grows: plain JSON or BSON. Any other is read whole."""
+    with _as_input_error(Path(path)):
         if is_pipe(Path(path)):
             return False
         with open_stream(Path(path), FileInfo()) as stream:
@@ -99,15 +99,15 @@ def read_from(
 ) -> Iterator[Fragment | Problem]:
     """Like `read_file`, from an `offset` that is 0 or an earlier `info.offset`, which is right after every item.
 
-    While `growing`, an unfinished end is left for the next call, with no problem. Once the file has lain still for
-    long, call with `growing=False` to hear of it; the offset stays before it. A file that is not `is_appendable` is
-    read whole, and its offset stays 0.
+    While `growing`, an unfinished end is left for the next call, with no problem. Once the file has stopped
+    changing, call with `growing=False` to have it reported; the offset stays before it. A file that is not
+    `is_appendable` is read whole, and its offset stays 0.
     """
     return _Reader(options or ReadOptions(), info, offset, growing=growing).read(Path(path))
 
 
 @contextlib.contextmanager
-def _failing_clearly(path: Path) -> Iterator[None]:
+def _as_input_error(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -133,14 +133,14 @@ def _documents(stream: Stream, offset: int) -> Documents:
     return BsonDocuments(stream, offset)
 
 
-def _starts_plainly(stream: Stream) -> bool:
+def _has_top_level_documents(stream: Stream) -> bool:
     """Whether the documents stand at the top level, and not inside an object such as `{"fragments": [...]}`."""
     first = next(iter(_documents(stream, 0)), None)
     return first is not None and (stream.kind == "bson" or b"{" not in stream.head[: first.start])
 
 
-def _cut_after(stream: Stream, position: int, total: int) -> int:
-    """Where to cut, at or after `position`: at a document that many whole ones follow, so it is not a nested one."""
+def _section_start_after(stream: Stream, position: int, total: int) -> int:
+    """The next section's start, from `position` on: a document that many whole ones follow, so it is not nested."""
     while position < total:
         cut = _documents(stream, position).next_document(position)
         for count, found in enumerate(_documents(stream, cut)):
@@ -165,7 +165,7 @@ class _Reader:
 
     def read(self, path: Path) -> Iterator[Fragment | Problem]:
         self.info.offset = self.start
-        with _failing_clearly(path), open_stream(path, self.info) as stream:
+        with _as_input_error(path), open_stream(path, self.info) as stream:
             yield from self._unpack(stream, Unpacker(self.info, self.options.encoding))
         if self.end is None:
             self.info.bytes_read = self.info.size or self.info.bytes_read
@@ -209,7 +209,7 @@ class _Reader:
     def _unit_checked(
         self, stream: Stream, items: Iterator[tuple[int, Fragment | Problem]]
     ) -> Iterator[Fragment | Problem]:
-        """The items, each of which comes with its end offset, and after the first few the unit check's warnings."""
+        """The items, with the unit check's warnings after the first few. `items` pairs each with its end offset."""
         check = UnitCheck()
         for position, item in () if self.start else items:
             if isinstance(item, Fragment):
@@ -218,7 +218,7 @@ class _Reader:
             if check.count == SAMPLE or position >= _FIRST_BYTES:
                 break
         self.info.rate = check.rate or self.info.rate
-        yield from (Problem("warning", stream.name, "", doubt) for doubt in check.doubts())
+        yield from (Problem("warning", stream.name, "", text) for text in check.warnings())
         yield from (item for _, item in items)
 
     def _table(self, stream: Stream) -> Iterator[tuple[int, Fragment | Problem]]:
@@ -228,24 +228,29 @@ class _Reader:
             if isinstance(item, Problem):
                 yield 0, item
                 continue
-            *slips, made = self._made(stream, item.document, item.options, str)
+            *warnings, made = self._convert_document(stream, item.document, item.options, str)
             if item.road and isinstance(made, Fragment):
                 made.road = item.road
-            yield from ((0, each) for each in (*slips, made))
+            yield from ((0, each) for each in (*warnings, made))
 
-    def _made(
+    def _convert_document(
         self, stream: Stream, document: dict[str, Any], options: ReadOptions, place: Callable[[], str]
     ) -> list[Fragment | Problem]:
-        """The warnings about a document, and last its fragment or why it has none."""
+        """A document's warnings, followed by its fragment; or only the reason why it is rejected."""
         if stream.folder_columns:
             named = stream.folder_columns.items()
-            document = {name: int(text) if text and _WHOLE.fullmatch(text) else text for name, text in named} | document
-        slips: list[str] = []
+            document = {
+                name: int(text) if text and _INTEGER.fullmatch(text) else text for name, text in named
+            } | document
+        warnings: list[str] = []
         try:
-            fragment = self.make(document, options, slips)
+            fragment = self.make(document, options, warnings)
         except UnusableFragmentError as error:
             return [Problem("rejected", stream.name, place(), str(error), document_id(document))]
-        return [*(Problem("warning", stream.name, place(), slip, id_text(fragment.id)) for slip in slips), fragment]
+        return [
+            *(Problem("warning", stream.name, place(), warning, id_text(fragment.id)) for warning in warnings),
+            fragment,
+        ]
 
     def _documents(self, stream: Stream) -> Iterator[tuple[int, Fragment | Problem]]:
         documents, growing = _documents(stream, self.start), self.growing and stream.file is not None
@@ -258,15 +263,17 @@ class _Reader:
             if not (self.start or count):
                 if found.open_ended and b"{" not in stream.head and stream.kind == "json":
                     raise Unreadable("it is JSON, but holds no documents with timestamp, x_position and y_position")
-                if stream.kind == "json" and not is_utf8(stream.head):
-                    yield 0, Problem("warning", stream.name, "", LEGACY)
+                if stream.kind == "json" and encoding_of(stream.head.rpartition(b'"')[0]) == LEGACY:
+                    yield 0, Problem("warning", stream.name, "", LEGACY_WARNING)
             item: Fragment | Problem
             if found.document is None:
                 where = stream.name, documents.place(position)
                 item = Problem("warning" if found.cause == CUT_SHORT else "rejected", *where, found.cause, found.id)
             else:
-                *slips, item = self._made(stream, found.document, self.options, partial(documents.place, position))
-                yield from ((position, slip) for slip in slips)
+                *warnings, item = self._convert_document(
+                    stream, found.document, self.options, partial(documents.place, position)
+                )
+                yield from ((position, warning) for warning in warnings)
                 if isinstance(item, Fragment):
                     self.info.units = self.info.units or units_of(found.document, self.options)
             if stream.file and found.cause != CUT_SHORT:

@@ -1,4 +1,4 @@
-"""A file's bytes, with gzip, zstd and zip taken off and text turned into UTF-8. All is told by content."""
+"""A file's bytes, decompressed (gzip, zstd, zip) and converted from UTF-16. Formats are recognised by content."""
 
 import codecs
 import contextlib
@@ -15,11 +15,13 @@ from typing import IO, Any, Literal
 
 from engine.io.input_files import STDIN, folder_columns, is_ignored
 from engine.io.limits import MAX_MEMBERS, MAX_PACKING, MIB, Unreadable, check_unpacked
-from engine.io.readers.decoding import marked_encoding
+from engine.io.readers.decoding import LEGACY, encoding_of
 from engine.io.readers.options import FileInfo
 from engine.model.text import printable
 
 HEAD = 1 << 16
+"""Bytes at the start of a stream from which its format is told."""
+_ENCODING_SAMPLE = 1024
 COUNTED_LINES = 16 * MIB
 """How far into a file lines are counted. Further on, a place is only a byte, so no section reads from the start."""
 Kind = Literal["gzip", "zstd", "zip", "parquet", "bson", "json", "xml", "text"]
@@ -34,7 +36,7 @@ _SIGNATURES: dict[Kind, re.Pattern[bytes]] = {
         rb'(?:\xef\xbb\xbf)?(?:[\s\x1e]|(?://|```).*+)*+(?:\{|\[\s*+(?:[\[\]{"\d-]|null|\Z))|(?s:.*?)"x_position"\s*:'
     ),
 }
-_FOREIGN = {
+_UNSUPPORTED = {
     rb"BZh[1-9]1AY|\xfd7zXZ\x00|7z\xbc\xaf|Rar!\x1a|(?s:.{257})ustar[ \x00]": (
         "it is a tar, bzip2, xz, 7z or rar archive; unpack it first, or use gzip, zstd or zip"
     ),
@@ -44,7 +46,7 @@ _FOREIGN = {
 
 
 class Stream:
-    """Bytes in chunks, of which the first can be looked at beforehand."""
+    """Bytes in chunks. `head` holds the first of them, and looking at it consumes nothing."""
 
     def __init__(
         self,
@@ -56,11 +58,11 @@ class Stream:
     ) -> None:
         self.name = name
         self.folders = folders
-        """Those that it lies in, outermost first."""
+        """The names of the folders around the file, outermost first."""
         self.folder_columns = folder_columns(folders)
         self.transcoded = False
         self.layers = layers
-        """What was taken off, outermost first, such as `gzip` and `UTF-16`."""
+        """The containers and encodings that were removed, outermost first, such as `gzip` and `UTF-16`."""
         self.file = file
         """The file on disk, if the stream is its bytes unchanged; None for a pipe and for unpacked bytes."""
         self.damage: str | None = None
@@ -120,7 +122,7 @@ class Stream:
 
 
 class _Broken(Exception):
-    """Packed bytes end early or are damaged. What came before is good."""
+    """Compressed data ends early or is damaged. What came before is valid."""
 
 
 @contextlib.contextmanager
@@ -166,15 +168,28 @@ class Unpacker:
             stream = self._layer(stream, kind, _decompressed(stream, kind))
         if not stream.head and stream.damage:
             raise Unreadable(stream.damage)
-        for signature, cause in _FOREIGN.items():
+        for signature, cause in _UNSUPPORTED.items():
             if re.match(signature, stream.head):
                 raise Unreadable(cause)
-        encoding = None if "workbook" in stream.layers else marked_encoding(stream.head) or self._encoding
-        if kind not in ("json", "xml", "text") or encoding is None or codecs.lookup(encoding).name.startswith("utf-8"):
+        if kind not in ("json", "xml", "text") or "workbook" in stream.layers:
+            return stream
+        encoding = self._encoding_to_convert(stream)
+        if encoding is None:
             return stream
         text = Stream(stream.name, _transcoded(stream, encoding), stream.folders, (*stream.layers, encoding.upper()))
         text.transcoded = True
         return text
+
+    def _encoding_to_convert(self, stream: Stream) -> str | None:
+        """UTF-16 or UTF-32 if the text is in either, else the code page that the user gave. None leaves it as it is.
+
+        Windows-1252 is decoded later, by document or block, so that byte offsets into a growing file stay valid.
+        """
+        detected = encoding_of(stream.head[:_ENCODING_SAMPLE])
+        encoding = self._encoding if detected in ("utf_8", LEGACY) else detected.replace("_", "-")
+        if encoding is None or stream.head.startswith(codecs.BOM_UTF8):
+            return None
+        return None if codecs.lookup(encoding).name.startswith("utf-8") else encoding
 
     def members(self, stream: Stream) -> Iterator[Stream]:
         """The files in a zip, in order of name, but for hidden and temporary ones; or a workbook's sheets."""
@@ -203,7 +218,7 @@ class Unpacker:
                     yield self._layer(stream, "zip", _extracted(archive, member), member.filename)
 
     def check(self) -> None:
-        """Raises `Unreadable` if too much has come out."""
+        """Raises `Unreadable` if the output so far is past the limit on unpacked size."""
         check_unpacked(self._unpacked, self._info.bytes_read)
 
     def _layer(self, outer: Stream, layer: str, chunks: Iterator[bytes], member: str = "") -> Stream:

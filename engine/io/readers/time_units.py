@@ -1,4 +1,4 @@
-"""The unit of stamps that count from 1970, told by their size."""
+"""Infers the unit of timestamps that count from 1970, from their magnitude."""
 
 import numpy as np
 
@@ -6,22 +6,25 @@ from engine.io.readers.options import PER_SECOND, UNIT_NAMES
 from engine.model.records import Bools, Floats
 
 _SAME_DAYS = 2e-3
-"""Stamps that differ by less than this share of their size are within about a month of each other."""
+"""Timestamps that differ by less than this share of their value are within about a month of each other."""
 
 
 def epoch_unit(time: float) -> str:
-    """The unit in which `time`, counted from 1970, is a date of our age."""
+    """The unit in which `time`, counted from 1970, is a date after 1973."""
     return next((unit for unit in ("ns", "us", "ms") if time > 1e8 * PER_SECOND[unit]), "s")
 
 
 def usual_stamp(stamps: Floats) -> float:
-    """One from the middle of their order, or 0 if there is none."""
+    """The median of the finite timestamps, or 0 if there is none."""
     known = stamps[np.isfinite(stamps)]
     return float(np.partition(known, len(known) // 2)[len(known) // 2]) if len(known) else 0.0
 
 
 def to_one_unit(stamps: Floats) -> list[tuple[Bools, str]]:
-    """Converts, in place, the stamps that are of the same days as most but in another unit. Says which, and how."""
+    """Convert, in place, the timestamps that are from the same days as the majority but in another unit.
+
+    Returns a mask and a description for each unit that was converted.
+    """
     usual, converted = usual_stamp(stamps), []
     if usual < 1e8 or not (np.abs(stamps - usual) > usual / 2).any():
         return []

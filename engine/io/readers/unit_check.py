@@ -25,7 +25,7 @@ class UnitCheck:
         self.count = 0
         self._steps: list[float] = []
         self._motions: list[tuple[float, float, float]] = []
-        """Each one's duration, and how far it goes along x and ranges across it."""
+        """For each fragment: its duration, the distance that it travels in x, and its range in y."""
         self._starts: list[tuple[float, float, float]] = []
         self._lengths: list[float] = []
         self._widths: list[float] = []
@@ -58,8 +58,8 @@ class UnitCheck:
         rate = 1 / statistics.median(self._steps) if self._steps else 0
         return float(f"{rate:.4g}") if 0 < rate < 1e300 else None
 
-    def doubts(self) -> Iterator[str]:
-        """What is unlikely, each with the flag that would settle it."""
+    def warnings(self) -> Iterator[str]:
+        """A warning for each figure that is unlikely for road traffic, with the flag that would correct it."""
         length, width = (statistics.median(sizes or [math.nan]) for sizes in (self._lengths, self._widths))
         sizes = " and ".join(f"{v:.3g} ft {word}" for v, word in ((length, "long"), (width, "wide")) if v > 0)
         if length < 7 or width < 2.8:
@@ -96,6 +96,7 @@ class UnitCheck:
         )
 
     def _start_on_each_other(self) -> bool:
+        """Whether nearly all start at one time, and at least half of them in another vehicle's place."""
         t, x, y = np.array(self._starts).T
         together = np.abs(t - np.median(t)) < 0.5
         near = (np.abs(x[:, None] - x) < _ONE_PLACE[0]) & (np.abs(y[:, None] - y) < _ONE_PLACE[1]) & together

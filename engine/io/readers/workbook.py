@@ -1,4 +1,4 @@
-"""A workbook's sheets as CSV, so that all that is known of titles, units and numbers as text holds for them too."""
+"""Converts a workbook's sheets to CSV, so that the text reader's handling of titles, units and numbers applies."""
 
 import contextlib
 import csv
@@ -25,7 +25,7 @@ def sheets(archive: zipfile.ZipFile, file: IO[bytes]) -> Iterator[tuple[str, Ite
         if part.file_size > MAX_WORKBOOK_PART and not streamed:
             name = printable(part.filename, 60)
             raise Unreadable(f"its {name} is larger than the limit of {MAX_WORKBOOK_PART // MIB} MiB")
-    with _failing_clearly():
+    with _as_unreadable():
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
     for sheet in book.worksheets:
         lines = _lines(sheet)
@@ -38,7 +38,7 @@ def _lines(sheet: Any) -> Iterator[bytes]:
     rows, count = sheet.iter_rows(values_only=True), 0
     width = 0
     while True:
-        with _failing_clearly():
+        with _as_unreadable():
             chunk = [_cells(row) for row in itertools.islice(rows, _ROWS_A_CHUNK)]
         if not chunk:
             return
@@ -68,7 +68,7 @@ def _text(value: Any) -> str:
 
 
 @contextlib.contextmanager
-def _failing_clearly() -> Iterator[None]:
+def _as_unreadable() -> Iterator[None]:
     """openpyxl has no error of its own for a damaged file, and warns of each feature that it does not keep."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -28,7 +28,7 @@ class Delivery:
     """A bounded amount of input, to be saved in one transaction."""
 
     origin: str = ""
-    """The file or collection, fit to show."""
+    """The file or collection, safe to display."""
     fragments: list[Fragment] = field(default_factory=list)
     problems: dict[bytes, Problem] = field(default_factory=dict)
     """By identity. One that the store already has was only read again: it is neither counted nor logged twice."""
@@ -62,7 +62,7 @@ class SourceJob(Protocol):
 
 
 class SourceState(NamedTuple):
-    """How a source is doing, in words that are fit to show."""
+    """How a source is doing, in words that are safe to display."""
 
     name: str
     """The folder, or the server and collection. It never holds a password."""

@@ -67,11 +67,11 @@ class Producer(RetryingThread):
 
     @abstractmethod
     def _restore(self, positions: Mapping[str, bytes]) -> None:
-        """Take up the saved positions."""
+        """Resume from the saved positions."""
 
     @abstractmethod
     def _explain(self, error: Exception) -> str:
-        """Why `_work` failed, fit to show."""
+        """Why `_work` failed, in words that are safe to display."""
 
     def _recover(self, error: Exception) -> None:
         self._tell("retrying", lost=self._explain(error))
@@ -105,6 +105,7 @@ class Producer(RetryingThread):
         self._wait(lambda: self._looks_done < self._looks_asked, seconds)
 
     def _tell(self, doing: str, lost: str = "", *, withheld: bool = False) -> None:
+        """Publish the source's state, and wake the engine if it has changed."""
         state = self._state._replace(doing=doing, lost=lost, withheld=withheld)
         if self._state.lost and not lost:
             self._looked(self._looks_done, more=True)  # Input may have come while it was lost.

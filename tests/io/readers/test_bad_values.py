@@ -1,4 +1,4 @@
-"""A value that is no use costs only itself, and each limit lies where the page says."""
+"""An unusable value is left out on its own, and each limit is where docs/formats.md says."""
 
 import json
 
@@ -19,7 +19,8 @@ def test_a_sample_that_is_no_number(read, field, value):
     reading = read(as_lines([own]))
     (fragment,) = reading.fragments
     assert np.isnan(fragment.timestamp + fragment.x + fragment.y).tolist() == [False, False, True, False, False]
-    assert reading.said.startswith("warning") and f"id car: {field}[2] is" in reading.said
+    assert reading.said.startswith("warning")
+    assert f"id car: {field}[2] is" in reading.said
 
 
 @pytest.mark.parametrize(
@@ -43,7 +44,8 @@ def test_sizes_are_kept_for_each_sample_where_they_vary(read):
     (from_table,) = read(text(cells[::-1], f"{HEADER},length (m),width (m)")).fragments
     (from_document,) = read(as_lines([document(length=[4, 4, 4, 4, 5], width=[2] * 5)]), units="m").fragments
     assert from_table.lengths[:5].tolist() == from_document.lengths.tolist() == [13.125] * 4 + [16.375]
-    assert (from_table.widths, from_document.widths) == (None, None)
+    assert from_table.widths is None
+    assert from_document.widths is None
 
 
 @pytest.mark.parametrize("first", [0, START])
@@ -60,7 +62,7 @@ COLUMNS = f"{HEADER},node,length"
 @pytest.mark.parametrize(
     ("column", "value"), [(1, 0), (1, START + 3600), (1, 1e20), (4, ""), (4, "nroth"), (0, "Car.")]
 )
-def test_a_stray_cell_does_not_split_a_vehicle(read, row, column, value):
+def test_a_wrong_cell_does_not_split_a_vehicle(read, row, column, value):
     cells = [list(line) for line in CAR]
     cells[row][column] = value
     reading = read(text(cells, COLUMNS))
@@ -68,7 +70,7 @@ def test_a_stray_cell_does_not_split_a_vehicle(read, row, column, value):
     assert [(p.kind, p.place, p.id) for p in reading.problems] == [("warning", f"line {row + 2}", "car")]
 
 
-def test_a_brief_visit_of_a_used_id_is_no_stray(read):
+def test_a_brief_visit_of_a_used_id_is_kept(read):
     reading = read(
         text(
             [
@@ -80,7 +82,8 @@ def test_a_brief_visit_of_a_used_id_is_no_stray(read):
             COLUMNS,
         )
     )
-    assert (len(reading.fragments), reading.problems) == (4, [])
+    assert len(reading.fragments) == 4
+    assert reading.problems == []
 
 
 @pytest.mark.parametrize(("most", "van"), [(1e3, 1), (1, 1e3), (1e3, 1e6)])
@@ -92,15 +95,17 @@ def test_a_vehicle_in_another_unit_of_time(read, most, van):
     assert [(problem.kind, problem.id) for problem in reading.problems] == [("warning", "van")]
 
 
-def test_a_stray_position_does_not_turn_a_vehicle_round(read):
+def test_a_gross_outlier_does_not_turn_a_vehicle_round(read):
     cells = [(*row, 1) for row in drive(1, 0, 0)]
     reading = read(text([*cells, (1, 4, -9999, 6, 1)], f"{HEADER},direction"))
-    assert (reading.fragments[0].direction, reading.problems) == (1, [])
+    assert reading.fragments[0].direction == 1
+    assert reading.problems == []
 
 
 def test_text_among_a_tables_sizes(read):
     reading = read(text([*CAR[:-1], (*CAR[-1][:-1], "long")], COLUMNS))
-    assert (reading.fragments[0].length, "line 21, id car: length is not a number" in reading.said) == (15, True)
+    assert reading.fragments[0].length == 15
+    assert "line 21, id car: length is not a number" in reading.said
 
 
 def nested(depth):
@@ -110,7 +115,8 @@ def nested(depth):
 @pytest.mark.parametrize(("make", "limit"), [(nested, MAX_DEPTH), (lambda count: [1] * count, MAX_LABELS)])
 def test_limits_of_a_field_that_is_passed_on(read, make, limit):
     reading = read(as_lines([document(0, flags=make(limit)), document(1, flags=make(limit + 1))]))
-    assert ([f.local_id for f in reading.fragments], [p.kind for p in reading.problems]) == ([0], ["rejected"])
+    assert [f.local_id for f in reading.fragments] == [0]
+    assert [p.kind for p in reading.problems] == ["rejected"]
 
 
 def test_the_limit_of_a_line(read):

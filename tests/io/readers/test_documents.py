@@ -26,7 +26,10 @@ def test_the_fields_that_we_use():
     fragment = fragment_from_document(document(detection_confidence=[0.5] * 5, coarse_vehicle_class="Semi"))
     assert fragment.id == {"$oid": f"{1:024x}"}
     assert fragment.x.tolist() == [1000, 1020.25, 1040.5, 1060.75, 1081]
-    assert (fragment.length, fragment.width, fragment.node, fragment.coarse_class) == (16, 6.5, "nörd", 4)
+    assert fragment.length == 16
+    assert fragment.width == 6.5
+    assert fragment.node == "nörd"
+    assert fragment.coarse_class == 4
     assert math.isnan(fragment.height)
     assert fragment.confidence.tolist() == [0.5] * 5
 
@@ -94,7 +97,10 @@ def test_unusable_documents_say_why(changes, cause):
 def test_what_is_optional_may_be_odd():
     odd = document(length=[0, None, 14, 16, -1, 18], width=0, direction="up", detection_confidence=[1.0], flags="Lost")
     fragment = fragment_from_document(odd)
-    assert (fragment.length, fragment.direction, fragment.confidence, fragment.flags) == (16, 0, None, ["Lost"])
+    assert fragment.length == 16
+    assert fragment.direction == 0
+    assert fragment.confidence is None
+    assert fragment.flags == ["Lost"]
     assert math.isnan(fragment.width)
 
 

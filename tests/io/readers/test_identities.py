@@ -41,13 +41,15 @@ def test_any_id_that_is_all_over_the_road_is_no_vehicle(read):
     rng = np.random.default_rng(0)
     clutter = [(777, k // 5 / 10, rng.uniform(0, 2000), rng.uniform(0, 40)) for k in range(600)]
     reading = read(text(by_time(TRACKED + clutter)))
-    assert (reading.stored, "600 rows with the id 777" in reading.said) == (read(text(TRACKED)).stored, True)
+    assert reading.stored == read(text(TRACKED)).stored
+    assert "600 rows with the id 777" in reading.said
 
 
 @pytest.mark.parametrize("names", [(0, 1), (-1, -2), (65535, 9999)])
 def test_such_an_id_that_follows_one_vehicle_is_kept(read, names):
     reading = read(text(drive(names[0], 0, 0) + drive(names[1], 1, 1)))
-    assert ([fragment.id for fragment in reading.fragments], reading.problems) == (list(names), [])
+    assert [fragment.id for fragment in reading.fragments] == list(names)
+    assert reading.problems == []
 
 
 def test_two_vehicles_with_one_id_at_one_time_are_taken_apart(read):
@@ -84,23 +86,23 @@ def in_clips(starts):
 @pytest.mark.parametrize(("starts", "placed"), [((0, 6, 12), (0, 6, 12)), ((0, 0, 0), (0, 600, 1200))])
 def test_ids_start_again_in_each_named_clip(read, column, starts, placed):
     reading = read(text(by_time([row for clip in clips(starts, column) for row in clip]), f"{HEADER},{column}"))
-    assert (shapes(reading), f"start again in each {column}" in reading.said or starts != placed) == (
-        in_clips(placed),
-        True,
-    )
+    assert shapes(reading) == in_clips(placed)
+    assert f"start again in each {column}" in reading.said or starts != placed
     assert len({fragment.id for fragment in reading.fragments}) == 9
 
 
 @pytest.mark.parametrize("order", [by_time, list])
 def test_clips_that_only_follow_each_other_in_the_file(read, order):
     reading = read(text([row for clip in clips((0, 0, 0)) for row in order(clip)]))
-    assert (shapes(reading), "each of the 3 clips" in reading.said) == (in_clips((0, 600, 1200)), True)
+    assert shapes(reading) == in_clips((0, 600, 1200))
+    assert "each of the 3 clips" in reading.said
 
 
 def test_clips_that_are_shuffled_together_name_the_flag(read):
     shuffled = by_time([row for clip in clips((0, 0, 0)) for row in clip])
     reading = read(text(shuffled))
-    assert (shapes(reading), "--columns clip=NAME" in reading.said) == (in_clips((0, 0, 0)), True)
+    assert shapes(reading) == in_clips((0, 0, 0))
+    assert "--columns clip=NAME" in reading.said
     with pytest.raises(InputError, match="--columns clip=NAME"):
         read(text((name, t, x + y, y) for name, t, x, y in shuffled))
 
@@ -124,17 +126,19 @@ def test_a_clip_that_continues_the_one_before_follows_it_at_once(read):
 
 def test_ids_that_run_through_the_clips_are_left_whole(read):
     reading = read(text([(*row, int(row[1] // 3)) for row in TRACKED], f"{HEADER},video"))
-    assert (reading.stored, reading.problems) == (read(text(TRACKED)).stored, [])
+    assert reading.stored == read(text(TRACKED)).stored
+    assert reading.problems == []
 
 
 def test_a_time_that_starts_again_for_each_vehicle(read):
     rows = [(*row, 25 * n + k) for n in range(6) for k, row in enumerate(drive(n, 0, n % 2))]
     reading = read(text(rows, f"{HEADER},frame"))
     assert shapes(reading) == [(2.5 * n, 6 + 12 * (n % 2), 40) for n in range(6)]
-    assert reading.said.startswith("note") and "the clock is frame, at 10 frames a second" in reading.said
+    assert reading.said.startswith("note")
+    assert "the clock is frame, at 10 frames a second" in reading.said
     assert "the clock seems to start again for each" in read(text(rows, f"{HEADER},n")).said
 
 
-def test_vehicles_that_are_all_there_from_the_first_frame_are_no_slip(read):
+def test_vehicles_that_are_all_there_from_the_first_frame_get_no_warning(read):
     rows = [(*row, k) for n in range(9) for k, row in enumerate(drive(n, 0, n % 3, x=40 * n))]
     assert read(text(rows, f"{HEADER},frame")).problems == []

@@ -27,8 +27,7 @@ LAYOUTS = {
     "two arrays": json.dumps(DOCUMENTS[:1]) + json.dumps(DOCUMENTS[1:]),
     "wrapped": json.dumps({"count": 3, "fragments": DOCUMENTS, "source": {"name": "x"}}, indent=1),
     "canonical": json_util.dumps(NATIVE, json_options=json_util.CANONICAL_JSON_OPTIONS),
-    "mongo shell": re.sub(r'\{"\$oid": ("\w+")\}', r"ObjectId(\1)", json.dumps(DOCUMENTS)),
-    "trailing commas": ARRAY.replace('"Lost"', '"Lost",').replace("\n]", ",\n]"),
+    "comma after the last document": ARRAY.replace("\n]", ",\n]"),
     "fence and comment": f"```json\n// exported [today]\n{ARRAY}\n```",
     "decomposed accents": ARRAY.replace("ö", "o\u0308"),
     "UTF-8 with a mark": ARRAY.encode("utf-8-sig"),
@@ -42,8 +41,10 @@ LAYOUTS = {
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_every_layout_gives_the_same_fragments(read, layout):
     reading = read(LAYOUTS[layout])
-    assert (reading.stored, reading.problems) == (EXPECTED, [])
-    assert (reading.info.units, reading.info.rate) == ("feet, seconds", 4)
+    assert reading.stored == EXPECTED
+    assert reading.problems == []
+    assert reading.info.units == "feet, seconds"
+    assert reading.info.rate == 4
     assert reading.info.bytes_read == reading.info.size
 
 
@@ -55,12 +56,20 @@ def test_the_format_is_named(read, layout, words):
     assert read(LAYOUTS[layout]).info.format == f"I-24 documents, {words}"
 
 
-def test_a_code_page_is_guessed_aloud_or_given(read):
+def test_a_code_page_is_guessed_with_a_warning_or_given(read):
     guessed = read(ARRAY.encode("cp1252"))
     assert guessed.stored == EXPECTED
     assert "--encoding" in guessed.said
     given = read(ARRAY.replace("nörd", "север").encode("cp1251"), encoding="cp1251")
-    assert (given.fragments[0].node, given.problems) == ("север", [])
+    assert given.fragments[0].node == "север"
+    assert given.problems == []
+
+
+@pytest.mark.parametrize("text", ['{"_id": ObjectId("1"), "x_position": [1]}', '{"x_position": [1, 2,]}'])
+def test_a_document_that_is_not_json_gets_the_parsers_error(read, text):
+    reading = read(text.encode() + b"\n" + as_lines(DOCUMENTS))
+    assert reading.stored == EXPECTED
+    assert "line 1, byte 0: the document is not valid JSON" in reading.said
 
 
 def test_nan_and_null_among_the_samples(read):
@@ -100,7 +109,7 @@ def test_each_bad_line_is_rejected_with_its_place_and_id(read):
     assert reading.problems[0].place == f"line 2, byte {len(good)}"
 
 
-def test_each_stray_item_of_an_array_is_rejected(read):
+def test_each_item_of_an_array_that_is_no_document_is_rejected(read):
     reading = read(json.dumps([3, document(), None, "text", document(1), [1, 2]]))
     assert len(reading.fragments) == 2
     assert [problem.kind for problem in reading.problems] == ["rejected"] * 4
@@ -137,7 +146,7 @@ def test_what_cannot_be_read_gets_one_line(read, content, cause):
 
 
 @pytest.mark.parametrize(
-    ("changes", "doubt"),
+    ("changes", "warning"),
     [
         ({"length": 4.5, "width": 1.8}, "look like metres.*--units m"),
         ({"length": 450, "width": 180}, "unlikely; check --units"),
@@ -146,7 +155,7 @@ def test_what_cannot_be_read_gets_one_line(read, content, cause):
         ({"x_position": [6] * 5, "y_position": [0, 20, 40, 60, 80]}, "move along y"),
     ],
 )
-def test_unlikely_units_get_a_warning(read, changes, doubt):
+def test_unlikely_units_get_a_warning(read, changes, warning):
     reading = read(as_lines([document(**changes)]))
     assert len(reading.fragments) == 1
-    assert re.match(f"warning: .*{doubt}", reading.said)
+    assert re.match(f"warning: .*{warning}", reading.said)

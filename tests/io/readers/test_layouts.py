@@ -34,9 +34,15 @@ def test_ngsim(read, form):
     reading = read(table(ngsim(), **form))
     (fragment,) = reading.fragments
     assert fragment.timestamp[:2].tolist() == [1113433136.0, 1113433136.1]
-    assert (fragment.x[:2].tolist(), fragment.y[0]) == ([285.5, 289.5], 17.5)
-    assert (fragment.id, fragment.length, fragment.width, fragment.direction) == (5, 14.5, 6.5, 1)
-    assert (fragment.coarse_class, reading.info.rate, reading.problems) == (5, 10, [])
+    assert fragment.x[:2].tolist() == [285.5, 289.5]
+    assert fragment.y[0] == 17.5
+    assert fragment.id == 5
+    assert fragment.length == 14.5
+    assert fragment.width == 6.5
+    assert fragment.direction == 1
+    assert fragment.coarse_class == 5
+    assert reading.info.rate == 10
+    assert reading.problems == []
     assert reading.info.format.startswith("NGSIM")
 
 
@@ -47,7 +53,8 @@ def test_ngsim_under_a_title_and_with_its_site_in_two_spellings(read):
 
 def test_ngsim_with_four_columns(read):
     reading = read(table(ngsim(), ["Vehicle_ID", "Frame_ID", "Local_X", "Local_Y"]))
-    assert (reading.fragments[0].timestamp[1], reading.fragments[0].x[0]) == (10.1, 285)
+    assert reading.fragments[0].timestamp[1] == 10.1
+    assert reading.fragments[0].x[0] == 285
     assert reading.said.startswith("note")
 
 
@@ -56,11 +63,13 @@ def test_ngsim_clocks(read):
     in_seconds = [record | {"Global_Time": record["Global_Time"] / 1000} for record in ngsim()]
     assert read(table(in_seconds)).fragments[0].timestamp[1] == 1113433136.1
     in_microseconds = read(table([r | {"Global_Time": r["Global_Time"] * 1000} for r in ngsim(start=1163368300)]))
-    assert (in_microseconds.fragments[0].timestamp[1], "microseconds" in in_microseconds.said) == (1163368.4, True)
+    assert in_microseconds.fragments[0].timestamp[1] == 1163368.4
+    assert "microseconds" in in_microseconds.said
     for header in (True, False):
         ruined = read(table([record | {"Global_Time": "1.11E+12"} for record in ngsim()], header=header))
         assert ruined.fragments[0].timestamp[:2].tolist() == [10, 10.1]
-        assert "Global_Time" in ruined.said and "taken from Frame_ID" in ruined.said
+        assert "Global_Time" in ruined.said
+        assert "taken from Frame_ID" in ruined.said
 
 
 @pytest.mark.parametrize("other", [{"start": 1113434036000}, {"site": "us-101"}, {"total": 512}])
@@ -83,7 +92,9 @@ def test_highd(read):
     in_metres = [[0.3048 * value for value in (f.x[0], f.y[0], f.length, f.width)] for f in reading.fragments]
     assert in_metres == [pytest.approx([100, 21, 4.5, 2]), pytest.approx([312, 9.25, 12, 2.5])]
     assert [fragment.direction for fragment in reading.fragments] == [1, -1]
-    assert (reading.info.format, reading.info.rate, reading.problems) == ("highD, CSV", 25, [])
+    assert reading.info.format == "highD, CSV"
+    assert reading.info.rate == 25
+    assert reading.problems == []
 
 
 def test_highd_side_files_are_passed_over(read):
@@ -97,5 +108,8 @@ def test_tracker_rows(read):
         lines.append(f"{k},{time},4,truck (other),-1.0,p1c{k},{800 - 5 * k},76.5,8,30,9")
     reading = read("\n".join(lines))
     (fragment,) = reading.fragments
-    assert (fragment.x.tolist(), fragment.direction, fragment.coarse_class, fragment.height) == ([800, 795], -1, 5, 9)
+    assert fragment.x.tolist() == [800, 795]
+    assert fragment.direction == -1
+    assert fragment.coarse_class == 5
+    assert fragment.height == 9
     assert [(problem.kind, problem.place, problem.rows) for problem in reading.problems] == [("skipped", "line 4", 1)]

@@ -98,4 +98,5 @@ def test_an_array_larger_than_the_cap_streams():
         process.stdin.write(b"," + one)
     process.stdin.write(b"]")
     usable, said = outcome(process)
-    assert (usable, said.strip()) == (2000, "")
+    assert usable == 2000
+    assert said.strip() == ""

@@ -56,13 +56,15 @@ def test_times_that_may_be_frames(read):
 
 def test_positions_have_the_unit_of_the_sizes(read):
     reading = read(rows("id,t,x,y,length (m)", "{id},{t},{x},{y},4.5"))
-    assert (reading.fragments[0].x[0], reading.info.units) == (pytest.approx(1200.5 / 0.3048), "metres, seconds")
+    assert reading.fragments[0].x[0] == pytest.approx(1200.5 / 0.3048)
+    assert reading.info.units == "metres, seconds"
 
 
 def test_units_apply_to_documents_in_parquet(tmp_path):
     pq.write_table(pa.Table.from_pylist([document()]), tmp_path / "input")
     reading = Reading(tmp_path / "input", units="m")
-    assert (reading.fragments[0].x[0], reading.info.units) == (pytest.approx(1000 / 0.3048), "metres, seconds")
+    assert reading.fragments[0].x[0] == pytest.approx(1000 / 0.3048)
+    assert reading.info.units == "metres, seconds"
 
 
 def test_csv_of_mongoexport(read):
@@ -92,7 +94,8 @@ def test_a_zip_of_highd(tmp_path):
 
 def test_a_direction_against_the_motion(read):
     reading = read(json.dumps(document(samples=20, direction=-1)))
-    assert (reading.fragments[0].direction, "against its direction" in reading.said) == (0, True)
+    assert reading.fragments[0].direction == 0
+    assert "against its direction" in reading.said
     there_and_back = [100.0 + 20 * k for k in range(7)] + [220.0 - 20 * k for k in range(13)]
     assert read(json.dumps(document(samples=20, x_position=there_and_back))).fragments[0].direction == 1
     backwards = {name: document(samples=20)[name][::-1] for name in ("timestamp", "x_position")}

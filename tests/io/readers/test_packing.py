@@ -66,7 +66,7 @@ def test_a_packed_file_cut_short_gives_what_it_can(read, pack):
     data = json.dumps([document(n, samples=50) for n in range(300)]).encode()
     whole, packed = read(data).stored, pack(data)
     reading = read(packed[: len(packed) * 2 // 3])
-    assert 50 < len(reading.stored) < 300
+    assert 50 < len(reading.stored) < 300  # The part before the damage is read, and not the rest.
     assert reading.stored == whole[: len(reading.stored)]
     assert "data is cut short" in reading.said
 

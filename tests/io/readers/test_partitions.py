@@ -46,7 +46,8 @@ def test_a_document_takes_from_its_folders_what_it_lacks(tmp_path):
     del own["compute_node_id"]
     (folder / "part").write_text(json.dumps(own))
     (fragment,) = Reading(folder / "part").fragments
-    assert (fragment.node, fragment.direction) == (3, 1)
+    assert fragment.node == 3
+    assert fragment.direction == 1
 
 
 UUID = uuid.UUID("12345678-1234-5678-1234-567812345678")
@@ -66,7 +67,8 @@ def test_ids_of_other_types(tmp_path, kind):
     make, expected = IDS[kind]
     pq.write_table(pa.table(TABLE | {"_id": make(), "compute_node_id": make()}).slice(0, 3), tmp_path / "table")
     (fragment,) = Reading(tmp_path / "table").fragments
-    assert (fragment.id, fragment.node) == (expected, expected)
+    assert fragment.id == expected
+    assert fragment.node == expected
 
 
 def test_a_column_that_cannot_be_an_id_is_named(tmp_path):

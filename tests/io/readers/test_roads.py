@@ -16,6 +16,8 @@ from tests.io.map_traffic import SHAPES, Road, in_degrees, table
 from tests.io.samples import as_lines, trajectory
 
 FOOT = 0.3048
+TOLERANCE, CLOSE_TOLERANCE = 0.3, 0.25
+"""Metres, under a tenth of a lane. A line that cuts a bend, or a wrong unit or projection, errs by more."""
 
 
 @pytest.fixture
@@ -61,8 +63,10 @@ def test_the_line_is_found_through_any_bend_and_for_both_directions(measure, sha
     traffic = Road(shape).traffic(hidden=hidden, changers=1)
     fragments, problems = measure(table(traffic))
     along, across = errors(fragments, traffic)
-    assert (len(fragments), problems) == (len(traffic), [])
-    assert across.std() < 0.4 and abs(across.mean()) < 2.5
+    assert len(fragments) == len(traffic)
+    assert problems == []
+    assert across.std() < 0.4  # Metres. More would mean that the line leans across the lanes.
+    assert abs(across.mean()) < 2.5  # Metres. More would mean that it follows one direction, and not the middle.
     assert np.ptp(along) < 1.5 + abs(across.mean()) * 2 * np.pi  # A line further out is longer in a bend.
 
 
@@ -73,7 +77,7 @@ def test_a_given_line_is_the_x_axis(measure, tmp_path, shape, form):
     road = Road(shape)
     traffic = road.traffic(4, noise=0)
     fragments, _ = measure(table(traffic), line_file(tmp_path, road.at(np.arange(0, road.along[-1] + 5, 10)), form))
-    assert np.abs(errors(fragments, traffic)).max() < 0.3
+    assert np.abs(errors(fragments, traffic)).max() < TOLERANCE
     assert fragments["0a"].y[0] == pytest.approx(-3 / FOOT, abs=0.3)
 
 
@@ -81,7 +85,7 @@ def test_long_straights_of_a_line_stay_straight(measure, tmp_path):
     road = Road("quarter turn")
     traffic = road.traffic(4, noise=0)
     fragments, _ = measure(table(traffic), line_file(tmp_path, road.at(np.array([0, *range(100, 261, 10), 360]))))
-    assert np.abs(errors(fragments, traffic)).max() < 0.25
+    assert np.abs(errors(fragments, traffic)).max() < CLOSE_TOLERANCE
 
 
 @pytest.mark.parametrize("header", ["id,t,Longitude,Latitude", "id,t,x,y"])
@@ -90,12 +94,13 @@ def test_latitude_and_longitude(measure, tmp_path, header, given):
     road = Road("S")
     traffic, line = road.traffic(8), line_file(tmp_path, in_degrees(road.at(np.arange(0, 520, 10))), "geojson")
     fragments, problems = measure(table(traffic, header, in_degrees), line if given else "auto")
-    assert (np.std(errors(fragments, traffic), axis=1).max() < 0.25, problems) == (True, [])
+    assert np.std(errors(fragments, traffic), axis=1).max() < CLOSE_TOLERANCE
+    assert problems == []
     position = trajectory(x=fragments["2a"].x, y=fragments["2a"].y, road=fragments["2a"].road).map_position
     assert position["longitude"] + 1j * position["latitude"] == pytest.approx(in_degrees(traffic["2a"][3]), abs=1e-7)
 
 
-def test_documents_with_strays_and_a_direction_of_their_own(measure):
+def test_documents_with_gross_outliers_and_a_direction_of_their_own(measure):
     traffic = Road("hairpin").traffic(8)
     documents = [
         {
@@ -110,7 +115,7 @@ def test_documents_with_strays_and_a_direction_of_their_own(measure):
     documents[0]["x_position"][0] = -9999
     fragments, _ = measure(as_lines(documents), units="m")
     del fragments["0a"]
-    assert np.std(errors(fragments, traffic), axis=1).max() < 0.25
+    assert np.std(errors(fragments, traffic), axis=1).max() < CLOSE_TOLERANCE
     assert {fragment.direction for fragment in fragments.values()} == {0}
 
 
@@ -135,12 +140,14 @@ def test_a_junction_is_refused_and_a_line_picks_one_road(measure, tmp_path, head
     with pytest.raises(InputError, match=r"not one road, but a junction.*--road FILE"):
         measure(table(traffic))
     fragments, problems = measure(table(traffic), line_file(tmp_path, main.at(np.array([0, 300]))))
-    assert (sorted(fragments), [p.id[:4] for p in problems]) == (sorted(main.traffic()), ["side"] * 6)
+    assert sorted(fragments) == sorted(main.traffic())
+    assert [p.id[:4] for p in problems] == ["side"] * 6
 
 
 def test_a_line_in_other_coordinates_is_named(measure, tmp_path):
     fragments, problems = measure(table(Road("S").traffic(2)), line_file(tmp_path, np.array([0, 500 + 9j])))
-    assert (fragments, "in the data's own coordinates" in problems[0].cause) == ({}, True)
+    assert fragments == {}
+    assert "in the data's own coordinates" in problems[0].cause
 
 
 @pytest.mark.parametrize(("shape", "heading"), [("askew", 25), ("askew", 90), ("hairpin", 0), ("quarter turn", 0)])
@@ -156,7 +163,8 @@ def test_degrees_without_the_flag_and_a_straight_road_with_changes_of_lane(read)
 
 def test_local_x_and_y_of_a_map_are_not_ngsims(read):
     reading = read(table(traffic := Road("askew").traffic(3), "Vehicle_ID,Timestamp,Local_X,Local_Y"))
-    assert (reading.info.format, "--road" in reading.said) == ("table, CSV", True)
+    assert reading.info.format == "table, CSV"
+    assert "--road" in reading.said
     assert reading.fragments[0].x[0] == pytest.approx(traffic[reading.fragments[0].id][3][0].real)
 
 

@@ -40,9 +40,9 @@ def test_sections_give_what_the_whole_gives(tmp_path, layout, damage):
     path = tmp_path / "input"
     path.write_bytes(data[: -500 if damage else None])
     whole = comparable(read_file(path))
-    assert len(whole) > 390
+    assert len(whole) > 390  # Else the comparison could pass on a file that is hardly read.
     sections = pickle.loads(pickle.dumps(split(path, size=150_000)))
-    assert len(sections) > 5
+    assert len(sections) > 5  # Else no boundary between sections would be tested.
     assert sum(section.size for section in sections) == path.stat().st_size
     assert [item for section in sections for item in comparable(read_section(section))] == whole
 
@@ -91,4 +91,6 @@ def test_an_unfinished_end_is_reported_only_on_request_and_can_still_be_finished
     assert ["cut short" in item.cause for item in read_from(path, info.offset, info, growing=False)] == [True]
     path.write_bytes(data + b"rubbish\n")
     fragment, problem = read_from(path, info.offset, info)
-    assert (fragment.local_id, problem.kind, problem.place[:6]) == (1, "rejected", "line 3")
+    assert fragment.local_id == 1
+    assert problem.kind == "rejected"
+    assert problem.place[:6] == "line 3"

@@ -19,9 +19,13 @@ def test_metres_and_the_front_bumper_and_no_people(name):
     reading = Reading(FOLDER / name)
     car, truck, _ = reading.fragments
     assert [fragment.id for fragment in reading.fragments] == ["car.0", "truck.0", "car.1"]
-    assert (car.timestamp[1], car.direction, truck.direction, truck.coarse_class) == (1.5, 1, -1, 5)
+    assert car.timestamp[1] == 1.5
+    assert car.direction == 1
+    assert truck.direction == -1
+    assert truck.coarse_class == 5
     assert (car.x[0], car.y[0], truck.x[0]) == pytest.approx((5.1 / 0.3048 - 15, -4.8 / 0.3048, 142.8 / 0.3048 + 28))
-    assert (reading.info.format[:4], reading.info.units) == ("SUMO", "metres, seconds")
+    assert reading.info.format[:4] == "SUMO"
+    assert reading.info.units == "metres, seconds"
     assert [problem.kind for problem in reading.problems] == ["note"]
 
 
@@ -37,16 +41,15 @@ def test_packed_and_in_utf16(read):
 def test_a_standing_vehicle_faces_the_way_of_its_angle(read):
     steps = (f'<timestep time="{t}"><vehicle id="a" x="30.48" y="0" angle="270"/></timestep>' for t in range(3))
     reading = read(f"<fcd-export>{''.join(steps)}</fcd-export>")
-    assert (reading.fragments[0].direction, round(reading.fragments[0].x[0]), "warning" in reading.said) == (
-        -1,
-        115,
-        False,
-    )
+    assert reading.fragments[0].direction == -1
+    assert round(reading.fragments[0].x[0]) == 115
+    assert "warning" not in reading.said
 
 
 def test_a_file_that_is_cut_short_gives_what_came_before(read):
     reading = read(XML[: XML.index('<timestep time="3.00"') + 9])
-    assert ([len(fragment.x) for fragment in reading.fragments], "cut short" in reading.said) == ([4, 2], True)
+    assert [len(fragment.x) for fragment in reading.fragments] == [4, 2]
+    assert "cut short" in reading.said
 
 
 @pytest.mark.parametrize(

@@ -61,16 +61,22 @@ def dated(form):
 def test_a_plain_table(read):
     reading = read(PLAIN)
     first, second = reading.fragments
-    assert (first.id, second.id, reading.problems) == (1, 2, [])
+    assert first.id == 1
+    assert second.id == 2
+    assert reading.problems == []
     assert first.timestamp.tolist() == [START, START + 0.5, START + 1, START + 1.5]
-    assert (first.x.tolist(), second.y.tolist()) == ([1200.5, 1230.75, 1261, 1291.25], [-18.25] * 4)
-    assert (reading.info.format, reading.info.units, reading.info.rate) == ("table, CSV", "feet, seconds", 2)
+    assert first.x.tolist() == [1200.5, 1230.75, 1261, 1291.25]
+    assert second.y.tolist() == [-18.25] * 4
+    assert reading.info.format == "table, CSV"
+    assert reading.info.units == "feet, seconds"
+    assert reading.info.rate == 2
 
 
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_fragments(read, form):
     reading = read(FORMS[form])
-    assert (reading.stored, reading.problems) == (read(PLAIN).stored, [])
+    assert reading.stored == read(PLAIN).stored
+    assert reading.problems == []
 
 
 @pytest.mark.parametrize(
@@ -98,7 +104,8 @@ def test_other_clocks(read):
     serial = re.sub(r"1669118\d+\.\d", lambda match: f"{float(match[0]) / 86400 + 25569:.10f}", rows("id,t,x_ft,y_ft"))
     assert read(serial).stored == read(PLAIN).stored
     counted = read(rows("id,t,x_ft,y_ft", "{id},{k}00,{x},{y}"))
-    assert (counted.fragments[0].timestamp[1], "taken as milliseconds" in counted.said) == (0.1, True)
+    assert counted.fragments[0].timestamp[1] == 0.1
+    assert "taken as milliseconds" in counted.said
 
 
 @pytest.mark.parametrize(
@@ -118,7 +125,7 @@ def test_other_clocks(read):
             (0.25, 1230.75),
         ),
     ],
-    ids=["dates", "decimal", "fps", "names", "no header", "numbers", "twice", "ruined time"],
+    ids=["dates", "decimal", "fps", "names", "no header", "numbers", "twice", "rounded time"],
 )
 def test_an_ambiguous_table_names_the_flag_that_settles_it(read, content, message, options, second_sample):
     with pytest.raises(InputError, match=message):
@@ -131,7 +138,8 @@ def test_units_come_from_the_flag_or_the_header_and_are_never_assumed_in_silence
     assert re.match("warning: .*taken as feet", read(rows("id,t,x,y")).said)
     for reading in (read(rows("id,t,x,y"), units="metres"), read(rows("id,t,x (m),y (m)"))):
         assert reading.fragments[0].x[0] == pytest.approx(1200.5 / 0.3048)
-        assert (reading.info.units, reading.problems) == ("metres, seconds", [])
+        assert reading.info.units == "metres, seconds"
+        assert reading.problems == []
 
 
 def test_bad_rows_are_skipped_counted_and_placed(read):
@@ -148,7 +156,8 @@ def test_bad_rows_are_skipped_counted_and_placed(read):
 
 def test_a_number_with_the_other_decimal_mark_is_not_misread(read):
     reading = read(EUROPEAN.replace("1230,75", "1230.75", 1))
-    assert (reading.fragments[0].x.tolist(), reading.problems[0].rows) == ([1200.5, 1261, 1291.25], 1)
+    assert reading.fragments[0].x.tolist() == [1200.5, 1261, 1291.25]
+    assert reading.problems[0].rows == 1
 
 
 @pytest.mark.filterwarnings("error")
@@ -175,8 +184,17 @@ def test_motion_overrules_a_foreign_code_for_the_direction(read):
 def test_code_pages(read):
     text = rows("id,t,x_ft,y_ft,node", "{id},{t},{x},{y},Süd")
     guessed = read(text.encode("cp1252"))
-    assert (guessed.fragments[0].node, "--encoding" in guessed.said) == ("Süd", True)
+    assert guessed.fragments[0].node == "Süd"
+    assert "--encoding" in guessed.said
     assert read(text.encode("cp850"), encoding="cp850").fragments[0].node == "Süd"
+
+
+@pytest.mark.parametrize("node", ["ÄÖÜ", "°", "Ñandú"])
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16-le"])
+def test_accents_far_down_a_table_are_decoded(read, node, encoding):
+    ascii_rows = "".join(f"1,{k / 10},{k},6,north\n" for k in range(5000))
+    text = f"id,t,x_ft,y_ft,node\n{ascii_rows}" + "".join(f"2,{600 + k},{50 * k},6,{node}\n" for k in range(9))
+    assert read(text.encode(encoding)).fragments[1].node == node
 
 
 def test_blocks_can_end_anywhere(read, monkeypatch):
@@ -184,7 +202,8 @@ def test_blocks_can_end_anywhere(read, monkeypatch):
     text = "\r\n".join(["id,t,x_ft,y_ft,note", *lines])
     whole = read(text)
     monkeypatch.setattr(delimited, "_BLOCK", 1)
-    assert (read(text).stored, read(text).problems) == (whole.stored, whole.problems)
+    assert read(text).stored == whole.stored
+    assert read(text).problems == whole.problems
     assert sum(len(fragment.x) for fragment in whole.fragments) == 30_000 - 600 == 30_000 - whole.problems[0].rows
 
 

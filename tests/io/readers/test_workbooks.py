@@ -47,7 +47,9 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_fragments(read, form):
     reading = read(workbook(data=FORMS[form]))
-    assert (reading.stored, reading.problems, reading.info.format) == (read(rows()).stored, [], "table, workbook")
+    assert reading.stored == read(rows()).stored
+    assert reading.problems == []
+    assert reading.info.format == "table, workbook"
 
 
 def test_every_visible_sheet_is_read_and_rows_are_placed(read):

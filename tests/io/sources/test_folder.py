@@ -69,7 +69,8 @@ def test_events_alone_bring_in_files_and_folders_that_are_moved_in(feed, watch, 
     intake.expect("old", "a", "b")
     append(feed / "node" / "deep" / "a.json", lines("c"))
     intake.expect("old", "a", "b", "c")
-    assert (intake.duplicates, intake.kinds) == (0, [])
+    assert intake.duplicates == 0
+    assert intake.kinds == []
     assert all(name.isascii() for name in intake.positions)
 
 
@@ -95,7 +96,9 @@ def test_hidden_temporary_and_own_files_are_left_alone(feed, watch):
     (feed / "loop").symlink_to(feed)
     intake = watch(ignore=[feed / "store"])
     intake.drain()
-    assert (intake.ids, intake.kinds, intake.duplicates) == (["good.json"], [], 0)
+    assert intake.ids == ["good.json"]
+    assert intake.kinds == []
+    assert intake.duplicates == 0
 
 
 @pytest.mark.parametrize("layout", ["lines", "array", "pretty"])
@@ -111,7 +114,8 @@ def test_a_file_that_grows_by_any_steps_gives_each_document_once(feed, watch, la
             intake.restart()
         intake.expect(*names[: data[:end].count(b"}")])
     intake.drain()
-    assert (intake.duplicates, intake.kinds) == (0, [])
+    assert intake.duplicates == 0
+    assert intake.kinds == []
 
 
 def test_a_file_that_stays_cut_short_gets_one_warning_and_may_still_be_finished(feed, watch, monkeypatch):
@@ -125,7 +129,8 @@ def test_a_file_that_stays_cut_short_gets_one_warning_and_may_still_be_finished(
     intake.drain()
     append(feed / "a.jsonl", lines("a", "b")[-50:])
     intake.expect("a", "b")
-    assert (intake.kinds, intake.duplicates) == (["warning"], 0)
+    assert intake.kinds == ["warning"]
+    assert intake.duplicates == 0
 
 
 def test_a_damaged_document_is_reported_once_through_renames_rewrites_and_restarts(feed, watch):
@@ -143,7 +148,9 @@ def test_a_damaged_document_is_reported_once_through_renames_rewrites_and_restar
     put(feed / "c.jsonl", lines("new", "a") + bad)
     intake.expect("a", "new")
     (problem,) = intake.problems.values()
-    assert (problem.kind, problem.id, problem.source) == ("rejected", "bad", str(feed / "a.jsonl"))
+    assert problem.kind == "rejected"
+    assert problem.id == "bad"
+    assert problem.source == str(feed / "a.jsonl")
 
 
 def test_a_rewrite_that_keeps_the_size_and_the_time_is_noticed(feed, watch):
@@ -206,7 +213,8 @@ def test_a_table_read_half_written_ends_up_with_whole_fragments_only(feed, watch
     append(feed / "a.csv", data[-400:])
     intake.until(lambda: [len(fragment.x) for fragment in intake.fragments.values()] == [40, 40])
     intake.drain()
-    assert (intake.duplicates, intake.kinds) == (0, [])
+    assert intake.duplicates == 0
+    assert intake.kinds == []
 
 
 def test_a_packed_file_read_half_written_is_no_damage(feed, watch):
@@ -217,7 +225,8 @@ def test_a_packed_file_read_half_written_is_no_damage(feed, watch):
     append(feed / "a.json.gz", second[-40:])
     intake.expect("a", "b")
     intake.drain()
-    assert (intake.duplicates, intake.kinds) == (0, [])
+    assert intake.duplicates == 0
+    assert intake.kinds == []
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
@@ -229,7 +238,7 @@ def test_a_long_file_comes_in_bounded_parts_and_goes_on_after_a_restart(feed, wa
     intake.save(intake.next_job())
     intake.restart()
     intake.expect(*names)
-    assert max(len(delivery.fragments) for delivery in intake.deliveries) <= 4
+    assert max(len(delivery.fragments) for delivery in intake.deliveries) <= 4  # The file comes in chunks.
     assert sum(len(delivery.fragments) for delivery in intake.deliveries) == len(names)
 
 
@@ -335,11 +344,13 @@ def test_new_reading_options_get_another_try_at_a_refused_file(feed, watch):
     (feed / "times.csv").write_text("id,t,x_ft,y_ft\na,0,0,6\na,0.1,8,6\n")
     intake = watch()
     intake.drain()
-    assert (intake.ids, intake.kinds) == (["a"], ["warning"])
+    assert intake.ids == ["a"]
+    assert intake.kinds == ["warning"]
     intake.make_source = lambda: open_source(str(feed), poll=0.02, reading=ReadOptions(fps=10))
     intake.restart()
     intake.drain()
-    assert (intake.ids, intake.duplicates) == (["a", "b"], 0)
+    assert intake.ids == ["a", "b"]
+    assert intake.duplicates == 0
     assert intake.notes == ["--fps 10 does not apply to the files already read (1); for that, begin a new --store"]
 
 
@@ -362,4 +373,5 @@ def test_a_folder_that_cannot_be_watched_whole_is_polled_and_says_so(feed):
     as_a_user = ["setpriv", f"--bounding-set={rights}", f"--inh-caps={rights}"] if os.getuid() == 0 else []
     said = subprocess.check_output([*as_a_user, sys.executable, "-c", WATCHING, feed], cwd=Path(__file__).parents[3])
     (feed / "locked").rmdir()
-    assert said.startswith(b"polling, since it cannot be watched: ") and said.endswith(b" ['a']\n")
+    assert said.startswith(b"polling, since it cannot be watched: ")
+    assert said.endswith(b" ['a']\n")

@@ -48,7 +48,8 @@ def test_documents_already_there_then_inserts_replacements_and_updates(server, w
     intake.restart()
     intake.drain()
     assert starts_at(intake) == {"a": 100, "m": 100, "n": 2}
-    assert (intake.kinds, intake.duplicates) == (["rejected"], 0)
+    assert intake.kinds == ["rejected"]
+    assert intake.duplicates == 0
     assert any("standalone" in note for note in intake.notes) != server.replica_set
 
 
@@ -146,7 +147,8 @@ def test_a_collection_can_be_read_once(standalone):
     raw.insert_many([document(name), {"_id": "bad"}])
     source = CollectionAddress.at(standalone.uri, raw.full_name)
     fragment, problem = read_collection(source)
-    assert (count_documents(source), fragment.id) == (2, {"$oid": str(name)})
+    assert count_documents(source) == 2
+    assert fragment.id == {"$oid": str(name)}
     assert isinstance(problem, Problem)
     assert '"bad"' in problem.place
     with pytest.raises(InputError, match="no such collection"):

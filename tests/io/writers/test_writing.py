@@ -43,10 +43,14 @@ def test_output_reads_back_exactly(tmp_path, suffix):
 def test_json_is_strict_and_has_the_added_fields(tmp_path):
     write_trajectories(tmp_path / "out.json", [trajectory(x_score=math.nan, final=False)])
     (written,) = json.loads((tmp_path / "out.json").read_text(), parse_constant=pytest.fail)
-    assert (written["x_score"], written["final"], written["outliers"]) == (None, False, 2)
+    assert written["x_score"] is None
+    assert written["final"] is False
+    assert written["outliers"] == 2
     assert written["imputed"] == [[written["timestamp"][10], written["timestamp"][12]]]
-    assert (written["links"][0]["cost"], written["links"][0]["confidence"]) == (1.25, 0.99)
-    assert (written["starting_x"], written["last_timestamp"]) == (written["x_position"][0], written["timestamp"][-1])
+    assert written["links"][0]["cost"] == 1.25
+    assert written["links"][0]["confidence"] == 0.99
+    assert written["starting_x"] == written["x_position"][0]
+    assert written["last_timestamp"] == written["timestamp"][-1]
 
 
 def test_the_tables_have_every_field_of_the_document(tmp_path):
@@ -59,8 +63,10 @@ def test_the_tables_have_every_field_of_the_document(tmp_path):
     assert text_rows[0].keys() == typed_rows[0].keys() == fields
     assert [n for n, row in enumerate(typed_rows) if row["imputed"]] == [10, 11, 12]
     for text, typed in zip(text_rows, typed_rows, strict=True):
-        assert (float(text["speed"]), text["links"] or None) == (typed["speed"], typed["links"])
-        assert (text["imputed"], text["final"]) == (str(typed["imputed"]).lower(), "true")
+        assert float(text["speed"]) == typed["speed"]
+        assert (text["links"] or None) == typed["links"]
+        assert text["imputed"] == str(typed["imputed"]).lower()
+        assert text["final"] == "true"
 
 
 @pytest.mark.parametrize(("count", "apart"), [(1, 0), (40, 7)])
@@ -82,7 +88,8 @@ def test_parquet_holds_every_cell_and_the_bounds_of_a_row_group(tmp_path, count,
     assert file.read().to_pylist() == wanted
     for name in ("timestamp", "x_position", "direction"):
         bounds = file.metadata.row_group(0).column(file.schema.names.index(name)).statistics
-        assert (bounds.min, bounds.max) == (min(row[name] for row in wanted), max(row[name] for row in wanted))
+        assert bounds.min == min(row[name] for row in wanted)
+        assert bounds.max == max(row[name] for row in wanted)
 
 
 def test_a_damaged_page_of_parquet_is_noticed(tmp_path):
@@ -141,7 +148,8 @@ def test_no_cell_is_a_formula_and_the_text_comes_back(tmp_path, text):
     assert {cell for cell in cells if cell.lstrip(" ").startswith(("=", "+", "@", "\t", "\r"))} == set()
     assert "-1+1" not in cells
     (result,) = read_results(tmp_path / "out.csv")
-    assert (result.id, result.flags) == (text, [text])
+    assert result.id == text
+    assert result.flags == [text]
 
 
 @pytest.mark.parametrize("suffix", TRAJECTORY_FORMATS)
@@ -156,7 +164,8 @@ def test_a_failure_leaves_the_earlier_output(tmp_path, suffix):
         write_trajectories(path, failing())
     with pytest.raises(StitchboardError, match="cannot be written"):
         join_parts(path, [tmp_path / "missing"])
-    assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "earlier")
+    assert list(tmp_path.iterdir()) == [path]
+    assert path.read_text() == "earlier"
 
 
 def test_a_link_is_written_through_and_the_mode_is_kept(tmp_path):
@@ -164,7 +173,9 @@ def test_a_link_is_written_through_and_the_mode_is_kept(tmp_path):
     target.touch(0o600)
     link.symlink_to(target)
     write_trajectories(link, [])
-    assert (link.is_symlink(), target.read_text(), target.stat().st_mode & 0o777) == (True, "[]\n", 0o600)
+    assert link.is_symlink()
+    assert target.read_text() == "[]\n"
+    assert target.stat().st_mode & 0o777 == 0o600
 
 
 def test_the_output_is_checked_before_the_work(tmp_path):
@@ -189,4 +200,5 @@ def test_fragments_read_back(tmp_path, suffix):
     assert write_fragments(tmp_path / f"raw{suffix}", fragments) == 2
     assert Reading(tmp_path / f"raw{suffix}").stored == [fragment.to_bytes() for fragment in fragments]
     results = [item for item in read_results(tmp_path / f"raw{suffix}") if not isinstance(item, Problem)]
-    assert (results[1].fragment_ids, math.isnan(results[1].x_score)) == ([4], True)
+    assert results[1].fragment_ids == [4]
+    assert math.isnan(results[1].x_score)

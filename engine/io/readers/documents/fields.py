@@ -67,20 +67,20 @@ class Result(Fragment):
 
 
 def fragment_from_document(
-    document: Mapping[str, Any], options: ReadOptions = _NO_OPTIONS, slips: list[str] | None = None
+    document: Mapping[str, Any], options: ReadOptions = _NO_OPTIONS, warnings: list[str] | None = None
 ) -> Fragment:
     """The fragment in a decoded JSON or BSON document. Raises `UnusableFragmentError` with the cause.
 
-    A warning for each value that had to be left out is added to `slips`.
+    A warning for each value that had to be left out is added to `warnings`.
     """
-    return Fragment(**_fields(document, options, slips))
+    return Fragment(**_fields(document, options, warnings))
 
 
 def result_from_document(
-    document: Mapping[str, Any], options: ReadOptions = _NO_OPTIONS, slips: list[str] | None = None
+    document: Mapping[str, Any], options: ReadOptions = _NO_OPTIONS, warnings: list[str] | None = None
 ) -> Result:
     """Like `fragment_from_document`, and keeps the output columns that are declared `read_back`."""
-    result = Result(**_fields(document, options, slips))
+    result = Result(**_fields(document, options, warnings))
     result.fields = fields = {name: _read_back(column, document) for name, column in READ_BACK.items()}
     result.fragment_ids = [_id(part) for part in fields["fragment_ids"]] or [result.id]
     result.x_score, result.y_score = fields["x_score"], fields["y_score"]
@@ -121,12 +121,12 @@ def units_of(document: Mapping[str, Any], options: ReadOptions) -> str:
     return units_in_words(lengths, time_unit(series("timestamp", document["timestamp"], []), options))
 
 
-def _fields(document: Mapping[str, Any], options: ReadOptions, slips: list[str] | None) -> dict[str, Any]:
-    get, slips = document.get, [] if slips is None else slips
-    measured = measurements(document, options, slips)
-    direction = 0 if "road" in measured else direction_of(get("direction"))  # One on a map is not along the line.
+def _fields(document: Mapping[str, Any], options: ReadOptions, warnings: list[str] | None) -> dict[str, Any]:
+    get, warnings = document.get, [] if warnings is None else warnings
+    measured = measurements(document, options, warnings)
+    direction = 0 if "road" in measured else direction_of(get("direction"))  # A map's direction is not the road's.
     if only_moves_against(direction, measured["timestamp"], measured["x"]):
-        slips.append(f"it moves against its direction, {direction}, which is left out; 1 means that x grows")
+        warnings.append(f"it moves against its direction, {direction}, which is left out; 1 means that x grows")
         direction = 0
     return {
         "id": _id(get("_id")),
@@ -143,11 +143,13 @@ def _fields(document: Mapping[str, Any], options: ReadOptions, slips: list[str] 
 
 
 def _label(name: str, value: Any) -> Any:
+    """A value that is passed on to the output, in plain types. The usual ones need no conversion."""
     simple = (type(value) is int and abs(value) < 2**63) or (type(value) is str and value.isascii())
     return value if simple else plain(name, value)
 
 
 def _labels(document: Mapping[str, Any], name: str) -> list[Any]:
+    """Like `_label`, for a field that is a list. A single value becomes a list of one."""
     values = document.get(name)
     if values is None or (type(values) is list and not values):
         return []
@@ -166,6 +168,7 @@ def _name(field: str, value: Any) -> str:
 
 
 def _id(value: Any) -> Id:
+    """An object id or a number keeps its form, and anything else becomes text. No id gives an empty string."""
     if not (type(value) is dict and type(value.get("$oid")) is str and value["$oid"].isascii()):
         value = _label("_id", value)
     if isinstance(value, dict) and isinstance(text := value.get("$oid"), str):

@@ -34,6 +34,7 @@ class Documents(ABC):
         self._stream = stream
         self._data = bytearray()
         self._base = offset
+        """The position of the window's first byte. `_top` is the position just past its last."""
         self._ended = False
         self._failures = 0
 
@@ -46,7 +47,7 @@ class Documents(ABC):
 
     @abstractmethod
     def place(self, position: int) -> str:
-        """`position` for a message."""
+        """`position` in words, for a message."""
 
     @property
     @abstractmethod
@@ -59,7 +60,7 @@ class Documents(ABC):
         return False
 
     def count(self, *, usable: bool) -> None:
-        """Keep count of the failures in a row, which bounds the time that a file of rubbish can take."""
+        """Count consecutive failures, and give up at the limit, so that a file of garbage fails quickly."""
         self._failures = 0 if usable else self._failures + 1
         if self._failures > MAX_FAILURES:
             raise Unreadable(f"given up after {MAX_FAILURES:,} unusable documents in a row, which is the limit")
@@ -78,6 +79,7 @@ class Documents(ABC):
         return True
 
     def _forget(self, before: int) -> None:
+        """Let the window drop the bytes before this position."""
         if before - self._base > MIB:
             del self._data[: before - self._base]
             self._base = before

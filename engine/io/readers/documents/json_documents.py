@@ -1,6 +1,7 @@
 """Finds the documents in JSON of any layout: an array, lines, or one object after another."""
 
 import collections
+import contextlib
 import json
 import re
 from collections.abc import Iterator
@@ -8,7 +9,7 @@ from collections.abc import Iterator
 from engine.io.limits import MAX_DEPTH, MAX_DOCUMENT, MIB
 from engine.io.readers.decoding import to_text
 from engine.io.readers.documents.framing import CUT_SHORT, TOO_LARGE, Documents, FoundDocument
-from engine.io.readers.documents.json_decoding import STRING, TOO_DEEP, Damaged, decode_loosely, decode_strictly
+from engine.io.readers.documents.json_decoding import STRING, TOO_DEEP, Damaged, decode
 from engine.io.readers.streams import Stream
 from engine.model.text import printable
 
@@ -20,7 +21,8 @@ _OBJECT = re.compile(rb'\{\s{0,256}+"(?!\$)')
 _LINE_OF_OBJECT = re.compile(rb'\n\{(?!\s{0,256}+"\$)')
 _ID = re.compile(rb'\{[^{}]*?"_id"\s*:\s*(?:\{\s*"\$\w+"\s*:\s*)?(?:"([^"\\\n]{1,200})"|(\d{1,30})\s*[,}])')
 _ARRAY = re.compile(rb"(?:\xef\xbb\xbf)?(?:\s|%s[\r\n])*+\[|[^\[{]*+\[[\s,]*+(?:[{\]]|\Z)" % _COMMENT)
-_MARK = b'"x_position"'
+_KEY_FIELD = b'"x_position"'
+"""Every fragment has this field, so after damage the next one is found by searching for it."""
 _BREAKS_OFF = "the document breaks off"
 
 
@@ -53,7 +55,7 @@ class JsonDocuments(Documents):
                     yield from findings
                 position = findings[-1].end
                 self._unclosed = self._array and position < self._top
-            elif "x_position" not in found.document and self._find(_MARK, position, found.end) >= 0:
+            elif "x_position" not in found.document and self._find(_KEY_FIELD, position, found.end) >= 0:
                 wrapped_until = max(wrapped_until, found.end)  # such as {"fragments": [...]}
                 position = self.next_document(position + 1)
             else:
@@ -61,14 +63,14 @@ class JsonDocuments(Documents):
                 position, self._unclosed = found.end, self._array
 
     def next_document(self, position: int, *, or_line: bool = False) -> int:
-        """With `or_line`, also any object at the start of a line, so that each bad line is a problem of its own."""
+        """With `or_line`, stop at any object that starts a line, so that each bad line is reported separately."""
         searched = position
         while True:
             self._forget(max(position, searched - MAX_DOCUMENT) - 1)
             position = max(position, self._base)
             more = self._reach(searched + 2 * _LOOKAHEAD)
             stop = min(self._top, searched + MIB)
-            mark = self._find(_MARK, searched, stop)
+            mark = self._find(_KEY_FIELD, searched, stop)
             limit = mark if mark >= 0 else stop - _LOOKAHEAD if more else stop
             line = _LINE_OF_OBJECT.search(self._data, searched - self._base, limit + 300 - self._base)
             if or_line and line and self._base + line.start() < limit:
@@ -98,7 +100,7 @@ class JsonDocuments(Documents):
             position = self._base + match.end()
 
     def _recover(self, damage: FoundDocument) -> list[FoundDocument]:
-        """The stretch from `damage` to the next document, as one finding for each thing that it seems to hold."""
+        """Skip from `damage` to the next document. Each array item or line that is skipped is one finding."""
         start = damage.start
         text = bytes(self._data[start - self._base : start - self._base + _LOOKAHEAD])
         line_end = self._find(b"\n", start, self._top)
@@ -109,24 +111,28 @@ class JsonDocuments(Documents):
         found = damage._replace(end=end, cause=cause, open_ended=open_ended)
         if text.startswith(b"{") or end - start > len(text):
             return [found]
-        causes = [_stray(item) for item in _items(to_text(text[: end - start]))]
+        causes = [_not_a_document(item) for item in _items(to_text(text[: end - start]))]
         return [found._replace(end=start, cause=cause) for cause in causes[:-1]] + [found._replace(cause=causes[-1])]
 
     def _at(self, position: int) -> FoundDocument:
+        """Decode the object that starts here, trying a quick guess at its end before a careful scan."""
         start = position - self._base
         if self._data[start] != ord("{"):
-            return FoundDocument(position, position, cause=_stray(to_text(bytes(self._data[start : start + 80]))))
-        if (end := self._likely_end(start)) and (document := decode_strictly(self._data[start:end])) is not None:
-            return FoundDocument(position, self._base + end, document)
+            return FoundDocument(
+                position, position, cause=_not_a_document(to_text(bytes(self._data[start : start + 80])))
+            )
+        if end := self._likely_end(start):
+            with contextlib.suppress(Damaged):
+                return FoundDocument(position, self._base + end, decode(self._data[start:end]))
         try:
             end = self._end(start)
-            return FoundDocument(position, self._base + end, decode_loosely(bytes(self._data[start:end])))
+            return FoundDocument(position, self._base + end, decode(self._data[start:end]))
         except Damaged as damage:
             match = _ID.match(self._data, start, start + 300)
             return FoundDocument(position, position, None, str(damage), match and to_text(bytes(match[1] or match[2])))
 
     def _likely_end(self, start: int) -> int | None:
-        """Where the object ends if it is small and has no brace inside a string, which decoding will show."""
+        """Where the object ends, by its braces alone. If a string holds a brace this is wrong, and decoding fails."""
         data, stop = self._data, start + MIB
         self._reach(self._base + stop)
         opening = closing = start
@@ -164,7 +170,7 @@ class JsonDocuments(Documents):
 
 
 def _items(text: str) -> list[str]:
-    """Stray text between documents, cut into an array's items or a file's lines where it is either."""
+    """Text between documents, split into an array's items or a file's lines where it is either."""
     text = text.rstrip(" \t\r\n,")
     for array in (f"[{text}]", f"[{text}"):
         try:
@@ -175,5 +181,5 @@ def _items(text: str) -> list[str]:
     return lines if lines and not any(line[0].isspace() for line in lines) else [text]
 
 
-def _stray(text: str) -> str:
+def _not_a_document(text: str) -> str:
     return f"expected a document, and found: {printable(text.partition(chr(10))[0].strip(), 40)}"

@@ -1,4 +1,4 @@
-"""A document's samples and sizes in seconds and feet. A value that is no use costs only itself, and adds a slip."""
+"""A document's samples and sizes in seconds and feet. An unusable value is left out, with a warning."""
 
 import math
 from collections.abc import Mapping
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.io.readers.documents.values import floats, median, number, series, shown, slip
+from engine.io.readers.documents.values import floats, left_out_warning, median, number, series, shown
 from engine.io.readers.measuring import along_road, frame_for
 from engine.io.readers.options import FEET, PER_SECOND, ReadOptions
 from engine.io.readers.time_units import epoch_unit, to_one_unit, usual_stamp
@@ -16,15 +16,15 @@ from engine.model.records import Floats, extremes
 REQUIRED = ("timestamp", "x_position", "y_position")
 SIZES = ("length", "width", "height")
 _LISTS = (list, tuple, np.ndarray)
-_NO_SIZE = (-99.0, 999.0)
-"""A size from the first down or from the second up is a program's mark, such as -9999. 0 and -1 just mean unknown."""
+_PLACEHOLDER_SIZES = (-99.0, 999.0)
+"""A size from the first down or from the second up is a placeholder, such as -9999. 0 and -1 just mean unknown."""
 
 
-def measurements(document: Mapping[str, Any], options: ReadOptions, slips: list[str]) -> dict[str, Any]:
-    """Those fields of its `Fragment`. Raises `UnusableFragmentError`."""
+def measurements(document: Mapping[str, Any], options: ReadOptions, warnings: list[str]) -> dict[str, Any]:
+    """The `Fragment`'s fields for samples and sizes, by name. Raises `UnusableFragmentError`."""
     if missing := [name for name in REQUIRED if document.get(name) is None]:
         raise UnusableFragmentError(f"it has no {' or '.join(missing)}")
-    t, x, y = (series(name, document[name], slips) for name in REQUIRED)
+    t, x, y = (series(name, document[name], warnings) for name in REQUIRED)
     if not len(t) == len(x) == len(y):
         raise UnusableFragmentError(
             f"timestamp, x_position and y_position differ in length ({len(t)}, {len(x)} and {len(y)})"
@@ -32,7 +32,7 @@ def measurements(document: Mapping[str, Any], options: ReadOptions, slips: list[
     if not len(t):
         raise UnusableFragmentError("it has no samples")
     if large := not extremes(t)[1] < 1e11:
-        slips += [f"{which.sum():,} of its stamps are {how}, and are converted" for which, how in to_one_unit(t)]
+        warnings += [f"{which.sum():,} of its timestamps are {how}, and are converted" for which, how in to_one_unit(t)]
     if (large or options.units) and (unit := time_unit(t, options)) != "s":
         t = t / PER_SECOND[unit]
     unit = (options.units and options.unit(FEET)) or "ft"
@@ -44,16 +44,17 @@ def measurements(document: Mapping[str, Any], options: ReadOptions, slips: list[
         with np.errstate(over="ignore"):
             x, y = x * FEET[unit], y * FEET[unit]
     for name in SIZES:
-        size, each = _size(name, document.get(name), slips)
+        size, each = _size(name, document.get(name), warnings)
         fields[name] = size * FEET[unit]
         if each is not None and len(each) == len(t) and name != "height":
             fields[f"{name}s"] = each if unit == "ft" else each * FEET[unit]
-    confidence = _confidence(document.get("detection_confidence"), len(t), slips)
+    confidence = _confidence(document.get("detection_confidence"), len(t), warnings)
     return fields | {"timestamp": t, "x": x, "y": y, "confidence": confidence}
 
 
 def time_unit(t: Floats, options: ReadOptions) -> str:
-    """Seconds, unless the user says otherwise or both the size and the steps of the stamps do."""
+    """Seconds, unless the user says otherwise or both the magnitude and the spacing of the timestamps show another
+    unit."""
     if options.units and (given := options.unit(PER_SECOND)):
         return given
     if extremes(t)[1] < 1e11 or (unit := epoch_unit(usual := usual_stamp(t))) == "s":
@@ -69,30 +70,30 @@ def number_or_nan(value: Any) -> float:
         return math.nan
 
 
-def _size(name: str, value: Any, slips: list[str]) -> tuple[float, Floats | None]:
-    """The size, and that at each sample if it varies."""
+def _size(name: str, value: Any, warnings: list[str]) -> tuple[float, Floats | None]:
+    """The vehicle's size, and the series of sizes if it varies."""
     try:
         each = floats(name, value) if isinstance(value, _LISTS) else None
         size = number(value) if each is None else median(in_order := each.copy())
     except (ValueError, UnusableFragmentError):
         each, size = None, math.inf
-    low, high = _NO_SIZE
+    low, high = _PLACEHOLDER_SIZES
     if size <= low or size >= high:
-        slips.append(f"{name} is {shown(value if each is None else size)}, which is no vehicle's, and is left out")
+        warnings.append(f"{name} is {shown(value if each is None else size)}, which is no vehicle's, and is left out")
         return math.nan, None
     if each is None or not size > 0:
         return size if size > 0 else math.nan, None
     least, most = in_order.item(0), in_order.item(-1)
     if not 0 < least <= most < high:
         if (wild := (each <= low) | (each >= high)).any():
-            slips.append(slip(name, value, wild, "which is no vehicle's"))
+            warnings.append(left_out_warning(name, value, wild, "which is no vehicle's"))
         each[wild | (each <= 0)] = np.nan
         least, most = np.nanmin(each), np.nanmax(each)
     return size, each if least < most else None
 
 
-def _confidence(value: Any, count: int, slips: list[str]) -> Floats | None:
-    """Confidences that do not pair off with the samples say nothing of any one sample, and are left out."""
+def _confidence(value: Any, count: int, warnings: list[str]) -> Floats | None:
+    """One confidence for each sample. A series of another length cannot be matched to the samples, and is left out."""
     if not isinstance(value, _LISTS):
         return np.full(count, level) if math.isfinite(level := number_or_nan(value)) else None
     if len(value) != count:
@@ -100,13 +101,13 @@ def _confidence(value: Any, count: int, slips: list[str]) -> Floats | None:
     try:
         levels = floats("detection_confidence", value)
     except UnusableFragmentError as error:
-        slips.append(f"{error}, so the confidences are left out")
+        warnings.append(f"{error}, so the confidences are left out")
         return None
     least, most = extremes(levels)
     if not 0 <= least <= most <= 100:
         wild = (levels < -1) | (levels > 100)
         if 0 < 2 * np.count_nonzero(wild) < count:
-            slips.append(slip("detection_confidence", value, wild, "which is no confidence"))
+            warnings.append(left_out_warning("detection_confidence", value, wild, "which is no confidence"))
             levels[wild] = np.nan
         levels[~np.isfinite(levels)] = np.nan
     return levels

@@ -22,7 +22,7 @@ _pack = msgspec.msgpack.Encoder().encode
 
 
 def shown(value: object) -> str:
-    """`value` for a message."""
+    """A short description of `value`, for a message."""
     if isinstance(value, Mapping | list | tuple):
         return "an object" if isinstance(value, Mapping) else "a list"
     return printable(repr(value), 40)
@@ -61,14 +61,14 @@ def number(value: Any) -> float:
         raise ValueError(type(value)) from None
 
 
-def series(name: str, values: Any, slips: list[str]) -> Floats:
+def series(name: str, values: Any, warnings: list[str]) -> Floats:
     """The samples of the field `name`, with one kind of NaN and of zero, so that they always hash alike."""
     array = floats(name, values)
     finite = np.isfinite(array)
     if np.count_nonzero(finite) < len(array):
         array[~finite] = np.nan
         if finite.any():
-            slips.append(slip(name, values, ~finite, "not a number"))
+            warnings.append(left_out_warning(name, values, ~finite, "not a number"))
     return array
 
 
@@ -95,8 +95,8 @@ def floats(name: str, values: Any) -> Floats:
     return array + 0.0
 
 
-def slip(name: str, values: Any, wrong: Bools, why: str) -> str:
-    """The warning that the `wrong` ones of a field's values are not used."""
+def left_out_warning(name: str, values: Any, wrong: Bools, why: str) -> str:
+    """The warning that a field's values are left out where `wrong` is true."""
     first, count = int(wrong.argmax()), int(np.count_nonzero(wrong))
     value = values[first].item() if isinstance(values, np.ndarray) else values[first]
     value = int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else value

@@ -78,8 +78,8 @@ def _find_line(fragments: list[Fragment], source: str) -> CentreLine:
     curve = fit_curve(moves)
     (_, forwards, on_road), steps = place_moves(curve, moves), moves.ends - moves.starts
     if (share := np.abs(steps[~on_road]).sum() / np.abs(steps).sum()) > _MOST_OFF_ROAD:
-        strays = moves.starts[~on_road]
-        east, north = plane.on_map(strays[[np.abs(strays - strays.mean()).argmin()]])
+        off_road = moves.starts[~on_road]
+        east, north = plane.on_map(off_road[[np.abs(off_road - off_road.mean()).argmin()]])
         raise InputError(
             f"{source}: this is not one road, but a junction or several roads: {share:.0%} of the driving crosses or "
             f"leaves the busiest one, as near ({east[0]:.8g}, {north[0]:.8g}); give one road's centre line with "

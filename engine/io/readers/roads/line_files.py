@@ -1,6 +1,5 @@
 """Reads and writes a centre line, as CSV or GeoJSON."""
 
-import csv
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,14 +12,17 @@ from engine.io.input_files import unreadable
 from engine.io.limits import MAX_LINE_FILE, MIB, Unreadable
 from engine.io.output_files import atomic_file, output_format
 from engine.io.readers.centre_line import CentreLine, are_degrees
-from engine.io.readers.decoding import marked_encoding, to_text
+from engine.io.readers.decoding import to_text
 from engine.io.readers.tables.cells import parse_number
 from engine.io.readers.tables.layouts import position_columns
+from engine.io.readers.tables.text_rows import TextRow, split_by_each_delimiter
 from engine.model.errors import InputError
 from engine.model.records import MAX_POSITION
 from engine.model.text import printable
 
 LINE_FORMATS = (".csv", ".geojson", ".json")
+_HEADER_ROWS = 20
+"""The header is looked for in this many rows."""
 _Point = tuple[float, float]
 
 
@@ -31,8 +33,7 @@ def read_line(path: Path) -> CentreLine:
             data = file.read(MAX_LINE_FILE + 1)
         if len(data) > MAX_LINE_FILE:
             raise Unreadable(f"it is larger than the limit of {MAX_LINE_FILE // MIB} MiB for a centre line")
-        encoding = marked_encoding(data)
-        text = (data.decode(encoding, "replace") if encoding else to_text(data)).lstrip("\ufeff")
+        text = to_text(data)
         points, degrees = (_from_geojson(text), False) if text.lstrip().startswith("{") else _from_table(text)
         if len(set(points)) < 2 or not (np.abs(points) < MAX_POSITION).all():
             raise Unreadable("a centre line needs two or more different points, each with a finite x and y")
@@ -88,39 +89,32 @@ def _lines_in(item: dict[str, Any]) -> Iterator[list[Any]]:
 
 def _from_table(text: str) -> tuple[list[_Point], bool]:
     """The points, and whether their columns are named as degrees. Without a header, x and y come first."""
-    lines = [line.strip(" ") for line in text.splitlines()]
-    tables = {delimiter: [_cells(line, delimiter) for line in lines] for delimiter in ";\t,| "}
+    tables = split_by_each_delimiter(text.splitlines())
     for rows in tables.values():
-        for index, row in enumerate(rows[:20]):
-            if found := position_columns(row):
+        for index, (_, cells) in enumerate(rows[:_HEADER_ROWS]):
+            if found := position_columns(cells):
                 x, y, degrees = found
-                return _points(rows, index + 1, x, y), degrees
+                return _points(rows[index + 1 :], x, y), degrees
     for rows in tables.values():
-        first = next((row for row in rows if any(row)), [])
-        if len(first) in (2, 3) and not any(math.isnan(parse_number(cell, _mark(first))) for cell in first):
-            return _points(rows, 0, 0, 1), False
+        first = next((cells for _, cells in rows if any(map(str.strip, cells))), [])
+        if len(first) in (2, 3) and not any(math.isnan(parse_number(cell, _decimal_mark(first))) for cell in first):
+            return _points(rows, 0, 1), False
     raise Unreadable("a centre line is GeoJSON, or a table with the columns x and y, or longitude and latitude")
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    try:
-        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error:
-        return [line]
-
-
-def _mark(cells: list[str]) -> str:
+def _decimal_mark(cells: list[str]) -> str:
     """The decimal mark that explains more of the cells."""
     return min(".,", key=lambda mark: sum(math.isnan(parse_number(cell, mark)) for cell in cells))
 
 
-def _points(rows: list[list[str]], start: int, x: int, y: int) -> list[_Point]:
+def _points(rows: list[TextRow], x: int, y: int) -> list[_Point]:
+    """The points in the columns `x` and `y`. Comments and rows without a digit are skipped."""
     pairs = {
-        number: [row[column] if column < len(row) else "" for column in (x, y)]
-        for number, row in enumerate(rows[start:], start + 1)
+        line + 1: [row[column].strip() if column < len(row) else "" for column in (x, y)]
+        for line, row in rows
         if any(character.isdecimal() for cell in row for character in cell) and not row[0].startswith(("# ", "##"))
     }
-    mark = _mark([cell for pair in list(pairs.values())[:200] for cell in pair])
+    mark = _decimal_mark([cell for pair in list(pairs.values())[:200] for cell in pair])
     points = []
     for number, (east, north) in pairs.items():
         points.append((parse_number(east, mark), parse_number(north, mark)))

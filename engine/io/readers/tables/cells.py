@@ -64,7 +64,7 @@ def as_labels(cells: Any) -> Any:
 
 def parse_number(text: str, mark: str) -> float:
     """`text` as a number whose decimal mark is `mark`, or NaN."""
-    text = _normal(text)
+    text = _normalised(text)
     if text.endswith("-") or (text.startswith("(") and text.endswith(")")):
         text = "-" + text.strip("()").removesuffix("-")
     if _NUMBER[mark].fullmatch(text):
@@ -78,7 +78,7 @@ class CellReader:
 
     def __init__(self, options: ReadOptions, delimiter: str) -> None:
         self.mark = {"point": ".", "comma": ","}.get(options.decimal or "", options.decimal)
-        """The table's decimal mark. A column that plainly has the other one, as a pasted one may, keeps that."""
+        """The table's decimal mark. A column that clearly uses the other mark is read with that one."""
         self.dates: str | None = None
         """What the time column holds if not numbers, in words."""
         self._marks: dict[str, str] = {}
@@ -87,30 +87,30 @@ class CellReader:
 
     def learn(self, columns: dict[str, Any]) -> None:
         """Find the decimal marks of the numeric `columns`, which are by role."""
-        open_cases = {}
+        ambiguous = {}
         for role, cells in columns.items():
             if role in self._marks or not is_text(cells):
                 continue
             votes = []
-            for text in _spread(cells.filter(pc.match_substring_regex(cells, "[.,]"))):
+            for text in _sample_of(cells.filter(pc.match_substring_regex(cells, "[.,]"))):
                 marks = [mark for mark in ".," if not math.isnan(parse_number(text, mark))]
                 if len(marks) == 1:
                     votes += marks
                 elif marks:
-                    open_cases[role] = text
+                    ambiguous[role] = text
             if votes:
                 self._marks[role] = statistics.mode(votes)
         if not self.mark and self._marks:
             self.mark = self._marks.get("x") or self._marks.get("y") or statistics.mode(self._marks.values())
-        elif not self.mark and open_cases:
-            self.mark = self._likely_mark(open_cases)
+        elif not self.mark and ambiguous:
+            self.mark = self._likely_mark(ambiguous)
 
-    def _likely_mark(self, open_cases: dict[str, str]) -> str:
-        """The decimal mark, given for each role only a number such as 1,234, which either mark would explain."""
+    def _likely_mark(self, ambiguous: dict[str, str]) -> str:
+        """The decimal mark when every number is ambiguous, as 1,234 is. `ambiguous` has an example for each role."""
         for role in ("y", "length", "width"):  # none of these runs into thousands
-            if role in open_cases:
-                return "," if "," in open_cases[role] else "."
-        text = next(iter(open_cases.values()))
+            if role in ambiguous:
+                return "," if "," in ambiguous[role] else "."
+        text = next(iter(ambiguous.values()))
         if self._delimiter == ";" or ("," in text and self._delimiter != ","):
             raise Unreadable(
                 f"in {printable(text, 40)!r} the mark may stand for decimals or for thousands; "
@@ -127,7 +127,7 @@ class CellReader:
                 return _floats(cells)
             if not pc.any(pc.match_substring(cells, ".")).as_py():
                 return _floats(pc.replace_substring(cells, ",", "."))
-        return _each(cells, lambda text: parse_number(text, mark))
+        return _parse_distinct(cells, lambda text: parse_number(text, mark))
 
     def times(self, cells: Any, days: Any = None) -> Floats:
         """Like `numbers`; dates become seconds since 1970, and a time of day seconds since midnight.
@@ -144,7 +144,7 @@ class CellReader:
             parts = (pc.utf8_trim_whitespace(part.cast(pa.string())) for part in (days, cells))
             if _mostly(_DATE, joined := pc.binary_join_element_wise(*parts, " ")):
                 cells = joined
-        sample = [_normal(text) for text in _spread(cells.drop_null())]
+        sample = [_normalised(text) for text in _sample_of(cells.drop_null())]
         dates = [date for date in map(_DATE.fullmatch, sample) if date and (date["H"] or len(date["c"]) != 3)]
         if 2 * len(dates) > len(sample):
             self.dates = self.dates or ("dates" if dates[0]["zone"] else "dates, taken as UTC")
@@ -156,29 +156,29 @@ class CellReader:
         for zone in (None, "UTC"):
             with contextlib.suppress(pa.ArrowException):
                 return _floats(cells.cast(pa.timestamp("us", zone)).cast(pa.int64())) / 1e6
-        return _each(cells, lambda text: _parse_time(_normal(text), self._order))
+        return _parse_distinct(cells, lambda text: _parse_time(_normalised(text), self._order))
 
 
-def _normal(text: str) -> str:
+def _normalised(text: str) -> str:
     return unicodedata.normalize("NFKC", text).strip().replace("−", "-").lower() if len(text) < 100 else "?"
 
 
-def _spread(cells: Any) -> list[str]:
+def _sample_of(cells: Any) -> list[str]:
     """Up to 200 cells, evenly spaced."""
     texts: list[str] = cells.take(np.arange(0, len(cells), len(cells) // 200 + 1)).to_pylist()
     return texts
 
 
 def _mostly(form: re.Pattern[str], cells: Any) -> bool:
-    sample = _spread(cells.drop_null())
-    return 2 * sum(bool(form.fullmatch(_normal(text))) for text in sample) > len(sample)
+    sample = _sample_of(cells.drop_null())
+    return 2 * sum(bool(form.fullmatch(_normalised(text))) for text in sample) > len(sample)
 
 
 def _floats(cells: Any) -> Floats:
     return np.array(cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False), np.float64)
 
 
-def _each(cells: Any, parse: Callable[[str], float]) -> Floats:
+def _parse_distinct(cells: Any, parse: Callable[[str], float]) -> Floats:
     coded = cells.dictionary_encode()
     values = np.array([*map(parse, coded.dictionary.to_pylist()), math.nan])
     parsed: Floats = values[coded.indices.fill_null(-1).to_numpy()]
@@ -187,16 +187,16 @@ def _each(cells: Any, parse: Callable[[str], float]) -> Floats:
 
 def _order_of(dates: Iterable[re.Match[str]]) -> str | None:
     """Whether the day or the month comes first; None if no date needs to know."""
-    open_case = None
+    ambiguous = None
     for date in dates:
         if date["a"].isdecimal() and date["b"].isdecimal() and len(date["a"]) <= 2:
             if date["mark"] == "." or int(date["a"]) > 12:
                 return "dmy"
             if int(date["b"]) > 12:
                 return "mdy"
-            open_case = date[0] if int(date["a"]) != int(date["b"]) else open_case
-    if open_case:
-        raise Unreadable(f"in {printable(open_case)!r} the day or the month may come first; give --dates dmy or mdy")
+            ambiguous = date[0] if int(date["a"]) != int(date["b"]) else ambiguous
+    if ambiguous:
+        raise Unreadable(f"in {printable(ambiguous)!r} the day or the month may come first; give --dates dmy or mdy")
     return None
 
 

@@ -11,7 +11,7 @@ from engine.io.readers.tables.identities import Sorted
 from engine.model.records import Floats, Ints
 
 LEAST_ROWS = 10
-"""In a clip, on average. A column with more values than that allows counts something else."""
+"""The fewest rows that a clip has on average. A column that changes more often does not name clips."""
 _BREAK = 600.0
 """Seconds. A clip that does not continue the one before starts at a multiple of this, too late for any link."""
 
@@ -47,7 +47,7 @@ def from_row_order(track: Floats, time: Floats, x: Floats, y: Floats) -> Floats 
 
 
 def _where_time_falls(time: Floats) -> Ints:
-    """The rows at which time goes back and stays back, which one stray stamp does not do."""
+    """The rows at which time goes back and stays back, which one wrong timestamp does not do."""
     rows = np.flatnonzero(time[3:-2] < time[2:-3]) + 3
     return rows[(time[rows + 1] < time[rows - 2]) & (time[rows + 2] < time[rows - 3])]
 
@@ -112,12 +112,13 @@ def lay_end_to_end(rows: Sorted, clips: Floats) -> dict[int, float]:
 
 
 def _last_time(clip: Sorted) -> float:
-    """The latest, but for a stray."""
+    """The clip's last timestamp, ignoring gross outliers."""
     low, high = np.quantile(clip.t, [0.01, 0.99], method="nearest")
     return float(clip.t[clip.t <= 2 * high - low].max())
 
 
 def _continues(before: Sorted, after: Sorted, end: float, step: float) -> bool:
+    """Whether most vehicles in the first frame of `after` are where those in the last of `before` were heading."""
     expected = []
     for row in np.flatnonzero(before.t == end)[:200]:
         recent = np.flatnonzero((before.track == before.track[row]) & (before.t > end - 5.5 * step))

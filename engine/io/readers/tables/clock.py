@@ -37,7 +37,7 @@ class Clock(NamedTuple):
 def read_clock(
     rows: Rows, track: Floats, ids: Floats, x: Floats, plan: TablePlan, options: ReadOptions, remarks: Remarks
 ) -> Clock:
-    """`track` tells the vehicles apart."""
+    """Each row's time in seconds, from the time column or the frame column. `track` tells the vehicles apart."""
     fps, dates = options.fps or plan.layout.fps, rows.reader.dates
     if "time" in plan.columns and not (options.fps and "frame" in plan.columns and "time" not in options.roles()):
         time = rows.take("time")
@@ -47,8 +47,8 @@ def read_clock(
             for code, row, count in zip(codes, np.flatnonzero(which)[firsts], counts, strict=True):
                 text = f"{plan.title('time')} is {how} in {plural(count, 'row')}, and is converted"
                 remarks.warn(text, rows.line(row), rows.word("id", code))
-        step, ruined = _steps(time, track, x)
-        if not ruined:
+        step, unusable = _steps(time, track, x)
+        if not unusable:
             if dates == TIMES_OF_DAY:
                 _unwrap(time, track, plan, remarks)
             clock = Clock(time, "time", dates) if dates else _scaled(time, step, plan, options, remarks)
@@ -111,7 +111,7 @@ def _unwrap(time: Floats, track: Floats, plan: TablePlan, remarks: Remarks) -> N
 
 
 def _steps(time: Floats, track: Floats, x: Floats) -> tuple[float, bool]:
-    """The median time between a vehicle's rows, and whether the column is ruined: it often stands while x moves.
+    """The median time between a vehicle's rows, and whether the column is unusable, as it often repeats while x moves.
 
     One id that is in many places at once does not show that, so most vehicles must have such rows.
     """

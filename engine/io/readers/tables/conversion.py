@@ -29,7 +29,7 @@ _NGSIM_SOUTHBOUND = 4
 
 
 def documents(rows: Rows, grouping: Grouping, positions: Positions) -> Iterator[dict[str, Any]]:
-    """In order of their ends, with the table's own positions in feet. `in_our_axes` finishes each."""
+    """One document for each fragment, in order of end time. Positions are in feet, but still need `in_our_axes`."""
     plan, spans, fields, (_, t, x, y) = positions.plan, grouping.spans, grouping.names(), grouping.sorted
     for role in plan.columns.keys() & SIZES:
         sizes = rows.take(role)[grouping.order]
@@ -62,7 +62,8 @@ def documents(rows: Rows, grouping: Grouping, positions: Positions) -> Iterator[
 
 
 def in_our_axes(document: dict[str, Any], positions: Positions) -> dict[str, Any]:
-    """With x at the rear centre, along the road. Raises `UnusableFragmentError` if it is on another road."""
+    """The document with x at the rear centre, along the road. Raises `UnusableFragmentError` if it is on another
+    road."""
     layout, frame, x, y = positions.plan.layout, positions.frame, document["x_position"], document["y_position"]
     kind = class_of(document.get("class"))
     kind = kind if layout.classes is None else layout.classes.get(kind, -1)

@@ -1,4 +1,4 @@
-"""Sorts a table's rows by vehicle and time, and cuts them into fragments."""
+"""Sorts a table's rows by vehicle and time, and splits them into fragments."""
 
 import math
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 from engine.io.readers.options import ReadOptions, units_in_words
 from engine.io.readers.tables import clips as clipping
 from engine.io.readers.tables.clock import Clock, read_clock
-from engine.io.readers.tables.identities import Sorted, no_track_ids, shared_ids, splinters, visits
+from engine.io.readers.tables.identities import Sorted, misfiled_spans, no_track_ids, shared_ids, visits
 from engine.io.readers.tables.layouts import SUMO_NAME
 from engine.io.readers.tables.positions import Positions
 from engine.io.readers.tables.remarks import Remarks
@@ -18,9 +18,11 @@ from engine.model.text import plural, printable
 
 
 class Grouping:
-    """`order` picks the usable rows, which `sorted` holds, and each of `spans` is a fragment among those.
+    """The table's usable rows, sorted and divided into fragments.
 
-    It tells `remarks` what it leaves out.
+    `order` holds their indices in the table, `sorted` their values, and `spans` one slice of those for each fragment.
+    A *track* is a number that stands for one combination of id, node and clip. Rows that are left out are reported to
+    `remarks`.
     """
 
     def __init__(self, rows: Rows, positions: Positions, options: ReadOptions, remarks: Remarks) -> None:
@@ -43,7 +45,7 @@ class Grouping:
         if len(self.sorted.t):
             self._separate_shared_ids()
         self.spans = visits(self.sorted, self._plan.layout.reuse_gap)
-        self._leave_out_splinters()
+        self._leave_out_misfiled_rows()
 
     def names(self) -> dict[str, list[Any]]:
         """The id and the node of each span, as a document's fields."""
@@ -54,11 +56,11 @@ class Grouping:
         return names
 
     def _in_table(self, rows: Any) -> Any:
-        """Where sorted rows are among the table's."""
+        """The indices in the table of these sorted rows."""
         return np.asarray(rows, np.int64) if isinstance(self.order, slice) else self.order[np.asarray(rows, np.int64)]
 
     def _vehicle_rows(self) -> Bools:
-        """All but those whose id says that they have no track, and SUMO's empty steps and people."""
+        """A mask of all rows but those whose id says that they have no track, and SUMO's empty steps and people."""
         rows, ids, others = self._rows, self._ids, np.zeros(self._rows.count, bool)
         if self._plan.layout.name == SUMO_NAME:
             others = np.isnan(ids)
@@ -135,12 +137,12 @@ class Grouping:
         order = np.arange(len(track))[_order(np.isfinite(track), rows)]
         self.order, self.sorted = self._in_table(order), Sorted(*(column[order] for column in rows))
 
-    def _leave_out_splinters(self) -> None:
+    def _leave_out_misfiled_rows(self) -> None:
         firsts = self._in_table([span.start for span in self.spans])
         nodes = np.zeros(len(firsts)) if self._nodes is None else self._nodes[firsts]
         ids = [self._rows.word("id", code) or "" for code in self._ids[firsts].tolist()]
-        strays = dict(splinters(self.sorted, self.spans, ids, nodes))
-        for index, other in strays.items():
+        misfiled = dict(misfiled_spans(self.sorted, self.spans, ids, nodes))
+        for index, other in misfiled.items():
             span, own = self.spans[index], self.spans[other]
             if self.sorted.track[span.start] == self.sorted.track[own.start]:
                 fault = f"its time, {self.sorted.t[span.start]:.13g}, is far from those of the vehicle's other rows"
@@ -150,7 +152,7 @@ class Grouping:
                 fault = f"its {' or '.join(titles) or 'place'} is not that of the vehicle's other rows"
             text = f"left out {plural(span.stop - span.start, 'stray sample')}: {fault}"
             self._remarks.warn(text, self._rows.line(firsts[index]), ids[other])
-        self.spans = [span for index, span in enumerate(self.spans) if index not in strays]
+        self.spans = [span for index, span in enumerate(self.spans) if index not in misfiled]
 
 
 def _paired(track: Floats, part: Floats | None) -> Floats:

@@ -84,7 +84,9 @@ class Layout:
     anchor: Literal["rear", "front", "centre", "corner"] = "rear"
     """The point of the vehicle that x and y give. `corner` is the one of least x and y."""
     our_directions: bool = False
+    """True if its direction column uses our codes, 1 and -1."""
     classes: Mapping[int, int] | None = None
+    """Our class code for each of its own, if they differ."""
     reuse_gap: float = 300.0
     """An id that is absent for this many seconds returns as another fragment."""
 
@@ -171,11 +173,11 @@ class TablePlan(NamedTuple):
 
     @property
     def own_columns(self) -> dict[str, int]:
-        """Those that the file itself has."""
+        """The columns that are in the file, without those from folder names."""
         return {role: index for role, index in self.columns.items() if role not in self.constants}
 
     def title(self, role: str) -> str:
-        """The role's column, for a message."""
+        """The name of the role's column, for a message."""
         index = self.columns[role]
         name = self.header[index] if index < len(self.header) else self.constants[role][0]
         return printable(name.strip(), 40) or f"column {index + 1}"
@@ -218,7 +220,7 @@ def _first_of(choices: str, names: Sequence[str]) -> str | None:
 def plan_for(
     own_header: Sequence[str], options: ReadOptions, folders: Mapping[str, str | None] | None = None
 ) -> TablePlan:
-    """`folders` are the columns in the names of the file's folders.
+    """Assign a column to each role. `folders` are the columns in the names of the file's partition folders.
 
     Raises `Unreadable`, naming the flag that settles it, if a role that is needed has no column.
     """

@@ -51,7 +51,7 @@ class Positions:
         return stated or plan.layout.length_unit or "ft"
 
     def take(self) -> tuple[Floats, Floats]:
-        """x and y in feet: on a map, east and north. They are then no longer held."""
+        """x and y in feet: on a map, east and north. This frees them, so it can be called only once."""
         x, y = self._x, self._y
         del self._x, self._y
         if self.frame:

@@ -1,4 +1,4 @@
-"""What there is to say about a table."""
+"""Collects the warnings, notes and skipped rows of one table."""
 
 from collections.abc import Iterator
 from typing import Literal
@@ -19,19 +19,20 @@ class Remarks:
         self._warned: list[tuple[str, int, str | None]] = []
 
     def say(self, kind: Literal["warning", "note"], text: str) -> None:
+        """Add a remark about the whole table. The same text is reported only once."""
         self._said[text] = kind
 
     def warn(self, text: str, line: int, vehicle: str | None) -> None:
-        """Of one place in the table."""
+        """Add a warning about one line of the table."""
         self._warned.append((text, line, vehicle))
 
     def skip(self, lack: str, line: int, count: int = 1, vehicle: str | None = None) -> None:
-        """`lack` is what the rows have, such as `no usable time`."""
+        """Count skipped rows. `lack` completes the phrase `rows with ...`, as `no usable time` does."""
         line, before, vehicle = self._skipped.get(lack, (line, 0, vehicle))
         self._skipped[lack] = line, before + count, vehicle
 
     def problems(self, place: str) -> Iterator[Problem]:
-        """`place` is what the table's lines are called."""
+        """All that was collected. `place` is the word for a position in this table: `line` or `row`."""
         for text, kind in self._said.items():
             yield Problem(kind, self._source, "", text)
         for lack, (line, count, vehicle) in self._skipped.items():
@@ -41,4 +42,9 @@ class Remarks:
         for text, line, vehicle in self._warned[:_MOST_NAMED]:
             yield Problem("warning", self._source, f"{place} {line:,}", text, vehicle)
         if len(self._warned) > _MOST_NAMED:
-            yield Problem("warning", self._source, "", f"{len(self._warned) - _MOST_NAMED:,} more have such slips")
+            yield Problem(
+                "warning",
+                self._source,
+                "",
+                f"{len(self._warned) - _MOST_NAMED:,} more warnings like these are not shown",
+            )

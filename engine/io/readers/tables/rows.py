@@ -27,7 +27,7 @@ NUMERIC_ROLES = (
 GIVEN_UP = f"given up after {MAX_FAILURES:,} unusable lines in a row, which is the limit"
 _LARGEST = 1e100
 """Nothing real is larger, and no sum or change of unit overflows below it."""
-_WHOLE = re.compile(r"(0|-?[1-9]\d{0,17})(?:[.,]0{1,2}|[.,]0{4,})?|(-?[1-9]\d{0,2}(?:[,. \xa0\u202f'’]\d{3}){1,5})")
+_INTEGER = re.compile(r"(0|-?[1-9]\d{0,17})(?:[.,]0{1,2}|[.,]0{4,})?|(-?[1-9]\d{0,2}(?:[,. \xa0\u202f'’]\d{3}){1,5})")
 
 _EXPONENT = re.compile(r"-?\d\.\d{15,}e\+(?:0\d|1[0-4])")
 """A whole number as `numpy.savetxt` writes it, such as 1.200000000000000000e+01."""
@@ -42,7 +42,7 @@ class CellBatch(NamedTuple):
 class Rows:
     """A column of floats for each role: numbers as they are, text as an index into its labels, and NaN for no value.
 
-    Runs of one value are held only once, to save memory.
+    Columns are run-length encoded where that saves memory.
 
     `escaped` says that text may have the apostrophe with which our CSV keeps it from being a formula.
     """
@@ -89,10 +89,10 @@ class Rows:
             else:
                 values = self._coded(role, cells)
             self._keep(role, values)
-        self._account_for(garbled, batch.lines, cells_by_role["id"])
+        self._report_garbled(garbled, batch.lines, cells_by_role["id"])
         self.count += count
 
-    def _account_for(self, garbled: dict[str, Bools], lines: Ints, ids: Any) -> None:
+    def _report_garbled(self, garbled: dict[str, Bools], lines: Ints, ids: Any) -> None:
         """Warns of text in place of an optional number, and gives up on a table that is all such text."""
         for role in sorted(garbled.keys() & {*SIZES, "confidence"}):
             if count := int(np.count_nonzero(garbled[role])):
@@ -113,7 +113,7 @@ class Rows:
         return np.concatenate([values if counts is None else np.repeat(values, counts) for values, counts in runs])
 
     def take(self, role: str) -> Floats:
-        """Like `column`, which is then no longer held."""
+        """Like `column`, and frees the stored copy, so it can be called only once for a role."""
         column, end = np.empty(self.count), self.count
         runs = self._runs.pop(role)
         while runs:
@@ -141,15 +141,16 @@ class Rows:
         """The labels that `codes` stand for: numbers if all are whole numbers, however they are written."""
         known = self.words(role)
         texts = {code: known[int(code)] for code in codes.tolist() if not math.isnan(code)}
-        numbers = {code: self._whole(match) for code, text in texts.items() if (match := _WHOLE.fullmatch(text))}
+        numbers = {code: self._integer(match) for code, text in texts.items() if (match := _INTEGER.fullmatch(text))}
         labels = numbers if len(set(numbers.values())) == len(texts) else texts
         return [labels.get(code) for code in codes.tolist()]
 
-    def _whole(self, match: re.Match[str]) -> int:
+    def _integer(self, match: re.Match[str]) -> int:
         text = match[1] or match[2].removesuffix(f"{self.reader.mark or '.'}000")
         return int(re.sub(r"[^\d-]", "", text))
 
     def _keep(self, role: str, values: Floats) -> None:
+        """Append to a column. Values are compared by their bits, so that NaNs form runs too."""
         bits = values.view(np.int64)
         starts = np.flatnonzero(np.concatenate([[True], bits[1:] != bits[:-1]]))
         few = 2 * len(starts) < len(values)
@@ -157,6 +158,7 @@ class Rows:
         self._runs.setdefault(role, []).append(run)
 
     def _coded(self, role: str, cells: Any) -> Floats:
+        """Each cell as the index of its label, or NaN if it is empty. New labels are added to the role's."""
         try:
             coded = cells if pa.types.is_dictionary(cells.type) else plain_cells(cells).dictionary_encode()
             words = as_labels(coded.dictionary)

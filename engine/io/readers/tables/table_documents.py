@@ -1,4 +1,4 @@
-"""A table as I-24 documents and problems."""
+"""Reads a table of any format, and gives one I-24 document for each fragment in it, and the table's problems."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,8 +12,9 @@ from engine.io.readers.options import FEET, PER_SECOND, FileInfo, ReadOptions, u
 from engine.io.readers.streams import Stream
 from engine.io.readers.tables.cells import CellReader
 from engine.io.readers.tables.conversion import documents, in_our_axes
-from engine.io.readers.tables.delimited import DelimitedTable, SideFile
+from engine.io.readers.tables.delimited import DelimitedTable
 from engine.io.readers.tables.grouping import Grouping
+from engine.io.readers.tables.header import SideFile
 from engine.io.readers.tables.layouts import CENTRES, HIGHD, NGSIM
 from engine.io.readers.tables.parquet import ParquetTable
 from engine.io.readers.tables.positions import Positions
@@ -33,7 +34,7 @@ class TableDocument(NamedTuple):
     document: dict[str, Any]
     options: ReadOptions
     road: bytes = b""
-    """The road along which it has been measured already."""
+    """The packed `MapFrame`, if the table was on a map and its positions have been converted."""
 
 
 def read_table(stream: Stream, options: ReadOptions, info: FileInfo) -> Iterator[TableDocument | Problem]:

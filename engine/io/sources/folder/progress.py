@@ -48,7 +48,7 @@ class FileProgress(msgspec.Struct, frozen=True, array_like=True, gc=False):
     stamp: FileStamp
     covered: int
     checksum: int
-    """Of the first `covered` bytes, taken before they were read. While it holds, the file has only grown."""
+    """The checksum of the first `covered` bytes, taken before they were read. While it matches, the file only grew."""
     appendable: bool
     closed: bool
     """Whether its last bytes are those of a finished file."""
@@ -57,9 +57,9 @@ class FileProgress(msgspec.Struct, frozen=True, array_like=True, gc=False):
     edition: str
     """Names the file for as long as it only grows, so that a completed fragment replaces its first half."""
     offset: int = 0
-    """Bytes of an appendable file, and items of any other."""
+    """How much has been read: bytes of an appendable file, and fragments and problems of any other."""
     stage: Literal["reading", "unfinished", "done", "abandoned"] = "reading"
-    """`unfinished`: its last document is cut short, which counts as damage only once the file has lain still."""
+    """`unfinished`: its last document is cut short, which counts as damage only once the file has stopped changing."""
     reread: bool = False
     flags: str = ""
     """The reading options that it was last read with."""
@@ -110,7 +110,7 @@ def _is_appendable(path: str, options: ReadOptions) -> bool:
 
 
 def _continued(old: FileProgress, new: FileProgress) -> FileProgress:
-    """`new` begins as `old` did, as far as the checksum can tell."""
+    """Where to resume, given that the checksum shows the file of `new` to begin as that of `old` did."""
     exact = old.covered <= _BLOCK * _BLOCKS
     if new.stamp.size == old.stamp.size and new.covered == old.covered and (exact or new.stamp[:3] == old.stamp[:3]):
         return replace(old, stamp=new.stamp)

@@ -32,9 +32,9 @@ from engine.model.records import Fragment
 from engine.model.text import printable
 
 SETTLE_S = 1.0
-"""How long a table or a packed file must lie still before it is read."""
+"""How long a table or a packed file must stay unchanged before it is read."""
 QUIET_S = 30.0
-"""How long a file must lie still before an unfinished end counts as damage."""
+"""How long a file must stay unchanged before an unfinished end counts as damage."""
 POLL_S = 2.0
 POLL_SHARE, RESCAN_SHARE = 0.1, 0.002
 """The largest share of the time that is spent on scanning: when polling, and as a check on the watcher."""
@@ -51,7 +51,7 @@ _UPDATES = 2000
 
 
 class FolderSource(Producer):
-    """Each file is at rest, or in one of `_queued`, `_reading` and `_waiting`. Only the source's thread moves it."""
+    """Each file is idle, or in one of `_queued`, `_reading` and `_waiting`. Only the source's thread moves it."""
 
     def __init__(self, folder: Folder, options: ReadOptions, poll: float = 0.0) -> None:
         super().__init__(printable(folder.root))
@@ -66,14 +66,15 @@ class FolderSource(Producer):
         self._queue: list[tuple[float, str, int]] = []
         self._queued: set[str] = set()
         self._reading: dict[str, tuple[float, int]] = {}
-        """The files that have a job out: the event time that a long one has reached (else infinity), and the inode."""
+        """For each file with a pending job: the event time that a long one has reached (else infinity), and the
+        inode."""
         self._waiting: dict[str, float] = {}
-        """When to look again at each file that must first lie still."""
+        """When to look again at each file that must first stop changing."""
         self._abandoned: dict[str, float] = {}
         self._streams: dict[str, tuple[FileStamp, Iterator[Delivery], float]] = {}
         """For a long file that is read here in chunks: its stamp, its other chunks, and the event time reached."""
         self._offered: deque[str | None] = deque()
-        """The file of each job that is out, in order. None for a job that only holds `_updates`."""
+        """The file of each pending job, in order. None for a job that only holds `_updates`."""
         self._feedback: deque[Positions] = deque()
         """The positions of the jobs that the engine has saved, in the same order."""
         self._hints: set[str] = set()
@@ -213,11 +214,12 @@ class FolderSource(Producer):
             self._by_inode = {progress.stamp.inode: progress for progress in self._by_path.values()}
 
     def _consider(self, path: str, stamp: FileStamp) -> None:
+        """Queue the file, in order of event time, if it has anything that is not yet read."""
         known = self._by_path.get(path)
         unchanged = known is not None and known.stamp == stamp
         if (known and unchanged and known.stage == "done") or path in self._queued or path in self._reading:
             return
-        if known and unchanged and known.stage == "unfinished" and not self._still(path, stamp, QUIET_S):
+        if known and unchanged and known.stage == "unfinished" and not self._is_unchanged_for(path, stamp, QUIET_S):
             return
         if unchanged and time.monotonic() - self._abandoned.get(path, -math.inf) < ABANDON_S:
             return
@@ -231,8 +233,8 @@ class FolderSource(Producer):
         self._queued.add(path)
         self._folder.note_input(path)
 
-    def _still(self, path: str, stamp: FileStamp, seconds: float) -> bool:
-        """Whether the file has been left alone for so long. If not, it is looked at again by then."""
+    def _is_unchanged_for(self, path: str, stamp: FileStamp, seconds: float) -> bool:
+        """Whether the file has been unchanged for this many seconds. If not, schedule another check for then."""
         if self._final or self._age(stamp) >= seconds:
             return True
         self._waiting[path] = time.time() + seconds - self._age(stamp)
@@ -274,7 +276,7 @@ class FolderSource(Producer):
             self._by_path[path] = self._by_inode[stamp.inode] = progress
             self._updates.positions[position_name(path)] = msgspec.msgpack.encode(progress)
             return
-        if not progress.appendable and not self._still(path, stamp, SETTLE_S if stamp.size else QUIET_S):
+        if not progress.appendable and not self._is_unchanged_for(path, stamp, SETTLE_S if stamp.size else QUIET_S):
             return
         file_job = FileJob(path, self._options, progress, final=self._final or self._age(stamp) >= QUIET_S)
         long = stamp.size - (progress.offset if progress.appendable else 0) > CHUNK_BYTES
@@ -299,7 +301,7 @@ class FolderSource(Producer):
         return ReadyJob(delivery)
 
     def _cannot_read(self, path: str, error: OSError) -> None:
-        """Say so once. Each scan tries again."""
+        """Warn once for each file. Every scan tries it again."""
         if path not in self._unreadable:
             self._unreadable.add(path)
             warn(self._updates, path, f"cannot be read: {(error.strerror or str(error)).lower()}")

@@ -27,7 +27,7 @@ RawHandle: TypeAlias = Collection[RawBSONDocument]
 PAGE_DOCUMENTS = 500
 PAGE_BYTES = 4 << 20
 PROJECTION = dict.fromkeys(FIELDS, 1)
-_PATIENCE = {"serverSelectionTimeoutMS": 5_000, "connectTimeoutMS": 5_000, "socketTimeoutMS": 20_000}
+_TIMEOUTS = {"serverSelectionTimeoutMS": 5_000, "connectTimeoutMS": 5_000, "socketTimeoutMS": 20_000}
 """Without a socket timeout the driver waits for ever on a frozen server. An address may set its own."""
 _PLAIN: CodecOptions[dict[str, Any]] = CodecOptions(
     datetime_conversion=DatetimeConversion.DATETIME_AUTO, unicode_decode_error_handler="replace"
@@ -38,23 +38,23 @@ _RAW = _PLAIN.with_options(document_class=RawBSONDocument)
 @contextmanager
 def connected(collection: CollectionAddress) -> Iterator[RawHandle]:
     """The collection, giving its documents undecoded."""
-    patience: dict[str, Any] = {
-        name: ms for name, ms in _PATIENCE.items() if name.lower() not in collection.uri.lower()
+    timeouts: dict[str, Any] = {
+        name: ms for name, ms in _TIMEOUTS.items() if name.lower() not in collection.uri.lower()
     }
     warnings.filterwarnings("ignore", module="pymongo")  # Its warnings quote the address's options.
-    with pymongo.MongoClient[Any](collection.uri, **patience) as client:
+    with pymongo.MongoClient[Any](collection.uri, **timeouts) as client:
         yield client.get_database(collection.database, _RAW)[collection.name]
 
 
 def incarnation(handle: RawHandle) -> bytes | None:
-    """What tells this collection from an earlier one of its name, or None if it does not exist."""
+    """The collection's UUID, which tells it from an earlier one of the same name. None if it does not exist."""
     for entry in handle.database.list_collections(filter={"name": handle.name}):
         return bytes(entry["info"].get("uuid", b""))
     return None
 
 
 def page_after(handle: RawHandle, last: bytes | None) -> list[bytes]:
-    """The next documents in the order of `_id`, after the one that `bookmark` gave `last` for."""
+    """The next documents in the order of `_id`. `last` is the `bookmark` of the last one read, or None at the start."""
     cursor = handle.find({}, PROJECTION, limit=PAGE_DOCUMENTS).hint([("_id", 1)])
     if last is not None:
         # An index bound, unlike $gt, runs on through ids of other types, and never reads an id as an operator.
@@ -102,9 +102,9 @@ class DocumentsJob:
         delivery = Delivery(origin=self.origin, positions=self.positions, reread=self.reread)
         latest = {}
         for raw, arrival in self.documents:
-            name, (*slips, outcome) = _parse(raw, self.origin, self.options)
-            for slip in slips:
-                delivery.report(cast(Problem, slip), self.namespace, raw, slip)
+            name, (*remarks, outcome) = _parse(raw, self.origin, self.options)
+            for remark in remarks:
+                delivery.report(cast(Problem, remark), self.namespace, raw, remark)
             latest[f"{self.prefix} {name}"] = raw, outcome
             delivery.arrivals.setdefault(f"{self.prefix} {name}", arrival)
         for document, (raw, outcome) in latest.items():
@@ -130,12 +130,12 @@ def _parse(raw: bytes, origin: str, options: ReadOptions) -> tuple[str, list[Fra
     except BSONError as error:
         return "", [Problem("rejected", origin, "", f"not valid BSON: {printable(error, 100)}")]
     name = json_util.dumps(document.get("_id"))
-    place, slips = f"document {printable(name, 80)}", list[str]()
+    place, remarks = f"document {printable(name, 80)}", list[str]()
     try:
-        fragment = fragment_from_document(document, options, slips)
+        fragment = fragment_from_document(document, options, remarks)
     except UnusableFragmentError as error:
         return name, [Problem("rejected", origin, place, str(error))]
-    return name, [*(Problem("warning", origin, place, slip) for slip in slips), fragment]
+    return name, [*(Problem("warning", origin, place, remark) for remark in remarks), fragment]
 
 
 def _name(raw: bytes) -> str:

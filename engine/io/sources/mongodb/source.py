@@ -24,7 +24,7 @@ from engine.io.sources.mongodb.pages import (
     page_after,
     read_collection,
 )
-from engine.io.sources.mongodb.sweeping import Sweeper, write_count
+from engine.io.sources.mongodb.polling import ChangeDetector, write_count
 from engine.io.sources.producer import Producer
 from engine.model.records import Fragment
 from engine.model.text import printable
@@ -32,7 +32,7 @@ from engine.model.text import printable
 IDLE_TOKEN_S = 60.0
 """How often the token of a quiet stream is saved, so that it does not grow too old."""
 POLL_S = 1.0
-SWEEP_SHARE = 0.1
+SCAN_SHARE = 0.1
 """The largest share of the time that is spent on reading a polled collection through for changes."""
 STALL_S = 5.0
 """A server that leaves a request unanswered, or its change stream standing, for this long counts as lost."""
@@ -66,7 +66,7 @@ class MongoSource(Producer):
         self._exists = False
         self._existed = False
         self._asked_at = math.inf
-        self._sweeper: Sweeper | None = None
+        self._detector: ChangeDetector | None = None
 
     @property
     def state(self) -> SourceState:
@@ -108,7 +108,7 @@ class MongoSource(Producer):
     def _follow(self, handle: RawHandle) -> None:
         """Read the stream, and whatever was there before it, until the collection goes away."""
         with closing(ChangeStream(handle, self._position.token, self._asking)) as stream:
-            self._sweeper, found = None, self._find(handle)
+            self._detector, found = None, self._find(handle)
             if not self._position.token or (found and not self._position.incarnation):
                 self._position = _Position(self._position.token, found)
             self._looked(self._looks_done, more=True)
@@ -128,7 +128,7 @@ class MongoSource(Producer):
             self._deliver([RawDocument(data, "found") for data in page], reread=True)
 
     def _read_stream(self, handle: RawHandle, stream: ChangeStream, *, replaced: bool) -> None:
-        """Each round notes the server's time, and has caught up once the stream has passed it.
+        """Each pass notes the server's time, and has caught up once the stream has passed it.
 
         If the collection has been `replaced`, what remains of the old one's stream is read first.
         """
@@ -166,42 +166,42 @@ class MongoSource(Producer):
 
     def _poll(self, handle: RawHandle) -> None:
         """Read new ids at once, and go through the whole collection for other changes if it has been written to."""
-        if self._sweeper is None:
+        if self._detector is None:
             self._note("the server is standalone and so has no change stream; polling it instead")
-        swept, tailed, due = None, None, 0.0
+        scanned, tailed, due = None, None, 0.0
         while True:
             look, existed = self._looks_asked, self._exists
             with self._asking():
                 version = self._find(handle), write_count(handle)
-            if self._sweeper is None or version[0] != self._position.incarnation:
-                self._sweeper, self._position, swept = Sweeper(), _Position(None, version[0]), None
+            if self._detector is None or version[0] != self._position.incarnation:
+                self._detector, self._position, scanned = ChangeDetector(), _Position(None, version[0]), None
             if existed and not self._exists:
                 self._note(_DROPPED)
             self._say("polling (standalone server)")
-            if version != swept and (swept is None or look > self._looks_done or time.monotonic() >= due):
+            if version != scanned and (scanned is None or look > self._looks_done or time.monotonic() >= due):
                 began = time.monotonic()
-                self._sweep(handle, self._sweeper)
-                swept = tailed = version
-                due = began + (time.monotonic() - began) / SWEEP_SHARE
+                self._full_scan(handle, self._detector)
+                scanned = tailed = version
+                due = began + (time.monotonic() - began) / SCAN_SHARE
             elif version != tailed:
-                self._tail(handle, self._sweeper)
+                self._tail(handle, self._detector)
                 tailed = version
             self._looked(look, more=False)
             self._rest(POLL_S)
 
-    def _sweep(self, handle: RawHandle, sweeper: Sweeper) -> None:
+    def _full_scan(self, handle: RawHandle, detector: ChangeDetector) -> None:
         last, tailed_at = None, time.monotonic()
         for page in self._pages(handle, None):
-            self._deliver_unseen(sweeper.swept(page))
+            self._deliver_unseen(detector.scanned(page))
             last = bookmark(page[-1])
-            if sweeper.highest is not None and time.monotonic() - tailed_at > POLL_S:
-                self._tail(handle, sweeper)
+            if detector.highest is not None and time.monotonic() - tailed_at > POLL_S:
+                self._tail(handle, detector)
                 tailed_at = time.monotonic()
-        sweeper.finish(last)
+        detector.finish(last)
 
-    def _tail(self, handle: RawHandle, sweeper: Sweeper) -> None:
-        for page in self._pages(handle, sweeper.highest):
-            self._deliver_unseen(sweeper.appended(page))
+    def _tail(self, handle: RawHandle, detector: ChangeDetector) -> None:
+        for page in self._pages(handle, detector.highest):
+            self._deliver_unseen(detector.appended(page))
 
     def _pages(self, handle: RawHandle, last: bytes | None) -> Iterator[list[bytes]]:
         while True:

@@ -1,4 +1,4 @@
-"""Tells what has changed in a collection whose server has no change stream."""
+"""Detects changes in a collection whose server has no change stream, by scanning all of it repeatedly."""
 
 import hashlib
 
@@ -8,29 +8,32 @@ from pymongo.errors import OperationFailure
 from engine.io.sources.mongodb.pages import RawHandle, bookmark
 
 
-class Sweeper:
-    """Knows the documents of a polled collection by a digest each, so that only changed ones are delivered."""
+class ChangeDetector:
+    """Keeps a digest of each document of a polled collection, so that only changed ones are delivered."""
 
     def __init__(self) -> None:
         self.highest: bytes | None = None
         self._known = np.zeros(1, np.int64)
         self._appended: set[int] = set()
-        self._sweep = [self._known]
+        self._full_scan = [self._known]
 
-    def swept(self, page: list[bytes]) -> list[bytes]:
+    def scanned(self, page: list[bytes]) -> list[bytes]:
+        """Record a page of the full scan. Returns its documents that are new or changed."""
         digests = np.array([_digest(document) for document in page], np.int64)
-        self._sweep.append(digests)
+        self._full_scan.append(digests)
         known = self._known[np.searchsorted(self._known, digests, "right") - 1] == digests
         return [page[n] for n in np.flatnonzero(~known) if int(digests[n]) not in self._appended]
 
     def appended(self, page: list[bytes]) -> list[bytes]:
+        """Record a page of documents past the highest known id. All are new."""
         self._appended.update(map(_digest, page))
         self.highest = bookmark(page[-1])
         return page
 
     def finish(self, highest: bytes | None) -> None:
-        self._known = np.unique(np.concatenate(self._sweep))
-        self.highest, self._appended, self._sweep = highest, set(), self._sweep[:1]
+        """End a full scan. The next one is compared with it."""
+        self._known = np.unique(np.concatenate(self._full_scan))
+        self.highest, self._appended, self._full_scan = highest, set(), self._full_scan[:1]
 
 
 def _digest(document: bytes) -> int:
