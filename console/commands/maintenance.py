@@ -43,7 +43,7 @@ def check(
             open_for_reading(store).close()  # Taking the lock would make a folder.
             stack.enter_context(locked(store))
         findings = examine(store)
-        if findings.sound:
+        if findings.intact:
             typer.echo(f"the store in {printable(store)} is sound")
             return
         _tell_damage(findings)

@@ -15,7 +15,7 @@ from engine.protocol.road import RoadSide, RoadSurvey, Site, Symptom
 
 SITE_ROLES = {"error": "error", "warning": "warning", "note": "foreground"}
 _LABEL, _TOTAL = 12, 8
-_ROWS: dict[Symptom, str] = {"break": "breaks", "cut": "cuts", "overlap": "overlaps"}
+_ROWS: dict[Symptom, str] = {"break": "breaks", "split": "cuts", "overlap": "overlaps"}
 _FULL_BAR = 0.1
 """A bar is at its highest for this share of the vehicles at least, so that a sound road looks flat."""
 

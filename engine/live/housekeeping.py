@@ -1,4 +1,4 @@
-"""Chores: telling the outputs of changes, retention and disk space, and pruning a store that has no engine."""
+"""Notifies the outputs of changes, applies retention and keeps disk space; also prunes a store that has no engine."""
 
 import math
 import time
@@ -29,7 +29,7 @@ class Housekeeping:
     def __init__(self, store: Path, outputs: list[Output]) -> None:
         self._store = store
         self._outputs = outputs
-        self._told = (-1, "")
+        self._announced = (-1, "")
         """The last change and the time zone that the outputs know of."""
         self._retained = (0, -math.inf)
         """The days kept by the latest retention, and when that was."""
@@ -41,8 +41,8 @@ class Housekeeping:
         """Returns the seconds until there is more to do."""
         wait = self._retain(core)
         news = (last_change(core.db), core.segments.general.time_zone)
-        if news != self._told and self._awaited is None:
-            self._told = news
+        if news != self._announced and self._awaited is None:
+            self._announced = news
             for output in self._outputs:
                 output.notify()
         if core.pruning.before is not None:
@@ -86,7 +86,7 @@ def prune_now(core: Core) -> None:
 def prune_stopped(
     store: Path, keep_days: int | None, before: str | None, on_news: Callable[[str], object] = lambda news: None
 ) -> str:
-    """Prune a store that has no engine. One of an earlier format is upgraded first, and `on_news` hears of that."""
+    """Prune a store that has no engine. One of an earlier format is upgraded first, which is reported to `on_news`."""
     if holds_store(store):
         release_reserve(store)
     open_for_reading(store).close()

@@ -20,7 +20,7 @@ _TELL_EVERY_S = 5.0
 def repair(store: Path, findings: Findings, tell: Callable[[str], object], workers: int | None = None) -> Mended:
     """For the holder of the store's lock. After a kill, the next repair or engine takes up what is left."""
     try:
-        mended = mend(store, findings, lambda percent: tell(f"copying what is sound: {percent}%"))
+        mended = mend(store, findings, lambda percent: tell(f"copying what is intact: {percent}%"))
         with closing(open_for_writing(store)) as db:
             core = Core(db, time.time())
             while _receive_again(core):

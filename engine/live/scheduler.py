@@ -1,4 +1,4 @@
-"""Keeps the core, the source and the workers busy with each other."""
+"""Drives the core by the clock: feeds it from the source, gives its tasks to the workers, and returns the results."""
 
 import functools
 import itertools
@@ -23,7 +23,7 @@ from engine.store.upgrade.sizes import SizeRecovery
 
 _BURST_S, _BURST_FRAGMENTS = 1.0, 2000
 """Input that keeps the engine fully busy for longer than this, and with more fragments, is a backlog."""
-_LULL_S = 5.0
+_BACKLOG_ENDS_AFTER_S = 5.0
 """A backlog is over once the engine has not been fully busy for so long, even if the source reports more."""
 _CHECK_BACK_OFF = 20.0
 """While input flows, the next check for overlaps waits so many times as long as the last one took."""
@@ -32,9 +32,9 @@ _CHECK_YIELD_S = 20.0
 _CALIBRATION_BACK_OFF, _LONGEST_CALIBRATION_BACK_OFF_S = 40.0, 15.0
 """Likewise for measuring the newest epochs, which more input is about to change."""
 _LIVE_SHARE = 0.375
-"""Of a full task of chains. Fewer would leave the solver's vectors part empty."""
+"""While input flows, a task has this share of the usual chains. Fewer would leave the solver's SIMD lanes unused."""
 _BUILDS_AHEAD = 4
-"""Tasks for each worker, so that none runs dry during a long turn."""
+"""Tasks that are queued for each worker, so that none is idle during a long turn."""
 _QUIET_S = 1.2
 """After so long without input there is time for all work."""
 _Running: TypeAlias = dict[Future[Any], Task[Any, Any]]
@@ -76,7 +76,7 @@ class Scheduler:
     def turn(self, core: Core) -> float:
         """Do what can be done now. Returns the seconds until more can be, unless a wake-up comes first."""
         self._take_in(core)
-        self._judge_backlog(core)
+        self._update_backlog(core)
         if not self.warm:
             return math.inf
         self._prepare(core)
@@ -126,7 +126,7 @@ class Scheduler:
         share = 1.0 if self.catching_up or time.monotonic() >= self._quiet_at else _LIVE_SHARE
         return _some(functools.partial(core.builder.next_task, share), _BUILDS_AHEAD * count - len(self._building))
 
-    def _judge_backlog(self, core: Core) -> None:
+    def _update_backlog(self, core: Core) -> None:
         """A burst is no backlog, and a backlog does not end because the source was slow for a moment."""
         now = time.monotonic()
         if self._input.behind or core.preparation.backlog:
@@ -134,7 +134,7 @@ class Scheduler:
             self.catching_up |= now - self._busy_since > _BURST_S and self._burst > _BURST_FRAGMENTS
         else:
             self._busy_since, self._burst = math.inf, 0
-            self.catching_up &= self.reading and self._source.backlog and now - self._busy_at < _LULL_S
+            self.catching_up &= self.reading and self._source.backlog and now - self._busy_at < _BACKLOG_ENDS_AFTER_S
 
     @property
     def _quiet_at(self) -> float:

@@ -18,7 +18,7 @@ from engine.store.lock import locked, user_name
 from engine.store.reports.stored_results import StoredResults
 from engine.store.tables.operations.corrections import all_final, progress_of
 
-_DONE = Progress(preparing=False, marks=None, nearby=False)
+_DONE = Progress(preparing=False, dirty_entries=None, nearby=False)
 
 
 def correct_stopped(store: Path, order: Correct, tell: Callable[[str], object]) -> Effect:

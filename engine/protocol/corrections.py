@@ -83,17 +83,17 @@ class Progress(Struct):
 
     preparing: bool
     """Whether any of its fragments is yet to be prepared again."""
-    marks: tuple[int, int] | None
-    """The oldest and the newest of the marks that say that their trajectories are yet to be rebuilt."""
+    dirty_entries: tuple[int, int] | None
+    """The oldest and the newest of the dirty entries that ask for their trajectories to be rebuilt."""
     nearby: bool
     """Whether any work is left on the traffic around them."""
 
     def past(self, first: "Progress") -> bool:
         """Whether its own trajectories are stored. `first` is the first progress that was no longer `preparing`.
 
-        Later marks come from other causes, such as input that keeps a trajectory growing.
+        Later entries come from other causes, such as input that keeps a trajectory growing.
         """
-        return not self.marks or not first.marks or self.marks[0] > first.marks[1]
+        return not self.dirty_entries or not first.dirty_entries or self.dirty_entries[0] > first.dirty_entries[1]
 
 
 class Effect(Struct):

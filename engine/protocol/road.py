@@ -8,8 +8,8 @@ from engine.protocol.estimates import Estimates
 from engine.protocol.pictures import Box
 from engine.protocol.status import Quality
 
-Symptom: TypeAlias = Literal["break", "cut", "overlap"]
-SYMPTOMS: tuple[Symptom, ...] = ("break", "cut", "overlap")
+Symptom: TypeAlias = Literal["break", "split", "overlap"]
+SYMPTOMS: tuple[Symptom, ...] = ("break", "split", "overlap")
 
 
 class NodeReach(Struct):
@@ -32,7 +32,7 @@ class RoadSide(Struct):
 class Site(Struct, kw_only=True):
     """A place that is worth a look."""
 
-    kind: Literal["clock", "camera", "break", "cut", "overlap", "mark", "blind"]
+    kind: Literal["clock", "camera", "break", "split", "overlap", "mark", "blind"]
     direction: int
     """0 for both."""
     from_ft: float

@@ -1,4 +1,4 @@
-"""The checksum that every stored blob carries."""
+"""The checksum that every stored blob carries. To *seal* a blob is to append its CRC-32."""
 
 import zlib
 
@@ -21,17 +21,17 @@ def seal(data: bytes) -> bytes:
     return data + zlib.crc32(data).to_bytes(_SIZE, "little")
 
 
-def is_sound(blob: object) -> bool:
+def has_valid_checksum(blob: object) -> bool:
     return isinstance(blob, bytes) and blob[-_SIZE:] == zlib.crc32(memoryview(blob)[:-_SIZE]).to_bytes(_SIZE, "little")
 
 
 def unseal(blob: bytes, kind: str) -> bytes:
     """The inverse of `seal`. `kind` says what the blob holds, for the error."""
-    if not is_sound(blob):
+    if not has_valid_checksum(blob):
         raise DamageError(f"a stored {kind} is damaged")
     return blob[:-_SIZE]
 
 
 def contents(blob: bytes) -> bytes:
     """As `unseal`, for a blob that can be done without: a damaged one is empty."""
-    return blob[:-_SIZE] if is_sound(blob) else b""
+    return blob[:-_SIZE] if has_valid_checksum(blob) else b""

@@ -24,9 +24,9 @@ BUSY_S = 30.0
 _OLDEST_SQLITE = (3, 34)
 JSON_COLUMNS = {"meta.value", "settings.json", "segments.ahead", "trajectories.id_json", "removed.id", "reruns.report"}
 _TRUSTED = ("meta", "settings", "segments", "rules", "reruns", "tallies", "events")
-"""The small tables that nearly every reader takes on trust. Damage to them can show as any kind of error."""
+"""The small tables that readers use without checking them. Damage to one can show as any kind of error."""
 _ROWS_AT_ONCE = (64, 16, 4, 1)
-"""Few sizes, so that the statements stay prepared."""
+"""The rows in one INSERT. There are few sizes, so that the statements stay in the cache of prepared ones."""
 _PREPARED = 512
 
 Database = sqlite3.Connection  # what code outside the store holds, and passes to the store's functions
@@ -75,7 +75,7 @@ def open_for_reading(folder: Path) -> Database:
 def open_for_writing(folder: Path, tell: Callable[[str], object] = lambda news: None) -> Database:
     """The one writing connection, for the holder of the store's lock.
 
-    It makes the database if there is none, and upgrades one of an earlier format. `tell` hears how that goes.
+    It makes the database if there is none, and upgrades one of an earlier format. `tell` gets the progress.
     """
     if not holds_store(folder):
         _create(folder)
@@ -85,7 +85,7 @@ def open_for_writing(folder: Path, tell: Callable[[str], object] = lambda news: 
     if version < FORMAT:
         _upgrade(folder, version, tell)
     db = _connect(folder, "mode=rw")
-    if not are_sound(db, ("meta", "settings", "segments", "rules", "reruns")):
+    if not are_intact(db, ("meta", "settings", "segments", "rules", "reruns")):
         db.close()
         raise StoreError(f"the store in {folder} is damaged; see `stitchboard check`")
     db.executescript(
@@ -103,7 +103,7 @@ def reading(folder: Path) -> Iterator[Database]:
             try:
                 yield db
             except (ValueError, TypeError, LookupError, ArithmeticError, MemoryError) as error:
-                if isinstance(error, StitchboardError) or are_sound(db, _TRUSTED):
+                if isinstance(error, StitchboardError) or are_intact(db, _TRUSTED):
                     raise
                 raise sqlite3.DatabaseError("it is damaged") from None
     except sqlite3.DatabaseError as error:
@@ -218,7 +218,7 @@ def _upgrade(folder: Path, version: int, tell: Callable[[str], object]) -> None:
     tell(f"{doing}: done")
 
 
-def are_sound(db: Database, tables: Iterable[str]) -> bool:
+def are_intact(db: Database, tables: Iterable[str]) -> bool:
     """Whether some small tables pass SQLite's own check, and their JSON can be read."""
     try:
         for table in tables:

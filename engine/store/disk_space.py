@@ -36,7 +36,7 @@ def release_reserve(store: Path) -> None:
 
 
 def empty_log(db: Database) -> None:
-    """Move the write-ahead log into the database and cut it to nothing, unless a reader or a full disk forbids it."""
+    """Move the write-ahead log into the database and truncate it, unless a reader or a full disk forbids it."""
     db.execute("PRAGMA busy_timeout = 100")
     with suppress(sqlite3.OperationalError):
         db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()

@@ -10,7 +10,7 @@ import numpy as np
 import zstandard
 
 from engine.model.records import Floats, Fragment, Link, Trajectory
-from engine.store.checksums import is_sound, seal, unseal
+from engine.store.checksums import has_valid_checksum, seal, unseal
 from engine.store.series import DecimalPacker, Packed, pack_smooth, unpack_series
 
 _FIELDS = {kind: [field.name for field in dataclasses.fields(kind)] for kind in (Fragment, Trajectory)}
@@ -61,7 +61,7 @@ def same_fragment(stored: bytes, new: bytes) -> bool:
 
     The sizes at each sample count only if the stored one has them.
     """
-    if stored == new or not is_sound(stored):
+    if stored == new or not has_valid_checksum(stored):
         return stored == new
     one, other = unpack_fragment(stored), unpack_fragment(new)
     if one.lengths is None and one.widths is None:

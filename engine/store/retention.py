@@ -8,26 +8,28 @@ from engine.store.tables.association.tracklets import TrackletRef
 from engine.store.tables.inputs.calibration import forget_evidence
 from engine.store.tables.results.publishing import delete_trajectory
 
-_AT_REST = """NOT EXISTS (SELECT 1 FROM dirty WHERE dirty.fragment = {0})
+_NO_WORK_PENDING = """NOT EXISTS (SELECT 1 FROM dirty WHERE dirty.fragment = {0})
               AND NOT EXISTS (SELECT 1 FROM redo WHERE redo.fragment = {0})"""
 _IN_TRAJECTORY = "SELECT 1 FROM outcomes WHERE fragment = {0} AND +trajectory IS NOT NULL"
 
 
-def trajectories_at_rest(db: Database, before: float, last_change: float) -> Iterator[tuple[int, list[TrackletRef]]]:
+def prunable_trajectories(db: Database, before: float, last_change: float) -> Iterator[tuple[int, list[TrackletRef]]]:
     """Those that ended before a time, are no newer than a change and have no work pending, each with its tracklets."""
     old = "SELECT id FROM trajectories INDEXED BY trajectories_by_end WHERE end < ? AND seq <= ?"
-    members = f"SELECT tracklet, fragment, {_AT_REST.format('o.fragment')} FROM outcomes AS o WHERE trajectory = ?"
+    members = (
+        f"SELECT tracklet, fragment, {_NO_WORK_PENDING.format('o.fragment')} FROM outcomes AS o WHERE trajectory = ?"
+    )
     for (number,) in db.execute(old, (before, last_change)):
         rows = db.execute(members, (number,)).fetchall()
-        if all(at_rest for _, _, at_rest in rows):
+        if all(idle for _, _, idle in rows):
             yield number, [TrackletRef(tracklet, fragment) for tracklet, fragment, _ in rows]
 
 
-def unused_at_rest(db: Database, segment: int, before: float, limit: int) -> list[int]:
+def prunable_fragments(db: Database, segment: int, before: float, limit: int) -> list[int]:
     """A segment's dropped and rejected fragments that ended before a time and have no work pending."""
     query = f"""SELECT id FROM fragments AS f INDEXED BY fragments_by_time WHERE segment = ? AND end < ?
                 AND state IN ('dropped', 'rejected') AND NOT EXISTS ({_IN_TRAJECTORY.format("f.id")})
-                AND {_AT_REST.format("f.id")} LIMIT ?"""
+                AND {_NO_WORK_PENDING.format("f.id")} LIMIT ?"""
     return [number for (number,) in db.execute(query, (segment, before, limit))]
 
 

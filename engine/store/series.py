@@ -1,4 +1,7 @@
-"""Turns series of doubles, all of one length, into bytes that compress well, without changing a bit."""
+"""Turns series of doubles, all of one length, into bytes that compress well, without changing a bit.
+
+The steps are the usual ones: scaling to integers, delta encoding, zigzag encoding of the sign, and byte shuffling.
+"""
 
 from typing import Any, NamedTuple
 

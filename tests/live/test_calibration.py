@@ -40,10 +40,13 @@ def test_estimates_settle_and_a_jump_repairs_only_its_own_minute(tmp_path):
         dx=lambda camera, t: 14 * (camera == 2),
     )
     again = deliver_in_steps(rig, fragments)
-    assert again and all(end < 300 or 370 < end < 440 for end in again)
+    assert again
+    assert all(end < 300 or 370 < end < 440 for end in again)
     assert_same(rig.trajectories, by_run(fragments, **BRIEF))
     clock, place = newest_estimates(rig.db).faults
-    assert (clock.node, clock.late_s, place.dx) == ("b", pytest.approx(0.7, abs=0.04), pytest.approx(14, abs=1))
+    assert clock.node == "b"
+    assert clock.late_s == pytest.approx(0.7, abs=0.04)
+    assert place.dx == pytest.approx(14, abs=1)
     assert [len(one.faults) for one in estimates_between(rig.db, START + 240, START + 480)] == [1, 1, 2, 2]
 
 
@@ -69,4 +72,6 @@ def test_a_node_whose_date_goes_wrong_is_named(tmp_path, late):
         rig.deliver(fragments[first : first + 60])
         rig.settle(provisional=False)
     (fault,) = newest_estimates(rig.db).faults
-    assert (fault.node, fault.correctable, fault.late_s) == ("b", False, pytest.approx(late, abs=60))
+    assert fault.node == "b"
+    assert not fault.correctable
+    assert fault.late_s == pytest.approx(late, abs=60)

@@ -83,7 +83,8 @@ def test_a_correction_and_its_undoing(rig, order, result):
 def test_a_split_within_a_fragment(rig):
     make(rig, Split("a1", START + 7.05))
     first, second = answer(rig.db, AskById("a2")).trajectories
-    assert (first.fragment_ids, second.fragment_ids) == (["a1", "a2"], ["a2", "a3"])
+    assert first.fragment_ids == ["a1", "a2"]
+    assert second.fragment_ids == ["a2", "a3"]
     assert (first.end - START, second.start - START) == pytest.approx((7.0, 7.1), abs=0.03)
     with pytest.raises(SettingError, match=f"lies in 2 trajectories; name one of them: a1, {second.id}"):
         rig.order(correct, Drop("a2"))
@@ -159,7 +160,8 @@ def test_a_superseded_or_pruned_correction_is_shown_as_such(rig):
     new = changed(ROAD[3], y=ROAD[3].y + 1)
     rig.deliver([new], documents={"a4": new.key})
     rig.settle()
-    assert (states(rig), vehicles(rig)) == (["superseded", "in force"], {"a4": ["a4"]})
+    assert states(rig) == ["superseded", "in force"]
+    assert vehicles(rig) == {"a4": ["a4"]}
     rig.order(orders.prune, None, "2100-01-01")
     rig.settle()
     assert states(rig) == ["pruned", "pruned"]

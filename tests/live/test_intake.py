@@ -31,7 +31,8 @@ def test_reading_again_counts_and_tells_nothing_twice(rig):
     rig.deliver(stream(0, 30), problems=problems)
     before = rig.status
     assert rig.deliver(stream(0, 30), problems=problems, reread=True) == 0
-    assert (rig.status.fragments, rig.status.events) == (before.fragments, before.events)
+    assert rig.status.fragments == before.fragments
+    assert rig.status.events == before.events
     assert before.events[-1].text == r"a\udcff\x1b[2J: cut short"
 
 

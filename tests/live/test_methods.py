@@ -84,7 +84,8 @@ def test_open_work_takes_the_new_method_and_finished_work_keeps_its_bytes(tmp_pa
 
 def test_a_start_does_nothing_to_a_finished_day(upgraded):
     assert upgraded.core.idle
-    assert (upgraded.status.earlier_method, prepared_anew(upgraded.db)) == (len(DAY), 0)
+    assert upgraded.status.earlier_method == len(DAY)
+    assert prepared_anew(upgraded.db) == 0
 
 
 def test_late_input_changes_only_the_vehicle_that_it_joins(upgraded):
@@ -152,4 +153,6 @@ def test_a_rerun_first_reads_back_the_sizes_that_format_1_did_not_keep(released,
     stored = [load_fragment(rig.db, number) for number in range(1, len(WORKED) + 1)]
     assert [one.lengths is not None for one in stored] == [file_kept] * len(WORKED)
     assert any("no longer be found" in event.text for event in rig.status.events) != file_kept
-    assert (rig.status.reruns[-1].state, rig.status.earlier_method, rig.status.fragments.received) == ("done", 0, 24)
+    assert rig.status.reruns[-1].state == "done"
+    assert rig.status.earlier_method == 0
+    assert rig.status.fragments.received == 24

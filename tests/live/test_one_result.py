@@ -63,17 +63,17 @@ def miscalibrated(fragment):
 
 
 def awkward_traffic():
-    """With ids that several fragments share, a fragment that is unusable, and one with a wild time."""
+    """With ids that several fragments share, a fragment that is unusable, and one with a time far ahead."""
     fragments = map(miscalibrated, traffic(eastbound="free"))
     fragments = [changed(one, id=f"shared{n % 4}") if n % 5 == 0 else one for n, one in enumerate(fragments)]
     one = fragments[7]
     return [*fragments, changed(one, x=np.full_like(one.x, np.nan)), changed(one, timestamp=one.timestamp + 3e7)]
 
 
-def cutting_more(prepare):
-    """Also cuts a third of the fragments in two. Where it cuts, and the second part's direction, go by the settings."""
+def splitting_more(prepare):
+    """Also splits a third of the fragments. The split point and the second part's direction depend on the settings."""
 
-    def cutting(fragment, settings, *context):
+    def splitting(fragment, settings, *context):
         tracklets = prepare(fragment, settings, *context)
         if context and context[0].edits:
             return tracklets
@@ -87,7 +87,7 @@ def cutting_more(prepare):
         t = fragment.timestamp
         at = tracklets[0].start + (tracklets[0].end - tracklets[0].start) * (0.5 if settings.max_gap > 1 else 0.3)
         turn = -1 if settings.cost == "distance" and fragment.key[1] % 2 else 1
-        pieces = []
+        parts = []
         for number, (rows, direction) in enumerate(
             [(t <= at, tracklets[0].direction), (t > at, tracklets[0].direction * turn)]
         ):
@@ -101,10 +101,10 @@ def cutting_more(prepare):
             except UnusableFragmentError:
                 return tracklets
             piece = Piece(float(t[rows].min()), float(t[rows].max()), number).to_bytes()
-            pieces.append(part[0]._replace(fragment=fragment.key, piece=piece))
-        return pieces
+            parts.append(part[0]._replace(fragment=fragment.key, piece=piece))
+        return parts
 
-    return cutting
+    return splitting
 
 
 class Engine(RuleBasedStateMachine):
@@ -201,10 +201,10 @@ class Engine(RuleBasedStateMachine):
                 yield from (calls.Join(name, id_text(other.id)) for other in near)
             else:
                 with suppress(RebuildingError):
-                    doubt = max(
+                    item = max(
                         answer(self.rig.db, AskReviewItems(trajectory=name)), key=lambda one: one.rival + one.parent
                     )
-                    yield calls.Judge(doubt.tracklet, doubt.parent, doubt.rival, kind)
+                    yield calls.Judge(item.tracklet, item.parent, item.rival, kind)
 
     @precondition(lambda self: len(self.coming) < 60)
     @rule()
@@ -246,7 +246,8 @@ class Engine(RuleBasedStateMachine):
         finals = self.rig.db.execute(
             "SELECT max(final) FROM outcomes JOIN trajectories ON id = trajectory GROUP BY fragment"
         ).fetchall()
-        assert (counts.used, counts.open) == (finals.count((1,)), finals.count((0,)))
+        assert counts.used == finals.count((1,))
+        assert counts.open == finals.count((0,))
         assert not (drain and counts.open)
 
     @invariant()
@@ -293,8 +294,8 @@ def test_any_history_gives_the_one_result(monkeypatch):
     monkeypatch.setattr(preparation, "TASK_FRAGMENTS", 25)
     monkeypatch.setattr(linker, "BATCH_WINDOWS", 2)
     monkeypatch.setattr(builder, "TASK_CHAINS", 6)
-    cutting = cutting_more(prepare.prepare)
-    monkeypatch.setattr(prepare, "prepare", cutting)
-    monkeypatch.setattr(in_memory, "prepare", cutting)
+    splitting = splitting_more(prepare.prepare)
+    monkeypatch.setattr(prepare, "prepare", splitting)
+    monkeypatch.setattr(in_memory, "prepare", splitting)
     chosen = settings(max_examples=EXAMPLES, stateful_step_count=40, phases=[Phase.generate])
     run_state_machine_as_test(Engine, settings=chosen)

@@ -56,7 +56,8 @@ def test_a_change_of_lambda_solves_again_without_linking_and_twice_changes_nothi
     assert_same(rig.trajectories, by_run(fragments, **BRIEF, lambda2=5))
     assert all(one.final for one in rig.trajectories)
     (report,) = rig.status.reruns
-    assert (report.state, report.done) == ("done", len(fragments))
+    assert report.state == "done"
+    assert report.done == len(fragments)
     assert report.before.trajectories == report.after.trajectories == len(rig.trajectories)
     assert report.before.x_score < report.after.x_score
 
@@ -111,7 +112,9 @@ def test_a_cancelled_rerun_stops_where_it_is_also_over_a_restart(rig, monkeypatc
     rig.restart()
     rig.settle()
     first, second = rig.status.reruns
-    assert (first.state, second.state, second.done) == ("cancelled", "cancelled", 0)
+    assert first.state == "cancelled"
+    assert second.state == "cancelled"
+    assert second.done == 0
     assert 0 < first.done < first.total / 2
     assert_same(rig.trajectories, rig.by_timeline(traffic()))
 
@@ -182,7 +185,8 @@ def test_pruning_frees_old_days_and_keeps_their_summary_and_the_queue(rig):
     while shrink(rig.db):
         pass
     assert_same(rig.trajectories, by_run(stream(DAY, DAY + 100), **BRIEF))
-    assert (rig.status.trajectories, rig.status.fragments) == (10, before.fragments)
+    assert rig.status.trajectories == 10
+    assert rig.status.fragments == before.fragments
     assert sum(tally["trajectories"] for tally in read_tallies(rig.db, "2023-11-15").values()) == 300
     assert rig.db.execute("PRAGMA page_count").fetchone()[0] < pages[0] * 0.7
     assert last_change(rig.db) == seq

@@ -31,14 +31,14 @@ def make_store(folder, fragments):
 
 
 @pytest.fixture(scope="module")
-def sound(tmp_path_factory):
-    return make_store(tmp_path_factory.mktemp("sound"), traffic(40))
+def intact(tmp_path_factory):
+    return make_store(tmp_path_factory.mktemp("intact"), traffic(40))
 
 
-def overwritten(sound, folder, offset, data):
+def overwritten(intact, folder, offset, data):
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
-    shutil.copy(sound / DATABASE, folder)
+    shutil.copy(intact / DATABASE, folder)
     with (folder / DATABASE).open("r+b") as file:
         file.seek(offset)
         file.write(data)
@@ -63,14 +63,15 @@ def assert_survives(folder, wanted, fragments):
         found = None
     assert found in (None, wanted)
     findings = examine(folder)
-    assert not (findings.sound and found is None)
-    if not findings.sound:
+    assert not (findings.intact and found is None)
+    if not findings.intact:
         repair(folder, findings, lambda news: None, workers=1)
-        assert examine(folder).sound
+        assert examine(folder).intact
         with reading(folder) as db:
             assert_consistent(db)
             status, repaired = survey(db), list(read_trajectories(db))
-        assert status.idle and not status.provisional
+        assert status.idle
+        assert not status.provisional
         assert any(folder.glob("*.damaged-*")) == bool(findings.fragments)
         if findings.fragments:
             left = [one for one in fragments if one.id not in findings.fragments]
@@ -92,36 +93,42 @@ def root_pages(folder):
         *("tracklet_data", "trajectories_by_start", "trajectory_sketches"),
     ],
 )
-def test_damage_to_a_table_or_an_index_is_named_and_repaired(sound, tmp_path, name):
-    end = root_pages(sound)[name] * PAGE
-    folder = overwritten(sound, tmp_path / "store", end - BLOCK, random.Random(0).randbytes(BLOCK))
-    assert name.partition("_by_")[0] in assert_survives(folder, exported(sound)[0], traffic(40)).tables
+def test_damage_to_a_table_or_an_index_is_named_and_repaired(intact, tmp_path, name):
+    end = root_pages(intact)[name] * PAGE
+    folder = overwritten(intact, tmp_path / "store", end - BLOCK, random.Random(0).randbytes(BLOCK))
+    assert name.partition("_by_")[0] in assert_survives(folder, exported(intact)[0], traffic(40)).tables
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_a_block_overwritten_anywhere_gives_no_wrong_number(sound, tmp_path, seed):
-    chance, data = random.Random(seed), (sound / DATABASE).read_bytes()
-    first = max(root_pages(sound).values()) * PAGE
+def test_a_block_overwritten_anywhere_gives_no_wrong_number(intact, tmp_path, seed):
+    chance, data = random.Random(seed), (intact / DATABASE).read_bytes()
+    first = max(root_pages(intact).values()) * PAGE
     used = [at for at in range(first, len(data), BLOCK) if any(data[at : at + BLOCK])]
     block = chance.choice([bytes(BLOCK), chance.randbytes(BLOCK)])
-    assert_survives(overwritten(sound, tmp_path / "store", chance.choice(used), block), exported(sound)[0], traffic(40))
+    assert_survives(
+        overwritten(intact, tmp_path / "store", chance.choice(used), block), exported(intact)[0], traffic(40)
+    )
 
 
-def test_the_commands_name_a_damaged_trajectory_and_bring_it_back(sound, tmp_path, stitchboard):
-    with reading(sound) as db:
+def test_the_commands_name_a_damaged_trajectory_and_bring_it_back(intact, tmp_path, stitchboard):
+    with reading(intact) as db:
         name, blob = db.execute(
             "SELECT name, data FROM trajectories JOIN trajectory_data ON trajectory = id"
         ).fetchone()
-    offset = (sound / DATABASE).read_bytes().rindex(blob[600:640])
-    folder = overwritten(sound, tmp_path / "store", offset, bytes(BLOCK))
+    offset = (intact / DATABASE).read_bytes().rindex(blob[600:640])
+    folder = overwritten(intact, tmp_path / "store", offset, bytes(BLOCK))
     export = stitchboard("export", "--store", folder, "--out", tmp_path / "out.json")
-    assert (export.returncode, name in export.stderr, (tmp_path / "out.json").exists()) == (1, True, False)
+    assert export.returncode == 1
+    assert name in export.stderr
+    assert not (tmp_path / "out.json").exists()
     check = stitchboard("check", "--store", folder)
-    assert (check.returncode, f"1 trajectory: {name}" in check.stdout) == (1, True)
+    assert check.returncode == 1
+    assert f"1 trajectory: {name}" in check.stdout
     repaired = stitchboard("check", "--store", folder, "--repair")
-    assert (repaired.returncode, "nothing is gone" in repaired.stdout) == (0, True)
+    assert repaired.returncode == 0
+    assert "nothing is gone" in repaired.stdout
     assert stitchboard("check", "--store", folder).returncode == 0
-    assert exported(folder) == exported(sound)
+    assert exported(folder) == exported(intact)
 
 
 def test_an_engine_takes_back_from_its_source_what_a_repair_found_gone(tmp_path, stitchboard):
@@ -138,5 +145,5 @@ def test_an_engine_takes_back_from_its_source_what_a_repair_found_gone(tmp_path,
     assert exported(folder) == wanted
 
 
-def test_a_sound_store_passes(sound):
-    assert examine(sound).sound
+def test_an_intact_store_passes(intact):
+    assert examine(intact).intact

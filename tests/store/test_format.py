@@ -38,15 +38,17 @@ def contents(folder):
 
 def test_an_old_store_can_be_read(old_store):
     status = status_of(old_store)
-    assert (status.running, status.trajectories, status.reruns[0].state) == (False, 10, "done")
-    assert (status.fragments.received, status.fragments.queued, status.fragments.rejected) == (24, 2, 1)
+    assert not status.running
+    assert status.trajectories == 10
+    assert status.reruns[0].state == "done"
+    assert status.fragments.received == 24
+    assert status.fragments.queued == 2
+    assert status.fragments.rejected == 1
     with reading(old_store) as db:
         first = next(read_trajectories(db))
-        assert (first.fragment_ids, first.final, settings_in_force(db, "n1/eb").lambda2_x) == (
-            ["n1-0", "n2-5"],
-            True,
-            5,
-        )
+        assert first.fragment_ids == ["n1-0", "n2-5"]
+        assert first.final
+        assert settings_in_force(db, "n1/eb").lambda2_x == 5
         np.testing.assert_allclose(first.x, 60 * (first.timestamp - first.first_timestamp), atol=0.1)
         chain = load_chain(db, next(select_trajectories(db)))
         assert [member.fragment.key for member in chain.members] == [WORKED[0].key, WORKED[10].key]

@@ -120,9 +120,9 @@ def test_an_upgrade_keeps_every_row(killed):
 
 
 def test_an_old_store_passes_the_check_before_and_after_its_upgrade(killed):
-    assert examine(killed).sound
+    assert examine(killed).intact
     open_for_writing(killed).close()
-    assert examine(killed).sound
+    assert examine(killed).intact
 
 
 def test_reasons_become_codes_and_every_blob_fits_the_present_classes(killed):
@@ -151,7 +151,8 @@ def test_the_open_work_is_taken_up_and_a_rerun_gives_what_run_gives(killed):
     rig.order(orders.pause, (), paused=False)
     rig.drain()
     assert_consistent(rig.db)
-    assert (rig.status.fragments.queued, rig.status.fragments.open) == (0, 0)
+    assert rig.status.fragments.queued == 0
+    assert rig.status.fragments.open == 0
     rig.order(orders.rerun, (), None, None)
     rig.drain()
     stored = [load_fragment(rig.db, number) for (number,) in rig.db.execute("SELECT fragment FROM fragment_data")]
@@ -184,10 +185,12 @@ database.open_for_writing(Path(sys.argv[1]), lambda news: sys.argv[2] in news an
 def test_a_kill_during_an_upgrade_loses_nothing(format1, moment):
     before = all_rows(format1)
     child = subprocess.run([sys.executable, "-c", _KILLED_AT, format1, moment], env=os.environ)
-    assert (child.returncode, format_of(format1)) == (-9, FORMAT if moment == "done" else 1)
+    assert child.returncode == -9
+    assert format_of(format1) == (FORMAT if moment == "done" else 1)
     assert all_rows(format1) == before
     open_for_writing(format1).close()
-    assert (format_of(format1), (format1 / DRAFT).exists()) == (FORMAT, False)
+    assert format_of(format1) == FORMAT
+    assert not (format1 / DRAFT).exists()
     assert all_rows(format1) == before
 
 
@@ -205,4 +208,6 @@ def test_a_disk_that_is_too_small_is_named_before_any_work(format1, monkeypatch)
     news = []
     with pytest.raises(StoreError, match=r"needs \d+ MB of free disk space .* which has 0 MB"):
         open_for_writing(format1, news.append)
-    assert (format_of(format1), news, (format1 / DRAFT).exists()) == (1, [], False)
+    assert format_of(format1) == 1
+    assert news == []
+    assert not (format1 / DRAFT).exists()

@@ -22,7 +22,10 @@ def test_a_sketch_keeps_the_ends_of_unordered_samples_with_holes():
     x = 330_000 + 80 * (t - small_road.START)
     x[np.argsort(t)[5:20]] = np.nan
     time, along, _, owner = unpack([b"", sketch(t, x, t * 0)])
-    assert (time[0], time[-1], len(time), set(owner)) == (small_road.START, small_road.START + 10, 12, {1})
+    assert time[0] == small_road.START
+    assert time[-1] == small_road.START + 10
+    assert len(time) == 12
+    assert set(owner) == {1}
     np.testing.assert_allclose(along, 330_000 + 80 * (time - small_road.START), atol=0.05)
 
 
@@ -44,5 +47,6 @@ def test_the_speed_field_tells_lanes_apart_however_fragments_are_batched():
     field = SpeedField(["road/eb"], 1, Box(0, 20, 0, 1800), 10, 12)
     assert draw_field(together, field) == draw_field(apart, field)
     fast = draw_field(together, field, Lane(-24, -12)).speeds
-    assert set(fast) == {90, EMPTY} and fast[9] == fast[110] == 90
+    assert set(fast) == {90, EMPTY}
+    assert fast[9] == fast[110] == 90
     assert set(draw_field(together, field, Lane(-12, 0)).speeds) == {30, EMPTY}

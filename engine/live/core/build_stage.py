@@ -1,4 +1,4 @@
-"""Picks the dirty chains that are worth building, has them rectified, and has each replacement published whole."""
+"""Finds the chains that have changed and are ready, has them rectified, and publishes each replacement whole."""
 
 import heapq
 import itertools
@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 from engine.live.core.build_tasks import build_stored
 from engine.live.core.link_stage import Linker
-from engine.live.core.publisher import Edition, Publisher
+from engine.live.core.publisher import Publisher, Rebuild
 from engine.live.core.replacements import Draft, Replacement
 from engine.live.core.tasks import Failure, Task
 from engine.method.tracklets.tracklet import WINDOW, window_end
@@ -19,15 +19,15 @@ from engine.store.database import Database
 from engine.store.tables.association.chains import ChainPlan
 from engine.store.tables.association.tracklets import TrackletRef
 from engine.store.tables.association.work import (
-    RERUN,
+    RERUN_QUEUE,
     Redo,
-    clear_marks,
+    clear_dirty_entries,
     dirty_tracklets,
-    last_mark,
+    last_dirty_entry,
+    membership_queue,
     postpone,
     redo_fragments,
-    rejoinings,
-    revisions,
+    revision_queue,
 )
 from engine.store.tables.results.publishing import Built
 
@@ -40,17 +40,18 @@ REBUILD_PAUSE_SHARE, LONGEST_REBUILD_PAUSE_S = 0.04, 8.0
 """Rectifying costs time in proportion to a chain's duration. So while input flows, a chain that may still grow is not
 rebuilt again for this share of its duration, and at most for so many seconds."""
 _STRETCHES = 4
-"""Dirty tracklets are looked for around so many stretches of stale windows, at either end."""
+"""Dirty entries are looked for around only the first and the last so many stretches of stale windows."""
 _EXAMINED_AT_ONCE = 2000
 """The most tracklets that one search looks at, which keeps its transaction short."""
 _Entries: TypeAlias = Iterator[tuple[float, int, int, int]]
+"""Dirty entries in order: the due time, the number, the tracklet and the fragment of each."""
 
 
 @dataclass(eq=False)
 class _Pending:
     """A replacement whose new trajectories are being made."""
 
-    edition: Edition
+    rebuild: Rebuild
     last_entry: int
     """The dirty entries up to this one are cleared once it is published."""
     needed: int
@@ -69,7 +70,7 @@ class Builder:
         self._pending: dict[int, tuple[_Pending, Draft]] = {}
         """By the `id` of the draft's plan."""
         self._ready: list[_Pending] = []
-        """Those that lack nothing. They are published together, before the step ends."""
+        """The replacements whose trajectories are all built. They are published together, before the step ends."""
         self._live: deque[Draft] = deque()
         self._background: deque[Draft] = deque()
         """The chains of pending replacements that are in no task yet. Those without a new tracklet are background."""
@@ -97,10 +98,10 @@ class Builder:
             time, stale = settled[direction], linker.stale.stretches
             finished += self._entries(direction, stale, -math.inf, time)
             provisional += self._entries(direction, stale, time, math.inf)
-            revised += self._entries(rejoinings(direction), stale, -math.inf, math.inf)
-            revised += self._entries(revisions(direction), stale, -math.inf, math.inf if hurry else time)
+            revised += self._entries(membership_queue(direction), stale, -math.inf, math.inf)
+            revised += self._entries(revision_queue(direction), stale, -math.inf, math.inf if hurry else time)
         all_stale = [stretch for linker in self._linkers.values() for stretch in linker.stale.stretches]
-        for_rerun = self._entries(RERUN, sorted(all_stale, key=attrgetter("start")), -math.inf, rerun_cursor)
+        for_rerun = self._entries(RERUN_QUEUE, sorted(all_stale, key=attrgetter("start")), -math.inf, rerun_cursor)
         self._searches += 1
         # Provisional chains are taken oldest first, whatever their direction.
         more = self._search([*finished, heapq.merge(*provisional)], math.inf, self._live)
@@ -130,7 +131,7 @@ class Builder:
         if 2 * len(found) > room:  # A search must skip all the entries that are being built, so wait for more room.
             return False
         seen: set[TrackletRef] = set()
-        thawed, last_entry = False, last_mark(self._db)
+        thawed, last_entry = False, last_dirty_entry(self._db)
         for _, _, tracklet, fragment in itertools.chain(*lists[first:], *lists[:first]):
             ref = TrackletRef(tracklet, fragment)
             if len(found) >= room or len(seen) >= _EXAMINED_AT_ONCE:
@@ -181,7 +182,7 @@ class Builder:
         """Returns the drafts that need rectifying."""
         drafts = replacement.drafts()
         new = [draft for draft in drafts if draft.signature not in replacement.old]
-        pending = _Pending(Edition(replacement, drafts, {}), last_entry, len(new))
+        pending = _Pending(Rebuild(replacement, drafts, {}), last_entry, len(new))
         self.busy |= replacement.refs
         self._busy_ids.update(replacement.owners)
         for draft in new:
@@ -200,8 +201,8 @@ class Builder:
     def _finish(self, plans: list[ChainPlan], results: Iterable[Built | Failure]) -> None:
         for plan, result in zip(plans, results, strict=True):
             pending, draft = self._pending.pop(id(plan))
-            pending.edition.built[draft.signature] = result
-            if len(pending.edition.built) == pending.needed:
+            pending.rebuild.built[draft.signature] = result
+            if len(pending.rebuild.built) == pending.needed:
                 self._ready.append(pending)
         self._publish()
 
@@ -210,11 +211,13 @@ class Builder:
             return
         ready, self._ready = self._ready, []
         for last_entry, own in itertools.groupby(ready, attrgetter("last_entry")):
-            clear_marks(self._db, [ref for pending in own for ref in pending.edition.replacement.refs], last_entry)
-        self._publisher.replace([pending.edition for pending in ready])
+            clear_dirty_entries(
+                self._db, [ref for pending in own for ref in pending.rebuild.replacement.refs], last_entry
+            )
+        self._publisher.replace([pending.rebuild for pending in ready])
         for pending in ready:
-            self.busy -= pending.edition.replacement.refs
-            self._busy_ids.difference_update(pending.edition.replacement.owners)
+            self.busy -= pending.rebuild.replacement.refs
+            self._busy_ids.difference_update(pending.rebuild.replacement.owners)
         self._blocked.clear()
 
 

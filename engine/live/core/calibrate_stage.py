@@ -1,4 +1,4 @@
-"""Keeps each epoch's measurement true to its evidence, and each fragment's tracklets true to the measurements."""
+"""Measures each epoch again when its evidence changes, and has the fragments prepared again that this affects."""
 
 import functools
 import math
@@ -25,9 +25,9 @@ from engine.store.tables.inputs.calibration import StaleEpoch
 from engine.store.upgrade.frozen import epochs_of_another_method
 
 _TASK_FRAGMENTS, _TASK_EPOCHS = 4000, 16
-"""Thin epochs share a task, up to so many fragments or epochs."""
+"""Epochs with little traffic share a task, up to so many fragments or epochs."""
 _LATEST = 9
-"""So many of a node's latest deliveries say what its clock reads."""
+"""A node's clock is read as the median end of its latest so many fragments."""
 _MEASUREMENT = msgspec.msgpack.Decoder(Measurement)
 
 
@@ -89,12 +89,12 @@ class Calibrator:
         """Give these fragments this evidence. Empty evidence takes a fragment out."""
         placed = {fragment: (epoch_of(data), data) if data else None for fragment, data in evidence.items()}
         changed = stored.put_evidence(self._db, placed)
-        marked = epochs_of_another_method(self._db, {one[0] for one in placed.values() if one})
+        stale = epochs_of_another_method(self._db, {one[0] for one in placed.values() if one})
         for source in changed:
             near = neighbours_of(source)
             counts = {source: 0} | stored.epoch_counts(self._db, range(near.start - len(near), near.stop))
-            marked.update(k for k in near if k in counts and k not in marked and source in sources_of(k, counts))
-        stored.mark_epochs(self._db, marked, for_rerun=for_rerun)
+            stale.update(k for k in near if k in counts and k not in stale and source in sources_of(k, counts))
+        stored.make_epochs_stale(self._db, stale, for_rerun=for_rerun)
 
     def next_task(self, until: float = math.inf) -> Task[StaleEpoch, bytes] | None:
         """The oldest stale epochs that end by `until`, or that a re-run waits for, unless some are out already."""
@@ -133,7 +133,7 @@ class Calibrator:
         return Calibrated(stored_calibration(self._db, found[0]), found[1]) if found else None
 
     def _stamps(self) -> dict[str, float]:
-        """How far the work on each node has come. For one whose clock has gone back alone, what it reads now."""
+        """How far the work on each node has come. For a few whose clocks were set back, what they read now."""
         stamps: dict[str, float] = {}
         for segment in self._segments:
             if segment.worked_to is not None:

@@ -89,13 +89,13 @@ class Core:
         return not self.upgrading and self.builder.search(self.journal.now, self.reruns.cursor, settled, hurry=hurry)
 
     def tend(self) -> bool:
-        """Finalise, re-run and prune a little. False if none of them can go on."""
+        """Do one short step each of finalising, re-running and pruning. False if none of them can go on."""
         finalised = [self._finalise(direction) for direction in DIRECTIONS]
         return any([*finalised, self.reruns.step(), self.pruning.step(self.builder.busy)])
 
     @property
     def idle(self) -> bool:
-        """Whether all work is done, but for what paused segments have queued."""
+        """Whether all work is done, except what paused segments have queued."""
         return self.pruning.before is None and not work_left(self.db, paused_too=False)
 
     @property

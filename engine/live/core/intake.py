@@ -10,7 +10,7 @@ from typing import NamedTuple
 from engine.io.sources.interface import Arrival, Delivery, SourceJob
 from engine.live.core.journal import Journal
 from engine.live.core.prepare_stage import Preparation
-from engine.live.core.prepare_tasks import Early, prepare_parsed
+from engine.live.core.prepare_tasks import EarlyResult, prepare_parsed
 from engine.live.core.segments import FragmentBounds, Segment, Segments
 from engine.live.core.tracklet_keeper import TrackletKeeper
 from engine.method.sensors.cleaning import without_gross_outliers
@@ -32,11 +32,11 @@ from engine.store.tables.inputs.fragments import (
     version_of,
 )
 from engine.store.tables.inputs.speed_field import record_speeds
-from engine.store.tables.operations.events import first_telling
+from engine.store.tables.operations.events import is_first_report
 from engine.store.tables.results.tallies import add_tallies
 from engine.store.upgrade.sizes import restore_sizes
 
-_TOLD = 3
+_REPORTED_SINGLY = 3
 """How many of a delivery's problems get an event of their own."""
 _SAME_TIME_S = 60.0
 """How far apart two versions of a fragment may lie, as after a node's clock was put right."""
@@ -52,7 +52,8 @@ class PackedFragment(NamedTuple):
     bounds: FragmentBounds
     data: bytes
     sketch: bytes
-    early: Early | None = None
+    early: EarlyResult | None = None
+    """Its tracklets, if the worker that parsed it has prepared it too."""
 
 
 class PackedDelivery(NamedTuple):
@@ -79,15 +80,15 @@ def read_and_pack(
 def pack(delivery: Delivery, edges: tuple[float, ...]) -> PackedDelivery:
     rest, packed = replace(delivery, fragments=[], problems=dict(delivery.problems)), []
     for fragment, data in zip(delivery.fragments, pack_fragments(delivery.fragments), strict=True):
-        sound, warning = without_gross_outliers(fragment)
+        cleaned, warning = without_gross_outliers(fragment)
         if warning:
             rest.report(Problem("warning", delivery.origin, "", warning, _storable(id_text(fragment.id))), fragment.key)
-        packed.append(_packed(sound, data, edges))
+        packed.append(_packed(cleaned, data, edges))
     return PackedDelivery(rest, packed)
 
 
 def _packed(fragment: Fragment, data: bytes, edges: tuple[float, ...]) -> PackedFragment:
-    """`data` is the fragment as it came, and `fragment` lacks its strays, which must not move a segment's clock."""
+    """`data` is the fragment as it came. `fragment` lacks its gross outliers, which must not move the watermark."""
     return PackedFragment(
         fragment.key,
         _storable(id_text(fragment.id)),
@@ -170,9 +171,8 @@ class Intake:
                 new[self._segments[receipt.segment]].append(one)
                 continue
             restore_sizes(db, one.key, one.data)
-            if (
-                receipt.document in delivery.arrivals
-            ):  # The collection may be a copy, in which it is edited from now on.
+            # The collection may be a copy of the one that first held it, so its edits come from this document now.
+            if receipt.document in delivery.arrivals:
                 assign_document(db, one.key, receipt.document)
             if not delivery.reread:
                 duplicates[receipt.day, receipt.segment, "duplicate"] += 1
@@ -184,17 +184,17 @@ class Intake:
     def _report(self, delivery: Delivery) -> int:
         """Record the problems that are new. Returns how many of them are rejected fragments."""
         new = [problem for key, problem in delivery.problems.items() if self._is_new(key, problem)]
-        for problem in new[:_TOLD]:
+        for problem in new[:_REPORTED_SINGLY]:
             text = f"rejected {problem}" if problem.kind == "rejected" else str(problem)
             self._journal.write("info" if problem.kind == "note" else "warning", text)
-        if len(new) > _TOLD:
-            self._journal.write("warning", f"{delivery.origin}: {len(new) - _TOLD:,} more problems")
+        if len(new) > _REPORTED_SINGLY:
+            self._journal.write("warning", f"{delivery.origin}: {len(new) - _REPORTED_SINGLY:,} more problems")
         return sum(problem.kind == "rejected" for problem in new)
 
     def _is_new(self, key: bytes, problem: Problem) -> bool:
         if problem.kind != "rejected":
-            return first_telling(self._db, key, self._journal.now)
-        # An unreadable document has no time of its own, so it is filed under that of most segments.
+            return is_first_report(self._db, key, self._journal.now)
+        # An unreadable document has no time of its own, so it gets the median of the segments' newest times.
         known = [segment.newest for segment in self._segments if segment.newest is not None]
         time = sorted(known)[len(known) // 2] if known else self._journal.now
         day = day_of(time, zone_named(self._segments.general.time_zone))

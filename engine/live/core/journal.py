@@ -19,7 +19,7 @@ class Journal:
         self.now = now
         """The wall time, as whoever drives the core last told it."""
         self.uncommitted: list[tuple[int, str]] = []
-        """Levels and lines for the log, once what they tell of has been committed."""
+        """Levels and lines for the log, held back until their transaction is committed."""
 
     def write(self, level: Level, text: str, segment: str = "", who: str = "") -> None:
         text = printable(redact(text), 1000)

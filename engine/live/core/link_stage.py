@@ -1,4 +1,4 @@
-"""One direction's linker: runs stale windows until the stored verdicts agree with the stored tracklets."""
+"""One direction's linker: runs stale windows until the stored decisions agree with the stored tracklets."""
 
 import math
 from collections.abc import Collection
@@ -9,7 +9,7 @@ from engine.live.core.journal import Journal
 from engine.live.core.link_tasks import WindowBatch, link
 from engine.live.core.stale_windows import StaleWindows
 from engine.live.core.tasks import Failure, Task
-from engine.live.core.tracklet_cache import KEPT_WINDOWS, Cached, TrackletCache
+from engine.live.core.tracklet_cache import CACHED_WINDOWS, Cached, TrackletCache
 from engine.method.association.decisions import Decision, WindowDecisions
 from engine.method.tracklets.tracklet import Tracklet, window_at, window_end
 from engine.store.database import Database, get_meta, set_meta
@@ -21,7 +21,7 @@ from engine.store.tables.association.tracklets import (
     put_held,
     tracklets_in_reach,
 )
-from engine.store.tables.association.work import Mark, mark_dirty, rejoinings, revisions
+from engine.store.tables.association.work import DirtyEntry, mark_dirty, membership_queue, revision_queue
 
 BATCH_WINDOWS = 6
 """The most windows in one task."""
@@ -63,7 +63,7 @@ class Linker:
         if tracklet.last_window - tracklet.first_window > self.reach:
             self.reach = tracklet.last_window - tracklet.first_window
             set_meta(self._db, f"reach/{self.direction}", self.reach)
-        if tracklet.first_window < self.stale.first + KEPT_WINDOWS:  # It will be needed soon: spare reading it back.
+        if tracklet.first_window < self.stale.first + CACHED_WINDOWS:  # It will be needed soon: spare reading it back.
             self._cache.add(ref, tracklet)
 
     def make_stale(self, first: int, last: int) -> None:
@@ -152,9 +152,9 @@ class Linker:
         for one, new in held:
             one.held = new
 
-    def _entry(self, ref: TrackletRef, due_with: Tracklet, *, changes_members: bool) -> Mark:
-        queue = rejoinings(self.direction) if changes_members else revisions(self.direction)
-        return Mark(ref, queue, window_end(due_with.close_window))
+    def _entry(self, ref: TrackletRef, due_with: Tracklet, *, changes_members: bool) -> DirtyEntry:
+        queue = membership_queue(self.direction) if changes_members else revision_queue(self.direction)
+        return DirtyEntry(ref, queue, window_end(due_with.close_window))
 
 
 def _affects_later_windows(old: Decision | None, new: Decision) -> bool:

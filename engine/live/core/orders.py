@@ -47,7 +47,7 @@ def change_settings(core: Core, changes: Mapping[str, object], names: Sequence[s
             segment.earlier, segment.settings = segment.settings, number
             segments.save(segment)
             segments.add_rule(segment, rule)
-            core.preparation.reapply(segment, *rule[:3])  # Only fragments with a wild time lie beyond already.
+            core.preparation.reapply(segment, *rule[:3])  # For fragments with a time far ahead.
     assignments = ", ".join(f"{name}={value_text(value)}" for name, value in values.items())
     return _logged(core, f"set {assignments} for {_listed(names, list(wanted))}", names, who)
 

@@ -8,10 +8,10 @@ from collections.abc import Iterable
 from engine.live.core.calibrate_stage import Adjuster
 from engine.live.core.contexts import Contexts
 from engine.live.core.journal import Journal
-from engine.live.core.prepare_tasks import Early, Prepared, ToPrepare, prepare_stored
+from engine.live.core.prepare_tasks import EarlyResult, Prepared, ToPrepare, prepare_stored
 from engine.live.core.segments import FragmentBounds, Segment, Segments
 from engine.live.core.tasks import Failure, Task
-from engine.live.core.tracklet_keeper import NewTracklets, TrackletKeeper, marks_on
+from engine.live.core.tracklet_keeper import NewTracklets, TrackletKeeper, dirty_entries_for
 from engine.method.sensors.cleaning import without_gross_outliers
 from engine.method.tracklets.piece import Context
 from engine.store.database import Database
@@ -53,7 +53,7 @@ class Preparation:
         self._keeper = keeper
         self.busy: set[int] = set()
         """The fragments that are out in a task, or whose tracklets came with them and wait to be taken in."""
-        self._early: dict[int, dict[ToPrepare, Prepared | Failure]] = {-1: {}, 1: {}}
+        self._offers: dict[int, dict[ToPrepare, Prepared | Failure]] = {-1: {}, 1: {}}
         self._redo_first = {-1: True, 1: True}
 
     @property
@@ -66,16 +66,16 @@ class Preparation:
         """Those of each running segment, by its name."""
         return {segment.name: segment.settings for segment in self._segments if not segment.paused}
 
-    def offer(self, fragment: int, direction: int, early: Early) -> None:
-        """A fragment that has just been queued was prepared as it was parsed."""
+    def offer(self, fragment: int, direction: int, early: EarlyResult) -> None:
+        """Keep the tracklets of a fragment that was prepared as it was parsed, until `take_offers`."""
         settings, result = early
         self.busy.add(fragment)
-        self._early[direction][ToPrepare(fragment, settings, _NO_CONTEXT)] = result
+        self._offers[direction][ToPrepare(fragment, settings, _NO_CONTEXT)] = result
 
     def take_offers(self, direction: int) -> None:
-        """They are checked like any task's results, and a fragment whose offer does not hold stays queued."""
-        if offers := self._early[direction]:
-            self._early[direction] = {}
+        """Store the offered tracklets. A fragment whose offer is out of date stays queued, and is prepared again."""
+        if offers := self._offers[direction]:
+            self._offers[direction] = {}
             self._finish(list(offers), offers.values())
 
     def next_task(self, direction: int) -> Task[ToPrepare, Prepared | Failure] | None:
@@ -92,24 +92,24 @@ class Preparation:
         return Task(prepare_stored, items, self._finish) if items else None
 
     def again_by_key(self, keys: Iterable[bytes]) -> None:
-        """The context of these fragments has changed. A trajectory of an earlier method that holds one is made anew."""
+        """The context of these fragments has changed. Those that are frozen are thawed."""
         redo_keys(self._db, keys)
 
     def reapply(self, segment: Segment, since: float, until: float, through: float) -> int:
         """Give the timeline's settings to the prepared fragments that such a `Rule` would cover. Returns how many."""
         fragments = prepared_fragments(self._db, segment.id, (since, min(through, until + segment.longest)), until)
-        again, alike, marks = [], {}, []
+        again, alike, entries = [], {}, []
         for fragment in fragments:
             settings, tracklets = self._settings_for(fragment), tracklets_of(self._db, fragment.id)
             current = tracklets and not any(tracklet.frozen for tracklet in tracklets)
-            if current and fragment.settings and self._segments.link_alike(fragment.settings, settings):
+            if current and fragment.settings and self._segments.associate_alike(fragment.settings, settings):
                 alike[fragment.id] = settings
-                marks += [mark._replace(due=fragment.end) for mark in marks_on(tracklets, for_rerun=True)]
+                entries += [entry._replace(due=fragment.end) for entry in dirty_entries_for(tracklets, for_rerun=True)]
             else:
                 again.append(fragment.id)
         redo_fragments(self._db, again, Redo(for_rerun=True))
         give_settings(self._db, alike)
-        mark_dirty(self._db, marks)
+        mark_dirty(self._db, entries)
         return len(fragments)
 
     def _settings_for(self, fragment: StoredFragment) -> int:
@@ -126,7 +126,7 @@ class Preparation:
             fragment = fragments[item.fragment]
             settings = self._settings_for(fragment)
             recalibrated = isinstance(result, Prepared) and result.adjustment != adjustment_for(result.evidence)
-            if recalibrated or self._overtaken(item, fragment, settings):
+            if recalibrated or self._is_outdated(item, fragment, settings):
                 continue
             why = _FIRST_TIME if fragment.state == "queued" else take_redo(self._db, fragment.id)
             context_only = not why.thaw and any(tracklet.frozen for tracklet in tracklets_of(self._db, fragment.id))
@@ -146,12 +146,12 @@ class Preparation:
         for (name, reason), count in (+rejections).most_common(3):
             self._journal.write("warning", f"{name}: {count:,} rejected: {reason}", name)
 
-    def _overtaken(self, item: ToPrepare, fragment: StoredFragment, settings: int) -> bool:
-        """Whether an order or a delivery came while the task was out, and made its result for this fragment void."""
+    def _is_outdated(self, item: ToPrepare, fragment: StoredFragment, settings: int) -> bool:
+        """Whether an order or a delivery came while the task was out, and made this result out of date."""
         return (
             fragment.superseded
             or (fragment.state == "queued" and self._segments[fragment.segment].paused)
-            or not self._segments.link_alike(item.settings, settings)
+            or not self._segments.associate_alike(item.settings, settings)
             or item.context != self._contexts.of(fragment)
         )
 
@@ -159,7 +159,7 @@ class Preparation:
         """The segment that has now worked on the fragment."""
         segment = self._segments.named(segment_name, self._segments[fragment.segment].direction)
         if segment.id != fragment.segment:  # `segment_edges` has changed since it arrived.
-            sound, _ = without_gross_outliers(load_fragment(self._db, fragment.id))
-            self._segments.heard(segment, [FragmentBounds.of(sound)], self._journal.now)
+            cleaned, _ = without_gross_outliers(load_fragment(self._db, fragment.id))
+            self._segments.heard(segment, [FragmentBounds.of(cleaned)], self._journal.now)
         segment.worked_on(fragment.end)
         return segment

@@ -25,7 +25,7 @@ class ToPrepare(NamedTuple):
     fragment: int
     settings: int
     context: Context
-    """But for the adjustment, which the task finds from the fragment's evidence."""
+    """It lacks the adjustment, which the task finds from the fragment's evidence."""
 
 
 class Prepared(NamedTuple):
@@ -36,7 +36,7 @@ class Prepared(NamedTuple):
     adjustment: Adjustment
 
 
-Early: TypeAlias = tuple[int, Prepared | Failure]
+EarlyResult: TypeAlias = tuple[int, Prepared | Failure]
 """The settings with which a fragment was prepared before it was stored, and the result."""
 
 
@@ -49,7 +49,7 @@ def prepare_stored(store: Path, items: list[ToPrepare]) -> list[Prepared | Failu
 
 def prepare_parsed(
     store: Path, present: Mapping[str, int], fragments: Sequence[Fragment], segments: Sequence[str]
-) -> list[Early | None]:
+) -> list[EarlyResult | None]:
     """Prepare fragments under their segments' `present` settings and with no edit, which is nearly always right."""
     with reading(store) as db:
         known = {number: load_settings(db, number) for number in set(present.values())}

@@ -9,11 +9,11 @@ from engine.live.core.tracklet_keeper import TrackletKeeper
 from engine.store.database import Database, get_meta, set_meta
 from engine.store.retention import (
     delete_fragments,
+    prunable_fragments,
+    prunable_trajectories,
     prune_speeds,
     prune_trajectory,
     retire_id,
-    trajectories_at_rest,
-    unused_at_rest,
 )
 from engine.store.schema import NO_SEGMENT
 from engine.store.tables.association.tracklets import TrackletRef, tracklets_of
@@ -55,7 +55,11 @@ class Pruning:
         if self.before is None:
             return False
         busy = {ref.fragment for ref in building}
-        if not (self._trajectories(self.before, busy) or self._leftovers(self.before, busy) or self._rest(self.before)):
+        if not (
+            self._trajectories(self.before, busy)
+            or self._unused_fragments(self.before, busy)
+            or self._speeds_and_events(self.before)
+        ):
             self.before = None
             set_meta(self._db, "pruning", None)
             if self.freed:
@@ -63,26 +67,26 @@ class Pruning:
         return True
 
     def _trajectories(self, before: float, busy: Container[int]) -> bool:
-        at_rest = trajectories_at_rest(self._db, before, self._last_change)
-        free = ((number, refs) for number, refs in at_rest if not any(ref.fragment in busy for ref in refs))
-        doomed = list(itertools.islice(free, _AT_ONCE))
-        for number, refs in doomed:
+        prunable = prunable_trajectories(self._db, before, self._last_change)
+        free = ((number, refs) for number, refs in prunable if not any(ref.fragment in busy for ref in refs))
+        chosen = list(itertools.islice(free, _AT_ONCE))
+        for number, refs in chosen:
             retire_id(self._db, number)
             self._keeper.forget([ref.tracklet for ref in refs])
             self._delete(prune_trajectory(self._db, number, {ref.fragment for ref in refs}))
-        set_meta(self._db, "pruned_trajectories", get_meta(self._db, "pruned_trajectories", 0) + len(doomed))
-        return bool(doomed)
+        set_meta(self._db, "pruned_trajectories", get_meta(self._db, "pruned_trajectories", 0) + len(chosen))
+        return bool(chosen)
 
-    def _leftovers(self, before: float, busy: Container[int]) -> bool:
+    def _unused_fragments(self, before: float, busy: Container[int]) -> bool:
         for segment in [NO_SEGMENT, *(segment.id for segment in self._segments)]:
             if fragments := [
-                one for one in unused_at_rest(self._db, segment, before, 10 * _AT_ONCE) if one not in busy
+                one for one in prunable_fragments(self._db, segment, before, 10 * _AT_ONCE) if one not in busy
             ]:
                 self._delete(fragments)
                 return True
         return False
 
-    def _rest(self, before: float) -> bool:
+    def _speeds_and_events(self, before: float) -> bool:
         if prune_speeds(self._db, before, _AT_ONCE):
             return True
         prune_events(self._db, before)

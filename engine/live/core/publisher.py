@@ -14,11 +14,11 @@ from engine.model.times import day_of, zone_named
 from engine.store.database import Database, get_meta, set_meta
 from engine.store.tables.association.chains import DecidedTracklet
 from engine.store.tables.association.tracklets import TrackletRef
-from engine.store.tables.results.defects import refile_overlaps, remove_defects
+from engine.store.tables.results.defects import remove_defects, update_overlap_defects
 from engine.store.tables.results.overlaps import flagged_ids, recheck_partners, save_check
 from engine.store.tables.results.publishing import (
+    Bookkeeping,
     Built,
-    Filing,
     Pass,
     add_trajectory,
     counted_passes,
@@ -38,8 +38,8 @@ _FINALISED_AT_ONCE = 2000
 _LATEST_DELAYS = 5000
 
 
-class Edition(NamedTuple):
-    """A replacement with all that takes its trajectories' place."""
+class Rebuild(NamedTuple):
+    """A replacement, with the new chains and trajectories that take the place of its old ones."""
 
     replacement: Replacement
     drafts: list[Draft]
@@ -61,15 +61,15 @@ class Publisher:
         self.delays: deque[float] = deque(maxlen=_LATEST_DELAYS)
         """For the latest fragments, the wall time from their arrival to their first trajectory."""
 
-    def replace(self, editions: Sequence[Edition]) -> None:
-        """Put each edition's drafts in place of its replacement's trajectories. No two have a tracklet in common."""
-        refs = [ref for edition in editions for ref in edition.replacement.refs]
+    def replace(self, rebuilds: Sequence[Rebuild]) -> None:
+        """Put each rebuild's drafts in place of its replacement's trajectories. No two have a tracklet in common."""
+        refs = [ref for rebuild in rebuilds for ref in rebuild.replacement.refs]
         were_final = finality(self._db, refs)
-        flagged = flagged_ids(self._db, [old for edition in editions for old in edition.replacement.old.values()])
+        flagged = flagged_ids(self._db, [old for rebuild in rebuilds for old in rebuild.replacement.old.values()])
         outcomes: dict[TrackletRef, int | str] = {}
-        for edition in editions:
-            before = {ref: were_final[ref] for ref in edition.replacement.refs if ref in were_final}
-            outcomes |= self._replace(edition, before, flagged)
+        for rebuild in rebuilds:
+            before = {ref: were_final[ref] for ref in rebuild.replacement.refs if ref in were_final}
+            outcomes |= self._replace(rebuild, before, flagged)
         save_outcomes(self._db, refs, outcomes)
 
     def finalise(self, direction: int, through: float) -> bool:
@@ -82,7 +82,7 @@ class Publisher:
 
     def flag_overlaps(self, checked: list[int], found: list[Collision]) -> None:
         save_check(self._db, checked, found, iter(self._next_seq, None))
-        refile_overlaps(self._db, {*checked, *(number for one in found for number in (one.vehicle, one.other))})
+        update_overlap_defects(self._db, {*checked, *(number for one in found for number in (one.vehicle, one.other))})
 
     def flush(self) -> None:
         """Write the totals. It must end every transaction that changed a trajectory."""
@@ -95,10 +95,10 @@ class Publisher:
         set_meta(self._db, "longest_trajectory", self._longest)
 
     def _replace(
-        self, edition: Edition, before: Mapping[TrackletRef, bool | None], flagged: set[str]
+        self, rebuild: Rebuild, before: Mapping[TrackletRef, bool | None], flagged: set[str]
     ) -> dict[TrackletRef, int | str]:
         """Returns the outcome of each tracklet: its trajectory's number, or the reason why it has none."""
-        replacement, drafts, built = edition
+        replacement, drafts, built = rebuild
         signatures = {draft.signature for draft in drafts}
         for signature, number in replacement.old.items():
             if signature not in signatures:
@@ -141,7 +141,9 @@ class Publisher:
     def _insert(self, draft: Draft, built: Built, *, final: bool) -> int:
         root, day = draft.tracklets[0].ref, day_of(built.start, zone_named(self._segments.general.time_zone))
         fragments, seq = len({tracklet.ref.fragment for tracklet in draft.tracklets}), self._next_seq()
-        filing = Filing(root.fragment, root.tracklet, fragments, day, draft.signature, draft.final_after, final, seq)
+        bookkeeping = Bookkeeping(
+            root.fragment, root.tracklet, fragments, day, draft.signature, draft.final_after, final, seq
+        )
         by_segment: defaultdict[int, list[DecidedTracklet]] = defaultdict(list)
         for tracklet in draft.tracklets:
             by_segment[self._segments.named(tracklet.segment, tracklet.direction).id].append(tracklet)
@@ -149,7 +151,7 @@ class Publisher:
             Pass(segment, min(t.start for t in own), max(t.end for t in own), len({t.ref.fragment for t in own}))
             for segment, own in by_segment.items()
         ]
-        number = add_trajectory(self._db, built, filing, passes)
+        number = add_trajectory(self._db, built, bookkeeping, passes)
         self._count(number, 1)
         self._longest = max(self._longest, built.end - built.start)
         self.written += 1

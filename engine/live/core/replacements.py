@@ -1,4 +1,8 @@
-"""Finds what must be replaced at once, so that no snapshot has a sample in two trajectories or loses a vehicle."""
+"""Finds the trajectories that must be replaced in one transaction.
+
+When a tracklet moves from one chain to another, both trajectories change. Replacing them together ensures that no
+reader ever sees a sample in two trajectories, or misses a vehicle.
+"""
 
 import hashlib
 from collections import defaultdict

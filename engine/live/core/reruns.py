@@ -1,6 +1,6 @@
-"""Re-runs: each sweeps its range in order of end time, a chunk at a time, and gives it the present settings.
+"""Re-runs: each goes through its range in order of end time, a chunk at a time, and gives it the present settings.
 
-Its rule in the timeline grows with the sweep. So at every moment, and after a cancellation, each fragment has the
+Its rule in the timeline grows with each chunk. So at every moment, and after a cancellation, each fragment has the
 settings that the timeline says, whenever it arrived.
 """
 
@@ -16,17 +16,22 @@ from engine.model.errors import SettingError
 from engine.model.settings.timeline import Rule
 from engine.protocol.status import Rerun
 from engine.store.database import Database
-from engine.store.tables.association.work import any_mark_through, count_rerun_marks, count_rerun_redo, last_mark
+from engine.store.tables.association.work import (
+    any_dirty_entry_through,
+    count_rerun_entries,
+    count_rerun_redo,
+    last_dirty_entry,
+)
 from engine.store.tables.inputs.calibration import rerun_awaits_epochs
 from engine.store.tables.inputs.fragments import count_fragments, nth_end
 from engine.store.tables.operations.reruns import (
-    Sweep,
+    RerunProgress,
     active_reruns,
     add_rerun,
+    load_progress,
     load_rerun,
-    load_sweep,
+    save_progress,
     save_rerun,
-    save_sweep,
 )
 from engine.store.tables.results.figures import figures
 from engine.store.tables.results.overlaps import any_unchecked
@@ -35,9 +40,9 @@ from engine.store.tables.results.trajectories import last_change
 CHUNK_FRAGMENTS = 4000
 MOST_WAITING = 100
 _REPAIR_REACH = 1800.0
-"""Work that lies this many seconds outside a re-run's range is taken to be none of its business."""
-_LOW_WATER = 2000
-"""The next chunk is swept when fewer fragments than this are left to rectify."""
+"""Work that lies this many seconds outside a re-run's range is not waited for."""
+_NEXT_CHUNK_BELOW = 2000
+"""The next chunk is begun when fewer fragments than this are left to rectify."""
 
 
 class Reruns:
@@ -57,15 +62,15 @@ class Reruns:
         self._linkers = linkers
         self._preparation = preparation
         self.active = active_reruns(db)
-        self._cursor, self._swept = load_sweep(db, self.active[0].id) if self.active else Sweep()
+        self._cursor, self._covered = load_progress(db, self.active[0].id) if self.active else RerunProgress()
         self.held = False
         """Whether the re-run that is up next must not begin yet."""
-        self._barrier: int | None = None
-        """Once the sweep and its windows are done, the last mark that the re-run may have caused."""
+        self._last_entry: int | None = None
+        """Once all chunks and their windows are done, the last dirty entry that the re-run may have caused."""
         self._horizon = self._worked_to()
         """How far the work had come when the re-run began. It does not wait for a backlog that lies beyond."""
         self._written = math.inf
-        """Once those marks are gone too, the last change. Its trajectories must yet be checked for overlaps."""
+        """Once those entries are gone too, the last change. Its trajectories must yet be checked for overlaps."""
 
     @property
     def cursor(self) -> float:
@@ -75,7 +80,7 @@ class Reruns:
     @property
     def finishing(self) -> bool:
         """Whether a re-run waits only for the last of its trajectories."""
-        return bool(self.active) and self._barrier is not None
+        return bool(self.active) and self._last_entry is not None
 
     @property
     def up_next(self) -> Rerun | None:
@@ -122,14 +127,14 @@ class Reruns:
         if rerun.state == "running" and self._cursor < math.inf:
             if (
                 self._any_stale(since, min(self._cursor, self._horizon))
-                or count_rerun_marks(self._db, self._cursor, _LOW_WATER) >= _LOW_WATER
+                or count_rerun_entries(self._db, self._cursor, _NEXT_CHUNK_BELOW) >= _NEXT_CHUNK_BELOW
             ):
                 return False
-            self._sweep(rerun)
+            self._next_chunk(rerun)
             return True
-        if self._barrier is None and not self._any_stale(since, until):
-            self._barrier = last_mark(self._db)
-        if self._barrier is None or any_mark_through(self._db, self._barrier, since, until):
+        if self._last_entry is None and not self._any_stale(since, until):
+            self._last_entry = last_dirty_entry(self._db)
+        if self._last_entry is None or any_dirty_entry_through(self._db, self._last_entry, since, until):
             self._report_progress(rerun)
             return False
         self._written = min(self._written, last_change(self._db))
@@ -140,7 +145,7 @@ class Reruns:
         return True
 
     def _begin(self, rerun: Rerun) -> None:
-        self._cursor, self._swept, self._barrier, self._written = -math.inf, 0, None, math.inf
+        self._cursor, self._covered, self._last_entry, self._written = -math.inf, 0, None, math.inf
         self._horizon = self._worked_to()
         chosen = self._chosen(rerun)
         rerun.state = "running"
@@ -149,7 +154,7 @@ class Reruns:
             self._segments.add_rule(segment, Rule(*_range(rerun), -math.inf, segment.settings), rerun.id)
         save_rerun(self._db, rerun)
 
-    def _sweep(self, rerun: Rerun) -> None:
+    def _next_chunk(self, rerun: Rerun) -> None:
         since, until = _range(rerun)
         since = max(since, math.nextafter(self._cursor, math.inf))
         chosen = self._chosen(rerun)
@@ -158,13 +163,13 @@ class Reruns:
         self._cursor = min((end for end in ends if end is not None), default=math.inf)
         for segment in chosen:
             self._segments.extend_rule(segment, rerun.id, self._cursor)
-            self._swept += self._preparation.reapply(segment, since, until, self._cursor)
+            self._covered += self._preparation.reapply(segment, since, until, self._cursor)
         self._report_progress(rerun)
-        save_sweep(self._db, rerun.id, Sweep(self._cursor, self._swept))
+        save_progress(self._db, rerun.id, RerunProgress(self._cursor, self._covered))
 
     def _report_progress(self, rerun: Rerun) -> None:
-        left = count_rerun_redo(self._db) + count_rerun_marks(self._db, math.inf, self._swept)
-        done = min(rerun.total, self._swept - left)
+        left = count_rerun_redo(self._db) + count_rerun_entries(self._db, math.inf, self._covered)
+        done = min(rerun.total, self._covered - left)
         if done > rerun.done:
             rerun.done = done
             save_rerun(self._db, rerun)
@@ -173,7 +178,7 @@ class Reruns:
         if not cancelled:
             rerun.done = rerun.total
         elif rerun.state == "cancelling":
-            rerun.done = min(rerun.total, self._swept)
+            rerun.done = min(rerun.total, self._covered)
         rerun.state = "cancelled" if cancelled else "done"
         rerun.finished_at = self._journal.now
         self.active.remove(rerun)

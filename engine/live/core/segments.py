@@ -26,10 +26,11 @@ from engine.store.tables.inputs.settings import (
 )
 
 _FAR_BEHIND = 3600.0
-_DOUBT = range(100, 100_000)
+"""Seconds. Input that ends so long before a segment's newest time suggests that this time is wrong."""
+_RECHECK_AFTER = range(100, 100_000)
 """After so many arrivals in a row that lie far behind a segment's newest time, that time is checked."""
 _PLACED_AT_ONCE = 12
-"""A segment's stretch of road is widened once so many ends of fragments have gathered, so that strays stand out."""
+"""A segment's stretch of road is widened once so many ends of fragments have gathered, so that outliers stand out."""
 
 
 class FragmentBounds(NamedTuple):
@@ -119,7 +120,7 @@ class Segments:
             self._settings[number] = load_settings(self._db, number)
         return self._settings[number]
 
-    def link_alike(self, one: int, other: int) -> bool:
+    def associate_alike(self, one: int, other: int) -> bool:
         """Whether two of the store's settings differ at most in how they rectify."""
         if one == other:
             return True
@@ -142,22 +143,22 @@ class Segments:
         segment.rules = load_rules(self._db, segment.id)
 
     def _place(self, segment: Segment, xs: list[float]) -> None:
-        """Widen the segment's stretch of road, a few fragments at a time, so that one stray does not count."""
+        """Widen the segment's stretch of road, a few fragments at a time, so that one outlier does not count."""
         xs = sorted(segment.unplaced + xs)
         segment.unplaced = xs if len(xs) < _PLACED_AT_ONCE else []
         if segment.x_min is None or segment.x_max is None:
             segment.x_min = segment.x_max = xs[len(xs) // 2]
         if not segment.unplaced:
-            strays = 2 + len(xs) // 100
-            segment.x_min, segment.x_max = min(segment.x_min, xs[strays]), max(segment.x_max, xs[-1 - strays])
+            outliers = 2 + len(xs) // 100
+            segment.x_min, segment.x_max = min(segment.x_min, xs[outliers]), max(segment.x_max, xs[-1 - outliers])
 
     def _advance(self, segment: Segment, ends: list[float]) -> None:
         far_behind = segment.newest is not None and max(ends) < segment.newest - _FAR_BEHIND
         segment.behind = segment.behind + len(ends) if far_behind else 0
-        if segment.behind in _DOUBT:
-            supporters = count_ending_after(self._db, segment.id, max(ends) + _FAR_BEHIND, segment.behind)
-            if supporters < segment.behind:
-                segment.newest = None  # It came from a burst of wild timestamps, which these now outnumber.
+        if segment.behind in _RECHECK_AFTER:
+            later = count_ending_after(self._db, segment.id, max(ends) + _FAR_BEHIND, segment.behind)
+            if later < segment.behind:
+                segment.newest = None  # It came from a burst of wrong timestamps, which these now outnumber.
         segment.newest, segment.ahead = advance(segment.newest, segment.ahead, ends)
         if segment.newest is not None and segment.worked_to is not None:
             segment.worked_to = min(segment.worked_to, segment.newest)

@@ -1,4 +1,4 @@
-"""One direction's recent tracklets and the verdicts on them, in memory."""
+"""One direction's recent tracklets and the association decisions on them, in memory."""
 
 import itertools
 from collections.abc import Iterable
@@ -9,7 +9,7 @@ from engine.method.tracklets.tracklet import Tracklet
 from engine.store.database import Database
 from engine.store.tables.association.tracklets import TrackletRef, load_tracklets
 
-KEPT_WINDOWS = 16
+CACHED_WINDOWS = 16
 """A tracklet stays until so many windows have run without it."""
 
 
@@ -26,11 +26,11 @@ class TrackletCache:
     def __init__(self, db: Database) -> None:
         self._db = db
         self._by_number: dict[int, Cached] = {}
-        self._clock = self._swept = 0
-        """They count the windows that have run."""
+        self._windows_run = self._evicted_at = 0
+        """How many windows have run: by now, and by the last eviction."""
 
     def add(self, ref: TrackletRef, tracklet: Tracklet) -> None:
-        self._by_number[ref.tracklet] = Cached(ref, tracklet, None, False, self._clock)
+        self._by_number[ref.tracklet] = Cached(ref, tracklet, None, False, self._windows_run)
 
     def forget(self, numbers: Iterable[int]) -> None:
         for number in numbers:
@@ -42,18 +42,18 @@ class TrackletCache:
     def fetch(self, numbers: list[int]) -> dict[bytes, Cached]:
         """These tracklets, by key. Those that are not in memory are read."""
         for state in load_tracklets(self._db, list(itertools.filterfalse(self._by_number.__contains__, numbers))):
-            self._by_number[state.ref.tracklet] = Cached(*state, self._clock)
+            self._by_number[state.ref.tracklet] = Cached(*state, self._windows_run)
         seen: dict[bytes, Cached] = {}
         for one in map(self._by_number.__getitem__, numbers):
-            one.last_used = self._clock
+            one.last_used = self._windows_run
             seen[one.tracklet.key] = one
         return seen
 
     def age(self, windows: int, in_use: Iterable[Cached]) -> None:
-        """So many windows have run, with the tracklets `in_use`. No task may be out whose results are still wanted."""
-        self._clock += windows
+        """Count the windows that have run with the tracklets `in_use`, and evict old ones. No task may be out."""
+        self._windows_run += windows
         for one in in_use:
-            one.last_used = self._clock
-        if self._clock - self._swept >= KEPT_WINDOWS // 2:
-            self._swept, since = self._clock, self._clock - KEPT_WINDOWS
+            one.last_used = self._windows_run
+        if self._windows_run - self._evicted_at >= CACHED_WINDOWS // 2:
+            self._evicted_at, since = self._windows_run, self._windows_run - CACHED_WINDOWS
             self._by_number = {number: one for number, one in self._by_number.items() if one.last_used > since}

@@ -20,7 +20,7 @@ from engine.store.tables.association.tracklets import (
     tracklets_of,
     unused_tracklet_numbers,
 )
-from engine.store.tables.association.work import RERUN, Mark, Redo, mark_dirty
+from engine.store.tables.association.work import RERUN_QUEUE, DirtyEntry, Redo, mark_dirty
 from engine.store.tables.inputs.fragments import StoredFragment
 from engine.store.upgrade.frozen import request_context
 
@@ -34,7 +34,7 @@ class NewTracklets(NamedTuple):
     context_only: bool = False
     """Whether the fragment stays frozen, so that these are context tracklets."""
     evidence: bytes = b""
-    """What it shows to calibration, unless it has no tracklets."""
+    """What calibration measures of it. It is empty if it has no tracklets."""
 
 
 class TrackletKeeper:
@@ -45,7 +45,7 @@ class TrackletKeeper:
 
     def put(self, changes: Sequence[NewTracklets]) -> None:
         """Replace each fragment's tracklets. A tracklet that is unchanged keeps its row and its decision."""
-        entries: list[Mark] = []
+        entries: list[DirtyEntry] = []
         new: list[tuple[TrackletRef, str, Tracklet]] = []
         unused_numbers = unused_tracklet_numbers(self._db)
         vacated_ids: set[str] = set()
@@ -84,31 +84,33 @@ class TrackletKeeper:
         self.put([NewTracklets(fragment, [], Redo())])
 
     def forget(self, numbers: Sequence[int]) -> None:
-        """Delete tracklets, and repair nothing."""
+        """Delete tracklets without asking for any work, as pruning does."""
         delete_tracklets(self._db, numbers)
         for linker in self._linkers.values():
             linker.forget(numbers)
 
-    def _remove(self, rows: list[TrackletRow], *, for_rerun: bool) -> list[Mark]:
+    def _remove(self, rows: list[TrackletRow], *, for_rerun: bool) -> list[DirtyEntry]:
         self.forget([row.tracklet for row in rows])
         for row in rows:
             if not row.frozen:
                 self._linkers[row.direction].make_stale(row.first_window, row.last_window)
-        return marks_on(rows, for_rerun=for_rerun)
+        return dirty_entries_for(rows, for_rerun=for_rerun)
 
-    def _entries_for_id(self, name: str, added: set[int]) -> list[Mark]:
+    def _entries_for_id(self, name: str, added: set[int]) -> list[DirtyEntry]:
         """The owner of this id may have changed. The `added` tracklets, which are dirty anyway, may have taken it."""
         others = (row for row in id_claimants(self._db, name) if row.tracklet not in added)
         rows = {*itertools.islice(others, 1), *id_holders(self._db, name)}
-        return marks_on([row for row in rows if not row.frozen], for_rerun=False)
+        return dirty_entries_for([row for row in rows if not row.frozen], for_rerun=False)
 
 
-def _entry_for(ref: TrackletRef, tracklet: Tracklet, why: Redo, *, first_time: bool) -> Mark:
+def _entry_for(ref: TrackletRef, tracklet: Tracklet, why: Redo, *, first_time: bool) -> DirtyEntry:
     """A new tracklet is usually continued, so its chain is due only once the windows that may continue it have run."""
-    queue = RERUN if why.for_rerun else tracklet.direction
+    queue = RERUN_QUEUE if why.for_rerun else tracklet.direction
     due = window_end(tracklet.close_window) + (tracklet.allowed_lateness if first_time else 0.0)
-    return Mark(ref, queue, min(due, window_end(tracklet.last_window)))
+    return DirtyEntry(ref, queue, min(due, window_end(tracklet.last_window)))
 
 
-def marks_on(rows: Iterable[TrackletRow], *, for_rerun: bool) -> list[Mark]:
-    return [Mark(row.ref, RERUN if for_rerun else row.direction, window_end(row.close_window)) for row in rows]
+def dirty_entries_for(rows: Iterable[TrackletRow], *, for_rerun: bool) -> list[DirtyEntry]:
+    return [
+        DirtyEntry(row.ref, RERUN_QUEUE if for_rerun else row.direction, window_end(row.close_window)) for row in rows
+    ]

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 STEP = 60.0
-"""One fragment moves its segment on by at most this many seconds. A leap beyond it needs witnesses."""
-WITNESSES = 3
-WITNESS_SPAN = 300.0
-"""So many fragments, ending within so many seconds, confirm a leap."""
+"""One fragment moves its segment on by at most this many seconds. A longer leap must be confirmed by others."""
+CONFIRMATIONS = 3
+CONFIRMATION_SPAN = 300.0
+"""So many fragments, ending within so many seconds, confirm a leap. That keeps one wrong timestamp from moving time."""
 MOST_AHEAD = 8
+"""The most unconfirmed ends that a segment remembers."""
 
 
 def advance(newest: float | None, ahead: Sequence[float], ends: Iterable[float]) -> tuple[float | None, list[float]]:
@@ -19,8 +20,8 @@ def advance(newest: float | None, ahead: Sequence[float], ends: Iterable[float])
     waiting: list[float] = []
     for end in ends if alive else sorted([*ahead, *ends]):
         waiting.append(end)
-        witnessed = len(waiting) >= WITNESSES and end - waiting[-WITNESSES] <= WITNESS_SPAN
-        if witnessed or (newest is not None and end <= newest + STEP):
+        confirmed = len(waiting) >= CONFIRMATIONS and end - waiting[-CONFIRMATIONS] <= CONFIRMATION_SPAN
+        if confirmed or (newest is not None and end <= newest + STEP):
             newest = end if newest is None else max(newest, end)
             waiting = []
     if len(waiting) > MOST_AHEAD and len(waiting) >= len(ends):  # Traffic so sparse that nothing else ever comes.

@@ -50,7 +50,7 @@ class _Measure(NamedTuple):
 _MEASURES = (
     _Measure("breaks", "break", "{:.0%} of vehicles break in mid-road", 0.12, 0.06),
     _Measure("flagged", "flagged", "{:.0%} of vehicles are flagged", 0.35, 0.15),
-    _Measure("cuts", "cut", "{:.0%} of vehicles have a split fragment", math.inf, 0.3),
+    _Measure("cuts", "split", "{:.0%} of vehicles have a split fragment", math.inf, 0.3),
     _Measure("residual_ft", "", "samples lie {:.1f} ft from their trajectories", 8.0, 3.0),
 )
 """The limits lie between working and broken: with a deployed tracker's usual errors, up to 7% of a segment's vehicles

@@ -7,8 +7,8 @@ from engine.method.assembly.overlaps import FLAG
 from engine.method.tracklets.piece import Piece
 from engine.model.records import RATE, Trajectory
 
-DefectKind: TypeAlias = Literal["start", "end", "break", "cut", "flagged", "overlap"]
-"""A `break` is an end that some start `continues`. A `cut` is one whose two sides went to different vehicles."""
+DefectKind: TypeAlias = Literal["start", "end", "break", "split", "flagged", "overlap"]
+"""A `break` is an end that some start `continues`. A `split` is a fragment whose parts went to two vehicles."""
 
 EARLY_S, LATE_S = 2.0, 6.0
 """A start may continue an end from so long before it, as where cameras overlap, to so long after it."""
@@ -57,7 +57,9 @@ def defects_of(chain: Chain, trajectory: Trajectory) -> list[Defect]:
         _at("start", trajectory.segments[0], first, trajectory),
         _at("end", trajectory.segments[-1], last, trajectory),
     ]
-    found += [_at("cut", one.segment, _start_of(one), trajectory) for one, _, joined in splits_in(chain) if not joined]
+    found += [
+        _at("split", one.segment, _start_of(one), trajectory) for one, _, joined in splits_in(chain) if not joined
+    ]
     if set(trajectory.quality_flags) - {FLAG}:
         weakest = max(
             chain.members, key=lambda one: (one.decision.error_probability, -one.decision.confidence, one.key)

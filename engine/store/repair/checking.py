@@ -34,7 +34,7 @@ class Findings(NamedTuple):
     """Whether the file's own structure is damaged, in these tables or between them."""
 
     @property
-    def sound(self) -> bool:
+    def intact(self) -> bool:
         return not (self.tables or self.pages)
 
 
@@ -83,11 +83,13 @@ def _unmatched(db: Database) -> set[str]:
 
 
 def _lacking(db: Database, blobs: str) -> list[str]:
-    """The ids of the fragments or trajectories that have no sound row in the table `blobs`."""
+    """The ids of the fragments or trajectories that have no intact row in the table `blobs`."""
     _, owners = _OWNERS[blobs]
-    sound = {number for number, _ in Salvage(db).rows(blobs)}
+    intact = {number for number, _ in Salvage(db).rows(blobs)}
     columns = list(present_layout().columns[owners])
     rows = (dict(zip(columns, row, strict=True)) for row in Salvage(db).rows(owners))
     return list(
-        {row["id"]: row["name"] for row in rows if row["id"] not in sound and row.get("segment") != NO_SEGMENT}.values()
+        {
+            row["id"]: row["name"] for row in rows if row["id"] not in intact and row.get("segment") != NO_SEGMENT
+        }.values()
     )

@@ -1,4 +1,4 @@
-"""Writes a damaged store anew from what is sound in it, and leaves as work all that can be derived again.
+"""Writes a damaged store anew from what is intact in it, and leaves as work all that can be derived again.
 
 Damaged samples cost only the tracklets and trajectories that touch them. The plain columns have no checksum, so after
 damage to a table of work no row of those tables is trusted, and all is derived again from the fragments.
@@ -32,7 +32,7 @@ from engine.store.schema import ALL_DAYS, NO_SEGMENT
 from engine.store.sketches import sketch
 from engine.store.tables.association.tracklets import delete_tracklets
 from engine.store.tables.association.work import Redo, add_stale, redo_fragments
-from engine.store.tables.inputs.calibration import mark_epochs, put_evidence
+from engine.store.tables.inputs.calibration import make_epochs_stale, put_evidence
 from engine.store.tables.inputs.settings import general_settings, load_settings, save_general_settings
 from engine.store.tables.inputs.speed_field import record_speeds
 from engine.store.tables.results.defects import remove_defects
@@ -171,7 +171,7 @@ def _undo_broken_work(db: Database) -> None:
     redo_fragments(db, fragments, Redo())
     db.execute("DELETE FROM redo WHERE fragment IN (SELECT id FROM fragments WHERE superseded)")
     unfounded = db.execute("SELECT fragment FROM evidence WHERE fragment NOT IN (SELECT id FROM fragments)")
-    mark_epochs(db, put_evidence(db, {number: None for (number,) in unfounded}), for_rerun=False)
+    make_epochs_stale(db, put_evidence(db, {number: None for (number,) in unfounded}), for_rerun=False)
     for table, columns in present_layout().columns.items():
         for column, owners in (("fragment", "fragments"), ("trajectory", "trajectories")):
             if column in columns and table not in ("fragments", "fragment_data"):

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from typing import Any, NamedTuple
 
-from engine.store.checksums import SEALED_NAMES, is_sound
+from engine.store.checksums import SEALED_NAMES, has_valid_checksum
 from engine.store.database import JSON_COLUMNS, Database
 from engine.store.schema import SCHEMA, STATES
 
@@ -19,8 +19,8 @@ _TYPES: dict[str, type | tuple[type, ...]] = {
     "BLOB": bytes,
 }
 _LAST_ROW = 1 << 40
-_PATIENCE = 1000
-"""Past damage, so many numbers are tried one by one. The steps then grow by one for every so many passed."""
+_TRIED_SINGLY = 1000
+"""After a damaged row, so many row numbers are tried one by one. The step then grows by one for every so many more."""
 _UNREADABLE = (sqlite3.DatabaseError, UnicodeError, MemoryError)
 
 
@@ -39,7 +39,7 @@ class Salvage:
         """The tables in which something has been left out so far."""
 
     def rows(self, table: str) -> Iterator[tuple[Any, ...]]:
-        """Past damage, a row may come twice."""
+        """After damage, a row may come twice."""
         shape = _shapes()[table]
         if not shape.numbered:
             yield from self._read(table, "")
@@ -57,7 +57,7 @@ class Salvage:
             if table not in self.damaged:
                 return
             misses, resumed = (0, first) if first > start else (misses + 1, resumed)
-            first += (misses > 1) * (1 + (first - resumed) // _PATIENCE)
+            first += (misses > 1) * (1 + (first - resumed) // _TRIED_SINGLY)
             if misses and self._ends_before(table, onward, first):
                 return
 
@@ -98,7 +98,7 @@ def _shapes() -> dict[str, _Shape]:
 
 def _test(column: str, kind: str, needed: bool) -> Callable[[Any], bool]:
     if kind == "BLOB" and column.partition(".")[2] in SEALED_NAMES:
-        return lambda blob: not needed if blob is None else is_sound(blob)
+        return lambda blob: not needed if blob is None else has_valid_checksum(blob)
     if column in JSON_COLUMNS:
         return _is_json
     if column == "fragments.state":

@@ -37,7 +37,7 @@ def refusals(
 
 
 def cuts(db: Database, segments: Sequence[str] = (), limit: int | None = None) -> Iterator[Refusal]:
-    """The cuts in fragments, the latest first, each with the times of the piece that begins there."""
+    """The split points in fragments, the latest first, each with the times of the piece that begins there."""
     from engine.method.tracklets.piece import Piece  # These load numpy, which `status` does not need.
     from engine.store.tables.association.tracklets import IS_CONTEXT
 

@@ -1,4 +1,4 @@
-"""A store's tracklets, verdicts and trajectories, as finding, reviewing and correcting see them."""
+"""A store's tracklets, decisions and trajectories, as finding, reviewing and correcting see them."""
 
 import heapq
 import itertools
@@ -96,8 +96,9 @@ class StoredResults:
     def doubted(self, segment: str | None, limit: int) -> list[PlacedTracklet]:
         query = f"""SELECT {_COLUMNS} FROM decisions AS d INDEXED BY decisions_by_error
                     CROSS JOIN tracklets AS t ON t.id = d.tracklet {_AROUND_TRACKLETS}
-                    WHERE d.error_probability > 0 AND d.error_probability >= ?1 AND (?2 IS NULL OR t.segment = ?2) AND
-                    whole.id IS NOT NULL ORDER BY d.error_probability DESC, t.start, t.key LIMIT ?3"""
+                    WHERE d.error_probability > 0 AND d.error_probability >= ?1
+                    AND (?2 IS NULL OR t.segment = ?2) AND whole.id IS NOT NULL
+                    ORDER BY d.error_probability DESC, t.start, t.key LIMIT ?3"""
         return list(self._placed(query, LEAST_ERROR_PROBABILITY, segment, limit))
 
     def samples(self, tracklet: PlacedTracklet) -> Samples:

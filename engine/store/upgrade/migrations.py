@@ -93,7 +93,8 @@ _TO_FORMAT_3 = {
     "dirty": TableChange({"tracklet": "track", "queue": "lane"}),
     "trajectories": TableChange({"root_tracklet": "root_track"}),
     "retired_ids": TableChange({"tracklet": "track"}),
-    "defects": TableChange(source="incidents"),
+    "defects": TableChange({"kind": _renamed("kind", {"cut": "split"})}, source="incidents"),
+    "tallies": TableChange({"name": _renamed("name", {"cut": "split"})}),
     "reported": TableChange(source="told"),
     "reruns": TableChange({"covered": "swept"}),
 }

@@ -25,7 +25,7 @@ _MARK_FT, _MARK_TRACKLETS = 12.0, 3
 """Dropped tracklets this close together are one mark, which is listed once there are so many."""
 _BLIND_S, _BLIND_STEP_FT, _BLIND_SHARE = 300.0, 12.0, 0.3
 """A step of road is blind if, in the last so many seconds, it was seen for under this share of the usual time."""
-_HAPPENS = {"break": "break here", "cut": "had their tracklet cut", "overlap": "overlap another"}
+_HAPPENS = {"break": "break here", "split": "had their tracklet cut", "overlap": "overlap another"}
 _SEVERITIES = ("error", "warning", "note")
 
 
@@ -173,7 +173,7 @@ def _crowded_sites(kind: Symptom, side: RoadSide, time: Floats, x: Floats, box: 
             from_ft=float(x[rows][0]),
             to_ft=float(x[rows][-1]),
             text=f"{plural(count, 'vehicle')} ({share:.0%}) {_HAPPENS[kind]}",
-            severity="warning" if share >= _BAD_SHARE and kind != "cut" else "note",
+            severity="warning" if share >= _BAD_SHARE and kind != "split" else "note",
             since=float(time[rows].min()),
             time=float(time[rows].max()),
             trend=_trend(time[rows], box),

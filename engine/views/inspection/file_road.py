@@ -41,7 +41,7 @@ def survey_file(linked: Linked, trajectories: Sequence[Trajectory], fragments: P
             times += extent.overview.t0, extent.overview.t1
             continue
         found, scores = defects[road.segment], residuals[road.segment]
-        counts = len(found["break"]), len(found["cut"]), len(found["flagged"])
+        counts = len(found["break"]), len(found["split"]), len(found["flagged"])
         quality = Quality(len(scores), *counts, fmean(scores or [0.0]))
         lanes = [(lane.y0, lane.y1) for lane in extent.lanes]
         here = [mark for mark in marks if _lies_on(mark, extent.overview, lanes)]

@@ -37,7 +37,7 @@ class ChainPlan(NamedTuple):
 
 
 class DecidedTracklet(NamedTuple):
-    """A tracklet of the present method, with the verdicts on it."""
+    """A tracklet of the present method, with the association decisions on it."""
 
     ref: TrackletRef
     settings: int

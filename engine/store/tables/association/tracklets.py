@@ -1,4 +1,4 @@
-"""The tracklets and the verdicts on them.
+"""The tracklets and the association decisions on them.
 
 A field of `Tracklet` or `Decision` that has no column goes into its row's blob under its name, so a new field that has
 a default needs no change here.
@@ -24,7 +24,7 @@ _Record = TypeVar("_Record", Tracklet, Decision)
 
 
 class _Encoding(Generic[_Record]):
-    """Spreads a named tuple over some columns and one blob."""
+    """Stores a named tuple as some plain columns, and one blob for its other fields."""
 
     def __init__(self, kind: type[_Record], columns: str) -> None:
         self._kind: type[_Record] = kind
@@ -111,7 +111,7 @@ def unused_tracklet_numbers(db: Database) -> Iterator[int]:
 
 
 def add_tracklets(db: Database, tracklets: Iterable[tuple[TrackletRef, str, Tracklet]]) -> None:
-    """Each with its fragment's name. Its number is unused, or that of a deleted one whose place it takes."""
+    """Each comes with its fragment's id. Its number is new, or that of a deleted tracklet which it replaces."""
     rows = [(*ref, name, *_TRACKLET.values(tracklet)) for ref, name, tracklet in tracklets]
     insert_rows(db, _ADD_TRACKLETS, [row[:-1] for row in rows])
     insert_rows(
@@ -120,7 +120,7 @@ def add_tracklets(db: Database, tracklets: Iterable[tuple[TrackletRef, str, Trac
 
 
 def delete_tracklets(db: Database, numbers: Iterable[int]) -> None:
-    """With their verdicts. Their outcomes stay until something is published in their place."""
+    """Their decisions go too. Their outcomes stay until something is published in their place."""
     rows = [(number,) for number in numbers]
     db.executemany("DELETE FROM tracklets WHERE id = ?", rows)
     for table in ("tracklet_data", "decisions", "held"):
@@ -143,8 +143,7 @@ def load_tracklets(db: Database, numbers: Collection[int]) -> Iterator[TrackletS
 
 
 def tracklets_in_reach(db: Database, direction: int, windows: range, reach: int) -> list[int]:
-    """The tracklets that these windows see. `reach` is the most windows that lie between any tracklet's first and
-    last."""
+    """The tracklets that these windows see. `reach` is the most windows between any tracklet's first and last."""
     query = f"SELECT json_group_array(id) {_IN_REACH}"  # One row is far quicker than tens of thousands.
     (numbers,) = db.execute(query, (direction, windows[0], windows[-1], reach)).fetchone()
     return list(json.loads(numbers))

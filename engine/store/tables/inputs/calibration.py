@@ -92,12 +92,12 @@ def load_measurement(db: Database, epoch: int) -> bytes:
 class StaleEpoch(NamedTuple):
     epoch: int
     stale: int
-    """How often it has been marked."""
+    """How often it has been made stale since it was last measured."""
     for_rerun: int
-    """The latest of those marks that a re-run waits for, or 0."""
+    """The latest of those times that a re-run waits for, or 0."""
 
 
-def mark_epochs(db: Database, epochs: Iterable[int], *, for_rerun: bool) -> None:
+def make_epochs_stale(db: Database, epochs: Iterable[int], *, for_rerun: bool) -> None:
     query = "UPDATE epochs SET stale = stale + 1, for_rerun = iif(?, stale + 1, for_rerun) WHERE epoch = ?"
     db.executemany(query, [(for_rerun, epoch) for epoch in epochs])
 
@@ -112,11 +112,11 @@ def rerun_awaits_epochs(db: Database) -> bool:
     return db.execute("SELECT 1 FROM epochs INDEXED BY epochs_stale WHERE stale AND for_rerun").fetchone() is not None
 
 
-def save_measurement(db: Database, marked: StaleEpoch, measurement: bytes, method: int) -> None:
-    """The epoch stays stale if it has been marked again since. One that holds no fragment any more is removed."""
+def save_measurement(db: Database, measured: StaleEpoch, measurement: bytes, method: int) -> None:
+    """The epoch stays stale if it was made so again meanwhile. One that holds no fragment any more is removed."""
     db.execute(
         """UPDATE epochs SET measurement = ?1, method = ?2, stale = iif(stale = ?3, 0, stale),
                for_rerun = iif(for_rerun <= ?3, 0, for_rerun) WHERE epoch = ?4""",
-        (seal(measurement), method, marked.stale, marked.epoch),
+        (seal(measurement), method, measured.stale, measured.epoch),
     )
-    db.execute("DELETE FROM epochs WHERE epoch = ? AND NOT fragments AND NOT stale", (marked.epoch,))
+    db.execute("DELETE FROM epochs WHERE epoch = ? AND NOT fragments AND NOT stale", (measured.epoch,))

@@ -8,9 +8,9 @@ import msgspec
 from engine.method.tracklets.tracklet import window_at
 from engine.model.errors import SettingError
 from engine.protocol.corrections import Correction, Progress
-from engine.store.checksums import is_sound, seal, unseal
+from engine.store.checksums import has_valid_checksum, seal, unseal
 from engine.store.database import Database
-from engine.store.tables.association.work import RERUN, rejoinings, revisions
+from engine.store.tables.association.work import RERUN_QUEUE, membership_queue, revision_queue
 
 _NEARBY = 120.0
 """Seconds around a correction's fragments within which other trajectories may change with it."""
@@ -19,11 +19,17 @@ _DECODER = msgspec.msgpack.Decoder(Correction)
 
 def load_corrections(db: Database) -> list[Correction]:
     """The oldest first. A damaged entry is left out, so that it holds up no other."""
-    return [_decoded(data) for (data,) in db.execute("SELECT data FROM corrections ORDER BY number") if is_sound(data)]
+    return [
+        _decoded(data)
+        for (data,) in db.execute("SELECT data FROM corrections ORDER BY number")
+        if has_valid_checksum(data)
+    ]
 
 
 def damaged_corrections(db: Database) -> list[int]:
-    return [number for number, data in db.execute("SELECT number, data FROM corrections") if not is_sound(data)]
+    return [
+        number for number, data in db.execute("SELECT number, data FROM corrections") if not has_valid_checksum(data)
+    ]
 
 
 def _decoded(data: bytes) -> Correction:
@@ -46,23 +52,23 @@ def progress_of(db: Database, number: int) -> Progress:
 
 
 def _progress(db: Database, keys: Collection[bytes]) -> Progress:
-    own_marks = f"dirty WHERE fragment = f.id AND +queue NOT IN ({revisions(1)}, {revisions(-1)})"
+    own_entries = f"dirty WHERE fragment = f.id AND +queue NOT IN ({revision_queue(1)}, {revision_queue(-1)})"
     query = f"""SELECT start, end, direction, EXISTS (SELECT 1 FROM redo WHERE fragment = f.id),
-                       (SELECT min(+seq) FROM {own_marks}), (SELECT max(+seq) FROM {own_marks})
+                       (SELECT min(+seq) FROM {own_entries}), (SELECT max(+seq) FROM {own_entries})
                 FROM fragments AS f CROSS JOIN segments AS s ON s.id = f.segment WHERE key = ? AND NOT superseded"""
-    since, until, directions, preparing, marks = math.inf, -math.inf, set(), False, []
+    since, until, directions, preparing, entries = math.inf, -math.inf, set(), False, []
     for key in keys:
         for start, end, direction, redone, *own in db.execute(query, (key,)):
             since, until = min(since, start - _NEARBY), max(until, end + _NEARBY)
             directions.add(direction)
             preparing |= bool(redone)
-            marks += [mark for mark in own if mark is not None]
+            entries += [entry for entry in own if entry is not None]
     nearby = any(_work_between(db, direction, since, until) for direction in directions)
-    return Progress(preparing, (min(marks), max(marks)) if marks else None, nearby)
+    return Progress(preparing, (min(entries), max(entries)) if entries else None, nearby)
 
 
 def _work_between(db: Database, direction: int, since: float, until: float) -> bool:
-    queues = f"?1, {revisions(direction)}, {rejoinings(direction)}, {RERUN}"
+    queues = f"?1, {revision_queue(direction)}, {membership_queue(direction)}, {RERUN_QUEUE}"
     query = f"""SELECT EXISTS (SELECT 1 FROM stale WHERE direction = ?1 AND window BETWEEN ?2 AND ?3)
                 OR EXISTS (SELECT 1 FROM dirty WHERE queue IN ({queues}) AND due BETWEEN ?4 AND ?5)
                 OR EXISTS (SELECT 1 FROM redo CROSS JOIN fragments ON id = fragment WHERE end BETWEEN ?4 AND ?5)

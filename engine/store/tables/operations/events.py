@@ -8,7 +8,7 @@ def add_event(db: Database, time: float, level: str, text: str, *, segment: str,
     db.execute(query, (time, level, segment, text, who))
 
 
-def first_telling(db: Database, problem: bytes, time: float) -> bool:
+def is_first_report(db: Database, problem: bytes, time: float) -> bool:
     """Note that the problem with that key has been reported. False if it was already."""
     return bool(db.execute("INSERT OR IGNORE INTO reported VALUES (?, ?)", (problem, time)).rowcount)
 

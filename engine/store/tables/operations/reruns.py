@@ -10,8 +10,8 @@ from engine.protocol.status import Rerun
 from engine.store.database import Database, select
 
 
-class Sweep(NamedTuple):
-    """How far a re-run has given out its settings."""
+class RerunProgress(NamedTuple):
+    """How far a re-run has applied its settings."""
 
     cursor: float = -math.inf
     """The fragments that end up to here have them."""
@@ -21,7 +21,9 @@ class Sweep(NamedTuple):
 
 def add_rerun(db: Database) -> int:
     """The number for a new re-run, which `save_rerun` must then store."""
-    number = db.execute("INSERT INTO reruns (report, active, cursor, covered) VALUES ('', 1, ?, ?)", Sweep()).lastrowid
+    number = db.execute(
+        "INSERT INTO reruns (report, active, cursor, covered) VALUES ('', 1, ?, ?)", RerunProgress()
+    ).lastrowid
     assert number is not None
     return number
 
@@ -43,9 +45,9 @@ def active_reruns(db: Database) -> list[Rerun]:
     return [msgspec.json.decode(report, type=Rerun) for (report,) in rows]
 
 
-def load_sweep(db: Database, number: int) -> Sweep:
-    return next(select(db, Sweep, "SELECT cursor, covered FROM reruns WHERE id = ?", number))
+def load_progress(db: Database, number: int) -> RerunProgress:
+    return next(select(db, RerunProgress, "SELECT cursor, covered FROM reruns WHERE id = ?", number))
 
 
-def save_sweep(db: Database, number: int, sweep: Sweep) -> None:
-    db.execute("UPDATE reruns SET cursor = ?, covered = ? WHERE id = ?", (sweep.cursor, sweep.covered, number))
+def save_progress(db: Database, number: int, progress: RerunProgress) -> None:
+    db.execute("UPDATE reruns SET cursor = ?, covered = ? WHERE id = ?", (progress.cursor, progress.covered, number))

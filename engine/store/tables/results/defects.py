@@ -17,21 +17,21 @@ def add_defects(db: Database, trajectory: int, defects: Collection[Defect]) -> N
     _add(db, trajectory, defects)
     for one in defects:
         if one.kind == "start":
-            _judge_ends_before(db, one)
+            _update_breaks_before(db, one)
         elif one.kind == "end":
-            _judge(db, trajectory, one)
+            _update_break(db, trajectory, one)
 
 
 def remove_defects(db: Database, trajectory: int) -> None:
     """Those of a trajectory that is about to be replaced. Pruning just deletes the rows, so that the tallies stay."""
     query = f"SELECT {_COLUMNS} FROM defects WHERE trajectory = ? AND kind = 'start'"
     starts = db.execute(query, (trajectory,)).fetchall()
-    _remove(db, trajectory, ("start", "end", "break", "cut", "flagged", "overlap"))
+    _remove(db, trajectory, ("start", "end", "break", "split", "flagged", "overlap"))
     for row in starts:
-        _judge_ends_before(db, Defect(*row))
+        _update_breaks_before(db, Defect(*row))
 
 
-def refile_overlaps(db: Database, trajectories: Collection[int]) -> None:
+def update_overlap_defects(db: Database, trajectories: Collection[int]) -> None:
     """Make their defects agree with the table `overlaps`."""
     concerned = """SELECT id, quality_flags FROM trajectories AS t WHERE id IN (SELECT value FROM json_each(?))
                    AND (EXISTS (SELECT 1 FROM overlaps WHERE trajectory = t.id)
@@ -45,13 +45,14 @@ def refile_overlaps(db: Database, trajectories: Collection[int]) -> None:
             _add(db, number, of_overlap(*place, other_flags=other_flags))
 
 
-def _judge_ends_before(db: Database, start: Defect) -> None:
+def _update_breaks_before(db: Database, start: Defect) -> None:
     for trajectory, end in _near(db, "end", start.time - LATE_S, start.time + EARLY_S, start.x):
         if continues(end, start):
-            _judge(db, trajectory, end)
+            _update_break(db, trajectory, end)
 
 
-def _judge(db: Database, trajectory: int, end: Defect) -> None:
+def _update_break(db: Database, trajectory: int, end: Defect) -> None:
+    """A trajectory's end is a break exactly as long as the start of another one continues it."""
     starts = _near(db, "start", end.time - EARLY_S, end.time + LATE_S, end.x)
     broken = any(other != trajectory and continues(end, start) for other, start in starts)
     known = db.execute("SELECT 1 FROM defects WHERE trajectory = ? AND kind = 'break'", (trajectory,)).fetchone()

@@ -9,7 +9,7 @@ from engine.store.database import Database, get_meta, snapshot
 
 
 def figures(db: Database, segments: Sequence[int] = (), start: float = -math.inf, end: float = math.inf) -> Figures:
-    """Of the trajectories that pass `segments` (none means all) between two times. Its cost goes by that stretch."""
+    """Of the trajectories that pass `segments` (none means all) between two times. Only that time is read."""
     chosen = "SELECT value FROM json_each(?1)" if segments else "SELECT id FROM segments"
     with snapshot(db):
         count, fragments, passes, x_score, y_score, samples, outliers = db.execute(

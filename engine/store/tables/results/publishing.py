@@ -56,8 +56,8 @@ class Built(NamedTuple):
         )
 
 
-class Filing(NamedTuple):
-    """The other columns of a trajectory."""
+class Bookkeeping(NamedTuple):
+    """The other columns of a trajectory: those that the engine gives it as it is stored."""
 
     root: int
     root_tracklet: int
@@ -79,7 +79,7 @@ class Pass(NamedTuple):
 
 
 class Counted(NamedTuple):
-    """What one pass adds to the tallies of its day and segment, besides itself."""
+    """What one pass adds to the tallies of its day and segment, apart from the count of passes."""
 
     day: str
     segment: int
@@ -89,10 +89,11 @@ class Counted(NamedTuple):
     x_score: float
     y_score: float
     judged: int
+    """1 if the trajectory has rows in `defects`, so that it counts towards the quality figures."""
 
 
-def add_trajectory(db: Database, built: Built, filing: Filing, passes: Iterable[Pass]) -> int:
-    row = built._asdict() | filing._asdict() | {"method": METHOD, "checked": False}
+def add_trajectory(db: Database, built: Built, bookkeeping: Bookkeeping, passes: Iterable[Pass]) -> int:
+    row = built._asdict() | bookkeeping._asdict() | {"method": METHOD, "checked": False}
     del row["data"], row["sketch"], row["defects"]
     query = f"INSERT INTO trajectories ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})"
     number = db.execute(query, list(row.values())).lastrowid

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from engine.protocol.status import Quality
 from engine.store.database import Database
 
-_TROUBLES = """defects INDEXED BY defects_troubles
+_DEFECTS = """defects INDEXED BY defects_troubles
                WHERE kind NOT IN ('start', 'end') AND segment = ?1 AND time BETWEEN ?2 AND ?3"""
-_JUDGED_PASSES = """passes AS p INDEXED BY passes_by_time CROSS JOIN trajectories AS t ON id = trajectory
+_ASSESSED_PASSES = """passes AS p INDEXED BY passes_by_time CROSS JOIN trajectories AS t ON id = trajectory
                     WHERE segment = ?1 AND p.end BETWEEN ?2 AND ?3
                     AND trajectory >= (SELECT min(trajectory) FROM defects)"""
 """A trajectory from a store of format 1 has no defects, and is left out."""
@@ -19,21 +19,21 @@ def tallied_quality(tally: Counter[str]) -> Quality:
 
 
 def quality_between(db: Database, segment: int, since: float, until: float) -> Quality:
-    """Its cost goes by that stretch of time."""
+    """It costs in proportion to that stretch of time."""
     where = segment, since, until
-    vehicles, residual = db.execute(f"SELECT count(*), avg(x_score) FROM {_JUDGED_PASSES}", where).fetchone()
-    counts = dict(db.execute(f"SELECT kind, count(*) FROM {_TROUBLES} GROUP BY kind", where))
+    vehicles, residual = db.execute(f"SELECT count(*), avg(x_score) FROM {_ASSESSED_PASSES}", where).fetchone()
+    counts = dict(db.execute(f"SELECT kind, count(*) FROM {_DEFECTS} GROUP BY kind", where))
     return _quality(vehicles, counts, residual or 0.0)
 
 
 def _quality(vehicles: int, counts: Mapping[str, int], residual: float) -> Quality:
-    breaks, cuts, flagged = (counts.get(kind, 0) for kind in ("break", "cut", "flagged"))
-    return Quality(vehicles, breaks, cuts, flagged, round(residual, 2))
+    breaks, splits, flagged = (counts.get(kind, 0) for kind in ("break", "split", "flagged"))
+    return Quality(vehicles, breaks, splits, flagged, round(residual, 2))
 
 
 def troubles_between(db: Database, segment: int, since: float, until: float) -> dict[str, list[tuple[float, float]]]:
-    """By kind, the time and x of each defect that is no mere start or end."""
+    """By kind, the time and x of each defect that is more than a start or an end."""
     found: defaultdict[str, list[tuple[float, float]]] = defaultdict(list)
-    for kind, time, x in db.execute(f"SELECT kind, time, x FROM {_TROUBLES}", (segment, since, until)):
+    for kind, time, x in db.execute(f"SELECT kind, time, x FROM {_DEFECTS}", (segment, since, until)):
         found[kind].append((time, x))
     return found

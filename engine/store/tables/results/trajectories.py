@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from engine.method.assembly.overlaps import FLAG, with_flag
 from engine.model.records import Trajectory, id_text
 from engine.model.text import printable
-from engine.store.checksums import DamageError, is_sound
-from engine.store.database import Database, are_sound, get_meta, snapshot
+from engine.store.checksums import DamageError, has_valid_checksum
+from engine.store.database import Database, are_intact, get_meta, snapshot
 from engine.store.encodings import unpack_trajectory
 
 _PASS_MARGIN = 1.0
@@ -19,7 +19,7 @@ def load_trajectory(db: Database, number: int) -> Trajectory | None:
     query = """SELECT name, start, end, final, quality_flags, (SELECT data FROM trajectory_data WHERE trajectory = id)
                FROM trajectories WHERE id = ?"""
     for name, start, end, final, flag_text, blob in db.execute(query, (number,)):
-        if is_sound(blob):
+        if has_valid_checksum(blob):
             one, flags = unpack_trajectory(blob, bool(final)), str(flag_text).split()
             one.quality_flags = with_flag(one.quality_flags, FLAG in flags)  # It is set after the blob is packed.
             wanted = id_text(one.id), one.first_timestamp, one.last_timestamp, one.final, set(one.quality_flags)
@@ -47,10 +47,10 @@ def read_trajectories(
 ) -> Iterator[Trajectory]:
     """The whole trajectories that `select_trajectories` names, one at a time, from one snapshot.
 
-    It raises `DamageError` sooner than leave one out or give a wrong one.
+    It raises `DamageError` rather than leave one out or give a wrong one.
     """
     with snapshot(db):
-        if not are_sound(db, ("meta", "segments")):  # Times and segments are chosen by them.
+        if not are_intact(db, ("meta", "segments")):  # Times and segments are chosen by them.
             raise DamageError("the store's table of segments or of settings is damaged")
         count = total = 0
         for number in select_trajectories(db, start, end, segments):
@@ -62,7 +62,7 @@ def read_trajectories(
 
 
 def _count_and_sum(db: Database, start: float, end: float, segments: Sequence[int]) -> tuple[int, int]:
-    """Of the rows that `select_trajectories` should name. It goes by other indexes, so that damage to either shows."""
+    """Of the rows that `select_trajectories` should name. It uses other indexes, so that damage to either shows."""
     query = """SELECT count(*), coalesce(sum(id), 0) FROM trajectories INDEXED BY trajectories_by_end
                WHERE end BETWEEN ?1 AND ?2 + ?3 AND start <= ?2"""
     if segments:
