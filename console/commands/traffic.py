@@ -34,12 +34,12 @@ def traffic(
 ) -> None:
     """Work out flow, density and speed in cells, into a table or as the fundamental diagram."""
     from console.reports.fundamental_diagram import show_fundamental_diagram
-    from engine.analysis.traffic_cells import FORMATS, CellSize, cells, write_cells
-    from engine.io.output_files import check_output
+    from engine.analysis.traffic_cells import CellSize, cells, write_cells
+    from engine.io.output_files import TABLE_FORMATS, check_output
 
     size = CellSize.parse(cell)
     if out:
-        check_output(out, inputs or (), FORMATS)
+        check_output(out, inputs or (), TABLE_FORMATS)
     reading = options.read_options_from(columns, units, fps, encoding, decimal, dates)
     options.unwind_on_signals()
     selection = result_options.Selection(inputs or [], store, since, until, stretch, zone, reading)

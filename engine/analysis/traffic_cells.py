@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 
 from engine.analysis.edie import time_and_distance
 from engine.analysis.path_spool import SpooledTraffic
-from engine.io.output_files import atomic_file, output_format
+from engine.io.output_files import TABLE_FORMATS, atomic_file, output_format
 from engine.model.errors import SettingError
 from engine.model.text import printable
 from engine.protocol.pictures import Box
 
-FORMATS = (".csv", ".parquet")
 MILE, HOUR = 5280.0, 3600.0
 _SLAB_CELLS = 200_000
 _SLIVER = 1e-6
@@ -124,7 +123,7 @@ def write_cells(path: Path, tables: Iterable[CellTable]) -> int:
     with atomic_file(path) as file:
         for columns in tables:
             table = pa.table({name: pa.array(values, from_pandas=True) for name, values in columns.items()})
-            if output_format(path, FORMATS) == ".parquet":
+            if output_format(path, TABLE_FORMATS) == ".parquet":
                 writer = writer or pyarrow.parquet.ParquetWriter(file, table.schema)
                 writer.write_table(table)
             else:
