@@ -9,13 +9,15 @@ import argparse
 import json
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import closing
 from pathlib import Path
 
 import engine
+from engine.live.inspection.reconstruction import Reconstruction
 from engine.method.corrections.making import sides_of
 from engine.method.corrections.results import PlacedTracklet, Results
-from engine.model.records import id_text
-from engine.views.inspection.outcome import Reconstruction
+from engine.store.database import reading
+from engine.store.reports.stored_results import StoredResults
 
 
 class Referee:
@@ -53,11 +55,13 @@ def main() -> None:
     arguments = parser.parse_args()
     for scene in arguments.scenes:
         fragments = list(engine.read(scene / "raw.json", on_problem=lambda problem: None))
-        made = Reconstruction.of(fragments, engine.Settings(), [], lambda doing, share: None)
-        names = [id_text(one.id) for one in made.trajectories]
-        referee = Referee(made.results, json.loads((scene / "key.json").read_bytes()), names)
-        doubts = made.results.doubted(None, arguments.first)
-        verdicts = Counter(map(referee.verdict, doubts))
+        with closing(Reconstruction(fragments, engine.Settings(), [], lambda doing, share: None)) as made:
+            names = [one.id for one in made.outcome().trajectories]
+            with reading(made.store) as db:
+                results = StoredResults(db)
+                referee = Referee(results, json.loads((scene / "key.json").read_bytes()), names)
+                doubts = results.doubted(None, arguments.first)
+                verdicts = Counter(map(referee.verdict, doubts))
         kinds = ", ".join(f"{count} {kind}" for kind, count in verdicts.most_common())
         print(f"{scene.name}: {len(doubts) - verdicts['right']} of the first {len(doubts)} are mistakes ({kinds})")
 

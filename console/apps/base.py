@@ -19,7 +19,7 @@ from textual.theme import BUILTIN_THEMES, Theme
 from textual.widgets import Static
 
 from console.apps import vehicles
-from console.screens.requests import OpenReview, OpenVehicle, reviews_of
+from console.screens.requests import OpenReview, OpenVehicle, source_of
 from console.style.look import Look
 from console.style.terminal import HangUpDriver, abandon_terminal, colour_depth, speaks_utf8
 from console.style.terminal_filters import filters_for
@@ -149,7 +149,7 @@ class BaseApp(App[None]):
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         if action == "copy_id":
             return bool(self._selected_id)
-        return action != "find" or reviews_of(self) is not None
+        return action != "find" or source_of(self) is not None
 
     def action_copy_id(self) -> None:
         """It goes through the terminal (OSC 52), and is shown whole for one that ignores that."""

@@ -1,4 +1,4 @@
-"""Calls a provider off the UI thread."""
+"""Makes blocking calls off the UI thread."""
 
 import asyncio
 import contextlib

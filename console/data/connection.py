@@ -9,10 +9,12 @@ from typing import Literal, NamedTuple, TypeVar
 
 import msgspec
 
+from console.wording.phrases import names
 from engine.live.control.client import Client, NoEngineError, status_of
 from engine.model.errors import StitchboardError
 from engine.protocol.calls import HEARTBEAT_S, Correct
 from engine.protocol.corrections import Effect
+from engine.protocol.pictures import Road, SettingsChange
 from engine.protocol.questions import Question
 from engine.protocol.status import Status
 
@@ -20,7 +22,8 @@ _T = TypeVar("_T")
 _RETRY_S = 0.5
 _AROUND_S = 0.5
 """How long a correction waits for the traffic around it, once its own trajectories are stored."""
-_PATIENCE_S = 2 * HEARTBEAT_S
+_TIMEOUT_S = 2 * HEARTBEAT_S
+"""An engine that sends no status for so long counts as not answering."""
 
 
 class Reading(NamedTuple):
@@ -38,7 +41,7 @@ class Reading(NamedTuple):
 
 
 class Connection:
-    """Raises `StitchboardError` if there is no store. Any thread may use it; all that asks or orders blocks."""
+    """A `Source`. It raises `StitchboardError` if there is no store. Any thread may use it."""
 
     def __init__(self, store: Path, *, read_only: bool = False) -> None:
         self.store = store
@@ -49,6 +52,22 @@ class Connection:
         self.reading = Reading(status, "live" if status.running else "stopped", _last_sign_of_life(status))
         self._closed = threading.Event()
         self._listening: Client | None = None
+
+    @property
+    def live(self) -> bool:
+        return self.reading.contact == "live"
+
+    @property
+    def time_zone(self) -> str:
+        return str(self.reading.status.settings["time_zone"])
+
+    @property
+    def newest(self) -> float | None:
+        return self.reading.status.clock
+
+    def roads(self) -> list[Road]:
+        roads = [Road(segment.direction, segment.name) for segment in self.reading.status.segments]
+        return list(dict.fromkeys(each for road in roads for each in (Road(road.direction), road)))
 
     def open(self) -> None:
         threading.Thread(target=self._listen, name="connection", daemon=True).start()
@@ -82,6 +101,17 @@ class Connection:
         self._allow_change()
         return correct(self.store, order, around_s=_AROUND_S)
 
+    def apply(self, change: SettingsChange) -> str:
+        segments = [change.segment] if change.segment else []
+
+        def give(client: Client) -> str:
+            done = client.set(change.settings, segments)
+            if not change.rerun:
+                return done
+            return f"{done}; re-run {client.rerun(segments).id} of {names(segments)} has begun"
+
+        return self.order(give)
+
     def _allow_change(self) -> None:
         if self.read_only:
             raise StitchboardError("this console is read-only")
@@ -89,7 +119,7 @@ class Connection:
     def _listen(self) -> None:
         while not self._closed.is_set():
             try:
-                with closing(Client(self.store, _PATIENCE_S)) as self._listening:
+                with closing(Client(self.store, _TIMEOUT_S)) as self._listening:
                     for status in self._listening.subscribe():
                         self._note(Reading(status, "live", time.time()))
                         if self._closed.is_set():

@@ -16,7 +16,7 @@ from engine.protocol.pictures import SettingsChange
 
 
 class ApplyScreen(ModalScreen[SettingsChange | None]):
-    """Opens on Cancel. Unless the source is `live`, the only way is to reconstruct everything again."""
+    """Opens on Cancel. In a file, the only choice is to reconstruct all of it again."""
 
     DEFAULT_CSS = """
     ApplyScreen {
@@ -30,12 +30,12 @@ class ApplyScreen(ModalScreen[SettingsChange | None]):
         Binding("escape,n", "dismiss", "cancel"),
     ]
 
-    def __init__(self, title: str, draft: SettingsDraft, segment: str, *, live: bool) -> None:
+    def __init__(self, title: str, draft: SettingsDraft, segment: str, *, in_file: bool) -> None:
         super().__init__()
         self._question, self._draft = title, draft
         changes = draft.changes
         self._ways = {"Reconstruct the file with them": SettingsChange(changes, None, True)}
-        if live:
+        if not in_file:
             self._ways = {
                 f"From now on, for {segment}": SettingsChange(changes, segment, False),
                 "From now on, for all segments": SettingsChange(changes, None, False),

@@ -10,7 +10,7 @@ from textual.binding import Binding, BindingType
 from textual.screen import Screen
 
 from console.data.background_calls import BackgroundCalls
-from console.data.providers import DiagramProvider
+from console.data.source import Source
 from console.plots.rasters import moved, road_name, scales_for
 from console.plots.viewport import confined, panned, zoomed
 from console.screens.diagram_picture import offer_picture
@@ -21,6 +21,7 @@ from console.widgets.title_bar import TitleBar
 from engine.model.text import span_text
 from engine.model.times import clock, zone_named
 from engine.protocol.pictures import Box, DiagramRequest, Drawing, Extent, Layer, Raster, Road
+from engine.protocol.questions import AskExtent, AskRaster
 
 _FOLLOWED = 300.0
 """Seconds on show when following begins."""
@@ -73,7 +74,7 @@ class DiagramScreen(Screen[None]):
 
     def __init__(
         self,
-        provider: DiagramProvider,
+        source: Source,
         segment: str | None = None,
         *,
         layers: tuple[Layer, ...] = ("trajectories", "fragments"),
@@ -83,7 +84,7 @@ class DiagramScreen(Screen[None]):
     ) -> None:
         """Opens on the first of `layers`, and on `segment`, or else `spot`, or else `box` or all of `direction`."""
         super().__init__()
-        self._provider, self._layers, self._spot = provider, layers, spot
+        self._source, self._layers, self._spot = source, layers, spot
         self._calls = BackgroundCalls(self, self._fail)
         self._roads: list[Road] = []
         self._extent: Extent | None = None
@@ -99,7 +100,7 @@ class DiagramScreen(Screen[None]):
         """From 1, or 0 for all."""
         self.shown_layer = layers[0]
         self.drawing: Drawing = "auto"
-        self.following = provider.live and spot is None and box is None
+        self.following = source.live and spot is None and box is None
 
     def compose(self) -> ComposeResult:
         yield from (self._bar, self._plot, self._caption, self.picker, KeyBar())
@@ -124,17 +125,17 @@ class DiagramScreen(Screen[None]):
     def _keep_up(self) -> None:
         if self.is_current and not self._calls.busy:
             self._describe()
-            if self._provider.live:
+            if self._source.live:
                 self._ask_extent()
 
     def _ask_extent(self) -> None:
         self._calls.send("extent", partial(self._look_up, self.road), self._take_extent)
 
     def _look_up(self, wanted: Road) -> tuple[Road, list[Road], Road, Extent | None]:
-        roads = self._provider.roads()
+        roads = self._source.roads()
         named = [road for road in roads if road.segment == wanted.segment]
         road = wanted if wanted in roads else next(iter(named), wanted)
-        return wanted, roads, road, self._provider.extent(road) if road in roads else None
+        return wanted, roads, road, self._source.ask(AskExtent(road)) if road in roads else None
 
     def _take_extent(self, found: tuple[Road, list[Road], Road, Extent | None]) -> None:
         if found[0] != self.road:
@@ -186,7 +187,7 @@ class DiagramScreen(Screen[None]):
             return
         lane = self._extent.lanes[self.lane - 1] if self.lane else None
         self._request = DiagramRequest(self.road, self.box, *self._plot.pixels, self.shown_layer, lane, self.drawing)
-        self._calls.send("raster", partial(self._provider.raster, self._request), self._drawn)
+        self._calls.send("raster", partial(self._source.ask, AskRaster(self._request)), self._drawn)
 
     def _drawn(self, raster: Raster) -> None:
         self._raster, self._trouble = raster, ""
@@ -194,7 +195,7 @@ class DiagramScreen(Screen[None]):
 
     def _show(self) -> None:
         if (raster := self._raster) and self.box and self._extent and raster.direction == self.road.direction:
-            scales = scales_for(self._extent, zone_named(self._provider.time_zone))
+            scales = scales_for(self._extent, zone_named(self._source.time_zone))
             scales = replace(scales, miles=scales.miles != self._other_units)
             self._plot.show(raster if raster.box == self.box else moved(raster, self.box, *self._plot.pixels), scales)
             start, end = clock(self.box.t0, scales.zone, "%Y-%m-%d %H:%M:%S"), clock(self.box.t1, scales.zone)
@@ -210,7 +211,7 @@ class DiagramScreen(Screen[None]):
         strays = "strays left out" if self._extent and self.box and self.box == self._extent.bulk else ""
         remark = "from A to B" if self._plot.marks else strays
         state, role = ("FOLLOWING", "success") if self.following else (remark, "muted")
-        trouble = self._trouble or ("NO ENGINE to follow" if self.following and not self._provider.live else "")
+        trouble = self._trouble or ("NO ENGINE to follow" if self.following and not self._source.live else "")
         self._bar.show(
             road_name(self.road),
             f"lane {self.lane} of {lanes}" if self.lane else "all lanes",
@@ -227,7 +228,7 @@ class DiagramScreen(Screen[None]):
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         return {
-            "follow": self._provider.live or self.following,
+            "follow": self._source.live or self.following,
             "layer": len(self._layers) > 1,
             "segment": len(self._along()) > 2,
             "corridor": self.road.segment is not None,
@@ -298,7 +299,7 @@ class DiagramScreen(Screen[None]):
 
     def action_save(self) -> None:
         if self._request and self._raster:
-            offer_picture(self.app, self._provider, self._request, self.lane, self._caption.scales)
+            offer_picture(self.app, self._source, self._request, self.lane, self._caption.scales)
 
     def action_pick(self, cell: tuple[int, int] | None = None) -> None:
         self.following = False

@@ -8,23 +8,24 @@ from msgspec.structs import replace
 from textual.app import App
 
 from console.data.background_calls import off_thread
-from console.data.providers import DiagramProvider
+from console.data.source import Source
 from console.plots.rasters import Scales
 from console.screens.save_prompt import ask_where_to_save
 from engine.analysis import PICTURE_FORMATS
 from engine.model.errors import StitchboardError
 from engine.model.times import clock
 from engine.protocol.pictures import DiagramRequest
+from engine.protocol.questions import AskRaster
 
 _PIXELS = 1200, 560
 
 
-def offer_picture(app: App[Any], provider: DiagramProvider, request: DiagramRequest, lane: int, scales: Scales) -> None:
+def offer_picture(app: App[Any], source: Source, request: DiagramRequest, lane: int, scales: Scales) -> None:
     """The app does the saving, so that it goes on when the diagram is left."""
 
     async def save(target: Path) -> None:
         try:
-            await off_thread(partial(_draw, provider, request, lane, scales, target))
+            await off_thread(partial(_draw, source, request, lane, scales, target))
         except StitchboardError as error:
             app.notify(str(error), severity="error")
         else:
@@ -44,11 +45,11 @@ def _check(target: Path) -> None:
     check_output(target, (), PICTURE_FORMATS)
 
 
-def _draw(provider: DiagramProvider, request: DiagramRequest, lane: int, scales: Scales, target: Path) -> None:
+def _draw(source: Source, request: DiagramRequest, lane: int, scales: Scales, target: Path) -> None:
     from engine.analysis.figure import PictureStyle, save_picture
     from engine.analysis.panels import panel_from_raster, view_name
 
-    raster = provider.raster(replace(request, width=_PIXELS[0], height=_PIXELS[1]))
+    raster = source.ask(AskRaster(replace(request, width=_PIXELS[0], height=_PIXELS[1])))
     segment = f" at {request.road.segment.rpartition('/')[0]}" if request.road.segment else ""
     panel = panel_from_raster(f"{view_name(request.road.direction, lane)}{segment}: {request.layer}", raster)
     save_picture(target, [[panel]], PictureStyle(scales.zone, scales.top_speed, scales.miles))

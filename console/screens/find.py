@@ -10,7 +10,7 @@ from textual.screen import Screen
 from textual.widgets import Input, Static
 
 from console.data.background_calls import BackgroundCalls
-from console.data.reviews import ReviewProvider
+from console.data.source import Source
 from console.screens.diagram import DiagramScreen, Spot
 from console.screens.requests import OpenReview, OpenVehicle
 from console.widgets.key_bar import KeyBar
@@ -59,9 +59,9 @@ class FindScreen(Screen[None]):
         Binding("escape,q", "dismiss", "back", tooltip="Leave the search"),
     ]
 
-    def __init__(self, reviews: ReviewProvider) -> None:
+    def __init__(self, source: Source) -> None:
         super().__init__()
-        self._reviews, self._zone = reviews, zone_named(reviews.diagrams.time_zone)
+        self._source, self._zone = source, zone_named(source.time_zone)
         self._calls = BackgroundCalls(self, self._fail)
         self._bar, self._note = TitleBar("Find"), Static(id="note", markup=False)
         self._input = Input(placeholder="id, or time @ place", compact=True, max_length=1000)
@@ -98,13 +98,13 @@ class FindScreen(Screen[None]):
         if not text:
             return Found([])
         try:
-            return self._reviews.ask(AskById(text, 50))
+            return self._source.ask(AskById(text, 50))
         except SettingError:
             if not (place := _PLACE.fullmatch(text)):
                 raise
         x = float(place[2].replace(",", "")) * (FEET_PER_MILE if (place[3] or "").lower() == "mi" else 1)
         direction = {"wb": -1, "eb": 1}.get((place[4] or "").lower(), 0)
-        return self._reviews.ask(AskByPlace(parse_time(place[1], self._zone, self._reviews.newest), x, direction))
+        return self._source.ask(AskByPlace(parse_time(place[1], self._zone, self._source.newest), x, direction))
 
     def _show(self, text: str, found: Found, why_none: str = _HINT) -> None:
         if text != self._input.value.strip():
@@ -168,4 +168,4 @@ class FindScreen(Screen[None]):
     def action_diagram(self) -> None:
         if one := self._vehicle:
             box = Box(one.start, one.end, *sorted((one.from_ft, one.to_ft)))
-            self.app.push_screen(DiagramScreen(self._reviews.diagrams, spot=Spot(one.direction, box, one.y)))
+            self.app.push_screen(DiagramScreen(self._source, spot=Spot(one.direction, box, one.y)))

@@ -11,7 +11,7 @@ from textual.binding import Binding, BindingType
 from textual.screen import Screen
 
 from console.data.background_calls import BackgroundCalls
-from console.data.reviews import FileReviews
+from console.data.file_connection import FileConnection
 from console.screens.confirm import ConfirmScreen
 from console.screens.diagram import DiagramScreen, Spot
 from console.screens.file_picker import FilePicker
@@ -51,7 +51,8 @@ class InspectScreen(Screen[str]):
     with --columns, --units or --fps. Rejected fragments are unusable; dropped ones were judged false when the file
     was reconstructed, and trimmed ones in part. They and the cuts are listed among the problems, with their reasons.
 
-    Reconstructing and tuning happen in memory. Nothing is written until you save, and never over the file itself.
+    The file is reconstructed in a temporary store, which is removed when you close it. Nothing is kept unless you save
+    it, and the file itself is never overwritten.
     """
     DEFAULT_CSS = """
     InspectScreen {
@@ -87,7 +88,7 @@ class InspectScreen(Screen[str]):
         self._settings, self._workers = settings or Settings(), workers
         self._file = RemoteFile(path, self._settings, workers)
         self._open = partial(self._file.open, options, corrections)
-        self.reviews = FileReviews(self._file, path, lambda: self.summary.last_timestamp)
+        self.source = FileConnection(self._file, path, self._settings.time_zone)
         self._zone = zone_named(self._settings.time_zone)
         self._calls = BackgroundCalls(self, self._fail)
         self._findings: list[Finding] = []
@@ -134,6 +135,7 @@ class InspectScreen(Screen[str]):
     def _advance(self, progress: FileUpdate) -> None:
         was_reading = self.doing == "reading"
         self.doing, self.summary = progress.doing, progress.summary
+        self.source.newest = self.summary.last_timestamp
         if progress.failure and was_reading and not self.summary.fragments:
             self._unreadable = progress.failure
             self.on_screen_resume()
@@ -148,7 +150,7 @@ class InspectScreen(Screen[str]):
             self.tables.choose(self.tables.trajectories)
         if progress.findings or progress.outcome:
             self._findings = in_order(self._findings + progress.findings)
-            self.tables.problems.fill(self._findings + (self.outcome.dropped if self.outcome else []))
+            self.tables.problems.fill(self._findings + (self.outcome.findings if self.outcome else []))
         self._describe(progress.share)
         if progress.outcome or (was_reading and (not self.doing or time.monotonic() > self._drawn_at + _REDRAW)):
             self.call_after_refresh(self._draw)
@@ -169,7 +171,7 @@ class InspectScreen(Screen[str]):
         self._bar.show(self.path.name or str(self.path), size_text(self.summary.bytes), state=state, role="primary")
         result = [outcome_fact(self.outcome)] if self.outcome else []
         self._facts.show([*facts(self.summary, self._zone), *result], self._findings)
-        self.tables.count(self.summary, len(self.outcome.dropped) if self.outcome else 0)
+        self.tables.count(self.summary, len(self.outcome.findings) if self.outcome else 0)
         self.refresh_bindings()
 
     @property
@@ -184,7 +186,7 @@ class InspectScreen(Screen[str]):
         self.tables.retitle()
         if self.summary.fragments:
             self._drawn_at, layer = time.monotonic(), self._layers[0]
-            fetch = partial(self._thumbnails.fetch, self._file, self._thumbnails.size, layer, self._main_direction)
+            fetch = partial(self._thumbnails.fetch, self.source, self._thumbnails.size, layer, self._main_direction)
             self._calls.send("diagram", fetch, partial(self._thumbnails.show, layer, self._zone))
         elif not self.doing:
             self._thumbnails.plots[0].say("There is no usable fragment to draw.")
@@ -223,7 +225,8 @@ class InspectScreen(Screen[str]):
         elif self.is_active:
             tables = self.tables
             entry = (tables.fragments if tables.shown is tables.problems else tables.shown).selected
-            self.app.push_screen(TuneScreen(self._file, entry.segment if entry else ""), lambda _: self._poll())
+            segment = entry.segment if entry else next(iter(self.summary.segments))
+            self.app.push_screen(TuneScreen(self.source, segment), lambda _: self._poll())
 
     def action_review(self) -> None:
         self.post_message(OpenReview())
@@ -233,10 +236,10 @@ class InspectScreen(Screen[str]):
             self.action_reconstruct()
             self._next = self.action_road
         elif self.is_active:
-            self.app.push_screen(RoadScreen(self._file, spans=False))
+            self.app.push_screen(RoadScreen(self.source, spans=False))
 
     def action_diagram(self) -> None:
-        self.app.push_screen(DiagramScreen(self._file, layers=self._layers, direction=self._main_direction))
+        self.app.push_screen(DiagramScreen(self.source, layers=self._layers, direction=self._main_direction))
 
     def action_map(self) -> None:
         if self.summary.centre_line:
@@ -249,7 +252,7 @@ class InspectScreen(Screen[str]):
             self.notify(printable(row, 900), title=row.kind, timeout=20)
         elif isinstance(row, PathFacts):
             layers = self._layers[::-1] if self.tables.shown is self.tables.fragments else self._layers
-            self.app.push_screen(DiagramScreen(self._file, layers=layers, spot=Spot(row.direction, row.box, row.y)))
+            self.app.push_screen(DiagramScreen(self.source, layers=layers, spot=Spot(row.direction, row.box, row.y)))
 
     def action_save(self) -> None:
         name = f"{self.path.name.partition('.')[0] or 'file'}.trajectories.json"
@@ -272,7 +275,7 @@ class InspectScreen(Screen[str]):
     def action_leave(self) -> None:
         if self.doing == "saving":
             self._next = self.action_leave
-        elif self.is_active and self.reviews.unsaved:
+        elif self.is_active and self.source.unsaved:
             question = ConfirmScreen(
                 "Close the file?", "Its corrections are not saved. v and then w saves them.", "Close"
             )

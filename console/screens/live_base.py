@@ -10,7 +10,7 @@ from textual.widget import Widget
 
 from console.data.background_calls import BackgroundCalls
 from console.data.connection import Connection
-from console.data.reviews import StoreReviews
+from console.data.source import Source
 from console.wording.phrases import zone_of
 from engine.live.control.client import Client
 from engine.protocol.status import Status
@@ -27,7 +27,7 @@ class LiveScreen(Screen[None]):
     def __init__(self, connection: Connection) -> None:
         super().__init__()
         self.connection = connection
-        self.reviews = StoreReviews(connection)
+        self.source: Source = connection
         self._orders = BackgroundCalls(self, self.complain)
         self._orders_given = 0
 

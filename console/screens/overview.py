@@ -11,7 +11,6 @@ from textual.containers import Horizontal
 
 from console.data.background_calls import BackgroundCalls
 from console.data.connection import Connection
-from console.data.store_providers import StoreDiagrams, StoreTuning
 from console.plots.rasters import Scales, scales_for
 from console.screens.live_base import FilteredScreen
 from console.screens.requests import OpenReview
@@ -240,7 +239,7 @@ class OverviewScreen(FilteredScreen):
         from console.screens.tune import TuneScreen
 
         if name := self._segment_name:
-            self.app.push_screen(TuneScreen(StoreTuning(self.connection), name))
+            self.app.push_screen(TuneScreen(self.connection, name))
 
     def action_rerun(self) -> None:
         from console.screens.rerun import RerunScreen
@@ -261,7 +260,7 @@ class OverviewScreen(FilteredScreen):
         from console.screens.diagram import DiagramScreen
 
         if segment := self.table.selected:
-            self.app.push_screen(DiagramScreen(StoreDiagrams(self.connection), segment.name))
+            self.app.push_screen(DiagramScreen(self.connection, segment.name))
 
     def action_review(self) -> None:
         self.post_message(OpenReview())
@@ -269,7 +268,7 @@ class OverviewScreen(FilteredScreen):
     def action_road(self) -> None:
         from console.screens.road import RoadScreen
 
-        self.app.push_screen(RoadScreen(StoreDiagrams(self.connection)))
+        self.app.push_screen(RoadScreen(self.connection))
 
     def action_inspect(self) -> None:
         from console.screens.inspect import pick_and_inspect

@@ -10,7 +10,7 @@ from textual.widgets import Static
 
 from console.data.background_calls import BackgroundCalls
 from console.plots.rasters import GUTTER, Mark
-from console.screens.requests import OpenReview, OpenVehicle, reviews_of
+from console.screens.requests import OpenReview, OpenVehicle, source_of
 from console.widgets.time_space import TimeSpace
 from console.wording.found import marks_of
 from engine.model.text import printable
@@ -88,7 +88,7 @@ class Picker(Static, can_focus=True):
 
     def look(self) -> None:
         """Pick anew, since the cursor or the picture has changed."""
-        if not (self.display and (raster := self._plot.raster) and (reviews := reviews_of(self.app))):
+        if not (self.display and (raster := self._plot.raster) and (source := source_of(self.app))):
             return
         self._place(raster, *self._cell(raster))
         box, (right, down) = raster.box, self._share
@@ -99,7 +99,7 @@ class Picker(Static, can_focus=True):
         if question != self._asked:
             self._asked, self._near, self._note = question, [], "..."
             take = partial(self._take, question)
-            self._calls.send("pick", partial(reviews.ask, question), take, lambda why: take(Found([]), why))
+            self._calls.send("pick", partial(source.ask, question), take, lambda why: take(Found([]), why))
         self._draw()
 
     def _take(self, question: AskByPlace, found: Found, note: str = "") -> None:

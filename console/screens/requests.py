@@ -7,7 +7,7 @@ from textual.app import App
 from textual.message import Message
 
 if TYPE_CHECKING:
-    from console.data.reviews import ReviewProvider
+    from console.data.source import Source
     from engine.protocol.review import FoundTrajectory
 
 
@@ -24,7 +24,7 @@ class OpenReview(Message):
     trajectory: str | None = None
 
 
-def reviews_of(app: App[Any]) -> "ReviewProvider | None":
-    """That of the store or the file on show: the `reviews` of the uppermost screen that has them."""
-    found = (getattr(screen, "reviews", None) for screen in reversed(app.screen_stack))
-    return cast("ReviewProvider | None", next(filter(None, found), None))
+def source_of(app: App[Any]) -> "Source | None":
+    """The store or the file on show: the `source` of the uppermost screen that has one."""
+    found = (getattr(screen, "source", None) for screen in reversed(app.screen_stack))
+    return cast("Source | None", next(filter(None, found), None))

@@ -13,7 +13,8 @@ from textual.screen import Screen
 from textual.widgets import Static
 
 from console.data.background_calls import BackgroundCalls
-from console.data.reviews import FileReviews, ReviewProvider
+from console.data.file_connection import FileConnection
+from console.data.source import Source
 from console.screens.confirm import ConfirmScreen
 from console.screens.diagram import DiagramScreen, Spot
 from console.screens.prompt import PromptScreen
@@ -49,7 +50,7 @@ class ReviewScreen(Screen[None]):
     """
     DEFAULT_CSS = """
     ReviewScreen {
-        DoubtTable { height: 20%; max-height: 12; }
+        ReviewTable { height: 20%; max-height: 12; }
         Horizontal { height: 1fr; }
         #news { height: auto; min-height: 1; max-height: 3; padding: 0 1; }
     }
@@ -71,10 +72,10 @@ class ReviewScreen(Screen[None]):
         Binding("escape,q", "dismiss", "back", tooltip="Leave the review"),
     ]
 
-    def __init__(self, reviews: ReviewProvider, segment: str | None = None, trajectory: str | None = None) -> None:
+    def __init__(self, source: Source, segment: str | None = None, trajectory: str | None = None) -> None:
         """With a `trajectory` it lists every verdict in that one, doubtful or not."""
         super().__init__()
-        self._reviews, self._zone = reviews, zone_named(reviews.diagrams.time_zone)
+        self._source, self._zone = source, zone_named(source.time_zone)
         self.asked = AskReviewItems(segment, trajectory)
         self.table, self._left, self._right = ReviewTable(self._zone), CasePanel(), CasePanel()
         self._bar, self._news = TitleBar("Review"), Static(id="news", markup=False)
@@ -96,7 +97,7 @@ class ReviewScreen(Screen[None]):
 
     def action_reload(self) -> None:
         self._describe()
-        self._calls.send("list", partial(self._reviews.ask, self.asked), self._show_list, self._no_list)
+        self._calls.send("list", partial(self._source.ask, self.asked), self._show_list, self._no_list)
 
     def _show_list(self, doubts: list[ReviewItem]) -> None:
         gone = self.asked.trajectory is not None
@@ -112,7 +113,7 @@ class ReviewScreen(Screen[None]):
 
     def _describe(self) -> None:
         count, noun = self.table.waiting, "doubt" if self.asked.trajectory is None else "tracklet"
-        unsaved = isinstance(self._reviews, FileReviews) and self._reviews.unsaved
+        unsaved = isinstance(self._source, FileConnection) and self._source.unsaved
         state = "READ-ONLY" if is_read_only(self) else "correcting..." if self.correcting else "not saved" * unsaved
         facts = self.asked.trajectory or self.asked.segment or "the whole road", plural(count, noun)
         self._bar.show(facts[0], "the first " * (count >= self.asked.limit) + facts[1], state=state, role="primary")
@@ -120,7 +121,7 @@ class ReviewScreen(Screen[None]):
 
     def on_lazy_table_highlighted(self) -> None:
         if (doubt := self.table.selected) and not self.table.mended:
-            ask = partial(self._reviews.ask, AskCase(doubt.tracklet))
+            ask = partial(self._source.ask, AskCase(doubt.tracklet))
             self._calls.send("case", ask, self._show_case, self._show_nothing)
         self._describe()
 
@@ -155,9 +156,9 @@ class ReviewScreen(Screen[None]):
         if action == "judge":
             return doubt is not None and not self.table.mended and (parameters != ("split",) or bool(doubt.parent))
         if action in ("open", "diagram", "split_at", "join"):
-            in_file = isinstance(self._reviews, FileReviews)
+            in_file = isinstance(self._source, FileConnection)
             return doubt is not None and not (action == "open" and in_file and self.asked.trajectory is not None)
-        return {"save": isinstance(self._reviews, FileReviews), "segment": self.asked.trajectory is None}.get(
+        return {"save": isinstance(self._source, FileConnection), "segment": self.asked.trajectory is None}.get(
             action, True
         )
 
@@ -177,7 +178,7 @@ class ReviewScreen(Screen[None]):
         if not self.correcting:
             self.correcting = True
             done = partial(self._corrected, order, mended)
-            self._calls.send("correct", partial(self._reviews.correct, order), done, self._not_corrected)
+            self._calls.send("correct", partial(self._source.correct, order), done, self._not_corrected)
             self._describe()
 
     def _not_corrected(self, message: str) -> None:
@@ -195,7 +196,7 @@ class ReviewScreen(Screen[None]):
         if isinstance(order, calls.Judge):
             self.table.judged(order.tracklet, effect.number, stays=mended is not None)
         if mended:
-            ask = partial(self._reviews.ask, AskCase(mended.doubt.tracklet))
+            ask = partial(self._source.ask, AskCase(mended.doubt.tracklet))
             self._calls.send("case", ask, partial(self._show_result, mended), self._show_nothing)
         if self.asked.trajectory not in (None, *effect.trajectories) and effect.trajectories:
             self.asked = AskReviewItems(trajectory=effect.trajectories[0])
@@ -206,7 +207,7 @@ class ReviewScreen(Screen[None]):
         if self._made:
             self._correct(calls.Undo(self._made[-1]))
         else:
-            self._calls.send("log", partial(self._reviews.ask, AskCorrections()), self._offer_undo)
+            self._calls.send("log", partial(self._source.ask, AskCorrections()), self._offer_undo)
 
     def _offer_undo(self, entries: list[Logged]) -> None:
         """One that was made elsewhere may be someone else's."""
@@ -235,13 +236,13 @@ class ReviewScreen(Screen[None]):
             )
 
     def action_save(self) -> None:
-        if isinstance(file := self._reviews, FileReviews):
+        if isinstance(file := self._source, FileConnection):
 
             def save(path: Path) -> None:
-                self._calls.send("save", partial(file.save, path), self._saved)
+                self._calls.send("save", partial(file.save_corrections, path), self._saved)
 
             name = f"{file.path.name.partition('.')[0] or 'file'}.corrections.json"
-            ask_where_to_save(self.app, "the corrections", ".json", name, file.check_target, save)
+            ask_where_to_save(self.app, "the corrections", ".json", name, file.check_corrections_target, save)
 
     def _saved(self, text: str) -> None:
         self._tell(text)
@@ -249,7 +250,7 @@ class ReviewScreen(Screen[None]):
 
     def action_open(self) -> None:
         if doubt := self.table.selected:
-            self._calls.send("open", partial(self._reviews.ask, AskById(doubt.trajectory)), self._open)
+            self._calls.send("open", partial(self._source.ask, AskById(doubt.trajectory)), self._open)
 
     def _open(self, found: Found) -> None:
         for vehicle in found.trajectories[:1]:
@@ -258,7 +259,7 @@ class ReviewScreen(Screen[None]):
     def action_diagram(self) -> None:
         if case := self.case:
             spot = Spot(case.direction, Box(case.doubt.time, case.doubt.time, case.x, case.x), case.y)
-            self.app.push_screen(DiagramScreen(self._reviews.diagrams, spot=spot, layers=("fragments", "trajectories")))
+            self.app.push_screen(DiagramScreen(self._source, spot=spot, layers=("fragments", "trajectories")))
 
     def action_segment(self, step: int) -> None:
         def turn(roads: list[str | None]) -> None:
@@ -267,5 +268,5 @@ class ReviewScreen(Screen[None]):
             self.table.forget()
             self.action_reload()
 
-        roads = self._reviews.diagrams.roads
+        roads = self._source.roads
         self._calls.send("roads", lambda: list(dict.fromkeys([None, *(road.segment for road in roads())])), turn)

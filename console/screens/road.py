@@ -11,7 +11,7 @@ from textual.screen import Screen
 from textual.widgets import Static
 
 from console.data.background_calls import BackgroundCalls
-from console.data.providers import RoadProvider
+from console.data.source import Source
 from console.plots.curves import Curve
 from console.plots.road import SITE_ROLES, road_lines
 from console.plots.sparklines import trend
@@ -26,6 +26,7 @@ from console.wording.road_facts import ROAD_LEGEND, period, site_cells
 from engine.model.text import plural, printable
 from engine.model.times import zone_named
 from engine.protocol.pictures import Box, Layer
+from engine.protocol.questions import AskRoad
 from engine.protocol.road import RoadSurvey, Site
 
 _SPANS: dict[str, float | None] = {"last 5 min": 300, "last hour": 3600, "today": None}
@@ -79,10 +80,10 @@ class RoadScreen(Screen[None]):
         Binding("escape,q", "dismiss", "back", tooltip="Leave the road"),
     ]
 
-    def __init__(self, provider: RoadProvider, *, spans: bool = True) -> None:
+    def __init__(self, source: Source, *, spans: bool = True) -> None:
         """Without `spans` it shows all the time that there is, as suits a file."""
         super().__init__()
-        self._provider, self._zone = provider, zone_named(provider.time_zone)
+        self._source, self._zone = source, zone_named(source.time_zone)
         self._calls = BackgroundCalls(self, self._fail)
         self._bar, self._chart, self._note = TitleBar("Road"), Chart(""), Static(id="note", markup=False)
         self.plot, self.table = RoadPlot(), LazyTable(_COLUMNS)
@@ -99,11 +100,12 @@ class RoadScreen(Screen[None]):
         self._describe()
 
     def _keep_up(self) -> None:
-        if self.is_current and self._provider.live and not self._calls.busy:
+        if self.is_current and self._source.live and not self._calls.busy:
             self._ask()
 
     def _ask(self) -> None:
-        self._calls.send("survey", partial(self._provider.survey, _SPANS.get(self.span)), self._show)
+        question = AskRoad(_SPANS[self.span]) if self.span else AskRoad(None, all_days=True)
+        self._calls.send("survey", partial(self._source.ask, question), self._show)
 
     def _fail(self, message: str) -> None:
         self.plot.message = message
@@ -160,7 +162,7 @@ class RoadScreen(Screen[None]):
             box = Box(time - 30, time + 10, site.from_ft - 150, site.to_ft + 150)
             direction = site.direction or max(survey.carriageways, key=lambda side: side.vehicles).direction
             layers: tuple[Layer, ...] = ("fragments", "trajectories")
-            self.app.push_screen(DiagramScreen(self._provider, layers=layers, direction=direction, box=box))
+            self.app.push_screen(DiagramScreen(self._source, layers=layers, direction=direction, box=box))
 
 
 def _same(a: Site, b: Site) -> bool:

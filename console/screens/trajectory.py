@@ -12,7 +12,6 @@ from textual.widgets import Static
 
 from console.data.background_calls import BackgroundCalls
 from console.data.connection import Connection
-from console.data.store_providers import StoreDiagrams
 from console.plots.curves import Curve
 from console.screens.live_base import LiveScreen
 from console.screens.requests import OpenReview
@@ -185,7 +184,7 @@ class TrajectoryScreen(LiveScreen):
             xs = [anatomy.x[n] for n in inside] or anatomy.x
             box = Box(piece.start, piece.end, min(xs), max(xs))
             spot = Spot(anatomy.direction, box, anatomy.y[inside[len(inside) // 2] if inside else 0])
-            self.app.push_screen(DiagramScreen(StoreDiagrams(self.connection), spot=spot))
+            self.app.push_screen(DiagramScreen(self.connection, spot=spot))
 
 
 def _row(anatomy: TrajectoryDetail, index: int) -> Row:

@@ -11,8 +11,10 @@ from textual.screen import Screen
 from textual.widgets import Static
 
 from console.data.background_calls import BackgroundCalls
-from console.data.providers import TuneProvider
+from console.data.file_connection import FileConnection
 from console.data.settings_draft import EDITABLE, LAMBDAS, PREVIEWED, SettingsDraft, previewed
+from console.data.source import Source
+from console.data.tuning import Tuning
 from console.screens.apply import ApplyScreen
 from console.screens.prompt import PromptScreen
 from console.screens.read_only import is_read_only
@@ -65,9 +67,10 @@ class TuneScreen(Screen[None]):
         Binding("escape,q", "leave", "back", tooltip="Leave tuning", id="tune.back"),
     ]
 
-    def __init__(self, provider: TuneProvider, segment: str) -> None:
+    def __init__(self, source: Source, segment: str) -> None:
         super().__init__()
-        self._provider, self._segment = provider, segment
+        self._source, self._segment = source, segment
+        self._tuning = Tuning(source)
         self._calls = BackgroundCalls(self, self._fail)
         self._old: tuple[PreviewRequest, Preview] | None = None
         self._doing = "loading..."
@@ -91,8 +94,8 @@ class TuneScreen(Screen[None]):
     def on_mount(self) -> None:
         self._describe()
         self._charts.say("Picking vehicles...")
-        self._calls.send("settings", partial(self._provider.settings, self._segment), self._start_from)
-        self._calls.send("vehicles", partial(self._provider.vehicles, self._segment), self._offer)
+        self._calls.send("settings", partial(self._tuning.settings, self._segment), self._start_from)
+        self._calls.send("vehicles", partial(self._tuning.vehicles, self._segment), self._offer)
 
     def _start_from(self, settings: dict[str, Any]) -> None:
         self.draft = SettingsDraft(settings)
@@ -124,8 +127,8 @@ class TuneScreen(Screen[None]):
 
     def _compare(self, old: PreviewRequest, new: PreviewRequest) -> tuple[PreviewRequest, Preview, Preview]:
         if self._old is None or self._old[0] != old:
-            self._old = (old, self._provider.preview(old))
-        return new, self._old[1], self._old[1] if new == old else self._provider.preview(new)
+            self._old = (old, self._tuning.preview(old))
+        return new, self._old[1], self._old[1] if new == old else self._tuning.preview(new)
 
     def _compared(self, result: tuple[PreviewRequest, Preview, Preview]) -> None:
         request, old, new = result
@@ -199,7 +202,7 @@ class TuneScreen(Screen[None]):
         if self._doing != _SEARCHING:
             self._doing = _SEARCHING
             self._describe()
-            self._calls.send("suggest", partial(self._provider.suggest, self._segment), self._suggested)
+            self._calls.send("suggest", partial(self._tuning.suggest, self._segment), self._suggested)
 
     def _suggested(self, suggestion: Suggestion) -> None:
         self._doing = ""
@@ -213,7 +216,8 @@ class TuneScreen(Screen[None]):
             self.notify("The last change is still being applied.")
         elif self.draft and self.draft.changes:
             self.app.clear_notifications()
-            self.app.push_screen(ApplyScreen(title, self.draft, self._segment, live=self._provider.live), self._apply)
+            in_file = isinstance(self._source, FileConnection)
+            self.app.push_screen(ApplyScreen(title, self.draft, self._segment, in_file=in_file), self._apply)
         else:
             self.notify("Nothing has been changed yet.")
 
@@ -221,7 +225,7 @@ class TuneScreen(Screen[None]):
         if change is not None:
             self._applying = True
             self._describe()
-            self._calls.send("apply", partial(self._provider.apply, change), self._applied, self._refused)
+            self._calls.send("apply", partial(self._source.apply, change), self._applied, self._refused)
 
     def _applied(self, message: str) -> None:
         self._applying = False
@@ -230,7 +234,7 @@ class TuneScreen(Screen[None]):
             self.dismiss()
         else:
             self._leaving = False
-            self._calls.send("settings", partial(self._provider.settings, self._segment), self._start_from)
+            self._calls.send("settings", partial(self._tuning.settings, self._segment), self._start_from)
 
     def _refused(self, message: str) -> None:
         self._applying = self._leaving = False
@@ -249,7 +253,7 @@ class TuneScreen(Screen[None]):
             self.draft.discard()
             self._update()
         else:
-            self._calls.send("earlier", partial(self._provider.earlier_settings, self._segment), self._recall)
+            self._calls.send("earlier", partial(self._tuning.earlier_settings, self._segment), self._recall)
 
     def _recall(self, earlier: dict[str, Any] | None) -> None:
         if self.draft and earlier:

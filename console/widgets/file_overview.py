@@ -8,13 +8,14 @@ from rich.text import Text
 from textual.containers import Horizontal
 from textual.widget import Widget
 
-from console.data.providers import DiagramProvider
+from console.data.source import Source
 from console.plots.rasters import raster_size, road_name, scales_for, speed_legend
 from console.style.look import look_of
 from console.widgets.time_space import TimeSpace
 from console.wording.file_facts import Fact
 from engine.model.text import printable
 from engine.protocol.pictures import DiagramRequest, Extent, Layer, Raster, Road
+from engine.protocol.questions import AskExtent, AskRaster
 from engine.views.inspection.findings import Finding
 
 _TWO_COLUMNS = 160
@@ -67,17 +68,15 @@ class Thumbnails(Horizontal):
         self.plots[1].display = False
         super().__init__(*self.plots)
 
-    def fetch(self, provider: DiagramProvider, size: tuple[int, int], layer: Layer, first: int) -> list[Picture]:
+    def fetch(self, source: Source, size: tuple[int, int], layer: Layer, first: int) -> list[Picture]:
         """Blocks. `first` is the direction to put first."""
-        roads = sorted(
-            (road for road in provider.roads() if not road.segment), key=lambda road: road.direction != first
-        )
+        roads = sorted((road for road in source.roads() if not road.segment), key=lambda road: road.direction != first)
         roads = roads[: 2 if size[0] >= _TWO_PLOTS else 1]
         pixels = raster_size(size[0] // max(len(roads), 1) - 2, size[1] - 2)
         return [
-            (road, extent, provider.raster(DiagramRequest(road, extent.overview, *pixels, layer)))
+            (road, extent, source.ask(AskRaster(DiagramRequest(road, extent.overview, *pixels, layer))))
             for road in roads
-            if (extent := provider.extent(road))
+            if (extent := source.ask(AskExtent(road)))
         ]
 
     def show(self, layer: Layer, zone: tzinfo, pictures: list[Picture]) -> None:

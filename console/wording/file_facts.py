@@ -17,7 +17,7 @@ KIND_ROLES = {
     "rejected": "error",
     "dropped": "muted",
     "trimmed": "muted",
-    "cut": "muted",
+    "split": "muted",
 }
 """The colour of each kind of finding, in the order in which they are listed."""
 
@@ -86,13 +86,13 @@ def line_text(line: LineFacts) -> str:
 
 
 def outcome_fact(outcome: ReconstructionFacts) -> Fact:
-    count, kinds = len(outcome.trajectories), Counter(finding.kind for finding in outcome.dropped)
+    count, kinds = len(outcome.trajectories), Counter(finding.kind for finding in outcome.findings)
     return "result", _listed(
         plural(count, "trajectory", "trajectories"),
         f"merge ratio {outcome.used / max(count, 1):.1f}",
         f"residual {outcome.residual:.2f} ft",
         f"{outcome.outlier_share:.1%} outliers",
-        kinds["cut"] and plural(kinds["cut"], "cut"),
+        kinds["split"] and plural(kinds["split"], "split"),
         kinds["trimmed"] and f"{kinds['trimmed']:,} trimmed",
     )
 

@@ -89,6 +89,8 @@ class AskRoad(Question[RoadSurvey | None], frozen=True):
 
     answered_by = "road.survey_store"
     seconds: Annotated[float, Meta(ge=1, le=86400)] | None
+    all_days: bool = False
+    """With no `seconds`, whether to cover all that is stored, as suits a file."""
 
 
 class Minute(Struct, array_like=True):

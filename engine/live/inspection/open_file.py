@@ -1,54 +1,41 @@
-"""One file, opened to be looked at, reconstructed, tuned and saved."""
+"""One file, opened to be looked at, reconstructed, tuned and saved.
+
+The summary and the diagram of raw fragments are gathered while the file is read, so they show at once. Everything else
+comes from its `Reconstruction`.
+"""
 
 import contextlib
 import logging
 import threading
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeGuard, TypeVar, cast
 
-from msgspec.structs import replace
-
-from engine.io import correction_files as files
+from engine.io import correction_files
 from engine.io.output_files import check_output
 from engine.io.readers.options import ReadOptions
-from engine.io.writers.writing import write_trajectories
-from engine.method.corrections.answers import answer
-from engine.method.corrections.making import entry_for
 from engine.model.errors import StitchboardError
 from engine.model.records import Fragment, Problem
 from engine.model.settings import Settings
 from engine.model.text import plural
 from engine.protocol.calls import Correct
-from engine.protocol.corrections import Correction
-from engine.protocol.pictures import (
-    DiagramRequest,
-    Extent,
-    Preview,
-    PreviewRequest,
-    Raster,
-    Road,
-    SettingsChange,
-    Suggestion,
-    Vehicle,
-)
-from engine.protocol.questions import Question
-from engine.protocol.road import RoadSurvey
-from engine.store.lock import user_name
+from engine.protocol.corrections import Correction, Effect
+from engine.protocol.pictures import Road
+from engine.protocol.questions import AskExtent, AskPreview, AskRaster, AskSettings, AskSuggestion, Question
 from engine.views.inspection.findings import FileUpdate, PathFacts, ReconstructionFacts, RoadMap
 from engine.views.inspection.summary import FileScan
 
 if TYPE_CHECKING:
-    from engine.lab.tuning.preview import Previewer
-    from engine.views.inspection.outcome import Reconstruction
+    from engine.live.inspection.reconstruction import Reconstruction
 
 _T = TypeVar("_T")
 MOST_SAMPLES = 20_000_000
-"""That are held for a reconstruction, which then takes about 3 GB."""
+"""The largest file that can be reconstructed here. Its samples stay in memory until that is asked for."""
 MOST_ENTRIES = 500_000
-"""Fragments that are listed."""
+"""The most fragments that the table lists."""
+_ANSWERED_DURING_A_JOB = (AskRaster, AskSettings, AskPreview, AskSuggestion)
+"""The diagram and the tuning screen keep working during a re-run. Other questions wait for its end."""
 
 
 class _ClosedError(Exception):
@@ -56,31 +43,36 @@ class _ClosedError(Exception):
 
 
 class OpenFile:
-    """No method but `correct` takes long. Reading, reconstructing and saving are jobs: one at a time, in a thread."""
+    """Reading, reconstructing and saving are jobs. They run one at a time in a thread, and `progress` follows them."""
 
     def __init__(
         self, path: Path, options: ReadOptions, settings: Settings, workers: int | None, log: Sequence[Correction] = ()
     ) -> None:
-        self._log = list(log)
+        self._first_corrections = list(log)
         self._scan = FileScan(path)
         self._settings = settings
-        self._earlier: Settings | None = None
         self._fragments: list[Fragment] | None = []
-        self._made: Reconstruction | None = None
-        self._previewer: Previewer | None = None
+        """None if the file is too large to reconstruct. It is emptied once the store has them."""
+        self._reconstruction: Reconstruction | None = None
         self._lock = threading.Lock()
         self._closed = False
         self._doing: tuple[str, float | None] = ("", None)
         self._entries: list[PathFacts] = []
         self._findings_told = 0
         self._outcome: ReconstructionFacts | None = None
+        self._corrected_since_outcome = False
         self._done = self._failure = self._why_no_result = ""
         self._start("reading", partial(self._read, options, workers))
 
     def close(self) -> None:
         self._closed = True
+        if self._reconstruction:
+            self._reconstruction.close()
 
     def progress(self) -> FileUpdate:
+        """How the job stands, with all that is new since the last call."""
+        if self._corrected_since_outcome and not self._doing[0]:
+            self._read_outcome()
         with self._lock:
             findings = self._scan.findings[self._findings_told :]
             progress = FileUpdate(
@@ -97,10 +89,13 @@ class OpenFile:
             self._entries, self._outcome, self._done, self._failure = [], None, "", ""
         return progress
 
+    def _refuse_if_busy(self) -> None:
+        if self._doing[0]:
+            raise StitchboardError(f"still {self._doing[0]}; try again when that is done")
+
     def _start(self, doing: str, job: Callable[[], str]) -> None:
         with self._lock:
-            if self._doing[0]:
-                raise StitchboardError(f"still {self._doing[0]}; try again when that is done")
+            self._refuse_if_busy()
             self._doing = (doing, None)
         threading.Thread(target=self._work, args=(job,), daemon=True).start()
 
@@ -138,33 +133,49 @@ class OpenFile:
         return f"The table lists the first {MOST_ENTRIES:,} fragments." if listed > MOST_ENTRIES else ""
 
     def reconstruct(self) -> None:
-        self._reconstruct_with(self._settings)
-
-    def _reconstruct_with(self, settings: Settings) -> None:
+        if self._reconstruction:
+            return
         if self._fragments is None:
             raise StitchboardError(f"the file has over {MOST_SAMPLES:,} samples; reconstruct it with stitchboard run")
         if not self._fragments and not self._doing[0]:
             raise StitchboardError("the file has no usable fragment")
-        self._start("linking", partial(self._reconstruct, self._fragments, settings))
+        self._start("reconstructing", partial(self._reconstruct, self._fragments))
 
-    def _reconstruct(self, fragments: list[Fragment], settings: Settings) -> str:
-        from engine.views.inspection.outcome import Reconstruction
+    def _reconstruct(self, fragments: list[Fragment]) -> str:
+        from engine.live.inspection.reconstruction import Reconstruction  # The first screen does not wait for the core.
 
-        made = Reconstruction.of(fragments, settings, self._log, self._report)
-        with self._lock:
-            self._made, self._outcome = made, made.outcome
-            for warning in made.warnings:
-                self._scan.note(Problem("warning", "", "", warning))
+        self._reconstruction = Reconstruction(fragments, self._settings, self._first_corrections, self._report)
+        fragments.clear()
+        self._read_outcome()
         return ""
 
+    def rerun_with(self, changes: Mapping[str, object]) -> None:
+        """The settings have changed when it returns, and a job makes the trajectories again."""
+        self._refuse_if_busy()
+        self._result().order_rerun(changes)
+        self._start("reconstructing", self._finish_rerun)
+
+    def _finish_rerun(self) -> str:
+        self._result().finish(self._report)
+        self._read_outcome()
+        return ""
+
+    def _read_outcome(self) -> None:
+        self._corrected_since_outcome = False
+        outcome = self._result().outcome()
+        with self._lock:
+            self._outcome = outcome
+            for warning in outcome.warnings:
+                self._scan.note(Problem("warning", "", "", warning))
+
     def _result(self) -> "Reconstruction":
-        if self._made is None:
+        if self._reconstruction is None:
             raise StitchboardError("the file has not been reconstructed yet")
-        return self._made
+        return self._reconstruction
 
     def has_result(self) -> bool:
         """Whether there is a reconstruction to ask about. If there is none and no job is running, one is begun."""
-        if self._doing[0] or self._made:
+        if self._doing[0] or self._reconstruction:
             return not self._doing[0]
         if why := self._why_no_result:
             self._why_no_result = ""
@@ -172,35 +183,44 @@ class OpenFile:
         self.reconstruct()
         return False
 
-    def ask(self, question: Question[_T]) -> _T:
-        return answer(self._result().results, question)
+    def can_answer(self, question: Question[Any]) -> bool:
+        """Whether `ask` may be called now. Like `has_result`, it begins a reconstruction if one is needed."""
+        if isinstance(question, AskExtent) or _draws_fragments(question):
+            return True
+        if self._reconstruction and isinstance(question, _ANSWERED_DURING_A_JOB):
+            return True
+        return self.has_result()
 
-    def correct(self, order: Correct) -> int:
-        """Returns the correction's number, once the reconstruction has it."""
-        number = max((one.number for one in self._log), default=0) + 1
-        entry = entry_for(self._result().results, order, number, user_name(), time.time())
-        log = sorted([*(one for one in self._log if one.number != entry.number), entry], key=lambda one: one.number)
-        made = self._result().corrected(log)
-        with self._lock:
-            self._log, self._made, self._outcome = log, made, made.outcome
-        return entry.number
+    def ask(self, question: Question[_T]) -> _T:
+        if isinstance(question, AskExtent):
+            return cast(_T, self._scan.path_sample.extent(question.road))
+        if _draws_fragments(question):
+            return cast(_T, self._scan.path_sample.raster(question.request))
+        return self._result().ask(question)
+
+    def correct(self, order: Correct) -> Effect:
+        self._refuse_if_busy()
+        effect = self._result().correct(order)
+        self._corrected_since_outcome = True
+        return effect
 
     def check_corrections_target(self, path: Path) -> None:
-        files.check_target(path, self._scan.files)
+        correction_files.check_target(path, self._scan.files)
 
     def save_corrections(self, path: Path) -> str:
         self.check_corrections_target(path)
-        files.write_corrections(path, self._log)
-        return f"Saved {plural(len(self._log), 'correction')} to {path}, for run --corrections."
+        corrections = self._result().corrections()
+        correction_files.write_corrections(path, corrections)
+        return f"Saved {plural(len(corrections), 'correction')} to {path}, for run --corrections."
 
     def check_target(self, path: Path) -> None:
         """Raises if the result cannot be saved there. It is never saved over the input."""
         check_output(path, self._scan.files)
 
     def save(self, path: Path) -> None:
-        trajectories = self._result().trajectories
+        reconstruction = self._result()
         self.check_target(path)
-        self._start("saving", lambda: f"Saved {write_trajectories(path, trajectories):,} trajectories to {path}.")
+        self._start("saving", lambda: f"Saved {reconstruction.save(path):,} trajectories to {path}.")
 
     def road_map(self) -> RoadMap | None:
         return self._scan.road_map()
@@ -214,43 +234,6 @@ class OpenFile:
     def roads(self) -> list[Road]:
         return self._scan.path_sample.roads()
 
-    def extent(self, road: Road) -> Extent | None:
-        return self._scan.path_sample.extent(road)
 
-    def raster(self, request: DiagramRequest) -> Raster:
-        if request.layer == "fragments":
-            return self._scan.path_sample.raster(request)
-        return self._result().path_sample.raster(replace(request, road=Road(request.road.direction)))
-
-    def survey(self, seconds: float | None) -> RoadSurvey | None:
-        return self._result().survey(self._scan.path_sample)
-
-    def settings(self, segment: str) -> dict[str, Any]:
-        return self._settings.to_dict()
-
-    def earlier_settings(self, segment: str) -> dict[str, Any] | None:
-        return self._earlier.to_dict() if self._earlier else None
-
-    def vehicles(self, segment: str) -> list[Vehicle]:
-        from engine.lab.tuning.preview import Previewer
-
-        chains = self._result().chains
-        self._previewer = Previewer([c for c in chains if any(m.segment == segment for m in c.members)] or chains)
-        return self._previewer.vehicles()
-
-    def _picked(self) -> "Previewer":
-        if self._previewer is None:
-            raise StitchboardError("no vehicles have been picked yet")
-        return self._previewer
-
-    def preview(self, request: PreviewRequest) -> Preview:
-        return self._picked().preview(request)
-
-    def suggest(self, segment: str) -> Suggestion:
-        return self._picked().suggest(self._settings.to_dict())
-
-    def apply(self, change: SettingsChange) -> str:
-        settings = self._settings.updated(change.settings)
-        self._reconstruct_with(settings)
-        self._earlier, self._settings = self._settings, settings
-        return "Reconstructing the file with the new settings."
+def _draws_fragments(question: object) -> TypeGuard[AskRaster]:
+    return isinstance(question, AskRaster) and question.request.layer == "fragments"

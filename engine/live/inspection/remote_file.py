@@ -48,12 +48,9 @@ def _call(number: int, method: str, arguments: tuple[Any, ...]) -> Any:
 
 
 class RemoteFile:
-    """Has the methods of an `OpenFile`, which makes it a provider for the diagram and for tuning."""
-
-    live = False
+    """Has the methods of an `OpenFile`, and calls them in the other process."""
 
     def __init__(self, path: Path, settings: Settings, workers: int | None = None) -> None:
-        self.time_zone = settings.time_zone
         self._number = next(_numbers)
         self._arguments = (path, settings, workers)
         self._workers = Inline() if workers == 1 or is_pipe(path) else Pool(1)

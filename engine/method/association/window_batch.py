@@ -1,7 +1,6 @@
 """Runs the windows of one direction in order."""
 
-import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from engine.method.association.decisions import Decision, WindowDecisions
@@ -35,28 +34,3 @@ def link_windows(
         window_decisions = link_window(window, table, known.decided, known.held)
         known.add(window_decisions)
         yield window, window_decisions
-
-
-def sweep_again(
-    tracklets: Mapping[bytes, Tracklet], earlier: Mapping[int, WindowDecisions], changed: Sequence[Tracklet]
-) -> Iterator[tuple[int, WindowDecisions]]:
-    """What a sweep gives, from the `earlier` one's verdicts and the tracklets that have come or gone since.
-
-    Only stale windows run: those that see such a tracklet, or one whose verdict has changed.
-    """
-    first = min((tracklet.first_window for tracklet in changed), default=sys.maxsize)
-    last = max((tracklet.last_window for tracklet in changed), default=first)
-    known = Known({}, set())
-    for window in sorted(window for window in earlier if window < first):
-        known.add(earlier[window])
-        yield window, earlier[window]
-    for window, window_decisions in link_windows(tracklets.values(), known, range(first, sys.maxsize)):
-        yield window, window_decisions
-        old = earlier.get(window, WindowDecisions({}, {}))
-        differing = (window_decisions.decisions.items() - old.decisions.items()) | (
-            window_decisions.held.items() - old.held.items()
-        )
-        last = max([last, *(tracklets[key].last_window for key, _ in differing)])
-        if window >= last:
-            yield from ((later, earlier[later]) for later in sorted(earlier) if later > window)
-            return

@@ -1,1 +1,1 @@
-"""`inspect`: one file, summarised and reconstructed in memory."""
+"""What `inspect` tells about one file: its summary, its problems, and the outcome of reconstructing it."""

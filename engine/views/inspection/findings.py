@@ -8,7 +8,7 @@ from engine.protocol.pictures import Box
 
 
 class LineFacts(Struct, frozen=True):
-    """Of the centre line that `--road` gave or found."""
+    """The centre line that `--road` gave or found."""
 
     source: str
     """Its file, or `auto`."""
@@ -58,9 +58,9 @@ class Summary(Struct, kw_only=True):
 
 
 class Finding(Struct, frozen=True):
-    """A problem with the file, or a fragment that was dropped, trimmed or cut."""
+    """A problem with the file, or a fragment that was dropped, trimmed or split."""
 
-    kind: Literal["warning", "note", "skipped", "rejected", "dropped", "trimmed", "cut"]
+    kind: Literal["warning", "note", "skipped", "rejected", "dropped", "trimmed", "split"]
     place: str
     cause: str
 
@@ -87,13 +87,15 @@ class PathFacts(Struct, frozen=True, gc=False):
 
 
 class ReconstructionFacts(Struct, frozen=True):
-    """Of a reconstruction."""
+    """What came of reconstructing a file."""
 
     trajectories: list[PathFacts]
-    dropped: list[Finding]
-    """And those that were trimmed or cut."""
+    findings: list[Finding]
+    """The fragments that were dropped, trimmed or split."""
+    warnings: list[str]
+    """Signs that the file was misread, and corrections that do not fit it."""
     used: int
-    """Fragments."""
+    """How many fragments the trajectories are made from."""
     residual: float
     outlier_share: float
 

@@ -1,101 +1,64 @@
-"""A file's trajectories, made and held in memory."""
+"""What became of a file's fragments, read from the store in which the file was reconstructed."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from typing import TypeAlias
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from engine.method.assembly.assemble import assemble
-from engine.method.assembly.chain import Chain, splits_in
 from engine.method.assembly.misreadings import unlikely_result
-from engine.method.assembly.overlaps import flag_overlaps
-from engine.method.corrections.edits import edits_of, unmatched
-from engine.method.in_memory import Linked, link_again, link_fragments
-from engine.method.warm_up import COMPILING, warm_up
+from engine.method.corrections.edits import unmatched
+from engine.method.corrections.results import Results
 from engine.model.reasons import reason_text
 from engine.model.records import Fragment, Trajectory, id_text
-from engine.model.settings import Settings
 from engine.model.text import span_text
-from engine.protocol.corrections import Correction
-from engine.protocol.road import RoadSurvey
-from engine.views.diagrams.polylines import Paths
-from engine.views.inspection.file_road import survey_file
+from engine.store.database import Database
+from engine.store.reports.stored_results import StoredResults
+from engine.store.tables.results.trajectories import read_trajectories
 from engine.views.inspection.findings import Finding, PathFacts, ReconstructionFacts
-from engine.views.inspection.held_results import HeldResults
-from engine.views.inspection.path_sample import PathSample
 from engine.views.inspection.scanning import box_of, speed_in
 
-_GROUP = 128
-_Report: TypeAlias = Callable[[str, float | None], None]
+_LISTING_ORDER = ("dropped", "trimmed", "split")
 
 
-class Reconstruction:
-    """`report` hears what is being done, and the share of that which is finished. It may raise to give up."""
+class FragmentLabel(NamedTuple):
+    """Enough of a fragment to look it up in a store, and to tell about it."""
+
+    key: bytes
+    id: str
+    start: float
+    """Its first timestamp, before any calibration."""
 
     @classmethod
-    def of(
-        cls, fragments: Sequence[Fragment], settings: Settings, log: list[Correction], report: _Report
-    ) -> "Reconstruction":
-        warm_up(lambda news: report("compiling for this machine, only once" if news == COMPILING else news, None))
-        linked = link_fragments(fragments, settings, lambda share: report("linking", share), edits_of(log))
-        return cls(linked, settings, log, {}, report)
-
-    def corrected(self, log: list[Correction]) -> "Reconstruction":
-        """The same with other corrections. Only what they change is made again."""
-        linked = link_again(self._linked, self._settings, edits_of(log))
-        return Reconstruction(linked, self._settings, log, self._assembled, lambda doing, share: None)
-
-    def __init__(
-        self,
-        linked: Linked,
-        settings: Settings,
-        log: list[Correction],
-        known: Mapping[Hashable, Trajectory],
-        report: _Report,
-    ) -> None:
-        self._linked, self._settings, self.chains = linked, settings, linked.chains
-        self._assembled = _assemble(linked.chains, known, report)
-        self.trajectories = [replace(one) for one in self._assembled.values()]
-        flag_overlaps(self.trajectories)
-        self.results = HeldResults(linked, self.trajectories, settings, log)
-        self._by_chain = list(self.trajectories)
-        self.trajectories.sort(key=lambda trajectory: (trajectory.first_tick, id_text(trajectory.id)))
-        entries = [_entry(trajectory) for trajectory in self.trajectories]
-        self.path_sample = PathSample()
-        self.path_sample.add(Paths.of((t.timestamp, t.x, t.y) for t in self.trajectories), entries)
-        flagged = Counter(flag for trajectory in self.trajectories for flag in trajectory.quality_flags)
-        starts = [float(np.nanmin(fragment.timestamp)) for fragment in linked.fragments.values()]
-        self.warnings = list(unlikely_result(starts, len(linked.dropped), len(entries), flagged))
-        self.warnings += unmatched(log, linked.fragments)
-        samples = sum(entry.samples for entry in entries) or 1
-        self.outcome = ReconstructionFacts(
-            trajectories=entries,
-            dropped=list(_findings(linked)),
-            used=sum(entry.fragments for entry in entries),
-            residual=sum(entry.residual * entry.samples for entry in entries) / samples,
-            outlier_share=sum(entry.outliers for entry in entries) / samples,
-        )
-
-    def survey(self, fragments: PathSample) -> RoadSurvey | None:
-        return survey_file(self._linked, self._by_chain, fragments)
+    def of(cls, fragment: Fragment) -> "FragmentLabel":
+        return cls(fragment.key, id_text(fragment.id), float(np.nanmin(fragment.timestamp)))
 
 
-def _assemble(chains: list[Chain], known: Mapping[Hashable, Trajectory], report: _Report) -> dict[Hashable, Trajectory]:
-    """Each chain's trajectory, in order, under what it is made from. Those that are `known` are not made again."""
-    keyed: dict[Hashable, Chain] = {
-        (chain.id_taken, *((one.key, one.piece, one.decision) for one in chain.members)): chain for chain in chains
-    }
-    made, new = dict(known), [key for key in keyed if key not in known]
-    for start in range(0, len(new), _GROUP):
-        report("rectifying", start / len(new))
-        group = new[start : start + _GROUP]
-        made.update(zip(group, assemble([keyed[key] for key in group]), strict=True))
-    return {key: made[key] for key in keyed}
+def read_outcome(db: Database, fragments: Sequence[FragmentLabel]) -> ReconstructionFacts:
+    """`fragments` are all those that the store was given, and the store has no work left."""
+    results = StoredResults(db)
+    rows = [_row(trajectory) for trajectory in read_trajectories(db)]
+    findings = [finding for fragment in fragments for finding in _findings(results, fragment)]
+    findings.sort(key=lambda finding: _LISTING_ORDER.index(finding.kind))
+
+    dropped = sum(finding.kind == "dropped" for finding in findings)
+    flags = Counter(flag for row in rows for flag in row.flags.split())
+    warnings = [
+        *unlikely_result([fragment.start for fragment in fragments], dropped, len(rows), flags),
+        *unmatched(results.log(), {fragment.key for fragment in fragments}),
+    ]
+    samples = sum(row.samples for row in rows) or 1
+    return ReconstructionFacts(
+        trajectories=rows,
+        findings=findings,
+        warnings=warnings,
+        used=sum(row.fragments for row in rows),
+        residual=sum(row.residual * row.samples for row in rows) / samples,
+        outlier_share=sum(row.outliers for row in rows) / samples,
+    )
 
 
-def _entry(trajectory: Trajectory) -> PathFacts:
+def _row(trajectory: Trajectory) -> PathFacts:
     box = box_of(trajectory.timestamp, trajectory.x)
     return PathFacts(
         id=id_text(trajectory.id),
@@ -113,21 +76,25 @@ def _entry(trajectory: Trajectory) -> PathFacts:
     )
 
 
-def _findings(linked: Linked) -> Iterator[Finding]:
-    for fragment, reason in linked.dropped + linked.rejected:
-        yield Finding("dropped", f"id {id_text(fragment.id)}", reason_text(reason))
-    for fragment, tracklet, reason in linked.trimmed:
-        yield Finding(
-            "trimmed",
-            f"id {id_text(fragment.id)}",
-            f"{span_text(tracklet.end - tracklet.start)}: {reason_text(reason)}",
-        )
-    for chain in linked.chains:
-        for member, piece, joined in splits_in(chain):
-            when = span_text(piece.since - np.nanmin(member.fragment.timestamp))
-            outcome = "joined again" if joined else "kept apart"
-            yield Finding(
-                "cut",
-                f"id {id_text(member.fragment.id)}",
-                f"after {when}, {outcome}: {reason_text(piece.split_reason)}",
+def _findings(results: Results, fragment: FragmentLabel) -> Iterator[Finding]:
+    """Why the fragment was dropped, or else where it was trimmed and split."""
+    place = f"id {fragment.id}"
+    tracklets = results.tracklets_of(fragment.key)
+    if not tracklets:
+        yield from (Finding("dropped", place, one.reason) for one in results.without_tracklets(fragment.id)[:1])
+        return
+    if all(tracklet.trajectory is None for tracklet in tracklets):
+        yield Finding("dropped", place, reason_text(tracklets[0].reason or ""))
+        return
+    trajectory_of_piece = {tracklet.piece.number: tracklet.trajectory for tracklet in tracklets}
+    for tracklet in tracklets:
+        piece = tracklet.piece
+        if tracklet.trajectory is None:
+            duration = span_text(tracklet.end - tracklet.start)
+            yield Finding("trimmed", place, f"{duration}: {reason_text(tracklet.reason or '')}")
+        elif piece.split_reason:
+            when = span_text(piece.since - fragment.start)
+            outcome = (
+                "joined again" if trajectory_of_piece.get(piece.number - 1) == tracklet.trajectory else "kept apart"
             )
+            yield Finding("split", place, f"after {when}, {outcome}: {reason_text(piece.split_reason)}")

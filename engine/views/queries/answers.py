@@ -2,7 +2,7 @@
 
 import importlib
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import msgspec
 
@@ -10,7 +10,9 @@ from engine.model.errors import SettingError
 from engine.model.text import printable
 from engine.protocol import review  # noqa: F401 - it adds its questions
 from engine.protocol.questions import QUESTIONS, Question
-from engine.store.database import reading
+from engine.store.database import Database, reading
+
+_T = TypeVar("_T")
 
 
 def question_kind(name: str) -> type[Question[Any]]:
@@ -25,7 +27,12 @@ def answer(store: Path, name: str, params: bytes) -> bytes:
         question = msgspec.msgpack.decode(params, type=question_kind(name))
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise SettingError(f"the view {name} cannot take these parameters: {printable(error, 200)}") from None
+    with reading(store) as db:
+        return msgspec.msgpack.encode(answer_from(db, question))
+
+
+def answer_from(db: Database, question: Question[_T]) -> _T:
+    """The answering module is imported only now, so that a light question does not load the solver."""
     module, _, function = question.answered_by.partition(".")
     view = getattr(importlib.import_module(f"{__package__}.{module}"), function)
-    with reading(store) as db:
-        return msgspec.msgpack.encode(view(db, question))
+    return cast(_T, view(db, question))

@@ -11,8 +11,9 @@ from engine.protocol.pictures import Road
 from engine.protocol.questions import AskRaster, AskRoad
 from engine.protocol.road import RoadSurvey
 from engine.store.database import Database, snapshot
-from engine.store.reports.drawing_data import dropped_sketches, latest_fragment_sketches, segments_on
+from engine.store.reports.drawing_data import dropped_sketches, first_stored_time, latest_fragment_sketches, segments_on
 from engine.store.reports.status import store_clock
+from engine.store.schema import ALL_DAYS
 from engine.store.sketches import unpack
 from engine.store.tables.inputs.calibration import estimates_between, newest_estimates
 from engine.store.tables.inputs.settings import general_settings
@@ -32,10 +33,8 @@ def survey_store(db: Database, question: AskRoad) -> RoadSurvey | None:
     with snapshot(db):
         if (until := store_clock(db)) is None:
             return None
-        zone = zone_named(general_settings(db).time_zone)
-        day = day_of(until, zone)
-        since = until - question.seconds if question.seconds else day_start(date.fromisoformat(day), zone)
-        today, segments, first = read_tallies(db, day), [], until - 1
+        since, day = _period(db, question, until)
+        tallies, segments, first = read_tallies(db, day), [], until - 1
         marks = _marks(db, since)
         for direction in (-1, 1):
             for one in segments_on(db, Road(direction)):
@@ -43,7 +42,7 @@ def survey_store(db: Database, question: AskRoad) -> RoadSurvey | None:
                     continue
                 first = min(first, until if one.first is None else one.first)
                 where = db, one.number, since, until + 1
-                quality = quality_between(*where) if question.seconds else tallied_quality(today[one.number])
+                quality = quality_between(*where) if question.seconds else tallied_quality(tallies[one.number])
                 evidence = troubles_between(*where), marks[one.number]
                 segments.append(SegmentEvidence(one.name, direction, reach.overview, quality, *evidence))
         if not segments:
@@ -51,6 +50,18 @@ def survey_store(db: Database, question: AskRoad) -> RoadSurvey | None:
         estimates = [*estimates_between(db, since, until), newest_estimates(db)]
         times = min(max(since, first), until - 1), until
         return survey_road(segments, times, estimates, lambda request: raster(db, AskRaster(request)))
+
+
+def _period(db: Database, question: AskRoad, until: float) -> tuple[float, str]:
+    """When the surveyed time begins, and the day whose tallies cover it."""
+    if question.seconds:
+        return until - question.seconds, ALL_DAYS
+    if question.all_days:
+        first = first_stored_time(db)
+        return until if first is None else first, ALL_DAYS
+    zone = zone_named(general_settings(db).time_zone)
+    day = day_of(until, zone)
+    return day_start(date.fromisoformat(day), zone), day
 
 
 def _marks(db: Database, since: float) -> defaultdict[int, list[tuple[float, float, float]]]:

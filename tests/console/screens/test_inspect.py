@@ -54,7 +54,7 @@ async def test_the_first_screen_does_not_wait_for_the_file(traffic_file, monkeyp
         await pilot.press("r")
         go_on.set()
         await until(pilot, lambda: screen.outcome)
-        assert screen.outcome.used + len(screen.outcome.dropped) == 50
+        assert screen.outcome.used + len(screen.outcome.findings) == 50
 
 
 async def test_it_reconstructs_tunes_and_saves_what_run_would(traffic_file, tmp_path, stitchboard):

@@ -9,6 +9,7 @@ from console.screens.tune import TuneScreen
 from engine.model.errors import SettingError
 from engine.model.settings import Settings
 from engine.protocol.pictures import FitFigures, Preview, Series, SettingsChange, Suggestion, Vehicle
+from engine.protocol.questions import AskOffer, AskPreview, AskSettings, AskSuggestion, Offer, SettingsRecord
 from tests.console.driving import SIZES, picture, press, showing, until
 
 IN_FORCE = dict.fromkeys(LAMBDAS, 1.0) | {"max_gap": 20.0}
@@ -17,19 +18,20 @@ IN_FORCE = dict.fromkeys(LAMBDAS, 1.0) | {"max_gap": 20.0}
 class Source:
     """Previews from a formula, so that pictures of them never change. It records what is applied."""
 
-    live = True
-
     def __init__(self):
         self.history, self.applied, self.asked = [Settings().updated(IN_FORCE)], [], None
 
-    def settings(self, segment):
-        return self.history[-1].to_dict()
-
-    def earlier_settings(self, segment):
-        return self.history[-2].to_dict() if len(self.history) > 1 else None
-
-    def vehicles(self, segment):
-        return [Vehicle("a", "[red]first", 3, 40.0), Vehicle("b", "second", 2, 40.0)]
+    def ask(self, question):
+        match question:
+            case AskSettings():
+                earlier = self.history[-2].to_dict() if len(self.history) > 1 else None
+                return SettingsRecord(self.history[-1].to_dict(), earlier, [])
+            case AskOffer():
+                return Offer((), [Vehicle("a", "[red]first", 3, 40.0), Vehicle("b", "second", 2, 40.0)])
+            case AskPreview():
+                return self.preview(question.request)
+            case AskSuggestion():
+                return self.suggest(question.segment)
 
     def preview(self, request):
         self.asked = request
