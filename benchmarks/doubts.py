@@ -60,7 +60,7 @@ def main() -> None:
             with reading(made.store) as db:
                 results = StoredResults(db)
                 referee = Referee(results, json.loads((scene / "key.json").read_bytes()), names)
-                doubts = results.doubted(None, arguments.first)
+                doubts = results.likeliest_errors(None, arguments.first)
                 verdicts = Counter(map(referee.verdict, doubts))
         kinds = ", ".join(f"{count} {kind}" for kind, count in verdicts.most_common())
         print(f"{scene.name}: {len(doubts) - verdicts['right']} of the first {len(doubts)} are mistakes ({kinds})")

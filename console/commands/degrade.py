@@ -28,7 +28,7 @@ def degrade(
     decimal: options.Decimal = None,
     dates: options.Dates = None,
 ) -> None:
-    """Break true trajectories into fragments: masks, noise, lost and swapped tracks, wrong clocks and cameras."""
+    """Break true trajectories into fragments: masks, noise, lost tracks, ID switches, wrong clocks and cameras."""
     from engine.io.input_files import input_files
     from engine.io.writers.writing import write_fragments
     from engine.lab.simulation import tracker

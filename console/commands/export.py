@@ -62,13 +62,13 @@ def dropped(
     segments: SegmentOptions = None,
     limit: _Limit = 100,
     as_json: _Json = False,
-    only_cuts: Annotated[bool, typer.Option("--cuts", help="List where fragments were cut, and why.")] = False,
+    only_splits: Annotated[bool, typer.Option("--cuts", help="List where fragments were split, and why.")] = False,
 ) -> None:
     """List the fragments, and parts of fragments, that were judged false, with the reasons."""
     with reading(store) as db:
         names, zone = list(chosen_segments(db, segments)), zone_named(general_settings(db).time_zone)
-        found = cuts(db, names, limit) if only_cuts else refusals(db, "dropped", names, limit)
-        _list(found, "cut" if only_cuts else "dropped", limit, as_json, zone)
+        found = cuts(db, names, limit) if only_splits else refusals(db, "dropped", names, limit)
+        _list(found, "split" if only_splits else "dropped", limit, as_json, zone)
 
 
 def _list(found: Iterable[Refusal], state: str, limit: int, as_json: bool, zone: tzinfo | None = None) -> None:

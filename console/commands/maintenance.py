@@ -44,7 +44,7 @@ def check(
             stack.enter_context(locked(store))
         findings = examine(store)
         if findings.intact:
-            typer.echo(f"the store in {printable(store)} is sound")
+            typer.echo(f"the store in {printable(store)} is intact")
             return
         _tell_damage(findings)
         if not repair:
@@ -74,16 +74,16 @@ def _tell_damage(findings: Findings) -> None:
 def _repair(store: Path, findings: Findings) -> None:
     from engine.live.repair import repair
 
-    mended = repair(store, findings, lambda news: warn(news, "note"))
-    derived = "every trajectory was derived again" if mended.all_anew else "what followed from it was derived again"
-    typer.echo(f"repaired: all that was sound is kept, and {derived}")
+    repaired = repair(store, findings, lambda news: warn(news, "note"))
+    derived = "every trajectory was derived again" if repaired.all_anew else "what followed from it was derived again"
+    typer.echo(f"repaired: all that was intact is kept, and {derived}")
     if findings.fragments:
         typer.echo(f"gone: {_named(findings.fragments, 'fragment', 'fragments')}")
-        typer.echo(f"the damaged file is kept as {printable(mended.original)}")
+        typer.echo(f"the damaged file is kept as {printable(repaired.original)}")
     losses = [_LOSSES[table] for table in findings.tables if table in _LOSSES]
     for loss in losses:
         typer.echo(f"may be gone: {loss}")
-    if mended.rereads:
+    if repaired.rereads:
         typer.echo("the next `watch` reads its source again, and takes what the store lacks")
     elif findings.fragments:
         typer.echo("deliver them again if you still have them")

@@ -15,9 +15,9 @@ from engine.protocol.road import RoadSide, RoadSurvey, Site, Symptom
 
 SITE_ROLES = {"error": "error", "warning": "warning", "note": "foreground"}
 _LABEL, _TOTAL = 12, 8
-_ROWS: dict[Symptom, str] = {"break": "breaks", "split": "cuts", "overlap": "overlaps"}
+_ROWS: dict[Symptom, str] = {"break": "breaks", "split": "splits", "overlap": "overlaps"}
 _FULL_BAR = 0.1
-"""A bar is at its highest for this share of the vehicles at least, so that a sound road looks flat."""
+"""A bar is at its highest for this share of the vehicles at least, so that a well-tracked road looks flat."""
 
 
 class _Strip:
@@ -79,7 +79,7 @@ def _instrument(survey: RoadSurvey, width: int, look: Look) -> list[list[Segment
         role = estimates.severity(clock) if clock and clock.far_off else "foreground"
         name = "".join(c if c.isascii() else "?" for c in printable(reach.node, 60))  # One cell for each character.
         nodes.fill(start, start, "├" if start == edges[0] else "┼", "border")
-        nodes.write(start, end, [f" {name} ", name, *(f"…{name[cut:]}" for cut in range(2, len(name)))], role)
+        nodes.write(start, end, [f" {name} ", name, *(f"…{name[first:]}" for first in range(2, len(name)))], role)
         if clock:
             clocks.write(start, end, _clock_texts(clock), role if clock.far_off else "muted")
     nodes.fill(edges[-1], edges[-1], "┤", "border")
@@ -110,7 +110,7 @@ def _clock_texts(clock: ClockEstimate) -> list[str]:
 def _carriageway(survey: RoadSurvey, side: RoadSide, width: int, look: Look) -> list[list[Segment]]:
     road = _Strip(survey, width, "═")
     own = [site for site in survey.sites if site.direction == side.direction]
-    for kind, character, role in (("blind", "░", "muted"), ("mark", "■", "accent")):
+    for kind, character, role in (("blind", "░", "muted"), ("clutter", "■", "accent")):
         for site in own:
             if site.kind == kind:
                 road.fill(site.from_ft, site.to_ft, character, role)

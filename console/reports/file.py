@@ -77,7 +77,7 @@ def _plots(scan: FileScan, width: int, look: Look, zone: tzinfo) -> list[list[Se
         if road.segment is None and (extent := scan.path_sample.extent(road)):
             own = scales_for(extent, zone)
             part = f", 1 fragment in {scan.path_sample.one_in}" if scan.path_sample.one_in > 1 else ""
-            part += ", strays left out" if extent.bulk else ""
+            part += ", outliers left out" if extent.bulk else ""
             raster = scan.path_sample.raster(
                 DiagramRequest(road, extent.overview, *raster_size(width, _PLOT_ROWS), drawing="field")
             )

@@ -13,7 +13,7 @@ def status_lines(status: Status) -> Iterator[str]:
     zone = zone_named(status.settings["time_zone"])
     engine = f"running, {status.state}, pid {status.pid}" if status.running else "stopped"
     rows = [("engine", f"{engine}; {'all work is done' if status.idle else 'there is work to do'}")]
-    rows.append(("verdict", status.verdict))
+    rows.append(("health", status.verdict))
     if status.source.name:
         rows.append(("source", f"{status.source.name}: {status.source.lost or status.source.doing}"))
     rows += [("output", f"{one.name}: {one.lost or f'{one.behind:,} changes behind'}") for one in status.outputs]
@@ -33,7 +33,7 @@ def status_lines(status: Status) -> Iterator[str]:
     if status.segments:
         yield ""
         yield from _table(
-            ("SEGMENT", "STATE", "QUEUED", "FRAG/S", "MERGE", "LAG", "BREAKS", "CUTS", "FLAGGED", "RESID."),
+            ("SEGMENT", "STATE", "QUEUED", "FRAG/S", "MERGE", "LAG", "BREAKS", "SPLITS", "FLAGGED", "RESID."),
             *map(_segment_cells, status.segments),
         )
     if status.events:

@@ -7,5 +7,5 @@ from engine.model.text import printable
 
 
 def warn(message: object, label: str = "warning") -> None:
-    """One harmless line on standard error."""
+    """One line on standard error, with any control characters escaped."""
     print(f"{label}: {printable(redact(str(message)))}", file=sys.stderr)

@@ -14,7 +14,7 @@ from engine.model.text import printable
 
 
 class ConfirmScreen(ModalScreen[bool]):
-    """Opens on Cancel, so that a stray Enter changes nothing. `verb` names the other button."""
+    """Opens on Cancel, so that an accidental Enter changes nothing. `verb` names the other button."""
 
     DEFAULT_CSS = """
     ConfirmScreen {

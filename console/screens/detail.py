@@ -53,7 +53,7 @@ class DetailScreen(FilteredScreen):
         Binding("tab", "turn(1)", show=False),
         *(Binding(str(number), f"page({page!r})", show=False) for number, page in enumerate(PAGES, 1)),
         Binding("enter", "open", "open", tooltip="Take the trajectory apart"),
-        Binding("v", "review", "review", tooltip="Review the segment's doubts"),
+        Binding("v", "review", "review", tooltip="Review the segment's likely errors"),
         Binding("left_square_bracket", "segment(-1)", "segment", tooltip="Show the previous segment"),
         Binding("right_square_bracket", "segment(1)", "segment", tooltip="Show the next segment"),
         Binding("a", "all", "all segments", tooltip="Show all segments together"),
@@ -109,8 +109,8 @@ class DetailScreen(FilteredScreen):
         elif self._fetched:
             part = f"{len(self.entries):,} of " if self.wanted else ""
             facts.append(part + "newest " * (len(self._fetched) >= self._limit) + plural(len(self._fetched), "row"))
-        verdict, role = health(self.connection.reading)
-        self._bar.show(*facts, state=verdict, role=role)
+        badge, role = health(self.connection.reading)
+        self._bar.show(*facts, state=badge, role=role)
         note = (
             self._totals() if self.page == "history" else self.entries[self.table.cursor].note if self.entries else ""
         )

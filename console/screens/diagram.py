@@ -97,7 +97,7 @@ class DiagramScreen(Screen[None]):
         self.road = Road(spot.direction if spot else direction, segment)
         self.box = box
         self.lane = 0
-        """From 1, or 0 for all."""
+        """The lane on show, counted from 1, or 0 for all."""
         self.shown_layer = layers[0]
         self.drawing: Drawing = "auto"
         self.following = source.live and spot is None and box is None
@@ -208,8 +208,8 @@ class DiagramScreen(Screen[None]):
     def _describe(self) -> None:
         lanes = len(self._extent.lanes) if self._extent else 0
         count = f"{self._raster.paths:,} " if self._raster and self._raster.paths and self._extent else ""
-        strays = "strays left out" if self._extent and self.box and self.box == self._extent.bulk else ""
-        remark = "from A to B" if self._plot.marks else strays
+        left_out = "outliers left out" if self._extent and self.box and self.box == self._extent.bulk else ""
+        remark = "from A to B" if self._plot.marks else left_out
         state, role = ("FOLLOWING", "success") if self.following else (remark, "muted")
         trouble = self._trouble or ("NO ENGINE to follow" if self.following and not self._source.live else "")
         self._bar.show(

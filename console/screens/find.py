@@ -16,7 +16,7 @@ from console.screens.requests import OpenReview, OpenVehicle
 from console.widgets.key_bar import KeyBar
 from console.widgets.lazy_table import Column, LazyTable, Row
 from console.widgets.title_bar import TitleBar
-from console.wording.found import fate_of, marks_of, piece_text, trajectory_text
+from console.wording.found import fate_of, labels_of, piece_text, trajectory_text
 from console.wording.phrases import FEET_PER_MILE
 from engine.model.errors import SettingError
 from engine.model.text import plural, printable
@@ -126,7 +126,7 @@ class FindScreen(Screen[None]):
         self._show(text, Found([]), f"! {message}")
 
     def _trajectory_row(self, one: FoundTrajectory) -> Row:
-        what = ", ".join([f"{one.from_ft:z,.0f} to {one.to_ft:z,.0f} ft", *marks_of(one)])
+        what = ", ".join([f"{one.from_ft:z,.0f} to {one.to_ft:z,.0f} ft", *labels_of(one)])
         return Row(("trajectory", one.id, clock(one.start, self._zone), what))
 
     def _piece_row(self, one: FoundPiece) -> Row:

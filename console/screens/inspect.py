@@ -49,7 +49,7 @@ class InspectScreen(Screen[str]):
     HELP = """
     The first line says what the file was taken to be. If the format, the units or the rate is wrong, open it again
     with --columns, --units or --fps. Rejected fragments are unusable; dropped ones were judged false when the file
-    was reconstructed, and trimmed ones in part. They and the cuts are listed among the problems, with their reasons.
+    was reconstructed, and trimmed ones in part. They and the splits are listed among the problems, with their reasons.
 
     The file is reconstructed in a temporary store, which is removed when you close it. Nothing is kept unless you save
     it, and the file itself is never overwritten.
@@ -62,7 +62,7 @@ class InspectScreen(Screen[str]):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("r", "reconstruct", "reconstruct", tooltip="Reconstruct the file", id="inspect.reconstruct"),
         Binding("l", "tune", "tune λ", tooltip="Tune λ on the file's vehicles", id="inspect.tune"),
-        Binding("v", "review", "review", tooltip="Review the doubts, and correct them", id="inspect.review"),
+        Binding("v", "review", "review", tooltip="Review likely errors, and correct them", id="inspect.review"),
         Binding("w", "save", "save", tooltip="Save the trajectories", id="inspect.save"),
         Binding("o", "road", "road", tooltip="Show the clocks, cameras and breaks along the road", id="inspect.road"),
         Binding("d", "diagram", "diagram", tooltip="Open the time-space diagram", id="inspect.diagram"),

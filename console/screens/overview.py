@@ -59,7 +59,7 @@ class OverviewScreen(FilteredScreen):
     minutes. A ! marks trouble, and a * settings of a segment's own.
 
     The next columns tell how good its last five minutes of output are. Of its vehicles, BREAKS end in mid-road where
-    another trajectory begins, FLAGS have a quality flag, and CUTS have a tracklet that was cut. RESID is the mean
+    another trajectory begins, FLAGS have a quality flag, and SPLIT had their track split. RESID is the mean
     distance of a trajectory from its samples, in feet. A narrow window shows only the first of them.
 
     The sparklines join into one picture of the road: time runs to the right, x grows downwards, and the shade is
@@ -76,7 +76,7 @@ class OverviewScreen(FilteredScreen):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("enter", "detail", "detail", tooltip="Show the segment's history, trajectories and settings"),
         Binding("o", "road", "road", tooltip="Show the clocks, cameras and breaks along the road"),
-        Binding("v", "review", "review", tooltip="Review the doubts, the likeliest mistake first"),
+        Binding("v", "review", "review", tooltip="Review likely errors, the likeliest first"),
         Binding("d", "diagram", "diagram", tooltip="Show the time-space diagram of the segment or the corridor"),
         Binding("p", "pause", "pause", tooltip="Pause or resume the segment"),
         Binding("l", "tune", "tune λ", tooltip="Tune λ and other settings on the segment"),

@@ -12,7 +12,7 @@ from console.data.background_calls import BackgroundCalls
 from console.plots.rasters import GUTTER, Mark
 from console.screens.requests import OpenReview, OpenVehicle, source_of
 from console.widgets.time_space import TimeSpace
-from console.wording.found import marks_of
+from console.wording.found import labels_of
 from engine.model.text import printable
 from engine.model.times import fine_clock
 from engine.protocol.pictures import Lane, Raster
@@ -116,7 +116,7 @@ class Picker(Static, can_focus=True):
         words, marks = [self._note], []
         if one := self.picked:
             others = [f"{self._index + 1} of {len(self._near)} here"] * (len(self._near) > 1)
-            words, marks = [one.id, *others, *marks_of(one)], _marks_along(one, raster)
+            words, marks = [one.id, *others, *labels_of(one)], _marks_along(one, raster)
         where = f"{fine_clock(asked.time, self._plot.scales.zone)} at {asked.x:z,.0f} ft"
         self.update(printable(" · ".join([where, *words])), layout=False)
         self._plot.point_at((*marks, (asked.time, asked.x, "+")))

@@ -18,7 +18,7 @@ class OpenVehicle(Message):
 
 @dataclass
 class OpenReview(Message):
-    """Of the doubts in a segment or on the whole road, or of every link in one trajectory."""
+    """Review the likely errors in a segment or on the whole road, or every link in one trajectory."""
 
     segment: str | None = None
     trajectory: str | None = None

@@ -98,10 +98,10 @@ class RerunScreen(LiveScreen):
         self.action_range(RANGES[0])
 
     def show_reading(self) -> None:
-        verdict, role = health(self.connection.reading)
+        badge, role = health(self.connection.reading)
         own = [segment.name for segment in self.status.segments if segment.own_settings]
         exceptions = f"own settings on {phrases.names(own)}" if own else ""
-        self._bar.show(phrases.lambdas(self.status.settings), exceptions, state=verdict, role=role)
+        self._bar.show(phrases.lambdas(self.status.settings), exceptions, state=badge, role=role)
         if (names := [segment.name for segment in self.status.segments]) != self._names:
             self._names = names
             self.segments.show(len(names), self._segment_row)
@@ -134,7 +134,7 @@ class RerunScreen(LiveScreen):
 
     @property
     def _chosen(self) -> list[str]:
-        """As the engine takes them, with none for all."""
+        """The chosen segments as the engine takes them: an empty list means all."""
         return [] if self.picked >= set(self._names) else [name for name in self._names if name in self.picked]
 
     @property

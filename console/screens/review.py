@@ -1,4 +1,4 @@
-"""Review: the verdicts that may be mistakes, one at a time, and the keys that settle them."""
+"""Review: the association decisions that may be mistakes, one at a time, and the keys that settle them."""
 
 from functools import partial
 from pathlib import Path
@@ -38,9 +38,9 @@ _CHANGES = ("judge", "undo", "split_at", "join", "save")
 
 class ReviewScreen(Screen[None]):
     HELP = """
-    Each row is a verdict on one tracklet: that it starts a vehicle, is linked to one across a gap, or merges with one.
-    The doubt is the chance that this is a mistake. The left panel draws the present choice, and the right one the
-    best alternative.
+    Each row is the decision about one tracklet: that it starts a vehicle, is linked to one across a gap, or merges
+    with one. p(error) is the probability that it is wrong. The left panel draws the present choice, and the right one
+    the best alternative.
 
     The solid line is the vehicle as that choice has it, the dots are the other vehicle in question, and the thin
     lines are neighbours. Time is in seconds from the tracklet's start. The upper chart moves along with the vehicle, so
@@ -56,7 +56,7 @@ class ReviewScreen(Screen[None]):
     }
     """
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("a", "judge('accept')", "accept", tooltip="Accept the present choice, and go on to the next doubt"),
+        Binding("a", "judge('accept')", "accept", tooltip="Accept the present choice, and go on to the next item"),
         Binding("o", "judge('alternative')", "other", tooltip="Take the alternative"),
         Binding("s", "judge('split')", "split", tooltip="Split the trajectory here"),
         Binding("x", "judge('drop')", "drop", tooltip="Drop this tracklet, or the whole vehicle if it starts one"),
@@ -73,7 +73,7 @@ class ReviewScreen(Screen[None]):
     ]
 
     def __init__(self, source: Source, segment: str | None = None, trajectory: str | None = None) -> None:
-        """With a `trajectory` it lists every verdict in that one, doubtful or not."""
+        """With a `trajectory` it lists every decision in that trajectory, however sure."""
         super().__init__()
         self._source, self._zone = source, zone_named(source.time_zone)
         self.asked = AskReviewItems(segment, trajectory)
@@ -99,9 +99,9 @@ class ReviewScreen(Screen[None]):
         self._describe()
         self._calls.send("list", partial(self._source.ask, self.asked), self._show_list, self._no_list)
 
-    def _show_list(self, doubts: list[ReviewItem]) -> None:
+    def _show_list(self, items: list[ReviewItem]) -> None:
         gone = self.asked.trajectory is not None
-        self.table.fill(doubts, "That trajectory is no more." if gone else "Nothing is in doubt.")
+        self.table.fill(items, "That trajectory is no more." if gone else "No decision is likely to be wrong.")
         if not self.table.selected:
             self._show_nothing("")
         self._describe()
@@ -112,7 +112,7 @@ class ReviewScreen(Screen[None]):
         self._refused(message)
 
     def _describe(self) -> None:
-        count, noun = self.table.waiting, "doubt" if self.asked.trajectory is None else "tracklet"
+        count, noun = self.table.waiting, "review item" if self.asked.trajectory is None else "tracklet"
         unsaved = isinstance(self._source, FileConnection) and self._source.unsaved
         state = "READ-ONLY" if is_read_only(self) else "correcting..." if self.correcting else "not saved" * unsaved
         facts = self.asked.trajectory or self.asked.segment or "the whole road", plural(count, noun)
@@ -120,13 +120,13 @@ class ReviewScreen(Screen[None]):
         self.refresh_bindings()
 
     def on_lazy_table_highlighted(self) -> None:
-        if (doubt := self.table.selected) and not self.table.mended:
-            ask = partial(self._source.ask, AskCase(doubt.tracklet))
+        if (item := self.table.selected) and not self.table.corrected:
+            ask = partial(self._source.ask, AskCase(item.tracklet))
             self._calls.send("case", ask, self._show_case, self._show_nothing)
         self._describe()
 
     def _show_case(self, case: Case) -> None:
-        if self.table.selected and self.table.selected.tracklet == case.doubt.tracklet:
+        if self.table.selected and self.table.selected.tracklet == case.item.tracklet:
             self.case = case
             self._left.show("now", case, "present")
             self._right.show("alternative", case, "alternative")
@@ -138,7 +138,7 @@ class ReviewScreen(Screen[None]):
         self._right.say("")
 
     def _show_result(self, before: Case, after: Case) -> None:
-        if self.table.mended:
+        if self.table.corrected:
             self._left.show("before", before, "present")
             self._right.show("result", after, "present")
 
@@ -150,14 +150,14 @@ class ReviewScreen(Screen[None]):
         self._tell(f"! {message}", "error")
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        doubt = self.table.selected
+        item = self.table.selected
         if action in _CHANGES and is_read_only(self):
             return False
         if action == "judge":
-            return doubt is not None and not self.table.mended and (parameters != ("split",) or bool(doubt.parent))
+            return item is not None and not self.table.corrected and (parameters != ("split",) or bool(item.parent))
         if action in ("open", "diagram", "split_at", "join"):
             in_file = isinstance(self._source, FileConnection)
-            return doubt is not None and not (action == "open" and in_file and self.asked.trajectory is not None)
+            return item is not None and not (action == "open" and in_file and self.asked.trajectory is not None)
         return {"save": isinstance(self._source, FileConnection), "segment": self.asked.trajectory is None}.get(
             action, True
         )
@@ -168,16 +168,16 @@ class ReviewScreen(Screen[None]):
 
     def action_judge(self, choice: Literal["accept", "alternative", "split", "drop"]) -> None:
         """Only what has been drawn is judged, however fast the keys come."""
-        if (case := self.case) and self.table.selected and self.table.selected.tracklet == case.doubt.tracklet:
-            doubt = case.doubt
+        if (case := self.case) and self.table.selected and self.table.selected.tracklet == case.item.tracklet:
+            item = case.item
             self._correct(
-                calls.Judge(doubt.tracklet, doubt.parent, doubt.rival, choice), None if choice == "accept" else case
+                calls.Judge(item.tracklet, item.parent, item.rival, choice), None if choice == "accept" else case
             )
 
-    def _correct(self, order: calls.Correct, mended: Case | None = None) -> None:
+    def _correct(self, order: calls.Correct, corrected: Case | None = None) -> None:
         if not self.correcting:
             self.correcting = True
-            done = partial(self._corrected, order, mended)
+            done = partial(self._corrected, order, corrected)
             self._calls.send("correct", partial(self._source.correct, order), done, self._not_corrected)
             self._describe()
 
@@ -186,7 +186,7 @@ class ReviewScreen(Screen[None]):
         self._refused(message)
         self.action_reload()
 
-    def _corrected(self, order: calls.Correct, mended: Case | None, effect: Effect) -> None:
+    def _corrected(self, order: calls.Correct, corrected: Case | None, effect: Effect) -> None:
         self.correcting, self.case = False, None
         if isinstance(order, calls.Undo):
             self._made = [number for number in self._made if number != effect.number]
@@ -194,10 +194,10 @@ class ReviewScreen(Screen[None]):
         else:
             self._made.append(effect.number)
         if isinstance(order, calls.Judge):
-            self.table.judged(order.tracklet, effect.number, stays=mended is not None)
-        if mended:
-            ask = partial(self._source.ask, AskCase(mended.doubt.tracklet))
-            self._calls.send("case", ask, partial(self._show_result, mended), self._show_nothing)
+            self.table.judged(order.tracklet, effect.number, stays=corrected is not None)
+        if corrected:
+            ask = partial(self._source.ask, AskCase(corrected.item.tracklet))
+            self._calls.send("case", ask, partial(self._show_result, corrected), self._show_nothing)
         if self.asked.trajectory not in (None, *effect.trajectories) and effect.trajectories:
             self.asked = AskReviewItems(trajectory=effect.trajectories[0])
         self._tell(effect.text if effect.holds else f"! {effect.text}", "success" if effect.holds else "error")
@@ -210,7 +210,7 @@ class ReviewScreen(Screen[None]):
             self._calls.send("log", partial(self._source.ask, AskCorrections()), self._offer_undo)
 
     def _offer_undo(self, entries: list[Logged]) -> None:
-        """One that was made elsewhere may be someone else's."""
+        """Ask first, since a correction that was not made on this screen may be someone else's."""
         last = next((entry.correction for entry in reversed(entries) if entry.state == "in force"), None)
         if last is None:
             self._refused("No correction is in force.")
@@ -219,20 +219,20 @@ class ReviewScreen(Screen[None]):
         self.app.push_screen(question, lambda agreed: self._correct(calls.Undo(last.number)) if agreed else None)
 
     def action_split_at(self) -> None:
-        if doubt := self.table.selected:
-            time_of = partial(parse_time, zone=self._zone, newest=doubt.time)
+        if item := self.table.selected:
+            time_of = partial(parse_time, zone=self._zone, newest=item.time)
             hint = "When the second vehicle begins."
             self.app.push_screen(
-                PromptScreen(f"Split {doubt.trajectory} at", hint, clock(doubt.time, self._zone), time_of, typed=True),
-                lambda text: self._correct(calls.Split(doubt.trajectory, time_of(text))) if text else None,
+                PromptScreen(f"Split {item.trajectory} at", hint, clock(item.time, self._zone), time_of, typed=True),
+                lambda text: self._correct(calls.Split(item.trajectory, time_of(text))) if text else None,
             )
 
     def action_join(self) -> None:
-        if doubt := self.table.selected:
+        if item := self.table.selected:
             hint = "The id of the other trajectory, or of any fragment in it."
             self.app.push_screen(
-                PromptScreen(f"Join {doubt.trajectory} with", hint, "", str),
-                lambda text: self._correct(calls.Join(doubt.trajectory, text)) if text else None,
+                PromptScreen(f"Join {item.trajectory} with", hint, "", str),
+                lambda text: self._correct(calls.Join(item.trajectory, text)) if text else None,
             )
 
     def action_save(self) -> None:
@@ -249,8 +249,8 @@ class ReviewScreen(Screen[None]):
         self._describe()
 
     def action_open(self) -> None:
-        if doubt := self.table.selected:
-            self._calls.send("open", partial(self._source.ask, AskById(doubt.trajectory)), self._open)
+        if item := self.table.selected:
+            self._calls.send("open", partial(self._source.ask, AskById(item.trajectory)), self._open)
 
     def _open(self, found: Found) -> None:
         for vehicle in found.trajectories[:1]:
@@ -258,7 +258,7 @@ class ReviewScreen(Screen[None]):
 
     def action_diagram(self) -> None:
         if case := self.case:
-            spot = Spot(case.direction, Box(case.doubt.time, case.doubt.time, case.x, case.x), case.y)
+            spot = Spot(case.direction, Box(case.item.time, case.item.time, case.x, case.x), case.y)
             self.app.push_screen(DiagramScreen(self._source, spot=spot, layers=("fragments", "trajectories")))
 
     def action_segment(self, step: int) -> None:

@@ -1,4 +1,4 @@
-"""The road: the instrument laid out along x, and the places that are worth a look."""
+"""The road: the nodes and cameras laid out along x, and the places that are worth a look."""
 
 import math
 from functools import partial
@@ -61,8 +61,8 @@ class RoadScreen(Screen[None]):
     camera whose positions are off, by so many feet along and across the road. A ! marks what is far off.
 
     Each direction has its road ({ROAD_LEGEND}) with the number of vehicles, and then bars. At a break one trajectory
-    ends and another begins just beyond it. A cut is a tracklet that was taken apart, mostly because the tracker had
-    swapped vehicles. At an overlap two trajectories run into each other. Bars that pile up at one x point at a pole.
+    ends and another begins just beyond it. At a split a fragment was taken apart, mostly because of an ID switch. At
+    an overlap two trajectories run into each other. Bars that pile up at one x point at a pole.
 
     The list has the places that stand out, the worst first. The arrows above it point at the selected one.
     """

@@ -23,10 +23,10 @@ from console.widgets.title_bar import TitleBar
 from console.wording import phrases
 from engine.model.text import plural, printable, span_text
 from engine.protocol.pictures import Box
-from engine.protocol.questions import AskAnatomy, AskResiduals, Residuals, TrajectoryDetail
+from engine.protocol.questions import AskResiduals, AskTrajectoryDetail, Residuals, TrajectoryDetail
 
 _TIMELINE = 24
-_DOUBTFUL = 0.8
+_WEAK_CONFIDENCE = 0.8
 """A link with less confidence than this is marked."""
 _COLUMNS = (
     Column("fragment", 12, stretch=1),
@@ -39,22 +39,22 @@ _COLUMNS = (
     Column("conf.", 6, True),
     Column("samples", 7, True),
     Column("timeline", _TIMELINE),
-    Column("cuts", 20, stretch=3),
+    Column("splits", 20, stretch=3),
 )
 
 
 class TrajectoryScreen(LiveScreen):
     HELP = """
     A fragment is linked to the chain across a gap, or merged with a part of it that it overlaps in time. A lower
-    cost is a better fit, and the confidence tells how much worse the best alternative was; a ! marks a doubtful one.
-    A * marks a piece of a fragment that was cut. Select it to read why, and what became of the rest.
+    cost is a better fit, and the confidence tells how much worse the best alternative was; a ! marks a weak link.
+    A * marks a piece of a fragment that was split. Select it to read why, and what became of the rest.
 
     In the charts the selected fragment is highlighted, and a thin line is an imputed stretch, which no camera saw.
     The residuals are the samples' distances from the trajectory along the road. Time is in seconds from its start.
     """
     DEFAULT_CSS = """
     TrajectoryScreen {
-        #facts, #cuts { height: 2; padding: 0 1; color: $muted; }
+        #facts, #splits { height: 2; padding: 0 1; color: $muted; }
         Grid { height: 2fr; grid-size: 2; grid-gutter: 0 2; padding: 0 1; }
         LazyTable { height: 1fr; min-height: 8; }
     }
@@ -71,20 +71,20 @@ class TrajectoryScreen(LiveScreen):
     def __init__(self, connection: Connection, roots: Sequence[int], index: int) -> None:
         super().__init__(connection)
         self._roots, self._index = roots, index
-        self.anatomy: TrajectoryDetail | None = None
+        self.detail: TrajectoryDetail | None = None
         self.table = LazyTable(_COLUMNS, classes="panel")
         self.speed, self.residuals = Chart("speed, ft/s", least_range=10), Chart("residuals, ft", least_range=2)
         self._along, self._across = Chart("x, ft"), Chart("y, ft", least_range=12)
         self._bar, self._facts = TitleBar("Trajectory"), Static(id="facts", markup=False)
-        self._cuts = Static(id="cuts", markup=False)
-        self._cuts.display = False
-        self._swapped = self._reviewed = False
+        self._splits = Static(id="splits", markup=False)
+        self._splits.display = False
+        self._other_charts = self._reviewed = False
         self._reading, self._solving = BackgroundCalls(self, self._fail), BackgroundCalls(self, self.residuals.say)
 
     def compose(self) -> ComposeResult:
         self.table.border_title = "fragments and links"
         charts = Grid(self.speed, self.residuals, self._along, self._across)
-        yield from (self._bar, self._facts, charts, self.table, self._cuts, KeyBar())
+        yield from (self._bar, self._facts, charts, self.table, self._splits, KeyBar())
 
     def on_mount(self) -> None:
         self.action_step(0)
@@ -95,53 +95,53 @@ class TrajectoryScreen(LiveScreen):
 
     @property
     def selected_id(self) -> str | None:
-        return self.anatomy.listed.id if self.anatomy else None
+        return self.detail.listed.id if self.detail else None
 
     def on_resize(self) -> None:
-        self.speed.display = self.residuals.display = not (self._short and self._swapped)
-        self._along.display = self._across.display = not self._short or self._swapped
+        self.speed.display = self.residuals.display = not (self._short and self._other_charts)
+        self._along.display = self._across.display = not self._short or self._other_charts
         self.refresh_bindings()
 
     def show_reading(self) -> None:
         facts = [f"{self._index + 1:,} of {len(self._roots):,}"]
-        if one := self.anatomy and self.anatomy.listed:
+        if one := self.detail and self.detail.listed:
             facts = [one.id, "final" if one.final else "provisional", *facts]
-        verdict, role = health(self.connection.reading)
-        self._bar.show(*facts, state=verdict, role=role)
+        badge, role = health(self.connection.reading)
+        self._bar.show(*facts, state=badge, role=role)
 
     def action_step(self, step: int) -> None:
         self._index = (self._index + step) % len(self._roots)
         root = self._roots[self._index]
         self.residuals.say("Solving...")
-        self._reading.send("anatomy", partial(self.connection.ask, AskAnatomy(root)), self._show)
+        self._reading.send("detail", partial(self.connection.ask, AskTrajectoryDetail(root)), self._show)
         ask = partial(self.connection.ask, AskResiduals(root))
         self._solving.send("residuals", ask, partial(self._show_residuals, root))
 
     def _fail(self, message: str) -> None:
-        self.anatomy = None
+        self.detail = None
         self._facts.update("")
-        self._cuts.display = False
+        self._splits.display = False
         self.table.show(0, self.table.row)
         for chart in (self.speed, self._along, self._across):
             chart.say(message)
         self.show_reading()
 
-    def _show(self, anatomy: TrajectoryDetail) -> None:
-        self.anatomy, one = anatomy, anatomy.listed
-        imputed = [last - first for first, last in anatomy.imputed]
+    def _show(self, detail: TrajectoryDetail) -> None:
+        self.detail, one = detail, detail.listed
+        imputed = [last - first for first, last in detail.imputed]
         unseen = f"{span_text(sum(imputed))} imputed in {plural(len(imputed), 'stretch', 'stretches')}"
         facts = [
             *(f"! {flag}" for flag in one.flags.split()),
-            *["corrected"] * anatomy.corrected,
+            *["corrected"] * detail.corrected,
             f"{phrases.moment(one.start, self.zone)} for {span_text(one.end - one.start)}",
             f"{unseen}, longest {span_text(max(imputed))}" if imputed else "nothing imputed",
-            f"{plural(anatomy.outliers, 'outlier')} in {plural(anatomy.samples, 'sample')}",
+            f"{plural(detail.outliers, 'outlier')} in {plural(detail.samples, 'sample')}",
             f"residual {one.x_score:.2f} / {one.y_score:.2f} ft",
-            " × ".join(f"{feet:.1f}" for feet in anatomy.size) + " ft",
+            " × ".join(f"{feet:.1f}" for feet in detail.size) + " ft",
         ]
         self._facts.update(" · ".join(facts))
-        self._cuts.display = any(piece.cuts for piece in anatomy.pieces)
-        self.table.show(len(anatomy.pieces), partial(_row, anatomy))
+        self._splits.display = any(piece.splits for piece in detail.pieces)
+        self.table.show(len(detail.pieces), partial(_row, detail))
         self.table.move_to(0)
         self.refresh_bindings()
         self.show_reading()
@@ -153,21 +153,21 @@ class TrajectoryScreen(LiveScreen):
             self.residuals.show([usual, outliers] if outliers.times else [usual])
 
     def on_lazy_table_highlighted(self) -> None:
-        if anatomy := self.anatomy:
-            self._cuts.update(printable("; ".join(anatomy.pieces[self.table.cursor].cuts) or "not cut", 600))
-            for chart, values in ((self.speed, anatomy.speed), (self._along, anatomy.x), (self._across, anatomy.y)):
-                chart.show(_curves(anatomy, values, self.table.cursor, labelled=chart is not self._across))
+        if detail := self.detail:
+            self._splits.update(printable("; ".join(detail.pieces[self.table.cursor].splits) or "not split", 600))
+            for chart, values in ((self.speed, detail.speed), (self._along, detail.x), (self._across, detail.y)):
+                chart.show(_curves(detail, values, self.table.cursor, labelled=chart is not self._across))
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         return action != "charts" or self._short
 
     def action_charts(self) -> None:
-        self._swapped = not self._swapped
+        self._other_charts = not self._other_charts
         self.on_resize()
 
     def action_review(self) -> None:
-        if self.anatomy:
-            self.post_message(OpenReview(trajectory=self.anatomy.listed.id))
+        if self.detail:
+            self.post_message(OpenReview(trajectory=self.detail.listed.id))
             self._reviewed = True
 
     def on_screen_resume(self) -> None:
@@ -178,19 +178,19 @@ class TrajectoryScreen(LiveScreen):
     def action_diagram(self) -> None:
         from console.screens.diagram import DiagramScreen, Spot
 
-        if anatomy := self.anatomy:
-            piece, start = anatomy.pieces[self.table.cursor], anatomy.listed.start
-            inside = [n for n, time in enumerate(anatomy.times) if piece.start - 1 <= start + time <= piece.end + 1]
-            xs = [anatomy.x[n] for n in inside] or anatomy.x
+        if detail := self.detail:
+            piece, start = detail.pieces[self.table.cursor], detail.listed.start
+            inside = [n for n, time in enumerate(detail.times) if piece.start - 1 <= start + time <= piece.end + 1]
+            xs = [detail.x[n] for n in inside] or detail.x
             box = Box(piece.start, piece.end, min(xs), max(xs))
-            spot = Spot(anatomy.direction, box, anatomy.y[inside[len(inside) // 2] if inside else 0])
+            spot = Spot(detail.direction, box, detail.y[inside[len(inside) // 2] if inside else 0])
             self.app.push_screen(DiagramScreen(self.connection, spot=spot))
 
 
-def _row(anatomy: TrajectoryDetail, index: int) -> Row:
-    piece, one = anatomy.pieces[index], anatomy.listed
+def _row(detail: TrajectoryDetail, index: int) -> Row:
+    piece, one = detail.pieces[index], detail.listed
     start, end = piece.start - one.start, piece.end - one.start
-    doubtful = piece.kind != "start" and piece.confidence < _DOUBTFUL
+    weak = piece.kind != "start" and piece.confidence < _WEAK_CONFIDENCE
     link = (
         ("", "", "") if piece.gap_s is None else (f"{piece.gap_s:.1f}", f"{piece.cost:.2f}", f"{piece.confidence:.2f}")
     )
@@ -203,19 +203,19 @@ def _row(anatomy: TrajectoryDetail, index: int) -> Row:
             piece.segment,
             f"{max(start, 0):.1f}",
             f"{end:.1f}",
-            piece.kind + "*" * bool(piece.cuts) + " !" * doubtful,
+            piece.kind + "*" * bool(piece.splits) + " !" * weak,
         ),
         *link,
         f"{piece.samples:,}",
         ("·" * first + "■" * (last - first + 1)).ljust(_TIMELINE, "·"),
-        "; ".join(piece.cuts),
+        "; ".join(piece.splits),
     )
-    return Row(cells, "warning" if doubtful else "foreground")
+    return Row(cells, "warning" if weak else "foreground")
 
 
-def _curves(anatomy: TrajectoryDetail, values: list[float], selected: int, *, labelled: bool) -> list[Curve]:
-    times, piece, start = anatomy.times, anatomy.pieces[selected], anatomy.listed.start
-    unseen = [any(first <= time <= last for first, last in anatomy.imputed) for time in times]
+def _curves(detail: TrajectoryDetail, values: list[float], selected: int, *, labelled: bool) -> list[Curve]:
+    times, piece, start = detail.times, detail.pieces[selected], detail.listed.start
+    unseen = [any(first <= time <= last for first, last in detail.imputed) for time in times]
     chosen = [piece.start <= start + time <= piece.end for time in times]
 
     def where(mask: Sequence[bool]) -> list[float]:

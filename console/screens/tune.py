@@ -34,7 +34,7 @@ _SEARCHING = "searching for λ..."
 
 class TuneScreen(Screen[None]):
     HELP = """
-    λ1 sets how far a sample may stray before it is an outlier, λ2 penalises acceleration and λ3 jerk; x is along the
+    λ1 sets how far a sample may lie off before it is an outlier, λ2 penalises acceleration and λ3 jerk; x is along the
     road and y across it. The charts show the axis of the selected setting. The thin line is what the settings in
     force give, and the solid one is what yours would. The charts open on the vehicle's hardest braking or acceleration.
 

@@ -1,4 +1,4 @@
-"""A doubt among its neighbours, drawn as one of its choices would have it."""
+"""A review item among its neighbours, drawn as one of its choices would have it."""
 
 from typing import Literal, TypeAlias
 
@@ -50,11 +50,11 @@ class CasePanel(Vertical):
 
 def _curves(case: Case, choice: Choice, axis: str) -> list[Curve]:
     """Both choices draw the same paths, so their scales agree. The vehicle that the choice makes is solid."""
-    doubt = case.doubt
+    item = case.item
     if choice == "present":
-        vehicle = {"own", "before"} if doubt.trajectory else set()
+        vehicle = {"own", "before"} if item.trajectory else set()
     else:
-        vehicle = {"own", "rival"} if doubt.rival else {"own"} if doubt.parent else set()
+        vehicle = {"own", "rival"} if item.rival else {"own"} if item.parent else set()
     neighbours, others, own = [], [], []
     for trace in case.traces:
         curve = Curve(trace.times, getattr(trace, axis))

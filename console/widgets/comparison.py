@@ -118,7 +118,7 @@ def _curve(series: Series, span: tuple[float, float], role: str, stroke: Stroke,
 
 
 def _less_steady_motion(curves: list[Curve]) -> list[Curve]:
-    """Less the straight line through the ends of the middle curve, which would dwarf a difference of a few feet."""
+    """Subtracts steady motion, which would dwarf a few feet: the line through the ends of the middle curve."""
     times, values = curves[1].times, curves[1].values
     if len(times) < 2:
         return curves

@@ -20,7 +20,7 @@ from engine.views.inspection.findings import Finding
 
 _TWO_COLUMNS = 160
 _TWO_PLOTS = 120
-"""The widths from which they fit."""
+"""The least window widths for these layouts."""
 _LABEL = 11
 _REMARKS = 2
 Picture = tuple[Road, Extent, Raster]
@@ -84,7 +84,7 @@ class Thumbnails(Horizontal):
         for plot, (road, extent, raster) in zip(self.plots, pictures, strict=False):
             scales = scales_for(extent, zone)
             what = "raw fragments" if layer == "fragments" else layer
-            plot.border_title = f"{road_name(road)} · {what}" + (" · strays left out" if extent.bulk else "")
+            plot.border_title = f"{road_name(road)} · {what}" + (" · outliers left out" if extent.bulk else "")
             legend = speed_legend(look_of(self), scales)
             plot.border_subtitle = Text.assemble(*((text, style or "") for text, style, _ in legend))
             plot.show(raster, scales)

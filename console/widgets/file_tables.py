@@ -152,7 +152,7 @@ class FileTables(Vertical):
         self.choose(self._tables[(self._tables.index(self.shown) + step) % len(self._tables)])
 
     def count(self, summary: Summary, dropped: int) -> None:
-        problems = f"{summary.problem_count:,}" + (f", dropped or cut {dropped:,}" if dropped else "")
+        problems = f"{summary.problem_count:,}" + (f", dropped or split {dropped:,}" if dropped else "")
         self._counts = [f"{summary.fragments:,}", problems, f"{self.trajectories.row_count:,}"]
         self.retitle()
 

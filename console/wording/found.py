@@ -11,7 +11,7 @@ def times_text(start: float, end: float, zone: tzinfo) -> str:
     return f"{clock(start, zone, '%Y-%m-%d')} {fine_clock(start, zone)} to {fine_clock(end, zone)}"
 
 
-def marks_of(one: FoundTrajectory) -> list[str]:
+def labels_of(one: FoundTrajectory) -> list[str]:
     return ["corrected"] * one.corrected + ["provisional"] * (not one.final) + one.quality_flags
 
 
@@ -21,7 +21,7 @@ def trajectory_text(one: FoundTrajectory, zone: tzinfo) -> str:
             times_text(one.start, one.end, zone),
             f"{'eastbound' if one.direction > 0 else 'westbound'} from {one.from_ft:z,.0f} to {one.to_ft:z,.0f} ft",
             plural(len(one.fragment_ids), "fragment"),
-            *marks_of(one),
+            *labels_of(one),
         ]
     )
 

@@ -6,9 +6,9 @@ from engine.model.times import clock, clock_text
 from engine.protocol.road import RoadSurvey, Site
 from engine.protocol.status import Quality
 
-COUNTS = ("breaks", "cuts", "flagged")
-"""The fields of `Quality` that are shown as shares."""
-ROAD_LEGEND = "░ no camera sees it   ■ mark on the road"
+COUNTS = {"breaks": "breaks", "cuts": "splits", "flagged": "flagged"}
+"""The fields of `Quality` that are shown as shares, with their labels."""
+ROAD_LEGEND = "░ no camera sees it   ■ static clutter"
 
 
 def share(quality: Quality, field: str) -> str:
@@ -23,7 +23,7 @@ def residual(quality: Quality) -> str:
 def quality_text(quality: Quality) -> str:
     if not quality.vehicles:
         return "no vehicle to judge by"
-    shares = ", ".join(f"{share(quality, field)} {field}" for field in COUNTS)
+    shares = ", ".join(f"{share(quality, field)} {label}" for field, label in COUNTS.items())
     return f"{shares}, residual {residual(quality)} ft"
 
 

@@ -43,7 +43,7 @@ class Correction(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_u
     time: _Time = 0.0
     """The event time that it is about."""
     confirms: bool = False
-    """Whether it only holds on to what association had found, as when a doubt is accepted."""
+    """Whether it only confirms what association had decided, as when a review item is accepted."""
     first: tuple[Span, ...] = ()
     second: tuple[Span, ...] = ()
     """The two vehicles that a split makes or a join unites. A drop takes out the `first`."""
@@ -84,14 +84,14 @@ class Progress(Struct):
     preparing: bool
     """Whether any of its fragments is yet to be prepared again."""
     dirty_entries: tuple[int, int] | None
-    """The oldest and the newest of the dirty entries that ask for their trajectories to be rebuilt."""
+    """The sequence numbers of their oldest and newest dirty entries, which ask for a trajectory to be rebuilt."""
     nearby: bool
     """Whether any work is left on the traffic around them."""
 
     def past(self, first: "Progress") -> bool:
         """Whether its own trajectories are stored. `first` is the first progress that was no longer `preparing`.
 
-        Later entries come from other causes, such as input that keeps a trajectory growing.
+        Later dirty entries come from other causes, such as input that keeps a trajectory growing.
         """
         return not self.dirty_entries or not first.dirty_entries or self.dirty_entries[0] > first.dirty_entries[1]
 

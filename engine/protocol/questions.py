@@ -171,7 +171,7 @@ class AskDays(Question[list[Day]], frozen=True):
 
 
 class AskCoverage(Question[Figures], frozen=True):
-    """What a re-run would cover."""
+    """The figures of the trajectories that a re-run would cover."""
 
     answered_by = "lists.coverage"
     segments: list[str]
@@ -214,8 +214,8 @@ class ListedFragment(Struct):
     gap_s: float | None
     cost: float
     confidence: float
-    cuts: list[str] = []
-    """Why its fragment is cut at either end of it, and what became of the other side."""
+    splits: list[str] = []
+    """Why its fragment is split at either end of it, and what became of the other side."""
 
 
 class TrajectoryDetail(Struct):
@@ -235,7 +235,7 @@ class TrajectoryDetail(Struct):
     corrected: bool = False
 
 
-class AskAnatomy(Question[TrajectoryDetail], frozen=True):
+class AskTrajectoryDetail(Question[TrajectoryDetail], frozen=True):
     answered_by = "vehicles.detail"
     root: _Number
 

@@ -1,4 +1,4 @@
-"""What is asked to find a vehicle and to review a doubt. A store and an inspected file answer alike."""
+"""What is asked to find a vehicle and to review an association decision. A store and an inspected file answer alike."""
 
 from typing import Annotated, Literal, TypeAlias
 
@@ -18,7 +18,7 @@ _ANSWER = "review.answer"
 class FoundTrajectory(Struct):
     id: str
     root: int
-    """As in `Listed`. It is 0 in a file."""
+    """As in `Listed`."""
     direction: int
     start: float
     end: float
@@ -77,14 +77,14 @@ class AskByPlace(Question[Found], frozen=True):
 
 
 class ReviewItem(Struct):
-    """The verdict on one tracklet of a trajectory."""
+    """The association decision about one tracklet of a trajectory."""
 
     tracklet: bytes
     parent: bytes
     rival: bytes
     """The keys of the tracklet, of the one that it follows, and of the best other one. The last two may be empty."""
-    doubt: float
-    """The chance that the verdict is a mistake."""
+    error_probability: float
+    """The chance that the decision is a mistake."""
     kind: str
     time: float
     segment: str
@@ -94,7 +94,7 @@ class ReviewItem(Struct):
 
 
 class AskReviewItems(Question[list[ReviewItem]], frozen=True):
-    """The likeliest mistake first. For one `trajectory`, every verdict in it, in order of time."""
+    """The likeliest mistake first. For one `trajectory`, every decision in it, in order of time."""
 
     answered_by = _ANSWER
     segment: str | None = None
@@ -103,10 +103,10 @@ class AskReviewItems(Question[list[ReviewItem]], frozen=True):
 
 
 class NearbyPath(Struct):
-    """A path near a doubt. Times count from the doubt's, and NaN breaks the line."""
+    """A path near a review item. Times count from the item's, and NaN breaks the line."""
 
     role: Literal["own", "before", "rival", "after rival", "neighbour"]
-    """`own` begins with the doubted tracklet, and `before` is what that now follows."""
+    """`own` begins with the tracklet under review, and `before` is what that now follows."""
     times: list[float]
     ahead: list[float]
     """Feet ahead of a point that moves along with the vehicle at a steady speed."""
@@ -114,9 +114,9 @@ class NearbyPath(Struct):
 
 
 class Case(Struct):
-    """All that there is to see of a doubt."""
+    """A review item, with all that is needed to draw its two choices."""
 
-    doubt: ReviewItem
+    item: ReviewItem
     present: str
     alternative: str
     """The two choices, in words."""

@@ -1,4 +1,4 @@
-"""The instrument laid out along x, with the places where it does badly. It crosses the socket, and needs no numpy."""
+"""The cameras and nodes laid out along x, with the places where tracking is poor. It needs no numpy."""
 
 from typing import Literal, TypeAlias
 
@@ -9,6 +9,7 @@ from engine.protocol.pictures import Box
 from engine.protocol.status import Quality
 
 Symptom: TypeAlias = Literal["break", "split", "overlap"]
+"""The kinds of tracking defect. A `split` counts only if its sides were not joined again."""
 SYMPTOMS: tuple[Symptom, ...] = ("break", "split", "overlap")
 
 
@@ -32,7 +33,7 @@ class RoadSide(Struct):
 class Site(Struct, kw_only=True):
     """A place that is worth a look."""
 
-    kind: Literal["clock", "camera", "break", "split", "overlap", "mark", "blind"]
+    kind: Literal["clock", "camera", "break", "split", "overlap", "clutter", "blind"]
     direction: int
     """0 for both."""
     from_ft: float

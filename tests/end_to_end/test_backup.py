@@ -16,6 +16,6 @@ def test_an_engine_on_a_backup_catches_up(road, feed, watch, tmp_path, stitchboa
     assert "holds a store already" in again.stderr
     restored = watch(feed, store=copy)
     assert restored.until_idle_with(len(road.fragments)).fragments.duplicate == 0
-    assert "is sound" in restored.command("check")
+    assert "is intact" in restored.command("check")
     restored.drain()
     assert_same(restored.export(), road.run())

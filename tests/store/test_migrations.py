@@ -16,7 +16,7 @@ from engine.live.core import orders
 from engine.method.tracklets.piece import Piece
 from engine.model.reasons import DropReason, SplitReason
 from engine.protocol.pictures import Box, DiagramRequest, Road
-from engine.protocol.questions import AskAnatomy, AskRaster, AskTrajectories
+from engine.protocol.questions import AskRaster, AskTrajectories, AskTrajectoryDetail
 from engine.store.database import DATABASE, DRAFT, StoreError, open_for_writing, reading
 from engine.store.repair.checking import examine
 from engine.store.schema import FORMAT
@@ -94,7 +94,7 @@ def test_commands_give_what_the_release_gave_and_change_nothing(killed, stitchbo
 def test_the_console_gets_its_answers_without_an_upgrade(format1):
     with reading(format1) as db:
         first = vehicles.listed(db, AskTrajectories(None, 100))[-1]
-        detail = vehicles.detail(db, AskAnatomy(first.root))
+        detail = vehicles.detail(db, AskTrajectoryDetail(first.root))
         assert len(detail.pieces) == first.fragments
         box = Box(first.start, first.end, min(detail.x), max(detail.x))
         for layer in ("fragments", "trajectories"):

@@ -6,7 +6,7 @@ from engine.protocol.status import HEALTHY
 
 
 def health(reading: Reading) -> tuple[str, str]:
-    """The verdict that stands at the top right of every live screen, and the role to show it in."""
+    """The badge that stands at the top right of every live screen, and the role to show it in."""
     status, old = reading.status, f"data {short_span(reading.age)} old"
     if reading.contact == "stopped":
         return " · ".join(["! ENGINE STOPPED", *status.troubles()[: bool(status.alerts)], old]), "warning"

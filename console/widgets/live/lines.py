@@ -16,7 +16,7 @@ Line: TypeAlias = list[Segment]
 
 
 def cell(text: object, width: int) -> str:
-    """Any text, made harmless and exactly that wide."""
+    """Any text, with its control characters escaped, and exactly that wide."""
     plain = printable(text, 4 * width + 4)
     return (
         set_cell_size(plain, width) if cell_len(plain) <= width or width < 1 else set_cell_size(plain, width - 1) + "…"

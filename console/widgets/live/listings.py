@@ -40,7 +40,7 @@ class Listing(NamedTuple):
     columns: tuple[Column, ...]
     empty: str
     entries: Callable[[Connection, str | None, int], Iterator[ListedRow]]
-    """From a segment, or None for all, and a limit. It blocks."""
+    """Fetches the rows, given a segment (None for all) and a limit. It blocks."""
 
 
 def _text(value: str) -> Cell:

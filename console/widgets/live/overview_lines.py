@@ -51,15 +51,15 @@ class _StatusLines(LivePlot):
 
 
 class Headline(_StatusLines):
-    """Now, and the verdict."""
+    """The present figures, and the health badge."""
 
     DEFAULT_CLASSES = "bar"
 
     def draw(self, width: int, height: int, look: Look) -> list[Line]:
         reading = self._connection.reading
         status = reading.status
-        verdict, role = health(reading)
-        badge = Segment(f" {verdict} ", look.style(role, bold=True) + Style(reverse=True))
+        health_text, role = health(reading)
+        badge = Segment(f" {health_text} ", look.style(role, bold=True) + Style(reverse=True))
         now = "" if status.clock is None else clock(status.clock, phrases.zone_of(status))
         parts = [(3, [Segment("stitchboard", look.style("primary", bold=True))])]
         if self._connection.read_only:

@@ -31,8 +31,8 @@ _STATES = {
     "stopped": ("stopped", "muted"),
 }
 _FIXED_WIDTH = 39
-"""Of the marks, the state, the four figures of flow and the spaces between them."""
-_QUALITY = {"breaks": "BREAKS", "flagged": "FLAGS", "cuts": "CUTS", "residual_ft": "RESID"}
+"""The columns taken by the ! and * signs, the state, the four figures of flow and the spaces between them."""
+_QUALITY = {"breaks": "BREAKS", "flagged": "FLAGS", "cuts": "SPLIT", "residual_ft": "RESID"}
 """The figures of quality and their titles. A narrow window shows only the first, or the first two."""
 _QUALITY_WIDTH = 6
 _LONG_WAIT_S = 15
@@ -50,7 +50,7 @@ class Widths(NamedTuple):
 
     @property
     def figures(self) -> int:
-        """Of all that stands between the name and the strip, and of the marks before the name."""
+        """The width of everything but the name and the time-space strip."""
         return _FIXED_WIDTH + 2 * self.trend + self.qualities * _QUALITY_WIDTH + 1
 
 
@@ -73,7 +73,7 @@ class SegmentTable(LivePlot, can_focus=True):
         self.selected: SegmentStatus | None = None
         self.strips: dict[str, Raster] = {}
         self.depth = 1
-        """Lines to a segment."""
+        """How many lines each segment takes."""
         self.order = "road"
         self.empty = ""
         self.scales = Scales()

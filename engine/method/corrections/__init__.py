@@ -1,1 +1,2 @@
-"""The operator's word: finding a vehicle, showing a doubt, and corrections. A store and a file are treated alike."""
+"""An operator's corrections: finding a vehicle, reviewing an association decision, and splitting, joining or
+dropping."""

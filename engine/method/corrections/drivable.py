@@ -39,7 +39,7 @@ def obstacle(first: Samples, second: Samples, direction: int, length: float) -> 
 
 
 def _apart(first: Samples, second: Samples, length: float) -> str:
-    """Two tracklets of one vehicle, such as those of a cab and its trailer, lie at most its length apart."""
+    """Two tracks of one vehicle, such as those of a cab and its trailer, lie at most its length apart."""
     shared = second.t <= first.t[-1]
     t = second.t[shared]
 

@@ -1,4 +1,4 @@
-"""From the log of corrections to what each fragment's preparation is told. It depends on the log alone."""
+"""Turns the log of corrections into edits of single fragments, which `prepare` applies. Only the log is needed."""
 
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Sequence
@@ -22,7 +22,7 @@ class Standing(NamedTuple):
     """A log, once later entries have overridden what they contradict."""
 
     in_force: dict[int, Correction]
-    """By number, what is left of each."""
+    """By number, the part of each correction that no later one contradicts."""
     overridden_by: dict[int, int]
 
 
@@ -70,6 +70,7 @@ def _edits(one: Correction) -> Iterator[tuple[bytes, Edit]]:
 
 
 def _what_survives(earlier: Correction, later: Correction) -> Correction | None:
+    """The part of `earlier` that `later` does not contradict, or None if it is overridden whole."""
     united = (*later.first, *later.second)
     match earlier.kind, later.kind:
         case "split", "join":

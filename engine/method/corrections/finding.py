@@ -13,7 +13,7 @@ from engine.model.times import day_of
 from engine.protocol.review import AskById, AskByPlace, Found, FoundPiece, FoundTrajectory
 
 _MOST_PIECES = 200
-"""Of one id. Some trackers use an id again and again."""
+"""The most tracklets that are listed for one id. Some trackers use an id again and again."""
 _LONGEST_SEARCH = 60.0
 _PATH_POINTS = 100
 

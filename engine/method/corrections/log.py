@@ -1,4 +1,4 @@
-"""How each entry of the log stands, what has come of one, and taking one back."""
+"""Reads the log of corrections: the state of each entry, its effect on the trajectories, and undoing it."""
 
 from collections.abc import Sequence
 

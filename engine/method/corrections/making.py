@@ -119,7 +119,7 @@ def _why_not_joined(results: Results, first: _Vehicle, second: _Vehicle) -> str:
 
 
 def _path(results: Results, vehicle: _Vehicle) -> tuple[Samples, float]:
-    """With its length."""
+    """The vehicle's path, and its length."""
     if (name := vehicle.tracklets[0].trajectory) is not None and (found := results.trajectory(name)):
         return Samples(found[0].timestamp, found[0].x, found[0].y, None), found[0].length
     t, x, y = np.hstack([results.samples(tracklet)[:3] for tracklet in vehicle.tracklets])
@@ -127,7 +127,7 @@ def _path(results: Results, vehicle: _Vehicle) -> tuple[Samples, float]:
 
 
 def _around(tracklets: list[PlacedTracklet], since: float, until: float) -> list[PlacedTracklet]:
-    """Those that overlap a time, and the nearest one on each side of it that they leave uncovered."""
+    """The tracklets that overlap a time range. Where they leave an end of it uncovered, also the nearest one beyond."""
     near = [tracklet for tracklet in tracklets if tracklet.end >= since and tracklet.start <= until]
     earlier, later = [one for one in tracklets if one.end < since], [one for one in tracklets if one.start > until]
     if earlier and all(tracklet.start > since for tracklet in near):
@@ -138,13 +138,14 @@ def _around(tracklets: list[PlacedTracklet], since: float, until: float) -> list
 
 
 def _judge(results: Results, order: calls.Judge) -> Correction:
+    """The correction for a choice in the review. Where there is no rival, the alternative is a split or a drop."""
     tracklet = results.tracklet(order.tracklet)
-    if not (tracklet and tracklet.trajectory is not None and (verdict := tracklet.decision)) or (
-        (verdict.parent, verdict.rival) != (order.parent, order.rival)
+    if not (tracklet and tracklet.trajectory is not None and (decision := tracklet.decision)) or (
+        (decision.parent, decision.rival) != (order.parent, order.rival)
     ):
-        raise SettingError("that verdict has changed since it was shown; look at it again")
+        raise SettingError("that decision has changed since it was shown; look at it again")
     before, own = sides_of(tracklet, results.members(tracklet.trajectory))
-    parent, rival = results.tracklet(verdict.parent), results.tracklet(verdict.rival)
+    parent, rival = results.tracklet(decision.parent), results.tracklet(decision.rival)
     name, vehicle = printable(tracklet.name, 80), printable(tracklet.trajectory, 80)
     made = Correction(number=0, kind="join", time=tracklet.start)
     choice = order.choice if order.choice != "alternative" or rival else "split" if parent else "drop"
@@ -177,7 +178,7 @@ def _judge(results: Results, order: calls.Judge) -> Correction:
 def sides_of(
     tracklet: PlacedTracklet, members: list[PlacedTracklet]
 ) -> tuple[list[PlacedTracklet], list[PlacedTracklet]]:
-    """The members that do not hang on `tracklet`, and those that do: itself, and all whose parents lead to it."""
+    """Divides a chain at `tracklet`: first the other members, then `tracklet` with all its descendants."""
     own, count = {tracklet.key}, 0
     while count != len(own):
         count = len(own)

@@ -1,4 +1,4 @@
-"""What finding, reviewing and correcting need to know of a reconstruction, in a store or in memory."""
+"""What finding, reviewing and correcting need to know of a reconstruction, as the store provides it."""
 
 from collections.abc import Iterable
 from datetime import tzinfo
@@ -13,7 +13,7 @@ from engine.protocol.corrections import Correction
 from engine.protocol.review import FoundPiece
 
 LEAST_ERROR_PROBABILITY = 0.05
-"""A verdict that is less likely to be a mistake is not listed for review."""
+"""An association decision that is less likely to be a mistake is not listed for review."""
 
 
 class RebuildingError(SettingError):
@@ -24,7 +24,7 @@ class RebuildingError(SettingError):
 
 
 class PlacedTracklet(NamedTuple):
-    """A tracklet, with the verdict on it and where it went."""
+    """A tracklet, with its association decision and where it went."""
 
     start: float
     end: float
@@ -68,7 +68,7 @@ class Results(Protocol):
         """The first ids, of fragments and of trajectories, that begin with `prefix`."""
 
     def trajectory(self, name: str) -> tuple[Trajectory, int] | None:
-        """With the number by which a console asks for more about it."""
+        """The trajectory, and its `root`: the number by which a console asks for more about it."""
 
     def members(self, trajectory: str) -> list[PlacedTracklet]:
         """In order of time, and none if there is no such trajectory. It may raise `RebuildingError`."""
@@ -82,8 +82,8 @@ class Results(Protocol):
     def without_tracklets(self, name: str) -> list[FoundPiece]:
         """The fragments with that id that are rejected, queued or superseded."""
 
-    def doubted(self, segment: str | None, limit: int) -> list[PlacedTracklet]:
-        """Those in a trajectory whose doubt is at least `LEAST_DOUBT`, the greatest first."""
+    def likeliest_errors(self, segment: str | None, limit: int) -> list[PlacedTracklet]:
+        """Tracklets in a trajectory with an error probability of `LEAST_ERROR_PROBABILITY` or more, highest first."""
 
     def samples(self, tracklet: PlacedTracklet) -> Samples: ...
 

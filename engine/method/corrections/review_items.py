@@ -1,4 +1,4 @@
-"""Lists the verdicts that may be mistakes, and lays one out among the traffic around it."""
+"""Lists the association decisions that may be mistakes, and draws one among the traffic around it."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -15,26 +15,27 @@ from engine.protocol.review import AskCase, AskReviewItems, Case, NearbyPath, Re
 _AROUND = 5.0
 """Seconds that are shown before the gap and after it."""
 _POINTS = 120
+"""In each path that is drawn."""
 _MARGIN, _SAME_LANE, _NEXT_LANE = 45.0, 6.0, 15.0
 """Feet around the vehicles in question within which neighbours are shown."""
 
 
-def doubts(results: Results, question: AskReviewItems) -> list[ReviewItem]:
+def review_items(results: Results, question: AskReviewItems) -> list[ReviewItem]:
     if question.trajectory is None:
-        tracklets = results.doubted(question.segment, question.limit)
+        tracklets = results.likeliest_errors(question.segment, question.limit)
     else:
         tracklets = results.members(question.trajectory)[: question.limit]
-    return [_doubt(tracklet) for tracklet in tracklets if tracklet.decision]
+    return [_review_item(tracklet) for tracklet in tracklets if tracklet.decision]
 
 
-def _doubt(tracklet: PlacedTracklet) -> ReviewItem:
-    verdict = tracklet.decision
-    assert verdict is not None
-    keys = tracklet.key, verdict.parent, verdict.rival
+def _review_item(tracklet: PlacedTracklet) -> ReviewItem:
+    decision = tracklet.decision
+    assert decision is not None
+    keys = tracklet.key, decision.parent, decision.rival
     return ReviewItem(
         *keys,
-        verdict.error_probability,
-        verdict.kind,
+        decision.error_probability,
+        decision.kind,
         tracklet.start,
         tracklet.segment,
         tracklet.name,
@@ -45,7 +46,7 @@ def _doubt(tracklet: PlacedTracklet) -> ReviewItem:
 def case(results: Results, question: AskCase) -> Case:
     tracklet = results.tracklet(question.tracklet)
     if not (tracklet and tracklet.decision):
-        raise RebuildingError("this verdict has changed meanwhile")
+        raise RebuildingError("this decision has changed meanwhile")
     parent, rival = results.tracklet(tracklet.decision.parent), results.tracklet(tracklet.decision.rival)
     before, own = sides_of(tracklet, _chain(results, tracklet))
     others = _chain(results, rival) if rival else []
@@ -79,7 +80,7 @@ def case(results: Results, question: AskCase) -> Case:
     ]
     words = _present(tracklet, parent), _alternative(tracklet, parent, rival)
     span = float(times[0] - tracklet.start), _AROUND
-    return Case(_doubt(tracklet), *words, tracklet.direction, x, y, span, [*_in_view(near, traces), *traces])
+    return Case(_review_item(tracklet), *words, tracklet.direction, x, y, span, [*_in_view(near, traces), *traces])
 
 
 def _chain(results: Results, tracklet: PlacedTracklet) -> list[PlacedTracklet]:
@@ -123,8 +124,8 @@ def _alternative(tracklet: PlacedTracklet, parent: PlacedTracklet | None, rival:
 
 def _follows(tracklet: PlacedTracklet, earlier: PlacedTracklet) -> str:
     if earlier.fragment == tracklet.fragment:
-        return f"it goes on, though {reason_text(tracklet.piece.split_reason) or 'it is cut'}"
+        return f"it goes on, though {reason_text(tracklet.piece.split_reason) or 'it is split'}"
     name = printable(earlier.name, 80)
     if earlier.end >= tracklet.start:
-        return f"it is a second tracklet of {name}"
+        return f"it is a duplicate track of {name}"
     return f"after {span_text(tracklet.start - earlier.end)} it continues {name}"

@@ -93,7 +93,7 @@ class StoredResults:
         rows = select_dicts(self._db, query, name)
         return [FoundPiece(reason=reason_text(row.pop("reason")), **row) for row in rows]
 
-    def doubted(self, segment: str | None, limit: int) -> list[PlacedTracklet]:
+    def likeliest_errors(self, segment: str | None, limit: int) -> list[PlacedTracklet]:
         query = f"""SELECT {_COLUMNS} FROM decisions AS d INDEXED BY decisions_by_error
                     CROSS JOIN tracklets AS t ON t.id = d.tracklet {_AROUND_TRACKLETS}
                     WHERE d.error_probability > 0 AND d.error_probability >= ?1

@@ -9,19 +9,19 @@ from engine.views.diagrams.lane_finding import find_lanes
 from engine.views.diagrams.polylines import Paths
 
 MAX_PIXELS = 2000
-"""Along either side of a raster."""
+"""The most pixels along either side of a raster."""
 _HEADWAY = 2.0
 _SPACING = 15.0
 """In a field, a vehicle stands for the traffic this many seconds and feet before and after it."""
 _LINES_COVER = 0.55
 """Single vehicles can be told apart while they cover less than this share of the field."""
 _STEPS_A_PIXEL = 6
-"""More than this, on average, would take longer and show the same."""
+"""The most path steps that are drawn for each pixel, on average. More would take longer and show the same."""
 _SURVEYED = 50_000
 """Points that are enough to find lanes and the top speed."""
 _NEAR_SECONDS = 600.0
 _NEAR_FEET = 25_000.0
-"""A point this close to the bulk of the traffic is never a stray."""
+"""A point this close to the bulk of the traffic is never left out as a gross outlier."""
 
 
 def extent(paths: Paths) -> Extent | None:

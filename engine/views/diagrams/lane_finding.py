@@ -14,7 +14,7 @@ _NARROWEST = 8.0
 _HALF_LANE = 6.0
 _WIDEST_ROAD = 400.0
 _LEAST_SHARE = 0.04
-"""Of the busiest lane's traffic."""
+"""A peak with less than this share of the busiest lane's traffic is noise, and no lane."""
 
 
 def find_lanes(y: Floats) -> list[Lane]:

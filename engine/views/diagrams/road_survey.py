@@ -1,4 +1,4 @@
-"""Lays the road's troubles out along x, and picks the places that stand out. A store and a file give the same input."""
+"""Lays the road's tracking defects out along x, and picks the places that stand out."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -18,14 +18,14 @@ _SITE_FT = 150.0
 """The length of road within which defects count as one place."""
 _LEAST_COUNT, _NOTED_SHARE, _BAD_SHARE = 5, 0.02, 0.1
 """A place is listed from so many defects and this share of the vehicles, and is a warning from the second share.
-Cuts never are, since they are repairs."""
+Splits never are, since they are repairs."""
 _MOST_SITES = 12
-"""Of one kind, in one direction."""
-_MARK_FT, _MARK_TRACKLETS = 12.0, 3
-"""Dropped tracklets this close together are one mark, which is listed once there are so many."""
+"""The most places that are listed for one kind of defect in one direction."""
+_CLUTTER_FT, _CLUTTER_TRACKLETS = 12.0, 3
+"""Dropped tracklets this close together are one piece of static clutter, which is listed once it has this many."""
 _BLIND_S, _BLIND_STEP_FT, _BLIND_SHARE = 300.0, 12.0, 0.3
 """A step of road is blind if, in the last so many seconds, it was seen for under this share of the usual time."""
-_HAPPENS = {"break": "break here", "split": "had their tracklet cut", "overlap": "overlap another"}
+_HAPPENS = {"break": "break here", "split": "had their track split", "overlap": "overlap another"}
 _SEVERITIES = ("error", "warning", "note")
 
 
@@ -36,8 +36,8 @@ class SegmentEvidence(NamedTuple):
     quality: Quality
     defects: Mapping[str, Sequence[tuple[float, float]]]
     """By kind, the time and x of each."""
-    marks: Sequence[tuple[float, float, float]]
-    """The time, x and y of each tracklet that was dropped as a mark on the road."""
+    clutter: Sequence[tuple[float, float, float]]
+    """The time, x and y of each tracklet that was dropped as static clutter."""
 
 
 def survey_road(
@@ -59,7 +59,7 @@ def survey_road(
             time, x = np.array([row for one in own for row in one.defects.get(kind, ())]).reshape(-1, 2).T
             side.counts[kind] = _counted(x, box.x0, box.x1, _X_STEPS).tolist()
             sites += _crowded_sites(kind, side, time, x, box)
-        sites += _mark_sites(np.array([row for one in own for row in one.marks]).reshape(-1, 3), direction, box)
+        sites += _clutter_sites(np.array([row for one in own for row in one.clutter]).reshape(-1, 3), direction, box)
         sites += _blind_sites(raster, direction, box)
         carriageways.append(side)
     sites.sort(key=lambda site: _SEVERITIES.index(site.severity))
@@ -87,7 +87,7 @@ def _time_steps(box: Box) -> int:
 
 
 def _trend(times: Floats, box: Box) -> list[float | None]:
-    """In defects a minute."""
+    """Defects a minute, in each step of time."""
     steps = _time_steps(box)
     return list((_counted(times, box.t0, box.t1, steps) * 60 * steps / (box.t1 - box.t0)).tolist())
 
@@ -109,7 +109,7 @@ def _history(estimates: Sequence[Estimates], box: Box) -> list[Estimates]:
 
 
 def _clock_sites(newest: Estimates, estimates: Sequence[Estimates], box: Box) -> Iterator[Site]:
-    """Those that are far off now, or were at some time."""
+    """The clocks that are far off now, or were at some time."""
     for node, clock in {c.node: c for one in estimates for c in one.clocks if c.far_off}.items():
         now = clock in newest.clocks
         trend = [next((c.late_s for c in one.clocks if c.node == node), None) for one in _history(estimates, box)]
@@ -128,7 +128,7 @@ def _clock_sites(newest: Estimates, estimates: Sequence[Estimates], box: Box) ->
 
 
 def _camera_sites(newest: Estimates, estimates: Sequence[Estimates], box: Box) -> Iterator[Site]:
-    """Likewise. Estimates of different times are of one camera if their stretches overlap by most."""
+    """The cameras that are or were far off. Two estimates are of one camera if their stretches mostly overlap."""
     latest_first = [(place, one.time) for one in reversed(estimates) for place in one.places]
     while latest_first:
         place, time = latest_first[0]
@@ -182,25 +182,25 @@ def _crowded_sites(kind: Symptom, side: RoadSide, time: Floats, x: Floats, box: 
         time, x = np.delete(time, rows), np.delete(x, rows)
 
 
-def _mark_sites(marks: Floats, direction: int, box: Box) -> Iterator[Site]:
+def _clutter_sites(clutter: Floats, direction: int, box: Box) -> Iterator[Site]:
     groups = []
-    while len(marks):
-        near = (np.abs(marks[:, 1:] - marks[-1, 1:]) <= _MARK_FT).all(axis=1)
-        groups += [marks[near]] * bool(near.sum() >= _MARK_TRACKLETS)
-        marks = marks[~near]
+    while len(clutter):
+        near = (np.abs(clutter[:, 1:] - clutter[-1, 1:]) <= _CLUTTER_FT).all(axis=1)
+        groups += [clutter[near]] * bool(near.sum() >= _CLUTTER_TRACKLETS)
+        clutter = clutter[~near]
     for group in sorted(groups, key=len, reverse=True)[:_MOST_SITES]:
         time, x, y = group.T
         yield Site(
-            kind="mark",
+            kind="clutter",
             direction=direction,
             from_ft=float(x.mean()),
             to_ft=float(x.mean()),
-            text=f"a mark on the road at y = {y.mean():z.0f} ft; {plural(len(time), 'tracklet')} dropped",
+            text=f"static clutter at y = {y.mean():z.0f} ft; {plural(len(time), 'fragment')} dropped",
             severity="note",
             since=float(time.min()),
             time=float(time.max()),
             trend=_trend(time, box),
-            unit="tracklets a minute",
+            unit="fragments a minute",
         )
 
 

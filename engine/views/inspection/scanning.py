@@ -77,7 +77,7 @@ def _chunk(
     items: Iterable[Fragment | Problem], source: str, settings: Settings, keep: bool, info: FileInfo
 ) -> ScannedChunk:
     usable: list[tuple[Fragment, Samples]] = []
-    problems, sounds = [], []
+    problems, without_outliers = [], []
     for item in items:
         if isinstance(item, Problem):
             problems.append(item)
@@ -87,11 +87,11 @@ def _chunk(
         except UnusableFragmentError as error:
             problems.append(Problem("rejected", source, "", str(error), id_text(item.id)))
             continue
-        sound, warning = without_gross_outliers(item)
-        sounds.append(sound)
+        plausible, warning = without_gross_outliers(item)
+        without_outliers.append(plausible)
         if warning:
             problems.append(Problem("warning", source, "", warning, id_text(item.id)))
-    stamps = np.concatenate([[], *(fragment.timestamp for fragment in sounds)])
+    stamps = np.concatenate([[], *(fragment.timestamp for fragment in without_outliers)])
     stamps = stamps[np.abs(stamps) < MAX_TIME]
     return ScannedChunk(
         keys=[int.from_bytes(fragment.key[:8]) for fragment, _ in usable],
@@ -102,7 +102,7 @@ def _chunk(
         span=(float(stamps.min(initial=math.inf)), float(stamps.max(initial=-math.inf))),
         info=info,
         uses=[use for fragment, samples in usable for use in id_uses(fragment, samples)],
-        road=sounds[0].road if sounds else b"",
+        road=without_outliers[0].road if without_outliers else b"",
     )
 
 

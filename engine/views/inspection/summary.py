@@ -25,12 +25,12 @@ from engine.views.inspection.path_sample import MOST_POINTS, PathSample
 from engine.views.inspection.scanning import ScannedChunk, read_chunks
 
 MOST_FINDINGS = 2000
-"""Of each kind. All are counted."""
+"""The most findings of each kind that are listed. All are counted."""
 _MAP_POINTS = 8000
 
 
 class FileScan:
-    """Of a file, or of all the files in a folder."""
+    """The scan of a file, or of all the files in a folder."""
 
     def __init__(self, path: Path, most_points: int = MOST_POINTS) -> None:
         self.path = path

@@ -1,4 +1,4 @@
-"""Lists from the store: history, settings, refused fragments, events and days."""
+"""Lists from the store: history, settings, rejected and dropped fragments, events and days."""
 
 import math
 from collections import Counter

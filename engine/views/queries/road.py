@@ -26,7 +26,7 @@ from engine.views.queries.diagrams import paths_of, raster
 _SKETCHES = 150
 """Fragments that are enough to find where a segment begins and ends."""
 _DROPPED = 20_000
-"""Marks on the road are looked for among so many of the latest dropped fragments."""
+"""Static clutter is looked for among this many of the latest dropped fragments."""
 
 
 def survey_store(db: Database, question: AskRoad) -> RoadSurvey | None:
@@ -35,7 +35,7 @@ def survey_store(db: Database, question: AskRoad) -> RoadSurvey | None:
             return None
         since, day = _period(db, question, until)
         tallies, segments, first = read_tallies(db, day), [], until - 1
-        marks = _marks(db, since)
+        clutter = _clutter(db, since)
         for direction in (-1, 1):
             for one in segments_on(db, Road(direction)):
                 if (reach := extent(paths_of(latest_fragment_sketches(db, one, _SKETCHES)))) is None:
@@ -43,7 +43,7 @@ def survey_store(db: Database, question: AskRoad) -> RoadSurvey | None:
                 first = min(first, until if one.first is None else one.first)
                 where = db, one.number, since, until + 1
                 quality = quality_between(*where) if question.seconds else tallied_quality(tallies[one.number])
-                evidence = troubles_between(*where), marks[one.number]
+                evidence = troubles_between(*where), clutter[one.number]
                 segments.append(SegmentEvidence(one.name, direction, reach.overview, quality, *evidence))
         if not segments:
             return None
@@ -64,11 +64,11 @@ def _period(db: Database, question: AskRoad, until: float) -> tuple[float, str]:
     return day_start(date.fromisoformat(day), zone), day
 
 
-def _marks(db: Database, since: float) -> defaultdict[int, list[tuple[float, float, float]]]:
-    """By segment, when and where each fragment of a mark ends."""
+def _clutter(db: Database, since: float) -> defaultdict[int, list[tuple[float, float, float]]]:
+    """By segment, when and where each fragment of static clutter ends."""
     rows = dropped_sketches(db, DropReason.STATIC_CLUTTER, _DROPPED)
     time, x, y, owner = unpack([sketch for _, sketch in rows])
-    marks: defaultdict[int, list[tuple[float, float, float]]] = defaultdict(list)
+    clutter: defaultdict[int, list[tuple[float, float, float]]] = defaultdict(list)
     for last in np.flatnonzero((np.diff(owner, append=-1) != 0) & (time >= since)):
-        marks[rows[owner[last]][0]].append((float(time[last]), float(x[last]), float(y[last])))
-    return marks
+        clutter[rows[owner[last]][0]].append((float(time[last]), float(x[last]), float(y[last])))
+    return clutter

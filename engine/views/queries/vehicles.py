@@ -10,7 +10,7 @@ from engine.model.errors import StitchboardError
 from engine.model.reasons import reason_text
 from engine.model.records import RATE, Floats, id_text
 from engine.model.text import span_text
-from engine.protocol.questions import AskAnatomy, AskTrajectories, Listed, ListedFragment, TrajectoryDetail
+from engine.protocol.questions import AskTrajectories, AskTrajectoryDetail, Listed, ListedFragment, TrajectoryDetail
 from engine.store.database import Database
 from engine.store.reports.listings import (
     PieceFate,
@@ -46,12 +46,12 @@ def chain_of(db: Database, root: int) -> tuple[int, Chain]:
     return found
 
 
-def detail(db: Database, question: AskAnatomy) -> TrajectoryDetail:
+def detail(db: Database, question: AskTrajectoryDetail) -> TrajectoryDetail:
     number, chain = chain_of(db, question.root)
     trajectory = load_trajectory(db, number)
     assert trajectory is not None
     stamps = {one.key: Piece.from_bytes(one.piece).samples(one.fragment, one.settings).t for one in chain.members}
-    pieces = [_listed(member, stamps, _cuts(db, member, id_text(trajectory.id))) for member in chain.members]
+    pieces = [_listed(member, stamps, _splits(db, member, id_text(trajectory.id))) for member in chain.members]
     step = len(trajectory.x) // MOST_POINTS + 1
     speed = np.abs(np.gradient(trajectory.x)) * RATE if len(trajectory.x) > 1 else np.zeros(1)
     start = trajectory.first_timestamp
@@ -71,7 +71,7 @@ def detail(db: Database, question: AskAnatomy) -> TrajectoryDetail:
     )
 
 
-def _listed(member: Member, stamps: dict[bytes, Floats], cuts: Iterator[str]) -> ListedFragment:
+def _listed(member: Member, stamps: dict[bytes, Floats], splits: Iterator[str]) -> ListedFragment:
     decision, own = member.decision, stamps[member.key]
     return ListedFragment(
         id=id_text(member.fragment.id),
@@ -83,26 +83,27 @@ def _listed(member: Member, stamps: dict[bytes, Floats], cuts: Iterator[str]) ->
         gap_s=float(own[0] - stamps[decision.parent][-1]) if decision.parent in stamps else None,
         cost=decision.cost,
         confidence=decision.confidence,
-        cuts=list(cuts),
+        splits=list(splits),
     )
 
 
-def _cuts(db: Database, member: Member, trajectory: str) -> Iterator[str]:
+def _splits(db: Database, member: Member, trajectory: str) -> Iterator[str]:
+    """For each end of the member at which its fragment was split: why, and what became of the other side."""
     if (piece := Piece.from_bytes(member.piece)).whole:
         return
     fates = {Piece.from_bytes(fate.piece).number: fate for fate in fates_beside(db, member.key)}
     if before := fates.get(piece.number - 1):
         fate = "joined again" if before.trajectory == trajectory else _fate(before, "before", piece.split_reason)
-        yield f"cut at its start ({reason_text(piece.split_reason)}): {fate}"
+        yield f"split at its start ({reason_text(piece.split_reason)}): {fate}"
     if (after := fates.get(piece.number + 1)) and after.trajectory != trajectory:
-        cut = Piece.from_bytes(after.piece).split_reason
-        yield f"cut at its end ({reason_text(cut)}): {_fate(after, 'after', cut)}"
+        split_reason = Piece.from_bytes(after.piece).split_reason
+        yield f"split at its end ({reason_text(split_reason)}): {_fate(after, 'after', split_reason)}"
 
 
-def _fate(fate: PieceFate, side: str, cut: str) -> str:
+def _fate(fate: PieceFate, side: str, split_reason: str) -> str:
     part = f"the {span_text(fate.seconds)} {side}"
     if fate.trajectory is not None:
         return f"{part} went to trajectory {fate.trajectory}"
     if fate.reason is None:
         return f"{part} are being worked on"
-    return f"{part} are trimmed" + ("" if fate.reason == cut else f" ({reason_text(fate.reason)})")
+    return f"{part} are trimmed" + ("" if fate.reason == split_reason else f" ({reason_text(fate.reason)})")

@@ -92,7 +92,8 @@ async def test_with_few_colours_or_none_text_and_cursor_still_show(traffic_file,
         other = next(style for text, style in styles.items() if text.startswith(" car1"))
         if colourless:
             assert not any(style.color or style.bgcolor for style in styles.values())
-            assert cursor.reverse and not other.reverse
+            assert cursor.reverse
+            assert not other.reverse
         else:
             assert {style.color.type for style in styles.values()} == {ColorType.STANDARD}
             assert all(style.color != style.bgcolor for style in styles.values())

@@ -64,12 +64,15 @@ def test_attaching_loads_no_heavy_library(engine, tmp_path):
         terminal.hang_up()
         wait_until(lambda: terminal.process.poll() is not None, "the console to end")
     modules = set(report.read_text().split())
-    assert "textual" in modules and not modules & {"pydantic", "numba", "numpy", "pyarrow", "scipy"}
+    assert "textual" in modules
+    assert not modules & {"pydantic", "numba", "numpy", "pyarrow", "scipy"}
 
 
 def test_attach_says_what_is_missing(stitchboard, store, tmp_path):
     for folder, message in ((tmp_path / "none", "there is no store"), (store, "needs a terminal")):
         done = stitchboard("attach", "--store", folder)
-        assert done.returncode == 1 and message in done.stderr and "Traceback" not in done.stderr
+        assert done.returncode == 1
+        assert message in done.stderr
+        assert "Traceback" not in done.stderr
     assert "needs a terminal" in stitchboard("attach", "--ascii", env={"STITCHBOARD_STORE": str(store)}).stderr
     assert [stitchboard("attach", wrong).returncode for wrong in ("--help", "--store", "--read")] == [0, 2, 2]

@@ -50,4 +50,5 @@ def test_a_closed_pipe_ends_the_command_quietly():
     os.close(reader)
     done = subprocess.run([sys.executable, "-m", "console", "--version"], stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
-    assert (done.returncode, done.stderr) == (1, b"")
+    assert done.returncode == 1
+    assert done.stderr == b""

@@ -72,7 +72,8 @@ def test_run_with_the_log_gives_what_the_store_holds(call, store, worked):
     assert given.keys() == wanted.keys()
     for name, one in given.items():
         assert one["x_position"] == pytest.approx(wanted[name]["x_position"], abs=1e-3)
-        assert (one["pieces"], one["corrected"]) == (wanted[name]["pieces"], wanted[name]["corrected"])
+        assert one["pieces"] == wanted[name]["pieces"]
+        assert one["corrected"] == wanted[name]["corrected"]
 
     with open(worked / "feed" / "all.jsonl") as whole, open("part.jsonl", "w") as part:
         part.writelines(line for line in whole if '"e0' in line)

@@ -57,13 +57,15 @@ def test_our_tables_stream_whole_paths_and_a_reordered_one_is_still_read(files, 
 def test_a_table_that_is_cut_short_is_named(call, files):
     Path("cut.csv").write_bytes((files / "cars.csv").read_bytes()[:-50])
     status, _, errors = call("traffic cut.csv --out cells.csv")
-    assert (status, Path("cells.csv").exists()) == (1, False)
+    assert status == 1
+    assert Path("cells.csv").exists() is False
     assert "cut.csv, after row" in errors
 
 
 def test_without_an_output_the_fundamental_diagram_is_drawn(call, files):
     status, out, _ = call("traffic --cell 440,20 --from 12:00:40 --to 12:02", files / "cars.parquet")
-    assert (status, out.isascii()) == (0, True)
+    assert status == 0
+    assert out.isascii() is True
     assert "1,800 veh/h, at 120 veh/mi and 15 mph" in out.partition("Eastbound")[0]
     assert "1,800 veh/h, at 30 veh/mi and 60 mph" in out.partition("Eastbound")[2]
 

@@ -23,9 +23,12 @@ def test_degrade_is_seeded_and_evaluate_sees_the_damage(call):
         assert call(f"degrade truth.jsonl --out {name}.json {arguments}")[0] == 0
     assert Path("a.json").read_bytes() == Path("b.json").read_bytes()
     status, out, errors = call("evaluate truth.jsonl a.json c.json --truth truth.jsonl --json")
-    assert (status, errors) == (0, "")
+    assert status == 0
+    assert errors == ""
     same, light, heavy = (result["tracking"] for result in json.loads(out)["results"])
-    assert (same["mota"], same["idf1"], same["hota"]) == (1, 1, 1)
+    assert same["mota"] == 1
+    assert same["idf1"] == 1
+    assert same["hota"] == 1
     assert heavy["recall"] < 0.7 < light["recall"] < 1
 
 

@@ -62,7 +62,7 @@ async def test_a_stray_fragment_does_not_stretch_the_diagram(tmp_path, series):
     async with showing(DiagramScreen(source)) as pilot:
         first = source.asked.box
         assert first == Source(write(tmp_path / "usual.jsonl", usual)).extent(Road(-1)).box
-        assert "strays left out" in picture(pilot.app)
+        assert "outliers left out" in picture(pilot.app)
         await press(pilot, "0")
         assert source.asked.box == source.extent(Road(-1)).box != first
         await press(pilot, "0", "d", "d")
@@ -92,7 +92,8 @@ async def test_lane_layer_drawing_units_and_road_each_have_a_key(traffic_file):
         await press(pilot, "S")
         assert source.asked.road == Road(-1, "west/wb")
         await press(pilot, "d", "c")
-        assert (source.asked.road, source.asked.lane) == (Road(1), None)
+        assert source.asked.road == Road(1)
+        assert source.asked.lane is None
 
 
 async def test_it_follows_until_panned_back_and_outlives_its_source(traffic_file, monkeypatch):
@@ -107,7 +108,8 @@ async def test_it_follows_until_panned_back_and_outlives_its_source(traffic_file
         await until(pilot, "! the engine has gone")
         source.gone = False
         await until(pilot, lambda: "gone" not in picture(pilot.app))
-        assert (screen.box, screen.following) == (held, False)
+        assert screen.box == held
+        assert screen.following is False
         await pilot.press("f")
         await until(pilot, lambda: screen.box.t1 == pytest.approx(end + 900, abs=1e-3))
 

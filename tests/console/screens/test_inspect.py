@@ -24,7 +24,8 @@ async def save_as(pilot, name):
 
 async def test_the_tables_sort_and_show_file_text_as_it_is(traffic_file):
     async with inspecting(traffic_file) as (pilot, screen):
-        assert (screen.summary.fragments, screen.summary.rejected) == (50, 1)
+        assert screen.summary.fragments == 50
+        assert screen.summary.rejected == 1
         await press(pilot, "s", "s", "S")
         assert {entry.id for entry in screen.tables.fragments.items[:2]} == {"fast0", "fast1"}
         await press(pilot, "end")
@@ -50,7 +51,8 @@ async def test_the_first_screen_does_not_wait_for_the_file(traffic_file, monkeyp
     async with app.run_test() as pilot:
         screen = app.screen
         await until(pilot, "10 usable")
-        assert "reading" in picture(app) and screen.tables.fragments.row_count == 10
+        assert "reading" in picture(app)
+        assert screen.tables.fragments.row_count == 10
         await pilot.press("r")
         go_on.set()
         await until(pilot, lambda: screen.outcome)
@@ -98,7 +100,8 @@ async def test_saving_never_overwrites_the_input_and_asks_before_any_other_file(
         await until(pilot, lambda: isinstance(pilot.app.screen, ConfirmScreen))
         await press(pilot, "y")
         await until(pilot, "Saved")
-    assert other.read_text() != "mine" and traffic_file.read_bytes() == original
+    assert other.read_text() != "mine"
+    assert traffic_file.read_bytes() == original
 
 
 async def test_a_file_too_large_to_hold_is_still_shown(traffic_file, monkeypatch):
@@ -106,7 +109,8 @@ async def test_a_file_too_large_to_hold_is_still_shown(traffic_file, monkeypatch
     async with inspecting(traffic_file) as (pilot, screen):
         await press(pilot, "r")
         await until(pilot, "stitchboard run")
-        assert (screen.summary.fragments, screen.outcome) == (50, None)
+        assert screen.summary.fragments == 50
+        assert screen.outcome is None
 
 
 async def test_the_picker_opens_a_file_and_says_why_it_cannot_open_another(traffic_file, tmp_path):

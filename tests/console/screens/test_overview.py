@@ -30,7 +30,9 @@ async def test_pausing_shows_a_queue_that_sorting_and_filtering_find(engine):
         await until(pilot, "paused south/wb")
 
         await press(pilot, "s", "s")
-        assert (table.order, names(pilot)[0], table.selected.name) == ("queue", "south/wb", "south/wb")
+        assert table.order == "queue"
+        assert names(pilot)[0] == "south/wb"
+        assert table.selected.name == "south/wb"
         await press(pilot, "slash", "e", "b")
         assert sorted(names(pilot)) == ["north/eb", "south/eb"]
         await press(pilot, "backspace", "backspace", "exclamation_mark", "enter")
@@ -68,11 +70,13 @@ async def test_all_of_eighteen_segments_show_and_a_small_window_tells_of_hidden_
     async with attached(engine.store) as pilot:
         shown = picture(pilot.app)
         assert all(name in shown for name in states(pilot))
-        assert "[bold red]x\\x1b[2J/wb" in shown and "\x1b" not in shown
+        assert "[bold red]x\\x1b[2J/wb" in shown
+        assert "\x1b" not in shown
         await pilot.resize_terminal(80, 24)
         await until(pilot, "more, 1 in trouble !")
         await press(pilot, "end")
-        assert "PAUSED  " in picture(pilot.app) and "in trouble" not in picture(pilot.app)
+        assert "PAUSED  " in picture(pilot.app)
+        assert "in trouble" not in picture(pilot.app)
 
 
 async def test_it_rides_out_an_engine_that_freezes_dies_and_returns(engine, monkeypatch):
@@ -97,7 +101,8 @@ async def test_it_rides_out_an_engine_that_freezes_dies_and_returns(engine, monk
 
 async def test_a_read_only_console_hides_and_refuses_changes_and_sees_those_of_another(engine):
     async with attached(engine.store, read_only=True) as pilot:
-        assert "p pause" not in picture(pilot.app) and "r re-run" not in picture(pilot.app)
+        assert "p pause" not in picture(pilot.app)
+        assert "r re-run" not in picture(pilot.app)
         await press(pilot, "p", "P", "r")
         await until(pilot, "This console is read-only.")
         assert pilot.app.screen is pilot.app.screen_stack[0]
@@ -112,7 +117,8 @@ async def test_a_read_only_console_hides_and_refuses_changes_and_sees_those_of_a
 async def test_every_key_is_in_the_help_and_the_palette(store, demo, word):
     async with attached(store, (120, 60), demo=demo) as pilot:
         app = pilot.app
-        assert word in picture(app) and "ENGINE STOPPED" in picture(app)
+        assert word in picture(app)
+        assert "ENGINE STOPPED" in picture(app)
         keys = [entry.binding for entry in app.screen.active_bindings.values()]
         meanings = {key.tooltip or key.description for key in keys if key.show or key.id}
         assert meanings - {command.title for command in app.get_system_commands(app.screen)} == {"Search all commands"}

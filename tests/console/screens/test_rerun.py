@@ -10,7 +10,8 @@ async def test_a_rerun_is_planned_confirmed_and_compared(engine):
     async with attached(engine.store) as pilot:
         await press(pilot, "r")
         screen = pilot.app.screen
-        assert (screen.picked, screen.covers.trajectories) == ({"north/wb"}, small_road.VEHICLES[-1])
+        assert screen.picked == {"north/wb"}
+        assert screen.covers.trajectories == small_road.VEHICLES[-1]
         await press(pilot, "a", "4")
         assert screen.covers.trajectories == sum(small_road.VEHICLES.values()) + 1
         await press(pilot, "a", "enter")
@@ -23,14 +24,17 @@ async def test_a_rerun_is_planned_confirmed_and_compared(engine):
         assert 0 < screen.covers.trajectories < small_road.VEHICLES[-1]
 
         await press(pilot, "enter")
-        assert isinstance(pilot.app.screen, ConfirmScreen) and pilot.app.focused.id == "cancel"
+        assert isinstance(pilot.app.screen, ConfirmScreen)
+        assert pilot.app.focused.id == "cancel"
         await press(pilot, "enter")
         assert engine.status().reruns == []
 
         await press(pilot, "enter", "y")
         await until(pilot, lambda: screen.report.rerun and screen.report.rerun.state == "done")
         rerun = screen.report.rerun
-        assert (rerun.segments, rerun.start, rerun.before) == (["north/wb"], small_road.START, screen.covers)
+        assert rerun.segments == ["north/wb"]
+        assert rerun.start == small_road.START
+        assert rerun.before == screen.covers
         assert rerun.after.x_score > rerun.before.x_score
         await until(pilot, f"{rerun.after.x_score - rerun.before.x_score:+.3f}")
 

@@ -18,4 +18,5 @@ async def test_the_line_is_drawn_and_saved(tmp_path):
         await press(pilot, "enter")
         await until(pilot, "Saved")
     line = read_line(tmp_path / "line.geojson")
-    assert ((line.x[0], line.y[0]), (line.x[-1], line.y[-1])) == (ends.start, ends.end)
+    assert ((line.x[0], line.y[0])) == ends.start
+    assert ((line.x[-1], line.y[-1])) == ends.end

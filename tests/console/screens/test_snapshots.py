@@ -89,6 +89,7 @@ async def test_every_screen_is_plain_ascii_on_request(frozen):
         for keys, _ in SCREENS.values():
             await press(pilot, *keys)
             shown = picture(pilot.app)
-            assert shown.isascii() and "??" not in shown
+            assert shown.isascii()
+            assert "??" not in shown
             while len(pilot.app.screen_stack) > 1:
                 await press(pilot, "escape")

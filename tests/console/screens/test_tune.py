@@ -78,13 +78,16 @@ async def test_a_change_is_previewed_and_nothing_is_applied():
     async with showing(screen := TuneScreen(source := Source(), "a/wb")) as pilot:
         await press(pilot, "down", "right", "right")
         assert source.asked.settings["lambda2_x"] == 2
-        assert "1.20    1.40" in picture(pilot.app) and "1 not applied" in picture(pilot.app)
+        assert "1.20    1.40" in picture(pilot.app)
+        assert "1 not applied" in picture(pilot.app)
         await press(pilot, "v", "down", "down")
-        assert (source.asked.vehicle, source.asked.axis) == ("b", "y")
+        assert source.asked.vehicle == "b"
+        assert source.asked.axis == "y"
         await press(pilot, "s")
         assert screen.draft.changes == {"lambda2_x": 2, "lambda3_x": 0.2}
         await press(pilot, "a", "enter", "u")
-        assert (source.applied, screen.draft.changes) == ([], {})
+        assert source.applied == []
+        assert screen.draft.changes == {}
 
 
 async def test_a_typed_value_is_checked():
@@ -135,7 +138,8 @@ async def test_an_association_setting_is_applied_and_taken_back():
 async def test_read_only_previews_but_hides_and_refuses_apply():
     async with showing(screen := TuneScreen(source := Source(), "a/wb"), read_only=True) as pilot:
         await press(pilot, "right", "a")
-        assert pilot.app.screen is screen and source.applied == []
+        assert pilot.app.screen is screen
+        assert source.applied == []
         assert source.asked.settings["lambda1_x"] == 1.5
         assert "a apply" not in picture(pilot.app)
 

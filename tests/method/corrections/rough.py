@@ -1,4 +1,4 @@
-"""A small scene from a tracker that makes mistakes, so that association has doubts."""
+"""A small scene from a tracker that makes mistakes, so that some association decisions are uncertain."""
 
 import functools
 

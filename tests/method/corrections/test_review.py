@@ -41,7 +41,7 @@ def test_an_accepted_item_leaves_the_list_and_changes_no_trajectory(made):
         (item,) = made.ask(AskReviewItems(limit=1))
         judge(made, item, "accept")
         accepted.add(item.tracklet)
-        assert made.ask(AskCase(item.tracklet)).doubt.parent == item.parent
+        assert made.ask(AskCase(item.tracklet)).item.parent == item.parent
         assert accepted.isdisjoint(one.tracklet for one in made.ask(AskReviewItems()))
     assert not any(one.corrected for one in trajectories(made))
 
@@ -51,7 +51,7 @@ def test_each_correction_holds_and_equals_a_fresh_start(made):
         names = [id_text(one.id) for one in trajectories(made) if not one.corrected]
         items = [one for name in names for one in made.ask(AskReviewItems(trajectory=name))]
         fitting = [one for one in items if one.parent or choice != "split"]
-        item = max(fitting, key=lambda one: (bool(one.rival), one.doubt))
+        item = max(fitting, key=lambda one: (bool(one.rival), one.error_probability))
         assert any(trace.role == "own" for trace in made.ask(AskCase(item.tracklet)).traces)
         assert judge(made, item, choice).holds
         if choice == "drop":

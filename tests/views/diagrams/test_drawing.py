@@ -56,7 +56,8 @@ def test_a_field_gives_way_to_lines_when_zoomed_in():
     traffic = [steady(3 * n, 60, seconds=20) for n in range(100)]
     far, wide = pixels(traffic, Box(30, 270, 0, 1200), 80, 40)
     _, close = pixels(traffic, Box(100, 115, 300, 600), 80, 40)
-    assert not wide.lines and (far == 60).all()
+    assert not wide.lines
+    assert (far == 60).all()
     assert close.lines
 
 

@@ -29,8 +29,12 @@ def test_the_summary_counts_each_fragment_in_one_way(tmp_path):
     unsure = fragment("d", 500, 10, detection_confidence=[0] * 21)
     scan = surveyed(write(tmp_path / "f.jsonl", [*good, good[0], {"_id": "e", "timestamp": [1]}, unsure]))
     summary = scan.summary()
-    assert (summary.fragments, summary.duplicates, summary.rejected) == (3, 1, 2)
-    assert (summary.eastbound, summary.westbound, summary.samples) == (1, 2, 63)
+    assert summary.fragments == 3
+    assert summary.duplicates == 1
+    assert summary.rejected == 2
+    assert summary.eastbound == 1
+    assert summary.westbound == 2
+    assert summary.samples == 63
     assert summary.duration_s == pytest.approx(30)
     assert summary.median_speed == pytest.approx(50)
     assert [finding.place.rpartition("id ")[2] for finding in scan.findings] == ["e", "d"]
@@ -42,7 +46,8 @@ def test_workers_and_sections_change_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(batches, "split", partial(split, size=20_000))
     assert len(batches.split(path)) > 5
     assert surveyed(path, workers=2).summary() == whole
-    assert (whole.fragments, whole.duplicates) == (50, 50)
+    assert whole.fragments == 50
+    assert whole.duplicates == 50
 
 
 def test_one_bad_file_does_not_hide_the_rest_of_a_folder(tmp_path):
@@ -60,8 +65,10 @@ def test_json_has_the_numbers_for_scripts_and_warns_on_stderr(stitchboard, tmp_p
     fields = json.loads(done.stdout)
     assert done.returncode == 0
     assert [fields[name] for name in ("fragments", "skipped_rows", "duration_s", "median_speed")] == [2, 0, 10, 40]
-    assert fields["rejected"] in (0, 1) and fields["rate_hz"] == 10
-    assert "cut short" in done.stderr and "cut short" in fields["problems"][0]["cause"]
+    assert fields["rejected"] in (0, 1)
+    assert fields["rate_hz"] == 10
+    assert "cut short" in done.stderr
+    assert "cut short" in fields["problems"][0]["cause"]
 
 
 def test_a_table_on_standard_input_says_what_it_was_taken_for(stitchboard):
@@ -69,16 +76,19 @@ def test_a_table_on_standard_input_says_what_it_was_taken_for(stitchboard):
     table = f"car,when,along,across\n{rows}7,,1,1\n"
     flags = ("--columns", "id=car,time=when,x=along,y=across", "--units", "m,s")
     fields = json.loads(stitchboard("inspect", "-", "--json", *flags, input=table).stdout)
-    assert (fields["fragments"], fields["skipped_rows"]) == (1, 1)
+    assert fields["fragments"] == 1
+    assert fields["skipped_rows"] == 1
     assert fields["median_speed"] == pytest.approx(20 / 0.3048, abs=0.01)
-    assert "CSV" in fields["format"] and "metres" in fields["units"]
+    assert "CSV" in fields["format"]
+    assert "metres" in fields["units"]
 
 
 def test_a_pipe_gets_a_report_with_a_plot_and_no_escape_code(stitchboard, tmp_path):
     path = write(tmp_path / "[red]f.jsonl", [*documents(), {"_id": "\x1b[2J[b]é", "timestamp": [1]}])
     done = stitchboard("inspect", path, env={"LC_ALL": "C"})
     assert done.returncode == 0
-    assert done.stdout.isascii() and "\x1b" not in done.stdout + done.stderr
+    assert done.stdout.isascii()
+    assert "\x1b" not in done.stdout + done.stderr
     for expected in ("[red]f.jsonl", "50 usable, 1 rejected", "10 Hz", r"\x1b[2J[b]e", "westbound", "###", "22:15"):
         assert expected in done.stdout.replace("\n           ", "")
 
@@ -88,5 +98,7 @@ def test_a_pipe_gets_a_report_with_a_plot_and_no_escape_code(stitchboard, tmp_pa
 )
 def test_a_mistake_gets_one_line(stitchboard, tmp_path, flags, status, cause):
     done = stitchboard("inspect", tmp_path / "missing.json", *flags)
-    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (status, "", 1)
+    assert done.returncode == status
+    assert done.stdout == ""
+    assert done.stderr.count("\n") == 1
     assert cause in done.stderr

@@ -15,7 +15,9 @@ from tests.support import small_road
 def test_a_diagram_of_too_much_traffic_is_drawn_from_less_and_looks_alike(store, monkeypatch, layer):
     connection = Connection(store)
     extent = connection.ask(AskExtent(Road(-1)))
-    assert (round(extent.box.x0, -2), round(extent.box.x1, -2), len(extent.lanes)) == (0, 2000, 1)
+    assert round(extent.box.x0, -2) == 0
+    assert round(extent.box.x1, -2) == 2000
+    assert len(extent.lanes) == 1
     box = Box(small_road.START, extent.box.t1, 0, 2000)
     question = AskRaster(DiagramRequest(Road(-1), box, 20, 10, layer, drawing="field"))
     whole = connection.ask(question)
@@ -24,7 +26,8 @@ def test_a_diagram_of_too_much_traffic_is_drawn_from_less_and_looks_alike(store,
     monkeypatch.setattr(diagrams, "_MOST_SECONDS", 1000)
     sampled = connection.ask(question)
     both = [(a, b) for a, b in zip(whole.speeds, sampled.speeds, strict=True) if EMPTY not in (a, b)]
-    assert sampled.paths == 0 and len(both) > 100
+    assert sampled.paths == 0
+    assert len(both) > 100
     assert np.median([abs(a - b) for a, b in both]) < 4
 
 
