@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -89,10 +90,11 @@ class Reconstruction:
         def tell(news: str) -> None:
             report("compiling for this machine, only once" if news == COMPILING else news, None)
 
+        longest_queues: Counter[str] = Counter()
         with self._core() as core:
 
             def is_done() -> bool:
-                report("reconstructing", _share_done(core))
+                report(*_stage(core, longest_queues))
                 return core.idle
 
             work_until(is_done, core, self.store, tell)
@@ -133,8 +135,16 @@ class Reconstruction:
             raise StoreError(f"cannot reconstruct in {self.store}: {error}; TMPDIR names another place") from None
 
 
-def _share_done(core: Core) -> float | None:
-    """The share of the fragments that have their outcome. During a re-run all have one already, so it is unknown."""
-    counts = survey(core.db).fragments
-    unfinished = counts.queued + counts.open
-    return 1 - unfinished / counts.received if unfinished else None
+def _stage(core: Core, longest_queues: Counter[str]) -> tuple[str, float | None]:
+    """The earliest stage that has work, and how far its queue has shrunk from its longest, which is updated."""
+    status = survey(core.db)
+    queues = {
+        "preparing": status.fragments.queued,
+        "linking": sum(master.stale_windows for master in status.masters),
+        "rectifying": status.rectifier.queued,
+    }
+    for stage, waiting in queues.items():
+        if waiting:
+            longest_queues[stage] = max(longest_queues[stage], waiting)
+            return stage, 1 - waiting / longest_queues[stage]
+    return "reconstructing", None
