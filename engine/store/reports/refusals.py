@@ -47,5 +47,5 @@ def cuts(db: Database, segments: Sequence[str] = (), limit: int | None = None) -
                 WHERE piece != x'' AND NOT {IS_CONTEXT} {only} ORDER BY t.id DESC"""
     rows = ((Piece.from_bytes(row.pop("piece")).split_reason, row) for row in select_dicts(db, query, *segments))
     return itertools.islice(
-        (Refusal(reason=f"cut: {reason_text(why)}", **row) for why, row in rows if why), limit or None
+        (Refusal(reason=f"split: {reason_text(why)}", **row) for why, row in rows if why), limit or None
     )

@@ -95,4 +95,4 @@ def test_the_commands_print_the_road_and_the_splits(broken, stitchboard):
     assert "break here" in road
     assert "no camera sees these" in road
     split, _ = sorted(stitchboard("dropped", "--cuts", "--store", broken).stdout.splitlines())
-    assert split.endswith("at 12:00:54.0, id jumper: cut: the track jumps across the road")
+    assert split.endswith("at 12:00:54.0, id jumper: split: the track jumps across the road")

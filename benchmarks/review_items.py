@@ -1,6 +1,6 @@
-"""How many of the first doubts in the review are real mistakes.
+"""How many of the first items in the review are real mistakes.
 
-    python -m benchmarks.doubts SCENE...
+    python -m benchmarks.review_items SCENE...
 
 A scene is a folder with `raw.json`, and a `key.json` that says when each fragment has `seen` each vehicle.
 """
@@ -37,7 +37,7 @@ class Referee:
                     return vehicle
         return None
 
-    def verdict(self, tracklet: PlacedTracklet) -> str:
+    def judgement(self, tracklet: PlacedTracklet) -> str:
         before, own = sides_of(tracklet, self._results.members(str(tracklet.trajectory)))
         vehicle = self.vehicle(own)
         if before:
@@ -60,10 +60,10 @@ def main() -> None:
             with reading(made.store) as db:
                 results = StoredResults(db)
                 referee = Referee(results, json.loads((scene / "key.json").read_bytes()), names)
-                doubts = results.likeliest_errors(None, arguments.first)
-                verdicts = Counter(map(referee.verdict, doubts))
-        kinds = ", ".join(f"{count} {kind}" for kind, count in verdicts.most_common())
-        print(f"{scene.name}: {len(doubts) - verdicts['right']} of the first {len(doubts)} are mistakes ({kinds})")
+                items = results.likeliest_errors(None, arguments.first)
+                judgements = Counter(map(referee.judgement, items))
+        kinds = ", ".join(f"{count} {kind}" for kind, count in judgements.most_common())
+        print(f"{scene.name}: {len(items) - judgements['right']} of the first {len(items)} are mistakes ({kinds})")
 
 
 if __name__ == "__main__":
