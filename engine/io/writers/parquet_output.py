@@ -63,13 +63,13 @@ def _read_batches(parts: Iterable[Path | str]) -> Iterator[pa.RecordBatch]:
 
 
 def _parquet_writer(file: BinaryIO, schema: pa.Schema) -> pq.ParquetWriter:
-    # Vehicles on the road together share their timestamps. The other series hardly ever repeat a value.
-    repeating = ["timestamp", *(column.name for column in TABLE_COLUMNS if not column.per_sample)]
+    # zstd packs repeated numbers as small as a dictionary does, and in less time.
+    texts = [field.name for field in schema if field.type == _TEXT]
     return pq.ParquetWriter(
         file,
         schema,
         compression="zstd",
-        use_dictionary=repeating,
+        use_dictionary=texts,
         write_statistics=_WITH_STATISTICS,
         write_page_checksum=True,
         store_schema=False,
