@@ -6,7 +6,8 @@ import sqlite3
 from contextlib import suppress
 from pathlib import Path
 
-from engine.store.database import BUSY_S, DATABASE, Database
+from engine.store.database import BUSY_S, DATABASE
+from engine.store.sql import Database
 
 RESERVE = "reserve"
 _SHARE, _LEAST, _MOST = 0.05, 1 << 21, 1 << 27

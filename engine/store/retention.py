@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 
 from engine.protocol.questions import SLOT
-from engine.store.database import Database
+from engine.store.sql import Database
 from engine.store.tables.association.tracklets import TrackletRef
 from engine.store.tables.inputs.calibration import forget_evidence
 from engine.store.tables.results.publishing import delete_trajectory

@@ -9,6 +9,7 @@ import sys
 import tarfile
 from contextlib import closing
 
+import msgspec
 import pytest
 
 import engine
@@ -132,6 +133,11 @@ def test_reasons_become_codes_and_every_blob_fits_the_present_classes(killed):
         reasons = {reason for (reason,) in db.execute("SELECT reason FROM fragments WHERE state = 'dropped'")}
     assert {piece.split_reason for piece in pieces} <= {"", *SplitReason}
     assert reasons | {decision.reason for decision in decisions} <= {"", *DropReason}
+
+
+def test_a_piece_of_format_2_keeps_its_times_and_gets_a_code_for_its_reason():
+    stored = msgspec.msgpack.encode({"since": 4.0, "number": 1, "cut": "the track's speed jumps"})
+    assert Piece.from_bytes(blobs.migrated_piece(stored)) == Piece(since=4.0, number=1, split_reason=SplitReason.SPEED)
 
 
 def test_a_stored_setting_follows_its_new_name(format1, monkeypatch):

@@ -7,8 +7,9 @@ import uuid
 from contextlib import closing
 from pathlib import Path
 
-from engine.store.database import DATABASE, DRAFT, StoreError, reading, set_meta
+from engine.store.database import DATABASE, DRAFT, StoreError, reading
 from engine.store.lock import locked
+from engine.store.sql import set_meta
 from engine.store.upgrade.rebuilding import require_room
 
 

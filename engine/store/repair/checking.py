@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from engine.model.text import printable
-from engine.store.database import Database, StoreError, open_for_reading, snapshot
+from engine.store.database import StoreError, open_for_reading
 from engine.store.repair.salvage import Salvage
 from engine.store.schema import NO_SEGMENT
+from engine.store.sql import Database, snapshot
 from engine.store.upgrade.views import name_in_file, present_layout
 
 BROKEN_REFERENCES = (

@@ -15,21 +15,13 @@ from typing import Any, NamedTuple
 
 from engine.model.records import Fragment
 from engine.model.times import day_of, zone_named
-from engine.store.database import (
-    DATABASE,
-    Database,
-    get_meta,
-    open_for_reading,
-    rewriting,
-    set_meta,
-    snapshot,
-    transaction,
-)
+from engine.store.database import DATABASE, open_for_reading, rewriting
 from engine.store.encodings import unpack_fragment, unpack_trajectory
 from engine.store.repair.checking import BROKEN_REFERENCES, Findings
 from engine.store.repair.salvage import Salvage
 from engine.store.schema import ALL_DAYS, NO_SEGMENT
 from engine.store.sketches import sketch
+from engine.store.sql import Database, get_meta, set_meta, snapshot, transaction
 from engine.store.tables.association.tracklets import delete_tracklets
 from engine.store.tables.association.work import Redo, add_stale, redo_fragments
 from engine.store.tables.inputs.calibration import make_epochs_stale, put_evidence

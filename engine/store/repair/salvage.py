@@ -8,8 +8,8 @@ from contextlib import closing
 from typing import Any, NamedTuple
 
 from engine.store.checksums import SEALED_NAMES, has_valid_checksum
-from engine.store.database import JSON_COLUMNS, Database
 from engine.store.schema import SCHEMA, STATES
+from engine.store.sql import JSON_COLUMNS, Database
 
 _TYPES: dict[str, type | tuple[type, ...]] = {
     "INTEGER": int,

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from engine.protocol.pictures import Road
-from engine.store.database import Database, get_meta, select
+from engine.store.sql import Database, get_meta, select
 
 _OVERHANG = 1000.0
 """Feet by which a fragment may reach beyond its segment, on top of half the segment's length."""

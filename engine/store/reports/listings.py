@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from engine.protocol.questions import Listed
 from engine.protocol.status import Event
-from engine.store.database import Database, select
 from engine.store.schema import ALL_DAYS
+from engine.store.sql import Database, select
 
 _LISTED = """root_tracklet AS root, name AS id, t.start, t.end, t.fragments, x_score, y_score,
              1.0 * outliers / max(samples, 1) AS outlier_share, confidence, quality_flags AS flags, final"""

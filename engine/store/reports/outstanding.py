@@ -1,8 +1,8 @@
 """What in a store is not yet as `run` would give it. `status` asks this, so it loads no numpy."""
 
 from engine.method.tracklets.tracklet import METHOD
-from engine.store.database import Database, get_meta
 from engine.store.schema import ALL_DAYS
+from engine.store.sql import Database, get_meta
 
 
 def work_left(db: Database, *, paused_too: bool) -> bool:

@@ -7,7 +7,7 @@ from typing import Literal
 
 from engine.model.reasons import reason_text
 from engine.protocol.questions import Refusal
-from engine.store.database import Database, select_dicts
+from engine.store.sql import Database, select_dicts
 
 
 def refusals(

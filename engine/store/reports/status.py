@@ -21,10 +21,10 @@ from engine.protocol.status import (
     SourceStatus,
     Status,
 )
-from engine.store.database import Database, get_meta, snapshot
 from engine.store.reports.listings import latest_events
 from engine.store.reports.outstanding import count_earlier, work_left
 from engine.store.schema import STATES
+from engine.store.sql import Database, get_meta, snapshot
 from engine.store.tables.inputs.settings import general_settings, settings_in_force
 from engine.store.tables.results.quality import tallied_quality
 from engine.store.tables.results.tallies import read_tallies

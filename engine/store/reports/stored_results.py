@@ -13,8 +13,8 @@ from engine.model.settings import Settings
 from engine.model.times import zone_named
 from engine.protocol.corrections import Correction
 from engine.protocol.review import FoundPiece
-from engine.store.database import Database, get_meta, select_dicts
 from engine.store.sketches import unpack
+from engine.store.sql import Database, get_meta, select_dicts
 from engine.store.tables.association.tracklets import DECISION_COLUMNS, IS_CONTEXT, decision_in
 from engine.store.tables.inputs.fragments import load_fragment
 from engine.store.tables.inputs.settings import general_settings, load_settings

@@ -17,7 +17,7 @@ from collections.abc import Collection, Iterable
 
 from engine.method.association.decisions import Decision
 from engine.method.tracklets.tracklet import METHOD, Tracklet
-from engine.store.database import Database, get_meta, set_meta
+from engine.store.sql import Database, get_meta, set_meta
 from engine.store.tables.association.chains import Connected, DecidedTracklet
 from engine.store.tables.association.tracklets import IS_CONTEXT, delete_tracklets
 from engine.store.tables.association.work import ADD_REDO

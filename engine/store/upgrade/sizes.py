@@ -15,8 +15,8 @@ from engine.io.sources.interface import Source
 from engine.model.records import Fragment
 from engine.model.text import plural
 from engine.protocol.status import Rerun
-from engine.store.database import Database
 from engine.store.encodings import pack_fragment, same_fragment
+from engine.store.sql import Database
 from engine.store.tables.association.work import ADD_REDO
 from engine.store.tables.inputs.segments import load_segments
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from engine.method.assembly.chain import Chain, build_chain
 from engine.method.association.decisions import Decision
-from engine.store.database import Database, select, select_dicts, snapshot
+from engine.store.sql import Database, select, select_dicts, snapshot
 from engine.store.tables.association.tracklets import (
     DECISION_COLUMNS,
     DECISION_WIDTH,

@@ -15,7 +15,7 @@ import msgspec
 from engine.method.association.decisions import Decision
 from engine.method.tracklets.tracklet import Tracklet
 from engine.store.checksums import seal, unseal
-from engine.store.database import Database, insert_rows, select
+from engine.store.sql import Database, insert_rows, select
 
 IS_CONTEXT = """(NOT t.frozen AND EXISTS (
     SELECT 1 FROM tracklets INDEXED BY tracklets_by_fragment WHERE fragment = t.fragment AND frozen))"""

@@ -13,7 +13,7 @@ import math
 from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
-from engine.store.database import Database, select
+from engine.store.sql import Database, select
 from engine.store.tables.association.tracklets import TrackletRef
 from engine.store.tables.inputs.fragments import COLUMNS, StoredFragment
 

@@ -9,7 +9,7 @@ import msgspec
 
 from engine.protocol.estimates import Estimates
 from engine.store.checksums import contents, seal, unseal
-from engine.store.database import Database, get_meta, insert_rows, select, set_meta
+from engine.store.sql import Database, get_meta, insert_rows, select, set_meta
 
 
 def newest_estimates(db: Database) -> Estimates:

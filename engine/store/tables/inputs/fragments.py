@@ -7,9 +7,9 @@ from typing import NamedTuple
 from engine.model.reasons import DropReason
 from engine.model.records import Fragment
 from engine.store.checksums import seal, unseal
-from engine.store.database import Database, insert_rows, select
 from engine.store.encodings import unpack_fragment
 from engine.store.schema import NO_SEGMENT
+from engine.store.sql import Database, insert_rows, select
 
 
 class Receipt(NamedTuple):

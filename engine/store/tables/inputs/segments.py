@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, fields
 
 from engine.model.errors import SettingError
 from engine.model.text import printable
-from engine.store.database import Database, select_dicts
+from engine.store.sql import Database, select_dicts
 
 
 @dataclass(eq=False)

@@ -7,7 +7,7 @@ import math
 from engine.model.settings import Settings
 from engine.model.settings.model import SPECS, STAGES
 from engine.model.settings.timeline import Rule, settings_for
-from engine.store.database import Database, get_meta, select, set_meta
+from engine.store.sql import Database, get_meta, select, set_meta
 
 _SERVICE = [name for name in SPECS if STAGES[name] == "service"]
 

@@ -16,8 +16,8 @@ from engine.model.records import Floats, Ints
 from engine.protocol.pictures import EMPTY, Lane, Raster
 from engine.protocol.questions import SLOT, SpeedField
 from engine.store.checksums import contents, seal
-from engine.store.database import Database, insert_rows
 from engine.store.sketches import unpack
+from engine.store.sql import Database, insert_rows
 
 CELL = 50.0
 LANE_WIDTH = 12.0

@@ -9,7 +9,7 @@ from engine.method.tracklets.tracklet import window_at
 from engine.model.errors import SettingError
 from engine.protocol.corrections import Correction, Progress
 from engine.store.checksums import has_valid_checksum, seal, unseal
-from engine.store.database import Database
+from engine.store.sql import Database
 from engine.store.tables.association.work import RERUN_QUEUE, membership_queue, revision_queue
 
 _NEARBY = 120.0

@@ -1,6 +1,6 @@
 """Writes the log of what happened, and remembers which warnings it has had."""
 
-from engine.store.database import Database
+from engine.store.sql import Database
 
 
 def add_event(db: Database, time: float, level: str, text: str, *, segment: str, who: str) -> None:

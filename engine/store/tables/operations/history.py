@@ -3,7 +3,7 @@
 from msgspec.structs import asdict
 
 from engine.protocol.questions import Minute
-from engine.store.database import Database, select
+from engine.store.sql import Database, select
 
 
 def add_history(db: Database, segment: str, minute: Minute) -> None:

@@ -7,7 +7,7 @@ import msgspec
 
 from engine.model.errors import SettingError
 from engine.protocol.status import Rerun
-from engine.store.database import Database, select
+from engine.store.sql import Database, select
 
 
 class RerunProgress(NamedTuple):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from engine.model.records import Id, Trajectory, id_text
-from engine.store.database import Database, get_meta, snapshot
+from engine.store.sql import Database, get_meta, snapshot
 from engine.store.tables.results.trajectories import last_change, load_trajectory
 
 

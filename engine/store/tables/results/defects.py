@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 
 from engine.method.assembly.defects import EARLY_S, LATE_S, REACH_FT, Defect, continues, of_overlap
 from engine.method.assembly.overlaps import FLAG
-from engine.store.database import Database
+from engine.store.sql import Database
 from engine.store.tables.results.tallies import add_tallies
 
 _COLUMNS = "kind, (SELECT name FROM segments WHERE id = segment), time, x, y, velocity, drift"

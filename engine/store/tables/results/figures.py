@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 
 from engine.protocol.status import Figures
-from engine.store.database import Database, get_meta, snapshot
+from engine.store.sql import Database, get_meta, snapshot
 
 
 def figures(db: Database, segments: Sequence[int] = (), start: float = -math.inf, end: float = math.inf) -> Figures:

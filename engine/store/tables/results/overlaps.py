@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from engine.method.assembly.overlaps import FLAG, Collision, with_flag
 from engine.method.tracklets.tracklet import METHOD
-from engine.store.database import Database, get_meta, select
+from engine.store.sql import Database, get_meta, select
 
 
 class Unchecked(NamedTuple):

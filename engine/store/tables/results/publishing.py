@@ -7,9 +7,9 @@ from typing import NamedTuple
 from engine.method.assembly.defects import Defect
 from engine.method.tracklets.tracklet import METHOD
 from engine.model.records import Trajectory, id_text
-from engine.store.database import Database, insert_rows, select, set_meta
 from engine.store.encodings import pack_trajectory
 from engine.store.sketches import sketch
+from engine.store.sql import Database, insert_rows, select, set_meta
 from engine.store.tables.association.tracklets import IS_CONTEXT, TrackletRef
 from engine.store.tables.results.defects import add_defects
 from engine.store.tables.results.overlaps import delete_overlaps

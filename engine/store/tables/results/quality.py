@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 
 from engine.protocol.status import Quality
-from engine.store.database import Database
+from engine.store.sql import Database
 
 _DEFECTS = """defects INDEXED BY defects_troubles
                WHERE kind NOT IN ('start', 'end') AND segment = ?1 AND time BETWEEN ?2 AND ?3"""

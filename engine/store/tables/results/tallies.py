@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import TypeAlias
 
-from engine.store.database import Database
 from engine.store.schema import ALL_DAYS
+from engine.store.sql import Database
 
 Changes: TypeAlias = Mapping[tuple[str, int, str], float]
 """What to add, by day, segment and name."""

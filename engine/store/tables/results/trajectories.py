@@ -7,8 +7,8 @@ from engine.method.assembly.overlaps import FLAG, with_flag
 from engine.model.records import Trajectory, id_text
 from engine.model.text import printable
 from engine.store.checksums import DamageError, has_valid_checksum
-from engine.store.database import Database, are_intact, get_meta, snapshot
 from engine.store.encodings import unpack_trajectory
+from engine.store.sql import Database, are_intact, get_meta, snapshot
 
 _PASS_MARGIN = 1.0
 """Seconds. A pass has its samples' times, which may lie a little beyond the trajectory's ticks."""
