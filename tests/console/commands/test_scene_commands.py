@@ -68,7 +68,7 @@ def test_reading_options_apply_to_a_foreign_table_and_not_to_our_output(call):
 
 
 @pytest.mark.parametrize("line", ["degrade truth --out a.json", "evaluate truth --truth truth"])
-def test_a_stray_file_in_a_folder_is_left_out(call, line):
+def test_an_unrelated_file_in_a_folder_is_left_out(call, line):
     call(f"simulate {SMALL} --out raw.json --truth truth/cars.json")
     Path("truth/README").write_text("Recorded on a Tuesday.")
     status, _, errors = call(line)

@@ -8,6 +8,7 @@ from engine.io.readers.options import ReadOptions
 from engine.model.errors import StitchboardError
 from engine.model.settings import Settings
 from engine.protocol.pictures import Road
+from engine.protocol.questions import AskExtent
 from engine.views.inspection.summary import FileScan
 from tests.console.driving import SIZES, picture, press, showing, until
 from tests.views.diagrams.traffic import documents, write
@@ -33,9 +34,11 @@ class Source:
         extent = self.path_sample.extent(road)
         return replace(extent, box=replace(extent.box, t1=extent.box.t1 + self.grown))
 
-    def raster(self, request):
-        self.asked = request
-        return self.path_sample.raster(request)
+    def ask(self, question):
+        if isinstance(question, AskExtent):
+            return self.extent(question.road)
+        self.asked = question.request
+        return self.path_sample.raster(question.request)
 
 
 async def test_pan_and_zoom_stay_within_the_traffic(traffic_file):
@@ -55,10 +58,10 @@ async def test_pan_and_zoom_stay_within_the_traffic(traffic_file):
 
 
 @pytest.mark.parametrize("series", ["timestamp", "x_position"])
-async def test_a_stray_fragment_does_not_stretch_the_diagram(tmp_path, series):
+async def test_a_far_off_fragment_does_not_stretch_the_diagram(tmp_path, series):
     usual = documents()
-    stray = usual[0] | {"_id": "stray", series: [value + 1e6 for value in usual[0][series]]}
-    source = Source(write(tmp_path / "stray.jsonl", [*usual, stray]))
+    outlier = usual[0] | {"_id": "outlier", series: [value + 1e6 for value in usual[0][series]]}
+    source = Source(write(tmp_path / "outlier.jsonl", [*usual, outlier]))
     async with showing(DiagramScreen(source)) as pilot:
         first = source.asked.box
         assert first == Source(write(tmp_path / "usual.jsonl", usual)).extent(Road(-1)).box
