@@ -89,7 +89,7 @@ async def test_it_rides_out_an_engine_that_freezes_dies_and_returns(engine, monk
         await press(pilot, "enter", "2")
         assert pilot.app.screen.entries
 
-        monkeypatch.setattr(connection, "_PATIENCE_S", 1.0)
+        monkeypatch.setattr(connection, "_TIMEOUT_S", 1.0)
         engine.start()
         await until(pilot, lambda: pilot.app.connection.reading.contact == "live")
         engine.process.send_signal(signal.SIGSTOP)
