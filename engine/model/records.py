@@ -32,6 +32,8 @@ MAX_SPAN = 6 * 3600.0
 MAX_TIME = 2.5e11
 """The largest timestamp, in the year 9892: later ones have no calendar date."""
 MAX_POSITION = 1e9
+EVENT_FLAGS = frozenset({"hard_braking", "reversing"})
+"""The quality flags that name a true event on the road, and so are no warning."""
 TYPICAL_SIZES = {
     0: (15.0, 6.0, 4.8),  # sedan
     1: (15.5, 6.2, 5.6),  # midsize
@@ -271,6 +273,11 @@ class Trajectory:
             return {}
         frame = unpack_frame(self.road)
         return dict(zip(frame.names, frame.on_map(self.x, self.y), strict=True))
+
+    @property
+    def flagged(self) -> bool:
+        """Whether any of its `quality_flags` is a warning."""
+        return not EVENT_FLAGS.issuperset(self.quality_flags)
 
     @property
     def first_timestamp(self) -> float:

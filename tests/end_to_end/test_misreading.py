@@ -15,8 +15,8 @@ from tests.support.engines import assert_same, run
 from tests.support.mongod import running_mongod
 
 WARNINGS = (
-    "one: left out 1 stray sample: its time",
-    "two: left out 1 stray sample: x is -9999",
+    "one: left out 1 gross outlier: its time",
+    "two: left out 1 gross outlier: x is -9999",
     "y_position[3] is 'n.a.'",
 )
 

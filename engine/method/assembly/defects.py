@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, TypeAlias
 from engine.method.assembly.chain import Chain, Member, splits_in
 from engine.method.assembly.overlaps import FLAG
 from engine.method.tracklets.piece import Piece
-from engine.model.records import RATE, Trajectory
+from engine.model.records import EVENT_FLAGS, RATE, Trajectory
 
 DefectKind: TypeAlias = Literal["start", "end", "break", "split", "flagged", "overlap"]
 """A `break` is an end that some start `continues`. A `split` is a fragment whose parts went to two vehicles."""
@@ -60,7 +60,7 @@ def defects_of(chain: Chain, trajectory: Trajectory) -> list[Defect]:
     found += [
         _at("split", one.segment, _start_of(one), trajectory) for one, _, joined in splits_in(chain) if not joined
     ]
-    if set(trajectory.quality_flags) - {FLAG}:
+    if set(trajectory.quality_flags) - EVENT_FLAGS - {FLAG}:
         weakest = max(
             chain.members, key=lambda one: (one.decision.error_probability, -one.decision.confidence, one.key)
         )

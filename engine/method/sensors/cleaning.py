@@ -74,7 +74,7 @@ def _warning(faults: list[tuple[int, str]]) -> str:
     if not faults:
         return ""
     count = sum(count for count, _ in faults)
-    return f"left out {plural(count, 'stray sample')}: {'in the first, ' * (count > 1)}{faults[0][1]}"
+    return f"left out {plural(count, 'gross outlier')}: {'in the first, ' * (count > 1)}{faults[0][1]}"
 
 
 def _is_valid(fragment: Fragment) -> bool:

@@ -44,7 +44,7 @@ def test_one_stray_anywhere_costs_that_sample(slip, count, step, speed, data):
     series[axis, row] = spoil(series[axis, row])
     sound, warning = without_gross_outliers(spoiled := fragment(series))
     assert np.array_equal(clean(spoiled, 0)[:3], expected)
-    assert warning.startswith(f"left out 1 stray sample: {words}")
+    assert warning.startswith(f"left out 1 gross outlier: {words}")
     assert (sound.key, sound.x.tolist()) == (spoiled.key, expected[1].tolist())
 
 

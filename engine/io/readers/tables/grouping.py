@@ -150,7 +150,7 @@ class Grouping:
                 roles = ("node", "visit", "clip") if ids[index] == ids[other] else ("id",)
                 titles = [self._plan.title(role) for role in roles if role in self._plan.columns]
                 fault = f"its {' or '.join(titles) or 'place'} is not that of the vehicle's other rows"
-            text = f"left out {plural(span.stop - span.start, 'stray sample')}: {fault}"
+            text = f"left out {plural(span.stop - span.start, 'gross outlier')}: {fault}"
             self._remarks.warn(text, self._rows.line(firsts[index]), ids[other])
         self.spans = [span for index, span in enumerate(self.spans) if index not in misfiled]
 
