@@ -31,7 +31,18 @@ MAX_WORKBOOK_PART = 64 * MIB
 
 
 class Unreadable(Exception):
-    """A file cannot be read, or read further. The message is the cause; the file's name is added later."""
+    """A file cannot be read, or read further. The message is the cause; the file's name is added later.
+
+    `flag` is the one that would settle it, such as `--units`.
+    """
+
+    def __init__(self, cause: str, flag: str | None = None) -> None:
+        super().__init__(cause)
+        self.flag = flag
+
+
+class Undetermined(Unreadable):
+    """What there is so far can be read in two ways. More rows may decide between them."""
 
 
 def check_unpacked(unpacked: int, packed: int) -> None:

@@ -6,7 +6,15 @@ class StitchboardError(Exception):
 
 
 class InputError(StitchboardError):
-    """A file or collection cannot be read at all."""
+    """A file or collection cannot be read at all. `flag` is the one that would settle it, such as `--units`."""
+
+    def __init__(self, message: str, flag: str | None = None) -> None:
+        super().__init__(message)
+        self.flag = flag
+
+
+class UndeterminedError(InputError):
+    """The input so far can be read in two ways. More of it may decide between them, and `flag` does."""
 
 
 class SettingError(StitchboardError, ValueError):

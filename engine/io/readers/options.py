@@ -3,7 +3,7 @@
 import difflib
 import math
 import os
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from engine.model.errors import SettingError
@@ -68,6 +68,26 @@ def units_in_words(length: str, time: str) -> str:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Interpretation:
+    """What was stated or determined about one input, in plain values that msgspec can store.
+
+    A reader leaves it in `FileInfo`. Given back in `ReadOptions`, it reads a later part of that input in the same way.
+    """
+
+    length_unit: str = "ft"
+    size_unit: str = "ft"
+    time_unit: str | None = None
+    """That of a table's time column, if it holds numbers."""
+    fps: float | None = None
+    frame_zero: float | None = None
+    """The time of frame 0, where stamps anchor the frames."""
+    decimal: str | None = None
+    dates: str | None = None
+    local_map: bool = False
+    """Whether Local_X and Local_Y are the axes of a map, and not across and along the road as in NGSIM."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class ReadOptions:
     """Settles what is ambiguous in a file. Each field takes its flag's text (see `HELP`); None means to detect it."""
 
@@ -78,6 +98,8 @@ class ReadOptions:
     decimal: str | None = None
     dates: str | None = None
     road: "str | os.PathLike[str] | CentreLine | None" = None
+    interpretation: Interpretation | None = None
+    """That of an earlier part of the same input. It has no flag."""
 
     def __post_init__(self) -> None:
         self.roles()
@@ -97,7 +119,7 @@ class ReadOptions:
 
     def flags(self) -> str:
         """As on a command line. Empty if none is given."""
-        given = ((field.name, getattr(self, field.name)) for field in fields(self))
+        given = ((name, getattr(self, name)) for name in HELP)
         return " ".join(f"--{name} {value}" for name, value in given if value is not None)
 
     def roles(self) -> dict[str, str]:
@@ -134,6 +156,8 @@ class FileInfo:
     """Such as `I-24 documents, JSON array, gzip`."""
     units: str = ""
     """The file's own units, such as `feet, seconds`. Fragments are always in feet and seconds."""
+    interpretation: Interpretation | None = None
+    """Set before the first fragment is given. Until it can be, reading raises `UndeterminedError`."""
     rate: float | None = None
     """Samples a second: the median over the first fragments."""
     size: int | None = None

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple, cast
 
 from engine.io.input_files import is_pipe, unreadable
-from engine.io.limits import MIB, Unreadable
+from engine.io.limits import MIB, Undetermined, Unreadable
 from engine.io.readers.decoding import LEGACY, LEGACY_WARNING, encoding_of
 from engine.io.readers.documents.fields import (
     Result,
@@ -20,10 +20,10 @@ from engine.io.readers.documents.fields import (
 )
 from engine.io.readers.documents.framing import CUT_SHORT, Documents
 from engine.io.readers.documents.json_documents import JsonDocuments
-from engine.io.readers.options import FileInfo, ReadOptions
+from engine.io.readers.options import FileInfo, Interpretation, ReadOptions
 from engine.io.readers.streams import HEAD, Stream, Unpacker, name_of, open_stream
 from engine.io.readers.unit_check import SAMPLE, UnitCheck
-from engine.model.errors import InputError, UnusableFragmentError
+from engine.model.errors import InputError, UndeterminedError, UnusableFragmentError
 from engine.model.records import Fragment, Problem, id_text
 from engine.model.text import printable
 
@@ -113,7 +113,8 @@ def _as_input_error(path: Path) -> Iterator[None]:
     except OSError as error:
         raise unreadable(name_of(path), error) from None
     except Unreadable as error:
-        raise InputError(printable(f"{name_of(path)}: {error}")) from None
+        kind = UndeterminedError if isinstance(error, Undetermined) else InputError
+        raise kind(printable(f"{name_of(path)}: {error}"), error.flag) from None
     except MemoryError:
         raise InputError(printable(f"{name_of(path)}: there is not enough memory to read it")) from None
 
@@ -165,6 +166,7 @@ class _Reader:
 
     def read(self, path: Path) -> Iterator[Fragment | Problem]:
         self.info.offset = self.start
+        self.info.interpretation = self.options.interpretation or Interpretation()
         with _as_input_error(path), open_stream(path, self.info) as stream:
             yield from self._unpack(stream, Unpacker(self.info, self.options.encoding))
         if self.end is None:
