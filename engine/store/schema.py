@@ -62,6 +62,7 @@ CREATE TABLE fragments (
     source TEXT NOT NULL, place TEXT NOT NULL,
     received_at REAL NOT NULL,
     document TEXT,                    -- the document, as in MongoDB, that holds it now and may replace it
+    lineage TEXT,                     -- the watched file that delivered it last, through renaming and rewriting
     superseded INTEGER NOT NULL DEFAULT 0,
     lacks_sizes INTEGER NOT NULL DEFAULT 0,  -- see upgrade/sizes.py
     settings INTEGER                  -- those that it was processed with
@@ -72,6 +73,7 @@ CREATE INDEX fragments_queued ON fragments (segment, end, start) WHERE state = '
 CREATE INDEX fragments_lacking_sizes ON fragments (segment, end) WHERE lacks_sizes;
 CREATE INDEX fragments_rejected ON fragments (id) WHERE state = 'rejected';
 CREATE INDEX fragments_dropped ON fragments (id) WHERE state = 'dropped';
+CREATE INDEX fragments_by_name ON fragments (name, end) WHERE NOT superseded;
 CREATE INDEX fragments_by_document ON fragments (document) WHERE document IS NOT NULL;
 CREATE TABLE fragment_data (fragment INTEGER PRIMARY KEY, data BLOB NOT NULL);
 CREATE TABLE fragment_sketches (fragment INTEGER PRIMARY KEY, sketch BLOB NOT NULL);

@@ -55,6 +55,13 @@ def read_file(
     return _Reader(options or ReadOptions(), info or FileInfo()).read(Path(path))
 
 
+def read_bytes(
+    path: Path | str, chunks: Iterator[bytes], options: ReadOptions, info: FileInfo
+) -> Iterator[Fragment | Problem]:
+    """Like `read_file`, as if the file held `chunks`, such as a table's header and some of its rows."""
+    return _Reader(options, info, chunks=chunks).read(Path(path))
+
+
 def read_results(
     path: Path | str, options: ReadOptions | None = None, info: FileInfo | None = None
 ) -> Iterator[Result | Problem]:
@@ -126,7 +133,7 @@ def _is_plain(stream: Stream, options: ReadOptions) -> bool:
 
 def _documents(stream: Stream, offset: int) -> Documents:
     if stream.file:
-        stream.seek(offset)
+        stream.seek(offset := max(offset, stream.first_byte))
     if stream.kind == "json":
         return JsonDocuments(stream, offset)
     from engine.io.readers.documents.bson_documents import BsonDocuments
@@ -163,11 +170,12 @@ class _Reader:
     end: int | None = None
     growing: bool = False
     make: Callable[[Mapping[str, Any], ReadOptions, list[str]], Fragment] = fragment_from_document
+    chunks: Iterator[bytes] | None = None
 
     def read(self, path: Path) -> Iterator[Fragment | Problem]:
         self.info.offset = self.start
         self.info.interpretation = self.options.interpretation or Interpretation()
-        with _as_input_error(path), open_stream(path, self.info) as stream:
+        with _as_input_error(path), open_stream(path, self.info, self.chunks) as stream:
             yield from self._unpack(stream, Unpacker(self.info, self.options.encoding))
         if self.end is None:
             self.info.bytes_read = self.info.size or self.info.bytes_read

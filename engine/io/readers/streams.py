@@ -65,6 +65,8 @@ class Stream:
         """The containers and encodings that were removed, outermost first, such as `gzip` and `UTF-16`."""
         self.file = file
         """The file on disk, if the stream is its bytes unchanged; None for a pipe and for unpacked bytes."""
+        self.first_byte = 0
+        """Where in `file` its bytes begin."""
         self.damage: str | None = None
         """Why the bytes ended early, if they did."""
         self._chunks = chunks
@@ -126,8 +128,11 @@ class _Broken(Exception):
 
 
 @contextlib.contextmanager
-def open_stream(path: Path, info: FileInfo) -> Iterator[Stream]:
-    """The bytes of `path` as they are. Keeps `info.size` and `info.bytes_read`."""
+def open_stream(path: Path, info: FileInfo, chunks: Iterator[bytes] | None = None) -> Iterator[Stream]:
+    """The bytes of `path` as they are, or `chunks` in their place. Keeps `info.size` and `info.bytes_read`."""
+    if chunks is not None:
+        yield Stream(name_of(path), chunks, path.absolute().parent.parts)
+        return
     piped = str(path) == STDIN
     if piped and (sys.stdin is None or sys.stdin.isatty()):
         raise Unreadable("nothing is piped into standard input")
@@ -141,12 +146,28 @@ def open_stream(path: Path, info: FileInfo) -> Iterator[Stream]:
             info.bytes_read = info.bytes_read + len(chunk) if info.size is None else file.tell()
             return chunk
 
-        yield Stream(
+        first_byte = file.seek(leading_zeros(file.fileno())) if info.size else 0
+        stream = Stream(
             name_of(path),
             iter(read, None),
             () if piped else path.absolute().parent.parts,
             file=None if info.size is None else file,
         )
+        stream.first_byte = first_byte
+        yield stream
+
+
+def leading_zeros(handle: int) -> int:
+    """The length of the hole at the start of a file that was emptied under its writer, as by `copytruncate`."""
+    if os.pread(handle, 8, 0) != bytes(8):  # A BSON document or UTF-32 may begin with a few.
+        return 0
+    try:
+        position = os.lseek(handle, 0, os.SEEK_DATA)
+    except OSError:
+        position = 0
+    while (chunk := os.pread(handle, HEAD, position)) and not chunk.strip(b"\0"):
+        position += len(chunk)
+    return position + len(chunk) - len(chunk.lstrip(b"\0"))
 
 
 def name_of(path: Path) -> str:
