@@ -62,6 +62,8 @@ def serve(
 
     with ExitStack() as stack:
         stack.enter_context(locked(options.store, for_life=True))
+        for output in outputs:
+            output.claim()
         stack.callback(keep_reserve, options.store)
         start_logging(options.store, echo=echo)
         db = stack.enter_context(closing(open_for_writing(options.store, tell)))

@@ -13,7 +13,7 @@ from engine.method.corrections.making import entry_for
 from engine.method.corrections.results import RebuildingError
 from engine.protocol.calls import Correct
 from engine.protocol.corrections import Effect, Progress
-from engine.store.database import DatabaseError, StoreError, open_for_writing, reading
+from engine.store.database import DatabaseError, StoreError, open_for_writing, reading, synced
 from engine.store.lock import locked, user_name
 from engine.store.reports.stored_results import StoredResults
 from engine.store.tables.operations.corrections import all_final, progress_of
@@ -45,5 +45,5 @@ def correct_stopped(store: Path, order: Correct, tell: Callable[[str], object]) 
 
 
 def _log(core: Core, order: Correct) -> int:
-    with core.step(time.time()):
+    with synced(core.db), core.step(time.time()):
         return correct(core, order, user_name())

@@ -12,7 +12,17 @@ from typing import cast
 from engine.model.errors import StitchboardError
 from engine.model.text import printable
 from engine.store.schema import APPLICATION_ID, FORMAT, SCHEMA
-from engine.store.sql import Database, DatabaseError, are_intact, get_meta, set_meta, snapshot, store_id, transaction
+from engine.store.sql import (
+    Database,
+    DatabaseError,
+    are_intact,
+    get_meta,
+    set_meta,
+    snapshot,
+    store_id,
+    synced,
+    transaction,
+)
 from engine.store.upgrade.migrations import ROOM_TO_UPGRADE
 from engine.store.upgrade.rebuilding import fill_draft, require_room, start_draft
 from engine.store.upgrade.views import EarlierStore
@@ -34,6 +44,7 @@ __all__ = [
     "set_meta",
     "snapshot",
     "store_id",
+    "synced",
     "transaction",
 ]
 

@@ -43,6 +43,17 @@ def transaction(db: Database) -> Iterator[None]:
         db.rollback()
 
 
+@contextmanager
+def synced(db: Database) -> Iterator[None]:
+    """Transactions within this are on the disk once they commit. Others survive a kill, but maybe not a power cut."""
+    (usual,) = db.execute("PRAGMA synchronous").fetchone()
+    db.execute("PRAGMA synchronous = FULL")
+    try:
+        yield
+    finally:
+        db.execute(f"PRAGMA synchronous = {usual}")
+
+
 def select(db: Database, kind: Callable[..., _Row], query: str, *parameters: object) -> Iterator[_Row]:
     """The query's rows, each made by passing its columns to `kind` under their names."""
     rows = db.execute(query, parameters)

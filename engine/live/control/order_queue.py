@@ -11,6 +11,7 @@ from engine.live.core.correcting import correct
 from engine.model.errors import SettingError, StitchboardError
 from engine.protocol import calls as protocol
 from engine.protocol.calls import Order
+from engine.store.database import synced
 from engine.store.disk_space import empty_log, release_reserve
 
 
@@ -31,7 +32,7 @@ class OrderQueue:
         return future
 
     def carry_out(self, core: Core) -> None:
-        """Each order is one step of the core, and is answered once that is committed."""
+        """Each order is one step of the core, and is answered once that is on the disk."""
         while not self._waiting.empty():
             order, who, future = self._waiting.get()
             if isinstance(order, protocol.Stop):  # It holds even if it cannot be logged.
@@ -41,7 +42,7 @@ class OrderQueue:
                 release_reserve(self._store)
                 empty_log(core.db)
             try:
-                with core.step(time.time()):
+                with synced(core.db), core.step(time.time()):
                     result = _apply(core, order, who)
             except SettingError as error:
                 future.set_exception(error)

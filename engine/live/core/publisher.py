@@ -14,6 +14,7 @@ from engine.model.times import day_of, zone_named
 from engine.store.database import Database, get_meta, set_meta
 from engine.store.tables.association.chains import DecidedTracklet
 from engine.store.tables.association.tracklets import TrackletRef
+from engine.store.tables.results.changes import begin_branch
 from engine.store.tables.results.defects import remove_defects, update_overlap_defects
 from engine.store.tables.results.overlaps import flagged_ids, recheck_partners, save_check
 from engine.store.tables.results.publishing import (
@@ -52,7 +53,7 @@ class Publisher:
         self._db = db
         self._journal = journal
         self._segments = segments
-        self._seq = self._saved_seq = last_change(db)
+        self._seq = self._saved_seq = self._first_seq = last_change(db)
         self._longest: float = get_meta(db, "longest_trajectory", 0.0)
         self._final_through = {1: -math.inf, -1: -math.inf}
         self._tallies: defaultdict[tuple[str, int, str], float] = defaultdict(int)
@@ -88,6 +89,8 @@ class Publisher:
         """Write the totals. It must end every transaction that changed a trajectory."""
         if self._seq == self._saved_seq:
             return
+        if self._saved_seq == self._first_seq:
+            begin_branch(self._db, self._first_seq)
         add_tallies(self._db, self._tallies)
         self._tallies.clear()
         self._saved_seq = self._seq

@@ -12,12 +12,15 @@ import os
 import re
 import shutil
 import signal
+import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, TypeAlias
 
 import msgspec
 
+from engine.io.output_files import atomic_file
+from engine.live.core.journal import log
 from engine.model.errors import StitchboardError
 from engine.model.records import id_text
 
@@ -47,10 +50,16 @@ class ArrayFile:
     def __init__(self, path: Path) -> None:
         self._path = Path(os.path.realpath(path))
         self._spare = self._path.with_name(f".{self._path.name}.spare.tmp")
-        self.documents = _find_documents(self._path)
+        documents = _find_documents(self._path)
+        self.documents = _salvage(self._path) if documents is None else documents
         """The byte range of each document, without the separator after it, in the file's order."""
         self._spare_lacks: list[ByteRange] | None = None
         """Where the spare differs from the file, or None if there is no spare."""
+
+    def read(self, key: Key) -> bytes:
+        with self._path.open("rb") as file:
+            file.seek(self.documents[key].offset)
+            return file.read(self.documents[key].size)
 
     def update(self, removed: set[Key], added: Mapping[Key, Callable[[], bytes]]) -> None:
         """Remove and add documents. `added` encodes each on demand. After an error, discard this object."""
@@ -125,13 +134,14 @@ class ArrayFile:
         self._spare.replace(self._path)
         if linked:
             aside.replace(self._spare)
-            # Were the rename lost to a power cut, the next update would have written to the visible file.
-            with contextlib.suppress(OSError):
-                folder = os.open(self._path.parent, os.O_RDONLY)
-                try:
-                    os.fsync(folder)
-                finally:
-                    os.close(folder)
+        # Were the rename lost to a power cut, the next update would write to the visible file, and the store might
+        # have pruned what the file then lacks.
+        with contextlib.suppress(OSError):
+            folder = os.open(self._path.parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
         return linked
 
 
@@ -162,25 +172,48 @@ def _begins_like_ours(file: BinaryIO) -> bool:
     if not _OPENING.startswith(file.read(len(_OPENING))):
         return False
     first = next((line for line in file if not line.isspace()), b"")
-    return b'"quality_flags":' in first or not first.endswith((b"\n", b"]"))
+    return b'"quality_flags":' in first or first == b"]\n" or not first.endswith((b"\n", b"]"))
 
 
-def _find_documents(path: Path) -> dict[Key, ByteRange]:
-    """The byte range of each document in a file that this class wrote. Empty if the file is damaged."""
+def _key_of(line: bytes) -> Key | None:
+    with contextlib.suppress(ValueError):
+        if (name := _ID.match(line)) and (start := _START.search(line)):
+            return float(start[1]), id_text(msgspec.json.decode(name[1]))
+    return None
+
+
+def _find_documents(path: Path) -> dict[Key, ByteRange] | None:
+    """The byte range of each document in a file that this class wrote. None if the file is damaged."""
     documents: dict[Key, ByteRange] = {}
-    with contextlib.suppress(FileNotFoundError, msgspec.DecodeError), path.open("rb", _CHUNK) as file:
+    if not path.exists():
+        return documents
+    with path.open("rb", _CHUNK) as file:
         if not _begins_like_ours(file):
             raise StitchboardError(f"{path} was not written by Stitchboard; move it, or choose another --out-dir")
         offset = file.seek(len(_OPENING))
         for line in file:
             if line == b"]\n":
                 return documents
-            if (name := _ID.match(line)) and (start := _START.search(line)):
-                key = float(start[1]), id_text(msgspec.json.decode(name[1]))
-                if key in documents:
-                    return {}
+            if (key := _key_of(line)) and key not in documents:
                 documents[key] = ByteRange(offset, len(line.rstrip(_SEPARATOR)))
             elif not line.isspace():
-                return {}
+                return None
             offset += len(line)
-    return {}
+    return None
+
+
+def _salvage(path: Path) -> dict[Key, ByteRange]:
+    """Write a damaged file anew from its whole documents, which may be the only copies. The original is set aside."""
+    documents: dict[Key, ByteRange] = {}
+    with path.open("rb", _CHUNK) as old, atomic_file(path) as new:
+        for line in old:
+            text = line.rstrip(_SEPARATOR)
+            if (key := _key_of(text)) and key not in documents:
+                with contextlib.suppress(msgspec.DecodeError):
+                    msgspec.json.decode(text, type=msgspec.Raw)
+                    new.write(_SEPARATOR if documents else _OPENING)
+                    documents[key] = ByteRange(new.tell(), new.write(text))
+        new.write(_CLOSING if documents else _OPENING + b"]\n")
+        aside = shutil.copy(path, path.with_name(f".{path.name}.damaged-{time.strftime('%Y%m%d-%H%M%S')}"))
+    log.warning("%s was damaged; its whole documents stay, and the original is kept as %s", path, aside)
+    return documents

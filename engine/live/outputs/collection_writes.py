@@ -6,7 +6,7 @@ A trajectory whose id is taken in that way is written under a spare one, ID@FIRS
 """
 
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import bson
@@ -16,15 +16,16 @@ from pymongo.errors import BulkWriteError
 
 from engine.io.sources.mongodb.pages import RawHandle
 from engine.io.writers.documents import document_of
+from engine.live.outputs.inherited import SLOT_S, Document
 from engine.model.columns import DOCUMENT_SERIES
 from engine.model.errors import StitchboardError
 from engine.model.records import Id, Trajectory, id_text
 
 MAX_BYTES = 16_000_000
 """A little under the server's limit for one document."""
+_MOST_FOR_LISTS = 0.9 * MAX_BYTES
+"""Fields such as `links` are emptied only if they alone would fill a document."""
 _OURS = {name: {"$exists": True} for name in ("quality_flags", "links", "imputed", "final")}
-_NEAR_S = 60.0
-"""Two versions of a trajectory overlap in time, or very nearly."""
 _DUPLICATE_KEY = 11000
 
 
@@ -55,15 +56,19 @@ def write(handle: RawHandle, trajectories: Sequence[Trajectory], removals: Seque
     return WriteOutcome(growth + regrowth + spare_growth, [_spare_id(one.id, one.first_timestamp) for one in left])
 
 
-def delete_all_but(handle: RawHandle, names: Container[str], since: float, before: float) -> int:
-    """Delete the trajectories that start in that time and have none of these ids. Returns how many."""
-    within = {"first_timestamp": {"$gte": since, "$lt": before}, **_OURS}
-    stale = [
-        DeleteOne({"_id": {"$eq": row["_id"]}, **within})
-        for row in handle.find(within, {"first_timestamp": 1})
-        if str(row["_id"]).removesuffix(_spare_id("", row["first_timestamp"])) not in names
-    ]
-    return handle.bulk_write(stale, ordered=False).deleted_count if stale else 0
+def documents_in(handle: RawHandle, slot: int) -> Iterator[Document]:
+    """The trajectories that start in a time slot."""
+    within = {"first_timestamp": {"$gte": slot, "$lt": slot + SLOT_S}, **_OURS}
+    for row in handle.find(within, {"first_timestamp": 1, "last_timestamp": 1, "fragment_ids": 1}):
+        start, fragments = row["first_timestamp"], [*map(str, row.get("fragment_ids", ()))]
+        name = str(row["_id"]).removesuffix(_spare_id("", start))
+        yield Document(row["_id"], name, start, row.get("last_timestamp", start), fragments)
+
+
+def delete(handle: RawHandle, documents: Sequence[Document]) -> int:
+    """Returns how many of them were still there."""
+    deletions = [DeleteOne({"_id": {"$eq": one.key}, "first_timestamp": one.start, **_OURS}) for one in documents]
+    return handle.bulk_write(deletions, ordered=False).deleted_count if deletions else 0
 
 
 def _put(
@@ -73,7 +78,9 @@ def _put(
     operations: list[Any] = []
     for one in trajectories:
         name = _spare_id(one.id, one.first_timestamp) if spare else _as_bson(one.id)
-        operations.append(ReplaceOne({"_id": {"$eq": name}, **_OURS, **_near(one)}, _encoded(one, name), upsert=True))
+        operations.append(
+            ReplaceOne({"_id": {"$eq": name}, **_OURS, **_overlapping(one)}, _encoded(one, name), upsert=True)
+        )
     if not (operations or deletions):
         return 0, []
     try:
@@ -90,15 +97,16 @@ def _is_taken_id(error: dict[str, Any]) -> bool:
 
 
 def _deletion(removal: Removal) -> DeleteOne:
-    began = {"first_timestamp": {"$gte": removal.start - _NEAR_S, "$lte": removal.start + _NEAR_S}}
-    unless_replaced = {"$nor": [_near(removal.successor)]} if removal.successor else {}
-    return DeleteOne({"_id": {"$eq": _as_bson(removal.id)}, **_OURS, **began, **unless_replaced})
+    unless_replaced = {"$nor": [_overlapping(removal.successor)]} if removal.successor else {}
+    return DeleteOne(
+        {"_id": {"$eq": _as_bson(removal.id)}, "first_timestamp": removal.start, **_OURS, **unless_replaced}
+    )
 
 
-def _near(trajectory: Trajectory) -> dict[str, Any]:
+def _overlapping(trajectory: Trajectory) -> dict[str, Any]:
     return {
-        "first_timestamp": {"$lte": trajectory.last_timestamp + _NEAR_S},
-        "last_timestamp": {"$gte": trajectory.first_timestamp - _NEAR_S},
+        "first_timestamp": {"$lte": trajectory.last_timestamp},
+        "last_timestamp": {"$gte": trajectory.first_timestamp},
     }
 
 
@@ -116,13 +124,12 @@ def _encoded(trajectory: Trajectory, id_: object) -> RawBSONDocument:
     if len(data) > MAX_BYTES:
         whole["quality_flags"] = [*whole["quality_flags"], "thinned"]
         series = {name: values for name, values in whole.items() if name in DOCUMENT_SERIES and values}
-        rest = len(bson.encode({name: value for name, value in whole.items() if name not in series}))
-        step = math.ceil((len(data) - rest) / (0.9 * MAX_BYTES))
-        thinned = {name: values[::step] for name, values in series.items()}
-        data = bson.encode(whole | thinned)
-        if len(data) > MAX_BYTES:
-            lists = [name for name, value in whole.items() if isinstance(value, list) and name != "quality_flags"]
-            data = bson.encode(whole | dict.fromkeys(lists, ()) | thinned)
+        rest = {name: value for name, value in whole.items() if name not in series}
+        size = len(data) - len(bson.encode(rest))
+        if len(bson.encode(rest)) > _MOST_FOR_LISTS:
+            rest |= {name: () for name, value in rest.items() if isinstance(value, list) and name != "quality_flags"}
+        step = math.ceil(size / (0.95 * MAX_BYTES - len(bson.encode(rest))))
+        data = bson.encode(whole | rest | {name: values[::step] for name, values in series.items()})
     return RawBSONDocument(data)
 
 

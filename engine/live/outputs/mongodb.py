@@ -1,12 +1,14 @@
 """Keeps a MongoDB collection equal to the store.
 
 Progress is saved in a bookmark on the same server, after the documents, so that the two are lost or restored together.
-Documents that the store does not know are left alone, except trajectories that an earlier store wrote for the minutes
-that this one covers. So neither pruning nor a new store empties an archive.
+Documents that the store does not know are left alone, unless it replaces them: see `inherited.py`.
 """
 
+import math
+import socket
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,28 +19,28 @@ from pymongo.errors import BulkWriteError, CollectionInvalid, PyMongoError, Writ
 from engine.io.sources.mongodb.address import CollectionAddress
 from engine.io.sources.mongodb.pages import RawHandle, connected, incarnation
 from engine.live.core.journal import log
-from engine.live.outputs.collection_writes import Removal, delete_all_but, write
-from engine.live.outputs.output import Output, slot_of
+from engine.live.outputs.collection_writes import Removal, delete, documents_in, write
+from engine.live.outputs.inherited import Inherited, slots_around
+from engine.live.outputs.lease import BOOKMARKS, give_up, renew
+from engine.live.outputs.output import Output, OutputTakenError
 from engine.model.errors import SettingError, StitchboardError
 from engine.model.text import plural, printable
 from engine.store.database import Database, store_id
 from engine.store.tables.results.changes import (
     Change,
+    branch_of,
     can_resume,
     count_unchanged_since,
     is_pruned,
     read_changes,
-    starting_between,
     trajectory_with_id,
 )
 from engine.store.tables.results.trajectories import last_change
 
-BOOKMARKS = "stitchboard_outputs"
 IS_THE_SOURCE = "--out-collection is the collection that is being read; name another"
 MAJORITY_WAIT_MS = 5_000
 _WRITE_CONCERN_TIMEOUT = 64
 _BATCH = 100
-_SLOT_S = 60
 _SAMPLED = 200
 """How many documents at each end of a collection are looked at to tell whether it holds raw fragments."""
 
@@ -56,6 +58,9 @@ class _Bookmark(msgspec.Struct):
     """The store's last change at that time."""
     count: int | None = None
     """How many documents it should hold. None in a bookmark of the first release."""
+    branch: str = ""
+    inherited_until: float = math.inf
+    """The latest first time among the documents that it held when the copy was begun."""
 
 
 class CollectionOutput(Output):
@@ -65,19 +70,34 @@ class CollectionOutput(Output):
         self._source = source
         self._connection = ExitStack()
         self._handle: RawHandle | None = None
-        self._cleared: set[int] = set()
+        self._reachable = False
+        self._inherited = Inherited()
+        self._owner = printable(f"{store.resolve()} on {socket.gethostname()}")
 
     def check(self) -> None:
         """Raise `SettingError` if the collection holds input. If the server is down, this is checked before writing."""
+        with self._if_reachable(), _writable(self._address) as handle:
+            self._vet(handle)
+            self._reachable = True
+
+    def claim(self) -> None:
+        if self._reachable:
+            with self._if_reachable(), _writable(self._address) as handle:
+                renew(handle, self._owner, wait=True)
+
+    @contextmanager
+    def _if_reachable(self) -> Iterator[None]:
         try:
-            with _writable(self._address) as handle:
-                self._refuse_the_source(handle)
-                if not _is_vetted(handle, _load(handle)):
-                    _refuse_raw_fragments(handle)
-        except SettingError:
+            yield
+        except (SettingError, OutputTakenError):
             raise
         except Exception as error:  # The thread will meet it again, and raise an alert.
             log.debug("cannot check %s yet: %s", self._name, self._explain(error))
+
+    def _vet(self, handle: RawHandle) -> None:
+        self._refuse_the_source(handle)
+        if not _is_vetted(handle, _load(handle)):
+            _refuse_raw_fragments(handle)
 
     def _refuse_the_source(self, handle: RawHandle) -> None:
         """One server has many addresses, so only a collection's UUID tells which it is."""
@@ -108,7 +128,10 @@ class CollectionOutput(Output):
         return 0.5
 
     def _release(self) -> None:
-        self._handle = None
+        if self._closed and self._handle is not None:
+            with suppress(PyMongoError):
+                give_up(self._handle, self._owner)
+        self._handle, self._inherited = None, Inherited()
         self._connection.close()
 
     def _update(self, db: Database) -> None:
@@ -116,39 +139,42 @@ class CollectionOutput(Output):
         if self._handle is None:
             self._handle = self._connection.enter_context(_writable(self._address))
         handle, goal = self._handle, last_change(db)
-        self._refuse_the_source(handle)
+        self._vet(handle)
+        renew(handle, self._owner)
         saved = _load(handle)
-        bookmark = _resumed(db, handle, saved) or self._begin(db, handle, saved)
+        bookmark = _resumed(db, handle, saved) or self._begin(db, handle)
         self._reached = bookmark.seq
         if reconnected or bookmark != saved:  # After a failure, only a write shows that the last ones have a majority.
             _save(handle, bookmark)
         while bookmark.seq < goal and not self._closed:
+            renew(handle, self._owner)
             changes = read_changes(db, bookmark.seq, _BATCH)
             bookmark.count = (bookmark.count or 0) + self._apply(db, handle, bookmark, changes)
             bookmark.seq = changes[-1].seq if changes else goal
+            bookmark.branch = branch_of(db, bookmark.seq)
             _save(handle, bookmark)
             self._reached, self._lost = bookmark.seq, ""
         if incarnation(handle) != bookmark.incarnation:
             self._update(db)
 
-    def _begin(self, db: Database, handle: RawHandle, saved: _Bookmark) -> _Bookmark:
+    def _begin(self, db: Database, handle: RawHandle) -> _Bookmark:
         """Get ready to write the whole store."""
-        if not _is_vetted(handle, saved):
-            _refuse_raw_fragments(handle)
+        self._reached, self._inherited = 0, Inherited()
         # By default an index is only built once every voting member has it, so one that is down would hold us up.
         quorum: dict[str, Any] = {"commitQuorum": 1} if "setName" in handle.database.command("hello") else {}
         handle.create_indexes([IndexModel("first_timestamp")], **quorum)
-        self._cleared.clear()
-        inherited, count = handle.find_one({}, {"_id": 1}) is not None, handle.estimated_document_count()
-        return _Bookmark(store_id(db), incarnation(handle), 0, inherited, last_change(db), count)
+        latest = handle.find_one({"first_timestamp": {"$type": "number"}}, sort=[("first_timestamp", -1)])
+        return _Bookmark(
+            store=store_id(db),
+            incarnation=incarnation(handle),
+            inherited=latest is not None,
+            inherited_until=float(latest["first_timestamp"]) if latest else -math.inf,
+            begun_at=last_change(db),
+            count=handle.estimated_document_count(),
+        )
 
     def _apply(self, db: Database, handle: RawHandle, bookmark: _Bookmark, changes: list[Change]) -> int:
         """Returns by how many documents the collection grew."""
-        deleted = 0
-        for slot in {slot_of(change.start, _SLOT_S) for change in changes if bookmark.inherited} - self._cleared:
-            if not is_pruned(db, slot):
-                deleted += delete_all_but(handle, starting_between(db, slot, slot + _SLOT_S), slot, slot + _SLOT_S)
-                self._cleared.add(slot)
         removals = [
             Removal(change.id, change.start, trajectory_with_id(db, change.id))
             for change in changes
@@ -159,7 +185,11 @@ class CollectionOutput(Output):
         if spare_ids:
             taken, example = plural(len(spare_ids), "id"), printable(spare_ids[0], 80)
             log.warning("other documents in %s have %s of ours; writing ids like %s", self._name, taken, example)
-        return growth - deleted
+        if changes and bookmark.inherited:
+            slots = [slot for slot in slots_around(one.start for one in changes) if slot <= bookmark.inherited_until]
+            read = partial(documents_in, handle)
+            growth -= delete(handle, self._inherited.take_replaced(db, slots, changes[-1].seq, read))
+        return growth
 
 
 @contextmanager
@@ -180,16 +210,16 @@ def _load(handle: RawHandle) -> _Bookmark:
 
 
 def _save(handle: RawHandle, bookmark: _Bookmark) -> None:
-    handle.database[BOOKMARKS].replace_one({"_id": handle.name}, msgspec.structs.asdict(bookmark), upsert=True)
+    handle.database[BOOKMARKS].update_one({"_id": handle.name}, {"$set": msgspec.structs.asdict(bookmark)}, upsert=True)
 
 
 def _resumed(db: Database, handle: RawHandle, saved: _Bookmark) -> _Bookmark | None:
     """Where to go on from. None if the collection is new, has lost documents or is another store's."""
-    if (saved.store, saved.incarnation) != (store_id(db), incarnation(handle)) or not can_resume(db, saved.seq):
+    same = (saved.store, saved.incarnation) == (store_id(db), incarnation(handle))
+    if not (same and can_resume(db, saved.seq, saved.branch)):
         return None
     least, count = saved.count, handle.estimated_document_count()
     if least is None:
-        _refuse_raw_fragments(handle)
         least = count_unchanged_since(db, saved.seq)
     return msgspec.structs.replace(saved, count=count) if count >= least else None
 

@@ -21,7 +21,8 @@ def open_outputs(
     """Check the flags and make the outputs, which write nothing until they are started."""
     outputs: list[Output] = []
     if out_collection:
-        from engine.live.outputs.mongodb import BOOKMARKS, IS_THE_SOURCE, CollectionOutput
+        from engine.live.outputs.lease import BOOKMARKS
+        from engine.live.outputs.mongodb import IS_THE_SOURCE, CollectionOutput
 
         if not out_uri and not is_address(source):
             raise SettingError("--out-collection needs --out-uri, since the source is a folder")

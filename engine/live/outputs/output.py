@@ -6,6 +6,7 @@ from abc import abstractmethod
 from contextlib import closing
 from pathlib import Path
 
+from engine.model.errors import StitchboardError
 from engine.protocol.status import OutputStatus
 from engine.runtime.retrying import RetryingThread
 from engine.store.database import Database, open_for_reading
@@ -13,6 +14,10 @@ from engine.store.tables.results.trajectories import last_change
 
 CHECK_S = 2.0
 """How often an output is checked while the store does not change, and tried again while it fails."""
+
+
+class OutputTakenError(StitchboardError):
+    """Another engine writes to the output."""
 
 
 class Output(RetryingThread):
@@ -35,6 +40,10 @@ class Output(RetryingThread):
         """The sequence numbers of the store's last change, and of the last change that the copy has."""
         self._lost = ""
 
+    @abstractmethod
+    def claim(self) -> None:
+        """Become its one writer, or raise `OutputTakenError`. If it is out of reach, it is claimed before writing."""
+
     def start(self) -> None:
         self._thread.start()
 
@@ -49,6 +58,11 @@ class Output(RetryingThread):
     def settled(self) -> bool:
         """Whether an update that began after the last `notify` has ended. If it failed, `state.lost` says why."""
         return self._tried == self._asked
+
+    @property
+    def reached(self) -> int:
+        """The last of the store's changes that the copy is known to have."""
+        return self._reached
 
     @property
     def state(self) -> OutputStatus:

@@ -9,6 +9,7 @@ from engine.io.writers.documents import document_of
 from engine.model.records import RATE, Trajectory, id_text
 from engine.store.database import open_for_writing, set_meta, transaction
 from engine.store.encodings import pack_trajectory
+from engine.store.tables.results.changes import begin_branch
 from engine.store.tables.results.trajectories import last_change, read_trajectories
 from tests.support.waiting import wait_until
 
@@ -16,7 +17,7 @@ MIDNIGHT = 1_700_006_400
 """2023-11-15 00:00 UTC."""
 
 
-def trajectory(name, start, samples=5, y=6.0):
+def trajectory(name, start, samples=5, y=6.0, fragments=None):
     return Trajectory(
         id=name,
         first_tick=(MIDNIGHT + start) * RATE,
@@ -30,7 +31,7 @@ def trajectory(name, start, samples=5, y=6.0):
         fine_class=-1,
         node="n1",
         configuration_id=-1,
-        fragment_ids=[name],
+        fragment_ids=fragments or [name],
         merged_ids=[[[name]]],
         flags=[],
         local_fragment_ids=[[1]],
@@ -68,6 +69,11 @@ class Store:
             marks = ",".join("?" * len(row))
             number = self.db.execute(f"INSERT INTO trajectories VALUES ({marks})", [*row.values()]).lastrowid
             self.db.execute("INSERT INTO trajectory_data VALUES (?, ?)", (number, pack_trajectory(new)))
+            for fragment in new.fragment_ids:
+                span = id_text(fragment), new.first_timestamp, new.last_timestamp
+                query = "INSERT INTO tracklets VALUES (NULL, 0, x'', ?, '', 1, ?, ?, 0, 0, 0, 0, 0, x'', 0)"
+                tracklet = self.db.execute(query, span).lastrowid
+                self.db.execute("INSERT INTO outcomes VALUES (?, 0, ?, NULL)", (tracklet, number))
 
     def remove(self, name):
         with transaction(self.db):
@@ -78,6 +84,12 @@ class Store:
     def prune(self, before):
         self.db.execute("DELETE FROM trajectories WHERE end < ?", (MIDNIGHT + before,))
         set_meta(self.db, "pruned_before", MIDNIGHT + before)
+
+    def cut_power(self, seq):
+        """Lose the changes after `seq`, as far as they added trajectories, and go on as a new writer does."""
+        self.db.execute("DELETE FROM trajectories WHERE seq > ?", (seq,))
+        set_meta(self.db, "seq", seq)
+        begin_branch(self.db, seq)
 
     def documents(self):
         return [document_of(one) for one in read_trajectories(self.db)]

@@ -22,7 +22,7 @@ def out(tmp_path):
 
 
 def ids(out):
-    return {path.name: [one["_id"] for one in json.loads(path.read_text())] for path in out.iterdir()}
+    return {path.name: [one["_id"] for one in json.loads(path.read_text())] for path in out.glob("????-??-??.json")}
 
 
 def test_the_files_equal_the_store_through_any_changes_and_restarts(store, out, update):
@@ -123,13 +123,24 @@ def test_neither_pruning_nor_a_new_store_empties_the_archive(store, new_store, o
         store.put(name, start)
     update(output)
     store.prune(before=0)
-    store.put("latecomer", -HOUR)
+    store.put("latecomer", 1 - HOUR)
     update(output)
     output.close()
     second = new_store()
-    second.put("anew", 2 * HOUR)
+    second.put("anew", 2 * HOUR, fragments=["anew", "redone"])
     update(DayFilesOutput(out, second.folder))
-    assert ids(out) == {"2023-11-14.json": ["pruned"], "2023-11-15.json": ["early", "anew"]}
+    assert ids(out) == {"2023-11-14.json": ["pruned", "latecomer"], "2023-11-15.json": ["early", "anew"]}
+
+
+def test_a_damaged_file_keeps_the_vehicles_that_only_it_has(store, out, update):
+    output, path = DayFilesOutput(out, store.folder), out / "2023-11-15.json"
+    for start, name in enumerate(["pruned", "kept"]):
+        store.put(name, start * HOUR)
+    update(output)
+    store.prune(before=HOUR)
+    path.write_bytes(path.read_bytes()[:-50])
+    assert update(output) == ""
+    assert ids(out) == {"2023-11-15.json": ["pruned", "kept"]}
 
 
 def test_a_folder_that_cannot_be_written_is_tried_again(store, out, update):

@@ -1,10 +1,12 @@
 import json
 
+import bson
 import pytest
 from bson import ObjectId, json_util
 
 from engine.io.sources.mongodb.address import CollectionAddress
-from engine.live.outputs.mongodb import BOOKMARKS, CollectionOutput
+from engine.live.outputs.lease import BOOKMARKS
+from engine.live.outputs.mongodb import CollectionOutput
 from engine.live.outputs.open_outputs import open_outputs
 from engine.model.errors import SettingError
 from engine.store.database import set_meta
@@ -71,18 +73,6 @@ def test_it_is_put_right_after_a_mishap(store, out, output_of, update, mishap):
     assert contents(out) == store.documents()
 
 
-def test_a_new_store_replaces_only_the_minutes_that_it_covers(store, new_store, out, output_of, update):
-    output, second = output_of(store), new_store()
-    out.insert_one({"_id": "someone's note"})
-    store.put("early", 0)
-    store.put("redone", HOUR)
-    update(output)
-    output.close()
-    second.put("anew", HOUR)
-    update(output_of(second))
-    assert [document["_id"] for document in contents(out)] == ["someone's note", "early", "anew"]
-
-
 def test_a_car_parked_for_hours_is_thinned_and_holds_nothing_up(store, out, output_of, update):
     store.put("parked", 0, samples=25 * 5 * HOUR)
     store.put("next", 1)
@@ -91,6 +81,15 @@ def test_a_car_parked_for_hours_is_thinned_and_holds_nothing_up(store, out, outp
     assert parked["quality_flags"] == ["thinned"]
     assert len(parked["timestamp"]) == len(parked["x_position"]) == 25 * 5 * HOUR // 2
     assert out.find_one("next")["quality_flags"] == []
+
+
+def test_thinning_keeps_long_lists(store, out, output_of, update, monkeypatch):
+    monkeypatch.setattr("engine.live.outputs.collection_writes.MAX_BYTES", 100_000)
+    fragments = [f"fragment {number}" for number in range(2000)]
+    store.put("parked", 0, samples=20_000, fragments=fragments)
+    assert update(output_of(store)) == ""
+    assert out.find_one("parked")["fragment_ids"] == fragments
+    assert len(bson.encode(out.find_one("parked"))) <= 100_000
 
 
 @pytest.mark.parametrize("deleted", [{}, {"_id": "b"}], ids=["all", "one"])
