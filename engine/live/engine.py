@@ -55,7 +55,8 @@ class Engine:
         self._workers = workers
         self._alert_program = alert_program
         self._wakes: queue.SimpleQueue[None] = queue.SimpleQueue()  # Unlike an Event, safe in a signal handler.
-        self._orders = OrderQueue(options.store)
+        self._housekeeping = Housekeeping(options.store, outputs)
+        self._orders = OrderQueue(options.store, self._housekeeping.await_outputs)
         self._scheduler = Scheduler(options.store.absolute(), source, workers, self.wake)
         self._started_at = time.time()
         self._monitor = Monitor(options.store, core, self._started_at)
@@ -64,7 +65,6 @@ class Engine:
         self._failing_since = self._lost_since = math.inf
         self._observed = (-1, -math.inf)
         """The store's count of changes, and the time, at the monitor's latest reading."""
-        self._housekeeping = Housekeeping(options.store, outputs)
         self._draining = False
         self._source_failure = ""
         """Why the source was unreachable when a drain stopped reading it. The drain fails even if it returns later."""
@@ -144,7 +144,11 @@ class Engine:
         if self._failing and self._core.pruning.before is not None:
             self._prune_first()
         written = self._core.db.total_changes
-        pauses = [self._scheduler.turn(self._core), self._housekeeping.turn(self._core), self._watch_for_idleness()]
+        pauses = [
+            self._scheduler.turn(self._core),
+            self._housekeeping.turn(self._core, backlog=self._source.backlog),
+            self._watch_for_idleness(),
+        ]
         if self._core.db.total_changes != written or self._core.idle:
             self._failing, self._failing_since = "", math.inf
         if self._core.pruning.before is None and not self._core.pruning.left_space:
@@ -249,6 +253,7 @@ class Engine:
             problems.append(f"the source could not be read to its end: {self._source_failure}")
         with suppress(*STORE_ERRORS), self._core.step(time.time()):
             self._monitor.close(self._core, time.time())
+            self._housekeeping.save_progress(self._core)
             status = survey(self._core.db)
             totals = f"{status.trajectories:,} trajectories from {status.fragments}"
             self._core.journal.write("info", f"{DRAINED if drained else 'engine stopped'} with {totals}")

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 from engine.live.core import orders
@@ -12,9 +12,12 @@ from engine.live.outputs.output import Output
 from engine.store.database import (
     DatabaseError,
     StoreError,
+    get_meta,
     holds_store,
     open_for_reading,
     open_for_writing,
+    set_meta,
+    synced,
 )
 from engine.store.disk_space import empty_log, keep_reserve, release_reserve, shrink
 from engine.store.lock import locked, user_name
@@ -23,6 +26,7 @@ from engine.store.tables.results.trajectories import last_change
 RETENTION_CHECK_S = 600.0
 _RESERVE_CHECK_S = 5.0
 _OUTPUT_CHECK_S = 0.5
+_OUTPUT_WAIT_S = 10.0
 
 
 class Housekeeping:
@@ -33,15 +37,15 @@ class Housekeeping:
         """The last change and the time zone that the outputs know of."""
         self._retained = (0, -math.inf)
         """The days kept by the latest retention, and when that was."""
-        self._awaited: int | None = None
-        """The last change that the outputs must have written before retention frees anything."""
+        self._awaiting = False
+        """Whether retention is due, and waits for the outputs to catch up."""
         self._reserved_at = -math.inf
 
-    def turn(self, core: Core) -> float:
-        """Returns the seconds until there is more to do."""
-        wait = self._retain(core)
+    def turn(self, core: Core, *, backlog: bool = False) -> float:
+        """Returns the seconds until there is more to do. With a `backlog`, unread input may be of any day."""
+        wait = _OUTPUT_CHECK_S if backlog else self._retain(core)
         news = (last_change(core.db), core.segments.general.time_zone)
-        if news != self._announced and self._awaited is None:
+        if news != self._announced and (backlog or not self._awaiting):
             self._announced = news
             for output in self._outputs:
                 output.notify()
@@ -53,23 +57,42 @@ class Housekeeping:
         if time.monotonic() - self._reserved_at > _RESERVE_CHECK_S:
             self._reserved_at = time.monotonic()
             keep_reserve(self._store)
+            with suppress(DatabaseError):  # It is only needed by a `prune` after a kill, which then refuses.
+                self.save_progress(core)
         return wait
+
+    def save_progress(self, core: Core) -> None:
+        """Note how far the outputs have come, for a `prune` while no engine runs."""
+        if (reached := self._reached()) != get_meta(core.db, "outputs", {}):
+            set_meta(core.db, "outputs", reached)
+
+    def await_outputs(self, core: Core) -> None:
+        """Give the outputs some seconds to catch up before a `prune`."""
+        deadline = time.monotonic() + _OUTPUT_WAIT_S
+        for output in self._outputs:
+            output.notify(urgent=True)
+        while not all(output.settled for output in self._outputs) and time.monotonic() < deadline:
+            time.sleep(0.02)
+        core.pruning.outputs = self._reached()
+
+    def _reached(self) -> dict[str, int]:
+        return {output.state.name: output.reached for output in self._outputs}
 
     def _retain(self, core: Core) -> float:
         days, now = core.segments.general.retention_days, time.monotonic()
         if not days or (days == self._retained[0] and now - self._retained[1] < RETENTION_CHECK_S):
-            self._awaited = None
+            self._awaiting = False
             return math.inf
-        if self._awaited is None:
-            self._awaited = last_change(core.db)
+        if not self._awaiting:
+            self._awaiting = True
             for output in self._outputs:
                 output.notify(urgent=True)
         if not all(output.settled for output in self._outputs):
             return _OUTPUT_CHECK_S
-        if not any(output.state.lost for output in self._outputs):
-            with core.step(time.time()):
-                orders.begin_pruning(core, orders.first_day_kept(core, days), self._awaited)
-        self._retained, self._awaited = (days, now), None
+        core.pruning.outputs = self._reached()
+        with core.step(time.time()):
+            orders.retain(core, days)
+        self._retained, self._awaiting = (days, now), False
         return math.inf
 
 
@@ -93,7 +116,7 @@ def prune_stopped(
     with locked(store), closing(open_for_writing(store, on_news)) as db:
         try:
             core = Core(db, time.time())
-            with core.step(time.time()):
+            with synced(db), core.step(time.time()):
                 order = orders.prune(core, keep_days, before, user_name())
             prune_now(core)
         except DatabaseError as error:

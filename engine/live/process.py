@@ -97,6 +97,8 @@ def _announce(core: Core, options: EngineOptions, source: str) -> None:
     core.journal.write("info", f"engine started, pid {os.getpid()}")
     set_meta(core.db, "source", source)
     apply_flags(core, options.changes)
+    for linker in core.linkers.values():
+        linker.retry_failures()
     if kind := network_file_system(options.store):
         advice = "where SQLite's write-ahead log is unsafe; keep it on a local disk"
         core.journal.write("warning", f"the store is on a network mount ({kind}), {advice}")

@@ -30,6 +30,7 @@ class DropReason(_Reason):
     GHOST = "ghost", "a ghost track: brief, and beside another vehicle"
     COASTING = "coasting", "the tracker ran on after it had lost the vehicle"
     CORRECTION = "dropped_by_correction", "dropped by a correction"
+    PRUNED = "pruned", "its trajectory has been pruned"
     SUPERSEDED = "superseded", "superseded by a later version of its document"
 
 

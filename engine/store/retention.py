@@ -1,21 +1,55 @@
 """Finds and deletes what is old enough to be pruned."""
 
+import json
+import math
 from collections.abc import Collection, Iterator
 
+from engine.model.reasons import DropReason
 from engine.protocol.questions import SLOT
-from engine.store.sql import Database
+from engine.store.sql import Database, get_meta
 from engine.store.tables.association.tracklets import TrackletRef
 from engine.store.tables.inputs.calibration import forget_evidence
-from engine.store.tables.results.publishing import delete_trajectory
+from engine.store.tables.results.publishing import delete_trajectory, derive_states
 
 _NO_WORK_PENDING = """NOT EXISTS (SELECT 1 FROM dirty WHERE dirty.fragment = {0})
               AND NOT EXISTS (SELECT 1 FROM redo WHERE redo.fragment = {0})"""
 _IN_TRAJECTORY = "SELECT 1 FROM outcomes WHERE fragment = {0} AND +trajectory IS NOT NULL"
+_LAST_SEEN = "(SELECT max(p.end) FROM passes AS p WHERE trajectory = t.id)"
+"""When the trajectory `t` was last observed. Its path may be carried on for some seconds more."""
+
+
+def pruned_before(db: Database) -> float:
+    """The store has given up the vehicles that were last seen before this time."""
+    return float(get_meta(db, "pruned_before", -math.inf))
+
+
+def unfinished_since(db: Database) -> float:
+    """The earliest end of a fragment that is queued, or whose trajectory is yet to be built."""
+    query = """SELECT min(end) FROM (
+                   SELECT (SELECT min(end) FROM fragments WHERE segment = s.id AND state = 'queued') AS end
+                   FROM segments AS s
+                   UNION ALL SELECT t.end FROM dirty CROSS JOIN tracklets AS t ON t.id = dirty.tracklet)"""
+    (end,) = db.execute(query).fetchone()
+    return math.inf if end is None else float(end)
+
+
+def changed_since(db: Database, seq: int) -> float:
+    """The earliest time at which a vehicle was last seen whose trajectory was written after that change."""
+    query = f"SELECT min({_LAST_SEEN}) FROM trajectories AS t INDEXED BY trajectories_by_seq WHERE seq > ?"
+    (end,) = db.execute(query, (seq,)).fetchone()
+    return math.inf if end is None else float(end)
+
+
+def is_published(db: Database, tracklets: Collection[TrackletRef]) -> bool:
+    """Whether any of them is in a trajectory."""
+    query = "SELECT 1 FROM outcomes WHERE tracklet IN (SELECT value FROM json_each(?)) AND +trajectory IS NOT NULL"
+    return db.execute(query, (json.dumps([ref.tracklet for ref in tracklets]),)).fetchone() is not None
 
 
 def prunable_trajectories(db: Database, before: float, last_change: float) -> Iterator[tuple[int, list[TrackletRef]]]:
-    """Those that ended before a time, are no newer than a change and have no work pending, each with its tracklets."""
-    old = "SELECT id FROM trajectories INDEXED BY trajectories_by_end WHERE end < ? AND seq <= ?"
+    """Those last seen before a time that are no newer than a change and have no work pending, with their tracklets."""
+    old = f"""SELECT id FROM trajectories AS t INDEXED BY trajectories_by_start
+              WHERE start < ?1 AND seq <= ?2 AND {_LAST_SEEN} < ?1"""
     members = (
         f"SELECT tracklet, fragment, {_NO_WORK_PENDING.format('o.fragment')} FROM outcomes AS o WHERE trajectory = ?"
     )
@@ -26,9 +60,9 @@ def prunable_trajectories(db: Database, before: float, last_change: float) -> It
 
 
 def prunable_fragments(db: Database, segment: int, before: float, limit: int) -> list[int]:
-    """A segment's dropped and rejected fragments that ended before a time and have no work pending."""
+    """A segment's fragments that ended before a time, are in no trajectory and have no work pending."""
     query = f"""SELECT id FROM fragments AS f INDEXED BY fragments_by_time WHERE segment = ? AND end < ?
-                AND state IN ('dropped', 'rejected') AND NOT EXISTS ({_IN_TRAJECTORY.format("f.id")})
+                AND state IN ('used', 'dropped', 'rejected') AND NOT EXISTS ({_IN_TRAJECTORY.format("f.id")})
                 AND {_NO_WORK_PENDING.format("f.id")} LIMIT ?"""
     return [number for (number,) in db.execute(query, (segment, before, limit))]
 
@@ -49,11 +83,11 @@ def is_id_retired(db: Database, name: str, tracklet: bytes) -> bool:
     return bool(db.execute("SELECT 1 FROM retired_ids WHERE name = ? AND tracklet != ?", (name, tracklet)).fetchone())
 
 
-def prune_trajectory(db: Database, number: int, fragments: Collection[int]) -> list[int]:
-    """Delete a trajectory, and return those of its `fragments` that no other trajectory holds a piece of."""
+def prune_trajectory(db: Database, number: int, fragments: Collection[int]) -> None:
+    """Delete a trajectory. Its tracklets and its `fragments` stay for the present."""
     delete_trajectory(db, number)
-    db.execute("DELETE FROM outcomes WHERE trajectory = ?", (number,))
-    return [one for one in fragments if not db.execute(_IN_TRAJECTORY.format("?"), (one,)).fetchone()]
+    db.execute("UPDATE outcomes SET trajectory = NULL, reason = ? WHERE trajectory = ?", (DropReason.PRUNED, number))
+    derive_states(db, fragments)
 
 
 def delete_fragments(db: Database, fragments: Collection[int]) -> None:

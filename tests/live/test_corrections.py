@@ -162,10 +162,11 @@ def test_a_superseded_or_pruned_correction_is_shown_as_such(rig):
     rig.settle()
     assert states(rig) == ["superseded", "in force"]
     assert vehicles(rig) == {"a4": ["a4"]}
-    rig.order(orders.prune, None, "2100-01-01")
+    rig.drain()
+    rig.order(orders.prune, None, "2024-01-01")
     rig.settle()
     assert states(rig) == ["pruned", "pruned"]
-    for order, reason in ((Undo(2), "its day has been pruned"), (Drop("beside"), "before 2100-01-01 have been pruned")):
+    for order, reason in ((Undo(2), "its day has been pruned"), (Drop("beside"), "have been pruned")):
         with pytest.raises(SettingError, match=reason):
             rig.order(correct, order)
 

@@ -174,23 +174,18 @@ def test_the_same_flags_do_not_undo_a_set_but_new_ones_do(rig):
     assert [start(), start(lambda2=1), start(lambda2=2)] == [5, 1, 2]
 
 
-def test_pruning_frees_old_days_and_keeps_their_summary_and_the_queue(rig):
-    rig.deliver(stream(0, 30, "paused", x=5000.0))
-    rig.order(orders.pause, ["paused/eb"])
-    rig.deliver([*stream(0, 3000), *stream(DAY, DAY + 100)])
+def test_pruning_frees_old_days_and_keeps_their_summary(rig):
+    rig.deliver([*stream(0, 3000), *stream(DAY, DAY + 300)])
     rig.drain()
     before, seq, pages = rig.status, last_change(rig.db), rig.db.execute("PRAGMA page_count").fetchone()
     rig.order(orders.prune, 1, None)
     rig.settle()
     while shrink(rig.db):
         pass
-    assert_same(rig.trajectories, by_run(stream(DAY, DAY + 100), **BRIEF))
-    assert rig.status.trajectories == 10
+    assert_same(rig.trajectories, by_run(stream(DAY, DAY + 300), **BRIEF))
+    assert rig.status.trajectories == 30
     assert rig.status.fragments == before.fragments
     assert sum(tally["trajectories"] for tally in read_tallies(rig.db, "2023-11-15").values()) == 300
     assert rig.db.execute("PRAGMA page_count").fetchone()[0] < pages[0] * 0.7
     assert last_change(rig.db) == seq
     assert rig.deliver(stream(0, 3000), reread=True) == 0
-    rig.order(orders.pause, (), paused=False)
-    rig.settle()
-    assert rig.status.trajectories == 13

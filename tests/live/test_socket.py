@@ -135,7 +135,7 @@ def test_status_export_and_the_listing_from_the_command_line(store, stitchboard,
 
 
 def test_a_background_engine_from_watch_to_stop_and_prune(stitchboard, tmp_path):
-    write_fragments(tmp_path / "feed" / "a.jsonl", [*stream(0, 100), *stream(86400, 86430)])
+    write_fragments(tmp_path / "feed" / "a.jsonl", [*stream(0, 100), *stream(86400, 86450)])
     store = ("--store", tmp_path / "store")
     assert "in the background" in stitchboard("watch", tmp_path / "feed", "--workers", 1, *store).stderr
     engine = psutil.Process(status_of(store[1]).pid)
@@ -144,7 +144,7 @@ def test_a_background_engine_from_watch_to_stop_and_prune(stitchboard, tmp_path)
     finally:
         if status_of(store[1]).running:
             engine.kill()
-    assert status_of(store[1]).fragments.used == 13
+    assert status_of(store[1]).fragments.used == 15
     refused = stitchboard("pause", *store)
     assert refused.returncode == 1
     assert "no engine is running" in refused.stderr
@@ -153,13 +153,21 @@ def test_a_background_engine_from_watch_to_stop_and_prune(stitchboard, tmp_path)
 
 def test_the_retention_setting_and_prune_free_a_running_store(tmp_path):
     with running(tmp_path) as store, Client(store) as client:
-        write_fragments(tmp_path / "feed" / "c.jsonl", [*stream(86400, 86430), *stream(2 * 86400, 2 * 86400 + 30)])
-        wait_until(lambda: (status := client.status()).idle and status.trajectories == 21)
+        write_fragments(
+            tmp_path / "feed" / "c.jsonl",
+            [
+                *stream(86400, 86450),
+                *stream(86400, 86450, "n2", x=5000.0),
+                *stream(2 * 86400, 2 * 86400 + 100),
+                *stream(2 * 86400, 2 * 86400 + 100, "n2", x=5000.0),
+            ],
+        )
+        wait_until(lambda: (status := client.status()).idle and status.trajectories == 45)
         client.set({"retention_days": 2})
         wait_until(lambda: any(event.text.startswith("pruned") for event in client.status().events))
-        assert client.status().trajectories == 6
-        assert client.call(protocol.Prune(keep_days=1), str).endswith(": 3 fragments freed")
-        assert client.status().trajectories == 3
+        assert client.status().trajectories == 30
+        assert client.call(protocol.Prune(keep_days=1), str).endswith(": 10 fragments freed")
+        assert client.status().trajectories == 20
 
 
 def odd_value(chance, depth=0):

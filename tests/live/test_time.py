@@ -86,14 +86,51 @@ def test_one_wild_timestamp_closes_nothing(rig):
     rig.deliver([*stream(0, 30), car("wild", YEAR)])
     rig.settle()
     assert [one.final for one in rig.trajectories] == [False] * 4
-    assert rig.status.clock == pytest.approx(START + 24)
+    assert rig.status.clock == pytest.approx(START + 24, abs=0.1)
 
 
-def test_a_segment_recovers_from_a_burst_of_wild_timestamps(rig):
-    rig.deliver([*stream(0, 30), *(car(f"wild{n}", YEAR + n) for n in range(5))])
-    assert rig.status.clock > START + YEAR
+def strays(ahead, count=3, node="n1"):
+    return [car(f"wild{node}{n}", ahead + n, node=node) for n in range(count)]
+
+
+@pytest.mark.parametrize("ahead", [900, 3600, 86400, YEAR])
+@pytest.mark.parametrize(("count", "nodes"), [(3, ["n1"]), (3, ["n1", "n2"]), (3, ["new"]), (100, ["n1"])], ids=str)
+def test_a_leap_that_the_rest_does_not_follow_moves_nothing(rig, ahead, count, nodes):
+    rig.deliver([*stream(0, 100), *stream(0, 100, "n2", x=5000.0)])
+    rig.settle()
+    final = final_until(rig)
+    rig.deliver([one for node in nodes for one in strays(ahead, count, node)])
+    rig.order(orders.prune, 1, None)
+    rig.settle()
+    assert rig.status.clock == pytest.approx(START + 94, abs=0.1)
+    assert final_until(rig) == final
+    assert sum(one.last_timestamp < START + 200 for one in rig.trajectories) == 20
+    assert ("leap", f"{nodes[0]}/eb") in rig.core.journal.incidents
+    rig.order(orders.change_settings, {"lambda2": 5}, ())
+    segment = rig.core.segments.named(f"{nodes[0]}/eb", 1)
+    assert segment.settings_for(START + 100, START + 104) == segment.settings
+
+
+def test_a_gap_is_crossed_once_most_nodes_have(rig):
+    rig.deliver([*stream(0, 100), *stream(0, 100, "n2", x=5000.0)])
+    rig.deliver(stream(86400, 86700))
+    assert rig.status.clock == pytest.approx(START + 94, abs=0.1)
+    rig.deliver(stream(86400, 86430, "n2", x=5000.0))
+    assert [one.newest - START for one in rig.status.segments] == pytest.approx([86694, 86424])
+    assert rig.core.journal.incidents == {}
+
+
+@pytest.mark.parametrize("node", ["n1", "n2"])
+def test_wild_timestamps_that_come_first_are_outvoted(rig, node):
+    rig.deliver(strays(YEAR, node=node))
+    rig.deliver(stream(0, 100))
+    assert rig.status.clock == pytest.approx(START + 94, abs=0.1)
+
+
+def test_a_segment_recovers_from_a_long_burst_of_wild_timestamps(rig):
+    rig.deliver([*stream(0, 30), *strays(YEAR, 50)])
     rig.deliver(stream(30, 150, step=1))
-    assert rig.status.clock == pytest.approx(START + 153)
+    assert rig.status.clock == pytest.approx(START + 153, abs=0.1)
 
 
 def test_a_silent_node_holds_its_master_for_a_while_and_is_repaired_in(rig):

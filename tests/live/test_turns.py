@@ -9,10 +9,12 @@ from hypothesis import strategies as st
 from engine.lab.simulation.scenes import START
 from engine.live.core import build_stage, orders, reruns
 from engine.live.core import prepare_stage as preparation
+from engine.live.core.correcting import correct
 from engine.live.core.stale_windows import StaleWindows
 from engine.live.core.tasks import Failure
 from engine.live.provisional import ProvisionalPasses
 from engine.method.tracklets.tracklet import window_at
+from engine.protocol.calls import Drop
 from engine.store.database import Database
 from tests.live.rig import BRIEF, assert_consistent, assert_same, by_run, car, changed, stream
 
@@ -81,6 +83,24 @@ def test_a_window_that_cannot_be_linked_costs_no_other_its_links(rig):
     rig.settle()
     assert max(len(one.fragment_ids) for one in rig.trajectories) >= 4
     assert len(rig.trajectories) > 1
+
+
+def test_a_failed_window_keeps_what_was_dropped_flags_the_rest_and_is_tried_again(rig):
+    rig.deliver([car("real", 0), car("false", 1, y=30.0)])
+    rig.drain()
+    rig.order(correct, Drop("false"))
+    build(rig)
+    while task := rig.core.next_link(1, provisional=True):
+        with rig.core.step(rig.now):
+            task.finish(task.items, [Failure("broken")])
+    rig.settle()
+    assert [(one.id, one.quality_flags) for one in rig.trajectories] == [("real", ["doubtful"])]
+    assert ("failed", "") in rig.core.journal.incidents
+    rig.restart()
+    with rig.core.step(rig.now):
+        rig.core.linkers[1].retry_failures()
+    rig.settle()
+    assert [(one.id, one.quality_flags) for one in rig.trajectories] == [("real", [])]
 
 
 def test_a_provisional_pass_is_followed_by_a_back_off_until_input_pauses(rig):

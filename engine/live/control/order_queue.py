@@ -2,6 +2,7 @@
 
 import queue
 import time
+from collections.abc import Callable
 from concurrent.futures import Future
 from pathlib import Path
 
@@ -18,8 +19,9 @@ from engine.store.disk_space import empty_log, release_reserve
 class OrderQueue:
     """Passes orders from the socket's thread and from signal handlers to the engine's thread."""
 
-    def __init__(self, store: Path) -> None:
+    def __init__(self, store: Path, before_pruning: Callable[[Core], object]) -> None:
         self._store = store
+        self._before_pruning = before_pruning
         self._waiting: queue.SimpleQueue[tuple[Order, str, Future[object]]] = queue.SimpleQueue()
         self._pruning: list[tuple[str, Future[object]]] = []
         self.stop: protocol.Stop | None = None
@@ -41,10 +43,11 @@ class OrderQueue:
             elif isinstance(order, protocol.Prune):
                 release_reserve(self._store)
                 empty_log(core.db)
+                self._before_pruning(core)
             try:
                 with synced(core.db), core.step(time.time()):
                     result = _apply(core, order, who)
-            except SettingError as error:
+            except (SettingError, orders.NotYetError) as error:
                 future.set_exception(error)
             except Exception as error:
                 if not future.done():

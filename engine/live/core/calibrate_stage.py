@@ -113,7 +113,7 @@ class Calibrator:
         before = [stored_calibration(self._db, epoch) for epoch in touched]
         for one, result in zip(items, results, strict=True):
             if isinstance(result, Failure):
-                self._journal.write("error", f"a minute of traffic could not be calibrated: {result.reason}")
+                self._journal.failure(f"a minute of traffic could not be calibrated: {result.reason}")
             stored.save_measurement(self._db, one, b"" if isinstance(result, Failure) else result, self._method)
         why = Redo(for_rerun=any(one.for_rerun for one in items), thaw=False)
         for epoch, old in zip(touched, before, strict=True):
@@ -133,12 +133,12 @@ class Calibrator:
         return Calibrated(stored_calibration(self._db, found[0]), found[1]) if found else None
 
     def _stamps(self) -> dict[str, float]:
-        """How far the work on each node has come. For a few whose clocks were set back, what they read now."""
+        """How far the work on each node has come. For a few whose clocks have jumped, what they read now."""
         stamps: dict[str, float] = {}
         for segment in self._segments:
             if segment.worked_to is not None:
                 node = segment.name.rpartition("/")[0]
                 stamps[node] = max(stamps.get(node, -math.inf), segment.worked_to)
         reads = {node: statistics.median(ends) for node, ends in self._latest.items() if len(ends) == _LATEST}
-        back = {node: time for node, time in reads.items() if time < stamps.get(node, time) - APART_S}
-        return stamps | back if 2 * len(back) < len(stamps) else stamps
+        jumped = {node: time for node, time in reads.items() if abs(time - stamps.get(node, time)) > APART_S}
+        return stamps | jumped if 2 * len(jumped) < len(stamps) else stamps

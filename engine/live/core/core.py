@@ -37,7 +37,7 @@ class Core:
         with transaction(db):
             adopt_method(db)
             journal = self.journal = Journal(db, now)
-            segments = self.segments = Segments(db)
+            segments = self.segments = Segments(db, journal)
             linkers = self.linkers = {direction: Linker(db, journal, direction) for direction in DIRECTIONS}
             self.calibrator = Calibrator(db, journal, segments)
             keeper = TrackletKeeper(db, linkers, self.calibrator)

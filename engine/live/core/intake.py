@@ -1,6 +1,5 @@
 """Takes a source's deliveries into the store, each with its position, exactly once."""
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -17,8 +16,9 @@ from engine.method.sensors.cleaning import without_gross_outliers
 from engine.method.sensors.segments import direction_of, segment_of
 from engine.model.records import Fragment, Problem, id_text
 from engine.model.times import day_of, zone_named
-from engine.store.database import Database, get_meta
+from engine.store.database import Database
 from engine.store.encodings import pack_fragments, same_fragment
+from engine.store.retention import pruned_before
 from engine.store.sketches import sketch
 from engine.store.tables.inputs.fragments import (
     Receipt,
@@ -125,7 +125,7 @@ class Intake:
     def save(self, *deliveries: PackedDelivery) -> int:
         """Queue the deliveries' new fragments. Returns how many fragments were received, of whatever state."""
         received, new = 0, list[PackedFragment]()
-        for packed in deliveries:
+        for packed in map(self._without_pruned, deliveries):
             self._supersede(packed)
             queued, duplicates = self._queue(packed)
             new += queued
@@ -134,6 +134,19 @@ class Intake:
         if new:
             record_speeds(self._db, [(one.segment, one.sketch) for one in new])
         return received
+
+    def _without_pruned(self, packed: PackedDelivery) -> PackedDelivery:
+        """Reject the fragments of pruned days, whose neighbours are gone. A source that only reads again skips them."""
+        before = pruned_before(self._db)
+        if not (late := {one.key: one for one in packed.fragments if one.bounds.xs and one.bounds.end < before}):
+            return packed
+        documents = {document: key for document, key in packed.delivery.documents.items() if key not in late}
+        delivery = replace(packed.delivery, documents=documents, problems=dict(packed.delivery.problems))
+        if not delivery.reread:
+            for key, one in late.items():
+                delivery.report(Problem("rejected", delivery.origin, "", "its day has been pruned", one.name), key)
+            self._journal.incident("too_late", f"{delivery.origin} has fragments of a pruned day, which are rejected")
+        return PackedDelivery(delivery, [one for one in packed.fragments if one.key not in late])
 
     def _supersede(self, packed: PackedDelivery) -> None:
         """Drop each fragment whose document now holds something else, even if only in a field outside its key."""
@@ -156,8 +169,7 @@ class Intake:
         documents = {key: document for document, key in delivery.documents.items()}
         duplicates: Counter[tuple[str, int, str]] = Counter()
         new: defaultdict[Segment, list[PackedFragment]] = defaultdict(list)
-        pruned = get_meta(db, "pruned_before", -math.inf) if delivery.reread else -math.inf
-        fragments, rows = [one for one in packed.fragments if one.bounds.end >= pruned], []
+        fragments, rows = packed.fragments, []
         for one in fragments:
             (start, end, _), segment = one.bounds, self._segments.named(one.segment, one.direction)
             receipt = Receipt(

@@ -1,7 +1,7 @@
 """What happened and who ordered it, kept in the store and written to the log."""
 
 import logging
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 from engine.io.sources.mongodb.address import redact
 from engine.model.text import printable
@@ -13,6 +13,11 @@ log = logging.getLogger("stitchboard")
 _LOG_LEVELS = {"warning": logging.WARNING, "error": logging.ERROR}
 
 
+class Incident(NamedTuple):
+    time: float
+    text: str
+
+
 class Journal:
     def __init__(self, db: Database, now: float) -> None:
         self._db = db
@@ -20,6 +25,16 @@ class Journal:
         """The wall time, as whoever drives the core last told it."""
         self.uncommitted: list[tuple[int, str]] = []
         """Levels and lines for the log, held back until their transaction is committed."""
+        self.incidents: dict[tuple[str, str], Incident] = {}
+        """By kind of alert and subject, the latest occasion for it. The alert lasts while that is recent."""
+
+    def incident(self, kind: str, text: str, subject: str = "") -> None:
+        self.incidents[kind, subject] = Incident(self.now, text)
+
+    def failure(self, text: str) -> None:
+        """A piece of work could not be done, and the result is the worse for it."""
+        self.write("error", text)
+        self.incident("failed", text)
 
     def write(self, level: Level, text: str, segment: str = "", who: str = "") -> None:
         text = printable(redact(text), 1000)

@@ -71,6 +71,13 @@ class Linker:
             running.overtaken.update(range(max(first, running.windows.start), min(last + 1, running.windows.stop)))
         self.stale.add(first, last)
 
+    def retry_failures(self) -> None:
+        """Run the windows that have failed once more, as after a restart, which may have mended the cause."""
+        if windows := get_meta(self._db, f"unlinked/{self.direction}"):
+            set_meta(self._db, f"unlinked/{self.direction}", [])
+            for window in windows:
+                self.make_stale(window, window)
+
     def forget(self, numbers: Collection[int]) -> None:
         """These tracklets have been deleted."""
         self._cache.forget(numbers)
@@ -110,9 +117,11 @@ class Linker:
             if len(windows) > 1:
                 self._failed = windows
                 return
-            self._journal.write("error", f"a window could not be linked, so its fragments stay apart: {result.reason}")
-            alone = {key: Decision("start") for key, one in in_reach.items() if one.tracklet.start_window in windows}
-            result = WindowDecisions(alone, {})
+            self._journal.failure(f"a window could not be linked, so its fragments stay apart: {result.reason}")
+            unlinked = f"unlinked/{self.direction}"
+            set_meta(self._db, unlinked, sorted({*get_meta(self._db, unlinked, []), windows.start}))
+            own = {key: _unlinked(one) for key, one in in_reach.items() if one.tracklet.start_window in windows}
+            result = WindowDecisions(own, {})
         decisions = [(in_reach[key], new) for key, new in result.decisions.items() if new != in_reach[key].decision]
         held = [(in_reach[key], new) for key, new in result.held.items() if new != in_reach[key].held]
         changed = [one for one, new in decisions if _affects_later_windows(one.decision, new)]
@@ -155,6 +164,15 @@ class Linker:
     def _entry(self, ref: TrackletRef, due_with: Tracklet, *, changes_members: bool) -> DirtyEntry:
         queue = membership_queue(self.direction) if changes_members else revision_queue(self.direction)
         return DirtyEntry(ref, queue, window_end(due_with.close_window))
+
+
+def _unlinked(one: Cached) -> Decision:
+    """The decision on a tracklet whose window has failed. What was dropped stays so, and the rest is in doubt."""
+    if one.tracklet.discarded:
+        return Decision("dropped", reason=one.tracklet.discarded)
+    if one.decision and one.decision.kind == "dropped":
+        return one.decision
+    return Decision("start", error_probability=1.0)
 
 
 def _affects_later_windows(old: Decision | None, new: Decision) -> bool:

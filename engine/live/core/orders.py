@@ -6,17 +6,28 @@ from datetime import date, timedelta
 
 from engine.live.core.core import Core
 from engine.live.core.segments import Segment
-from engine.model.errors import SettingError
+from engine.model.errors import SettingError, StitchboardError
 from engine.model.settings.fields import value_text
 from engine.model.settings.model import STAGES, checked
 from engine.model.settings.timeline import Rule
-from engine.model.text import printable
-from engine.model.times import clock_text, day_of, day_start, zone_named
+from engine.model.text import plural, printable
+from engine.model.times import FIRST_TIME, clock_text, day_of, day_start, zone_named
 from engine.protocol.status import Rerun
 from engine.store.database import set_meta
-from engine.store.reports.status import newest_time
+from engine.store.retention import changed_since, unfinished_since
 from engine.store.tables.inputs.segments import known_segments
 from engine.store.tables.inputs.settings import save_settings
+from engine.store.tables.operations.corrections import all_final
+from engine.store.tables.results.trajectories import last_change
+
+_LINKED_S = 600.0
+"""An unfinished fragment may continue a vehicle that was last seen so long before its end."""
+_CLOCK_ERROR_S = 1.0
+"""Calibration may move the end of the newest fragment a little beyond its stamp."""
+
+
+class NotYetError(StitchboardError):
+    """An order is right, but carrying it out now would lose data."""
 
 
 def pause(core: Core, names: Sequence[str], who: str, *, paused: bool = True) -> str:
@@ -43,7 +54,10 @@ def change_settings(core: Core, changes: Mapping[str, object], names: Sequence[s
     segments.save_general(segments.general if names else segments.general.updated(values))
     for segment, settings in wanted.items():
         if (number := save_settings(core.db, settings)) != segment.settings:
-            rule = Rule.after(-math.inf if segment.worked_to is None else segment.worked_to, number)
+            worked_to = -math.inf if segment.worked_to is None else segment.worked_to
+            if segment.newest is None and segments.clock is not None:  # Nothing vouches for its own times.
+                worked_to = min(worked_to, segments.clock)
+            rule = Rule.after(worked_to, number)
             segment.earlier, segment.settings = segment.settings, number
             segments.save(segment)
             segments.add_rule(segment, rule)
@@ -78,25 +92,57 @@ def prune(core: Core, keep_days: int | None, before: str | None, who: str) -> st
             day = date.fromisoformat(before)
         except ValueError:
             raise SettingError(f"--before takes a date such as 2022-11-21, not {printable(before, 40)!r}") from None
+        if day.isoformat() > day_of(core.journal.now, zone_named(core.segments.general.time_zone)):
+            raise SettingError(f"--before {day} is still to come; the latest date that it takes is today's")
     elif keep_days := keep_days or core.segments.general.retention_days:
         day = first_day_kept(core, keep_days)
     else:
         raise SettingError("say what to free with --keep-days N or --before DATE, or set retention_days")
-    begin_pruning(core, day)
-    return _logged(core, f"pruned the days before {day}", (), who)
+    until, cause = _prunable_until(core, day)
+    for name, reached in core.pruning.outputs.items():
+        if changed_since(core.db, reached) < until:
+            raise NotYetError(
+                f"nothing was pruned, since {printable(name)} has yet to receive those days; let a running engine "
+                "bring it up to date, or start `watch` with --no-out-dir or --no-out-collection"
+            )
+    _begin_pruning(core, until)
+    if not cause:
+        return _logged(core, f"pruned the days before {day}", (), who)
+    zone = zone_named(core.segments.general.time_zone)
+    extent = f"only up to {clock_text(until, zone)}" if math.isfinite(until) else "nothing"
+    return _logged(core, f"pruned {extent}, as {cause}", (), who)
+
+
+def retain(core: Core, keep_days: int) -> None:
+    """Begin to free all but the newest days, as far as every output has them."""
+    until, _ = _prunable_until(core, first_day_kept(core, keep_days))
+    _begin_pruning(core, min([until, *(changed_since(core.db, seq) for seq in core.pruning.outputs.values())]))
 
 
 def first_day_kept(core: Core, keep_days: int) -> date:
     """Days count back from the newest input, or from today if a clock that runs ahead has put that in the future."""
-    newest = newest_time(segment.newest for segment in core.segments)
+    newest = core.segments.clock
     if newest is None:
         return date.min
     last = date.fromisoformat(day_of(min(newest, core.journal.now), zone_named(core.segments.general.time_zone)))
     return last - timedelta(min(keep_days, last.toordinal()) - 1)
 
 
-def begin_pruning(core: Core, day: date, last_change: float = math.inf) -> None:
-    core.pruning.begin(day_start(max(day, date(2, 1, 1)), zone_named(core.segments.general.time_zone)), last_change)
+def _prunable_until(core: Core, day: date) -> tuple[float, str]:
+    """The start of that day; or an earlier time, and why the pruning must stop there."""
+    midnight = day_start(max(day, date(2, 1, 1)), zone_named(core.segments.general.time_zone))
+    if (newest := core.segments.clock) is None:
+        return -math.inf, "the store has too little input to tell its newest day"
+    limits = [(midnight, ""), (unfinished_since(core.db) - _LINKED_S, "later fragments are queued or being worked on")]
+    if newest < midnight:
+        complete = newest + _CLOCK_ERROR_S if all_final(core.db) else max(map(core.settled, core.linkers))
+        limits.append((complete, "the input has come no further"))
+    return min(limits)
+
+
+def _begin_pruning(core: Core, until: float) -> None:
+    if until > FIRST_TIME:
+        core.pruning.begin(until, min([last_change(core.db), *core.pruning.outputs.values()]))
 
 
 def _chosen(core: Core, names: Sequence[str]) -> list[Segment]:
@@ -116,4 +162,5 @@ def _logged(core: Core, text: str, names: Sequence[str], who: str) -> str:
 
 def pruned(core: Core, order: str) -> str:
     """What to tell whoever gave the `order`, once the pruning has ended."""
-    return f"{order}: {core.pruning.freed:,} fragments freed"
+    vehicles = plural(core.pruning.vehicles, "trajectory", "trajectories")
+    return f"{order} ({vehicles}): {core.pruning.freed:,} fragments freed"

@@ -10,6 +10,7 @@ from engine.live.core.replacements import Draft, Replacement
 from engine.live.core.segments import Segments
 from engine.live.core.tasks import Failure
 from engine.method.assembly.overlaps import Collision, with_flag
+from engine.model.reasons import DropReason
 from engine.model.times import day_of, zone_named
 from engine.store.database import Database, get_meta, set_meta
 from engine.store.tables.association.chains import DecidedTracklet
@@ -109,6 +110,7 @@ class Publisher:
         outcomes: dict[TrackletRef, int | str] = {
             tracklet.ref: tracklet.decision.reason for tracklet in replacement.publishable if tracklet.decision
         }
+        outcomes |= dict.fromkeys(replacement.pruned, DropReason.PRUNED)
         for draft in drafts:
             outcome: int | str
             if (result := built.get(draft.signature)) is None:
@@ -116,7 +118,7 @@ class Publisher:
                 keep_trajectory(self._db, outcome, draft.tracklets[0].ref.tracklet, draft.final_after)
             elif isinstance(result, Failure):
                 outcome = f"could not be rectified: {result.reason}"
-                self._journal.write("error", f"{draft.tracklets[0].name} {outcome}")
+                self._journal.failure(f"{draft.tracklets[0].name} {outcome}")
             else:
                 # Until it is checked, it has the flag of the one that it replaces, so that the flag does not flicker.
                 flags = " ".join(with_flag(result.quality_flags.split(), result.name in flagged))

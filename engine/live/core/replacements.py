@@ -13,7 +13,7 @@ import msgspec
 from engine.method.association.decisions import Decision
 from engine.method.tracklets.tracklet import METHOD, window_end
 from engine.store.database import Database
-from engine.store.retention import is_id_retired
+from engine.store.retention import is_id_retired, is_published, pruned_before
 from engine.store.tables.association.chains import (
     ChainPlan,
     Connected,
@@ -58,6 +58,9 @@ class Replacement:
         """The numbers of the stored trajectories that are to be replaced, by signature."""
         self.to_thaw = fragments_to_thaw(found)
         self.publishable = without_context(found.tracklets)
+        self.pruned: list[TrackletRef] = []
+        """The tracklets of the chains that `drafts` has left out, since they are only the context of later days."""
+        self._db = db
 
     def drafts(self) -> list[Draft]:
         """The chains that the tracklets form, each with parents before their children."""
@@ -68,12 +71,16 @@ class Replacement:
                 if decision.kind != "start" and decision.parent not in used:  # Its parent has been pruned.
                     decision = Decision("start")
                 children[decision.parent].append(tracklet._replace(decision=decision))
-        drafts = []
+        drafts, before = [], pruned_before(self._db)
         for root in children[b""]:
             tracklets = [root]
             for tracklet in tracklets:
                 tracklets += sorted(children.get(tracklet.key, ()), key=lambda child: child.key)
-            drafts.append(self._draft(tracklets))
+            refs = [tracklet.ref for tracklet in tracklets]
+            if max(tracklet.end for tracklet in tracklets) < before and not is_published(self._db, refs):
+                self.pruned += refs
+            else:
+                drafts.append(self._draft(tracklets))
         return drafts
 
     def _draft(self, tracklets: list[DecidedTracklet]) -> Draft:

@@ -1,5 +1,6 @@
 """The segments: how far each has come, whether it is paused, and its timeline of settings."""
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -7,13 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.live.core.watermark import SegmentProgress, advance
+from engine.live.core.journal import Journal
+from engine.live.core.leaps import ENOUGH, LEAP_S, is_followed
+from engine.live.core.watermark import CONFIRMATIONS, SegmentProgress, advance
 from engine.model.records import MAX_POSITION, MAX_SPAN, MAX_TIME, Fragment, extremes
 from engine.model.settings import Settings
 from engine.model.settings.model import STAGES
 from engine.model.settings.timeline import Rule, settings_for
+from engine.model.times import clock_text, zone_named
 from engine.store.database import Database, get_meta
-from engine.store.tables.inputs.fragments import count_ending_after, oldest_queued
+from engine.store.reports.status import newest_time
+from engine.store.tables.inputs.fragments import count_ending_between, ends_after, oldest_queued
 from engine.store.tables.inputs.segments import SegmentRow, add_segment, load_segments, save_segment
 from engine.store.tables.inputs.settings import (
     add_rule,
@@ -70,8 +75,9 @@ class Segment(SegmentRow):
 
 
 class Segments:
-    def __init__(self, db: Database) -> None:
+    def __init__(self, db: Database, journal: Journal) -> None:
         self._db = db
+        self._journal = journal
         self.general = general_settings(db)
         self._settings: dict[int, Settings] = {}
         self._linking: dict[int, tuple[object, ...]] = {}
@@ -86,6 +92,11 @@ class Segments:
 
     def __getitem__(self, number: int) -> Segment:
         return self._by_id[number]
+
+    @property
+    def clock(self) -> float | None:
+        """The newest event time that the input as a whole has reached."""
+        return newest_time(segment.newest for segment in self)
 
     def named(self, name: str, direction: int) -> Segment:
         """The segment of that name. A new one has the general settings, and is paused if all were."""
@@ -156,9 +167,57 @@ class Segments:
         far_behind = segment.newest is not None and max(ends) < segment.newest - _FAR_BEHIND
         segment.behind = segment.behind + len(ends) if far_behind else 0
         if segment.behind in _RECHECK_AFTER:
-            later = count_ending_after(self._db, segment.id, max(ends) + _FAR_BEHIND, segment.behind)
+            later = count_ending_between(self._db, segment.id, max(ends) + _FAR_BEHIND, math.inf, segment.behind)
             if later < segment.behind:
                 segment.newest = None  # It came from a burst of wrong timestamps, which these now outnumber.
-        segment.newest, segment.ahead = advance(segment.newest, segment.ahead, ends)
+        clock = self.clock
+        self._move_on(segment, segment.ahead, ends)
+        self._revoke_early_strays(max(ends))
+        if segment.newest is not None and segment.newest > (-math.inf if clock is None else clock + LEAP_S):
+            for other in self:  # Those that were the first to leap have been waiting for this.
+                if len(other.ahead) >= CONFIRMATIONS and other is not segment:
+                    self._move_on(other, [], ends_after(self._db, other.id, other.ahead[0] - 1))
+                    self.save(other)
+
+    def _move_on(self, segment: Segment, ahead: list[float], ends: list[float]) -> None:
+        clock, now = self.clock, self._journal.now
+        followed = functools.cache(lambda since, to: is_followed(self._db, self, since, to * LEAP_S, now))
+
+        def allowed(newest: float | None, end: float) -> bool:
+            since = max((time for time in (newest, clock) if time is not None), default=end)
+            furthest = (one.newest for one in self if one.newest is not None)
+            return end <= max([since, *furthest]) + LEAP_S or followed(since, round(end / LEAP_S))
+
+        segment.newest, segment.ahead = advance(segment.newest, ahead, ends, allowed)
         if segment.newest is not None and segment.worked_to is not None:
             segment.worked_to = min(segment.worked_to, segment.newest)
+        self._report_leap(segment)
+
+    def _revoke_early_strays(self, end: float) -> None:
+        """A store's very first fragments are believed. If few, and far ahead of most that follow, they were wrong."""
+        limit = end + _FAR_BEHIND
+        if not (far := [one for one in self if one.newest is not None and one.newest > limit]):
+            return
+        strays = sum(count_ending_between(self._db, one.id, limit, math.inf, ENOUGH) for one in self)
+        if strays < ENOUGH and 2 * strays < sum(
+            count_ending_between(self._db, one.id, end - _FAR_BEHIND, limit, 2 * ENOUGH) for one in self
+        ):
+            for one in far:
+                one.newest, one.worked_to, one.ahead = None, None, []
+            for one in far:
+                self._move_on(one, [], ends_after(self._db, one.id, -math.inf))
+                self.save(one)
+
+    def _report_leap(self, segment: Segment) -> None:
+        """Raise the alert while some fragments lie far ahead, and take it back once the others have followed."""
+        if (clock := self.clock) is None:
+            return
+        limit = max(clock, segment.newest or clock) + LEAP_S
+        if len(far := [end for end in segment.ahead if end > limit]) >= CONFIRMATIONS:
+            stamp, true = (clock_text(time, zone_named(self.general.time_zone)) for time in (far[0], clock))
+            text = f"{segment.name} has fragments stamped {stamp}, but the rest of the input is at {true}"
+            self._journal.incident("leap", text, segment.name)
+        elif ("leap", segment.name) in self._journal.incidents and not count_ending_between(
+            self._db, segment.id, limit, math.inf, 1
+        ):
+            del self._journal.incidents["leap", segment.name]

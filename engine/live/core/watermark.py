@@ -1,7 +1,7 @@
 """How far input has come, in event time: for one segment, and for all those of a direction."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 STEP = 60.0
@@ -13,18 +13,27 @@ MOST_AHEAD = 8
 """The most unconfirmed ends that a segment remembers."""
 
 
-def advance(newest: float | None, ahead: Sequence[float], ends: Iterable[float]) -> tuple[float | None, list[float]]:
-    """A segment's newest time, and its unconfirmed ends, after fragments with these `ends` have arrived."""
+def advance(
+    newest: float | None,
+    ahead: Sequence[float],
+    ends: Iterable[float],
+    allowed: Callable[[float | None, float], bool] = lambda newest, end: True,
+) -> tuple[float | None, list[float]]:
+    """A segment's newest time, and its unconfirmed ends, after fragments with these `ends` have arrived.
+
+    `allowed` has the last word on a leap from one time to another that the segment's own fragments confirm.
+    """
     ends = sorted(ends)
     alive = newest is not None and any(newest < end <= newest + STEP for end in ends)
     waiting: list[float] = []
     for end in ends if alive else sorted([*ahead, *ends]):
         waiting.append(end)
         confirmed = len(waiting) >= CONFIRMATIONS and end - waiting[-CONFIRMATIONS] <= CONFIRMATION_SPAN
-        if confirmed or (newest is not None and end <= newest + STEP):
+        if (newest is not None and end <= newest + STEP) or (confirmed and allowed(newest, end)):
             newest = end if newest is None else max(newest, end)
             waiting = []
-    if len(waiting) > MOST_AHEAD and len(waiting) >= len(ends):  # Traffic so sparse that nothing else ever comes.
+    sparse = len(waiting) > MOST_AHEAD and len(waiting) >= len(ends)  # So sparse that nothing else ever comes.
+    if sparse and allowed(newest, waiting[len(waiting) // 2]):
         newest, waiting = waiting[len(waiting) // 2], waiting[len(waiting) // 2 + 1 :]
     return newest, waiting[:MOST_AHEAD]
 

@@ -88,6 +88,8 @@ class Measures:
     store_failing: str = ""
     alert_program_failing: str = ""
     outputs_failing: Mapping[str, str] = field(default_factory=dict)
+    incidents: Mapping[tuple[str, str], str] = field(default_factory=dict)
+    """What the core has met with lately, by kind of alert and subject."""
     free_bytes: float = float("inf")
 
 
@@ -146,6 +148,25 @@ def _output_failing(measures: Measures, active: AbstractSet[str]) -> _Findings:
     for name, cause in measures.outputs_failing.items():
         if cause:
             yield _Finding(f"cannot write to {name}, retrying: {cause}", name)
+
+
+def _incidents(measures: Measures, kind: str) -> _Findings:
+    return (_Finding(text, subject) for (own, subject), text in measures.incidents.items() if own == kind)
+
+
+@_rule("failed", "error")
+def _work_failed(measures: Measures, active: AbstractSet[str]) -> _Findings:
+    return _incidents(measures, "failed")
+
+
+@_rule("leap")
+def _time_leapt(measures: Measures, active: AbstractSet[str]) -> _Findings:
+    return _incidents(measures, "leap")
+
+
+@_rule("too_late")
+def _input_for_a_pruned_day(measures: Measures, active: AbstractSet[str]) -> _Findings:
+    return _incidents(measures, "too_late")
 
 
 @_rule("silent")

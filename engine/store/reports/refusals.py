@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import Literal
 
-from engine.model.reasons import reason_text
+from engine.model.reasons import DropReason, reason_text
 from engine.protocol.questions import Refusal
 from engine.store.sql import Database, select_dicts
 
@@ -26,7 +26,7 @@ def refusals(
                         'in part: ' AS part, o.reason, source, place, received_at
                  FROM outcomes AS o INDEXED BY outcomes_by_trajectory CROSS JOIN fragments AS f ON f.id = o.fragment
                  CROSS JOIN tracklets AS t ON t.id = o.tracklet CROSS JOIN segments AS s ON s.id = f.segment
-                 WHERE o.trajectory IS NULL {only}
+                 WHERE o.trajectory IS NULL AND o.reason != '{DropReason.PRUNED}' {only}
                  AND EXISTS (SELECT 1 FROM outcomes WHERE fragment = f.id AND +trajectory IS NOT NULL)
                  ORDER BY o.fragment DESC"""
     found = [select_dicts(db, query, *segments) for query in ([whole, pieces] if state == "dropped" else [whole])]

@@ -7,12 +7,13 @@ from datetime import tzinfo
 
 from engine.method.corrections.results import LEAST_ERROR_PROBABILITY, NamedPath, PlacedTracklet, RebuildingError
 from engine.method.tracklets.piece import Piece
-from engine.model.reasons import reason_text
+from engine.model.reasons import DropReason, reason_text
 from engine.model.records import Samples, Trajectory
 from engine.model.settings import Settings
 from engine.model.times import zone_named
 from engine.protocol.corrections import Correction
 from engine.protocol.review import FoundPiece
+from engine.store.retention import pruned_before
 from engine.store.sketches import unpack
 from engine.store.sql import Database, get_meta, select_dicts
 from engine.store.tables.association.tracklets import DECISION_COLUMNS, IS_CONTEXT, decision_in
@@ -29,6 +30,8 @@ _WITHOUT_TRACKLETS = " UNION ALL ".join(
     f"SELECT * FROM fragments INDEXED BY fragments_{state} WHERE state = '{state}' AND {only}"
     for state, only in (("rejected", "1"), ("queued", "1"), ("dropped", "superseded"))
 )
+_UNPRUNED_TRACKLETS = f"""SELECT name FROM tracklets
+    WHERE NOT EXISTS (SELECT 1 FROM outcomes WHERE tracklet = id AND reason = '{DropReason.PRUNED}')"""
 _LAST_CHARACTER = "\U0010ffff"
 
 
@@ -51,15 +54,16 @@ class StoredResults:
         return load_corrections(self._db)
 
     def has_fragment(self, key: bytes) -> bool:
-        return (
-            self._db.execute("SELECT 1 FROM fragments WHERE key = ? AND NOT superseded", (key,)).fetchone() is not None
-        )
+        """One that is only kept as the context of a later day counts as gone."""
+        query = """SELECT 1 FROM fragments AS f WHERE key = ? AND NOT superseded
+                   AND (end >= ? OR EXISTS (SELECT 1 FROM outcomes WHERE fragment = f.id AND +trajectory NOT NULL))"""
+        return self._db.execute(query, (key, pruned_before(self._db))).fetchone() is not None
 
     def names_from(self, prefix: str, limit: int) -> list[str]:
         query = "SELECT DISTINCT name FROM {} WHERE name BETWEEN ? AND ? ORDER BY name LIMIT ?"
         lists = [
             self._db.execute(query.format(rows), (prefix, prefix + _LAST_CHARACTER, limit)).fetchall()
-            for rows in ("trajectories", "tracklets", f"({_WITHOUT_TRACKLETS})")
+            for rows in ("trajectories", f"({_UNPRUNED_TRACKLETS})", f"({_WITHOUT_TRACKLETS})")
         ]
         return [name for (name,), _ in itertools.groupby(heapq.merge(*lists))][:limit]
 
@@ -124,7 +128,8 @@ class StoredResults:
 
     def _tracklets(self, condition: str, value: object) -> list[PlacedTracklet]:
         query = f"""SELECT {_COLUMNS} FROM tracklets AS t {_AROUND_TRACKLETS}
-                    LEFT JOIN decisions AS d ON d.tracklet = t.id WHERE {condition} ORDER BY t.start, t.end, t.key"""
+                    LEFT JOIN decisions AS d ON d.tracklet = t.id
+                    WHERE {condition} AND o.reason IS NOT '{DropReason.PRUNED}' ORDER BY t.start, t.end, t.key"""
         return list(self._placed(query, value))
 
     def _placed(self, query: str, *parameters: object) -> Iterator[PlacedTracklet]:

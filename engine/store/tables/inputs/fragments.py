@@ -181,10 +181,15 @@ def count_fragments(db: Database, segment: int, ends: tuple[float, float], start
     return int(db.execute(query, (segment, *ends, started_by)).fetchone()[0])
 
 
-def count_ending_after(db: Database, segment: int, time: float, limit: int) -> int:
-    """How many of a segment's fragments end after `time`, or `limit` if that is less."""
-    query = "SELECT count(*) FROM (SELECT 1 FROM fragments WHERE segment = ? AND end > ? LIMIT ?)"
-    return int(db.execute(query, (segment, time, limit)).fetchone()[0])
+def count_ending_between(db: Database, segment: int, after: float, through: float, limit: int) -> int:
+    """How many of a segment's fragments end between two times, or `limit` if that is less."""
+    query = "SELECT count(*) FROM (SELECT 1 FROM fragments WHERE segment = ? AND end > ? AND end <= ? LIMIT ?)"
+    return int(db.execute(query, (segment, after, through, limit)).fetchone()[0])
+
+
+def ends_after(db: Database, segment: int, time: float) -> list[float]:
+    query = "SELECT end FROM fragments WHERE segment = ? AND end > ? AND state != 'rejected'"
+    return [end for (end,) in db.execute(query, (segment, time))]
 
 
 def nth_end(db: Database, segment: int, ends: tuple[float, float], skipped: int) -> float | None:

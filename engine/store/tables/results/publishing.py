@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from engine.method.assembly.defects import Defect
 from engine.method.tracklets.tracklet import METHOD
+from engine.model.reasons import DropReason
 from engine.model.records import Trajectory, id_text
 from engine.store.encodings import pack_trajectory
 from engine.store.sketches import sketch
@@ -170,6 +171,7 @@ def save_outcomes(db: Database, tracklets: Collection[TrackletRef], outcomes: Ma
 _STATE = f"""coalesce(
     (SELECT iif(max(final), 'used', 'open') FROM outcomes CROSS JOIN trajectories AS t ON t.id = outcomes.trajectory
      WHERE fragment = fragments.id GROUP BY fragment),
+    (SELECT 'used' FROM outcomes WHERE fragment = fragments.id AND reason = '{DropReason.PRUNED}'),
     (SELECT 'open' FROM tracklets AS t WHERE fragment = fragments.id
      AND NOT EXISTS (SELECT 1 FROM outcomes WHERE tracklet = t.id) AND NOT {IS_CONTEXT}),
     'dropped')"""
