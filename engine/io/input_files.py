@@ -23,6 +23,9 @@ _DUMP_ENDS = (".metadata.json", ".metadata.json.gz")
 _MARKER_STARTS = ("_started_", "_committed_")
 _MARKERS = ("_success", "_metadata", "_common_metadata", "_temporary", "_spark_metadata", "_delta_log")
 """What Spark, Dask and similar programs leave beside the data."""
+_DATA_ENDS = frozenset(
+    (".json", ".jsonl", ".ndjson", ".bson", ".csv", ".tsv", ".parquet", ".xlsx", ".xls", ".xml", ".gz", ".zst", ".zip")
+)
 _SYSTEM_NAMES = ("thumbs.db", "desktop.ini", "__macosx", "lost+found", "prelude.json", "prelude.json.gz")
 
 
@@ -31,6 +34,11 @@ def is_ignored(name: str) -> bool:
     name = name.lower()
     by_ends = name.startswith((".", "~$", *_MARKER_STARTS)) or name.endswith((*_TEMPORARY_ENDS, *_DUMP_ENDS))
     return by_ends or name in (*_SYSTEM_NAMES, *_MARKERS)
+
+
+def is_data_file(path: Path | str) -> bool:
+    """Whether its name says that it holds data, as `a.csv.1` does, so that failing to read it loses input."""
+    return not _DATA_ENDS.isdisjoint(map(str.lower, Path(path).suffixes))
 
 
 def folder_columns(folders: Sequence[str]) -> dict[str, str | None]:

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from engine.io.sources.folder.progress import ReadyJob
+from engine.io.sources.folder.jobs import ReadyJob
 from engine.io.sources.interface import Delivery
 from engine.lab.simulation.scenes import START, Scenario, simulate
 from engine.live.core import orders, replacements

@@ -23,6 +23,19 @@ Arrival: TypeAlias = Literal["edited", "inserted", "found"]
 """How a document came. One that was `found`, by reading the whole collection, may be either of the others."""
 
 
+class FileVersion(NamedTuple):
+    """Which file a delivery is from. Its lineage lasts through renaming and rewriting, its edition while it grows."""
+
+    lineage: str
+    edition: str
+    rewritten: bool
+    """Whether there was an earlier edition. A fragment supersedes those of it with its id at overlapping times."""
+    table: bool
+    """Whether its fragments are made of rows, so that a copy of the file may hold more or less of one."""
+    complete: frozenset[bytes] | None = None
+    """The keys of all that the edition holds, once it is read whole. Other fragments of it were misread from a part."""
+
+
 @dataclass(slots=True, kw_only=True)
 class Delivery:
     """A bounded amount of input, to be saved in one transaction."""
@@ -33,11 +46,13 @@ class Delivery:
     problems: dict[bytes, Problem] = field(default_factory=dict)
     """By identity. One that the store already has was only read again: it is neither counted nor logged twice."""
     documents: dict[str, bytes | None] = field(default_factory=dict)
-    """For MongoDB, the key of the fragment that each document now holds, or None if it is unusable. Any other
-    fragment that the document held before is superseded, and one that it holds again comes back."""
+    """The key of the fragment that each MongoDB document, or each track of a table, now holds, or None if it is
+    unusable. Any other fragment that it held before is superseded, and one that it holds again comes back. A name
+    from a file begins with its edition."""
     arrivals: dict[str, Arrival] = field(default_factory=dict)
     """By document; `edited` where it is left out. A collection may be emptied and its ids used again, so a document
     that is not known to be edited supersedes only a fragment of its own time."""
+    file: FileVersion | None = None
     reread: bool = False
     """The source looked again of its own accord, so fragments that the store has do not count as duplicates."""
     positions: dict[str, bytes | None] = field(default_factory=dict)
@@ -71,7 +86,9 @@ class SourceState(NamedTuple):
     lost: str = ""
     """Why it cannot be read at present. Empty while it can."""
     withheld: bool = False
-    """Whether it is lost, and yet known to hold writes that have not been read."""
+    """Whether it holds input that cannot be offered yet, such as the rows of a vehicle that is still in view."""
+    unreadable: str = ""
+    """Which data files cannot be read, and why. Empty if there are none."""
 
 
 class Source(Protocol):

@@ -104,9 +104,9 @@ class Producer(RetryingThread):
         """Wait, unless the engine asks for a look."""
         self._wait(lambda: self._looks_done < self._looks_asked, seconds)
 
-    def _tell(self, doing: str, lost: str = "", *, withheld: bool = False) -> None:
+    def _tell(self, doing: str, lost: str = "", *, withheld: bool = False, unreadable: str = "") -> None:
         """Publish the source's state, and wake the engine if it has changed."""
-        state = self._state._replace(doing=doing, lost=lost, withheld=withheld)
+        state = self._state._replace(doing=doing, lost=lost, withheld=withheld, unreadable=unreadable)
         if self._state.lost and not lost:
             self._looked(self._looks_done, more=True)  # Input may have come while it was lost.
         if state != self._state:

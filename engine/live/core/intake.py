@@ -6,12 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from engine.io.sources.interface import Arrival, Delivery, SourceJob
+from engine.io.sources.interface import Delivery, FileVersion, SourceJob
 from engine.live.core.journal import Journal
 from engine.live.core.prepare_stage import Preparation
 from engine.live.core.prepare_tasks import EarlyResult, prepare_parsed
 from engine.live.core.segments import FragmentBounds, Segment, Segments
 from engine.live.core.tracklet_keeper import TrackletKeeper
+from engine.live.core.versions import begins_with, is_new_version, is_of_earlier_edition
 from engine.method.sensors.cleaning import without_gross_outliers
 from engine.method.sensors.segments import direction_of, segment_of
 from engine.model.records import Fragment, Problem, id_text
@@ -22,10 +23,11 @@ from engine.store.retention import pruned_before
 from engine.store.sketches import sketch
 from engine.store.tables.inputs.fragments import (
     Receipt,
-    StoredFragment,
     add_fragments,
     add_unreadable,
     assign_document,
+    fragments_of_edition,
+    namesakes,
     save_positions,
     stored_fragment,
     supersede,
@@ -38,8 +40,6 @@ from engine.store.upgrade.sizes import restore_sizes
 
 _REPORTED_SINGLY = 3
 """How many of a delivery's problems get an event of their own."""
-_SAME_TIME_S = 60.0
-"""How far apart two versions of a fragment may lie, as after a node's clock was put right."""
 
 
 class PackedFragment(NamedTuple):
@@ -105,13 +105,6 @@ def _storable(text: str) -> str:
     return text if text.isascii() else text.encode("utf-8", "backslashreplace").decode()
 
 
-def _is_new_version(old: StoredFragment, new: PackedFragment | None, arrival: Arrival) -> bool:
-    """Whether a document that held `old` now holds a version of it, and not another vehicle under a reused id."""
-    if arrival == "edited" or new is None:
-        return arrival != "inserted"
-    return new.bounds.start <= old.end + _SAME_TIME_S and old.start <= new.bounds.end + _SAME_TIME_S
-
-
 class Intake:
     def __init__(
         self, db: Database, journal: Journal, segments: Segments, keeper: TrackletKeeper, preparation: Preparation
@@ -126,7 +119,9 @@ class Intake:
         """Queue the deliveries' new fragments. Returns how many fragments were received, of whatever state."""
         received, new = 0, list[PackedFragment]()
         for packed in map(self._without_pruned, deliveries):
-            self._supersede(packed)
+            self._supersede_documents(packed)
+            if packed.delivery.file:
+                packed = self._supersede_in_file(packed, packed.delivery.file)
             queued, duplicates = self._queue(packed)
             new += queued
             received += len(queued) + duplicates + self._report(packed.delivery)
@@ -148,7 +143,7 @@ class Intake:
             self._journal.incident("too_late", f"{delivery.origin} has fragments of a pruned day, which are rejected")
         return PackedDelivery(delivery, [one for one in packed.fragments if one.key not in late])
 
-    def _supersede(self, packed: PackedDelivery) -> None:
+    def _supersede_documents(self, packed: PackedDelivery) -> None:
         """Drop each fragment whose document now holds something else, even if only in a field outside its key."""
         by_key = {one.key: one for one in packed.fragments}
         for document, key in packed.delivery.documents.items():
@@ -156,25 +151,50 @@ class Intake:
             if not old or (old.key == key and (not new or same_fragment(old.data, new.data))):
                 continue
             stored = stored_fragment(self._db, old.id)
-            if _is_new_version(stored, new, packed.delivery.arrivals.get(document, "edited")):
-                self._keeper.withdraw(stored)
-                supersede(self._db, old.id)
+            if is_new_version(stored, new.bounds if new else None, packed.delivery.arrivals.get(document, "edited")):
+                self._supersede(old.id)
             else:
                 assign_document(self._db, old.key, None)
+
+    def _supersede_in_file(self, packed: PackedDelivery, file: FileVersion) -> PackedDelivery:
+        """Drop what a file's fragments replace. Returns the delivery without those that the store has more of."""
+        if file.complete is not None:
+            for key, number in fragments_of_edition(self._db, file.edition).items():
+                if key not in file.complete:
+                    self._supersede(number)
+        if not (file.rewritten or file.table):
+            return packed
+        origin, keys = _storable(packed.delivery.origin), {one.key for one in packed.fragments}
+        beginnings = set()
+        for new in packed.fragments:
+            for old in namesakes(self._db, new.name, new.bounds.start, new.bounds.end):
+                if is_of_earlier_edition(old, file, origin):
+                    if old.key not in keys or (old.key == new.key and not same_fragment(old.data, new.data)):
+                        self._supersede(old.id)
+                elif file.table and old.start == new.bounds.start and old.key not in keys:
+                    if begins_with(new.data, old.data):
+                        self._supersede(old.id)
+                    elif begins_with(old.data, new.data):
+                        beginnings.add(new.key)
+        return packed._replace(fragments=[one for one in packed.fragments if one.key not in beginnings])
+
+    def _supersede(self, number: int) -> None:
+        self._keeper.withdraw(stored_fragment(self._db, number))
+        supersede(self._db, number)
 
     def _queue(self, packed: PackedDelivery) -> tuple[list[PackedFragment], int]:
         """Returns the new fragments, and how many others count as duplicates."""
         db, delivery, now = self._db, packed.delivery, self._journal.now
         zone, origin = zone_named(self._segments.general.time_zone), _storable(delivery.origin)
         documents = {key: document for document, key in delivery.documents.items()}
+        lineage, edition = delivery.file[:2] if delivery.file else (None, None)
         duplicates: Counter[tuple[str, int, str]] = Counter()
         new: defaultdict[Segment, list[PackedFragment]] = defaultdict(list)
         fragments, rows = packed.fragments, []
         for one in fragments:
             (start, end, _), segment = one.bounds, self._segments.named(one.segment, one.direction)
-            receipt = Receipt(
-                one.key, one.name, start, end, day_of(end, zone), origin, now, segment.id, documents.get(one.key)
-            )
+            day, document = day_of(end, zone), documents.get(one.key, edition)
+            receipt = Receipt(one.key, one.name, start, end, day, origin, now, segment.id, document, lineage=lineage)
             rows.append((receipt, one.data, one.sketch))
         for one, (receipt, _, _), number in zip(fragments, rows, add_fragments(db, rows), strict=True):
             if number:
@@ -183,9 +203,9 @@ class Intake:
                 new[self._segments[receipt.segment]].append(one)
                 continue
             restore_sizes(db, one.key, one.data)
-            # The collection may be a copy of the one that first held it, so its edits come from this document now.
-            if receipt.document in delivery.arrivals:
-                assign_document(db, one.key, receipt.document)
+            # The file or collection may be a copy of the one that first held it, so its edits come from here now.
+            if delivery.file or receipt.document in delivery.arrivals:
+                assign_document(db, one.key, receipt.document, lineage)
             if not delivery.reread:
                 duplicates[receipt.day, receipt.segment, "duplicate"] += 1
         add_tallies(db, duplicates)

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from engine.io.readers.options import ReadOptions
-from engine.io.sources.folder import progress as files
+from engine.io.sources.folder import jobs, pacing
 from engine.io.sources.folder import source as directory
 from engine.io.sources.folder.mounts import network_file_system
 from engine.io.sources.open_source import open_source
@@ -28,7 +28,7 @@ def feed(tmp_path):
 
 @pytest.fixture
 def watch(feed, monkeypatch):
-    monkeypatch.setattr(directory, "SETTLE_S", 0.05)
+    monkeypatch.setattr(pacing, "SETTLE_S", 0.05)
     started = []
 
     def start(poll=0.02, **options):
@@ -42,7 +42,7 @@ def watch(feed, monkeypatch):
 
 @pytest.fixture
 def small_chunks(monkeypatch):
-    for module in (files, directory):
+    for module in (jobs, directory):
         monkeypatch.setattr(module, "CHUNK_BYTES", 4000)
 
 
@@ -123,7 +123,7 @@ def test_a_file_that_stays_cut_short_gets_one_warning_and_may_still_be_finished(
     intake = watch()
     intake.expect("a")
     assert intake.kinds == []
-    monkeypatch.setattr(directory, "QUIET_S", 0.1)
+    monkeypatch.setattr(pacing, "QUIET_S", 0.1)
     intake.until(lambda: intake.kinds)
     intake.restart()
     intake.drain()
@@ -345,7 +345,7 @@ def test_new_reading_options_get_another_try_at_a_refused_file(feed, watch):
     intake = watch()
     intake.drain()
     assert intake.ids == ["a"]
-    assert intake.kinds == ["warning"]
+    assert intake.kinds == ["rejected"]
     intake.make_source = lambda: open_source(str(feed), poll=0.02, reading=ReadOptions(fps=10))
     intake.restart()
     intake.drain()

@@ -1,30 +1,30 @@
-"""One file of a watched folder: how far it has been read, and the job that reads on."""
+"""One file of a watched folder: how far it has been read, and whether it is still the file that was read.
+
+A file's *lineage* lasts through renaming and rewriting. Each rewriting begins an *edition*, which lasts for as long as
+the file only grows.
+"""
 
 import os
 import re
 import secrets
 import zlib
-from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Literal, NamedTuple
 from urllib.parse import quote_from_bytes, unquote_to_bytes
 
 import msgspec
 from msgspec.structs import replace
 
-from engine.io.readers.options import FileInfo, ReadOptions
-from engine.io.readers.reading import is_appendable, read_file, read_from
-from engine.io.sources.interface import Delivery
+from engine.io.readers.options import Interpretation, ReadOptions
+from engine.io.readers.reading import is_appendable
 from engine.model.errors import InputError
-from engine.model.records import Fragment, Problem, id_text
-from engine.model.text import printable
 
-CHUNK_BYTES = 8 << 20
-"""About how much of a file makes one delivery."""
-_SAMPLE_BYTES = 64
 _BLOCK, _BLOCKS = 32 << 10, 256
 """A file is known by a checksum of this many blocks of it, which for a small file is all of it."""
+_EDGE = 4096
+_SMALL, _UNCHECKED_SHARE = 128 << 10, 1 / 8
+"""A larger file that grows is known by its two ends alone, until it has grown by this share or has come to rest."""
 _PREFIX = "file:"
 _TIME = re.compile(rb'timestamp"\s*:\s*\[?\s*(?:\{\s*"\$\w+"\s*:\s*")?(\d{1,12}(?:\.\d+)?(?:[eE]\+?\d{1,2})?)')
 
@@ -43,28 +43,45 @@ class FileStamp(NamedTuple):
 
 
 class FileProgress(msgspec.Struct, frozen=True, array_like=True, gc=False):
-    """How far one version of a file has been read. Its encoding is part of the store format."""
+    """How far one version of a file has been read. Its encoding is part of the store format: add fields at the end."""
 
     stamp: FileStamp
     covered: int
     checksum: int
-    """The checksum of the first `covered` bytes, taken before they were read. While it matches, the file only grew."""
+    """Of the first `covered` bytes but the `unchecked`, before they were read. While it matches, the file only grew."""
     appendable: bool
+    """Whether it holds documents that can be read from any offset."""
     closed: bool
     """Whether its last bytes are those of a finished file."""
     lineage: str
-    """Names the file through renaming and rewriting, so that a damaged document in it is reported once."""
     edition: str
-    """Names the file for as long as it only grows, so that a completed fragment replaces its first half."""
     offset: int = 0
     """How much has been read: bytes of an appendable file, and fragments and problems of any other."""
     stage: Literal["reading", "unfinished", "done", "abandoned"] = "reading"
-    """`unfinished`: its last document is cut short, which counts as damage only once the file has stopped changing."""
+    """`unfinished`: it needs another look, at the latest when it has stopped changing, since only then is a cut-off end
+    damage."""
     reread: bool = False
     flags: str = ""
     """The reading options that it was last read with."""
     refused: bool = False
-    """Whether it was read whole and gave no fragment, which other options might change."""
+    """Whether it gave no fragment or cannot be read to its end, which other options might change."""
+    edges: int | None = None
+    """The checksum of the two ends of the first `covered` bytes. None in a position that store format 2 saved."""
+    unchecked: int = 0
+    rewritten: bool = False
+    """Whether its lineage had an earlier edition."""
+    failure: str = ""
+    """Why a data file could not be read. Unless it is `refused`, more bytes may yet mend that."""
+    interpretation: Interpretation | None = None
+    read_whole: int = 0
+    """The size at which a file that is not appendable was last read from its start."""
+    header: bytes = b""
+    """The lines above a text table's rows. It outlasts the edition, since a file that was emptied goes on without."""
+    rows_start: int = 0
+    followed: int = 0
+    """The byte before which all of a text table's rows are delivered. 0 if it can only be read whole."""
+    reached: float = 0.0
+    """Roughly the event time of those rows."""
 
 
 def position_name(path: str, kind: str = _PREFIX) -> str:
@@ -75,31 +92,58 @@ def saved_progress(name: str, value: bytes) -> tuple[str, FileProgress] | None:
     """The file and its progress, if the position is a file's."""
     if not name.startswith(_PREFIX):
         return None
-    return os.fsdecode(unquote_to_bytes(name.removeprefix(_PREFIX))), msgspec.msgpack.decode(value, type=FileProgress)
+    progress = msgspec.msgpack.decode(value, type=FileProgress)
+    if progress.edges is None and not progress.appendable:
+        # Format 2 gave one edition to files with equal headers, and may have counted its items otherwise.
+        progress = replace(progress, edition=_new_name(), rewritten=True, offset=0, reread=True)
+    return os.fsdecode(unquote_to_bytes(name.removeprefix(_PREFIX))), progress
 
 
 def next_progress(
-    path: str, options: ReadOptions, same_name: FileProgress | None, same_inode: FileProgress | None
+    path: str,
+    options: ReadOptions,
+    same_name: FileProgress | None,
+    same_inode: FileProgress | None,
+    was_renamed: Callable[[FileProgress], bool],
+    *,
+    at_rest: bool,
 ) -> FileProgress:
     """Where to go on with the file as it is now, given what was read before under its name and from its inode."""
     with open(path, "rb", buffering=0) as file:
         handle = file.fileno()
         stamp = FileStamp.of(os.fstat(handle))
-        if same_name and same_name.stamp == stamp:
+        checked = same_name and same_name.edges is not None and not (at_rest and same_name.unchecked)
+        if same_name and same_name.stamp == stamp and checked:
             return same_name
         tail = os.pread(handle, 16, max(0, stamp.size - 16))
         appendable = _is_appendable(path, options)
         # A writer may extend a JSON array by overwriting its closing bracket.
         covered = stamp.size - (len(tail) - len(tail.rstrip(b" \t\r\n]")) if appendable else 0)
         closed = tail.rstrip().endswith(b"]") or b"[" not in os.pread(handle, 16, 0).partition(b"{")[0]
-        lineage = same_name.lineage if same_name else position_name(path)
-        fresh = FileProgress(
-            stamp, covered, _checksum(handle, covered), appendable, closed, lineage, secrets.token_hex(8)
+        new = FileProgress(
+            stamp, covered, 0, appendable, closed, _new_name(), _new_name(), edges=_edges(handle, covered)
         )
-        for old in (same_inode, same_name):
-            if old and old.covered and old.covered <= covered and old.checksum == _checksum(handle, old.covered):
-                return _continued(old, replace(fresh, lineage=old.lineage, edition=old.edition))
-        return fresh
+        if same_inode and (continued := _continued(handle, same_inode, new, at_rest=at_rest)):
+            return continued
+        if same_name and (same_name.stamp.inode == stamp.inode or not was_renamed(same_name)):
+            if same_name != same_inode and (continued := _continued(handle, same_name, new, at_rest=at_rest)):
+                return continued
+            new = replace(new, lineage=same_name.lineage, rewritten=True)
+        return replace(new, checksum=_checksum(handle, covered))
+
+
+def still_holds(path: str, progress: FileProgress) -> bool:
+    """Whether this is the file of `progress`, and has at most grown since."""
+    with suppress(OSError), open(path, "rb", buffering=0) as file:
+        stamp = FileStamp.of(os.fstat(file.fileno()))
+        if stamp[:3] == progress.stamp[:3]:
+            return True
+        if stamp.inode != progress.stamp.inode or stamp.size <= progress.stamp.size:
+            return False
+        if progress.edges is None or progress.covered <= _SMALL:
+            return _checksum(file.fileno(), progress.covered) == progress.checksum
+        return _edges(file.fileno(), progress.covered) == progress.edges
+    return False
 
 
 def _is_appendable(path: str, options: ReadOptions) -> bool:
@@ -109,15 +153,39 @@ def _is_appendable(path: str, options: ReadOptions) -> bool:
         return False  # Reading it will tell what is wrong.
 
 
-def _continued(old: FileProgress, new: FileProgress) -> FileProgress:
-    """Where to resume, given that the checksum shows the file of `new` to begin as that of `old` did."""
-    exact = old.covered <= _BLOCK * _BLOCKS
-    if new.stamp.size == old.stamp.size and new.covered == old.covered and (exact or new.stamp[:3] == old.stamp[:3]):
-        return replace(old, stamp=new.stamp)
-    grown = new.stamp.size > old.stamp.size and new.stamp.inode == old.stamp.inode
-    if old.appendable and new.appendable and (exact or grown):
-        return replace(new, offset=old.offset, reread=old.reread and old.stage == "reading")
-    return replace(new, reread=True)
+def _continued(handle: int, old: FileProgress, new: FileProgress, *, at_rest: bool) -> FileProgress | None:
+    """Where to resume, if the file of `new` begins as that of `old` did."""
+    if not 0 < old.covered <= new.covered or old.edges not in (None, _edges(handle, old.covered)):
+        return None
+    checked, same_inode = old.covered - old.unchecked, new.stamp.inode == old.stamp.inode
+    grown = same_inode and new.stamp.size > old.stamp.size
+    little = old.edges is not None and checked > _SMALL and new.covered - checked < _UNCHECKED_SHARE * checked
+    if grown and little and not at_rest:
+        new = replace(new, checksum=old.checksum, unchecked=new.covered - checked)
+    elif old.checksum == _checksum(handle, checked):
+        new = replace(new, checksum=_checksum(handle, new.covered))
+    else:
+        return None
+    exact = old.covered <= _BLOCK * _BLOCKS and not old.unchecked
+    if old.appendable != new.appendable or not (exact or grown or new.stamp[:3] == old.stamp[:3]):
+        return replace(new, lineage=old.lineage, rewritten=True, reread=True)
+    seen = {name: getattr(new, name) for name in ("stamp", "covered", "checksum", "closed", "edges", "unchecked")}
+    if (new.stamp.size, new.covered) == (old.stamp.size, old.covered):
+        return replace(old, **seen)
+    if new.appendable:
+        return replace(old, **seen, stage="reading", reread=old.reread and old.stage == "reading")
+    if not (same_inode or old.followed):  # It may have no more than its header in common with the old one.
+        return replace(new, lineage=old.lineage, rewritten=True, reread=True)
+    return replace(old, **seen, stage="reading", offset=0, reread=True)
+
+
+def _new_name() -> str:
+    return secrets.token_hex(8)
+
+
+def _edges(handle: int, size: int) -> int:
+    length = min(_EDGE, size)
+    return zlib.crc32(os.pread(handle, length, 0) + os.pread(handle, length, size - length))
 
 
 def _checksum(handle: int, size: int) -> int:
@@ -138,131 +206,3 @@ def peek_time(path: str, offset: int) -> float | None:
     except (OSError, zlib.error):
         return None
     return max(map(float, _TIME.findall(text)), default=None)
-
-
-@dataclass(frozen=True)
-class FileJob:
-    """Reads on from `progress`. Unless `final`, the file may still be being written, so its end is not judged."""
-
-    path: str
-    options: ReadOptions
-    progress: FileProgress
-    final: bool
-
-    @property
-    def size(self) -> int:
-        """What is not plain text may be packed tenfold."""
-        size = self.progress.stamp.size
-        return min(size - self.progress.offset, CHUNK_BYTES) if self.progress.appendable else 10 * size
-
-    def read(self) -> Delivery:
-        return next(self.deliveries(bounded=self.progress.appendable))
-
-    def abandon(self, cause: str) -> Delivery:
-        delivery = Delivery(origin=printable(self.path))
-        warn(delivery, self.path, f"reading failed, and is tried again later: {cause}")
-        return self._ending(delivery, replace(self.progress, stage="abandoned"))
-
-    def deliveries(self, *, bounded: bool) -> Iterator[Delivery]:
-        """The rest of the file. If the file is rewritten meanwhile, the delivery is empty and the caller stops."""
-        progress, info = self.progress, FileInfo()
-        delivery, size, offset = self._new_delivery(), 0, progress.offset
-        seen: Counter[object] = Counter()
-        refused = not progress.appendable
-        for number, item in enumerate(self._items(info), 1):
-            refused &= not isinstance(item, Fragment)
-            identity = self._identity(item, seen)
-            if not progress.appendable and number <= progress.offset:
-                continue
-            self._add(delivery, item, identity)
-            size += _SAMPLE_BYTES * len(item.timestamp) if isinstance(item, Fragment) else 4096
-            offset = max(offset, info.offset) if progress.appendable else number
-            if bounded and size >= CHUNK_BYTES:
-                yield self._checked(delivery, replace(progress, offset=offset, stage="reading"))
-                delivery, size = self._new_delivery(), 0
-        if progress.appendable:
-            offset = max(offset, info.offset)
-            whole = progress.closed and offset >= progress.covered
-        else:
-            whole = not seen["withheld"] and offset > 0
-            offset = offset if whole or self.final else 0
-        stage: Literal["done", "unfinished"] = "done" if whole or self.final else "unfinished"
-        reread = stage == "unfinished" and not progress.appendable
-        yield self._checked(delivery, replace(progress, offset=offset, stage=stage, reread=reread, refused=refused))
-
-    def _items(self, info: FileInfo) -> Iterator[Fragment | Problem]:
-        try:
-            if self.progress.appendable:
-                yield from read_from(self.path, self.progress.offset, info, self.options, growing=not self.final)
-            else:
-                yield from read_file(self.path, self.options, info)
-        except InputError as error:
-            if self.final or not self.progress.appendable:
-                yield Problem("warning", self.path, "", str(error).removeprefix(f"{printable(self.path)}: "))
-
-    def _identity(self, item: Fragment | Problem, seen: Counter[object]) -> tuple[object, ...] | None:
-        """A name for the item that holds if it moves in the file. None for a problem that is not yet reported."""
-        name: tuple[object, ...]
-        if isinstance(item, Fragment):
-            name = () if self.progress.appendable else (id_text(item.id),)
-        elif self.final or self.progress.appendable or item.kind in ("note", "rejected"):
-            name = (item.kind, item.id or item.place, item.cause)
-        else:
-            seen["withheld"] += 1
-            return None
-        seen[name] += 1
-        return (*name, seen[name])
-
-    def _add(self, delivery: Delivery, item: Fragment | Problem, identity: tuple[object, ...] | None) -> None:
-        if isinstance(item, Fragment):
-            delivery.fragments.append(item)
-            if not self.progress.appendable:
-                # A table that was read half-written gave half a fragment, which the whole one must replace.
-                delivery.documents[f"{self.progress.edition} {identity!a}"] = item.key
-        elif identity:
-            delivery.report(item._replace(source=printable(item.source)), self.progress.lineage, *identity)
-
-    def _new_delivery(self) -> Delivery:
-        return Delivery(origin=printable(self.path), reread=self.progress.reread)
-
-    def _checked(self, delivery: Delivery, progress: FileProgress) -> Delivery:
-        """The delivery, unless the file was rewritten or taken away while it was read."""
-        try:
-            with open(self.path, "rb", buffering=0) as file:
-                untouched = FileStamp.of(os.fstat(file.fileno())) == progress.stamp
-                if untouched or (
-                    progress.appendable and _checksum(file.fileno(), progress.covered) == progress.checksum
-                ):
-                    return self._ending(delivery, progress)
-        except OSError:
-            pass
-        return self._new_delivery()
-
-    def _ending(self, delivery: Delivery, progress: FileProgress) -> Delivery:
-        progress = replace(progress, flags=printable(self.options.flags()))
-        delivery.positions[position_name(self.path)] = msgspec.msgpack.encode(progress)
-        return delivery
-
-
-def warn(delivery: Delivery, path: str, cause: str) -> None:
-    delivery.report(Problem("warning", printable(path), "", cause), path, cause)
-
-
-@dataclass(frozen=True)
-class ReadyJob:
-    """A delivery that the source has made itself."""
-
-    delivery: Delivery
-
-    @property
-    def size(self) -> int:
-        return _SAMPLE_BYTES * sum(len(fragment.timestamp) for fragment in self.delivery.fragments)
-
-    def read(self) -> Delivery:
-        return self.delivery
-
-    def abandon(self, cause: str) -> Delivery:
-        delivery = Delivery(origin=self.delivery.origin, positions=self.delivery.positions)
-        for fragment in self.delivery.fragments:
-            delivery.report(Problem("rejected", delivery.origin, "", cause, id_text(fragment.id)), fragment.key)
-        return delivery

@@ -9,32 +9,29 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
 import msgspec
+from msgspec.structs import replace
 
+from engine.io.input_files import is_data_file
 from engine.io.readers.options import ReadOptions
 from engine.io.readers.reading import read_file
+from engine.io.sources.folder.jobs import CHUNK_BYTES, FileJob, ReadyJob, TracksJob, refuse
+from engine.io.sources.folder.pacing import Pacer
 from engine.io.sources.folder.progress import (
-    CHUNK_BYTES,
-    FileJob,
     FileProgress,
     FileStamp,
-    ReadyJob,
     next_progress,
     peek_time,
     position_name,
     saved_progress,
-    warn,
+    still_holds,
 )
 from engine.io.sources.folder.watching import Folder, Watcher
 from engine.io.sources.interface import Delivery, Positions, SourceJob
 from engine.io.sources.producer import Producer
 from engine.model.errors import InputError
-from engine.model.records import Fragment
+from engine.model.records import Fragment, Problem
 from engine.model.text import printable
 
-SETTLE_S = 1.0
-"""How long a table or a packed file must stay unchanged before it is read."""
-QUIET_S = 30.0
-"""How long a file must stay unchanged before an unfinished end counts as damage."""
 POLL_S = 2.0
 POLL_SHARE, RESCAN_SHARE = 0.1, 0.002
 """The largest share of the time that is spent on scanning: when polling, and as a check on the watcher."""
@@ -60,6 +57,7 @@ class FolderSource(Producer):
         self._saved_roots = [folder.path]
         self._options = options
         self._poll = poll
+        self._pacer = Pacer(options, self._offer_unplaced)
         self._by_path: dict[str, FileProgress] = {}
         self._by_inode: dict[int, FileProgress] = {}
         self._missing_since: dict[str, float] = {}
@@ -71,14 +69,20 @@ class FolderSource(Producer):
         self._waiting: dict[str, float] = {}
         """When to look again at each file that must first stop changing."""
         self._abandoned: dict[str, float] = {}
-        self._streams: dict[str, tuple[FileStamp, Iterator[Delivery], float]] = {}
-        """For a long file that is read here in chunks: its stamp, its other chunks, and the event time reached."""
+        self._streams: dict[str, tuple[FileJob, Iterator[Delivery], float]] = {}
+        """For a long file that is read here in chunks: its job, its other chunks, and the event time reached."""
         self._offered: deque[str | None] = deque()
-        """The file of each pending job, in order. None for a job that only holds `_updates`."""
+        """The file of each pending job, in order. None for a job that moves no file on."""
         self._feedback: deque[Positions] = deque()
         """The positions of the jobs that the engine has saved, in the same order."""
         self._hints: set[str] = set()
-        self._unreadable: set[str] = set()
+        self._unreadable: dict[str, str] = {}
+        """Why each data file or folder that is there cannot be read."""
+        self._failed: set[str] = set()
+        self._failed_before: set[str] = set()
+        """The paths that could not be opened since the last full scan began, and between that and the one before."""
+        self._undecided: set[str] = set()
+        """The data files that cannot be read as yet."""
         self._updates = Delivery()
         """Positions and warnings that need no file to be read."""
         self._final = False
@@ -106,6 +110,7 @@ class FolderSource(Producer):
             if progress.refused:
                 del self._by_path[path]
                 self._by_inode.pop(progress.stamp.inode, None)
+                self._unreadable.pop(path, None)
         if kept := sum(not progress.refused for progress in earlier.values()):
             self._note(f"{flags} does not apply to the files already read ({kept:,}); for that, begin a new --store")
 
@@ -145,6 +150,7 @@ class FolderSource(Producer):
             interval = max(self._poll or POLL_S, scan_took / (POLL_SHARE if polling else RESCAN_SHARE))
             self._final |= look > max(1, self._looks_done)
             self._collect()
+            self._pacer.tidy()
             if look > self._looks_done or self._folder.root in hints or time.monotonic() >= scanned_at + interval:
                 began = time.thread_time()
                 self._scan_all()
@@ -152,29 +158,46 @@ class FolderSource(Producer):
             else:
                 for path in hints | {path for path, due in self._waiting.items() if due <= time.time()}:
                     self._scan(path)
-            self._looked(look, more=bool(self._queue or self._reading))
+            self._looked(look, more=bool(self._queue or self._reading or self._updates.problems))
             self._offer_files()
             self._final &= bool(self._queue or self._reading)
-            self._looked(look, more=bool(self._queue or self._reading))
             self._describe(watcher)
+            self._looked(look, more=bool(self._queue or self._reading))
             self._wait(
                 lambda: self._hints or self._feedback or self._looks_done < self._looks_asked or self._may_offer(),
-                min(interval, SETTLE_S / 2 if self._waiting else 1.0),
+                min(interval, 0.5 if self._waiting else 1.0),
             )
 
     def _describe(self, watcher: Watcher | None) -> None:
         if len(self._queue) > _FEW_FILES:
-            self._tell(f"catching up, {len(self._queue):,} files to go")
+            doing = f"catching up, {len(self._queue):,} files to go"
         elif watcher and watcher.failure:
-            self._tell(f"polling, since it cannot be watched: {printable(watcher.failure, 100)}")
+            doing = f"polling, since it cannot be watched: {printable(watcher.failure, 100)}"
         else:
-            self._tell("watching" if watcher else f"polling every {self._poll:g} s")
+            doing = "watching" if watcher else f"polling every {self._poll:g} s"
+        unreadable = next((printable(f"{os.path.basename(path)}: {why}") for path, why in self._unreadable.items()), "")
+        if len(self._unreadable) > 1:
+            unreadable = f"{len(self._unreadable):,} files cannot be read, such as {unreadable}"
+        self._tell(doing, withheld=self._pacer.withholds or bool(self._undecided), unreadable=unreadable)
 
     def _remember(self, positions: Positions) -> None:
         for name, value in positions.items():
             if value and (saved := saved_progress(name, value)):
-                path, progress = saved
-                self._by_path[path] = self._by_inode[progress.stamp.inode] = progress
+                self._keep(*saved)
+
+    def _keep(self, path: str, progress: FileProgress) -> None:
+        self._by_path[path] = self._by_inode[progress.stamp.inode] = progress
+        self._clear_failure(path)
+        if progress.failure and progress.refused:
+            self._unreadable[path] = progress.failure
+        elif progress.failure:
+            self._undecided.add(path)
+        if progress.stage == "done":
+            self._pacer.forget(path)
+
+    def _clear_failure(self, path: str) -> None:
+        self._unreadable.pop(path, None)
+        self._undecided.discard(path)
 
     def _collect(self) -> None:
         """Take in what the engine has saved, and look at each of those files again."""
@@ -196,6 +219,7 @@ class FolderSource(Producer):
     def _scan_all(self) -> None:
         missing, now = set(self._by_path), time.monotonic()
         self._waiting.clear()
+        self._failed_before, self._failed = self._failed, set()
         for root in self._folder.roots:
             for path, stamp in self._folder.scan(root, self._cannot_read):
                 missing.discard(path)
@@ -205,6 +229,8 @@ class FolderSource(Producer):
         if self._folder.roots != self._saved_roots:  # So that a link which moves during a stop leaves nothing unread.
             self._saved_roots = self._folder.roots
             self._updates.positions[self._roots_name] = msgspec.msgpack.encode([*map(os.fsencode, self._saved_roots)])
+        for path in (missing | self._failed_before) - self._failed - self._queued:
+            self._clear_failure(path)
         self._missing_since = {path: self._missing_since.get(path, now) for path in missing}
         for path, since in self._missing_since.items():
             if now - since > FORGET_S:
@@ -219,30 +245,23 @@ class FolderSource(Producer):
         unchanged = known is not None and known.stamp == stamp
         if (known and unchanged and known.stage == "done") or path in self._queued or path in self._reading:
             return
-        if known and unchanged and known.stage == "unfinished" and not self._is_unchanged_for(path, stamp, QUIET_S):
+        due = 0.0 if self._final else self._pacer.due.get(path, 0.0)
+        if known and unchanged and known.stage == "unfinished" and due > time.time():
+            self._waiting[path] = due
             return
         if unchanged and time.monotonic() - self._abandoned.get(path, -math.inf) < ABANDON_S:
             return
         self._abandoned.pop(path, None)
         if path in self._streams:
             when = self._streams[path][2]
+        elif known and known.followed:
+            when = known.reached
         else:
             offset = known.offset if known and known.appendable and known.offset < stamp.size else 0
             when = peek_time(path, offset) or stamp.modified_ns / 1e9
         heapq.heappush(self._queue, (when, path, stamp.inode))
         self._queued.add(path)
         self._folder.note_input(path)
-
-    def _is_unchanged_for(self, path: str, stamp: FileStamp, seconds: float) -> bool:
-        """Whether the file has been unchanged for this many seconds. If not, schedule another check for then."""
-        if self._final or self._age(stamp) >= seconds:
-            return True
-        self._waiting[path] = time.time() + seconds - self._age(stamp)
-        return False
-
-    def _age(self, stamp: FileStamp) -> float:
-        """Seconds since it was written. A time in the future, from another machine's clock, counts as past."""
-        return abs(time.time() - stamp.modified_ns / 1e9)
 
     def _may_offer(self) -> bool:
         if not self._queue or not self._has_room():
@@ -263,45 +282,78 @@ class FolderSource(Producer):
             if path not in self._reading:
                 self._streams.pop(path, None)
         if self._updates.positions or self._updates.problems:
-            self._offered.append(None)
-            self._offer(ReadyJob(self._updates))
+            self._offer_unplaced(ReadyJob(self._updates))
             self._updates = Delivery()
 
-    def _offer_file(self, path: str, when: float) -> None:
-        same_inode = self._by_inode.get(os.stat(path).st_ino)
-        progress = next_progress(path, self._options, self._by_path.get(path), same_inode)
-        stamp = progress.stamp
-        self._unreadable.discard(path)
-        if progress.stage == "done":
-            self._by_path[path] = self._by_inode[stamp.inode] = progress
-            self._updates.positions[position_name(path)] = msgspec.msgpack.encode(progress)
-            return
-        if not progress.appendable and not self._is_unchanged_for(path, stamp, SETTLE_S if stamp.size else QUIET_S):
-            return
-        file_job = FileJob(path, self._options, progress, final=self._final or self._age(stamp) >= QUIET_S)
-        long = stamp.size - (progress.offset if progress.appendable else 0) > CHUNK_BYTES
-        job = self._next_chunk(file_job, when) if long and not progress.appendable else file_job
-        self._reading[path] = when if long else math.inf, stamp.inode
-        self._offered.append(path)
+    def _offer_unplaced(self, job: ReadyJob | TracksJob) -> None:
+        self._offered.append(None)
         self._offer(job)
 
-    def _next_chunk(self, job: FileJob, when: float) -> SourceJob:
+    def _offer_file(self, path: str, when: float) -> None:
+        stamp, known = FileStamp.of(os.stat(path)), self._by_path.get(path)
+        job: SourceJob | None
+        if (stream := self._streams.pop(path, None)) and known and known.stage == "reading":
+            job, long = self._next_chunk(*stream), True
+        else:
+            job = self._next_job(path, stamp, known)
+            long = isinstance(job, FileJob) and stamp.size - job.progress.offset * job.progress.appendable > CHUNK_BYTES
+            if long and isinstance(job, FileJob) and not job.progress.appendable:
+                job = self._next_chunk(job, job.deliveries(bounded=True), when)
+        if job:
+            self._reading[path] = when if long else math.inf, stamp.inode
+            self._offered.append(path)
+            self._offer(job)
+        elif path in self._pacer.due:
+            self._waiting[path] = self._pacer.due[path]
+
+    def _next_job(self, path: str, stamp: FileStamp, known: FileProgress | None) -> FileJob | TracksJob | None:
+        same_inode = self._by_inode.get(stamp.inode)
+        final = self._final or self._pacer.is_at_rest(stamp, same_inode)
+        progress = next_progress(path, self._options, known, same_inode, self._was_renamed, at_rest=final)
+        final &= self._final or progress.stamp == stamp
+        if progress.stage == "done":
+            self._keep(path, progress)
+            self._updates.positions[position_name(path)] = msgspec.msgpack.encode(progress)
+            return None
+        if not (progress.appendable or progress.read_whole) and (earlier := known or self._rotated_from(path)):
+            progress = replace(progress, header=earlier.header, interpretation=earlier.interpretation)
+        job, kept = self._pacer.plan(path, progress, final=final)
+        if kept:
+            self._keep(path, kept)
+        return job
+
+    def _was_renamed(self, old: FileProgress) -> bool:
+        """Whether the file that had a name is still in the folder, so that the one which has it now is another."""
+        files = (file for root in self._folder.roots for file in self._folder.scan(root, lambda *_: None))
+        return any(stamp.inode == old.stamp.inode and still_holds(path, old) for path, stamp in files)
+
+    def _rotated_from(self, path: str) -> FileProgress | None:
+        """The table of which this may be a rotated copy, as `now.csv.1` and `now-0800.csv` are of `now.csv`."""
+        stem, suffix = os.path.splitext(path)
+        ends = (end for end in range(len(path) - 1, len(os.path.dirname(path)), -1) if path[end] in "._-")
+        names = (name for end in ends for name in (path[:end], stem[:end] + suffix) if name != path)
+        return next((self._by_path[name] for name in names if name in self._by_path), None)
+
+    def _next_chunk(self, job: FileJob, deliveries: Iterator[Delivery], when: float) -> ReadyJob:
         """The next chunk of a long file that can only be read from its start. This thread keeps the reader open."""
-        stamp, deliveries, _ = self._streams.pop(job.path, (None, iter(()), when))
         try:
-            going_on = stamp == job.progress.stamp and job.progress.stage == "reading"
-            if not (going_on and (delivery := next(deliveries, None))):
-                deliveries = job.deliveries(bounded=True)
-                delivery = next(deliveries)
+            delivery = next(deliveries, None) or Delivery()
         except Exception as error:  # One file must not keep the others from being read.
             return ReadyJob(job.abandon(printable(repr(error), 200)))
         if delivery.positions and delivery.fragments:
             reached = float(delivery.fragments[-1].timestamp[-1])
-            self._streams[job.path] = job.progress.stamp, deliveries, reached if math.isfinite(reached) else when
+            self._streams[job.path] = job, deliveries, reached if math.isfinite(reached) else when
         return ReadyJob(delivery)
 
     def _cannot_read(self, path: str, error: OSError) -> None:
-        """Warn once for each file. Every scan tries it again."""
-        if path not in self._unreadable:
-            self._unreadable.add(path)
-            warn(self._updates, path, f"cannot be read: {(error.strerror or str(error)).lower()}")
+        """Report each file once. Every scan tries it again."""
+        cause = f"cannot be read: {(error.strerror or str(error)).lower()}"
+        reported = path in self._failed or path in self._failed_before
+        self._failed.add(path)
+        if reported:
+            return
+        if is_data_file(path) or not os.path.isfile(path):
+            self._unreadable[path] = cause
+            refuse(self._updates, path, cause, path)
+        else:
+            self._updates.report(Problem("warning", printable(path), "", cause), path, cause)

@@ -98,7 +98,8 @@ class Folder:
                     with os.scandir(path) as entries:
                         paths += [entry.path for entry in entries if self._is_input(entry)]
             except (FileNotFoundError, NotADirectoryError):
-                continue
+                if os.path.islink(path):
+                    failed(path, OSError(errno.ENOENT, "it is a link that leads nowhere"))
             except OSError as error:
                 failed(path, error)
 

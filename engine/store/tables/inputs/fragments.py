@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from engine.model.reasons import DropReason
-from engine.model.records import Fragment
+from engine.model.records import MAX_SPAN, Fragment
 from engine.store.checksums import seal, unseal
 from engine.store.encodings import unpack_fragment
 from engine.store.schema import NO_SEGMENT
@@ -27,6 +27,7 @@ class Receipt(NamedTuple):
     state: str = "queued"
     reason: str | None = None
     place: str = ""
+    lineage: str | None = None
 
 
 class StoredFragment(NamedTuple):
@@ -51,6 +52,19 @@ class Version(NamedTuple):
     id: int
     key: bytes
     segment: int
+    data: bytes
+
+
+class Namesake(NamedTuple):
+    """A stored fragment with the id of one that arrives from a file."""
+
+    id: int
+    key: bytes
+    start: float
+    end: float
+    source: str
+    lineage: str | None
+    document: str | None
     data: bytes
 
 
@@ -98,10 +112,24 @@ def version_of(db: Database, document: str) -> Version | None:
     return next(select(db, Version, query, document), None)
 
 
-def assign_document(db: Database, key: bytes, document: str | None) -> None:
-    """Note which document holds the fragment with that key now, if any does."""
-    query = "UPDATE fragments SET document = ?2 WHERE key = ?1 AND NOT superseded AND document IS NOT ?2"
-    db.execute(query, (key, document))
+def namesakes(db: Database, name: str, start: float, end: float) -> list[Namesake]:
+    """The fragments with that id which overlap that time."""
+    query = f"""SELECT {", ".join(Namesake._fields)} FROM fragments INDEXED BY fragments_by_name
+                CROSS JOIN fragment_data ON fragment = id
+                WHERE name = ?1 AND NOT superseded AND end BETWEEN ?2 AND ?3 + ?4 AND start <= ?3"""
+    return list(select(db, Namesake, query, name, start, end, MAX_SPAN))
+
+
+def fragments_of_edition(db: Database, edition: str) -> dict[bytes, int]:
+    """By key, the numbers of the fragments that one edition of a file holds."""
+    return dict(db.execute("SELECT key, id FROM fragments WHERE document BETWEEN ?1 AND ?1 || '~'", (edition,)))
+
+
+def assign_document(db: Database, key: bytes, document: str | None, lineage: str | None = None) -> None:
+    """Note which document, and which file, holds the fragment with that key now, if any does."""
+    query = """UPDATE fragments SET document = ?2, lineage = ?3
+               WHERE key = ?1 AND NOT superseded AND document IS NOT ?2"""
+    db.execute(query, (key, document, lineage))
 
 
 def supersede(db: Database, number: int) -> None:
