@@ -13,6 +13,7 @@ from engine.batch.job import BatchJob
 from engine.batch.report import Observer
 from engine.batch.spool import scratch_folder
 from engine.io.input_files import input_files, read_or_pass
+from engine.io.own_results import without_own_results
 from engine.io.readers.options import ReadOptions
 from engine.io.readers.reading import read_file
 from engine.io.readers.roads.finding import with_road
@@ -41,7 +42,9 @@ def read(
     What cannot be used goes to `on_problem`. Raises `InputError` for a named file that cannot be read at all.
     """
     named = [Path(path) for path in paths]
-    files = input_files(named)
+    files, notes = without_own_results(input_files(named))
+    for note in notes:
+        on_problem(note)
     options = with_road(options or ReadOptions(), files)
     for file in files:
         for item in read_or_pass(partial(read_file, file, options), file in named):

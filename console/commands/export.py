@@ -32,15 +32,16 @@ def export(
     segments: SegmentOptions = None,
 ) -> None:
     """Write the store's present trajectories. Those that touch the range and segments come whole."""
-    from engine.io.output_files import check_output, output_format
+    from engine.io.output_files import output_format
     from engine.io.writers.writing import write_trajectories
+    from engine.live.export_checks import check_export
     from engine.store.tables.results.trajectories import read_trajectories
 
     output_format(out)
     with reading(store) as db:
         start, end = time_range(db, since, until)
         numbers = list(chosen_segments(db, segments).values())
-        check_output(out)
+        check_export(db, store, out, start, end)
         status = survey(db)
         span = -math.inf if start is None else start, math.inf if end is None else end
         count = write_trajectories(out, read_trajectories(db, *span, numbers))

@@ -48,7 +48,10 @@ def run(
     tune_for_work()
     from console.reports.run import RunDisplay, summary_fields, summary_lines
     from engine.batch import run as batch
+    from engine.io.output_files import check_output
 
+    if config:
+        check_output(out, [config])
     request = batch.Request(
         inputs=inputs,
         out=out,

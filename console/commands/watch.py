@@ -2,6 +2,7 @@
 
 import math
 import shlex
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -13,6 +14,7 @@ from console.reports.warnings import warn
 from engine.io.readers.options import AUTO
 from engine.io.settings_files import given_settings
 from engine.live.options import EngineOptions
+from engine.live.start_flags import recall
 from engine.model.errors import SettingError, StitchboardError
 from engine.model.settings import Settings
 
@@ -22,13 +24,14 @@ _MONITORING = "Monitoring"
 
 def watch(
     source: Annotated[
-        str,
+        str | None,
         typer.Argument(
             metavar="SOURCE",
             envvar="STITCHBOARD_SOURCE",
-            help="A folder, a mongodb:// address, or env:NAME for the address in that variable.",
+            help="A folder, a mongodb:// address, or env:NAME for the address in that variable. By default the last.",
+            show_default=False,
         ),
-    ],
+    ] = None,
     store: shared.Store = shared.DEFAULT_STORE,
     collection: Annotated[str | None, typer.Option(metavar="DB.NAME", help="The collection to follow.")] = None,
     headless: Annotated[bool, typer.Option("--headless", help="Stay in the foreground, with a log.")] = False,
@@ -58,6 +61,12 @@ def watch(
     out_dir: Annotated[
         Path | None, typer.Option(metavar="DIR", help="A folder to keep one file a day in.", rich_help_panel=_OUTPUTS)
     ] = None,
+    no_out_collection: Annotated[
+        bool, typer.Option("--no-out-collection", help="Stop writing the last start's.", rich_help_panel=_OUTPUTS)
+    ] = False,
+    no_out_dir: Annotated[
+        bool, typer.Option("--no-out-dir", help="Stop writing the last start's.", rich_help_panel=_OUTPUTS)
+    ] = False,
     metrics: Annotated[
         str | None,
         typer.Option(
@@ -86,7 +95,7 @@ def watch(
     dates: shared.Dates = None,
     road: shared.Road = None,
 ) -> None:
-    """Start the engine on a folder or a MongoDB collection, and open the console. The store remembers its settings."""
+    """Start the engine on a folder or a MongoDB collection, and open the console. The store remembers how."""
     if exit_when_idle is not None and not math.isfinite(exit_when_idle):
         raise SettingError("--exit-when-idle must be a number of seconds")
     changes, warnings = given_settings(
@@ -101,12 +110,10 @@ def watch(
             "watch needs a line that never changes; save one from a file of its input with "
             "`stitchboard inspect FILE --road auto --save-road road.csv`, and give --road road.csv"
         )
-    if road:
-        from engine.io.readers.roads.finding import with_road
-
-        reading = with_road(reading, [])
+    if (no_out_dir and out_dir) or (no_out_collection and out_collection):
+        raise SettingError("an output cannot be both named and turned off")
     options = EngineOptions(
-        source=source,
+        source=source or "",
         store=store,
         collection=collection,
         poll=poll,
@@ -121,6 +128,11 @@ def watch(
         metrics=metrics,
         on_alert=on_alert,
     )
+    options = recall(options, ["out_dir"] * no_out_dir + ["out_collection"] * no_out_collection)
+    if options.reading.road:
+        from engine.io.readers.roads.finding import with_road
+
+        options = replace(options, reading=with_road(options.reading, []))
     if headless:
         from engine.live.process import serve
 
@@ -133,6 +145,8 @@ def _under_console(options: EngineOptions, ascii_only: bool, theme: str | None) 
     from console.apps.launch import open_console, require_terminal
     from engine.live.launch import start_engine
 
+    for warning in options.warnings:
+        warn(warning)
     process = start_engine(options, on_news=lambda news: warn(news, "note"))
     try:
         require_terminal()

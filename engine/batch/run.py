@@ -1,5 +1,6 @@
 """The job behind `stitchboard run`: files, folders or a collection in, one file out."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -7,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from engine.batch.calibrate_phase import Calibrating
-from engine.batch.inputs import Input, file_input, stream_input
+from engine.batch.inputs import Chunk, Input, SourcedItem, file_input, stream_input
 from engine.batch.job import BatchJob
 from engine.batch.read_phase import spool_input
 from engine.batch.report import Observer, Report
@@ -16,6 +17,7 @@ from engine.batch.steps import TaskSizes
 from engine.io.correction_files import read_corrections
 from engine.io.input_files import STDIN, input_files, is_pipe
 from engine.io.output_files import check_output, output_format
+from engine.io.own_results import without_own_results
 from engine.io.readers.options import ReadOptions
 from engine.io.readers.roads.finding import with_road, with_road_from
 from engine.io.sources.mongodb.address import CollectionAddress, is_address
@@ -66,7 +68,7 @@ def run(request: Request, observer: Observer) -> Report:
         raise SettingError("--workers does not go with --scheduler: the cluster has its own workers")
     corrections = read_corrections(request.corrections) if request.corrections else []
     given = open_input(request.inputs, request.collection, request.options, local=not request.scheduler)
-    check_output(request.out, [*given.files, *filter(None, [request.corrections])])
+    check_output(request.out, [*given.files, *filter(None, [request.corrections]), *request.options.files().values()])
     with (
         scratch_folder(request.scratch or request.out.parent) as folder,
         _workers(request, given.small, [folder, *(file for file in given.files if not is_pipe(file))]) as workers,
@@ -104,8 +106,10 @@ def open_input(inputs: Sequence[str], collection: str | None, options: ReadOptio
     if collection:
         raise SettingError("--collection goes with a mongodb:// address as the input")
     named = [Path(name) if local or name == STDIN else Path(name).absolute() for name in inputs]
-    files = input_files(named)
-    return Given(file_input(files, named, with_road(options, files), local=local), files, names)
+    files, notes = without_own_results(input_files(named))
+    portions, size = file_input(files, named, with_road(options, files), local=local)
+    noted = [Chunk([SourcedItem(note, note.source) for note in notes], 0)] if notes else []
+    return Given(Input(itertools.chain(portions, noted), size), files, names)
 
 
 def _workers(request: Request, small: bool, shared: list[Path]) -> Workers:

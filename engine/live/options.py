@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import msgspec
+
 from engine.io.readers.options import ReadOptions
 from engine.model.errors import SettingError
 from engine.model.text import printable
@@ -14,6 +16,22 @@ if TYPE_CHECKING:
     from engine.live.outputs.output import Output
 
 _ADDRESS = re.compile(r"(?:(?:\[(?P<ipv6>[^\]]+)\]|(?P<host>[^:\[\]]+)):)?(?P<port>[0-9]{1,5})")
+
+
+class StartFlags(msgspec.Struct):
+    """What the store keeps of a start. `start_flags.py` makes and uses it."""
+
+    source: str
+    collection: str | None = None
+    poll: float = 0.0
+    reading: dict[str, Any] = {}
+    files: dict[str, bytes] = {}
+    """By reading flag, the contents of the file that it names."""
+    out_collection: str | None = None
+    out_uri: str | None = None
+    out_dir: str | None = None
+    forgotten: list[str] = []
+    """The options that were given, but whose values are not kept."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +54,10 @@ class EngineOptions:
     metrics: str | None = None
     """PORT or HOST:PORT."""
     on_alert: str | None = None
+    start_flags: StartFlags | None = None
+    """What the store is to remember, once the engine has it."""
+    warnings: list[str] = field(default_factory=list)
+    """About these options, for the store's events."""
 
     def open_source(self) -> "Source":
         from engine.io.sources.open_source import open_source

@@ -11,6 +11,8 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
 from typing import Any
 
+import msgspec
+
 from engine.io.sources.folder.mounts import network_file_system
 from engine.live.control.server import Server, group_id
 from engine.live.core import orders
@@ -20,6 +22,7 @@ from engine.live.engine import Engine
 from engine.live.health.alert_program import AlertProgram, find_program
 from engine.live.logs import start_logging
 from engine.live.options import EngineOptions, listening_address
+from engine.live.outputs.output import Output
 from engine.model.settings.model import checked
 from engine.protocol.calls import Stop
 from engine.runtime.machine import tune_for_work
@@ -30,6 +33,7 @@ from engine.store.database import (
     get_meta,
     open_for_writing,
     set_meta,
+    synced,
 )
 from engine.store.disk_space import keep_reserve
 from engine.store.lock import locked, user_name
@@ -69,8 +73,9 @@ def serve(
         db = stack.enter_context(closing(open_for_writing(options.store, tell)))
         try:
             core = Core(db, time.time())
-            with core.step(time.time()):
+            with synced(db), core.step(time.time()):
                 _announce(core, options, source.state.name)
+                _note_outputs(core, outputs)
         except DatabaseError as error:
             raise StoreError(f"cannot use the store in {options.store}: {error}") from None
         workers = stack.enter_context(start_workers(options.workers))
@@ -96,6 +101,10 @@ def _announce(core: Core, options: EngineOptions, source: str) -> None:
     log.info("the source is %s", source)
     core.journal.write("info", f"engine started, pid {os.getpid()}")
     set_meta(core.db, "source", source)
+    if options.start_flags:
+        set_meta(core.db, "start", msgspec.to_builtins(options.start_flags))
+    for warning in options.warnings:
+        core.journal.write("warning", warning)
     apply_flags(core, options.changes)
     for linker in core.linkers.values():
         linker.retry_failures()
@@ -104,6 +113,12 @@ def _announce(core: Core, options: EngineOptions, source: str) -> None:
         core.journal.write("warning", f"the store is on a network mount ({kind}), {advice}")
     if paused := [segment.name for segment in core.segments if segment.paused]:
         log.warning("still paused: %s", ", ".join(paused))
+
+
+def _note_outputs(core: Core, outputs: list[Output]) -> None:
+    """Pruning waits for a new output from the start, and no longer for one that is turned off."""
+    core.pruning.outputs = {one.state.name: core.pruning.outputs.get(one.state.name, 0) for one in outputs}
+    set_meta(core.db, "outputs", core.pruning.outputs)
 
 
 def _hang_up(*_: object) -> None:

@@ -1,10 +1,12 @@
 """Workers on an existing Dask cluster. They must have Stitchboard installed, and see our files at the same paths."""
 
+import functools
 import hashlib
 import logging
 import os
 import pickle
 import pkgutil
+import socket
 import threading
 import time
 import warnings
@@ -102,7 +104,7 @@ class Cluster(Workers):
         future: Future[_T] = Future()
         request = pickle.dumps((task, arguments), pickle.HIGHEST_PROTOCOL)
         try:
-            remote = self._client.submit(answer, request, pure=False, priority=priority)
+            remote = self._client.submit(_answer_if_same, _code_digest(), request, pure=False, priority=priority)
         except Exception as error:  # Dask has no one class for a lost scheduler.
             raise self._explain(error) from error
         self._running.add(remote)
@@ -138,7 +140,16 @@ def _check_worker(shared: list[Path]) -> tuple[str, list[Path]]:
     return _code_digest(), [path for path in shared if not os.access(path, os.R_OK)]
 
 
+def _answer_if_same(digest: str, request: bytes) -> bytes:
+    """Each task checks its worker, since one may join at any time."""
+    if digest != _code_digest():
+        error = StitchboardError(f"a Dask worker on {socket.gethostname()} has another version of Stitchboard")
+        return pickle.dumps((False, error))
+    return answer(request)
+
+
+@functools.cache
 def _code_digest() -> str:
     """Unlike the version number, this tells any two commits apart that could give different results."""
-    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    files = sorted(file for pattern in ("*.py", "*.toml") for file in Path(__file__).parents[1].rglob(pattern))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()

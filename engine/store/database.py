@@ -11,6 +11,7 @@ from typing import cast
 
 from engine.model.errors import StitchboardError
 from engine.model.text import printable
+from engine.store.access import copy_access
 from engine.store.schema import APPLICATION_ID, FORMAT, SCHEMA
 from engine.store.sql import (
     Database,
@@ -140,6 +141,7 @@ def rewriting(folder: Path) -> Iterator[Database]:
     """An empty draft, for the holder of the store's lock. If the block ends well, it replaces the whole database."""
     try:
         with closing(start_draft(folder / DRAFT)) as draft:
+            copy_access(folder / DATABASE, folder / DRAFT)
             yield draft
             with closing(_connect(folder, "mode=rw")) as db:
                 draft.backup(db)

@@ -52,6 +52,14 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_is_killed(stitchboard
         Cluster(cluster.address, [tmp_path / "elsewhere"])
 
 
+def test_each_task_checks_the_code_and_the_parameters_of_its_worker(cluster, monkeypatch):
+    with Cluster(cluster.address, []) as workers:
+        assert workers.submit(abs, -1).result() == 1
+        monkeypatch.setattr("engine.runtime.cluster._code_digest", lambda: "as after the workers were replaced")
+        with pytest.raises(StitchboardError, match="another version of Stitchboard"):
+            workers.submit(abs, -1).result()
+
+
 def test_an_absent_scheduler_is_named():
     with socket.socket() as unheard:
         unheard.bind(("127.0.0.1", 0))

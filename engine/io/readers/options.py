@@ -3,7 +3,7 @@
 import difflib
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING
 
 from engine.model.errors import SettingError
@@ -121,6 +121,11 @@ class ReadOptions:
         """As on a command line. Empty if none is given."""
         given = ((name, getattr(self, name)) for name in HELP)
         return " ".join(f"--{name} {value}" for name, value in given if value is not None)
+
+    def files(self) -> dict[str, str]:
+        """By flag, the files that flags such as `--road` name."""
+        named = {field.name: getattr(self, field.name) for field in fields(self) if "PathLike" in str(field.type)}
+        return {name: str(path) for name, path in named.items() if path and os.path.isfile(str(path))}
 
     def roles(self) -> dict[str, str]:
         """The column that `columns` names for each role."""

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 from engine.model.records import Fragment
 from engine.model.times import day_of, zone_named
+from engine.store.access import copy_access
 from engine.store.database import DATABASE, open_for_reading, rewriting
 from engine.store.encodings import unpack_fragment, unpack_trajectory
 from engine.store.repair.checking import BROKEN_REFERENCES, Findings
@@ -63,6 +64,8 @@ def mend(folder: Path, findings: Findings, tell: Callable[[int], object]) -> Men
     original = folder / f"{DATABASE}.damaged-{time.strftime('%Y%m%d-%H%M%S')}" if findings.fragments else None
     with rewriting(folder) as draft, closing(open_for_reading(folder)) as old, snapshot(old):
         if original:
+            original.touch(0o600)
+            copy_access(folder / DATABASE, original)
             shutil.copyfile(folder / DATABASE, original)
 
         def rows(table: str) -> Iterable[tuple[Any, ...]]:
