@@ -29,11 +29,18 @@ COMMANDS = {
         "rejected": "export.rejected",
         "dropped": "export.dropped",
     },
+    "Hand over days": {
+        "days": "days.days",
+        "close": "days.close",
+        "report": "days.report",
+    },
     "Steer an engine": {
         "pause": "control.pause",
         "resume": "control.resume",
         "set": "control.set_settings",
         "rerun": "control.rerun",
+        "mute": "muting.mute",
+        "unmute": "muting.unmute",
         "stop": "control.stop",
     },
     "Review and correct": {

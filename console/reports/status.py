@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
+from console.wording.day_facts import coverage_text
 from console.wording.road_facts import COUNTS, quality_text, residual, share
+from engine.model.text import plural
 from engine.model.times import clock_text, zone_named
 from engine.protocol.status import Rerun, SegmentStatus, Status
 
@@ -26,9 +28,15 @@ def status_lines(status: Status) -> Iterator[str]:
         rows.append(("", f"{status.earlier_method:,} from an earlier method; `stitchboard rerun` makes them anew"))
     if status.today:
         rows += [("quality now", quality_text(status.quality)), ("  today", quality_text(status.today.quality))]
+        outages = f", {plural(len(status.today.outages), 'outage')}" if status.today.outages else ""
+        rows.append(("  coverage", coverage_text(status.today.coverage) + outages))
     rows += [(one.name, f"waiting for {', '.join(one.waiting_for)}") for one in status.masters if one.waiting_for]
     rows += [("re-run", _progress(rerun)) for rerun in status.reruns if rerun.active]
-    rows += [("ALERT", alert.message) for alert in status.alerts]
+    rows += [("muted alert" if alert.muted else "ALERT", alert.message) for alert in status.alerts]
+    for mute in status.mutes:
+        rows.append(
+            ("muted", f"{mute} until {clock_text(mute.until, zone)} ({mute.who}){mute.note and ': '}{mute.note}")
+        )
     yield from (f"{label:<13}{text}" for label, text in rows)
     if status.segments:
         yield ""

@@ -24,7 +24,8 @@ def quality_text(quality: Quality) -> str:
     if not quality.vehicles:
         return "no vehicle to judge by"
     shares = ", ".join(f"{share(quality, field)} {label}" for field, label in COUNTS.items())
-    return f"{shares}, residual {residual(quality)} ft"
+    imputed = "" if quality.imputed is None else f", {quality.imputed:.0%} imputed"
+    return f"{shares}{imputed}, residual {residual(quality)} ft"
 
 
 def period(survey: RoadSurvey, zone: tzinfo) -> str:

@@ -12,8 +12,10 @@ from typing import Literal
 from engine.io.sources.interface import Source
 from engine.live.control.order_queue import OrderQueue
 from engine.live.core.core import Core
+from engine.live.core.days import Feed
 from engine.live.core.journal import log
 from engine.live.failures import STORE_ERRORS, cause_of
+from engine.live.handover import Handover
 from engine.live.health.alert_program import AlertProgram
 from engine.live.health.monitor import Conditions, Monitor
 from engine.live.housekeeping import Housekeeping, prune_now
@@ -65,6 +67,7 @@ class Engine:
         self._failing_since = self._lost_since = math.inf
         self._observed = (-1, -math.inf)
         """The store's count of changes, and the time, at the monitor's latest reading."""
+        self._handover = Handover(outputs, alert_program)
         self._draining = False
         self._source_failure = ""
         """Why the source was unreachable when a drain stopped reading it. The drain fails even if it returns later."""
@@ -118,6 +121,11 @@ class Engine:
             return "starting"
         return "catching up" if self._scheduler.catching_up else "live"
 
+    @property
+    def _feed(self) -> Feed:
+        backlog, source = self._source.backlog, self._source.state
+        return Feed(backlog and not source.lost, bool(source.lost or source.withheld), self._started_at)
+
     def _warm_up(self) -> None:
         try:
             warm_up(self._report_compiling, self._workers)
@@ -149,6 +157,8 @@ class Engine:
             self._housekeeping.turn(self._core, backlog=self._source.backlog),
             self._watch_for_idleness(),
         ]
+        if self._scheduler.warm:
+            pauses.append(self._handover.turn(self._core, self._feed))
         if self._core.db.total_changes != written or self._core.idle:
             self._failing, self._failing_since = "", math.inf
         if self._core.pruning.before is None and not self._core.pruning.left_space:
@@ -200,7 +210,7 @@ class Engine:
                 outputs=[output.state for output in self._outputs],
                 worker_deaths=self._workers.deaths,
                 starting=not self._scheduler.warm,
-                catching_up=self._source.backlog,
+                catching_up=self._scheduler.catching_up,
                 alert_program_failing=self._alert_program.failure if self._alert_program else "",
             )
             before = self._monitor.reading.alerts
@@ -244,6 +254,7 @@ class Engine:
             return False
         with self._core.step(time.time()):
             self._core.drain()
+        self._handover.turn(self._core, Feed(lost=bool(self._source_failure), ended=True))
         return True
 
     def _finish(self) -> None:
@@ -251,6 +262,8 @@ class Engine:
         problems = self._flush_outputs(FAILURE_TIMEOUT_S if drained else 0.0)
         if drained and self._source_failure:
             problems.append(f"the source could not be read to its end: {self._source_failure}")
+        with suppress(*STORE_ERRORS):
+            self._handover.finish(self._core)
         with suppress(*STORE_ERRORS), self._core.step(time.time()):
             self._monitor.close(self._core, time.time())
             self._housekeeping.save_progress(self._core)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from engine.live.core.core import Core
 from engine.live.core.correcting import correct
+from engine.live.core.days import Feed
 from engine.live.stopped import work_until
 from engine.method.corrections.log import effect
 from engine.method.corrections.making import entry_for
@@ -36,9 +37,10 @@ def correct_stopped(store: Path, order: Correct, tell: Callable[[str], object]) 
                 work_until(lambda: core.idle, core, store, tell)
                 number = _log(core, order)
             work_until(lambda: core.idle or (not drained and progress_of(db, number) == _DONE), core, store, tell)
-            if drained:
-                with core.step(time.time()):
+            with core.step(time.time()):
+                if drained:
                     core.drain()
+                core.days.tend(Feed(lost=True, ended=True))
             return effect(StoredResults(db), number)
         except DatabaseError as error:
             raise StoreError(f"cannot correct the store in {store}: {error}") from None

@@ -82,6 +82,13 @@ def _timestamp(given: datetime, zone: tzinfo) -> float:
     return seconds[bisect.bisect_left(seconds, _offset(first, zone), key=lambda moment: _offset(moment, zone))]
 
 
+def parse_duration(text: str) -> float:
+    """The seconds in a text such as 90s, 30m, 8h or 2d."""
+    if (match := _AGE.fullmatch(text.strip().lower())) and "-" not in text:
+        return float(match[1]) * _SECONDS[match[2]]
+    raise SettingError(f"{printable(text, 60)!r} is not a length of time; give one such as 90s, 30m, 8h or 2d")
+
+
 def parse_time(text: str, zone: tzinfo, newest: float | None) -> float:
     """The event time that `text` names, in one of the `TIME_FORMS`. A time with no zone is in `zone`."""
     text = text.strip()

@@ -21,6 +21,7 @@ MAX_CALL_BYTES = 1 << 20
 MAX_REPLY_BYTES = 64 << 20
 HEARTBEAT_S = 5.0
 """The longest that a subscriber goes without a status."""
+LONGEST_MUTE_S = 366 * 86400
 LENGTH = struct.Struct(">I")
 _MAX_SOCKET_PATH = 100
 
@@ -86,6 +87,27 @@ class Prune(_Request):
     before: str | None = None
 
 
+class Close(_Request):
+    """Gives the days that it means. Each closes once its work is done."""
+
+    day: str | None = None
+    """None is every open day."""
+
+
+class Mute(_Request):
+    kind: str
+    subject: str = ""
+    seconds: Annotated[float, Meta(gt=0, le=LONGEST_MUTE_S)] = 8 * 3600.0
+    note: str = ""
+
+
+class Unmute(_Request):
+    """An empty `kind` or `subject` means all."""
+
+    kind: str = ""
+    subject: str = ""
+
+
 class Stop(_Request):
     drain: bool = False
 
@@ -122,7 +144,7 @@ class Undo(_Request):
 
 Correct: TypeAlias = Split | Join | Drop | Judge | Undo
 """Each gives the correction's number once it is logged. `AskProgress` follows the work from there."""
-Order: TypeAlias = Pause | Resume | Set | StartRerun | CancelRerun | Prune | Stop | Correct
+Order: TypeAlias = Pause | Resume | Set | StartRerun | CancelRerun | Prune | Close | Mute | Unmute | Stop | Correct
 """The requests that change something. Unless it says otherwise, each gives a sentence on what was done."""
 Request: TypeAlias = GetStatus | Subscribe | View | GetRerun | Order
 

@@ -75,6 +75,8 @@ class Raster(Struct, frozen=True):
     paths: int = 0
     """How many fragments or trajectories it shows."""
     lines: bool = False
+    imputed: bytes = b""
+    """As `speeds`, with 1 where most of the traffic is imputed. Empty if it is nowhere."""
 
 
 class Vehicle(Struct, frozen=True):

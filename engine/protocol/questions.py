@@ -29,6 +29,7 @@ _Number: TypeAlias = Annotated[int, Meta(ge=0, le=2**62)]
 _Limit: TypeAlias = Annotated[int, Meta(ge=1, le=MOST_ROWS)]
 _Pixels: TypeAlias = Annotated[int, Meta(ge=1, le=2000)]
 _Roots: TypeAlias = Annotated[tuple[_Number, ...], Meta(max_length=64)]
+DayName: TypeAlias = Annotated[str, Meta(pattern=r"\A\d{4}-\d\d-\d\d\Z")]
 QUESTIONS: dict[str, "type[Question[Any]]"] = {}
 """By name, those of every module that has been imported."""
 
@@ -77,6 +78,8 @@ class AskFirstTime(Question[float | None], frozen=True):
 class AskExtent(Question[Extent | None], frozen=True):
     answered_by = "diagrams.road_extent"
     road: Road
+    day: DayName | None = None
+    """None for all that is stored."""
 
 
 class AskRaster(Question[Raster], frozen=True):
@@ -91,6 +94,8 @@ class AskRoad(Question[RoadSurvey | None], frozen=True):
     seconds: Annotated[float, Meta(ge=1, le=86400)] | None
     all_days: bool = False
     """With no `seconds`, whether to cover all that is stored, as suits a file."""
+    day: DayName | None = None
+    """With no `seconds`, the day to cover in place of the newest."""
 
 
 class Minute(Struct, array_like=True):
@@ -264,6 +269,8 @@ class AskOffer(Question[Offer], frozen=True):
     answered_by = "previews.offer"
     solves = True
     segment: str
+    until: _Time | None = None
+    """The vehicles are the last up to this time."""
 
 
 class AskPreview(Question[Preview], frozen=True):

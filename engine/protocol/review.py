@@ -100,6 +100,8 @@ class AskReviewItems(Question[list[ReviewItem]], frozen=True):
     segment: str | None = None
     trajectory: str | None = None
     limit: _Limit = 500
+    period: tuple[_Real, _Real] | None = None
+    """Only those from one time up to another."""
 
 
 class NearbyPath(Struct):

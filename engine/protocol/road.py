@@ -33,7 +33,7 @@ class RoadSide(Struct):
 class Site(Struct, kw_only=True):
     """A place that is worth a look."""
 
-    kind: Literal["clock", "camera", "break", "split", "overlap", "clutter", "blind"]
+    kind: Literal["outage", "clock", "camera", "quality", "break", "split", "overlap", "clutter", "blind"]
     direction: int
     """0 for both."""
     from_ft: float

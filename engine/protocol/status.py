@@ -1,6 +1,5 @@
 """A snapshot of an engine or a stopped store. `status --json` prints these structures as they are."""
 
-from collections import Counter
 from collections.abc import Iterable
 from typing import Any, Literal
 
@@ -11,7 +10,7 @@ from engine.model.text import plural
 
 TREND_STEP_S = 5.0
 TREND_LENGTH = 60
-HEALTHY = "HEALTHY"
+HEALTHY, STOPPED = "HEALTHY", "ENGINE STOPPED"
 DRAINED = "engine drained"
 """How the last event of an engine that finished all its work begins."""
 
@@ -40,25 +39,49 @@ class Quality(Struct):
 
     vehicles: int = 0
     breaks: int = 0
-    """Trajectories that end in mid-road, where another begins."""
+    """Trajectories that end in mid-road where another begins, or at an outage."""
     cuts: int = 0
     """Splits of fragments whose two sides were not joined again."""
     flagged: int = 0
-    """Trajectories with a quality flag, each counted at the place of its defect."""
+    """Trajectories with a warning among their flags, each counted at the place of its defect."""
     residual_ft: float = 0.0
     """The mean distance of a trajectory from its samples, along the road."""
+    imputed: float | None = None
+    """The share of the trajectories' time that no camera saw. None if that is not known."""
 
     @classmethod
     def of(cls, parts: Iterable["Quality"]) -> "Quality":
-        """The quality of all the parts together."""
+        """The quality of all the parts together. A part with negative counts is taken out."""
         each = list(parts)
-        vehicles, *counts = (sum(getattr(one, name) for one in each) for name in cls.__struct_fields__[:-1])
-        residual = round(sum(one.residual_ft * one.vehicles for one in each) / (vehicles or 1), 2)
-        return replace(cls(vehicles, *counts), residual_ft=residual)
+        whole = cls(*(max(sum(getattr(one, name) for one in each), 0) for name in _COUNTS))
+        whole.residual_ft = round(sum(one.residual_ft * one.vehicles for one in each) / (whole.vehicles or 1), 2)
+        known = [(one.imputed, one.vehicles) for one in each if one.imputed is not None]
+        if (vehicles := sum(count for _, count in known)) > 0:
+            whole.imputed = round(max(sum(share * count for share, count in known), 0.0) / vehicles, 4)
+        return whole
+
+    def without(self, part: "Quality") -> "Quality":
+        return Quality.of([self, replace(part, **{name: -getattr(part, name) for name in _COUNTS})])
+
+    def with_breaks(self, more: int) -> "Quality":
+        return replace(self, breaks=self.breaks + more)
 
     def level(self, name: str) -> float:
-        """The count `name` divided by the number of vehicles, or the residual as it is."""
-        return self.residual_ft if name == "residual_ft" else float(getattr(self, name) / (self.vehicles or 1))
+        """The count `name` divided by the number of vehicles, or a mean as it is."""
+        return float(getattr(self, name) or 0) / ((self.vehicles or 1) if name in _COUNTS else 1)
+
+
+_COUNTS = ("vehicles", "breaks", "cuts", "flagged")
+
+
+class Outage(Struct):
+    """A time in which a node reported nothing, although there was traffic for it to see."""
+
+    node: str
+    start: float
+    end: float
+    from_ft: float
+    to_ft: float
 
 
 class SegmentStatus(Struct, kw_only=True):
@@ -137,6 +160,9 @@ class DayStatus(Struct, kw_only=True):
     rate: float
     """Fragments a second of event time, from the day's first fragment to its newest."""
     quality: Quality = field(default_factory=Quality)
+    coverage: float | None = None
+    """The share of the usual nodes that were not in an outage, averaged over the day so far."""
+    outages: list[Outage] = []
 
 
 class AlertStatus(Struct):
@@ -148,6 +174,25 @@ class AlertStatus(Struct):
     since: float
     segments: list[str] = []
     """Those that a `clock`, `camera` or `quality` alert bears on."""
+    muted: bool = False
+
+
+class Mute(Struct):
+    """An operator's word that the alerts of one kind are known."""
+
+    kind: str
+    subject: str
+    """A segment, a node, a place or an output, or empty for all."""
+    until: float
+    note: str
+    who: str
+
+    def covers(self, kind: str, subject: str) -> bool:
+        """A node stands for its segments."""
+        return kind == self.kind and self.subject in ("", subject, subject.rpartition("/")[0])
+
+    def __str__(self) -> str:
+        return f"{self.kind} of {self.subject}" if self.subject else self.kind
 
 
 class Event(Struct):
@@ -224,6 +269,7 @@ class Status(Struct, kw_only=True):
     source: SourceStatus = field(default_factory=SourceStatus)
     outputs: list[OutputStatus] = []
     alerts: list[AlertStatus] = []
+    mutes: list[Mute] = []
     events: list[Event]
     reruns: list[Rerun]
     """The latest of each, oldest first."""
@@ -232,13 +278,21 @@ class Status(Struct, kw_only=True):
     settings_version: int
     """Rises with every `set`, also for one segment."""
 
+    def is_muted(self, kind: str, subject: str) -> bool:
+        return any(mute.covers(kind, subject) for mute in self.mutes)
+
     def troubles(self) -> list[str]:
-        """What is wrong, in a few words each. Silent segments are not reported while no engine runs."""
-        found = ["POOR OUTPUT"] * any(alert.kind == "quality" for alert in self.alerts)
-        found += [plural(len(self.alerts), "ALERT", "ALERTS")] * bool(self.alerts)
-        states = Counter(segment.state for segment in self.segments)
-        told: tuple[Literal["silent", "paused"], ...] = ("silent", "paused") if self.running else ("paused",)
-        return found + [f"{states[state]} {state.upper()}" for state in told if states[state]]
+        """What is wrong with the work, in a few words each. Muting `silent` also mutes that node's outages."""
+        alerts = [alert for alert in self.alerts if not alert.muted]
+        found = ["POOR OUTPUT"] * any(alert.kind == "quality" for alert in alerts)
+        outages = self.today.outages if self.today else []
+        found += ["OUTAGE TODAY"] * any(not self.is_muted("silent", one.node) for one in outages)
+        found += [plural(len(alerts), "ALERT", "ALERTS")] * bool(alerts)
+        silent = sum(one.state == "silent" and not self.is_muted("silent", one.name) for one in self.segments)
+        paused = sum(one.state == "paused" for one in self.segments)
+        return found + [f"{silent} SILENT"] * bool(silent and self.running) + [f"{paused} PAUSED"] * bool(paused)
 
     def give_verdict(self) -> None:
-        self.verdict = ", ".join(self.troubles()) or HEALTHY
+        for alert in self.alerts:
+            alert.muted = self.is_muted(alert.kind, alert.subject)
+        self.verdict = ", ".join([STOPPED] * (not self.running) + self.troubles()) or HEALTHY

@@ -169,7 +169,9 @@ CREATE TABLE trajectories (
     seq INTEGER NOT NULL,             -- rises with every change to any trajectory
     root_tracklet INTEGER NOT NULL,   -- the tracklet of `root` that starts it
     method INTEGER NOT NULL,          -- the version of the method that made it
-    checked INTEGER NOT NULL DEFAULT 1  -- whether it has been compared with its neighbours for the flag `overlap`
+    checked INTEGER NOT NULL DEFAULT 1, -- whether it has been compared with its neighbours for the flag `overlap`
+    imputed TEXT,                     -- its imputed stretches, as JSON; null if an earlier release made it
+    imputed_s REAL                    -- how long they last together
 );
 CREATE INDEX trajectories_by_name ON trajectories (name);
 CREATE INDEX trajectories_by_start ON trajectories (start, name);
@@ -207,8 +209,8 @@ CREATE INDEX passes_by_time ON passes (segment, end, start, fragments);
 
 -- The summary of each day and segment, and with day '' of all days. It outlives pruning. `name` is a fragment state;
 -- `trajectories` (counted where they begin); `passes`, `joined` (the fragments in them); or, summed over the passes'
--- trajectories, `x_score`, `y_score`, `samples`, `outliers`; or a kind of defect, and `judged` for the passes
--- of trajectories that have defects.
+-- trajectories, `x_score`, `y_score`, `samples`, `outliers`, `imputed_s` and, where that is known, `driven_s`; or a
+-- kind of defect, and `judged` for the passes of trajectories that have defects.
 CREATE TABLE tallies (
     day TEXT, segment INTEGER, name TEXT, value NUMERIC NOT NULL, PRIMARY KEY (day, segment, name)
 ) WITHOUT ROWID;
@@ -222,6 +224,30 @@ WHEN new.state != old.state OR new.segment != old.segment BEGIN
                                (new.day, new.segment, new.state, 1), ('', new.segment, new.state, 1)
     ON CONFLICT (day, segment, name) DO UPDATE SET value = value + excluded.value;
 END;
+
+-- The life of each day that has input, or is missing. It outlives pruning, as do the next three tables.
+CREATE TABLE days (
+    day TEXT PRIMARY KEY,
+    fragments INTEGER NOT NULL,       -- 0 for a missing day
+    heard_at REAL NOT NULL,           -- when it last had input
+    opened_at REAL,                   -- when it first had
+    closing INTEGER NOT NULL,         -- whether an order to close it waits for its work
+    closed_by TEXT NOT NULL,          -- who gave that order
+    closed_at REAL,
+    revision INTEGER NOT NULL,
+    changed_at REAL,                  -- its last change, while a revision is under way
+    announced TEXT NOT NULL           -- the last news of it that the outputs and --on-alert have had
+) WITHOUT ROWID;
+CREATE TABLE recordings (day TEXT PRIMARY KEY, json TEXT NOT NULL);  -- each an engine.protocol.days.Recording
+CREATE TABLE revisions (
+    day TEXT, revision INTEGER, time REAL NOT NULL, since REAL NOT NULL, until REAL NOT NULL,
+    trajectories_before INTEGER NOT NULL, trajectories INTEGER NOT NULL,
+    PRIMARY KEY (day, revision)
+) WITHOUT ROWID;
+CREATE TABLE revision_causes (
+    day TEXT, revision INTEGER, what TEXT, kind TEXT NOT NULL, who TEXT NOT NULL, fragments INTEGER NOT NULL,
+    PRIMARY KEY (day, revision, what)
+) WITHOUT ROWID;
 
 -- One row a segment for each wall-clock minute (time // 60) in which it had input or a queue.
 CREATE TABLE history (

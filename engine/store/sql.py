@@ -7,7 +7,15 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-JSON_COLUMNS = {"meta.value", "settings.json", "segments.ahead", "trajectories.id_json", "removed.id", "reruns.report"}
+JSON_COLUMNS = {
+    "meta.value",
+    "settings.json",
+    "segments.ahead",
+    "trajectories.id_json",
+    "removed.id",
+    "reruns.report",
+    "recordings.json",
+}
 _ROWS_AT_ONCE = (64, 16, 4, 1)
 """The rows in one INSERT. There are few sizes, so that the statements stay in the cache of prepared ones."""
 

@@ -14,6 +14,7 @@ from engine.model.errors import SettingError, StitchboardError
 from engine.model.records import Problem
 from engine.protocol.estimates import ClockEstimate, Estimates, PlaceEstimate
 from engine.protocol.status import AlertStatus, Quality
+from engine.store.reports.days.calendar import Calendar
 from engine.store.reports.status import survey
 from tests.live.rig import stream
 from tests.support.ports import fetch, free_port
@@ -61,7 +62,7 @@ def test_alerts_quality_and_calibration(rig):
     status.give_verdict()
     clocks = [ClockEstimate(node=node, late_s=late, from_ft=0, to_ft=1) for node, late in (("n1", -0.5), ("n2", None))]
     estimates = Estimates(clocks=clocks, places=[PlaceEstimate(from_ft=0, to_ft=1, dx=-8, dy=6)])
-    found = values(metrics_of(status, estimates, 0))
+    found = values(metrics_of(status, estimates, 0, Calendar(rig.db, rig.now)))
     assert found["alert_active", "clock", "error", "n1"] == found["alerts", "clock"] == 1
     assert found["healthy",] == 0
     assert found["break_ratio", "n1/eb"] == 0.25
@@ -71,7 +72,10 @@ def test_alerts_quality_and_calibration(rig):
 
 
 def test_the_page_lists_each_metric_and_the_rules_use_no_other(rig):
-    names = {one.name + "_total" * (one.type == "counter") for one in metrics_of(rig.status, Estimates(), 0)}
+    names = {
+        one.name + "_total" * (one.type == "counter")
+        for one in metrics_of(rig.status, Estimates(), 0, Calendar(rig.db, rig.now))
+    }
     page, rules = ((DOCS / name).read_text() for name in ("monitoring.md", "prometheus-rules.yml"))
     assert {name for name in names if f"`{name.removeprefix('stitchboard_')}`" not in page} == set()
     assert set(re.findall(r"stitchboard_\w+", rules)) <= names

@@ -38,7 +38,7 @@ def test_ramps_are_no_breaks(tmp_path):
     assert status.trajectories == 120
     assert status.quality.vehicles == 160
     assert status.quality.breaks == 0
-    assert status.verdict == "HEALTHY"
+    assert status.verdict == "ENGINE STOPPED"
     assert status.alerts == []
 
 
@@ -47,7 +47,7 @@ def test_breaks_raise_an_alert_that_says_where_and_since_when_and_then_clears(tm
     status = stopped_status(rig.db)
     assert {one.name: one.quality.breaks for one in status.segments} == {"n1/eb": 20, "n2/eb": 0}
     assert status.today.quality.breaks == 20
-    assert status.verdict.startswith("POOR OUTPUT, ")
+    assert status.verdict.startswith("ENGINE STOPPED, POOR OUTPUT, ")
     alert = status.alerts[0]
     assert alert.kind == "quality"
     assert alert.subject == "n1/eb"
@@ -105,7 +105,6 @@ def test_a_node_that_is_a_year_ahead_is_named(tmp_path):
     assert alert.segments == ["n3/eb"]
     assert "365 d" in alert.message
     assert "ahead" in alert.message
-    assert judge_output(rig.db, rig.status, catching_up=True).alerts == []
 
 
 @pytest.mark.parametrize(

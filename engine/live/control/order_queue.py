@@ -9,6 +9,7 @@ from pathlib import Path
 from engine.live.core import orders
 from engine.live.core.core import Core
 from engine.live.core.correcting import correct
+from engine.live.health.muting import mute, unmute
 from engine.model.errors import SettingError, StitchboardError
 from engine.protocol import calls as protocol
 from engine.protocol.calls import Order
@@ -46,7 +47,7 @@ class OrderQueue:
                 self._before_pruning(core)
             try:
                 with synced(core.db), core.step(time.time()):
-                    result = _apply(core, order, who)
+                    result = apply_order(core, order, who)
             except (SettingError, orders.NotYetError) as error:
                 future.set_exception(error)
             except Exception as error:
@@ -71,7 +72,8 @@ class OrderQueue:
             future.set_result(orders.pruned(core, text))
 
 
-def _apply(core: Core, order: Order, who: str) -> object:
+def apply_order(core: Core, order: Order, who: str) -> object:
+    """Within a step of the core."""
     match order:
         case protocol.Pause() | protocol.Resume():
             return orders.pause(core, order.segments, who, paused=isinstance(order, protocol.Pause))
@@ -83,6 +85,12 @@ def _apply(core: Core, order: Order, who: str) -> object:
             return orders.cancel(core, order.id, who)
         case protocol.Prune():
             return orders.prune(core, order.keep_days, order.before, who)
+        case protocol.Close():
+            return core.days.request_closing(order.day, who)
+        case protocol.Mute():
+            return mute(core, order, who)
+        case protocol.Unmute():
+            return unmute(core, order, who)
         case protocol.Split() | protocol.Join() | protocol.Drop() | protocol.Judge() | protocol.Undo():
             return correct(core, order, who)
         case protocol.Stop():

@@ -8,6 +8,7 @@ from typing import Any
 from engine.live.core.build_stage import Builder
 from engine.live.core.calibrate_stage import Calibrator
 from engine.live.core.contexts import Contexts
+from engine.live.core.days import Days
 from engine.live.core.intake import Intake
 from engine.live.core.journal import Journal, log
 from engine.live.core.link_stage import Linker
@@ -49,6 +50,7 @@ class Core:
             self.overlaps = OverlapChecker(db, journal, self.publisher)
             self.reruns = Reruns(db, journal, segments, linkers, self.preparation)
             self.pruning = Pruning(db, journal, segments, keeper)
+            self.days = Days(db, journal, segments, self.publisher, self.reruns)
 
     @contextmanager
     def step(self, now: float) -> Iterator[None]:
@@ -57,6 +59,7 @@ class Core:
         with transaction(self.db):
             yield
             self.publisher.flush()
+            self.days.note()
         for level, line in self.journal.uncommitted:
             log.log(level, "%s", line)
 

@@ -82,6 +82,10 @@ class Publisher:
         make_final(self._db, due, iter(self._next_seq, None))
         return bool(due)
 
+    def finalise_now(self, numbers: list[int]) -> None:
+        """Make these trajectories final, whether they are due or not. They must have no change pending."""
+        make_final(self._db, numbers, iter(self._next_seq, None))
+
     def flag_overlaps(self, checked: list[int], found: list[Collision]) -> None:
         save_check(self._db, checked, found, iter(self._next_seq, None))
         update_overlap_defects(self._db, {*checked, *(number for one in found for number in (one.vehicle, one.other))})
@@ -175,7 +179,7 @@ class Publisher:
         self._tallies[passes[0].day, passes[0].segment, "trajectories"] += sign
         for one in passes:
             self._tallies[one.day, one.segment, "passes"] += sign
-            for name in ("joined", "samples", "outliers", "x_score", "y_score", "judged"):
+            for name in ("joined", "samples", "outliers", "x_score", "y_score", "imputed_s", "driven_s", "judged"):
                 self._tallies[one.day, one.segment, name] += sign * getattr(one, name)
 
     def _next_seq(self) -> int:

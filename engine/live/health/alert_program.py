@@ -1,4 +1,4 @@
-"""Runs the program of `watch --on-alert` for each alert that is raised or clears, one run at a time and in order."""
+"""Runs the program of `watch --on-alert` for each change of an alert or a day, one run at a time and in order."""
 
 import math
 import os
@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -17,7 +18,8 @@ from engine.live.core.journal import log
 from engine.live.health.alerts import RECENT_S
 from engine.model.errors import SettingError, StitchboardError
 from engine.model.text import printable
-from engine.protocol.status import AlertStatus
+from engine.protocol.days import DaySummary
+from engine.protocol.status import HEALTHY, AlertStatus
 from engine.runtime.retrying import RetryingThread
 
 TIME_LIMIT_S = 15.0
@@ -44,9 +46,10 @@ class AlertProgram(RetryingThread):
         self._program = program
         self._store = str(store.absolute())
         self._raised: dict[tuple[str, str], AlertStatus] = {}
-        self._waiting: deque[tuple[str, AlertStatus, float]] = deque()
-        """The runs that have not ended, as (state, alert, time). The first is the one that is running."""
+        self._waiting: deque[dict[str, Any]] = deque()
+        """The runs that have not ended, each as its input. The first is the one that is running."""
         self._failure = ("", -math.inf)
+        self._stop_by = math.inf
         self._thread.start()
 
     @property
@@ -58,38 +61,58 @@ class AlertProgram(RetryingThread):
     def tell(self, alerts: Sequence[AlertStatus]) -> None:
         """Queue a run for each difference between `alerts`, which are active now, and those of the last call.
 
-        It never blocks. The alert `on_alert` is left out, since each failed run would otherwise cause another.
+        It never blocks. The alert `on_alert` is left out, since each failed run would otherwise cause another. A muted
+        alert causes no run, and is raised anew if it outlasts its mute.
         """
         before, self._raised = self._raised, {(one.kind, one.subject): one for one in alerts if one.kind != "on_alert"}
-        news = [("cleared", old) for key, old in before.items() if key not in self._raised]
+        for key, old in before.items():
+            if key not in self._raised and not old.muted:
+                self._queue("cleared", msgspec.structs.asdict(old))
         for key, alert in self._raised.items():
-            if key not in before or before[key].severity != alert.severity:
-                news.append(("raised", alert))
+            if not alert.muted and (key not in before or before[key].muted or before[key].severity != alert.severity):
+                self._queue("raised", msgspec.structs.asdict(alert))
+
+    def tell_of_day(self, day: DaySummary) -> None:
+        """Queue a run for a day that is complete, revised or missing. It has an alert's fields, and some of its own."""
+        state = "missing" if day.state == "missing" else "revised" if day.revision else "complete"
+        severity = "info" if day.verdict == HEALTHY else "warning"
+        fields = {"kind": "day", "subject": day.day, "severity": severity, "since": time.time(), "segments": []}
+        own = {name: getattr(day, name) for name in ("day", "revision", "trajectories", "coverage", "verdict")}
+        self._queue(state, {**fields, "message": f"{day.day} is {state}: {day.verdict}", "muted": False, **own})
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._waiting)
+
+    def wait_for_last_runs(self) -> None:
+        """Only the first call waits, however many parts of a stopping engine make one."""
+        self._stop_by = min(self._stop_by, time.monotonic() + _LAST_RUNS_S)
         with self._changed:
-            for state, alert in news:
-                if len(self._waiting) < MOST_WAITING:
-                    self._waiting.append((state, alert, time.time()))
-                else:
-                    self._fail(f"{MOST_WAITING:,} runs are waiting", state, alert)
-            self._changed.notify_all()
+            self._changed.wait_for(lambda: not self._waiting, max(self._stop_by - time.monotonic(), 0.0))
 
     def close(self) -> None:
+        self.wait_for_last_runs()
         with self._changed:
-            self._changed.wait_for(lambda: not self._waiting, _LAST_RUNS_S)
-            for state, alert, _ in self._waiting:
-                self._fail("the engine stopped first", state, alert)
+            for news in self._waiting:
+                self._fail("the engine stopped first", news)
         super().close()
+
+    def _queue(self, state: str, fields: dict[str, Any]) -> None:
+        news = {"state": state, "time": time.time(), "store": self._store, **fields}
+        with self._changed:
+            if len(self._waiting) < MOST_WAITING:
+                self._waiting.append(news)
+            else:
+                self._fail(f"{MOST_WAITING:,} runs are waiting", news)
+            self._changed.notify_all()
 
     def _work(self) -> None:
         self._wait(lambda: self._waiting)
-        state, alert, moment = self._waiting[0]
-        fields = {"state": state, "time": moment, "store": self._store, **msgspec.structs.asdict(alert)}
-        self._call(msgspec.json.encode(fields) + b"\n")
+        self._call(msgspec.json.encode(self._waiting[0]) + b"\n")
         self._finish_run()
 
     def _recover(self, error: Exception) -> None:
-        state, alert, _ = self._waiting[0]
-        self._fail(error.strerror if isinstance(error, OSError) and error.strerror else str(error), state, alert)
+        self._fail(error.strerror if isinstance(error, OSError) and error.strerror else str(error), self._waiting[0])
         self._finish_run()
 
     def _finish_run(self) -> None:
@@ -97,9 +120,9 @@ class AlertProgram(RetryingThread):
             self._waiting.popleft()
             self._changed.notify_all()
 
-    def _fail(self, cause: str, state: str, alert: AlertStatus) -> None:
+    def _fail(self, cause: str, news: dict[str, Any]) -> None:
         self._failure = printable(cause, 300), time.monotonic()
-        log.warning("--on-alert failed for the %s alert %r: %s", state, alert.message, self._failure[0])
+        log.warning("--on-alert failed for the %s alert %r: %s", news["state"], news["message"], self._failure[0])
 
     def _call(self, message: bytes) -> None:
         with subprocess.Popen(

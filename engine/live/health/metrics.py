@@ -1,6 +1,7 @@
 """The engine's status as Prometheus metrics. Their names follow Prometheus's rules, so lengths are in metres."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import TypeAlias
 
@@ -8,18 +9,23 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 
 from engine.live.health.alerts import alert_kinds
 from engine.model.text import printable
+from engine.protocol.days import DAY_STATES
 from engine.protocol.estimates import Estimates
 from engine.protocol.status import HEALTHY, Status
+from engine.store.reports.days.calendar import Calendar
 from engine.store.schema import STATES
 
 _METRES_IN_A_FOOT = 0.3048
 _ENGINE_STATES = ("starting", "catching up", "live", "draining")
+_LATEST_DAYS = 14
+"""Only so many days have series of their own, so that their number stays bounded."""
 _Row: TypeAlias = tuple[object, ...]
 """The labels' values, then the sample's. A sample that is None is left out."""
 
 
-def metrics_of(status: Status, estimates: Estimates, free_bytes: int) -> Iterator[Metric]:
+def metrics_of(status: Status, estimates: Estimates, free_bytes: int, calendar: Calendar) -> Iterator[Metric]:
     yield from _engine(status)
+    yield from _days(status, calendar)
     yield from _segments(status)
     yield from _work(status)
     yield from _quality(status, estimates)
@@ -30,7 +36,7 @@ def _engine(status: Status) -> Iterator[Metric]:
     states = [(state, state == status.state) for state in _ENGINE_STATES]
     yield _each("engine_state", "Whether the engine is in this state.", "state", states)
     yield _one("start_time_seconds", "When the engine started.", status.started_at)
-    yield _one("healthy", "Whether no alert is up and no segment is silent or paused.", status.verdict == HEALTHY)
+    yield _one("healthy", "Whether the verdict is HEALTHY.", status.verdict == HEALTHY)
     yield _one("idle", "Whether nothing is unread, queued or stale.", status.idle)
     yield _one("settings_version", "Rises with every change of settings.", status.settings_version)
     yield _one("source_up", "Whether the source can be read.", not status.source.lost)
@@ -38,10 +44,30 @@ def _engine(status: Status) -> Iterator[Metric]:
     outputs = status.outputs
     yield _each("output_up", "Whether the output can be written.", "output", [(o.name, not o.lost) for o in outputs])
     yield _each("output_pending_changes", "Changes left to write.", "output", [(o.name, o.behind) for o in outputs])
-    alerts = [(alert.kind, alert.subject, alert.severity, 1) for alert in status.alerts]
-    yield _each("alert_active", "An alert that is up.", "kind subject severity", alerts)
+    for name, muted, text in (("alert_active", False, "not muted"), ("alert_muted", True, "muted")):
+        alerts = [(alert.kind, alert.subject, alert.severity, 1) for alert in status.alerts if alert.muted == muted]
+        yield _each(name, f"An alert that is up, and {text}.", "kind subject severity", alerts)
     counts = [(kind, sum(alert.kind == kind for alert in status.alerts)) for kind in alert_kinds()]
     yield _each("alerts", "How many alerts of each kind are up.", "kind", counts)
+
+
+def _days(status: Status, calendar: Calendar) -> Iterator[Metric]:
+    states = {day: calendar.state(day) for day in calendar.rows}
+    counts = Counter(states.values())
+    yield _each("days", "Days by state.", "state", [(state, counts[state]) for state in DAY_STATES])
+    latest = [calendar.rows[day] for day in list(states)[-_LATEST_DAYS:]]
+    yield _each("day_state", "The state of a recent day.", "day state", [(r.day, states[r.day], 1) for r in latest])
+    yield _each("day_revision", "How often it has been revised.", "day", [(row.day, row.revision) for row in latest])
+    judged = [calendar.summary(row.day) for row in latest if row.news]
+    yield _each(
+        "day_healthy", "Whether its verdict is HEALTHY.", "day", [(d.day, d.verdict == HEALTHY) for d in judged]
+    )
+    yield _each(
+        "day_coverage_ratio", "The share of it without an outage.", "day", [(d.day, d.coverage) for d in judged]
+    )
+    yield _one(
+        "today_coverage_ratio", "That of the newest input's day, so far.", status.today and status.today.coverage
+    )
 
 
 def _segments(status: Status) -> Iterator[Metric]:
@@ -102,6 +128,8 @@ def _quality(status: Status, estimates: Estimates) -> Iterator[Metric]:
         ("flagged_ratio", "flagged", "Trajectories with a quality flag, for each recent vehicle."),
     ):
         yield _each(name, text, "segment", [(segment, quality.level(field)) for segment, quality in judged])
+    imputed = [(segment, quality.imputed) for segment, quality in judged]
+    yield _each("imputed_ratio", "The share of recent trajectories' time that no camera saw.", "segment", imputed)
     residuals = [(segment, quality.residual_ft * _METRES_IN_A_FOOT) for segment, quality in judged]
     yield _each("residual_meters", "Mean distance of recent trajectories from their samples.", "segment", residuals)
     clocks = [(clock.node, clock.late_s) for clock in estimates.clocks]

@@ -2,6 +2,7 @@
 
 import shutil
 import threading
+import time
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from pathlib import Path
@@ -12,7 +13,8 @@ from engine.live.health.metrics import metrics_of
 from engine.model.errors import StitchboardError
 from engine.model.text import printable
 from engine.protocol.status import Status
-from engine.store.database import Database, open_for_reading
+from engine.store.database import Database, open_for_reading, snapshot
+from engine.store.reports.days.calendar import Calendar
 from engine.store.tables.inputs.calibration import newest_estimates
 
 _REQUEST_S = 10.0
@@ -37,8 +39,9 @@ class MetricsServer:
         self._server.handle_error = lambda *_: None  # type: ignore[method-assign]  # A client that hung up is no news.
 
     def collect(self) -> Iterable[Metric]:
-        with self._one_at_a_time, closing(open_for_reading(self._store)) as db:
-            return list(metrics_of(self._status(db), newest_estimates(db), shutil.disk_usage(self._store).free))
+        with self._one_at_a_time, closing(open_for_reading(self._store)) as db, snapshot(db):
+            free = shutil.disk_usage(self._store).free
+            return list(metrics_of(self._status(db), newest_estimates(db), free, Calendar(db, time.time())))
 
     def close(self) -> None:
         self._server.shutdown()

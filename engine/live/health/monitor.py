@@ -16,6 +16,7 @@ from engine.live.core.core import Core
 from engine.live.core.journal import Level
 from engine.live.core.watermark import Watermark
 from engine.live.health.alerts import RECENT_S, Alert, Measures, SegmentMeasures, alerts
+from engine.live.health.backlog import Backlog, held_still
 from engine.live.health.output_alerts import OutputHealth, judge_output
 from engine.protocol.questions import Minute
 from engine.protocol.status import (
@@ -101,7 +102,7 @@ class Measured(NamedTuple):
         status.rate = round(sum(segment.rate for segment in status.segments), 1)
         status.rectifier.rate = self.written_rate
         status.rectifier.delay_median_s, status.rectifier.delay_p99_s = self.delays
-        status.alerts = list(self.alerts)
+        status.alerts = [replace(alert) for alert in self.alerts]
         self.output.add_qualities(status)
 
     def _master(self, master: MasterStatus, segments: list[SegmentStatus]) -> MasterStatus:
@@ -122,7 +123,9 @@ class Monitor:
         self._histories: defaultdict[str, _SegmentHistory] = defaultdict(_SegmentHistory)
         self._recent = {name: RecentIncrease(RECENT_S) for name in ("received", "rejected", "fallbacks", "deaths")}
         self._written = RecentIncrease(RATE_SPAN_S)
+        self._alerts: dict[str, Alert] = {}
         self._raised: dict[str, AlertStatus] = {}
+        self._backlog = Backlog()
         self._events: deque[tuple[Level, str, str]] = deque(maxlen=200)
         self._output = OutputHealth({}, [])
         self._judge_at = -math.inf
@@ -156,8 +159,14 @@ class Monitor:
         )
         for increase, total in zip(self._recent.values(), totals, strict=True):
             increase.note(now, total)
-        self._judge_output(core, status, now, conditions)
-        self._update_alerts(self._measures(core, status, now, conditions), now)
+        was_behind = self._backlog.active
+        self._backlog.observe(
+            core, now, status.clock, catching_up=conditions.catching_up and not conditions.source_lost
+        )
+        if now >= self._judge_at or (was_behind and not self._backlog.active):
+            self._judge_output(core, status, now)
+        found = [*alerts(self._measures(core, status, now, conditions), self._raised.keys()), *self._output.alerts]
+        self._update_alerts(held_still(found, self._alerts) if self._backlog.active else found, status, now)
         delays = sorted(core.publisher.delays)
         self.reading = Measured(
             {name: (one.processed.rate, list(one.queued), list(one.rates)) for name, one in self._histories.items()},
@@ -195,11 +204,12 @@ class Monitor:
         self._unrecorded = survey(core.db).segments
         self.record(core, now)
 
-    def _judge_output(self, core: Core, status: Status, now: float, conditions: Conditions) -> None:
-        if now >= self._judge_at:
-            began = time.thread_time()
-            self._output = judge_output(core.db, status, self._raised.keys(), catching_up=conditions.catching_up)
-            self._judge_at = now + min(_BACK_OFF_FACTOR * (time.thread_time() - began), _LONGEST_BACK_OFF_S)
+    def _judge_output(self, core: Core, status: Status, now: float) -> None:
+        began = time.thread_time()
+        judged = judge_output(core.db, status, self._raised.keys())
+        # In a backlog, a node whose files are still to be read would seem to have an outage.
+        self._output = judged._replace(today=self._output.today) if self._backlog.active else judged
+        self._judge_at = now + min(_BACK_OFF_FACTOR * (time.thread_time() - began), _LONGEST_BACK_OFF_S)
 
     def _note_segment(self, segment: SegmentStatus, now: float, step: bool) -> None:
         if segment.name not in self._histories:
@@ -249,12 +259,14 @@ class Monitor:
             free_bytes=shutil.disk_usage(self._store).free,
         )
 
-    def _update_alerts(self, measures: Measures, now: float) -> None:
+    def _update_alerts(self, found: list[Alert], status: Status, now: float) -> None:
         """Update the active alerts, and queue an event for each that was raised or has cleared."""
         before, self._raised = self._raised, {}
-        for alert in sorted([*alerts(measures, before.keys()), *self._output.alerts], key=Alert.rank):
+        self._alerts = {alert.key: alert for alert in found}
+        for alert in sorted(found, key=Alert.rank):
             old = before.pop(alert.key, None)
             self._raised[alert.key] = raised = alert.status(old.since if old else now)
+            raised.muted = status.is_muted(alert.kind, alert.subject)
             if not old:
                 self._events.append((alert.severity, raised.message, alert.subject))
         self._events.extend(("info", f"cleared: {old.message}", old.subject) for old in before.values())

@@ -36,11 +36,11 @@ def open_outputs(
         output.check()
         outputs.append(output)
     if out_dir:
-        from engine.live.outputs.day_files import DayFilesOutput
+        from engine.live.outputs.manifests import DayFilesWithManifests
 
         if os.path.realpath(out_dir) == os.path.realpath(source):
             raise SettingError("--out-dir is the folder that is being watched; name another")
         if out_dir.exists() and not out_dir.is_dir():
             raise SettingError(f"--out-dir {printable(out_dir)} is a file, not a folder")
-        outputs.append(DayFilesOutput(out_dir, store))
+        outputs.append(DayFilesWithManifests(out_dir, store))
     return outputs

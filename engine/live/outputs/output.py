@@ -47,12 +47,20 @@ class Output(RetryingThread):
     def start(self) -> None:
         self._thread.start()
 
-    def notify(self, *, urgent: bool = False) -> None:
-        """The store has changed. Changes are gathered for a while unless they are `urgent`, as before a stop."""
+    def notify(self, *, urgent: bool = False) -> int:
+        """The store has changed. Changes are gathered for a while unless they are `urgent`, as before a stop.
+
+        Returns a number for `has_tried`.
+        """
         with self._changed:
             self._asked += 1
             self._urgent |= urgent
             self._changed.notify_all()
+            return self._asked
+
+    def has_tried(self, request: int) -> bool:
+        """Whether an update that began after that call of `notify` has ended."""
+        return self._tried >= request
 
     @property
     def settled(self) -> bool:

@@ -82,7 +82,9 @@ class Results(Protocol):
     def without_tracklets(self, name: str) -> list[FoundPiece]:
         """The fragments with that id that are rejected, queued or superseded."""
 
-    def likeliest_errors(self, segment: str | None, limit: int) -> list[PlacedTracklet]:
+    def likeliest_errors(
+        self, segment: str | None, limit: int, period: tuple[float, float] | None
+    ) -> list[PlacedTracklet]:
         """Tracklets in a trajectory with an error probability of `LEAST_ERROR_PROBABILITY` or more, highest first."""
 
     def samples(self, tracklet: PlacedTracklet) -> Samples: ...

@@ -22,7 +22,7 @@ _MARGIN, _SAME_LANE, _NEXT_LANE = 45.0, 6.0, 15.0
 
 def review_items(results: Results, question: AskReviewItems) -> list[ReviewItem]:
     if question.trajectory is None:
-        tracklets = results.likeliest_errors(question.segment, question.limit)
+        tracklets = results.likeliest_errors(question.segment, question.limit, question.period)
     else:
         tracklets = results.members(question.trajectory)[: question.limit]
     return [_review_item(tracklet) for tracklet in tracklets if tracklet.decision]

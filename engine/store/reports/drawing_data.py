@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from engine.model.days import Period
 from engine.protocol.pictures import Road
 from engine.store.sql import Database, get_meta, select
 
@@ -33,12 +34,22 @@ class SegmentReach(NamedTuple):
         )
 
 
-def segments_on(db: Database, road: Road) -> list[SegmentReach]:
-    """Those of the road's segments that have had traffic."""
+def segments_on(db: Database, road: Road, period: Period | None = None) -> list[SegmentReach]:
+    """Those of the road's segments that have had traffic: at any time, or within a `period` that then bounds theirs."""
     query = f"""SELECT id AS number, name, coalesce(x_min, 9e999) AS x_min, coalesce(x_max, -9e999) AS x_max,
                        ({_FIRST_START}) AS first, newest, longest
                 FROM segments AS s WHERE direction = ?1 AND (?2 IS NULL OR name = ?2) AND newest IS NOT NULL"""
-    return list(select(db, SegmentReach, query, 1 if road.direction > 0 else -1, road.segment))
+    segments = list(select(db, SegmentReach, query, 1 if road.direction > 0 else -1, road.segment))
+    if period is None:
+        return segments
+    own = "FROM fragments WHERE segment = ?1 AND end >= ?2 AND end < ?3"
+    query = f"SELECT max(?2, (SELECT start {own} ORDER BY end LIMIT 1)), (SELECT max(end) {own})"
+    times = [db.execute(query, (one.number, *period)).fetchone() for one in segments]
+    return [
+        one._replace(first=first, newest=last)
+        for one, (first, last) in zip(segments, times, strict=True)
+        if last is not None
+    ]
 
 
 def first_stored_time(db: Database) -> float | None:
@@ -49,8 +60,8 @@ def first_stored_time(db: Database) -> float | None:
 def latest_fragment_sketches(db: Database, segment: SegmentReach, limit: int) -> list[bytes]:
     rows = db.execute(
         """SELECT sketch FROM fragments JOIN fragment_sketches ON fragment = id
-           WHERE segment = ? AND state != 'rejected' ORDER BY end DESC LIMIT ?""",
-        (segment.number, limit),
+           WHERE segment = ? AND end <= ? AND state != 'rejected' ORDER BY end DESC LIMIT ?""",
+        (segment.number, segment.newest, limit),
     )
     return [sketch for (sketch,) in rows]
 
@@ -72,14 +83,16 @@ def seconds_driven(db: Database, since: float, until: float) -> float:
     return float(db.execute(f"SELECT total(end - start) FROM {_TRAJECTORIES_IN_TIME}", times).fetchone()[0])
 
 
-def trajectory_sketches(db: Database, direction: int, since: float, until: float, stride: int) -> list[bytes]:
-    """Those of about one in `stride` of the trajectories that overlap a time."""
+def trajectory_sketches(
+    db: Database, direction: int, since: float, until: float, stride: int
+) -> list[tuple[bytes, str | None]]:
+    """Those of about one in `stride` of the trajectories that overlap a time, each with its `imputed` column."""
     rows = db.execute(
-        f"""SELECT (SELECT sketch FROM trajectory_sketches WHERE trajectory = t.id) FROM {_TRAJECTORIES_IN_TIME}
-            AND id % ?4 = 0 AND direction = ?5""",
+        f"""SELECT (SELECT sketch FROM trajectory_sketches WHERE trajectory = t.id), imputed
+            FROM {_TRAJECTORIES_IN_TIME} AND id % ?4 = 0 AND direction = ?5""",
         (since, until, get_meta(db, "longest_trajectory", 0.0), stride, 1 if direction > 0 else -1),
     )
-    return [sketch for (sketch,) in rows]
+    return rows.fetchall()
 
 
 def dropped_sketches(db: Database, reason: str, among_latest: int) -> list[tuple[int, bytes]]:

@@ -3,6 +3,7 @@
 Where a function takes a `segment` that may be None, that means all of them.
 """
 
+import math
 from collections import Counter, defaultdict
 from typing import Any, NamedTuple
 
@@ -15,13 +16,14 @@ _LISTED = """root_tracklet AS root, name AS id, t.start, t.end, t.fragments, x_s
              1.0 * outliers / max(samples, 1) AS outlier_share, confidence, quality_flags AS flags, final"""
 
 
-def latest_trajectories(db: Database, segment: int | None, limit: int) -> list[Listed]:
-    """Those that ended last, or that left the segment last."""
+def latest_trajectories(db: Database, segment: int | None, limit: int, until: float = math.inf) -> list[Listed]:
+    """Those that ended last, or that left the segment last, up to a time."""
     if segment is None:
-        return list(select(db, _listed, f"SELECT {_LISTED} FROM trajectories AS t ORDER BY end DESC LIMIT ?", limit))
+        query = f"SELECT {_LISTED} FROM trajectories AS t WHERE end <= ? ORDER BY end DESC LIMIT ?"
+        return list(select(db, _listed, query, until, limit))
     query = f"""SELECT {_LISTED} FROM passes AS p JOIN trajectories AS t ON t.id = trajectory
-                WHERE segment = ? ORDER BY p.end DESC LIMIT ?"""
-    return list(select(db, _listed, query, segment, limit))
+                WHERE segment = ? AND p.end <= ? ORDER BY p.end DESC LIMIT ?"""
+    return list(select(db, _listed, query, segment, until, limit))
 
 
 def listed_trajectory(db: Database, number: int) -> Listed:

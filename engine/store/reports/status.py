@@ -9,6 +9,7 @@ from typing import Literal
 
 import msgspec
 
+from engine.model.days import seconds_recording
 from engine.model.settings import Settings
 from engine.model.times import day_of, day_start, zone_named
 from engine.protocol.status import (
@@ -26,6 +27,7 @@ from engine.store.reports.outstanding import count_earlier, work_left
 from engine.store.schema import STATES
 from engine.store.sql import Database, get_meta, snapshot
 from engine.store.tables.inputs.settings import general_settings, settings_in_force
+from engine.store.tables.operations.mutes import mutes_in_force
 from engine.store.tables.results.quality import tallied_quality
 from engine.store.tables.results.tallies import read_tallies
 
@@ -61,6 +63,7 @@ def survey(db: Database) -> Status:
             masters=masters,
             rectifier=RectifierStatus(queued=dirty),
             source=SourceStatus(get_meta(db, "source", "")),
+            mutes=mutes_in_force(db, time.time()),
             events=latest_events(db, _EVENTS)[::-1],
             reruns=reruns,
             settings=settings.to_dict(),
@@ -73,10 +76,14 @@ def ratio(part: float, whole: float) -> float:
 
 
 def recent_passes(db: Database, segment: int, until: float | None) -> tuple[int, int]:
-    """Fragments in and chains out, over the `MERGE_SPAN` before `until`."""
+    """Fragments in and chains out, over the `MERGE_SPAN` before the last chain up to `until`.
+
+    During a backlog that chain lies far behind the fragments that have been prepared.
+    """
     fragments, chains = db.execute(
-        "SELECT total(fragments), count(*) FROM passes WHERE segment = ? AND end >= ?",
-        (segment, (until or 0.0) - MERGE_SPAN),
+        """SELECT total(fragments), count(*) FROM passes WHERE segment = ?1
+           AND end >= coalesce((SELECT max(end) FROM passes WHERE segment = ?1 AND end <= ?2), ?2) - ?3""",
+        (segment, until or 0.0, MERGE_SPAN),
     ).fetchone()
     return int(fragments), chains
 
@@ -108,12 +115,13 @@ def _segments(
            FROM segments AS s ORDER BY direction, x_min + x_max, name"""
     ).fetchall()
     segments = []
+    due_s = seconds_recording(time.time(), general.recording_hours, zone_named(general.time_zone))
     for number, name, direction, paused, x_min, x_max, newest, worked_to, heard_at, oldest_queued in rows:
         silent_s = max(0.0, time.time() - heard_at)
         state: Literal["running", "paused", "silent", "rerunning"] = "running"
         if any(rerun.active and (not rerun.segments or name in rerun.segments) for rerun in reruns):
             state = "rerunning"
-        elif silent_s > general.silent_after and oldest_queued is None:
+        elif min(silent_s, due_s) > general.silent_after and oldest_queued is None:
             state = "silent"
         waiting = newest is not None and oldest_queued is not None
         segments.append(

@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+import math
 from collections.abc import Iterator
 from datetime import tzinfo
 
@@ -97,13 +98,15 @@ class StoredResults:
         rows = select_dicts(self._db, query, name)
         return [FoundPiece(reason=reason_text(row.pop("reason")), **row) for row in rows]
 
-    def likeliest_errors(self, segment: str | None, limit: int) -> list[PlacedTracklet]:
+    def likeliest_errors(
+        self, segment: str | None, limit: int, period: tuple[float, float] | None
+    ) -> list[PlacedTracklet]:
         query = f"""SELECT {_COLUMNS} FROM decisions AS d INDEXED BY decisions_by_error
                     CROSS JOIN tracklets AS t ON t.id = d.tracklet {_AROUND_TRACKLETS}
                     WHERE d.error_probability > 0 AND d.error_probability >= ?1
-                    AND (?2 IS NULL OR t.segment = ?2) AND whole.id IS NOT NULL
+                    AND (?2 IS NULL OR t.segment = ?2) AND whole.id IS NOT NULL AND t.start >= ?4 AND t.start < ?5
                     ORDER BY d.error_probability DESC, t.start, t.key LIMIT ?3"""
-        return list(self._placed(query, LEAST_ERROR_PROBABILITY, segment, limit))
+        return list(self._placed(query, LEAST_ERROR_PROBABILITY, segment, limit, *period or (-math.inf, math.inf)))
 
     def samples(self, tracklet: PlacedTracklet) -> Samples:
         number, settings = self._origin(tracklet)

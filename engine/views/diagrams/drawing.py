@@ -54,23 +54,23 @@ def draw(paths: Paths, request: DiagramRequest) -> Raster:
     steps = steps[:: len(steps) // max(_STEPS_A_PIXEL * width * height, _SURVEYED) + 1]
     (t, x, _, speed), (next_t, next_x) = paths.points.take(steps, axis=1), paths.points[:2].take(steps + 1, axis=1)
     per_second, per_foot = width / max(box.t1 - box.t0, 1e-3), height / max(box.x1 - box.x0, 1e-3)
-    time, distance = _spread(
+    sums = _spread(
         np.array([(t - box.t0) * per_second, (x - box.x0) * per_foot]),
         np.array([(next_t - t) * per_second, (next_x - x) * per_foot]),
         np.maximum(next_t - t, 1e-3),
-        speed,
+        [speed] if paths.imputed is None else [speed, paths.imputed[steps].astype(np.float64)],
         (height, width),
     )
     reach = min(int(_HEADWAY * per_second), width)
-    field_time = _widen(time, reach)
-    sparse = np.count_nonzero(time) < _LINES_COVER * np.count_nonzero(field_time)
+    sparse = np.count_nonzero(sums[0]) < _LINES_COVER * np.count_nonzero(_widen(sums[0], reach))
     lines = request.drawing == "lines" or (request.drawing == "auto" and bool(sparse))
     if not lines:
         rows = min(int(_SPACING * per_foot), height)
-        time, distance = (_widen(sums.T, rows).T for sums in (field_time, _widen(distance, reach)))
+        sums = [_widen(_widen(one, reach).T, rows).T for one in sums]
+    time, distance, *unseen = (one[::-1] if direction > 0 else one for one in sums)
     speeds = np.where(time > 0, np.minimum(distance / np.maximum(time, 1e-12) + 0.5, EMPTY - 1), EMPTY)
-    upright = speeds[::-1] if direction > 0 else speeds
-    return Raster(box, direction, width, height, upright.astype(np.uint8).tobytes(), count, lines)
+    imputed = (unseen[0] > time / 2).tobytes() if unseen else b""
+    return Raster(box, direction, width, height, speeds.astype(np.uint8).tobytes(), count, lines, imputed)
 
 
 def _steps_in_view(paths: Paths, request: DiagramRequest) -> tuple[NDArray[np.intp], int]:
@@ -86,8 +86,10 @@ def _steps_in_view(paths: Paths, request: DiagramRequest) -> tuple[NDArray[np.in
     return steps, int(np.count_nonzero(np.logical_or.reduceat(seen, starts))) if len(steps) else 0
 
 
-def _spread(start: Floats, change: Floats, seconds: Floats, speed: Floats, shape: tuple[int, int]) -> Floats:
-    """The time spent and the distance covered in each pixel. `start` and `change` are rows of column and row."""
+def _spread(
+    start: Floats, change: Floats, seconds: Floats, rates: list[Floats], shape: tuple[int, int]
+) -> list[Floats]:
+    """The time spent in each pixel, and each of the `rates` summed over it. `start` and `change` are column and row."""
     height, width = shape
     pieces = np.clip(np.ceil(np.abs(change).max(axis=0)), 1, 4 * max(shape)).astype(np.intp)
     step = np.repeat(np.arange(len(pieces)), pieces)
@@ -96,7 +98,8 @@ def _spread(start: Floats, change: Floats, seconds: Floats, speed: Floats, shape
     inside = (column >= 0) & (column < width) & (row >= 0) & (row < height)
     pixel, step = (row * width + column)[inside].astype(np.intp), step[inside]
     time = (seconds / pieces)[step]
-    return np.array([np.bincount(pixel, w, width * height).reshape(shape) for w in (time, time * speed[step])], float)
+    weights = [time, *(time * rate[step] for rate in rates)]
+    return [np.bincount(pixel, one, width * height).reshape(shape).astype(np.float64) for one in weights]
 
 
 def _widen(sums: Floats, reach: int) -> Floats:

@@ -19,6 +19,8 @@ class Paths:
     """Shape (4, n): the time, x, y and speed of every point, path after path."""
     joined: NDArray[np.bool_]
     """Whether a point's path goes on to the next point."""
+    imputed: NDArray[np.bool_] | None = None
+    """Whether no camera saw that step. None where that is not known, as for a selection."""
 
     @classmethod
     def of(cls, series: Iterable[tuple[Floats, Floats, Floats]]) -> "Paths":

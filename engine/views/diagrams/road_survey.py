@@ -2,23 +2,26 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from engine.model.records import Floats, Ints
-from engine.model.text import plural
-from engine.protocol.estimates import Estimates, PlaceEstimate
+from engine.model.text import plural, span_text
+from engine.protocol.estimates import ClockEstimate, Estimates, PlaceEstimate
+from engine.protocol.judging import Poor
 from engine.protocol.pictures import EMPTY, Box, DiagramRequest, Raster, Road
 from engine.protocol.road import SYMPTOMS, NodeReach, RoadSide, RoadSurvey, Site, Symptom
-from engine.protocol.status import Quality
+from engine.protocol.status import Outage, Quality
 
 _X_STEPS = 480
 _SITE_FT = 150.0
 """The length of road within which defects count as one place."""
 _LEAST_COUNT, _NOTED_SHARE, _BAD_SHARE = 5, 0.02, 0.1
-"""A place is listed from so many defects and this share of the vehicles, and is a warning from the second share.
-Splits never are, since they are repairs."""
+"""A place is listed from so many defects and this share of the vehicles. From the second share it is a warning, if it
+lies in a segment that is poor for that reason."""
+_POOR_BY = {"break": "breaks", "split": "cuts", "overlap": "flagged"}
+"""The measure of quality in which each kind of defect counts."""
 _MOST_SITES = 12
 """The most places that are listed for one kind of defect in one direction."""
 _CLUTTER_FT, _CLUTTER_TRACKLETS = 12.0, 3
@@ -38,6 +41,8 @@ class SegmentEvidence(NamedTuple):
     """By kind, the time and x of each."""
     clutter: Sequence[tuple[float, float, float]]
     """The time, x and y of each tracklet that was dropped as static clutter."""
+    poor: Sequence[Poor] = ()
+    """The measures in which the verdict finds its output poor."""
 
 
 def survey_road(
@@ -45,11 +50,21 @@ def survey_road(
     times: tuple[float, float],
     estimates: Sequence[Estimates],
     raster: Callable[[DiagramRequest], Raster],
+    outages: Sequence[Outage] = (),
+    *,
+    whole_day: bool = False,
 ) -> RoadSurvey:
-    """`segments` is not empty, and `estimates` has the oldest first. `raster` draws the raw fragments."""
+    """`segments` is not empty, and `estimates` has the oldest first. `raster` draws the raw fragments.
+
+    A place is bad only for what the verdict counts. For a `whole_day` that includes the faults that have ended.
+    """
     box = Box(*times, min(one.box.x0 for one in segments), max(one.box.x1 for one in segments))
     newest = estimates[-1] if estimates else Estimates()
-    sites = [*_clock_sites(newest, estimates, box), *_camera_sites(newest, estimates, box)]
+    sites = [
+        *map(_outage_site, outages),
+        *_clock_sites(estimates, box, whole_day),
+        *_camera_sites(estimates, box, whole_day),
+    ]
     carriageways = []
     for direction in (-1, 1):
         if not (own := [one for one in segments if one.direction == direction]):
@@ -59,6 +74,7 @@ def survey_road(
             time, x = np.array([row for one in own for row in one.defects.get(kind, ())]).reshape(-1, 2).T
             side.counts[kind] = _counted(x, box.x0, box.x1, _X_STEPS).tolist()
             sites += _crowded_sites(kind, side, time, x, box)
+        sites += _judge_segments(own, sites, box)
         sites += _clutter_sites(np.array([row for one in own for row in one.clutter]).reshape(-1, 3), direction, box)
         sites += _blind_sites(raster, direction, box)
         carriageways.append(side)
@@ -108,18 +124,71 @@ def _history(estimates: Sequence[Estimates], box: Box) -> list[Estimates]:
     return [dated[n] for n in np.searchsorted([one.time or 0 for one in dated[:-1]], ends)] if dated else []
 
 
-def _clock_sites(newest: Estimates, estimates: Sequence[Estimates], box: Box) -> Iterator[Site]:
+def _outage_site(outage: Outage) -> Site:
+    return Site(
+        kind="outage",
+        direction=0,
+        from_ft=outage.from_ft,
+        to_ft=outage.to_ft,
+        text=f"{outage.node} reported nothing for {span_text(outage.end - outage.start)}",
+        severity="error",
+        since=outage.start,
+        time=outage.start + 20,
+    )
+
+
+def _judge_segments(segments: Sequence[SegmentEvidence], sites: list[Site], box: Box) -> list[Site]:
+    """Make a note of each crowded site outside a poor segment. Returns a site for each poor segment that has none."""
+    explained = set()
+    for site in sites:
+        if site.kind in _POOR_BY and site.direction == segments[0].direction and site.severity == "warning":
+            near = [
+                one for one in segments if one.box.x0 - _SITE_FT <= site.to_ft and site.from_ft <= one.box.x1 + _SITE_FT
+            ]
+            poor = {one.name for one in near if any(p.measure.field == _POOR_BY[site.kind] for p in one.poor)}
+            site.severity = "warning" if poor else "note"
+            explained |= poor
+    return [
+        Site(
+            kind="quality",
+            direction=one.direction,
+            from_ft=one.box.x0,
+            to_ft=one.box.x1,
+            text=f"{one.name}: {', '.join(poor.text for poor in one.poor)}",
+            severity="warning",
+            time=box.t1,
+        )
+        for one in segments
+        if one.poor and one.name not in explained
+    ]
+
+
+def _fault_words(
+    fault: ClockEstimate | PlaceEstimate, estimates: Sequence[Estimates], whole_day: bool
+) -> tuple[str, Literal["error", "warning", "note"]]:
+    """Its sentence and its severity."""
+    last = next(one for one in reversed(estimates) if fault in one.faults)
+    if last == estimates[-1]:
+        return last.sentence(fault), last.severity(fault)
+    return (
+        (f"earlier: {last.sentence(fault)}", last.severity(fault))
+        if whole_day
+        else (f"earlier, not now: {fault}", "note")
+    )
+
+
+def _clock_sites(estimates: Sequence[Estimates], box: Box, whole_day: bool) -> Iterator[Site]:
     """The clocks that are far off now, or were at some time."""
     for node, clock in {c.node: c for one in estimates for c in one.clocks if c.far_off}.items():
-        now = clock in newest.clocks
+        text, severity = _fault_words(clock, estimates, whole_day)
         trend = [next((c.late_s for c in one.clocks if c.node == node), None) for one in _history(estimates, box)]
         yield Site(
             kind="clock",
             direction=0,
             from_ft=clock.from_ft,
             to_ft=clock.to_ft,
-            text=newest.sentence(clock) if now else f"earlier, not now: {clock}",
-            severity=newest.severity(clock) if now else "note",
+            text=text,
+            severity=severity,
             since=clock.since,
             time=max((one.time or box.t1 for one in estimates if clock in one.clocks), default=None),
             trend=trend,
@@ -127,13 +196,13 @@ def _clock_sites(newest: Estimates, estimates: Sequence[Estimates], box: Box) ->
         )
 
 
-def _camera_sites(newest: Estimates, estimates: Sequence[Estimates], box: Box) -> Iterator[Site]:
+def _camera_sites(estimates: Sequence[Estimates], box: Box, whole_day: bool) -> Iterator[Site]:
     """The cameras that are or were far off. Two estimates are of one camera if their stretches mostly overlap."""
     latest_first = [(place, one.time) for one in reversed(estimates) for place in one.places]
     while latest_first:
         place, time = latest_first[0]
         latest_first = [pair for pair in latest_first[1:] if not _same_camera(place, pair[0])]
-        now = place in newest.places
+        text, severity = _fault_words(place, estimates, whole_day)
         trend: list[float | None] = [
             next((p.dx for p in one.places if _same_camera(place, p)), 0.0) for one in _history(estimates, box)
         ]
@@ -142,8 +211,8 @@ def _camera_sites(newest: Estimates, estimates: Sequence[Estimates], box: Box) -
             direction=place.direction,
             from_ft=place.from_ft,
             to_ft=place.to_ft,
-            text=newest.sentence(place) if now else f"earlier, not now: {place}",
-            severity=newest.severity(place) if now else "note",
+            text=text,
+            severity=severity,
             since=place.since,
             time=time,
             trend=trend,
@@ -173,7 +242,7 @@ def _crowded_sites(kind: Symptom, side: RoadSide, time: Floats, x: Floats, box: 
             from_ft=float(x[rows][0]),
             to_ft=float(x[rows][-1]),
             text=f"{plural(count, 'vehicle')} ({share:.0%}) {_HAPPENS[kind]}",
-            severity="warning" if share >= _BAD_SHARE and kind != "split" else "note",
+            severity="warning" if share >= _BAD_SHARE else "note",
             since=float(time[rows].min()),
             time=float(time[rows].max()),
             trend=_trend(time[rows], box),

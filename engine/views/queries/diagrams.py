@@ -1,10 +1,14 @@
 """Time-space pictures of what is stored. A long stretch of time is drawn from sums or from a sample."""
 
+import json
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from msgspec.structs import replace
 
+from engine.model.days import Period, day_bounds
+from engine.model.times import zone_named
 from engine.protocol.pictures import Box, DiagramRequest, Extent, Raster
 from engine.protocol.questions import AskExtent, AskFields, AskFirstTime, AskRaster, SpeedField
 from engine.store.database import Database
@@ -17,6 +21,7 @@ from engine.store.reports.drawing_data import (
     trajectory_sketches,
 )
 from engine.store.sketches import unpack
+from engine.store.tables.inputs.settings import general_settings
 from engine.store.tables.inputs.speed_field import draw_field
 from engine.views.diagrams.drawing import MAX_PIXELS, draw, extent
 from engine.views.diagrams.polylines import Paths
@@ -38,7 +43,8 @@ def first_time(db: Database, _question: AskFirstTime) -> float | None:
 
 
 def road_extent(db: Database, question: AskExtent) -> Extent | None:
-    segments = segments_on(db, question.road)
+    zone = zone_named(general_settings(db).time_zone)
+    segments = segments_on(db, question.road, day_bounds(question.day, zone) if question.day else None)
     latest = [
         sketch for one in segments for sketch in latest_fragment_sketches(db, one, _SURVEYED // len(segments) + 1)
     ]
@@ -70,10 +76,19 @@ def _fragments(db: Database, request: DiagramRequest) -> Raster:
 def _trajectories(db: Database, request: DiagramRequest) -> Raster:
     box = request.box
     stride = max(math.ceil(seconds_driven(db, box.t0, box.t1) / _MOST_SECONDS), 1)
-    paths = paths_of(trajectory_sketches(db, request.road.direction, box.t0, box.t1, stride))
+    rows = trajectory_sketches(db, request.road.direction, box.t0, box.t1, stride)
+    paths = paths_of([sketch for sketch, _ in rows], [json.loads(imputed or "[]") for _, imputed in rows])
     return draw(paths, request) if stride == 1 else replace(draw(paths, replace(request, drawing="field")), paths=0)
 
 
-def paths_of(sketches: list[bytes]) -> Paths:
+def paths_of(sketches: list[bytes], imputed: Sequence[Sequence[Period]] = ()) -> Paths:
+    """`imputed` has the stretches of each sketch that no camera saw."""
     time, x, y, owner = unpack(sketches)
-    return Paths.packed(time, x, y, np.diff(owner, append=-1) == 0)
+    paths = Paths.packed(time, x, y, np.diff(owner, append=-1) == 0)
+    stretches = np.array([(number, *one) for number, own in enumerate(imputed) for one in own]).reshape(-1, 3)
+    if not len(stretches) or not len(time):
+        return paths
+    # Complex numbers sort by their real part first, so one search finds each step among its own path's stretches.
+    edges = np.sort((stretches[:, :1] + 1j * stretches[:, 1:]).ravel())
+    middles = owner + 1j * (time + np.append(time[1:], time[-1])) / 2
+    return Paths(paths.points, paths.joined, edges.searchsorted(middles) % 2 == 1)

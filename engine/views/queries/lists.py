@@ -1,6 +1,7 @@
 """Lists from the store: history, settings, rejected and dropped fragments, events and days."""
 
 import math
+import time
 from collections import Counter
 
 from engine.protocol.questions import (
@@ -15,8 +16,9 @@ from engine.protocol.questions import (
     Refusal,
     SettingsRecord,
 )
-from engine.protocol.status import Event, Figures
+from engine.protocol.status import Event, Figures, Quality
 from engine.store.database import Database
+from engine.store.reports.days.calendar import Calendar
 from engine.store.reports.listings import latest_events, replaced_settings, settings_periods, tallies_by_day
 from engine.store.reports.refusals import refusals
 from engine.store.reports.status import ratio
@@ -25,7 +27,6 @@ from engine.store.tables.inputs.segments import segment_number
 from engine.store.tables.inputs.settings import load_settings, settings_in_force
 from engine.store.tables.operations.history import read_history
 from engine.store.tables.results.figures import figures
-from engine.store.tables.results.quality import tallied_quality
 
 
 def _number(db: Database, segment: str | None) -> int | None:
@@ -50,8 +51,8 @@ def settings(db: Database, question: AskSettings) -> SettingsRecord:
     )
 
 
-def _finite(time: float) -> float | None:
-    return time if math.isfinite(time) else None
+def _finite(moment: float) -> float | None:
+    return moment if math.isfinite(moment) else None
 
 
 def refused(db: Database, question: AskRefusals) -> list[Refusal]:
@@ -65,8 +66,13 @@ def events(db: Database, question: AskEvents) -> list[Event]:
 def days(db: Database, question: AskDays) -> list[Day]:
     tallies = tallies_by_day(db, _number(db, question.segment))
     counted = "trajectories" if question.segment is None else "passes"
+    calendar = Calendar(db, time.time())
+
+    def quality(day: str) -> Quality:
+        return Quality.of(one for name, one in calendar.qualities(day).items() if question.segment in (None, name))
+
     return [
-        Day(day, {state: tally[state] for state in STATES}, _figures(tally, tally[counted]), tallied_quality(tally))
+        Day(day, {state: tally[state] for state in STATES}, _figures(tally, tally[counted]), quality(day))
         for day, tally in list(tallies.items())[: question.limit]
     ]
 

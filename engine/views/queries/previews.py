@@ -1,5 +1,7 @@
 """The answers that need the solver: a trajectory's outliers, and what other λ would make of a segment's vehicles."""
 
+import math
+
 import numpy as np
 
 from engine.lab.tuning.preview import Previewer
@@ -35,7 +37,8 @@ def residuals(db: Database, question: AskResiduals) -> Residuals:
 
 
 def offer(db: Database, question: AskOffer) -> Offer:
-    recent = latest_trajectories(db, segment_number(db, question.segment), _RECENT)
+    until = math.inf if question.until is None else question.until
+    recent = latest_trajectories(db, segment_number(db, question.segment), _RECENT, until)
     roots = tuple(one.root for one in recent[:: len(recent) // _CANDIDATES + 1])
     return Offer(roots, _previewer(db, roots, anew=True).vehicles())
 

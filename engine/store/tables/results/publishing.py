@@ -14,6 +14,7 @@ from engine.store.sql import Database, insert_rows, select, set_meta
 from engine.store.tables.association.tracklets import IS_CONTEXT, TrackletRef
 from engine.store.tables.results.defects import add_defects
 from engine.store.tables.results.overlaps import delete_overlaps
+from engine.store.tables.results.quality import DRIVEN_S, IMPUTED_S
 
 KEPT_REMOVALS = 500_000
 """For so many changes, an output that was away can catch up without comparing everything."""
@@ -33,6 +34,8 @@ class Built(NamedTuple):
     y_score: float
     confidence: float
     quality_flags: str
+    imputed: str
+    imputed_s: float
     data: bytes
     sketch: bytes
     defects: list[Defect]
@@ -51,6 +54,8 @@ class Built(NamedTuple):
             y_score=trajectory.y_score,
             confidence=min((link.confidence for link in trajectory.links), default=1.0),
             quality_flags=" ".join(trajectory.quality_flags),
+            imputed=json.dumps(trajectory.imputed),
+            imputed_s=sum(last - first for first, last in trajectory.imputed),
             data=pack_trajectory(trajectory),
             sketch=sketch(trajectory.timestamp, trajectory.x, trajectory.y),
             defects=defects,
@@ -89,6 +94,8 @@ class Counted(NamedTuple):
     outliers: int
     x_score: float
     y_score: float
+    imputed_s: float
+    driven_s: float
     judged: int
     """1 if the trajectory has rows in `defects`, so that it counts towards the quality figures."""
 
@@ -132,9 +139,10 @@ def delete_trajectory(db: Database, number: int) -> None:
 
 def counted_passes(db: Database, number: int) -> list[Counted]:
     """In the order in which the vehicle made them."""
-    query = """SELECT day, segment, p.fragments AS joined, samples, outliers, x_score, y_score,
+    query = f"""SELECT day, segment, p.fragments AS joined, samples, outliers, x_score, y_score,
+                      {IMPUTED_S} AS imputed_s, {DRIVEN_S} AS driven_s,
                       EXISTS (SELECT 1 FROM defects WHERE trajectory = id) AS judged
-               FROM trajectories JOIN passes AS p ON trajectory = id WHERE id = ? ORDER BY p.start, segment"""
+               FROM trajectories AS t JOIN passes AS p ON trajectory = id WHERE id = ? ORDER BY p.start, segment"""
     return list(select(db, Counted, query, number))
 
 
