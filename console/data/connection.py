@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple, TypeVar
 
 import msgspec
 
+from console.data.source import OpenDay
 from console.wording.phrases import names
 from engine.live.control.client import Client, NoEngineError, status_of
 from engine.model.errors import StitchboardError
@@ -48,6 +49,7 @@ class Connection:
         self.read_only = read_only
         self.on_change: Callable[[], object] = lambda: None
         """Called from the connection's thread after each new reading, and regularly while there is no engine."""
+        self.day: OpenDay | None = None
         status = status_of(store)
         self.reading = Reading(status, "live" if status.running else "stopped", _last_sign_of_life(status))
         self._closed = threading.Event()
@@ -63,7 +65,7 @@ class Connection:
 
     @property
     def newest(self) -> float | None:
-        return self.reading.status.clock
+        return self.day.last if self.day else self.reading.status.clock
 
     def roads(self) -> list[Road]:
         roads = [Road(segment.direction, segment.name) for segment in self.reading.status.segments]
@@ -108,7 +110,10 @@ class Connection:
             done = client.set(change.settings, segments)
             if not change.rerun:
                 return done
-            return f"{done}; re-run {client.rerun(segments).id} of {names(segments)} has begun"
+            rerun = client.rerun(segments, *self.day.bounds) if self.day else client.rerun(segments)
+            return (
+                f"{done}; re-run {rerun.id} of {names(segments)}{f' on {self.day.name}' if self.day else ''} has begun"
+            )
 
         return self.order(give)
 

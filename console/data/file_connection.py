@@ -20,6 +20,7 @@ class FileConnection:
     """A `Source`. The first question that needs trajectories has the file reconstructed, and waits for that."""
 
     live = False
+    day = None
 
     def __init__(self, file: "RemoteFile", path: Path, time_zone: str) -> None:
         self._file = file

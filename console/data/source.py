@@ -4,10 +4,13 @@ The methods block, so they are called off the UI thread, one at a time for each 
 An error is a `StitchboardError` with a message that is fit to show.
 """
 
-from typing import Protocol, TypeVar
+from datetime import tzinfo
+from typing import NamedTuple, Protocol, TypeVar
 
+from engine.model.days import Period, day_bounds
 from engine.protocol.calls import Correct
 from engine.protocol.corrections import Effect
+from engine.protocol.days import DaySummary
 from engine.protocol.pictures import (
     Road,
     SettingsChange,
@@ -17,6 +20,26 @@ from engine.protocol.questions import (
 )
 
 _T = TypeVar("_T")
+
+
+class OpenDay(NamedTuple):
+    """A day that the screens show in place of the newest traffic."""
+
+    summary: DaySummary
+    bounds: Period
+    last: float
+    """The time of its last input."""
+
+    @classmethod
+    def of(cls, summary: DaySummary, last: float, zone: tzinfo) -> "OpenDay":
+        return cls(summary, day_bounds(summary.day, zone), last)
+
+    @property
+    def name(self) -> str:
+        return self.summary.day
+
+    def holds(self, time: float) -> bool:
+        return self.bounds[0] <= time < self.bounds[1]
 
 
 class Source(Protocol):
@@ -32,7 +55,11 @@ class Source(Protocol):
 
     @property
     def newest(self) -> float | None:
-        """The newest event time. A typed time of day is taken to be near it."""
+        """The newest event time, or the open day's last. A typed time of day is taken to be near it."""
+
+    @property
+    def day(self) -> OpenDay | None:
+        """The day that the operator has opened, if any."""
 
     def roads(self) -> list[Road]:
         """Each direction that has traffic, each followed by its segments."""

@@ -34,7 +34,7 @@ class Tuning:
 
     def vehicles(self, segment: str) -> list[Vehicle]:
         """Picks a few of the segment's recent vehicles, on which `preview` and `suggest` then work."""
-        offer = self._source.ask(AskOffer(segment))
+        offer = self._source.ask(AskOffer(segment, self._source.day.last if self._source.day else None))
         self._roots = offer.roots
         return offer.vehicles
 

@@ -17,6 +17,10 @@ from engine.protocol.pictures import EMPTY, Box, Extent, Raster, Road
 
 GUTTER = 8
 """Columns for the axis of distance."""
+IMPUTED = "~"
+"""The character where all the traffic is imputed. It keeps the colour of its speed."""
+_UNSEEN = 100
+"""Added to the speed level of an imputed pixel."""
 _MOST_FEET = 100_000
 Mark = tuple[float, float, str]
 """A time, an x, and the character to put there."""
@@ -56,6 +60,8 @@ def time_space_lines(raster: Raster, look: Look, scales: Scales, marks: Sequence
     muted, border = look.style("muted"), look.style("border")
     cells = _cells(look, raster.lines)
     levels = raster.speeds.translate(speed_levels(scales.top_speed))
+    if any(raster.imputed):
+        levels = bytes(level + _UNSEEN * unseen for level, unseen in zip(levels, raster.imputed, strict=True))
     marked = {
         (cell_of(x, top, bottom, rows), cell_of(time, box.t0, box.t1, width)): character
         for time, x, character in marks
@@ -86,7 +92,7 @@ def _fit(label: str) -> str:
 
 @lru_cache(8)
 def _cells(look: Look, lines: bool) -> dict[tuple[int, int], _Cell]:
-    levels = [*range(SPEED_LEVELS), EMPTY]
+    levels = [*range(SPEED_LEVELS), *range(_UNSEEN, _UNSEEN + SPEED_LEVELS), EMPTY]
     return {(upper, lower): _cell(look, upper, lower, lines) for upper in levels for lower in levels}
 
 
@@ -94,6 +100,10 @@ def _cell(look: Look, upper: int, lower: int, lines: bool) -> _Cell:
     present = [level for level in (upper, lower) if level != EMPTY]
     if not present:
         return " ", None
+    if min(present) >= _UNSEEN:
+        return IMPUTED, look.speed_styles[sum(present) // len(present) - _UNSEEN]
+    if max(present) >= _UNSEEN:  # Only the half that was seen is drawn.
+        return _cell(look, upper if upper < _UNSEEN else EMPTY, lower if lower < _UNSEEN else EMPTY, lines)
     level = sum(present) // len(present)
     two_colours = look.coloured and look.depth == "full" and not look.ascii_only
     if not (lines or two_colours):
@@ -123,7 +133,10 @@ def moved(raster: Raster, box: Box, width: int, height: int) -> Raster:
     columns = sources(width, box.t0 - old.t0, box.t1 - box.t0, old.t1 - old.t0, raster.width)
     from_top = old.x1 - box.x1 if raster.direction > 0 else box.x0 - old.x0
     rows = sources(height, from_top, box.x1 - box.x0, old.x1 - old.x0, raster.height)
-    blank = bytes([EMPTY])
-    padded = (raster.speeds[r * raster.width : (r + 1) * raster.width].ljust(raster.width + 1, blank) for r in rows)
-    speeds = b"".join(bytes(map(row.__getitem__, columns)) for row in padded)
-    return Raster(box, raster.direction, width, height, speeds, raster.paths, raster.lines)
+
+    def resampled(pixels: bytes, blank: bytes) -> bytes:
+        padded = (pixels[r * raster.width : (r + 1) * raster.width].ljust(raster.width + 1, blank) for r in rows)
+        return b"".join(bytes(map(row.__getitem__, columns)) for row in padded)
+
+    speeds, imputed = resampled(raster.speeds, bytes([EMPTY])), raster.imputed and resampled(raster.imputed, bytes(1))
+    return Raster(box, raster.direction, width, height, speeds, raster.paths, raster.lines, imputed)

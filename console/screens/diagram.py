@@ -15,11 +15,14 @@ from console.plots.rasters import moved, road_name, scales_for
 from console.plots.viewport import confined, panned, zoomed
 from console.screens.diagram_picture import offer_picture
 from console.screens.picking import Picker
+from console.screens.prompt import PromptScreen
 from console.widgets.key_bar import KeyBar
 from console.widgets.time_space import Caption, TimeSpace
 from console.widgets.title_bar import TitleBar
+from console.wording.phrases import moment
+from engine.model.errors import SettingError
 from engine.model.text import span_text
-from engine.model.times import clock, zone_named
+from engine.model.times import parse_time, zone_named
 from engine.protocol.pictures import Box, DiagramRequest, Drawing, Extent, Layer, Raster, Road
 from engine.protocol.questions import AskExtent, AskRaster
 
@@ -44,7 +47,7 @@ class DiagramScreen(Screen[None]):
     fragments is a stretch that no camera sees.
 
     Zoom in, or pick a lane, and the speeds give way to single vehicles. Lanes are found from where vehicles drive;
-    lane 1 is the nearest to y = 0.
+    lane 1 is the nearest to y = 0. A ~ is a trajectory's imputed stretch, which no camera saw.
     """
     AUTO_FOCUS = ""
     DEFAULT_CSS = "DiagramScreen TimeSpace { height: 1fr; margin-right: 1; }"
@@ -59,6 +62,7 @@ class DiagramScreen(Screen[None]):
         Binding("right_square_bracket", "zoom(-1, 0)", "span", tooltip="Zoom in on time alone", id="diagram.shorter"),
         Binding("0,home", "whole", "all", tooltip="Show all of the time and the road", id="diagram.whole"),
         Binding("f,end", "follow", "follow", tooltip="Follow the newest traffic, or stop", id="diagram.follow"),
+        Binding("j", "jump", "time", tooltip="Go to a typed time", id="diagram.jump"),
         Binding("l", "lane", "lane", tooltip="Pick the next lane, or all", id="diagram.lane"),
         Binding("s", "segment(1)", "segment", tooltip="Show the next segment, or the corridor", id="diagram.segment"),
         Binding("S", "segment(-1)", "segment", tooltip="Show the previous segment", id="diagram.previous"),
@@ -92,7 +96,8 @@ class DiagramScreen(Screen[None]):
         self._raster: Raster | None = None
         self._trouble = ""
         self._other_units = self._new_road = False
-        self._bar, self._plot, self._caption = TitleBar("Time-space"), TimeSpace(), Caption()
+        day = source.day if source.day and (spot is None or source.day.holds(spot.box.t0)) else None
+        self._bar, self._plot, self._caption = TitleBar("Time-space", day), TimeSpace(), Caption()
         self.picker = Picker(self._plot, lambda: self._request.lane if self._request else None)
         self.road = Road(spot.direction if spot else direction, segment)
         self.box = box
@@ -100,7 +105,7 @@ class DiagramScreen(Screen[None]):
         """The lane on show, counted from 1, or 0 for all."""
         self.shown_layer = layers[0]
         self.drawing: Drawing = "auto"
-        self.following = source.live and spot is None and box is None
+        self.following = source.live and spot is None and box is None and day is None
 
     def compose(self) -> ComposeResult:
         yield from (self._bar, self._plot, self._caption, self.picker, KeyBar())
@@ -135,7 +140,8 @@ class DiagramScreen(Screen[None]):
         roads = self._source.roads()
         named = [road for road in roads if road.segment == wanted.segment]
         road = wanted if wanted in roads else next(iter(named), wanted)
-        return wanted, roads, road, self._source.ask(AskExtent(road)) if road in roads else None
+        day = self._bar.day.name if self._bar.day else None
+        return wanted, roads, road, self._source.ask(AskExtent(road, day)) if road in roads else None
 
     def _take_extent(self, found: tuple[Road, list[Road], Road, Extent | None]) -> None:
         if found[0] != self.road:
@@ -144,7 +150,7 @@ class DiagramScreen(Screen[None]):
         self._trouble = ""
         self.refresh_bindings()
         if (extent := self._extent) is None:
-            self._plot.say(f"There is no traffic on {road_name(self.road)} yet.")
+            self._plot.say(f"There is no traffic on {road_name(self.road)} {'that day' if self._bar.day else 'yet'}.")
             self._describe()
             return
         if spot := self._spot:
@@ -198,9 +204,9 @@ class DiagramScreen(Screen[None]):
             scales = scales_for(self._extent, zone_named(self._source.time_zone))
             scales = replace(scales, miles=scales.miles != self._other_units)
             self._plot.show(raster if raster.box == self.box else moved(raster, self.box, *self._plot.pixels), scales)
-            start, end = clock(self.box.t0, scales.zone, "%Y-%m-%d %H:%M:%S"), clock(self.box.t1, scales.zone)
+            start, end = moment(self.box.t0, scales.zone), moment(self.box.t1, scales.zone, self.box.t0)
             self._caption.text = f"{start} to {end}, {span_text(self.box.t1 - self.box.t0)}"
-            self._caption.scales = scales
+            self._caption.scales, self._caption.imputed = scales, any(raster.imputed)
             self._caption.redraw()
             self.picker.look()
         self._describe()
@@ -228,7 +234,7 @@ class DiagramScreen(Screen[None]):
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         return {
-            "follow": self._source.live or self.following,
+            "follow": (self._source.live and not self._bar.day) or self.following,
             "layer": len(self._layers) > 1,
             "segment": len(self._along()) > 2,
             "corridor": self.road.segment is not None,
@@ -264,6 +270,25 @@ class DiagramScreen(Screen[None]):
         if self.box and self.following:
             self._go(self.box)
         self._describe()
+
+    def action_jump(self) -> None:
+        hint = "A clock time such as 06:30 on the day in view, 2022-11-21T06:30, or epoch seconds."
+        self.app.push_screen(PromptScreen("Go to a time", hint, "", self._jump))
+
+    def _jump(self, text: str) -> None:
+        """The view is centred there, and is no longer than that of `follow`. A time on another day leaves the open one."""
+        time = parse_time(text, zone_named(self._source.time_zone), self.box.t1 if self.box else self._source.newest)
+        if self.box is None or self._extent is None:
+            return
+        half, limits = min(self.box.t1 - self.box.t0, _FOLLOWED) / 2, self._extent.box
+        if self._bar.day and not self._bar.day.holds(time):
+            self._bar.day = None
+            self._bar.refresh()
+        elif not limits.t0 - half <= time <= limits.t1 + half:
+            zone = zone_named(self._source.time_zone)
+            raise SettingError(f"the traffic is from {moment(limits.t0, zone)} to {moment(limits.t1, zone, limits.t0)}")
+        self.following, self.box = False, replace(self.box, t0=time - half, t1=time + half)
+        self._ask_extent()
 
     def action_lane(self) -> None:
         if self._extent:

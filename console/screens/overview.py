@@ -75,6 +75,7 @@ class OverviewScreen(FilteredScreen):
     AUTO_FOCUS = "SegmentTable"
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("enter", "detail", "detail", tooltip="Show the segment's history, trajectories and settings"),
+        Binding("y", "days", "days", tooltip="Show which days can be handed over, and open one"),
         Binding("o", "road", "road", tooltip="Show the clocks, cameras and breaks along the road"),
         Binding("v", "review", "review", tooltip="Review likely errors, the likeliest first"),
         Binding("d", "diagram", "diagram", tooltip="Show the time-space diagram of the segment or the corridor"),
@@ -82,10 +83,10 @@ class OverviewScreen(FilteredScreen):
         Binding("l", "tune", "tune λ", tooltip="Tune λ and other settings on the segment"),
         Binding("r", "rerun", "re-run", tooltip="Re-run segments, or follow a re-run"),
         Binding("escape", "unfilter", "clear filter", tooltip="Show all segments again"),
+        Binding("escape", "today", "today", tooltip="Leave the day that is open"),
         _in_help("P", "pause_all", "Pause or resume all segments"),
         _in_help("e", "records('events')", "List the alerts, events and actions"),
         _in_help("x", "records('rejected')", "List the rejected and the dropped fragments"),
-        _in_help("y", "records('days')", "Show earlier days beside today"),
         _in_help("i", "inspect", "Inspect a file"),
         _in_help("s", "sort", "Sort by the next column"),
         _in_help("slash", "filter", "Filter by name or state; ! is any trouble"),
@@ -200,6 +201,8 @@ class OverviewScreen(FilteredScreen):
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         if action in _CHANGES.values() and self.connection.read_only:
             return False
+        if action == "today":
+            return self.connection.day is not None
         if action in ("pause", "pause_all", "tune", "detail", "diagram"):
             return self.table.selected is not None
         return super().check_action(action, parameters)
@@ -255,6 +258,16 @@ class OverviewScreen(FilteredScreen):
         from console.screens.detail import DetailScreen
 
         self.app.push_screen(DetailScreen(self.connection, None, page))
+
+    def action_days(self) -> None:
+        from console.screens.days import DaysScreen
+
+        self.app.push_screen(DaysScreen(self.connection))
+
+    def action_today(self) -> None:
+        self.connection.day = None
+        self.refresh_bindings()
+        self.show_reading()
 
     def action_diagram(self) -> None:
         from console.screens.diagram import DiagramScreen

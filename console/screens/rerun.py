@@ -62,7 +62,7 @@ class RerunScreen(LiveScreen):
         Binding("a", "pick_all", "all", tooltip="Pick all segments, or none"),
         Binding("1", "range('10 min')", "range", tooltip="The last ten minutes"),
         Binding("2", "range('hour')", "range", tooltip="The last hour"),
-        Binding("3", "range('today')", "range", tooltip="Today"),
+        Binding("3", "range('today')", "range", tooltip="Today, or the day that is open"),
         Binding("4", "range('all')", "range", tooltip="All that is stored"),
         Binding("5", "type", "type times", tooltip="Type the times to re-run from and to"),
         Binding("enter", "start", "start", tooltip="Start the re-run"),
@@ -81,7 +81,8 @@ class RerunScreen(LiveScreen):
         self.report = RerunReport(classes="panel")
         self._listed: list[Rerun] = []
         self._names: list[str] = []
-        self._bar, self._ranges = TitleBar("Re-run"), Choices(RANGES, RANGES[0])
+        self._range_names = tuple("day" if name == "today" and connection.day else name for name in RANGES)
+        self._bar, self._ranges = TitleBar("Re-run", connection.day), Choices(self._range_names, RANGES[0])
         self._covers = Static(id="covers", markup=False)
         self._calls = BackgroundCalls(self, self.complain)
 
@@ -95,7 +96,7 @@ class RerunScreen(LiveScreen):
         self.show_reading()
         first = next((row for row, name in enumerate(self._names) if name in self.picked), 0)
         self.call_after_refresh(self.segments.move_to, first)
-        self.action_range(RANGES[0])
+        self.action_range("today" if self.connection.day else RANGES[0])
 
     def show_reading(self) -> None:
         badge, role = health(self.connection.reading)
@@ -183,12 +184,14 @@ class RerunScreen(LiveScreen):
         self._survey()
 
     def action_range(self, name: str) -> None:
-        self.times = (parse_time(_AGES[name], self.zone, self.status.clock) if name in _AGES else None, None)
-        self._ranges.choose(name)
+        day = self.connection.day
+        start = parse_time(_AGES[name], self.zone, self.connection.newest) if name in _AGES else None
+        self.times = (start, day.last + 1 if day and name in _AGES else None)
+        self._ranges.choose(self._range_names[RANGES.index(name)])
         self._survey()
 
     def action_type(self) -> None:
-        now = self.status.clock or 0.0
+        now = self.connection.newest or 0.0
         start, end = self.times[0] or now - 600, self.times[1] or now + 1
         text = f"{clock_text(start, self.zone)} to {clock_text(end, self.zone)}"
         hint = f"FROM to TO, or just FROM. Each is {TIME_FORMS}."
@@ -196,7 +199,7 @@ class RerunScreen(LiveScreen):
 
     def _take_times(self, text: str) -> None:
         start, end = (
-            parse_time(part, self.zone, self.status.clock) if part.strip() else None
+            parse_time(part, self.zone, self.connection.newest) if part.strip() else None
             for part in f" {text} ".partition(" to ")[::2]
         )
         if start is not None and end is not None and start >= end:

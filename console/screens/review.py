@@ -76,9 +76,10 @@ class ReviewScreen(Screen[None]):
         """With a `trajectory` it lists every decision in that trajectory, however sure."""
         super().__init__()
         self._source, self._zone = source, zone_named(source.time_zone)
-        self.asked = AskReviewItems(segment, trajectory)
+        self._period = source.day.bounds if source.day else None
+        self.asked = AskReviewItems(segment, trajectory, period=self._period)
         self.table, self._left, self._right = ReviewTable(self._zone), CasePanel(), CasePanel()
-        self._bar, self._news = TitleBar("Review"), Static(id="news", markup=False)
+        self._bar, self._news = TitleBar("Review", source.day), Static(id="news", markup=False)
         self._calls = BackgroundCalls(self, self._refused)
         self.case: Case | None = None
         self.correcting = False
@@ -264,7 +265,7 @@ class ReviewScreen(Screen[None]):
     def action_segment(self, step: int) -> None:
         def turn(roads: list[str | None]) -> None:
             index = roads.index(self.asked.segment) if self.asked.segment in roads else 0
-            self.asked = AskReviewItems(roads[(index + step) % len(roads)])
+            self.asked = AskReviewItems(roads[(index + step) % len(roads)], period=self._period)
             self.table.forget()
             self.action_reload()
 

@@ -39,7 +39,7 @@ _COLUMNS = (
     Column("where, ft", 19),
     Column("since", 8),
     Column("trend", _TREND),
-    Column("details", 20, stretch=1),
+    Column("details", 20, stretch=1, whole_words=True),
 )
 
 
@@ -85,9 +85,9 @@ class RoadScreen(Screen[None]):
         super().__init__()
         self._source, self._zone = source, zone_named(source.time_zone)
         self._calls = BackgroundCalls(self, self._fail)
-        self._bar, self._chart, self._note = TitleBar("Road"), Chart(""), Static(id="note", markup=False)
+        self._bar, self._chart, self._note = TitleBar("Road", source.day), Chart(""), Static(id="note", markup=False)
         self.plot, self.table = RoadPlot(), LazyTable(_COLUMNS)
-        self.span = next(iter(_SPANS)) if spans else ""
+        self.span = next(iter(_SPANS)) if spans and not source.day else ""
 
     def compose(self) -> ComposeResult:
         yield from (self._bar, self.plot, self.table, self._note, self._chart, KeyBar())
@@ -100,11 +100,13 @@ class RoadScreen(Screen[None]):
         self._describe()
 
     def _keep_up(self) -> None:
-        if self.is_current and self._source.live and not self._calls.busy:
+        if self.is_current and self._source.live and not self._source.day and not self._calls.busy:
             self._ask()
 
     def _ask(self) -> None:
         question = AskRoad(_SPANS[self.span]) if self.span else AskRoad(None, all_days=True)
+        if day := self._source.day:
+            question = AskRoad(None, day=day.name)
         self._calls.send("survey", partial(self._source.ask, question), self._show)
 
     def _fail(self, message: str) -> None:
@@ -123,7 +125,12 @@ class RoadScreen(Screen[None]):
             self.plot.styles.height = 5 + 4 * len(survey.carriageways)
             bad = [site.severity for site in sites if site.severity != "note"]
             state = f"! {plural(len(bad), 'BAD PLACE', 'BAD PLACES')}" if bad else "no bad place"
-            self._bar.show(self.span, period(survey, self._zone), state=state, role=bad[0] if bad else "success")
+            self._bar.show(
+                self.span,
+                period(survey, self._zone, dated=not self._source.day),
+                state=state,
+                role=bad[0] if bad else "success",
+            )
         self._describe()
 
     def _row(self, site: Site) -> Row:

@@ -75,7 +75,7 @@ class TuneScreen(Screen[None]):
         self._old: tuple[PreviewRequest, Preview] | None = None
         self._doing = "loading..."
         self._applying = self._leaving = False
-        self._bar, self._charts = TitleBar("Tune λ"), ComparisonCharts()
+        self._bar, self._charts = TitleBar("Tune λ", source.day), ComparisonCharts()
         self._table = LazyTable(_COLUMNS, classes="panel")
         self._figures = ComparisonFigures(classes="panel")
         self._meaning = Static(id="meaning", markup=False)

@@ -26,6 +26,8 @@ class Column(NamedTuple):
     """Its share of the width to spare."""
     keep_end: bool = False
     """Whether a long cell loses its start, as suits ids, which differ most at their ends."""
+    whole_words: bool = False
+    """Whether a long cell is cut between words."""
 
 
 class Row(NamedTuple):
@@ -129,6 +131,8 @@ class LazyTable(ScrollView, can_focus=True, inherit_bindings=False):
         parts = []
         for column, width, cell in zip(self.columns, self._widths(), cells, strict=False):
             text = printable(str(cell)[-width - 1 :] if column.keep_end else str(cell)[: width + 1])
+            if column.whole_words and cell_len(text) > width and " " in text[1 : width - 1]:
+                text = text[: width - 1].rpartition(" ")[0] + " …"
             if (length := cell_len(text)) > width:
                 cut = set_cell_size(text[::-1] if column.keep_end else text, width - 1) + "…"
                 parts.append(cut[::-1] if column.keep_end else cut)

@@ -2,7 +2,7 @@
 
 from rich.segment import Segment
 
-from console.plots.rasters import Mark, Scales, moved, raster_size, speed_legend, time_space_lines
+from console.plots.rasters import IMPUTED, Mark, Scales, moved, raster_size, speed_legend, time_space_lines
 from console.style.look import Look
 from console.widgets.plot import Plot, centred
 from engine.protocol.pictures import Raster
@@ -53,8 +53,11 @@ class Caption(Plot):
     DEFAULT_CSS = "Caption { height: 1; padding: 0 1; }"
     text = ""
     scales = Scales()
+    imputed = False
+    """Whether the picture has imputed stretches."""
 
     def draw(self, width: int, height: int, look: Look) -> list[list[Segment]]:
-        legend = speed_legend(look, self.scales) if self.text else []
+        legend = [Segment(f"{IMPUTED} imputed  ", look.style("muted"))] if self.imputed else []
+        legend += speed_legend(look, self.scales) if self.text else []
         room = width - Segment.get_line_length(legend)
         return [[Segment(self.text[: room - 1].ljust(room), look.style("muted")), *legend]]

@@ -1,9 +1,12 @@
 """The first line of a screen."""
 
+from rich.style import Style
 from rich.text import Text
 from textual.widget import Widget
 
+from console.data.source import OpenDay
 from console.style.look import look_of
+from console.wording.day_facts import day_name
 from engine.model.text import printable
 
 
@@ -12,9 +15,11 @@ class TitleBar(Widget):
 
     DEFAULT_CLASSES = "bar"
 
-    def __init__(self, title: str) -> None:
+    def __init__(self, title: str, day: OpenDay | None = None) -> None:
         super().__init__()
         self._title = title
+        self.day = day
+        """The open day, if the screen shows that one."""
         self.facts: tuple[str, ...] = ()
         self.state = ""
         self._role = "muted"
@@ -30,6 +35,8 @@ class TitleBar(Widget):
         facts = Text(" · ", look.style("muted")).join(
             Text(printable(fact), look.style("foreground")) for fact in self.facts if fact
         )
-        line = Text.assemble((look.spelled(self._title), look.style("primary", bold=True)), "  ", facts)
+        marked = look.style("accent", bold=True) + Style(reverse=True)
+        day = [Text("  "), Text(f" {day_name(self.day.name)} ", marked)] if self.day else []
+        line = Text.assemble((look.spelled(self._title), look.style("primary", bold=True)), *day, "  ", facts)
         line.truncate(max(self.size.width - state.cell_len - 1, len(self._title)), overflow="ellipsis", pad=True)
         return Text.assemble(line, " ", state, no_wrap=True)

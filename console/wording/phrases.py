@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from datetime import tzinfo
 from typing import Any
 
-from engine.model.times import clock, zone_named
+from engine.model.times import clock, day_of, zone_named
 from engine.protocol.status import Rerun, Status
 
 FEET_PER_MILE = 5280
@@ -43,6 +43,15 @@ def moment(time: float, zone: tzinfo, beside: float | None = None) -> str:
         clock(time, zone)
         if beside is not None and clock(beside, zone, "%Y-%m-%d ") == date
         else date + clock(time, zone)
+    )
+
+
+def short_moment(time: float, zone: tzinfo, beside: float | None) -> str:
+    """As `moment`, in 11 characters at most: the month and the day take the place of the seconds."""
+    return (
+        clock(time, zone)
+        if beside is None or day_of(time, zone) == day_of(beside, zone)
+        else clock(time, zone, "%m-%d %H:%M")
     )
 
 

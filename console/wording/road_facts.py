@@ -2,7 +2,8 @@
 
 from datetime import tzinfo
 
-from engine.model.times import clock, clock_text
+from console.wording.phrases import moment
+from engine.model.times import clock
 from engine.protocol.road import RoadSurvey, Site
 from engine.protocol.status import Quality
 
@@ -28,8 +29,9 @@ def quality_text(quality: Quality) -> str:
     return f"{shares}{imputed}, residual {residual(quality)} ft"
 
 
-def period(survey: RoadSurvey, zone: tzinfo) -> str:
-    return f"{clock_text(survey.box.t0, zone)} to {clock(survey.box.t1, zone)}"
+def period(survey: RoadSurvey, zone: tzinfo, *, dated: bool = True) -> str:
+    start, end = survey.box.t0, survey.box.t1
+    return f"{moment(start, zone, None if dated else start)} to {moment(end, zone, start)}"
 
 
 def site_cells(site: Site, zone: tzinfo) -> tuple[str, str, str, str]:

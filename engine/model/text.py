@@ -18,6 +18,11 @@ def plural(number: int, one: str, many: str = "") -> str:
     return f"{number:,} {one if number == 1 else many or one + 's'}"
 
 
+def without_figures(text: str) -> str:
+    """What messages that differ only in their figures have in common."""
+    return re.sub(r"[-+]?\d[\d.,]*", "#", text)
+
+
 def span_text(seconds: float) -> str:
     """A length of time in the one or two units that suit it, such as 4.5 s or 2 h 10 min."""
     if seconds < 59.95:

@@ -1,7 +1,7 @@
 """A snapshot of an engine or a stopped store. `status --json` prints these structures as they are."""
 
 from collections.abc import Iterable
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from msgspec import Struct, field
 from msgspec.structs import replace
@@ -203,6 +203,21 @@ class Event(Struct):
     text: str
     who: str
     """Who gave the order, for an action."""
+    origin: str = ""
+    cause: str = ""
+    count: int = 0
+    """These three are its `Repeats`."""
+
+
+class Repeats(NamedTuple):
+    """What lets a console add up the events about a problem with the input."""
+
+    origin: str = ""
+    """The node, or else the file."""
+    cause: str = ""
+    """The problem in a few words, without ids or places."""
+    fragments: int = 0
+    """How many have it."""
 
 
 class Figures(Struct):

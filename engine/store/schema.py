@@ -260,7 +260,8 @@ CREATE TABLE history (
 -- What happened. An operator's action has the level `action` and says `who`.
 CREATE TABLE events (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
-    time REAL NOT NULL, level TEXT NOT NULL, segment TEXT NOT NULL, text TEXT NOT NULL, who TEXT NOT NULL
+    time REAL NOT NULL, level TEXT NOT NULL, segment TEXT NOT NULL, text TEXT NOT NULL, who TEXT NOT NULL,
+    origin TEXT NOT NULL DEFAULT '', cause TEXT NOT NULL DEFAULT '', count INTEGER NOT NULL DEFAULT 0
 );
 CREATE INDEX events_actions ON events (id) WHERE level = 'action';
 -- The problems with the input that have had their event, so that reading a file again does not repeat them.

@@ -9,10 +9,10 @@ def health(reading: Reading) -> tuple[str, str]:
     """The badge that stands at the top right of every live screen, and the role to show it in."""
     status, old = reading.status, f"data {short_span(reading.age)} old"
     if reading.contact == "stopped":
-        return " · ".join(["! ENGINE STOPPED", *status.troubles()[: bool(status.alerts)], old]), "warning"
+        return " · ".join(["! ENGINE STOPPED", *status.troubles()[:1], old]), "warning"
     if reading.contact != "live":
         return f"! {'ENGINE GONE' if reading.contact == 'gone' else 'NO ANSWER'} · {old} · reconnecting", "error"
     if troubles := status.troubles():
-        failing = any(alert.severity == "error" for alert in status.alerts)
+        failing = any(alert.severity == "error" and not alert.muted for alert in status.alerts)
         return "! " + " · ".join(troubles), "error" if failing else "warning"
     return HEALTHY, "success"

@@ -8,8 +8,9 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 from console.data.connection import Connection
 from console.widgets.lazy_table import Column
-from console.widgets.live.overview_lines import EVENT_MARKS, event_text
+from console.widgets.live.overview_lines import EVENT_MARKS
 from console.wording import phrases
+from console.wording.events import event_text
 from console.wording.road_facts import quality_text, share
 from engine.model.settings.fields import value_text
 from engine.model.settings.model import SPECS, STAGES
@@ -51,10 +52,11 @@ def _number(value: float, form: str = ",") -> Cell:
     return value, format(value, form)
 
 
-def _when(time: float, connection: Connection, *, wall: bool = False) -> Cell:
-    """Without the date where that is today's, by the wall clock or by the traffic's."""
+def _when(time: float, connection: Connection, *, wall: bool = False) -> tuple[Cell, str]:
+    """For a cell, and in full. Without the date where that is today's, by the wall clock or by the traffic's."""
     status = connection.reading.status
-    return time, phrases.moment(time, phrases.zone_of(status), status.time if wall else status.clock)
+    where = phrases.zone_of(status), status.time if wall else status.clock
+    return (time, phrases.short_moment(time, *where)), phrases.moment(time, *where)
 
 
 def _trajectories(connection: Connection, segment: str | None, limit: int) -> Iterator[ListedRow]:
@@ -63,7 +65,7 @@ def _trajectories(connection: Connection, segment: str | None, limit: int) -> It
         when = _when(one.start, connection)
         cells = [
             _text(one.id),
-            (one.start, when[1][-8:]),
+            when[0],
             _number(one.end - one.start, ",.0f"),
             _number(one.fragments),
             _number(one.confidence, ".2f") if one.fragments > 1 else (1.0, "-"),
@@ -110,7 +112,7 @@ def _refusals(
             _when(one.received_at, connection, wall=True) if state == "rejected" else _when(one.start or 0, connection)
         )
         origin = ", ".join(filter(None, (one.source, one.place)))
-        cells = [(when[0], when[1][-8:]), _text(one.id or "-"), _text(one.segment or "-"), _text(one.reason)]
+        cells = [when[0], _text(one.id or "-"), _text(one.segment or "-"), _text(one.reason)]
         note = " · ".join(filter(None, (one.reason, origin, one.id and f"id {one.id}", when[1])))
         yield ListedRow([*cells, _text(origin)], note, id=one.id)
 
@@ -126,8 +128,12 @@ def _events(connection: Connection, segment: str | None, limit: int) -> Iterator
     zone = phrases.zone_of(status)
     for alert in status.alerts:
         if segment is None or alert.subject in (segment, "") or segment in alert.segments:
-            cells = [(alert.since, phrases.moment(alert.since, zone)), _text("! ALERT"), _text(alert.message)]
-            yield ListedRow(cells, alert.message, alert.severity)
+            cells = [
+                (alert.since, phrases.moment(alert.since, zone)),
+                _text("muted" if alert.muted else "! ALERT"),
+                _text(alert.message),
+            ]
+            yield ListedRow(cells, alert.message, "muted" if alert.muted else alert.severity)
     for event in connection.ask(AskEvents(segment, False, limit)):
         cells = [(event.time, phrases.moment(event.time, zone)), _text(event.level), _text(event_text(event))]
         yield ListedRow(cells, event_text(event), EVENT_MARKS[event.level][1])
@@ -163,8 +169,8 @@ def _figure(title: str, width: int = 0) -> Column:
 
 def _refusal_columns(time: str) -> tuple[Column, ...]:
     return (
-        Column(time, 9),
-        Column("id", 16, stretch=2),
+        Column(time, 11),
+        Column("id", 14, stretch=2),
         Column("segment", 14),
         Column("reason", 34, stretch=4),
         Column("from", 24, stretch=3),
@@ -175,8 +181,8 @@ _WHEN = Column("time", 20)
 LISTINGS = {
     "trajectories": Listing(
         (
-            Column("id", 12, stretch=1),
-            Column("start", 8),
+            Column("id", 9, stretch=1),
+            Column("start", 11),
             *map(_figure, ("secs", "frags", "conf.", "resid.", "outliers")),
             Column("state", 14, stretch=1),
             _figure("resid. y"),
@@ -197,7 +203,9 @@ LISTINGS = {
     "rejected": Listing(_refusal_columns("received"), "No fragment was rejected.", partial(_refusals, "rejected")),
     "dropped": Listing(_refusal_columns("start"), "No fragment was dropped.", partial(_refusals, "dropped")),
     "actions": Listing((_WHEN, Column("who", 12), Column("what", 30, stretch=1)), "No action yet.", _actions),
-    "events": Listing((_WHEN, Column("level", 8), Column("what", 30, stretch=1)), "No event yet.", _events),
+    "events": Listing(
+        (_WHEN, Column("level", 8), Column("what", 30, stretch=1, whole_words=True)), "No event yet.", _events
+    ),
     "days": Listing(
         (
             Column("day", 16),

@@ -1,6 +1,5 @@
 """The overview's lines about the whole engine: its health, the day so far, the pipeline, alerts and events."""
 
-import textwrap
 from pathlib import PurePath
 
 from rich.segment import Segment
@@ -11,6 +10,8 @@ from console.style.look import Look
 from console.widgets.live.health import health
 from console.widgets.live.lines import Line, LivePlot, cell, fitted
 from console.wording import phrases
+from console.wording.day_facts import coverage_text, day_name, day_role, state_text
+from console.wording.events import grouped, in_lines
 from console.wording.road_facts import share
 from engine.model.text import plural, printable, short_span
 from engine.model.times import clock
@@ -23,10 +24,6 @@ EVENT_MARKS = {
     "error": ("!", "error"),
 }
 _GAP = Segment("   ")
-
-
-def event_text(event: Event) -> str:
-    return f"{event.text} ({event.who})" if event.who else event.text
 
 
 def _fact(look: Look, before: str, figure: str, after: str = "", role: str = "foreground") -> Line:
@@ -83,6 +80,11 @@ class Today(_StatusLines):
 
     def draw(self, width: int, height: int, look: Look) -> list[Line]:
         status = self._connection.reading.status
+        if day := self._connection.day:
+            name = Segment(f" {day_name(day.name)} ", look.style("accent", bold=True) + Style(reverse=True))
+            verdict = _fact(look, f"{state_text(day.summary)}, ", day.summary.verdict, role=day_role(day.summary))
+            shown = _fact(look, "is open on the other screens", "")
+            return [fitted([(0, [name, Segment(" "), *shown]), (1, verdict)], width, _GAP)]
         if (today := status.today) is None:
             rejected = status.fragments.rejected
             return (
@@ -92,7 +94,8 @@ class Today(_StatusLines):
         rejected = counts.rejected
         parts = [
             (0, _fact(look, "", today.day)),
-            (0, _fact(look, "", f"{counts.received:,}", " fragments")),
+            *[(0, _fact(look, "", f"! {coverage_text(today.coverage)}", " coverage", "error"))] * bool(today.outages),
+            (1 if today.outages else 0, _fact(look, "", f"{counts.received:,}", " fragments")),
             (2, _fact(look, "mean ", phrases.rate(today.rate), "/s")),
             (0, _fact(look, "", f"{today.trajectories:,}", " trajectories")),
             (0, _fact(look, "", share(today.quality, "breaks"), " breaks")),
@@ -146,31 +149,36 @@ class Notices(_StatusLines):
         lines: list[Line] = []
 
         def add(time: float, mark: str, text: str, style: Style, most: int) -> None:
-            room = max(width - 12, 8)
-            rows = textwrap.wrap(printable(text, 400), room, max_lines=most, placeholder="…") if most > 1 else [text]
-            for number, row in enumerate(rows):
-                lead = f" {clock(time, zone)} " if number == 0 else " " * 10
+            stamp = f" {phrases.short_moment(time, zone, status.time)} "
+            room = max(width - len(stamp) - 2, 8)
+            for number, row in enumerate(in_lines(printable(text, 400), room, most)):
+                lead = stamp if number == 0 else " " * len(stamp)
                 lines.append([Segment(lead, look.style("muted")), Segment(f"{mark} {cell(row, room)}", style)])
                 mark = " "
 
         most = min(max((height - 3) // max(len(status.alerts), 1), 1), 3)
         for alert in status.alerts:
-            add(alert.since, "!", alert.message, look.style(alert.severity, bold=True), most)
+            if alert.muted:
+                add(alert.since, " ", f"muted: {alert.message}", look.style("muted"), most)
+            else:
+                add(alert.since, "!", alert.message, look.style(alert.severity, bold=True), most)
         for rerun in status.reruns:
             if rerun.active:
                 text = f"re-run {rerun.id} {phrases.progress(rerun, 10)} {phrases.names(rerun.segments)}"
                 add(rerun.requested_at, " ", text, look.style("primary"), 1)
         if status.earlier_method:
             count = plural(status.earlier_method, "trajectory", "trajectories")
-            rows = textwrap.wrap(f"{count} from an earlier method, until a re-run", max(width - 2, 8), max_lines=2)
+            rows = in_lines(f"{count} from an earlier method, until a re-run", max(width - 2, 8), 2)
             lines += [[Segment(f" {row}", look.style("primary"))] for row in rows]
         if len(lines) > height > 1:
             more = Segment(f"{'':12}and {len(lines) - height + 1} more: press e", look.style("warning"))
             return [*lines[: height - 1], [more]]
         if lines and len(lines) + 3 < height:
             lines.append([Segment(" " + "─" * (width - 2), look.style("border"))])
-        for event in [event for event in reversed(status.events) if not _announces(event, status.alerts)][:height]:
+        for event, words in grouped(one for one in reversed(status.events) if not _announces(one, status.alerts))[
+            :height
+        ]:
             mark, role = EVENT_MARKS[event.level]
-            text = event_text(event).removeprefix(f"{status.source.name}/")  # The folder would crowd out the cause.
-            add(event.time, mark, text, look.style(role), min(most, 2))
+            text = words.removeprefix(f"{status.source.name}/")  # The folder would crowd out the cause.
+            add(event.time, mark, text, look.style(role), most)
         return lines[:height]

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from engine.io.sources.mongodb.address import redact
 from engine.model.text import printable
+from engine.protocol.status import Repeats
 from engine.store.database import Database
 from engine.store.tables.operations.events import add_event
 
@@ -36,7 +37,9 @@ class Journal:
         self.write("error", text)
         self.incident("failed", text)
 
-    def write(self, level: Level, text: str, segment: str = "", who: str = "") -> None:
+    def write(self, level: Level, text: str, segment: str = "", who: str = "", repeats: Repeats | None = None) -> None:
+        origin, cause, fragments = repeats or Repeats()
+        repeats = Repeats(printable(redact(origin), 100), printable(redact(cause), 300), fragments)
         text = printable(redact(text), 1000)
-        add_event(self._db, self.now, level, text, segment=segment, who=who)
+        add_event(self._db, self.now, level, text, segment=segment, who=who, repeats=repeats)
         self.uncommitted.append((_LOG_LEVELS.get(level, logging.INFO), f"{text} ({who})" if who else text))

@@ -44,7 +44,7 @@ def trajectory_holding(db: Database, tracklet: int) -> int | None:
 
 def latest_events(db: Database, limit: int, segment: str | None = None, *, only_actions: bool = False) -> list[Event]:
     """The newest first. With a segment, those about it and those about no single segment."""
-    query = f"""SELECT id, time, level, segment, text, who FROM events
+    query = f"""SELECT id, time, level, segment, text, who, origin, cause, count FROM events
                 WHERE {"level = 'action' AND" if only_actions else ""} (?1 IS NULL OR segment IN (?1, ''))
                 ORDER BY id DESC LIMIT ?2"""
     return list(select(db, Event, query, segment, limit))

@@ -69,7 +69,7 @@ def draw(paths: Paths, request: DiagramRequest) -> Raster:
         sums = [_widen(_widen(one, reach).T, rows).T for one in sums]
     time, distance, *unseen = (one[::-1] if direction > 0 else one for one in sums)
     speeds = np.where(time > 0, np.minimum(distance / np.maximum(time, 1e-12) + 0.5, EMPTY - 1), EMPTY)
-    imputed = (unseen[0] > time / 2).tobytes() if unseen else b""
+    imputed = ((unseen[0] > time / 2) & (time > 0)).tobytes() if unseen else b""
     return Raster(box, direction, width, height, speeds.astype(np.uint8).tobytes(), count, lines, imputed)
 
 

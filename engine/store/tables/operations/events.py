@@ -1,11 +1,12 @@
 """Writes the log of what happened, and remembers which warnings it has had."""
 
+from engine.protocol.status import Repeats
 from engine.store.sql import Database
 
 
-def add_event(db: Database, time: float, level: str, text: str, *, segment: str, who: str) -> None:
-    query = "INSERT INTO events (time, level, segment, text, who) VALUES (?, ?, ?, ?, ?)"
-    db.execute(query, (time, level, segment, text, who))
+def add_event(db: Database, time: float, level: str, text: str, *, segment: str, who: str, repeats: Repeats) -> None:
+    query = "INSERT INTO events (time, level, segment, text, who, origin, cause, count) VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
+    db.execute(query, (time, level, segment, text, who, *repeats))
 
 
 def is_first_report(db: Database, problem: bytes, time: float) -> bool:
