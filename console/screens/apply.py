@@ -30,17 +30,20 @@ class ApplyScreen(ModalScreen[SettingsChange | None]):
         Binding("escape,n", "dismiss", "cancel"),
     ]
 
-    def __init__(self, title: str, draft: SettingsDraft, segment: str, *, in_file: bool) -> None:
+    def __init__(
+        self, title: str, draft: SettingsDraft, segment: str, *, in_file: bool, day: str | None = None
+    ) -> None:
         super().__init__()
         self._question, self._draft = title, draft
         changes = draft.changes
         self._ways = {"Reconstruct the file with them": SettingsChange(changes, None, True)}
         if not in_file:
+            past = day or "all that is stored"
             self._ways = {
                 f"From now on, for {segment}": SettingsChange(changes, segment, False),
                 "From now on, for all segments": SettingsChange(changes, None, False),
-                f"With a re-run of all that is stored, for {segment}": SettingsChange(changes, segment, True),
-                "With a re-run of all that is stored, for all segments": SettingsChange(changes, None, True),
+                f"With a re-run of {past}, for {segment}": SettingsChange(changes, segment, True),
+                f"With a re-run of {past}, for all segments": SettingsChange(changes, None, True),
             }
 
     def compose(self) -> ComposeResult:

@@ -276,7 +276,7 @@ class DiagramScreen(Screen[None]):
         self.app.push_screen(PromptScreen("Go to a time", hint, "", self._jump))
 
     def _jump(self, text: str) -> None:
-        """The view is centred there, and is no longer than that of `follow`. A time on another day leaves the open one."""
+        """Centre a view of five minutes or less there. A time on another day leaves the open one."""
         time = parse_time(text, zone_named(self._source.time_zone), self.box.t1 if self.box else self._source.newest)
         if self.box is None or self._extent is None:
             return

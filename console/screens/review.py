@@ -78,7 +78,7 @@ class ReviewScreen(Screen[None]):
         self._source, self._zone = source, zone_named(source.time_zone)
         self._period = source.day.bounds if source.day else None
         self.asked = AskReviewItems(segment, trajectory, period=self._period)
-        self.table, self._left, self._right = ReviewTable(self._zone), CasePanel(), CasePanel()
+        self.table, self._left, self._right = ReviewTable(self._zone, source.newest), CasePanel(), CasePanel()
         self._bar, self._news = TitleBar("Review", source.day), Static(id="news", markup=False)
         self._calls = BackgroundCalls(self, self._refused)
         self.case: Case | None = None

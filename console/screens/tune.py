@@ -217,7 +217,8 @@ class TuneScreen(Screen[None]):
         elif self.draft and self.draft.changes:
             self.app.clear_notifications()
             in_file = isinstance(self._source, FileConnection)
-            self.app.push_screen(ApplyScreen(title, self.draft, self._segment, in_file=in_file), self._apply)
+            day = self._source.day.name if self._source.day else None
+            self.app.push_screen(ApplyScreen(title, self.draft, self._segment, in_file=in_file, day=day), self._apply)
         else:
             self.notify("Nothing has been changed yet.")
 

@@ -6,12 +6,12 @@ from typing import ClassVar
 from textual.binding import Binding, BindingType
 
 from console.widgets.lazy_table import Column, LazyTable, Row
-from engine.model.times import fine_clock
+from console.wording.phrases import short_moment
 from engine.protocol.review import ReviewItem
 
 _COLUMNS = (
     Column("p(error)", 9, True),
-    Column("time", 10),
+    Column("time", 11),
     Column("decision", 8),
     Column("trajectory", 24, stretch=2, keep_end=True),
     Column("segment", 16, stretch=1),
@@ -26,9 +26,10 @@ class ReviewTable(LazyTable):
         Binding("down", "move(1)", "next", key_display="↓", tooltip="Go to the next item")
     ]
 
-    def __init__(self, zone: tzinfo) -> None:
+    def __init__(self, zone: tzinfo, newest: float | None) -> None:
+        """A time on another day than that of `newest` has its date."""
         super().__init__(_COLUMNS, empty="Looking for likely errors...")
-        self._zone = zone
+        self._zone, self._newest = zone, newest
         self.items: list[ReviewItem] = []
         self.corrected: ReviewItem | None = None
         self._fresh: list[ReviewItem] = []
@@ -82,5 +83,6 @@ class ReviewTable(LazyTable):
     def _row(self, index: int) -> Row:
         one = self.items[index]
         probability = "corrected" if one is self.corrected else f"{one.error_probability:.0%}"
-        cells = probability, fine_clock(one.time, self._zone), one.kind, one.trajectory, one.segment, one.fragment
+        time = short_moment(one.time, self._zone, self._newest, fine=True)
+        cells = probability, time, one.kind, one.trajectory, one.segment, one.fragment
         return Row(cells, "warning" if one.error_probability >= 0.5 else "foreground")

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from datetime import tzinfo
 from typing import Any
 
-from engine.model.times import clock, day_of, zone_named
+from engine.model.times import clock, day_of, fine_clock, zone_named
 from engine.protocol.status import Rerun, Status
 
 FEET_PER_MILE = 5280
@@ -46,13 +46,11 @@ def moment(time: float, zone: tzinfo, beside: float | None = None) -> str:
     )
 
 
-def short_moment(time: float, zone: tzinfo, beside: float | None) -> str:
+def short_moment(time: float, zone: tzinfo, beside: float | None, *, fine: bool = False) -> str:
     """As `moment`, in 11 characters at most: the month and the day take the place of the seconds."""
-    return (
-        clock(time, zone)
-        if beside is None or day_of(time, zone) == day_of(beside, zone)
-        else clock(time, zone, "%m-%d %H:%M")
-    )
+    if beside is not None and day_of(time, zone) != day_of(beside, zone):
+        return clock(time, zone, "%m-%d %H:%M")
+    return fine_clock(time, zone) if fine else clock(time, zone)
 
 
 def stretch(start: float | None, end: float | None, zone: tzinfo, today: float | None) -> str:

@@ -36,11 +36,12 @@ def table_rows(reading: Reading, order: str, wanted: str) -> list[SegmentLine | 
     A segment is shown if each word of `wanted` is in its name or its state, or is `!` and it is in trouble.
     """
     status = reading.status
+    alerts = [alert for alert in status.alerts if not alert.muted]
     rows = [
         SegmentLine(
             segment,
             segment.state if status.running or segment.paused else "stopped",
-            frozenset(alert.kind for alert in status.alerts if segment.name in (alert.subject, *alert.segments)),
+            frozenset(alert.kind for alert in alerts if segment.name in (alert.subject, *alert.segments)),
         )
         for segment in status.segments
     ]

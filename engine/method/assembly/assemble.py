@@ -12,6 +12,7 @@ import numpy as np
 
 from engine.method.assembly.calibrated import applied, crosses_unmatched_clocks
 from engine.method.assembly.chain import Chain, Member
+from engine.method.assembly.outages import crosses_outage
 from engine.method.assembly.sightings import Seen, observe, seen_in
 from engine.method.rectification.rectify import Observed, Rectified, nearest_tick, rectify
 from engine.method.tracklets.piece import Piece
@@ -101,12 +102,16 @@ def _trajectory(chain: Chain, parts: list[Seen], path: Rectified, whole_length: 
         outliers=int(np.count_nonzero(path.outliers)),
         imputed=_imputed(parts),
         links=_links(parts),
-        quality_flags=["doubtful"] * doubtful + path.flags + ["clock"] * crosses_unmatched_clocks(parts),
+        quality_flags=["doubtful"] * doubtful + path.flags + _sensor_flags(parts),
         pieces=_pieces(parts),
         calibration=applied(parts),
         road=first.road,
         corrected=any(not edit.confirms for part in parts for edit in part.piece.edits),
     )
+
+
+def _sensor_flags(parts: list[Seen]) -> list[str]:
+    return ["clock"] * crosses_unmatched_clocks(parts) + ["outage"] * crosses_outage(parts)
 
 
 def _pieces(parts: list[Seen]) -> list[dict[str, Any]]:
