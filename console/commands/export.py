@@ -12,6 +12,7 @@ import typer
 from console.commands.options import DEFAULT_STORE, Store
 from console.commands.ranges import From, SegmentOptions, To, chosen_segments, time_range
 from console.reports.warnings import warn
+from engine.model.errors import SettingError
 from engine.model.text import plural, printable
 from engine.model.times import clock, zone_named
 from engine.protocol.questions import Refusal
@@ -30,6 +31,9 @@ def export(
     since: From = None,
     until: To = None,
     segments: SegmentOptions = None,
+    day: Annotated[
+        str | None, typer.Option("--day", metavar="DAY", help="Those that start on this day, with its manifest.")
+    ] = None,
 ) -> None:
     """Write the store's present trajectories. Those that touch the range and segments come whole."""
     from engine.io.output_files import output_format
@@ -38,6 +42,13 @@ def export(
     from engine.store.tables.results.trajectories import read_trajectories
 
     output_format(out)
+    if day is not None:
+        from console.commands.day_export import export_day
+
+        if since or until or segments:
+            raise SettingError("--day writes a whole day, and takes no --from, --to or --segment")
+        typer.echo(_wrote(export_day(store, day, out), out))
+        return
     with reading(store) as db:
         start, end = time_range(db, since, until)
         numbers = list(chosen_segments(db, segments).values())
@@ -47,7 +58,11 @@ def export(
         count = write_trajectories(out, read_trajectories(db, *span, numbers))
     if not status.idle:
         warn(f"the store has unfinished work, {status.fragments.queued:,} queued fragments among it", "note")
-    typer.echo(f"wrote {plural(count, 'trajectory', 'trajectories')} to {printable(out)}")
+    typer.echo(_wrote(count, out))
+
+
+def _wrote(count: int, out: Path) -> str:
+    return f"wrote {plural(count, 'trajectory', 'trajectories')} to {printable(out)}"
 
 
 def rejected(

@@ -195,7 +195,7 @@ class Mute(Struct):
         return f"{self.kind} of {self.subject}" if self.subject else self.kind
 
 
-class Event(Struct):
+class Event(Struct, omit_defaults=True):
     id: int
     time: float
     level: Literal["info", "warning", "error", "action"]
