@@ -19,12 +19,11 @@ from console.widgets.lazy_table import Column, LazyTable, Row
 from console.widgets.live.day_panels import DayStrip, DayText
 from console.widgets.live.health import health
 from console.widgets.title_bar import TitleBar
-from console.wording.day_facts import Trouble, day_cells, day_name, day_role, troubles_of
+from console.wording.day_facts import Trouble, day_cells, day_name, day_role, is_ready, troubles_of
 from engine.model.text import short_span
 from engine.model.times import clock
 from engine.protocol.days import AskCalendar, AskDayReport, DayReport, DaySummary
 from engine.protocol.pictures import Box, Layer
-from engine.protocol.status import HEALTHY
 
 _MOST_DAYS = 400
 _REFRESH_S = 5.0
@@ -49,7 +48,8 @@ _AROUND_S, _MOST_SHOWN_S = 30.0, 600.0
 class DaysScreen(LiveScreen):
     HELP = f"""
     A day is open while input may come, and complete once all its trajectories are final. It is revised if late input,
-    a re-run or a correction has changed it since. One that is complete or revised, and HEALTHY, can be handed over.
+    a re-run or a correction has changed it since. Either can be handed over if it is HEALTHY, or its faults are
+    CORRECTED.
 
     Cover is the share of the usual nodes that were not in an outage, and flags the share of the trajectories with a
     warning. The strip shows each node against time: {LEGEND}.
@@ -102,7 +102,7 @@ class DaysScreen(LiveScreen):
         self.trouble_table.display = bool(self._troubles)
 
     def show_reading(self) -> None:
-        ready = sum(day.settled and day.state != "pruned" and day.verdict == HEALTHY for day in self.days)
+        ready = sum(map(is_ready, self.days))
         badge, role = health(self.connection.reading)
         self._bar.show(f"{ready} of {len(self.days)} ready to hand over" * bool(self.days), state=badge, role=role)
         if time.monotonic() - self._asked_at >= _REFRESH_S and (self.connection.live or not self.days):

@@ -70,6 +70,12 @@ def day_cells(day: DaySummary) -> tuple[str, ...]:
     return day_name(day.day), state_text(day), f"{day.trajectories:,}", flagged, coverage_text(day.coverage), verdict
 
 
+def is_ready(day: DaySummary) -> bool:
+    """Whether it can be handed over: it is final, and nothing is wrong with it but faults that were corrected."""
+    unsound = day.outages or day.poor or not all(fault.corrected for fault in day.faults)
+    return day.settled and day.state != "pruned" and day.trajectories > 0 and not unsound
+
+
 def handover_text(day: DaySummary) -> str:
     """Whether the day can be handed over, in a sentence."""
     if day.state == "missing":
@@ -79,7 +85,9 @@ def handover_text(day: DaySummary) -> str:
     if not day.settled:
         return "Not ready: " + ("input may still come." if day.state == "open" else "it is being revised.")
     again = f" It has changed {plural(day.revision, 'time')} since it closed." if day.revision else ""
-    return ("Ready to hand over." if day.verdict == HEALTHY else "Final, but not sound.") + again
+    if not is_ready(day):
+        return "Final, but not sound." + again
+    return ("Ready to hand over; its faults were corrected." if day.faults else "Ready to hand over.") + again
 
 
 def troubles_of(day: DaySummary) -> list[Trouble]:
@@ -135,7 +143,7 @@ def sections(report: DayReport, zone: tzinfo) -> list[Section]:
         Section("Poor output", day.poor, "warning"),
         Section("Changes", list(_changes(report, zone))),
         Section("Input and output", list(_amounts(report, zone))),
-        Section("Quality", quality if day.quality.vehicles else []),
+        Section("Quality in a segment", quality if day.quality.vehicles else []),
     ]
     return [section for section in every if section.lines]
 

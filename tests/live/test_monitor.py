@@ -4,7 +4,9 @@ import pytest
 
 from engine.live.core import orders
 from engine.live.health.monitor import Conditions, Monitor
+from engine.live.health.muting import mute
 from engine.model.records import Problem
+from engine.protocol import calls
 from tests.live.rig import stream
 
 WELL = Conditions("", "", (), 0, starting=False)
@@ -76,3 +78,50 @@ def test_a_burst_of_rejections_raises_an_alert_for_a_while(rig, look):
     assert alert.kind == "rejections"
     assert alert.message.endswith("no x")
     assert not look(301).alerts
+
+
+def test_no_alert_about_the_traffic_comes_or_goes_during_a_backlog(rig, look):
+    behind = WELL._replace(catching_up=True)
+    rig.deliver([*stream(0, 30), *stream(0, 30, "n2", x=5000.0)])
+    look(70, behind)
+    rig.deliver(stream(30, 60))
+    assert not look(1, behind).alerts
+    assert not look(1).alerts  # The input is read, but its work is not done.
+    rig.settle()
+    assert [alert.subject for alert in look(1).alerts] == ["n2/eb"]
+    rig.deliver(stream(30, 60, "n2", x=5000.0))
+    assert [alert.subject for alert in look(1, behind).alerts] == ["n2/eb"]
+
+
+def test_the_merge_ratio_is_known_while_the_chains_trail_the_fragments(rig):
+    rig.deliver(stream(0, 30))
+    rig.settle()
+    rig.deliver(stream(3000, 3060))
+    rig.hand_out()
+    rig.hand_back()
+    assert rig.status.segments[0].merge_ratio == 1.0
+
+
+def test_a_muted_alert_stays_listed_and_leaves_the_verdict_alone_for_a_while(rig, look):
+    def verdict(status):
+        status.running = True
+        status.give_verdict()
+        return status.verdict
+
+    rig.deliver(stream(0, 30))
+    rig.settle()
+    rig.order(mute, calls.Mute("silent", seconds=3600, note="storm"))
+    rig.restart()
+    status = look(70)
+    assert [alert.muted for alert in status.alerts] == [True]
+    assert verdict(status) == "HEALTHY"
+    assert verdict(look(3600)) == "1 ALERT, 1 SILENT"
+
+
+def test_the_night_is_not_silent(rig, look):
+    rig.order(orders.change_settings, {"recording_hours": "06:00-12:00"}, ())
+    rig.deliver(stream(0, 30))
+    rig.settle()
+    assert not look(17 * 3600).alerts
+    assert not look(3600 + 50).alerts
+    assert [alert.kind for alert in look(20).alerts] == ["silent"]

@@ -7,6 +7,7 @@ import sqlite3
 import subprocess
 import sys
 import tarfile
+import time
 from contextlib import closing
 
 import msgspec
@@ -14,12 +15,14 @@ import pytest
 
 import engine
 from engine.live.core import orders
+from engine.live.core.core import Core
 from engine.method.tracklets.piece import Piece
 from engine.model.reasons import DropReason, SplitReason
 from engine.protocol.pictures import Box, DiagramRequest, Road
 from engine.protocol.questions import AskRaster, AskTrajectories, AskTrajectoryDetail
 from engine.store.database import DATABASE, DRAFT, StoreError, open_for_writing, reading
 from engine.store.repair.checking import examine
+from engine.store.reports.days.calendar import Calendar
 from engine.store.schema import FORMAT
 from engine.store.tables.association.tracklets import DECISION_COLUMNS, decision_in
 from engine.store.tables.inputs.fragments import load_fragment
@@ -217,3 +220,21 @@ def test_a_disk_that_is_too_small_is_named_before_any_work(format1, monkeypatch)
     assert format_of(format1) == 1
     assert news == []
     assert not (format1 / DRAFT).exists()
+
+
+def test_an_old_store_gets_its_days_from_what_it_holds(killed, stitchboard):
+    (day,) = json.loads(stitchboard("days", "--store", killed, "--json").stdout)
+    assert day["state"] == "open"
+    assert day["trajectories"] == json.loads((killed.parent / "status.json").read_text())["trajectories"]
+    assert stitchboard("report", "--store", killed).returncode == 0
+    assert format_of(killed) < FORMAT
+    assert f"{day['day']} is complete" in stitchboard("close", "--store", killed).stdout
+
+
+def test_a_drained_old_stores_day_is_complete_before_and_after_its_upgrade(format1):
+    for _ in range(2):
+        with reading(format1) as db:
+            calendar = Calendar(db, time.time())
+            assert {calendar.state(day) for day in calendar.rows} == {"complete"}
+        with closing(open_for_writing(format1)) as db:
+            Core(db, time.time())

@@ -11,10 +11,10 @@ from engine.live.core.core import Core
 from engine.live.health.alerts import Alert
 from engine.store.tables.operations.days import work_between
 
-_ABOUT_TRAFFIC = {"silent", "merge_ratio", "quality", "clock", "camera"}
+_ABOUT_TRAFFIC = {"silent", "lag", "merge_ratio", "quality", "clock", "camera"}
 """These are neither raised nor cleared."""
-_ABOUT_THE_BACKLOG = {"queue", "lag"}
-"""These may be raised, and then stay."""
+_ABOUT_THE_BACKLOG = {"queue"}
+"""This may be raised, and then stays."""
 _PROVISIONAL_S = 900.0
 """Work that lies further behind the newest input is left from the backlog."""
 _EVER_S = 1e10

@@ -17,7 +17,7 @@ from tests.views.diagrams.traffic import documents, write
 class Source:
     """A real file's diagram, which can seem to grow and to go away."""
 
-    time_zone = "America/Chicago"
+    time_zone, day, newest = "America/Chicago", None, None
 
     def __init__(self, path, live=False):
         scan = FileScan(path)

@@ -50,8 +50,10 @@ def frozen(store, monkeypatch):
                 UPDATE decisions SET cost = -2.5, confidence = 0.99;
                 UPDATE trajectories SET confidence = 0.99;
                 DELETE FROM tallies WHERE day > '2023-11-15';
+                UPDATE days SET closed_at = {NOW}, opened_at = NULL;
                 DELETE FROM history; DELETE FROM events;
-                INSERT INTO events VALUES (1, {NOW - 90}, 'action', 'south/wb', 'paused south/wb', 'ops');"""
+                INSERT INTO events (id, time, level, segment, text, who)
+                VALUES (1, {NOW - 90}, 'action', 'south/wb', 'paused south/wb', 'ops');"""
         )
         db.execute("INSERT INTO reruns VALUES (1, ?, 0, 0, 0)", (msgspec.json.encode(rerun).decode(),))
         for minute in range(1, 10):
