@@ -99,7 +99,7 @@ class StoredResults:
         return [FoundPiece(reason=reason_text(row.pop("reason")), **row) for row in rows]
 
     def likeliest_errors(
-        self, segment: str | None, limit: int, period: tuple[float, float] | None
+        self, segment: str | None, limit: int, period: tuple[float, float] | None = None
     ) -> list[PlacedTracklet]:
         query = f"""SELECT {_COLUMNS} FROM decisions AS d INDEXED BY decisions_by_error
                     CROSS JOIN tracklets AS t ON t.id = d.tracklet {_AROUND_TRACKLETS}
