@@ -216,11 +216,8 @@ class Intake:
     def _report(self, delivery: Delivery) -> int:
         """Record the problems that are new. Returns how many of them are rejected fragments."""
         new = [problem for key, problem in delivery.problems.items() if self._is_new(key, problem)]
-        for problem in new[:_REPORTED_SINGLY]:
-            text = f"rejected {problem}" if problem.kind == "rejected" else str(problem)
-            self._journal.write("info" if problem.kind == "note" else "warning", text)
-        if len(new) > _REPORTED_SINGLY:
-            self._journal.write("warning", f"{delivery.origin}: {len(new) - _REPORTED_SINGLY:,} more problems")
+        segments = {one.name: one.segment for one in packed.fragments} if new else {}
+        write_problems(self._journal, packed.delivery.origin, new, segments)
         return sum(problem.kind == "rejected" for problem in new)
 
     def _is_new(self, key: bytes, problem: Problem) -> bool:
