@@ -156,7 +156,9 @@ class DaysScreen(LiveScreen):
 
     @property
     def _trouble(self) -> Trouble | None:
-        return self._troubles[self.trouble_table.cursor] if self._troubles and self.trouble_table.has_focus else None
+        return (
+            self._troubles[self.trouble_table.cursor] if self._troubles and self.focused is self.trouble_table else None
+        )
 
     def _draw_strip(self) -> None:
         if self.report:

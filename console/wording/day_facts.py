@@ -151,8 +151,9 @@ def sections(report: DayReport, zone: tzinfo) -> list[Section]:
 def _amounts(report: DayReport, zone: tzinfo) -> Iterator[str]:
     day, recording = report.summary, report.recording
     if day.fragments:
-        times = f", {clock(recording.first, zone)} to {clock(recording.last, zone)}" if recording else ""
-        yield plural(day.fragments, "fragment") + times
+        if recording:
+            yield f"from {clock(recording.first, zone)} to {clock(recording.last, zone)}"
+        yield plural(day.fragments, "fragment")
         yield f"{plural(day.trajectories, 'trajectory', 'trajectories')}, {day.flagged:,} flagged"
     if recording:
         yield f"coverage {coverage_text(day.coverage)} of {plural(len(recording.nodes), 'node')}"

@@ -83,7 +83,7 @@ class Today(_StatusLines):
         if day := self._connection.day:
             name = Segment(f" {day_name(day.name)} ", look.style("accent", bold=True) + Style(reverse=True))
             verdict = _fact(look, f"{state_text(day.summary)}, ", day.summary.verdict, role=day_role(day.summary))
-            shown = _fact(look, "is open on the other screens", "")
+            shown = _fact(look, "on the other screens", "")
             return [fitted([(0, [name, Segment(" "), *shown]), (1, verdict)], width, _GAP)]
         if (today := status.today) is None:
             rejected = status.fragments.rejected

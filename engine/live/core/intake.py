@@ -10,6 +10,7 @@ from engine.io.sources.interface import Delivery, FileVersion, SourceJob
 from engine.live.core.journal import Journal
 from engine.live.core.prepare_stage import Preparation
 from engine.live.core.prepare_tasks import EarlyResult, prepare_parsed
+from engine.live.core.problem_events import write_problems
 from engine.live.core.segments import FragmentBounds, Segment, Segments
 from engine.live.core.tracklet_keeper import TrackletKeeper
 from engine.live.core.versions import begins_with, is_new_version, is_of_earlier_edition
@@ -37,9 +38,6 @@ from engine.store.tables.inputs.speed_field import record_speeds
 from engine.store.tables.operations.events import is_first_report
 from engine.store.tables.results.tallies import add_tallies
 from engine.store.upgrade.sizes import restore_sizes
-
-_REPORTED_SINGLY = 3
-"""How many of a delivery's problems get an event of their own."""
 
 
 class PackedFragment(NamedTuple):
@@ -124,7 +122,7 @@ class Intake:
                 packed = self._supersede_in_file(packed, packed.delivery.file)
             queued, duplicates = self._queue(packed)
             new += queued
-            received += len(queued) + duplicates + self._report(packed.delivery)
+            received += len(queued) + duplicates + self._report(packed)
             save_positions(self._db, packed.delivery.positions)
         if new:
             record_speeds(self._db, [(one.segment, one.sketch) for one in new])
@@ -213,9 +211,9 @@ class Intake:
             self._segments.heard(segment, [one.bounds for one in own], now)
         return [one for own in new.values() for one in own], duplicates.total()
 
-    def _report(self, delivery: Delivery) -> int:
+    def _report(self, packed: PackedDelivery) -> int:
         """Record the problems that are new. Returns how many of them are rejected fragments."""
-        new = [problem for key, problem in delivery.problems.items() if self._is_new(key, problem)]
+        new = [problem for key, problem in packed.delivery.problems.items() if self._is_new(key, problem)]
         segments = {one.name: one.segment for one in packed.fragments} if new else {}
         write_problems(self._journal, packed.delivery.origin, new, segments)
         return sum(problem.kind == "rejected" for problem in new)
