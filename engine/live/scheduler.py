@@ -84,6 +84,7 @@ class Scheduler:
         until_quiet = self._quiet_at - time.monotonic()
         with core.step(time.time()):
             self._finish(self._building)
+            core.builder.long_chains.enabled = self.reading and not core.reruns.finishing
             searching = core.plan_builds(input_flows=until_quiet > 0)
             tasks = self._next_builds(core)
             core.reruns.held = self._sizes.step(core.db, core.reruns.up_next, core.journal.write)
@@ -91,7 +92,7 @@ class Scheduler:
         for task in tasks:
             self._submit(task, self._building)
         wait = min(wait, self._check(core), until_quiet if until_quiet > 0 else math.inf)
-        return 0.0 if searching or tending else wait
+        return 0.0 if searching or tending else min(wait, max(0.0, core.builder.long_chains.due - time.time()))
 
     def _take_in(self, core: Core) -> None:
         """Have the next input read, and save what has been. The workers get theirs first, so that they never wait."""

@@ -112,7 +112,7 @@ class Rig:
                 while self.tasks:
                     self.hand_back()
             self.tend()
-        assert self.core.idle or not provisional
+        assert self.core.idle or not provisional or self.core.builder.long_chains.enabled
 
     def drain(self):
         self.settle()

@@ -16,7 +16,7 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, 
 from engine.lab.simulation.scenes import START
 from engine.live.core import build_stage as builder
 from engine.live.core import link_stage as linker
-from engine.live.core import orders, reruns
+from engine.live.core import long_chains, orders, reruns
 from engine.live.core import prepare_stage as preparation
 from engine.live.core.correcting import correct
 from engine.method import in_memory
@@ -220,6 +220,7 @@ class Engine(RuleBasedStateMachine):
     @rule(steps=st.lists(st.sampled_from("oobbbbbblLLLt"), min_size=4, max_size=60), pick=_SOME)
     def work_a_little(self, steps, pick):
         self.rig.now += 7
+        self.rig.core.builder.long_chains.enabled = pick % 3 > 0
         for step in steps:
             if step == "o":
                 self.rig.hand_out(input_flows=pick % 2 == 0)
@@ -230,6 +231,7 @@ class Engine(RuleBasedStateMachine):
             else:
                 self.rig.tend()
             assert_consistent(self.rig.db)
+        self.rig.core.builder.long_chains.enabled = False
 
     @rule(drain=st.booleans())
     def go_quiet(self, drain):
@@ -294,6 +296,8 @@ def test_any_history_gives_the_one_result(monkeypatch):
     monkeypatch.setattr(preparation, "TASK_FRAGMENTS", 25)
     monkeypatch.setattr(linker, "BATCH_WINDOWS", 2)
     monkeypatch.setattr(builder, "TASK_CHAINS", 6)
+    monkeypatch.setattr(builder, "REBUILD_PAUSE_SHARE", 2.0)
+    monkeypatch.setattr(long_chains, "LONG_CHAIN_S", 8.0)
     splitting = splitting_more(prepare.prepare)
     monkeypatch.setattr(prepare, "prepare", splitting)
     monkeypatch.setattr(in_memory, "prepare", splitting)

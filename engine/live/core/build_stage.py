@@ -11,6 +11,7 @@ from typing import TypeAlias
 
 from engine.live.core.build_tasks import build_stored
 from engine.live.core.link_stage import Linker
+from engine.live.core.long_chains import LongChains
 from engine.live.core.publisher import Publisher, Rebuild
 from engine.live.core.replacements import Draft, Replacement
 from engine.live.core.tasks import Failure, Task
@@ -38,7 +39,7 @@ _PLANNED_TASKS = 4
 """Chains are planned only so many tasks ahead, so that each is built with its latest tracklets."""
 REBUILD_PAUSE_SHARE, LONGEST_REBUILD_PAUSE_S = 0.04, 8.0
 """Rectifying costs time in proportion to a chain's duration. So while input flows, a chain that may still grow is not
-rebuilt again for this share of its duration, and at most for so many seconds."""
+rebuilt again for this share of its duration, and at most for so many seconds, unless `LongChains` holds it back."""
 _STRETCHES = 4
 """Dirty entries are looked for around only the first and the last so many stretches of stale windows."""
 _EXAMINED_AT_ONCE = 2000
@@ -78,6 +79,7 @@ class Builder:
         """Tracklets whose replacement must wait until a pending one is published."""
         self._paused_until: dict[TrackletRef, float] = {}
         """The wall time before which a tracklet's chain is not rebuilt again."""
+        self.long_chains = LongChains(db)
         self._now = -math.inf
         self._settled: Mapping[int, float] = {}
         self._searches = self._tasks = 0
@@ -93,6 +95,7 @@ class Builder:
         """
         self._now, self._settled = now, settled
         self._paused_until = {ref: end for ref, end in self._paused_until.items() if end > now and not hurry}
+        self.long_chains.release_due(now)
         finished, provisional, revised = [], [], []
         for direction, linker in self._linkers.items():
             time, stale = settled[direction], linker.stale.stretches
@@ -132,11 +135,13 @@ class Builder:
             return False
         seen: set[TrackletRef] = set()
         thawed, last_entry = False, last_dirty_entry(self._db)
-        for _, _, tracklet, fragment in itertools.chain(*lists[first:], *lists[:first]):
+        for entry_due, entry, tracklet, fragment in itertools.chain(*lists[first:], *lists[:first]):
             ref = TrackletRef(tracklet, fragment)
             if len(found) >= room or len(seen) >= _EXAMINED_AT_ONCE:
                 return len(found) < room
             if ref in seen or ref in self.busy or ref in self._blocked or ref in self._paused_until:
+                continue
+            if until == math.inf and self.long_chains.absorb(ref, entry, entry_due, self._now):
                 continue
             replacement = Replacement(self._db, ref)
             seen |= replacement.refs
@@ -183,6 +188,7 @@ class Builder:
         drafts = replacement.drafts()
         new = [draft for draft in drafts if draft.signature not in replacement.old]
         pending = _Pending(Rebuild(replacement, drafts, {}), last_entry, len(new))
+        self.long_chains.release(replacement.refs)
         self.busy |= replacement.refs
         self._busy_ids.update(replacement.owners)
         for draft in new:
@@ -195,8 +201,10 @@ class Builder:
     def _pause(self, draft: Draft) -> None:
         root = draft.tracklets[0]
         if window_end(max(one.open_through for one in draft.tracklets)) > self._settled[root.direction]:
-            seconds = min(REBUILD_PAUSE_SHARE * _duration(draft), LONGEST_REBUILD_PAUSE_S)
-            self._paused_until[root.ref] = self._now + seconds
+            duration = _duration(draft)
+            seconds = REBUILD_PAUSE_SHARE * duration
+            self._paused_until[root.ref] = self._now + min(seconds, LONGEST_REBUILD_PAUSE_S)
+            self.long_chains.hold(draft, duration, self._now + seconds)
 
     def _finish(self, plans: list[ChainPlan], results: Iterable[Built | Failure]) -> None:
         for plan, result in zip(plans, results, strict=True):

@@ -125,6 +125,24 @@ def add_connected(db: Database, seed: TrackletRef, found: Connected) -> None:
             found.tracklets.append(DecidedTracklet._make((ref, *row[5:-DECISION_WIDTH], decision_in(row))))
 
 
+class Step(NamedTuple):
+    parent: TrackletRef | None
+    """None for the start of a chain."""
+    published: bool
+    """Whether the child is in a stored trajectory."""
+
+
+def step_towards_root(db: Database, child: TrackletRef) -> Step | None:
+    """None unless the tracklet is in a chain: if it is deleted, undecided or dropped, or its parent is gone."""
+    query = """SELECT d.kind, t.id, t.fragment, o.trajectory FROM decisions AS d
+               CROSS JOIN tracklets AS child ON child.id = d.tracklet LEFT JOIN outcomes AS o ON o.tracklet = d.tracklet
+               LEFT JOIN tracklets AS t ON t.key = d.parent AND NOT t.frozen WHERE d.tracklet = ?"""
+    kind, number, fragment, trajectory = db.execute(query, (child.tracklet,)).fetchone() or (None,) * 4
+    if kind == "start":
+        return Step(None, trajectory is not None)
+    return Step(TrackletRef(number, fragment), trajectory is not None) if number and kind != "dropped" else None
+
+
 def root_of_named(db: Database, name: str) -> TrackletRef | None:
     """The tracklet, deleted or not, after which the stored trajectory with that id is named."""
     query = "SELECT root_tracklet AS tracklet, root AS fragment FROM trajectories WHERE name = ?"

@@ -139,6 +139,10 @@ def clear_dirty_entries(db: Database, tracklets: Collection[TrackletRef], throug
     db.execute(query, (*numbers, through))
 
 
+def delete_dirty_entry(db: Database, number: int) -> None:
+    db.execute("DELETE FROM dirty WHERE seq = ?", (number,))
+
+
 def any_dirty_entry_through(db: Database, number: int, since: float = -math.inf, until: float = math.inf) -> bool:
     """Whether an entry up to that number is left, among those that are due between two times."""
     query = "SELECT 1 FROM dirty WHERE seq <= ? AND due BETWEEN ? AND ?"

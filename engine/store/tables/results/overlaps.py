@@ -32,10 +32,10 @@ def any_unchecked(db: Database, last_change: float = math.inf) -> bool:
 
 def on_the_road(db: Database, direction: int, since: float, until: float) -> list[int]:
     """The present method's trajectories that overlap a time, in order of start."""
-    query = """SELECT id FROM trajectories INDEXED BY trajectories_by_start
-               WHERE start BETWEEN ? AND ? AND end >= ? AND direction = ? AND method = ? ORDER BY start"""
-    earliest = since - get_meta(db, "longest_trajectory", 0.0)
-    return [number for (number,) in db.execute(query, (earliest, until, since, direction, METHOD))]
+    query = """SELECT id FROM trajectories INDEXED BY trajectories_by_end
+               WHERE end BETWEEN ? AND ? AND start <= ? AND direction = ? AND method = ? ORDER BY start, name"""
+    latest = until + get_meta(db, "longest_trajectory", 0.0)  # For live traffic, nothing ends that late yet.
+    return [number for (number,) in db.execute(query, (since, latest, until, direction, METHOD))]
 
 
 def save_check(db: Database, checked: Collection[int], found: Iterable[Collision], seqs: Iterator[int]) -> None:
