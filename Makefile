@@ -45,8 +45,8 @@ prometheus: | $(BIN)/pip
 	$(call provide,prometheus,$(STITCHBOARD_PROMETHEUS),prometheus)
 
 $(BIN)/pip:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
-	  { echo 'Stitchboard needs Python 3.11 or later. Name one, as in: make demo PYTHON=python3.12' >&2; exit 1; }
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15))' || \
+	  { echo 'Stitchboard needs Python 3.11 to 3.14. Name one, as in: make demo PYTHON=python3.12' >&2; exit 1; }
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
