@@ -201,11 +201,13 @@ class Engine:
         """
         written, now = self._core.db.total_changes, time.monotonic()
         unchanged = written == self._observed[0] and not self._monitor.moving
-        calm = unchanged and not self._source.state.lost and not self._monitor.reading.alerts
+        source = self._source.state
+        calm = unchanged and not (source.lost or source.unreadable or self._monitor.reading.alerts)
         interval = TREND_STEP_S if calm else 1.0
         if now - self._observed[1] >= interval:
             conditions = Conditions(
-                source_lost=self._source.state.lost,
+                source_lost=source.lost,
+                unreadable=source.unreadable,
                 store_failing=self._failing,
                 outputs=[output.state for output in self._outputs],
                 worker_deaths=self._workers.deaths,

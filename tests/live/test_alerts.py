@@ -24,6 +24,7 @@ def segment(**measures):
         ("fallbacks:", {"fallbacks": 1}, {}),
         ("worker:", {"dead_workers": 1}, {}),
         ("source:", {"source_lost": "the folder is gone"}, {}),
+        ("unreadable:", {"unreadable": "a.csv: no row is usable"}, {}),
         ("store:", {"store_failing": "disk full"}, {}),
         ("output:days", {"outputs_failing": {"days": "disk full"}}, {"outputs_failing": {"days": ""}}),
         ("disk:", {"free_bytes": 1e9}, {"free_bytes": 50e9}),

@@ -85,6 +85,7 @@ class Measures:
     fallbacks: int = 0
     dead_workers: int = 0
     source_lost: str = ""
+    unreadable: str = ""
     store_failing: str = ""
     alert_program_failing: str = ""
     outputs_failing: Mapping[str, str] = field(default_factory=dict)
@@ -141,6 +142,12 @@ def _store_failing(measures: Measures, active: AbstractSet[str]) -> _Findings:
 def _source_lost(measures: Measures, active: AbstractSet[str]) -> _Findings:
     if measures.source_lost:
         yield _Finding(f"source lost, retrying: {measures.source_lost}")
+
+
+@_rule("unreadable", "error")
+def _file_unreadable(measures: Measures, active: AbstractSet[str]) -> _Findings:
+    if measures.unreadable:
+        yield _Finding(f"input is not read: {measures.unreadable}")
 
 
 @_rule("output", "error")

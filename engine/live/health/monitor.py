@@ -49,6 +49,7 @@ class Conditions(NamedTuple):
     """Whether the kernels are still being loaded, during which a queue is expected."""
     catching_up: bool = False
     alert_program_failing: str = ""
+    unreadable: str = ""
 
 
 class RecentIncrease:
@@ -252,6 +253,7 @@ class Monitor:
             fallbacks=self._recent["fallbacks"].amount,
             dead_workers=self._recent["deaths"].amount,
             source_lost=conditions.source_lost,
+            unreadable=conditions.unreadable,
             store_failing=conditions.store_failing,
             alert_program_failing=conditions.alert_program_failing,
             outputs_failing={output.name: output.lost for output in conditions.outputs},

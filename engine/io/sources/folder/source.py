@@ -177,7 +177,7 @@ class FolderSource(Producer):
             doing = "watching" if watcher else f"polling every {self._poll:g} s"
         unreadable = next((printable(f"{os.path.basename(path)}: {why}") for path, why in self._unreadable.items()), "")
         if len(self._unreadable) > 1:
-            unreadable = f"{len(self._unreadable):,} files cannot be read, such as {unreadable}"
+            unreadable = f"{len(self._unreadable):,} files, such as {unreadable}"
         self._tell(doing, withheld=self._pacer.withholds or bool(self._undecided), unreadable=unreadable)
 
     def _remember(self, positions: Positions) -> None:
