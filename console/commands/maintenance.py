@@ -16,7 +16,7 @@ from engine.store.repair.checking import Findings, examine
 
 _NAMED = 20
 _LOSSES = {
-    "meta": "settings of the engine itself, such as the time zone; `status --json` shows those now in force",
+    "meta": "settings of the engine itself, such as the time zone, and the flags that `watch` remembers",
     "settings": "settings of segments, which then have the general ones",
     "segments": "settings and pauses of segments, which then have the general ones",
     "rules": "changes of settings over time",

@@ -121,8 +121,9 @@ def test_a_gap_is_crossed_once_most_nodes_have(rig):
 
 
 @pytest.mark.parametrize("node", ["n1", "n2"])
-def test_wild_timestamps_that_come_first_are_outvoted(rig, node):
-    rig.deliver(strays(YEAR, node=node))
+@pytest.mark.parametrize("ahead", [YEAR, -YEAR])
+def test_wild_timestamps_that_come_first_are_outvoted(rig, node, ahead):
+    rig.deliver(strays(ahead, node=node))
     rig.deliver(stream(0, 100))
     assert rig.status.clock == pytest.approx(START + 94, abs=0.1)
 

@@ -15,6 +15,8 @@ _CURRENT_S = 3600.0
 """A node that is further behind the store's clock has no say."""
 _SILENT_S = 600.0
 """Nor has one that has delivered nothing for so long, by the wall clock."""
+_VOTER = 10
+"""Nor has one with fewer fragments, which may be strays themselves."""
 
 
 def is_followed(db: Database, segments: Iterable[SegmentRow], clock: float, to: float, now: float) -> bool:
@@ -24,11 +26,16 @@ def is_followed(db: Database, segments: Iterable[SegmentRow], clock: float, to: 
     nodes, followers = set(), set()
     for segment in segments:
         node = segment.name.rpartition("/")[0]
-        before += count_ending_between(db, segment.id, clock - _WEEK_S, clock, 2 * most)
+        own = count_ending_between(db, segment.id, clock - _WEEK_S, clock, 2 * most)
+        before += own
         if beyond := count_ending_between(db, segment.id, max(clock + LEAP_S, to - _WEEK_S), to + _WEEK_S, most):
             after += beyond
             followers.add(node)
-        elif segment.newest is not None and segment.newest > clock - _CURRENT_S and now - segment.heard_at < _SILENT_S:
+        elif own >= _VOTER and _is_current(segment, clock, now):
             nodes.add(node)
     agreed = len(followers) > len(nodes - followers) or abs(to - now) < LEAP_S
     return agreed and after >= min(before // 2, most)
+
+
+def _is_current(segment: SegmentRow, clock: float, now: float) -> bool:
+    return segment.newest is not None and segment.newest > clock - _CURRENT_S and now - segment.heard_at < _SILENT_S

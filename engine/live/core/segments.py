@@ -170,14 +170,13 @@ class Segments:
             later = count_ending_between(self._db, segment.id, max(ends) + _FAR_BEHIND, math.inf, segment.behind)
             if later < segment.behind:
                 segment.newest = None  # It came from a burst of wrong timestamps, which these now outnumber.
-        clock = self.clock
         self._move_on(segment, segment.ahead, ends)
         self._revoke_early_strays(max(ends))
-        if segment.newest is not None and segment.newest > (-math.inf if clock is None else clock + LEAP_S):
-            for other in self:  # Those that were the first to leap have been waiting for this.
-                if len(other.ahead) >= CONFIRMATIONS and other is not segment:
-                    self._move_on(other, [], ends_after(self._db, other.id, other.ahead[0] - 1))
-                    self.save(other)
+        reached = -math.inf if segment.newest is None else segment.newest + LEAP_S
+        for other in self:  # Those that were the first to leap have been waiting for this one.
+            if other is not segment and len(other.ahead) >= CONFIRMATIONS and other.ahead[0] <= reached:
+                self._move_on(other, [], ends_after(self._db, other.id, other.ahead[0] - 1))
+                self.save(other)
 
     def _move_on(self, segment: Segment, ahead: list[float], ends: list[float]) -> None:
         clock, now = self.clock, self._journal.now

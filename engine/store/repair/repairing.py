@@ -116,7 +116,7 @@ def _make_consistent(db: Database, findings: Findings, *, all_anew: bool) -> boo
         derive_states(db, [number for (number,) in db.execute("SELECT id FROM fragments WHERE state != 'queued'")])
     _draw_again(db, speeds="speeds" in findings.tables)
     _recount(db)
-    # After pruning, reading the source again would bring the pruned days back.
+    # After pruning, reading the source again would only list the pruned days' fragments as rejected.
     if rereads := bool(findings.fragments) and get_meta(db, "pruned_before") is None:
         db.execute("DELETE FROM positions")
     return rereads or "positions" in findings.tables

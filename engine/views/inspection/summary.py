@@ -12,6 +12,7 @@ import numpy as np
 
 from engine.io.input_files import input_files
 from engine.io.output_files import check_output
+from engine.io.own_results import without_own_results
 from engine.io.readers.centre_line import CentreLine
 from engine.io.readers.options import FileInfo, ReadOptions
 from engine.io.readers.roads.finding import with_road
@@ -55,7 +56,9 @@ class FileScan:
         self, options: ReadOptions, settings: Settings, workers: int | None, *, keep: bool = False
     ) -> Iterator[tuple[list[PathFacts], list[Fragment]]]:
         """Reads on, and yields what is new: the entries and, with `keep`, the fragments."""
-        self.files = input_files([self.path])
+        self.files, notes = without_own_results(input_files([self.path]))
+        for note in notes:
+            self.note(note)
         self._options = options = with_road(options, self.files)
         sizes = [os.path.getsize(file) if file.is_file() else 0 for file in self.files]
         self._size = sum(sizes)
