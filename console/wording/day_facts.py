@@ -7,7 +7,7 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from console.wording.phrases import moment
-from engine.model.text import plural, span_text
+from engine.model.text import plural
 from engine.model.times import clock
 from engine.protocol.days import DayReport, DaySummary, Revision
 from engine.protocol.status import HEALTHY, Quality
@@ -92,30 +92,13 @@ def handover_text(day: DaySummary) -> str:
 
 def troubles_of(day: DaySummary) -> list[Trouble]:
     """In order of time."""
-    found = [
-        Trouble(
-            "outage",
-            one.node,
-            one.start,
-            one.end,
-            one.from_ft,
-            one.to_ft,
-            0,
-            _outage_text(one.node, one.end - one.start),
-            "error",
-        )
-        for one in day.outages
-    ]
+    found = [Trouble("outage", o.node, o.start, o.end, o.from_ft, o.to_ft, 0, str(o), "error") for o in day.outages]
     for one in day.faults:
         role = "warning" if one.corrected else "error"
         found.append(
             Trouble(one.kind, one.node, one.start, one.end, one.from_ft, one.to_ft, one.direction, one.text, role)
         )
     return sorted(found, key=lambda one: one.start)
-
-
-def _outage_text(node: str, seconds: float) -> str:
-    return f"{node} reported nothing for {span_text(seconds)}"
 
 
 def quality_rows(report: DayReport) -> list[tuple[str, str, str]]:

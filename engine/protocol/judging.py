@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from engine.protocol.status import Quality
 
 _MIN_VEHICLES, _MIN_DEFECTS = 30, 12
@@ -52,7 +54,11 @@ class Poor(NamedTuple):
 
 
 def poor_measures(now: Quality, usual: Quality | None, ease: float = 1.0) -> Iterator[Poor]:
-    """Each measure of one segment that reaches its limit times `ease`."""
+    """Each measure of one segment that reaches its limit times `ease`.
+
+    Bridged vehicles are left out of the flagged: an outage is judged as such, and a site's blind spot is no fault.
+    """
+    now, usual = _without_bridged(now), usual and _without_bridged(usual)
     for measure in _MEASURES if now.vehicles >= _MIN_VEHICLES * ease else ():
         value, limit, usually = now.level(measure.field), measure.intolerable, ""
         if usual and usual.vehicles >= _USUAL_VEHICLES and getattr(usual, measure.field) is not None:
@@ -61,3 +67,7 @@ def poor_measures(now: Quality, usual: Quality | None, ease: float = 1.0) -> Ite
         if value >= limit * ease and (not measure.kind or value * now.vehicles >= _MIN_DEFECTS * ease):
             shown = min(value, 1.0) if measure.kind == "break" else value
             yield Poor(measure, measure.words.format(measure.form.format(shown)) + usually, limit)
+
+
+def _without_bridged(quality: Quality) -> Quality:
+    return replace(quality, flagged=quality.flagged - quality.bridged)

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from engine.model.text import plural
+from engine.model.text import plural, span_text
 
 TREND_STEP_S = 5.0
 TREND_LENGTH = 60
@@ -48,12 +48,14 @@ class Quality(Struct):
     """The mean distance of a trajectory from its samples, along the road."""
     imputed: float | None = None
     """The share of the trajectories' time that no camera saw. None if that is not known."""
+    bridged: int = 0
+    """Those of the `flagged` that are imputed across an outage, or across a blind spot as long as one."""
 
     @classmethod
     def of(cls, parts: Iterable["Quality"]) -> "Quality":
         """The quality of all the parts together. A part with negative counts is taken out."""
         each = list(parts)
-        whole = cls(*(max(sum(getattr(one, name) for one in each), 0) for name in _COUNTS))
+        whole = replace(cls(), **{name: max(sum(getattr(one, name) for one in each), 0) for name in _COUNTS})
         whole.residual_ft = round(sum(one.residual_ft * one.vehicles for one in each) / (whole.vehicles or 1), 2)
         known = [(one.imputed, one.vehicles) for one in each if one.imputed is not None]
         if (vehicles := sum(count for _, count in known)) > 0:
@@ -71,7 +73,7 @@ class Quality(Struct):
         return float(getattr(self, name) or 0) / ((self.vehicles or 1) if name in _COUNTS else 1)
 
 
-_COUNTS = ("vehicles", "breaks", "cuts", "flagged")
+_COUNTS = ("vehicles", "breaks", "cuts", "flagged", "bridged")
 
 
 class Outage(Struct):
@@ -82,6 +84,12 @@ class Outage(Struct):
     end: float
     from_ft: float
     to_ft: float
+    partial: bool = False
+    """Whether it still reported, and had only lost a long part of its view."""
+
+    def __str__(self) -> str:
+        what = "lost part of its view" if self.partial else "reported nothing"
+        return f"{self.node} {what} for {span_text(self.end - self.start)}"
 
 
 class SegmentStatus(Struct, kw_only=True):

@@ -12,7 +12,7 @@ import numpy as np
 
 from engine.method.assembly.calibrated import applied, crosses_unmatched_clocks
 from engine.method.assembly.chain import Chain, Member
-from engine.method.assembly.outages import crosses_outage
+from engine.method.assembly.outages import outage_crossed
 from engine.method.assembly.sightings import Seen, observe, seen_in
 from engine.method.rectification.rectify import Observed, Rectified, nearest_tick, rectify
 from engine.method.tracklets.piece import Piece
@@ -111,7 +111,7 @@ def _trajectory(chain: Chain, parts: list[Seen], path: Rectified, whole_length: 
 
 
 def _sensor_flags(parts: list[Seen]) -> list[str]:
-    return ["clock"] * crosses_unmatched_clocks(parts) + ["outage"] * crosses_outage(parts)
+    return ["clock"] * crosses_unmatched_clocks(parts) + ["outage"] * bool(outage_crossed(parts))
 
 
 def _pieces(parts: list[Seen]) -> list[dict[str, Any]]:

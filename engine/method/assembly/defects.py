@@ -3,11 +3,13 @@
 from typing import Literal, NamedTuple, TypeAlias
 
 from engine.method.assembly.chain import Chain, Member, splits_in
+from engine.method.assembly.outages import outage_crossed
 from engine.method.assembly.overlaps import FLAG
+from engine.method.assembly.sightings import seen_in
 from engine.method.tracklets.piece import Piece
 from engine.model.records import EVENT_FLAGS, RATE, Trajectory
 
-DefectKind: TypeAlias = Literal["start", "end", "break", "split", "flagged", "overlap"]
+DefectKind: TypeAlias = Literal["start", "end", "break", "split", "flagged", "overlap", "outage"]
 """A `break` is an end that some start `continues`. A `split` is a fragment whose parts went to two vehicles."""
 
 EARLY_S, LATE_S = 2.0, 6.0
@@ -60,7 +62,9 @@ def defects_of(chain: Chain, trajectory: Trajectory) -> list[Defect]:
     found += [
         _at("split", one.segment, _start_of(one), trajectory) for one, _, joined in splits_in(chain) if not joined
     ]
-    if set(trajectory.quality_flags) - EVENT_FLAGS - {FLAG}:
+    if "outage" in trajectory.quality_flags and (crossed := outage_crossed(seen_in(chain))):
+        found += [_at("outage", *crossed, trajectory), _at("flagged", *crossed, trajectory)]
+    elif set(trajectory.quality_flags) - EVENT_FLAGS - {FLAG}:
         weakest = max(
             chain.members, key=lambda one: (one.decision.error_probability, -one.decision.confidence, one.key)
         )

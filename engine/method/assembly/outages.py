@@ -10,12 +10,12 @@ _LEAST_S = 15.0
 """A gap within one node's view must also last so long, since a tracker loses a fast vehicle for that far by itself."""
 
 
-def crosses_outage(parts: Sequence[Seen]) -> bool:
-    """`parts` are in order of time."""
+def outage_crossed(parts: Sequence[Seen]) -> tuple[str, float] | None:
+    """For the first such gap, the segment before it and the time of its middle. `parts` are in order of time."""
     last = parts[0]
     for part in parts[1:]:
         seconds, feet = part.start - last.end, abs(part.samples.x.item(0) - last.samples.x.item(-1))
         if seconds > 0 and feet >= _LEAST_FT and (part.member.segment != last.member.segment or seconds >= _LEAST_S):
-            return True
+            return last.member.segment, last.end + seconds / 2
         last = max(last, part, key=lambda one: one.end)
-    return False
+    return None

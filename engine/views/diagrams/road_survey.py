@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from engine.model.records import Floats, Ints
-from engine.model.text import plural, span_text
+from engine.model.text import plural
 from engine.protocol.estimates import ClockEstimate, Estimates, PlaceEstimate
 from engine.protocol.judging import Poor
 from engine.protocol.pictures import EMPTY, Box, DiagramRequest, Raster, Road
@@ -130,7 +130,7 @@ def _outage_site(outage: Outage) -> Site:
         direction=0,
         from_ft=outage.from_ft,
         to_ft=outage.to_ft,
-        text=f"{outage.node} reported nothing for {span_text(outage.end - outage.start)}",
+        text=str(outage),
         severity="error",
         since=outage.start,
         time=outage.start + 20,

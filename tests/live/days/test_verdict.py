@@ -10,7 +10,7 @@ from engine.protocol.questions import AskRoad
 from engine.protocol.status import Quality
 from engine.views.queries.road import survey_store
 from tests.live.days.week import FIRST, NODES, SECOND, close, play, summary, traffic
-from tests.live.rig import by_run, car
+from tests.live.rig import Rig, by_run, car
 
 
 def bad_places(rig, question):
@@ -73,3 +73,17 @@ def test_the_imputed_share_is_judged_against_the_usual():
     assert not list(poor_measures(now, None))
     assert not list(poor_measures(now, Quality(vehicles=1000, imputed=0.35)))
     assert [poor.measure.field for poor in poor_measures(now, Quality(vehicles=1000, imputed=0.1))] == ["imputed"]
+
+
+@pytest.mark.parametrize(("blind", "outages"), [(range(60, 130), 1), (range(1000), 0)])
+def test_a_lost_camera_is_an_outage_and_a_place_that_is_never_seen_is_not(tmp_path, blind, outages):
+    def vehicle(second):
+        yield car(f"a{second}", second)
+        yield car(f"b{second}", second + 4.1, 1.0 if second in blind else 10.5, node="n2", x=246.0)
+        yield car(f"c{second}", second + 14.7, node="n3", x=882.0)
+
+    rig = Rig(tmp_path, {"calibrate": "off"})
+    play(rig, [one for second in range(0, 200, 3) for one in vehicle(second)])
+    assert summary(rig).flagged >= 23
+    assert [(one.node, one.partial) for one in summary(rig).outages] == [("n2", True)] * outages
+    assert summary(rig).poor == []

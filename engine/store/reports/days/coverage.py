@@ -7,6 +7,7 @@ from engine.model.days import Period, day_bounds, recording_periods
 from engine.model.times import zone_named
 from engine.protocol.status import Outage
 from engine.store.reports.days.outages import Node, OutageBreak, breaks_at, find_outages
+from engine.store.reports.days.partial_outages import find_partial_outages
 from engine.store.schema import ALL_DAYS
 from engine.store.sql import Database
 from engine.store.tables.inputs.segments import load_segments
@@ -51,7 +52,9 @@ def coverage_of(db: Database, day: str, *, flowing: bool) -> Coverage | None:
     outages = [one for period in periods for one in find_outages(db, nodes, period)]
     if flowing:
         outages = [one for one in outages if one.end < inputs[1] or one.end - one.start > settings.silent_after]
-    return Coverage(inputs, periods, nodes, outages, breaks_at(db, outages))
+    partial = [one for period in periods for one in find_partial_outages(db, nodes, period, outages)]
+    in_order = sorted(outages + partial, key=lambda one: one.start)
+    return Coverage(inputs, periods, nodes, in_order, breaks_at(db, outages))
 
 
 def days_before(db: Database, day: str) -> list[str]:

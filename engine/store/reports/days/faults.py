@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from engine.model.days import Period
 from engine.protocol.days import Fault
 from engine.protocol.estimates import ClockEstimate, Estimates
-from engine.store.reports.days.outages import Node
+from engine.store.reports.days.outages import Node, node_at
 
 _PAUSE_S = 300.0
 """A fault that comes back within this time is the same one."""
@@ -21,7 +21,9 @@ def find_faults(history: Iterable[Estimates], nodes: Sequence[Node], period: Per
             is_clock = isinstance(found, ClockEstimate)
             fault = Fault(
                 kind="clock" if is_clock else "camera",
-                node=found.node if isinstance(found, ClockEstimate) else _node_at(nodes, found.from_ft, found.to_ft),
+                node=found.node
+                if isinstance(found, ClockEstimate)
+                else node_at(nodes, found.from_ft, found.to_ft).name,
                 start=min(max(time - _EPOCH_S if found.since is None else found.since, period[0]), time),
                 end=time,
                 from_ft=found.from_ft,
@@ -47,7 +49,3 @@ def _continues(earlier: Fault, later: Fault) -> bool:
     return (
         earlier.direction * later.direction >= 0 and earlier.from_ft <= later.to_ft and later.from_ft <= earlier.to_ft
     )
-
-
-def _node_at(nodes: Sequence[Node], from_ft: float, to_ft: float) -> str:
-    return max(nodes, key=lambda node: min(node.to_ft, to_ft) - max(node.from_ft, from_ft)).name if nodes else ""

@@ -15,10 +15,11 @@ from engine.model.days import Period
 from engine.protocol.status import Outage
 from engine.store.sql import Database
 
-SHORTEST_S = 20.0
+SHORTEST_S = 30.0
+"""A stream that drops comes back within this time. Such gaps are common, and are bridged."""
 _SHORTEST_OF_FEED_S = 90.0
 """A silence of all nodes has no other witness, so it must be longer."""
-_MISSED_VEHICLES = 12
+MISSED_VEHICLES = 12
 """If so many vehicles are expected, the chance that none comes is six in a million."""
 _RATE_SPAN_S = 300.0
 _WITNESSED_VEHICLES = 3
@@ -73,9 +74,15 @@ def breaks_at(db: Database, outages: Sequence[Outage]) -> list[OutageBreak]:
     found = {
         trajectory: OutageBreak(*place)
         for one in outages
+        if not one.partial
         for trajectory, *place in db.execute(query, (one.start - 1, one.end, one.from_ft, one.to_ft, _LOST_BEFORE_FT))
     }
     return list(found.values())
+
+
+def node_at(nodes: Sequence[Node], from_ft: float, to_ft: float) -> Node:
+    """The one within whose stretch of road that stretch lies deepest."""
+    return max(nodes, key=lambda node: min(node.to_ft - to_ft, from_ft - node.from_ft))
 
 
 def _gaps(db: Database, segment: int, period: Period) -> list[Period]:
@@ -116,7 +123,7 @@ def _holds(outage: Period, gap: Period) -> bool:
 
 
 def _saw_traffic(db: Database, node: Node, gap: Period) -> bool:
-    return _vehicles(db, node, _middle(gap)) >= _WITNESSED_VEHICLES
+    return vehicles_leaving(db, node.segments, _middle(gap)) >= _WITNESSED_VEHICLES
 
 
 def _misses_traffic(db: Database, node: Node, gap: Period, period: Period) -> bool:
@@ -127,13 +134,13 @@ def _misses_traffic(db: Database, node: Node, gap: Period, period: Period) -> bo
         after = gap[1], min(gap[1] + _RATE_SPAN_S, period[1])
         for start, end in (before, after):
             if end > start:
-                yield max(_vehicles(db, node, (start, end)), 1) / max(end - start, SHORTEST_S)
+                yield max(vehicles_leaving(db, node.segments, (start, end)), 1) / max(end - start, SHORTEST_S)
 
-    return min(rates(), default=1.0) * (gap[1] - gap[0]) >= _MISSED_VEHICLES
+    return min(rates(), default=1.0) * (gap[1] - gap[0]) >= MISSED_VEHICLES
 
 
-def _vehicles(db: Database, node: Node, period: Period) -> int:
-    """Those that left the node's view in that time."""
+def vehicles_leaving(db: Database, segments: Sequence[int], period: Period) -> int:
+    """Those that left those segments in that time."""
     query = """SELECT count(*) FROM passes INDEXED BY passes_by_time
                WHERE segment IN (SELECT value FROM json_each(?)) AND end BETWEEN ? AND ?"""
-    return int(db.execute(query, (json.dumps(node.segments), *period)).fetchone()[0])
+    return int(db.execute(query, (json.dumps(segments), *period)).fetchone()[0])

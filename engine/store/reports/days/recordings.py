@@ -28,7 +28,7 @@ def measure_recording(db: Database, day: str, *, flowing: bool) -> Recording | N
         periods=coverage.periods,
         nodes=[NodeReach(node.name, node.from_ft, node.to_ft) for node in coverage.nodes],
         outages=coverage.outages,
-        faults=find_faults(estimates_between(db, *bounds), coverage.nodes, coverage.inputs),
+        faults=find_faults(estimates_between(db, *bounds), coverage.nodes, coverage.inputs) if coverage.nodes else [],
         coverage=coverage.share,
         outage_breaks=Counter(names[one.segment] for one in coverage.breaks),
         trajectories=sum(by_flags.values()),

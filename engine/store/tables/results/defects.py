@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable
 
 from engine.method.assembly.defects import EARLY_S, LATE_S, REACH_FT, Defect, continues, of_overlap
 from engine.method.assembly.overlaps import FLAG
+from engine.model.records import EVENT_FLAGS
 from engine.store.sql import Database
 from engine.store.tables.results.tallies import add_tallies
 
@@ -26,7 +27,7 @@ def remove_defects(db: Database, trajectory: int) -> None:
     """Those of a trajectory that is about to be replaced. Pruning just deletes the rows, so that the tallies stay."""
     query = f"SELECT {_COLUMNS} FROM defects WHERE trajectory = ? AND kind = 'start'"
     starts = db.execute(query, (trajectory,)).fetchall()
-    _remove(db, trajectory, ("start", "end", "break", "split", "flagged", "overlap"))
+    _remove(db, trajectory, ("start", "end", "break", "split", "flagged", "overlap", "outage"))
     for row in starts:
         _update_breaks_before(db, Defect(*row))
 
@@ -39,7 +40,7 @@ def update_overlap_defects(db: Database, trajectories: Collection[int]) -> None:
     first = """SELECT name, time, x, y FROM overlaps JOIN passes USING (trajectory) JOIN segments ON id = segment
                WHERE trajectory = ? ORDER BY time, x, max(start - time, time - end, 0), name LIMIT 1"""
     for number, flags in db.execute(concerned, (json.dumps(list(trajectories)),)).fetchall():
-        other_flags = bool(set(flags.split()) - {FLAG})
+        other_flags = bool(set(flags.split()) - EVENT_FLAGS - {FLAG})
         _remove(db, number, ("overlap",) if other_flags else ("overlap", "flagged"))
         if place := db.execute(first, (number,)).fetchone():
             _add(db, number, of_overlap(*place, other_flags=other_flags))

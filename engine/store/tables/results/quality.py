@@ -34,12 +34,15 @@ def quality_between(db: Database, segment: int, since: float, until: float) -> Q
 def _quality(vehicles: int, counts: Mapping[str, int], residual: float, imputed_s: float, driven_s: float) -> Quality:
     breaks, splits, flagged = (counts.get(kind, 0) for kind in ("break", "split", "flagged"))
     imputed = round(max(imputed_s, 0.0) / driven_s, 4) if driven_s >= 1 else None
-    return Quality(vehicles, breaks, splits, flagged, round(residual, 2), imputed)
+    return Quality(vehicles, breaks, splits, flagged, round(residual, 2), imputed, counts.get("outage", 0))
 
 
-def troubles_between(db: Database, segment: int, since: float, until: float) -> dict[str, list[tuple[float, float]]]:
-    """By kind, the time and x of each defect that is more than a start or an end."""
+def troubles_between(
+    db: Database, segment: int, since: float, until: float, kind: str | None = None
+) -> dict[str, list[tuple[float, float]]]:
+    """By kind, the time and x of each defect that is more than a start or an end, or only of those of one `kind`."""
     found: defaultdict[str, list[tuple[float, float]]] = defaultdict(list)
-    for kind, time, x in db.execute(f"SELECT kind, time, x FROM {_DEFECTS}", (segment, since, until)):
-        found[kind].append((time, x))
+    query = f"SELECT kind, time, x FROM {_DEFECTS} AND (?4 IS NULL OR kind = ?4)"
+    for its_kind, time, x in db.execute(query, (segment, since, until, kind)):
+        found[its_kind].append((time, x))
     return found
