@@ -14,8 +14,9 @@ from engine.batch.report import Observer
 from engine.batch.spool import scratch_folder
 from engine.io.input_files import input_files, read_or_pass
 from engine.io.own_results import without_own_results
+from engine.io.readers.neighbours import read_among
 from engine.io.readers.options import ReadOptions
-from engine.io.readers.reading import read_file
+from engine.io.readers.recordings import Recordings
 from engine.io.readers.roads.finding import with_road
 from engine.io.writers.writing import write_trajectories
 from engine.model.records import Fragment, Problem, Trajectory
@@ -39,19 +40,22 @@ def read(
 ) -> Iterator[Fragment]:
     """The fragments in files and folders of any known format, as a stream.
 
-    What cannot be used goes to `on_problem`. Raises `InputError` for a named file that cannot be read at all.
+    What cannot be used goes to `on_problem`. Raises `InputError` for a named file that cannot be read at all,
+    and at the end if the files' clocks start again.
     """
-    named = [Path(path) for path in paths]
-    files, notes = without_own_results(input_files(named))
+    named, options = [Path(path) for path in paths], options or ReadOptions()
+    files, notes = without_own_results(input_files(named, options.files().values()))
     for note in notes:
         on_problem(note)
-    options = with_road(options or ReadOptions(), files)
+    options, recordings = with_road(options, files), Recordings()
     for file in files:
-        for item in read_or_pass(partial(read_file, file, options), file in named):
+        for item in read_or_pass(file, partial(read_among, file, files, options), file in named):
             if isinstance(item, Problem):
                 on_problem(item)
             else:
+                recordings.add(str(file), item)
                 yield item
+    recordings.check()
 
 
 def reconstruct(

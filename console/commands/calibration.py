@@ -36,6 +36,8 @@ def calibration(
     decimal: options.Decimal = None,
     dates: options.Dates = None,
     road: options.Road = None,
+    point: options.Point = None,
+    camera: options.Camera = None,
 ) -> None:
     """Show how far off each node's clock is, and where a camera misplaces the traffic."""
     from console.reports.estimates import estimate_lines
@@ -48,7 +50,7 @@ def calibration(
         from engine.batch import run as batch
 
         settings = options.settings_from(config, preset, assignments, None)
-        read_options = options.read_options_from(columns, units, fps, encoding, decimal, dates, road)
+        read_options = options.read_options_from(columns, units, fps, encoding, decimal, dates, road, point, camera)
         options.unwind_on_signals()
         with RunDisplay() as display:
             source = batch.open_input(inputs, collection, read_options)

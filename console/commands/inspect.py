@@ -29,6 +29,8 @@ def inspect(
     decimal: options.Decimal = None,
     dates: options.Dates = None,
     road: options.Road = None,
+    point: options.Point = None,
+    camera: options.Camera = None,
     save_road: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the line of --road as .csv or .geojson, and report.")
     ] = None,
@@ -36,10 +38,10 @@ def inspect(
     """Browse one file: what it holds, what is wrong with it, and what it would become."""
     if plain and as_json:
         raise SettingError("give --plain or --json, not both")
-    if save_road and not road:
+    if save_road and road in (None, "none"):
         raise SettingError("--save-road needs --road auto, or --road FILE")
     settings = options.settings_from(config, preset, assignments, solver)
-    read_options = options.read_options_from(columns, units, fps, encoding, decimal, dates, road)
+    read_options = options.read_options_from(columns, units, fps, encoding, decimal, dates, road, point, camera)
     if plain or as_json or save_road or str(file) == "-" or not _has_terminal():
         if corrections:
             raise SettingError("--corrections is for the browser, since a report reconstructs nothing; use `run`")

@@ -72,7 +72,9 @@ Fps = Annotated[float | None, _reading("fps", "N")]
 Encoding = Annotated[str | None, _reading("encoding", "NAME")]
 Decimal = Annotated[str | None, _reading("decimal", "MARK")]
 Dates = Annotated[str | None, _reading("dates", "ORDER")]
-Road = Annotated[str | None, _reading("road", "FILE|auto")]
+Road = Annotated[str | None, _reading("road", "FILE|auto|none")]
+Point = Annotated[str | None, _reading("point", "POINT")]
+Camera = Annotated[str | None, _reading("camera", "FILE")]
 
 
 def settings_from(
@@ -95,9 +97,19 @@ def read_options_from(
     decimal: str | None = None,
     dates: str | None = None,
     road: str | None = None,
+    point: str | None = None,
+    camera: str | None = None,
 ) -> ReadOptions:
     return ReadOptions(
-        columns=columns, units=units, fps=fps, encoding=encoding, decimal=decimal, dates=dates, road=road
+        columns=columns,
+        units=units,
+        fps=fps,
+        encoding=encoding,
+        decimal=decimal,
+        dates=dates,
+        road=road,
+        point=point,
+        camera=camera,
     )
 
 

@@ -5,6 +5,7 @@ import math
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from datetime import tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NamedTuple
@@ -86,7 +87,8 @@ def chosen_traffic(selection: Selection, out: Path | None) -> Iterator[Chosen]:
         if db:
             spool = Spool(counted(stored_trajectories(db, limits), "trajectories read"), file)
         else:
-            spool = Spool(read_paths(selection.inputs, selection.reading), file)
+            reading_in_zone = replace(selection.reading, time_zone=selection.zone or "UTC")
+            spool = Spool(read_paths(selection.inputs, reading_in_zone), file)
             limits = Box(*_times(selection, zone, spool.newest), x0, x1)
         if limits.t0 >= limits.t1:
             raise SettingError("--from must be earlier than --to")

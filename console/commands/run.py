@@ -30,6 +30,9 @@ def run(
     scratch: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where to keep temporary files. By default beside the output.")
     ] = None,
+    keep_going: Annotated[
+        bool, typer.Option("--keep-going", help="Write a result even if a file, or over a tenth of the input, is lost.")
+    ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON, with each stage's time.")] = False,
     config: options.Config = None,
     preset: options.Preset = None,
@@ -42,6 +45,8 @@ def run(
     decimal: options.Decimal = None,
     dates: options.Dates = None,
     road: options.Road = None,
+    point: options.Point = None,
+    camera: options.Camera = None,
 ) -> None:
     """Reconstruct files, folders or a collection once, into one file of trajectories."""
     began = time.monotonic()
@@ -56,12 +61,13 @@ def run(
         inputs=inputs,
         out=out,
         settings=options.settings_from(config, preset, assignments, solver),
-        options=options.read_options_from(columns, units, fps, encoding, decimal, dates, road),
+        options=options.read_options_from(columns, units, fps, encoding, decimal, dates, road, point, camera),
         collection=collection,
         corrections=corrections,
         workers=workers,
         scheduler=scheduler,
         scratch=scratch,
+        keep_going=keep_going,
     )
     options.unwind_on_signals()
     with RunDisplay() as display:

@@ -44,6 +44,8 @@ def traffic(
     options.unwind_on_signals()
     selection = result_options.Selection(inputs or [], store, since, until, stretch, zone, reading)
     with result_options.chosen_traffic(selection, out) as chosen:
+        for one in chosen.traffic.values():
+            one.check_whole()
         each = (cells(one, size, chosen.limits, by_lane=by_lane) for one in chosen.traffic.values())
         tables = counted(itertools.chain.from_iterable(each), "batches of cells")
         if out:

@@ -44,6 +44,8 @@ def tune(
     decimal: options.Decimal = None,
     dates: options.Dates = None,
     road: options.Road = None,
+    point: options.Point = None,
+    camera: options.Camera = None,
 ) -> None:
     """Search for the λ that suit the input, and write them to a settings file."""
     from rich.console import Console
@@ -59,7 +61,7 @@ def tune(
     from engine.method.warm_up import warm_up
 
     settings = options.settings_from(config, preset, assignments, None)
-    reading = options.read_options_from(columns, units, fps, encoding, decimal, dates, road)
+    reading = options.read_options_from(columns, units, fps, encoding, decimal, dates, road, point, camera)
     if road and truth:
         raise SettingError("--road does not go with --truth")
     check_output(out, input_files([*inputs, *([truth] if truth else [])]), (".toml",))

@@ -94,6 +94,8 @@ def watch(
     decimal: shared.Decimal = None,
     dates: shared.Dates = None,
     road: shared.Road = None,
+    point: shared.Point = None,
+    camera: shared.Camera = None,
 ) -> None:
     """Start the engine on a folder or a MongoDB collection, and open the console. The store remembers how."""
     if exit_when_idle is not None and not math.isfinite(exit_when_idle):
@@ -104,7 +106,7 @@ def watch(
     Settings().updated(changes)
     for warning in warnings:
         warn(warning)
-    reading = shared.read_options_from(columns, units, fps, encoding, decimal, dates, road)
+    reading = shared.read_options_from(columns, units, fps, encoding, decimal, dates, road, point, camera)
     if road == AUTO:
         raise SettingError(
             "watch needs a line that never changes; save one from a file of its input with "

@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from console.reports.warnings import warn
+from console.wording.file_facts import reading_facts
 from engine.batch.report import Observer, Phase, Report
 from engine.model.records import Problem
 from engine.model.text import printable
@@ -74,6 +75,7 @@ def summary_fields(report: Report, seconds: float) -> dict[str, Any]:
             "rejected": report.rejected,
             "duplicate": report.duplicate,
         },
+        "read_as": [read._asdict() for read in report.read_as],
         "skipped_rows": report.skipped_rows,
         "cuts": report.cuts,
         "dropped": report.dropped,
@@ -109,6 +111,8 @@ def summary_lines(report: Report, seconds: float, out: Path) -> list[str]:
     ]
     width = max(len(f"{count:,}") for _, count, _ in rows)
     lines = [f"{name:<17} {count:>{width},}  {printable(remark)}".rstrip() for name, count, remark in rows]
+    said = dict.fromkeys(fact for read in report.read_as[:SHOWN] for fact in reading_facts(read))
+    lines += [f"{label.capitalize()}: {printable(text)}" for label, text in said]
     if report.estimates.applied:
         lines += [f"Corrected: {fault}" for fault in report.estimates.faults if fault.correctable]
     pace = f"{report.traffic_s / seconds:,.1f} times real time"

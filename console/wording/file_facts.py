@@ -5,11 +5,13 @@ from collections.abc import Iterable
 from datetime import tzinfo
 
 from console.wording.phrases import FEET_PER_MILE
+from engine.io.readers.options import ReadAs
 from engine.model.text import plural, span_text
 from engine.model.times import clock
 from engine.views.inspection.findings import Finding, LineFacts, ReconstructionFacts, Summary
 
 Fact = tuple[str, str]
+_MOST_COLUMNS = 12
 KIND_ROLES = {
     "warning": "warning",
     "note": "foreground",
@@ -33,10 +35,26 @@ def in_order(findings: Iterable[Finding]) -> list[Finding]:
     return sorted(findings, key=lambda finding: list(KIND_ROLES).index(finding.kind))
 
 
+def reading_facts(read: Summary | ReadAs, rate: str = "") -> list[Fact]:
+    """How an input was read. What is usual, as for I-24's own documents, goes without saying."""
+    basis = "" if read.unit_basis.startswith("as usual") else read.unit_basis
+    is_usual = read.point == "rear" and "I-24" in read.format
+    point = read.point and not is_usual and f"x is the {read.point}"
+    unused = ", ".join(read.unused_columns[:_MOST_COLUMNS])
+    more = len(read.unused_columns) - _MOST_COLUMNS
+    lines = [
+        ("read as", _listed(read.format, read.units, rate, between="; ")),
+        ("positions", _listed(basis and f"unit {basis}", point, between="; ")),
+        ("camera", read.camera),
+        ("not used", unused + f" and {more:,} more columns" * (more > 0)),
+    ]
+    return [line for line in lines if line[1] or line[0] == "read as"]
+
+
 def facts(summary: Summary, zone: tzinfo) -> list[Fact]:
     rate = f"{summary.rate_hz:.3g} Hz" if summary.rate_hz else ""
     lines = [
-        ("read as", _listed(summary.format, summary.units, rate, between="; ")),
+        *reading_facts(summary, rate),
         (
             "fragments",
             _listed(

@@ -14,7 +14,8 @@ import pyarrow.parquet
 
 from engine.analysis.path_spool import Driven
 from engine.io.input_files import input_files
-from engine.io.readers.options import ReadOptions
+from engine.io.readers.options import FileInfo, ReadOptions
+from engine.io.readers.tables.layouts import HIGHD, NGSIM, SUMO_NAME
 from engine.lab.evaluation.loading import read_clean
 from engine.method.sensors.segments import direction_of
 from engine.model.errors import InputError
@@ -29,6 +30,8 @@ from engine.store.tables.results.trajectories import read_trajectories
 _SAMPLES = "timestamp", "x_position", "y_position", "direction"
 _ONLY_OURS = {"_id", *_SAMPLES, "imputed", "x_score"}
 _SLAB_S = 300.0
+_WHOLE_TRACKS = NGSIM.name, HIGHD.name, SUMO_NAME
+"""The layouts in which a track that begins in mid-road has come from a ramp or a side road."""
 
 
 def paths_in_files(path: Path, options: ReadOptions, on_problem: Callable[[Problem], object]) -> Iterator[Driven]:
@@ -42,8 +45,10 @@ def paths_in_files(path: Path, options: ReadOptions, on_problem: Callable[[Probl
         for file in files:
             yield from _paths_in_table(file)
     else:
-        for one in read_clean(path, options, on_problem):
-            yield Driven(one.timestamp, one.x, one.y, direction_of(one))
+        info = FileInfo()
+        for one in read_clean(path, options, on_problem, info):
+            finished = math.isfinite(one.x_score) or info.format.startswith(_WHOLE_TRACKS)
+            yield Driven(one.timestamp, one.x, one.y, direction_of(one), finished)
 
 
 def stored_trajectories(db: Database, limits: Box) -> Iterator[Driven]:
@@ -67,7 +72,7 @@ def _batches(file: Path) -> Iterator[Any]:
     with file.open("rb") as stream:
         head = stream.readline(4096)
     if head.startswith(b"PAR1"):
-        with pyarrow.parquet.ParquetFile(file, pre_buffer=False) as table:
+        with pyarrow.parquet.ParquetFile(file, pre_buffer=False, page_checksum_verification=True) as table:
             if set(table.schema_arrow.names) >= _ONLY_OURS:
                 yield from table.iter_batches(columns=wanted, use_threads=False)
     elif set(head.decode("latin-1").strip().split(",")) >= _ONLY_OURS:

@@ -1,11 +1,14 @@
 """Keeps thinned vehicle paths in a temporary file, so that input of any size is read once and then queried by time."""
 
 import math
+from array import array
 from collections.abc import Iterable, Iterator
 from typing import IO, NamedTuple
 
 import numpy as np
 
+from engine.analysis.coverage import Coverage
+from engine.model.errors import InputError
 from engine.model.records import Bools, Floats, Ints
 from engine.protocol.pictures import Box, Lane
 from engine.views.diagrams.lane_finding import find_lanes
@@ -14,6 +17,7 @@ STEP_S = 0.4
 """Seconds between the samples that are kept. A vehicle deviates at most 0.2 ft from the straight line between them."""
 _POINT = np.dtype([("t", "f8"), ("x", "f8"), ("y", "f4"), ("goes_on", "?")])
 _CHUNK = 50_000
+_FEW_BROKEN = 4
 _SAMPLE = 100_000
 """This many points are enough to find the lanes and the top speed."""
 _QUIET_S = 3600.0
@@ -27,6 +31,8 @@ class Driven(NamedTuple):
     x: Floats
     y: Floats
     direction: int
+    finished: bool = True
+    """False if it may be a raw fragment, and so only a part of its vehicle's path."""
 
 
 class Steps(NamedTuple):
@@ -68,10 +74,15 @@ class Spool:
     def __init__(self, paths: Iterable[Driven], file: IO[bytes]) -> None:
         self._file = file
         self._chunks: dict[int, list[_Chunk]] = {-1: [], 1: []}
+        self._ends = {-1: array("d"), 1: array("d")}
+        self.finished = True
+        """Whether every path is known to be a finished trajectory."""
         waiting: dict[int, list[np.ndarray]] = {-1: [], 1: []}
         points = dict.fromkeys(waiting, 0)
         for path in paths:
             waiting[direction := path.direction].append(_thinned(path))
+            self._ends[direction].extend((path.t[0], path.t[-1], path.x[0], path.x[-1]))
+            self.finished &= path.finished
             points[direction] += len(waiting[direction][-1])
             if points[direction] >= _CHUNK:
                 self._write(direction, waiting[direction])
@@ -89,6 +100,9 @@ class Spool:
             if chunk.last_time > box.t0 and chunk.first_time < box.t1:
                 self._file.seek(chunk.offset)
                 yield _steps_of(np.frombuffer(self._file.read(chunk.size), _POINT)).within(box)
+
+    def coverage(self, direction: int) -> Coverage:
+        return Coverage(np.frombuffer(self._ends[direction]).reshape(-1, 4), direction)
 
     def traffic(self, limits: Box) -> dict[int, "SpooledTraffic"]:
         """The traffic within `limits`, for each direction that has any, westbound first."""
@@ -124,6 +138,17 @@ class SpooledTraffic:
 
     def steps(self, box: Box) -> Iterator[Steps]:
         return self._spool.steps(self.direction, box)
+
+    def coverage(self) -> Coverage:
+        return self._spool.coverage(self.direction)
+
+    def check_whole(self) -> None:
+        """Raises `InputError` if its tracks are fragments, which count twice where cameras overlap."""
+        if not self._spool.finished and (seen := self.coverage()).broken > max(_FEW_BROKEN, seen.tracks / 2):
+            raise InputError(
+                f"{seen.broken:,} of {seen.tracks:,} tracks begin or end in mid-road, so they are fragments, whose "
+                "flow and density would be wrong; make trajectories of them first, with `stitchboard run`"
+            )
 
     def box(self) -> Box:
         return around(recording.box for recording in self.recordings)

@@ -53,6 +53,8 @@ def cells(traffic: SpooledTraffic, size: CellSize, limits: Box, *, by_lane: bool
             "give a longer --cell, or a --stretch"
         )
     x_edges = np.minimum(x_origin + size.feet * np.arange(columns.start, columns.stop + 1), limits.x1)
+    coverage = traffic.coverage()
+    in_view = coverage.along(x_edges, seen.x0, seen.x1)
     recorded = [recording.box for recording in traffic.recordings]
     for rows in _slabs(recorded, t_origin, size.seconds, max(_SLAB_CELLS // len(columns) // max(len(lanes), 1), 1)):
         t_edges = t_origin + size.seconds * np.arange(rows.start, rows.stop + 1)
@@ -69,10 +71,10 @@ def cells(traffic: SpooledTraffic, size: CellSize, limits: Box, *, by_lane: bool
                     (size.seconds, size.feet),
                     (len(rows), len(columns)),
                 )
-        covered = np.outer(
-            sum(np.diff(t_edges.clip(box.t0, box.t1)) for box in recorded) / np.diff(t_edges),
-            np.diff(x_edges.clip(seen.x0, seen.x1)) / np.diff(x_edges),
+        seconds = sum(
+            np.diff(inside) - coverage.paused(inside) for inside in (t_edges.clip(box.t0, box.t1) for box in recorded)
         )
+        covered = np.outer(seconds / np.diff(t_edges), in_view)
         yield _table(traffic.direction, t_edges, x_edges, sums, covered, by_lane)
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from engine.batch.inputs import Input, Portion
 from engine.batch.report import Observer, Report, Stopwatch
 from engine.batch.spool import ROW, Block, Rows, SpoolWriter, placed, spool_path
-from engine.method.assembly.misreadings import MOST_USES, IdUse, id_uses, mixed_clips
+from engine.io.readers.options import ReadAs
+from engine.io.readers.recordings import Recordings
 from engine.method.sensors.calibration.evidence import epoch_of
 from engine.method.sensors.cleaning import Usable, usable_of
 from engine.method.tracklets.piece import Context, Edits
@@ -29,7 +30,9 @@ class Spooled(NamedTuple):
     rows: Rows
     blocks: list[Block]
     problems: list[Problem]
-    uses: list[IdUse]
+    recordings: Recordings
+    read_as: list[ReadAs]
+    samples: int
     unreadable: int
     """How many documents were rejected before they were fragments."""
     seconds: dict[str, float]
@@ -47,26 +50,28 @@ def spool_input(
     """Spool all of `source`. Returns the index of its distinct, usable tracklets, and where their evidence is."""
     index = bytearray()
     blocks: list[Block] = []
-    uses: list[IdUse] = []
+    recordings = Recordings()
     done = 0
     observer.progress("read", 0, source.size)
     arguments = ((portion, number, folder, settings, edits) for number, portion in enumerate(source.portions))
     for spooled in workers.map_ordered(spool_portion, arguments, 4 * workers.count):
         if spooled.size == source.size and not spooled.rows.size and len(spooled.problems) == 1:
-            raise InputError(f"{spooled.problems[0]}; there is nothing to reconstruct")
+            raise InputError(f"{spooled.problems[0]}; there is nothing to reconstruct", spooled.problems[0].flag)
         index.extend(spooled.rows.tobytes())
         blocks += spooled.blocks
-        uses += spooled.uses if len(uses) < 4 * MOST_USES else []
+        recordings.update(spooled.recordings)
+        report.read_as = list(dict.fromkeys([*report.read_as, *spooled.read_as]))
+        report.losses.samples += spooled.samples
         report.rejected += spooled.unreadable
         report.spent(spooled.seconds)
         for problem in spooled.problems:
             report.skipped_rows += problem.rows if problem.kind == "skipped" else 0
+            report.losses.add(problem)
             observer.problem(problem)
         done += spooled.size
         observer.progress("read", done, source.size)
     observer.progress("read", done, done)
-    for warning in mixed_clips(uses):
-        observer.problem(Problem("warning", "", "", warning))
+    recordings.check()
     return _distinct(np.frombuffer(index, ROW), report), blocks
 
 
@@ -77,28 +82,33 @@ def spool_portion(portion: Portion, number: int, folder: Path, settings: Setting
     watch = Stopwatch()
     problems: list[Problem] = []
     evidence: dict[int, list[bytes]] = defaultdict(list)
-    uses: list[IdUse] = []
-    unreadable = 0
+    recordings, read_as = Recordings(), dict[str, ReadAs]()
+    unreadable = samples = 0
     with placed(spool_path(folder, number)) as draft, draft.open("wb", buffering=1 << 20) as file:
         writer = SpoolWriter(file, number)
         items = iter(portion)
         while some := list(itertools.islice(items, _AT_ONCE)):
             watch.lap("parse")
             cleaned: list[tuple[Fragment, Usable]] = []
-            for item, source, end in some:
+            for item, source, end, info in some:
                 if isinstance(item, Problem):
                     problems.append(item)
                     unreadable += item.kind == "rejected"
                     continue
+                samples += len(item.timestamp)
+                if info:
+                    recordings.add(source, item)
+                    read_as[source] = read_as.get(source) or info.read_as
                 try:
                     usable = usable_of(item, settings.min_confidence)
                 except UnusableFragmentError as error:
-                    problems.append(Problem("rejected", source, _place(end), str(error), id_text(item.id)))
+                    problems.append(
+                        Problem("rejected", source, _place(end), str(error), id_text(item.id), lost=_is_damaged(item))
+                    )
                     writer.add_rejected(item)
                     continue
                 if usable.warning:
                     problems.append(Problem("warning", source, _place(end), usable.warning, id_text(item.id)))
-                uses += id_uses(item, usable.samples) if len(uses) < MOST_USES else []
                 cleaned.append((item, usable))
             prepared = [prepare(one, settings, Context(edits=edits.get(one.key, ())), own) for one, own in cleaned]
             watch.lap("prepare")
@@ -109,7 +119,26 @@ def spool_portion(portion: Portion, number: int, folder: Path, settings: Setting
                 writer.add(fragment, tracklets, epoch, clean=usable.valid)
             watch.lap("spool")
         blocks = writer.add_evidence(evidence)
-    return Spooled(portion.size, writer.rows(), blocks, problems, uses, unreadable, watch.seconds)
+    return Spooled(
+        portion.size,
+        writer.rows(),
+        blocks,
+        problems,
+        recordings,
+        list(read_as.values()),
+        samples,
+        unreadable,
+        watch.seconds,
+    )
+
+
+def _is_damaged(fragment: Fragment) -> bool:
+    """Whether it is unusable whatever its confidence. One that `min_confidence` leaves out is no loss."""
+    try:
+        usable_of(fragment, 0)
+    except UnusableFragmentError:
+        return True
+    return False
 
 
 def _place(end: int) -> str:

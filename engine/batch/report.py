@@ -5,6 +5,8 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
+from engine.io.readers.options import ReadAs
+from engine.model.errors import InputError
 from engine.model.records import Problem
 from engine.protocol.estimates import Estimates
 
@@ -40,6 +42,38 @@ class Stopwatch:
 
 
 @dataclass
+class Losses:
+    """The input that was meant to be read, and could not be."""
+
+    files: list[Problem] = field(default_factory=list)
+    fragments: int = 0
+    rows: int = 0
+    samples: int = 0
+    """Those that were read, against which `rows` are measured."""
+
+    def add(self, problem: Problem) -> None:
+        if problem.lost:
+            self.fragments += problem.kind == "rejected"
+            self.rows += problem.rows
+            self.files += [problem] * (problem.kind == "warning")
+
+    def check(self, received: int) -> None:
+        """Raises `InputError` if a file is lost, or over a tenth of the `received` fragments or of the rows."""
+        flag = None
+        if self.files:
+            flag, more = self.files[0].flag, len(self.files) - 1
+            cause = str(self.files[0]).removesuffix("; the file is left out").removesuffix(" was read")
+            cause = cause.removesuffix("; what comes before that") + f"; and {more:,} more cannot be read" * (more > 0)
+        elif 10 * self.fragments > received:
+            cause = f"{self.fragments:,} of {received:,} fragments were rejected"
+        elif 10 * self.rows > self.rows + self.samples:
+            cause = f"{self.rows:,} of {self.rows + self.samples:,} rows are unusable"
+        else:
+            return
+        raise InputError(f"{cause}; nothing was written, but --keep-going would use the rest", flag or "--keep-going")
+
+
+@dataclass
 class Report:
     """The outcome of a job. Every fragment received was used, dropped, rejected or a duplicate."""
 
@@ -54,6 +88,9 @@ class Report:
     rejected: int = 0
     duplicate: int = 0
     skipped_rows: int = 0
+    losses: Losses = field(default_factory=Losses, compare=False)
+    read_as: list[ReadAs] = field(default_factory=list, compare=False)
+    """Each way in which some of the input was read."""
     trajectories: int = 0
     flagged: Counter[str] = field(default_factory=Counter)
     """How many trajectories have each quality flag."""

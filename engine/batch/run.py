@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from engine.io.correction_files import read_corrections
 from engine.io.input_files import STDIN, input_files, is_pipe
 from engine.io.output_files import check_output, output_format
 from engine.io.own_results import without_own_results
-from engine.io.readers.options import ReadOptions
+from engine.io.readers.options import FileInfo, ReadOptions
 from engine.io.readers.roads.finding import with_road, with_road_from
 from engine.io.sources.mongodb.address import CollectionAddress, is_address
 from engine.io.writers.writing import join_parts, write_part
@@ -46,6 +46,8 @@ class Request:
     scheduler: str | None = None
     scratch: Path | None = None
     """Where the scratch folder goes. By default that is beside the output, where a cluster's workers see it too."""
+    keep_going: bool = False
+    """Whether to write a result although a file, or over a tenth of the input, cannot be read."""
     sizes: TaskSizes = field(default_factory=TaskSizes)
 
 
@@ -67,7 +69,8 @@ def run(request: Request, observer: Observer) -> Report:
     if request.scheduler and request.workers:
         raise SettingError("--workers does not go with --scheduler: the cluster has its own workers")
     corrections = read_corrections(request.corrections) if request.corrections else []
-    given = open_input(request.inputs, request.collection, request.options, local=not request.scheduler)
+    options = replace(request.options, time_zone=request.settings.time_zone)
+    given = open_input(request.inputs, request.collection, options, local=not request.scheduler)
     check_output(request.out, [*given.files, *filter(None, [request.corrections]), *request.options.files().values()])
     with (
         scratch_folder(request.scratch or request.out.parent) as folder,
@@ -76,7 +79,11 @@ def run(request: Request, observer: Observer) -> Report:
         job = BatchJob(folder, request.settings, workers, observer, request.sizes)
         job.read(given.source, corrections)
         if not job.tracklets:
-            raise InputError(f"{given.names}: there is no usable fragment, so nothing was written")
+            lost = job.report.losses.files
+            cause = f"{given.names}: there is no usable fragment, so nothing was written"
+            raise InputError(f"{cause}; {lost[0]}" if lost else cause, lost[0].flag if lost else None)
+        if not request.keep_going:
+            job.report.losses.check(job.report.received)
         join_parts(request.out, job.reconstruct(partial(_write_part, suffix)))
     return job.report
 
@@ -101,12 +108,13 @@ def open_input(inputs: Sequence[str], collection: str | None, options: ReadOptio
         from engine.io.sources.mongodb.pages import count_documents, read_collection
 
         address = CollectionAddress.at(inputs[0], collection)
-        documents = read_collection(address, with_road_from(options, partial(read_collection, address), str(address)))
-        return Given(stream_input(documents, str(address), count_documents(address)), [], str(address))
+        options, info = with_road_from(options, partial(read_collection, address), str(address)), FileInfo()
+        documents = read_collection(address, options, info)
+        return Given(stream_input(documents, str(address), count_documents(address), info), [], str(address))
     if collection:
         raise SettingError("--collection goes with a mongodb:// address as the input")
     named = [Path(name) if local or name == STDIN else Path(name).absolute() for name in inputs]
-    files, notes = without_own_results(input_files(named))
+    files, notes = without_own_results(input_files(named, options.files().values()))
     portions, size = file_input(files, named, with_road(options, files), local=local)
     noted = [Chunk([SourcedItem(note, note.source) for note in notes], 0)] if notes else []
     return Given(Input(itertools.chain(portions, noted), size), files, names)

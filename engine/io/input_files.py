@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -50,9 +51,13 @@ def folder_columns(folders: Sequence[str]) -> dict[str, str | None]:
     return columns
 
 
-def input_files(paths: Iterable[Path | str]) -> list[Path]:
-    """The files that `paths` name, each once: a file as it is, a folder's files at any depth in order of name."""
+def input_files(paths: Iterable[Path | str], besides: Iterable[object] = ()) -> list[Path]:
+    """The files that `paths` name, each once: a file as it is, a folder's files at any depth in order of name.
+
+    Those `besides` the input, such as the file of `--road`, are passed over in folders.
+    """
     files: dict[str, Path] = {}
+    others = {os.path.realpath(str(other)) for other in besides if other}
     for path in map(Path, paths):
         try:
             found = list(_walk(path, set())) if str(path) != STDIN and _is_folder(path) else [path]
@@ -61,7 +66,8 @@ def input_files(paths: Iterable[Path | str]) -> list[Path]:
         if not found:
             raise InputError(f"{printable(path)}: the folder holds no files")
         for file in found:
-            files.setdefault(os.path.realpath(file), file)
+            if file == path or os.path.realpath(file) not in others:
+                files.setdefault(os.path.realpath(file), file)
     return list(files.values())
 
 
@@ -71,7 +77,19 @@ def is_pipe(path: Path) -> bool:
     return own or path.is_fifo() or path.is_char_device()
 
 
-def read_or_pass(read: Callable[[], Iterable[_T]], named: bool) -> "Iterator[_T | Problem]":
+def is_loss(name: Path | str, flag: str | None, *, opened: bool = True) -> bool:
+    """Whether failing to read a file loses input. A README or a picture is no loss.
+
+    `flag` is the one that its refusal names, if it does. A file that was not `opened` may have held anything.
+    """
+    if re.search(
+        r"(?i)^(readme|licen[cs]e)|\.(md|rst|html|pdf|png|jpe?g|svg|mp4|log|ini|toml|ya?ml|py)$", Path(name).name
+    ):
+        return False
+    return is_data_file(name) or flag is not None or not opened
+
+
+def read_or_pass(path: Path, read: Callable[[], Iterable[_T]], named: bool) -> "Iterator[_T | Problem]":
     """What `read` gives. Failing to read is an error if the user `named` the file, and otherwise a warning."""
     from engine.model.records import Problem  # Loads numpy, which the command line must start without.
 
@@ -80,7 +98,9 @@ def read_or_pass(read: Callable[[], Iterable[_T]], named: bool) -> "Iterator[_T 
     except InputError as error:
         if named:
             raise
-        yield Problem("warning", "", "", f"{error}; the file is left out")
+        opened = os.access(path, os.R_OK)
+        lost = is_loss(path, error.flag, opened=opened) and not (opened and os.path.getsize(path) == 0)
+        yield Problem("warning", "", "", f"{error}; the file is left out", lost=lost, flag=error.flag)
 
 
 def unreadable(path: Path | str, error: OSError) -> InputError:
@@ -104,5 +124,5 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
             continue
         if path.is_dir():
             yield from _walk(path, seen)
-        elif path.is_file():
+        elif path.is_file() or not path.exists():  # A dangling link is input that is missing, as after an unmount.
             yield path

@@ -28,6 +28,8 @@ MAX_LINE_FILE = 16 * MIB
 MAX_SHEET_ROWS = 1 << 20
 MAX_WORKBOOK_PART = 64 * MIB
 """What is held in memory whole, such as a workbook's shared text. Sheets stream."""
+MAX_WORKBOOK_TAGS = 250_000
+"""XML tags in a workbook's styles, or in one row. Shared text may have 20 times as many."""
 
 
 class Unreadable(Exception):

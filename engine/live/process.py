@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from typing import Any
 
 import msgspec
@@ -78,6 +79,8 @@ def serve(
                 _note_outputs(core, outputs)
         except DatabaseError as error:
             raise StoreError(f"cannot use the store in {options.store}: {error}") from None
+        reading = replace(options.reading, time_zone=core.segments.general.time_zone)
+        source = replace(options, reading=reading).open_source()
         workers = stack.enter_context(start_workers(options.workers))
         alert_program = stack.enter_context(closing(AlertProgram(program, options.store))) if program else None
         engine = Engine(options, core, source, outputs, workers, alert_program)

@@ -13,11 +13,12 @@ from typing import Any
 import msgspec
 
 from engine.io.output_files import atomic_file
-from engine.io.readers.options import FEET, HELP, PER_SECOND, ReadOptions
+from engine.io.readers.options import HELP, ReadOptions
 from engine.io.sources.mongodb.address import is_address, redact
 from engine.live.options import EngineOptions, StartFlags
 from engine.model.errors import SettingError
 from engine.model.text import printable
+from engine.model.units import FEET, PER_SECOND
 from engine.store.database import Database, get_meta, holds_store, reading
 from engine.store.reports.listings import segment_numbers
 

@@ -158,6 +158,8 @@ COLUMNS = (
            lambda t: t.calibration),
     Column("corrected", "bool", "", "Whether an operator's correction has shaped it",
            lambda t: t.corrected),
+    Column("flagged", "bool", "", "Whether any of its quality flags is a warning",
+           lambda t: t.flagged, only_in="tables"),
 )
 # fmt: on
 

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from engine.model.units import FEET
+
 _Floats: TypeAlias = NDArray[np.float64]
 Points: TypeAlias = NDArray[np.complex128]
 """Positions on a plane, in feet, as east + 1j * north."""
@@ -23,7 +25,7 @@ _FARTHEST = 1e9
 
 
 class Plane(NamedTuple):
-    """Feet east and north of an origin, for a map in `ft`, `m` or `deg` (longitude and latitude).
+    """Feet east and north of an origin, for a map in a unit of `FEET`, or in `deg` (longitude and latitude).
 
     Degrees are flattened by a sinusoidal projection about the origin, which keeps lengths to 0.1% within 10 km of it.
     """
@@ -48,7 +50,7 @@ class Plane(NamedTuple):
 
     def _feet_per_unit(self, latitude: Any) -> tuple[Any, float]:
         if self.unit != DEGREES:
-            return (1.0, 1.0) if self.unit == "ft" else (1 / _FOOT, 1 / _FOOT)
+            return FEET[self.unit], FEET[self.unit]
         flatness = 1 - _ECCENTRICITY_SQUARED * math.sin(math.radians(self.y)) ** 2
         degree = math.radians(_EQUATOR) / math.sqrt(flatness)
         return degree * np.cos(np.radians(latitude)), degree * (1 - _ECCENTRICITY_SQUARED) / flatness

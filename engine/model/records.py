@@ -8,6 +8,7 @@ import hashlib
 import math
 import struct
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 import msgspec
@@ -15,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from engine.model.map_frame import unpack_frame
+from engine.model.units import PER_SECOND, epoch_unit
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -45,6 +47,24 @@ TYPICAL_SIZES = {
     7: (16.0, 7.0, 5.0),  # trailer
 }
 """The length, width and height of each coarse class."""
+CLASSES = {
+    "sedan": 0,
+    "midsize": 1,
+    "van": 2,
+    "pickup": 3,
+    "semi": 4,
+    "truck": 5,
+    "motorcycle": 6,
+    "trailer": 7,
+    "car": 0,
+    "auto": 0,
+    "suv": 1,
+    "minivan": 2,
+    "truck (other)": 5,
+    "bus": 5,
+    "motorbike": 6,
+}
+"""The coarse class that each word stands for."""
 
 
 PSEUDO_MEASUREMENT = np.dtype([(name, np.float64) for name in ("t", "x", "y", "x_weight", "y_weight")])
@@ -61,10 +81,41 @@ def id_text(value: Id) -> str:
     return value["$oid"] if isinstance(value, dict) else str(value)
 
 
+def _epoch_seconds(stamps: Any) -> Floats:
+    """From numbers, or from dates of any kind, which are in UTC unless they name a zone."""
+    values = np.asarray(stamps)
+    if values.dtype.kind in "Mm":
+        values = (values - np.zeros(1, values.dtype)) / np.timedelta64(1, "s")
+    elif values.dtype.kind in "OU":
+        values = np.array([_moment(value) for value in values.tolist()])
+    values = np.ascontiguousarray(values, np.float64)
+    if values.ndim == 1 and len(values) and (middle := values.item(len(values) // 2)) > MAX_TIME:
+        per_second = PER_SECOND[epoch_unit(middle)]
+        near = values[np.abs(values / middle - 1) < 1e-3]  # If they are few, that one is a gross outlier.
+        if 2 * len(near) > len(values) and np.ptp(near) >= (len(near) - 1) * per_second / 1000:
+            return values / per_second
+    return values
+
+
+def _moment(value: Any) -> float:
+    if isinstance(value, str) and ":" in value:
+        value = datetime.fromisoformat(value)
+    if isinstance(value, datetime):
+        return (value if value.tzinfo else value.replace(tzinfo=UTC)).timestamp()
+    return math.nan if value is None else float(value)
+
+
+def _class_code(value: Any) -> int:
+    if isinstance(value, str) and not value.strip().isdecimal():
+        return CLASSES.get(value.strip().lower(), -1)
+    return -1 if value is None or math.isnan(float(value)) else int(value)
+
+
 @dataclass(slots=True, eq=False, kw_only=True)
 class Fragment:
     """One track as the cameras reported it, before cleaning: samples may be unordered, repeated or NaN.
 
+    As in a file, timestamps may be dates or count from 1970 in a finer unit, a size be a series, and a class a word.
     `key` is its identity, 16 bytes hashed from the id and the samples. A fragment with no id is named after it.
     """
 
@@ -93,7 +144,13 @@ class Fragment:
     """The `MapFrame` in which x and y were measured, packed, if the input was on a map."""
 
     def __post_init__(self) -> None:
-        self.timestamp = np.ascontiguousarray(self.timestamp, np.float64)
+        self.timestamp = _epoch_seconds(self.timestamp)
+        if not (type(self.length) is type(self.width) is type(self.height) is float):
+            self._take_sizes()
+        if not (type(self.coarse_class) is type(self.fine_class) is int):
+            self.coarse_class, self.fine_class = _class_code(self.coarse_class), _class_code(self.fine_class)
+        if isinstance(self.id, np.generic):
+            self.id = self.id.item()
         self.x, self.y = np.ascontiguousarray(self.x, np.float64), np.ascontiguousarray(self.y, np.float64)
         if self.confidence is not None:
             self.confidence = np.ascontiguousarray(self.confidence, np.float64)
@@ -104,6 +161,15 @@ class Fragment:
             self.key = self._identity()
         if self.id == "":
             self.id = self.key.hex()[:24]
+
+    def _take_sizes(self) -> None:
+        """A size may be given as a series, whose median it then is."""
+        for name in ("length", "width", "height"):
+            each = np.array(getattr(self, name), np.float64, ndmin=1)
+            known = each[each > 0]
+            setattr(self, name, float(np.median(known)) if len(known) else math.nan)
+            if name != "height" and each.shape == self.timestamp.shape and len(known) and np.ptp(known):
+                setattr(self, f"{name}s", np.where(each > 0, each, np.nan))
 
     def _series(self) -> list[Floats]:
         return [self.timestamp, self.x, self.y, *([] if self.confidence is None else [self.confidence])]
@@ -200,6 +266,10 @@ class Problem(NamedTuple):
     cause: str
     id: str | None = None
     rows: int = 0
+    lost: bool = False
+    """Whether input that was meant to be read is missing from the result: a file, a part of one, a fragment or rows."""
+    flag: str | None = None
+    """The one that would let a file be read, such as `--units`."""
 
     def __str__(self) -> str:
         where = ", ".join(part for part in (self.source, self.place, self.id and f"id {self.id}") if part)

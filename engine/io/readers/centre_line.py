@@ -58,8 +58,10 @@ def are_degrees(x: Floats, y: Floats) -> bool:
     known = np.isfinite(x) & np.isfinite(y)
     if not known.any():
         return False
-    low, high = np.quantile([x[known], y[known]], [0.05, 0.95], axis=1, method="nearest")
-    return bool((np.abs([low, high]) <= [180, 90]).all() and 0 < (high - low).max() < 2)
+    x, y = x[known], y[known]
+    in_range = np.mean((np.abs(x) <= 180) & (np.abs(y) <= 90)) > 0.9
+    low, high = np.quantile([(x - x[len(x) // 2] + 180) % 360, y], [0.05, 0.95], axis=1, method="nearest")
+    return bool(in_range and 0 < (high - low).max() < 2)
 
 
 def curve_through(points: Points) -> Spline:

@@ -4,37 +4,59 @@ import difflib
 import math
 import os
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 from engine.model.errors import SettingError
 from engine.model.text import printable
+from engine.model.times import is_zone
+from engine.model.units import FEET, PER_SECOND
 
 if TYPE_CHECKING:
+    from engine.io.readers.camera import Camera
     from engine.io.readers.centre_line import CentreLine
 
-AUTO = "auto"
+AUTO, NO_ROAD = "auto", "none"
+PIXELS = "px"
 ROLES = (
-    *("id", "time", "frame", "x", "y", "length", "width", "height"),
-    *("direction", "class", "node", "confidence", "clip"),
+    *("id", "time", "frame", "date", "x", "y", "length", "width", "height"),
+    *("direction", "class", "node", "confidence", "clip", "left", "top", "right", "bottom"),
 )
-FEET = {"ft": 1.0, "m": 1 / 0.3048}
-PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
-UNIT_WORDS = {
-    **{unit: unit for unit in (*FEET, *PER_SECOND)},
-    **dict.fromkeys(("feet", "foot"), "ft"),
-    **dict.fromkeys(("metre", "metres", "meter", "meters"), "m"),
-    **dict.fromkeys(("sec", "secs", "second", "seconds"), "s"),
-    **dict.fromkeys(("msec", "millis", "millisecond", "milliseconds"), "ms"),
-    **dict.fromkeys(("µs", "μs", "microseconds"), "us"),
-    "nanoseconds": "ns",
-}
+Point: TypeAlias = Literal["rear", "centre", "front"]
+POINTS: dict[str, Point] = {"rear": "rear", "centre": "centre", "center": "centre", "front": "front"}
 UNIT_NAMES = {
     "ft": "feet",
     "m": "metres",
+    "km": "kilometres",
+    "cm": "centimetres",
+    "mm": "millimetres",
+    "mi": "miles",
+    "yd": "yards",
+    "in": "inches",
     "s": "seconds",
     "ms": "milliseconds",
     "us": "microseconds",
     "ns": "nanoseconds",
+    "min": "minutes",
+    "h": "hours",
+}
+UNIT_WORDS = {
+    **{
+        spelling: unit
+        for unit, name in UNIT_NAMES.items()
+        for word in (name, name.replace("metre", "meter"))
+        for spelling in (unit, word, word.removesuffix("s"))
+    },
+    "foot": "ft",
+    "inch": "in",
+    "sec": "s",
+    "secs": "s",
+    "msec": "ms",
+    "millis": "ms",
+    "µs": "us",
+    "μs": "us",
+    "mins": "min",
+    "hr": "h",
+    "hrs": "h",
 }
 _ROLE_WORDS = {
     **{role: role for role in ROLES},
@@ -52,14 +74,17 @@ _ROLE_WORDS = {
 
 HELP = {
     "columns": f"A table's columns, as ROLE=NAME,... (a name, or a number from 1). Roles: {', '.join(ROLES)}.",
-    "units": "The input's units: ft or m for lengths, s, ms, us or ns for times, or one of each, as in m,ms.",
+    "units": "The input's units: of length (ft, m, km, cm...), of time (s, ms, us, ns, min, h), or both, as in m,ms.",
     "fps": "Frames a second, for a table that counts frames.",
     "encoding": "The text encoding of input that is neither UTF-8 nor UTF-16, such as cp1252.",
     "decimal": "A table's decimal mark: point or comma.",
-    "dates": "The order of a table's dates: dmy or mdy.",
-    "road": "For positions on a map: the road's centre line as CSV or GeoJSON, or auto to find it from the traffic.",
+    "dates": "The order of a table's dates: dmy, mdy or ymd.",
+    "road": "For positions on a map: the road's centre line as CSV or GeoJSON, auto to find it from the traffic, or "
+    "none if x runs along the road.",
+    "point": "The point of the vehicle that x and y give: rear, centre or front.",
+    "camera": "For boxes in pixels: a CSV of four or more known points, with the columns u, v and x, y or lat, lon.",
 }
-"""One line for each field of `ReadOptions`, whose flag has the same name."""
+"""One line for each field of `ReadOptions` that has a flag, which has the same name."""
 
 
 def units_in_words(length: str, time: str) -> str:
@@ -98,6 +123,10 @@ class ReadOptions:
     decimal: str | None = None
     dates: str | None = None
     road: "str | os.PathLike[str] | CentreLine | None" = None
+    point: str | None = None
+    camera: "str | os.PathLike[str] | Camera | None" = None
+    time_zone: str = "UTC"
+    """That of dates which name none. The commands take it from the setting of this name."""
     interpretation: Interpretation | None = None
     """That of an earlier part of the same input. It has no flag."""
 
@@ -109,13 +138,25 @@ class ReadOptions:
             raise SettingError(f"--fps must be a number from 0.001 to 1,000,000, not {self.fps:g}")
         if self.decimal not in (None, "point", "comma", ".", ","):
             raise SettingError(f"--decimal must be point or comma, not {printable(self.decimal, 40)!r}")
-        if self.dates not in (None, "dmy", "mdy"):
-            raise SettingError(f"--dates must be dmy or mdy, not {printable(self.dates, 40)!r}")
+        if self.dates not in (None, "dmy", "mdy", "ymd"):
+            raise SettingError(f"--dates must be dmy, mdy or ymd, not {printable(self.dates, 40)!r}")
+        if self.point is not None and self.point not in POINTS:
+            raise SettingError(f"--point must be rear, centre or front, not {printable(self.point, 40)!r}")
+        if not is_zone(self.time_zone):
+            raise SettingError(f"time_zone must be such as America/Chicago, not {printable(self.time_zone, 40)!r}")
         if self.encoding is not None:
             try:
                 "".encode(self.encoding)
             except (LookupError, ValueError):
                 raise SettingError(f"--encoding {printable(self.encoding, 40)!r} is not a text encoding") from None
+
+    @property
+    def on_map(self) -> bool:
+        return self.road not in (None, NO_ROAD)
+
+    @property
+    def given_point(self) -> Point | None:
+        return POINTS.get(self.point or "")
 
     def flags(self) -> str:
         """As on a command line. Empty if none is given."""
@@ -148,9 +189,21 @@ class ReadOptions:
         units = {UNIT_WORDS.get(word) for word in (self.units or "").lower().replace(",", " ").split()}
         if None in units or len(units & among.keys()) > 1:
             raise SettingError(
-                f"--units takes ft or m, and s, ms, us or ns, as in m,ms, not {printable(self.units, 40)!r}"
+                f"--units takes one of {', '.join(FEET)}, and one of {', '.join(PER_SECOND)}, as in m,ms, "
+                f"not {printable(self.units, 40)!r}"
             )
         return next((unit for unit in among if unit in units), None)
+
+
+class ReadAs(NamedTuple):
+    """How an input was read, for a summary. The fields are those of `FileInfo`."""
+
+    format: str
+    units: str
+    unit_basis: str
+    point: str
+    camera: str
+    unused_columns: tuple[str, ...]
 
 
 @dataclass(slots=True)
@@ -161,6 +214,13 @@ class FileInfo:
     """Such as `I-24 documents, JSON array, gzip`."""
     units: str = ""
     """The file's own units, such as `feet, seconds`. Fragments are always in feet and seconds."""
+    unit_basis: str = ""
+    """How the unit of length is known, such as `by the vehicles' sizes`."""
+    point: str = ""
+    """The point of the vehicle that the file's positions were taken for."""
+    camera: str = ""
+    """How well the points of `--camera` fit."""
+    unused_columns: tuple[str, ...] = ()
     interpretation: Interpretation | None = None
     """Set before the first fragment is given. Until it can be, reading raises `UndeterminedError`."""
     rate: float | None = None
@@ -171,3 +231,7 @@ class FileInfo:
     """How much of `size` has been read."""
     offset: int = 0
     """Where `read_from` can go on without missing or repeating anything yielded so far."""
+
+    @property
+    def read_as(self) -> ReadAs:
+        return ReadAs(self.format, self.units, self.unit_basis, self.point, self.camera, self.unused_columns)

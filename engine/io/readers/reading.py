@@ -1,6 +1,7 @@
 """Reads fragments from a file: whole, in sections for several processes, or as it grows."""
 
 import contextlib
+import itertools
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, cast
 
-from engine.io.input_files import is_pipe, unreadable
+from engine.io.input_files import is_loss, is_pipe, unreadable
 from engine.io.limits import MIB, Undetermined, Unreadable
 from engine.io.readers.decoding import LEGACY, LEGACY_WARNING, encoding_of
 from engine.io.readers.documents.fields import (
@@ -16,13 +17,14 @@ from engine.io.readers.documents.fields import (
     document_id,
     fragment_from_document,
     result_from_document,
-    units_of,
 )
-from engine.io.readers.documents.framing import CUT_SHORT, Documents
+from engine.io.readers.documents.framing import CUT_SHORT, Documents, FoundDocument
+from engine.io.readers.documents.interpreting import FIRST_DOCUMENTS, interpret_documents
 from engine.io.readers.documents.json_documents import JsonDocuments
-from engine.io.readers.options import FileInfo, Interpretation, ReadOptions
+from engine.io.readers.measuring import OffRoadError
+from engine.io.readers.options import FileInfo, ReadOptions
+from engine.io.readers.recordings import Recordings
 from engine.io.readers.streams import HEAD, Stream, Unpacker, name_of, open_stream
-from engine.io.readers.unit_check import SAMPLE, UnitCheck
 from engine.model.errors import InputError, UndeterminedError, UnusableFragmentError
 from engine.model.records import Fragment, Problem, id_text
 from engine.model.text import printable
@@ -30,7 +32,7 @@ from engine.model.text import printable
 SECTION_SIZE = 16 * MIB
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _FIRST_BYTES = 4 * HEAD
-"""The unit check sees only documents that start before this byte. `split` never cuts there, so all see the same."""
+"""`split` looks this far ahead, and never cuts a file as early as this."""
 
 
 class FileSection(NamedTuple):
@@ -56,10 +58,13 @@ def read_file(
 
 
 def read_bytes(
-    path: Path | str, chunks: Iterator[bytes], options: ReadOptions, info: FileInfo
+    path: Path | str, chunks: Iterator[bytes], options: ReadOptions, info: FileInfo, *, growing: bool = False
 ) -> Iterator[Fragment | Problem]:
-    """Like `read_file`, as if the file held `chunks`, such as a table's header and some of its rows."""
-    return _Reader(options, info, chunks=chunks).read(Path(path))
+    """Like `read_file`, as if the file held `chunks`, such as a table's header and some of its rows.
+
+    While the file is `growing`, slight evidence leaves its reading undetermined.
+    """
+    return _Reader(options, info, growing=growing, chunks=chunks).read(Path(path))
 
 
 def read_results(
@@ -174,7 +179,6 @@ class _Reader:
 
     def read(self, path: Path) -> Iterator[Fragment | Problem]:
         self.info.offset = self.start
-        self.info.interpretation = self.options.interpretation or Interpretation()
         with _as_input_error(path), open_stream(path, self.info, self.chunks) as stream:
             yield from self._unpack(stream, Unpacker(self.info, self.options.encoding))
         if self.end is None:
@@ -191,57 +195,48 @@ class _Reader:
         if stream.kind == "zip":
             yield from self._members(stream, unpacker)
         elif stream.kind in ("json", "bson"):
-            yield from self._unit_checked(stream, self._documents(stream))
+            yield from self._documents(stream)
         else:
-            yield from self._unit_checked(stream, self._table(stream))
+            yield from self._table(stream)
         if stream.damage:
-            yield Problem("warning", stream.name, "", f"{stream.damage}; what comes before that was read")
+            yield Problem(
+                "warning", stream.name, "", f"{stream.damage}; what comes before that was read", lost=stream.voided
+            )
 
     def _members(self, stream: Stream, unpacker: Unpacker) -> Iterator[Fragment | Problem]:
-        failures, any_read = [], False
+        failures, any_read, recordings, flag = [], False, Recordings(), None
         for member in unpacker.members(stream):
             try:
-                yield from self._unpack(member, unpacker)
+                for item in self._unpack(member, unpacker):
+                    if isinstance(item, Fragment):
+                        recordings.add(member.name, item)
+                    yield item
                 any_read = True
             except Unreadable as error:
                 unpacker.check()
-                kind: Literal["note", "warning"] = "note" if "workbook" in member.layers else "warning"
-                failures.append(Problem(kind, member.name, "", printable(error)))
+                is_sheet, flag = "workbook" in member.layers, flag or error.flag
+                # A sheet that lacks our columns holds notes or a summary.
+                lost = error.flag not in (None, "--columns") if is_sheet else is_loss(member.name, error.flag)
+                kind: Literal["note", "warning"] = "warning" if lost or not is_sheet else "note"
+                failures.append(Problem(kind, member.name, "", printable(error), lost=lost, flag=error.flag))
         if not any_read:
-            cause = (
-                str(failures[0]).removeprefix(f"{stream.name}:")
-                if failures
-                else "the zip file holds no files, or the workbook no rows"
-            )
-            raise Unreadable(cause)
+            worst = max(failures, key=lambda failure: failure.lost, default=None)
+            empty = "the zip file holds no files, or the workbook no rows"
+            raise Unreadable(str(worst).removeprefix(f"{stream.name}:") if worst else empty, flag)
+        recordings.check()
         yield from failures
 
-    def _unit_checked(
-        self, stream: Stream, items: Iterator[tuple[int, Fragment | Problem]]
-    ) -> Iterator[Fragment | Problem]:
-        """The items, with the unit check's warnings after the first few. `items` pairs each with its end offset."""
-        check = UnitCheck()
-        for position, item in () if self.start else items:
-            if isinstance(item, Fragment):
-                check.add(item)
-            yield item
-            if check.count == SAMPLE or position >= _FIRST_BYTES:
-                break
-        self.info.rate = check.rate or self.info.rate
-        yield from (Problem("warning", stream.name, "", text) for text in check.warnings())
-        yield from (item for _, item in items)
-
-    def _table(self, stream: Stream) -> Iterator[tuple[int, Fragment | Problem]]:
+    def _table(self, stream: Stream) -> Iterator[Fragment | Problem]:
         from engine.io.readers.tables.table_documents import read_table
 
-        for item in read_table(stream, self.options, self.info):
+        for item in read_table(stream, self.options, self.info, growing=self.growing):
             if isinstance(item, Problem):
-                yield 0, item
+                yield item
                 continue
             *warnings, made = self._convert_document(stream, item.document, item.options, str)
             if item.road and isinstance(made, Fragment):
                 made.road = item.road
-            yield from ((0, each) for each in (*warnings, made))
+            yield from (*warnings, made)
 
     def _convert_document(
         self, stream: Stream, document: dict[str, Any], options: ReadOptions, place: Callable[[], str]
@@ -256,17 +251,39 @@ class _Reader:
         try:
             fragment = self.make(document, options, warnings)
         except UnusableFragmentError as error:
-            return [Problem("rejected", stream.name, place(), str(error), document_id(document))]
+            lost = not isinstance(error, OffRoadError)
+            return [Problem("rejected", stream.name, place(), str(error), document_id(document), lost=lost)]
         return [
             *(Problem("warning", stream.name, place(), warning, id_text(fragment.id)) for warning in warnings),
             fragment,
         ]
 
-    def _documents(self, stream: Stream) -> Iterator[tuple[int, Fragment | Problem]]:
-        documents, growing = _documents(stream, self.start), self.growing and stream.file is not None
+    def _interpreted(
+        self, stream: Stream, growing: bool
+    ) -> tuple[Documents, Iterator[FoundDocument], ReadOptions, list[str]]:
+        """The documents from `start` on, the options for them, and any warnings. The file's first few decide."""
+        documents = _documents(stream, self.start if self.options.interpretation else 0)
+        rest, first = iter(documents), list[FoundDocument]()
+        for found in rest:
+            first.append(found)
+            if len(first) == FIRST_DOCUMENTS or found.end - first[0].start > MIB:
+                break
+        sample = [found.document for found in first if found.document is not None]
+        known = self.options.interpretation
+        options, warnings = interpret_documents(sample, self.options, self.info, growing=growing)
+        if not self.info.units:  # There is no fragment yet to go by.
+            self.info.interpretation = known
+        if self.start and not known:
+            documents = _documents(stream, self.start)
+            return documents, iter(documents), options, []
+        return documents, itertools.chain(first, rest), options, warnings
+
+    def _documents(self, stream: Stream) -> Iterator[Fragment | Problem]:
+        growing, count = self.growing and stream.file is not None, 0
+        documents, all_found, options, doubts = self._interpreted(stream, growing)
         self.info.format = stream.described("I-24 documents", documents.format)
-        self.info.units, count = "", 0
-        for found in documents:
+        yield from (Problem("warning", stream.name, "", doubt) for doubt in doubts)
+        for found in all_found:
             position = found.start
             if (self.end is not None and position >= self.end) or (growing and found.open_ended):
                 return
@@ -274,25 +291,24 @@ class _Reader:
                 if found.open_ended and b"{" not in stream.head and stream.kind == "json":
                     raise Unreadable("it is JSON, but holds no documents with timestamp, x_position and y_position")
                 if stream.kind == "json" and encoding_of(stream.head.rpartition(b'"')[0]) == LEGACY:
-                    yield 0, Problem("warning", stream.name, "", LEGACY_WARNING)
+                    yield Problem("warning", stream.name, "", LEGACY_WARNING)
             item: Fragment | Problem
             if found.document is None:
                 where = stream.name, documents.place(position)
-                item = Problem("warning" if found.cause == CUT_SHORT else "rejected", *where, found.cause, found.id)
+                lost = found.cause != CUT_SHORT
+                item = Problem("rejected" if lost else "warning", *where, found.cause, found.id, lost=lost)
             else:
                 *warnings, item = self._convert_document(
-                    stream, found.document, self.options, partial(documents.place, position)
+                    stream, found.document, options, partial(documents.place, position)
                 )
-                yield from ((position, warning) for warning in warnings)
-                if isinstance(item, Fragment):
-                    self.info.units = self.info.units or units_of(found.document, self.options)
+                yield from warnings
             if stream.file and found.cause != CUT_SHORT:
                 self.info.offset = found.end
             count += 1
             documents.count(usable=isinstance(item, Fragment))
-            yield found.end, item
+            yield item
         if not growing and documents.unclosed and (count or self.start):
             cause = "the file is cut short: its closing ] is missing; every whole document was read"
-            yield 0, Problem("warning", stream.name, "", cause)
+            yield Problem("warning", stream.name, "", cause)
         elif not (growing or count or self.start):
-            yield 0, Problem("warning", stream.name, "", "it holds no documents")
+            yield Problem("warning", stream.name, "", "it holds no documents")

@@ -22,6 +22,8 @@ from engine.model.text import printable
 HEAD = 1 << 16
 """Bytes at the start of a stream from which its format is told."""
 _ENCODING_SAMPLE = 1024
+_LONGEST_WINDOW = 1 << 31
+"""That of `zstd --long=31`. Memory is taken only as the window fills."""
 COUNTED_LINES = 16 * MIB
 """How far into a file lines are counted. Further on, a place is only a byte, so no section reads from the start."""
 Kind = Literal["gzip", "zstd", "zip", "parquet", "bson", "json", "xml", "text"]
@@ -69,6 +71,8 @@ class Stream:
         """Where in `file` its bytes begin."""
         self.damage: str | None = None
         """Why the bytes ended early, if they did."""
+        self.voided = False
+        """Whether that is damage, for which data was left out, and not merely an end that is cut short."""
         self._chunks = chunks
         self._start = bytearray()
         self._line_cursor = (0, 1)
@@ -119,12 +123,16 @@ class Stream:
         try:
             return next(self._chunks, b"")
         except _Broken as error:
-            self.damage = str(error)
+            self.damage, self.voided = str(error), error.voided
             return b""
 
 
 class _Broken(Exception):
     """Compressed data ends early or is damaged. What came before is valid."""
+
+    def __init__(self, cause: str, *, voided: bool = True) -> None:
+        super().__init__(cause)
+        self.voided = voided
 
 
 @contextlib.contextmanager
@@ -257,27 +265,49 @@ class Unpacker:
 
 
 def _decompressed(stream: Stream, kind: str) -> Iterator[bytes]:
-    """Feeds the decompressor small slices, so that no one call returns a huge output, and damage loses little."""
+    """Unpacks twice, since a member's checksum comes at its end, and nothing of a damaged member may be used."""
+    with stream.seekable() as file:
+        size, sound, unpacked, damage = os.fstat(file.fileno()).st_size, 0, 0, None
+        try:
+            for output, ends_member in _inflated(_chunks_of(file, size), kind):
+                check_unpacked(unpacked := unpacked + len(output), size)
+                sound = unpacked if ends_member else sound
+        except _Broken as error:
+            damage, sound = error, sound if error.voided else unpacked
+        outputs = _inflated(iter(stream.read, b"") if stream.file else _chunks_of(file, size), kind)
+        while sound > 0 and (step := next(outputs, None)):
+            if output := step[0][:sound]:
+                yield output
+            sound -= len(output)
+    if stream.damage:
+        raise _Broken(stream.damage, voided=stream.voided)
+    if damage:
+        raise damage
+
+
+def _chunks_of(file: IO[bytes], size: int) -> Iterator[bytes]:
+    return (os.pread(file.fileno(), min(MIB, size - start), start) for start in range(0, size, MIB))
+
+
+def _inflated(chunks: Iterator[bytes], kind: str) -> Iterator[tuple[bytes, bool]]:
+    """Each piece of output, and whether it ends a member. Small slices go in, so that no one piece is huge."""
     import zstandard
 
-    step = 4096 if kind == "gzip" else 512
+    step, zstd = 4096 if kind == "gzip" else 512, zstandard.ZstdDecompressor(max_window_size=_LONGEST_WINDOW)
     frame: Any = None
-    for chunk in iter(stream.read, b""):
+    for chunk in chunks:
         for start in range(0, len(chunk), step):
             data = chunk[start : start + step]
             while data := data if frame else data.lstrip(b"\0"):
-                frame = frame or (
-                    zlib.decompressobj(31) if kind == "gzip" else zstandard.ZstdDecompressor().decompressobj()
-                )
+                frame = frame or (zlib.decompressobj(31) if kind == "gzip" else zstd.decompressobj())
                 try:
                     output = frame.decompress(data)
                 except (zlib.error, zstandard.ZstdError) as error:
                     raise _Broken(f"the {kind} data is damaged ({str(error).rpartition(': ')[2].lower()})") from None
-                if output:
-                    yield output
+                yield output, frame.eof
                 data, frame = (frame.unused_data, None) if frame.eof else (b"", frame)
-    if frame or stream.damage:
-        raise _Broken(stream.damage or f"the {kind} data is cut short")
+    if frame:
+        raise _Broken(f"the {kind} data is cut short", voided=False)
 
 
 def _extracted(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[bytes]:
@@ -286,6 +316,9 @@ def _extracted(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[by
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise _Broken("it is packed by another method than deflate; unpack it first")
     try:
+        with archive.open(member) as file:
+            while file.read(MIB):  # The checksum is tested at the end, and nothing may be used before that.
+                pass
         with archive.open(member) as file:
             yield from iter(lambda: file.read(HEAD), b"")
     except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError, OverflowError, OSError):
@@ -299,4 +332,4 @@ def _transcoded(stream: Stream, encoding: str) -> Iterator[bytes]:
     except UnicodeError:
         raise Unreadable(f"it is not in the encoding {encoding}") from None
     if stream.damage:
-        raise _Broken(stream.damage)
+        raise _Broken(stream.damage, voided=stream.voided)

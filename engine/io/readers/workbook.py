@@ -5,26 +5,30 @@ import csv
 import datetime
 import io
 import itertools
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from typing import IO, Any
 
 import openpyxl
+from openpyxl.utils.datetime import to_excel
 
-from engine.io.limits import MAX_COLUMNS, MAX_SHEET_ROWS, MAX_WORKBOOK_PART, MIB, Unreadable
+from engine.io.limits import MAX_COLUMNS, MAX_SHEET_ROWS, MAX_WORKBOOK_PART, MAX_WORKBOOK_TAGS, MIB, Unreadable
 from engine.model.text import printable
 
 _ROWS_A_CHUNK = 1000
+_ROW = re.compile(rb"<(?:\w+:)?row[\s/>]")
+_NEVER_LOADED = re.compile(r"xl/(?:calcChain|media/|pivot|comments|embeddings/|externalLinks/|model/|vbaProject)")
 
 
 def sheets(archive: zipfile.ZipFile, file: IO[bytes]) -> Iterator[tuple[str, Iterator[bytes]]]:
     """The name and the lines of each visible sheet that is not empty. A line's number is its row's."""
     for part in archive.infolist():
-        streamed = part.filename.startswith("xl/worksheets/") or not part.filename.endswith((".xml", ".rels"))
-        if part.file_size > MAX_WORKBOOK_PART and not streamed:
-            name = printable(part.filename, 60)
-            raise Unreadable(f"its {name} is larger than the limit of {MAX_WORKBOOK_PART // MIB} MiB")
+        with _as_unreadable():
+            fault = _past_a_limit(archive, part)
+        if fault:
+            raise Unreadable(f"its {printable(part.filename, 60)} {fault}")
     with _as_unreadable():
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
     for sheet in book.worksheets:
@@ -33,13 +37,29 @@ def sheets(archive: zipfile.ZipFile, file: IO[bytes]) -> Iterator[tuple[str, Ite
             yield sheet.title, itertools.chain([first], lines)
 
 
+def _past_a_limit(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> str | None:
+    """Counts the tags that openpyxl would hold at once, far faster than it would parse them."""
+    if _NEVER_LOADED.match(part.filename):
+        return None
+    is_sheet = part.filename.startswith("xl/worksheets/")
+    if part.file_size > MAX_WORKBOOK_PART and not is_sheet:
+        return f"is larger than the limit of {MAX_WORKBOOK_PART // MIB} MiB"
+    most, held = MAX_WORKBOOK_TAGS * (20 if "sharedStrings" in part.filename else 1), 0
+    with archive.open(part) as file:
+        for chunk in iter(lambda: file.read(1 << 16), b""):
+            held = chunk.count(b"<") + (0 if is_sheet and _ROW.search(chunk) else held)
+            if held > most:
+                return f"has more than the limit of {most:,} tags" + " in one row" * is_sheet
+    return None
+
+
 def _lines(sheet: Any) -> Iterator[bytes]:
     sheet.reset_dimensions()  # Some programs state a size that is not the sheet's.
     rows, count = sheet.iter_rows(values_only=True), 0
     width = 0
     while True:
         with _as_unreadable():
-            chunk = [_cells(row) for row in itertools.islice(rows, _ROWS_A_CHUNK)]
+            chunk = [_cells(row, sheet.parent.epoch) for row in itertools.islice(rows, _ROWS_A_CHUNK)]
         if not chunk:
             return
         if (count := count + len(chunk)) > MAX_SHEET_ROWS:
@@ -52,14 +72,16 @@ def _lines(sheet: Any) -> Iterator[bytes]:
         yield text.getvalue().encode("utf-8", "replace")
 
 
-def _cells(row: tuple[Any, ...]) -> list[str]:
-    cells = [_text(value) for value in row[: MAX_COLUMNS + 1]]
+def _cells(row: tuple[Any, ...], epoch: datetime.datetime) -> list[str]:
+    cells = [_text(value, epoch) for value in row[: MAX_COLUMNS + 1]]
     while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
-def _text(value: Any) -> str:
+def _text(value: Any, epoch: datetime.datetime) -> str:
+    if isinstance(value, datetime.datetime) and value.year <= epoch.year + 1:  # A time of day that ran past midnight.
+        return f"{24 * int(to_excel(value, epoch)) + value.hour}:{value:%M:%S.%f}"
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
     if isinstance(value, datetime.timedelta):

@@ -33,6 +33,11 @@ class Summary(Struct, kw_only=True):
     format: str = ""
     units: str = ""
     """The file's own. All figures here are in feet and seconds."""
+    unit_basis: str = ""
+    point: str = ""
+    camera: str = ""
+    unused_columns: list[str] = []
+    """These four are as in `FileInfo`."""
     rate_hz: float | None = None
     fragments: int = 0
     """Usable ones, each counted once."""

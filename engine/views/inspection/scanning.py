@@ -2,15 +2,16 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from engine.io.readers.neighbours import as_its_neighbours
 from engine.io.readers.options import FileInfo, ReadOptions
 from engine.io.readers.reading import FileSection, read_section, split
-from engine.method.assembly.misreadings import IdUse, id_uses
+from engine.io.readers.recordings import Recordings
 from engine.method.sensors.cleaning import clean, without_gross_outliers
 from engine.method.sensors.segments import direction_of, segment_of
 from engine.model.errors import UnusableFragmentError
@@ -39,19 +40,28 @@ class ScannedChunk:
     span: tuple[float, float]
     """The first and the last stamp, whatever their confidence."""
     info: FileInfo
-    uses: list[IdUse]
+    recordings: Recordings
     road: bytes
 
 
 def read_chunks(
-    path: Path, options: ReadOptions, settings: Settings, workers: int | None, *, keep: bool
+    path: Path,
+    options: ReadOptions,
+    settings: Settings,
+    workers: int | None,
+    *,
+    keep: bool,
+    others: Sequence[Path] = (),
 ) -> Iterator[ScannedChunk]:
-    """The last chunk may be empty. With `keep`, the chunks hold the fragments themselves too."""
+    """The last chunk may be empty. With `keep`, the chunks hold the fragments themselves too.
+
+    `others` are the files beside it in the input.
+    """
     sections = split(path, options)
     count = workers or default_workers()
     if count == 1 or len(sections) < _SECTIONS_FOR_A_POOL:
         for section in sections:
-            yield from _chunks(section, settings, keep)
+            yield from _chunks(section, settings, keep, others)
         return
     with Pool(count) as pool:
         later = pool.map_ordered(_all_chunks, ((section, settings, keep) for section in sections[1:]), count + 1)
@@ -63,9 +73,16 @@ def _all_chunks(section: FileSection, settings: Settings, keep: bool) -> list[Sc
     return list(_chunks(section, settings, keep))
 
 
-def _chunks(section: FileSection, settings: Settings, keep: bool) -> Iterator[ScannedChunk]:
+def _chunks(
+    section: FileSection, settings: Settings, keep: bool, others: Sequence[Path] = ()
+) -> Iterator[ScannedChunk]:
     info = FileInfo()
-    items = read_section(section, info)
+    items = as_its_neighbours(
+        section.path,
+        lambda options: read_section(section._replace(options=options), info),
+        section.options,
+        lambda: others,
+    )
     while True:
         taken = list(itertools.islice(items, _CHUNK_FRAGMENTS))
         yield _chunk(taken, str(section.path), settings, keep, replace(info))
@@ -77,7 +94,7 @@ def _chunk(
     items: Iterable[Fragment | Problem], source: str, settings: Settings, keep: bool, info: FileInfo
 ) -> ScannedChunk:
     usable: list[tuple[Fragment, Samples]] = []
-    problems, without_outliers = [], []
+    problems, without_outliers, recordings = [], [], Recordings()
     for item in items:
         if isinstance(item, Problem):
             problems.append(item)
@@ -87,6 +104,7 @@ def _chunk(
         except UnusableFragmentError as error:
             problems.append(Problem("rejected", source, "", str(error), id_text(item.id)))
             continue
+        recordings.add(source, item)
         plausible, warning = without_gross_outliers(item)
         without_outliers.append(plausible)
         if warning:
@@ -101,7 +119,7 @@ def _chunk(
         problems=problems,
         span=(float(stamps.min(initial=math.inf)), float(stamps.max(initial=-math.inf))),
         info=info,
-        uses=[use for fragment, samples in usable for use in id_uses(fragment, samples)],
+        recordings=recordings,
         road=without_outliers[0].road if without_outliers else b"",
     )
 

@@ -6,6 +6,7 @@ import os
 from array import array
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +15,10 @@ from engine.io.input_files import input_files
 from engine.io.output_files import check_output
 from engine.io.own_results import without_own_results
 from engine.io.readers.centre_line import CentreLine
+from engine.io.readers.neighbours import nearest_files
 from engine.io.readers.options import FileInfo, ReadOptions
+from engine.io.readers.recordings import Recordings
 from engine.io.readers.roads.finding import with_road
-from engine.method.assembly.misreadings import MOST_USES, IdUse, mixed_clips
 from engine.model.errors import InputError
 from engine.model.map_frame import MapFrame, unpack_frame
 from engine.model.records import Bools, Fragment, Problem
@@ -42,7 +44,7 @@ class FileScan:
         """How much has been read, if that can be known."""
         self._options = ReadOptions()
         self._frame: MapFrame | None = None
-        self._uses: list[IdUse] = []
+        self._recordings = Recordings()
         self._size = 0
         self._infos: dict[Path, FileInfo] = {}
         self._keys = np.empty(0, np.uint64)
@@ -56,15 +58,16 @@ class FileScan:
         self, options: ReadOptions, settings: Settings, workers: int | None, *, keep: bool = False
     ) -> Iterator[tuple[list[PathFacts], list[Fragment]]]:
         """Reads on, and yields what is new: the entries and, with `keep`, the fragments."""
-        self.files, notes = without_own_results(input_files([self.path]))
+        self.files, notes = without_own_results(input_files([self.path], options.files().values()))
         for note in notes:
             self.note(note)
-        self._options = options = with_road(options, self.files)
+        self._options = options = with_road(replace(options, time_zone=settings.time_zone), self.files)
         sizes = [os.path.getsize(file) if file.is_file() else 0 for file in self.files]
         self._size = sum(sizes)
-        for file, before in zip(self.files, itertools.accumulate(sizes, initial=0), strict=False):
+        for index, (file, before) in enumerate(zip(self.files, itertools.accumulate(sizes, initial=0), strict=False)):
+            others = nearest_files(self.files, index)
             try:
-                for chunk in read_chunks(file, options, settings, workers, keep=keep):
+                for chunk in read_chunks(file, options, settings, workers, keep=keep, others=others):
                     self._infos.setdefault(file, chunk.info)
                     self.share = min((before + chunk.info.bytes_read) / self._size, 1) if self._size else None
                     yield self._add(chunk)
@@ -72,8 +75,7 @@ class FileScan:
                 if len(self.files) == 1:
                     raise
                 self.note(Problem("warning", "", "", str(error)))
-        for warning in mixed_clips(self._uses):
-            self.note(Problem("warning", "", "", warning))
+        self._recordings.check()
 
     def road_map(self) -> RoadMap | None:
         """None unless fragments have been measured along a line."""
@@ -108,7 +110,7 @@ class FileScan:
         for problem in chunk.problems:
             self.note(problem)
         self._frame = unpack_frame(chunk.road) if chunk.road else self._frame
-        self._uses += chunk.uses[: MOST_USES - len(self._uses)]
+        self._recordings.update(chunk.recordings)
         new = self._first_seen(chunk.keys)
         entries = list(itertools.compress(chunk.entries, new))
         self._counts["duplicates"] += len(new) - len(entries)
@@ -149,6 +151,10 @@ class FileScan:
             bytes=self._size or None,
             format="; ".join(dict.fromkeys(info.format for info in infos if info.format)),
             units="; ".join(dict.fromkeys(info.units for info in infos if info.units)),
+            unit_basis="; ".join(dict.fromkeys(info.unit_basis for info in infos if info.unit_basis)),
+            point="; ".join(dict.fromkeys(info.point for info in infos if info.point)),
+            camera=next((info.camera for info in infos if info.camera), ""),
+            unused_columns=list(dict.fromkeys(name for info in infos for name in info.unused_columns)),
             rate_hz=_median(array("f", [info.rate for info in infos if info.rate])),
             fragments=self._segments.total(),
             rejected=self._kinds["rejected"],

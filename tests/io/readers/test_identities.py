@@ -136,7 +136,8 @@ def test_a_time_that_starts_again_for_each_vehicle(read):
     assert shapes(reading) == [(2.5 * n, 6 + 12 * (n % 2), 40) for n in range(6)]
     assert reading.said.startswith("note")
     assert "the clock is frame, at 10 frames a second" in reading.said
-    assert "the clock seems to start again for each" in read(text(rows, f"{HEADER},n")).said
+    with pytest.raises(InputError, match="the clock starts again for each"):
+        read(text(rows, f"{HEADER},n"))
 
 
 def test_vehicles_that_are_all_there_from_the_first_frame_get_no_warning(read):

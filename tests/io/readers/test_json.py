@@ -148,14 +148,20 @@ def test_what_cannot_be_read_gets_one_line(read, content, cause):
 @pytest.mark.parametrize(
     ("changes", "warning"),
     [
-        ({"length": 4.5, "width": 1.8}, "look like metres.*--units m"),
-        ({"length": 450, "width": 180}, "unlikely; check --units"),
+        ({"length": 450, "width": 180}, "450 ft long.*--units"),
         ({"x_position": [0, 500, 1000, 1500, 2000]}, "2,000 ft/s"),
         ({"timestamp": [0, 40, 80, 120, 160]}, "0.025 samples a second"),
         ({"x_position": [6] * 5, "y_position": [0, 20, 40, 60, 80]}, "move along y"),
     ],
 )
-def test_unlikely_units_get_a_warning(read, changes, warning):
+def test_one_odd_document_gets_a_warning_and_several_a_refusal(read, changes, warning):
+    with pytest.raises(InputError, match=warning):
+        read(
+            as_lines(
+                document(n, **changes | {"y_position": [12 * n + y for y in changes.get("y_position", [0] * 5)]})
+                for n in range(3)
+            )
+        )
     reading = read(as_lines([document(**changes)]))
     assert len(reading.fragments) == 1
     assert re.match(f"warning: .*{warning}", reading.said)

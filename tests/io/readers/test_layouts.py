@@ -52,7 +52,7 @@ def test_ngsim_under_a_title_and_with_its_site_in_two_spellings(read):
 
 
 def test_ngsim_with_four_columns(read):
-    reading = read(table(ngsim(), ["Vehicle_ID", "Frame_ID", "Local_X", "Local_Y"]))
+    reading = read(table(ngsim(), ["Vehicle_ID", "Frame_ID", "Local_X", "Local_Y"]), fps=10, units="ft")
     assert reading.fragments[0].timestamp[1] == 10.1
     assert reading.fragments[0].x[0] == 285
     assert reading.said.startswith("note")

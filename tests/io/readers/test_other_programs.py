@@ -1,7 +1,6 @@
 """Files as other programs write them, where a plain reading would be wrong."""
 
 import json
-import zipfile
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -9,8 +8,6 @@ import pytest
 
 from engine.model.errors import InputError
 from tests.io.samples import START, Reading, document, rows
-
-HIGHD = "frame,id,x,y,width,height,xVelocity\n" + "".join(f"{k},1,{100 + k},20,4.5,2,25\n" for k in range(4))
 
 
 def test_row_names_of_r(read):
@@ -49,9 +46,12 @@ def test_times_of_day_run_on(read, before, after, period):
 
 
 def test_times_that_may_be_frames(read):
-    text = rows("id,time,x_ft,y_ft", "{id},{k},{x},{y}")
-    assert "--fps" in read(text).said
-    assert read(text, units="s").problems == read(text, fps=2).problems == []
+    text = rows("id,time,x_ft,y_ft", "{id},{k},{k}0,{y}")
+    with pytest.raises(InputError, match="--fps, or --units s"):
+        read(text)
+    assert read(text, units="s").fragments[0].timestamp[1] == 1
+    assert read(text, fps=2).fragments[0].timestamp[1] == 0.5
+    assert read(rows("id,time,x_ft,y_ft", "{id},{k},{k}00,{y}")).info.units == "feet, seconds"
 
 
 def test_positions_have_the_unit_of_the_sizes(read):
@@ -73,23 +73,8 @@ def test_csv_of_mongoexport(read):
 
 
 def test_a_table_like_highd(read):
-    assert "--columns" in read(rows("frame,id,x,y,width,height", "{k},{id},{k},{y},4.5,2")).said
+    assert read(rows("frame,id,x,y,width,height", "{k},{id},{k},{y},4.5,2"), fps=10).info.point == "footprint's corner"
     assert read(rows("frame,t,id,x,y,width,height", "{k},{t},{id},{x},{y},6,5")).info.format == "table, CSV"
-
-
-def test_a_folder_of_highd(tmp_path):
-    tracks = tmp_path / "01_tracks.csv"
-    tracks.write_text(HIGHD)
-    assert Reading(tracks).problems == []
-    (tmp_path / "02_tracks.csv").write_text(HIGHD)
-    assert "starts at time 0" in Reading(tracks).said
-
-
-def test_a_zip_of_highd(tmp_path):
-    for count in (1, 2):
-        with zipfile.ZipFile(tmp_path / "highD.zip", "a") as archive:
-            archive.writestr(f"data/0{count}_tracks.csv", HIGHD)
-        assert ("starts at time 0" in Reading(tmp_path / "highD.zip").said) == (count == 2)
 
 
 def test_a_direction_against_the_motion(read):

@@ -73,7 +73,11 @@ def test_a_packed_file_cut_short_gives_what_it_can(read, pack):
 
 def test_a_wrong_checksum_is_reported(read):
     many = as_lines(document(n, samples=50) for n in range(300))
-    assert "gzip data is damaged" in read(gzip.compress(many)[:-8] + bytes(8)).said
+    with pytest.raises(InputError, match="gzip data is damaged"):
+        read(gzip.compress(many)[:-8] + bytes(8))
+    second_is_void = read(gzip.compress(as_lines([document(999)])) + gzip.compress(many)[:-8] + bytes(8))
+    assert len(second_is_void.fragments) == 1
+    assert [problem.lost for problem in second_is_void.problems] == [True]
 
 
 def test_a_table_cut_short_by_its_packing_loses_the_broken_row(read):

@@ -119,8 +119,10 @@ def test_documents_with_gross_outliers_and_a_direction_of_their_own(measure):
     assert {fragment.direction for fragment in fragments.values()} == {0}
 
 
-@pytest.mark.parametrize("name", ["line.csv", "line.geojson"])
-@pytest.mark.parametrize("form", [{}, {"header": "id,t,lon,lat", "convert": in_degrees}], ids=["metres", "degrees"])
+DEGREES = {"header": "id,t,lon,lat", "convert": in_degrees}
+
+
+@pytest.mark.parametrize(("name", "form"), [("line.csv", {}), ("line.csv", DEGREES), ("line.geojson", DEGREES)])
 def test_a_saved_line_gives_the_same_fragments(measure, tmp_path, name, form):
     found, _ = measure(content := table(Road("S").traffic(4), **form))
     write_line(tmp_path / name, with_road(engine.ReadOptions(road="auto"), [tmp_path / "input"]).road)
@@ -152,7 +154,8 @@ def test_a_line_in_other_coordinates_is_named(measure, tmp_path):
 
 @pytest.mark.parametrize(("shape", "heading"), [("askew", 25), ("askew", 90), ("hairpin", 0), ("quarter turn", 0)])
 def test_a_map_without_the_flag_names_it(read, shape, heading):
-    assert "--road auto" in read(table(Road(shape, heading).traffic(4))).said
+    with pytest.raises(InputError, match="--road auto"):
+        read(table(Road(shape, heading).traffic(4)))
 
 
 def test_degrees_without_the_flag_and_a_straight_road_with_changes_of_lane(read):
@@ -162,9 +165,10 @@ def test_degrees_without_the_flag_and_a_straight_road_with_changes_of_lane(read)
 
 
 def test_local_x_and_y_of_a_map_are_not_ngsims(read):
-    reading = read(table(traffic := Road("askew").traffic(3), "Vehicle_ID,Timestamp,Local_X,Local_Y"))
+    reading = read(
+        table(traffic := Road("askew").traffic(3), "Vehicle_ID,Timestamp,Local_X,Local_Y"), road="none", units="ft"
+    )
     assert reading.info.format == "table, CSV"
-    assert "--road" in reading.said
     assert reading.fragments[0].x[0] == pytest.approx(traffic[reading.fragments[0].id][3][0].real)
 
 

@@ -23,7 +23,7 @@ def test_metres_and_the_front_bumper_and_no_people(name):
     assert car.direction == 1
     assert truck.direction == -1
     assert truck.coarse_class == 5
-    assert (car.x[0], car.y[0], truck.x[0]) == pytest.approx((5.1 / 0.3048 - 15, -4.8 / 0.3048, 142.8 / 0.3048 + 28))
+    assert (car.x[0], car.y[0], truck.x[0]) == pytest.approx((5.1 / 0.3048 - 15, -4.8 / 0.3048, (142.8 + 7.1) / 0.3048))
     assert reading.info.format[:4] == "SUMO"
     assert reading.info.units == "metres, seconds"
     assert [problem.kind for problem in reading.problems] == ["note"]

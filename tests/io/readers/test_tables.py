@@ -112,7 +112,7 @@ def test_other_clocks(read):
     ("content", "message", "options", "second_sample"),
     [
         (dated("01/02/2022 12:00:{}"), "--dates dmy or mdy", {"dates": "mdy"}, (1641124800.5, 1230.75)),
-        (rows("id;t;x_ft;y", "{id};{k};1.2{k}0;6"), "--decimal", {"decimal": "comma"}, (1, 1210)),
+        (rows("id;t (s);x_ft;y", "{id};{k};1.2{k}0;6"), "--decimal", {"decimal": "comma"}, (1, 1210)),
         (rows("id,frame,x_ft,y", "{id},{k},{x},{y}"), "--fps", {"fps": 2}, (0.5, 1230.75)),
         (rows("car,t,along,y"), "--columns id=NAME,x=NAME", {"columns": "id=Car,x=along"}, (START + 0.5, 1230.75)),
         (rows(""), "--columns id=NUMBER", {"columns": "id=1,time=2,x=3,y=4"}, (START + 0.5, 1230.75)),
@@ -135,7 +135,7 @@ def test_an_ambiguous_table_names_the_flag_that_settles_it(read, content, messag
 
 
 def test_units_come_from_the_flag_or_the_header_and_are_never_assumed_in_silence(read):
-    assert re.match("warning: .*taken as feet", read(rows("id,t,x,y")).said)
+    assert read(rows("id,t,x,y")).info.unit_basis == "by the speeds"
     for reading in (read(rows("id,t,x,y"), units="metres"), read(rows("id,t,x (m),y (m)"))):
         assert reading.fragments[0].x[0] == pytest.approx(1200.5 / 0.3048)
         assert reading.info.units == "metres, seconds"
@@ -236,10 +236,10 @@ def test_parquet_of_one_row_a_fragment(tmp_path):
         ({"columns": "tmie=t"}, "did you mean time"),
         ({"columns": "a,b"}, "ROLE=NAME"),
         ({"units": "m,ft"}, "--units takes"),
-        ({"units": "yards"}, "--units takes"),
+        ({"units": "furlongs"}, "--units takes"),
         ({"fps": 0}, "--fps must"),
         ({"encoding": "rot13"}, "not a text encoding"),
-        ({"dates": "ydm"}, "dmy or mdy"),
+        ({"dates": "ydm"}, "dmy, mdy or ymd"),
         ({"decimal": "dot"}, "point or comma"),
     ],
 )

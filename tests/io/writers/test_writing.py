@@ -56,7 +56,7 @@ def test_json_is_strict_and_has_the_added_fields(tmp_path):
 def test_the_tables_have_every_field_of_the_document(tmp_path):
     for suffix in (".jsonl", ".csv", ".parquet"):
         write_trajectories(tmp_path / f"out{suffix}", [trajectory()])
-    fields = json.loads((tmp_path / "out.jsonl").read_text()).keys() | {"speed", "acceleration", "heading"}
+    fields = json.loads((tmp_path / "out.jsonl").read_text()).keys() | {"speed", "acceleration", "heading", "flagged"}
     with (tmp_path / "out.csv").open(newline="") as file:
         text_rows = list(csv.DictReader(file))
     typed_rows = pq.read_table(tmp_path / "out.parquet").to_pylist()

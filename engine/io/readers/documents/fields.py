@@ -8,13 +8,14 @@ from typing import Any
 import msgspec
 
 from engine.io.limits import MAX_TEXT
-from engine.io.readers.documents.measurements import REQUIRED, SIZES, measurements, number_or_nan, time_unit
-from engine.io.readers.documents.values import floats, plain, series
-from engine.io.readers.motion import only_moves_against
-from engine.io.readers.options import FEET, ReadOptions, units_in_words
+from engine.io.readers.documents.measurements import REQUIRED, SIZES, measurements, number_or_nan
+from engine.io.readers.documents.values import floats, plain
+from engine.io.readers.measuring import to_rear
+from engine.io.readers.motion import only_moves_against, travel
+from engine.io.readers.options import AUTO, ReadOptions
 from engine.model.columns import READ_BACK, Column
 from engine.model.errors import UnusableFragmentError
-from engine.model.records import Fragment, Id, id_text
+from engine.model.records import CLASSES, Fragment, Id, id_text
 
 SERIES = (*REQUIRED, "detection_confidence", *SIZES)
 FIELDS = (
@@ -25,23 +26,6 @@ FIELDS = (
 )
 """The fields that make a fragment. All others are skipped."""
 
-CLASSES = {
-    "sedan": 0,
-    "midsize": 1,
-    "van": 2,
-    "pickup": 3,
-    "semi": 4,
-    "truck": 5,
-    "motorcycle": 6,
-    "trailer": 7,
-    "car": 0,
-    "auto": 0,
-    "suv": 1,
-    "minivan": 2,
-    "truck (other)": 5,
-    "bus": 5,
-    "motorbike": 6,
-}
 DIRECTIONS = {
     **dict.fromkeys(("e", "eb", "east", "eastbound"), 1),
     **dict.fromkeys(("w", "wb", "west", "westbound"), -1),
@@ -115,12 +99,6 @@ def document_id(document: Mapping[str, Any]) -> str | None:
         return None
 
 
-def units_of(document: Mapping[str, Any], options: ReadOptions) -> str:
-    """The units that a usable document is taken to be in, in words."""
-    lengths = "degrees" if getattr(options.road, "degrees", False) else options.unit(FEET) or "ft"
-    return units_in_words(lengths, time_unit(series("timestamp", document["timestamp"], []), options))
-
-
 def _fields(document: Mapping[str, Any], options: ReadOptions, warnings: list[str] | None) -> dict[str, Any]:
     get, warnings = document.get, [] if warnings is None else warnings
     measured = measurements(document, options, warnings)
@@ -128,11 +106,15 @@ def _fields(document: Mapping[str, Any], options: ReadOptions, warnings: list[st
     if only_moves_against(direction, measured["timestamp"], measured["x"]):
         warnings.append(f"it moves against its direction, {direction}, which is left out; 1 means that x grows")
         direction = 0
+    coarse_class = class_of(get("coarse_vehicle_class"))
+    if (point := options.given_point) and options.road != AUTO:
+        heading = direction or (-1 if travel(measured["x"][measured["timestamp"].argsort()]) < 0 else 1)
+        measured["x"] = to_rear(measured["x"], point, heading, measured["length"], coarse_class)
     return {
         "id": _id(get("_id")),
         "direction": direction,
         "node": _node(get("compute_node_id")),
-        "coarse_class": class_of(get("coarse_vehicle_class")),
+        "coarse_class": coarse_class,
         "fine_class": class_of(get("fine_vehicle_class")),
         "configuration_id": _label("configuration_id", get("configuration_id", -1)),
         "local_id": _label("local_fragment_id", get("local_fragment_id")),

@@ -1,17 +1,21 @@
 """A document's samples and sizes in seconds and feet. An unusable value is left out, with a warning."""
 
+import contextlib
 import math
 from collections.abc import Mapping
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
+from engine.io.limits import Unreadable
 from engine.io.readers.documents.values import floats, left_out_warning, median, number, series, shown
 from engine.io.readers.measuring import along_road, frame_for
-from engine.io.readers.options import FEET, PER_SECOND, ReadOptions
-from engine.io.readers.time_units import epoch_unit, to_one_unit, usual_stamp
+from engine.io.readers.options import ReadOptions
+from engine.io.readers.time_units import from_local_time, to_one_unit, usual_stamp
 from engine.model.errors import UnusableFragmentError
 from engine.model.records import Floats, extremes
+from engine.model.units import FEET, PER_SECOND, epoch_unit
 
 REQUIRED = ("timestamp", "x_position", "y_position")
 SIZES = ("length", "width", "height")
@@ -35,7 +39,12 @@ def measurements(document: Mapping[str, Any], options: ReadOptions, warnings: li
         warnings += [f"{which.sum():,} of its timestamps are {how}, and are converted" for which, how in to_one_unit(t)]
     if (large or options.units) and (unit := time_unit(t, options)) != "s":
         t = t / PER_SECOND[unit]
-    unit = (options.units and options.unit(FEET)) or "ft"
+    if options.time_zone != "UTC" and _is_local_date(document["timestamp"][0]):
+        try:
+            t = from_local_time(t, options.time_zone)
+        except Unreadable as error:
+            raise UnusableFragmentError(str(error)) from None
+    unit = (options.units and options.unit(FEET)) or getattr(options.interpretation, "length_unit", "ft")
     fields: dict[str, Any] = {}
     if frame := frame_for(options, unit):
         x, y = along_road(frame, frame.plane.points(x, y))
@@ -44,7 +53,7 @@ def measurements(document: Mapping[str, Any], options: ReadOptions, warnings: li
         with np.errstate(over="ignore"):
             x, y = x * FEET[unit], y * FEET[unit]
     for name in SIZES:
-        size, each = _size(name, document.get(name), warnings)
+        size, each = size_of(name, document.get(name), warnings)
         fields[name] = size * FEET[unit]
         if each is not None and len(each) == len(t) and name != "height":
             fields[f"{name}s"] = each if unit == "ft" else each * FEET[unit]
@@ -63,6 +72,13 @@ def time_unit(t: Floats, options: ReadOptions) -> str:
     return unit if np.ptp(t) >= (len(t) - 1) * PER_SECOND[unit] / 1000 else "s"
 
 
+def _is_local_date(value: Any) -> bool:
+    """Whether it is a date in text that names no zone. BSON's dates are in UTC."""
+    with contextlib.suppress(TypeError, ValueError):
+        return "-" in value and datetime.fromisoformat(value).tzinfo is None
+    return False
+
+
 def number_or_nan(value: Any) -> float:
     try:
         return number(value)
@@ -70,7 +86,7 @@ def number_or_nan(value: Any) -> float:
         return math.nan
 
 
-def _size(name: str, value: Any, warnings: list[str]) -> tuple[float, Floats | None]:
+def size_of(name: str, value: Any, warnings: list[str]) -> tuple[float, Floats | None]:
     """The vehicle's size, and the series of sizes if it varies."""
     try:
         each = floats(name, value) if isinstance(value, _LISTS) else None

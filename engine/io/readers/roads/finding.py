@@ -1,6 +1,7 @@
 """Gets the centre line that `--road` asks for: from its file or, with `auto`, from the traffic."""
 
 import heapq
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,12 +11,13 @@ import numpy as np
 
 from engine.io.input_files import is_pipe, read_or_pass
 from engine.io.readers.centre_line import CentreLine, are_degrees
-from engine.io.readers.options import AUTO, FEET, ReadOptions
-from engine.io.readers.reading import read_file
+from engine.io.readers.neighbours import read_among
+from engine.io.readers.options import AUTO, NO_ROAD, ReadOptions
 from engine.model.errors import InputError, SettingError
 from engine.model.map_frame import DEGREES, Plane, Points, unpack_frame
 from engine.model.records import Floats, Fragment, Problem
 from engine.model.text import printable
+from engine.model.units import FEET
 
 _SAMPLE = 3000
 """Fragments that the line is fitted to. They are picked by key, so the order of the input does not matter."""
@@ -28,7 +30,7 @@ _MOST_OFF_ROAD = 0.06
 
 
 def with_road(options: ReadOptions, files: Sequence[Path]) -> ReadOptions:
-    """`options` as the readers need them: with the line itself in place of its file's name, or of `auto`."""
+    """`options` as the readers need them: with the line and the camera in place of their files' names, or `auto`."""
     if options.road == AUTO and any(map(is_pipe, files)):
         raise SettingError(
             "--road auto reads the input twice, which a pipe does not allow; give a file, or a saved line"
@@ -36,7 +38,7 @@ def with_road(options: ReadOptions, files: Sequence[Path]) -> ReadOptions:
 
     def items(options: ReadOptions) -> Iterator[Fragment | Problem]:
         for file in files:
-            yield from read_or_pass(partial(read_file, file, options), len(files) == 1)
+            yield from read_or_pass(file, partial(read_among, file, files, options), len(files) == 1)
 
     return with_road_from(options, items, ", ".join(map(str, files[:2])) + ", ..." * (len(files) > 2))
 
@@ -45,7 +47,11 @@ def with_road_from(
     options: ReadOptions, read: Callable[[ReadOptions], Iterable[Fragment | Problem]], source: str
 ) -> ReadOptions:
     """Like `with_road`, for any input that can be read twice. Raises `InputError` if it is not of one road."""
-    if options.road is None or isinstance(options.road, CentreLine):
+    if isinstance(options.camera, str | os.PathLike):
+        from engine.io.readers.camera import read_camera
+
+        options = replace(options, camera=read_camera(Path(options.camera)))
+    if options.road is None or options.road == NO_ROAD or isinstance(options.road, CentreLine):
         return options
     if options.road != AUTO:
         from engine.io.readers.roads.line_files import read_line
@@ -73,7 +79,9 @@ def _find_line(fragments: list[Fragment], source: str) -> CentreLine:
         for pair in _moves(fragment.timestamp, plane.points(*positions))
     ]
     if len(pairs) < 3:
-        raise InputError(f"{source}: the vehicles move too little for --road auto; check --units, or give --road FILE")
+        raise InputError(
+            f"{source}: the vehicles move too little for --road auto; check --units, or give --road FILE", "--road"
+        )
     moves = Moves(*np.array(pairs).T)
     curve = fit_curve(moves)
     (_, forwards, on_road), steps = place_moves(curve, moves), moves.ends - moves.starts
@@ -83,7 +91,8 @@ def _find_line(fragments: list[Fragment], source: str) -> CentreLine:
         raise InputError(
             f"{source}: this is not one road, but a junction or several roads: {share:.0%} of the driving crosses or "
             f"leaves the busiest one, as near ({east[0]:.8g}, {north[0]:.8g}); give one road's centre line with "
-            "--road FILE, and the traffic of the others is left out"
+            "--road FILE, and the traffic of the others is left out",
+            "--road",
         )
     span = curve.points[-1] - curve.points[0]
     eastwards = (span.real if abs(span.real) > abs(span.imag) / 2 else span.imag) > 0

@@ -5,19 +5,20 @@ import math
 import re
 import statistics
 import unicodedata
-from collections.abc import Callable, Iterable
-from datetime import datetime
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from engine.io.limits import Unreadable
-from engine.io.readers.documents.values import number, plain
-from engine.io.readers.options import PER_SECOND, ReadOptions
+from engine.io.limits import Undetermined
+from engine.io.readers.documents.values import plain
+from engine.io.readers.options import Interpretation, ReadOptions
+from engine.io.readers.tables import dates as calendar
 from engine.model.records import Floats
 from engine.model.text import printable
+from engine.model.units import PER_SECOND
 
 _OTHER_MARK = {".": ",", ",": "."}
 _NUMBER = {
@@ -26,13 +27,6 @@ _NUMBER = {
     )
     for mark, other in _OTHER_MARK.items()
 }
-_CLOCK = (
-    r"(?P<H>\d\d?):(?P<M>\d\d)(?::(?P<S>\d\d(?:[.,]\d+)?))? ?(?P<half>[ap]m)? ?(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?"
-)
-_DATE = re.compile(rf"(?P<a>\w+)(?P<mark>[-/. ]) ?(?P<b>\w+)[-/., ]+(?P<c>\d+)(?:(?:t|,? +){_CLOCK})?")
-_TIME_OF_DAY = re.compile(r"(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d+)?)")
-TIMES_OF_DAY = "times of day"
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
 def is_text(cells: Any) -> bool:
@@ -77,12 +71,13 @@ class CellReader:
     """Turns one table's cells into floats, or NaN. It learns the decimal mark and the order of dates as it goes."""
 
     def __init__(self, options: ReadOptions, delimiter: str) -> None:
-        self.mark = {"point": ".", "comma": ","}.get(options.decimal or "", options.decimal)
+        earlier = options.interpretation or Interpretation()
+        self.mark = {"point": ".", "comma": ","}.get(options.decimal or "", options.decimal) or earlier.decimal
         """The table's decimal mark. A column that clearly uses the other mark is read with that one."""
         self.dates: str | None = None
         """What the time column holds if not numbers, in words."""
         self._marks: dict[str, str] = {}
-        self._order = options.dates
+        self.order = options.dates or earlier.dates
         self._delimiter = delimiter
 
     def learn(self, columns: dict[str, Any]) -> None:
@@ -112,9 +107,10 @@ class CellReader:
                 return "," if "," in ambiguous[role] else "."
         text = next(iter(ambiguous.values()))
         if self._delimiter == ";" or ("," in text and self._delimiter != ","):
-            raise Unreadable(
+            raise Undetermined(
                 f"in {printable(text, 40)!r} the mark may stand for decimals or for thousands; "
-                "give --decimal point or --decimal comma"
+                "give --decimal point or --decimal comma",
+                "--decimal",
             )
         return "."
 
@@ -132,31 +128,42 @@ class CellReader:
     def times(self, cells: Any, days: Any = None) -> Floats:
         """Like `numbers`; dates become seconds since 1970, and a time of day seconds since midnight.
 
-        `days` are the cells of a column of dates, if there is one beside the times.
+        Dates that name no zone are left as if in UTC. `days` are the cells of a column of dates, if there is one: it is
+        needed here only for times of day that name their zone.
         """
-        if pa.types.is_timestamp(cells.type) or pa.types.is_duration(cells.type) or pa.types.is_time(cells.type):
-            cells = cells.cast(pa.time64("us")) if pa.types.is_time32(cells.type) else cells
-            self.dates = self.dates or "dates"
-            return _floats(cells.cast(pa.int64())) / PER_SECOND[cells.type.unit]
-        if not is_text(cells):
-            return self.numbers("time", cells)
-        if days is not None and _mostly(re.compile(_CLOCK), cells):
+        if pa.types.is_timestamp(cells.type):
+            self.dates = calendar.ZONED_DATES if cells.type.tz else calendar.LOCAL_DATES
+        elif pa.types.is_time(cells.type):
+            self.dates, cells = calendar.TIMES_OF_DAY, cells.cast(pa.time64("us"), safe=False)
+        elif pa.types.is_duration(cells.type):
+            self.dates = "durations"
+        else:
+            return self._times_in_text(cells, days) if is_text(cells) else self.numbers("time", cells)
+        return _floats(cells.cast(pa.int64())) / PER_SECOND[cells.type.unit]
+
+    def _times_in_text(self, cells: Any, days: Any) -> Floats:
+        if days is not None and _mostly(calendar.CLOCK, cells) and not _mostly(calendar.TIME_OF_DAY, cells):
             parts = (pc.utf8_trim_whitespace(part.cast(pa.string())) for part in (days, cells))
-            if _mostly(_DATE, joined := pc.binary_join_element_wise(*parts, " ")):
-                cells = joined
+            cells = pc.binary_join_element_wise(*parts, " ")
         sample = [_normalised(text) for text in _sample_of(cells.drop_null())]
-        dates = [date for date in map(_DATE.fullmatch, sample) if date and (date["H"] or len(date["c"]) != 3)]
+        dates = [date for date in map(calendar.DATE.fullmatch, sample) if date and (date["H"] or len(date["c"]) != 3)]
         if 2 * len(dates) > len(sample):
-            self.dates = self.dates or ("dates" if dates[0]["zone"] else "dates, taken as UTC")
-            self._order = self._order or _order_of(dates)
-        elif _mostly(_TIME_OF_DAY, cells):
-            self.dates = self.dates or TIMES_OF_DAY
+            self.dates = self.dates or (calendar.ZONED_DATES if dates[0]["zone"] else calendar.LOCAL_DATES)
+            self.order = self.order or calendar.order_of(dates)
+        elif _mostly(calendar.TIME_OF_DAY, cells):
+            self.dates = self.dates or calendar.TIMES_OF_DAY
         if not self.dates:
             return self.numbers("time", cells)
         for zone in (None, "UTC"):
             with contextlib.suppress(pa.ArrowException):
                 return _floats(cells.cast(pa.timestamp("us", zone)).cast(pa.int64())) / 1e6
-        return _parse_distinct(cells, lambda text: _parse_time(_normalised(text), self._order))
+        return _parse_distinct(cells, lambda text: calendar.parse_time(_normalised(text), self.order))
+
+    def days(self, texts: Any) -> Floats:
+        """The start of each date's day in seconds since 1970, as in UTC."""
+        distinct = map(_normalised, _sample_of(texts.drop_null().unique()))
+        self.order = self.order or calendar.order_of(filter(None, map(calendar.DATE.match, distinct)))
+        return _parse_distinct(texts, lambda text: calendar.parse_day(_normalised(text), self.order))
 
 
 def _normalised(text: str) -> str:
@@ -183,40 +190,3 @@ def _parse_distinct(cells: Any, parse: Callable[[str], float]) -> Floats:
     values = np.array([*map(parse, coded.dictionary.to_pylist()), math.nan])
     parsed: Floats = values[coded.indices.fill_null(-1).to_numpy()]
     return parsed
-
-
-def _order_of(dates: Iterable[re.Match[str]]) -> str | None:
-    """Whether the day or the month comes first; None if no date needs to know."""
-    ambiguous = None
-    for date in dates:
-        if date["a"].isdecimal() and date["b"].isdecimal() and len(date["a"]) <= 2:
-            if date["mark"] == "." or int(date["a"]) > 12:
-                return "dmy"
-            if int(date["b"]) > 12:
-                return "mdy"
-            ambiguous = date[0] if int(date["a"]) != int(date["b"]) else ambiguous
-    if ambiguous:
-        raise Unreadable(f"in {printable(ambiguous)!r} the day or the month may come first; give --dates dmy or mdy")
-    return None
-
-
-def _parse_time(text: str, order: str | None) -> float:
-    if clock := _TIME_OF_DAY.fullmatch(text):
-        return int(clock[1] or 0) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
-    if not (date := _DATE.fullmatch(text)):
-        return math.nan
-    a, b, c = date.group("a", "b", "c")
-    if len(a) == 4 and a.isdecimal():
-        year, month, day = a, b, c
-    else:
-        month_first = a.isalpha() or (b.isdecimal() and (order or _order_of([date])) == "mdy")
-        year, month, day = (c, a, b) if month_first else (c, b, a)
-    hour = int(date["H"] or 0)
-    hour = hour % 12 + 12 * (date["half"] == "pm") if date["half"] else hour
-    zone = date["zone"] if (date["zone"] or "z")[0] in "+-" else "Z"
-    try:
-        month_number = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
-        calendar = f"{int(year) + 2000 * (len(year) == 2):04}-{month_number:02}-{int(day):02}"
-        return number(datetime.fromisoformat(f"{calendar}T{hour:02}:{date['M'] or '00'}:{date['S'] or '00'}{zone}"))
-    except ValueError:
-        return math.nan

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from engine.io.readers.recordings import OWN_CLOCK, Sketch, are_overlaid, overlap
 from engine.io.readers.tables.identities import Sorted
 from engine.model.records import Floats, Ints
 
@@ -29,21 +30,25 @@ def in_order_of_name(codes: Floats, names: Sequence[str]) -> Floats:
 
 
 def from_row_order(track: Floats, time: Floats, x: Floats, y: Floats) -> Floats | None:
-    """Each row's clip, if the table is several put one below another, with ids that are then in two places at once."""
-    options = sorted(
-        (_where_time_falls(time), _where_ids_return(track)),
-        key=lambda starts: math.inf if starts is None else len(starts),
-    )
-    for starts in options:
-        if starts is None:
+    """Each row's clip, if the table is several put one below another, which would otherwise be laid over each other."""
+    found = (_where_time_falls(time), _where_ids_return(track), _where_arrivals_start_again(track, time))
+    for starts in sorted((starts for starts in found if starts is not None), key=len):
+        if not 0 < len(starts) <= len(time) / LEAST_ROWS:
             continue
-        if not len(starts) or len(starts) > len(time) / LEAST_ROWS:
-            return None
         edges = [0, *starts.tolist(), len(time)]
         parts = [Sorted(track[a:b], time[a:b], x[a:b], y[a:b]) for a, b in itertools.pairwise(edges[:10])]
         if 2 * sum(itertools.starmap(_clash, itertools.pairwise(parts))) >= len(parts) - 1:
             return np.repeat(np.arange(len(edges) - 1.0), np.diff(edges))
     return None
+
+
+def _where_arrivals_start_again(track: Floats, time: Floats) -> Ints | None:
+    """In a table whose rows are by vehicle, those at which a vehicle comes near the start, after one far from it."""
+    firsts = np.flatnonzero((np.diff(track, prepend=-1) != 0) & np.isfinite(track + time))
+    if not 1 < len(firsts) <= len(track) / 3 or not (span := np.ptp(time[firsts])):
+        return None
+    shares = (time[firsts] - time[firsts].min()) / span
+    return firsts[1:][(shares[1:] < 0.1) & (shares[:-1] > 0.3)]
 
 
 def _where_time_falls(time: Floats) -> Ints:
@@ -68,9 +73,9 @@ def _where_ids_return(track: Floats) -> Ints | None:
 
 
 def _clash(a: Sorted, b: Sorted) -> bool:
-    """Whether two parts cover the same time, and most ids that both have at one time are in different places."""
+    """Whether two parts cover the same time, and their vehicles collide or their ids are in two places at once."""
     a, b = (Sorted(*(column[np.isfinite(sum(part))] for column in part)) for part in (a, b))
-    if not (len(a.t) and len(b.t) and _overlap(a.t, b.t) > 0.5):
+    if not (len(a.t) and len(b.t) and overlap(a.t, b.t) > 0.5):
         return False
     apart = []
     for vehicle in np.intersect1d(a.track, b.track)[:50]:
@@ -79,13 +84,15 @@ def _clash(a: Sorted, b: Sorted) -> bool:
         other = other[(b.t[other] >= a.t[own[0]]) & (b.t[other] <= a.t[own[-1]])]
         if len(other) > 2:
             apart.append(np.median(np.abs(np.interp(b.t[other], a.t[own], a.place(own)) - b.place(other))) > 7)
-    return 2 * sum(apart) > len(apart)
+    if apart or np.median(a.t) > OWN_CLOCK:
+        return 2 * sum(apart) > len(apart)
+    return are_overlaid(_sketches(a), _sketches(b))
 
 
-def _overlap(a: Floats, b: Floats) -> float:
-    """The share of the narrower range that lies within the other."""
-    (low_a, high_a), (low_b, high_b) = (np.quantile(values, [0.01, 0.99]) for values in (a, b))
-    return float((min(high_a, high_b) - max(low_a, low_b)) / max(min(high_a - low_a, high_b - low_b), 1e-9))
+def _sketches(part: Sorted) -> list[Sketch]:
+    first = Sorted(*(column[:20_000] for column in part))
+    vehicles = [np.flatnonzero(first.track == vehicle) for vehicle in np.unique(first.track)[:100]]
+    return [Sketch.of(first.track[own[0]], None, first.t[own], first.place(own)) for own in vehicles]
 
 
 def lay_end_to_end(rows: Sorted, clips: Floats) -> dict[int, float]:
@@ -100,8 +107,8 @@ def lay_end_to_end(rows: Sorted, clips: Floats) -> dict[int, float]:
     for before, after in itertools.pairwise(parts):
         along = (before.x, after.x) if np.std(before.x) >= np.std(before.y) else (before.y, after.y)
         end, shift = _last_time(before), shifts[-1]
-        restarts = _overlap(before.t, after.t) > 0.5 or np.median(after.t) < np.median(before.t)
-        if restarts and _overlap(*along) > 0.3:
+        restarts = overlap(before.t, after.t) > 0.5 or np.median(after.t) < np.median(before.t)
+        if restarts and overlap(*along) > 0.3:
             step = float(np.median(np.diff(np.unique(before.t)))) if np.ptp(before.t) else 0.0
             if _continues(before, after, end, step):
                 shift += end + step - float(after.t.min())

@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import math
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,16 +13,16 @@ import numpy as np
 from engine.io.readers.documents.fields import class_of, direction_of
 from engine.io.readers.documents.measurements import SIZES
 from engine.io.readers.documents.values import median
-from engine.io.readers.measuring import along_road
+from engine.io.readers.measuring import along_road, to_rear
 from engine.io.readers.motion import travel
-from engine.io.readers.options import FEET
 from engine.io.readers.tables.cells import parse_number
 from engine.io.readers.tables.grouping import Grouping
-from engine.io.readers.tables.layouts import NGSIM, PASSED_THROUGH
+from engine.io.readers.tables.layouts import PASSED_THROUGH, SUMO_NAME, SUMO_TYPES, is_local
 from engine.io.readers.tables.positions import Positions
 from engine.io.readers.tables.rows import NUMERIC_ROLES, Rows
 from engine.model.columns import DOCUMENT_SERIES
-from engine.model.records import TYPICAL_SIZES, Floats
+from engine.model.records import Floats
+from engine.model.units import FEET
 
 _CLEAR_MOTION = 10.0
 """Feet that a vehicle must move for that to overrule a table's direction."""
@@ -33,7 +34,7 @@ def documents(rows: Rows, grouping: Grouping, positions: Positions) -> Iterator[
     plan, spans, fields, (_, t, x, y) = positions.plan, grouping.spans, grouping.names(), grouping.sorted
     for role in plan.columns.keys() & SIZES:
         sizes = rows.take(role)[grouping.order]
-        sizes *= FEET[positions.unit_of(plan, role)]
+        sizes *= FEET[positions.size_unit(role)]
         fields[role] = [sizes[span] for span in spans]
     for role in plan.columns.keys() & {"direction", "class", "bearing", *PASSED_THROUGH}:
         values = rows.take(role)[grouping.order]
@@ -65,11 +66,13 @@ def in_our_axes(document: dict[str, Any], positions: Positions) -> dict[str, Any
     """The document with x at the rear centre, along the road. Raises `UnusableFragmentError` if it is on another
     road."""
     layout, frame, x, y = positions.plan.layout, positions.frame, document["x_position"], document["y_position"]
+    if layout.name == SUMO_NAME:
+        document = _with_sumo_type(document)
     kind = class_of(document.get("class"))
     kind = kind if layout.classes is None else layout.classes.get(kind, -1)
-    length, width = (median(np.array(document.get(name, ()), np.float64)) for name in SIZES[:2])
-    if layout.anchor == "corner" and width > 0:
-        y = y + width / 2
+    length, width = (median(np.array(document.get(name, ()), np.float64, ndmin=1)) for name in SIZES[:2])
+    if positions.from_corner:
+        x, y = x + np.nan_to_num(length) / 2, y + np.nan_to_num(width) / 2
     stated, tangent = document.get("direction"), 1 + 0j
     if frame:
         x, y = along_road(frame, x + 1j * y)
@@ -77,26 +80,32 @@ def in_our_axes(document: dict[str, Any], positions: Positions) -> dict[str, Any
     if "bearing" in document:  # In degrees, clockwise from north.
         stated = -1 if (np.exp(1j * np.radians(90 - document["bearing"])) / tangent).real < 0 else 1
     direction = _direction(positions, stated, x)
-    if layout.anchor == "corner":
-        x = x + (length if direction < 0 and length > 0 else 0)
-    elif layout.anchor != "rear" and not (frame and frame.curve is None):
-        typical = TYPICAL_SIZES.get(0 if layout is NGSIM else kind, TYPICAL_SIZES[0])[0]
-        x = x - direction * (length if length > 0 else typical) / (1 if layout.anchor == "front" else 2)
+    if not (frame and frame.curve is None):  # While the road is being looked for, there is no way along it.
+        x = to_rear(x, positions.point, direction, length, 0 if is_local(layout) else kind)
     return document | {"x_position": x, "y_position": y, "direction": direction, "coarse_vehicle_class": kind}
+
+
+def _with_sumo_type(document: dict[str, Any]) -> dict[str, Any]:
+    """With the length and the class that SUMO gives a vehicle of this type, if its name tells them."""
+    words = re.findall("[a-z]+", str(document.get("class")).lower())
+    for name, (metres, kind) in SUMO_TYPES.items():
+        if name in words:
+            return {"length": metres * FEET["m"]} | document | {"class": kind}
+    return document
 
 
 def _direction(positions: Positions, stated: Any, x: Floats) -> int:
     """Other people's codes for a direction vary, so in their tables a clear motion overrules them."""
     layout = positions.plan.layout
-    if stated is None and layout.anchor == "rear":
+    if stated is None and positions.point == "rear":
         return 0
-    if layout.our_directions:
+    if layout.our_directions and (direction_of(stated) or positions.point == "rear"):
         return direction_of(stated)
     if abs(moved := travel(x)) > _CLEAR_MOTION:
         return 1 if moved > 0 else -1
-    if layout is NGSIM:
+    if is_local(layout):
         return -1 if stated == _NGSIM_SOUTHBOUND else 1
-    if layout.anchor == "corner":
+    if layout.from_corner:
         speed = stated if isinstance(stated, int | float) else 0
         return -1 if (speed or moved) < 0 else 1
     return direction_of(stated)

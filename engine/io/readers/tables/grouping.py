@@ -1,13 +1,15 @@
 """Sorts a table's rows by vehicle and time, and splits them into fragments."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
 
-from engine.io.readers.options import ReadOptions, units_in_words
+from engine.io.limits import Undetermined
+from engine.io.readers.options import ReadOptions
 from engine.io.readers.tables import clips as clipping
-from engine.io.readers.tables.clock import Clock, read_clock
+from engine.io.readers.tables.clock import Clock, ClockReader
 from engine.io.readers.tables.identities import Sorted, misfiled_spans, no_track_ids, shared_ids, visits
 from engine.io.readers.tables.layouts import SUMO_NAME
 from engine.io.readers.tables.positions import Positions
@@ -15,6 +17,11 @@ from engine.io.readers.tables.remarks import Remarks
 from engine.io.readers.tables.rows import Rows
 from engine.model.records import Bools, Floats, Ints
 from engine.model.text import plural, printable
+
+_PERSON = re.compile(r"(?<![a-z])(?:ped|person|walker)|container", re.IGNORECASE)
+"""Types of SUMO's that are no vehicles, such as DEFAULT_PEDTYPE."""
+_MOST_FEET_A_FRAME = 25.0
+"""At ten frames a second or more, no traffic goes further from one to the next."""
 
 
 class Grouping:
@@ -25,17 +32,31 @@ class Grouping:
     `remarks`.
     """
 
-    def __init__(self, rows: Rows, positions: Positions, options: ReadOptions, remarks: Remarks) -> None:
+    def __init__(
+        self,
+        rows: Rows,
+        positions: Positions,
+        options: ReadOptions,
+        remarks: Remarks,
+        *,
+        fps: float | None,
+        growing: bool,
+    ) -> None:
+        """`fps` is the rate that the recording's description states."""
         self._rows, self._plan, self._remarks = rows, positions.plan, remarks
         self._ids = rows.take("id")
         self._nodes = rows.take("node") if "node" in self._plan.columns else None
-        x, y = positions.take()
-        usable = self._vehicle_rows()
+        x, y = positions.x, positions.y
+        usable = self._vehicle_rows() & positions.on_ground
         track = _paired(_paired(self._ids, self._nodes), rows.take("visit") if "visit" in self._plan.columns else None)
         clips = self._clips(track, x, y)
-        clock = read_clock(rows, _paired(track, clips), self._ids, x, self._plan, options, remarks)
-        self.units = units_in_words(positions.unit, clock.unit)
+        in_clip, streams = _paired(track, clips), self._nodes if clips is None else _paired(clips, self._nodes)
+        clock = ClockReader(rows, self._plan, options, remarks, self._ids, in_clip, streams, x, y, fps).read()
+        self.clock = clock._replace(seconds=np.empty(0))
         self._skip_lacking(usable, {"id": self._ids, clock.role: clock.seconds, "x": x, "y": y})
+        if usable.any():
+            positions.decide_unit(in_clip, clock.seconds, growing=growing)
+        del in_clip, streams, positions.x, positions.y
         unsorted = Sorted(track, clock.seconds, x, y)
         if clips is not None and usable.any():
             unsorted = self._with_clips(unsorted, clips, usable, clock)
@@ -46,6 +67,17 @@ class Grouping:
             self._separate_shared_ids()
         self.spans = visits(self.sorted, self._plan.layout.reuse_gap)
         self._leave_out_misfiled_rows()
+        if self.clock.counts_in_ones:
+            self._check_seconds()
+
+    def _check_seconds(self) -> None:
+        """Raises `Undetermined` unless the vehicles go too far, at each count of the clock, for it to count frames."""
+        first = Sorted(*(column[:100_000] for column in self.sorted))
+        took = np.diff(first.t) * (np.diff(first.track) == 0)
+        speeds = np.abs(np.diff(first.place(slice(None))))[took > 0] / took[took > 0]
+        if len(speeds) and np.quantile(speeds, 0.75) < _MOST_FEET_A_FRAME:
+            cause = f"{self._plan.title('time')} is in whole numbers, which may count frames or seconds"
+            raise Undetermined(f"{cause}; give --fps, or --units s", "--fps")
 
     def names(self) -> dict[str, list[Any]]:
         """The id and the node of each span, as a document's fields."""
@@ -66,6 +98,11 @@ class Grouping:
             others = np.isnan(ids)
             if "lane" in self._plan.columns and not (off_lane := np.isnan(rows.take("lane"))).all():
                 others |= off_lane
+            elif "edge" in self._plan.columns and not (on_edge := ~np.isnan(rows.take("edge"))).all(where=~others):
+                others |= on_edge  # Vehicles have a lane in its place, except in SUMO's mesoscopic model.
+            if "class" in self._plan.columns:
+                people = [code for code, name in enumerate(rows.words("class")) if _PERSON.search(name)]
+                others |= np.isin(rows.column("class"), people)
         elif "fragment_ids" not in self._plan.columns:  # In our own output, every id is a vehicle's.
             for code in no_track_ids(rows.words("id")):
                 others |= ids == code
@@ -75,14 +112,16 @@ class Grouping:
 
     def _skip_untracked(self, rows: Ints, why: str) -> None:
         name = printable(self._rows.word("id", self._ids[rows[0]]), 40)
-        self._remarks.skip(f"the id {name}, {why}", self._rows.line(rows.min()), len(rows))
+        self._remarks.skip(f"the id {name}, {why}", self._rows.line(rows.min()), len(rows), lost=False)
 
     def _skip_lacking(self, usable: Bools, needed: dict[str, Floats]) -> None:
         for role, values in needed.items():
             if len(lacking := np.flatnonzero(usable & ~np.isfinite(values))):
                 vehicle = self._rows.word("id", self._ids[lacking[0]])
                 line = self._rows.line(lacking[0])
-                self._remarks.skip(f"no usable {self._plan.title(role)}", line, len(lacking), vehicle)
+                self._remarks.skip(
+                    f"no usable {self._plan.title(role)}", line, len(lacking), vehicle, lost=role != "id"
+                )
                 usable[lacking] = False
 
     def _clips(self, track: Floats, x: Floats, y: Floats) -> Floats | None:
@@ -129,10 +168,8 @@ class Grouping:
                 text = f"the id is in several places at once, so it is read as {len(vehicles):,} fragments"
                 self._remarks.warn(text, self._rows.line(self._in_table(span.start)), id_at(span.start))
         if sum(bool(vehicles) for _, vehicles in shared) > 1:
-            text = (
-                "several ids are in two places at once; if the table holds several clips, whose traffic is then mixed"
-            )
-            self._remarks.say("warning", f"{text}, give --columns clip=NAME, or for several cameras node=NAME")
+            text = "several ids are in two places at once; if the table holds several clips, give --columns clip=NAME"
+            self._remarks.say("warning", f"{text}, or for several cameras node=NAME")
         rows = self.sorted._replace(track=track)
         order = np.arange(len(track))[_order(np.isfinite(track), rows)]
         self.order, self.sorted = self._in_table(order), Sorted(*(column[order] for column in rows))

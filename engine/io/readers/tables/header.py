@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from engine.io.limits import MAX_COLUMNS, Unreadable
 from engine.io.readers.options import UNIT_WORDS, ReadOptions
-from engine.io.readers.tables.layouts import NGSIM_HEADERS, TablePlan, is_side_file, plan_for
+from engine.io.readers.tables.layouts import MOT_COLUMNS, NGSIM_HEADERS, is_side_file
+from engine.io.readers.tables.plans import NEEDS_CAMERA, TablePlan, plan_for
 from engine.io.readers.tables.text_rows import TextRow, split_by_each_delimiter, trimmed
 
 _NUMERIC = re.compile(r"\s*[-+−(]?\.?\d[\d.,'\xa0\u202f]*(?:[eE][-+]?\d+)?[-)]?\s*")
@@ -29,7 +30,10 @@ class Header(NamedTuple):
 
 
 def find_header(lines: list[str], options: ReadOptions, folders: Mapping[str, str | None]) -> Header:
-    """The first row that names the columns we need, under any delimiter; failing that, the row above the numbers."""
+    """The row that names the columns we need and that most rows fit, under any delimiter.
+
+    Failing that, it is the row above the numbers.
+    """
     tables = split_by_each_delimiter(lines)
     roles = options.roles()
     if not (roles and all(name.isdecimal() for name in roles.values())):  # Column numbers would fit any row.
@@ -49,7 +53,7 @@ def _header_by_names(
     lines: list[str], rows: list[TextRow], options: ReadOptions, folders: Mapping[str, str | None]
 ) -> tuple[int, TablePlan] | None:
     """The number of lines above the samples, and the plan, if some row names every column that is needed."""
-    for (line, cells), below in itertools.pairwise([*rows, TextRow(0, [])]):
+    for index, ((line, cells), below) in enumerate(itertools.pairwise([*rows, TextRow(0, [])])):
         if is_side_file(cells[:_CELLS_EXAMINED]):
             raise SideFile
         if is_data(cells) or not _NEEDED_COLUMNS - min(2, len(folders)) <= len(cells) <= MAX_COLUMNS:
@@ -59,10 +63,36 @@ def _header_by_names(
         elif line == 0 and _has_row_names(lines, rows):
             cells = ["", *cells]
         try:
-            return line + 1, plan_for(cells, options, folders)
+            plan = plan_for(cells, options, folders)
         except Unreadable:
             continue  # It is a title or a comment.
+        if not _heads_a_smaller_table(rows[index:]):
+            return line + 1, plan
     return None
+
+
+def _heads_a_smaller_table(rows: list[TextRow]) -> bool:
+    """Whether another header follows the first row's, with more rows under it."""
+    (_, header), *body = rows
+    for index, (_, cells) in enumerate(body):
+        titles = trimmed(cells)[:_CELLS_EXAMINED]
+        is_header = len(set(titles)) >= max(_NEEDED_COLUMNS, len(titles) - 1) and not _count_numbers(titles)
+        if is_header and trimmed(cells) != trimmed(header) and not _is_units(titles):
+            fitting = [
+                row for row in body[index:] if is_data(row.cells) and len(trimmed(row.cells)) == len(trimmed(cells))
+            ]
+            if len(fitting) > sum(is_data(row.cells) for row in body[:index]) and _names_differ(header, cells):
+                return True
+    return False
+
+
+def _names_differ(a: Sequence[str], b: Sequence[str]) -> bool:
+    """Whether the second is a header in its own right, and not the first one's descriptions."""
+    try:
+        plan_for(b, ReadOptions())
+    except Unreadable:
+        return len(trimmed(a)) != len(trimmed(b))
+    return True
 
 
 def _has_row_names(lines: list[str], rows: list[TextRow]) -> bool:
@@ -85,6 +115,11 @@ def _header_by_shape(rows: list[TextRow], options: ReadOptions) -> tuple[int, Ta
         header = above[-1]
     elif width in NGSIM_HEADERS and not options.roles().keys() & {"x", "y"} and _is_ngsim(cells):
         header = NGSIM_HEADERS[width]
+    elif _is_mot(rows[first:]) and not options.roles():
+        if not options.camera:
+            cause = f"it looks like MOTChallenge's boxes in pixels; {NEEDS_CAMERA}, or else --columns id=NUMBER,..."
+            raise Unreadable(cause, "--camera")
+        header = [*MOT_COLUMNS, *(f"column {n + 1}" for n in range(len(MOT_COLUMNS), len(cells)))]
     else:
         header = [""] * len(cells)
     return line, plan_for(header, options)
@@ -120,6 +155,15 @@ def _is_ngsim(row: list[str]) -> bool:
     cells = [re.sub(r"[.,]0*$", "", cell.strip()) for cell in row]
     has_timestamp = sum(map(str.isdecimal, cells[3])) > 8 or "e+" in cells[3].lower()
     return _count_numbers(cells[:3]) == 3 and has_timestamp and cells[10] in ("1", "2", "3")
+
+
+def _is_mot(rows: list[TextRow]) -> bool:
+    """Whether most rows have six to ten numbers, of which the first two, the frame and the id, are whole."""
+    whole = re.compile(r"\s*-?\d+(?:[.,]0*)?\s*|\d\.\d{15,}e\+\d\d")
+    fitting = [
+        len(MOT_COLUMNS) <= _count_numbers(cells) <= 10 and all(map(whole.fullmatch, cells[:2])) for _, cells in rows
+    ]
+    return sum(fitting) > 0.8 * len(fitting)
 
 
 def _is_units(cells: Sequence[str]) -> bool:

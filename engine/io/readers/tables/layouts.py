@@ -1,19 +1,13 @@
-"""The tables that we know by their column names, and which column plays which role in any other."""
+"""The tables that we know by their column names."""
 
-import difflib
 import math
-import re
-import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, field, replace
 
-from engine.io.limits import Unreadable
-from engine.io.readers.documents.fields import CLASSES
-from engine.io.readers.documents.measurements import SIZES
-from engine.io.readers.options import FEET, PER_SECOND, UNIT_WORDS, ReadOptions
+from engine.io.readers.options import Point
+from engine.io.readers.tables.names import COMMON, simplified
 from engine.model.columns import READ_BACK
-from engine.model.text import printable
+from engine.model.records import CLASSES
 
 PASSED_THROUGH = (
     "fine_vehicle_class",
@@ -36,36 +30,19 @@ NGSIM_HEADERS = {
     25: NGSIM_COLUMNS + _ARTERIAL + _NEIGHBOURS + ["Location"],
 }
 """For files without a header, by their number of columns."""
-
-_COMMON = {
-    "id": "id vehicleid trackid objectid fragmentid trajectoryid vehid carid vehicle track",
-    "time": "timestamp time t datetime",
-    "date": "date",
-    "frame": "frame frameid framenumber frameno",
-    "x": "xposition x positionx posx xpos",
-    "y": "yposition y positiony posy ypos",
-    "length": "length vehiclelength",
-    "width": "width vehiclewidth",
-    "height": "height vehicleheight",
-    "direction": "direction",
-    "class": "coarsevehicleclass class vehicleclass objectclass vehicletype",
-    "node": "computenodeid node",
-    "confidence": "detectionconfidence confidence",
-    "clip": "clip clipid clipname clipno video videoid videoname videofile recording recordingid sequence sequenceid "
-    "sequencename scene sceneid file filename camera cameraid",
+MOT_COLUMNS = ["frame", "id", "bb_left", "bb_top", "bb_width", "bb_height"]
+"""The first of MOTChallenge's columns. Up to four more follow, whose meaning varies."""
+SUMO_TYPES = {
+    "trailer": (16.5, "semi"),
+    "coach": (14.0, "bus"),
+    "bus": (12.0, "bus"),
+    "truck": (7.1, "truck"),
+    "delivery": (6.5, "van"),
+    "emergency": (6.5, "van"),
+    "motorcycle": (2.2, "motorcycle"),
+    "moped": (2.1, "motorcycle"),
 }
-_RARE = {
-    "id": "trackerid trackingid trkid objid targetid agentid actorid trajid tid vehicleno vehiclenumber trackno uuid",
-    "time": "simtime simulationtime globaltime unixtime epoch epochtime utctime gpstime timeutc timestamputc ts",
-    "frame": "framenum frameidx frameindex",
-    "x": "xloc locx locationx xlocation xcoord coordx xcoordinate worldx xworld globalx mapx utmx xutm easting east",
-    "y": "yloc locy locationy ylocation ycoord coordy ycoordinate worldy yworld globaly mapy utmy yutm northing north",
-}
-"""Looked for only when a role that is needed has none of the common names."""
-_DEGREES = {
-    "x": "longitude lon lng long longitudedeg londeg gpslon gpslongitude",
-    "y": "latitude lat latitudedeg latdeg gpslat gpslatitude",
-}
+"""SUMO's default length in metres, and our class, for the vehicle classes after which types are commonly named."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,13 +53,16 @@ class Layout:
     names: Mapping[str, str] = field(default_factory=dict)
     """The names that a role's column may have, best first, where they are not the common ones."""
     length_unit: str | None = "ft"
+    """Unless the sizes rule it out. None if the table must state it, or its data determine it."""
     time_unit: str = "s"
     """For when the times themselves do not tell."""
     fps: float | None = None
     no_time: float = math.nan
     """The time that stands for none."""
-    anchor: Literal["rear", "front", "centre", "corner"] = "rear"
-    """The point of the vehicle that x and y give. `corner` is the one of least x and y."""
+    point: Point = "rear"
+    """The point of the vehicle that x and y give, unless x's title names another."""
+    from_corner: bool = False
+    """True if x and y are the least corner of the vehicle's footprint, from which `point` is worked out."""
     our_directions: bool = False
     """True if its direction column uses our codes, 1 and -1."""
     classes: Mapping[int, int] | None = None
@@ -107,10 +87,13 @@ NGSIM = Layout(
     },
     time_unit="ms",
     fps=10,
-    anchor="front",
+    point="front",
     classes={1: CLASSES["motorcycle"], 2: CLASSES["sedan"], 3: CLASSES["truck"]},
     reuse_gap=30,
 )
+_NGSIM_ONLY = {"globaltime", "totalframes", "vclass", "spaceheadway"}
+_LIKE_NGSIM = replace(NGSIM, name="table with NGSIM's names", length_unit=None, fps=None)
+_LOCAL = replace(_LIKE_NGSIM, name="table of local positions", point="rear", time_unit="s", classes=None, reuse_gap=300)
 _TRACKER = Layout(
     name="I-24 tracker rows",
     signature="vehrearx vehcentery",
@@ -127,11 +110,15 @@ _I24 = Layout(
 )
 HIGHD = Layout(
     name="highD",
-    signature="frame id x y width height",
-    names={"length": "width", "width": "height", "height": "", "direction": "xvelocity"},
+    signature="frame id x y width height xvelocity",
+    names={"length": "width", "width": "height", "height": "", "direction": "xvelocity", "x_velocity": "xvelocity"},
     length_unit="m",
     fps=25,
-    anchor="corner",
+    point="centre",
+    from_corner=True,
+)
+_FOOTPRINTS = replace(
+    HIGHD, name="table of footprints", signature="frame id x y width height", length_unit=None, fps=None
 )
 SUMO_NAME = "SUMO floating car data"
 _SUMO, _PLAIN_SUMO = (
@@ -139,57 +126,18 @@ _SUMO, _PLAIN_SUMO = (
         name=SUMO_NAME,
         signature=signature,
         names={"time": "timesteptime time", "class": f"{prefix}type", "bearing": f"{prefix}angle"}
-        | {role: prefix + role for role in ("id", "x", "y", "lane")},
+        | {role: prefix + role for role in ("id", "x", "y", "lane", "edge")},
         length_unit="m",
-        anchor="front",
+        point="front",
     )
     for prefix, signature in (
         ("vehicle", "timesteptime vehicleid vehiclex vehicley"),
         ("", "time id x y angle pos lane slope"),
     )
 )
-CENTRES = Layout(
-    name="table of centres",
-    signature="",
-    names={"x": "xcenter xcentre centerx centrex", "y": "ycenter ycentre centery centrey"},
-    length_unit=None,
-    anchor="centre",
-)
-OTHER = Layout(name="table", signature="", length_unit=None)
+BOXES = Layout(name="boxes in pixels", signature="", length_unit=None)
+OTHER = Layout(name="table", signature="", names={"x_velocity": "xvelocity"}, length_unit=None)
 _SIDE_FILES = ({"initialframe", "finalframe", "numframes"}, {"framerate", "locationid", "numvehicles"})
-
-
-class TablePlan(NamedTuple):
-    """How to read one table."""
-
-    layout: Layout
-    header: Sequence[str]
-    columns: dict[str, int]
-    """The index of each role's column."""
-    units: dict[str, str]
-    """The unit that the header states, for those roles that it does. x without one has that of the other lengths."""
-    constants: dict[str, tuple[str, str | None]]
-    """The name and value of each role that is not in the file, but in the name of a folder around it."""
-
-    @property
-    def own_columns(self) -> dict[str, int]:
-        """The columns that are in the file, without those from folder names."""
-        return {role: index for role, index in self.columns.items() if role not in self.constants}
-
-    def title(self, role: str) -> str:
-        """The name of the role's column, for a message."""
-        index = self.columns[role]
-        name = self.header[index] if index < len(self.header) else self.constants[role][0]
-        return printable(name.strip(), 40) or f"column {index + 1}"
-
-
-def simplified(title: str) -> tuple[str, str | None]:
-    """A column's name in lower case and without punctuation, and the unit that ends it, as in `X (m)` or `t_ms`."""
-    words = re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", title[:200]).lower())
-    unit = UNIT_WORDS.get(words[-1]) if len(words) > 1 and "/" not in title else None
-    if unit:
-        del words[-2 if len(words) > 2 and words[-2] == "in" else -1 :]
-    return "".join(words), unit
 
 
 def is_side_file(header: Sequence[str]) -> bool:
@@ -198,96 +146,24 @@ def is_side_file(header: Sequence[str]) -> bool:
     return any(signature <= names for signature in _SIDE_FILES)
 
 
-def degree_axis(title: str) -> str | None:
-    """`x` for a column of longitudes, `y` for one of latitudes."""
-    return next((role for role, names in _DEGREES.items() if simplified(title)[0] in names.split()), None)
+def is_local(layout: Layout) -> bool:
+    """Whether its columns are Local_X and Local_Y, as NGSIM's are."""
+    return layout.signature == NGSIM.signature
 
 
-def position_columns(header: Sequence[str]) -> tuple[int, int, bool] | None:
-    """The columns of x and y in a table of points, and whether they are named as degrees."""
-    names = [simplified(title)[0] for title in header]
-    for choices in (_COMMON, _RARE, _DEGREES, CENTRES.names, _SUMO.names, {"x": "localx", "y": "localy"}):
-        x, y = (_first_of(choices[role], names) for role in "xy")
-        if x and y:
-            return names.index(x), names.index(y), choices is _DEGREES
-    return None
+def layout_of(names: Sequence[str], given: Mapping[str, int]) -> Layout:
+    """A known layout holds only while the user's --columns agree with its axes.
 
-
-def _first_of(choices: str, names: Sequence[str]) -> str | None:
-    return next((name for name in choices.split() if name in names), None)
-
-
-def plan_for(
-    own_header: Sequence[str], options: ReadOptions, folders: Mapping[str, str | None] | None = None
-) -> TablePlan:
-    """Assign a column to each role. `folders` are the columns in the names of the file's partition folders.
-
-    Raises `Unreadable`, naming the flag that settles it, if a role that is needed has no column.
+    Names that many tables use bring neither a unit nor a rate with them.
     """
-    own = {simplified(title)[0] for title in own_header}
-    beyond = [(title, value) for title, value in (folders or {}).items() if simplified(title)[0] not in own]
-    header = [*own_header, *(title for title, _ in beyond)]
-    names, units = zip(*map(simplified, header), strict=True) if header else ((), ())
-    given = {role: _named(name, header, names) for role, name in options.roles().items()}
-    layout = _layout(names, given)
-    columns = dict(given)
-    degrees_first = [_DEGREES] if getattr(options.road, "degrees", False) else []
-    for known in (*degrees_first, {**_COMMON, **layout.names}, _RARE, _DEGREES):
-        for role, choices in known.items():
-            name = _first_of(choices, names)
-            settled = role in columns or (known is _RARE and role in ("time", "frame") and "time" in columns)
-            if name and not settled and names.index(name) not in given.values():
-                if names.count(name) > 1 and role in ("id", "time", "x", "y"):
-                    raise Unreadable(
-                        f"two columns are named {name}; give the right one's number, as in --columns {role}=2"
-                    )
-                if not (known is _RARE and role == "time" and "frame" in columns and (options.fps or layout.fps)):
-                    columns[role] = names.index(name)
-    if "frame" in given and "time" not in given:
-        columns.pop("time", None)
-    if missing := [
-        role for role in ("id", "time", "x", "y") if not columns.keys() & {role, role == "time" and "frame"}
-    ]:
-        example = ",".join(f"{role}={'NAME' if any(names) else 'NUMBER'}" for role in missing)
-        raise Unreadable(f"cannot tell which column is {' or '.join(missing)}; give --columns {example}{_list(header)}")
-    stated = {role: units[i] for role, i in columns.items() if units[i] in (PER_SECOND if role == "time" else FEET)}
-    lengths = {stated[role] for role in stated.keys() & {"y", *SIZES}}
-    if layout.length_unit is None and len(lengths) == 1:
-        stated.setdefault("x", *lengths)
-    if layout.name == SUMO_NAME:
-        stated.setdefault("time", "s")
-    constants = {role: beyond[i - len(own_header)] for role, i in columns.items() if i >= len(own_header)}
-    if constants.keys() & {"x", "y"}:
-        raise Unreadable("x and y must be columns of the file itself, not names of its folders")
-    return TablePlan(layout, own_header, columns, stated, constants)
-
-
-def _layout(names: Sequence[str], given: Mapping[str, int]) -> Layout:
-    """A known layout holds only while the user's --columns agree with its axes."""
-    for layout in (NGSIM, _TRACKER, _I24, _SUMO, _PLAIN_SUMO, HIGHD):
-        choices = {**_COMMON, **layout.names}
+    for layout in (NGSIM, _TRACKER, _I24, _SUMO, _PLAIN_SUMO, HIGHD, _FOOTPRINTS):
+        choices = {**COMMON, **layout.names}
         agrees = all(names[given[role]] in choices[role].split() for role in given.keys() & {"x", "y"})
-        if layout is HIGHD and "xvelocity" not in names and (given or {"length", *_COMMON["time"].split()} & {*names}):
+        if layout is _FOOTPRINTS and (given or {"length", *COMMON["time"].split()} & {*names}):
             continue
-        if agrees and set(layout.signature.split()) <= set(names):
-            return layout
-    plain = "x" in given or _first_of(_COMMON["x"], names)
-    return CENTRES if not plain and _first_of(CENTRES.names["x"], names) else OTHER
-
-
-def _named(name: str, header: Sequence[str], names: Sequence[str]) -> int:
-    titles = [title.strip() for title in header]
-    if name in titles:
-        return titles.index(name)
-    if name.isdecimal() and len(name) < 9 and 1 <= int(name) <= len(header):
-        return int(name) - 1
-    if (simple := simplified(name)[0]) and simple in names:
-        return names.index(simple)
-    hint = "".join(f"; did you mean {near}?" for near in difflib.get_close_matches(name, titles, 1))
-    raise Unreadable(f"--columns names {printable(name, 40)!r}, but there is no such column{hint or _list(header)}")
-
-
-def _list(header: Sequence[str]) -> str:
-    if not any(title.strip() for title in header):
-        return f" (there is no header, and the columns are numbered 1 to {len(header)})"
-    return f" (the columns are {printable(', '.join(header), 300)})"
+        if not (agrees and set(layout.signature.split()) <= set(names)):
+            continue
+        if layout is NGSIM and not _NGSIM_ONLY & {*names}:
+            return _LIKE_NGSIM if {"vehicleid", "frameid"} <= {*names} else _LOCAL
+        return layout
+    return OTHER

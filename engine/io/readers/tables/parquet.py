@@ -10,7 +10,8 @@ import pyarrow.parquet as pq
 from engine.io.limits import MAX_COLUMNS, MAX_ROWS, Unreadable, check_unpacked
 from engine.io.readers.documents.fields import FIELDS
 from engine.io.readers.options import ReadOptions
-from engine.io.readers.tables.layouts import PASSED_THROUGH, TablePlan, plan_for
+from engine.io.readers.tables.layouts import PASSED_THROUGH
+from engine.io.readers.tables.plans import TablePlan, plan_for
 from engine.io.readers.tables.rows import CellBatch
 from engine.model.columns import READ_BACK
 
@@ -42,7 +43,13 @@ class ParquetTable:
     def plan(self) -> TablePlan:
         plan = plan_for(self._schema.names, self._options, self._folders)
         for role, index in plan.own_columns.items():
-            if pa.types.is_nested(self._schema.types[index]) and role in (*PASSED_THROUGH, "clip"):
+            if pa.types.is_nested(self._schema.types[index]) and role in (
+                *PASSED_THROUGH,
+                "clip",
+                "date",
+                "speed",
+                "x_velocity",
+            ):
                 del plan.columns[role]
         return plan
 

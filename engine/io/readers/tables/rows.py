@@ -14,7 +14,9 @@ from engine.io.limits import MAX_FAILURES, MAX_ROWS, Unreadable
 from engine.io.readers.documents.measurements import SIZES
 from engine.io.readers.documents.values import MISSING
 from engine.io.readers.tables.cells import CellReader, as_labels, is_text, plain_cells
-from engine.io.readers.tables.layouts import NGSIM, TablePlan
+from engine.io.readers.tables.dates import TIMES_OF_DAY
+from engine.io.readers.tables.layouts import is_local
+from engine.io.readers.tables.plans import TablePlan
 from engine.io.readers.tables.remarks import Remarks
 from engine.model.columns import READ_BACK
 from engine.model.records import Bools, Floats, Ints
@@ -22,6 +24,7 @@ from engine.model.text import from_text, printable
 
 NUMERIC_ROLES = (
     *("time", "frame", "x", "y", *SIZES, "confidence", "visit", "bearing"),
+    *("right", "bottom", "box_width", "box_height", "speed", "x_velocity", "longitude", "latitude"),
     *(name for name, column in READ_BACK.items() if column.type == "float64"),
 )
 GIVEN_UP = f"given up after {MAX_FAILURES:,} unusable lines in a row, which is the limit"
@@ -77,15 +80,19 @@ class Rows:
         if is_text(x := numeric["x"]) and re.match(r"\[[^,]+,", x[0].as_py() or ""):
             raise Unreadable("its cells hold whole lists, but a table needs one row a sample; export it as JSON")
         reader, garbled = self.reader, {}
-        days = cells_by_role.pop("date", None)
+        days = cells_by_role.get("date")
         reader.learn(numeric)
         jumps = np.flatnonzero(np.diff(batch.lines, prepend=-1) != 1)
         self._jumps += zip((jumps + self.count).tolist(), batch.lines[jumps].tolist(), strict=True)
-        for role, cells in cells_by_role.items():
+        for role, cells in sorted(cells_by_role.items(), key=lambda item: item[0] == "date"):  # After the times.
             if role in numeric:
                 values = reader.times(numeric[role], days) if role == "time" else reader.numbers(role, numeric[role])
                 values[np.abs(values) > _LARGEST] = np.nan
                 garbled[role] = _garbled(numeric[role], values)
+            elif role == "date":
+                values = (
+                    reader.days(as_labels(cells)) if reader.dates in (None, TIMES_OF_DAY) else np.full(count, np.nan)
+                )
             else:
                 values = self._coded(role, cells)
             self._keep(role, values)
@@ -105,7 +112,7 @@ class Rows:
         )
         self._garbled_in_a_row = int(runs[-1])
         if runs.max() > MAX_FAILURES:
-            raise Unreadable(GIVEN_UP + "; check --columns and --decimal")
+            raise Unreadable(GIVEN_UP + "; check --columns and --decimal", "--columns")
 
     def column(self, role: str) -> Floats:
         """The role's whole column."""
@@ -171,7 +178,7 @@ class Rows:
             text = unicodedata.normalize("NFC", word or "").strip(" \t\0\xa0")
             text = from_text(text) if self._escaped else text
             text = repr(float(text)) if _EXPONENT.fullmatch(text) else text
-            if role == "node" and self._plan.layout is NGSIM:
+            if role == "node" and is_local(self._plan.layout):
                 text = unicodedata.normalize("NFKC", text).lower().rstrip(".")
             missing = text == "" or (role != "id" and text.lower() in MISSING)
             codes.append(math.nan if missing else known.setdefault(text, len(known)))

@@ -10,7 +10,7 @@ import pyarrow as pa
 from engine.io.limits import MAX_DEPTH, MAX_TAG, MIB, Unreadable
 from engine.io.readers.options import ReadOptions
 from engine.io.readers.streams import Stream
-from engine.io.readers.tables.layouts import plan_for
+from engine.io.readers.tables.plans import plan_for
 from engine.io.readers.tables.remarks import Remarks
 from engine.io.readers.tables.rows import CellBatch
 from engine.model.text import printable

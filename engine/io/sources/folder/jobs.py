@@ -124,7 +124,13 @@ class _FileReading:
             self._unfinished = end < size
             rows = (os.pread(file.fileno(), min(MIB, end - at), at) for at in range(table.rows_start, end, MIB))
             options = _as_before(job.options, self._progress) if table.borrowed else job.options
-            yield from read_bytes(job.path, filter(None, itertools.chain([table.header], rows)), options, self._info)
+            yield from read_bytes(
+                job.path,
+                filter(None, itertools.chain([table.header], rows)),
+                options,
+                self._info,
+                growing=job.growing and not job.final,
+            )
 
     def _add(self, delivery: Delivery, item: Fragment | Problem) -> None:
         progress = self._progress

@@ -1,8 +1,9 @@
 """Reads fragments from a MongoDB collection: the connection, pages of raw documents, and their parsing."""
 
+import itertools
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias, cast
 
@@ -15,11 +16,14 @@ from bson.raw_bson import RawBSONDocument
 from pymongo.collection import Collection
 from pymongo.errors import PyMongoError
 
+from engine.io.limits import Undetermined, Unreadable
 from engine.io.readers.documents.fields import FIELDS, fragment_from_document
-from engine.io.readers.options import ReadOptions
+from engine.io.readers.documents.interpreting import FIRST_DOCUMENTS, interpret_documents
+from engine.io.readers.measuring import OffRoadError
+from engine.io.readers.options import FileInfo, ReadOptions
 from engine.io.sources.interface import Arrival, Delivery
 from engine.io.sources.mongodb.address import CollectionAddress
-from engine.model.errors import InputError, UnusableFragmentError
+from engine.model.errors import InputError, UndeterminedError, UnusableFragmentError
 from engine.model.records import Fragment, Problem
 from engine.model.text import printable
 
@@ -128,13 +132,13 @@ def _parse(raw: bytes, origin: str, options: ReadOptions) -> tuple[str, list[Fra
     try:
         document = bson.decode(raw, _PLAIN)
     except BSONError as error:
-        return "", [Problem("rejected", origin, "", f"not valid BSON: {printable(error, 100)}")]
+        return "", [Problem("rejected", origin, "", f"not valid BSON: {printable(error, 100)}", lost=True)]
     name = json_util.dumps(document.get("_id"))
     place, remarks = f"document {printable(name, 80)}", list[str]()
     try:
         fragment = fragment_from_document(document, options, remarks)
     except UnusableFragmentError as error:
-        return name, [Problem("rejected", origin, place, str(error))]
+        return name, [Problem("rejected", origin, place, str(error), lost=not isinstance(error, OffRoadError))]
     return name, [*(Problem("warning", origin, place, remark) for remark in remarks), fragment]
 
 
@@ -159,9 +163,31 @@ def count_documents(collection: CollectionAddress) -> int:
         return handle.estimated_document_count()
 
 
-def read_collection(collection: CollectionAddress, options: ReadOptions | None = None) -> Iterator[Fragment | Problem]:
+def interpreted(
+    documents: Iterable[bytes], origin: str, options: ReadOptions, info: FileInfo, *, growing: bool = False
+) -> tuple[ReadOptions, list[str]]:
+    """`interpret_documents`, for a collection's first documents. Raises `InputError`."""
+    decoded = []
+    for raw in itertools.islice(documents, FIRST_DOCUMENTS):
+        with suppress(BSONError):
+            decoded.append(bson.decode(raw, _PLAIN))
+    info.format = "I-24 documents, MongoDB"
+    try:
+        return interpret_documents(decoded, options, info, growing=growing)
+    except Unreadable as error:
+        kind = UndeterminedError if isinstance(error, Undetermined) else InputError
+        raise kind(f"{origin}: {error}", error.flag) from None
+
+
+def read_collection(
+    collection: CollectionAddress, options: ReadOptions | None = None, info: FileInfo | None = None
+) -> Iterator[Fragment | Problem]:
     """Each document that is there now, once."""
-    origin, options = str(collection), options or ReadOptions()
+    origin = str(collection)
     with _reading(collection) as handle:
-        for document in handle.find({}, PROJECTION):
-            yield from _parse(bytes(document.raw), origin, options)[1]
+        documents = (bytes(document.raw) for document in handle.find({}, PROJECTION))
+        first = list(itertools.islice(documents, FIRST_DOCUMENTS))
+        options, doubts = interpreted(first, origin, options or ReadOptions(), info or FileInfo())
+        yield from (Problem("warning", origin, "", doubt) for doubt in doubts)
+        for raw in itertools.chain(first, documents):
+            yield from _parse(raw, origin, options)[1]

@@ -4,13 +4,14 @@ import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from typing import Any
 
 import msgspec
 from pymongo import ReadPreference
 from pymongo.errors import OperationFailure
 
-from engine.io.readers.options import ReadOptions
+from engine.io.readers.options import FileInfo, Interpretation, ReadOptions
 from engine.io.sources.interface import SourceState
 from engine.io.sources.mongodb.address import CollectionAddress
 from engine.io.sources.mongodb.change_stream import CANNOT_RESUME, ChangeStream
@@ -21,11 +22,13 @@ from engine.io.sources.mongodb.pages import (
     bookmark,
     connected,
     incarnation,
+    interpreted,
     page_after,
     read_collection,
 )
 from engine.io.sources.mongodb.polling import ChangeDetector, write_count
 from engine.io.sources.producer import Producer
+from engine.model.errors import InputError
 from engine.model.records import Fragment
 from engine.model.text import printable
 
@@ -62,7 +65,9 @@ class MongoSource(Producer):
         self._first_name = f"collection:{collection.namespace}"
         self._first: bytes | None = None
         """The first collection of this name that the store read. Its position is saved under `_first_name`."""
-        self._position = _Position()
+        self._interpretation_name = f"interpretation:{collection.namespace}"
+        self._position = self._delivered = _Position()
+        """Where the collection has been fetched to, and handed over to."""
         self._exists = False
         self._existed = False
         self._asked_at = math.inf
@@ -79,14 +84,16 @@ class MongoSource(Producer):
 
     def _restore(self, positions: Mapping[str, bytes]) -> None:
         if saved := positions.get(self._state.name):
-            self._position = msgspec.msgpack.decode(saved, type=_Position)
+            self._position = self._delivered = msgspec.msgpack.decode(saved, type=_Position)
+        if saved := positions.get(self._interpretation_name):
+            self._options = replace(self._options, interpretation=msgspec.msgpack.decode(saved, type=Interpretation))
         self._first = positions.get(self._first_name)
         for name, saved in positions.items():  # The first release saved it only as part of an address's position.
             if not self._first and name.startswith("mongodb") and name.endswith(f"/{self._collection.namespace}"):
                 self._first = msgspec.msgpack.decode(saved, type=_Position).incarnation
 
     def _explain(self, error: Exception) -> str:
-        return self._collection.explain(error)
+        return str(error) if isinstance(error, InputError) else self._collection.explain(error)
 
     def _work(self) -> None:
         with connected(self._collection) as handle:
@@ -224,7 +231,25 @@ class MongoSource(Producer):
         self._first = self._first or uuid
         prefix = f"{namespace} {uuid.hex()}" if uuid and uuid != self._first else namespace
         positions = {self._state.name: msgspec.msgpack.encode(self._position), self._first_name: self._first}
+        if documents and not self._options.interpretation and (decided := self._interpret(documents)):
+            positions[self._interpretation_name] = msgspec.msgpack.encode(decided)
         self._offer(DocumentsJob(self._state.name, namespace, prefix, self._options, documents, positions, reread))
+        self._delivered = self._position
+
+    def _interpret(self, documents: list[RawDocument]) -> Interpretation | None:
+        """Decide how the collection is read. If it is refused, these documents are fetched again at the next try."""
+        info, first = FileInfo(), (document.data for document in documents)
+        try:
+            options, doubts = interpreted(first, self._state.name, self._options, info, growing=True)
+        except InputError:
+            self._position, self._detector = self._delivered, None
+            raise
+        if not info.units:  # None of them is a fragment.
+            return None
+        self._options = options
+        for doubt in doubts:
+            self._note(doubt)
+        return info.interpretation
 
     def _move(self, **changes: Any) -> None:
         self._position = msgspec.structs.replace(self._position, **changes)

@@ -1,0 +1,60 @@
+"""Decides how to read a source of documents, from its first few: a file or a collection alike."""
+
+import contextlib
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from engine.io.limits import Undetermined
+from engine.io.readers.documents.fields import fragment_from_document
+from engine.io.readers.documents.measurements import SIZES, size_of, time_unit
+from engine.io.readers.documents.values import series
+from engine.io.readers.length_units import RawTrack, decide_units
+from engine.io.readers.options import FileInfo, Interpretation, ReadOptions, units_in_words
+from engine.io.readers.plausibility import FirstFragments
+from engine.model.errors import SettingError, UnusableFragmentError
+
+FIRST_DOCUMENTS = 50
+_FASTEST = 300.0
+"""ft/s. Documents have a unit and a clock of their own, so it takes more to doubt them than a table."""
+_FEW = 3
+"""Fewer documents than this may all be odd ones, so they are no ground for a refusal."""
+
+
+def interpret_documents(
+    documents: Iterable[Mapping[str, Any]], options: ReadOptions, info: FileInfo, *, growing: bool = False
+) -> tuple[ReadOptions, list[str]]:
+    """The options with which to read them all, and any warnings. It fills in `info`, and raises `Unreadable`.
+
+    Documents are in feet, unless their sizes rule that out.
+    """
+    if options.camera:
+        raise SettingError("--camera is for tables of boxes in pixels, and this input holds documents")
+    documents, none = list(documents), np.empty(0)
+    tracks = [
+        RawTrack(none, none + 0j, *(size_of(name, one.get(name), [])[0] for name in SIZES[:2])) for one in documents
+    ]
+    units = decide_units(tracks, options, usual="ft")
+    if (
+        growing
+        and units.basis.startswith("as usual")
+        and any(track.length < 9 for track in tracks[:1])
+        and len(tracks) < _FEW
+    ):
+        raise Undetermined("its first sizes fit both feet and metres; give --units ft or --units m", "--units")
+    earlier, info.interpretation = (
+        options.interpretation,
+        Interpretation(length_unit=units.positions, size_unit=units.sizes),
+    )
+    options, fragments = replace(options, interpretation=info.interpretation), []
+    for document in documents[: 1 if earlier else None]:
+        with contextlib.suppress(UnusableFragmentError):
+            fragments.append(fragment_from_document(document, options))
+            if len(fragments) == 1:
+                lengths = "degrees" if getattr(options.road, "degrees", False) else units.positions
+                info.units = units_in_words(lengths, time_unit(series("timestamp", document["timestamp"], []), options))
+    first = FirstFragments(fragments)
+    info.unit_basis, info.point, info.rate = units.basis, options.given_point or "rear", first.rate
+    return options, [] if earlier else first.check(options, least=_FEW, fastest=_FASTEST)
