@@ -131,7 +131,7 @@ def watch(
         on_alert=on_alert,
     )
     options = recall(options, ["out_dir"] * no_out_dir + ["out_collection"] * no_out_collection)
-    if options.reading.road:
+    if options.reading.road or options.reading.camera:
         from engine.io.readers.roads.finding import with_road
 
         options = replace(options, reading=with_road(options.reading, []))

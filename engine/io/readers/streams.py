@@ -267,13 +267,16 @@ class Unpacker:
 def _decompressed(stream: Stream, kind: str) -> Iterator[bytes]:
     """Unpacks twice, since a member's checksum comes at its end, and nothing of a damaged member may be used."""
     with stream.seekable() as file:
-        size, sound, unpacked, damage = os.fstat(file.fileno()).st_size, 0, 0, None
+        size, sound, unpacked = os.fstat(file.fileno()).st_size, 0, 0
+        damage: Exception | None = None
         try:
             for output, ends_member in _inflated(_chunks_of(file, size), kind):
                 check_unpacked(unpacked := unpacked + len(output), size)
                 sound = unpacked if ends_member else sound
         except _Broken as error:
             damage, sound = error, sound if error.voided else unpacked
+        except Unreadable as error:
+            damage = error
         outputs = _inflated(iter(stream.read, b"") if stream.file else _chunks_of(file, size), kind)
         while sound > 0 and (step := next(outputs, None)):
             if output := step[0][:sound]:
