@@ -27,6 +27,31 @@ groups:
           summary: "The engine's {{ $labels.kind }} alert is up. {{ $labels.subject }}"
           description: "`stitchboard status` gives the cause."
 
+      # These three last for an hour from the news of a day.
+      - alert: StitchboardDayMissing
+        expr: stitchboard_day_state{state="missing"} unless last_over_time(stitchboard_day_state[1d] offset 1h)
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.day }} has no input."
+          description: Check the nodes and the source. Input that comes late is still used.
+
+      - alert: StitchboardDayUnsound
+        expr: >
+          stitchboard_day_healthy == 0
+          unless last_over_time(stitchboard_day_healthy[1d] offset 1h) == 0
+          unless ignoring (state) stitchboard_day_state{state="missing"}
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.day }} has closed with an outage, a fault or poor output."
+          description: "`stitchboard report {{ $labels.day }}` says what is wrong."
+
+      - alert: StitchboardDayRevised
+        expr: delta(stitchboard_day_revision[1h]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.day }} has changed since it was complete."
+          description: Hand it over again.
+
       # The rest is what the engine cannot tell of itself, or what only shows over a long time.
       - alert: StitchboardStalled
         expr: >

@@ -19,6 +19,7 @@ from engine.live.core import link_stage as linker
 from engine.live.core import long_chains, orders, reruns
 from engine.live.core import prepare_stage as preparation
 from engine.live.core.correcting import correct
+from engine.live.core.days import Feed
 from engine.method import in_memory
 from engine.method.corrections.results import RebuildingError
 from engine.method.tracklets import prepare
@@ -28,6 +29,7 @@ from engine.model.records import id_text
 from engine.model.settings import Settings
 from engine.protocol import calls
 from engine.protocol.review import AskCorrections, AskEffect, AskReviewItems
+from engine.store.tables.operations.days import load_days
 from engine.store.tables.results.changes import read_changes
 from engine.store.tables.results.trajectories import last_change
 from engine.views.queries.review import answer
@@ -115,6 +117,7 @@ class Engine(RuleBasedStateMachine):
         self.coming = awkward_traffic()
         self.documents = {}
         self.received = 0
+        self.handed_over = {}
         self.copy, self.copied = {}, 0
         self.release, self.upgraded = pytest.MonkeyPatch(), False
 
@@ -251,6 +254,26 @@ class Engine(RuleBasedStateMachine):
         assert counts.used == finals.count((1,))
         assert counts.open == finals.count((0,))
         assert not (drain and counts.open)
+
+    @rule(by_order=st.booleans(), seconds=st.sampled_from([0, 11, 901]), settling=st.booleans())
+    def close_days(self, by_order, seconds, settling):
+        if by_order:
+            with suppress(SettingError), self.rig.core.step(self.rig.now):
+                self.rig.core.days.request_closing(None, "tester")
+        if settling:
+            self.rig.settle()
+        self.rig.now += seconds
+        with self.rig.core.step(self.rig.now):
+            self.rig.core.days.tend(Feed())
+
+    @invariant()
+    def a_revision_of_a_day_is_final_and_never_changes(self):
+        for day, row in load_days(self.rig.db).items():
+            if row.settled:
+                query = "SELECT id, quality_flags, final FROM trajectories WHERE day = ? ORDER BY id"
+                held = self.rig.db.execute(query, (day,)).fetchall()
+                assert all(final for *_, final in held)
+                assert self.handed_over.setdefault((day, row.revision), held) == held
 
     @invariant()
     def nothing_is_lost(self):
