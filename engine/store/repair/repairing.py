@@ -31,6 +31,7 @@ from engine.store.tables.inputs.speed_field import record_speeds
 from engine.store.tables.results.defects import remove_defects
 from engine.store.tables.results.overlaps import recheck_partners
 from engine.store.tables.results.publishing import delete_trajectory, derive_states, note_removal
+from engine.store.tables.results.quality import DRIVEN_S, IMPUTED_S
 from engine.store.tables.results.trajectories import last_change
 from engine.store.upgrade.frozen import adopt_method
 from engine.store.upgrade.rebuilding import fill_draft, require_room
@@ -208,7 +209,7 @@ def _recount(db: Database) -> None:
     db.execute("DELETE FROM tallies WHERE day = ? OR day >= ? AND name != 'duplicate'", (ALL_DAYS, first))
     passes = "FROM trajectories AS t JOIN passes AS p ON trajectory = t.id"
     judged = "EXISTS (SELECT 1 FROM defects WHERE trajectory = t.id)"
-    sums = {"passes": "1", "joined": "p.fragments", "judged": judged} | {
+    sums = {"passes": "1", "joined": "p.fragments", "judged": judged, "imputed_s": IMPUTED_S, "driven_s": DRIVEN_S} | {
         name: name for name in ("samples", "outliers", "x_score", "y_score")
     }
     for rows in (
