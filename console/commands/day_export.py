@@ -4,8 +4,8 @@ import time
 from pathlib import Path
 
 from console.reports.warnings import warn
-from engine.io.output_files import check_output
 from engine.io.writers.writing import write_trajectories
+from engine.live.export_checks import check_export
 from engine.model.days import day_bounds
 from engine.model.errors import StitchboardError
 from engine.store.database import reading
@@ -23,7 +23,7 @@ def export_day(store: Path, name: str, out: Path) -> int:
             raise StitchboardError(f"{day} is {state}, so the store has no trajectories of it")
         start, end = day_bounds(day, calendar.zone)
         own = (one for one in read_trajectories(db, start, end) if start <= one.first_timestamp < end)
-        check_output(out)
+        check_export(db, store, out, start, end)
         manifest_path(out).unlink(missing_ok=True)  # After a kill, none is better than one of an earlier file.
         count = write_trajectories(out, own)
         write_manifest(db, calendar, day, out, count)

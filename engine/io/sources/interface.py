@@ -55,6 +55,8 @@ class Delivery:
     file: FileVersion | None = None
     reread: bool = False
     """The source looked again of its own accord, so fragments that the store has do not count as duplicates."""
+    appended: bool = False
+    """Whether each fragment has new rows, although its earlier ones are read again."""
     positions: dict[str, bytes | None] = field(default_factory=dict)
 
     def report(self, problem: Problem, *identity: object) -> None:

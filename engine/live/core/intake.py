@@ -135,7 +135,7 @@ class Intake:
             return packed
         documents = {document: key for document, key in packed.delivery.documents.items() if key not in late}
         delivery = replace(packed.delivery, documents=documents, problems=dict(packed.delivery.problems))
-        if not delivery.reread:
+        if delivery.appended or not delivery.reread:
             for key, one in late.items():
                 delivery.report(Problem("rejected", delivery.origin, "", "its day has been pruned", one.name), key)
             self._journal.incident("too_late", f"{delivery.origin} has fragments of a pruned day, which are rejected")

@@ -16,8 +16,10 @@ from engine.io.sources.folder import jobs, pacing
 from engine.io.sources.folder import source as directory
 from engine.io.sources.folder.mounts import network_file_system
 from engine.io.sources.open_source import open_source
+from engine.io.writers.writing import write_trajectories
 from engine.model.errors import InputError, SettingError
 from tests.io.sources.intake import Intake, document, lines
+from tests.live.outputs.conftest import trajectory
 
 
 @pytest.fixture
@@ -54,6 +56,17 @@ def append(path, data):
 def put(path, data):
     path.with_suffix(".tmp").write_bytes(data)
     path.with_suffix(".tmp").rename(path)
+
+
+@pytest.mark.parametrize("name", ["old.json", "old.csv", "old.parquet"])
+def test_our_own_results_are_passed_over(feed, watch, name):
+    write_trajectories(feed / name, [trajectory("result", 0)])
+    (feed / "raw.jsonl").write_bytes(lines("raw"))
+    intake = watch()
+    intake.expect("raw")
+    intake.drain()
+    assert intake.ids == ["raw"]
+    assert ["is passed over" in one.cause for one in intake.problems.values()] == [True]
 
 
 def test_events_alone_bring_in_files_and_folders_that_are_moved_in(feed, watch, tmp_path, monkeypatch):

@@ -10,12 +10,14 @@ from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 import msgspec
 from msgspec.structs import replace
 
 from engine.io.input_files import is_data_file, unreadable
 from engine.io.limits import MIB, Unreadable
+from engine.io.own_results import holds_own_results, passed_over
 from engine.io.readers.options import FileInfo, ReadOptions
 from engine.io.readers.reading import read_bytes, read_file, read_from
 from engine.io.sources.folder.progress import FileProgress, position_name, still_holds
@@ -102,6 +104,9 @@ class _FileReading:
 
     def _items(self) -> Iterator[Fragment | Problem]:
         job, progress = self._job, self._progress
+        if not progress.offset and holds_own_results(Path(job.path)):
+            yield passed_over(Path(job.path))
+            return
         try:
             if progress.appendable:
                 options = _as_before(job.options, progress) if progress.offset else job.options
@@ -210,7 +215,7 @@ class TracksJob:
     def read(self) -> Delivery:
         progress, seen = self.progress, Counter[object]()
         version = FileVersion(progress.lineage, progress.edition, progress.rewritten, table=True)
-        delivery = Delivery(origin=printable(self.path), file=version, reread=True)
+        delivery = Delivery(origin=printable(self.path), file=version, reread=True, appended=True)
         chunks = iter([progress.header + self.rows])
         try:
             for item in read_bytes(self.path, chunks, _as_before(self.options, progress), FileInfo()):
