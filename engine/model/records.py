@@ -9,7 +9,7 @@ import math
 import struct
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import Any, Literal, NamedTuple, Self, TypeAlias
+from typing import Any, Literal, NamedTuple, Self, TypeAlias, cast
 
 import msgspec
 import numpy as np
@@ -93,8 +93,8 @@ def _epoch_seconds(stamps: Any) -> Floats:
         per_second = PER_SECOND[epoch_unit(middle)]
         near = values[np.abs(values / middle - 1) < 1e-3]  # If they are few, that one is a gross outlier.
         if 2 * len(near) > len(values) and np.ptp(near) >= (len(near) - 1) * per_second / 1000:
-            return values / per_second
-    return values
+            values = values / per_second
+    return cast(Floats, values)
 
 
 def _moment(value: Any) -> float:

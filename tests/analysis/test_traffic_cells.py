@@ -12,7 +12,7 @@ from engine.analysis import path_spool, traffic_cells
 from engine.analysis.edie import time_and_distance
 from engine.analysis.path_spool import Driven, Spool, Steps
 from engine.analysis.traffic_cells import CellSize, cells
-from engine.model.errors import SettingError
+from engine.model.errors import InputError, SettingError
 from engine.protocol.pictures import Box
 
 EPOCH = 1_700_000_040
@@ -103,3 +103,27 @@ def test_cutting_steps_into_cells_loses_no_time_and_no_distance(rows):
 def test_an_absurd_length_of_road_is_refused():
     with pytest.raises(SettingError, match="--stretch"):
         table([Driven(np.array([0.0, 1]), np.array([0, 1e9]), np.zeros(2), 1)], 100, 10)
+
+
+def test_where_half_of_the_vehicles_have_left_the_view_a_cell_is_half_covered():
+    short = [
+        Driven(*(values[one.x <= 1800] for values in one[:3]), 1) for one in stream(88, 2, y=18) if one.x[0] < 1700
+    ]
+    found = table([*stream(88, 2), *short], 200, 20)
+    assert found["covered"][found["from_ft"] == 1800] == pytest.approx(0.5, abs=0.03)
+
+
+def test_a_pause_in_the_recording_is_not_covered():
+    found = table([*stream(88, 2, seconds=60), *stream(88, 2, seconds=60, start=EPOCH + 150)], 2000, 60)
+    assert found["covered"].tolist() == [1, 0, 0.5, 0.5]
+
+
+def test_raw_fragments_are_refused():
+    halves = [
+        Driven(*(v[half] for v in one[:3]), 1, finished=False)
+        for one in stream(88, 2)
+        for half in (slice(140), slice(160, None))
+    ]
+    with pytest.raises(InputError, match="stitchboard run"):
+        Spool(halves, io.BytesIO()).traffic(EVERYWHERE)[1].check_whole()
+    Spool([one._replace(finished=False) for one in stream(88, 2)], io.BytesIO()).traffic(EVERYWHERE)[1].check_whole()

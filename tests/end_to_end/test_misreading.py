@@ -105,14 +105,12 @@ def problems_of(*paths):
 def test_a_result_that_cannot_be_traffic_names_the_clock(tmp_path):
     rows = [row for n in range(30) for row in drive(n, 0, n % 3, 150, 3.0 * n, 70 - n)]
     (tmp_path / "cars.csv").write_text(text(rows))
-    assert "fragments start at one time, so the clock seems to start again" in problems_of(tmp_path / "cars.csv")
+    with pytest.raises(engine.InputError, match="the clock starts again for each"):
+        problems_of(tmp_path / "cars.csv")
 
 
-@pytest.mark.parametrize(("second_start", "mixed"), [(0, True), (20, False)])
-def test_files_that_are_clips(tmp_path, second_start, mixed):
-    for clip, start in enumerate((0, second_start)):
-        (tmp_path / f"clip{clip}.csv").write_text(
-            text([row for n in range(4) for row in drive(n, start + 2 * n, clip)], HEADER)
-        )
-    assert ("several clips" in problems_of(tmp_path)) == mixed
-    assert len({one.id for one in engine.reconstruct(engine.read(tmp_path), on_problem=lambda _: None)}) == 8
+def test_files_that_follow_each_other_may_share_ids(tmp_path):
+    for clip, start in enumerate((0, 20)):
+        rows = [row for n in range(4) for row in drive(n, start + 2 * n, clip)]
+        (tmp_path / f"clip{clip}.csv").write_text(text(rows, HEADER))
+    assert len({one.id for one in engine.reconstruct(engine.read(tmp_path))}) == 8

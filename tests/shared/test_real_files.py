@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import engine
 from engine.io.writers.documents import document_of
 from engine.model.columns import TABLE_COLUMNS
 from engine.model.errors import InputError
@@ -24,7 +25,7 @@ REAL = Path(__file__).parents[3] / "shared" / "real"
         ("i24_tracker_2021.csv", 114, 30, [("skipped", "292 rows with no usable Timestamp")]),
         ("ngsim_i80_no_header.csv", 77, 2, []),
         ("ngsim_portal_export.csv", 80, 10, []),
-        ("ngsim_excel_export.csv", 1, 10, [("warning", "Global_Time"), ("warning", "look like metres")]),
+        ("ngsim_excel_export.csv", 1, 10, [("warning", "Global_Time")]),
     ],
 )
 def test_counts_rates_and_problems(name, fragments, rate, problems):
@@ -49,9 +50,16 @@ def test_ngsim_becomes_rear_positions_in_seconds():
 
 
 def test_the_excel_file_is_right_in_metres():
-    reading = Reading(REAL / "ngsim_excel_export.csv", units="m")
+    reading = Reading(REAL / "ngsim_excel_export.csv")
     assert reading.fragments[0].length == pytest.approx(17.6)
-    assert "metres" not in reading.said
+    assert reading.info.units.startswith("metres")
+
+
+def test_one_camera_needs_only_a_road_and_keeps_time_through_its_stall():
+    fragments = list(engine.read(REAL / "i24_one_camera.csv", options=engine.ReadOptions(road="auto")))
+    assert len(fragments) == 146
+    assert sum(len(one.x) for one in fragments) == 6898
+    assert np.concatenate([np.diff(one.timestamp) for one in fragments]) == pytest.approx(1 / 30, abs=0.001)
 
 
 def test_the_grouping_is_not_a_file_of_fragments():

@@ -40,10 +40,13 @@ def test_strays(name, warned):
 def test_six_vehicles(name, units):
     vehicles, problems = result(f"tables/{name}.csv", units=units, road="auto" if name in MAPS else None)
     assert [len(one.fragment_ids) for one in vehicles] == [1] * 6
+    assert all(25 < np.ptp(one.x) / np.ptp(one.timestamp) < 101 for one in vehicles)
+    assert min(np.ptp(one.x) / np.ptp(one.timestamp) for one in vehicles) > 95 or name == "time_restarts_per_vehicle"
     assert max(np.ptp(one.y) for one in vehicles) < 2
-    assert units is None or [problem for problem in problems if problem.kind != "note"] == []
+    assert [problem for problem in problems if problem.kind != "note"] == []
 
 
 @pytest.mark.parametrize("name", MAPS)
 def test_a_map_names_the_flag(name):
-    assert any(problem.kind == "warning" and "--road" in problem.cause for problem in result(f"tables/{name}.csv")[1])
+    with pytest.raises(engine.InputError, match="--road"):
+        result(f"tables/{name}.csv")

@@ -17,6 +17,9 @@ from engine.model.map_frame import Points
 from engine.model.records import Floats
 from engine.model.units import FEET
 
+AS_USUAL = "as usual for its layout"
+LONGEST_MOTORCYCLE = 9.0
+"""Feet."""
 _FEW = 3
 """Vehicles, or pairs of them. While an input grows, weak evidence from fewer is not taken."""
 
@@ -64,7 +67,7 @@ def decide_units(
     if by_sizes:
         return LengthUnits(by_sizes, by_sizes, "by the vehicles' sizes")
     if usual:
-        return LengthUnits(usual, usual, "as usual for its layout")
+        return LengthUnits(usual, usual, AS_USUAL)
     speeds = np.array([speed for track in tracks if (speed := typical_speed(track.t, track.places)) >= 0])
     if len(speeds) and (np.median(speeds) > 50 or np.quantile(speeds, 0.75) > 60):  # 180 and 216 km/h, if metres.
         return LengthUnits("ft", "ft", "by the speeds")
@@ -91,7 +94,7 @@ def typical_speed(t: Floats, places: Points) -> float:
 
 def _by_sizes(tracks: Sequence[RawTrack]) -> str | None:
     """The unit, if the sizes rule the other out. A van in metres and a motorcycle in feet are both about 7 by 2.5."""
-    telling = [track for track in tracks if not (6.2 <= track.length < 9 and not track.width > 3.5)]
+    telling = [track for track in tracks if not (6.2 <= track.length < LONGEST_MOTORCYCLE and not track.width > 3.5)]
     lengths, widths = (
         np.array([size for track in telling if (size := getattr(track, name)) > 0]) for name in ("length", "width")
     )

@@ -153,3 +153,23 @@ def test_a_collection_can_be_read_once(standalone):
     assert '"bad"' in problem.place
     with pytest.raises(InputError, match="no such collection"):
         list(read_collection(CollectionAddress.at(standalone.uri, raw.full_name + "_typo")))
+
+
+def test_documents_wait_until_their_unit_is_known_and_it_is_remembered(server, watch):
+    def sized(name, length):
+        return document(name) | {"length": length}
+
+    raw = server.new_database().raw
+    raw.insert_one(sized("van", 7))  # Or a motorcycle, in feet.
+    intake = watch(server.uri, raw)
+    intake.until(lambda: "--units" in intake.source.state.lost)
+    assert intake.ids == []
+    raw.insert_one(sized("car", 4.5))
+    intake.source.read_once_more()
+    intake.expect("car", "van")
+    intake.restart()
+    raw.insert_one(sized("truck", 16))
+    intake.expect("car", "truck", "van")
+    assert list(starts_at(intake).values()) == pytest.approx([100 / 0.3048] * 3)
+    once = read_collection(CollectionAddress.at(server.uri, raw.full_name))
+    assert [fragment.x[0] for fragment in once] == pytest.approx([100 / 0.3048] * 3)

@@ -11,7 +11,7 @@ from engine.io.limits import Undetermined
 from engine.io.readers.documents.fields import fragment_from_document
 from engine.io.readers.documents.measurements import SIZES, size_of, time_unit
 from engine.io.readers.documents.values import series
-from engine.io.readers.length_units import RawTrack, decide_units
+from engine.io.readers.length_units import AS_USUAL, LONGEST_MOTORCYCLE, RawTrack, decide_units
 from engine.io.readers.options import FileInfo, Interpretation, ReadOptions, units_in_words
 from engine.io.readers.plausibility import FirstFragments
 from engine.model.errors import SettingError, UnusableFragmentError
@@ -32,17 +32,12 @@ def interpret_documents(
     """
     if options.camera:
         raise SettingError("--camera is for tables of boxes in pixels, and this input holds documents")
-    documents, none = list(documents), np.empty(0)
-    tracks = [
-        RawTrack(none, none + 0j, *(size_of(name, one.get(name), [])[0] for name in SIZES[:2])) for one in documents
-    ]
+    documents = list(documents)
+    sizes = [[size_of(name, document.get(name), [])[0] for name in SIZES[:2]] for document in documents]
+    tracks = [RawTrack(np.empty(0), np.empty(0, np.complex128), *pair) for pair in sizes]
     units = decide_units(tracks, options, usual="ft")
-    if (
-        growing
-        and units.basis.startswith("as usual")
-        and any(track.length < 9 for track in tracks[:1])
-        and len(tracks) < _FEW
-    ):
+    is_short = any(track.length < LONGEST_MOTORCYCLE for track in tracks)
+    if growing and len(tracks) < _FEW and units.basis == AS_USUAL and is_short:
         raise Undetermined("its first sizes fit both feet and metres; give --units ft or --units m", "--units")
     earlier, info.interpretation = (
         options.interpretation,

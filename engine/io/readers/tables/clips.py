@@ -48,7 +48,8 @@ def _where_arrivals_start_again(track: Floats, time: Floats) -> Ints | None:
     if not 1 < len(firsts) <= len(track) / 3 or not (span := np.ptp(time[firsts])):
         return None
     shares = (time[firsts] - time[firsts].min()) / span
-    return firsts[1:][(shares[1:] < 0.1) & (shares[:-1] > 0.3)]
+    rows: Ints = firsts[1:][(shares[1:] < 0.1) & (shares[:-1] > 0.3)]
+    return rows
 
 
 def _where_time_falls(time: Floats) -> Ints:

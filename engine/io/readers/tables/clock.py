@@ -1,7 +1,7 @@
 """Decides a table's clock: which column it is, in which unit or at which rate it runs, and on which date."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from engine.io.readers.tables.plans import TablePlan
 from engine.io.readers.tables.remarks import Remarks
 from engine.io.readers.tables.rows import Rows
 from engine.io.readers.time_units import from_local_time, to_one_unit, usual_stamp
-from engine.model.records import Floats
+from engine.model.records import Bools, Floats
 from engine.model.text import plural
 from engine.model.units import EPOCH_UNITS, PER_SECOND, epoch_unit
 
@@ -58,6 +58,8 @@ class ClockReader:
     x: Floats
     y: Floats
     stated_fps: float | None
+    _timeless: Bools = field(init=False)
+    """The rows whose stamp says that they have no time."""
 
     def read(self) -> Clock:
         """Each row's time in seconds. Raises `Unreadable`, with the flag that settles it."""
@@ -139,7 +141,7 @@ class ClockReader:
         known, earlier = self.options.interpretation, None
         if known and known.fps and known.frame_zero is not None and self.streams is None:
             earlier = FrameClock(known.fps, np.zeros(1), np.array([known.frame_zero]))
-        streams = [] if self.streams is None else np.unique(self.streams)
+        streams = np.empty(0) if self.streams is None else np.unique(self.streams)
         times, last = stamps.copy(), None
         for stream in streams if 0 < len(streams) <= _MOST_STREAMS else [None]:
             own = np.isfinite(frames) & (stream is None or self.streams == stream)

@@ -91,7 +91,7 @@ def plan_for(
     constants = {role: beyond[i - len(own_header)] for role, i in columns.items() if i >= len(own_header)}
     if constants.keys() & {"x", "y"}:
         raise Unreadable("x and y must be columns of the file itself, not names of its folders")
-    return TablePlan(layout, own_header, columns, stated, constants)  # type: ignore[arg-type]
+    return TablePlan(layout, own_header, columns, stated, constants)
 
 
 def _by_names(names: Sequence[str], given: Mapping[str, int], layout: Layout, options: ReadOptions) -> dict[str, int]:
