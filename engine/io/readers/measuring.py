@@ -11,7 +11,7 @@ from engine.model.records import TYPICAL_SIZES, Floats
 
 _WIDEST = 300.0
 """Feet from the centre line, beyond which nothing is on the road."""
-_CROSSING = 150.0
+_CROSSING = 200.0
 """Feet across the road, which neither lane changes nor a drifting box explain, unless it goes four times as far."""
 
 

@@ -48,7 +48,7 @@ def with_road_from(
 ) -> ReadOptions:
     """Like `with_road`, for any input that can be read twice. Raises `InputError` if it is not of one road."""
     if isinstance(options.camera, str | os.PathLike):
-        from engine.io.readers.camera import read_camera
+        from engine.io.readers.roads.camera_files import read_camera
 
         options = replace(options, camera=read_camera(Path(options.camera)))
     if options.road is None or options.road == NO_ROAD or isinstance(options.road, CentreLine):
