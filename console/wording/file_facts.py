@@ -37,9 +37,9 @@ def in_order(findings: Iterable[Finding]) -> list[Finding]:
 
 def reading_facts(read: Summary | ReadAs, rate: str = "") -> list[Fact]:
     """How an input was read. What is usual, as for I-24's own documents, goes without saying."""
-    basis = "" if read.unit_basis.startswith("as usual") else read.unit_basis
-    is_usual = read.point == "rear" and "I-24" in read.format
-    point = read.point and not is_usual and f"x is the {read.point}"
+    is_i24 = read.format.startswith("I-24")
+    basis = not (is_i24 and read.units.startswith("feet")) and read.unit_basis
+    point = not (is_i24 and read.point == "rear") and read.point and f"x is the {read.point}"
     unused = ", ".join(read.unused_columns[:_MOST_COLUMNS])
     more = len(read.unused_columns) - _MOST_COLUMNS
     lines = [

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from engine.io.limits import Undetermined
+from engine.io.limits import Undetermined, Unreadable
 from engine.io.readers.documents.fields import fragment_from_document
 from engine.io.readers.documents.measurements import SIZES, size_of, time_unit
 from engine.io.readers.documents.values import series
 from engine.io.readers.length_units import AS_USUAL, LONGEST_MOTORCYCLE, RawTrack, decide_units
 from engine.io.readers.options import FileInfo, Interpretation, ReadOptions, units_in_words
 from engine.io.readers.plausibility import FirstFragments
-from engine.model.errors import SettingError, UnusableFragmentError
+from engine.model.errors import UnusableFragmentError
 
 FIRST_DOCUMENTS = 50
 _FASTEST = 300.0
@@ -31,7 +31,7 @@ def interpret_documents(
     Documents are in feet, unless their sizes rule that out.
     """
     if options.camera:
-        raise SettingError("--camera is for tables of boxes in pixels, and this input holds documents")
+        raise Unreadable("it holds documents, but --camera is for tables of boxes in pixels")
     documents = list(documents)
     sizes = [[size_of(name, document.get(name), [])[0] for name in SIZES[:2]] for document in documents]
     tracks = [RawTrack(np.empty(0), np.empty(0, np.complex128), *pair) for pair in sizes]

@@ -122,11 +122,12 @@ class ClockReader:
         if options.fps and "time" not in options.roles():
             if not fitted or abs(fitted.fps / options.fps - 1) > 0.02 or clock.relative:
                 return _frame_clock(frames, "frame", options.fps)
-        elif not fitted or (usable and options.roles().keys() & {"time", "frame"} == {"time"}):
+        elif not fitted:
             return None
         clock = clock._replace(fps=fitted.fps, frame_zero=float(fitted.offsets[-1]))
         times[self._timeless] = np.nan
-        if usable and not options.fps and not self._are_better(times, stamps, frames):
+        named = options.roles().keys() & {"time", "frame"} == {"time"}
+        if usable and (named or not (options.fps or self._are_better(times, stamps, frames))):
             return clock._replace(seconds=np.where(np.isnan(stamps), times, stamps))
         words = f"frames at {fitted.fps:.4g} a second, anchored by {names[0]}"
         return clock._replace(seconds=times, words=words + " as dates" * ("date" in clock.words), counts_in_ones=False)

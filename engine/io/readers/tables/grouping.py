@@ -120,7 +120,7 @@ class Grouping:
                 vehicle = self._rows.word("id", self._ids[lacking[0]])
                 line = self._rows.line(lacking[0])
                 self._remarks.skip(
-                    f"no usable {self._plan.title(role)}", line, len(lacking), vehicle, lost=role != "id"
+                    f"no usable {self._plan.title(role)}", line, len(lacking), vehicle, lost=role in self._rows.garbled
                 )
                 usable[lacking] = False
 

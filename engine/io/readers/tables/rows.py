@@ -53,6 +53,8 @@ class Rows:
     def __init__(self, reader: CellReader, plan: TablePlan, remarks: Remarks, *, escaped: bool) -> None:
         self.count = 0
         self.reader = reader
+        self.garbled: set[str] = set()
+        """The roles with text in place of a number. An empty cell is no such text."""
         self._plan, self._remarks = plan, remarks
         self._garbled_in_a_row = 0
         self._words: dict[str, list[str]] = {}
@@ -96,6 +98,7 @@ class Rows:
             else:
                 values = self._coded(role, cells)
             self._keep(role, values)
+        self.garbled.update(role for role, which in garbled.items() if which.any())
         self._report_garbled(garbled, batch.lines, cells_by_role["id"])
         self.count += count
 
