@@ -13,6 +13,7 @@ import pytest
 
 from engine.io.readers.options import ReadOptions
 from engine.io.sources.folder import pacing, text_tables
+from engine.lab.simulation.scenes import START
 from engine.store.tables.inputs.fragments import save_positions, source_positions
 from tests.live.rig import BRIEF, assert_consistent, assert_same, by_run
 from tests.live.watched import HEADER, Watched, append, cars, documents, hasten, read, rows
@@ -331,3 +332,37 @@ def test_any_moves_with_kills_give_what_run_gives(watched, name, seed):
     assert_consistent(watched.db)
     assert watched.refusals == []
     assert_same(watched.trajectories, by_run(read(watched.feed.parent, *tracker.delivered), **BRIEF))
+
+
+def test_a_growing_table_in_metres_waits_until_that_shows(watched):
+    def row(car, n):
+        return f"{car},{START + 10 * car + n / 10:.1f},{2.5 * n},{1.8 + 3.6 * (car % 3):.1f},4.6,1.8\n".encode()
+
+    data = b"id,timestamp,x,y,length,width\n"
+    append(watched.feed / "now.csv", data)
+    for car, first in itertools.product(range(6), (0, 1, 2)):
+        append(watched.feed / "now.csv", part := b"".join(row(car, n) for n in range(40) if min(n, 2) == first))
+        data += part
+        time.sleep(0.03)
+        watched.take()
+    watched.expect(data)
+    watched.settle()
+    assert {round(one.length, 1) for one in watched.trajectories} == {15.1}
+    assert watched.refusals == []
+
+
+def test_a_file_whose_clock_starts_again_is_not_laid_over_the_one_before(watched):
+    first, second = (HEADER + cars(range(9), -START, x=x, y=y) for x, y in ((0.0, 6.0), (20.0, 18.0)))
+    (watched.feed / "a.csv").write_bytes(first)
+    watched.expect(first)
+    (watched.feed / "b.csv").write_bytes(second)
+    watched.until(lambda: "clocks start again" in watched.source.state.unreadable)
+    watched.read_once_more()
+    watched.expect(first)
+
+
+def test_our_own_results_are_passed_over(watched):
+    (watched.feed / "raw.jsonl").write_bytes(documents([1]))
+    (watched.feed / "result.jsonl").write_bytes(documents([2], x_score=0.1, quality_flags=[]))
+    watched.read_once_more()
+    assert watched.held == [("1", 0.0, 2.9)]

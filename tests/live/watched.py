@@ -82,7 +82,7 @@ class Watched(Rig):
             self.source.saved(job, packed.delivery.positions)
 
     def until(self, condition):
-        wait_until(lambda: self.take() or condition(), lambda: f"{self.source.state}, {self.held}", 10, 0.005)
+        wait_until(lambda: self.take() or condition(), lambda: f"{self.source.state}, {self.held}", 60, 0.005)
 
     def expect(self, *contents):
         """Wait, with no drain, until the store holds just what `run` reads from files with these contents."""

@@ -10,17 +10,20 @@ from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import msgspec
 from msgspec.structs import replace
 
-from engine.io.input_files import is_data_file, unreadable
+from engine.io.input_files import is_loss, unreadable
 from engine.io.limits import MIB, Unreadable
-from engine.io.own_results import holds_own_results, passed_over
+from engine.io.readers.neighbours import as_its_neighbours
 from engine.io.readers.options import FileInfo, ReadOptions
 from engine.io.readers.reading import read_bytes, read_file, read_from
-from engine.io.sources.folder.progress import FileProgress, position_name, still_holds
+from engine.io.readers.recordings import OWN_CLOCK
+from engine.io.sources.folder.neighbours import files_beside, unless_overlaid, why_no_input
+from engine.io.sources.folder.progress import FileProgress, peek_time, position_name, still_holds
 from engine.io.sources.folder.text_tables import TextTable, last_line_end, text_table
 from engine.io.sources.interface import Delivery, FileVersion
 from engine.model.errors import InputError, UndeterminedError
@@ -48,6 +51,8 @@ class FileJob:
     """Whether it was seen to grow, so that a table's last line may be half of one."""
     overdue: bool = False
     """Whether a failure has lasted so long that it is reported although the file still changes."""
+    previous: str = ""
+    """The file that was read before it."""
 
     @property
     def size(self) -> int:
@@ -104,38 +109,60 @@ class _FileReading:
 
     def _items(self) -> Iterator[Fragment | Problem]:
         job, progress = self._job, self._progress
-        if not progress.offset and holds_own_results(Path(job.path)):
-            yield passed_over(Path(job.path))
-            return
         try:
-            if progress.appendable:
-                options = _as_before(job.options, progress) if progress.offset else job.options
-                yield from read_from(job.path, progress.offset, self._info, options, growing=not job.final)
-                return
-            with suppress(Unreadable):  # Reading it will tell what is wrong.
-                self._table = text_table(job.path, job.options, progress.header)
-            yield from self._rows(self._table) if self._table else read_file(job.path, job.options, self._info)
+            if progress.appendable and progress.offset:
+                yield from self._read(_as_before(job.options, progress))
+            elif note := why_no_input(job.path, job.options):
+                yield note
+            else:
+                yield from self._from_the_start()
         except OSError as error:
             self._error = unreadable(job.path, error)
         except InputError as error:
             self._error = error
 
-    def _rows(self, table: TextTable) -> Iterator[Fragment | Problem]:
+    def _from_the_start(self) -> Iterator[Fragment | Problem]:
+        job, progress = self._job, self._progress
+        if progress.appendable:
+            if job.previous and (peek_time(job.path, 0) or 0) < OWN_CLOCK:
+                # In a reading of its own, since it reads ahead and the offset must be each item's.
+                ahead = read_from(job.path, 0, FileInfo(), job.options, growing=not job.final)
+                next(unless_overlaid(ahead, job.path, job.previous, job.options), None)
+            yield from self._read(job.options)
+            return
+        with suppress(Unreadable):  # Reading it will tell what is wrong.
+            self._table = text_table(job.path, job.options, progress.header)
+        options = _as_before(job.options, progress) if self._table and self._table.borrowed else job.options
+        items = as_its_neighbours(Path(job.path), self._read, options, partial(files_beside, job.path))
+        yield from unless_overlaid(items, job.path, job.previous, job.options)
+
+    def _read(self, options: ReadOptions) -> Iterator[Fragment | Problem]:
+        job = self._job
+        if self._progress.appendable:
+            return read_from(job.path, self._progress.offset, self._info, options, growing=not job.final)
+        return self._rows(self._table, options) if self._table else read_file(job.path, options, self._info)
+
+    def _rows(self, table: TextTable, options: ReadOptions) -> Iterator[Fragment | Problem]:
         """A text table as it was when it was looked at, whatever is appended meanwhile."""
-        job, size = self._job, self._progress.stamp.size
+        job, progress, size = self._job, self._progress, self._progress.stamp.size
         with open(job.path, "rb", buffering=0) as file:
             self._end = last_line_end(file.fileno(), table.rows_start, size)
             end = self._end if job.growing and not job.final else size
             self._unfinished = end < size
-            rows = (os.pread(file.fileno(), min(MIB, end - at), at) for at in range(table.rows_start, end, MIB))
-            options = _as_before(job.options, self._progress) if table.borrowed else job.options
-            yield from read_bytes(
-                job.path,
-                filter(None, itertools.chain([table.header], rows)),
-                options,
-                self._info,
-                growing=job.growing and not job.final,
-            )
+
+            def read(options: ReadOptions, *, growing: bool = False) -> Iterator[Fragment | Problem]:
+                rows = (os.pread(file.fileno(), min(MIB, end - at), at) for at in range(table.rows_start, end, MIB))
+                chunks = filter(None, itertools.chain([table.header], rows))
+                return read_bytes(job.path, chunks, options, self._info, growing=growing)
+
+            try:
+                yield from read(options, growing=job.growing and not (job.final or job.overdue))
+            except UndeterminedError:
+                if table.header != progress.header or not progress.interpretation:
+                    raise
+                # It goes on as it began, or as the file that it was rotated from did.
+                earlier = dataclasses.replace(progress.interpretation, frame_zero=None)
+                yield from read(dataclasses.replace(options, interpretation=earlier))
 
     def _add(self, delivery: Delivery, item: Fragment | Problem) -> None:
         progress = self._progress
@@ -143,6 +170,9 @@ class _FileReading:
             self._keys.add(item.key)
             self._ends.extend(item.timestamp[-1:].tolist())
             _add_fragment(delivery, item, progress, self._seen)
+            return
+        if item.lost and item.kind == "warning":  # A part of the file, such as a member of a zip.
+            self._error = InputError(str(item), item.flag)
             return
         self._starts_again |= bool(_STARTS_AGAIN.search(item.cause))
         if self._job.final or progress.appendable or item.kind in ("note", "rejected"):
@@ -166,7 +196,7 @@ class _FileReading:
             progress = replace(progress, header=table.header or progress.header, rows_start=table.rows_start)
             took_half_line = self._end < size and (self._job.final or not self._job.growing)
             if self._keys and not (self._error or self._starts_again or took_half_line):
-                progress = replace(progress, header=table.header, followed=self._end, reached=_usual(self._ends))
+                progress = replace(progress, header=table.header, followed=self._end)
         return progress
 
     def _after_error(self, delivery: Delivery, progress: FileProgress, error: InputError) -> FileProgress:
@@ -176,7 +206,7 @@ class _FileReading:
         certain = (has_lines or error.flag) and not (isinstance(error, UndeterminedError) or job.growing)
         refused = bool(job.final or certain or (job.overdue and (self._table or progress.appendable)))
         empty = self._table is not None and self._table.rows_start >= progress.stamp.size
-        if empty or not (error.flag or is_data_file(job.path)):
+        if empty or not is_loss(job.path, error.flag):
             if job.final:
                 delivery.report(Problem("warning", printable(job.path), "", cause), progress.lineage, cause)
             return replace(progress, failure="", refused=job.final)
@@ -190,10 +220,12 @@ class _FileReading:
         if not still_holds(job.path, progress):
             return Delivery()
         if self._keys:
-            progress = replace(progress, interpretation=self._info.interpretation)
-        table = not (progress.appendable or "documents" in self._info.format)
+            progress = replace(progress, interpretation=self._info.interpretation, reached=_usual(self._ends))
+        elif table := self._table:
+            progress = progress if table.header == job.progress.header else replace(progress, interpretation=None)
+        of_rows = not (progress.appendable or "documents" in self._info.format)
         keys = frozenset(self._keys) if complete else None
-        delivery.file = FileVersion(progress.lineage, progress.edition, progress.rewritten, table, keys)
+        delivery.file = FileVersion(progress.lineage, progress.edition, progress.rewritten, of_rows, keys)
         delivery.origin, delivery.reread = printable(job.path), job.progress.reread
         return _with_position(delivery, job.path, progress, job.options)
 

@@ -55,7 +55,7 @@ class Pacer:
     def is_at_rest(self, stamp: FileStamp, known: FileProgress | None) -> bool:
         return _age(stamp) >= _rest_after(stamp, known)
 
-    def plan(self, path: str, progress: FileProgress, *, final: bool) -> Plan:
+    def plan(self, path: str, progress: FileProgress, previous: str, *, final: bool) -> Plan:
         """What to do about a file that is not `done`. With `final` it is taken as it is."""
         now, follower = time.time(), self._followers.get(progress.lineage)
         self.due[path] = now + _rest_after(progress.stamp, progress) - _age(progress.stamp)
@@ -78,7 +78,7 @@ class Pacer:
             return Plan(None)
         self._unread_since.pop(path, None)
         growing = progress.read_whole > 0 or _age(progress.stamp) < SETTLE_S
-        return Plan(FileJob(path, self._options, progress, final, growing, overdue))
+        return Plan(FileJob(path, self._options, progress, final, growing, overdue, previous))
 
     def tidy(self) -> None:
         """Forget the files that are gone, and deliver the rows that were held of them."""

@@ -81,7 +81,7 @@ class FileProgress(msgspec.Struct, frozen=True, array_like=True, gc=False):
     followed: int = 0
     """The byte before which all of a text table's rows are delivered. 0 if it can only be read whole."""
     reached: float = 0.0
-    """Roughly the event time of those rows."""
+    """Roughly the event time of what was read last."""
 
 
 def position_name(path: str, kind: str = _PREFIX) -> str:

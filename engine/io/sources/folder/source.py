@@ -11,9 +11,10 @@ from contextlib import suppress
 import msgspec
 from msgspec.structs import replace
 
-from engine.io.input_files import is_data_file
+from engine.io.input_files import is_loss
 from engine.io.readers.options import ReadOptions
 from engine.io.readers.reading import read_file
+from engine.io.readers.recordings import OWN_CLOCK
 from engine.io.sources.folder.jobs import CHUNK_BYTES, FileJob, ReadyJob, TracksJob, refuse
 from engine.io.sources.folder.pacing import Pacer
 from engine.io.sources.folder.progress import (
@@ -60,6 +61,8 @@ class FolderSource(Producer):
         self._pacer = Pacer(options, self._offer_unplaced)
         self._by_path: dict[str, FileProgress] = {}
         self._by_inode: dict[int, FileProgress] = {}
+        self._recordings: dict[str, str] = {}
+        """By lineage, the latest two files whose clock may count from their own start."""
         self._missing_since: dict[str, float] = {}
         self._queue: list[tuple[float, str, int]] = []
         self._queued: set[str] = set()
@@ -188,12 +191,18 @@ class FolderSource(Producer):
     def _keep(self, path: str, progress: FileProgress) -> None:
         self._by_path[path] = self._by_inode[progress.stamp.inode] = progress
         self._clear_failure(path)
+        self._note_recording(path, progress)
         if progress.failure and progress.refused:
             self._unreadable[path] = progress.failure
         elif progress.failure:
             self._undecided.add(path)
         if progress.stage == "done":
             self._pacer.forget(path)
+
+    def _note_recording(self, path: str, progress: FileProgress) -> None:
+        self._recordings.pop(progress.lineage, None)
+        if abs(progress.reached) < OWN_CLOCK and not progress.refused:
+            self._recordings = dict([*self._recordings.items()][-1:]) | {progress.lineage: path}
 
     def _clear_failure(self, path: str) -> None:
         self._unreadable.pop(path, None)
@@ -317,7 +326,10 @@ class FolderSource(Producer):
             return None
         if not (progress.appendable or progress.read_whole) and (earlier := known or self._rotated_from(path)):
             progress = replace(progress, header=earlier.header, interpretation=earlier.interpretation)
-        job, kept = self._pacer.plan(path, progress, final=final)
+        others = [other for lineage, other in self._recordings.items() if lineage != progress.lineage and other != path]
+        job, kept = self._pacer.plan(path, progress, others[-1] if others else "", final=final)
+        if job:
+            self._note_recording(path, progress)
         if kept:
             self._keep(path, kept)
         return job
@@ -352,7 +364,7 @@ class FolderSource(Producer):
         self._failed.add(path)
         if reported:
             return
-        if is_data_file(path) or not os.path.isfile(path):
+        if is_loss(path, None, opened=False):
             self._unreadable[path] = cause
             refuse(self._updates, path, cause, path)
         else:
