@@ -22,6 +22,7 @@ from engine.io.readers.neighbours import as_its_neighbours
 from engine.io.readers.options import FileInfo, ReadOptions
 from engine.io.readers.reading import read_bytes, read_file, read_from
 from engine.io.readers.recordings import OWN_CLOCK
+from engine.io.sources.folder.failures import refuse
 from engine.io.sources.folder.neighbours import files_beside, unless_overlaid, why_no_input
 from engine.io.sources.folder.progress import FileProgress, peek_time, position_name, still_holds
 from engine.io.sources.folder.text_tables import TextTable, last_line_end, text_table
@@ -290,11 +291,6 @@ class ReadyJob:
         for fragment in self.delivery.fragments:
             delivery.report(Problem("rejected", delivery.origin, "", cause, id_text(fragment.id)), fragment.key)
         return delivery
-
-
-def refuse(delivery: Delivery, path: str, cause: str, identity: str) -> None:
-    """Give a file that cannot be read a row among the rejected, once for each `identity`."""
-    delivery.report(Problem("rejected", printable(path), "", cause), "file", identity)
 
 
 def _add_fragment(delivery: Delivery, fragment: Fragment, progress: FileProgress, seen: Counter[object]) -> None:

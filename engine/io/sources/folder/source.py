@@ -11,11 +11,11 @@ from contextlib import suppress
 import msgspec
 from msgspec.structs import replace
 
-from engine.io.input_files import is_loss
 from engine.io.readers.options import ReadOptions
 from engine.io.readers.reading import read_file
 from engine.io.readers.recordings import OWN_CLOCK
-from engine.io.sources.folder.jobs import CHUNK_BYTES, FileJob, ReadyJob, TracksJob, refuse
+from engine.io.sources.folder.failures import Failures
+from engine.io.sources.folder.jobs import CHUNK_BYTES, FileJob, ReadyJob, TracksJob
 from engine.io.sources.folder.pacing import Pacer
 from engine.io.sources.folder.progress import (
     FileProgress,
@@ -30,7 +30,7 @@ from engine.io.sources.folder.watching import Folder, Watcher
 from engine.io.sources.interface import Delivery, Positions, SourceJob
 from engine.io.sources.producer import Producer
 from engine.model.errors import InputError
-from engine.model.records import Fragment, Problem
+from engine.model.records import Fragment
 from engine.model.text import printable
 
 POLL_S = 2.0
@@ -79,13 +79,7 @@ class FolderSource(Producer):
         self._feedback: deque[Positions] = deque()
         """The positions of the jobs that the engine has saved, in the same order."""
         self._hints: set[str] = set()
-        self._unreadable: dict[str, str] = {}
-        """Why each data file or folder that is there cannot be read."""
-        self._failed: set[str] = set()
-        self._failed_before: set[str] = set()
-        """The paths that could not be opened since the last full scan began, and between that and the one before."""
-        self._undecided: set[str] = set()
-        """The data files that cannot be read as yet."""
+        self._failures = Failures()
         self._updates = Delivery()
         """Positions and warnings that need no file to be read."""
         self._final = False
@@ -113,7 +107,7 @@ class FolderSource(Producer):
             if progress.refused:
                 del self._by_path[path]
                 self._by_inode.pop(progress.stamp.inode, None)
-                self._unreadable.pop(path, None)
+                self._failures.clear(path)
         if kept := sum(not progress.refused for progress in earlier.values()):
             self._note(f"{flags} does not apply to the files already read ({kept:,}); for that, begin a new --store")
 
@@ -178,10 +172,8 @@ class FolderSource(Producer):
             doing = f"polling, since it cannot be watched: {printable(watcher.failure, 100)}"
         else:
             doing = "watching" if watcher else f"polling every {self._poll:g} s"
-        unreadable = next((printable(f"{os.path.basename(path)}: {why}") for path, why in self._unreadable.items()), "")
-        if len(self._unreadable) > 1:
-            unreadable = f"{len(self._unreadable):,} files, such as {unreadable}"
-        self._tell(doing, withheld=self._pacer.withholds or bool(self._undecided), unreadable=unreadable)
+        withheld = self._pacer.withholds or bool(self._failures.undecided)
+        self._tell(doing, withheld=withheld, unreadable=self._failures.summary)
 
     def _remember(self, positions: Positions) -> None:
         for name, value in positions.items():
@@ -190,12 +182,8 @@ class FolderSource(Producer):
 
     def _keep(self, path: str, progress: FileProgress) -> None:
         self._by_path[path] = self._by_inode[progress.stamp.inode] = progress
-        self._clear_failure(path)
+        self._failures.note(path, progress)
         self._note_recording(path, progress)
-        if progress.failure and progress.refused:
-            self._unreadable[path] = progress.failure
-        elif progress.failure:
-            self._undecided.add(path)
         if progress.stage == "done":
             self._pacer.forget(path)
 
@@ -203,10 +191,6 @@ class FolderSource(Producer):
         self._recordings.pop(progress.lineage, None)
         if abs(progress.reached) < OWN_CLOCK and not progress.refused:
             self._recordings = dict([*self._recordings.items()][-1:]) | {progress.lineage: path}
-
-    def _clear_failure(self, path: str) -> None:
-        self._unreadable.pop(path, None)
-        self._undecided.discard(path)
 
     def _collect(self) -> None:
         """Take in what the engine has saved, and look at each of those files again."""
@@ -228,7 +212,7 @@ class FolderSource(Producer):
     def _scan_all(self) -> None:
         missing, now = set(self._by_path), time.monotonic()
         self._waiting.clear()
-        self._failed_before, self._failed = self._failed, set()
+        self._failures.begin_scan()
         for root in self._folder.roots:
             for path, stamp in self._folder.scan(root, self._cannot_read):
                 missing.discard(path)
@@ -238,8 +222,7 @@ class FolderSource(Producer):
         if self._folder.roots != self._saved_roots:  # So that a link which moves during a stop leaves nothing unread.
             self._saved_roots = self._folder.roots
             self._updates.positions[self._roots_name] = msgspec.msgpack.encode([*map(os.fsencode, self._saved_roots)])
-        for path in (missing | self._failed_before) - self._failed - self._queued:
-            self._clear_failure(path)
+        self._failures.end_scan(missing, self._queued)
         self._missing_since = {path: self._missing_since.get(path, now) for path in missing}
         for path, since in self._missing_since.items():
             if now - since > FORGET_S:
@@ -358,14 +341,4 @@ class FolderSource(Producer):
         return ReadyJob(delivery)
 
     def _cannot_read(self, path: str, error: OSError) -> None:
-        """Report each file once. Every scan tries it again."""
-        cause = f"cannot be read: {(error.strerror or str(error)).lower()}"
-        reported = path in self._failed or path in self._failed_before
-        self._failed.add(path)
-        if reported:
-            return
-        if is_loss(path, None, opened=False):
-            self._unreadable[path] = cause
-            refuse(self._updates, path, cause, path)
-        else:
-            self._updates.report(Problem("warning", printable(path), "", cause), path, cause)
+        self._failures.cannot_open(path, error, self._updates)
