@@ -30,7 +30,7 @@ _COPIES = "flag-files"
 
 def last_start(db: Database) -> StartFlags | None:
     """None if no engine has run on the store, or only one of a release that remembered nothing."""
-    return msgspec.convert(get_meta(db, "start"), StartFlags | None)  # type: ignore[no-any-return]
+    return msgspec.convert(get_meta(db, "start"), StartFlags | None)
 
 
 def recall(given: EngineOptions, turned_off: Collection[str] = ()) -> EngineOptions:

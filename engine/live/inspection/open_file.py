@@ -215,7 +215,7 @@ class OpenFile:
 
     def check_target(self, path: Path) -> None:
         """Raises if the result cannot be saved there. It is never saved over the input."""
-        check_output(path, self._scan.files)
+        check_output(path, self._scan.inputs)
 
     def save(self, path: Path) -> None:
         reconstruction = self._result()

@@ -87,6 +87,11 @@ class FileScan:
             *([(p.real, p.imag) for p in (points - line[0]).tolist()] for points in (line, curve.place(x, y)))
         )
 
+    @property
+    def inputs(self) -> list[Path | str]:
+        """Its files, and those that a flag such as `--road` names."""
+        return [*self.files, *self._options.files().values()]
+
     def check_line_target(self, path: Path) -> None:
         from engine.io.readers.roads.line_files import LINE_FORMATS
 
