@@ -101,8 +101,10 @@ class Spool:
                 self._file.seek(chunk.offset)
                 yield _steps_of(np.frombuffer(self._file.read(chunk.size), _POINT)).within(box)
 
-    def coverage(self, direction: int) -> Coverage:
-        return Coverage(np.frombuffer(self._ends[direction]).reshape(-1, 4), direction)
+    def coverage(self, direction: int, limits: Box) -> Coverage:
+        """By the tracks in the time of `limits` alone, which are all that a store gives."""
+        ends = np.frombuffer(self._ends[direction]).reshape(-1, 4)
+        return Coverage(ends[(ends[:, 1] >= limits.t0) & (ends[:, 0] <= limits.t1)], direction)
 
     def traffic(self, limits: Box) -> dict[int, "SpooledTraffic"]:
         """The traffic within `limits`, for each direction that has any, westbound first."""
@@ -126,7 +128,7 @@ class SpooledTraffic:
     """One direction of a spool, within limits: where and when it has traffic, its lanes and its speed."""
 
     def __init__(self, spool: Spool, direction: int, limits: Box) -> None:
-        self._spool, self.direction = spool, direction
+        self._spool, self.direction, self._limits = spool, direction, limits
         self.recordings: list[Recording] = []
         self._sample, stride = np.empty((2, 0)), 1
         for steps in spool.steps(direction, limits):
@@ -140,7 +142,7 @@ class SpooledTraffic:
         return self._spool.steps(self.direction, box)
 
     def coverage(self) -> Coverage:
-        return self._spool.coverage(self.direction)
+        return self._spool.coverage(self.direction, self._limits)
 
     def check_whole(self) -> None:
         """Raises `InputError` if its tracks are fragments, which count twice where cameras overlap."""

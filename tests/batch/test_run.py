@@ -47,7 +47,7 @@ def test_a_large_file_is_shared_among_tasks(tmp_path, raw, fragments, pack):
     path.write_bytes(pack(raw.read_bytes() * 6))
     source = file_input([path], [path], ReadOptions(), local=True, section_size=100_000)
     portions = list(source.portions)
-    items = [item for portion in portions for item, _, _ in portion if isinstance(item, Fragment)]
+    items = [item for portion in portions for item, *_ in portion if isinstance(item, Fragment)]
     assert len(portions) > 1
     assert sum(portion.size for portion in portions) == source.size == path.stat().st_size
     assert [item.key for item in items] == [fragment.key for fragment in fragments] * 6
@@ -56,7 +56,7 @@ def test_a_large_file_is_shared_among_tasks(tmp_path, raw, fragments, pack):
 def test_rejected_documents_are_named_and_counted(stitchboard, tmp_path, raw):
     bad = [json.dumps({"_id": f"\x1b[31m{n}", "timestamp": [1, 2], "y_position": [0, n]}) for n in range(13)]
     (tmp_path / "in.jsonl").write_text("\n".join([*bad, *raw.read_text().splitlines()[:20]]))
-    done = stitchboard("run", "in.jsonl", "--out", "out.parquet", "--json", cwd=tmp_path)
+    done = stitchboard("run", "in.jsonl", "--out", "out.parquet", "--json", "--keep-going", cwd=tmp_path)
     assert done.returncode == 0
     assert json.loads(done.stdout)["fragments"]["rejected"] == 13
     shown = [line for line in done.stderr.splitlines() if line.startswith("warning")]

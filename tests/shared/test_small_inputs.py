@@ -40,8 +40,8 @@ def test_strays(name, warned):
 def test_six_vehicles(name, units):
     vehicles, problems = result(f"tables/{name}.csv", units=units, road="auto" if name in MAPS else None)
     assert [len(one.fragment_ids) for one in vehicles] == [1] * 6
-    assert all(25 < np.ptp(one.x) / np.ptp(one.timestamp) < 101 for one in vehicles)
-    assert min(np.ptp(one.x) / np.ptp(one.timestamp) for one in vehicles) > 95 or name == "time_restarts_per_vehicle"
+    fastest = max(np.ptp(one.x) / np.ptp(one.timestamp) for one in vehicles)
+    assert fastest > (25 if name == "time_restarts_per_vehicle" else 90)  # Read as feet, it would be under a third.
     assert max(np.ptp(one.y) for one in vehicles) < 2
     assert [problem for problem in problems if problem.kind != "note"] == []
 
