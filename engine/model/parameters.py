@@ -30,6 +30,8 @@ class Vehicles(NamedTuple):
     standstill_gap: float = 6.0
     least_headway: float = 0.5
     """The least usual gap between bumpers: feet, plus seconds at the vehicles' speed. From NGSIM's close followers."""
+    hardest_braking: float = 32.0
+    """Ft/s². Tyres on a dry road give about 1 g. Only a collision stops a vehicle sooner."""
     lane_change_speed: float = 3.0
     """Feet a second across the road: a lane change takes about 4 s."""
     lane_change_rate: float = 0.006
@@ -50,10 +52,12 @@ class Trackers(NamedTuple):
     width_error: float = 0.07
     height_error: float = 0.10
     """The standard deviation of the log of one tracklet's size. From the I-24 tracker's published evaluations."""
-    drift: float = 1.3
-    drift_seconds: float = 1.0
-    """A good tracker's slowly varying error along the road: its standard deviation in feet, and its correlation
-    time."""
+    fast_drift: float = 1.3
+    """Feet. A good tracker's drift along the road, by which one tracklet's own end speeds are judged."""
+    fast_drift_seconds: float = 1.0
+    slow_drift_seconds: float = 1.5
+    """The time constants of the two kinds of drift. A filter settles in about a second, and the aspect of a vehicle, and
+    with it the error of its box, changes over several."""
     position_error: float = 2.5
     speed_error: float = 2.0
     lateral_error: float = 0.6

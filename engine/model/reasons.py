@@ -25,9 +25,9 @@ class DropReason(_Reason):
     """Why a usable tracklet is in no trajectory."""
 
     STATIC_CLUTTER = "static_clutter", "static clutter: it stands where vehicles drive through"
-    UNLINKED = "unlinked", "too brief to stand alone, and it fits no vehicle"
+    UNLINKED = "unlinked", "a brief piece that fits no vehicle"
     INSIDE = "inside", "brief, and it lies inside another vehicle"
-    GHOST = "ghost", "a ghost track: brief, and beside another vehicle"
+    GHOST = "ghost", "a ghost track: it crosses little of the view, and continues no vehicle"
     COASTING = "coasting", "the tracker ran on after it had lost the vehicle"
     CORRECTION = "dropped_by_correction", "dropped by a correction"
     PRUNED = "pruned", "its trajectory has been pruned"

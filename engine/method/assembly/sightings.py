@@ -55,6 +55,7 @@ def seen_in(chain: Chain) -> list[Seen]:
             wholes[member.fragment.key] = raw, shifts, piece.adjustment.apply(raw, shifts)
         raw, shifts, corrected = wholes[member.fragment.key]
         samples = piece.among(raw, corrected)
+        samples = samples.part(piece.measured_rows(samples.t))
         seen.append(Seen(member, samples, samples.t.item(0), samples.t.item(-1), piece, raw, shifts))
     return sorted(seen, key=lambda one: (one.start, one.end, one.member.key))
 

@@ -14,7 +14,7 @@ from engine.method.association.traffic.index import index_traffic, road_extent
 from engine.method.association.traffic.lane_ends import count_passages
 from engine.method.association.traffic.moves import remove_points
 from engine.method.association.traffic.priors import add_noise, learn_priors
-from engine.method.association.traffic.static_clutter import find_marks, stands
+from engine.method.association.traffic.static_clutter import find_clutter, stands
 from engine.method.tracklets.tracklet import WINDOW
 from engine.model.records import Bools, Ints
 
@@ -73,8 +73,8 @@ def situation_of(window: int, table: TrackletTable, reach: Reach) -> tuple[Situa
     priors = learn_priors(traffic, horizon)
 
     in_reach = table.in_reach(window)
-    earlier_clutter = in_reach[table.mark[in_reach] & (table.start_window[in_reach] < window)]
-    clutter = find_marks(traffic, reach.fresh, table.summaries.take(earlier_clutter))
+    earlier_clutter = in_reach[table.clutter[in_reach] & (table.start_window[in_reach] < window)]
+    clutter = find_clutter(traffic, reach.fresh, table.summaries.take(earlier_clutter))
     moving = ~stands(summaries)
     add_noise(summaries, priors, traffic.fitted)
     remove_points(traffic, clutter)

@@ -44,7 +44,7 @@ class TrackletTable(Collection[Tracklet]):
         self._read = self.discarded.copy()
         self.parent = np.full(count, -1)
         """This and the following tell of the decisions that have been read. -1 where there is none in the table."""
-        self.dropped, self.mark, self.nudged = self.discarded.copy(), np.zeros(count, bool), np.zeros(count, bool)
+        self.dropped, self.clutter, self.nudged = self.discarded.copy(), np.zeros(count, bool), np.zeros(count, bool)
         self.nudges = np.zeros(len(self.nodes), np.int8)
         """For each node, its step of `Decision.nudge`."""
         self.gap_paths = np.empty(count, object)
@@ -72,7 +72,7 @@ class TrackletTable(Collection[Tracklet]):
         self._read[rows] = True
         self.parent[rows] = np.fromiter(map(self._row_of.get, column["parent"], itertools.repeat(-1)), np.int64)
         self.dropped[rows] = np.fromiter(map("dropped".__eq__, column["kind"]), bool)
-        self.mark[rows] = np.fromiter(map(DropReason.STATIC_CLUTTER.__eq__, column["reason"]), bool)
+        self.clutter[rows] = np.fromiter(map(DropReason.STATIC_CLUTTER.__eq__, column["reason"]), bool)
         self.gap_paths[rows] = column["pseudo_measurements"]
         fits = np.fromiter(map(len, column["nudge"]), np.int64) == self._frames[rows]
         nudged, steps = rows[fits], b"".join(itertools.compress(column["nudge"], fits.tolist()))

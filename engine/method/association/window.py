@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.method.association.decisions import Decision, WindowDecisions
+from engine.method.association.existence import judge_existence
 from engine.method.association.fitted import FITTED
 from engine.method.association.gaps.pseudo_measurements import Chained, GapPaths, fill_gaps
 from engine.method.association.linking.corrections import Corrections
-from engine.method.association.linking.false_chains import all_brief, false_chains
 from engine.method.association.linking.groups import Groups, assign_parents, decided_groups, roots
 from engine.method.association.linking.passes import Fates, Situation, associate
 from engine.method.association.reach import Reach, situation_of, tracklets_that_matter
@@ -22,7 +22,7 @@ from engine.method.association.traffic.index import Traffic
 from engine.method.association.traffic.moves import move_points
 from engine.method.tracklets.tracklet import Tracklet
 from engine.model.reasons import DropReason
-from engine.model.records import Bools, Ints
+from engine.model.records import Bools, Floats, Ints
 
 
 class _Chains(NamedTuple):
@@ -67,16 +67,18 @@ def link_window(
     chains = _order_chains(window, table, reach, groups, corrections)
 
     # Judge which chains are no vehicles, and how likely each new chain is to be a mistake.
-    false = _judge_chains(situation, fates, chains, clutter)
-    _weigh_starts(groups, fates.left_out[chains.chain_of], all_brief(as_seen.summaries, chains.chain_of), corrections)
+    existence = judge_existence(situation, chains.chain_of)
+    false = existence.dropped | dict.fromkeys(np.flatnonzero(clutter).tolist(), DropReason.STATIC_CLUTTER)
+    fates.left_out[list(false)] = True
+    _weigh_starts(groups, fates.left_out[chains.chain_of], existence.false_chance[chains.chain_of], corrections)
 
     # Find a path through each new gap, and give up the links that cannot be driven.
     if len(chains.due):
         paths = _paths_through_gaps(table, reach, situation, fates, chains, groups, as_seen)
         for tracklet, decision in zip(chains.due, _decisions(table, reach, chains, groups, paths), strict=True):
             chain = chains.chain_of[tracklet]
-            if fates.left_out[chain] or paths.inside[tracklet]:
-                decision = Decision("dropped", reason=false.get(chain, DropReason.INSIDE))
+            if chain in false:
+                decision = Decision("dropped", reason=false[chain])
             result.decisions[table.keys[reach.rows[tracklet]]] = decision
 
     closing = table.close_window[reach.rows] == window
@@ -114,21 +116,12 @@ def _order_chains(window: int, table: TrackletTable, reach: Reach, groups: Group
     return _Chains(chain_of, parent, due, look_ahead)
 
 
-def _judge_chains(situation: Situation, fates: Fates, chains: _Chains, clutter: Bools) -> dict[int, str]:
-    """The reason why each false chain is left out. They are also marked in `fates`."""
-    false: dict[int, str] = dict.fromkeys(np.flatnonzero(fates.left_out).tolist(), DropReason.UNLINKED)
-    false |= dict.fromkeys(np.flatnonzero(clutter).tolist(), DropReason.STATIC_CLUTTER)
-    false |= false_chains(situation, fates, chains.chain_of)
-    fates.left_out[list(false)] = True
-    return false
-
-
-def _weigh_starts(groups: Groups, left_out: Bools, brief: Bools, corrections: Corrections) -> None:
+def _weigh_starts(groups: Groups, left_out: Bools, false_chance: Floats, corrections: Corrections) -> None:
     """Update the error probabilities of the chains' starts, now that it is known which chains are vehicles."""
     false_rival = (groups.rival >= 0) & left_out[groups.rival]
     groups.missed[false_rival] = groups.missed[false_rival] * FITTED["unexplained"]
     groups.rival[false_rival] = -1
-    groups.missed[brief] = np.maximum(groups.missed[brief], FITTED["brief_chance"])
+    groups.missed[:] = 1 - (1 - groups.missed) * (1 - false_chance)
     groups.missed[list(corrections.after_split)] = 0
 
 

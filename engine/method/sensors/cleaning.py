@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.method.sensors.gross_outliers import find_gross_outliers, is_tame
+from engine.method.sensors.late_frames import restamped
 from engine.model.errors import UnusableFragmentError
 from engine.model.records import MAX_POSITION, MAX_SPAN, MAX_TIME, Bools, Fragment, Ints, Samples
 from engine.model.text import plural
@@ -49,7 +50,8 @@ def usable_of(fragment: Fragment, min_confidence: float) -> Usable:
         usable = Usable(Samples(t.copy(), x.copy(), y.copy(), None if confidence is None else confidence.copy()), None)
     elif len(rows := keep.nonzero()[0]):
         rows = rows if valid else rows[np.unique(t[rows], return_index=True)[1]]
-        samples = Samples(t[rows], x[rows], y[rows], None if confidence is None else confidence[rows])
+        stamps = t[rows] if valid else restamped(t[rows], x[rows])
+        samples = Samples(stamps, x[rows], y[rows], None if confidence is None else confidence[rows])
         usable = Usable(samples, rows, valid, _warning(faults))
     else:
         raise UnusableFragmentError(f"every sample's confidence is below min_confidence ({min_confidence:g})")

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from engine.method.sensors.late_frames import BURST
 from engine.model.records import Floats, extremes
 from engine.model.text import span_text
 
@@ -31,11 +32,12 @@ _MOST = 0.4
 
 
 def is_tame(t: Floats, x: Floats, y: Floats) -> bool:
-    """A quick look: true only if the samples are in order, and there is no NaN or stray between them."""
+    """A quick look: true only if the samples are in order, and have no NaN, gross outlier or burst of late frames."""
     if len(t) < 2:
         return False
     along, across, longest = _TAME_STEP
-    for values, low, high in ((t, 0.0, longest), (x, -along, along), (y, -across, across)):
+    mean_interval = (t.item(-1) - t.item(0)) / (len(t) - 1)
+    for values, low, high in ((t, max(BURST * mean_interval, 0.0), longest), (x, -along, along), (y, -across, across)):
         least, most = extremes(values[1:] - values[:-1])
         if not low < least <= most < high:
             return False

@@ -10,8 +10,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from engine.method.tracklets.smoothing import quantile
-from engine.model.parameters import TRACKER
+from engine.method.sensors.noise import measurement_noise
+from engine.method.sensors.order_statistics import quantile
+from engine.model.parameters import TRACKER, VEHICLE
 from engine.model.records import Floats, Record, Records
 from engine.runtime.kernels import inlined, kernel, subroutine
 
@@ -84,17 +85,19 @@ class Cues(NamedTuple):
 
 
 @kernel
-def find_change_points(t: Floats, x: Floats, y: Floats, sizes: Floats, pauses: Pauses, noise_sigma: float) -> Records:
+def find_change_points(t: Floats, x: Floats, y: Floats, sizes: Floats, pauses: Pauses, flicker: float) -> Records:
     """The change points of `LEAST_SAMPLES` or more samples, in no order. `sizes` has two rows of logs, 0 where unknown.
 
-    `noise_sigma` is the measurement noise of one x, in feet.
+    `flicker` is the further error of x, in feet, that an unsteady box brings.
     """
     count = len(t)
     sums, scratch, noise = np.empty((count + 1, 8)), np.empty(count), np.empty((3, 3))
     _running_sums(t, x, y, sizes, sums)
     for axis in range(2):
         noise[axis, 0], noise[axis, 1], noise[axis, 2] = _size_noise(sizes[axis], scratch)
-    noise[_PLACE, 0], noise[_PLACE, 1] = max(noise_sigma, _LEAST_NOISE), max(_DRIFT_PER_NOISE * noise_sigma, _ALONG)
+    white = measurement_noise(t, x)
+    noise[_PLACE, 0] = max(white, _LEAST_NOISE)
+    noise[_PLACE, 1] = math.hypot(max(_DRIFT_PER_NOISE * white, _ALONG), flicker)
 
     changes, found, lines = np.empty(count, CHANGE_POINT), 0, np.empty(count + 1, _LINE)
     waiting, depth = np.empty((count + 1, 2), np.int64), 1
@@ -229,6 +232,7 @@ def _cues(series: _Series, before: Record, after: Record) -> Cues:
     across = after["y"] - before["y"] - (before["ty"] + after["ty"]) * per_tt * apart
     speed = after["tx"] * after["per_tt"] - before["tx"] * before["per_tt"]
     usual_speed = (_SPEED / _ALONG * usual) ** 2 + (_BRAKING * apart) ** 2
+    usual_speed += (VEHICLE.hardest_braking * apart / 3) ** 2 * _slows_down(before, after)
     length, width = _size_change(series, before, after, 0), _size_change(series, before, after, 1)
     return Cues(
         along**2 / (usual**2 * slack + noise_sigma**2 * few),
@@ -259,3 +263,10 @@ def _fit(sums: Floats, begin: int, stop: int, edge: int, line: Record) -> None:
     line["tt"] = max(sums[stop, _TT] - sums[begin, _TT] - n * t * t, 1e-6)
     line["per_tt"] = 1 / line["tt"]
     line["tx"], line["ty"] = sums[stop, _TX] - sums[begin, _TX] - t * x, sums[stop, _TY] - sums[begin, _TY] - t * y
+
+
+@inlined
+def _slows_down(before: Record, after: Record) -> bool:
+    """Whether the speed falls without turning round. That can be an emergency stop, which is no ID switch."""
+    old, new = before["tx"] * before["per_tt"], after["tx"] * after["per_tt"]
+    return bool(abs(new) < abs(old) and new * old > -_SPEED * abs(old))

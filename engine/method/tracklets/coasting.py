@@ -7,15 +7,13 @@ import math
 
 import numpy as np
 
-from engine.method.tracklets.smoothing import quantile
+from engine.method.sensors.order_statistics import quantile
 from engine.model.parameters import TRACKER
 from engine.model.records import Bools, Floats
 from engine.runtime.kernels import kernel, subroutine
 
 _ROUGH_SHARE, _ROUGH_SIGMAS = 0.8, 1.28
 """The quantile of the samples' roughness that measures their noise, even if half of them coast, and its z value."""
-_ROUGHNESS_A_SIGMA = 1.5**0.5
-"""A sample's distance from the line through its neighbours has their errors too."""
 _LEAST_NOISE = 0.09
 """Feet. A fragment that is smoother than this has been filtered, and is straight everywhere."""
 _STRAIGHT = 0.25
@@ -35,12 +33,12 @@ _CALMER = 0.6
 
 
 @kernel
-def coasted_samples(t: Floats, x: Floats, y: Floats, sizes: Floats) -> tuple[Bools, int, float]:
-    """Which samples coast and how many, and the error of one that is seen. `sizes` has lengths and widths, or zeros."""
+def coasted_samples(t: Floats, x: Floats, y: Floats, sizes: Floats) -> tuple[Bools, int]:
+    """Which samples coast, and how many. `sizes` has lengths and widths, or zeros."""
     count = len(t)
     coasted = np.zeros(count, np.bool_)
     if count < 2 * _LEAST_SAMPLES:
-        return coasted, 0, 0.0
+        return coasted, 0
     roughness, zigzag, before = np.zeros(count), 0, 0.0
     for i in range(1, count - 1):
         share = (t[i] - t[i - 1]) / (t[i + 1] - t[i - 1])
@@ -53,8 +51,8 @@ def coasted_samples(t: Floats, x: Floats, y: Floats, sizes: Floats) -> tuple[Boo
     found = _find_held_sizes(t, x, sizes, roughness, coasted)
     noise = quantile(roughness[1:-1].copy(), _ROUGH_SHARE) / _ROUGH_SIGMAS
     if noise < _LEAST_NOISE or zigzag <= 0:  # Noise bends a path to and fro, and driving bends it one way at a time.
-        return coasted, found, 0.0
-    return coasted, found + _find_straight_runs(t, x, roughness, noise, coasted), noise / _ROUGHNESS_A_SIGMA
+        return coasted, found
+    return coasted, found + _find_straight_runs(t, x, roughness, noise, coasted)
 
 
 @subroutine

@@ -5,6 +5,8 @@ Association works in forward coordinates: s is x times the direction, so that al
 
 import numpy as np
 
+from engine.method.sensors.noise import ROUGHNESS
+
 FRAME = 0.5
 """Seconds between the nodes of a path. Frame n is at n * FRAME for every tracklet."""
 COSTS = ("bridge", "cone", "distance")
@@ -36,6 +38,8 @@ SUMMARY = np.dtype(
             (name, np.float64)
             for name in ("origin", "length", "width", "height", "log_odds_real", "trust", "step", "size_odds")
         ),
+        ("rough_along", ROUGHNESS),
+        ("rough_across", ROUGHNESS),
         *((name, np.float64) for name in TRACKLET_SETTINGS),
         *(
             (name, np.int64)
@@ -46,6 +50,8 @@ SUMMARY = np.dtype(
                 "frames",
                 "fragment",
                 "piece",
+                "continues",
+                "stub",
                 "edited",
                 "before_split",
                 "after_split",
@@ -56,7 +62,8 @@ SUMMARY = np.dtype(
 """`log_odds_real` is log((1 - β) / β), with β the chance that the fragment is false.
 `trust` is 0 to 1. Sizes may be NaN.
 
-The pieces of a split fragment share a `fragment`, which is otherwise 0. `step` is the sum of the cues of the change
+The pieces of a split fragment share a `fragment`, which is otherwise 0. Each but the last `continues`, and each but the
+longest is a `stub`, which has only its own evidence of existence. `step` is the sum of the cues of the change
 point in position and speed before the piece, and `size_odds` is that change point's. An `edited` tracklet is covered by
 a correction; it has the number of the latest split that it lies before, and of the latest that it lies after."""
 

@@ -8,7 +8,7 @@ import msgspec
 
 from engine.method.sensors.calibration.adjustment import Adjustment
 from engine.method.sensors.cleaning import clean
-from engine.model.records import Fragment, Samples
+from engine.model.records import Floats, Fragment, Samples
 from engine.model.settings import Settings
 
 
@@ -52,6 +52,13 @@ class Piece(msgspec.Struct, frozen=True, omit_defaults=True):
     adjustment: Adjustment = Adjustment()
     edits: tuple[Edit, ...] = ()
     """Those that cover it."""
+    clipped_before: float = -math.inf
+    clipped_after: float = math.inf
+    """Outside these stamps the box is clipped by the picture's edge."""
+    coasts_after: float = math.inf
+    """After this stamp its samples look like the tracker's predictions."""
+    flicker: float = 0.0
+    """The further error of its positions along the road, in feet, if its box flickers."""
 
     @property
     def whole(self) -> bool:
@@ -74,6 +81,12 @@ class Piece(msgspec.Struct, frozen=True, omit_defaults=True):
         if self.whole:
             return corrected
         return corrected.part(slice(raw.t.searchsorted(self.since), raw.t.searchsorted(self.until, "right")))
+
+    def measured_rows(self, t: Floats) -> slice:
+        """Those of its samples that are neither clipped nor coasted, given their corrected times."""
+        late = self.adjustment.late_s
+        last = min(self.clipped_after, self.coasts_after) - late
+        return slice(int(t.searchsorted(self.clipped_before - late)), int(t.searchsorted(last, "right")))
 
 
 _WHOLE = Piece()

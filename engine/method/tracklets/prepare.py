@@ -14,7 +14,7 @@ from engine.method.sensors.segments import direction_of, segment_of
 from engine.method.tracklets.packing import COSTS, FRAME, NODE, SUMMARY, TRACKLET_SETTINGS
 from engine.method.tracklets.piece import Context
 from engine.method.tracklets.splitting import Part, split
-from engine.method.tracklets.summary import MOST_REAL, summarise
+from engine.method.tracklets.summary import MOST_REAL, REAL_A_SECOND, summarise
 from engine.method.tracklets.tracklet import Tracklet, window_at
 from engine.model.records import Fragment
 from engine.model.settings.model import SPECS, Settings
@@ -30,8 +30,10 @@ _summary_settings = attrgetter("cost", "link_solver", *TRACKLET_SETTINGS)
 
 class _WholeFragment(NamedTuple):
     fragment: Fragment
-    end: float
+    pieces: int
     longest_piece: int
+    seconds: float
+    """For how long all its pieces together are seen."""
 
 
 def prepare(
@@ -41,10 +43,12 @@ def prepare(
 
     A caller that has cleaned it already may pass what is `usable`.
     """
-    parts = split(fragment, usable or usable_of(fragment, settings.min_confidence), settings, context)
-    directions = _directions(parts, context.adjustment.direction or direction_of(fragment), bool(fragment.direction))
+    usual = context.adjustment.direction or direction_of(fragment)
+    parts = split(fragment, usable or usable_of(fragment, settings.min_confidence), settings, context, usual)
+    directions = _directions(parts, usual, bool(fragment.direction))
     longest = max(parts, key=lambda one: len(one.samples.t))
-    whole = _WholeFragment(fragment, parts[-1].samples.t.item(-1), longest.piece.number)
+    seconds = sum(one.samples.t.item(-1) - one.samples.t.item(0) for one in parts)
+    whole = _WholeFragment(fragment, len(parts), longest.piece.number, seconds)
     return [_tracklet(whole, settings, one, way) for one, way in zip(parts, directions, strict=True)]
 
 
@@ -71,29 +75,30 @@ def _tracklet(whole: _WholeFragment, settings: Settings, own: Part, direction: i
     if not piece.whole:
         summary = summaries[0]
         summary["fragment"], summary["piece"] = int.from_bytes(fragment.key[:7]) + 1, piece.number
+        summary["continues"], summary["stub"] = piece.number + 1 < whole.pieces, not longest
         summary["step"] = own.change["along"] + own.change["across"] + own.change["speed"]
         summary["size_odds"] = own.change["size_odds"]
     path = np.empty(math.floor(end / FRAME + 0.5) - math.floor(start / FRAME + 0.5) + 1, NODE)
     confidence = _NO_CONFIDENCE if samples.confidence is None else samples.confidence
     summarise((samples.t, samples.x, samples.y, confidence), direction, sizes, summaries, path)
+    if longest and not piece.whole:  # A split must never be the reason why a vehicle is dropped.
+        summaries["log_odds_real"] += REAL_A_SECOND * (whole.seconds - (end - start))
     for edit in sorted(piece.edits, key=lambda edit: edit.number):
         summaries["edited"], summaries["log_odds_real"] = 1, MOST_REAL
         if edit.kind in ("before", "after"):
             summaries[f"{edit.kind}_split"] = edit.number
 
-    # A piece arrives with its fragment, so no window before that one's arrival may wait for it.
-    arrival_window = window_at(whole.end - settings.max_fragment)
-    start_window = max(window_at(start), arrival_window)
+    start_window = window_at(start)
     return Tracklet(
         key=_key(fragment, own),
         segment=segment_of(fragment, settings.segment_edges, direction),
         direction=direction,
         start=start,
         end=end,
-        first_window=max(start_window - 1, arrival_window),
+        first_window=start_window - 1,
         start_window=start_window,
-        close_window=max(window_at(end + settings.max_gap), start_window),
-        last_window=max(window_at(end + max(settings.max_blind_gap, _LEAST_REACH)), start_window),
+        close_window=window_at(end + settings.max_gap),
+        last_window=window_at(end + max(settings.max_blind_gap, _LEAST_REACH)),
         allowed_lateness=settings.max_fragment,
         summary=summaries.tobytes(),
         path=path.tobytes(),

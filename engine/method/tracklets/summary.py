@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from engine.method.sensors.noise import measure_roughness
 from engine.method.tracklets.packing import FRAME
 from engine.method.tracklets.smoothing import POSITION, SPEED, smooth
 from engine.model.parameters import TRACKER
@@ -29,7 +30,7 @@ _TRUST_SECONDS, _LEAST_TRUST = (0.6, 2.1), 0.1
 last under a second."""
 _SIZES = (0.1, 1000.0)
 """Feet. A size outside these stands for an unknown one."""
-_REAL, _REAL_A_SECOND, _REAL_A_FOOT, MOST_REAL = 3.0, 7.0, 0.02, 80.0
+_REAL, REAL_A_SECOND, _REAL_A_FOOT, MOST_REAL = 3.0, 7.0, 0.02, 80.0
 """The terms of `log_odds_real`, in nats. With the default entry and exit costs, a lone tracklet needs about 1.5 s."""
 _USUAL_CONFIDENCE, _REAL_A_CONFIDENCE, _CONFIDENCE_RANGE = 0.6, 10.0, (-2.5, 1.5)
 """The detector's term: nats for each unit of mean confidence above the usual, and its limits. Chosen by trial."""
@@ -51,7 +52,7 @@ def summarise(
     along, speed, across, lateral_speed = fit[0, :, POSITION], fit[0, :, SPEED], fit[1, :, POSITION], fit[1, :, SPEED]
 
     # A slope over `duration` errs by the drift's change over that time and by the white noise.
-    slope_error = 2 * TRACKER.drift**2 * (1 - math.exp(-duration / TRACKER.drift_seconds)) + 12 * max(
+    slope_error = 2 * TRACKER.fast_drift**2 * (1 - math.exp(-duration / TRACKER.fast_drift_seconds)) + 12 * max(
         scatter, _LEAST_SCATTER
     ) / len(t)
     for state, i, outwards in ((summary["start"], 0, -1), (summary["end"], len(t) - 1, 1)):
@@ -64,6 +65,8 @@ def summarise(
         state["var_v"] = min(slope_error / max(duration, 1e-3) ** 2, _UNKNOWN_SPEED**2)
 
     summary["length"], summary["width"], summary["height"] = _size(sizes[0]), _size(sizes[1]), _size(sizes[2])
+    measure_roughness(t, places[0], summary["rough_along"])
+    measure_roughness(t, places[1], summary["rough_across"])
     mean = total / len(confidence) if len(confidence) else math.nan
     summary["log_odds_real"] = _log_odds_real(duration, along[-1] - along[0], mean)
     share = (duration - _TRUST_SECONDS[0]) / (_TRUST_SECONDS[1] - _TRUST_SECONDS[0])
@@ -105,5 +108,5 @@ def _log_odds_real(duration: float, distance: float, confidence: float) -> float
     """log((1 - β) / β). Ghost tracks and reflections are brief, go nowhere and are detected with little confidence."""
     low, high = _CONFIDENCE_RANGE
     detector = min(max(_REAL_A_CONFIDENCE * (confidence - _USUAL_CONFIDENCE), low), high)
-    odds = _REAL + _REAL_A_SECOND * duration + _REAL_A_FOOT * max(distance, 0.0)
+    odds = _REAL + REAL_A_SECOND * duration + _REAL_A_FOOT * max(distance, 0.0)
     return min(odds + (detector if math.isfinite(confidence) else 0.0), MOST_REAL)

@@ -10,7 +10,7 @@ from engine.method.association.decisions import STEPS_A_FOOT
 from engine.method.association.fitted import FITTED
 from engine.method.association.gaps.clearance import Limits, move_apart
 from engine.method.association.gaps.imputing import Gaps, blank_gaps, impute
-from engine.method.association.gaps.spacing import Bodies, find_spacing_constraints, seen_overlaps
+from engine.method.association.gaps.spacing import Bodies, find_spacing_constraints
 from engine.method.association.linking.passes import Fates, Situation
 from engine.method.association.traffic.index import Traffic, ranges
 from engine.method.tracklets.packing import BRIDGE, FRAME, NODE
@@ -21,8 +21,6 @@ _SHORTEST = 2.0
 """Seconds of gap that need no pseudo-measurements unless another vehicle is in the way."""
 _THROUGH, _ALL_BUT_CERTAIN = 28.0, 0.9995
 """Feet of overlap, two cars' length, for which even a link that is so confident is given up."""
-_SLIGHT, _OFTEN = 22.0, 0.3
-"""A chain with lesser `log_odds_real`, about 3 s, is false if it lies inside another vehicle for that share of them."""
 _WEIGHT, _TIGHT_WEIGHT = 2.0, 6.0
 """How many samples a pseudo-measurement counts for, and how many where it is all but touching another vehicle."""
 _TIGHT = 4.5
@@ -59,8 +57,6 @@ class GapPaths(NamedTuple):
     nudges: dict[int, bytes]
     blocked: Bools
     """The link into the tracklet would drive through another vehicle, and is the less sure of the two."""
-    inside: Bools
-    """The tracklet's chain is slight, and lies inside another vehicle."""
 
 
 def fill_gaps(situation: Situation, fates: Fates, chained: Chained, due: Ints) -> GapPaths:
@@ -68,8 +64,6 @@ def fill_gaps(situation: Situation, fates: Fates, chained: Chained, due: Ints) -
     traffic, summaries, chain_of = situation.traffic, situation.traffic.summaries, chained.chain_of
     bodies = _bodies(summaries, chain_of, fates.left_out[chain_of])
     gaps = _gaps(situation, fates, chained)
-    inside = _slight_and_inside(situation, gaps, bodies) & fates.ended[chain_of]
-    bodies.length[inside] = 0
 
     bridged, is_due = (
         summaries["cost"] == BRIDGE,
@@ -92,7 +86,7 @@ def fill_gaps(situation: Situation, fates: Fates, chained: Chained, due: Ints) -
     steps = np.rint(np.clip(shift * STEPS_A_FOOT, -_MOST_STEPS, _MOST_STEPS)).astype(np.int8).tobytes()
     nudged = moved[wanted[moved] & ~unseen[moved]]
     nudges = _slices(steps, gaps.after[nudged], gaps.offset[nudged], gaps.offset[nudged + 1])
-    return GapPaths(rows, nudges, blocked, inside)
+    return GapPaths(rows, nudges, blocked)
 
 
 def _with_seen(traffic: Traffic, gaps: Gaps, tracklets: Ints, gap_of: Ints) -> tuple[Gaps, Limits]:
@@ -113,18 +107,6 @@ def _with_seen(traffic: Traffic, gaps: Gaps, tracklets: Ints, gap_of: Ints) -> t
     before, after = gap_of[gaps.before], gap_of[gaps.after]
     first, last = np.where(before >= 0, gaps.offset[before + 1] - 1, -1), np.where(after >= 0, gaps.offset[after], -1)
     return gaps, Limits(first, last, most)
-
-
-def _slight_and_inside(situation: Situation, gaps: Gaps, bodies: Bodies) -> Bools:
-    """For each tracklet, whether its chain is new, slight, and often inside another vehicle."""
-    chain, count = bodies.chain, len(bodies.chain)
-    slight = (np.bincount(chain, situation.traffic.summaries["log_odds_real"]) < _SLIGHT) & (
-        np.bincount(chain, ~situation.fresh) == 0
-    )
-    tracklets = np.flatnonzero(slight[chain])
-    covered = np.bincount(chain[tracklets], seen_overlaps(situation.traffic, gaps, bodies, tracklets), count)
-    inside: Bools = covered[chain] > _OFTEN * np.bincount(chain)[chain]
-    return inside
 
 
 def _make_room(gaps: Gaps, limits: Limits, constraints: Records, sureness: Floats) -> tuple[Bools, Bools, Floats]:

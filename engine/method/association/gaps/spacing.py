@@ -26,7 +26,7 @@ _MOST_CONSTRAINTS = 256
 """For one node. Only damaged input has more."""
 _CLEAR_ORDER = 15.0
 """Feet of distance beyond which the order of two vehicles gets no clearer."""
-_GRAZE_ALONG, _GRAZE_ACROSS = 1.5, 0.5
+_GRAZE_ACROSS = 0.5
 """Feet of overlap that are within the noise of two smoothed tracklets."""
 
 CONSTRAINT = np.dtype(
@@ -160,41 +160,3 @@ def _take_sides(constraints: Records, gaps: Gaps, bodies: Bodies, vote: Floats) 
         ]
     for constraint in constraints:
         vote[bodies.chain[constraint["other_tracklet"]]] = 0.0
-
-
-def seen_overlaps(seen: Traffic, gaps: Gaps, bodies: Bodies, tracklets: Ints) -> Floats:
-    """For each of `tracklets`, the share of its indexed frames in which its footprint overlaps another vehicle's."""
-    shares = np.zeros(len(tracklets))
-    _count_overlaps(seen, index_gaps(seen, gaps), gaps, bodies, tracklets, shares)
-    return shares
-
-
-@kernel
-def _count_overlaps(
-    seen: Traffic, unseen: Traffic, gaps: Gaps, bodies: Bodies, tracklets: Ints, shares: Floats
-) -> None:
-    for k in range(len(tracklets)):
-        me = tracklets[k]
-        summary = seen.summaries[me]
-        frames = min(summary["frames"], seen.first_frame + seen.frames - summary["first_frame"])
-        for n in range(0, frames, 2):
-            node, hit = seen.nodes[seen.offset[me] + n], False
-            s = summary["origin"] + node["s"]
-            for imputed in range(2):
-                traffic = unseen if imputed else seen
-                low, high = points_near(traffic, summary["first_frame"] + n, s - VEHICLE.longest, s + bodies.length[me])
-                for p in range(low, high):
-                    point = traffic.points[p]
-                    other = gaps.before[point["tracklet"]] if imputed else point["tracklet"]
-                    across = (bodies.width[me] + bodies.width[other]) / 2 - abs(point["y"] - node["y"])
-                    if (
-                        across < _GRAZE_ACROSS
-                        or bodies.chain[other] == bodies.chain[me]
-                        or (imputed and (gaps.after[point["tracklet"]] < 0 or gaps.after[point["tracklet"]] == other))
-                    ):
-                        continue
-                    hit |= (
-                        min(s + bodies.length[me], point["s"] + bodies.length[other]) - max(s, point["s"])
-                        > _GRAZE_ALONG
-                    )
-            shares[k] += hit / ((frames + 1) // 2)

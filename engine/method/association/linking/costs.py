@@ -28,6 +28,8 @@ _LOOK_BEHIND, _LOOK_AHEAD = 40.0, 20.0
 """Feet around a hidden vehicle in which others are looked for: half a truck, and a frame's drive."""
 _PART_ERROR = 0.16
 """How far apart the fronts of two tracklets of one long vehicle lie, as a share of its length."""
+_EMERGENCY_SPEED = 15.0
+"""Ft/s. A smaller loss of speed is ordinary driving."""
 NO_DENSITY = 1e-300
 """Keeps the log of an impossible link finite."""
 FEET_A_NAT = 20.0
@@ -66,11 +68,44 @@ def bridge_cost(fit: Record, priors: Priors, before: Record, after: Record, step
             loosely_led = motion_density(fit, start, s, v, (_LOOSELY * pss + loose, _LOOSELY * psv, _LOOSELY * pvv))
             moves = in_lane * (fit["independent"] * alone + (1 - fit["independent"]) * led)
             moves += changing * (alone + loosely_led) / 2
+        moves *= math.exp(-fit["neighbour"] * _beyond_its_footprint(fit, end, start, shift, loose) ** 2)
+        moves += fit["emergency"] * _emergency_density(end, start) * (in_lane + changing)
         density += moves * _size_odds(fit, priors, before, after, as_parts)
     visible = max(gap, 0.0) if math.isnan(extra) else step["visible"]
     waiting = fit["waiting_scale"] * unseen_cost(fit, visible / fit["waiting_scale"])
     cost: float = waiting - math.log(density + NO_DENSITY) - fit["typical_link"]
     return cost
+
+
+@subroutine
+def _beyond_its_footprint(fit: Record, end: Record, start: Record, shift: float, variance: float) -> float:
+    """By how many half footprints a start misses the end before it, beyond what noise and driving explain.
+
+    Student's t forgives any miss in the end. But across a short gap, a miss of two lengths is the next car in the lane.
+    """
+    gap = start["t"] - end["t"]
+    miss = abs(start["s"] - end["s"] - shift - (start["v"] + end["v"]) / 2 * gap)
+    variance += end["var_s"] + start["var_s"] + gap * gap * (end["var_v"] + start["var_v"]) / 4
+    explained = 2 * math.sqrt(variance) + VEHICLE.hardest_braking * gap * gap / 8
+    half = fit["merge_along"] + fit["merge_headway"] * min(start["v"], end["v"])
+    beyond: float = max(miss - explained - half / 2, 0.0) / (half / 2)
+    return beyond
+
+
+@subroutine
+def _emergency_density(end: Record, start: Record) -> float:
+    """The density of a start's position and speed if the vehicle made an emergency stop at some moment of the gap."""
+    gap, lost = start["t"] - end["t"], end["v"] - start["v"]
+    if gap <= 0 or lost < _EMERGENCY_SPEED:
+        return 0.0
+    slack = 2 * math.sqrt(end["var_s"] + start["var_s"] + end["var_v"] * gap * gap)
+    nearest, furthest = start["v"] * gap - slack, end["v"] * gap + slack
+    if not nearest < start["s"] - end["s"] < furthest:
+        return 0.0
+    standing = math.exp(-(start["v"] ** 2) / (2 * start["var_v"])) / math.sqrt(2 * math.pi * start["var_v"])
+    slowed = (lost < VEHICLE.hardest_braking * gap) / end["v"]
+    density: float = (standing + slowed / 2) / (furthest - nearest)
+    return density
 
 
 @subroutine

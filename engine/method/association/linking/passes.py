@@ -60,10 +60,9 @@ class Fates(NamedTuple):
     """By tracklet. Only the entries of chains' tails tell anything."""
 
     left_out: Bools
+    """It is no vehicle. That is judged after linking."""
     hiding: Bools
     """It went into a blind spot, and may still come out."""
-    ended: Bools
-    """It has ended before the horizon."""
 
 
 class _Links(NamedTuple):
@@ -122,6 +121,10 @@ def _master_pass(situation: Situation, groups: Groups, last: bool) -> Fates:
     lane_left = np.log1p((after / np.maximum(chains["end"]["v"], _ENTRY_SPEED) / FITTED["half_found"]) ** 2)
     exit_cost = np.minimum(summaries["exit_cost"][chains["tail"]], np.minimum(found.unseen, lane_left))
     entry_cost = _entry_costs(situation, chains, before)
+    # The two sides of a split are not where a vehicle enters or leaves, however near the view's edge they are.
+    first, tail = chains["head"], chains["tail"]
+    entry_cost = np.where(summaries["piece"][first] > 0, summaries["entry_cost"][first], entry_cost)
+    exit_cost = np.where(summaries["continues"][tail] > 0, summaries["exit_cost"][tail], exit_cost)
     links = _solve(situation, chains, found, entry_cost, exit_cost, FITTED["mid_road"][0])
     gap = chains["start"]["t"][links.after] - chains["end"]["t"][links.before]
     links = links._replace(margin=links.margin - FITTED["long_gap"] * np.clip(gap / _LONG_GAP - 1, 0, 1))
@@ -140,10 +143,8 @@ def _master_pass(situation: Situation, groups: Groups, last: bool) -> Fates:
     in_mid_road &= near_loose_end | (chains["start"]["t"] > summaries["start"]["t"].min() + _LOST_AT_FIRST)
     right = 1 - in_mid_road * np.where(near_loose_end, FITTED["broken"], FITTED["unexplained"])
     groups.missed[chains["head"]] = 1 - right * (1 - groups.missed[chains["head"]])
-    fates = Fates(
-        np.zeros(len(summaries), bool), np.zeros(len(summaries), bool), summaries["end"]["t"] <= situation.horizon
-    )
-    fates.left_out[chains["tail"]], fates.hiding[chains["tail"]] = links.left_out, found.hidden >= _HIDDEN
+    fates = Fates(np.zeros(len(summaries), bool), np.zeros(len(summaries), bool))
+    fates.hiding[chains["tail"]] = found.hidden >= _HIDDEN
     return fates
 
 

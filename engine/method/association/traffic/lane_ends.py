@@ -19,6 +19,8 @@ _EXPECTED, _DESERTED = 5.0, 0.1
 """A lane is deserted where it has under this share of its usual traffic, if that would be at least so many vehicles."""
 _DESERTED_CELLS, _OWN_CELLS = 2, 3
 """So many cells in a row must be deserted. A lane's usual traffic is also taken from a few on the other side."""
+_IN_VIEW = 0.2
+"""The view ends where less than this share of the local traffic is seen. A few tracks run on beyond any view."""
 _FURTHEST = 600.0
 """Feet that are searched. A vehicle is seldom lost for longer."""
 
@@ -70,11 +72,28 @@ def lane_room(counts: Passages, chains: Records) -> tuple[Floats, Floats]:
     return before, after
 
 
-def is_travelled(counts: Passages, states: Records) -> Bools:
-    """Whether several vehicles pass the place of each state, in its lane."""
-    column = np.clip((states["s"] - counts.upstream) / counts.cell, 0, len(counts.road) - 1).astype(np.int64)
-    passed: Bools = counts.lane[np.floor(states["y"] / _CELL_ACROSS).astype(np.int64) % _ROWS, column] > 1
-    return passed
+def view_around(counts: Passages, first: Floats, last: Floats) -> tuple[Floats, Floats]:
+    """The s at which the local field of view begins and ends, around each stretch from `first` to `last`."""
+    begins, ends = np.empty(len(first)), np.empty(len(first))
+    _measure_views(counts, first.copy(), last.copy(), begins, ends)
+    return begins, ends
+
+
+@kernel
+def _measure_views(counts: Passages, first: Floats, last: Floats, begins: Floats, ends: Floats) -> None:
+    columns = len(counts.road)
+    for k in range(len(first)):
+        low = column_at(min(first[k], last[k]), counts.upstream, counts.cell, columns)
+        high = column_at(max(first[k], last[k]), counts.upstream, counts.cell, columns)
+        own = 1
+        for column in range(low, min(high + 2, columns)):
+            own = max(own, counts.road[column])
+        # A tracklet is counted from the cell after its first, so the view begins one cell before the counts do.
+        while low > 0 and counts.road[low] > _IN_VIEW * own:
+            low -= 1
+        while high + 1 < columns and counts.road[high + 1] > _IN_VIEW * own:
+            high += 1
+        begins[k], ends[k] = counts.upstream + (low + 0.5) * counts.cell, counts.upstream + (high + 0.5) * counts.cell
 
 
 @kernel

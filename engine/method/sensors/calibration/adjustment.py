@@ -1,5 +1,6 @@
 """What calibration does to one fragment."""
 
+import math
 from typing import NamedTuple
 
 import msgspec
@@ -41,9 +42,12 @@ class Adjustment(msgspec.Struct, frozen=True, omit_defaults=True):
     """The camera boundaries that the fragment may cross, in the order of travel."""
     unmatched: tuple[str, ...] = ()
     """Neighbouring nodes whose clock offset from this node is unknown. A link to their fragments is unreliable."""
+    clear_from: float = -math.inf
+    clear_until: float = math.inf
+    """The s, as it is reported, between which the fragment's box is clear of the picture's edges."""
 
     def __bool__(self) -> bool:
-        return any(msgspec.structs.astuple(self))
+        return self != _NONE
 
     @property
     def moves(self) -> bool:
@@ -72,3 +76,6 @@ class Adjustment(msgspec.Struct, frozen=True, omit_defaults=True):
             start, dx, dy = stop, border.dx, border.dy
         shifts.append(Shifted(slice(start, len(samples.t)), dx, dy))
         return [shift for shift in shifts if shift.rows.start < shift.rows.stop]
+
+
+_NONE = Adjustment()

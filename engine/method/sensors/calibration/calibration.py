@@ -10,6 +10,7 @@ from engine.method.sensors.calibration.hand_offs import HandOff
 from engine.method.sensors.calibration.headings import heading_at
 from engine.method.sensors.calibration.levels import Level, clocks_from, levels_from
 from engine.method.sensors.calibration.measurement import Measurement
+from engine.method.sensors.calibration.picture_edges import clear_until
 
 _SAME_S, _SAME_ERRORS = 0.03, 2.5
 """A clock offset counts as unchanged if it moved by less than this many seconds, or this many standard errors."""
@@ -68,26 +69,31 @@ class Calibration:
     @property
     def empty(self) -> bool:
         """Whether it leaves every fragment as it is."""
-        return not self._corrects and not self.measured.headings
+        return not (self._corrects or self.measured.headings or self.measured.picture_edges)
 
     @property
     def corrections(self) -> object:
         """A value to compare: calibrations that are equal in it give every fragment the same adjustment."""
         jump = (self._jump, self._clocks_before) if self._clocks_before != self.clocks else None
-        return self.measured.headings, self._corrects and (self.clocks, jump, self._borders, self._unmatched)
+        errors = self._corrects and (self.clocks, jump, self._borders, self._unmatched)
+        return self.measured.headings, self.measured.picture_edges, errors
 
     def adjustment(self, evidence: bytes) -> Adjustment:
         """The adjustment for the fragment that has this evidence, which must end in this epoch."""
         if self.empty:
             return _NONE
-        _, end, duration, low, high, _, direction, standing, _, corrected, first, last, _ = fields_of(evidence)
+        _, end, duration, low, high, _, *hooks, direction, standing, _, corrected, first, last, _ = fields_of(evidence)
         turned = 0
         if standing and self.measured.headings:
             heading = heading_at(self.measured.headings, direction * (low + high) / 2, (first[3] + last[3]) / 2)
             if heading == -direction:
                 turned, direction, low, high = heading, heading, -high, -low
-        if not corrected or not self._corrects:
+        if not corrected:
             return Adjustment(direction=turned)
+        begins = clear_until(self.measured.picture_edges, direction, -1, hooks[0], low)
+        ends = clear_until(self.measured.picture_edges, direction, 1, hooks[1], high)
+        if not self._corrects:
+            return Adjustment(direction=turned, clear_from=begins, clear_until=ends)
         node = node_of(evidence)
         clocks = self._clocks_before if end - duration / 2 < self._jump else self.clocks
         (dx, dy), borders = self._borders[direction]
@@ -98,7 +104,7 @@ class Calibration:
             elif high >= min(border.before, border.after) - EDGE_MARGIN:
                 touched.append(border)
         unmatched = tuple(other for pair in self._unmatched if node in pair for other in pair if other != node)
-        return Adjustment(clocks.get(node, 0.0), turned, dx, dy, tuple(touched), unmatched)
+        return Adjustment(clocks.get(node, 0.0), turned, dx, dy, tuple(touched), unmatched, begins, ends)
 
 
 def _same_hand_off(old: HandOff | None, new: HandOff) -> bool:

@@ -35,6 +35,7 @@ RECORD = np.dtype(
         ("key", np.uint64, (2,)),
         ("end", np.float64),
         *((name, np.float32) for name in ("duration", "low", "high", "length")),  # `low` and `high` bound its s.
+        *((name, np.float32) for name in ("entry_hook", "exit_hook")),  # The s at which each begins, or NaN.
         ("direction", np.int8),
         ("standing", np.bool_),  # It states no direction, and moves too little to show one.
         ("measured", np.bool_),  # False with `calibrate=off`, when it only tells which way traffic goes.

@@ -6,6 +6,8 @@ import numpy as np
 
 from engine.method.sensors.calibration.evidence import MOST_STEPS, MOVING, RECORD
 from engine.method.sensors.cleaning import Usable, usable_of
+from engine.method.sensors.clipping import hook_row
+from engine.method.sensors.noise import measurement_noise
 from engine.method.sensors.segments import direction_of, node_name
 from engine.model.records import Floats, Fragment, Records
 from engine.model.settings import Settings
@@ -50,6 +52,15 @@ def _fill(
     record["standing"] = modes[0] and high - low < _SHOWS_DIRECTION and not brisk
     record["measured"], record["corrected"] = modes[1], modes[2]
 
+    # A hook is the picture's edge and no error of a camera, so the rest is measured without.
+    noise, last_stamp = measurement_noise(t, s), t[-1]
+    first, last = hook_row(t, s, noise, -1), hook_row(t, s, noise, 1)
+    record["entry_hook"] = s[first] if first > 0 else math.nan
+    record["exit_hook"] = s[last] if last < count - 1 else math.nan
+    if last > first:
+        t, s, y = t[first : last + 1], s[first : last + 1], y[first : last + 1]
+        count, duration = len(t), t[-1] - t[0]
+
     stop, start = min(2, count), max(count - 2, 0)
     while stop < count and t[stop] - t[0] <= _END_S:
         stop += 1
@@ -60,7 +71,7 @@ def _fill(
         for i in range(a, b):
             spread += (t[i] - time) ** 2
             slope += (t[i] - time) * (s[i] - place)
-        end["t"], end["s"], end["y"] = time - t[-1], place, _mean(y, a, b)
+        end["t"], end["s"], end["y"] = time - last_stamp, place, _mean(y, a, b)
         end["v"] = slope / spread if spread else 0.0
     if modes[1] and duration > 0:
         _find_steps(

@@ -11,6 +11,7 @@ from engine.method.sensors.calibration.evidence import EDGE_MARGIN, EPOCH, Sight
 from engine.method.sensors.calibration.hand_offs import HandOff, first_stamps, measure_hand_off
 from engine.method.sensors.calibration.headings import find_headings
 from engine.method.sensors.calibration.levels import clocks_from
+from engine.method.sensors.calibration.picture_edges import PictureEdge, find_picture_edges
 from engine.model.records import Records
 
 _ROUNDED_FT = 10
@@ -42,6 +43,7 @@ class Measurement(msgspec.Struct, frozen=True):
     """The last stamp in the epoch."""
     corrected: bool = False
     """Whether the newest fragment came with `calibrate=on`."""
+    picture_edges: list[PictureEdge] = []
 
 
 def measure(epoch: int, evidence: Sequence[bytes]) -> Measurement:
@@ -56,9 +58,8 @@ def measure(epoch: int, evidence: Sequence[bytes]) -> Measurement:
     edges = find_edges(seen, clocks_from(hand_offs), hand_offs)
     if (hinted := [_with_hint(rows, one, crossings[one.nodes], edges) for one in hand_offs]) != hand_offs:
         hand_offs, edges = hinted, find_edges(seen, clocks_from(hinted), hinted)
-    return Measurement(
-        hand_offs, edges, headings, _views(epoch, seen), float(rows["end"][0]), bool(rows["corrected"][0])
-    )
+    newest, corrected = float(rows["end"][0]), bool(rows["corrected"][0])
+    return Measurement(hand_offs, edges, headings, _views(epoch, seen), newest, corrected, find_picture_edges(rows))
 
 
 def _after_jump(rows: Records, hand_off: HandOff, crossings: list[Crossing], all_of_them: list[HandOff]) -> HandOff:
