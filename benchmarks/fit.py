@@ -1,4 +1,4 @@
-"""Fits the numbers in engine/method/association/fitted.toml again, to scenes whose true vehicles are known.
+"""Fits the numbers in engine/method/fitted.toml again, to scenes whose true vehicles are known.
 
     python -m benchmarks.fit                       # on simulated scenes
     python -m benchmarks.fit FOLDER... --write     # on folders with raw.json and truth.json; rewrites the file
@@ -24,8 +24,8 @@ import engine
 from engine.lab.simulation.damage import FAULTS
 from engine.lab.simulation.scenes import Scenario, simulate
 from engine.method.association.decisions import Decision
-from engine.method.association.fitted import FILE, FITTED
 from engine.method.association.window_batch import Known, link_windows
+from engine.method.fitted import FILE, FITTED
 from engine.method.in_memory import link_fragments
 from engine.method.tracklets.piece import Piece
 from engine.model.records import Fragment, id_text

@@ -15,9 +15,10 @@ from engine.lab.tuning.search import spread
 from engine.method.assembly.assemble import observed
 from engine.method.assembly.chain import Chain
 from engine.method.in_memory import link_fragments
+from engine.method.rectification.axes import program_of
 from engine.method.rectification.cvxopt_solver import solve_sparse
 from engine.method.rectification.fast import solve_fast
-from engine.method.rectification.rectify import axes_of
+from engine.method.rectification.smoothing import smooth
 from engine.method.warm_up_job import rehearse_rectifying
 from engine.runtime.machine import pin_threads
 
@@ -54,7 +55,8 @@ class SolverComparison(NamedTuple):
 
 def compare_solvers(chains: Sequence[Chain], vehicles: int = 64) -> SolverComparison:
     """Solve both axes of up to `vehicles` of `chains` with each solver."""
-    offered = [axis.program for chain in spread(chains, vehicles) for axis in axes_of(observed(chain))]
+    chosen = [observed(chain) for chain in spread(chains, vehicles)]
+    offered = [program_of(vehicle, smooth(vehicle, axis), axis) for vehicle in chosen for axis in "xy"]
     programs, objectives, cvxopt_s = [], [], 0.0
     for program in offered:
         began = time.thread_time()

@@ -1,5 +1,7 @@
 """A tiny job that calls every kernel of the pipeline, with each kind of array that real jobs pass it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from engine.method.assembly.assemble import assemble
@@ -18,6 +20,9 @@ _SPANS = ((0.0, 4.0), (3.0, 7.0), (8.0, 12.0), (18.0, 24.0))
 def rehearse() -> None:
     rehearse_rectifying()
     fresh = [_fragment(lane, start, end) for lane in (1, 2) for start, end in _SPANS]
+    fresh.append(replace(fresh[-1], timestamp=fresh[-1].timestamp + 1.5, id="", key=b""))  # It has a leader.
+    t = np.arange(0, 4, 0.1)
+    fresh.append(Fragment(timestamp=t + 20, x=np.zeros_like(t), y=np.zeros_like(t)))  # It stands, as clutter does.
     stored = [Fragment.from_bytes(fragment.to_bytes()) for fragment in fresh]
     for fragments in (fresh, stored):
         assemble(link_fragments(fragments, Settings()).chains)
@@ -27,7 +32,8 @@ def rehearse() -> None:
 def rehearse_rectifying() -> None:
     t = np.arange(4 * RATE) / RATE
     beyond_the_bounds = Fragment(timestamp=t, x=30 * t**2, y=t)
-    assemble([Chain([Member(beyond_the_bounds, "road/eb", Decision("start"), Settings(), b"")], 1)])
+    for settings in Settings(), Settings(error_model="off"):
+        assemble([Chain([Member(beyond_the_bounds, "road/eb", Decision("start"), settings, b"")], 1)])
 
 
 def _fragment(lane: int, start: float, end: float) -> Fragment:

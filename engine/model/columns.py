@@ -160,6 +160,12 @@ COLUMNS = (
            lambda t: t.corrected),
     Column("flagged", "bool", "", "Whether any of its quality flags is a warning",
            lambda t: t.flagged, only_in="tables"),
+    Column("x_sigma", "float64", "ft", "Standard deviation of the error of `x_position`",
+           lambda t: t.x_sigma, per_sample=True, nullable=True, read_back=True),
+    Column("y_sigma", "float64", "ft", "Standard deviation of the error of `y_position`",
+           lambda t: t.y_sigma, per_sample=True, nullable=True, read_back=True),
+    Column("speed_sigma", "float64", "ft/s", "Standard deviation of the error of the speed",
+           lambda t: t.speed_sigma, per_sample=True, nullable=True, read_back=True),
 )
 # fmt: on
 

@@ -1,6 +1,6 @@
 """What the method assumes of vehicles, roads and trackers: each number once, with its unit and its origin.
 
-These describe the world. The weights that were fitted to traffic are in `engine/method/association/fitted.toml`, and a
+These describe the world. The weights that were fitted to traffic are in `engine/method/fitted.toml`, and a
 limit that only guards against damaged input stands beside the code that it guards. Changing a value here changes
 results, so it needs a new `METHOD`.
 """
@@ -56,8 +56,8 @@ class Trackers(NamedTuple):
     """Feet. A good tracker's drift along the road, by which one tracklet's own end speeds are judged."""
     fast_drift_seconds: float = 1.0
     slow_drift_seconds: float = 1.5
-    """The time constants of the two kinds of drift. A filter settles in about a second, and the aspect of a vehicle, and
-    with it the error of its box, changes over several."""
+    """The time constants of the two kinds of drift. A filter settles in about a second, and the aspect of a vehicle,
+    and with it the error of its box, changes over several."""
     position_error: float = 2.5
     speed_error: float = 2.0
     lateral_error: float = 0.6

@@ -321,7 +321,8 @@ class Trajectory:
     """The first and last time of each stretch that no camera saw."""
     links: list[Link]
     quality_flags: list[str]
-    """Our own warnings: `doubtful`, `overlap`, `clock`, `hard_braking`, `solver_fallback`, `not_rectified`."""
+    """Our own warnings, `doubtful`, `overlap`, `clock`, `solver_fallback` and `not_rectified`; and the
+    true events `hard_braking` and `reversing`."""
     final: bool = True
     pieces: list[dict[str, Any]] = field(default_factory=list)
     """For each stretch of a fragment that it holds only in part: the `id`, and the times `from` and `to`."""
@@ -331,6 +332,10 @@ class Trajectory:
     """Whether an operator's correction has shaped it."""
     road: bytes = b""
     """That of its fragments."""
+    x_sigma: Floats | None = None
+    y_sigma: Floats | None = None
+    speed_sigma: Floats | None = None
+    """For each sample, the standard deviation of its error. None if an earlier release made the trajectory."""
 
     @property
     def timestamp(self) -> Floats:

@@ -14,6 +14,7 @@ from engine.store.checksums import has_valid_checksum, seal, unseal
 from engine.store.series import DecimalPacker, Packed, pack_smooth, unpack_series
 
 _FIELDS = {kind: [field.name for field in dataclasses.fields(kind)] for kind in (Fragment, Trajectory)}
+_SIGMAS = ("x_sigma", "y_sigma", "speed_sigma")
 
 
 class _Contexts(threading.local):
@@ -46,11 +47,18 @@ def unpack_fragment(blob: bytes) -> Fragment:
 
 
 def pack_trajectory(trajectory: Trajectory) -> bytes:
-    return _pack(trajectory, pack_smooth)
+    """Its path is smooth, while its error bars are short decimals, so the two are packed apart."""
+    sigmas = [getattr(trajectory, name) for name in _SIGMAS]
+    if any(series is None for series in sigmas):
+        return _pack(trajectory, pack_smooth)
+    path = dataclasses.replace(trajectory, x_sigma=None, y_sigma=None, speed_sigma=None)
+    return _pack(path, pack_smooth, sigmas=DecimalPacker()(np.array(sigmas, np.float64)))
 
 
 def unpack_trajectory(blob: bytes, final: bool) -> Trajectory:
     fields: dict[str, Any] = _unpack(unseal(blob, "trajectory")) | {"final": final}
+    if "sigmas" in fields:
+        fields.update(zip(_SIGMAS, unpack_series(fields.pop("sigmas")), strict=True))
     fields["links"] = [Link(**link) for link in fields["links"]]
     fields["imputed"] = [tuple(stretch) for stretch in fields["imputed"]]
     return Trajectory(**fields)
@@ -69,12 +77,12 @@ def same_fragment(stored: bytes, new: bytes) -> bool:
     return one.to_bytes() == other.to_bytes()
 
 
-def _pack(record: Fragment | Trajectory, pack_series: Callable[[Floats], Packed]) -> bytes:
+def _pack(record: Fragment | Trajectory, pack_series: Callable[[Floats], Packed], **further: Packed) -> bytes:
     """Its fields by name, so a field that has a default can be added with no new format. Its arrays have one length."""
     fields = {name: getattr(record, name) for name in _FIELDS[type(record)]}
     names = [name for name, value in fields.items() if isinstance(value, np.ndarray)]
     series = pack_series(np.array([fields.pop(name) for name in names], np.float64))
-    return seal(_zstd.compress(msgspec.msgpack.encode((fields, names, series))))
+    return seal(_zstd.compress(msgspec.msgpack.encode((fields | further, names, series))))
 
 
 def _unpack(data: bytes) -> dict[str, Any]:

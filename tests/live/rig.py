@@ -178,7 +178,9 @@ def assert_same(found, wanted):
     for one, other in zip(found, wanted, strict=True):
         np.testing.assert_allclose([one.x, one.y], [other.x, other.y], rtol=0, atol=1e-3)
         for field in dataclasses.fields(one):
-            if field.name not in ("x", "y", "final"):
+            if field.name.endswith("_sigma"):
+                np.testing.assert_array_equal(getattr(one, field.name), getattr(other, field.name))
+            elif field.name not in ("x", "y", "final"):
                 assert getattr(one, field.name) == getattr(other, field.name), field.name
 
 

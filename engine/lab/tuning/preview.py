@@ -7,7 +7,8 @@ import numpy as np
 
 from engine.method.assembly.assemble import observed
 from engine.method.assembly.chain import Chain
-from engine.method.rectification.rectify import Observed, Rectified, rectify
+from engine.method.rectification.observed import Observed
+from engine.method.rectification.rectify import Rectified, rectify
 from engine.model.errors import StitchboardError
 from engine.model.records import RATE, Floats, id_text
 from engine.protocol.pictures import FitFigures, Preview, PreviewRequest, Series, Suggestion, Vehicle
@@ -64,13 +65,13 @@ class Previewer:
         )
 
     def suggest(self, settings: Mapping[str, Any]) -> Suggestion:
-        """The λ that best predict samples which are held out, starting from `settings`."""
+        """The λ under which the samples are likeliest, starting from `settings`."""
         from engine.lab.tuning.search import suggest
 
         if not self._chains:
             raise StitchboardError("there is no vehicle to tune on yet")
         tuning = suggest(self._chains, self._chains[0].members[0].settings.updated(settings))
-        reason = f"Held-out samples are missed by {tuning.after:.2f} ft, against {tuning.before:.2f} ft now."
+        reason = f"Each next sample is predicted to {tuning.after:.3f} ft, against {tuning.before:.3f} ft now."
         return Suggestion(dict(tuning.changes), reason)
 
 

@@ -1,24 +1,31 @@
 """The search for λ: the paper's grid search and then a local refinement, for each axis separately.
 
 With a truth, the error is the root mean square of the errors in position, speed and acceleration together (the unit of
-time is a second). Squares make rare manoeuvres count. Without a truth it is cross-validated: the mean absolute distance
-from held-out samples, since some of those are outliers.
+time is a second). Squares make rare manoeuvres count.
+
+Without a truth it is the error model's likelihood, given as the typical error with which the model predicts each next
+sample. The model expects drift, so λ that follow the drift predict worse, although they leave a smaller residual. The
+paper's program alone has no such model. It is tuned to come nearest to what the error model estimates.
 """
 
 import functools
 import itertools
+import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from engine.method.assembly.assemble import observed
 from engine.method.assembly.chain import Chain
-from engine.method.rectification.program import TARGET, WEIGHT, Lambdas, Program
-from engine.method.rectification.rectify import Axis, Observed, axes_of, lambdas_of
+from engine.method.rectification.axes import program_of
+from engine.method.rectification.observed import Observed
+from engine.method.rectification.program import Lambdas, lambdas_of
+from engine.method.rectification.rectify import rectify
+from engine.method.rectification.smoothing import smooth
 from engine.method.rectification.solve import solve
 from engine.model.errors import StitchboardError
-from engine.model.records import RATE, Bools, Floats, Fragment
+from engine.model.records import RATE, Floats, Fragment
 from engine.model.settings import Settings
 
 _LOWEST, _HIGHEST = Lambdas(0.5, 1e-3, 1e-3), Lambdas(20.0, 100.0, 100.0)
@@ -29,13 +36,16 @@ _FACTORS = (3.0, 1.7)
 _WORTHWHILE = 0.998
 """A step must reduce the error to this share of what it was. A smaller gain is noise."""
 
-_FOLDS = 3
-_HELD_OUT, _MARGIN = 3 * RATE, RATE
-"""In ticks. A held-out stretch's margins are not scored, since a tracker's errors last for about a second."""
+_LEAST_KNEE = 3.0
+"""In standard deviations of the measurement noise. With λ1 / 2 below that, ordinary samples are taken for outliers."""
+_PRIOR_NATS = 10.0
+"""For each squared factor of e by which a λ departs from its default. A few vehicles must not be overfitted."""
 _TRUTH_STEP = 0.4
 """Seconds between the true positions that are compared, at about the least."""
-_REACH = RATE
-"""Ticks. Farther than this from any sample, the error depends on the gap and not on λ, so it is not scored."""
+_SHORTEST = 5.0
+"""Seconds. A vehicle that is seen for less shows no driving, only noise."""
+_REACH = 1.0
+"""Seconds. Farther than this from any sample, the error depends on the gap and not on λ, so it is not scored."""
 _PROBES = 20
 _NEAR_ALONG, _NEAR_ACROSS = 12.0, 5.0
 """Feet. A chain follows a true vehicle if over 80% of its probed samples are this close to it."""
@@ -70,33 +80,100 @@ class Tuning(NamedTuple):
 
 
 class _Trial(NamedTuple):
-    program: Program
-    errors: Callable[[Floats], Floats]
-    """From a solution to its errors, in feet."""
+    """One vehicle, and where it truly was at some times."""
 
-
-_Trials: TypeAlias = tuple[_Trial, ...]
-"""One vehicle's trials: along the road, and across it."""
+    vehicle: Observed
+    t: Floats
+    x: Floats
+    y: Floats
 
 
 def suggest(chains: Sequence[Chain], settings: Settings, truth: Iterable[Fragment] | None = None) -> Tuning:
     """The λ that suit `chains` best, never worse than those of `settings`. A truth's samples must be clean."""
     vehicles = [observed(chain).under(settings) for chain in chains]
-    if truth is None:
-        used = [own for own in map(_held_out, vehicles) if own]
-        if not used:
-            raise StitchboardError("no vehicle is seen for more than 5 s, so there is nothing to hold out")
-    else:
-        used = [own for own in map(_against, _true_vehicles(vehicles, truth), vehicles) if own]
-        if not used:
-            raise StitchboardError("no chain follows a vehicle of the truth; are the two of one road and one time?")
-    trials = list(itertools.chain(*used))
-    power = 1 if truth is None else 2
-    axes = {
-        axis: _search([trial[n] for trial in trials], power, lambdas_of(settings, axis), lambdas_of(Settings(), axis))
-        for n, axis in enumerate("xy")
-    }
-    return Tuning(axes, len(used))
+    if truth is not None:
+        pairs = zip(vehicles, _true_vehicles(vehicles, truth), strict=True)
+        trials = [_Trial(vehicle, true.timestamp, true.x, true.y) for vehicle, true in pairs if true]
+        return _nearest_to(trials, settings)
+    vehicles = [vehicle for vehicle in vehicles if vehicle.last_seen - vehicle.first_seen > _SHORTEST]
+    if not vehicles:
+        raise StitchboardError(f"no vehicle is seen for more than {_SHORTEST:g} s, which is too little to judge λ by")
+    if settings.error_model == "off":
+        paths = rectify([vehicle.under(Settings()) for vehicle in vehicles])
+        trials = [
+            _Trial(vehicle, (path.first_tick + np.arange(len(path.x))) / RATE, path.x, path.y)
+            for vehicle, path in zip(vehicles, paths, strict=True)
+        ]
+        return _nearest_to(trials, settings)
+    return Tuning({axis: _likeliest(vehicles, settings, axis) for axis in "xy"}, len(vehicles))
+
+
+def prediction_error(vehicles: Sequence[Observed], axis: str) -> float:
+    """The geometric mean of the error, in feet, with which the error model predicts each frame's samples."""
+    surprise, frames = _surprise(vehicles, axis)
+    return math.exp(surprise / frames - 0.5)
+
+
+def _surprise(vehicles: Sequence[Observed], axis: str) -> tuple[float, int]:
+    """The negative log likelihood of the vehicles' samples, and the number of frames that have any."""
+    smoothed = [smooth(vehicle, axis) for vehicle in vehicles]
+    frames = sum(int(np.count_nonzero(one.frames["sample_weight"])) for one in smoothed)
+    return sum(one.surprise for one in smoothed), frames
+
+
+def _under(vehicle: Observed, settings: Settings, axis: str, lambdas: Lambdas) -> Observed:
+    return vehicle.under(_with_lambdas(settings, axis, lambdas))
+
+
+@functools.lru_cache(maxsize=4)
+def _with_lambdas(settings: Settings, axis: str, lambdas: Lambdas) -> Settings:
+    return settings.updated({f"{name}_{axis}": value for name, value in lambdas._asdict().items()})
+
+
+def _likeliest(vehicles: list[Observed], settings: Settings, axis: str) -> AxisTuning:
+    """λ2 and λ3 by the likelihood. It says nothing of λ1, which is only kept clear of the measurement noise."""
+    given, default = lambdas_of(settings, axis), lambdas_of(Settings(), axis)
+    noise = float(np.median(np.concatenate([smooth(vehicle, axis).sources["measurement"] for vehicle in vehicles])))
+    lambda1 = (
+        given.lambda1 if given.lambda1 / 2 >= _LEAST_KNEE * noise else max(default.lambda1, 4 * _LEAST_KNEE * noise)
+    )
+
+    @functools.cache
+    def error(lambdas: Lambdas) -> float:
+        surprise, frames = _surprise([_under(vehicle, settings, axis, lambdas) for vehicle in vehicles], axis)
+        departure = sum(
+            math.log((own + 1e-9) / usual) ** 2 for own, usual in zip(lambdas[1:], default[1:], strict=True)
+        )
+        return math.exp((surprise + _PRIOR_NATS * departure) / frames - 0.5)
+
+    start = given._replace(lambda1=float(f"{lambda1:.2g}"))
+    best = _search(error, start, default._replace(lambda1=start.lambda1), ("lambda2", "lambda3"))
+    return AxisTuning(given, best, error(given), error(best))
+
+
+def _nearest_to(trials: list[_Trial], settings: Settings) -> Tuning:
+    trials = [thinned for trial in trials if len((thinned := _thinned(trial)).t) > 2]
+    if not trials:
+        raise StitchboardError("no chain follows a vehicle of the truth; are the two of one road and one time?")
+
+    def tuned(axis: str) -> AxisTuning:
+        @functools.cache
+        def error(lambdas: Lambdas) -> float:
+            vehicles = [_under(trial.vehicle, settings, axis, lambdas) for trial in trials]
+            smoothed = [smooth(vehicle, axis) for vehicle in vehicles]
+            programs = [program_of(*own, axis) for own in zip(vehicles, smoothed, strict=True)]
+            paths = [
+                own.origin + own.sign * one.x
+                for own, one in zip(smoothed, solve(programs, ["fast"] * len(trials)), strict=True)
+            ]
+            squares = [_squared_errors(trial, axis, path) for trial, path in zip(trials, paths, strict=True)]
+            return math.sqrt(np.concatenate(squares).mean())
+
+        given = lambdas_of(settings, axis)
+        best = _search(error, given, lambdas_of(Settings(), axis), Lambdas._fields)
+        return AxisTuning(given, best, error(given), error(best))
+
+    return Tuning({axis: tuned(axis) for axis in "xy"}, len(trials))
 
 
 def spread(chains: Sequence[Chain], count: int) -> list[Chain]:
@@ -104,49 +181,22 @@ def spread(chains: Sequence[Chain], count: int) -> list[Chain]:
     return [chains[n] for n in np.linspace(0, len(chains) - 1, min(count, len(chains))).astype(int)]
 
 
-def _search(trials: list[_Trial], power: int, given: Lambdas, default: Lambdas) -> AxisTuning:
-    @functools.cache
-    def error(lambdas: Lambdas) -> float:
-        solutions = solve([trial.program.with_lambdas(lambdas) for trial in trials], ["fast"] * len(trials))
-        errors = [trial.errors(solution.x) for trial, solution in zip(trials, solutions, strict=True)]
-        return float(np.mean(np.concatenate(errors) ** power) ** (1 / power))
-
+def _search(error: Callable[[Lambdas], float], given: Lambdas, default: Lambdas, free: Sequence[str]) -> Lambdas:
     def better(best: Lambdas, others: Iterable[Lambdas]) -> Lambdas:
         other = min(others, key=error)
         return other if error(other) < _WORTHWHILE * error(best) else best
 
     best = better(given, [default, *(Lambdas(default.lambda1, *pair) for pair in itertools.product(_GRID, _GRID))])
     for factor in _FACTORS:
-        while (moved := better(best, _neighbours(best, factor))) != best:
+        while (moved := better(best, _neighbours(best, factor, free))) != best:
             best = moved
-    return AxisTuning(given, best, error(given), error(best))
+    return best
 
 
-def _neighbours(lambdas: Lambdas, factor: float) -> Iterable[Lambdas]:
+def _neighbours(lambdas: Lambdas, factor: float, free: Sequence[str]) -> Iterable[Lambdas]:
     for name, value, low, high in zip(Lambdas._fields, lambdas, _LOWEST, _HIGHEST, strict=True):
-        for scaled in value * factor, value / factor:
+        for scaled in (value * factor, value / factor) if name in free else ():
             yield lambdas._replace(**{name: float(f"{min(max(scaled, low), high):.2g}")})
-
-
-def _held_out(vehicle: Observed) -> list[_Trials]:
-    """Trials that each hide every third stretch of the vehicle, but for its first and last second."""
-    axes, ticks = axes_of(vehicle), np.arange(vehicle.ticks)
-    stretch, place = np.divmod(ticks - RATE, _HELD_OUT)
-    inner = (stretch >= 0) & (ticks - place + _HELD_OUT + RATE < vehicle.ticks)
-    sampled = np.isin(ticks, (axes[0].at + 0.5).astype(int))
-    scored = sampled & (place >= _MARGIN) & (place < _HELD_OUT - _MARGIN)
-    folds = [inner & (stretch % _FOLDS == fold) for fold in range(_FOLDS)]
-    return [
-        tuple(_hiding(axis.program, hidden, hidden & scored) for axis in axes)
-        for hidden in folds
-        if (hidden & scored).any()
-    ]
-
-
-def _hiding(program: Program, hidden: Bools, scored: Bools) -> _Trial:
-    series = program.series.copy()
-    series[WEIGHT, hidden] = 0
-    return _Trial(program._replace(series=series), lambda x: np.abs(x - series[TARGET])[scored])
 
 
 def _true_vehicles(vehicles: list[Observed], truth: Iterable[Fragment]) -> list[Fragment | None]:
@@ -166,29 +216,21 @@ def _true_vehicles(vehicles: list[Observed], truth: Iterable[Fragment]) -> list[
     return [found.get(n) for n in range(len(vehicles))]
 
 
-def _against(true: Fragment | None, vehicle: Observed) -> list[_Trials]:
-    if true is None:
-        return []
-    at = (true.timestamp - vehicle.first_tick / RATE) * RATE
-    rows = np.flatnonzero((at >= 0) & (at <= vehicle.ticks - 1))
+def _thinned(trial: _Trial) -> _Trial:
+    """With those true positions that lie near a sample, about `_TRUTH_STEP` apart."""
+    vehicle = trial.vehicle
+    rows = np.flatnonzero((trial.t >= vehicle.first_seen) & (trial.t <= vehicle.last_seen))
     if len(rows) > 1:
-        rows = rows[:: max(1, round(_TRUTH_STEP / np.median(np.diff(true.timestamp[rows]))))]
-    along, across = axes_of(vehicle)
-    sampled, inner = np.sort(along.at), at[rows[1:-1]]
-    scored = np.searchsorted(sampled, inner - _REACH) < np.searchsorted(sampled, inner + _REACH)
-    if not scored.any():
-        return []
-    return [(_comparing(along, at[rows], true.x[rows], scored), _comparing(across, at[rows], true.y[rows], scored))]
+        rows = rows[:: max(1, round(_TRUTH_STEP / np.median(np.diff(trial.t[rows]))))]
+    sampled = np.sort(np.concatenate([sighting.samples.t for sighting in vehicle.sightings]))
+    rows = rows[sampled.searchsorted(trial.t[rows] - _REACH) < sampled.searchsorted(trial.t[rows] + _REACH)]
+    return _Trial(vehicle, trial.t[rows], trial.x[rows], trial.y[rows])
 
 
-def _comparing(axis: Axis, at: Floats, position: Floats, scored: Bools) -> _Trial:
-    wanted, seconds = (position - axis.origin) * axis.sign, np.diff(at) / RATE
-
-    def errors(x: Floats) -> Floats:
-        miss = np.interp(at, np.arange(len(x)), x) - wanted
-        speed = np.diff(miss) / seconds
-        acceleration = 2 * np.diff(speed) / (seconds[1:] + seconds[:-1])
-        total: Floats = np.sqrt(miss[1:-1] ** 2 + speed[1:] ** 2 + acceleration**2)[scored]
-        return total
-
-    return _Trial(axis.program, errors)
+def _squared_errors(trial: _Trial, axis: str, path: Floats) -> Floats:
+    miss = np.interp(trial.t * RATE - trial.vehicle.first_tick, np.arange(len(path)), path) - getattr(trial, axis)
+    seconds = np.diff(trial.t)
+    speed = np.diff(miss) / seconds
+    acceleration = 2 * np.diff(speed) / (seconds[1:] + seconds[:-1])
+    squares: Floats = miss[1:-1] ** 2 + speed[1:] ** 2 + acceleration**2
+    return squares

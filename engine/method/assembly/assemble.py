@@ -14,7 +14,8 @@ from engine.method.assembly.calibrated import applied, crosses_unmatched_clocks
 from engine.method.assembly.chain import Chain, Member
 from engine.method.assembly.outages import outage_crossed
 from engine.method.assembly.sightings import Seen, observe, seen_in
-from engine.method.rectification.rectify import Observed, Rectified, nearest_tick, rectify
+from engine.method.rectification.observed import Observed, nearest_tick
+from engine.method.rectification.rectify import Rectified, rectify
 from engine.method.tracklets.piece import Piece
 from engine.model.records import RATE, TYPICAL_SIZES, Bools, Floats, Id, Link, Trajectory, id_text
 from engine.model.settings import Settings
@@ -79,6 +80,9 @@ def _trajectory(chain: Chain, parts: list[Seen], path: Rectified, whole_length: 
         first_tick=path.first_tick,
         x=path.x,
         y=path.y,
+        x_sigma=path.x_sigma,
+        y_sigma=path.y_sigma,
+        speed_sigma=path.speed_sigma,
         direction=chain.direction,
         length=_median(lengths, typical[0]),
         width=_median((part.width for part in parts), typical[1]),
@@ -100,7 +104,7 @@ def _trajectory(chain: Chain, parts: list[Seen], path: Rectified, whole_length: 
         y_score=float(path.y_distances.mean()),
         samples=len(path.outliers),
         outliers=int(np.count_nonzero(path.outliers)),
-        imputed=_imputed(parts),
+        imputed=_imputed(parts, path),
         links=_links(parts),
         quality_flags=["doubtful"] * doubtful + path.flags + _sensor_flags(parts),
         pieces=_pieces(parts),
@@ -169,8 +173,8 @@ def _overlapping(parts: list[Seen]) -> list[list[Id]]:
     return groups
 
 
-def _imputed(parts: list[Seen]) -> list[tuple[float, float]]:
-    """The first and last tick, as times, of each gap between fragments and of each long pause within them."""
+def _imputed(parts: list[Seen], path: Rectified) -> list[tuple[float, float]]:
+    """The first and last tick, as times, of each stretch without a measured sample: gaps, long pauses and both ends."""
     t = np.concatenate([part.samples.t for part in parts])
     breaks = t[1:] - t[:-1] > MIN_IMPUTED
     breaks[[stop - 1 for stop in itertools.accumulate(len(part.samples.t) for part in parts[:-1])]] = True
@@ -179,6 +183,8 @@ def _imputed(parts: list[Seen]) -> list[tuple[float, float]]:
     seen.sort()
     ends = itertools.accumulate((end for _, end in seen), max)
     gaps = [(nearest_tick(end) + 1, nearest_tick(start) - 1) for end, (start, _) in zip(ends, seen[1:], strict=False)]
+    gaps.insert(0, (path.first_tick, nearest_tick(seen[0][0]) - 1))
+    gaps.append((nearest_tick(max(end for _, end in seen)) + 1, path.first_tick + len(path.x) - 1))
     return [(first / RATE, last / RATE) for first, last in gaps if first <= last]
 
 

@@ -6,24 +6,29 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.method.assembly.chain import Chain, Member
-from engine.method.association.fitted import FITTED
 from engine.method.association.linking.long_vehicles import Parts, part_offsets
-from engine.method.rectification.rectify import Observed, Sighting
+from engine.method.association.surroundings import Surroundings
+from engine.method.fitted import FITTED
+from engine.method.rectification.observed import Neighbours, Observed, Reach, Sighting
 from engine.method.sensors.calibration.adjustment import Shifted
 from engine.method.sensors.cleaning import clean
-from engine.method.tracklets.packing import FRAME
+from engine.method.sensors.noise import Noise
 from engine.method.tracklets.piece import Piece
 from engine.model.parameters import VEHICLE
 from engine.model.records import Floats, Samples
 
 _END_SECONDS = 1.5
 """The stretch of a tracklet from which its place and speed at one moment are taken."""
+_TRUCK_ERROR = 0.12
+"""Feet of error for each foot by which a vehicle is longer than a car, since a camera seldom sees all of it."""
+_SHIFT_ERROR = 0.3
+"""The share of a camera's error that is left after calibration, which corrects its shift and not its stretch."""
 _PLACE_ERROR, _SPEED_ERROR = 5.0, 4.0
 """Those of a long vehicle's tracklet, in feet and ft/s."""
 
 
 class Seen(NamedTuple):
-    """A member with its usable samples."""
+    """A member with the samples that were measured."""
 
     member: Member
     samples: Samples
@@ -33,6 +38,8 @@ class Seen(NamedTuple):
     raw: Samples
     shifts: list[Shifted]
     """All of its fragment's usable samples, uncorrected; and their errors, if calibration has corrected any."""
+    reported: Samples
+    """Its samples together with its clipped and coasted ends."""
 
     @property
     def length(self) -> float:
@@ -54,9 +61,9 @@ def seen_in(chain: Chain) -> list[Seen]:
             shifts = piece.adjustment.shifts(raw) if piece.adjustment.late_s or piece.adjustment.moves else []
             wholes[member.fragment.key] = raw, shifts, piece.adjustment.apply(raw, shifts)
         raw, shifts, corrected = wholes[member.fragment.key]
-        samples = piece.among(raw, corrected)
-        samples = samples.part(piece.measured_rows(samples.t))
-        seen.append(Seen(member, samples, samples.t.item(0), samples.t.item(-1), piece, raw, shifts))
+        reported = piece.among(raw, corrected)
+        samples = reported.part(piece.measured_rows(reported.t))
+        seen.append(Seen(member, samples, samples.t.item(0), samples.t.item(-1), piece, raw, shifts, reported))
     return sorted(seen, key=lambda one: (one.start, one.end, one.member.key))
 
 
@@ -64,23 +71,76 @@ def observe(seen: list[Seen], direction: int) -> tuple[Observed, float]:
     """All that is known of the vehicle's rear, and its length if it was seen in parts, or else NaN."""
     offsets, length = _offsets(seen, direction)
     by_key = {one.member.key: offset for one, offset in zip(seen, offsets, strict=True)}
+    arounds = [Surroundings.from_bytes(one.member.decision.surroundings) for one in seen]
     sightings = []
-    for (member, samples, *_), offset in zip(seen, offsets, strict=True):
-        decision, pseudo = member.decision, None
+    for one, around, offset in zip(seen, arounds, offsets, strict=True):
+        decision, path = one.member.decision, None
         if decision.pseudo_measurements:
-            pseudo = decision.pseudo_measurement_rows()
+            path = decision.pseudo_measurement_rows()
             if math.isfinite(length):
-                pseudo = pseudo.copy()
-                pseudo["x"] -= direction * np.linspace(by_key.get(decision.parent, offset), offset, len(pseudo))
-        nudge = None
-        if offset:
-            samples = samples._replace(x=samples.x - direction * offset)
-        if decision.nudge:
-            feet = decision.nudge_feet()
-            frames = math.floor(samples.t[0] / FRAME + 0.5) + np.arange(len(feet))
-            nudge = np.interp(samples.t, frames * FRAME, feet)
-        sightings.append(Sighting(samples, member.settings, pseudo, nudge))
-    return Observed(sightings, direction), length
+                path = path.copy()
+                path["x"] -= direction * np.linspace(by_key.get(decision.parent, offset), offset, len(path))
+        samples = _moved_back(one.samples, direction * offset)
+        noise = _own_noise(around.noise, one, length) if around else None
+        sightings.append(Sighting(samples, one.member.settings, noise, path, _neighbours(around)))
+
+    # A coasted tail gives way to any later sample of the vehicle, so only that of the last tracklet counts.
+    last = max(range(len(seen)), key=lambda number: seen[number].end)
+    coasted = _coasted(seen[last])
+    if len(coasted.t):
+        sightings[last] = sightings[last]._replace(coasted=_moved_back(coasted, direction * offsets[last]))
+    before = _reach(seen[0], arounds[0], direction, -1)
+    after = _reach(seen[last], arounds[last], direction, 1)
+    return Observed(sightings, direction, before, after), length
+
+
+def _moved_back(samples: Samples, feet: float) -> Samples:
+    return samples._replace(x=samples.x - feet) if feet else samples
+
+
+def _own_noise(usual: Noise, seen: Seen, whole_length: float) -> Noise:
+    """A tracklet errs more than the usual one if its box flickers, if it is part of a truck, or if it was shifted."""
+    length = whole_length if math.isfinite(whole_length) else seen.length
+    of_a_truck = _TRUCK_ERROR * max(length - VEHICLE.longest_car, 0.0) if length < 2 * VEHICLE.longest else 0.0
+    shifted = _SHIFT_ERROR * max((abs(shift.dx) for shift in seen.shifts), default=0.0)
+    if not (seen.piece.flicker or of_a_truck or shifted):
+        return usual
+    along = usual.along._replace(
+        fast_drift=math.hypot(usual.along.fast_drift, seen.piece.flicker),
+        offset=math.hypot(usual.along.offset, min(of_a_truck, 2 * usual.along.offset), shifted),
+    )
+    return usual._replace(along=along)
+
+
+def _neighbours(around: Surroundings | None) -> Neighbours | None:
+    if not around or not around.rows:
+        return None
+    rows = around.neighbours()
+    speed, variance, s, behind, ahead = rows.view(np.float32).reshape(len(rows), -1).T.astype(float, order="C")
+    times = around.first_second + np.arange(len(rows), dtype=float)
+    return Neighbours(times, speed, variance, s + around.origin, behind, ahead)
+
+
+def _coasted(seen: Seen) -> Samples:
+    t, piece = seen.reported.t, seen.piece
+    clipped = t.searchsorted(piece.clipped_after - piece.adjustment.late_s, "right")
+    return seen.reported.part(slice(t.searchsorted(seen.end, "right"), clipped))
+
+
+def _reach(seen: Seen, around: Surroundings | None, direction: int, outwards: int) -> Reach | None:
+    """How far the path goes beyond the measured samples, at its start (`outwards` -1) or its end (1).
+
+    It lasts as long as the tracker reported the vehicle, but ends once that has left the picture altogether.
+    """
+    reported = seen.reported.t.item(0 if outwards < 0 else -1)
+    extension = (around.before if outwards < 0 else around.after) if around else None
+    if extension and seen.member.settings.extend == "on" and (extension.time - reported) * outwards > 0:
+        return Reach(extension.time, extension.s)
+    if reported in (seen.start, seen.end):
+        return None
+    length = seen.length if 0 < seen.length < VEHICLE.longest else VEHICLE.car_length
+    furthest = (seen.reported.x * direction * outwards).max()
+    return Reach(reported, float(furthest + length) * outwards)
 
 
 def _offsets(seen: list[Seen], direction: int) -> tuple[list[float], float]:

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from engine.model.records import PSEUDO_MEASUREMENT, Floats, Records
+from engine.model.records import PSEUDO_MEASUREMENT, Records
 
 STEPS_A_FOOT = 4
 """GapPaths and nudges are rounded, so that a slight change in the traffic around does not change a stored one."""
@@ -30,11 +30,8 @@ class Decision(NamedTuple):
     """The chance that it is a mistake: that a join mixes two vehicles, or that a start is a break or no vehicle."""
     rival: bytes = b""
     """The key of the best predecessor that it did not get, where there is any doubt."""
-    nudge: bytes = b""
-
-    def nudge_feet(self) -> Floats:
-        """How far forward the tracklet is moved at each frame of its path, to keep it out of other vehicles."""
-        return np.frombuffer(self.nudge, np.int8) / STEPS_A_FOOT
+    surroundings: bytes = b""
+    """Its `Surroundings`, packed. No later window reads them."""
 
     def pseudo_measurement_rows(self) -> Records:
         """Where the traffic around says the vehicle was in the gap."""

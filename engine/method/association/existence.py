@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.method.association.fitted import FITTED
 from engine.method.association.linking.passes import Situation
 from engine.method.association.traffic.index import Traffic, length_of, points_near
 from engine.method.association.traffic.lane_ends import view_around
 from engine.method.association.traffic.static_clutter import stands
+from engine.method.fitted import FITTED
 from engine.model.parameters import ROAD, VEHICLE
 from engine.model.reasons import DropReason
 from engine.model.records import Floats, Ints
@@ -42,7 +42,7 @@ def judge_existence(situation: Situation, chain_of: Ints) -> Existence:
     summaries, count, fit = situation.traffic.summaries, len(chain_of), FITTED[0]
     # Standing for long says nothing against static clutter, so it makes a chain likely and no more.
     standing = stands(summaries)
-    evidence = np.bincount(chain_of, summaries["log_odds_real"] * ~standing, count)
+    evidence = np.bincount(chain_of, summaries["log_odds_real"] * ~standing, count).astype(float)
     vouched = ~situation.fresh | (summaries["edited"] > 0) | (summaries["end"]["t"] > situation.horizon)
     is_tail = chain_of == np.arange(count)
     judged = np.flatnonzero(is_tail & (np.bincount(chain_of, vouched, count) == 0) & (evidence < _CERTAIN))
@@ -51,8 +51,11 @@ def judge_existence(situation: Situation, chain_of: Ints) -> Existence:
     covered = np.where(only_stubs, 0.0, _share_of_the_view(situation, chain_of, judged))
     in_plain_view = summaries["entry_cost"][judged] + summaries["exit_cost"][judged] + fit["false_prior"]
     log_odds = evidence[judged] - in_plain_view * np.maximum(1 - covered / fit["whole_view"], 0.0)
-    has_stood = np.bincount(chain_of, standing, count)[judged] > 0
-    log_odds = np.where(has_stood, np.maximum(log_odds, fit["standing"]), log_odds)
+    stood = np.bincount(chain_of, standing * (summaries["end"]["t"] - summaries["start"]["t"]), count)[judged]
+    has_stood = stood > 0
+    log_odds = np.where(
+        has_stood, np.maximum(log_odds, np.minimum(stood - fit["brief_stand"], fit["standing"])), log_odds
+    )
     inside = fit["inside"] * _share_inside_another(situation.traffic, chain_of, judged, evidence) * ~has_stood
     log_odds -= inside
 

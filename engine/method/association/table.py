@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from engine.method.association.decisions import Decision
-from engine.method.association.traffic.index import ranges
 from engine.method.tracklets.packing import NODE, SUMMARY
 from engine.method.tracklets.tracklet import Tracklet
 from engine.model.reasons import DropReason
@@ -44,9 +43,7 @@ class TrackletTable(Collection[Tracklet]):
         self._read = self.discarded.copy()
         self.parent = np.full(count, -1)
         """This and the following tell of the decisions that have been read. -1 where there is none in the table."""
-        self.dropped, self.clutter, self.nudged = self.discarded.copy(), np.zeros(count, bool), np.zeros(count, bool)
-        self.nudges = np.zeros(len(self.nodes), np.int8)
-        """For each node, its step of `Decision.nudge`."""
+        self.dropped, self.clutter = self.discarded.copy(), np.zeros(count, bool)
         self.gap_paths = np.empty(count, object)
 
     def __len__(self) -> int:
@@ -74,10 +71,6 @@ class TrackletTable(Collection[Tracklet]):
         self.dropped[rows] = np.fromiter(map("dropped".__eq__, column["kind"]), bool)
         self.clutter[rows] = np.fromiter(map(DropReason.STATIC_CLUTTER.__eq__, column["reason"]), bool)
         self.gap_paths[rows] = column["pseudo_measurements"]
-        fits = np.fromiter(map(len, column["nudge"]), np.int64) == self._frames[rows]
-        nudged, steps = rows[fits], b"".join(itertools.compress(column["nudge"], fits.tolist()))
-        self.nudged[nudged] = True
-        self.nudges[ranges(self.offset[nudged], self._frames[nudged])] = np.frombuffer(steps, np.int8)
 
 
 def _columns(kind: type[Tracklet | Decision], rows: Iterable[tuple[Any, ...]]) -> dict[str, tuple[Any, ...]]:

@@ -11,15 +11,15 @@ import numpy as np
 
 from engine.method.association.decisions import Decision, WindowDecisions
 from engine.method.association.existence import judge_existence
-from engine.method.association.fitted import FITTED
 from engine.method.association.gaps.pseudo_measurements import Chained, GapPaths, fill_gaps
 from engine.method.association.linking.corrections import Corrections
 from engine.method.association.linking.groups import Groups, assign_parents, decided_groups, roots
 from engine.method.association.linking.passes import Fates, Situation, associate
+from engine.method.association.looking_around import look_around
 from engine.method.association.reach import Reach, situation_of, tracklets_that_matter
 from engine.method.association.table import TrackletTable
 from engine.method.association.traffic.index import Traffic
-from engine.method.association.traffic.moves import move_points
+from engine.method.fitted import FITTED
 from engine.method.tracklets.tracklet import Tracklet
 from engine.model.reasons import DropReason
 from engine.model.records import Bools, Floats, Ints
@@ -75,10 +75,16 @@ def link_window(
     # Find a path through each new gap, and give up the links that cannot be driven.
     if len(chains.due):
         paths = _paths_through_gaps(table, reach, situation, fates, chains, groups, as_seen)
-        for tracklet, decision in zip(chains.due, _decisions(table, reach, chains, groups, paths), strict=True):
-            chain = chains.chain_of[tracklet]
-            if chain in false:
-                decision = Decision("dropped", reason=false[chain])
+        decisions = _decisions(table, reach, chains, groups, paths)
+
+        # Write down for the smoother what the noise is, and what each tracklet's neighbours do.
+        in_no_vehicle = fates.left_out[chains.chain_of]
+        surroundings = look_around(situation, chains.chain_of, chains.parent, in_no_vehicle, paths, chains.due)
+        for tracklet, decision, around in zip(chains.due.tolist(), decisions, surroundings, strict=True):
+            if in_no_vehicle[tracklet]:
+                decision = Decision("dropped", reason=false[chains.chain_of[tracklet]])
+            else:
+                decision = decision._replace(surroundings=around)
             result.decisions[table.keys[reach.rows[tracklet]]] = decision
 
     closing = table.close_window[reach.rows] == window
@@ -135,8 +141,6 @@ def _paths_through_gaps(
     as_seen: Traffic,
 ) -> GapPaths:
     traffic = situation.traffic
-    nudged = np.flatnonzero(table.nudged[reach.rows])
-    move_points(traffic, nudged, traffic.summaries["origin"][nudged], table.nudges)
     chained = Chained(
         chain_of=chains.chain_of,
         parent=chains.parent,
@@ -170,8 +174,7 @@ def _decisions(table: TrackletTable, reach: Reach, chains: _Chains, groups: Grou
             error_probability = 1 - decision.confidence
         error_probability = round(float(error_probability), 2)
         rival_key = keys[reach.rows[rival]] if error_probability and rival >= 0 else b""
-        nudge = paths.nudges.get(tracklet, b"")
-        decisions.append(decision._replace(error_probability=error_probability, rival=rival_key, nudge=nudge))
+        decisions.append(decision._replace(error_probability=error_probability, rival=rival_key))
     return decisions
 
 

@@ -29,13 +29,6 @@ def solve_fast(programs: Sequence[Program]) -> list[Floats | None]:
     return [None if i in failed else programs[i].accepted(positions[i]) for i in everyone]
 
 
-def refit(programs: Sequence[Program], guesses: Sequence[Floats]) -> list[Floats]:
-    """One step of reweighted least squares from each guess, with no constraints."""
-    positions = list(guesses)
-    _run(_newton(1, 1), NEWTON_ROWS, programs, positions, range(len(programs)))
-    return positions
-
-
 def _newton(first_step: int, last_step: int) -> _Method:
     return lambda work, header: newton(work, header, first_step, last_step)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from engine.method.rectification.program import TARGET, WEIGHT
 from engine.model.records import RATE, Floats
-from engine.runtime.kernels import kernel
+from engine.runtime.kernels import kernel, subroutine
 
 _CHORD = RATE // 2
 """The local speed is that of the chord from this many ticks before a sample to as many after it."""
@@ -48,7 +48,13 @@ def distances(path: Floats, at: Floats, position: Floats) -> Floats:
     """How far each sample is from `path`, which has a value for each tick."""
     result = np.empty(len(at))
     for n in range(len(at)):
-        i = max(min(int(at[n]), len(path) - 2), 0)
-        speed = path[min(i + 1, len(path) - 1)] - path[i]
-        result[n] = abs(path[i] + speed * (at[n] - i) - position[n])
+        result[n] = abs(path_at(path, at[n]) - position[n])
     return result
+
+
+@subroutine
+def path_at(path: Floats, at: float) -> float:
+    """A path's position between two of its ticks."""
+    i = max(min(int(at), len(path) - 2), 0)
+    position: float = path[i] + (path[min(i + 1, len(path) - 1)] - path[i]) * (at - i)
+    return position

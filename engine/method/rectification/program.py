@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.model.records import RATE, Floats
+from engine.model.settings import Settings
 from engine.runtime.kernels import kernel
 
 TARGET, WEIGHT, KNEE, LAMBDA2, LAMBDA3, MAX_ACCELERATION, MAX_JERK = range(7)
@@ -35,6 +36,10 @@ class Lambdas(NamedTuple):
         return self.lambda1 / 2, self.lambda2, self.lambda3
 
 
+def lambdas_of(settings: Settings, axis: str) -> Lambdas:
+    return Lambdas(*(getattr(settings, f"{name}_{axis}") for name in Lambdas._fields))
+
+
 class Program(NamedTuple):
     series: Floats
     """The first two rows of its table. z is in feet, from nearby."""
@@ -51,10 +56,12 @@ class Program(NamedTuple):
         counts = (self.rules[:, STOP] - self.rules[:, START]).astype(int)
         return np.vstack([self.series, self.rules[:, KNEE:].repeat(counts, axis=0).T])
 
-    def with_lambdas(self, lambdas: Lambdas) -> "Program":
-        rules = self.rules.copy()
-        rules[:, KNEE:MAX_ACCELERATION] = lambdas.terms
-        return self._replace(rules=rules)
+    def part(self, start: int, stop: int) -> "Program":
+        """The program on those of its ticks from `start` up to `stop`."""
+        stop = min(stop, self.ticks)
+        rules = self.rules[(self.rules[:, STOP] > start) & (self.rules[:, START] < stop)]
+        rules[:, [START, STOP]] = rules[:, [START, STOP]].clip(start, stop) - start
+        return Program(np.ascontiguousarray(self.series[:, start:stop]), rules, self.forward)
 
     def objective(self, x: Floats) -> float:
         table = self.table()

@@ -1,4 +1,4 @@
-"""From the samples of one vehicle to its path: sets up a program for each axis, and reads the solutions."""
+"""From the samples of one vehicle to its path, with error bars: smooths each axis, and solves its program."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,49 +6,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.method.rectification.braking import brakes_too_hard
-from engine.method.rectification.grid import distances, snap
-from engine.method.rectification.program import KNEE, START, Lambdas, Program
+from engine.method.fitted import FITTED
+from engine.method.rectification.axes import program_of
+from engine.method.rectification.frames import TICKS_A_FRAME
+from engine.method.rectification.grid import distances, path_at
+from engine.method.rectification.observed import Observed, nearest_tick
+from engine.method.rectification.program import Program, derivative
+from engine.method.rectification.smoothing import Smoothed, smooth
 from engine.method.rectification.solve import Solution, solve
-from engine.model.records import PSEUDO_MEASUREMENT, RATE, Bools, Floats, Records, Samples
-from engine.model.settings import Settings
+from engine.model.records import Bools, Floats, Records
+from engine.runtime.kernels import kernel
 
-_GROUP = 128
-"""Vehicles whose programs are in memory at once."""
-_LEAST_CONFIDENCE, _FULL_CONFIDENCE = 0.01, 0.3
-_DENSE, _SPARSE = 0.1, 1.0
-"""Seconds between samples."""
-
-
-class Sighting(NamedTuple):
-    """What one fragment gives its vehicle's path."""
-
-    samples: Samples
-    settings: Settings
-    pseudo_measurements: Records | None = None
-    """Pseudo-observations in the gap before it, as `PSEUDO_MEASUREMENT` rows."""
-    nudge: Floats | None = None
-    """How far forward to aim of each sample, to keep the vehicle out of others."""
-
-
-class Observed(NamedTuple):
-    """All that is known of one vehicle."""
-
-    sightings: list[Sighting]
-    """In order of their first samples."""
-    direction: int
-
-    @property
-    def first_tick(self) -> int:
-        return nearest_tick(self.sightings[0].samples.t[0])
-
-    @property
-    def ticks(self) -> int:
-        return nearest_tick(max(sighting.samples.t.item(-1) for sighting in self.sightings)) - self.first_tick + 1
-
-    def under(self, settings: Settings) -> "Observed":
-        """The same samples, to be rectified by `settings` throughout."""
-        return self._replace(sightings=[sighting._replace(settings=settings) for sighting in self.sightings])
+_GROUP_TICKS = 300_000
+"""Vehicles with about so many ticks in all have their programs in memory at once."""
+_OUTLIER_SIGMAS = 2.0
+"""The drift of an overlapping fragment is not estimated. So many times its usual size are allowed for."""
+_PASSES = 0.05
+"""By how much a path must pass a bound, in the bound's own unit, for that to be more than the solver's tolerance."""
+_BACKWARDS = 1e-3
+"""Ft/s. A slower move backwards is rounding."""
 
 
 class Rectified(NamedTuple):
@@ -57,123 +33,113 @@ class Rectified(NamedTuple):
     first_tick: int
     x: Floats
     y: Floats
+    x_sigma: Floats
+    y_sigma: Floats
+    speed_sigma: Floats
     x_distances: Floats
     y_distances: Floats
     outliers: Bools
     flags: list[str]
 
 
-class Axis(NamedTuple):
-    """One axis of one vehicle. Positions are measured from `origin`, and grow in the direction `sign`."""
-
-    program: Program
-    origin: float
-    sign: int
-    at: Floats
-    """When each sample was taken, in ticks from the first tick."""
-    position: Floats
-
-
-def nearest_tick(time: float) -> int:
-    return math.floor(time * RATE + 0.5)
-
-
 def rectify(vehicles: Sequence[Observed]) -> list[Rectified]:
     """The path of each vehicle. Each depends on its own samples alone; many at a time fill the vector lanes."""
+    ticks = np.array([vehicle.ticks for vehicle in vehicles])
+    by_length = np.argsort(-ticks, kind="stable")
+    groups = np.split(by_length, np.flatnonzero(np.diff(ticks[by_length].cumsum() // _GROUP_TICKS)) + 1)
     paths: dict[int, Rectified] = {}
-    by_length = sorted(range(len(vehicles)), key=lambda i: -vehicles[i].ticks)
-    for start in range(0, len(vehicles), _GROUP):
-        group = by_length[start : start + _GROUP]
-        paths.update(zip(group, _rectify_together([vehicles[i] for i in group]), strict=True))
+    for group in groups if vehicles else ():
+        paths.update(zip(group.tolist(), _rectify_together([vehicles[i] for i in group]), strict=True))
     return [paths[i] for i in range(len(vehicles))]
 
 
 def _rectify_together(vehicles: list[Observed]) -> Iterator[Rectified]:
-    along, across = zip(*map(axes_of, vehicles), strict=True)
+    along, across = ([smooth(vehicle, name) for vehicle in vehicles] for name in "xy")
     solvers = [vehicle.sightings[0].settings.solver for vehicle in vehicles]
-    xs, ys = (solve([axis.program for axis in axes], solvers) for axes in (along, across))
-    braking = brakes_too_hard([axis.program for axis in along], [solution.x for solution in xs])
-    return map(_path, vehicles, along, across, xs, ys, braking)
+    xs = solve([program_of(vehicle, axis, "x") for vehicle, axis in zip(vehicles, along, strict=True)], solvers)
+    ys = solve([program_of(vehicle, axis, "y") for vehicle, axis in zip(vehicles, across, strict=True)], solvers)
+    return map(_path, vehicles, along, across, xs, ys)
 
 
-def axes_of(vehicle: Observed) -> tuple[Axis, Axis]:
-    """The programs along and across the road."""
-    sightings, first_tick, ticks = vehicle.sightings, vehicle.first_tick, vehicle.ticks
-    at = np.concatenate([sighting.samples.t for sighting in sightings]) * RATE - first_tick
-    weight, pseudo = _weights(sightings), _pseudo_measurements(sightings, first_tick, ticks)
-    all_at, stretches = np.concatenate([at, pseudo["t"]]), _stretches(sightings, first_tick)
-    stops = [*(start for start, _ in stretches[1:]), ticks]
-
-    def axis(name: str, sign: int) -> Axis:
-        position = np.concatenate([getattr(sighting.samples, name) for sighting in sightings])
-        origin = sorted([position.item(0), position.item(len(position) // 2), position.item(-1)])[1]  # not an outlier
-        aims = (np.concatenate([position, pseudo[name]]) - origin) * float(sign)
-        position = aims[: len(at)]
-        if name == "x" and any(one.nudge is not None for one in sightings):
-            position = position.copy()
-            nudges = [np.zeros(len(one.samples.t)) if one.nudge is None else one.nudge for one in sightings]
-            aims[: len(at)] += np.concatenate(nudges)
-        series = np.empty((2, ticks))
-        snap(series, all_at, aims, np.concatenate([weight, np.maximum(pseudo[f"{name}_weight"], 0.0)]))
-        rules = [
-            (start, stop, *lambdas_of(settings, name).terms, settings.max_acceleration, settings.max_jerk)
-            for (start, settings), stop in zip(stretches, stops, strict=True)
-        ]
-        return Axis(Program(series, np.array(rules, np.float64), forward=name == "x"), origin, sign, at, position)
-
-    return axis("x", vehicle.direction), axis("y", 1)
-
-
-def lambdas_of(settings: Settings, axis: str) -> Lambdas:
-    return Lambdas(*(getattr(settings, f"{name}_{axis}") for name in Lambdas._fields))
-
-
-def _weights(sightings: list[Sighting]) -> Floats:
-    """An ordinary sample weighs 1, and one that the tracker doubts less.
-
-    Below 10 Hz a sample stands for all the time to the next one, so that a thinned file is not smoothed harder.
-    """
-    confidences, shares = [], []
-    for (t, _, _, confidence), *_ in sightings:
-        spacing = (t.item(-1) - t.item(0)) / max(len(t) - 1, 1)
-        shares.append(min(max(spacing, _DENSE), _SPARSE) / _DENSE / _FULL_CONFIDENCE)
-        confidences.append(np.ones(len(t)) if confidence is None else confidence)
-    trust = np.maximum(np.fmin(np.concatenate(confidences), _FULL_CONFIDENCE), _LEAST_CONFIDENCE)
-    weights: Floats = trust * np.repeat(shares, list(map(len, confidences)))
-    return weights
-
-
-def _pseudo_measurements(sightings: list[Sighting], first_tick: int, ticks: int) -> Records:
-    """The finite pseudo-measurements within the path, with their times in ticks from its first."""
-    pseudo = np.frombuffer(
-        bytearray().join(one.pseudo_measurements.tobytes() for one in sightings if one.pseudo_measurements is not None),
-        PSEUDO_MEASUREMENT,
+def _path(vehicle: Observed, along: Smoothed, across: Smoothed, on_x: Solution, on_y: Solution) -> Rectified:
+    x_distances, y_distances = (
+        distances(on_x.x, along.at, along.position),
+        distances(on_y.x, across.at, across.position),
     )
-    pseudo["t"] = at = pseudo["t"] * RATE - first_tick
-    finite = np.isfinite(pseudo.view(np.float64).reshape(-1, PSEUDO_MEASUREMENT.itemsize // 8)).all(axis=1)
-    return pseudo.compress(finite & (at > 0) & (at < ticks - 1))
-
-
-def _stretches(sightings: list[Sighting], first_tick: int) -> list[tuple[int, Settings]]:
-    """From which tick on which settings hold. They change halfway through a gap or a hand-off."""
-    stretches = [(0, sightings[0].settings)]
-    end = sightings[0].samples.t.item(-1)
-    for samples, settings, *_ in sightings[1:]:
-        if samples.t.item(-1) > end:
-            if settings is not stretches[-1][1]:
-                stretches.append((nearest_tick((end + samples.t[0]) / 2) - first_tick, settings))
-            end = samples.t.item(-1)
-    return stretches
-
-
-def _path(vehicle: Observed, along: Axis, across: Axis, on_x: Solution, on_y: Solution, braking: bool) -> Rectified:
-    x, y = on_x.x, on_y.x
+    kept = _ticks_in_reach(vehicle, along.origin * along.sign + on_x.x)
     flags = sorted({solution.flag for solution in (on_x, on_y) if solution.flag})
-    if braking and on_x.flag != "not_rectified":
-        flags.append("hard_braking")
-    x_distances, y_distances = distances(x, along.at, along.position), distances(y, across.at, across.position)
-    x_rules, y_rules = along.program.rules, across.program.rules
-    rule = x_rules[1:, START].searchsorted(along.at + 0.5, "right") if len(x_rules) > 1 else 0
-    outliers = (x_distances > x_rules[rule, KNEE]) | (y_distances > y_rules[rule, KNEE])
-    x, y = along.origin + along.sign * x, across.origin + y
-    return Rectified(vehicle.first_tick, x, y, x_distances, y_distances, outliers, flags)
+    if on_x.flag != "not_rectified":
+        flags += _events(vehicle, on_x.x, kept)
+    at = np.arange(kept.start, kept.stop) / TICKS_A_FRAME
+    return Rectified(
+        first_tick=vehicle.first_tick + kept.start,
+        x=along.origin + along.sign * on_x.x[kept],
+        y=across.origin + on_y.x[kept],
+        x_sigma=_sigmas(at, along.frames["s_variance"] + _local_error(along)),
+        y_sigma=_sigmas(at, across.frames["s_variance"] + _local_error(across)),
+        speed_sigma=_sigmas(at, along.frames["v_variance"]),
+        x_distances=x_distances,
+        y_distances=y_distances,
+        outliers=_outliers(along, on_x.x) | _outliers(across, on_y.x),
+        flags=flags,
+    )
+
+
+def _ticks_in_reach(vehicle: Observed, s: Floats) -> slice:
+    """The ticks from the first sample to the last, and on from each as far as the path is to be carried."""
+    first = nearest_tick(vehicle.first_seen) - vehicle.first_tick
+    stop = nearest_tick(vehicle.last_seen) - vehicle.first_tick + 1
+    if vehicle.before:
+        first -= int(np.argmin(np.append(s[:first][::-1] >= vehicle.before.s, False)))
+    if vehicle.after:
+        stop += int(np.argmin(np.append(s[stop:] <= vehicle.after.s, False)))
+    return slice(first, stop)
+
+
+def _events(vehicle: Observed, s: Floats, kept: slice) -> list[str]:
+    """The flags for a path that passes the ordinary bounds, which it does only where its samples prove that."""
+    stretches = vehicle.stretches()
+    stops = [*(start for start, _ in stretches[1:]), len(s)]
+    rules = [
+        (max(start - kept.start, 0), min(stop, kept.stop) - kept.start, 0, 0, 0, own.max_acceleration, own.max_jerk)
+        for (start, own), stop in zip(stretches, stops, strict=True)
+    ]
+    ordinary = Program(np.empty((2, 0)), np.array(rules, np.float64), forward=False)
+    brakes = ordinary.violation(s[kept]) > _PASSES
+    reverses = derivative(s[kept], 1).min(initial=0) < -_BACKWARDS
+    return ["hard_braking"] * brakes + ["reversing"] * bool(reverses)
+
+
+def _local_error(smoothed: Smoothed) -> Floats:
+    """The variance of the error that goes with the place, as a camera's does.
+
+    All vehicles have it alike, so nothing measures it. It is taken to be in proportion to the tracker's drift.
+    """
+    frames = smoothed.frames
+    variance: Floats = FITTED["local_fast"] * frames["fast_variance"] + FITTED["local_slow"] * frames["slow_variance"]
+    return variance
+
+
+def _sigmas(at: Floats, variance: Floats) -> Floats:
+    """To a hundredth of a foot, which is finer than they are known and packs well."""
+    sigmas: Floats = np.maximum(np.round(np.interp(at, np.arange(len(variance)), np.sqrt(variance)), 2), 0.01)
+    return sigmas
+
+
+def _outliers(smoothed: Smoothed, path: Floats) -> Bools:
+    found = np.zeros(len(smoothed.at), bool)
+    _find_outliers(smoothed.frames, smoothed.sources, smoothed.at, smoothed.position, path, found)
+    return found
+
+
+@kernel
+def _find_outliers(frames: Records, sources: Records, at: Floats, position: Floats, path: Floats, found: Bools) -> None:
+    """A sample is an outlier if it misses the path by more than λ1/2, once its fragment's drift is taken out."""
+    for source in sources:
+        drift = math.sqrt(source["fast_drift"] ** 2 + source["slow_drift"] ** 2 + source["offset"] ** 2)
+        for i in range(source["begin"], source["stop"]):
+            k, miss = min(int(at[i] / TICKS_A_FRAME + 0.5), len(frames) - 1), position[i] - path_at(path, at[i])
+            if source["first_frame"] <= k < source["stop_frame"]:
+                found[i] = abs(miss - frames[k]["error"]) > source["knee"]
+            else:
+                found[i] = abs(miss) > source["knee"] + _OUTLIER_SIGMAS * drift

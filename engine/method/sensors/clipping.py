@@ -5,8 +5,6 @@ shrink, and one that enters does the opposite. That part of a track is its hook.
 hook in the positions alone could also be a crash, so it counts only where other tracks have theirs: `picture_edges`.
 """
 
-import math
-
 from engine.method.sensors.order_statistics import quantile
 from engine.model.records import Floats
 from engine.runtime.kernels import kernel, subroutine
@@ -21,7 +19,8 @@ _NOISE_SIGMAS = 3.0
 _WHOLE_SHARE = 0.8
 """The quantile of a track's lengths that stands for the whole vehicle."""
 _CLIPPED, _WHOLE = 0.7, 0.95
-"""A box is clipped from where its length falls below the second share of the whole, if it goes on to below the first."""
+"""A box is clipped from where its length falls below the second share of the whole, if it goes on to below the
+first."""
 _LARGEST_SIZE_STEP = 0.7
 """The share of that fall which one sample may make. More is a step, as at an ID switch, and no ramp."""
 _SIZE_NOISE = 0.06
@@ -43,9 +42,12 @@ def hook_row(t: Floats, s: Floats, noise: float, outwards: int) -> int:
         inner, outer = row - outwards * side, row + outwards * max(min(side, depth), 3)
         if not 0 <= inner - outwards < count or abs(t[end] - t[row]) > LONGEST_HOOK:
             break
-        # Each speed is measured twice, between different samples, so that one outlier makes no hook.
+        # Each speed is measured twice, between different samples, so that one outlier makes no hook; and
+        # once more further out, so that a step between two cameras makes none.
         inside = min(_speed(t, s, inner, row), _speed(t, s, inner - outwards, row - outwards))
         outside = max(_speed(t, s, row, outer), _speed(t, s, row + outwards, outer - outwards))
+        inside = min(inside, _speed(t, s, min(max(inner - outwards * side, 0), count - 1), inner))
+        outside = max(outside, _speed(t, s, row + outwards * (depth // 2), end))
         seconds = abs(t[outer] - t[inner]) / 2
         usual = max(_LEAST_DROP * max(seconds / _SIDE_SECONDS, 1.0), _LEAST_DROP_SHARE * inside)
         excess = inside - outside - usual - _NOISE_SIGMAS * noise / seconds
@@ -62,7 +64,8 @@ def _speed(t: Floats, s: Floats, one: int, other: int) -> float:
 
 @kernel
 def unclipped_rows(lengths: Floats) -> tuple[int, int]:
-    """The first and the last sample at which the box is whole: outside them its length ramps down to the track's end."""
+    """The first and the last sample at which the box is whole: outside them its length ramps down to the track's
+    end."""
     whole = quantile(lengths.copy(), _WHOLE_SHARE)
     return _whole_from(lengths, whole), len(lengths) - 1 - _whole_from(lengths[::-1], whole)
 

@@ -39,8 +39,13 @@ _CALM_SHARE = 0.25
 """The calmest quarter of the tracklets is taken to drive steadily, so that their roughness bounds the slow drift."""
 _SLOW_SHARE = 0.8
 """The share of the error between two views, beyond the fast drift, that is slow drift and not a constant offset."""
+_LEAST_GAIN = 0.05
+"""Where samples lie seconds apart, both lags look alike, and fast drift is just measurement noise."""
+_LEAST_OFFSET = 0.3
+"""The least offset, as a share of the error between two views. Without one, a step between two cameras is driving."""
 _MOST_SLOW_PER_NOISE = 8.0
-"""A tracker with next to no noise has next to no drift either: its input was smoothed or labelled, and is taken as is."""
+"""A tracker with next to no noise has next to no drift either: its input was smoothed or labelled, and is taken as
+is."""
 _FLICKER_STEP, _FLICKER_STEPS, _FLICKER_RATE = 0.12, 3, 0.7
 """A box flickers if its length jumps by this share, so many times, and so often a second. ID switches are far rarer."""
 _STEPS_AN_OCTAVE = 3
@@ -122,14 +127,14 @@ def pooled_noise(roughness: Records, between_views: float) -> AxisNoise:
     near, middle = _typical(roughness["near"], 0.5), _typical(roughness["middle"], 0.5)
     interval = max(_typical(roughness["interval"], 0.5), 1e-3)
     near_gain, middle_gain = _fast_gain(interval), _fast_gain(max(MIDDLE_LAG, 2 * interval))
-    fast = max(middle**2 - near**2, 0.0) / (middle_gain - near_gain)
+    fast = max(middle**2 - near**2, 0.0) / max(middle_gain - near_gain, _LEAST_GAIN)
     measurement = max(near**2 - near_gain * fast, near**2 / 4)
 
     unexplained = max(between_views**2 - fast, 0.0)
     slow = min(_SLOW_SHARE * unexplained, _MOST_SLOW_PER_NOISE**2 * (measurement + fast))
     if calm := _typical(roughness["far"], _CALM_SHARE):
         slow = min(slow, max(calm**2 - measurement, 0.0) / _slow_gain(max(FAR_LAG, 3 * interval)))
-    variances = measurement, fast, slow, unexplained - slow
+    variances = measurement, fast, slow, max(unexplained - slow, (_LEAST_OFFSET * between_views) ** 2)
     return AxisNoise(*(round(rounded(max(math.sqrt(variance), _LEAST_NOISE)), 3) for variance in variances))
 
 
@@ -152,3 +157,15 @@ def _gain(correlations: list[float]) -> float:
     """The variance of the third difference (-1, 3, -3, 1) of a process, over that of white noise of its size."""
     one, two, three = correlations
     return (20 - 30 * one + 12 * two - 2 * three) / 20
+
+
+def noise_of_one(t: Floats, z: Floats) -> AxisNoise:
+    """The noise on one axis as far as one fragment shows it, which is without the errors between two views."""
+    roughness = np.empty(1, ROUGHNESS)
+    _measure_one(t, z, roughness)
+    return pooled_noise(roughness, 0.0)
+
+
+@kernel
+def _measure_one(t: Floats, z: Floats, roughness: Records) -> None:
+    measure_roughness(t, z, roughness[0])

@@ -61,7 +61,8 @@ def split(fragment: Fragment, usable: Usable, settings: Settings, context: Conte
     raw = usable.samples
     samples, count = context.adjustment.apply(raw), len(raw.t)
     sizes, whole = _sizes(fragment, usable), Piece(adjustment=context.adjustment)
-    measured, points = slice(0, count), []
+    measured = slice(0, count)
+    points: list[_SplitPoint] = []
     if settings.cut == "on" and count >= LEAST_SAMPLES:
         clear = _clear_of_the_edges(raw, direction, sizes[0], context.adjustment)
         measured, points, flicker = _examine(samples, sizes, clear, settings.max_gap)

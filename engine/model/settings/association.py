@@ -13,7 +13,7 @@ class AssociationSettings:
     cut: str = setting(
         "on",
         "name",
-        "`on` cuts a fragment where it may change vehicle, and trims a coasted tail; `off` keeps each one whole.",
+        "`on` splits a fragment where it may change vehicle, and discounts coasted and clipped ends; `off` does not.",
         choices=("on", "off"),
     )
     calibrate: str = setting(
@@ -58,7 +58,7 @@ class AssociationSettings:
     max_fragment: float = setting(
         300.0,
         "s",
-        "The longest fragment that is sure to find its predecessor. Raising it delays `final`.",
+        "The longest fragment that is waited for; a longer one is late input. Raising it delays `final`.",
         low=1,
         high=3600,
     )

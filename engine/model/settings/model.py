@@ -16,7 +16,16 @@ from engine.model.text import printable
 BOTH_AXES = ("lambda1", "lambda2", "lambda3")
 PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
-    "paper": {"cut": "off", "cost": "cone", "lambda1": 1.2e-3, "lambda2": 1.67e-2, "lambda3": 1.67e-7},
+    "paper": {
+        "cut": "off",
+        "cost": "cone",
+        "lambda1": 1.2e-3,
+        "lambda2": 1.67e-2,
+        "lambda3": 1.67e-7,
+        "error_model": "off",
+        "extend": "off",
+        "max_braking": 10.0,
+    },
 }
 
 

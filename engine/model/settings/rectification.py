@@ -19,10 +19,33 @@ class RectificationSettings:
     lambda2_y: float = setting(0.3, "s⁴", _ACCELERATION.format(_ACROSS), low=0, high=1e6)
     lambda3_y: float = setting(0.03, "s⁶", _JERK.format(_ACROSS), low=0, high=1e6)
     max_acceleration: float = setting(
-        10.0, "ft/s²", "The bound on acceleration. Raising it lets harder braking through.", low=0.1, high=100
+        10.0,
+        "ft/s²",
+        "The bound on acceleration. Raising it lets more noise through as acceleration.",
+        low=0.1,
+        high=100,
+    )
+    max_braking: float = setting(
+        100.0,
+        "ft/s²",
+        "The bound on braking that the samples prove. Raising it past `max_acceleration` lets emergency stops through.",
+        low=0.1,
+        high=100,
     )
     max_jerk: float = setting(
         10.0, "ft/s³", "The bound on jerk. Raising it lets braking begin more abruptly.", low=0.1, high=1000
+    )
+    error_model: str = setting(
+        "on",
+        "name",
+        "`on` tells a tracker's drift from driving and follows abrupt manoeuvres; `off` is the paper's program alone.",
+        choices=("on", "off"),
+    )
+    extend: str = setting(
+        "on",
+        "name",
+        "`on` carries a vehicle that is lost near the view's end to that end, and likewise to its start, as imputed.",
+        choices=("on", "off"),
     )
     solver: str = setting(
         "fast", "name", "`fast` is ours; `cvxopt` solves the same program far more slowly.", choices=("fast", "cvxopt")

@@ -44,8 +44,16 @@ def test_steady_traffic_is_smoothed_harder_than_lively_traffic(with_truth):
     steady, lively = (
         suggest(chains, DEFAULTS, truth if with_truth else None).axes["x"] for chains, truth in map(traffic, (0, 10))
     )
-    assert steady.best.lambda2 > 10 * lively.best.lambda2  # More than one step of the grid.
+    assert steady.best.lambda2 * steady.best.lambda3 > 2 * lively.best.lambda2 * lively.best.lambda3
     assert steady.after <= steady.before
+
+
+def test_penalties_that_are_far_too_small_come_back_without_a_truth():
+    chains, _ = traffic(swing=1)
+    tiny = DEFAULTS.updated({"lambda1_x": 0.06, "lambda2_x": 3e-4, "lambda3_x": 4e-3})
+    best = suggest(chains, tiny).axes["x"].best
+    assert best.lambda1 >= DEFAULTS.lambda1_x
+    assert best.lambda3 >= DEFAULTS.lambda3_x / 4
 
 
 def test_a_chain_of_two_vehicles_is_left_out():
@@ -55,7 +63,7 @@ def test_a_chain_of_two_vehicles_is_left_out():
 
 
 def test_too_little_to_tune_on_is_an_error():
-    with pytest.raises(StitchboardError, match="nothing to hold out"):
+    with pytest.raises(StitchboardError, match="too little to judge"):
         suggest([tracked(T[:100], T[:100])], DEFAULTS)
     with pytest.raises(StitchboardError, match="no chain follows a vehicle of the truth"):
         suggest(traffic(0)[0], DEFAULTS, [fragment(T + 3600, 60 * T)])

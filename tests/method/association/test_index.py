@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from engine.method.association.decisions import STEPS_A_FOOT
-from engine.method.association.traffic.index import index_traffic, ranges
+from engine.method.association.traffic.index import index_traffic
 from engine.method.association.traffic.moves import move_points, remove_points
 from engine.method.tracklets.packing import NODE, SUMMARY
 
@@ -34,18 +33,12 @@ def tracklets():
     return summaries, nodes
 
 
-def test_tracklets_that_are_moved_and_then_nudged(tracklets):
+def test_tracklets_that_are_moved(tracklets):
     (summaries, nodes), random = tracklets, np.random.default_rng(1)
     traffic, some = indexed(summaries, nodes), np.arange(0, TRACKLETS, 3)
     old_origins = summaries["origin"][some]
     summaries["origin"][some] += random.uniform(-100, 100, len(some))
     move_points(traffic, some, old_origins)
-    assert_same(traffic, indexed(summaries, nodes))
-
-    nudges = random.integers(-127, 128, len(nodes), np.int8)
-    move_points(traffic, some, summaries["origin"][some], nudges)
-    own = ranges(traffic.offset[some], summaries["frames"][some])
-    nodes["s"][own] += nudges[own] / STEPS_A_FOOT
     assert_same(traffic, indexed(summaries, nodes))
 
 

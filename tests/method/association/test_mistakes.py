@@ -100,7 +100,7 @@ def test_a_jump_of_size_alone_is_rejoined_and_leaves_no_trace():
     assert (vehicle.fragment_ids, vehicle.pieces, vehicle.links, vehicle.quality_flags) == (["a"], [], [], [])
 
 
-def test_a_coasted_tail_is_left_out_with_its_reason():
+def test_a_coasted_tail_gives_way_to_the_samples_that_contradict_it():
     def braking(t):
         return 80 * t - 4 * np.clip(t - 6, 0, 4) ** 2 - 32 * np.maximum(t - 10, 0)
 
@@ -108,7 +108,6 @@ def test_a_coasted_tail_is_left_out_with_its_reason():
     tail = lost.timestamp > EPOCH + 6.05
     lost.x[tail], lost.y[tail] = 80 * (lost.timestamp[tail] - EPOCH), 6
     fragments = [lost, fragment("b", 7, 14, braking)]
-    assert [(one.id, reason) for one, _, reason in link(fragments).trimmed] == [("a", DropReason.COASTING)]
     assert_follow(result(fragments), [(braking, 6, 0, 14)])
 
 
@@ -188,14 +187,14 @@ def test_a_vehicle_that_leaves_by_a_ramp_is_not_joined_to_one_that_enters():
     assert max(map(len, groups([*through, *off, *on]))) == 1
 
 
-def test_vehicles_that_noise_has_pushed_together_are_moved_apart():
+def test_vehicles_that_are_seen_well_are_flagged_and_not_pushed_apart():
     def wandering(t):
         return 10 * t - 23 + 11 * np.exp(-(((t - 15) / 3) ** 2))
 
     trajectories = result([fragment("a", 0, 30, steady(10)), fragment("b", 0, 30, wandering)])
     behind, ahead = sorted(trajectories, key=lambda one: one.x[0])
-    assert (ahead.x - behind.x).min() > 15
-    assert [one.quality_flags for one in trajectories] == [[], []]
+    assert (ahead.x - behind.x).min() == pytest.approx(12, abs=0.5)
+    assert [one.quality_flags for one in trajectories] == [["overlap"], ["overlap"]]
 
 
 def test_vehicles_that_drive_through_each_other_are_both_flagged():

@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from engine.lab.simulation.scenes import Scenario, simulate
-from engine.method.association.fitted import FITTED
 from engine.method.association.traffic.priors import Priors, add_noise
 from engine.method.association.window import link_window
 from engine.method.association.window_batch import Known
 from engine.method.association.window_batch import link_windows as sweep_with_table
+from engine.method.fitted import FITTED
 from engine.method.sensors.cleaning import clean
 from engine.method.sensors.segments import direction_of, segment_of
 from engine.method.tracklets.packing import SUMMARY
@@ -83,9 +83,9 @@ def test_verdicts_of_this_window_and_later_ones_are_ignored(tracklets):
 
 
 @pytest.mark.parametrize("seconds", [1, 30, 299, 300, 301, 2000])
-def test_a_fragment_is_seen_only_by_windows_that_wait_for_it(seconds):
+def test_a_fragment_is_decided_where_it_starts_however_long_it_is(seconds):
     (tracklet,) = prepare(fragment("a", 7, 7 + seconds, steady(1)), Settings())
-    assert window_at(tracklet.end - tracklet.allowed_lateness) <= tracklet.first_window <= tracklet.start_window
+    assert tracklet.start_window == window_at(tracklet.start)
     assert tracklet.start_window <= tracklet.close_window <= tracklet.last_window
 
 
@@ -141,7 +141,7 @@ def test_an_end_follows_hard_braking_and_is_hardly_moved_by_a_last_outlier():
         braking.x[-1] += outlier
         (tracklet,) = prepare(braking, Settings())
         summaries = np.frombuffer(bytearray(tracklet.summary), SUMMARY)
-        add_noise(summaries, Priors(0, 1, 1, 1, 1), FITTED)
+        add_noise(summaries, Priors(0, 1, 1, 1, 1, None), FITTED)
         return summaries[0]["end"]["s"], summaries[0]["end"]["v"]
 
     assert end_with(0) == pytest.approx((70 * 8 - 3 * 64, 70 - 6 * 8), abs=3)

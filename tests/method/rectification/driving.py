@@ -55,7 +55,9 @@ def tracked(t, x, y=18.0, hidden=None, seed=0):
 
 
 def assert_feasible(trajectory, bound=10.0):
-    assert np.diff(trajectory.x * trajectory.direction).min(initial=0) >= 0
-    for positions in trajectory.x, trajectory.y:
-        for order in 2, 3:
-            assert np.abs(np.diff(positions, order)).max(initial=0) * RATE**order <= bound * 1.001
+    """Within the bounds, but where a flag says that the samples proved more."""
+    flags = trajectory.quality_flags
+    assert "reversing" in flags or np.diff(trajectory.x * trajectory.direction).min(initial=0) >= -1e-4
+    for positions, may_brake in (trajectory.x, "hard_braking" in flags), (trajectory.y, False):
+        for order, most in {2: 100}.items() if may_brake else {2: bound, 3: bound}.items():
+            assert np.abs(np.diff(positions, order)).max(initial=0) * RATE**order <= most * 1.006

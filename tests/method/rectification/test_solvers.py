@@ -4,20 +4,24 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from engine.method.rectification import axes
 from engine.method.rectification import solve as solving
 from engine.method.rectification.cvxopt_solver import solve_sparse
 from engine.method.rectification.fast import solve_fast
-from engine.method.rectification.program import SLACK, Lambdas, derivative
-from engine.method.rectification.rectify import Observed, Sighting, axes_of
+from engine.method.rectification.observed import Observed, Sighting
+from engine.method.rectification.program import SLACK, derivative
+from engine.method.rectification.smoothing import smooth
 from engine.model.records import Samples
 from engine.model.settings import Settings
 
 VARIANTS = [
     Settings(),
     Settings.preset("paper"),
+    Settings(error_model="off"),
     Settings(lambda2_x=0),
     Settings(lambda3_x=0),
-    Settings(lambda1_x=100, lambda2_x=1e-3, lambda3_x=1e-3),
+    Settings(lambda1_x=100, lambda2_x=1e-3, lambda3_x=1e-3, max_braking=10),
+    Settings(lambda1_x=4, lambda2_x=0.3, lambda3_x=2, error_model="off"),
     Settings(lambda2_x=100, lambda3_x=100),
     Settings(max_acceleration=1, max_jerk=0.5),
 ]
@@ -29,8 +33,8 @@ def program_of(seed, samples=200, gap=0, speed=30, swing=40, outliers=0.02, vari
     t[(samples + 1) // 2 :] += gap
     speeds = np.maximum(speed + swing * np.sin(t / 3 + rng.uniform(0, 6)), 0)
     x = np.cumsum(speeds * np.diff(t, prepend=0)) + rng.normal(0, np.where(rng.random(samples) < outliers, 50, 1))
-    along, _ = axes_of(Observed([Sighting(Samples(t, x, x, None), VARIANTS[variant])], 1))
-    return along.program._replace(forward=forward)
+    vehicle = Observed([Sighting(Samples(t, x, x, None), VARIANTS[variant])], 1)
+    return axes.program_of(vehicle, smooth(vehicle, "x"), "x")._replace(forward=forward)
 
 
 programs = st.builds(
@@ -63,7 +67,7 @@ def test_both_solvers_find_the_same_positions(case):
 
 
 def test_the_bounds_bind_where_the_samples_ask_for_more():
-    (x,) = solve_fast([program_of(2, samples=400, speed=20, swing=60, variant=4)])
+    (x,) = solve_fast([program_of(2, samples=400, speed=20, swing=60, variant=5)])
     assert derivative(x, 1).min() == pytest.approx(0, abs=1e-3)
     assert np.abs(derivative(x, 2)).max() == pytest.approx(10, abs=1e-3)
     assert np.abs(derivative(x, 3)).max() == pytest.approx(10, abs=1e-3)
@@ -82,7 +86,7 @@ def test_a_solution_does_not_depend_on_what_shares_the_lanes(batch):
 
 
 def test_the_objective_is_the_papers_with_the_best_outlier_term():
-    program = program_of(4, outliers=0.2).with_lambdas(Lambdas(4, 0.3, 2))
+    program = program_of(4, outliers=0.2, variant=6)
     (x,) = solve_fast([program])
     z, weight = program.series
     e = np.sign(z - x) * np.maximum(np.abs(z - x) - 2, 0)

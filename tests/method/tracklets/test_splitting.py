@@ -3,32 +3,30 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from engine.method.sensors.order_statistics import quantile
 from engine.method.tracklets.piece import Piece
 from engine.method.tracklets.prepare import prepare
-from engine.method.tracklets.smoothing import quantile
-from engine.method.tracklets.tracklet import window_at
-from engine.model.reasons import DropReason
 from engine.model.records import Fragment
 from engine.model.settings import Settings
 
 jumps = st.lists(st.tuples(st.floats(0, 1), st.floats(-300, 300), st.floats(-30, 30), st.floats(0, 40)), max_size=5)
 
 
-@given(st.integers(1, 200), st.sampled_from([0.04, 0.1, 1.0]), jumps, st.sampled_from([1, 300]))
-def test_the_pieces_of_any_fragment_are_in_order_and_wait_for_its_end(count, spacing, jumps, allowed_lateness):
+@given(st.integers(1, 200), st.sampled_from([0.04, 0.1, 1.0]), jumps)
+def test_the_pieces_of_any_fragment_are_in_order(count, spacing, jumps):
     rng, t = np.random.default_rng(count), np.arange(count) * spacing
     x, y = 40 * t + rng.normal(0, 0.5, count), rng.normal(0, 0.2, count)
     for share, along, across, pause in jumps:
         for series, step in ((x, along), (y, across), (t, pause)):
             series[int(share * count) :] += step
-    fragment, settings = Fragment(timestamp=t, x=x, y=y), Settings(max_fragment=allowed_lateness)
+    fragment, settings = Fragment(timestamp=t, x=x, y=y), Settings()
     tracklets = prepare(fragment, settings)
     stamps = np.concatenate([Piece.from_bytes(tracklet.piece).samples(fragment, settings).t for tracklet in tracklets])
     assert (np.diff(stamps) > 0).all()
     assert tracklets[0].key == fragment.key
     assert len({tracklet.key for tracklet in tracklets}) == len(tracklets)
     for tracklet in tracklets:
-        assert window_at(tracklets[-1].end - allowed_lateness) <= tracklet.first_window <= tracklet.start_window
+        assert tracklet.first_window <= tracklet.start_window
         assert tracklet.start_window <= tracklet.close_window <= tracklet.last_window
 
 
@@ -55,10 +53,11 @@ def tracked(seen_s, coast_s, speed=40.0, jitter=0.0):
 
 @pytest.mark.parametrize(("seen_s", "coast_s", "jitter"), [(8, 1, 0.3), (6, 9, 0), (1, 6, 0)])
 def test_coasting_is_found_under_noise_and_when_it_is_most_of_the_tracklet(seen_s, coast_s, jitter):
-    seen, tail = prepare(tracked(seen_s, coast_s, jitter=jitter), Settings())
-    assert (seen.end, seen.discarded, tail.discarded) == (pytest.approx(seen_s, abs=0.15), "", DropReason.COASTING)
+    (seen,) = prepare(tracked(seen_s, coast_s, jitter=jitter), Settings())
+    assert seen.end == pytest.approx(seen_s, abs=0.15)
+    assert Piece.from_bytes(seen.piece).coasts_after == seen.end
 
 
 @pytest.mark.parametrize("case", [{"coast_s": 4, "jitter": 1.0}, {"coast_s": 9, "speed": 0.0}])
 def test_a_size_that_settles_and_a_vehicle_that_is_held_still_do_not_coast(case):
-    assert [tracklet.discarded for tracklet in prepare(tracked(8, **case), Settings())] == [""]
+    assert [tracklet.piece for tracklet in prepare(tracked(8, **case), Settings())] == [b""]

@@ -10,7 +10,7 @@ import numpy as np
 
 from engine.method.association.gaps.imputing import Gaps
 from engine.method.tracklets.packing import FRAME
-from engine.model.records import Floats, Ints, Record, Records
+from engine.model.records import Bools, Floats, Ints, Record, Records
 from engine.runtime.kernels import kernel, subroutine
 
 _BUMPER = 3.5
@@ -24,22 +24,8 @@ _STIFFNESS = 0.5
 """Square feet added to the freedom of a pair, so that nodes next to a seen end hardly move."""
 _LEEWAY, _LEEWAY_SHARE = 2.5, 0.3
 """A move may change a speed by so many ft/s, and by that share of it. Chosen by trial."""
-_NUDGE_SPEED = 2.0
-"""The most, in ft/s, that a move changes the speed of a seen tracklet: about its error."""
-_NUDGE_FRAMES = 10
-"""At that speed, a seen tracklet's move has died out after so many frames."""
 _END_MOVE = 2.0
 """Feet by which the first and last node of a gap may move from the tracklet beside it."""
-
-
-class Limits(NamedTuple):
-    """For each gap, how its moves are tied down."""
-
-    first: Ints
-    last: Ints
-    """The nodes of the movable tracklets at its two ends, or -1."""
-    most: Floats
-    """Feet, for a gap that stands for a seen tracklet."""
 
 
 class _Close(NamedTuple):
@@ -62,11 +48,11 @@ class _Moved(NamedTuple):
     """What an iteration has moved."""
 
     gaps: Ints
-    nodes: Ints
-    """For each gap its first and its last such node, or -1."""
+    listed: Bools
+    """For each gap, whether it is among them."""
 
 
-def move_apart(constraints: Records, gaps: Gaps, limits: Limits, shift: Floats) -> Floats:
+def move_apart(constraints: Records, gaps: Gaps, shift: Floats) -> Floats:
     """Change `shift`, each node's move along the road, until the spacing constraints hold. Returns each one's overlap
     in feet.
 
@@ -76,14 +62,12 @@ def move_apart(constraints: Records, gaps: Gaps, limits: Limits, shift: Floats) 
     first, awake_through, first_watcher, moved = np.empty((4, count), np.int64)
     watchers = np.empty((len(constraints) + count, 2), np.int64)
     close = _Close(np.empty_like(constraints), first, awake_through, watchers, first_watcher)
-    _relax(constraints, gaps, limits, close, _Moved(moved, np.full((count, 2), -1)), shift, overlap)
+    _relax(constraints, gaps, close, _Moved(moved, np.zeros(count, bool)), shift, overlap)
     return overlap
 
 
 @kernel
-def _relax(
-    constraints: Records, gaps: Gaps, limits: Limits, close: _Close, moved: _Moved, shift: Floats, overlap: Floats
-) -> None:
+def _relax(constraints: Records, gaps: Gaps, close: _Close, moved: _Moved, shift: Floats, overlap: Floats) -> None:
     runs = 0
     for iteration in range(_ITERATIONS + 1):
         if iteration % _ITERATIONS_A_SURVEY == 0:
@@ -104,19 +88,25 @@ def _relax(
                     shift[node] -= push * mine
                     shift[other] += push * theirs
                     for side in range(2 if theirs else 1):
-                        g, own = (constraint["other_gap"], other) if side else (constraint["gap"], node)
-                        if moved.nodes[g, 0] < 0:
-                            moved.nodes[g, 0], moved.gaps[count], count, row = own, g, count + 1, close.first_watcher[g]
-                            while row >= 0:
-                                close.awake_through[close.watchers[row, 0]], row = iteration + 1, close.watchers[row, 1]
-                        moved.nodes[g, 0], moved.nodes[g, 1] = min(moved.nodes[g, 0], own), max(moved.nodes[g, 1], own)
+                        g = constraint["other_gap"] if side else constraint["gap"]
+                        if not moved.listed[g]:
+                            moved.listed[g], moved.gaps[count] = True, g
+                            count += 1
+                            _wake_watchers(close, g, iteration + 1)
         if not count and iteration % _ITERATIONS_A_SURVEY == 0:
             return
-        for seen in range(2):  # A gap's ends keep to where the tracklets beside it were before these are smoothed.
-            for g in moved.gaps[:count]:
-                if (gaps.before[g] == gaps.after[g]) == seen:
-                    _smooth_shift(gaps, limits, g, moved.nodes[g], shift)
-                    moved.nodes[g, 0] = moved.nodes[g, 1] = -1
+        for g in moved.gaps[:count]:
+            _smooth_shift(gaps, g, shift)
+            moved.listed[g] = False
+
+
+@subroutine
+def _wake_watchers(close: _Close, gap: int, through: int) -> None:
+    """Have the runs that a gap has a part in looked at again."""
+    row = close.first_watcher[gap]
+    while row >= 0:
+        close.awake_through[close.watchers[row, 0]] = through
+        row = close.watchers[row, 1]
 
 
 @subroutine
@@ -153,28 +143,19 @@ def _overlap(constraint: Record, shift: Floats) -> float:
 
 
 @subroutine
-def _smooth_shift(gaps: Gaps, limits: Limits, g: int, moved: Ints, shift: Floats) -> None:
+def _smooth_shift(gaps: Gaps, g: int, shift: Floats) -> None:
     """Spread a gap's moves over time, so that none reverses the vehicle or changes its speed by much."""
-    begin, stop, seen = gaps.offset[g], gaps.offset[g + 1], gaps.before[g] == gaps.after[g]
-    if seen:
-        begin, stop = max(begin, moved[0] - _NUDGE_FRAMES), min(stop, moved[1] + _NUDGE_FRAMES + 1)
+    begin, stop = gaps.offset[g], gaps.offset[g + 1]
     for way in (1, -1):  # there and back
         for n in range(begin if way > 0 else stop - 2, stop - 1 if way > 0 else begin - 1, way):
-            back = leeway = _NUDGE_SPEED * FRAME
-            if not seen:
-                leeway = (_LEEWAY + _LEEWAY_SHARE * gaps.nodes[n]["v"]) * FRAME
-                back = min(leeway, max(gaps.nodes[n + 1]["s"] - gaps.nodes[n]["s"], 0.0))
+            leeway = (_LEEWAY + _LEEWAY_SHARE * gaps.nodes[n]["v"]) * FRAME
+            back = min(leeway, max(gaps.nodes[n + 1]["s"] - gaps.nodes[n]["s"], 0.0))
             change = shift[n + 1] - shift[n]
             if not -back <= change <= leeway:
                 excess = change - min(max(change, -back), leeway)
                 share = gaps.freedom[n] / (gaps.freedom[n] + gaps.freedom[n + 1])
                 shift[n] += excess * share
                 shift[n + 1] -= excess * (1 - share)
-    if seen:
-        for n in range(begin, stop):
-            shift[n] = min(max(shift[n], -limits.most[g]), limits.most[g])
-        return
-    for node, beside in ((begin, limits.first[g]), (stop - 1, limits.last[g])):
-        if node == begin or gaps.after[g] >= 0:
-            centre = shift[beside] if beside >= 0 else 0.0
-            shift[node] = min(max(shift[node], centre - _END_MOVE), centre + _END_MOVE)
+    shift[begin] = min(max(shift[begin], -_END_MOVE), _END_MOVE)
+    if gaps.after[g] >= 0:
+        shift[stop - 1] = min(max(shift[stop - 1], -_END_MOVE), _END_MOVE)

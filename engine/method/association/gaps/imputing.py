@@ -31,9 +31,7 @@ class Gaps(NamedTuple):
 
     before: Ints
     after: Ints
-    """The tracklets at its two ends. `after` is -1 for a vehicle that is still hidden.
-
-    Where both are one tracklet, the stretch is that tracklet itself, which noise may have put into another vehicle."""
+    """The tracklets at its two ends. `after` is -1 for a vehicle that is still hidden."""
     first_frame: Ints
     offset: Ints
     nodes: Records

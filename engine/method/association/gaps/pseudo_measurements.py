@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.method.association.decisions import STEPS_A_FOOT
-from engine.method.association.fitted import FITTED
-from engine.method.association.gaps.clearance import Limits, move_apart
+from engine.method.association.gaps.clearance import move_apart
 from engine.method.association.gaps.imputing import Gaps, blank_gaps, impute
 from engine.method.association.gaps.spacing import Bodies, find_spacing_constraints
 from engine.method.association.linking.passes import Fates, Situation
-from engine.method.association.traffic.index import Traffic, ranges
-from engine.method.tracklets.packing import BRIDGE, FRAME, NODE
+from engine.method.association.traffic.index import ranges
+from engine.method.fitted import FITTED
+from engine.method.tracklets.packing import BRIDGE, FRAME
 from engine.model.parameters import VEHICLE
 from engine.model.records import PSEUDO_MEASUREMENT, Bools, Floats, Ints, Records
 
@@ -29,9 +29,6 @@ _HALF_WEIGHT = 2.0
 """The freedom, in square feet, at which a row has half its weight. Near a gap's ends the samples know better."""
 _ATTEMPTS = 3
 """How often vehicles are moved apart, each time without the links that could not be driven the time before."""
-_MOST_STEPS = np.iinfo(np.int8).max
-_LEAST_NUDGE = 1.0
-"""Feet. A tracklet that would move less stays as it was seen."""
 _TYPICAL = {"length": VEHICLE.car_length, "width": VEHICLE.car_width}
 
 
@@ -54,75 +51,49 @@ class GapPaths(NamedTuple):
 
     rows: dict[int, bytes]
     """`Decision.pseudo_measurements` for the gap before the tracklet."""
-    nudges: dict[int, bytes]
     blocked: Bools
     """The link into the tracklet would drive through another vehicle, and is the less sure of the two."""
+    gaps: Gaps
+    lengths: Floats
+    """All of the window's gaps, and for each tracklet the length of its vehicle."""
 
 
 def fill_gaps(situation: Situation, fates: Fates, chained: Chained, due: Ints) -> GapPaths:
-    """The index must have the traffic as earlier windows have nudged it."""
+    """The paths through the gaps before the tracklets `due`, clear of all other vehicles."""
     traffic, summaries, chain_of = situation.traffic, situation.traffic.summaries, chained.chain_of
     bodies = _bodies(summaries, chain_of, fates.left_out[chain_of])
     gaps = _gaps(situation, fates, chained)
-
-    bridged, is_due = (
-        summaries["cost"] == BRIDGE,
-        np.zeros(len(summaries) + 1, bool),
-    )  # The last entry stands for no tracklet.
-    is_due[due] = True
-    movable = np.flatnonzero(situation.fresh & (bodies.length > 0) & bridged)
-    bodies.movable[movable] = len(gaps.before) + np.arange(len(movable))
-    gaps, limits = _with_seen(traffic, gaps, movable, bodies.movable)
-    unseen = gaps.after != gaps.before
-    negotiable = situation.fresh[gaps.after] & bridged[gaps.before] & unseen
+    bridged = summaries["cost"] == BRIDGE
+    negotiable = situation.fresh[gaps.after] & bridged[gaps.before]
     sureness = np.where(negotiable, chained.confidence[gaps.after], 1.0)
-    driven, tight, shift = _make_room(gaps, limits, find_spacing_constraints(traffic, gaps, bodies), sureness)
+    driven, tight, shift = _make_room(
+        gaps, find_spacing_constraints(traffic, gaps, bodies), sureness, situation.priors.place
+    )
     gaps.nodes["s"] += shift
 
-    wanted, blocked = driven & is_due[gaps.after] & bridged[gaps.before], np.zeros(len(summaries), bool)
+    is_due, blocked = np.zeros(len(summaries) + 1, bool), np.zeros(len(summaries), bool)
+    is_due[due] = True  # Its last entry stands for no tracklet.
     blocked[gaps.after[~driven & (gaps.after >= 0)]] = True
-    rows = _rows(summaries, gaps, np.flatnonzero(wanted & unseen), tight, chained)
-    moved = np.unique(gaps.offset.searchsorted(np.flatnonzero(abs(shift) > _LEAST_NUDGE), "right") - 1)
-    steps = np.rint(np.clip(shift * STEPS_A_FOOT, -_MOST_STEPS, _MOST_STEPS)).astype(np.int8).tobytes()
-    nudged = moved[wanted[moved] & ~unseen[moved]]
-    nudges = _slices(steps, gaps.after[nudged], gaps.offset[nudged], gaps.offset[nudged + 1])
-    return GapPaths(rows, nudges, blocked)
+    wanted = np.flatnonzero(driven & is_due[gaps.after] & bridged[gaps.before])
+    return GapPaths(_rows(summaries, gaps, wanted, tight, chained), blocked, gaps, bodies.length)
 
 
-def _with_seen(traffic: Traffic, gaps: Gaps, tracklets: Ints, gap_of: Ints) -> tuple[Gaps, Limits]:
-    """`gaps`, and after them one that stands for each of the seen `tracklets`."""
-    summaries = traffic.summaries.take(tracklets)
-    sizes, noise = summaries["frames"], summaries["end"]["var_s"]
-    nodes = traffic.nodes.take(ranges(traffic.offset[tracklets], sizes))
-    nodes["s"] += np.repeat(summaries["origin"] - summaries["end"]["s"], sizes)
-    most = np.append(np.zeros(len(gaps.before)), FITTED["most_nudge"] * np.sqrt(noise))
-    gaps = Gaps(
-        np.append(gaps.before, tracklets),
-        np.append(gaps.after, tracklets),
-        np.append(gaps.first_frame, summaries["first_frame"]),
-        np.append(gaps.offset, gaps.offset[-1] + np.cumsum(sizes)),
-        np.append(gaps.nodes.view(np.uint8), nodes.view(np.uint8)).view(NODE),  # Records would go field by field.
-        np.append(gaps.freedom, np.repeat(FITTED["seen_freedom"] * noise, sizes)),
-    )
-    before, after = gap_of[gaps.before], gap_of[gaps.after]
-    first, last = np.where(before >= 0, gaps.offset[before + 1] - 1, -1), np.where(after >= 0, gaps.offset[after], -1)
-    return gaps, Limits(first, last, most)
-
-
-def _make_room(gaps: Gaps, limits: Limits, constraints: Records, sureness: Floats) -> tuple[Bools, Bools, Floats]:
+def _make_room(gaps: Gaps, constraints: Records, sureness: Floats, place_error: float) -> tuple[Bools, Bools, Floats]:
     """Which gaps can be driven and, for each node, whether it all but touches another vehicle and how far it moves."""
     present, hidden = np.append(gaps.after >= 0, True), gaps.after < 0  # The last entry stands for seen vehicles.
     known, shift = constraints, np.zeros(len(gaps.nodes) + 1)
     for attempt in range(1, _ATTEMPTS + 1):
         known = known.compress(present.take(known["gap"]) & present.take(known["other_gap"]))
-        overlap = move_apart(known, gaps, limits, shift)
-        if attempt == _ATTEMPTS or not (blocked := _blocked(known, overlap, np.append(sureness, 1.0))):
+        overlap = move_apart(known, gaps, shift)
+        if attempt == _ATTEMPTS or not (
+            blocked := _blocked(known, overlap - FITTED["forgiven"] * place_error, np.append(sureness, 1.0))
+        ):
             break
         present[blocked], shift[:] = False, 0
     if attempt == 1 and hidden.any():  # Every link can be driven, so begin again by making way for hidden vehicles.
         shift[:] = 0
-        move_apart(constraints, gaps, limits, shift)
-        overlap = move_apart(known, gaps, limits, shift)
+        move_apart(constraints, gaps, shift)
+        overlap = move_apart(known, gaps, shift)
     tight = np.zeros(len(gaps.nodes), bool)
     tight[known["node"][overlap > -_TIGHT]] = True
     return present[:-1], tight, shift[:-1]
@@ -135,7 +106,7 @@ def _bodies(summaries: Records, chain_of: Ints, left_out: Bools) -> Bodies:
         count = np.bincount(chain_of, known)[chain_of]
         total = np.bincount(chain_of, np.where(known, summaries[name], 0))[chain_of]
         sizes.append(np.where(count > 0, total / np.maximum(count, 1), typical))
-    return Bodies(chain_of, np.where(left_out, 0.0, sizes[0]), sizes[1], np.full(len(summaries), -1))
+    return Bodies(chain_of, np.where(left_out, 0.0, sizes[0]), sizes[1])
 
 
 def _gaps(situation: Situation, fates: Fates, chained: Chained) -> Gaps:

@@ -10,14 +10,11 @@ import numpy as np
 
 from engine.method.association.gaps.imputing import Gaps
 from engine.method.association.traffic.index import Traffic, along_the_road, index_traffic, points_near, ranges
-from engine.method.association.traffic.moves import remove_points
 from engine.method.tracklets.packing import FRAME, SUMMARY
 from engine.model.parameters import VEHICLE
 from engine.model.records import Floats, Ints, Records
 from engine.runtime.kernels import kernel, subroutine
 
-_NEAR = 8.0
-"""Feet between two seen vehicles from which no move will bring them too close."""
 _SIDE = 1.0
 """Feet between the flanks of two vehicles within which they share a lane."""
 _SIGHT = 90.0
@@ -26,8 +23,6 @@ _MOST_CONSTRAINTS = 256
 """For one node. Only damaged input has more."""
 _CLEAR_ORDER = 15.0
 """Feet of distance beyond which the order of two vehicles gets no clearer."""
-_GRAZE_ACROSS = 0.5
-"""Feet of overlap that are within the noise of two smoothed tracklets."""
 
 CONSTRAINT = np.dtype(
     [
@@ -55,8 +50,6 @@ class Bodies(NamedTuple):
     chain: Ints
     length: Floats
     width: Floats
-    movable: Ints
-    """The gap that stands for the tracklet itself, or -1 if it stays as it was seen."""
 
 
 def index_gaps(seen: Traffic, gaps: Gaps) -> Traffic:
@@ -70,11 +63,7 @@ def index_gaps(seen: Traffic, gaps: Gaps) -> Traffic:
 
 
 def find_spacing_constraints(seen: Traffic, gaps: Gaps, bodies: Bodies) -> Records:
-    """Every moment at which a movable node shares its lane with a near vehicle, in the order of the nodes.
-
-    It takes the movable tracklets out of the index of `seen`, since gaps stand for them.
-    """
-    remove_points(seen, bodies.movable >= 0)
+    """Every moment at which an imputed node shares its lane with a near vehicle, in the order of the nodes."""
     unseen, count, room = index_gaps(seen, gaps), len(gaps.before), 2 * len(gaps.nodes) + _MOST_CONSTRAINTS
     which = np.flatnonzero(bodies.length[gaps.before] > 0)
     which = which[along_the_road(seen.summaries, gaps.before[which])]
@@ -93,7 +82,7 @@ def _fill_constraints(
     count = 0
     for g in which:
         me, found.begin[g] = gaps.before[g], count
-        seen_tracklet, reach, origin = gaps.after[g] == me, bodies.length[me] + _NEAR, seen.summaries[me]["end"]["s"]
+        origin = seen.summaries[me]["end"]["s"]
         for node in range(gaps.offset[g], gaps.offset[g + 1]):
             if gaps.freedom[node] == 0:
                 break
@@ -103,25 +92,15 @@ def _fill_constraints(
             s, y = origin + gaps.nodes[node]["s"], gaps.nodes[node]["y"]
             for imputed in range(2):
                 traffic = unseen if imputed else seen
-                # A gap has its spacing constraints with seen tracklets. Of two seen tracklets that can move, the one
-                # behind has
-                # it.
-                behind, ahead = 0.0 if seen_tracklet and imputed else _SIGHT, reach if seen_tracklet else _SIGHT
-                low, high = points_near(traffic, frame, s - behind, s + ahead)
+                low, high = points_near(traffic, frame, s - _SIGHT, s + _SIGHT)
                 for k in range(low, high):
                     point = traffic.points[k]
                     tracklet = point["tracklet"]
                     if abs(point["y"] - y) > VEHICLE.widest + _SIDE:
                         continue
-                    if seen_tracklet and imputed and (tracklet == g or point["s"] < s):
-                        continue
                     other = gaps.before[tracklet] if imputed else tracklet
                     beside = abs(point["y"] - y) > (bodies.width[me] + bodies.width[other]) / 2 + _SIDE
                     if beside or bodies.chain[other] == bodies.chain[me] or not bodies.length[other] or count == room:
-                        continue
-                    if seen_tracklet and imputed and gaps.after[tracklet] != other:
-                        continue
-                    if seen_tracklet and not _nearly_touch(bodies, me, other, point["s"] - s, point["y"] - y):
                         continue
                     constraint, count = found.rows[count], count + 1
                     constraint["gap"], constraint["node"], constraint["other_tracklet"] = g, node, other
@@ -132,13 +111,6 @@ def _fill_constraints(
         found.stop[g] = count
         _take_sides(found.rows[found.begin[g] : count], gaps, bodies, vote)
     return True
-
-
-@subroutine
-def _nearly_touch(bodies: Bodies, me: int, other: int, ahead: float, across: float) -> bool:
-    """For two seen vehicles. One that passes close beside another is left alone."""
-    bumpers = ahead - bodies.length[me] if ahead > 0 else -ahead - bodies.length[other]
-    return bool(bumpers < _NEAR and abs(across) < (bodies.width[me] + bodies.width[other]) / 2 - _GRAZE_ACROSS)
 
 
 @subroutine

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.method.association.fitted import FITTED
 from engine.method.association.linking.chain_ends import summarise_chains
 from engine.method.association.linking.groups import Groups, join_all, roots
 from engine.method.association.linking.merging import merge, merge_candidates
@@ -21,6 +20,7 @@ from engine.method.association.solvers.online import OnlineSolver
 from engine.method.association.traffic.index import Traffic
 from engine.method.association.traffic.lane_ends import Passages, lane_room
 from engine.method.association.traffic.priors import Priors
+from engine.method.fitted import FITTED
 from engine.method.tracklets.packing import BRIDGE
 from engine.model.records import Bools, Floats, Ints, Records
 

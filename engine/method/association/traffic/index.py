@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.method.association.fitted import FITTED
+from engine.method.fitted import FITTED
 from engine.method.tracklets.packing import FRAME
 from engine.model.parameters import VEHICLE
 from engine.model.records import Ints, Records

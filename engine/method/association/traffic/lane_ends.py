@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from engine.method.association.traffic.index import Traffic, column_at
+from engine.model.parameters import ROAD
 from engine.model.records import Bools, Floats, Record, Records
 from engine.runtime.kernels import kernel, subroutine
 
@@ -21,6 +22,8 @@ _DESERTED_CELLS, _OWN_CELLS = 2, 3
 """So many cells in a row must be deserted. A lane's usual traffic is also taken from a few on the other side."""
 _IN_VIEW = 0.2
 """The view ends where less than this share of the local traffic is seen. A few tracks run on beyond any view."""
+_PROBE_FEET = 150
+"""A ramp's lane is longer than this."""
 _FURTHEST = 600.0
 """Feet that are searched. A vehicle is seldom lost for longer."""
 
@@ -99,13 +102,24 @@ def _measure_views(counts: Passages, first: Floats, last: Floats, begins: Floats
 @kernel
 def _measure_rooms(counts: Passages, chains: Records, before: Floats, after: Floats) -> None:
     for k in range(len(chains)):
-        for way in (-1, 1):
-            (before if way < 0 else after)[k] = _room(counts, chains[k]["start"] if way < 0 else chains[k]["end"], way)
+        start, end = chains[k]["start"], chains[k]["end"]
+        before[k], after[k] = _room(counts, start["s"], start["y"], -1), _room(counts, end["s"], end["y"], 1)
 
 
 @subroutine
-def _room(counts: Passages, state: Record, way: int) -> float:
-    own, row = column_at(state["s"], counts.upstream, counts.cell, len(counts.road)), _row(state["y"])
+def ramp_between(counts: Passages, state: Record, s: float) -> bool:
+    """Whether the vehicle's lane, or one beside it, ends on the way from its `state` to `s`, in either direction."""
+    way, feet = 1 if s > state["s"] else -1, abs(s - state["s"]) - _DESERTED_CELLS * counts.cell
+    for lane in range(-1, 2):
+        for driven in range(0, int(feet), _PROBE_FEET):
+            if driven + _room(counts, state["s"] + way * driven, state["y"] + lane * ROAD.lane_width, way) < feet:
+                return True
+    return False
+
+
+@subroutine
+def _room(counts: Passages, s: float, y: float, way: int) -> float:
+    own, row = column_at(s, counts.upstream, counts.cell, len(counts.road)), _row(y)
     usual, deserted = 0.0, 0
     for step in range(-_OWN_CELLS, int(_FURTHEST / counts.cell)):
         column = own + way * step

@@ -1,14 +1,11 @@
 """Moves a few tracklets within the index, or takes them out. That costs far less than indexing all of them again."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from engine.method.association.decisions import STEPS_A_FOOT
 from engine.method.association.traffic.index import POINT, Traffic, column_at
 from engine.model.records import Bools, Floats, Ints
 from engine.runtime.kernels import kernel, subroutine
 
-_NO_NUDGES = np.zeros(0, np.int8)
 _WHOLE_POINT = np.dtype((np.void, POINT.itemsize))
 """numpy would copy a record field by field."""
 
@@ -25,16 +22,9 @@ def remove_points(traffic: Traffic, gone: Bools) -> None:
     points.view(_WHOLE_POINT)[: len(kept)] = points.view(_WHOLE_POINT).take(kept)
 
 
-def move_points(traffic: Traffic, tracklets: Ints, old_origins: Floats, nudges: NDArray[np.int8] = _NO_NUDGES) -> None:
-    """Put the points of `tracklets`, which were indexed at `old_origins`, where their summaries now say.
-
-    `nudges` has a further move for each of `traffic.nodes`, after which a tracklet cannot be moved again.
-    """
-    _move_points(traffic, tracklets, old_origins, nudges)
-
-
 @kernel
-def _move_points(traffic: Traffic, tracklets: Ints, old_origins: Floats, nudges: NDArray[np.int8]) -> None:
+def move_points(traffic: Traffic, tracklets: Ints, old_origins: Floats) -> None:
+    """Put the points of `tracklets`, which were indexed at `old_origins`, where their summaries now say."""
     points, cell_start = traffic.points, traffic.cell_start
     for k in range(len(tracklets)):
         tracklet = tracklets[k]
@@ -42,8 +32,7 @@ def _move_points(traffic: Traffic, tracklets: Ints, old_origins: Floats, nudges:
         shift = summary["first_frame"] - traffic.first_frame
         for n in range(max(0, -shift), min(summary["frames"], traffic.frames - shift)):
             node = traffic.nodes[traffic.offset[tracklet] + n]
-            nudge = nudges[traffic.offset[tracklet] + n] / STEPS_A_FOOT if len(nudges) else 0.0
-            old_s, s = old_origins[k] + node["s"], summary["origin"] + np.float32(node["s"] + nudge)
+            old_s, s = old_origins[k] + node["s"], summary["origin"] + node["s"]
             if s == old_s:
                 continue
             old_cell, cell = _cell(traffic, shift + n, old_s), _cell(traffic, shift + n, s)

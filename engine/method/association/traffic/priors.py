@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.method.association.traffic.index import Traffic, frame_at, points_near, position_at
+from engine.method.sensors.noise import Noise, pooled_noise, rounded
 from engine.method.tracklets.packing import FRAME
 from engine.model.parameters import ROAD, TRACKER, VEHICLE
 from engine.model.records import Floats, Ints, Records
@@ -38,7 +39,10 @@ _USUAL_NOISE, _PRIOR_PAIRS = (
 )
 """An unsmoothed tracker's errors in place, speed, place across and log length, and how many pairs they count for."""
 _LEAST_NOISE, _MOST_NOISE = np.array([1.5, 0.5, 0.4, 0.06]), np.array([8.0, 6.0, 2.0, 0.36])
-_STEPS_AN_OCTAVE = 3
+_CARRIED = 0.45
+"""Feet of miss for each second of a gap and each ft/s of error in the speeds at its ends."""
+_BETWEEN_VIEWS = 0.5 * 2 ** (np.arange(13) / 3)
+"""The errors of one view, in feet, that are tried. No two views of a vehicle agree better than the first."""
 _MEDIAN_TO_SIGMA = 1.4826 / math.sqrt(2)
 """From the median distance between two ends to the standard deviation of one."""
 
@@ -52,6 +56,8 @@ class Priors(NamedTuple):
     """The errors of a tracklet's end: in feet along the road, in ft/s, and in feet across."""
     size_noise: float
     """A multiple of SIZE_ERROR."""
+    noise: Noise
+    """What the errors of position are made of."""
 
 
 def learn_priors(traffic: Traffic, horizon: float) -> Priors:
@@ -66,20 +72,41 @@ def learn_priors(traffic: Traffic, horizon: float) -> Priors:
     ends = np.ascontiguousarray(summaries["end"]["t"])
     tracklets = np.arange(len(summaries))[max(int(ends.searchsorted(horizon)) - _MOST_TRACKLETS, 0) :][:_MOST_TRACKLETS]
     ended = ends.searchsorted(summaries["start"]["t"][tracklets, None] - np.array([_HAND_OVER, 0]))
-    noise, all_misses = [], np.full((len(tracklets), len(_USUAL_NOISE)), np.nan)
+    all_misses = np.full((len(tracklets), len(_USUAL_NOISE) + 1), np.nan)
     _hand_overs(traffic, tracklets, ended, all_misses)
-    for misses, usual, least, most in zip(all_misses.T, _USUAL_NOISE, _LEAST_NOISE, _MOST_NOISE, strict=True):
-        known = misses[np.isfinite(misses)]
-        seen = min(max(float(np.median(known)) * _MEDIAN_TO_SIGMA, least), most) if len(known) else usual
-        noise.append(_rounded(seen * (usual / seen) ** (_PRIOR_PAIRS / (_PRIOR_PAIRS + len(known))), _STEPS_AN_OCTAVE))
-    return Priors(
-        _rounded(max(rate, VEHICLE.lane_change_rate / 2), 1), noise[0], noise[1], noise[2], noise[3] / SIZE_ERROR[0]
-    )
+    measured = np.array([_error_of_an_end(*pair) for pair in zip(all_misses.T[:-1], _USUAL_NOISE, strict=True)])
+    place, speed, lateral, length = map(rounded, np.clip(measured, _LEAST_NOISE, _MOST_NOISE).tolist())
+
+    between_views = _error_between_views(all_misses[:, 0], all_misses[:, -1], measured[1])
+    along, across = summaries["rough_along"][tracklets], summaries["rough_across"][tracklets]
+    noise = Noise(pooled_noise(along, min(between_views, place)), pooled_noise(across, lateral))
+    lane_changes = rounded(max(rate, VEHICLE.lane_change_rate / 2), 1)
+    return Priors(lane_changes, place, speed, lateral, length / SIZE_ERROR[0], noise)
+
+
+def _error_between_views(misses: Floats, gaps: Floats, speed_error: float) -> float:
+    """The error of one tracklet's position: that part of the `misses` which carrying the ends across `gaps` leaves."""
+    known = np.isfinite(misses)
+    expected = _BETWEEN_VIEWS[:, None] ** 2 + (_CARRIED * speed_error * gaps[known]) ** 2
+    larger = np.count_nonzero((misses[known] * _MEDIAN_TO_SIGMA) ** 2 > expected, axis=1)
+    count = np.count_nonzero(known)
+    seen = float(_BETWEEN_VIEWS[np.abs(2 * larger - count).argmin()])
+    error: float = seen * (TRACKER.position_error / seen) ** (_PRIOR_PAIRS / (_PRIOR_PAIRS + count))
+    return error
+
+
+def _error_of_an_end(misses: Floats, usual: float) -> float:
+    """From the median of the `misses` that are known, and nearer to the `usual` value the fewer they are."""
+    known = misses[np.isfinite(misses)]
+    seen = max(float(np.median(known)) * _MEDIAN_TO_SIGMA, usual / 8) if len(known) else usual
+    error: float = seen * (usual / seen) ** (_PRIOR_PAIRS / (_PRIOR_PAIRS + len(known)))
+    return error
 
 
 @kernel
 def _hand_overs(traffic: Traffic, tracklets: Ints, ended: Ints, misses: Floats) -> None:
-    """For each of `tracklets`, by how much its start misses the nearest other tracklet, as in `_USUAL_NOISE`, or NaN.
+    """For each of `tracklets`, by how much its start misses the nearest other tracklet, as in `_USUAL_NOISE`, and
+    across what gap; or NaN.
 
     That one is under way, or among the range `ended` of those that have just ended.
     """
@@ -103,6 +130,7 @@ def _hand_overs(traffic: Traffic, tracklets: Ints, ended: Ints, misses: Floats) 
             if distance < least and other != tracklet and summaries[other]["trust"] >= _SURE_TRUST:
                 least, misses[n, 0], misses[n, 1], misses[n, 2] = distance, ds, dv, dy
                 misses[n, 3] = abs(math.log(summary["length"] / summaries[other]["length"]))
+                misses[n, 4] = start["t"] - end["t"]
                 if start["t"] - end["t"] < _FOUND_AGAIN:
                     for column in range(len(_USUAL_NOISE)):
                         misses[n, column] = math.nan
@@ -119,7 +147,3 @@ def add_noise(summaries: Records, priors: Priors, fitted: Records) -> None:
         state["var_v"] += (fit["bend_error"] * state["bend"]) ** 2
         state["s"] += fit["bend_feet"] * outwards * state["bend"]
         state["v"] = np.maximum(state["v"] + fit["bend_speed"] * state["bend"], 0)
-
-
-def _rounded(value: float, steps_an_octave: int) -> float:
-    return math.pow(2, round(math.log2(value) * steps_an_octave) / steps_an_octave)

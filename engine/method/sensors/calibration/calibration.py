@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from engine.method.sensors.calibration.adjustment import Adjustment, Border
 from engine.method.sensors.calibration.edges import Edge, meet
 from engine.method.sensors.calibration.evidence import EDGE_MARGIN, fields_of, node_of
@@ -45,10 +47,13 @@ class Calibration:
         changed = {one.nodes: one for one in own.hand_offs if not _same_hand_off(before.get(one.nodes), one)}
         self.hand_offs = [one for _, one in sorted((before | changed).items())] if own.nodes else []
         self.clocks = clocks_from(self.hand_offs)
-        self._jump = min((one.since for one in changed.values() if one.since > -math.inf), default=-math.inf)
-        self._clocks_before = (
-            clocks_from([one for _, one in sorted((changed | before).items())]) if changed else self.clocks
-        )
+        jumped = changed | {one.nodes: one for one in own.hand_offs if one.before_s is not None}
+        self._jump = min((one.since for one in jumped.values() if one.since > -math.inf), default=-math.inf)
+        until_then = changed | before
+        until_then |= {
+            nodes: replace(one, late_s=one.before_s) for nodes, one in jumped.items() if one.before_s is not None
+        }
+        self._clocks_before = clocks_from([one for _, one in sorted(until_then.items())]) if jumped else self.clocks
 
         known = earlier.edges if earlier else []
         edges = [next((old for old in known if _same_edge(old, edge)), edge) for edge in own.edges]
@@ -95,7 +100,7 @@ class Calibration:
         if not self._corrects:
             return Adjustment(direction=turned, clear_from=begins, clear_until=ends)
         node = node_of(evidence)
-        clocks = self._clocks_before if end - duration / 2 < self._jump else self.clocks
+        clocks = self._clocks_before if end - duration < self._jump else self.clocks
         (dx, dy), borders = self._borders[direction]
         touched = []
         for border in borders:

@@ -24,7 +24,7 @@ _AROUND = 6
 """The background rate of random track breaks is estimated over this many times that width."""
 _VEHICLES = 80
 """An edge is measured from at most this many vehicles, the newest first."""
-_LEAST_VEHICLES, _LEAST_SHARE = 6, 0.35
+_LEAST_VEHICLES, _LEAST_SHARE = 10, 0.35
 """The number and the share of those vehicles that must agree on the jump."""
 _CANDIDATE_SHARE = 0.15
 """A place is examined if this share of all passing tracks jump or begin there. It is low, to catch a new edge."""

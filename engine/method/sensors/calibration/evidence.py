@@ -19,6 +19,8 @@ _EARLIER_EPOCHS, _MOST_EPOCHS, _ENOUGH = 3, 30, 4000
 """An epoch is measured with the 3 before it, and in thin traffic with up to 30, until it has 4,000 fragments."""
 _FIRST_EPOCHS = 4
 """This many epochs at the start of a file or a day are measured together, since nothing came before them."""
+_THIN = 1000
+"""With fewer fragments than this, a clock's jump may show only after the epoch, so the next ones are looked at too."""
 OPEN_S = (_FIRST_EPOCHS - 1) * EPOCH
 """Seconds after an epoch's end during which new fragments may still change its measurement."""
 MOVING = 10.0
@@ -81,7 +83,12 @@ def sources_of(epoch: int, counts: Mapping[int, int]) -> list[int]:
         if earlier in counts and (total < _ENOUGH or earlier >= epoch - _EARLIER_EPOCHS):
             sources.append(earlier)
             total += counts[earlier]
-    return sources + [k for k in range(epoch + 1, min(sources, default=epoch) + _FIRST_EPOCHS) if k in counts]
+    first_minutes_end, ahead = min(sources, default=epoch) + _FIRST_EPOCHS, 0
+    for later in range(epoch + 1, epoch + _FIRST_EPOCHS):
+        if later in counts and (later < first_minutes_end or counts.get(epoch, 0) + ahead < _THIN):
+            sources.append(later)
+            ahead += counts[later]
+    return sources
 
 
 def neighbours_of(epoch: int) -> range:

@@ -23,6 +23,8 @@ _PLAIN_S = 0.2
 """Seconds. A smaller offset from the newest vehicles is accepted without a check against the older ones."""
 _CLEAR = 1.6
 """The newest vehicles decide alone if their best offset has this many times the votes of any other."""
+_CLEAR_LEAD = 10
+"""Vehicles. Among the first few of a feed, some large offset often aligns six by chance."""
 _ENOUGH_TO_FAIL, _BRIEF_S = 40, 6.0
 """The offset is reported as unknown if no value aligns this many vehicles that cross within this many seconds."""
 _NEAR_S = 3.0
@@ -49,16 +51,21 @@ class HandOff(msgspec.Struct, frozen=True, array_like=True):
     error_s: float = 0.0
     since: float = -math.inf
     """The timestamp at which the offset jumped to this value, if the evidence shows a jump."""
+    before_s: float | None = None
+    """The offset until then, if that was recent and could be measured."""
 
 
 def measure_hand_off(
-    rows: Records, nodes: tuple[str, str], crossings: list[Crossing], step: float = 0.0
+    rows: Records, nodes: tuple[str, str], crossings: list[Crossing], until: float, step: float = 0.0
 ) -> HandOff | None:
-    """None if too few vehicles pass. `step` is the jump in s that the cameras are expected to make there."""
-    crossings = [one._replace(starts=one.starts[:_MOST]) for one in crossings]
+    """None if too few vehicles pass. `step` is the jump in s that the cameras are expected to make there.
+
+    The vehicles that pass just before the time `until` count first, and those after it last.
+    """
+    crossings = [one._replace(starts=_while_both_report(rows, one)[:_MOST]) for one in crossings]
     starts = np.concatenate([one.starts for one in crossings])
-    newest = np.sort(starts)[: 2 * _NEWEST]
-    newest = newest[np.argsort(-first_stamps(rows, newest), kind="stable")[:_NEWEST]]
+    stamps = first_stamps(rows, starts)
+    newest = starts[np.argsort(np.where(stamps < until, -stamps, stamps), kind="stable")[:_NEWEST]]
     recent = _pairs(rows, _only(crossings, newest), 0.0, MOST_LATE, step)
     guess = line_up(*recent)
     guess, jumped = guess if guess and guess.clearness >= _CLEAR else None, False
@@ -82,7 +89,25 @@ def measure_hand_off(
     if since > -math.inf:
         later = first_stamps(rows, pairs.later) >= since
         fit = _fit(pairs.where(later), signed[later], guess, hinted=bool(step))
-    return HandOff(nodes, round(fit.guess.late_s, 3), round(fit.error_s, 3), since) if fit else None
+        pairs, signed = pairs.where(later), signed[later]
+    if not fit or not _beats_agreement(pairs, signed, fit.guess):
+        return None
+    return HandOff(nodes, round(fit.guess.late_s, 3), round(fit.error_s, 3), since)
+
+
+def _while_both_report(rows: Records, crossing: Crossing) -> Ints:
+    """The starts up to the last end. Later ones continue tracks that have not been delivered, or never will be."""
+    last_end = rows["end"][crossing.ends].max(initial=-math.inf)
+    starts: Ints = crossing.starts[first_stamps(rows, crossing.starts) < last_end + _NEAR_S]
+    return starts
+
+
+def _beats_agreement(pairs: Pairs, signed: Floats, found: Guess) -> bool:
+    """Whether an offset is small, or else aligns clearly more vehicles than clocks and cameras that agree would."""
+    if abs(found.late_s) <= _PLAIN_S and abs(found.step) <= MISS:
+        return True
+    by_agreement = _aligned(pairs, signed, Guess(0.0, 0.0, 0.0))
+    return len(_aligned(pairs, signed, found)) - len(by_agreement) / 2 >= _CLEAR_LEAD
 
 
 def _aligned(pairs: Pairs, signed: Floats, guess: Guess) -> Ints:
@@ -132,7 +157,10 @@ def _fit(pairs: Pairs, signed: Floats, guess: Guess, *, hinted: bool) -> _Fit | 
         spread = math.hypot(_USUAL_STEP, _STEP_PER_DY * sideways, fitted[1])
         covariance = np.linalg.inv(weighted @ design[best] + np.diag([1e-6, spread**-2, _OWN_STEP**-2, _OWN_STEP**-2]))
         fitted = covariance @ weighted @ pairs.ds[best]
-    return _Fit(guess._replace(late_s=float(fitted[0]), step=float(fitted[1])), math.sqrt(covariance[0, 0]))
+    return _Fit(
+        guess._replace(late_s=float(fitted[0]), step=float(fitted[1])),
+        math.sqrt(covariance[0, 0]) * (1 + LEAST_MATCHED / len(best)),
+    )
 
 
 def _jump(rows: Records, crossing: Crossing, matched: Ints) -> float:

@@ -27,7 +27,9 @@ _LEAST_DS, _LEAST_DY = 7.0, 2.4
 """Feet. A smaller error is within the range of well-calibrated cameras, and is not corrected."""
 _FAULT_COST, _RETURN_COST, _UNEXPLAINED_COST = 7.5, 0.5, 14.0
 """Costs, as negative log probabilities: of entering a fault, of leaving it, and at most of an unexplained edge."""
-_END_DISCOUNT = 3.0
+_UNSEEN_FEET = 60.0
+"""Across so much road that no camera sees, what all drivers do there makes as large a jump as nominal cameras do."""
+_END_DISCOUNT = 1.0
 """A fault at an end of the road costs this much less, since only one edge can show it."""
 _CAMERA_FEET, _LONGER = 350.0, 4.0
 """A fault longer than one camera's view of `_CAMERA_FEET` costs `_LONGER` times the log of the ratio."""
@@ -142,7 +144,8 @@ def _jump_cost(ds: float, dy: float) -> float:
 
 
 def _cost_as_nominal(edge: Edge) -> float:
-    return min(_jump_cost(edge.ds, edge.dy), _UNEXPLAINED_COST)
+    unseen = max(edge.after - edge.before - edge.ds, 0.0)
+    return min(_jump_cost(edge.ds / math.hypot(1, unseen / _UNSEEN_FEET), edge.dy), _UNEXPLAINED_COST)
 
 
 def _length_cost(feet: float) -> float:

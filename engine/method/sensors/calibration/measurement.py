@@ -7,12 +7,12 @@ import numpy as np
 
 from engine.method.sensors.calibration.crossings import Crossing, crowded_edge, find_crossings
 from engine.method.sensors.calibration.edges import Edge, find_edges
-from engine.method.sensors.calibration.evidence import EDGE_MARGIN, EPOCH, Sightings
+from engine.method.sensors.calibration.evidence import EDGE_MARGIN, EPOCH, OPEN_S, Sightings
 from engine.method.sensors.calibration.hand_offs import HandOff, first_stamps, measure_hand_off
 from engine.method.sensors.calibration.headings import find_headings
 from engine.method.sensors.calibration.levels import clocks_from
 from engine.method.sensors.calibration.picture_edges import PictureEdge, find_picture_edges
-from engine.model.records import Records
+from engine.model.records import Ints, Records
 
 _ROUNDED_FT = 10
 _SAME_JUMP_S = 10.0
@@ -53,28 +53,54 @@ def measure(epoch: int, evidence: Sequence[bytes]) -> Measurement:
     if not len(rows) or not rows["measured"][0]:
         return Measurement(headings=headings)
     crossings = find_crossings(seen)
-    hand_offs = [found for nodes in sorted(crossings) if (found := measure_hand_off(rows, nodes, crossings[nodes]))]
-    hand_offs = [_after_jump(rows, one, crossings[one.nodes], hand_offs) for one in hand_offs]
+    end = (epoch + 1) * EPOCH
+    found = (measure_hand_off(rows, nodes, crossings[nodes], end) for nodes in sorted(crossings))
+    hand_offs = [_from_change_point(end, rows, one, crossings[one.nodes]) for one in found if one]
+    hand_offs = [_after_jump(end, rows, one, crossings[one.nodes], hand_offs) for one in hand_offs]
     edges = find_edges(seen, clocks_from(hand_offs), hand_offs)
-    if (hinted := [_with_hint(rows, one, crossings[one.nodes], edges) for one in hand_offs]) != hand_offs:
+    if (hinted := [_with_hint(end, rows, one, crossings[one.nodes], edges) for one in hand_offs]) != hand_offs:
         hand_offs, edges = hinted, find_edges(seen, clocks_from(hinted), hinted)
     newest, corrected = float(rows["end"][0]), bool(rows["corrected"][0])
     return Measurement(hand_offs, edges, headings, _views(epoch, seen), newest, corrected, find_picture_edges(rows))
 
 
-def _after_jump(rows: Records, hand_off: HandOff, crossings: list[Crossing], all_of_them: list[HandOff]) -> HandOff:
+def _after_jump(
+    end: float, rows: Records, hand_off: HandOff, crossings: list[Crossing], all_of_them: list[HandOff]
+) -> HandOff:
     """A clock's jump shows at both edges of its node. Once one tells when it was, the other needs fewer vehicles."""
     since = max(other.since for other in all_of_them if set(other.nodes) & set(hand_off.nodes))
     if since <= hand_off.since + _SAME_JUMP_S:
         return hand_off
     later = [one._replace(starts=one.starts[first_stamps(rows, one.starts) >= since]) for one in crossings]
-    new = measure_hand_off(rows, hand_off.nodes, later)
+    new = measure_hand_off(rows, hand_off.nodes, later, end)
     if new is None or new.late_s is None or abs(new.late_s - (hand_off.late_s or 0.0)) < 2 * _AGREE_S:
         return hand_off
-    return msgspec.structs.replace(new, since=since)
+    return msgspec.structs.replace(new, since=since, before_s=hand_off.late_s)
 
 
-def _with_hint(rows: Records, hand_off: HandOff, crossings: list[Crossing], edges: list[Edge]) -> HandOff:
+def _from_change_point(end: float, rows: Records, hand_off: HandOff, crossings: list[Crossing]) -> HandOff:
+    """A jump shows only some vehicles later. So the later evidence is searched too, for one before the epoch's
+    `end`."""
+    stamps = first_stamps(rows, np.arange(len(rows)))
+
+    def measured_until(time: float) -> HandOff | None:
+        def newest_first(chosen: Ints) -> Ints:
+            chosen = chosen[stamps[chosen] < time]
+            return chosen[np.argsort(-stamps[chosen], kind="stable")]
+
+        own = [one._replace(starts=newest_first(one.starts)) for one in crossings]
+        return measure_hand_off(rows, hand_off.nodes, own, time)
+
+    for horizon in np.arange(end + EPOCH, min(stamps.max(), end + OPEN_S) + EPOCH, EPOCH):
+        later = measured_until(horizon)
+        if later and hand_off.since + _SAME_JUMP_S < later.since < end + _SAME_JUMP_S:
+            hand_off = later
+    if hand_off.since > end - 2 * EPOCH and (earlier := measured_until(hand_off.since)):
+        return msgspec.structs.replace(hand_off, before_s=earlier.late_s)
+    return hand_off
+
+
+def _with_hint(end: float, rows: Records, hand_off: HandOff, crossings: list[Crossing], edges: list[Edge]) -> HandOff:
     """Traffic that goes only one way can hardly tell a clock's error from a camera's at the same place.
 
     But a camera's fault that begins inside a node must also end. It is taken to end here if the clocks then agree.
@@ -86,7 +112,7 @@ def _with_hint(rows: Records, hand_off: HandOff, crossings: list[Crossing], edge
     for middle, border in zip(crossing.middles, crossing.borders, strict=True):
         reach = abs(border - middle) - 2 * EDGE_MARGIN
         step = -sum(edge.ds for edge in own if abs((edge.before + edge.after) / 2 - middle) < reach)
-        other = measure_hand_off(rows, hand_off.nodes, crossings, step) if abs(step) >= _LEAST_HINT else None
+        other = measure_hand_off(rows, hand_off.nodes, crossings, end, step) if abs(step) >= _LEAST_HINT else None
         if other and other.late_s is not None and abs(other.late_s) < abs(best.late_s or 0.0) / 2:
             best = other
     return best

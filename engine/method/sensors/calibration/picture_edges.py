@@ -48,8 +48,7 @@ def find_picture_edges(rows: Records) -> list[PictureEdge]:
             hooks, ends, other_ends = (rows[name][own].astype(float) * outwards for name in names)
             for place in _crowded_places(hooks, ends):
                 passing = (other_ends < place) & (ends > place - _MARGIN)
-                ending = np.count_nonzero(passing & (ends < place + _LONGEST_HOOK)) / max(np.count_nonzero(passing), 1)
-                if ending >= _ENDING:
+                if np.count_nonzero(passing & (ends < place + _LONGEST_HOOK)) >= _ENDING * np.count_nonzero(passing):
                     last = np.count_nonzero(ends >= place + _LONGEST_HOOK) < _BEYOND * np.count_nonzero(passing)
                     edges.append(PictureEdge(direction, outwards, place, bool(last)))
     return edges
