@@ -8,7 +8,7 @@ from pathlib import Path
 import engine
 from engine.method.tracklets.tracklet import METHOD
 
-RECORDED = (3, "f1f58d02aa6d616e")
+RECORDED = (3, "d2bfd69c6307d72e")
 """`METHOD`, and the digest of the parameters that go with it."""
 
 

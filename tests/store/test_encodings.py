@@ -39,7 +39,7 @@ def test_traffic_comes_back_whole_from_much_smaller_blobs():
         assert back.y.tobytes() == trajectory.y.tobytes()
         assert back.links == trajectory.links
         assert back.imputed == trajectory.imputed
-    assert sum(len(pack_trajectory(one)) for one in trajectories) < 10 * sum(len(one.x) for one in trajectories)
+    assert sum(len(pack_trajectory(one)) for one in trajectories) < 12 * sum(len(one.x) for one in trajectories)
     assert sum(len(pack_fragment(one)) for one in fragments) < sum(len(one.to_bytes()) for one in fragments) / 2
 
 

@@ -50,12 +50,15 @@ def add_samples(frames: Records, sources: Records, at: Floats, z: Floats, trust:
     frames.
     """
     for source in sources:
+        begin, stop, usual_trust = source["begin"], source["stop"], 0.0
+        for i in range(begin, stop):
+            usual_trust += trust[i] / (stop - begin)
         for k in range(source["first_frame"], source["stop_frame"]):
             frame = frames[k]
-            frame["fast_variance"], frame["slow_variance"] = source["fast_drift"] ** 2, source["slow_drift"] ** 2
-            frame["offset_variance"], frame["knee"] = source["offset"] ** 2, source["knee"]
-            frame["new_fragment"] = k == source["first_frame"]
-        begin, stop = source["begin"], source["stop"]
+            frame["fast_variance"] = source["fast_drift"] ** 2 / usual_trust
+            frame["slow_variance"] = source["slow_drift"] ** 2 / usual_trust
+            frame["offset_variance"] = source["offset"] ** 2 / usual_trust
+            frame["knee"], frame["new_fragment"] = source["knee"], k == source["first_frame"]
         a_frame = (stop - begin) / (at[stop - 1] - at[begin] + 1)
         lasting = (source["fast_drift"] ** 2 + source["slow_drift"] ** 2) * shared * a_frame
         lasting += source["offset"] ** 2 * (stop - begin)

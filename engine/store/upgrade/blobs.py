@@ -1,6 +1,8 @@
 """Converts the blobs and settings of earlier formats. The migrations call these functions from SQL."""
 
 import json
+import math
+import struct
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +18,9 @@ RENAMED_SETTINGS: dict[str, str | None] = {}
 
 A stored setting that is unknown and not listed here is an error. One that a store lacks takes its default.
 """
+_FORMAT2_PAPER_PRESET = {"cut": "off", "cost": "cone", "lambda1_x": 1.2e-3, "lambda2_x": 1.67e-2, "lambda3_x": 1.67e-7}
+"""Settings that have these values came from `--preset paper`, and must stay the paper's program."""
+_HOOKS_AT = 40
 _SPLIT_REASONS = {
     "the track jumps across the road": "jump_across",
     "the track jumps along the road": "jump_along",
@@ -31,7 +36,16 @@ _FORMAT1_FRAGMENT_FIELDS = """key id length width height direction node coarse_c
 
 def migrated_settings(text: str) -> str:
     named = ((RENAMED_SETTINGS.get(name, name), value) for name, value in dict(json.loads(text)).items())
-    return json.dumps({name: value for name, value in named if name})
+    settings = {name: value for name, value in named if name}
+    if _FORMAT2_PAPER_PRESET.items() <= settings.items():
+        settings |= {"error_model": "off", "extend": "off", "max_braking": 10.0}
+    return json.dumps(settings)
+
+
+def migrated_evidence(format2: bytes) -> bytes:
+    """Calibration's record of a fragment gains its two hooks, as unknown."""
+    data = unseal(format2, "fragment's evidence")
+    return seal(data[:_HOOKS_AT] + struct.pack("=2f", math.nan, math.nan) + data[_HOOKS_AT:])
 
 
 def migrated_piece(format2: bytes) -> bytes:
@@ -90,5 +104,12 @@ def _unless_damaged(convert: Callable[[Any], Any]) -> Callable[[Any], Any]:
 
 SQL_FUNCTIONS = {"sealed": _unless_damaged(seal)} | {
     convert.__name__: _unless_damaged(convert)
-    for convert in (migrated_settings, migrated_piece, migrated_decision, repacked_fragment, repacked_trajectory)
+    for convert in (
+        migrated_settings,
+        migrated_piece,
+        migrated_decision,
+        migrated_evidence,
+        repacked_fragment,
+        repacked_trajectory,
+    )
 }

@@ -87,6 +87,7 @@ _TO_FORMAT_3 = {
     "decisions": TableChange(
         {"tracklet": "track", "error_probability": "doubt", "reason": _REASON_CODE, "data": "migrated_decision(data)"}
     ),
+    "evidence": TableChange({"data": "migrated_evidence(data)"}),
     "held": TableChange({"tracklet": "track"}),
     "outcomes": TableChange({"tracklet": "track", "reason": _REASON_CODE}),
     "redo": TableChange({"thaw": "reopen"}),

@@ -83,7 +83,11 @@ def test_parquet_holds_every_cell_and_the_bounds_of_a_row_group(tmp_path, count,
         no_lists = {column.name: None for column in TABLE_COLUMNS if column.type == "list"}
         series = columns_of(one)
         for row in range(len(one.x)):
-            wanted.append(cells | (no_lists if row else {}) | {name: values[row] for name, values in series.items()})
+            wanted.append(
+                cells
+                | (no_lists if row else {})
+                | {name: None if values is None else values[row] for name, values in series.items()}
+            )
     file = pq.ParquetFile(tmp_path / "out.parquet")
     assert file.read().to_pylist() == wanted
     for name in ("timestamp", "x_position", "direction"):
