@@ -60,7 +60,7 @@ CASES = {
     "deep BSON": (lambda: nested_bson(100_000), 0, "nested too deeply"),
     "years apart": (lambda: as_lines([document(samples=2, timestamp=[1e9, 2e9])]), 0, "the limit is"),
     "rubbish without end": (lambda: GOOD + b"{}" * 5_000_000, 1, "given up after"),
-    "gzip bomb": (lambda: gzip.compress(GOOD) + gzip.compress(b" " * 16 * MIB) * 600, 1, "unpack it yourself"),
+    "gzip bomb": (lambda: gzip.compress(GOOD) + gzip.compress(b" " * 16 * MIB) * 600, 0, "unpack it yourself"),
     "zstd bomb": (lambda: zstandard.compress(b"[") + zstandard.compress(b" " * 16 * MIB) * 600, 0, "200 times"),
     "zip bomb": (lambda: zipped({"a": GOOD}).replace(len(GOOD).to_bytes(4, "little"), b"\0\0\0\x7f"), 0, "200 times"),
     "packed over and over": (lambda: zipped({"a": gzip.compress(gzip.compress(gzip.compress(GOOD)))}), 0, "3 times"),
