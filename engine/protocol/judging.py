@@ -36,14 +36,14 @@ class Measure(NamedTuple):
 _MEASURES = (
     Measure("breaks", "break", "{} of vehicles break in mid-road", "{:.0%}", 0.12, 0.08),
     Measure("flagged", "flagged", "{} of vehicles are flagged", "{:.0%}", 0.35, 0.2),
-    Measure("cuts", "split", "{} of vehicles have a split fragment", "{:.0%}", math.inf, 0.3),
-    Measure("imputed", "", "{} of the trajectories' time is imputed", "{:.0%}", math.inf, 0.3, 2.0),
+    Measure("cuts", "split", "{} of vehicles have a split fragment", "{:.0%}", math.inf, 0.45),
+    Measure("imputed", "", "{} of the trajectories' time is imputed", "{:.0%}", math.inf, 0.45, 2.0),
     Measure("residual_ft", "", "samples lie {} from their trajectories", "{:.1f} ft", 8.0, 3.0),
 )
-"""The limits lie between working and broken: with a deployed tracker's usual errors, up to 7% of a segment's vehicles
-break and 13% are flagged, while wrong clocks make 16% or more break. A jam is no fault, although it is much worse than
-the free flow before it, so what sound input reaches is harmless. Splits are repairs, and the imputed share depends on
-the site's blind spots, so those two have no fixed limit.
+"""The limits lie between working and broken. With a deployed tracker's usual errors, up to 7% of a segment's vehicles
+break, 13% are flagged and 30% split, and a third of the time is imputed, while wrong clocks make 16% or more break. A
+jam is no fault, although it is much worse than the free flow before it, so what sound input reaches is harmless.
+Splits are repairs, and the imputed share depends on the site's blind spots, so those two have no fixed limit.
 """
 
 

@@ -69,7 +69,7 @@ def test_a_trajectory_that_is_imputed_across_a_node_is_flagged(seconds, flags):
 
 
 def test_the_imputed_share_is_judged_against_the_usual():
-    now = Quality(vehicles=100, imputed=0.45)
+    now = Quality(vehicles=100, imputed=0.5)
     assert not list(poor_measures(now, None))
     assert not list(poor_measures(now, Quality(vehicles=1000, imputed=0.35)))
     assert [poor.measure.field for poor in poor_measures(now, Quality(vehicles=1000, imputed=0.1))] == ["imputed"]
