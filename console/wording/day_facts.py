@@ -84,7 +84,7 @@ def handover_text(day: DaySummary) -> str:
         return "Only this summary is left."
     if not day.settled:
         return "Not ready: " + ("input may still come." if day.state == "open" else "it is being revised.")
-    again = f" It has changed {plural(day.revision, 'time')} since it closed." if day.revision else ""
+    again = " It has changed since it closed." if day.revision else ""
     if not is_ready(day):
         return "Final, but not sound." + again
     return ("Ready to hand over; its faults were corrected." if day.faults else "Ready to hand over.") + again

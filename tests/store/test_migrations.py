@@ -27,6 +27,7 @@ from engine.store.schema import FORMAT
 from engine.store.tables.association.tracklets import DECISION_COLUMNS, decision_in
 from engine.store.tables.inputs.fragments import load_fragment
 from engine.store.tables.inputs.settings import general_settings
+from engine.store.tables.results.trajectories import read_trajectories
 from engine.store.upgrade import blobs
 from engine.store.upgrade.migrations import RENAMED_TABLES
 from engine.store.upgrade.views import present_layout
@@ -228,10 +229,23 @@ def test_an_old_store_gets_its_days_from_what_it_holds(killed, stitchboard):
     assert day["trajectories"] == json.loads((killed.parent / "status.json").read_text())["trajectories"]
     assert stitchboard("report", "--store", killed).returncode == 0
     assert format_of(killed) < FORMAT
-    assert f"{day['day']} is complete" in stitchboard("close", "--store", killed).stdout
+    assert "is paused with its input" in stitchboard("close", "--store", killed).stderr
 
 
-def test_a_drained_old_stores_day_is_complete_before_and_after_its_upgrade(format1):
+def test_an_old_stores_day_closes_without_an_engine(format1, stitchboard):
+    with closing(sqlite3.connect(format1 / DATABASE)) as db, db:
+        db.execute("UPDATE segments SET paused = 0")
+    assert "is complete" in stitchboard("close", "--store", format1).stdout
+    with reading(format1) as db:
+        assert all(one.final for one in read_trajectories(db))
+
+
+def test_an_old_stores_finished_day_is_complete_before_and_after_its_upgrade(format1):
+    with closing(sqlite3.connect(format1 / DATABASE)) as db, db:
+        db.executescript(
+            """UPDATE trajectories SET final = 1; UPDATE fragments SET state = 'used' WHERE state IN ('queued', 'open');
+               DELETE FROM stale; DELETE FROM dirty; DELETE FROM redo"""
+        )
     for _ in range(2):
         with reading(format1) as db:
             calendar = Calendar(db, time.time())

@@ -77,6 +77,8 @@ class Days:
         self._unrecorded = {day for day, row in self.rows.items() if row.settled} - recorded_days(db)
         """The days that an earlier release completed, until their recordings are stored."""
         self._noted_changes = db.total_changes
+        self._running = self._running_reruns()
+        """As of the last transaction, since a re-run may end in the one that writes its trajectories."""
         self._fragment, self._seq = last_fragment(db), last_change(db)
         self._zone_name = segments.general.time_zone
         self._pruned_before: float = get_meta(db, "pruned_before", -math.inf)
@@ -88,7 +90,7 @@ class Days:
             self._note_trajectories()
             self._note_zone()
             self._note_pruning()
-            self._noted_changes = self._db.total_changes
+            self._noted_changes, self._running = self._db.total_changes, self._running_reruns()
 
     def request_closing(self, name: str | None, who: str) -> list[str]:
         """Have a day closed once its work is done, or with no name every open one. Returns the days that are meant."""
@@ -226,14 +228,17 @@ class Days:
 
     def _orders_about(self, row: DayRow) -> Iterator[Cause]:
         """The re-run that is under way in a closed day, and the corrections to it since it closed."""
-        for rerun in self._reruns.active:
-            if rerun.state != "waiting" and self._covers(rerun, row.day):
+        for rerun in (self._running | self._running_reruns()).values():
+            if self._covers(rerun, row.day):
                 yield Cause("re-run", f"re-run {rerun.id} of {', '.join(rerun.segments) or 'all segments'}", rerun.who)
         start, end = self._bounds(row.day)
         for one in load_corrections(self._db):
             given_at = one.made_at if one.undone_at is None else one.undone_at
             if start - _NEARBY_S <= one.time <= end + _NEARBY_S and given_at >= (row.closed_at or 0.0):
                 yield Cause("correction", one.headline, one.undone_by or one.who)
+
+    def _running_reruns(self) -> dict[int, Rerun]:
+        return {rerun.id: rerun for rerun in self._reruns.active if rerun.state != "waiting"}
 
     def _covers(self, rerun: Rerun, day: str) -> bool:
         start, end = self._bounds(day)
