@@ -20,7 +20,8 @@ _TEMPORARY_ENDS = (
     *(".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".download"),
     *(".swp", ".swx", ".lock", "~", "#"),
 )
-_DUMP_ENDS = (".metadata.json", ".metadata.json.gz")
+_DUMP_ENDS = (".metadata.json", ".metadata.json.gz", ".manifest")
+"""What describes the file beside it: the metadata of a dump, or the manifest of a day."""
 _MARKER_STARTS = ("_started_", "_committed_")
 _MARKERS = ("_success", "_metadata", "_common_metadata", "_temporary", "_spark_metadata", "_delta_log")
 """What Spark, Dask and similar programs leave beside the data."""

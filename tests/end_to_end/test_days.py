@@ -3,6 +3,7 @@
 import hashlib
 import json
 
+from engine.io.input_files import input_files
 from engine.io.writers.writing import write_fragments
 from tests.live.days.week import FIRST, SECOND, THIRD, traffic
 from tests.live.rig import changed
@@ -49,6 +50,7 @@ def test_days_are_handed_over_and_revised(feed, watch, tmp_path):
     }
     assert news == {(FIRST, "complete"), (FIRST, "revised"), (SECOND, "missing"), (THIRD, "complete")}
 
+    assert [file.suffix for file in input_files([out])] == [".json", ".json"]
     engine.command("export", "--day", FIRST, "--out", tmp_path / "first.json")
     assert manifest_of(tmp_path / "first.json", 1)["trajectories"] == 60
     assert "20 late fragments from late.json" in engine.command("report", FIRST)
