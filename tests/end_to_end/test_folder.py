@@ -17,7 +17,7 @@ def test_shuffled_files_a_late_node_and_kills(road, feed, watch, tmp_path, seed,
     deliver_with_kills(engine, road.files, lambda name: road.deliver(feed, [name]), random.Random(seed))
     engine.drain()
     assert_same(engine.export(), road.run())
-    assert [json.loads(path.read_text()) for path in days.iterdir()] == [engine.export()]
+    assert [json.loads(path.read_text()) for path in days.glob("*.json")] == [engine.export()]
     counts = json.loads(engine.command("status", "--json"))["fragments"]
     assert [counts[name] for name in ("received", "duplicate", "queued", "open")] == [len(road.fragments), 0, 0, 0]
 
