@@ -1,6 +1,7 @@
 """The commands that look at an engine and give it orders."""
 
 import json
+import re
 import sys
 import time
 from typing import Annotated
@@ -59,21 +60,36 @@ def rerun(
     segments: Segments = None,
     since: From = None,
     until: To = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="A setting for this stretch alone. Repeatable."),
+    ] = None,
+    undo: Annotated[
+        bool, typer.Option("--undo", help="Take back the last re-run, or with --undo ID that one.")
+    ] = False,
     wait: Annotated[bool, typer.Option("--wait", help="Return once the new trajectories are in the store.")] = False,
     cancel: Annotated[bool, typer.Option("--cancel", help="Stop the re-runs that are under way.")] = False,
     store: Store = DEFAULT_STORE,
 ) -> None:
     """Reprocess segments with their present settings, beside the live work. No range means everything stored."""
-    if cancel and (segments or since or until or wait):
-        raise SettingError("--cancel stops every re-run, and takes no segments, range or --wait")
+    if cancel and (segments or since or until or wait or assignments or undo):
+        raise SettingError("--cancel stops every re-run, and takes no segments, range, --set, --undo or --wait")
+    number = " ".join(segments or ())
+    if undo and (since or until or assignments or not re.fullmatch(r"[0-9]{0,15}", number)):
+        raise SettingError("--undo takes a re-run's number or nothing, and no segments, range or --set")
+    changes = parse_assignments(assignments or ())
     with reading(store) as db:
         start, end = time_range(db, since, until)
     with Client(store, timeout=None) as client:
         if cancel:
             _say(client.cancel_rerun())
             return
-        started = client.rerun(segments or (), start, end)
-        _say(f"re-run {started.id} covers {started.total:,} fragments")
+        if undo:
+            started = client.undo_rerun(int(number) if number else None)
+        else:
+            started = client.rerun(segments or (), start, end, changes)
+        undoes = f" undoes re-run {started.undoes}, and" if undo else ""
+        _say(f"re-run {started.id}{undoes} covers {started.total:,} fragments")
         if wait:
             ended = _follow(client, started)
             if ended.state == "cancelled":

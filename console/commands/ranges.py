@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from engine.model.errors import SettingError
-from engine.model.times import TIME_FORMS, parse_time, zone_named
+from engine.model.times import TIME_FORMS, parse_range, zone_named
 from engine.store.database import Database
 from engine.store.reports.listings import segment_numbers
 from engine.store.reports.status import store_clock
@@ -22,8 +22,7 @@ To = Annotated[str | None, typer.Option("--to", metavar="TIME", help="The range'
 
 def time_range(db: Database, since: str | None, until: str | None) -> tuple[float | None, float | None]:
     zone = zone_named(general_settings(db).time_zone)
-    newest = store_clock(db)
-    start, end = (None if text is None else parse_time(text, zone, newest) for text in (since, until))
+    start, end = parse_range(since, until, zone, store_clock(db))
     if start is not None and end is not None and start > end:
         raise SettingError("--from is later than --to")
     return start, end

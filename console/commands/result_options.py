@@ -17,7 +17,7 @@ from console.commands.scene_options import counted, told_problems
 from engine.io.readers.options import ReadOptions
 from engine.model.errors import InputError, SettingError
 from engine.model.text import printable
-from engine.model.times import clock_text, is_zone, parse_time, zone_named
+from engine.model.times import clock_text, is_zone, parse_range, zone_named
 from engine.protocol.pictures import Box
 from engine.store.database import Database, reading
 from engine.store.reports.status import store_clock
@@ -100,10 +100,8 @@ def chosen_traffic(selection: Selection, out: Path | None) -> Iterator[Chosen]:
 
 
 def _times(selection: Selection, zone: tzinfo, newest: float | None) -> tuple[float, float]:
-    since, until = selection.since, selection.until
-    return parse_time(since, zone, newest) if since else -math.inf, parse_time(
-        until, zone, newest
-    ) if until else math.inf
+    start, end = parse_range(selection.since or None, selection.until or None, zone, newest)
+    return -math.inf if start is None else start, math.inf if end is None else end
 
 
 def _stretch(text: str | None) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from console.plots.axes import cell_of, clock_ticks, label_row, number_ticks
 from console.style.look import Look
 
 GUTTER = 7
-Stroke = Literal["solid", "thin", "points"]
+Stroke = Literal["solid", "thin", "points", "band"]
 _QUADRANTS = " ▘▝▀▖▌▞▛▗▚▐▜▄▙▟█"
 """By bits: 1 upper left, 2 upper right, 4 lower left, 8 lower right."""
 _THIN = "'-."
@@ -28,6 +28,15 @@ class Curve(NamedTuple):
     role: str = "primary"
     stroke: Stroke = "solid"
     label: str = ""
+    margins: Sequence[float] = ()
+    """How far a `band` reaches to either side of each value."""
+
+    def edges(self) -> list["Curve"]:
+        """A band's upper and lower edge, or else the curve itself."""
+        if self.stroke != "band":
+            return [self]
+        pairs = list(zip(self.values, self.margins, strict=True))
+        return [self._replace(values=[value + side * margin for value, margin in pairs]) for side in (1, -1)]
 
 
 class _Frame(NamedTuple):
@@ -75,7 +84,7 @@ def chart_lines(
     Times read as a clock if there is a `zone`, and otherwise as numbers. The axis covers the curves and any `span`.
     A `value_span` must hold all the values.
     """
-    values = [value for curve in curves for value in curve.values if math.isfinite(value)]
+    values = [value for curve in curves for edge in curve.edges() for value in edge.values if math.isfinite(value)]
     columns, rows = width - GUTTER, height - time_axis
     if not values or columns < 1 or rows < 1:
         return []
@@ -104,6 +113,11 @@ def chart_lines(
 
 
 def _characters(curve: Curve, frame: _Frame, look: Look) -> dict[tuple[int, int], str]:
+    if curve.stroke == "band":
+        upper, lower = (sorted(frame.line(edge, 1, 1)) for edge in curve.edges())
+        tops, bottoms = dict(reversed(upper)), dict(lower)
+        cells = ((column, row) for column, top in tops.items() for row in range(top, bottoms.get(column, top) + 1))
+        return dict.fromkeys(cells, marker("band", look))
     if curve.stroke == "points":
         return {point: marker("points", look) for point in frame.points(curve, 1, 1) if point}
     if curve.stroke == "thin":
@@ -119,7 +133,7 @@ def _characters(curve: Curve, frame: _Frame, look: Look) -> dict[tuple[int, int]
 
 def marker(stroke: Stroke, look: Look) -> str:
     """The character that stands for a stroke in a legend."""
-    return {"solid": "*▄", "thin": "--", "points": "o•"}[stroke][not look.ascii_only]
+    return {"solid": "*▄", "thin": "--", "points": "o•", "band": ":░"}[stroke][not look.ascii_only]
 
 
 def _line(label: str, cells: list[tuple[str, Style | None]], look: Look) -> list[Segment]:

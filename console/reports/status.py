@@ -54,10 +54,17 @@ def rerun_outcome(rerun: Rerun) -> str:
     before, after = rerun.before, rerun.after
     if rerun.state != "done" or not before or not after:
         return f"re-run {_progress(rerun)}"
+    motion = ""
+    if before.rms_acceleration is not None and after.rms_acceleration is not None:
+        motion = (
+            f", rms acceleration {before.rms_acceleration:.2f} -> {after.rms_acceleration:.2f} ft/s2, "
+            f"flagged {before.flagged:,} -> {after.flagged:,}"
+        )
     return (
         f"re-run {rerun.id} done: trajectories {before.trajectories:,} -> {after.trajectories:,}, "
         f"merge ratio {before.merge_ratio:.2f} -> {after.merge_ratio:.2f}, "
         f"x residual {before.x_score:.2f} -> {after.x_score:.2f} ft, y {before.y_score:.2f} -> {after.y_score:.2f} ft"
+        f"{motion}"
     )
 
 

@@ -50,7 +50,8 @@ class TrajectoryScreen(LiveScreen):
     A * marks a piece of a fragment that was split. Select it to read why, and what became of the rest.
 
     In the charts the selected fragment is highlighted, and a thin line is an imputed stretch, which no camera saw.
-    The residuals are the samples' distances from the trajectory along the road. Time is in seconds from its start.
+    The shaded band is two standard deviations of the error to either side. The residuals are the samples' distances
+    from the trajectory along the road. Time is in seconds from its start.
     """
     DEFAULT_CSS = """
     TrajectoryScreen {
@@ -133,6 +134,7 @@ class TrajectoryScreen(LiveScreen):
         facts = [
             *(f"! {flag}" for flag in one.flags.split()),
             *["corrected"] * detail.corrected,
+            *([f"settings {detail.settings_id}"] if detail.settings_id else []),
             f"{phrases.moment(one.start, self.zone)} for {span_text(one.end - one.start)}",
             f"{unseen}, longest {span_text(max(imputed))}" if imputed else "nothing imputed",
             f"{plural(detail.outliers, 'outlier')} in {plural(detail.samples, 'sample')}",
@@ -155,8 +157,8 @@ class TrajectoryScreen(LiveScreen):
     def on_lazy_table_highlighted(self) -> None:
         if detail := self.detail:
             self._splits.update(printable("; ".join(detail.pieces[self.table.cursor].splits) or "not split", 600))
-            for chart, values in ((self.speed, detail.speed), (self._along, detail.x), (self._across, detail.y)):
-                chart.show(_curves(detail, values, self.table.cursor, labelled=chart is not self._across))
+            for chart, name in ((self.speed, "speed"), (self._along, "x"), (self._across, "y")):
+                chart.show(_curves(detail, name, self.table.cursor, labelled=chart is not self._across))
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         return action != "charts" or self._short
@@ -213,7 +215,8 @@ def _row(detail: TrajectoryDetail, index: int) -> Row:
     return Row(cells, "warning" if weak else "foreground")
 
 
-def _curves(detail: TrajectoryDetail, values: list[float], selected: int, *, labelled: bool) -> list[Curve]:
+def _curves(detail: TrajectoryDetail, name: str, selected: int, *, labelled: bool) -> list[Curve]:
+    values, margins = getattr(detail, name), [2 * sigma for sigma in detail.sigmas.get(name, ())]
     times, piece, start = detail.times, detail.pieces[selected], detail.listed.start
     unseen = [any(first <= time <= last for first, last in detail.imputed) for time in times]
     chosen = [piece.start <= start + time <= piece.end for time in times]
@@ -222,6 +225,7 @@ def _curves(detail: TrajectoryDetail, values: list[float], selected: int, *, lab
         return [value if shown else nan for value, shown in zip(values, mask, strict=True)]
 
     return [
+        *([Curve(times, values, "muted", "band", "2 sd", margins)] if margins else []),
         Curve(times, where([not hidden for hidden in unseen])),
         Curve(times, where([own and not hidden for own, hidden in zip(chosen, unseen, strict=True)]), "accent"),
         Curve(times, where(unseen), "warning", "thin", "imputed" * (labelled and any(unseen))),

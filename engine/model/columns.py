@@ -166,6 +166,8 @@ COLUMNS = (
            lambda t: t.y_sigma, per_sample=True, nullable=True, read_back=True),
     Column("speed_sigma", "float64", "ft/s", "Standard deviation of the error of the speed",
            lambda t: t.speed_sigma, per_sample=True, nullable=True, read_back=True),
+    Column("settings_id", "string", "", "Digest of the settings that made it; of each in turn, joined by `+`",
+           lambda t: t.settings_id, nullable=True),
 )
 # fmt: on
 

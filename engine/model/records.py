@@ -336,6 +336,8 @@ class Trajectory:
     y_sigma: Floats | None = None
     speed_sigma: Floats | None = None
     """For each sample, the standard deviation of its error. None if an earlier release made the trajectory."""
+    settings_id: str | None = None
+    """The digest of its settings; of each in turn, joined by `+`, if they change along it. None likewise."""
 
     @property
     def timestamp(self) -> Floats:

@@ -13,6 +13,7 @@ FIRST_TIME, LAST_TIME = -6e10, 2.5e11
 """Epoch seconds in the years 68 and 9892. Every time between them has a date in every zone."""
 TIME_FORMS = "epoch seconds, 2022-11-21T06:30, a clock time such as 06:30 on the newest day, or an age such as 10m"
 _AGE = re.compile(r"-?(\d+(?:\.\d+)?) ?(s|m|min|h|d)")
+_CLOCK = re.compile(r"\d\d?:[\d:.]+([-+][\d:]+|Z)?")
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
@@ -97,7 +98,7 @@ def parse_time(text: str, zone: tzinfo, newest: float | None) -> float:
             moment = (newest or 0.0) - float(age[1]) * _SECONDS[age[2]]
         elif re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", text):
             moment = float(text)
-        elif re.fullmatch(r"\d\d?:[\d:.]+([-+][\d:]+|Z)?", text):
+        elif _CLOCK.fullmatch(text):
             day = moment_of(newest or 0.0, zone).date()
             moment = _timestamp(datetime.combine(day, time.fromisoformat(text if text[1] != ":" else f"0{text}")), zone)
         else:
@@ -107,3 +108,14 @@ def parse_time(text: str, zone: tzinfo, newest: float | None) -> float:
     if not abs(moment) < LAST_TIME:
         raise SettingError(f"{printable(text, 60)!r} is not a time; give {TIME_FORMS}")
     return moment
+
+
+def parse_range(
+    since: str | None, until: str | None, zone: tzinfo, newest: float | None
+) -> tuple[float | None, float | None]:
+    """Both ends, either of which may be open. An end that is only a clock time is on the day that the start names."""
+    start = None if since is None else parse_time(since, zone, newest)
+    if until is None:
+        return start, None
+    same_day = since is not None and not _AGE.fullmatch(since.strip()) and _CLOCK.fullmatch(until.strip())
+    return start, parse_time(until, zone, start if same_day else newest)

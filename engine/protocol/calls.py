@@ -67,6 +67,15 @@ class StartRerun(_Request, tag="rerun"):
     segments: list[str] = []
     start: _Time | None = None
     end: _Time | None = None
+    changes: dict[str, Any] = {}
+    """Settings for this stretch alone."""
+
+
+class UndoRerun(_Request, tag="undo_rerun"):
+    """Gives the `Rerun` that takes another back."""
+
+    id: _Number | None = None
+    """None is the last that can be undone."""
 
 
 class GetRerun(_Request, tag="rerun_status"):
@@ -144,7 +153,9 @@ class Undo(_Request):
 
 Correct: TypeAlias = Split | Join | Drop | Judge | Undo
 """Each gives the correction's number once it is logged. `AskProgress` follows the work from there."""
-Order: TypeAlias = Pause | Resume | Set | StartRerun | CancelRerun | Prune | Close | Mute | Unmute | Stop | Correct
+Order: TypeAlias = (
+    Pause | Resume | Set | StartRerun | UndoRerun | CancelRerun | Prune | Close | Mute | Unmute | Stop | Correct
+)
 """The requests that change something. Unless it says otherwise, each gives a sentence on what was done."""
 Request: TypeAlias = GetStatus | Subscribe | View | GetRerun | Order
 

@@ -238,6 +238,9 @@ class TrajectoryDetail(Struct):
     y: list[float]
     speed: list[float]
     corrected: bool = False
+    sigmas: dict[str, list[float]] = {}
+    """The standard deviations of `x`, `y` and `speed`. There are none if an earlier release made the trajectory."""
+    settings_id: str | None = None
 
 
 class AskTrajectoryDetail(Question[TrajectoryDetail], frozen=True):

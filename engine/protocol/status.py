@@ -237,6 +237,10 @@ class Figures(Struct):
     x_score: float = 0.0
     y_score: float = 0.0
     outlier_share: float = 0.0
+    flagged: int | None = None
+    rms_acceleration: float | None = None
+    hard_braking: float | None = None
+    """In ft/s², the braking that a hundredth of the driving time passes. Only a re-run's figures have these three."""
 
 
 class Rerun(Struct, kw_only=True):
@@ -254,6 +258,12 @@ class Rerun(Struct, kw_only=True):
     finished_at: float | None = None
     before: Figures | None = None
     after: Figures | None = None
+    changes: dict[str, Any] = {}
+    """The settings that hold for its stretch alone."""
+    undoes: int | None = None
+    """The re-run that it takes back."""
+    undoable: bool = False
+    """False for an undoing, for what has been undone, and for an earlier release's, which kept no way back."""
 
     @property
     def active(self) -> bool:

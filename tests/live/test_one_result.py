@@ -165,10 +165,18 @@ class Engine(RuleBasedStateMachine):
     def set(self, changes, pick):
         self.rig.order(orders.change_settings, changes, self.segment(pick))
 
-    @rule(pick=_SOME, start=_TIME, end=_TIME)
-    def rerun(self, pick, start, end):
+    @rule(pick=_SOME, start=_TIME, end=_TIME, changes=st.none() | st.sampled_from(CHANGES))
+    def rerun(self, pick, start, end, changes):
         start, end = sorted([start, end]) if start and end else (start, end)
-        self.rig.order(orders.rerun, self.segment(pick), start, end)
+        with suppress(SettingError):  # Settings of its own need some traffic before the range's end.
+            self.rig.order(orders.rerun, self.segment(pick), start, end, changes=changes)
+        self.rig.tend()
+
+    @precondition(lambda self: self.rig.status.reruns)
+    @rule(number=st.none() | st.integers(1, 3))
+    def undo_a_rerun(self, number):
+        with suppress(SettingError):
+            self.rig.order(orders.undo_rerun, number)
         self.rig.tend()
 
     @precondition(lambda self: self.rig.core.reruns.active)

@@ -41,6 +41,29 @@ def test_set_applies_from_where_the_segment_has_worked_up_to(rig):
     assert settings_in_force(rig.db).lambda2_x != 5
 
 
+@pytest.mark.parametrize("changes", [{"lambda2": 5}, {"cost": "distance"}])
+def test_settings_for_one_stretch_stay_there_and_are_undone_exactly(rig, monkeypatch, changes):
+    monkeypatch.setattr(reruns, "CHUNK_FRAGMENTS", 30)
+    rig.deliver(traffic())
+    rig.drain()
+    before = rig.trajectories
+    (usual,) = {one.settings_id for one in before}
+    rig.order(orders.rerun, (), START + 20, START + 25, changes={"lambda3": 2})
+    rig.settle()
+    first_trial = rig.trajectories
+    rig.order(orders.rerun, (), START + 15, None, changes=changes)  # It hides the first.
+    rig.settle()
+    assert any(one.settings_id.startswith(f"{usual}+") for one in rig.trajectories)
+    assert settings_in_force(rig.db, rig.status.segments[0].name, START + DAY) == settings_in_force(rig.db)
+    assert rig.status.reruns[-1].after.rms_acceleration > 0
+    for wanted in (first_trial, before):
+        rig.order(orders.undo_rerun, None)
+        rig.settle()
+        assert_same(rig.trajectories, wanted)
+    with pytest.raises(SettingError, match="no re-run to undo"):
+        rig.order(orders.undo_rerun, None)
+
+
 def test_a_change_of_lambda_solves_again_without_linking_and_twice_changes_nothing(rig):
     late, *fragments = traffic()
     rig.deliver(fragments)

@@ -12,8 +12,9 @@ from console.widgets.live.overview_lines import EVENT_MARKS
 from console.wording import phrases
 from console.wording.events import event_text
 from console.wording.road_facts import quality_text, share
+from engine.model.settings import Settings
 from engine.model.settings.fields import value_text
-from engine.model.settings.model import SPECS, STAGES
+from engine.model.settings.model import SPECS, STAGES, assignments_text, settings_id
 from engine.protocol.questions import (
     AskDays,
     AskEvents,
@@ -22,6 +23,7 @@ from engine.protocol.questions import (
     AskTrajectories,
     SettingsRecord,
 )
+from engine.protocol.status import Status
 
 Cell: TypeAlias = tuple[Any, str]
 """What it sorts by, and what it shows."""
@@ -80,6 +82,7 @@ def _trajectories(connection: Connection, segment: str | None, limit: int) -> It
 
 def _settings(connection: Connection, segment: str | None, _limit: int) -> Iterator[ListedRow]:
     record, status = connection.ask(AskSettings(segment)), connection.reading.status
+    yield from _timeline(record, status)
     stages = ("rectification", "association", "service")
     for name in sorted(record.present.keys() & SPECS.keys(), key=lambda n: (stages.index(STAGES[n]), n)):
         spec = SPECS[name]
@@ -89,6 +92,19 @@ def _settings(connection: Connection, segment: str | None, _limit: int) -> Itera
         past = "" if STAGES[name] == "service" else _past(name, record, phrases.zone_of(status), status.clock)
         cells = [_text(name), _text(value or "none"), _text(spec.unit), _text(f"{unusual} · {doc}" if unusual else doc)]
         yield ListedRow(cells, past or doc, "primary" if unusual else "foreground")
+
+
+def _timeline(record: SettingsRecord, status: Status) -> Iterator[ListedRow]:
+    """A row for each `settings_id`: when it was in force, and how it differs from the present settings."""
+    periods: dict[Settings, list[str]] = {}
+    for start, end, rerun, values in record.timeline:
+        when = phrases.stretch(start, end, phrases.zone_of(status), status.clock) if periods else "from the start"
+        periods.setdefault(Settings().updated(values), []).append(when + " (re-run)" * rerun)
+    present = Settings().updated(record.present)
+    for settings, whens in (periods or {present: ["now"]}).items():
+        own = {n: v for n, v in settings.to_dict().items() if STAGES[n] != "service" and v != record.present[n]}
+        text = f"{'; '.join(whens[-4:])}: {assignments_text(own) or 'as below'}"
+        yield ListedRow([_text("settings_id"), _text(settings_id(settings)), _text(""), _text(text)], text, "accent")
 
 
 def _past(name: str, record: SettingsRecord, zone: tzinfo, today: float | None) -> str:

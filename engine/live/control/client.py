@@ -75,8 +75,17 @@ class Client:
     def set(self, changes: Mapping[str, object], segments: Sequence[str] = ()) -> str:
         return self.call(protocol.Set(dict(changes), list(segments)), str)
 
-    def rerun(self, segments: Sequence[str] = (), start: float | None = None, end: float | None = None) -> Rerun:
-        return self.call(protocol.StartRerun(list(segments), start, end), Rerun)
+    def rerun(
+        self,
+        segments: Sequence[str] = (),
+        start: float | None = None,
+        end: float | None = None,
+        changes: Mapping[str, object] | None = None,
+    ) -> Rerun:
+        return self.call(protocol.StartRerun(list(segments), start, end, dict(changes or {})), Rerun)
+
+    def undo_rerun(self, number: int | None = None) -> Rerun:
+        return self.call(protocol.UndoRerun(number), Rerun)
 
     def rerun_status(self, number: int) -> Rerun:
         return self.call(protocol.GetRerun(number), Rerun)

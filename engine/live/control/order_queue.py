@@ -80,7 +80,9 @@ def apply_order(core: Core, order: Order, who: str) -> object:
         case protocol.Set():
             return orders.change_settings(core, order.changes, order.segments, who)
         case protocol.StartRerun():
-            return orders.rerun(core, order.segments, order.start, order.end, who)
+            return orders.rerun(core, order.segments, order.start, order.end, who, order.changes)
+        case protocol.UndoRerun():
+            return orders.undo_rerun(core, order.id, who)
         case protocol.CancelRerun():
             return orders.cancel(core, order.id, who)
         case protocol.Prune():

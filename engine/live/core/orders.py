@@ -7,8 +7,7 @@ from datetime import date, timedelta
 from engine.live.core.core import Core
 from engine.live.core.segments import Segment
 from engine.model.errors import SettingError, StitchboardError
-from engine.model.settings.fields import value_text
-from engine.model.settings.model import STAGES, checked
+from engine.model.settings.model import STAGES, assignments_text, checked
 from engine.model.settings.timeline import Rule
 from engine.model.text import plural, printable
 from engine.model.times import FIRST_TIME, clock_text, day_of, day_start, zone_named
@@ -46,7 +45,7 @@ def change_settings(core: Core, changes: Mapping[str, object], names: Sequence[s
     values = checked(changes)
     if not values:
         raise SettingError("name a setting to change, as in lambda2=5")
-    general = [name for name in values if STAGES[name] == "service" or name == "segment_edges"]
+    general = _engine_wide(values)
     if names and general:
         raise SettingError(f"{general[0]} holds for the whole engine, and cannot be set for one segment")
     segments = core.segments
@@ -62,18 +61,40 @@ def change_settings(core: Core, changes: Mapping[str, object], names: Sequence[s
             segments.save(segment)
             segments.add_rule(segment, rule)
             core.preparation.reapply(segment, *rule[:3])  # For fragments with a time far ahead.
-    assignments = ", ".join(f"{name}={value_text(value)}" for name, value in values.items())
-    return _logged(core, f"set {assignments} for {_listed(names, list(wanted))}", names, who)
+    return _logged(core, f"set {assignments_text(values)} for {_listed(names, list(wanted))}", names, who)
 
 
-def rerun(core: Core, names: Sequence[str], start: float | None, end: float | None, who: str) -> Rerun:
-    chosen = _chosen(core, names)
+def rerun(
+    core: Core,
+    names: Sequence[str],
+    start: float | None,
+    end: float | None,
+    who: str,
+    changes: Mapping[str, object] | None = None,
+) -> Rerun:
+    """With `changes`, a range without an end stops at the newest input, so that the live settings stay as they are."""
+    chosen, values = _chosen(core, names), checked(changes or {})
+    if general := _engine_wide(values):
+        raise SettingError(f"{general[0]} holds for the whole engine, and cannot be set for one stretch")
+    for segment in chosen:
+        core.segments.settings(segment.settings).updated(values)  # Refuses values that conflict.
+    if values and end is None:
+        end = max((segment.newest for segment in chosen if segment.newest is not None), default=None)
+        if end is None:
+            raise SettingError("there is no traffic yet to try settings on")
     if start is not None and end is not None and start > end:
         raise SettingError("the range ends before it begins")
-    started = core.reruns.request([segment.name for segment in chosen] if names else [], start, end, who)
+    started = core.reruns.request([segment.name for segment in chosen] if names else [], start, end, who, values)
     zone = zone_named(core.segments.general.time_zone)
     times = [f" {word} {clock_text(time, zone)}" for word, time in (("from", start), ("to", end)) if time is not None]
-    _logged(core, f"re-run {started.id} of {_listed(names, chosen)}{''.join(times)}", names, who)
+    own = f" with {assignments_text(values)}" if values else ""
+    _logged(core, f"re-run {started.id} of {_listed(names, chosen)}{''.join(times)}{own}", names, who)
+    return started
+
+
+def undo_rerun(core: Core, number: int | None, who: str) -> Rerun:
+    started = core.reruns.undo(number, who)
+    _logged(core, f"re-run {started.id} undoes re-run {started.undoes}", started.segments, who)
     return started
 
 
@@ -143,6 +164,10 @@ def _prunable_until(core: Core, day: date) -> tuple[float, str]:
 def _begin_pruning(core: Core, until: float) -> None:
     if until > FIRST_TIME:
         core.pruning.begin(until, min([last_change(core.db), *core.pruning.outputs.values()]))
+
+
+def _engine_wide(values: Mapping[str, object]) -> list[str]:
+    return [name for name in values if STAGES[name] == "service" or name == "segment_edges"]
 
 
 def _chosen(core: Core, names: Sequence[str]) -> list[Segment]:

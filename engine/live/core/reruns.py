@@ -1,11 +1,12 @@
 """Re-runs: each goes through its range in order of end time, a chunk at a time, and gives it the present settings.
 
 Its rule in the timeline grows with each chunk. So at every moment, and after a cancellation, each fragment has the
-settings that the timeline says, whenever it arrived.
+settings that the timeline says, whenever it arrived. An undoing shrinks that rule in the same way.
 """
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from engine.live.core.journal import Journal
 from engine.live.core.link_stage import Linker
@@ -14,7 +15,7 @@ from engine.live.core.segments import Segment, Segments
 from engine.method.tracklets.tracklet import WINDOW
 from engine.model.errors import SettingError
 from engine.model.settings.timeline import Rule
-from engine.protocol.status import Rerun
+from engine.protocol.status import Figures, Rerun
 from engine.store.database import Database
 from engine.store.tables.association.work import (
     any_dirty_entry_through,
@@ -24,16 +25,18 @@ from engine.store.tables.association.work import (
 )
 from engine.store.tables.inputs.calibration import rerun_awaits_epochs
 from engine.store.tables.inputs.fragments import count_fragments, nth_end
+from engine.store.tables.inputs.settings import save_settings
 from engine.store.tables.operations.reruns import (
     RerunProgress,
     active_reruns,
     add_rerun,
+    last_undoable,
     load_progress,
     load_rerun,
     save_progress,
     save_rerun,
 )
-from engine.store.tables.results.figures import figures
+from engine.store.tables.results.figures import figures_with_motion
 from engine.store.tables.results.overlaps import any_unchecked
 from engine.store.tables.results.trajectories import last_change
 
@@ -87,11 +90,35 @@ class Reruns:
         """The re-run whose turn has come, until it begins."""
         return self.active[0] if self.active and self.active[0].state == "waiting" else None
 
-    def request(self, segments: Sequence[str], start: float | None, end: float | None, who: str) -> Rerun:
+    def request(
+        self, segments: Sequence[str], start: float | None, end: float | None, who: str, changes: Mapping[str, Any]
+    ) -> Rerun:
+        """`changes` go over each segment's present settings, for this stretch alone."""
+        return self._queue(segments, start, end, who, changes=dict(changes), undoable=True)
+
+    def undo(self, number: int | None, who: str) -> Rerun:
+        """Queue the undoing of a re-run, by default of the last."""
+        undone = load_rerun(self._db, last_undoable(self._db) if number is None else number)
+        if undone.undoes is not None:
+            raise SettingError(f"re-run {undone.id} is itself an undoing; order re-run {undone.undoes} anew instead")
+        if not undone.undoable:
+            raise SettingError(f"re-run {undone.id} is undone already, never began, or was made by an earlier release")
+        undoing = self._queue(undone.segments, undone.start, undone.end, who, undoes=undone.id)
+        self._set_undoable(undone.id, undoable=False)
+        return undoing
+
+    def _set_undoable(self, number: int, *, undoable: bool) -> None:
+        rerun = next((one for one in self.active if one.id == number), None) or load_rerun(self._db, number)
+        rerun.undoable = undoable
+        save_rerun(self._db, rerun)
+
+    def _queue(self, segments: Sequence[str], start: float | None, end: float | None, who: str, **more: Any) -> Rerun:
         if len(self.active) >= MOST_WAITING:
             raise SettingError(f"{MOST_WAITING} re-runs are waiting already; let them finish, or cancel them")
         number = add_rerun(self._db)
-        rerun = Rerun(id=number, segments=list(segments), start=start, end=end, who=who, requested_at=self._journal.now)
+        rerun = Rerun(
+            id=number, segments=list(segments), start=start, end=end, who=who, requested_at=self._journal.now, **more
+        )
         since, until = _range(rerun)
         for segment in self._chosen(rerun):
             rerun.total += count_fragments(self._db, segment.id, (since, until + segment.longest), until)
@@ -140,18 +167,24 @@ class Reruns:
         self._written = min(self._written, last_change(self._db))
         if any_unchecked(self._db, self._written):
             return False
-        rerun.after = figures(self._db, [segment.id for segment in self._chosen(rerun)], *_range(rerun))
+        rerun.after = self._figures(rerun)
         self._close(rerun, cancelled=self._cursor < math.inf)
         return True
 
     def _begin(self, rerun: Rerun) -> None:
         self._cursor, self._covered, self._last_entry, self._written = -math.inf, 0, None, math.inf
         self._horizon = self._worked_to()
-        chosen = self._chosen(rerun)
-        rerun.state = "running"
-        rerun.before = figures(self._db, [segment.id for segment in chosen], *_range(rerun))
-        for segment in chosen:
-            self._segments.add_rule(segment, Rule(*_range(rerun), -math.inf, segment.settings), rerun.id)
+        ruled = self._chosen(rerun) if rerun.undoes is None else []
+        try:
+            wanted = {segment: self._segments.settings(segment.settings).updated(rerun.changes) for segment in ruled}
+        except SettingError as error:  # A `set` has come between its order and its turn.
+            self._journal.write("warning", f"re-run {rerun.id} cannot begin: {error}")
+            self._close(rerun, cancelled=True)
+            return
+        rerun.state, rerun.before = "running", self._figures(rerun)
+        for segment, settings in wanted.items():
+            number = save_settings(self._db, settings) if rerun.changes else segment.settings
+            self._segments.add_rule(segment, Rule(*_range(rerun), -math.inf, number), rerun.id)
         save_rerun(self._db, rerun)
 
     def _next_chunk(self, rerun: Rerun) -> None:
@@ -162,7 +195,10 @@ class Reruns:
         ends = [nth_end(self._db, segment.id, (since, until + segment.longest), share) for segment in chosen]
         self._cursor = min((end for end in ends if end is not None), default=math.inf)
         for segment in chosen:
-            self._segments.extend_rule(segment, rerun.id, self._cursor)
+            if rerun.undoes is None:
+                self._segments.extend_rule(segment, rerun.id, self._cursor)
+            else:
+                self._segments.retract_rule(segment, rerun.undoes, self._cursor)
             self._covered += self._preparation.reapply(segment, since, until, self._cursor)
         self._report_progress(rerun)
         save_progress(self._db, rerun.id, RerunProgress(self._cursor, self._covered))
@@ -179,11 +215,17 @@ class Reruns:
             rerun.done = rerun.total
         elif rerun.state == "cancelling":
             rerun.done = min(rerun.total, self._covered)
+        if cancelled and rerun.undoes is not None:
+            self._set_undoable(rerun.undoes, undoable=True)
+        rerun.undoable &= rerun.state != "waiting"
         rerun.state = "cancelled" if cancelled else "done"
         rerun.finished_at = self._journal.now
         self.active.remove(rerun)
         save_rerun(self._db, rerun)
         self._journal.write("info", f"re-run {rerun.id} {rerun.state}: {rerun.done:,} of {rerun.total:,} fragments")
+
+    def _figures(self, rerun: Rerun) -> Figures:
+        return figures_with_motion(self._db, [segment.id for segment in self._chosen(rerun)], *_range(rerun))
 
     def _any_stale(self, since: float, until: float) -> bool:
         return any(linker.stale.any_between(since / WINDOW, until / WINDOW) for linker in self._linkers.values())

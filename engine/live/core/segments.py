@@ -26,6 +26,7 @@ from engine.store.tables.inputs.settings import (
     general_settings,
     load_rules,
     load_settings,
+    retract_rule,
     save_general_settings,
     save_settings,
 )
@@ -151,6 +152,10 @@ class Segments:
 
     def extend_rule(self, segment: Segment, rerun: int, through: float) -> None:
         extend_rule(self._db, segment.id, rerun, through)
+        segment.rules = load_rules(self._db, segment.id)
+
+    def retract_rule(self, segment: Segment, rerun: int, through: float) -> None:
+        retract_rule(self._db, segment.id, rerun, through)
         segment.rules = load_rules(self._db, segment.id)
 
     def _place(self, segment: Segment, xs: list[float]) -> None:

@@ -19,6 +19,7 @@ from engine.method.rectification.rectify import Rectified, rectify
 from engine.method.tracklets.piece import Piece
 from engine.model.records import RATE, TYPICAL_SIZES, Bools, Floats, Id, Link, Trajectory, id_text
 from engine.model.settings import Settings
+from engine.model.settings.model import settings_id
 
 MIN_IMPUTED = 0.6
 """Seconds. A shorter pause within a fragment is uneven sampling, not an imputed stretch."""
@@ -111,6 +112,7 @@ def _trajectory(chain: Chain, parts: list[Seen], path: Rectified, whole_length: 
         calibration=applied(parts),
         road=first.road,
         corrected=any(not edit.confirms for part in parts for edit in part.piece.edits),
+        settings_id="+".join(dict.fromkeys(settings_id(part.member.settings) for part in once)),
     )
 
 

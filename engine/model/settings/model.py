@@ -2,13 +2,16 @@
 
 import dataclasses
 import difflib
+import functools
+import hashlib
+import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from engine.model.errors import SettingError
 from engine.model.settings.association import AssociationSettings
-from engine.model.settings.fields import Spec, Stage
+from engine.model.settings.fields import Spec, Stage, value_text
 from engine.model.settings.rectification import RectificationSettings
 from engine.model.settings.service import ServiceSettings
 from engine.model.text import printable
@@ -62,6 +65,13 @@ _GROUPS: dict[Stage, Any] = {
 STAGES: dict[str, Stage] = {f.name: stage for stage, group in _GROUPS.items() for f in dataclasses.fields(group)}
 
 
+@functools.lru_cache(maxsize=256)
+def settings_id(settings: Settings) -> str:
+    """A short digest of those settings that shape a trajectory."""
+    shaping = {name: value for name, value in settings.to_dict().items() if STAGES[name] != "service"}
+    return "s" + hashlib.sha256(json.dumps(shaping, sort_keys=True).encode()).hexdigest()[:7]  # Never read as a number.
+
+
 def checked(changes: Mapping[str, object]) -> dict[str, Any]:
     """`changes` under the model's own names and types. A name for one axis wins over the name for both."""
     values: dict[str, Any] = {}
@@ -83,3 +93,7 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
             raise SettingError(f"{printable(text, 60)!r} is not of the form NAME=VALUE")
         changes[name.strip()] = value.strip()
     return checked(changes)
+
+
+def assignments_text(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={value_text(value)}" for name, value in values.items())

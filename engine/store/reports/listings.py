@@ -76,10 +76,12 @@ class Period(NamedTuple):
 
 
 def settings_periods(db: Database, segment: int | None) -> list[Period]:
-    """A segment's timeline, the oldest rule first. There is none for all segments."""
+    """A segment's timeline, oldest rule first, without those that a re-run hides. There is none for all segments."""
     query = """SELECT since, min(until, through) AS until, rerun IS NOT NULL AS by_rerun, settings
-               FROM rules WHERE segment = ? ORDER BY id"""
-    return list(select(db, Period, query, segment))
+               FROM rules AS old WHERE segment = ? AND NOT EXISTS (
+                   SELECT 1 FROM rules AS new WHERE new.segment = old.segment AND new.id > old.id
+                   AND new.since <= old.since AND new.until >= old.until AND new.through = ?) ORDER BY id"""
+    return list(select(db, Period, query, segment, math.inf))
 
 
 def replaced_settings(db: Database, segment: int | None) -> int | None:

@@ -55,6 +55,7 @@ def detail(db: Database, question: AskTrajectoryDetail) -> TrajectoryDetail:
     step = len(trajectory.x) // MOST_POINTS + 1
     speed = np.abs(np.gradient(trajectory.x)) * RATE if len(trajectory.x) > 1 else np.zeros(1)
     start = trajectory.first_timestamp
+    sigmas = {"x": trajectory.x_sigma, "y": trajectory.y_sigma, "speed": trajectory.speed_sigma}
     return TrajectoryDetail(
         listed=listed_trajectory(db, number),
         direction=trajectory.direction,
@@ -68,6 +69,8 @@ def detail(db: Database, question: AskTrajectoryDetail) -> TrajectoryDetail:
         y=trajectory.y[::step].tolist(),
         speed=speed[::step].tolist(),
         corrected=trajectory.corrected,
+        sigmas={name: sigma[::step].tolist() for name, sigma in sigmas.items() if sigma is not None},
+        settings_id=trajectory.settings_id,
     )
 
 

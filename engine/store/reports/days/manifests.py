@@ -10,7 +10,7 @@ import msgspec
 
 from engine.io.output_files import atomic_file
 from engine.model.days import day_bounds
-from engine.model.settings.model import STAGES
+from engine.model.settings.model import STAGES, settings_id
 from engine.store.reports.days.calendar import Calendar
 from engine.store.sql import Database, store_id
 from engine.store.tables.inputs.settings import load_settings
@@ -42,7 +42,10 @@ def write_manifest(db: Database, calendar: Calendar, day: str, file: Path, traje
 
 
 def _settings_used(db: Database, calendar: Calendar, day: str) -> dict[str, Any]:
-    """`settings` made most of the day. Each of `other_settings` says where it held, and how it differs from them."""
+    """`settings` made most of the day. Each of `other_settings` says where it held, and how it differs from them.
+
+    Each has the `settings_id` that its trajectories carry.
+    """
     query = """SELECT settings, count(*), min(start), max(end), json_group_array(DISTINCT s.name)
                FROM (SELECT id, name FROM segments) AS s CROSS JOIN fragments AS f ON f.segment = s.id
                WHERE end >= ? AND end < ? AND settings NOT NULL GROUP BY settings ORDER BY 2 DESC, 1"""
@@ -51,7 +54,12 @@ def _settings_used(db: Database, calendar: Calendar, day: str) -> dict[str, Any]
     used = [
         (
             load_settings(db, number).to_dict() | service,
-            {"from": start, "to": end, "segments": sorted(json.loads(names))},
+            {
+                "settings_id": settings_id(load_settings(db, number)),
+                "from": start,
+                "to": end,
+                "segments": sorted(json.loads(names)),
+            },
         )
         for number, _, start, end, names in db.execute(query, day_bounds(day, calendar.zone)).fetchall()
     ]
@@ -60,4 +68,5 @@ def _settings_used(db: Database, calendar: Calendar, day: str) -> dict[str, Any]
         place | {"settings": {name: value for name, value in values.items() if value != main[name]}}
         for values, place in used[1:]
     ]
-    return {"settings": main, "other_settings": others}
+    main_id = used[0][1]["settings_id"] if used else settings_id(calendar.settings)
+    return {"settings_id": main_id, "settings": main, "other_settings": others}

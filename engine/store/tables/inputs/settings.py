@@ -46,16 +46,23 @@ def add_rule(db: Database, segment: int, rule: Rule, rerun: int | None) -> None:
 
 def extend_rule(db: Database, segment: int, rerun: int, through: float) -> None:
     db.execute("UPDATE rules SET through = ? WHERE segment = ? AND rerun = ?", (through, segment, rerun))
-    _forget_hidden_rules(db, segment)
+
+
+def retract_rule(db: Database, segment: int, rerun: int, through: float) -> None:
+    """Take a re-run's rule back for the fragments that end up to a time, and delete it once it covers nothing."""
+    own = segment, rerun, through
+    db.execute("DELETE FROM rules WHERE segment = ? AND rerun = ? AND through <= ?", own)
+    query = "UPDATE rules SET since = max(since, ?) WHERE segment = ? AND rerun = ?"
+    db.execute(query, (math.nextafter(through, math.inf), segment, rerun))
 
 
 def _forget_hidden_rules(db: Database, segment: int) -> None:
-    """A rule is hidden by a later, complete one that covers its time."""
+    """A rule is hidden by a later one that covers its time. What a re-run hides is kept, for its undoing."""
     db.execute(
         """DELETE FROM rules AS old WHERE segment = ? AND EXISTS (
                SELECT 1 FROM rules AS new WHERE new.segment = old.segment AND new.id > old.id
-               AND new.since <= old.since AND new.until >= old.until AND new.through = ?)""",
-        (segment, math.inf),
+               AND new.since <= old.since AND new.until >= old.until AND new.rerun IS NULL)""",
+        (segment,),
     )
 
 

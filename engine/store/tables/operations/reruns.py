@@ -39,6 +39,13 @@ def load_rerun(db: Database, number: int) -> Rerun:
     raise SettingError(f"there is no re-run {number}")
 
 
+def last_undoable(db: Database) -> int:
+    for number, report in db.execute("SELECT id, report FROM reruns ORDER BY id DESC"):
+        if msgspec.json.decode(report, type=Rerun).undoable:
+            return int(number)
+    raise SettingError("there is no re-run to undo")
+
+
 def active_reruns(db: Database) -> list[Rerun]:
     """Those that are running or waiting, in the order of their turns."""
     rows = db.execute("SELECT report FROM reruns WHERE active ORDER BY id")
