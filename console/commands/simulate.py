@@ -68,7 +68,7 @@ def simulate(
         ),
     ] = RoadChoice.short,
     seconds: Annotated[float | None, _number(_ROAD, "S", 1, 604_800, "How long the scene lasts.")] = None,
-    length: Annotated[float | None, _number(_ROAD, "FEET", 200, 528_000, "The road that the cameras see.")] = None,
+    length: Annotated[float | None, _number(_ROAD, "FEET", 100, 528_000, "The road that the cameras see.")] = None,
     nodes: Annotated[int | None, _number(_ROAD, "N", 1, 1000, "Compute nodes along the road.")] = None,
     lanes: Annotated[int | None, _number(_ROAD, "N", 1, 8, "Lanes in each direction.")] = None,
     westbound: Annotated[TrafficChoice, typer.Option(help="Its traffic.", rich_help_panel=_ROAD)] = TrafficChoice.waves,
@@ -76,6 +76,14 @@ def simulate(
     ramps: Annotated[
         float, _number(_ROAD, "SHARE", 0, 1, "Of the outer lane, those that enter and those that leave by a ramp.")
     ] = 0,
+    unusual: Annotated[
+        bool,
+        typer.Option(
+            "--unusual",
+            help="Add emergency stops, a reversing car, a breakdown and a pile-up, in a further lane.",
+            rich_help_panel=_ROAD,
+        ),
+    ] = False,
     repeat: Annotated[int, _number(_ROAD, "N", 1, 10_000, "Play the scene N times, a minute apart.")] = 1,
     now: Annotated[
         bool, typer.Option("--now", help="Begin at the present time, not on 2023-11-15.", rich_help_panel=_ROAD)
@@ -94,6 +102,7 @@ def simulate(
     from engine.lab.simulation.feed import Pace, feed
     from engine.lab.simulation.ramps import SHORTEST_ROAD
     from engine.lab.simulation.scenes import ROADS, play, true_vehicles
+    from engine.lab.simulation.unusual import SHORTEST_UNUSUAL_ROAD
 
     if (out is None) == (folder is None):
         raise SettingError("give either --out FILE or --feed DIR")
@@ -109,12 +118,15 @@ def simulate(
         westbound=None if westbound == TrafficChoice.none else westbound,
         eastbound=None if eastbound == TrafficChoice.none else eastbound,
         ramps=ramps,
+        unusual=unusual,
         repeat=repeat,
         seed=seed,
         **changes,
     )
     if ramps and scenario.length < SHORTEST_ROAD:
         raise SettingError(f"--ramps needs a --length of {SHORTEST_ROAD:,.0f} ft or more")
+    if unusual and (ramps or scenario.length < SHORTEST_UNUSUAL_ROAD):
+        raise SettingError(f"--unusual needs a --length of {SHORTEST_UNUSUAL_ROAD:,.0f} ft or more, and no --ramps")
     scene_options.check_outputs(out, key, truth)
     for error in errors_in_words(scenario.road, scenario.nodes, damage, seed):
         print(error)

@@ -81,6 +81,7 @@ def _measures(reports: Sequence[Evaluation]) -> Iterator[Sequence[str]]:
         if any(found is not None for found in values):
             yield [label, *(_shown(found, form) for found in values)]
 
+    yield from row("Vehicles lost", lambda report: report.following.lost if report.following else None, ",")
     for group, fields in (("following", _FOLLOWING), ("tracking", _TRACKING)):
         scores = [getattr(report, group) for report in reports]
         for label, field in fields.items() if any(scores) else ():

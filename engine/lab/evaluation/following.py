@@ -15,9 +15,13 @@ NEAR_FT = 15.0, 6.0
 FOLLOWED_SHARE = 0.9
 BRIEF_S = 2.0
 """Seconds. A trajectory may be on another vehicle for this long, and a vehicle seen for less need not be followed."""
+GLIMPSE_S = 1.0
+"""A vehicle that is seen for no longer cannot be lost."""
 
 
 class Following(msgspec.Struct):
+    lost: int
+    """The vehicles that, for over half of their time, no trajectory is on."""
     followed: float
     """The share of vehicles that one trajectory, which is not confused, is on for `FOLLOWED_SHARE` of their time."""
     confused: float
@@ -25,7 +29,7 @@ class Following(msgspec.Struct):
     phantoms: float
     """Trajectories that are on no vehicle for over half of their time, per vehicle."""
     unflagged: float
-    """Confused and phantom trajectories that have no quality flag, per vehicle."""
+    """Confused and phantom trajectories that have no warning flag, per vehicle."""
     flagged: float
     """The share of the other trajectories that have one."""
 
@@ -44,7 +48,9 @@ def following(truth: ResultScan, result: ResultScan, seen: Mapping[str, tuple[fl
     counted = asked_frames > brief
     wrong, flagged = confused | phantom, np.array(result.flagged, bool)
     right = ~wrong & (result_frames > 0)
+    lost = (np.bincount(vehicle, asked, len(spans)) < asked_frames / 2) & (asked_frames > GLIMPSE_S * truth.rate)
     return Following(
+        lost=int(lost.sum()),
         followed=int(counted[pair_vehicle[faithful]].sum()) / max(int(counted.sum()), 1),
         confused=int(confused.sum()) / len(spans),
         phantoms=int(phantom.sum()) / len(spans),

@@ -12,7 +12,7 @@ from engine.lab.evaluation.answer_key import Held
 from engine.lab.evaluation.distributions import RunningHistogram
 from engine.lab.evaluation.footprints import Footprints, Outline, overlaps_within
 from engine.method.sensors.segments import direction_of
-from engine.model.records import RATE, Floats, id_text
+from engine.model.records import EVENT_FLAGS, RATE, Floats, id_text
 from engine.model.settings import Settings
 
 FRAME_RATE = 5.0
@@ -74,7 +74,7 @@ class ResultScan:
         self.chains.append(held)
         for name, since, until in trajectory.pieces:
             held.setdefault(id_text(name), []).append((since, until))
-        self.flagged.append(bool(trajectory.quality_flags))
+        self.flagged.append(not EVENT_FLAGS.issuperset(trajectory.quality_flags))
         self.residuals.append((trajectory.x_score, trajectory.y_score))
         self.flags.update(set(trajectory.quality_flags))
 

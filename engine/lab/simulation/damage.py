@@ -54,6 +54,7 @@ class Damage:
     outages: float = setting(2.0, "an hour", "Outages of 3 to 30 s, for each camera.", low=0, high=200)
     losses: float = setting(1.2, "a minute", "Lost tracks, for each vehicle.", low=0, high=60)
     loss_s: float = setting(1.5, "s", "The median time that a lost vehicle is unseen.", low=0, high=300)
+    longest_track: float = setting(0.0, "s", "A vehicle gets a new id this often; 0 is never.", low=0, high=3600)
     noise: float = setting(1.0, "scale", "At 1, x is off by about 1.3 ft and y by 0.4 ft.", low=0, high=20)
     outliers: float = setting(0.01, "share", "Samples that are far off.", low=0, high=1)
     duplicates: float = setting(0.04, "share", "Tracks that have a second track.", low=0, high=1)

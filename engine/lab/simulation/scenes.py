@@ -19,6 +19,7 @@ from engine.lab.simulation.ramps import by_the_ramps
 from engine.lab.simulation.sampling import SimulatedFragment
 from engine.lab.simulation.tracker import MILE, Tracker
 from engine.lab.simulation.traffic import LEVELS, STEP, STEPS_PER_SECOND, Ring
+from engine.lab.simulation.unusual import unusual_vehicles
 from engine.method.sensors.segments import BOUNDS
 from engine.model.records import Floats, Fragment, id_text
 
@@ -45,6 +46,8 @@ class Scenario:
     """Each one of `traffic.LEVELS`, or None for an empty road."""
     ramps: float = 0.0
     """The share of the outer lane's vehicles that enter by an on-ramp, and that leave by an off-ramp."""
+    unusual: bool = False
+    """Whether the events of `unusual.STOPS` happen."""
     start: float = START
     origin: float = 0.0
     """The x at which the road begins."""
@@ -97,6 +100,9 @@ def play(scenario: Scenario, damage: Damage) -> Iterator[SimulatedFragment]:
 
 def _drive(scenario: Scenario, turn: int) -> Iterator[tuple[list[Fragment], float]]:
     """Yield batches of complete vehicles, each with a time before which no later vehicle was on the road."""
+    if scenario.unusual:
+        start = scenario.start_of(turn)
+        yield list(unusual_vehicles(scenario.road, scenario.lanes, start, scenario.duration, _prefix(turn))), start
     levels = {-1: scenario.westbound, 1: scenario.eastbound}
     carriageways = [_RingLaps(scenario, direction, level, turn) for direction, level in levels.items() if level]
     while carriageways:
@@ -106,6 +112,11 @@ def _drive(scenario: Scenario, turn: int) -> Iterator[tuple[list[Fragment], floa
         if slowest.finished:
             carriageways.remove(slowest)
         yield vehicles, min(map(_RingLaps.told_until, carriageways), default=math.inf)
+
+
+def _prefix(turn: int) -> str:
+    """What makes a repeat's ids new."""
+    return f"{turn + 1}-" if turn else ""
 
 
 class _Passage(NamedTuple):
@@ -125,8 +136,7 @@ class _RingLaps:
         self._ramps_rng = np.random.default_rng([scenario.seed, 7, direction + 1])
         for _ in range(_WARM_UP_S):
             self._ring.second()
-        prefix = f"{turn + 1}-" if turn else ""
-        self._names = (f"{prefix}{BOUNDS[direction]}{number}" for number in itertools.count(1))
+        self._names = (f"{_prefix(turn)}{BOUNDS[direction]}{number}" for number in itertools.count(1))
         self._passages: dict[tuple[int, int], _Passage] = {}
         self._step = 0
         self.finished = False

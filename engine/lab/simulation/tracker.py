@@ -62,6 +62,9 @@ class Tracker:
             return enter, leave
 
         hidden = self._losses(float(time[0]), float(time[-1]))
+        if self._damage.longest_track:
+            renewals = np.arange(time[0], time[-1], max(self._damage.longest_track, SHORTEST_TRACK_S))[1:]
+            hidden += [(moment, moment) for moment in renewals.tolist()]
         slots = range(self._slot(time[0]) - 1, self._slot(time[-1]) + 1)
         for blackout in itertools.chain(self._blackouts, *map(self._outages_in, slots)):
             enter, leave = stay(blackout.x_from, blackout.x_to)
