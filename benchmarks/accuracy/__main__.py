@@ -7,12 +7,12 @@ from pathlib import Path
 
 from benchmarks.accuracy import floors
 from benchmarks.accuracy.bench import Bench
-from benchmarks.accuracy.recipes import LABELLED_FILES, SMALL_CASES, TOOL_SCENES
+from benchmarks.accuracy.recipes import LABELLED_FILES, SMALL_CASES, TOOL_SCENES, UNUSUAL_SCENES
 from benchmarks.accuracy.sections import SECTIONS, WITHOUT_TOOLS, page_of
 from benchmarks.pages import write_section
 from engine.method.warm_up import warm_up
 
-_INPUTS = (*TOOL_SCENES, *LABELLED_FILES, SMALL_CASES)
+_INPUTS = (*TOOL_SCENES, *LABELLED_FILES, SMALL_CASES, *UNUSUAL_SCENES)
 
 
 def main() -> None:

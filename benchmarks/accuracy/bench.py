@@ -116,4 +116,5 @@ def load(folder: Path) -> Scene:
 def _version() -> str:
     """Changes with any code that a figure depends on."""
     sources = sorted(path for package in ("engine", "benchmarks") for path in (ROOT / package).rglob("*.py"))
+    sources.append(ROOT / "engine" / "method" / "fitted.toml")
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]

@@ -16,12 +16,15 @@ def _roughened(base: str, faults: str) -> Recipe:
 
 
 RECIPES = {
-    **{name: Recipe("scene", name) for name in ("closure", "ngsim", "waves", "corridor", "ramps", "us101")},
+    **{
+        name: Recipe("scene", name) for name in ("closure", "ngsim", "waves", "corridor", "ramps", "us101", "incidents")
+    },
     "waves_short": Recipe("scene", "waves --seconds 120"),
     "waves_usual": _roughened("waves", "usual"),
     "waves_bare": _roughened("waves", "usual,bare"),
     "us101_usual": _roughened("us101", "usual"),
     "ramps_usual": _roughened("ramps", "usual"),
+    "incidents_usual": _roughened("incidents", "usual"),
     "norfair": Recipe("track", "--tracker norfair", "waves_short"),
     "bytetrack": Recipe("track", "--tracker bytetrack", "waves_short"),
     "waves_clocks": _roughened("waves", "clocks"),
@@ -36,10 +39,13 @@ SLOW_SCENES = ("corridor", "norfair", "bytetrack")
 SMALL_SCENES = ("closure", "ngsim", "waves")
 ROUGH_SCENES = ("waves_usual", "us101_usual", "ramps_usual")
 MISCALIBRATED_SCENES = ("waves_clocks", "waves_cameras", "waves_all", "us101_all", "ramps_all")
+INCIDENT_SCENES = ("incidents", "incidents_usual")
+SCIENCE_SCENES = ("waves", "waves_usual", "waves_all", *INCIDENT_SCENES)
+"""On these the motion is scored too."""
 LABELLED_FILES = ("snow", "freeflow")
 """Real fragments, with pairs of them that are known to be one vehicle or two."""
 SMALL_CASES = "small_cases"
-"""Stands for all the small files that each have one of a tracker's mistakes."""
+"""Stands for all the small files that each have one of a tracker's mistakes, or something true and unusual."""
 
 OUR_ROAD = "--length 3200 --nodes 4 --seconds 180"
 HEADLINE_SCENES = {
@@ -60,5 +66,10 @@ HARDSHIPS = {
     "a clock that jumps": "--clock 2:0.7:60",
     "a camera that drifts": "--camera 1200:14:2:30:150",
 }
-OUR_SCENES = HEADLINE_SCENES | HARDSHIPS
+UNUSUAL_SCENES = {
+    "unusual": "--length 2000 --nodes 2 --westbound none --unusual --damage longest_track=10",
+    "short_view": "--length 150 --nodes 1 --westbound free",
+}
+"""They have floors: no vehicle may be lost."""
+OUR_SCENES = HEADLINE_SCENES | HARDSHIPS | UNUSUAL_SCENES
 """Arguments of `stitchboard simulate`, after `OUR_ROAD`."""

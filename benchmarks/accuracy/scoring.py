@@ -5,32 +5,29 @@ import json
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-from scipy.optimize import linear_sum_assignment
-
+from benchmarks.accuracy import measures, recipes
 from benchmarks.accuracy.bench import STITCHBOARD, Bench, call
-from benchmarks.accuracy.recipes import LABELLED_FILES, MISCALIBRATED_SCENES, SMALL_CASES
-
-_ALONG_FT, _ACROSS_FT = 15, 5
-_SHARED_TIME = 0.9
-"""In a small case, a trajectory is a vehicle's if it stays that near for this share of the time that either has."""
-_CLOCK_SHIFTS = {"clock_offset": np.arange(-3, 3, 0.05)}
-"""Where two clocks disagree and either may be taken as right."""
+from benchmarks.accuracy.small_cases import wrong_in_tracker_case, wrong_in_unusual_case
 
 
 def score(bench: Bench, scene: str, seed: int) -> dict[str, float]:
-    if scene == SMALL_CASES:
+    if scene == recipes.SMALL_CASES:
         return _small_cases(bench)
-    if scene in LABELLED_FILES:
+    if scene in recipes.UNUSUAL_SCENES:
+        report = measures.evaluate(bench, scene, seed, measures.DEFAULT)
+        return {name: report[name] for name in ("lost", "followed", "confused", "phantoms")}
+    if scene in recipes.LABELLED_FILES:
         real = bench.tool("pairs").parents[1] / "real"
         with _result(bench, real / f"i24_{scene}_fragments.json") as result:
             return dict(json.loads(call(bench.tool("pairs"), real / f"i24_{scene}_pairs.json", result)))
     folder = bench.folder(scene, seed)
     with _result(bench, folder / "raw.json") as result:
         scores = dict(json.loads(call(bench.tool("score"), folder, result)))
-    return scores | (_calibration_errors(folder) if scene in MISCALIBRATED_SCENES else {})
+        if scene in recipes.SCIENCE_SCENES:
+            motion = json.loads(call(bench.tool("science"), folder, result))
+            scores |= {name: value for name, value in motion.items() if value is not None}
+    return scores | (_calibration_errors(folder) if scene in recipes.MISCALIBRATED_SCENES else {})
 
 
 @contextlib.contextmanager
@@ -61,28 +58,11 @@ def _calibration_errors(folder: Path) -> dict[str, float]:
 def _small_cases(bench: Bench) -> dict[str, float]:
     """For each file, the vehicles that have no trajectory of their own and the trajectories that have no vehicle."""
     wrong: dict[str, float] = {}
-    for truth_file in sorted((bench.tool("score").parents[1] / "inputs" / "tracker").glob("*.truth.json")):
-        name = truth_file.name.partition(".")[0]
-        (raw,) = set(truth_file.parent.glob(f"{name}.*")) - {truth_file}
-        with _result(bench, raw) as result_file:
-            truth, result = (json.loads(file.read_text()) for file in (truth_file, result_file))
-        matched = max(_matched(truth, result, shift) for shift in _CLOCK_SHIFTS.get(name, [0]))
-        wrong[name] = len(truth) + len(result) - 2 * matched
+    for kind, judge in (("tracker", wrong_in_tracker_case), ("unusual", wrong_in_unusual_case)):
+        folder = bench.tool("score").parents[1] / "inputs" / kind
+        for raw in sorted(set(folder.iterdir()) - set(folder.glob("*.truth.json"))):
+            truth_file = raw.with_suffix(".truth.json")
+            truth = json.loads(truth_file.read_text()) if truth_file.exists() else []
+            with _result(bench, raw) as result:
+                wrong[raw.stem] = judge(raw.stem, truth, json.loads(result.read_text()))
     return wrong
-
-
-def _matched(truth: list[Any], result: list[Any], shift: float) -> int:
-    fits = np.array([[_fits(vehicle, trajectory, shift) for trajectory in result] for vehicle in truth])
-    return int(fits[linear_sum_assignment(fits, maximize=True)].sum())
-
-
-def _fits(vehicle: Any, trajectory: Any, shift: float) -> bool:
-    true_time, time = np.array(vehicle["timestamp"]), np.array(trajectory["timestamp"]) + shift
-    first, last = max(true_time[0], time[0]), min(true_time[-1], time[-1])
-    if last - first < _SHARED_TIME * (max(true_time[-1], time[-1]) - min(true_time[0], time[0])):
-        return False
-    both = true_time[(true_time >= first) & (true_time <= last)]
-    return all(
-        np.abs(np.interp(both, time, trajectory[axis]) - np.interp(both, true_time, vehicle[axis])).max() <= limit
-        for axis, limit in (("x_position", _ALONG_FT), ("y_position", _ACROSS_FT))
-    )

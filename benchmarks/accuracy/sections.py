@@ -14,6 +14,21 @@ from benchmarks.pages import ROOT, table
 _FOLLOWING = {"Followed": "followed", "Confused": "confused", "Phantoms": "phantoms"}
 _TRACKING = {"IDF1": "idf1", "MOTA": "mota", "HOTA": "hota", "Fgmt/GT": "fgmt_per_gt", "Sw/GT": "sw_per_gt"}
 _BY_IDS = {"Whole": "whole", "Mixed": "mixed"}
+_SCIENCE = {
+    "Position error, ft": "position",
+    "Speed error, ft/s": "speed",
+    "Acceleration error, ft/s²": "acceleration",
+    "Energy bias": "energy_bias",
+    "Brakings kept": "brakings_kept",
+    "Brakings invented, per 100 vehicles": "brakings_invented",
+    "Conflicts kept": "conflicts_kept",
+    "Conflicts invented, per 100 vehicles": "conflicts_invented",
+    "Lane changes kept": "lane_changes_kept",
+    "Count error": "count_error",
+    "Within the error bars, seen": "covered_seen",
+    "Within the error bars, imputed": "covered_imputed",
+    "Rank of the error bars": "sigma_rank",
+}
 _VIEW = "--direction wb --lane 2 --from 12:00:30 --to 12:02:30 --stretch 700:1900 --size 7,2.6"
 
 
@@ -49,12 +64,13 @@ def headline(bench: Bench) -> str:
 
 
 def simulated(bench: Bench) -> str:
-    scenes, columns = recipes.HARDSHIPS, _FOLLOWING | {"IDF1": "idf1", "HOTA": "hota"}
+    scenes, columns = recipes.HARDSHIPS | recipes.UNUSUAL_SCENES, _FOLLOWING | {"IDF1": "idf1", "HOTA": "hota"}
     found = bench.measure([Measurement(measures.evaluate, scene, 0, (measures.DEFAULT,)) for scene in scenes])
     rows = [
-        [scene, f"`{flags}`", *_cells(one, columns)] for (scene, flags), one in zip(scenes.items(), found, strict=True)
+        [scene, f"`{flags}`", one["lost"], *_cells(one, columns)]
+        for (scene, flags), one in zip(scenes.items(), found, strict=True)
     ]
-    return table(["Scene", "Arguments", *columns], rows)
+    return table(["Scene", "Arguments", "Vehicles lost", *columns], rows)
 
 
 def picture(bench: Bench) -> str:
@@ -79,6 +95,17 @@ def tracking(bench: Bench) -> str:
     columns = _BY_IDS | {"Error of acceleration, ft/s²": "accel_rmse"}
     runs = _runs(bench, [scene for scene in recipes.TOOL_SCENES if not recipes.RECIPES[scene].base])
     return table(["Scene", *columns], ([f"`{scene}`", *_means(own, columns)] for scene, own in runs.items()))
+
+
+def science(bench: Bench) -> str:
+    """A cell is empty if the truth has no such event in any seed."""
+
+    def cell(own: list[dict[str, float]], name: str) -> str:
+        return f"{mean(values):.3f}" if (values := [run[name] for run in own if name in run]) else ""
+
+    runs = _runs(bench, recipes.SCIENCE_SCENES)
+    rows = ([label, *(cell(own, name) for own in runs.values())] for label, name in _SCIENCE.items())
+    return table(["Measure", *(f"`{scene}`" for scene in runs)], rows)
 
 
 def calibration(bench: Bench) -> str:
@@ -130,6 +157,6 @@ def motion(bench: Bench) -> str:
 _OURS = headline, simulated, picture
 SECTIONS: dict[str, Callable[[Bench], str]] = {
     section.__name__: section
-    for section in (*_OURS, scores, tracking, calibration, labels, confidence, ablation, solvers, motion)
+    for section in (*_OURS, scores, tracking, science, calibration, labels, confidence, ablation, solvers, motion)
 }
 WITHOUT_TOOLS = tuple(section.__name__ for section in _OURS)

@@ -15,6 +15,9 @@ SCORES |= {
     "joined": 0.99,
     "false_joins": 0,
     "clock_error_s": 0.05,
+    "energy_bias": 0.01,
+    "covered_seen": 0.95,
+    "lost": 0,
 }
 
 
@@ -29,6 +32,10 @@ SCORES |= {
         ({"followed": 0.9}, True),
         ({"joined": 1, "clock_error_s": 0}, False),
         ({"false_joins": 0.005}, True),
+        ({"energy_bias": 0.05}, True),
+        ({"energy_bias": -0.05}, True),
+        ({"covered_seen": 1.0}, True),
+        ({"lost": 1}, True),
     ],
 )
 def test_the_gate_fails_when_a_score_falls(changes, fails):

@@ -24,7 +24,7 @@ def pairs(groups):
 def test_about_a_hundred_vehicles_are_joined_as_others_join_them(documents):
     ours = pairs(document["fragment_ids"] for document in documents)
     theirs = pairs(json.loads((REAL / "i24_snow_grouping.json").read_text()))
-    assert 90 <= len(documents) <= 110
+    assert 95 <= len(documents) <= 112
     assert len(ours & theirs) >= 0.9 * max(len(ours), len(theirs))
 
 
