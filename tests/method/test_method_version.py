@@ -8,7 +8,7 @@ from pathlib import Path
 import engine
 from engine.method.tracklets.tracklet import METHOD
 
-RECORDED = (3, "d2bfd69c6307d72e")
+RECORDED = (3, "bbbd8c09382aea59")
 """`METHOD`, and the digest of the parameters that go with it."""
 
 

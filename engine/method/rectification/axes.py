@@ -35,8 +35,9 @@ _HEAVIEST = 5000.0
 """The most that a tick weighs. More would only harm the solver's precision."""
 _UNSEEN_WEIGHT, _END_WEIGHT = 100.0, 1.0
 """The weight of the smoother's path at a frame that has no sample, and at the first and the last tick."""
-_PROVEN = 0.7
-"""Ft/s² by which the smoother's braking must pass `max_acceleration` before the bounds give way."""
+_PROOF_FRAMES, _PROOF_SIGMAS = 5, 1.0
+"""The bounds give way where the smoother sheds more speed in so many frames than they allow, by so many times the error
+of that loss. A kink between two fragments is over sooner."""
 _AROUND_FRAMES = 10
 """They then give way for so many frames either way, in which such braking begins and ends."""
 _ONSET = 0.2
@@ -80,11 +81,25 @@ def _rule_for_each_frame(by_frame: Floats, rules: Floats, max_braking: Floats, f
         liveliness = frames[min(k + 1, len(frames) - 1)]["liveliness"]
         rule[LAMBDA2], rule[LAMBDA3] = rule[LAMBDA2] / liveliness, rule[LAMBDA3] / liveliness
         for ahead in range(k + _AROUND_FRAMES if k else 0, min(k + _AROUND_FRAMES + 1, len(frames))):
-            if -frames[ahead]["a"] > rule[MAX_ACCELERATION] + _PROVEN:
+            if _brakes_hard(frames, ahead, rule[MAX_ACCELERATION]):
                 last_hard = ahead
         if k <= last_hard + _AROUND_FRAMES and max_braking[stretch] > rule[MAX_ACCELERATION]:
             rule[MAX_ACCELERATION] = max_braking[stretch]
             rule[MAX_JERK] = max(rule[MAX_JERK], max_braking[stretch] / _ONSET)
+
+
+@subroutine
+def _brakes_hard(frames: Records, k: int, max_acceleration: float) -> bool:
+    """Whether braking beyond the bound is proven around frame k. Speed that is gained just before or after it is the
+    tracker's jolt, and does not count."""
+    first, last = k - _PROOF_FRAMES // 2, k - _PROOF_FRAMES // 2 + _PROOF_FRAMES
+    if first < 0 or last >= len(frames):
+        return False
+    before = min(frames[first]["v"], frames[max(first - _PROOF_FRAMES, 0)]["v"])
+    after = max(frames[last]["v"], frames[min(last + _PROOF_FRAMES, len(frames) - 1)]["v"])
+    error = math.sqrt(frames[first]["v_variance"] + frames[last]["v_variance"])
+    proven: bool = before - after > max_acceleration * _PROOF_FRAMES * STEP + _PROOF_SIGMAS * error
+    return proven
 
 
 @kernel

@@ -16,7 +16,8 @@ _FIELDS = (
     # and one over the mean's variance. Where `new_fragment` is 1, that error begins anew.
     *("sample", "lateness", "sample_weight", "new_fragment"),
     # The sizes of that fragment's errors, and the residual beyond which a sample is an outlier.
-    *("fast_variance", "slow_variance", "offset_variance", "knee"),
+    # `unsettled_variance` is that of the fast drift with what the fragment's ends add.
+    *("fast_variance", "unsettled_variance", "slow_variance", "offset_variance", "knee"),
     # Other positions, whose errors are taken as white: overlapping fragments, coasted samples and paths through gaps.
     *("place", "place_weight"),
     # What the neighbours say: a speed with one over its variance, and the room that they leave at a first estimate of
@@ -43,24 +44,29 @@ noise."""
 
 
 @kernel
-def add_samples(frames: Records, sources: Records, at: Floats, z: Floats, trust: Floats, shared: float) -> None:
+def add_samples(frames: Records, sources: Records, at: Floats, z: Floats, trust: Floats, fitted: Records) -> None:
     """Sum samples into their nearest frames. `at` counts frames, and `trust` multiplies a sample's weight.
 
-    A sample that is not of its frame's own fragment has all of that fragment's error, whose drift lasts `shared`
-    frames.
+    A sample that is not of its frame's own fragment has all of that fragment's error, whose drift lasts for some
+    frames. A tracker settles on a new vehicle, and is losing it before it lets go, so the fast drift is larger near a
+    fragment's ends.
     """
+    fit = fitted[0]
     for source in sources:
         begin, stop, usual_trust = source["begin"], source["stop"], 0.0
         for i in range(begin, stop):
             usual_trust += trust[i] / (stop - begin)
         for k in range(source["first_frame"], source["stop_frame"]):
             frame = frames[k]
+            from_end = max(min(k - at[begin], at[stop - 1] - k), 0.0) * STEP
+            unsettled = fit["unsettled"] * source["offset"] * math.exp(-from_end / fit["settling_seconds"])
             frame["fast_variance"] = source["fast_drift"] ** 2 / usual_trust
+            frame["unsettled_variance"] = max(source["fast_drift"], unsettled) ** 2 / usual_trust
             frame["slow_variance"] = source["slow_drift"] ** 2 / usual_trust
             frame["offset_variance"] = source["offset"] ** 2 / usual_trust
             frame["knee"], frame["new_fragment"] = source["knee"], k == source["first_frame"]
         a_frame = (stop - begin) / (at[stop - 1] - at[begin] + 1)
-        lasting = (source["fast_drift"] ** 2 + source["slow_drift"] ** 2) * shared * a_frame
+        lasting = (source["fast_drift"] ** 2 + source["slow_drift"] ** 2) * fit["shared_frames"] * a_frame
         lasting += source["offset"] ** 2 * (stop - begin)
         for i in range(begin, stop):
             k = min(max(int(at[i] + 0.5), 0), len(frames) - 1)

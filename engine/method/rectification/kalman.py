@@ -201,11 +201,11 @@ def _predict(frame: Record, work: Record) -> None:
         for j in range(3):
             covariance[i, j] += spread * shape[i] * shape[j]
     if frame["new_fragment"]:
-        covariance[_FAST, _FAST], covariance[_OFFSET, _OFFSET] = frame["fast_variance"], frame["offset_variance"]
+        covariance[_FAST, _FAST], covariance[_OFFSET, _OFFSET] = frame["unsettled_variance"], frame["offset_variance"]
         covariance[_SLOW, _SLOW] = frame["slow_variance"]
         covariance[_RATE, _RATE] = frame["slow_variance"] * _PER_SECOND**2
     else:
-        covariance[_FAST, _FAST] += frame["fast_variance"] * (1 - _FAST_KEPT**2)
+        covariance[_FAST, _FAST] += frame["unsettled_variance"] * (1 - _FAST_KEPT**2)
         covariance[_SLOW, _SLOW] += frame["slow_variance"] * _SLOW_NOISE[0]
         covariance[_SLOW, _RATE] += frame["slow_variance"] * _SLOW_NOISE[1]
         covariance[_RATE, _SLOW] += frame["slow_variance"] * _SLOW_NOISE[1]

@@ -60,7 +60,7 @@ def smooth(vehicle: Observed, name: str) -> Smoothed:
         for sighting, span in zip(sightings, _spans(sightings, at, count), strict=True)
     ]
     frames, sources, reverses = np.zeros(count, FRAME), np.array(rows, SOURCE), np.zeros(count, bool)
-    add_samples(frames, sources, at / TICKS_A_FRAME, position, trust, FITTED["shared_frames"].item())
+    add_samples(frames, sources, at / TICKS_A_FRAME, position, trust, FITTED)
     _add_prior(frames, vehicle, name)
     _add_traffic(frames, vehicle, name, origin, sign)
     surprise = estimate_motion(frames, FITTED, name == "x", reverses)
