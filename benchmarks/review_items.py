@@ -1,4 +1,4 @@
-"""How many of the first items in the review are real mistakes.
+"""How many of the first items in the review are real mistakes, and how often a candidate is the right answer.
 
     python -m benchmarks.review_items SCENE...
 
@@ -6,6 +6,7 @@ A scene is a folder with `raw.json`, and a `key.json` that says when each fragme
 """
 
 import argparse
+import itertools
 import json
 from collections import Counter
 from collections.abc import Iterable
@@ -14,8 +15,11 @@ from pathlib import Path
 
 import engine
 from engine.live.inspection.reconstruction import Reconstruction
+from engine.method.corrections.choices import choices
 from engine.method.corrections.making import sides_of
 from engine.method.corrections.results import PlacedTracklet, Results
+from engine.method.corrections.review_items import review_items
+from engine.protocol.review import AskReviewItems
 from engine.store.database import reading
 from engine.store.reports.stored_results import StoredResults
 
@@ -47,6 +51,31 @@ class Referee:
             return "is no vehicle"
         return "right" if self._first[vehicle].trajectory == tracklet.trajectory else "breaks a vehicle"
 
+    def is_right(self, tracklet: PlacedTracklet, candidate: bytes) -> bool:
+        if not candidate:
+            return self.judgement(tracklet) in ("joins two vehicles", "is no vehicle")
+        other = self._results.tracklet(candidate)
+        assert other is not None
+        _, own = sides_of(tracklet, self._results.members(str(tracklet.trajectory)))
+        earlier = [one for one in self._results.members(str(other.trajectory)) if one.end <= other.end]
+        vehicle = self.vehicle(own)
+        return vehicle is not None and vehicle == self.vehicle(sorted(earlier, key=lambda one: -one.end))
+
+
+def report_candidates(results: Results, referee: Referee, items: list[PlacedTracklet], first: int) -> None:
+    answers = {
+        item.key: [(one.probability, referee.is_right(item, one.key)) for one in choices(results, item)[1:]]
+        for item in items
+    }
+    wrong = [item for item in items if referee.judgement(item) != "right"][:first]
+    found = sum(any(right for _, right in answers[item.key]) for item in wrong)
+    print(f"  the right answer is a candidate for {found} of the first {len(wrong)} mistakes")
+    shown = [(chance, right) for own in answers.values() for chance, right in own if chance is not None]
+    for low, high in itertools.pairwise((0.0, 0.2, 0.4, 0.6, 1.01)):
+        if band := [(chance, right) for chance, right in shown if low <= chance < high]:
+            mean, right = sum(chance for chance, _ in band) / len(band), sum(right for _, right in band)
+            print(f"  of {len(band)} candidates shown at {mean:.0%} on average, {right} are right")
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
@@ -60,10 +89,12 @@ def main() -> None:
             with reading(made.store) as db:
                 results = StoredResults(db)
                 referee = Referee(results, json.loads((scene / "key.json").read_bytes()), names)
-                items = results.likeliest_errors(None, arguments.first)
-                judgements = Counter(map(referee.judgement, items))
-        kinds = ", ".join(f"{count} {kind}" for kind, count in judgements.most_common())
-        print(f"{scene.name}: {len(items) - judgements['right']} of the first {len(items)} are mistakes ({kinds})")
+                listed = review_items(results, AskReviewItems())
+                items = [one for item in listed if (one := results.tracklet(item.tracklet))]
+                judgements = Counter(map(referee.judgement, items[: arguments.first]))
+                kinds, total = ", ".join(f"{n} {kind}" for kind, n in judgements.most_common()), judgements.total()
+                print(f"{scene.name}: {total - judgements['right']} of the first {total} are mistakes ({kinds})")
+                report_candidates(results, referee, items, arguments.first)
 
 
 if __name__ == "__main__":

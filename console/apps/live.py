@@ -12,6 +12,7 @@ from console.screens.overview import OverviewScreen
 from console.wording import phrases
 from engine.protocol.status import Rerun
 
+_HINT_EVERY_S = 0.25
 _CONTACT_NEWS = {
     "live": ("Connected to the engine.", "information"),
     "gone": ("The engine has gone. What is stored still shows, and the console reconnects by itself.", "error"),
@@ -47,6 +48,11 @@ class ConsoleApp(BaseApp):
     def on_mount(self) -> None:
         self.connection.on_change = self._announce
         self.connection.open()
+        if self._demo:
+            from console.apps.demo_hints import DemoHints
+
+            hints = DemoHints()
+            self.set_interval(_HINT_EVERY_S, lambda: hints.show(self.screen, self.connection.reading.status))
 
     def on_unmount(self) -> None:
         self.connection.close()
@@ -83,4 +89,7 @@ def _outcome(rerun: Rerun) -> str:
     text = phrases.names(rerun.segments)
     if rerun.before and rerun.after:
         text += f": {rerun.before.trajectories:,} trajectories before, {rerun.after.trajectories:,} after"
+        if rerun.before.rms_acceleration is not None and rerun.after.rms_acceleration is not None:
+            text += f"; rms acceleration {rerun.before.rms_acceleration:.2f} → {rerun.after.rms_acceleration:.2f}"
+            text += f", flagged {rerun.before.flagged:,} → {rerun.after.flagged:,}"
     return text

@@ -50,6 +50,7 @@ class Connection:
         self.on_change: Callable[[], object] = lambda: None
         """Called from the connection's thread after each new reading, and regularly while there is no engine."""
         self.day: OpenDay | None = None
+        self.undecided: set[bytes] = set()
         status = status_of(store)
         self.reading = Reading(status, "live" if status.running else "stopped", _last_sign_of_life(status))
         self._closed = threading.Event()

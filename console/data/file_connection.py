@@ -27,6 +27,7 @@ class FileConnection:
         self.path = path
         self.time_zone = time_zone
         self.newest: float | None = None
+        self.undecided: set[bytes] = set()
         self.unsaved = False
         """Whether the corrections have changed since they were last saved."""
 

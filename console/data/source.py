@@ -45,6 +45,9 @@ class OpenDay(NamedTuple):
 class Source(Protocol):
     """The way to a store: a `Connection` to an engine's, or a `FileConnection` to that of an inspected file."""
 
+    undecided: set[bytes]
+    """The review items, by tracklet, that the operator could not tell while this console was open."""
+
     @property
     def live(self) -> bool:
         """Whether more traffic may come, so that there is something to follow."""

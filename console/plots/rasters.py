@@ -13,7 +13,7 @@ from console.plots.axes import cell_of, clock_ticks, label_row, number_ticks
 from console.plots.sparklines import FREE_FLOW, speed_levels
 from console.style.look import SPEED_LEVELS, Look
 from console.wording.phrases import FEET_PER_MILE
-from engine.protocol.pictures import EMPTY, Box, Extent, Raster, Road
+from engine.protocol.pictures import EMPTY, IDENTITIES, Box, Extent, Raster, Road
 
 GUTTER = 8
 """Columns for the axis of distance."""
@@ -35,9 +35,8 @@ class Scales(Struct, frozen=True):
 
 
 def scales_for(extent: Extent, zone: tzinfo) -> Scales:
-    """Miles where feet would make long labels, and a top speed low enough for a slow road to show its waves."""
-    top = next((top for top in (30, 45, 60, 90) if extent.top_speed <= top), FREE_FLOW)
-    return Scales(zone, extent.overview.x1 > _MOST_FEET, top)
+    """Miles where feet would make long labels. The scale of speed is the same everywhere."""
+    return Scales(zone, extent.overview.x1 > _MOST_FEET)
 
 
 def road_name(road: Road) -> str:
@@ -58,8 +57,8 @@ def time_space_lines(raster: Raster, look: Look, scales: Scales, marks: Sequence
         for value, label in number_ticks(box.x0 / unit, box.x1 / unit, max(rows // 3, 2))
     }
     muted, border = look.style("muted"), look.style("border")
-    cells = _cells(look, raster.lines)
-    levels = raster.speeds.translate(speed_levels(scales.top_speed))
+    cells = _identity_cells(look) if raster.identities else _cells(look, raster.lines)
+    levels = raster.identities or raster.speeds.translate(speed_levels(scales.top_speed))
     if any(raster.imputed):
         levels = bytes(level + _UNSEEN * unseen for level, unseen in zip(levels, raster.imputed, strict=True))
     marked = {
@@ -94,6 +93,28 @@ def _fit(label: str) -> str:
 def _cells(look: Look, lines: bool) -> dict[tuple[int, int], _Cell]:
     levels = [*range(SPEED_LEVELS), *range(_UNSEEN, _UNSEEN + SPEED_LEVELS), EMPTY]
     return {(upper, lower): _cell(look, upper, lower, lines) for upper in levels for lower in levels}
+
+
+@lru_cache(8)
+def _identity_cells(look: Look) -> dict[tuple[int, int], _Cell]:
+    """Each path has a colour, or without colours a letter."""
+    plain = look.ascii_only or not look.coloured
+
+    def cell(upper: int, lower: int) -> _Cell:
+        first = min(upper, lower)
+        if first == EMPTY:
+            return " ", None
+        style = look.identity_styles[first % _UNSEEN]
+        if first >= _UNSEEN:
+            return IMPUTED, style
+        if plain:
+            return chr(ord("a") + first), style
+        if max(upper, lower) >= _UNSEEN:
+            return "▀" if upper == first else "▄", style
+        return "▀", look.identity_styles[upper] + Style(bgcolor=look.identity_styles[lower].color)
+
+    numbers = [*range(IDENTITIES), *range(_UNSEEN, _UNSEEN + IDENTITIES), EMPTY]
+    return {(upper, lower): cell(upper, lower) for upper in numbers for lower in numbers}
 
 
 def _cell(look: Look, upper: int, lower: int, lines: bool) -> _Cell:
@@ -139,4 +160,5 @@ def moved(raster: Raster, box: Box, width: int, height: int) -> Raster:
         return b"".join(bytes(map(row.__getitem__, columns)) for row in padded)
 
     speeds, imputed = resampled(raster.speeds, bytes([EMPTY])), raster.imputed and resampled(raster.imputed, bytes(1))
-    return Raster(box, raster.direction, width, height, speeds, raster.paths, raster.lines, imputed)
+    identities = raster.identities and resampled(raster.identities, bytes([EMPTY]))
+    return Raster(box, raster.direction, width, height, speeds, raster.paths, raster.lines, imputed, identities)

@@ -117,7 +117,7 @@ def _strip(day: DaySummary, recording: Recording, zone: tzinfo) -> Iterator[str]
 
 def _picture(pictures: Sequence[tuple[Raster, Scales]]) -> str:
     rows = [[panel_from_raster(view_name(raster.direction, 0), raster)] for raster, _ in pictures]
-    scales = max((scales for _, scales in pictures), key=lambda scales: scales.top_speed)
+    scales = pictures[0][1]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "picture.png")
         save_picture(

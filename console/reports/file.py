@@ -57,7 +57,7 @@ def print_report(scan: FileScan, settings: Settings, *, ascii_only: bool, theme:
     table.add_column(style="bold", no_wrap=True)
     table.add_column(overflow="fold")
     name = ", ".join(filter(None, (summary.file, size_text(summary.bytes))))
-    for label, text in [("file", name), *facts(summary, zone)]:
+    for label, text in [("verdict", summary.verdict), ("file", name), *facts(summary, zone)]:
         table.add_row(label, printable(text))
     listed = in_order(scan.findings)[:_LISTED]
     for finding in listed:

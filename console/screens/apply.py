@@ -12,7 +12,7 @@ from console.data.settings_draft import SettingsDraft
 from console.style.look import plain
 from console.widgets.key_bar import KeyBar
 from engine.model.settings.fields import value_text
-from engine.protocol.pictures import SettingsChange
+from engine.protocol.pictures import SettingsChange, Stretch
 
 
 class ApplyScreen(ModalScreen[SettingsChange | None]):
@@ -26,20 +26,31 @@ class ApplyScreen(ModalScreen[SettingsChange | None]):
     """
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("1", "choose(1)", "choose", key_display="a number, or ↑ ↓ enter"),
-        *(Binding(str(number), f"choose({number})", show=False) for number in (2, 3, 4)),
+        *(Binding(str(number), f"choose({number})", show=False) for number in (2, 3, 4, 5)),
         Binding("escape,n", "dismiss", "cancel"),
     ]
 
     def __init__(
-        self, title: str, draft: SettingsDraft, segment: str, *, in_file: bool, day: str | None = None
+        self,
+        title: str,
+        draft: SettingsDraft,
+        segment: str,
+        *,
+        in_file: bool,
+        day: str | None = None,
+        stretch: tuple[Stretch, str] | None = None,
     ) -> None:
+        """A `stretch` comes with its description."""
         super().__init__()
         self._question, self._draft = title, draft
         changes = draft.changes
         self._ways = {"Reconstruct the file with them": SettingsChange(changes, None, True)}
         if not in_file:
             past = day or "all that is stored"
-            self._ways = {
+            self._ways = {}
+            if stretch:
+                self._ways[f"This stretch only: {stretch[1]}"] = SettingsChange(changes, segment, True, stretch[0])
+            self._ways |= {
                 f"From now on, for {segment}": SettingsChange(changes, segment, False),
                 "From now on, for all segments": SettingsChange(changes, None, False),
                 f"With a re-run of {past}, for {segment}": SettingsChange(changes, segment, True),

@@ -23,13 +23,15 @@ from console.wording.phrases import moment
 from engine.model.errors import SettingError
 from engine.model.text import span_text
 from engine.model.times import parse_time, zone_named
-from engine.protocol.pictures import Box, DiagramRequest, Drawing, Extent, Layer, Raster, Road
+from engine.protocol.pictures import Box, DiagramRequest, Drawing, Extent, Layer, Raster, Road, Stretch
 from engine.protocol.questions import AskExtent, AskRaster
 
 _FOLLOWED = 300.0
 """Seconds on show when following begins."""
 _REFRESH = 2.0
 _ZOOM = 1.6
+_CLOSE_SECONDS, _CLOSE_FEET = 0.3, 20.0
+"""The most to a pixel at which the vehicles of one lane lie apart."""
 
 
 class Spot(NamedTuple):
@@ -48,6 +50,8 @@ class DiagramScreen(Screen[None]):
 
     Zoom in, or pick a lane, and the speeds give way to single vehicles. Lanes are found from where vehicles drive;
     lane 1 is the nearest to y = 0. A ~ is a trajectory's imputed stretch, which no camera saw.
+
+    To see the stitching, press i, which gives each path its own colour, and then r: many pieces become one vehicle.
     """
     AUTO_FOCUS = ""
     DEFAULT_CSS = "DiagramScreen TimeSpace { height: 1fr; margin-right: 1; }"
@@ -70,6 +74,8 @@ class DiagramScreen(Screen[None]):
         Binding("d", "turn", "direction", tooltip="Show the other direction", id="diagram.turn"),
         Binding("r", "layer", "raw", tooltip="Switch between raw fragments and trajectories", id="diagram.layer"),
         Binding("v", "drawing", "vehicles", tooltip="Switch between speeds and single vehicles", id="diagram.drawing"),
+        Binding("i", "identity", "identity", tooltip="Colour by identity, or by speed", id="diagram.identity"),
+        Binding("L", "tune", "tune λ", tooltip="Tune λ on the stretch in view", id="diagram.tune"),
         Binding("u", "units", "units", tooltip="Switch between feet and miles", id="diagram.units"),
         Binding("p,enter", "pick", "pick", tooltip="Pick a vehicle with a cursor, and open it", id="diagram.pick"),
         Binding("w", "save", "save", tooltip="Save the view as a picture for print", id="diagram.save"),
@@ -207,6 +213,8 @@ class DiagramScreen(Screen[None]):
             start, end = moment(self.box.t0, scales.zone), moment(self.box.t1, scales.zone, self.box.t0)
             self._caption.text = f"{start} to {end}, {span_text(self.box.t1 - self.box.t0)}"
             self._caption.scales, self._caption.imputed = scales, any(raster.imputed)
+            each = "fragment" if self.shown_layer == "fragments" else "vehicle"
+            self._caption.identity = each if raster.identities else ""
             self._caption.redraw()
             self.picker.look()
         self._describe()
@@ -321,6 +329,26 @@ class DiagramScreen(Screen[None]):
     def action_drawing(self) -> None:
         self.drawing = "field" if self._raster and self._raster.lines else "lines"
         self._draw()
+
+    def action_identity(self) -> None:
+        """Single paths cannot be told apart in a crowd, so it also closes in on one lane and a short time."""
+        self.drawing = "auto" if self.drawing == "identity" else "identity"
+        if self.drawing == "identity" and self.box and self._extent:
+            self.lane = self.lane or min(len(self._extent.lanes), 1)
+            box, seconds, feet = self.box, self._plot.pixels[0] * _CLOSE_SECONDS, self._plot.pixels[1] * _CLOSE_FEET
+            self.following = False  # The newest traffic is not stitched yet.
+            self._go(zoomed(box, min(seconds / (box.t1 - box.t0), 1), min(feet / (box.x1 - box.x0), 1)))
+        else:
+            self._draw()
+
+    def action_tune(self) -> None:
+        from console.screens.tune import TuneScreen
+
+        segments = tuple(
+            road.segment for road in self._along() if road.segment and self.road in (road, Road(road.direction))
+        )
+        if self.box and segments:
+            self.app.push_screen(TuneScreen(self._source, segments[0], Stretch(segments, self.box.t0, self.box.t1)))
 
     def action_save(self) -> None:
         if self._request and self._raster:

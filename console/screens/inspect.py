@@ -4,29 +4,35 @@ import time
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
+from rich.text import Text
 from textual.app import App, ComposeResult
 from textual.binding import Binding, BindingType
 from textual.screen import Screen
+from textual.widgets import Static
 
 from console.data.background_calls import BackgroundCalls
 from console.data.file_connection import FileConnection
 from console.screens.confirm import ConfirmScreen
 from console.screens.diagram import DiagramScreen, Spot
 from console.screens.file_picker import FilePicker
+from console.screens.flag_prompt import ask_for_flag
 from console.screens.read_only import is_read_only
 from console.screens.requests import OpenReview
 from console.screens.road import RoadScreen
 from console.screens.road_map import RoadMapScreen
 from console.screens.save_prompt import ask_where_to_save
 from console.screens.tune import TuneScreen
+from console.style.look import look_of
 from console.widgets.file_overview import FileFacts, Thumbnails
 from console.widgets.file_tables import FileTables
 from console.widgets.key_bar import KeyBar
 from console.widgets.title_bar import TitleBar
 from console.wording.file_facts import facts, in_order, outcome_fact, size_text
 from console.wording.phrases import progress_bar
+from engine.io.readers.options import HELP as FLAGS
+from engine.io.readers.options import ReadOptions
 from engine.live.inspection.remote_file import RemoteFile
 from engine.model.settings import Settings
 from engine.model.text import printable
@@ -35,10 +41,9 @@ from engine.protocol.corrections import Correction
 from engine.protocol.pictures import Layer
 from engine.views.inspection.findings import FileUpdate, Finding, PathFacts, ReconstructionFacts, Summary
 
-if TYPE_CHECKING:
-    from engine.io.readers.options import ReadOptions
-
 _POLL = 0.25
+_ROOM_FOR_FACTS = 32
+"""In a window with fewer rows, all but the main facts give way to the diagram."""
 _REDRAW = 1.5
 """Seconds between the diagrams of a file that is still being read."""
 
@@ -47,7 +52,9 @@ class InspectScreen(Screen[str]):
     """Its result is why the file could not be read, if it could not."""
 
     HELP = """
-    The first line says what the file was taken to be. If the format, the units or the rate is wrong, open it again
+    The first line is the verdict. Once the file is reconstructed, it also says how much is in no trajectory.
+
+    The facts say what the file was taken to be. If the format, the units or the rate is wrong, open it again
     with --columns, --units or --fps. Rejected fragments are unusable; dropped ones were judged false when the file
     was reconstructed, and trimmed ones in part. They and the splits are listed among the problems, with their reasons.
 
@@ -57,6 +64,7 @@ class InspectScreen(Screen[str]):
     DEFAULT_CSS = """
     InspectScreen {
         Thumbnails { height: 1fr; }
+        #verdict { height: auto; max-height: 3; padding: 0 1; }
     }
     """
     BINDINGS: ClassVar[list[BindingType]] = [
@@ -72,6 +80,9 @@ class InspectScreen(Screen[str]):
         Binding("shift+tab", "table(-1)", show=False),
         Binding("s", "sort", "sort", tooltip="Sort by the next column", id="inspect.sort"),
         Binding("S", "reverse", "sort", tooltip="Reverse the order", id="inspect.reverse"),
+        Binding(
+            "f", "facts", "facts", tooltip="Show all the facts and more rows, or a larger diagram", id="inspect.facts"
+        ),
         Binding("i", "open", "open", tooltip="Inspect another file", id="inspect.open"),
         Binding("q,escape", "leave", "close", tooltip="Close the file", id="inspect.leave"),
     ]
@@ -79,7 +90,7 @@ class InspectScreen(Screen[str]):
     def __init__(
         self,
         path: Path,
-        options: "ReadOptions | None" = None,
+        options: ReadOptions | None = None,
         settings: Settings | None = None,
         workers: int | None = None,
         corrections: Sequence[Correction] = (),
@@ -87,7 +98,7 @@ class InspectScreen(Screen[str]):
         super().__init__()
         self._settings, self._workers = settings or Settings(), workers
         self._file = RemoteFile(path, self._settings, workers)
-        self._open = partial(self._file.open, options, corrections)
+        self._options, self._corrections = options or ReadOptions(), corrections
         self.source = FileConnection(self._file, path, self._settings.time_zone)
         self._zone = zone_named(self._settings.time_zone)
         self._calls = BackgroundCalls(self, self._fail)
@@ -97,6 +108,8 @@ class InspectScreen(Screen[str]):
         self._drawn_at = 0.0
         self._unreadable = ""
         self._bar, self._facts, self._thumbnails = TitleBar("Inspect"), FileFacts(), Thumbnails()
+        self._verdict = Static(id="verdict", markup=False)
+        self._all_facts = False
         self.tables = FileTables(self._zone)
         self.path = path
         self.doing = "reading"
@@ -104,14 +117,34 @@ class InspectScreen(Screen[str]):
         self.outcome: ReconstructionFacts | None = None
 
     def compose(self) -> ComposeResult:
-        yield from (self._bar, self._facts, self._thumbnails, self.tables, KeyBar())
+        yield from (self._bar, self._verdict, self._facts, self._thumbnails, self.tables, KeyBar())
 
     def on_mount(self) -> None:
         self.tables.choose(self.tables.fragments)
+        self._read(self._options)
+        self.app.theme_changed_signal.subscribe(self, lambda _: self._draw())
+
+    def _read(self, options: ReadOptions) -> None:
+        self._options, self.doing = options, "reading"
         self._describe(None)
         self._thumbnails.plots[0].say("Reading...")
-        self._calls.send("job", self._open, lambda _: self._poll())
-        self.app.theme_changed_signal.subscribe(self, lambda _: self._draw())
+        self._calls.send("job", partial(self._file.open, options, self._corrections), lambda _: self._poll())
+
+    def _refused(self, progress: FileUpdate) -> None:
+        """Ask for the flag that the reader needs. Without one, the screen closes."""
+
+        def answered(options: ReadOptions | None) -> None:
+            if options:
+                self._read(options)
+            else:
+                self._unreadable = progress.failure
+                self.call_later(self.on_screen_resume)
+
+        if progress.flag.removeprefix("--") in FLAGS:
+            self.doing = "waiting for a flag"
+            ask_for_flag(self.app, progress, self._options, answered)
+        else:
+            answered(None)
 
     def on_screen_resume(self) -> None:
         if self._unreadable and self.is_active:
@@ -126,7 +159,17 @@ class InspectScreen(Screen[str]):
     def on_unmount(self) -> None:
         self._file.close()
 
+    @property
+    def _short(self) -> bool:
+        return self.app.size.height < _ROOM_FOR_FACTS
+
+    def action_facts(self) -> None:
+        self._all_facts = not self._all_facts
+        self.on_resize()
+
     def on_resize(self) -> None:
+        self.tables.set_class(self._short and not self._all_facts, "-low")
+        self._describe(None)
         self.call_after_refresh(self._draw)
 
     def _poll(self) -> None:
@@ -137,8 +180,7 @@ class InspectScreen(Screen[str]):
         self.doing, self.summary = progress.doing, progress.summary
         self.source.newest = self.summary.last_timestamp
         if progress.failure and was_reading and not self.summary.fragments:
-            self._unreadable = progress.failure
-            self.on_screen_resume()
+            self._refused(progress)
             return
         if progress.failure and was_reading:
             progress.findings.append(Finding("warning", "", progress.failure))
@@ -170,7 +212,14 @@ class InspectScreen(Screen[str]):
             state = f"{self.doing} {progress_bar(share, 12)}"
         self._bar.show(self.path.name or str(self.path), size_text(self.summary.bytes), state=state, role="primary")
         result = [outcome_fact(self.outcome)] if self.outcome else []
-        self._facts.show([*facts(self.summary, self._zone), *result], self._findings)
+        shown = [*facts(self.summary, self._zone), *result]
+        if self._short and not self._all_facts:
+            self._facts.show([shown[0], *(result or [fact for fact in shown if fact[0] == "fragments"])], ())
+        else:
+            self._facts.show(shown, self._findings)
+        verdict = self.summary.verdict if self.summary.fragments or not self.doing else "Reading..."
+        role = "success" if ", usable:" in verdict else "muted" if self.doing else "warning"
+        self._verdict.update(Text(printable(verdict), look_of(self).style(role, bold=True)))
         self.tables.count(self.summary, len(self.outcome.findings) if self.outcome else 0)
         self.refresh_bindings()
 
@@ -196,6 +245,8 @@ class InspectScreen(Screen[str]):
         self.notify(message, severity="error")
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        if action == "facts":
+            return self._short
         if action == "map":
             return self.summary.centre_line is not None
         if action == "save":

@@ -23,7 +23,7 @@ from console.widgets.live.strips import EIGHTHS, field_of, window
 from console.widgets.time_space import TimeSpace
 from engine.live.control.client import Client
 from engine.model.settings import Settings
-from engine.protocol.pictures import EMPTY, Box, Extent, Raster
+from engine.protocol.pictures import Box, Extent, Raster
 from engine.protocol.questions import AskFields, AskFirstTime
 from engine.protocol.status import SegmentStatus
 
@@ -77,7 +77,7 @@ class OverviewScreen(FilteredScreen):
         Binding("enter", "detail", "detail", tooltip="Show the segment's history, trajectories and settings"),
         Binding("y", "days", "days", tooltip="Show which days can be handed over, and open one"),
         Binding("o", "road", "road", tooltip="Show the clocks, cameras and breaks along the road"),
-        Binding("v", "review", "review", tooltip="Review likely errors, the likeliest first"),
+        Binding("v", "review", "review", tooltip="Review likely errors, those with a likely answer first"),
         Binding("d", "diagram", "diagram", tooltip="Show the time-space diagram of the segment or the corridor"),
         Binding("p", "pause", "pause", tooltip="Pause or resume the segment"),
         Binding("l", "tune", "tune λ", tooltip="Tune λ and other settings on the segment"),
@@ -139,7 +139,7 @@ class OverviewScreen(FilteredScreen):
         (width, height), table = self.app.size, self.table
         self._status_lines[1].styles.height = today = 2 if height >= _TALL else 1
         keys = self._keys.get_content_height(self.size, self.size, width - 2)
-        room = height - 2 - today - keys - (self.filter_line is not None)
+        room = height - 2 - today - keys - (self.filter_line is not None) - len(self.query("#demo"))
         table.depth = next((depth for depth in (4, 3, 2) if table.lines_needed(depth) <= room - _GOOD_PANELS), 1)
         notices = len(self.status.alerts) + sum(rerun.active for rerun in self.status.reruns)
         lines = min(table.lines_needed(table.depth), room - min(max(notices, 1), 3))
@@ -166,11 +166,9 @@ class OverviewScreen(FilteredScreen):
         times = window(now, span, columns)
         fields = [field_of(segment, times, columns, EIGHTHS * depth, -1) for segment in segments]
         rasters = self.connection.ask(AskFields(fields))
-        speeds = sorted(b"".join(raster.speeds[::7] for raster in rasters).replace(bytes([EMPTY]), b""))
         strips = {segment.name: raster for segment, raster in zip(segments, rasters, strict=True)}
         road = Box(*times, 0, max(field.box.x1 for field in fields))
-        top_speed = speeds[len(speeds) * 98 // 100] if speeds else EMPTY
-        return _Pictures(times, strips, scales_for(Extent(road, [], top_speed), self.zone))
+        return _Pictures(times, strips, scales_for(Extent(road, []), self.zone))
 
     def _show_strips(self, pictures: _Pictures) -> None:
         self._times, self.table.strips, self.table.scales = pictures

@@ -1,6 +1,6 @@
 """Asks for one line of text."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import ClassVar
 
 from textual.app import ComposeResult
@@ -21,6 +21,7 @@ class PromptScreen(ModalScreen[str | None]):
     DEFAULT_CSS = """
     PromptScreen {
         Static { margin: 0 1; }
+        #rows { text-wrap: nowrap; text-overflow: ellipsis; }
         #hint { margin-top: 1; color: $muted; }
         Input { margin: 1 1 0 1; }
         #refusal { min-height: 1; color: $error; text-style: bold; }
@@ -31,15 +32,27 @@ class PromptScreen(ModalScreen[str | None]):
         Binding("escape", "dismiss", "cancel"),
     ]
 
-    def __init__(self, title: str, hint: str, text: str, accept: Callable[[str], object], *, typed: bool = False):
-        """Typing replaces `text`, unless it is the start of what the user has `typed`."""
+    def __init__(
+        self,
+        title: str,
+        hint: str,
+        text: str,
+        accept: Callable[[str], object],
+        *,
+        typed: bool = False,
+        rows: Sequence[str] = (),
+    ):
+        """Typing replaces `text`, unless it is the start of what the user has `typed`. `rows` are shown first."""
         super().__init__()
         self._question, self._hint, self._accept = title, hint, accept
+        self._rows = rows
         self._input = Input(text, select_on_focus=not typed, compact=True)
 
     def compose(self) -> ComposeResult:
         with Vertical(classes="dialog") as dialog:
             dialog.border_title = plain(self._question)
+            if self._rows:
+                yield Static("\n".join(printable(row, 300) for row in self._rows), id="rows", markup=False)
             yield Static(printable(self._hint), id="hint", markup=False)
             yield self._input
             yield Static(id="refusal", markup=False)

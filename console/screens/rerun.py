@@ -13,6 +13,7 @@ from console.data.connection import Connection
 from console.screens.confirm import ConfirmScreen
 from console.screens.live_base import LiveScreen
 from console.screens.prompt import PromptScreen
+from console.style.look import plain
 from console.widgets.key_bar import KeyBar
 from console.widgets.lazy_table import Column, LazyTable, Row
 from console.widgets.live.choices import Choices
@@ -21,8 +22,10 @@ from console.widgets.live.rerun_report import RerunReport
 from console.widgets.title_bar import TitleBar
 from console.wording import phrases
 from engine.model.errors import SettingError
+from engine.model.settings.model import assignments_text
 from engine.model.text import plural, printable, short_span
-from engine.model.times import TIME_FORMS, clock_text, parse_time
+from engine.model.times import TIME_FORMS, clock_text, parse_range, parse_time
+from engine.protocol.pictures import Box
 from engine.protocol.questions import AskCoverage
 from engine.protocol.status import Figures, Rerun
 
@@ -44,15 +47,16 @@ class RerunScreen(LiveScreen):
     trajectories, and vehicles that cross the range's edges stay whole. Running it twice changes nothing.
 
     Times are the fragments' own. Cancelling keeps what is done already. Tab goes to the list of re-runs, to see an
-    earlier one's before and after.
+    earlier one's before and after; there enter shows its stretch in the diagram. An undoing gives a re-run's stretch
+    its earlier settings, and makes it again. To try settings on one stretch, tune from the diagram or a trajectory.
     """
     DEFAULT_CSS = """
     RerunScreen {
         #segments { width: 24; height: 100%; }
-        #range { height: 6; }
+        #range { height: 5; }
         #covers { padding: 0 1; }
         #reruns { height: 1fr; max-height: 11; }
-        RerunReport { height: 1fr; min-height: 8; }
+        RerunReport { height: 1fr; min-height: 11; }
     }
     """
     AUTO_FOCUS = "#segments"
@@ -66,6 +70,8 @@ class RerunScreen(LiveScreen):
         Binding("4", "range('all')", "range", tooltip="All that is stored"),
         Binding("5", "type", "type times", tooltip="Type the times to re-run from and to"),
         Binding("enter", "start", "start", tooltip="Start the re-run"),
+        Binding("enter", "open", "open", tooltip="Show the selected re-run's stretch in the diagram"),
+        Binding("u", "undo", "undo", tooltip="Take the selected re-run back"),
         Binding("x", "cancel", "cancel", tooltip="Cancel the selected re-run"),
         Binding("tab", "focus_other", "re-runs", tooltip="Go between the segments and the re-runs"),
         Binding("escape,q", "dismiss", "back", tooltip="Back to the overview; re-runs go on"),
@@ -117,9 +123,13 @@ class RerunScreen(LiveScreen):
 
     def _rerun_row(self, index: int) -> Row:
         rerun = self._listed[index]
+        undone = any(one.undoes == rerun.id and one.state == "done" for one in self._listed)
+        state = (
+            "undone" if undone else f"undid {rerun.undoes}" if rerun.undoes and rerun.state == "done" else rerun.state
+        )
         cells = (
             rerun.id,
-            phrases.progress(rerun, 10) if rerun.state == "running" else rerun.state,
+            phrases.progress(rerun, 10) if rerun.state == "running" else state,
             phrases.names(rerun.segments),
             phrases.stretch(rerun.start, rerun.end, self.zone, self.status.clock),
             rerun.who,
@@ -129,7 +139,8 @@ class RerunScreen(LiveScreen):
 
     def on_lazy_table_highlighted(self) -> None:
         rerun = self._listed[self.reruns.cursor] if self._listed else None
-        self.report.border_subtitle = f"re-run {rerun.id}" if rerun else ""
+        own = f" with {assignments_text(rerun.changes)}" if rerun and rerun.changes else ""
+        self.report.border_subtitle = plain(f"re-run {rerun.id}{own}") if rerun else ""
         self.report.show(rerun)
         self.refresh_bindings()
 
@@ -144,9 +155,10 @@ class RerunScreen(LiveScreen):
 
     def _survey(self, *, then_confirm: bool = False) -> None:
         self.segments.refresh()
+        self.segments.focus()
         if not self.picked:
             self.covers = None
-            self._covers.update("\nPick a segment with space, or all with a.")
+            self._covers.update("Pick a segment with space, or all with a.")
             return
         question = AskCoverage(self._chosen, *self.times)
         done = partial(self._surveyed, question, then_confirm)
@@ -159,17 +171,32 @@ class RerunScreen(LiveScreen):
         amount = (
             f"{plural(covers.trajectories, 'trajectory', 'trajectories')} from {plural(covers.fragments, 'fragment')}"
         )
-        self._covers.update(f"\n{printable(self._plan)}\ncovers {amount}")
+        self._covers.update(f"{printable(self._plan)}\ncovers {amount}")
         if then_confirm and self.is_active:
             detail = f"{self._plan}.\nThis rebuilds {amount} with the present settings."
             confirm = ConfirmScreen("Start this re-run?", detail, "Re-run")
             self.app.push_screen(confirm, lambda yes: self._start(question) if yes else None)
 
     def _start(self, plan: AskCoverage) -> None:
-        self.order(lambda client: client.rerun(plan.segments, plan.start, plan.end), lambda _: self.reruns.move_to(0))
+        self.order(lambda client: client.rerun(plan.segments, plan.start, plan.end), self._follow)
+
+    def _follow(self, _started: Rerun) -> None:
+        self.reruns.move_to(0)
+        self.reruns.focus()
+
+    def on_descendant_focus(self) -> None:
+        self.refresh_bindings()
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        return action != "cancel" or bool(self.report.rerun and self.report.rerun.active)
+        rerun = self.report.rerun
+        in_list = rerun is not None and self.focused is self.reruns
+        allowed = {
+            "start": not in_list,
+            "open": in_list,
+            "cancel": rerun and rerun.active,
+            "undo": rerun and rerun.undoable,
+        }
+        return bool(allowed.get(action, True))
 
     def action_focus_other(self) -> None:
         self.focus_next()
@@ -198,10 +225,8 @@ class RerunScreen(LiveScreen):
         self.app.push_screen(PromptScreen("Times to re-run", hint, text, self._take_times))
 
     def _take_times(self, text: str) -> None:
-        start, end = (
-            parse_time(part, self.zone, self.connection.newest) if part.strip() else None
-            for part in f" {text} ".partition(" to ")[::2]
-        )
+        since, until = (part.strip() or None for part in f" {text} ".partition(" to ")[::2])
+        start, end = parse_range(since, until, self.zone, self.connection.newest)
         if start is not None and end is not None and start >= end:
             raise SettingError("the range must end after it starts")
         self.times = (start, end)
@@ -213,6 +238,29 @@ class RerunScreen(LiveScreen):
             self._survey(then_confirm=True)
         else:
             self.complain("Pick a segment first.")
+
+    def action_open(self) -> None:
+        from console.screens.diagram import DiagramScreen
+
+        if rerun := self.report.rerun:
+            own = [one for one in self.status.segments if one.name in (rerun.segments or self._names)]
+            own = [one for one in own if one.direction == own[0].direction]
+            xs = [x for one in own for x in (one.x_min, one.x_max) if x is not None]
+            end = self.status.clock if rerun.end is None else rerun.end
+            box = Box(rerun.start, end, min(xs), max(xs)) if rerun.start is not None and end and xs else None
+            segment, direction = own[0].name if len(own) == 1 else None, own[0].direction if own else -1
+            self.app.push_screen(DiagramScreen(self.connection, segment, direction=direction, box=box))
+
+    def action_undo(self) -> None:
+        """A trial of settings is taken back at once. Any other re-run may have been long, so it asks first."""
+        if rerun := self.report.rerun:
+            undo = partial(self.order, lambda client: client.undo_rerun(rerun.id), self._follow)
+            if rerun.changes:
+                undo()
+            else:
+                detail = "Its stretch gets its earlier settings, and is made again."
+                confirm = ConfirmScreen(f"Undo re-run {rerun.id}?", detail, "Undo")
+                self.app.push_screen(confirm, lambda yes: undo() if yes else None)
 
     def action_cancel(self) -> None:
         if rerun := self.report.rerun:

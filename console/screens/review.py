@@ -22,6 +22,7 @@ from console.screens.read_only import is_read_only
 from console.screens.requests import OpenVehicle
 from console.screens.save_prompt import ask_where_to_save
 from console.style.look import look_of
+from console.widgets.candidates import Candidates
 from console.widgets.case_panel import CasePanel
 from console.widgets.key_bar import KeyBar
 from console.widgets.review_table import ReviewTable
@@ -30,7 +31,8 @@ from engine.model.text import plural, printable
 from engine.model.times import clock, parse_time, zone_named
 from engine.protocol import calls
 from engine.protocol.corrections import Effect, Logged
-from engine.protocol.pictures import Box
+from engine.protocol.pictures import Box, Lane, Road
+from engine.protocol.questions import AskExtent
 from engine.protocol.review import AskById, AskCase, AskCorrections, AskReviewItems, Case, Found, ReviewItem
 
 _CHANGES = ("judge", "undo", "split_at", "join", "save")
@@ -39,8 +41,11 @@ _CHANGES = ("judge", "undo", "split_at", "join", "save")
 class ReviewScreen(Screen[None]):
     HELP = """
     Each row is the decision about one tracklet: that it starts a vehicle, is linked to one across a gap, or merges
-    with one. p(error) is the probability that it is wrong. The left panel draws the present choice, and the right one
-    the best alternative.
+    with one. p(error) is the probability that it is wrong, and p(other) that its best alternative is right, by which
+    the list is ordered. Items with one cause, such as an outage, are one row until you open it.
+
+    Under the list are the tracklet's start, the present choice, and up to three others, each with the end that it would
+    follow. A ! marks an unlike length. The left panel draws the present choice, and the right one that marked >.
 
     The solid line is the vehicle as that choice has it, the dots are the other vehicle in question, and the thin
     lines are neighbours. Time is in seconds from the tracklet's start. The upper chart moves along with the vehicle, so
@@ -50,14 +55,17 @@ class ReviewScreen(Screen[None]):
     """
     DEFAULT_CSS = """
     ReviewScreen {
-        ReviewTable { height: 20%; max-height: 12; }
+        ReviewTable { height: 20%; min-height: 5; max-height: 12; }
         Horizontal { height: 1fr; }
         #news { height: auto; min-height: 1; max-height: 3; padding: 0 1; }
     }
     """
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("a", "judge('accept')", "accept", tooltip="Accept the present choice, and go on to the next item"),
-        Binding("o", "judge('alternative')", "other", tooltip="Take the alternative"),
+        *(Binding(str(n), f"look_at({n})", "look", tooltip=f"Draw alternative {n}") for n in (1, 2, 3)),
+        Binding("o", "judge('alternative')", "take it", tooltip="Take the alternative that is drawn"),
+        Binding("c", "cannot_tell", "can't tell", tooltip="Cannot tell: put the row last, and change nothing"),
+        Binding("space", "group", "items", tooltip="List the items of this cause one by one, or as one row"),
         Binding("s", "judge('split')", "split", tooltip="Split the trajectory here"),
         Binding("x", "judge('drop')", "drop", tooltip="Drop this tracklet, or the whole vehicle if it starts one"),
         Binding("u", "undo", "undo", tooltip="Undo the last correction"),
@@ -78,7 +86,13 @@ class ReviewScreen(Screen[None]):
         self._source, self._zone = source, zone_named(source.time_zone)
         self._period = source.day.bounds if source.day else None
         self.asked = AskReviewItems(segment, trajectory, period=self._period)
-        self.table, self._left, self._right = ReviewTable(self._zone, source.newest), CasePanel(), CasePanel()
+        self.table, self._left, self._right = (
+            ReviewTable(self._zone, source.newest, source.undecided),
+            CasePanel(),
+            CasePanel(),
+        )
+        self._candidates = Candidates()
+        self._lanes: dict[int, list[Lane]] = {}
         self._bar, self._news = TitleBar("Review", source.day), Static(id="news", markup=False)
         self._calls = BackgroundCalls(self, self._refused)
         self.case: Case | None = None
@@ -87,7 +101,7 @@ class ReviewScreen(Screen[None]):
         """The numbers of the corrections that were made here."""
 
     def compose(self) -> ComposeResult:
-        yield from (self._bar, self.table, Horizontal(self._left, self._right), self._news, KeyBar())
+        yield from (self._bar, self.table, self._candidates, Horizontal(self._left, self._right), self._news, KeyBar())
 
     def on_screen_resume(self) -> None:
         self.action_reload()
@@ -121,20 +135,42 @@ class ReviewScreen(Screen[None]):
         self.refresh_bindings()
 
     def on_lazy_table_highlighted(self) -> None:
-        if (item := self.table.selected) and not self.table.corrected:
-            ask = partial(self._source.ask, AskCase(item.tracklet))
-            self._calls.send("case", ask, self._show_case, self._show_nothing)
+        self.action_look_at(1)
         self._describe()
+
+    def action_look_at(self, alternative: int) -> None:
+        if (item := self.table.selected) and not self.table.corrected:
+            self.case = None  # So that `o` cannot take the one that was drawn before.
+            ask = partial(self._look_up, AskCase(item.tracklet, alternative))
+            self._calls.send("case", ask, self._show_case, self._show_nothing)
+
+    def _look_up(self, question: AskCase) -> Case:
+        case = self._source.ask(question)
+        if case.direction not in self._lanes:
+            extent = self._source.ask(AskExtent(Road(case.direction)))
+            self._lanes[case.direction] = extent.lanes if extent else []
+        return case
+
+    def action_cannot_tell(self) -> None:
+        self.table.pass_over()
+
+    def action_group(self) -> None:
+        self.table.open_or_close_group()
 
     def _show_case(self, case: Case) -> None:
         if self.table.selected and self.table.selected.tracklet == case.item.tracklet:
             self.case = case
             self._left.show("now", case, "present")
-            self._right.show("alternative", case, "alternative")
+            self._candidates.show(case, self._lanes[case.direction])
+            if case.choices[1:]:
+                self._right.show("alternative", case, "alternative")
+            else:
+                self._right.say("No alternative is likely.")
             self.refresh_bindings()
 
     def _show_nothing(self, message: str) -> None:
         self.case = None
+        self._candidates.show(None)
         self._left.say(message)
         self._right.say("")
 
@@ -150,9 +186,22 @@ class ReviewScreen(Screen[None]):
     def _refused(self, message: str) -> None:
         self._tell(f"! {message}", "error")
 
+    @property
+    def _offered(self) -> int:
+        """How many alternatives are on show."""
+        return len(self._candidates.case.choices) - 1 if self._candidates.case else 0
+
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         item = self.table.selected
         if action in _CHANGES and is_read_only(self):
+            return False
+        if action == "look_at":
+            return self._offered > 1 and parameters <= (self._offered,)
+        if action == "group":
+            return bool(item and item.cause)
+        if action == "cannot_tell":
+            return item is not None and self.asked.trajectory is None
+        if action == "judge" and parameters == ("alternative",) and not self._offered:
             return False
         if action == "judge":
             return item is not None and not self.table.corrected and (parameters != ("split",) or bool(item.parent))

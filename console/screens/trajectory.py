@@ -22,7 +22,7 @@ from console.widgets.live.health import health
 from console.widgets.title_bar import TitleBar
 from console.wording import phrases
 from engine.model.text import plural, printable, span_text
-from engine.protocol.pictures import Box
+from engine.protocol.pictures import Box, Stretch
 from engine.protocol.questions import AskResiduals, AskTrajectoryDetail, Residuals, TrajectoryDetail
 
 _TIMELINE = 24
@@ -65,6 +65,7 @@ class TrajectoryScreen(LiveScreen):
         Binding("right_square_bracket", "step(1)", "trajectory", tooltip="Show the next one in the list"),
         Binding("c", "charts", "other charts", tooltip="Show the other two charts"),
         Binding("d", "diagram", "diagram", tooltip="Show the selected fragment among the traffic around it"),
+        Binding("l", "tune", "tune λ", tooltip="Tune λ on this vehicle and those around it"),
         Binding("v", "review", "review", tooltip="Review its links, and split, join or drop it"),
         Binding("escape,q", "dismiss", "back", tooltip="Back to the list"),
     ]
@@ -79,7 +80,7 @@ class TrajectoryScreen(LiveScreen):
         self._bar, self._facts = TitleBar("Trajectory"), Static(id="facts", markup=False)
         self._splits = Static(id="splits", markup=False)
         self._splits.display = False
-        self._other_charts = self._reviewed = False
+        self._other_charts = self._may_have_changed = False
         self._reading, self._solving = BackgroundCalls(self, self._fail), BackgroundCalls(self, self.residuals.say)
 
     def compose(self) -> ComposeResult:
@@ -170,11 +171,21 @@ class TrajectoryScreen(LiveScreen):
     def action_review(self) -> None:
         if self.detail:
             self.post_message(OpenReview(trajectory=self.detail.listed.id))
-            self._reviewed = True
+            self._may_have_changed = True
+
+    def action_tune(self) -> None:
+        from console.screens.tune import TuneScreen
+
+        if detail := self.detail:
+            one, segments = detail.listed, tuple(dict.fromkeys(piece.segment for piece in detail.pieces))
+            self.app.push_screen(
+                TuneScreen(self.connection, segments[0], Stretch(segments, one.start, one.end), one.root)
+            )
+            self._may_have_changed = True
 
     def on_screen_resume(self) -> None:
-        if self._reviewed:
-            self._reviewed = False
+        if self._may_have_changed:
+            self._may_have_changed = False
             self.action_step(0)
 
     def action_diagram(self) -> None:

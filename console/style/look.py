@@ -1,5 +1,6 @@
 """How things are drawn here and now: the theme's colours, within what the terminal can show."""
 
+import colorsys
 from functools import cached_property
 from typing import Literal, TypeAlias, cast
 
@@ -11,6 +12,7 @@ from textual.dom import DOMNode
 
 from console.style.theming import Palette
 from engine.model.text import printable
+from engine.protocol.pictures import IDENTITIES
 
 Depth: TypeAlias = Literal["none", "16", "full"]
 """The colours that a terminal shows. `full` is 256 or more."""
@@ -79,6 +81,15 @@ class Look:
     @cached_property
     def speed_styles(self) -> list[Style]:
         return [Style(color=colour) for colour in self.speed_colours]
+
+    @cached_property
+    def identity_styles(self) -> list[Style]:
+        """Hues that tell paths apart. Each is far from the one before it."""
+        if not self.coloured:
+            return [self.style("foreground")] * IDENTITIES
+        lightness = 0.62 if sum(rgb(self.palette.colours["foreground"])) > 3 * 128 else 0.38
+        hues = (colorsys.hls_to_rgb(n * 5 % IDENTITIES / IDENTITIES, lightness, 0.85) for n in range(IDENTITIES))
+        return [Style(color=Color.from_rgb(*(255 * part for part in hue))) for hue in hues]
 
 
 def look_of(node: DOMNode) -> Look:

@@ -4,7 +4,6 @@ from typing import Literal, TypeAlias
 
 from textual.app import ComposeResult
 from textual.containers import Vertical
-from textual.widgets import Static
 
 from console.plots.curves import Curve
 from console.style.look import plain
@@ -13,6 +12,7 @@ from engine.model.text import printable
 from engine.protocol.review import Case, NearbyPath
 
 Choice: TypeAlias = Literal["present", "alternative"]
+_ROOM_FOR_TWO_CHARTS = 12
 
 
 class CasePanel(Vertical):
@@ -20,7 +20,8 @@ class CasePanel(Vertical):
     DEFAULT_CSS = """
     CasePanel {
         width: 1fr;
-        Static { height: 2; padding: 0 1; }
+        border-subtitle-color: $foreground;
+        border-subtitle-align: left;
         #along { height: 3fr; }
         #across { height: 2fr; }
     }
@@ -28,22 +29,23 @@ class CasePanel(Vertical):
 
     def __init__(self) -> None:
         super().__init__()
-        self._words = Static(markup=False)
         self.along = Chart("ft ahead", time_axis=False, least_range=40, id="along")
         self.across = Chart("y, ft", least_range=14, id="across")
 
     def compose(self) -> ComposeResult:
-        yield from (self._words, self.along, self.across)
+        yield from (self.along, self.across)
+
+    def on_resize(self) -> None:
+        self.across.display = self.size.height >= _ROOM_FOR_TWO_CHARTS
 
     def say(self, message: str) -> None:
-        self.border_title = ""
-        self._words.update("")
+        self.border_title = self.border_subtitle = ""
         self.along.say(printable(message))
         self.across.say("")
 
     def show(self, title: str, case: Case, choice: Choice) -> None:
         self.border_title = plain(title)
-        self._words.update(printable(case.present if choice == "present" else case.alternative))
+        self.border_subtitle = plain(case.present if choice == "present" else case.alternative)
         self.along.show(_curves(case, choice, "ahead"), span=case.span)
         self.across.show(_curves(case, choice, "y"), span=case.span)
 

@@ -1,18 +1,32 @@
 """Old against new: the charts and the figures of two previews."""
 
 import bisect
+import math
 
 from rich.segment import Segment
 from textual.containers import Vertical
 
 from console.plots.curves import Curve, Stroke
+from console.plots.sparklines import trend
 from console.style.look import Look
 from console.widgets.chart import Chart
 from console.widgets.plot import Plot
-from engine.protocol.pictures import FitFigures, Preview, Series
+from engine.model.text import plural
+from engine.protocol.pictures import ACCELERATION_RANGE, FitFigures, Preview, Series
 
 _ROOM_FOR_RESIDUALS = 32
 """Rows from which a fourth chart fits."""
+_ROOM_FOR_ONE_VEHICLE = 17
+_CLEAR_CHANGE = 0.002
+"""A smaller share of the prediction error is noise, as it is to a suggestion."""
+_FIGURES = (
+    ("residual, ft", "residual", ".2f"),
+    ("outliers", "outlier_share", ".1%"),
+    ("with a flag", "flagged", "d"),
+    ("rms accel.", "rms_acceleration", ".2f"),
+    ("peak accel.", "peak_acceleration", ".2f"),
+    ("rms jerk", "rms_jerk", ".2f"),
+)
 _CLOSE_UP = 0.25
 """Seconds to a column. Any more, and what λ changes would fall between the columns."""
 
@@ -93,23 +107,47 @@ class ComparisonCharts(Vertical):
 
 
 class ComparisonFigures(Plot):
-    """The figures of the vehicle on show and, where there is room, of all the vehicles."""
+    """The figures of all the vehicles and, where there is room, of the one on show."""
 
     previews: tuple[Preview, Preview] | None = None
     vehicles = 0
+    axis = "x"
 
-    def show(self, old: Preview, new: Preview, vehicles: int) -> None:
-        self.previews, self.vehicles = (old, new), vehicles
+    def show(self, old: Preview, new: Preview, vehicles: int, axis: str) -> None:
+        self.previews, self.vehicles, self.axis = (old, new), vehicles, axis
         self.redraw()
 
     def draw(self, width: int, height: int, look: Look) -> list[list[Segment]]:
         if self.previews is None:
             return []
-        old, new = self.previews
-        lines = _table("this vehicle", old.vehicle, new.vehicle, width, look)
-        if height > 2 * len(lines):
-            lines += [[], *_table(f"all {self.vehicles} vehicles", old.overall, new.overall, width, look)]
+        (old, new), roomy = self.previews, height >= _ROOM_FOR_ONE_VEHICLE
+        errors = ["-" if one.prediction_error is None else f"{one.prediction_error:.3f}" for one in (old, new)]
+        rows = [("prediction, ft", errors[0], errors[1]), *_rows(old.overall, new.overall)[: 6 if roomy else 4]]
+        lines = _table(plural(self.vehicles, "vehicle"), rows, width, look)
+        most, top = ACCELERATION_RANGE[self.axis], max((0.0, *old.overall.accelerations, *new.overall.accelerations))
+        for label, one, role in (("old", old, "warning"), ("new", new, "primary")):
+            heights = [math.sqrt(share) for share in one.overall.accelerations]  # So that the tails show.
+            bars = Segment(trend(heights, len(heights), look, math.sqrt(top)), look.style(role))
+            lines.append([Segment(f" {label} acc. -{most:g} "), bars, Segment(f" +{most:g}")])
+        if roomy:
+            lines += _table("this vehicle", _rows(old.vehicle, new.vehicle), width, look)
         return lines
+
+
+def verdict(old: Preview, new: Preview) -> tuple[str, str]:
+    """Whether the new settings are better, by the criterion of a suggestion; and the role in which to say so."""
+    if new == old:
+        return "", "muted"
+    if old.prediction_error is None or new.prediction_error is None:
+        return "No verdict: it needs the error model, and error_model is off.", "muted"
+    change = new.prediction_error / old.prediction_error - 1
+    if abs(change) < _CLEAR_CHANGE:
+        return "Neither better nor worse: the samples are predicted about as well.", "muted"
+    if change < 0:
+        return f"Better: the samples are predicted with {-change:.1%} less error.", "success"
+    rougher = new.overall.rms_acceleration > old.overall.rms_acceleration
+    fault = "follow the noise" if rougher else "smooth real driving away"
+    return f"! Worse: the new values {fault}, and predict {change:.1%} worse.", "warning"
 
 
 def _curve(series: Series, span: tuple[float, float], role: str, stroke: Stroke, label: str = "") -> Curve:
@@ -129,14 +167,13 @@ def _less_steady_motion(curves: list[Curve]) -> list[Curve]:
     ]
 
 
-def _table(title: str, old: FitFigures, new: FitFigures, width: int, look: Look) -> list[list[Segment]]:
-    rows = [
-        ("residual, ft", f"{old.residual:.2f}", f"{new.residual:.2f}"),
-        ("outliers", f"{old.outlier_share:.1%}", f"{new.outlier_share:.1%}"),
-        ("rms accel.", f"{old.rms_acceleration:.2f}", f"{new.rms_acceleration:.2f}"),
-        ("peak accel.", f"{old.peak_acceleration:.2f}", f"{new.peak_acceleration:.2f}"),
-        ("rms jerk", f"{old.rms_jerk:.2f}", f"{new.rms_jerk:.2f}"),
+def _rows(old: FitFigures, new: FitFigures) -> list[tuple[str, str, str]]:
+    return [
+        (label, format(getattr(old, name), form), format(getattr(new, name), form)) for label, name, form in _FIGURES
     ]
+
+
+def _table(title: str, rows: list[tuple[str, str, str]], width: int, look: Look) -> list[list[Segment]]:
     room = width - 17
     return [
         [Segment(f" {title:<{room}}{'old':>7}{'new':>8}", look.style("muted", bold=True))],

@@ -131,7 +131,7 @@ class FileTables(Vertical):
     """The three tables in one frame, whose title names them. One shows at a time."""
 
     DEFAULT_CLASSES = "panel"
-    DEFAULT_CSS = "FileTables { height: 1fr; SortedTable { height: 100%; } }"
+    DEFAULT_CSS = "FileTables { height: 1fr; &.-low { height: 5; } SortedTable { height: 100%; } }"
 
     def __init__(self, zone: tzinfo) -> None:
         self.fragments, self.problems, self.trajectories = fragment_table(zone), problem_table(), trajectory_table(zone)

@@ -55,9 +55,16 @@ class Caption(Plot):
     scales = Scales()
     imputed = False
     """Whether the picture has imputed stretches."""
+    identity = ""
+    """What each colour stands for, if not for a speed."""
 
     def draw(self, width: int, height: int, look: Look) -> list[list[Segment]]:
         legend = [Segment(f"{IMPUTED} imputed  ", look.style("muted"))] if self.imputed else []
-        legend += speed_legend(look, self.scales) if self.text else []
+        if self.identity:
+            legend.append(
+                Segment(f"a {'colour' if look.coloured else 'letter'} for each {self.identity}", look.style("muted"))
+            )
+        elif self.text:
+            legend += speed_legend(look, self.scales)
         room = width - Segment.get_line_length(legend)
         return [[Segment(self.text[: room - 1].ljust(room), look.style("muted")), *legend]]

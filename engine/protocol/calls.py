@@ -138,7 +138,7 @@ class Drop(_Request):
 
 
 class Judge(_Request):
-    """Accepts or rejects a review item, provided that its tracklet still has this `parent` and this `rival`."""
+    """Settles a review item, provided that its tracklet still has this `parent`, and `rival` as a candidate."""
 
     tracklet: bytes = msgspec.field(name="track")
     parent: bytes

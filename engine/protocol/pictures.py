@@ -5,11 +5,15 @@ from typing import Any, Literal, TypeAlias
 from msgspec import Struct
 
 Layer: TypeAlias = Literal["fragments", "trajectories"]
-Drawing: TypeAlias = Literal["auto", "field", "lines"]
-"""`field` is the mean speed everywhere, `lines` shows single vehicles, and `auto` is `lines` where they fit."""
+Drawing: TypeAlias = Literal["auto", "field", "lines", "identity"]
+"""`field` is the mean speed everywhere, `lines` shows single vehicles, and `auto` is `lines` where they fit.
+`identity` is `lines` that tell which path is which, in place of its speed."""
 
 EMPTY = 255
 """The pixel of a raster where there is no traffic."""
+IDENTITIES = 12
+ACCELERATION_RANGE = {"x": 8.0, "y": 2.0}
+"""By axis, in ft/s²."""
 
 
 class Box(Struct, frozen=True):
@@ -41,8 +45,6 @@ class Extent(Struct, frozen=True):
     box: Box
     lanes: list[Lane]
     """Lane 1, nearest to y = 0, comes first."""
-    top_speed: float
-    """The speed, in ft/s, that nearly all of its traffic stays under."""
     bulk: Box | None = None
     """Where most of the traffic is, if a few paths lie so far from it that `box` would show nothing."""
 
@@ -77,6 +79,8 @@ class Raster(Struct, frozen=True):
     lines: bool = False
     imputed: bytes = b""
     """As `speeds`, with 1 where most of the traffic is imputed. Empty if it is nowhere."""
+    identities: bytes = b""
+    """As `speeds`, with a number below `IDENTITIES` for each path. Empty unless that drawing was asked for."""
 
 
 class Vehicle(Struct, frozen=True):
@@ -106,6 +110,10 @@ class FitFigures(Struct, frozen=True):
     rms_acceleration: float
     peak_acceleration: float
     rms_jerk: float
+    flagged: int = 0
+    """How many have a flag from rectification, such as `hard_braking`."""
+    accelerations: tuple[float, ...] = ()
+    """Their histogram, as shares of the time, from minus to plus `ACCELERATION_RANGE`. The ends hold what is beyond."""
 
 
 class Series(Struct, frozen=True):
@@ -125,11 +133,21 @@ class Preview(Struct, frozen=True):
     vehicle: FitFigures
     overall: FitFigures
     """Over all the vehicles on offer."""
+    prediction_error: float | None = None
+    """The criterion of a suggestion, over them all, in feet. Lower is better. None if `error_model` is off."""
 
 
 class Suggestion(Struct, frozen=True):
     settings: dict[str, float]
     reason: str
+
+
+class Stretch(Struct, frozen=True):
+    """Some segments between two times."""
+
+    segments: tuple[str, ...]
+    start: float
+    end: float
 
 
 class SettingsChange(Struct, frozen=True):
@@ -140,3 +158,5 @@ class SettingsChange(Struct, frozen=True):
     """None for all segments."""
     rerun: bool
     """Whether to reprocess what is stored, too."""
+    stretch: Stretch | None = None
+    """If given, they hold there alone."""

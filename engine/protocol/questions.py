@@ -13,6 +13,7 @@ from engine.protocol.pictures import (
     Raster,
     Road,
     Series,
+    Stretch,
     Suggestion,
     Vehicle,
 )
@@ -127,6 +128,8 @@ class SettingsRecord(Struct):
 class AskSettings(Question[SettingsRecord], frozen=True):
     answered_by = "lists.settings"
     segment: str | None
+    time: _Time | None = None
+    """With it, `present` has those in force at that event time."""
 
 
 class Refusal(NamedTuple):
@@ -274,6 +277,10 @@ class AskOffer(Question[Offer], frozen=True):
     segment: str
     until: _Time | None = None
     """The vehicles are the last up to this time."""
+    stretch: Stretch | None = None
+    """If given, they are from there instead."""
+    root: _Number | None = None
+    """A trajectory that is to come first."""
 
 
 class AskPreview(Question[Preview], frozen=True):
@@ -281,6 +288,8 @@ class AskPreview(Question[Preview], frozen=True):
     solves = True
     roots: _Roots
     request: PreviewRequest
+    since: _Time | None = None
+    """The start of the offer's stretch, if it had one."""
 
 
 class AskSuggestion(Question[Suggestion], frozen=True):
@@ -288,3 +297,4 @@ class AskSuggestion(Question[Suggestion], frozen=True):
     solves = True
     roots: _Roots
     segment: str
+    since: _Time | None = None

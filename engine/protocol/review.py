@@ -82,7 +82,7 @@ class ReviewItem(Struct):
     tracklet: bytes
     parent: bytes
     rival: bytes
-    """The keys of the tracklet, of the one that it follows, and of the best other one. The last two may be empty."""
+    """The keys of the tracklet, of the one that it follows, and of an alternative. The last two may be empty."""
     error_probability: float
     """The chance that the decision is a mistake."""
     kind: str
@@ -91,10 +91,37 @@ class ReviewItem(Struct):
     fragment: str
     trajectory: str
     """Empty in the `Case` of a tracklet that has been dropped."""
+    gain: float = 0.0
+    """The chance that its likeliest alternative is right."""
+    cause: str = ""
+    """What it shares with other items, such as an outage."""
+
+
+class EndFacts(Struct):
+    """One end of a tracklet, in feet and seconds."""
+
+    fragment: str
+    length: float
+    coarse_class: int
+    y: float
+    speed: float
+    gap_s: float
+    gap_ft: float
+    """From it to the start of the tracklet under review. The time is negative where they overlap."""
+
+
+class Choice(Struct):
+    """What the tracklet under review may follow."""
+
+    key: bytes
+    """That tracklet's. Empty if it is to follow none, or to be no vehicle."""
+    probability: float | None
+    kind: str
+    end: EndFacts | None
 
 
 class AskReviewItems(Question[list[ReviewItem]], frozen=True):
-    """The likeliest mistake first. For one `trajectory`, every decision in it, in order of time."""
+    """The greatest `gain` first. For one `trajectory`, every decision in it, in order of time."""
 
     answered_by = _ANSWER
     segment: str | None = None
@@ -128,11 +155,16 @@ class Case(Struct):
     span: tuple[float, float]
     """The times on show."""
     traces: list[NearbyPath]
+    own: EndFacts
+    choices: list[Choice]
+    """The present one first. The alternative that is drawn is the item's `rival`."""
 
 
 class AskCase(Question[Case], frozen=True):
     answered_by = _ANSWER
     tracklet: bytes
+    alternative: Annotated[int, Meta(ge=1, le=9)] = 1
+    """Which to draw, counted from the likeliest."""
 
 
 class AskCorrections(Question[list[Logged]], frozen=True):

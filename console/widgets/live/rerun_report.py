@@ -13,6 +13,9 @@ _MEASURES = (
     ("residual x, ft", "x_score", ".3f"),
     ("residual y, ft", "y_score", ".3f"),
     ("outliers", "outlier_share", ".2%"),
+    ("rms accel.", "rms_acceleration", ".2f"),
+    ("hardest 1% brake", "hard_braking", ".2f"),
+    ("flagged", "flagged", ",d"),
 )
 
 
@@ -28,11 +31,12 @@ class RerunReport(LivePlot):
         if rerun is None or rerun.before is None:
             return centred("Before and after will show here.", width, height, look)
         muted = look.style("muted")
-        lines = [[Segment(f" {'':15}{'before':>11}{'after':>11}{'change':>11}", look.style("muted", bold=True))]]
+        lines = [[Segment(f" {'':16}{'before':>11}{'after':>11}{'change':>11}", look.style("muted", bold=True))]]
         for label, name, form in _MEASURES:
-            before = getattr(rerun.before, name)
-            line = [Segment(f" {label:15}", muted), Segment(f"{before:>11{form}}", look.style("foreground"))]
-            if rerun.after is None:
+            if (before := getattr(rerun.before, name)) is None:
+                continue
+            line = [Segment(f" {label:16}", muted), Segment(f"{before:>11{form}}", look.style("foreground"))]
+            if rerun.after is None or getattr(rerun.after, name) is None:
                 line.append(Segment(f"{'...':>11}", muted))
             else:
                 after = getattr(rerun.after, name)

@@ -5,16 +5,24 @@ from typing import Any
 
 import numpy as np
 
+from engine.lab.tuning.search import prediction_error, suggest
 from engine.method.assembly.assemble import observed
-from engine.method.assembly.chain import Chain
-from engine.method.rectification.observed import Observed
+from engine.method.assembly.chain import Chain, Member
 from engine.method.rectification.rectify import Rectified, rectify
 from engine.model.errors import StitchboardError
 from engine.model.records import RATE, Floats, id_text
-from engine.protocol.pictures import FitFigures, Preview, PreviewRequest, Series, Suggestion, Vehicle
+from engine.protocol.pictures import (
+    ACCELERATION_RANGE,
+    FitFigures,
+    Preview,
+    PreviewRequest,
+    Series,
+    Suggestion,
+    Vehicle,
+)
 
 VEHICLES = 8
-_CANDIDATES = 64
+_BINS = 17
 _LONGEST = 90.0
 """Seconds of a vehicle that are previewed, give or take a fragment, so that a preview keeps up with the keys."""
 _POINTS = 1200
@@ -22,14 +30,13 @@ _POINTS = 1200
 
 
 class Previewer:
-    """Picks from `chains` the vehicles whose speed changes most, since λ matters most to those."""
+    """Works on `chains`: on the beginning of each, or on its part from `since` on."""
 
-    def __init__(self, chains: Sequence[Chain]) -> None:
-        spread = [_shortened(chain) for chain in chains[:: len(chains) // _CANDIDATES + 1]]
-        candidates = [(chain, observed(chain)) for chain in spread]
-        candidates.sort(key=lambda candidate: -_speed_range(candidate[1]))
-        self._chains = [chain for chain, _ in candidates[:VEHICLES]]
-        self._observed = {chain.members[0].fragment.key.hex(): vehicle for chain, vehicle in candidates[:VEHICLES]}
+    def __init__(self, chains: Sequence[Chain], since: float | None = None) -> None:
+        shortened = (_shortened(chain, since) for chain in chains)
+        by_key = {chain.members[0].key.hex(): chain for chain in shortened}
+        self._chains = list(by_key.values())
+        self._observed = {key: observed(chain) for key, chain in by_key.items()}
 
     def vehicles(self) -> list[Vehicle]:
         return [
@@ -41,7 +48,8 @@ class Previewer:
         if request.vehicle not in self._observed:
             raise StitchboardError("that vehicle is no longer on offer; open the tuning screen again")
         settings = self._chains[0].members[0].settings.updated(request.settings)
-        paths = rectify([vehicle.under(settings) for vehicle in self._observed.values()])
+        vehicles = [vehicle.under(settings) for vehicle in self._observed.values()]
+        paths = rectify(vehicles)
         vehicle, path = self._observed[request.vehicle], paths[list(self._observed).index(request.vehicle)]
         start, axis = path.first_tick / RATE, request.axis
         sampled = np.concatenate([one.samples.t for one in vehicle.sightings]) - start
@@ -53,6 +61,7 @@ class Previewer:
             origin = samples[0]
             samples, position = (samples - origin) * vehicle.direction, (position - origin) * vehicle.direction
             residuals *= vehicle.direction
+        sign = vehicle.direction if axis == "x" else 1
         order = np.argsort(sampled, kind="stable")
         return Preview(
             samples=_series(sampled[order], samples[order]),
@@ -60,14 +69,13 @@ class Previewer:
             position=_series(times, position),
             speed=_series(times[:-1] + 0.5 / RATE, _derivative(position, 1)),
             acceleration=_series(times[1:-1], _derivative(position, 2)),
-            vehicle=_figures([path], axis),
-            overall=_figures(paths, axis),
+            vehicle=_figures([path], axis, sign),
+            overall=_figures(paths, axis, sign),
+            prediction_error=None if settings.error_model == "off" else prediction_error(vehicles, axis),
         )
 
     def suggest(self, settings: Mapping[str, Any]) -> Suggestion:
         """The λ under which the samples are likeliest, starting from `settings`."""
-        from engine.lab.tuning.search import suggest
-
         if not self._chains:
             raise StitchboardError("there is no vehicle to tune on yet")
         tuning = suggest(self._chains, self._chains[0].members[0].settings.updated(settings))
@@ -75,14 +83,25 @@ class Previewer:
         return Suggestion(dict(tuning.changes), reason)
 
 
-def _shortened(chain: Chain) -> Chain:
-    starts = [float(np.nanmin(member.fragment.timestamp)) for member in chain.members]
-    timed = sorted(zip(starts, chain.members, strict=True), key=lambda pair: pair[0])
-    return chain._replace(members=[member for start, member in timed if start <= timed[0][0] + _LONGEST])
+def _shortened(chain: Chain, since: float | None) -> Chain:
+    members = sorted(chain.members, key=lambda member: float(np.nanmin(member.fragment.timestamp)))
+    if since is not None:
+        members = [one for one in members if np.nanmax(one.fragment.timestamp) >= since] or members
+    until = np.nanmin(members[0].fragment.timestamp) + _LONGEST
+    members = [one for one in members if np.nanmin(one.fragment.timestamp) <= until]
+    kept = {member.key for member in members}
+
+    def without_lost_gap(member: Member) -> Member:
+        if member.decision.parent in kept:
+            return member
+        return member._replace(decision=member.decision._replace(pseudo_measurements=b""))
+
+    return chain._replace(members=list(map(without_lost_gap, members)))
 
 
-def _speed_range(vehicle: Observed) -> float:
-    """The range of the vehicle's two-second mean speeds, plus a small bonus for a long observation."""
+def liveliness(chain: Chain, since: float | None = None) -> float:
+    """The range of its two-second mean speeds, since λ matters most where that is wide; and a bonus for lasting."""
+    vehicle = observed(_shortened(chain, since))
     speeds = [np.diff(np.interp(np.arange(s.t[0], s.t[-1], 2.0), s.t, s.x)) / 2 for s, *_ in vehicle.sightings]
     speed = np.concatenate(speeds)
     return float(np.ptp(speed) if len(speed) else 0) + min(vehicle.ticks / RATE, 30)
@@ -98,14 +117,19 @@ def _series(times: Floats, values: Floats) -> Series:
     return Series(times[::step].round(3).tolist(), values[::step].round(3).tolist())
 
 
-def _figures(paths: list[Rectified], axis: str) -> FitFigures:
+def _figures(paths: list[Rectified], axis: str, direction: int) -> FitFigures:
+    """`direction` is -1 where the axis runs against the traffic."""
     acceleration, jerk = (np.concatenate([_derivative(getattr(p, axis), order) for p in paths]) for order in (2, 3))
+    most = ACCELERATION_RANGE[axis]
+    counts, _ = np.histogram((acceleration * direction).clip(-most, most), _BINS, (-most, most))
     return FitFigures(
         residual=float(np.concatenate([getattr(path, f"{axis}_distances") for path in paths]).mean()),
         outlier_share=float(np.concatenate([path.outliers for path in paths]).mean()),
         rms_acceleration=_rms(acceleration),
         peak_acceleration=float(np.abs(acceleration).max(initial=0)),
         rms_jerk=_rms(jerk),
+        flagged=sum(bool(path.flags) for path in paths),
+        accelerations=tuple((counts / max(counts.sum(), 1)).tolist()),
     )
 
 

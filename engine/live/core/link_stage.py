@@ -25,7 +25,7 @@ from engine.store.tables.association.work import DirtyEntry, mark_dirty, members
 
 BATCH_WINDOWS = 6
 """The most windows in one task."""
-_FIGURES = ("cost", "confidence", "error_probability", "rival", "surroundings")
+_FIGURES = ("cost", "confidence", "error_probability", "candidates", "surroundings")
 _read_by_later_windows = attrgetter(*(name for name in Decision._fields if name not in _FIGURES))
 """Gives the fields of a decision that later windows depend on: all but those figures."""
 _OLD_STRETCHES = 3

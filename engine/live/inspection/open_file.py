@@ -13,9 +13,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeGuard, TypeVar, cast
 
 from engine.io import correction_files
+from engine.io.input_files import is_pipe
 from engine.io.output_files import check_output
 from engine.io.readers.options import ReadOptions
-from engine.model.errors import StitchboardError
+from engine.model.errors import InputError, StitchboardError
 from engine.model.records import Fragment, Problem
 from engine.model.settings import Settings
 from engine.model.text import plural
@@ -24,6 +25,7 @@ from engine.protocol.corrections import Correction, Effect
 from engine.protocol.pictures import Road
 from engine.protocol.questions import AskExtent, AskPreview, AskRaster, AskSettings, AskSuggestion, Question
 from engine.views.inspection.findings import FileUpdate, PathFacts, ReconstructionFacts, RoadMap
+from engine.views.inspection.first_rows import first_rows
 from engine.views.inspection.summary import FileScan
 
 if TYPE_CHECKING:
@@ -60,6 +62,9 @@ class OpenFile:
         self._entries: list[PathFacts] = []
         self._findings_told = 0
         self._outcome: ReconstructionFacts | None = None
+        self._last_outcome: ReconstructionFacts | None = None
+        """Unlike `_outcome`, it stays once it has been told."""
+        self._flag = ""
         self._corrected_since_outcome = False
         self._done = self._failure = self._why_no_result = ""
         self._start("reading", partial(self._read, options, workers))
@@ -78,12 +83,14 @@ class OpenFile:
             progress = FileUpdate(
                 doing=self._doing[0],
                 share=self._doing[1],
-                summary=self._scan.summary(),
+                summary=self._scan.summary(self._last_outcome),
                 fragments=self._entries,
                 findings=findings,
                 outcome=self._outcome,
                 done=self._done,
                 failure=self._failure,
+                flag=self._flag if self._failure else "",
+                first_rows=first_rows(self._scan.path) if self._failure and self._flag else [],
             )
             self._findings_told += len(findings)
             self._entries, self._outcome, self._done, self._failure = [], None, "", ""
@@ -106,6 +113,8 @@ class OpenFile:
                 done = job()
         except (StitchboardError, OSError) as error:
             failure = str(error)
+            if isinstance(error, InputError) and not is_pipe(self._scan.path):  # A pipe cannot be read again.
+                self._flag = error.flag or ""
         except Exception as error:
             logging.getLogger(__name__).debug("a job failed", exc_info=True)
             failure = f"{self._doing[0]} failed unexpectedly: {error!r}"
@@ -164,7 +173,7 @@ class OpenFile:
         self._corrected_since_outcome = False
         outcome = self._result().outcome()
         with self._lock:
-            self._outcome = outcome
+            self._outcome = self._last_outcome = outcome
             for warning in outcome.warnings:
                 self._scan.note(Problem("warning", "", "", warning))
 

@@ -28,8 +28,9 @@ class Decision(NamedTuple):
     pseudo_measurements: bytes = b""
     error_probability: float = 0.0
     """The chance that it is a mistake: that a join mixes two vehicles, or that a start is a break or no vehicle."""
-    rival: bytes = b""
-    """The key of the best predecessor that it did not get, where there is any doubt."""
+    candidates: tuple[tuple[bytes, float], ...] = ()
+    """Where there is any doubt, the likeliest other answers, each with its probability: the key of a predecessor, or
+    an empty key for none (if it is joined) or for no vehicle (if it is a start). No later window reads them."""
     surroundings: bytes = b""
     """Its `Surroundings`, packed. No later window reads them."""
 

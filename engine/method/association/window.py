@@ -12,6 +12,7 @@ import numpy as np
 from engine.method.association.decisions import Decision, WindowDecisions
 from engine.method.association.existence import judge_existence
 from engine.method.association.gaps.pseudo_measurements import Chained, GapPaths, fill_gaps
+from engine.method.association.linking.candidates import likeliest
 from engine.method.association.linking.corrections import Corrections
 from engine.method.association.linking.groups import Groups, assign_parents, decided_groups, roots
 from engine.method.association.linking.passes import Fates, Situation, associate
@@ -70,7 +71,8 @@ def link_window(
     existence = judge_existence(situation, chains.chain_of)
     false = existence.dropped | dict.fromkeys(np.flatnonzero(clutter).tolist(), DropReason.STATIC_CLUTTER)
     fates.left_out[list(false)] = True
-    _weigh_starts(groups, fates.left_out[chains.chain_of], existence.false_chance[chains.chain_of], corrections)
+    in_no_vehicle, false_chance = fates.left_out[chains.chain_of], existence.false_chance[chains.chain_of]
+    _weigh_starts(groups, in_no_vehicle, false_chance, corrections)
 
     # Find a path through each new gap, and give up the links that cannot be driven.
     if len(chains.due):
@@ -78,13 +80,17 @@ def link_window(
         decisions = _decisions(table, reach, chains, groups, paths)
 
         # Write down for the smoother what the noise is, and what each tracklet's neighbours do.
-        in_no_vehicle = fates.left_out[chains.chain_of]
         surroundings = look_around(situation, chains.chain_of, chains.parent, in_no_vehicle, paths, chains.due)
         for tracklet, decision, around in zip(chains.due.tolist(), decisions, surroundings, strict=True):
             if in_no_vehicle[tracklet]:
                 decision = Decision("dropped", reason=false[chains.chain_of[tracklet]])
             else:
-                decision = decision._replace(surroundings=around)
+                chances = (
+                    _chances(tracklet, decision, fates, chains, in_no_vehicle) if decision.error_probability else {}
+                )
+                others = likeliest(decision, chances, false_chance[tracklet])
+                candidates = tuple((table.keys[reach.rows[n]] if n >= 0 else b"", chance) for n, chance in others)
+                decision = decision._replace(surroundings=around, candidates=candidates)
             result.decisions[table.keys[reach.rows[tracklet]]] = decision
 
     closing = table.close_window[reach.rows] == window
@@ -158,9 +164,9 @@ def _decisions(table: TrackletTable, reach: Reach, chains: _Chains, groups: Grou
     confidences, costs = groups.confidence.round(3), groups.cost.round(1) + 0.0  # Adding 0.0 undoes a -0.0.
     decisions = []
     for tracklet in chains.due.tolist():
-        parent, rival = chains.parent[tracklet], groups.rival[tracklet]
+        parent = chains.parent[tracklet]
         if paths.blocked[tracklet]:
-            decision, error_probability, rival = Decision("start"), FITTED["blocked_chance"][0], parent
+            decision, error_probability = Decision("start"), FITTED["blocked_chance"][0]
         elif parent < 0:
             decision, error_probability = Decision("start"), groups.missed[tracklet]
         else:
@@ -172,10 +178,18 @@ def _decisions(table: TrackletTable, reach: Reach, chains: _Chains, groups: Grou
                 pseudo_measurements=paths.rows.get(tracklet, b""),
             )
             error_probability = 1 - decision.confidence
-        error_probability = round(float(error_probability), 2)
-        rival_key = keys[reach.rows[rival]] if error_probability and rival >= 0 else b""
-        decisions.append(decision._replace(error_probability=error_probability, rival=rival_key))
+        decisions.append(decision._replace(error_probability=round(float(error_probability), 2)))
     return decisions
+
+
+def _chances(tracklet: int, decision: Decision, fates: Fates, chains: _Chains, left_out: Bools) -> dict[int, float]:
+    """Those of the other vehicles that the tracklet may continue. A link that was given up in its gap is one."""
+    chain_of, parent = chains.chain_of, int(chains.parent[tracklet])
+    found = fates.candidates.of(tracklet)
+    chances = {n: chance for n, chance in found.items() if chain_of[n] != chain_of[tracklet] and not left_out[n]}
+    if decision.kind == "start" and parent >= 0:
+        chances[parent] = decision.error_probability
+    return chances
 
 
 def _may_be_continued_later(fates: Fates, chains: _Chains, corrections: Corrections) -> Bools:

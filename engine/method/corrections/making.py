@@ -141,11 +141,11 @@ def _judge(results: Results, order: calls.Judge) -> Correction:
     """The correction for a choice in the review. Where there is no rival, the alternative is a split or a drop."""
     tracklet = results.tracklet(order.tracklet)
     if not (tracklet and tracklet.trajectory is not None and (decision := tracklet.decision)) or (
-        (decision.parent, decision.rival) != (order.parent, order.rival)
+        decision.parent != order.parent or order.rival not in (b"", *dict(decision.candidates))
     ):
         raise SettingError("that decision has changed since it was shown; look at it again")
     before, own = sides_of(tracklet, results.members(tracklet.trajectory))
-    parent, rival = results.tracklet(decision.parent), results.tracklet(decision.rival)
+    parent, rival = results.tracklet(decision.parent), results.tracklet(order.rival)
     name, vehicle = printable(tracklet.name, 80), printable(tracklet.trajectory, 80)
     made = Correction(number=0, kind="join", time=tracklet.start)
     choice = order.choice if order.choice != "alternative" or rival else "split" if parent else "drop"
@@ -155,7 +155,8 @@ def _judge(results: Results, order: calls.Judge) -> Correction:
             made, text=text, confirms=True, first=_spans([parent], [parent]), second=_spans([tracklet], [tracklet])
         )
     if choice == "accept":
-        text, others = f"accepted that {vehicle} begins where it does", _spans([rival] if rival else [])
+        text = f"accepted that {vehicle} begins where it does"
+        others = _spans(one for key, _ in decision.candidates if (one := results.tracklet(key)))
         return replace(made, kind="split", text=text, confirms=True, first=others, second=_spans([tracklet]))
     if choice == "alternative" and rival:
         chain = results.members(rival.trajectory) if rival.trajectory is not None else [rival]

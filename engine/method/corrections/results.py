@@ -7,10 +7,11 @@ from typing import NamedTuple, Protocol
 from engine.method.association.decisions import Decision
 from engine.method.tracklets.piece import Piece
 from engine.model.errors import SettingError
-from engine.model.records import Floats, Samples, Trajectory
+from engine.model.records import Floats, Fragment, Samples, Trajectory
 from engine.model.settings import Settings
 from engine.protocol.corrections import Correction
 from engine.protocol.review import FoundPiece
+from engine.protocol.status import Outage
 
 LEAST_ERROR_PROBABILITY = 0.05
 """An association decision that is less likely to be a mistake is not listed for review."""
@@ -86,6 +87,11 @@ class Results(Protocol):
         self, segment: str | None, limit: int, period: tuple[float, float] | None
     ) -> list[PlacedTracklet]:
         """Tracklets in a trajectory with an error probability of `LEAST_ERROR_PROBABILITY` or more, highest first."""
+
+    def outages(self, times: Iterable[float]) -> list[Outage]:
+        """Those of the days of these times."""
+
+    def fragment(self, tracklet: PlacedTracklet) -> Fragment: ...
 
     def samples(self, tracklet: PlacedTracklet) -> Samples: ...
 

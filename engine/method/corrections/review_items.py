@@ -4,14 +4,22 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
+from engine.method.corrections.choices import choices, end_facts
 from engine.method.corrections.making import sides_of
 from engine.method.corrections.results import PlacedTracklet, RebuildingError, Results
 from engine.model.reasons import reason_text
 from engine.model.records import Floats
 from engine.model.text import printable, span_text
+from engine.model.times import clock
 from engine.protocol.review import AskCase, AskReviewItems, Case, NearbyPath, ReviewItem
+from engine.protocol.status import Outage
 
+_WEIGHED = 3000
+"""So many of the likeliest mistakes are ordered by what a person can gain."""
+_AFTER_OUTAGE_S, _BESIDE_OUTAGE_FT = 15.0, 200.0
+"""A tracklet that starts this near to an outage is put down to it."""
 _AROUND = 5.0
 """Seconds that are shown before the gap and after it."""
 _POINTS = 120
@@ -21,33 +29,39 @@ _MARGIN, _SAME_LANE, _NEXT_LANE = 45.0, 6.0, 15.0
 
 
 def review_items(results: Results, question: AskReviewItems) -> list[ReviewItem]:
-    if question.trajectory is None:
-        tracklets = results.likeliest_errors(question.segment, question.limit, question.period)
-    else:
-        tracklets = results.members(question.trajectory)[: question.limit]
-    return [_review_item(tracklet) for tracklet in tracklets if tracklet.decision]
+    if question.trajectory is not None:
+        return [_review_item(one) for one in results.members(question.trajectory)[: question.limit] if one.decision]
+    doubtful = results.likeliest_errors(question.segment, max(question.limit, _WEIGHED), question.period)
+    tracklets = sorted(doubtful, key=lambda one: -_review_item(one).gain)[: question.limit]
+    outages = results.outages(one.start for one in tracklets)
+    return [replace(_review_item(one), cause=_cause(results, one, outages)) for one in tracklets]
 
 
 def _review_item(tracklet: PlacedTracklet) -> ReviewItem:
     decision = tracklet.decision
     assert decision is not None
-    keys = tracklet.key, decision.parent, decision.rival
-    return ReviewItem(
-        *keys,
-        decision.error_probability,
-        decision.kind,
-        tracklet.start,
-        tracklet.segment,
-        tracklet.name,
-        tracklet.trajectory or "",
-    )
+    rival, gain = decision.candidates[0] if decision.candidates else (b"", 0.0)
+    place = tracklet.start, tracklet.segment, tracklet.name, tracklet.trajectory or ""
+    return ReviewItem(tracklet.key, decision.parent, rival, decision.error_probability, decision.kind, *place, gain)
+
+
+def _cause(results: Results, tracklet: PlacedTracklet, outages: list[Outage]) -> str:
+    """The outage out of which the tracklet appears, if any."""
+    for outage in outages:
+        if outage.start <= tracklet.start <= outage.end + _AFTER_OUTAGE_S:
+            x = results.samples(tracklet).x[0]
+            if outage.from_ft - _BESIDE_OUTAGE_FT <= x <= outage.to_ft + _BESIDE_OUTAGE_FT:
+                return f"outage of {outage.node} at {clock(outage.start, results.zone)}"
+    return ""
 
 
 def case(results: Results, question: AskCase) -> Case:
     tracklet = results.tracklet(question.tracklet)
     if not (tracklet and tracklet.decision):
         raise RebuildingError("this decision has changed meanwhile")
-    parent, rival = results.tracklet(tracklet.decision.parent), results.tracklet(tracklet.decision.rival)
+    offered = choices(results, tracklet)
+    drawn = offered[min(question.alternative, len(offered) - 1)].key if offered[1:] else b""
+    parent, rival = results.tracklet(tracklet.decision.parent), results.tracklet(drawn)
     before, own = sides_of(tracklet, _chain(results, tracklet))
     others = _chain(results, rival) if rival else []
     groups = {
@@ -80,7 +94,8 @@ def case(results: Results, question: AskCase) -> Case:
     ]
     words = _present(tracklet, parent), _alternative(tracklet, parent, rival)
     span = float(times[0] - tracklet.start), _AROUND
-    return Case(_review_item(tracklet), *words, tracklet.direction, x, y, span, [*_in_view(near, traces), *traces])
+    item, shown = replace(_review_item(tracklet), rival=drawn), [*_in_view(near, traces), *traces]
+    return Case(item, *words, tracklet.direction, x, y, span, shown, end_facts(results, tracklet), offered)
 
 
 def _chain(results: Results, tracklet: PlacedTracklet) -> list[PlacedTracklet]:

@@ -3,17 +3,20 @@
 import heapq
 import itertools
 import math
-from collections.abc import Iterator
+import time
+from collections.abc import Iterable, Iterator
 from datetime import tzinfo
 
 from engine.method.corrections.results import LEAST_ERROR_PROBABILITY, NamedPath, PlacedTracklet, RebuildingError
 from engine.method.tracklets.piece import Piece
 from engine.model.reasons import DropReason, reason_text
-from engine.model.records import Samples, Trajectory
+from engine.model.records import Fragment, Samples, Trajectory
 from engine.model.settings import Settings
-from engine.model.times import zone_named
+from engine.model.times import day_of, zone_named
 from engine.protocol.corrections import Correction
 from engine.protocol.review import FoundPiece
+from engine.protocol.status import Outage
+from engine.store.reports.days.calendar import Calendar
 from engine.store.retention import pruned_before
 from engine.store.sketches import unpack
 from engine.store.sql import Database, get_meta, select_dicts
@@ -107,6 +110,14 @@ class StoredResults:
                     AND (?2 IS NULL OR t.segment = ?2) AND whole.id IS NOT NULL AND t.start >= ?4 AND t.start < ?5
                     ORDER BY d.error_probability DESC, t.start, t.key LIMIT ?3"""
         return list(self._placed(query, LEAST_ERROR_PROBABILITY, segment, limit, *period or (-math.inf, math.inf)))
+
+    def outages(self, times: Iterable[float]) -> list[Outage]:
+        calendar = Calendar(self._db, time.time())
+        days = {day_of(moment, calendar.zone) for moment in times}.intersection(calendar.rows)
+        return [outage for day in sorted(days) for outage in calendar.summary(day).outages]
+
+    def fragment(self, tracklet: PlacedTracklet) -> Fragment:
+        return load_fragment(self._db, self._origin(tracklet)[0])
 
     def samples(self, tracklet: PlacedTracklet) -> Samples:
         number, settings = self._origin(tracklet)

@@ -57,9 +57,9 @@ def migrated_piece(format2: bytes) -> bytes:
 
 
 def migrated_decision(format2: bytes) -> bytes:
-    """Only the rival, which a review shows. The other fields guided a rectification that is finished."""
-    fields = msgspec.msgpack.decode(unseal(format2, "decision"))
-    return seal(msgspec.msgpack.encode({"rival": fields["rival"]} if "rival" in fields else {}))
+    """Nothing is kept. The fields guided a rectification that is finished, or named a rival with no probability."""
+    unseal(format2, "decision")
+    return seal(msgspec.msgpack.encode({}))
 
 
 def repacked_fragment(format1: bytes) -> bytes:

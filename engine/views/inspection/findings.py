@@ -29,6 +29,10 @@ class Summary(Struct, kw_only=True):
     """Its fields are those of `inspect --json`."""
 
     file: str
+    verdict: str = ""
+    """What the file is, whether it is usable, and what is most wrong with it."""
+    finished: bool = False
+    """Whether it holds finished trajectories: our own, or tracks most of which cross all of a long road."""
     bytes: int | None = None
     format: str = ""
     units: str = ""
@@ -103,6 +107,10 @@ class ReconstructionFacts(Struct, frozen=True):
     """How many fragments the trajectories are made from."""
     residual: float
     outlier_share: float
+    unused_share: float
+    """The share of the fragments' samples that is in no trajectory."""
+    longest_unused: tuple[str, float] | None
+    """The id and the seconds of the longest track that is in none."""
 
 
 class FileUpdate(Struct, kw_only=True):
@@ -118,3 +126,7 @@ class FileUpdate(Struct, kw_only=True):
     done: str = ""
     """What the last job has to say of its success."""
     failure: str = ""
+    flag: str = ""
+    """The reading flag that would mend the failure."""
+    first_rows: list[str] = []
+    """With a `flag`, the start of the file."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.method.assembly.misreadings import unlikely_result
 from engine.method.corrections.edits import unmatched
-from engine.method.corrections.results import Results
+from engine.method.corrections.results import PlacedTracklet, Results
 from engine.model.reasons import reason_text
 from engine.model.records import Fragment, Trajectory, id_text
 from engine.model.text import span_text
@@ -28,17 +28,29 @@ class FragmentLabel(NamedTuple):
     id: str
     start: float
     """Its first timestamp, before any calibration."""
+    seconds: float
+    samples: int
 
     @classmethod
     def of(cls, fragment: Fragment) -> "FragmentLabel":
-        return cls(fragment.key, id_text(fragment.id), float(np.nanmin(fragment.timestamp)))
+        start, end = float(np.nanmin(fragment.timestamp)), float(np.nanmax(fragment.timestamp))
+        return cls(fragment.key, id_text(fragment.id), start, end - start, len(fragment.timestamp))
 
 
 def read_outcome(db: Database, fragments: Sequence[FragmentLabel]) -> ReconstructionFacts:
     """`fragments` are all those that the store was given, and the store has no work left."""
     results = StoredResults(db)
     rows = [_row(trajectory) for trajectory in read_trajectories(db)]
-    findings = [finding for fragment in fragments for finding in _findings(results, fragment)]
+    findings: list[Finding] = []
+    unused: list[tuple[float, int, str]] = []
+    for fragment in fragments:
+        tracklets = results.tracklets_of(fragment.key)
+        findings += _findings(results, fragment, tracklets)
+        if all(tracklet.trajectory is None for tracklet in tracklets):
+            unused.append((fragment.seconds, fragment.samples, fragment.id))
+        else:
+            left_out = (one for one in tracklets if one.trajectory is None)
+            unused += [(one.end - one.start, len(results.samples(one).t), fragment.id) for one in left_out]
     findings.sort(key=lambda finding: _LISTING_ORDER.index(finding.kind))
 
     dropped = sum(finding.kind == "dropped" for finding in findings)
@@ -55,6 +67,8 @@ def read_outcome(db: Database, fragments: Sequence[FragmentLabel]) -> Reconstruc
         used=sum(row.fragments for row in rows),
         residual=sum(row.residual * row.samples for row in rows) / samples,
         outlier_share=sum(row.outliers for row in rows) / samples,
+        unused_share=sum(count for _, count, _ in unused) / (sum(fragment.samples for fragment in fragments) or 1),
+        longest_unused=(max(unused)[2], max(unused)[0]) if unused else None,
     )
 
 
@@ -76,10 +90,9 @@ def _row(trajectory: Trajectory) -> PathFacts:
     )
 
 
-def _findings(results: Results, fragment: FragmentLabel) -> Iterator[Finding]:
+def _findings(results: Results, fragment: FragmentLabel, tracklets: list[PlacedTracklet]) -> Iterator[Finding]:
     """Why the fragment was dropped, or else where it was trimmed and split."""
     place = f"id {fragment.id}"
-    tracklets = results.tracklets_of(fragment.key)
     if not tracklets:
         yield from (Finding("dropped", place, one.reason) for one in results.without_tracklets(fragment.id)[:1])
         return

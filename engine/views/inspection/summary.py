@@ -13,7 +13,7 @@ import numpy as np
 
 from engine.io.input_files import input_files
 from engine.io.output_files import check_output
-from engine.io.own_results import without_own_results
+from engine.io.own_results import holds_own_results, without_own_results
 from engine.io.readers.centre_line import CentreLine
 from engine.io.readers.neighbours import nearest_files
 from engine.io.readers.options import FileInfo, ReadOptions
@@ -23,13 +23,16 @@ from engine.model.errors import InputError
 from engine.model.map_frame import MapFrame, unpack_frame
 from engine.model.records import Bools, Fragment, Problem
 from engine.model.settings import Settings
-from engine.views.inspection.findings import Finding, LineFacts, PathFacts, RoadMap, Summary
+from engine.views.inspection.findings import Finding, LineFacts, PathFacts, ReconstructionFacts, RoadMap, Summary
 from engine.views.inspection.path_sample import MOST_POINTS, PathSample
 from engine.views.inspection.scanning import ScannedChunk, read_chunks
+from engine.views.inspection.verdict import verdict
 
 MOST_FINDINGS = 2000
 """The most findings of each kind that are listed. All are counted."""
 _MAP_POINTS = 8000
+_LONG_ROAD, _WHOLE = 1000.0, 0.7
+"""Tracks are taken for finished if most cross this share of a road of so many feet, which no one camera sees."""
 
 
 class FileScan:
@@ -52,6 +55,8 @@ class FileScan:
         self._kinds: Counter[str] = Counter()
         self._segments: Counter[str] = Counter()
         self._speeds, self._durations, self._lengths = array("f"), array("f"), array("f")
+        self._distances = array("f")
+        self._own_results = False
         self._times = self._places = (math.inf, -math.inf)
 
     def read(
@@ -61,6 +66,7 @@ class FileScan:
         self.files, notes = without_own_results(input_files([self.path], options.files().values()))
         for note in notes:
             self.note(note)
+        self._own_results = any(map(holds_own_results, self.files[:1]))
         self._options = options = with_road(replace(options, time_zone=settings.time_zone), self.files)
         sizes = [os.path.getsize(file) if file.is_file() else 0 for file in self.files]
         self._size = sum(sizes)
@@ -127,6 +133,7 @@ class FileScan:
             self._places = (min(self._places[0], entry.box.x0), max(self._places[1], entry.box.x1))
             self._speeds.append(entry.speed)
             self._durations.append(entry.box.t1 - entry.box.t0)
+            self._distances.append(entry.box.x1 - entry.box.x0)
             self._lengths.append(entry.length)
             self._segments[entry.segment] += 1  # Last, since `summary` may run meanwhile, and goes by it.
         return entries, list(itertools.compress(chunk.fragments, new))
@@ -149,10 +156,12 @@ class FileScan:
         if self._kinds[problem.kind] <= MOST_FINDINGS:
             self.findings.append(finding)
 
-    def summary(self) -> Summary:
+    def summary(self, outcome: ReconstructionFacts | None = None) -> Summary:
         infos, counts, found = list(self._infos.values()), self._counts, bool(self._segments)
-        return Summary(
+        road = self._places[1] - self._places[0]
+        summary = Summary(
             file=str(self.path),
+            finished=self._own_results or (road > _LONG_ROAD and (_median(self._distances) or 0) > _WHOLE * road),
             bytes=self._size or None,
             format="; ".join(dict.fromkeys(info.format for info in infos if info.format)),
             units="; ".join(dict.fromkeys(info.units for info in infos if info.units)),
@@ -180,6 +189,8 @@ class FileScan:
             problem_count=self._kinds.total(),
             centre_line=self._line_facts(),
         )
+        summary.verdict = verdict(summary, self.findings, outcome)
+        return summary
 
 
 def _median(values: "array[float]") -> float | None:

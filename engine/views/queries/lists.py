@@ -45,7 +45,7 @@ def settings(db: Database, question: AskSettings) -> SettingsRecord:
     ]
     earlier = replaced_settings(db, segment)
     return SettingsRecord(
-        settings_in_force(db, question.segment).to_dict(),
+        settings_in_force(db, question.segment, question.time).to_dict(),
         None if earlier is None else load_settings(db, earlier).to_dict(),
         timeline,
     )

@@ -128,6 +128,19 @@ async def test_the_picker_opens_a_file_and_says_why_it_cannot_open_another(traff
         assert pilot.app.screen is screen
 
 
+async def test_a_needed_flag_is_asked_for_beside_the_first_rows(tmp_path):
+    rows = [f"{car},{frame},{100 * car + 3 * frame},6" for car in (1, 2) for frame in range(60)]
+    (path := tmp_path / "frames.csv").write_text("\n".join(["id,frame,x_ft,y_ft", *rows]))
+    app = InspectApp(path, ReadOptions(), Settings(), 1)
+    async with app.run_test() as pilot:
+        await until(pilot, "This file needs --fps")
+        assert "id,frame,x_ft,y_ft" in picture(app)
+        await press(pilot, "x", "enter")
+        await until(pilot, "--fps takes a number")
+        await press(pilot, "backspace", *"25", "enter")
+        await until(pilot, "Raw fragments, usable")
+
+
 async def test_an_unreadable_file_ends_the_app_with_the_cause(tmp_path):
     (path := tmp_path / "empty.json").touch()
     app = InspectApp(path, ReadOptions(), Settings(), 1)

@@ -34,11 +34,14 @@ async def test_a_rerun_is_planned_confirmed_and_compared(engine):
         rerun = screen.report.rerun
         assert rerun.segments == ["north/wb"]
         assert rerun.start == small_road.START
-        assert rerun.before == screen.covers
+        assert rerun.before.trajectories == screen.covers.trajectories
         assert rerun.after.x_score > rerun.before.x_score
         await until(pilot, f"{rerun.after.x_score - rerun.before.x_score:+.3f}")
 
-        await press(pilot, "escape", "enter", "6")
+        await press(pilot, "enter")
+        assert pilot.app.screen.box.t1 - pilot.app.screen.box.t0 == 60
+
+        await press(pilot, "escape", "escape", "enter", "6")
         assert [text.split()[0] for text in column(pilot.app.screen, 2)[:2]] == ["re-run", "set"]
         await press(pilot, "3", "slash", *"lambda2_x", "enter")
         assert column(pilot.app.screen, 1) == ["500"]
@@ -85,3 +88,17 @@ async def test_tuning_previews_applies_and_goes_back(engine):
         await press(pilot, "1")
         await until(pilot, lambda: screen.draft.old.lambda2_x == 0.3)
         await until(pilot, lambda: not status_of(pilot).segments[0].own_settings)
+
+
+async def test_settings_are_tried_on_a_trajectorys_stretch_and_taken_back(engine):
+    before = engine.export()
+    async with attached(engine.store, (80, 24)) as pilot:
+        await press(pilot, "enter", "2", "enter", "l", "down", *"900", "enter", "a")
+        await until(pilot, "This stretch only")
+        await press(pilot, "1")
+        await until(pilot, "Re-run 1 done")
+        assert not any(segment.own_settings for segment in engine.status().segments)
+        assert len({one["settings_id"] for one in engine.export()}) > 1
+        await press(pilot, "u")
+        await until(pilot, "Re-run 2 done")
+    assert engine.export() == before

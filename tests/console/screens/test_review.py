@@ -64,16 +64,16 @@ async def test_review_a_file_and_save_its_corrections():
         review = pilot.app.screen
         assert isinstance(review, ReviewScreen)
         first, second, *_ = items = review.table.items
-        assert [one.error_probability for one in items] == sorted(
-            (one.error_probability for one in items), reverse=True
-        )
+        assert [one.gain for one in items] == sorted((one.gain for one in items), reverse=True)
         await press(pilot, "a")
         assert first.tracklet not in [one.tracklet for one in review.table.items]
         assert review.table.selected.tracklet == second.tracklet
         await press(pilot, "u")
         assert review.table.selected == first
+        await press(pilot, "c")
+        assert review.table.items[-1] == first
         await press(pilot, "o")
-        assert ">corrected" in picture(pilot.app)
+        assert "corrected" in picture(pilot.app)
         await press(pilot, "escape", "q")
         assert "not saved" in picture(pilot.app)
         await press(pilot, "n", "v", "w", "enter", "escape", "w", "enter")

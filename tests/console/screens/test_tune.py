@@ -41,7 +41,7 @@ class Source:
         def series(value):
             return Series(times, [round(value(time), 3) for time in times])
 
-        figures = FitFigures(10 / swing, 0.1 / swing, swing / 3, swing / 2, swing / 4)
+        figures = FitFigures(10 / swing, 0.1 / swing, swing / 3, swing / 2, swing / 4, 0, (0.1, 0.8, 0.1))
         return Preview(
             samples=series(lambda t: 30 * t - 20 * math.cos(t / 2)),
             residuals=series(lambda t: (2 * swing - 20) * math.cos(t / 2)),
@@ -50,6 +50,7 @@ class Source:
             acceleration=series(lambda t: swing / 2 * math.cos(t / 2)),
             vehicle=figures,
             overall=figures,
+            prediction_error=1 + swing / 100,
         )
 
     def suggest(self, segment):
@@ -80,6 +81,7 @@ async def test_a_change_is_previewed_and_nothing_is_applied():
         assert source.asked.settings["lambda2_x"] == 2
         assert "1.20    1.40" in picture(pilot.app)
         assert "1 not applied" in picture(pilot.app)
+        assert "Better: the samples are predicted with 1.1% less error" in picture(pilot.app)
         await press(pilot, "v", "down", "down")
         assert source.asked.vehicle == "b"
         assert source.asked.axis == "y"

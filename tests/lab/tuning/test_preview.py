@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from engine.io.readers.documents.fields import fragment_from_document
-from engine.lab.tuning.preview import Previewer
+from engine.lab.tuning.preview import VEHICLES, Previewer, liveliness
 from engine.method.assembly.assemble import assemble
 from engine.method.in_memory import link_fragments
 from engine.model.errors import StitchboardError
@@ -14,7 +14,8 @@ from tests.views.diagrams.traffic import documents
 
 @pytest.fixture(scope="module")
 def chains():
-    return link_fragments(map(fragment_from_document, documents(12, noise=1.0)), Settings()).chains
+    found = link_fragments(map(fragment_from_document, documents(12, noise=1.0)), Settings()).chains
+    return sorted(found, key=liveliness, reverse=True)[:VEHICLES]
 
 
 def preview(chains, axis="x", **settings):
@@ -46,6 +47,12 @@ def test_the_vehicles_on_offer_are_those_that_brake(chains):
     vehicles = Previewer(chains).vehicles()
     assert len(vehicles) == 8
     assert not any(vehicle.id.startswith("fast") for vehicle in vehicles)
+
+
+def test_following_the_noise_leaves_less_residual_but_predicts_worse(chains):
+    usual, loose = preview(chains), preview(chains, lambda2_x=1e-4, lambda3_x=1e-4)
+    assert loose.overall.residual < usual.overall.residual
+    assert loose.prediction_error > usual.prediction_error
 
 
 def test_a_suggestion_mends_bad_values(chains):

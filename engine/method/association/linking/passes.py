@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.method.association.linking.candidates import Candidates, link_chances
 from engine.method.association.linking.chain_ends import summarise_chains
 from engine.method.association.linking.groups import Groups, join_all, roots
 from engine.method.association.linking.merging import merge, merge_candidates
@@ -63,6 +64,7 @@ class Fates(NamedTuple):
     """It is no vehicle. That is judged after linking."""
     hiding: Bools
     """It went into a blind spot, and may still come out."""
+    candidates: Candidates
 
 
 class _Links(NamedTuple):
@@ -143,7 +145,11 @@ def _master_pass(situation: Situation, groups: Groups, last: bool) -> Fates:
     in_mid_road &= near_loose_end | (chains["start"]["t"] > summaries["start"]["t"].min() + _LOST_AT_FIRST)
     right = 1 - in_mid_road * np.where(near_loose_end, FITTED["broken"], FITTED["unexplained"])
     groups.missed[chains["head"]] = 1 - right * (1 - groups.missed[chains["head"]])
-    fates = Fates(np.zeros(len(summaries), bool), np.zeros(len(summaries), bool))
+    source, slot = np.nonzero((found.successor >= 0) & last)
+    target = found.successor[source, slot]
+    saving = FITTED["mid_road"][0] * (exit_cost[source] + entry_cost[target]) - found.cost[source, slot]
+    candidates = Candidates(tail[source], first[target], link_chances(source, target, saving))
+    fates = Fates(np.zeros(len(summaries), bool), np.zeros(len(summaries), bool), candidates)
     fates.hiding[chains["tail"]] = found.hidden >= _HIDDEN
     return fates
 
