@@ -43,10 +43,8 @@ class Tuning:
     def try_on(self, stretch: Stretch, settings: Settings) -> int:
         """Re-run the stretch with these settings, and return the re-run's number."""
         assert isinstance(self._source, Connection)
-        live = self._source.ask(AskSettings(self._segment)).present
-        changes = {
-            name: value for name, value in settings.to_dict().items() if name in EDITABLE and value != live[name]
-        }
+        live = Settings().updated(self._source.ask(AskSettings(self._segment)).present)
+        changes = {name: value for name in EDITABLE if (value := getattr(settings, name)) != getattr(live, name)}
         return self._source.order(lambda client: client.rerun(stretch.segments, stretch.start, stretch.end, changes)).id
 
     def take_back(self, rerun: int) -> int:

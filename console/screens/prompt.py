@@ -58,6 +58,10 @@ class PromptScreen(ModalScreen[str | None]):
             yield Static(id="refusal", markup=False)
         yield KeyBar()
 
+    def append(self, text: str) -> None:
+        self._input.value += text
+        self._input.cursor_position = len(self._input.value)
+
     def action_submit(self) -> None:
         """Over a slow line, enter comes together with the letters before it, which the input has yet to take."""
         self._input.call_later(self._submit)

@@ -200,7 +200,10 @@ class TuneScreen(Screen[None]):
     def on_key(self, event: events.Key) -> None:
         if event.character and event.character in "0123456789.":
             event.stop()
-            self.action_type(event.character)
+            if isinstance(prompt := self.app.screen, PromptScreen):  # Digits that came in one burst with the first.
+                prompt.append(event.character)
+            else:
+                self.action_type(event.character)
 
     def action_type(self, typed: str = "") -> None:
         if draft := self.draft:

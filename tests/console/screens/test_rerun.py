@@ -44,8 +44,8 @@ async def test_a_rerun_is_planned_confirmed_and_compared(engine):
         await press(pilot, "escape", "escape", "enter", "6")
         assert [text.split()[0] for text in column(pilot.app.screen, 2)[:2]] == ["re-run", "set"]
         await press(pilot, "3", "slash", *"lambda2_x", "enter")
-        assert column(pilot.app.screen, 1) == ["500"]
-        assert "500 from 12:00:00 to 12:01:00 (re-run)" in pilot.app.screen.entries[0].note
+        assert column(pilot.app.screen, 0) == ["settings_id", "lambda2_x"]
+        assert "500 from 12:00:00 to 12:01:00 (re-run)" in pilot.app.screen.entries[1].note
 
 
 async def test_a_rerun_can_be_cancelled(engine):

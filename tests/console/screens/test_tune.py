@@ -18,6 +18,8 @@ IN_FORCE = dict.fromkeys(LAMBDAS, 1.0) | {"max_gap": 20.0}
 class Source:
     """Previews from a formula, so that pictures of them never change. It records what is applied."""
 
+    day = None
+
     def __init__(self):
         self.history, self.applied, self.asked = [Settings().updated(IN_FORCE)], [], None
 
