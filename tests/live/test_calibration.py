@@ -75,3 +75,24 @@ def test_a_node_whose_date_goes_wrong_is_named(tmp_path, late):
     assert fault.node == "b"
     assert not fault.correctable
     assert fault.late_s == pytest.approx(late, abs=60)
+
+
+@pytest.mark.parametrize("late", [3600.0, -3600.0])
+def test_a_clock_that_is_an_hour_off_flags_what_it_breaks_until_its_offset_is_stated(tmp_path, late):
+    rig, fragments = Rig(tmp_path, BRIEF), filmed(80, late=lambda camera, t: late * (camera == 1))
+    rig.deliver(fragments)
+    rig.settle()
+    assert all("clock" in one.quality_flags for one in rig.trajectories)
+    assert_same(rig.trajectories, by_run(fragments, **BRIEF))
+
+    rig.order(
+        orders.change_settings, {"clock_offset": late}, [one.name for one in rig.core.segments if one.name[0] == "b"]
+    )
+    rig.order(orders.rerun, (), None, None)
+    rig.settle()
+    mended = by_run(fragments, **BRIEF, node_clock_offsets=f"b:{late}")
+    assert len(mended) == len(fragments) // 4
+    assert not any("clock" in one.quality_flags for one in mended)
+    assert {entry["late_s"] for one in mended for entry in one.calibration} == {late}
+    assert {one.id: one.x.tolist() for one in rig.trajectories} == {one.id: one.x.tolist() for one in mended}
+    assert not newest_estimates(rig.db).faults

@@ -13,11 +13,19 @@ from engine.live.core.journal import Journal
 from engine.live.core.segments import Segments
 from engine.live.core.tasks import Failure, Task
 from engine.method.sensors.calibration.adjustment import Adjustment
-from engine.method.sensors.calibration.calibration import Calibration
-from engine.method.sensors.calibration.evidence import EPOCH, end_of, epoch_of, neighbours_of, node_of, sources_of
+from engine.method.sensors.calibration.calibration import Calibration, StrayNode
+from engine.method.sensors.calibration.evidence import (
+    EPOCH,
+    end_of,
+    epoch_at,
+    epoch_of,
+    neighbours_of,
+    node_of,
+    sources_of,
+)
 from engine.method.sensors.calibration.findings import estimates_of
 from engine.method.sensors.calibration.measurement import Measurement, measure
-from engine.method.sensors.calibration.wrong_dates import APART_S, Calibrated, estimates_around
+from engine.method.sensors.calibration.wrong_dates import APART_S, Calibrated, estimates_around, stray_nodes
 from engine.store.database import Database, get_meta, reading
 from engine.store.tables.association.work import Redo, any_live_redo, redo_fragments
 from engine.store.tables.inputs import calibration as stored
@@ -32,12 +40,14 @@ _MEASUREMENT = msgspec.msgpack.Decoder(Measurement)
 
 
 def stored_calibration(db: Database, epoch: int) -> Calibration:
-    return _calibration(stored.load_measurement(db, epoch - 1), stored.load_measurement(db, epoch))
+    strays = stray_nodes(stored.newest_estimates(db))
+    return _calibration(stored.load_measurement(db, epoch - 1), stored.load_measurement(db, epoch), strays)
 
 
 @functools.lru_cache(maxsize=16)
-def _calibration(earlier: bytes, own: bytes) -> Calibration:
-    return Calibration(*(_MEASUREMENT.decode(data) if data else None for data in (earlier, own)))
+def _calibration(earlier: bytes, own: bytes, strays: tuple[StrayNode, ...]) -> Calibration:
+    before, now = (_MEASUREMENT.decode(data) if data else None for data in (earlier, own))
+    return Calibration(before, now, strays)
 
 
 class Adjuster:
@@ -118,15 +128,30 @@ class Calibrator:
         why = Redo(for_rerun=any(one.for_rerun for one in items), thaw=False)
         for epoch, old in zip(touched, before, strict=True):
             new = stored_calibration(self._db, epoch)
-            if new.corrections != old.corrections:
-                evidence = stored.load_evidence(self._db, epoch)
-                if changed := [n for n, one in evidence.items() if new.adjustment(one) != old.adjustment(one)]:
-                    redo_fragments(self._db, changed, why)
-                    self._redoing_since = min(self._redoing_since, epoch * EPOCH)
+            self._redo(epoch, old, new, why)
             if stored.load_measurement(self._db, epoch):
                 previous = stored.estimates_up_to(self._db, epoch - 1)
                 stored.save_estimates(self._db, epoch, estimates_of(new, epoch, previous[1] if previous else None))
-        stored.save_newest_estimates(self._db, estimates_around(self._stamps(), self._at))
+        self._save_newest(why)
+
+    def _save_newest(self, why: Redo) -> None:
+        """A node whose date turns out wrong, or right again, changes the flags around its time and the others'."""
+        newest = estimates_around(stamps := self._stamps(), self._at)
+        before: dict[int, Calibration] = {}
+        if stray_nodes(newest) != stray_nodes(stored.newest_estimates(self._db)):
+            near = {k for time in stamps.values() for k in stored.epoch_counts(self._db, neighbours_of(epoch_at(time)))}
+            before = {epoch: stored_calibration(self._db, epoch) for epoch in sorted(near)}
+        stored.save_newest_estimates(self._db, newest)
+        for epoch, old in before.items():
+            self._redo(epoch, old, stored_calibration(self._db, epoch), why)
+
+    def _redo(self, epoch: int, old: Calibration, new: Calibration, why: Redo) -> None:
+        """Have the epoch's fragments prepared again whose adjustment has changed."""
+        if new.corrections != old.corrections:
+            evidence = stored.load_evidence(self._db, epoch)
+            if changed := [n for n, one in evidence.items() if new.adjustment(one) != old.adjustment(one)]:
+                redo_fragments(self._db, changed, why)
+                self._redoing_since = min(self._redoing_since, epoch * EPOCH)
 
     def _at(self, epoch: int) -> Calibrated | None:
         found = stored.estimates_up_to(self._db, epoch)

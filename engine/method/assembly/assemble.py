@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.method.assembly.calibrated import applied, crosses_unmatched_clocks
+from engine.method.assembly.calibrated import applied, meets_unmatched_clocks
 from engine.method.assembly.chain import Chain, Member
 from engine.method.assembly.outages import outage_crossed
 from engine.method.assembly.sightings import Seen, observe, seen_in
@@ -117,7 +117,7 @@ def _trajectory(chain: Chain, parts: list[Seen], path: Rectified, whole_length: 
 
 
 def _sensor_flags(parts: list[Seen]) -> list[str]:
-    return ["clock"] * crosses_unmatched_clocks(parts) + ["outage"] * bool(outage_crossed(parts))
+    return ["clock"] * meets_unmatched_clocks(parts) + ["outage"] * bool(outage_crossed(parts))
 
 
 def _pieces(parts: list[Seen]) -> list[dict[str, Any]]:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from engine.method.assembly.sightings import Seen
-from engine.method.sensors.segments import node_name
 
 
 def applied(parts: Sequence[Seen]) -> list[dict[str, Any]]:
@@ -20,7 +19,6 @@ def applied(parts: Sequence[Seen]) -> list[dict[str, Any]]:
     return stretches
 
 
-def crosses_unmatched_clocks(parts: Sequence[Seen]) -> bool:
-    """Whether these tracklets come from two nodes whose clocks differ by an unknown amount."""
-    unmatched = {node for part in parts for node in part.piece.adjustment.unmatched}
-    return bool(unmatched) and any(node_name(part.member.fragment) in unmatched for part in parts)
+def meets_unmatched_clocks(parts: Sequence[Seen]) -> bool:
+    """Whether any of these tracklets is from a node whose clock could not be aligned with a neighbour's."""
+    return any(part.piece.adjustment.unmatched for part in parts)

@@ -8,9 +8,10 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from engine.method.sensors.cleaning import Usable, usable_of
-from engine.method.sensors.segments import direction_of, segment_of
+from engine.method.sensors.segments import direction_of, node_name, segment_of
 from engine.method.tracklets.packing import COSTS, FRAME, NODE, SUMMARY, TRACKLET_SETTINGS
 from engine.method.tracklets.piece import Context
 from engine.method.tracklets.splitting import Part, split
@@ -43,6 +44,8 @@ def prepare(
 
     A caller that has cleaned it already may pass what is `usable`.
     """
+    if offset := settings.clock_offset_of(node_name(fragment)):
+        context = context._replace(adjustment=replace(context.adjustment, late_s=context.adjustment.late_s + offset))
     usual = context.adjustment.direction or direction_of(fragment)
     parts = split(fragment, usable or usable_of(fragment, settings.min_confidence), settings, context, usual)
     directions = _directions(parts, usual, bool(fragment.direction))

@@ -4,6 +4,22 @@ from dataclasses import dataclass
 
 from engine.model.settings.fields import setting
 
+_LARGEST_OFFSET = 1e10
+"""Seconds. A clock may be decades off."""
+
+
+def _offsets_by_node(text: str) -> dict[str, float]:
+    entries = (entry.rpartition(":") for entry in text.split(",") if entry.strip())
+    return {node.strip(): float(seconds) for node, _, seconds in entries}
+
+
+def _check_offsets(text: str) -> str | None:
+    try:
+        valid = all(node and abs(seconds) <= _LARGEST_OFFSET for node, seconds in _offsets_by_node(text).items())
+    except ValueError:
+        valid = False
+    return None if valid else "a node and its seconds, such as videonode2:3600, or several with commas between them"
+
 
 @dataclass(frozen=True, kw_only=True)
 class AssociationSettings:
@@ -21,6 +37,16 @@ class AssociationSettings:
         "name",
         "`on` measures wrong clocks and cameras from the traffic and corrects them; `report` only measures and alerts.",
         choices=("on", "report", "off"),
+    )
+    clock_offset: float = setting(
+        0.0,
+        "s",
+        "How far a segment's clock is known to be ahead. Raising it moves the segment's fragments earlier.",
+        low=-_LARGEST_OFFSET,
+        high=_LARGEST_OFFSET,
+    )
+    node_clock_offsets: str = setting(
+        "", "s", "The `clock_offset` of single nodes, such as videonode2:3600, in place of it.", check=_check_offsets
     )
     cost: str = setting(
         "bridge",
@@ -107,3 +133,7 @@ class AssociationSettings:
     segment_edges: tuple[float, ...] = setting(
         (), "ft", "Where to cut input that has no node ids into segments. More edges give more segments."
     )
+
+    def clock_offset_of(self, node: str) -> float:
+        """The seconds that the operator says this node's clock is ahead."""
+        return _offsets_by_node(self.node_clock_offsets).get(node, self.clock_offset)

@@ -41,7 +41,7 @@ class Adjustment(msgspec.Struct, frozen=True, omit_defaults=True):
     borders: tuple[Border, ...] = ()
     """The camera boundaries that the fragment may cross, in the order of travel."""
     unmatched: tuple[str, ...] = ()
-    """Neighbouring nodes whose clock offset from this node is unknown. A link to their fragments is unreliable."""
+    """Nearby nodes, perhaps its own, at which a clock that is far off breaks trajectories or misleads links."""
     clear_from: float = -math.inf
     clear_until: float = math.inf
     """The s, as it is reported, between which the fragment's box is clear of the picture's edges."""

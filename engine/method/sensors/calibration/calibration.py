@@ -18,7 +18,17 @@ _SAME_S, _SAME_ERRORS = 0.03, 2.5
 """A clock offset counts as unchanged if it moved by less than this many seconds, or this many standard errors."""
 _SAME_PLACE, _SAME_DS, _SAME_DY = 25.0, 2.0, 0.7
 """Feet. An edge counts as unchanged if its position, and its jump along and across the road, moved by less."""
+_NEARBY_FT = 400.0
+"""Two nodes whose views lie this near hand vehicles to each other."""
 _NONE = Adjustment()
+
+
+class StrayNode(NamedTuple):
+    """A node whose clock is so far off that its fragments lie in other epochs than its neighbours'."""
+
+    name: str
+    from_ft: float
+    to_ft: float
 
 
 class Carriageway(NamedTuple):
@@ -40,8 +50,10 @@ class Calibration:
     therefore known when the epoch begins, and a live engine prepares a fragment again only if something has moved.
     """
 
-    def __init__(self, earlier: Measurement | None, own: Measurement | None) -> None:
-        """Either is None for an epoch that has not been measured, or holds no fragment."""
+    def __init__(
+        self, earlier: Measurement | None, own: Measurement | None, strays: tuple[StrayNode, ...] = ()
+    ) -> None:
+        """Either measurement is None for an epoch that has not been measured, or holds no fragment."""
         self.measured = own = own or earlier or Measurement()
         before = {one.nodes: one for one in earlier.hand_offs} if earlier else {}
         changed = {one.nodes: one for one in own.hand_offs if not _same_hand_off(before.get(one.nodes), one)}
@@ -68,6 +80,13 @@ class Calibration:
             self.carriageways.append(Carriageway(direction, start, stop, along, levels_from(along, start, stop)))
         self._borders = {way.direction: _borders(way) for way in self.carriageways}
         self._unmatched = [one.nodes for one in self.hand_offs if one.late_s is None]
+        self._unmatched += [
+            (stray.name, node)
+            for stray in strays
+            for node, view in own.nodes.items()
+            if stray.name not in self.clocks
+            and max(view.from_ft - stray.to_ft, stray.from_ft - view.to_ft) <= _NEARBY_FT
+        ]
         shifted = any(any(level) for way in self.carriageways for level in way.levels)
         self._corrects = bool(shifted or self._unmatched or any((*self.clocks.values(), *self._clocks_before.values())))
 
@@ -108,7 +127,7 @@ class Calibration:
                 dx, dy = border.dx, border.dy
             elif high >= min(border.before, border.after) - EDGE_MARGIN:
                 touched.append(border)
-        unmatched = tuple(other for pair in self._unmatched if node in pair for other in pair if other != node)
+        unmatched = tuple(one if other == node else other for one, other in self._unmatched if node in (one, other))
         return Adjustment(clocks.get(node, 0.0), turned, dx, dy, tuple(touched), unmatched, begins, ends)
 
 

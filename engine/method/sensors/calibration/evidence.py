@@ -14,7 +14,7 @@ import numpy as np
 from engine.model.records import Ints, Records
 
 EPOCH = 60.0
-"""Seconds. Epoch k holds the fragments whose last stamp, as reported, is in [k * EPOCH, (k + 1) * EPOCH)."""
+"""Seconds. Epoch k holds the fragments whose last stamp, less any stated offset, is in [k, k + 1) * EPOCH."""
 _EARLIER_EPOCHS, _MOST_EPOCHS, _ENOUGH = 3, 30, 4000
 """An epoch is measured with the 3 before it, and in thin traffic with up to 30, until it has 4,000 fragments."""
 _FIRST_EPOCHS = 4

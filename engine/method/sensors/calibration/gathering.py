@@ -28,12 +28,17 @@ _BRISK_FEET, _BRISK_SPEED = 20.0, 25.0
 
 
 def gather(fragment: Fragment, settings: Settings, usable: Usable | None = None) -> bytes:
-    """The evidence of `fragment`. Takes `usable`, and raises `UnusableFragmentError`, as `prepare` does."""
+    """The evidence of `fragment`. Takes `usable`, and raises `UnusableFragmentError`, as `prepare` does.
+
+    Its times are less the stated clock offset, so calibration measures only the error that remains.
+    """
     t, x, y, _ = (usable or usable_of(fragment, settings.min_confidence)).samples
     data, direction = bytearray(fragment.key.ljust(RECORD.itemsize, b"\0")), direction_of(fragment)
     modes = not fragment.direction, settings.calibrate != "off", settings.calibrate == "on"
+    node = node_name(fragment)
+    t = t - offset if (offset := settings.clock_offset_of(node)) else t
     _fill((t, x * direction, y), direction, float(fragment.length), modes, np.frombuffer(data, RECORD))
-    return bytes(data) + node_name(fragment).encode()
+    return bytes(data) + node.encode()
 
 
 @kernel

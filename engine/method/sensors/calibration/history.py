@@ -11,7 +11,7 @@ from engine.method.sensors.calibration.calibration import Calibration
 from engine.method.sensors.calibration.evidence import epoch_of, sources_of
 from engine.method.sensors.calibration.findings import along_the_road, estimates_of
 from engine.method.sensors.calibration.measurement import Measurement, measure
-from engine.method.sensors.calibration.wrong_dates import Calibrated, estimates_around
+from engine.method.sensors.calibration.wrong_dates import Calibrated, estimates_around, stray_nodes
 from engine.protocol.estimates import ClockEstimate, Estimates
 
 _SKIPPED_FRAGMENTS = 2
@@ -27,6 +27,8 @@ class History:
         previous = None
         for epoch, calibration in self.calibrations.items():
             previous = self.estimates[epoch] = estimates_of(calibration, epoch, previous)
+        if strays := stray_nodes(self.newest()):
+            self.calibrations = {k: Calibration(measurements.get(k - 1), measurements[k], strays) for k in self._epochs}
 
     @classmethod
     def of(cls, evidence: Iterable[bytes]) -> "History":

@@ -1,7 +1,8 @@
 """Finds the nodes whose clocks are too far off to align at all, such as by an hour or a year.
 
 No single epoch shows this, since such a node's fragments lie in other epochs than its neighbours'. So each node's
-newest timestamp is compared. That depends on the order of arrival, which is harmless: it changes no trajectory.
+newest timestamp is compared. That depends on the order of arrival, so it moves no sample: it only raises the
+alert and the flag `clock`.
 """
 
 import statistics
@@ -10,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 
 from msgspec.structs import replace
 
-from engine.method.sensors.calibration.calibration import Calibration
+from engine.method.sensors.calibration.calibration import Calibration, StrayNode
 from engine.method.sensors.calibration.evidence import epoch_at
 from engine.method.sensors.calibration.findings import along_the_road
 from engine.method.sensors.calibration.lining_up import MOST_LATE
@@ -45,6 +46,12 @@ def estimates_around(stamps: Mapping[str, float], at: Lookup) -> Estimates:
     suspects = {node for pair in failed if not apart.keys() & pair for node in pair}
     rest = [c for c in present.estimates.clocks if c.node not in apart and (c.correctable or c.node in suspects)]
     return replace(present.estimates, clocks=along_the_road([*rest, *apart.values()]))
+
+
+def stray_nodes(estimates: Estimates) -> tuple[StrayNode, ...]:
+    """The nodes to which `estimates_around` gave a wrong date."""
+    wrong = (clock for clock in estimates.clocks if not clock.correctable and clock.late_s is not None)
+    return tuple(StrayNode(clock.node, clock.from_ft, clock.to_ft) for clock in wrong)
 
 
 def _wrong_date(node: str, stamps: Mapping[str, float], usual: float, at: Lookup) -> ClockEstimate | None:
