@@ -80,6 +80,8 @@ def summary_fields(report: Report, seconds: float) -> dict[str, Any]:
         "cuts": report.cuts,
         "dropped": report.dropped,
         "trimmed": report.trimmed,
+        "unused_share": round(report.unused_share, 6),
+        "longest_unused": report.longest_unused and report.longest_unused._asdict(),
         "trajectories": report.trajectories,
         "flagged": report.flagged,
         "calibration": msgspec.to_builtins(report.estimates),
@@ -111,6 +113,10 @@ def summary_lines(report: Report, seconds: float, out: Path) -> list[str]:
     ]
     width = max(len(f"{count:,}") for _, count, _ in rows)
     lines = [f"{name:<17} {count:>{width},}  {printable(remark)}".rstrip() for name, count, remark in rows]
+    if longest := report.longest_unused:
+        share = f"{report.unused_share:.1%}" if report.unused_share >= 0.001 else "under 0.1%"
+        track = f"{printable(longest.id, 40)} ({longest.seconds:,.1f} s)"
+        lines.append(f"In no trajectory: {share} of the samples; longest: {track}")
     said = dict.fromkeys(fact for read in report.read_as[:SHOWN] for fact in reading_facts(read))
     lines += [f"{label.capitalize()}: {printable(text)}" for label, text in said]
     if report.estimates.applied:

@@ -11,8 +11,8 @@ from engine.batch.in_flight import Tasks
 from engine.batch.inputs import Input
 from engine.batch.link_phase import Linking
 from engine.batch.read_phase import in_order, spool_input
-from engine.batch.rectify_phase import PartPlan, PartPlanner, RectifiedPart, RectifyResult, rectify_part
-from engine.batch.report import Observer, Report
+from engine.batch.rectify_phase import PartPlan, PartPlanner, RectifiedPart, RectifyResult, measure_unused, rectify_part
+from engine.batch.report import Observer, Report, UnusedTrack
 from engine.batch.spool import Rows, remove_spool
 from engine.batch.steps import TaskSizes, Timeline
 from engine.batch.write_phase import PartWriter, write_parts
@@ -100,8 +100,20 @@ class BatchJob:
             self.observer.progress("link", sum(linking.linked for linking in linkings), self.tracklets)
             self.observer.progress("rectify", self.report.finished_tracklets, self.tracklets)
             if not tasks.unhandled:
+                self._count_unused(planners, tasks)
                 return parts
             tasks.handle_next()
+
+    def _count_unused(self, planners: list[PartPlanner], tasks: Tasks) -> None:
+        def take(result: tuple[int, UnusedTrack]) -> None:
+            samples, longest = result
+            self.report.unused_samples += samples
+            self.report.longest_unused = max(longest, self.report.longest_unused or longest)
+
+        for planner in planners:
+            if len(dropped := planner.dropped):
+                tasks.start(take, measure_unused, self.folder, dropped)
+        tasks.handle_until(0)
 
 
 def _plans(linkings: list[Linking], planners: list[PartPlanner]) -> Iterator[PartPlan | None]:

@@ -150,7 +150,8 @@ def _distinct(rows: Rows, report: Report) -> Rows:
     firsts = np.unique(rows["key"], return_index=True)[1]
     usable = firsts[rows["direction"][firsts] != 0]
     deliveries = round(float((1 / np.maximum(rows["pieces"], 1)).sum()))
-    report.usable = len(np.unique(rows["fragment"][usable]))
+    fragments = usable[np.unique(rows["fragment"][usable], return_index=True)[1]]
+    report.usable, report.samples = len(fragments), int(rows["samples"][fragments].sum())
     report.rejected += len(firsts) - len(usable)
     report.duplicate = deliveries - report.usable - (len(firsts) - len(usable))
     tracklets: Rows = rows[usable]

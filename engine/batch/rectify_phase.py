@@ -2,19 +2,23 @@
 
 import math
 import pickle
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from engine.batch.report import Report, Stopwatch
+import numpy as np
+
+from engine.batch.report import Report, Stopwatch, UnusedTrack
 from engine.batch.spool import Rows, placed, read_fragments, read_tracklets
 from engine.batch.steps import TaskSizes, Timeline, read_window_decisions
 from engine.method.assembly.chain import build_chain
 from engine.method.assembly.collector import Collector, Group
 from engine.method.assembly.overlaps import FRAME_RATE, Trace
 from engine.method.association.decisions import Decision
+from engine.method.tracklets.piece import Piece
 from engine.model.reasons import reason_text
+from engine.model.records import id_text
 from engine.model.settings import Settings
 
 PERIOD_FRAMES = 120 * FRAME_RATE
@@ -76,6 +80,12 @@ class PartPlanner:
         self._collector: Collector[_TrackletRow] = Collector()
         self._groups: list[Group[_TrackletRow]] = []
         self._seconds = 0.0
+        self._dropped: list[int] = []
+
+    @property
+    def dropped(self) -> Rows:
+        """The tracklets that are in no chain, so far."""
+        return self._timeline.rows[self._dropped]
 
     def plans(self, step: int, window_decisions: Path) -> Iterator[PartPlan]:
         """The plans whose chains are completed by the decisions of the next step."""
@@ -86,6 +96,7 @@ class PartPlanner:
         for _, window in read_window_decisions(window_decisions):
             self._collector.add(window, by_key)
         for tracklet, reason in self._collector.dropped:
+            self._dropped.append(tracklet.row)
             row = self._timeline.rows[tracklet.row]
             self._report.leave_out(row["fragment"].tobytes(), int(row["pieces"]), tracklet.start, reason_text(reason))
         self._collector.dropped.clear()
@@ -105,6 +116,20 @@ class PartPlanner:
         chains = [{key: decision for key, (_, decision) in group.members.items()} for group in groups]
         self._planned += 1
         return PartPlan(PartOrder(groups[-1].open_through, self._direction, self._planned), rows, chains)
+
+
+def measure_unused(folder: Path, rows: Rows) -> tuple[int, UnusedTrack]:
+    """A worker's task: how many samples these dropped tracklets hold, and the longest of them."""
+    tracklets = defaultdict(list)
+    for tracklet in read_tracklets(folder, rows):
+        tracklets[tracklet.fragment].append(tracklet)
+    samples, tracks = 0, []
+    for fragment in read_fragments(folder, rows, with_sizes=False):
+        for tracklet in tracklets[fragment.key]:
+            piece = Piece.from_bytes(tracklet.piece)
+            samples += int(np.count_nonzero((fragment.timestamp >= piece.since) & (fragment.timestamp <= piece.until)))
+            tracks.append(UnusedTrack(round(tracklet.end - tracklet.start, 3), id_text(fragment.id)))
+    return samples, max(tracks)
 
 
 def rectify_part(folder: Path, plan: PartPlan, settings: Settings) -> RectifyResult:

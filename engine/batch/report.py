@@ -3,7 +3,7 @@
 import time
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 from engine.io.readers.options import ReadAs
 from engine.model.errors import InputError
@@ -73,6 +73,13 @@ class Losses:
         raise InputError(f"{cause}; nothing was written, but --keep-going would use the rest", flag or "--keep-going")
 
 
+class UnusedTrack(NamedTuple):
+    """A fragment, or a piece of one, that is in no trajectory."""
+
+    seconds: float
+    id: str
+
+
 @dataclass
 class Report:
     """The outcome of a job. Every fragment received was used, dropped, rejected or a duplicate."""
@@ -84,6 +91,10 @@ class Report:
     """The splits whose two sides ended in different trajectories, by reason."""
     trimmed: Counter[str] = field(default_factory=Counter)
     """The tracklets that are left out of fragments which are otherwise used, by reason."""
+    samples: int = 0
+    unused_samples: int = 0
+    """Those of the usable fragments, and how many of them are in no trajectory."""
+    longest_unused: UnusedTrack | None = None
     finished_tracklets: int = 0
     rejected: int = 0
     duplicate: int = 0
@@ -116,6 +127,10 @@ class Report:
     @property
     def used(self) -> int:
         return self.usable - self.dropped.total()
+
+    @property
+    def unused_share(self) -> float:
+        return self.unused_samples / max(self.samples, 1)
 
     @property
     def received(self) -> int:

@@ -36,6 +36,7 @@ ROW = np.dtype(
         # The bytes at the record's end that hold the vehicle's sizes, which only splitting reads.
         ("sizes_size", "u4"),
         ("clean", "?"),  # Whether its samples need no cleaning.
+        ("samples", "u4"),  # How many its fragment has.
         ("epoch", "i8"),  # The calibration epoch of its fragment.
         ("tracklet_file", "u4"),
         ("tracklet_offset", "u8"),
@@ -50,7 +51,7 @@ ROW = np.dtype(
         ("last_window", "i8"),
     ]
 )
-_OF_FRAGMENT = ["name", "fragment_file", "fragment_offset", "fragment_size", "sizes_size", "clean", "epoch"]
+_OF_FRAGMENT = ["name", "fragment_file", "fragment_offset", "fragment_size", "sizes_size", "clean", "samples", "epoch"]
 _TRACKLET = msgspec.msgpack.Decoder(Tracklet)
 
 
@@ -105,7 +106,7 @@ class SpoolWriter:
     def add(self, fragment: Fragment, tracklets: list[Tracklet], epoch: int, *, clean: bool) -> None:
         name = hashlib.blake2b(id_text(fragment.id).encode("utf-8", "surrogatepass"), digest_size=8).digest()
         place = self._number, *self._append(fragment.to_bytes()), fragment.sizes_bytes
-        self.add_tracklets((int.from_bytes(name), *place, clean, epoch), tracklets)
+        self.add_tracklets((int.from_bytes(name), *place, clean, len(fragment.x), epoch), tracklets)
 
     def add_tracklets(self, spooled: tuple[Any, ...], tracklets: list[Tracklet]) -> None:
         """Add all the tracklets of a fragment that is spooled already. `spooled` comes from `spooled_fragments`."""

@@ -108,3 +108,15 @@ def test_an_interrupted_run_leaves_nothing_behind(tmp_path, number):
 def hear_ctrl_c():
     """A shell starts background jobs, perhaps these tests, with SIGINT ignored."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+def test_the_summary_says_what_is_in_no_trajectory(stitchboard, tmp_path):
+    def track(name, first, samples, y):
+        frames = range(first, first + samples)
+        series = {"timestamp": [1.7e9 + n / 10 for n in frames], "x_position": [9.0 * n for n in frames]}
+        return {"_id": name, **series, "y_position": [y] * samples, "length": 15.0, "width": 6.0}
+
+    (raw := tmp_path / "raw.json").write_text(json.dumps([track("car", 0, 196, -18.0), track("ghost", 90, 4, -42.0)]))
+    summary = json.loads(stitchboard("run", raw, "--out", tmp_path / "out.json", "--json").stdout)
+    assert summary["unused_share"] == 0.02
+    assert summary["longest_unused"] == {"id": "ghost", "seconds": 0.3}
