@@ -1,4 +1,4 @@
-"""Fits the numbers in engine/method/fitted.toml again, to scenes whose true vehicles are known.
+"""Fits association's numbers in engine/method/fitted.toml again, to scenes whose true vehicles are known.
 
     python -m benchmarks.fit                       # on simulated scenes
     python -m benchmarks.fit FOLDER... --write     # on folders with raw.json and truth.json; rewrites the file
@@ -12,6 +12,7 @@ import argparse
 import json
 import math
 import re
+import tomllib
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -37,6 +38,8 @@ _LEAST_SECONDS = 1.0
 _LOG_LOSS, _MIN_PROBABILITY = 0.25, 0.002
 _LEAST_GAIN = 1.5
 """A smaller fall of the loss, in mistakes, is taken for chance."""
+_SMOOTHER_SECTIONS = ("neighbours", "smoothing")
+"""Their numbers shape only the paths, which the loss does not see."""
 
 
 class KnownScene:
@@ -143,11 +146,13 @@ def _simulated() -> list[KnownScene]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folders", nargs="*", type=Path)
-    parser.add_argument("--only", nargs="+", choices=FITTED.dtype.names, metavar="NAME", help="by default, all")
+    sections = tomllib.loads(FILE.read_text("utf-8"))
+    fittable = [name for section, own in sections.items() if section not in _SMOOTHER_SECTIONS for name in own]
+    parser.add_argument("--only", nargs="+", choices=fittable, metavar="NAME", help="by default, all")
     parser.add_argument("--factor", type=float, default=1.4)
     parser.add_argument("--write", action="store_true")
     arguments = parser.parse_args()
-    names = arguments.only or FITTED.dtype.names or ()
+    names = arguments.only or fittable
     given = [from_folder(folder) for folder in arguments.folders]
     fit(given or _simulated(), names, arguments.factor)
     if arguments.write:
