@@ -19,7 +19,7 @@ def evaluate(
     ],
     truth: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="The true vehicles. Adds followed vehicles and tracking metrics."),
+        typer.Option(metavar="FILE", help="The true vehicles. Adds lost and followed vehicles, and errors of motion."),
     ] = None,
     key: Annotated[
         Path | None,

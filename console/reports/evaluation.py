@@ -31,6 +31,21 @@ _FOLLOWING = {
     "Wrong and not flagged": "unflagged",
     "Right but flagged": "flagged",
 }
+_TRUE_MOTION = {
+    "Position error (ft)": "position",
+    "Speed error (ft/s)": "speed",
+    "Accel. error (ft/s^2)": "acceleration",
+    "Energy bias": "energy_bias",
+    "Brakings kept": "brakings_kept",
+    "Brakings invented /100": "brakings_invented",
+    "Conflicts kept": "conflicts_kept",
+    "Conflicts invented /100": "conflicts_invented",
+    "Lane changes kept": "lane_changes_kept",
+    "Count error": "count_error",
+    "In the error bars, seen": "covered_seen",
+    "  imputed": "covered_imputed",
+    "Rank of the error bars": "sigma_rank",
+}
 _COUNTS = {
     "Trajectories": "trajectories",
     "Infeasible": "infeasible",
@@ -82,10 +97,10 @@ def _measures(reports: Sequence[Evaluation]) -> Iterator[Sequence[str]]:
             yield [label, *(_shown(found, form) for found in values)]
 
     yield from row("Vehicles lost", lambda report: report.following.lost if report.following else None, ",")
-    for group, fields in (("following", _FOLLOWING), ("tracking", _TRACKING)):
+    for group, fields in (("following", _FOLLOWING), ("tracking", _TRACKING), ("motion", _TRUE_MOTION)):
         scores = [getattr(report, group) for report in reports]
         for label, field in fields.items() if any(scores) else ():
-            yield [label, *(_shown(getattr(found, field, None), ".3f") for found in scores)]
+            yield [label, *(_shown(getattr(found, field, None), "z.3f") for found in scores)]
     yield from row("Whole vehicles", attrgetter("whole"), ".3f")
     yield from row("Mixed, per vehicle", attrgetter("mixed"), ".3f")
     for label, field in _COUNTS.items():

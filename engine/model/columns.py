@@ -97,7 +97,7 @@ COLUMNS = (
     Column("imputed", "bool", "", "Whether the sample lies in a stretch that no camera saw",
            kinematics.is_imputed, per_sample=True, only_in="tables"),
     Column("imputed", "list", "s", "First and last time of each stretch that no camera saw",
-           lambda t: [[float(first), float(last)] for first, last in t.imputed], only_in="documents"),
+           lambda t: [[float(first), float(last)] for first, last in t.imputed], only_in="documents", read_back=True),
     _map_column("map_x", "as the input"),
     _map_column("map_y", "as the input"),
     _map_column("longitude", "degrees"),

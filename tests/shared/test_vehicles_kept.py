@@ -30,7 +30,7 @@ def one_camera():
 
 def test_one_camera_keeps_the_vehicles_that_cross_it(one_camera):
     fragments, trajectories = one_camera
-    crossing = {one.id for one in fragments if abs(one.x[-1] - one.x[0]) > 120 and 1 <= np.ptp(one.timestamp) <= 4}
+    crossing = {one.id for one in fragments if np.ptp(one.x) > 120 and 1 <= np.ptp(one.timestamp) <= 4}
     assert len(crossing) == 107
     assert len(crossing & kept(trajectories)) >= 102
 

@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.io.readers.documents.fields import Result
+from engine.io.readers.documents.measurements import number_or_nan
 from engine.lab.evaluation.answer_key import Held
 from engine.lab.evaluation.distributions import RunningHistogram
 from engine.lab.evaluation.footprints import Footprints, Outline, overlaps_within
+from engine.lab.evaluation.paths import Certainty, Paths
 from engine.method.sensors.segments import direction_of
 from engine.model.records import EVENT_FLAGS, RATE, Floats, id_text
 from engine.model.settings import Settings
@@ -48,7 +50,11 @@ class ResultScan:
         self.residuals: list[tuple[float, float]] = []
         self.faults: Counter[str] = Counter()
         self.flags: Counter[str] = Counter()
-        self.footprints = Footprints([self._take(trajectory) for trajectory in trajectories])
+        outlines, certainties = [], []
+        for trajectory in trajectories:
+            outlines.append(outline := self._take(trajectory))
+            certainties.append(_certainty(trajectory, (outline.first_frame + np.arange(len(outline.x))) / rate))
+        self.footprints, self.paths = Footprints(outlines), Paths(outlines, certainties, rate)
 
     def names(self) -> list[str]:
         """The ids, with those that repeat told apart as `degrade` does: `7`, then `7#2`."""
@@ -97,6 +103,16 @@ class ResultScan:
         frames = np.arange(first, math.floor((time[-1] + _CLOCK_ROUNDING) * self.rate) + 1) / self.rate
         x, y = np.interp(frames, time, trajectory.x), np.interp(frames, time, trajectory.y)
         return Outline(first, x + direction * length / 2, y, length, width, direction)
+
+
+def _certainty(trajectory: Result, frames: Floats) -> Certainty:
+    time, sigma = trajectory.timestamp, trajectory.fields["x_sigma"]
+    stated = sigma is not None and len(sigma) == len(time)
+    imputed = np.zeros(len(frames), bool)
+    for stretch in trajectory.fields["imputed"]:
+        if isinstance(stretch, list) and len(stretch) == 2:
+            imputed |= (frames >= number_or_nan(stretch[0])) & (frames <= number_or_nan(stretch[1]))
+    return Certainty(np.interp(frames, time, sigma) if stated else np.full(len(frames), np.nan), imputed)
 
 
 def derivatives(time: Floats, position: Floats) -> list[Floats]:

@@ -7,8 +7,9 @@ import numpy as np
 
 from engine.lab.evaluation.answer_key import Origin, seen_times, whole_and_mixed
 from engine.lab.evaluation.distributions import Distribution, RunningHistogram, round_edges
-from engine.lab.evaluation.following import Following, following
+from engine.lab.evaluation.following import Following, following, match
 from engine.lab.evaluation.mot_metrics import MATCH_IOU, TrackingScores, tracking_scores
+from engine.lab.evaluation.motion import Motion, motion
 from engine.lab.evaluation.result_scan import ResultScan
 from engine.model.records import Floats
 
@@ -38,6 +39,7 @@ class Evaluation(msgspec.Struct, kw_only=True):
     """The x of each start or end in the middle of the road and of the file's time."""
     tracking: TrackingScores | None = None
     following: Following | None = None
+    motion: Motion | None = None
     whole: float | None = None
     mixed: float | None = None
 
@@ -59,7 +61,8 @@ def compare(
         reports.append(report := _describe(scan, length_edges, road_edges))
         if truth and scan is not truth:
             report.tracking = tracking_scores(truth.footprints, scan.footprints, iou)
-            report.following = following(truth, scan, seen)
+            report.following = following(matches := match(truth, scan, seen), scan)
+            report.motion = motion(truth.paths, scan.paths, matches) if len(truth.paths.s) else None
         if key is not None and scan is not truth:
             report.whole, report.mixed = whole_and_mixed(scan.chains, key)
     return reports

@@ -125,7 +125,7 @@ ABREAST = scan(car(cruise, lane(0), _id="a"), car(cruise, lane(12), _id="b"))
 def test_a_swap_that_is_left_in_confuses_both_trajectories():
     result = scan(car(cruise, swerve(0, 12), _id="f", quality_flags=["doubtful"]), car(cruise, swerve(12, 0), _id="g"))
     found = compare([result], ABREAST, SWITCHED_IDS)[1]
-    assert found.following == Following(followed=0, confused=1, phantoms=0, unflagged=0.5, flagged=0)
+    assert found.following == Following(lost=0, followed=0, confused=1, phantoms=0, unflagged=0.5, flagged=0)
     assert found.whole == 0
     assert found.mixed == 1
 
@@ -139,7 +139,7 @@ def test_a_swap_that_is_cut_near_its_place_leaves_both_vehicles_whole():
         return car(cruise, lane(y), fragment_ids=[first, second], pieces=pieces, quality_flags=["overlap"] * (y > 0))
 
     found = compare([scan(mended(0, "f", "g"), mended(12, "g", "f"))], ABREAST, SWITCHED_IDS)[1]
-    assert found.following == Following(followed=1, confused=0, phantoms=0, unflagged=0, flagged=0.5)
+    assert found.following == Following(lost=0, followed=1, confused=0, phantoms=0, unflagged=0, flagged=0.5)
     assert found.whole == 1
     assert found.mixed == 0
 

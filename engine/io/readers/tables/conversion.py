@@ -21,7 +21,7 @@ from engine.io.readers.tables.layouts import PASSED_THROUGH, SUMO_NAME, SUMO_TYP
 from engine.io.readers.tables.positions import Positions
 from engine.io.readers.tables.rows import NUMERIC_ROLES, Rows
 from engine.model.columns import DOCUMENT_SERIES
-from engine.model.records import Floats
+from engine.model.records import Bools, Floats
 from engine.model.units import FEET
 
 _CLEAR_MOTION = 10.0
@@ -40,6 +40,11 @@ def documents(rows: Rows, grouping: Grouping, positions: Positions) -> Iterator[
         values = rows.take(role)[grouping.order]
         if role in DOCUMENT_SERIES:
             fields[role] = [values[span] for span in spans]
+            continue
+        if role == "imputed":
+            codes = np.unique(values)
+            marked = np.isin(values, codes[[str(label).lower() == "true" for label in rows.labels(role, codes)]])
+            fields[role] = [_stretches(t[span], marked[span]) for span in spans]
             continue
         usual = np.array([_most_common(values[span]) for span in spans])
         fields[role] = usual.tolist() if role in NUMERIC_ROLES else rows.labels(role, usual)
@@ -60,6 +65,12 @@ def documents(rows: Rows, grouping: Grouping, positions: Positions) -> Iterator[
         for name in document.keys() & {"class", "direction"}:
             document[name] = _number(document[name], rows.reader.mark or ".")
         yield document | {"timestamp": t[span], "x_position": x[span], "y_position": y[span]}
+
+
+def _stretches(t: Floats, marked: Bools) -> list[list[float]]:
+    """The first and last time of each run of marked samples."""
+    runs = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+    return [[t.item(start), t.item(stop - 1)] for start, stop in runs]
 
 
 def in_our_axes(document: dict[str, Any], positions: Positions) -> dict[str, Any]:
