@@ -55,6 +55,8 @@ COMMANDS = {
         "export": "export.export",
         "plot": "plot.plot",
         "traffic": "traffic.traffic",
+        "incidents": "incidents.incidents",
+        "enrich": "enrich.enrich",
     },
     "Look after a store": {
         "prune": "control.prune",

@@ -12,7 +12,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from engine.api import InputWarning, read, reconstruct, write
+    from engine.api import InputWarning, read, reconstruct, to_table, write
     from engine.io.readers.options import ReadOptions
     from engine.model.errors import InputError, SettingError, StitchboardError
     from engine.model.records import Fragment, Link, Problem, Trajectory
@@ -31,6 +31,7 @@ __all__ = [
     "Trajectory",
     "read",
     "reconstruct",
+    "to_table",
     "write",
 ]
 _HOMES = ("model.errors", "model.settings", "io.readers.options", "model.records", "api")

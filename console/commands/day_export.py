@@ -11,6 +11,7 @@ from engine.model.errors import StitchboardError
 from engine.store.database import reading
 from engine.store.reports.days.calendar import Calendar
 from engine.store.reports.days.manifests import manifest_path, write_manifest
+from engine.store.tables.inputs.settings import all_settings
 from engine.store.tables.results.trajectories import read_trajectories
 
 
@@ -25,7 +26,7 @@ def export_day(store: Path, name: str, out: Path) -> int:
         own = (one for one in read_trajectories(db, start, end) if start <= one.first_timestamp < end)
         check_export(db, store, out, start, end)
         manifest_path(out).unlink(missing_ok=True)  # After a kill, none is better than one of an earlier file.
-        count = write_trajectories(out, own)
+        count = write_trajectories(out, own, all_settings(db))
         write_manifest(db, calendar, day, out, count)
     if not calendar.rows[day].settled:
         warn(f"{day} is still {'open' if state == 'open' else 'being revised'}; `stitchboard close {day}` finishes it")

@@ -16,6 +16,7 @@ from engine.store.database import Database, reading
 if TYPE_CHECKING:
     from console.plots.rasters import Scales
     from engine.protocol.days import DayReport
+    from engine.protocol.incidents import Incident
     from engine.protocol.pictures import Raster
 
 _FORMS = "A date such as 2022-11-21, today or yesterday."
@@ -64,6 +65,7 @@ def report(
         int, typer.Option("--days", metavar="N", min=1, max=366, help="Report so many days, which end with DAY.")
     ] = 1,
     out: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write one page, in place of text.")] = None,
+    incidents: Annotated[bool, typer.Option(help="Count the incidents, which reads every trajectory.")] = True,
     store: Store = DEFAULT_STORE,
 ) -> None:
     """Report a day or a week: coverage, outages, faults, quality, the traffic, and who changed what."""
@@ -83,6 +85,8 @@ def report(
     with reading(store) as db:
         calendar = Calendar(db, time.time())
         reports = [calendar.report(one) for one in calendar.ending_with(calendar.named(day), count)]
+        for one in reports if incidents else ():
+            one.incidents = _incidents(db, one, calendar.zone)
         drawn = [(one, _pictures(db, one, calendar.zone, pixels)) for one in reports]
     if out:
         with atomic_file(out) as file:
@@ -94,6 +98,17 @@ def report(
     for number, (one, pictures) in enumerate(drawn):
         printer.print([[], []] if number else [])
         printer.print(report_lines(one, pictures, printer.width, calendar.zone, printer.look))
+
+
+def _incidents(db: Database, day: "DayReport", zone: tzinfo) -> "list[Incident] | None":
+    from console.commands.scene_options import counted
+    from engine.model.days import day_bounds
+    from engine.views.queries.incidents import stored_incidents
+
+    if not day.recording or day.summary.state == "pruned":
+        return None
+    start, end = day_bounds(day.summary.day, zone)
+    return [one for one in stored_incidents(db, start, end, counted) if start <= one.time < end]
 
 
 def _pictures(db: Database, day: "DayReport", zone: tzinfo, pixels: tuple[int, int]) -> "list[tuple[Raster, Scales]]":

@@ -39,6 +39,7 @@ def export(
     from engine.io.output_files import output_format
     from engine.io.writers.writing import write_trajectories
     from engine.live.export_checks import check_export
+    from engine.store.tables.inputs.settings import all_settings
     from engine.store.tables.results.trajectories import read_trajectories
 
     output_format(out)
@@ -55,7 +56,7 @@ def export(
         check_export(db, store, out, start, end)
         status = survey(db)
         span = -math.inf if start is None else start, math.inf if end is None else end
-        count = write_trajectories(out, read_trajectories(db, *span, numbers))
+        count = write_trajectories(out, read_trajectories(db, *span, numbers), all_settings(db))
     if not status.idle:
         warn(f"the store has unfinished work, {status.fragments.queued:,} queued fragments among it", "note")
     typer.echo(_wrote(count, out))

@@ -1,19 +1,20 @@
-"""What `plot` and `traffic` share: the choice of files or a store, and of a time and a stretch of road in it."""
+"""What the analyses share: the choice of files or a store, and of a time and a stretch of road in it."""
 
 import contextlib
 import math
 import os
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from datetime import tzinfo
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import IO, TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
 from console.commands.options import DEFAULT_STORE, STORE_VARIABLE
 from console.commands.scene_options import counted, told_problems
+from console.reports.warnings import warn
 from engine.io.readers.options import ReadOptions
 from engine.model.errors import InputError, SettingError
 from engine.model.text import printable
@@ -24,7 +25,9 @@ from engine.store.reports.status import store_clock
 from engine.store.tables.inputs.settings import general_settings
 
 if TYPE_CHECKING:
-    from engine.analysis.path_spool import Driven, SpooledTraffic
+    from engine.analysis.path_spool import SpooledTraffic
+    from engine.views.following.driven import Driven
+    from engine.views.following.vehicles import Vehicles
 
 Inputs = Annotated[
     list[Path] | None,
@@ -58,6 +61,16 @@ class Chosen(NamedTuple):
     db: Database | None
 
 
+class Source(NamedTuple):
+    paths: Iterator["Driven"]
+    file: IO[bytes]
+    """A temporary one to keep them in."""
+    limits: Callable[[float | None], Box]
+    """Takes the newest time in the paths, since in files "06:30" and "10m" mean something only once that is known."""
+    zone: tzinfo
+    db: Database | None
+
+
 def read_paths(inputs: Iterable[Path], options: ReadOptions) -> Iterator["Driven"]:
     from engine.analysis.path_sources import paths_in_files
 
@@ -67,10 +80,9 @@ def read_paths(inputs: Iterable[Path], options: ReadOptions) -> Iterator["Driven
 
 
 @contextlib.contextmanager
-def chosen_traffic(selection: Selection, out: Path | None) -> Iterator[Chosen]:
-    """Reads the traffic into a temporary file, which lies beside `out` if there is one."""
+def opened(selection: Selection, out: Path | None, margin: float = 0.0) -> Iterator[Source]:
+    """A store is read for `margin` seconds beyond the range. The temporary file lies beside `out` if there is one."""
     from engine.analysis.path_sources import stored_trajectories
-    from engine.analysis.path_spool import Spool
 
     if selection.inputs and selection.store:
         raise SettingError("give either files or --store, not both")
@@ -82,21 +94,40 @@ def chosen_traffic(selection: Selection, out: Path | None) -> Iterator[Chosen]:
         file = stack.enter_context(tempfile.TemporaryFile(dir=out.resolve().parent if out else None))
         db = None if selection.inputs else stack.enter_context(reading(store))
         zone = zone_named(selection.zone or (general_settings(db).time_zone if db else "UTC"))
-        # In files, "06:30" and "10m" mean something only once the newest time is known. A typo need not wait for that.
-        limits = Box(*_times(selection, zone, store_clock(db) if db else None), x0, x1)
+
+        def limits(newest: float | None) -> Box:
+            box = Box(*_times(selection, zone, store_clock(db) if db else newest), x0, x1)
+            if box.t0 >= box.t1 and (db or newest is not None):
+                raise SettingError("--from must be earlier than --to")
+            return box
+
+        box = limits(None)  # A typo need not wait for the reading.
         if db:
-            spool = Spool(counted(stored_trajectories(db, limits), "trajectories read"), file)
+            paths = counted(stored_trajectories(db, Box(box.t0 - margin, box.t1 + margin, x0, x1)), "trajectories read")
         else:
-            reading_in_zone = replace(selection.reading, time_zone=selection.zone or "UTC")
-            spool = Spool(read_paths(selection.inputs, reading_in_zone), file)
-            limits = Box(*_times(selection, zone, spool.newest), x0, x1)
-        if limits.t0 >= limits.t1:
-            raise SettingError("--from must be earlier than --to")
-        if not (traffic := spool.traffic(limits)):
+            paths = read_paths(selection.inputs, replace(selection.reading, time_zone=selection.zone or "UTC"))
+        yield Source(paths, file, limits, zone, db)
+
+
+@contextlib.contextmanager
+def chosen_traffic(selection: Selection, out: Path | None) -> Iterator[Chosen]:
+    from engine.analysis.path_spool import Spool
+
+    with opened(selection, out) as source:
+        spool, zone, db = Spool(source.paths, source.file), source.zone, source.db
+        if not (traffic := spool.traffic(limits := source.limits(spool.newest))):
             newest = store_clock(db) if db else spool.newest
             hint = "" if newest is None else f" at that time and place; the newest is at {clock_text(newest, zone)}"
             raise InputError(f"there is no traffic{hint}")
         yield Chosen(traffic, limits, zone, db)
+
+
+def warn_of_fragments(vehicles: "Vehicles") -> None:
+    from engine.analysis.coverage import Coverage
+
+    ways = () if vehicles.finished else set(vehicles.directions)
+    if any(Coverage(vehicles.ends[vehicles.directions == way], int(way)).is_of_fragments for way in ways):
+        warn("most tracks begin or end in mid-road; if they are raw fragments, give them to `stitchboard run` first")
 
 
 def _times(selection: Selection, zone: tzinfo, newest: float | None) -> tuple[float, float]:

@@ -1,7 +1,7 @@
 """What `simulate`, `degrade` and `evaluate` share: options, reading, writing and progress."""
 
 import contextlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
@@ -104,14 +104,16 @@ def check_outputs(out: Path | None, key: Path | None, truth: Path | None = None,
 
 
 def counted(items: Iterable[_T], label: str) -> Iterator[_T]:
-    """Passes `items` on, and shows their running count if standard error is a terminal."""
+    """Passes `items` on, and shows their running count, or a bar if their number is known, on a terminal."""
     from rich.console import Console
-    from rich.progress import Progress, TextColumn, TimeElapsedColumn
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
     console = Console(stderr=True)
-    columns = TextColumn("{task.completed:,.0f} {task.description}", markup=False), TimeElapsedColumn()
+    total = len(items) if isinstance(items, Sized) else None
+    text = "{task.percentage:3.0f}% {task.description}" if total else "{task.completed:,.0f} {task.description}"
+    columns = BarColumn(20), TextColumn(text, markup=False), TimeElapsedColumn()
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
-        task = progress.add_task(printable(label), total=None)
+        task = progress.add_task(printable(label), total=total)
         for item in items:
             yield item
             progress.advance(task)

@@ -69,6 +69,7 @@ class DaysScreen(LiveScreen):
         Binding("tab", "focus_other", "faults, report", tooltip="Go to the outages and faults, and on to the report"),
         Binding("o", "show('road')", "road", tooltip="Show the day's road"),
         Binding("d", "show('diagram')", "diagram", tooltip="Show the day's time-space diagram"),
+        Binding("i", "show('incidents')", "incidents", tooltip="List the day's incidents on the road"),
         Binding("v", "show('review')", "review", tooltip="Review the day's likely errors"),
         Binding("r", "show('rerun')", "re-run", tooltip="Re-run the day, or a part of it"),
         Binding("escape,q", "leave", "back", tooltip="Back to the overview"),
@@ -185,6 +186,7 @@ class DaysScreen(LiveScreen):
 
     def _open(self, what: str, trouble: Trouble | None, report: DayReport) -> None:
         from console.screens.diagram import DiagramScreen
+        from console.screens.incidents import IncidentsScreen
         from console.screens.rerun import RerunScreen
         from console.screens.road import RoadScreen
 
@@ -201,6 +203,8 @@ class DaysScreen(LiveScreen):
             self.dismiss()
         elif what == "review":
             self.post_message(OpenReview())
+        elif what == "incidents":
+            self.app.push_screen(IncidentsScreen(connection, connection.day, report.recording.first))
         elif what == "road":
             self.app.push_screen(RoadScreen(connection))
         elif what == "rerun":

@@ -6,6 +6,7 @@ from datetime import date, tzinfo
 from pathlib import PurePath
 from typing import NamedTuple
 
+from console.wording.incident_facts import incident_counts
 from console.wording.phrases import moment
 from engine.model.text import plural
 from engine.model.times import clock
@@ -124,6 +125,7 @@ def sections(report: DayReport, zone: tzinfo) -> list[Section]:
     every = [
         Section("Outages and faults", troubles, day_role(day)),
         Section("Poor output", day.poor, "warning"),
+        Section("Incidents on the road", [] if report.incidents is None else [incident_counts(report.incidents)]),
         Section("Changes", list(_changes(report, zone))),
         Section("Input and output", list(_amounts(report, zone))),
         Section("Quality in a segment", quality if day.quality.vehicles else []),

@@ -4,6 +4,7 @@ import numpy as np
 
 from engine.model.records import Floats
 
+_FEW_BROKEN = 4
 _MOMENT = 1.0
 """Seconds. A track that begins or ends this near the start or the end of the recording was cut by it."""
 _END_ZONE = 300.0
@@ -38,6 +39,10 @@ class Coverage:
         """How many begin or end in mid-road."""
         entries, exits = direction * x0[began & ~appears], direction * x1[ended & ~vanishes]
         self._lows, self._highs = (entries, exits)[::direction]
+
+    @property
+    def is_of_fragments(self) -> bool:
+        return self.broken > max(_FEW_BROKEN, self.tracks / 2)
 
     def along(self, edges: Floats, low: float, high: float) -> Floats:
         """The share of each stretch in which the average vehicle is in view. None is outside `low` and `high`."""

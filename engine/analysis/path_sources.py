@@ -3,31 +3,37 @@
 import contextlib
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 
-from engine.analysis.path_spool import Driven
 from engine.io.input_files import input_files
+from engine.io.readers.documents.fields import Result
 from engine.io.readers.options import FileInfo, ReadOptions
 from engine.io.readers.tables.layouts import HIGHD, NGSIM, SUMO_NAME
+from engine.io.writers.table_files import with_texts_changed
 from engine.lab.evaluation.loading import read_clean
 from engine.method.sensors.segments import direction_of
+from engine.model.columns import TABLE_COLUMNS
 from engine.model.errors import InputError
-from engine.model.records import Problem
-from engine.model.text import printable
+from engine.model.kinematics import within_spans
+from engine.model.records import Problem, id_text
+from engine.model.text import from_text, printable
 from engine.protocol.pictures import Box, Road
 from engine.store.database import Database
 from engine.store.reports.drawing_data import fragment_sketches, segments_on
 from engine.store.sketches import unpack
 from engine.store.tables.results.trajectories import read_trajectories
+from engine.views.following.driven import Driven
 
 _SAMPLES = "timestamp", "x_position", "y_position", "direction"
+_SIGMAS = "x_sigma", "y_sigma", "speed_sigma"
+_DETAILS = "length", "width", "imputed", *_SIGMAS
+_CSV_TYPES = {one.name: "string" if one.type == "list" else one.type for one in TABLE_COLUMNS} | {"leader_id": "string"}
 _ONLY_OURS = {"_id", *_SAMPLES, "imputed", "x_score"}
 _SLAB_S = 300.0
 _WHOLE_TRACKS = NGSIM.name, HIGHD.name, SUMO_NAME
@@ -41,19 +47,30 @@ def paths_in_files(path: Path, options: ReadOptions, on_problem: Callable[[Probl
     so they are streamed.
     """
     files = list(input_files([path]))
-    if files and all(map(_is_our_table, files)):
+    if files and all(map(is_our_table, files)):
         for file in files:
             yield from _paths_in_table(file)
     else:
         info = FileInfo()
         for one in read_clean(path, options, on_problem, info):
             finished = math.isfinite(one.x_score) or info.format.startswith(_WHOLE_TRACKS)
-            yield Driven(one.timestamp, one.x, one.y, direction_of(one), finished)
+            yield _driven_result(one, finished)
+
+
+def _driven_result(one: Result, finished: bool) -> Driven:
+    """If cleaning took samples out, the error bars no longer line up, and the largest stands for all."""
+    sigmas: dict[str, Any] = {
+        name: bars if len(bars) == len(one.x) else np.full(len(one.x), np.nan_to_num(bars).max(initial=0))
+        for name in _SIGMAS
+        if (bars := one.fields[name]) is not None
+    }
+    path = one.timestamp, one.x, one.y, direction_of(one)
+    imputed = within_spans(one.timestamp, one.imputed)
+    return Driven(*path, finished, id_text(one.id), one.length, one.width, imputed, **sigmas)
 
 
 def stored_trajectories(db: Database, limits: Box) -> Iterator[Driven]:
-    for one in read_trajectories(db, limits.t0, limits.t1):
-        yield Driven(one.timestamp, one.x, one.y, one.direction)
+    return map(Driven.of, read_trajectories(db, limits.t0, limits.t1))
 
 
 def stored_fragments(db: Database, box: Box) -> Iterator[Driven]:
@@ -66,64 +83,78 @@ def stored_fragments(db: Database, box: Box) -> Iterator[Driven]:
                     yield Driven(t[rows], x[rows], y[rows], direction)
 
 
-def _batches(file: Path) -> Iterator[Any]:
-    """Record batches of the needed columns. Yields nothing for a table that Stitchboard did not write."""
-    wanted = ["_id", *_SAMPLES]
+def table_batches(file: Path, wanted: Collection[str] | None = None) -> Iterator[pa.Table]:
+    """The table in parts, with all columns, or the `wanted` that it has. A table that is not ours gives none."""
     with file.open("rb") as stream:
         head = stream.readline(4096)
     if head.startswith(b"PAR1"):
-        with pyarrow.parquet.ParquetFile(file, pre_buffer=False, page_checksum_verification=True) as table:
-            if set(table.schema_arrow.names) >= _ONLY_OURS:
-                yield from table.iter_batches(columns=wanted, use_threads=False)
-    elif set(head.decode("latin-1").strip().split(",")) >= _ONLY_OURS:
-        types = {"_id": pa.string(), **dict.fromkeys(_SAMPLES, pa.float64())}
-        yield from pyarrow.csv.open_csv(
+        schema = pyarrow.parquet.read_schema(file)
+        if set(schema.names) >= _ONLY_OURS:
+            names = [name for name in schema.names if wanted is None or name in wanted]
+            texts = [field.name for field in schema if field.type == pa.string()]
+            with pyarrow.parquet.ParquetFile(
+                file, read_dictionary=texts, pre_buffer=False, page_checksum_verification=True
+            ) as table:
+                for batch in table.iter_batches(columns=names, use_threads=False):
+                    yield pa.table(batch).replace_schema_metadata(table.metadata.metadata)
+    elif set(header := head.decode("latin-1").strip().split(",")) >= _ONLY_OURS:
+        names = [name for name in header if wanted is None or name in wanted]
+        batches = pyarrow.csv.open_csv(
             file,
             read_options=pyarrow.csv.ReadOptions(use_threads=False, block_size=1 << 22),
             parse_options=pyarrow.csv.ParseOptions(newlines_in_values=True),
-            convert_options=pyarrow.csv.ConvertOptions(include_columns=wanted, column_types=types),
+            convert_options=pyarrow.csv.ConvertOptions(
+                include_columns=names, column_types=_CSV_TYPES, null_values=[""], strings_can_be_null=True
+            ),
         )
+        yield from (with_texts_changed(pa.table(batch), from_text) for batch in batches)
 
 
-def _columns(batch: Any) -> tuple[np.ndarray, np.ndarray]:
-    """A number for each row's trajectory, and the `_SAMPLES`."""
-    numbers = batch["_id"].cast(pa.string()).dictionary_encode().indices.to_numpy()
-    return numbers, np.array([batch[name].to_numpy(zero_copy_only=False) for name in _SAMPLES], float)
+def _columns(batch: pa.Table) -> tuple[np.ndarray, list[str], np.ndarray]:
+    """A number for each row's trajectory, the id of each number, and the `_SAMPLES` and `_DETAILS`."""
+    ids = batch["_id"].cast(pa.string()).fill_null("").combine_chunks().dictionary_encode()
+    series = np.full((len(_SAMPLES) + len(_DETAILS), len(batch)), np.nan)
+    for row, name in enumerate((*_SAMPLES, *_DETAILS)):
+        if name in batch.schema.names:
+            series[row] = batch[name].cast(pa.float64()).to_numpy()
+    return ids.indices.to_numpy(), ids.dictionary.to_pylist(), series
 
 
 def _is_sorted(numbers: np.ndarray, samples: np.ndarray) -> bool:
     """Whether each trajectory's rows are together, finite and in order of time."""
-    same = np.diff(numbers) == 0
-    return bool(np.all(np.diff(numbers) >= 0) and np.isfinite(samples).all() and np.all(np.diff(samples[0])[same] > 0))
+    same, finite = np.diff(numbers) == 0, np.isfinite(samples[: len(_SAMPLES)]).all()
+    return bool(np.all(np.diff(numbers) >= 0) and finite and np.all(np.diff(samples[0])[same] > 0))
 
 
-def _is_our_table(file: Path) -> bool:
+def is_our_table(file: Path) -> bool:
     with contextlib.suppress(OSError, ValueError, pa.ArrowException):
-        if file.is_file() and (first := next(_batches(file), None)) is not None:
-            return _is_sorted(*_columns(first))
+        if file.is_file() and (first := next(table_batches(file, _ONLY_OURS), None)) is not None:
+            numbers, _, samples = _columns(first)
+            return _is_sorted(numbers, samples)
     return False
 
 
 def _paths_in_table(file: Path) -> Iterator[Driven]:
     """A trajectory that goes on from one batch into the next is held back until it is whole."""
-    held, held_id, row = np.empty((4, 0)), None, 0
+    held, held_id, row = np.empty(0), "", 0
     try:
-        for batch in filter(len, _batches(file)):
-            numbers, samples = _columns(batch)
+        for batch in filter(len, table_batches(file, {"_id", *_SAMPLES, *_DETAILS})):
+            numbers, ids, samples = _columns(batch)
             if not _is_sorted(numbers, samples):
                 raise ValueError("its rows are no longer by trajectory and time, or lack a number")
             parts = np.split(samples, np.flatnonzero(np.diff(numbers)) + 1, axis=1)
-            if batch["_id"][0] == held_id:
+            if held.size and ids[0] == held_id:
                 parts[0] = np.concatenate([held, parts[0]], axis=1)
             elif held.size:
-                parts.insert(0, held)
-            held, held_id, row = parts.pop(), batch["_id"][-1], row + len(batch)
-            yield from map(_driven, parts)
+                yield _driven(held_id, held)
+            held, held_id, row = parts.pop(), ids.pop(), row + len(batch)
+            yield from map(_driven, ids, parts)
     except (OSError, ValueError, pa.ArrowException) as error:
         raise InputError(printable(f"{file}, after row {row:,}: it cannot be read: {error}", 300)) from None
     if held.size:
-        yield _driven(held)
+        yield _driven(held_id, held)
 
 
-def _driven(samples: np.ndarray) -> Driven:
-    return Driven(samples[0], samples[1], samples[2], -1 if samples[3, 0] < 0 else 1)
+def _driven(name: str, samples: np.ndarray) -> Driven:
+    t, x, y, direction, length, width, imputed, *sigmas = samples
+    return Driven(t, x, y, -1 if direction[0] < 0 else 1, True, name, length[0], width[0], imputed > 0, *sigmas)

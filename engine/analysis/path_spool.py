@@ -12,27 +12,16 @@ from engine.model.errors import InputError
 from engine.model.records import Bools, Floats, Ints
 from engine.protocol.pictures import Box, Lane
 from engine.views.diagrams.lane_finding import find_lanes
+from engine.views.following.driven import Driven
 
 STEP_S = 0.4
 """Seconds between the samples that are kept. A vehicle deviates at most 0.2 ft from the straight line between them."""
-_POINT = np.dtype([("t", "f8"), ("x", "f8"), ("y", "f4"), ("goes_on", "?")])
+_POINT = np.dtype([("t", "f8"), ("x", "f8"), ("y", "f4"), ("length", "f4"), ("goes_on", "?")])
 _CHUNK = 50_000
-_FEW_BROKEN = 4
 _SAMPLE = 100_000
 """This many points are enough to find the lanes and the top speed."""
 _QUIET_S = 3600.0
 """A road that is empty for longer is taken as not recorded."""
-
-
-class Driven(NamedTuple):
-    """One vehicle's finite samples, in rising time."""
-
-    t: Floats
-    x: Floats
-    y: Floats
-    direction: int
-    finished: bool = True
-    """False if it may be a raw fragment, and so only a part of its vehicle's path."""
 
 
 class Steps(NamedTuple):
@@ -43,6 +32,7 @@ class Steps(NamedTuple):
     x0: Floats
     x1: Floats
     y: Floats
+    length: Floats
 
     def where(self, chosen: Bools | Ints) -> "Steps":
         return Steps(*(column[chosen] for column in self))
@@ -146,7 +136,7 @@ class SpooledTraffic:
 
     def check_whole(self) -> None:
         """Raises `InputError` if its tracks are fragments, which count twice where cameras overlap."""
-        if not self._spool.finished and (seen := self.coverage()).broken > max(_FEW_BROKEN, seen.tracks / 2):
+        if not self._spool.finished and (seen := self.coverage()).is_of_fragments:
             raise InputError(
                 f"{seen.broken:,} of {seen.tracks:,} tracks begin or end in mid-road, so they are fragments, whose "
                 "flow and density would be wrong; make trajectories of them first, with `stitchboard run`"
@@ -189,7 +179,7 @@ def _thinned(path: Driven) -> np.ndarray:
     kept[-1] = True
     points = np.empty(np.count_nonzero(kept), _POINT)
     points["t"], points["x"], points["y"], points["goes_on"] = path.t[kept], path.x[kept], path.y[kept], True
-    points["goes_on"][-1] = False
+    points["length"], points["goes_on"][-1] = path.size[0], False
     return points
 
 
@@ -205,4 +195,4 @@ def cut_to(box: Box, limits: Box) -> Box:
 def _steps_of(points: np.ndarray) -> Steps:
     first = np.flatnonzero(points["goes_on"][:-1] & (np.diff(points["t"]) > 0))
     t, x, y = points["t"], points["x"], points["y"].astype(np.float64)
-    return Steps(t[first], t[first + 1], x[first], x[first + 1], (y[first] + y[first + 1]) / 2)
+    return Steps(t[first], t[first + 1], x[first], x[first + 1], (y[first] + y[first + 1]) / 2, points["length"][first])

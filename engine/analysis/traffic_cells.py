@@ -6,12 +6,15 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
+from engine.analysis.coverage import Coverage
 from engine.analysis.edie import time_and_distance
 from engine.analysis.path_spool import SpooledTraffic
-from engine.io.output_files import TABLE_FORMATS, atomic_file, output_format
+from engine.io.writers.table_files import write_table
 from engine.model.errors import SettingError
+from engine.model.records import Floats
 from engine.model.text import printable
 from engine.protocol.pictures import Box
 
@@ -19,6 +22,13 @@ MILE, HOUR = 5280.0, 3600.0
 _SLAB_CELLS = 200_000
 _SLIVER = 1e-6
 """The share of a cell below which traffic in it is only rounding."""
+_UNITS = {
+    **dict.fromkeys(("from_ft", "to_ft", "at_ft"), "ft"),
+    **dict.fromkeys(("from_time", "seconds"), "s"),
+    "flow_vph": "vehicles/h",
+    "density_vpm": "vehicles/mile",
+    "speed_mph": "mph",
+}
 
 CellTable: TypeAlias = dict[str, NDArray[Any]]
 
@@ -56,7 +66,7 @@ def cells(traffic: SpooledTraffic, size: CellSize, limits: Box, *, by_lane: bool
     coverage = traffic.coverage()
     in_view = coverage.along(x_edges, seen.x0, seen.x1)
     recorded = [recording.box for recording in traffic.recordings]
-    for rows in _slabs(recorded, t_origin, size.seconds, max(_SLAB_CELLS // len(columns) // max(len(lanes), 1), 1)):
+    for rows in time_slabs(recorded, t_origin, size.seconds, max(_SLAB_CELLS // len(columns) // max(len(lanes), 1), 1)):
         t_edges = t_origin + size.seconds * np.arange(rows.start, rows.stop + 1)
         t_edges = np.minimum(t_edges, limits.t1)
         slab = Box(t_edges[0], t_edges[-1], x_edges[0], x_edges[-1])
@@ -71,11 +81,14 @@ def cells(traffic: SpooledTraffic, size: CellSize, limits: Box, *, by_lane: bool
                     (size.seconds, size.feet),
                     (len(rows), len(columns)),
                 )
-        seconds = sum(
-            np.diff(inside) - coverage.paused(inside) for inside in (t_edges.clip(box.t0, box.t1) for box in recorded)
-        )
-        covered = np.outer(seconds / np.diff(t_edges), in_view)
+        covered = np.outer(recorded_seconds(recorded, coverage, t_edges) / np.diff(t_edges), in_view)
         yield _table(traffic.direction, t_edges, x_edges, sums, covered, by_lane)
+
+
+def recorded_seconds(recorded: list[Box], coverage: Coverage, edges: Floats) -> Floats:
+    """For each interval between the edges."""
+    insides = (edges.clip(box.t0, box.t1) for box in recorded)
+    return sum((np.diff(inside) - coverage.paused(inside) for inside in insides), np.zeros(len(edges) - 1))
 
 
 def _spanned(low: float, high: float, size: float) -> range:
@@ -83,7 +96,7 @@ def _spanned(low: float, high: float, size: float) -> range:
     return range(first, max(math.ceil(high / size - _SLIVER), first + 1))
 
 
-def _slabs(recorded: list[Box], origin: float, seconds: float, most: int) -> Iterator[range]:
+def time_slabs(recorded: list[Box], origin: float, seconds: float, most: int) -> Iterator[range]:
     """The numbers of the rows that have a recording, each once, at most `most` at a time."""
     done = -math.inf
     for box in recorded:
@@ -117,21 +130,5 @@ def _table(
 
 def write_cells(path: Path, tables: Iterable[CellTable]) -> int:
     """Writes one table or more as CSV or Parquet, whole or not at all. Returns the number of rows."""
-    import pyarrow as pa
-    import pyarrow.csv
-    import pyarrow.parquet
-
-    count, writer = 0, None
-    with atomic_file(path) as file:
-        for columns in tables:
-            table = pa.table({name: pa.array(values, from_pandas=True) for name, values in columns.items()})
-            if output_format(path, TABLE_FORMATS) == ".parquet":
-                writer = writer or pyarrow.parquet.ParquetWriter(file, table.schema)
-                writer.write_table(table)
-            else:
-                file.write(b"" if count else f"{','.join(columns)}\n".encode())
-                pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False))
-            count += len(table)
-        if writer:
-            writer.close()
-    return count
+    parts = ({name: pa.array(values, from_pandas=True) for name, values in table.items()} for table in tables)
+    return write_table(path, map(pa.table, parts), _UNITS)

@@ -84,7 +84,7 @@ def run(request: Request, observer: Observer) -> Report:
             raise InputError(f"{cause}; {lost[0]}" if lost else cause, lost[0].flag if lost else None)
         if not request.keep_going:
             job.report.losses.check(job.report.received)
-        join_parts(request.out, job.reconstruct(partial(_write_part, suffix)))
+        join_parts(request.out, job.reconstruct(partial(_write_part, suffix)), [request.settings])
     return job.report
 
 

@@ -36,11 +36,15 @@ def heading(trajectory: Trajectory) -> Floats:
 
 def is_imputed(trajectory: Trajectory) -> Bools:
     """For each sample, whether it lies in a stretch that no camera saw."""
-    t = trajectory.timestamp
-    imputed = np.zeros(len(t), bool)
-    for first, last in trajectory.imputed:
-        imputed[t.searchsorted(first - _ROUNDING_TIME) : t.searchsorted(last + _ROUNDING_TIME)] = True
-    return imputed
+    return within_spans(trajectory.timestamp, trajectory.imputed)
+
+
+def within_spans(t: Floats, spans: list[tuple[float, float]]) -> Bools:
+    """For each of the rising times, whether it lies in one of the spans, ends included."""
+    inside = np.zeros(len(t), bool)
+    for first, last in spans:
+        inside[t.searchsorted(first - _ROUNDING_TIME) : t.searchsorted(last + _ROUNDING_TIME)] = True
+    return inside
 
 
 def _step_speeds(trajectory: Trajectory) -> Floats:

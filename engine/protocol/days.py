@@ -4,6 +4,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta, Struct
 
+from engine.protocol.incidents import Incident
 from engine.protocol.questions import DayName, Question
 from engine.protocol.road import NodeReach
 from engine.protocol.status import HEALTHY, Event, Outage, Quality
@@ -106,6 +107,8 @@ class DayReport(Struct, kw_only=True):
     revisions: list[Revision]
     actions: list[Event]
     """The orders that were given while its input came."""
+    incidents: list[Incident] | None = None
+    """None unless they were sought, which takes reading the whole day."""
 
 
 class AskCalendar(Question[list[DaySummary]], frozen=True):

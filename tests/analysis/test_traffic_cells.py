@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 
 from engine.analysis import path_spool, traffic_cells
 from engine.analysis.edie import time_and_distance
-from engine.analysis.path_spool import Driven, Spool, Steps
+from engine.analysis.path_spool import Spool, Steps
 from engine.analysis.traffic_cells import CellSize, cells
 from engine.model.errors import InputError, SettingError
 from engine.protocol.pictures import Box
+from engine.views.following.driven import Driven
 
 EPOCH = 1_700_000_040
 EVERYWHERE = Box(-math.inf, math.inf, -math.inf, math.inf)
@@ -96,7 +97,9 @@ def test_days_between_recordings_have_no_rows_and_chunks_change_nothing(monkeypa
 @given(st.lists(st.tuples(st.floats(0, 50), st.floats(0.01, 50), st.floats(0, 999), st.floats(0, 999)), min_size=1))
 def test_cutting_steps_into_cells_loses_no_time_and_no_distance(rows):
     t0, seconds, x0, x1 = np.array(rows).round(3).T
-    sums = time_and_distance(Steps(t0, t0 + seconds, x0, x1, 0 * t0), 1, Box(0, 100, 0, 1000), (7, 33), (15, 31))
+    sums = time_and_distance(
+        Steps(t0, t0 + seconds, x0, x1, 0 * t0, 0 * t0), 1, Box(0, 100, 0, 1000), (7, 33), (15, 31)
+    )
     np.testing.assert_allclose(sums.sum(axis=(1, 2)), [seconds.sum(), (x1 - x0).sum()], atol=1e-6)
 
 

@@ -10,13 +10,17 @@ from engine.io.output_files import FRAGMENT_FORMATS, atomic_file, naming_the_fai
 from engine.io.writers.csv_output import write_csv
 from engine.io.writers.documents import document_of, raw_document_of, to_json
 from engine.model.records import Fragment, Trajectory
+from engine.model.settings import Settings
 
 
-def write_trajectories(path: Path | str, trajectories: Iterable[Trajectory]) -> int:
-    """Write them as a stream, in the format of the path's extension. Returns how many there were."""
+def write_trajectories(path: Path | str, trajectories: Iterable[Trajectory], known: Iterable[Settings] = ()) -> int:
+    """Write them as a stream, in the format of the path's extension. Returns how many there were.
+
+    Parquet's metadata names those of the `known` settings that made them.
+    """
     suffix = output_format(path)
     with atomic_file(path) as file:
-        return _write(file, suffix, trajectories, whole=True)
+        return _write(file, suffix, trajectories, known, whole=True)
 
 
 def write_fragments(path: Path | str, fragments: Iterable[Fragment]) -> int:
@@ -32,17 +36,17 @@ def write_part(part: Path | str, suffix: str, trajectories: Iterable[Trajectory]
     A part may be empty, and is of use only to `join_parts`. Returns how many trajectories it holds.
     """
     with naming_the_failure(part), open(part, "wb") as file:
-        return _write(file, suffix, trajectories, whole=False)
+        return _write(file, suffix, trajectories, (), whole=False)
 
 
-def join_parts(path: Path | str, parts: Iterable[Path | str]) -> None:
+def join_parts(path: Path | str, parts: Iterable[Path | str], known: Iterable[Settings] = ()) -> None:
     """Join the parts, in this order, into one output. The caller may remove each part once the next is asked for."""
     suffix = output_format(path)
     with atomic_file(path) as file:
         if suffix == ".parquet":
             from engine.io.writers.parquet_output import join_arrow_parts
 
-            join_arrow_parts(file, parts)
+            join_arrow_parts(file, parts, known)
         else:
             _join_text_parts(file, suffix, parts)
 
@@ -67,7 +71,9 @@ def _join_text_parts(file: BinaryIO, suffix: str, parts: Iterable[Path | str]) -
         write_csv(file, ())
 
 
-def _write(file: BinaryIO, suffix: str, trajectories: Iterable[Trajectory], *, whole: bool) -> int:
+def _write(
+    file: BinaryIO, suffix: str, trajectories: Iterable[Trajectory], known: Iterable[Settings], *, whole: bool
+) -> int:
     """Write a `whole` output, or else a part of one. pyarrow is slow to import, so only Parquet loads it."""
     if suffix in FRAGMENT_FORMATS:
         return _write_documents(file, suffix, map(document_of, trajectories), whole=whole)
@@ -75,7 +81,7 @@ def _write(file: BinaryIO, suffix: str, trajectories: Iterable[Trajectory], *, w
         return write_csv(file, trajectories)
     from engine.io.writers.parquet_output import write_arrow_part, write_parquet
 
-    return write_parquet(file, trajectories) if whole else write_arrow_part(file, trajectories)
+    return write_parquet(file, trajectories, known) if whole else write_arrow_part(file, trajectories)
 
 
 def _write_documents(file: BinaryIO, suffix: str, documents: Iterable[dict[str, Any]], *, whole: bool) -> int:

@@ -26,7 +26,7 @@ from engine.protocol.questions import Question
 from engine.store.database import DatabaseError, StoreError, open_for_writing, reading, transaction
 from engine.store.lock import user_name
 from engine.store.reports.status import survey
-from engine.store.tables.inputs.settings import save_general_settings
+from engine.store.tables.inputs.settings import all_settings, save_general_settings
 from engine.store.tables.operations.corrections import load_corrections, save_correction
 from engine.store.tables.results.trajectories import read_trajectories
 from engine.views.inspection.findings import ReconstructionFacts
@@ -120,7 +120,7 @@ class Reconstruction:
     def save(self, path: Path) -> int:
         """Write the trajectories to a file. Returns how many there are."""
         with reading(self.store) as db:
-            return write_trajectories(path, read_trajectories(db))
+            return write_trajectories(path, read_trajectories(db), all_settings(db))
 
     @contextmanager
     def _core(self) -> Iterator[Core]:

@@ -8,7 +8,7 @@ import msgspec
 
 from engine.model.errors import SettingError
 from engine.model.text import printable
-from engine.protocol import days, review  # noqa: F401 - they add their questions
+from engine.protocol import days, incidents, review  # noqa: F401 - they add their questions
 from engine.protocol.questions import QUESTIONS, Question
 from engine.store.database import Database, reading
 

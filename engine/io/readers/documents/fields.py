@@ -37,7 +37,7 @@ _NO_OPTIONS = ReadOptions()
 class Result(Fragment):
     """A fragment that is itself a finished trajectory, with what its file says of its making."""
 
-    __slots__ = ("fields", "fragment_ids", "pieces", "quality_flags", "x_score", "y_score")
+    __slots__ = ("fields", "fragment_ids", "imputed", "pieces", "quality_flags", "x_score", "y_score")
     fields: dict[str, Any]
     """The value of each output column that is declared `read_back`. The attributes below are typed forms of some."""
     fragment_ids: list[Id]
@@ -48,6 +48,8 @@ class Result(Fragment):
     quality_flags: list[str]
     pieces: list[tuple[Id, float, float]]
     """The id, and the first and last time, of each part of a split fragment that it holds."""
+    imputed: list[tuple[float, float]]
+    """The first and last time of each stretch that no camera saw, if its document says."""
 
 
 def fragment_from_document(
@@ -74,6 +76,8 @@ def result_from_document(
         for piece in fields["pieces"]
         if isinstance(piece, dict)
     ]
+    spans = (span for span in _labels(document, "imputed") if isinstance(span, list) and len(span) == 2)
+    result.imputed = [(number_or_nan(first), number_or_nan(last)) for first, last in spans]
     return result
 
 

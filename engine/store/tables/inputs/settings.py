@@ -23,6 +23,10 @@ def load_settings(db: Database, number: int) -> Settings:
     return _decoded(db.execute("SELECT json FROM settings WHERE id = ?", (number,)).fetchone()[0])
 
 
+def all_settings(db: Database) -> list[Settings]:
+    return [load_settings(db, number) for (number,) in db.execute("SELECT id FROM settings ORDER BY id").fetchall()]
+
+
 def save_general_settings(db: Database, settings: Settings) -> None:
     set_meta(db, "settings", settings.to_dict())
     set_meta(db, "settings_version", get_meta(db, "settings_version", 0) + 1)

@@ -1,0 +1,1 @@
+"""Who followed whom, and what happened on the road, from finished trajectories."""
