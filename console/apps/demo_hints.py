@@ -47,6 +47,8 @@ class DemoHints:
         return "? lists every key, and q ends the demo"
 
     def _in_diagram(self, diagram: DiagramScreen) -> str:
+        if diagram.drawing != "identity" and diagram.road.segment:
+            return "press c for the whole corridor"
         if diagram.drawing != "identity":
             return "press i to give each vehicle its own colour"
         if diagram.shown_layer == "fragments":

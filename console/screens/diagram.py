@@ -30,7 +30,7 @@ _FOLLOWED = 300.0
 """Seconds on show when following begins."""
 _REFRESH = 2.0
 _ZOOM = 1.6
-_CLOSE_SECONDS, _CLOSE_FEET = 0.3, 20.0
+_CLOSE_SECONDS, _CLOSE_FEET = 0.35, 30.0
 """The most to a pixel at which the vehicles of one lane lie apart."""
 
 

@@ -121,7 +121,7 @@ class ComparisonFigures(Plot):
         if self.previews is None:
             return []
         (old, new), roomy = self.previews, height >= _ROOM_FOR_ONE_VEHICLE
-        errors = ["-" if one.prediction_error is None else f"{one.prediction_error:.3f}" for one in (old, new)]
+        errors = ["-" if one.prediction_error is None else _feet(one.prediction_error) for one in (old, new)]
         rows = [("prediction, ft", errors[0], errors[1]), *_rows(old.overall, new.overall)[: 6 if roomy else 4]]
         lines = _table(plural(self.vehicles, "vehicle"), rows, width, look)
         most, top = ACCELERATION_RANGE[self.axis], max((0.0, *old.overall.accelerations, *new.overall.accelerations))
@@ -145,9 +145,13 @@ def verdict(old: Preview, new: Preview) -> tuple[str, str]:
         return "Neither better nor worse: the samples are predicted about as well.", "muted"
     if change < 0:
         return f"Better: the samples are predicted with {-change:.1%} less error.", "success"
-    rougher = new.overall.rms_acceleration > old.overall.rms_acceleration
-    fault = "follow the noise" if rougher else "smooth real driving away"
-    return f"! Worse: the new values {fault}, and predict {change:.1%} worse.", "warning"
+    closer = new.overall.residual < old.overall.residual
+    fault = "follow the noise" if closer else "smooth real driving away"
+    return f"! Worse: the new values {fault}, and predict {f'{change:.1%}' if change < 1 else 'far'} worse.", "warning"
+
+
+def _feet(error: float) -> str:
+    return f"{error:.3f}" if error < 100 else "> 100"
 
 
 def _curve(series: Series, span: tuple[float, float], role: str, stroke: Stroke, label: str = "") -> Curve:

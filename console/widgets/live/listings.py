@@ -102,7 +102,7 @@ def _timeline(record: SettingsRecord, status: Status) -> Iterator[ListedRow]:
         periods.setdefault(Settings().updated(values), []).append(when + " (re-run)" * rerun)
     present = Settings().updated(record.present)
     for settings, whens in (periods or {present: ["now"]}).items():
-        own = {n: v for n, v in settings.to_dict().items() if STAGES[n] != "service" and v != record.present[n]}
+        own = {n: v for n, v in settings.to_dict().items() if STAGES[n] != "service" and v != getattr(present, n)}
         text = f"{'; '.join(whens[-4:])}: {assignments_text(own) or 'as below'}"
         yield ListedRow([_text("settings_id"), _text(settings_id(settings)), _text(""), _text(text)], text, "accent")
 
