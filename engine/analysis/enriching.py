@@ -33,8 +33,9 @@ def write_enriched(path: Path, vehicles: Vehicles, source: Path, progress: Progr
             for name, values in added.items():
                 table = table.append_column(name, values)
             yield table
-            for _ in range(row // _BATCH, (row := row + len(table)) // _BATCH):
+            for _ in range((row % _BATCH + len(table)) // _BATCH):
                 next(shown, None)
+            row += len(table)
         next(shown, None)
 
     return write_table(path, enriched(), _UNITS)

@@ -5,6 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -35,6 +36,7 @@ _SIGMAS = "x_sigma", "y_sigma", "speed_sigma"
 _DETAILS = "length", "width", "imputed", *_SIGMAS
 _CSV_TYPES = {one.name: "string" if one.type == "list" else one.type for one in TABLE_COLUMNS} | {"leader_id": "string"}
 _ONLY_OURS = {"_id", *_SAMPLES, "imputed", "x_score"}
+_WANTED = {"_id", *_SAMPLES, *_DETAILS}
 _SLAB_S = 300.0
 _WHOLE_TRACKS = NGSIM.name, HIGHD.name, SUMO_NAME
 """The layouts in which a track that begins in mid-road has come from a ramp or a side road."""
@@ -84,7 +86,22 @@ def stored_fragments(db: Database, box: Box) -> Iterator[Driven]:
 
 
 def table_batches(file: Path, wanted: Collection[str] | None = None) -> Iterator[pa.Table]:
-    """The table in parts, with all columns, or the `wanted` that it has. A table that is not ours gives none."""
+    """One of our tables in parts, with all its columns or the `wanted` that it has. Raises `InputError`."""
+    row = 0
+    try:
+        for batch in filter(len, _batches(file, wanted)):
+            yield batch
+            row += len(batch)
+    except (OSError, ValueError, pa.ArrowException) as error:
+        raise _unreadable(file, row, error) from None
+
+
+def _unreadable(file: Path, row: int, cause: object) -> InputError:
+    return InputError(printable(f"{file}, after row {row:,}: it cannot be read: {cause}", 300))
+
+
+def _batches(file: Path, wanted: Collection[str] | None) -> Iterator[pa.Table]:
+    """Yields nothing for a table that Stitchboard did not write."""
     with file.open("rb") as stream:
         head = stream.readline(4096)
     if head.startswith(b"PAR1"):
@@ -128,7 +145,7 @@ def _is_sorted(numbers: np.ndarray, samples: np.ndarray) -> bool:
 
 def is_our_table(file: Path) -> bool:
     with contextlib.suppress(OSError, ValueError, pa.ArrowException):
-        if file.is_file() and (first := next(table_batches(file, _ONLY_OURS), None)) is not None:
+        if file.is_file() and (first := next(_batches(file, _WANTED), None)) is not None:
             numbers, _, samples = _columns(first)
             return _is_sorted(numbers, samples)
     return False
@@ -137,20 +154,17 @@ def is_our_table(file: Path) -> bool:
 def _paths_in_table(file: Path) -> Iterator[Driven]:
     """A trajectory that goes on from one batch into the next is held back until it is whole."""
     held, held_id, row = np.empty(0), "", 0
-    try:
-        for batch in filter(len, table_batches(file, {"_id", *_SAMPLES, *_DETAILS})):
-            numbers, ids, samples = _columns(batch)
-            if not _is_sorted(numbers, samples):
-                raise ValueError("its rows are no longer by trajectory and time, or lack a number")
-            parts = np.split(samples, np.flatnonzero(np.diff(numbers)) + 1, axis=1)
-            if held.size and ids[0] == held_id:
-                parts[0] = np.concatenate([held, parts[0]], axis=1)
-            elif held.size:
-                yield _driven(held_id, held)
-            held, held_id, row = parts.pop(), ids.pop(), row + len(batch)
-            yield from map(_driven, ids, parts)
-    except (OSError, ValueError, pa.ArrowException) as error:
-        raise InputError(printable(f"{file}, after row {row:,}: it cannot be read: {error}", 300)) from None
+    for batch in table_batches(file, _WANTED):
+        numbers, ids, samples = _columns(batch)
+        if not _is_sorted(numbers, samples):
+            raise _unreadable(file, row, "its rows are no longer by trajectory and time, or lack a number")
+        parts = np.split(samples, np.flatnonzero(np.diff(numbers)) + 1, axis=1)
+        if held.size and ids[0] == held_id:
+            parts[0] = np.concatenate([held, parts[0]], axis=1)
+        elif held.size:
+            yield _driven(held_id, held)
+        held, held_id, row = parts.pop(), ids.pop(), row + len(batch)
+        yield from map(_driven, ids, parts)
     if held.size:
         yield _driven(held_id, held)
 
