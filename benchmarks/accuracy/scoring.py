@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import engine
 from benchmarks.accuracy import measures, recipes
 from benchmarks.accuracy.bench import STITCHBOARD, Bench, call
 from benchmarks.accuracy.small_cases import wrong_in_tracker_case, wrong_in_unusual_case
@@ -63,6 +64,8 @@ def _small_cases(bench: Bench) -> dict[str, float]:
         for raw in sorted(set(folder.iterdir()) - set(folder.glob("*.truth.json"))):
             truth_file = raw.with_suffix(".truth.json")
             truth = json.loads(truth_file.read_text()) if truth_file.exists() else []
-            with _result(bench, raw) as result:
-                wrong[raw.stem] = judge(raw.stem, truth, json.loads(result.read_text()))
+            result = engine.reconstruct(engine.read(raw, on_problem=lambda _: None), on_problem=lambda _: None)
+            with tempfile.TemporaryDirectory(dir=bench.scratch) as scratch:  # Starting `run` would take longer.
+                engine.write(out := Path(scratch, "result.json"), result)
+                wrong[raw.stem] = judge(raw.stem, truth, json.loads(out.read_text()))
     return wrong

@@ -74,7 +74,7 @@ def motion(truth: Paths, result: Paths, matches: Matches) -> Motion:
         count_error=_count_error(truth, result),
         covered_seen=_share(covered[stated & ~imputed]),
         covered_imputed=_share(covered[stated & imputed]),
-        sigma_rank=_rank(error[stated], sigma[stated]),
+        sigma_rank=_rank(error[stated], sigma[stated].astype(np.float64)),
     )
 
 
