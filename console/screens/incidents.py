@@ -91,8 +91,13 @@ class IncidentsScreen(LiveScreen):
         self.table.move_to(0)
 
     def action_open(self) -> None:
-        if self.incidents:
-            one = self.incidents[self.table.cursor]
-            feet = _AROUND_FT + (one.value if one.kind in ("wrong_way", "reversing") else 0)
-            box = Box(one.start - _AROUND_S, one.end + _AROUND_S, one.x - feet, one.x + feet)
-            self.app.push_screen(DiagramScreen(self.connection, spot=Spot(one.direction, box, one.y)))
+        if not self.incidents:
+            return
+        one = self.incidents[self.table.cursor]
+        low, high = sorted((one.start_x, one.end_x))
+        if (one.end_x - one.start_x) * one.direction > 0 or one.kind == "stopped":
+            spot = Spot(one.direction, Box(one.start, one.end, low, high), one.y)
+            self.app.push_screen(DiagramScreen(self.connection, spot=spot))
+        else:  # A spot's marks, A and B, can only run forwards.
+            box = Box(one.start - _AROUND_S, one.end + _AROUND_S, low - _AROUND_FT, high + _AROUND_FT)
+            self.app.push_screen(DiagramScreen(self.connection, direction=one.direction, box=box))

@@ -29,6 +29,8 @@ class Incident(Struct, kw_only=True, frozen=True):
     direction: int
     start: float
     end: float
+    start_x: float
+    end_x: float
     value: float
     """The seconds stood, the peak in ft/s², the least time to collision, or the feet driven the wrong way or back."""
     other: str | None = None

@@ -80,7 +80,7 @@ def find_incidents(
 
 
 def _incident(event: _Event, samples: np.ndarray, vehicles: Vehicles, number: int) -> Incident:
-    sample, times = samples[event.at], samples["t"][event.rows]
+    sample, first, last = samples[[event.at, event.rows.start, event.rows.stop - 1]]
     return Incident(
         kind=event.kind,
         time=round(float(sample["t"]), 2),
@@ -88,8 +88,10 @@ def _incident(event: _Event, samples: np.ndarray, vehicles: Vehicles, number: in
         y=round(float(sample["y"]), 1),
         trajectory=vehicles.ids[number],
         direction=int(vehicles.directions[number]),
-        start=round(float(times[0]), 2),
-        end=round(float(times[-1]), 2),
+        start=round(float(first["t"]), 2),
+        end=round(float(last["t"]), 2),
+        start_x=round(float(first["x"]), 1),
+        end_x=round(float(last["x"]), 1),
         value=round(float(event.value), 2),
         other=vehicles.ids[sample["leader"]] if event.kind == "near_miss" else None,
     )
