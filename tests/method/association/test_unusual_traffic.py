@@ -130,3 +130,26 @@ def test_a_vehicle_that_may_have_taken_a_ramp_is_not_carried_on():
     found = result(fragments)
     assert found["lost"].x[-1] == pytest.approx(500, abs=2)
     assert max(found[car.id].x[-1] for car in ramp) == pytest.approx(700, abs=3)
+
+
+def test_a_car_that_a_truck_hides_in_a_queue_is_one_vehicle():
+    crawl = steady(3, 500)
+    others = [fragment(f"q{n}", 0, 70, steady(3, 500 + 30 * n)) for n in (-2, -1, 1, 2)]
+    hidden = [fragment("a.1", 0, 15, crawl), fragment("a.2", 50, 70, crawl)]
+    beside = fragment("truck", 0, 70, steady(3, 475), 18)
+    fragments = [*passing(30, 30), *others, *hidden, replace(beside, length=70.0)]
+    assert groups(fragments) == by_vehicle(fragments)
+    assert len(groups([*fragments[:-1], beside])) == len(by_vehicle(fragments)) + 1  # A car hides nothing for so long.
+
+
+def test_a_brief_fragment_with_a_wrong_speed_is_no_hard_braking():
+    """A tracker that smooths its output gives such fragments, in which nothing looks like noise."""
+    views = []
+    for n in range(12):
+        for part, (begin, end, off, drift) in enumerate([(0, 6, 0, 0), (7, 7.8, 0, -12), (8.2, 15, 4 * (-1) ** n, 0)]):
+            view = fragment(f"c{n}.{part}", 3 * n + begin, 3 * n + end, 0.0)
+            t = view.timestamp - EPOCH - 3 * n
+            views.append(replace(view, x=50 * t + off + drift * (t - t.mean()), y=np.full_like(t, 6.0)))
+    found = result(views).values()
+    assert len(found) == 12
+    assert not any("hard_braking" in one.quality_flags for one in found)

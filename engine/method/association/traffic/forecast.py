@@ -17,7 +17,7 @@ import numpy as np
 from engine.method.association.traffic.blind_spots import is_blind
 from engine.method.association.traffic.index import Traffic, frame_at, points_near
 from engine.method.tracklets.packing import FRAME
-from engine.model.parameters import ROAD
+from engine.model.parameters import ROAD, VEHICLE
 from engine.model.records import Bools, Floats, Record, Records
 from engine.runtime.kernels import subroutine
 
@@ -52,11 +52,13 @@ def forecast(traffic: Traffic, blind: Bools, end: Record, lanes: Floats, longest
     """
     s, v, pss, psv, pvv = end["s"], end["v"], end["var_s"], end["cov_sv"], end["var_v"]
     visible = pull = speed = acceleration = unrest = 0.0
-    keep, fit = 1.0, traffic.fitted[0]
+    keep, fit, occluded_until = 1.0, traffic.fitted[0], -math.inf
     for n in range(len(lanes)):
-        time = end["t"] + n * FRAME
-        hidden = is_blind(traffic, blind, time, s) or is_blind(traffic, blind, time, s - min(math.sqrt(pss), _TRAILING))
+        time, spread = end["t"] + n * FRAME, min(math.sqrt(pss), _TRAILING)
+        hidden = is_blind(traffic, blind, time, s) or is_blind(traffic, blind, time, s - spread)
         if n % _FRAMES_A_SECOND == 0:
+            if v < fit["free_speed"] and _beside_a_truck(traffic, time, s, lanes[n], spread):
+                occluded_until = time + fit["occlusion_seconds"]
             reach = _BLIND_LAG if hidden else _SEEN_LAG
             pull, speed, acceleration, unrest = _neighbours(traffic, time + FRAME, s + v * FRAME, lanes[n], v, reach)
             keep = math.exp(-(pull ** fit["relaxation_power"]) * fit["relaxation"] * FRAME)
@@ -78,9 +80,23 @@ def forecast(traffic: Traffic, blind: Bools, end: Record, lanes: Floats, longest
         pss += lever * (2 * psv + lever * pvv) + noise * FRAME**3 / 3
         psv = keep * (psv + lever * pvv) + noise * FRAME**2 / 2
         pvv = keep * keep * pvv + noise * FRAME
-        if not hidden and s < traffic.downstream:
+        if not hidden and time > occluded_until and s < traffic.downstream:
             visible += FRAME
     return len(lanes)
+
+
+@subroutine
+def _beside_a_truck(traffic: Traffic, time: float, s: float, y: float, spread: float) -> bool:
+    """Whether a long vehicle in the next lane may hide this place. In a queue that can last for a minute."""
+    front = s + spread + VEHICLE.car_length
+    low, high = points_near(traffic, frame_at(time), s - spread - VEHICLE.longest, front)
+    for k in range(low, high):
+        point = traffic.points[k]
+        if ROAD.same_lane < abs(point["y"] - y) < 3 * ROAD.same_lane:
+            length = traffic.summaries[point["tracklet"]]["length"]
+            if length >= VEHICLE.long and s - spread - length < point["s"] < front:
+                return True
+    return False
 
 
 @subroutine
