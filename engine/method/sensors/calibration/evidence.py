@@ -116,3 +116,11 @@ class Sightings(NamedTuple):
         order = np.lexsort((rows["key"][:, 0], rank))
         node = np.fromiter(map(numbers.__getitem__, nodes), np.int64, len(nodes))
         return cls(rows.take(order), node[order], [name.decode() for name in numbers])
+
+    def settled(self, epoch: int) -> "Sightings":
+        """Without the fragments that only look ahead for a clock's jump, so that later input seldom moves a result."""
+        first = epoch_at(self.rows["end"].min(initial=epoch * EPOCH))
+        count = np.count_nonzero(self.rows["end"] < max(epoch + 1, first + _FIRST_EPOCHS) * EPOCH)
+        present = np.unique(self.node[:count])
+        names = [self.names[number] for number in present]
+        return Sightings(self.rows[:count], np.searchsorted(present, self.node[:count]), names)

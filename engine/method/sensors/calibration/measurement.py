@@ -1,12 +1,13 @@
 """Measures clock offsets and camera edges from one epoch's evidence. Nothing is carried over from other epochs."""
 
+import math
 from collections.abc import Sequence
 
 import msgspec
 import numpy as np
 
 from engine.method.sensors.calibration.crossings import Crossing, crowded_edge, find_crossings
-from engine.method.sensors.calibration.edges import Edge, find_edges
+from engine.method.sensors.calibration.edges import Edge, find_edges, meet
 from engine.method.sensors.calibration.evidence import EDGE_MARGIN, EPOCH, OPEN_S, Sightings
 from engine.method.sensors.calibration.hand_offs import HandOff, first_stamps, measure_hand_off
 from engine.method.sensors.calibration.headings import find_headings
@@ -48,20 +49,35 @@ class Measurement(msgspec.Struct, frozen=True):
 
 def measure(epoch: int, evidence: Sequence[bytes]) -> Measurement:
     """`evidence` is that of all the epoch's `sources_of`, in any order."""
-    seen = Sightings.of(epoch, evidence)
+    ahead = Sightings.of(epoch, evidence)
+    seen = ahead.settled(epoch)
     rows, headings = seen.rows, find_headings(seen.rows)
     if not len(rows) or not rows["measured"][0]:
         return Measurement(headings=headings)
     crossings = find_crossings(seen)
     end = (epoch + 1) * EPOCH
     found = (measure_hand_off(rows, nodes, crossings[nodes], end) for nodes in sorted(crossings))
-    hand_offs = [_from_change_point(end, rows, one, crossings[one.nodes]) for one in found if one]
-    hand_offs = [_after_jump(end, rows, one, crossings[one.nodes], hand_offs) for one in hand_offs]
+    later = find_crossings(ahead) if len(ahead.rows) > len(rows) else crossings
+    hand_offs = [_from_change_point(end, ahead.rows, one, later.get(one.nodes, [])) for one in found if one]
+    hand_offs = [_after_jump(end, ahead.rows, one, later.get(one.nodes, []), hand_offs) for one in hand_offs]
     edges = find_edges(seen, clocks_from(hand_offs), hand_offs)
     if (hinted := [_with_hint(end, rows, one, crossings[one.nodes], edges) for one in hand_offs]) != hand_offs:
         hand_offs, edges = hinted, find_edges(seen, clocks_from(hinted), hinted)
+    edges += [old for old in _edges_before_jump(seen, hand_offs) if not any(meet(old, edge) for edge in edges)]
+    edges.sort(key=lambda edge: (edge.direction, edge.before + edge.after))
     newest, corrected = float(rows["end"][0]), bool(rows["corrected"][0])
     return Measurement(hand_offs, edges, headings, _views(epoch, seen), newest, corrected, find_picture_edges(rows))
+
+
+def _edges_before_jump(seen: Sightings, hand_offs: list[HandOff]) -> list[Edge]:
+    """Just after a clock's jump, too few vehicles have passed to show the cameras' edges, which have not moved."""
+    jumped = [one for one in hand_offs if one.before_s is not None]
+    if not jumped:
+        return []
+    replace = msgspec.structs.replace
+    then = [replace(one, late_s=one.before_s, since=-math.inf) if one in jumped else one for one in hand_offs]
+    earlier = seen.rows["end"] < min(one.since for one in jumped)
+    return find_edges(Sightings(seen.rows[earlier], seen.node[earlier], seen.names), clocks_from(then), then)
 
 
 def _after_jump(
