@@ -137,7 +137,9 @@ def step_towards_root(db: Database, child: TrackletRef) -> Step | None:
     query = """SELECT d.kind, t.id, t.fragment, o.trajectory FROM decisions AS d
                CROSS JOIN tracklets AS child ON child.id = d.tracklet LEFT JOIN outcomes AS o ON o.tracklet = d.tracklet
                LEFT JOIN tracklets AS t ON t.key = d.parent AND NOT t.frozen WHERE d.tracklet = ?"""
-    kind, number, fragment, trajectory = db.execute(query, (child.tracklet,)).fetchone() or (None,) * 4
+    if not (row := db.execute(query, (child.tracklet,)).fetchone()):
+        return None
+    kind, number, fragment, trajectory = row
     if kind == "start":
         return Step(None, trajectory is not None)
     return Step(TrackletRef(number, fragment), trajectory is not None) if number and kind != "dropped" else None
