@@ -25,10 +25,11 @@ def main() -> None:
             terminal.type(keys)
             terminal.wait_for(shown)
             terminal.read_for(1)
-        for each in ("fragment", "vehicle"):
+        for is_drawn in (lambda: "~" not in terminal.text, lambda: "~ imputed" in terminal.text):
             terminal.type("r")
-            terminal.wait_for(f"each {each}")
-            terminal.read_for(6)  # Until any notice has gone.
+            terminal.wait_until(is_drawn, "the other layer")
+            terminal.wait_until(lambda: not terminal.read(1.5), "the end of a repaint")
+            terminal.wait_for("a colour for each")
             halves.append(picture(terminal.screen))
     width, height = halves[0].width, halves[0].height * (_SIZE[1] - _KEY_ROWS) // _SIZE[1]
     both = Image.new("RGB", (2 * width + _GAP, height), "white")

@@ -14,7 +14,7 @@ from engine.views.inspection.findings import FileUpdate
 
 
 def ask_for_flag(
-    app: App[Any], refusal: FileUpdate, options: ReadOptions, then: Callable[[ReadOptions | None], object]
+    app: App[Any], refusal: FileUpdate, options: ReadOptions, then: Callable[[ReadOptions | None], None]
 ) -> None:
     """`then` gets the options to read the file with, or None if the user gives up."""
 

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from engine.model.errors import SettingError
-from engine.model.times import clock, clock_text, day_start, parse_time, round_times
+from engine.model.times import clock, clock_text, day_start, parse_range, parse_time, round_times
 
 ZONE = ZoneInfo("America/Chicago")
 SIX = datetime(2023, 11, 15, 6, tzinfo=ZONE).timestamp()
@@ -17,6 +17,12 @@ SIX = datetime(2023, 11, 15, 6, tzinfo=ZONE).timestamp()
 )
 def test_times_as_people_type_them(text):
     assert parse_time(text, ZONE, newest=SIX + 600) == SIX
+
+
+def test_a_clock_time_ends_a_range_on_the_day_that_its_start_names():
+    days_later = SIX + 3 * 86400
+    assert parse_range("2023-11-15T06:00", "06:01", ZONE, days_later) == (SIX, SIX + 60)
+    assert parse_range("3d", "06:01", ZONE, days_later) == (SIX, days_later + 60)
 
 
 @pytest.mark.parametrize("text", ["", "soon", "25:00", "nan", "1e400", "1700049600000", "1.2.3", "2023-13-01"])

@@ -1,18 +1,22 @@
 """Finding, picking, reviewing and correcting in the console, on a store and on a file."""
 
 import json
+from datetime import UTC
 from pathlib import Path
+
+from textual.screen import Screen
 
 from console.screens.review import ReviewScreen
 from console.screens.trajectory import TrajectoryScreen
+from console.widgets.review_table import ReviewTable
 from engine.io.correction_files import read_corrections
 from engine.io.writers.writing import write_fragments
 from engine.method.assembly.assemble import assemble
 from engine.method.corrections.edits import edits_of
 from engine.method.in_memory import link_fragments
 from engine.model.settings import Settings
-from engine.protocol.review import AskCorrections
-from tests.console.driving import attached, inspecting, picture, press, until
+from engine.protocol.review import AskCorrections, ReviewItem
+from tests.console.driving import attached, inspecting, picture, press, showing, until
 from tests.method.corrections.rough import rough_traffic
 
 
@@ -86,3 +90,17 @@ async def test_review_a_file_and_save_its_corrections():
     assert sorted(str([one["fragment_ids"], one["corrected"]]) for one in saved) == sorted(
         str([one.fragment_ids, one.corrected]) for one in wanted
     )
+
+
+async def test_items_with_one_cause_are_one_row_until_it_is_opened():
+    items = [
+        ReviewItem(bytes([n]), b"", b"", 0.5, "start", 0.0, "a/wb", f"f{n}", f"t{n}", 0.4, "outage of a" * (n != 1))
+        for n in range(4)
+    ]
+    async with showing(Screen()) as pilot:
+        await pilot.app.screen.mount(table := ReviewTable(UTC, None, set()))
+        table.fill(items, "")
+        await until(pilot, "3 items")
+        assert table.items == items[:2]
+        table.open_or_close_group()
+        assert table.items == items

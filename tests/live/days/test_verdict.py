@@ -7,7 +7,9 @@ from engine.live.core import orders
 from engine.live.health.output_alerts import stopped_status
 from engine.protocol.judging import poor_measures
 from engine.protocol.questions import AskRoad
+from engine.protocol.review import AskReviewItems
 from engine.protocol.status import Quality
+from engine.views.queries.review import answer
 from engine.views.queries.road import survey_store
 from tests.live.days.week import FIRST, NODES, SECOND, close, play, summary, traffic
 from tests.live.rig import Rig, by_run, car
@@ -28,6 +30,12 @@ def test_an_outage_costs_coverage_and_its_trajectories_break(rig):
     assert day.verdict == "1 OUTAGE, POOR OUTPUT"
     assert "OUTAGE TODAY" in status.verdict
     assert bad_places(rig, AskRoad(300)) == bad_places(rig, AskRoad(None, day=FIRST)) == {"outage", "break"}
+
+
+def test_the_review_puts_an_outages_items_down_to_it(rig):
+    play(rig, traffic(dead=["n2"]))
+    causes = [item.cause for item in answer(rig.db, AskReviewItems())]
+    assert sum(cause.startswith("outage of n2") for cause in causes) >= 0.9 * len(causes) > 0
 
 
 def test_the_next_day_is_judged_by_itself(rig):

@@ -34,6 +34,14 @@ def test_a_pixel_is_distance_over_time_spent_in_it():
     assert raster.paths == 2
 
 
+def test_by_identity_each_path_has_one_number_of_its_own():
+    grid, raster = pixels([steady(0, 50), steady(5, 50)], Box(0, 10, 0, 500), drawing="identity")
+    numbers = np.frombuffer(raster.identities, np.uint8).reshape(10, 10)
+    assert set(np.diag(numbers[::-1])) == {0}
+    assert set(np.diag(numbers[::-1], 5)) == {1}
+    assert np.array_equal(numbers == EMPTY, grid == EMPTY)
+
+
 def test_a_line_has_no_holes_however_close_the_zoom():
     grid, _ = pixels([steady(0, 100)], Box(4, 6, 480, 520), 50, 80, drawing="lines")
     assert (grid != EMPTY).any(axis=1).all()

@@ -29,6 +29,7 @@ def test_the_summary_counts_each_fragment_in_one_way(tmp_path):
     unsure = fragment("d", 500, 10, detection_confidence=[0] * 21)
     scan = surveyed(write(tmp_path / "f.jsonl", [*good, good[0], {"_id": "e", "timestamp": [1]}, unsure]))
     summary = scan.summary()
+    assert summary.verdict == "Raw fragments, doubtful: 2 of 5 are rejected; 1 duplicate."
     assert summary.fragments == 3
     assert summary.duplicates == 1
     assert summary.rejected == 2
