@@ -86,7 +86,7 @@ async def test_ascii_covers_borders_scrollbars_toasts_dialogs_and_the_palette(tr
 async def test_with_few_colours_or_none_text_and_cursor_still_show(traffic_file, monkeypatch, theme, colourless):
     monkeypatch.delenv("COLORTERM")
     monkeypatch.setenv(*(("NO_COLOR", "1") if colourless else ("TERM", "xterm")))
-    async with inspecting(traffic_file, theme=theme) as (pilot, _):
+    async with inspecting(traffic_file, (80, 36), theme=theme) as (pilot, _):
         styles = {s.text: s.style for strip in strips(pilot.app) for s in strip if s.text.strip() and s.style}
         cursor = next(style for text, style in styles.items() if text.startswith(">"))
         other = next(style for text, style in styles.items() if text.startswith(" car1"))

@@ -8,8 +8,9 @@ from tests.io.map_traffic import Road, table
 
 async def test_the_line_is_drawn_and_saved(tmp_path):
     (cars := tmp_path / "cars.csv").write_text(table(Road("S").traffic(4)))
-    async with InspectApp(cars, ReadOptions(road="auto"), Settings(), 1).run_test(notifications=True) as pilot:
-        await press(pilot, "f")
+    async with InspectApp(cars, ReadOptions(road="auto"), Settings(), 1).run_test(
+        size=(80, 36), notifications=True
+    ) as pilot:
         await until(pilot, "found from the traffic")
         ends = pilot.app.screen.summary.centre_line
         await press(pilot, "m")
