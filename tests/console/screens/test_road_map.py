@@ -16,9 +16,9 @@ async def test_the_line_is_drawn_and_saved(tmp_path):
         await press(pilot, "m")
         await until(pilot, "feet east and north")
         await press(pilot, "w")
-        pilot.app.screen.query_one("Input").value = str(tmp_path / "line.geojson")
+        pilot.app.screen.query_one("Input").value = str(tmp_path / "line.csv")
         await press(pilot, "enter")
         await until(pilot, "Saved")
-    line = read_line(tmp_path / "line.geojson")
+    line = read_line(tmp_path / "line.csv")
     assert ((line.x[0], line.y[0])) == ends.start
     assert ((line.x[-1], line.y[-1])) == ends.end
