@@ -1,4 +1,4 @@
-"""The commands that read a store, running or stopped: `export`, `rejected` and `dropped`."""
+"""The commands `export`, `rejected` and `dropped`. They work on a running or a stopped store."""
 
 import json
 import math
@@ -35,7 +35,7 @@ def export(
         str | None, typer.Option("--day", metavar="DAY", help="Those that start on this day, with its manifest.")
     ] = None,
 ) -> None:
-    """Write the store's present trajectories. Those that touch the range and segments come whole."""
+    """Write the store's current trajectories. One that touches the range and segments is written in full."""
     from engine.io.output_files import output_format
     from engine.io.writers.writing import write_trajectories
     from engine.live.export_checks import check_export
@@ -81,7 +81,7 @@ def dropped(
     as_json: _Json = False,
     only_splits: Annotated[bool, typer.Option("--cuts", help="List where fragments were split, and why.")] = False,
 ) -> None:
-    """List the fragments, and parts of fragments, that were judged false, with the reasons."""
+    """List the usable fragments, and parts of fragments, that are in no trajectory, with the reasons."""
     with reading(store) as db:
         names, zone = list(chosen_segments(db, segments)), zone_named(general_settings(db).time_zone)
         found = cuts(db, names, limit) if only_splits else refusals(db, "dropped", names, limit)

@@ -1,4 +1,4 @@
-"""`inspect` without the browser: a report with a plot, or JSON."""
+"""`inspect` without the interactive console: a printed report with a plot, or JSON."""
 
 import json
 import os
@@ -33,7 +33,7 @@ _PLOT_POINTS = 300_000
 
 
 def survey_file(path: Path, options: ReadOptions, settings: Settings, workers: int | None) -> FileScan:
-    """Reads it all, with a progress bar if someone is watching."""
+    """Scan the whole file, with a progress bar if standard error is a terminal."""
     scan, errors = FileScan(path, _PLOT_POINTS), Console(stderr=True)
     columns = (TextColumn("reading"), *([BarColumn()] if speaks_utf8() else []), TaskProgressColumn())
     with Progress(*columns, console=errors, transient=True, disable=not sys.stderr.isatty()) as bar:

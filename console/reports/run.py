@@ -37,7 +37,7 @@ class RunDisplay(Observer):
         )
         self._bars = {phase: self._progress.add_task(name, start=False, total=1) for phase, name in _BARS.items()}
         self._problems: Counter[tuple[str, bool]] = Counter()
-        """By kind, and whether they are of one fragment: many of those must not hide one about the whole input."""
+        """Warnings about single fragments are counted apart, so that they cannot hide one about the whole input."""
 
     def __enter__(self) -> Self:
         return self

@@ -1,1 +1,1 @@
-"""The running engine, its protocol and its client."""
+"""The live engine: its process, main loop and scheduler, and work on a stopped store."""

@@ -1,1 +1,1 @@
-"""The reconstruction itself, from fragments to trajectories. It reads no file and has no clock."""
+"""The reconstruction itself, from fragments to trajectories. It reads and writes no data, and has no clock."""

@@ -1,7 +1,8 @@
 """Every field of the output, declared once.
 
 JSON documents, MongoDB documents, CSV, Parquet and the readers of our own results all derive from `COLUMNS`. To add an
-output, add its attribute to `Trajectory`, an entry at the end of `COLUMNS`, and a row to docs/formats.md.
+output, append it to `COLUMNS` and to docs/formats.md. If it needs new data, give `Trajectory` a field with a default,
+since stored trajectories lack it, and fill it in `method/assembly/assemble.py`.
 """
 
 import math

@@ -1,8 +1,8 @@
 """Why a fragment is split, and why a tracklet is in no trajectory.
 
 The method decides by these codes and the store keeps them, so a sentence can be reworded without changing any result.
-To add a reason, add one member here and give it where the decision is made. Every list and report shows it from then
-on.
+To add a reason, add one member here and assign it in `method/tracklets/splitting.py` if one fragment shows it, or in
+`method/association/existence.py` if the traffic does. Every list and report shows it from then on.
 """
 
 from enum import StrEnum
@@ -28,7 +28,7 @@ class DropReason(_Reason):
     UNLINKED = "unlinked", "a brief piece that fits no vehicle"
     INSIDE = "inside", "brief, and it lies inside another vehicle"
     GHOST = "ghost", "a ghost track: it crosses little of the view, and continues no vehicle"
-    COASTING = "coasting", "the tracker ran on after it had lost the vehicle"
+    COASTING = "coasting", "the tracker ran on after it had lost the vehicle"  # Only in stores of earlier releases.
     CORRECTION = "dropped_by_correction", "dropped by a correction"
     PRUNED = "pruned", "its trajectory has been pruned"
     SUPERSEDED = "superseded", "superseded by a later version of its document"
@@ -42,7 +42,7 @@ class SplitReason(_Reason):
     SPEED = "speed_jump", "the track's speed jumps"
     SIZE = "size_jump", "the vehicle's size jumps"
     PAUSE = "pause", "the track pauses"
-    COASTING = "coasting", "the tracker ran on after it had lost the vehicle"
+    COASTING = "coasting", "the tracker ran on after it had lost the vehicle"  # Only in stores of earlier releases.
     CORRECTION = "split_by_correction", "split by a correction"
 
 

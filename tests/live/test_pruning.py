@@ -76,7 +76,7 @@ def test_input_for_a_pruned_day_is_rejected_with_an_alert(two_days):
     two_days.settle()
     assert two_days.status.trajectories == 5
     assert [(one.id, one.reason) for one in refusals(two_days.db, "rejected")] == [("late", "its day has been pruned")]
-    assert ("too_late", "") in two_days.core.journal.incidents
+    assert ("too_late", "") in two_days.core.journal.mishaps
 
 
 @pytest.mark.parametrize("afterwards", ["late fragment", "re-run", "repair"])

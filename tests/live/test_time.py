@@ -105,7 +105,7 @@ def test_a_leap_that_the_rest_does_not_follow_moves_nothing(rig, ahead, count, n
     assert rig.status.clock == pytest.approx(START + 94, abs=0.1)
     assert final_until(rig) == final
     assert sum(one.last_timestamp < START + 200 for one in rig.trajectories) == 20
-    assert ("leap", f"{nodes[0]}/eb") in rig.core.journal.incidents
+    assert ("leap", f"{nodes[0]}/eb") in rig.core.journal.mishaps
     rig.order(orders.change_settings, {"lambda2": 5}, ())
     segment = rig.core.segments.named(f"{nodes[0]}/eb", 1)
     assert segment.settings_for(START + 100, START + 104) == segment.settings
@@ -117,7 +117,7 @@ def test_a_gap_is_crossed_once_most_nodes_have(rig):
     assert rig.status.clock == pytest.approx(START + 94, abs=0.1)
     rig.deliver(stream(86400, 86430, "n2", x=5000.0))
     assert [one.newest - START for one in rig.status.segments] == pytest.approx([86694, 86424])
-    assert rig.core.journal.incidents == {}
+    assert rig.core.journal.mishaps == {}
 
 
 @pytest.mark.parametrize("node", ["n1", "n2"])

@@ -95,7 +95,7 @@ def test_a_failed_window_keeps_what_was_dropped_flags_the_rest_and_is_tried_agai
             task.finish(task.items, [Failure("broken")])
     rig.settle()
     assert [(one.id, one.quality_flags) for one in rig.trajectories] == [("real", ["doubtful"])]
-    assert ("failed", "") in rig.core.journal.incidents
+    assert ("failed", "") in rig.core.journal.mishaps
     rig.restart()
     with rig.core.step(rig.now):
         rig.core.linkers[1].retry_failures()

@@ -1,1 +1,1 @@
-"""Reads fragments from files (`reading`) and writes trajectories to them (`writing`)."""
+"""Reads fragments from documents, tables and workbooks. `reading` is the entry point."""

@@ -1,1 +1,1 @@
-"""The engine's socket: its server, its client, and the orders that wait their turn."""
+"""Orders for a store: the engine's socket, client and queue, and carrying them out when no engine runs."""

@@ -138,7 +138,7 @@ class Intake:
         if delivery.appended or not delivery.reread:
             for key, one in late.items():
                 delivery.report(Problem("rejected", delivery.origin, "", "its day has been pruned", one.name), key)
-            self._journal.incident("too_late", f"{delivery.origin} has fragments of a pruned day, which are rejected")
+            self._journal.mishap("too_late", f"{delivery.origin} has fragments of a pruned day, which are rejected")
         return PackedDelivery(delivery, [one for one in packed.fragments if one.key not in late])
 
     def _supersede_documents(self, packed: PackedDelivery) -> None:

@@ -14,7 +14,7 @@ log = logging.getLogger("stitchboard")
 _LOG_LEVELS = {"warning": logging.WARNING, "error": logging.ERROR}
 
 
-class Incident(NamedTuple):
+class Mishap(NamedTuple):
     time: float
     text: str
 
@@ -26,16 +26,16 @@ class Journal:
         """The wall time, as whoever drives the core last told it."""
         self.uncommitted: list[tuple[int, str]] = []
         """Levels and lines for the log, held back until their transaction is committed."""
-        self.incidents: dict[tuple[str, str], Incident] = {}
+        self.mishaps: dict[tuple[str, str], Mishap] = {}
         """By kind of alert and subject, the latest occasion for it. The alert lasts while that is recent."""
 
-    def incident(self, kind: str, text: str, subject: str = "") -> None:
-        self.incidents[kind, subject] = Incident(self.now, text)
+    def mishap(self, kind: str, text: str, subject: str = "") -> None:
+        self.mishaps[kind, subject] = Mishap(self.now, text)
 
     def failure(self, text: str) -> None:
         """A piece of work could not be done, and the result is the worse for it."""
         self.write("error", text)
-        self.incident("failed", text)
+        self.mishap("failed", text)
 
     def write(self, level: Level, text: str, segment: str = "", who: str = "", repeats: Repeats | None = None) -> None:
         origin, cause, fragments = repeats or Repeats()

@@ -220,8 +220,8 @@ class Segments:
         if len(far := [end for end in segment.ahead if end > limit]) >= CONFIRMATIONS:
             stamp, true = (clock_text(time, zone_named(self.general.time_zone)) for time in (far[0], clock))
             text = f"{segment.name} has fragments stamped {stamp}, but the rest of the input is at {true}"
-            self._journal.incident("leap", text, segment.name)
-        elif ("leap", segment.name) in self._journal.incidents and not count_ending_between(
+            self._journal.mishap("leap", text, segment.name)
+        elif ("leap", segment.name) in self._journal.mishaps and not count_ending_between(
             self._db, segment.id, limit, math.inf, 1
         ):
-            del self._journal.incidents["leap", segment.name]
+            del self._journal.mishaps["leap", segment.name]

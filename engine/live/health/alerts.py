@@ -2,6 +2,8 @@
 
 To add one, write a function under `@_rule` below, and list it in docs/operating.md. The status, the console, the log,
 the metrics and `--on-alert` then show it. If it needs a new input, add that to `Measures`, which `monitor.py` fills.
+If it judges the traffic, add its kind to `_ABOUT_TRAFFIC` in `backlog.py`. Alerts on the stored results, such as a poor
+day, are in `output_alerts.py`.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -89,7 +91,7 @@ class Measures:
     store_failing: str = ""
     alert_program_failing: str = ""
     outputs_failing: Mapping[str, str] = field(default_factory=dict)
-    incidents: Mapping[tuple[str, str], str] = field(default_factory=dict)
+    mishaps: Mapping[tuple[str, str], str] = field(default_factory=dict)
     """What the core has met with lately, by kind of alert and subject."""
     free_bytes: float = float("inf")
 
@@ -157,23 +159,23 @@ def _output_failing(measures: Measures, active: AbstractSet[str]) -> _Findings:
             yield _Finding(f"cannot write to {name}, retrying: {cause}", name)
 
 
-def _incidents(measures: Measures, kind: str) -> _Findings:
-    return (_Finding(text, subject) for (own, subject), text in measures.incidents.items() if own == kind)
+def _mishaps(measures: Measures, kind: str) -> _Findings:
+    return (_Finding(text, subject) for (own, subject), text in measures.mishaps.items() if own == kind)
 
 
 @_rule("failed", "error")
 def _work_failed(measures: Measures, active: AbstractSet[str]) -> _Findings:
-    return _incidents(measures, "failed")
+    return _mishaps(measures, "failed")
 
 
 @_rule("leap")
 def _time_leapt(measures: Measures, active: AbstractSet[str]) -> _Findings:
-    return _incidents(measures, "leap")
+    return _mishaps(measures, "leap")
 
 
 @_rule("too_late")
 def _input_for_a_pruned_day(measures: Measures, active: AbstractSet[str]) -> _Findings:
-    return _incidents(measures, "too_late")
+    return _mishaps(measures, "too_late")
 
 
 @_rule("silent")

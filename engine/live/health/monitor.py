@@ -257,7 +257,7 @@ class Monitor:
             store_failing=conditions.store_failing,
             alert_program_failing=conditions.alert_program_failing,
             outputs_failing={output.name: output.lost for output in conditions.outputs},
-            incidents={key: one.text for key, one in core.journal.incidents.items() if now - one.time < RECENT_S},
+            mishaps={key: one.text for key, one in core.journal.mishaps.items() if now - one.time < RECENT_S},
             free_bytes=shutil.disk_usage(self._store).free,
         )
 

@@ -1,1 +1,1 @@
-"""The stages that every command shares, and the workers that run them."""
+"""Gathers decisions into chains, turns chains into trajectories, and finds their defects and overlaps."""

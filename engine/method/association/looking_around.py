@@ -9,6 +9,7 @@ from engine.method.association.gaps.pseudo_measurements import GapPaths
 from engine.method.association.gaps.spacing import index_gaps
 from engine.method.association.linking.passes import Situation
 from engine.method.association.surroundings import NEIGHBOURS, Extension, Surroundings
+from engine.method.association.traffic.blind_spots import is_blind
 from engine.method.association.traffic.index import position_at
 from engine.method.association.traffic.lane_ends import Passages
 from engine.method.association.traffic.neighbours import Vehicles, lane_speed, room_around
@@ -23,11 +24,14 @@ from engine.runtime.kernels import kernel, subroutine
 _LOOK = np.dtype(
     [
         *((name, np.int64) for name in ("tracklet", "gap", "is_first", "is_last")),
-        *((name, np.int64) for name in ("before", "after", "first_second", "row", "stop")),
+        *((name, np.int64) for name in ("before", "after", "first_second", "row", "stop", "blind_feet")),
     ]
 )
 """What is asked for one tracklet: the gap before it or -1, and whether it begins or ends its chain so far. And the
-answer: the seconds by which it may be extended at each end, and its rows of `NEIGHBOURS`."""
+answer: the seconds by which it may be extended at each end, its rows of `NEIGHBOURS`, and the feet of its gap that
+lie in blind spots."""
+_BLIND_STRETCH = 150
+"""Feet. The first and the last vehicle in an outage pass only a part of it while nothing at all is seen there."""
 _SPARE_SECONDS = 2
 """The smoother may find a slower way to the edge than the forecast did."""
 _STEPS_A_FOOT = 8
@@ -68,11 +72,13 @@ def look_around(
     looks["is_first"], looks["is_last"] = parent[due] < 0, chain_of[due] == due
     room = int((summaries["frames"][due] // 2 + 2 * LONGEST_EXTENSION + 3).sum()) + len(gaps.nodes)
     answers = _Answers(looks, np.zeros(room, NEIGHBOURS), np.full(room, np.nan))
-    _look(vehicles, situation.passages, goals, np.zeros((3, LONGEST_EXTENSION), STATE), answers)
+    _look(vehicles, (situation.passages, situation.blind), goals, np.zeros((3, LONGEST_EXTENSION), STATE), answers)
     answers.rows["variance"] *= _independence(answers, situation.priors.noise.along)
 
     packed = []
-    for (*_, before, after, second, row, stop), origin in zip(looks.tolist(), starts["s"][due].tolist(), strict=True):
+    for (*_, before, after, second, row, stop, blind), origin in zip(
+        looks.tolist(), starts["s"][due].tolist(), strict=True
+    ):
         earliest, latest = second - _SPARE_SECONDS, second + stop - row - 1 + _SPARE_SECONDS
         surroundings = Surroundings(
             noise=situation.priors.noise,
@@ -81,6 +87,7 @@ def look_around(
             rows=answers.rows[row:stop].tobytes(),
             before=Extension(float(max(earliest, first_time)), begins_at) if before else None,
             after=Extension(float(min(latest, last_time)), ends_at) if after else None,
+            after_blind_stretch=blind >= _BLIND_STRETCH,
         )
         packed.append(surroundings.to_bytes())
     return packed
@@ -99,9 +106,9 @@ def _independence(answers: _Answers, noise: AxisNoise) -> float:
 
 
 @kernel
-def _look(vehicles: Vehicles, passages: Passages, goals: Floats, route: Records, answers: _Answers) -> None:
+def _look(vehicles: Vehicles, road: tuple[Passages, Bools], goals: Floats, route: Records, answers: _Answers) -> None:
     """`route` is scratch: the way back to the view's start, the way on to its end, and one state between."""
-    row = 0
+    (passages, blind), row = road, 0
     for look in answers.looks:
         tracklet, gap = look["tracklet"], look["gap"]
         start, end = vehicles.seen.summaries[tracklet]["start"], vehicles.seen.summaries[tracklet]["end"]
@@ -121,6 +128,7 @@ def _look(vehicles: Vehicles, passages: Passages, goals: Floats, route: Records,
                 state["s"], state["v"], state["y"] = position_at(vehicles.seen, tracklet, float(second))
             elif gap >= 0:
                 state["s"], state["v"], state["y"] = position_at(vehicles.imputed, gap, float(second))
+                look["blind_feet"] += int(state["v"]) * is_blind(vehicles.seen, blind, float(second), state["s"])
             else:
                 state = route[0, first - 1 - second]
             own = answers.rows[row]

@@ -32,6 +32,8 @@ class Surroundings(msgspec.Struct, frozen=True, array_like=True, omit_defaults=T
     before: Extension | None = None
     after: Extension | None = None
     """The way back to the view's start and on to its end, should this tracklet be the first or last of its chain."""
+    after_blind_stretch: bool = False
+    """Whether the gap before it led through a stretch of road on which no vehicle was seen."""
 
     def neighbours(self) -> Records:
         return np.frombuffer(self.rows, NEIGHBOURS)

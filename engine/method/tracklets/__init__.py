@@ -1,1 +1,1 @@
-"""Step 1: from a fragment to its tracklets."""
+"""From a fragment to its tracklets: splitting it, and summarising each piece."""

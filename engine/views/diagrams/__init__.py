@@ -1,1 +1,1 @@
-"""Time-space rasters, computed without a UI."""
+"""Time-space rasters, lanes, and tracking defects along the road, computed without a UI."""

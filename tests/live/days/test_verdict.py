@@ -70,9 +70,9 @@ def test_recording_hours_say_what_should_have_been_covered(rig):
     assert summary(rig).coverage == pytest.approx(0.51, abs=0.02)
 
 
-@pytest.mark.parametrize(("seconds", "flags"), [(3.0, False), (10.0, True)])
-def test_a_trajectory_that_is_imputed_across_a_node_is_flagged(seconds, flags):
-    (one,) = by_run([car("a", 0), car("b", 4 + seconds, node="n3", x=240 + 60 * seconds)])
+@pytest.mark.parametrize(("speed", "flags"), [(60.0, False), (110.0, True)])
+def test_one_lost_vehicle_is_flagged_as_an_outage_only_after_a_very_long_way(speed, flags):
+    (one,) = by_run([car("a", 0, speed=speed), car("b", 18, node="n3", x=18 * speed, speed=speed)])
     assert ("outage" in one.quality_flags) == flags
 
 

@@ -45,7 +45,7 @@ LEAD_S = 600.0
 _FEW_FILES = 8
 """More files than this, waiting for room, are a backlog."""
 _UPDATES = 2000
-"""The most positions that are saved in one transaction."""
+"""The most read positions (how far each file has been read) that are saved in one transaction."""
 
 
 class FolderSource(Producer):
@@ -58,11 +58,11 @@ class FolderSource(Producer):
         self._saved_roots = [folder.path]
         self._options = options
         self._poll = poll
-        self._pacer = Pacer(options, self._offer_unplaced)
+        self._pacer = Pacer(options, self._offer_without_file)
         self._by_path: dict[str, FileProgress] = {}
         self._by_inode: dict[int, FileProgress] = {}
         self._recordings: dict[str, str] = {}
-        """By lineage, the latest two files whose clock may count from their own start."""
+        """The latest two files whose times may count from their own start, by identity across renames (`lineage`)."""
         self._missing_since: dict[str, float] = {}
         self._queue: list[tuple[float, str, int]] = []
         self._queued: set[str] = set()
@@ -96,7 +96,7 @@ class FolderSource(Producer):
                 yield from (item for item in read_file(path, self._options) if isinstance(item, Fragment))
 
     def _restore(self, positions: Mapping[str, bytes]) -> None:
-        """New reading options get another try at the files that were refused. What the store has stays as it is."""
+        """Load each file's saved progress. If the reading options have changed, try the refused files again."""
         self._remember(positions)
         if saved := positions.get(self._roots_name):
             self._saved_roots = [os.fsdecode(root) for root in msgspec.msgpack.decode(saved, type=list[bytes])]
@@ -145,6 +145,7 @@ class FolderSource(Producer):
                 look, hints, self._hints = self._looks_asked, self._hints, set()
             polling = watcher is None or bool(watcher.failure)
             interval = max(self._poll or POLL_S, scan_took / (POLL_SHARE if polling else RESCAN_SHARE))
+            # Look 1 is the start; any later one comes from a drain.
             self._final |= look > max(1, self._looks_done)
             self._collect()
             self._pacer.tidy()
@@ -274,10 +275,10 @@ class FolderSource(Producer):
             if path not in self._reading:
                 self._streams.pop(path, None)
         if self._updates.positions or self._updates.problems:
-            self._offer_unplaced(ReadyJob(self._updates))
+            self._offer_without_file(ReadyJob(self._updates))
             self._updates = Delivery()
 
-    def _offer_unplaced(self, job: ReadyJob | TracksJob) -> None:
+    def _offer_without_file(self, job: ReadyJob | TracksJob) -> None:
         self._offered.append(None)
         self._offer(job)
 
@@ -318,7 +319,7 @@ class FolderSource(Producer):
         return job
 
     def _was_renamed(self, old: FileProgress) -> bool:
-        """Whether the file that had a name is still in the folder, so that the one which has it now is another."""
+        """Whether the old file is still in the folder under another name, so that its former name has a new file."""
         files = (file for root in self._folder.roots for file in self._folder.scan(root, lambda *_: None))
         return any(stamp.inode == old.stamp.inode and still_holds(path, old) for path, stamp in files)
 

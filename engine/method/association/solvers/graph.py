@@ -7,13 +7,17 @@ import numpy as np
 from engine.model.records import Ints
 
 SCALE = 4096
-"""Integer cost units in a nat."""
+"""Costs are negative log probabilities (nats), multiplied by this and rounded."""
 NONE, LEFT_OUT = -1, -2
-"""In a solution, which gives each node's predecessor: it starts a chain; it is in no chain."""
+"""A solution gives each node's predecessor, or `NONE` if it starts a chain, or `LEFT_OUT` if it is in no chain."""
 
 
 class Graph(NamedTuple):
-    """Nodes in order of end time. Transitions into node j are rows `first[j]:first[j + 1]`, from earlier nodes."""
+    """Nodes in order of end time. Transitions into node j are rows `first[j]:first[j + 1]`, from earlier nodes.
+
+    `entry`, `inclusion` and `exit` are each node's costs of starting, being in and ending a chain. `source` and `cost`
+    have one row for each transition.
+    """
 
     entry: Ints
     inclusion: Ints
