@@ -98,7 +98,8 @@ def test_a_node_that_is_a_year_ahead_is_named(tmp_path):
     cars = [*through(range(0, 200, 4)), *(car(f"c{t}", t + 8.2, node="n3", x=492.0) for t in range(0, 200, 4))]
     cars = [changed(one, timestamp=one.timestamp + year) if one.node == "n3" else one for one in cars]
     rig = settled(tmp_path, cars, BRIEF)
-    (alert,) = stopped_status(rig.db).alerts
+    alert, *consequences = stopped_status(rig.db).alerts
+    assert all("of vehicles are flagged" in one.message for one in consequences)
     assert alert.kind == "clock"
     assert alert.subject == "n3"
     assert alert.severity == "error"

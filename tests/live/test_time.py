@@ -167,7 +167,7 @@ def test_a_late_file_repairs_only_its_own_stretch(rig):
     written, changes = rig.core.publisher.written, rig.db.total_changes
     rig.deliver([car("late", 1005, x=300.0)])
     rig.settle()
-    assert rig.core.publisher.written == written + 1
+    assert rig.core.publisher.written == written + 2  # Its own vehicle, and the one that follows it.
     assert rig.db.total_changes - changes < 200
     assert all(one.final for one in rig.trajectories)
     assert ["n1-1000", "late"] in [one.fragment_ids for one in rig.trajectories]

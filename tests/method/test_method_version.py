@@ -8,7 +8,7 @@ from pathlib import Path
 import engine
 from engine.method.tracklets.tracklet import METHOD
 
-RECORDED = (3, "3a690d6bbbfbf4da")
+RECORDED = (3, "c677c4ba0594ec28")
 """`METHOD`, and the digest of the parameters that go with it."""
 
 

@@ -125,12 +125,12 @@ def _reweigh_neighbours(frames: Records, fit: Record, reverses: Bools, scratch: 
         frame["aim_speed"], frame["aim_speed_weight"] = frame["speed"], weight
         if frame["v"] < fit["at_rest"] and not reverses[k]:
             frame["aim_speed"], frame["aim_speed_weight"] = 0.0, fit["rest_weight"]
-        _keep_room(frame, fit)
+        _keep_room(frame, fit, frame["sample_weight"] > 0 or _is_between_samples(frames, k))
 
 
 @subroutine
-def _keep_room(frame: Record, fit: Record) -> None:
-    """Spacing is a soft constraint, which can move a vehicle by about the size of its tracker's drift and no more.
+def _keep_room(frame: Record, fit: Record, seen: bool) -> None:
+    """Spacing is a soft constraint, which can move a seen vehicle by about the size of its tracker's drift and no more.
 
     Each of two neighbours keeps to its own side of the middle between their first estimates, so they stay apart
     although neither knows the other's final path.
@@ -138,6 +138,8 @@ def _keep_room(frame: Record, fit: Record) -> None:
     error = frame["fast_variance"] + frame["slow_variance"] + frame["offset_variance"]
     spare = fit["spare_room"] * math.sqrt(frame["slow_variance"])
     firmness = fit["spacing_weight"] * frame["slow_variance"] / error**2
+    if not seen:
+        firmness = max(firmness, fit["unseen_spacing_weight"])
     low, high = frame["first_s"] - frame["behind"] / 2 + spare, frame["first_s"] + frame["ahead"] / 2 - spare
     if low > high:
         low = high = (low + high) / 2

@@ -38,7 +38,7 @@ async def test_the_lists_of_a_stopped_store(store):
         await press(pilot, "x")
         screen = pilot.app.screen
         assert column(screen, 1) == [small_road.HOSTILE]
-        assert "[bold red]x\\x1b[2J" in picture(pilot.app)
+        assert "[boldred]x\\x1b[2J" in "".join(picture(pilot.app).split())  # It may be wrapped.
         assert "all.jsonl" in screen.entries[0].note
         await press(pilot, "right")
         assert "No fragment was dropped." in picture(pilot.app)

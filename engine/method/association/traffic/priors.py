@@ -38,6 +38,8 @@ _USUAL_NOISE, _PRIOR_PAIRS = (
     8,
 )
 """An unsmoothed tracker's errors in place, speed, place across and log length, and how many pairs they count for."""
+_LEAST_PAIRS = 3
+"""Fewer have no median worth the name, and one late fragment would then change every path near it."""
 _LEAST_NOISE, _MOST_NOISE = np.array([1.5, 0.5, 0.4, 0.06]), np.array([8.0, 6.0, 2.0, 0.36])
 _CARRIED = 0.45
 """Feet of miss for each second of a gap and each ft/s of error in the speeds at its ends."""
@@ -90,6 +92,8 @@ def _error_between_views(misses: Floats, gaps: Floats, speed_error: float) -> fl
     expected = _BETWEEN_VIEWS[:, None] ** 2 + (_CARRIED * speed_error * gaps[known]) ** 2
     larger = np.count_nonzero((misses[known] * _MEDIAN_TO_SIGMA) ** 2 > expected, axis=1)
     count = np.count_nonzero(known)
+    if count < _LEAST_PAIRS:
+        return TRACKER.position_error
     seen = float(_BETWEEN_VIEWS[np.abs(2 * larger - count).argmin()])
     error: float = seen * (TRACKER.position_error / seen) ** (_PRIOR_PAIRS / (_PRIOR_PAIRS + count))
     return error
@@ -98,7 +102,7 @@ def _error_between_views(misses: Floats, gaps: Floats, speed_error: float) -> fl
 def _error_of_an_end(misses: Floats, usual: float) -> float:
     """From the median of the `misses` that are known, and nearer to the `usual` value the fewer they are."""
     known = misses[np.isfinite(misses)]
-    seen = max(float(np.median(known)) * _MEDIAN_TO_SIGMA, usual / 8) if len(known) else usual
+    seen = max(float(np.median(known)) * _MEDIAN_TO_SIGMA, usual / 8) if len(known) >= _LEAST_PAIRS else usual
     error: float = seen * (usual / seen) ** (_PRIOR_PAIRS / (_PRIOR_PAIRS + len(known)))
     return error
 
