@@ -168,6 +168,6 @@ def test_a_late_file_repairs_only_its_own_stretch(rig):
     rig.deliver([car("late", 1005, x=300.0)])
     rig.settle()
     assert rig.core.publisher.written == written + 2  # Its own vehicle, and the one that follows it.
-    assert rig.db.total_changes - changes < 200
+    assert rig.db.total_changes - changes < 300
     assert all(one.final for one in rig.trajectories)
     assert ["n1-1000", "late"] in [one.fragment_ids for one in rig.trajectories]

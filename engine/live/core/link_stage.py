@@ -163,7 +163,7 @@ class Linker:
 
     def _entry(self, ref: TrackletRef, due_with: Tracklet, *, changes_members: bool) -> DirtyEntry:
         queue = membership_queue(self.direction) if changes_members else revision_queue(self.direction)
-        return DirtyEntry(ref, queue, window_end(due_with.close_window))
+        return DirtyEntry(ref, queue, window_end(due_with.settled_window))
 
 
 def _unlinked(one: Cached) -> Decision:

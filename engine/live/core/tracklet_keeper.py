@@ -106,7 +106,7 @@ class TrackletKeeper:
 def _entry_for(ref: TrackletRef, tracklet: Tracklet, why: Redo, *, first_time: bool) -> DirtyEntry:
     """A new tracklet is usually continued, so its chain is due only once the windows that may continue it have run."""
     queue = RERUN_QUEUE if why.for_rerun else tracklet.direction
-    due = window_end(tracklet.close_window) + (tracklet.allowed_lateness if first_time else 0.0)
+    due = window_end(tracklet.settled_window) + (tracklet.allowed_lateness if first_time else 0.0)
     return DirtyEntry(ref, queue, min(due, window_end(tracklet.last_window)))
 
 

@@ -16,7 +16,7 @@ from engine.method.tracklets.packing import COSTS, FRAME, NODE, SUMMARY, TRACKLE
 from engine.method.tracklets.piece import Context
 from engine.method.tracklets.splitting import Part, split
 from engine.method.tracklets.summary import MOST_REAL, REAL_A_SECOND, summarise
-from engine.method.tracklets.tracklet import WINDOW, Tracklet, window_at
+from engine.method.tracklets.tracklet import Tracklet, window_at
 from engine.model.records import Fragment
 from engine.model.settings.model import SPECS, Settings
 
@@ -100,8 +100,7 @@ def _tracklet(whole: _WholeFragment, settings: Settings, own: Part, direction: i
         end=end,
         first_window=start_window - 1,
         start_window=start_window,
-        # Its own window also sees the tracklets that start in the next, so it is not settled before that one.
-        close_window=window_at(end + max(settings.max_gap, WINDOW)),
+        close_window=window_at(end + settings.max_gap),
         last_window=window_at(end + max(settings.max_blind_gap, _LEAST_REACH)),
         allowed_lateness=settings.max_fragment,
         summary=summaries.tobytes(),

@@ -47,6 +47,7 @@ class Tracklet(NamedTuple):
     discarded: str = ""
     """Why it follows no vehicle, if that is known without association."""
 
-    def open_through(self, held: bool) -> int:
-        """The last window that may add to a chain which ends with this tracklet."""
-        return self.last_window if held else self.close_window
+    @property
+    def settled_window(self) -> int:
+        """Its chain may change until this window is settled: it may be continued, or a neighbour may start."""
+        return max(self.close_window, self.start_window + 1)

@@ -50,6 +50,7 @@ class DecidedTracklet(NamedTuple):
     end: float
     start_window: int
     open_through: int
+    """The last window until whose settling its chain may change: `Tracklet.settled_window`, unless it is held open."""
     allowed_lateness: float
     context: bool
     """Whether it is a context tracklet, which is never published. See `upgrade/frozen.py`."""
@@ -100,7 +101,8 @@ _CONNECTED = f"""
     )
     SELECT found.tracklet, found.fragment, o.trajectory, signature, t.frozen,
            f.settings, t.key, t.piece, t.name, t.segment, t.direction, t.start, t.end,
-           start_window, iif(held.tracklet, last_window, close_window) AS open_through, allowed_lateness,
+           start_window, iif(held.tracklet, last_window, max(close_window, start_window + 1)) AS open_through,
+           allowed_lateness,
            {IS_CONTEXT} AS context,
            f.state = 'open' AND NOT EXISTS (
                SELECT 1 FROM outcomes WHERE fragment = f.id AND +trajectory IS NOT NULL) AS unpublished,
