@@ -17,6 +17,9 @@ from engine.runtime.kernels import kernel, subroutine
 
 _REVERSING_FEET, _REVERSING_SIGMAS = 10.0, 6.0
 """A vehicle reverses if its own samples go back by this much, and so many times their drift more."""
+_RARE_SPEED, _RARE_SPEED_ERROR = 135.0, 15.0
+"""Ft/s. Few vehicles are faster. That counts as one weak measurement of a whole path's speed, so it tells only where
+the samples say next to nothing, as when a box is seen for half a second."""
 _ALONG_ITERATIONS, _ACROSS_ITERATIONS = 5, 2
 
 
@@ -125,6 +128,8 @@ def _reweigh_neighbours(frames: Records, fit: Record, reverses: Bools, scratch: 
         frame["aim_speed"], frame["aim_speed_weight"] = frame["speed"], weight
         if frame["v"] < fit["at_rest"] and not reverses[k]:
             frame["aim_speed"], frame["aim_speed_weight"] = 0.0, fit["rest_weight"]
+        elif frame["v"] > _RARE_SPEED:
+            frame["aim_speed"], frame["aim_speed_weight"] = _RARE_SPEED, _RARE_SPEED_ERROR**-2 / len(frames)
         _keep_room(frame, fit, frame["sample_weight"] > 0 or _is_between_samples(frames, k))
 
 

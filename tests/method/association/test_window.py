@@ -48,7 +48,8 @@ def assert_sound(tracklets, decided, held):
         elif decision.kind != "dropped":
             root[key] = root[decision.parent]
             assert tail[root[key]] == decision.parent
-            assert by_key[key].start_window <= by_key[decision.parent].open_through(decision.parent in held)
+            parent = by_key[decision.parent]
+            assert by_key[key].start_window <= (parent.last_window if parent.key in held else parent.close_window)
             tail[root[key]] = max(key, decision.parent, key=lambda k: (by_key[k].end, k))
 
 
