@@ -14,7 +14,7 @@ from engine.method.association.traffic.index import index_traffic, road_extent
 from engine.method.association.traffic.lane_ends import count_passages
 from engine.method.association.traffic.moves import remove_points
 from engine.method.association.traffic.priors import add_noise, learn_priors
-from engine.method.association.traffic.static_clutter import find_clutter, stands
+from engine.method.association.traffic.static_clutter import find_clutter, seems_driven_through, stands
 from engine.method.tracklets.tracklet import WINDOW
 from engine.model.records import Bools, Ints
 
@@ -77,10 +77,11 @@ def situation_of(window: int, table: TrackletTable, reach: Reach) -> tuple[Situa
     clutter = find_clutter(traffic, reach.fresh, table.summaries.take(earlier_clutter))
     moving = ~stands(summaries)
     add_noise(summaries, priors, traffic.fitted)
-    remove_points(traffic, clutter)
+    no_obstacles = clutter | seems_driven_through(summaries)
+    remove_points(traffic, no_obstacles)
     situation = Situation(
         traffic=traffic,
-        blind=blind_map(traffic, clutter),
+        blind=blind_map(traffic, no_obstacles),
         passages=count_passages(traffic, moving),
         priors=priors,
         segment=table.segment[reach.rows],

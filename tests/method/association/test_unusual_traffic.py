@@ -153,3 +153,11 @@ def test_a_brief_fragment_with_a_wrong_speed_is_no_hard_braking():
     found = result(views).values()
     assert len(found) == 12
     assert not any("hard_braking" in one.quality_flags for one in found)
+
+
+def test_clutter_in_a_blind_spot_is_kept_but_breaks_no_vehicle():
+    fragments = [fragment("mark", 0, 60, 530.0)]
+    for n in range(15):
+        path = steady(40, -160 * n)
+        fragments += [fragment(f"c{n}.1", 4 * n, 4 * n + 12, path), fragment(f"c{n}.2", 4 * n + 14, 4 * n + 25, path)]
+    assert groups(fragments) == by_vehicle(fragments)

@@ -6,7 +6,7 @@ vehicle that is seen to drive through it while it stands.
 
 import numpy as np
 
-from engine.method.association.traffic.index import Traffic, frame_at, points_near, position_at
+from engine.method.association.traffic.index import Traffic, frame_at, points_near, position_at, ranges
 from engine.method.tracklets.packing import FRAME
 from engine.model.parameters import ROAD
 from engine.model.records import Bools, Floats, Ints, Records
@@ -28,6 +28,8 @@ _WITNESS, _SAME_PLACE, _ARRIVAL, _A_SECOND = 4.0, 3.0, 5.0, 0.1
 So one false witness, such as a coasting track, does not delete a vehicle that was seen to stop."""
 _MOST_SECONDS = 30.0
 """Standing for longer counts for no more, since a window looks for witnesses in about that much time."""
+_JUST_BEYOND_FEET, _PASSING_SPEED, _BRISK_START = 100.0, 15.0, 8.0
+"""Feet, ft/s and ft/s². Few vehicles pull away from a queue harder than the last."""
 
 
 def stands(summaries: Records) -> Bools:
@@ -52,6 +54,26 @@ def find_clutter(traffic: Traffic, fresh: Bools, earlier: Records) -> Bools:
     clutter[standing] = log_odds > 0
     clutter[standing] = log_odds > _ARRIVAL * _is_arrived_at(own, summaries, clutter)
     return clutter
+
+
+def seems_driven_through(summaries: Records) -> Bools:
+    """Which tracklets stand while another starts just beyond them, faster than any vehicle could have got from there.
+
+    So it is with clutter in a blind spot, where no witness is seen. That is too little to delete a tracklet, but enough
+    not to let it stand in the way of links.
+    """
+    found, starts = np.zeros(len(summaries), bool), summaries["start"]
+    fast = starts[starts["v"] > _PASSING_SPEED]
+    fast = fast[np.argsort(fast["s"], kind="stable")]
+    standing = np.flatnonzero(stands(summaries) & (summaries["piece"] == 0))
+    along, across = _places(summaries[standing])
+    lows, highs = np.searchsorted(fast["s"], [along, along + _JUST_BEYOND_FEET])
+    own, near = np.repeat(np.arange(len(standing)), highs - lows), fast[ranges(lows, highs - lows)]
+    meanwhile = (near["t"] > starts["t"][standing[own]]) & (near["t"] < summaries["end"]["t"][standing[own]])
+    too_fast = near["v"] ** 2 > 2 * _BRISK_START * (near["s"] - along[own])
+    found[standing[own[meanwhile & too_fast & (np.abs(near["y"] - across[own]) < ROAD.same_lane - 1)]]] = True
+    found[standing] |= _at_a_place_of(summaries[standing], summaries[found], found[standing])
+    return found
 
 
 def _at_a_place_of(standing: Records, known: Records, among_known: Bools) -> Bools:
