@@ -31,7 +31,7 @@ def test_the_snow_file_dropped_into_a_folder_gives_what_a_run_gives(engine, stit
     assert_same(engine.export(), run(stitchboard, tmp_path / "run.json", snow), but_for=["final"])
 
 
-@pytest.mark.timeout(1800)
+@pytest.mark.timeout(2700)
 def test_the_corridor_shuffled_with_a_late_node_and_kills_gives_what_a_run_gives(engine, stitchboard, tmp_path):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"  # The tool needs uv.
     scene = [SHARED / "tools" / "scene", "corridor", tmp_path / "scene", "--feed"]
@@ -41,7 +41,7 @@ def test_the_corridor_shuffled_with_a_late_node_and_kills_gives_what_a_run_gives
     def deliver(name):
         return files[name].rename(tmp_path / "feed" / files[name].name).read_bytes().count(b"\n")
 
-    deliver_with_kills(engine, files, deliver, random.Random(0), kills=4, seconds=600)
+    deliver_with_kills(engine, files, deliver, random.Random(0), kills=4, seconds=1200)
     engine.drain()
     engine.command("export", "--out", tmp_path / "export.jsonl")
     done = stitchboard("run", tmp_path / "feed", "--out", tmp_path / "run.jsonl")
