@@ -14,6 +14,8 @@ _BLOCK, _OVERLAP = 600 * RATE, 45 * RATE
 middles."""
 _SPLICE_SLACK = 1e-2
 """By how much a cross-fade may pass a bound, in the bound's own unit."""
+_ROUNDING = 5
+"""Ticks in the moving average that rounds off a mended cross-fade."""
 
 
 class Solution(NamedTuple):
@@ -52,6 +54,11 @@ def _spliced(program: Program, blocks: list[Solution], solver: str) -> Solution:
         shared = _OVERLAP if start else 0
         x[start : start + shared] += fade[:shared] * (block.x[:shared] - x[start : start + shared])
         x[start + shared : start + len(block.x)] = block.x[shared:]
+    if program.forward and program.violation(x) > _SPLICE_SLACK:
+        # Two blocks may hold a parked car an inch apart, so that the fade goes backwards. It is held there, and a
+        # moving average, which keeps every bound, rounds off the kinks.
+        held = np.pad(np.maximum.accumulate(x), _ROUNDING // 2, "reflect", reflect_type="odd")
+        x = np.convolve(held, np.full(_ROUNDING, 1 / _ROUNDING), "valid")
     if program.violation(x) > _SPLICE_SLACK:  # An overlap lies in a long gap, where nothing holds the two together.
         return _solve_each([program], [solver])[0]
     flag = max((block.flag for block in blocks if block.flag), key="not_rectified".__eq__, default=None)
