@@ -25,7 +25,7 @@ from console.screens.road_map import RoadMapScreen
 from console.screens.save_prompt import ask_where_to_save
 from console.screens.tune import TuneScreen
 from console.style.look import look_of
-from console.widgets.file_overview import FileFacts, Picture, Thumbnails
+from console.widgets.file_overview import FileFacts, Thumbnails
 from console.widgets.file_tables import FileTables
 from console.widgets.key_bar import KeyBar
 from console.widgets.title_bar import TitleBar
@@ -170,7 +170,9 @@ class InspectScreen(Screen[str]):
     def on_resize(self) -> None:
         self.tables.set_class(self._short and not self._all_facts, "-low")
         self._describe(None)
-        self.call_after_refresh(self._draw)
+
+    def on_thumbnails_resized(self) -> None:
+        self._draw()
 
     def _poll(self) -> None:
         self._calls.send("progress", self._file.progress, self._advance)
@@ -236,14 +238,9 @@ class InspectScreen(Screen[str]):
         if self.summary.fragments:
             self._drawn_at, layer, size = time.monotonic(), self._layers[0], self._thumbnails.size
             fetch = partial(self._thumbnails.fetch, self.source, size, layer, self._main_direction)
-            self._calls.send("diagram", fetch, partial(self._show_thumbnails, layer, size))
+            self._calls.send("diagram", fetch, partial(self._thumbnails.show, layer, self._zone))
         elif not self.doing:
             self._thumbnails.plots[0].say("There is no usable fragment to draw.")
-
-    def _show_thumbnails(self, layer: Layer, size: object, pictures: list[Picture]) -> None:
-        self._thumbnails.show(layer, self._zone, pictures)
-        if size != self._thumbnails.size:  # The verdict above them has grown meanwhile.
-            self._draw()
 
     def _fail(self, message: str) -> None:
         self._next = None

@@ -6,6 +6,7 @@ from datetime import tzinfo
 from rich.table import Table
 from rich.text import Text
 from textual.containers import Horizontal
+from textual.message import Message
 from textual.widget import Widget
 
 from console.data.source import Source
@@ -63,10 +64,16 @@ class Thumbnails(Horizontal):
 
     DEFAULT_CSS = "Thumbnails > TimeSpace { width: 1fr; height: 100%; }"
 
+    class Resized(Message):
+        """The window has changed, or the lines above have: the pictures should be fetched at the new size."""
+
     def __init__(self) -> None:
         self.plots = (TimeSpace(classes="panel"), TimeSpace(classes="panel"))
         self.plots[1].display = False
         super().__init__(*self.plots)
+
+    def on_resize(self) -> None:
+        self.post_message(self.Resized())
 
     def fetch(self, source: Source, size: tuple[int, int], layer: Layer, first: int) -> list[Picture]:
         """Blocks. `first` is the direction to put first."""

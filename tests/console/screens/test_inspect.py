@@ -8,6 +8,7 @@ import pytest
 from console.apps.inspect import InspectApp
 from console.screens.confirm import ConfirmScreen
 from console.screens.tune import TuneScreen
+from console.widgets.time_space import TimeSpace
 from engine.io.readers.options import ReadOptions
 from engine.live.inspection import open_file
 from engine.model.settings import Settings
@@ -151,6 +152,9 @@ async def test_an_unreadable_file_ends_the_app_with_the_cause(tmp_path):
 
 @pytest.mark.parametrize("size", SIZES, ids=str)
 async def test_snapshot(traffic_file, size, snapshot):
-    async with inspecting(traffic_file, size, theme="monochrome") as (pilot, _):
+    async with inspecting(traffic_file, size, theme="monochrome") as (pilot, screen):
         await press(pilot, "down")
+        plot = screen.query_one(TimeSpace)
+        await until(pilot, lambda: (plot.raster.width, plot.raster.height) == plot.pixels)
+        await press(pilot)
         assert picture(pilot.app) == snapshot
