@@ -13,7 +13,7 @@ from engine.method.rectification.simd import WIDTH
 from engine.model.records import Floats
 
 _Method: TypeAlias = Callable[[Floats, Floats], None]
-_NEWTON_STEPS = 30
+_NEWTON_STEPS = 40
 _IDLE = Program(np.empty((2, 0)), np.empty((0, TABLE_ROWS)), forward=False)
 
 

@@ -12,37 +12,47 @@ fragment. The backward pass is that of Bryson and Frazier, which inverts no matr
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from engine.method.rectification.frames import STEP
+from engine.method.rectification.small_matrices import (
+    SIZE,
+    ZERO,
+    Matrix,
+    Vector,
+    column,
+    dot,
+    load,
+    plus,
+    plus_outer,
+    scaled,
+    store,
+    symmetric,
+    times,
+)
 from engine.model.parameters import TRACKER
-from engine.model.records import Floats, Record, Records
+from engine.model.records import Record, Records
 from engine.runtime.kernels import inlined, subroutine
 
 _S, _V, _A, _FAST, _SLOW, _RATE, _OFFSET = range(7)
-_SIZE = 8
-"""The seven states, padded to the width of the processor's vectors."""
-_DIFFUSE = (1e8, 1e5, 25.0)
-"""The variances of s, v and a before any sample."""
+_DIFFUSE = tuple(tuple(row) for row in np.diag([1e6, 1e5, 25.0, 0, 0, 0, 0]).tolist())
+"""The covariance before any sample. Much more, and P − P N P would be lost to rounding in the first frames."""
 _SAMPLE, _PLACE, _SPEED = range(3)
 """A frame's three measurements: its own fragment's samples, any other word on its position, and one on its speed."""
 
 SAVED = np.dtype(
     [
         ("predicted", np.float64, (4,)),
-        ("covariance", np.float64, (4, _SIZE)),
-        ("gain", np.float64, (3, _SIZE)),
+        ("covariance", np.float64, (4, SIZE)),
+        ("gain", np.float64, (3, SIZE)),
         ("surprise", np.float64, (3,)),
         ("precision", np.float64, (3,)),
     ]
 )
 """What the backward pass needs of a frame. The predicted s, v, a and sum of the errors, and their covariances with the
 state; and for each measurement its gain K, its innovation over its variance e / F, and 1 / F."""
-_WORK = np.dtype(
-    [("matrix", np.float64, (_SIZE, _SIZE)), ("state", np.float64, (_SIZE,)), ("row", np.float64, (_SIZE,))]
-)
-"""Forwards the state and its covariance P, and backwards r and N. `row` is scratch."""
 
 _FAST_KEPT = math.exp(-STEP / TRACKER.fast_drift_seconds)
 _PER_SECOND = 1 / TRACKER.slow_drift_seconds
@@ -60,36 +70,87 @@ _SLOW_NOISE = (
 
 
 @subroutine
-def smooth_once(frames: Records, saved: Records, with_variances: bool) -> float:
-    """Fill in the estimates of `frames`. Returns the negative log likelihood of their fragments' samples."""
-    work = np.zeros(2, _WORK)
-    surprise = _filter(frames, saved, work[0])
-    _smooth_back(frames, saved, work[1], with_variances)
-    return surprise
+def smooth_once(frames: Records, saved: Records, in_full: bool) -> float:
+    """Fill in the estimates of `frames`.
+
+    `in_full`, also fill in their variances, and return the negative log likelihood of their fragments' samples.
+    """
+    _filter(frames, saved)
+    _smooth_back(frames, saved)
+    return _find_variances(frames, saved) if in_full else 0.0
 
 
 @subroutine
-def _filter(frames: Records, saved: Records, work: Record) -> float:
-    state, covariance, total = work["state"], work["matrix"], 0.0
-    for order in range(3):
-        covariance[order, order] = _DIFFUSE[order]
+def _filter(frames: Records, saved: Records) -> None:
+    state: Vector = (_first_position(frames), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    covariance: Matrix = _DIFFUSE
     for k in range(len(frames)):
         frame, own = frames[k], saved[k]
-        _predict(frame, work)
-        for row in range(3):
-            own["predicted"][row] = state[row]
-            for j in range(_SIZE):
-                own["covariance"][row, j] = covariance[row, j]
-        own["predicted"][3] = state[_FAST] + state[_SLOW] + state[_OFFSET]
-        for j in range(_SIZE):
-            own["covariance"][3, j] = covariance[_FAST, j] + covariance[_SLOW, j] + covariance[_OFFSET, j]
+        state, covariance = _advance(frame, state), _with_noise(frame, _advance_matrix(frame, covariance))
+        predicted, rows = own["predicted"], own["covariance"]
+        predicted[0], predicted[1], predicted[2], predicted[3] = state[_S], state[_V], state[_A], _error(state)
+        store(rows, 0, covariance[_S])
+        store(rows, 1, covariance[_V])
+        store(rows, 2, covariance[_A])
+        store(rows, 3, _error_row(covariance))
         for kind in range(3):
             value, weight = _measurement(frame, kind)
             own["precision"][kind] = 0.0
             if weight > 0:
-                innovation = _update(frame, kind, value, weight, work, own)
+                row = _observe_rows(frame, kind, covariance)
+                innovation = value - _observe(frame, kind, state)
+                precision = weight / (max(_observe(frame, kind, row), 0.0) * weight + 1)
+                gain = scaled(precision, row)
+                state = plus(state, innovation, gain)
+                covariance = symmetric(plus_outer(covariance, gain, scaled(-1.0, row)))
+                own["surprise"][kind], own["precision"][kind] = innovation * precision, precision
+                store(own["gain"], kind, gain)
+
+
+@subroutine
+def _first_position(frames: Records) -> float:
+    for frame in frames:
+        if frame["sample_weight"] > 0:
+            return float(frame["sample"])
+    return 0.0
+
+
+@subroutine
+def _smooth_back(frames: Records, saved: Records) -> None:
+    pull = ZERO  # r
+    for k in range(len(frames) - 1, -1, -1):
+        frame, own = frames[k], saved[k]
+        for kind in range(2, -1, -1):
+            if own["precision"][kind]:
+                news = own["surprise"][kind] - dot(load(own["gain"], kind), pull)
+                pull = plus(pull, news, _observation(frame, kind))
+        frame["s"] = own["predicted"][0] + dot(load(own["covariance"], 0), pull)
+        frame["v"] = own["predicted"][1] + dot(load(own["covariance"], 1), pull)
+        frame["a"] = own["predicted"][2] + dot(load(own["covariance"], 2), pull)
+        frame["error"] = own["predicted"][3] + dot(load(own["covariance"], 3), pull)
+        pull = _retreat(frame, pull)
+
+
+@subroutine
+def _find_variances(frames: Records, saved: Records) -> float:
+    """Returns the negative log likelihood of the samples."""
+    information: Matrix = (ZERO, ZERO, ZERO, ZERO, ZERO, ZERO, ZERO)  # N
+    total = 0.0
+    for k in range(len(frames) - 1, -1, -1):
+        frame, own = frames[k], saved[k]
+        for kind in range(2, -1, -1):
+            precision = own["precision"][kind]
+            if precision:
+                h, gain = _observation(frame, kind), load(own["gain"], kind)
+                row = scaled(-1.0, times(information, gain))
+                both = precision - dot(gain, row)
+                information = symmetric(plus_outer(plus_outer(information, h, plus(row, both, h)), row, h))
                 if kind == _SAMPLE:
-                    total += (innovation * own["surprise"][kind] - math.log(own["precision"][kind])) / 2
+                    total += (own["surprise"][kind] ** 2 / precision - math.log(precision)) / 2
+        of_s, of_v = load(own["covariance"], _S), load(own["covariance"], _V)
+        frame["s_variance"] = max(of_s[_S] - dot(of_s, times(information, of_s)), 0.0)
+        frame["v_variance"] = max(of_v[_V] - dot(of_v, times(information, of_v)), 0.0)
+        information = _retreat_matrix(frame, information)
     return total
 
 
@@ -104,44 +165,42 @@ def _measurement(frame: Record, kind: int) -> tuple[float, float]:
 
 
 @inlined
-def _observed(frame: Record, kind: int, s: float, v: float, error: float) -> float:
-    """H times a vector, given that vector's s, its v, and the sum of its errors."""
+def _observation(frame: Record, kind: int) -> Vector:
+    """H"""
     if kind == _SAMPLE:
-        seen: float = s + frame["lateness"] * v + error
+        return 1.0, frame["lateness"], 0.0, 1.0, 1.0, 0.0, 1.0
+    return (1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0) if kind == _PLACE else (0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+
+
+@inlined
+def _observe(frame: Record, kind: int, vector: Vector) -> float:
+    """H times a vector."""
+    if kind == _SAMPLE:
+        seen: float = vector[_S] + frame["lateness"] * vector[_V] + _error(vector)
         return seen
-    return s if kind == _PLACE else v
+    return vector[_S] if kind == _PLACE else vector[_V]
 
 
 @inlined
-def _observe_rows(frame: Record, kind: int, matrix: Floats, j: int) -> float:
-    error = matrix[_FAST, j] + matrix[_SLOW, j] + matrix[_OFFSET, j]
-    return _observed(frame, kind, matrix[_S, j], matrix[_V, j], error)
+def _observe_rows(frame: Record, kind: int, m: Matrix) -> Vector:
+    """H times a matrix."""
+    if kind == _SAMPLE:
+        return plus(plus(m[_S], frame["lateness"], m[_V]), 1.0, _error_row(m))
+    return m[_S] if kind == _PLACE else m[_V]
 
 
 @inlined
-def _observe(frame: Record, kind: int, vector: Floats) -> float:
-    return _observed(frame, kind, vector[_S], vector[_V], vector[_FAST] + vector[_SLOW] + vector[_OFFSET])
+def _error(vector: Vector) -> float:
+    return vector[_FAST] + vector[_SLOW] + vector[_OFFSET]
 
 
 @inlined
-def _update(frame: Record, kind: int, value: float, weight: float, work: Record, own: Record) -> float:
-    """Take in one measurement, and return its innovation."""
-    state, covariance, row = work["state"], work["matrix"], work["row"]
-    for j in range(_SIZE):
-        row[j] = _observe_rows(frame, kind, covariance, j)
-    innovation = value - _observe(frame, kind, state)
-    precision = 1 / (max(_observe(frame, kind, row), 0.0) + 1 / weight)
-    own["surprise"][kind], own["precision"][kind] = innovation * precision, precision
-    for i in range(_SIZE):
-        gain = own["gain"][kind, i] = row[i] * precision
-        state[i] += gain * innovation
-        for j in range(_SIZE):
-            covariance[i, j] -= gain * row[j]
-    return innovation
+def _error_row(m: Matrix) -> Vector:
+    return plus(plus(m[_FAST], 1.0, m[_SLOW]), 1.0, m[_OFFSET])
 
 
 @inlined
-def _advance(frame: Record, old: tuple[float, ...]) -> tuple[float, ...]:
+def _advance(frame: Record, old: Vector) -> Vector:
     """The transition matrix into this frame, times a vector."""
     s, v, a, fast, slow, rate, offset = old
     next_a, kept = frame["persistence"] * a, 1.0 - frame["new_fragment"]
@@ -157,7 +216,7 @@ def _advance(frame: Record, old: tuple[float, ...]) -> tuple[float, ...]:
 
 
 @inlined
-def _retreat(frame: Record, old: tuple[float, ...]) -> tuple[float, ...]:
+def _retreat(frame: Record, old: Vector) -> Vector:
     """The transpose of that matrix, times a vector."""
     s, v, a, fast, slow, rate, offset = old
     persistence, kept = frame["persistence"], 1.0 - frame["new_fragment"]
@@ -173,102 +232,47 @@ def _retreat(frame: Record, old: tuple[float, ...]) -> tuple[float, ...]:
 
 
 @inlined
-def _transform(frame: Record, z: Floats, forwards: bool) -> None:
-    old = z[0], z[1], z[2], z[3], z[4], z[5], z[6]
-    z[0], z[1], z[2], z[3], z[4], z[5], z[6] = _advance(frame, old) if forwards else _retreat(frame, old)
+def _advance_matrix(frame: Record, m: Matrix) -> Matrix:
+    """T M Tᵀ, for the transition matrix T and a symmetric M."""
+    return symmetric(_map_columns(_advance, frame, _map_columns(_advance, frame, m)))
 
 
 @inlined
-def _transform_matrix(frame: Record, m: Floats, forwards: bool) -> None:
-    """T M Tᵀ, for the transition matrix T or its transpose."""
-    for j in range(_SIZE):
-        old = m[0, j], m[1, j], m[2, j], m[3, j], m[4, j], m[5, j], m[6, j]
-        new = _advance(frame, old) if forwards else _retreat(frame, old)
-        m[0, j], m[1, j], m[2, j], m[3, j], m[4, j], m[5, j], m[6, j] = new
-    for i in range(_SIZE - 1):
-        old = m[i, 0], m[i, 1], m[i, 2], m[i, 3], m[i, 4], m[i, 5], m[i, 6]
-        new = _advance(frame, old) if forwards else _retreat(frame, old)
-        m[i, 0], m[i, 1], m[i, 2], m[i, 3], m[i, 4], m[i, 5], m[i, 6] = new
+def _retreat_matrix(frame: Record, m: Matrix) -> Matrix:
+    """Tᵀ M T"""
+    return symmetric(_map_columns(_retreat, frame, _map_columns(_retreat, frame, m)))
 
 
 @inlined
-def _predict(frame: Record, work: Record) -> None:
-    covariance = work["matrix"]
-    _transform(frame, work["state"], True)
-    _transform_matrix(frame, covariance, True)
-    spread, shape = frame["driving_noise"] * frame["liveliness"], (STEP**2 / 6, STEP / 2, 1.0)
-    for i in range(3):
-        for j in range(3):
-            covariance[i, j] += spread * shape[i] * shape[j]
-    if frame["new_fragment"]:
-        covariance[_FAST, _FAST], covariance[_OFFSET, _OFFSET] = frame["unsettled_variance"], frame["offset_variance"]
-        covariance[_SLOW, _SLOW] = frame["slow_variance"]
-        covariance[_RATE, _RATE] = frame["slow_variance"] * _PER_SECOND**2
-    else:
-        covariance[_FAST, _FAST] += frame["unsettled_variance"] * (1 - _FAST_KEPT**2)
-        covariance[_SLOW, _SLOW] += frame["slow_variance"] * _SLOW_NOISE[0]
-        covariance[_SLOW, _RATE] += frame["slow_variance"] * _SLOW_NOISE[1]
-        covariance[_RATE, _SLOW] += frame["slow_variance"] * _SLOW_NOISE[1]
-        covariance[_RATE, _RATE] += frame["slow_variance"] * _SLOW_NOISE[2]
-
-
-@subroutine
-def _smooth_back(frames: Records, saved: Records, work: Record, with_variances: bool) -> None:
-    pull, information = work["state"], work["matrix"]
-    for k in range(len(frames) - 1, -1, -1):
-        frame, own = frames[k], saved[k]
-        for kind in range(2, -1, -1):
-            if own["precision"][kind]:
-                _take_back(frame, kind, own, work, with_variances)
-        frame["s"] = own["predicted"][0] + _dot(own["covariance"], 0, pull)
-        frame["v"] = own["predicted"][1] + _dot(own["covariance"], 1, pull)
-        frame["a"] = own["predicted"][2] + _dot(own["covariance"], 2, pull)
-        frame["error"] = own["predicted"][3] + _dot(own["covariance"], 3, pull)
-        _transform(frame, pull, False)
-        if with_variances:
-            frame["s_variance"] = _variance(own["covariance"], _S, information)
-            frame["v_variance"] = _variance(own["covariance"], _V, information)
-            _transform_matrix(frame, information, False)
-
-
-@inlined
-def _take_back(frame: Record, kind: int, own: Record, work: Record, with_variances: bool) -> None:
-    """Carry r and N back across one measurement."""
-    pull, information, row = work["state"], work["matrix"], work["row"]
-    error = 1.0 if kind == _SAMPLE else 0.0
-    h = (
-        _observed(frame, kind, 1.0, 0.0, 0.0),
-        _observed(frame, kind, 0.0, 1.0, 0.0),
-        0.0,
-        error,
-        error,
-        0.0,
-        error,
-        0.0,
+def _map_columns(function: Callable[[Record, Vector], Vector], frame: Record, m: Matrix) -> Matrix:
+    """The matrix whose rows are what `function` makes of the columns of `m`."""
+    return (
+        function(frame, column(m, 0)),
+        function(frame, column(m, 1)),
+        function(frame, column(m, 2)),
+        function(frame, column(m, 3)),
+        function(frame, column(m, 4)),
+        function(frame, column(m, 5)),
+        function(frame, column(m, 6)),
     )
-    news = own["surprise"][kind] - _dot(own["gain"], kind, pull)
-    for i in range(_SIZE):
-        pull[i] += h[i] * news
-    if with_variances:
-        for i in range(_SIZE):
-            row[i] = _dot(own["gain"], kind, information[i])
-        both = own["precision"][kind] + _dot(own["gain"], kind, row)
-        for i in range(_SIZE):
-            for j in range(_SIZE):
-                information[i, j] += h[i] * (both * h[j] - row[j]) - row[i] * h[j]
 
 
 @inlined
-def _dot(rows: Floats, row: int, vector: Floats) -> float:
-    total = 0.0
-    for j in range(_SIZE - 1):
-        total += rows[row, j] * vector[j]
-    return total
-
-
-@inlined
-def _variance(covariance: Floats, row: int, information: Floats) -> float:
-    variance: float = covariance[row, row]
-    for i in range(_SIZE - 1):
-        variance -= covariance[row, i] * _dot(covariance, row, information[i])
-    return max(variance, 0.0)
+def _with_noise(frame: Record, covariance: Matrix) -> Matrix:
+    """Add what a step leaves uncertain. A new fragment's errors have nothing in common with the last one's."""
+    s, v, a, fast, slow, rate, offset = covariance
+    spread, x, y, z = frame["driving_noise"] * frame["liveliness"], STEP**2 / 6, STEP / 2, 1.0
+    of_fast, of_slow, of_offset = frame["unsettled_variance"], frame["slow_variance"], frame["offset_variance"]
+    noise = (1.0, 0.0, _PER_SECOND**2)
+    if not frame["new_fragment"]:
+        of_fast, of_offset, noise = of_fast * (1 - _FAST_KEPT**2), 0.0, _SLOW_NOISE
+    upper = (
+        (s[0] + spread * (x * x), s[1] + spread * (x * y), s[2] + spread * (x * z), s[3], s[4], s[5], s[6]),
+        (0.0, v[1] + spread * (y * y), v[2] + spread * (y * z), v[3], v[4], v[5], v[6]),
+        (0.0, 0.0, a[2] + spread * (z * z), a[3], a[4], a[5], a[6]),
+        (0.0, 0.0, 0.0, fast[3] + of_fast, fast[4], fast[5], fast[6]),
+        (0.0, 0.0, 0.0, 0.0, slow[4] + of_slow * noise[0], slow[5] + of_slow * noise[1], slow[6]),
+        (0.0, 0.0, 0.0, 0.0, 0.0, rate[5] + of_slow * noise[2], rate[6]),
+        (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, offset[6] + of_offset),
+    )
+    return symmetric(upper)
