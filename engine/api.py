@@ -1,7 +1,6 @@
 """The functions of the Python API."""
 
 import os
-import pickle
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -92,8 +91,7 @@ def reconstruct(
     with scratch_folder(None) as folder, start_workers(workers) as pool:
         job = BatchJob(folder, settings, pool, _Listener(on_problem))
         job.read(stream_input(fragments))
-        for part in job.reconstruct(_pickle_part):
-            yield from pickle.loads(part.read_bytes())
+        yield from job.reconstruct().trajectories()
 
 
 def write(path: AnyPath, trajectories: Iterable[Trajectory]) -> int:
@@ -114,7 +112,3 @@ class _Listener(Observer):
 
     def problem(self, problem: Problem) -> None:
         self._on_problem(problem)
-
-
-def _pickle_part(path: Path, trajectories: list[Trajectory]) -> None:
-    path.write_bytes(pickle.dumps(trajectories, pickle.HIGHEST_PROTOCOL))

@@ -17,7 +17,10 @@ def run(
         typer.Argument(metavar="INPUT", help="Files, folders, - for standard input, or one mongodb:// address."),
     ],
     out: Annotated[
-        Path, typer.Option("--out", "-o", metavar="FILE", help="The output: .json, .jsonl, .csv or .parquet.")
+        str,
+        typer.Option(
+            "--out", "-o", metavar="FILE", help="A .json, .jsonl, .csv or .parquet; or DIR/ for Parquet parts."
+        ),
     ],
     collection: Annotated[
         str | None, typer.Option(metavar="DB.NAME", help="The collection to read at a MongoDB address.")
@@ -55,11 +58,13 @@ def run(
     from engine.batch import run as batch
     from engine.io.output_files import check_output
 
-    if config:
+    data_set = out.endswith("/")
+    if config and not data_set:
         check_output(out, [config])
     request = batch.Request(
         inputs=inputs,
-        out=out,
+        out=Path(out),
+        data_set=data_set,
         settings=options.settings_from(config, preset, assignments, solver),
         options=options.read_options_from(columns, units, fps, encoding, decimal, dates, road, point, camera),
         collection=collection,
@@ -73,4 +78,8 @@ def run(
     with RunDisplay() as display:
         report = batch.run(request, display)
     seconds = time.monotonic() - began
-    print(json.dumps(summary_fields(report, seconds)) if as_json else "\n".join(summary_lines(report, seconds, out)))
+    print(
+        json.dumps(summary_fields(report, seconds))
+        if as_json
+        else "\n".join(summary_lines(report, seconds, request.out))
+    )

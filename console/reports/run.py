@@ -16,7 +16,13 @@ from engine.model.text import printable
 
 SHOWN = 10
 """Problems of one kind that are spelled out. The rest are counted."""
-_BARS: dict[Phase, str] = {"read": "Reading", "link": "Linking", "rectify": "Rectifying", "write": "Writing"}
+_BARS: dict[Phase, str] = {
+    "read": "Reading",
+    "prepare": "Preparing",
+    "link": "Linking",
+    "rectify": "Rectifying",
+    "write": "Writing",
+}
 _MORE = {"rejected": "rejected fragments", "skipped": "reports of skipped rows", "warning": "warnings", "note": "notes"}
 
 

@@ -23,6 +23,17 @@ class Tasks:
         future = self._workers.submit(task, *arguments, priority=priority)
         future.add_done_callback(lambda done: self._finished.put((then, done)))
 
+    def skip(self, then: Callable[[_T], None], result: _T) -> None:
+        """Like `start`, for a task whose result is known without doing it."""
+        self.unhandled += 1
+        future: Future[_T] = Future()
+        future.set_result(result)
+        self._finished.put((then, future))
+
+    def is_full(self) -> bool:
+        """Whether a result should be handled before another task is started."""
+        return self.unhandled >= self.room or self.any_finished()
+
     def any_finished(self) -> bool:
         return not self._finished.empty()
 

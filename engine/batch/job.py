@@ -6,16 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
-from engine.batch.calibrate_phase import Calibrating
+from engine.batch.calibrate_phase import calibrate
 from engine.batch.in_flight import Tasks
 from engine.batch.inputs import Input
 from engine.batch.link_phase import Linking
-from engine.batch.read_phase import in_order, spool_input
+from engine.batch.prepare_phase import Preparing
+from engine.batch.read_phase import spool_input
 from engine.batch.rectify_phase import PartPlan, PartPlanner, RectifiedPart, RectifyResult, measure_unused, rectify_part
 from engine.batch.report import Observer, Report, UnusedTrack
 from engine.batch.spool import Rows, remove_spool
-from engine.batch.steps import TaskSizes, Timeline
-from engine.batch.write_phase import PartWriter, write_parts
+from engine.batch.steps import Steps, TaskSizes
+from engine.batch.timeline import Timeline, column_of, mark_taken_ids, time_covered
+from engine.batch.write_phase import Output
 from engine.method.assembly.misreadings import unlikely_result
 from engine.method.corrections.edits import edits_of, unmatched
 from engine.method.warm_up import warm_up
@@ -27,7 +29,7 @@ from engine.runtime.workers import Workers
 
 @dataclass
 class BatchJob:
-    """Call `read`, then `reconstruct`. The parts are the same whatever the workers and the order of the input."""
+    """Call `read`, then `reconstruct`. The output is the same whatever the workers and the order of the input."""
 
     folder: Path
     settings: Settings
@@ -35,51 +37,63 @@ class BatchJob:
     observer: Observer = field(default_factory=Observer)
     sizes: TaskSizes = field(default_factory=TaskSizes)
     report: Report = field(default_factory=Report)
-    _timelines: list[Timeline] = field(default_factory=list, init=False)
-
-    @property
-    def tracklets(self) -> int:
-        """How many tracklets the distinct, usable fragments have."""
-        return sum(len(timeline.rows) for timeline in self._timelines)
+    _preparing: Preparing = field(init=False)
+    _tracklets: int = field(default=0, init=False)
+    """How many have been prepared."""
 
     def read(self, source: Input, corrections: Sequence[Correction] = ()) -> None:
+        """Spool the input, and calibrate it."""
         edits = edits_of(corrections)
         warm_up(self.observer.compiling, self.workers)
-        rows, blocks = spool_input(source, self.folder, self.settings, self.workers, self.report, self.observer, edits)
+        rows, blocks = spool_input(source, self.folder, self.settings, self.workers, self.report, self.observer)
         if corrections:
             found = np.isin(rows["fragment"].view("S16"), np.array(list(edits), "S16"))
             for warning in unmatched(corrections, set(rows["fragment"][found].tolist())):
-                self.observer.problem(Problem("warning", "", "", warning))
-        calibrating = Calibrating(self.folder, rows, blocks, self.workers, self.report)
-        history = calibrating.measure()
+                self._warn(warning)
+        history = calibrate(self.folder, rows, blocks, self.workers, self.report)
         estimates = self.report.estimates = history.newest()
         for fault in estimates.faults:
             if not (estimates.applied and fault.correctable):
-                self.observer.problem(Problem("warning", "", "", estimates.sentence(fault)))
-        rows = in_order(calibrating.correct(history, self.settings, edits))
-        self.report.traffic_s = _time_covered(rows)
-        self._timelines = [Timeline(rows[rows["direction"] == d], self.sizes) for d in np.unique(rows["direction"])]
+                self._warn(estimates.sentence(fault))
+        self._preparing = Preparing(self.folder, rows, history, edits, self.sizes)
 
-    def reconstruct(self, write: PartWriter) -> Iterator[Path]:
-        """Link and rectify, and give the parts that `write` makes in order of time. Each is removed after its turn."""
-        tasks = Tasks(self.workers)
-        parts = self._rectify(tasks)
+    def reconstruct(self) -> Output:
+        """Prepare, link and rectify. Linking begins while later fragments are prepared, and goes on beside the rest."""
+        tasks, report, fragments = Tasks(self.workers), self.report, self._preparing.fragments
+        if not len(fragments):
+            return Output([], tasks, report, self.observer)
+        timelines = [
+            Timeline(direction, Steps(fragments, direction, self._preparing.shift, self.settings, self.sizes))
+            for direction in (-1, 1)
+        ]
+        linkings = [Linking(one, self.folder, tasks, report, len(fragments) / self.workers.count) for one in timelines]
+        self._prepare(tasks, timelines, linkings)
+        parts = self._rectify(tasks, timelines, linkings)
         tasks.start(lambda _: None, remove_spool, self.folder)  # Frees the disk for the output.
-        yield from write_parts(parts, write, tasks, self.report, self.observer)
-        report = self.report
-        firsts = (
-            line.rows["start"][np.unique(line.rows["fragment"], return_index=True)[1]] for line in self._timelines
-        )
-        for warning in unlikely_result(
-            np.concatenate([[], *firsts]), report.dropped.total(), report.trajectories, report.flagged
-        ):
-            self.observer.problem(Problem("warning", "", "", warning))
+        starts = column_of(timelines, "start")[np.unique(column_of(timelines, "fragment"), return_index=True)[1]]
 
-    def _rectify(self, tasks: Tasks) -> list[RectifiedPart]:
-        linkings = [Linking(timeline, self.folder, tasks, self.report) for timeline in self._timelines]
-        planners = [PartPlanner(timeline, self.sizes, self.report) for timeline in self._timelines]
-        for linking in linkings:
-            linking.start(self.tracklets / self.workers.count)
+        def judge() -> None:
+            for warning in unlikely_result(starts, report.dropped.total(), report.trajectories, report.flagged):
+                self._warn(warning)
+
+        return Output(parts, tasks, report, self.observer, judge)
+
+    def _prepare(self, tasks: Tasks, timelines: list[Timeline], linkings: list[Linking]) -> None:
+        def take(rows: Rows) -> None:
+            self._tracklets += len(rows)
+            for timeline, linking in zip(timelines, linkings, strict=True):
+                timeline.add(rows)
+                linking.go_on(self._preparing.complete_before)
+
+        while self._preparing.left:
+            if tasks.is_full() or not self._preparing.start_next(self.settings, tasks, self.report, take):
+                self._show_progress(linkings)
+                tasks.handle_next()
+        mark_taken_ids(timelines)
+        self.report.traffic_s = time_covered(timelines)
+
+    def _rectify(self, tasks: Tasks, timelines: list[Timeline], linkings: list[Linking]) -> list[RectifiedPart]:
+        planners = [PartPlanner(timeline, self.sizes, self.report) for timeline in timelines]
         plans = _plans(linkings, planners)
         parts: list[RectifiedPart] = []
         planned = 0
@@ -97,12 +111,17 @@ class BatchJob:
                 planned += 1
                 tasks.start(take, rectify_part, self.folder, plan, self.settings)
                 continue
-            self.observer.progress("link", sum(linking.linked for linking in linkings), self.tracklets)
-            self.observer.progress("rectify", self.report.finished_tracklets, self.tracklets)
+            self._show_progress(linkings)
             if not tasks.unhandled:
                 self._count_unused(planners, tasks)
                 return parts
             tasks.handle_next()
+
+    def _show_progress(self, linkings: list[Linking]) -> None:
+        fragments, left = len(self._preparing.fragments), self._preparing.left
+        self.observer.progress("prepare", fragments - left, fragments)
+        self.observer.progress("link", sum(linking.linked for linking in linkings), self._tracklets + left)
+        self.observer.progress("rectify", self.report.finished_tracklets, self._tracklets + left)
 
     def _count_unused(self, planners: list[PartPlanner], tasks: Tasks) -> None:
         def take(result: tuple[int, UnusedTrack]) -> None:
@@ -115,6 +134,9 @@ class BatchJob:
                 tasks.start(take, measure_unused, self.folder, dropped)
         tasks.handle_until(0)
 
+    def _warn(self, text: str) -> None:
+        self.observer.problem(Problem("warning", "", "", text))
+
 
 def _plans(linkings: list[Linking], planners: list[PartPlanner]) -> Iterator[PartPlan | None]:
     """Yield each plan as soon as its chains are decided, and None whenever the caller must wait for linking."""
@@ -124,10 +146,3 @@ def _plans(linkings: list[Linking], planners: list[PartPlanner]) -> Iterator[Par
                 yield from planner.plans(*linking.accepted.popleft())
         if not any(linking.accepted for linking in linkings):
             yield None
-
-
-def _time_covered(rows: Rows) -> float:
-    """The length of the union of the tracklets' spans. `rows` are in order of end."""
-    earliest = np.minimum.accumulate(rows["start"][::-1])[::-1]
-    previous_end = np.concatenate([[-np.inf], rows["end"]])[:-1]
-    return float(np.sum(rows["end"] - np.maximum(earliest, previous_end)))

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.batch.report import Report, Stopwatch, UnusedTrack
-from engine.batch.spool import Rows, placed, read_fragments, read_tracklets
-from engine.batch.steps import TaskSizes, Timeline, read_window_decisions
+from engine.batch.spool import TRACKLET, Rows, placed, read_fragments, read_tracklets
+from engine.batch.steps import TaskSizes, read_window_decisions
+from engine.batch.timeline import Timeline
 from engine.method.assembly.chain import build_chain
 from engine.method.assembly.collector import Collector, Group
 from engine.method.assembly.overlaps import FRAME_RATE, Trace
@@ -61,7 +62,8 @@ class RectifyResult(NamedTuple):
 
 
 class _TrackletRow(NamedTuple):
-    row: int
+    row: bytes
+    """All of it, as a `TRACKLET`."""
     start: float
     end: float
     close_window: int
@@ -72,7 +74,6 @@ class PartPlanner:
     """Turns one direction's association decisions into plans, which do not depend on how its steps were divided."""
 
     def __init__(self, timeline: Timeline, sizes: TaskSizes, report: Report) -> None:
-        self._direction = int(timeline.rows["direction"][0])
         self._planned = 0
         self._timeline = timeline
         self._sizes = sizes
@@ -80,29 +81,29 @@ class PartPlanner:
         self._collector: Collector[_TrackletRow] = Collector()
         self._groups: list[Group[_TrackletRow]] = []
         self._seconds = 0.0
-        self._dropped: list[int] = []
+        self._dropped: list[bytes] = []
 
     @property
     def dropped(self) -> Rows:
         """The tracklets that are in no chain, so far."""
-        return self._timeline.rows[self._dropped]
+        return _rows(self._dropped)
 
-    def plans(self, step: int, window_decisions: Path) -> Iterator[PartPlan]:
+    def plans(self, step: int, window_decisions: Path | None) -> Iterator[PartPlan]:
         """The plans whose chains are completed by the decisions of the next step."""
-        numbers = self._timeline.starting(step)
-        rows = self._timeline.rows[numbers.start : numbers.stop]
-        tracklets = map(_TrackletRow, numbers, *(rows[name].tolist() for name in _TrackletRow._fields[1:]))
+        rows, steps = self._timeline.starting(step), self._timeline.steps.windows
+        packed = rows.view(f"V{TRACKLET.itemsize}").tolist()
+        tracklets = map(_TrackletRow, packed, *(rows[name].tolist() for name in _TrackletRow._fields[1:]))
         by_key = dict(zip(rows["key"].tolist(), tracklets, strict=True))
-        for _, window in read_window_decisions(window_decisions):
+        for _, window in read_window_decisions(window_decisions) if window_decisions else ():
             self._collector.add(window, by_key)
         for tracklet, reason in self._collector.dropped:
             self._dropped.append(tracklet.row)
-            row = self._timeline.rows[tracklet.row]
+            (row,) = _rows([tracklet.row])
             self._report.leave_out(row["fragment"].tobytes(), int(row["pieces"]), tracklet.start, reason_text(reason))
         self._collector.dropped.clear()
 
-        last = step == len(self._timeline.steps) - 1
-        for group in self._collector.complete(math.inf if last else self._timeline.steps[step].stop):
+        last = step == len(steps) - 1
+        for group in self._collector.complete(math.inf if last else steps[step].stop):
             self._groups.append(group)
             self._seconds += max(1, group.tail[0] - min(tracklet.start for tracklet, _ in group.members.values()))
             if self._seconds >= self._sizes.part_s:
@@ -112,10 +113,14 @@ class PartPlanner:
 
     def _take(self) -> PartPlan:
         groups, self._groups, self._seconds = self._groups, [], 0.0
-        rows = self._timeline.rows[[tracklet.row for group in groups for tracklet, _ in group.members.values()]]
+        rows = _rows([tracklet.row for group in groups for tracklet, _ in group.members.values()])
         chains = [{key: decision for key, (_, decision) in group.members.items()} for group in groups]
         self._planned += 1
-        return PartPlan(PartOrder(groups[-1].open_through, self._direction, self._planned), rows, chains)
+        return PartPlan(PartOrder(groups[-1].open_through, self._timeline.direction, self._planned), rows, chains)
+
+
+def _rows(packed: list[bytes]) -> Rows:
+    return np.frombuffer(b"".join(packed), TRACKLET)
 
 
 def measure_unused(folder: Path, rows: Rows) -> tuple[int, UnusedTrack]:

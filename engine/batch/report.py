@@ -10,7 +10,7 @@ from engine.model.errors import InputError
 from engine.model.records import Problem
 from engine.protocol.estimates import Estimates
 
-Phase: TypeAlias = Literal["read", "link", "rectify", "write"]
+Phase: TypeAlias = Literal["read", "prepare", "link", "rectify", "write"]
 STAGES = ("parse", "prepare", "calibrate", "spool", "link", "rectify", "write", "join")
 
 

@@ -17,41 +17,49 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.method.sensors.calibration.evidence import key_of
+from engine.method.sensors.batches import Cleaned
+from engine.method.sensors.calibration.evidence import direction_in, end_of, epoch_at, key_of
 from engine.method.sensors.cleaning import CleanFragment
 from engine.method.tracklets.tracklet import Tracklet
 from engine.model.errors import StitchboardError
 from engine.model.records import Fragment, id_text
 
 Rows: TypeAlias = NDArray[np.void]
-ROW = np.dtype(
+_OF_FRAGMENT = [
+    ("fragment", "V16"),  # Its key.
+    ("name", "u8"),  # A hash of the id.
+    ("fragment_file", "u4"),
+    ("fragment_offset", "u8"),
+    ("fragment_size", "u4"),
+    ("sizes_size", "u4"),  # The bytes at the record's end that hold the vehicle's sizes, which only splitting reads.
+    ("clean", "?"),  # Whether its samples need no cleaning.
+]
+FRAGMENT = np.dtype(
     [
-        ("key", "V16"),
-        ("fragment", "V16"),
-        ("pieces", "u4"),  # How many tracklets its fragment has.
-        ("name", "u8"),  # A hash of the id.
-        ("fragment_file", "u4"),
-        ("fragment_offset", "u8"),
-        ("fragment_size", "u4"),
-        # The bytes at the record's end that hold the vehicle's sizes, which only splitting reads.
-        ("sizes_size", "u4"),
-        ("clean", "?"),  # Whether its samples need no cleaning.
-        ("samples", "u4"),  # How many its fragment has.
-        ("epoch", "i8"),  # The calibration epoch of its fragment.
-        ("tracklet_file", "u4"),
-        ("tracklet_offset", "u8"),
-        ("tracklet_size", "u4"),
+        *_OF_FRAGMENT,
+        ("samples", "u4"),
+        ("evidence_size", "u4"),  # Its calibration evidence lies just before it.
+        ("epoch", "i8"),
         ("direction", "i1"),  # 0 marks a rejected fragment, of which only the key is kept.
-        ("id_taken", "?"),
-        ("start", "f8"),
+        ("start", "f8"),  # Both times are less any stated clock offset, but not calibrated.
         ("end", "f8"),
-        ("first_window", "i8"),
-        ("start_window", "i8"),
-        ("close_window", "i8"),
-        ("last_window", "i8"),
     ]
 )
-_OF_FRAGMENT = ["name", "fragment_file", "fragment_offset", "fragment_size", "sizes_size", "clean", "samples", "epoch"]
+_OF_TRACKLET = [
+    ("key", "V16"),
+    ("pieces", "u4"),  # How many tracklets its fragment has.
+    ("tracklet_file", "u4"),
+    ("tracklet_offset", "u8"),
+    ("tracklet_size", "u4"),
+    ("direction", "i1"),
+    ("start", "f8"),
+    ("end", "f8"),
+    ("first_window", "i8"),
+    ("start_window", "i8"),
+    ("close_window", "i8"),
+    ("last_window", "i8"),
+]
+TRACKLET = np.dtype([*_OF_TRACKLET, *_OF_FRAGMENT, ("id_taken", "?")])
 _TRACKLET = msgspec.msgpack.Decoder(Tracklet)
 
 
@@ -95,26 +103,36 @@ def remove_spool(folder: Path) -> None:
 
 
 class SpoolWriter:
-    """Appends to one spool file, and keeps its part of the index."""
+    """Appends to one spool file, and keeps its part of the index. A file has fragments or tracklets, never both."""
 
     def __init__(self, file: BinaryIO, number: int) -> None:
         self._file = file
         self._number = number
         self._offset = 0
         self._rows: list[tuple[Any, ...]] = []
+        self._parents: list[bytes] = []
+        """The key of each tracklet's fragment."""
 
-    def add(self, fragment: Fragment, tracklets: list[Tracklet], epoch: int, *, clean: bool) -> None:
+    def add_fragment(self, source: Cleaned, evidence: bytes) -> None:
+        fragment, t, end = source.fragment, source.usable.samples.t, end_of(evidence)
         name = hashlib.blake2b(id_text(fragment.id).encode("utf-8", "surrogatepass"), digest_size=8).digest()
+        self._append(evidence)
         place = self._number, *self._append(fragment.to_bytes()), fragment.sizes_bytes
-        self.add_tracklets((int.from_bytes(name), *place, clean, len(fragment.x), epoch), tracklets)
+        times = epoch_at(end), direction_in(evidence), end - (t.item(-1) - t.item(0)), end
+        self._rows.append(
+            (fragment.key, int.from_bytes(name), *place, source.usable.valid, len(fragment.x), len(evidence), *times)
+        )
 
-    def add_tracklets(self, spooled: tuple[Any, ...], tracklets: list[Tracklet]) -> None:
-        """Add all the tracklets of a fragment that is spooled already. `spooled` comes from `spooled_fragments`."""
-        for tracklet in tracklets:
-            place = self._number, *self._append(msgspec.msgpack.encode(tracklet))
-            times = tracklet.start, tracklet.end, tracklet.first_window, tracklet.start_window, tracklet.close_window
-            own = *place, tracklet.direction, False, *times, tracklet.last_window
-            self._rows.append((tracklet.key, tracklet.fragment, len(tracklets), *spooled, *own))
+    def add_rejected(self, fragment: Fragment) -> None:
+        self._rows.append((fragment.key, *[0] * (len(FRAGMENT.descr) - 1)))
+
+    def add_tracklets(self, tracklets: list[Tracklet]) -> None:
+        """Add all those of one fragment."""
+        for one in tracklets:
+            place = self._number, *self._append(msgspec.msgpack.encode(one))
+            windows = one.first_window, one.start_window, one.close_window, one.last_window
+            self._rows.append((one.key, len(tracklets), *place, one.direction, one.start, one.end, *windows))
+            self._parents.append(one.fragment)
 
     def add_evidence(self, by_epoch: Mapping[int, list[bytes]]) -> list[Block]:
         return [Block(k, self._number, *self._append(msgspec.msgpack.encode(own))) for k, own in by_epoch.items()]
@@ -124,11 +142,17 @@ class SpoolWriter:
         self._offset += self._file.write(data)
         return self._offset - len(data), len(data)
 
-    def add_rejected(self, fragment: Fragment) -> None:
-        self._rows.append((fragment.key, fragment.key, *[0] * (len(ROW.descr) - 2)))
+    def fragment_rows(self) -> Rows:
+        return np.array(self._rows, FRAGMENT)
 
-    def rows(self) -> Rows:
-        return np.array(self._rows, ROW)
+    def tracklet_rows(self, fragments: Rows) -> Rows:
+        """`fragments` has the rows of their fragments."""
+        numbers = {key: number for number, key in enumerate(fragments["fragment"].tolist())}
+        rows = np.zeros(len(self._rows), TRACKLET)
+        own, inherited = [name for name, _ in _OF_TRACKLET], [name for name, _ in _OF_FRAGMENT]
+        rows[own] = np.array(self._rows, _OF_TRACKLET)
+        rows[inherited] = fragments[[numbers[key] for key in self._parents]][inherited]
+        return rows
 
 
 def read_tracklets(folder: Path, rows: Rows) -> list[Tracklet]:
@@ -139,16 +163,17 @@ def read_tracklets(folder: Path, rows: Rows) -> list[Tracklet]:
 
 
 def read_fragments(folder: Path, rows: Rows, *, with_sizes: bool) -> Iterator[Fragment]:
-    """The fragments of the tracklets in `rows`, each only once."""
+    """The fragments in `rows`, or those of the tracklets there, each only once."""
     rows = rows[np.unique(rows["fragment"], return_index=True)[1]]
     for kind, own in ((CleanFragment, rows[rows["clean"]]), (Fragment, rows[~rows["clean"]])):
         sizes = own["fragment_size"] if with_sizes else own["fragment_size"] - own["sizes_size"]
         yield from map(kind.from_bytes, _read(folder, own["fragment_file"], own["fragment_offset"], sizes))
 
 
-def spooled_fragments(rows: Rows) -> dict[bytes, tuple[Any, ...]]:
-    """What the index says of each fragment, by its key."""
-    return dict(zip(rows["fragment"].tolist(), rows[_OF_FRAGMENT].tolist(), strict=True))
+def read_own_evidence(folder: Path, fragments: Rows) -> Iterator[bytes]:
+    """The calibration evidence of just these fragments."""
+    sizes = fragments["evidence_size"]
+    return _read(folder, fragments["fragment_file"], fragments["fragment_offset"] - sizes, sizes)
 
 
 def read_evidence(folder: Path, blocks: list[Block]) -> list[bytes]:

@@ -13,6 +13,8 @@ from engine.batch.report import Stopwatch
 from engine.batch.spool import Rows, placed, read_tracklets
 from engine.method.association.decisions import Decision, WindowDecisions
 from engine.method.association.window_batch import Known, link_windows
+from engine.method.tracklets.tracklet import WINDOW, reach_of, window_at
+from engine.model.settings import Settings
 
 NOTHING, GUESS = "nothing", "guess"
 """A step needs the earlier decisions on the tracklets that are still in reach, and is given them by name.
@@ -26,8 +28,10 @@ the same name.
 class TaskSizes(NamedTuple):
     """How finely a job is divided into tasks. It changes no trajectory."""
 
+    prepare_samples: int = 400_000
+    """The samples whose fragments one task prepares."""
     step_tracklets: int = 4000
-    step_windows: int = 8
+    step_windows: int = 5
     """The fewest windows in a step, so that loading the tracklets in reach is a small share of its work."""
     stretch_ratio: float = 3.0
     """How many times as long as its warm-up a stretch must be."""
@@ -35,31 +39,27 @@ class TaskSizes(NamedTuple):
     """Seconds of trajectories in a part of the output."""
 
 
-class Timeline:
-    """The tracklets of one direction, and its steps."""
+class Steps:
+    """How one direction is divided, which is planned from the fragments, before their tracklets are known.
 
-    def __init__(self, rows: Rows, sizes: TaskSizes) -> None:
-        self.rows = rows[np.argsort(rows["start_window"], kind="stable")]
+    Calibration may move a fragment by `shift` seconds, and a piece of one may go the other way. So the steps cover
+    every window that any tracklet can reach. Where the plan is otherwise wrong, only time is lost.
+    """
+
+    def __init__(self, fragments: Rows, direction: int, shift: float, settings: Settings, sizes: TaskSizes) -> None:
+        """`fragments` are in order of start."""
+        own = fragments["direction"] == direction
         self._sizes = sizes
-        self._starts = np.ascontiguousarray(self.rows["start_window"])
-        self._reach = np.maximum.accumulate(self.rows["last_window"])
-        self._lead = int((rows["start_window"] - rows["first_window"]).max())
-        cuts, taken = [int(self._starts[0])], 0
+        self._starts = (fragments["start"][own] // WINDOW).astype(int)
+        self._reach = np.maximum.accumulate((fragments["end"][own] + reach_of(settings)) // WINDOW)
+        cuts, taken = [window_at(fragments["start"][0] - shift)], 0
         for window, before in zip(*(a.tolist() for a in np.unique(self._starts, return_index=True)), strict=True):
             full = before - taken >= sizes.step_tracklets and window - cuts[-1] >= sizes.step_windows
             if before and (full or self._reach[before - 1] < window):
                 cuts.append(window)
                 taken = before
-        self.steps = [range(a, b) for a, b in itertools.pairwise([*cuts, int(self._reach[-1]) + 1])]
-
-    def starting(self, step: int) -> range:
-        """The rows that `step` decides."""
-        return range(*np.searchsorted(self._starts, [self.steps[step].start, self.steps[step].stop]).tolist())
-
-    def in_reach(self, step: int) -> Rows:
-        windows = self.steps[step]
-        near = self.rows[self._oldest(windows.start) : np.searchsorted(self._starts, windows.stop + self._lead)]
-        return near[(near["first_window"] < windows.stop) & (near["last_window"] >= windows.start)]
+        last = window_at(fragments["end"].max() + shift + reach_of(settings))
+        self.windows = [range(a, b) for a, b in itertools.pairwise([*cuts, last + 1])]
 
     def stretches(self, tracklets_each: float) -> list[tuple[range, str]]:
         """Runs of steps that can be linked in parallel, each with the name of the decisions that it starts from.
@@ -68,33 +68,35 @@ class Timeline:
         `tracklets_each` tracklets. The next stretch then starts from `GUESS`, early enough that its decisions should
         have converged to the true ones by the point of division.
         """
-        days = [step for step, windows in enumerate(self.steps) if self._warm_up(windows.start) == 0]
+        days = [step for step, windows in enumerate(self.windows) if self._warm_up(windows.start) == 0]
         stretches = []
-        for first, stop in itertools.pairwise([*days, len(self.steps)]):
+        for first, stop in itertools.pairwise([*days, len(self.windows)]):
             begin, known, cut = first, NOTHING, first
             for step in range(first + 1, stop):
-                window, row = self.steps[step].start, self.starting(step).start
+                window, row = self.windows[step].start, self._starting(step).start
                 warm_up = self._warm_up(window)
-                tracklets = min(row - self.starting(cut).start, 2 * (self.starting(stop - 1).stop - row))
-                length = min(window - self.steps[cut].start, self.steps[stop - 1].stop - window)
+                tracklets = min(row - self._starting(cut).start, 2 * (self._starting(stop - 1).stop - row))
+                length = min(window - self.windows[cut].start, self.windows[stop - 1].stop - window)
                 if tracklets >= tracklets_each and length >= self._sizes.stretch_ratio * warm_up:
                     stretches.append((range(begin, step), known))
-                    begin = max(first, bisect.bisect(self.steps, window - warm_up, key=lambda w: w.start) - 1)
+                    begin = max(first, bisect.bisect(self.windows, window - warm_up, key=lambda w: w.start) - 1)
                     known, cut = NOTHING if begin == first else GUESS, step
             stretches.append((range(begin, stop), known))
         return stretches
 
-    def _oldest(self, window: int) -> int:
-        """The first row that `window` or a later one sees."""
-        return int(np.searchsorted(self._reach, window))
+    def _starting(self, step: int) -> range:
+        """The fragments that start in `step`."""
+        return range(*np.searchsorted(self._starts, [self.windows[step].start, self.windows[step].stop]).tolist())
 
     def _warm_up(self, window: int) -> int:
         """How many windows before `window` a guess must start: the tracklets then in reach, and those that they saw."""
-        return 2 * (window - int(self._starts[self._oldest(window)]))
+        oldest = np.searchsorted(self._reach, window)
+        return 2 * (window - int(self._starts[oldest : oldest + 1].min(initial=window)))
 
 
 class Stepped(NamedTuple):
-    window_decisions: Path
+    window_decisions: Path | None
+    """None if no tracklet is in reach."""
     known: str
     """The name of the decisions that the next step starts from."""
     seconds: dict[str, float]

@@ -54,44 +54,81 @@ def check_period(files: list[Path], period: int) -> tuple[set[int], dict[str, fl
     return vehicles, watch.seconds
 
 
-def write_parts(
-    parts: list[RectifiedPart], write: PartWriter, tasks: Tasks, report: Report, observer: Observer
-) -> Iterator[Path]:
-    """Have the workers `write` each part, and yield the files in the order of the output.
+class Output:
+    """The finished trajectories, which wait on disk. Take them once, in either way; `then` is called after the last."""
 
-    Workers run only a few parts ahead, and each file is removed once the caller asks for the next.
-    """
-    observer.progress("write", 0, len(parts))
-    overlapping = find_overlapping(parts, tasks, report)
-    parts = sorted(parts, key=lambda part: part.order)
-    written: dict[int, WrittenPart] = {}
-    started = 0
-    for turn, part in enumerate(parts):
-        for later in parts[started : turn + tasks.room]:
-            flagged = overlapping.get((later.order.direction, later.order.number), set())
-            tasks.start(partial(written.__setitem__, started), write_part, later.trajectories, flagged, write)
-            started += 1
-        while turn not in written:
-            tasks.handle_next()
-        result, watch = written.pop(turn), Stopwatch()
-        yield result.path
-        for file in (result.path, part.trajectories, part.traces):
-            file.unlink()
-        watch.lap("join")
-        report.flagged += result.flagged
-        report.spent(result.seconds | watch.seconds)
-        observer.progress("write", turn + 1, len(parts))
+    def __init__(
+        self,
+        parts: list[RectifiedPart],
+        tasks: Tasks,
+        report: Report,
+        observer: Observer,
+        then: Callable[[], object] = lambda: None,
+    ) -> None:
+        self._tasks, self._report, self._observer, self._then = tasks, report, observer, then
+        self._parts = sorted(parts, key=lambda part: part.order)
+        observer.progress("write", 0, len(parts))
+        self._overlapping = find_overlapping(parts, tasks, report)
+
+    def trajectories(self) -> Iterator[Trajectory]:
+        """In this process, and in the order of the output."""
+        for part in self._in_turn():
+            trajectories = _load(part.trajectories, self._overlaps_in(part))
+            self._report.flagged += _flags_of(trajectories)
+            yield from trajectories
+
+    def files(self, write: PartWriter) -> Iterator[Path]:
+        """Have the workers `write` each part, and yield the files in the order of the output.
+
+        Workers run only a few parts ahead, and each file is removed once the caller asks for the next.
+        """
+        written: dict[int, WrittenPart] = {}
+        started = 0
+        for turn, _ in enumerate(self._in_turn()):
+            for later in self._parts[started : turn + self._tasks.room]:
+                then = partial(written.__setitem__, started)
+                self._tasks.start(then, write_part, later.trajectories, self._overlaps_in(later), write)
+                started += 1
+            while turn not in written:
+                self._tasks.handle_next()
+            result, watch = written.pop(turn), Stopwatch()
+            yield result.path
+            result.path.unlink(missing_ok=True)
+            watch.lap("join")
+            self._report.flagged += result.flagged
+            self._report.spent(result.seconds | watch.seconds)
+
+    def _in_turn(self) -> Iterator[RectifiedPart]:
+        for done, part in enumerate(self._parts, 1):
+            yield part
+            part.trajectories.unlink()
+            part.traces.unlink()
+            self._observer.progress("write", done, len(self._parts))
+        self._then()
+
+    def _overlaps_in(self, part: RectifiedPart) -> set[int]:
+        return self._overlapping.get((part.order.direction, part.order.number), set())
 
 
 def write_part(rectified: Path, overlapping: set[int], write: PartWriter) -> WrittenPart:
     """A worker's task: flag the `overlapping` trajectories of one part, and write it."""
     watch = Stopwatch()
-    trajectories: list[Trajectory] = pickle.loads(rectified.read_bytes())
-    for place, trajectory in enumerate(trajectories):
-        trajectory.quality_flags = with_flag(trajectory.quality_flags, place in overlapping)
+    trajectories = _load(rectified, overlapping)
     watch.lap("spool")
     path = rectified.with_suffix(".written")
     with placed(path) as draft:
         write(draft, trajectories)
     watch.lap("write")
-    return WrittenPart(path, Counter(flag for one in trajectories for flag in one.quality_flags), watch.seconds)
+    return WrittenPart(path, _flags_of(trajectories), watch.seconds)
+
+
+def _load(rectified: Path, overlapping: set[int]) -> list[Trajectory]:
+    with rectified.open("rb") as file:
+        trajectories: list[Trajectory] = pickle.load(file)
+    for place, trajectory in enumerate(trajectories):
+        trajectory.quality_flags = with_flag(trajectory.quality_flags, place in overlapping)
+    return trajectories
+
+
+def _flags_of(trajectories: list[Trajectory]) -> Counter[str]:
+    return Counter(flag for one in trajectories for flag in one.quality_flags)

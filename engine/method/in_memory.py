@@ -4,12 +4,14 @@
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from engine.method.assembly.chain import Chain, build_chain
 from engine.method.assembly.collector import Collector
 from engine.method.association.window_batch import Known, link_windows
+from engine.method.sensors.batches import Cleaned, cleaned, in_batches
+from engine.method.sensors.calibration.evidence import key_of
 from engine.method.sensors.calibration.gathering import gather
 from engine.method.sensors.calibration.history import History
 from engine.method.tracklets.piece import Context, Edits
@@ -43,30 +45,35 @@ class Linked:
 def link_fragments(fragments: Iterable[Fragment], settings: Settings, *, edits: Edits | None = None) -> Linked:
     """Calibrate, prepare and associate `fragments`. `edits` are an operator's corrections."""
     linked = Linked()
-    _calibrate(linked, fragments, settings, edits or {})
-    for key, context in linked.contexts.items():
-        linked.tracklets |= {tracklet.key: tracklet for tracklet in prepare(linked.fragments[key], settings, context)}
+    batches = list(in_batches(_take_in(linked, fragments, settings)))
+    _calibrate(linked, [one for batch in batches for one in gather(batch)], edits or {})
+    for batch in batches:
+        prepared = prepare(batch, [linked.contexts[one.fragment.key] for one in batch.items])
+        linked.tracklets |= {tracklet.key: tracklet for own in prepared for tracklet in own}
     left_out = _associate(linked, settings)
     _sort_out(linked, left_out)
     return linked
 
 
-def _calibrate(linked: Linked, fragments: Iterable[Fragment], settings: Settings, edits: Edits) -> None:
-    """Take in each fragment once, and give every usable one its context."""
-    evidence: dict[bytes, bytes] = {}
+def _take_in(linked: Linked, fragments: Iterable[Fragment], settings: Settings) -> Iterator[Cleaned]:
+    """The usable fragments, each once."""
     for fragment in fragments:
         if fragment.key in linked.fragments:
             linked.duplicates += 1
             continue
         linked.fragments[fragment.key] = fragment
         try:
-            evidence[fragment.key] = gather(fragment, settings)
+            yield cleaned(fragment, settings)
         except UnusableFragmentError as error:
             linked.rejected.append((fragment, str(error)))
-    history = History.of(evidence.values())
+
+
+def _calibrate(linked: Linked, evidence: list[bytes], edits: Edits) -> None:
+    """Give every usable fragment its context."""
+    history = History.of(evidence)
     linked.estimates = history.newest()
     linked.estimates_by_minute = [one for one in history.estimates.values() if one.time is not None]
-    linked.contexts = {key: Context(history.adjustment(own), edits.get(key, ())) for key, own in evidence.items()}
+    linked.contexts = {key_of(own): Context(history.adjustment(own), edits.get(key_of(own), ())) for own in evidence}
 
 
 def _associate(linked: Linked, settings: Settings) -> list[tuple[Tracklet, str]]:

@@ -1,14 +1,12 @@
 """However a job is cut up, it gives what one sweep in memory gives."""
 
 import dataclasses
-import pickle
 import random
 from functools import partial
 
 import numpy as np
 import pytest
 
-from engine.api import _pickle_part
 from engine.batch.inputs import stream_input
 from engine.batch.job import BatchJob
 from engine.batch.steps import GUESS, NOTHING, TaskSizes, link_step
@@ -22,7 +20,7 @@ from engine.model.records import Fragment
 from engine.model.settings import Settings
 from engine.runtime.workers import Inline
 
-FINE = TaskSizes(step_tracklets=1, step_windows=1, stretch_ratio=1, part_s=100)
+FINE = TaskSizes(prepare_samples=3000, step_tracklets=1, step_windows=1, stretch_ratio=1, part_s=100)
 SHORT_SIGHTED = Settings(max_gap=8, max_blind_gap=8, max_fragment=20)
 
 
@@ -44,7 +42,7 @@ def do_job(folder, fragments, settings=None, workers=None, sizes=FINE):
     folder.mkdir(exist_ok=True)
     job = BatchJob(folder, settings or Settings(), workers or Inline(), sizes=sizes)
     job.read(stream_input(fragments))
-    return [trajectory for part in job.reconstruct(_pickle_part) for trajectory in pickle.loads(part.read_bytes())], job
+    return list(job.reconstruct().trajectories()), job
 
 
 def straight(start, seconds=5.0, y=6.0, **fields):

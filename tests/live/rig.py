@@ -21,10 +21,8 @@ from engine.method.assembly.overlaps import flag_overlaps
 from engine.method.association.window_batch import Known, link_windows
 from engine.method.corrections.edits import edits_of
 from engine.method.in_memory import link_fragments
-from engine.method.sensors.calibration.gathering import gather
 from engine.method.sensors.calibration.history import History
 from engine.method.sensors.segments import segment_of
-from engine.method.tracklets import prepare as preparing
 from engine.method.tracklets.piece import Context
 from engine.model.errors import UnusableFragmentError
 from engine.model.records import Fragment, id_text
@@ -38,6 +36,7 @@ from engine.store.tables.operations.corrections import load_corrections
 from engine.store.tables.results import overlaps, publishing
 from engine.store.tables.results.trajectories import read_trajectories
 from engine.store.upgrade import frozen
+from tests.support.one_fragment import gather, prepare
 
 BRIEF = {"max_fragment": 20.0, "max_gap": 6.0, "max_blind_gap": 10.0}
 """Settings with a horizon that a small scene passes."""
@@ -143,7 +142,7 @@ class Rig:
         history, edits = History.of(evidence.values()), self.edits
         for key, own in evidence.items():
             context = Context(history.adjustment(own), edits.get(key, ()))
-            tracklets |= {tracklet.key: tracklet for tracklet in preparing.prepare(*known[key], context)}
+            tracklets |= {tracklet.key: tracklet for tracklet in prepare(*known[key], context)}
         latest_first = sorted(tracklets.values(), key=lambda tracklet: (tracklet.end, tracklet.key), reverse=True)
         owners = set({id_text(known[tracklet.fragment][0].id): tracklet.key for tracklet in latest_first}.values())
         chains = []

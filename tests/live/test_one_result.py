@@ -22,8 +22,9 @@ from engine.live.core.correcting import correct
 from engine.live.core.days import Feed
 from engine.method import in_memory
 from engine.method.corrections.results import RebuildingError
+from engine.method.sensors.batches import Batch, cleaned
 from engine.method.tracklets import prepare
-from engine.method.tracklets.piece import Piece
+from engine.method.tracklets.piece import Context, Piece
 from engine.model.errors import SettingError, UnusableFragmentError
 from engine.model.records import id_text
 from engine.model.settings import Settings
@@ -75,9 +76,9 @@ def awkward_traffic():
 def splitting_more(prepare):
     """Also splits a third of the fragments. The split point and the second part's direction depend on the settings."""
 
-    def splitting(fragment, settings, *context):
-        tracklets = prepare(fragment, settings, *context)
-        if context and context[0].edits:
+    def splitting(one, context, tracklets):
+        fragment, settings, _ = one
+        if context.edits:
             return tracklets
         if (
             len(tracklets) > 1
@@ -99,14 +100,14 @@ def splitting_more(prepare):
                 if isinstance(value := getattr(fragment, name), np.ndarray)
             }
             try:
-                part = prepare(changed(fragment, direction=direction, **series), settings)
+                batch = Batch.of([cleaned(changed(fragment, direction=direction, **series), settings)])
             except UnusableFragmentError:
                 return tracklets
             piece = Piece(float(t[rows].min()), float(t[rows].max()), number).to_bytes()
-            parts.append(part[0]._replace(fragment=fragment.key, piece=piece))
+            parts.append(prepare(batch, [Context()])[0][0]._replace(fragment=fragment.key, piece=piece))
         return parts
 
-    return splitting
+    return lambda batch, contexts: list(map(splitting, batch.items, contexts, prepare(batch, contexts)))
 
 
 class Engine(RuleBasedStateMachine):

@@ -1,12 +1,8 @@
-"""Writes the table of samples as Parquet, one row group at a time, so that memory stays flat.
+"""Writes the table of samples as Parquet, one row group at a time, so that memory stays flat."""
 
-In a batch run, workers build the row groups and hand them over as Arrow IPC streams. One process writes the file.
-"""
-
-import itertools
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from pathlib import Path
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import BinaryIO
 
 import numpy as np
@@ -14,7 +10,7 @@ import pyarrow as pa
 
 from engine.io.writers.table_files import metadata_of, parquet_writer
 from engine.io.writers.tables import cell_of, series_of, with_columns
-from engine.model.columns import TABLE_COLUMNS, Column, columns_of
+from engine.model.columns import Column
 from engine.model.records import Trajectory
 from engine.model.settings.model import Settings, settings_id
 
@@ -28,15 +24,17 @@ _TYPES = {"float64": pa.float64(), "int32": pa.int32(), "bool": pa.bool_(), "str
 def write_parquet(file: BinaryIO, trajectories: Iterable[Trajectory], known: Iterable[Settings] = ()) -> int:
     """Write a whole Parquet file. Returns the number of trajectories."""
     trajectories, columns = with_columns(trajectories)
-    count = 0
-
-    def batches() -> Iterator[pa.RecordBatch]:
-        nonlocal count
-        for group in _row_groups(trajectories):
-            count += len(group)
-            yield _record_batch(group, columns)
-
-    _write_batches(file, _schema(columns), batches(), known)
+    schema, count, rows = _schema(columns), 0, Counter[str]()
+    with parquet_writer(file, schema) as writer:
+        with ThreadPoolExecutor(1) as encoder:  # It encodes one row group while the next is built.
+            written: Future[None] = encoder.submit(lambda: None)
+            for group in _row_groups(trajectories):
+                batch = _record_batch(group, columns)
+                count, rows = count + len(group), rows + _rows_by_settings(batch)
+                written.result()
+                written = encoder.submit(writer.write_batch, batch)
+            written.result()
+        writer.add_key_value_metadata(metadata_of(schema, _used(known, rows)))
     return count
 
 
@@ -47,42 +45,6 @@ def arrow_table(trajectories: Iterable[Trajectory], known: Iterable[Settings] = 
     table = pa.Table.from_batches([_record_batch(group, columns) for group in _row_groups(trajectories)], schema)
     plain = pa.schema(field.with_type(pa.string()) if field.type == _TEXT else field for field in schema)
     return table.cast(plain).replace_schema_metadata(metadata_of(schema, _used(known, _rows_by_settings(table))))
-
-
-def write_arrow_part(file: BinaryIO, trajectories: Iterable[Trajectory]) -> int:
-    """Write row groups for `join_arrow_parts`. Returns the number of trajectories."""
-    trajectories, columns = with_columns(trajectories)
-    count = 0
-    with pa.ipc.new_stream(file, _schema(columns)) as writer:
-        for group in _row_groups(trajectories):
-            writer.write_batch(_record_batch(group, columns))
-            count += len(group)
-    return count
-
-
-def join_arrow_parts(file: BinaryIO, parts: Iterable[Path | str], known: Iterable[Settings] = ()) -> None:
-    """Write the row groups of the parts as one Parquet file."""
-    batches = _read_batches(parts)
-    first = list(itertools.islice(batches, 1))  # Only a part that has rows shows whether there are map columns.
-    schema = first[0].schema if first else _schema(columns_of(None, TABLE_COLUMNS))
-    _write_batches(file, schema, itertools.chain(first, batches), known)
-
-
-def _read_batches(parts: Iterable[Path | str]) -> Iterator[pa.RecordBatch]:
-    for part in parts:
-        with pa.OSFile(str(part)) as source:
-            yield from pa.ipc.open_stream(source)
-
-
-def _write_batches(
-    file: BinaryIO, schema: pa.Schema, batches: Iterable[pa.RecordBatch], known: Iterable[Settings]
-) -> None:
-    rows = Counter[str]()
-    with parquet_writer(file, schema) as writer:
-        for batch in batches:
-            writer.write_batch(batch)
-            rows += _rows_by_settings(batch)
-        writer.add_key_value_metadata(metadata_of(schema, _used(known, rows)))
 
 
 def _rows_by_settings(table: pa.Table | pa.RecordBatch) -> Counter[str]:

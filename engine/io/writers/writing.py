@@ -1,5 +1,6 @@
 """Writes trajectories and fragments. A file appears whole or not at all, and a failure leaves the earlier one."""
 
+import os
 import shutil
 from collections.abc import Iterable
 from pathlib import Path
@@ -30,25 +31,25 @@ def write_fragments(path: Path | str, fragments: Iterable[Fragment]) -> int:
         return _write_documents(file, suffix, map(raw_document_of, fragments), whole=True)
 
 
-def write_part(part: Path | str, suffix: str, trajectories: Iterable[Trajectory]) -> int:
+def write_part(
+    part: Path | str, suffix: str, trajectories: Iterable[Trajectory], known: Iterable[Settings] = ()
+) -> int:
     """Format some trajectories of an output whose `output_format` is `suffix`. Workers do this in parallel.
 
-    A part may be empty, and is of use only to `join_parts`. Returns how many trajectories it holds.
+    A part of Parquet is a whole file. Any other is of use only to `join_parts`. Returns how many trajectories it holds.
     """
     with naming_the_failure(part), open(part, "wb") as file:
-        return _write(file, suffix, trajectories, (), whole=False)
-
-
-def join_parts(path: Path | str, parts: Iterable[Path | str], known: Iterable[Settings] = ()) -> None:
-    """Join the parts, in this order, into one output. The caller may remove each part once the next is asked for."""
-    suffix = output_format(path)
-    with atomic_file(path) as file:
+        count = _write(file, suffix, trajectories, known, whole=False)
         if suffix == ".parquet":
-            from engine.io.writers.parquet_output import join_arrow_parts
+            file.flush()
+            os.fsync(file.fileno())
+        return count
 
-            join_arrow_parts(file, parts, known)
-        else:
-            _join_text_parts(file, suffix, parts)
+
+def join_parts(path: Path | str, parts: Iterable[Path | str]) -> None:
+    """Join the parts of a text, in this order. The caller may remove each part once the next is asked for."""
+    with atomic_file(path) as file:
+        _join_text_parts(file, output_format(path), parts)
 
 
 def _join_text_parts(file: BinaryIO, suffix: str, parts: Iterable[Path | str]) -> None:
@@ -79,9 +80,9 @@ def _write(
         return _write_documents(file, suffix, map(document_of, trajectories), whole=whole)
     if suffix == ".csv":
         return write_csv(file, trajectories)
-    from engine.io.writers.parquet_output import write_arrow_part, write_parquet
+    from engine.io.writers.parquet_output import write_parquet
 
-    return write_parquet(file, trajectories, known) if whole else write_arrow_part(file, trajectories)
+    return write_parquet(file, trajectories, known)
 
 
 def _write_documents(file: BinaryIO, suffix: str, documents: Iterable[dict[str, Any]], *, whole: bool) -> int:

@@ -7,7 +7,7 @@ hook in the positions alone could also be a crash, so it counts only where other
 
 from engine.method.sensors.order_statistics import quantile
 from engine.model.records import Floats
-from engine.runtime.kernels import kernel, subroutine
+from engine.runtime.kernels import subroutine
 
 LONGEST_HOOK, _MOST_HOOK = 2.0, 0.6
 """Seconds, and the share of a track's samples. A tracker gives up a vehicle that has left the picture by then."""
@@ -62,7 +62,7 @@ def _speed(t: Floats, s: Floats, one: int, other: int) -> float:
     return speed
 
 
-@kernel
+@subroutine
 def unclipped_rows(lengths: Floats) -> tuple[int, int]:
     """The first and the last sample at which the box is whole: outside them its length ramps down to the track's
     end."""

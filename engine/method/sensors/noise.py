@@ -104,7 +104,7 @@ def _roughness(t: Floats, z: Floats, lag: int, scratch: Floats) -> float:
     return math.sqrt(quantile(scratch[:count], _SHARE)) / _SIGMAS
 
 
-@kernel
+@subroutine
 def box_flicker(t: Floats, lengths: Floats) -> float:
     """The further error of position, in feet, of a box whose length keeps jumping, since its rear jumps along; or 0."""
     jumps, total, squares = 0, lengths[0], lengths[0] ** 2

@@ -14,16 +14,16 @@ from engine.method.sensors.noise import measurement_noise
 from engine.method.sensors.order_statistics import quantile
 from engine.model.parameters import TRACKER, VEHICLE
 from engine.model.records import Floats, Record, Records
-from engine.runtime.kernels import inlined, kernel, subroutine
+from engine.runtime.kernels import inlined, subroutine
 
 CHANGE_POINT = np.dtype(
     [
-        *((name, np.int64) for name in ("last", "next")),
+        *((name, np.int64) for name in ("last", "next", "paused")),
         *((name, np.float64) for name in ("along", "across", "speed", "size", "size_odds")),
     ]
 )
-"""It lies between the samples `last` and `next`, and has the four `Cues`. `size_odds` is the log of the odds that the
-sizes give for a change of vehicle."""
+"""It lies between the samples `last` and `next`, and has the four `Cues`. `paused` is 1 if a pause follows `last`.
+`size_odds` is the log of the odds that the sizes give for a change of vehicle."""
 
 _SIDE_SECONDS, _SIDE_SAMPLES = 1.0, 3
 """The stretch that is fitted on each side, and the fewest samples in it."""
@@ -84,11 +84,13 @@ class Cues(NamedTuple):
     size: float
 
 
-@kernel
-def find_change_points(t: Floats, x: Floats, y: Floats, sizes: Floats, pauses: Pauses, flicker: float) -> Records:
-    """The change points of `LEAST_SAMPLES` or more samples, in no order. `sizes` has two rows of logs, 0 where unknown.
+@subroutine
+def find_change_points(
+    t: Floats, x: Floats, y: Floats, sizes: Floats, pauses: Pauses, flicker: float, changes: Records
+) -> int:
+    """Put the change points of `LEAST_SAMPLES` or more samples into `changes`, in no order, and return their number.
 
-    `flicker` is the further error of x, in feet, that an unsteady box brings.
+    `sizes` has two rows of logs, 0 where unknown. `flicker` is the further error of x, in feet, from an unsteady box.
     """
     count = len(t)
     sums, scratch, noise = np.empty((count + 1, 8)), np.empty(count), np.empty((3, 3))
@@ -99,7 +101,7 @@ def find_change_points(t: Floats, x: Floats, y: Floats, sizes: Floats, pauses: P
     noise[_PLACE, 0] = max(white, _LEAST_NOISE)
     noise[_PLACE, 1] = math.hypot(max(_DRIFT_PER_NOISE * white, _ALONG), flicker)
 
-    changes, found, lines = np.empty(count, CHANGE_POINT), 0, np.empty(count + 1, _LINE)
+    found, lines = 0, np.empty(count + 1, _LINE)
     waiting, depth = np.empty((count + 1, 2), np.int64), 1
     waiting[0, 0], waiting[0, 1] = 0, count
     while depth:
@@ -109,7 +111,7 @@ def find_change_points(t: Floats, x: Floats, y: Floats, sizes: Floats, pauses: P
             waiting[depth, 1] = change["last"] + 1
             waiting[depth + 1, 0], waiting[depth + 1, 1] = change["next"], rows[1]
             depth, found = depth + 2, found + 1
-    return changes[:found]
+    return found
 
 
 @subroutine

@@ -10,7 +10,7 @@ import numpy as np
 from engine.method.sensors.order_statistics import quantile
 from engine.model.parameters import TRACKER
 from engine.model.records import Bools, Floats
-from engine.runtime.kernels import kernel, subroutine
+from engine.runtime.kernels import subroutine
 
 _ROUGH_SHARE, _ROUGH_SIGMAS = 0.8, 1.28
 """The quantile of the samples' roughness that measures their noise, even if half of them coast, and its z value."""
@@ -32,7 +32,7 @@ _CALMER = 0.6
 """A run that holds its size must have at most this share of the other samples' roughness."""
 
 
-@kernel
+@subroutine
 def coasted_samples(t: Floats, x: Floats, y: Floats, sizes: Floats) -> tuple[Bools, int]:
     """Which samples coast, and how many. `sizes` has lengths and widths, or zeros."""
     count = len(t)

@@ -1,114 +1,136 @@
-"""The first step: from a fragment to its tracklets, by cleaning it, splitting it and summarising each piece."""
+"""The first step: from cleaned fragments to their tracklets, by splitting them and summarising each piece."""
 
 import functools
 import hashlib
+import itertools
 import math
 import struct
+from collections.abc import Iterator, Sequence
 from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
-from engine.method.sensors.cleaning import Usable, usable_of
+from engine.method.sensors.batches import Batch, Cleaned, Columns
 from engine.method.sensors.segments import direction_of, node_name, segment_of
 from engine.method.tracklets.packing import COSTS, FRAME, NODE, SUMMARY, TRACKLET_SETTINGS
 from engine.method.tracklets.piece import Context
 from engine.method.tracklets.splitting import Part, split
-from engine.method.tracklets.summary import MOST_REAL, REAL_A_SECOND, summarise
-from engine.method.tracklets.tracklet import Tracklet, window_at
-from engine.model.records import Fragment
-from engine.model.settings.model import SPECS, Settings
+from engine.method.tracklets.summary import MOST_REAL, PIECE, REAL_A_SECOND, summarise
+from engine.method.tracklets.tracklet import LEAD_WINDOWS, Tracklet, reach_of, window_at
+from engine.model.records import Floats, Fragment, Record
 
-_LEAST_REACH = SPECS["max_gap"].high
-"""Every tracklet stays in reach this long, so a chain is still seen whole while any member of it could be continued."""
 _CLEAR_MOVE = 30.0
 """Feet. A piece that moves this far shows its direction, whatever the noise."""
-_NO_CONTEXT = Context()
-_NO_CONFIDENCE = np.empty(0)
 _summary_settings = attrgetter("cost", "link_solver", *TRACKLET_SETTINGS)
 
 
-class _WholeFragment(NamedTuple):
-    fragment: Fragment
-    pieces: int
-    longest_piece: int
-    seconds: float
-    """For how long all its pieces together are seen."""
+class _Draft(NamedTuple):
+    """A tracklet that is yet to be summarised."""
+
+    source: Cleaned
+    part: Part
+    direction: int
+    parts: list[Part]
+    longest: bool
+    """All the pieces of its fragment, and whether it is the one with the most samples."""
 
 
-def prepare(
-    fragment: Fragment, settings: Settings, context: Context = _NO_CONTEXT, usable: Usable | None = None
-) -> list[Tracklet]:
-    """The tracklets of `fragment`, in order. Raises `UnusableFragmentError`, with the reason, if it is rejected.
-
-    A caller that has cleaned it already may pass what is `usable`.
-    """
-    if offset := settings.clock_offset_of(node_name(fragment)):
-        context = context._replace(adjustment=replace(context.adjustment, late_s=context.adjustment.late_s + offset))
-    usual = context.adjustment.direction or direction_of(fragment)
-    parts = split(fragment, usable or usable_of(fragment, settings.min_confidence), settings, context, usual)
-    directions = _directions(parts, usual, bool(fragment.direction))
-    longest = max(parts, key=lambda one: len(one.samples.t))
-    seconds = sum(one.samples.t.item(-1) - one.samples.t.item(0) for one in parts)
-    whole = _WholeFragment(fragment, len(parts), longest.piece.number, seconds)
-    return [_tracklet(whole, settings, one, way) for one, way in zip(parts, directions, strict=True)]
+def prepare(batch: Batch, contexts: Sequence[Context]) -> list[list[Tracklet]]:
+    """The tracklets of each fragment, in order of time."""
+    contexts = list(map(_with_stated_offset, batch.items, contexts))
+    usual = [
+        adjustment.direction or direction_of(one.fragment)
+        for one, (adjustment, _) in zip(batch.items, contexts, strict=True)
+    ]
+    columns, parts = split(batch, contexts, usual)
+    drafts = [draft for one in zip(batch.items, parts, usual, strict=True) for draft in _drafts(*one, columns)]
+    tracklets = _tracklets(drafts, columns, _confidences(batch))
+    return [list(itertools.islice(tracklets, len(own))) for own in parts]
 
 
-def _directions(parts: list[Part], usual: int, stated: bool) -> list[int]:
+def _with_stated_offset(source: Cleaned, context: Context) -> Context:
+    if offset := source.settings.clock_offset_of(node_name(source.fragment)):
+        return context._replace(adjustment=replace(context.adjustment, late_s=context.adjustment.late_s + offset))
+    return context
+
+
+def _drafts(source: Cleaned, parts: list[Part], usual: int, columns: Columns) -> list[_Draft]:
     """Each piece has its fragment's direction, unless the tracklet has jumped to an oncoming vehicle."""
     if len(parts) == 1:
-        return [usual]
-    moves = [float(one.samples.x[-1] - one.samples.x[0]) for one in parts]
+        return [_Draft(source, parts[0], usual, parts, True)]
+    moves = [columns.x.item(one.stop - 1) - columns.x.item(one.start) for one in parts]
     shown = [(move > _CLEAR_MOVE) - (move < -_CLEAR_MOVE) for move in moves]
-    if stated and usual not in shown:
-        return [usual] * len(parts)
-    usual = usual if stated else next(filter(None, shown), usual)
-    return [way or usual for way in shown]
+    if not source.fragment.direction:
+        usual = next(filter(None, shown), usual)
+    elif usual not in shown:
+        shown = [usual] * len(parts)
+    longest = max(parts, key=lambda one: one.stop - one.start)
+    return [_Draft(source, one, way or usual, parts, one is longest) for one, way in zip(parts, shown, strict=True)]
 
 
-def _tracklet(whole: _WholeFragment, settings: Settings, own: Part, direction: int) -> Tracklet:
-    fragment, piece, samples = whole.fragment, own.piece, own.samples
-    start, end = samples.t.item(0), samples.t.item(-1)
-    summaries = np.frombuffer(bytearray(_blank_summary(_summary_settings(settings))), SUMMARY)
-    # What a fragment says once of its vehicle is true of its longest piece, and perhaps of no other.
-    longest = piece.number == whole.longest_piece
-    length, width, height = (fragment.length, fragment.width, fragment.height) if longest else (math.nan,) * 3
-    sizes = float(piece.length or length), float(piece.width or width), float(height)
+def _confidences(batch: Batch) -> Floats:
+    all_samples = (one.usable.samples for one in batch.items)
+    return np.concatenate([np.full(len(t), np.nan) if known is None else known for t, _, _, known in all_samples])
+
+
+def _tracklets(drafts: list[_Draft], columns: Columns, confidence: Floats) -> Iterator[Tracklet]:
+    pieces = np.array([(one.part.start, one.part.stop, one.direction, *_sizes(one)) for one in drafts], PIECE)
+    starts, ends = columns.t[pieces["start"]], columns.t[pieces["stop"] - 1]
+    blanks = bytearray().join([_blank_summary(_summary_settings(one.source.settings)) for one in drafts])
+    summaries = np.frombuffer(blanks, SUMMARY)
+    summaries["first_frame"] = np.floor(starts / FRAME + 0.5)
+    summaries["frames"] = np.floor(ends / FRAME + 0.5) - summaries["first_frame"] + 1
+    nodes = [0, *summaries["frames"].cumsum().tolist()]
+    paths = np.empty(nodes[-1], NODE)
+    summarise(columns, confidence, pieces, summaries, paths)
+
+    for n, (draft, start, end) in enumerate(zip(drafts, starts.tolist(), ends.tolist(), strict=True)):
+        (fragment, settings, _), part, start_window = draft.source, draft.part, window_at(start)
+        if len(draft.parts) > 1 or part.piece.edits:
+            _note_splits(summaries[n], draft, columns.t)
+        yield Tracklet(
+            key=_key(fragment, part),
+            segment=segment_of(fragment, settings.segment_edges, draft.direction),
+            direction=draft.direction,
+            start=start,
+            end=end,
+            first_window=start_window - LEAD_WINDOWS,
+            start_window=start_window,
+            close_window=window_at(end + settings.max_gap),
+            last_window=window_at(end + reach_of(settings)),
+            allowed_lateness=settings.max_fragment,
+            summary=summaries[n : n + 1].tobytes(),
+            path=paths[nodes[n] : nodes[n + 1]].tobytes(),
+            fragment=fragment.key,
+            piece=part.piece.to_bytes(),
+            discarded=part.discarded,
+        )
+
+
+def _sizes(draft: _Draft) -> tuple[float, float, float]:
+    """What a fragment says once of its vehicle is true of its longest piece, and perhaps of no other."""
+    fragment, piece = draft.source.fragment, draft.part.piece
+    length, width, height = (fragment.length, fragment.width, fragment.height) if draft.longest else (math.nan,) * 3
+    return piece.length or length, piece.width or width, height
+
+
+def _note_splits(summary: Record, draft: _Draft, t: Floats) -> None:
+    """Add how the piece came of its fragment, and what an operator has said of it."""
+    piece, change = draft.part.piece, draft.part.change
     if not piece.whole:
-        summary = summaries[0]
-        summary["fragment"], summary["piece"] = int.from_bytes(fragment.key[:7]) + 1, piece.number
-        summary["continues"], summary["stub"] = piece.number + 1 < whole.pieces, not longest
-        summary["step"] = own.change["along"] + own.change["across"] + own.change["speed"]
-        summary["size_odds"] = own.change["size_odds"]
-    path = np.empty(math.floor(end / FRAME + 0.5) - math.floor(start / FRAME + 0.5) + 1, NODE)
-    confidence = _NO_CONFIDENCE if samples.confidence is None else samples.confidence
-    summarise((samples.t, samples.x, samples.y, confidence), direction, sizes, summaries, path)
-    if longest and not piece.whole:  # A split must never be the reason why a vehicle is dropped.
-        summaries["log_odds_real"] += REAL_A_SECOND * (whole.seconds - (end - start))
+        summary["fragment"], summary["piece"] = int.from_bytes(draft.source.fragment.key[:7]) + 1, piece.number
+        summary["continues"], summary["stub"] = piece.number + 1 < len(draft.parts), not draft.longest
+        summary["step"] = change["along"] + change["across"] + change["speed"]
+        summary["size_odds"] = change["size_odds"]
+    if draft.longest:  # A split must never be the reason why a vehicle is dropped.
+        others = sum(t.item(one.stop - 1) - t.item(one.start) for one in draft.parts if one is not draft.part)
+        summary["log_odds_real"] += REAL_A_SECOND * others
     for edit in sorted(piece.edits, key=lambda edit: edit.number):
-        summaries["edited"], summaries["log_odds_real"] = 1, MOST_REAL
+        summary["edited"], summary["log_odds_real"] = 1, MOST_REAL
         if edit.kind in ("before", "after"):
-            summaries[f"{edit.kind}_split"] = edit.number
-
-    start_window = window_at(start)
-    return Tracklet(
-        key=_key(fragment, own),
-        segment=segment_of(fragment, settings.segment_edges, direction),
-        direction=direction,
-        start=start,
-        end=end,
-        first_window=start_window - 1,
-        start_window=start_window,
-        close_window=window_at(end + settings.max_gap),
-        last_window=window_at(end + max(settings.max_blind_gap, _LEAST_REACH)),
-        allowed_lateness=settings.max_fragment,
-        summary=summaries.tobytes(),
-        path=path.tobytes(),
-        fragment=fragment.key,
-        piece=piece.to_bytes(),
-        discarded=own.discarded,
-    )
+            summary[f"{edit.kind}_split"] = edit.number
 
 
 def _key(fragment: Fragment, own: Part) -> bytes:

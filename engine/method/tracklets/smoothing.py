@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 
 from engine.model.records import Floats
-from engine.runtime.kernels import inlined, kernel, subroutine
+from engine.runtime.kernels import inlined, subroutine
 
 POSITION, SPEED, _NOISE, _VAR_X, _COV_XV, _VAR_V, _SCALE = range(7)
 _State: TypeAlias = tuple[float, float, float, float, float]
@@ -18,7 +18,7 @@ _OUTLIER_AT_END = 4.0
 """An outlier at an end drags the fit along. From this noise on, that needs a second look."""
 
 
-@kernel
+@subroutine
 def smooth(t: Floats, z: Floats, bandwidth: float, knees: tuple[float, float]) -> tuple[Floats, float]:
     """`z` has a row for each of two axes. The fit has, for each axis and time, a `POSITION` and a `SPEED`.
 

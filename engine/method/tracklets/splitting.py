@@ -6,21 +6,17 @@ A split is a hypothesis: association joins its two sides again unless they fit o
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
-from engine.method.sensors.calibration.adjustment import Adjustment
-from engine.method.sensors.cleaning import Usable
-from engine.method.sensors.clipping import LONGEST_HOOK, unclipped_rows
-from engine.method.sensors.noise import box_flicker
-from engine.method.tracklets.change_points import CHANGE_POINT, LEAST_SAMPLES, Pauses, find_change_points
-from engine.method.tracklets.coasting import coasted_samples
+from engine.method.sensors.batches import Batch, Columns
+from engine.method.tracklets.change_points import CHANGE_POINT
+from engine.method.tracklets.examining import FINDINGS, RULES, examine
 from engine.method.tracklets.piece import Context, Edit, Piece
 from engine.model.reasons import DropReason, SplitReason
-from engine.model.records import Floats, Fragment, Record, Samples, extremes
-from engine.model.settings import Settings
+from engine.model.records import Floats, Record, Records
 
 _REASON_OF_CUE = {
     "across": SplitReason.ACROSS,
@@ -28,10 +24,6 @@ _REASON_OF_CUE = {
     "speed": SplitReason.SPEED,
     "size": SplitReason.SIZE,
 }
-_PAUSE_SECONDS, _PAUSE_SAMPLES = 1.2, 4
-"""A pause is at least so long, and so many of the fragment's usual intervals. Less is a few missed detections."""
-_LEAST_CLEAR = 4
-"""Samples. Fewer give no speed."""
 _NO_CHANGE = np.zeros(1, CHANGE_POINT)[0]
 
 
@@ -39,8 +31,9 @@ class Part(NamedTuple):
     """One piece of a fragment."""
 
     piece: Piece
-    samples: Samples
-    """Those of its samples that were measured, corrected. A clipped end and a coasted tail are left out."""
+    start: int
+    stop: int
+    """The batch's rows with those of its samples that were measured. A clipped end and a coasted tail are left out."""
     change: Record
     """The `CHANGE_POINT` before it."""
     discarded: str = ""
@@ -56,40 +49,54 @@ class _SplitPoint(NamedTuple):
     change: Record = _NO_CHANGE
 
 
-def split(fragment: Fragment, usable: Usable, settings: Settings, context: Context, direction: int) -> list[Part]:
-    """The pieces of a fragment that travels in `direction`, in order of time."""
-    raw = usable.samples
-    samples, count = context.adjustment.apply(raw), len(raw.t)
-    sizes, whole = _sizes(fragment, usable), Piece(adjustment=context.adjustment)
-    measured = slice(0, count)
-    points: list[_SplitPoint] = []
-    if settings.cut == "on" and count >= LEAST_SAMPLES:
-        clear = _clear_of_the_edges(raw, direction, sizes[0], context.adjustment)
-        measured, points, flicker = _examine(samples, sizes, clear, settings.max_gap)
-        if measured != slice(0, count) or flicker:
-            whole = replace(
-                whole,
-                clipped_before=raw.t.item(clear.start) if clear.start else -math.inf,
-                clipped_after=raw.t.item(clear.stop - 1) if clear.stop < count else math.inf,
-                coasts_after=raw.t.item(measured.stop - 1) if measured.stop < clear.stop else math.inf,
-                flicker=flicker,
-            )
-    if not points and not context.edits and measured == slice(0, count):
-        return [Part(whole, samples, _NO_CHANGE)]
+def split(batch: Batch, contexts: Sequence[Context], directions: Sequence[int]) -> tuple[Columns, list[list[Part]]]:
+    """The batch's samples, corrected; and for each fragment, which travels in its direction, its pieces in order."""
+    corrected, sizes = _corrected(batch, contexts), _sizes(batch)
+    rules = [
+        (one.settings.cut == "on", one.settings.max_gap, direction, adjustment.clear_from, adjustment.clear_until)
+        for one, (adjustment, _), direction in zip(batch.items, contexts, directions, strict=True)
+    ]
+    findings, changes = np.zeros(len(rules), FINDINGS), np.empty(len(corrected.t), CHANGE_POINT)
+    examine(batch.columns, corrected, sizes, np.array(rules, RULES), findings, changes)
+    parts = []
+    all_found: list[Any] = findings.tolist()
+    for (first, stop), found, context in zip(pairwise(corrected.starts.tolist()), all_found, contexts, strict=True):
+        if found == (0, stop - first, stop - first, 0, 0.0) and not context.edits:  # It stays whole.
+            parts.append([Part(Piece(adjustment=context.adjustment), first, stop, _NO_CHANGE)])
+        else:
+            rows = slice(first, stop)
+            parts.append(_parts(batch.columns.t[rows], sizes[:, rows], found, changes[rows], context, first))
+    return corrected, parts
 
-    points = _with_edits(points, raw.t, context.edits)
+
+def _parts(
+    t: Floats, sizes: Floats, found: tuple[Any, ...], changes: Records, context: Context, first: int
+) -> list[Part]:
+    """The pieces of one fragment, by its `FINDINGS`. `t` has its own stamps, which begin in the batch's row `first`."""
+    clear_start, clear_stop, measured_stop, change_count, flicker = found
+    whole = Piece(
+        adjustment=context.adjustment,
+        clipped_before=t.item(clear_start) if clear_start else -math.inf,
+        clipped_after=t.item(clear_stop - 1) if clear_stop < len(t) else math.inf,
+        coasts_after=t.item(measured_stop - 1) if measured_stop < clear_stop else math.inf,
+        flicker=flicker,
+    )
+    points = sorted(map(_split_point, changes[:change_count]), key=lambda point: point.last)
+    if not points and not context.edits and (clear_start, measured_stop) == (0, len(t)):
+        return [Part(whole, first, first + len(t), _NO_CHANGE)]
+
+    points = _with_edits(points, t, context.edits)
     parts: list[Part] = []
-    for before, after in pairwise([_SplitPoint(-1, 0, ""), *points, _SplitPoint(count - 1, count, "")]):
-        rows = slice(max(before.next, measured.start), min(after.last + 1, measured.stop))
-        piece = whole
-        if rows.start >= rows.stop:  # An operator has split off samples of which none was measured.
-            rows, piece = slice(before.next, after.last + 1), Piece(adjustment=context.adjustment)
-        edits = tuple(edit for edit in context.edits if edit.since <= raw.t[before.next] < edit.until)
-        length, width = (_median(series[rows]) for series in sizes)
+    for before, after in pairwise([_SplitPoint(-1, 0, ""), *points, _SplitPoint(len(t) - 1, len(t), "")]):
+        start, stop, piece = max(before.next, clear_start), min(after.last + 1, measured_stop), whole
+        if start >= stop:  # An operator has split off samples of which none was measured.
+            start, stop, piece = before.next, after.last + 1, Piece(adjustment=context.adjustment)
+        edits = tuple(edit for edit in context.edits if edit.since <= t[before.next] < edit.until)
+        length, width = np.sort(sizes[:, start:stop])[:, (stop - start) // 2].tolist()
         piece = replace(
             piece,
-            since=float(raw.t[before.next]) if parts else -math.inf,
-            until=float(raw.t[after.last]) if after.reason else math.inf,
+            since=t.item(before.next) if parts else -math.inf,
+            until=t.item(after.last) if after.reason else math.inf,
             number=len(parts),
             split_reason=before.reason,
             length=length,
@@ -97,47 +104,14 @@ def split(fragment: Fragment, usable: Usable, settings: Settings, context: Conte
             edits=edits,
         )
         discarded = DropReason.CORRECTION if any(edit.kind == "drop" for edit in edits) else ""
-        parts.append(Part(piece, samples.part(rows), before.change, discarded))
+        parts.append(Part(piece, first + start, first + stop, before.change, discarded))
     return parts
 
 
-def _clear_of_the_edges(raw: Samples, direction: int, lengths: Floats, adjustment: Adjustment) -> slice:
-    """The samples at which the box is whole. If too few would be left, the fragment is taken as it is."""
-    first, last = unclipped_rows(lengths)
-    if adjustment.clear_from > -math.inf or adjustment.clear_until < math.inf:
-        t, s = raw.t, raw.x * direction
-        enters = int(np.argmax(s >= adjustment.clear_from))
-        leaves = int(np.argmax(np.append(s > adjustment.clear_until, True))) - 1
-        # A vehicle that stays at the edge for longer stands in a queue there, and its samples are all that is known.
-        first = max(first, enters) if t[enters] - t[0] <= LONGEST_HOOK else first
-        last = min(last, leaves) if t[-1] - t[leaves] <= LONGEST_HOOK else last
-    return slice(first, last + 1) if last - first >= _LEAST_CLEAR - 1 else slice(0, len(lengths))
-
-
-def _examine(samples: Samples, sizes: Floats, clear: slice, max_gap: float) -> tuple[slice, list[_SplitPoint], float]:
-    """The `clear` samples less a coasted tail, the change points among them, and the flicker of their box."""
-    t, x, y, sizes = samples.t[clear], samples.x[clear], samples.y[clear], np.ascontiguousarray(sizes[:, clear])
-    rows: Sequence[int] = range(clear.start, clear.stop)
-    coasted, count = coasted_samples(t, x, y, sizes)
-    if count:
-        seen = ~coasted
-        rows = (clear.start + seen.nonzero()[0]).tolist()
-        t, x, y, sizes = t[seen], x[seen], y[seen], sizes.compress(seen, axis=1)
-    measured, flicker = slice(clear.start, rows[-1] + 1), round(box_flicker(t, sizes[0]), 1)
-    if len(rows) < LEAST_SAMPLES:
-        return measured, [], flicker
-
-    # The sizes of a box that flickers do not tell one vehicle from another.
-    log_sizes = np.zeros_like(sizes) if flicker else np.log(np.maximum(sizes, 1.0))
-    usual_interval = (t.item(-1) - t.item(0)) / len(t)
-    pauses = Pauses(shortest=max(_PAUSE_SECONDS, _PAUSE_SAMPLES * usual_interval), longest=max_gap)
-    points = []
-    for change in find_change_points(t, x, y, log_sizes, pauses, flicker):
-        paused = t[change["last"] + 1] - t[change["last"]] >= pauses.shortest
-        strongest_cue = max(_REASON_OF_CUE, key=change.__getitem__)
-        reason = SplitReason.PAUSE if paused else _REASON_OF_CUE[strongest_cue]
-        points.append(_SplitPoint(rows[change["last"]], rows[change["next"]], reason, change))
-    return measured, sorted(points, key=lambda point: point.last), flicker
+def _split_point(change: Record) -> _SplitPoint:
+    strongest_cue = max(_REASON_OF_CUE, key=change.__getitem__)
+    reason = SplitReason.PAUSE if change["paused"] else _REASON_OF_CUE[strongest_cue]
+    return _SplitPoint(int(change["last"]), int(change["next"]), reason, change)
 
 
 def _with_edits(points: list[_SplitPoint], t: Floats, edits: tuple[Edit, ...]) -> list[_SplitPoint]:
@@ -149,17 +123,24 @@ def _with_edits(points: list[_SplitPoint], t: Floats, edits: tuple[Edit, ...]) -
     return points
 
 
-def _sizes(fragment: Fragment, usable: Usable) -> Floats:
-    """A row of lengths and a row of widths at the usable samples. They are 0 if the fragment has no such series."""
-    sizes = np.zeros((2, len(usable.samples.t)))
-    for row, series in enumerate((fragment.lengths, fragment.widths)):
-        if series is not None and extremes(series)[0] > 0:
-            sizes[row] = series if usable.rows is None else series[usable.rows]
-        elif series is not None and (known := (series > 0) & np.isfinite(fragment.timestamp)).any():
-            order = np.argsort(fragment.timestamp[known], kind="stable")
-            sizes[row] = np.interp(usable.samples.t, fragment.timestamp[known][order], series[known][order])
+def _corrected(batch: Batch, contexts: Sequence[Context]) -> Columns:
+    if not any(adjustment.late_s or adjustment.moves for adjustment, _ in contexts):
+        return batch.columns
+    own = [adjustment.apply(one.usable.samples) for one, (adjustment, _) in zip(batch.items, contexts, strict=True)]
+    t, x, y, _ = zip(*own, strict=True)
+    return Columns(batch.columns.starts, np.concatenate(t), np.concatenate(x), np.concatenate(y))
+
+
+def _sizes(batch: Batch) -> Floats:
+    """A row of lengths and a row of widths at the usable samples. They are 0 where a fragment has no such series."""
+    sizes = np.zeros((2, len(batch.columns.t)))
+    for (fragment, _, usable), (first, stop) in zip(batch.items, pairwise(batch.columns.starts.tolist()), strict=True):
+        for row, series in enumerate((fragment.lengths, fragment.widths)):
+            if series is not None and series.item(series.argmin()) > 0:
+                sizes[row, first:stop] = series if usable.rows is None else series[usable.rows]
+            elif series is not None and (known := (series > 0) & np.isfinite(fragment.timestamp)).any():
+                order = np.argsort(fragment.timestamp[known], kind="stable")
+                sizes[row, first:stop] = np.interp(
+                    usable.samples.t, fragment.timestamp[known][order], series[known][order]
+                )
     return sizes
-
-
-def _median(values: Floats) -> float:
-    return float(np.sort(values)[len(values) // 2])

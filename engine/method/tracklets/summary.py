@@ -1,9 +1,10 @@
-"""Summarises the samples of one tracklet: its two ends, a coarse path, and how likely it is to be real."""
+"""Summarises the samples of each tracklet: its two ends, a coarse path, and how likely it is to be real."""
 
 import math
 
 import numpy as np
 
+from engine.method.sensors.batches import Columns
 from engine.method.sensors.noise import measure_roughness
 from engine.method.tracklets.packing import FRAME
 from engine.method.tracklets.smoothing import POSITION, SPEED, smooth
@@ -34,16 +35,34 @@ _REAL, REAL_A_SECOND, _REAL_A_FOOT, MOST_REAL = 3.0, 7.0, 0.02, 80.0
 """The terms of `log_odds_real`, in nats. With the default entry and exit costs, a lone tracklet needs about 1.5 s."""
 _USUAL_CONFIDENCE, _REAL_A_CONFIDENCE, _CONFIDENCE_RANGE = 0.6, 10.0, (-2.5, 1.5)
 """The detector's term: nats for each unit of mean confidence above the usual, and its limits. Chosen by trial."""
+PIECE = np.dtype(
+    [
+        *((name, np.int64) for name in ("start", "stop", "direction")),
+        *((name, np.float64) for name in ("length", "width", "height")),
+    ]
+)
+"""What is summarised: some rows of a batch, and what is known of their vehicle."""
 
 
 @kernel
-def summarise(
-    samples: tuple[Floats, ...], direction: int, sizes: tuple[float, float, float], summaries: Records, path: Records
-) -> None:
-    """Fill in the one summary in `summaries`, and its `path`. `samples` are t, x, y and confidence, which may be
-    empty."""
-    t, x, y, confidence = samples
-    summary, duration, places, total = summaries[0], t[-1] - t[0], np.empty((2, len(t))), 0.0
+def summarise(columns: Columns, confidence: Floats, pieces: Records, summaries: Records, paths: Records) -> None:
+    """Fill in each piece's summary, which has its `first_frame` and `frames` already, and the `paths`, end to end.
+
+    A confidence is NaN where there is none.
+    """
+    node = 0
+    for n in range(len(pieces)):
+        piece, summary = pieces[n], summaries[n]
+        a, b = piece["start"], piece["stop"]
+        samples = columns.t[a:b], columns.x[a:b], columns.y[a:b], confidence[a:b]
+        _summarise_one(samples, piece, summary, paths[node : node + summary["frames"]])
+        node += summary["frames"]
+
+
+@subroutine
+def _summarise_one(samples: tuple[Floats, ...], piece: Record, summary: Record, path: Records) -> None:
+    (t, x, y, confidence), direction = samples, piece["direction"]
+    duration, places, total = t[-1] - t[0], np.empty((2, len(t))), 0.0
     for i in range(len(t)):
         places[0, i], places[1, i] = (x[i] - x[0]) * direction, y[i]
     for one in confidence:
@@ -64,15 +83,14 @@ def summarise(
         state["bend"] = min(max(speed[i] - speed[inner], -_HARDEST), _HARDEST)
         state["var_v"] = min(slope_error / max(duration, 1e-3) ** 2, _UNKNOWN_SPEED**2)
 
-    summary["length"], summary["width"], summary["height"] = _size(sizes[0]), _size(sizes[1]), _size(sizes[2])
+    summary["length"], summary["width"] = _size(piece["length"]), _size(piece["width"])
+    summary["height"] = _size(piece["height"])
     measure_roughness(t, places[0], summary["rough_along"])
     measure_roughness(t, places[1], summary["rough_across"])
-    mean = total / len(confidence) if len(confidence) else math.nan
-    summary["log_odds_real"] = _log_odds_real(duration, along[-1] - along[0], mean)
+    summary["log_odds_real"] = _log_odds_real(duration, along[-1] - along[0], total / len(t))
     share = (duration - _TRUST_SECONDS[0]) / (_TRUST_SECONDS[1] - _TRUST_SECONDS[0])
     summary["trust"] = min(max(share, _LEAST_TRUST), 1.0)
     summary["origin"] = summary["start"]["s"]
-    summary["first_frame"], summary["frames"] = math.floor(t[0] / FRAME + 0.5), len(path)
     _fill_path(t, along, speed, across, summary, path)
 
 

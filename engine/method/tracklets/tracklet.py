@@ -3,10 +3,16 @@
 import math
 from typing import NamedTuple
 
+from engine.model.settings.model import SPECS, Settings
+
 METHOD = 3
 """The version of the method. A release raises it if it packs tracklets, links them or rectifies them differently."""
 WINDOW = 20.0
 """Seconds of event time in a window. Window k is [k * WINDOW, (k + 1) * WINDOW)."""
+LEAD_WINDOWS = 1
+"""A tracklet is seen so many windows before the one in which it starts."""
+_LEAST_REACH = SPECS["max_gap"].high
+"""Every tracklet stays in reach this long, so a chain is still seen whole while any member of it could be continued."""
 
 
 def window_at(time: float) -> int:
@@ -15,6 +21,11 @@ def window_at(time: float) -> int:
 
 def window_end(window: int) -> float:
     return (window + 1) * WINDOW
+
+
+def reach_of(settings: Settings) -> float:
+    """For how many seconds after its end windows see a tracklet."""
+    return max(settings.max_blind_gap, _LEAST_REACH)
 
 
 class Tracklet(NamedTuple):

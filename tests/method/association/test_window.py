@@ -17,12 +17,12 @@ from engine.method.fitted import FITTED
 from engine.method.sensors.cleaning import clean
 from engine.method.sensors.segments import direction_of, segment_of
 from engine.method.tracklets.packing import SUMMARY
-from engine.method.tracklets.prepare import prepare
 from engine.method.tracklets.tracklet import window_at
 from engine.model.errors import UnusableFragmentError
 from engine.model.records import Fragment
 from engine.model.settings import Settings
 from tests.method.association.roads import fragment, steady
+from tests.support.one_fragment import prepare
 
 
 def link_windows(tracklets, arrange=list):

@@ -11,7 +11,6 @@ from engine.lab.simulation.damage import FAULTS
 from engine.lab.simulation.scenes import START, Scenario, simulate
 from engine.method.assembly.assemble import assemble
 from engine.method.in_memory import link_fragments
-from engine.method.sensors.calibration.gathering import gather
 from engine.method.sensors.calibration.hand_offs import HandOff
 from engine.method.sensors.calibration.history import History
 from engine.method.sensors.calibration.levels import clocks_from
@@ -20,6 +19,7 @@ from engine.model.errors import UnusableFragmentError
 from engine.model.records import Fragment
 from engine.model.settings import Settings
 from tests.support.camera_row import filmed, whole_share
+from tests.support.one_fragment import gather
 
 SETTINGS = Settings()
 

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 
 from engine.method.sensors.order_statistics import quantile
 from engine.method.tracklets.piece import Piece
-from engine.method.tracklets.prepare import prepare
 from engine.model.records import Fragment
 from engine.model.settings import Settings
+from tests.support.one_fragment import prepare
 
 jumps = st.lists(st.tuples(st.floats(0, 1), st.floats(-300, 300), st.floats(-30, 30), st.floats(0, 40)), max_size=5)
 

@@ -96,6 +96,11 @@ class Calibration:
         return not (self._corrects or self.measured.headings or self.measured.picture_edges)
 
     @property
+    def largest_shift(self) -> float:
+        """The most seconds by which it moves a fragment, either way."""
+        return max(map(abs, (*self.clocks.values(), *self._clocks_before.values())), default=0.0)
+
+    @property
     def corrections(self) -> object:
         """A value to compare: calibrations that are equal in it give every fragment the same adjustment."""
         jump = (self._jump, self._clocks_before) if self._clocks_before != self.clocks else None

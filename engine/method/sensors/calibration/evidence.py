@@ -47,7 +47,7 @@ RECORD = np.dtype(
         ("steps", np.float32, (MOST_STEPS, 3)),  # Its largest jumps: the s at which each lands, ds and dy; then zeros.
     ]
 )
-_END_AT = struct.Struct("=16xd")
+_END_AT, _DIRECTION_AT = struct.Struct("=16xd"), struct.Struct("=48xb")
 
 
 def fields_of(evidence: bytes) -> tuple[Any, ...]:
@@ -70,6 +70,10 @@ def epoch_at(time: float) -> int:
 
 def end_of(evidence: bytes) -> float:
     return float(_END_AT.unpack_from(evidence)[0])
+
+
+def direction_in(evidence: bytes) -> int:
+    return int(_DIRECTION_AT.unpack_from(evidence)[0])
 
 
 def epoch_of(evidence: bytes) -> int:

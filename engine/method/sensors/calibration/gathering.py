@@ -1,16 +1,15 @@
-"""Reduces an uncorrected fragment to its evidence."""
+"""Reduces uncorrected fragments to their evidence."""
 
 import math
 
 import numpy as np
 
+from engine.method.sensors.batches import Batch, Columns
 from engine.method.sensors.calibration.evidence import MOST_STEPS, MOVING, RECORD
-from engine.method.sensors.cleaning import Usable, usable_of
 from engine.method.sensors.clipping import hook_row
 from engine.method.sensors.noise import measurement_noise
 from engine.method.sensors.segments import direction_of, node_name
-from engine.model.records import Floats, Fragment, Records
-from engine.model.settings import Settings
+from engine.model.records import Floats, Record, Records
 from engine.runtime.kernels import kernel, subroutine
 
 _END_S = 1.0
@@ -25,37 +24,61 @@ _SHOWS_DIRECTION = 60.0
 """Feet of travel that neither noise nor a jump to the next car in a queue can fake."""
 _BRISK_FEET, _BRISK_SPEED = 20.0, 25.0
 """A brief fragment also shows its direction if it covers this many feet, at this many feet a second."""
+_GIVEN = np.dtype(
+    [(name, np.float64) for name in ("direction", "length", "clock_offset", "undirected", "measured", "corrected")]
+)
+"""What is known of a fragment besides its samples. It is `undirected` if it states no direction."""
 
 
-def gather(fragment: Fragment, settings: Settings, usable: Usable | None = None) -> bytes:
-    """The evidence of `fragment`. Takes `usable`, and raises `UnusableFragmentError`, as `prepare` does.
+def gather(batch: Batch) -> list[bytes]:
+    """The evidence of each fragment.
 
     Its times are less the stated clock offset, so calibration measures only the error that remains.
     """
-    t, x, y, _ = (usable or usable_of(fragment, settings.min_confidence)).samples
-    data, direction = bytearray(fragment.key.ljust(RECORD.itemsize, b"\0")), direction_of(fragment)
-    modes = not fragment.direction, settings.calibrate != "off", settings.calibrate == "on"
-    node = node_name(fragment)
-    t = t - offset if (offset := settings.clock_offset_of(node)) else t
-    _fill((t, x * direction, y), direction, float(fragment.length), modes, np.frombuffer(data, RECORD))
-    return bytes(data) + node.encode()
+    nodes = [node_name(one.fragment) for one in batch.items]
+    given = [
+        (
+            direction_of(fragment),
+            fragment.length,
+            settings.clock_offset_of(node),
+            not fragment.direction,
+            settings.calibrate != "off",
+            settings.calibrate == "on",
+        )
+        for (fragment, settings, _), node in zip(batch.items, nodes, strict=True)
+    ]
+    size = RECORD.itemsize
+    data = bytearray().join([one.fragment.key.ljust(size, b"\0") for one in batch.items])
+    _fill(batch.columns, np.array(given, _GIVEN), np.frombuffer(data, RECORD))
+    records = bytes(data)
+    return [records[n * size : (n + 1) * size] + node.encode() for n, node in enumerate(nodes)]
 
 
 @kernel
-def _fill(
-    samples: tuple[Floats, ...], direction: int, length: float, modes: tuple[bool, bool, bool], records: Records
-) -> None:
-    """Write the fragment's `RECORD`. `modes` says: it states no direction, it is measured, it is corrected."""
-    t, s, y = samples
-    record, count, duration = records[0], len(t), t[-1] - t[0]
+def _fill(columns: Columns, given: Records, records: Records) -> None:
+    for n in range(len(given)):
+        first, stop, own = columns.starts[n], columns.starts[n + 1], given[n]
+        t, s = np.empty(stop - first), np.empty(stop - first)
+        for i in range(first, stop):
+            t[i - first], s[i - first] = columns.t[i] - own["clock_offset"], columns.x[i] * own["direction"]
+        _fill_one(t, s, columns.y[first:stop], own, records[n])
+
+
+@subroutine
+def _fill_one(t: Floats, s: Floats, y: Floats, given: Record, record: Record) -> None:
+    """Write a fragment's `RECORD`."""
+    count, duration = len(t), t[-1] - t[0]
     low = high = s[0]
     for i in range(count):
         low, high = min(low, s[i]), max(high, s[i])
     record["end"], record["duration"], record["low"], record["high"] = t[-1], duration, low, high
-    record["length"], record["direction"] = length if 0.1 < length < 1000 else math.nan, direction
+    record["length"], record["direction"] = (
+        given["length"] if 0.1 < given["length"] < 1000 else math.nan,
+        given["direction"],
+    )
     brisk = high - low > max(_BRISK_FEET, _BRISK_SPEED * duration)
-    record["standing"] = modes[0] and high - low < _SHOWS_DIRECTION and not brisk
-    record["measured"], record["corrected"] = modes[1], modes[2]
+    record["standing"] = given["undirected"] > 0 and high - low < _SHOWS_DIRECTION and not brisk
+    record["measured"], record["corrected"] = given["measured"] > 0, given["corrected"] > 0
 
     # A hook is the picture's edge and no error of a camera, so the rest is measured without.
     noise, last_stamp = measurement_noise(t, s), t[-1]
@@ -78,7 +101,7 @@ def _fill(
             slope += (t[i] - time) * (s[i] - place)
         end["t"], end["s"], end["y"] = time - last_stamp, place, _mean(y, a, b)
         end["v"] = slope / spread if spread else 0.0
-    if modes[1] and duration > 0:
+    if given["measured"] and duration > 0:
         _find_steps(
             t, s, y, max(int(_BLOCK_S * (count - 1) / duration + 0.5), 1), record["steps"], np.empty((4, count))
         )
