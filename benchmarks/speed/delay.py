@@ -18,7 +18,7 @@ from engine.store.tables.results.trajectories import last_change
 _PHASES = (
     ("at the real rate", 1, False, 0.35, 0.5),
     ("at that rate beside a re-run", 1, True, 0.5, 0.6),
-    ("at five times the rate", 5, False, 0.6, 1.0),
+    ("at three times the rate", 3, False, 0.6, 1.0),
 )
 """Each phase's name, its speed, whether re-runs run beside it, and the shares of the scene at which it starts and ends.
 """

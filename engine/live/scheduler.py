@@ -5,7 +5,7 @@ import itertools
 import math
 import time
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -45,8 +45,6 @@ class Scheduler:
         self._store = store
         self._source = source
         self._workers = workers
-        # Linking reads the tracklets that the linkers keep in memory, and its kernels release the GIL.
-        self._linkers = workers if workers.count == 1 else ThreadPoolExecutor(len(DIRECTIONS), "linker")
         self._wake = wake
         self._input = Reading(store, source, workers, wake)
         self._preparing: dict[int, _Running] = {direction: {} for direction in DIRECTIONS}
@@ -155,7 +153,7 @@ class Scheduler:
                     )
                 )
         for task in filter(None, tasks):
-            self._submit(task, self._linking)
+            self._submit(task, self._linking, priority=2)
         return min(provisional.due for provisional in self._provisional.values()) - now
 
     def _calibrate(self, core: Core) -> float:
@@ -209,10 +207,7 @@ class Scheduler:
                 task.finish(task.items, [Failure(cause_of(error))])
 
     def _submit(self, task: Task[Any, Any], running: _Running, priority: int = 0) -> None:
-        if running is self._linking:
-            future = self._linkers.submit(task.work, self._store, task.items)
-        else:
-            future = self._workers.submit(task.work, self._store, task.items, priority=priority)
+        future = self._workers.submit(task.work, self._store, task.items, priority=priority)
         running[future] = task
         future.add_done_callback(lambda _: self._wake())
 

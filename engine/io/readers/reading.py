@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import re
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, cast
@@ -167,6 +167,14 @@ def _section_start_after(stream: Stream, position: int, total: int) -> int:
     return total
 
 
+def _with_folders(stream: Stream, document: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The document, with the fields that the names of its file's folders give."""
+    if not stream.folder_columns:
+        return document
+    named = stream.folder_columns.items()
+    return {name: int(text) if text and _INTEGER.fullmatch(text) else text for name, text in named} | dict(document)
+
+
 @dataclass
 class _Reader:
     options: ReadOptions
@@ -176,6 +184,8 @@ class _Reader:
     growing: bool = False
     make: Callable[[Mapping[str, Any], ReadOptions, list[str]], Fragment] = fragment_from_document
     chunks: Iterator[bytes] | None = None
+    _early: dict[int, tuple[Mapping[str, Any], Fragment, list[str]]] = field(default_factory=dict)
+    """The first documents by their `id`, with what was made of them to judge the file. In a small file that is all."""
 
     def read(self, path: Path) -> Iterator[Fragment | Problem]:
         self.info.offset = self.start
@@ -242,21 +252,35 @@ class _Reader:
         self, stream: Stream, document: dict[str, Any], options: ReadOptions, place: Callable[[], str]
     ) -> list[Fragment | Problem]:
         """A document's warnings, followed by its fragment; or only the reason why it is rejected."""
-        if stream.folder_columns:
-            named = stream.folder_columns.items()
-            document = {
-                name: int(text) if text and _INTEGER.fullmatch(text) else text for name, text in named
-            } | document
-        warnings: list[str] = []
+        early = self._early.pop(id(document), None)
         try:
-            fragment = self.make(document, options, warnings)
+            _, fragment, warnings = early or self._made(stream, document, options)
         except UnusableFragmentError as error:
             lost = not isinstance(error, OffRoadError)
-            return [Problem("rejected", stream.name, place(), str(error), document_id(document), lost=lost)]
+            return [
+                Problem(
+                    "rejected",
+                    stream.name,
+                    place(),
+                    str(error),
+                    document_id(_with_folders(stream, document)),
+                    lost=lost,
+                )
+            ]
         return [
             *(Problem("warning", stream.name, place(), warning, id_text(fragment.id)) for warning in warnings),
             fragment,
         ]
+
+    def _made(
+        self, stream: Stream, document: Mapping[str, Any], options: ReadOptions
+    ) -> tuple[Mapping[str, Any], Fragment, list[str]]:
+        warnings: list[str] = []
+        return document, self.make(_with_folders(stream, document), options, warnings), warnings
+
+    def _make_early(self, stream: Stream, document: Mapping[str, Any], options: ReadOptions) -> Fragment:
+        made = self._early[id(document)] = self._made(stream, document, options)
+        return made[1]
 
     def _interpreted(
         self, stream: Stream, growing: bool
@@ -270,7 +294,9 @@ class _Reader:
                 break
         sample = [found.document for found in first if found.document is not None]
         known = self.options.interpretation
-        options, warnings = interpret_documents(sample, self.options, self.info, growing=growing)
+        options, warnings = interpret_documents(
+            sample, self.options, self.info, growing=growing, make=partial(self._make_early, stream)
+        )
         if not self.info.units:  # There is no fragment yet to go by.
             self.info.interpretation = known
         if self.start and not known:

@@ -1,8 +1,10 @@
-"""The part of linking that runs outside the store's transaction: one batch of consecutive windows."""
+"""The part of linking that a worker does: one batch of consecutive windows."""
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
+
+import msgspec
 
 from engine.live.core.tracklet_cache import Cached
 from engine.method.association.decisions import WindowDecisions
@@ -24,6 +26,14 @@ class WindowBatch(NamedTuple):
         decided = {key: one.decision for key, one in cached if one.decision and one.tracklet.start_window < first}
         held = {key for key, one in cached if one.held and one.tracklet.close_window < first}
         return cls(windows, [one.tracklet for one in in_reach.values()], Known(decided, held))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker gets it as MessagePack, which takes the writer a tenth of the time that pickling would."""
+        return _unpacked, (self.windows, msgspec.msgpack.encode((self.tracklets, self.known)))
+
+
+def _unpacked(windows: range, data: bytes) -> WindowBatch:
+    return WindowBatch(windows, *msgspec.msgpack.decode(data, type=tuple[list[Tracklet], Known]))
 
 
 def link(_store: Path, batches: list[WindowBatch]) -> list[WindowDecisions]:

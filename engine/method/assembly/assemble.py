@@ -76,6 +76,7 @@ def _trajectory(chain: Chain, parts: list[Seen], path: Rectified, whole_length: 
     typical = TYPICAL_SIZES.get(coarse_class, TYPICAL_SIZES[0])
     lengths = [whole_length] if math.isfinite(whole_length) else [part.length for part in parts]
     doubtful = 1 - math.prod(1 - member.decision.error_probability for member in chain.members) >= DOUBTFUL
+    in_turn = {id(part.member.settings): part.member.settings for part in once}.values()  # Hashing them is slow.
     return Trajectory(
         id=_unique_id(starter) if chain.id_taken else first.id,
         first_tick=path.first_tick,
@@ -112,7 +113,7 @@ def _trajectory(chain: Chain, parts: list[Seen], path: Rectified, whole_length: 
         calibration=applied(parts),
         road=first.road,
         corrected=any(not edit.confirms for part in parts for edit in part.piece.edits),
-        settings_id="+".join(dict.fromkeys(settings_id(part.member.settings) for part in once)),
+        settings_id="+".join(dict.fromkeys(map(settings_id, in_turn))),
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.method.assembly.chain import Chain, Member
 from engine.method.association.linking.long_vehicles import Parts, part_offsets
-from engine.method.association.surroundings import Surroundings
+from engine.method.association.surroundings import NEIGHBOURS, Surroundings
 from engine.method.fitted import FITTED
 from engine.method.rectification.observed import Neighbours, Observed, Reach, Sighting
 from engine.method.sensors.calibration.adjustment import Shifted
@@ -82,7 +82,7 @@ def observe(seen: list[Seen], direction: int) -> tuple[Observed, float]:
                 path["x"] -= direction * np.linspace(by_key.get(decision.parent, offset), offset, len(path))
         samples = _moved_back(one.samples, direction * offset)
         noise = _own_noise(around.noise, one, length) if around else None
-        sightings.append(Sighting(samples, one.member.settings, noise, path, _neighbours(around)))
+        sightings.append(Sighting(samples, one.member.settings, noise, path))
 
     # A coasted tail gives way to any later sample of the vehicle, so only that of the last tracklet counts.
     last = max(range(len(seen)), key=lambda number: seen[number].end)
@@ -91,7 +91,7 @@ def observe(seen: list[Seen], direction: int) -> tuple[Observed, float]:
         sightings[last] = sightings[last]._replace(coasted=_moved_back(coasted, direction * offsets[last]))
     before = _reach(seen[0], arounds[0], direction, -1)
     after = _reach(seen[last], arounds[last], direction, 1)
-    return Observed(sightings, direction, before, after), length
+    return Observed(sightings, direction, before, after, _neighbours(arounds)), length
 
 
 def _moved_back(samples: Samples, feet: float) -> Samples:
@@ -112,13 +112,17 @@ def _own_noise(usual: Noise, seen: Seen, whole_length: float) -> Noise:
     return usual._replace(along=along)
 
 
-def _neighbours(around: Surroundings | None) -> Neighbours | None:
-    if not around or not around.rows:
+def _neighbours(arounds: list[Surroundings | None]) -> Neighbours | None:
+    """Where two tracklets tell of one second, the earlier is heard."""
+    if not (told := [one for one in arounds if one and one.rows]):
         return None
-    rows = around.neighbours()
-    speed, variance, s, behind, ahead = rows.view(np.float32).reshape(len(rows), -1).T.astype(float, order="C")
-    times = around.first_second + np.arange(len(rows), dtype=float)
-    return Neighbours(times, speed, variance, s + around.origin, behind, ahead)
+    rows = np.frombuffer(b"".join([one.rows for one in told]), np.float32).reshape(-1, len(NEIGHBOURS.descr))
+    counts = np.array([len(one.rows) // NEIGHBOURS.itemsize for one in told])
+    seconds = np.arange(len(rows)) + np.repeat([one.first_second for one in told] - counts.cumsum() + counts, counts)
+    times, heard = np.unique(seconds, return_index=True)
+    speed, variance, s, behind, ahead = rows[heard].T.astype(float, order="C")
+    origins = np.repeat([one.origin for one in told], counts)[heard]
+    return Neighbours(times.astype(float), speed, variance, s + origins, behind, ahead)
 
 
 def _coasted(seen: Seen) -> Samples:

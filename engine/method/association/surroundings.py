@@ -7,7 +7,6 @@ import msgspec
 import numpy as np
 
 from engine.method.sensors.noise import Noise
-from engine.model.records import Records
 
 NEIGHBOURS = np.dtype([(name, np.float32) for name in ("speed", "variance", "s", "behind", "ahead")])
 """One whole second of a tracklet, or of the gap before it. `speed` is that of the traffic in its lane, shifted along
@@ -34,9 +33,6 @@ class Surroundings(msgspec.Struct, frozen=True, array_like=True, omit_defaults=T
     """The way back to the view's start and on to its end, should this tracklet be the first or last of its chain."""
     after_blind_stretch: bool = False
     """Whether the gap before it led through a stretch of road on which no vehicle was seen."""
-
-    def neighbours(self) -> Records:
-        return np.frombuffer(self.rows, NEIGHBOURS)
 
     def to_bytes(self) -> bytes:
         return msgspec.msgpack.encode(self)

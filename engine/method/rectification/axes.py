@@ -46,7 +46,7 @@ _ONSET = 0.2
 
 def program_of(vehicle: Observed, smoothed: Smoothed, name: str) -> Program:
     """The program of the axis `name`."""
-    stretches = vehicle.stretches()
+    stretches = vehicle.stretches
     stops = [*(start for start, _ in stretches[1:]), vehicle.ticks]
     rules = np.array(
         [

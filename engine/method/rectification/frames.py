@@ -4,12 +4,15 @@ import math
 
 import numpy as np
 
+from engine.method.sensors.noise import measurement_noise
 from engine.model.records import RATE, Floats, Records
 from engine.runtime.kernels import kernel, subroutine
 
 TICKS_A_FRAME = 5
 STEP = TICKS_A_FRAME / RATE
 """Seconds from one frame to the next. Nothing that a vehicle does is quicker."""
+_BY_CHANCE, _NOISIEST = 1.3, 5.0
+"""A fragment counts as noisier than the others by what it passes the first factor, and by at most the second."""
 
 _FIELDS = (
     # The weighted mean of the samples of the one fragment whose error is estimated here, how late their mean time is,
@@ -52,6 +55,7 @@ def add_samples(frames: Records, sources: Records, at: Floats, z: Floats, trust:
     fragment's ends.
     """
     fit = fitted[0]
+    _complete_sources(sources, at, z, len(frames))
     for source in sources:
         begin, stop, usual_trust = source["begin"], source["stop"], 0.0
         for i in range(begin, stop):
@@ -82,6 +86,21 @@ def add_samples(frames: Records, sources: Records, at: Floats, z: Floats, trust:
                 weight /= source["measurement"] ** 2 + lasting
                 frame["place_weight"] += weight
                 frame["place"] += weight * (z[i] - lateness * _chord(at, z, i, begin, stop))
+
+
+@subroutine
+def _complete_sources(sources: Records, at: Floats, z: Floats, frames: int) -> None:
+    """Each has its `stop` and the usual noise. Its frames begin where those of the one before it end."""
+    begin = taken = last = 0
+    for n in range(len(sources)):
+        source = sources[n]
+        stop, usual = source["stop"], source["measurement"]
+        own = measurement_noise(at[begin:stop], z[begin:stop]) / _BY_CHANCE
+        source["measurement"] = min(max(own, usual), _NOISIEST * usual)
+        reaches = max(min(int(at[stop - 1] + 0.5) + 1, frames), taken)
+        source["begin"], source["first_frame"], source["stop_frame"] = begin, taken, reaches
+        begin, taken, last = stop, reaches, n if reaches > taken else last
+    sources[last]["stop_frame"] = frames
 
 
 @subroutine

@@ -1,6 +1,8 @@
 """All that is known of one vehicle, as rectification takes it."""
 
 import math
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from engine.method.sensors.noise import Noise
@@ -9,7 +11,7 @@ from engine.model.settings import Settings
 
 
 class Neighbours(NamedTuple):
-    """What the traffic around says at some times. Positions are values of s, which grows in the direction of travel."""
+    """What the traffic around says at some rising times. Positions are values of s, the forward coordinate."""
 
     t: Floats
     speed: Floats
@@ -31,7 +33,6 @@ class Sighting(NamedTuple):
     """None if no window has measured it. It is then taken from the samples alone."""
     pseudo_measurements: Records | None = None
     """The path through the gap before it, as `PSEUDO_MEASUREMENT` rows."""
-    neighbours: Neighbours | None = None
     coasted: Samples | None = None
     """A straight tail that no other samples contradict. It may be a tracker's prediction, or a label."""
 
@@ -43,34 +44,37 @@ class Reach(NamedTuple):
     s: float
 
 
-class Observed(NamedTuple):
+@dataclass(frozen=True)
+class Observed:
     sightings: list[Sighting]
     """In order of their first samples."""
     direction: int
     before: Reach | None = None
     after: Reach | None = None
+    neighbours: Neighbours | None = None
 
-    @property
+    @cached_property
     def first_seen(self) -> float:
         return self.sightings[0].samples.t.item(0)
 
-    @property
+    @cached_property
     def last_seen(self) -> float:
         return max(sighting.samples.t.item(-1) for sighting in self.sightings)
 
-    @property
+    @cached_property
     def first_tick(self) -> int:
         return nearest_tick(min(self.before.time, self.first_seen) if self.before else self.first_seen)
 
-    @property
+    @cached_property
     def ticks(self) -> int:
         last = max(self.after.time, self.last_seen) if self.after else self.last_seen
         return nearest_tick(last) - self.first_tick + 1
 
     def under(self, settings: Settings) -> "Observed":
         """The same samples, to be rectified by `settings` throughout."""
-        return self._replace(sightings=[sighting._replace(settings=settings) for sighting in self.sightings])
+        return replace(self, sightings=[sighting._replace(settings=settings) for sighting in self.sightings])
 
+    @cached_property
     def stretches(self) -> list[tuple[int, Settings]]:
         """From which of its ticks on which settings hold. They change halfway through a gap or a hand-off."""
         stretches, first_tick = [(0, self.sightings[0].settings)], self.first_tick

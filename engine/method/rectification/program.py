@@ -37,7 +37,9 @@ class Lambdas(NamedTuple):
 
 
 def lambdas_of(settings: Settings, axis: str) -> Lambdas:
-    return Lambdas(*(getattr(settings, f"{name}_{axis}") for name in Lambdas._fields))
+    if axis == "x":
+        return Lambdas(settings.lambda1_x, settings.lambda2_x, settings.lambda3_x)
+    return Lambdas(settings.lambda1_y, settings.lambda2_y, settings.lambda3_y)
 
 
 class Program(NamedTuple):

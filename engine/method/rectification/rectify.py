@@ -98,7 +98,7 @@ def _ticks_in_reach(vehicle: Observed, s: Floats) -> slice:
 
 def _events(vehicle: Observed, s: Floats, kept: slice) -> list[str]:
     """The flags for a path that passes the ordinary bounds, which it does only where its samples prove that."""
-    stretches = vehicle.stretches()
+    stretches = vehicle.stretches
     stops = [*(start for start, _ in stretches[1:]), len(s)]
     rules = [
         (max(start - kept.start, 0), min(stop, kept.stop) - kept.start, 0, 0, 0, own.max_acceleration, own.max_jerk)

@@ -1,5 +1,6 @@
 """Sets up the smoother for each axis of a vehicle, and runs it. Its estimates shape the programs that follow."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -10,19 +11,19 @@ from engine.method.rectification.frames import FRAME, SOURCE, STEP, TICKS_A_FRAM
 from engine.method.rectification.motion import estimate_motion
 from engine.method.rectification.observed import Observed, Sighting
 from engine.method.rectification.program import lambdas_of
-from engine.method.sensors.noise import AxisNoise, measurement_noise, noise_of_one
-from engine.model.records import RATE, Bools, Floats, Records
+from engine.method.sensors.noise import AxisNoise, noise_of_one
+from engine.model.records import PSEUDO_MEASUREMENT, RATE, Bools, Floats, Records
 from engine.model.settings import Settings
 
 _LEAST_CONFIDENCE, _FULL_CONFIDENCE = 0.01, 0.3
 """A sample has its full weight from the second confidence on, and less in proportion down to the first."""
-_BY_CHANCE, _NOISIEST = 1.3, 5.0
-"""A fragment counts as noisier than the others by what it passes the first factor, and by at most the second."""
 _SHORTEST_MEMORY = 0.1
 """Seconds. The least time constant of acceleration, which stands in for λ3 = 0."""
 _DEFAULTS = Settings()
 _COASTED_FEET = 6.0
 """The error of a coasted sample."""
+_BETWEEN_PATHS = np.full(1, math.nan, PSEUDO_MEASUREMENT).tobytes()
+"""A row across which nothing is interpolated."""
 
 
 class Smoothed(NamedTuple):
@@ -46,18 +47,17 @@ class Smoothed(NamedTuple):
 
 def smooth(vehicle: Observed, name: str) -> Smoothed:
     """The axis `name`, which is x or y."""
-    sightings, sign = vehicle.sightings, vehicle.direction if name == "x" else 1
-    count = math.ceil((vehicle.ticks - 1) / TICKS_A_FRAME) + 1
-    at = np.concatenate([sighting.samples.t for sighting in sightings]) * RATE - vehicle.first_tick
-    position = np.concatenate([getattr(sighting.samples, name) for sighting in sightings])
+    sign, count = vehicle.direction if name == "x" else 1, math.ceil((vehicle.ticks - 1) / TICKS_A_FRAME) + 1
+    times, xs, ys, confidences = zip(*(sighting.samples for sighting in vehicle.sightings), strict=True)
+    at, position = np.concatenate(times) * RATE - vehicle.first_tick, np.concatenate(xs if name == "x" else ys)
     origin = sorted([position.item(0), position.item(len(position) // 2), position.item(-1)])[1]  # not an outlier
     position = (position - origin) * float(sign)
-    confidences = [np.ones(len(t)) if confidence is None else confidence for (t, _, _, confidence), *_ in sightings]
-    trust = np.maximum(np.fmin(np.concatenate(confidences), _FULL_CONFIDENCE), _LEAST_CONFIDENCE) / _FULL_CONFIDENCE
+    known = [np.ones(len(t)) if own is None else own for t, own in zip(times, confidences, strict=True)]
+    trust = np.maximum(np.fmin(np.concatenate(known), _FULL_CONFIDENCE), _LEAST_CONFIDENCE) / _FULL_CONFIDENCE
 
     rows = [
-        (*span, *_noise(sighting, name), lambdas_of(sighting.settings, name).lambda1 / 2)
-        for sighting, span in zip(sightings, _spans(sightings, at, count), strict=True)
+        (0, stop, 0, 0, *_usual_noise(sighting, name), lambdas_of(sighting.settings, name).lambda1 / 2)
+        for sighting, stop in zip(vehicle.sightings, itertools.accumulate(map(len, times)), strict=True)
     ]
     frames, sources, reverses = np.zeros(count, FRAME), np.array(rows, SOURCE), np.zeros(count, bool)
     add_samples(frames, sources, at / TICKS_A_FRAME, position, trust, FITTED)
@@ -67,29 +67,15 @@ def smooth(vehicle: Observed, name: str) -> Smoothed:
     return Smoothed(frames, origin, sign, at, position, trust, sources, reverses, surprise)
 
 
-def _spans(sightings: list[Sighting], at: Floats, count: int) -> list[tuple[int, int, int, int]]:
-    """Each sighting's rows, and the frames in which its error is estimated: from where the one before it ends."""
-    spans, begin, taken = [], 0, 0
-    for sighting in sightings:
-        stop = begin + len(sighting.samples.t)
-        reaches = min(int(at.item(stop - 1) / TICKS_A_FRAME + 0.5) + 1, count)
-        spans.append((begin, stop, taken, max(reaches, taken)))
-        begin, taken = stop, max(reaches, taken)
-    last = max(range(len(spans)), key=lambda number: (spans[number][3], -number))
-    spans[last] = (*spans[last][:3], count)
-    return spans
-
-
-def _noise(sighting: Sighting, name: str) -> AxisNoise:
-    t, z = sighting.samples.t, getattr(sighting.samples, name)
-    pooled = getattr(sighting.noise, "along" if name == "x" else "across") if sighting.noise else noise_of_one(t, z)
-    least, most = pooled.measurement, _NOISIEST * pooled.measurement
-    return pooled._replace(measurement=min(max(measurement_noise(t, z) / _BY_CHANCE, least), most))
+def _usual_noise(sighting: Sighting, name: str) -> AxisNoise:
+    if not sighting.noise:
+        return noise_of_one(np.array(sighting.samples.t), np.array(getattr(sighting.samples, name)))
+    return sighting.noise.along if name == "x" else sighting.noise.across
 
 
 def _add_prior(frames: Records, vehicle: Observed, name: str) -> None:
     """The penalties λ2 a² + λ3 j² at each tick, against samples of unit weight, as an Ornstein-Uhlenbeck process."""
-    for tick, settings in vehicle.stretches():
+    for tick, settings in vehicle.stretches:
         _, lambda2, lambda3 = lambdas_of(settings, name)
         lambda3 = max(lambda3, lambda2 * _SHORTEST_MEMORY**2)
         rate = math.sqrt(lambda2 / lambda3)
@@ -105,17 +91,17 @@ def _add_traffic(frames: Records, vehicle: Observed, name: str, origin: float, s
     """Add the paths through gaps, the coasted samples and, along the road, what the neighbours say."""
     start, fit = vehicle.first_tick / RATE, FITTED[0]
     frames["behind"] = frames["ahead"] = math.inf
+    if paths := [one.pseudo_measurements for one in vehicle.sightings if one.pseudo_measurements is not None]:
+        path = np.frombuffer(_BETWEEN_PATHS.join([one.tobytes() for one in paths]), PSEUDO_MEASUREMENT)
+        weight = path[f"{name}_weight"] * fit[f"gap_{name}_weight"]
+        speed_weight = fit["gap_speed_weight"] if name == "x" else 0.0
+        add_path(frames, (path["t"] - start) / STEP, (path[name] - origin) * sign, weight, speed_weight)
     for sighting in vehicle.sightings:
-        if (path := sighting.pseudo_measurements) is not None:
-            weight = path[f"{name}_weight"] * fit[f"gap_{name}_weight"]
-            speed_weight = fit["gap_speed_weight"] if name == "x" else 0.0
-            add_path(frames, (path["t"] - start) / STEP, (path[name] - origin) * sign, weight, speed_weight)
         if (tail := sighting.coasted) is not None:
             weight = np.full(len(tail.t), _COASTED_FEET**-2)
             add_path(frames, (tail.t - start) / STEP, (getattr(tail, name) - origin) * sign, weight, 0.0)
-    if name == "x" and (said := [one.neighbours for one in vehicle.sightings if one.neighbours]):
-        table = np.concatenate(said, axis=1)
-        t, speed, variance, s, behind, ahead = table.take(np.unique(table[0], return_index=True)[1], axis=1)
+    if name == "x" and vehicle.neighbours:
+        t, speed, variance, s, behind, ahead = vehicle.neighbours
         add_neighbours(
             frames, (t - start) / STEP, speed, fit["following"] / variance, (s - origin * sign, behind, ahead)
         )

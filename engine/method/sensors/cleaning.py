@@ -36,7 +36,10 @@ class Usable(NamedTuple):
 
 
 def clean(fragment: Fragment, min_confidence: float) -> Samples:
-    """The usable samples of `fragment`. Raises `UnusableFragmentError`, with the reason, if there are none."""
+    """The usable samples of `fragment`, which may be its own arrays.
+
+    Raises `UnusableFragmentError`, with the reason, if there are none.
+    """
     return usable_of(fragment, min_confidence).samples
 
 
@@ -47,7 +50,7 @@ def usable_of(fragment: Fragment, min_confidence: float) -> Usable:
     if confidence is not None and np.count_nonzero(unsure := confidence < min_confidence):
         keep = ~unsure if keep is None else keep & ~unsure
     if keep is None:
-        usable = Usable(Samples(t.copy(), x.copy(), y.copy(), None if confidence is None else confidence.copy()), None)
+        usable = Usable(Samples(t, x, y, confidence), None)
     elif len(rows := keep.nonzero()[0]):
         rows = rows if valid else rows[np.unique(t[rows], return_index=True)[1]]
         stamps = t[rows] if valid else restamped(t[rows], x[rows])

@@ -70,7 +70,7 @@ def rounded(value: float, steps_an_octave: int = _STEPS_AN_OCTAVE) -> float:
     return math.pow(2, round(math.log2(value) * steps_an_octave) / steps_an_octave)
 
 
-@kernel
+@subroutine
 def measurement_noise(t: Floats, z: Floats) -> float:
     """The white noise of one fragment's samples on one axis, in feet. It is 0 if they are too few to tell."""
     noise = _roughness(t, z, 1, np.empty(_MOST_DIFFERENCES))

@@ -1,7 +1,7 @@
 """Decides how to read a source of documents, from its first few: a file or a collection alike."""
 
 import contextlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from engine.io.readers.length_units import AS_USUAL, LONGEST_MOTORCYCLE, RawTrac
 from engine.io.readers.options import FileInfo, Interpretation, ReadOptions, units_in_words
 from engine.io.readers.plausibility import FirstFragments
 from engine.model.errors import UnusableFragmentError
+from engine.model.records import Fragment
 
 FIRST_DOCUMENTS = 50
 _FASTEST = 300.0
@@ -24,11 +25,16 @@ _FEW = 3
 
 
 def interpret_documents(
-    documents: Iterable[Mapping[str, Any]], options: ReadOptions, info: FileInfo, *, growing: bool = False
+    documents: Iterable[Mapping[str, Any]],
+    options: ReadOptions,
+    info: FileInfo,
+    *,
+    growing: bool = False,
+    make: Callable[[Mapping[str, Any], ReadOptions], Fragment] = fragment_from_document,
 ) -> tuple[ReadOptions, list[str]]:
     """The options with which to read them all, and any warnings. It fills in `info`, and raises `Unreadable`.
 
-    Documents are in feet, unless their sizes rule that out.
+    Documents are in feet, unless their sizes rule that out. `make` lets a caller keep the fragments that are made.
     """
     if options.camera:
         raise Unreadable("it holds documents, but --camera is for tables of boxes in pixels")
@@ -46,7 +52,7 @@ def interpret_documents(
     options, fragments = replace(options, interpretation=info.interpretation), []
     for document in documents[: 1 if earlier else None]:
         with contextlib.suppress(UnusableFragmentError):
-            fragments.append(fragment_from_document(document, options))
+            fragments.append(make(document, options))
             if len(fragments) == 1:
                 lengths = "degrees" if getattr(options.road, "degrees", False) else units.positions
                 info.units = units_in_words(lengths, time_unit(series("timestamp", document["timestamp"], []), options))

@@ -71,7 +71,9 @@ class Adjustment(msgspec.Struct, frozen=True, omit_defaults=True):
             from engine.method.sensors.calibration.switching import first_beyond  # Loads numba.
 
             s, step = samples.x * border.direction, ((border.dx - dx) * border.direction, border.dy - dy)
-            stop = max(start, first_beyond(samples.t, s, samples.y, (float(border.before), float(border.after), *step)))
+            # Copies, since a kernel is compiled anew for a read-only array.
+            t, y, edge = samples.t.copy(), samples.y.copy(), (float(border.before), float(border.after), *step)
+            stop = max(start, first_beyond(t, s, y, edge))
             shifts.append(Shifted(slice(start, stop), dx, dy))
             start, dx, dy = stop, border.dx, border.dy
         shifts.append(Shifted(slice(start, len(samples.t)), dx, dy))
