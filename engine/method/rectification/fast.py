@@ -64,7 +64,7 @@ def _run(
 
 
 def _aligned(ticks: int, rows: int) -> Floats:
-    """A workspace in which each vector is one cache line."""
+    """A workspace in which no vector straddles two cache lines."""
     size = ticks * rows * WIDTH
     memory = np.empty(size + WIDTH)
     skip = -memory.ctypes.data // memory.itemsize % WIDTH

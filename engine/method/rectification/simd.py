@@ -21,7 +21,7 @@ from numba.extending import (
     type_callable,
 )
 
-WIDTH = 8
+WIDTH = 4
 Vector: TypeAlias = Any
 """One float for each program."""
 Tick: TypeAlias = Any
