@@ -4,10 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.method.assembly.assemble import assemble
+from engine.method.assembly.assemble import assemble, observed
 from engine.method.assembly.chain import Chain, Member
 from engine.method.association.decisions import Decision
 from engine.method.in_memory import link_fragments
+from engine.method.rectification.axes import program_of
+from engine.method.rectification.fast import solve_fast
+from engine.method.rectification.smoothing import smooth
 from engine.method.sensors.calibration.adjustment import Adjustment, Border
 from engine.method.sensors.cleaning import clean
 from engine.model.records import RATE, Fragment
@@ -33,7 +36,9 @@ def rehearse_rectifying() -> None:
     t = np.arange(4 * RATE) / RATE
     beyond_the_bounds = Fragment(timestamp=t, x=30 * t**2, y=t)
     for settings in Settings(), Settings(error_model="off"):
-        assemble([Chain([Member(beyond_the_bounds, "road/eb", Decision("start"), settings, b"")], 1)])
+        assemble([chain := Chain([Member(beyond_the_bounds, "road/eb", Decision("start"), settings, b"")], 1)])
+    vehicle = observed(chain)
+    solve_fast([program_of(vehicle, smooth(vehicle, "x"), "x")], newton_steps=0)
 
 
 def _fragment(lane: int, start: float, end: float) -> Fragment:

@@ -9,6 +9,7 @@ import pytest
 
 from engine.batch.inputs import stream_input
 from engine.batch.job import BatchJob
+from engine.batch.prepare_phase import prepare_fragments
 from engine.batch.steps import GUESS, NOTHING, TaskSizes, link_step
 from engine.lab.simulation.scenes import Scenario, simulate
 from engine.method.assembly.assemble import assemble
@@ -119,3 +120,41 @@ def test_an_unusable_fragment_is_rejected_once(tmp_path):
     assert len(linked.chains) == 1
     assert len(linked.rejected) == 1
     assert linked.duplicates == 1
+
+
+class Counting(Inline):
+    """Notes the name of each task, and how many fragments were prepared."""
+
+    def __init__(self):
+        self.tasks, self.prepared = [], 0
+
+    def submit(self, task, /, *arguments, priority=0):
+        self.tasks.append(task.__name__)
+        self.prepared += len(arguments[2]) if task is prepare_fragments else 0
+        return super().submit(task, *arguments)
+
+
+def test_the_stages_overlap(tmp_path, long_road):
+    workers = Counting()
+    do_job(tmp_path, long_road, SHORT_SIGHTED, workers)
+    assert "prepare_fragments" in workers.tasks[workers.tasks.index("link_step") :]
+
+
+def test_a_corrected_fragment_is_prepared_once_and_lands_in_the_right_step(tmp_path, as_lines):
+    fragments = simulate(Scenario(length=1500, nodes=3, lanes=3, duration=100, seed=1)).fragments
+    late = [
+        dataclasses.replace(one, timestamp=one.timestamp + 2 * (one.node == fragments[0].node), key=b"")
+        for one in fragments
+    ]
+    workers = Counting()
+    trajectories, job = do_job(tmp_path, late, workers=workers)
+    assert job.report.estimates.faults  # Calibration did find the clock.
+    assert workers.prepared == len(late)
+    assert as_lines(trajectories) == as_lines(flag_overlaps(assemble(link_fragments(late, Settings()).chains)))
+
+
+def test_a_piece_that_goes_the_other_way_is_linked_there(tmp_path, as_lines):
+    t = np.arange(0, 12, 0.1)
+    turning = Fragment(timestamp=t, x=np.where(t < 6, 60 * t, 720 - 60 * t), y=np.where(t < 6, -6.0, 30.0), direction=1)
+    trajectories, _ = do_job(tmp_path, [turning])
+    assert {trajectory.direction for trajectory in trajectories} == {-1, 1}

@@ -17,20 +17,23 @@ _NEWTON_STEPS = 40
 _IDLE = Program(np.empty((2, 0)), np.empty((0, TABLE_ROWS)), forward=False)
 
 
-def solve_fast(programs: Sequence[Program]) -> list[Floats | None]:
-    """The optimal positions for each program, or None where the solver did not converge."""
+def solve_fast(programs: Sequence[Program], newton_steps: int = _NEWTON_STEPS) -> list[Floats | None]:
+    """The optimal positions for each program, or None where the solver did not converge.
+
+    With no `newton_steps`, the interior-point method gets them all.
+    """
     positions = [np.zeros(program.ticks) for program in programs]
     everyone = range(len(programs))
-    hard = _run(_newton(0, _NEWTON_STEPS), NEWTON_ROWS, programs, positions, everyone)
+    hard = _run(_newton(newton_steps), NEWTON_ROWS, programs, positions, everyone)
     for i in hard:
         positions[i] = np.zeros(programs[i].ticks)  # Newton's method may have run far astray
-    _run(_newton(0, 1), NEWTON_ROWS, programs, positions, hard)
+    _run(_newton(1), NEWTON_ROWS, programs, positions, hard)
     failed = _run(interior_point, INTERIOR_ROWS, programs, positions, hard)
     return [None if i in failed else programs[i].accepted(positions[i]) for i in everyone]
 
 
-def _newton(first_step: int, last_step: int) -> _Method:
-    return lambda work, header: newton(work, header, first_step, last_step)
+def _newton(last_step: int) -> _Method:
+    return lambda work, header: newton(work, header, last_step)
 
 
 def _run(

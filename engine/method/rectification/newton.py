@@ -106,13 +106,13 @@ def _start_barrier(work: Floats, head: Tick, starting: Vector) -> None:
 
 
 @kernel
-def newton(work: Floats, header: Floats, first_step: int, last_step: int) -> None:
-    """Take the steps from `first_step` to `last_step`. A slot is `SOLVED` if it reaches the program's optimum."""
+def newton(work: Floats, header: Floats, last_step: int) -> None:
+    """Take the steps from 0 to `last_step`. A slot is `SOLVED` if it reaches the program's optimum."""
     head = tick_at(header, 0)
     zero = every(0.0)
     running, head[SOLVED] = head[LENGTH] > 0.0, zero
     previous, barrier, aim = every(1e300), zero, every(_FIRST_AIM)
-    for step in range(first_step, last_step + 1):
+    for step in range(last_step + 1):
         change, any_barrier = _backward(work, head, step, barrier, aim), any_slot(barrier)
         objective = moved = gap = cut_short = excess = zero
         for i in range(len(work)):

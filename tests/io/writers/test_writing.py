@@ -129,10 +129,9 @@ def test_a_stopped_car_does_not_spin():
     assert (columns["speed"] >= 0).all()
 
 
-@pytest.mark.parametrize("suffix", TRAJECTORY_FORMATS)
+@pytest.mark.parametrize("suffix", [".json", ".jsonl", ".csv"])
 @pytest.mark.parametrize("sizes", [[], [0], [0, 2, 0, 19, 1, 0]])
-def test_joined_parts_are_the_output_written_whole(tmp_path, monkeypatch, suffix, sizes):
-    monkeypatch.setattr(parquet_output, "ROW_GROUP", 50)
+def test_joined_parts_are_the_output_written_whole(tmp_path, suffix, sizes):
     groups = [[trajectory(20 * part + n) for n in range(size)] for part, size in enumerate(sizes)]
     parts = [tmp_path / f"part{part}" for part in range(len(sizes))]
     assert [write_part(part, suffix, group) for part, group in zip(parts, groups, strict=True)] == sizes
@@ -170,6 +169,15 @@ def test_a_failure_leaves_the_earlier_output(tmp_path, suffix):
         join_parts(path, [tmp_path / "missing"])
     assert list(tmp_path.iterdir()) == [path]
     assert path.read_text() == "earlier"
+
+
+def test_parquet_has_the_same_rows_however_many_row_groups(tmp_path, monkeypatch):
+    trajectories = [trajectory(n) for n in range(20)]
+    write_trajectories(tmp_path / "one.parquet", trajectories)
+    monkeypatch.setattr(parquet_output, "ROW_GROUP", 50)
+    assert write_trajectories(tmp_path / "many.parquet", trajectories) == 20
+    assert pq.read_metadata(tmp_path / "many.parquet").num_row_groups > 5
+    assert pq.read_table(tmp_path / "many.parquet").equals(pq.read_table(tmp_path / "one.parquet"))
 
 
 def test_a_link_is_written_through_and_the_mode_is_kept(tmp_path):

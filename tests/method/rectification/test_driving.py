@@ -94,6 +94,12 @@ def test_the_error_bars_hold_the_truth_and_widen_in_a_gap():
     assert results[0].speed_sigma[17 * 25] > 1.5 * results[0].speed_sigma[10 * 25]
 
 
+def test_the_first_error_bar_does_not_depend_on_how_far_the_vehicle_then_goes():
+    spans = [np.arange(0, seconds, 0.1) for seconds in range(100, 400, 50)]
+    results = assemble([tracked(t, 60 * t) for t in spans])
+    assert all(one.x_sigma[0] == pytest.approx(one.x_sigma[-1], rel=0.1) for one in results)
+
+
 def test_a_long_trajectory_is_solved_in_blocks_with_no_seam():
     t = np.arange(0, 1400, 0.2)
     x = 30 * t + 150 * np.sin(t / 10)

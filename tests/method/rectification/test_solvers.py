@@ -4,12 +4,12 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from engine.method.rectification import axes
+from engine.method.rectification import axes, fast
 from engine.method.rectification import solve as solving
 from engine.method.rectification.cvxopt_solver import solve_sparse
 from engine.method.rectification.fast import solve_fast
 from engine.method.rectification.observed import Observed, Sighting
-from engine.method.rectification.program import SLACK, derivative
+from engine.method.rectification.program import MAX_ACCELERATION, MAX_JERK, SLACK, derivative
 from engine.method.rectification.smoothing import smooth
 from engine.model.records import Samples
 from engine.model.settings import Settings
@@ -71,6 +71,18 @@ def test_the_bounds_bind_where_the_samples_ask_for_more():
     assert derivative(x, 1).min() == pytest.approx(0, abs=1e-3)
     assert np.abs(derivative(x, 2)).max() == pytest.approx(10, abs=1e-3)
     assert np.abs(derivative(x, 3)).max() == pytest.approx(10, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_newton_method_holds_every_bound_without_the_interior_point_method(seed, monkeypatch):
+    program = program_of(seed, samples=400, speed=20, swing=36)
+    program.rules[:, [MAX_ACCELERATION, MAX_JERK]] = 10  # Not widened for hard braking.
+    (expected,) = solve_fast([program], newton_steps=0)
+    monkeypatch.setattr(fast, "interior_point", None)
+    (x,) = solve_fast([program])
+    assert np.abs(derivative(x, 2)).max() == pytest.approx(10, abs=1e-3)  # The bound on acceleration does bind.
+    assert program.violation(x) <= SLACK
+    np.testing.assert_allclose(x, expected, atol=0.005)
 
 
 def test_a_gap_of_twenty_minutes_is_solved():
