@@ -257,16 +257,8 @@ class _Reader:
             _, fragment, warnings = early or self._made(stream, document, options)
         except UnusableFragmentError as error:
             lost = not isinstance(error, OffRoadError)
-            return [
-                Problem(
-                    "rejected",
-                    stream.name,
-                    place(),
-                    str(error),
-                    document_id(_with_folders(stream, document)),
-                    lost=lost,
-                )
-            ]
+            name = document_id(_with_folders(stream, document))
+            return [Problem("rejected", stream.name, place(), str(error), name, lost=lost)]
         return [
             *(Problem("warning", stream.name, place(), warning, id_text(fragment.id)) for warning in warnings),
             fragment,
