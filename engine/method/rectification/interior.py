@@ -129,9 +129,10 @@ def _forward(work: Floats, head: Tick, aim: Vector, stage: int, change: Four, le
     """Roll the step out, and return three figures, of which each stage gives its own.
 
     `_PREDICT` and `_MEASURE` give 1 / (the longest step that stays inside). `_PREDICT` also gives the second-order
-    term of the duality gap. `_ADVANCE` takes a step of `length`, and gives the new gap and objective.
+    term of the duality gap. `_ADVANCE` takes a step of `length`, and gives the true gap, in which a position's
+    box counts by its sample's weight; the plain gap, which steers the steps; and the objective.
     """
-    steepest = gap = objective = every(0.0)
+    steepest = gap = true_gap = objective = every(0.0)
     for i in range(len(work)):
         tick, left, min_speed = tick_at(work, i), head[LENGTH] - i, head[MIN_SPEED]
         change = with_jerk(tick, change)
@@ -143,8 +144,9 @@ def _forward(work: Floats, head: Tick, aim: Vector, stage: int, change: Four, le
         gap += x[1] + v[1] + a[1] + j[1]
         if stage == _ADVANCE:
             objective += move(tick, change, length)
+            true_gap += tick[WEIGHT] * x[1] + v[1] + a[1] + j[1]
         change = next_change(change)
-    return steepest, gap, objective
+    return true_gap if stage == _ADVANCE else steepest, gap, objective
 
 
 @inlined
@@ -183,9 +185,9 @@ def interior_point(work: Floats, header: Floats) -> None:
         change = _backward(work, head, aim, True)
         steepest, _, _ = _forward(work, head, aim, _MEASURE, change, zero)
         length = where(running, 1.0 / max(every(1.0), steepest / _TO_THE_SIDE), 0.0)
-        _, gap, objective = _forward(work, head, aim, _ADVANCE, change, length)
+        true_gap, gap, objective = _forward(work, head, aim, _ADVANCE, change, length)
         unmet *= 1.0 - length
-        converged = running * (gap < TOLERANCE * (objective + 1e-6)) * (unmet < 1e-6)
+        converged = running * (true_gap < TOLERANCE * (objective + 1e-6)) * (unmet < TOLERANCE)
         head[SOLVED] += converged
         running = (running - converged) * (gap > 0.0)
         if not any_slot(running):

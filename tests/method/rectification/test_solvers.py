@@ -53,6 +53,7 @@ programs = st.builds(
 @settings(max_examples=120)
 @given(programs)
 @example(program_of(0, gap=60, speed=0, swing=0))
+@example(program_of(448, samples=4, speed=0, swing=0, outliers=0.2, variant=7))  # Two heavy outliers that balance.
 def test_the_fast_solver_is_feasible_and_no_worse_than_cvxopt(program):
     (ours,), theirs = solve_fast([program]), solve_sparse(program)
     assert program.violation(ours) <= SLACK
