@@ -67,7 +67,16 @@ def _each_rectified(fragments: list[Fragment]) -> list[Fragment]:
         raw = chain.members[0].fragment
         confidence = None if raw.confidence is None else np.interp(alone.timestamp, raw.timestamp, raw.confidence)
         rectified.append(
-            dataclasses.replace(raw, timestamp=alone.timestamp, x=alone.x, y=alone.y, confidence=confidence, key=b"")
+            dataclasses.replace(
+                raw,
+                timestamp=alone.timestamp,
+                x=alone.x,
+                y=alone.y,
+                confidence=confidence,
+                lengths=None,
+                widths=None,
+                key=b"",
+            )
         )
     return rectified
 
