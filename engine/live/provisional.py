@@ -17,8 +17,8 @@ from engine.live.core.core import Core
 from engine.live.core.tasks import Task
 
 BACK_OFF_FACTOR = 2.0
-"""While input flows, the next pass waits so many times as long as linking took. Raising it saves processor time, and
-adds to the delay of new fragments."""
+"""While input flows, the next pass waits so many times as long as linking took in the slower direction, since
+both share the workers. Raising it saves processor time, and adds to the delay of new fragments."""
 SHORTEST_BACK_OFF_S, LONGEST_BACK_OFF_S = 0.3, 3.0
 LONGEST_BUILDING_S = 10.0
 """The next pass waits at most so long for a builder that is behind."""
@@ -34,13 +34,18 @@ class ProvisionalPasses:
         self._wanted_since = math.inf
         """Since when a pass has waited only for input that is on its way."""
         self._gather_s = GATHER_S
+        self.linking_s = 0.0
+        """How long the last pass took to link."""
         self.due = math.inf
         """When to ask again for a task, even if nothing has happened."""
 
     def next_task(
-        self, core: Core, now: float, *, behind: bool, input_waits: bool, quiet_at: float
+        self, core: Core, now: float, *, behind: bool, input_waits: bool, quiet_at: float, slowest_s: float = 0.0
     ) -> Task[Any, Any] | None:
-        """The direction's next batch of windows. At `quiet_at`, unless more input comes, any back-off ends."""
+        """The direction's next batch of windows. At `quiet_at`, unless more input comes, any back-off ends.
+
+        `slowest_s` is the longest `linking_s` of the directions that are in a pass.
+        """
         self.due = math.inf
         if behind:
             self.phase, self._wanted_since, self._gather_s = "collecting", math.inf, GATHER_AFTER_BACKLOG_S
@@ -50,7 +55,8 @@ class ProvisionalPasses:
             self._build(core, now, quiet_at)
         task = core.next_link(self._direction, provisional=self.phase == "linking")
         if self.phase == "linking" and not core.unsettled(self._direction):
-            back_off = BACK_OFF_FACTOR * (now - self._phase_began)
+            self.linking_s = now - self._phase_began
+            back_off = BACK_OFF_FACTOR * max(self.linking_s, slowest_s)
             self._back_off_ends = now + min(max(back_off, SHORTEST_BACK_OFF_S), LONGEST_BACK_OFF_S)
             self.phase, self._phase_began, self.due = "building", now, now
         return task

@@ -137,19 +137,27 @@ class Scheduler:
 
     @property
     def _quiet_at(self) -> float:
-        """From when on there is time for all work, unless more input comes."""
-        return self.last_input + _QUIET_S if self.reading else -math.inf
+        """From when on there is time for all work, unless more input comes. Input that waits for a worker has come."""
+        if not self.reading:
+            return -math.inf
+        return math.inf if self._input.busy else self.last_input + _QUIET_S
 
     def _link(self, core: Core) -> float:
         """Returns the seconds until provisional work is due."""
         now, unread, tasks = time.monotonic(), self.reading and self._source.backlog, []
         with core.step(time.time()):
             self._finish(self._linking)
+            slowest = max(one.linking_s * (one.phase != "collecting") for one in self._provisional.values())
             for direction, provisional in self._provisional.items():
                 waits = unread or bool(self._preparing[direction])
                 tasks.append(
                     provisional.next_task(
-                        core, now, behind=self.catching_up, input_waits=waits, quiet_at=self._quiet_at
+                        core,
+                        now,
+                        behind=self.catching_up,
+                        input_waits=waits,
+                        quiet_at=self._quiet_at,
+                        slowest_s=slowest,
                     )
                 )
         for task in filter(None, tasks):

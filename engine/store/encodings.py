@@ -2,7 +2,7 @@
 
 import dataclasses
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from typing import Any
 
 import msgspec
@@ -38,8 +38,9 @@ def pack_fragments(fragments: Iterable[Fragment]) -> list[bytes]:
     return [_pack(fragment, packer) for fragment in fragments]
 
 
-def unpack_fragment(blob: bytes) -> Fragment:
-    fields = _unpack(unseal(blob, "fragment"))
+def unpack_fragment(blob: bytes, *, with_sizes: bool = True) -> Fragment:
+    """Only splitting needs the sizes at each sample."""
+    fields = _unpack(unseal(blob, "fragment"), () if with_sizes else ("lengths", "widths"))
     sizes = fields.pop("lengths", None), fields.pop("widths", None)
     fragment = Fragment(**fields)
     fragment.lengths, fragment.widths = sizes  # They are rounded already.
@@ -85,7 +86,10 @@ def _pack(record: Fragment | Trajectory, pack_series: Callable[[Floats], Packed]
     return seal(_zstd.compress(msgspec.msgpack.encode((fields | further, names, series))))
 
 
-def _unpack(data: bytes) -> dict[str, Any]:
+def _unpack(data: bytes, unwanted: Container[str] = ()) -> dict[str, Any]:
+    """Any `unwanted` series that come last are left out."""
     fields, names, series = msgspec.msgpack.decode(_zstd.decompress(data))
-    fields.update(zip(names, unpack_series(series), strict=True))
+    while names[-1] in unwanted:
+        names.pop()
+    fields.update(zip(names, unpack_series(series, len(names)), strict=True))
     return dict(fields)

@@ -66,9 +66,12 @@ def _packed(numbers: Ints, scales: list[float], differences: int) -> Packed:
     return Packed(scales, numbers[:, :differences].tolist(), differences, len(planes), planes.tobytes())
 
 
-def unpack_series(packed: Packed) -> list[Floats]:
+def unpack_series(packed: Packed, count: int | None = None) -> list[Floats]:
+    """The first `count` series, or all."""
     scales, leading, differences, width, data = packed
-    planes = np.frombuffer(data, np.uint8).reshape(width, -1)
+    each = len(data) // width // len(scales)
+    scales, leading = scales[:count], leading[:count]
+    planes = np.frombuffer(data, np.uint8).reshape(width, -1)[:, : each * len(scales)]
     size = 1 << (width - 1).bit_length()
     spread = np.zeros((planes.shape[1], size), np.uint8)
     for rank, plane in enumerate(planes):

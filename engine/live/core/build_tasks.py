@@ -12,5 +12,5 @@ def build_stored(store: Path, plans: list[ChainPlan]) -> list[Built]:
     from engine.method.assembly.assemble import assemble  # Loads numba.
 
     with reading(store) as db:
-        chains = fill_chains(db, plans)
+        chains = fill_chains(db, plans, with_sizes=False)
     return [Built.of(one, defects_of(chain, one)) for chain, one in zip(chains, assemble(chains), strict=True)]

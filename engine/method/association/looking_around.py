@@ -10,7 +10,7 @@ from engine.method.association.gaps.spacing import index_gaps
 from engine.method.association.linking.passes import Situation
 from engine.method.association.surroundings import NEIGHBOURS, Extension, Surroundings
 from engine.method.association.traffic.blind_spots import is_blind
-from engine.method.association.traffic.index import position_at
+from engine.method.association.traffic.index import along_the_road, position_at
 from engine.method.association.traffic.lane_ends import Passages
 from engine.method.association.traffic.neighbours import Vehicles, lane_speed, room_around
 from engine.method.association.traffic.view_ends import LONGEST_EXTENSION, fixed_edge, way_to_the_edge
@@ -72,7 +72,8 @@ def look_around(
     looks["is_first"], looks["is_last"] = parent[due] < 0, chain_of[due] == due
     room = int((summaries["frames"][due] // 2 + 2 * LONGEST_EXTENSION + 3).sum()) + len(gaps.nodes)
     answers = _Answers(looks, np.zeros(room, NEIGHBOURS), np.full(room, np.nan))
-    _look(vehicles, (situation.passages, situation.blind), goals, np.zeros((3, LONGEST_EXTENSION), STATE), answers)
+    road, route = (situation.passages, situation.blind), np.zeros((3, LONGEST_EXTENSION), STATE)
+    _look(vehicles, road, goals, route, answers, along_the_road(summaries, due))
     answers.rows["variance"] *= _independence(answers, situation.priors.noise.along)
 
     packed = []
@@ -106,10 +107,13 @@ def _independence(answers: _Answers, noise: AxisNoise) -> float:
 
 
 @kernel
-def _look(vehicles: Vehicles, road: tuple[Passages, Bools], goals: Floats, route: Records, answers: _Answers) -> None:
+def _look(
+    vehicles: Vehicles, road: tuple[Passages, Bools], goals: Floats, route: Records, answers: _Answers, order: Ints
+) -> None:
     """`route` is scratch: the way back to the view's start, the way on to its end, and one state between."""
     (passages, blind), row = road, 0
-    for look in answers.looks:
+    for number in order:
+        look = answers.looks[number]
         tracklet, gap = look["tracklet"], look["gap"]
         start, end = vehicles.seen.summaries[tracklet]["start"], vehicles.seen.summaries[tracklet]["end"]
         first, last = math.ceil(start["t"]), math.floor(end["t"])

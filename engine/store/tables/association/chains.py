@@ -153,8 +153,8 @@ def root_of_named(db: Database, name: str) -> TrackletRef | None:
     return next(select(db, TrackletRef, query, name), None)
 
 
-def fill_chains(db: Database, plans: list[ChainPlan]) -> list[Chain]:
-    fragment = functools.cache(functools.partial(load_fragment, db))
+def fill_chains(db: Database, plans: list[ChainPlan], *, with_sizes: bool = True) -> list[Chain]:
+    fragment = functools.cache(functools.partial(load_fragment, db, with_sizes=with_sizes))
     settings = functools.cache(functools.partial(load_settings, db))
 
     def filled(plan: ChainPlan) -> Chain:

@@ -160,9 +160,10 @@ def give_settings(db: Database, settings: Mapping[int, int]) -> None:
     db.executemany("UPDATE fragments SET settings = ?2 WHERE id = ?1", settings.items())
 
 
-def load_fragment(db: Database, number: int) -> Fragment:
+def load_fragment(db: Database, number: int, *, with_sizes: bool = True) -> Fragment:
     """The fragment in that row of `fragments`, as it arrived."""
-    return unpack_fragment(db.execute("SELECT data FROM fragment_data WHERE fragment = ?", (number,)).fetchone()[0])
+    blob = db.execute("SELECT data FROM fragment_data WHERE fragment = ?", (number,)).fetchone()[0]
+    return unpack_fragment(blob, with_sizes=with_sizes)
 
 
 def stored_fragment(db: Database, number: int) -> StoredFragment:
