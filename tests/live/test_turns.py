@@ -1,8 +1,10 @@
 """Live work is not done many times over, and a re-run and a backlog do not wait for each other."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -171,3 +173,18 @@ def test_stale_windows_are_a_set_that_outlasts_a_restart(changes):
         assert not any(stretch.stop in wanted for stretch in stale.stretches)
     assert StaleWindows(db, 1).stretches == stale.stretches
     db.close()
+
+
+def test_a_pass_waits_for_as_long_as_the_slower_direction_needs():
+    def waited(slowest_s):
+        core = SimpleNamespace(
+            next_link=lambda *_, **__: None, unsettled=lambda _: False, builder=SimpleNamespace(behind=False)
+        )
+        passes = ProvisionalPasses(1)
+        passes.phase, passes._phase_began = "linking", 0.0
+        for _ in range(2):
+            passes.next_task(core, 0.1, behind=False, input_waits=False, quiet_at=math.inf, slowest_s=slowest_s)
+        return passes.due - 0.1
+
+    assert waited(0.0) == pytest.approx(0.3)
+    assert waited(1.0) == pytest.approx(2.0)

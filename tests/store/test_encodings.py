@@ -56,3 +56,10 @@ def test_sizes_that_format_1_did_not_keep_make_no_new_version():
     sized = dataclasses.replace(old, lengths=np.full(len(old.x), 15.0))
     assert same_fragment(pack_fragment(old), pack_fragment(sized))
     assert not same_fragment(pack_fragment(old), pack_fragment(dataclasses.replace(sized, flags=["Lost"])))
+
+
+@pytest.mark.parametrize("sizes", [(), ("lengths",), ("lengths", "widths")])
+def test_a_fragment_can_be_unpacked_without_its_sizes(sizes):
+    plain = dataclasses.replace(car("a", 0), lengths=None, widths=None)
+    sized = dataclasses.replace(plain, **dict.fromkeys(sizes, np.linspace(6, 16, len(plain.x))))
+    assert_identical(plain, unpack_fragment(pack_fragment(sized), with_sizes=False))
