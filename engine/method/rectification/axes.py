@@ -35,9 +35,14 @@ _HEAVIEST = 5000.0
 """The most that a tick weighs. More would only harm the solver's precision."""
 _UNSEEN_WEIGHT, _END_WEIGHT = 100.0, 1.0
 """The weight of the smoother's path at a frame that has no sample, and at the first and the last tick."""
-_PROOF_FRAMES, _PROOF_SIGMAS = 5, 1.0
-"""The bounds give way where the smoother sheds more speed in so many frames than they allow, by so many times the error
+_PROOF_FRAMES = (5, 15)
+"""The bounds give way where the smoother sheds more speed in one of these spans than they allow, by more than the error
 of that loss. A kink between two fragments is over sooner."""
+_JOLT_FRAMES = 5
+"""Speed that is gained within so many frames before or after the span is the tracker's jolt, and does not count."""
+_SEAM_FEET = 4.0
+"""A fragment's position may step by about this much where it passes from one camera to the next. The smoother does not
+know of that, and takes it for speed, so the error of a loss is at least this over its span."""
 _AROUND_FRAMES = 10
 """They then give way for so many frames either way, in which such braking begins and ends."""
 _ONSET = 0.2
@@ -90,16 +95,17 @@ def _rule_for_each_frame(by_frame: Floats, rules: Floats, max_braking: Floats, f
 
 @subroutine
 def _brakes_hard(frames: Records, k: int, max_acceleration: float) -> bool:
-    """Whether braking beyond the bound is proven around frame k. Speed that is gained just before or after it is the
-    tracker's jolt, and does not count."""
-    first, last = k - _PROOF_FRAMES // 2, k - _PROOF_FRAMES // 2 + _PROOF_FRAMES
-    if first < 0 or last >= len(frames):
-        return False
-    before = min(frames[first]["v"], frames[max(first - _PROOF_FRAMES, 0)]["v"])
-    after = max(frames[last]["v"], frames[min(last + _PROOF_FRAMES, len(frames) - 1)]["v"])
-    error = math.sqrt(frames[first]["v_variance"] + frames[last]["v_variance"])
-    proven: bool = before - after > max_acceleration * _PROOF_FRAMES * STEP + _PROOF_SIGMAS * error
-    return proven
+    """Whether braking beyond the bound is proven around frame k."""
+    for span in _PROOF_FRAMES:
+        first, last, seconds = k - span // 2, k - span // 2 + span, span * STEP
+        if first < 0 or last >= len(frames):
+            break
+        before = min(frames[first]["v"], frames[max(first - _JOLT_FRAMES, 0)]["v"])
+        after = max(frames[last]["v"], frames[min(last + _JOLT_FRAMES, len(frames) - 1)]["v"])
+        error = max(math.sqrt(frames[first]["v_variance"] + frames[last]["v_variance"]), _SEAM_FEET / seconds)
+        if before - after > max_acceleration * seconds + error:
+            return True
+    return False
 
 
 @kernel

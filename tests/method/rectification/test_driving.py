@@ -114,6 +114,13 @@ def test_noise_and_outliers_are_not_taken_for_hard_braking():
     assert not any(result.quality_flags for result in results)
 
 
+@pytest.mark.parametrize("step", [-3, 3])
+def test_a_step_between_cameras_does_not_turn_firm_braking_into_hard_braking(step):
+    x = driven(60, -8 * pulse(T, 15, 20))
+    results = assemble([tracked(T, x + step * (T > at), seed=n) for n, at in enumerate(np.linspace(15, 20, 40))])
+    assert sum("hard_braking" in result.quality_flags for result in results) <= 4
+
+
 def test_sparse_samples_are_not_smoothed_much_harder_than_dense_ones():
     x = driven(100, -7 * pulse(T, 15, 20))
     (result,) = assemble([chain_of(fragment(T[::25], x[::25]))])
