@@ -3,10 +3,11 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from engine.io.writers.table_files import metadata_of, parquet_writer
 from engine.io.writers.tables import cell_of, series_of, with_columns
@@ -19,6 +20,13 @@ ROW_GROUP = 200_000
 _TEXT = pa.dictionary(pa.int32(), pa.string())
 """In memory, a text that is on many rows is held only once. The file's schema says plain `string`."""
 _TYPES = {"float64": pa.float64(), "int32": pa.int32(), "bool": pa.bool_(), "string": _TEXT, "list": _TEXT}
+
+
+class _Runs(NamedTuple):
+    """Runs of rows: where each ends, and the trajectory whose value it has, or null."""
+
+    ends: pa.Array
+    owners: pa.Array
 
 
 def write_parquet(file: BinaryIO, trajectories: Iterable[Trajectory], known: Iterable[Settings] = ()) -> int:
@@ -79,17 +87,26 @@ def _row_groups(trajectories: Iterable[Trajectory]) -> Iterator[list[Trajectory]
 
 
 def _record_batch(group: list[Trajectory], columns: list[Column]) -> pa.RecordBatch:
-    owners = np.repeat(np.arange(len(group), dtype=np.int32), [len(trajectory.x) for trajectory in group])
-    on_every_row = pa.array(owners)
-    on_first_row = pa.array(owners, mask=np.diff(owners, prepend=-1) == 0)
+    counts = np.array([len(trajectory.x) for trajectory in group])
+    stops = counts.cumsum()
+    after_first_rows = stops - counts + 1
+    ends = np.union1d(after_first_rows, stops)
+    on_every_row = _Runs(pa.array(stops), pa.array(np.arange(len(group))))
+    on_first_row = _Runs(pa.array(ends), pa.array(stops.searchsorted(ends), mask=~np.isin(ends, after_first_rows)))
     arrays = []
     for column in columns:
         if column.per_sample:
             series = np.concatenate([series_of(column, trajectory) for trajectory in group])
             arrays.append(pa.array(series, _TYPES[column.type], from_pandas=column.nullable))
         else:
-            arrays.append(_cells(column, group).take(on_first_row if column.type == "list" else on_every_row))
+            arrays.append(_repeated(_cells(column, group), on_first_row if column.type == "list" else on_every_row))
     return pa.record_batch(arrays, schema=_schema(columns))
+
+
+def _repeated(cells: pa.Array, runs: _Runs) -> pa.Array:
+    if cells.type == _TEXT:
+        return pa.DictionaryArray.from_arrays(_repeated(cells.indices, runs), cells.dictionary, safe=False)
+    return pc.run_end_decode(pa.RunEndEncodedArray.from_arrays(runs.ends, cells.take(runs.owners)))
 
 
 def _cells(column: Column, group: list[Trajectory]) -> pa.Array:

@@ -2,7 +2,7 @@
 
 import contextlib
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import BinaryIO
@@ -16,6 +16,7 @@ from engine.model.columns import TABLE_COLUMNS
 from engine.model.settings.model import Settings, settings_id
 from engine.model.text import as_text
 
+_BUFFER_BYTES, _VALUES_AT_ONCE = 4 << 20, 1 << 16
 _KEY = "stitchboard"
 _WITH_STATISTICS = ["timestamp", "x_position", "direction"]
 """A reader can skip row groups by the least and greatest value of these."""
@@ -35,17 +36,24 @@ def metadata_of(
     return {_KEY: json.dumps(facts)}
 
 
-def parquet_writer(file: BinaryIO, schema: pa.Schema) -> pq.ParquetWriter:
-    # zstd packs repeated numbers as small as a dictionary does, and in less time.
-    return pq.ParquetWriter(
-        file,
-        schema,
-        compression="zstd",
-        use_dictionary=[field.name for field in schema if _is_text(field.type)],
-        write_statistics=_WITH_STATISTICS,
-        write_page_checksum=True,
-        store_schema=False,
-    )
+@contextlib.contextmanager
+def parquet_writer(file: BinaryIO, schema: pa.Schema) -> Iterator[pq.ParquetWriter]:
+    # Each write to a Python file waits for the GIL, so they are made few.
+    buffered = pa.BufferedOutputStream(pa.PythonFile(file, "w"), _BUFFER_BYTES)
+    try:
+        with pq.ParquetWriter(
+            buffered,
+            schema,
+            compression="zstd",  # It packs repeated numbers as small as a dictionary does, and in less time.
+            use_dictionary=[field.name for field in schema if _is_text(field.type)],
+            write_statistics=_WITH_STATISTICS,
+            write_batch_size=_VALUES_AT_ONCE,
+            write_page_checksum=True,
+            store_schema=False,
+        ) as writer:
+            yield writer
+    finally:
+        buffered.detach()
 
 
 def write_table(path: Path, parts: Iterable[pa.Table], units: Mapping[str, str] | None = None) -> int:

@@ -8,8 +8,9 @@ from typing import Any
 import msgspec
 
 from engine.io.limits import MAX_TEXT
-from engine.io.readers.documents.measurements import REQUIRED, SIZES, measurements, number_or_nan
-from engine.io.readers.documents.values import floats, plain
+from engine.io.readers.documents.measurements import SERIES, measurements, number_or_nan
+from engine.io.readers.documents.series import floats
+from engine.io.readers.documents.values import plain
 from engine.io.readers.measuring import to_rear
 from engine.io.readers.motion import only_moves_against, travel
 from engine.io.readers.options import AUTO, ReadOptions
@@ -17,7 +18,6 @@ from engine.model.columns import READ_BACK, Column
 from engine.model.errors import UnusableFragmentError
 from engine.model.records import CLASSES, Fragment, Id, id_text
 
-SERIES = (*REQUIRED, "detection_confidence", *SIZES)
 FIELDS = (
     "_id",
     *SERIES,

@@ -10,7 +10,7 @@ import numpy as np
 from engine.io.limits import Undetermined, Unreadable
 from engine.io.readers.documents.fields import fragment_from_document
 from engine.io.readers.documents.measurements import SIZES, size_of, time_unit
-from engine.io.readers.documents.values import series
+from engine.io.readers.documents.series import DocumentSeries
 from engine.io.readers.length_units import AS_USUAL, LONGEST_MOTORCYCLE, RawTrack, decide_units
 from engine.io.readers.options import FileInfo, Interpretation, ReadOptions, units_in_words
 from engine.io.readers.plausibility import FirstFragments
@@ -39,8 +39,7 @@ def interpret_documents(
     if options.camera:
         raise Unreadable("it holds documents, but --camera is for tables of boxes in pixels")
     documents = list(documents)
-    sizes = [[size_of(name, document.get(name), [])[0] for name in SIZES[:2]] for document in documents]
-    tracks = [RawTrack(np.empty(0), np.empty(0, np.complex128), *pair) for pair in sizes]
+    tracks = [RawTrack(np.empty(0), np.empty(0, np.complex128), *_length_and_width(one)) for one in documents]
     units = decide_units(tracks, options, usual="ft")
     is_short = any(track.length < LONGEST_MOTORCYCLE for track in tracks)
     if growing and len(tracks) < _FEW and units.basis == AS_USUAL and is_short:
@@ -55,7 +54,13 @@ def interpret_documents(
             fragments.append(make(document, options))
             if len(fragments) == 1:
                 lengths = "degrees" if getattr(options.road, "degrees", False) else units.positions
-                info.units = units_in_words(lengths, time_unit(series("timestamp", document["timestamp"], []), options))
+                stamps = DocumentSeries(document, ["timestamp"]).take_finite("timestamp", [])
+                info.units = units_in_words(lengths, time_unit(stamps, options))
     first = FirstFragments(fragments)
     info.unit_basis, info.point, info.rate = units.basis, options.given_point or "rear", first.rate
     return options, [] if earlier else first.check(options, least=_FEW, fastest=_FASTEST)
+
+
+def _length_and_width(document: Mapping[str, Any]) -> tuple[float, float]:
+    series = DocumentSeries(document, SIZES[:2])
+    return size_of("length", series, [])[0], size_of("width", series, [])[0]

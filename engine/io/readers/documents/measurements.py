@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from engine.io.limits import Unreadable
-from engine.io.readers.documents.values import floats, left_out_warning, median, number, series, shown
+from engine.io.readers.documents.series import DocumentSeries, left_out_warning, median
+from engine.io.readers.documents.values import number, shown
 from engine.io.readers.measuring import along_road, frame_for
 from engine.io.readers.options import ReadOptions
 from engine.io.readers.time_units import from_local_time, to_one_unit, usual_stamp
@@ -19,6 +20,7 @@ from engine.model.units import FEET, PER_SECOND, epoch_unit
 
 REQUIRED = ("timestamp", "x_position", "y_position")
 SIZES = ("length", "width", "height")
+SERIES = (*REQUIRED, "detection_confidence", *SIZES)
 _LISTS = (list, tuple, np.ndarray)
 _PLACEHOLDER_SIZES = (-99.0, 999.0)
 """A size from the first down or from the second up is a placeholder, such as -9999. 0 and -1 just mean unknown."""
@@ -28,7 +30,8 @@ def measurements(document: Mapping[str, Any], options: ReadOptions, warnings: li
     """The `Fragment`'s fields for samples and sizes, by name. Raises `UnusableFragmentError`."""
     if missing := [name for name in REQUIRED if document.get(name) is None]:
         raise UnusableFragmentError(f"it has no {' or '.join(missing)}")
-    t, x, y = (series(name, document[name], warnings) for name in REQUIRED)
+    series = DocumentSeries(document, SERIES)
+    t, x, y = [series.take_finite(name, warnings) for name in REQUIRED]
     if not len(t) == len(x) == len(y):
         raise UnusableFragmentError(
             f"timestamp, x_position and y_position differ in length ({len(t)}, {len(x)} and {len(y)})"
@@ -53,11 +56,11 @@ def measurements(document: Mapping[str, Any], options: ReadOptions, warnings: li
         with np.errstate(over="ignore"):
             x, y = x * FEET[unit], y * FEET[unit]
     for name in SIZES:
-        size, each = size_of(name, document.get(name), warnings)
+        size, each = size_of(name, series, warnings)
         fields[name] = size * FEET[unit]
         if each is not None and len(each) == len(t) and name != "height":
             fields[f"{name}s"] = each if unit == "ft" else each * FEET[unit]
-    confidence = _confidence(document.get("detection_confidence"), len(t), warnings)
+    confidence = _confidence(series, len(t), warnings)
     return fields | {"timestamp": t, "x": x, "y": y, "confidence": confidence}
 
 
@@ -86,10 +89,11 @@ def number_or_nan(value: Any) -> float:
         return math.nan
 
 
-def size_of(name: str, value: Any, warnings: list[str]) -> tuple[float, Floats | None]:
+def size_of(name: str, series: DocumentSeries, warnings: list[str]) -> tuple[float, Floats | None]:
     """The vehicle's size, and the series of sizes if it varies."""
+    value = series.document.get(name)
     try:
-        each = floats(name, value) if isinstance(value, _LISTS) else None
+        each = series.take(name)[0] if isinstance(value, _LISTS) else None
         size = number(value) if each is None else median(in_order := each.copy())
     except (ValueError, UnusableFragmentError):
         each, size = None, math.inf
@@ -108,18 +112,17 @@ def size_of(name: str, value: Any, warnings: list[str]) -> tuple[float, Floats |
     return size, each if least < most else None
 
 
-def _confidence(value: Any, count: int, warnings: list[str]) -> Floats | None:
+def _confidence(series: DocumentSeries, count: int, warnings: list[str]) -> Floats | None:
     """One confidence for each sample. A series of another length cannot be matched to the samples, and is left out."""
-    if not isinstance(value, _LISTS):
+    if not isinstance(value := series.document.get("detection_confidence"), _LISTS):
         return np.full(count, level) if math.isfinite(level := number_or_nan(value)) else None
     if len(value) != count:
         return None
     try:
-        levels = floats("detection_confidence", value)
+        levels, least, most = series.take("detection_confidence")
     except UnusableFragmentError as error:
         warnings.append(f"{error}, so the confidences are left out")
         return None
-    least, most = extremes(levels)
     if not 0 <= least <= most <= 100:
         wild = (levels < -1) | (levels > 100)
         if 0 < 2 * np.count_nonzero(wild) < count:

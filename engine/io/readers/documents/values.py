@@ -9,16 +9,14 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from engine.io.limits import MAX_DEPTH, MAX_LABELS, MAX_SAMPLES
+from engine.io.limits import MAX_DEPTH, MAX_LABELS
 from engine.model.errors import UnusableFragmentError
-from engine.model.records import Bools, Floats
 from engine.model.text import printable
 
 MISSING = frozenset(["", "-", "na", "n/a", "#n/a", "nan", "null", "none"])
 """How people and programs write that there is no value."""
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NUMBER_WRAPPERS = ("$numberDouble", "$numberInt", "$numberLong", "$numberDecimal")
-_pack = msgspec.msgpack.Encoder().encode
 
 
 def shown(value: object) -> str:
@@ -59,73 +57,6 @@ def number(value: Any) -> float:
         return math.inf if value > 0 else -math.inf
     except TypeError:
         raise ValueError(type(value)) from None
-
-
-def series(name: str, values: Any, warnings: list[str]) -> Floats:
-    """The samples of the field `name`, with one kind of NaN and of zero, so that they always hash alike."""
-    array = floats(name, values)
-    finite = np.isfinite(array)
-    if np.count_nonzero(finite) < len(array):
-        array[~finite] = np.nan
-        if finite.any():
-            warnings.append(left_out_warning(name, values, ~finite, "not a number"))
-    return array
-
-
-def floats(name: str, values: Any) -> Floats:
-    """The list in the field `name` as a new array with no negative zero. A few that are no numbers become infinite."""
-    if type(values) is np.ndarray and values.dtype == np.float64 and values.ndim == 1 and len(values) <= MAX_SAMPLES:
-        return values + 0.0
-    if not isinstance(values, list | tuple | np.ndarray):
-        raise UnusableFragmentError(f"{name} is {shown(values)}, not a list of numbers")
-    if len(values) > MAX_SAMPLES:
-        raise UnusableFragmentError(f"{name} has {len(values):,} samples, and the limit is {MAX_SAMPLES:,}")
-    array = _unpacked(values)
-    if array is None:
-        array, failures = np.full(len(values), np.inf), []
-        for index, value in enumerate(values):
-            try:
-                array[index] = number(value)
-            except ValueError:
-                failures.append(index)
-                if 2 * len(failures) > len(values):
-                    raise UnusableFragmentError(
-                        f"{name}[{failures[0]}] is {shown(values[failures[0]])}, not a number"
-                    ) from None
-    return array + 0.0
-
-
-def left_out_warning(name: str, values: Any, wrong: Bools, why: str) -> str:
-    """The warning that a field's values are left out where `wrong` is true."""
-    first, count = int(wrong.argmax()), int(np.count_nonzero(wrong))
-    value = values[first].item() if isinstance(values, np.ndarray) else values[first]
-    value = int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else value
-    more = f", like {count - 1:,} more" if count > 1 else ""
-    return f"{name}[{first}] is {'null' if value is None else shown(value)}, {why}, and is left out{more}"
-
-
-def _unpacked(values: Any) -> Floats | None:
-    """A list of plain numbers as an array. MessagePack checks the types and copies the floats in one fast pass."""
-    if isinstance(values, np.ndarray):
-        return values.astype(np.float64) if values.ndim == 1 and values.dtype.kind in "fiu" else None
-    count = len(values)
-    try:
-        packed = _pack(values)
-        start = 1 if count < 16 else 3 if count < 65536 else 5
-        if count and len(packed) == start + 9 * count and packed[start::9] == b"\xcb" * count:
-            return np.ndarray(count, ">f8", packed, start + 1, (9,)).astype(np.float64)
-        return np.array(values, np.float64) if set(map(type, values)) <= {int, float, type(None)} else None
-    except (TypeError, ValueError, OverflowError, RecursionError):
-        return None
-
-
-def median(values: Floats) -> float:
-    """The median of the positive, finite values, or NaN if there are none. Sorts `values` in place."""
-    values.sort()
-    if len(values) and not (values.item(0) > 0 and values.item(-1) < math.inf):
-        values = values[(values > 0) & (values < math.inf)]
-    count = len(values)
-    return (values.item(count // 2) / 2 + values.item((count - 1) // 2) / 2) if count else math.nan
 
 
 def plain(name: str, value: Any) -> Any:

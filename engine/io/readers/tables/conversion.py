@@ -12,7 +12,7 @@ import numpy as np
 
 from engine.io.readers.documents.fields import class_of, direction_of
 from engine.io.readers.documents.measurements import SIZES
-from engine.io.readers.documents.values import median
+from engine.io.readers.documents.series import median
 from engine.io.readers.measuring import along_road, to_rear
 from engine.io.readers.motion import travel
 from engine.io.readers.tables.cells import parse_number

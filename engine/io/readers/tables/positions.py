@@ -5,7 +5,7 @@ import numpy as np
 from engine.io.limits import Unreadable
 from engine.io.readers.camera import Camera
 from engine.io.readers.centre_line import are_degrees
-from engine.io.readers.documents.values import median
+from engine.io.readers.documents.series import median
 from engine.io.readers.length_units import LengthUnits, RawTrack, decide_units, typical_speed
 from engine.io.readers.measuring import frame_for
 from engine.io.readers.options import AUTO, Point, ReadOptions
