@@ -7,6 +7,9 @@ while input flows, each direction works in provisional passes, and takes in new 
     linking      The stale windows are linked.
     building     The chains that have changed are handed to the workers. This lasts for at least a back-off time.
 
+A long tracklet makes every window since its start stale, and in a jam that is minutes of them. So where linking is
+slow, only some passes take in the long tracklets, and those between link just the newest windows.
+
 While the engine is behind its input it only collects, and links the windows that are settled.
 """
 
@@ -16,10 +19,12 @@ from typing import Any, Literal
 from engine.live.core.core import Core
 from engine.live.core.tasks import Task
 
-BACK_OFF_FACTOR = 2.0
+BACK_OFF_FACTOR = 1.0
 """While input flows, the next pass waits so many times as long as linking took in the slower direction, since
 both share the workers. Raising it saves processor time, and adds to the delay of new fragments."""
-SHORTEST_BACK_OFF_S, LONGEST_BACK_OFF_S = 0.3, 3.0
+SHORTEST_BACK_OFF_S, LONGEST_BACK_OFF_S = 0.3, 1.5
+LONG_BACK_OFF_FACTOR, LONGEST_LONG_BACK_OFF_S = 2.5, 6.0
+"""After a pass that took in long tracklets, the next such one waits so many times as long as its linking took."""
 LONGEST_BUILDING_S = 10.0
 """The next pass waits at most so long for a builder that is behind."""
 GATHER_S, GATHER_AFTER_BACKLOG_S = 0.4, 4.0
@@ -34,10 +39,17 @@ class ProvisionalPasses:
         self._wanted_since = math.inf
         """Since when a pass has waited only for input that is on its way."""
         self._gather_s = GATHER_S
+        self._long_due, self._has_long = -math.inf, False
+        """When a pass may next take in long tracklets, and whether the present one has."""
         self.linking_s = 0.0
         """How long the last pass took to link."""
         self.due = math.inf
         """When to ask again for a task, even if nothing has happened."""
+
+    def admit_long(self, now: float, *, input_flows: bool) -> bool:
+        """Whether the pass that is collecting takes in long tracklets too."""
+        self._has_long |= now >= self._long_due or not input_flows
+        return self._has_long
 
     def next_task(
         self, core: Core, now: float, *, behind: bool, input_waits: bool, quiet_at: float, slowest_s: float = 0.0
@@ -58,7 +70,9 @@ class ProvisionalPasses:
             self.linking_s = now - self._phase_began
             back_off = BACK_OFF_FACTOR * max(self.linking_s, slowest_s)
             self._back_off_ends = now + min(max(back_off, SHORTEST_BACK_OFF_S), LONGEST_BACK_OFF_S)
-            self.phase, self._phase_began, self.due = "building", now, now
+            if self._has_long:
+                self._long_due = now + min(LONG_BACK_OFF_FACTOR * self.linking_s, LONGEST_LONG_BACK_OFF_S)
+            self.phase, self._phase_began, self.due, self._has_long = "building", now, now, False
         return task
 
     def _collect(self, core: Core, now: float, *, input_waits: bool) -> None:

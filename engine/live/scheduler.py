@@ -105,6 +105,8 @@ class Scheduler:
         start()
 
     def _prepare(self, core: Core) -> None:
+        now = time.monotonic()
+        live = now < self._quiet_at and not self.catching_up
         for direction, running in self._preparing.items():
             # New tracklets wait for the next provisional pass. A re-run's are old, and wait only for linking.
             phase = self._provisional[direction].phase
@@ -113,7 +115,8 @@ class Scheduler:
             with core.step(time.time()):
                 self._finish(running)
                 if phase == "collecting":
-                    core.preparation.take_offers(direction)
+                    long_too = self._provisional[direction].admit_long(now, input_flows=live)
+                    core.preparation.take_offers(direction, long_too=long_too)
                 room = max(self._workers.count // len(DIRECTIONS), 1) - len(running)
                 tasks = _some(functools.partial(core.preparation.next_task, direction), room)
             for task in tasks:

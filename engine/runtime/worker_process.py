@@ -21,6 +21,7 @@ def answer(request: bytes) -> bytes:
     """Run a pickled task. The reply is whether it succeeded, and its result or its error."""
     try:
         task, arguments = pickle.loads(request)
+        del request  # It may be tens of megabytes.
         return pickle.dumps((True, task(*arguments)), pickle.HIGHEST_PROTOCOL)
     except Exception as error:
         error.add_note(f"In a worker:\n{traceback.format_exc()}")

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from engine.method.assembly.defects import defects_of
 from engine.store.database import reading
 from engine.store.tables.association.chains import ChainPlan, fill_chains
 from engine.store.tables.results.publishing import Built
@@ -10,6 +9,7 @@ from engine.store.tables.results.publishing import Built
 
 def build_stored(store: Path, plans: list[ChainPlan]) -> list[Built]:
     from engine.method.assembly.assemble import assemble  # Loads numba.
+    from engine.method.assembly.finding_defects import defects_of
 
     with reading(store) as db:
         chains = fill_chains(db, plans, with_sizes=False)

@@ -24,7 +24,8 @@ from engine.store.tables.association.tracklets import (
 from engine.store.tables.association.work import DirtyEntry, mark_dirty, membership_queue, revision_queue
 
 BATCH_WINDOWS = 6
-"""The most windows in one task."""
+"""The windows in one task. A provisional pass with up to four times as many is one task, since half of its windows
+lie ahead of all input and cost nothing."""
 _FIGURES = ("cost", "confidence", "error_probability", "candidates", "surroundings")
 _read_by_later_windows = attrgetter(*(name for name in Decision._fields if name not in _FIGURES))
 """Gives the fields of a decision that later windows depend on: all but those figures."""
@@ -98,7 +99,7 @@ class Linker:
 
     def _start_batch(self, stretch: range, until: float) -> Task[WindowBatch, WindowDecisions] | None:
         """The first windows of a stretch. If they have nothing to decide, they are finished at once, with no task."""
-        windows = stretch[: 1 if stretch.start in self._failed else BATCH_WINDOWS]
+        windows = stretch[: self._batch_size(stretch, provisional=until == math.inf)]
         if until < math.inf:
             windows = range(windows.start, min(windows.stop, window_at(until)))
         running = self._running = _RunningBatch(windows)
@@ -109,6 +110,12 @@ class Linker:
         running.in_reach = self._cache.fetch(tracklets_in_reach(self._db, self.direction, windows, self.reach))
         batch = WindowBatch.of(windows, running.in_reach)
         return Task(link, [batch], lambda _, results: self._finish(running, results[0]))
+
+    def _batch_size(self, stretch: range, *, provisional: bool) -> int:
+        if stretch.start in self._failed:
+            return 1
+        is_one_pass = provisional and stretch[-1] == self.stale.last and len(stretch) <= 4 * BATCH_WINDOWS
+        return len(stretch) if is_one_pass else BATCH_WINDOWS
 
     def _finish(self, running: _RunningBatch, result: WindowDecisions | Failure) -> None:
         """Store the decisions that have changed, and make the later windows stale that depend on them."""

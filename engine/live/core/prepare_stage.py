@@ -14,6 +14,7 @@ from engine.live.core.tasks import Failure, Task
 from engine.live.core.tracklet_keeper import NewTracklets, TrackletKeeper, dirty_entries_for
 from engine.method.sensors.cleaning import without_gross_outliers
 from engine.method.tracklets.piece import Context
+from engine.method.tracklets.tracklet import window_at
 from engine.store.database import Database
 from engine.store.tables.association.tracklets import tracklets_of
 from engine.store.tables.association.work import (
@@ -72,11 +73,11 @@ class Preparation:
         self.busy.add(fragment)
         self._offers[direction][ToPrepare(fragment, settings, _NO_CONTEXT)] = result
 
-    def take_offers(self, direction: int) -> None:
+    def take_offers(self, direction: int, *, long_too: bool = True) -> None:
         """Store the offered tracklets. A fragment whose offer is out of date stays queued, and is prepared again."""
-        if offers := self._offers[direction]:
-            self._offers[direction] = {}
-            self._finish(list(offers), offers.values())
+        offers = self._offers[direction]
+        if taken := [item for item, result in offers.items() if long_too or not _is_long(result)]:
+            self._finish(taken, [offers.pop(item) for item in taken])
 
     def next_task(self, direction: int) -> Task[ToPrepare, Prepared | Failure] | None:
         """The oldest queued fragments of the direction's running segments take turns with those to prepare again."""
@@ -163,3 +164,10 @@ class Preparation:
             self._segments.heard(segment, [FragmentBounds.of(cleaned)], self._journal.now)
         segment.worked_on(fragment.end)
         return segment
+
+
+def _is_long(result: Prepared | Failure) -> bool:
+    """Whether the fragment spans a whole window."""
+    if isinstance(result, Failure) or not result.tracklets:
+        return False
+    return window_at(result.tracklets[-1].end) > result.tracklets[0].start_window + 1

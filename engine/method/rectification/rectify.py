@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.method.fitted import FITTED
 from engine.method.rectification.axes import program_of
+from engine.method.rectification.error_bars import position_sigmas, speed_sigmas
 from engine.method.rectification.frames import TICKS_A_FRAME
 from engine.method.rectification.grid import distances, path_at
 from engine.method.rectification.observed import Observed, nearest_tick
@@ -70,14 +70,13 @@ def _path(vehicle: Observed, along: Smoothed, across: Smoothed, on_x: Solution, 
     flags = sorted({solution.flag for solution in (on_x, on_y) if solution.flag})
     if on_x.flag != "not_rectified":
         flags += _events(vehicle, on_x.x, kept)
-    at = np.arange(kept.start, kept.stop) / TICKS_A_FRAME
     return Rectified(
         first_tick=vehicle.first_tick + kept.start,
         x=along.origin + along.sign * on_x.x[kept],
         y=across.origin + on_y.x[kept],
-        x_sigma=_sigmas(at, along.frames["s_variance"] + _local_error(along)),
-        y_sigma=_sigmas(at, across.frames["s_variance"] + _local_error(across)),
-        speed_sigma=_sigmas(at, along.frames["v_variance"]),
+        x_sigma=position_sigmas(along.frames, kept),
+        y_sigma=position_sigmas(across.frames, kept),
+        speed_sigma=speed_sigmas(along.frames, kept),
         x_distances=x_distances,
         y_distances=y_distances,
         outliers=_outliers(along, on_x.x) | _outliers(across, on_y.x),
@@ -108,22 +107,6 @@ def _events(vehicle: Observed, s: Floats, kept: slice) -> list[str]:
     brakes = ordinary.violation(s[kept]) > _PASSES
     reverses = derivative(s[kept], 1).min(initial=0) < -_BACKWARDS
     return ["hard_braking"] * brakes + ["reversing"] * bool(reverses)
-
-
-def _local_error(smoothed: Smoothed) -> Floats:
-    """The variance of the error that goes with the place, as a camera's does.
-
-    All vehicles have it alike, so nothing measures it. It is taken to be in proportion to the tracker's drift.
-    """
-    frames = smoothed.frames
-    variance: Floats = FITTED["local_fast"] * frames["fast_variance"] + FITTED["local_slow"] * frames["slow_variance"]
-    return variance
-
-
-def _sigmas(at: Floats, variance: Floats) -> Floats:
-    """To a hundredth of a foot, which is finer than they are known and packs well."""
-    sigmas: Floats = np.maximum(np.round(np.interp(at, np.arange(len(variance)), np.sqrt(variance)), 2), 0.01)
-    return sigmas
 
 
 def _outliers(smoothed: Smoothed, path: Floats) -> Bools:
