@@ -1,6 +1,8 @@
 """Live work is not done many times over, and a re-run and a backlog do not wait for each other."""
 
 import math
+import subprocess
+import sys
 from types import SimpleNamespace
 
 import numpy as np
@@ -120,10 +122,10 @@ def test_a_provisional_pass_is_followed_by_a_back_off_until_input_pauses(rig):
     while passes.phase == "linking":
         turn(1.0)
     assert not rig.core.linkers[1].stale
-    turn(2.0)
+    turn(1.2)
     assert passes.phase == "building"
-    assert passes.due == 3.0  # Linking took a second, and the back-off is twice that.
-    turn(2.5, quiet_at=2.5)
+    assert passes.due == 2.0  # Linking took a second, and the back-off is as long.
+    turn(1.5, quiet_at=1.5)
     assert passes.phase == "collecting"
 
 
@@ -187,4 +189,40 @@ def test_a_pass_waits_for_as_long_as_the_slower_direction_needs():
         return passes.due - 0.1
 
     assert waited(0.0) == pytest.approx(0.3)
-    assert waited(1.0) == pytest.approx(2.0)
+    assert waited(1.0) == pytest.approx(1.0)
+
+
+def test_after_a_slow_pass_with_long_tracklets_the_next_ones_wait_unless_input_pauses():
+    def after_a_pass_of(seconds):
+        core = SimpleNamespace(next_link=lambda *_, **__: None, unsettled=lambda _: False)
+        passes = ProvisionalPasses(1)
+        assert passes.admit_long(0.0, input_flows=True)
+        passes.phase, passes._phase_began = "linking", 0.0
+        passes.next_task(core, seconds, behind=False, input_waits=False, quiet_at=math.inf)
+        return passes
+
+    assert not after_a_pass_of(2.0).admit_long(6.0, input_flows=True)
+    assert after_a_pass_of(2.0).admit_long(7.0, input_flows=True)
+    assert after_a_pass_of(2.0).admit_long(3.0, input_flows=False)
+    assert after_a_pass_of(0.1).admit_long(0.4, input_flows=True)
+
+
+def test_a_long_tracklet_that_waits_makes_no_old_window_stale_and_is_not_lost(rig):
+    first, long, short = car("first", 0), car("long", 45, 60.0, y=30.0), car("short", 101, 4.0)
+    rig.deliver([first])
+    rig.settle()
+    rig.deliver([long, short], preparing=True)
+    with rig.core.step(rig.now):
+        rig.core.preparation.take_offers(1, long_too=False)
+        assert rig.core.preparation.next_task(1) is None
+    assert rig.core.linkers[1].stale.first == window_at(START + 101) - 1
+    assert rig.status.fragments.queued == 1
+    assert not rig.core.idle
+    rig.drain()
+    assert_same(rig.trajectories, by_run([first, long, short], **BRIEF))
+
+
+@pytest.mark.parametrize("module", ["engine.live.process", "engine.batch.run"])
+def test_a_process_that_only_hands_out_work_loads_no_compiler(module):
+    script = f"import sys, {module}; sys.exit('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0

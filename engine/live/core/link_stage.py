@@ -38,6 +38,7 @@ class _RunningBatch:
     """A batch of windows that is out in a task."""
 
     windows: range
+    provisional: bool
     in_reach: dict[bytes, Cached] = field(default_factory=dict)
     overtaken: set[int] = field(default_factory=set)
     """Those of its windows that have been made stale again meanwhile."""
@@ -99,10 +100,11 @@ class Linker:
 
     def _start_batch(self, stretch: range, until: float) -> Task[WindowBatch, WindowDecisions] | None:
         """The first windows of a stretch. If they have nothing to decide, they are finished at once, with no task."""
-        windows = stretch[: self._batch_size(stretch, provisional=until == math.inf)]
-        if until < math.inf:
+        provisional = until == math.inf
+        windows = stretch[: self._batch_size(stretch, provisional=provisional)]
+        if not provisional:
             windows = range(windows.start, min(windows.stop, window_at(until)))
-        running = self._running = _RunningBatch(windows)
+        running = self._running = _RunningBatch(windows, provisional)
         if not decides_anything(self._db, self.direction, windows, self.reach):
             self._finish(running, WindowDecisions({}, {}))
             return None
@@ -142,6 +144,9 @@ class Linker:
             if window not in running.overtaken:
                 self.stale.remove(window)
         self._cache.age(len(windows), in_reach.values())
+        if not running.provisional:  # Settled windows seldom run again.
+            passed = (one for one in in_reach.values() if one.tracklet.last_window < windows.stop)
+            self._cache.forget(one.ref.tracklet for one in passed)
 
     def _save_decisions(self, decisions: list[tuple[Cached, Decision]], in_reach: dict[bytes, Cached]) -> None:
         # A tracklet's first decision needs no dirty entry: it still has the one from being prepared.

@@ -10,7 +10,7 @@ from engine.store.database import Database
 from engine.store.tables.association.tracklets import TrackletRef, load_tracklets
 
 CACHED_WINDOWS = 16
-"""A tracklet stays until so many windows have run without it."""
+"""A tracklet stays until so many windows have run without it, or until the settled windows have passed it."""
 
 
 @dataclass(slots=True)

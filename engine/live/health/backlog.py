@@ -29,11 +29,14 @@ class Backlog:
 
     def observe(self, core: Core, now: float, clock: float | None, *, catching_up: bool) -> None:
         """A backlog lasts while the engine is `catching_up` with its input, and then until that work is done."""
-        old_work = clock is not None and work_between(core.db, clock - _EVER_S, clock - _PROVISIONAL_S, queues=False)
-        if catching_up or (old_work and not core.reruns.active):
+        if catching_up or (clock is not None and not core.reruns.active and _old_work(core, clock)):
             self._seen_at, self.active = now, True
         elif self.active:
             self.active = not core.idle and now - self._seen_at < _LAST_WORK_S
+
+
+def _old_work(core: Core, clock: float) -> bool:
+    return work_between(core.db, clock - _EVER_S, clock - _PROVISIONAL_S, queues=False)
 
 
 def held_still(found: Iterable[Alert], before: Mapping[str, Alert]) -> list[Alert]:

@@ -9,10 +9,12 @@ import bson
 import numpy as np
 import pytest
 from bson import json_util
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from engine.io.readers.documents.fields import fragment_from_document
+from engine.io.readers.documents.series import DocumentSeries
+from engine.io.readers.documents.values import number
 from engine.io.readers.options import ReadOptions
 from engine.io.writers.documents import raw_document_of
 from engine.model.errors import UnusableFragmentError
@@ -131,3 +133,20 @@ def test_the_document_is_left_as_it_was():
     lengths = np.array([17.0, 15.0, 16.0])
     assert fragment_from_document(document(length=lengths)).length == 16
     assert lengths.tolist() == [17, 15, 16]
+
+
+_SAMPLE = st.floats() | st.sampled_from([3, None, "4.5", {"$numberInt": "7"}])
+
+
+@given(st.sampled_from([1, 15, 16, 70_000]), st.lists(st.tuples(st.booleans(), _SAMPLE), min_size=1, max_size=7))
+@settings(max_examples=40)
+def test_series_that_are_converted_together_are_what_each_value_gives(count, odd_ones):
+    lists = {
+        str(n): [*(np.arange(count - 1 + longer) * (n + 0.5)).tolist(), odd] for n, (longer, odd) in enumerate(odd_ones)
+    }
+    series = DocumentSeries(lists, list(lists))
+    for name, values in lists.items():
+        wanted = np.array([*values[:-1], number(values[-1])])
+        found, least, most = series.take(name)
+        np.testing.assert_array_equal(found, wanted)
+        np.testing.assert_array_equal([least, most], [wanted.min(), wanted.max()])

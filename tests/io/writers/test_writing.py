@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -76,6 +77,7 @@ def test_parquet_holds_every_cell_and_the_bounds_of_a_row_group(tmp_path, count,
         trajectory(n, first_tick=first + n * apart, node=None if n % 3 else f"nœud {n}", direction=n % 2 * 2 - 1)
         for n in range(count)
     ]
+    written[1::4] = [replace(one, x=one.x[:1], y=one.y[:1]) for one in written[1::4]]
     write_trajectories(tmp_path / "out.parquet", written)
     wanted = []
     for one in written:

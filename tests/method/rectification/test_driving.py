@@ -117,7 +117,7 @@ def test_noise_and_outliers_are_not_taken_for_hard_braking():
 @pytest.mark.parametrize("step", [-3, 3])
 def test_a_step_between_cameras_does_not_turn_firm_braking_into_hard_braking(step):
     x = driven(60, -8 * pulse(T, 15, 20))
-    results = assemble([tracked(T, x + step * (T > at), seed=n) for n, at in enumerate(np.linspace(15, 20, 40))])
+    results = assemble([tracked(T, x + step * (at < T), seed=n) for n, at in enumerate(np.linspace(15, 20, 40))])
     assert sum("hard_braking" in result.quality_flags for result in results) <= 4
 
 
